@@ -1,0 +1,3 @@
+//! The `augtree` command.
+
+fn main() {}

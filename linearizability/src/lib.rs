@@ -1,0 +1,1 @@
+//! A history recorder and a linearizability checker.
