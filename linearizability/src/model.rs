@@ -1,0 +1,69 @@
+//! The contract between the checker and a sequential specification.
+
+use std::hash::Hash;
+
+use augtree_model::{Collection, Op, Response};
+
+/// A sequential specification. A value of the type is one state of the object.
+///
+/// Only [`apply`](Model::apply) is required. The checker clones, hashes and compares states at
+/// every step, so a large state should share its parts with its clones.
+pub trait Model: Clone + Eq + Hash {
+    /// A call with its arguments. Equal calls must behave alike.
+    type Op: PartialEq;
+    /// What a call returns.
+    type Response: PartialEq;
+
+    /// Runs one operation, deterministically. An operation that would block, such as taking a
+    /// held lock, leaves the state alone and returns a response that no real call gives.
+    fn apply(&mut self, op: &Self::Op) -> Self::Response;
+
+    /// Whether a call may return `observed` where [`apply`](Model::apply) returned `expected`.
+    /// By default, only if they are equal.
+    fn accepts(&self, expected: &Self::Response, observed: &Self::Response) -> bool {
+        expected == observed
+    }
+
+    /// Whether `op` changes nothing in **every** state in which it can return `response` (in
+    /// every state at all, for `None`).
+    ///
+    /// The checker places such an operation as soon as it fits, and tries nothing in its place,
+    /// which is much faster. `false` is always right; a wrong `true` can cause a false violation.
+    fn is_read_only(&self, op: &Self::Op, response: Option<&Self::Response>) -> bool {
+        let _ = (op, response);
+        false
+    }
+
+    /// The independent part of the object that `op` touches, such as its key or a hash of it, or
+    /// `None` if it may touch several.
+    ///
+    /// If every operation of a history names a part, the parts are checked separately, each from
+    /// the initial state.
+    fn partition(&self, op: &Self::Op) -> Option<u64> {
+        let _ = op;
+        None
+    }
+}
+
+impl Model for Collection {
+    type Op = Op;
+    type Response = Response;
+
+    fn apply(&mut self, op: &Op) -> Response {
+        Collection::apply(self, op)
+    }
+
+    fn is_read_only(&self, op: &Op, response: Option<&Response>) -> bool {
+        !op.is_update()
+            || matches!(
+                (op, response),
+                (Op::Insert(_) | Op::Remove(_), Some(Response::Bool(false)))
+                    | (Op::Remove(_), Some(Response::Value(None)))
+                    | (Op::PutIfAbsent(..), Some(Response::Value(Some(_))))
+            )
+    }
+
+    fn partition(&self, op: &Op) -> Option<u64> {
+        op.key().map(|key| key as u64)
+    }
+}

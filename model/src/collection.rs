@@ -1,0 +1,165 @@
+//! What each operation means.
+
+use std::{fmt, iter};
+
+use crate::treap::{Entry, Treap};
+use crate::{Kind, Op, Response};
+
+/// A sequential set, map or multiset.
+///
+/// Cloning and hashing take constant time, and an update copies O(log n) nodes, so a checker can
+/// keep many states of a large collection.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Collection {
+    kind: Kind,
+    contents: Treap,
+}
+
+impl Collection {
+    /// An empty collection.
+    pub fn new(kind: Kind) -> Self {
+        Self {
+            kind,
+            contents: Treap::default(),
+        }
+    }
+
+    /// Whether this is a set, a map or a multiset.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// Runs one operation. One that this kind lacks changes nothing, and gives
+    /// [`Response::Unsupported`].
+    pub fn apply(&mut self, op: &Op) -> Response {
+        if !self.kind.supports(op) {
+            return Response::Unsupported;
+        }
+        let len = self.contents.len();
+        match *op {
+            Op::Insert(key) => self.insert(key),
+            Op::Remove(key) => self.remove(key),
+            Op::Put(key, ref value) => self.modify(key, |_| Some(value.clone())),
+            Op::PutIfAbsent(key, ref value) => {
+                self.modify(key, |old| Some(old.unwrap_or(value).to_owned()))
+            }
+            Op::Append(key, ref tail) => {
+                self.modify(key, |old| Some([old.unwrap_or(""), tail].concat()))
+            }
+            Op::Contains(key) => Response::Bool(self.copies(key) > 0),
+            Op::Count(key) => Response::Count(self.copies(key)),
+            Op::Get(key) => Response::Value(self.value(key)),
+            Op::Len => Response::Count(len),
+            Op::IsEmpty => Response::Bool(len == 0),
+            Op::Rank(key) => Response::Count(self.below(key)),
+            Op::RangeCount(low, high) => {
+                Response::Count(self.up_to(high).saturating_sub(self.below(low)))
+            }
+            Op::Select(rank) => self.select(Some(rank)),
+            Op::Predecessor(key) => self.select(self.below(key).checked_sub(1)),
+            Op::Successor(key) => self.select(Some(self.up_to(key))),
+            Op::First => self.select(Some(0)),
+            Op::Last => self.select(len.checked_sub(1)),
+            Op::Concat(low, high) => Response::Text(
+                self.contents
+                    .range(low, high)
+                    .into_iter()
+                    .map(text)
+                    .collect(),
+            ),
+            Op::Snapshot if self.kind == Kind::Map => Response::Entries(
+                self.entries()
+                    .map(|entry| (entry.key, text(entry).to_owned()))
+                    .collect(),
+            ),
+            Op::Snapshot => Response::Keys(self.keys().collect()),
+        }
+    }
+
+    fn insert(&mut self, key: i64) -> Response {
+        let copies = self.copies(key);
+        if self.kind == Kind::Multiset {
+            self.contents.set(key, copies + 1, None);
+            return Response::Unit;
+        }
+        if copies == 0 {
+            self.contents.set(key, 1, None);
+        }
+        Response::Bool(copies == 0)
+    }
+
+    fn remove(&mut self, key: i64) -> Response {
+        if self.kind == Kind::Map {
+            return self.modify(key, |_| None);
+        }
+        let copies = self.copies(key);
+        if copies > 0 {
+            self.contents.set(key, copies - 1, None);
+        }
+        Response::Bool(copies > 0)
+    }
+
+    fn modify(
+        &mut self,
+        key: i64,
+        change: impl FnOnce(Option<&str>) -> Option<String>,
+    ) -> Response {
+        let old = self.value(key);
+        let new = change(old.as_deref());
+        if new != old {
+            self.contents.set(key, usize::from(new.is_some()), new);
+        }
+        Response::Value(old)
+    }
+
+    fn copies(&self, key: i64) -> usize {
+        self.contents.get(key).map_or(0, |entry| entry.copies)
+    }
+
+    fn value(&self, key: i64) -> Option<String> {
+        self.contents.get(key).map(|entry| text(entry).to_owned())
+    }
+
+    fn below(&self, bound: i64) -> usize {
+        self.contents.count_while(|key| key < bound)
+    }
+
+    fn up_to(&self, bound: i64) -> usize {
+        self.contents.count_while(|key| key <= bound)
+    }
+
+    fn select(&self, rank: Option<usize>) -> Response {
+        Response::Key(rank.and_then(|rank| self.contents.select(rank)))
+    }
+
+    fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.contents.range(i64::MIN, i64::MAX).into_iter()
+    }
+
+    fn keys(&self) -> impl Iterator<Item = i64> {
+        self.entries()
+            .flat_map(|entry| iter::repeat_n(entry.key, entry.copies))
+    }
+}
+
+fn text(entry: &Entry) -> &str {
+    entry.value.as_ref().map_or("", |value| value)
+}
+
+impl fmt::Debug for Collection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.kind == Kind::Map {
+            f.debug_map()
+                .entries(self.entries().map(|entry| (entry.key, text(entry))))
+                .finish()
+        } else {
+            f.debug_set().entries(self.keys()).finish()
+        }
+    }
+}
+
+impl fmt::Display for Collection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}
