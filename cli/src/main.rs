@@ -1,3 +1,37 @@
-//! The `augtree` command.
+//! The `augtree` command: one module for each subcommand.
+#![forbid(unsafe_code)]
 
-fn main() {}
+mod check;
+#[allow(dead_code)]
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use output::{Output, Status};
+
+/// Verifies lock-free augmented trees, and checks histories for linearizability.
+#[derive(Parser)]
+#[command(name = "augtree", version, after_help = Status::HELP)]
+struct Cli {
+    /// Print one JSON document
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Args),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let out = Output::new(cli.json);
+    let result = match cli.command {
+        Command::Check(args) => check::run(args, &out),
+    };
+    out.finish(result).into()
+}

@@ -1,0 +1,115 @@
+//! What all subcommands share: the exit status, and printing.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::OnceLock;
+
+use anstyle::AnsiColor;
+use anyhow::Context;
+
+/// How a command ended. Of several results, the greatest is the command's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    Holds,
+    Undecided,
+    Violation,
+    BadInput,
+}
+
+impl Status {
+    pub const HELP: &str = "Exit status: 0 all holds, 1 a violation, 2 bad usage or input, \
+                            3 undecided within the budget.";
+
+    /// `text` in this status's colour, which [`Output`] drops unless it prints to a terminal.
+    pub fn paint(self, text: impl Display) -> String {
+        let colour = match self {
+            Status::Holds => AnsiColor::Green,
+            Status::Undecided => AnsiColor::Yellow,
+            Status::Violation | Status::BadInput => AnsiColor::Red,
+        };
+        let style = colour.on_default().bold();
+        format!("{style}{text}{style:#}")
+    }
+}
+
+impl From<Status> for ExitCode {
+    fn from(status: Status) -> Self {
+        Self::from(match status {
+            Status::Holds => 0,
+            Status::Violation => 1,
+            Status::BadInput => 2,
+            Status::Undecided => 3,
+        })
+    }
+}
+
+/// Standard output and error. A closed pipe is ignored, so the exit status is still the verdict.
+pub struct Output {
+    json: bool,
+    failure: OnceLock<io::Error>,
+}
+
+impl Output {
+    pub fn new(json: bool) -> Self {
+        Self {
+            json,
+            failure: OnceLock::new(),
+        }
+    }
+
+    /// Prints a line for people; nothing under `--json`.
+    pub fn line(&self, text: impl Display) {
+        if !self.json {
+            self.note(writeln!(anstream::stdout().lock(), "{text}"));
+        }
+    }
+
+    /// Prints the command's one document under `--json`; nothing otherwise.
+    pub fn json(&self, document: &serde_json::Value) {
+        if self.json {
+            self.note(writeln!(io::stdout().lock(), "{document:#}"));
+        }
+    }
+
+    /// Prints one line to standard error.
+    pub fn error(&self, cause: impl Display) {
+        // There is nowhere left to report a failure of this.
+        let _ = writeln!(
+            anstream::stderr().lock(),
+            "{} {cause}",
+            Status::BadInput.paint("error:")
+        );
+    }
+
+    /// Reports a subcommand's error, if it had one, as bad input.
+    pub fn finish(&self, result: anyhow::Result<Status>) -> Status {
+        let status = result.unwrap_or_else(|error| {
+            let cause = format!("{error:#}");
+            self.error(&cause);
+            self.json(&serde_json::json!({ "ok": false, "error": cause }));
+            Status::BadInput
+        });
+        match self.failure.get() {
+            Some(error) => {
+                self.error(format_args!("cannot write to standard output: {error}"));
+                Status::BadInput
+            }
+            None => status,
+        }
+    }
+
+    fn note(&self, written: io::Result<()>) {
+        if let Err(error) = written
+            && error.kind() != io::ErrorKind::BrokenPipe
+        {
+            self.failure.get_or_init(|| error);
+        }
+    }
+}
+
+/// Writes a file that the user asked for, such as a page.
+pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> anyhow::Result<()> {
+    std::fs::write(path, contents).with_context(|| format!("cannot write {}", path.display()))
+}
