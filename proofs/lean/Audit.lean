@@ -1,0 +1,32 @@
+import Augtree.Claims
+import Augtree.Linearizable
+import Augtree.Refutations
+import Augtree.WaitFree
+
+/-! The main theorems. `check` reads what this prints, and fails on any axiom but Lean's three. -/
+
+open Augtree
+
+example : TrieIsLinearizable := trie_linearizable
+example : TrieIsWaitFree := trie_wait_free
+
+#print axioms trie_linearizable
+#print axioms trie_wait_free
+#print axioms step_bound_tight
+#print axioms one_refresh_not_linearizable
+#print axioms red_black_not_linearizable
+#print axioms RefreshedNode.double_refresh
+#print axioms RefreshedNode.summary_after_double_refresh
+#print axioms definition01_inner
+#print axioms claim02_shape
+#print axioms claim03_sums_correct
+#print axioms claim04_after_start
+#print axioms claim05_successful_refresh
+#print axioms claim06_non_overlapping
+#print axioms claim07_before_end
+#print axioms claim08_same_type
+#print axioms claim09_parent_prefix
+#print axioms claim10_root_prefix
+#print axioms claim11_versions_correct
+#print axioms claim12_updates_correct
+#print axioms queries_correct
