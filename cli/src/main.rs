@@ -2,7 +2,6 @@
 #![forbid(unsafe_code)]
 
 mod check;
-#[allow(dead_code)]
 mod output;
 
 use std::process::ExitCode;

@@ -59,6 +59,11 @@ impl Output {
         }
     }
 
+    /// Whether `--json` was given.
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
     /// Prints a line for people; nothing under `--json`.
     pub fn line(&self, text: impl Display) {
         if !self.json {

@@ -60,13 +60,9 @@ impl Collection {
             Op::Successor(key) => self.select(Some(self.up_to(key))),
             Op::First => self.select(Some(0)),
             Op::Last => self.select(len.checked_sub(1)),
-            Op::Concat(low, high) => Response::Text(
-                self.contents
-                    .range(low, high)
-                    .into_iter()
-                    .map(text)
-                    .collect(),
-            ),
+            Op::Concat(low, high) => {
+                Response::Text(self.contents.range(low, high).map(text).collect())
+            }
             Op::Snapshot if self.kind == Kind::Map => Response::Entries(
                 self.entries()
                     .map(|entry| (entry.key, text(entry).to_owned()))
@@ -133,7 +129,7 @@ impl Collection {
     }
 
     fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.contents.range(i64::MIN, i64::MAX).into_iter()
+        self.contents.range(i64::MIN, i64::MAX)
     }
 
     fn keys(&self) -> impl Iterator<Item = i64> {
@@ -147,14 +143,19 @@ fn text(entry: &Entry) -> &str {
 }
 
 impl fmt::Debug for Collection {
+    // By hand, so that a writer that has had enough ends the walk.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.kind == Kind::Map {
-            f.debug_map()
-                .entries(self.entries().map(|entry| (entry.key, text(entry))))
-                .finish()
-        } else {
-            f.debug_set().entries(self.keys()).finish()
+        f.write_str("{")?;
+        let copies = self
+            .entries()
+            .flat_map(|entry| iter::repeat_n(entry, entry.copies));
+        for (index, entry) in copies.enumerate() {
+            write!(f, "{}{}", if index == 0 { "" } else { ", " }, entry.key)?;
+            if let Some(value) = &entry.value {
+                write!(f, ": {value:?}")?;
+            }
         }
+        f.write_str("}")
     }
 }
 

@@ -119,19 +119,6 @@ fn with(link: &Link, key: i64, entry: Option<Entry>) -> Link {
     }
 }
 
-fn collect<'a>(link: &'a Link, low: i64, high: i64, into: &mut Vec<&'a Entry>) {
-    let Some(at) = link else { return };
-    if low < at.entry.key {
-        collect(&at.left, low, high, into);
-    }
-    if (low..=high).contains(&at.entry.key) {
-        into.push(&at.entry);
-    }
-    if at.entry.key < high {
-        collect(&at.right, low, high, into);
-    }
-}
-
 #[derive(Clone, Default, PartialEq, Eq)]
 pub(crate) struct Treap {
     /// The sum of the entries' digests.
@@ -205,9 +192,21 @@ impl Treap {
     }
 
     /// The entries from `low` to `high`, both included, in order.
-    pub fn range(&self, low: i64, high: i64) -> Vec<&Entry> {
-        let mut entries = Vec::new();
-        collect(&self.root, low, high, &mut entries);
-        entries
+    pub fn range(&self, low: i64, high: i64) -> impl Iterator<Item = &Entry> {
+        let (mut link, mut ancestors) = (&self.root, Vec::new());
+        std::iter::from_fn(move || {
+            while let Some(at) = link {
+                if at.entry.key < low {
+                    link = &at.right;
+                } else {
+                    ancestors.push(at);
+                    link = &at.left;
+                }
+            }
+            let at = ancestors.pop()?;
+            link = &at.right;
+            Some(&at.entry)
+        })
+        .take_while(move |entry| entry.key <= high)
     }
 }

@@ -1,11 +1,240 @@
 //! `augtree check`.
 
-use crate::output::{Output, Status};
+mod budget;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::ensure;
+use augtree_linearizability::Report;
+use augtree_linearizability::file::{self, Literal, ModelName, Options, ReadError};
+use augtree_linearizability::page::{Page, Tone};
+use bytesize::ByteSize;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde_json::json;
+
+use crate::output::{self, Output, Status};
+use budget::{Budget, Spent};
 
 /// Check history files for linearizability
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = Status::HELP)]
+pub struct Args {
+    /// What the object should behave as
+    #[arg(long, value_name = "NAME", value_parser = model_names())]
+    model: ModelName,
+    /// Histories in JSON Lines, a JSON array, EDN or Jepsen's log lines; - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Give up on a file after this long: 30s, 2m, 500ms [default: never]
+    #[arg(long, value_name = "TIME", value_parser = budget::parse_time)]
+    timeout: Option<Duration>,
+    /// Give up on a file at this much memory: 512MiB, 2GB [default: half the machine's, at most 4GiB]
+    #[arg(long, value_name = "SIZE", value_parser = budget::parse_memory)]
+    max_memory: Option<ByteSize>,
+    /// Write a page with each history's timeline
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// What registers hold at first [default: nil in cas-register, 0 in multi-register]
+    #[arg(long, value_name = "VALUE", allow_negative_numbers = true)]
+    initial: Option<Literal>,
+    /// Let a cas-register read of nil match any state, as Knossos does
+    #[arg(long)]
+    nil_reads_match: bool,
+    /// Check one object for each key: the `key` field, or values written as [key value]
+    #[arg(long)]
+    independent: bool,
+}
 
-pub fn run(_: Args, _: &Output) -> anyhow::Result<Status> {
-    anyhow::bail!("history files cannot be read yet")
+fn model_names() -> impl TypedValueParser<Value = ModelName> {
+    PossibleValuesParser::new(ModelName::ALL.iter().map(|model| model.as_str()))
+        .try_map(|name| name.parse::<ModelName>())
+}
+
+fn is_stdin(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+impl Args {
+    fn options(&self) -> anyhow::Result<Options> {
+        let registers = matches!(
+            self.model,
+            ModelName::CasRegister | ModelName::MultiRegister
+        );
+        ensure!(
+            registers || self.initial.is_none(),
+            "--initial is for cas-register and multi-register"
+        );
+        ensure!(
+            registers || !self.nil_reads_match,
+            "--nil-reads-match is for cas-register"
+        );
+        ensure!(
+            self.files.iter().filter(|path| is_stdin(path)).count() < 2,
+            "standard input can be read only once"
+        );
+        if let Some(page) = self.html.as_ref().and_then(|page| page.canonicalize().ok()) {
+            let is_input = self
+                .files
+                .iter()
+                .any(|path| path.canonicalize().is_ok_and(|path| path == page));
+            // `--html *.edn` makes the first history the page.
+            let extension = page.extension().unwrap_or_default();
+            let is_history = ["edn", "json", "jsonl", "log", "txt"]
+                .iter()
+                .any(|known| extension == *known);
+            ensure!(
+                !is_input && !is_history,
+                "--html would overwrite the history {}",
+                page.display()
+            );
+        }
+        let mut options = Options::new(self.model);
+        options.initial.clone_from(&self.initial);
+        options.nil_reads_match = self.nil_reads_match;
+        options.independent = self.independent;
+        Ok(options)
+    }
+}
+
+/// What became of one file.
+enum Outcome {
+    Decided(Box<Report<'static>>),
+    Undecided(Spent),
+    Unreadable(ReadError),
+}
+
+impl Outcome {
+    fn of(path: &Path, options: &Options, budget: &mut Budget) -> Self {
+        let (path, options) = (path.to_owned(), options.clone());
+        let result = budget.run(move |stop| {
+            if is_stdin(&path) {
+                file::check(std::io::stdin(), &options, stop)
+            } else {
+                file::check_path(path, &options, stop)
+            }
+        });
+        match result {
+            Ok(Ok(report)) => Outcome::Decided(Box::new(report)),
+            Ok(Err(error)) => Outcome::Unreadable(error),
+            Err(spent) => Outcome::Undecided(spent),
+        }
+    }
+
+    fn status(&self) -> Status {
+        match self {
+            Outcome::Decided(report) => match report.is_linearizable() {
+                Some(true) => Status::Holds,
+                Some(false) => Status::Violation,
+                None => Status::Undecided,
+            },
+            Outcome::Undecided(_) => Status::Undecided,
+            Outcome::Unreadable(_) => Status::BadInput,
+        }
+    }
+
+    fn text(&self) -> String {
+        match self {
+            Outcome::Decided(report) => report.to_string(),
+            Outcome::Undecided(spent) => format!("undecided (the {spent} was reached)"),
+            Outcome::Unreadable(error) => error.to_string(),
+        }
+    }
+
+    fn print(&self, name: &str, out: &Output) {
+        match self {
+            Outcome::Unreadable(ReadError {
+                line: Some(line),
+                cause,
+                ..
+            }) => out.error(format_args!("{name}:{line}: {cause}")),
+            Outcome::Unreadable(error) => out.error(format_args!("{name}: {error}")),
+            _ => {
+                let text = self.text();
+                let (verdict, rest) = text.split_at(text.find(" (").unwrap_or(text.len()));
+                out.line(format_args!(
+                    "{name}: {}{rest}",
+                    self.status().paint(verdict)
+                ));
+            }
+        }
+    }
+
+    fn json(&self, name: &str) -> serde_json::Value {
+        let mut object = match self {
+            Outcome::Decided(report) => json!(report),
+            Outcome::Undecided(spent) => {
+                json!({ "verdict": "undecided", "budget": spent.option() })
+            }
+            Outcome::Unreadable(error) => {
+                json!({ "verdict": "error", "line": error.line, "error": error.cause })
+            }
+        };
+        object["file"] = name.into();
+        object
+    }
+
+    fn draw(&self, name: &str, page: &mut Page) {
+        page.heading(name);
+        match self {
+            Outcome::Decided(report) => return report.draw(page),
+            Outcome::Undecided(_) => page.verdict(Tone::Plain, &self.text()),
+            Outcome::Unreadable(error) => page.verdict(Tone::Bad, &format!("error: {error}")),
+        };
+    }
+}
+
+pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
+    let options = args.options()?;
+    let mut budget = Budget::new(args.timeout, args.max_memory);
+    let mut page = Page::new(&format!("Linearizability against the {} model", args.model));
+    let (mut statuses, mut objects) = (Vec::new(), Vec::new());
+    for path in &args.files {
+        let (name, outcome) = (
+            path.display().to_string(),
+            Outcome::of(path, &options, &mut budget),
+        );
+        outcome.print(&name, out);
+        statuses.push(outcome.status());
+        if out.is_json() {
+            objects.push(outcome.json(&name));
+        }
+        if args.html.is_some() {
+            outcome.draw(&name, &mut page);
+        }
+    }
+    if statuses.len() > 1 {
+        out.line(tally(&statuses));
+    }
+    let mut status = statuses.into_iter().max().unwrap_or(Status::Holds);
+    // The verdicts are still printed if the page cannot be written.
+    if let Some(Err(error)) = args
+        .html
+        .map(|path| output::write_file(&path, page.render()))
+    {
+        out.error(format_args!("{error:#}"));
+        status = Status::BadInput;
+    }
+    out.json(
+        &json!({ "ok": status == Status::Holds, "model": args.model.as_str(), "files": objects }),
+    );
+    Ok(status)
+}
+
+fn tally(statuses: &[Status]) -> String {
+    let kinds = [
+        (Status::Holds, "linearizable"),
+        (Status::Violation, "not linearizable"),
+        (Status::Undecided, "undecided"),
+        (Status::BadInput, "with errors"),
+    ];
+    let counts = kinds.into_iter().filter_map(|(kind, name)| {
+        let count = statuses.iter().filter(|&&status| status == kind).count();
+        (count > 0).then(|| format!("{count} {name}"))
+    });
+    format!(
+        "{} files: {}",
+        statuses.len(),
+        counts.collect::<Vec<_>>().join(", ")
+    )
 }

@@ -1,27 +1,69 @@
 //! Wing and Gong's depth-first search for a legal order, with memoisation.
+//!
+//! A *configuration* is a set of placed operations (see [`window`]) and a state. The search tries
+//! the operations that may come next, earliest response first and pending ones last, and succeeds
+//! when every completed one is placed. It leaves out a move only where another does as well:
+//!
+//! - A read-only operation that fits is placed at once. Moving it to the front of any legal
+//!   continuation leaves that legal.
+//! - A configuration is skipped if it failed before with no more pending operations spent.
+//! - Of equal pending operations, the earliest is spent first.
+//! - A run of pending operations must not come back to one of its states, and no operation
+//!   follows a pending one if it would have had the same result without it.
+//!
+//! Each rule keeps a configuration that is no more moves away from any goal, so the search also
+//! reaches the furthest response that any legal order reaches.
 
 mod memo;
+#[cfg(test)]
+mod tests;
+mod trail;
 mod window;
 
-use crate::{Model, Operation, Violation};
+use std::cmp::Reverse;
+
+use crate::{Model, Operation, Verdict, Violation};
 use memo::Memo;
+use trail::Trail;
 use window::{Move, Window};
 
-struct Frame<M> {
-    state: M,
-    /// How many of the candidates for the next place have been tried.
-    tried: usize,
+/// How much the search computes again rather than stores. It never changes a verdict.
+#[derive(Clone, Copy)]
+pub(crate) struct Thrift {
+    /// How many of the trail's latest states are all kept. A power of two, at least 2.
+    recent: usize,
+    /// A dead end that took fewer steps than this is not remembered.
+    worth: usize,
 }
 
+impl Thrift {
+    pub fn for_length(operations: usize) -> Self {
+        Self {
+            recent: 256,
+            worth: if operations > 20_000 { 64 } else { 0 },
+        }
+    }
+}
+
+/// The best order so far: the one with the furthest front, then the most completed operations,
+/// then the fewest pending ones.
+#[derive(Default)]
+struct Best {
+    score: (usize, usize, Reverse<usize>),
+    moves: Vec<Move>,
+    /// How many of its moves the trail still begins with.
+    shared: usize,
+}
+
+/// A search of some of a history's operations, which can be run a few steps at a time.
 pub(crate) struct Search<'a, M: Model> {
     initial: &'a M,
     operations: &'a [Operation<M::Op, M::Response>],
     window: Window,
+    trail: Trail<M>,
     memo: Memo<M>,
-    frames: Vec<Frame<M>>,
-    path: Vec<Move>,
-    best: Vec<Move>,
-    best_front: usize,
+    best: Best,
+    worth: usize,
 }
 
 impl<'a, M: Model> Search<'a, M> {
@@ -29,96 +71,154 @@ impl<'a, M: Model> Search<'a, M> {
         initial: &'a M,
         operations: &'a [Operation<M::Op, M::Response>],
         part: impl ExactSizeIterator<Item = usize>,
+        thrift: Thrift,
     ) -> Self {
-        let mut frames = Vec::with_capacity(part.len() + 1);
-        frames.push(Frame {
-            state: initial.clone(),
-            tried: 0,
-        });
         Self {
-            path: Vec::with_capacity(part.len()),
-            window: Window::new(initial, operations, part),
             initial,
             operations,
+            trail: Trail::new(initial.clone(), part.len(), thrift.recent),
+            window: Window::new(initial, operations, part),
             memo: Memo::new(),
-            frames,
-            best: Vec::new(),
-            best_front: 0,
+            best: Best::default(),
+            worth: thrift.worth,
         }
     }
 
-    pub fn run(&mut self, steps: usize) -> Option<Result<Vec<usize>, Violation<M>>> {
+    /// Takes at most `steps` steps. After a verdict, it must not be called again.
+    pub fn run(&mut self, steps: usize) -> Option<Verdict<M>> {
         for _ in 0..steps {
             if self.window.horizon().is_none() {
-                return Some(Ok(self
-                    .path
-                    .iter()
-                    .map(|&step| self.window.index(step))
-                    .collect()));
+                return Some(Ok(self.indices(&self.trail.moves)));
             }
-            let frame = self.frames.last_mut().expect("the search has not ended");
-            let open = self.window.open.len();
-            let step = match self.window.open.get(frame.tried) {
-                Some(&number) => Some(Move::Completed(number)),
-                None => self.window.next_pending(frame.tried - open).map(|number| {
-                    frame.tried = open + number;
-                    Move::Pending(number as u32)
-                }),
-            };
-            let Some(step) = step else {
-                if (self.window.front, self.path.len()) > (self.best_front, self.best.len()) {
-                    self.best_front = self.window.front;
-                    self.best.clone_from(&self.path);
-                }
-                let Some(step) = self.path.pop() else {
-                    return Some(Err(self.violation()));
-                };
-                self.memo.insert(&self.window, self.frames.pop()?.state);
-                self.window.unplace(step);
-                continue;
-            };
-            frame.tried += 1;
-            let operation = &self.operations[self.window.index(step)];
-            let mut state = frame.state.clone();
-            let expected = state.apply(&operation.op);
-            if !operation.response().map_or_else(
-                || state != frame.state,
-                |observed| self.initial.accepts(&expected, observed),
-            ) {
-                continue;
-            }
-            if matches!(step, Move::Completed(number) if self.window.completed[number as usize].read_only)
-            {
-                frame.tried = usize::MAX;
-            }
-            self.window.place(step);
-            if self.memo.covers(&self.window, &state) {
-                self.window.unplace(step);
-            } else {
-                self.path.push(step);
-                self.frames.push(Frame { state, tried: 0 });
+            match self.candidate() {
+                Some(step) => self.attempt(step),
+                None if self.backtrack() => {}
+                None => return Some(Err(self.violation())),
             }
         }
         None
     }
 
-    fn violation(&self) -> Violation<M> {
-        let order: Vec<_> = self
-            .best
+    /// A time before which every response is known to fit a legal order.
+    pub fn reach(&self) -> u64 {
+        let front = self
+            .window
+            .completed
+            .get(self.window.front.max(self.best.score.0));
+        front.map_or(u64::MAX, |front| self.operations[front.index].deadline())
+    }
+
+    fn candidate(&mut self) -> Option<Move> {
+        let frame = self.trail.top();
+        frame.cost += 1;
+        if let Some(&number) = self.window.open.get(frame.tried) {
+            frame.tried += 1;
+            return Some(Move::Completed(number));
+        }
+        let number = self
+            .window
+            .next_pending(frame.tried - self.window.open.len())?;
+        frame.tried = self.window.open.len() + number + 1;
+        Some(Move::Pending(number as u32))
+    }
+
+    fn attempt(&mut self, step: Move) {
+        let operation = &self.operations[self.window.index(step)];
+        let Some(state) = self.after(self.trail.state(), operation) else {
+            return;
+        };
+        if self.window.is_read_only(step) {
+            self.trail.top().tried = usize::MAX;
+        } else if self.wastes_pending(operation, &state) {
+            return;
+        }
+        self.window.place(step);
+        if self.memo.covers(&self.window, &state) {
+            self.window.unplace(step);
+        } else {
+            self.trail.push(step, state);
+        }
+    }
+
+    /// The state after `operation`, if its response fits.
+    fn after(&self, before: &M, operation: &Operation<M::Op, M::Response>) -> Option<M> {
+        let mut state = before.clone();
+        let expected = state.apply(&operation.op);
+        operation
+            .response()
+            .is_none_or(|observed| self.initial.accepts(&expected, observed))
+            .then_some(state)
+    }
+
+    /// Whether `state` can be had with fewer pending operations than by placing `operation` now.
+    fn wastes_pending(&self, operation: &Operation<M::Op, M::Response>, state: &M) -> bool {
+        let depth = self.trail.moves.len();
+        let run = self
+            .trail
+            .moves
             .iter()
-            .map(|&step| self.window.index(step))
-            .collect();
+            .rev()
+            .take_while(|step| matches!(step, Move::Pending(_)))
+            .count();
+        let circles =
+            || (depth - run..=depth).any(|moves| self.trail.state_after(moves) == Some(state));
+        let overwrites = || {
+            let before = self.trail.state_after(depth - 1);
+            before
+                .and_then(|before| self.after(before, operation))
+                .as_ref()
+                == Some(state)
+        };
+        (operation.completion.is_none() && circles()) || (run > 0 && overwrites())
+    }
+
+    /// Takes back the last move, if there is one.
+    fn backtrack(&mut self) -> bool {
+        let (moves, best) = (&self.trail.moves, &mut self.best);
+        let score = (
+            self.window.front,
+            self.window.placed(),
+            Reverse(moves.len()),
+        );
+        if score > best.score {
+            best.moves.truncate(best.shared);
+            best.moves.extend_from_slice(&moves[best.shared..]);
+            (best.score, best.shared) = (score, moves.len());
+        }
+        let cost = self.trail.top().cost;
+        let replay =
+            |state: &mut M, step| drop(state.apply(&self.operations[self.window.index(step)].op));
+        let Some((step, state)) = self.trail.pop(replay) else {
+            return false;
+        };
+        best.shared = best.shared.min(self.trail.moves.len());
+        if cost >= self.worth {
+            self.memo.insert(&self.window, state);
+        } else {
+            self.trail.top().cost += cost;
+        }
+        self.window.unplace(step);
+        true
+    }
+
+    fn indices(&self, moves: &[Move]) -> Vec<usize> {
+        moves.iter().map(|&step| self.window.index(step)).collect()
+    }
+
+    fn violation(&self) -> Violation<M> {
+        let order = self.indices(&self.best.moves);
         let mut state = self.initial.clone();
         for &index in &order {
             state.apply(&self.operations[index].op);
         }
-        let operation = self.window.completed[self.best_front].index;
+        let operation = self.window.completed[self.best.score.0].index;
         let expected = state.clone().apply(&self.operations[operation].op);
         Violation {
             operation,
             order,
             state,
             expected,
+            partition: None,
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::{Model, Operation};
 pub(super) struct Completed {
     /// Its index in the history.
     pub index: usize,
-    pub read_only: bool,
+    read_only: bool,
     returned: u64,
     placed: bool,
 }
@@ -115,6 +115,15 @@ impl Window {
             Move::Completed(number) => self.completed[number as usize].index,
             Move::Pending(number) => self.pending[number as usize].index,
         }
+    }
+
+    pub fn is_read_only(&self, step: Move) -> bool {
+        matches!(step, Move::Completed(number) if self.completed[number as usize].read_only)
+    }
+
+    /// How many completed operations are placed.
+    pub fn placed(&self) -> usize {
+        self.arrived - self.open.len()
     }
 
     /// The first pending operation from `from` on that may come next.
