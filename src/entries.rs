@@ -1,0 +1,97 @@
+//! What a structure stores: keys, values, summaries, and how much each entry counts.
+
+use std::marker::PhantomData;
+
+use crate::Summary;
+
+/// What the key of a tree must be. Every type with these traits has this one.
+///
+/// Keys are cloned into Nodes and Versions, and read and dropped by any thread. Wrap a key
+/// that is costly to clone in an [`Arc`](std::sync::Arc).
+pub trait Key: Ord + Clone + Send + Sync + 'static {}
+
+impl<T: Ord + Clone + Send + Sync + 'static> Key for T {}
+
+/// What the value of a map must be. Every type with these traits has this one.
+///
+/// Wrap a value that is costly to clone, or cannot be cloned, in an [`Arc`](std::sync::Arc).
+pub trait Value: Clone + Send + Sync + 'static {}
+
+impl<T: Clone + Send + Sync + 'static> Value for T {}
+
+/// The one thing in which a set, a map and a multiset differ to a structure.
+pub trait Entries: Send + Sync + Sized + 'static {
+    type Key: Key;
+    type Value: Value;
+    type Summary: Summary<Self::Key, Self::Value>;
+
+    /// Whether every entry has weight 1.
+    const UNIQUE: bool;
+
+    /// How much the entry adds to `len`. At least 1.
+    fn weight(value: &Self::Value) -> usize;
+
+    /// Folds in a later value of the same key, when a collection is built from an iterator.
+    fn merge(value: &mut Self::Value, later: Self::Value);
+
+    /// Combines the summaries of consecutive parts of `count` entries in all. The parts
+    /// are not even looked at if the summary holds no information.
+    #[inline]
+    fn summarize<S: std::borrow::Borrow<Self::Summary>>(
+        count: usize,
+        parts: impl Iterator<Item = S>,
+    ) -> Option<Self::Summary> {
+        if let Some(blank) = Self::Summary::BLANK {
+            return (count > 0).then_some(blank);
+        }
+        parts.fold(None, |sum, part| {
+            Some(append::<Self>(sum.as_ref(), part.borrow()))
+        })
+    }
+}
+
+/// The summary of `left`'s entries, if any, followed by `right`'s.
+#[inline]
+pub fn append<E: Entries>(left: Option<&E::Summary>, right: &E::Summary) -> E::Summary {
+    left.map_or_else(|| right.clone(), |left| left.combine(right))
+}
+
+/// The entries of a map, or with the defaults, of a set.
+pub struct Unique<K, V = (), A = ()>(PhantomData<(K, V, A)>);
+
+impl<K: Key, V: Value, A: Summary<K, V>> Entries for Unique<K, V, A> {
+    type Key = K;
+    type Value = V;
+    type Summary = A;
+
+    const UNIQUE: bool = true;
+
+    #[inline]
+    fn weight(_: &V) -> usize {
+        1
+    }
+
+    fn merge(value: &mut V, later: V) {
+        *value = later;
+    }
+}
+
+/// The entries of a multiset: each key with its number of copies.
+pub struct Counted<K>(PhantomData<K>);
+
+impl<K: Key> Entries for Counted<K> {
+    type Key = K;
+    type Value = usize;
+    type Summary = ();
+
+    const UNIQUE: bool = false;
+
+    #[inline]
+    fn weight(copies: &usize) -> usize {
+        *copies
+    }
+
+    fn merge(copies: &mut usize, more: usize) {
+        *copies += more;
+    }
+}

@@ -1,0 +1,67 @@
+//! Serde, in the forms of std's collections: a sequence of keys for a set, the same with
+//! repeats for a multiset, and a map for a map. A trie's universe is not stored.
+
+use serde::de::{Deserialize, Deserializer, Error};
+use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
+
+use crate::Snapshot;
+use crate::kind::Collection;
+
+impl<C: Collection<Key: Serialize, Value: Serialize>> Serialize for Snapshot<C> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut iter = self.iter();
+        let mut entries = std::iter::from_fn(|| iter.next_entry());
+        if C::IS_MAP {
+            let mut map = serializer.serialize_map(Some(self.len()))?;
+            entries.try_for_each(|entry| map.serialize_entry(entry.key(), entry.value))?;
+            map.end()
+        } else {
+            let mut sequence = serializer.serialize_seq(Some(self.len()))?;
+            entries.try_for_each(|entry| sequence.serialize_element(entry.key()))?;
+            sequence.end()
+        }
+    }
+}
+
+/// Reads the std collection `Form`, and builds from its items.
+pub(crate) fn deserialize<'de, C, Form, D>(deserializer: D) -> Result<C, D::Error>
+where
+    C: Collection,
+    Form: Deserialize<'de> + IntoIterator<Item = C::Owned>,
+    D: Deserializer<'de>,
+{
+    super::collect(Form::deserialize(deserializer)?).map_err(D::Error::custom)
+}
+
+macro_rules! serde_impls {
+    (@form map, $key:ty, $value:ty) => { std::collections::BTreeMap<$key, $value> };
+    (@form $set:ident, $key:ty) => { Vec<$key> };
+
+    ($kind:ident [$($generics:tt)*] $type:ty, $key:ty $(, $value:ty)?) => {
+        /// Writes one snapshot.
+        impl<$($generics)*> ::serde::Serialize for $type
+        where
+            $key: ::serde::Serialize,
+            $($value: ::serde::Serialize,)?
+        {
+            fn serialize<S: ::serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                ::serde::Serialize::serialize(&self.snapshot(), serializer)
+            }
+        }
+
+        impl<'de, $($generics)*> ::serde::Deserialize<'de> for $type
+        where
+            $key: ::serde::Deserialize<'de>,
+            $($value: ::serde::Deserialize<'de>,)?
+        {
+            fn deserialize<D: ::serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                $crate::front::deserialize::<
+                    Self,
+                    $crate::front::serde_impls!(@form $kind, $key $(, $value)?),
+                    D,
+                >(deserializer)
+            }
+        }
+    };
+}
+pub(crate) use serde_impls;

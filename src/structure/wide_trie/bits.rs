@@ -1,0 +1,97 @@
+//! The lowest Nodes of a set, each `F` atomic words of 64 keys.
+//!
+//! An update changes its word with one `fetch_or` or `fetch_and`, where a CAS on a whole
+//! bitmap could fail for ever. The words then act as the Node's children: its Refresh
+//! copies them into a Version.
+
+use std::array;
+
+use super::{Lowest, WideTrie};
+use crate::memory::{Fresh, Link, Shared, Update};
+use crate::propagate::{Refresh, double_refresh};
+use crate::query;
+use crate::structure::Structure;
+use crate::sync::trace::Step;
+use crate::sync::{Backend, Word};
+use crate::version::{Bitmap, Layout, Wide};
+
+/// A lowest Node of a set.
+struct Words<'g, const F: usize, B: Backend>(&'g Link<Bitmap<F>, B>, &'g [Word<B>; F]);
+
+impl<const F: usize, B: Backend> Clone for Words<'_, F, B> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<const F: usize, B: Backend> Copy for Words<'_, F, B> {}
+
+impl<'g, const F: usize, B: Backend> Refresh<'g, B> for Words<'g, F, B> {
+    type Version = Bitmap<F>;
+
+    #[inline]
+    fn version(self) -> &'g Link<Bitmap<F>, B> {
+        self.0
+    }
+
+    #[inline]
+    fn gather(
+        self,
+        old: Option<Shared<'g, Bitmap<F>, B>>,
+        update: &mut Update<'g, B>,
+    ) -> Fresh<Bitmap<F>, B> {
+        let words = array::from_fn(|i| self.1[i].load(Step::ReadChildVersion));
+        update.alloc(Bitmap::new(old.map(Shared::get), words))
+    }
+}
+
+impl<const F: usize, B: Backend> Lowest<F, B> for Bitmap<F> {
+    type State = [Word<B>; F];
+
+    fn state() -> Self::State {
+        array::from_fn(|_| Word::<B>::new(0))
+    }
+
+    fn stored(_: Option<&Self>, words: &Self::State, offset: usize) -> Option<()> {
+        (words[offset / 64].peek() >> (offset % 64) & 1 == 1).then_some(())
+    }
+
+    fn fill(trie: &WideTrie<Self, F, B>, key: u64, (): ()) {
+        trie.insert(key);
+    }
+}
+
+impl<const F: usize, B: Backend> WideTrie<Bitmap<F>, F, B> {
+    /// The key is in the universe.
+    #[inline]
+    pub fn insert(&self, key: u64) -> bool {
+        self.update(key, true)
+    }
+
+    #[inline]
+    pub fn delete(&self, key: u64) -> bool {
+        self.update(key, false)
+    }
+
+    fn update(&self, key: u64, wanted: bool) -> bool {
+        let guard = B::pin();
+        let root = Wide::open(self.root().follow(Step::ReadRoot, &guard).get());
+        // The short cut, which also turns away the removal of a key outside the universe.
+        if query::find::<Wide<Bitmap<F>, F, B>, u64>(root, &key).is_some() == wanted {
+            return false;
+        }
+        self.heap.update(self, guard, |trie, update| {
+            let place = trie.place(key);
+            let (word, bit) = (&place.state[place.offset / 64], 1 << (place.offset % 64));
+            let old = if wanted {
+                word.fetch_or(Step::WriteLeaf, bit)
+            } else {
+                word.fetch_and(Step::WriteLeaf, !bit)
+            };
+            // SAFETY: the next line refreshes the ancestors.
+            unsafe { double_refresh(Words(place.version, place.state), update) };
+            trie.propagate_from(place.parent, update);
+            (old & bit != 0) != wanted
+        })
+    }
+}

@@ -1,0 +1,100 @@
+//! The lowest Nodes of a map or multiset: one for each key, whose version field is null
+//! while the key is absent.
+//!
+//! The paper gives a Replace one CAS, and orders the losers before the winner. That fails
+//! once they return results, or race with a Delete. Here each update takes effect at the
+//! leaf in a step of its own: a swap, a CAS from null, or a CAS that is retried.
+
+use super::{Lowest, WideTrie};
+use crate::entries::Entries;
+use crate::memory::Shared;
+use crate::structure::{Change, Structure};
+use crate::sync::Backend;
+use crate::sync::trace::Step;
+use crate::version::Single;
+
+impl<E: Entries<Key = u64>, const F: usize, B: Backend> Lowest<F, B> for Single<E> {
+    type State = ();
+
+    fn state() {}
+
+    fn stored(version: Option<&Self>, (): &(), _: usize) -> Option<E::Value> {
+        version.map(|version| version.value.clone())
+    }
+
+    fn fill(trie: &WideTrie<Self, F, B>, key: u64, value: E::Value) {
+        trie.put(key, value);
+    }
+}
+
+/// The methods of [`Ordered`](crate::structure::Ordered). Only `take` accepts a key outside
+/// the universe.
+impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B> {
+    pub fn put(&self, key: u64, value: E::Value) -> Option<E::Value> {
+        self.swap(key, Some(value))
+    }
+
+    pub fn take(&self, key: &u64) -> Option<E::Value> {
+        if self.surely_lacks(key) {
+            None
+        } else {
+            self.swap(*key, None)
+        }
+    }
+
+    fn swap(&self, key: u64, value: Option<E::Value>) -> Option<E::Value> {
+        self.heap.update(self, B::pin(), |trie, update| {
+            let place = trie.place(key);
+            let new = value.map(|value| update.alloc(Single::new(key, value)));
+            let old = place.version.swap(Step::WriteLeaf, new, update.guard());
+            if let Some(old) = old {
+                // SAFETY: the swap unlinked it, and Propagate follows.
+                unsafe { update.retire(old.ptr()) }
+            }
+            trie.propagate_from(place.parent, update);
+            old.map(|old| old.value.clone())
+        })
+    }
+
+    pub fn add(&self, key: u64, value: E::Value) -> Option<E::Value> {
+        self.get(&key).or_else(|| {
+            self.heap.update(self, B::pin(), |trie, update| {
+                let place = trie.place(key);
+                let new = update.alloc(Single::new(key, value));
+                let present = place.version.fill(Step::WriteLeaf, new, update.guard());
+                trie.propagate_from(place.parent, update);
+                present.map(|(present, _unused)| present.value.clone())
+            })
+        })
+    }
+
+    pub fn modify(
+        &self,
+        &key: &u64,
+        mut decide: impl FnMut(Option<&E::Value>) -> Change<u64, E::Value>,
+    ) {
+        self.heap.update(self, B::pin(), |trie, update| {
+            let place = trie.place(key);
+            loop {
+                let old = place.version.load(Step::ReadLeaf, update.guard());
+                let new = match decide(old.map(|old| &old.get().value)) {
+                    Change::Keep => break,
+                    Change::Remove => None,
+                    Change::Insert(_, value) | Change::Replace(value) => {
+                        Some(update.alloc(Single::new(key, value)))
+                    }
+                };
+                // Null may have left and come back, but it means the same each time.
+                let old = old.map(Shared::ptr);
+                if place.version.install(Step::WriteLeaf, old, new).is_ok() {
+                    if let Some(old) = old {
+                        // SAFETY: this CAS unlinked it, and Propagate follows.
+                        unsafe { update.retire(old) }
+                    }
+                    break;
+                }
+            }
+            trie.propagate_from(place.parent, update);
+        });
+    }
+}

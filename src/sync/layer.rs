@@ -1,0 +1,177 @@
+//! What a back end provides.
+
+use std::alloc::Layout;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering;
+
+use super::trace::Event;
+
+/// The contents of an atomic: a word or an untyped pointer.
+pub trait Bits: Copy + Eq + 'static {
+    fn to_bits(self) -> u64;
+    fn from_bits(bits: u64) -> Self;
+}
+
+impl Bits for u64 {
+    fn to_bits(self) -> u64 {
+        self
+    }
+
+    fn from_bits(bits: u64) -> Self {
+        bits
+    }
+}
+
+impl Bits for *mut () {
+    fn to_bits(self) -> u64 {
+        self.expose_provenance() as u64
+    }
+
+    fn from_bits(bits: u64) -> Self {
+        std::ptr::with_exposed_provenance_mut(bits as usize)
+    }
+}
+
+/// One location of shared memory.
+pub trait Atomic: Send + Sync + 'static {
+    type Value: Bits;
+
+    fn new(value: Self::Value) -> Self;
+    fn load(&self, order: Ordering) -> Self::Value;
+    fn store(&self, value: Self::Value, order: Ordering);
+    fn swap(&self, value: Self::Value, order: Ordering) -> Self::Value;
+    /// Returns what the location held, which is `expected` on success.
+    fn cas(
+        &self,
+        expected: Self::Value,
+        new: Self::Value,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Self::Value;
+    /// A load that is no step to an explorer.
+    fn peek(&self) -> Self::Value;
+}
+
+/// A wait-free change to a word.
+#[derive(Clone, Copy)]
+pub enum Arithmetic {
+    Add(u64),
+    Or(u64),
+    And(u64),
+}
+
+impl Arithmetic {
+    pub fn apply(self, word: u64) -> u64 {
+        match self {
+            Self::Add(operand) => word.wrapping_add(operand),
+            Self::Or(operand) => word | operand,
+            Self::And(operand) => word & operand,
+        }
+    }
+}
+
+/// An atomic that holds a number.
+pub trait AtomicWord: Atomic<Value = u64> {
+    fn fetch(&self, change: Arithmetic, order: Ordering) -> u64;
+}
+
+/// Implements the traits above for a type that has the methods of std's atomics.
+macro_rules! std_like_atomic {
+    (word $atomic:ty) => {
+        std_like_atomic!($atomic, u64);
+
+        impl AtomicWord for $atomic {
+            #[inline]
+            fn fetch(&self, change: Arithmetic, order: Ordering) -> u64 {
+                match change {
+                    Arithmetic::Add(operand) => self.fetch_add(operand, order),
+                    Arithmetic::Or(operand) => self.fetch_or(operand, order),
+                    Arithmetic::And(operand) => self.fetch_and(operand, order),
+                }
+            }
+        }
+    };
+    ($atomic:ty, $value:ty) => {
+        impl Atomic for $atomic {
+            type Value = $value;
+
+            #[inline]
+            fn new(value: $value) -> Self {
+                <$atomic>::new(value)
+            }
+
+            #[inline]
+            fn load(&self, order: Ordering) -> $value {
+                self.load(order)
+            }
+
+            #[inline]
+            fn store(&self, value: $value, order: Ordering) {
+                self.store(value, order);
+            }
+
+            #[inline]
+            fn swap(&self, value: $value, order: Ordering) -> $value {
+                self.swap(value, order)
+            }
+
+            #[inline]
+            fn cas(
+                &self,
+                old: $value,
+                new: $value,
+                success: Ordering,
+                failure: Ordering,
+            ) -> $value {
+                let (Ok(found) | Err(found)) = self.compare_exchange(old, new, success, failure);
+                found
+            }
+
+            #[inline]
+            fn peek(&self) -> $value {
+                self.load(Ordering::SeqCst)
+            }
+        }
+    };
+}
+
+pub(super) use std_like_atomic;
+
+/// Atomics, guards and grace periods.
+pub trait Layer: Sized + Send + Sync + 'static {
+    type Word: AtomicWord;
+    type Pointer: Atomic<Value = *mut ()>;
+    /// Holds off every grace period that starts while it lives.
+    type Guard;
+    /// A wait for the guards that lived when it started.
+    type Grace: Send;
+
+    /// Whether an explorer runs the code. If not, `Pointer` is std's `AtomicPtr`.
+    const EXPLORED: bool;
+    /// How many retired objects share one grace period.
+    const BATCH: usize;
+
+    fn pin() -> Self::Guard;
+    fn start_grace() -> Self::Grace;
+    fn has_elapsed(grace: &Self::Grace) -> bool;
+
+    /// Reports an event. Natively the closure never runs.
+    #[inline(always)]
+    fn trace<'a>(_event: impl FnOnce() -> Event<'a>) {}
+
+    /// Announces that an object is about to be freed. An explorer answers false if it
+    /// has been freed already, so that the fault is reported instead of committed.
+    #[inline(always)]
+    fn may_free(_object: usize) -> bool {
+        true
+    }
+
+    /// Gives an object's memory back.
+    ///
+    /// # Safety
+    /// As for [`std::alloc::dealloc`].
+    unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
+        // SAFETY: the caller's promise is the one that `dealloc` asks for.
+        unsafe { std::alloc::dealloc(memory.as_ptr(), layout) }
+    }
+}

@@ -1,0 +1,256 @@
+//! Versions that are red-black trees of the entries below their Node, so that a query's
+//! cost depends on the number of entries alone.
+//!
+//! Join copies the paths that it changes and shares the rest, by reference counts. It
+//! never compares keys. Each Version is a fresh object that holds its tree's root, even if
+//! that tree is empty or is a child's. The paper installs the child's own pointer there,
+//! which lets a stale CAS succeed.
+
+use std::any::Any;
+use std::borrow::Borrow;
+use std::cmp::Ordering;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use super::{Binary, Entry, Layout, NodeKey, Part, Search};
+use crate::Summary;
+use crate::entries::Entries;
+use crate::memory::{Object, Shared};
+use crate::sync::Backend;
+use crate::sync::trace::{Event, Record, RedBlackNode};
+
+const LEFT: usize = 0;
+const RIGHT: usize = 1;
+
+pub struct RedBlack<E, B>(PhantomData<(E, B)>);
+
+pub struct Version<E: Entries>(Tree<E>);
+
+type Tree<E> = Option<Arc<Rnode<E>>>;
+type Pair<E> = (<E as Entries>::Key, <E as Entries>::Value);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Colour {
+    Red,
+    Black,
+}
+
+pub struct Rnode<E: Entries> {
+    children: [Tree<E>; 2],
+    entry: Pair<E>,
+    colour: Colour,
+    /// The black nodes on each path down from here, this one included.
+    black_height: u8,
+    sum: usize,
+    summary: Option<E::Summary>,
+}
+
+fn sum<E: Entries>(tree: &Tree<E>) -> usize {
+    tree.as_ref().map_or(0, |node| node.sum)
+}
+
+fn black_height<E: Entries>(tree: &Tree<E>) -> u8 {
+    tree.as_ref().map_or(0, |node| node.black_height)
+}
+
+fn red<E: Entries>(tree: &Tree<E>) -> Option<&Rnode<E>> {
+    tree.as_deref().filter(|node| node.colour == Colour::Red)
+}
+
+/// Makes a node with `outer` as its child on `side`, and `inner` as the other.
+fn node<E: Entries>(
+    colour: Colour,
+    inner: Tree<E>,
+    entry: &Pair<E>,
+    outer: Tree<E>,
+    side: usize,
+) -> Tree<E> {
+    let [left, right] = if side == RIGHT {
+        [inner, outer]
+    } else {
+        [outer, inner]
+    };
+    let sum = sum(&left) + E::weight(&entry.1) + sum(&right);
+    let own = E::Summary::of(&entry.0, &entry.1);
+    let [before, after] = [&left, &right].map(|tree| tree.as_ref()?.summary.as_ref());
+    let summary = E::summarize(sum, [before, Some(&own), after].into_iter().flatten());
+    Some(Arc::new(Rnode {
+        black_height: black_height(&left) + u8::from(colour == Colour::Black),
+        children: [left, right],
+        entry: entry.clone(),
+        colour,
+        sum,
+        summary,
+    }))
+}
+
+fn blacken<E: Entries>(tree: &Tree<E>) -> Tree<E> {
+    let Some(root) = red(tree) else {
+        return tree.clone();
+    };
+    let [left, right] = root.children.clone();
+    node(Colour::Black, left, &root.entry, right, RIGHT)
+}
+
+/// Hangs `entry` and the black-rooted tree `short` on the `side` edge of `tall`, at the
+/// height of `short`. The result has the black height of `tall`. If its root is red, its
+/// child on that side may be red too.
+fn graft<E: Entries>(tall: &Tree<E>, entry: &Pair<E>, short: Tree<E>, side: usize) -> Tree<E> {
+    let above =
+        |top: &&Rnode<E>| top.colour == Colour::Red || top.black_height > black_height(&short);
+    let Some(top) = tall.as_deref().filter(above) else {
+        return node(Colour::Red, tall.clone(), entry, short, side);
+    };
+    let inner = top.children[1 - side].clone();
+    let outer = graft(&top.children[side], entry, short, side);
+    if top.colour == Colour::Black
+        && let Some(middle) = red(&outer)
+        && red(&middle.children[side]).is_some()
+    {
+        let between = middle.children[1 - side].clone();
+        let lowered = node(Colour::Black, inner, &top.entry, between, side);
+        let far = blacken(&middle.children[side]);
+        return node(Colour::Red, lowered, &middle.entry, far, side);
+    }
+    node(top.colour, inner, &top.entry, outer, side)
+}
+
+/// The tree of `left`'s entries, then `entry`, then `right`'s. Its root is black.
+fn join_around<E: Entries>(left: &Tree<E>, entry: &Pair<E>, right: &Tree<E>) -> Tree<E> {
+    let (left, right) = (blacken(left), blacken(right));
+    blacken(&if black_height(&left) >= black_height(&right) {
+        graft(&left, entry, right, RIGHT)
+    } else {
+        graft(&right, entry, left, LEFT)
+    })
+}
+
+/// The tree without its last entry, and that entry.
+fn split_last<E: Entries>(root: &Rnode<E>) -> (Tree<E>, &Pair<E>) {
+    let [left, right] = &root.children;
+    let Some(right) = right else {
+        return (left.clone(), &root.entry);
+    };
+    let (rest, last) = split_last(right);
+    (join_around(left, &root.entry, &rest), last)
+}
+
+/// The paper's Join. The middle entry that it needs is split off the left tree.
+fn join<E: Entries>(left: &Tree<E>, right: &Tree<E>) -> Tree<E> {
+    match (left, right) {
+        (None, only) | (only, None) => only.clone(),
+        (Some(left), right) => {
+            let (rest, last) = split_last(left);
+            join_around(&rest, last, right)
+        }
+    }
+}
+
+impl<E: Entries> Object for Version<E> {
+    fn record(&self) -> Record<'_> {
+        Record::RedBlack(self.0.as_deref().map(|root| root as &dyn RedBlackNode))
+    }
+}
+
+impl<E: Entries> RedBlackNode for Rnode<E> {
+    fn key(&self) -> &dyn Any {
+        &self.entry.0
+    }
+
+    fn is_red(&self) -> bool {
+        self.colour == Colour::Red
+    }
+
+    fn sum(&self) -> usize {
+        self.sum
+    }
+
+    fn child(&self, side: usize) -> Option<&dyn RedBlackNode> {
+        Some(self.children[side].as_deref()?)
+    }
+}
+
+impl<E: Entries, B: Backend> Binary for RedBlack<E, B> {
+    fn leaf(key: NodeKey<E::Key>, value: Option<E::Value>) -> Version<E> {
+        Version(match (key, value) {
+            (NodeKey::Real(key), Some(value)) => {
+                node(Colour::Black, None, &(key, value), None, RIGHT)
+            }
+            _ => None,
+        })
+    }
+
+    unsafe fn join(
+        _: &NodeKey<E::Key>,
+        left: Shared<'_, Version<E>, B>,
+        right: Shared<'_, Version<E>, B>,
+    ) -> Version<E> {
+        Version(join(&left.get().0, &right.get().0))
+    }
+
+    fn value(leaf: &Version<E>) -> Option<&E::Value> {
+        leaf.0.as_ref().map(|node| &node.entry.1)
+    }
+}
+
+/// A node's parts are its left child, its entry and its right child.
+impl<E: Entries, B: Backend> Layout for RedBlack<E, B> {
+    type Entries = E;
+    type Backend = B;
+    type Version = Version<E>;
+    type KeyRef<'a> = &'a E::Key;
+    type At<'a> = Option<&'a Rnode<E>>;
+
+    fn open(root: &Version<E>) -> Self::At<'_> {
+        root.0.as_deref()
+    }
+
+    fn count(at: Self::At<'_>) -> usize {
+        at.map_or(0, |node| node.sum)
+    }
+
+    fn summary<'a>(at: Self::At<'a>) -> Option<&'a E::Summary> {
+        at?.summary.as_ref()
+    }
+
+    fn part(at: Self::At<'_>, index: usize) -> Part<'_, Self> {
+        let Some(node) = at else { return Part::Empty };
+        if index == 1 {
+            let (key, value) = &node.entry;
+            return Part::Entry(Entry { key, value });
+        }
+        node.children[index / 2]
+            .as_deref()
+            .map_or(Part::Empty, |child| {
+                B::trace(|| Event::Visit {
+                    object: std::ptr::from_ref(child).addr(),
+                });
+                Part::Subtree(Some(child))
+            })
+    }
+
+    fn before(at: Self::At<'_>, index: usize) -> usize {
+        match (at, index) {
+            (None, _) | (_, 0) => 0,
+            (Some(node), 1) => sum(&node.children[LEFT]),
+            (Some(node), 2) => node.sum - sum(&node.children[RIGHT]),
+            (Some(node), _) => node.sum,
+        }
+    }
+
+    fn holding(at: Self::At<'_>, rank: usize) -> usize {
+        (1..=2)
+            .filter(|&index| Self::before(at, index) <= rank)
+            .count()
+    }
+}
+
+impl<E: Entries<Key: Borrow<Q>>, B: Backend, Q: Ord + ?Sized> Search<Q> for RedBlack<E, B> {
+    fn locate(at: Self::At<'_>, key: &Q) -> Result<usize, usize> {
+        Ok(match key.cmp(at.ok_or(0usize)?.entry.0.borrow()) {
+            Ordering::Less => 0,
+            Ordering::Equal => 1,
+            Ordering::Greater => 2,
+        })
+    }
+}
