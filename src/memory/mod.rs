@@ -25,6 +25,7 @@ mod pool;
 use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 pub use keeper::Kept;
 pub use link::Link;
@@ -79,6 +80,18 @@ pub struct Heap<B: Backend> {
     keeper: Arc<Keeper<B>>,
     slots: Slots<Local<B>>,
     buried: Vec<Garbage<B>>,
+    /// Raised for good by the first update that panics. Either value lets an update take
+    /// a correct path, so the explorers do not schedule it.
+    interrupted: AtomicBool,
+}
+
+/// Raises its flag if it is dropped, which only unwinding does.
+struct Tripwire<'a>(&'a AtomicBool);
+
+impl Drop for Tripwire<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, SeqCst);
+    }
 }
 
 impl<B: Backend> Default for Heap<B> {
@@ -87,6 +100,7 @@ impl<B: Backend> Default for Heap<B> {
             keeper: Arc::new(Keeper::new()),
             slots: Slots::default(),
             buried: Vec::new(),
+            interrupted: AtomicBool::new(false),
         }
     }
 }
@@ -111,7 +125,9 @@ impl<B: Backend> Heap<B> {
             born: self.keeper.now(),
             local,
         };
+        let tripwire = Tripwire(&self.interrupted);
         let result = body(structure, &mut update);
+        mem::forget(tripwire);
         for object in &local.unlinked {
             B::trace(|| Event::Retired {
                 object: object.address(),
@@ -124,6 +140,12 @@ impl<B: Backend> Heap<B> {
             self.collect(local);
         }
         result
+    }
+
+    /// Whether an update has ever panicked, and so may have left its change short of the root.
+    #[inline]
+    pub fn was_interrupted(&self) -> bool {
+        self.interrupted.load(SeqCst)
     }
 
     #[inline(never)]

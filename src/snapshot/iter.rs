@@ -58,8 +58,9 @@ impl<C: Collection> Clone for Iter<'_, C> {
 /// [`Iter`].
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct IntoIter<C: Collection> {
-    /// Borrows from `snapshot`, and lends nothing to the caller.
-    iter: Iter<'static, C>,
+    /// Borrows from `snapshot`, and lends nothing to the caller. It is boxed because the
+    /// references in an argument must stay valid through the call, even one to `drop`.
+    iter: Box<Iter<'static, C>>,
     snapshot: Snapshot<C>,
 }
 
@@ -68,7 +69,7 @@ impl<C: Collection> IntoIter<C> {
         // SAFETY: the Versions are on the heap, and live while `snapshot` does. No reference
         // to them outlives a call on the iterator, whose own drop reads none of them.
         let root = C::Layout::open(unsafe { snapshot.0.ptr().get() });
-        let iter = Iter::new(root, 0..snapshot.len());
+        let iter = Box::new(Iter::new(root, 0..snapshot.len()));
         Self { iter, snapshot }
     }
 }

@@ -63,13 +63,21 @@ pub trait Structure: Sized {
         self.read(|root| query::find::<Self::Layout, Q>(root, key).map(|entry| entry.value.clone()))
     }
 
+    /// Whether the short cut is open. A panic closes it: the root may then lag behind a leaf
+    /// for ever, and only an update that goes down to that leaf can put it right.
+    #[inline]
+    fn may_short_cut(&self) -> bool {
+        Self::SHORT_CUT && !self.heap().was_interrupted()
+    }
+
     /// Whether the short cut lets a removal of the key return at once.
     #[inline]
     fn surely_lacks<Q: ?Sized>(&self, key: &Q) -> bool
     where
         Self::Layout: Search<Q>,
     {
-        Self::SHORT_CUT && self.read(|root| query::find::<Self::Layout, Q>(root, key).is_none())
+        self.may_short_cut()
+            && self.read(|root| query::find::<Self::Layout, Q>(root, key).is_none())
     }
 }
 
@@ -135,7 +143,7 @@ pub trait Ordered: Structure {
     where
         Self::Layout: Search<KeyOf<Self::Layout>>,
     {
-        let mut old = Self::SHORT_CUT.then(|| self.get(&key)).flatten();
+        let mut old = self.may_short_cut().then(|| self.get(&key)).flatten();
         if old.is_none() {
             self.modify(&key, |present| {
                 old = present.cloned();

@@ -59,7 +59,8 @@ enum Children<L: Lowest<F, B>, const F: usize, B: Backend> {
     },
     Lowest {
         versions: [Link<L, B>; F],
-        states: [L::State; F],
+        /// `F` of them. A set's are `F * F` words, too many to pass over the stack.
+        states: Box<[L::State]>,
     },
 }
 
@@ -68,7 +69,7 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> Node<L, F, B> {
         let children = if span == L::SPAN {
             Children::Lowest {
                 versions: array::from_fn(|_| Link::default()),
-                states: array::from_fn(|_| L::state()),
+                states: (0..F).map(|_| L::state()).collect(),
             }
         } else {
             Children::Internal {

@@ -27,15 +27,15 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> Lowest<F, B> for Single<
     }
 }
 
-/// The methods of [`Ordered`](crate::structure::Ordered). Only `take` accepts a key outside
-/// the universe.
+/// The methods of [`Ordered`](crate::structure::Ordered). Only `take` and `modify` accept a
+/// key outside the universe, and leave it absent.
 impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B> {
     pub fn put(&self, key: u64, value: E::Value) -> Option<E::Value> {
         self.swap(key, Some(value))
     }
 
     pub fn take(&self, key: &u64) -> Option<E::Value> {
-        if self.surely_lacks(key) {
+        if self.universe.admit(*key).is_err() || self.surely_lacks(key) {
             None
         } else {
             self.swap(*key, None)
@@ -57,7 +57,8 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B
     }
 
     pub fn add(&self, key: u64, value: E::Value) -> Option<E::Value> {
-        self.get(&key).or_else(|| {
+        let seen = self.may_short_cut().then(|| self.get(&key)).flatten();
+        seen.or_else(|| {
             self.heap.update(self, B::pin(), |trie, update| {
                 let place = trie.place(key);
                 let new = update.alloc(Single::new(key, value));
@@ -73,6 +74,9 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B
         &key: &u64,
         mut decide: impl FnMut(Option<&E::Value>) -> Change<u64, E::Value>,
     ) {
+        if self.universe.admit(key).is_err() {
+            return;
+        }
         self.heap.update(self, B::pin(), |trie, update| {
             let place = trie.place(key);
             loop {
