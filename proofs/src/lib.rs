@@ -1,1 +1,3 @@
 //! Scenarios, explorers and checks.
+
+pub mod trace;
