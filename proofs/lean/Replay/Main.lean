@@ -65,7 +65,9 @@ def replay (input : IO.FS.Stream) : IO UInt32 := do
       IO.eprintln s!"error: line {count}: {why}"
       return 2
   unless state.ended do
-    IO.eprintln s!"error: the trace stops at line {count}, without `end`"
+    IO.eprintln <|
+      if state.started then s!"error: the trace stops at line {count}, without `end`"
+      else "error: the trace is empty"
     return 2
   IO.println s!"schedules that agree with the model: {state.totals.schedules}"
   IO.println s!"steps: {state.totals.steps}"
