@@ -1,3 +1,23 @@
-//! Scenarios, explorers and checks.
+//! Explores the `augtree` collections under loom and shuttle, and checks every execution.
+//!
+//! This crate is published only because the `augtree` command needs it. It has no stable
+//! interface: use the command, whose options and file formats are stable.
+#![forbid(unsafe_code)]
+#![doc(hidden)]
 
+pub mod check;
+pub mod explore;
+pub mod search;
+pub mod subject;
 pub mod trace;
+
+mod error;
+mod execution;
+mod scenario;
+
+pub use error::Error;
+pub use execution::{Ending, Execution};
+pub use explore::Explorer;
+pub use scenario::Scenario;
+pub use search::Search;
+pub use subject::Subject;

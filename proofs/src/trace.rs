@@ -297,7 +297,10 @@ fn node_key(key: NodeKey<&dyn Any>) -> Key {
 fn read_key(key: &dyn Any) -> i64 {
     (key.downcast_ref().copied())
         .or_else(|| i64::try_from(*key.downcast_ref::<u64>()?).ok())
-        .or_else(|| key.downcast_ref::<String>()?.parse().ok())
+        .or_else(|| {
+            key.downcast_ref::<String>()
+                .map(crate::subject::Key::decode)
+        })
         .expect("a traced key is an i64, or a u64 or a String that holds one")
 }
 

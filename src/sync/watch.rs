@@ -132,8 +132,9 @@ pub(super) fn tick() -> u64 {
     TIME.replace(TIME.get() + 1)
 }
 
+/// Without fences a load may be stale by any amount, so no grace period ever ends.
 pub(super) fn no_pin_before(time: u64) -> bool {
-    PINS.with_borrow(|pins| pins.iter().all(|&pin| pin > time))
+    !UNFENCED.get() && PINS.with_borrow(|pins| pins.iter().all(|&pin| pin > time))
 }
 
 /// The running task's claim on whatever is retired while it lives.

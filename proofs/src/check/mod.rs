@@ -1,0 +1,128 @@
+//! What is checked of every execution.
+
+mod versions;
+
+use std::collections::BTreeMap;
+
+use augtree_linearizability::Report;
+use augtree_model::Collection;
+use serde::Serialize;
+
+use crate::{Ending, Execution, Subject};
+
+pub const LINEARIZABLE: &str = "linearizability";
+pub const VERSIONS: &str = "version trees";
+pub const ROOT_AGREES: &str = "root agrees with Nodes";
+pub const SNAPSHOTS: &str = "kept snapshots";
+pub const MEMORY: &str = "memory";
+pub const NO_PANIC: &str = "no panic";
+pub const TERMINATION: &str = "termination";
+
+/// Every check of a sequentially consistent execution. A new one is a new line here.
+pub static CHECKS: &[Check] = &[Check::new(linearizable), Check::new(versions::check)];
+
+/// One or more judgements of an execution of any subject, however it ended.
+#[derive(Clone, Copy)]
+pub struct Check {
+    pub run: fn(&Execution, &mut Findings),
+    /// The counters that a whole `verify` of this subject must raise above zero.
+    pub must_reach: fn(&Subject) -> Vec<&'static str>,
+}
+
+impl Check {
+    pub const fn new(run: fn(&Execution, &mut Findings)) -> Self {
+        let must_reach = |_: &Subject| Vec::new();
+        Self { run, must_reach }
+    }
+}
+
+/// A check that failed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Violation {
+    pub check: &'static str,
+    pub message: String,
+}
+
+/// How often each named thing happened.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Counters(pub BTreeMap<&'static str, u64>);
+
+impl Counters {
+    pub fn add(&mut self, name: &'static str, times: u64) {
+        *self.0.entry(name).or_default() += times;
+    }
+
+    pub fn get(&self, name: &str) -> u64 {
+        self.0.get(name).copied().unwrap_or(0)
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        for (name, &times) in &other.0 {
+            self.add(name, times);
+        }
+    }
+}
+
+/// What the checks found.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    pub counters: Counters,
+    pub violations: Vec<Violation>,
+}
+
+impl Findings {
+    /// Runs every check.
+    pub fn of(execution: &Execution) -> Self {
+        let mut findings = Self::default();
+        findings.judge(execution);
+        findings
+    }
+
+    /// Runs every check, and adds to what was found before.
+    pub fn judge(&mut self, execution: &Execution) {
+        let observed = execution.observed.iter();
+        if !execution.sequentially_consistent {
+            let telling = observed.filter(|violation| violation.check == NO_PANIC);
+            return self.violations.extend(telling.cloned());
+        }
+        memory(execution, self);
+        if execution.ending != Ending::Broken {
+            CHECKS.iter().for_each(|check| (check.run)(execution, self));
+        }
+        self.violations.extend(observed.cloned());
+    }
+
+    pub fn count(&mut self, name: &'static str, times: u64) {
+        self.counters.add(name, times);
+    }
+
+    pub fn violate(&mut self, check: &'static str, message: impl Into<String>) {
+        let message = message.into();
+        self.violations.push(Violation { check, message });
+    }
+
+    /// Whether the named check failed.
+    pub fn broke(&self, check: &str) -> bool {
+        self.violations.iter().any(|v| v.check == check)
+    }
+}
+
+fn linearizable(execution: &Execution, findings: &mut Findings) {
+    let (empty, history) = (
+        Collection::new(execution.scenario.kind),
+        execution.history(),
+    );
+    let verdict = augtree_linearizability::check(&empty, &history);
+    if verdict.is_err() {
+        let report = Report::display(&empty, &history, verdict);
+        findings.violate(LINEARIZABLE, report.to_string());
+    }
+}
+
+fn memory(execution: &Execution, findings: &mut Findings) {
+    let mut faults = Vec::from_iter(execution.memory.iter().map(ToString::to_string));
+    faults.dedup();
+    if !faults.is_empty() {
+        findings.violate(MEMORY, faults.join(", "));
+    }
+}

@@ -1,0 +1,89 @@
+//! What one run of a scenario leaves behind.
+
+use std::sync::Arc;
+
+use augtree::seams::MemoryFault;
+use augtree_linearizability::{History, Operation};
+use augtree_model::{Op, Response};
+
+use crate::check::Violation;
+use crate::trace::{Event, Trace};
+use crate::{Scenario, Subject};
+
+/// One run of a scenario, not yet judged.
+///
+/// The scenario's [main thread](Scenario::main_thread) runs the prologue, and a last
+/// [`Op::Snapshot`] once every other operation has returned. A thread keeps its snapshots
+/// until it ends, so reading and dropping them, like dropping the collection, leaves
+/// events that belong to no operation.
+#[derive(Clone, Debug)]
+pub struct Execution {
+    pub subject: Subject,
+    pub scenario: Arc<Scenario>,
+    pub trace: Trace,
+    /// The thread that took each step. A step is one shared access, with the invocation
+    /// before it and the response after it, if any. The main thread's are left out.
+    pub schedule: Vec<usize>,
+    /// Leaks are left out unless it [finished](Ending::Finished).
+    pub memory: Vec<MemoryFault>,
+    /// What only the running program could see: a panic, or a snapshot that is wrong.
+    pub observed: Vec<Violation>,
+    pub ending: Ending,
+    /// False under unfenced loom, whose executions say nothing about the algorithm.
+    pub sequentially_consistent: bool,
+}
+
+/// How an execution ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Finished,
+    /// The scheduler gave up, so some operations may be pending.
+    Stopped,
+    /// A thread panicked, or the threads did not finish within any sensible number of steps.
+    Broken,
+}
+
+impl Execution {
+    /// The operations, as numbered in the trace, timed by a count of invocations and
+    /// responses. It starts from an empty collection.
+    pub fn history(&self) -> History<Op, Response> {
+        let operations = &self.trace.operations;
+        let ends = operations.iter().flat_map(|operation| {
+            let responded = operation.responded.as_ref().map(|(at, _)| *at);
+            responded.into_iter().chain([operation.invoked])
+        });
+        let mut ends = Vec::from_iter(ends);
+        ends.sort_unstable();
+        let time = |at: usize| ends.partition_point(|&end| end < at) as u64;
+        (operations.iter())
+            .map(|call| {
+                let (op, invoked) = (call.op.clone(), time(call.invoked));
+                match call.responded.clone() {
+                    Some((at, response)) => {
+                        Operation::completed(call.thread, op, response, invoked, time(at))
+                    }
+                    None => Operation::pending(call.thread, op, invoked),
+                }
+            })
+            .collect()
+    }
+}
+
+/// The schedule under which shuttle would make the trace's accesses in the same order.
+pub(crate) fn schedule_of(trace: &Trace, threads: usize) -> Vec<usize> {
+    let mut yet_to_step = vec![false; threads];
+    let mut schedule = Vec::new();
+    for entry in trace.entries.iter().filter(|entry| entry.thread < threads) {
+        let waiting = &mut yet_to_step[entry.thread];
+        match entry.event {
+            Event::Invoke(_) => *waiting = true,
+            Event::Respond(_) if !*waiting => {}
+            Event::Access { .. } | Event::Respond(_) => {
+                *waiting = false;
+                schedule.push(entry.thread);
+            }
+            _ => {}
+        }
+    }
+    schedule
+}

@@ -1,0 +1,114 @@
+//! Runs a scenario many times, under loom or under shuttle.
+//!
+//! loom explores the C++ memory model, so it is the check on orderings. shuttle is
+//! sequentially consistent, several times faster, and takes any [`Scheduler`].
+
+mod loom;
+mod panics;
+mod program;
+mod schedulers;
+mod shuttle;
+
+use std::fmt;
+use std::ops::ControlFlow;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::loom::MOST_THREADS as MOST_LOOM_THREADS;
+pub use self::shuttle::{Point, Scheduler, under};
+use crate::{Execution, Scenario, Subject};
+pub use schedulers::{Bounded, Pct, Random, Script};
+
+/// Receives each execution, and says whether to go on.
+pub type Visitor<'a> = &'a mut dyn FnMut(Execution) -> ControlFlow<()>;
+
+/// A way to choose executions. A bound is on preemptions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "name", rename_all = "kebab-case")]
+pub enum Explorer {
+    /// loom's own search. Within a bound, it skips some schedules.
+    Loom { bound: Option<usize> },
+    /// loom with no fences, checking only that each object is published before it is read.
+    LoomUnfenced { bound: Option<usize> },
+    /// Every schedule within the bound, under shuttle.
+    Exhaustive { bound: Option<usize> },
+    /// [`Random`] schedules under shuttle.
+    Random { seed: u64, executions: u64 },
+    /// [`Pct`] schedules under shuttle.
+    Pct {
+        seed: u64,
+        depth: usize,
+        executions: u64,
+    },
+}
+
+impl Explorer {
+    /// Shows each execution to `visit`, and returns false if that cut the search short.
+    /// The scenario is valid for the subject.
+    pub fn explore(self, subject: &Subject, scenario: &Scenario, visit: Visitor<'_>) -> bool {
+        let scheduler: &mut dyn Scheduler = match self {
+            Self::Loom { bound } => return loom::explore(subject, scenario, bound, false, visit),
+            Self::LoomUnfenced { bound } => {
+                return loom::explore(subject, scenario, bound, true, visit);
+            }
+            Self::Exhaustive { bound } => &mut Bounded::new(bound),
+            Self::Random { seed, executions } => &mut Random::new(seed, executions),
+            Self::Pct {
+                seed,
+                depth,
+                executions,
+            } => &mut Pct::new(seed, depth, executions),
+        };
+        under(scheduler, subject, scenario, visit)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Loom { .. } => "loom",
+            Self::LoomUnfenced { .. } => "loom-unfenced",
+            Self::Exhaustive { .. } => "exhaustive",
+            Self::Random { .. } => "random",
+            Self::Pct { .. } => "pct",
+        }
+    }
+
+    pub fn is_loom(self) -> bool {
+        matches!(self, Self::Loom { .. } | Self::LoomUnfenced { .. })
+    }
+
+    /// Whether it draws schedules at random, so that no search of it is complete.
+    pub fn samples(self) -> bool {
+        matches!(self, Self::Random { .. } | Self::Pct { .. })
+    }
+
+    pub fn bound(self) -> Option<usize> {
+        match self {
+            Self::Loom { bound } | Self::LoomUnfenced { bound } | Self::Exhaustive { bound } => {
+                bound
+            }
+            Self::Random { .. } | Self::Pct { .. } => None,
+        }
+    }
+}
+
+impl fmt::Display for Explorer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())?;
+        match (*self, self.bound()) {
+            (Self::Random { seed, .. }, _) => write!(f, ", seed {seed}"),
+            (Self::Pct { seed, depth, .. }, _) => write!(f, ", depth {depth}, seed {seed}"),
+            (_, Some(bound)) => write!(f, ", preemption bound {bound}"),
+            (_, None) => f.write_str(", no bound"),
+        }
+    }
+}
+
+/// The one execution that follows `schedule`, as far as a [`Script`] can.
+pub fn run(subject: &Subject, scenario: &Scenario, schedule: &[usize]) -> Execution {
+    let mut only = None;
+    under(&mut Script::new(schedule), subject, scenario, &mut |run| {
+        only = Some(run);
+        ControlFlow::Continue(())
+    });
+    only.expect("a script runs once")
+}

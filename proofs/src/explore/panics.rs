@@ -1,0 +1,48 @@
+//! Turns a panic of the code under test into data, and keeps it off the terminal.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::panic;
+use std::sync::Once;
+
+thread_local! {
+    static QUIET: Cell<bool> = const { Cell::new(false) };
+    static FIRST: RefCell<Option<String>> = const { RefCell::new(None) };
+}
+
+/// Installs the hook. shuttle installs a noisy one on its first run, so that run is
+/// made here, and its hook is replaced.
+pub fn prepare() {
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let original = std::sync::Arc::new(panic::take_hook());
+        let meanwhile = original.clone();
+        panic::set_hook(Box::new(move |info| meanwhile(info)));
+        shuttle::check_dfs(|| (), None);
+        panic::set_hook(Box::new(move |info| {
+            if !QUIET.get() {
+                return original(info);
+            }
+            let place = info.location().map(|place| format!(" at {place}"));
+            let text = text(info.payload()).to_owned() + &place.unwrap_or_default();
+            FIRST.with_borrow_mut(|first| _ = first.get_or_insert(text));
+        }));
+    });
+}
+
+fn text(payload: &dyn Any) -> &str {
+    let owned = payload.downcast_ref::<String>().map(String::as_str);
+    (owned.or(payload.downcast_ref().copied())).unwrap_or("a panic")
+}
+
+/// From now on, this OS thread's panics are only noted.
+pub fn mute() {
+    FIRST.take();
+    QUIET.set(true);
+}
+
+/// Ends [`mute`], and returns the first panic since.
+pub fn unmute() -> Option<String> {
+    QUIET.set(false);
+    FIRST.take()
+}

@@ -1,0 +1,238 @@
+//! A scenario as threads: the one program that both explorers run.
+//!
+//! The thread that ends its operations last compares the root with the Nodes, and drops
+//! the collection. The others meanwhile read and drop the snapshots that they took, so
+//! that all of that races too.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+
+use augtree::seams::{self, MemoryFault};
+use augtree_model::{Op, Response};
+
+use super::panics;
+use crate::check::{self, Violation};
+use crate::execution::{Ending, Execution};
+use crate::subject::{Instance, Kept};
+use crate::{Scenario, Subject, trace};
+
+/// What the program needs of an explorer.
+pub trait Runtime: Send + Sync + 'static {
+    fn make(&self, subject: &Subject, scenario: &Scenario) -> Box<dyn Instance>;
+
+    /// Runs the threads, and waits for them.
+    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>);
+
+    /// Comes before each operation and each drop. Other threads may run here.
+    fn pause(&self, first: bool);
+
+    /// Comes before each response, which may be the thread's `last`.
+    fn returning(&self, last: bool);
+
+    /// Every operation has returned, and this thread must see all that they did.
+    fn quiescent(&self);
+}
+
+struct Run {
+    running: usize,
+    observed: Vec<Violation>,
+    broken: bool,
+}
+
+thread_local! {
+    /// All of an execution's threads share one OS thread.
+    static RUN: RefCell<Option<Run>> = const { RefCell::new(None) };
+}
+
+fn with_run<R>(use_run: impl FnOnce(&mut Run) -> R) -> Option<R> {
+    RUN.with_borrow_mut(|run| run.as_mut().map(use_run))
+}
+
+fn observe(check: &'static str, message: String) {
+    with_run(|run| run.observed.push(Violation { check, message }));
+}
+
+/// Ends the execution as [`Ending::Broken`].
+pub fn give_up(check: &'static str, message: String) {
+    observe(check, message);
+    with_run(|run| run.broken = true);
+}
+
+/// Runs `body`. If it panics, whatever it holds in a `ManuallyDrop` is left alone.
+fn guarded(body: impl FnOnce()) {
+    if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(body))
+        && with_run(|run| run.broken = true).is_none()
+    {
+        // The execution is over, and the explorer is unwinding this thread.
+        panic::resume_unwind(payload);
+    }
+}
+
+#[derive(Clone)]
+pub struct Program {
+    pub subject: Subject,
+    pub scenario: Arc<Scenario>,
+    pub unfenced: bool,
+}
+
+impl Program {
+    /// The main thread. [`end`](Self::end) must follow.
+    pub fn main(&self, runtime: impl Runtime) {
+        let busy = |ops: &&Vec<Op>| !ops.is_empty();
+        RUN.set(Some(Run {
+            running: self.scenario.threads.iter().filter(busy).count(),
+            observed: Vec::new(),
+            broken: false,
+        }));
+        panics::mute();
+        trace::begin(self.unfenced);
+        let runtime: Arc<dyn Runtime> = Arc::new(runtime);
+        guarded(|| {
+            let mut main = Thread::new(self.scenario.main_thread());
+            seams::enter(main.label);
+            let made = runtime.make(&self.subject, &self.scenario);
+            let collection = ManuallyDrop::new(Arc::<dyn Instance>::from(made));
+            for op in self.scenario.prologue() {
+                main.call(&**collection, &op, || ());
+            }
+            let threads = (0..main.label).map(|label| {
+                let (scenario, runtime) = (self.scenario.clone(), runtime.clone());
+                let collection = collection.clone();
+                let body = move || Thread::new(label).run(&scenario, collection, &*runtime);
+                Box::new(|| guarded(body)) as _
+            });
+            let threads = threads.collect();
+            drop(ManuallyDrop::into_inner(collection));
+            runtime.run(threads);
+            main.drop_snapshots(|| ());
+        });
+    }
+
+    pub fn is_running() -> bool {
+        with_run(|_| ()).is_some()
+    }
+
+    /// Collects what the execution left, whether or not its threads are done.
+    pub fn end(&self, schedule: Vec<usize>, finished: bool) -> Execution {
+        let mut run = RUN.take().expect("an execution has begun");
+        let (trace, mut memory) = trace::end();
+        if let Some(message) = panics::unmute() {
+            let check = check::NO_PANIC;
+            run.observed.push(Violation { check, message });
+            run.broken = true;
+        }
+        let ending = match (run.broken, finished) {
+            (true, _) => Ending::Broken,
+            (false, true) => Ending::Finished,
+            (false, false) => Ending::Stopped,
+        };
+        if ending != Ending::Finished {
+            memory.retain(|fault| !matches!(fault, MemoryFault::Leak(_)));
+        }
+        Execution {
+            subject: self.subject,
+            scenario: self.scenario.clone(),
+            trace,
+            schedule,
+            memory,
+            observed: run.observed,
+            ending,
+            sequentially_consistent: !self.unfenced,
+        }
+    }
+}
+
+struct Thread {
+    label: usize,
+    /// Each with what it held when it was taken.
+    snapshots: ManuallyDrop<Vec<(Box<dyn Kept>, Response)>>,
+}
+
+impl Thread {
+    fn new(label: usize) -> Self {
+        let snapshots = ManuallyDrop::default();
+        Self { label, snapshots }
+    }
+
+    fn run(
+        mut self,
+        scenario: &Scenario,
+        collection: ManuallyDrop<Arc<dyn Instance>>,
+        runtime: &dyn Runtime,
+    ) {
+        let ops = &scenario.threads[self.label];
+        for (index, op) in ops.iter().enumerate() {
+            runtime.pause(index == 0);
+            self.call(&**collection, op, || {
+                runtime.returning(index + 1 == ops.len());
+            });
+        }
+        let last = with_run(|run| {
+            run.running -= usize::from(!ops.is_empty());
+            run.running == 0 && !ops.is_empty()
+        });
+        if last == Some(true) {
+            runtime.quiescent();
+            compare_root_with_nodes(scenario.main_thread(), &**collection);
+            if scenario
+                .threads
+                .iter()
+                .flatten()
+                .any(|op| *op == Op::Snapshot)
+            {
+                runtime.pause(false);
+                seams::enter(self.label);
+            }
+        }
+        drop(ManuallyDrop::into_inner(collection));
+        self.drop_snapshots(|| runtime.pause(false));
+    }
+
+    fn call(&mut self, collection: &dyn Instance, op: &Op, returning: impl FnOnce()) {
+        let number = trace::invoke(self.label, op);
+        let response = if *op == Op::Snapshot {
+            let snapshot = collection.snapshot();
+            let contents = snapshot.contents();
+            self.snapshots.push((snapshot, contents.clone()));
+            contents
+        } else {
+            collection.apply(op)
+        };
+        returning();
+        seams::enter(self.label);
+        trace::respond(number, response);
+    }
+
+    /// Drops the newest first, which hands what it kept to the older ones.
+    fn drop_snapshots(mut self, pause: impl Fn()) {
+        while let Some((newest, _)) = self.snapshots.last() {
+            pause();
+            seams::enter(self.label);
+            if let Err(message) = newest.audit() {
+                observe(check::VERSIONS, message);
+            }
+            for (snapshot, before) in self.snapshots.iter() {
+                let now = snapshot.contents();
+                if now != *before {
+                    let message = format!("a snapshot of {before} later held {now}");
+                    observe(check::SNAPSHOTS, message);
+                }
+            }
+            self.snapshots.pop();
+        }
+        drop(ManuallyDrop::into_inner(self.snapshots));
+    }
+}
+
+fn compare_root_with_nodes(label: usize, collection: &dyn Instance) {
+    let mut main = Thread::new(label);
+    main.call(collection, &Op::Snapshot, || ());
+    let (root, nodes) = (&main.snapshots[0].1, collection.leaves());
+    if *root != nodes {
+        let message = format!("at the end the root's Version holds {root}, the Nodes {nodes}");
+        observe(check::ROOT_AGREES, message);
+    }
+    main.drop_snapshots(|| ());
+}

@@ -1,0 +1,169 @@
+//! A small concurrent program, and what makes one valid.
+
+use std::fmt;
+
+use augtree_model::{Kind, Op};
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+use crate::subject::{Keys, Subject};
+
+/// What each thread does to one collection.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a scenario: an object with `structure` and `threads`"
+)]
+pub struct Scenario {
+    /// A label for reports.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// The name of a [`Subject`].
+    pub structure: String,
+    #[serde(default = "set", skip_serializing_if = "is_set")]
+    pub kind: Kind,
+    /// Of a structure that is explored at several widths. The default is the least.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fan_out: Option<usize>,
+    /// Of a trie. The default is the least power of two that holds the keys.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub universe: Option<u64>,
+    /// Keys that are inserted first, in this order. In a map, each has its digits as value.
+    #[serde(default)]
+    pub initial: Vec<i64>,
+    /// What else runs before the threads start.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub setup: Vec<Op>,
+    pub threads: Vec<Vec<Op>>,
+}
+
+fn set() -> Kind {
+    Kind::Set
+}
+
+fn is_set(kind: &Kind) -> bool {
+    *kind == Kind::Set
+}
+
+impl Scenario {
+    /// A program for `subject`, with its default universe.
+    pub fn new(subject: &Subject, initial: &[i64], threads: Vec<Vec<Op>>) -> Self {
+        Self {
+            name: None,
+            structure: subject.structure.to_owned(),
+            kind: subject.kind,
+            fan_out: subject.fan_out,
+            universe: None,
+            initial: initial.to_vec(),
+            setup: Vec::new(),
+            threads,
+        }
+    }
+
+    #[must_use]
+    pub fn with_universe(self, universe: u64) -> Self {
+        let universe = Some(universe);
+        Self { universe, ..self }
+    }
+
+    #[must_use]
+    pub fn named(self, name: &str) -> Self {
+        let name = Some(name.to_owned());
+        Self { name, ..self }
+    }
+
+    /// The label of whatever runs before and after the threads, which count from 0.
+    pub fn main_thread(&self) -> usize {
+        self.threads.len()
+    }
+
+    /// All that runs before the threads start.
+    pub fn prologue(&self) -> impl Iterator<Item = Op> {
+        let insert = |&key: &i64| match self.kind {
+            Kind::Map => Op::Put(key, key.to_string()),
+            _ => Op::Insert(key),
+        };
+        self.initial.iter().map(insert).chain(self.setup.clone())
+    }
+
+    /// How many operations an execution has, the main thread's included.
+    pub fn operations(&self) -> usize {
+        let concurrent: usize = self.threads.iter().map(Vec::len).sum();
+        self.initial.len() + self.setup.len() + concurrent + 1
+    }
+
+    /// The universe that a trie gets.
+    pub fn universe(&self) -> u64 {
+        self.universe.unwrap_or_else(|| {
+            let ops = self.prologue().chain(self.threads.concat());
+            let greatest = ops.filter_map(|op| op.key()).fold(1, i64::max);
+            (greatest.unsigned_abs() + 1).next_power_of_two()
+        })
+    }
+
+    /// The subject that the scenario names, if it can run the scenario.
+    pub fn subject(&self) -> Result<&'static Subject, Error> {
+        let subject = Subject::find(&self.structure, self.kind, self.fan_out)?;
+        if self.threads.iter().all(Vec::is_empty) {
+            return Err(Error::at("threads", "there is no operation to explore"));
+        }
+        let universe = match subject.keys {
+            Keys::Any => None,
+            Keys::Below(limit) if self.universe.is_some_and(|n| n == 0 || n > limit) => {
+                let name = subject.structure;
+                let cause = format!("{name} is explored with a universe of 1 to {limit} keys");
+                return Err(Error::at("universe", cause));
+            }
+            Keys::Below(limit) => Some(self.universe().min(limit)),
+        };
+        let admit = |place: String, op: &Op| {
+            (self.objection(op, universe)).map_or(Ok(()), |cause| Err(Error::at(place, cause)))
+        };
+        for (index, op) in self.prologue().enumerate() {
+            match index.checked_sub(self.initial.len()) {
+                None => admit(format!("initial[{index}]"), &op)?,
+                Some(index) => admit(format!("setup[{index}]"), &op)?,
+            }
+        }
+        for (thread, ops) in self.threads.iter().enumerate() {
+            for (index, op) in ops.iter().enumerate() {
+                admit(format!("threads[{thread}][{index}]"), op)?;
+            }
+        }
+        Ok(subject)
+    }
+
+    /// Why the operation cannot run. A query's bound may lie above the universe.
+    fn objection(&self, op: &Op, universe: Option<u64>) -> Option<String> {
+        if !self.kind.supports(op) {
+            return Some(format!("a {} has no {op}", self.kind));
+        }
+        let universe = universe?;
+        let least_bound = match *op {
+            Op::Rank(key) | Op::Predecessor(key) | Op::Successor(key) => key,
+            Op::RangeCount(low, high) | Op::Concat(low, high) => low.min(high),
+            _ => 0,
+        };
+        let outside = op.key().filter(|&key| key < 0 || key as u64 >= universe);
+        let key = outside.or((least_bound < 0).then_some(least_bound))?;
+        Some(format!("key {key} is outside the universe 0..{universe}"))
+    }
+}
+
+/// As in `{1, 2}; remove(1), len() || insert(3)`.
+impl fmt::Display for Scenario {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fn list<T: ToString>(items: &[T]) -> String {
+            Vec::from_iter(items.iter().map(T::to_string)).join(", ")
+        }
+        write!(f, "{{{}}}", list(&self.initial))?;
+        if let Some(universe) = self.universe {
+            write!(f, " in 0..{universe}")?;
+        }
+        if !self.setup.is_empty() {
+            write!(f, "; {}", list(&self.setup))?;
+        }
+        let threads = Vec::from_iter(self.threads.iter().map(|ops| list(ops)));
+        write!(f, "; {}", threads.join(" || "))
+    }
+}

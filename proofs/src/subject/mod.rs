@@ -1,0 +1,122 @@
+//! The collections under test, each behind one small `dyn` interface.
+
+mod adapter;
+mod key;
+
+use std::fmt;
+
+use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
+use augtree::{TrieMap, TrieMultiset, TrieSet};
+use augtree_model::{Kind, Op, Response};
+
+use crate::{Error, Scenario};
+use adapter::{Concat, subject};
+pub(crate) use key::Key;
+
+/// Every collection that is explored. A new structure is a new line here.
+pub static SUBJECTS: &[Subject] = &[
+    subject!("trie", Set, Trie<B>, universe: 1 << 12),
+    subject!("trie-wide", Set, TrieSet<2, B>, universe: 1 << 48, fan_out: 2),
+    subject!("trie-wide", Set, TrieSet<3, B>, universe: 1 << 48, fan_out: 3),
+    subject!("trie-wide", Map, TrieMap<String, Concat, 2, B>, universe: 1 << 48, fan_out: 2),
+    subject!("trie-wide", Map, TrieMap<String, Concat, 3, B>, universe: 1 << 48, fan_out: 3),
+    subject!("trie-wide", Multiset, TrieMultiset<2, B>, universe: 1 << 48, fan_out: 2),
+    subject!("trie-wide", Multiset, TrieMultiset<3, B>, universe: 1 << 48, fan_out: 3),
+    subject!("trie-redblack", Set, RedBlackTrie<B>, universe: 1 << 12),
+    subject!("bst", Set, Bst<i64, B>),
+    subject!("bst", Map, BstMap<String, String, Concat, B>),
+    subject!("bst", Multiset, BstMultiset<String, B>),
+    subject!("bst-redblack", Set, RedBlackBst<String, B>),
+];
+
+/// One type of collection, and how to make an empty one under each explorer.
+#[derive(Clone, Copy, Debug)]
+pub struct Subject {
+    pub structure: &'static str,
+    pub kind: Kind,
+    pub fan_out: Option<usize>,
+    pub keys: Keys,
+    pub loom: fn(&Scenario) -> Box<dyn Instance>,
+    pub shuttle: fn(&Scenario) -> Box<dyn Instance>,
+}
+
+/// The keys that a subject takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Keys {
+    Any,
+    /// Those of a universe, which is at most this large.
+    Below(u64),
+}
+
+/// A collection in one execution.
+pub trait Instance: Send + Sync {
+    /// Runs any operation of its kind but [`Op::Snapshot`].
+    fn apply(&self, op: &Op) -> Response;
+
+    fn snapshot(&self) -> Box<dyn Kept>;
+
+    /// What the leaf Nodes hold, in the form of a snapshot's contents.
+    fn leaves(&self) -> Response;
+}
+
+/// A snapshot. Reading it takes no step.
+pub trait Kept {
+    /// The response to [`Op::Snapshot`].
+    fn contents(&self) -> Response;
+
+    /// Checks the order, counts and summaries of its Version tree.
+    fn audit(&self) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+impl Subject {
+    /// The names of the structures, each once.
+    pub fn structures() -> Vec<&'static str> {
+        distinct(SUBJECTS.iter().map(|subject| subject.structure))
+    }
+
+    /// The subject of this description. With no fan-out named, it is the narrowest.
+    pub fn find(name: &str, kind: Kind, fan_out: Option<usize>) -> Result<&'static Self, Error> {
+        let named = SUBJECTS.iter().filter(|s| s.structure == name);
+        let of_kind = named.clone().filter(|s| s.kind == kind);
+        let wanted = |s: &&Self| fan_out.is_none() || s.fan_out == fan_out;
+        of_kind.clone().find(wanted).ok_or_else(|| {
+            let kinds = distinct(named.map(|s| s.kind.to_string())).join(", ");
+            let widths = distinct(of_kind.clone().filter_map(|s| Some(s.fan_out?.to_string())));
+            if kinds.is_empty() {
+                let known = Self::structures().join(", ");
+                let cause = format!("unknown structure {name:?}, expected one of {known}");
+                Error::at("structure", cause)
+            } else if of_kind.count() == 0 {
+                Error::at("kind", format!("{name} has no {kind}, only {kinds}"))
+            } else if widths.is_empty() {
+                Error::at("fan_out", format!("{name} has no choice of fan-out"))
+            } else {
+                let widths = widths.join(" or ");
+                Error::at("fan_out", format!("{name} is explored at fan-out {widths}"))
+            }
+        })
+    }
+
+    /// The set of this name.
+    ///
+    /// # Panics
+    /// If there is none.
+    pub fn set(name: &str) -> &'static Self {
+        Self::find(name, Kind::Set, None).unwrap_or_else(|error| panic!("{error}"))
+    }
+}
+
+fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut items = Vec::from_iter(items);
+    items.dedup();
+    items
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.structure, self.kind)?;
+        self.fan_out.map_or(Ok(()), |n| write!(f, ", fan-out {n}"))
+    }
+}
