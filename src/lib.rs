@@ -12,6 +12,7 @@ mod query;
 mod snapshot;
 mod structure;
 mod summary;
+mod tree;
 mod trie;
 mod universe;
 mod version;
@@ -19,6 +20,7 @@ mod version;
 pub use entries::{Key, Value};
 pub use snapshot::{Children, Cursor, IntoIter, Iter, Snapshot};
 pub use summary::{Max, Min, Sum, Summary};
+pub use tree::{TreeMap, TreeMultiset, TreeSet};
 pub use trie::{TrieMap, TrieMultiset, TrieSet};
 pub use universe::{OutsideUniverse, UniverseError};
 

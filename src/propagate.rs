@@ -16,22 +16,26 @@ pub trait Refresh<'g, B: Backend>: Copy {
 
     /// Reads the children's Versions, and makes the Node's next Version from them.
     /// `old` is its present one, or `None` while it has its initial one.
+    ///
+    /// The balanced tree refreshes no Node that has been removed, and answers `None` for one.
     fn gather(
         self,
         old: Option<Shared<'g, Self::Version, B>>,
         update: &mut Update<'g, B>,
-    ) -> Fresh<Self::Version, B>;
+    ) -> Option<Fresh<Self::Version, B>>;
 }
 
 /// The paper's Refresh. The new Version is always a fresh object, so a CAS succeeds only
-/// if no other has since `old` was read.
+/// if no other has since `old` was read. Returns false if the CAS fails.
 ///
 /// # Safety
 /// As for [`double_refresh`].
 #[inline]
 unsafe fn refresh<'g, B: Backend>(x: impl Refresh<'g, B>, update: &mut Update<'g, B>) -> bool {
     let old = x.version().load(Step::ReadOld, update.guard());
-    let new = x.gather(old, update);
+    let Some(new) = x.gather(old, update) else {
+        return true;
+    };
     let old = old.map(Shared::ptr);
     match x.version().install(Step::CasVersion, old, Some(new)) {
         Ok(()) => {

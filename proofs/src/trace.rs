@@ -8,7 +8,7 @@ use std::any::Any;
 use std::cell::RefCell;
 
 use augtree::seams::{self, MemoryFault, RedBlackNode};
-pub use augtree::seams::{Access, FieldState, NodeKey, Step};
+pub use augtree::seams::{Access, FieldState, NodeKey, Step, TreeChange, TreeRecord};
 use augtree_model::{Op, Response};
 
 /// The key of a Node or a Version.
@@ -62,6 +62,7 @@ pub enum Record {
         old: usize,
         new: Option<usize>,
     },
+    Tree(TreeRecord<i64, Value>),
 }
 
 /// One thing that a thread did. See [`seams::Event`].
@@ -270,6 +271,7 @@ impl From<seams::Record<'_>> for Record {
                 children,
             },
             seams::Record::Info { node, old, new } => Self::Info { node, old, new },
+            seams::Record::Tree(object) => Self::Tree(object.describe().map(read_key, read_value)),
         }
     }
 }

@@ -17,6 +17,7 @@
 //! **Kept snapshots** hold no guard. The [`keeper`] sets aside, for each, the objects
 //! that were alive when it was taken.
 
+mod inline;
 mod keeper;
 mod link;
 mod object;
@@ -27,9 +28,10 @@ use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+pub use inline::Inline;
 pub use keeper::Kept;
 pub use link::Link;
-pub use object::{Erased, Fresh, Object, Ptr, Shared};
+pub use object::{Draft, Erased, Fresh, InPlace, Object, Ptr, Shared};
 
 use crate::sync::trace::Event;
 use crate::sync::{Backend, Slots};
@@ -232,6 +234,19 @@ impl<'g, B: Backend> Update<'g, B> {
     #[inline]
     pub fn alloc<T: Object>(&mut self, value: T) -> Fresh<T, B> {
         Fresh::pooled(value, self.born, &mut self.local.pool)
+    }
+
+    /// Allocates an empty object, for the caller to fill.
+    #[inline]
+    pub fn draft<T: InPlace>(&mut self) -> Draft<T, B> {
+        // SAFETY: `init` gets the new object's place, and by `InPlace` leaves a valid `T`.
+        unsafe { Draft::new(|place| T::init(place), self.born, &mut self.local.pool) }
+    }
+
+    /// Strands what this update has unlinked so far, because it cannot reach the root.
+    #[cold]
+    pub fn strand(&mut self) {
+        self.local.stranded.append(&mut self.local.unlinked);
     }
 
     /// Frees an object that no other thread has seen.

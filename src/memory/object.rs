@@ -4,7 +4,7 @@
 use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
-use std::ops::Deref;
+use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
 use super::pool::{self, Pool};
@@ -23,6 +23,18 @@ pub trait Object: Send + Sync + Sized + 'static {
     fn record(&self) -> Record<'_> {
         Record::Opaque
     }
+}
+
+/// An object that may be too large for a stack, and so is built where it will live.
+///
+/// # Safety
+/// `init` leaves a valid `Self` in the place.
+pub unsafe trait InPlace: Object {
+    /// Writes an empty object.
+    ///
+    /// # Safety
+    /// The place is valid for writes of a `Self`.
+    unsafe fn init(place: *mut Self);
 }
 
 #[repr(C)]
@@ -84,7 +96,7 @@ impl<T, B: Backend> Ptr<T, B> {
         B::trace(|| Event::Visit {
             object: self.address(),
         });
-        // SAFETY: the caller promises a live `T`, and objects are never borrowed mutably.
+        // SAFETY: the caller promises a live `T`, and only a draft is borrowed mutably.
         unsafe { &(*self.0.as_ptr()).value }
     }
 }
@@ -152,18 +164,8 @@ impl<T: Object, B: Backend> Fresh<T, B> {
 
     #[inline]
     pub(super) fn pooled(value: T, born: u64, pool: &mut Pool) -> Self {
-        let object = pool.take(Layout::new::<Stamped<T>>()).cast::<Stamped<T>>();
-        // SAFETY: the pool gave out unused memory of this layout.
-        let value = unsafe {
-            (&raw mut (*object.as_ptr()).born).write(born);
-            (&raw mut (*object.as_ptr()).value).write(value);
-            &(*object.as_ptr()).value
-        };
-        B::trace(|| Event::Allocated {
-            object: object.addr().get(),
-            record: value.record(),
-        });
-        Self(Ptr(object, PhantomData))
+        // SAFETY: the closure writes a `T` to the place that it is given.
+        unsafe { Draft::new(|place: *mut T| place.write(value), born, pool) }.finish()
     }
 
     #[inline]
@@ -193,6 +195,51 @@ impl<T: Object, B: Backend> Fresh<T, B> {
 impl<T: Object, B: Backend> Drop for Fresh<T, B> {
     fn drop(&mut self) {
         drop(Self(self.0).into_garbage());
+    }
+}
+
+/// An object that is still being written. It is freed if dropped.
+pub struct Draft<T: Object, B: Backend>(Fresh<T, B>);
+
+impl<T: Object, B: Backend> Draft<T, B> {
+    /// # Safety
+    /// `init` writes a valid `T` to the place that it is given.
+    #[inline]
+    pub(super) unsafe fn new(init: impl FnOnce(*mut T), born: u64, pool: &mut Pool) -> Self {
+        let object = pool.take(Layout::new::<Stamped<T>>()).cast::<Stamped<T>>();
+        // SAFETY: the pool gave out unused memory of this layout.
+        unsafe {
+            (&raw mut (*object.as_ptr()).born).write(born);
+            init(&raw mut (*object.as_ptr()).value);
+        }
+        Self(Fresh(Ptr(object, PhantomData)))
+    }
+
+    #[inline]
+    pub fn finish(self) -> Fresh<T, B> {
+        B::trace(|| Event::Allocated {
+            object: self.0.ptr().address(),
+            record: self.record(),
+        });
+        self.0
+    }
+}
+
+impl<T: Object, B: Backend> Deref for Draft<T, B> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: `new` made a valid object, which `self` owns.
+        unsafe { &(*self.0.ptr().0.as_ptr()).value }
+    }
+}
+
+impl<T: Object, B: Backend> DerefMut for Draft<T, B> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: a draft gives out no pointer, so this borrow is the only way to the object.
+        unsafe { &mut (*self.0.ptr().0.as_ptr()).value }
     }
 }
 

@@ -4,12 +4,15 @@
 //! and multisets. The public types put one of those fronts on it.
 
 mod bst;
+mod flag;
+mod tree;
 mod trie;
 mod wide_trie;
 
 use std::borrow::Borrow;
 
 pub use bst::Bst;
+pub use tree::Tree;
 pub use trie::Trie;
 pub use wide_trie::WideTrie;
 

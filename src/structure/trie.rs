@@ -136,12 +136,12 @@ impl<'g, L: Binary<Entries = Unique<u64>>> Refresh<'g, L::Backend> for Node<'g, 
         self,
         _old: Option<Shared<'g, L::Version, L::Backend>>,
         update: &mut Update<'g, L::Backend>,
-    ) -> Fresh<L::Version, L::Backend> {
+    ) -> Option<Fresh<L::Version, L::Backend>> {
         let [left, right] = [0, 1].map(|side| self.trie.node(2 * self.index + side));
         let read = |x: Self| x.or_initial(x.version().load(Step::ReadChildVersion, update.guard()));
         let (v_left, v_right) = (read(left), read(right));
         // SAFETY: whoever replaces a child's Version refreshes this Node before retiring it.
-        update.alloc(unsafe { L::join(&NodeKey::Real(right.least_key()), v_left, v_right) })
+        Some(update.alloc(unsafe { L::join(&NodeKey::Real(right.least_key()), v_left, v_right) }))
     }
 }
 

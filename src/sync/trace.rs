@@ -34,7 +34,7 @@ pub enum Step {
     Validate,
     /// It tries to flag the Node.
     Flag,
-    /// A delete, or its helper, tries to mark the leaf's parent.
+    /// An update, or its helper, tries to mark a Node that is to be removed.
     Mark,
     /// It reads the sibling that will take the parent's place.
     ReadSibling,
@@ -44,6 +44,10 @@ pub enum Step {
     Unflag,
     /// A failed attempt looks for a mark on the top of its stack.
     Backtrack,
+    /// The balanced tree asks whether a Node has been removed.
+    ReadMark,
+    /// The balanced tree tries to give a new Node its first Version.
+    Fill,
     /// A part of a trie's Node tree is looked up, or made on first use.
     Grow,
     /// Bookkeeping for kept snapshots. It never touches a Node or a Version.
@@ -87,6 +91,118 @@ pub trait RedBlackNode {
     fn child(&self, side: usize) -> Option<&dyn RedBlackNode>;
 }
 
+/// What one swing of a child pointer does to the balanced tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum TreeChange {
+    /// A leaf gives way to a copy with one entry changed.
+    ReplaceLeaf,
+    /// A full leaf becomes two.
+    SplitLeaf,
+    /// A full Node becomes two.
+    SplitNode,
+    /// The full top Node becomes two, under a new top.
+    Grow,
+    /// A short leaf and its neighbour become one.
+    MergeLeaves,
+    /// A short leaf and its neighbour share their entries evenly.
+    ShareLeaves,
+    /// A short Node and its neighbour become one.
+    MergeNodes,
+    /// A short Node and its neighbour share their children evenly.
+    ShareNodes,
+    /// The top's only two children become one, which is the new top.
+    Shrink,
+}
+
+/// An object of the balanced tree, with keys `K` and values `V`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum TreeRecord<K, V> {
+    /// A leaf, which is its own Version.
+    Leaf { entries: Vec<(K, V)>, sum: usize },
+    /// The root has height 0. Any other Node has its distance from the leaves.
+    Node {
+        height: usize,
+        keys: Vec<K>,
+        version: FieldState,
+        flag: FieldState,
+        children: Vec<FieldState>,
+    },
+    /// A Version with the keys of `node`. Each child comes with the sum of those before it.
+    Version {
+        node: usize,
+        children: Vec<(usize, usize)>,
+        sum: usize,
+    },
+    /// A plan to flag `node`, mark `marked`, and replace the child `old` by `new`.
+    Info {
+        change: TreeChange,
+        node: usize,
+        marked: Vec<usize>,
+        old: usize,
+        new: usize,
+    },
+}
+
+impl<K, V> TreeRecord<K, V> {
+    /// The same record, with its keys and values converted.
+    pub fn map<L, W>(self, key: impl Fn(K) -> L, value: impl Fn(V) -> W) -> TreeRecord<L, W> {
+        match self {
+            Self::Leaf { entries, sum } => {
+                let entries = entries
+                    .into_iter()
+                    .map(|(k, v)| (key(k), value(v)))
+                    .collect();
+                TreeRecord::Leaf { entries, sum }
+            }
+            Self::Node {
+                height,
+                keys,
+                version,
+                flag,
+                children,
+            } => {
+                let keys = keys.into_iter().map(key).collect();
+                TreeRecord::Node {
+                    height,
+                    keys,
+                    version,
+                    flag,
+                    children,
+                }
+            }
+            Self::Version {
+                node,
+                children,
+                sum,
+            } => TreeRecord::Version {
+                node,
+                children,
+                sum,
+            },
+            Self::Info {
+                change,
+                node,
+                marked,
+                old,
+                new,
+            } => TreeRecord::Info {
+                change,
+                node,
+                marked,
+                old,
+                new,
+            },
+        }
+    }
+}
+
+/// An object of the balanced tree.
+#[allow(missing_docs)]
+pub trait TreeObject {
+    fn describe(&self) -> TreeRecord<&dyn Any, &dyn Any>;
+}
+
 /// The contents of a new object.
 #[derive(Clone, Copy)]
 #[allow(missing_docs)]
@@ -116,6 +232,8 @@ pub enum Record<'a> {
         old: usize,
         new: Option<usize>,
     },
+    /// Any object of the balanced tree.
+    Tree(&'a dyn TreeObject),
 }
 
 /// One thing that a thread did. No other thread runs between an access and its event.

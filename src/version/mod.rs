@@ -8,6 +8,7 @@
 //! its whole tree.
 
 mod mirror;
+pub mod paged;
 mod red_black;
 mod wide;
 

@@ -29,7 +29,7 @@ impl<L: Binary> Node<L> {
             is_leaf: true,
             version: version.into(),
             children: Default::default(),
-            flag: FlagWord::new(),
+            flag: FlagWord::<L>::default(),
         }
     }
 
@@ -67,7 +67,7 @@ impl<'g, L: Binary> Refresh<'g, L::Backend> for NodeRef<'g, L> {
         self,
         _old: Option<Shared<'g, L::Version, L::Backend>>,
         update: &mut Update<'g, L::Backend>,
-    ) -> Fresh<L::Version, L::Backend> {
+    ) -> Option<Fresh<L::Version, L::Backend>> {
         let (x, guard) = (self.get(), update.guard());
         let [v_left, v_right] = x.children.each_ref().map(|pointer| {
             // A child that has been removed meanwhile may have any Version at all.
@@ -82,7 +82,7 @@ impl<'g, L: Binary> Refresh<'g, L::Backend> for NodeRef<'g, L> {
         // SAFETY: whoever replaces or removes a child's Version refreshes this Node before
         // retiring it, unless this Node was removed first. Then it is reached only under
         // guards that are older than the retirement.
-        update.alloc(unsafe { L::join(&x.key, v_left, v_right) })
+        Some(update.alloc(unsafe { L::join(&x.key, v_left, v_right) }))
     }
 }
 
@@ -110,7 +110,7 @@ impl<L: Binary> Triangle<L> {
             children: leaves
                 .each_ref()
                 .map(|leaf| unsafe { Link::to(leaf.ptr()) }),
-            flag: FlagWord::new(),
+            flag: FlagWord::<L>::default(),
         });
         Self { top, leaves }
     }

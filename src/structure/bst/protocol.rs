@@ -5,32 +5,22 @@
 //! for good. A thread that meets a flag or a mark finishes that work itself. The Info gives
 //! sides and not keys, so helping never runs a user's code.
 //!
-//! A flag is set by a CAS from the clean word that was read *before* the child pointer. A
-//! clean word is a count of the Node's past flags, so if the CAS succeeds, the pointer has
-//! not changed; and no word holds the address of an Info that might be freed. (Where a
-//! pointer has 32 bits, the count wraps after 2^30 updates of one Node.)
-//!
 //! The update that made an Info retires it, and the Nodes that it removed, once the flag
 //! is off. A helper that reached them saw the flag, or the marked parent, before that.
 
-use std::marker::PhantomData;
-use std::ptr;
-
 use super::node::{Node, NodeRef};
 use crate::memory::{Fresh, Object, Ptr, Shared, Update};
-use crate::sync::trace::{FieldState, Record, Step};
-use crate::sync::{Layer, Pointer};
+use crate::structure::flag::{self, Clean, Word};
+use crate::sync::Layer;
+use crate::sync::trace::{Record, Step};
 use crate::version::{Binary, Layout};
 
-/// The rest of the word is a count. Anyone may flag the Node.
-const CLEAN: usize = 0;
-/// The rest of the word is an Info. Swing its child pointer, and unflag.
+/// Swing the Info's child pointer, and unflag.
 const INSERT_FLAG: usize = 1;
-/// The rest of the word is an Info. Mark the child if possible; if not, unflag.
+/// Mark the child if possible; if not, unflag.
 const DELETE_FLAG: usize = 2;
-/// The rest of the word is an Info. This Node's children are final: splice it out.
+/// This Node's children are final: splice it out.
 const MARK: usize = 3;
-const TAG: usize = 3;
 
 type Guard<L> = <<L as Layout>::Backend as Layer>::Guard;
 type InfoRef<'g, L> = Shared<'g, Info<L>, <L as Layout>::Backend>;
@@ -50,66 +40,11 @@ impl<L: Binary> Clone for Edge<'_, L> {
 
 impl<L: Binary> Copy for Edge<'_, L> {}
 
-/// The value of a clean flag word.
-#[derive(Clone, Copy)]
-pub struct Clean(usize);
-
-impl Clean {
-    fn word(self) -> *mut () {
-        ptr::without_provenance_mut(self.0)
-    }
-
-    fn next(self) -> Self {
-        Self(self.0.wrapping_add(TAG + 1))
-    }
-}
-
-/// What a flag word held.
-enum Flag<'g, L: Binary> {
-    Clean(Clean),
-    Insert(InfoRef<'g, L>),
-    Delete(InfoRef<'g, L>),
-    Mark(InfoRef<'g, L>),
-}
-
-fn tagged<L: Binary>(info: Ptr<Info<L>, L::Backend>, tag: usize) -> *mut () {
-    info.raw().map_addr(|address| address | tag)
-}
-
-pub struct FlagWord<L: Binary>(Pointer<L::Backend>, PhantomData<L>);
-
-impl<L: Binary> FlagWord<L> {
-    pub fn new() -> Self {
-        Self(Pointer::<L::Backend>::new(Clean(0).word()), PhantomData)
-    }
-
-    pub fn state(&self) -> FieldState {
-        self.0.state()
-    }
-
-    fn load<'g>(&'g self, step: Step, guard: &'g Guard<L>) -> Flag<'g, L> {
-        Self::decode(self.0.load(step), guard)
-    }
-
-    /// Takes a word that was just read from a Node reached under this guard.
-    fn decode<'g>(word: *mut (), _guard: &'g Guard<L>) -> Flag<'g, L> {
-        let (tag, info) = (word.addr() & TAG, word.map_addr(|address| address & !TAG));
-        let Some(info) = Ptr::from_raw(info).filter(|_| tag != CLEAN) else {
-            return Flag::Clean(Clean(word.addr()));
-        };
-        // SAFETY: an Info is retired after its flag is off, and together with the Node
-        // that it marks. The guard is older than either.
-        let info = unsafe { Shared::new(info) };
-        match tag {
-            INSERT_FLAG => Flag::Insert(info),
-            DELETE_FLAG => Flag::Delete(info),
-            _ => Flag::Mark(info),
-        }
-    }
-}
+pub type FlagWord<L> = flag::FlagWord<Info<L>, <L as Layout>::Backend>;
+type Flag<'g, L> = Word<'g, Info<L>, <L as Layout>::Backend>;
 
 /// All that a helper needs to finish an update.
-struct Info<L: Binary> {
+pub struct Info<L: Binary> {
     /// The flagged Node, and its word before the flag.
     node: Ptr<Node<L>, L::Backend>,
     clean: Clean,
@@ -159,7 +94,7 @@ impl<L: Binary> Object for Info<L> {
 pub fn read_clean<'g, L: Binary>(edge: Edge<'g, L>, guard: &'g Guard<L>) -> Option<Clean> {
     let parent = edge.parent.get();
     match parent.flag.load(Step::ReadFlag, guard) {
-        Flag::Clean(clean) => {
+        Word::Clean(clean) => {
             let child = parent.children[edge.side].follow(Step::Validate, guard);
             (child.ptr() == edge.child.ptr()).then_some(clean)
         }
@@ -216,7 +151,7 @@ pub fn splice<'g, L: Binary>(
 
 /// Whether the Node is marked, in which case it is out of the tree when this returns.
 pub fn help_if_marked<'g, L: Binary>(node: NodeRef<'g, L>, guard: &'g Guard<L>) -> bool {
-    let Flag::Mark(info) = node.get().flag.load(Step::Backtrack, guard) else {
+    let Word::Busy(info, MARK) = node.get().flag.load(Step::Backtrack, guard) else {
         return false;
     };
     finish(info, guard);
@@ -238,10 +173,10 @@ fn flag<'g, L: Binary>(
         old: edge.child.ptr(),
         plan,
     });
-    let flagged = flagged_word(info.share());
-    if let Err(found) = edge.parent.flag.0.cas(Step::Flag, clean.word(), flagged) {
+    let (word, tag) = (&edge.parent.get().flag, flag_tag(&info.share()));
+    if let Err(found) = word.set(Step::Flag, clean, info.ptr(), tag, update.guard()) {
         update.discard(info);
-        help(FlagWord::<L>::decode(found, update.guard()), update.guard());
+        help(found, update.guard());
         return None;
     }
     let info = info.publish();
@@ -253,10 +188,10 @@ fn flag<'g, L: Binary>(
     }
 }
 
-fn flagged_word<L: Binary>(info: InfoRef<'_, L>) -> *mut () {
+fn flag_tag<L: Binary>(info: &Info<L>) -> usize {
     match info.plan {
-        Plan::Replace(_) => tagged(info.ptr(), INSERT_FLAG),
-        Plan::Splice { .. } => tagged(info.ptr(), DELETE_FLAG),
+        Plan::Replace(_) => INSERT_FLAG,
+        Plan::Splice { .. } => DELETE_FLAG,
     }
 }
 
@@ -265,11 +200,7 @@ fn mark<'g, L: Binary>(info: InfoRef<'g, L>, guard: &'g Guard<L>) -> Result<(), 
     let Plan::Splice { clean, .. } = info.plan else {
         return Ok(());
     };
-    let marked = tagged(info.ptr(), MARK);
-    match info.parent().flag.0.cas(Step::Mark, clean.word(), marked) {
-        Err(found) if found != marked => Err(FlagWord::decode(found, guard)),
-        _ => Ok(()),
-    }
+    (info.get().parent().flag).set(Step::Mark, clean, info.ptr(), MARK, guard)
 }
 
 /// Swings the child pointer of an update that can no longer fail, and unflags.
@@ -288,8 +219,7 @@ fn finish<'g, L: Binary>(info: InfoRef<'g, L>, guard: &'g Guard<L>) {
 }
 
 fn unflag<L: Binary>(info: InfoRef<'_, L>) {
-    // If this fails, another thread has done it.
-    let _ = (info.node().flag.0).cas(Step::Unflag, flagged_word(info), info.clean.next().word());
+    (info.node().flag).clear(info.clean, info.ptr(), flag_tag(&info));
 }
 
 /// Finishes the update that `flag` belongs to, or backs it out if it is a delete that
@@ -298,9 +228,9 @@ fn help<'g, L: Binary>(mut flag: Flag<'g, L>, guard: &'g Guard<L>) {
     let mut stopped = Vec::new();
     loop {
         match flag {
-            Flag::Clean(_) => break,
-            Flag::Insert(info) | Flag::Mark(info) => break finish(info, guard),
-            Flag::Delete(info) => match mark(info, guard) {
+            Word::Clean(_) => break,
+            Word::Busy(info, INSERT_FLAG | MARK) => break finish(info, guard),
+            Word::Busy(info, _) => match mark(info, guard) {
                 Ok(()) => break finish(info, guard),
                 Err(obstacle) => {
                     stopped.push(info);

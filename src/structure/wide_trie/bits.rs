@@ -39,9 +39,9 @@ impl<'g, const F: usize, B: Backend> Refresh<'g, B> for Words<'g, F, B> {
         self,
         old: Option<Shared<'g, Bitmap<F>, B>>,
         update: &mut Update<'g, B>,
-    ) -> Fresh<Bitmap<F>, B> {
+    ) -> Option<Fresh<Bitmap<F>, B>> {
         let words = array::from_fn(|i| self.1[i].load(Step::ReadChildVersion));
-        update.alloc(Bitmap::new(old.map(Shared::get), words))
+        Some(update.alloc(Bitmap::new(old.map(Shared::get), words)))
     }
 }
 

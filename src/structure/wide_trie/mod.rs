@@ -150,15 +150,15 @@ impl<'g, L: Lowest<F, B>, const F: usize, B: Backend> Refresh<'g, B> for Interna
         self,
         old: Option<Shared<'g, Self::Version, B>>,
         update: &mut Update<'g, B>,
-    ) -> Fresh<Self::Version, B> {
+    ) -> Option<Fresh<Self::Version, B>> {
         let old = old.map(Shared::get);
         // SAFETY: these are this Node's own children.
-        unsafe {
+        Some(unsafe {
             match &self.node.children {
                 Children::Internal { versions, .. } => self.gather_from(versions, old, update),
                 Children::Lowest { versions, .. } => self.gather_from(versions, old, update),
             }
-        }
+        })
     }
 }
 

@@ -1,0 +1,338 @@
+//! The Versions of the balanced tree: leaves of up to `L` entries, under branches of up to
+//! `F` children.
+//!
+//! A [`Leaf`] never changes, so it is its own Version. A [`Branch`] holds its children's
+//! counts as prefix sums, and borrows the routing keys of its Node, which never change
+//! either. So a Refresh clones no key.
+
+use std::any::Any;
+use std::borrow::Borrow;
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::ptr::NonNull;
+
+use super::{Entry, Layout, Part, Search};
+use crate::Summary;
+use crate::entries::Entries;
+use crate::memory::{Draft, Fresh, InPlace, Inline, Object, Ptr};
+use crate::sync::Backend;
+use crate::sync::trace::{Event, Record, TreeObject, TreeRecord};
+
+/// Which child holds `key`. A routing key is the least key of the child on its right.
+#[inline]
+pub fn route<K: Borrow<Q>, Q: Ord + ?Sized>(keys: &[K], key: &Q) -> usize {
+    keys.partition_point(|own| own.borrow() <= key)
+}
+
+/// Entries in ascending order.
+#[repr(C)]
+pub struct Leaf<E: Entries, const L: usize> {
+    count: usize,
+    summary: Option<E::Summary>,
+    keys: Inline<E::Key, L>,
+    /// As many as there are keys.
+    values: Inline<E::Value, L>,
+}
+
+impl<E: Entries, const L: usize> Leaf<E, L> {
+    #[inline]
+    pub fn keys(&self) -> &[E::Key] {
+        &self.keys
+    }
+
+    #[inline]
+    pub fn values(&self) -> &[E::Value] {
+        &self.values
+    }
+
+    /// The key's index, or the index at which it belongs.
+    #[inline]
+    pub fn find<Q: Ord + ?Sized>(&self, key: &Q) -> Result<usize, usize>
+    where
+        E::Key: Borrow<Q>,
+    {
+        self.keys.binary_search_by(|own| own.borrow().cmp(key))
+    }
+
+    #[inline]
+    pub fn push(&mut self, key: E::Key, value: E::Value) {
+        self.keys.push(key);
+        self.values.push(value);
+    }
+
+    /// Appends clones of some of another leaf's entries.
+    #[inline]
+    pub fn copy(&mut self, from: &Self, indices: Range<usize>) {
+        self.keys.extend_from_slice(&from.keys[indices.clone()]);
+        self.values.extend_from_slice(&from.values[indices]);
+    }
+
+    /// Counts and summarizes a leaf that has all its entries.
+    #[inline]
+    pub fn seal<B: Backend>(mut draft: Draft<Self, B>) -> Fresh<Self, B> {
+        let leaf = &mut *draft;
+        leaf.count = leaf.before(leaf.keys.len());
+        let entries = leaf.keys.iter().zip(leaf.values.iter());
+        let summaries = entries.map(|(key, value)| E::Summary::of(key, value));
+        leaf.summary = E::summarize(leaf.count, summaries);
+        draft.finish()
+    }
+
+    #[inline]
+    fn before(&self, index: usize) -> usize {
+        if E::UNIQUE {
+            return index;
+        }
+        self.values[..index].iter().map(E::weight).sum()
+    }
+
+    #[inline]
+    fn holding(&self, rank: usize) -> usize {
+        if E::UNIQUE {
+            return rank;
+        }
+        let mut end = 0;
+        let ends_by_rank = |value: &&E::Value| {
+            end += E::weight(value);
+            end <= rank
+        };
+        self.values.iter().take_while(ends_by_rank).count()
+    }
+}
+
+// SAFETY: `init` writes every field.
+unsafe impl<E: Entries, const L: usize> InPlace for Leaf<E, L> {
+    #[inline]
+    unsafe fn init(leaf: *mut Self) {
+        // SAFETY: the caller promises the place.
+        unsafe {
+            (&raw mut (*leaf).count).write(0);
+            (&raw mut (*leaf).summary).write(None);
+            Inline::init(&raw mut (*leaf).keys);
+            Inline::init(&raw mut (*leaf).values);
+        }
+    }
+}
+
+impl<E: Entries, const L: usize> Object for Leaf<E, L> {
+    fn record(&self) -> Record<'_> {
+        Record::Tree(self)
+    }
+}
+
+impl<E: Entries, const L: usize> TreeObject for Leaf<E, L> {
+    fn describe(&self) -> TreeRecord<&dyn Any, &dyn Any> {
+        let entries = self.keys.iter().zip(self.values.iter());
+        TreeRecord::Leaf {
+            entries: entries.map(|(key, value)| (key as _, value as _)).collect(),
+            sum: self.count,
+        }
+    }
+}
+
+/// A child's Version, and the count of the children before it.
+struct Slot<B> {
+    start: usize,
+    version: Ptr<(), B>,
+}
+
+/// The Version of an internal Node.
+#[repr(C)]
+pub struct Branch<E: Entries, const L: usize, const F: usize, B: Backend> {
+    /// The routing keys, one fewer than the children. They lie in the object at `node`.
+    keys: NonNull<[E::Key]>,
+    node: usize,
+    /// Whether the children are leaves. If not, they are branches.
+    is_lowest: bool,
+    count: usize,
+    summary: Option<E::Summary>,
+    slots: Inline<Slot<B>, F>,
+}
+
+// SAFETY: `keys` is in effect a shared reference to keys, which are `Sync`.
+unsafe impl<E: Entries, const L: usize, const F: usize, B: Backend> Send for Branch<E, L, F, B> {}
+// SAFETY: as for `Send`.
+unsafe impl<E: Entries, const L: usize, const F: usize, B: Backend> Sync for Branch<E, L, F, B> {}
+
+impl<E: Entries, const L: usize, const F: usize, B: Backend> Branch<E, L, F, B> {
+    /// Fills an empty branch with the Version that `child` gives for each index, or stops
+    /// when it gives none. `old` is any earlier branch, whose counts save reading the
+    /// children that it has too.
+    ///
+    /// # Safety
+    /// The children are leaves if `is_lowest`, and otherwise branches. Neither they nor the
+    /// keys, which lie in the object at `node`, are freed while a thread can still use
+    /// this branch. The children of `old` are alive.
+    #[inline]
+    pub unsafe fn collect(
+        &mut self,
+        (node, keys): (usize, &[E::Key]),
+        is_lowest: bool,
+        old: Option<&Self>,
+        mut child: impl FnMut(usize) -> Option<Ptr<(), B>>,
+    ) -> Option<()> {
+        (self.node, self.keys, self.is_lowest) = (node, keys.into(), is_lowest);
+        let (old, old_count) = old.map_or((&[][..], 0), |old| (&old.slots, old.count));
+        let mut start = 0;
+        for index in 0..keys.len() + 1 {
+            let version = child(index)?;
+            self.slots.push(Slot { start, version });
+            start += match old.get(index) {
+                Some(same) if same.version == version => {
+                    old.get(index + 1).map_or(old_count, |next| next.start) - same.start
+                }
+                _ => Paged::count(self.child(index)),
+            };
+        }
+        self.count = start;
+        Some(())
+    }
+
+    /// Summarizes a branch that has all its children.
+    #[inline]
+    pub fn seal(mut draft: Draft<Self, B>) -> Fresh<Self, B> {
+        let summaries = (0..draft.slots.len()).filter_map(|i| Paged::summary(draft.child(i)));
+        draft.summary = E::summarize(draft.count, summaries);
+        draft.finish()
+    }
+
+    #[inline]
+    fn keys(&self) -> &[E::Key] {
+        B::trace(|| Event::Visit { object: self.node });
+        // SAFETY: by `collect` they live while `self` is in use; before it there are none.
+        unsafe { self.keys.as_ref() }
+    }
+
+    #[inline]
+    fn child(&self, index: usize) -> At<'_, E, L, F, B> {
+        let version = self.slots[index].version;
+        // SAFETY: by `collect` it has this type, and lives while `self` is in use.
+        unsafe {
+            if self.is_lowest {
+                At::Leaf(version.cast().get())
+            } else {
+                At::Branch(version.cast().get())
+            }
+        }
+    }
+}
+
+// SAFETY: `init` writes every field.
+unsafe impl<E: Entries, const L: usize, const F: usize, B: Backend> InPlace for Branch<E, L, F, B> {
+    #[inline]
+    unsafe fn init(branch: *mut Self) {
+        // SAFETY: the caller promises the place.
+        unsafe {
+            (&raw mut (*branch).keys).write(NonNull::slice_from_raw_parts(NonNull::dangling(), 0));
+            (&raw mut (*branch).node).write(0);
+            (&raw mut (*branch).is_lowest).write(true);
+            (&raw mut (*branch).count).write(0);
+            (&raw mut (*branch).summary).write(None);
+            Inline::init(&raw mut (*branch).slots);
+        }
+    }
+}
+
+impl<E: Entries, const L: usize, const F: usize, B: Backend> Object for Branch<E, L, F, B> {
+    fn record(&self) -> Record<'_> {
+        Record::Tree(self)
+    }
+}
+
+impl<E: Entries, const L: usize, const F: usize, B: Backend> TreeObject for Branch<E, L, F, B> {
+    fn describe(&self) -> TreeRecord<&dyn Any, &dyn Any> {
+        let child = |slot: &Slot<B>| (slot.version.address(), slot.start);
+        TreeRecord::Version {
+            node: self.node,
+            children: self.slots.iter().map(child).collect(),
+            sum: self.count,
+        }
+    }
+}
+
+pub struct Paged<E, const L: usize, const F: usize, B>(PhantomData<(E, B)>);
+
+pub enum At<'a, E: Entries, const L: usize, const F: usize, B: Backend> {
+    Branch(&'a Branch<E, L, F, B>),
+    Leaf(&'a Leaf<E, L>),
+}
+
+impl<E: Entries, const L: usize, const F: usize, B: Backend> Clone for At<'_, E, L, F, B> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<E: Entries, const L: usize, const F: usize, B: Backend> Copy for At<'_, E, L, F, B> {}
+
+impl<E: Entries, const L: usize, const F: usize, B: Backend> Layout for Paged<E, L, F, B> {
+    type Entries = E;
+    type Backend = B;
+    type Version = Branch<E, L, F, B>;
+    type KeyRef<'a> = &'a E::Key;
+    type At<'a> = At<'a, E, L, F, B>;
+
+    #[inline]
+    fn open(root: &Self::Version) -> Self::At<'_> {
+        At::Branch(root)
+    }
+
+    #[inline]
+    fn count(at: Self::At<'_>) -> usize {
+        match at {
+            At::Branch(branch) => branch.count,
+            At::Leaf(leaf) => leaf.count,
+        }
+    }
+
+    #[inline]
+    fn summary<'a>(at: Self::At<'a>) -> Option<&'a E::Summary> {
+        match at {
+            At::Branch(branch) => branch.summary.as_ref(),
+            At::Leaf(leaf) => leaf.summary.as_ref(),
+        }
+    }
+
+    #[inline]
+    fn part(at: Self::At<'_>, index: usize) -> Part<'_, Self> {
+        match at {
+            At::Branch(branch) => Part::Subtree(branch.child(index)),
+            At::Leaf(leaf) => Part::Entry(Entry {
+                key: &leaf.keys[index],
+                value: &leaf.values[index],
+            }),
+        }
+    }
+
+    #[inline]
+    fn before(at: Self::At<'_>, index: usize) -> usize {
+        match at {
+            At::Branch(branch) => (branch.slots.get(index)).map_or(branch.count, |slot| slot.start),
+            At::Leaf(leaf) => leaf.before(index),
+        }
+    }
+
+    /// An empty child starts where the next does, so this takes the last that starts in time.
+    #[inline]
+    fn holding(at: Self::At<'_>, rank: usize) -> usize {
+        match at {
+            At::Branch(branch) => branch.slots.partition_point(|slot| slot.start <= rank) - 1,
+            At::Leaf(leaf) => leaf.holding(rank),
+        }
+    }
+}
+
+impl<E, const L: usize, const F: usize, B, Q> Search<Q> for Paged<E, L, F, B>
+where
+    E: Entries<Key: Borrow<Q>>,
+    B: Backend,
+    Q: Ord + ?Sized,
+{
+    #[inline]
+    fn locate(at: Self::At<'_>, key: &Q) -> Result<usize, usize> {
+        match at {
+            At::Branch(branch) => Ok(route(branch.keys(), key)),
+            At::Leaf(leaf) => leaf.find(key),
+        }
+    }
+}

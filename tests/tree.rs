@@ -1,0 +1,172 @@
+//! What only the balanced tree promises: its shape, and memory that follows its size.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::collections::BTreeSet;
+use std::thread;
+
+use augtree::kind::Collection;
+use augtree::{Cursor, TreeSet, seams};
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+
+thread_local! {
+    static BYTES: Cell<isize> = const { Cell::new(0) };
+}
+
+/// Counts the bytes that each thread holds, so that tests do not disturb each other.
+struct Counting;
+
+// SAFETY: it passes every call on to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        BYTES.set(BYTES.get() + layout.size() as isize);
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        BYTES.set(BYTES.get() - layout.size() as isize);
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Checks that all entries are equally deep and that no node is short or too wide, and
+/// returns that depth.
+fn height<C: Collection>(at: Cursor<'_, C>, [leaf, fan_out]: [usize; 2], depth: usize) -> usize {
+    let below: Vec<_> = at
+        .children()
+        .map(|child| height(child, [leaf, fan_out], depth + 1))
+        .collect();
+    let Some(&first) = below.first() else {
+        return 0;
+    };
+    assert!(below.iter().all(|&other| other == first), "uneven depth");
+    let allowed = match (first, depth) {
+        (0, 1) => 1..=leaf,
+        (0, _) => (leaf / 3).max(1)..=leaf,
+        (1, 0) => 1..=fan_out,
+        (_, 0) => 2..=fan_out,
+        _ => (fan_out / 3).max(2)..=fan_out,
+    };
+    assert!(
+        allowed.contains(&below.len()),
+        "{} is not in {allowed:?}",
+        below.len()
+    );
+    first + 1
+}
+
+fn check<const L: usize, const F: usize>(set: &TreeSet<u32, L, F>, expected: &BTreeSet<u32>) {
+    let snapshot = set.snapshot();
+    assert!(snapshot.iter().eq(expected));
+    assert!(seams::leaves(set).iter().map(|(key, ())| key).eq(expected));
+    if let Some(top) = snapshot.cursor() {
+        let most = 2 + expected.len().ilog((F / 3).max(2)) as usize;
+        assert!(height(top, [L, F], 0) <= most);
+    }
+}
+
+fn orders(n: u32) -> [Vec<u32>; 5] {
+    let mut shuffled = Vec::from_iter(0..n);
+    shuffled.shuffle(&mut StdRng::seed_from_u64(1));
+    let inward = (0..n).map(|i| if i % 2 == 0 { i / 2 } else { n - 1 - i / 2 });
+    let mut sparse_last = Vec::from_iter(0..n);
+    sparse_last.sort_by_key(|key| key.trailing_zeros());
+    [
+        (0..n).collect(),
+        (0..n).rev().collect(),
+        shuffled,
+        inward.collect(),
+        sparse_last,
+    ]
+}
+
+fn fill_and_empty<const L: usize, const F: usize>(n: u32) {
+    for inserts in orders(n) {
+        for removes in orders(n) {
+            let (set, mut expected) = (TreeSet::<u32, L, F>::default(), BTreeSet::new());
+            for (step, key) in (0..).zip(inserts.iter().chain(&removes)) {
+                if step < n {
+                    assert!(set.insert(*key) && expected.insert(*key));
+                } else {
+                    assert!(set.remove(key) && expected.remove(key));
+                }
+                if step % (n / 8) == 0 || expected.len() < 10 {
+                    check(&set, &expected);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn the_height_is_logarithmic_after_any_order_of_updates() {
+    fill_and_empty::<2, 4>(600);
+    fill_and_empty::<3, 5>(600);
+    fill_and_empty::<7, 9>(2_000);
+    fill_and_empty::<64, 16>(12_000);
+}
+
+#[test]
+fn a_bulk_load_is_balanced_at_every_size() {
+    for n in (0..200).chain([577, 5_000]) {
+        let expected = BTreeSet::from_iter(0..n);
+        check(&TreeSet::<u32, 2, 4>::from_iter(0..n), &expected);
+        check(&TreeSet::<u32, 9, 9>::from_iter(0..n), &expected);
+        check(&TreeSet::<u32>::from_iter(0..n), &expected);
+    }
+}
+
+/// Each thread owns every fourth key, so it knows what each update must return.
+#[test]
+fn racing_updates_leave_the_tree_balanced() {
+    let set = TreeSet::<u32, 2, 4>::default();
+    let churn = |lane: u32| {
+        let (mut random, mut mine) = (StdRng::seed_from_u64(lane.into()), BTreeSet::new());
+        for step in 0..60_000 {
+            let key = random.random_range(0..64) * 4 + lane;
+            if random.random_bool([0.9, 0.05][step / 500 % 2]) {
+                assert_eq!(set.insert(key), mine.insert(key));
+            } else {
+                assert_eq!(set.remove(&key), mine.remove(&key));
+            }
+            assert_eq!(set.contains(&key), mine.contains(&key));
+        }
+        mine
+    };
+    let expected = thread::scope(|threads| {
+        let lanes = [0, 1, 2, 3].map(|lane| threads.spawn(move || churn(lane)));
+        lanes
+            .into_iter()
+            .flat_map(|lane| lane.join().unwrap())
+            .collect()
+    });
+    check(&set, &expected);
+}
+
+#[test]
+fn memory_follows_the_number_of_keys() {
+    const KEYS: u64 = 1_000_000;
+    let before = BYTES.get();
+    let held = || (BYTES.get() - before) as u64;
+    // Another test's thread may stall while pinned, and so hold garbage back for a while.
+    let settles_below = |set: &TreeSet<u64>, bytes: u64| {
+        (0..5_000_000).any(|_| set.insert(KEYS) && set.remove(&KEYS) && held() <= bytes)
+    };
+
+    let set = TreeSet::new();
+    (0..KEYS).for_each(|key| _ = set.insert(key));
+    assert!(settles_below(&set, 24 * KEYS), "{} bytes", held());
+    (0..KEYS)
+        .filter(|key| key % 10 != 0)
+        .for_each(|key| _ = set.remove(&key));
+    assert!(settles_below(&set, 24 * KEYS / 5), "{} bytes", held());
+    (0..KEYS).for_each(|key| _ = set.remove(&key));
+    assert!(settles_below(&set, 1 << 20), "{} bytes", held());
+}
