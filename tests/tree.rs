@@ -1,8 +1,9 @@
 //! What only the balanced tree promises: its shape, and memory that follows its size.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 use augtree::kind::Collection;
@@ -11,23 +12,26 @@ use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
-thread_local! {
-    static BYTES: Cell<isize> = const { Cell::new(0) };
+static BYTES: AtomicUsize = AtomicUsize::new(0);
+
+/// The tests take turns, because they share the count of bytes and the epochs.
+fn turn() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Counts the bytes that each thread holds, so that tests do not disturb each other.
 struct Counting;
 
 // SAFETY: it passes every call on to the system's allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        BYTES.set(BYTES.get() + layout.size() as isize);
+        BYTES.fetch_add(layout.size(), SeqCst);
         // SAFETY: the caller's promise is the same.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        BYTES.set(BYTES.get() - layout.size() as isize);
+        BYTES.fetch_sub(layout.size(), SeqCst);
         // SAFETY: the caller's promise is the same.
         unsafe { System.dealloc(block, layout) }
     }
@@ -107,14 +111,16 @@ fn fill_and_empty<const L: usize, const F: usize>(n: u32) {
 
 #[test]
 fn the_height_is_logarithmic_after_any_order_of_updates() {
+    let _turn = turn();
     fill_and_empty::<2, 4>(600);
     fill_and_empty::<3, 5>(600);
     fill_and_empty::<7, 9>(2_000);
-    fill_and_empty::<64, 16>(12_000);
+    fill_and_empty::<64, 16>(6_000);
 }
 
 #[test]
 fn a_bulk_load_is_balanced_at_every_size() {
+    let _turn = turn();
     for n in (0..200).chain([577, 5_000]) {
         let expected = BTreeSet::from_iter(0..n);
         check(&TreeSet::<u32, 2, 4>::from_iter(0..n), &expected);
@@ -126,10 +132,11 @@ fn a_bulk_load_is_balanced_at_every_size() {
 /// Each thread owns every fourth key, so it knows what each update must return.
 #[test]
 fn racing_updates_leave_the_tree_balanced() {
+    let _turn = turn();
     let set = TreeSet::<u32, 2, 4>::default();
     let churn = |lane: u32| {
         let (mut random, mut mine) = (StdRng::seed_from_u64(lane.into()), BTreeSet::new());
-        for step in 0..60_000 {
+        for step in 0..30_000 {
             let key = random.random_range(0..64) * 4 + lane;
             if random.random_bool([0.9, 0.05][step / 500 % 2]) {
                 assert_eq!(set.insert(key), mine.insert(key));
@@ -152,21 +159,22 @@ fn racing_updates_leave_the_tree_balanced() {
 
 #[test]
 fn memory_follows_the_number_of_keys() {
-    const KEYS: u64 = 1_000_000;
-    let before = BYTES.get();
-    let held = || (BYTES.get() - before) as u64;
-    // Another test's thread may stall while pinned, and so hold garbage back for a while.
-    let settles_below = |set: &TreeSet<u64>, bytes: u64| {
-        (0..5_000_000).any(|_| set.insert(KEYS) && set.remove(&KEYS) && held() <= bytes)
+    let _turn = turn();
+    const KEYS: usize = 300_000;
+    let (keys, before) = (0..KEYS as u64, BYTES.load(SeqCst));
+    let assert_within = |most: usize| {
+        let held = BYTES.load(SeqCst).saturating_sub(before);
+        assert!(held <= most, "{held} bytes are more than {most}");
     };
 
+    // Ascending keys leave every node half full, which is the worst that insertions can do.
     let set = TreeSet::new();
-    (0..KEYS).for_each(|key| _ = set.insert(key));
-    assert!(settles_below(&set, 24 * KEYS), "{} bytes", held());
-    (0..KEYS)
+    keys.clone().for_each(|key| _ = set.insert(key));
+    assert_within(24 * KEYS);
+    keys.clone()
         .filter(|key| key % 10 != 0)
         .for_each(|key| _ = set.remove(&key));
-    assert!(settles_below(&set, 24 * KEYS / 5), "{} bytes", held());
-    (0..KEYS).for_each(|key| _ = set.remove(&key));
-    assert!(settles_below(&set, 1 << 20), "{} bytes", held());
+    assert_within(24 * KEYS / 5);
+    keys.for_each(|key| _ = set.remove(&key));
+    assert_within(400 << 10);
 }

@@ -1,6 +1,6 @@
 //! The contestants, behind one trait.
 
-use augtree::paper::Bst as TreeSet;
+use augtree::TreeSet;
 use augtree::{Key, TrieSet, paper};
 
 /// A concurrent set. One that cannot rank counts by walking.

@@ -1,6 +1,6 @@
 //! The comparisons. Each makes one or two tables.
 
-use augtree::paper::Bst as TreeSet;
+use augtree::TreeSet;
 use augtree::{Key, TrieSet, paper};
 use crossbeam_skiplist::SkipMap;
 use indexset::BTreeSet;
