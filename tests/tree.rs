@@ -176,5 +176,6 @@ fn memory_follows_the_number_of_keys() {
         .for_each(|key| _ = set.remove(&key));
     assert_within(24 * KEYS / 5);
     keys.for_each(|key| _ = set.remove(&key));
-    assert_within(400 << 10);
+    // What stays is a pool of at most 128 KiB for each of four types of object, and a few bags.
+    assert_within(640 << 10);
 }
