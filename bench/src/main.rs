@@ -1,18 +1,30 @@
 //! Benchmarks of augtree against its peers.
 
+mod checker;
 mod trees;
 
-use clap::Parser;
+use clap::{Parser, Subcommand};
 
 #[derive(Parser)]
-#[command(about)]
+#[command(about, args_conflicts_with_subcommands = true)]
 struct Cli {
     #[command(flatten)]
     trees: trees::Args,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Checker(checker::Args),
 }
 
 fn main() -> anyhow::Result<()> {
-    trees::run(&Cli::parse().trees)
+    let cli = Cli::parse();
+    match cli.command {
+        Some(Command::Checker(args)) => checker::run(&args),
+        None => trees::run(&cli.trees),
+    }
 }
 
 /// The least, the median and the greatest.

@@ -2,7 +2,7 @@
 
 use std::{fmt, iter};
 
-use crate::treap::{Entry, Treap};
+use crate::contents::{Contents, Entry};
 use crate::{Kind, Op, Response};
 
 /// A sequential set, map or multiset.
@@ -12,7 +12,7 @@ use crate::{Kind, Op, Response};
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Collection {
     kind: Kind,
-    contents: Treap,
+    contents: Contents,
 }
 
 impl Collection {
@@ -20,7 +20,7 @@ impl Collection {
     pub fn new(kind: Kind) -> Self {
         Self {
             kind,
-            contents: Treap::default(),
+            contents: Contents::default(),
         }
     }
 

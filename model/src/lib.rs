@@ -13,8 +13,8 @@
 #![forbid(unsafe_code)]
 
 mod collection;
+mod contents;
 mod op;
-mod treap;
 
 pub use collection::Collection;
 pub use op::{Kind, Op, Response};

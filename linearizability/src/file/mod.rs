@@ -150,7 +150,7 @@ impl Job<'_> {
             return Ok(Report::unread());
         };
         drop(self.text);
-        let verdict = crate::check_until(&model, &loaded.history, self.stop);
+        let verdict = model.decide(&loaded.history, self.stop);
         let source = Source {
             lines: loaded.lines,
             processes: loaded.processes,

@@ -74,6 +74,10 @@ impl<M: Model> Model for Keyed<M> {
 }
 
 impl<M: FileModel> FileModel for Keyed<M> {
+    fn expecting<'a>(&self, responses: impl Iterator<Item = &'a M::Response>) -> Self {
+        Self::new(self.initial.expecting(responses))
+    }
+
     fn functions(&self) -> String {
         self.initial.functions()
     }

@@ -9,8 +9,8 @@ mod text;
 
 use std::fmt::{self, Display};
 
-use crate::Model;
 use crate::file::value::Value;
+use crate::{History, Model, Operation, Verdict, check_until};
 pub use keyed::{Keyed, KeyedOp};
 pub use lock::Lock;
 pub use multi_register::MultiRegister;
@@ -29,6 +29,23 @@ pub struct Arguments<'a> {
 pub trait FileModel:
     Model<Op: Display + Send + Sync, Response: Display + Send + Sync> + Display + Send + Sync + 'static
 {
+    /// This initial state, made faster for a history that has no other responses than these.
+    #[must_use]
+    fn expecting<'a>(&self, responses: impl Iterator<Item = &'a Self::Response>) -> Self {
+        let _ = responses;
+        self.clone()
+    }
+
+    /// Checks a history from this state, with what [`expecting`](Self::expecting) gains.
+    fn decide(
+        &self,
+        history: &History<Self::Op, Self::Response>,
+        stop: impl FnMut() -> bool,
+    ) -> Option<Verdict<Self>> {
+        let responses = history.operations().iter().filter_map(Operation::response);
+        check_until(&self.expecting(responses), history, stop)
+    }
+
     /// The names that `f` may have, for an error message.
     fn functions(&self) -> String;
 

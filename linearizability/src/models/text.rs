@@ -1,6 +1,7 @@
 //! One key of the `kv` model.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::{Arguments, FileModel, Reply};
@@ -8,8 +9,46 @@ use crate::Model;
 use crate::file::value::Value;
 
 /// A string, at first empty.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Text(Arc<str>);
+///
+/// Concurrent appends give a different string for each of their orders. But once a string is the
+/// start of nothing that the history reads, no `get` fits until a `put` replaces it. All such
+/// *lost* strings behave alike, so they compare equal, and the search visits one for them all.
+#[derive(Clone, Debug, Default)]
+pub struct Text {
+    text: Arc<str>,
+    lost: bool,
+    /// All that the history reads, sorted, if that is known.
+    reads: Option<Arc<Vec<Arc<str>>>>,
+}
+
+impl Text {
+    fn set(&mut self, text: Arc<str>, lost: bool) {
+        self.lost = lost
+            || self.reads.as_ref().is_some_and(|reads| {
+                let next = reads.get(reads.partition_point(|read| *read < text));
+                !next.is_some_and(|read| read.starts_with(&*text))
+            });
+        self.text = text;
+    }
+
+    fn identity(&self) -> Option<&str> {
+        (!self.lost).then_some(&self.text)
+    }
+}
+
+impl PartialEq for Text {
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for Text {}
+
+impl Hash for Text {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.identity().hash(state);
+    }
+}
 
 /// An operation on a [`Text`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,9 +67,9 @@ impl Model for Text {
 
     fn apply(&mut self, op: &TextOp) -> Reply {
         match op {
-            TextOp::Get => return Reply::Read(Value::Text(self.0.clone())),
-            TextOp::Put(text) => self.0 = text.clone(),
-            TextOp::Append(tail) => self.0 = [&*self.0, tail].concat().into(),
+            TextOp::Get => return Reply::Read(Value::Text(self.text.clone())),
+            TextOp::Put(text) => self.set(text.clone(), false),
+            TextOp::Append(tail) => self.set([&*self.text, tail].concat().into(), self.lost),
         }
         Reply::Done
     }
@@ -41,6 +80,19 @@ impl Model for Text {
 }
 
 impl FileModel for Text {
+    fn expecting<'a>(&self, responses: impl Iterator<Item = &'a Reply>) -> Self {
+        let reads = responses.filter_map(|response| match response {
+            Reply::Read(Value::Text(text)) => Some(text.clone()),
+            _ => None,
+        });
+        let mut reads: Vec<_> = reads.collect();
+        reads.sort_unstable();
+        Self {
+            reads: Some(Arc::new(reads)),
+            ..self.clone()
+        }
+    }
+
     fn functions(&self) -> String {
         "get, put, append".into()
     }
@@ -71,7 +123,7 @@ impl FileModel for Text {
 
 impl fmt::Display for Text {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}", self.0)
+        write!(f, "{:?}", self.text)
     }
 }
 

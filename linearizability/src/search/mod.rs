@@ -30,8 +30,8 @@ use window::{Move, Window};
 /// How much the search computes again rather than stores. It never changes a verdict.
 #[derive(Clone, Copy)]
 pub(crate) struct Thrift {
-    /// How many of the trail's latest states are all kept. A power of two, at least 2.
-    recent: usize,
+    /// By what factor the trail's older states thin out. At least 2.
+    base: usize,
     /// A dead end that took fewer steps than this is not remembered.
     worth: usize,
 }
@@ -39,7 +39,7 @@ pub(crate) struct Thrift {
 impl Thrift {
     pub fn for_length(operations: usize) -> Self {
         Self {
-            recent: 256,
+            base: 32,
             worth: if operations > 20_000 { 64 } else { 0 },
         }
     }
@@ -76,7 +76,7 @@ impl<'a, M: Model> Search<'a, M> {
         Self {
             initial,
             operations,
-            trail: Trail::new(initial.clone(), part.len(), thrift.recent),
+            trail: Trail::new(initial.clone(), part.len(), thrift.base),
             window: Window::new(initial, operations, part),
             memo: Memo::new(),
             best: Best::default(),
@@ -186,8 +186,11 @@ impl<'a, M: Model> Search<'a, M> {
             (best.score, best.shared) = (score, moves.len());
         }
         let cost = self.trail.top().cost;
-        let replay =
-            |state: &mut M, step| drop(state.apply(&self.operations[self.window.index(step)].op));
+        let replay = |state: &mut M, step| {
+            if !self.window.is_read_only(step) {
+                state.apply(&self.operations[self.window.index(step)].op);
+            }
+        };
         let Some((step, state)) = self.trail.pop(replay) else {
             return false;
         };

@@ -6,8 +6,8 @@ use rand::{RngExt, SeedableRng};
 
 use super::{Search, Thrift};
 use crate::file::value::Value;
-use crate::models::{Keyed, KeyedOp, Register, RegisterOp, Text, TextOp};
-use crate::{History, Model, Operation, Verdict, check, validate};
+use crate::models::{FileModel, Keyed, KeyedOp, Register, RegisterOp, Text, TextOp};
+use crate::{History, Model, Operation, Verdict, validate};
 
 /// Whether some legal order of `left` holds every operation that returned by `until`.
 fn brute_force<M: Model>(state: &M, left: &[&Operation<M::Op, M::Response>], until: u64) -> bool {
@@ -151,7 +151,7 @@ fn audit<M: Model>(
     }
 }
 
-fn agrees_with_brute_force<M: Model>(initial: &M, random_op: impl Fn(&mut StdRng) -> M::Op) {
+fn agrees_with_brute_force<M: FileModel>(initial: &M, random_op: impl Fn(&mut StdRng) -> M::Op) {
     const CASES: u64 = 10_000;
     let mut illegal = 0;
     for seed in 0..CASES {
@@ -162,18 +162,12 @@ fn agrees_with_brute_force<M: Model>(initial: &M, random_op: impl Fn(&mut StdRng
             &random_op,
             hidden,
         );
-        let verdict = check(initial, &history);
+        let verdict = initial.decide(&history, || false).unwrap();
         audit(initial, &history, &verdict, seed);
         illegal += u64::from(verdict.is_err());
 
         // The ways of a long history, on a short one, and with no partitioning.
-        let (operations, thrift) = (
-            history.operations(),
-            Thrift {
-                recent: 2,
-                worth: 6,
-            },
-        );
+        let (operations, thrift) = (history.operations(), Thrift { base: 2, worth: 6 });
         let verdict = Search::new(initial, operations, 0..operations.len(), thrift).run(usize::MAX);
         audit(initial, &history, &verdict.unwrap(), seed);
     }

@@ -1,7 +1,9 @@
 //! The order being tried, with the state before each of its places.
 //!
-//! Only recent states are all kept. Further back they thin out by halves, and a missing one is
+//! Only recent states are all kept. Further back they thin out geometrically, and a missing one is
 //! computed again from the one before, so a trail of n moves holds O(log n) states.
+//! Old states pin much memory and are seldom wanted, so they are kept only as far back as the
+//! search has needed them.
 
 use super::window::Move;
 
@@ -17,12 +19,14 @@ pub(super) struct Trail<M> {
     pub moves: Vec<Move>,
     /// One more than there are moves.
     frames: Vec<Frame<M>>,
-    /// How many of the latest states are all kept. A power of two.
-    recent: usize,
+    /// By what factor the states thin out.
+    base: usize,
+    /// The longest stride between kept states. Past those, only the initial state is kept.
+    longest: usize,
 }
 
 impl<M: Clone> Trail<M> {
-    pub fn new(initial: M, capacity: usize, recent: usize) -> Self {
+    pub fn new(initial: M, capacity: usize, base: usize) -> Self {
         let mut frames = Vec::with_capacity(capacity + 1);
         frames.push(Frame {
             state: Some(initial),
@@ -32,7 +36,8 @@ impl<M: Clone> Trail<M> {
         Self {
             moves: Vec::with_capacity(capacity),
             frames,
-            recent,
+            base,
+            longest: base,
         }
     }
 
@@ -69,6 +74,9 @@ impl<M: Clone> Trail<M> {
             .frames
             .iter()
             .rposition(|frame| frame.state.is_some())?;
+        if self.moves.len() - kept > self.longest {
+            self.longest *= self.base;
+        }
         for depth in kept..self.moves.len() {
             let mut state = self.frames[depth].state.clone()?;
             replay(&mut state, self.moves[depth]);
@@ -78,11 +86,15 @@ impl<M: Clone> Trail<M> {
         Some((step, after))
     }
 
-    /// Drops the state at an odd multiple of 2^k once it lies `recent` × 2^k behind `depth`.
+    /// Keeps the state at a multiple of base^k until it lies 2 base^(k+1) behind `depth`.
     fn thin(&mut self, depth: usize) {
-        let distance = self.recent.saturating_mul(1 << depth.trailing_zeros());
-        if distance < depth {
-            self.frames[depth - distance].state = None;
+        let mut stride = self.base;
+        while 2 * stride < depth {
+            if !depth.is_multiple_of(stride) || stride > self.longest {
+                self.frames[depth - 2 * stride].state = None;
+                return;
+            }
+            stride *= self.base;
         }
     }
 }

@@ -1,0 +1,55 @@
+// Runs `augtree ... --html` and opens the page in headless Chromium.
+// AUGTREE and CHROMIUM name the two programs; .ci/pages sets both.
+
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after } from "node:test";
+import { pathToFileURL } from "node:url";
+import { chromium } from "playwright-core";
+
+/** A folder that goes when the tests end. */
+export const scratch = mkdtempSync(join(tmpdir(), "augtree-pages-"));
+
+const browser = await chromium.launch({
+  executablePath: process.env.CHROMIUM,
+  args: ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"],
+});
+
+after(async () => {
+  await browser.close();
+  rmSync(scratch, { recursive: true });
+});
+
+/**
+ * Gives `inspect` the page of a command, and fails if the page reports an error, opens a dialog
+ * or asks for anything but itself.
+ * @param {{args: string[], input?: string, status: number}} command without `--html`
+ * @param {(page: import("playwright-core").Page) => Promise<void>} inspect
+ */
+export async function withPage({ args, input, status }, inspect) {
+  const file = join(scratch, "page.html");
+  const run = spawnSync(process.env.AUGTREE ?? "augtree", [...args, "--html", file], { input, encoding: "utf8" });
+  assert.equal(run.status, status, run.stderr);
+
+  const url = pathToFileURL(file).href;
+  const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, offline: true });
+  /** @type {string[]} */
+  const problems = [];
+  page.on("pageerror", (error) => problems.push(error.message));
+  page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
+  page.on("request", (request) => request.url() !== url && problems.push(request.url()));
+  page.on("dialog", (dialog) => {
+    problems.push(`dialog: ${dialog.message()}`);
+    return dialog.dismiss();
+  });
+  try {
+    await page.goto(url);
+    await inspect(page);
+  } finally {
+    await page.close();
+  }
+  assert.deepEqual(problems, []);
+}
