@@ -9,8 +9,6 @@ use augtree_model::{Op, Response};
 use augtree_proofs::trace::observe;
 use shuttle::sync::atomic::AtomicU64;
 
-use crate::Subject;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
     /// The control: it shows that the others are rejected for their fault alone.
@@ -129,19 +127,8 @@ impl FaultyTrie {
         }
         result
     }
-}
 
-fn log(thread: usize, step: Step, field: usize, access: Access) {
-    let event = Event::Access {
-        step,
-        field,
-        access,
-    };
-    observe(thread, &event);
-}
-
-impl Subject for FaultyTrie {
-    fn apply(&self, thread: usize, op: &Op) -> Response {
+    pub fn apply(&self, thread: usize, op: &Op) -> Response {
         let keys = || {
             let bits = self.keys(self.read(thread, Step::ReadRoot, 1));
             (0..32).filter(move |key| bits >> key & 1 == 1)
@@ -157,4 +144,13 @@ impl Subject for FaultyTrie {
             _ => Response::Unsupported,
         }
     }
+}
+
+fn log(thread: usize, step: Step, field: usize, access: Access) {
+    let event = Event::Access {
+        step,
+        field,
+        access,
+    };
+    observe(thread, &event);
 }

@@ -15,10 +15,9 @@ use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use augtree::paper::Trie;
-use augtree::sync::Shuttle;
 use augtree_model::{Op, Response};
 use augtree_proofs::trace::{self, Trace};
+use augtree_proofs::{Scenario, Subject};
 use shuttle::rand::{Rng, thread_rng};
 use shuttle::scheduler::{PctScheduler, RandomScheduler, Scheduler};
 use shuttle::{Config, Runner, thread};
@@ -28,22 +27,17 @@ use faulty::{Fault, FaultyTrie};
 /// Schedules drawn from one seed.
 const BATCH: usize = 500;
 
-trait Subject: Send + Sync {
-    fn apply(&self, thread: usize, op: &Op) -> Response;
-}
+/// Runs a thread's operation on a trie.
+type Apply = Arc<dyn Fn(usize, &Op) -> Response + Send + Sync>;
 
-impl Subject for Trie<Shuttle> {
-    fn apply(&self, _thread: usize, op: &Op) -> Response {
-        match *op {
-            Op::Insert(key) => Response::Bool(self.insert(key as u64)),
-            Op::Remove(key) => Response::Bool(self.remove(&(key as u64))),
-            Op::Contains(key) => Response::Bool(self.contains(&(key as u64))),
-            Op::Len => Response::Count(self.len()),
-            Op::Rank(key) => Response::Count(self.rank(&(key as u64))),
-            Op::Select(rank) => Response::Key(self.select(rank).map(|key| key as i64)),
-            _ => Response::Unsupported,
-        }
+fn new_trie(universe: u64, fault: Option<Fault>) -> Apply {
+    if let Some(fault) = fault {
+        let trie = FaultyTrie::new(universe.next_power_of_two() as usize, fault);
+        return Arc::new(move |thread, op| trie.apply(thread, op));
     }
+    let subject = Subject::set("trie");
+    let trie = (subject.shuttle)(&Scenario::new(subject, &[], Vec::new()).with_universe(universe));
+    Arc::new(move |_, op| trie.apply(op))
 }
 
 /// Two updates in three, so that Refreshes collide. Queries also reach past the universe.
@@ -67,15 +61,12 @@ fn execute(fault: Option<Fault>) -> Trace {
     let height = rng.gen_range(0..=4);
     let universe = rng.gen_range((1u64 << height) / 2 + 1..=1 << height);
     trace::begin(false);
-    let subject: Arc<dyn Subject> = match fault {
-        None => Arc::new(Trie::<Shuttle>::with_universe(universe).expect("a small universe")),
-        Some(fault) => Arc::new(FaultyTrie::new(1 << height, fault)),
-    };
+    let trie = new_trie(universe, fault);
     let run = move |thread: usize, ops: Vec<Op>| {
-        let subject = Arc::clone(&subject);
+        let apply = Arc::clone(&trie);
         thread::spawn(move || {
             for op in &ops {
-                trace::record(thread, op, || subject.apply(thread, op));
+                trace::record(thread, op, || apply(thread, op));
             }
         })
     };
