@@ -3,6 +3,8 @@
 
 mod check;
 mod output;
+mod replay;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -23,6 +25,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Verify(verify::Args),
+    Replay(replay::Args),
     Check(check::Args),
 }
 
@@ -30,6 +34,8 @@ fn main() -> ExitCode {
     let cli = Cli::parse();
     let out = Output::new(cli.json);
     let result = match cli.command {
+        Command::Verify(args) => verify::run(args, &out),
+        Command::Replay(args) => replay::run(args, &out),
         Command::Check(args) => check::run(args, &out),
     };
     out.finish(result).into()

@@ -58,10 +58,11 @@ mod witness;
 #[doc(hidden)]
 pub mod page;
 
-/// What the benchmark needs to give a peer the same operations. Not a stable interface.
+/// What the benchmark and the explorers need. Not a stable interface.
 #[doc(hidden)]
 pub mod internals {
     pub use crate::file::pair::{Loaded, load};
+    pub use crate::file::text::read as read_text;
     pub use crate::file::value::Value;
     pub use crate::models::{FileModel, Keyed, KeyedOp, Register, RegisterOp, Reply, Text, TextOp};
 }

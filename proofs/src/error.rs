@@ -16,4 +16,9 @@ impl Error {
             cause: cause.into(),
         }
     }
+
+    /// The same error, in a value that is the field `outer` of another.
+    pub fn within(self, outer: &str) -> Self {
+        Self::at(format!("{outer}.{}", self.place), self.cause)
+    }
 }

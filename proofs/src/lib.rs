@@ -7,9 +7,13 @@
 
 pub mod check;
 pub mod explore;
+pub mod file;
+pub mod plan;
 pub mod search;
+pub mod shrink;
 pub mod subject;
 pub mod trace;
+pub mod verify;
 
 mod error;
 mod execution;

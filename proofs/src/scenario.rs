@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 use crate::Error;
 use crate::subject::{Keys, Subject};
 
+/// The most threads, and the most operations, of a valid scenario.
+const MOST_OPERATIONS: usize = 256;
+
 /// What each thread does to one collection.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(
@@ -106,6 +109,13 @@ impl Scenario {
         let subject = Subject::find(&self.structure, self.kind, self.fan_out)?;
         if self.threads.iter().all(Vec::is_empty) {
             return Err(Error::at("threads", "there is no operation to explore"));
+        }
+        if self.threads.len().max(self.operations() - 1) > MOST_OPERATIONS {
+            let cause = format!(
+                "a scenario has at most {MOST_OPERATIONS} threads, and as many operations, \
+                 initial keys included"
+            );
+            return Err(Error::at("threads", cause));
         }
         let universe = match subject.keys {
             Keys::Any => None,

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use crate::check::{Counters, Findings, Violation};
+use crate::file::LoomExecution;
 use crate::{Execution, Explorer, Scenario, Subject};
 
 /// A search to make.
@@ -11,6 +12,8 @@ pub struct Search {
     pub subject: Subject,
     pub scenario: Scenario,
     pub explorer: Explorer,
+    /// The most executions that it may take.
+    pub limit: Option<u64>,
 }
 
 /// What a search found. It ends at its first failure.
@@ -29,6 +32,8 @@ pub struct Failure {
     pub execution: Execution,
     /// There is at least one.
     pub violations: Vec<Violation>,
+    /// Where loom found it, if it did.
+    pub loom: Option<LoomExecution>,
 }
 
 impl Search {
@@ -37,6 +42,7 @@ impl Search {
             subject: *subject,
             scenario,
             explorer,
+            limit: None,
         }
     }
 
@@ -52,7 +58,7 @@ impl Search {
             findings.judge(&execution);
             if !findings.violations.is_empty() {
                 failed = Some(execution);
-            } else if go_on(executions) {
+            } else if go_on(executions) && Some(executions) != self.limit {
                 return ControlFlow::Continue(());
             }
             ControlFlow::Break(())
@@ -65,6 +71,7 @@ impl Search {
             failure: failed.map(|execution| Failure {
                 execution,
                 violations: findings.violations,
+                loom: self.explorer.loom_execution(executions),
             }),
         }
     }

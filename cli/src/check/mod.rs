@@ -14,6 +14,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
 
 use crate::output::{self, Output, Status};
+pub use budget::parse_time;
 use budget::{Budget, Spent};
 
 /// Check history files for linearizability

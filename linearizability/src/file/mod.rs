@@ -18,7 +18,7 @@ mod log;
 mod options;
 pub(crate) mod pair;
 mod scan;
-mod text;
+pub(crate) mod text;
 pub(crate) mod value;
 
 use std::fmt;

@@ -5,7 +5,7 @@ use std::io::Read;
 use super::ReadError;
 
 /// Reads all of `input`, or returns `None` if `stop` says so first.
-pub(super) fn read(
+pub fn read(
     mut input: impl Read,
     stop: &mut dyn FnMut() -> bool,
 ) -> Result<Option<String>, ReadError> {

@@ -3,6 +3,7 @@
 mod versions;
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use augtree_linearizability::Report;
 use augtree_model::Collection;
@@ -41,6 +42,13 @@ impl Check {
 pub struct Violation {
     pub check: &'static str,
     pub message: String,
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let message = self.message.trim_end().replace('\n', "\n    ");
+        write!(f, "{}: {message}", self.check)
+    }
 }
 
 /// How often each named thing happened.

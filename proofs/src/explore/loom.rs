@@ -20,7 +20,10 @@ use crate::subject::Instance;
 use crate::{Execution, Scenario, Subject};
 
 /// The most threads of a scenario. loom allows five, the main thread included.
-pub const MOST_THREADS: usize = 4;
+pub const MOST_LOOM_THREADS: usize = 4;
+
+/// The most operations of a scenario. loom counts a thread's steps in 16 bits.
+pub const MOST_LOOM_OPERATIONS: usize = 48;
 
 /// An execution is taken never to end once it has this many branches for each operation.
 const MOST_BRANCHES_PER_OPERATION: usize = 2_000;

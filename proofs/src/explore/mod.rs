@@ -12,10 +12,9 @@ mod shuttle;
 use std::fmt;
 use std::ops::ControlFlow;
 
-use serde::{Deserialize, Serialize};
-
-pub use self::loom::MOST_THREADS as MOST_LOOM_THREADS;
+pub use self::loom::{MOST_LOOM_OPERATIONS, MOST_LOOM_THREADS};
 pub use self::shuttle::{Point, Scheduler, under};
+use crate::file::LoomExecution;
 use crate::{Execution, Scenario, Subject};
 pub use schedulers::{Bounded, Pct, Random, Script};
 
@@ -23,8 +22,7 @@ pub use schedulers::{Bounded, Pct, Random, Script};
 pub type Visitor<'a> = &'a mut dyn FnMut(Execution) -> ControlFlow<()>;
 
 /// A way to choose executions. A bound is on preemptions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(tag = "name", rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Explorer {
     /// loom's own search. Within a bound, it skips some schedules.
     Loom { bound: Option<usize> },
@@ -74,6 +72,26 @@ impl Explorer {
 
     pub fn is_loom(self) -> bool {
         matches!(self, Self::Loom { .. } | Self::LoomUnfenced { .. })
+    }
+
+    /// How to find this execution of its search again, if it is loom.
+    pub(crate) fn loom_execution(self, execution: u64) -> Option<LoomExecution> {
+        self.is_loom().then(|| LoomExecution {
+            bound: self.bound().and_then(|bound| bound.try_into().ok()),
+            unfenced: matches!(self, Self::LoomUnfenced { .. }),
+            execution,
+        })
+    }
+
+    /// The same explorer with another bound, if it takes one.
+    #[must_use]
+    pub fn with_bound(self, bound: Option<usize>) -> Self {
+        match self {
+            Self::Loom { .. } => Self::Loom { bound },
+            Self::LoomUnfenced { .. } => Self::LoomUnfenced { bound },
+            Self::Exhaustive { .. } => Self::Exhaustive { bound },
+            Self::Random { .. } | Self::Pct { .. } => self,
+        }
     }
 
     /// Whether it draws schedules at random, so that no search of it is complete.

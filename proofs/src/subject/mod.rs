@@ -99,6 +99,12 @@ impl Subject {
         })
     }
 
+    /// What tells it from the other subjects of its structure.
+    pub fn variant(&self) -> String {
+        let fan_out = self.fan_out.map(|n| format!(" of fan-out {n}"));
+        self.kind.to_string() + &fan_out.unwrap_or_default()
+    }
+
     /// The set of this name.
     ///
     /// # Panics
@@ -116,7 +122,6 @@ fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
 
 impl fmt::Display for Subject {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.structure, self.kind)?;
-        self.fan_out.map_or(Ok(()), |n| write!(f, ", fan-out {n}"))
+        write!(f, "{} {}", self.structure, self.variant())
     }
 }

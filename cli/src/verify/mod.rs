@@ -1,0 +1,96 @@
+//! `augtree verify`.
+
+mod args;
+mod report;
+mod watch;
+
+use std::path::Path;
+use std::thread;
+
+use anyhow::{Context, ensure};
+use augtree_proofs::file::File;
+use augtree_proofs::plan::{self, Effort};
+use augtree_proofs::subject::SUBJECTS;
+use augtree_proofs::verify;
+use augtree_proofs::{Scenario, Search};
+
+use crate::output::{Output, Status};
+pub use args::Args;
+use report::Conclusion;
+
+pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
+    let searches = searches(&args)?;
+    let jobs = args.jobs.map_or_else(thread::available_parallelism, Ok)?;
+    let (report, ending) = watch::watch(searches.len(), args.budget, |progress| {
+        verify::run(&searches, jobs, progress)
+    })?;
+    let conclusion = Conclusion::new(&args, report, ending, out);
+    conclusion.print(out);
+    Ok(conclusion.status)
+}
+
+/// Reads a scenario or a schedule. `-` is standard input.
+pub fn read(path: &Path) -> anyhow::Result<File> {
+    if path == Path::new("-") {
+        return File::read(std::io::stdin().lock()).context("standard input");
+    }
+    let name = path.display();
+    let file = std::fs::File::open(path).with_context(|| format!("cannot read {name}"))?;
+    File::read(file).with_context(|| name.to_string())
+}
+
+fn searches(args: &Args) -> anyhow::Result<Vec<Search>> {
+    let effort = Effort {
+        seed: args.seed,
+        rounds: args.rounds,
+        thorough: args.thorough,
+    };
+    let mut searches = match &args.scenario {
+        Some(path) => {
+            let scenario = match read(path)? {
+                File::Scenario(scenario) => scenario,
+                File::Schedule(schedule) => schedule.scenario,
+            };
+            of_scenario(&scenario, args, effort).with_context(|| path.display().to_string())?
+        }
+        None => (SUBJECTS.iter())
+            .filter(|s| args.structure.is_empty() || args.structure.contains(&s.structure))
+            .flat_map(|subject| plan::built_in(subject, effort))
+            .filter(|search| args.wants(search.explorer))
+            .collect(),
+    };
+    ensure!(!searches.is_empty(), "--explorer leaves nothing to explore");
+    if args.bound.is_some() || args.budget.is_some() {
+        searches.iter_mut().for_each(|search| search.limit = None);
+    }
+    if let Some(args::Bound(bound)) = args.bound {
+        for search in &mut searches {
+            search.explorer = search.explorer.with_bound(bound);
+        }
+        searches.dedup_by(|a, b| (a.explorer, &a.scenario) == (b.explorer, &b.scenario));
+    }
+    let searches = verify::interleave(searches).into_iter().enumerate();
+    let mine = searches.filter(|(index, _)| args.shard.is_none_or(|shard| shard.takes(*index)));
+    Ok(mine.map(|(_, search)| search).collect())
+}
+
+/// The searches of a user's scenario, on its own structure or on those of `--structure`.
+fn of_scenario(scenario: &Scenario, args: &Args, effort: Effort) -> anyhow::Result<Vec<Search>> {
+    let mut searches = Vec::new();
+    if args.structure.is_empty() {
+        searches = plan::of_scenario(scenario, effort)?;
+    }
+    for &structure in &args.structure {
+        let moved = Scenario {
+            structure: structure.to_owned(),
+            fan_out: scenario.fan_out.filter(|_| structure == scenario.structure),
+            ..scenario.clone()
+        };
+        searches.extend(plan::of_scenario(&moved, effort)?);
+    }
+    searches.retain(|search| args.wants(search.explorer));
+    if searches.iter().any(|search| search.explorer.is_loom()) {
+        plan::fits_loom(scenario)?;
+    }
+    Ok(searches)
+}

@@ -1,0 +1,137 @@
+//! The verdict of a run, for people and as JSON.
+
+use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+
+use augtree_proofs::file::Schedule;
+use augtree_proofs::verify::{Coverage, Found, Report};
+use serde_json::json;
+
+use super::Args;
+use super::watch::Ending;
+use crate::output::{self, Output, Status};
+
+pub struct Conclusion {
+    pub status: Status,
+    report: Report,
+    ending: Ending,
+    seed: u64,
+    /// Each structure's checks that had nothing to judge, though they should have.
+    unreached: Vec<(&'static str, &'static str)>,
+    /// The file of each failure, unless it could not be written.
+    files: Vec<Option<PathBuf>>,
+}
+
+impl Conclusion {
+    /// Judges the run, and saves its failures.
+    pub fn new(args: &Args, report: Report, ending: Ending, out: &Output) -> Self {
+        let any = |coverage| report.rows().any(|row| row.coverage == coverage);
+        let all_ran = report.failures.is_empty() && !any(Coverage::CutShort);
+        let unreached = match args.is_whole() && all_ran {
+            true => report.unreached(),
+            false => Vec::new(),
+        };
+        let status = if !report.failures.is_empty() || !unreached.is_empty() {
+            Status::Violation
+        } else if !all_ran || (any(Coverage::Limited) && !any(Coverage::Complete)) {
+            Status::Undecided
+        } else {
+            Status::Holds
+        };
+        let save = |found| save(found, &args.save).map_err(|e| out.error(format_args!("{e:#}")));
+        Self {
+            status,
+            files: report.failures.iter().map(|f| save(f).ok()).collect(),
+            report,
+            ending,
+            seed: args.seed,
+            unreached,
+        }
+    }
+
+    pub fn print(&self, out: &Output) {
+        out.json(&self.json());
+        out.line(&self.report);
+        for (found, file) in self.report.failures.iter().zip(&self.files) {
+            out.line(found);
+            out.line(match file {
+                Some(file) => format!("  replay:    augtree replay {}\n", file.display()),
+                None => format!("  schedule:\n{}", Schedule::of(&found.shrunk).to_json()),
+            });
+        }
+        for (structure, name) in &self.unreached {
+            out.line(format_args!("{structure} never reached \"{name}\""));
+        }
+        out.line(self.verdict());
+    }
+
+    /// One sentence.
+    pub fn verdict(&self) -> String {
+        let limited = (self.report.rows()).any(|row| row.coverage == Coverage::Limited);
+        let (word, rest) = match self.status {
+            Status::Holds if limited => (
+                "ok",
+                "no violation, but a search was cut short (--budget or --bound lifts its limit)",
+            ),
+            Status::Holds => ("ok", "every check held"),
+            Status::Undecided if self.ending.interrupted => {
+                ("undecided", "interrupted, with no violation")
+            }
+            Status::Undecided => ("undecided", "cut short, with no violation"),
+            _ if self.report.failures.is_empty() => ("FAILED", "a check had nothing to judge"),
+            _ => ("FAILED", "a check failed"),
+        };
+        format!(
+            "{}: {rest} in {} executions (seed {}, {:.1} s)",
+            self.status.paint(word),
+            self.report.executions(),
+            self.seed,
+            self.ending.elapsed.as_secs_f64(),
+        )
+    }
+
+    fn json(&self) -> serde_json::Value {
+        let failures = (self.report.failures.iter().zip(&self.files)).map(|(found, file)| {
+            json!({
+                "structure": found.search.subject.structure,
+                "explorer": found.search.explorer.name(),
+                "violations": found.shrunk.violations,
+                "schedule": Schedule::of(&found.shrunk),
+                "file": file.as_ref().map(|file| file.display().to_string()),
+            })
+        });
+        let unreached = (self.unreached.iter())
+            .map(|(structure, name)| json!({ "structure": structure, "name": name }));
+        json!({
+            "ok": self.status == Status::Holds,
+            "verdict": match self.status {
+                Status::Holds => "holds",
+                Status::Undecided => "undecided",
+                Status::Violation | Status::BadInput => "violation",
+            },
+            "interrupted": self.ending.interrupted,
+            "seed": self.seed,
+            "seconds": self.ending.elapsed.as_secs_f64(),
+            "executions": self.report.executions(),
+            "structures": self.report.structures,
+            "failures": Vec::from_iter(failures),
+            "unreached": Vec::from_iter(unreached),
+        })
+    }
+}
+
+/// The name comes from the contents, so no other failure's file is overwritten.
+fn save(found: &Found, folder: &Path) -> anyhow::Result<PathBuf> {
+    let (text, mut hasher) = (Schedule::of(&found.shrunk).to_json(), DefaultHasher::new());
+    text.hash(&mut hasher);
+    let structure = found.search.subject.structure;
+    let path = folder.join(format!(
+        "failure-{structure}-{:08x}.json",
+        hasher.finish() as u32
+    ));
+    // If this fails, so does the write, which names the cause.
+    let _ = fs::create_dir_all(folder);
+    output::write_file(&path, text)?;
+    Ok(path)
+}

@@ -1,0 +1,97 @@
+//! Makes many searches on several threads, and sums them up.
+
+mod report;
+
+use std::collections::HashMap;
+use std::num::NonZeroUsize;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::thread;
+
+use crate::Search;
+use crate::search::Outcome;
+pub use report::{Coverage, Found, Report, Row, Structure};
+
+/// How other threads watch and stop a run.
+#[derive(Default)]
+pub struct Progress {
+    pub searches: AtomicUsize,
+    pub executions: AtomicU64,
+    /// Ends the searches, and lets a failure be shrunk.
+    pub out_of_time: AtomicBool,
+    /// Ends everything.
+    pub interrupted: std::sync::Arc<AtomicBool>,
+}
+
+impl Progress {
+    fn stopped(&self) -> bool {
+        self.out_of_time.load(SeqCst) || self.interrupted.load(SeqCst)
+    }
+}
+
+/// Orders searches so that every subject and explorer advances at the same rate. Then
+/// a run that is stopped early, or a shard, has seen something of each.
+pub fn interleave(searches: Vec<Search>) -> Vec<Search> {
+    let group = |search: &Search| (search.subject.to_string(), search.explorer.name());
+    let mut sizes = HashMap::<_, (u64, u64)>::new();
+    for search in &searches {
+        sizes.entry(group(search)).or_default().1 += 1;
+    }
+    let mut placed = Vec::from_iter(searches.into_iter().map(|search| {
+        let (seen, size) = sizes.get_mut(&group(&search)).expect("it was counted");
+        *seen += 1;
+        (((*seen - 1) << 32) / *size, search)
+    }));
+    placed.sort_by_key(|(place, _)| *place);
+    placed.into_iter().map(|(_, search)| search).collect()
+}
+
+/// Makes the searches. A failure ends the later searches of its structure and no earlier
+/// one, so the report does not depend on the number of jobs.
+pub fn run(searches: &[Search], jobs: NonZeroUsize, progress: &Progress) -> Report {
+    let structures = searches.iter().map(|search| search.subject.structure);
+    let first_failure: HashMap<_, _> =
+        (structures.map(|name| (name, AtomicUsize::new(usize::MAX)))).collect();
+    let next = AtomicUsize::new(0);
+    let work = || {
+        let mut outcomes = Vec::new();
+        loop {
+            let index = next.fetch_add(1, SeqCst);
+            let Some(search) = searches.get(index) else {
+                return outcomes;
+            };
+            let failed = &first_failure[search.subject.structure];
+            let wanted = || !progress.stopped() && index < failed.load(SeqCst);
+            if wanted() {
+                let outcome = search.run_while(&mut |_| {
+                    progress.executions.fetch_add(1, SeqCst);
+                    wanted()
+                });
+                if outcome.failure.is_some() {
+                    failed.fetch_min(index, SeqCst);
+                }
+                outcomes.push((index, outcome));
+            }
+            progress.searches.fetch_add(1, SeqCst);
+        }
+    };
+    let mut outcomes: HashMap<usize, Outcome> = thread::scope(|scope| {
+        let helpers = (1..jobs.get().min(searches.len()))
+            .map_while(|_| thread::Builder::new().spawn_scoped(scope, work).ok());
+        let helpers = Vec::from_iter(helpers);
+        let mine = work();
+        let join = |helper: thread::ScopedJoinHandle<'_, _>| {
+            (helper.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
+        helpers.into_iter().flat_map(join).chain(mine).collect()
+    });
+
+    let mut report = Report::default();
+    for (index, search) in searches.iter().enumerate() {
+        let counts = index <= first_failure[search.subject.structure].load(SeqCst);
+        let outcome = outcomes.remove(&index).filter(|_| counts);
+        report.add(search, outcome, &|| !progress.interrupted.load(SeqCst));
+    }
+    report.sort();
+    report
+}

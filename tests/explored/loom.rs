@@ -1,0 +1,17 @@
+//! Every structure under loom. `proofs/src/plan/` lists the programs and their bounds.
+
+mod suite;
+
+use augtree_proofs::Explorer;
+
+#[test]
+fn every_check_holds_under_loom() {
+    let report = suite::explore(|explorer| matches!(explorer, Explorer::Loom { .. }));
+    assert_eq!(report.unreached(), []);
+}
+
+/// The back end's fences would hide a missing release.
+#[test]
+fn objects_are_published_before_they_are_read() {
+    suite::explore(|explorer| matches!(explorer, Explorer::LoomUnfenced { .. }));
+}

@@ -1,0 +1,44 @@
+//! What the loom and shuttle suites share.
+
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::{env, fs, thread};
+
+use augtree_proofs::file::Schedule;
+use augtree_proofs::plan::{self, Effort};
+use augtree_proofs::subject::SUBJECTS;
+use augtree_proofs::verify::{self, Coverage, Progress, Report};
+use augtree_proofs::{Explorer, Subject};
+
+/// Makes the chosen built-in searches of every structure, the long ones included, and
+/// panics unless each ran to its end and found nothing. `AUGTREE_SEED` changes the seed.
+pub fn explore(chosen: impl Fn(Explorer) -> bool) -> Report {
+    let seed = env::var("AUGTREE_SEED").map_or(0, |s| s.parse().expect("AUGTREE_SEED is a number"));
+    let effort = Effort {
+        seed,
+        thorough: true,
+        ..Effort::default()
+    };
+    let searches = SUBJECTS.iter().flat_map(|s| plan::built_in(s, effort));
+    let searches = verify::interleave(searches.filter(|s| chosen(s.explorer)).collect());
+    let jobs = thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+    let report = verify::run(&searches, jobs, &Progress::default());
+    println!("{report}");
+    for found in &report.failures {
+        let name = format!(
+            "{}-{}.json",
+            found.search.subject.structure,
+            found.search.explorer.name()
+        );
+        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+        fs::write(&path, Schedule::of(&found.shrunk).to_json()).expect("the schedule is saved");
+        println!("{found}\n  replay:    augtree replay {}", path.display());
+    }
+    assert!(
+        report.failures.is_empty(),
+        "failed with AUGTREE_SEED={seed}"
+    );
+    assert!(report.rows().all(|row| row.coverage <= Coverage::Sampled));
+    assert_eq!(report.structures.len(), Subject::structures().len());
+    report
+}
