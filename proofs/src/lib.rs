@@ -5,7 +5,9 @@
 #![forbid(unsafe_code)]
 #![doc(hidden)]
 
+pub mod analysis;
 pub mod check;
+pub mod claims;
 pub mod explore;
 pub mod file;
 pub mod plan;

@@ -9,7 +9,7 @@ use augtree_linearizability::Report;
 use augtree_model::Collection;
 use serde::Serialize;
 
-use crate::{Ending, Execution, Subject};
+use crate::{Ending, Execution, Subject, claims};
 
 pub const LINEARIZABLE: &str = "linearizability";
 pub const VERSIONS: &str = "version trees";
@@ -20,7 +20,11 @@ pub const NO_PANIC: &str = "no panic";
 pub const TERMINATION: &str = "termination";
 
 /// Every check of a sequentially consistent execution. A new one is a new line here.
-pub static CHECKS: &[Check] = &[Check::new(linearizable), Check::new(versions::check)];
+pub static CHECKS: &[Check] = &[
+    claims::CHECK,
+    Check::new(linearizable),
+    Check::new(versions::check),
+];
 
 /// One or more judgements of an execution of any subject, however it ended.
 #[derive(Clone, Copy)]

@@ -1,0 +1,58 @@
+//! The claims that no fault in `proofs/faults` breaks, each broken by an altered trace.
+
+use augtree_model::Op;
+use augtree_proofs::check::Findings;
+use augtree_proofs::trace::{Event, Key, Record, Trace};
+use augtree_proofs::{Scenario, Subject, explore};
+
+/// The checks that fail once the trace of `{1}; op` is altered.
+fn broken_by(structure: &str, op: Op, alter: impl FnOnce(&mut Trace)) -> Vec<&'static str> {
+    let subject = Subject::set(structure);
+    let mut execution = explore::run(subject, &Scenario::new(subject, &[1], vec![vec![op]]), &[]);
+    assert_eq!(Findings::of(&execution).violations, []);
+    alter(&mut execution.trace);
+    let violations = Findings::of(&execution).violations;
+    violations.iter().map(|violation| violation.check).collect()
+}
+
+/// Dates the second operation's call just before its response. No code can take a step
+/// before it is called, so only a trace can say so.
+fn call_late(trace: &mut Trace) {
+    let operation = &mut trace.operations[1];
+    operation.invoked = operation.responded.as_ref().unwrap().0 - 1;
+}
+
+#[test]
+fn claim_4_fails_if_an_update_is_called_after_its_steps() {
+    let broken = broken_by("trie", Op::Insert(0), call_late);
+    assert_eq!(broken, ["claim 4"]);
+}
+
+#[test]
+fn claim_27_fails_if_an_update_is_called_after_its_steps() {
+    for op in [Op::Insert(0), Op::Insert(1)] {
+        assert!(broken_by("bst", op, call_late).contains(&"claim 27"));
+    }
+}
+
+/// The old leaf of 1 ends the search path of every key. Below the new Node it would not.
+#[test]
+fn claim_14_fails_if_an_insert_keeps_the_old_leaf_and_not_a_copy() {
+    let broken = broken_by("bst", Op::Insert(2), |trace| {
+        let mut old_leaf = None;
+        for entry in &mut trace.entries {
+            if let Event::Allocated {
+                object,
+                record: Record::Node { key, children, .. },
+            } = &mut entry.event
+            {
+                match (key, children) {
+                    (Key::Real(1), None) => _ = old_leaf.get_or_insert(*object),
+                    (Key::Real(2), Some([left, _])) => left.value = old_leaf.unwrap() as u64,
+                    _ => {}
+                }
+            }
+        }
+    });
+    assert_eq!(broken, ["claim 14"]);
+}
