@@ -98,9 +98,12 @@ impl Findings {
             return self.violations.extend(telling.cloned());
         }
         memory(execution, self);
-        if execution.ending != Ending::Broken {
-            CHECKS.iter().for_each(|check| (check.run)(execution, self));
-        }
+        // A claim that broke before a panic is likely to be its cause.
+        let checks = match execution.ending {
+            Ending::Broken => &[claims::CHECK],
+            Ending::Finished | Ending::Stopped => CHECKS,
+        };
+        checks.iter().for_each(|check| (check.run)(execution, self));
         self.violations.extend(observed.cloned());
     }
 
