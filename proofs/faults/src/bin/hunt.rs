@@ -1,0 +1,151 @@
+//! Runs in the patched copy. `hunt N` makes the search of trial `N`, and succeeds if the
+//! named checks fail, or with no fault on, if none does. `hunt ledger` checks the ledger.
+#![forbid(unsafe_code)]
+
+use std::env;
+use std::ops::ControlFlow;
+use std::process::ExitCode;
+
+use augtree_faults::{Hunt, SWITCH, Under, trials};
+use augtree_proofs::check::{Findings, Violation};
+use augtree_proofs::claims::{CLAIMS, stale_child};
+use augtree_proofs::explore::Visitor;
+use augtree_proofs::{Explorer, Scenario, Subject};
+use serde_json::{Value, json};
+
+fn main() -> ExitCode {
+    let argument = env::args().nth(1).unwrap_or_default();
+    let trial = argument.parse().ok().and_then(|index| trials().nth(index));
+    let passed = match trial {
+        Some((_, hunt, under)) if env::var(SWITCH).is_ok_and(|on| !on.is_empty()) => {
+            catch(hunt, under)
+        }
+        Some((_, hunt, under)) => control(hunt, under),
+        None if argument == "ledger" => ledger_is_true(),
+        None => {
+            eprintln!("error: run `cargo run -p augtree-faults` instead");
+            return ExitCode::from(2);
+        }
+    };
+    ExitCode::from(u8::from(!passed))
+}
+
+fn catch(hunt: Hunt, under: Under) -> bool {
+    let (mut executions, mut missing, mut seen) = (0, hunt.3.to_vec(), Vec::new());
+    explore(hunt, under, &mut |execution| {
+        executions += 1;
+        for violation in Findings::of(&execution).violations {
+            if let Some(index) = missing.iter().position(|name| is(&violation, name)) {
+                missing.remove(index);
+                println!("    execution {executions}: {}", first_line(&violation));
+            }
+            if !seen.contains(&violation.check) {
+                seen.push(violation.check);
+            }
+        }
+        match missing[..] {
+            [] => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(()),
+        }
+    });
+    if !missing.is_empty() {
+        println!("    in {executions} executions {missing:?} never failed; these did: {seen:?}");
+    }
+    missing.is_empty()
+}
+
+fn control(hunt: Hunt, under: Under) -> bool {
+    let (mut executions, mut findings) = (0, Findings::default());
+    let finished = explore(hunt, under, &mut |execution| {
+        executions += 1;
+        findings.judge(&execution);
+        match findings.violations[..] {
+            [] => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        }
+    });
+    match findings.violations.first() {
+        None => println!("    without the fault, {executions} pass"),
+        Some(violation) => println!("    WITHOUT the fault: {}", first_line(violation)),
+    }
+    finished && findings.violations.is_empty()
+}
+
+fn is(violation: &Violation, name: &str) -> bool {
+    let (check, words) = name.split_once(": ").unwrap_or((name, ""));
+    violation.check == check && violation.message.contains(words)
+}
+
+fn first_line(Violation { check, message }: &Violation) -> String {
+    format!("{check}: {}", message.lines().next().unwrap_or_default())
+}
+
+fn explore(Hunt(structure, program, ..): Hunt, under: Under, visit: Visitor<'_>) -> bool {
+    let subject = Subject::set(structure);
+    let explorer = match under {
+        Under::Loom(bound) => Explorer::Loom { bound: Some(bound) },
+        Under::UnfencedLoom(bound) => Explorer::LoomUnfenced { bound: Some(bound) },
+        Under::Shuttle(bound) => Explorer::Exhaustive { bound: Some(bound) },
+        Under::Random(executions) => Explorer::Random {
+            seed: 1,
+            executions,
+        },
+        Under::StaleChild => return visit(stale_child::run(subject)).is_continue(),
+    };
+    let scenario = parse(structure, program).expect("the table's programs are well formed");
+    explorer.explore(subject, &scenario, visit)
+}
+
+/// Reads `{1, 2} in 0..4; remove(1), len() || insert(3)`.
+fn parse(structure: &str, program: &str) -> Option<Scenario> {
+    let list = |text: &str| serde_json::from_str::<Vec<Value>>(&format!("[{text}]")).ok();
+    let (start, threads) = program.strip_prefix('{')?.split_once("; ")?;
+    let (initial, universe) = start.split_once('}')?;
+    let universe: Option<u64> = match universe {
+        "" => None,
+        universe => Some(universe.strip_prefix(" in 0..")?.parse().ok()?),
+    };
+    let op = |call: &str| {
+        let (f, arguments) = call.trim_start_matches([',', ' ']).split_once('(')?;
+        Some(match &list(&arguments.replace("..=", ","))?[..] {
+            [] => json!({ "f": f }),
+            [one] => json!({ "f": f, "value": one }),
+            several => json!({ "f": f, "value": several }),
+        })
+    };
+    let thread = |calls: &str| calls.split_terminator(')').map(op).collect();
+    let threads: Option<Vec<Vec<Value>>> = threads.split(" || ").map(thread).collect();
+    let scenario = json!({
+        "structure": structure,
+        "universe": universe,
+        "initial": list(initial)?,
+        "threads": threads?,
+    });
+    serde_json::from_value(scenario).ok()
+}
+
+/// Each claim has a row in the ledger, whose last cell is an altered trace or a list of
+/// faults. Each of those must be one that a trial shows to break the claim.
+fn ledger_is_true() -> bool {
+    let ledger = include_str!("../../../README.md");
+    let altered = include_str!("../../../tests/claims/altered.rs");
+    let untrue = CLAIMS.iter().filter(|claim| {
+        let id = claim.name.trim_start_matches("claim ");
+        let row = (ledger.lines()).find(|row| row.starts_with(&format!("| {id} |")));
+        let cell = row.and_then(|row| row.split_terminator('|').next_back());
+        !cell.is_some_and(|cell| match cell.trim() {
+            "an altered trace" => altered.contains(&format!("fn claim_{id}_fails")),
+            faults => faults.split(", ").all(|name| {
+                trials().any(|(fault, hunt, _)| {
+                    fault.name == name.trim_matches('`') && hunt.3.contains(&claim.name)
+                })
+            }),
+        })
+    });
+    let untrue = Vec::from_iter(untrue.map(|claim| claim.name));
+    match untrue[..] {
+        [] => println!("each claim is broken by what proofs/README.md says"),
+        _ => println!("FAILED: proofs/README.md does not say what breaks {untrue:?}"),
+    }
+    untrue.is_empty()
+}

@@ -1,0 +1,45 @@
+//! Faults in Versions, and in the queries that should read them.
+
+use super::{ALONE, BOTH};
+use crate::Edit::Instead;
+use crate::{Fault, Hunt};
+
+const MIRROR: &str = "src/version/mirror.rs";
+
+#[rustfmt::skip]
+pub const FAULTS: &[Fault] = &[
+    Fault {
+        name: "contains-reads-nodes",
+        what: "contains answers from the Nodes, and not from the root's Version",
+        edits: &[Instead("src/front/set.rs", "self.0.get(key).is_some()",
+            "self.0.get(key);
+             self.0.leaves().iter().any(|(own, _)| std::borrow::Borrow::<$q>::borrow(own) == key)")],
+        hunts: &[
+            Hunt("trie", "{}; insert(1) || contains(1), len()", BOTH,
+                &["claim trie-queries", "linearizability"]),
+            Hunt("bst", "{}; insert(1) || contains(1), len()", BOTH,
+                &["claim 35", "linearizability"]),
+        ],
+    },
+    Fault {
+        name: "sum-omits-a-child",
+        what: "a Version's sum leaves out a child's",
+        edits: &[
+            Instead(MIRROR, "children[0].sum + children[1].sum", "children[0].sum"),
+            Instead("src/version/red_black.rs", "sum(&left) + E::weight(&entry.1) + sum(&right)",
+                "sum(&left) + E::weight(&entry.1)"),
+        ],
+        hunts: &[
+            Hunt("trie", "{0}; insert(1)", ALONE, &["claim 3"]),
+            Hunt("trie-redblack", "{0}; insert(1)", ALONE, &["claim 3"]),
+            Hunt("bst", "{0}; insert(1)", ALONE, &["claim 33", "claim 34"]),
+            Hunt("bst-redblack", "{0}; insert(1)", ALONE, &["claim 33", "claim 34"]),
+        ],
+    },
+    Fault {
+        name: "sentinels-count",
+        what: "a sentinel's Version has the sum 1",
+        edits: &[Instead(MIRROR, "entry.map_or(0, |(_, value)| E::weight(value))", "1")],
+        hunts: &[Hunt("bst", "{}; len()", ALONE, &["claim 34"])],
+    },
+];
