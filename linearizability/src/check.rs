@@ -21,8 +21,7 @@ pub type Verdict<M> = Result<Vec<usize>, Violation<M>>;
 pub struct Violation<M: Model> {
     /// The first operation that cannot be placed: no legal order gets past its response.
     pub operation: usize,
-    /// A legal order of everything that returned before it, and of as many of the completed
-    /// operations that overlap its response as can be placed.
+    /// The longest legal order found. It holds everything that returned before that operation.
     pub order: Vec<usize>,
     /// The state after that order.
     pub state: M,

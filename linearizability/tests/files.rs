@@ -159,7 +159,7 @@ const JSON_LINES: &str = r#"
 2024-05-01 10:00:00 leader elected
 # another comment
 {"process": "nemesis", "type": "info", "f": "kill"}
-{"process": "w-1", "type": "ok", "f": "write"}
+{"process": "w-1", "type": "OK", "f": "write"}
 
 {"process": 2, "type": "invoke", "f": "read"}
 {"value": «9007199254740993|9007199254740992», "f": "read", "type": "ok", "process": 2}
@@ -333,4 +333,17 @@ fn stopping_at_any_stage_leaves_it_undecided() {
         .is_linearizable()
     };
     assert_eq!([0, 2, 6, 100].map(after), [None, None, None, Some(true)]);
+}
+
+#[test]
+fn many_ways_to_spend_timed_out_writes_do_not_hide_a_violation() {
+    // Each read of a value is explained by its timed-out write, or by its timed-out cas from 0.
+    let rounds = (1..=60).map(|value| {
+        let lost = format!("a{value} :invoke :write {value}\nb{value} :invoke :cas [0 {value}]\n");
+        lost + &calls(&format!("write 0 => 0; read nil => {value}"))
+    });
+    twins(
+        "cas-register",
+        &(rounds.collect::<String>() + &calls("read nil => «60|61»")),
+    );
 }

@@ -178,10 +178,10 @@ impl Outcome {
     fn draw(&self, name: &str, page: &mut Page) {
         page.heading(name);
         match self {
-            Outcome::Decided(report) => return report.draw(page),
-            Outcome::Undecided(_) => page.verdict(Tone::Plain, &self.text()),
-            Outcome::Unreadable(error) => page.verdict(Tone::Bad, &format!("error: {error}")),
-        };
+            Outcome::Decided(report) => report.draw(page),
+            Outcome::Undecided(_) => _ = page.verdict(Tone::Plain, &self.text()),
+            Outcome::Unreadable(error) => _ = page.verdict(Tone::Bad, &format!("error: {error}")),
+        }
     }
 }
 

@@ -23,13 +23,15 @@ pub(super) enum Phase {
 
 impl Phase {
     pub fn named(name: &str) -> Option<Self> {
-        match name {
-            "invoke" => Some(Phase::Invoke),
-            "ok" => Some(Phase::Ok),
-            "fail" => Some(Phase::Fail),
-            "info" => Some(Phase::Info),
-            _ => None,
-        }
+        let names = [
+            ("invoke", Phase::Invoke),
+            ("ok", Phase::Ok),
+            ("fail", Phase::Fail),
+            ("info", Phase::Info),
+        ];
+        names
+            .into_iter()
+            .find_map(|(known, phase)| known.eq_ignore_ascii_case(name).then_some(phase))
     }
 }
 

@@ -13,6 +13,10 @@
 //!
 //! Each rule keeps a configuration that is no more moves away from any goal, so the search also
 //! reaches the furthest response that any legal order reaches.
+//!
+//! To refute a history, the search must try every way to spend its pending operations. So when it
+//! takes long, a *relaxed* search runs beside it, in which they are never used up. That one allows
+//! every legal order and more, so a response that it cannot get past is one that none can.
 
 mod memo;
 #[cfg(test)]
@@ -55,6 +59,15 @@ struct Best {
     shared: usize,
 }
 
+/// What the relaxed search has shown.
+enum Bound<'a, M: Model> {
+    NotStarted,
+    Running(Box<Search<'a, M>>),
+    /// No order gets past the response of this operation of the history.
+    At(usize),
+    Nothing,
+}
+
 /// A search of some of a history's operations, which can be run a few steps at a time.
 pub(crate) struct Search<'a, M: Model> {
     initial: &'a M,
@@ -63,7 +76,9 @@ pub(crate) struct Search<'a, M: Model> {
     trail: Trail<M>,
     memo: Memo<M>,
     best: Best,
-    worth: usize,
+    thrift: Thrift,
+    bound: Bound<'a, M>,
+    steps: usize,
 }
 
 impl<'a, M: Model> Search<'a, M> {
@@ -80,7 +95,9 @@ impl<'a, M: Model> Search<'a, M> {
             window: Window::new(initial, operations, part),
             memo: Memo::new(),
             best: Best::default(),
-            worth: thrift.worth,
+            thrift,
+            bound: Bound::NotStarted,
+            steps: 0,
         }
     }
 
@@ -89,6 +106,13 @@ impl<'a, M: Model> Search<'a, M> {
         for _ in 0..steps {
             if self.window.horizon().is_none() {
                 return Some(Ok(self.indices(&self.trail.moves)));
+            }
+            self.steps += 1;
+            if self.steps.is_multiple_of(4)
+                && self.steps > 4096 + 16 * self.window.completed.len()
+                && self.meets_bound()
+            {
+                return Some(Err(self.violation()));
             }
             match self.candidate() {
                 Some(step) => self.attempt(step),
@@ -106,6 +130,40 @@ impl<'a, M: Model> Search<'a, M> {
             .completed
             .get(self.window.front.max(self.best.score.0));
         front.map_or(u64::MAX, |front| self.operations[front.index].deadline())
+    }
+
+    /// The same search from its start, with pending operations that are never used up.
+    fn relaxed(&self) -> Self {
+        let completed = self
+            .window
+            .completed
+            .iter()
+            .map(|operation| operation.index);
+        let part: Vec<_> = completed
+            .chain(self.window.pending.iter().map(|operation| operation.index))
+            .collect();
+        let mut relaxed = Self::new(self.initial, self.operations, part.into_iter(), self.thrift);
+        relaxed.window.relax();
+        relaxed.bound = Bound::Nothing;
+        relaxed
+    }
+
+    /// Advances the relaxed search, and says whether the best order is as far as any can get.
+    fn meets_bound(&mut self) -> bool {
+        match &mut self.bound {
+            Bound::NotStarted if self.window.pending.is_empty() => self.bound = Bound::Nothing,
+            Bound::NotStarted => self.bound = Bound::Running(Box::new(self.relaxed())),
+            Bound::Running(relaxed) => match relaxed.run(1) {
+                Some(Ok(_)) => self.bound = Bound::Nothing,
+                Some(Err(violation)) => self.bound = Bound::At(violation.operation),
+                None => {}
+            },
+            Bound::At(operation) => {
+                return *operation == self.window.completed[self.best.score.0].index;
+            }
+            Bound::Nothing => {}
+        }
+        false
     }
 
     fn candidate(&mut self) -> Option<Move> {
@@ -195,7 +253,7 @@ impl<'a, M: Model> Search<'a, M> {
             return false;
         };
         best.shared = best.shared.min(self.trail.moves.len());
-        if cost >= self.worth {
+        if cost >= self.thrift.worth {
             self.memo.insert(&self.window, state);
         } else {
             self.trail.top().cost += cost;

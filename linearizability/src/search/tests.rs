@@ -169,7 +169,19 @@ fn agrees_with_brute_force<M: FileModel>(initial: &M, random_op: impl Fn(&mut St
         // The ways of a long history, on a short one, and with no partitioning.
         let (operations, thrift) = (history.operations(), Thrift { base: 2, worth: 6 });
         let verdict = Search::new(initial, operations, 0..operations.len(), thrift).run(usize::MAX);
-        audit(initial, &history, &verdict.unwrap(), seed);
+        let verdict = verdict.unwrap();
+        audit(initial, &history, &verdict, seed);
+
+        let mut relaxed = Search::new(initial, operations, 0..operations.len(), thrift).relaxed();
+        let reach = |verdict: Verdict<M>| {
+            verdict.err().map_or((u64::MAX, 0), |stuck| {
+                (operations[stuck.operation].deadline(), stuck.operation)
+            })
+        };
+        assert!(
+            reach(relaxed.run(usize::MAX).unwrap()) >= reach(verdict),
+            "seed {seed}"
+        );
     }
     assert!(
         (CASES * 2 / 5..CASES * 3 / 5).contains(&illegal),
