@@ -4,6 +4,7 @@ use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
+use augtree_proofs::claims::Summary;
 use augtree_proofs::file::Schedule;
 use augtree_proofs::verify::{Coverage, Found, Report};
 use serde_json::json;
@@ -53,6 +54,10 @@ impl Conclusion {
     pub fn print(&self, out: &Output) {
         out.json(&self.json());
         out.line(&self.report);
+        let claims = self.claims();
+        if !claims.claims.is_empty() {
+            out.line(claims);
+        }
         for (found, file) in self.report.failures.iter().zip(&self.files) {
             out.line(found);
             out.line(match file {
@@ -91,7 +96,12 @@ impl Conclusion {
         )
     }
 
+    fn claims(&self) -> Summary {
+        Summary::new(&self.report.counters, &self.report.broken)
+    }
+
     fn json(&self) -> serde_json::Value {
+        let claims = self.claims();
         let failures = (self.report.failures.iter().zip(&self.files)).map(|(found, file)| {
             json!({
                 "structure": found.search.subject.structure,
@@ -115,6 +125,9 @@ impl Conclusion {
             "seconds": self.ending.elapsed.as_secs_f64(),
             "executions": self.report.executions(),
             "structures": self.report.structures,
+            "claims": claims.claims,
+            "unnumbered_claims": claims.unnumbered_claims,
+            "hard_cases": claims.hard_cases,
             "failures": Vec::from_iter(failures),
             "unreached": Vec::from_iter(unreached),
         })

@@ -1,5 +1,7 @@
 //! The table of claims in a report.
 
+use std::fmt;
+
 use serde::Serialize;
 
 use super::{CLAIMS, HARD_CASES};
@@ -57,5 +59,37 @@ impl Summary {
             unnumbered_claims,
             hard_cases: hard_cases.collect(),
         }
+    }
+}
+
+/// The table of claims, and that of hard cases.
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(
+            f,
+            "{:<17} {:>12}  {:<7} statement",
+            "claim", "premise held", "result"
+        )?;
+        for algorithm in [Algorithm::Trie, Algorithm::Bst] {
+            let rows = self.claims.iter().chain(&self.unnumbered_claims);
+            for row in rows.filter(|row| row.algorithm == algorithm) {
+                let result = match row {
+                    ClaimRow {
+                        violations: 1.., ..
+                    } => "BROKEN",
+                    ClaimRow { evaluations: 0, .. } => "untried",
+                    _ => "holds",
+                };
+                let (name, evaluations) = (row.name.trim_start_matches("claim "), row.evaluations);
+                let statement = row.statement;
+                writeln!(
+                    f,
+                    "{name:<17} {evaluations:>12}  {result:<7} {algorithm}: {statement}"
+                )?;
+            }
+        }
+        writeln!(f, "\n{:<40} {:>10}", "hard case", "met")?;
+        (self.hard_cases.iter())
+            .try_for_each(|row| writeln!(f, "{:<40} {:>10}", row.name, row.count))
     }
 }
