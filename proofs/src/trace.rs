@@ -199,7 +199,52 @@ pub fn record(thread: usize, op: &Op, call: impl FnOnce() -> Response) -> Respon
 /// Logs an event. [`begin`] makes this the observer; one of your own may call it.
 pub fn observe(thread: usize, event: &seams::Event<'_>) {
     let event = Event::from(event);
-    LOG.with_borrow_mut(|log| log.entries.push(Entry { thread, event }));
+    LOG.with_borrow_mut(|log| log.add(Entry { thread, event }));
+}
+
+impl Trace {
+    fn add(&mut self, entry: Entry) {
+        let Some(place) = self.overtaken_at(&entry) else {
+            return self.entries.push(entry);
+        };
+        self.entries.insert(place, entry);
+        for operation in &mut self.operations {
+            let responded = operation.responded.as_mut().map(|(at, _)| at);
+            for at in responded.into_iter().chain([&mut operation.invoked]) {
+                *at += usize::from(*at >= place);
+            }
+        }
+    }
+
+    /// loom switches threads between a load's fence and the load, which may then return what
+    /// another thread has overwritten meanwhile. That execution is sequentially consistent,
+    /// with the load just before the write. This finds the write.
+    fn overtaken_at(&self, entry: &Entry) -> Option<usize> {
+        let Event::Access {
+            field: read,
+            access: Access::Load { value },
+            ..
+        } = entry.event
+        else {
+            return None;
+        };
+        let latest_first = self.entries.iter().enumerate().rev();
+        let meanwhile = latest_first.take_while(|(_, other)| other.thread != entry.thread);
+        let mut writes = meanwhile.filter_map(|(place, other)| match other.event {
+            Event::Access { field, access, .. } if field == read => match access {
+                Access::Cas {
+                    expected,
+                    new,
+                    found,
+                } if found == expected => Some((place, found, new)),
+                Access::Write { old, new } => Some((place, old, new)),
+                _ => None,
+            },
+            _ => None,
+        });
+        let (place, _, new) = writes.find(|&(_, old, new)| old == value || new == value)?;
+        (new != value).then_some(place)
+    }
 }
 
 impl From<&seams::Event<'_>> for Event {

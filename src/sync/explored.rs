@@ -7,7 +7,7 @@
 use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::layer::{Arithmetic, Atomic, AtomicWord, Bits, Layer, std_like_atomic};
 use super::trace::Event;
@@ -20,11 +20,6 @@ pub trait Explorer: Send + Sync + 'static {
     /// Runs before and after each access, and at the ends of a guard.
     fn fence(_order: Ordering) {}
 
-    /// Whether sequentially consistent accesses get those fences.
-    fn is_fenced() -> bool {
-        false
-    }
-
     /// Runs on each event before it is recorded.
     fn inspect(_event: &Event<'_>) {}
 }
@@ -33,8 +28,6 @@ pub trait Explorer: Send + Sync + 'static {
 pub struct Explored<T, X: Explorer> {
     raw: X::Raw,
     newest: AtomicU64,
-    /// Whether that value is the first, or was written with `SeqCst`.
-    sequential: AtomicBool,
     value: PhantomData<fn(T) -> T>,
 }
 
@@ -45,8 +38,6 @@ impl<T: Bits, X: Explorer> Explored<T, X> {
         let (read, written) = watch::across_switch(|| access(&self.raw));
         if let Some(written) = written {
             self.newest.store(written, Ordering::SeqCst);
-            self.sequential
-                .store(order == Ordering::SeqCst, Ordering::Relaxed);
         }
         X::fence(order);
         T::from_bits(read)
@@ -60,22 +51,12 @@ impl<T: Bits, X: Explorer> Atomic for Explored<T, X> {
         Self {
             raw: X::Raw::new(value.to_bits()),
             newest: AtomicU64::new(value.to_bits()),
-            sequential: AtomicBool::new(true),
             value: PhantomData,
         }
     }
 
-    /// loom switches threads between the first fence and the load, and may then return a
-    /// value that was overwritten meanwhile. Such a load belongs earlier in the order of
-    /// steps than the trace would say, so it gets the newest value instead.
     fn load(&self, order: Ordering) -> T {
-        let read = self.step(order, |raw| (raw.load(order), None));
-        let sequential = order == Ordering::SeqCst && self.sequential.load(Ordering::Relaxed);
-        if sequential && X::is_fenced() {
-            self.peek()
-        } else {
-            read
-        }
+        self.step(order, |raw| (raw.load(order), None))
     }
 
     fn store(&self, value: T, order: Ordering) {
@@ -185,13 +166,9 @@ impl Explorer for Loom {
 
     /// Weaker accesses get no fence, so a weakened ordering shows.
     fn fence(order: Ordering) {
-        if order == Ordering::SeqCst && Self::is_fenced() && !std::thread::panicking() {
+        if order == Ordering::SeqCst && !watch::is_unfenced() && !std::thread::panicking() {
             loom::sync::atomic::fence(Ordering::SeqCst);
         }
-    }
-
-    fn is_fenced() -> bool {
-        !watch::is_unfenced()
     }
 
     fn inspect(event: &Event<'_>) {
