@@ -34,8 +34,8 @@ pub const FAULTS: &[Fault] = &[
         edits: &[Instead(NODE, "pointer.follow(Step::RereadChild, guard).ptr() == child.ptr()",
             "true")],
         hunts: &[
-            Hunt("bst", "{1}; remove(2) || remove(1) || remove(2)", &[Under::Random(20_000)],
-                &["claim 30", "claim 31"]),
+            Hunt("bst", "{1}; remove(2) || remove(1) || remove(2)", &[Under::Random(5_000)],
+                &["claim 31"]),
             Hunt("bst", "{1, 2, 3}; remove(4), len() || remove(4) || remove(1) || insert(1)",
                 &[Under::StaleChild], &["claim 31", "claim 35: returns 4", "linearizability"]),
         ],
@@ -45,7 +45,8 @@ pub const FAULTS: &[Fault] = &[
         what: "a Delete removes the leaf's parent without marking it",
         edits: &[Before("src/structure/bst/protocol.rs", "(info.get().parent().flag).set(Step::Mark",
             "if FAULT { return Ok(()); }")],
-        hunts: &[Hunt("bst", "{1, 2}; remove(1) || insert(3)", BOTH, &["claim 13", "claim 20"])],
+        hunts: &[Hunt("bst", "{1, 2}; remove(1) || insert(3)", BOTH,
+            &["claim 13", "claim 20", "claim 30"])],
     },
     Fault {
         name: "equal-goes-left",

@@ -19,7 +19,7 @@ pub const FAULTS: &[Fault] = &[
             Instead(FIELD, CAS, "use std::sync::atomic::Ordering::{AcqRel, Acquire};
                 self.0.cas(expected, new, AcqRel, Acquire)"),
         ],
-        hunts: &[Hunt("trie", "{}; insert(0), remove(0) || insert(1)", &[Under::Loom(3)],
+        hunts: &[Hunt("trie", "{}; insert(0), remove(0) || insert(1)", &[Under::Loom(5)],
             &["root agrees with Nodes", "linearizability"])],
     },
     Fault {

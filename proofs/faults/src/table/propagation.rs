@@ -2,7 +2,7 @@
 
 use super::{BOTH, BST, PROPAGATE, TRIE};
 use crate::Edit::{Before, Instead};
-use crate::{Fault, Hunt};
+use crate::{Fault, Hunt, Under};
 
 #[rustfmt::skip]
 pub const FAULTS: &[Fault] = &[
@@ -30,7 +30,9 @@ pub const FAULTS: &[Fault] = &[
             Instead(PROPAGATE, "x.gather(old, update)", "early.unwrap()"),
         ],
         hunts: &[
-            Hunt("trie", "{}; remove(1) || insert(1)", BOTH, &["claim 5", "claim 11"]),
+            Hunt("trie", "{}; remove(1) || insert(1)", BOTH, &["claim 11"]),
+            // loom's reduction skips the schedules of this program that break claim 5.
+            Hunt("trie", "{}; remove(1) || insert(1)", &[Under::Shuttle(2)], &["claim 5"]),
             Hunt("trie-redblack", "{}; remove(1) || insert(1)", BOTH, &["claim 11"]),
             Hunt("bst", "{}; remove(1) || insert(1)", BOTH, &["claim 21", "claim 31"]),
             Hunt("bst-redblack", "{}; remove(1) || insert(1)", BOTH, &["claim 31"]),

@@ -27,7 +27,7 @@ pub const FAULTS: &[Fault] = &[
         edits: &[
             Instead(MIRROR, "children[0].sum + children[1].sum", "children[0].sum"),
             Instead("src/version/red_black.rs", "sum(&left) + E::weight(&entry.1) + sum(&right)",
-                "sum(&left) + E::weight(&entry.1)"),
+                "E::weight(&entry.1) + sum(&right)"),
         ],
         hunts: &[
             Hunt("trie", "{0}; insert(1)", ALONE, &["claim 3"]),
