@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod check;
+mod errata;
 mod output;
 mod replay;
 mod verify;
@@ -27,6 +28,7 @@ struct Cli {
 enum Command {
     Verify(verify::Args),
     Replay(replay::Args),
+    Errata(errata::Args),
     Check(check::Args),
 }
 
@@ -36,6 +38,7 @@ fn main() -> ExitCode {
     let result = match cli.command {
         Command::Verify(args) => verify::run(args, &out),
         Command::Replay(args) => replay::run(args, &out),
+        Command::Errata(args) => errata::run(args, &out),
         Command::Check(args) => check::run(args, &out),
     };
     out.finish(result).into()

@@ -8,9 +8,11 @@
 pub mod analysis;
 pub mod check;
 pub mod claims;
+pub mod errata;
 pub mod explore;
 pub mod file;
 pub mod plan;
+pub mod progress;
 pub mod search;
 pub mod shrink;
 pub mod subject;

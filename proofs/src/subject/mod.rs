@@ -10,7 +10,8 @@ use augtree::{TrieMap, TrieMultiset, TrieSet};
 use augtree_model::{Kind, Op, Response};
 
 use crate::{Error, Scenario};
-use adapter::{Concat, subject};
+pub(crate) use adapter::Concat;
+use adapter::subject;
 pub(crate) use key::Key;
 
 /// Every collection that is explored. A new structure is a new line here.
@@ -27,6 +28,13 @@ pub static SUBJECTS: &[Subject] = &[
     subject!("bst", Map, BstMap<String, String, Concat, B>),
     subject!("bst", Multiset, BstMultiset<String, B>),
     subject!("bst-redblack", Set, RedBlackBst<String, B>),
+];
+
+/// The wide tries at the fan-out that users get: too wide to explore, but not to measure.
+#[cfg(test)]
+pub(crate) static DEFAULT_WIDTH: &[Subject] = &[
+    subject!("trie-wide", Set, TrieSet<16, B>, universe: 1 << 48, fan_out: 16),
+    subject!("trie-wide", Map, TrieMap<String, Concat, 16, B>, universe: 1 << 48, fan_out: 16),
 ];
 
 /// One type of collection, and how to make an empty one under each explorer.
@@ -67,6 +75,13 @@ pub trait Kept {
     /// Checks the order, counts and summaries of its Version tree.
     fn audit(&self) -> Result<(), String> {
         Ok(())
+    }
+}
+
+/// A snapshot that is a copy.
+impl Kept for Response {
+    fn contents(&self) -> Response {
+        self.clone()
     }
 }
 

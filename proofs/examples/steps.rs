@@ -1,0 +1,199 @@
+//! Prints the tables of `docs/progress.md`, and draws its plot if given a file for it:
+//!
+//! ```text
+//! cargo run -p augtree-proofs --example steps -- docs/steps.svg
+//! ```
+
+use std::error::Error;
+use std::path::Path;
+
+use augtree_model::{Kind, Op};
+use augtree_proofs::progress::measure::{self, SCALING_HEIGHT};
+use augtree_proofs::progress::{Target, adversary, path_copy};
+use plotters::prelude::*;
+
+const WRITERS: [usize; 6] = [2, 4, 8, 16, 32, 64];
+const UPDATES_EACH: usize = 16;
+const SEEDS: u64 = 5;
+
+struct Series {
+    name: &'static str,
+    colour: RGBColor,
+    steps: [f64; WRITERS.len()],
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    starved_tries();
+    bookkeeping();
+    queries();
+    amortized();
+    let series = scaling();
+    if let Some(path) = std::env::args_os().nth(1) {
+        let svg = plot(&series)?;
+        let path = Path::new(&path);
+        std::fs::write(path, svg).map_err(|e| format!("cannot write {}: {e}", path.display()))?;
+    }
+    Ok(())
+}
+
+fn row(name: &str, cells: impl IntoIterator<Item = impl ToString>) {
+    let cells = Vec::from_iter(cells.into_iter().map(|cell| cell.to_string()));
+    println!("| {name} | {} |", cells.join(" | "));
+}
+
+fn header(name: &str, cells: &[impl ToString]) {
+    println!();
+    row(name, cells.iter().map(ToString::to_string));
+    println!("|---|{}", "--:|".repeat(cells.len()));
+}
+
+fn starved_tries() {
+    let heights = [4, 8, 12, 16];
+    let accesses = |trie: Target| {
+        let cost = measure::starved(trie, &[], &Op::Insert(0), trie.churn(1, 300));
+        cost.map_or("starves".to_owned(), |cost| cost.accesses.to_string())
+    };
+    let trie = |height| Target::set("trie").with_levels(height);
+    let alone = |height| measure::alone(trie(height), &[], &[Op::Insert(0)])[0].accesses;
+    header("accesses of an insert, at log N =", &heights);
+    row("`paper::Trie`, alone", heights.map(alone));
+    row("`paper::Trie`, starved", heights.map(trie).map(accesses));
+    row("path copy, starved", heights.map(path_copy).map(accesses));
+}
+
+fn bookkeeping() {
+    let counts = [0, 1, 10, 100];
+    let costs = counts.map(|count| {
+        let mut ops = vec![Op::Snapshot; count];
+        ops.extend([Op::Insert(1), Op::Remove(1), Op::Snapshot]);
+        measure::alone(Target::set("trie"), &[Op::Insert(0)], &ops).split_off(count)
+    });
+    header("bookkeeping accesses, after snapshots =", &counts);
+    for (i, name) in ["the next update", "the one after", "another snapshot"]
+        .iter()
+        .enumerate()
+    {
+        row(name, costs.iter().map(|costs| costs[i].bookkeeping));
+    }
+}
+
+fn queries() {
+    let sizes = [7, 31, 127];
+    header("steps of the dearest query, at n =", &sizes);
+    for (name, structure) in [("Trie", "trie"), ("RedBlackTrie", "trie-redblack")] {
+        let trie = Target::set(structure).with_levels(18);
+        let steps = sizes.map(|n| measure::dearest_query(trie, &measure::sparse(n, 18)));
+        row(&format!("`paper::{name}`, N = 2^18"), steps);
+    }
+    for (name, structure) in [("Bst", "bst"), ("RedBlackBst", "bst-redblack")] {
+        let steps = |n| measure::dearest_query(Target::set(structure), &Vec::from_iter(0..n));
+        row(
+            &format!("`paper::{name}`, ascending inserts"),
+            sizes.map(steps),
+        );
+    }
+    row(
+        "the bound",
+        sizes.map(|n| measure::red_black_bound(n as usize)),
+    );
+}
+
+fn amortized() {
+    let contentions = [1, 4, 16, 48];
+    header("steps per update, at c =", &contentions);
+    let rows = [
+        ("`paper::Bst`", Target::set("bst"), &[2, 16, 48][..]),
+        (
+            "`paper::BstMap`",
+            Target::named("bst", Kind::Map),
+            &[2, 16, 48],
+        ),
+        ("path copy", path_copy(48), &[48]),
+    ];
+    for (name, target, heights) in rows {
+        for &h in heights {
+            let mean = |c| measure::amortized(target, h, c, adversary::lockstep()).round();
+            row(&format!("{name}, h = {h}"), contentions.map(mean));
+        }
+    }
+}
+
+fn scaling() -> [Series; 3] {
+    header("steps per update, writers =", &WRITERS);
+    let trie = Target::set("trie").with_levels(SCALING_HEIGHT);
+    let contestants = [
+        (
+            "path copy, one root CAS",
+            RGBColor(213, 94, 0),
+            path_copy(SCALING_HEIGHT),
+        ),
+        ("paper::Bst", RGBColor(0, 158, 115), Target::set("bst")),
+        ("paper::Trie", RGBColor(0, 114, 178), trie),
+    ];
+    contestants.map(|(name, colour, target)| {
+        let steps = WRITERS.map(|writers| {
+            let runs = (0..SEEDS).map(|seed| measure::scaling(target, writers, UPDATES_EACH, seed));
+            runs.sum::<f64>() / SEEDS as f64
+        });
+        row(name, steps.map(f64::round));
+        Series {
+            name,
+            colour,
+            steps,
+        }
+    })
+}
+
+fn plot(series: &[Series]) -> Result<String, Box<dyn Error>> {
+    let mut svg = String::new();
+    {
+        let area = SVGBackend::with_string(&mut svg, (720, 420)).into_drawing_area();
+        area.fill(&WHITE)?;
+        let most = series.iter().flat_map(|s| s.steps).fold(0.0, f64::max);
+        let mut chart = ChartBuilder::on(&area)
+            .margin(16)
+            .x_label_area_size(48)
+            .y_label_area_size(64)
+            .build_cartesian_2d(
+                (0..66).with_key_points(WRITERS.map(|w| w as i32).into()),
+                0.0..most * 1.05,
+            )?;
+        chart
+            .configure_mesh()
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.1))
+            .label_style(("sans-serif", 16))
+            .y_label_formatter(&|steps| format!("{steps:.0}"))
+            .x_desc("simulated writers")
+            .y_desc("steps per update")
+            .draw()?;
+        for Series {
+            name,
+            colour,
+            steps,
+        } in series
+        {
+            let (points, line) = (
+                WRITERS.map(|w| w as i32).into_iter().zip(*steps),
+                colour.stroke_width(2),
+            );
+            chart.draw_series(
+                points
+                    .clone()
+                    .map(|point| Circle::new(point, 3, colour.filled())),
+            )?;
+            chart
+                .draw_series(LineSeries::new(points, line))?
+                .label(*name)
+                .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], line));
+        }
+        chart
+            .configure_series_labels()
+            .position(SeriesLabelPosition::UpperLeft)
+            .background_style(WHITE)
+            .label_font(("sans-serif", 16))
+            .draw()?;
+        area.present()?;
+    }
+    Ok(svg)
+}

@@ -1,0 +1,82 @@
+//! The collections that are measured, at the sizes that are asked for.
+
+use std::fmt;
+
+use augtree_model::{Kind, Op};
+
+use crate::subject::{SUBJECTS, Subject};
+
+/// A subject, and for a trie its universe. With none, it gets the least that holds its keys.
+#[derive(Clone, Copy, Debug)]
+pub struct Target {
+    pub subject: Subject,
+    pub universe: Option<u64>,
+}
+
+impl From<Subject> for Target {
+    fn from(subject: Subject) -> Self {
+        let universe = None;
+        Self { subject, universe }
+    }
+}
+
+impl Target {
+    /// Every subject.
+    pub fn all() -> impl Iterator<Item = Self> {
+        SUBJECTS.iter().copied().map(Self::from)
+    }
+
+    /// The narrowest subject of this name and kind.
+    ///
+    /// # Panics
+    /// If there is none.
+    pub fn named(structure: &str, kind: Kind) -> Self {
+        (*Subject::find(structure, kind, None).expect("it is a subject")).into()
+    }
+
+    /// The set of this name.
+    pub fn set(structure: &str) -> Self {
+        Self::named(structure, Kind::Set)
+    }
+
+    /// The same trie with this many levels for an update to refresh.
+    #[must_use]
+    pub fn with_levels(self, levels: u32) -> Self {
+        let (fan_out, keys_in_a_leaf) = match self.subject.fan_out {
+            Some(fan_out) if self.kind() == Kind::Set => (fan_out as u64, 64),
+            Some(fan_out) => (fan_out as u64, 1),
+            None => (2, 1),
+        };
+        let universe = Some(keys_in_a_leaf * fan_out.pow(levels));
+        Self { universe, ..self }
+    }
+
+    pub fn kind(self) -> Kind {
+        self.subject.kind
+    }
+
+    /// The update that makes a key present.
+    pub fn put(self, key: i64) -> Op {
+        match self.kind() {
+            Kind::Map => Op::Put(key, "a".to_owned()),
+            _ => Op::Insert(key),
+        }
+    }
+
+    /// The updates that make these keys present.
+    pub fn fill(self, keys: impl IntoIterator<Item = i64>) -> Vec<Op> {
+        keys.into_iter().map(|key| self.put(key)).collect()
+    }
+
+    /// `count` updates that add and remove a key in turn.
+    pub fn churn(self, key: i64, count: usize) -> Vec<Op> {
+        let both = [self.put(key), Op::Remove(key)];
+        both.into_iter().cycle().take(count).collect()
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.subject.fmt(f)
+    }
+}

@@ -1,0 +1,248 @@
+//! Whatever step a thread is frozen at, the others finish.
+//!
+//! To them, a thread that is thawed once they have finished was frozen for ever. Thawing it
+//! lets the execution end, and so undergo every other check as well.
+
+use augtree_model::Op::{Len, Rank, Remove, Snapshot};
+use augtree_model::{Kind, Op};
+
+use super::controls;
+use crate::check::{CHECKS, Findings};
+use crate::progress::{Adversary, Target, adversary, run};
+
+/// Turns after the freeze within which the others must have ended.
+const PATIENCE: u64 = 5000;
+
+/// How the threads reach the point of freezing, and who is frozen there.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Plan {
+    /// The victim runs alone, so all the others' work meets what it left half done.
+    First,
+    /// All run at random, so the victim may be frozen while it helps or retries.
+    Amid { seed: u64 },
+    /// As `Amid`, but all except the victim's successor are frozen along with it.
+    AllButOne { seed: u64 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Freeze {
+    plan: Plan,
+    victim: usize,
+    turns: u64,
+}
+
+const THREADS: usize = 3;
+
+/// The counter of executions in which a thread was frozen.
+const FREEZES: &str = "freezes";
+
+impl Freeze {
+    fn spares(self, thread: usize) -> bool {
+        match self.plan {
+            Plan::AllButOne { .. } => thread == (self.victim + 1) % THREADS,
+            _ => thread != self.victim,
+        }
+    }
+
+    /// Sets `outcome` when the threads that were spared have ended, or are stuck.
+    fn adversary(self, outcome: &mut Option<Outcome>) -> Adversary<'_> {
+        // Up to the freeze, every `turns` must give the same schedule, or a step could be missed.
+        let mut random = adversary::random(match self.plan {
+            Plan::First => self.turns,
+            Plan::Amid { seed } | Plan::AllButOne { seed } => seed,
+        });
+        let mut waited = 0;
+        Box::new(move |threads, runnable| {
+            if threads[self.victim].turns < self.turns && runnable.contains(&self.victim) {
+                let first = self.plan == Plan::First;
+                return if first {
+                    Some(self.victim)
+                } else {
+                    random(threads, runnable)
+                };
+            }
+            if outcome.is_some() || !runnable.contains(&self.victim) {
+                return random(threads, runnable);
+            }
+            let spared: Vec<_> = runnable
+                .iter()
+                .copied()
+                .filter(|&i| self.spares(i))
+                .collect();
+            if !spared.is_empty() && waited < PATIENCE {
+                waited += 1;
+                return random(threads, &spared);
+            }
+            // A thread that is blocked is neither runnable nor finished.
+            let blocked = (0..THREADS).any(|i| self.spares(i) && !threads[i].finished());
+            let stuck = blocked || !spared.is_empty();
+            *outcome = Some(if stuck {
+                Outcome::Stuck
+            } else {
+                Outcome::Ended
+            });
+            Some(self.victim)
+        })
+    }
+}
+
+enum Outcome {
+    Ended,
+    Stuck,
+}
+
+/// A setup, and what each thread does.
+type Program = (Vec<Op>, [Vec<Op>; THREADS]);
+
+/// One program that grows a collection and one that shrinks it. Updates
+/// collide on keys, and snapshots are taken and dropped among them.
+fn programs(target: Target) -> [Program; 2] {
+    // A wide set's lowest Nodes hold over a hundred keys each.
+    let bitmaps = target.subject.structure == "trie-wide" && target.kind() == Kind::Set;
+    let key = |n: i64| if bitmaps { 100 * n } else { n };
+    let (add, remove) = (|n| target.put(key(n)), |n| Remove(key(n)));
+    let (modify, offer) = match target.kind() {
+        Kind::Map => (Op::Append(2, "b".into()), Op::PutIfAbsent(2, "c".into())),
+        _ => (add(2), add(2)),
+    };
+    let grow = [
+        vec![add(2), Snapshot, remove(1)],
+        vec![add(4), modify.clone(), Len],
+        vec![Snapshot, offer, add(0)],
+    ];
+    let shrink = [
+        vec![remove(1), remove(2), Snapshot],
+        vec![Snapshot, remove(0), remove(3)],
+        vec![modify, remove(1), Rank(key(3))],
+    ];
+    [
+        ([1, 3, 5].map(add).into(), grow),
+        ([2, 4, 0, 3, 1].map(add).into(), shrink),
+    ]
+}
+
+/// Programs in which thread 0 takes each step of the balanced tree's rebalancing, while the
+/// others update the leaves that it moves.
+fn rebalancing(tree: Target) -> impl Iterator<Item = Program> {
+    let ascending = move |keys| tree.fill((1..=keys).map(|key| 10 * key));
+    let steps = [
+        (ascending(3), Remove(10)),
+        (ascending(4), Remove(10)),
+        (ascending(5), tree.put(60)),
+        (ascending(6), Remove(10)),
+        (ascending(7), tree.put(80)),
+        (ascending(8), Remove(10)),
+        ([ascending(6), vec![Remove(30)]].concat(), Remove(10)),
+    ];
+    steps.into_iter().map(move |(setup, step)| {
+        (
+            setup,
+            [
+                vec![step],
+                vec![tree.put(35), tree.put(55)],
+                vec![Snapshot, tree.put(15)],
+            ],
+        )
+    })
+}
+
+/// Freezes the victim after each of its steps, and counts the executions.
+fn freeze_throughout(
+    target: Target,
+    (setup, programs): &Program,
+    victim: usize,
+    plan: Plan,
+    findings: &mut Findings,
+) -> Result<(), Freeze> {
+    for turns in 1.. {
+        let (freeze, mut outcome) = (
+            Freeze {
+                plan,
+                victim,
+                turns,
+            },
+            None,
+        );
+        let run = run(target, setup, programs, freeze.adversary(&mut outcome));
+        match outcome {
+            Some(Outcome::Stuck) => return Err(freeze),
+            Some(Outcome::Ended) => findings.count(FREEZES, 1),
+            None => {
+                assert!(run.threads[victim].turns <= turns, "a step was missed");
+                break;
+            }
+        }
+        findings.judge(&run.execution);
+        assert_eq!(
+            findings.violations,
+            [],
+            "{target}, {freeze:?}, {programs:?}"
+        );
+    }
+    Ok(())
+}
+
+fn others_finish(target: Target) -> Result<Findings, Freeze> {
+    let mut findings = Findings::default();
+    for program in programs(target) {
+        for victim in 0..THREADS {
+            let seed = victim as u64;
+            for plan in [
+                Plan::First,
+                Plan::Amid { seed },
+                Plan::AllButOne { seed: !seed },
+            ] {
+                freeze_throughout(target, &program, victim, plan, &mut findings)?;
+            }
+        }
+    }
+    if target.subject.structure == "tree" {
+        for program in rebalancing(target) {
+            freeze_throughout(target, &program, 0, Plan::First, &mut findings)?;
+        }
+    }
+    Ok(findings)
+}
+
+fn no_frozen_thread_stops(kind: Kind) {
+    for target in Target::all().filter(|target| target.kind() == kind) {
+        let findings = others_finish(target);
+        let counters = findings
+            .unwrap_or_else(|at| panic!("{target} is stuck: {at:?}"))
+            .counters;
+        println!("{target}: {} executions", counters.get(FREEZES));
+        // Every kind of work that can be left half done must have been finished by another.
+        let cases = CHECKS
+            .iter()
+            .flat_map(|check| (check.must_reach)(&target.subject));
+        for case in cases
+            .filter(|case| case.contains("helper"))
+            .chain([FREEZES])
+        {
+            assert!(counters.get(case) > 0, "{target} never reached: {case}");
+        }
+    }
+}
+
+#[test]
+fn no_frozen_thread_stops_a_set() {
+    no_frozen_thread_stops(Kind::Set);
+}
+
+#[test]
+fn no_frozen_thread_stops_a_map() {
+    no_frozen_thread_stops(Kind::Map);
+}
+
+#[test]
+fn no_frozen_thread_stops_a_multiset() {
+    no_frozen_thread_stops(Kind::Multiset);
+}
+
+#[test]
+fn a_frozen_thread_stops_a_lock_once_it_holds_it() {
+    for lock in [controls::mutex(), controls::spin_lock()] {
+        let stuck = others_finish(lock).unwrap_err();
+        assert_eq!((stuck.plan, stuck.victim, stuck.turns), (Plan::First, 0, 1));
+    }
+}
