@@ -1,5 +1,6 @@
 //! What is checked of every execution.
 
+pub mod tree;
 mod versions;
 
 use std::collections::BTreeMap;
@@ -24,6 +25,7 @@ pub static CHECKS: &[Check] = &[
     claims::CHECK,
     Check::new(linearizable),
     Check::new(versions::check),
+    tree::CHECK,
 ];
 
 /// One or more judgements of an execution of any subject, however it ended.

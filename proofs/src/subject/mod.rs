@@ -6,7 +6,7 @@ mod key;
 use std::fmt;
 
 use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
-use augtree::{TrieMap, TrieMultiset, TrieSet};
+use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
 use augtree_model::{Kind, Op, Response};
 
 use crate::{Error, Scenario};
@@ -28,6 +28,9 @@ pub static SUBJECTS: &[Subject] = &[
     subject!("bst", Map, BstMap<String, String, Concat, B>),
     subject!("bst", Multiset, BstMultiset<String, B>),
     subject!("bst-redblack", Set, RedBlackBst<String, B>),
+    subject!("tree", Set, TreeSet<i64, 2, 4, B>),
+    subject!("tree", Map, TreeMap<String, String, Concat, 2, 4, B>),
+    subject!("tree", Multiset, TreeMultiset<String, 2, 4, B>),
 ];
 
 /// The wide tries at the fan-out that users get: too wide to explore, but not to measure.
