@@ -2,6 +2,7 @@
 
 mod bst;
 mod generate;
+mod tree;
 mod tries;
 
 use std::hash::BuildHasher;
@@ -43,6 +44,7 @@ pub fn built_in(subject: &Subject, effort: Effort) -> Vec<Search> {
     match subject.structure {
         "trie" | "trie-redblack" => tries::binary(&mut plan),
         "trie-wide" => tries::wide(&mut plan),
+        "tree" => tree::searches(&mut plan),
         _ => bst::searches(&mut plan),
     }
     plan.searches
