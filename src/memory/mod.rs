@@ -22,6 +22,7 @@ mod keeper;
 mod link;
 mod object;
 mod pool;
+mod prefetch;
 
 use std::collections::VecDeque;
 use std::mem;
@@ -32,6 +33,7 @@ pub use inline::Inline;
 pub use keeper::Kept;
 pub use link::Link;
 pub use object::{Draft, Erased, Fresh, InPlace, Object, Ptr, Shared};
+pub use prefetch::prefetch;
 
 use crate::sync::trace::Event;
 use crate::sync::{Backend, Slots};

@@ -84,6 +84,12 @@ impl<T, B: Backend> Ptr<T, B> {
         self.0.addr().get()
     }
 
+    /// Starts to load the object, which need not be alive.
+    #[inline(always)]
+    pub fn prefetch(self) {
+        super::prefetch(self.0.as_ptr(), size_of::<Stamped<T>>());
+    }
+
     #[inline]
     pub fn cast<U>(self) -> Ptr<U, B> {
         Ptr(self.0.cast(), PhantomData)

@@ -7,6 +7,8 @@
 
 use std::any::Any;
 use std::borrow::Borrow;
+use std::cmp::Ordering;
+use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -14,14 +16,43 @@ use std::ptr::NonNull;
 use super::{Entry, Layout, Part, Search};
 use crate::Summary;
 use crate::entries::Entries;
-use crate::memory::{Draft, Fresh, InPlace, Inline, Object, Ptr};
+use crate::memory::{Draft, Fresh, InPlace, Inline, Object, Ptr, prefetch};
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Record, TreeObject, TreeRecord};
 
-/// Which child holds `key`. A routing key is the least key of the child on its right.
-#[inline]
-pub fn route<K: Borrow<Q>, Q: Ord + ?Sized>(keys: &[K], key: &Q) -> usize {
-    keys.partition_point(|own| own.borrow() <= key)
+/// The index of the last of at most `most` keys that is not above `key`, or 0 if all are.
+/// Also returns how that one compares with `key`. `None` if there are no keys.
+#[inline(always)]
+fn bisect<K: Borrow<Q>, Q: Ord + ?Sized>(
+    keys: &[K],
+    most: usize,
+    key: &Q,
+) -> Option<(usize, Ordering)> {
+    let (mut first, mut left) = (0, keys.len());
+    if left == 0 {
+        return None;
+    }
+    // Plain keys are compared so quickly that a spare round costs less than the mispredicted
+    // end of a loop.
+    let rounds = if std::mem::needs_drop::<K>() {
+        left
+    } else {
+        most
+    };
+    for _ in 0..rounds.next_power_of_two().ilog2() {
+        let middle = first + left / 2;
+        // SAFETY: `first + left` never grows, and `left` stays at least 1.
+        let own = unsafe { keys.get_unchecked(middle) }.borrow();
+        first = select_unpredictable(own <= key, middle, first);
+        left -= left / 2;
+    }
+    Some((first, keys[first].borrow().cmp(key)))
+}
+
+/// Which of at most `F` children holds `key`. A routing key belongs to the child on its right.
+#[inline(always)]
+pub fn route<const F: usize, K: Borrow<Q>, Q: Ord + ?Sized>(keys: &[K], key: &Q) -> usize {
+    bisect(keys, F - 1, key).map_or(0, |(index, order)| index + usize::from(order.is_le()))
 }
 
 /// Entries in ascending order.
@@ -46,12 +77,14 @@ impl<E: Entries, const L: usize> Leaf<E, L> {
     }
 
     /// The key's index, or the index at which it belongs.
-    #[inline]
+    #[inline(always)]
     pub fn find<Q: Ord + ?Sized>(&self, key: &Q) -> Result<usize, usize>
     where
         E::Key: Borrow<Q>,
     {
-        self.keys.binary_search_by(|own| own.borrow().cmp(key))
+        let (index, order) = bisect(&self.keys, L, key).ok_or(0usize)?;
+        let index = index + usize::from(order.is_lt());
+        select_unpredictable(order.is_eq(), Ok(index), Err(index))
     }
 
     #[inline]
@@ -76,6 +109,15 @@ impl<E: Entries, const L: usize> Leaf<E, L> {
         let summaries = entries.map(|(key, value)| E::Summary::of(key, value));
         leaf.summary = E::summarize(leaf.count, summaries);
         draft.finish()
+    }
+
+    #[inline]
+    fn entry<const F: usize, B: Backend>(
+        &self,
+        index: usize,
+    ) -> Option<Entry<'_, Paged<E, L, F, B>>> {
+        let (key, value) = self.keys.get(index).zip(self.values.get(index))?;
+        Some(Entry { key, value })
     }
 
     #[inline]
@@ -196,6 +238,33 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Branch<E, L, F, B> 
         draft.finish()
     }
 
+    /// The key's leaf, and the count of the leaves before it.
+    fn descend<Q: Ord + ?Sized>(&self, key: &Q) -> (usize, &Leaf<E, L>)
+    where
+        E::Key: Borrow<Q>,
+    {
+        let (mut branch, mut below) = (self, 0);
+        prefetch(self, size_of::<Self>());
+        loop {
+            prefetch(
+                branch.keys.as_ptr().cast::<E::Key>(),
+                size_of::<E::Key>() * (F - 1),
+            );
+            let index = route::<F, _, _>(branch.keys(), key);
+            let slot = &branch.slots[index];
+            below += slot.start;
+            if branch.is_lowest {
+                slot.version.cast::<Leaf<E, L>>().prefetch();
+            } else {
+                slot.version.cast::<Self>().prefetch();
+            }
+            match branch.child(index) {
+                At::Branch(child) => branch = child,
+                At::Leaf(leaf) => return (below, leaf),
+            }
+        }
+    }
+
     #[inline]
     fn keys(&self) -> &[E::Key] {
         B::trace(|| Event::Visit { object: self.node });
@@ -297,10 +366,7 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Layout for Paged<E,
     fn part(at: Self::At<'_>, index: usize) -> Part<'_, Self> {
         match at {
             At::Branch(branch) => Part::Subtree(branch.child(index)),
-            At::Leaf(leaf) => Part::Entry(Entry {
-                key: &leaf.keys[index],
-                value: &leaf.values[index],
-            }),
+            At::Leaf(leaf) => leaf.entry(index).map_or(Part::Empty, Part::Entry),
         }
     }
 
@@ -331,8 +397,23 @@ where
     #[inline]
     fn locate(at: Self::At<'_>, key: &Q) -> Result<usize, usize> {
         match at {
-            At::Branch(branch) => Ok(route(branch.keys(), key)),
+            At::Branch(branch) => Ok(route::<F, _, _>(branch.keys(), key)),
             At::Leaf(leaf) => leaf.find(key),
         }
+    }
+
+    /// A search's time goes to cache misses, so this one fetches each object all at once.
+    #[inline(always)]
+    fn search<'a>(at: Self::At<'a>, key: &Q) -> (usize, Option<Entry<'a, Self>>) {
+        let (below, leaf) = match at {
+            At::Branch(branch) => branch.descend(key),
+            At::Leaf(leaf) => (0, leaf),
+        };
+        let place = leaf.find(key);
+        let (Ok(index) | Err(index)) = place;
+        (
+            below + leaf.before(index),
+            leaf.entry(index).filter(|_| place.is_ok()),
+        )
     }
 }

@@ -218,6 +218,7 @@ where
             return edge;
         }
         let node = edge.node();
-        edge = Edge::read(node, route(&node.keys, key), Step::Search, guard);
+        node.ptr().prefetch();
+        edge = Edge::read(node, route::<F, _, _>(&node.keys, key), Step::Search, guard);
     }
 }
