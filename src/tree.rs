@@ -41,7 +41,7 @@ use crate::{Key, Summary, Value};
 /// ```compile_fail,E0080
 /// let names = augtree::TreeSet::<String, 1>::default();
 /// ```
-pub struct TreeSet<K: Key, const LEAF: usize = 64, const FAN_OUT: usize = 16, B: Backend = Native>(
+pub struct TreeSet<K: Key, const LEAF: usize = 128, const FAN_OUT: usize = 32, B: Backend = Native>(
     Tree<Unique<K>, LEAF, FAN_OUT, B>,
 );
 

@@ -115,7 +115,7 @@ fn the_height_is_logarithmic_after_any_order_of_updates() {
     fill_and_empty::<2, 4>(600);
     fill_and_empty::<3, 5>(600);
     fill_and_empty::<7, 9>(2_000);
-    fill_and_empty::<64, 16>(6_000);
+    fill_and_empty::<128, 32>(8_000);
 }
 
 #[test]

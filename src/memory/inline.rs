@@ -15,6 +15,16 @@ pub struct Inline<T, const N: usize> {
     items: [MaybeUninit<T>; N],
 }
 
+/// Adds to a length once, also if the loop that counts panics, so that the loop need not.
+struct Written<'a>(&'a mut usize, usize);
+
+impl Drop for Written<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        *self.0 += self.1;
+    }
+}
+
 impl<T, const N: usize> Default for Inline<T, N> {
     #[inline]
     fn default() -> Self {
@@ -52,22 +62,28 @@ impl<T, const N: usize> Inline<T, N> {
         Some(unsafe { self.items[self.len].assume_init_read() })
     }
 
+    /// Appends `item(0)` to `item(count - 1)`, or stops at `None`. Panics if there is no room.
+    #[inline(always)]
+    pub fn try_extend(
+        &mut self,
+        count: usize,
+        mut item: impl FnMut(usize) -> Option<T>,
+    ) -> Option<()> {
+        let room = &mut self.items[self.len..][..count];
+        let mut written = Written(&mut self.len, 0);
+        for (index, place) in room.iter_mut().enumerate() {
+            place.write(item(index)?);
+            written.1 += 1;
+        }
+        Some(())
+    }
+
     /// Panics if there is no room.
     #[inline]
     pub fn extend_from_slice(&mut self, more: &[T])
     where
         T: Clone,
     {
-        /// Stores the length once, also if `clone` panics, so that the loop can become a copy.
-        struct Written<'a>(&'a mut usize, usize);
-
-        impl Drop for Written<'_> {
-            #[inline]
-            fn drop(&mut self) {
-                *self.0 += self.1;
-            }
-        }
-
         let room = &mut self.items[self.len..][..more.len()];
         let mut written = Written(&mut self.len, 0);
         for (place, item) in room.iter_mut().zip(more) {

@@ -9,6 +9,7 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
+use super::prefetch::prefetch_to_write;
 use crate::sync::Backend;
 
 /// The most blocks of one layout that a pool keeps.
@@ -52,11 +53,17 @@ unsafe impl Send for Pool {}
 
 impl Pool {
     /// Returns unused memory. The layout's size is not zero.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, layout: Layout) -> NonNull<u8> {
         let class = self.0.iter_mut().find(|class| class.layout == layout);
         class
-            .and_then(|class| class.blocks.pop())
+            .and_then(|class| {
+                // Other cores have read what the block held, and a CAS waits for all writes.
+                if let [.., next, _] = class.blocks[..] {
+                    prefetch_to_write(next.as_ptr(), layout.size());
+                }
+                class.blocks.pop()
+            })
             .unwrap_or_else(|| {
                 assert_ne!(layout.size(), 0);
                 // SAFETY: the size is not zero.

@@ -1,25 +1,43 @@
-//! Hints that start cache misses early, so that they overlap. Only x86-64 has them on stable Rust.
+//! Hints that start cache misses early, so that they overlap. They do nothing but on x86-64.
 
 const LINE: usize = 64;
-/// Past this, a search would read too little of what was fetched.
+/// Past this, too little of what is fetched would be used.
 const MOST_BYTES: usize = 18 * LINE;
 
-/// Starts to load the first `bytes` at `start`, which need not be valid.
+/// An address in each cache line of the first `bytes` at `start`.
 #[inline(always)]
-pub fn prefetch<T>(start: *const T, bytes: usize) {
+fn each_line<T>(start: *const T, bytes: usize, hint: impl Fn(*const i8)) {
     let bytes = bytes.min(MOST_BYTES);
-    // The last byte may lie on one line more than the steps reach.
-    for offset in (0..bytes).step_by(LINE).chain(bytes.checked_sub(1)) {
-        line(start.cast::<i8>().wrapping_add(offset));
+    for line in 0..=bytes.div_ceil(LINE) {
+        hint(
+            start
+                .cast::<i8>()
+                .wrapping_add((line * LINE).min(bytes.saturating_sub(1))),
+        );
     }
 }
 
+/// Starts to load memory, which need not be valid.
 #[inline(always)]
-fn line(_address: *const i8) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 has the instruction, and it faults on no address.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(_address);
-    }
+pub fn prefetch<T>(start: *const T, bytes: usize) {
+    each_line(start, bytes, |_address| {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 has the instruction, and it faults on no address.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(_address);
+        }
+    });
+}
+
+/// Starts to take memory out of the other cores' caches, ahead of a write.
+#[inline(always)]
+pub fn prefetch_to_write<T>(start: *const T, bytes: usize) {
+    each_line(start, bytes, |_address| {
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        // SAFETY: it changes no memory or register, and faults on no address.
+        unsafe {
+            std::arch::asm!("prefetchw [{}]", in(reg) _address, options(nostack, preserves_flags, readonly));
+        }
+    });
 }

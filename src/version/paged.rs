@@ -205,7 +205,7 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Branch<E, L, F, B> 
     /// The children are leaves if `is_lowest`, and otherwise branches. Neither they nor the
     /// keys, which lie in the object at `node`, are freed while a thread can still use
     /// this branch. The children of `old` are alive.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn collect(
         &mut self,
         (node, keys): (usize, &[E::Key]),
@@ -215,18 +215,19 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Branch<E, L, F, B> 
     ) -> Option<()> {
         (self.node, self.keys, self.is_lowest) = (node, keys.into(), is_lowest);
         let (old, old_count) = old.map_or((&[][..], 0), |old| (&old.slots, old.count));
-        let mut start = 0;
-        for index in 0..keys.len() + 1 {
-            let version = child(index)?;
-            self.slots.push(Slot { start, version });
-            start += match old.get(index) {
+        let mut end = 0;
+        self.slots.try_extend(keys.len() + 1, |index| {
+            let (start, version) = (end, child(index)?);
+            end += match old.get(index) {
                 Some(same) if same.version == version => {
                     old.get(index + 1).map_or(old_count, |next| next.start) - same.start
                 }
-                _ => Paged::count(self.child(index)),
+                // SAFETY: the caller promises a live child of this type.
+                _ => Paged::count(unsafe { Self::open(is_lowest, version) }),
             };
-        }
-        self.count = start;
+            Some(Slot { start, version })
+        })?;
+        self.count = end;
         Some(())
     }
 
@@ -274,10 +275,17 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Branch<E, L, F, B> 
 
     #[inline]
     fn child(&self, index: usize) -> At<'_, E, L, F, B> {
-        let version = self.slots[index].version;
         // SAFETY: by `collect` it has this type, and lives while `self` is in use.
+        unsafe { Self::open(self.is_lowest, self.slots[index].version) }
+    }
+
+    /// # Safety
+    /// It is a leaf if `is_leaf` and otherwise a branch, and stays alive for `'a`.
+    #[inline]
+    unsafe fn open<'a>(is_leaf: bool, version: Ptr<(), B>) -> At<'a, E, L, F, B> {
+        // SAFETY: the caller's promise is the one that `get` asks for.
         unsafe {
-            if self.is_lowest {
+            if is_leaf {
                 At::Leaf(version.cast().get())
             } else {
                 At::Branch(version.cast().get())

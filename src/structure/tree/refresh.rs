@@ -73,7 +73,7 @@ fn from_children<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
 }
 
 /// The Version of a child that is a Node. It may be `None` once `x` has been removed.
-#[inline]
+#[inline(always)]
 fn child_version<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
     x: NodeRef<'g, E, L, F, B>,
     index: usize,
@@ -95,6 +95,7 @@ fn child_version<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
 /// Gives a Node its first Version, or returns the one that beat it. `None` if the Node has
 /// been removed. It recurses through new Nodes only, and no deeper than the tree's height.
 #[cold]
+#[inline(never)]
 fn fill<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
     x: NodeRef<'g, E, L, F, B>,
     update: &mut Update<'g, B>,
