@@ -102,7 +102,7 @@ impl Findings {
         memory(execution, self);
         // A claim that broke before a panic is likely to be its cause.
         let checks = match execution.ending {
-            Ending::Broken => &[claims::CHECK],
+            Ending::Broken => &[claims::CHECK, tree::CHECK],
             Ending::Finished | Ending::Stopped => CHECKS,
         };
         checks.iter().for_each(|check| (check.run)(execution, self));

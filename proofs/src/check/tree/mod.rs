@@ -10,16 +10,16 @@ use super::{Check, Findings};
 use crate::trace::TreeChange;
 use crate::{Execution, Subject};
 
-pub const SHAPE: &str = "tree 1: search tree";
-pub const FLAGS: &str = "tree 2: flags and marks";
-pub const CONTENTS: &str = "tree 3: contents";
-pub const SUMS: &str = "tree 4: Versions add up";
-pub const CARRY_OVER: &str = "tree 5: arrivals carry over";
-pub const DOUBLE_REFRESH: &str = "tree 6: double Refresh";
-pub const NEW_ANCESTORS: &str = "tree 7: every ancestor";
-pub const ROOT_ORDER: &str = "tree 8: order of arrival";
-pub const RETIREMENT: &str = "tree 9: retired unreachable";
-pub const BALANCE: &str = "tree 10: balance";
+pub const SHAPE: &str = "tree invariant 1";
+pub const FLAGS: &str = "tree invariant 2";
+pub const CONTENTS: &str = "tree invariant 3";
+pub const SUMS: &str = "tree invariant 4";
+pub const CARRY_OVER: &str = "tree invariant 5";
+pub const DOUBLE_REFRESH: &str = "tree invariant 6";
+pub const NEW_ANCESTORS: &str = "tree invariant 7";
+pub const ROOT_ORDER: &str = "tree invariant 8";
+pub const RETIREMENT: &str = "tree invariant 9";
+pub const BALANCE: &str = "tree invariant 10";
 
 pub const CHECK: Check = Check { run, must_reach };
 

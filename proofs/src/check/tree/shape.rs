@@ -123,7 +123,9 @@ impl Shape {
                         Some(TreeRecord::Leaf { sum, .. }) => (child, sum),
                         _ => return Err((SUMS, "a Version's child is not a Version".into())),
                     };
-                    let fits = self.span(covers) == span.map(|span| child_span(span, keys, index));
+                    let fits = span.is_none_or(|span| {
+                        self.span(covers) == Some(child_span(span, keys, index))
+                    });
                     ensure!(fits, SUMS, "a Version's child covers the wrong keys");
                     ensure!(start == total, SUMS, "a prefix sum is {start}, not {total}");
                     total += sum;
