@@ -2,12 +2,13 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::OnceLock;
 
 use anstyle::AnsiColor;
-use anyhow::Context;
+use anyhow::{Context, ensure};
+use augtree_linearizability::page::{Page, Tone};
 
 /// How a command ended. Of several results, the greatest is the command's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,6 +32,18 @@ impl Status {
         };
         let style = colour.on_default().bold();
         format!("{style}{text}{style:#}")
+    }
+
+    /// A page that opens with a verdict, which may be [painted](Self::paint).
+    pub fn page(self, title: &str, verdict: &str) -> Page {
+        let tone = match self {
+            Status::Holds => Tone::Good,
+            Status::Undecided => Tone::Plain,
+            Status::Violation | Status::BadInput => Tone::Bad,
+        };
+        let mut page = Page::new(title);
+        page.verdict(tone, &anstream::adapter::strip_str(verdict).to_string());
+        page
     }
 }
 
@@ -88,6 +101,18 @@ impl Output {
         );
     }
 
+    /// Writes the page of `--html`. A failure is reported at once, and is no reason to hold
+    /// back the verdict.
+    pub fn page(&self, path: &Path, page: &Page) -> Status {
+        write_file(path, page.render()).map_or_else(
+            |error| {
+                self.error(format_args!("{error:#}"));
+                Status::BadInput
+            },
+            |()| Status::Holds,
+        )
+    }
+
     /// Reports a subcommand's error, if it had one, as bad input.
     pub fn finish(&self, result: anyhow::Result<Status>) -> Status {
         let status = result.unwrap_or_else(|error| {
@@ -112,6 +137,23 @@ impl Output {
             self.failure.get_or_init(|| error);
         }
     }
+}
+
+/// Refuses an `--html` that names an input, or a file that looks like one: `--html *.edn`
+/// makes the first input the page. `noun` says what the inputs are.
+pub fn spare_inputs(page: Option<&Path>, inputs: &[PathBuf], noun: &str) -> anyhow::Result<()> {
+    let Some(page) = page.and_then(|page| page.canonicalize().ok()) else {
+        return Ok(());
+    };
+    let is_input = (inputs.iter()).any(|path| path.canonicalize().is_ok_and(|path| path == page));
+    let extension = page.extension().unwrap_or_default();
+    let is_data = (["edn", "json", "jsonl", "log", "txt"].iter()).any(|known| extension == *known);
+    ensure!(
+        !is_input && !is_data,
+        "--html would overwrite the {noun} {}",
+        page.display()
+    );
+    Ok(())
 }
 
 /// Writes a file that the user asked for, such as a page.

@@ -9,6 +9,7 @@ pub mod analysis;
 pub mod check;
 pub mod claims;
 pub mod errata;
+pub mod explain;
 pub mod explore;
 pub mod file;
 pub mod plan;

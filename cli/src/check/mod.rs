@@ -74,22 +74,7 @@ impl Args {
             self.files.iter().filter(|path| is_stdin(path)).count() < 2,
             "standard input can be read only once"
         );
-        if let Some(page) = self.html.as_ref().and_then(|page| page.canonicalize().ok()) {
-            let is_input = self
-                .files
-                .iter()
-                .any(|path| path.canonicalize().is_ok_and(|path| path == page));
-            // `--html *.edn` makes the first history the page.
-            let extension = page.extension().unwrap_or_default();
-            let is_history = ["edn", "json", "jsonl", "log", "txt"]
-                .iter()
-                .any(|known| extension == *known);
-            ensure!(
-                !is_input && !is_history,
-                "--html would overwrite the history {}",
-                page.display()
-            );
-        }
+        output::spare_inputs(self.html.as_deref(), &self.files, "history")?;
         let mut options = Options::new(self.model);
         options.initial.clone_from(&self.initial);
         options.nil_reads_match = self.nil_reads_match;
@@ -208,13 +193,8 @@ pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
         out.line(tally(&statuses));
     }
     let mut status = statuses.into_iter().max().unwrap_or(Status::Holds);
-    // The verdicts are still printed if the page cannot be written.
-    if let Some(Err(error)) = args
-        .html
-        .map(|path| output::write_file(&path, page.render()))
-    {
-        out.error(format_args!("{error:#}"));
-        status = Status::BadInput;
+    if let Some(path) = &args.html {
+        status = status.max(out.page(path, &page));
     }
     out.json(
         &json!({ "ok": status == Status::Holds, "model": args.model.as_str(), "files": objects }),

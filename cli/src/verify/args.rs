@@ -58,6 +58,9 @@ pub struct Args {
     /// Where a failing schedule is saved
     #[arg(long, value_name = "FOLDER", default_value = ".")]
     pub save: PathBuf,
+    /// Write a page with the claims, and a failing or a sample schedule to step through
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
 }
 
 fn structures() -> impl TypedValueParser<Value = &'static str> {

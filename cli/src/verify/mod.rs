@@ -1,6 +1,7 @@
 //! `augtree verify`.
 
 mod args;
+mod page;
 mod report;
 mod watch;
 
@@ -14,11 +15,12 @@ use augtree_proofs::subject::SUBJECTS;
 use augtree_proofs::verify;
 use augtree_proofs::{Scenario, Search};
 
-use crate::output::{Output, Status};
+use crate::output::{self, Output, Status};
 pub use args::Args;
 use report::Conclusion;
 
 pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
+    output::spare_inputs(args.html.as_deref(), args.scenario.as_slice(), "file")?;
     let searches = searches(&args)?;
     let jobs = args.jobs.map_or_else(thread::available_parallelism, Ok)?;
     let (report, ending) = watch::watch(searches.len(), args.budget, |progress| {
@@ -26,7 +28,20 @@ pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
     })?;
     let conclusion = Conclusion::new(&args, report, ending, out);
     conclusion.print(out);
-    Ok(conclusion.status)
+    let Some(path) = &args.html else {
+        return Ok(conclusion.status);
+    };
+    let mut page = (conclusion.status).page("augtree verify", &conclusion.verdict());
+    for gap in conclusion.gaps() {
+        page.paragraph(&gap);
+    }
+    page::draw(
+        &mut page,
+        &conclusion.report,
+        &searches,
+        args.scenario.is_some(),
+    );
+    Ok(conclusion.status.max(out.page(path, &page)))
 }
 
 /// Reads a scenario or a schedule. `-` is standard input.

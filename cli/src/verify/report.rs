@@ -15,7 +15,7 @@ use crate::output::{self, Output, Status};
 
 pub struct Conclusion {
     pub status: Status,
-    report: Report,
+    pub report: Report,
     ending: Ending,
     seed: u64,
     /// Each structure's checks that had nothing to judge, though they should have.
@@ -65,10 +65,15 @@ impl Conclusion {
                 None => format!("  schedule:\n{}", Schedule::of(&found.shrunk).to_json()),
             });
         }
-        for (structure, name) in &self.unreached {
-            out.line(format_args!("{structure} never reached \"{name}\""));
-        }
+        self.gaps().for_each(|gap| out.line(gap));
         out.line(self.verdict());
+    }
+
+    /// A sentence for each check that had nothing to judge.
+    pub fn gaps(&self) -> impl Iterator<Item = String> {
+        let gap =
+            |(structure, name): &(&str, &str)| format!("{structure} never reached \"{name}\"");
+        self.unreached.iter().map(gap)
     }
 
     /// One sentence.

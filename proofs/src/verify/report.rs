@@ -72,6 +72,16 @@ pub struct Found {
 }
 
 impl Report {
+    /// Of the table of searches.
+    pub const COLUMNS: [&str; 6] = [
+        "structure",
+        "explorer",
+        "programs",
+        "executions",
+        "bound",
+        "search",
+    ];
+
     pub fn executions(&self) -> u64 {
         self.structures.iter().map(|s| s.executions).sum()
     }
@@ -172,6 +182,18 @@ impl Row {
         }
     }
 
+    /// Its line in the table of searches.
+    pub fn cells(&self, structure: &str) -> [String; 6] {
+        [
+            structure.to_owned(),
+            self.explorer.to_owned(),
+            self.programs.to_string(),
+            self.executions.to_string(),
+            self.bound_text(),
+            self.coverage_text(),
+        ]
+    }
+
     /// The bound, for a table.
     pub fn bound_text(&self) -> String {
         match self.bound {
@@ -204,24 +226,10 @@ impl fmt::Display for Report {
                 "{name:<14} {explorer:<14} {programs:>8} {executions:>11} {bound:>6}  {search}"
             )
         };
-        line([
-            "structure",
-            "explorer",
-            "programs",
-            "executions",
-            "bound",
-            "search",
-        ])?;
+        line(Self::COLUMNS)?;
         for structure in &self.structures {
             for row in &structure.explorers {
-                line([
-                    structure.name,
-                    row.explorer,
-                    &row.programs.to_string(),
-                    &row.executions.to_string(),
-                    &row.bound_text(),
-                    &row.coverage_text(),
-                ])?;
+                line(row.cells(structure.name).each_ref().map(String::as_str))?;
             }
         }
         Ok(())

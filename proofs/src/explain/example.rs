@@ -1,0 +1,46 @@
+//! A schedule worth looking at, for when none has failed.
+
+use std::cmp::Reverse;
+use std::ops::ControlFlow;
+
+use augtree_model::{Kind, Op};
+
+use crate::check::Findings;
+use crate::claims::HARD_CASES;
+use crate::{Execution, Explorer, Scenario, Subject};
+
+const SAMPLE: Explorer = Explorer::Pct {
+    seed: 1,
+    depth: 6,
+    executions: 400,
+};
+
+/// Of a fixed sample of executions, the one with the most kinds of hard case, and then the
+/// fewest switches between threads. With no scenario given, it takes one of its own.
+pub fn instructive(subject: &Subject, scenario: Option<&Scenario>) -> Execution {
+    let scenario = scenario.cloned().unwrap_or_else(|| contended(subject));
+    let mut best: Option<(_, Execution)> = None;
+    SAMPLE.explore(subject, &scenario, &mut |execution| {
+        let findings = Findings::of(&execution);
+        let reached = HARD_CASES
+            .iter()
+            .filter(|case| findings.counters.get(case.name) > 0);
+        let turns = execution.schedule.chunk_by(|a, b| a == b).count();
+        let score = (reached.count(), turns.min(4), Reverse(turns));
+        if best.as_ref().is_none_or(|(best, _)| score > *best) {
+            best = Some((score, execution));
+        }
+        ControlFlow::Continue(())
+    });
+    best.expect("the sample is not empty").1
+}
+
+/// Three updates that meet in one corner of the structure, and a query.
+fn contended(subject: &Subject) -> Scenario {
+    let insert = |key: i64| match subject.kind {
+        Kind::Map => Op::Put(key, key.to_string()),
+        _ => Op::Insert(key),
+    };
+    let threads = vec![vec![Op::Remove(1)], vec![insert(3), insert(0), Op::Len]];
+    Scenario::new(subject, &[1, 2], threads)
+}
