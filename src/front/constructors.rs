@@ -1,5 +1,5 @@
-//! Constructors. `new` is only for the default widths and back end, so that a call needs
-//! no annotation for them.
+//! Constructors. `new` and `from` are only for the default widths and back end, so that a
+//! call needs no annotation for them.
 
 macro_rules! tree_constructor {
     (impl[$($generics:tt)*] $type:ty) => {
@@ -9,6 +9,8 @@ macro_rules! tree_constructor {
                 Self::default()
             }
         }
+
+        $crate::front::collection!(@from_array [$($generics)*] $type);
     };
 }
 pub(crate) use tree_constructor;
@@ -38,6 +40,8 @@ macro_rules! trie_constructors {
                 Self::with_universe(universe)
             }
         }
+
+        $crate::front::collection!(@from_array [$($default_generics)*] $default);
 
         impl<$($generics)*> $type {
             /// As [`try_new`](Self::try_new), for any choice of the type's parameters.

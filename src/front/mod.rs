@@ -177,17 +177,21 @@ macro_rules! collection {
         }
     };
 
+    (@from_array [$($generics:tt)*] $type:ty) => {
+        impl<const N: usize, $($generics)*> From<[<$type as $crate::kind::Collection>::Owned; N]>
+            for $type
+        {
+            fn from(items: [<$type as $crate::kind::Collection>::Owned; N]) -> Self {
+                Self::from_iter(items)
+            }
+        }
+    };
+
     // The traits that name the owned item. `$insert` takes the collection and an item.
     (@iterators [$($generics:tt)*] $type:ty, $item:ty, $insert:expr) => {
         impl<$($generics)*> FromIterator<$item> for $type {
             fn from_iter<I: IntoIterator<Item = $item>>(items: I) -> Self {
                 $crate::universe::or_panic($crate::front::collect(items))
-            }
-        }
-
-        impl<const N: usize, $($generics)*> From<[$item; N]> for $type {
-            fn from(items: [$item; N]) -> Self {
-                Self::from_iter(items)
             }
         }
 
