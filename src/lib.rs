@@ -1,5 +1,6 @@
 //! Concurrent sets and maps with rank, select, range summaries and O(1) snapshots.
 
+pub mod interval;
 pub mod kind;
 pub mod paper;
 pub mod sync;
@@ -7,6 +8,8 @@ pub mod sync;
 mod entries;
 mod front;
 mod memory;
+#[cfg(doctest)]
+mod misuse;
 mod propagate;
 mod query;
 mod snapshot;
@@ -18,6 +21,7 @@ mod universe;
 mod version;
 
 pub use entries::{Key, Value};
+pub use interval::IntervalTree;
 pub use snapshot::{Children, Cursor, IntoIter, Iter, Snapshot};
 pub use summary::{Max, Min, Sum, Summary};
 pub use tree::{TreeMap, TreeMultiset, TreeSet};
