@@ -43,6 +43,11 @@ pub struct Claim {
 }
 
 impl Claim {
+    /// Claim 2 is the only one that does not speak of red-black Versions.
+    fn speaks_of(&self, algorithm: Algorithm, red_black: bool) -> bool {
+        self.algorithm == algorithm && !(red_black && self.number == Some(2))
+    }
+
     /// Evaluates it on an execution of its algorithm.
     pub fn evaluate(&self, run: &Analysis<'_>) -> Evaluations {
         let mut evaluations = Evaluations::default();
@@ -78,7 +83,8 @@ fn check(execution: &Execution, findings: &mut Findings) {
         return;
     };
     let mut broken = Vec::new();
-    for claim in CLAIMS.iter().filter(|c| c.algorithm == run.algorithm) {
+    let speaks = |claim: &&Claim| claim.speaks_of(run.algorithm, run.is_red_black());
+    for claim in CLAIMS.iter().filter(speaks) {
         let Evaluations { count, breach } = claim.evaluate(&run);
         findings.count(claim.name, count);
         broken.extend(breach.map(|(at, detail)| (at, claim.name, detail)));
@@ -101,7 +107,7 @@ fn must_reach(subject: &Subject) -> Vec<&'static str> {
         ("bst-redblack", Kind::Set) => (Algorithm::Bst, true),
         _ => return Vec::new(),
     };
-    let speaks = |c: &&Claim| c.algorithm == algorithm && !(red_black && c.number == Some(2));
+    let speaks = |claim: &&Claim| claim.speaks_of(algorithm, red_black);
     let claims = CLAIMS.iter().filter(speaks).map(|claim| claim.name);
     let cases = HARD_CASES.iter().filter(|case| case.algorithm == algorithm);
     claims.chain(cases.map(|case| case.name)).collect()

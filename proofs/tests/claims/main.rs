@@ -12,8 +12,8 @@ use std::sync::OnceLock;
 
 use augtree_model::Op::{self, Contains, Insert, Len, Rank, Remove, Select};
 use augtree_proofs::analysis::Algorithm;
-use augtree_proofs::check::Findings;
-use augtree_proofs::claims::{self, CLAIMS, HARD_CASES};
+use augtree_proofs::check::{Counters, Findings};
+use augtree_proofs::claims::{self, CLAIMS, HARD_CASES, Summary};
 use augtree_proofs::{Ending, Explorer, Scenario, Subject};
 
 const SEED: u64 = 1;
@@ -154,5 +154,21 @@ fn every_hard_case_is_reached() {
     for case in &HARD_CASES {
         let count = findings(case.algorithm).counters.get(case.name);
         assert!(count > 0, "{} never happened (seed {SEED})", case.name);
+    }
+}
+
+#[test]
+fn the_report_lists_the_32_numbered_claims_and_their_violations() {
+    let mut counters = findings(Algorithm::Trie).counters.clone();
+    counters.merge(&findings(Algorithm::Bst).counters);
+    let mut broken = Counters::default();
+    broken.add("claim 31", 1);
+    let json = serde_json::to_value(Summary::new(&counters, &broken)).unwrap();
+    let rows = json["claims"].as_array().unwrap();
+    let numbers = rows.iter().map(|row| row["number"].as_u64().unwrap());
+    assert!(numbers.eq((2..=16).chain(19..=35)));
+    for row in rows {
+        assert!(row["evaluations"].as_u64() > Some(0));
+        assert_eq!(row["violations"], u64::from(row["number"] == 31));
     }
 }
