@@ -12,9 +12,9 @@ use std::sync::OnceLock;
 
 use augtree_model::Op::{self, Contains, Insert, Len, Rank, Remove, Select};
 use augtree_proofs::analysis::Algorithm;
-use augtree_proofs::check::{Counters, Findings};
+use augtree_proofs::check::{Counters, Findings, NO_PANIC, TERMINATION};
 use augtree_proofs::claims::{self, CLAIMS, HARD_CASES, Summary};
-use augtree_proofs::{Ending, Explorer, Scenario, Subject};
+use augtree_proofs::{Explorer, Scenario, Subject};
 
 const SEED: u64 = 1;
 
@@ -65,11 +65,10 @@ fn findings(algorithm: Algorithm) -> &'static Findings {
             for (scenario, explorer) in searches(subject) {
                 let place = format!("{subject}, {scenario}, {explorer}");
                 explorer.explore(subject, &scenario, &mut |execution| {
-                    assert_eq!(execution.ending, Ending::Finished, "{place}");
                     let mut found = Findings::default();
                     (claims::CHECK.run)(&execution, &mut found);
                     all.counters.merge(&found.counters);
-                    for violation in found.violations {
+                    for violation in found.violations.into_iter().chain(execution.observed) {
                         if !all.broke(violation.check) {
                             let message = format!("{} ({place})", violation.message);
                             all.violate(violation.check, message);
@@ -147,6 +146,18 @@ claims! {
     claim_34_sums_count_real_keys: 34,
     claim_35_queries_answer_in_order: 35,
     claim_bst_witness: "bst-witness",
+}
+
+/// A claim's own test does not fail for this, so that it fails only if the claim does.
+#[test]
+fn every_execution_runs_to_its_end() {
+    for algorithm in [Algorithm::Trie, Algorithm::Bst] {
+        let mut violations = findings(algorithm).violations.iter();
+        assert_eq!(
+            violations.find(|v| [NO_PANIC, TERMINATION].contains(&v.check)),
+            None
+        );
+    }
 }
 
 #[test]
