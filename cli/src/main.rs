@@ -9,6 +9,7 @@ mod verify;
 
 use std::process::ExitCode;
 
+use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 
 use output::{Output, Status};
@@ -32,8 +33,26 @@ enum Command {
     Check(check::Args),
 }
 
+/// A bad value is bad input like any other: one line, and a document under `--json`.
+fn refuse(error: &clap::Error) -> ExitCode {
+    if !matches!(
+        error.kind(),
+        ErrorKind::InvalidValue | ErrorKind::ValueValidation
+    ) {
+        error.exit();
+    }
+    let text = error.to_string();
+    let lines = text.trim_start_matches("error: ").lines().map(str::trim);
+    let cause = Vec::from_iter(lines.take_while(|line| !line.is_empty())).join(" ");
+    let out = Output::new(std::env::args_os().any(|argument| argument == "--json"));
+    out.finish(Err(anyhow::Error::msg(cause))).into()
+}
+
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return refuse(&error),
+    };
     let out = Output::new(cli.json);
     let result = match cli.command {
         Command::Verify(args) => verify::run(args, &out),

@@ -35,7 +35,7 @@ pub struct Args {
 
 pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
     output::spare_inputs(args.html.as_deref(), slice::from_ref(&args.file), "file")?;
-    let name = args.file.display();
+    let name = verify::name(&args.file);
     let File::Schedule(schedule) = verify::read(&args.file)? else {
         bail!("{name} is a scenario, with no schedule; explore it with `verify --scenario`");
     };

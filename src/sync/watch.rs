@@ -237,7 +237,7 @@ pub(super) fn record(event: &Event<'_>) {
         table.judge(task, event)
     });
     // Going on would be undefined behaviour for real.
-    assert_ne!(readable, Some(false), "use after free");
+    assert!(readable != Some(false), "use after free");
 }
 
 #[cfg(feature = "_loom")]

@@ -46,12 +46,20 @@ pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
 
 /// Reads a scenario or a schedule. `-` is standard input.
 pub fn read(path: &Path) -> anyhow::Result<File> {
+    let name = name(path);
     if path == Path::new("-") {
-        return File::read(std::io::stdin().lock()).context("standard input");
+        return File::read(std::io::stdin().lock()).context(name);
     }
-    let name = path.display();
     let file = std::fs::File::open(path).with_context(|| format!("cannot read {name}"))?;
-    File::read(file).with_context(|| name.to_string())
+    File::read(file).context(name)
+}
+
+/// What an error calls the file.
+pub fn name(path: &Path) -> String {
+    match path.to_str() {
+        Some("-") => "standard input".to_owned(),
+        _ => path.display().to_string(),
+    }
 }
 
 fn searches(args: &Args) -> anyhow::Result<Vec<Search>> {
@@ -66,7 +74,7 @@ fn searches(args: &Args) -> anyhow::Result<Vec<Search>> {
                 File::Scenario(scenario) => scenario,
                 File::Schedule(schedule) => schedule.scenario,
             };
-            of_scenario(&scenario, args, effort).with_context(|| path.display().to_string())?
+            of_scenario(&scenario, args, effort).with_context(|| name(path))?
         }
         None => (SUBJECTS.iter())
             .filter(|s| args.structure.is_empty() || args.structure.contains(&s.structure))

@@ -17,6 +17,7 @@ pub const VERSIONS: &str = "version trees";
 pub const ROOT_AGREES: &str = "root agrees with Nodes";
 pub const SNAPSHOTS: &str = "kept snapshots";
 pub const MEMORY: &str = "memory";
+pub const PUBLICATION: &str = "publication";
 pub const NO_PANIC: &str = "no panic";
 pub const TERMINATION: &str = "termination";
 
@@ -96,7 +97,9 @@ impl Findings {
     pub fn judge(&mut self, execution: &Execution) {
         let observed = execution.observed.iter();
         if !execution.sequentially_consistent {
-            let telling = observed.filter(|violation| violation.check == NO_PANIC);
+            let telling = observed.filter(|violation| {
+                [PUBLICATION, NO_PANIC, TERMINATION].contains(&violation.check)
+            });
             return self.violations.extend(telling.cloned());
         }
         memory(execution, self);

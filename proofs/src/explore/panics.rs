@@ -5,6 +5,8 @@ use std::cell::{Cell, RefCell};
 use std::panic;
 use std::sync::Once;
 
+use crate::check::{self, Violation};
+
 thread_local! {
     static QUIET: Cell<bool> = const { Cell::new(false) };
     static FIRST: RefCell<Option<String>> = const { RefCell::new(None) };
@@ -33,6 +35,20 @@ pub fn prepare() {
 fn text(payload: &dyn Any) -> &str {
     let owned = payload.downcast_ref::<String>().map(String::as_str);
     (owned.or(payload.downcast_ref().copied())).unwrap_or("a panic")
+}
+
+/// loom reports its own findings by panicking.
+pub fn violation(message: String) -> Violation {
+    let (check, message) = if message.contains("maximum number of branches") {
+        let message = "the threads are not done after as many steps as loom was allowed";
+        (check::TERMINATION, message.to_owned())
+    } else if message.contains("Causality violation") {
+        let message = "a thread reads an object, and nothing orders that after its making";
+        (check::PUBLICATION, message.to_owned())
+    } else {
+        (check::NO_PANIC, message)
+    };
+    Violation { check, message }
 }
 
 /// From now on, this OS thread's panics are only noted.

@@ -119,8 +119,7 @@ impl Program {
         let mut run = RUN.take().expect("an execution has begun");
         let (trace, mut memory) = trace::end();
         if let Some(message) = panics::unmute() {
-            let check = check::NO_PANIC;
-            run.observed.push(Violation { check, message });
+            run.observed.push(panics::violation(message));
             run.broken = true;
         }
         let ending = match (run.broken, finished) {

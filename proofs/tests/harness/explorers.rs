@@ -1,0 +1,159 @@
+//! What each explorer covers.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+
+use augtree_model::Op::{Contains, Insert, Len, Remove, Snapshot};
+use augtree_proofs::check::Findings;
+use augtree_proofs::explore::{self, Point, Scheduler};
+use augtree_proofs::plan::{self, Effort};
+use augtree_proofs::subject::SUBJECTS;
+use augtree_proofs::{Ending, Execution, Explorer, Scenario, Search};
+
+use crate::faulty::{real, scenario};
+
+fn all<T>(explorer: Explorer, scenario: &Scenario, of: impl Fn(Execution) -> T) -> Vec<T> {
+    let mut seen = Vec::new();
+    assert!(explorer.explore(real(), scenario, &mut |execution| {
+        seen.push(of(execution));
+        ControlFlow::Continue(())
+    }));
+    seen
+}
+
+/// A query takes one step, so the schedules can be counted by hand.
+#[test]
+fn the_exhaustive_search_runs_each_schedule_within_its_bound_once() {
+    let queries = scenario(&[], &[&[Len, Len, Len], &[Len, Len, Len]]);
+    // With p preemptions there are p + 2 turns, and with none 6 choose 3 orders.
+    for (bound, expected) in [(Some(0), 2), (Some(1), 6), (Some(2), 14), (None, 20)] {
+        let schedules = all(Explorer::Exhaustive { bound }, &queries, |e| e.schedule);
+        assert_eq!(schedules.len(), expected, "at bound {bound:?}");
+        assert_eq!(HashSet::<_>::from_iter(schedules).len(), expected);
+    }
+}
+
+#[test]
+fn loom_sees_every_history_that_shuttle_does() {
+    let race = scenario(&[], &[&[Insert(0)], &[Remove(0), Contains(0)]]).with_universe(1);
+    let histories = |explorer| {
+        let ordered = |execution: Execution| {
+            let mut operations = execution.history().operations().to_vec();
+            operations.sort_by_key(|operation| operation.invoked);
+            operations
+        };
+        HashSet::<_>::from_iter(all(explorer, &race, ordered))
+    };
+    let by_shuttle = histories(Explorer::Exhaustive { bound: None });
+    assert!(by_shuttle.len() > 5);
+    assert!(by_shuttle.is_subset(&histories(Explorer::Loom { bound: None })));
+}
+
+#[test]
+fn a_script_repeats_an_execution_of_either_explorer() {
+    let race = scenario(&[0], &[&[Snapshot, Insert(1)], &[Remove(0), Len]]);
+    let responses = |execution: &Execution| {
+        let mut operations = execution.trace.operations.clone();
+        operations.sort_by_key(|operation| operation.thread);
+        Vec::from_iter(operations.into_iter().map(|o| o.responded.unwrap().1))
+    };
+    let (seed, executions) = (1, 50);
+    let plain = scenario(&[0], &[&[Insert(1)], &[Remove(0), Len]]);
+    for (explorer, scenario) in [
+        (Explorer::Random { seed, executions }, &race),
+        (Explorer::Loom { bound: Some(2) }, &plain),
+    ] {
+        for execution in all(explorer, scenario, |execution| execution) {
+            let again = explore::run(real(), scenario, &execution.schedule);
+            assert_eq!(again.schedule, execution.schedule, "under {explorer}");
+            assert_eq!(responses(&again), responses(&execution));
+        }
+    }
+}
+
+#[test]
+fn the_seed_decides_the_random_schedules() {
+    let race = scenario(&[], &[&[Insert(0)], &[Insert(1)]]);
+    let (depth, executions) = (3, 20);
+    let explorers = |seed| {
+        let pct = Explorer::Pct {
+            seed,
+            depth,
+            executions,
+        };
+        [Explorer::Random { seed, executions }, pct].map(|e| all(e, &race, |e| e.schedule))
+    };
+    let (first, other) = (explorers(1), explorers(2));
+    assert_eq!(first, explorers(1));
+    assert!(
+        first
+            .iter()
+            .zip(&other)
+            .all(|(a, b)| a != b && a.len() == 20)
+    );
+}
+
+#[test]
+fn a_search_that_is_cut_short_says_so() {
+    let race = scenario(&[], &[&[Insert(0)], &[Insert(1)]]);
+    let bound = Some(2);
+    for explorer in [Explorer::Loom { bound }, Explorer::Exhaustive { bound }] {
+        let search = Search::new(real(), race.clone(), explorer);
+        let whole = search.run().executions;
+        for (limit, finished) in [(whole - 1, false), (whole, true)] {
+            let outcome = search.run_while(&mut |executions| executions < limit);
+            assert_eq!((outcome.executions, outcome.finished), (limit, finished));
+        }
+    }
+}
+
+/// Stops the n-th execution after n steps.
+struct Impatient(usize);
+
+impl Scheduler for Impatient {
+    fn begin(&mut self) -> bool {
+        self.0 += 1;
+        self.0 < 12
+    }
+
+    fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
+        let step = point.schedule.len();
+        (step < self.0).then(|| point.runnable[step % point.runnable.len()])
+    }
+}
+
+#[test]
+fn a_stopped_execution_has_pending_operations_and_no_violation() {
+    let race = scenario(&[0], &[&[Insert(1)], &[Remove(0)]]);
+    let mut executions = 0;
+    explore::under(&mut Impatient(0), real(), &race, &mut |execution| {
+        executions += 1;
+        assert_eq!(execution.ending, Ending::Stopped);
+        assert_eq!(execution.history().operations()[1].response(), None);
+        assert_eq!(Findings::of(&execution).violations, []);
+        ControlFlow::Continue(())
+    });
+    assert_eq!(executions, 11);
+}
+
+/// A failure of any of them must save a file that opens.
+#[test]
+fn every_built_in_scenario_is_valid() {
+    let effort = Effort {
+        thorough: true,
+        ..Effort::default()
+    };
+    for subject in SUBJECTS {
+        for Search {
+            scenario, explorer, ..
+        } in plan::built_in(subject, effort)
+        {
+            let named = scenario.subject().map(ToString::to_string);
+            assert_eq!(named, Ok(subject.to_string()), "{scenario}");
+            assert!(
+                !explorer.is_loom() || plan::fits_loom(&scenario).is_ok(),
+                "{scenario}"
+            );
+        }
+    }
+}

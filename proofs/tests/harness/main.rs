@@ -1,0 +1,6 @@
+//! The harness itself: each explorer covers what it says, and each check can fail.
+
+mod checks;
+mod explorers;
+mod failures;
+mod faulty;
