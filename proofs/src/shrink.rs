@@ -11,6 +11,14 @@ use crate::{Execution, Explorer, Scenario, Subject, explore};
 const EACH: u64 = 2_000;
 const IN_ALL: u64 = 100_000;
 
+const SHUTTLE: [Explorer; 2] = [
+    Explorer::Exhaustive { bound: Some(1) },
+    Explorer::Random {
+        seed: 0,
+        executions: EACH,
+    },
+];
+
 /// A failure of the same first check, no larger, that a [`Schedule`](crate::file::Schedule)
 /// reproduces. It settles for what it has once `go_on` says no.
 pub fn shrink(failure: &Failure, go_on: &dyn Fn() -> bool) -> Failure {
@@ -20,13 +28,9 @@ pub fn shrink(failure: &Failure, go_on: &dyn Fn() -> bool) -> Failure {
         left: IN_ALL,
         go_on,
     };
-    let Execution {
-        scenario, schedule, ..
-    } = &failure.execution;
-    // What loom found is simpler to replay as a plain order of steps, if one shows it.
-    let mut best = (shrinker.script(scenario, schedule)).unwrap_or_else(|| failure.clone());
+    let mut best = shrinker.plain(failure.clone());
     while let Some(smaller) = shrinker.smaller(&best) {
-        best = smaller;
+        best = shrinker.plain(smaller);
     }
     while best.loom.is_none()
         && let Some(calmer) = shrinker.fewer_turns(&best.execution)
@@ -79,22 +83,27 @@ impl Shrinker<'_> {
         found
     }
 
+    /// What loom found is simpler to replay as a plain order of steps, if one shows it.
+    /// loom's own order may not: it pins guards sooner, which can save a step.
+    fn plain(&mut self, failure: Failure) -> Failure {
+        if failure.loom.is_none() {
+            return failure;
+        }
+        let (scenario, steps) = (&failure.execution.scenario, &failure.execution.schedule);
+        self.find(scenario, steps, &SHUTTLE).unwrap_or(failure)
+    }
+
+    fn find(&mut self, scenario: &Scenario, steps: &[usize], then: &[Explorer]) -> Option<Failure> {
+        let scripted = self.script(scenario, steps);
+        scripted.or_else(|| then.iter().find_map(|&e| self.search(scenario, e)))
+    }
+
     fn smaller(&mut self, failure: &Failure) -> Option<Failure> {
-        let explorers = match failure.loom {
-            Some(loom) => vec![loom.explorer()],
-            None => vec![
-                Explorer::Exhaustive { bound: Some(1) },
-                Explorer::Random {
-                    seed: 0,
-                    executions: EACH,
-                },
-            ],
-        };
+        let explorers = (failure.loom).map_or(SHUTTLE.to_vec(), |loom| vec![loom.explorer()]);
         let mut candidates = candidates(&failure.execution).into_iter();
         while self.may_go_on() {
             let (scenario, steps) = candidates.next()?;
-            let found = (self.script(&scenario, &steps))
-                .or_else(|| explorers.iter().find_map(|&e| self.search(&scenario, e)));
+            let found = self.find(&scenario, &steps, &explorers);
             if found.is_some() {
                 return found;
             }

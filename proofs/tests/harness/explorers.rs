@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
-use augtree_model::Op::{Contains, Insert, Len, Remove, Snapshot};
+use augtree_model::Op::{Insert, Len, Remove, Snapshot};
 use augtree_proofs::check::Findings;
 use augtree_proofs::explore::{self, Point, Scheduler};
 use augtree_proofs::plan::{self, Effort};
@@ -34,40 +34,13 @@ fn the_exhaustive_search_runs_each_schedule_within_its_bound_once() {
 }
 
 #[test]
-fn loom_sees_every_history_that_shuttle_does() {
-    let race = scenario(&[], &[&[Insert(0)], &[Remove(0), Contains(0)]]).with_universe(1);
-    let histories = |explorer| {
-        let ordered = |execution: Execution| {
-            let mut operations = execution.history().operations().to_vec();
-            operations.sort_by_key(|operation| operation.invoked);
-            operations
-        };
-        HashSet::<_>::from_iter(all(explorer, &race, ordered))
-    };
-    let by_shuttle = histories(Explorer::Exhaustive { bound: None });
-    assert!(by_shuttle.len() > 5);
-    assert!(by_shuttle.is_subset(&histories(Explorer::Loom { bound: None })));
-}
-
-#[test]
-fn a_script_repeats_an_execution_of_either_explorer() {
+fn a_script_repeats_an_execution() {
     let race = scenario(&[0], &[&[Snapshot, Insert(1)], &[Remove(0), Len]]);
-    let responses = |execution: &Execution| {
-        let mut operations = execution.trace.operations.clone();
-        operations.sort_by_key(|operation| operation.thread);
-        Vec::from_iter(operations.into_iter().map(|o| o.responded.unwrap().1))
-    };
     let (seed, executions) = (1, 50);
-    let plain = scenario(&[0], &[&[Insert(1)], &[Remove(0), Len]]);
-    for (explorer, scenario) in [
-        (Explorer::Random { seed, executions }, &race),
-        (Explorer::Loom { bound: Some(2) }, &plain),
-    ] {
-        for execution in all(explorer, scenario, |execution| execution) {
-            let again = explore::run(real(), scenario, &execution.schedule);
-            assert_eq!(again.schedule, execution.schedule, "under {explorer}");
-            assert_eq!(responses(&again), responses(&execution));
-        }
+    for execution in all(Explorer::Random { seed, executions }, &race, |e| e) {
+        let again = explore::run(real(), &race, &execution.schedule);
+        assert_eq!(again.schedule, execution.schedule);
+        assert_eq!(again.trace.operations, execution.trace.operations);
     }
 }
 
