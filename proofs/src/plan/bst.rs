@@ -74,6 +74,7 @@ pub(super) fn searches(plan: &mut Plan) {
         return plan.generated(None, &keys, 60);
     }
     plan.all_pairs(None, [1, 2], LOOM);
+    plan.update_pairs(None, [1, 2], exhaustive(2));
     let two_by_two = [&[Insert(2), Remove(1)][..], &[Remove(2), Len]];
     plan.race(&plan.program("two updates, undone and counted", &[1], &two_by_two));
     plan.add(&crowds[0], exhaustive(2));

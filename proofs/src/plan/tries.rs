@@ -18,6 +18,8 @@ pub(super) fn binary(plan: &mut Plan) {
         return plan.generated(Some(16), &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 15], 80);
     }
     plan.all_pairs(Some(2), [0, 1], UNBOUNDED);
+    // Even with no bound, loom skips some orders of a load and another thread's CAS.
+    plan.all_pairs(Some(2), [0, 1], exhaustive(3));
     plan.update_pairs(Some(4), [0, 1], if thorough { UNBOUNDED } else { LOOM });
     plan.update_pairs(Some(4), [0, 2], if thorough { UNBOUNDED } else { LOOM });
     plan.update_pairs(Some(4), [0, 1], exhaustive(3));

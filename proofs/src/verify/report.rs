@@ -232,6 +232,10 @@ impl fmt::Display for Report {
                 line(row.cells(structure.name).each_ref().map(String::as_str))?;
             }
         }
+        if self.rows().any(|row| row.explorer == "loom") {
+            let caveat = "loom's own reduction skips some schedules, even in a complete search.";
+            writeln!(f, "\nBounds are on preemptions. {caveat}")?;
+        }
         Ok(())
     }
 }

@@ -33,6 +33,20 @@ fn the_exhaustive_search_runs_each_schedule_within_its_bound_once() {
     }
 }
 
+/// The converse fails: loom skips some orders of a load and another thread's CAS.
+#[test]
+fn three_preemptions_reach_every_history_that_loom_does_with_no_bound() {
+    let bound = Some(3);
+    for second in [Insert(0), Insert(1), Remove(0)] {
+        let race = scenario(&[], &[&[Insert(0)], &[second]]);
+        let histories = |explorer| HashSet::<_>::from_iter(all(explorer, &race, |e| e.history()));
+        let by_loom = histories(Explorer::Loom { bound: None });
+        assert!(by_loom.len() >= 4, "{race}");
+        let by_shuttle = histories(Explorer::Exhaustive { bound });
+        assert!(by_loom.is_subset(&by_shuttle), "{race}");
+    }
+}
+
 #[test]
 fn a_script_repeats_an_execution() {
     let race = scenario(&[0], &[&[Snapshot, Insert(1)], &[Remove(0), Len]]);
