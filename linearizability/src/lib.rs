@@ -54,7 +54,7 @@ mod report;
 mod search;
 mod witness;
 
-/// Shared with the project's other crates. Not a stable interface.
+// Shared with the project's other crates. Not a stable interface.
 #[doc(hidden)]
 pub mod page;
 
