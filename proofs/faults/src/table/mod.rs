@@ -3,6 +3,7 @@
 mod bst;
 mod memory;
 mod propagation;
+mod tree;
 mod trie;
 mod versions;
 
@@ -14,6 +15,7 @@ pub fn faults() -> impl Iterator<Item = &'static Fault> {
         propagation::FAULTS,
         trie::FAULTS,
         bst::FAULTS,
+        tree::FAULTS,
         versions::FAULTS,
         memory::FAULTS,
     ];
