@@ -138,7 +138,12 @@ pub(super) fn searches(plan: &mut Plan) {
     if is_set && plan.effort.thorough {
         plan.race(&small[1]);
         plan.add(&small[2], exhaustive(2));
+        let twice: [&[Op]; 2] = [&[Insert(10), Remove(10)], &[Insert(20)]];
+        plan.race(&plan.program("a Refresh loses twice", &[], &twice));
         for scenario in &steps {
+            plan.add(scenario, LOOM);
+        }
+        for scenario in &ancestors {
             plan.add(scenario, Explorer::Loom { bound: Some(2) });
         }
     }
