@@ -1,13 +1,16 @@
-//! What only the balanced tree promises: its shape, and memory that follows its size.
+//! What only the balanced tree promises: its shape, memory that follows its size, and a
+//! Propagate that does not trust `Ord`.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 use augtree::kind::Collection;
-use augtree::{Cursor, TreeSet, seams};
+use augtree::{Cursor, Summary, TreeMap, TreeSet, seams};
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -178,4 +181,75 @@ fn memory_follows_the_number_of_keys() {
     keys.for_each(|key| _ = set.remove(&key));
     // What stays is a pool of at most 128 KiB for each of four types of object, and a few bags.
     assert_within(640 << 10);
+}
+
+thread_local! {
+    static REVERSED: Cell<bool> = const { Cell::new(false) };
+    static AMBUSH: Cell<Option<fn()>> = const { Cell::new(None) };
+}
+
+/// A key whose order can be turned round.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Fickle(u32);
+
+impl Ord for Fickle {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let order = self.0.cmp(&other.0);
+        if REVERSED.get() {
+            order.reverse()
+        } else {
+            order
+        }
+    }
+}
+
+impl PartialOrd for Fickle {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// Counts entries, and springs the ambush when it first counts more than a leaf holds.
+#[derive(Clone)]
+struct Count(u32);
+
+impl Summary<Fickle, ()> for Count {
+    fn of(_: &Fickle, (): &()) -> Self {
+        Self(1)
+    }
+
+    fn combine(&self, right: &Self) -> Self {
+        if self.0 + right.0 > 2
+            && let Some(ambush) = AMBUSH.take()
+        {
+            ambush();
+        }
+        Self(self.0 + right.0)
+    }
+}
+
+/// While an insertion refreshes its lowest Node, the Node above is split and the order turns
+/// round. The new parent's Version then keeps pointing to what the insertion replaced.
+#[test]
+fn what_propagate_cannot_unlink_is_not_freed() {
+    static MAP: LazyLock<TreeMap<Fickle, (), Count, 2, 4>> = LazyLock::new(TreeMap::default);
+    let _turn = turn();
+    (1..=11).for_each(|key| _ = MAP.insert(Fickle(10 * key), ()));
+    AMBUSH.set(Some(|| {
+        MAP.insert(Fickle(120), ());
+        REVERSED.set(true);
+    }));
+    MAP.insert(Fickle(15), ());
+    assert!(REVERSED.replace(false));
+
+    let keys = || Vec::from_iter(MAP.iter().map(|(key, ())| key.0));
+    let mut expected = Vec::from_iter((1..=12).map(|key| 10 * key));
+    for _ in 0..1_000 {
+        // Far from the stale Version, these reuse whatever memory has been freed.
+        MAP.insert(Fickle(120), ());
+        assert_eq!(keys(), expected);
+    }
+    MAP.insert(Fickle(20), ());
+    expected.insert(1, 15);
+    assert_eq!(keys(), expected);
 }
