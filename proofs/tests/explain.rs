@@ -95,6 +95,16 @@ fn the_wide_trie_names_nodes_by_their_keys() {
 }
 
 #[test]
+fn the_balanced_tree_says_what_a_change_is_for() {
+    let lines = [
+        "searches from Node [2, 3, 4] to its first child, leaf [1]",
+        "flags the root, to replace Node [2, 3, 4] by Node [3, 4], which merges two leaves",
+    ];
+    let threads = vec![vec![Op::Remove(1)]];
+    assert_tells(&run("tree", &[1, 2, 3, 4, 5], threads, &[]), &lines);
+}
+
+#[test]
 fn a_broken_claim_is_noted_at_a_step() {
     let mut execution = run("bst", &[1], vec![vec![Op::Len]], &[]);
     let (_, response) = execution.trace.operations[1].responded.as_mut().unwrap();

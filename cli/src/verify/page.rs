@@ -11,10 +11,9 @@ use augtree_proofs::verify::Report;
 /// of the user's scenario, if `searches` are of one.
 pub fn draw(page: &mut Page, report: &Report, searches: &[Search], own_scenario: bool) {
     if let Some(first) = report.failures.first() {
-        let shrunk = &first.shrunk;
         page.heading("The failing schedule");
-        Story::of(&shrunk.execution).draw(page, &shrunk.violations);
-        page.heading("How each failure was found");
+        Story::of(&first.shrunk.execution).draw(page, &[]);
+        page.heading("Checks that fail");
         for found in &report.failures {
             page.preformatted(&found.to_string());
         }

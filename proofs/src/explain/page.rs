@@ -26,10 +26,9 @@ impl Story {
             page.paragraph(&line);
         }
         if !violations.is_empty() {
-            page.heading("Checks that fail");
-            for violation in violations {
-                page.preformatted(&violation.to_string());
-            }
+            let lines = Vec::from_iter(violations.iter().map(Violation::to_string));
+            page.heading("Checks that fail")
+                .preformatted(&lines.join("\n"));
         }
     }
 

@@ -226,7 +226,10 @@ fn child(role: Role) -> String {
     match role {
         Role::Child { index, of: 2 } => format!("{} child", ["left", "right"][index]),
         Role::Child { of: 1, .. } => "only child".to_owned(),
-        Role::Child { index, .. } => format!("child {index}"),
+        Role::Child { index, .. } => match ["first", "second", "third"].get(index) {
+            Some(ordinal) => format!("{ordinal} child"),
+            None => format!("{}th child", index + 1),
+        },
         _ => String::new(),
     }
 }
