@@ -32,6 +32,11 @@ pub(super) fn searches(plan: &mut Plan) {
             &[],
             &[&[Insert(1)], &[Insert(1), Contains(1)]],
         ),
+        plan.program(
+            "a failed insert arrives in the past, and its Refreshes lose",
+            &[1, 2],
+            &[&[Insert(2)], &[Remove(1), Remove(2)]],
+        ),
         // In a map or a multiset, the second insert changes the value that the first copies.
         plan.program(
             "an insert copies a leaf that another finds",

@@ -12,6 +12,8 @@ pub(super) fn binary(plan: &mut Plan) {
     let paper = plan.subject.structure == "trie";
     let thorough = plan.effort.thorough;
     let crowds = common(plan, 4, [0, 1, 3]);
+    let twice = [&[Insert(0)][..], &[Insert(1), Remove(1)]];
+    plan.race(&plan.program("both Refreshes of the root lose", &[], &twice));
     if !paper {
         plan.update_pairs(Some(2), [0, 1], if thorough { UNBOUNDED } else { LOOM });
         // Enough keys for Join to meet trees of different heights, and to rotate.
