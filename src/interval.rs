@@ -136,14 +136,14 @@ impl<K: Key, L: Key> IntervalTree<K, L> {
 
     /// Clones what [`Snapshot::containing`] finds at this instant.
     ///
-    /// Wait-free; O((k + 1) log n).
+    /// Wait-free; O((k + 1) log n), plus the cost of dropping a snapshot.
     pub fn containing(&self, point: &K) -> Vec<(Range<K>, L)> {
         self.overlapping(point..=point)
     }
 
     /// Clones what [`Snapshot::overlapping`] finds at this instant.
     ///
-    /// Wait-free; O((k + 1) log n).
+    /// Wait-free; O((k + 1) log n), plus the cost of dropping a snapshot.
     pub fn overlapping(&self, range: impl RangeBounds<K>) -> Vec<(Range<K>, L)> {
         let owned = |(interval, label): (&Range<K>, &L)| (interval.clone(), label.clone());
         self.snapshot().overlapping(range).map(owned).collect()

@@ -1,4 +1,84 @@
 //! Concurrent sets and maps with rank, select, range summaries and O(1) snapshots.
+//!
+//! Every method takes `&self`, and none takes a lock. The technique is that of Fatourou and
+//! Ruppert, "Lock-Free Augmented Trees" (DISC 2024).
+//!
+//! ```
+//! use augtree::TreeSet;
+//!
+//! let scores = TreeSet::new();
+//! std::thread::scope(|threads| {
+//!     threads.spawn(|| (0..500).for_each(|n| _ = scores.insert(2 * n)));
+//!     threads.spawn(|| (0..500).for_each(|n| _ = scores.insert(2 * n + 1)));
+//! });
+//! assert_eq!(scores.rank(&250), 250);
+//!
+//! let before = scores.snapshot();
+//! scores.remove(&0);
+//! assert_eq!((before.first(), scores.first()), (Some(&0), Some(1)));
+//! ```
+//!
+//! # Choosing a type
+//!
+//! | keys | set | map | multiset |
+//! |---|---|---|---|
+//! | any that are `Ord` | [`TreeSet`] | [`TreeMap`] | [`TreeMultiset`] |
+//! | dense integers below a known bound | [`TrieSet`] | [`TrieMap`] | [`TrieMultiset`] |
+//! | ranges, found by a point or an overlap | [`IntervalTree`] | | |
+//!
+//! Start with the first row. A map can keep a [`Summary`] of every range of its entries: a
+//! [`Sum`], a [`Min`], a [`Max`], a tuple of those, or one of your own. Name its types when
+//! you make one, as in `TreeMap::<u64, String>::new()` or `TreeMap::<_, _>::new()`, since Rust
+//! does not infer a defaulted parameter. The module [`paper`] has the paper's own structures.
+//!
+//! If one thread does all the work, or you need several updates to be atomic together, a lock
+//! around a sequential tree serves better.
+//!
+//! # Consistency
+//!
+//! Every method is linearizable: it takes effect at one instant between its call and its
+//! return, and that includes `len`, `rank` and the range queries. Two calls are two instants.
+//! When several answers must agree, take a [`Snapshot`] and ask that. Iterating, cloning,
+//! printing and serialising each use one snapshot.
+//!
+//! # Progress
+//!
+//! No operation waits for another thread, so a thread that is paused holds up no other.
+//! Queries and `snapshot` are wait-free. Updates are wait-free or lock-free, and each method
+//! says which, and what it costs.
+//!
+//! Those words describe the algorithms. An update also calls the global allocator, which may
+//! take a lock of its own. And now and then an operation does a share of the work of freeing
+//! memory, which is lock-free, and adds to its cost only a constant when amortized.
+//!
+//! # Memory
+//!
+//! Updates copy what they change, so keys and values are cloned, and a removed one is dropped
+//! some time later, by any thread that uses the collection. Once a collection and all its
+//! snapshots are gone, every key and value has been dropped.
+//!
+//! A snapshot keeps alive only what existed when it was taken. A thread that stalls *inside*
+//! a method of any collection, or under any other guard of `crossbeam-epoch`, stops memory
+//! from being freed until it goes on.
+//!
+//! If your `Ord`, `Clone`, summary or closure panics, the collection stays usable and its
+//! snapshots intact. The interrupted update takes effect later or never. An `Ord` that is
+//! inconsistent gives wrong answers, but no undefined behaviour.
+//!
+//! # Limits
+//!
+//! - Keys and values are `Clone + Send + Sync + 'static`: see [`Key`] and [`Value`].
+//! - An update is atomic for one key. There are no transactions.
+//! - A collection returns clones. To borrow, take a snapshot.
+//! - A trie's universe is fixed when it is made.
+//! - It needs `std` and 64-bit atomics.
+//!
+//! # Features
+//!
+//! | feature | adds |
+//! |---|---|
+//! | `serde` | `Serialize` and `Deserialize`, in the forms of std's collections |
+//! | `loom`, `shuttle` | a [back end](sync) for testing your own code under that explorer |
 
 pub mod interval;
 pub mod kind;
@@ -27,6 +107,11 @@ pub use summary::{Max, Min, Sum, Summary};
 pub use tree::{TreeMap, TreeMultiset, TreeSet};
 pub use trie::{TrieMap, TrieMultiset, TrieSet};
 pub use universe::{OutsideUniverse, UniverseError};
+
+/// Compiles and runs the README's example.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
 
 /// The seams that `augtree-proofs` works through. They may change in any release.
 #[doc(hidden)]

@@ -44,7 +44,7 @@ collection! {
     structure: WideTrie<Bitmap<FAN_OUT>, FAN_OUT, B>,
     key: u64,
     query: "Wait-free; O(log N).",
-    update: "Wait-free; O(F log N / log F), with at most two CASes a level.",
+    update: "Wait-free; O(F log N / log F), with at most two CASes a level, and one more to make a new Node.",
 }
 
 /// A map from the integers `0..universe`, on a wide trie, with a [`Summary`] `A` of every
@@ -84,7 +84,7 @@ collection! {
     value: V,
     summary: A,
     query: "Wait-free; O(log N).",
-    update: "Wait-free; O(F log N / log F), with at most two CASes a level.",
+    update: "Wait-free; O(F log N / log F), with at most two CASes a level, and one more to make a new Node.",
     modify: "Lock-free; O(F log N / log F), and O(1) more for each update of this key that gets in between.",
 }
 

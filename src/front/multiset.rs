@@ -6,7 +6,7 @@ pub(crate) fn one_more<K: Clone>(key: &K, copies: Option<&usize>) -> Change<K, u
     Change::to(
         key,
         copies.is_some(),
-        Some(copies.map_or(1, |copies| copies + 1)),
+        Some(copies.map_or(1, |copies| copies.strict_add(1))),
     )
 }
 
