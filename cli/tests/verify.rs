@@ -290,6 +290,7 @@ fn bad_input_gets_one_line_that_says_where() {
     refused("verify --structure avl", "", "trie-wide");
     refused("verify --explorer miri", "", "shuttle");
     refused("verify --shard 3/2", "", "I/N");
+    refused("verify --shard 90000/100000", "", "nothing to explore");
 
     let crowd = SMALL.replace(r#"[{"f": "len"}]"#, &five);
     document(

@@ -94,7 +94,12 @@ fn searches(args: &Args) -> anyhow::Result<Vec<Search>> {
     }
     let searches = verify::interleave(searches).into_iter().enumerate();
     let mine = searches.filter(|(index, _)| args.shard.is_none_or(|shard| shard.takes(*index)));
-    Ok(mine.map(|(_, search)| search).collect())
+    let mine = Vec::from_iter(mine.map(|(_, search)| search));
+    ensure!(
+        !mine.is_empty(),
+        "--shard leaves nothing to explore: use fewer parts"
+    );
+    Ok(mine)
 }
 
 /// The searches of a user's scenario, on its own structure or on those of `--structure`.

@@ -37,7 +37,7 @@ pub enum Edit {
 
 /// `(structure, program, explorers, checks)`: under each explorer, each check must fail.
 ///
-/// The program is for a set, and is written as reports print it, like
+/// A structure is a set unless its kind follows, as in `bst map`. The program is written like
 /// `{1, 2} in 0..4; remove(1), len() || insert(3)`. A check is named as in a report, and
 /// may go on with a colon and words that its message must have: `memory: leak`.
 #[derive(Clone, Copy)]

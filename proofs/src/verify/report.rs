@@ -211,7 +211,7 @@ impl Row {
             Coverage::Sampled => "sampled".to_owned(),
             Coverage::Limited => "cut short at its limit of executions".to_owned(),
             Coverage::CutShort if self.programs == self.planned => "cut short".to_owned(),
-            Coverage::CutShort => format!("cut short; {} programs were planned", self.planned),
+            Coverage::CutShort => format!("cut short; of {} planned", self.planned),
             Coverage::Failed => "FAILED".to_owned(),
         }
     }

@@ -10,7 +10,7 @@ use augtree_faults::{Hunt, SWITCH, Under, trials};
 use augtree_proofs::check::{Findings, Violation};
 use augtree_proofs::claims::{CLAIMS, stale_child};
 use augtree_proofs::explore::Visitor;
-use augtree_proofs::{Explorer, Scenario, Subject};
+use augtree_proofs::{Explorer, Scenario};
 use serde_json::{Value, json};
 
 fn main() -> ExitCode {
@@ -81,7 +81,8 @@ fn first_line(Violation { check, message }: &Violation) -> String {
 }
 
 fn explore(Hunt(structure, program, ..): Hunt, under: Under, visit: Visitor<'_>) -> bool {
-    let subject = Subject::set(structure);
+    let scenario = parse(structure, program).expect("the table's programs are well formed");
+    let subject = scenario.subject().expect("the table's structures exist");
     let explorer = match under {
         Under::Loom(bound) => Explorer::Loom { bound: Some(bound) },
         Under::UnfencedLoom(bound) => Explorer::LoomUnfenced { bound: Some(bound) },
@@ -92,11 +93,10 @@ fn explore(Hunt(structure, program, ..): Hunt, under: Under, visit: Visitor<'_>)
         },
         Under::StaleChild => return visit(stale_child::run(subject)).is_continue(),
     };
-    let scenario = parse(structure, program).expect("the table's programs are well formed");
     explorer.explore(subject, &scenario, visit)
 }
 
-/// Reads `{1, 2} in 0..4; remove(1), len() || insert(3)`.
+/// Reads `bst` or `bst map`, and `{1, 2} in 0..4; remove(1), len() || insert(3)`.
 fn parse(structure: &str, program: &str) -> Option<Scenario> {
     let list = |text: &str| serde_json::from_str::<Vec<Value>>(&format!("[{text}]")).ok();
     let (start, threads) = program.strip_prefix('{')?.split_once("; ")?;
@@ -115,8 +115,10 @@ fn parse(structure: &str, program: &str) -> Option<Scenario> {
     };
     let thread = |calls: &str| calls.split_terminator(')').map(op).collect();
     let threads: Option<Vec<Vec<Value>>> = threads.split(" || ").map(thread).collect();
+    let (structure, kind) = structure.split_once(' ').unwrap_or((structure, "set"));
     let scenario = json!({
         "structure": structure,
+        "kind": kind,
         "universe": universe,
         "initial": list(initial)?,
         "threads": threads?,

@@ -57,6 +57,13 @@ pub const FAULTS: &[Fault] = &[
         ],
     },
     Fault {
+        name: "info-retired-early",
+        what: "an Info record is retired while its flag is still on",
+        edits: &[Instead("src/structure/bst/protocol.rs", "update.retire(info)",
+            "update.retire(info); update.retire_now()")],
+        hunts: &[Hunt("bst", "{}; insert(0) || insert(1)", BOTH, &["memory: a CAS expects"])],
+    },
+    Fault {
         name: "retired-twice",
         what: "a replaced Version is retired twice",
         edits: &[Instead(PROPAGATE, RETIRE, "unsafe { update.retire(old); update.retire(old) }")],

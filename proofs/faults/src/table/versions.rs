@@ -37,6 +37,20 @@ pub const FAULTS: &[Fault] = &[
         ],
     },
     Fault {
+        name: "wide-stale-count",
+        what: "a wide Refresh keeps the old count of a child that has changed",
+        edits: &[Instead("src/version/wide.rs", "new.children[i] == old_children[i]",
+            "old_children[i].is_some()")],
+        hunts: &[Hunt("trie-wide", "{0}; insert(1), snapshot()", ALONE,
+            &["version trees: counts fewer"])],
+    },
+    Fault {
+        name: "summaries-swapped",
+        what: "two summaries are combined right to left",
+        edits: &[Instead("src/entries.rs", "left.combine(right)", "right.combine(left)")],
+        hunts: &[Hunt("bst map", "{1, 2}; snapshot()", ALONE, &["version trees: summary"])],
+    },
+    Fault {
         name: "sentinels-count",
         what: "a sentinel's Version has the sum 1",
         edits: &[Instead(MIRROR, "entry.map_or(0, |(_, value)| E::weight(value))", "1")],
