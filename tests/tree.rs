@@ -6,7 +6,7 @@ use std::cell::Cell;
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 use augtree::kind::Collection;
@@ -213,8 +213,8 @@ impl PartialOrd for Fickle {
 #[derive(Clone)]
 struct Count(u32);
 
-impl Summary<Fickle, ()> for Count {
-    fn of(_: &Fickle, (): &()) -> Self {
+impl<V> Summary<Fickle, V> for Count {
+    fn of(_: &Fickle, _: &V) -> Self {
         Self(1)
     }
 
@@ -232,24 +232,28 @@ impl Summary<Fickle, ()> for Count {
 /// round. The new parent's Version then keeps pointing to what the insertion replaced.
 #[test]
 fn what_propagate_cannot_unlink_is_not_freed() {
-    static MAP: LazyLock<TreeMap<Fickle, (), Count, 2, 4>> = LazyLock::new(TreeMap::default);
+    static MAP: LazyLock<TreeMap<Fickle, Arc<()>, Count, 2, 4>> = LazyLock::new(TreeMap::default);
     let _turn = turn();
-    (1..=11).for_each(|key| _ = MAP.insert(Fickle(10 * key), ()));
+    let value = Arc::new(());
+    MAP.insert(Fickle(10), value.clone());
+    (2..=11).for_each(|key| _ = MAP.insert(Fickle(10 * key), Arc::default()));
     AMBUSH.set(Some(|| {
-        MAP.insert(Fickle(120), ());
+        MAP.insert(Fickle(120), Arc::default());
         REVERSED.set(true);
     }));
-    MAP.insert(Fickle(15), ());
+    MAP.insert(Fickle(15), Arc::default());
     assert!(REVERSED.replace(false));
 
-    let keys = || Vec::from_iter(MAP.iter().map(|(key, ())| key.0));
+    let keys = || Vec::from_iter(MAP.iter().map(|(key, _)| key.0));
     let mut expected = Vec::from_iter((1..=12).map(|key| 10 * key));
-    for _ in 0..1_000 {
-        // Far from the stale Version, these reuse whatever memory has been freed.
-        MAP.insert(Fickle(120), ());
-        assert_eq!(keys(), expected);
-    }
-    MAP.insert(Fickle(20), ());
+    // Updates far from the stale Version get whatever was retired freed. This thread has moved
+    // to the nested update's slot, and a new one starts at that of the insertion.
+    let churn = || (0..1_000).for_each(|_| _ = MAP.insert(Fickle(120), Arc::default()));
+    thread::spawn(churn).join().unwrap();
+    // Ours, the replaced leaf's and its replacement's.
+    assert_eq!(Arc::strong_count(&value), 3);
+    assert_eq!(keys(), expected);
+    MAP.insert(Fickle(20), Arc::default());
     expected.insert(1, 15);
     assert_eq!(keys(), expected);
 }
