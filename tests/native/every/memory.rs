@@ -104,8 +104,9 @@ pub fn passing_snapshots_leave_nothing_behind(lab: &Lab) {
             }
             meter.take_peak()
         });
+        // A peak moves by whole bags of garbage, and a bag of wide leaves can be 300 KB.
         assert!(
-            late < early + WORKING_SPACE / 4,
+            late < early + WORKING_SPACE / 2,
             "from {early} bytes to {late}"
         );
         drop((subject, oldest, views));
