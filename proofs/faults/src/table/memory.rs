@@ -29,9 +29,9 @@ pub const FAULTS: &[Fault] = &[
             self.0.cas(expected, new, Relaxed, Relaxed)")],
         hunts: &[
             Hunt("trie", "{}; insert(0) || contains(0)", &[Under::UnfencedLoom(3)],
-                &["no panic: Causality violation"]),
+                &["publication"]),
             Hunt("bst", "{}; insert(0) || contains(0)", &[Under::UnfencedLoom(3)],
-                &["no panic: Causality violation"]),
+                &["publication"]),
         ],
     },
     Fault {
