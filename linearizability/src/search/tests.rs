@@ -212,3 +212,15 @@ fn registers_agree_with_brute_force() {
 fn strings_agree_with_brute_force() {
     agrees_with_brute_force(&Keyed::new(Text::default()), text_op);
 }
+
+/// Twelve concurrent inserts have 12! orders, and only 2^12 sets of those placed so far.
+#[test]
+fn no_configuration_is_searched_twice() {
+    use augtree_model::Response::{Bool, Count};
+    let insert = |key: usize| Operation::completed(key, Op::Insert(key as i64), Bool(true), 0, 1);
+    let wrong = Operation::completed(0, Op::Len, Count(11), 2, 3);
+    let operations = Vec::from_iter((0..12).map(insert).chain([wrong]));
+    let (set, thrift) = (Collection::new(Kind::Set), Thrift::for_length(13));
+    let verdict = Search::new(&set, &operations, 0..13, thrift).run(32 << 12);
+    assert_eq!(verdict.and_then(Result::err).map(|v| v.operation), Some(12));
+}
