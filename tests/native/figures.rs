@@ -51,3 +51,17 @@ fn a_bst_of_ten_thousand_ascending_keys_on_a_small_stack() {
     paper_bst_plain::STRUCTURE
         .run(|lab| edges::on_a_small_stack(lab, effort(1000, 10_000, 10_000)));
 }
+
+/// At the end of a list, every update retires more than a bag's worth of Versions.
+#[test]
+fn the_garbage_of_very_long_updates_is_freed() {
+    alone(|meter| {
+        let list = augtree::paper::Bst::new();
+        (0..300u64).for_each(|key| _ = list.insert(key));
+        let [early, late] = [100, 1000].map(|updates| {
+            (0..updates).for_each(|_| _ = list.insert(299));
+            meter.bytes()
+        });
+        assert!(late < 2 * early, "from {early} bytes to {late}");
+    });
+}
