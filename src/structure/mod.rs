@@ -26,6 +26,8 @@ use crate::version::{KeyOf, Layout, Search, ValueOf};
 pub type BackendOf<L> = <L as Layout>::Backend;
 pub type Pairs<L> = Vec<(KeyOf<L>, ValueOf<L>)>;
 
+/// This trait must stay unnameable outside the crate: safe code that could call `heap` and
+/// `root` could keep one collection's root on another's heap.
 pub trait Structure: Sized {
     type Layout: Layout;
 
