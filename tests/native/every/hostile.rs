@@ -11,6 +11,7 @@ use std::thread;
 use augtree_model::{Op, Response};
 
 use super::snapshots::Kept;
+use crate::rig::alone::alone;
 use crate::rig::oracle::{assert_cursor_shows, assert_holds, queries};
 use crate::rig::probe::Call;
 use crate::rig::script::{ALL, Keys, UPDATES, Window, together};
@@ -34,17 +35,30 @@ thread_local! {
 /// The payload of the panics that these checks cause. They unwind without a message.
 struct Sprung;
 
-/// Runs `action` at those exposed calls whose number, from 0, is `chosen`. Returns how
-/// often it has. A call made while unwinding is spared, as a second panic would abort.
+/// Which of the exposed calls spring a trap.
+#[derive(Clone, Copy)]
+enum Chosen {
+    /// The one with this number, from 0.
+    Only(u64),
+    /// Of the calls of some sorts, the first, and then one in so many.
+    Every(u64, fn(Call) -> bool),
+}
+
+/// Runs `action` at the chosen calls. Returns how often it has. A call made while unwinding
+/// is spared, as a second panic would abort.
 fn trap(
     lab: &Lab,
-    chosen: impl Fn(u64, Call) -> bool + Send + Sync + 'static,
+    chosen: Chosen,
     action: impl Fn(Call) + Send + Sync + 'static,
 ) -> Arc<AtomicU64> {
     let (calls, sprung) = (AtomicU64::new(0), Arc::new(AtomicU64::new(0)));
     let count = Arc::clone(&sprung);
+    let springs = move |call| match chosen {
+        Chosen::Only(number) => calls.fetch_add(1, SeqCst) == number,
+        Chosen::Every(period, counts) => counts(call) && calls.fetch_add(1, SeqCst) % period == 0,
+    };
     lab.world.on_calls(move |call| {
-        if EXPOSED.get() && !thread::panicking() && chosen(calls.fetch_add(1, SeqCst), call) {
+        if EXPOSED.get() && !thread::panicking() && springs(call) {
             count.fetch_add(1, SeqCst);
             EXPOSED.set(false);
             action(call);
@@ -55,10 +69,7 @@ fn trap(
 }
 
 /// A [`trap`] that panics.
-fn panic_at(
-    lab: &Lab,
-    chosen: impl Fn(u64, Call) -> bool + Send + Sync + 'static,
-) -> Arc<AtomicU64> {
+fn panic_at(lab: &Lab, chosen: Chosen) -> Arc<AtomicU64> {
     let world = Arc::downgrade(&lab.world);
     trap(lab, chosen, move |call| {
         if call == Call::Drop {
@@ -123,7 +134,7 @@ fn found(removal: &Response) -> bool {
 /// not at all. After the next update of its key, it must not surface any more.
 pub fn a_panic_at_any_call_harms_nothing(lab: &Lab) {
     for_every_call(lab, &|lab, n| {
-        let sprung = panic_at(lab, move |number, _| number == n);
+        let sprung = panic_at(lab, Chosen::Only(n));
         let subject = lab.filled(FEW.universe(), FEW.all().step_by(2)).0;
         let (before, window) = (Kept::of(&*subject), Window::open(&*subject));
         for op in script(lab) {
@@ -146,7 +157,7 @@ pub fn a_panic_at_any_call_harms_nothing(lab: &Lab) {
 /// With no other update in between to carry the interrupted one to the root.
 pub fn the_next_update_of_its_key_settles_a_panic(lab: &Lab) {
     for_every_call(lab, &|lab, n| {
-        let sprung = panic_at(lab, move |number, _| number == n);
+        let sprung = panic_at(lab, Chosen::Only(n));
         let (subject, mut oracle) = lab.filled(FEW.universe(), [0, 20, 40]);
         let value = &lab.item(21).1;
         for _ in 0..2 {
@@ -164,7 +175,7 @@ pub fn the_next_update_of_its_key_settles_a_panic(lab: &Lab) {
 
 pub fn a_panic_in_a_bulk_operation_leaks_nothing(lab: &Lab) {
     for_every_call(lab, &|lab, n| {
-        let sprung = panic_at(lab, move |number, _| number == n);
+        let sprung = panic_at(lab, Chosen::Only(n));
         let items = [4, 1, 4, 6, 0, 3, 2, 5].map(|key| lab.item(key));
         let (subject, oracle) = lab.filled(8, items.iter().map(|item| item.0));
         exposed(|| {
@@ -179,18 +190,18 @@ pub fn a_panic_in_a_bulk_operation_leaks_nothing(lab: &Lab) {
 }
 
 pub fn other_threads_carry_on_past_panics(lab: &Lab) {
-    carry_on(lab, |number, call| number % 211 == 0 && call != Call::Drop);
+    carry_on(lab, |call| call != Call::Drop);
 }
 
 /// Long enough for destructors to run inside later updates.
 pub fn other_threads_carry_on_past_panics_in_destructors(lab: &Lab) {
-    carry_on(lab, |number, call| number % 211 == 0 && call == Call::Drop);
+    carry_on(lab, |call| call == Call::Drop);
 }
 
 /// Each thread owns every third key, and empties one that a panic has left in doubt before
 /// using it again.
-fn carry_on(lab: &Lab, chosen: fn(u64, Call) -> bool) {
-    let sprung = panic_at(lab, chosen);
+fn carry_on(lab: &Lab, panics: fn(Call) -> bool) {
+    let sprung = panic_at(lab, Chosen::Every(211, panics));
     let (subject, start) = lab.filled(MANY.universe(), []);
     together(3, &|me| {
         let (mut oracle, mut doubtful, mut rng) = (start.clone(), BTreeSet::new(), rng(me as u64));
@@ -234,13 +245,7 @@ fn carry_on(lab: &Lab, chosen: fn(u64, Call) -> bool) {
 
 /// At the chosen calls, runs updates and queries of its own on the same collection. To the
 /// outer operation that is as if it had been frozen there while another thread worked.
-fn reenter(
-    lab: &Lab,
-    keys: Keys,
-    outer: &[Op],
-    chosen: impl Fn(u64, Call) -> bool + Send + Sync + 'static,
-    stream: u64,
-) -> Arc<AtomicU64> {
+fn reenter(lab: &Lab, keys: Keys, outer: &[Op], chosen: Chosen, stream: u64) -> Arc<AtomicU64> {
     let subject: Arc<dyn Subject> = lab.filled(keys.universe(), keys.all().step_by(2)).0.into();
     let window = Arc::new(Window::open(&*subject));
     let (inside, log, rng) = (
@@ -257,6 +262,7 @@ fn reenter(
         kept.assert_intact();
     });
     for op in outer {
+        lab.world.mark();
         exposed(|| window.run(&*subject, 0, op));
     }
     window.assert_linearizable(&*subject);
@@ -265,16 +271,19 @@ fn reenter(
 
 pub fn any_call_may_reenter(lab: &Lab) {
     for_every_call(lab, &|lab, n| {
-        reenter(lab, FEW, &script(lab), move |number, _| number == n, n)
+        reenter(lab, FEW, &script(lab), Chosen::Only(n), n)
     });
 }
 
-/// Long enough for destructors to run, and re-enter, inside later updates.
+/// Destructors re-enter while a later update is freeing garbage. Whether one does so depends
+/// on the epochs, which any other test could hold up.
 pub fn destructors_may_reenter(lab: &Lab) {
-    let mut rng = rng(1);
-    let ops = (0..effort(400, 1500, 50_000)).map(|_| MANY.op(lab.kind, UPDATES, &mut rng));
-    let chosen = |number, call| call == Call::Drop && number % 397 == 0;
-    assert!(reenter(lab, MANY, &Vec::from_iter(ops), chosen, 0).load(SeqCst) > 0);
+    alone(|_| {
+        let mut rng = rng(1);
+        let ops = (0..effort(400, 1500, 50_000)).map(|_| MANY.op(lab.kind, UPDATES, &mut rng));
+        let chosen = Chosen::Every(97, |call| call == Call::Free);
+        assert!(reenter(lab, MANY, &Vec::from_iter(ops), chosen, 0).load(SeqCst) > 0);
+    });
 }
 
 /// Searches may miss, but every call returns, and counts still agree with contents.

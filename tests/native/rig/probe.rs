@@ -17,6 +17,8 @@ pub enum Call {
     Compare,
     Clone,
     Drop,
+    /// The drop of what was there at the last [`World::mark`]: garbage, and no temporary.
+    Free,
     Summarize,
     Closure,
 }
@@ -28,8 +30,10 @@ type Hook = Box<dyn Fn(Call) + Send + Sync>;
 #[derive(Default)]
 pub struct World {
     serials: AtomicU64,
+    /// The last serial before the last mark.
+    marked: AtomicU64,
     live: AtomicI64,
-    /// The sum of the live probes' seals, so that a leak cannot cancel a double drop.
+    /// The sum of the live probes' scattered serials, so that a leak cannot cancel a double drop.
     seals: AtomicU64,
     lying: AtomicBool,
     may_leak: AtomicBool,
@@ -46,6 +50,11 @@ impl World {
         if let Some(hook) = self.hook.get() {
             hook(call);
         }
+    }
+
+    /// Has the drops of the probes made so far reported as [`Call::Free`].
+    pub fn mark(&self) {
+        self.marked.store(self.serials.load(Relaxed), Relaxed);
     }
 
     /// While they lie, keys answer one comparison in four at random.
@@ -67,30 +76,38 @@ impl World {
         assert_eq!(self.seals.load(Relaxed), 0, "a leak and a double drop");
     }
 
-    /// A number that looks random, and is not returned twice.
-    fn draw(&self) -> u64 {
-        let spread = (self.serials.fetch_add(1, Relaxed) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (spread ^ spread >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
+    fn next_serial(&self) -> u64 {
+        self.serials.fetch_add(1, Relaxed) + 1
     }
+}
+
+/// A number that looks random, and that no other serial has.
+fn scatter(serial: u64) -> u64 {
+    let spread = serial.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (spread ^ spread >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
 }
 
 struct Probe {
     text: String,
     /// Zero once dropped.
-    seal: u64,
+    serial: u64,
     world: Arc<World>,
 }
 
 impl Probe {
     fn new(world: &Arc<World>, text: String) -> Self {
-        let (seal, world) = (world.draw(), Arc::clone(world));
+        let (serial, world) = (world.next_serial(), Arc::clone(world));
         world.live.fetch_add(1, Relaxed);
-        world.seals.fetch_add(seal, Relaxed);
-        Self { text, seal, world }
+        world.seals.fetch_add(scatter(serial), Relaxed);
+        Self {
+            text,
+            serial,
+            world,
+        }
     }
 
     fn text(&self) -> &str {
-        assert_ne!(self.seal, 0, "used after its drop");
+        assert_ne!(self.serial, 0, "used after its drop");
         &self.text
     }
 
@@ -110,12 +127,14 @@ impl Clone for Probe {
 
 impl Drop for Probe {
     fn drop(&mut self) {
-        assert_ne!(self.seal, 0, "dropped twice");
+        assert_ne!(self.serial, 0, "dropped twice");
         self.world.live.fetch_sub(1, Relaxed);
-        self.world.seals.fetch_sub(self.seal, Relaxed);
-        self.seal = 0;
-        black_box(&mut self.seal);
-        self.world.call(Call::Drop);
+        self.world.seals.fetch_sub(scatter(self.serial), Relaxed);
+        let is_old = self.serial <= self.world.marked.load(Relaxed);
+        self.serial = 0;
+        black_box(&mut self.serial);
+        self.world
+            .call(if is_old { Call::Free } else { Call::Drop });
     }
 }
 
@@ -150,7 +169,8 @@ impl Ord for Word {
     fn cmp(&self, other: &Self) -> Ordering {
         let truth = self.0.called(Call::Compare).cmp(other.0.text());
         let world = &self.0.world;
-        match world.lying.load(Relaxed).then(|| (world.draw() >> 32) % 12) {
+        let draw = || (scatter(world.next_serial()) >> 32) % 12;
+        match world.lying.load(Relaxed).then(draw) {
             Some(lie @ 0..3) => lie.cmp(&1),
             _ => truth,
         }
