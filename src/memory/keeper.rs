@@ -8,18 +8,18 @@
 //! A snapshot announces itself while it is still pinned. An object that it reaches is
 //! retired after the read, so its grace period ends after the announcement. The object
 //! then passes through [`Keeper::sift`], and is parked with the newest snapshot that
-//! overlaps it. Dropping a snapshot sifts what was parked with it once more.
+//! overlaps it.
 //!
-//! The register of snapshots is sequential code behind a [`Mailbox`], whose order puts
+//! The [`Register`] of snapshots is sequential code behind a [`Mailbox`], whose order puts
 //! the announcement before the objects. A thread that stalls there delays the freeing of
 //! memory, as a pinned thread does, but no operation.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crossbeam_utils::CachePadded;
 
 use super::object::Garbage;
+use super::register::Register;
 use super::{Link, Object, Ptr};
 use crate::sync::trace::Step;
 use crate::sync::{Backend, Mailbox, Word};
@@ -28,35 +28,6 @@ enum Message<B: Backend> {
     Taken { from: u64, until: u64 },
     Dropped { until: u64 },
     Retired { at: u64, objects: Vec<Garbage<B>> },
-}
-
-struct Holder<B: Backend> {
-    from: u64,
-    /// Objects, each with the time by which it was retired.
-    parked: Vec<(Garbage<B>, u64)>,
-}
-
-/// The live snapshots, by `until`, which no two share.
-struct Register<B: Backend> {
-    holders: BTreeMap<u64, Holder<B>>,
-    /// The largest `until - from`. It is 0 unless snapshots were taken at the same time.
-    widest: u64,
-}
-
-impl<B: Backend> Register<B> {
-    /// Parks the object, or returns it if no snapshot can reach it.
-    fn park(&mut self, object: Garbage<B>, retired: u64) -> Option<Garbage<B>> {
-        let born = object.born();
-        let latest = retired.saturating_add(self.widest).max(born);
-        let mut candidates = self.holders.range_mut(born..=latest).rev();
-        match candidates.find(|(_, holder)| holder.from <= retired) {
-            Some((_, holder)) => {
-                holder.parked.push((object, retired));
-                None
-            }
-            None => Some(object),
-        }
-    }
 }
 
 pub(super) struct Keeper<B: Backend> {
@@ -71,10 +42,7 @@ impl<B: Backend> Keeper<B> {
         Self {
             clock: CachePadded::new(Word::<B>::new(0)),
             live: Word::<B>::new(0),
-            register: Mailbox::new(Register {
-                holders: BTreeMap::new(),
-                widest: 0,
-            }),
+            register: Mailbox::new(Register::new()),
         }
     }
 
@@ -114,19 +82,10 @@ impl<B: Backend> Keeper<B> {
     /// Brings the register up to date. No destructor runs while it is held.
     fn catch_up(&self, unreachable: &mut Vec<Garbage<B>>) {
         self.register.deliver(|register, message| match message {
-            Message::Taken { from, until } => {
-                if register.holders.is_empty() {
-                    register.widest = 0;
-                }
-                register.widest = register.widest.max(until - from);
-                let parked = Vec::new();
-                register.holders.insert(until, Holder { from, parked });
-            }
+            Message::Taken { from, until } => register.add(from, until),
             Message::Dropped { until } => {
                 self.live.fetch_add(Step::Keep, 1u64.wrapping_neg());
-                let holder = register.holders.remove(&until);
-                let parked = holder.into_iter().flat_map(|holder| holder.parked);
-                unreachable.extend(parked.filter_map(|(object, at)| register.park(object, at)));
+                register.remove(until, unreachable);
             }
             Message::Retired { at, objects } => {
                 unreachable.extend(objects.into_iter().filter_map(|o| register.park(o, at)));

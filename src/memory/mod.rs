@@ -23,6 +23,7 @@ mod link;
 mod object;
 mod pool;
 mod prefetch;
+mod register;
 
 use std::collections::VecDeque;
 use std::mem;
@@ -207,15 +208,18 @@ impl<B: Backend> Heap<B> {
 impl<B: Backend> Drop for Heap<B> {
     fn drop(&mut self) {
         // No operation is in progress, so there is no grace period to wait for.
-        let mut objects = mem::take(&mut self.buried);
+        let (mut objects, mut unreachable) = (mem::take(&mut self.buried), Vec::new());
         for mut slot in self.slots.idle() {
             let local = &mut *slot;
             objects.append(&mut local.unlinked);
             objects.append(&mut local.stranded);
             objects.append(&mut local.retired);
-            objects.extend(local.bags.drain(..).flat_map(|bag| bag.objects));
+            for bag in local.bags.drain(..) {
+                unreachable.extend(self.keeper.sift(bag.objects, bag.retired));
+            }
         }
-        drop(self.keeper.sift(objects, u64::MAX));
+        // Only now may a destructor run: if it panics, what the slots hold is freed unsifted.
+        drop((self.keeper.sift(objects, u64::MAX), unreachable));
     }
 }
 

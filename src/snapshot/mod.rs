@@ -23,8 +23,7 @@ type At<'a, C> = <<C as Collection>::Layout as Layout>::At<'a>;
 /// A snapshot never changes. It may be cloned in O(1), sent to any thread, and kept after
 /// the collection is dropped. It keeps alive only the part of the collection that existed
 /// when it was taken, and holds up no update. Dropping its last clone frees what only it
-/// needed, and hands older snapshots what they need too. That takes time for each such node,
-/// so of many snapshots, drop the oldest first.
+/// needed, in amortized logarithmic time for each such node.
 ///
 /// Every query is plain sequential code, and so is wait-free. *Descent* below is the cost
 /// of one search, which the collection's `rank` states.

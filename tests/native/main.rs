@@ -75,6 +75,7 @@ macro_rules! structures {
                 }
                 memory {
                     a_snapshot_keeps_only_what_it_reaches
+                    a_snapshot_keeps_no_older_garbage
                     passing_snapshots_leave_nothing_behind
                     a_stalled_thread_only_delays_freeing
                 }

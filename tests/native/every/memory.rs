@@ -34,12 +34,16 @@ fn rewrite(subject: &dyn Subject, keys: Keys, updates: u64) {
     }
 }
 
-#[track_caller]
-pub fn assert_all_freed(meter: &Meter) {
-    // The epochs free their own records only as they are used, a few at a time.
+/// The epochs free their own records only as they are used, a few at a time.
+fn flush_epochs() {
     for _ in 0..10_000 {
         crossbeam_epoch::pin().flush();
     }
+}
+
+#[track_caller]
+pub fn assert_all_freed(meter: &Meter) {
+    flush_epochs();
     assert!(meter.bytes() < RESIDUE, "{} bytes are left", meter.bytes());
 }
 
@@ -84,6 +88,26 @@ pub fn hold_a_snapshot(lab: &Lab, updates: u64) {
         assert!(meter.bytes() < 2 * after + RESIDUE);
         drop(view);
         assert_all_freed(meter);
+    });
+}
+
+/// Garbage that still awaits its grace period when the collection goes is no part of a later
+/// snapshot.
+pub fn a_snapshot_keeps_no_older_garbage(lab: &Lab) {
+    alone(|meter| {
+        let [settled, with_backlog] = [false, true].map(|stalls| {
+            let subject = full(lab, SPARSE);
+            let stall = stalls.then(crossbeam_epoch::pin);
+            rewrite(&*subject, SPARSE, 2 * SPARSE.count);
+            let _view = subject.snapshot();
+            drop((stall, subject));
+            flush_epochs();
+            meter.bytes()
+        });
+        assert!(
+            with_backlog < settled + RESIDUE,
+            "{with_backlog} bytes against {settled}"
+        );
     });
 }
 

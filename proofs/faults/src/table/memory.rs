@@ -84,4 +84,11 @@ pub const FAULTS: &[Fault] = &[
             Hunt("trie-wide", "{1}; snapshot(), remove(1)", ALONE, &["memory: use after free"]),
         ],
     },
+    Fault {
+        name: "nothing-handed-on",
+        what: "dropping a snapshot frees what an older one needs too",
+        edits: &[Instead("src/memory/register.rs", "youngest.born > older", "true")],
+        hunts: &[Hunt("trie", "{1}; snapshot() || snapshot(), remove(1)", BOTH,
+            &["memory: use after free"])],
+    },
 ];
