@@ -108,14 +108,21 @@ impl<A: AtomicWord, B: Backend> Field<A, B> {
         self.fetch(step, Arithmetic::Add(operand))
     }
 
-    #[inline]
-    pub fn fetch_or(&self, step: Step, operand: u64) -> u64 {
-        self.fetch(step, Arithmetic::Or(operand))
+    /// Sets bit `index % 64`, and returns whether it was set.
+    ///
+    /// x86 has an instruction for this, but none that returns the whole word. Once inlined,
+    /// the compiler can miss that and make a CAS loop, which is not wait-free.
+    #[inline(never)]
+    pub fn set_bit(&self, step: Step, index: usize) -> bool {
+        let bit = 1 << (index % 64);
+        self.fetch(step, Arithmetic::Or(bit)) & bit != 0
     }
 
-    #[inline]
-    pub fn fetch_and(&self, step: Step, operand: u64) -> u64 {
-        self.fetch(step, Arithmetic::And(operand))
+    /// The reverse of [`set_bit`](Self::set_bit), and not inlined for the same reason.
+    #[inline(never)]
+    pub fn clear_bit(&self, step: Step, index: usize) -> bool {
+        let bit = 1 << (index % 64);
+        self.fetch(step, Arithmetic::And(!bit)) & bit != 0
     }
 
     #[inline]

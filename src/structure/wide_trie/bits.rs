@@ -82,16 +82,16 @@ impl<const F: usize, B: Backend> WideTrie<Bitmap<F>, F, B> {
         }
         self.heap.update(self, guard, |trie, update| {
             let place = trie.place(key);
-            let (word, bit) = (&place.state[place.offset / 64], 1 << (place.offset % 64));
-            let old = if wanted {
-                word.fetch_or(Step::WriteLeaf, bit)
+            let word = &place.state[place.offset / 64];
+            let was_present = if wanted {
+                word.set_bit(Step::WriteLeaf, place.offset)
             } else {
-                word.fetch_and(Step::WriteLeaf, !bit)
+                word.clear_bit(Step::WriteLeaf, place.offset)
             };
             // SAFETY: the next line refreshes the ancestors.
             unsafe { double_refresh(Words(place.version, place.state), update) };
             trie.propagate_from(place.parent, update);
-            (old & bit != 0) != wanted
+            was_present != wanted
         })
     }
 }

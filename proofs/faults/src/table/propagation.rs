@@ -56,7 +56,7 @@ pub const FAULTS: &[Fault] = &[
             Before(TRIE, "let ancestors =", "if FAULT && !result { return false; }"),
             Before(BST, "Change::Keep => true", "Change::Keep if FAULT => return,"),
             Before("src/structure/wide_trie/bits.rs", "unsafe { double_refresh(Words(",
-                "if FAULT && (old & bit != 0) == wanted { return false; }"),
+                "if FAULT && was_present == wanted { return false; }"),
         ],
         hunts: &[
             Hunt("trie", "{}; insert(1) || insert(1), contains(1)", BOTH,
