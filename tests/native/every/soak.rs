@@ -15,6 +15,7 @@ const KEYS: Keys = Keys {
     stride: 97,
 };
 const LEAST_ROUNDS: usize = 6;
+const ROUNDS_IN_DOUBT: usize = 30;
 
 /// One thread's share of a round. It hands a snapshot to a thread that lives for a few updates.
 fn churn(subject: &dyn Subject, stream: u64) {
@@ -31,18 +32,37 @@ fn churn(subject: &dyn Subject, stream: u64) {
     update(300, stream.rotate_left(32));
 }
 
+/// The least level and the greatest peak in each third of the rounds, of which there are six
+/// or more.
+fn by_thirds(rounds: &[[isize; 2]]) -> (Vec<isize>, Vec<isize>) {
+    let thirds = rounds.chunks(rounds.len().div_ceil(3)).map(|third| {
+        let [levels, peaks] = [0, 1].map(|column| third.iter().map(move |round| round[column]));
+        (levels.min().unwrap_or(0), peaks.max().unwrap_or(0))
+    });
+    thirds.unzip()
+}
+
+fn is_flat(rounds: &[[isize; 2]]) -> bool {
+    let (troughs, peaks) = by_thirds(rounds);
+    troughs[2] <= peaks[0] + THREADS as isize * 512
+}
+
 /// Runs six rounds, or for `AUGTREE_SOAK_SECONDS` if that takes longer. A round is churn,
 /// and then a recorded window.
 ///
 /// How much garbage is waiting at a given moment is up to the scheduler, and comes on top
-/// of what has leaked. So it is the troughs that are compared.
+/// of what has leaked. So it is the troughs that are compared, and a short run that is in
+/// doubt goes on: a backlog passes, while a leak only grows.
 pub fn memory_stays_flat(lab: &Lab) {
     alone(|meter| {
         let seconds = setting("AUGTREE_SOAK_SECONDS").unwrap_or(0);
         let end = Instant::now() + Duration::from_secs(seconds);
         let subject = lab.empty(KEYS.universe());
         let (empty, mut rounds) = (meter.bytes(), Vec::new());
-        while rounds.len() < LEAST_ROUNDS || Instant::now() < end {
+        while rounds.len() < LEAST_ROUNDS
+            || Instant::now() < end
+            || (rounds.len() < ROUNDS_IN_DOUBT && !is_flat(&rounds))
+        {
             let round = rounds.len();
             together(THREADS, &|me| {
                 churn(&*subject, (round * THREADS + me) as u64)
@@ -50,16 +70,12 @@ pub fn memory_stays_flat(lab: &Lab) {
             race(&*subject, KEYS, THREADS, 60, &mut rng(round as u64));
             rounds.push([meter.bytes(), meter.take_peak()].map(|bytes| (bytes - empty) >> 10));
         }
-        let thirds = rounds.chunks(rounds.len().div_ceil(3)).map(|third| {
-            let [levels, peaks] = [0, 1].map(|column| third.iter().map(move |round| round[column]));
-            (levels.min().unwrap_or(0), peaks.max().unwrap_or(0))
-        });
-        let (troughs, peaks): (Vec<_>, Vec<_>) = thirds.unzip();
+        let (troughs, peaks) = by_thirds(&rounds);
         eprintln!(
             "{} rounds, by thirds, in KiB: troughs {troughs:?}, peaks {peaks:?}",
             rounds.len()
         );
-        assert!(troughs[2] <= peaks[0] + THREADS as isize * 512);
+        assert!(is_flat(&rounds));
         drop((subject, rounds));
         assert_all_freed(meter);
     });
