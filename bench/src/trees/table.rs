@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::workload::Turn;
+use super::workload::{Turn, handover};
 use crate::spread;
 
 /// One measurement of one implementation.
@@ -27,6 +27,8 @@ pub struct Row {
     pub label: String,
     /// For each column, its figure in each round.
     figures: Vec<Vec<f64>>,
+    /// The median time of a [`handover`] between the rounds, if the figures are timed.
+    handover: Option<f64>,
 }
 
 /// The first column is ours, and the others are compared with it.
@@ -53,7 +55,9 @@ impl Table {
     pub fn measure(&mut self, method: &Method, label: String, columns: Vec<Column<'_>>) {
         let mut figures: Vec<Vec<Vec<f64>>> =
             columns.iter().map(|c| vec![vec![]; c.len()]).collect();
+        let mut handovers = Vec::new();
         for round in 0..method.rounds {
+            handovers.push(handover());
             // Repeating earlier operations would make most updates change nothing.
             let seed = (self.rows.len() as u64) << 16 | round << 1;
             for (trial, figures) in columns.iter().flatten().zip(figures.iter_mut().flatten()) {
@@ -75,13 +79,22 @@ impl Table {
                 .max_by(|a, b| merit(a).total_cmp(&merit(b)))
         };
         let figures = figures.into_iter().filter_map(best).collect();
-        self.rows.push(Row { label, figures });
+        let handover = Some(spread(handovers.into_iter())[1]);
+        self.rows.push(Row {
+            label,
+            figures,
+            handover,
+        });
     }
 
     /// Adds figures that do not vary from round to round.
     pub fn state(&mut self, label: String, figures: &[f64]) {
         let figures = figures.iter().map(|&figure| vec![figure]).collect();
-        self.rows.push(Row { label, figures });
+        self.rows.push(Row {
+            label,
+            figures,
+            handover: None,
+        });
     }
 
     fn advantage(&self, ours: f64, theirs: f64) -> f64 {
@@ -115,8 +128,12 @@ fn round(figure: f64) -> String {
 
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}\n\n| {} |", self.caption, self.heads.join(" | "))?;
-        writeln!(f, "|{}", "---|".repeat(self.heads.len()))?;
+        let mut heads = self.heads.clone();
+        if self.rows.iter().any(|row| row.handover.is_some()) {
+            heads.push("handover");
+        }
+        writeln!(f, "{}\n\n| {} |", self.caption, heads.join(" | "))?;
+        writeln!(f, "|{}", "---|".repeat(heads.len()))?;
         for row in &self.rows {
             write!(f, "| {} | {} |", row.label, round(row.median(0)))?;
             for column in 1..row.figures.len() {
@@ -126,6 +143,9 @@ impl fmt::Display for Table {
                     write!(f, " ({least}–{greatest})")?;
                 }
                 write!(f, " |")?;
+            }
+            if let Some(nanoseconds) = row.handover {
+                write!(f, " {nanoseconds:.0} ns |")?;
             }
             writeln!(f)?;
         }

@@ -2,7 +2,8 @@
 
 use std::hint::black_box;
 use std::sync::Barrier;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -221,6 +222,23 @@ pub fn load(set: &impl Set<u64>, threads: u64, count: u64, key: fn(u64) -> u64) 
         }
     });
     count as f64 / seconds / 1e6
+}
+
+/// The nanoseconds that a cache line takes to pass from one thread to another, just now.
+pub fn handover() -> f64 {
+    let count = AtomicU64::new(0);
+    let (seconds, _) = together(2, |thread, start| {
+        while start.elapsed() < Duration::from_millis(5) {
+            for _ in 0..16 * BURST {
+                let seen = count.load(SeqCst);
+                if seen % 2 == thread {
+                    // Only the count matters, and it orders nothing else.
+                    count.store(seen + 1, Relaxed);
+                }
+            }
+        }
+    });
+    seconds * 1e9 / count.into_inner() as f64
 }
 
 /// Runs threads from a common start. Returns the seconds until the last was done.
