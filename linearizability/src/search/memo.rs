@@ -1,4 +1,9 @@
 //! The configurations from which the search has come back empty-handed.
+//!
+//! They are filed by their fronts, in stretches of the history. A refutation goes back through
+//! the whole history, and its other orders soon meet a dead end, so the stretches far ahead of it
+//! are forgotten. If the search does come back to one, the memo keeps four times as many from
+//! then on. So it starts over only a logarithmic number of times.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -16,54 +21,89 @@ struct DeadEnd<M> {
     next: Option<usize>,
 }
 
-/// Hashes only find candidates: states and windows are always compared in full.
-pub(super) struct Memo<M> {
+struct Stretch<M> {
     latest: FxHashMap<u64, usize>,
     dead_ends: Vec<DeadEnd<M>>,
     words: Vec<u32>,
 }
 
+/// Hashes only find candidates: states and windows are always compared in full.
+pub(super) struct Memo<M> {
+    stretches: Vec<Stretch<M>>,
+    /// The fronts in a stretch.
+    length: usize,
+    /// How many stretches are kept beyond that of the latest dead end.
+    ahead: usize,
+    /// The first stretch that has been forgotten since `ahead` last grew.
+    forgotten: Option<usize>,
+    /// How many dead ends [`covers`](Self::covers) has looked at.
+    pub probes: usize,
+}
+
 impl<M: Eq + Hash> Memo<M> {
-    pub fn new() -> Self {
+    pub fn new(length: usize) -> Self {
         Self {
-            latest: FxHashMap::default(),
-            dead_ends: Vec::new(),
-            words: Vec::new(),
+            stretches: Vec::new(),
+            length,
+            ahead: 1,
+            forgotten: None,
+            probes: 0,
         }
     }
 
+    /// The stretch of a new dead end.
+    fn stretch(&mut self, front: usize) -> &mut Stretch<M> {
+        let index = front / self.length;
+        if self.forgotten.take_if(|first| *first <= index).is_some() {
+            self.ahead *= 4;
+        }
+        let kept = index + 1 + self.ahead;
+        if kept < self.stretches.len() {
+            self.forgotten = Some(kept);
+        }
+        let len = self.stretches.len().clamp(index + 1, kept);
+        self.stretches.resize_with(len, || Stretch {
+            latest: FxHashMap::default(),
+            dead_ends: Vec::new(),
+            words: Vec::new(),
+        });
+        &mut self.stretches[index]
+    }
+
     pub fn insert(&mut self, window: &Window, state: M) {
+        let stretch = self.stretch(window.front);
         let spent = window
             .spent
             .iter()
             .rposition(|&word| word != 0)
             .map_or(0, |last| last + 1);
         let hash = FxBuildHasher.hash_one((&window.open, &state));
-        let next = self.latest.insert(hash, self.dead_ends.len());
-        let (start, open) = (self.words.len(), window.open.len() as u32);
-        self.dead_ends.push(DeadEnd {
+        let next = stretch.latest.insert(hash, stretch.dead_ends.len());
+        let (start, open) = (stretch.words.len(), window.open.len() as u32);
+        stretch.dead_ends.push(DeadEnd {
             state,
             start,
             open,
             spent: spent as u32,
             next,
         });
-        self.words.extend_from_slice(&window.open);
-        self.words.extend_from_slice(&window.spent[..spent]);
+        stretch.words.extend_from_slice(&window.open);
+        stretch.words.extend_from_slice(&window.spent[..spent]);
     }
 
     /// Whether this configuration is a dead end, or would be one with pending operations to spare.
-    pub fn covers(&self, window: &Window, state: &M) -> bool {
-        if self.dead_ends.is_empty() {
+    pub fn covers(&mut self, window: &Window, state: &M) -> bool {
+        let Some(stretch) = self.stretches.get(window.front / self.length) else {
             return false;
-        }
-        let mut next = self
+        };
+        let mut next = stretch
             .latest
             .get(&FxBuildHasher.hash_one((&window.open, state)))
             .copied();
         while let Some(index) = next {
-            let dead_end = &self.dead_ends[index];
-            let (open, rest) = self.words[dead_end.start..].split_at(dead_end.open as usize);
+            self.probes += 1;
+            let dead_end = &stretch.dead_ends[index];
+            let (open, rest) = stretch.words[dead_end.start..].split_at(dead_end.open as usize);
             let spent = &rest[..dead_end.spent as usize];
             if spent
                 .iter()

@@ -31,6 +31,10 @@ use memo::Memo;
 use trail::Trail;
 use window::{Move, Window};
 
+/// The relaxed search gives up at a run of this many pending operations: appends, say, could
+/// reach new states for ever.
+const LONGEST_RUN: usize = 64;
+
 /// How much the search computes again rather than stores. It never changes a verdict.
 #[derive(Clone, Copy)]
 pub(crate) struct Thrift {
@@ -38,6 +42,8 @@ pub(crate) struct Thrift {
     base: usize,
     /// A dead end that took fewer steps than this is not remembered.
     worth: usize,
+    /// How many fronts the memo files together, and forgets together.
+    stretch: usize,
 }
 
 impl Thrift {
@@ -45,6 +51,7 @@ impl Thrift {
         Self {
             base: 32,
             worth: if operations > 20_000 { 64 } else { 0 },
+            stretch: 1024,
         }
     }
 }
@@ -79,6 +86,7 @@ pub(crate) struct Search<'a, M: Model> {
     thrift: Thrift,
     bound: Bound<'a, M>,
     steps: usize,
+    relaxed_steps: usize,
 }
 
 impl<'a, M: Model> Search<'a, M> {
@@ -93,26 +101,28 @@ impl<'a, M: Model> Search<'a, M> {
             operations,
             trail: Trail::new(initial.clone(), part.len(), thrift.base),
             window: Window::new(initial, operations, part),
-            memo: Memo::new(),
+            memo: Memo::new(thrift.stretch),
             best: Best::default(),
             thrift,
             bound: Bound::NotStarted,
             steps: 0,
+            relaxed_steps: 0,
         }
     }
 
     /// Takes at most `steps` steps. After a verdict, it must not be called again.
     pub fn run(&mut self, steps: usize) -> Option<Verdict<M>> {
         for _ in 0..steps {
-            if self.window.horizon().is_none() {
+            let gives_up = self.window.is_relaxed && self.pending_run() >= LONGEST_RUN;
+            if self.window.horizon().is_none() || gives_up {
                 return Some(Ok(self.indices(&self.trail.moves)));
             }
             self.steps += 1;
-            if self.steps.is_multiple_of(4)
-                && self.steps > 4096 + 16 * self.window.completed.len()
-                && self.meets_bound()
-            {
-                return Some(Err(self.violation()));
+            while self.owes_relaxed_step() {
+                self.relaxed_steps += 1;
+                if self.meets_bound() {
+                    return Some(Err(self.violation()));
+                }
             }
             match self.candidate() {
                 Some(step) => self.attempt(step),
@@ -146,6 +156,13 @@ impl<'a, M: Model> Search<'a, M> {
         relaxed.window.relax();
         relaxed.bound = Bound::Nothing;
         relaxed
+    }
+
+    /// Past what an easy history takes, the relaxed search gets a third of the work. Steps alone
+    /// are no measure of that: with many pending operations, nearly all of it is in the memo.
+    fn owes_relaxed_step(&self) -> bool {
+        let easy = 4096 + 16 * self.window.completed.len();
+        self.steps + self.memo.probes > easy + 2 * self.relaxed_steps
     }
 
     /// Advances the relaxed search, and says whether the best order is as far as any can get.
@@ -208,16 +225,17 @@ impl<'a, M: Model> Search<'a, M> {
             .then_some(state)
     }
 
+    /// How many pending operations the order ends with.
+    fn pending_run(&self) -> usize {
+        let moves = self.trail.moves.iter().rev();
+        moves
+            .take_while(|step| matches!(step, Move::Pending(_)))
+            .count()
+    }
+
     /// Whether `state` can be had with fewer pending operations than by placing `operation` now.
     fn wastes_pending(&self, operation: &Operation<M::Op, M::Response>, state: &M) -> bool {
-        let depth = self.trail.moves.len();
-        let run = self
-            .trail
-            .moves
-            .iter()
-            .rev()
-            .take_while(|step| matches!(step, Move::Pending(_)))
-            .count();
+        let (depth, run) = (self.trail.moves.len(), self.pending_run());
         let circles =
             || (depth - run..=depth).any(|moves| self.trail.state_after(moves) == Some(state));
         let overwrites = || {

@@ -1,12 +1,15 @@
 //! The checker against a search of every order, on seeded random histories.
 
+use std::rc::Rc;
+
+use augtree_model::Response::{Bool, Count};
 use augtree_model::{Collection, Kind, Op};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::{Search, Thrift};
 use crate::file::value::Value;
-use crate::models::{FileModel, Keyed, KeyedOp, Register, RegisterOp, Text, TextOp};
+use crate::models::{FileModel, Keyed, KeyedOp, Register, RegisterOp, Reply, Text, TextOp};
 use crate::{History, Model, Operation, Verdict, validate};
 
 /// Whether some legal order of `left` holds every operation that returned by `until`.
@@ -167,7 +170,12 @@ fn agrees_with_brute_force<M: FileModel>(initial: &M, random_op: impl Fn(&mut St
         illegal += u64::from(verdict.is_err());
 
         // The ways of a long history, on a short one, and with no partitioning.
-        let (operations, thrift) = (history.operations(), Thrift { base: 2, worth: 6 });
+        let operations = history.operations();
+        let thrift = Thrift {
+            base: 2,
+            worth: 6,
+            stretch: 1,
+        };
         let verdict = Search::new(initial, operations, 0..operations.len(), thrift).run(usize::MAX);
         let verdict = verdict.unwrap();
         audit(initial, &history, &verdict, seed);
@@ -216,11 +224,78 @@ fn strings_agree_with_brute_force() {
 /// Twelve concurrent inserts have 12! orders, and only 2^12 sets of those placed so far.
 #[test]
 fn no_configuration_is_searched_twice() {
-    use augtree_model::Response::{Bool, Count};
     let insert = |key: usize| Operation::completed(key, Op::Insert(key as i64), Bool(true), 0, 1);
     let wrong = Operation::completed(0, Op::Len, Count(11), 2, 3);
     let operations = Vec::from_iter((0..12).map(insert).chain([wrong]));
     let (set, thrift) = (Collection::new(Kind::Set), Thrift::for_length(13));
     let verdict = Search::new(&set, &operations, 0..13, thrift).run(32 << 12);
     assert_eq!(verdict.and_then(Result::err).map(|v| v.operation), Some(12));
+}
+
+/// A register's history of three overlapping processes, in which one update in eight stays
+/// pending. Then comes a read of a value that was never written.
+#[test]
+fn many_pending_operations_do_not_hide_an_impossible_read() {
+    const LENGTH: usize = 1000;
+    let (initial, mut rng) = (Register::new(Value::Nil, false), StdRng::seed_from_u64(0));
+    let mut state = initial.clone();
+    let mut operations = Vec::from_iter((0..LENGTH).map(|process| {
+        let (op, turn) = (register_op(&mut rng), process as u64);
+        if rng.random_ratio(1, 8) {
+            return Operation::pending(process, op, turn);
+        }
+        let response = state.apply(&op);
+        Operation::completed(process, op, response, turn, turn + 2)
+    }));
+    let (read, end) = (Reply::Read(Value::Int(7)), 2 * LENGTH as u64);
+    operations.push(Operation::completed(0, RegisterOp::Read, read, end, end));
+    let thrift = Thrift::for_length(LENGTH);
+    let verdict = Search::new(&initial, &operations, 0..LENGTH + 1, thrift).run(100 * LENGTH);
+    assert_eq!(
+        verdict.and_then(Result::err).map(|v| v.operation),
+        Some(LENGTH)
+    );
+}
+
+#[test]
+fn the_relaxed_search_ends_where_the_states_do_not() {
+    let operations = [
+        Operation::pending(0, Op::Insert(0), 0),
+        Operation::completed(1, Op::Count(1), Count(1), 1, 2),
+    ];
+    let multiset = Collection::new(Kind::Multiset);
+    let search = Search::new(&multiset, &operations, 0..2, Thrift::for_length(2));
+    assert!(matches!(search.relaxed().run(1000), Some(Ok(_))));
+}
+
+/// A sum that knows how many copies of it there are.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Tally(u64, Rc<()>);
+
+impl Model for Tally {
+    type Op = u64;
+    type Response = bool;
+
+    fn apply(&mut self, more: &u64) -> bool {
+        self.0 += more;
+        true
+    }
+}
+
+#[test]
+fn a_long_refutation_keeps_few_states() {
+    const LENGTH: usize = 19_000;
+    let add = |i: usize| Operation::completed(i, i as u64, i + 1 < LENGTH, i as u64, i as u64 + 1);
+    let (initial, operations) = (Tally(0, Rc::new(())), Vec::from_iter((0..LENGTH).map(add)));
+    let mut search = Search::new(&initial, &operations, 0..LENGTH, Thrift::for_length(LENGTH));
+    let mut most = 0;
+    let verdict = (0..10 * LENGTH).find_map(|_| {
+        most = most.max(Rc::strong_count(&initial.1));
+        search.run(1)
+    });
+    assert_eq!(
+        verdict.and_then(Result::err).map(|v| v.operation),
+        Some(LENGTH - 1)
+    );
+    assert!(most < LENGTH / 4, "{most} states at once");
 }

@@ -46,12 +46,8 @@ pub(super) struct Window {
     arrivals: Vec<(u64, u32)>,
     /// How many of those are open or placed.
     arrived: usize,
-    /// The moves made, if placing a completed operation gives all pending ones back.
-    refunds: Option<Vec<Move>>,
-}
-
-fn toggle(bits: &mut [u32], number: u32) {
-    bits[number as usize / 32] ^= 1 << (number % 32);
+    /// Whether a pending operation may be placed again and again.
+    pub is_relaxed: bool,
 }
 
 impl Window {
@@ -105,15 +101,16 @@ impl Window {
             front: 0,
             arrivals,
             arrived: 0,
-            refunds: None,
+            is_relaxed: false,
         };
         window.admit();
         window
     }
 
-    /// Lets each pending operation be placed once between any two completed ones.
+    /// Lets each pending operation be placed any number of times. Its later twins then add nothing.
     pub fn relax(&mut self) {
-        self.refunds = Some(Vec::new());
+        self.pending.retain(|pending| pending.twin.is_none());
+        self.is_relaxed = true;
     }
 
     /// When the front returned, or `None` once every completed operation is placed.
@@ -148,12 +145,8 @@ impl Window {
     }
 
     pub fn place(&mut self, step: Move) {
-        self.toggle_refund(step);
-        if let Some(moves) = &mut self.refunds {
-            moves.push(step);
-        }
         match step {
-            Move::Pending(number) => toggle(&mut self.spent, number),
+            Move::Pending(number) => self.toggle_spent(number),
             Move::Completed(number) => {
                 self.close(number);
                 self.completed[number as usize].placed = true;
@@ -171,12 +164,8 @@ impl Window {
 
     /// Undoes the latest [`place`](Self::place).
     pub fn unplace(&mut self, step: Move) {
-        if let Some(moves) = &mut self.refunds {
-            moves.pop();
-        }
-        self.toggle_refund(step);
         match step {
-            Move::Pending(number) => toggle(&mut self.spent, number),
+            Move::Pending(number) => self.toggle_spent(number),
             Move::Completed(number) => {
                 self.completed[number as usize].placed = false;
                 self.front = self.front.min(number as usize);
@@ -204,16 +193,9 @@ impl Window {
         }
     }
 
-    /// Gives back, or takes again, the run of pending operations that `step` ends.
-    fn toggle_refund(&mut self, step: Move) {
-        let (Some(moves), Move::Completed(_)) = (&self.refunds, step) else {
-            return;
-        };
-        for &earlier in moves.iter().rev() {
-            let Move::Pending(number) = earlier else {
-                break;
-            };
-            toggle(&mut self.spent, number);
+    fn toggle_spent(&mut self, number: u32) {
+        if !self.is_relaxed {
+            self.spent[number as usize / 32] ^= 1 << (number % 32);
         }
     }
 
