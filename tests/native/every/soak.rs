@@ -42,17 +42,18 @@ fn by_thirds(rounds: &[[isize; 2]]) -> (Vec<isize>, Vec<isize>) {
     thirds.unzip()
 }
 
-fn is_flat(rounds: &[[isize; 2]]) -> bool {
+/// How far the last third stays above all of the first.
+fn rise(rounds: &[[isize; 2]]) -> isize {
     let (troughs, peaks) = by_thirds(rounds);
-    troughs[2] <= peaks[0] + THREADS as isize * 512
+    troughs[2] - peaks[0]
 }
 
 /// Runs six rounds, or for `AUGTREE_SOAK_SECONDS` if that takes longer. A round is churn,
 /// and then a recorded window.
 ///
 /// How much garbage is waiting at a given moment is up to the scheduler, and comes on top
-/// of what has leaked. So it is the troughs that are compared, and a short run that is in
-/// doubt goes on: a backlog passes, while a leak only grows.
+/// of what has leaked. So it is the troughs that are compared, and a short run that shows
+/// any rise goes on: a backlog passes, while a leak only grows.
 pub fn memory_stays_flat(lab: &Lab) {
     alone(|meter| {
         let seconds = setting("AUGTREE_SOAK_SECONDS").unwrap_or(0);
@@ -61,7 +62,7 @@ pub fn memory_stays_flat(lab: &Lab) {
         let (empty, mut rounds) = (meter.bytes(), Vec::new());
         while rounds.len() < LEAST_ROUNDS
             || Instant::now() < end
-            || (rounds.len() < ROUNDS_IN_DOUBT && !is_flat(&rounds))
+            || (rounds.len() < ROUNDS_IN_DOUBT && rise(&rounds) > 0)
         {
             let round = rounds.len();
             together(THREADS, &|me| {
@@ -75,7 +76,7 @@ pub fn memory_stays_flat(lab: &Lab) {
             "{} rounds, by thirds, in KiB: troughs {troughs:?}, peaks {peaks:?}",
             rounds.len()
         );
-        assert!(is_flat(&rounds));
+        assert!(rise(&rounds) <= THREADS as isize * 512);
         drop((subject, rounds));
         assert_all_freed(meter);
     });
