@@ -4,12 +4,17 @@ use augtree_proofs::errata::{ERRATA, Erratum, Finding, MAX_PREEMPTIONS, Search};
 use clap::builder::PossibleValuesParser;
 use serde_json::json;
 
-use crate::output::{Output, Status};
+use crate::output::{self, Output, Status};
+
+const EXAMPLES: &str = "
+  augtree errata                all six
+  augtree errata redblack-aba   the one that is not linearizable";
 
 /// Show each error of the paper failing as printed and passing as repaired
 ///
 /// The exit status is 0 if every one does both.
 #[derive(clap::Args)]
+#[command(after_help = output::after_help(EXAMPLES))]
 pub struct Args {
     /// The errata to show [default: all]
     #[arg(value_name = "ID", value_parser = PossibleValuesParser::new(ERRATA.iter().map(|e| e.id)))]

@@ -12,11 +12,17 @@ use std::process::ExitCode;
 use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 
-use output::{Output, Status};
+use output::Output;
+
+const EXAMPLES: &str = "
+  augtree verify                                   explore the trees, and check every execution
+  augtree errata                                   see where the paper is wrong
+  augtree check --model cas-register history.edn   check a Jepsen history
+  augtree verify --help                            more of one command";
 
 /// Verifies lock-free augmented trees, and checks histories for linearizability.
 #[derive(Parser)]
-#[command(name = "augtree", version, after_help = Status::HELP)]
+#[command(name = "augtree", version, after_help = output::after_help(EXAMPLES))]
 struct Cli {
     /// Print one JSON document
     #[arg(long, global = true)]

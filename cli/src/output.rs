@@ -10,6 +10,14 @@ use anstyle::AnsiColor;
 use anyhow::{Context, ensure};
 use augtree_linearizability::page::{Page, Tone};
 
+/// The end of a command's `--help`.
+pub fn after_help(examples: &str) -> String {
+    format!(
+        "Examples:{examples}\n\n\
+         Exit status: 0 all holds, 1 a violation, 2 bad usage or input, 3 undecided within the budget."
+    )
+}
+
 /// How a command ended. Of several results, the greatest is the command's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
@@ -20,9 +28,6 @@ pub enum Status {
 }
 
 impl Status {
-    pub const HELP: &str = "Exit status: 0 all holds, 1 a violation, 2 bad usage or input, \
-                            3 undecided within the budget.";
-
     /// `text` in this status's colour, which [`Output`] drops unless it prints to a terminal.
     pub fn paint(self, text: impl Display) -> String {
         let colour = match self {

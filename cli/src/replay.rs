@@ -13,7 +13,7 @@ use serde_json::json;
 use crate::output::{self, Output, Status};
 use crate::verify;
 
-const EXAMPLES: &str = "Examples:
+const EXAMPLES: &str = "
   augtree replay failure-bst-1f2e3d4c.json    a schedule that verify saved
   augtree replay race.json --html race.html   and a page to step through it
   augtree replay --json - < schedule.json";
@@ -23,7 +23,7 @@ const NOT_FOLLOWED: &str =
 
 /// Run a saved schedule again, and explain it step by step
 #[derive(clap::Args)]
-#[command(after_help = format!("{EXAMPLES}\n\n{}", Status::HELP))]
+#[command(after_help = output::after_help(EXAMPLES))]
 pub struct Args {
     /// A schedule; - is standard input
     #[arg(value_name = "FILE")]

@@ -301,7 +301,7 @@ fn bad_input_gets_one_line_that_says_where() {
 }
 
 #[test]
-fn the_example_in_the_help_runs() {
+fn the_examples_in_the_help_run() {
     let help = run("verify --help", "").stdout;
     let example = &help[help.find("{\"structure\"").unwrap()..=help.rfind('}').unwrap()];
     document(
@@ -309,5 +309,11 @@ fn the_example_in_the_help_runs() {
         example,
         0,
     );
-    assert!(run("replay --help", "").stdout.contains("Examples:"));
+    let help = run("check --help", "").stdout;
+    let example = &help[help.find('{').unwrap()..=help.rfind('}').unwrap()];
+    let checked = run("check --model set -", example).stdout;
+    assert_eq!(checked, "-: linearizable (1 operation)\n");
+    for arguments in ["--help", "replay --help", "errata --help"] {
+        assert!(run(arguments, "").stdout.contains("Examples:\n  augtree "));
+    }
 }

@@ -17,9 +17,17 @@ use crate::output::{self, Output, Status};
 pub use budget::parse_time;
 use budget::{Budget, Spent};
 
+const EXAMPLES: &str = r#"
+  augtree check --model cas-register --timeout 30s *.edn   Jepsen's histories
+  augtree check --model kv --html timeline.html run.log    and a page that draws one
+  augtree check --model set history.jsonl                  your own, such as:
+
+  {"process": 0, "type": "invoke", "f": "insert", "value": 3}
+  {"process": 0, "type": "ok", "f": "insert", "value": true}"#;
+
 /// Check history files for linearizability
 #[derive(clap::Args)]
-#[command(after_help = Status::HELP)]
+#[command(after_help = output::after_help(EXAMPLES))]
 pub struct Args {
     /// What the object should behave as
     #[arg(long, value_name = "NAME", value_parser = model_names())]

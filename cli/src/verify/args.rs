@@ -9,9 +9,9 @@ use augtree_proofs::{Explorer, Subject};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::check::parse_time;
-use crate::output::Status;
+use crate::output;
 
-const EXAMPLES: &str = r#"Examples:
+const EXAMPLES: &str = r#"
   augtree verify                                    everything, in about a minute
   augtree verify --structure bst --explorer loom    one structure under one explorer
   augtree verify --explorer random --rounds 100     a long run
@@ -22,7 +22,7 @@ const EXAMPLES: &str = r#"Examples:
 
 /// Explore the collections' schedules, and check every execution
 #[derive(clap::Args)]
-#[command(after_help = format!("{EXAMPLES}\n\n{}", Status::HELP))]
+#[command(after_help = output::after_help(EXAMPLES))]
 pub struct Args {
     /// Explore only these structures [default: all, or the scenario's]
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = structures())]
