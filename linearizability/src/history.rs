@@ -114,15 +114,24 @@ impl<O, R> Default for History<O, R> {
     }
 }
 
-impl<O, R> TryFrom<Vec<Operation<O, R>>> for History<O, R> {
-    type Error = String;
+/// An operation returns before it is invoked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("operation {operation} returns before it is invoked")]
+#[non_exhaustive]
+pub struct ReversedInterval {
+    /// Its index.
+    pub operation: usize,
+}
 
-    fn try_from(operations: Vec<Operation<O, R>>) -> Result<Self, String> {
+impl<O, R> TryFrom<Vec<Operation<O, R>>> for History<O, R> {
+    type Error = ReversedInterval;
+
+    fn try_from(operations: Vec<Operation<O, R>>) -> Result<Self, ReversedInterval> {
         match operations
             .iter()
             .position(|operation| operation.invoked > operation.deadline())
         {
-            Some(index) => Err(format!("operation {index} returns before it is invoked")),
+            Some(operation) => Err(ReversedInterval { operation }),
             None => Ok(Self(operations)),
         }
     }

@@ -68,7 +68,7 @@ pub mod internals {
 }
 
 pub use check::{Verdict, Violation, check, check_until};
-pub use history::{Completion, History, Operation};
+pub use history::{Completion, History, Operation, ReversedInterval};
 pub use model::Model;
 pub use recorder::{Call, Recorder};
 pub use report::Report;

@@ -196,7 +196,24 @@ INFO  jepsen.util - 1   :ok   :read   [1 \"a «b|c»\"]
 {:valid? true,
  :op
  {:process 1, :type :invoke, :f :read, :value nil}}
+Not linearizable. Linearizable prefix was:
+0\t:invoke\t:write\t[1 \"a b\"]
+World with fixed history:
+0\t:invoke\t:write\t[1 \"a b\"]
+1\t:invoke\t:read\tnil
 ";
+
+const OTHER_LOGGERS: &str = "2024-01-01 10:00:00 INFO [main] my.test: c1 :invoke :write 1e+06
+\u{1b}[32mINFO my.test - c1 :ok :write 1000000\u{1b}[0m
+WARN my.test - retrying {:process 0 :type :invoke :f :read}
+INFO jepsen.util - \"client 2\" :invoke :cas [1000000 2.5]
+INFO jepsen.util - \"client 2\" :ok :cas [1000000 2.5]\tslow
+:final\t:invoke\t:read\tnil ; the last
+:final\t:ok\t:read\t«25e-1|25e1»
+";
+
+const TAGGED: &str = "#jepsen/history [#my_app.core$Op{:process 0 :type :invoke :f :read}
+#:op{:process 0 :type :ok :f :read :value «nil|7»}]";
 
 #[test]
 fn every_format_is_read_in_every_encoding() {
@@ -212,7 +229,7 @@ fn every_format_is_read_in_every_encoding() {
         },
         |text| [b"; caf\xe9\n", text.as_bytes()].concat(),
     ];
-    for text in [JSON_LINES, JSON_ARRAY, EDN, LOG] {
+    for text in [JSON_LINES, JSON_ARRAY, EDN, LOG, OTHER_LOGGERS, TAGGED] {
         for encode in encodings {
             twins_with(&Options::new(ModelName::CasRegister), text, encode);
         }
@@ -299,6 +316,23 @@ fn an_error_names_its_line_and_cause() {
             2,
             "truncated",
         ),
+        (
+            "10:00:01 jepsen.util 0 :invoke :len nil\n10:00:02 jeps".into(),
+            2,
+            "truncated",
+        ),
+        ("INFO my.test - 0 :invoke".into(), 1, "truncated"),
+        (
+            format!("{open}\n\"len\", \"error\": null}}"),
+            2,
+            "not an event",
+        ),
+        ("\n#1 0 :invoke :len nil\n".into(), 2, "no line is an event"),
+        (
+            calls("len nil => 0 1 :invoke :len nil"),
+            2,
+            "follows the value",
+        ),
         (format!("{open}\n0 :ok :len 0\n"), 2, "mixes"),
         (format!("1 :invoke :len nil\n{open}\n"), 2, "mixes"),
         (deep.clone(), 1, "nesting"),
@@ -319,6 +353,57 @@ fn an_error_names_its_line_and_cause() {
             "{error}\n{text:.80}"
         );
     }
+}
+
+#[test]
+fn what_a_model_would_misread_is_refused() {
+    let keyed = |f: &str, keys: [(&str, u8, u8); 2]| {
+        let event = |(kind, process, key)| {
+            format!("{{:process {process} :type :{kind} :f :{f} :key {key}}}\n")
+        };
+        keys.map(event).concat()
+    };
+    let two_objects = [("invoke", 0, 1), ("invoke", 1, 2)];
+    for (model, text, cause) in [
+        ("cas-register", keyed("read", two_objects), "--independent"),
+        ("mutex", keyed("acquire", two_objects), "--independent"),
+        (
+            "map",
+            keyed("get", [("invoke", 0, 1), ("ok", 0, 2)]),
+            "`key` must be 1",
+        ),
+        (
+            "cas-register",
+            "\n{:process 0 :type :invoke :f :write :input 1}".into(),
+            "no `value`",
+        ),
+        (
+            "cas-register",
+            calls("write 1 => 2"),
+            "value of its invocation",
+        ),
+        (
+            "cas-register",
+            calls("write nil => 2"),
+            "value of its invocation",
+        ),
+        (
+            "cas-register",
+            calls("cas [1 2] => [false 1 2]"),
+            "its pair",
+        ),
+        ("multiset", calls("insert 1 => false"), "cannot be refused"),
+    ] {
+        let error = read(model, &text).expect_err(&text);
+        assert!(
+            error.line == Some(2) && error.cause.contains(cause),
+            "{error}\n{text}"
+        );
+    }
+    twins(
+        "cas-register",
+        &calls("write nil => true; write 1 => :done; read nil => «1|nil»"),
+    );
 }
 
 #[test]

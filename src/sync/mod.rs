@@ -1,6 +1,6 @@
 //! The back ends that a collection can run on.
 //!
-//! Every collection is written once against a thin layer of atomics, guards and
+//! Every set, map and multiset is written once against a thin layer of atomics, guards and
 //! grace periods, and takes that layer as its last type parameter. [`Native`] is
 //! the default and the one to ship. With the `loom` or `shuttle` feature, name
 //! `Loom` or `Shuttle` instead, and that explorer schedules every step that the

@@ -6,8 +6,8 @@ use std::hash::Hash;
 
 use augtree_linearizability::file::{self, Literal, ModelName, Options, ReadError};
 use augtree_linearizability::{
-    Call, Completion, History, Model, Operation, Recorder, Report, Verdict, Violation,
-    WitnessError, check, check_until, validate,
+    Call, Completion, History, Model, Operation, Recorder, Report, ReversedInterval, Verdict,
+    Violation, WitnessError, check, check_until, validate,
 };
 use augtree_model::{Collection, Kind, Op, Response};
 use serde::Serialize;
@@ -43,6 +43,10 @@ fn histories(recorder: &Recorder<u8, bool>) {
     has!(Recorder<u8, bool>: Default + Debug + Send + Sync);
     has!(History<u8, bool>: Default + Clone + Debug + Eq + Hash + Serialize + DeserializeOwned);
     has!(History<u8, bool>: FromIterator<Operation<u8, bool>> + TryFrom<Vec<Operation<u8, bool>>>);
+    has!(ReversedInterval: Error + Copy + Eq + Send + Sync);
+    let _: Option<usize> = History::<u8, bool>::try_from(vec![])
+        .err()
+        .map(|error: ReversedInterval| error.operation);
     let _: [Recorder<u8, bool>; 2] = [Recorder::new(), Recorder::with_tick(|| ())];
     let _: bool = recorder.record(0, 1, || true);
     let call: Call = recorder.invoke(0, 1);

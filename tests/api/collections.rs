@@ -231,6 +231,14 @@ fn intervals() {
     has!(&Tree: Extend<Item> + IntoIterator<Item = Item>);
     has!(interval::Snapshot<u64>: Clone + Debug + Eq + Send + Sync + IntoIterator);
     has!(interval::EmptyInterval: Error);
+    has!(interval::Iter<'_, u64>: DoubleEndedIterator + ExactSizeIterator + FusedIterator + Clone + Debug);
+    has!(interval::IntoIter<u64>: DoubleEndedIterator + ExactSizeIterator + FusedIterator + Clone + Debug);
+    has!(interval::Overlapping<'_, u64>: FusedIterator + Clone + Debug);
+    #[cfg(feature = "serde")]
+    {
+        has!(Tree: serde::Serialize + serde::de::DeserializeOwned);
+        has!(interval::Snapshot<u64>: serde::Serialize);
+    }
     let tree = Tree::new();
     let _: [bool; 3] = [
         tree.insert(1..2, 'a'),

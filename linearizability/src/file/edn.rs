@@ -35,7 +35,7 @@ pub(super) fn event(text: &str) -> Result<(Event, usize), Syntax> {
             ":type" => (1, &mut event.kind),
             ":f" => (2, &mut event.f),
             ":key" => (3, &mut event.key),
-            ":value" => (4, &mut event.value),
+            ":value" => (4, event.value.get_or_insert_default()),
             _ => continue,
         };
         if std::mem::replace(&mut seen[index], true) {

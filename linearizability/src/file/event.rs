@@ -3,14 +3,14 @@
 use super::value::Value;
 use super::{MAX_DEPTH, MAX_EVENT_BYTES};
 
-/// The fields that mean something. An absent one is nil.
+/// The fields that mean something. An absent one is nil, but for the value.
 #[derive(Default)]
 pub(super) struct Event {
     pub process: Value,
     pub kind: Value,
     pub f: Value,
     pub key: Value,
-    pub value: Value,
+    pub value: Option<Value>,
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::MAX_DEPTH;
@@ -17,7 +17,12 @@ struct Fields<'a> {
     kind: Option<&'a RawValue>,
     f: Option<&'a RawValue>,
     key: Option<&'a RawValue>,
+    #[serde(default, deserialize_with = "even_null")]
     value: Option<&'a RawValue>,
+}
+
+fn even_null<'a, D: Deserializer<'a>>(field: D) -> Result<Option<&'a RawValue>, D::Error> {
+    Deserialize::deserialize(field).map(Some)
 }
 
 /// Reads the object at the start of `text`, and returns it with its length in bytes.
@@ -40,7 +45,7 @@ pub(super) fn event(text: &str) -> Result<(Event, usize), Syntax> {
         kind: field(fields.kind)?,
         f: field(fields.f)?,
         key: field(fields.key)?,
-        value: field(fields.value)?,
+        value: fields.value.map(|raw| field(Some(raw))).transpose()?,
     };
     Ok((event, length))
 }

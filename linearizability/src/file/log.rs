@@ -3,32 +3,46 @@
 use super::edn;
 use super::event::{Event, Phase, Syntax};
 use super::value::Value;
+use crate::report::clip;
 
 /// The loggers through which Jepsen prints operations.
 const LOGGERS: [&str; 2] = ["jepsen.util", "jepsen.print"];
+/// The most words in the prefix of any other logger.
+const LONGEST_PREFIX: usize = 32;
 
 fn word(text: &str) -> (&str, &str) {
     let text = text.trim_start();
     text.split_at(text.find(char::is_whitespace).unwrap_or(text.len()))
 }
 
+/// The first word, or a quoted name with spaces in it.
+fn process(text: &str) -> (&str, &str) {
+    let text = text.trim_start();
+    match text.strip_prefix('"').and_then(|name| name.find('"')) {
+        Some(end) => text.split_at(end + 2),
+        None => word(text),
+    }
+}
+
 fn is_number(word: &str) -> bool {
     !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// Whether `text` starts with a process and a type.
+fn starts_event(text: &str) -> bool {
+    let (process, rest) = process(text);
+    let is_named = match process {
+        ":nemesis" => true,
+        // Any other keyword may be the key of a map, unless a tab follows.
+        _ if process.starts_with(':') => process != ":type" && rest.starts_with('\t'),
+        _ => process.starts_with(|first: char| first.is_alphanumeric() || first == '"'),
+    };
+    let kind = word(rest).0.strip_prefix(':');
+    is_named && kind.and_then(Phase::named).is_some()
+}
+
 /// The part of `line` from the process on, if the line is an event or a damaged one.
 pub(super) fn body(line: &str) -> Option<&str> {
-    let starts_event = |text: &str| {
-        let (process, rest) = word(text);
-        let named = process == ":nemesis"
-            || process.starts_with(|first: char| first.is_alphanumeric() || first == '"');
-        named
-            && word(rest)
-                .0
-                .strip_prefix(':')
-                .and_then(Phase::named)
-                .is_some()
-    };
     let is_damaged = |text: &str| {
         let (process, rest) = word(text);
         is_number(process) && (rest.trim().is_empty() || word(rest).0.starts_with(':'))
@@ -38,16 +52,44 @@ pub(super) fn body(line: &str) -> Option<&str> {
     }
     if let Some((_, rest)) = LOGGERS.iter().find_map(|logger| line.split_once(logger)) {
         let rest = rest.trim_start_matches([':', ']', '-', ' ', '\t']);
-        let nemesis = rest.starts_with("nemesis");
-        return (nemesis || starts_event(rest) || is_damaged(rest)).then_some(rest);
+        if rest.starts_with("nemesis") || starts_event(rest) || is_damaged(rest) {
+            return Some(rest);
+        }
     }
-    let (_, rest) = line.split_once(" - ")?;
-    (is_number(word(rest).0) && starts_event(rest)).then_some(rest)
+    // After any other prefix it takes more to tell an event from prose, or from part of a map.
+    let is_event = |text: &&str| {
+        let (process, rest) = process(text);
+        starts_event(text) && (is_number(process) || word(word(rest).1).0.starts_with(':'))
+    };
+    let opens_map = |word: &str| word.contains('{') && !word.contains('}');
+    std::iter::successors(Some(line), |text| Some(word(text).1.trim_start()))
+        .take(LONGEST_PREFIX)
+        .take_while(|text| !text.is_empty() && !opens_map(word(text).0))
+        .find(is_event)
+}
+
+/// Whether `line` opens Jepsen's account of a violation, which repeats events with no prefix.
+pub(super) fn starts_analysis(line: &str) -> bool {
+    line.contains("Linearizable prefix was")
+}
+
+/// Whether `line` could be what is left of another line with this `prefix`, at another time.
+pub(super) fn is_cut_prefix(line: &str, prefix: &str) -> bool {
+    let alike = |(a, b): (u8, u8)| a == b || (a.is_ascii_digit() && b.is_ascii_digit());
+    line.len() <= prefix.len() && line.bytes().zip(prefix.bytes()).all(alike)
+}
+
+/// `line` without the code that ends a terminal's colour.
+fn plain(line: &str) -> &str {
+    match line.trim_end().rsplit_once("\u{1b}[") {
+        Some((text, code)) if code.trim_start_matches(['0', '3', '9', ';']) == "m" => text,
+        _ => line,
+    }
 }
 
 /// Reads a [`body`]. `cut` says that the file ends within its line.
 pub(super) fn event(body: &str, cut: bool) -> Result<Event, Syntax> {
-    let (process, rest) = word(body);
+    let (process, rest) = process(plain(body));
     let mut event = Event {
         process: edn::value(process)?.0,
         ..Event::default()
@@ -65,13 +107,19 @@ pub(super) fn event(body: &str, cut: bool) -> Result<Event, Syntax> {
     }
     event.kind = Value::Word(kind.into());
     event.f = Value::Word(f.into());
-    // What follows the value is the text of an error.
-    event.value = edn::value(rest)
-        .map_err(|syntax| Syntax { at: 0, ..syntax })?
-        .0;
-    if cut && matches!(&event.value, Value::Word(word) if !word.starts_with(':')) {
+    let (value, length) = edn::value(rest).map_err(|syntax| Syntax { at: 0, ..syntax })?;
+    if cut && matches!(&value, Value::Word(word) if !word.starts_with(':')) {
         return Err(Syntax::truncated());
     }
+    // The text of an error may follow. Where the value counts, only a tab tells the two apart.
+    let (after, more) = (&rest[length..], rest[length..].trim());
+    if matches!(event.phase(), Some(Phase::Invoke | Phase::Ok))
+        && !(more.is_empty() || after.starts_with('\t') || more.starts_with(';'))
+    {
+        let cause = format!("`{}` follows the value", clip(more, 40));
+        return Err(Syntax::new(0, cause));
+    }
+    event.value = Some(value);
     Ok(event)
 }
 

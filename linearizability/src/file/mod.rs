@@ -15,6 +15,7 @@ mod edn;
 mod event;
 mod json;
 mod log;
+mod opening;
 mod options;
 pub(crate) mod pair;
 mod scan;
@@ -35,7 +36,7 @@ const MAX_FILE_BYTES: u64 = 1 << 30;
 const MAX_EVENT_BYTES: usize = 16 << 20;
 const MAX_DEPTH: usize = 128;
 
-/// Why a file could not be checked.
+/// Why a file could not be checked, or why the text of an option was refused.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ReadError {

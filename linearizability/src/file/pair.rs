@@ -26,6 +26,7 @@ struct Open {
     index: usize,
     line: usize,
     f: Value,
+    key: Value,
 }
 
 struct Pairing<'a, M: FileModel> {
@@ -34,6 +35,8 @@ struct Pairing<'a, M: FileModel> {
     lines: Vec<usize>,
     numbers: HashMap<Value, usize>,
     processes: Vec<(String, Option<Open>)>,
+    /// The first `key` field of an invocation.
+    key: Option<Value>,
 }
 
 /// Reads the history in `text`, or returns `None` if `stop` says so first.
@@ -52,6 +55,7 @@ pub fn load<M: FileModel>(
         lines: Vec::new(),
         numbers: HashMap::new(),
         processes: Vec::new(),
+        key: None,
     };
     for count in 1usize.. {
         let Some(entry) = scanner.next()? else { break };
@@ -113,7 +117,8 @@ impl<M: FileModel> Pairing<'_, M> {
         self.lines.push(line);
         let arguments = Arguments {
             key: &event.key,
-            value: &event.value,
+            value: event.value.as_ref().unwrap_or(&Value::Nil),
+            has_value: event.value.is_some(),
         };
 
         if phase == Phase::Invoke {
@@ -134,10 +139,20 @@ impl<M: FileModel> Pairing<'_, M> {
                     self.model.functions()
                 )
             })?;
+            if !M::HAS_KEYS && event.key != Value::Nil {
+                let first = self.key.get_or_insert_with(|| event.key.clone());
+                if *first != event.key {
+                    let [first, second] = [first, &event.key].map(|key| clip(key, 40));
+                    return Err(format!(
+                        "a history of several keys, such as {first} and {second}, needs --independent"
+                    ));
+                }
+            }
             *open = Some(Open {
                 index: self.operations.len(),
                 line,
                 f: event.f,
+                key: event.key,
             });
             self.operations
                 .push(Some(Operation::pending(process, op, time)));
@@ -152,6 +167,10 @@ impl<M: FileModel> Pairing<'_, M> {
                 "process {name} completes `{}`, but invoked `{invoked}` on line {line}",
                 clip(f, 40)
             ));
+        }
+        if open.key != event.key && open.key != Value::Nil && event.key != Value::Nil {
+            let invoked = format!("{}, as on line {}", clip(&open.key, 40), open.line);
+            return Err(format!("`key` {}", event.key.is_not(&invoked)));
         }
         match (phase, &mut self.operations[open.index]) {
             (Phase::Ok, Some(operation)) => {

@@ -4,6 +4,7 @@
 //! *log*. Other lines are skipped only where they cannot be a damaged event.
 
 use super::event::{Event, Phase, Syntax};
+use super::opening::{is_cut_tag, is_json, starts_comment, starts_list, starts_record, untagged};
 use super::{MAX_EVENT_BYTES, ReadError, edn, json, log};
 
 pub(super) struct Scanner<'a> {
@@ -14,8 +15,12 @@ pub(super) struct Scanner<'a> {
     list: Option<(char, usize)>,
     /// What came before the process on the latest line of a log.
     prefix: &'a str,
+    /// Whether log lines with no prefix only quote earlier events.
+    is_in_analysis: bool,
     understood: bool,
-    first_skipped: usize,
+    /// The first `#` comment that may really be an invocation, in some syntax unknown here.
+    doubtful: Option<usize>,
+    first_skipped: Option<usize>,
     /// How many lines were neither events, blank nor comments.
     pub skipped: usize,
 }
@@ -28,48 +33,6 @@ fn first_line(text: &str) -> &str {
     text.split('\n').next().unwrap_or(text)
 }
 
-/// Whether `text` starts with a map, tagged or not.
-fn starts_record(text: &str) -> bool {
-    let untagged = match text.strip_prefix('#') {
-        Some(tag) if tag.starts_with(char::is_alphabetic) => tag
-            .trim_start_matches(|letter: char| letter.is_alphanumeric() || "./-_".contains(letter))
-            .trim_start(),
-        _ => text,
-    };
-    // A one-word comment above an object is no tag.
-    untagged.starts_with('{') && (untagged.len() == text.len() || !is_json(untagged))
-}
-
-fn is_json(record: &str) -> bool {
-    record
-        .strip_prefix('{')
-        .is_some_and(|rest| rest.trim_start().starts_with('"'))
-}
-
-/// Whether `text` starts a list, and not a log line such as `[main] INFO`.
-fn starts_list(text: &str) -> bool {
-    text.strip_prefix(['[', '(']).is_some_and(|rest| {
-        rest.trim_start()
-            .chars()
-            .next()
-            .is_none_or(|next| "{[(#;/])".contains(next))
-    })
-}
-
-fn starts_comment(text: &str) -> bool {
-    text.starts_with(';')
-        || text.starts_with("//")
-        || (text.starts_with('#')
-            && !text.starts_with("#_")
-            && !starts_record(text)
-            && !is_cut_tag(text))
-}
-
-/// Whether `text` is the start of a record's tag, such as `#jepsen.history.Op`, and nothing more.
-fn is_cut_tag(text: &str) -> bool {
-    "#jepsen.history.Op".starts_with(text)
-}
-
 impl<'a> Scanner<'a> {
     pub fn new(text: &'a str) -> Self {
         let mut scanner = Self {
@@ -78,8 +41,10 @@ impl<'a> Scanner<'a> {
             is_log: false,
             list: None,
             prefix: "",
+            is_in_analysis: false,
             understood: false,
-            first_skipped: 0,
+            doubtful: None,
+            first_skipped: None,
             skipped: 0,
         };
         scanner.skip_blanks();
@@ -121,13 +86,12 @@ impl<'a> Scanner<'a> {
             let cause = format!("truncated: the list that opens on line {line} has no `{bracket}`");
             return Err(ReadError::at(self.line, cause));
         }
-        if self.skipped > 0 && !self.understood {
-            return Err(ReadError::at(
-                self.first_skipped,
-                format!("no line is {AN_EVENT}"),
-            ));
+        match self.first_skipped.or(self.doubtful) {
+            Some(line) if !self.understood => {
+                Err(ReadError::at(line, format!("no line is {AN_EVENT}")))
+            }
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     fn advance(&mut self, bytes: usize) {
@@ -151,14 +115,16 @@ impl<'a> Scanner<'a> {
             if self.rest.is_empty() || !starts_comment(self.rest) {
                 return indented;
             }
-            self.advance(first_line(self.rest).len());
+            let comment = first_line(self.rest);
+            if comment.starts_with('#') && comment.contains(":invoke") {
+                self.doubtful.get_or_insert(self.line);
+            }
+            self.advance(comment.len());
         }
     }
 
     fn skip(&mut self, bytes: usize) -> Option<Event> {
-        if self.skipped == 0 {
-            self.first_skipped = self.line;
-        }
+        self.first_skipped.get_or_insert(self.line);
         self.skipped += 1;
         self.advance(bytes);
         None
@@ -167,7 +133,8 @@ impl<'a> Scanner<'a> {
     fn log_line(&mut self, indented: bool) -> Result<Option<Event>, Syntax> {
         let line = first_line(self.rest);
         let cut = line.len() == self.rest.len();
-        if let Some(body) = log::body(line) {
+        let is_quoted = |body: &&str| self.is_in_analysis && body.len() == line.len();
+        if let Some(body) = log::body(line).filter(|body| !is_quoted(body)) {
             if line.len() > MAX_EVENT_BYTES {
                 return Err(Syntax::too_long());
             }
@@ -176,10 +143,11 @@ impl<'a> Scanner<'a> {
             self.advance(line.len());
             return Ok(Some(event));
         }
-        if cut && self.prefix.starts_with(line) {
+        if cut && log::is_cut_prefix(line, self.prefix) {
             return Err(Syntax::truncated());
         }
-        // Jepsen's analysis, at the end of a log, quotes events only inside its maps.
+        self.is_in_analysis |= log::starts_analysis(line);
+        // Jepsen's analysis quotes an event as a map only inside its own maps.
         if !indented
             && starts_record(line)
             && bounded(line, record).is_ok_and(|(event, _)| event.phase() == Some(Phase::Invoke))
@@ -205,7 +173,9 @@ impl<'a> Scanner<'a> {
         }
         match self.list {
             None if starts_list(rest) => {
-                self.list = Some((if rest.starts_with('[') { ']' } else { ')' }, self.line))
+                self.advance(rest.len() - untagged(rest).len());
+                let bracket = if self.rest.starts_with('[') { ']' } else { ')' };
+                self.list = Some((bracket, self.line));
             }
             Some((bracket, _)) if rest.starts_with(bracket) => {
                 (self.list, self.understood) = (None, true)
@@ -225,7 +195,9 @@ impl<'a> Scanner<'a> {
         let has_field = |name: &str| {
             line.contains(&format!(":{name} ")) || line.contains(&format!("\"{name}\":"))
         };
-        if log::is_chatter(line) && !(has_field("type") && has_field("process")) {
+        let is_fragment = (has_field("type") && has_field("process"))
+            || (line.trim_end_matches(is_blank).ends_with('}') && !line.contains('{'));
+        if log::is_chatter(line) && !is_fragment {
             return Ok(self.skip(line.len()));
         }
         if self.list.is_some() || is_cut_tag(self.rest) {

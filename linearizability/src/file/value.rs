@@ -29,10 +29,32 @@ pub enum Value {
     Map(Arc<[(Value, Value)]>),
 }
 
+/// A number such as `-1.5e3` with its point moved instead, unless that would make it very long.
+fn without_exponent(number: &str) -> Option<String> {
+    let (mantissa, exponent) = number.split_once(['e', 'E'])?;
+    let exponent = exponent.parse::<i8>().ok()?;
+    let sign = if mantissa.starts_with('-') { "-" } else { "" };
+    let unsigned = mantissa.trim_start_matches(['-', '+']);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    let zeros = "0".repeat(usize::from(exponent.unsigned_abs()));
+    let digits = [&zeros, whole, fraction, &zeros].concat();
+    if !digits.bytes().all(|digit| digit.is_ascii_digit()) {
+        return None;
+    }
+    let point = (zeros.len() + whole.len()).checked_add_signed(exponent.into())?;
+    let (whole, fraction) = digits.split_at(point);
+    Some(format!(
+        "{sign}{:0>1}.{fraction}",
+        whole.trim_start_matches('0')
+    ))
+}
+
 impl Value {
     /// Reads a token that starts like a number.
     pub(super) fn number(token: &str) -> Self {
         let digits = token.strip_suffix(['N', 'M']).unwrap_or(token);
+        let expanded = without_exponent(digits);
+        let digits = expanded.as_deref().unwrap_or(digits);
         let digits = match digits.split_once('.') {
             Some((whole, fraction)) if fraction.bytes().all(|digit| digit == b'0') => whole,
             Some(_) if !digits.contains(['e', 'E']) => digits.trim_end_matches('0'),

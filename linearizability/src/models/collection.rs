@@ -56,6 +56,8 @@ fn list<T>(value: &Value, read: fn(&Value) -> Result<T, String>) -> Result<Vec<T
 }
 
 impl FileModel for Collection {
+    const HAS_KEYS: bool = true;
+
     fn functions(&self) -> String {
         let own = match self.kind() {
             Kind::Map => "insert_if_absent, append, get, concat, ",
@@ -117,6 +119,7 @@ impl FileModel for Collection {
             (Response::Text(_), _) => Response::Text(text(value)?),
             (Response::Keys(_), _) => Response::Keys(list(value, key)?),
             (Response::Entries(_), _) => Response::Entries(list(value, entry)?),
+            (_, Value::Bool(false)) => return Err(value.is_not("nil, as it cannot be refused")),
             (nothing, _) => nothing,
         })
     }

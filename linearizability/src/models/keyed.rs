@@ -74,6 +74,8 @@ impl<M: Model> Model for Keyed<M> {
 }
 
 impl<M: FileModel> FileModel for Keyed<M> {
+    const HAS_KEYS: bool = true;
+
     fn expecting<'a>(&self, responses: impl Iterator<Item = &'a M::Response>) -> Self {
         Self::new(self.initial.expecting(responses))
     }
@@ -101,6 +103,7 @@ impl<M: FileModel> FileModel for Keyed<M> {
             Arguments {
                 key: &Value::Nil,
                 value,
+                ..arguments
             },
         )?;
         Ok(op.map(|op| KeyedOp {
@@ -123,6 +126,7 @@ impl<M: FileModel> FileModel for Keyed<M> {
             Arguments {
                 key: &Value::Nil,
                 value,
+                ..result
             },
         )
     }

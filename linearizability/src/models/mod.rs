@@ -21,7 +21,9 @@ pub use text::{Text, TextOp};
 #[derive(Clone, Copy)]
 pub struct Arguments<'a> {
     pub(crate) key: &'a Value,
+    /// Nil if it is absent.
     pub(crate) value: &'a Value,
+    pub(crate) has_value: bool,
 }
 
 /// A model that files can be checked against. An error completes "the argument of `f` …" or "the
@@ -29,6 +31,9 @@ pub struct Arguments<'a> {
 pub trait FileModel:
     Model<Op: Display + Send + Sync, Response: Display + Send + Sync> + Display + Send + Sync + 'static
 {
+    /// Whether one object of this model can be meant by events with different `key` fields.
+    const HAS_KEYS: bool = false;
+
     /// This initial state, made faster for a history that has no other responses than these.
     #[must_use]
     fn expecting<'a>(&self, responses: impl Iterator<Item = &'a Self::Response>) -> Self {

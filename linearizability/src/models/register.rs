@@ -1,6 +1,7 @@
 //! The `cas-register` model.
 
 use std::fmt;
+use std::mem::discriminant;
 
 use super::{Arguments, FileModel, Reply};
 use crate::Model;
@@ -62,6 +63,16 @@ impl Model for Register {
     }
 }
 
+/// Whether a write's result names another value. One of another sort, such as `true` or `"ok"`
+/// for a number, only acknowledges the write.
+fn contradicts(result: &Value, written: &Value) -> bool {
+    match (result, written) {
+        (Value::Nil | Value::Bool(true), _) => false,
+        (_, Value::Nil) => true,
+        _ => discriminant(result) == discriminant(written) && result != written,
+    }
+}
+
 impl FileModel for Register {
     fn functions(&self) -> String {
         "read, write, cas".into()
@@ -70,7 +81,9 @@ impl FileModel for Register {
     fn invocation(
         &self,
         f: &str,
-        Arguments { value, .. }: Arguments,
+        Arguments {
+            value, has_value, ..
+        }: Arguments,
     ) -> Result<Option<RegisterOp>, String> {
         Ok(Some(match (f, value.items()) {
             ("read", Some([_, Value::Nil])) => {
@@ -79,6 +92,7 @@ impl FileModel for Register {
                 );
             }
             ("read", _) => RegisterOp::Read,
+            ("write", _) if !has_value => return Err("is missing: there is no `value`".into()),
             ("write", _) => RegisterOp::Write(value.clone()),
             ("cas", Some([from, to])) => RegisterOp::Cas(from.clone(), to.clone()),
             ("cas", _) => return Err(value.is_not("a pair [from to]")),
@@ -93,7 +107,13 @@ impl FileModel for Register {
     ) -> Result<Reply, String> {
         match (op, value) {
             (RegisterOp::Read, _) => Ok(Reply::Read(value.clone())),
-            (RegisterOp::Write(_), _) | (_, Value::Nil | Value::List(_)) => Ok(Reply::Done),
+            (RegisterOp::Write(written), _) if contradicts(value, written) => {
+                Err(value.is_not("the value of its invocation, or nil"))
+            }
+            (RegisterOp::Write(_), _) | (_, Value::Nil) => Ok(Reply::Done),
+            (RegisterOp::Cas(from, to), Value::List(pair)) if pair.iter().eq([from, to]) => {
+                Ok(Reply::Done)
+            }
             (_, Value::Bool(swapped)) => Ok(Reply::done_if(*swapped)),
             _ => Err(value.is_not("its pair, nil, true or false")),
         }
