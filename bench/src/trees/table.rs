@@ -79,7 +79,7 @@ impl Table {
                 .max_by(|a, b| merit(a).total_cmp(&merit(b)))
         };
         let figures = figures.into_iter().filter_map(best).collect();
-        let handover = Some(spread(handovers.into_iter())[1]);
+        let handover = Some(spread(handovers)[1]);
         self.rows.push(Row {
             label,
             figures,
