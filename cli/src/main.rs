@@ -39,19 +39,23 @@ enum Command {
     Check(check::Args),
 }
 
-/// A bad value is bad input like any other: one line, and a document under `--json`.
+/// A bad value is bad input like any other, and gets one line. Under `--json` so does any
+/// mistake, along with its document.
 fn refuse(error: &clap::Error) -> ExitCode {
-    if !matches!(
+    let json = std::env::args_os().any(|argument| argument == "--json");
+    let is_value = matches!(
         error.kind(),
         ErrorKind::InvalidValue | ErrorKind::ValueValidation
-    ) {
+    );
+    if !(is_value || (json && error.use_stderr())) {
         error.exit();
     }
     let text = error.to_string();
     let lines = text.trim_start_matches("error: ").lines().map(str::trim);
     let cause = Vec::from_iter(lines.take_while(|line| !line.is_empty())).join(" ");
-    let out = Output::new(std::env::args_os().any(|argument| argument == "--json"));
-    out.finish(Err(anyhow::Error::msg(cause))).into()
+    Output::new(json)
+        .finish(Err(anyhow::Error::msg(cause)))
+        .into()
 }
 
 fn main() -> ExitCode {

@@ -49,7 +49,8 @@ pub fn watch<R>(
     bar.finish_and_clear();
     let ending = Ending {
         elapsed: started.elapsed(),
-        interrupted: progress.interrupted.load(SeqCst),
+        // With no work left to stop, the next signal is to end the process.
+        interrupted: progress.interrupted.swap(true, SeqCst),
     };
     Ok((result, ending))
 }

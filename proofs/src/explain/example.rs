@@ -15,12 +15,17 @@ const SAMPLE: Explorer = Explorer::Pct {
     executions: 400,
 };
 
+/// The sample ends early once its traces have so many entries, as a large scenario's soon do.
+const MOST_ENTRIES: usize = 400_000;
+
 /// Of a fixed sample of executions, the one with the most kinds of hard case, and then the
 /// fewest switches between threads. With no scenario given, it takes one of its own.
 pub fn instructive(subject: &Subject, scenario: Option<&Scenario>) -> Execution {
     let scenario = scenario.cloned().unwrap_or_else(|| contended(subject));
     let mut best: Option<(_, Execution)> = None;
+    let mut entries = 0;
     SAMPLE.explore(subject, &scenario, &mut |execution| {
+        entries += execution.trace.entries.len();
         let findings = Findings::of(&execution);
         let reached = HARD_CASES
             .iter()
@@ -30,7 +35,10 @@ pub fn instructive(subject: &Subject, scenario: Option<&Scenario>) -> Execution 
         if best.as_ref().is_none_or(|(best, _)| score > *best) {
             best = Some((score, execution));
         }
-        ControlFlow::Continue(())
+        match entries {
+            ..MOST_ENTRIES => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        }
     });
     best.expect("the sample is not empty").1
 }
