@@ -177,6 +177,31 @@ fn a_scenario_runs_on_other_structures() {
 }
 
 #[test]
+fn the_report_shows_the_balanced_trees_invariants_and_steps() {
+    let grows = r#"{"structure": "tree", "initial": [10, 20, 30, 40, 50],
+        "threads": [[{"f": "insert", "value": 60}], [{"f": "insert", "value": 15}]]}"#;
+    let arguments = "verify --scenario - --explorer exhaustive --bound 1";
+    let report = document(arguments, grows, 0);
+    let invariants = report["tree_invariants"].as_array().unwrap();
+    let evaluated = |row: &&Value| row["evaluations"].as_u64() > Some(0);
+    assert_eq!(invariants.iter().filter(evaluated).count(), 10);
+    let text = run(arguments, grows).stdout;
+    let met = |case: &str| {
+        let count = text.lines().find_map(|line| line.strip_prefix(case));
+        count.unwrap().trim().parse::<u64>().unwrap()
+    };
+    assert!(met("tree: level added by a helper") > 0);
+    assert_eq!(met("tree: level removed by a helper"), 0);
+}
+
+#[test]
+fn bad_usage_gets_a_document_too() {
+    for arguments in ["verify --bogus", "replay"] {
+        assert_eq!(document(arguments, "", 2)["ok"], false);
+    }
+}
+
+#[test]
 fn the_sample_files_open() {
     for name in ["scenario-bst", "scenario-map", "schedule-v1"] {
         let arguments = format!("verify --scenario {name}.json --explorer exhaustive --bound 1");

@@ -55,7 +55,7 @@ impl Conclusion {
         out.json(&self.json());
         out.line(&self.report);
         let claims = self.claims();
-        if !claims.claims.is_empty() {
+        if !claims.hard_cases.is_empty() {
             out.line(claims);
         }
         for (found, file) in self.report.failures.iter().zip(&self.files) {
@@ -132,6 +132,7 @@ impl Conclusion {
             "structures": self.report.structures,
             "claims": claims.claims,
             "unnumbered_claims": claims.unnumbered_claims,
+            "tree_invariants": claims.tree_invariants,
             "hard_cases": claims.hard_cases,
             "failures": Vec::from_iter(failures),
             "unreached": Vec::from_iter(unreached),

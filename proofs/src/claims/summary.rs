@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{CLAIMS, HARD_CASES};
 use crate::analysis::Algorithm;
-use crate::check::Counters;
+use crate::check::{Counters, tree};
 
 /// The claims and hard cases of the algorithms that ran, with their counts.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -14,6 +14,8 @@ pub struct Summary {
     pub claims: Vec<ClaimRow>,
     /// Those that stand only in prose.
     pub unnumbered_claims: Vec<ClaimRow>,
+    /// The balanced tree's, which are no part of the paper.
+    pub tree_invariants: Vec<ClaimRow>,
     pub hard_cases: Vec<CaseRow>,
 }
 
@@ -22,12 +24,22 @@ pub struct ClaimRow {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub number: Option<u8>,
     pub name: &'static str,
-    pub algorithm: Algorithm,
+    /// `None` for the balanced tree.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub algorithm: Option<Algorithm>,
     pub statement: &'static str,
     /// How often its premise held.
     pub evaluations: u64,
     /// How many searches ended at an execution that breaks it.
     pub violations: u64,
+}
+
+impl ClaimRow {
+    /// The structure that it speaks of.
+    pub fn structure(&self) -> String {
+        self.algorithm
+            .map_or("tree".into(), |algorithm| algorithm.to_string())
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -43,7 +55,7 @@ impl Summary {
             Some(ClaimRow {
                 number: claim.number,
                 name: claim.name,
-                algorithm: claim.algorithm,
+                algorithm: Some(claim.algorithm),
                 statement: claim.statement,
                 evaluations: *counters.0.get(claim.name)?,
                 violations: broken.get(claim.name),
@@ -54,11 +66,39 @@ impl Summary {
             let (name, count) = (case.name, *counters.0.get(case.name)?);
             Some(CaseRow { name, count })
         });
-        Self {
+        let mut summary = Self {
             claims,
             unnumbered_claims,
+            tree_invariants: Vec::new(),
             hard_cases: hard_cases.collect(),
+        };
+        if counters.get(tree::SHAPE) > 0 {
+            summary.add_tree(counters, broken);
         }
+        summary
+    }
+
+    fn add_tree(&mut self, counters: &Counters, broken: &Counters) {
+        let invariants = tree::INVARIANTS.map(|(name, statement)| ClaimRow {
+            number: None,
+            name,
+            algorithm: None,
+            statement,
+            evaluations: counters.get(name),
+            violations: broken.get(name),
+        });
+        self.tree_invariants.extend(invariants);
+        self.hard_cases.extend(tree::hard_cases().map(|name| {
+            let count = counters.get(name);
+            CaseRow { name, count }
+        }));
+    }
+
+    /// The paper's claims: the trie's, and then the BST's.
+    pub fn of_the_paper(&self) -> Vec<&ClaimRow> {
+        let mut rows = Vec::from_iter(self.claims.iter().chain(&self.unnumbered_claims));
+        rows.sort_by_key(|row| row.algorithm.map(|algorithm| algorithm as u8));
+        rows
     }
 }
 
@@ -70,26 +110,21 @@ impl fmt::Display for Summary {
             "{:<17} {:>12}  {:<7} statement",
             "claim", "premise held", "result"
         )?;
-        for algorithm in [Algorithm::Trie, Algorithm::Bst] {
-            let rows = self.claims.iter().chain(&self.unnumbered_claims);
-            for row in rows.filter(|row| row.algorithm == algorithm) {
-                let result = match row {
-                    ClaimRow {
-                        violations: 1.., ..
-                    } => "BROKEN",
-                    ClaimRow { evaluations: 0, .. } => "untried",
-                    _ => "holds",
-                };
-                let (name, evaluations) = (row.name.trim_start_matches("claim "), row.evaluations);
-                let statement = row.statement;
-                writeln!(
-                    f,
-                    "{name:<17} {evaluations:>12}  {result:<7} {algorithm}: {statement}"
-                )?;
-            }
+        for row in self.of_the_paper().into_iter().chain(&self.tree_invariants) {
+            let result = match (row.violations, row.evaluations) {
+                (1.., _) => "BROKEN",
+                (0, 0) => "untried",
+                (0, _) => "holds",
+            };
+            let (name, evaluations) = (row.name.trim_start_matches("claim "), row.evaluations);
+            let (structure, statement) = (row.structure(), row.statement);
+            writeln!(
+                f,
+                "{name:<17} {evaluations:>12}  {result:<7} {structure}: {statement}"
+            )?;
         }
-        writeln!(f, "\n{:<40} {:>10}", "hard case", "met")?;
+        writeln!(f, "\n{:<45} {:>10}", "hard case", "met")?;
         (self.hard_cases.iter())
-            .try_for_each(|row| writeln!(f, "{:<40} {:>10}", row.name, row.count))
+            .try_for_each(|row| writeln!(f, "{:<45} {:>10}", row.name, row.count))
     }
 }

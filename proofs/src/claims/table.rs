@@ -66,7 +66,7 @@ pub static CLAIMS: [Claim; 36] = [
     claim!(Bst, 21, shared::successful_refresh_carries_up,
         "a successful Refresh carries up all that had reached a child"),
     claim!(Bst, 22, bst::double_refresh_carries_up,
-        "so does a double Refresh, even if both its CASes fail"),
+        "a double Refresh carries up all that had reached a child, even if both CASes fail"),
     claim!(Bst, 23, bst::update_arrives_below_its_stack,
         "before Propagate, an update has arrived just below the top of its stack"),
     claim!(Bst, 24, bst::update_is_at_first_node_off_its_stack,

@@ -3,7 +3,7 @@
 use augtree_linearizability::page::{Page, Tone, escape};
 
 use super::page::STYLE;
-use crate::claims::Summary;
+use crate::claims::{ClaimRow, Summary};
 use crate::verify::{Coverage, Report};
 
 /// Adds the table of searches.
@@ -22,18 +22,31 @@ pub fn draw_searches(page: &mut Page, report: &Report) {
     page.html(&table("searches", Report::COLUMNS, rows));
 }
 
-/// Adds the table of claims and that of hard cases, unless no claim speaks of what ran.
+/// Adds the tables of the claims, the invariants and the hard cases that speak of what ran.
 pub fn draw_claims(page: &mut Page, summary: &Summary) {
-    let mut claims = Vec::from_iter(summary.claims.iter().chain(&summary.unnumbered_claims));
-    claims.sort_by_key(|claim| claim.algorithm as u8);
     page.style(STYLE).heading("The paper's claims");
-    if claims.is_empty() {
+    if summary.claims.is_empty() {
         page.paragraph(
             "None was evaluated: they speak of the sets on the binary trie and the BST.",
         );
-        return;
+    } else {
+        page.paragraph("An evaluation counts only if the claim's premise held.")
+            .html(&claims_table(summary.of_the_paper()));
     }
-    let rows = claims.iter().map(|claim| {
+    if !summary.tree_invariants.is_empty() {
+        page.heading("The balanced tree's invariants")
+            .html(&claims_table(&summary.tree_invariants));
+    }
+    if !summary.hard_cases.is_empty() {
+        let cases = summary.hard_cases.iter();
+        let rows = cases.map(|case| (Tone::Plain, [case.name.to_owned(), case.count.to_string()]));
+        page.heading("Hard cases")
+            .html(&table("cases", ["Case", "Times reached"], rows));
+    }
+}
+
+fn claims_table<'a>(claims: impl IntoIterator<Item = &'a ClaimRow>) -> String {
+    let rows = claims.into_iter().map(|claim| {
         let (tone, result) = match (claim.violations, claim.evaluations) {
             (0, 0) => (Tone::Plain, "not reached"),
             (0, _) => (Tone::Good, "held"),
@@ -41,7 +54,7 @@ pub fn draw_claims(page: &mut Page, summary: &Summary) {
         };
         let cells = [
             claim.name.trim_start_matches("claim ").to_owned(),
-            claim.algorithm.to_string(),
+            claim.structure(),
             claim.statement.to_owned(),
             claim.evaluations.to_string(),
             result.to_owned(),
@@ -49,12 +62,7 @@ pub fn draw_claims(page: &mut Page, summary: &Summary) {
         (tone, cells)
     });
     let head = ["Claim", "Structure", "Statement", "Evaluations", "Result"];
-    page.paragraph("An evaluation counts only if the claim's premise held.")
-        .html(&table("claims", head, rows));
-    let cases = summary.hard_cases.iter();
-    let rows = cases.map(|case| (Tone::Plain, [case.name.to_owned(), case.count.to_string()]));
-    page.heading("Hard cases")
-        .html(&table("cases", ["Case", "Times reached"], rows));
+    table("claims", head, rows)
 }
 
 /// A table of text, whose rows have colours.

@@ -143,6 +143,9 @@ pub(super) fn searches(plan: &mut Plan) {
         for scenario in &steps {
             plan.add(scenario, LOOM);
         }
+        for scenario in crowds.iter().chain(&kept) {
+            plan.add(scenario, exhaustive(1));
+        }
         for scenario in &ancestors {
             plan.add(scenario, Explorer::Loom { bound: Some(2) });
         }

@@ -21,6 +21,21 @@ pub const ROOT_ORDER: &str = "tree invariant 8";
 pub const RETIREMENT: &str = "tree invariant 9";
 pub const BALANCE: &str = "tree invariant 10";
 
+/// Each invariant's name, which is also that of its counter, and what it says.
+#[rustfmt::skip]
+pub const INVARIANTS: [(&str, &str); 10] = [
+    (SHAPE, "the Node tree is a search tree with level leaves and fixed spans"),
+    (FLAGS, "a pointer swings only in a live, flagged Node, and removes the marked ones"),
+    (CONTENTS, "a swing changes no entry but that of its update's key"),
+    (SUMS, "a Version's children divide its Node's span, and its sums are theirs"),
+    (CARRY_OVER, "a live Node's Version holds all that any Node of its height has held"),
+    (DOUBLE_REFRESH, "a double Refresh of a live Node carries up all that its children held"),
+    (NEW_ANCESTORS, "Propagate passes no live ancestor by"),
+    (ROOT_ORDER, "the order of arrival at the root is a linearization"),
+    (RETIREMENT, "nothing is retired while it can be reached"),
+    (BALANCE, "at rest, nothing is short that could have a neighbour"),
+];
+
 pub const CHECK: Check = Check { run, must_reach };
 
 /// The invariant that broke, and how.
@@ -40,7 +55,10 @@ macro_rules! changes {
         /// Each change, with its counters: made while another operation ran, and made by a helper.
         const CHANGES: &[(TreeChange, [&str; 2])] = &[$((
             TreeChange::$change,
-            [concat!($name, " beside another operation"), concat!($name, " by a helper")],
+            [
+                concat!("tree: ", $name, " beside another operation"),
+                concat!("tree: ", $name, " by a helper"),
+            ],
         ),)+];
     };
 }
@@ -49,22 +67,22 @@ changes! {
     ReplaceLeaf "leaf replaced",
     SplitLeaf "leaf split",
     SplitNode "Node split",
-    Grow "tree grown",
+    Grow "level added",
     MergeLeaves "leaves merged",
     ShareLeaves "leaves shared",
     MergeNodes "Nodes merged",
     ShareNodes "Nodes shared",
-    Shrink "tree shrunk",
+    Shrink "level removed",
 }
 
-const BACKED_OUT: &str = "mark taken off again";
-const FILLED_FIRST: &str = "fill beaten by another";
-const GAVE_UP: &str = "Refresh gave up on a removed Node";
-const LANDED_LATE: &str = "Version installed in a removed Node";
-const BOTH_FAILED: &str = "both Refreshes of a tree Node failed";
-const RELOCATED: &str = "Propagate searched again";
+const BACKED_OUT: &str = "tree: a mark is taken off again";
+const FILLED_FIRST: &str = "tree: a fill is beaten by another";
+const GAVE_UP: &str = "tree: a Refresh gives up on a removed Node";
+const LANDED_LATE: &str = "tree: a Version lands in a removed Node";
+const BOTH_FAILED: &str = "tree: both Refreshes fail";
+const RELOCATED: &str = "tree: Propagate searches again";
 
-const HARD_CASES: [&str; 6] = [
+const RACES: [&str; 6] = [
     BACKED_OUT,
     FILLED_FIRST,
     GAVE_UP,
@@ -77,11 +95,14 @@ fn applies_to(subject: &Subject) -> bool {
     subject.structure == "tree"
 }
 
+/// The names of the situations that a search must reach.
+pub fn hard_cases() -> impl Iterator<Item = &'static str> {
+    let changes = CHANGES.iter().flat_map(|(_, names)| *names);
+    changes.chain(RACES)
+}
+
 fn must_reach(subject: &Subject) -> Vec<&'static str> {
-    let counters = CHANGES
-        .iter()
-        .flat_map(|(_, names)| *names)
-        .chain(HARD_CASES);
+    let counters = hard_cases().chain(INVARIANTS.map(|(name, _)| name));
     counters.filter(|_| applies_to(subject)).collect()
 }
 

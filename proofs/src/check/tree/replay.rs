@@ -7,8 +7,9 @@ use super::arrivals::{Arrivals, Change, Held};
 use super::heap::{EVERYTHING, Heap};
 use super::shape::Shape;
 use super::{
-    BACKED_OUT, BOTH_FAILED, CHANGES, CONTENTS, DOUBLE_REFRESH, FILLED_FIRST, FLAGS, GAVE_UP,
-    LANDED_LATE, RELOCATED, RETIREMENT, ROOT_ORDER, Verdict, ensure,
+    BACKED_OUT, BALANCE, BOTH_FAILED, CARRY_OVER, CHANGES, CONTENTS, DOUBLE_REFRESH, FILLED_FIRST,
+    FLAGS, GAVE_UP, LANDED_LATE, NEW_ANCESTORS, RELOCATED, RETIREMENT, ROOT_ORDER, SHAPE, SUMS,
+    Verdict, ensure,
 };
 use crate::check::Counters;
 use crate::trace::{Access, Event, Record, Step, TreeChange, TreeRecord};
@@ -74,7 +75,9 @@ pub fn replay(execution: &Execution, counters: &mut Counters) -> Verdict {
         replay.event(time, entry.thread, &entry.event)?;
     }
     if execution.ending == Ending::Finished {
+        replay.counters.add(BALANCE, 1);
         replay.shape.is_balanced(&replay.heap)?;
+        replay.counters.add(ROOT_ORDER, 1);
         replay.order_of_arrival_explains_responses()?;
     }
     Ok(())
@@ -99,6 +102,9 @@ impl<'a> Replay<'a> {
                     self.makers.insert(object, thread);
                 } else if self.heap.root == Some(object) {
                     self.reshape()?;
+                }
+                if let TreeRecord::Leaf { .. } | TreeRecord::Version { .. } = record {
+                    self.counters.add(SUMS, 1);
                 }
                 self.shape.adds_up(&self.heap, object)?;
             }
@@ -131,6 +137,7 @@ impl<'a> Replay<'a> {
             }
             Event::Refreshed { field } => self.refreshed(thread, field)?,
             Event::Retired { object, .. } => {
+                self.counters.add(RETIREMENT, 1);
                 let find = || self.heap.reachable(&self.shape.tree);
                 let reachable = self.reachable.get_or_insert_with(find).contains(&object);
                 ensure!(
@@ -181,6 +188,7 @@ impl<'a> Replay<'a> {
                 if let (Some(Point::Made(change) | Point::Found(change)), true) =
                     (own.carries, self.heap.root == Some(x))
                 {
+                    self.counters.add(NEW_ANCESTORS, 1);
                     self.arrivals.has_climbed(&self.heap, &self.shape, change)?;
                 }
                 let begin = || Refreshing {
@@ -228,6 +236,7 @@ impl<'a> Replay<'a> {
                 if !self.shape.has(x) {
                     self.counters.add(LANDED_LATE, 1);
                 }
+                self.counters.add(CARRY_OVER, 1);
                 self.arrivals.install(&self.heap, &self.shape, x, time)
             }
             Step::Unflag => {
@@ -244,6 +253,7 @@ impl<'a> Replay<'a> {
     }
 
     fn reshape(&mut self) -> Verdict {
+        self.counters.add(SHAPE, 1);
         for placed in self.shape.advance(&self.heap)? {
             self.arrivals.enter(&self.heap, placed);
         }
@@ -267,7 +277,9 @@ impl<'a> Replay<'a> {
 
         let (tree, mut before) = (self.shape.tree.clone(), self.shape.entries(&self.heap));
         self.reshape()?;
+        self.counters.add(FLAGS, 1);
         self.shape.swung_under_flags(&self.heap, &tree, info)?;
+        self.counters.add(CONTENTS, 1);
         let mut after = self.shape.entries(&self.heap);
         before.retain(|entry| Some(entry.0) != key);
         after.retain(|entry| Some(entry.0) != key);
@@ -306,7 +318,9 @@ impl<'a> Replay<'a> {
         } else if !refreshing.succeeded && refreshing.failures < refreshing.attempts {
             self.counters.add(GAVE_UP, 1);
         }
-        if self.shape.has(x)
+        let is_live = self.shape.has(x);
+        self.counters.add(DOUBLE_REFRESH, is_live.into());
+        if is_live
             && let Some(key) = self
                 .arrivals
                 .lacking(&self.heap, x, &refreshing.owed, EVERYTHING)
