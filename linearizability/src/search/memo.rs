@@ -41,11 +41,13 @@ pub(super) struct Memo<M> {
 }
 
 impl<M: Eq + Hash> Memo<M> {
-    pub fn new(length: usize) -> Self {
+    /// An order that places a long operation early meets the others only where they place it.
+    /// So the memo keeps, from the start, the `longest` fronts for which one is open.
+    pub fn new(length: usize, longest: usize) -> Self {
         Self {
             stretches: Vec::new(),
             length,
-            ahead: 1,
+            ahead: 1 + longest / length,
             forgotten: None,
             probes: 0,
         }

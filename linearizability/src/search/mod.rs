@@ -96,12 +96,14 @@ impl<'a, M: Model> Search<'a, M> {
         part: impl ExactSizeIterator<Item = usize>,
         thrift: Thrift,
     ) -> Self {
+        let trail = Trail::new(initial.clone(), part.len(), thrift.base);
+        let window = Window::new(initial, operations, part);
         Self {
             initial,
             operations,
-            trail: Trail::new(initial.clone(), part.len(), thrift.base),
-            window: Window::new(initial, operations, part),
-            memo: Memo::new(thrift.stretch),
+            trail,
+            memo: Memo::new(thrift.stretch, window.longest()),
+            window,
             best: Best::default(),
             thrift,
             bound: Bound::NotStarted,

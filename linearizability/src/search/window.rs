@@ -113,6 +113,18 @@ impl Window {
         self.is_relaxed = true;
     }
 
+    /// The most fronts for which one completed operation is open.
+    pub fn longest(&self) -> usize {
+        let mut front = 0;
+        let spans = self.arrivals.iter().map(|&(invoked, number)| {
+            while self.completed[front].returned < invoked {
+                front += 1;
+            }
+            number as usize - front
+        });
+        spans.max().unwrap_or(0)
+    }
+
     /// When the front returned, or `None` once every completed operation is placed.
     pub fn horizon(&self) -> Option<u64> {
         self.completed.get(self.front).map(|front| front.returned)
