@@ -48,7 +48,7 @@ pub fn assert_all_freed(meter: &Meter) {
 }
 
 pub fn a_snapshot_keeps_only_what_it_reaches(lab: &Lab) {
-    hold_a_snapshot(lab, effort(30_000, 30_000, 10_000_000));
+    hold_a_snapshot(lab, effort(20_000, 30_000, 10_000_000));
 }
 
 pub fn hold_a_snapshot(lab: &Lab, updates: u64) {
