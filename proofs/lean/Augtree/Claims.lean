@@ -128,6 +128,6 @@ theorem queries_correct {result : Result} {q : Query} (returns : E.act t = .resp
     simp only [leafOf, query] at this
     omega
   · cases query.symm.trans hr.op
-    exact ⟨s, hst, hr, by rw [query_result hr, query, perform]⟩
+    exact ⟨s, hst, hr, by rw [query_result hr, query, Op.widen, perform]⟩
 
 end Augtree

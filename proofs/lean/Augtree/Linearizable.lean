@@ -13,20 +13,20 @@ namespace Execution
 
 variable {h : Nat} (E : Execution h)
 
-def event (t : Nat) : Option (Event h) := (E.act t).event (E.who t)
+def event (t : Nat) : Option (Event (Op h) Result) := (E.act t).event (E.who t)
 
-def history (t : Nat) : List (Event h) := (List.range t).filterMap E.event
+def history (t : Nat) : List (Event (Op h) Result) := (List.range t).filterMap E.event
 
 /-- Where the event of step `t`, if it has one, stands in the history. -/
 def position (t : Nat) : Nat := (E.history t).length
 
 /-- Operations, each with the result that the sequential set gives it, starting from `s`. -/
-def sequential (s : List Nat) : List Nat → List (Call h)
+def sequential (s : List Nat) : List Nat → List (Call (Op h) Result)
   | [] => []
   | i :: rest =>
     ⟨E.position i, E.op i, (perform s (E.op i)).1⟩ :: sequential (perform s (E.op i)).2 rest
 
-variable {E} {s t i T : Nat} {e : Event h} {set calls : List Nat}
+variable {E} {s t i T : Nat} {e : Event (Op h) Result} {set calls : List Nat}
 
 /-! ## Steps and positions -/
 
@@ -106,10 +106,10 @@ theorem linearized_of_matches {j : Nat} (hi : E.Invokes i) (hT : i < T)
 
 /-! ## The sequential history -/
 
-theorem sequential_legal : Legal set (E.sequential set calls) := by
-  induction calls generalizing set <;> simp [sequential, Legal, *]
+theorem sequential_legal : Legal (boundedSet h) set (E.sequential set calls) := by
+  induction calls generalizing set <;> simp_all [-Op.widen, sequential, Legal, boundedSet]
 
-theorem of_mem_sequential {c : Call h} (hc : c ∈ E.sequential set calls) :
+theorem of_mem_sequential {c : Call (Op h) Result} (hc : c ∈ E.sequential set calls) :
     ∃ i ∈ calls, c.invoked = E.position i ∧ c.op = E.op i := by
   induction calls generalizing set <;> grind [sequential]
 
@@ -127,10 +127,10 @@ theorem mem_sequential {before rest : List Nat} :
     ⟨E.position i, E.op i,
       (perform (before.foldl (fun s i => (perform s (E.op i)).2) set) (E.op i)).1⟩ ∈
       E.sequential set (before ++ i :: rest) := by
-  induction before generalizing set <;> simp [sequential, *]
+  induction before generalizing set <;> simp [-Op.widen, sequential, *]
 
 theorem linearization (E : Execution h) (T : Nat) :
-    Linearization (E.history T) (E.sequential [] (E.order T)) where
+    Linearization (boundedSet h) (E.history T) (E.sequential [] (E.order T)) where
   legal := sequential_legal
   invoked c hc := by
     obtain ⟨i, hi, hpos, hop⟩ := of_mem_sequential hc

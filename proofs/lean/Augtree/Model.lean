@@ -1,3 +1,5 @@
+import Augtree.History
+
 /-!
 # The trie as a transition system
 
@@ -15,14 +17,7 @@ handed out twice, and a Version can be read for ever.
 
 namespace Augtree
 
-/-! ## Operations and histories -/
-
-inductive Query
-  | contains (k : Nat)
-  | size
-  | rank (k : Nat)
-  | select (i : Nat)
-  deriving DecidableEq
+/-! ## Operations -/
 
 /-- Updates take keys of the universe; queries may ask about any number. -/
 inductive Op (h : Nat)
@@ -31,17 +26,12 @@ inductive Op (h : Nat)
   | query (q : Query)
   deriving DecidableEq
 
-inductive Result
-  | bool (b : Bool)
-  | count (n : Nat)
-  | key (k : Option Nat)
-  deriving DecidableEq
+@[coe, simp] def Op.widen {h : Nat} : Op h → SetOp
+  | .insert k => .insert k
+  | .remove k => .remove k
+  | .query q => .query q
 
-/-- What a client can observe. -/
-inductive Event (h : Nat)
-  | invoke (thread : Nat) (op : Op h)
-  | respond (thread : Nat) (result : Result)
-  deriving DecidableEq
+instance {h : Nat} : CoeOut (Op h) SetOp := ⟨Op.widen⟩
 
 /-! ## Versions -/
 
@@ -212,18 +202,19 @@ def Design.step (D : Design h α) (c : Config α) (turn : Turn h) : Action h α 
   let (action, pc) := D.next c.mem (.made c.clock) turn.op (c.pc turn.thread)
   (action, ⟨action.apply c.mem, fun p => if p = turn.thread then pc else c.pc p, c.clock + 1⟩)
 
-def Action.event (thread : Nat) : Action h α → Option (Event h)
+def Action.event (thread : Nat) : Action h α → Option (Event (Op h) Result)
   | .invoke op => some (.invoke thread op)
   | .respond result => some (.respond thread result)
   | _ => none
 
 /-- The invocations and responses that a schedule produces from `c`. -/
-def Design.historyFrom (D : Design h α) (c : Config α) : List (Turn h) → List (Event h)
+def Design.historyFrom (D : Design h α) (c : Config α) :
+    List (Turn h) → List (Event (Op h) Result)
   | [] => []
   | turn :: rest =>
     ((D.step c turn).1.event turn.thread).toList ++ D.historyFrom (D.step c turn).2 rest
 
-def Design.history (D : Design h α) (schedule : List (Turn h)) : List (Event h) :=
+def Design.history (D : Design h α) (schedule : List (Turn h)) : List (Event (Op h) Result) :=
   D.historyFrom D.start schedule
 
 end Augtree

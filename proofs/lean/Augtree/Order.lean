@@ -153,12 +153,12 @@ theorem setAfter_eq (calls : List Nat) : E.setAfter calls =
     · have := Nat.two_pow_pos h
       simp only [last, ih]
       rw [leafOf, isInsert]
-      cases E.op i <;> simp only [perform] <;> grind
+      cases E.op i <;> simp only [perform, Op.widen] <;> grind
 
 theorem query_result (hr : E.ReadsRoot s i q) :
     (E.mem s 1).fields.answer h q = (perform (E.setAfter (E.order s)) (E.op i)).1 := by
   have := Nat.two_pow_pos h
-  rw [hr.op, contents (by omega), height_root, Tree.build_answer, setAfter_eq, perform]
+  rw [hr.op, contents (by omega), height_root, Tree.build_answer, setAfter_eq, Op.widen, perform]
   congr 2
   funext k
   rw [order_filter (by omega)]

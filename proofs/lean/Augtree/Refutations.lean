@@ -15,14 +15,14 @@ variable {h : Nat}
 def turns (n p : Nat) (op : Op h) : List (Turn h) := List.replicate n ⟨p, op⟩
 
 /-- `b` runs while `a` is in progress; `c` runs after both. -/
-def nested (a b c : Op h) (ra rb rc : Result) : List (Event h) :=
+def nested (a b c : Op h) (ra rb rc : Result) : List (Event (Op h) Result) :=
   [.invoke 0 a, .invoke 1 b, .respond 1 rb, .respond 0 ra, .invoke 0 c, .respond 0 rc]
 
 /-- Such a history has only two candidates for a linearization. -/
 theorem legal_of_nested {a b c : Op h} {ra rb rc : Result}
-    (lin : Linearizable (nested a b c ra rb rc)) :
-    Legal [] [⟨0, a, ra⟩, ⟨1, b, rb⟩, ⟨4, c, rc⟩] ∨
-      Legal [] [⟨1, b, rb⟩, ⟨0, a, ra⟩, ⟨4, c, rc⟩] := by
+    (lin : Linearizable (boundedSet h) (nested a b c ra rb rc)) :
+    Legal (boundedSet h) [] [⟨0, a, ra⟩, ⟨1, b, rb⟩, ⟨4, c, rc⟩] ∨
+      Legal (boundedSet h) [] [⟨1, b, rb⟩, ⟨0, a, ra⟩, ⟨4, c, rc⟩] := by
   obtain ⟨S, legal, invoked, once, complete, realTime⟩ := lin
   have calls : ∀ x ∈ S, x.invoked = 0 ∧ x.op = a ∨ x.invoked = 1 ∧ x.op = b ∨
       x.invoked = 4 ∧ x.op = c := by
@@ -46,7 +46,8 @@ theorem legal_of_nested {a b c : Op h} {ra rb rc : Result}
   match S with
   | [] | [_] | [_, _] => grind
   | [x, y, z] =>
-    have last : ∀ u v : Call h, (∀ j, Matches (nested a b c ra rb rc) v.invoked j → u.invoked < j) →
+    have last : ∀ u v : Call (Op h) Result,
+        (∀ j, Matches (nested a b c ra rb rc) v.invoked j → u.invoked < j) →
         u.invoked = 4 → v.invoked ≠ 0 ∧ v.invoked ≠ 1 := by grind
     simp only [List.pairwise_cons, List.forall_mem_cons] at realTime
     have := last x y realTime.1.1
@@ -54,7 +55,8 @@ theorem legal_of_nested {a b c : Op h} {ra rb rc : Result}
     have := last y z realTime.2.1.1
     simp only [List.mem_cons, List.not_mem_nil, or_false] at ha hb hc
     clear last realTime calls once
-    grind
+    rcases ha with ⟨⟨⟩⟩ | ⟨⟨⟩⟩ | ⟨⟨⟩⟩ <;> rcases hb with ⟨⟨⟩⟩ | ⟨⟨⟩⟩ | ⟨⟨⟩⟩ <;>
+      rcases hc with ⟨⟨⟩⟩ | ⟨⟨⟩⟩ | ⟨⟨⟩⟩ <;> first | exact .inl legal | exact .inr legal | simp at *
   | w :: x :: y :: z :: _ =>
     simp only [List.pairwise_cons, List.forall_mem_cons] at once calls
     omega
@@ -77,10 +79,11 @@ theorem lostInsert_history : (oneRefresh 1).history lostInsert =
       (.bool true) (.bool true) (.bool false) := by
   decide +kernel
 
-theorem one_refresh_not_linearizable : ¬Linearizable ((oneRefresh 1).history lostInsert) := by
+theorem one_refresh_not_linearizable :
+    ¬Linearizable (boundedSet 1) ((oneRefresh 1).history lostInsert) := by
   rw [lostInsert_history]
   intro lin
-  simpa [Legal, perform, ask] using legal_of_nested lin
+  simpa [Legal, boundedSet, perform, ask] using legal_of_nested lin
 
 /-! ## The red-black Refresh, as printed -/
 
@@ -109,10 +112,11 @@ theorem staleCas_history : (redBlack 1).history staleCas =
       (.bool true) (.bool true) (.bool true) := by
   decide +kernel
 
-theorem red_black_not_linearizable : ¬Linearizable ((redBlack 1).history staleCas) := by
+theorem red_black_not_linearizable :
+    ¬Linearizable (boundedSet 1) ((redBlack 1).history staleCas) := by
   rw [staleCas_history]
   intro lin
-  simpa [Legal, perform, ask] using legal_of_nested lin
+  simpa [Legal, boundedSet, perform, ask] using legal_of_nested lin
 
 /-! ## The step bound cannot be lowered -/
 

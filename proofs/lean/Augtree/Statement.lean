@@ -1,14 +1,20 @@
+import Augtree.Bst.Model
 import Augtree.Model
 
 /-!
 # What is proved
 
-This file and `Model.lean` are all that the two main theorems mean. Neither holds a proof.
+This file and the models that it imports are all that the main theorems mean. None holds a proof.
 -/
 
 namespace Augtree
 
-variable {h : Nat}
+variable {σ O R : Type}
+
+/-- A sequential object: its first state, and each operation's result and next state. -/
+structure Spec (σ O R : Type) where
+  start : σ
+  perform : σ → O → R × σ
 
 /-! ## The sequential set: its keys, in increasing order -/
 
@@ -19,38 +25,44 @@ def ask (s : List Nat) : Query → Result
   | .select i => .key s[i]?
 
 /-- An operation's result, and the set that it leaves. -/
-def perform (s : List Nat) : Op h → Result × List Nat
-  | .insert k => (.bool (k.val ∉ s), s.filter (· < k.val) ++ k.val :: s.filter (k.val < ·))
-  | .remove k => (.bool (k.val ∈ s), s.filter (· ≠ k.val))
+def perform (s : List Nat) : SetOp → Result × List Nat
+  | .insert k => (.bool (k ∉ s), s.filter (· < k) ++ k :: s.filter (k < ·))
+  | .remove k => (.bool (k ∈ s), s.filter (· ≠ k))
   | .query q => (ask s q, s)
+
+def set : Spec (List Nat) SetOp Result := ⟨[], perform⟩
+
+/-- The same set, with updates of the keys below `2 ^ h` only. -/
+def boundedSet (h : Nat) : Spec (List Nat) (Op h) Result := ⟨[], fun s op => perform s op⟩
 
 /-! ## Linearizability (Herlihy and Wing) -/
 
 /-- An entry of a sequential history. `invoked` names it: it is where the concurrent history has its
 invocation. -/
-structure Call (h : Nat) where
+structure Call (O R : Type) where
   invoked : Nat
-  op : Op h
-  result : Result
+  op : O
+  result : R
 
 /-- Performed one at a time from `s`, the calls return their results. -/
-def Legal (s : List Nat) : List (Call h) → Prop
+def Legal (spec : Spec σ O R) (s : σ) : List (Call O R) → Prop
   | [] => True
-  | c :: rest => (perform s c.op).1 = c.result ∧ Legal (perform s c.op).2 rest
+  | c :: rest => (spec.perform s c.op).1 = c.result ∧ Legal spec (spec.perform s c.op).2 rest
 
-def Event.thread : Event h → Nat
+def Event.thread : Event O R → Nat
   | .invoke p _ | .respond p _ => p
 
 /-- Event `j` is the response to the invocation `i`: it is that thread's next event. -/
-def Matches (H : List (Event h)) (i j : Nat) : Prop :=
+def Matches (H : List (Event O R)) (i j : Nat) : Prop :=
   ∃ p op result, i < j ∧ H[i]? = some (.invoke p op) ∧ H[j]? = some (.respond p result) ∧
     ∀ m e, i < m → m < j → H[m]? = some e → e.thread ≠ p
 
 /-- `S` has every completed operation of `H` and any of the pending ones, which may get any
 result. -/
-structure Linearization (H : List (Event h)) (S : List (Call h)) : Prop where
-  /-- The sequential set, starting empty, gives these results. -/
-  legal : Legal [] S
+structure Linearization (spec : Spec σ O R) (H : List (Event O R)) (S : List (Call O R)) :
+    Prop where
+  /-- The sequential object gives these results. -/
+  legal : Legal spec spec.start S
   /-- Every call was invoked. -/
   invoked : ∀ c ∈ S, ∃ p, H[c.invoked]? = some (.invoke p c.op)
   /-- No invocation is used twice. -/
@@ -61,14 +73,14 @@ structure Linearization (H : List (Event h)) (S : List (Call h)) : Prop where
   /-- If `a` stands before `b`, then `b` did not return before `a` was invoked. -/
   realTime : S.Pairwise fun a b => ∀ j, Matches H b.invoked j → a.invoked < j
 
-def Linearizable (H : List (Event h)) : Prop := ∃ S, Linearization H S
+def Linearizable (spec : Spec σ O R) (H : List (Event O R)) : Prop := ∃ S, Linearization spec H S
 
-/-! ## The two statements -/
+/-! ## The statements -/
 
 /-- At every height, every schedule of any operations by any threads gives a linearizable history.
 Proved as `trie_linearizable`. -/
 def TrieIsLinearizable : Prop :=
-  ∀ (h : Nat) (schedule : List (Turn h)), Linearizable ((trie h).history schedule)
+  ∀ (h : Nat) (schedule : List (Turn h)), Linearizable (boundedSet h) ((trie h).history schedule)
 
 /-- A thread that invokes an operation returns within `8 * h + 3` further steps of its own, whatever
 the others do. The last of them is the response. Proved as `trie_wait_free`. -/
