@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::Model;
+
 /// One call on a concurrent object.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -67,6 +69,14 @@ impl<O, R> Operation<O, R> {
         self.completion
             .as_ref()
             .map(|completion| completion.returned)
+    }
+
+    /// Runs the call on `state`, and gives what the model returns.
+    pub(crate) fn apply_to(&self, state: &mut impl Model<Op = O, Response = R>) -> R {
+        match self.response() {
+            Some(observed) => state.apply_observed(&self.op, observed),
+            None => state.apply(&self.op),
+        }
     }
 
     /// The last moment at which the call can take effect.

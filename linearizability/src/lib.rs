@@ -37,6 +37,8 @@
 //! | record under shuttle | [`Recorder::new`], as on real threads |
 //! | record under loom | `Recorder::loom`, with the feature `loom` |
 //! | give timestamps of your own | [`Operation::completed`] and [`Operation::pending`], collected into a [`History`] |
+//! | check a register, a counter, a queue, a stack or a map | [`sequential`] |
+//! | let an operation have several outcomes | [`NondeterministicModel`] |
 //! | check a set, a map or a multiset | [`Collection`](augtree_model::Collection), which is a [`Model`] |
 //! | bound time or memory | [`check_until`] |
 //! | check an order that you already have | [`validate`] |
@@ -49,9 +51,11 @@ pub mod file;
 mod history;
 mod model;
 mod models;
+mod nondeterministic;
 mod recorder;
 mod report;
 mod search;
+pub mod sequential;
 mod witness;
 
 // Shared with the project's other crates. Not a stable interface.
@@ -70,6 +74,7 @@ pub mod internals {
 pub use check::{Verdict, Violation, check, check_until};
 pub use history::{Completion, History, Operation, ReversedInterval};
 pub use model::Model;
+pub use nondeterministic::{Nondeterministic, NondeterministicModel};
 pub use recorder::{Call, Recorder};
 pub use report::Report;
 pub use witness::{WitnessError, validate};

@@ -18,6 +18,14 @@ pub trait Model: Clone + Eq + Hash {
     /// held lock, leaves the state alone and returns a response that no real call gives.
     fn apply(&mut self, op: &Self::Op) -> Self::Response;
 
+    /// Runs an operation that is known to have returned `observed`. By default, as
+    /// [`apply`](Model::apply) does. A model whose next state depends on which of several legal
+    /// responses was given overrides it, as [`Nondeterministic`](crate::Nondeterministic) does.
+    fn apply_observed(&mut self, op: &Self::Op, observed: &Self::Response) -> Self::Response {
+        let _ = observed;
+        self.apply(op)
+    }
+
     /// Whether a call may return `observed` where [`apply`](Model::apply) returned `expected`.
     /// By default, only if they are equal.
     fn accepts(&self, expected: &Self::Response, observed: &Self::Response) -> bool {

@@ -63,7 +63,7 @@ pub fn validate<M: Model>(
             Some(later) if operation.invoked <= operations[later].invoked => {}
             _ => last_invoked = Some(index),
         }
-        let expected = state.apply(&operation.op);
+        let expected = operation.apply_to(&mut state);
         if operation
             .response()
             .is_some_and(|observed| !initial.accepts(&expected, observed))

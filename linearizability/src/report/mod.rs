@@ -115,7 +115,7 @@ impl<M: Model, H: std::borrow::Borrow<History<M::Op, M::Response>>> Subject for 
             let op = &operations[index].op;
             let part = self.initial.partition(op).filter(|_| split);
             let state = parts.entry(part).or_insert_with(|| self.initial.clone());
-            state.apply(op);
+            operations[index].apply_to(state);
             if wanted(index) {
                 states.push((index, (self.wording.state)(state, 200)));
             }

@@ -220,7 +220,7 @@ impl<'a, M: Model> Search<'a, M> {
     /// The state after `operation`, if its response fits.
     fn after(&self, before: &M, operation: &Operation<M::Op, M::Response>) -> Option<M> {
         let mut state = before.clone();
-        let expected = state.apply(&operation.op);
+        let expected = operation.apply_to(&mut state);
         operation
             .response()
             .is_none_or(|observed| self.initial.accepts(&expected, observed))
@@ -266,7 +266,7 @@ impl<'a, M: Model> Search<'a, M> {
         let cost = self.trail.top().cost;
         let replay = |state: &mut M, step| {
             if !self.window.is_read_only(step) {
-                state.apply(&self.operations[self.window.index(step)].op);
+                self.operations[self.window.index(step)].apply_to(state);
             }
         };
         let Some((step, state)) = self.trail.pop(replay) else {
@@ -290,10 +290,10 @@ impl<'a, M: Model> Search<'a, M> {
         let order = self.indices(&self.best.moves);
         let mut state = self.initial.clone();
         for &index in &order {
-            state.apply(&self.operations[index].op);
+            self.operations[index].apply_to(&mut state);
         }
         let operation = self.window.completed[self.best.score.0].index;
-        let expected = state.clone().apply(&self.operations[operation].op);
+        let expected = self.operations[operation].apply_to(&mut state.clone());
         Violation {
             operation,
             order,
