@@ -119,7 +119,7 @@ pub mod seams {
     pub use crate::sync::trace::*;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
     pub use crate::sync::watch::{MemoryFault, Observer, begin, end, enter};
-    pub use crate::version::NodeKey;
+    pub use crate::version::{Coloured, NodeKey};
 
     use crate::kind::Collection;
     use crate::structure::Structure;

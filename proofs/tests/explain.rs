@@ -85,7 +85,7 @@ fn the_wide_trie_names_nodes_by_their_keys() {
     let lines = [
         "changes word 256..320 from {} to {300}",
         "Refresh(Node 256..384) reads word 320..384: {}",
-        "Refresh(Node 256..512) reads the Version of Node 256..384: v2",
+        "Refresh(Node 256..512) reads the Version of Node 256..384: v2 (sum 1)",
         "Refresh(the root) reads the Version of Node 0..256: null",
     ];
     assert_tells(

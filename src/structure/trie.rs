@@ -165,15 +165,12 @@ impl<L: Binary<Entries = Unique<u64>>> Bounded for Trie<L> {
         let initial: Vec<_> = versions.into_iter().rev().map(Fresh::publish).collect();
         // SAFETY: from now on it is the root's Version like any other.
         tree[ROOT] = unsafe { Link::to(initial[0]) };
-        if L::Backend::EXPLORED {
-            let initial: Vec<_> = initial.iter().map(|version| version.address()).collect();
-            L::Backend::trace(|| Event::NewTrie {
-                base: tree[0].address(),
-                stride: size_of_val(&tree[0]),
-                leaves,
-                initial: &initial,
-            });
-        }
+        L::Backend::trace(|| Event::NewTrie {
+            base: tree[0].address(),
+            stride: size_of_val(&tree[0]),
+            leaves,
+            initial: initial.iter().map(|version| version.address()).collect(),
+        });
         Ok(Self {
             tree,
             initial,

@@ -106,6 +106,7 @@ impl<X: Explorer> Drop for Guard<X> {
 }
 
 impl<X: Explorer> Layer for X {
+    type Note = usize;
     type Word = Explored<u64, X>;
     type Pointer = Explored<*mut (), X>;
     type Guard = Guard<X>;

@@ -155,6 +155,9 @@ pub trait Layer: Sized + Send + Sync + 'static {
     fn start_grace() -> Self::Grace;
     fn has_elapsed(grace: &Self::Grace) -> bool;
 
+    /// An address that only the trace needs.
+    type Note: super::trace::Note;
+
     /// Reports an event. Natively the closure never runs.
     #[inline(always)]
     fn trace<'a>(_event: impl FnOnce() -> Event<'a>) {}

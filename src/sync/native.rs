@@ -13,6 +13,7 @@ std_like_atomic!(word AtomicU64);
 std_like_atomic!(AtomicPtr<()>, *mut ());
 
 impl Layer for Native {
+    type Note = ();
     type Word = AtomicU64;
     type Pointer = AtomicPtr<()>;
     type Guard = crossbeam_epoch::Guard;

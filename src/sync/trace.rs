@@ -5,8 +5,6 @@
 
 use std::any::Any;
 
-use crate::version::NodeKey;
-
 /// The line of the algorithm that makes an access.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Step {
@@ -73,173 +71,129 @@ pub enum Access {
     },
 }
 
+impl Access {
+    /// What the field held just before.
+    pub fn found(self) -> u64 {
+        match self {
+            Self::Load { value: found }
+            | Self::Cas { found, .. }
+            | Self::Write { old: found, .. } => found,
+        }
+    }
+
+    /// What it stored, unless it is a load or a CAS that failed.
+    pub fn written(self) -> Option<u64> {
+        match self {
+            Self::Load { .. } => None,
+            Self::Cas {
+                expected,
+                new,
+                found,
+            } => (found == expected).then_some(new),
+            Self::Write { new, .. } => Some(new),
+        }
+    }
+}
+
 /// A field of a new object, and what it starts with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub struct FieldState {
     pub field: usize,
     pub value: u64,
 }
 
-/// A node of a red-black Version.
-#[allow(missing_docs)]
-pub trait RedBlackNode {
-    fn key(&self) -> &dyn Any;
-    fn is_red(&self) -> bool;
-    fn sum(&self) -> usize;
-    /// The left child is 0, the right child 1.
-    fn child(&self, side: usize) -> Option<&dyn RedBlackNode>;
+/// One fact about a new object. Every structure describes its objects in these terms, and
+/// gives parts of one kind from left to right.
+#[derive(Clone, Copy)]
+pub enum Part<'a> {
+    /// A routing key, or the key of a binary leaf.
+    Key(&'a dyn Any),
+    /// A Node's distance from the leaves, where all are level. The root has 0.
+    Height(usize),
+    /// A Node's version field.
+    VersionField(FieldState),
+    /// A Node's flag word.
+    FlagField(FieldState),
+    /// One of a Node's child pointers.
+    ChildField(FieldState),
+    /// A key and a value that a Version holds itself. A wide trie's keys count from the
+    /// first key of their Node.
+    Entry(&'a dyn Any, &'a dyn Any),
+    /// A child of a Version, or 0 for an empty one.
+    Child(usize),
+    /// The sum that a Version keeps of the children before one.
+    Start(usize),
+    /// A Version's sum.
+    Sum(usize),
+    /// The Node whose keys a Version borrows, or the Node that an Info flags.
+    Node(usize),
+    /// A Node that an Info marks.
+    Marks(usize),
+    /// The child that an Info replaces.
+    Old(usize),
+    /// What replaces that child, if it is known yet.
+    New(usize),
+    /// Anything else, of a type that is defined beside the object.
+    Other(&'a dyn Any),
 }
 
-/// What one swing of a child pointer does to the balanced tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum TreeChange {
-    /// A leaf gives way to a copy with one entry changed.
-    ReplaceLeaf,
-    /// A full leaf becomes two.
-    SplitLeaf,
-    /// A full Node becomes two.
-    SplitNode,
-    /// The full top Node becomes two, under a new top.
-    Grow,
-    /// A short leaf and its neighbour become one.
-    MergeLeaves,
-    /// A short leaf and its neighbour share their entries evenly.
-    ShareLeaves,
-    /// A short Node and its neighbour become one.
-    MergeNodes,
-    /// A short Node and its neighbour share their children evenly.
-    ShareNodes,
-    /// The top's only two children become one, which is the new top.
-    Shrink,
+/// An object that checks look into.
+pub trait Describe {
+    /// Calls `tell` with each of the object's parts.
+    fn describe(&self, tell: &mut dyn FnMut(Part<'_>));
 }
 
-/// An object of the balanced tree, with keys `K` and values `V`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub enum TreeRecord<K, V> {
-    /// A leaf, which is its own Version.
-    Leaf { entries: Vec<(K, V)>, sum: usize },
-    /// The root has height 0. Any other Node has its distance from the leaves.
-    Node {
-        height: usize,
-        keys: Vec<K>,
-        version: FieldState,
-        flag: FieldState,
-        children: Vec<FieldState>,
-    },
-    /// A Version with the keys of `node`. Each child comes with the sum of those before it.
-    Version {
-        node: usize,
-        children: Vec<(usize, usize)>,
-        sum: usize,
-    },
-    /// A plan to flag `node`, mark `marked`, and replace the child `old` by `new`.
-    Info {
-        change: TreeChange,
-        node: usize,
-        marked: Vec<usize>,
-        old: usize,
-        new: usize,
-    },
-}
-
-impl<K, V> TreeRecord<K, V> {
-    /// The same record, with its keys and values converted.
-    pub fn map<L, W>(self, key: impl Fn(K) -> L, value: impl Fn(V) -> W) -> TreeRecord<L, W> {
-        match self {
-            Self::Leaf { entries, sum } => {
-                let entries = entries
-                    .into_iter()
-                    .map(|(k, v)| (key(k), value(v)))
-                    .collect();
-                TreeRecord::Leaf { entries, sum }
-            }
-            Self::Node {
-                height,
-                keys,
-                version,
-                flag,
-                children,
-            } => {
-                let keys = keys.into_iter().map(key).collect();
-                TreeRecord::Node {
-                    height,
-                    keys,
-                    version,
-                    flag,
-                    children,
-                }
-            }
-            Self::Version {
-                node,
-                children,
-                sum,
-            } => TreeRecord::Version {
-                node,
-                children,
-                sum,
-            },
-            Self::Info {
-                change,
-                node,
-                marked,
-                old,
-                new,
-            } => TreeRecord::Info {
-                change,
-                node,
-                marked,
-                old,
-                new,
-            },
-        }
-    }
-}
-
-/// An object of the balanced tree.
-#[allow(missing_docs)]
-pub trait TreeObject {
-    fn describe(&self) -> TreeRecord<&dyn Any, &dyn Any>;
-}
-
-/// The contents of a new object.
+/// What a new object is.
 #[derive(Clone, Copy)]
 #[allow(missing_docs)]
 pub enum Record<'a> {
     /// An object that no check looks into.
     Opaque,
-    /// A Version that mirrors a binary Node. A leaf has a value if its key is present.
-    Version {
-        key: NodeKey<&'a dyn Any>,
-        value: Option<&'a dyn Any>,
-        sum: usize,
-        children: Option<[usize; 2]>,
-    },
-    /// A red-black Version, by its root.
-    RedBlack(Option<&'a dyn RedBlackNode>),
-    /// A Node of the BST. A leaf has no children.
-    Node {
-        key: NodeKey<&'a dyn Any>,
-        version: FieldState,
-        flag: FieldState,
-        children: Option<[FieldState; 2]>,
-    },
-    /// An Info record of the BST: the Node to flag, its child `old`, and what replaces
-    /// that child, which for a delete is not known yet.
-    Info {
-        node: usize,
-        old: usize,
-        new: Option<usize>,
-    },
-    /// Any object of the balanced tree.
-    Tree(&'a dyn TreeObject),
+    Node(&'a dyn Describe),
+    /// A Version, or a leaf that is its own.
+    Version(&'a dyn Describe),
+    Info(&'a dyn Describe),
 }
 
-/// One thing that a thread did. No other thread runs between an access and its event.
-#[derive(Clone, Copy)]
+/// What the fields of a [`Row`] are to their Nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowOf {
+    /// Version fields, which start with this Version, or null.
+    Versions(usize),
+    /// Words of a bitmap, each of which counts as a leaf.
+    Words,
+    /// The pointers by which the Nodes of an earlier row are made and found.
+    Pointers,
+}
+
+/// Fields that lie side by side, one for each child of a wide trie's Node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
-pub enum Event<'a> {
+pub struct Row {
+    pub of: RowOf,
+    /// Child `i`'s field is at `base + i * stride`, for `i` in `0..len`.
+    pub base: usize,
+    pub stride: usize,
+    pub len: usize,
+    /// Child `i` covers `span` keys, from `first + i * span` on.
+    pub first: u64,
+    pub span: u64,
+}
+
+/// An event as a collection reports it.
+pub type Event<'a> = EventWith<Record<'a>>;
+
+/// One thing that a thread did. No other thread runs between an access and its event.
+///
+/// `R` says what a new object is: a [`Record`] that borrows it, or a log's copy of that.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum EventWith<R> {
+    /// The operation of this number is called. Its caller reports that, not the collection.
+    Invoke(usize),
+    /// The operation of this number returns.
+    Respond(usize),
     Access {
         step: Step,
         field: usize,
@@ -247,7 +201,7 @@ pub enum Event<'a> {
     },
     Allocated {
         object: usize,
-        record: Record<'a>,
+        record: R,
     },
     /// An object, or a node of a red-black Version, is dereferenced.
     Visit {
@@ -264,18 +218,73 @@ pub enum Event<'a> {
         base: usize,
         stride: usize,
         leaves: usize,
-        initial: &'a [usize],
+        initial: Box<[usize]>,
     },
-    /// A tree is made, with this root Node.
+    /// A part of a wide trie is made. The first row is the root alone. A thread that loses
+    /// the race to make a part reports the winner's again.
+    NewRow(Row),
+    /// A BST is made, with this root Node.
     NewTree {
         root: usize,
     },
     /// A BST update is about to call Propagate on these Nodes, the root first.
-    Stack(&'a [usize]),
+    Stack(Vec<usize>),
     /// Propagate is called.
     Propagate,
     /// The double Refresh of the Node with this version field is over.
     Refreshed {
         field: usize,
     },
+}
+
+impl<R> EventWith<R> {
+    /// The same event, with its record converted.
+    #[inline]
+    #[rustfmt::skip]
+    pub fn map<S>(&self, convert: impl FnOnce(&R) -> S) -> EventWith<S> {
+        use EventWith::*;
+        match *self {
+            Allocated { object, ref record } => Allocated { object, record: convert(record) },
+            Invoke(number) => Invoke(number),
+            Respond(number) => Respond(number),
+            Access { step, field, access } => Access { step, field, access },
+            Visit { object } => Visit { object },
+            Retired { object, owned } => Retired { object, owned },
+            NewTrie { base, stride, leaves, ref initial } => {
+                NewTrie { base, stride, leaves, initial: initial.clone() }
+            }
+            NewRow(row) => NewRow(row),
+            NewTree { root } => NewTree { root },
+            Stack(ref nodes) => Stack(nodes.clone()),
+            Propagate => Propagate,
+            Refreshed { field } => Refreshed { field },
+        }
+    }
+}
+
+/// An address that an object keeps only to report it. Natively it takes no room.
+pub trait Note: Copy + Send + Sync + 'static {
+    /// Keeps the address, or forgets it.
+    fn new(address: usize) -> Self;
+
+    /// The address, or 0 if it was forgotten.
+    fn address(self) -> usize;
+}
+
+impl Note for () {
+    fn new(_: usize) {}
+
+    fn address(self) -> usize {
+        0
+    }
+}
+
+impl Note for usize {
+    fn new(address: usize) -> Self {
+        address
+    }
+
+    fn address(self) -> usize {
+        self
+    }
 }

@@ -2,7 +2,6 @@
 //!
 //! The trie uses the BST's Versions, keys and all, so that one set of queries serves both.
 
-use std::any::Any;
 use std::borrow::Borrow;
 use std::marker::PhantomData;
 
@@ -11,7 +10,7 @@ use crate::Summary;
 use crate::entries::Entries;
 use crate::memory::{Object, Ptr, Shared};
 use crate::sync::Backend;
-use crate::sync::trace::Record;
+use crate::sync::trace::{self, Describe, Record};
 
 pub struct Mirror<E, B>(PhantomData<(E, B)>);
 
@@ -40,14 +39,21 @@ impl<E: Entries, B: Backend> Version<E, B> {
 
 impl<E: Entries, B: Backend> Object for Version<E, B> {
     fn record(&self) -> Record<'_> {
-        Record::Version {
-            key: self.key.as_any(),
-            value: Mirror::value(self).map(|value| value as &dyn Any),
-            sum: self.sum,
-            children: match &self.body {
-                Body::Leaf(_) => None,
-                Body::Internal(children) => Some(children.map(Ptr::address)),
-            },
+        Record::Version(self)
+    }
+}
+
+impl<E: Entries, B: Backend> Describe for Version<E, B> {
+    fn describe(&self, tell: &mut dyn FnMut(trace::Part<'_>)) {
+        tell(trace::Part::Key(&self.key));
+        tell(trace::Part::Sum(self.sum));
+        if let Some((key, value)) = self.key.real().zip(Mirror::value(self)) {
+            tell(trace::Part::Entry(key, value));
+        }
+        if let Body::Internal(children) = &self.body {
+            for child in children {
+                tell(trace::Part::Child(child.address()));
+            }
         }
     }
 }

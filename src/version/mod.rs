@@ -12,11 +12,10 @@ pub mod paged;
 mod red_black;
 mod wide;
 
-use std::any::Any;
 use std::borrow::Borrow;
 
 pub use mirror::Mirror;
-pub use red_black::RedBlack;
+pub use red_black::{Coloured, RedBlack};
 pub use wide::{Bitmap, Branch, Child, Leaf, Single, Wide};
 
 use crate::entries::Entries;
@@ -165,16 +164,5 @@ impl<K> NodeKey<K> {
         K: Borrow<Q>,
     {
         usize::from(self.real().is_some_and(|own| key >= own.borrow()))
-    }
-
-    pub(crate) fn as_any(&self) -> NodeKey<&dyn Any>
-    where
-        K: Any,
-    {
-        match self {
-            Self::Real(key) => NodeKey::Real(key),
-            Self::Infinity1 => NodeKey::Infinity1,
-            Self::Infinity2 => NodeKey::Infinity2,
-        }
     }
 }

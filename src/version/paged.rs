@@ -5,7 +5,6 @@
 //! counts as prefix sums, and borrows the routing keys of its Node, which never change
 //! either. So a Refresh clones no key.
 
-use std::any::Any;
 use std::borrow::Borrow;
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
@@ -18,7 +17,7 @@ use crate::Summary;
 use crate::entries::Entries;
 use crate::memory::{Draft, Fresh, InPlace, Inline, Object, Ptr, prefetch};
 use crate::sync::Backend;
-use crate::sync::trace::{Event, Record, TreeObject, TreeRecord};
+use crate::sync::trace::{self, Describe, Event, Note, Record};
 
 /// The index of the last of at most `most` keys that is not above `key`, or 0 if all are.
 /// Also returns how that one compares with `key`. `None` if there are no keys.
@@ -158,17 +157,16 @@ unsafe impl<E: Entries, const L: usize> InPlace for Leaf<E, L> {
 
 impl<E: Entries, const L: usize> Object for Leaf<E, L> {
     fn record(&self) -> Record<'_> {
-        Record::Tree(self)
+        Record::Version(self)
     }
 }
 
-impl<E: Entries, const L: usize> TreeObject for Leaf<E, L> {
-    fn describe(&self) -> TreeRecord<&dyn Any, &dyn Any> {
-        let entries = self.keys.iter().zip(self.values.iter());
-        TreeRecord::Leaf {
-            entries: entries.map(|(key, value)| (key as _, value as _)).collect(),
-            sum: self.count,
+impl<E: Entries, const L: usize> Describe for Leaf<E, L> {
+    fn describe(&self, tell: &mut dyn FnMut(trace::Part<'_>)) {
+        for (key, value) in self.keys.iter().zip(self.values.iter()) {
+            tell(trace::Part::Entry(key, value));
         }
+        tell(trace::Part::Sum(self.count));
     }
 }
 
@@ -183,7 +181,7 @@ struct Slot<B> {
 pub struct Branch<E: Entries, const L: usize, const F: usize, B: Backend> {
     /// The routing keys, one fewer than the children. They lie in the object at `node`.
     keys: NonNull<[E::Key]>,
-    node: usize,
+    node: B::Note,
     /// Whether the children are leaves. If not, they are branches.
     is_lowest: bool,
     count: usize,
@@ -213,7 +211,7 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Branch<E, L, F, B> 
         old: Option<&Self>,
         mut child: impl FnMut(usize) -> Option<Ptr<(), B>>,
     ) -> Option<()> {
-        (self.node, self.keys, self.is_lowest) = (node, keys.into(), is_lowest);
+        (self.node, self.keys, self.is_lowest) = (Note::new(node), keys.into(), is_lowest);
         let (old, old_count) = old.map_or((&[][..], 0), |old| (&old.slots, old.count));
         let mut end = 0;
         self.slots.try_extend(keys.len() + 1, |index| {
@@ -268,7 +266,9 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Branch<E, L, F, B> 
 
     #[inline]
     fn keys(&self) -> &[E::Key] {
-        B::trace(|| Event::Visit { object: self.node });
+        B::trace(|| Event::Visit {
+            object: self.node.address(),
+        });
         // SAFETY: by `collect` they live while `self` is in use; before it there are none.
         unsafe { self.keys.as_ref() }
     }
@@ -301,7 +301,7 @@ unsafe impl<E: Entries, const L: usize, const F: usize, B: Backend> InPlace for 
         // SAFETY: the caller promises the place.
         unsafe {
             (&raw mut (*branch).keys).write(NonNull::slice_from_raw_parts(NonNull::dangling(), 0));
-            (&raw mut (*branch).node).write(0);
+            (&raw mut (*branch).node).write(Note::new(0));
             (&raw mut (*branch).is_lowest).write(true);
             (&raw mut (*branch).count).write(0);
             (&raw mut (*branch).summary).write(None);
@@ -312,18 +312,18 @@ unsafe impl<E: Entries, const L: usize, const F: usize, B: Backend> InPlace for 
 
 impl<E: Entries, const L: usize, const F: usize, B: Backend> Object for Branch<E, L, F, B> {
     fn record(&self) -> Record<'_> {
-        Record::Tree(self)
+        Record::Version(self)
     }
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> TreeObject for Branch<E, L, F, B> {
-    fn describe(&self) -> TreeRecord<&dyn Any, &dyn Any> {
-        let child = |slot: &Slot<B>| (slot.version.address(), slot.start);
-        TreeRecord::Version {
-            node: self.node,
-            children: self.slots.iter().map(child).collect(),
-            sum: self.count,
+impl<E: Entries, const L: usize, const F: usize, B: Backend> Describe for Branch<E, L, F, B> {
+    fn describe(&self, tell: &mut dyn FnMut(trace::Part<'_>)) {
+        tell(trace::Part::Node(self.node.address()));
+        for slot in self.slots.iter() {
+            tell(trace::Part::Child(slot.version.address()));
+            tell(trace::Part::Start(slot.start));
         }
+        tell(trace::Part::Sum(self.count));
     }
 }
 

@@ -6,7 +6,6 @@
 //! that tree is empty or is a child's. The paper installs the child's own pointer there,
 //! which lets a stale CAS succeed.
 
-use std::any::Any;
 use std::borrow::Borrow;
 use std::cmp::Ordering;
 use std::marker::PhantomData;
@@ -17,7 +16,7 @@ use crate::Summary;
 use crate::entries::Entries;
 use crate::memory::{Object, Shared};
 use crate::sync::Backend;
-use crate::sync::trace::{Event, Record, RedBlackNode};
+use crate::sync::trace::{self, Describe, Event, Record};
 
 const LEFT: usize = 0;
 const RIGHT: usize = 1;
@@ -148,26 +147,35 @@ fn join<E: Entries>(left: &Tree<E>, right: &Tree<E>) -> Tree<E> {
 
 impl<E: Entries> Object for Version<E> {
     fn record(&self) -> Record<'_> {
-        Record::RedBlack(self.0.as_deref().map(|root| root as &dyn RedBlackNode))
+        Record::Version(self)
     }
 }
 
-impl<E: Entries> RedBlackNode for Rnode<E> {
-    fn key(&self) -> &dyn Any {
-        &self.entry.0
-    }
+/// How a Version describes a subtree: in post-order, each node as its key and then this.
+#[derive(Clone, Copy)]
+#[allow(missing_docs)]
+pub enum Coloured {
+    Empty,
+    Node { red: bool, sum: usize },
+}
 
-    fn is_red(&self) -> bool {
-        self.colour == Colour::Red
+impl<E: Entries> Describe for Version<E> {
+    fn describe(&self, tell: &mut dyn FnMut(trace::Part<'_>)) {
+        tell(trace::Part::Sum(sum(&self.0)));
+        describe_tree(&self.0, tell);
     }
+}
 
-    fn sum(&self) -> usize {
-        self.sum
+fn describe_tree<E: Entries>(tree: &Tree<E>, tell: &mut dyn FnMut(trace::Part<'_>)) {
+    let Some(node) = tree else {
+        return tell(trace::Part::Other(&Coloured::Empty));
+    };
+    for child in &node.children {
+        describe_tree(child, tell);
     }
-
-    fn child(&self, side: usize) -> Option<&dyn RedBlackNode> {
-        Some(self.children[side].as_deref()?)
-    }
+    let (red, sum) = (node.colour == Colour::Red, node.sum);
+    tell(trace::Part::Key(&node.entry.0));
+    tell(trace::Part::Other(&Coloured::Node { red, sum }));
 }
 
 impl<E: Entries, B: Backend> Binary for RedBlack<E, B> {

@@ -10,6 +10,7 @@ use crate::Summary;
 use crate::entries::{Entries, Unique};
 use crate::memory::{Object, Ptr, Shared};
 use crate::sync::Backend;
+use crate::sync::trace::{self, Describe, Record};
 
 /// A Version that a [`Branch`] can point to.
 pub trait Child<E: Entries>: Object {
@@ -60,7 +61,27 @@ impl<const F: usize> Bitmap<F> {
     }
 }
 
-impl<const F: usize> Object for Bitmap<F> {}
+impl<const F: usize> Object for Bitmap<F> {
+    fn record(&self) -> Record<'_> {
+        Record::Version(self)
+    }
+}
+
+impl<const F: usize> Describe for Bitmap<F> {
+    fn describe(&self, tell: &mut dyn FnMut(trace::Part<'_>)) {
+        for (first, &word) in (0u64..).step_by(64).zip(&self.words) {
+            let mut rest = word;
+            while rest != 0 {
+                tell(trace::Part::Entry(
+                    &(first + u64::from(rest.trailing_zeros())),
+                    &(),
+                ));
+                rest &= rest - 1;
+            }
+        }
+        tell(trace::Part::Sum(self.count()));
+    }
+}
 
 impl<const F: usize> Child<Unique<u64>> for Bitmap<F> {
     #[inline]
@@ -115,7 +136,18 @@ impl<E: Entries<Key = u64>> Single<E> {
     }
 }
 
-impl<E: Entries> Object for Single<E> {}
+impl<E: Entries> Object for Single<E> {
+    fn record(&self) -> Record<'_> {
+        Record::Version(self)
+    }
+}
+
+impl<E: Entries> Describe for Single<E> {
+    fn describe(&self, tell: &mut dyn FnMut(trace::Part<'_>)) {
+        tell(trace::Part::Entry(&0u64, &self.value));
+        tell(trace::Part::Sum(self.count()));
+    }
+}
 
 impl<E: Entries> Child<E> for Single<E> {
     #[inline]
@@ -207,7 +239,21 @@ impl<L: Leaf, const F: usize, B: Backend> Branch<L, F, B> {
     }
 }
 
-impl<L: Leaf, const F: usize, B: Backend> Object for Branch<L, F, B> {}
+impl<L: Leaf, const F: usize, B: Backend> Object for Branch<L, F, B> {
+    fn record(&self) -> Record<'_> {
+        Record::Version(self)
+    }
+}
+
+impl<L: Leaf, const F: usize, B: Backend> Describe for Branch<L, F, B> {
+    fn describe(&self, tell: &mut dyn FnMut(trace::Part<'_>)) {
+        for (child, &start) in self.children.iter().zip([0].iter().chain(&self.ends)) {
+            tell(trace::Part::Child(child.map_or(0, Ptr::address)));
+            tell(trace::Part::Start(start));
+        }
+        tell(trace::Part::Sum(self.count()));
+    }
+}
 
 impl<L: Leaf, const F: usize, B: Backend> Child<L::Entries> for Branch<L, F, B> {
     #[inline]

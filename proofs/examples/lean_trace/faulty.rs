@@ -4,9 +4,8 @@ use std::str::FromStr;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
 
-use augtree::seams::{Access, Event, NodeKey, Record, Step};
 use augtree_model::{Op, Response};
-use augtree_proofs::trace::observe;
+use augtree_proofs::trace::{self, Access, Event, Record, Step, Version};
 use shuttle::sync::atomic::AtomicU64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,9 +55,9 @@ impl FaultyTrie {
             base: 0,
             stride: 1,
             leaves,
-            initial: &vec![trie.alloc(0, 0) as usize; leaves.ilog2() as usize + 1],
+            initial: vec![trie.alloc(0, 0) as usize; leaves.ilog2() as usize + 1].into(),
         };
-        observe(0, &event);
+        trace::log(0, event);
         trie
     }
 
@@ -70,13 +69,11 @@ impl FaultyTrie {
         let mut versions = self.versions.lock().expect("no holder panics");
         let object = versions.len();
         versions.push(keys);
-        let record = Record::Version {
-            key: NodeKey::Infinity1,
-            value: None,
+        let record = Record::Version(Box::new(Version {
             sum: keys.count_ones() as usize,
-            children: None,
-        };
-        observe(thread, &Event::Allocated { object, record });
+            ..Version::default()
+        }));
+        trace::log(thread, Event::Allocated { object, record });
         object as u64
     }
 
@@ -152,5 +149,5 @@ fn log(thread: usize, step: Step, field: usize, access: Access) {
         field,
         access,
     };
-    observe(thread, &event);
+    trace::log(thread, event);
 }

@@ -21,8 +21,8 @@ impl<'t> Names<'t> {
         let versions = events().filter_map(|event| match *event {
             Event::Allocated {
                 object,
-                record: Record::Version { sum, .. },
-            } => Some((object, sum)),
+                record: Record::Version(ref version),
+            } => Some((object, version.sum)),
             _ => None,
         });
         let versions = versions.enumerate();

@@ -223,45 +223,50 @@ impl<'t> Reader<'t> {
         record: &'t Record,
         thread: &mut Thread,
     ) -> Option<()> {
-        let version = match *record {
-            Record::Version {
-                value: Some(ref value),
-                ..
-            } if *value != Value::Unit => return None,
-            Record::Version {
-                key, sum, children, ..
-            } => match children {
-                None => Version::Leaf { key, sum },
-                Some(children) => {
-                    let children = children.map(|child| self.version(child as u64));
-                    Version::Internal { key, sum, children }
+        let version = match record {
+            Record::Version(version) => {
+                if version.entries.iter().any(|entry| entry.1 != Value::Unit) {
+                    return None;
                 }
-            },
-            Record::RedBlack(ref nodes) => Version::RedBlack(nodes),
-            Record::Node {
-                key,
-                version,
-                flag,
-                children,
-            } => {
+                let sum = version.sum;
+                match (&version.red_black, &version.children[..]) {
+                    (Some(nodes), _) => Version::RedBlack(nodes),
+                    (None, &[left, right]) => {
+                        let children = [left, right].map(|child| self.version(child as u64));
+                        Version::Internal {
+                            key: version.key?,
+                            sum,
+                            children,
+                        }
+                    }
+                    _ => Version::Leaf {
+                        key: version.key?,
+                        sum,
+                    },
+                }
+            }
+            Record::Node(record) => {
+                let children = <[_; 2]>::try_from(&record.children[..]).ok();
                 let ids = children.map(|children| children.map(|child| self.node(child.value)));
-                let new = node(key, self.version(version.value), ids);
+                let new = node(record.keys[0], self.version(record.version.value), ids);
                 let analysis = &mut self.analysis;
                 let id = analysis.nodes.len();
                 analysis.nodes.push(new);
                 analysis.node_ids.insert(object, id);
-                analysis.fields.insert(version.field, Field::Version(id));
+                analysis
+                    .fields
+                    .insert(record.version.field, Field::Version(id));
                 for (side, child) in children.iter().flatten().enumerate() {
                     analysis.fields.insert(child.field, Field::Child(id, side));
                 }
-                analysis.fields.insert(flag.field, Field::Flag(id));
+                analysis.fields.insert(record.flag.field, Field::Flag(id));
                 return Some(());
             }
-            Record::Info { old, .. } => {
-                thread.planned = old;
+            Record::Info(info) => {
+                thread.planned = info.old;
                 return Some(());
             }
-            _ => return Some(()),
+            Record::Opaque => return Some(()),
         };
         let id = self.analysis.versions.len();
         self.analysis.version_ids.insert(object, id);

@@ -26,27 +26,29 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
         let (object, judged) = match entry.event {
             Event::Allocated {
                 object,
-                record: Record::RedBlack(ref nodes),
+                record: Record::Version(ref version),
             } => {
-                findings.count(RED_BLACK, 1);
-                (object, red_black(nodes).map_err(|why| (RED_BLACK, why)))
-            }
-            Event::Allocated {
-                object,
-                record:
-                    Record::Version {
-                        key,
-                        ref value,
-                        sum,
-                        children,
-                    },
-            } => {
-                let facts = match children.map(|both| both.map(|c| versions.get(&c).copied())) {
-                    None => leaf(key, value.as_ref(), sum),
-                    Some([Some(left), Some(right)]) => internal(key, sum, left, right),
-                    Some(_) => Err("a Version's child is not a Version".to_owned()),
+                let judged = match (&version.red_black, version.key) {
+                    (Some(nodes), _) => {
+                        findings.count(RED_BLACK, 1);
+                        red_black(nodes).map_err(|why| (RED_BLACK, why))
+                    }
+                    (None, Some(key)) => {
+                        let child = |side| Some(versions.get(version.children.get(side)?).copied());
+                        let facts = match [child(0), child(1)] {
+                            [None, None] => {
+                                leaf(key, version.entries.first().map(|e| &e.1), version.sum)
+                            }
+                            [Some(Some(left)), Some(Some(right))] => {
+                                internal(key, version.sum, left, right)
+                            }
+                            _ => Err("a Version's child is not a Version".to_owned()),
+                        };
+                        facts.map_err(|why| (VERSIONS, why))
+                    }
+                    (None, None) => continue,
                 };
-                (object, facts.map_err(|why| (VERSIONS, why)))
+                (object, judged)
             }
             Event::Access {
                 step: Step::ReadRoot,

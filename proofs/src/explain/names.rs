@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use crate::Execution;
 use crate::analysis::{Analysis, Field, NodeId, VersionId};
-use crate::trace::{Event, FieldState, Key, Record, Step, TreeRecord};
+use crate::trace::{Event, FieldState, Key, Record, Step};
 
 const ROOT: &str = "the root";
 /// The keys in one word of a wide trie's bitmap.
@@ -41,6 +41,8 @@ pub struct Names {
     /// Each Node's name without primes.
     stems: FxHashMap<usize, String>,
     sums: BTreeMap<usize, usize>,
+    /// The height and degree of each Node of the balanced tree.
+    pub shapes: FxHashMap<usize, (usize, usize)>,
     nodes: FxHashMap<usize, String>,
     namesakes: FxHashMap<String, usize>,
     versions: FxHashMap<usize, usize>,
@@ -59,7 +61,9 @@ impl Names {
         let mut names = Self::default();
         for entry in &execution.trace.entries {
             match entry.event {
-                Event::Allocated { object, ref record } => names.learn(object, record),
+                Event::Allocated { object, ref record } => {
+                    names.learn(object, record, execution.subject.structure == "tree");
+                }
                 Event::NewTree { root } => _ = names.stems.insert(root, ROOT.to_owned()),
                 Event::NewTrie {
                     base,
@@ -87,43 +91,27 @@ impl Names {
         names
     }
 
-    fn learn(&mut self, object: usize, record: &Record) {
-        match *record {
-            Record::Version { sum, .. } => _ = self.sums.insert(object, sum),
-            Record::RedBlack(ref nodes) => {
-                let sum = nodes.last().map_or(0, |root| root.sum);
-                self.sums.insert(object, sum);
-            }
-            Record::Node {
-                key,
-                version,
-                flag,
-                children,
-            } => {
-                let kind = if children.is_some() { "Node" } else { "leaf" };
-                self.stems
-                    .insert(object, format!("{kind} {}", key_text(key)));
-                let children = children.as_ref().map_or(&[][..], |children| children);
-                self.learn_fields(object, version, flag, children);
-            }
-            Record::Tree(TreeRecord::Version { sum, .. }) => _ = self.sums.insert(object, sum),
-            Record::Tree(TreeRecord::Leaf { ref entries, .. }) => {
-                let keys = Vec::from_iter(entries.iter().map(|&(key, _)| key));
+    fn learn(&mut self, object: usize, record: &Record, of_tree: bool) {
+        match record {
+            Record::Version(leaf) if of_tree && leaf.node.is_none() => {
+                let keys = Vec::from_iter(leaf.entries.iter().map(|&(key, _)| key));
                 self.stems.insert(object, format!("leaf {keys:?}"));
             }
-            Record::Tree(TreeRecord::Node {
-                height,
-                ref keys,
-                version,
-                flag,
-                ref children,
-            }) => {
-                let stem = match height {
-                    0 => ROOT.to_owned(),
-                    _ => format!("Node {keys:?}"),
+            Record::Version(version) => _ = self.sums.insert(object, version.sum),
+            Record::Node(node) => {
+                let keys = Vec::from_iter(node.keys.iter().map(|&key| key_text(key))).join(", ");
+                let stem = match node.height {
+                    None if node.children.is_empty() => format!("leaf {keys}"),
+                    None => format!("Node {keys}"),
+                    Some(0) => ROOT.to_owned(),
+                    Some(_) => format!("Node [{keys}]"),
                 };
                 self.stems.insert(object, stem);
-                self.learn_fields(object, version, flag, children);
+                self.shapes.extend(
+                    node.height
+                        .map(|height| (object, (height, node.children.len()))),
+                );
+                self.learn_fields(object, node.version, node.flag, &node.children);
             }
             _ => {}
         }

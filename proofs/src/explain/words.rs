@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::Call;
 use super::names::{Names, Role};
-use crate::trace::{Access, Entry, Event, Record, Step, Trace, TreeChange, TreeRecord};
+use crate::check::tree::TreeChange;
+use crate::trace::{Access, Entry, Event, Record, Step, Trace};
 
 /// The low bits of a flag word. The rest of a flag or a mark is the address of its Info.
 const TAG: u64 = 0b11;
@@ -113,16 +114,14 @@ impl<'a> Narrator<'a> {
 
     /// What an Info is for.
     fn plan(&mut self, record: &Record) -> Option<String> {
-        let (purpose, old, new) = match *record {
-            Record::Info { old, new: None, .. } => {
-                return Some(format!("to splice out {}", self.names.node(old)));
-            }
-            Record::Info { old, new, .. } => ("", old, new?),
-            Record::Tree(TreeRecord::Info {
-                change, old, new, ..
-            }) => (purpose(change), old, new),
-            _ => return None,
+        let Record::Info(info) = record else {
+            return None;
         };
+        let (old, Some(new)) = (info.old, info.new) else {
+            return Some(format!("to splice out {}", self.names.node(info.old)));
+        };
+        let shape = |x| self.names.shapes.get(&x).copied().unwrap_or_default();
+        let purpose = purpose(TreeChange::between(shape(old), shape(new)));
         let (old, new) = (self.names.node(old), self.names.node(new));
         Some(format!("to replace {old} by {new}{purpose}"))
     }

@@ -3,18 +3,18 @@
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
 
-use augtree::seams::{Access, Event, Record, Step};
 use augtree_model::{Kind, Op, Response};
 use shuttle::sync::atomic::AtomicU64;
 
 use super::Target;
+use crate::Scenario;
 use crate::subject::{Instance, Kept, Keys, Subject};
-use crate::{Scenario, trace};
+use crate::trace::{self, Access, Event, Record, Step};
 
 /// Logs an event of the running thread. The main thread's get a label that no thread has.
-fn charge(event: &Event<'_>) {
+fn charge(event: Event) {
     let thread = usize::from(shuttle::current::me()).wrapping_sub(1);
-    trace::observe(thread, event);
+    trace::log(thread, event);
 }
 
 /// A set that is no part of the library, and runs under shuttle alone.
@@ -53,7 +53,7 @@ impl Word {
 
     fn charge(&self, step: Step, access: Access) {
         let field = std::ptr::from_ref(self).addr();
-        charge(&Event::Access {
+        charge(Event::Access {
             step,
             field,
             access,
@@ -80,14 +80,14 @@ struct PathCopy {
 impl PathCopy {
     fn visit(&self, pointer: u64) -> Node {
         let object = pointer as usize;
-        charge(&Event::Visit { object });
+        charge(Event::Visit { object });
         self.nodes.lock().expect("no holder panics")[object]
     }
 
     fn alloc(&self, node: Node) -> u64 {
         let mut nodes = self.nodes.lock().expect("no holder panics");
         let (object, record) = (nodes.len(), Record::Opaque);
-        charge(&Event::Allocated { object, record });
+        charge(Event::Allocated { object, record });
         nodes.push(node);
         object as u64
     }

@@ -43,12 +43,12 @@ fn claim_14_fails_if_an_insert_keeps_the_old_leaf_and_not_a_copy() {
         for entry in &mut trace.entries {
             if let Event::Allocated {
                 object,
-                record: Record::Node { key, children, .. },
+                record: Record::Node(node),
             } = &mut entry.event
             {
-                match (key, children) {
-                    (Key::Real(1), None) => _ = old_leaf.get_or_insert(*object),
-                    (Key::Real(2), Some([left, _])) => left.value = old_leaf.unwrap() as u64,
+                match (node.keys[0], &mut node.children[..]) {
+                    (Key::Real(1), []) => _ = old_leaf.get_or_insert(*object),
+                    (Key::Real(2), [left, _]) => left.value = old_leaf.unwrap() as u64,
                     _ => {}
                 }
             }

@@ -83,9 +83,9 @@ fn arrival_points_do_not_depend_on_versions_or_responses() {
         let before = all(Analysis::of(&trace).unwrap());
         for entry in &mut trace.entries {
             if let Event::Allocated { record, .. } = &mut entry.event
-                && matches!(record, Record::Version { .. })
+                && let Record::Version(version) = record
             {
-                *record = Record::RedBlack(Vec::new());
+                version.red_black = Some(Vec::new());
             }
         }
         for (_, response) in trace.operations.iter_mut().flat_map(|o| &mut o.responded) {

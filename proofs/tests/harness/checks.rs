@@ -110,7 +110,7 @@ fn altered(structure: &str, alter: impl FnOnce(&mut Record)) -> String {
 #[test]
 fn a_wrong_sum_and_a_wrong_order_are_caught() {
     let wrong_sum = altered("bst", |record| match record {
-        Record::Version { sum, .. } => *sum += 1,
+        Record::Version(version) => version.sum += 1,
         _ => unreachable!(),
     });
     assert!(
@@ -118,7 +118,7 @@ fn a_wrong_sum_and_a_wrong_order_are_caught() {
         "{wrong_sum}"
     );
     let wrong_key = altered("bst", |record| match record {
-        Record::Version { key, .. } => *key = NodeKey::Real(3),
+        Record::Version(version) => version.key = Some(NodeKey::Real(3)),
         _ => unreachable!(),
     });
     assert!(
@@ -141,7 +141,7 @@ fn each_red_black_invariant_is_checked() {
     ];
     for (alter, words) in cases {
         let said = altered("trie-redblack", |record| match record {
-            Record::RedBlack(nodes) => alter(nodes),
+            Record::Version(version) => alter(version.red_black.as_mut().unwrap()),
             _ => unreachable!(),
         });
         assert!(said.contains(words), "no {words:?} in {said}");

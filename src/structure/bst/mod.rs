@@ -186,10 +186,7 @@ fn delete<'g, L: Binary>(
 }
 
 fn trace_stack<L: Binary>(stack: &Stack<'_, L>) {
-    if L::Backend::EXPLORED {
-        let nodes: Vec<_> = stack.iter().map(|(x, _)| x.ptr().address()).collect();
-        L::Backend::trace(|| Event::Stack(&nodes));
-    }
+    L::Backend::trace(|| Event::Stack(stack.iter().map(|(x, _)| x.ptr().address()).collect()));
 }
 
 impl<L: Binary> Bst<L> {

@@ -4,7 +4,7 @@ use super::protocol::FlagWord;
 use crate::memory::{Erased, Fresh, Link, Object, Ptr, Shared, Update};
 use crate::propagate::Refresh;
 use crate::sync::Layer;
-use crate::sync::trace::{Record, Step};
+use crate::sync::trace::{Describe, Part, Record, Step};
 use crate::version::{Binary, KeyOf, Layout, NodeKey, ValueOf};
 
 pub type NodeRef<'g, L> = Shared<'g, Node<L>, <L as Layout>::Backend>;
@@ -47,11 +47,17 @@ impl<L: Binary> Object for Node<L> {
     }
 
     fn record(&self) -> Record<'_> {
-        Record::Node {
-            key: self.key.as_any(),
-            version: self.version.state(),
-            flag: self.flag.state(),
-            children: (!self.is_leaf).then(|| self.children.each_ref().map(Link::state)),
+        Record::Node(self)
+    }
+}
+
+impl<L: Binary> Describe for Node<L> {
+    fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
+        tell(Part::Key(&self.key));
+        tell(Part::VersionField(self.version.state()));
+        tell(Part::FlagField(self.flag.state()));
+        for child in self.children.iter().filter(|_| !self.is_leaf) {
+            tell(Part::ChildField(child.state()));
         }
     }
 }

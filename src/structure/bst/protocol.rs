@@ -12,7 +12,7 @@ use super::node::{Node, NodeRef};
 use crate::memory::{Fresh, Object, Ptr, Shared, Update};
 use crate::structure::flag::{self, Clean, Word};
 use crate::sync::Layer;
-use crate::sync::trace::{Record, Step};
+use crate::sync::trace::{Describe, Part, Record, Step};
 use crate::version::{Binary, Layout};
 
 /// Swing the Info's child pointer, and unflag.
@@ -78,14 +78,18 @@ impl<L: Binary> Info<L> {
 
 impl<L: Binary> Object for Info<L> {
     fn record(&self) -> Record<'_> {
-        Record::Info {
-            node: self.node.address(),
-            old: self.old.address(),
-            new: match self.plan {
-                Plan::Replace(new) => Some(new.address()),
-                Plan::Splice { .. } => None,
-            },
-        }
+        Record::Info(self)
+    }
+}
+
+impl<L: Binary> Describe for Info<L> {
+    fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
+        tell(Part::Node(self.node.address()));
+        tell(Part::Old(self.old.address()));
+        tell(match self.plan {
+            Plan::Replace(new) => Part::New(new.address()),
+            Plan::Splice { .. } => Part::Marks(self.old.address()),
+        });
     }
 }
 

@@ -26,7 +26,6 @@ use crate::entries::Entries;
 use crate::memory::{Fresh, Heap, Link, Ptr, Shared, Update};
 use crate::propagate::double_refresh;
 use crate::sync::Backend;
-use crate::sync::trace::TreeChange;
 use crate::universe::UniverseError;
 use crate::version::paged::{Branch, Leaf, Paged};
 use node::{Edge, Node, NodeRef, Path, search};
@@ -113,9 +112,8 @@ fn replace_leaf<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
     update: &mut Update<'g, B>,
 ) -> bool {
     // SAFETY: a fresh leaf replaces a leaf. It is published below, and the caller propagates.
-    let done = Plan::replace(edge, update.guard()).is_some_and(|plan| unsafe {
-        plan.commit(TreeChange::ReplaceLeaf, new.ptr().cast(), update)
-    });
+    let done = Plan::replace(edge, update.guard())
+        .is_some_and(|plan| unsafe { plan.commit(new.ptr().cast(), update) });
     if done {
         new.publish();
         // SAFETY: this update's flag removed the leaf and is off, and the caller propagates.

@@ -1,13 +1,12 @@
 //! The balanced tree's Nodes, and the paths that searches take through them.
 
-use std::any::Any;
 use std::borrow::Borrow;
 
 use super::protocol::FlagWord;
 use crate::entries::Entries;
 use crate::memory::{Erased, Fresh, InPlace, Inline, Link, Object, Ptr, Shared, Update};
 use crate::sync::Backend;
-use crate::sync::trace::{Record, Step, TreeObject, TreeRecord};
+use crate::sync::trace::{Describe, Part, Record, Step};
 use crate::version::paged::{Branch, Leaf, route};
 
 /// Stands for a leaf or a Node. The height of its parent says which.
@@ -106,21 +105,18 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Object for Node<E, 
     }
 
     fn record(&self) -> Record<'_> {
-        Record::Tree(self)
+        Record::Node(self)
     }
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> TreeObject for Node<E, L, F, B> {
-    fn describe(&self) -> TreeRecord<&dyn Any, &dyn Any> {
-        TreeRecord::Node {
-            height: self.height(),
-            keys: self.keys.iter().map(|key| key as _).collect(),
-            version: self.version.state(),
-            flag: self.flag.state(),
-            children: self.children[..self.degree()]
-                .iter()
-                .map(Link::state)
-                .collect(),
+impl<E: Entries, const L: usize, const F: usize, B: Backend> Describe for Node<E, L, F, B> {
+    fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
+        tell(Part::Height(self.height()));
+        self.keys.iter().for_each(|key| tell(Part::Key(key)));
+        tell(Part::VersionField(self.version.state()));
+        tell(Part::FlagField(self.flag.state()));
+        for child in &self.children[..self.degree()] {
+            tell(Part::ChildField(child.state()));
         }
     }
 }

@@ -10,14 +10,12 @@
 //! for all, and helpers agree on the outcome without recording it. The Info holds only
 //! addresses: helping runs none of a user's code, and none runs under a thread's own flag.
 
-use std::any::Any;
-
 use super::node::{Child, Edge, Node, NodeRef};
 use crate::entries::Entries;
 use crate::memory::{Inline, Object, Ptr, Shared, Update};
 use crate::structure::flag::{self, Clean, Word};
 use crate::sync::Backend;
-use crate::sync::trace::{Record, Step, TreeChange, TreeObject, TreeRecord};
+use crate::sync::trace::{Describe, Part, Record, Step};
 
 /// One of this Node's child pointers is about to change. Help the Info.
 const FLAG: usize = 1;
@@ -31,7 +29,6 @@ type Seen<E, const L: usize, const F: usize, B> = (Ptr<Node<E, L, F, B>, B>, Cle
 
 /// A change, as a helper needs to know it.
 pub struct Info<E: Entries, const L: usize, const F: usize, B: Backend> {
-    change: TreeChange,
     flagged: Seen<E, L, F, B>,
     index: usize,
     old: Ptr<Child, B>,
@@ -42,19 +39,18 @@ pub struct Info<E: Entries, const L: usize, const F: usize, B: Backend> {
 
 impl<E: Entries, const L: usize, const F: usize, B: Backend> Object for Info<E, L, F, B> {
     fn record(&self) -> Record<'_> {
-        Record::Tree(self)
+        Record::Info(self)
     }
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> TreeObject for Info<E, L, F, B> {
-    fn describe(&self) -> TreeRecord<&dyn Any, &dyn Any> {
-        TreeRecord::Info {
-            change: self.change,
-            node: self.flagged.0.address(),
-            marked: self.marked.iter().map(|seen| seen.0.address()).collect(),
-            old: self.old.address(),
-            new: self.new.address(),
+impl<E: Entries, const L: usize, const F: usize, B: Backend> Describe for Info<E, L, F, B> {
+    fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
+        tell(Part::Node(self.flagged.0.address()));
+        for (node, _) in self.marked.iter() {
+            tell(Part::Marks(node.address()));
         }
+        tell(Part::Old(self.old.address()));
+        tell(Part::New(self.new.address()));
     }
 }
 
@@ -99,12 +95,7 @@ impl<'g, E: Entries, const L: usize, const F: usize, B: Backend> Plan<'g, E, L, 
     /// below those Nodes. On success the caller publishes the fresh ones, and propagates from
     /// the edge's parent.
     #[inline]
-    pub unsafe fn commit(
-        self,
-        change: TreeChange,
-        new: Ptr<Child, B>,
-        update: &mut Update<'g, B>,
-    ) -> bool {
+    pub unsafe fn commit(self, new: Ptr<Child, B>, update: &mut Update<'g, B>) -> bool {
         let (
             Self {
                 edge,
@@ -114,7 +105,6 @@ impl<'g, E: Entries, const L: usize, const F: usize, B: Backend> Plan<'g, E, L, 
             guard,
         ) = (self, update.guard());
         let info = update.alloc(Info {
-            change,
             flagged: (edge.parent.ptr(), clean),
             index: edge.index,
             old: edge.child(),

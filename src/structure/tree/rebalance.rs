@@ -12,7 +12,6 @@ use super::protocol::Plan;
 use crate::entries::Entries;
 use crate::memory::{Fresh, Ptr, Update};
 use crate::sync::Backend;
-use crate::sync::trace::TreeChange;
 use crate::version::paged::Leaf;
 
 /// A step that is due: the depth on the path of the edge that leads to the child.
@@ -205,16 +204,6 @@ pub unsafe fn attempt<'g, E: Entries, const L: usize, const F: usize, B: Backend
         unsafe { made.nodes(below, &row, deal(total, F), update) }
     };
 
-    let change = match (parent.is_lowest(), old.len(), new.children.len()) {
-        _ if shrinks => TreeChange::Shrink,
-        _ if parent.level == Level::Root => TreeChange::Grow,
-        (true, 1, _) => TreeChange::SplitLeaf,
-        (true, _, 1) => TreeChange::MergeLeaves,
-        (true, ..) => TreeChange::ShareLeaves,
-        (false, 1, _) => TreeChange::SplitNode,
-        (false, _, 1) => TreeChange::MergeNodes,
-        (false, ..) => TreeChange::ShareNodes,
-    };
     let new = if shrinks {
         new
     } else {
@@ -230,7 +219,7 @@ pub unsafe fn attempt<'g, E: Entries, const L: usize, const F: usize, B: Backend
     };
 
     // SAFETY: a Node replaces a Node, and holds what the plan read from those that it removes.
-    if !unsafe { plan.commit(change, new.children[0], update) } {
+    if !unsafe { plan.commit(new.children[0], update) } {
         return None;
     }
     made.leaves.into_iter().for_each(|leaf| _ = leaf.publish());

@@ -6,12 +6,12 @@
 
 use std::array;
 
-use super::{Lowest, WideTrie};
+use super::{Lowest, WideTrie, report_row};
 use crate::memory::{Fresh, Link, Shared, Update};
 use crate::propagate::{Refresh, double_refresh};
 use crate::query;
 use crate::structure::Structure;
-use crate::sync::trace::Step;
+use crate::sync::trace::{RowOf, Step};
 use crate::sync::{Backend, Word};
 use crate::version::{Bitmap, Layout, Wide};
 
@@ -58,6 +58,10 @@ impl<const F: usize, B: Backend> Lowest<F, B> for Bitmap<F> {
 
     fn fill(trie: &WideTrie<Self, F, B>, key: u64, (): ()) {
         trie.insert(key);
+    }
+
+    fn report(words: &Self::State, first: u64) {
+        report_row::<_, B>(RowOf::Words, words, first, 64);
     }
 }
 

@@ -19,7 +19,7 @@ use super::{Bounded, Pairs, Structure};
 use crate::entries::Entries;
 use crate::memory::{Fresh, Heap, Link, Shared, Update};
 use crate::propagate::{Refresh, propagate};
-use crate::sync::trace::Step;
+use crate::sync::trace::{Event, Row, RowOf, Step};
 use crate::sync::{Backend, Lazy};
 use crate::universe::{Universe, UniverseError};
 use crate::version::{Branch, Child, Leaf, Wide};
@@ -37,6 +37,23 @@ pub trait Lowest<const F: usize, B: Backend>: Leaf {
     fn stored(version: Option<&Self>, state: &Self::State, offset: usize) -> Option<Value<Self>>;
 
     fn fill(trie: &WideTrie<Self, F, B>, key: u64, value: Value<Self>);
+
+    /// Tells an explorer of the fields in the state of a new Node, whose first key this is.
+    fn report(_state: &Self::State, _first: u64) {}
+}
+
+/// Tells an explorer of one field for each child, of `span` keys each from `first` on.
+fn report_row<T, B: Backend>(of: RowOf, fields: &[T], first: u64, span: u64) {
+    B::trace(|| {
+        Event::NewRow(Row {
+            of,
+            base: fields.as_ptr().addr(),
+            stride: size_of::<T>(),
+            len: fields.len(),
+            first,
+            span,
+        })
+    });
 }
 
 struct Node<L: Lowest<F, B>, const F: usize, B: Backend> {
@@ -81,6 +98,23 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> Node<L, F, B> {
             parent,
             span,
             children,
+        }
+    }
+
+    /// Tells an explorer of a new Node's children, once the Node is where it will stay.
+    fn report(&self, first: u64) {
+        let span = self.span;
+        match &self.children {
+            Children::Internal { nodes, versions } => {
+                report_row::<_, B>(RowOf::Versions(0), versions, first, span);
+                report_row::<_, B>(RowOf::Pointers, nodes, first, span);
+            }
+            Children::Lowest { versions, states } => {
+                report_row::<_, B>(RowOf::Versions(0), versions, first, span);
+                for (i, state) in (0..).zip(states) {
+                    L::report(state, first + i * span);
+                }
+            }
         }
     }
 
@@ -185,8 +219,15 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> WideTrie<L, F, B> {
             let index = index as usize;
             match &node.children {
                 Children::Internal { nodes, .. } => {
-                    let make = || Node::new(Some((node.into(), index)), node.span / F as u64);
-                    (node, offset) = (nodes[index].get_or_init(make), rest);
+                    let mut is_new = false;
+                    let child = nodes[index].get_or_init(|| {
+                        is_new = B::EXPLORED;
+                        Node::new(Some((node.into(), index)), node.span / F as u64)
+                    });
+                    if is_new {
+                        child.report(key - rest);
+                    }
+                    (node, offset) = (child, rest);
                 }
                 Children::Lowest { versions, states } => {
                     return Place {
@@ -237,12 +278,19 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> Bounded for WideTrie<L, F, B> 
         while span * (F as u64) < universe.size() {
             span *= F as u64;
         }
-        Ok(Self {
+        let trie = Self {
             root_version: Box::new(CachePadded::new(Fresh::new(Branch::empty(span)).into())),
             root: Lazy::new(Node::new(None, span)),
             universe,
             heap: Heap::default(),
-        })
+        };
+        if B::EXPLORED {
+            let root = trie.root();
+            let of = RowOf::Versions(root.state().value as usize);
+            report_row::<_, B>(of, std::slice::from_ref(root), 0, span * F as u64);
+            trie.root_node().report(0);
+        }
+        Ok(trie)
     }
 
     #[inline]

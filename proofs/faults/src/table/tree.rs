@@ -34,7 +34,7 @@ pub const FAULTS: &[Fault] = &[
                 ) {
                     fill(unsafe { Shared::new(x) }, update);
                 }"),
-            Before(REBALANCE, "let change = match",
+            Before(REBALANCE, "let new = if shrinks",
                 "if FAULT && !shrinks {
                     made.nodes.iter().for_each(|x| super::refresh::fill_now(x.ptr(), update));
                 }"),

@@ -6,10 +6,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::heap::{Heap, Placed, Span, holds};
+use super::heap::{Heap, Placed, Span, TreeRecord, holds};
 use super::shape::Shape;
 use super::{CARRY_OVER, NEW_ANCESTORS, Verdict, ensure};
-use crate::trace::TreeRecord;
 
 /// For each key of [`Arrivals::keys`], how many of its changes are held.
 pub type Held = Vec<u32>;

@@ -2,9 +2,77 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::trace::{FieldState, TreeRecord, Value};
+use super::TreeChange;
+use crate::trace::{self, FieldState, Value};
 
-pub type Record = TreeRecord<i64, Value>;
+/// An object of the balanced tree.
+pub enum TreeRecord {
+    Leaf {
+        entries: Vec<(i64, Value)>,
+        sum: usize,
+    },
+    Node {
+        height: usize,
+        keys: Vec<i64>,
+        version: FieldState,
+        flag: FieldState,
+        children: Vec<FieldState>,
+    },
+    Version {
+        node: usize,
+        children: Vec<(usize, usize)>,
+        sum: usize,
+    },
+    Info {
+        node: usize,
+        marked: Vec<usize>,
+        old: usize,
+        new: usize,
+    },
+}
+
+pub type Record = TreeRecord;
+
+impl TreeRecord {
+    pub fn of(record: &trace::Record) -> Option<Self> {
+        Some(match record {
+            trace::Record::Opaque => return None,
+            trace::Record::Node(x) => Self::Node {
+                height: x.height?,
+                keys: x
+                    .keys
+                    .iter()
+                    .filter_map(|key| key.real().copied())
+                    .collect(),
+                version: x.version,
+                flag: x.flag,
+                children: x.children.to_vec(),
+            },
+            trace::Record::Version(v) => match v.node {
+                None => Self::Leaf {
+                    entries: v.entries.to_vec(),
+                    sum: v.sum,
+                },
+                Some(node) => Self::Version {
+                    node,
+                    children: v
+                        .children
+                        .iter()
+                        .copied()
+                        .zip(v.starts.iter().copied())
+                        .collect(),
+                    sum: v.sum,
+                },
+            },
+            trace::Record::Info(info) => Self::Info {
+                node: info.node,
+                marked: info.marked.to_vec(),
+                old: info.old,
+                new: info.new?,
+            },
+        })
+    }
+}
 
 /// The keys from the first bound up to, but not including, the second.
 pub type Span = (i128, i128);
@@ -70,6 +138,15 @@ impl<'a> Heap<'a> {
                 self.root = Some(object);
             }
         }
+    }
+
+    /// What replacing `old` by `new` does.
+    pub fn change(&self, old: usize, new: usize) -> TreeChange {
+        let shape = |x| {
+            self.node(x)
+                .map_or((0, 0), |x| (x.height, x.children.len()))
+        };
+        TreeChange::between(shape(old), shape(new))
     }
 
     pub fn record(&self, object: usize) -> Option<&'a Record> {

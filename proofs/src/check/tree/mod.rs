@@ -7,7 +7,6 @@ mod replay;
 mod shape;
 
 use super::{Check, Findings};
-use crate::trace::TreeChange;
 use crate::{Execution, Subject};
 
 pub const SHAPE: &str = "tree invariant 1";
@@ -49,6 +48,38 @@ macro_rules! ensure {
     };
 }
 use ensure;
+
+/// What one swing of a child pointer does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TreeChange {
+    ReplaceLeaf,
+    SplitLeaf,
+    SplitNode,
+    Grow,
+    MergeLeaves,
+    ShareLeaves,
+    MergeNodes,
+    ShareNodes,
+    Shrink,
+}
+
+impl TreeChange {
+    /// From the height and the degree of the old child and of the new one.
+    pub fn between(old: (usize, usize), new: (usize, usize)) -> Self {
+        use std::cmp::Ordering::{Equal, Greater, Less};
+        match (new.0.cmp(&old.0), old.0, new.1.cmp(&old.1)) {
+            (Greater, ..) => Self::Grow,
+            (Less, ..) => Self::Shrink,
+            (_, 0, _) => Self::ReplaceLeaf,
+            (_, 1, Greater) => Self::SplitLeaf,
+            (_, 1, Less) => Self::MergeLeaves,
+            (_, 1, Equal) => Self::ShareLeaves,
+            (.., Greater) => Self::SplitNode,
+            (.., Less) => Self::MergeNodes,
+            (.., Equal) => Self::ShareNodes,
+        }
+    }
+}
 
 macro_rules! changes {
     ($($change:ident $name:literal,)+) => {

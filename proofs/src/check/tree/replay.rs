@@ -4,15 +4,15 @@ use augtree_model::Collection;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arrivals::{Arrivals, Change, Held};
-use super::heap::{EVERYTHING, Heap};
+use super::heap::{EVERYTHING, Heap, TreeRecord};
 use super::shape::Shape;
 use super::{
     BACKED_OUT, BALANCE, BOTH_FAILED, CARRY_OVER, CHANGES, CONTENTS, DOUBLE_REFRESH, FILLED_FIRST,
     FLAGS, GAVE_UP, LANDED_LATE, NEW_ANCESTORS, RELOCATED, RETIREMENT, ROOT_ORDER, SHAPE, SUMS,
-    Verdict, ensure,
+    TreeChange, Verdict, ensure,
 };
 use crate::check::Counters;
-use crate::trace::{Access, Event, Record, Step, TreeChange, TreeRecord};
+use crate::trace::{Access, Event, Step};
 use crate::{Ending, Execution};
 
 /// Where an operation is linearized.
@@ -60,6 +60,16 @@ struct Replay<'a> {
 
 pub fn replay(execution: &Execution, counters: &mut Counters) -> Verdict {
     let operations = &execution.trace.operations;
+    let records = Vec::from_iter(
+        execution
+            .trace
+            .entries
+            .iter()
+            .map(|entry| match &entry.event {
+                Event::Allocated { record, .. } => TreeRecord::of(record).map(Box::new),
+                _ => None,
+            }),
+    );
     let mut replay = Replay {
         execution,
         counters,
@@ -72,7 +82,7 @@ pub fn replay(execution: &Execution, counters: &mut Counters) -> Verdict {
         reachable: None,
     };
     for (time, entry) in execution.trace.entries.iter().enumerate() {
-        replay.event(time, entry.thread, &entry.event)?;
+        replay.event(time, entry.thread, &entry.event, records[time].as_deref())?;
     }
     if execution.ending == Ending::Finished {
         replay.counters.add(BALANCE, 1);
@@ -84,7 +94,13 @@ pub fn replay(execution: &Execution, counters: &mut Counters) -> Verdict {
 }
 
 impl<'a> Replay<'a> {
-    fn event(&mut self, time: usize, thread: usize, event: &'a Event) -> Verdict {
+    fn event(
+        &mut self,
+        time: usize,
+        thread: usize,
+        event: &'a Event,
+        record: Option<&'a TreeRecord>,
+    ) -> Verdict {
         match *event {
             Event::Invoke(number) => {
                 self.threads[thread] = Thread {
@@ -93,10 +109,8 @@ impl<'a> Replay<'a> {
                 };
             }
             Event::Respond(_) => self.threads[thread].operation = None,
-            Event::Allocated {
-                object,
-                record: Record::Tree(ref record),
-            } => {
+            Event::Allocated { object, .. } => {
+                let Some(record) = record else { return Ok(()) };
                 self.heap.allocate(object, record);
                 if let TreeRecord::Info { .. } = record {
                     self.makers.insert(object, thread);
@@ -263,12 +277,13 @@ impl<'a> Replay<'a> {
     /// `thread` has swung a child pointer of a Node that had `info` in its flag word.
     fn swing(&mut self, thread: usize, info: Option<usize>) -> Verdict {
         let record = info.and_then(|info| self.heap.record(info));
-        let (Some(info), Some(&TreeRecord::Info { change, .. })) = (info, record) else {
+        let (Some(info), Some(&TreeRecord::Info { old, new, .. })) = (info, record) else {
             return Err((
                 FLAGS,
                 "a child pointer swings in a Node that is not flagged".into(),
             ));
         };
+        let change = self.heap.change(old, new);
         let maker = self.makers[&info];
         let key = self
             .key_of(maker)

@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::heap::{Heap, Placed, Span, child_span, holds};
+use super::heap::{Heap, Placed, Span, TreeRecord, child_span, holds};
 use super::{BALANCE, FLAGS, SHAPE, SUMS, Verdict, ensure};
-use crate::trace::{TreeRecord, Value};
+use crate::trace::Value;
 
 /// The Node tree as it stands, and the span of all that has ever been in it.
 #[derive(Default)]

@@ -1,0 +1,159 @@
+//! The log of one execution: what each thread did, in the order in which it happened.
+//!
+//! An explorer runs all of an execution's threads on one OS thread, so the log is plain
+//! thread-local state, and writing to it is no step that the explorer could reorder.
+//! Objects and fields are named by address. No address is reused within an execution.
+
+mod record;
+
+use std::cell::RefCell;
+
+use augtree::seams::{self, MemoryFault};
+pub use augtree::seams::{Access, FieldState, NodeKey, Row, RowOf, Step};
+use augtree_model::{Op, Response};
+
+pub use record::{Few, Info, Key, Node, Record, RedBlack, Value, Version};
+
+/// One thing that a thread did. An operation's number is its place in [`Trace::operations`].
+pub type Event = seams::EventWith<Record>;
+
+/// An event, and the thread that it belongs to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct Entry {
+    pub thread: usize,
+    pub event: Event,
+}
+
+/// A call, with its place in [`Trace::entries`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct Operation {
+    pub thread: usize,
+    pub op: Op,
+    /// Where it was called.
+    pub invoked: usize,
+    /// Where it returned, and what. `None` if it never did.
+    pub responded: Option<(usize, Response)>,
+}
+
+/// One execution, from the making of the collection on.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Trace {
+    /// Every event, in order.
+    pub entries: Vec<Entry>,
+    /// Every operation, in order of invocation.
+    pub operations: Vec<Operation>,
+}
+
+thread_local! {
+    static LOG: RefCell<Trace> = RefCell::default();
+}
+
+/// Starts a new log, and watches memory. Call it before the collection is made.
+/// See [`seams::begin`] for `unfenced`.
+pub fn begin(unfenced: bool) {
+    seams::begin(Box::new(observe), unfenced);
+    LOG.with_borrow_mut(|log| {
+        log.entries.clear();
+        log.entries.reserve(512);
+        log.operations.clear();
+    });
+}
+
+/// Stops, and returns the log and the misuses of memory. Drop the collection first.
+pub fn end() -> (Trace, Vec<MemoryFault>) {
+    let faults = seams::end();
+    (LOG.take(), faults)
+}
+
+/// Looks at the log so far. `look` must not use a collection.
+pub fn with<R>(look: impl FnOnce(&Trace) -> R) -> R {
+    LOG.with_borrow(look)
+}
+
+/// Logs that `thread` calls `op`, labels the events that follow as that thread's, and
+/// returns the operation's number for [`respond`].
+pub fn invoke(thread: usize, op: &Op) -> usize {
+    seams::enter(thread);
+    LOG.with_borrow_mut(|log| {
+        let number = log.operations.len();
+        log.operations.push(Operation {
+            thread,
+            op: op.clone(),
+            invoked: log.entries.len(),
+            responded: None,
+        });
+        let event = Event::Invoke(number);
+        log.entries.push(Entry { thread, event });
+        number
+    })
+}
+
+/// Logs that an operation returns.
+pub fn respond(number: usize, response: Response) {
+    LOG.with_borrow_mut(|log| {
+        let operation = &mut log.operations[number];
+        operation.responded = Some((log.entries.len(), response));
+        let (thread, event) = (operation.thread, Event::Respond(number));
+        log.entries.push(Entry { thread, event });
+    });
+}
+
+/// Runs `call` as `thread`'s operation `op`, between [`invoke`] and [`respond`].
+pub fn record(thread: usize, op: &Op, call: impl FnOnce() -> Response) -> Response {
+    let number = invoke(thread, op);
+    let response = call();
+    respond(number, response.clone());
+    response
+}
+
+/// Logs an event. [`begin`] makes this the observer; one of your own may call it.
+pub fn observe(thread: usize, event: &seams::Event<'_>) {
+    log(thread, event.map(|record| Record::from(*record)));
+}
+
+/// Logs an event of a structure that is no part of the library.
+#[inline]
+pub fn log(thread: usize, event: Event) {
+    LOG.with_borrow_mut(|log| log.add(Entry { thread, event }));
+}
+
+impl Trace {
+    fn add(&mut self, entry: Entry) {
+        let Some(place) = self.overtaken_at(&entry) else {
+            return self.entries.push(entry);
+        };
+        self.entries.insert(place, entry);
+        for operation in &mut self.operations {
+            let responded = operation.responded.as_mut().map(|(at, _)| at);
+            for at in responded.into_iter().chain([&mut operation.invoked]) {
+                *at += usize::from(*at >= place);
+            }
+        }
+    }
+
+    /// loom switches threads between a load's fence and the load, which may then return what
+    /// another thread has overwritten meanwhile. That execution is sequentially consistent,
+    /// with the load just before the write. This finds the write.
+    fn overtaken_at(&self, entry: &Entry) -> Option<usize> {
+        let Event::Access {
+            field: read,
+            access: Access::Load { value },
+            ..
+        } = entry.event
+        else {
+            return None;
+        };
+        let latest_first = self.entries.iter().enumerate().rev();
+        let meanwhile = latest_first.take_while(|(_, other)| other.thread != entry.thread);
+        let mut writes = meanwhile.filter_map(|(place, other)| match other.event {
+            Event::Access { field, access, .. } if field == read => {
+                Some((place, access.found(), access.written()?))
+            }
+            _ => None,
+        });
+        let (place, _, new) = writes.find(|&(_, old, new)| old == value || new == value)?;
+        (new != value).then_some(place)
+    }
+}
