@@ -116,6 +116,9 @@ struct Readme;
 /// The seams that `augtree-proofs` works through. They may change in any release.
 #[doc(hidden)]
 pub mod seams {
+    #[cfg(any(feature = "_loom", feature = "_shuttle"))]
+    pub use crate::sync::explored::Explorer;
+    pub use crate::sync::layer::{Arithmetic, Atomic, AtomicWord};
     pub use crate::sync::trace::*;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
     pub use crate::sync::watch::{MemoryFault, Observer, begin, end, enter};

@@ -10,12 +10,16 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::layer::{Arithmetic, Atomic, AtomicWord, Bits, Layer, std_like_atomic};
-use super::trace::Event;
+use super::trace::{Event, Step};
 use super::watch;
 
 /// Where the two explorers differ.
 pub trait Explorer: Send + Sync + 'static {
+    /// The explorer's own atomic.
     type Raw: AtomicWord;
+
+    /// Says which step the coming access is.
+    fn announce(_step: Step) {}
 
     /// Runs before and after each access, and at the ends of a guard.
     fn fence(_order: Ordering) {}
@@ -129,6 +133,10 @@ impl<X: Explorer> Layer for X {
 
     fn has_elapsed(started: &u64) -> bool {
         watch::no_pin_before(*started)
+    }
+
+    fn announce(step: Step) {
+        <X as Explorer>::announce(step);
     }
 
     fn trace<'a>(event: impl FnOnce() -> Event<'a>) {

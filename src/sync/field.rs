@@ -26,6 +26,7 @@ impl<A: Atomic, B: Backend> Field<A, B> {
 
     #[inline]
     pub fn load(&self, step: Step) -> A::Value {
+        B::announce(step);
         let value = self.0.load(SeqCst);
         self.report(step, || Access::Load {
             value: value.to_bits(),
@@ -35,6 +36,7 @@ impl<A: Atomic, B: Backend> Field<A, B> {
 
     #[inline]
     pub fn swap(&self, step: Step, new: A::Value) -> A::Value {
+        B::announce(step);
         let old = self.0.swap(new, SeqCst);
         self.report_write(step, old, new);
         old
@@ -43,6 +45,7 @@ impl<A: Atomic, B: Backend> Field<A, B> {
     /// On failure, returns what the field held.
     #[inline]
     pub fn cas(&self, step: Step, expected: A::Value, new: A::Value) -> Result<(), A::Value> {
+        B::announce(step);
         let found = self.0.cas(expected, new, SeqCst, SeqCst);
         self.report(step, || Access::Cas {
             expected: expected.to_bits(),
@@ -60,6 +63,7 @@ impl<A: Atomic, B: Backend> Field<A, B> {
     /// `old`. It is only a release: each caller says why that is enough.
     #[inline]
     pub fn release(&self, step: Step, old: A::Value, new: A::Value) {
+        B::announce(step);
         self.0.store(new, Release);
         self.report_write(step, old, new);
     }
@@ -127,6 +131,7 @@ impl<A: AtomicWord, B: Backend> Field<A, B> {
 
     #[inline]
     fn fetch(&self, step: Step, change: Arithmetic) -> u64 {
+        B::announce(step);
         let old = self.0.fetch(change, SeqCst);
         self.report_write(step, old, change.apply(old));
         old

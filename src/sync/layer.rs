@@ -4,7 +4,7 @@ use std::alloc::Layout;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering;
 
-use super::trace::Event;
+use super::trace::{Event, Step};
 
 /// The contents of an atomic: a word or an untyped pointer.
 pub trait Bits: Copy + Eq + 'static {
@@ -33,6 +33,7 @@ impl Bits for *mut () {
 }
 
 /// One location of shared memory.
+#[allow(missing_docs)]
 pub trait Atomic: Send + Sync + 'static {
     type Value: Bits;
 
@@ -54,6 +55,7 @@ pub trait Atomic: Send + Sync + 'static {
 
 /// A wait-free change to a word.
 #[derive(Clone, Copy)]
+#[allow(missing_docs)]
 pub enum Arithmetic {
     Add(u64),
     Or(u64),
@@ -61,6 +63,7 @@ pub enum Arithmetic {
 }
 
 impl Arithmetic {
+    /// What the change makes of a word.
     pub fn apply(self, word: u64) -> u64 {
         match self {
             Self::Add(operand) => word.wrapping_add(operand),
@@ -71,6 +74,7 @@ impl Arithmetic {
 }
 
 /// An atomic that holds a number.
+#[allow(missing_docs)]
 pub trait AtomicWord: Atomic<Value = u64> {
     fn fetch(&self, change: Arithmetic, order: Ordering) -> u64;
 }
@@ -157,6 +161,10 @@ pub trait Layer: Sized + Send + Sync + 'static {
 
     /// An address that only the trace needs.
     type Note: super::trace::Note;
+
+    /// Says which step the coming access is.
+    #[inline(always)]
+    fn announce(_step: Step) {}
 
     /// Reports an event. Natively the closure never runs.
     #[inline(always)]

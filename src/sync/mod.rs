@@ -7,7 +7,7 @@
 //! collection takes inside your own test.
 
 mod field;
-mod layer;
+pub(crate) mod layer;
 mod lazy;
 mod mailbox;
 mod native;
@@ -16,7 +16,7 @@ pub(crate) mod trace;
 mod try_lock;
 
 #[cfg(any(feature = "_loom", feature = "_shuttle"))]
-mod explored;
+pub(crate) mod explored;
 #[cfg(any(feature = "_loom", feature = "_shuttle"))]
 pub(crate) mod watch;
 
