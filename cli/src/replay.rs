@@ -4,8 +4,7 @@ use std::path::PathBuf;
 use std::slice;
 
 use anyhow::{Context, bail};
-use augtree_proofs::check::{Counters, Findings};
-use augtree_proofs::claims::Summary;
+use augtree_proofs::check::{Counters, Findings, Summary};
 use augtree_proofs::explain::{self, Story};
 use augtree_proofs::file::File;
 use serde_json::json;

@@ -1,12 +1,13 @@
 //! What one run of a scenario leaves behind.
 
+use std::fmt;
 use std::sync::Arc;
 
 use augtree::seams::MemoryFault;
 use augtree_linearizability::{History, Operation};
 use augtree_model::{Op, Response};
+use serde::Serialize;
 
-use crate::check::Violation;
 use crate::trace::{Event, Trace};
 use crate::{Scenario, Subject};
 
@@ -41,6 +42,39 @@ pub enum Ending {
     Stopped,
     /// A thread panicked, or the threads did not finish within any sensible number of steps.
     Broken,
+}
+
+/// A check that failed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Violation {
+    pub check: &'static str,
+    pub message: String,
+    /// The place in the trace's entries at which it first shows, if there is one.
+    #[serde(skip)]
+    pub at: Option<usize>,
+}
+
+impl Violation {
+    pub fn new(check: &'static str, message: impl Into<String>) -> Self {
+        Self {
+            check,
+            message: message.into(),
+            at: None,
+        }
+    }
+
+    #[must_use]
+    pub fn at(self, entry: usize) -> Self {
+        let at = Some(entry);
+        Self { at, ..self }
+    }
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let message = self.message.trim_end().replace('\n', "\n    ");
+        write!(f, "{}: {message}", self.check)
+    }
 }
 
 impl Execution {

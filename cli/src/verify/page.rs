@@ -2,8 +2,7 @@
 
 use augtree_linearizability::page::Page;
 use augtree_proofs::Search;
-use augtree_proofs::check::Findings;
-use augtree_proofs::claims::Summary;
+use augtree_proofs::check::{Findings, Summary};
 use augtree_proofs::explain::{self, Story};
 use augtree_proofs::verify::Report;
 

@@ -4,7 +4,7 @@ use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
-use augtree_proofs::claims::Summary;
+use augtree_proofs::check::Summary;
 use augtree_proofs::file::Schedule;
 use augtree_proofs::verify::{Coverage, Found, Report};
 use serde_json::json;

@@ -59,7 +59,7 @@ pub enum Under {
     Shuttle(usize),
     /// So many random schedules under shuttle, from a fixed seed.
     Random(u64),
-    /// The scripted schedule of `augtree_proofs::claims::stale_child`, on its own program.
+    /// The scripted schedule of `augtree_proofs::explore::stale_child`, on its own program.
     StaleChild,
 }
 

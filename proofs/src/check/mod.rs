@@ -1,16 +1,21 @@
 //! What is checked of every execution.
 
+pub mod paper;
 pub mod tree;
+
+mod summary;
 mod versions;
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use augtree_linearizability::Report;
 use augtree_model::Collection;
 use serde::Serialize;
 
-use crate::{Ending, Execution, Subject, claims};
+pub use summary::{CaseRow, ClaimRow, Summary};
+
+pub use crate::execution::Violation;
+use crate::{Ending, Execution, Subject};
 
 pub const LINEARIZABLE: &str = "linearizability";
 pub const VERSIONS: &str = "version trees";
@@ -23,7 +28,7 @@ pub const TERMINATION: &str = "termination";
 
 /// Every check of a sequentially consistent execution. A new one is a new line here.
 pub static CHECKS: &[Check] = &[
-    claims::CHECK,
+    paper::CHECK,
     Check::new(linearizable),
     Check::new(versions::check),
     tree::CHECK,
@@ -41,20 +46,6 @@ impl Check {
     pub const fn new(run: fn(&Execution, &mut Findings)) -> Self {
         let must_reach = |_: &Subject| Vec::new();
         Self { run, must_reach }
-    }
-}
-
-/// A check that failed.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Violation {
-    pub check: &'static str,
-    pub message: String,
-}
-
-impl fmt::Display for Violation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let message = self.message.trim_end().replace('\n', "\n    ");
-        write!(f, "{}: {message}", self.check)
     }
 }
 
@@ -93,7 +84,7 @@ impl Findings {
         findings
     }
 
-    /// Runs every check, and adds to what was found before.
+    /// Runs every check, and adds to what was found before. What broke first comes first.
     pub fn judge(&mut self, execution: &Execution) {
         let observed = execution.observed.iter();
         if !execution.sequentially_consistent {
@@ -102,23 +93,31 @@ impl Findings {
             });
             return self.violations.extend(telling.cloned());
         }
+        let before = self.violations.len();
         memory(execution, self);
         // A claim that broke before a panic is likely to be its cause.
         let checks = match execution.ending {
-            Ending::Broken => &[claims::CHECK, tree::CHECK],
+            Ending::Broken => &[paper::CHECK, tree::CHECK],
             Ending::Finished | Ending::Stopped => CHECKS,
         };
         checks.iter().for_each(|check| (check.run)(execution, self));
         self.violations.extend(observed.cloned());
+        self.violations[before..].sort_by_key(|violation| violation.at.unwrap_or(usize::MAX));
     }
 
     pub fn count(&mut self, name: &'static str, times: u64) {
         self.counters.add(name, times);
     }
 
+    /// For what no one entry of the trace shows. Otherwise use [`violate_at`](Self::violate_at).
     pub fn violate(&mut self, check: &'static str, message: impl Into<String>) {
-        let message = message.into();
-        self.violations.push(Violation { check, message });
+        self.violations.push(Violation::new(check, message));
+    }
+
+    /// The check broke at this place in the trace's entries.
+    pub fn violate_at(&mut self, check: &'static str, entry: usize, message: impl Into<String>) {
+        self.violations
+            .push(Violation::new(check, message).at(entry));
     }
 
     /// Whether the named check failed.
@@ -133,9 +132,14 @@ fn linearizable(execution: &Execution, findings: &mut Findings) {
         execution.history(),
     );
     let verdict = augtree_linearizability::check(&empty, &history);
-    if verdict.is_err() {
+    if let Err(violation) = &verdict {
+        let operation = &execution.trace.operations[violation.operation];
+        let at = operation
+            .responded
+            .as_ref()
+            .map_or(operation.invoked, |(at, _)| *at);
         let report = Report::display(&empty, &history, verdict);
-        findings.violate(LINEARIZABLE, report.to_string());
+        findings.violate_at(LINEARIZABLE, at, report.to_string());
     }
 }
 

@@ -10,7 +10,7 @@ pub struct HardCase {
     /// In which algorithm.
     pub algorithm: Algorithm,
     /// How often it happens in an execution.
-    pub(super) count: fn(&Analysis<'_>) -> usize,
+    pub count: fn(&Analysis<'_>) -> usize,
 }
 
 const fn case(

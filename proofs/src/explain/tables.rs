@@ -3,7 +3,7 @@
 use augtree_linearizability::page::{Page, Tone, escape};
 
 use super::page::STYLE;
-use crate::claims::{ClaimRow, Summary};
+use crate::check::{ClaimRow, Summary};
 use crate::verify::{Coverage, Report};
 
 /// Adds the table of searches.

@@ -3,6 +3,8 @@
 //! loom explores the C++ memory model, so it is the check on orderings. shuttle is
 //! sequentially consistent, several times faster, and takes any [`Scheduler`].
 
+pub mod stale_child;
+
 mod loom;
 mod panics;
 mod program;

@@ -6,10 +6,11 @@ use std::panic;
 use std::sync::Once;
 
 use crate::check::{self, Violation};
+use crate::trace;
 
 thread_local! {
     static QUIET: Cell<bool> = const { Cell::new(false) };
-    static FIRST: RefCell<Option<String>> = const { RefCell::new(None) };
+    static FIRST: RefCell<Option<(String, usize)>> = const { RefCell::new(None) };
 }
 
 /// Installs the hook. shuttle installs a noisy one on its first run, so that run is
@@ -27,7 +28,7 @@ pub fn prepare() {
             }
             let place = info.location().map(|place| format!(" at {place}"));
             let text = text(info.payload()).to_owned() + &place.unwrap_or_default();
-            FIRST.with_borrow_mut(|first| _ = first.get_or_insert(text));
+            FIRST.with_borrow_mut(|first| _ = first.get_or_insert((text, trace::last())));
         }));
     });
 }
@@ -48,7 +49,7 @@ pub fn violation(message: String) -> Violation {
     } else {
         (check::NO_PANIC, message)
     };
-    Violation { check, message }
+    Violation::new(check, message)
 }
 
 /// From now on, this OS thread's panics are only noted.
@@ -57,8 +58,8 @@ pub fn mute() {
     QUIET.set(true);
 }
 
-/// Ends [`mute`], and returns the first panic since.
-pub fn unmute() -> Option<String> {
+/// Ends [`mute`], and returns the first panic since, with its place in the trace.
+pub fn unmute() -> Option<(String, usize)> {
     QUIET.set(false);
     FIRST.take()
 }

@@ -51,7 +51,8 @@ fn with_run<R>(use_run: impl FnOnce(&mut Run) -> R) -> Option<R> {
 }
 
 fn observe(check: &'static str, message: String) {
-    with_run(|run| run.observed.push(Violation { check, message }));
+    let violation = Violation::new(check, message).at(trace::last());
+    with_run(|run| run.observed.push(violation));
 }
 
 /// Ends the execution as [`Ending::Broken`].
@@ -118,8 +119,8 @@ impl Program {
     pub fn end(&self, schedule: Vec<usize>, finished: bool) -> Execution {
         let mut run = RUN.take().expect("an execution has begun");
         let (trace, mut memory) = trace::end();
-        if let Some(message) = panics::unmute() {
-            run.observed.push(panics::violation(message));
+        if let Some((message, at)) = panics::unmute() {
+            run.observed.push(panics::violation(message).at(at));
             run.broken = true;
         }
         let ending = match (run.broken, finished) {

@@ -72,6 +72,14 @@ pub fn with<R>(look: impl FnOnce(&Trace) -> R) -> R {
     LOG.with_borrow(look)
 }
 
+/// The place of the newest entry. It is 0 for a panic of the log's own.
+pub fn last() -> usize {
+    LOG.with(|log| {
+        log.try_borrow()
+            .map_or(0, |log| log.entries.len().saturating_sub(1))
+    })
+}
+
 /// Logs that `thread` calls `op`, labels the events that follow as that thread's, and
 /// returns the operation's number for [`respond`].
 pub fn invoke(thread: usize, op: &Op) -> usize {

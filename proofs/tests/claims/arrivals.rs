@@ -3,7 +3,7 @@
 use augtree_model::{Op, Response};
 use augtree_proofs::analysis::{Analysis, Cause, NodeId, Version};
 use augtree_proofs::check::Findings;
-use augtree_proofs::claims::stale_child;
+use augtree_proofs::explore::stale_child;
 use augtree_proofs::trace::{Event, Key, Record, Step};
 use augtree_proofs::{Execution, Scenario, Subject, explore};
 

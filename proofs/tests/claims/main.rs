@@ -12,8 +12,8 @@ use std::sync::OnceLock;
 
 use augtree_model::Op::{self, Contains, Insert, Len, Rank, Remove, Select};
 use augtree_proofs::analysis::Algorithm;
-use augtree_proofs::check::{Counters, Findings, NO_PANIC, TERMINATION};
-use augtree_proofs::claims::{self, CLAIMS, HARD_CASES, Summary};
+use augtree_proofs::check::{Counters, Findings, NO_PANIC, Summary, TERMINATION, paper};
+use augtree_proofs::claims::{CLAIMS, HARD_CASES};
 use augtree_proofs::{Explorer, Scenario, Subject};
 
 const SEED: u64 = 1;
@@ -66,7 +66,7 @@ fn findings(algorithm: Algorithm) -> &'static Findings {
                 let place = format!("{subject}, {scenario}, {explorer}");
                 explorer.explore(subject, &scenario, &mut |execution| {
                     let mut found = Findings::default();
-                    (claims::CHECK.run)(&execution, &mut found);
+                    (paper::CHECK.run)(&execution, &mut found);
                     all.counters.merge(&found.counters);
                     for violation in found.violations.into_iter().chain(execution.observed) {
                         if !all.broke(violation.check) {

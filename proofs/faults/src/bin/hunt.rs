@@ -8,8 +8,9 @@ use std::process::ExitCode;
 
 use augtree_faults::{Hunt, SWITCH, Under, trials};
 use augtree_proofs::check::{Findings, Violation};
-use augtree_proofs::claims::{CLAIMS, stale_child};
+use augtree_proofs::claims::CLAIMS;
 use augtree_proofs::explore::Visitor;
+use augtree_proofs::explore::stale_child;
 use augtree_proofs::{Explorer, Scenario};
 use serde_json::{Value, json};
 
@@ -76,7 +77,7 @@ fn is(violation: &Violation, name: &str) -> bool {
     violation.check == check && violation.message.contains(words)
 }
 
-fn first_line(Violation { check, message }: &Violation) -> String {
+fn first_line(Violation { check, message, .. }: &Violation) -> String {
     format!("{check}: {}", message.lines().next().unwrap_or_default())
 }
 

@@ -4,9 +4,9 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{CLAIMS, HARD_CASES};
+use super::{Counters, tree};
 use crate::analysis::Algorithm;
-use crate::check::{Counters, tree};
+use crate::claims::{CLAIMS, HARD_CASES};
 
 /// The claims and hard cases of the algorithms that ran, with their counts.
 #[derive(Clone, Debug, Default, Serialize)]

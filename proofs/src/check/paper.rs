@@ -1,0 +1,47 @@
+//! The paper's [claims](crate::claims), as a check.
+
+use augtree_model::Kind;
+
+use super::{Check, Findings};
+use crate::analysis::{Algorithm, Analysis};
+use crate::claims::{CLAIMS, Claim, Evaluations, HARD_CASES};
+use crate::{Execution, Subject};
+
+/// Evaluates every claim about the algorithm that ran, and counts its hard cases.
+pub const CHECK: Check = Check {
+    run: check,
+    must_reach,
+};
+
+fn check(execution: &Execution, findings: &mut Findings) {
+    let of_set = execution.scenario.kind == Kind::Set;
+    let Some(run) = of_set.then(|| Analysis::of(&execution.trace)).flatten() else {
+        return;
+    };
+    let speaks = |claim: &&Claim| claim.speaks_of(run.algorithm, run.is_red_black());
+    for claim in CLAIMS.iter().filter(speaks) {
+        let Evaluations { count, breach } = claim.evaluate(&run);
+        findings.count(claim.name, count);
+        if let Some((config, detail)) = breach {
+            findings.violate_at(claim.name, config.saturating_sub(1), detail);
+        }
+    }
+    for case in HARD_CASES.iter().filter(|c| c.algorithm == run.algorithm) {
+        findings.count(case.name, (case.count)(&run) as u64);
+    }
+}
+
+/// The claims that speak of a subject, and the hard cases of their proofs.
+fn must_reach(subject: &Subject) -> Vec<&'static str> {
+    let (algorithm, red_black) = match (subject.structure, subject.kind) {
+        ("trie", Kind::Set) => (Algorithm::Trie, false),
+        ("trie-redblack", Kind::Set) => (Algorithm::Trie, true),
+        ("bst", Kind::Set) => (Algorithm::Bst, false),
+        ("bst-redblack", Kind::Set) => (Algorithm::Bst, true),
+        _ => return Vec::new(),
+    };
+    let speaks = |claim: &&Claim| claim.speaks_of(algorithm, red_black);
+    let claims = CLAIMS.iter().filter(speaks).map(|claim| claim.name);
+    let cases = HARD_CASES.iter().filter(|case| case.algorithm == algorithm);
+    claims.chain(cases.map(|case| case.name)).collect()
+}
