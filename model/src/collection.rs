@@ -1,9 +1,13 @@
 //! What each operation means.
 
+use std::collections::BTreeMap;
 use std::{fmt, iter};
 
 use crate::contents::{Contents, Entry};
-use crate::{Kind, Op, Response};
+use crate::{Kind, Op, Response, Write};
+
+/// The most copies that [`Op::InsertN`] and [`Op::Apply`] bring a multiset to.
+const MOST_COPIES: usize = isize::MAX as usize;
 
 /// A sequential set, map or multiset.
 ///
@@ -63,13 +67,100 @@ impl Collection {
             Op::Concat(low, high) => {
                 Response::Text(self.contents.range(low, high).map(text).collect())
             }
-            Op::Snapshot if self.kind == Kind::Map => Response::Entries(
-                self.entries()
-                    .map(|entry| (entry.key, text(entry).to_owned()))
-                    .collect(),
-            ),
-            Op::Snapshot => Response::Keys(self.keys().collect()),
+            Op::Snapshot => self.range(i64::MIN, i64::MAX),
+            Op::Range(low, high) => self.range(low, high),
+            Op::InsertN(_, copies) if len.saturating_add(copies) > MOST_COPIES => {
+                Response::Overflow
+            }
+            Op::InsertN(key, copies) => {
+                self.contents.set(key, self.copies(key) + copies, None);
+                Response::Unit
+            }
+            Op::RemoveN(key, most) => {
+                let removed = self.copies(key).min(most);
+                self.contents.set(key, self.copies(key) - removed, None);
+                Response::Count(removed)
+            }
+            Op::PopFirst => self.pop(0, |_| true),
+            Op::PopLast => self.pop(len.saturating_sub(1), |_| true),
+            Op::PopFirstIf(bound) => self.pop(0, |key| key <= bound),
+            Op::PopLastIf(bound) => self.pop(len.saturating_sub(1), |key| key >= bound),
+            Op::RemoveRange(low, high) => {
+                for entry in self.contents.clone().range(low, high) {
+                    self.contents.set(entry.key, 0, None);
+                }
+                Response::Count(len - self.contents.len())
+            }
+            Op::Clear => {
+                self.contents = Contents::default();
+                Response::Unit
+            }
+            Op::Apply(ref batch) => self.write_all(batch),
+            Op::Transaction(ref steps) => self.transact(steps),
+            Op::Require(..) => Response::Unsupported,
         }
+    }
+
+    fn range(&self, low: i64, high: i64) -> Response {
+        let entries = self.contents.range(low, high);
+        if self.kind == Kind::Map {
+            let entries = entries.map(|entry| (entry.key, text(entry).to_owned()));
+            return Response::Entries(entries.collect());
+        }
+        let keys = entries.flat_map(|entry| iter::repeat_n(entry.key, entry.copies));
+        Response::Keys(keys.collect())
+    }
+
+    fn pop(&mut self, rank: usize, wanted: impl Fn(i64) -> bool) -> Response {
+        let key = self.contents.select(rank).filter(|&key| wanted(key));
+        let value = key.and_then(|key| self.value(key));
+        if let Some(key) = key {
+            self.remove(key);
+        }
+        match self.kind {
+            Kind::Map => Response::Entry(key.zip(value)),
+            _ => Response::Key(key),
+        }
+    }
+
+    fn write_all(&mut self, batch: &[(i64, Write)]) -> Response {
+        let last_writes = BTreeMap::from_iter(batch.iter().map(|(key, write)| (*key, write)));
+        // Removing first keeps the total from passing the limit on the way to a lower one.
+        let mut after = self.contents.clone();
+        for &key in last_writes.keys() {
+            after.set(key, 0, None);
+        }
+        for (key, write) in last_writes {
+            let (copies, value) = match write {
+                Write::Present(present) => (usize::from(*present), None),
+                Write::Copies(copies) => (*copies, None),
+                Write::Value(value) => (usize::from(value.is_some()), value.clone()),
+            };
+            if after.len().saturating_add(copies) > MOST_COPIES {
+                return Response::Overflow;
+            }
+            after.set(key, copies, value);
+        }
+        self.contents = after;
+        Response::Unit
+    }
+
+    fn transact(&mut self, steps: &[Op]) -> Response {
+        let (mut after, mut responses) = (self.clone(), Vec::new());
+        for step in steps {
+            let (op, required) = match step {
+                Op::Require(op, required) => (&**op, Some(&**required)),
+                op => (op, None),
+            };
+            let response = after.apply(op);
+            let aborts = response == Response::Overflow || required.is_some_and(|r| *r != response);
+            responses.push(response);
+            if aborts {
+                return Response::Aborted(responses);
+            }
+        }
+        *self = after;
+        Response::Committed(responses)
     }
 
     fn insert(&mut self, key: i64) -> Response {
@@ -130,11 +221,6 @@ impl Collection {
 
     fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.contents.range(i64::MIN, i64::MAX)
-    }
-
-    fn keys(&self) -> impl Iterator<Item = i64> {
-        self.entries()
-            .flat_map(|entry| iter::repeat_n(entry.key, entry.copies))
     }
 }
 

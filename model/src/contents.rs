@@ -260,7 +260,7 @@ impl Contents {
         }
         let growth = Growth {
             entries: isize::from(new.is_some()) - isize::from(old.is_some()),
-            copies: copies as isize - old.map_or(0, |old| old.copies as isize),
+            copies: (copies.wrapping_sub(old.map_or(0, |old| old.copies))).cast_signed(),
         };
         let [before, after] = [old, new.as_ref()].map(|entry| entry.map_or(0, Entry::digest));
         self.digest = self.digest.wrapping_sub(before).wrapping_add(after);

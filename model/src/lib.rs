@@ -17,4 +17,4 @@ mod contents;
 mod op;
 
 pub use collection::Collection;
-pub use op::{Kind, Op, Response};
+pub use op::{Kind, Op, Response, Write};

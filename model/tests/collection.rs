@@ -2,7 +2,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 
-use augtree_model::{Collection, Kind, Op, Response};
+use augtree_model::{Collection, Kind, Op, Response, Write};
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
@@ -74,6 +74,54 @@ fn expected(plain: &mut Plain, kind: Kind, op: &Op) -> Response {
         ),
         Op::Snapshot if kind == Kind::Map => Response::Entries(plain.clone()),
         Op::Snapshot => Response::Keys(keys),
+        Op::Range(low, high) => {
+            let mut within = plain.clone();
+            within.retain(|entry| (low..=high).contains(&entry.0));
+            expected(&mut within, kind, &Op::Snapshot)
+        }
+        Op::InsertN(key, copies) => {
+            (0..copies).for_each(|_| store(key, String::new()));
+            Response::Unit
+        }
+        Op::RemoveN(key, most) => {
+            let removed = plain.extract_if(.., |entry| entry.0 == key).take(most);
+            Response::Count(removed.count())
+        }
+        Op::PopFirst => expected(plain, kind, &Op::PopFirstIf(i64::MAX)),
+        Op::PopLast => expected(plain, kind, &Op::PopLastIf(i64::MIN)),
+        Op::PopFirstIf(bound) | Op::PopLastIf(bound) => {
+            let popped = match op {
+                Op::PopFirstIf(_) => {
+                    (keys.first().filter(|&&key| key <= bound)).map(|_| plain.remove(0))
+                }
+                _ => plain.pop_if(|entry| entry.0 >= bound),
+            };
+            match kind {
+                Kind::Map => Response::Entry(popped),
+                _ => Response::Key(popped.map(|entry| entry.0)),
+            }
+        }
+        Op::RemoveRange(low, high) => {
+            plain.retain(|entry| !(low..=high).contains(&entry.0));
+            Response::Count(keys.len() - plain.len())
+        }
+        Op::Clear => {
+            plain.clear();
+            Response::Unit
+        }
+        Op::Apply(batch) => {
+            for (key, write) in batch {
+                plain.retain(|entry| entry.0 != key);
+                plain.extend(match write {
+                    Write::Present(present) => vec![(key, String::new()); present.into()],
+                    Write::Copies(copies) => vec![(key, String::new()); copies],
+                    Write::Value(value) => Vec::from_iter(value.map(|value| (key, value))),
+                    other => panic!("{other} is not tested"),
+                });
+            }
+            plain.sort();
+            Response::Unit
+        }
         other => panic!("{other} is not tested"),
     }
 }
@@ -99,6 +147,32 @@ fn every_op(rng: &mut StdRng, keys: &[i64], growing: bool) -> Vec<Op> {
         ]);
     } else {
         ops.extend([Op::Remove(key()), Op::Remove(key())]);
+    }
+    let (low, twice) = (key(), key());
+    let writes: [fn(i64) -> Write; 3] = [
+        |n| Write::Present(n % 2 == 0),
+        |n| Write::Copies(n.rem_euclid(3) as usize),
+        |n| Write::Value((n % 2 == 0).then(|| n.to_string())),
+    ];
+    ops.extend(
+        writes.map(|write| Op::Apply([twice, key(), twice].map(|k| (k, write(key()))).into())),
+    );
+    ops.extend([
+        Op::InsertN(key(), 2),
+        Op::RemoveN(key(), 3),
+        Op::Range(key(), key()),
+    ]);
+    ops.extend([
+        Op::PopFirstIf(key().min(key())),
+        Op::PopLastIf(key().max(key())),
+    ]);
+    if !growing {
+        ops.extend([
+            Op::PopFirst,
+            Op::PopLast,
+            Op::RemoveRange(low, low.saturating_add(99)),
+        ]);
+        ops.extend((low % 64 == 5).then_some(Op::Clear));
     }
     ops.extend([
         Op::Rank(key()),
@@ -156,6 +230,57 @@ fn collections_answer_as_a_vector_does_and_compare_by_contents() {
     }
 }
 
+fn require(step: Op, response: Response) -> Op {
+    Op::Require(step.into(), response.into())
+}
+
+#[test]
+fn a_transaction_sees_its_writes_and_takes_effect_whole_or_not_at_all() {
+    use Response::{Aborted, Bool, Committed, Count, Keys};
+    let mut set = Collection::new(Kind::Set);
+    set.apply(&Op::Insert(1));
+    let move_to = |key| {
+        Op::Transaction(vec![
+            Op::Insert(key),
+            require(Op::Remove(1), Bool(true)),
+            Op::Len,
+        ])
+    };
+    assert_eq!(
+        set.apply(&move_to(2)),
+        Committed(vec![Bool(true), Bool(true), Count(1)])
+    );
+    assert_eq!(
+        set.apply(&move_to(3)),
+        Aborted(vec![Bool(true), Bool(false)])
+    );
+    assert_eq!(set.apply(&Op::Snapshot), Keys(vec![2]));
+
+    assert!(move_to(2).is_update() && !Op::Transaction(vec![Op::Len]).is_update());
+    for unsupported in [
+        require(Op::Len, Count(1)),
+        Op::Transaction(vec![Op::Clear]),
+        Op::Transaction(vec![require(Op::Get(1), Count(1))]),
+        Op::Apply(vec![(1, Write::Copies(1))]),
+    ] {
+        assert_eq!(set.apply(&unsupported), Response::Unsupported);
+    }
+}
+
+#[test]
+fn a_multiset_that_would_overflow_stays_as_it_is() {
+    let most = isize::MAX as usize;
+    let mut bag = Collection::new(Kind::Multiset);
+    assert_eq!(bag.apply(&Op::InsertN(2, most)), Response::Unit);
+    let batch = |left| Op::Apply(vec![(1, Write::Copies(most)), (2, Write::Copies(left))]);
+    for op in [Op::InsertN(1, 1), Op::InsertN(2, usize::MAX), batch(1)] {
+        assert_eq!(bag.apply(&op), Response::Overflow);
+    }
+    assert_eq!(bag.apply(&Op::Count(2)), Response::Count(most));
+    assert_eq!(bag.apply(&batch(0)), Response::Unit);
+    assert_eq!(bag.apply(&Op::Count(1)), Response::Count(most));
+}
+
 #[test]
 fn operations_serialise_as_scenarios_spell_them() {
     for (op, form) in [
@@ -168,6 +293,20 @@ fn operations_serialise_as_scenarios_spell_them() {
         (
             Op::PutIfAbsent(2, "a".into()),
             json!({"f": "put_if_absent", "value": [2, "a"]}),
+        ),
+        (Op::PopFirst, json!({"f": "pop_first"})),
+        (Op::InsertN(1, 2), json!({"f": "insert_n", "value": [1, 2]})),
+        (
+            Op::Apply(vec![
+                (1, Write::Present(true)),
+                (2, Write::Copies(3)),
+                (3, Write::Value(None)),
+            ]),
+            json!({"f": "apply", "value": [[1, true], [2, 3], [3, null]]}),
+        ),
+        (
+            Op::Transaction(vec![require(Op::Len, Response::Count(0))]),
+            json!({"f": "transaction", "value": [{"f": "require", "value": [{"f": "len"}, {"count": 0}]}]}),
         ),
     ] {
         assert_eq!(json!(op), form);
