@@ -127,6 +127,11 @@ pub mod seams {
     use crate::kind::Collection;
     use crate::structure::Structure;
 
+    /// A balanced tree of sorted entries, with the sizes of each level from the leaves up.
+    pub fn shaped<C: Collection>(entries: Vec<(C::Key, C::Value)>, levels: &[Vec<usize>]) -> C {
+        C::from_structure(C::Structure::shaped(entries, levels))
+    }
+
     /// What the leaf Nodes hold, in order, for a collection with no update in progress.
     pub fn leaves<C: Collection>(collection: &C) -> Vec<(C::Key, C::Value)> {
         collection.structure().leaves()

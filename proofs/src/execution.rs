@@ -30,6 +30,8 @@ pub struct Execution {
     /// What only the running program could see: a panic, or a snapshot that is wrong.
     pub observed: Vec<Violation>,
     pub ending: Ending,
+    /// Whether the scenario's panic came about. Its operation then never returns.
+    pub interrupted: bool,
     /// False under unfenced loom, whose executions say nothing about the algorithm.
     pub sequentially_consistent: bool,
 }
@@ -79,7 +81,7 @@ impl fmt::Display for Violation {
 
 impl Execution {
     /// The operations, as numbered in the trace, timed by a count of invocations and
-    /// responses. It starts from an empty collection.
+    /// responses. It starts from the scenario's [start](Scenario::start).
     pub fn history(&self) -> History<Op, Response> {
         let operations = &self.trace.operations;
         let ends = operations.iter().flat_map(|operation| {

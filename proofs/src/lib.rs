@@ -6,6 +6,7 @@
 #![doc(hidden)]
 
 pub mod analysis;
+pub mod backend;
 pub mod check;
 pub mod claims;
 pub mod errata;
@@ -14,6 +15,7 @@ pub mod explore;
 pub mod file;
 pub mod plan;
 pub mod progress;
+pub mod scenario;
 pub mod search;
 pub mod shrink;
 pub mod subject;
@@ -22,7 +24,6 @@ pub mod verify;
 
 mod error;
 mod execution;
-mod scenario;
 
 pub use error::Error;
 pub use execution::{Ending, Execution};

@@ -46,6 +46,12 @@ pub trait Structure: Sized {
         like: Option<&Self>,
     ) -> Result<Self, UniverseError>;
 
+    /// As `from_sorted`, with the sizes of the leaves, then those of the Nodes above them,
+    /// and so on. Only the balanced tree heeds them.
+    fn shaped(entries: Pairs<Self::Layout>, _levels: &[Vec<usize>]) -> Self {
+        crate::universe::or_panic(Self::from_sorted(entries, None))
+    }
+
     /// What the leaf Nodes hold, in order, for checks to compare with the root's Version.
     /// It means something only while no update is in progress.
     fn leaves(&self) -> Pairs<Self::Layout>;

@@ -36,7 +36,7 @@ fn new_trie(universe: u64, fault: Option<Fault>) -> Apply {
         return Arc::new(move |thread, op| trie.apply(thread, op));
     }
     let subject = Subject::set("trie");
-    let trie = (subject.shuttle)(&Scenario::new(subject, &[], Vec::new()).with_universe(universe));
+    let trie = (subject.make)(&Scenario::new(subject, &[], Vec::new()).with_universe(universe));
     Arc::new(move |_, op| trie.apply(op))
 }
 

@@ -9,7 +9,6 @@ mod versions;
 use std::collections::BTreeMap;
 
 use augtree_linearizability::Report;
-use augtree_model::Collection;
 use serde::Serialize;
 
 pub use summary::{CaseRow, ClaimRow, Summary};
@@ -127,10 +126,7 @@ impl Findings {
 }
 
 fn linearizable(execution: &Execution, findings: &mut Findings) {
-    let (empty, history) = (
-        Collection::new(execution.scenario.kind),
-        execution.history(),
-    );
+    let (empty, history) = (execution.scenario.start(), execution.history());
     let verdict = augtree_linearizability::check(&empty, &history);
     if let Err(violation) = &verdict {
         let operation = &execution.trace.operations[violation.operation];

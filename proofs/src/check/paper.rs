@@ -14,7 +14,7 @@ pub const CHECK: Check = Check {
 };
 
 fn check(execution: &Execution, findings: &mut Findings) {
-    let of_set = execution.scenario.kind == Kind::Set;
+    let of_set = execution.scenario.kind == Kind::Set && !execution.interrupted;
     let Some(run) = of_set.then(|| Analysis::of(&execution.trace)).flatten() else {
         return;
     };

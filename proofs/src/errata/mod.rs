@@ -146,7 +146,7 @@ impl Erratum {
             let shipped = Subject::find(&scenario.structure, scenario.kind, None);
             let shipped = shipped.expect("the catalogue names subjects");
             let paper = Subject {
-                shuttle: transcribe,
+                make: transcribe,
                 ..*shipped
             };
             let printed = scenario.clone().named(self.id);

@@ -15,8 +15,8 @@ use scoped_tls_hkt::scoped_thread_local;
 
 use super::program::{Program, Runtime};
 use super::{Visitor, panics};
+use crate::backend::Engine;
 use crate::execution::schedule_of;
-use crate::subject::Instance;
 use crate::{Execution, Scenario, Subject};
 
 /// The most threads of a scenario. loom allows five, the main thread included.
@@ -33,8 +33,8 @@ struct Threads {
 }
 
 impl Runtime for Threads {
-    fn make(&self, subject: &Subject, scenario: &Scenario) -> Box<dyn Instance> {
-        (subject.loom)(scenario)
+    fn engine(&self) -> Engine {
+        Engine::Loom
     }
 
     fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {

@@ -13,14 +13,16 @@ use augtree::seams::{self, MemoryFault};
 use augtree_model::{Op, Response};
 
 use super::panics;
+use crate::backend::{self, Engine, effects, mutant, weak};
 use crate::check::{self, Violation};
 use crate::execution::{Ending, Execution};
+use crate::subject::watched::{self, Injected};
 use crate::subject::{Instance, Kept};
 use crate::{Scenario, Subject, trace};
 
 /// What the program needs of an explorer.
 pub trait Runtime: Send + Sync + 'static {
-    fn make(&self, subject: &Subject, scenario: &Scenario) -> Box<dyn Instance>;
+    fn engine(&self) -> Engine;
 
     /// Runs the threads, and waits for them.
     fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>);
@@ -39,6 +41,7 @@ struct Run {
     running: usize,
     observed: Vec<Violation>,
     broken: bool,
+    interrupted: bool,
 }
 
 thread_local! {
@@ -86,14 +89,18 @@ impl Program {
             running: self.scenario.threads.iter().filter(busy).count(),
             observed: Vec::new(),
             broken: false,
+            interrupted: false,
         }));
         panics::mute();
+        let conditions = self.scenario.conditions;
+        backend::begin(runtime.engine());
+        watched::begin(conditions.panic);
         trace::begin(self.unfenced);
         let runtime: Arc<dyn Runtime> = Arc::new(runtime);
         guarded(|| {
             let mut main = Thread::new(self.scenario.main_thread());
             seams::enter(main.label);
-            let made = runtime.make(&self.subject, &self.scenario);
+            let made = (self.subject.make)(&self.scenario);
             let collection = ManuallyDrop::new(Arc::<dyn Instance>::from(made));
             for op in self.scenario.prologue() {
                 main.call(&**collection, &op, || ());
@@ -106,6 +113,9 @@ impl Program {
             });
             let threads = threads.collect();
             drop(ManuallyDrop::into_inner(collection));
+            if let Some(seed) = conditions.weak {
+                weak::start(main.label, seed.into());
+            }
             runtime.run(threads);
             main.drop_snapshots(|| ());
         });
@@ -128,7 +138,16 @@ impl Program {
             (false, true) => Ending::Finished,
             (false, false) => Ending::Stopped,
         };
-        if ending != Ending::Finished {
+        let at = trace.entries.len().saturating_sub(1);
+        let misuse = watched::misuse(ending == Ending::Finished && memory.is_empty());
+        let found = [
+            (check::MEMORY, misuse),
+            (check::PUBLICATION, weak::take_race()),
+        ];
+        let violation = |(check, message): (_, Option<_>)| Some(Violation::new(check, message?));
+        (run.observed).extend(found.into_iter().filter_map(violation).map(|it| it.at(at)));
+        weak::stop();
+        if ending != Ending::Finished || watched::may_leak() {
             memory.retain(|fault| !matches!(fault, MemoryFault::Leak(_)));
         }
         Execution {
@@ -139,6 +158,7 @@ impl Program {
             memory,
             observed: run.observed,
             ending,
+            interrupted: run.interrupted,
             sequentially_consistent: !self.unfenced,
         }
     }
@@ -175,6 +195,7 @@ impl Thread {
         });
         if last == Some(true) {
             runtime.quiescent();
+            weak::stop();
             compare_root_with_nodes(scenario.main_thread(), &**collection);
             if scenario
                 .threads
@@ -192,17 +213,34 @@ impl Thread {
 
     fn call(&mut self, collection: &dyn Instance, op: &Op, returning: impl FnOnce()) {
         let number = trace::invoke(self.label, op);
+        effects::note_call();
+        mutant::note_call();
         let response = if *op == Op::Snapshot {
             let snapshot = collection.snapshot();
             let contents = snapshot.contents();
             self.snapshots.push((snapshot, contents.clone()));
-            contents
+            Some(contents)
         } else {
-            collection.apply(op)
+            self.apply(collection, op)
         };
         returning();
+        effects::note_return(response.is_none());
         seams::enter(self.label);
-        trace::respond(number, response);
+        match response {
+            Some(response) => trace::respond(number, response),
+            None => _ = with_run(|run| run.interrupted = true),
+        }
+    }
+
+    /// `None` if the scenario's panic interrupts the operation, which then never returns.
+    fn apply(&self, collection: &dyn Instance, op: &Op) -> Option<Response> {
+        watched::arm(self.label, true);
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| collection.apply(op)));
+        watched::arm(self.label, false);
+        match outcome {
+            Err(payload) if !payload.is::<Injected>() => panic::resume_unwind(payload),
+            outcome => outcome.ok(),
+        }
     }
 
     /// Drops the newest first, which hands what it kept to the older ones.
@@ -230,7 +268,8 @@ fn compare_root_with_nodes(label: usize, collection: &dyn Instance) {
     let mut main = Thread::new(label);
     main.call(collection, &Op::Snapshot, || ());
     let (root, nodes) = (&main.snapshots[0].1, collection.leaves());
-    if *root != nodes {
+    // An interrupted update may never reach the root.
+    if *root != nodes && with_run(|run| run.interrupted) != Some(true) {
         let message = format!("at the end the root's Version holds {root}, the Nodes {nodes}");
         observe(check::ROOT_AGREES, message);
     }

@@ -15,7 +15,7 @@ use shuttle::{Config, FailurePersistence, MaxSteps, Runner};
 
 use super::program::{self, Program, Runtime};
 use super::{Visitor, panics};
-use crate::subject::Instance;
+use crate::backend::Engine;
 use crate::{Execution, Scenario, Subject, check};
 
 /// An execution is taken never to end once it has this many steps for each operation.
@@ -112,8 +112,8 @@ thread_local! {
 struct Threads;
 
 impl Runtime for Threads {
-    fn make(&self, subject: &Subject, scenario: &Scenario) -> Box<dyn Instance> {
-        (subject.shuttle)(scenario)
+    fn engine(&self) -> Engine {
+        Engine::Shuttle
     }
 
     fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {

@@ -24,8 +24,7 @@ pub(super) fn control(structure: &'static str, make: fn(&Scenario) -> Box<dyn In
         kind: Kind::Set,
         fan_out: None,
         keys: Keys::Any,
-        loom: |_| unreachable!("a control is made of shuttle's atomics"),
-        shuttle: make,
+        make,
     })
 }
 

@@ -7,44 +7,70 @@ use augtree::kind::Collection;
 use augtree::{Cursor, Snapshot, Summary, seams};
 use augtree_model::{Op, Response};
 
+use super::watched::Text;
 use super::{Instance, Kept, Key};
+use crate::Scenario;
 
 /// A map's values joined in key order: a summary that shows any mistake in that order.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Concat(pub String);
+#[derive(Clone, Debug, PartialEq)]
+pub struct Concat(pub Text);
 
-impl<K> Summary<K, String> for Concat {
-    fn of(_: &K, value: &String) -> Self {
+impl<K> Summary<K, Text> for Concat {
+    fn of(_: &K, value: &Text) -> Self {
         Self(value.clone())
     }
 
     fn combine(&self, right: &Self) -> Self {
-        Self([&*self.0, &right.0].concat())
+        Self(Text::new([&**self.0.get(), right.0.peek()].concat()))
     }
 }
 
 /// What a set, a multiset or a map stores beside a key.
 pub trait Stored: Sized {
+    /// What a scenario's shape stores beside a key.
+    fn initial(key: i64) -> Self;
+
     fn contents(entries: impl Iterator<Item = (i64, Self)>) -> Response;
 }
 
 impl Stored for () {
+    fn initial(_: i64) {}
+
     fn contents(entries: impl Iterator<Item = (i64, ())>) -> Response {
         Response::Keys(entries.map(|(key, ())| key).collect())
     }
 }
 
 impl Stored for usize {
+    fn initial(_: i64) -> usize {
+        1
+    }
+
     fn contents(entries: impl Iterator<Item = (i64, usize)>) -> Response {
         let copies = entries.flat_map(|(key, copies)| iter::repeat_n(key, copies));
         Response::Keys(copies.collect())
     }
 }
 
-impl Stored for String {
-    fn contents(entries: impl Iterator<Item = (i64, String)>) -> Response {
-        Response::Entries(entries.collect())
+impl Stored for Text {
+    fn initial(key: i64) -> Text {
+        Text::new(key.to_string())
     }
+
+    fn contents(entries: impl Iterator<Item = (i64, Text)>) -> Response {
+        Response::Entries(entries.map(|(key, text)| (key, text.read())).collect())
+    }
+}
+
+/// A collection that is empty, or a balanced tree of the scenario's shape.
+pub fn start<C: Explorable + Default>(scenario: &Scenario) -> C {
+    scenario.shape.as_ref().map_or_else(C::default, |shape| {
+        let entry = |key| (Key::encode(key), Stored::initial(key));
+        seams::shaped(
+            shape.keys().into_iter().map(entry).collect(),
+            &shape.levels(),
+        )
+    })
 }
 
 /// A collection whose contents the model can express.
@@ -131,7 +157,7 @@ macro_rules! subject {
         $structure:literal, $kind:ident, $type:ty
         $(, universe: $limit:expr)? $(, fan_out: $fan_out:literal)?
     ) => {{
-        fn make<B: augtree::sync::Backend>(_scenario: &Scenario) -> Box<dyn Instance> {
+        fn make(_scenario: &Scenario) -> Box<dyn Instance> {
             Box::new(adapter::Adapter::<$type> {
                 collection: subject!(@new $type, _scenario $(, $limit)?),
                 apply: |collection, op| subject!(@$kind collection, op),
@@ -143,14 +169,13 @@ macro_rules! subject {
             kind: Kind::$kind,
             fan_out: subject!(@either $(Some($fan_out),)? None),
             keys: subject!(@either $(Keys::Below($limit),)? Keys::Any),
-            loom: make::<augtree::sync::Loom>,
-            shuttle: make::<augtree::sync::Shuttle>,
+            make,
         }
     }};
 
     (@either $first:expr $(, $second:expr)?) => { $first };
 
-    (@new $type:ty, $scenario:ident) => { <$type>::default() };
+    (@new $type:ty, $scenario:ident) => { adapter::start($scenario) };
     (@new $type:ty, $scenario:ident, $limit:expr) => {
         <$type>::with_universe($scenario.universe()).expect("the scenario is valid")
     };
@@ -175,18 +200,20 @@ macro_rules! subject {
     };
     (@Map $map:ident, $op:ident) => {
         subject!(@match $map, $op, key, |(found, _)| found,
-            Op::Put(k, ref value) => Response::Value($map.insert(key(k), value.clone())),
+            Op::Put(k, ref value) => adapter::value($map.insert(key(k), Text::new(value.clone()))),
             Op::PutIfAbsent(k, ref value) => {
-                Response::Value($map.insert_if_absent(key(k), value.clone()))
+                adapter::value($map.insert_if_absent(key(k), Text::new(value.clone())))
             }
-            Op::Append(k, ref tail) => Response::Value($map.update(key(k), |old| {
-                Some(old.cloned().unwrap_or_default() + tail)
+            Op::Append(k, ref tail) => adapter::value($map.update(key(k), |old| {
+                watched::call();
+                Some(Text::new(old.map(Text::read).unwrap_or_default() + tail))
             })),
-            Op::Remove(k) => Response::Value($map.remove(&key(k))),
-            Op::Get(k) => Response::Value($map.get(&key(k))),
+            Op::Remove(k) => adapter::value($map.remove(&key(k))),
+            Op::Get(k) => adapter::value($map.get(&key(k))),
             Op::Contains(k) => Response::Bool($map.contains_key(&key(k))),
             Op::Concat(low, high) => {
-                Response::Text($map.range_summary(key(low)..=key(high)).unwrap_or_default().0)
+                let summary = $map.range_summary(key(low)..=key(high));
+                Response::Text(summary.map(|it| it.0.read()).unwrap_or_default())
             }
         )
     };
@@ -215,4 +242,8 @@ pub(super) use subject;
 /// Fixes the key type for lookups, which would take any borrowed form.
 pub fn encoder<C: Explorable>(_: &C) -> fn(i64) -> C::Key {
     Key::encode
+}
+
+pub fn value(text: Option<Text>) -> Response {
+    Response::Value(text.as_ref().map(Text::read))
 }

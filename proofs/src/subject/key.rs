@@ -1,5 +1,7 @@
 //! The model's keys, as the key types that collections are explored with.
 
+use super::watched::Number;
+
 /// A key type whose order is that of the model's keys.
 pub trait Key: augtree::Key {
     fn encode(key: i64) -> Self;
@@ -27,14 +29,12 @@ impl Key for u64 {
     }
 }
 
-/// The distance from the least key, in digits of a fixed width.
-impl Key for String {
+impl Key for Number {
     fn encode(key: i64) -> Self {
-        format!("{:016x}", key.abs_diff(i64::MIN))
+        Self::new(key)
     }
 
     fn decode(&self) -> i64 {
-        let distance = u64::from_str_radix(self, 16).expect("a key is intact");
-        i64::MIN.wrapping_add_unsigned(distance)
+        *self.peek()
     }
 }

@@ -2,6 +2,7 @@
 
 mod adapter;
 mod key;
+pub mod watched;
 
 use std::fmt;
 
@@ -9,46 +10,47 @@ use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
 use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
 use augtree_model::{Kind, Op, Response};
 
+use crate::backend::Explored as B;
 use crate::{Error, Scenario};
 pub(crate) use adapter::Concat;
 use adapter::subject;
 pub(crate) use key::Key;
+use watched::{Number, Text};
 
 /// Every collection that is explored. A new structure is a new line here.
 pub static SUBJECTS: &[Subject] = &[
     subject!("trie", Set, Trie<B>, universe: 1 << 12),
     subject!("trie-wide", Set, TrieSet<2, B>, universe: 1 << 48, fan_out: 2),
     subject!("trie-wide", Set, TrieSet<3, B>, universe: 1 << 48, fan_out: 3),
-    subject!("trie-wide", Map, TrieMap<String, Concat, 2, B>, universe: 1 << 48, fan_out: 2),
-    subject!("trie-wide", Map, TrieMap<String, Concat, 3, B>, universe: 1 << 48, fan_out: 3),
+    subject!("trie-wide", Map, TrieMap<Text, Concat, 2, B>, universe: 1 << 48, fan_out: 2),
+    subject!("trie-wide", Map, TrieMap<Text, Concat, 3, B>, universe: 1 << 48, fan_out: 3),
     subject!("trie-wide", Multiset, TrieMultiset<2, B>, universe: 1 << 48, fan_out: 2),
     subject!("trie-wide", Multiset, TrieMultiset<3, B>, universe: 1 << 48, fan_out: 3),
     subject!("trie-redblack", Set, RedBlackTrie<B>, universe: 1 << 12),
     subject!("bst", Set, Bst<i64, B>),
-    subject!("bst", Map, BstMap<String, String, Concat, B>),
-    subject!("bst", Multiset, BstMultiset<String, B>),
-    subject!("bst-redblack", Set, RedBlackBst<String, B>),
+    subject!("bst", Map, BstMap<Number, Text, Concat, B>),
+    subject!("bst", Multiset, BstMultiset<Number, B>),
+    subject!("bst-redblack", Set, RedBlackBst<Number, B>),
     subject!("tree", Set, TreeSet<i64, 2, 4, B>),
-    subject!("tree", Map, TreeMap<String, String, Concat, 2, 4, B>),
-    subject!("tree", Multiset, TreeMultiset<String, 2, 4, B>),
+    subject!("tree", Map, TreeMap<Number, Text, Concat, 2, 4, B>),
+    subject!("tree", Multiset, TreeMultiset<Number, 2, 4, B>),
 ];
 
 /// The wide tries at the fan-out that users get: too wide to explore, but not to measure.
 #[cfg(test)]
 pub(crate) static DEFAULT_WIDTH: &[Subject] = &[
     subject!("trie-wide", Set, TrieSet<16, B>, universe: 1 << 48, fan_out: 16),
-    subject!("trie-wide", Map, TrieMap<String, Concat, 16, B>, universe: 1 << 48, fan_out: 16),
+    subject!("trie-wide", Map, TrieMap<Text, Concat, 16, B>, universe: 1 << 48, fan_out: 16),
 ];
 
-/// One type of collection, and how to make an empty one under each explorer.
+/// One type of collection, and how to make one for a scenario.
 #[derive(Clone, Copy, Debug)]
 pub struct Subject {
     pub structure: &'static str,
     pub kind: Kind,
     pub fan_out: Option<usize>,
     pub keys: Keys,
-    pub loom: fn(&Scenario) -> Box<dyn Instance>,
-    pub shuttle: fn(&Scenario) -> Box<dyn Instance>,
+    pub make: fn(&Scenario) -> Box<dyn Instance>,
 }
 
 /// The keys that a subject takes.
@@ -115,6 +117,21 @@ impl Subject {
                 Error::at("fan_out", format!("{name} is explored at fan-out {widths}"))
             }
         })
+    }
+
+    pub fn is_balanced_tree(&self) -> bool {
+        self.structure == "tree"
+    }
+
+    /// Whether it has the operation.
+    pub fn supports(&self, op: &Op) -> bool {
+        self.kind.supports(op) && (self.is_balanced_tree() || !op.needs_transactions())
+    }
+
+    /// Whether its keys or its values are [`Watched`](watched::Watched).
+    pub fn runs_user_code(&self) -> bool {
+        let is_plain_set = self.kind == Kind::Set && self.structure != "bst-redblack";
+        self.kind == Kind::Map || (self.keys == Keys::Any && !is_plain_set)
     }
 
     /// What tells it from the other subjects of its structure.

@@ -5,6 +5,8 @@ use std::any::Any;
 use augtree::seams::{self, Coloured, Describe, FieldState, NodeKey, Part};
 use smallvec::SmallVec;
 
+use crate::subject::watched::{Number, Text};
+
 /// The key of a Node or a Version.
 pub type Key = NodeKey<i64>;
 
@@ -179,18 +181,15 @@ fn read_node_key(key: &dyn Any) -> Key {
     }
     (wrapped::<i64>(key))
         .or_else(|| wrapped::<u64>(key))
-        .or_else(|| wrapped::<String>(key))
+        .or_else(|| wrapped::<Number>(key))
         .unwrap_or_else(|| Key::Real(read_key(key)))
 }
 
 fn read_key(key: &dyn Any) -> i64 {
     (key.downcast_ref().copied())
         .or_else(|| i64::try_from(*key.downcast_ref::<u64>()?).ok())
-        .or_else(|| {
-            key.downcast_ref::<String>()
-                .map(crate::subject::Key::decode)
-        })
-        .expect("a traced key is an i64, or a u64 or a String that holds one")
+        .or_else(|| Some(*key.downcast_ref::<Number>()?.peek()))
+        .expect("a traced key is an i64, or a u64 or a Number that holds one")
 }
 
 fn read_value(value: &dyn Any) -> Value {
@@ -199,6 +198,6 @@ fn read_value(value: &dyn Any) -> Value {
     } else if let Some(&copies) = value.downcast_ref() {
         Value::Copies(copies)
     } else {
-        (value.downcast_ref().cloned()).map_or(Value::Unknown, Value::Text)
+        (value.downcast_ref().map(Text::read)).map_or(Value::Unknown, Value::Text)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use augtree_model::{Op, Response};
 use augtree_proofs::subject::{Instance, Kept};
-use augtree_proofs::{Scenario, Subject};
+use augtree_proofs::{Scenario, Subject, backend};
 
 /// An insert's result comes from a look before it.
 pub const CHECK_THEN_ACT: u8 = 0;
@@ -24,8 +24,7 @@ struct Faulty<const FAULT: u8>(Box<dyn Instance>);
 
 pub fn subject<const FAULT: u8>() -> Subject {
     Subject {
-        loom: |scenario| Box::new(Faulty::<FAULT>((real().loom)(scenario))),
-        shuttle: |scenario| Box::new(Faulty::<FAULT>((real().shuttle)(scenario))),
+        make: |scenario| Box::new(Faulty::<FAULT>((real().make)(scenario))),
         ..*real()
     }
 }
@@ -82,7 +81,10 @@ impl Kept for Drifting {
 /// The real trie, but under loom `len` reads a relaxed counter, which may be stale.
 pub fn weakly_ordered() -> Subject {
     Subject {
-        loom: |scenario| Box::new(Counted((real().loom)(scenario), Default::default())),
+        make: |scenario| match backend::is_loom() {
+            true => Box::new(Counted((real().make)(scenario), Default::default())),
+            false => (real().make)(scenario),
+        },
         ..*real()
     }
 }

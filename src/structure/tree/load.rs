@@ -19,10 +19,18 @@ fn shares(total: usize, capacity: usize) -> impl ExactSizeIterator<Item = Range<
 /// Returns the root, with no Version anywhere. The caller must bury all that it reaches.
 pub fn build<E: Entries, const L: usize, const F: usize, B: Backend>(
     entries: Vec<(E::Key, E::Value)>,
+    levels: &[Vec<usize>],
     update: &mut Update<'_, B>,
 ) -> Ptr<Node<E, L, F, B>, B> {
+    let shares = |height: usize, total, capacity| match levels.get(height) {
+        None => Vec::from_iter(shares(total, capacity)).into_iter(),
+        Some(sizes) => {
+            let share = |end: &mut usize, size| Some(std::mem::replace(end, *end + size)..*end);
+            Vec::from_iter(sizes.iter().scan(0, share)).into_iter()
+        }
+    };
     let mut entries = entries.into_iter();
-    let leaves: Vec<_> = shares(entries.len(), L)
+    let leaves: Vec<_> = shares(0, entries.len(), L)
         .map(|share| {
             let mut leaf = update.draft::<Leaf<E, L>>();
             for (key, value) in entries.by_ref().take(share.len()) {
@@ -39,7 +47,7 @@ pub fn build<E: Entries, const L: usize, const F: usize, B: Backend>(
         .collect();
     let mut nodes: Vec<Fresh<Node<E, L, F, B>, B>> = Vec::new();
     for height in 1.. {
-        let shares = shares(children.len(), F);
+        let shares = shares(height, children.len(), F);
         let is_top = shares.len() == 1;
         let level = if is_top {
             Level::Top(height)

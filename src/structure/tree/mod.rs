@@ -181,18 +181,24 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Structure for Tree<
     }
 
     fn from_sorted(entries: Pairs<Self::Layout>, _: Option<&Self>) -> Result<Self, UniverseError> {
+        Ok(Self::shaped(entries, &[]))
+    }
+
+    fn shaped(entries: Pairs<Self::Layout>, levels: &[Vec<usize>]) -> Self {
         const {
             assert!(2 <= L && L <= 1024, "a tree's LEAF must be from 2 to 1024");
             assert!(4 <= F && F <= 256, "a tree's FAN_OUT must be from 4 to 256");
         }
         let heap = Heap::default();
-        let root = heap.update(&(), B::pin(), |(), update| load::build(entries, update));
+        let root = heap.update(&(), B::pin(), |(), update| {
+            load::build(entries, levels, update)
+        });
         let tree = Self { root, heap };
         // SAFETY: the root has no ancestor. Its Refresh fills every Version below it.
         tree.heap.update(&tree, B::pin(), |tree, update| unsafe {
             double_refresh(tree.root_node(), update);
         });
-        Ok(tree)
+        tree
     }
 
     fn leaves(&self) -> Pairs<Self::Layout> {

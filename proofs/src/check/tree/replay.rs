@@ -1,6 +1,5 @@
 //! Follows each thread through a trace, and calls each invariant at the steps that bear on it.
 
-use augtree_model::Collection;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arrivals::{Arrivals, Change, Held};
@@ -84,7 +83,7 @@ pub fn replay(execution: &Execution, counters: &mut Counters) -> Verdict {
     for (time, entry) in execution.trace.entries.iter().enumerate() {
         replay.event(time, entry.thread, &entry.event, records[time].as_deref())?;
     }
-    if execution.ending == Ending::Finished {
+    if execution.ending == Ending::Finished && !execution.interrupted {
         replay.counters.add(BALANCE, 1);
         replay.shape.is_balanced(&replay.heap)?;
         replay.counters.add(ROOT_ORDER, 1);
@@ -368,10 +367,7 @@ impl<'a> Replay<'a> {
         }
         order.sort_unstable();
         let order = Vec::from_iter(order.into_iter().map(|(_, number)| number));
-        let (empty, history) = (
-            Collection::new(self.execution.scenario.kind),
-            self.execution.history(),
-        );
+        let (empty, history) = (self.execution.scenario.start(), self.execution.history());
         augtree_linearizability::validate(&empty, &history, &order)
             .map_err(|error| (ROOT_ORDER, format!("in the order of arrival, {error}")))
     }

@@ -1,14 +1,15 @@
 //! Each method is as wait-free or as lock-free as its documentation says.
 
 use augtree::paper::BstMap;
-use augtree::sync::Shuttle;
 use augtree::{TreeMap, TrieMap};
 use augtree_model::{Kind, Op, Response};
 
 use super::{controls, operations};
+use crate::backend::Explored;
 use crate::progress::measure::{alone, starved, trie_bound, wide_trie_bound};
 use crate::progress::path_copy::control;
 use crate::progress::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
+use crate::subject::watched::{Number, Text};
 use crate::subject::{Concat, DEFAULT_WIDTH, Instance, Kept, Key};
 
 const KEY: i64 = 2;
@@ -208,9 +209,9 @@ fn nor_does_a_summary_or_a_weighted_select() {
         ($map:expr, $key:ty) => {
             control(stringify!($map), |_| {
                 Box::new(Summaries($map, |map, op| match *op {
-                    Op::Insert(key) => _ = map.insert(<$key>::encode(key), "a".to_owned()),
+                    Op::Insert(key) => _ = map.insert(<$key>::encode(key), Text::new("a".into())),
                     Op::Remove(key) => _ = map.remove(&<$key>::encode(key)),
-                    Op::First => assert!(map.select_by(|sum| sum.0.len() >= 3).is_some()),
+                    Op::First => assert!(map.select_by(|sum| sum.0.peek().len() >= 3).is_some()),
                     _ => assert!(map.summary().is_some()),
                 }))
             })
@@ -218,13 +219,13 @@ fn nor_does_a_summary_or_a_weighted_select() {
     }
     for map in [
         summaries!(
-            TrieMap::<String, Concat, 2, Shuttle>::with_universe(8).unwrap(),
+            TrieMap::<Text, Concat, 2, Explored>::with_universe(8).unwrap(),
             u64
         ),
-        summaries!(BstMap::<String, String, Concat, Shuttle>::default(), String),
+        summaries!(BstMap::<Number, Text, Concat, Explored>::default(), Number),
         summaries!(
-            TreeMap::<String, String, Concat, 2, 4, Shuttle>::default(),
-            String
+            TreeMap::<Number, Text, Concat, 2, 4, Explored>::default(),
+            Number
         ),
     ] {
         assert!(

@@ -1,0 +1,178 @@
+//! What each step of the running execution did to shared memory, and which steps race.
+//!
+//! The trace says the same at length, and by address. Here a field has the number that the
+//! back end gave it, which is the same in every execution that has made it the same way.
+
+use std::cell::RefCell;
+
+use augtree::seams::{Access, Step};
+use rustc_hash::FxHashMap;
+
+/// A [`Step`] of the algorithm and how it came out, as one number. 0 is none.
+pub type Site = u16;
+
+const OUTCOMES: Site = 16;
+
+/// What one step did.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Effect {
+    pub thread: usize,
+    /// What it accessed.
+    pub field: Option<u32>,
+    /// Whether that now holds something else.
+    pub writes: bool,
+    /// Whether an operation was called in it, and whether one returned.
+    pub calls: bool,
+    pub returns: bool,
+    /// It made several accesses, as a thread does that unwinds.
+    pub is_compound: bool,
+    /// Its operation ended in a panic.
+    pub panics: bool,
+    /// Its site, and the two before it in its operation, leaving out repeats of a `Step`.
+    pub trail: [Site; 3],
+    /// How many Propagates its operation has begun.
+    pub propagates: u8,
+}
+
+impl Effect {
+    /// Whether the order of the two steps can matter: to what either reads, or to whether
+    /// one operation returned before another was called.
+    pub fn conflicts(&self, other: &Self) -> bool {
+        (self.field.is_some() && self.field == other.field && (self.writes || other.writes))
+            || (self.calls && other.returns)
+            || (self.returns && other.calls)
+            || self.is_compound
+            || other.is_compound
+    }
+}
+
+#[derive(Default)]
+struct Log {
+    effects: Vec<Effect>,
+    /// Where each thread's last step is in `effects`.
+    last: Vec<Option<usize>>,
+}
+
+thread_local! {
+    static LOG: RefCell<Log> = RefCell::default();
+}
+
+/// Forgets the last execution.
+pub fn clear() {
+    LOG.with_borrow_mut(|log| {
+        log.effects.clear();
+        log.last.clear();
+    });
+}
+
+/// Says that `thread` takes the next step. A scheduler that never calls it gets no effects.
+pub fn begin_step(thread: usize) {
+    LOG.with_borrow_mut(|log| {
+        if log.last.len() <= thread {
+            log.last.resize(thread + 1, None);
+        }
+        let before = log.last[thread].replace(log.effects.len());
+        let before = before.map(|at| &log.effects[at]).filter(|it| !it.returns);
+        log.effects.push(Effect {
+            thread,
+            trail: before.map_or([0; 3], |it| it.trail),
+            propagates: before.map_or(0, |it| it.propagates),
+            ..Effect::default()
+        });
+    });
+}
+
+/// Looks at the effects so far, or at all of them once the execution has ended.
+pub fn with<R>(look: impl FnOnce(&[Effect]) -> R) -> R {
+    LOG.with_borrow(|log| look(&log.effects))
+}
+
+#[inline]
+fn amend(change: impl FnOnce(&mut Effect)) {
+    // What follows a response in its step is the program's own last look at the collection.
+    LOG.with_borrow_mut(|log| log.effects.last_mut().filter(|it| !it.returns).map(change));
+}
+
+pub fn note_call() {
+    amend(|effect| effect.calls = true);
+}
+
+pub fn note_return(panics: bool) {
+    amend(|effect| (effect.returns, effect.panics) = (true, panics));
+}
+
+pub(super) fn note_propagate() {
+    amend(|effect| effect.propagates = effect.propagates.saturating_add(1));
+}
+
+#[inline]
+pub(super) fn note_access(field: u32, step: Step, access: Access) {
+    // The low bits of a flag word are its tag.
+    let class = |value: u64| match value {
+        0 => 4,
+        _ if step == Step::Keep => 0,
+        _ => value as Site & 3,
+    };
+    let (writes, outcome) = match access {
+        Access::Load { value } => (false, class(value)),
+        Access::Write { old, new } => (old != new, 5 + Site::from(old == new)),
+        Access::Cas {
+            expected,
+            new,
+            found,
+        } if found == expected => (new != found, 7),
+        Access::Cas { new, found, .. } if found == new => (false, 8),
+        Access::Cas { found, .. } => (false, 9 + class(found)),
+    };
+    let site = (step as Site + 1) * OUTCOMES + outcome;
+    amend(|effect| {
+        effect.is_compound |= effect.field.replace(field).is_some();
+        effect.writes |= writes;
+        if effect.trail[0] / OUTCOMES != site / OUTCOMES {
+            effect.trail.rotate_right(1);
+        }
+        effect.trail[0] = site;
+    });
+}
+
+/// The pairs of steps that race, each with the earlier first, in the order of the later.
+/// Two steps race if they conflict, and no chain of other conflicts orders them.
+pub fn races(effects: &[Effect]) -> Vec<(usize, usize)> {
+    let threads = effects.iter().map(|it| it.thread + 1).max().unwrap_or(0);
+    // For each thread, and then for each step: how many steps there were when each thread
+    // took the last of its steps that must come first.
+    let mut clocks = vec![0; (threads + effects.len()) * threads];
+    let row = |index: usize| index * threads..(index + 1) * threads;
+    let mut last_at_field = FxHashMap::with_capacity_and_hasher(64, Default::default());
+    let mut before_at_field = Vec::with_capacity(effects.len());
+    let (mut beyond_fields, mut candidates, mut found) = (Vec::new(), Vec::new(), Vec::new());
+    for (later, effect) in effects.iter().enumerate() {
+        let mut next = (effect.field).and_then(|field| last_at_field.insert(field, later));
+        before_at_field.push(next);
+        candidates.clone_from(&beyond_fields);
+        while let Some(earlier) = next {
+            candidates.push(earlier);
+            next = before_at_field[earlier].filter(|_| !effects[earlier].writes);
+        }
+        if effect.is_compound {
+            candidates.extend(0..later);
+        }
+        candidates.retain(|&earlier| effects[earlier].conflicts(effect));
+        candidates.sort_unstable();
+        let own = row(effect.thread);
+        for &earlier in candidates.iter().rev() {
+            if clocks[own.start + effects[earlier].thread] <= earlier {
+                found.push((earlier, later));
+                for (mine, theirs) in own.clone().zip(row(threads + earlier)) {
+                    clocks[mine] = clocks[mine].max(clocks[theirs]);
+                }
+            }
+        }
+        clocks[own.start + effect.thread] = later + 1;
+        clocks.copy_within(own, row(threads + later).start);
+        if effect.calls || effect.returns || effect.is_compound {
+            beyond_fields.push(later);
+        }
+    }
+    found
+}

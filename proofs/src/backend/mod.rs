@@ -1,0 +1,226 @@
+//! The one back end that every subject is compiled for.
+//!
+//! It picks loom or shuttle at run time, so each collection is instantiated once. Under
+//! shuttle the memory is this module's own, which lets it note each step's [`effects`], make
+//! [`weak`] orderings show, and break one access for a [`mutant`].
+
+pub mod effects;
+pub mod mutant;
+pub mod weak;
+
+use std::cell::Cell;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{self, Relaxed};
+use std::time::Duration;
+
+use augtree::seams::{self, Access, Arithmetic, Atomic, AtomicWord, Event, Step};
+use augtree::sync::Loom;
+
+use mutant::{Break, Use};
+
+/// The back end.
+#[derive(Debug)]
+pub enum Explored {}
+
+/// What runs the threads.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Engine {
+    Loom,
+    Shuttle,
+}
+
+thread_local! {
+    static ENGINE: Cell<Engine> = const { Cell::new(Engine::Shuttle) };
+    static FIELDS: Cell<u32> = const { Cell::new(0) };
+    static COMING: Cell<Step> = const { Cell::new(Step::ReadRoot) };
+}
+
+/// Starts an execution. Call it before the collection is made.
+pub fn begin(engine: Engine) {
+    ENGINE.set(engine);
+    FIELDS.set(0);
+    weak::stop();
+    mutant::forget();
+}
+
+pub fn is_loom() -> bool {
+    ENGINE.get() == Engine::Loom
+}
+
+impl seams::Explorer for Explored {
+    type Raw = Word;
+
+    fn announce(step: Step) {
+        COMING.set(step);
+    }
+
+    fn fence(order: Ordering) {
+        if is_loom() {
+            <Loom as seams::Explorer>::fence(order);
+        }
+    }
+
+    fn inspect(event: &Event<'_>) {
+        match ENGINE.get() {
+            Engine::Loom => <Loom as seams::Explorer>::inspect(event),
+            Engine::Shuttle if matches!(event, Event::Propagate) => effects::note_propagate(),
+            Engine::Shuttle => weak::inspect(event),
+        }
+    }
+}
+
+/// One location of shared memory.
+pub enum Word {
+    Loom(<Loom as seams::Explorer>::Raw),
+    Shuttle(Plain),
+}
+
+/// A word that only one task at a time touches, so its own accesses need no ordering.
+pub struct Plain {
+    /// Unlike an address, this is the same in every execution that has come the same way.
+    number: u32,
+    value: AtomicU64,
+}
+
+/// The running thread. The main thread is 0, and a scenario's thread `i` is `i + 1`.
+pub fn task() -> usize {
+    shuttle::current::me().into()
+}
+
+/// Lets the scheduler run other threads. All share one OS thread, so they would take this
+/// one's panic for their own: it unwinds without a break.
+fn switch() {
+    if !std::thread::panicking() {
+        shuttle::thread::sleep(Duration::ZERO);
+    }
+}
+
+impl Plain {
+    /// Waits for the thread's turn, and says how its access is to be broken.
+    fn turn(&self, used: Use, order: Ordering) -> (Step, Option<Break>, Ordering) {
+        let step = COMING.get();
+        switch();
+        let broken = mutant::at(step, used, order);
+        let is_weakened = broken == Some(Break::Relaxed);
+        (step, broken, if is_weakened { Relaxed } else { order })
+    }
+
+    fn load(&self, order: Ordering) -> u64 {
+        let (step, broken, order) = self.turn(Use::Load, order);
+        let newest = self.value.load(Relaxed);
+        let value = match broken {
+            Some(Break::Stale) => mutant::last_known(self.number).unwrap_or(newest),
+            _ => weak::load(self.number, newest, order),
+        };
+        self.note(step, newest, Access::Load { value });
+        value
+    }
+
+    /// Any access that may write. `make` tells what it does, given what the word holds.
+    fn write(&self, used: Use, orders: [Ordering; 2], make: impl Fn(u64) -> Access) -> u64 {
+        let (step, broken, order) = self.turn(used, orders[0]);
+        let mut access = make(self.value.load(Relaxed));
+        match (broken, &mut access) {
+            (
+                Some(Break::Blind),
+                Access::Cas {
+                    expected, found, ..
+                },
+            ) => *found = *expected,
+            (Some(Break::Split), access) if access.written().is_some() => {
+                let value = access.found();
+                effects::note_access(self.number, step, Access::Load { value });
+                switch();
+            }
+            _ => {}
+        }
+        let before = self.value.load(Relaxed);
+        match access.written().filter(|_| broken != Some(Break::Lost)) {
+            Some(new) => {
+                self.value.store(new, Relaxed);
+                weak::write(self.number, [before, new], order, used != Use::Store);
+            }
+            None if broken == Some(Break::Relaxed) => weak::read_newest(self.number, Relaxed),
+            None => weak::read_newest(self.number, orders[1]),
+        }
+        self.note(step, before, access);
+        access.found()
+    }
+
+    fn note(&self, step: Step, before: u64, access: Access) {
+        mutant::note_access(self.number, before);
+        effects::note_access(self.number, step, access);
+    }
+}
+
+impl Atomic for Word {
+    type Value = u64;
+
+    fn new(value: u64) -> Self {
+        match ENGINE.get() {
+            Engine::Loom => Self::Loom(Atomic::new(value)),
+            Engine::Shuttle => Self::Shuttle(Plain {
+                number: FIELDS.replace(FIELDS.get().wrapping_add(1)),
+                value: AtomicU64::new(value),
+            }),
+        }
+    }
+
+    fn load(&self, order: Ordering) -> u64 {
+        match self {
+            Self::Loom(word) => Atomic::load(word, order),
+            Self::Shuttle(word) => word.load(order),
+        }
+    }
+
+    fn store(&self, new: u64, order: Ordering) {
+        match self {
+            Self::Loom(word) => Atomic::store(word, new, order),
+            Self::Shuttle(word) => {
+                word.write(Use::Store, [order, Relaxed], |old| Access::Write {
+                    old,
+                    new,
+                });
+            }
+        }
+    }
+
+    fn swap(&self, new: u64, order: Ordering) -> u64 {
+        match self {
+            Self::Loom(word) => Atomic::swap(word, new, order),
+            Self::Shuttle(word) => {
+                word.write(Use::Exchange, [order; 2], |old| Access::Write { old, new })
+            }
+        }
+    }
+
+    fn cas(&self, expected: u64, new: u64, success: Ordering, failure: Ordering) -> u64 {
+        match self {
+            Self::Loom(word) => word.cas(expected, new, success, failure),
+            Self::Shuttle(word) => word.write(Use::Cas, [success, failure], |found| Access::Cas {
+                expected,
+                new,
+                found,
+            }),
+        }
+    }
+
+    fn peek(&self) -> u64 {
+        match self {
+            Self::Loom(word) => word.peek(),
+            Self::Shuttle(word) => word.value.load(Relaxed),
+        }
+    }
+}
+
+impl AtomicWord for Word {
+    fn fetch(&self, change: Arithmetic, order: Ordering) -> u64 {
+        match self {
+            Self::Loom(word) => word.fetch(change, order),
+            Self::Shuttle(word) => word.write(Use::Exchange, [order; 2], |old| Access::Write {
+                old,
+                new: change.apply(old),
+            }),
+        }
+    }
+}
