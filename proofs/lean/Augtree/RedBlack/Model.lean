@@ -75,6 +75,6 @@ def KeepsKeys (join : Rnode → Rnode → Rnode) : Prop :=
 /-- Proved as `red_black_trie_linearizable`. -/
 def RedBlackTrieIsLinearizable : Prop :=
   ∀ join, KeepsKeys join → ∀ (h : Nat) (schedule : List (Turn h)),
-    Linearizable ((redBlackTrie h join).history schedule)
+    Linearizable (boundedSet h) ((redBlackTrie h join).history schedule)
 
 end Augtree
