@@ -1,20 +1,31 @@
+import Augtree.Bst.Refutation
 import Augtree.Claims
 import Augtree.Linearizable
+import Augtree.RedBlack.Join
+import Augtree.RedBlack.Linearizable
 import Augtree.Refutations
 import Augtree.WaitFree
 
-/-! The main theorems. `check` reads what this prints, and fails on any axiom but Lean's three. -/
+/-!
+Every theorem that the README names. `check` reads what this prints, and fails on any axiom but
+Lean's three. `Coverage.lean` makes sure that none is missing, and looks at the lemmas too.
+-/
 
 open Augtree
 
 example : TrieIsLinearizable := trie_linearizable
 example : TrieIsWaitFree := trie_wait_free
+example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 
 #print axioms trie_linearizable
 #print axioms trie_wait_free
 #print axioms step_bound_tight
 #print axioms one_refresh_not_linearizable
 #print axioms red_black_not_linearizable
+#print axioms red_black_trie_linearizable
+#print axioms red_black_trie_same_history
+#print axioms Rnode.join_keeps_keys
+#print axioms no_reread_not_linearizable
 #print axioms RefreshedNode.double_refresh
 #print axioms RefreshedNode.summary_after_double_refresh
 #print axioms definition01_inner

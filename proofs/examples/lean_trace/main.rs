@@ -1,132 +1,142 @@
-//! Prints traces of `paper::Trie` under shuttle, for the Lean model to replay.
+//! Prints traces of the paper's structures under shuttle, for the Lean models to replay.
 //!
-//! `lean_trace COUNT` prints that many different schedules of random programs.
-//! `lean_trace COUNT FAULT` prints those of a stand-in with that fault.
-//! `proofs/lean/check` runs both; `proofs/lean/README.md` gives the format.
+//! `proofs/lean/check` runs it, and `proofs/lean/README.md` gives the format.
 
 #![forbid(unsafe_code)]
 
-mod faulty;
 mod lines;
+mod programs;
 
 use std::collections::HashSet;
+use std::env;
 use std::error::Error;
-use std::io::{self, BufWriter, Write};
-use std::process::ExitCode;
-use std::sync::Arc;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::process::{Command, ExitCode};
 
-use augtree_model::{Op, Response};
-use augtree_proofs::trace::{self, Trace};
-use augtree_proofs::{Scenario, Subject};
-use shuttle::rand::{Rng, thread_rng};
-use shuttle::scheduler::{PctScheduler, RandomScheduler, Scheduler};
-use shuttle::{Config, Runner, thread};
+use augtree_faults::{SWITCH, faults, patch};
+use augtree_proofs::Subject;
 
-use faulty::{Fault, FaultyTrie};
+const USAGE: &str = "\
+usage: lean_trace COUNT [FAULT] [--structure trie|trie-redblack|bst] [--seed N]
 
-/// Schedules drawn from one seed.
-const BATCH: usize = 500;
+Prints COUNT different schedules of random programs, by default on the trie. With a FAULT they
+are those of a copy of the library that has it: `cargo run -p augtree-faults -- --help` lists
+the faults, and `none` is that copy with all of them off.";
 
-/// Runs a thread's operation on a trie.
-type Apply = Arc<dyn Fn(usize, &Op) -> Response + Send + Sync>;
+/// The structures that have a model in Lean.
+const STRUCTURES: [&str; 3] = ["trie", "trie-redblack", "bst"];
 
-fn new_trie(universe: u64, fault: Option<Fault>) -> Apply {
-    if let Some(fault) = fault {
-        let trie = FaultyTrie::new(universe.next_power_of_two() as usize, fault);
-        return Arc::new(move |thread, op| trie.apply(thread, op));
-    }
-    let subject = Subject::set("trie");
-    let trie = (subject.make)(&Scenario::new(subject, &[], Vec::new()).with_universe(universe));
-    Arc::new(move |_, op| trie.apply(op))
+struct Options {
+    count: usize,
+    fault: Option<String>,
+    structure: String,
+    seed: u64,
 }
 
-/// Two updates in three, so that Refreshes collide. Queries also reach past the universe.
-fn random_op(universe: u64) -> Op {
-    let mut rng = thread_rng();
-    let key = rng.gen_range(0..universe) as i64;
-    let any = rng.gen_range(0..universe + 2) as i64;
-    match rng.gen_range(0..12) {
-        0..5 => Op::Insert(key),
-        5..8 => Op::Remove(key),
-        8 => Op::Contains(any),
-        9 => Op::Len,
-        10 => Op::Rank(any),
-        _ => Op::Select(rng.gen_range(0..4)),
-    }
-}
-
-/// Runs two to four threads on a universe of 1 to 16 keys, and then reads the whole set.
-fn execute(fault: Option<Fault>) -> Trace {
-    let mut rng = thread_rng();
-    let height = rng.gen_range(0..=4);
-    let universe = rng.gen_range((1u64 << height) / 2 + 1..=1 << height);
-    trace::begin(false);
-    let trie = new_trie(universe, fault);
-    let run = move |thread: usize, ops: Vec<Op>| {
-        let apply = Arc::clone(&trie);
-        thread::spawn(move || {
-            for op in &ops {
-                trace::record(thread, op, || apply(thread, op));
+fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Options, String> {
+    let (mut structure, mut seed, mut rest) = (STRUCTURES[0].to_owned(), 0, Vec::new());
+    while let Some(argument) = arguments.next() {
+        let mut value = || arguments.next().ok_or(format!("{argument} needs a value"));
+        match argument.as_str() {
+            "--structure" => structure = value()?,
+            "--seed" => {
+                let text = value()?;
+                seed = text.parse().map_err(|_| format!("`{text}` is no seed"))?;
             }
-        })
-    };
-    let program = |_| Vec::from_iter((0..rng.gen_range(1..=4)).map(|_| random_op(universe)));
-    let programs = Vec::from_iter((0..thread_rng().gen_range(2..=4)).map(program));
-    let threads = Vec::from_iter((1..).zip(programs).map(|(thread, ops)| run(thread, ops)));
-    for thread in threads {
-        thread.join().expect("no operation panics");
-    }
-    let all_keys = (0..=universe.min(5) as usize).map(Op::Select).collect();
-    run(0, all_keys).join().expect("no operation panics");
-    drop(run);
-    trace::end().0
-}
-
-fn batch(seed: u64, fault: Option<Fault>) -> Vec<Trace> {
-    // A random scheduler makes Refreshes collide; PCT stalls one thread for long.
-    let scheduler: Box<dyn Scheduler + Send> = match seed % 2 {
-        0 => Box::new(RandomScheduler::new_from_seed(seed, BATCH)),
-        _ => Box::new(PctScheduler::new_from_seed(seed, 5, BATCH)),
-    };
-    let (sender, traces) = std::sync::mpsc::channel();
-    Runner::new(scheduler, Config::new())
-        .run(move || sender.send(execute(fault)).expect("the receiver lives"));
-    traces.try_iter().collect()
-}
-
-fn print(count: usize, fault: Option<Fault>) -> Result<(), Box<dyn Error>> {
-    let mut out = BufWriter::new(io::stdout().lock());
-    writeln!(out, "augtree-trie-trace 1")?;
-    let mut seen = HashSet::new();
-    let mut traces = (0..).flat_map(|seed| batch(seed, fault));
-    while seen.len() < count {
-        let text = lines::schedule(&traces.next().expect("seeds do not run out"))?;
-        if !seen.contains(&text) {
-            out.write_all(text.as_bytes())?;
-            seen.insert(text);
+            _ if argument.starts_with("--") => return Err(format!("unknown option {argument}")),
+            _ => rest.push(argument),
         }
     }
-    writeln!(out, "end")?;
-    Ok(out.flush()?)
+    let (count, fault) = match &rest[..] {
+        [count] => (count, None),
+        [count, fault] => (count, Some(fault.clone())),
+        _ => return Err("expected a count, and at most one fault".to_owned()),
+    };
+    let count = (count.parse().ok().filter(|&count| count > 0))
+        .ok_or_else(|| format!("`{count}` is not a positive number of schedules"))?;
+    if !STRUCTURES.contains(&structure.as_str()) {
+        return Err(format!("there is no model of `{structure}`"));
+    }
+    if let Some(name) = fault.as_deref().filter(|&name| name != "none")
+        && faults().all(|fault| fault.name != name)
+    {
+        return Err(format!("there is no fault `{name}`"));
+    }
+    Ok(Options {
+        count,
+        fault,
+        structure,
+        seed,
+    })
 }
 
-fn run() -> Result<(), Box<dyn Error>> {
-    let arguments = Vec::from_iter(std::env::args().skip(1));
-    let (count, fault) = match arguments.as_slice() {
-        [count] => (count, None),
-        [count, fault] => (count, Some(fault.parse()?)),
-        _ => return Err("usage: lean_trace COUNT [FAULT]".into()),
-    };
-    let count = (count.parse()).map_err(|_| format!("`{count}` is not a number of schedules"))?;
-    print(count, fault)
+fn print(options: &Options) -> io::Result<()> {
+    let subject = Subject::set(&options.structure);
+    let mut out = BufWriter::new(io::stdout().lock());
+    writeln!(out, "augtree-trace 2")?;
+    // A collision could only leave a schedule out, and another would take its place.
+    let (mut seen, hasher) = (HashSet::new(), BuildHasherDefault::<DefaultHasher>::new());
+    for (scenario, explorer) in programs::searches(subject, options.seed) {
+        let mut traces = Vec::new();
+        explorer.explore(subject, &scenario, &mut |execution| {
+            traces.push(execution.trace);
+            ControlFlow::Continue(())
+        });
+        for trace in &traces {
+            let text = lines::schedule(subject.structure, trace).map_err(io::Error::other)?;
+            if seen.insert(hasher.hash_one(&text)) {
+                out.write_all(text.as_bytes())?;
+            }
+            if seen.len() == options.count {
+                writeln!(out, "end")?;
+                return out.flush();
+            }
+        }
+    }
+    unreachable!("programs do not run out")
+}
+
+/// Runs this program again in the copy of the workspace that has every fault, with one on.
+fn print_with(fault: &str, options: &Options) -> Result<ExitCode, Box<dyn Error>> {
+    let own = env::current_exe()?;
+    let target = own.ancestors().nth(3).ok_or("run this through cargo")?;
+    let copy = target.join("faults");
+    patch::write_copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join(".."), &copy)?;
+    let status = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()))
+        .args("run --quiet --all-features --example lean_trace --target-dir".split(' '))
+        .arg(target)
+        .args(["--", &options.count.to_string()])
+        .args(["--structure", &options.structure])
+        .args(["--seed", &options.seed.to_string()])
+        .env(SWITCH, fault)
+        .current_dir(copy)
+        .status()?;
+    Ok(ExitCode::from(if status.success() { 0 } else { 2 }))
+}
+
+fn run() -> Result<ExitCode, Box<dyn Error>> {
+    let arguments = || env::args_os().skip(1).map(|a| a.to_string_lossy().into());
+    if arguments().any(|argument: String| argument == "--help" || argument == "-h") {
+        println!("{USAGE}");
+        return Ok(ExitCode::SUCCESS);
+    }
+    let options = parse(arguments()).map_err(|error| format!("{error}\n\n{USAGE}"))?;
+    if let Some(fault) = &options.fault {
+        return print_with(fault, &options);
+    }
+    match print(&options) {
+        // The replay stops reading at the first step that it rejects.
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(ExitCode::SUCCESS),
+    }
 }
 
 fn main() -> ExitCode {
-    match run() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::from(2)
-        }
-    }
+    run().unwrap_or_else(|error| {
+        eprintln!("error: {error}");
+        ExitCode::from(2)
+    })
 }

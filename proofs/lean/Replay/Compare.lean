@@ -1,65 +1,115 @@
-import Replay.Trace
+import Replay.Line
+import Std.Data.HashMap
 
 /-!
 # One schedule, step by step
 
-The trace chooses which thread moves and what it invokes. All else comes from `Design.step`, the
-function that the theorems are about, and the trace must agree with it.
+The trace chooses which thread moves and what it invokes. All else comes from the model's `step`,
+the function that the theorems are about. Its action is written out as a line, and the trace's line
+must be the same but for the names of objects.
 -/
 
 namespace Replay
 
 open Augtree
 
-structure Run where
-  height : Nat
-  config : Config Tree := (trie height).start
-  /-- Which of the model's addresses each name in the trace stands for, one to one. -/
-  names : List (Nat × Ptr) := []
-  /-- Both Refreshes of some node failed. -/
-  bothFailed : Bool := false
-  /-- Some update's CAS on its leaf failed. -/
-  leafFailed : Bool := false
+/-- A part of a line that the model writes. -/
+inductive Item (Object : Type)
+  | word (word : String)
+  | object (object : Object)
 
-def identify (names : List (Nat × Ptr)) (seen : Seen) (v : Version Tree) :
-    Except String (List (Nat × Ptr)) := do
-  let names ← match names.find? fun (name, ptr) => name = seen.name ∨ ptr = v.ptr with
-    | none => pure ((seen.name, v.ptr) :: names)
-    | some (name, ptr) =>
-      if name ≠ seen.name then throw s!"the model has Version {name} here, not {seen.name}"
-      else if ptr ≠ v.ptr then throw s!"the model has a Version other than {name} here"
-      else pure names
-  if seen.sum = v.fields.sum then pure names
-  else throw s!"the model's sum of Version {seen.name} is {v.fields.sum}, not {seen.sum}"
+instance {Object : Type} : Coe String (Item Object) := ⟨.word⟩
 
-def describe {h : Nat} : Action h Tree → String
-  | .invoke _ => "is idle"
-  | .read x _ => s!"reads node {x}"
-  | .cas x _ _ true => s!"succeeds in a CAS on node {x}"
-  | .cas x _ _ false => s!"fails a CAS on node {x}"
-  | .respond result => s!"returns {showResult result}"
+def Item.number {Object : Type} (n : Nat) : Item Object := .word (toString n)
 
-def Run.step (run : Run) (thread : Nat) (step : Step run.height) : Except String Run := do
-  let op := match step with
-    | .invoke op => op
-    | _ => .query .size
-  let (action, config) := (trie run.height).step run.config ⟨thread, op⟩
-  let require (agrees : Bool) : Except String Unit :=
-    unless agrees do throw s!"in the model, thread {thread} {describe action}"
-  let next := { run with config }
-  match step, action with
-  | .invoke _, .invoke _ => return next
-  | .read x seen, .read y v =>
-    require (x = y)
-    return { next with names := ← identify run.names seen v }
-  | .cas x old new ok, .cas y old' new' ok' =>
-    require (x = y ∧ ok = ok')
-    let pc := run.config.pc thread
-    return { next with
-      names := ← identify (← identify run.names old old') new new'
-      bothFailed := run.bothFailed || !ok && pc matches .refresh _ true _ _
-      leafFailed := run.leafFailed || !ok && pc matches .casLeaf .. }
-  | .respond result, .respond result' => require (result = showResult result'); return next
-  | _, _ => require false; return next
+/-- A model, as the replay sees it. -/
+structure Machine where
+  Config : Type
+  Object : Type
+  Address : Type
+  sameAddress : DecidableEq Address := by infer_instance
+  start : Config
+  /-- The model's own step by a thread, which invokes the operation if it is idle. -/
+  step : Config → (thread : Nat) → SetOp → Except Failure (List (Item Object) × Config)
+  idle : Config → (thread : Nat) → Bool
+  /-- The words with which a shared access can begin. -/
+  accesses : List String
+  /-- An object that the model holds by value has none. -/
+  address : Object → Option Address
+  contents : Object → List (Item Object)
+  /-- Situations to count, each with a test on a thread's step from one configuration to the next. -/
+  hardCases : List (String × (Config → (thread : Nat) → Config → Bool))
+
+/-- Whether two sets differ in more than one key. -/
+def differInSeveral (a b : List Nat) : Bool := 1 < a.countP (· ∉ b) + b.countP (· ∉ a)
+
+structure Run (M : Machine) where
+  config : M.Config := M.start
+  steps : Nat := 0
+  threads : List Nat := []
+  /-- What the trace says that each object holds. -/
+  objects : Std.HashMap String Line := {}
+  /-- Which of the model's addresses each name stands for, one to one. -/
+  names : List (String × M.Address) := []
+  /-- The hard cases that have not occurred yet. -/
+  awaited := M.hardCases
+
+variable {M : Machine}
+
+def Run.declare (run : Run M) (name : String) (contents : Line) : Except Failure (Run M) :=
+  match run.objects[name]? with
+  | none => pure { run with objects := run.objects.insert name contents }
+  | some before =>
+    if before = contents then pure run
+    else throw (.disagrees s!"{name} was `{before.show}`, and objects do not change")
+
+/-- An object that has no name yet is shown as `#?`. -/
+def render (names : List (String × M.Address)) (items : List (Item M.Object)) : String :=
+  let _ := M.sameAddress
+  Line.show <| items.map fun
+    | .word word => word
+    | .object object => ((names.find? (M.address object = some ·.2)).map (·.1)).getD "#?"
+
+/-- Matches the trace's line with the model's. A name that is new is bound to the model's address,
+once the contents of the two objects match too, and so on through all that they point to. -/
+partial def agree (objects : Std.HashMap String Line) (subject : Unit → String) (line : Line)
+    (items : List (Item M.Object)) : StateT (List (String × M.Address)) (Except Failure) Unit := do
+  let _ := M.sameAddress
+  let differ : StateT (List (String × M.Address)) (Except Failure) Unit := do
+    throw (.disagrees s!"in the model, {subject ()} is `{render (← get) items}`, not `{line.show}`")
+  unless line.length = items.length do differ
+  for word in line, item in items do
+    match item with
+    | .word own => unless word = own do differ
+    | .object object =>
+      unless isName word do differ
+      let some contents := objects[word]? | throw (.malformed s!"no earlier line defines {word}")
+      if let some address := M.address object then
+        if let some known := (← get).find? fun known => known.1 = word ∨ known.2 = address then
+          unless known = (word, address) do differ
+          continue
+        modify ((word, address) :: ·)
+      agree objects (fun _ => word) contents (M.contents object)
+
+def Run.step (run : Run M) (thread : Nat) (line : Line) : Except Failure (Run M) := do
+  let (op, line) ← match line with
+    | "invoke" :: op => pure (← parseOp op, ["invoke"])
+    | verb :: _ =>
+      if verb = "return" ∨ verb ∈ M.accesses then pure (.query .size, line)
+      else throw (.malformed s!"unknown step `{line.show}`")
+    | [] => throw (.malformed "expected a step after the thread")
+  let (items, config) ← M.step run.config thread op
+  let ((), names) ← (agree run.objects (fun _ => "the step") line items).run run.names
+  return { run with
+    config, names
+    steps := run.steps + 1
+    threads := run.threads.insert thread
+    awaited := run.awaited.filter fun (_, occurs) => !occurs run.config thread config }
+
+/-- A schedule counts only if it has steps, and every operation has returned. -/
+def Run.finish (run : Run M) : Except Failure Unit := do
+  if run.steps = 0 then throw (.malformed "the schedule that ends here has no steps")
+  if let some thread := run.threads.find? (!M.idle run.config ·) then
+    throw (.malformed s!"the schedule that ends here is unfinished: thread {thread} has not returned")
 
 end Replay

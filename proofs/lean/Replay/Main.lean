@@ -1,52 +1,78 @@
-import Replay.Compare
+import Replay.Bst
+import Replay.Trie
 
-/-! # `replay`: reads a trace from standard input, and checks it against the model -/
+/-! # `replay`: reads a trace from standard input, and checks it against the models -/
 
 namespace Replay
 
-structure Totals where
-  schedules : Nat := 0
-  steps : Nat := 0
-  bothFailed : Nat := 0
-  leafFailed : Nat := 0
+inductive Structure
+  | sumsOnly (height : Nat)
+  | trie (height : Nat)
+  | redBlackTrie (height : Nat)
+  | bst
 
-inductive Failure
-  | disagrees (why : String)
-  | malformed (why : String)
+def Structure.machine : Structure → Machine
+  | sumsOnly h => Trie.sumsOnly h
+  | trie h => Trie.plain h
+  | redBlackTrie h => Trie.redBlack h
+  | bst => Bst.machine
+
+/-- The Rust trie numbers its nodes in a machine word. -/
+def parseHeight (word : String) : Except Failure Nat := do
+  let h ← number word
+  if h < 64 then pure h else throw (.malformed s!"height {h} is more than 63")
+
+def parseStructure : (format : Nat) → Line → Except Failure Structure
+  | 1, height :: _ => .sumsOnly <$> parseHeight height
+  | 1, [] => throw (.malformed "expected `schedule HEIGHT`")
+  | _, ["trie", height] => .trie <$> parseHeight height
+  | _, ["trie-redblack", height] => .redBlackTrie <$> parseHeight height
+  | _, ["bst"] => pure .bst
+  | _, _ => throw (.malformed "after `schedule` comes `trie HEIGHT`, `trie-redblack HEIGHT` or `bst`")
 
 structure State where
-  totals : Totals := {}
-  run : Option Run := none
-  started : Bool := false
+  format : Option Nat := none
+  run : Option ((s : Structure) × Run s.machine) := none
   ended : Bool := false
+  /-- The lines of the report. -/
+  totals : Array (String × Nat) := #[]
 
-def State.closeRun (s : State) : State :=
-  match s.run with
-  | none => s
-  | some run =>
-    { s with
-      run := none
-      totals := {
-        schedules := s.totals.schedules + 1
-        steps := s.totals.steps + run.config.clock
-        bothFailed := s.totals.bothFailed + run.bothFailed.toNat
-        leafFailed := s.totals.leafFailed + run.leafFailed.toNat } }
+def State.count (s : State) (what : String) (n : Nat) : State :=
+  match s.totals.findIdx? (·.1 = what) with
+  | some i => { s with totals := s.totals.modify i fun (what, before) => (what, before + n) }
+  | none => { s with totals := s.totals.push (what, n) }
 
-def State.feed (s : State) (line : List String) : Except Failure State := do
-  if line.isEmpty then return s
+def State.closeRun (s : State) : Except Failure State := do
+  let some ⟨kind, run⟩ := s.run | return s
+  run.finish
+  let s := (s.count "schedules that agree with the model" 1).count "steps" run.steps
+  return kind.machine.hardCases.foldl (init := { s with run := none }) fun s (name, _) =>
+    s.count s!"schedules in which {name}" (run.awaited.all (·.1 ≠ name)).toNat
+
+def Run.feed {M : Machine} (run : Run M) : Line → Except Failure (Run M)
+  | name :: "=" :: contents =>
+    if isName name then run.declare name contents
+    else throw (.malformed s!"a name begins with `#`, and `{name}` does not")
+  | thread :: step => do run.step (← number thread) step
+  | [] => pure run
+
+def State.feed (s : State) (line : Line) : Except Failure State := do
+  let first :: rest := line | return s
   if s.ended then throw (.malformed "text after `end`")
-  unless s.started do
-    if line = header then return { s with started := true }
-    throw (.malformed s!"a trace begins with `{" ".intercalate header}`")
-  match line, s.run with
-  | ["end"], _ => return { s.closeRun with ended := true }
-  | "schedule" :: height :: _, _ =>
-    return { s.closeRun with run := some { height := ← (parseHeight height).mapError .malformed } }
-  | thread :: step, some run =>
-    let thread ← (number thread).mapError .malformed
-    let step ← (parseStep run.height step).mapError .malformed
-    return { s with run := ← (run.step thread step).mapError .disagrees }
-  | _, _ => throw (.malformed "expected `schedule HEIGHT`")
+  let some format := s.format | match line with
+    | ["augtree-trie-trace", "1"] => return { s with format := some 1 }
+    | ["augtree-trace", "2"] => return { s with format := some 2 }
+    | _ => throw (.malformed "a trace begins with `augtree-trace 2` or `augtree-trie-trace 1`")
+  if line = ["end"] then
+    if s.run.isNone then throw (.malformed "the trace has no schedule")
+    return { ← s.closeRun with ended := true }
+  if first = "schedule" then
+    return { ← s.closeRun with run := some ⟨← parseStructure format rest, {}⟩ }
+  let some ⟨kind, run⟩ := s.run | throw (.malformed "expected a line that begins with `schedule`")
+  -- With no second reference to the run, its table of objects grows in place.
+  let s := { s with run := none }
+  let lines ← if format = 1 then migrate first rest else pure [line]
+  return { s with run := some ⟨kind, ← lines.foldlM Run.feed run⟩ }
 
 def replay (input : IO.FS.Stream) : IO UInt32 := do
   let mut state : State := {}
@@ -59,20 +85,20 @@ def replay (input : IO.FS.Stream) : IO UInt32 := do
     match state.feed line with
     | .ok next => state := next
     | .error (.disagrees why) =>
-      IO.eprintln s!"rejected: line {count}, `{" ".intercalate line}`: {why}"
+      IO.eprintln s!"rejected: line {count}, `{line.show}`: {why}"
       return 1
     | .error (.malformed why) =>
       IO.eprintln s!"error: line {count}: {why}"
       return 2
   unless state.ended do
     IO.eprintln <|
-      if state.started then s!"error: the trace stops at line {count}, without `end`"
+      if state.format.isSome then s!"error: the trace stops at line {count}, without `end`"
       else "error: the trace is empty"
     return 2
-  IO.println s!"schedules that agree with the model: {state.totals.schedules}"
-  IO.println s!"steps: {state.totals.steps}"
-  IO.println s!"schedules in which both Refreshes of a node fail: {state.totals.bothFailed}"
-  IO.println s!"schedules in which a leaf's CAS fails: {state.totals.leafFailed}"
+  for (what, total) in state.totals do
+    IO.println s!"{what}: {total}"
+  if state.format = some 1 then
+    IO.eprintln "note: format 1 leaves out a Version's children, so only its sum was compared"
   return 0
 
 end Replay

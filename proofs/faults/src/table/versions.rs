@@ -37,6 +37,18 @@ pub const FAULTS: &[Fault] = &[
         ],
     },
     Fault {
+        name: "dropped-child",
+        what: "a Version has the right sum, but points twice to its left child",
+        edits: &[Instead(MIRROR, "right.ptr()", "left.ptr()")],
+        hunts: &[Hunt("trie", "{}; insert(1)", ALONE, &["claim 3"])],
+    },
+    Fault {
+        name: "inclusive-rank",
+        what: "rank counts the key itself",
+        edits: &[Instead("src/query.rs", "L::search(root, key).0", "rank_after::<L, Q>(root, key)")],
+        hunts: &[Hunt("trie", "{1}; rank(1)", ALONE, &["claim trie-queries"])],
+    },
+    Fault {
         name: "wide-stale-count",
         what: "a wide Refresh keeps the old count of a child that has changed",
         edits: &[Instead("src/version/wide.rs", "new.children[i] == old_children[i]",
