@@ -4,9 +4,43 @@
 //! They are here to be read beside the paper and to be verified. They have the methods of
 //! the types at the crate's root, which are several times faster.
 //!
-//! In the costs, `N` is a trie's universe, `n` the number of keys, `h` the height of the BST
-//! and `c` the number of operations in progress at once. The BST is not balanced: ascending
-//! inserts make `h` as large as `n`, though `collect` builds a balanced one.
+//! # From the paper to the code
+//!
+//! Files are under `src/`. An erratum is named as in `docs/errata.md`.
+//!
+//! | the paper's | call | which runs | and departs in that |
+//! |---|---|---|---|
+//! | Insert, Delete (trie) | [`Trie::insert`], [`Trie::remove`] | `update` in `structure/trie.rs` | they are one function, with the bit as its argument |
+//! | Insert, Delete (BST) | [`Bst::insert`], [`Bst::remove`] | `modify` in `structure/bst/mod.rs`, with `insert` or `delete` for each attempt | they share one loop |
+//! | their search and backtracking | | `search`, `backtrack`, in the same file | the search resumes at the first unmarked Node (`bst-backtrack`) |
+//! | their flags, marks and helping | | `structure/bst/protocol.rs` | a clean word holds a count, and not an old Info record |
+//! | Propagate | | `propagate`, `double_refresh` in `propagate.rs` | it is given its Nodes: a trie's ancestors, or the BST's stack |
+//! | Refresh | | `refresh` in `propagate.rs`; `gather` in `structure/trie.rs` or `structure/bst/node.rs` reads the children | every Version has a key, a trie's too; a null field in a trie stands for the initial Version of its depth |
+//! | Refresh, red-black | [`RedBlackTrie`], [`RedBlackBst`] | the same | it never reuses a child's pointer (`redblack-aba`) |
+//! | Join | | `join` in `version/red_black.rs` | it splits its middle key off the left tree |
+//! | Find | [`Trie::contains`] | `find` in `query.rs` | in a trie too it goes by the Versions' keys, not by bits |
+//! | Size | [`Trie::len`] | `count` in `version/mirror.rs` | |
+//! | Select(j) | [`Trie::select`] | `select` in `query.rs` | **it counts from 0**, so it is `select(j - 1)`; it subtracts before it moves right (`trie-select`, `select-zero`) |
+//! | Rank(x) | [`Trie::rank`] | `rank` in `query.rs` | **it counts the keys below x**; the paper's counts x too, as `range_count(..=x)` does |
+//! | Predecessor, Successor | [`Trie::predecessor`], [`Trie::successor`] | the same names in `query.rs` | each is a rank and then a select |
+//! | Minimum, Maximum | [`Trie::first`], [`Trie::last`] | `select` in `query.rs` | they descend: no Version stores its minimum |
+//! | RangeCount | [`Trie::range_count`] | `ranks` in `query.rs` | it takes any Rust range |
+//! | a range query | [`Trie::snapshot`], then its `range` | `Finger` in `query.rs` | it is a lazy iterator |
+//! | RangeSum | [`BstMap::range_summary`] | `range_summary` in `query.rs` | it takes any [`Summary`] |
+//! | Replace | [`BstMap::insert`] | `replace` in `structure/bst/mod.rs` | it installs a new leaf under a flag, and retries (`replace-order`) |
+//!
+//! The queries are the same code on every type. The paper assumes a garbage collector; here
+//! an update retires what it has replaced, once Propagate has passed the root.
+//!
+//! # Costs
+//!
+//! `N` is a trie's universe, `n` the number of keys, `h` the height of the BST and `c` the
+//! number of operations in progress at once. The BST is not balanced: ascending inserts make
+//! `h` as large as `n`, though `collect` builds a balanced one.
+//!
+//! `n̂` is the most keys that the set could hold under any order of the updates so far, those
+//! in progress included. A red-black update depends on it and not on `n`, because its Joins
+//! meet keys that have yet to reach the root.
 //!
 //! A trie reserves 16 bytes of address space for each key of its universe, and touches
 //! what it uses. One that is made with no universe (by `default`, `collect` or serde) gets
@@ -50,7 +84,7 @@ collection! {
     structure: structure::Trie<RedBlack<Unique<u64>, B>>,
     key: u64,
     query: "Wait-free; O(log n).",
-    update: "Wait-free; O(log N log n), with at most two CASes a level.",
+    update: "Wait-free; O(log N log n̂), with at most two CASes a level.",
 }
 
 /// The lock-free binary search tree of section 4: a set of any ordered keys.
@@ -84,7 +118,7 @@ collection! {
     structure: structure::Bst<RedBlack<Unique<K>, B>>,
     key: K,
     query: "Wait-free; O(log n).",
-    update: "Lock-free; amortized O((h + c) log n).",
+    update: "Lock-free; amortized O((h + c) log n̂).",
 }
 
 /// A map on the BST, with a [`Summary`] `A` of every range.

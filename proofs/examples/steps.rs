@@ -8,8 +8,9 @@ use std::error::Error;
 use std::path::Path;
 
 use augtree_model::{Kind, Op};
+use augtree_proofs::progress::bounds::{self, BOUNDS};
 use augtree_proofs::progress::measure::{self, SCALING_HEIGHT};
-use augtree_proofs::progress::{Target, adversary, path_copy};
+use augtree_proofs::progress::{Target, adversary, default_tree, path_copy, wide_path_copy};
 use plotters::prelude::*;
 
 const WRITERS: [usize; 6] = [2, 4, 8, 16, 32, 64];
@@ -27,6 +28,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     bookkeeping();
     queries();
     amortized();
+    bounds();
     let series = scaling();
     if let Some(path) = std::env::args_os().nth(1) {
         let svg = plot(&series)?;
@@ -118,30 +120,60 @@ fn amortized() {
     }
 }
 
-fn scaling() -> [Series; 3] {
+fn bounds() {
+    header("claim", &["case", "measured", "bound", "control"]);
+    for claim in BOUNDS {
+        for case in (claim.cases)() {
+            let counts = [case.measured, case.bound, case.control].map(|n| n.to_string());
+            row(claim.name, [case.name].into_iter().chain(counts));
+        }
+    }
+    let stalled = [0, 8, 128];
+    header(
+        "steps of an update of an empty set, stalled inserts =",
+        &stalled,
+    );
+    row(
+        "`paper::RedBlackTrie`",
+        stalled.map(bounds::update_behind_stalled_inserts),
+    );
+}
+
+/// Prints a row of the table of writers.
+fn writers(name: &str, target: Target, size: usize) -> [f64; WRITERS.len()] {
+    let steps = WRITERS.map(|writers| {
+        let run = |seed| measure::scaling(target, size, writers, UPDATES_EACH, seed);
+        (0..SEEDS).map(run).sum::<f64>() / SEEDS as f64
+    });
+    row(name, steps.map(f64::round));
+    steps
+}
+
+fn scaling() -> [Series; 5] {
     header("steps per update, writers =", &WRITERS);
     let trie = Target::set("trie").with_levels(SCALING_HEIGHT);
+    #[rustfmt::skip]
     let contestants = [
-        (
-            "path copy, one root CAS",
-            RGBColor(213, 94, 0),
-            path_copy(SCALING_HEIGHT),
-        ),
-        ("paper::Bst", RGBColor(0, 158, 115), Target::set("bst")),
         ("paper::Trie", RGBColor(0, 114, 178), trie),
+        ("path copy of that trie", RGBColor(213, 94, 0), path_copy(SCALING_HEIGHT)),
+        ("paper::Bst", RGBColor(0, 158, 115), Target::set("bst")),
+        ("TreeSet, widths 2 and 4", RGBColor(0, 0, 0), Target::set("tree")),
+        ("path copy, widths 2 and 4", RGBColor(204, 121, 167), wide_path_copy::<2, 4>()),
     ];
-    contestants.map(|(name, colour, target)| {
-        let steps = WRITERS.map(|writers| {
-            let runs = (0..SEEDS).map(|seed| measure::scaling(target, writers, UPDATES_EACH, seed));
-            runs.sum::<f64>() / SEEDS as f64
-        });
-        row(name, steps.map(f64::round));
-        Series {
-            name,
-            colour,
-            steps,
-        }
-    })
+    let series = contestants.map(|(name, colour, target)| Series {
+        name,
+        colour,
+        steps: writers(name, target, 256),
+    });
+    // All the keys that the writers leave, so that the wide leaves are many.
+    let size = (1 << SCALING_HEIGHT) - WRITERS[WRITERS.len() - 1] * UPDATES_EACH / 2;
+    writers("TreeSet, widths 128 and 32", default_tree(), size);
+    writers(
+        "path copy, widths 128 and 32",
+        wide_path_copy::<128, 32>(),
+        size,
+    );
+    series
 }
 
 fn plot(series: &[Series]) -> Result<String, Box<dyn Error>> {

@@ -203,7 +203,8 @@ pub enum EventWith<R> {
         object: usize,
         record: R,
     },
-    /// An object, or a node of a red-black Version, is dereferenced.
+    /// An object is dereferenced. For the counts of steps, so is a node of a red-black Version
+    /// that is read or made, and a prefix sum that a wide trie's binary search reads.
     Visit {
         object: usize,
     },

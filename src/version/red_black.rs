@@ -57,7 +57,7 @@ fn red<E: Entries>(tree: &Tree<E>) -> Option<&Rnode<E>> {
 }
 
 /// Makes a node with `outer` as its child on `side`, and `inner` as the other.
-fn node<E: Entries>(
+fn node<E: Entries, B: Backend>(
     colour: Colour,
     inner: Tree<E>,
     entry: &Pair<E>,
@@ -73,74 +73,88 @@ fn node<E: Entries>(
     let own = E::Summary::of(&entry.0, &entry.1);
     let [before, after] = [&left, &right].map(|tree| tree.as_ref()?.summary.as_ref());
     let summary = E::summarize(sum, [before, Some(&own), after].into_iter().flatten());
-    Some(Arc::new(Rnode {
+    let made = Arc::new(Rnode {
         black_height: black_height(&left) + u8::from(colour == Colour::Black),
         children: [left, right],
         entry: entry.clone(),
         colour,
         sum,
         summary,
-    }))
+    });
+    // Join makes a node for each few that it reads, so this counts its steps.
+    B::trace(|| Event::Visit {
+        object: Arc::as_ptr(&made).addr(),
+    });
+    Some(made)
 }
 
-fn blacken<E: Entries>(tree: &Tree<E>) -> Tree<E> {
+fn blacken<E: Entries, B: Backend>(tree: &Tree<E>) -> Tree<E> {
     let Some(root) = red(tree) else {
         return tree.clone();
     };
     let [left, right] = root.children.clone();
-    node(Colour::Black, left, &root.entry, right, RIGHT)
+    node::<E, B>(Colour::Black, left, &root.entry, right, RIGHT)
 }
 
 /// Hangs `entry` and the black-rooted tree `short` on the `side` edge of `tall`, at the
 /// height of `short`. The result has the black height of `tall`. If its root is red, its
 /// child on that side may be red too.
-fn graft<E: Entries>(tall: &Tree<E>, entry: &Pair<E>, short: Tree<E>, side: usize) -> Tree<E> {
+fn graft<E: Entries, B: Backend>(
+    tall: &Tree<E>,
+    entry: &Pair<E>,
+    short: Tree<E>,
+    side: usize,
+) -> Tree<E> {
     let above =
         |top: &&Rnode<E>| top.colour == Colour::Red || top.black_height > black_height(&short);
     let Some(top) = tall.as_deref().filter(above) else {
-        return node(Colour::Red, tall.clone(), entry, short, side);
+        return node::<E, B>(Colour::Red, tall.clone(), entry, short, side);
     };
     let inner = top.children[1 - side].clone();
-    let outer = graft(&top.children[side], entry, short, side);
+    let outer = graft::<E, B>(&top.children[side], entry, short, side);
     if top.colour == Colour::Black
         && let Some(middle) = red(&outer)
         && red(&middle.children[side]).is_some()
     {
         let between = middle.children[1 - side].clone();
-        let lowered = node(Colour::Black, inner, &top.entry, between, side);
-        let far = blacken(&middle.children[side]);
-        return node(Colour::Red, lowered, &middle.entry, far, side);
+        let lowered = node::<E, B>(Colour::Black, inner, &top.entry, between, side);
+        let far = blacken::<E, B>(&middle.children[side]);
+        return node::<E, B>(Colour::Red, lowered, &middle.entry, far, side);
     }
-    node(top.colour, inner, &top.entry, outer, side)
+    node::<E, B>(top.colour, inner, &top.entry, outer, side)
 }
 
 /// The tree of `left`'s entries, then `entry`, then `right`'s. Its root is black.
-fn join_around<E: Entries>(left: &Tree<E>, entry: &Pair<E>, right: &Tree<E>) -> Tree<E> {
-    let (left, right) = (blacken(left), blacken(right));
-    blacken(&if black_height(&left) >= black_height(&right) {
-        graft(&left, entry, right, RIGHT)
+fn join_around<E: Entries, B: Backend>(
+    left: &Tree<E>,
+    entry: &Pair<E>,
+    right: &Tree<E>,
+) -> Tree<E> {
+    let (left, right) = (blacken::<E, B>(left), blacken::<E, B>(right));
+    blacken::<E, B>(&if black_height(&left) >= black_height(&right) {
+        graft::<E, B>(&left, entry, right, RIGHT)
     } else {
-        graft(&right, entry, left, LEFT)
+        graft::<E, B>(&right, entry, left, LEFT)
     })
 }
 
 /// The tree without its last entry, and that entry.
-fn split_last<E: Entries>(root: &Rnode<E>) -> (Tree<E>, &Pair<E>) {
+fn split_last<E: Entries, B: Backend>(root: &Rnode<E>) -> (Tree<E>, &Pair<E>) {
     let [left, right] = &root.children;
     let Some(right) = right else {
         return (left.clone(), &root.entry);
     };
-    let (rest, last) = split_last(right);
-    (join_around(left, &root.entry, &rest), last)
+    let (rest, last) = split_last::<E, B>(right);
+    (join_around::<E, B>(left, &root.entry, &rest), last)
 }
 
 /// The paper's Join. The middle entry that it needs is split off the left tree.
-fn join<E: Entries>(left: &Tree<E>, right: &Tree<E>) -> Tree<E> {
+fn join<E: Entries, B: Backend>(left: &Tree<E>, right: &Tree<E>) -> Tree<E> {
     match (left, right) {
         (None, only) | (only, None) => only.clone(),
         (Some(left), right) => {
-            let (rest, last) = split_last(left);
-            join_around(&rest, last, right)
+            let (rest, last) = split_last::<E, B>(left);
+            join_around::<E, B>(&rest, last, right)
         }
     }
 }
@@ -182,7 +196,7 @@ impl<E: Entries, B: Backend> Binary for RedBlack<E, B> {
     fn leaf(key: NodeKey<E::Key>, value: Option<E::Value>) -> Version<E> {
         Version(match (key, value) {
             (NodeKey::Real(key), Some(value)) => {
-                node(Colour::Black, None, &(key, value), None, RIGHT)
+                node::<E, B>(Colour::Black, None, &(key, value), None, RIGHT)
             }
             _ => None,
         })
@@ -193,7 +207,7 @@ impl<E: Entries, B: Backend> Binary for RedBlack<E, B> {
         left: Shared<'_, Version<E>, B>,
         right: Shared<'_, Version<E>, B>,
     ) -> Version<E> {
-        Version(join(&left.get().0, &right.get().0))
+        Version(join::<E, B>(&left.get().0, &right.get().0))
     }
 
     fn value(leaf: &Version<E>) -> Option<&E::Value> {

@@ -358,7 +358,12 @@ impl<L: Leaf, const F: usize, B: Backend> Layout for Wide<L, F, B> {
     #[inline]
     fn holding(at: Self::At<'_>, rank: usize) -> usize {
         match at {
-            At::Branch(branch, ..) => branch.ends.partition_point(|&end| end <= rank),
+            At::Branch(branch, ..) => branch.ends.partition_point(|end| {
+                B::trace(|| trace::Event::Visit {
+                    object: std::ptr::from_ref(end).addr(),
+                });
+                *end <= rank
+            }),
             At::Leaf(leaf, _) => leaf.holding(rank),
         }
     }

@@ -53,6 +53,11 @@ pub fn starve() -> Adversary<'static> {
     })
 }
 
+/// Runs the first thread that is not `held`, and ends the execution when all are.
+pub fn holding<'a>(held: impl Fn(usize, &[Thread]) -> bool + 'a) -> Adversary<'a> {
+    Box::new(move |threads, runnable| runnable.iter().copied().find(|&i| !held(i, threads)))
+}
+
 /// Follows `schedule`, but ends the execution if `patience` turns pass in which no
 /// operation completes.
 pub fn impatient(patience: u64, mut schedule: Adversary<'_>) -> Adversary<'_> {

@@ -68,12 +68,12 @@ pub fn amortized_bound(height: i64, contention: i64) -> f64 {
 pub const SCALING_HEIGHT: u32 = 12;
 
 /// The mean steps of an update, when each of `writers` processors inserts and removes random
-/// keys in a set that starts with 256. Every update changes the set.
-pub fn scaling(target: Target, writers: usize, updates_each: usize, seed: u64) -> f64 {
+/// keys in a set that starts with `size`. Every update changes the set.
+pub fn scaling(target: Target, size: usize, writers: usize, updates_each: usize, seed: u64) -> f64 {
     let mut rng = StdRng::seed_from_u64(seed);
     let mut keys: Vec<i64> = (0..1 << SCALING_HEIGHT).collect();
     keys.shuffle(&mut rng);
-    let (present, fresh) = keys.split_at(256);
+    let (present, fresh) = keys.split_at(size);
     let setup = target.fill(present.iter().copied());
     let program = |keys: &[i64]| keys.iter().flat_map(|&key| target.churn(key, 2)).collect();
     let programs: Vec<_> = fresh

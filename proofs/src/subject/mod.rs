@@ -37,7 +37,6 @@ pub static SUBJECTS: &[Subject] = &[
 ];
 
 /// The wide tries at the fan-out that users get: too wide to explore, but not to measure.
-#[cfg(test)]
 pub(crate) static DEFAULT_WIDTH: &[Subject] = &[
     subject!("trie-wide", Set, TrieSet<16, B>, universe: 1 << 48, fan_out: 16),
     subject!("trie-wide", Map, TrieMap<Text, Concat, 16, B>, universe: 1 << 48, fan_out: 16),

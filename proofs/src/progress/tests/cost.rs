@@ -2,9 +2,10 @@
 
 use augtree_model::{Kind, Op};
 
+use crate::progress::bounds::{self, BOUNDS};
 use crate::progress::measure::{self, SCALING_HEIGHT, amortized, amortized_bound};
 use crate::progress::measure::{alone, dearest_query, red_black_bound, sparse};
-use crate::progress::{Target, adversary, path_copy};
+use crate::progress::{Target, adversary, path_copy, wide_path_copy};
 
 #[test]
 fn len_takes_the_same_few_steps_at_any_size() {
@@ -89,10 +90,44 @@ fn a_rival_costs_the_bst_no_more_in_a_taller_tree() {
 #[test]
 fn more_writers_at_most_double_an_updates_steps() {
     let growth = |target| {
-        let [few, many] = [2, 64].map(|writers| measure::scaling(target, writers, 8, 1));
+        let [few, many] = [2, 64].map(|writers| measure::scaling(target, 256, writers, 8, 1));
         many / few
     };
     assert!(growth(Target::set("trie").with_levels(SCALING_HEIGHT)) <= 2.0);
     assert!(growth(Target::set("bst")) <= 2.0);
+    assert!(growth(Target::set("tree")) <= 2.0);
+    assert!(growth(wide_path_copy::<2, 4>()) > 10.0);
     assert!(growth(path_copy(SCALING_HEIGHT)) > 10.0);
+}
+
+#[test]
+fn each_of_the_papers_bounds_holds_and_its_control_breaks_it() {
+    let ledger = include_str!("../../../README.md");
+    for claim in BOUNDS {
+        let cases = (claim.cases)();
+        for case in &cases {
+            assert!(case.measured <= case.bound, "{}: {case:?}", claim.name);
+        }
+        let approached = cases.iter().any(|case| 4 * case.measured >= case.bound);
+        assert!(approached, "{} is too loose to mean much", claim.name);
+        let broken = cases.iter().any(|case| case.control > case.bound);
+        assert!(broken, "{}'s control passes: {cases:?}", claim.name);
+        let row = format!("\n| {} |", claim.name);
+        assert!(ledger.contains(&row), "the ledger lacks {}", claim.name);
+    }
+}
+
+/// So the bound is in n̂, and would be false of the set's size.
+#[test]
+fn a_red_black_update_of_an_empty_set_pays_for_inserts_in_progress() {
+    let [none, few, many] = [0, 8, 128].map(bounds::update_behind_stalled_inserts);
+    assert!(none < few && few < many, "{none}, {few}, {many}");
+    assert!(
+        many > bounds::red_black_update(bounds::STALLED_HEIGHT.into(), 0),
+        "{many}"
+    );
+    assert!(
+        many <= bounds::red_black_update(bounds::STALLED_HEIGHT.into(), 128),
+        "{many}"
+    );
 }

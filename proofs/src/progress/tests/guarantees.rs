@@ -2,15 +2,16 @@
 
 use augtree::paper::BstMap;
 use augtree::{TreeMap, TrieMap};
-use augtree_model::{Kind, Op, Response};
+use augtree_model::{Kind, Op};
 
 use super::{controls, operations};
 use crate::backend::Explored;
+use crate::progress::detours::detour;
 use crate::progress::measure::{alone, starved, trie_bound, wide_trie_bound};
 use crate::progress::path_copy::control;
 use crate::progress::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
 use crate::subject::watched::{Number, Text};
-use crate::subject::{Concat, DEFAULT_WIDTH, Instance, Kept, Key};
+use crate::subject::{Concat, DEFAULT_WIDTH, Key};
 
 const KEY: i64 = 2;
 
@@ -184,36 +185,19 @@ fn every_query_is_wait_free_and_never_writes_to_the_tree() {
     assert!(!only_reads_the_root(controls::spin_lock(), &Op::Len));
 }
 
-/// A map whose `First` is `select_by` and whose `Last` is `summary`: the two methods that the
-/// model has no operation for.
-struct Summaries<M>(M, fn(&M, &Op));
-
-impl<M: Send + Sync> Instance for Summaries<M> {
-    fn apply(&self, op: &Op) -> Response {
-        (self.1)(&self.0, op);
-        Response::Unit
-    }
-
-    fn snapshot(&self) -> Box<dyn Kept> {
-        Box::new(Response::Unit)
-    }
-
-    fn leaves(&self) -> Response {
-        Response::Unit
-    }
-}
-
+/// In these maps `First` is `select_by` and `Last` is `summary`: the two methods that the model
+/// has no operation for.
 #[test]
 fn nor_does_a_summary_or_a_weighted_select() {
     macro_rules! summaries {
         ($map:expr, $key:ty) => {
             control(stringify!($map), |_| {
-                Box::new(Summaries($map, |map, op| match *op {
+                detour($map, |map, op| match *op {
                     Op::Insert(key) => _ = map.insert(<$key>::encode(key), Text::new("a".into())),
                     Op::Remove(key) => _ = map.remove(&<$key>::encode(key)),
                     Op::First => assert!(map.select_by(|sum| sum.0.peek().len() >= 3).is_some()),
                     _ => assert!(map.summary().is_some()),
-                }))
+                })
             })
         };
     }
