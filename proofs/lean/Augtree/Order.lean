@@ -1,4 +1,5 @@
 import Augtree.Progress
+import Augtree.SequentialSet
 
 /-!
 # The linearization order
@@ -104,27 +105,7 @@ theorem order_nodup : (E.order t).Nodup := by
       have := leafOf_ne_zero (ha ▸ List.mem_append_right _ hj)
       exact apart i (order_updates ▸ List.mem_filter.2 ⟨hi, decide_eq_true this⟩) i hj rfl
 
-/-- If `a` stands before `b`, then `a` was invoked before `b` was linearized. -/
-theorem order_real_time : (E.order t).Pairwise fun a b => ∀ s, b ∈ E.order s → a < s := by
-  induction t with
-  | zero => simp [order]
-  | succ t ih =>
-    obtain ⟨new, hnew⟩ := order_mono (E := E) (Nat.le_add_right t 1)
-    have apart := (List.nodup_append.1 (hnew ▸ order_nodup)).2.2
-    have late : ∀ a ∈ E.order t ++ new, ∀ b ∈ new, ∀ s, b ∈ E.order s → a < s := by
-      intro a ha b hb s hs
-      have := (invoked_of_mem_order (hnew ▸ ha)).1
-      exact Nat.lt_of_not_le fun _ => apart b ((order_mono (by omega)).subset hs) b hb rfl
-    exact hnew ▸ List.pairwise_append.2 ⟨ih,
-      List.pairwise_of_forall_mem_list fun a ha => late a (List.mem_append_right _ ha),
-      fun a ha => late a (List.mem_append_left _ ha)⟩
-
 /-! ## Responses -/
-
-private theorem sorted_ext {a b : List Nat} (ha : a.Pairwise (· < ·)) (hb : b.Pairwise (· < ·))
-    (same : ∀ k, k ∈ a ↔ k ∈ b) : a = b :=
-  ((List.perm_ext_iff_of_nodup (ha.imp Nat.ne_of_lt) (hb.imp Nat.ne_of_lt)).2 same).eq_of_pairwise
-    (by omega) ha hb
 
 /-- The set holds the keys whose last update is an Insert. -/
 theorem setAfter_eq (calls : List Nat) : E.setAfter calls =
@@ -162,14 +143,6 @@ theorem query_result (hr : E.ReadsRoot s i q) :
   congr 2
   funext k
   rw [order_filter (by omega)]
-
-private theorem before_unique {a b l : List Nat} (nodup : l.Nodup) (ha : a ++ [i] <+: l)
-    (hb : b ++ [i] <+: l) : a = b := by
-  have before {a : List Nat} (pre : a ++ [i] <+: l) : a = l.takeWhile (· ≠ i) := by
-    obtain ⟨rest, rfl⟩ := pre
-    rw [List.append_assoc, List.takeWhile_append_of_pos (by grind)]
-    simp
-  rw [before ha, before hb]
 
 theorem update_result {r : Bool} {before : List Nat} (placed : E.Placed t i r)
     (pre : before ++ [i] <+: E.order t) : .bool r = (perform (E.setAfter before) (E.op i)).1 := by

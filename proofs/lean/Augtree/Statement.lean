@@ -89,4 +89,9 @@ def TrieIsWaitFree : Prop :=
     c.pc p = .idle → 8 * h + 3 ≤ rest.countP (·.thread = p) →
     ∃ result, .respond p result ∈ (trie h).historyFrom c (⟨p, op⟩ :: rest)
 
+/-- Every schedule of any operations by any threads on the BST gives a linearizable history. Proved
+as `bst_linearizable`. -/
+def BstIsLinearizable : Prop :=
+  ∀ schedule : List Bst.Turn, Linearizable set (Bst.bst.history schedule)
+
 end Augtree
