@@ -1,3 +1,4 @@
+import Augtree.Bst.Claims
 import Augtree.Bst.Refutation
 import Augtree.Claims
 import Augtree.Linearizable
@@ -15,6 +16,7 @@ open Augtree
 
 example : TrieIsLinearizable := trie_linearizable
 example : TrieIsWaitFree := trie_wait_free
+example : BstIsLinearizable := bst_linearizable
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 
 #print axioms trie_linearizable
@@ -25,6 +27,8 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms red_black_trie_linearizable
 #print axioms red_black_trie_same_history
 #print axioms Rnode.join_keeps_keys
+#print axioms bst_linearizable
+#print axioms bst_never_panics
 #print axioms no_reread_not_linearizable
 #print axioms RefreshedNode.double_refresh
 #print axioms RefreshedNode.summary_after_double_refresh
@@ -41,3 +45,26 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms claim11_versions_correct
 #print axioms claim12_updates_correct
 #print axioms queries_correct
+#print axioms claim13_change_unmarked
+#print axioms claim14_still_on_path
+#print axioms claim15_was_on_path
+#print axioms claim16_basic_bst
+#print axioms claim17_arrival_points
+#print axioms claim18_ops
+#print axioms claim19_non_overlapping
+#print axioms claim20_downward_closed
+#print axioms claim21_arrive_refresh
+#print axioms claim22_arrive_double_refresh
+#print axioms claim23_arrival_base
+#print axioms claim24_arrived_first_new
+#print axioms claim25_ancestor_subset
+#print axioms claim26_before_end
+#print axioms claim27_after_start
+#print axioms claim28_left_right
+#print axioms claim29_leaf_version
+#print axioms claim30_ops_prefix
+#print axioms claim31_accurate
+#print axioms claim32_updates_correct
+#print axioms claim33_sums_correct
+#print axioms claim34_sum_accurate
+#print axioms claim35_queries_correct
