@@ -1,5 +1,5 @@
 //! The `augtree` command: one module for each subcommand.
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod check;
 mod errata;
@@ -58,7 +58,21 @@ fn refuse(error: &clap::Error) -> ExitCode {
         .into()
 }
 
+/// Only options decide a search. loom and shuttle read variables too, and loom panics at one
+/// that it cannot parse.
+#[allow(unsafe_code)]
+fn forget_explorers_variables() {
+    for (name, _) in std::env::vars_os() {
+        let text = name.as_encoded_bytes();
+        if text.starts_with(b"LOOM_") || text.starts_with(b"SHUTTLE_") {
+            // SAFETY: `main` calls this first, so there is no other thread to read the environment.
+            unsafe { std::env::remove_var(name) };
+        }
+    }
+}
+
 fn main() -> ExitCode {
+    forget_explorers_variables();
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) => return refuse(&error),

@@ -47,6 +47,7 @@
 #![forbid(unsafe_code)]
 
 mod check;
+pub mod explore;
 pub mod file;
 mod history;
 mod model;

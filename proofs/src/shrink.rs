@@ -1,6 +1,8 @@
-//! Makes a failure small: few threads, few operations, and few switches between threads.
+//! How the shrinker looks for a failure of the same check in a smaller scenario.
 
 use std::ops::ControlFlow;
+
+use augtree_linearizability::explore::engine::shrink::{self, Shrinker as _};
 
 use crate::check::Findings;
 use crate::file::LoomExecution;
@@ -28,16 +30,8 @@ pub fn shrink(failure: &Failure, go_on: &dyn Fn() -> bool) -> Failure {
         left: IN_ALL,
         go_on,
     };
-    let mut best = shrinker.plain(failure.clone());
-    while let Some(smaller) = shrinker.smaller(&best) {
-        best = shrinker.plain(smaller);
-    }
-    while best.loom.is_none()
-        && let Some(calmer) = shrinker.fewer_turns(&best.execution)
-    {
-        best = calmer;
-    }
-    best
+    let plain = shrinker.plain(failure.clone());
+    shrink::shrink(&mut shrinker, plain)
 }
 
 struct Shrinker<'a> {
@@ -48,10 +42,6 @@ struct Shrinker<'a> {
 }
 
 impl Shrinker<'_> {
-    fn may_go_on(&self) -> bool {
-        self.left > 0 && (self.go_on)()
-    }
-
     fn judge(&mut self, execution: Execution, loom: Option<LoomExecution>) -> Option<Failure> {
         self.left = self.left.saturating_sub(1);
         let mut violations = Findings::of(&execution).violations;
@@ -65,12 +55,18 @@ impl Shrinker<'_> {
     }
 
     fn script(&mut self, scenario: &Scenario, steps: &[usize]) -> Option<Failure> {
-        self.judge(explore::run(&self.subject, scenario, steps), None)
+        let (subject, go_on, mut found) = (self.subject, self.go_on, None);
+        let script = &mut explore::Script::new(steps);
+        explore::under_while(script, &subject, scenario, go_on, &mut |execution| {
+            found = self.judge(execution, None);
+            ControlFlow::Continue(())
+        });
+        found
     }
 
     fn search(&mut self, scenario: &Scenario, explorer: Explorer) -> Option<Failure> {
         let (subject, mut number, mut found) = (self.subject, 0, None);
-        explorer.explore(&subject, scenario, &mut |execution| {
+        explorer.explore_while(&subject, scenario, self.go_on, &mut |execution| {
             number += 1;
             // A replay under loom stops at the first failure of any check.
             let end = explorer.is_loom() && !Findings::of(&execution).violations.is_empty();
@@ -90,53 +86,50 @@ impl Shrinker<'_> {
             return failure;
         }
         let (scenario, steps) = (&failure.execution.scenario, &failure.execution.schedule);
-        self.find(scenario, steps, &SHUTTLE).unwrap_or(failure)
+        self.script_then(scenario, steps, &SHUTTLE)
+            .unwrap_or(failure)
     }
 
-    fn find(&mut self, scenario: &Scenario, steps: &[usize], then: &[Explorer]) -> Option<Failure> {
+    fn script_then(
+        &mut self,
+        scenario: &Scenario,
+        steps: &[usize],
+        then: &[Explorer],
+    ) -> Option<Failure> {
         let scripted = self.script(scenario, steps);
         scripted.or_else(|| then.iter().find_map(|&e| self.search(scenario, e)))
     }
+}
 
-    fn smaller(&mut self, failure: &Failure) -> Option<Failure> {
-        let explorers = (failure.loom).map_or(SHUTTLE.to_vec(), |loom| vec![loom.explorer()]);
-        let mut candidates = candidates(&failure.execution).into_iter();
-        while self.may_go_on() {
-            let (scenario, steps) = candidates.next()?;
-            let found = self.find(&scenario, &steps, &explorers);
-            if found.is_some() {
-                return found;
-            }
-        }
-        None
+impl shrink::Shrinker for Shrinker<'_> {
+    type Failure = Failure;
+    type Candidate = (Scenario, Vec<usize>);
+
+    fn may_go_on(&mut self) -> bool {
+        self.left > 0 && (self.go_on)()
     }
 
-    /// Tries the schedules of fewest preemptions, and then to join each turn to the same
-    /// thread's turn before it or after it.
-    fn fewer_turns(&mut self, execution: &Execution) -> Option<Failure> {
-        let turns = Vec::from_iter(execution.schedule.chunk_by(usize::eq));
-        let fewer = |f: &Failure| f.execution.schedule.chunk_by(usize::eq).count() < turns.len();
-        for bound in (0..=2).map(Some) {
-            let found = self.search(&execution.scenario, Explorer::Exhaustive { bound });
-            if found.as_ref().is_some_and(fewer) {
-                return found;
-            }
-        }
-        for (early, turn) in turns.iter().enumerate() {
-            let Some(late) = (early + 1..turns.len()).find(|&i| turns[i][0] == turn[0]) else {
-                continue;
-            };
-            let (mut sooner, mut later) = (turns.clone(), turns.clone());
-            sooner[early + 1..=late].rotate_right(1);
-            later[early..late].rotate_left(1);
-            for steps in [sooner.concat(), later.concat()] {
-                let found = self.script(&execution.scenario, &steps);
-                if found.as_ref().is_some_and(fewer) || !self.may_go_on() {
-                    return found.filter(fewer);
-                }
-            }
-        }
-        None
+    fn candidates(&mut self, failure: &Failure, _: usize) -> Vec<Self::Candidate> {
+        candidates(&failure.execution)
+    }
+
+    fn find(&mut self, like: &Failure, (scenario, steps): Self::Candidate) -> Option<Failure> {
+        let explorers = (like.loom).map_or(SHUTTLE.to_vec(), |loom| vec![loom.explorer()]);
+        let found = self.script_then(&scenario, &steps, &explorers)?;
+        Some(self.plain(found))
+    }
+
+    fn schedule(failure: &Failure) -> Option<&[usize]> {
+        (failure.loom.is_none()).then_some(&failure.execution.schedule)
+    }
+
+    fn follow(&mut self, like: &Failure, steps: &[usize]) -> Option<Failure> {
+        self.script(&like.execution.scenario, steps)
+    }
+
+    fn within(&mut self, like: &Failure, bound: usize) -> Option<Failure> {
+        let bound = Some(bound);
+        self.search(&like.execution.scenario, Explorer::Exhaustive { bound })
     }
 }
 
@@ -149,17 +142,10 @@ fn candidates(execution: &Execution) -> Vec<(Scenario, Vec<usize>)> {
         change(&mut smaller);
         (smaller, steps.clone())
     };
-    let mut candidates = Vec::new();
-    for thread in (0..scenario.threads.len()).rev() {
-        let others = steps.iter().filter(|&&t| t != thread);
-        let renumbered = others.map(|&t| t - usize::from(t > thread)).collect();
-        candidates.push((without(&|s| _ = s.threads.remove(thread)).0, renumbered));
-    }
-    for (thread, ops) in scenario.threads.iter().enumerate() {
-        for index in (0..ops.len()).rev().filter(|_| ops.len() > 1) {
-            candidates.push(without(&|s| _ = s.threads[thread].remove(index)));
-        }
-    }
+    let fewer = shrink::without_one(&scenario.threads, steps).into_iter();
+    let mut candidates = Vec::from_iter(
+        fewer.map(|(threads, steps)| (without(&|s| s.threads.clone_from(&threads)).0, steps)),
+    );
     candidates.extend((0..scenario.setup.len()).map(|i| without(&|s| _ = s.setup.remove(i))));
     candidates.extend((0..scenario.initial.len()).map(|i| without(&|s| _ = s.initial.remove(i))));
     candidates.retain(|(smaller, _)| smaller.threads.iter().any(|ops| !ops.is_empty()));

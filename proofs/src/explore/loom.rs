@@ -4,29 +4,30 @@
 //! invocation and response *ticks* one shared counter. The ticks are relaxed: stronger
 //! ones would order the threads, and hide a collection's failure to.
 
-use std::cell::{Cell, RefCell};
-use std::panic::{self, AssertUnwindSafe};
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use corosensei::stack::DefaultStack;
+use augtree_linearizability::explore::engine::loom::{self as driver, Limits};
+use augtree_linearizability::explore::engine::{self, Ending};
 use loom::sync::atomic::{AtomicUsize, fence};
-use scoped_tls_hkt::scoped_thread_local;
 
+use super::Visitor;
 use super::program::{Program, Runtime};
-use super::{Visitor, panics};
 use crate::backend::Engine;
 use crate::execution::schedule_of;
-use crate::{Execution, Scenario, Subject};
+use crate::{Scenario, Subject};
 
-/// The most threads of a scenario. loom allows five, the main thread included.
-pub const MOST_LOOM_THREADS: usize = 4;
+/// The most threads of a scenario.
+pub const MOST_LOOM_THREADS: usize = driver::MOST_THREADS;
 
 /// The most operations of a scenario. loom counts a thread's steps in 16 bits.
 pub const MOST_LOOM_OPERATIONS: usize = 48;
 
 /// An execution is taken never to end once it has this many branches for each operation.
 const MOST_BRANCHES_PER_OPERATION: usize = 2_000;
+
+const STACK_SIZE: usize = 32 << 10;
 
 struct Threads {
     clock: AtomicUsize,
@@ -38,9 +39,7 @@ impl Runtime for Threads {
     }
 
     fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {
-        for thread in Vec::from_iter(threads.into_iter().map(loom::thread::spawn)) {
-            thread.join().expect("the program catches panics");
-        }
+        driver::run(threads, STACK_SIZE);
     }
 
     fn pause(&self, _first: bool) {
@@ -58,18 +57,6 @@ impl Runtime for Threads {
     }
 }
 
-// loom wants a model that borrows nothing.
-scoped_thread_local!(static mut VISIT: for<'a> &'a mut dyn FnMut(Execution));
-
-thread_local! {
-    /// The visitor runs here, because loom's own stacks are 32 KiB.
-    static STACK: RefCell<DefaultStack> = RefCell::default();
-    static ENOUGH: Cell<bool> = const { Cell::new(false) };
-}
-
-/// What ends loom's search early. It has no other way.
-struct Enough;
-
 pub fn explore(
     subject: &Subject,
     scenario: &Scenario,
@@ -77,49 +64,33 @@ pub fn explore(
     unfenced: bool,
     visit: Visitor<'_>,
 ) -> bool {
-    panics::prepare();
     let program = Program {
         subject: *subject,
         scenario: Arc::new(scenario.clone()),
         unfenced,
     };
-    // `new` reads limits from the environment, and a search that they cut would pass.
-    let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = bound;
-    builder.max_branches = MOST_BRANCHES_PER_OPERATION * scenario.operations();
-    builder.max_duration = None;
-    builder.max_permutations = None;
-    builder.checkpoint_file = None;
-
-    let model = program.clone();
-    let model = move || {
-        if ENOUGH.get() {
-            panic::resume_unwind(Box::new(Enough));
-        }
-        let clock = AtomicUsize::new(0);
-        model.main(Threads { clock });
-        let execution = end(&model, true);
-        let show = || VISIT.with(|visit| visit(execution));
-        STACK.with_borrow_mut(|stack| corosensei::on_stack(stack, show));
+    let limits = Limits {
+        preemptions: bound,
+        branches: MOST_BRANCHES_PER_OPERATION * scenario.operations(),
     };
-    ENOUGH.set(false);
-    let outcome = VISIT.set(
-        &mut |execution| ENOUGH.set(visit(execution).is_break()),
-        || panic::catch_unwind(AssertUnwindSafe(|| builder.check(model))),
-    );
-    match outcome {
-        Ok(()) => return true,
-        // loom itself gave up in mid-execution.
-        Err(_) if Program::is_running() => _ = visit(end(&program, false)),
-        // After a thread's panic, loom may find its own state broken.
-        Err(_) if ENOUGH.get() => {}
-        Err(payload) => panic::resume_unwind(payload),
-    }
-    false
+    driver::explore(&mut Session { program, visit }, limits)
 }
 
-fn end(program: &Program, finished: bool) -> Execution {
-    let mut execution = program.end(Vec::new(), finished);
-    execution.schedule = schedule_of(&execution.trace, program.scenario.threads.len());
-    execution
+struct Session<'a> {
+    program: Program,
+    visit: Visitor<'a>,
+}
+
+impl engine::Program for Session<'_> {
+    fn start(&mut self) -> Box<dyn FnOnce()> {
+        let program = self.program.clone();
+        let clock = AtomicUsize::new(0);
+        Box::new(move || program.main(Threads { clock }))
+    }
+
+    fn end(&mut self, ending: Ending, _: Vec<usize>) -> ControlFlow<()> {
+        let mut execution = self.program.end(Vec::new(), ending == Ending::Finished);
+        execution.schedule = schedule_of(&execution.trace, self.program.scenario.threads.len());
+        (self.visit)(execution)
+    }
 }

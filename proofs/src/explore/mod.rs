@@ -6,19 +6,19 @@
 pub mod stale_child;
 
 mod loom;
-mod panics;
 mod program;
-mod schedulers;
 mod shuttle;
 
 use std::fmt;
 use std::ops::ControlFlow;
 
 pub use self::loom::{MOST_LOOM_OPERATIONS, MOST_LOOM_THREADS};
-pub use self::shuttle::{Point, Scheduler, under};
+pub use self::shuttle::{under, under_while};
 use crate::file::LoomExecution;
 use crate::{Execution, Scenario, Subject};
-pub use schedulers::{Bounded, Pct, Random, Script};
+pub use augtree_linearizability::explore::engine::{
+    Bounded, Pct, Point, Random, Scheduler, Script,
+};
 
 /// Receives each execution, and says whether to go on.
 pub type Visitor<'a> = &'a mut dyn FnMut(Execution) -> ControlFlow<()>;
@@ -46,6 +46,18 @@ impl Explorer {
     /// Shows each execution to `visit`, and returns false if that cut the search short.
     /// The scenario is valid for the subject.
     pub fn explore(self, subject: &Subject, scenario: &Scenario, visit: Visitor<'_>) -> bool {
+        self.explore_while(subject, scenario, &|| true, visit)
+    }
+
+    /// As [`explore`](Self::explore), but a long execution is dropped half way once `go_on`
+    /// says no. loom's executions are all short.
+    pub fn explore_while(
+        self,
+        subject: &Subject,
+        scenario: &Scenario,
+        go_on: &dyn Fn() -> bool,
+        visit: Visitor<'_>,
+    ) -> bool {
         let scheduler: &mut dyn Scheduler = match self {
             Self::Loom { bound } => return loom::explore(subject, scenario, bound, false, visit),
             Self::LoomUnfenced { bound } => {
@@ -59,7 +71,7 @@ impl Explorer {
                 executions,
             } => &mut Pct::new(seed, depth, executions),
         };
-        under(scheduler, subject, scenario, visit)
+        under_while(scheduler, subject, scenario, go_on, visit)
     }
 
     pub fn name(self) -> &'static str {

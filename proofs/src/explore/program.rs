@@ -10,9 +10,9 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use augtree::seams::{self, MemoryFault};
+use augtree_linearizability::explore::engine::panics;
 use augtree_model::{Op, Response};
 
-use super::panics;
 use crate::backend::{self, Engine, effects, mutant, weak};
 use crate::check::{self, Violation};
 use crate::execution::{Ending, Execution};
@@ -64,6 +64,20 @@ pub fn give_up(check: &'static str, message: String) {
     with_run(|run| run.broken = true);
 }
 
+/// loom reports its own findings by panicking.
+fn violation_of_panic(message: String) -> Violation {
+    let (check, message) = if message.contains("maximum number of branches") {
+        let message = "the threads are not done after as many steps as loom was allowed";
+        (check::TERMINATION, message.to_owned())
+    } else if message.contains("Causality violation") {
+        let message = "a thread reads an object, and nothing orders that after its making";
+        (check::PUBLICATION, message.to_owned())
+    } else {
+        (check::NO_PANIC, message)
+    };
+    Violation::new(check, message)
+}
+
 /// Runs `body`. If it panics, whatever it holds in a `ManuallyDrop` is left alone.
 fn guarded(body: impl FnOnce()) {
     if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(body))
@@ -91,7 +105,7 @@ impl Program {
             broken: false,
             interrupted: false,
         }));
-        panics::mute();
+        panics::mute(trace::last);
         let conditions = self.scenario.conditions;
         backend::begin(runtime.engine());
         watched::begin(conditions.panic);
@@ -121,16 +135,12 @@ impl Program {
         });
     }
 
-    pub fn is_running() -> bool {
-        with_run(|_| ()).is_some()
-    }
-
     /// Collects what the execution left, whether or not its threads are done.
     pub fn end(&self, schedule: Vec<usize>, finished: bool) -> Execution {
         let mut run = RUN.take().expect("an execution has begun");
         let (trace, mut memory) = trace::end();
         if let Some((message, at)) = panics::unmute() {
-            run.observed.push(panics::violation(message).at(at));
+            run.observed.push(violation_of_panic(message).at(at));
             run.broken = true;
         }
         let ending = match (run.broken, finished) {

@@ -1,10 +1,42 @@
 //! The schedulers that the searches use.
+//!
+//! shuttle's own do not serve. Its depth-first search takes no bound on preemptions. Its random
+//! and PCT schedulers let `SHUTTLE_RANDOM_SEED` override their seed, and the first switches at
+//! every step alike. Its replay refuses a schedule that no longer fits, as a shrunk one may not.
 
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
-use super::{Point, Scheduler};
+/// Chooses which thread takes each step.
+pub trait Scheduler {
+    /// Whether to run another execution. It is also asked before the first.
+    fn begin(&mut self) -> bool;
+
+    /// One of `point.runnable`, or `None` to stop the execution there.
+    fn choose(&mut self, point: &Point<'_>) -> Option<usize>;
+}
+
+/// Where an execution stands.
+pub struct Point<'a> {
+    /// The threads that have a step to take, in ascending order. There is at least one.
+    pub runnable: &'a [usize],
+    /// The thread of each step so far.
+    pub schedule: &'a [usize],
+}
+
+impl Point<'_> {
+    /// The thread of the last step, if it can go on. To choose another is to preempt it.
+    pub fn running(&self) -> Option<usize> {
+        let last = self.schedule.last().copied();
+        last.filter(|last| self.runnable.contains(last))
+    }
+
+    /// The choice that preempts no thread.
+    pub fn default_choice(&self) -> usize {
+        self.running().unwrap_or(self.runnable[0])
+    }
+}
 
 /// Every schedule with at most so many preemptions, each once, depth first.
 pub struct Bounded {
@@ -13,16 +45,34 @@ pub struct Bounded {
     path: Vec<(usize, usize)>,
     preemptions: usize,
     started: bool,
+    tolerant: bool,
+    diverged: bool,
 }
 
 impl Bounded {
+    /// A search that panics if the program does not repeat itself on the same schedule.
     pub fn new(bound: Option<usize>) -> Self {
         Self {
             bound: bound.unwrap_or(usize::MAX),
             path: Vec::new(),
             preemptions: 0,
             started: false,
+            tolerant: false,
+            diverged: false,
         }
+    }
+
+    /// A search that goes on as best it can in that case.
+    pub fn tolerant(bound: Option<usize>) -> Self {
+        Self {
+            tolerant: true,
+            ..Self::new(bound)
+        }
+    }
+
+    /// Whether that has happened, so that schedules may have been missed.
+    pub fn has_diverged(&self) -> bool {
+        self.diverged
     }
 }
 
@@ -42,11 +92,15 @@ impl Scheduler for Bounded {
         let (step, running) = (point.schedule.len(), point.running());
         let stuck = running.is_some() && self.preemptions == self.bound;
         let alternatives = if stuck { 1 } else { point.runnable.len() };
+        if (self.path.get(step)).is_some_and(|&(_, before)| before != alternatives) {
+            assert!(self.tolerant, "the program is not deterministic");
+            self.diverged = true;
+            self.path.truncate(step);
+        }
         if step == self.path.len() {
             self.path.push((0, alternatives));
         }
-        let (taken, before) = self.path[step];
-        assert_eq!(alternatives, before, "the program is not deterministic");
+        let (taken, _) = self.path[step];
         self.preemptions += usize::from(running.is_some() && taken > 0);
         let others = point.runnable.iter().filter(|&&t| Some(t) != running);
         running.iter().chain(others).nth(taken).copied()
@@ -62,6 +116,7 @@ pub struct Random {
 }
 
 impl Random {
+    /// So many schedules.
     pub fn new(seed: u64, executions: u64) -> Self {
         Self {
             rng: Rng::seed_from_u64(seed),
@@ -102,6 +157,7 @@ pub struct Pct {
 }
 
 impl Pct {
+    /// So many schedules.
     pub fn new(seed: u64, depth: usize, executions: u64) -> Self {
         Self {
             rng: Rng::seed_from_u64(seed),
@@ -128,6 +184,10 @@ impl Scheduler for Pct {
         while self.priorities.len() <= *point.runnable.last()? {
             self.priorities.push(self.rng.random_range(0..i64::MAX));
         }
+        // A thread that has to wait drops below all others, or it would spin on its own.
+        if let (Some(&waiting), None) = (point.schedule.last(), point.running()) {
+            self.priorities[waiting] = -((self.depth + step) as i64);
+        }
         let thread = *point.runnable.iter().max_by_key(|&&t| self.priorities[t])?;
         if let Some(rank) = self.changes.iter().position(|&change| change == step) {
             self.priorities[thread] = -1 - rank as i64;
@@ -144,6 +204,7 @@ pub struct Script<'a> {
 }
 
 impl<'a> Script<'a> {
+    /// `steps` names the thread of each step.
     pub fn new(steps: &'a [usize]) -> Self {
         Self {
             steps: steps.iter(),

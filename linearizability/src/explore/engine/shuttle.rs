@@ -1,0 +1,361 @@
+//! shuttle, driven by a [`Scheduler`] that sees the program's threads, and not shuttle's tasks.
+//!
+//! The threads of [`run`] are numbered from 0. The main thread comes next, and then any that
+//! the code under test spawns. The main thread's steps are no decisions while it is alone.
+
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+use std::panic::{self, AssertUnwindSafe};
+use std::time::Duration;
+
+use scoped_tls_hkt::scoped_thread_local;
+use shuttle::scheduler::{Schedule, Task, TaskId};
+use shuttle::{Config, FailurePersistence, MaxSteps, Runner};
+
+use super::{Ending, Point, Program, Scheduler, panics};
+
+/// Steps between two calls of [`Client::go_on`].
+const POLL: usize = 64;
+
+/// A program with its scheduler. They are one object, since either may steer the other.
+pub trait Client: Program + Scheduler {
+    /// What the execution that has started needs.
+    fn needs(&self) -> Needs;
+
+    /// Whether that thread has no step that matters, so that it is run without a decision.
+    fn is_idle(&self, _thread: usize) -> bool {
+        false
+    }
+
+    /// Asked every few steps. Once it says no, the search ends where it stands.
+    fn go_on(&mut self) -> bool {
+        true
+    }
+
+    /// Comes before each decision, or before an execution is found to be stuck. It runs on the
+    /// stack of the thread that took the last step, and says whether that has just yielded.
+    fn reach_point(&mut self, _yielded: bool) {}
+
+    /// The next number of `shuttle::rand`.
+    fn draw(&mut self) -> u64 {
+        panic!("this program must draw no random numbers")
+    }
+}
+
+/// What the driver must know of one execution.
+#[derive(Clone, Copy, Default)]
+pub struct Needs {
+    /// How many threads it gives to [`run`].
+    pub threads: usize,
+    /// It is [endless](Ending::Endless) after so many steps with no call of [`progress`].
+    pub most_steps: usize,
+}
+
+/// How many of its coming switches the running thread passes without asking the scheduler.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Pass {
+    /// It asks at each.
+    #[default]
+    None,
+    /// The next.
+    One,
+    /// All, until it blocks or ends.
+    All,
+}
+
+/// What an execution's threads tell the driver. They all share one OS thread.
+#[derive(Default)]
+struct Stage {
+    pass: Pass,
+    steps: usize,
+    /// The task of thread 0, once it is spawned. The other threads follow it.
+    first: Option<usize>,
+    /// Whether the main thread is in [`run`].
+    in_run: bool,
+    sentinel: Option<usize>,
+    halted: bool,
+    main_returned: bool,
+    /// Whether the code under test has spawned a thread.
+    has_helpers: bool,
+}
+
+thread_local! {
+    static STAGE: RefCell<Stage> = RefCell::default();
+}
+
+/// Runs the threads, and waits for them. The main thread calls it once.
+pub fn run(threads: Vec<Box<dyn FnOnce() + Send>>) {
+    STAGE.with_borrow_mut(|stage| stage.in_run = true);
+    let spawn = |body| {
+        let thread = shuttle::thread::spawn(body);
+        STAGE.with_borrow_mut(|stage| _ = stage.first.get_or_insert(thread.thread().id().into()));
+        thread
+    };
+    for thread in Vec::from_iter(threads.into_iter().map(spawn)) {
+        thread.join().expect("the program catches panics");
+    }
+    STAGE.with_borrow_mut(|stage| stage.in_run = false);
+}
+
+/// Lets the scheduler decide here. Unlike a yield, it does not say that the thread is waiting.
+pub fn pause() {
+    pass(Pass::None);
+    shuttle::thread::sleep(Duration::ZERO);
+}
+
+/// Joins coming steps of the running thread to its present one.
+pub fn pass(pass: Pass) {
+    STAGE.with_borrow_mut(|stage| stage.pass = pass);
+}
+
+/// Starts the count of steps again.
+pub fn progress() {
+    STAGE.with_borrow_mut(|stage| stage.steps = 0);
+}
+
+/// Ends the execution as [`Ending::Stopped`].
+pub fn halt() {
+    STAGE.with_borrow_mut(|stage| stage.halted = true);
+    pause();
+}
+
+/// Has a deadlock end as [`Ending::Deadlock`], where shuttle would print and panic. It spawns
+/// a task that is never chosen, so that shuttle always has one to offer.
+pub fn watch_for_deadlock() {
+    let sentinel = shuttle::thread::spawn(|| ()).thread().id().into();
+    STAGE.with_borrow_mut(|stage| stage.sentinel = Some(sentinel));
+}
+
+/// Runs executions for as long as the scheduler likes. Returns false if something else ended
+/// the search sooner.
+pub fn explore(client: &mut dyn Client, stack_size: usize) -> bool {
+    panics::prepare();
+    let mut driver = Driver {
+        client,
+        needs: Needs::default(),
+        until_poll: POLL,
+        runnable: Vec::new(),
+        schedule: Vec::new(),
+        state: State::Idle,
+        cut_short: false,
+    };
+    let mut config = Config::new();
+    config.stack_size = stack_size;
+    config.failure_persistence = FailurePersistence::None;
+    config.max_steps = MaxSteps::None;
+    config.silence_warnings = true;
+    let main = || {
+        DRIVER.with(|driver| driver.start())();
+        STAGE.with_borrow_mut(|stage| stage.main_returned = true);
+    };
+    let run = || Runner::new(Bridge, config).run(main);
+    let outcome = DRIVER.set(&mut driver, || panic::catch_unwind(AssertUnwindSafe(run)));
+    match (outcome, &driver.state) {
+        (Ok(_), _) => !driver.cut_short,
+        (Err(payload), State::Idle) => panic::resume_unwind(payload),
+        (Err(payload), _) => {
+            let _ = driver.end(Ending::Panicked(panics::message(&*payload)));
+            false
+        }
+    }
+}
+
+enum State {
+    Idle,
+    Running,
+    /// shuttle is yet to tear the execution down.
+    Over(Ending),
+}
+
+struct Driver<'a> {
+    client: &'a mut dyn Client,
+    needs: Needs,
+    until_poll: usize,
+    runnable: Vec<usize>,
+    schedule: Vec<usize>,
+    state: State,
+    cut_short: bool,
+}
+
+/// A [`Driver`], whatever it borrows.
+trait Drive {
+    fn next_execution(&mut self) -> bool;
+
+    fn start(&mut self) -> Box<dyn FnOnce()>;
+
+    fn next_task(&mut self, offer: &Offer<'_>) -> Option<TaskId>;
+
+    fn draw(&mut self) -> u64;
+}
+
+// shuttle wants a scheduler that borrows nothing.
+scoped_thread_local!(static mut DRIVER: for<'a> &'a mut dyn Drive);
+
+/// What shuttle offers at a switch.
+struct Offer<'a> {
+    /// Those that can run, and those that are parked and may wake for no reason.
+    tasks: &'a [&'a Task],
+    current: Option<TaskId>,
+    yielded: bool,
+}
+
+/// The main thread's task.
+const MAIN: usize = 0;
+
+impl Driver<'_> {
+    fn end(&mut self, ending: Ending) -> ControlFlow<()> {
+        self.client.end(ending, std::mem::take(&mut self.schedule))
+    }
+
+    fn thread_of(&self, task: usize, stage: &Stage) -> usize {
+        match stage.first.and_then(|first| task.checked_sub(first)) {
+            None => self.needs.threads + task,
+            Some(thread) if thread < self.needs.threads => thread,
+            Some(_) => task,
+        }
+    }
+
+    /// Why the execution must end here, if it must.
+    fn check(&mut self, stage: &Stage) -> Result<(), Ending> {
+        self.until_poll = self.until_poll.checked_sub(1).unwrap_or(POLL);
+        if stage.halted {
+            Err(Ending::Stopped)
+        } else if stage.main_returned && stage.has_helpers {
+            // As a process does, it ends without waiting for them.
+            Err(Ending::Finished)
+        } else if self.until_poll == 0 && !self.client.go_on() {
+            Err(Ending::Interrupted)
+        } else if stage.steps > self.needs.most_steps {
+            self.client.reach_point(false);
+            Err(Ending::Endless)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The task that goes on without a decision, if one does. Otherwise it fills `runnable`.
+    fn undisputed(&mut self, offer: &Offer<'_>, stage: &mut Stage) -> Option<TaskId> {
+        let pass = std::mem::take(&mut stage.pass);
+        if (pass != Pass::None || std::thread::panicking())
+            && (offer.tasks.iter()).any(|task| Some(task.id()) == offer.current)
+        {
+            if pass == Pass::All {
+                stage.pass = pass;
+            }
+            return offer.current;
+        }
+        let (main, mut can_move) = (self.needs.threads, false);
+        self.runnable.clear();
+        for task in offer.tasks {
+            let id = usize::from(task.id());
+            let thread = self.thread_of(id, stage);
+            if Some(id) == stage.sentinel {
+                if stage.main_returned {
+                    return Some(task.id());
+                }
+                continue;
+            }
+            if (id == MAIN && stage.in_run) || (thread < main && self.client.is_idle(thread)) {
+                return Some(task.id());
+            }
+            stage.has_helpers |= thread > main;
+            can_move |= task.runnable();
+            self.runnable.push(thread);
+        }
+        self.runnable.sort_unstable();
+        if !can_move {
+            self.runnable.clear();
+        }
+        (self.runnable == [main]).then(|| MAIN.into())
+    }
+
+    fn decide(&mut self, offer: &Offer<'_>) -> Result<TaskId, Ending> {
+        let undisputed = STAGE.with_borrow_mut(|stage| {
+            stage.steps += 1;
+            self.check(stage)?;
+            Ok(self.undisputed(offer, stage))
+        });
+        if let Some(task) = undisputed? {
+            return Ok(task);
+        }
+        self.client.reach_point(offer.yielded);
+        if self.runnable.is_empty() {
+            return Err(Ending::Deadlock);
+        }
+        let point = Point {
+            runnable: &self.runnable,
+            schedule: &self.schedule,
+        };
+        let thread = self.client.choose(&point).ok_or(Ending::Stopped)?;
+        self.schedule.push(thread);
+        let mut tasks = offer.tasks.iter().map(|task| task.id());
+        let task =
+            STAGE.with_borrow(|stage| tasks.find(|&id| self.thread_of(id.into(), stage) == thread));
+        Ok(task.unwrap_or_else(|| panic!("thread {thread} cannot run")))
+    }
+}
+
+impl Drive for Driver<'_> {
+    fn next_execution(&mut self) -> bool {
+        let enough = match std::mem::replace(&mut self.state, State::Idle) {
+            State::Idle => false,
+            State::Running => self.end(Ending::Finished).is_break(),
+            State::Over(Ending::Interrupted) => {
+                let _ = self.end(Ending::Interrupted);
+                self.cut_short = true;
+                return false;
+            }
+            State::Over(ending) => self.end(ending).is_break(),
+        };
+        let more = self.client.begin();
+        self.cut_short = more && enough;
+        STAGE.take();
+        more && !enough
+    }
+
+    fn start(&mut self) -> Box<dyn FnOnce()> {
+        let main = self.client.start();
+        (self.needs, self.state) = (self.client.needs(), State::Running);
+        main
+    }
+
+    fn next_task(&mut self, offer: &Offer<'_>) -> Option<TaskId> {
+        match self.state {
+            State::Idle => Some(MAIN.into()),
+            State::Running => (self.decide(offer))
+                .map_err(|ending| self.state = State::Over(ending))
+                .ok(),
+            State::Over(_) => None,
+        }
+    }
+
+    fn draw(&mut self) -> u64 {
+        self.client.draw()
+    }
+}
+
+struct Bridge;
+
+impl shuttle::scheduler::Scheduler for Bridge {
+    fn new_execution(&mut self) -> Option<Schedule> {
+        (DRIVER.with(|driver| driver.next_execution())).then(|| Schedule::new(0))
+    }
+
+    fn next_task(
+        &mut self,
+        tasks: &[&Task],
+        current: Option<TaskId>,
+        yielded: bool,
+    ) -> Option<TaskId> {
+        let offer = Offer {
+            tasks,
+            current,
+            yielded,
+        };
+        DRIVER.with(|driver| driver.next_task(&offer))
+    }
+
+    fn next_u64(&mut self) -> u64 {
+        DRIVER.with(|driver| driver.draw())
+    }
+}

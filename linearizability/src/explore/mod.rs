@@ -1,0 +1,4 @@
+//! Runs concurrent code on many schedules.
+
+#[doc(hidden)]
+pub mod engine;
