@@ -15,6 +15,14 @@ impl<T: Ord + Clone + Send + Sync + 'static> Key for T {}
 /// What the value of a map must be. Every type with these traits has this one.
 ///
 /// Wrap a value that is costly to clone, or cannot be cloned, in an [`Arc`](std::sync::Arc).
+///
+/// # Interior mutability
+/// Treat a stored value as immutable, and change it with `update`. If it holds a `Mutex` or an
+/// atomic directly, changing that is safe but seldom useful: `get` returns a clone, an update
+/// of a neighbouring key may clone the stored value and so lose a later change, and a change
+/// made through one snapshot shows in any others that share the entry. Behind an `Arc`, all
+/// clones are one object and no change is lost. In neither case does a snapshot freeze the
+/// inside, a [`Summary`] follow it, or a transaction notice it.
 pub trait Value: Clone + Send + Sync + 'static {}
 
 impl<T: Clone + Send + Sync + 'static> Value for T {}

@@ -1,9 +1,28 @@
-//! The traits by which a [`Snapshot`](crate::Snapshot) knows its collection. All are sealed.
+//! The traits by which a [`Snapshot`] knows its collection. All are sealed.
 //!
 //! You need them only to write code that takes a snapshot of any of several collections.
+//!
+//! ```
+//! use std::borrow::Borrow;
+//!
+//! use augtree::kind::Map;
+//! use augtree::{TreeMap, TrieMap};
+//!
+//! /// The keys whose value is above that of `key`.
+//! fn ahead_of<C: Map<Value: Ord>>(map: &C, key: &C::Key) -> Vec<C::Key> {
+//!     let now = map.snapshot();
+//!     let ahead = now.entries().filter(|&(_, value)| Some(value) > now.get(key));
+//!     ahead.map(|(key, _)| key.borrow().clone()).collect()
+//! }
+//!
+//! assert_eq!(ahead_of(&TreeMap::<_, _>::from([("Ada", 3), ("Bo", 5)]), &"Ada"), ["Bo"]);
+//! assert_eq!(ahead_of(&TrieMap::<_>::from([(1, 'z'), (2, 'a')]), &2), [1]);
+//! ```
 
+use std::borrow::Borrow;
+
+use crate::Snapshot;
 use crate::entries::Entries;
-use crate::structure::Structure;
 use crate::version::{Entry, Layout, Search};
 
 pub(crate) mod sealed {
@@ -18,36 +37,48 @@ pub trait Collection: sealed::Sealed + Sized + 'static {
     type Value: crate::Value;
     /// A map's augmentation, and otherwise `()`.
     type Summary: crate::Summary<Self::Key, Self::Value>;
-    /// What a snapshot's queries return: `&K` for a tree and `u64` for a trie, paired with
-    /// `&V` for a map.
+    /// How a snapshot lends a key: as `&K` in a tree, and as `u64` in a trie.
+    type KeyRef<'a>: Copy + Borrow<Self::Key>;
+    /// What a snapshot's queries return: a [`KeyRef`](Self::KeyRef), paired with `&V` for a map.
     type Item<'a>: Copy;
     /// What the collection's own queries return: `K`, or `(K, V)` for a map.
     type Owned;
 
+    /// The contents at this instant. Wait-free; O(1).
+    fn snapshot(&self) -> Snapshot<Self>;
+
     #[doc(hidden)]
-    type Layout: Layout<
-        Entries: Entries<Key = Self::Key, Value = Self::Value, Summary = Self::Summary>,
-    >;
-    #[doc(hidden)]
-    type Structure: Structure<Layout = Self::Layout>;
+    type Layout: Layout<Entries: Entries<Key = Self::Key, Value = Self::Value, Summary = Self::Summary>>
+        + Search<Self::Key>;
     #[doc(hidden)]
     const IS_MAP: bool;
     #[doc(hidden)]
-    fn structure(&self) -> &Self::Structure;
-    #[doc(hidden)]
-    fn from_structure(structure: Self::Structure) -> Self;
+    fn key_ref(entry: Entry<'_, Self::Layout>) -> Self::KeyRef<'_>;
     #[doc(hidden)]
     fn item(entry: Entry<'_, Self::Layout>) -> Self::Item<'_>;
     #[doc(hidden)]
-    fn owned(entry: Entry<'_, Self::Layout>) -> Self::Owned;
+    #[inline]
+    fn owned(entry: Entry<'_, Self::Layout>) -> Self::Owned {
+        Self::clone_item(entry.key(), entry.value)
+    }
+    #[doc(hidden)]
+    fn clone_item(key: &Self::Key, value: &Self::Value) -> Self::Owned;
     #[doc(hidden)]
     fn pair(item: Self::Owned) -> (Self::Key, Self::Value);
+    #[doc(hidden)]
+    fn leaf_entries(&self) -> Vec<(Self::Key, Self::Value)>;
 }
 
 /// A collection that can be searched for a `Q`: a tree whose keys are `Borrow<Q>`, where
-/// `Q` is `Ord`, or a trie, where `Q` is `u64`.
+/// `Q` is `Ord`, or a trie, where `Q` is `u64`. Every collection is a `Lookup` of its own keys.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be searched for a `{Q}`",
+    note = "a tree takes any `Ord` type that its keys `Borrow` as, and a trie takes `u64`",
+    note = "in generic code, add the bound `{Self}: augtree::kind::Lookup<{Q}>`"
+)]
 pub trait Lookup<Q: ?Sized>: Collection<Layout: Search<Q>> {}
 
+#[diagnostic::do_not_recommend]
 impl<C: Collection<Layout: Search<Q>>, Q: ?Sized> Lookup<Q> for C {}
 
 /// A set or a multiset.

@@ -101,8 +101,11 @@ mod universe;
 mod version;
 
 pub use entries::{Key, Value};
+pub use front::InsertError;
 pub use interval::IntervalTree;
-pub use snapshot::{Children, Cursor, IntoIter, Iter, Snapshot};
+#[doc(inline)]
+pub use snapshot::iter::{self, IntoIter, Iter};
+pub use snapshot::{Children, Cursor, Delta, Snapshot};
 pub use summary::{Max, Min, Sum, Summary};
 pub use tree::{TreeMap, TreeMultiset, TreeSet};
 pub use trie::{TrieMap, TrieMultiset, TrieSet};
@@ -116,6 +119,7 @@ struct Readme;
 /// The seams that `augtree-proofs` works through. They may change in any release.
 #[doc(hidden)]
 pub mod seams {
+    pub use crate::front::{Front, MapFront, MultisetFront, SetFront, TrieFront};
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
     pub use crate::sync::explored::Explorer;
     pub use crate::sync::layer::{Arithmetic, Atomic, AtomicWord};
@@ -128,12 +132,12 @@ pub mod seams {
     use crate::structure::Structure;
 
     /// A balanced tree of sorted entries, with the sizes of each level from the leaves up.
-    pub fn shaped<C: Collection>(entries: Vec<(C::Key, C::Value)>, levels: &[Vec<usize>]) -> C {
+    pub fn shaped<C: Front>(entries: Vec<(C::Key, C::Value)>, levels: &[Vec<usize>]) -> C {
         C::from_structure(C::Structure::shaped(entries, levels))
     }
 
     /// What the leaf Nodes hold, in order, for a collection with no update in progress.
     pub fn leaves<C: Collection>(collection: &C) -> Vec<(C::Key, C::Value)> {
-        collection.structure().leaves()
+        collection.leaf_entries()
     }
 }

@@ -104,6 +104,7 @@ loans! {
     summary_outlives_snapshot: "paper::BstMap<u8, u8, Max<u8>>", "summary()";
     iterator_outlives_snapshot: "TrieSet", "iter()";
     item_outlives_snapshot: "TreeMultiset<String>", "iter().next()";
+    diff_outlives_snapshot: "TreeSet<String>", "diff(&snapshot).next()";
     cursor_outlives_snapshot: "TreeMap<u8, u8>", "cursor()";
     interval_outlives_snapshot: "IntervalTree<u8>", "containing(&0).next()";
 }
@@ -137,4 +138,24 @@ twins! {
         let mut seen = None;
         map.select_by(|sum| { seen = Some(keep!(sum)); true });
     }";
+}
+
+// Code that could call the methods of `Structure` could keep one collection's root on
+// another's heap.
+twins! {
+    structure_is_unnameable: "E0603",
+    "use augtree::kind::Collection as Named;",
+    "use augtree::structure::Structure as Named;",
+    "fn bound<T: Named>() {}";
+
+    structure_is_not_exported: "E0599",
+    "macro_rules! reach { ($it:expr) => { $it } }",
+    "macro_rules! reach { ($it:expr) => { $it.heap() } }",
+    "use augtree::{*, iter::*, kind::*, paper::*, seams::*, sync::*};
+    fn open(set: &TreeSet<u8>) { reach!(set.structure()); }";
+
+    structure_does_not_come_with_a_bound: "E0599",
+    "macro_rules! reach { ($it:expr) => { $it } }",
+    "macro_rules! reach { ($it:expr) => { $it.heap() } }",
+    "fn open<S, C: augtree::seams::Front<Structure = S>>(it: &C) { reach!(it.structure()); }";
 }

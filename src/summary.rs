@@ -1,5 +1,7 @@
 //! Augmentations: what a map keeps about every subtree, beside its size.
 
+use std::time::Duration;
+
 /// A summary of a run of consecutive entries, kept for every subtree of a map.
 ///
 /// [`combine`](Self::combine) must be associative. It need not be commutative or
@@ -72,13 +74,14 @@ tuple_summary!(A 0, B 1, C 2, D 3);
 tuple_summary!(A 0, B 1, C 2, D 3, E 4);
 tuple_summary!(A 0, B 1, C 2, D 3, E 4, F 5);
 
-/// The sum of the values, as a primitive number `T`.
+/// The sum of the values, as a primitive number or a [`Duration`] `T`.
 ///
 /// An integer sum **wraps around** on overflow, and never panics. So it is exact whenever
 /// the true sum fits in `T`, even if some partial sum does not. To rule overflow out, sum
 /// into a wider type: `Sum<u128>` works for `u64` values.
 ///
-/// A floating-point sum is rounded in an order that depends on the shape of the tree.
+/// A floating-point sum is rounded in an order that depends on the shape of the tree. A sum
+/// of durations stops at [`Duration::MAX`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Sum<T>(pub T);
 
@@ -107,6 +110,7 @@ where
 
 sum_summary!(wrapping_add: u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize);
 sum_summary!(std::ops::Add::add: f32 f64);
+sum_summary!(Duration::saturating_add: Duration);
 
 /// The least value. Of equal ones, it is that of the least key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

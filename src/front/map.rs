@@ -1,181 +1,184 @@
-//! The front of a map, with its summaries.
+//! The methods of a map, with its summaries.
 
-macro_rules! map {
-    (
-        [$($lookup:tt)*] $q:ty [$($bounds:tt)*]
-        $family:ident [$($generics:tt)*] $type:ty, $structure:ty, $key:ty,
-        $query:literal, $update:literal, $value:ty, $summary:ty, $modify:literal
-    ) => {
-        impl<$($generics)*> $type {
-            /// Stores the entry, and returns the value that it replaced. No reader sees the
-            /// key absent in between.
-            ///
-            #[doc = $update]
-            #[doc = $crate::front::map!(@panics $family)]
-            #[track_caller]
-            pub fn insert(&self, key: $key, value: $value) -> Option<$value> {
-                $crate::front::map!(@admit $family, self, key);
-                self.0.put(key, value)
-            }
+use std::ops::RangeBounds;
 
-            /// Stores the entry if its key is absent, and returns `None`. If the key is
-            /// present, changes nothing and returns its value.
-            ///
-            #[doc = $update]
-            #[doc = $crate::front::map!(@panics $family)]
-            #[track_caller]
-            pub fn insert_if_absent(&self, key: $key, value: $value) -> Option<$value> {
-                $crate::front::map!(@admit $family, self, key);
-                self.0.add(key, value)
-            }
+use super::Front;
+use super::store::{Rewrite, Store};
+use crate::kind::{Collection, Lookup, Map};
+use crate::query;
+use crate::structure::{Change, Structure};
+use crate::universe::{OutsideUniverse, or_panic};
+use crate::version::Layout;
 
-            $crate::front::map!(@try_insert $family, $value);
+/// The methods of every map, as [`TreeMap`](crate::TreeMap) documents them.
+#[allow(missing_docs)]
+pub trait MapFront:
+    Front<
+        Structure: Rewrite<<Self as Collection>::Key>,
+        Owned = (<Self as Collection>::Key, <Self as Collection>::Value),
+    > + Map
+{
+    #[inline]
+    #[track_caller]
+    fn insert(&self, key: Self::Key, value: Self::Value) -> Option<Self::Value> {
+        or_panic(self.try_insert(key, value))
+    }
 
-            /// Atomically replaces the key's value by what `change` makes of it, and returns
-            /// the value from before. `None` stands for an absent key, in all three places.
-            ///
-            /// If another update gets in between, `change` is called again, and only its last
-            /// answer counts. So it must not itself update the map on every call.
-            ///
-            #[doc = $modify]
-            #[doc = $crate::front::map!(@panics $family)]
-            #[track_caller]
-            pub fn update(
-                &self,
-                key: $key,
-                mut change: impl FnMut(Option<&$value>) -> Option<$value>,
-            ) -> Option<$value> {
-                $crate::front::map!(@admit $family, self, key);
-                let mut old = None;
-                self.0.modify(&key, |present| {
-                    old = present.cloned();
-                    $crate::structure::Change::to(&key, present.is_some(), change(present))
-                });
-                old
-            }
+    #[inline]
+    fn try_insert(
+        &self,
+        key: Self::Key,
+        value: Self::Value,
+    ) -> Result<Option<Self::Value>, OutsideUniverse> {
+        self.structure().admit(&key)?;
+        Ok(self.structure().put(key, value))
+    }
 
-            /// Removes the key, and returns its value.
-            ///
-            #[doc = $update]
-            pub fn remove<$($lookup)*>(&self, key: &$q) -> Option<$value>
-            where
-                $($bounds)*
-            {
-                self.0.take(key)
-            }
+    #[inline]
+    #[track_caller]
+    fn insert_if_absent(&self, key: Self::Key, value: Self::Value) -> Option<Self::Value> {
+        or_panic(self.structure().add(key, value))
+    }
 
-            /// A clone of the key's value. To borrow it instead, take a snapshot.
-            ///
-            #[doc = $query]
-            #[inline]
-            pub fn get<$($lookup)*>(&self, key: &$q) -> Option<$value>
-            where
-                $($bounds)*
-            {
-                self.0.get(key)
-            }
+    #[track_caller]
+    fn update(
+        &self,
+        key: Self::Key,
+        mut change: impl FnMut(Option<&Self::Value>) -> Option<Self::Value>,
+    ) -> Option<Self::Value> {
+        let mut old = None;
+        rewrite(self, &key, |present| {
+            old = present.cloned();
+            Some(change(present))
+        });
+        old
+    }
 
-            /// Whether the key is present.
-            ///
-            #[doc = $query]
-            #[inline]
-            pub fn contains_key<$($lookup)*>(&self, key: &$q) -> bool
-            where
-                $($bounds)*
-            {
-                self.0.read(|root| query::find::<LayoutOf<Self>, $q>(root, key).is_some())
-            }
+    #[track_caller]
+    fn update_and_get(
+        &self,
+        key: Self::Key,
+        mut change: impl FnMut(Option<&Self::Value>) -> Option<Self::Value>,
+    ) -> Option<Self::Value> {
+        let mut new = None;
+        rewrite(self, &key, |present| {
+            new = change(present);
+            Some(new.clone())
+        });
+        new
+    }
 
-            /// The summary of all entries, or `None` if there are none.
-            ///
-            /// Wait-free; O(1).
-            pub fn summary(&self) -> Option<$summary> {
-                self.0.read(|root| LayoutOf::<Self>::summary(root).cloned())
-            }
+    #[track_caller]
+    fn compare_exchange(
+        &self,
+        key: Self::Key,
+        expected: Option<&Self::Value>,
+        new: Option<Self::Value>,
+    ) -> Result<Option<Self::Value>, Option<Self::Value>>
+    where
+        Self::Value: PartialEq,
+    {
+        let (mut found, mut matches) = (None, false);
+        rewrite(self, &key, |present| {
+            (found, matches) = (present.cloned(), present == expected);
+            matches.then(|| new.clone())
+        });
+        if matches { Ok(found) } else { Err(found) }
+    }
 
-            /// The summary of the entries whose keys are in `range`, or `None` if there are none.
-            ///
-            #[doc = $query]
-            /// It calls `combine` up to once for each child of the nodes that it passes.
-            pub fn range_summary<$($lookup)*>(
-                &self,
-                range: impl std::ops::RangeBounds<$q>,
-            ) -> Option<$summary>
-            where
-                $($bounds)*
-            {
-                self.0.read(|root| {
-                    let ranks = query::ranks::<LayoutOf<Self>, $q>(root, &range);
-                    query::range_summary::<LayoutOf<Self>>(root, ranks)
-                })
-            }
+    #[inline]
+    fn remove<Q: ?Sized>(&self, key: &Q) -> Option<Self::Value>
+    where
+        Self: Lookup<Q>,
+        Self::Structure: Store<Q>,
+    {
+        self.structure().take(key)
+    }
 
-            /// The first entry at which the running summary, that entry included, has
-            /// `reached` some condition. Once the condition holds it must hold for every later
-            /// entry too. With a [`Sum`](crate::Sum), this is a weighted `select`.
-            ///
-            #[doc = $query]
-            /// It calls `combine` up to once for each child of the nodes that it passes.
-            pub fn select_by(&self, reached: impl FnMut(&$summary) -> bool) -> Option<($key, $value)> {
-                self.0.read(|root| query::select_by(root, reached).map(Self::owned))
-            }
+    fn remove_if<Q: ?Sized>(
+        &self,
+        key: &Q,
+        mut wanted: impl FnMut(&Self::Value) -> bool,
+    ) -> Option<Self::Value>
+    where
+        Self: Lookup<Q>,
+        Self::Structure: Rewrite<Q>,
+    {
+        let mut removed = None;
+        self.structure().modify(key, |entry| {
+            removed = entry.and_then(|value| wanted(value).then(|| value.clone()));
+            removed.as_ref().map_or(Change::Keep, |_| Change::Remove)
+        });
+        removed
+    }
+
+    fn retain(&self, mut keep: impl FnMut(&Self::Key, &Self::Value) -> bool) {
+        for seen in query::entries::<Self::Layout>(self.snapshot().root()) {
+            self.structure().modify(seen.key(), |entry| match entry {
+                Some(value) if !keep(seen.key(), value) => Change::Remove,
+                _ => Change::Keep,
+            });
         }
+    }
 
-        impl<$($generics)*> Collection for $type {
-            $crate::front::collection!(@structure $structure);
+    #[inline]
+    fn get<Q: ?Sized>(&self, key: &Q) -> Option<Self::Value>
+    where
+        Self: Lookup<Q>,
+    {
+        self.structure().get(key)
+    }
 
-            type Key = $key;
-            type Value = $value;
-            type Summary = $summary;
-            type Item<'a> = ($crate::front::collection!(@key_type $family, 'a, $key), &'a $value);
-            type Owned = ($key, $value);
+    fn get_key_value<Q: ?Sized>(&self, key: &Q) -> Option<Self::Owned>
+    where
+        Self: Lookup<Q>,
+    {
+        super::read(self, |root| query::find(root, key).map(Self::owned))
+    }
 
-            const IS_MAP: bool = true;
+    #[inline]
+    fn contains_key<Q: ?Sized>(&self, key: &Q) -> bool
+    where
+        Self: Lookup<Q>,
+    {
+        super::read(self, |root| {
+            query::find::<Self::Layout, Q>(root, key).is_some()
+        })
+    }
 
-            #[inline]
-            fn item(entry: $crate::version::Entry<'_, Self::Layout>) -> Self::Item<'_> {
-                ($crate::front::collection!(@key $family, entry), entry.value)
-            }
+    fn summary(&self) -> Option<Self::Summary> {
+        super::read(self, |root| Self::Layout::summary(root).cloned())
+    }
 
-            #[inline]
-            fn owned(entry: $crate::version::Entry<'_, Self::Layout>) -> Self::Owned {
-                (Clone::clone(entry.key()), entry.value.clone())
-            }
+    fn range_summary<Q: ?Sized>(&self, range: impl RangeBounds<Q>) -> Option<Self::Summary>
+    where
+        Self: Lookup<Q>,
+    {
+        super::read(self, |root| {
+            let ranks = query::ranks::<Self::Layout, Q>(root, &range);
+            query::range_summary::<Self::Layout>(root, ranks)
+        })
+    }
 
-            fn pair(item: Self::Owned) -> Self::Owned {
-                item
-            }
-        }
-
-        impl<$($generics)*> $crate::kind::Map for $type {}
-
-        $crate::front::order_queries!(
-            [$($lookup)*] $q [$($bounds)*] [$($generics)*] $type, ($key, $value), $query
-        );
-        $crate::front::collection!(
-            @iterators [$($generics)*] $type, ($key, $value),
-            |map: &$type, (key, value)| map.insert(key, value)
-        );
-    };
-
-    (@panics tree) => { "" };
-    (@panics trie) => { "\n# Panics\nIf the key is outside the universe." };
-
-    (@admit tree, $map:ident, $key:ident) => {};
-    (@admit trie, $map:ident, $key:ident) => {
-        $crate::universe::or_panic($map.0.universe().admit($key))
-    };
-
-    (@try_insert tree, $value:ty) => {};
-    (@try_insert trie, $value:ty) => {
-        /// As [`insert`](Self::insert), but a key outside the universe is an error.
-        pub fn try_insert(
-            &self,
-            key: u64,
-            value: $value,
-        ) -> Result<Option<$value>, $crate::OutsideUniverse> {
-            self.0.universe().admit(key).map(|()| self.0.put(key, value))
-        }
-    };
+    fn select_by(&self, reached: impl FnMut(&Self::Summary) -> bool) -> Option<Self::Owned> {
+        super::read(self, |root| {
+            query::select_by(root, reached).map(Self::owned)
+        })
+    }
 }
-pub(crate) use map;
+
+/// Gives the key the value, or the absence, that `decide` chooses from its present one. If
+/// `decide` returns `None`, nothing is written.
+#[inline]
+#[track_caller]
+fn rewrite<C: MapFront>(
+    map: &C,
+    key: &C::Key,
+    mut decide: impl FnMut(Option<&C::Value>) -> Option<Option<C::Value>>,
+) {
+    or_panic(map.structure().admit(key));
+    map.structure().modify(key, |entry| {
+        let new = decide(entry);
+        new.map_or(Change::Keep, |new| Change::to(key, entry.is_some(), new))
+    });
+}

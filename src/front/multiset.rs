@@ -1,112 +1,166 @@
-//! The front of a multiset. Each key is stored once, with its number of copies.
+//! The methods of a multiset. Each key is stored once, with its number of copies.
 
-use crate::structure::Change;
+use std::error::Error;
+use std::fmt;
 
-pub(crate) fn one_more<K: Clone>(key: &K, copies: Option<&usize>) -> Change<K, usize> {
-    Change::to(
-        key,
-        copies.is_some(),
-        Some(copies.map_or(1, |copies| copies.strict_add(1))),
-    )
+use super::Front;
+use super::store::Rewrite;
+use crate::kind::{Collection, Lookup, Multiset};
+use crate::query;
+use crate::structure::{Change, Structure};
+use crate::sync::Pending;
+use crate::universe::{OutsideUniverse, or_panic};
+
+/// The most copies that an insertion of several may bring a multiset to. The other half of a
+/// `usize` is left for single insertions, which are not checked: they would need centuries.
+pub(crate) const MOST_COPIES: usize = isize::MAX as usize;
+
+/// Why a multiset refused some copies of a key. It is unchanged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InsertError {
+    /// The multiset would have had more than `isize::MAX` copies in all.
+    Overflow,
+    /// The multiset is a trie, and the key is not in its universe.
+    OutsideUniverse(OutsideUniverse),
 }
 
-/// The count stops at zero, so a removal cannot be a fetch-and-add.
-pub(crate) fn one_fewer<K>(copies: Option<&usize>) -> Change<K, usize> {
-    match copies {
-        None => Change::Keep,
-        Some(1) => Change::Remove,
-        Some(copies) => Change::Replace(copies - 1),
+impl fmt::Display for InsertError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Overflow => write!(
+                f,
+                "the multiset's length would overflow: it holds at most {MOST_COPIES} copies"
+            ),
+            Self::OutsideUniverse(error) => error.fmt(f),
+        }
     }
 }
 
-macro_rules! multiset {
-    (
-        [$($lookup:tt)*] $q:ty [$($bounds:tt)*]
-        $family:ident [$($generics:tt)*] $type:ty, $structure:ty, $key:ty,
-        $query:literal, $update:literal
-    ) => {
-        impl<$($generics)*> $type {
-            $crate::front::multiset!(@insert $family, $key, $update);
+impl Error for InsertError {}
 
-            /// Removes one copy of the key, and returns whether there was one.
-            ///
-            #[doc = $update]
-            pub fn remove<$($lookup)*>(&self, key: &$q) -> bool
-            where
-                $($bounds)*
-            {
-                let mut present = false;
-                if !self.0.surely_lacks(key) {
-                    self.0.modify(key, |copies| {
-                        present = copies.is_some();
-                        $crate::front::one_fewer(copies)
-                    });
-                }
-                present
-            }
-
-            /// How many copies of the key there are.
-            ///
-            #[doc = $query]
-            pub fn count<$($lookup)*>(&self, key: &$q) -> usize
-            where
-                $($bounds)*
-            {
-                self.0.get(key).unwrap_or(0)
-            }
-
-            /// Whether there is a copy of the key.
-            ///
-            #[doc = $query]
-            pub fn contains<$($lookup)*>(&self, key: &$q) -> bool
-            where
-                $($bounds)*
-            {
-                self.count(key) > 0
-            }
-        }
-
-        impl<$($generics)*> Collection for $type {
-            $crate::front::collection!(@structure $structure);
-            $crate::front::collection!(@keys_only $family, $key, usize = 1);
-        }
-
-        impl<$($generics)*> $crate::kind::Set for $type {}
-        impl<$($generics)*> $crate::kind::Multiset for $type {}
-
-        $crate::front::order_queries!(
-            [$($lookup)*] $q [$($bounds)*] [$($generics)*] $type, $key, $query
-        );
-        $crate::front::collection!(@iterators [$($generics)*] $type, $key, <$type>::insert);
-    };
-
-    (@insert tree, $key:ty, $update:literal) => {
-        /// Adds one copy of the key.
-        ///
-        #[doc = $update]
-        pub fn insert(&self, key: $key) {
-            self.0.modify(&key, |copies| $crate::front::one_more(&key, copies));
-        }
-    };
-
-    (@insert trie, $key:ty, $update:literal) => {
-        /// Adds one copy of the key.
-        ///
-        #[doc = $update]
-        ///
-        /// # Panics
-        /// If the key is outside the universe.
-        #[track_caller]
-        pub fn insert(&self, key: u64) {
-            $crate::universe::or_panic(self.try_insert(key));
-        }
-
-        /// As [`insert`](Self::insert), but a key outside the universe is an error.
-        pub fn try_insert(&self, key: u64) -> Result<(), $crate::OutsideUniverse> {
-            self.0.universe().admit(key)?;
-            self.0.modify(&key, |copies| $crate::front::one_more(&key, copies));
-            Ok(())
-        }
-    };
+impl From<OutsideUniverse> for InsertError {
+    fn from(error: OutsideUniverse) -> Self {
+        Self::OutsideUniverse(error)
+    }
 }
-pub(crate) use multiset;
+
+/// The methods of every multiset, as [`TreeMultiset`](crate::TreeMultiset) documents them.
+#[allow(missing_docs)]
+pub trait MultisetFront:
+    Front<
+        Structure: Rewrite<<Self as Collection>::Key>,
+        Value = usize,
+        Owned = <Self as Collection>::Key,
+    > + Multiset
+{
+    /// The copies that have been admitted, and may not have reached the root yet.
+    fn pending(&self) -> &Pending;
+
+    #[inline]
+    #[track_caller]
+    fn insert(&self, key: Self::Key) {
+        or_panic(self.try_insert(key));
+    }
+
+    #[inline]
+    fn try_insert(&self, key: Self::Key) -> Result<(), OutsideUniverse> {
+        self.structure().admit(&key)?;
+        add_copies(self, &key, 1);
+        Ok(())
+    }
+
+    #[track_caller]
+    fn insert_n(&self, key: Self::Key, copies: usize) {
+        or_panic(self.try_insert_n(key, copies));
+    }
+
+    fn try_insert_n(&self, key: Self::Key, copies: usize) -> Result<(), InsertError> {
+        self.structure().admit(&key)?;
+        if copies > 0 {
+            admit_copies(self, copies)?;
+            add_copies(self, &key, copies);
+            self.pending().settle(copies);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn remove<Q: ?Sized>(&self, key: &Q) -> bool
+    where
+        Self: Lookup<Q>,
+        Self::Structure: Rewrite<Q>,
+    {
+        self.remove_n(key, 1) == 1
+    }
+
+    /// The count stops at zero, so a removal cannot be a fetch-and-add.
+    fn remove_n<Q: ?Sized>(&self, key: &Q, most: usize) -> usize
+    where
+        Self: Lookup<Q>,
+        Self::Structure: Rewrite<Q>,
+    {
+        let mut removed = 0;
+        if most > 0 && !self.structure().surely_lacks(key) {
+            self.structure().modify(key, |copies| {
+                removed = copies.map_or(0, |&copies| copies.min(most));
+                match copies {
+                    None => Change::Keep,
+                    Some(&copies) if copies == removed => Change::Remove,
+                    Some(copies) => Change::Replace(copies - removed),
+                }
+            });
+        }
+        removed
+    }
+
+    fn retain(&self, mut keep: impl FnMut(&Self::Key) -> bool) {
+        for entry in query::entries::<Self::Layout>(self.snapshot().root()) {
+            if !keep(entry.key()) {
+                self.remove_n(entry.key(), usize::MAX);
+            }
+        }
+    }
+
+    #[inline]
+    fn count<Q: ?Sized>(&self, key: &Q) -> usize
+    where
+        Self: Lookup<Q>,
+    {
+        self.structure().get(key).unwrap_or(0)
+    }
+
+    #[inline]
+    fn contains<Q: ?Sized>(&self, key: &Q) -> bool
+    where
+        Self: Lookup<Q>,
+    {
+        self.count(key) > 0
+    }
+}
+
+#[inline]
+fn add_copies<C: MultisetFront>(multiset: &C, key: &C::Key, more: usize) {
+    multiset.structure().modify(key, |copies| {
+        let total = copies.map_or(more, |copies| copies.strict_add(more));
+        Change::to(key, copies.is_some(), Some(total))
+    });
+}
+
+/// Makes sure of room for `copies` more, until the caller settles them, which it does once its
+/// update has returned. After a panic they stay pending, as the update may yet take effect.
+///
+/// Of two callers, the later one counts the copies of the earlier: either they are still
+/// pending, or they were settled and so are in the length that it reads next.
+pub(crate) fn admit_copies<C: MultisetFront>(
+    multiset: &C,
+    copies: usize,
+) -> Result<(), InsertError> {
+    let pending = multiset.pending().add(copies, MOST_COPIES);
+    let room = MOST_COPIES - pending.ok_or(InsertError::Overflow)?;
+    if multiset.len() > room {
+        multiset.pending().settle(copies);
+        return Err(InsertError::Overflow);
+    }
+    Ok(())
+}

@@ -4,13 +4,14 @@
 use serde::de::{Deserialize, Deserializer, Error};
 use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 
+use super::Front;
 use crate::Snapshot;
 use crate::kind::Collection;
+use crate::query::Walk;
 
 impl<C: Collection<Key: Serialize, Value: Serialize>> Serialize for Snapshot<C> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut iter = self.iter();
-        let mut entries = std::iter::from_fn(|| iter.next_entry());
+        let mut entries = Walk::<C::Layout>::new(self.root(), 0..self.len());
         if C::IS_MAP {
             let mut map = serializer.serialize_map(Some(self.len()))?;
             entries.try_for_each(|entry| map.serialize_entry(entry.key(), entry.value))?;
@@ -26,23 +27,21 @@ impl<C: Collection<Key: Serialize, Value: Serialize>> Serialize for Snapshot<C> 
 /// Reads the std collection `Form`, and builds from its items.
 pub(crate) fn deserialize<'de, C, Form, D>(deserializer: D) -> Result<C, D::Error>
 where
-    C: Collection,
+    C: Front,
     Form: Deserialize<'de> + IntoIterator<Item = C::Owned>,
     D: Deserializer<'de>,
 {
     super::collect(Form::deserialize(deserializer)?).map_err(D::Error::custom)
 }
 
-macro_rules! serde_impls {
-    (@form map, $key:ty, $value:ty) => { std::collections::BTreeMap<$key, $value> };
-    (@form $set:ident, $key:ty) => { Vec<$key> };
-
-    ($kind:ident [$($generics:tt)*] $type:ty, $key:ty $(, $value:ty)?) => {
+/// `Serialize` and `Deserialize` for a collection that stores the `$stored` types, and has the
+/// form of the std collection `$form`.
+macro_rules! impl_serde {
+    ([$($generics:tt)*] $type:ty, stores [$($stored:ty),+] as $form:ty) => {
         /// Writes one snapshot.
         impl<$($generics)*> ::serde::Serialize for $type
         where
-            $key: ::serde::Serialize,
-            $($value: ::serde::Serialize,)?
+            $($stored: ::serde::Serialize,)+
         {
             fn serialize<S: ::serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
                 ::serde::Serialize::serialize(&self.snapshot(), serializer)
@@ -51,17 +50,12 @@ macro_rules! serde_impls {
 
         impl<'de, $($generics)*> ::serde::Deserialize<'de> for $type
         where
-            $key: ::serde::Deserialize<'de>,
-            $($value: ::serde::Deserialize<'de>,)?
+            $($stored: ::serde::Deserialize<'de>,)+
         {
             fn deserialize<D: ::serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                $crate::front::deserialize::<
-                    Self,
-                    $crate::front::serde_impls!(@form $kind, $key $(, $value)?),
-                    D,
-                >(deserializer)
+                $crate::front::serde::deserialize::<Self, $form, D>(deserializer)
             }
         }
     };
 }
-pub(crate) use serde_impls;
+pub(crate) use impl_serde;

@@ -1,86 +1,61 @@
-//! The front of a set.
+//! The methods of a set.
 
-macro_rules! set {
-    (
-        [$($lookup:tt)*] $q:ty [$($bounds:tt)*]
-        $family:ident [$($generics:tt)*] $type:ty, $structure:ty, $key:ty,
-        $query:literal, $update:literal
-    ) => {
-        impl<$($generics)*> $type {
-            $crate::front::set!(@updates $family, $key, $update);
+use super::Front;
+use super::store::Store;
+use crate::kind::{Collection, Lookup, Set};
+use crate::query;
+use crate::structure::Structure;
+use crate::universe::{OutsideUniverse, or_panic};
 
-            /// Whether the key is present.
-            ///
-            #[doc = $query]
-            #[inline]
-            pub fn contains<$($lookup)*>(&self, key: &$q) -> bool
-            where
-                $($bounds)*
-            {
-                self.0.get(key).is_some()
+/// The methods of every set, as [`TreeSet`](crate::TreeSet) documents them.
+#[allow(missing_docs)]
+pub trait SetFront:
+    Front<
+        Structure: Store<<Self as Collection>::Key>,
+        Value = (),
+        Owned = <Self as Collection>::Key,
+    > + Set
+{
+    #[inline]
+    #[track_caller]
+    fn insert(&self, key: Self::Key) -> bool {
+        or_panic(self.try_insert(key))
+    }
+
+    #[inline]
+    fn try_insert(&self, key: Self::Key) -> Result<bool, OutsideUniverse> {
+        Ok(self.structure().add(key, ())?.is_none())
+    }
+
+    #[inline]
+    fn remove<Q: ?Sized>(&self, key: &Q) -> bool
+    where
+        Self: Lookup<Q>,
+        Self::Structure: Store<Q>,
+    {
+        self.structure().take(key).is_some()
+    }
+
+    fn retain(&self, mut keep: impl FnMut(&Self::Key) -> bool) {
+        for entry in query::entries::<Self::Layout>(self.snapshot().root()) {
+            if !keep(entry.key()) {
+                self.structure().take(entry.key());
             }
         }
+    }
 
-        impl<$($generics)*> Collection for $type {
-            $crate::front::collection!(@structure $structure);
-            $crate::front::collection!(@keys_only $family, $key, () = ());
-        }
+    #[inline]
+    fn contains<Q: ?Sized>(&self, key: &Q) -> bool
+    where
+        Self: Lookup<Q>,
+    {
+        self.structure().get(key).is_some()
+    }
 
-        impl<$($generics)*> $crate::kind::Set for $type {}
-
-        $crate::front::order_queries!(
-            [$($lookup)*] $q [$($bounds)*] [$($generics)*] $type, $key, $query
-        );
-        $crate::front::collection!(@iterators [$($generics)*] $type, $key, <$type>::insert);
-    };
-
-    (@updates tree, $key:ty, $update:literal) => {
-        /// Adds the key, and returns whether it was absent.
-        ///
-        #[doc = $update]
-        #[inline]
-        pub fn insert(&self, key: $key) -> bool {
-            self.0.add(key, ()).is_none()
-        }
-
-        /// Removes the key, and returns whether it was present.
-        ///
-        #[doc = $update]
-        #[inline]
-        pub fn remove<Q: Ord + ?Sized>(&self, key: &Q) -> bool
-        where
-            $key: std::borrow::Borrow<Q>,
-        {
-            self.0.take(key).is_some()
-        }
-    };
-
-    (@updates trie, $key:ty, $update:literal) => {
-        /// Adds the key, and returns whether it was absent.
-        ///
-        #[doc = $update]
-        ///
-        /// # Panics
-        /// If the key is outside the universe.
-        #[inline]
-        #[track_caller]
-        pub fn insert(&self, key: u64) -> bool {
-            $crate::universe::or_panic(self.try_insert(key))
-        }
-
-        /// As [`insert`](Self::insert), but a key outside the universe is an error.
-        #[inline]
-        pub fn try_insert(&self, key: u64) -> Result<bool, $crate::OutsideUniverse> {
-            self.0.universe().admit(key).map(|()| self.0.insert(key))
-        }
-
-        /// Removes the key, and returns whether it was present.
-        ///
-        #[doc = $update]
-        #[inline]
-        pub fn remove(&self, key: &u64) -> bool {
-            self.0.delete(*key)
-        }
-    };
+    fn get<Q: ?Sized>(&self, key: &Q) -> Option<Self::Key>
+    where
+        Self: Lookup<Q>,
+    {
+        super::read(self, |root| query::find(root, key).map(Self::owned))
+    }
 }
-pub(crate) use set;

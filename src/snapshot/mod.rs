@@ -1,22 +1,24 @@
 //! Kept snapshots, and the queries on them.
 
+mod compare;
 mod cursor;
-mod iter;
+pub mod iter;
 
 use std::fmt;
-use std::ops::RangeBounds;
+use std::ops::{Bound, RangeBounds};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
+pub use compare::Delta;
 pub use cursor::{Children, Cursor};
-pub use iter::{IntoIter, Iter};
+use iter::{Counts, Entries, IntoIter, Iter, Keys, Values};
 
 use crate::kind::{Collection, Lookup, Map, Multiset, Set};
 use crate::memory::Kept;
-use crate::query;
-use crate::structure::{BackendOf, Structure};
+use crate::query::{self, Walk};
 use crate::version::{Layout, Part};
 
 type At<'a, C> = <<C as Collection>::Layout as Layout>::At<'a>;
+type Root<L> = Kept<<L as Layout>::Version, <L as Layout>::Backend>;
 
 /// The contents of a collection `C` at one instant.
 ///
@@ -36,17 +38,31 @@ type At<'a, C> = <<C as Collection>::Layout as Layout>::At<'a>;
 /// drop(set);
 /// assert!(before.iter().eq([7]));
 /// ```
-pub struct Snapshot<C: Collection>(Kept<<C::Layout as Layout>::Version, BackendOf<C::Layout>>);
+pub struct Snapshot<C: Collection>(Root<C::Layout>);
 
 impl<C: Collection> Snapshot<C> {
-    pub(crate) fn of(collection: &C) -> Self {
-        let structure = collection.structure();
-        Self(structure.heap().keep(structure.root()))
+    #[inline]
+    pub(crate) fn new(root: Root<C::Layout>) -> Self {
+        Self(root)
+    }
+
+    /// A walk over all the ranks.
+    #[inline]
+    fn walk(&self) -> Walk<'_, C::Layout> {
+        Walk::new(self.root(), 0..self.len())
     }
 
     #[inline]
     pub(crate) fn root(&self) -> At<'_, C> {
         C::Layout::open(self.0.get())
+    }
+
+    /// The item whose key equals this one.
+    pub(crate) fn find<Q: ?Sized>(&self, key: &Q) -> Option<C::Item<'_>>
+    where
+        C: Lookup<Q>,
+    {
+        query::find(self.root(), key).map(C::item)
     }
 
     /// The number of entries, or in a multiset of copies. O(1).
@@ -71,6 +87,7 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// The item of rank `index`, counting from 0. One descent.
+    #[doc(alias("get_index", "nth"))]
     #[inline]
     pub fn select(&self, index: usize) -> Option<C::Item<'_>> {
         query::select(self.root(), index).map(C::item)
@@ -91,7 +108,7 @@ impl<C: Collection> Snapshot<C> {
     where
         C: Lookup<Q>,
     {
-        query::predecessor(self.root(), key).map(C::item)
+        self.upper_bound(Bound::Excluded(key))
     }
 
     /// The item with the nearest key strictly above `key`. Two descents.
@@ -99,7 +116,38 @@ impl<C: Collection> Snapshot<C> {
     where
         C: Lookup<Q>,
     {
-        query::successor(self.root(), key).map(C::item)
+        self.lower_bound(Bound::Excluded(key))
+    }
+
+    /// The first item at or above a bound. Two descents.
+    #[doc(alias = "ceiling")]
+    pub fn lower_bound<Q: ?Sized>(&self, bound: Bound<&Q>) -> Option<C::Item<'_>>
+    where
+        C: Lookup<Q>,
+    {
+        query::lower_bound(self.root(), bound).map(C::item)
+    }
+
+    /// The last item at or below a bound. Two descents.
+    #[doc(alias = "floor")]
+    pub fn upper_bound<Q: ?Sized>(&self, bound: Bound<&Q>) -> Option<C::Item<'_>>
+    where
+        C: Lookup<Q>,
+    {
+        query::upper_bound(self.root(), bound).map(C::item)
+    }
+
+    /// How many keys are `below`, which must hold of all keys up to some point and of none
+    /// after it. It is `rank` for a place that no key can name. O(log n) calls of `below`,
+    /// each after at most one descent.
+    ///
+    /// ```
+    /// let scores = augtree::TreeSet::from([(7, "Ada"), (7, "Zoe"), (9, "Bo")]).snapshot();
+    /// let up_to_7 = scores.partition_point(|&(points, _)| points <= 7);
+    /// assert_eq!(scores.select(up_to_7), Some(&(9, "Bo")));
+    /// ```
+    pub fn partition_point(&self, below: impl FnMut(&C::Key) -> bool) -> usize {
+        query::partition_point::<C::Layout>(self.root(), below)
     }
 
     /// How many keys are in `range`: 0 if it is empty or reversed. Two descents.
@@ -111,19 +159,34 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// The items in ascending order of key, with each copy in a multiset. O(1).
+    #[inline]
     pub fn iter(&self) -> Iter<'_, C> {
-        Iter::new(self.root(), 0..self.len())
+        Iter(self.walk())
+    }
+
+    /// The keys in ascending order, with each copy in a multiset. O(1).
+    pub fn keys(&self) -> Keys<'_, C> {
+        Keys(self.walk())
     }
 
     /// The items whose keys are in `range`: none if it is reversed. Two descents.
+    #[inline]
     pub fn range<Q: ?Sized>(&self, range: impl RangeBounds<Q>) -> Iter<'_, C>
     where
         C: Lookup<Q>,
     {
-        Iter::new(
-            self.root(),
-            query::ranks::<C::Layout, Q>(self.root(), &range),
-        )
+        let ranks = query::ranks::<C::Layout, Q>(self.root(), &range);
+        Iter(Walk::new(self.root(), ranks))
+    }
+
+    /// As [`range`](Self::range), but the iterator owns the snapshot and clones the items.
+    #[inline]
+    pub fn into_range<Q: ?Sized>(self, range: impl RangeBounds<Q>) -> IntoIter<C>
+    where
+        C: Lookup<Q>,
+    {
+        let ranks = query::ranks::<C::Layout, Q>(self.root(), &range);
+        IntoIter(iter::Owned::new(self, ranks))
     }
 
     /// The whole tree, for a search of your own. `None` if it is empty. O(1).
@@ -151,6 +214,11 @@ impl<C: Multiset> Snapshot<C> {
     {
         query::find::<C::Layout, Q>(self.root(), key).map_or(0, |entry| entry.weight())
     }
+
+    /// Each key once, in ascending order, with its number of copies. O(1).
+    pub fn counts(&self) -> Counts<'_, C> {
+        Counts(self.walk())
+    }
 }
 
 impl<C: Map> Snapshot<C> {
@@ -161,6 +229,25 @@ impl<C: Map> Snapshot<C> {
         C: Lookup<Q>,
     {
         query::find::<C::Layout, Q>(self.root(), key).map(|entry| entry.value)
+    }
+
+    /// The stored key that equals this one, and its value. One descent.
+    pub fn get_key_value<Q: ?Sized>(&self, key: &Q) -> Option<(C::KeyRef<'_>, &C::Value)>
+    where
+        C: Lookup<Q>,
+    {
+        query::find::<C::Layout, Q>(self.root(), key).map(|entry| (C::key_ref(entry), entry.value))
+    }
+
+    /// The values in ascending order of key. O(1).
+    pub fn values(&self) -> Values<'_, C> {
+        Values(self.walk())
+    }
+
+    /// As [`iter`](Self::iter), but code that is generic over the map can see that the items
+    /// are pairs. [`kind`](crate::kind) has an example. O(1).
+    pub fn entries(&self) -> Entries<'_, C> {
+        Entries(self.walk())
     }
 
     /// Whether the key is present. One descent.
@@ -207,8 +294,7 @@ impl<C: Collection> RefUnwindSafe for Snapshot<C> {}
 
 impl<C: Collection<Key: fmt::Debug, Value: fmt::Debug>> fmt::Debug for Snapshot<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut iter = self.iter();
-        let entries = std::iter::from_fn(|| iter.next_entry());
+        let entries = self.walk();
         if C::IS_MAP {
             let mut map = f.debug_map();
             entries.for_each(|entry| _ = map.entry(entry.key(), entry.value));
@@ -220,19 +306,6 @@ impl<C: Collection<Key: fmt::Debug, Value: fmt::Debug>> fmt::Debug for Snapshot<
         }
     }
 }
-
-/// Snapshots are equal if they hold the same entries.
-impl<C: Collection<Value: PartialEq>> PartialEq for Snapshot<C> {
-    fn eq(&self, other: &Self) -> bool {
-        let [mine, theirs] = [self, other].map(|side| query::entries::<C::Layout>(side.root()));
-        self.len() == other.len()
-            && mine
-                .zip(theirs)
-                .all(|(a, b)| a.key() == b.key() && a.value == b.value)
-    }
-}
-
-impl<C: Collection<Value: Eq>> Eq for Snapshot<C> {}
 
 impl<'a, C: Collection> IntoIterator for &'a Snapshot<C> {
     type Item = C::Item<'a>;
@@ -248,6 +321,6 @@ impl<C: Collection> IntoIterator for Snapshot<C> {
     type IntoIter = IntoIter<C>;
 
     fn into_iter(self) -> IntoIter<C> {
-        IntoIter::new(self)
+        IntoIter(iter::Owned::whole(self))
     }
 }

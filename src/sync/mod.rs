@@ -11,6 +11,7 @@ pub(crate) mod layer;
 mod lazy;
 mod mailbox;
 mod native;
+mod pending;
 mod slots;
 pub(crate) mod trace;
 mod try_lock;
@@ -30,6 +31,7 @@ pub(crate) use field::{Pointer, Word};
 pub(crate) use layer::Layer;
 pub(crate) use lazy::Lazy;
 pub(crate) use mailbox::Mailbox;
+pub(crate) use pending::Pending;
 pub(crate) use slots::Slots;
 pub(crate) use try_lock::TryLock;
 

@@ -139,6 +139,10 @@ impl<E: Entries, B: Backend> Layout for Mirror<E, B> {
     fn holding(at: Self::At<'_>, rank: usize) -> usize {
         usize::from(rank >= Self::before(at, 1))
     }
+
+    fn same<'a>(one: Self::At<'a>, other: Self::At<'a>) -> bool {
+        std::ptr::eq(one, other)
+    }
 }
 
 impl<E: Entries<Key: Borrow<Q>>, B: Backend, Q: Ord + ?Sized> Search<Q> for Mirror<E, B> {

@@ -13,6 +13,7 @@ mod red_black;
 mod wide;
 
 use std::borrow::Borrow;
+use std::ops::Range;
 
 pub use mirror::Mirror;
 pub use red_black::{Coloured, RedBlack};
@@ -52,6 +53,19 @@ pub trait Layout: Send + Sync + Sized + 'static {
 
     /// The index of the part that holds `rank`, which is less than `count(at)`.
     fn holding(at: Self::At<'_>, rank: usize) -> usize;
+
+    /// Whether the two are one Version, which two snapshots share.
+    fn same<'a>(one: Self::At<'a>, other: Self::At<'a>) -> bool;
+
+    /// The parts at `indices`, if `at` is a leaf whose entries lie side by side. A scan
+    /// takes them in one loop.
+    #[inline]
+    fn run<'a>(
+        _at: Self::At<'a>,
+        _indices: Range<usize>,
+    ) -> Option<impl Iterator<Item = Entry<'a, Self>>> {
+        None::<std::iter::Empty<_>>
+    }
 }
 
 /// A layout that can be searched for a `Q`.

@@ -394,6 +394,24 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Layout for Paged<E,
             At::Leaf(leaf) => leaf.holding(rank),
         }
     }
+
+    fn same<'a>(one: Self::At<'a>, other: Self::At<'a>) -> bool {
+        match (one, other) {
+            (At::Branch(one), At::Branch(other)) => std::ptr::eq(one, other),
+            (At::Leaf(one), At::Leaf(other)) => std::ptr::eq(one, other),
+            _ => false,
+        }
+    }
+
+    #[inline]
+    fn run<'a>(
+        at: Self::At<'a>,
+        indices: Range<usize>,
+    ) -> Option<impl Iterator<Item = Entry<'a, Self>>> {
+        let At::Leaf(leaf) = at else { return None };
+        let entries = std::iter::zip(&leaf.keys[indices.clone()], &leaf.values[indices]);
+        Some(entries.map(|(key, value)| Entry { key, value }))
+    }
 }
 
 impl<E, const L: usize, const F: usize, B, Q> Search<Q> for Paged<E, L, F, B>

@@ -265,6 +265,10 @@ impl<E: Entries, B: Backend> Layout for RedBlack<E, B> {
             .filter(|&index| Self::before(at, index) <= rank)
             .count()
     }
+
+    fn same<'a>(one: Self::At<'a>, other: Self::At<'a>) -> bool {
+        one.map(std::ptr::from_ref) == other.map(std::ptr::from_ref)
+    }
 }
 
 impl<E: Entries<Key: Borrow<Q>>, B: Backend, Q: Ord + ?Sized> Search<Q> for RedBlack<E, B> {

@@ -367,6 +367,14 @@ impl<L: Leaf, const F: usize, B: Backend> Layout for Wide<L, F, B> {
             At::Leaf(leaf, _) => leaf.holding(rank),
         }
     }
+
+    fn same<'a>(one: Self::At<'a>, other: Self::At<'a>) -> bool {
+        match (one, other) {
+            (At::Branch(one, ..), At::Branch(other, ..)) => std::ptr::eq(one, other),
+            (At::Leaf(one, _), At::Leaf(other, _)) => std::ptr::eq(one, other),
+            _ => false,
+        }
+    }
 }
 
 impl<L: Leaf, const F: usize, B: Backend> Search<u64> for Wide<L, F, B> {

@@ -5,6 +5,7 @@
 
 mod checker;
 mod collections;
+mod conveniences;
 
 /// Compiles only if the type has the traits.
 macro_rules! has {

@@ -20,8 +20,9 @@ mod types;
 use augtree::{Cursor, IntoIter, Iter, Key, Snapshot, Summary};
 use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet, paper};
 
-use rig::adapter::adapt;
-use rig::probe::Word;
+use rig::Structure;
+use rig::adapter::shapes;
+use rig::probe::{Text, Word};
 
 /// Makes a test of each check, in a module named after the check's.
 macro_rules! checks {
@@ -41,7 +42,7 @@ macro_rules! structures {
         mod $name {
             use super::*;
 
-            adapt!($kind $shape $key $type);
+            pub static STRUCTURE: Structure = Structure::of::<$type, shapes::$shape>();
 
             checks! {
                 sequential {

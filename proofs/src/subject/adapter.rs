@@ -1,14 +1,15 @@
-//! Makes an [`Instance`] of any of the library's collections, through its public methods.
+//! Makes an [`Instance`] of any of the library's collections, through the traits that its
+//! public methods call.
 
 use std::fmt::Debug;
-use std::iter;
 
-use augtree::kind::Collection;
+use augtree::seams::{Front, TrieFront};
 use augtree::{Cursor, Snapshot, Summary, seams};
 use augtree_model::{Op, Response};
 
+use super::kinds::{Kinded, Stored};
 use super::watched::Text;
-use super::{Instance, Kept, Key};
+use super::{Instance, Kept, Key, Keys, Subject};
 use crate::Scenario;
 
 /// A map's values joined in key order: a summary that shows any mistake in that order.
@@ -25,45 +26,50 @@ impl<K> Summary<K, Text> for Concat {
     }
 }
 
-/// What a set, a multiset or a map stores beside a key.
-pub trait Stored: Sized {
-    /// What a scenario's shape stores beside a key.
-    fn initial(key: i64) -> Self;
-
-    fn contents(entries: impl Iterator<Item = (i64, Self)>) -> Response;
+/// A collection whose contents the model can express.
+pub trait Explorable:
+    Front<Key: Key, Value: Kinded<Self>, Summary: Debug + PartialEq> + Default + Send + Sync
+{
 }
 
-impl Stored for () {
-    fn initial(_: i64) {}
-
-    fn contents(entries: impl Iterator<Item = (i64, ())>) -> Response {
-        Response::Keys(entries.map(|(key, ())| key).collect())
-    }
+impl<C> Explorable for C where
+    C: Front<Key: Key, Value: Kinded<C>, Summary: Debug + PartialEq> + Default + Send + Sync
+{
 }
 
-impl Stored for usize {
-    fn initial(_: i64) -> usize {
-        1
+impl Subject {
+    /// A trie, which is explored with a universe of up to `limit` keys.
+    pub(super) const fn trie<C: Explorable + TrieFront>(
+        structure: &'static str,
+        limit: u64,
+        fan_out: Option<usize>,
+    ) -> Self {
+        Self {
+            structure,
+            kind: C::Value::KIND,
+            fan_out,
+            keys: Keys::Below(limit),
+            make: |scenario| {
+                let trie = C::with_universe(scenario.universe());
+                Box::new(Adapter(trie.expect("the scenario is valid")))
+            },
+        }
     }
 
-    fn contents(entries: impl Iterator<Item = (i64, usize)>) -> Response {
-        let copies = entries.flat_map(|(key, copies)| iter::repeat_n(key, copies));
-        Response::Keys(copies.collect())
-    }
-}
-
-impl Stored for Text {
-    fn initial(key: i64) -> Text {
-        Text::new(key.to_string())
-    }
-
-    fn contents(entries: impl Iterator<Item = (i64, Text)>) -> Response {
-        Response::Entries(entries.map(|(key, text)| (key, text.read())).collect())
+    /// A tree of any ordered keys.
+    pub(super) const fn tree<C: Explorable>(structure: &'static str) -> Self {
+        Self {
+            structure,
+            kind: C::Value::KIND,
+            fan_out: None,
+            keys: Keys::Any,
+            make: |scenario| Box::new(Adapter(start::<C>(scenario))),
+        }
     }
 }
 
 /// A collection that is empty, or a balanced tree of the scenario's shape.
-pub fn start<C: Explorable + Default>(scenario: &Scenario) -> C {
+fn start<C: Explorable>(scenario: &Scenario) -> C {
     scenario.shape.as_ref().map_or_else(C::default, |shape| {
         let entry = |key| (Key::encode(key), Stored::initial(key));
         seams::shaped(
@@ -73,23 +79,7 @@ pub fn start<C: Explorable + Default>(scenario: &Scenario) -> C {
     })
 }
 
-/// A collection whose contents the model can express.
-pub trait Explorable:
-    Collection<Key: Key, Value: Stored, Summary: Debug + PartialEq> + Send + Sync
-{
-}
-
-impl<C> Explorable for C where
-    C: Collection<Key: Key, Value: Stored, Summary: Debug + PartialEq> + Send + Sync
-{
-}
-
-/// A collection with its methods, which belong to no trait.
-pub struct Adapter<C: Collection> {
-    pub collection: C,
-    pub apply: fn(&C, &Op) -> Response,
-    pub snapshot: fn(&C) -> Snapshot<C>,
-}
+struct Adapter<C>(C);
 
 fn contents<K: Key, V: Stored>(entries: impl IntoIterator<Item = (K, V)>) -> Response {
     V::contents((entries.into_iter()).map(|(key, value)| (key.decode(), value)))
@@ -97,15 +87,29 @@ fn contents<K: Key, V: Stored>(entries: impl IntoIterator<Item = (K, V)>) -> Res
 
 impl<C: Explorable> Instance for Adapter<C> {
     fn apply(&self, op: &Op) -> Response {
-        (self.apply)(&self.collection, op)
+        let (it, key) = (&self.0, C::Key::encode);
+        let found = |item: Option<_>| Response::Key(item.map(|item| C::pair(item).0.decode()));
+        match *op {
+            Op::Len => Response::Count(it.len()),
+            Op::IsEmpty => Response::Bool(it.is_empty()),
+            Op::Rank(k) => Response::Count(it.rank(&key(k))),
+            Op::RangeCount(low, high) => Response::Count(it.range_count(key(low)..=key(high))),
+            Op::Range(low, high) => contents(it.range(key(low)..=key(high)).map(C::pair)),
+            Op::Select(rank) => found(it.select(rank)),
+            Op::Predecessor(k) => found(it.predecessor(&key(k))),
+            Op::Successor(k) => found(it.successor(&key(k))),
+            Op::First => found(it.first()),
+            Op::Last => found(it.last()),
+            _ => C::Value::apply(it, op),
+        }
     }
 
     fn snapshot(&self) -> Box<dyn Kept> {
-        Box::new((self.snapshot)(&self.collection))
+        Box::new(self.0.snapshot())
     }
 
     fn leaves(&self) -> Response {
-        contents(seams::leaves(&self.collection))
+        contents(seams::leaves(&self.0))
     }
 }
 
@@ -149,101 +153,4 @@ fn audit<C: Explorable>(
         )?;
     }
     Ok(())
-}
-
-/// The [`Subject`](super::Subject) for a type that is written with the back end `B`.
-macro_rules! subject {
-    (
-        $structure:literal, $kind:ident, $type:ty
-        $(, universe: $limit:expr)? $(, fan_out: $fan_out:literal)?
-    ) => {{
-        fn make(_scenario: &Scenario) -> Box<dyn Instance> {
-            Box::new(adapter::Adapter::<$type> {
-                collection: subject!(@new $type, _scenario $(, $limit)?),
-                apply: |collection, op| subject!(@$kind collection, op),
-                snapshot: <$type>::snapshot,
-            })
-        }
-        Subject {
-            structure: $structure,
-            kind: Kind::$kind,
-            fan_out: subject!(@either $(Some($fan_out),)? None),
-            keys: subject!(@either $(Keys::Below($limit),)? Keys::Any),
-            make,
-        }
-    }};
-
-    (@either $first:expr $(, $second:expr)?) => { $first };
-
-    (@new $type:ty, $scenario:ident) => { adapter::start($scenario) };
-    (@new $type:ty, $scenario:ident, $limit:expr) => {
-        <$type>::with_universe($scenario.universe()).expect("the scenario is valid")
-    };
-
-    (@Set $set:ident, $op:ident) => {
-        subject!(@match $set, $op, key, |found| found,
-            Op::Insert(k) => Response::Bool($set.insert(key(k))),
-            Op::Remove(k) => Response::Bool($set.remove(&key(k))),
-            Op::Contains(k) => Response::Bool($set.contains(&key(k))),
-        )
-    };
-    (@Multiset $set:ident, $op:ident) => {
-        subject!(@match $set, $op, key, |found| found,
-            Op::Insert(k) => {
-                $set.insert(key(k));
-                Response::Unit
-            }
-            Op::Remove(k) => Response::Bool($set.remove(&key(k))),
-            Op::Contains(k) => Response::Bool($set.contains(&key(k))),
-            Op::Count(k) => Response::Count($set.count(&key(k))),
-        )
-    };
-    (@Map $map:ident, $op:ident) => {
-        subject!(@match $map, $op, key, |(found, _)| found,
-            Op::Put(k, ref value) => adapter::value($map.insert(key(k), Text::new(value.clone()))),
-            Op::PutIfAbsent(k, ref value) => {
-                adapter::value($map.insert_if_absent(key(k), Text::new(value.clone())))
-            }
-            Op::Append(k, ref tail) => adapter::value($map.update(key(k), |old| {
-                watched::call();
-                Some(Text::new(old.map(Text::read).unwrap_or_default() + tail))
-            })),
-            Op::Remove(k) => adapter::value($map.remove(&key(k))),
-            Op::Get(k) => adapter::value($map.get(&key(k))),
-            Op::Contains(k) => Response::Bool($map.contains_key(&key(k))),
-            Op::Concat(low, high) => {
-                let summary = $map.range_summary(key(low)..=key(high));
-                Response::Text(summary.map(|it| it.0.read()).unwrap_or_default())
-            }
-        )
-    };
-
-    // The queries that every kind has, and the given arms.
-    (@match $c:ident, $op:ident, $key:ident, |$item:pat_param| $found:ident, $($arms:tt)*) => {{
-        let $key = adapter::encoder($c);
-        let found = |item: Option<_>| Response::Key(item.map(|$item| Key::decode(&$found)));
-        match *$op {
-            Op::Len => Response::Count($c.len()),
-            Op::IsEmpty => Response::Bool($c.is_empty()),
-            Op::Rank(k) => Response::Count($c.rank(&$key(k))),
-            Op::RangeCount(low, high) => Response::Count($c.range_count($key(low)..=$key(high))),
-            Op::Select(rank) => found($c.select(rank)),
-            Op::Predecessor(k) => found($c.predecessor(&$key(k))),
-            Op::Successor(k) => found($c.successor(&$key(k))),
-            Op::First => found($c.first()),
-            Op::Last => found($c.last()),
-            $($arms)*
-            _ => Response::Unsupported,
-        }
-    }};
-}
-pub(super) use subject;
-
-/// Fixes the key type for lookups, which would take any borrowed form.
-pub fn encoder<C: Explorable>(_: &C) -> fn(i64) -> C::Key {
-    Key::encode
-}
-
-pub fn value(text: Option<Text>) -> Response {
-    Response::Value(text.as_ref().map(Text::read))
 }

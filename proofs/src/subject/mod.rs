@@ -2,6 +2,7 @@
 
 mod adapter;
 mod key;
+mod kinds;
 pub mod watched;
 
 use std::fmt;
@@ -13,33 +14,32 @@ use augtree_model::{Kind, Op, Response};
 use crate::backend::Explored as B;
 use crate::{Error, Scenario};
 pub(crate) use adapter::Concat;
-use adapter::subject;
 pub(crate) use key::Key;
 use watched::{Number, Text};
 
 /// Every collection that is explored. A new structure is a new line here.
 pub static SUBJECTS: &[Subject] = &[
-    subject!("trie", Set, Trie<B>, universe: 1 << 12),
-    subject!("trie-wide", Set, TrieSet<2, B>, universe: 1 << 48, fan_out: 2),
-    subject!("trie-wide", Set, TrieSet<3, B>, universe: 1 << 48, fan_out: 3),
-    subject!("trie-wide", Map, TrieMap<Text, Concat, 2, B>, universe: 1 << 48, fan_out: 2),
-    subject!("trie-wide", Map, TrieMap<Text, Concat, 3, B>, universe: 1 << 48, fan_out: 3),
-    subject!("trie-wide", Multiset, TrieMultiset<2, B>, universe: 1 << 48, fan_out: 2),
-    subject!("trie-wide", Multiset, TrieMultiset<3, B>, universe: 1 << 48, fan_out: 3),
-    subject!("trie-redblack", Set, RedBlackTrie<B>, universe: 1 << 12),
-    subject!("bst", Set, Bst<i64, B>),
-    subject!("bst", Map, BstMap<Number, Text, Concat, B>),
-    subject!("bst", Multiset, BstMultiset<Number, B>),
-    subject!("bst-redblack", Set, RedBlackBst<Number, B>),
-    subject!("tree", Set, TreeSet<i64, 2, 4, B>),
-    subject!("tree", Map, TreeMap<Number, Text, Concat, 2, 4, B>),
-    subject!("tree", Multiset, TreeMultiset<Number, 2, 4, B>),
+    Subject::trie::<Trie<B>>("trie", 1 << 12, None),
+    Subject::trie::<TrieSet<2, B>>("trie-wide", 1 << 48, Some(2)),
+    Subject::trie::<TrieSet<3, B>>("trie-wide", 1 << 48, Some(3)),
+    Subject::trie::<TrieMap<Text, Concat, 2, B>>("trie-wide", 1 << 48, Some(2)),
+    Subject::trie::<TrieMap<Text, Concat, 3, B>>("trie-wide", 1 << 48, Some(3)),
+    Subject::trie::<TrieMultiset<2, B>>("trie-wide", 1 << 48, Some(2)),
+    Subject::trie::<TrieMultiset<3, B>>("trie-wide", 1 << 48, Some(3)),
+    Subject::trie::<RedBlackTrie<B>>("trie-redblack", 1 << 12, None),
+    Subject::tree::<Bst<i64, B>>("bst"),
+    Subject::tree::<BstMap<Number, Text, Concat, B>>("bst"),
+    Subject::tree::<BstMultiset<Number, B>>("bst"),
+    Subject::tree::<RedBlackBst<Number, B>>("bst-redblack"),
+    Subject::tree::<TreeSet<i64, 2, 4, B>>("tree"),
+    Subject::tree::<TreeMap<Number, Text, Concat, 2, 4, B>>("tree"),
+    Subject::tree::<TreeMultiset<Number, 2, 4, B>>("tree"),
 ];
 
 /// The wide tries at the fan-out that users get: too wide to explore, but not to measure.
 pub(crate) static DEFAULT_WIDTH: &[Subject] = &[
-    subject!("trie-wide", Set, TrieSet<16, B>, universe: 1 << 48, fan_out: 16),
-    subject!("trie-wide", Map, TrieMap<Text, Concat, 16, B>, universe: 1 << 48, fan_out: 16),
+    Subject::trie::<TrieSet<16, B>>("trie-wide", 1 << 48, Some(16)),
+    Subject::trie::<TrieMap<Text, Concat, 16, B>>("trie-wide", 1 << 48, Some(16)),
 ];
 
 /// One type of collection, and how to make one for a scenario.

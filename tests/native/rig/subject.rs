@@ -68,22 +68,12 @@ pub trait Subject: Ask {
     fn duplicate(&self) -> Box<dyn Subject>;
     fn extend(&mut self, items: &[Item]);
     fn into_items(self: Box<Self>) -> Box<dyn Walk>;
-
-    fn insert_if_absent(&self, _key: u64, _value: &str) -> Option<String> {
-        unimplemented!("only a map has this")
-    }
-
-    fn update(&self, _key: u64, _change: Change) -> Option<String> {
-        unimplemented!("only a map has this")
-    }
-
-    fn try_insert(&self, _key: u64) -> Result<(), OutsideUniverse> {
-        unimplemented!("only a trie has this")
-    }
-
-    fn universe(&self) -> Option<u64> {
-        None
-    }
+    fn try_insert(&self, key: u64) -> Result<(), OutsideUniverse>;
+    /// `None` unless it is a trie.
+    fn universe(&self) -> Option<u64>;
+    /// Only for a map, as is `update`.
+    fn insert_if_absent(&self, key: u64, value: &str) -> Option<String>;
+    fn update(&self, key: u64, change: Change) -> Option<String>;
 }
 
 pub trait View: Ask + Any {

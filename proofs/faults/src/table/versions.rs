@@ -11,9 +11,11 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "contains-reads-nodes",
         what: "contains answers from the Nodes, and not from the root's Version",
-        edits: &[Instead("src/front/set.rs", "self.0.get(key).is_some()",
-            "self.0.get(key);
-             self.0.leaves().iter().any(|(own, _)| std::borrow::Borrow::<$q>::borrow(own) == key)")],
+        // The explorers look keys up by their own type.
+        edits: &[Instead("src/front/set.rs", "self.structure().get(key).is_some()",
+            "self.structure().get(key);
+             let key = unsafe { &*std::ptr::from_ref(key).cast::<Self::Key>() };
+             self.structure().leaves().iter().any(|(own, _)| own == key)")],
         hunts: &[
             Hunt("trie", "{}; insert(1) || contains(1), len()", BOTH,
                 &["claim trie-queries", "linearizability"]),
@@ -45,7 +47,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "inclusive-rank",
         what: "rank counts the key itself",
-        edits: &[Instead("src/query.rs", "L::search(root, key).0", "rank_after::<L, Q>(root, key)")],
+        edits: &[Instead("src/query/mod.rs", "L::search(root, key).0", "rank_after::<L, Q>(root, key)")],
         hunts: &[Hunt("trie", "{1}; rank(1)", ALONE, &["claim trie-queries"])],
     },
     Fault {

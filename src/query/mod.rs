@@ -3,12 +3,18 @@
 //! Keys become ranks by a search, and all else works on ranks. So a user's `Ord`, however
 //! inconsistent, cannot lead a query out of bounds. Nothing here recurses.
 
+mod align;
+mod walk;
+
 use std::borrow::Cow;
 use std::ops::{Bound, Range, RangeBounds};
 
+pub use align::Aligned;
+pub use walk::{Finger, Walk};
+
 use crate::Summary;
 use crate::entries::append;
-use crate::version::{Entry, Layout, Part, Search, SummaryOf};
+use crate::version::{Entry, KeyOf, Layout, Part, Search, SummaryOf};
 
 impl<'a, L: Layout> Part<'a, L> {
     /// The total weight of the part's entries.
@@ -76,14 +82,42 @@ pub fn last<L: Layout>(root: L::At<'_>) -> Option<Entry<'_, L>> {
     select(root, L::count(root).checked_sub(1)?)
 }
 
+/// The first rank of a range that starts at `bound`.
 #[inline]
-pub fn predecessor<'a, L: Search<Q>, Q: ?Sized>(root: L::At<'a>, key: &Q) -> Option<Entry<'a, L>> {
-    select(root, rank::<L, Q>(root, key).checked_sub(1)?)
+pub fn start_rank<L: Search<Q>, Q: ?Sized>(root: L::At<'_>, bound: Bound<&Q>) -> usize {
+    match bound {
+        Bound::Included(key) => rank::<L, Q>(root, key),
+        Bound::Excluded(key) => rank_after::<L, Q>(root, key),
+        Bound::Unbounded => 0,
+    }
 }
 
+/// The first rank past a range that ends at `bound`.
 #[inline]
-pub fn successor<'a, L: Search<Q>, Q: ?Sized>(root: L::At<'a>, key: &Q) -> Option<Entry<'a, L>> {
-    select(root, rank_after::<L, Q>(root, key))
+pub fn end_rank<L: Search<Q>, Q: ?Sized>(root: L::At<'_>, bound: Bound<&Q>) -> usize {
+    match bound {
+        Bound::Included(key) => rank_after::<L, Q>(root, key),
+        Bound::Excluded(key) => rank::<L, Q>(root, key),
+        Bound::Unbounded => L::count(root),
+    }
+}
+
+/// The first entry of a range that starts at `bound`.
+#[inline]
+pub fn lower_bound<'a, L: Search<Q>, Q: ?Sized>(
+    root: L::At<'a>,
+    bound: Bound<&Q>,
+) -> Option<Entry<'a, L>> {
+    select(root, start_rank::<L, Q>(root, bound))
+}
+
+/// The last entry of a range that ends at `bound`.
+#[inline]
+pub fn upper_bound<'a, L: Search<Q>, Q: ?Sized>(
+    root: L::At<'a>,
+    bound: Bound<&Q>,
+) -> Option<Entry<'a, L>> {
+    select(root, end_rank::<L, Q>(root, bound).checked_sub(1)?)
 }
 
 /// The ranks of the keys in `range`: none if it is reversed.
@@ -92,17 +126,8 @@ pub fn ranks<L: Search<Q>, Q: ?Sized>(
     root: L::At<'_>,
     range: &impl RangeBounds<Q>,
 ) -> Range<usize> {
-    let start = match range.start_bound() {
-        Bound::Included(key) => rank::<L, Q>(root, key),
-        Bound::Excluded(key) => rank_after::<L, Q>(root, key),
-        Bound::Unbounded => 0,
-    };
-    let end = match range.end_bound() {
-        Bound::Included(key) => rank_after::<L, Q>(root, key),
-        Bound::Excluded(key) => rank::<L, Q>(root, key),
-        Bound::Unbounded => L::count(root),
-    };
-    start..end.max(start)
+    let start = start_rank::<L, Q>(root, range.start_bound());
+    start..end_rank::<L, Q>(root, range.end_bound()).max(start)
 }
 
 /// The summary of the entries at `ranks`, from the fewest whole parts that cover them.
@@ -145,73 +170,32 @@ pub fn select_by<L: Layout>(
     }
 }
 
-/// Remembers a path down a Version tree, so that a nearby rank is found in few steps.
-pub struct Finger<'a, L: Layout> {
-    root: L::At<'a>,
-    /// Subtrees below the root, each inside the one before, with their ranks.
-    path: Vec<(L::At<'a>, Range<usize>)>,
-}
-
-impl<L: Layout> Clone for Finger<'_, L> {
-    fn clone(&self) -> Self {
-        Self {
-            root: self.root,
-            path: self.path.clone(),
-        }
-    }
-}
-
-impl<'a, L: Layout> Finger<'a, L> {
-    pub fn new(root: L::At<'a>) -> Self {
-        let path = Vec::new();
-        Self { root, path }
-    }
-
-    /// Descends toward `rank`, which is in the tree, as far as its entry or a subtree
-    /// whose ranks `will_do`. Returns that part and its ranks.
-    #[inline]
-    fn seek(
-        &mut self,
-        rank: usize,
-        will_do: impl Fn(&Range<usize>) -> bool,
-    ) -> (Part<'a, L>, Range<usize>) {
-        while self
-            .path
-            .last()
-            .is_some_and(|(_, span)| !span.contains(&rank))
+/// The rank of the first key that is not `below`, which holds of all keys up to some point.
+pub fn partition_point<L: Layout>(
+    mut at: L::At<'_>,
+    mut below: impl FnMut(&KeyOf<L>) -> bool,
+) -> usize {
+    // A binary search over the ranks `low..high` of `at`, which itself starts at `passed`.
+    let (mut passed, mut low, mut high) = (0, 0, L::count(at));
+    while low < high {
+        if let (Part::Subtree(subtree), start) = part_holding::<L>(at, low)
+            && high - start <= L::count(subtree)
         {
-            self.path.pop();
+            (at, passed, low, high) = (subtree, passed + start, low - start, high - start);
+            continue;
         }
-        let nearest = self.path.last();
-        let (mut at, mut start) = nearest.map_or((self.root, 0), |(at, span)| (*at, span.start));
-        loop {
-            let (part, offset) = part_holding::<L>(at, rank - start);
-            start += offset;
-            let span = start..start + part.count();
-            match part {
-                Part::Subtree(subtree) if !will_do(&span) => at = subtree,
-                _ => return (part, span),
-            }
-            self.path.push((at, span));
+        let middle = low.midpoint(high);
+        if select::<L>(at, middle).is_some_and(|entry| below(entry.key())) {
+            low = middle + 1;
+        } else {
+            high = middle;
         }
     }
-
-    /// The entry that holds `rank`, which is in the tree.
-    #[inline]
-    pub fn entry(&mut self, rank: usize) -> Option<Entry<'a, L>> {
-        match self.seek(rank, |_| false).0 {
-            Part::Entry(entry) => Some(entry),
-            Part::Subtree(_) | Part::Empty => None,
-        }
-    }
+    passed + low
 }
 
 /// Each entry once, whatever its weight, in key order.
 pub fn entries<L: Layout>(root: L::At<'_>) -> impl Iterator<Item = Entry<'_, L>> {
-    let (mut finger, mut rank) = (Finger::<L>::new(root), 0);
-    std::iter::from_fn(move || {
-        let entry = (rank < L::count(root)).then(|| finger.entry(rank))??;
-        rank += entry.weight();
-        Some(entry)
-    })
+    let mut walk = Walk::new(root, 0..L::count(root));
+    std::iter::from_fn(move || walk.next_key())
 }

@@ -1,0 +1,169 @@
+//! The methods that every collection has. Each query is linearized at its one read of the root.
+
+/// The text of those methods, to stand in the `impl` block of each type.
+///
+/// `lookup` is what a search takes: `u64` for a trie, and `Q where K: Borrow<Q>` for a tree.
+/// `cost` is a sentence for the docs about one descent.
+macro_rules! common_methods {
+    (
+        $vis:vis item: $item:ty,
+        lookup: $q:ty $(where $key:ty: Borrow<$generic:ident>)?,
+        cost: $cost:literal,
+    ) => {
+        /// The number of entries, or in a multiset of copies.
+        ///
+        /// Wait-free; O(1).
+        #[doc(alias = "zcard")]
+        #[inline]
+        $vis fn len(&self) -> usize {
+            $crate::front::read(self, |root| {
+                <$crate::front::LayoutOf<Self> as $crate::version::Layout>::count(root)
+            })
+        }
+
+        /// Whether there are no entries.
+        ///
+        /// Wait-free; O(1).
+        #[inline]
+        $vis fn is_empty(&self) -> bool {
+            self.len() == 0
+        }
+
+        /// How many keys are less than `key`, which need not be present.
+        ///
+        #[doc = $cost]
+        #[doc(alias("zrank", "index_of", "position"))]
+        #[inline]
+        $vis fn rank$(<$generic: Ord + ?Sized>)?(&self, key: &$q) -> usize
+        $(where $key: std::borrow::Borrow<$generic>)?
+        {
+            use $crate::{front, query};
+            front::read(self, |root| query::rank::<front::LayoutOf<Self>, $q>(root, key))
+        }
+
+        /// The item of rank `index`, counting from 0.
+        ///
+        #[doc = $cost]
+        #[doc(alias("get_index", "nth"))]
+        #[inline]
+        $vis fn select(&self, index: usize) -> Option<$item> {
+            use $crate::{front, kind::Collection, query};
+            front::read(self, |root| query::select(root, index).map(<Self as Collection>::owned))
+        }
+
+        /// The item with the least key.
+        ///
+        #[doc = $cost]
+        #[doc(alias("first_key_value", "front", "min"))]
+        $vis fn first(&self) -> Option<$item> {
+            self.select(0)
+        }
+
+        /// The item with the greatest key.
+        ///
+        #[doc = $cost]
+        #[doc(alias("last_key_value", "back", "max"))]
+        $vis fn last(&self) -> Option<$item> {
+            use $crate::{front, kind::Collection, query};
+            front::read(self, |root| query::last(root).map(<Self as Collection>::owned))
+        }
+
+        /// The item with the nearest key strictly below `key`.
+        ///
+        #[doc = $cost]
+        $vis fn predecessor$(<$generic: Ord + ?Sized>)?(&self, key: &$q) -> Option<$item>
+        $(where $key: std::borrow::Borrow<$generic>)?
+        {
+            self.upper_bound(std::ops::Bound::Excluded(key))
+        }
+
+        /// The item with the nearest key strictly above `key`.
+        ///
+        #[doc = $cost]
+        $vis fn successor$(<$generic: Ord + ?Sized>)?(&self, key: &$q) -> Option<$item>
+        $(where $key: std::borrow::Borrow<$generic>)?
+        {
+            self.lower_bound(std::ops::Bound::Excluded(key))
+        }
+
+        /// The first item at or above a bound.
+        ///
+        #[doc = $cost]
+        #[doc(alias = "ceiling")]
+        $vis fn lower_bound$(<$generic: Ord + ?Sized>)?(
+            &self,
+            bound: std::ops::Bound<&$q>,
+        ) -> Option<$item>
+        $(where $key: std::borrow::Borrow<$generic>)?
+        {
+            use $crate::{front, kind::Collection, query};
+            front::read(self, |root| query::lower_bound(root, bound).map(<Self as Collection>::owned))
+        }
+
+        /// The last item at or below a bound.
+        ///
+        #[doc = $cost]
+        #[doc(alias = "floor")]
+        $vis fn upper_bound$(<$generic: Ord + ?Sized>)?(
+            &self,
+            bound: std::ops::Bound<&$q>,
+        ) -> Option<$item>
+        $(where $key: std::borrow::Borrow<$generic>)?
+        {
+            use $crate::{front, kind::Collection, query};
+            front::read(self, |root| query::upper_bound(root, bound).map(<Self as Collection>::owned))
+        }
+
+        /// How many keys are `below`, which must hold of all keys up to some point and of none
+        /// after it. It is `rank` for a place that no key can name, such as the end of all the
+        /// pairs that start with 7.
+        ///
+        /// Wait-free; O(log n) calls of `below`, each after at most one `select`.
+        $vis fn partition_point(
+            &self,
+            below: impl FnMut(&<Self as $crate::kind::Collection>::Key) -> bool,
+        ) -> usize {
+            use $crate::{front, query};
+            front::read(self, |root| query::partition_point::<front::LayoutOf<Self>>(root, below))
+        }
+
+        /// How many keys are in `range`: 0 if it is empty or reversed.
+        ///
+        #[doc = $cost]
+        #[doc(alias = "zcount")]
+        $vis fn range_count$(<$generic: Ord + ?Sized>)?(
+            &self,
+            range: impl std::ops::RangeBounds<$q>,
+        ) -> usize
+        $(where $key: std::borrow::Borrow<$generic>)?
+        {
+            use $crate::{front, query};
+            front::read(self, |root| query::ranks::<front::LayoutOf<Self>, $q>(root, &range).len())
+        }
+
+        /// Takes a snapshot, and clones its items in ascending order of key. `nth` and `skip`
+        /// take one descent, so `iter().skip(a).take(b)` is a page by rank.
+        ///
+        /// Wait-free; O(1) to start.
+        #[doc(alias("zrange", "range_idx"))]
+        #[inline]
+        $vis fn iter(&self) -> $crate::IntoIter<Self> {
+            self.snapshot().into_iter()
+        }
+
+        /// As [`iter`](Self::iter), for the keys in `range`: none if it is reversed.
+        ///
+        #[doc = $cost]
+        #[doc(alias("zrangebyscore", "scan"))]
+        #[inline]
+        $vis fn range$(<$generic: Ord + ?Sized>)?(
+            &self,
+            range: impl std::ops::RangeBounds<$q>,
+        ) -> $crate::IntoIter<Self>
+        $(where $key: std::borrow::Borrow<$generic>)?
+        {
+            self.snapshot().into_range(range)
+        }
+    };
+}
+pub(crate) use common_methods;

@@ -1,0 +1,136 @@
+//! The updates of one key, under the same names for trees and tries. A tree is searched for
+//! any `Q` that its keys borrow as, and a trie for a `u64`.
+
+use std::borrow::Borrow;
+
+use crate::entries::{Entries, Unique};
+use crate::structure::{Bounded, Change, Ordered, Structure, Trie, WideTrie};
+use crate::sync::Backend;
+use crate::universe::OutsideUniverse;
+use crate::version::{self, Binary, Bitmap, Search, Single};
+
+type KeyOf<S> = version::KeyOf<<S as Structure>::Layout>;
+type ValueOf<S> = version::ValueOf<<S as Structure>::Layout>;
+
+/// What a set needs.
+pub trait Store<Q: ?Sized>: Structure<Layout: Search<Q>> {
+    /// Stores the entry if its key is absent. If not, returns the key's value.
+    fn add(
+        &self,
+        key: KeyOf<Self>,
+        value: ValueOf<Self>,
+    ) -> Result<Option<ValueOf<Self>>, OutsideUniverse>;
+
+    /// Removes the key, and returns its value.
+    fn take(&self, key: &Q) -> Option<ValueOf<Self>>;
+}
+
+/// What a map and a multiset need. All but `admit` leave a key outside the universe absent.
+pub trait Rewrite<Q: ?Sized>: Store<Q> {
+    /// Whether the key can be stored.
+    fn admit(&self, key: &Q) -> Result<(), OutsideUniverse>;
+
+    /// Stores the entry, whose key is admitted, and returns the value that it replaced.
+    fn put(&self, key: KeyOf<Self>, value: ValueOf<Self>) -> Option<ValueOf<Self>>;
+
+    /// Makes the change that `decide` chooses.
+    fn modify(
+        &self,
+        key: &Q,
+        decide: impl FnMut(Option<&ValueOf<Self>>) -> Change<KeyOf<Self>, ValueOf<Self>>,
+    );
+}
+
+impl<S, Q: Ord + ?Sized> Store<Q> for S
+where
+    S: Ordered<Layout: Search<Q> + Search<KeyOf<S>>>,
+    KeyOf<S>: Borrow<Q>,
+{
+    #[inline]
+    fn add(&self, key: KeyOf<S>, value: ValueOf<S>) -> Result<Option<ValueOf<S>>, OutsideUniverse> {
+        Ok(Ordered::add(self, key, value))
+    }
+
+    #[inline]
+    fn take(&self, key: &Q) -> Option<ValueOf<S>> {
+        Ordered::take(self, key)
+    }
+}
+
+impl<S, Q: Ord + ?Sized> Rewrite<Q> for S
+where
+    S: Ordered<Layout: Search<Q> + Search<KeyOf<S>>>,
+    KeyOf<S>: Borrow<Q>,
+{
+    #[inline]
+    fn admit(&self, _: &Q) -> Result<(), OutsideUniverse> {
+        Ok(())
+    }
+
+    #[inline]
+    fn put(&self, key: KeyOf<S>, value: ValueOf<S>) -> Option<ValueOf<S>> {
+        Ordered::put(self, key, value)
+    }
+
+    #[inline]
+    fn modify(
+        &self,
+        key: &Q,
+        decide: impl FnMut(Option<&ValueOf<S>>) -> Change<KeyOf<S>, ValueOf<S>>,
+    ) {
+        Ordered::modify(self, key, decide);
+    }
+}
+
+impl<E: Entries<Key = u64>, const F: usize, B: Backend> Store<u64> for WideTrie<Single<E>, F, B> {
+    #[inline]
+    fn add(&self, key: u64, value: E::Value) -> Result<Option<E::Value>, OutsideUniverse> {
+        self.admit(&key).map(|()| Self::add(self, key, value))
+    }
+
+    #[inline]
+    fn take(&self, key: &u64) -> Option<E::Value> {
+        Self::take(self, key)
+    }
+}
+
+impl<E: Entries<Key = u64>, const F: usize, B: Backend> Rewrite<u64> for WideTrie<Single<E>, F, B> {
+    #[inline]
+    fn admit(&self, key: &u64) -> Result<(), OutsideUniverse> {
+        self.universe().admit(*key)
+    }
+
+    #[inline]
+    fn put(&self, key: u64, value: E::Value) -> Option<E::Value> {
+        Self::put(self, key, value)
+    }
+
+    #[inline]
+    fn modify(&self, key: &u64, decide: impl FnMut(Option<&E::Value>) -> Change<u64, E::Value>) {
+        Self::modify(self, key, decide);
+    }
+}
+
+impl<const F: usize, B: Backend> Store<u64> for WideTrie<Bitmap<F>, F, B> {
+    #[inline]
+    fn add(&self, key: u64, (): ()) -> Result<Option<()>, OutsideUniverse> {
+        self.universe().admit(key)?;
+        Ok((!self.insert(key)).then_some(()))
+    }
+
+    #[inline]
+    fn take(&self, key: &u64) -> Option<()> {
+        self.delete(*key).then_some(())
+    }
+}
+
+impl<L: Binary<Entries = Unique<u64>> + Search<u64>> Store<u64> for Trie<L> {
+    fn add(&self, key: u64, (): ()) -> Result<Option<()>, OutsideUniverse> {
+        self.universe().admit(key)?;
+        Ok((!self.insert(key)).then_some(()))
+    }
+
+    fn take(&self, key: &u64) -> Option<()> {
+        self.delete(*key).then_some(())
+    }
+}

@@ -1,0 +1,338 @@
+//! The traits of a public type: this crate's, std's and serde's.
+//!
+//! Rust does not let one `impl` give std's traits to every [`Front`](super::Front), so a type
+//! calls the macro of its kind. It names its structure, its key, and how a snapshot lends a key.
+
+/// Turns a key as a layout has it into a key as a snapshot lends it.
+pub trait Lend<T> {
+    fn lend(self) -> T;
+}
+
+impl<T> Lend<T> for T {
+    #[inline]
+    fn lend(self) -> T {
+        self
+    }
+}
+
+impl Lend<u64> for &u64 {
+    #[inline]
+    fn lend(self) -> u64 {
+        *self
+    }
+}
+
+/// For `struct Type(Structure)`.
+macro_rules! impl_set {
+    (impl[$($generics:tt)*] $type:ty, structure: $structure:ty, key: $key:ty, lent: $lent:ty,) => {
+        impl<$($generics)*> $crate::front::SetFront for $type {}
+
+        $crate::front::wiring::impl_keys_only!([$($generics)*] $type, $structure, $key, $lent, () = ());
+        $crate::front::wiring::impl_common!([$($generics)*] $type, $structure, $key, (), $key);
+    };
+}
+
+/// For `struct Type(Structure, Pending)`.
+macro_rules! impl_multiset {
+    (impl[$($generics:tt)*] $type:ty, structure: $structure:ty, key: $key:ty, lent: $lent:ty,) => {
+        impl<$($generics)*> $crate::kind::Multiset for $type {}
+
+        impl<$($generics)*> $crate::front::MultisetFront for $type {
+            fn pending(&self) -> &$crate::sync::Pending {
+                &self.1
+            }
+        }
+
+        $crate::front::wiring::impl_keys_only!([$($generics)*] $type, $structure, $key, $lent, usize = 1);
+        $crate::front::wiring::impl_common!(
+            [$($generics)*] $type, $structure, $key, usize, $key, $crate::sync::Pending::default()
+        );
+    };
+}
+
+/// For `struct Type(Structure)`.
+macro_rules! impl_map {
+    (
+        impl[$($generics:tt)*] $type:ty, structure: $structure:ty, key: $key:ty, lent: $lent:ty,
+        value: $value:ty, summary: $summary:ty,
+    ) => {
+        impl<$($generics)*> $crate::kind::Map for $type {}
+
+        impl<$($generics)*> $crate::front::MapFront for $type {}
+
+        impl<$($generics)*> $crate::kind::Collection for $type {
+            type Key = $key;
+            type Value = $value;
+            type Summary = $summary;
+            type KeyRef<'a> = $lent;
+            type Item<'a> = ($lent, &'a $value);
+            type Owned = ($key, $value);
+
+            const IS_MAP: bool = true;
+
+            #[inline]
+            fn item(entry: $crate::version::Entry<'_, Self::Layout>) -> Self::Item<'_> {
+                (Self::key_ref(entry), entry.value)
+            }
+
+            #[inline]
+            fn clone_item(key: &$key, value: &$value) -> Self::Owned {
+                (Clone::clone(key), value.clone())
+            }
+
+            fn pair(item: Self::Owned) -> Self::Owned {
+                item
+            }
+
+            $crate::front::wiring::collection_items!($structure);
+        }
+
+        /// Inserts the items one by one: other threads may see some without the rest.
+        impl<$($generics)*> Extend<($key, $value)> for &$type {
+            fn extend<I: IntoIterator<Item = ($key, $value)>>(&mut self, items: I) {
+                items.into_iter().for_each(|(key, value)| _ = self.insert(key, value));
+            }
+        }
+
+        impl<'i, $($generics)*> Extend<(&'i $key, &'i $value)> for &$type {
+            fn extend<I: IntoIterator<Item = (&'i $key, &'i $value)>>(&mut self, items: I) {
+                let clone = |(key, value): (&$key, &$value)| (Clone::clone(key), value.clone());
+                self.extend(items.into_iter().map(clone));
+            }
+        }
+
+        impl<'i, $($generics)*> Extend<(&'i $key, &'i $value)> for $type {
+            fn extend<I: IntoIterator<Item = (&'i $key, &'i $value)>>(&mut self, items: I) {
+                (&*self).extend(items);
+            }
+        }
+
+        #[cfg(feature = "serde")]
+        $crate::front::serde::impl_serde!(
+            [$($generics)*] $type, stores [$key, $value] as std::collections::BTreeMap<$key, $value>
+        );
+        $crate::front::wiring::impl_common!(
+            [$($generics)*] $type, $structure, $key, $value, ($key, $value)
+        );
+    };
+}
+
+/// What a set and a multiset share. One copy of a key is stored with the value `$one`.
+macro_rules! impl_keys_only {
+    ([$($generics:tt)*] $type:ty, $structure:ty, $key:ty, $lent:ty, $value:ty = $one:expr) => {
+        impl<$($generics)*> $crate::kind::Set for $type {}
+
+        impl<$($generics)*> $crate::kind::Collection for $type {
+            type Key = $key;
+            type Value = $value;
+            type Summary = ();
+            type KeyRef<'a> = $lent;
+            type Item<'a> = $lent;
+            type Owned = $key;
+
+            const IS_MAP: bool = false;
+
+            #[inline]
+            fn item(entry: $crate::version::Entry<'_, Self::Layout>) -> Self::Item<'_> {
+                Self::key_ref(entry)
+            }
+
+            #[inline]
+            fn clone_item(key: &$key, _: &$value) -> $key {
+                Clone::clone(key)
+            }
+
+            fn pair(key: $key) -> ($key, $value) {
+                (key, $one)
+            }
+
+            $crate::front::wiring::collection_items!($structure);
+        }
+
+        /// Inserts the keys one by one: other threads may see some without the rest.
+        impl<$($generics)*> Extend<$key> for &$type {
+            fn extend<I: IntoIterator<Item = $key>>(&mut self, keys: I) {
+                keys.into_iter().for_each(|key| _ = self.insert(key));
+            }
+        }
+
+        impl<'i, $($generics)*> Extend<&'i $key> for &$type {
+            fn extend<I: IntoIterator<Item = &'i $key>>(&mut self, keys: I) {
+                self.extend(keys.into_iter().cloned());
+            }
+        }
+
+        impl<'i, $($generics)*> Extend<&'i $key> for $type {
+            fn extend<I: IntoIterator<Item = &'i $key>>(&mut self, keys: I) {
+                (&*self).extend(keys);
+            }
+        }
+
+        #[cfg(feature = "serde")]
+        $crate::front::serde::impl_serde!([$($generics)*] $type, stores [$key] as Vec<$key>);
+    };
+}
+
+/// The items of `Collection` that do not depend on the kind.
+macro_rules! collection_items {
+    ($structure:ty) => {
+        type Layout = <$structure as $crate::structure::Structure>::Layout;
+
+        #[inline]
+        fn snapshot(&self) -> $crate::Snapshot<Self> {
+            $crate::front::snapshot(self)
+        }
+
+        #[inline]
+        fn key_ref(entry: $crate::version::Entry<'_, Self::Layout>) -> Self::KeyRef<'_> {
+            $crate::front::wiring::Lend::lend(entry.key)
+        }
+
+        fn leaf_entries(&self) -> Vec<(Self::Key, Self::Value)> {
+            $crate::front::leaves(self)
+        }
+    };
+}
+
+/// What every kind shares. `$second` is the type's second field, if it has one.
+macro_rules! impl_common {
+    (
+        [$($generics:tt)*] $type:ty, $structure:ty, $key:ty, $value:ty, $item:ty
+        $(, $second:expr)?
+    ) => {
+        impl<$($generics)*> $type {
+            /// The contents at this instant, to keep for as long as you like. Ask it, and not
+            /// the collection, when several answers must agree with each other.
+            ///
+            /// Wait-free; O(1).
+            #[inline]
+            pub fn snapshot(&self) -> $crate::Snapshot<Self> {
+                $crate::front::snapshot(self)
+            }
+        }
+
+        impl<$($generics)*> $crate::front::Front for $type {
+            type Structure = $structure;
+
+            #[inline]
+            fn structure(&self) -> &$structure {
+                &self.0
+            }
+
+            fn from_structure(structure: $structure) -> Self {
+                Self(structure $(, $second)?)
+            }
+        }
+
+        impl<$($generics)*> $crate::kind::sealed::Sealed for $type {}
+
+        // A panic in a user's code leaves the collection consistent.
+        impl<$($generics)*> std::panic::UnwindSafe for $type {}
+        impl<$($generics)*> std::panic::RefUnwindSafe for $type {}
+
+        impl<$($generics)*> Default for $type {
+            fn default() -> Self {
+                Self::from_iter([])
+            }
+        }
+
+        /// Builds an independent collection from one snapshot. To share a collection, put
+        /// it in an `Arc`; to freeze its contents, `snapshot` is far cheaper.
+        impl<$($generics)*> Clone for $type {
+            fn clone(&self) -> Self {
+                $crate::front::thaw(&self.snapshot(), Some(self))
+            }
+        }
+
+        /// Builds a collection from clones of the snapshot's entries. A trie gets the universe
+        /// that `collect` would give it.
+        impl<$($generics)*> From<&$crate::Snapshot<Self>> for $type {
+            fn from(snapshot: &$crate::Snapshot<Self>) -> Self {
+                $crate::front::thaw(snapshot, None)
+            }
+        }
+
+        impl<$($generics)*> From<$crate::Snapshot<Self>> for $type {
+            fn from(snapshot: $crate::Snapshot<Self>) -> Self {
+                Self::from(&snapshot)
+            }
+        }
+
+        /// Compares a snapshot of each, which are taken at two instants.
+        impl<$($generics)*> PartialEq for $type where $value: PartialEq {
+            fn eq(&self, other: &Self) -> bool {
+                std::ptr::eq(self, other) || self.snapshot() == other.snapshot()
+            }
+        }
+
+        impl<$($generics)*> Eq for $type where $value: Eq {}
+
+        impl<$($generics)*> std::fmt::Debug for $type
+        where
+            $key: std::fmt::Debug,
+            $value: std::fmt::Debug,
+        {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Debug::fmt(&self.snapshot(), f)
+            }
+        }
+
+        impl<$($generics)*> FromIterator<$item> for $type {
+            fn from_iter<I: IntoIterator<Item = $item>>(items: I) -> Self {
+                $crate::universe::or_panic($crate::front::collect(items))
+            }
+        }
+
+        impl<$($generics)*> Extend<$item> for $type {
+            fn extend<I: IntoIterator<Item = $item>>(&mut self, items: I) {
+                (&*self).extend(items);
+            }
+        }
+
+        impl<$($generics)*> IntoIterator for &$type {
+            type Item = $item;
+            type IntoIter = $crate::IntoIter<$type>;
+
+            fn into_iter(self) -> Self::IntoIter {
+                self.iter()
+            }
+        }
+
+        impl<$($generics)*> IntoIterator for $type {
+            type Item = $item;
+            type IntoIter = $crate::IntoIter<$type>;
+
+            fn into_iter(self) -> Self::IntoIter {
+                self.iter()
+            }
+        }
+    };
+}
+
+/// `Send` and `Sync` for a type that stores a user's types, so that one of those may contain the
+/// collection: `struct Dir(Arc<TreeMap<String, Dir>>)`.
+///
+/// Left to itself, the compiler asks whether the fields are `Send`, and so whether `Dir` is a
+/// `Value`, and so whether `Dir` is `Send`. It accepts such a circle only if all of it is made
+/// of auto traits. So these impls spell out what `Key` and `Value` mean.
+macro_rules! impl_send_and_sync {
+    ([$($stored:ident $(: $ord:ident)?),+] [$($rest:tt)*] $type:ty) => {
+        // SAFETY: every field is `Send` under these bounds, as `fields_are_send_and_sync` shows.
+        unsafe impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*> Send for $type {}
+        // SAFETY: every field is `Sync` under these bounds, as `fields_are_send_and_sync` shows.
+        unsafe impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*> Sync for $type {}
+
+        impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*> $type {
+            /// A multiset's second field is an atomic integer.
+            #[allow(dead_code, reason = "it is only type-checked")]
+            fn fields_are_send_and_sync(self) -> impl Send + Sync {
+                self.0
+            }
+        }
+    };
+}
+
+pub(crate) use {
+    collection_items, impl_common, impl_keys_only, impl_map, impl_multiset, impl_send_and_sync,
+    impl_set,
+};

@@ -1,0 +1,250 @@
+//! The map on the balanced tree.
+
+use crate::front::prelude::*;
+use crate::structure::Tree;
+
+/// A lock-free map from any ordered keys, on a balanced tree with wide nodes, with a
+/// [`Summary`] `A` of every range.
+///
+/// What [`TreeSet`](crate::TreeSet) says of its height, memory and widths holds here too. An update clones
+/// the values of one leaf along with its keys.
+///
+/// ```
+/// use augtree::{Sum, TreeMap};
+///
+/// // Bytes sent, by timestamp.
+/// let sent = TreeMap::<u64, u32, Sum<u64>>::new();
+/// sent.insert(1_000, 300);
+/// sent.insert(1_060, 200);
+/// sent.update(1_000, |bytes| Some(bytes.unwrap_or(&0) + 50));
+/// assert_eq!(sent.range_summary(..1_030), Some(Sum(350)));
+/// assert_eq!(sent.select_by(|total| total.0 >= 400), Some((1_060, 200)));
+/// ```
+pub struct TreeMap<
+    K: Key,
+    V: Value,
+    A: Summary<K, V> = (),
+    const LEAF: usize = 32,
+    const FAN_OUT: usize = 16,
+    B: Backend = Native,
+>(Tree<Unique<K, V, A>, LEAF, FAN_OUT, B>);
+
+impl<K: Key, V: Value, A: Summary<K, V>> TreeMap<K, V, A> {
+    /// An empty map. With other parameters than these, use [`Default`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+}
+
+impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend>
+    TreeMap<K, V, A, LEAF, FAN_OUT, B>
+{
+    /// Stores the entry, and returns the value that it replaced. No reader sees the key absent in
+    /// between.
+    ///
+    /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
+    /// between.
+    #[doc(alias("put", "set"))]
+    #[inline]
+    pub fn insert(&self, key: K, value: V) -> Option<V> {
+        MapFront::insert(self, key, value)
+    }
+
+    /// Stores the entry if its key is absent, and returns `None`. If the key is present, changes
+    /// nothing and returns its value.
+    ///
+    /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
+    /// between.
+    #[doc(alias("get_or_insert", "setnx"))]
+    pub fn insert_if_absent(&self, key: K, value: V) -> Option<V> {
+        MapFront::insert_if_absent(self, key, value)
+    }
+
+    /// Atomically replaces the key's value by what `change` makes of it, and returns the value
+    /// from before. `None` stands for an absent key, in all three places.
+    ///
+    /// If another update gets in between, `change` is called again, and only its last answer
+    /// counts. So it must not itself update the map on every call.
+    ///
+    /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
+    /// between.
+    #[doc(alias("entry", "get_mut", "compute", "fetch_update"))]
+    pub fn update(&self, key: K, change: impl FnMut(Option<&V>) -> Option<V>) -> Option<V> {
+        MapFront::update(self, key, change)
+    }
+
+    /// As [`update`](Self::update), but returns the new value.
+    ///
+    /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
+    /// between.
+    #[doc(alias("update_and_fetch", "zincrby"))]
+    pub fn update_and_get(&self, key: K, change: impl FnMut(Option<&V>) -> Option<V>) -> Option<V> {
+        MapFront::update_and_get(self, key, change)
+    }
+
+    /// Gives the key the value `new` if it has the value `expected`. `None` stands for an absent
+    /// key. Returns the value found: as `Ok` if it was the expected one, and otherwise as `Err`,
+    /// having written nothing and cloned only that.
+    ///
+    /// ```
+    /// let owners = augtree::TreeMap::<_, _>::new();
+    /// assert_eq!(owners.compare_exchange("job", None, Some(1)), Ok(None));
+    /// assert_eq!(owners.compare_exchange("job", None, Some(2)), Err(Some(1)));
+    /// assert_eq!(owners.compare_exchange("job", Some(&1), None), Ok(Some(1)));
+    /// ```
+    ///
+    /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
+    /// between.
+    #[doc(alias("compare_and_swap", "cas"))]
+    pub fn compare_exchange(
+        &self,
+        key: K,
+        expected: Option<&V>,
+        new: Option<V>,
+    ) -> Result<Option<V>, Option<V>>
+    where
+        V: PartialEq,
+    {
+        MapFront::compare_exchange(self, key, expected, new)
+    }
+
+    /// Removes the key, and returns its value.
+    ///
+    /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
+    /// between.
+    #[doc(alias = "del")]
+    #[inline]
+    pub fn remove<Q: Ord + ?Sized>(&self, key: &Q) -> Option<V>
+    where
+        K: Borrow<Q>,
+    {
+        MapFront::remove(self, key)
+    }
+
+    /// Removes the key if its value is `wanted`, and returns that value. Otherwise it writes and
+    /// clones nothing.
+    ///
+    /// If another update gets in between, `wanted` is called again.
+    ///
+    /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
+    /// between.
+    pub fn remove_if<Q: Ord + ?Sized>(&self, key: &Q, wanted: impl FnMut(&V) -> bool) -> Option<V>
+    where
+        K: Borrow<Q>,
+    {
+        MapFront::remove_if(self, key, wanted)
+    }
+
+    /// Removes the entries that `keep` refuses, each as by [`remove_if`](Self::remove_if).
+    ///
+    /// It is atomic for each key, so it never removes a value that `keep` has not seen. Other
+    /// threads may see some removals without the rest, and a key that is inserted meanwhile
+    /// stays.
+    ///
+    /// It costs up to one removal for each key.
+    pub fn retain(&self, keep: impl FnMut(&K, &V) -> bool) {
+        MapFront::retain(self, keep);
+    }
+
+    /// A clone of the key's value. To borrow it instead, take a snapshot.
+    ///
+    /// Wait-free; O(log n).
+    #[doc(alias = "zscore")]
+    #[inline]
+    pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<V>
+    where
+        K: Borrow<Q>,
+    {
+        MapFront::get(self, key)
+    }
+
+    /// Clones of the stored key that equals this one, and of its value.
+    ///
+    /// Wait-free; O(log n).
+    pub fn get_key_value<Q: Ord + ?Sized>(&self, key: &Q) -> Option<(K, V)>
+    where
+        K: Borrow<Q>,
+    {
+        MapFront::get_key_value(self, key)
+    }
+
+    /// Whether the key is present.
+    ///
+    /// Wait-free; O(log n).
+    #[inline]
+    pub fn contains_key<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        MapFront::contains_key(self, key)
+    }
+
+    /// Takes a snapshot, and clones its keys in ascending order.
+    ///
+    /// Wait-free; O(1) to start.
+    pub fn keys(&self) -> IntoKeys<Self> {
+        self.snapshot().into_keys()
+    }
+
+    /// Takes a snapshot, and clones its values in ascending order of key.
+    ///
+    /// Wait-free; O(1) to start.
+    pub fn values(&self) -> IntoValues<Self> {
+        self.snapshot().into_values()
+    }
+
+    /// The summary of all entries, or `None` if there are none.
+    ///
+    /// Wait-free; O(1).
+    pub fn summary(&self) -> Option<A> {
+        MapFront::summary(self)
+    }
+
+    /// The summary of the entries whose keys are in `range`, or `None` if there are none.
+    ///
+    /// Wait-free; O(log n). It calls `combine` up to once for each child of the nodes that it
+    /// passes.
+    pub fn range_summary<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> Option<A>
+    where
+        K: Borrow<Q>,
+    {
+        MapFront::range_summary(self, range)
+    }
+
+    /// The first entry at which the running summary, that entry included, has `reached` some
+    /// condition. Once the condition holds it must hold for every later entry too. With a
+    /// [`Sum`](crate::Sum), this is a weighted `select`.
+    ///
+    /// Wait-free; O(log n). It calls `combine` up to once for each child of the nodes that it
+    /// passes.
+    pub fn select_by(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
+        MapFront::select_by(self, reached)
+    }
+
+    common_methods! {
+        pub item: (K, V),
+        lookup: Q where K: Borrow<Q>,
+        cost: "Wait-free; O(log n).",
+    }
+}
+
+impl<K: Key, V: Value, A: Summary<K, V>, const N: usize> From<[(K, V); N]> for TreeMap<K, V, A> {
+    fn from(items: [(K, V); N]) -> Self {
+        Self::from_iter(items)
+    }
+}
+
+impl_map! {
+    impl[K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend]
+        TreeMap<K, V, A, LEAF, FAN_OUT, B>,
+    structure: Tree<Unique<K, V, A>, LEAF, FAN_OUT, B>,
+    key: K,
+    lent: &'a K,
+    value: V,
+    summary: A,
+}
+
+impl_send_and_sync! {
+    [K: Ord, V] [A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend]
+    TreeMap<K, V, A, LEAF, FAN_OUT, B>
+}
