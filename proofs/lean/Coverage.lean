@@ -36,6 +36,14 @@ partial def meaning (env : Environment) (seen : NameSet) (name : Name) : NameSet
     | _ => #[]
   return (info.type.getUsedConstants ++ more).foldl (meaning env) (seen.insert name)
 
+/-- The axioms below `name` that no earlier call has met. One walk serves all the declarations. -/
+partial def newAxioms (env : Environment) (name : Name) : StateM (Std.HashSet Name) (List Name) := do
+  if (← get).contains name then return []
+  modify (·.insert name)
+  let some info := env.find? name | return []
+  let below ← info.getUsedConstantsAsSet.toList.flatMapM (newAxioms env)
+  return if info matches .axiomInfo _ then name :: below else below
+
 /-- Whether it stands in the source as a definition or a type, and was not generated from one. -/
 def isWritten (name : Name) : CoreM Bool := do
   let env ← getEnv
@@ -55,10 +63,13 @@ def complaints (audit readme : String) : CoreM (Array String) := do
     (line.dropPrefix? "#print axioms ").map fun name => `Augtree ++ name.toString.toName
   let mut found := #[]
   let mut theorems := 0
+  let mut walked := {}
   for module in env.header.moduleNames, data in env.header.moduleData do
     unless module.getRoot = `Augtree do continue
     for info in data.constants do
-      for other in (← collectAxioms info.name).filter (· ∉ standardAxioms) do
+      let (axioms, more) := (newAxioms env info.name).run walked
+      walked := more
+      for other in axioms.filter (· ∉ standardAxioms) do
         found := found.push s!"{info.name} rests on {other}"
       if info.isTheorem && !info.name.isInternalDetail then
         if (← findDeclarationRangesCore? info.name).isSome then theorems := theorems + 1
