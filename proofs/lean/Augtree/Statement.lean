@@ -1,3 +1,4 @@
+import Augtree.Balanced.Model
 import Augtree.Bst.Model
 import Augtree.Model
 
@@ -34,6 +35,9 @@ def set : Spec (List Nat) SetOp Result := ⟨[], perform⟩
 
 /-- The same set, with updates of the keys below `2 ^ h` only. -/
 def boundedSet (h : Nat) : Spec (List Nat) (Op h) Result := ⟨[], fun s op => perform s op⟩
+
+/-- The map of `Map.lean`, with keys below `n`. -/
+def boundedMap (n : Nat) : Spec Map MapOp Reply := ⟨fun _ => none, Map.perform n⟩
 
 /-! ## Linearizability (Herlihy and Wing) -/
 
