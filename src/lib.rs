@@ -125,7 +125,7 @@ pub mod seams {
     pub use crate::sync::layer::{Arithmetic, Atomic, AtomicWord};
     pub use crate::sync::trace::*;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
-    pub use crate::sync::watch::{MemoryFault, Observer, begin, end, enter};
+    pub use crate::sync::watch::{Bookkeeping, MemoryFault, Observer, begin, end, enter, schedule};
     pub use crate::version::{Coloured, NodeKey};
 
     use crate::kind::Collection;

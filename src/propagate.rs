@@ -33,9 +33,10 @@ pub trait Refresh<'g, B: Backend>: Copy {
 #[inline]
 unsafe fn refresh<'g, B: Backend>(x: impl Refresh<'g, B>, update: &mut Update<'g, B>) -> bool {
     let old = x.version().load(Step::ReadOld, update.guard());
-    let Some(new) = x.gather(old, update) else {
+    let Some(mut new) = x.gather(old, update) else {
         return true;
     };
+    update.succeed(x.version(), old, &mut new);
     let old = old.map(Shared::ptr);
     match x.version().install(Step::CasVersion, old, Some(new)) {
         Ok(()) => {

@@ -17,7 +17,7 @@ use rand::{RngExt, SeedableRng};
 
 static BYTES: AtomicUsize = AtomicUsize::new(0);
 
-/// The tests take turns, because they share the count of bytes and the epochs.
+/// The tests take turns, because they share the count of bytes.
 fn turn() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
     TURN.lock().unwrap_or_else(PoisonError::into_inner)
@@ -179,8 +179,8 @@ fn memory_follows_the_number_of_keys() {
         .for_each(|key| _ = set.remove(&key));
     assert_within(24 * KEYS / 5);
     keys.for_each(|key| _ = set.remove(&key));
-    // What stays is a pool of at most 128 KiB for each of four types of object, and a few bags.
-    assert_within(640 << 10);
+    // What stays is a pool of a few kilobytes for each size of object.
+    assert_within(128 << 10);
 }
 
 thread_local! {
@@ -209,7 +209,7 @@ impl PartialOrd for Fickle {
     }
 }
 
-/// Counts entries, and springs the ambush when it first counts more than a leaf holds.
+/// Counts entries, and springs the ambush when it first combines two.
 #[derive(Clone)]
 struct Count(u32);
 
@@ -219,41 +219,38 @@ impl<V> Summary<Fickle, V> for Count {
     }
 
     fn combine(&self, right: &Self) -> Self {
-        if self.0 + right.0 > 2
-            && let Some(ambush) = AMBUSH.take()
-        {
+        if let Some(ambush) = AMBUSH.take() {
             ambush();
         }
         Self(self.0 + right.0)
     }
 }
 
-/// While an insertion refreshes its lowest Node, the Node above is split and the order turns
-/// round. The new parent's Version then keeps pointing to what the insertion replaced.
+/// While an update refreshes its lowest Node, the Node above is split and the order turns
+/// round. The new parent's Version then keeps pointing to what the update replaced.
 #[test]
 fn what_propagate_cannot_unlink_is_not_freed() {
     static MAP: LazyLock<TreeMap<Fickle, Arc<()>, Count, 2, 4>> = LazyLock::new(TreeMap::default);
     let _turn = turn();
     let value = Arc::new(());
-    MAP.insert(Fickle(10), value.clone());
-    (2..=11).for_each(|key| _ = MAP.insert(Fickle(10 * key), Arc::default()));
+    (1..=11).for_each(|key| _ = MAP.insert(Fickle(10 * key), Arc::default()));
+    MAP.insert(Fickle(20), value.clone());
     AMBUSH.set(Some(|| {
         MAP.insert(Fickle(120), Arc::default());
         REVERSED.set(true);
     }));
-    MAP.insert(Fickle(15), Arc::default());
+    MAP.insert(Fickle(20), Arc::default());
     assert!(REVERSED.replace(false));
 
-    let keys = || Vec::from_iter(MAP.iter().map(|(key, _)| key.0));
-    let mut expected = Vec::from_iter((1..=12).map(|key| 10 * key));
-    // Updates far from the stale Version get whatever was retired freed. This thread has moved
-    // to the nested update's slot, and a new one starts at that of the insertion.
-    let churn = || (0..1_000).for_each(|_| _ = MAP.insert(Fickle(120), Arc::default()));
-    thread::spawn(churn).join().unwrap();
-    // Ours, the replaced leaf's and its replacement's.
-    assert_eq!(Arc::strong_count(&value), 3);
-    assert_eq!(keys(), expected);
-    MAP.insert(Fickle(20), Arc::default());
-    expected.insert(1, 15);
-    assert_eq!(keys(), expected);
+    MAP.reclaim();
+    assert_eq!(Arc::strong_count(&value), 2);
+    let shows_it = || Arc::ptr_eq(&MAP.get(&Fickle(20)).unwrap(), &value);
+    assert!(shows_it());
+    MAP.insert(Fickle(10), Arc::default());
+    assert!(!shows_it());
+    assert!(
+        MAP.iter()
+            .map(|(key, _)| key.0)
+            .eq((1..=12).map(|key| 10 * key))
+    );
 }

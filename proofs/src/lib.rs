@@ -2,7 +2,7 @@
 //!
 //! This crate is published only because the `augtree` command needs it. It has no stable
 //! interface: use the command, whose options and file formats are stable.
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 #![doc(hidden)]
 
 pub mod analysis;

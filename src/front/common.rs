@@ -29,6 +29,15 @@ macro_rules! common_methods {
             self.len() == 0
         }
 
+        /// Frees now all that no snapshot or running operation needs, spare memory included.
+        /// Updates do that as they go, so this is for a collection that has come to rest.
+        ///
+        /// It waits for no thread, and takes time in proportion to what it frees.
+        #[doc(alias("shrink_to_fit", "flush", "gc"))]
+        $vis fn reclaim(&self) {
+            $crate::structure::Structure::reclaim($crate::front::Front::structure(self));
+        }
+
         /// How many keys are less than `key`, which need not be present.
         ///
         #[doc = $cost]

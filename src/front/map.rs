@@ -105,8 +105,8 @@ pub trait MapFront:
         Self::Structure: Rewrite<Q>,
     {
         let mut removed = None;
-        self.structure().modify(key, |entry| {
-            removed = entry.and_then(|value| wanted(value).then(|| value.clone()));
+        self.structure().update(key, |entry| {
+            removed = entry.and_then(|(_, value)| wanted(value).then(|| value.clone()));
             removed.as_ref().map_or(Change::Keep, |_| Change::Remove)
         });
         removed
@@ -114,8 +114,8 @@ pub trait MapFront:
 
     fn retain(&self, mut keep: impl FnMut(&Self::Key, &Self::Value) -> bool) {
         for seen in query::entries::<Self::Layout>(self.snapshot().root()) {
-            self.structure().modify(seen.key(), |entry| match entry {
-                Some(value) if !keep(seen.key(), value) => Change::Remove,
+            self.structure().update(seen.key(), |entry| match entry {
+                Some((key, value)) if !keep(key, value) => Change::Remove,
                 _ => Change::Keep,
             });
         }
@@ -177,8 +177,8 @@ fn rewrite<C: MapFront>(
     mut decide: impl FnMut(Option<&C::Value>) -> Option<Option<C::Value>>,
 ) {
     or_panic(map.structure().admit(key));
-    map.structure().modify(key, |entry| {
-        let new = decide(entry);
+    map.structure().update(key, |entry| {
+        let new = decide(entry.map(|(_, value)| value));
         new.map_or(Change::Keep, |new| Change::to(key, entry.is_some(), new))
     });
 }

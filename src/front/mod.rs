@@ -69,8 +69,7 @@ pub trait Front: Collection {
 
 #[inline]
 pub(crate) fn snapshot<C: Front>(collection: &C) -> Snapshot<C> {
-    let structure = collection.structure();
-    Snapshot::new(structure.heap().keep(structure.root()))
+    Snapshot::new(collection.structure().keep())
 }
 
 /// Builds a collection from items in any order. Of the items with equal keys, it keeps the

@@ -102,7 +102,8 @@ pub trait MultisetFront:
     {
         let mut removed = 0;
         if most > 0 && !self.structure().surely_lacks(key) {
-            self.structure().modify(key, |copies| {
+            self.structure().modify(key, |entry| {
+                let copies = entry.map(|(_, copies)| copies);
                 removed = copies.map_or(0, |&copies| copies.min(most));
                 match copies {
                     None => Change::Keep,
@@ -141,7 +142,8 @@ pub trait MultisetFront:
 
 #[inline]
 fn add_copies<C: MultisetFront>(multiset: &C, key: &C::Key, more: usize) {
-    multiset.structure().modify(key, |copies| {
+    multiset.structure().modify(key, |entry| {
+        let copies = entry.map(|(_, copies)| copies);
         let total = copies.map_or(more, |copies| copies.strict_add(more));
         Change::to(key, copies.is_some(), Some(total))
     });

@@ -4,7 +4,7 @@
 use std::borrow::Borrow;
 
 use crate::entries::{Entries, Unique};
-use crate::structure::{Bounded, Change, Ordered, Structure, Trie, WideTrie};
+use crate::structure::{Bounded, Decide, Ordered, Structure, Trie, WideTrie};
 use crate::sync::Backend;
 use crate::universe::OutsideUniverse;
 use crate::version::{self, Binary, Bitmap, Search, Single};
@@ -34,11 +34,10 @@ pub trait Rewrite<Q: ?Sized>: Store<Q> {
     fn put(&self, key: KeyOf<Self>, value: ValueOf<Self>) -> Option<ValueOf<Self>>;
 
     /// Makes the change that `decide` chooses.
-    fn modify(
-        &self,
-        key: &Q,
-        decide: impl FnMut(Option<&ValueOf<Self>>) -> Change<KeyOf<Self>, ValueOf<Self>>,
-    );
+    fn modify(&self, key: &Q, decide: impl Decide<Self::Layout>);
+
+    /// As `modify`, for a `decide` that runs a user's closure.
+    fn update(&self, key: &Q, decide: impl Decide<Self::Layout>);
 }
 
 impl<S, Q: Ord + ?Sized> Store<Q> for S
@@ -73,12 +72,13 @@ where
     }
 
     #[inline]
-    fn modify(
-        &self,
-        key: &Q,
-        decide: impl FnMut(Option<&ValueOf<S>>) -> Change<KeyOf<S>, ValueOf<S>>,
-    ) {
+    fn modify(&self, key: &Q, decide: impl Decide<S::Layout>) {
         Ordered::modify(self, key, decide);
+    }
+
+    #[inline]
+    fn update(&self, key: &Q, decide: impl Decide<S::Layout>) {
+        Ordered::update(self, key, decide);
     }
 }
 
@@ -106,8 +106,13 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> Rewrite<u64> for WideTri
     }
 
     #[inline]
-    fn modify(&self, key: &u64, decide: impl FnMut(Option<&E::Value>) -> Change<u64, E::Value>) {
+    fn modify(&self, key: &u64, decide: impl Decide<Self::Layout>) {
         Self::modify(self, key, decide);
+    }
+
+    #[inline]
+    fn update(&self, key: &u64, decide: impl Decide<Self::Layout>) {
+        Self::update(self, key, decide);
     }
 }
 

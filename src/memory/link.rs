@@ -4,8 +4,8 @@ use std::alloc::{self, Layout};
 use std::marker::PhantomData;
 use std::ptr;
 
-use super::{Erased, Fresh, Object, Ptr, Shared};
-use crate::sync::trace::{FieldState, Step};
+use super::{Erased, Fresh, Guard, Object, Ptr, Shared};
+use crate::sync::trace::{Event, FieldState, Step};
 use crate::sync::{Backend, Pointer};
 
 /// Null, or an object that a thread may use for as long as it holds the guard under
@@ -54,26 +54,26 @@ impl<T: Object, B: Backend> Link<T, B> {
     }
 
     #[inline]
-    fn share<'g>(raw: *mut (), _guard: &'g B::Guard) -> Option<Shared<'g, T, B>> {
+    fn share<'g>(raw: *mut (), _guard: &'g Guard<B>) -> Option<Shared<'g, T, B>> {
         // SAFETY: the pointer was in a link while the guard lived, so the object is
-        // retired, if ever, after the guard was pinned.
+        // retired, if ever, after the guard was made.
         Ptr::from_raw(raw).map(|ptr| unsafe { Shared::new(ptr) })
     }
 
     #[inline]
-    pub fn load<'g>(&'g self, step: Step, guard: &'g B::Guard) -> Option<Shared<'g, T, B>> {
+    pub fn load<'g>(&'g self, step: Step, guard: &'g Guard<B>) -> Option<Shared<'g, T, B>> {
         Self::share(self.0.load(step), guard)
     }
 
     /// Loads a link that is never null.
     #[inline]
-    pub fn follow<'g>(&'g self, step: Step, guard: &'g B::Guard) -> Shared<'g, T, B> {
+    pub fn follow<'g>(&'g self, step: Step, guard: &'g Guard<B>) -> Shared<'g, T, B> {
         self.load(step, guard).expect("this link is never null")
     }
 
     /// Loads a link that no thread can be changing. This is no step of the algorithm.
     #[inline]
-    pub fn peek<'g>(&'g self, guard: &'g B::Guard) -> Option<Shared<'g, T, B>> {
+    pub fn peek<'g>(&'g self, guard: &'g Guard<B>) -> Option<Shared<'g, T, B>> {
         Self::share(self.0.peek(), guard)
     }
 
@@ -106,7 +106,7 @@ impl<T: Object, B: Backend> Link<T, B> {
         &'g self,
         step: Step,
         new: Fresh<T, B>,
-        guard: &'g B::Guard,
+        guard: &'g Guard<B>,
     ) -> Option<(Shared<'g, T, B>, Fresh<T, B>)> {
         match self.0.cas(step, ptr::null_mut(), new.ptr().raw()) {
             Ok(()) => {
@@ -123,7 +123,7 @@ impl<T: Object, B: Backend> Link<T, B> {
         &'g self,
         step: Step,
         new: Option<Fresh<T, B>>,
-        guard: &'g B::Guard,
+        guard: &'g Guard<B>,
     ) -> Option<Shared<'g, T, B>> {
         Self::share(self.0.swap(step, raw(new.map(Fresh::publish))), guard)
     }
@@ -148,6 +148,12 @@ impl<T: Object, B: Backend> Link<T, B> {
         self.peek_ptr().map(|ptr| unsafe { ptr.erase() })
     }
 
+    /// The field as a clock, if it is the root's.
+    #[inline]
+    pub(super) fn clock(&self) -> Clock<'_, B> {
+        Clock(&self.0)
+    }
+
     /// The field's name in a trace.
     #[inline]
     pub fn address(&self) -> usize {
@@ -156,5 +162,35 @@ impl<T: Object, B: Backend> Link<T, B> {
 
     pub fn state(&self) -> FieldState {
         self.0.state()
+    }
+}
+
+/// The root's version field, whatever its type.
+pub(super) struct Clock<'a, B: Backend>(&'a Pointer<B>);
+
+impl<B: Backend> Clone for Clock<'_, B> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<B: Backend> Copy for Clock<'_, B> {}
+
+impl<B: Backend> Clock<'_, B> {
+    #[inline]
+    pub fn is<T>(self, field: &Link<T, B>) -> bool {
+        ptr::eq(self.0, &field.0)
+    }
+
+    #[inline]
+    pub fn read(self, _guard: &Guard<B>) -> u64 {
+        let root = Ptr::<(), B>::from_raw(self.0.load(Step::ReadClock));
+        let root = root.expect("the root has a Version");
+        if !B::hides(Step::ReadClock) {
+            let object = root.address();
+            B::trace(|| Event::Visit { object });
+        }
+        // SAFETY: it was read under the guard, and only its header is used.
+        unsafe { Shared::new(root) }.born()
     }
 }

@@ -1,195 +1,198 @@
-//! What the paper leaves to a garbage collector.
+//! What the paper leaves to a garbage collector: interval-based reclamation (Wen et al.,
+//! PPoPP 2018), with the root as its clock.
 //!
-//! **Guards.** A query or an update holds one guard from its first read to its last. An
-//! object is freed only after a grace period, which outlasts every guard that lived when
-//! it started. So what a thread has read stays readable, and no address comes back under
-//! its CAS.
+//! **The clock.** Each root Version is stamped with one more than the one that it replaces,
+//! and the *time* is the stamp of the present one. So the clock costs no write of its own.
 //!
-//! **Retiring.** A replaced Version is still reachable through the Versions of its
-//! ancestors. An update therefore only notes what it unlinks, and all of that is retired
-//! when the update ends, after Propagate has passed the root. If user code panics before
-//! then, the noted objects are *stranded*: they stay until the collection is dropped.
+//! **An object's life.** It is *born* at one more than a time that its maker has read. An
+//! update notes what it unlinks, and when Propagate has passed the root it reads the time,
+//! which is when all of that is *retired*. The root of time `t` can reach only objects with
+//! `born <= t < retired`.
 //!
-//! **Freeing.** Retired objects wait, in bags, in the collection's own [`Slots`]. Later
-//! updates empty the bags whose grace period is over into a pool, from which the next
-//! Versions are made. Dropping the collection frees all that no snapshot needs.
+//! **Reservations.** Each operation takes one of the collection's [`slots`], and says there
+//! what must not be freed:
 //!
-//! **Kept snapshots** hold no guard. The [`keeper`] sets aside, for each, the objects
-//! that were alive when it was taken.
+//! | who | reserves | why that is enough |
+//! |---|---|---|
+//! | an update, from time `t` | all that is retired at `t` or later | what was retired earlier was unlinked before it began |
+//! | a query or a snapshot of time `t` | all with `born <= t < retired` | it reads one root Version, and then only what that reaches |
+//!
+//! A query reserves as an update does until it has read the root, and then narrows that. No
+//! loop is needed, so it is wait-free. A user's closure runs as a query, and widens its
+//! reservation again only when it has returned.
+//!
+//! **Freeing.** Retired objects wait in the slot of their update. When it has ended, it reads
+//! all the reservations, and frees what none of them covers: see [`collect`]. A snapshot that
+//! is in the way moves from its slot to the [`register`], which keeps its objects until it is
+//! dropped, if need be for longer than the collection. One that is never in the way touches
+//! only its own slot.
+//!
+//! ```text
+//! time             4        5        6        7
+//! a Version        born ------------ retired
+//! a snapshot of 5           |                       keeps it
+//! a query of 6                       |              does not
+//! an update from 6                   |--------->    keeps it, as a Node may still lead there
+//! ```
+//!
+//! **Panics.** If a user's code panics in an update, the root may still reach what that has
+//! unlinked. Those objects are *stranded*: they stay until the collection is dropped.
 
+mod collect;
 mod inline;
-mod keeper;
 mod link;
 mod object;
 mod pool;
 mod prefetch;
 mod register;
+mod slots;
+mod tail;
+mod update;
 
-use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 pub use inline::Inline;
-pub use keeper::Kept;
 pub use link::Link;
-pub use object::{Draft, Erased, Fresh, InPlace, Object, Ptr, Shared};
+pub use object::{Draft, Erased, Fresh, Object, Ptr, Shared};
 pub use prefetch::prefetch;
+pub use register::Kept;
+pub use tail::{Spare, Tail};
+pub use update::Update;
 
-use crate::sync::trace::Event;
-use crate::sync::{Backend, Slots};
-use keeper::Keeper;
-use object::Garbage;
-use pool::Pool;
+use crate::sync::trace::Step;
+use crate::sync::{Backend, Word};
+use collect::Retired;
+use object::Unlinked;
+use slots::{Held, Slots, State};
 
-/// The most bags that an update empties from its own slot, having added one.
-const BAGS_AT_ONCE: usize = 4;
-/// After this many bags, an update also empties the slots that other threads have left.
-const SWEEP_EVERY: usize = 256;
-
-/// Retired objects that share a grace period.
-struct Bag<B: Backend> {
-    objects: Vec<Garbage<B>>,
-    /// The keeper's clock, read after the last of them was retired.
-    retired: u64,
-    grace: B::Grace,
+/// Proof that the thread may use whatever it reads from the [`Link`]s of one collection.
+pub struct Guard<B: Backend> {
+    _pin: B::Pin,
 }
 
-/// What a slot holds.
-struct Local<B: Backend> {
-    /// What the update in progress has unlinked. If not empty when an update starts,
-    /// the one before it panicked.
-    unlinked: Vec<Garbage<B>>,
-    stranded: Vec<Garbage<B>>,
-    retired: Vec<Garbage<B>>,
-    bags: VecDeque<Bag<B>>,
-    bags_made: usize,
-    pool: Pool,
-}
-
-impl<B: Backend> Default for Local<B> {
-    fn default() -> Self {
-        Self {
-            unlinked: Vec::new(),
-            stranded: Vec::new(),
-            retired: Vec::new(),
-            bags: VecDeque::new(),
-            bags_made: 0,
-            pool: Pool::default(),
-        }
+impl<B: Backend> Guard<B> {
+    /// # Safety
+    /// The guard is used on one collection only. While it lives, this thread's reservation
+    /// covers what is read under it, or no other thread can use that collection.
+    #[inline]
+    pub unsafe fn new() -> Self {
+        Self { _pin: B::pin() }
     }
 }
 
 /// The memory of one collection.
+///
+/// Its methods that take a `root` are unsafe for one reason: that must always be the same
+/// field, the collection's root's, which is never null, and is changed only by a Refresh.
 pub struct Heap<B: Backend> {
-    keeper: Arc<Keeper<B>>,
-    slots: Slots<Local<B>>,
-    buried: Vec<Garbage<B>>,
-    /// Raised for good by the first update that panics. Either value lets an update take
-    /// a correct path, so the explorers do not schedule it.
-    interrupted: AtomicBool,
-}
-
-/// Raises its flag if it is dropped, which only unwinding does.
-struct Tripwire<'a>(&'a AtomicBool);
-
-impl Drop for Tripwire<'_> {
-    fn drop(&mut self) {
-        self.0.store(true, SeqCst);
-    }
+    slots: Slots<B>,
+    /// Raised for good by the first update that panics.
+    interrupted: Word<B>,
+    buried: Vec<Retired<Unlinked<B>>>,
 }
 
 impl<B: Backend> Default for Heap<B> {
     fn default() -> Self {
         Self {
-            keeper: Arc::new(Keeper::new()),
             slots: Slots::default(),
+            interrupted: Word::<B>::new(0),
             buried: Vec::new(),
-            interrupted: AtomicBool::new(false),
         }
     }
 }
 
 impl<B: Backend> Heap<B> {
-    /// Runs an update under `guard`, and then retires what it unlinked. `structure` is
-    /// passed on to `body`, borrowed for as long as the guard.
+    /// Reads the root, and reserves what that Version reaches.
+    ///
+    /// # Safety
+    /// See [`Heap`].
     #[inline]
-    pub fn update<S, R>(
+    pub unsafe fn read<'h, T: Object>(&'h self, root: &'h Link<T, B>) -> Reading<'h, T, B> {
+        // SAFETY: the caller's promise is the same.
+        let (mut reading, time) = unsafe { self.open(root) };
+        reading.slot.narrow(State::Reading, time);
+        reading
+    }
+
+    /// Reads the root, and keeps what that Version reaches for as long as the result lives.
+    ///
+    /// # Safety
+    /// See [`Heap`].
+    #[inline]
+    pub unsafe fn keep<T: Object>(&self, root: &Link<T, B>) -> Kept<T, B> {
+        // SAFETY: the caller's promise is the same.
+        let (Reading { slot, version, .. }, time) = unsafe { self.open(root) };
+        let is_crowded = slot.passed_snapshots() >= B::pace().most_kept;
+        // SAFETY: the slot reserves the Version, of this time, and is left to the result.
+        let kept = unsafe { Kept::new(version, slot.keep(time), time) };
+        if is_crowded {
+            self.register_snapshots();
+        }
+        kept
+    }
+
+    /// Takes a slot, with an update's reservation, and reads the root and its time.
+    ///
+    /// # Safety
+    /// See [`Heap`].
+    #[inline]
+    unsafe fn open<'h, T: Object>(&'h self, root: &'h Link<T, B>) -> (Reading<'h, T, B>, u64) {
+        let slot = self.slots.take();
+        // SAFETY: the slot is this heap's. A `Reading` lends only the Version, until it widens.
+        let guard = unsafe { Guard::new() };
+        let version = root.follow(Step::ReadRoot, &guard);
+        let (time, version) = (version.born(), version.ptr());
+        let reading = Reading {
+            heap: self,
+            root,
+            version,
+            guard,
+            slot,
+        };
+        (reading, time)
+    }
+
+    /// Runs an update, retires what it unlinked, and frees what is due. `structure` is passed
+    /// on to `body`, borrowed for as long as the guard.
+    ///
+    /// # Safety
+    /// See [`Heap`].
+    #[inline]
+    pub unsafe fn update<T: Object, S, R>(
         &self,
+        root: &Link<T, B>,
         structure: &S,
-        guard: B::Guard,
         body: impl for<'g> FnOnce(&'g S, &mut Update<'g, B>) -> R,
     ) -> R {
-        let mut slot = self.slots.take::<B>();
-        let local = &mut *slot;
-        if !local.unlinked.is_empty() {
-            local.stranded.append(&mut local.unlinked);
-        }
-        let mut update = Update {
-            guard: &guard,
-            born: self.keeper.now(),
-            local,
-        };
-        let tripwire = Tripwire(&self.interrupted);
-        let result = body(structure, &mut update);
-        mem::forget(tripwire);
-        for object in &local.unlinked {
-            B::trace(|| Event::Retired {
-                object: object.address(),
-                owned: object.owned_address(),
-            });
-        }
-        local.retired.append(&mut local.unlinked);
-        drop(guard);
-        if local.retired.len() >= B::BATCH {
-            self.collect(local);
-        }
-        result
+        let mut slot = self.slots.take();
+        // SAFETY: the slot is this heap's, and has an update's reservation.
+        let guard = unsafe { Guard::new() };
+        slot.narrow(State::Updating, root.clock().read(&guard));
+        update::run(self, slot, guard, root.clock(), structure, body)
     }
 
     /// Whether an update has ever panicked, and so may have left its change short of the root.
     #[inline]
     pub fn was_interrupted(&self) -> bool {
-        self.interrupted.load(SeqCst)
+        self.interrupted.load(Step::Interrupt) != 0
     }
 
-    #[inline(never)]
-    fn collect(&self, local: &mut Local<B>) {
-        let room = Vec::with_capacity(B::BATCH + B::BATCH / 4);
-        let (retired, grace) = (self.keeper.now(), B::start_grace());
-        local.bags.push_back(Bag {
-            objects: mem::replace(&mut local.retired, room),
-            retired,
-            grace,
-        });
-        self.empty_bags(local, BAGS_AT_ONCE);
-        local.bags_made += 1;
-        if local.bags_made.is_multiple_of(SWEEP_EVERY) {
-            for mut idle in self.slots.idle() {
-                self.empty_bags(&mut idle, BAGS_AT_ONCE * SWEEP_EVERY);
-            }
+    /// Frees all that no snapshot or operation needs, but for what waits in the slots of
+    /// operations in progress.
+    pub fn reclaim(&self) {
+        self.register_snapshots();
+        for mut slot in self.slots.idle() {
+            collect::sweep(&mut slot, &self.slots, usize::MAX, true);
         }
     }
 
-    fn empty_bags(&self, local: &mut Local<B>, most: usize) {
-        for _ in 0..most {
-            let Some(bag) = local.bags.front_mut() else {
-                return;
-            };
-            if !B::has_elapsed(&bag.grace) {
-                return;
-            }
-            let (objects, retired) = (mem::take(&mut bag.objects), bag.retired);
-            local.bags.pop_front();
-            for object in self.keeper.sift(objects, retired) {
-                object.recycle(&mut local.pool);
-            }
+    /// Frees the slots that snapshots have, unless another thread is at the register.
+    #[cold]
+    fn register_snapshots(&self) {
+        if let Some(register) = self.slots.register() {
+            register.try_park(self.slots.snapshots(), Vec::new(), &mut Vec::new());
         }
-    }
-
-    /// Reads `root`, and keeps all that it reaches alive without a guard.
-    pub fn keep<T: Object>(&self, root: &Link<T, B>) -> Kept<T, B> {
-        Keeper::keep(&self.keeper, root)
     }
 
     /// Hands over live objects, to be freed with the heap or with the last snapshot that
@@ -199,78 +202,66 @@ impl<B: Backend> Heap<B> {
     /// The heap is about to be dropped. Each object was allocated for this heap's
     /// collection, has not been unlinked, and is buried once.
     pub unsafe fn bury<T: Object>(&mut self, objects: impl IntoIterator<Item = Ptr<T, B>>) {
-        // SAFETY: with the collection gone only snapshots reach it, and `drop` sifts it.
-        let garbage = |object: Ptr<T, B>| unsafe { Garbage::new(object.erase()) };
-        self.buried.extend(objects.into_iter().map(garbage));
+        // SAFETY: with the collection gone only snapshots reach it, and `drop` asks those.
+        let dead = |object| Retired::never(unsafe { Unlinked::new(object) });
+        self.buried.extend(objects.into_iter().map(dead));
     }
 }
 
 impl<B: Backend> Drop for Heap<B> {
     fn drop(&mut self) {
-        // No operation is in progress, so there is no grace period to wait for.
-        let (mut objects, mut unreachable) = (mem::take(&mut self.buried), Vec::new());
-        for mut slot in self.slots.idle() {
-            let local = &mut *slot;
-            objects.append(&mut local.unlinked);
-            objects.append(&mut local.stranded);
-            objects.append(&mut local.retired);
-            for bag in local.bags.drain(..) {
-                unreachable.extend(self.keeper.sift(bag.objects, bag.retired));
+        let (mut objects, mut unreachable) = (Vec::new(), Vec::new());
+        // SAFETY: no operation is in progress, as each borrows the heap.
+        unsafe {
+            Retired::split_all(mem::take(&mut self.buried), &mut objects);
+            for local in self.slots.take_locals() {
+                local.give_up(&mut objects, &mut unreachable);
             }
         }
-        // Only now may a destructor run: if it panics, what the slots hold is freed unsifted.
-        drop((self.keeper.sift(objects, u64::MAX), unreachable));
+        match self.slots.register().map(Arc::clone) {
+            Some(register) => register.park(self.slots.snapshots(), objects, &mut unreachable),
+            // SAFETY: there was never a slot, and so never a snapshot.
+            None => unreachable.extend(objects.into_iter().map(|o| unsafe { o.object.doom() })),
+        }
     }
 }
 
-/// An update in progress.
-pub struct Update<'g, B: Backend> {
-    guard: &'g B::Guard,
-    /// The keeper's clock, read before anything that this update makes.
-    born: u64,
-    local: &'g mut Local<B>,
+/// A root Version that a query has read.
+pub struct Reading<'h, T, B: Backend> {
+    heap: &'h Heap<B>,
+    root: &'h Link<T, B>,
+    version: Ptr<T, B>,
+    guard: Guard<B>,
+    slot: Held<'h, B>,
 }
 
-impl<'g, B: Backend> Update<'g, B> {
+impl<T: Object, B: Backend> Reading<'_, T, B> {
     #[inline]
-    pub fn guard(&self) -> &'g B::Guard {
-        self.guard
+    pub fn get(&self) -> &T {
+        // SAFETY: the slot reserves it for as long as `self` lives.
+        unsafe { self.version.get() }
     }
 
+    /// Goes on as [`Heap::update`]. `body` gets the Version too, which stays reserved, so
+    /// that none of its addresses can have been used again.
     #[inline]
-    pub fn alloc<T: Object>(&mut self, value: T) -> Fresh<T, B> {
-        Fresh::pooled(value, self.born, &mut self.local.pool)
-    }
-
-    /// Allocates an empty object, for the caller to fill.
-    #[inline]
-    pub fn draft<T: InPlace>(&mut self) -> Draft<T, B> {
-        // SAFETY: `init` gets the new object's place, and by `InPlace` leaves a valid `T`.
-        unsafe { Draft::new(|place| T::init(place), self.born, &mut self.local.pool) }
-    }
-
-    /// Strands what this update has unlinked so far, because it cannot reach the root.
-    #[cold]
-    pub fn strand(&mut self) {
-        self.local.stranded.append(&mut self.local.unlinked);
-    }
-
-    /// Frees an object that no other thread has seen.
-    #[inline]
-    pub fn discard<T: Object>(&mut self, object: Fresh<T, B>) {
-        object.into_garbage().recycle(&mut self.local.pool);
-    }
-
-    /// Has the object retired when this update ends.
-    ///
-    /// # Safety
-    /// This update unlinked the object, and no other call names it. By the time that the
-    /// update ends, no guard pinned later and no snapshot taken later can reach it. For
-    /// whatever a Version points to, that takes a Propagate to the root.
-    #[inline]
-    pub unsafe fn retire<T: Object>(&mut self, object: Ptr<T, B>) {
-        // SAFETY: it is dropped only after a grace period and the keeper's `sift`.
-        let garbage = unsafe { Garbage::new(object.erase()) };
-        self.local.unlinked.push(garbage);
+    pub fn update<S, R>(
+        mut self,
+        structure: &S,
+        body: impl for<'g> FnOnce(&'g S, &'g T, &mut Update<'g, B>) -> R,
+    ) -> R {
+        self.slot.widen();
+        let (clock, version) = (self.root.clock(), self.version);
+        update::run(
+            self.heap,
+            self.slot,
+            self.guard,
+            clock,
+            structure,
+            |s, update| {
+                // SAFETY: the wider reservation covers all that the narrow one did.
+                body(s, unsafe { version.get() }, update)
+            },
+        )
     }
 }

@@ -1,19 +1,23 @@
-//! Heap objects, and the pointers to them at each stage of their lives: [`Fresh`] before
-//! they are published, [`Shared`] under a guard, [`Garbage`] once unlinked.
+//! Heap objects, and the pointers to them at each stage of their lives: a [`Draft`] while it is
+//! written, [`Fresh`] until it is published, [`Shared`] under a guard, and then [`Unlinked`],
+//! [`Severed`] once no update can reach it, and [`Garbage`] once nothing can.
 
-use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
-use super::pool::{self, Pool};
+use super::Spare;
+use super::pool::{self, Pool, block_for};
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Record};
 
-/// A Version, a Node or an Info record.
+/// A Version, a Node, an Info record, or a key or value that is stored by itself.
 pub trait Object: Send + Sync + Sized + 'static {
-    /// The one object that is freed along with this one: a Node's last Version.
+    /// Whether its destructor has anything to do. If not, it is never run.
+    const DROPS: bool = mem::needs_drop::<Self>();
+
+    /// The one object that is retired along with this one: a Node's last Version.
     #[inline]
     fn owned(&self) -> Option<Erased> {
         None
@@ -25,22 +29,17 @@ pub trait Object: Send + Sync + Sized + 'static {
     }
 }
 
-/// An object that may be too large for a stack, and so is built where it will live.
-///
-/// # Safety
-/// `init` leaves a valid `Self` in the place.
-pub unsafe trait InPlace: Object {
-    /// Writes an empty object.
-    ///
-    /// # Safety
-    /// The place is valid for writes of a `Self`.
-    unsafe fn init(place: *mut Self);
+#[repr(C, align(8))]
+struct Header {
+    /// No root of an earlier time reaches the object. In a root Version, this is its time.
+    born: u64,
+    /// The size of the block.
+    size: usize,
 }
 
 #[repr(C)]
 struct Stamped<T> {
-    /// The keeper's clock at some time before the object was published.
-    born: u64,
+    header: Header,
     value: T,
 }
 
@@ -84,10 +83,19 @@ impl<T, B: Backend> Ptr<T, B> {
         self.0.addr().get()
     }
 
-    /// Starts to load the object, which need not be alive.
+    /// Starts to load the object and `spare` bytes of its tails. It need not be alive.
     #[inline(always)]
-    pub fn prefetch(self) {
-        super::prefetch(self.0.as_ptr(), size_of::<Stamped<T>>());
+    pub fn prefetch(self, spare: usize) {
+        super::prefetch(self.0.as_ptr(), size_of::<Stamped<T>>() + spare);
+    }
+
+    /// Starts to load the first line of the object, which need not be alive.
+    #[inline(always)]
+    pub fn prefetch_start(self) {
+        let value = self
+            .raw()
+            .wrapping_byte_add(mem::offset_of!(Stamped<T>, value));
+        super::prefetch(value, 0);
     }
 
     #[inline]
@@ -102,6 +110,16 @@ impl<T, B: Backend> Ptr<T, B> {
         B::trace(|| Event::Visit {
             object: self.address(),
         });
+        // SAFETY: the caller's promise is the same.
+        unsafe { self.peek() }
+    }
+
+    /// As [`get`](Self::get), but an explorer is not told.
+    ///
+    /// # Safety
+    /// As for `get`.
+    #[inline]
+    pub unsafe fn peek<'a>(self) -> &'a T {
         // SAFETY: the caller promises a live `T`, and only a draft is borrowed mutably.
         unsafe { &(*self.0.as_ptr()).value }
     }
@@ -144,6 +162,12 @@ impl<'g, T, B: Backend> Shared<'g, T, B> {
     }
 
     #[inline]
+    pub(super) fn born(self) -> u64 {
+        // SAFETY: the object is alive, and its header does not change once it is published.
+        unsafe { self.0.0.cast::<Header>().as_ref() }.born
+    }
+
+    #[inline]
     pub fn get(self) -> &'g T {
         // SAFETY: `new`'s caller promised it.
         unsafe { self.0.get() }
@@ -165,13 +189,16 @@ pub struct Fresh<T: Object, B: Backend>(Ptr<T, B>);
 impl<T: Object, B: Backend> Fresh<T, B> {
     /// Allocates part of a collection that is still being built.
     pub fn new(value: T) -> Self {
-        Self::pooled(value, 0, &mut Pool::default())
+        // SAFETY: no root is older than the first, whose time is 1.
+        unsafe { Draft::new(0, |_| value, &mut Pool::default()).finish(1) }
     }
 
+    /// # Safety
+    /// No root of an earlier time will reach the object.
     #[inline]
-    pub(super) fn pooled(value: T, born: u64, pool: &mut Pool) -> Self {
-        // SAFETY: the closure writes a `T` to the place that it is given.
-        unsafe { Draft::new(|place: *mut T| place.write(value), born, pool) }.finish()
+    pub(super) unsafe fn stamp(&mut self, born: u64) {
+        // SAFETY: `self` owns the object, and is borrowed mutably.
+        unsafe { (*self.0.0.as_ptr()).header.born = born }
     }
 
     #[inline]
@@ -190,17 +217,13 @@ impl<T: Object, B: Backend> Fresh<T, B> {
     pub fn publish(self) -> Ptr<T, B> {
         ManuallyDrop::new(self).0
     }
-
-    #[inline]
-    pub(super) fn into_garbage(self) -> Garbage<B> {
-        // SAFETY: `self` was the only way to the object, and is consumed.
-        unsafe { Garbage::new(self.publish().erase()) }
-    }
 }
 
 impl<T: Object, B: Backend> Drop for Fresh<T, B> {
     fn drop(&mut self) {
-        drop(Self(self.0).into_garbage());
+        let mut parts = Vec::new();
+        // SAFETY: `self` was the only way to the object, and so to what that owns.
+        unsafe { Unlinked::new(self.0).sever(|part| parts.push(part.doom())) }
     }
 }
 
@@ -208,21 +231,29 @@ impl<T: Object, B: Backend> Drop for Fresh<T, B> {
 pub struct Draft<T: Object, B: Backend>(Fresh<T, B>);
 
 impl<T: Object, B: Backend> Draft<T, B> {
-    /// # Safety
-    /// `init` writes a valid `T` to the place that it is given.
-    #[inline]
-    pub(super) unsafe fn new(init: impl FnOnce(*mut T), born: u64, pool: &mut Pool) -> Self {
-        let object = pool.take(Layout::new::<Stamped<T>>()).cast::<Stamped<T>>();
-        // SAFETY: the pool gave out unused memory of this layout.
+    /// `make` gets `spare` bytes for the object's tails. If it panics, the block leaks.
+    #[inline(always)]
+    pub(super) fn new(spare: usize, make: impl FnOnce(&mut Spare) -> T, pool: &mut Pool) -> Self {
+        let fixed = size_of::<Stamped<T>>();
+        let layout = block_for(fixed.strict_add(spare), align_of::<Stamped<T>>());
+        let block = pool.take(layout);
+        let object = block.cast::<Stamped<T>>();
+        let (born, size) = (0, layout.size());
+        // SAFETY: the pool gave out unused memory with room for all of this.
         unsafe {
-            (&raw mut (*object.as_ptr()).born).write(born);
-            init(&raw mut (*object.as_ptr()).value);
+            let value = make(&mut Spare::new(block.add(fixed), spare));
+            (&raw mut (*object.as_ptr()).header).write(Header { born, size });
+            (&raw mut (*object.as_ptr()).value).write(value);
         }
         Self(Fresh(Ptr(object, PhantomData)))
     }
 
+    /// # Safety
+    /// As for [`Fresh::stamp`].
     #[inline]
-    pub fn finish(self) -> Fresh<T, B> {
+    pub(super) unsafe fn finish(mut self, born: u64) -> Fresh<T, B> {
+        // SAFETY: the caller's promise is the same.
+        unsafe { self.0.stamp(born) };
         B::trace(|| Event::Allocated {
             object: self.0.ptr().address(),
             record: self.record(),
@@ -251,30 +282,25 @@ impl<T: Object, B: Backend> DerefMut for Draft<T, B> {
 
 /// What it takes to free an object of some type.
 struct Kind {
-    layout: Layout,
-    drop: Option<unsafe fn(NonNull<u64>)>,
-    owned: unsafe fn(NonNull<u64>) -> Option<Erased>,
+    align: usize,
+    drop: Option<unsafe fn(NonNull<Header>)>,
+    owned: unsafe fn(NonNull<Header>) -> Option<Erased>,
 }
 
 impl Kind {
     const fn of<T: Object>() -> Self {
-        unsafe fn drop<T>(header: NonNull<u64>) {
+        unsafe fn drop<T>(header: NonNull<Header>) {
             // SAFETY: the caller owns the live `Stamped<T>` that starts at `header`.
             unsafe { header.cast::<Stamped<T>>().drop_in_place() }
         }
-        unsafe fn owned<T: Object>(header: NonNull<u64>) -> Option<Erased> {
+        unsafe fn owned<T: Object>(header: NonNull<Header>) -> Option<Erased> {
             // SAFETY: a live `Stamped<T>` starts at `header`.
-            unsafe { header.cast::<Stamped<T>>().as_ref() }
-                .value
-                .owned()
+            let object = unsafe { header.cast::<Stamped<T>>().as_ref() };
+            object.value.owned()
         }
         Self {
-            layout: Layout::new::<Stamped<T>>(),
-            drop: if mem::needs_drop::<T>() {
-                Some(drop::<T>)
-            } else {
-                None
-            },
+            align: align_of::<Stamped<T>>(),
+            drop: if T::DROPS { Some(drop::<T>) } else { None },
             owned: owned::<T>,
         }
     }
@@ -283,80 +309,136 @@ impl Kind {
 /// An object of any type, with the right to free it.
 #[derive(Clone, Copy)]
 pub struct Erased {
-    header: NonNull<u64>,
+    header: NonNull<Header>,
     kind: &'static Kind,
 }
 
-/// Owns an unlinked object, and frees it when dropped.
-pub(super) struct Garbage<B: Backend>(Erased, PhantomData<B>);
+/// An object that is out of its collection, together with the one that it owns. It leaks
+/// if dropped.
+pub struct Unlinked<B: Backend>(Severed<B>);
 
-// SAFETY: every `Object` is `Send`.
-unsafe impl<B: Backend> Send for Garbage<B> {}
-// SAFETY: every `Object` is `Sync`.
-unsafe impl<B: Backend> Sync for Garbage<B> {}
-
-impl<B: Backend> Garbage<B> {
+impl<B: Backend> Unlinked<B> {
     /// # Safety
-    /// The object is alive and has no other `Garbage`. The result is dropped or recycled
-    /// only when no thread will use the object again.
+    /// The object is a live `T`, and nothing else frees it.
     #[inline]
-    pub unsafe fn new(object: Erased) -> Self {
-        Self(object, PhantomData)
-    }
-
-    pub fn address(&self) -> usize {
-        self.0.header.addr().get()
-    }
-
-    pub fn owned_address(&self) -> Option<usize> {
-        self.owned().map(|owned| owned.header.addr().get())
+    pub(super) unsafe fn new<T: Object>(object: Ptr<T, B>) -> Self {
+        // SAFETY: the caller's promise is the same.
+        Self(Severed(unsafe { object.erase() }, PhantomData))
     }
 
     #[inline]
     fn owned(&self) -> Option<Erased> {
-        // SAFETY: the object lives as long as its `Garbage`, and `kind` is its own.
-        unsafe { (self.0.kind.owned)(self.0.header) }
+        let Erased { header, kind } = self.0.0;
+        // SAFETY: the object lives as long as `self`, and `kind` is its own.
+        unsafe { (kind.owned)(header) }
+    }
+
+    pub(super) fn owned_address(&self) -> Option<usize> {
+        self.owned().map(|owned| owned.header.addr().get())
+    }
+
+    /// Hands on the object that this one owns, if any, and then this one.
+    ///
+    /// # Safety
+    /// No update can reach the object, so what it owns is final.
+    #[inline]
+    pub(super) unsafe fn sever(self, mut each: impl FnMut(Severed<B>)) {
+        if let Some(owned) = self.owned() {
+            each(Severed(owned, PhantomData));
+        }
+        each(self.0);
+    }
+}
+
+impl<B: Backend> Deref for Unlinked<B> {
+    type Target = Severed<B>;
+
+    #[inline]
+    fn deref(&self) -> &Severed<B> {
+        &self.0
+    }
+}
+
+/// One live object that only queries and snapshots may still read. It leaks if dropped.
+pub struct Severed<B: Backend>(Erased, PhantomData<B>);
+
+// SAFETY: every `Object` is `Send`.
+unsafe impl<B: Backend> Send for Severed<B> {}
+// SAFETY: every `Object` is `Sync`.
+unsafe impl<B: Backend> Sync for Severed<B> {}
+
+impl<B: Backend> Severed<B> {
+    #[inline]
+    fn header(&self) -> &Header {
+        // SAFETY: the object lives as long as `self`, and starts with its header.
+        unsafe { self.0.header.as_ref() }
+    }
+
+    pub(super) fn address(&self) -> usize {
+        self.0.header.addr().get()
     }
 
     #[inline]
-    pub fn born(&self) -> u64 {
-        // SAFETY: the object lives as long as its `Garbage`, and starts with its stamp.
-        unsafe { self.0.header.read() }
+    pub(super) fn born(&self) -> u64 {
+        self.header().born
+    }
+
+    #[inline]
+    pub(super) fn size(&self) -> usize {
+        self.header().size
+    }
+
+    /// Whether freeing it may run a user's code.
+    #[inline]
+    pub(super) fn drops(&self) -> bool {
+        self.0.kind.drop.is_some()
+    }
+
+    /// # Safety
+    /// No thread will use the object once the result is dropped or recycled.
+    #[inline]
+    pub(super) unsafe fn doom(self) -> Garbage<B> {
+        Garbage(self)
+    }
+}
+
+/// An object that nothing can reach. It is freed if dropped.
+pub struct Garbage<B: Backend>(Severed<B>);
+
+impl<B: Backend> Garbage<B> {
+    #[inline]
+    pub fn drops(&self) -> bool {
+        self.0.drops()
     }
 
     /// Drops the object, and offers its memory to the pool.
     #[inline]
     pub fn recycle(self, pool: &mut Pool) {
-        ManuallyDrop::new(self).free(Some(pool));
+        if let Some(memory) = ManuallyDrop::new(self).free() {
+            pool.give(memory);
+        }
     }
 
     /// Runs once, as the last use of `self`.
     #[inline]
-    fn free(&mut self, mut pool: Option<&mut Pool>) {
-        if !B::may_free(self.address()) {
-            return;
+    fn free(&mut self) -> Option<pool::Memory<B>> {
+        if !B::may_free(self.0.address()) {
+            return None;
         }
-        // Both are released even if the user's destructor panics.
-        // SAFETY: an owned object is reached only through its owner, which is unused.
-        let owned = self.owned().map(|owned| unsafe { Self::new(owned) });
-        let Erased { header, kind } = self.0;
-        // SAFETY: the memory came from a pool with this layout, and is given up below.
-        let memory = unsafe { pool::Memory::<B>::new(header.cast(), kind.layout) };
+        let Erased { header, kind } = self.0.0;
+        // It is released even if the user's destructor panics.
+        // SAFETY: the block came from a pool with this size, and is given up below.
+        let memory = unsafe { pool::Memory::new(header.cast(), self.0.size(), kind.align) };
         if let Some(drop) = kind.drop {
             // SAFETY: no thread uses the object any more, and this runs once.
             unsafe { drop(header) }
         }
-        if let Some(pool) = &mut pool {
-            pool.give(memory);
-            if let Some(owned) = owned {
-                owned.recycle(pool);
-            }
-        }
+        Some(memory)
     }
 }
 
 impl<B: Backend> Drop for Garbage<B> {
     fn drop(&mut self) {
-        self.free(None);
+        self.free();
     }
 }

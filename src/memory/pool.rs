@@ -1,31 +1,53 @@
-//! Freed memory, kept for the next objects of the same size.
+//! Freed memory, kept for the next objects of about the same size.
 //!
 //! An update replaces about as many Versions as it makes, so most never reach the
-//! allocator. Pools would hide faults from sanitizers and explorers: they are off under
-//! the latter, and with `--cfg augtree_no_pools`.
+//! allocator. Pools would hide faults from sanitizers: `--cfg augtree_no_pools` turns them off.
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 
 use super::prefetch::prefetch_to_write;
 use crate::sync::Backend;
 
-/// The most blocks of one layout that a pool keeps.
-const MOST_BLOCKS: usize = 512;
-/// The most bytes of one layout that a pool keeps.
-const MOST_BYTES: usize = 128 << 10;
+/// The alignment of every block that a pool keeps.
+const ALIGN: usize = 16;
+/// The largest such block.
+const LARGEST: usize = 32 << 10;
+/// The bytes of one class that a pool keeps for a lone thread, and for one among others.
+const ROOM_ALONE: usize = 4 << 10;
+const ROOM_FOR_BATCHES: usize = 64 << 10;
+
+/// The class of a size, and the size of that class's blocks. There are eight classes to each
+/// doubling. Sizes end in 8, as the common allocators add a word and round up to 16.
+#[inline(always)]
+const fn class_of(size: usize) -> (usize, usize) {
+    let rest = size - 9;
+    let shift = (rest | 128).ilog2() as usize - 3;
+    let steps = (rest >> shift) + 1;
+    ((shift - 4) * 8 + steps - 1, (steps << shift) + 8)
+}
+
+/// The layout of the block for an object, whose size is at least 16.
+#[inline(always)]
+pub fn block_for(size: usize, align: usize) -> Layout {
+    let is_pooled = size <= LARGEST && align <= ALIGN;
+    let size = if is_pooled { class_of(size).1 } else { size };
+    Layout::from_size_align(size, align.max(ALIGN)).expect("an object fits in memory")
+}
 
 /// A block that holds no object. It is deallocated if dropped.
 pub struct Memory<B: Backend>(NonNull<u8>, Layout, PhantomData<B>);
 
 impl<B: Backend> Memory<B> {
     /// # Safety
-    /// The block came from [`Pool::take`] with this layout, and is not used once the
-    /// result is dropped or given to a pool.
+    /// The block came from [`Pool::take`] with this size, for an object of this alignment. It
+    /// is not used once the result is dropped or given to a pool.
     #[inline]
-    pub unsafe fn new(block: NonNull<u8>, layout: Layout) -> Self {
+    pub unsafe fn new(block: NonNull<u8>, size: usize, align: usize) -> Self {
+        // SAFETY: this is the layout that `block_for` made.
+        let layout = unsafe { Layout::from_size_align_unchecked(size, align.max(ALIGN)) };
         Self(block, layout, PhantomData)
     }
 }
@@ -38,70 +60,125 @@ impl<B: Backend> Drop for Memory<B> {
     }
 }
 
+/// A list of blocks of one size, each of which starts with the address of the next.
+#[derive(Clone, Copy)]
 struct Class {
-    layout: Layout,
-    /// Never grows past the capacity that it starts with.
-    blocks: Vec<NonNull<u8>>,
+    first: *mut u8,
+    bytes: u32,
+    size: u32,
 }
 
-/// A structure has only a few types of object, so a list of classes will do.
+/// It starts with no room, so that a small collection stays small.
 #[derive(Default)]
-pub struct Pool(Vec<Class>);
+pub struct Pool {
+    classes: Vec<Class>,
+    /// The most bytes of one class, but for its last block.
+    room: usize,
+}
 
 // SAFETY: it owns its blocks, which hold no values.
 unsafe impl Send for Pool {}
 
+#[inline(always)]
+fn index_of(layout: Layout) -> Option<usize> {
+    (layout.size() <= LARGEST && layout.align() == ALIGN).then(|| class_of(layout.size()).0)
+}
+
 impl Pool {
-    /// Returns unused memory. The layout's size is not zero.
+    #[inline]
+    pub fn make_room(&mut self, for_batches: bool) {
+        self.room = if for_batches {
+            ROOM_FOR_BATCHES
+        } else {
+            ROOM_ALONE
+        };
+    }
+
+    /// Returns unused memory, of a layout from [`block_for`].
     #[inline(always)]
     pub fn take(&mut self, layout: Layout) -> NonNull<u8> {
-        let class = self.0.iter_mut().find(|class| class.layout == layout);
-        class
-            .and_then(|class| {
+        if let Some(class) = index_of(layout).and_then(|index| self.classes.get_mut(index))
+            && let Some(block) = NonNull::new(class.first)
+        {
+            // SAFETY: the pool owns the block, and `give` wrote the next one's address there.
+            class.first = unsafe { block.cast().read() };
+            class.bytes -= class.size;
+            if self.room > ROOM_ALONE && !class.first.is_null() {
                 // Other cores have read what the block held, and a CAS waits for all writes.
-                if let [.., next, _] = class.blocks[..] {
-                    prefetch_to_write(next.as_ptr(), layout.size());
-                }
-                class.blocks.pop()
-            })
-            .unwrap_or_else(|| {
-                assert_ne!(layout.size(), 0);
-                // SAFETY: the size is not zero.
-                NonNull::new(unsafe { alloc::alloc(layout) })
-                    .unwrap_or_else(|| alloc::handle_alloc_error(layout))
-            })
+                prefetch_to_write(class.first, layout.size());
+            }
+            return block;
+        }
+        // SAFETY: the size is not zero.
+        NonNull::new(unsafe { alloc::alloc(layout) })
+            .unwrap_or_else(|| alloc::handle_alloc_error(layout))
     }
 
     #[inline]
     pub fn give<B: Backend>(&mut self, memory: Memory<B>) {
-        if B::EXPLORED || cfg!(augtree_no_pools) {
+        let layout = memory.1;
+        let Some(index) = index_of(layout).filter(|_| self.room > 0) else {
             return;
-        }
-        let blocks = match self.0.iter().position(|class| class.layout == memory.1) {
-            Some(index) => &mut self.0[index].blocks,
-            None => self.add_class(memory.1),
         };
-        if blocks.len() < blocks.capacity() {
-            blocks.push(ManuallyDrop::new(memory).0);
+        if index >= self.classes.len() {
+            self.add_classes(index + 1);
+        }
+        let class = &mut self.classes[index];
+        if (class.bytes as usize) < self.room {
+            // SAFETY: the block is the pool's now, and has room for an address.
+            unsafe {
+                let block = B::renew(ManuallyDrop::new(memory).0, layout);
+                block.cast().write(class.first);
+                class.first = block.as_ptr();
+            }
+            class.size = layout.size() as u32;
+            class.bytes += class.size;
         }
     }
 
     #[cold]
-    fn add_class(&mut self, layout: Layout) -> &mut Vec<NonNull<u8>> {
-        let blocks = Vec::with_capacity(MOST_BLOCKS.min(MOST_BYTES / layout.size()));
-        let index = self.0.len();
-        self.0.push(Class { layout, blocks });
-        &mut self.0[index].blocks
+    fn add_classes(&mut self, len: usize) {
+        let empty = Class {
+            first: ptr::null_mut(),
+            bytes: 0,
+            size: 0,
+        };
+        self.classes.reserve_exact(len - self.classes.len());
+        self.classes.resize(len, empty);
     }
 }
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        for class in &self.0 {
-            for block in &class.blocks {
-                // SAFETY: `give` took over this block, of this layout, from a `Memory`.
-                unsafe { alloc::dealloc(block.as_ptr(), class.layout) }
+        for class in &mut self.classes {
+            while let Some(block) = NonNull::new(class.first) {
+                // SAFETY: `give` took over this block, of this layout, and linked it.
+                unsafe {
+                    class.first = block.cast().read();
+                    alloc::dealloc(block.as_ptr(), block_for(class.size as usize, ALIGN));
+                }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_class_has_one_size_that_fits_all_its_objects() {
+        let mut sizes = Vec::new();
+        for size in 16..=LARGEST {
+            let block = block_for(size, 8);
+            assert!((size..=size + size / 8 + 16).contains(&block.size()));
+            if let Some(index) = index_of(block) {
+                sizes.resize(sizes.len().max(index + 1), block.size());
+                assert_eq!(sizes[index], block.size());
+                assert_eq!(block_for(block.size(), ALIGN), block);
+            }
+        }
+        assert_eq!(index_of(block_for(LARGEST + 1, 8)), None);
+        assert_eq!(index_of(block_for(64, 32)), None);
     }
 }

@@ -1,21 +1,169 @@
-//! The live snapshots, each with the objects that are parked for it. Sequential code.
+//! Kept snapshots, and the objects that only they still need.
 //!
-//! An object is parked with the newest snapshot that may reach it. When that one goes, only
-//! older ones can need the object, and none of those does if it was born after the newest of
-//! them. So a snapshot's objects are kept in order of birth: the youngest are freed, and the
-//! rest are handed on together.
+//! A snapshot starts in the slot that it was taken in, and most are dropped there. When an
+//! update has garbage that one may reach, it moves them all to the register, which is an index
+//! by time, and *parks* each object with the newest that reaches it. When that one goes, only
+//! older ones can need the object, and none does if it was born after the newest of them. So a
+//! snapshot's objects are in order of birth: the youngest are freed, and the rest handed on.
+//!
+//! The register is sequential code behind a [`Relay`]. An update that finds it busy keeps its
+//! garbage for later. So all that can queue up is one message for each snapshot that is
+//! registered already, and the work of the thread in charge is bounded.
 
 use std::cmp::Ordering;
 use std::collections::binary_heap::PeekMut;
 use std::collections::{BTreeMap, BinaryHeap};
+use std::sync::Arc;
 
-use super::object::Garbage;
-use crate::sync::Backend;
+use super::Ptr;
+use super::collect::Retired;
+use super::object::{Garbage, Severed};
+use super::slots::Slot;
+use crate::sync::trace::Step;
+use crate::sync::{Backend, Relay, Word};
+
+/// A root Version that stays alive, with all that it reaches, until the last clone goes.
+pub struct Kept<T, B: Backend> {
+    root: Ptr<T, B>,
+    lease: Arc<Lease<B>>,
+}
+
+impl<T, B: Backend> Clone for Kept<T, B> {
+    fn clone(&self) -> Self {
+        Self {
+            root: self.root,
+            lease: Arc::clone(&self.lease),
+        }
+    }
+}
+
+impl<T, B: Backend> Kept<T, B> {
+    /// # Safety
+    /// The root is that of this time, and the slot has been left to a snapshot of it.
+    #[inline]
+    pub(super) unsafe fn new(root: Ptr<T, B>, slot: Arc<Slot<B>>, time: u64) -> Self {
+        let lease = Arc::new(Lease { slot, time });
+        Self { root, lease }
+    }
+
+    #[inline]
+    pub fn get(&self) -> &T {
+        // SAFETY: while the lease lives, the slot or the register reserves the root.
+        unsafe { self.root.get() }
+    }
+
+    /// The root's address, which stays valid while `self` lives, wherever it moves.
+    pub fn ptr(&self) -> Ptr<T, B> {
+        self.root
+    }
+}
+
+struct Lease<B: Backend> {
+    slot: Arc<Slot<B>>,
+    time: u64,
+}
+
+impl<B: Backend> Drop for Lease<B> {
+    #[inline]
+    fn drop(&mut self) {
+        if !self.slot.release_snapshot(Step::DropSnapshot, self.time) {
+            let register = &self.slot.register;
+            register.send(Message::Dropped(self.time), &mut Vec::new());
+        }
+    }
+}
+
+/// Slots that were seen to have snapshots, each with its time.
+type Snapshots<B> = Vec<(Arc<Slot<B>>, u64)>;
+type Objects<B> = Vec<Retired<Severed<B>>>;
+
+enum Message<B: Backend> {
+    Park(Snapshots<B>, Objects<B>),
+    Dropped(u64),
+}
+
+/// Each method adds what it finds that no snapshot needs to `unreachable`, so that no
+/// destructor runs while a thread is in charge.
+pub struct Register<B: Backend> {
+    /// The time of the newest snapshot here, or 0. Only the thread in charge writes it.
+    newest: Word<B>,
+    holders: Relay<Holders<B>, Message<B>, B>,
+}
+
+impl<B: Backend> Default for Register<B> {
+    fn default() -> Self {
+        Self {
+            newest: Word::<B>::new(0),
+            holders: Relay::new(Holders(BTreeMap::new())),
+        }
+    }
+}
+
+impl<B: Backend> Register<B> {
+    #[inline]
+    pub fn newest(&self) -> u64 {
+        self.newest.load(Step::ReadNewest)
+    }
+
+    /// Takes objects that no operation can reach, with the snapshots that were found in slots
+    /// after that was so.
+    pub fn park(
+        &self,
+        snapshots: Snapshots<B>,
+        objects: Objects<B>,
+        unreachable: &mut Vec<Garbage<B>>,
+    ) {
+        self.send(Message::Park(snapshots, objects), unreachable);
+    }
+
+    /// As [`park`](Self::park), but returns the objects if another thread is in charge.
+    pub fn try_park(
+        &self,
+        snapshots: Snapshots<B>,
+        objects: Objects<B>,
+        unreachable: &mut Vec<Garbage<B>>,
+    ) -> Objects<B> {
+        let apply = |holders: &mut _, message| self.apply(holders, message, unreachable);
+        match (self.holders).try_send(Message::Park(snapshots, objects), apply) {
+            Some(Message::Park(_, objects)) => objects,
+            _ => Vec::new(),
+        }
+    }
+
+    #[inline(never)]
+    fn send(&self, message: Message<B>, unreachable: &mut Vec<Garbage<B>>) {
+        let apply = |holders: &mut _, message| self.apply(holders, message, unreachable);
+        self.holders.send(message, apply);
+    }
+
+    fn apply(&self, holders: &mut Holders<B>, message: Message<B>, out: &mut Vec<Garbage<B>>) {
+        let mut published = holders.newest();
+        match message {
+            Message::Dropped(time) => holders.remove(time, out),
+            Message::Park(snapshots, objects) => {
+                for (slot, time) in snapshots {
+                    // First, so that a survey that misses the snapshot in its slot finds it here.
+                    if time > published {
+                        self.newest.swap(Step::WriteNewest, time);
+                        published = time;
+                    }
+                    if slot.release_snapshot(Step::Adopt, time) {
+                        holders.add(time);
+                    }
+                }
+                out.extend(objects.into_iter().filter_map(|o| holders.park(o)));
+            }
+        }
+        if published != holders.newest() {
+            self.newest.swap(Step::WriteNewest, holders.newest());
+        }
+    }
+}
 
 /// An object, ordered by a copy of its stamp.
 struct Parked<B: Backend> {
     born: u64,
-    object: Garbage<B>,
+    object: Severed<B>,
 }
 
 impl<B: Backend> Ord for Parked<B> {
@@ -38,60 +186,57 @@ impl<B: Backend> PartialEq for Parked<B> {
 
 impl<B: Backend> Eq for Parked<B> {}
 
+/// The snapshots of one time.
 struct Holder<B: Backend> {
-    from: u64,
+    snapshots: usize,
     parked: BinaryHeap<Parked<B>>,
 }
 
-/// A snapshot read the root while the clock was between its `from` and its `until`.
-pub struct Register<B: Backend> {
-    /// By `until`, which no two share.
-    holders: BTreeMap<u64, Holder<B>>,
-    /// The largest `until - from`. It is 0 unless snapshots were taken at the same time.
-    widest: u64,
-}
+/// By time.
+struct Holders<B: Backend>(BTreeMap<u64, Holder<B>>);
 
-impl<B: Backend> Register<B> {
-    pub fn new() -> Self {
-        Self {
-            holders: BTreeMap::new(),
-            widest: 0,
-        }
+impl<B: Backend> Holders<B> {
+    fn newest(&self) -> u64 {
+        self.0.last_key_value().map_or(0, |(&time, _)| time)
     }
 
-    pub fn add(&mut self, from: u64, until: u64) {
-        if self.holders.is_empty() {
-            self.widest = 0;
-        }
-        self.widest = self.widest.max(until - from);
-        let parked = BinaryHeap::new();
-        self.holders.insert(until, Holder { from, parked });
+    fn add(&mut self, time: u64) {
+        let holder = self.0.entry(time).or_insert_with(|| Holder {
+            snapshots: 0,
+            parked: BinaryHeap::new(),
+        });
+        holder.snapshots += 1;
     }
 
     /// Parks the object, or returns it if no snapshot can reach it.
-    pub fn park(&mut self, object: Garbage<B>, retired: u64) -> Option<Garbage<B>> {
+    fn park(&mut self, Retired { object, at }: Retired<Severed<B>>) -> Option<Garbage<B>> {
         let born = object.born();
-        let latest = retired.saturating_add(self.widest).max(born);
-        let mut candidates = self.holders.range_mut(born..=latest).rev();
-        match candidates.find(|(_, holder)| holder.from <= retired) {
-            Some((_, holder)) => {
+        match self.0.range_mut(..at).next_back() {
+            Some((&time, holder)) if born <= time => {
                 holder.parked.push(Parked { born, object });
                 None
             }
-            None => Some(object),
+            // SAFETY: every snapshot from before its retirement is here, and none reaches it.
+            _ => Some(unsafe { object.doom() }),
         }
     }
 
-    /// Removes a snapshot, and adds to `unreachable` what no other needs.
-    pub fn remove(&mut self, until: u64, unreachable: &mut Vec<Garbage<B>>) {
-        let Some(Holder { mut parked, .. }) = self.holders.remove(&until) else {
+    fn remove(&mut self, time: u64, unreachable: &mut Vec<Garbage<B>>) {
+        let mut holder = self.0.remove(&time).expect("it was moved here");
+        holder.snapshots -= 1;
+        if holder.snapshots > 0 {
+            self.0.insert(time, holder);
             return;
-        };
-        let Some((&older, heir)) = self.holders.range_mut(..until).next_back() else {
-            return unreachable.extend(parked.into_iter().map(|parked| parked.object));
+        }
+        // SAFETY: no newer snapshot reaches a parked object, and it is given only those that
+        // no older one does.
+        let doom = |parked: Parked<B>| unsafe { parked.object.doom() };
+        let mut parked = holder.parked;
+        let Some((&older, heir)) = self.0.range_mut(..time).next_back() else {
+            return unreachable.extend(parked.into_iter().map(doom));
         };
         while let Some(youngest) = parked.peek_mut().filter(|youngest| youngest.born > older) {
-            unreachable.push(PeekMut::pop(youngest).object);
+            unreachable.push(doom(PeekMut::pop(youngest)));
         }
         parked.shrink_to(2 * parked.len());
         // This moves the smaller heap into the larger, so no object moves often.

@@ -11,7 +11,7 @@
 use std::marker::PhantomData;
 use std::ptr;
 
-use crate::memory::{Ptr, Shared};
+use crate::memory::{Guard, Ptr, Shared};
 use crate::sync::trace::{FieldState, Step};
 use crate::sync::{Backend, Pointer};
 
@@ -46,7 +46,8 @@ pub struct FlagWord<I, B: Backend>(Pointer<B>, PhantomData<Ptr<I, B>>);
 impl<I, B: Backend> Default for FlagWord<I, B> {
     #[inline]
     fn default() -> Self {
-        Self(Pointer::<B>::new(Clean(0).word()), PhantomData)
+        let first = Clean(B::pace().first_count.wrapping_mul(TAG + 1));
+        Self(Pointer::<B>::new(first.word()), PhantomData)
     }
 }
 
@@ -56,7 +57,7 @@ impl<I, B: Backend> FlagWord<I, B> {
     }
 
     #[inline]
-    pub fn load<'g>(&'g self, step: Step, guard: &'g B::Guard) -> Word<'g, I, B> {
+    pub fn load<'g>(&'g self, step: Step, guard: &'g Guard<B>) -> Word<'g, I, B> {
         Self::decode(self.0.load(step), guard)
     }
 
@@ -68,7 +69,7 @@ impl<I, B: Backend> FlagWord<I, B> {
         clean: Clean,
         info: Ptr<I, B>,
         tag: usize,
-        guard: &'g B::Guard,
+        guard: &'g Guard<B>,
     ) -> Result<(), Word<'g, I, B>> {
         let busy = Self::encode(info, tag);
         match self.0.cas(step, clean.word(), busy) {
@@ -90,7 +91,7 @@ impl<I, B: Backend> FlagWord<I, B> {
 
     /// Takes a word that was just read from a Node reached under this guard.
     #[inline]
-    fn decode<'g>(word: *mut (), _guard: &'g B::Guard) -> Word<'g, I, B> {
+    fn decode<'g>(word: *mut (), _guard: &'g Guard<B>) -> Word<'g, I, B> {
         let (tag, info) = (word.addr() & TAG, word.map_addr(|address| address & !TAG));
         match Ptr::from_raw(info).filter(|_| tag != 0) {
             // SAFETY: an Info is retired after it has left this word, or together with

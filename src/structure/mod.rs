@@ -12,23 +12,31 @@ mod wide_trie;
 use std::borrow::Borrow;
 
 pub use bst::Bst;
-pub use tree::Tree;
+#[allow(unused_imports)]
+pub use tree::{End, Reads, Writes};
 pub use trie::Trie;
 pub use wide_trie::WideTrie;
 
-use crate::memory::{Heap, Link};
+use crate::memory::{Heap, Kept, Link, Reading, Update};
 use crate::query;
-use crate::sync::Layer;
-use crate::sync::trace::Step;
 use crate::universe::{Universe, UniverseError};
-use crate::version::{KeyOf, Layout, Search, ValueOf};
+use crate::version::paged::Widths;
+use crate::version::{Entry, KeyOf, Layout, Search, ValueOf};
 
 pub type BackendOf<L> = <L as Layout>::Backend;
 pub type Pairs<L> = Vec<(KeyOf<L>, ValueOf<L>)>;
+pub type VersionOf<L> = <L as Layout>::Version;
 
-/// This trait must stay unnameable outside the crate: safe code that could call `heap` and
-/// `root` could keep one collection's root on another's heap.
-pub trait Structure: Sized {
+/// The balanced tree, by a public type's parameters.
+pub type Tree<E, const L: usize, const F: usize, B> = tree::Tree<Widths<E, L, F, B>>;
+
+/// This trait must stay unnameable outside the crate, as `root` lends a field that safe code
+/// could overwrite.
+///
+/// # Safety
+/// `heap` and `root` are as [`Heap`] asks. The structure's links are read under no other
+/// heap's guard.
+pub unsafe trait Structure: Sized {
     type Layout: Layout;
 
     /// Whether an update that would leave the root's Version as it is may return at once,
@@ -56,13 +64,37 @@ pub trait Structure: Sized {
     /// It means something only while no update is in progress.
     fn leaves(&self) -> Pairs<Self::Layout>;
 
+    #[inline]
+    fn begin_read(&self) -> Reading<'_, VersionOf<Self::Layout>, BackendOf<Self::Layout>> {
+        // SAFETY: the trait's promise is the one that the heap asks for.
+        unsafe { self.heap().read(self.root()) }
+    }
+
     /// Runs a query on the root's present Version.
     #[inline]
     fn read<R>(&self, query: impl FnOnce(<Self::Layout as Layout>::At<'_>) -> R) -> R {
-        let guard = <BackendOf<Self::Layout>>::pin();
-        query(Self::Layout::open(
-            self.root().follow(Step::ReadRoot, &guard).get(),
-        ))
+        query(Self::Layout::open(self.begin_read().get()))
+    }
+
+    /// The root's present Version, for as long as the result lives.
+    #[inline]
+    fn keep(&self) -> Kept<VersionOf<Self::Layout>, BackendOf<Self::Layout>> {
+        // SAFETY: the trait's promise is the one that the heap asks for.
+        unsafe { self.heap().keep(self.root()) }
+    }
+
+    /// Runs an update.
+    #[inline]
+    fn write<R>(
+        &self,
+        body: impl for<'g> FnOnce(&'g Self, &mut Update<'g, BackendOf<Self::Layout>>) -> R,
+    ) -> R {
+        // SAFETY: the trait's promise is the one that the heap asks for.
+        unsafe { self.heap().update(self.root(), self, body) }
+    }
+
+    fn reclaim(&self) {
+        self.heap().reclaim();
     }
 
     /// The key's value in the root's present Version.
@@ -116,18 +148,61 @@ impl<K: Clone, V> Change<K, V> {
     }
 }
 
+/// Chooses a change, given the entry as it is.
+pub trait Decide<L: Layout>:
+    FnMut(Option<(&KeyOf<L>, &ValueOf<L>)>) -> Change<KeyOf<L>, ValueOf<L>>
+{
+}
+
+impl<L: Layout, F> Decide<L> for F where
+    F: FnMut(Option<(&KeyOf<L>, &ValueOf<L>)>) -> Change<KeyOf<L>, ValueOf<L>>
+{
+}
+
+/// One attempt of an update whose `decide` is a user's, and so may block. That runs as a query
+/// does, on the entry that `find` gives. Only then does `modify` go to the leaf, where it makes
+/// the change if the value there is the very same. Returns false if it is not.
+fn decide_as_query<S: Structure<Layout = L>, L: Layout>(
+    structure: &S,
+    find: impl FnOnce(&L::Version) -> Option<Entry<'_, L>>,
+    decide: &mut impl Decide<L>,
+    modify: impl for<'g> FnOnce(&'g S, &mut dyn Decide<L>, &mut Update<'g, L::Backend>),
+) -> bool {
+    let reading = structure.begin_read();
+    let entry = find(reading.get());
+    let change = decide(entry.as_ref().map(|entry| (entry.key(), entry.value)));
+    if matches!(change, Change::Keep) && structure.may_short_cut() {
+        return true;
+    }
+    let seen = entry.map(|entry| std::ptr::from_ref(entry.value));
+    let (mut change, mut is_made) = (Some(change), false);
+    let mut if_unchanged = |now: Option<(&KeyOf<L>, &ValueOf<L>)>| {
+        let is_same = now.map(|(_, value)| std::ptr::from_ref(value)) == seen;
+        let change = change.take().filter(|_| is_same);
+        is_made = change.is_some();
+        change.unwrap_or(Change::Keep)
+    };
+    reading.update(structure, |structure, _, update| {
+        modify(structure, &mut if_unchanged, update)
+    });
+    is_made
+}
+
 /// A structure over any ordered keys. All its updates are cases of `modify`.
 pub trait Ordered: Structure {
-    /// Atomically makes the change that `decide` chooses from the key's present value.
+    /// Atomically makes the change that `decide` chooses from the key's present entry.
     /// `decide` runs once for each attempt, and its last answer is the one that counts.
-    fn modify<Q: Ord + ?Sized>(
-        &self,
-        key: &Q,
-        decide: impl FnMut(
-            Option<&ValueOf<Self::Layout>>,
-        ) -> Change<KeyOf<Self::Layout>, ValueOf<Self::Layout>>,
-    ) where
+    fn modify<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Self::Layout>)
+    where
         KeyOf<Self::Layout>: Borrow<Q>;
+
+    /// As `modify`, for a `decide` that runs a user's closure.
+    fn update<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Self::Layout>)
+    where
+        KeyOf<Self::Layout>: Borrow<Q>,
+    {
+        self.modify(key, decide);
+    }
 
     /// Stores the entry, and returns the value that it replaced.
     #[inline]
@@ -138,7 +213,7 @@ pub trait Ordered: Structure {
     ) -> Option<ValueOf<Self::Layout>> {
         let mut old = None;
         self.modify(&key, |present| {
-            old = present.cloned();
+            old = present.map(|(_, value)| value.clone());
             Change::to(&key, present.is_some(), Some(value.clone()))
         });
         old
@@ -150,20 +225,15 @@ pub trait Ordered: Structure {
         &self,
         key: KeyOf<Self::Layout>,
         value: ValueOf<Self::Layout>,
-    ) -> Option<ValueOf<Self::Layout>>
-    where
-        Self::Layout: Search<KeyOf<Self::Layout>>,
-    {
-        let mut old = self.may_short_cut().then(|| self.get(&key)).flatten();
-        if old.is_none() {
-            self.modify(&key, |present| {
-                old = present.cloned();
-                present.map_or_else(
-                    || Change::Insert(key.clone(), value.clone()),
-                    |_| Change::Keep,
-                )
-            });
-        }
+    ) -> Option<ValueOf<Self::Layout>> {
+        let mut old = None;
+        self.modify(&key, |present| {
+            old = present.map(|(_, value)| value.clone());
+            present.map_or_else(
+                || Change::Insert(key.clone(), value.clone()),
+                |_| Change::Keep,
+            )
+        });
         old
     }
 
@@ -172,15 +242,12 @@ pub trait Ordered: Structure {
     fn take<Q: Ord + ?Sized>(&self, key: &Q) -> Option<ValueOf<Self::Layout>>
     where
         KeyOf<Self::Layout>: Borrow<Q>,
-        Self::Layout: Search<Q>,
     {
         let mut old = None;
-        if !self.surely_lacks(key) {
-            self.modify(key, |present| {
-                old = present.cloned();
-                present.map_or(Change::Keep, |_| Change::Remove)
-            });
-        }
+        self.modify(key, |present| {
+            old = present.map(|(_, value)| value.clone());
+            present.map_or(Change::Keep, |_| Change::Remove)
+        });
         old
     }
 }

@@ -43,7 +43,7 @@ impl<L: Binary<Entries = Unique<u64>>> Trie<L> {
 
     /// Insert and Delete, which differ only in the bit that they want.
     fn update(&self, key: u64, wanted: Option<()>) -> bool {
-        self.heap.update(self, L::Backend::pin(), |trie, update| {
+        self.write(|trie, update| {
             let leaf = trie.node(trie.tree.len() / 2 + key as usize);
             let old = leaf.version().load(Step::ReadLeaf, update.guard());
             let mut result = L::value(&leaf.or_initial(old)) != wanted.as_ref();
@@ -188,7 +188,8 @@ impl<L: Binary<Entries = Unique<u64>>> Bounded for Trie<L> {
     }
 }
 
-impl<L: Binary<Entries = Unique<u64>>> Structure for Trie<L> {
+// SAFETY: the heap and the root are its own, and only a Refresh changes the root's field.
+unsafe impl<L: Binary<Entries = Unique<u64>>> Structure for Trie<L> {
     type Layout = L;
 
     const SHORT_CUT: bool = false;
@@ -206,13 +207,12 @@ impl<L: Binary<Entries = Unique<u64>>> Structure for Trie<L> {
     }
 
     fn leaves(&self) -> Pairs<L> {
-        let guard = L::Backend::pin();
-        let present =
-            |leaf: &Link<L::Version, L::Backend>| L::value(leaf.peek(&guard)?.get()).copied();
-        let leaves = (0..).zip(&self.tree[self.tree.len() / 2..]);
-        leaves
-            .filter_map(|(key, leaf)| Some((key, present(leaf)?)))
-            .collect()
+        self.write(|trie, update| {
+            let leaves = (0..).zip(&trie.tree[trie.tree.len() / 2..]);
+            leaves
+                .filter_map(|(key, leaf)| Some((key, *L::value(leaf.peek(update.guard())?.get())?)))
+                .collect()
+        })
     }
 }
 

@@ -1,27 +1,30 @@
 //! The back ends for loom and shuttle.
 //!
 //! Both run all of an execution's threads on one OS thread and switch only before an
-//! atomic access. crossbeam-epoch is invisible to them, so [`watch`] stands in for it,
-//! with grace periods that end as early as they may.
+//! atomic access. [`watch`] judges each execution's use of memory, and says whether the
+//! steps that manage memory are scheduled too.
 
 use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::layer::{Arithmetic, Atomic, AtomicWord, Bits, Layer, std_like_atomic};
+use super::layer::{Arithmetic, Atomic, AtomicWord, Bits, Layer, Pace, std_like_atomic};
 use super::trace::{Event, Step};
 use super::watch;
 
 /// Where the two explorers differ.
-pub trait Explorer: Send + Sync + 'static {
+///
+/// # Safety
+/// `Raw` behaves as an atomic does, or every execution is watched, so that nothing is freed.
+pub unsafe trait Explorer: Send + Sync + 'static {
     /// The explorer's own atomic.
     type Raw: AtomicWord;
 
     /// Says which step the coming access is.
     fn announce(_step: Step) {}
 
-    /// Runs before and after each access, and at the ends of a guard.
+    /// Runs before and after each access, and at the ends of an operation whose slot is hidden.
     fn fence(_order: Ordering) {}
 
     /// Runs on each event before it is recorded.
@@ -32,18 +35,34 @@ pub trait Explorer: Send + Sync + 'static {
 pub struct Explored<T, X: Explorer> {
     raw: X::Raw,
     newest: AtomicU64,
+    /// Whether bookkeeping was hidden when the field was made. That holds for its life.
+    hides: bool,
     value: PhantomData<fn(T) -> T>,
 }
 
 impl<T: Bits, X: Explorer> Explored<T, X> {
-    /// Takes a step. `access` gives back the value read and the value written, if any.
-    fn step(&self, order: Ordering, access: impl FnOnce(&X::Raw) -> (u64, Option<u64>)) -> T {
-        X::fence(order);
-        let (read, written) = watch::across_switch(|| access(&self.raw));
-        if let Some(written) = written {
+    /// Takes a step. `access` gives back the value read, and `write` says what was then
+    /// stored, if anything. A hidden step is taken on the copy alone: a field is
+    /// written by hidden steps only, or by none.
+    fn step(
+        &self,
+        order: Ordering,
+        access: impl FnOnce(&X::Raw) -> u64,
+        write: impl FnOnce(u64) -> Option<u64>,
+    ) -> T {
+        let is_scheduled = !(self.hides && watch::coming().is_bookkeeping());
+        let read = if is_scheduled {
+            X::fence(order);
+            watch::across_switch(|| access(&self.raw))
+        } else {
+            self.newest.load(Ordering::SeqCst)
+        };
+        if let Some(written) = write(read) {
             self.newest.store(written, Ordering::SeqCst);
         }
-        X::fence(order);
+        if is_scheduled {
+            X::fence(order);
+        }
         T::from_bits(read)
     }
 }
@@ -55,32 +74,33 @@ impl<T: Bits, X: Explorer> Atomic for Explored<T, X> {
         Self {
             raw: X::Raw::new(value.to_bits()),
             newest: AtomicU64::new(value.to_bits()),
+            hides: watch::hides(Step::TakeSlot),
             value: PhantomData,
         }
     }
 
     fn load(&self, order: Ordering) -> T {
-        self.step(order, |raw| (raw.load(order), None))
+        self.step(order, |raw| raw.load(order), |_| None)
     }
 
     fn store(&self, value: T, order: Ordering) {
-        self.step(order, |raw| {
-            raw.store(value.to_bits(), order);
-            (0, Some(value.to_bits()))
-        });
+        let new = value.to_bits();
+        let store = |raw: &X::Raw| {
+            raw.store(new, order);
+            0
+        };
+        self.step(order, store, |_| Some(new));
     }
 
     fn swap(&self, value: T, order: Ordering) -> T {
         let new = value.to_bits();
-        self.step(order, |raw| (raw.swap(new, order), Some(new)))
+        self.step(order, |raw| raw.swap(new, order), |_| Some(new))
     }
 
     fn cas(&self, expected: T, new: T, success: Ordering, failure: Ordering) -> T {
         let (expected, new) = (expected.to_bits(), new.to_bits());
-        self.step(success, |raw| {
-            let found = raw.cas(expected, new, success, failure);
-            (found, (found == expected).then_some(new))
-        })
+        let cas = |raw: &X::Raw| raw.cas(expected, new, success, failure);
+        self.step(success, cas, |found| (found == expected).then_some(new))
     }
 
     fn peek(&self) -> T {
@@ -90,22 +110,27 @@ impl<T: Bits, X: Explorer> Atomic for Explored<T, X> {
 
 impl<X: Explorer> AtomicWord for Explored<u64, X> {
     fn fetch(&self, change: Arithmetic, order: Ordering) -> u64 {
-        self.step(order, |raw| {
-            let old = raw.fetch(change, order);
-            (old, Some(change.apply(old)))
-        })
+        let fetch = |raw: &X::Raw| raw.fetch(change, order);
+        self.step(order, fetch, |old| Some(change.apply(old)))
     }
 }
 
-/// A guard. Its fences stand for the ordering that crossbeam-epoch gives.
-pub struct Guard<X: Explorer> {
+/// An operation in progress.
+pub struct Pin<X: Explorer> {
     _pin: watch::Pin,
     explorer: PhantomData<X>,
 }
 
-impl<X: Explorer> Drop for Guard<X> {
-    fn drop(&mut self) {
+/// Stands for the ordering that a slot's steps give, where those are hidden.
+fn fence_for_slot<X: Explorer>() {
+    if watch::hides(Step::TakeSlot) {
         X::fence(Ordering::SeqCst);
+    }
+}
+
+impl<X: Explorer> Drop for Pin<X> {
+    fn drop(&mut self) {
+        fence_for_slot::<X>();
     }
 }
 
@@ -113,42 +138,60 @@ impl<X: Explorer> Layer for X {
     type Note = usize;
     type Word = Explored<u64, X>;
     type Pointer = Explored<*mut (), X>;
-    type Guard = Guard<X>;
-    type Grace = u64;
+    type Pin = Pin<X>;
 
     const EXPLORED: bool = true;
-    const BATCH: usize = 1;
 
-    fn pin() -> Guard<X> {
-        X::fence(Ordering::SeqCst);
-        Guard {
+    fn pin() -> Pin<X> {
+        fence_for_slot::<X>();
+        Pin {
             _pin: watch::Pin::new(),
             explorer: PhantomData,
         }
     }
 
-    fn start_grace() -> u64 {
-        watch::tick()
+    fn pace() -> Pace {
+        watch::pace()
     }
 
-    fn has_elapsed(started: &u64) -> bool {
-        watch::no_pin_before(*started)
+    fn give_way() {}
+
+    /// Every pause is over at the first look.
+    fn micros() -> u64 {
+        watch::tick() << 24
+    }
+
+    fn hides(step: Step) -> bool {
+        watch::hides(step)
     }
 
     fn announce(step: Step) {
+        watch::announce(step);
         <X as Explorer>::announce(step);
     }
 
     fn trace<'a>(event: impl FnOnce() -> Event<'a>) {
         if watch::is_on() {
             let event = event();
+            if matches!(event, Event::Exclusive { .. }) && watch::hides(Step::TakeSlot) {
+                return;
+            }
             X::inspect(&event);
             watch::record(&event);
         }
     }
 
     fn may_free(object: usize) -> bool {
+        Self::trace(|| Event::Freed { object });
         watch::may_free(object)
+    }
+
+    unsafe fn renew(memory: NonNull<u8>, layout: Layout) -> NonNull<u8> {
+        // SAFETY: the caller gives the memory up, and no object has the size zero.
+        unsafe {
+            watch::quarantine(memory, layout);
+            NonNull::new(std::alloc::alloc(layout)).expect("there is memory")
+        }
     }
 
     unsafe fn deallocate(memory: NonNull<u8>, layout: Layout) {
@@ -170,7 +213,8 @@ pub enum Loom {}
 std_like_atomic!(word loom::sync::atomic::AtomicU64);
 
 #[cfg(feature = "_loom")]
-impl Explorer for Loom {
+// SAFETY: with the fences below, loom's atomics behave as std's do.
+unsafe impl Explorer for Loom {
     type Raw = loom::sync::atomic::AtomicU64;
 
     /// Weaker accesses get no fence, so a weakened ordering shows.
@@ -194,6 +238,7 @@ pub enum Shuttle {}
 std_like_atomic!(word shuttle::sync::atomic::AtomicU64);
 
 #[cfg(feature = "_shuttle")]
-impl Explorer for Shuttle {
+// SAFETY: shuttle's atomics are sequentially consistent.
+unsafe impl Explorer for Shuttle {
     type Raw = shuttle::sync::atomic::AtomicU64;
 }

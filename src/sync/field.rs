@@ -26,9 +26,9 @@ impl<A: Atomic, B: Backend> Field<A, B> {
 
     #[inline]
     pub fn load(&self, step: Step) -> A::Value {
-        B::announce(step);
+        let report = self.announce(step);
         let value = self.0.load(SeqCst);
-        self.report(step, || Access::Load {
+        report(Access::Load {
             value: value.to_bits(),
         });
         value
@@ -36,18 +36,18 @@ impl<A: Atomic, B: Backend> Field<A, B> {
 
     #[inline]
     pub fn swap(&self, step: Step, new: A::Value) -> A::Value {
-        B::announce(step);
+        let report = self.announce(step);
         let old = self.0.swap(new, SeqCst);
-        self.report_write(step, old, new);
+        report(write(old, new));
         old
     }
 
     /// On failure, returns what the field held.
     #[inline]
     pub fn cas(&self, step: Step, expected: A::Value, new: A::Value) -> Result<(), A::Value> {
-        B::announce(step);
+        let report = self.announce(step);
         let found = self.0.cas(expected, new, SeqCst, SeqCst);
-        self.report(step, || Access::Cas {
+        report(Access::Cas {
             expected: expected.to_bits(),
             new: new.to_bits(),
             found: found.to_bits(),
@@ -63,12 +63,12 @@ impl<A: Atomic, B: Backend> Field<A, B> {
     /// `old`. It is only a release: each caller says why that is enough.
     #[inline]
     pub fn release(&self, step: Step, old: A::Value, new: A::Value) {
-        B::announce(step);
+        let report = self.announce(step);
         self.0.store(new, Release);
-        self.report_write(step, old, new);
+        report(write(old, new));
     }
 
-    /// Reads a field that no thread can be changing. This is no step of the algorithm.
+    /// Reads a field that no thread can be changing, or guesses what a CAS will find. This is no step of the algorithm.
     #[inline]
     pub fn peek(&self) -> A::Value {
         self.0.peek()
@@ -87,31 +87,33 @@ impl<A: Atomic, B: Backend> Field<A, B> {
         }
     }
 
-    #[inline]
-    fn report_write(&self, step: Step, old: A::Value, new: A::Value) {
-        self.report(step, || Access::Write {
-            old: old.to_bits(),
-            new: new.to_bits(),
-        });
+    /// Returns what reports the access afterwards. That does not borrow the field, since an
+    /// access may hand its memory to a thread that frees it.
+    #[inline(always)]
+    fn announce(&self, step: Step) -> impl FnOnce(Access) + use<A, B> {
+        let field = self.address();
+        B::announce(step);
+        move |access| {
+            if !B::hides(step) {
+                B::trace(|| Event::Access {
+                    step,
+                    field,
+                    access,
+                });
+            }
+        }
     }
+}
 
-    #[inline]
-    fn report(&self, step: Step, access: impl FnOnce() -> Access) {
-        B::trace(|| Event::Access {
-            step,
-            field: self.address(),
-            access: access(),
-        });
+#[inline(always)]
+fn write<T: Bits>(old: T, new: T) -> Access {
+    Access::Write {
+        old: old.to_bits(),
+        new: new.to_bits(),
     }
 }
 
 impl<A: AtomicWord, B: Backend> Field<A, B> {
-    /// Adds with wrap-around, and returns the word as it was.
-    #[inline]
-    pub fn fetch_add(&self, step: Step, operand: u64) -> u64 {
-        self.fetch(step, Arithmetic::Add(operand))
-    }
-
     /// Sets bit `index % 64`, and returns whether it was set.
     ///
     /// x86 has an instruction for this, but none that returns the whole word. Once inlined,
@@ -131,9 +133,9 @@ impl<A: AtomicWord, B: Backend> Field<A, B> {
 
     #[inline]
     fn fetch(&self, step: Step, change: Arithmetic) -> u64 {
-        B::announce(step);
+        let report = self.announce(step);
         let old = self.0.fetch(change, SeqCst);
-        self.report_write(step, old, change.apply(old));
+        report(write(old, change.apply(old)));
         old
     }
 }

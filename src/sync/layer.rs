@@ -141,23 +141,53 @@ macro_rules! std_like_atomic {
 
 pub(super) use std_like_atomic;
 
-/// Atomics, guards and grace periods.
+/// When the library does what it need not do at any one time. An explorer sets these low, so
+/// that a short program meets each of them.
+#[derive(Clone, Copy)]
+pub struct Pace {
+    /// Whether anything is freed before the collection is dropped.
+    pub frees: bool,
+    /// The bytes that a slot retires between two collections of its garbage.
+    pub batch: usize,
+    /// The same, while no other slot is in use.
+    pub batch_alone: usize,
+    /// After this many collections of its own garbage, an update collects that of idle slots.
+    pub sweep_every: u64,
+    /// A snapshot that finds this many slots taken by others moves them all to the register.
+    pub most_kept: usize,
+    /// After this many, a slot keeps freed memory for its next objects.
+    pub pools_after: u64,
+    /// The work that a transaction loses to conflicts, in leaves, before it asks for a pause.
+    pub most_waste: usize,
+    /// The count with which a flag word starts.
+    pub first_count: usize,
+}
+
+/// Atomics, and all else that an explorer must see or control.
 pub trait Layer: Sized + Send + Sync + 'static {
     type Word: AtomicWord;
     type Pointer: Atomic<Value = *mut ()>;
-    /// Holds off every grace period that starts while it lives.
-    type Guard;
-    /// A wait for the guards that lived when it started.
-    type Grace: Send;
+    /// Tells an explorer, while it lives, that the thread is in an operation.
+    type Pin;
 
     /// Whether an explorer runs the code. If not, `Pointer` is std's `AtomicPtr`.
     const EXPLORED: bool;
-    /// How many retired objects share one grace period.
-    const BATCH: usize;
 
-    fn pin() -> Self::Guard;
-    fn start_grace() -> Self::Grace;
-    fn has_elapsed(grace: &Self::Grace) -> bool;
+    fn pin() -> Self::Pin;
+
+    fn pace() -> Pace;
+
+    /// Offers the processor to other threads.
+    fn give_way();
+
+    /// The time in microseconds. It may jump either way.
+    fn micros() -> u64;
+
+    /// Whether an explorer passes over this step, as if it were part of the one before.
+    #[inline(always)]
+    fn hides(_step: Step) -> bool {
+        false
+    }
 
     /// An address that only the trace needs.
     type Note: super::trace::Note;
@@ -175,6 +205,16 @@ pub trait Layer: Sized + Send + Sync + 'static {
     #[inline(always)]
     fn may_free(_object: usize) -> bool {
         true
+    }
+
+    /// Readies a freed block for a pool. An explorer exchanges it for a new one, so that no
+    /// address names two objects.
+    ///
+    /// # Safety
+    /// As for [`std::alloc::dealloc`].
+    #[inline(always)]
+    unsafe fn renew(memory: NonNull<u8>, _layout: Layout) -> NonNull<u8> {
+        memory
     }
 
     /// Gives an object's memory back.

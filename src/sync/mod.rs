@@ -1,7 +1,7 @@
 //! The back ends that a collection can run on.
 //!
-//! Every set, map and multiset is written once against a thin layer of atomics, guards and
-//! grace periods, and takes that layer as its last type parameter. [`Native`] is
+//! Every set, map and multiset is written once against a thin layer of atomics,
+//! and takes that layer as its last type parameter. [`Native`] is
 //! the default and the one to ship. With the `loom` or `shuttle` feature, name
 //! `Loom` or `Shuttle` instead, and that explorer schedules every step that the
 //! collection takes inside your own test.
@@ -9,12 +9,10 @@
 mod field;
 pub(crate) mod layer;
 mod lazy;
-mod mailbox;
 mod native;
 mod pending;
-mod slots;
+mod relay;
 pub(crate) mod trace;
-mod try_lock;
 
 #[cfg(any(feature = "_loom", feature = "_shuttle"))]
 pub(crate) mod explored;
@@ -30,10 +28,8 @@ pub use native::Native;
 pub(crate) use field::{Pointer, Word};
 pub(crate) use layer::Layer;
 pub(crate) use lazy::Lazy;
-pub(crate) use mailbox::Mailbox;
 pub(crate) use pending::Pending;
-pub(crate) use slots::Slots;
-pub(crate) use try_lock::TryLock;
+pub(crate) use relay::Relay;
 
 /// What a collection runs on. This trait is sealed.
 pub trait Backend: layer::Layer {}

@@ -1,11 +1,11 @@
-//! The back end that ships: std's atomics and crossbeam-epoch.
+//! The back end that ships: std's atomics.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
+use std::time::SystemTime;
 
-use super::layer::{Arithmetic, Atomic, AtomicWord, Layer, std_like_atomic};
+use super::layer::{Arithmetic, Atomic, AtomicWord, Layer, Pace, std_like_atomic};
 
-/// Real threads: std's atomics, with grace periods from `crossbeam-epoch`.
+/// Real threads, with std's atomics.
 #[derive(Debug)]
 pub enum Native {}
 
@@ -16,29 +16,37 @@ impl Layer for Native {
     type Note = ();
     type Word = AtomicU64;
     type Pointer = AtomicPtr<()>;
-    type Guard = crossbeam_epoch::Guard;
-    type Grace = Arc<AtomicBool>;
+    type Pin = ();
 
     const EXPLORED: bool = false;
-    const BATCH: usize = 128;
 
     #[inline]
-    fn pin() -> Self::Guard {
-        crossbeam_epoch::pin()
+    fn pin() {}
+
+    #[inline(always)]
+    fn pace() -> Pace {
+        Pace {
+            frees: true,
+            batch: 32 << 10,
+            batch_alone: 0,
+            sweep_every: 64,
+            most_kept: 8,
+            pools_after: if cfg!(augtree_no_pools) {
+                u64::MAX
+            } else {
+                128
+            },
+            most_waste: 64,
+            first_count: 0,
+        }
     }
 
-    /// The collector only ever raises a flag. The garbage stays with its collection,
-    /// so a user's destructor never runs inside some other library's `pin`.
-    fn start_grace() -> Self::Grace {
-        let elapsed = Arc::new(AtomicBool::new(false));
-        let raised = Arc::clone(&elapsed);
-        let guard = crossbeam_epoch::pin();
-        guard.defer(move || raised.store(true, Ordering::SeqCst));
-        guard.flush();
-        elapsed
+    fn give_way() {
+        std::thread::yield_now();
     }
 
-    fn has_elapsed(grace: &Self::Grace) -> bool {
-        grace.load(Ordering::SeqCst)
+    fn micros() -> u64 {
+        let since = SystemTime::UNIX_EPOCH.elapsed();
+        since.map_or(0, |since| since.as_micros() as u64)
     }
 }

@@ -48,8 +48,52 @@ pub enum Step {
     Fill,
     /// A part of a trie's Node tree is looked up, or made on first use.
     Grow,
-    /// Bookkeeping for kept snapshots. It never touches a Node or a Version.
-    Keep,
+    /// An operation looks up a slot of the collection, or adds one.
+    FindSlot,
+    /// It tries to take a slot, and so to reserve all that is retired from now on.
+    TakeSlot,
+    /// It reads the root's Version, only to learn the time.
+    ReadClock,
+    /// It gives up part of its reservation.
+    Narrow,
+    /// A query turns into an update, and reserves all that is retired from now on.
+    Widen,
+    /// It leaves its slot.
+    LeaveSlot,
+    /// A collection of garbage reads what a slot reserves.
+    Survey,
+    /// It reads the time of the newest snapshot in the register.
+    ReadNewest,
+    /// The register says which snapshot is its newest.
+    WriteNewest,
+    /// The register tries to take a snapshot over from its slot.
+    Adopt,
+    /// A snapshot that is dropped tries to free its slot.
+    DropSnapshot,
+    /// A message joins the register's queue, or tries to.
+    Enqueue,
+    /// The thread in charge of the register tries to leave its queue empty.
+    Dequeue,
+    /// It, or the next sender, settles which of the two applies the next message.
+    HandOver,
+    /// The flag that closes the short cut after a panic is read or raised.
+    Interrupt,
+    /// The word by which a transaction asks other updates to pause is read or changed.
+    Pause,
+}
+
+impl Step {
+    /// Whether the step is no part of a structure's algorithm, and changes no Node.
+    #[rustfmt::skip]
+    pub fn is_bookkeeping(self) -> bool {
+        use Step::*;
+        matches!(
+            self,
+            FindSlot | TakeSlot | ReadClock | Narrow | Widen | LeaveSlot | Survey | ReadNewest
+                | WriteNewest | Adopt | DropSnapshot | Enqueue | Dequeue | HandOver | Interrupt
+                | Pause
+        )
+    }
 }
 
 /// What an access did. Pointers are given as addresses, with 0 for null.
@@ -208,10 +252,19 @@ pub enum EventWith<R> {
     Visit {
         object: usize,
     },
-    /// No guard pinned from now on may reach the object, nor the one that it owns.
+    /// No operation that starts from now on may reach the object, nor the one that it owns.
     Retired {
         object: usize,
         owned: Option<usize>,
+    },
+    /// An object is about to be freed.
+    Freed {
+        object: usize,
+    },
+    /// Plain data that an atomic word guards is about to be written. All such writes to it
+    /// must be ordered. It is reported only while bookkeeping is scheduled.
+    Exclusive {
+        data: usize,
     },
     /// A binary trie is made. Node `i`'s version field is at `base + i * stride`, for
     /// `i` in `1..2 * leaves`. Null in it stands for `initial[depth of i]`.
@@ -251,6 +304,8 @@ impl<R> EventWith<R> {
             Access { step, field, access } => Access { step, field, access },
             Visit { object } => Visit { object },
             Retired { object, owned } => Retired { object, owned },
+            Freed { object } => Freed { object },
+            Exclusive { data } => Exclusive { data },
             NewTrie { base, stride, leaves, ref initial } => {
                 NewTrie { base, stride, leaves, initial: initial.clone() }
             }

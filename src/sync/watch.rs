@@ -1,21 +1,23 @@
-//! The epochs of an explored execution, and the table that judges its use of memory.
+//! The settings of an explored execution, and the table that judges its use of memory.
 //!
 //! All of it is plain thread-local state: an explorer runs one task at a time, on one
 //! OS thread. The table exists between [`begin`] and [`end`]. Outside them, as in a
-//! user's own loom test, only the epochs run.
+//! user's own loom test, bookkeeping is hidden and nothing is judged.
 
 use std::alloc::Layout;
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::fmt;
+use std::hash::{BuildHasherDefault, Hasher};
 use std::ptr::NonNull;
 
-use super::trace::{Access, Event};
+use super::layer::Pace;
+use super::trace::{Access, Event, Step};
 
 /// A misuse of memory, with the address of the object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MemoryFault {
-    /// It was dereferenced after it was freed, or under a guard that does not protect it.
+    /// It was dereferenced after it was freed, or by an operation that began after its retirement.
     UseAfterFree(usize),
     /// A CAS expected its address when that address might have been reused.
     StaleCas(usize),
@@ -34,6 +36,21 @@ impl fmt::Display for MemoryFault {
             Self::Leak(_) => "leak",
         })
     }
+}
+
+/// How an execution takes the steps for which [`Step::is_bookkeeping`] holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Bookkeeping {
+    /// They are neither scheduled nor reported, and each update collects its garbage. The
+    /// structure's own races then take the fewest steps.
+    #[default]
+    Hidden,
+    /// They are scheduled, and each update collects its garbage.
+    Eager,
+    /// They are scheduled. Garbage waits in batches of a few objects and goes to pools, idle
+    /// slots are swept, a second snapshot moves the first to the register, and a transaction
+    /// asks for a pause after one conflict.
+    Batched,
 }
 
 /// Receives each event, with the label that the running task gave to [`enter`].
@@ -57,8 +74,31 @@ struct Life {
     published: Option<loom::cell::UnsafeCell<()>>,
 }
 
+/// Hashes an address with one multiplication.
+#[derive(Default)]
+struct AddressHasher(u64);
+
+impl Hasher for AddressHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_usize(byte.into()));
+    }
+
+    fn write_usize(&mut self, word: usize) {
+        self.0 = (self.0 ^ word as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0.rotate_left(26)
+    }
+}
+
+type ByAddress<T> = HashMap<usize, T, BuildHasherDefault<AddressHasher>>;
+
 struct Table {
-    lives: HashMap<usize, Life>,
+    lives: ByAddress<Life>,
+    /// Written at each [`Event::Exclusive`], for loom to check what orders those.
+    #[cfg(feature = "_loom")]
+    exclusive: ByAddress<loom::cell::UnsafeCell<()>>,
     quarantine: Vec<(NonNull<u8>, Layout)>,
     faults: Vec<MemoryFault>,
     observer: Observer,
@@ -67,7 +107,9 @@ struct Table {
 thread_local! {
     static TASK: Cell<Task> = const { Cell::new(Task { label: 0, pinned_at: None }) };
     static TIME: Cell<u64> = const { Cell::new(0) };
-    static PINS: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
+    static BOOKKEEPING: Cell<Bookkeeping> = const { Cell::new(Bookkeeping::Hidden) };
+    static WRAPS_AFTER: Cell<u8> = const { Cell::new(0) };
+    static COMING: Cell<Step> = const { Cell::new(Step::ReadRoot) };
     static UNFENCED: Cell<bool> = const { Cell::new(false) };
     static TABLE: RefCell<Option<Table>> = const { RefCell::new(None) };
 }
@@ -81,18 +123,28 @@ pub fn begin(observer: Observer, unfenced: bool) {
     end();
     UNFENCED.set(unfenced);
     TABLE.set(Some(Table {
-        lives: HashMap::new(),
+        lives: ByAddress::default(),
+        #[cfg(feature = "_loom")]
+        exclusive: ByAddress::default(),
         quarantine: Vec::new(),
         faults: Vec::new(),
         observer,
     }));
 }
 
+/// Chooses how the execution that has just begun takes its bookkeeping, and after how many
+/// flags a Node's count wraps, if that is to be soon. Call it before the collection is made.
+pub fn schedule(bookkeeping: Bookkeeping, wraps_after: Option<u8>) {
+    BOOKKEEPING.set(bookkeeping);
+    WRAPS_AFTER.set(wraps_after.unwrap_or(0));
+}
+
 /// Stops watching, and returns the faults. Whatever is still allocated is a leak, so
 /// drop the collection and its snapshots first.
 pub fn end() -> Vec<MemoryFault> {
     TASK.take();
-    PINS.with_borrow_mut(Vec::clear);
+    BOOKKEEPING.take();
+    WRAPS_AFTER.take();
     UNFENCED.set(false);
     let Some(mut table) = TABLE.take() else {
         return Vec::new();
@@ -132,27 +184,48 @@ pub(super) fn tick() -> u64 {
     TIME.replace(TIME.get() + 1)
 }
 
-/// Without fences a load may be stale by any amount, so no grace period ever ends.
-pub(super) fn no_pin_before(time: u64) -> bool {
-    !UNFENCED.get() && PINS.with_borrow(|pins| pins.iter().all(|&pin| pin > time))
+pub(super) fn hides(step: Step) -> bool {
+    step.is_bookkeeping() && BOOKKEEPING.get() == Bookkeeping::Hidden
 }
 
-/// The running task's claim on whatever is retired while it lives.
+pub(super) fn announce(step: Step) {
+    COMING.set(step);
+}
+
+/// The step last announced.
+pub(super) fn coming() -> Step {
+    COMING.get()
+}
+
+pub(super) fn pace() -> Pace {
+    let is_batched = BOOKKEEPING.get() == Bookkeeping::Batched;
+    let pick = |batched, otherwise| if is_batched { batched } else { otherwise };
+    Pace {
+        // Without fences a load may be stale by any amount.
+        frees: !UNFENCED.get(),
+        batch: pick(400, 0),
+        batch_alone: pick(400, 0),
+        sweep_every: if is_batched { 1 } else { 64 },
+        most_kept: pick(1, 8),
+        pools_after: if is_batched { 0 } else { u64::MAX },
+        most_waste: pick(0, 64),
+        first_count: usize::from(WRAPS_AFTER.get()).wrapping_neg(),
+    }
+}
+
+/// Says, while it lives, when the running task's operation began.
 pub(super) struct Pin {
-    time: u64,
     outer: Option<u64>,
 }
 
 impl Pin {
     pub(super) fn new() -> Self {
-        let (time, task) = (tick(), TASK.get());
-        PINS.with_borrow_mut(|pins| pins.push(time));
+        let task = TASK.get();
         TASK.set(Task {
-            pinned_at: task.pinned_at.or(Some(time)),
+            pinned_at: task.pinned_at.or(Some(tick())),
             ..task
         });
         Self {
-            time,
             outer: task.pinned_at,
         }
     }
@@ -160,7 +233,6 @@ impl Pin {
 
 impl Drop for Pin {
     fn drop(&mut self) {
-        PINS.with_borrow_mut(|pins| pins.retain(|&pin| pin != self.time));
         TASK.set(Task {
             pinned_at: self.outer,
             ..TASK.get()
@@ -256,6 +328,11 @@ pub(super) fn check_publication(event: &Event<'_>) {
             if let Some(cell) = life.and_then(|life| life.published.as_ref()) {
                 cell.with(|_| ());
             }
+        }
+        Event::Exclusive { data } => {
+            let cell = table.exclusive.entry(data);
+            cell.or_insert_with(|| loom::cell::UnsafeCell::new(()))
+                .with_mut(|_| ());
         }
         _ => {}
     });

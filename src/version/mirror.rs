@@ -76,7 +76,7 @@ impl<E: Entries, B: Backend> Binary for Mirror<E, B> {
         right: Shared<'_, Version<E, B>, B>,
     ) -> Version<E, B> {
         let children = [left.get(), right.get()];
-        let sum = children[0].sum + children[1].sum;
+        let sum = children[0].sum.wrapping_add(children[1].sum);
         let summaries = children.iter().filter_map(|child| child.summary.as_ref());
         Version {
             key: key.clone(),

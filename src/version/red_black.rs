@@ -69,7 +69,7 @@ fn node<E: Entries, B: Backend>(
     } else {
         [outer, inner]
     };
-    let sum = sum(&left) + E::weight(&entry.1) + sum(&right);
+    let sum = (sum(&left).wrapping_add(E::weight(&entry.1))).wrapping_add(sum(&right));
     let own = E::Summary::of(&entry.0, &entry.1);
     let [before, after] = [&left, &right].map(|tree| tree.as_ref()?.summary.as_ref());
     let summary = E::summarize(sum, [before, Some(&own), after].into_iter().flatten());

@@ -220,15 +220,16 @@ impl<L: Leaf, const F: usize, B: Backend> Branch<L, F, B> {
             Some(old) => (&old.ends, &old.children),
             None => (&[0; F], &[None; F]),
         };
-        let (mut old_end, mut end) = (0, 0);
+        let (mut old_end, mut end) = (0, 0usize);
         for i in 0..F {
             new.children[i] = children[i].map(|child| child.ptr().cast());
             // `old` keeps its children alive, so an equal address is the same Version.
-            end += if new.children[i] == old_children[i] {
-                old_ends[i] - old_end
+            // Counts wrap, as those of a Refresh that is bound to fail can be of two times.
+            end = end.wrapping_add(if new.children[i] == old_children[i] {
+                old_ends[i].wrapping_sub(old_end)
             } else {
                 children[i].map_or(0, |child| child.count())
-            };
+            });
             (new.ends[i], old_end) = (end, old_ends[i]);
         }
         let summaries = children

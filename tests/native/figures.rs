@@ -4,14 +4,7 @@
 use crate::every::{edges, memory};
 use crate::rig::alone::alone;
 use crate::rig::effort;
-use crate::rig::script::Keys;
 use crate::{paper_bst_plain, tree_set_plain, trie_set};
-
-/// Every other key of 2^20, as in the benchmark.
-const HALF_FULL: Keys = Keys {
-    count: 1 << 19,
-    stride: 2,
-};
 
 #[test]
 fn an_empty_trie_set_over_2_to_the_32_is_small() {
@@ -37,22 +30,12 @@ fn a_tree_snapshot_through_ten_million_updates() {
 }
 
 #[test]
-fn a_stall_beside_a_tree() {
-    tree_set_plain::STRUCTURE.run(|lab| memory::stall(lab, HALF_FULL, 100_000));
-}
-
-#[test]
-fn a_stall_beside_a_trie() {
-    trie_set::STRUCTURE.run(|lab| memory::stall(lab, HALF_FULL, 100_000));
-}
-
-#[test]
 fn a_bst_of_ten_thousand_ascending_keys_on_a_small_stack() {
     paper_bst_plain::STRUCTURE
         .run(|lab| edges::on_a_small_stack(lab, effort(1000, 10_000, 10_000)));
 }
 
-/// At the end of a list, every update retires more than a bag's worth of Versions.
+/// At the end of a list, every update retires hundreds of Versions.
 #[test]
 fn the_garbage_of_very_long_updates_is_freed() {
     alone(|meter| {

@@ -76,9 +76,8 @@ macro_rules! structures {
                 }
                 memory {
                     a_snapshot_keeps_only_what_it_reaches
-                    a_snapshot_keeps_no_older_garbage
                     passing_snapshots_leave_nothing_behind
-                    a_stalled_thread_only_delays_freeing
+                    a_stall_in_another_collection_holds_nothing
                 }
                 soak { memory_stays_flat }
             }

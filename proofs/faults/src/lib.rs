@@ -38,7 +38,8 @@ pub enum Edit {
 /// `(structure, program, explorers, checks)`: under each explorer, each check must fail.
 ///
 /// A structure is a set unless its kind follows, as in `bst map`. The program is written like
-/// `{1, 2} in 0..4; remove(1), len() || insert(3)`. A check is named as in a report, and
+/// `{1, 2} in 0..4; remove(1), len() || insert(3)`, with ` eager` before the `;` if the
+/// steps that manage memory are to be scheduled too. A check is named as in a report, and
 /// may go on with a colon and words that its message must have: `memory: leak`.
 #[derive(Clone, Copy)]
 pub struct Hunt(

@@ -134,9 +134,7 @@ impl<'t> Reader<'t> {
                 }
                 *thread = Thread::default();
             }
-            Event::Access {
-                step: Step::Keep, ..
-            } => {}
+            Event::Access { step, .. } if step.is_bookkeeping() => {}
             Event::Access {
                 step: line,
                 field,

@@ -110,7 +110,7 @@ pub(super) fn note_access(field: u32, step: Step, access: Access) {
     // The low bits of a flag word are its tag.
     let class = |value: u64| match value {
         0 => 4,
-        _ if step == Step::Keep => 0,
+        _ if step.is_bookkeeping() => 0,
         _ => value as Site & 3,
     };
     let (writes, outcome) = match access {

@@ -47,7 +47,9 @@ pub fn is_loom() -> bool {
     ENGINE.get() == Engine::Loom
 }
 
-impl seams::Explorer for Explored {
+#[allow(unsafe_code, reason = "a mutant breaks the atomics on purpose")]
+// SAFETY: every execution on this back end is watched.
+unsafe impl seams::Explorer for Explored {
     type Raw = Word;
 
     fn announce(step: Step) {

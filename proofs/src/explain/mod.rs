@@ -20,7 +20,7 @@ pub use tables::{draw_claims, draw_searches};
 
 use crate::Execution;
 use crate::analysis::{Analysis, Config};
-use crate::trace::{Event, Step};
+use crate::trace::Event;
 use names::Names;
 use trees::Trees;
 use words::{KEEPS, Narrator};
@@ -137,9 +137,7 @@ impl Story {
                 continue;
             };
             match entry.event {
-                Event::Access {
-                    step: Step::Keep, ..
-                } if !keeps => continue,
+                Event::Access { step, .. } if step.is_bookkeeping() && !keeps => continue,
                 Event::Invoke(number) => *operation = self.place_of(number),
                 _ => {}
             }

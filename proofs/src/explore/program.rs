@@ -9,13 +9,14 @@ use std::mem::ManuallyDrop;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
-use augtree::seams::{self, MemoryFault};
+use augtree::seams::{self, Bookkeeping, MemoryFault};
 use augtree_linearizability::explore::engine::panics;
 use augtree_model::{Op, Response};
 
 use crate::backend::{self, Engine, effects, mutant, weak};
 use crate::check::{self, Violation};
 use crate::execution::{Ending, Execution};
+use crate::scenario::Memory;
 use crate::subject::watched::{self, Injected};
 use crate::subject::{Instance, Kept};
 use crate::{Scenario, Subject, trace};
@@ -110,6 +111,12 @@ impl Program {
         backend::begin(runtime.engine());
         watched::begin(conditions.panic);
         trace::begin(self.unfenced);
+        let bookkeeping = match conditions.memory {
+            Memory::Unscheduled => Bookkeeping::Hidden,
+            Memory::Eager => Bookkeeping::Eager,
+            Memory::Batched => Bookkeeping::Batched,
+        };
+        seams::schedule(bookkeeping, conditions.near_wrap);
         let runtime: Arc<dyn Runtime> = Arc::new(runtime);
         guarded(|| {
             let mut main = Thread::new(self.scenario.main_thread());

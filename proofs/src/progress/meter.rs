@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Adversary, Target};
 use crate::explore::{self, Point, Scheduler};
-use crate::trace::{self, Access, Event, Step, Trace};
+use crate::trace::{self, Access, Event, Trace};
 use crate::{Ending, Execution, Scenario};
 
 /// What one operation did.
@@ -63,9 +63,7 @@ impl Thread {
     fn charge(&mut self, event: &Event) {
         let cost = &mut self.current;
         match *event {
-            Event::Access {
-                step: Step::Keep, ..
-            } => cost.bookkeeping += 1,
+            Event::Access { step, .. } if step.is_bookkeeping() => cost.bookkeeping += 1,
             Event::Access { field, access, .. } => {
                 cost.accesses += 1;
                 cost.writes += u64::from(!matches!(access, Access::Load { .. }));

@@ -12,8 +12,8 @@ mod protocol;
 
 use std::borrow::Borrow;
 
-use super::{Change, Ordered, Pairs, Structure};
-use crate::memory::{Fresh, Heap, Link, Ptr, Shared, Update};
+use super::{Change, Decide, Ordered, Pairs, Structure};
+use crate::memory::{Fresh, Guard, Heap, Link, Ptr, Shared, Update};
 use crate::propagate::propagate;
 use crate::sync::Layer;
 use crate::sync::trace::{Event, Step};
@@ -33,11 +33,10 @@ type Stack<'g, L> = Vec<(NodeRef<'g, L>, usize)>;
 
 impl<L: Binary> Default for Bst<L> {
     fn default() -> Self {
+        let sentinels = [(NodeKey::Infinity1, None), (NodeKey::Infinity2, None)];
+        // SAFETY: it only makes objects.
+        let root = unsafe { Update::building(|new| Triangle::<L>::new(sentinels, new).publish()) };
         let heap = Heap::default();
-        let root = heap.update(&(), L::Backend::pin(), |(), update| {
-            let sentinels = [(NodeKey::Infinity1, None), (NodeKey::Infinity2, None)];
-            Triangle::<L>::new(sentinels, update).publish()
-        });
         L::Backend::trace(|| Event::NewTree {
             root: root.address(),
         });
@@ -47,24 +46,19 @@ impl<L: Binary> Default for Bst<L> {
 
 impl<L: Binary> Ordered for Bst<L> {
     /// The loop that the paper's Insert and Delete share.
-    fn modify<Q: Ord + ?Sized>(
-        &self,
-        key: &Q,
-        mut decide: impl FnMut(Option<&ValueOf<L>>) -> Change<KeyOf<L>, ValueOf<L>>,
-    ) where
+    fn modify<Q: Ord + ?Sized>(&self, key: &Q, mut decide: impl Decide<L>)
+    where
         KeyOf<L>: Borrow<Q>,
     {
-        self.heap.update(self, L::Backend::pin(), |tree, update| {
+        self.write(|tree, update| {
             let guard = update.guard();
             let (mut stack, mut from) = (Vec::with_capacity(32), tree.root_node());
             loop {
                 let edge = search(from, key, &mut stack, guard);
                 let leaf = edge.child.get();
-                let found = leaf
-                    .key
-                    .real()
-                    .is_some_and(|own| key.cmp(own.borrow()).is_eq());
-                let done = match decide(leaf.value(guard).filter(|_| found)) {
+                let own = leaf.key.real();
+                let own = own.filter(|&own| key.cmp(own.borrow()).is_eq());
+                let done = match decide(own.zip(leaf.value(guard))) {
                     Change::Keep => true,
                     Change::Insert(key, value) => insert(edge, key, value, update),
                     Change::Replace(value) => replace(edge, value, update),
@@ -87,7 +81,7 @@ fn search<'g, L: Binary, Q: Ord + ?Sized>(
     mut parent: NodeRef<'g, L>,
     key: &Q,
     stack: &mut Stack<'g, L>,
-    guard: &'g <L::Backend as Layer>::Guard,
+    guard: &'g Guard<L::Backend>,
 ) -> Edge<'g, L>
 where
     KeyOf<L>: Borrow<Q>,
@@ -111,7 +105,7 @@ where
 /// The next search pushes it again. The root is never marked.
 fn backtrack<'g, L: Binary>(
     stack: &mut Stack<'g, L>,
-    guard: &'g <L::Backend as Layer>::Guard,
+    guard: &'g Guard<L::Backend>,
 ) -> NodeRef<'g, L> {
     loop {
         let (top, _) = stack.pop().expect("the root is never marked");
@@ -138,7 +132,8 @@ fn insert<'g, L: Binary>(
     let mut leaves = [(NodeKey::Real(key), Some(value)), copy];
     leaves.rotate_left(side);
     let new = Triangle::new(leaves, update);
-    let done = protocol::replace_leaf(edge, clean, new.top(), update);
+    // SAFETY: it is published on success, and `modify` propagates.
+    let done = unsafe { protocol::replace_leaf(edge, clean, new.top(), update) };
     if done {
         new.publish();
     }
@@ -158,7 +153,8 @@ fn replace<'g, L: Binary>(
     let key = edge.child.key.clone();
     let version = update.alloc(L::leaf(key.clone(), Some(value)));
     let new: Fresh<_, _> = update.alloc(Node::leaf(key, version));
-    let done = protocol::replace_leaf(edge, clean, &new, update);
+    // SAFETY: it is published on success, and `modify` propagates.
+    let done = unsafe { protocol::replace_leaf(edge, clean, &new, update) };
     if done {
         new.publish();
     }
@@ -197,10 +193,7 @@ impl<L: Binary> Bst<L> {
 
     /// Every Node, each before its children and the leaves in key order. It means
     /// something only while no update is in progress.
-    fn nodes<'g>(
-        &'g self,
-        guard: &'g <L::Backend as Layer>::Guard,
-    ) -> impl Iterator<Item = NodeRef<'g, L>> {
+    fn nodes<'g>(&'g self, guard: &'g Guard<L::Backend>) -> impl Iterator<Item = NodeRef<'g, L>> {
         let mut waiting = vec![self.root_node()];
         std::iter::from_fn(move || {
             let node = waiting.pop()?;
@@ -228,7 +221,8 @@ impl<L: Binary> Bst<L> {
     }
 }
 
-impl<L: Binary> Structure for Bst<L> {
+// SAFETY: the heap and the root are its own, and only a Refresh changes the root's field.
+unsafe impl<L: Binary> Structure for Bst<L> {
     type Layout = L;
 
     const SHORT_CUT: bool = false;
@@ -248,18 +242,22 @@ impl<L: Binary> Structure for Bst<L> {
     }
 
     fn leaves(&self) -> Pairs<L> {
-        let guard = L::Backend::pin();
-        let entry = |x: NodeRef<'_, L>| Some((x.key.real()?.clone(), x.value(&guard)?.clone()));
-        self.nodes(&guard)
-            .filter(|x| x.is_leaf)
-            .filter_map(entry)
-            .collect()
+        self.write(|tree, update| {
+            let guard = update.guard();
+            let entry = |x: NodeRef<'_, L>| Some((x.key.real()?.clone(), x.value(guard)?.clone()));
+            let leaves = tree.nodes(guard).filter(|x| x.is_leaf);
+            leaves.filter_map(entry).collect()
+        })
     }
 }
 
 impl<L: Binary> Drop for Bst<L> {
     fn drop(&mut self) {
-        let nodes: Vec<_> = self.nodes(&L::Backend::pin()).map(Shared::ptr).collect();
+        // SAFETY: no other thread can use the tree.
+        let nodes: Vec<_> = self
+            .nodes(&unsafe { Guard::new() })
+            .map(Shared::ptr)
+            .collect();
         // SAFETY: these Nodes are reachable, so no update has unlinked them.
         unsafe { self.heap.bury(nodes) }
     }

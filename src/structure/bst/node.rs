@@ -1,9 +1,8 @@
 //! The BST's Nodes, and how one is refreshed.
 
 use super::protocol::FlagWord;
-use crate::memory::{Erased, Fresh, Link, Object, Ptr, Shared, Update};
+use crate::memory::{Erased, Fresh, Guard, Link, Object, Ptr, Shared, Update};
 use crate::propagate::Refresh;
-use crate::sync::Layer;
 use crate::sync::trace::{Describe, Part, Record, Step};
 use crate::version::{Binary, KeyOf, Layout, NodeKey, ValueOf};
 
@@ -34,7 +33,7 @@ impl<L: Binary> Node<L> {
     }
 
     /// A leaf's value. A sentinel has none.
-    pub fn value<'g>(&'g self, guard: &'g <L::Backend as Layer>::Guard) -> Option<&'g ValueOf<L>> {
+    pub fn value<'g>(&'g self, guard: &'g Guard<L::Backend>) -> Option<&'g ValueOf<L>> {
         L::value(self.version.peek(guard)?.get())
     }
 }

@@ -11,7 +11,6 @@
 use super::node::{Node, NodeRef};
 use crate::memory::{Fresh, Object, Ptr, Shared, Update};
 use crate::structure::flag::{self, Clean, Word};
-use crate::sync::Layer;
 use crate::sync::trace::{Describe, Part, Record, Step};
 use crate::version::{Binary, Layout};
 
@@ -22,7 +21,7 @@ const DELETE_FLAG: usize = 2;
 /// This Node's children are final: splice it out.
 const MARK: usize = 3;
 
-type Guard<L> = <<L as Layout>::Backend as Layer>::Guard;
+type Guard<L> = crate::memory::Guard<<L as Layout>::Backend>;
 type InfoRef<'g, L> = Shared<'g, Info<L>, <L as Layout>::Backend>;
 
 /// A child pointer, with the value that a search read from it.
@@ -63,7 +62,7 @@ enum Plan<L: Binary> {
 
 impl<L: Binary> Info<L> {
     fn node(&self) -> &Node<L> {
-        // SAFETY: a flagged Node cannot be marked, and whoever has this Info was pinned
+        // SAFETY: a flagged Node cannot be marked, and whoever has this Info began its update
         // before the flag came off.
         unsafe { self.node.get() }
     }
@@ -71,7 +70,7 @@ impl<L: Binary> Info<L> {
     /// Only for a delete.
     fn parent(&self) -> &Node<L> {
         // SAFETY: removing `old` takes a flag on `node`, so it is retired after this
-        // Info's flag came off, and whoever has this Info was pinned before that.
+        // Info's flag came off, and whoever has this Info began its update before that.
         unsafe { self.old.get() }
     }
 }
@@ -109,8 +108,11 @@ pub fn read_clean<'g, L: Binary>(edge: Edge<'g, L>, guard: &'g Guard<L>) -> Opti
     }
 }
 
-/// Tries to put `new` in the place of a leaf. If it succeeds, the caller must publish `new`.
-pub fn replace_leaf<'g, L: Binary>(
+/// Tries to put `new` in the place of a leaf.
+///
+/// # Safety
+/// If it succeeds, the caller publishes `new`, and propagates from the leaf's parent.
+pub unsafe fn replace_leaf<'g, L: Binary>(
     edge: Edge<'g, L>,
     clean: Clean,
     new: &Fresh<Node<L>, L::Backend>,

@@ -1,233 +1,263 @@
 //! The balanced tree: a lock-free relaxed (a,b)-tree with the paper's Versions.
 //!
-//! Entries are in immutable leaves of up to `L`, all at the same depth. A Node has up to `F`
-//! children, and routing keys that never change, so it covers one range of keys for life.
-//! An update replaces a leaf by a changed copy, under the flag of [`protocol`], and then
-//! propagates as in [`refresh`].
+//! Entries are in immutable leaves, all at the same depth. A [`node`] has routing keys that
+//! never change, so it covers one span of keys for life. Every change is a [`replace`]ment of
+//! one subtree, made with [`build`], swung by the [`protocol`], and carried to the root as in
+//! [`refresh`]. Its clients are:
 //!
-//! Balance is restored by the small steps of [`rebalance`], each of which is atomic and is
-//! propagated by itself. An insertion first splits a full leaf, and before that any full
-//! parent. A removal that leaves its leaf *short*, under a third full, afterwards joins
-//! every short child on its path with a neighbour. Until then the tree is merely relaxed:
-//! nothing but its size depends on those bounds.
+//! | client | replaces |
+//! |---|---|
+//! | [`single`] | the leaf of one entry |
+//! | [`rebalance`] | a full child or a short one and its neighbour, with their parent |
+//! | [`rewrite`] | the paths to all that a [`plan`] reads or writes, after a [`pause`] if need be |
+//!
+//! An insertion first splits a full leaf, and before that any full parent. A change that leaves
+//! something *short*, under a third full, afterwards joins it with a neighbour. Until then the
+//! tree is merely relaxed: nothing but its size depends on those bounds.
 //!
 //! `docs/balanced-tree.md` argues that this is linearizable, lock-free and safe to reclaim.
 
-mod load;
+mod build;
 mod node;
+mod pause;
+mod plan;
 mod protocol;
 mod rebalance;
 mod refresh;
+mod replace;
+mod rewrite;
+mod single;
 
 use std::borrow::Borrow;
+use std::ops::RangeBounds;
 
-use super::{Change, Ordered, Pairs, Structure};
-use crate::entries::Entries;
-use crate::memory::{Fresh, Heap, Link, Ptr, Shared, Update};
+pub use plan::Reads;
+pub use single::End;
+
+use super::{Decide, Ordered, Pairs, Structure, decide_as_query};
+use crate::memory::{Heap, Link, Ptr, Shared};
 use crate::propagate::double_refresh;
-use crate::sync::Backend;
 use crate::universe::UniverseError;
-use crate::version::paged::{Branch, Leaf, Paged};
-use node::{Edge, Node, NodeRef, Path, search};
-use protocol::Plan;
-use rebalance::Due;
-use refresh::propagate;
+use crate::version::paged::{At, Branch, Key, Paged, Paging, Value};
+use build::{Builder, Sizes, evenly, with_room};
+use node::{Child, Edge, Guard, Node, NodeRef, Update};
+use pause::{Losses, Pause};
+use plan::Plan;
+use single::Aim;
 
-pub struct Tree<E: Entries, const L: usize, const F: usize, B: Backend> {
-    root: Ptr<Node<E, L, F, B>, B>,
-    heap: Heap<B>,
+/// Keys in ascending order, each with its new value, or `None` to remove it.
+pub type Writes<P> = Vec<(Key<P>, Option<Value<P>>)>;
+
+pub struct Tree<P: Paging> {
+    root: Ptr<Node<P>, P::Backend>,
+    pause: Pause<P::Backend>,
+    heap: Heap<P::Backend>,
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Ordered for Tree<E, L, F, B> {
-    fn modify<Q: Ord + ?Sized>(
-        &self,
-        key: &Q,
-        mut decide: impl FnMut(Option<&E::Value>) -> Change<E::Key, E::Value>,
-    ) where
-        E::Key: Borrow<Q>,
-    {
-        self.heap.update(self, B::pin(), |tree, update| {
-            let (root, guard, path) = (tree.root_node(), update.guard(), &mut Path::default());
-            let is_short = loop {
-                let edge = search(root, key, path, guard);
-                let leaf = edge.leaf().get();
-                let place = leaf.find(key);
-                // Before `decide`, so that without contention that runs once.
-                if place.is_err() && leaf.keys().len() == L {
-                    rebalance(rebalance::make_room(path), root, key, path, update);
-                    continue;
-                }
-                let change = decide(place.ok().map(|index| &leaf.values()[index]));
-                let shrinks = matches!(change, Change::Remove);
-                let Some(new) = changed(leaf, place, change, update) else {
-                    break false;
-                };
-                let is_short = shrinks && rebalance::is_short(&new.share());
-                if replace_leaf(edge, new, update) {
-                    break is_short;
-                }
-            };
-            propagate(root, key, path, update);
-            while is_short
-                && let Some(due) = {
-                    search(root, key, path, guard);
-                    rebalance::shortage(path)
-                }
-            {
-                rebalance(due, root, key, path, update);
-            }
-        });
-    }
-}
-
-/// A copy of the leaf with the change made at `place`, unless there is none to make.
-#[inline]
-fn changed<E: Entries, const L: usize, B: Backend>(
-    leaf: &Leaf<E, L>,
-    place: Result<usize, usize>,
-    change: Change<E::Key, E::Value>,
-    update: &mut Update<'_, B>,
-) -> Option<Fresh<Leaf<E, L>, B>> {
-    let (Ok(index) | Err(index)) = place;
-    let entry = match change {
-        Change::Keep => return None,
-        Change::Insert(key, value) => Some((key, value)),
-        Change::Replace(value) => Some((leaf.keys()[index].clone(), value)),
-        Change::Remove => None,
-    };
-    let mut new = update.draft::<Leaf<E, L>>();
-    new.copy(leaf, 0..index);
-    if let Some((key, value)) = entry {
-        new.push(key, value);
-    }
-    new.copy(leaf, index + usize::from(place.is_ok())..leaf.keys().len());
-    Some(Leaf::seal(new))
-}
-
-/// Tries to put `new` in the place of the edge's leaf. On success the caller propagates.
-#[inline]
-fn replace_leaf<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
-    edge: Edge<'g, E, L, F, B>,
-    new: Fresh<Leaf<E, L>, B>,
-    update: &mut Update<'g, B>,
-) -> bool {
-    // SAFETY: a fresh leaf replaces a leaf. It is published below, and the caller propagates.
-    let done = Plan::replace(edge, update.guard())
-        .is_some_and(|plan| unsafe { plan.commit(new.ptr().cast(), update) });
-    if done {
-        new.publish();
-        // SAFETY: this update's flag removed the leaf and is off, and the caller propagates.
-        unsafe { update.retire(edge.leaf().ptr()) };
-    } else {
-        update.discard(new);
-    }
-    done
-}
-
-/// Tries one step of rebalancing on the key's path, and carries it to the root.
-#[inline(never)]
-fn rebalance<'g, E, const L: usize, const F: usize, B, Q>(
-    due: Due,
-    root: NodeRef<'g, E, L, F, B>,
-    key: &Q,
-    path: &mut Path<'g, E, L, F, B>,
-    update: &mut Update<'g, B>,
-) where
-    E: Entries<Key: Borrow<Q>>,
-    B: Backend,
-    Q: Ord + ?Sized,
-{
-    // SAFETY: a step that succeeds is propagated.
-    if unsafe { rebalance::attempt(due, path, update) }.is_some() {
-        propagate(root, key, path, update);
-    }
-}
-
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Tree<E, L, F, B> {
+impl<P: Paging> Ordered for Tree<P> {
     #[inline]
-    fn root_node(&self) -> NodeRef<'_, E, L, F, B> {
+    fn modify<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Paged<P>>)
+    where
+        Key<P>: Borrow<Q>,
+    {
+        self.modify_at(key, decide);
+    }
+
+    #[inline]
+    fn update<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Paged<P>>)
+    where
+        Key<P>: Borrow<Q>,
+    {
+        self.update_at(key, decide);
+    }
+}
+
+impl<P: Paging> Tree<P> {
+    /// [`Ordered::modify`], for a key or an [`End`]. At an end, `decide` does not insert.
+    #[inline]
+    pub fn modify_at(&self, aim: impl Aim<P>, decide: impl Decide<Paged<P>>) {
+        self.pause.observe();
+        self.write(|tree, update| single::modify(tree.root_node(), aim, decide, update));
+    }
+
+    /// [`Ordered::update`], for a key or an [`End`]. At an end, `decide` does not insert.
+    pub fn update_at(&self, aim: impl Aim<P>, mut decide: impl Decide<Paged<P>>) {
+        loop {
+            self.pause.observe();
+            let is_done = decide_as_query(
+                self,
+                |root| aim.entry(At::Branch(root)),
+                &mut decide,
+                |tree, decide, update| single::modify(tree.root_node(), aim, decide, update),
+            );
+            if is_done {
+                return;
+            }
+        }
+    }
+
+    /// Runs `body` on a root Version, as a query, and atomically makes the writes that it
+    /// returns if nothing that it has noted as read has changed. If something has, `body` runs
+    /// again. A key that is written counts as read.
+    pub fn transact<R>(
+        &self,
+        mut body: impl for<'a> FnMut(At<'a, P>, &mut Reads<'a, P>) -> (R, Writes<P>),
+    ) -> R {
+        let plan = |root: &Branch<P>| {
+            let mut reads = Reads::new(root);
+            let (result, writes) = body(At::Branch(root), &mut reads);
+            let plan = (!writes.is_empty()).then(|| Plan::writing(reads, writes));
+            (result, plan)
+        };
+        self.carry_out(plan).0
+    }
+
+    /// Makes all the writes at once.
+    pub fn apply(&self, writes: Writes<P>) {
+        self.transact(|_, _| ((), writes.clone()));
+    }
+
+    /// Removes all keys in the range at once, and returns their weight.
+    pub fn remove_range<Q: Ord + ?Sized>(&self, range: &impl RangeBounds<Q>) -> usize
+    where
+        Key<P>: Borrow<Q>,
+    {
+        let plan = |root: &Branch<P>| ((), Some(Plan::removing(root, range)));
+        self.carry_out(plan).1
+    }
+
+    /// Makes a plan for one root Version after another, until one succeeds or there is nothing
+    /// to do. Returns what came with that one, and the weight that it removed.
+    fn carry_out<R>(&self, mut plan: impl FnMut(&Branch<P>) -> (R, Option<Plan<P>>)) -> (R, usize) {
+        let mut losses = Losses::default();
+        loop {
+            let turn = self.pause.take_turn(&losses);
+            let reading = self.begin_read();
+            let (result, plan) = plan(reading.get());
+            let is_needed = |plan: &Plan<P>| {
+                !plan.footprint.is_empty() && !(plan.is_idle && self.may_short_cut())
+            };
+            let Some(plan) = plan.filter(is_needed) else {
+                return (result, 0);
+            };
+            let size = plan.size(reading.get());
+            let removed = reading.update(self, |tree, seen, update| {
+                rewrite::attempt(tree.root_node(), seen, plan, update)
+            });
+            match removed {
+                Some(removed) => return (result, removed),
+                None => losses.add(size, turn.is_some()),
+            }
+        }
+    }
+
+    /// Builds a tree from sorted entries. `sizes` deals out so many things at each height.
+    fn build<S: Sizes>(entries: Pairs<Paged<P>>, sizes: impl Fn(usize, usize) -> S) -> Self {
+        let build = |update: &mut Update<'_, P>| {
+            let (mut builder, leaves) = (Builder::<P> { update }, sizes(0, entries.len()));
+            let (mut row, mut height) = (builder.load(entries, leaves), 0);
+            while height == 0 || row.len() > 1 {
+                height += 1;
+                let nodes = sizes(height, row.len());
+                row = builder.nodes(row, nodes, true);
+            }
+            let root = builder.root(row.remove(0)).ptr();
+            builder.update.confirm();
+            root
+        };
+        let tree = Self {
+            // SAFETY: it only makes objects.
+            root: unsafe { Update::<P>::building(build) },
+            pause: Pause::default(),
+            heap: Heap::default(),
+        };
+        // SAFETY: the root lives as long as `tree`, and has no ancestor. Its Refresh fills
+        // every Version below it, and replaces none.
+        unsafe { Update::<P>::building(|update| double_refresh(Shared::new(tree.root), update)) };
+        tree
+    }
+
+    #[inline]
+    fn root_node(&self) -> NodeRef<'_, P> {
         // SAFETY: the root is freed only with the tree.
         unsafe { Shared::new(self.root) }
     }
 
-    /// Every edge, with those to the leaves in key order. It means something only while no
-    /// update is in progress.
-    fn edges<'g>(&'g self, guard: &'g B::Guard) -> impl Iterator<Item = Edge<'g, E, L, F, B>> {
+    /// All that is below the root, with the leaves in key order. It means something only while
+    /// no update is in progress.
+    fn children<'g>(&'g self, guard: &'g Guard<P>) -> impl Iterator<Item = Child<'g, P>> {
         let mut waiting = Vec::from_iter(Edge::peek(self.root_node(), 0, guard));
         std::iter::from_fn(move || {
-            let edge = waiting.pop()?;
-            if !edge.parent.is_lowest() {
-                let below = |index| Edge::peek(edge.node(), index, guard);
-                waiting.extend((0..edge.node().degree()).rev().filter_map(below));
+            let child = waiting.pop()?.child();
+            if let Child::Node(node) = child {
+                let below = |index| Edge::peek(node, index, guard);
+                waiting.extend((0..node.degree()).rev().filter_map(below));
             }
-            Some(edge)
+            Some(child)
         })
     }
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Structure for Tree<E, L, F, B> {
-    type Layout = Paged<E, L, F, B>;
+// SAFETY: the heap and the root are the tree's own, and only a Refresh changes the root's field.
+unsafe impl<P: Paging> Structure for Tree<P> {
+    type Layout = Paged<P>;
 
     const SHORT_CUT: bool = true;
 
     #[inline]
-    fn heap(&self) -> &Heap<B> {
+    fn heap(&self) -> &Heap<P::Backend> {
         &self.heap
     }
 
     #[inline]
-    fn root(&self) -> &Link<Branch<E, L, F, B>, B> {
+    fn root(&self) -> &Link<Branch<P>, P::Backend> {
         &self.root_node().get().version
     }
 
     fn from_sorted(entries: Pairs<Self::Layout>, _: Option<&Self>) -> Result<Self, UniverseError> {
-        Ok(Self::shaped(entries, &[]))
+        Ok(Self::build(entries, |height, total| {
+            let capacity = if height == 0 { P::LEAF } else { P::FAN_OUT };
+            evenly(total, with_room(total, capacity))
+        }))
     }
 
     fn shaped(entries: Pairs<Self::Layout>, levels: &[Vec<usize>]) -> Self {
-        const {
-            assert!(2 <= L && L <= 1024, "a tree's LEAF must be from 2 to 1024");
-            assert!(4 <= F && F <= 256, "a tree's FAN_OUT must be from 4 to 256");
-        }
-        let heap = Heap::default();
-        let root = heap.update(&(), B::pin(), |(), update| {
-            load::build(entries, levels, update)
-        });
-        let tree = Self { root, heap };
-        // SAFETY: the root has no ancestor. Its Refresh fills every Version below it.
-        tree.heap.update(&tree, B::pin(), |tree, update| unsafe {
-            double_refresh(tree.root_node(), update);
-        });
-        tree
+        Self::build(entries, |height, total| {
+            assert_eq!(levels[height].iter().sum::<usize>(), total);
+            levels[height].iter().copied()
+        })
     }
 
     fn leaves(&self) -> Pairs<Self::Layout> {
-        let guard = B::pin();
-        let leaves = self.edges(&guard).filter(|edge| edge.parent.is_lowest());
-        leaves
-            .map(|edge| edge.leaf().get())
-            .flat_map(|leaf| {
-                leaf.keys()
-                    .iter()
-                    .cloned()
-                    .zip(leaf.values().iter().cloned())
-            })
-            .collect()
+        self.write(|tree, update| {
+            let mut pairs = Vec::new();
+            for child in tree.children(update.guard()) {
+                if let Child::Leaf(leaf) = child {
+                    let entries = leaf.entries(0..leaf.len());
+                    pairs.extend(entries.map(|entry| (entry.key.clone(), entry.value.clone())));
+                }
+            }
+            pairs
+        })
     }
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Drop for Tree<E, L, F, B> {
+impl<P: Paging> Drop for Tree<P> {
     fn drop(&mut self) {
         let (mut nodes, mut leaves) = (vec![self.root], Vec::new());
-        for edge in self.edges(&B::pin()) {
-            if edge.parent.is_lowest() {
-                leaves.push(edge.leaf().ptr());
-            } else {
-                nodes.push(edge.node().ptr());
+        // SAFETY: no other thread can use the tree.
+        for child in self.children(&unsafe { Guard::<P>::new() }) {
+            match child {
+                Child::Leaf(leaf) => leaves.push(leaf.ptr()),
+                Child::Node(node) => nodes.push(node.ptr()),
             }
         }
-        // SAFETY: all are reachable, so no update has unlinked them.
+        // SAFETY: all are reachable, so alive and never unlinked. One live leaf has each box.
         unsafe {
+            for leaf in leaves.iter().map(|leaf| leaf.get()) {
+                self.heap.bury(leaf.keys.boxes().iter().copied());
+                self.heap.bury(leaf.values.boxes().iter().copied());
+            }
             self.heap.bury(nodes);
             self.heap.bury(leaves);
         }

@@ -1,20 +1,63 @@
 //! The balanced tree's Nodes, and the paths that searches take through them.
 
 use std::borrow::Borrow;
+use std::mem::needs_drop;
 
 use super::protocol::FlagWord;
-use crate::entries::Entries;
-use crate::memory::{Erased, Fresh, InPlace, Inline, Link, Object, Ptr, Shared, Update};
-use crate::sync::Backend;
+use crate::memory::{Erased, Fresh, Inline, Link, Object, Ptr, Shared, Tail};
 use crate::sync::trace::{Describe, Part, Record, Step};
-use crate::version::paged::{Branch, Leaf, route};
+use crate::version::paged::{Branch, Key, Leaf, Paging, route};
 
-/// Stands for a leaf or a Node. The height of its parent says which.
-pub struct Child;
+pub type Guard<P> = crate::memory::Guard<<P as Paging>::Backend>;
+pub type Update<'g, P> = crate::memory::Update<'g, <P as Paging>::Backend>;
+pub type NodeRef<'g, P> = Shared<'g, Node<P>, <P as Paging>::Backend>;
+pub type LeafRef<'g, P> = Shared<'g, Leaf<P>, <P as Paging>::Backend>;
 
-impl Object for Child {}
+/// What a child pointer points to. The height of its Node says which [`Child`] that is.
+pub struct Either;
 
-pub type NodeRef<'g, E, const L: usize, const F: usize, B> = Shared<'g, Node<E, L, F, B>, B>;
+impl Object for Either {}
+
+pub enum Child<'g, P: Paging> {
+    Leaf(LeafRef<'g, P>),
+    Node(NodeRef<'g, P>),
+}
+
+impl<P: Paging> Child<'_, P> {
+    #[inline]
+    pub fn ptr(&self) -> Ptr<Either, P::Backend> {
+        match self {
+            Self::Leaf(leaf) => leaf.ptr().cast(),
+            Self::Node(node) => node.ptr().cast(),
+        }
+    }
+
+    /// The distance from the leaves.
+    #[inline]
+    pub fn height(&self) -> usize {
+        match self {
+            Self::Leaf(_) => 0,
+            Self::Node(node) => node.height(),
+        }
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        match self {
+            Self::Leaf(leaf) => leaf.len() == P::LEAF,
+            Self::Node(node) => node.degree() == P::FAN_OUT,
+        }
+    }
+
+    /// Whether it is under a third full, or is an empty leaf or a Node with one child.
+    #[inline]
+    pub fn is_short(&self) -> bool {
+        match self {
+            Self::Leaf(leaf) => leaf.len() < (P::LEAF / 3).max(1),
+            Self::Node(node) => node.degree() < (P::FAN_OUT / 3).max(2),
+        }
+    }
+}
 
 /// A Node's place in the tree, which it keeps for life.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,43 +66,53 @@ pub enum Level {
     Root,
     /// The highest Node with keys, at this distance from the leaves. The root's Version
     /// stands in for its own, which stays null.
-    Top(usize),
+    Top(u32),
     /// Any other Node, at this distance from the leaves.
-    Inner(usize),
+    Inner(u32),
 }
 
-/// What never changes comes first, away from the cache lines that updates write.
+/// The child pointers lie between the words that updates write and the keys that queries read.
 #[repr(C)]
-pub struct Node<E: Entries, const L: usize, const F: usize, B: Backend> {
-    pub level: Level,
-    /// One fewer than the children.
-    pub keys: Inline<E::Key, F>,
-    /// Null past the last child, and nowhere else.
-    pub children: [Link<Child, B>; F],
-    pub flag: FlagWord<E, L, F, B>,
+pub struct Node<P: Paging> {
+    pub flag: FlagWord<P>,
     /// Null until its first reader fills it.
-    pub version: Link<Branch<E, L, F, B>, B>,
+    pub version: Link<Branch<P>, P::Backend>,
+    pub level: Level,
+    /// Never null.
+    pub children: Tail<Link<Either, P::Backend>>,
+    /// One fewer than the children.
+    pub keys: Tail<Key<P>>,
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Node<E, L, F, B> {
+impl<P: Paging> Node<P> {
     /// # Safety
-    /// There is one more child than there are keys, and `level` gives their type. If the
-    /// Node enters the tree they are in it too; if not, its pointers are never followed.
-    pub unsafe fn new(
+    /// There is one more child than there are keys, and they are leaves just if the height is
+    /// 1. If the Node enters the tree they are in it too; if not, its pointers are never
+    /// followed once this update has ended.
+    pub unsafe fn new<'k>(
         level: Level,
-        keys: &[&E::Key],
-        children: &[Ptr<Child, B>],
-        update: &mut Update<'_, B>,
-    ) -> Fresh<Self, B> {
-        let mut node = update.draft::<Self>();
-        node.level = level;
-        node.keys.extend(keys.iter().copied().cloned());
-        for (link, &child) in node.children.iter_mut().zip(children) {
-            // SAFETY: a child is retired only after it has left the tree, and then only
-            // older guards can reach a Node that still points to it.
-            *link = unsafe { Link::to(child) };
-        }
-        node.finish()
+        keys: impl Iterator<Item = &'k Key<P>>,
+        children: impl ExactSizeIterator<Item = Ptr<Either, P::Backend>>,
+        update: &mut Update<'_, P>,
+    ) -> Fresh<Self, P::Backend> {
+        let capacity = children.len().next_power_of_two().min(P::FAN_OUT);
+        let bytes =
+            Tail::<Link<Either, P::Backend>>::bytes(capacity) + Tail::<Key<P>>::bytes(capacity - 1);
+        // SAFETY: the tails go into the Node, which never gives them up.
+        let mut node = update.draft(bytes, |spare| unsafe {
+            Self {
+                flag: FlagWord::<P>::default(),
+                version: Link::default(),
+                level,
+                children: spare.tail(capacity),
+                keys: spare.tail(capacity - 1),
+            }
+        });
+        // SAFETY: a child is retired only after it has left the tree, and then only older
+        // updates can reach a Node that still points to it.
+        children.for_each(|child| node.children.push(unsafe { Link::to(child) }));
+        keys.for_each(|key| node.keys.push(key.clone()));
+        update.finish(node)
     }
 
     /// The distance from the leaves, or 0 for the root.
@@ -67,7 +120,7 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Node<E, L, F, B> {
     pub fn height(&self) -> usize {
         match self.level {
             Level::Root => 0,
-            Level::Top(height) | Level::Inner(height) => height,
+            Level::Top(height) | Level::Inner(height) => height as usize,
         }
     }
 
@@ -79,25 +132,28 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Node<E, L, F, B> {
 
     #[inline]
     pub fn degree(&self) -> usize {
-        self.keys.len() + 1
+        self.children.len()
+    }
+
+    /// The child that covers the key.
+    #[inline(always)]
+    pub fn route<Q: Ord + ?Sized>(&self, key: &Q) -> usize
+    where
+        Key<P>: Borrow<Q>,
+    {
+        route(&self.keys, P::FAN_OUT, key)
+    }
+
+    /// The routing key at which a child's span starts, unless that is the first child.
+    #[inline]
+    pub fn low_of(&self, index: usize) -> Low<'_, P> {
+        self.keys.get(index.wrapping_sub(1))
     }
 }
 
-// SAFETY: `init` writes every field.
-unsafe impl<E: Entries, const L: usize, const F: usize, B: Backend> InPlace for Node<E, L, F, B> {
-    unsafe fn init(node: *mut Self) {
-        // SAFETY: the caller promises the place.
-        unsafe {
-            (&raw mut (*node).level).write(Level::Root);
-            Inline::init(&raw mut (*node).keys);
-            (&raw mut (*node).children).write(std::array::from_fn(|_| Link::default()));
-            (&raw mut (*node).flag).write(FlagWord::default());
-            (&raw mut (*node).version).write(Link::default());
-        }
-    }
-}
+impl<P: Paging> Object for Node<P> {
+    const DROPS: bool = needs_drop::<Key<P>>();
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Object for Node<E, L, F, B> {
     /// A Refresh may be about to land on a removed Node, so its last Version is known only now.
     fn owned(&self) -> Option<Erased> {
         // SAFETY: only a Refresh that replaces a Version retires it, and none replaced this.
@@ -109,41 +165,36 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Object for Node<E, 
     }
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Describe for Node<E, L, F, B> {
+impl<P: Paging> Describe for Node<P> {
     fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
         tell(Part::Height(self.height()));
         self.keys.iter().for_each(|key| tell(Part::Key(key)));
         tell(Part::VersionField(self.version.state()));
         tell(Part::FlagField(self.flag.state()));
-        for child in &self.children[..self.degree()] {
+        for child in self.children.iter() {
             tell(Part::ChildField(child.state()));
         }
     }
 }
 
 /// A child pointer, with a value that was read from it.
-pub struct Edge<'g, E: Entries, const L: usize, const F: usize, B: Backend> {
-    pub parent: NodeRef<'g, E, L, F, B>,
+pub struct Edge<'g, P: Paging> {
+    pub parent: NodeRef<'g, P>,
     pub index: usize,
-    child: Ptr<Child, B>,
+    child: Ptr<Either, P::Backend>,
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Clone for Edge<'_, E, L, F, B> {
+impl<P: Paging> Clone for Edge<'_, P> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Copy for Edge<'_, E, L, F, B> {}
+impl<P: Paging> Copy for Edge<'_, P> {}
 
-impl<'g, E: Entries, const L: usize, const F: usize, B: Backend> Edge<'g, E, L, F, B> {
-    #[inline]
-    pub fn read(
-        parent: NodeRef<'g, E, L, F, B>,
-        index: usize,
-        step: Step,
-        guard: &'g B::Guard,
-    ) -> Self {
+impl<'g, P: Paging> Edge<'g, P> {
+    #[inline(always)]
+    pub fn read(parent: NodeRef<'g, P>, index: usize, step: Step, guard: &'g Guard<P>) -> Self {
         let child = parent.get().children[index].follow(step, guard).ptr();
         Self {
             parent,
@@ -153,11 +204,7 @@ impl<'g, E: Entries, const L: usize, const F: usize, B: Backend> Edge<'g, E, L, 
     }
 
     /// Reads a pointer that no thread can be changing.
-    pub fn peek(
-        parent: NodeRef<'g, E, L, F, B>,
-        index: usize,
-        guard: &'g B::Guard,
-    ) -> Option<Self> {
+    pub fn peek(parent: NodeRef<'g, P>, index: usize, guard: &'g Guard<P>) -> Option<Self> {
         let child = parent.get().children[index].peek(guard)?.ptr();
         Some(Self {
             parent,
@@ -167,54 +214,93 @@ impl<'g, E: Entries, const L: usize, const F: usize, B: Backend> Edge<'g, E, L, 
     }
 
     #[inline]
-    pub fn child(self) -> Ptr<Child, B> {
+    pub fn ptr(self) -> Ptr<Either, P::Backend> {
         self.child
     }
 
-    /// The child of a parent that is not lowest.
-    #[inline]
-    pub fn node(self) -> NodeRef<'g, E, L, F, B> {
-        assert!(!self.parent.is_lowest());
+    #[inline(always)]
+    pub fn child(self) -> Child<'g, P> {
         // SAFETY: the height gives the type, and the pointer was read under the guard.
-        unsafe { Shared::new(self.child.cast()) }
-    }
-
-    /// The child of a parent that is lowest.
-    #[inline]
-    pub fn leaf(self) -> Shared<'g, Leaf<E, L>, B> {
-        assert!(self.parent.is_lowest());
-        // SAFETY: the height gives the type, and the pointer was read under the guard.
-        unsafe { Shared::new(self.child.cast()) }
+        unsafe {
+            if self.parent.is_lowest() {
+                Child::Leaf(Shared::new(self.child.cast()))
+            } else {
+                Child::Node(Shared::new(self.child.cast()))
+            }
+        }
     }
 }
 
-/// Edges from the root down. A tree needs twice as many insertions to grow by a level as it
-/// needed for the last, so none gets this high.
-pub type Path<'g, E, const L: usize, const F: usize, B> = Inline<Edge<'g, E, L, F, B>, 72>;
+/// The routing key at which a span starts. The first span has none.
+pub type Low<'g, P> = Option<&'g Key<P>>;
 
-/// Replaces `path` by the way to the key's leaf, and returns its last edge. Each Node on it
-/// was in the tree, with that child, at some time during the call.
-#[inline]
-pub fn search<'g, E, const L: usize, const F: usize, B, Q>(
-    root: NodeRef<'g, E, L, F, B>,
-    key: &Q,
-    path: &mut Path<'g, E, L, F, B>,
-    guard: &'g B::Guard,
-) -> Edge<'g, E, L, F, B>
-where
-    E: Entries<Key: Borrow<Q>>,
-    B: Backend,
-    Q: Ord + ?Sized,
-{
-    while path.pop().is_some() {}
-    let mut edge = Edge::read(root, 0, Step::Search, guard);
-    loop {
-        path.push(edge);
-        if edge.parent.is_lowest() {
-            return edge;
+/// Edges from the root down. Each Node on it was in the tree, with that child, at some time
+/// during the search.
+pub struct Path<'g, P: Paging> {
+    pub root: NodeRef<'g, P>,
+    /// A tree needs twice as many entries to grow by a level as it needed for the last, so none
+    /// gets this high.
+    pub edges: Inline<Edge<'g, P>, 72>,
+}
+
+impl<'g, P: Paging> Path<'g, P> {
+    #[inline(always)]
+    pub fn new(root: NodeRef<'g, P>) -> Self {
+        let edges = Inline::default();
+        Self { root, edges }
+    }
+
+    /// Becomes the way from the root to a leaf, taking the child that `route` picks in each Node.
+    #[inline(always)]
+    pub fn search(
+        &mut self,
+        route: impl Fn(&Node<P>) -> usize,
+        guard: &'g Guard<P>,
+    ) -> LeafRef<'g, P> {
+        self.edges.truncate(0);
+        let (mut node, mut index) = (self.root, 0);
+        loop {
+            match self.descend(node, index, guard) {
+                Child::Leaf(leaf) => {
+                    Leaf::prefetch(leaf.ptr());
+                    return leaf;
+                }
+                Child::Node(child) => {
+                    child.ptr().prefetch((8 + size_of::<Key<P>>()) * P::FAN_OUT);
+                    (node, index) = (child, route(child.get()));
+                }
+            }
         }
-        let node = edge.node();
-        node.ptr().prefetch();
-        edge = Edge::read(node, route::<F, _, _>(&node.keys, key), Step::Search, guard);
+    }
+
+    /// Adds an edge from `node`, which is the root or the child at the end of the path.
+    #[inline(always)]
+    pub fn descend(
+        &mut self,
+        node: NodeRef<'g, P>,
+        index: usize,
+        guard: &'g Guard<P>,
+    ) -> Child<'g, P> {
+        let edge = Edge::read(node, index, Step::Search, guard);
+        self.edges.push(edge);
+        edge.child()
+    }
+
+    /// Becomes the way to the leaf that now covers the start of a span.
+    pub fn search_low(&mut self, low: Low<'_, P>, guard: &'g Guard<P>) {
+        self.search(|node| low.map_or(0, |low| node.route::<Key<P>>(low)), guard);
+    }
+
+    /// Where the span of the last edge's child starts.
+    #[inline]
+    pub fn low(&self) -> Low<'g, P> {
+        let mut upward = self.edges.iter().rev();
+        upward.find_map(|edge| edge.parent.get().low_of(edge.index))
+    }
+
+    /// Panics if the path is empty.
+    #[inline]
+    pub fn last(&self) -> Edge<'g, P> {
+        self.edges[self.edges.len() - 1]
     }
 }

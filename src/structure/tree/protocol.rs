@@ -1,49 +1,50 @@
 //! How a change to the balanced tree keeps out of the way of others.
 //!
 //! Every change swings one child pointer to new objects. It first *flags* the Node that has
-//! the pointer, and then *marks* the Nodes that it replaces, from the top down and from left
-//! to right, each by a CAS from the clean word that it read before their children. If all
-//! succeed the marks stay for good. If one fails, those before it come off again, last
-//! first, and then the flag. This is the SCX of Brown, Ellen and Ruppert (PODC 2013).
+//! the pointer, and then *marks* the Nodes that it replaces, in preorder, each by a CAS from
+//! the clean word that it read before their children. If all succeed the marks stay for good.
+//! If one fails, those before it come off again, last first, and then the flag. This is the
+//! SCX of Brown, Ellen and Ruppert (PODC 2013).
 //!
 //! A word never returns to an old clean value, so a mark that fails for one thread fails
 //! for all, and helpers agree on the outcome without recording it. The Info holds only
 //! addresses: helping runs none of a user's code, and none runs under a thread's own flag.
 
-use super::node::{Child, Edge, Node, NodeRef};
-use crate::entries::Entries;
-use crate::memory::{Inline, Object, Ptr, Shared, Update};
+use super::node::{Edge, Either, Guard, Node, NodeRef, Update};
+use crate::memory::{Object, Ptr, Shared, Tail};
 use crate::structure::flag::{self, Clean, Word};
-use crate::sync::Backend;
 use crate::sync::trace::{Describe, Part, Record, Step};
+use crate::version::paged::Paging;
 
 /// One of this Node's child pointers is about to change. Help the Info.
 const FLAG: usize = 1;
 /// This Node is about to be removed, or has been. Help the Info to learn which.
 const MARK: usize = 2;
 
-pub type FlagWord<E, const L: usize, const F: usize, B> = flag::FlagWord<Info<E, L, F, B>, B>;
-type InfoRef<'g, E, const L: usize, const F: usize, B> = Shared<'g, Info<E, L, F, B>, B>;
+pub type FlagWord<P> = flag::FlagWord<Info<P>, <P as Paging>::Backend>;
+type InfoRef<'g, P> = Shared<'g, Info<P>, <P as Paging>::Backend>;
 /// A Node, and its word from before its children were read.
-type Seen<E, const L: usize, const F: usize, B> = (Ptr<Node<E, L, F, B>, B>, Clean);
+pub type Seen<P> = (Ptr<Node<P>, <P as Paging>::Backend>, Clean);
 
 /// A change, as a helper needs to know it.
-pub struct Info<E: Entries, const L: usize, const F: usize, B: Backend> {
-    flagged: Seen<E, L, F, B>,
+pub struct Info<P: Paging> {
+    flagged: Seen<P>,
     index: usize,
-    old: Ptr<Child, B>,
-    new: Ptr<Child, B>,
-    /// `old`, unless it is a leaf, and then the children of it that go too.
-    marked: Inline<Seen<E, L, F, B>, 3>,
+    old: Ptr<Either, P::Backend>,
+    new: Ptr<Either, P::Backend>,
+    /// `old`, unless it is a leaf, and the Nodes below it that go too.
+    marked: Tail<Seen<P>>,
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Object for Info<E, L, F, B> {
+impl<P: Paging> Object for Info<P> {
+    const DROPS: bool = false;
+
     fn record(&self) -> Record<'_> {
         Record::Info(self)
     }
 }
 
-impl<E: Entries, const L: usize, const F: usize, B: Backend> Describe for Info<E, L, F, B> {
+impl<P: Paging> Describe for Info<P> {
     fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
         tell(Part::Node(self.flagged.0.address()));
         for (node, _) in self.marked.iter() {
@@ -54,96 +55,11 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Describe for Info<E
     }
 }
 
-/// A change that is being prepared.
-pub struct Plan<'g, E: Entries, const L: usize, const F: usize, B: Backend> {
-    edge: Edge<'g, E, L, F, B>,
-    clean: Clean,
-    marked: Inline<Seen<E, L, F, B>, 3>,
-}
-
-impl<'g, E: Entries, const L: usize, const F: usize, B: Backend> Plan<'g, E, L, F, B> {
-    /// Plans to replace the edge's child, unless another change is in the way or got there first.
-    #[inline]
-    pub fn replace(edge: Edge<'g, E, L, F, B>, guard: &'g B::Guard) -> Option<Self> {
-        let clean = read_clean(edge.parent, guard)?;
-        let now = Edge::read(edge.parent, edge.index, Step::Validate, guard);
-        let marked = Inline::default();
-        (now.child() == edge.child()).then_some(Self {
-            edge,
-            clean,
-            marked,
-        })
-    }
-
-    /// Adds a Node to those that go, and returns its children, which the change will find
-    /// as they are or else fail. Nodes are added from the top down and from left to right.
-    pub fn remove(
-        &mut self,
-        node: NodeRef<'g, E, L, F, B>,
-        guard: &'g B::Guard,
-    ) -> Option<Vec<Edge<'g, E, L, F, B>>> {
-        self.marked.push((node.ptr(), read_clean(node, guard)?));
-        let child = |index| Edge::read(node, index, Step::Validate, guard);
-        Some((0..node.degree()).map(child).collect())
-    }
-
-    /// Tries to put `new` in the place of the edge's child, and retires the marked Nodes.
-    ///
-    /// # Safety
-    /// `new` has the type of that child. The first Node to be removed is that child, and the
-    /// others are children of it. Below `new` are only fresh objects, and subtrees that were
-    /// below those Nodes. On success the caller publishes the fresh ones, and propagates from
-    /// the edge's parent.
-    #[inline]
-    pub unsafe fn commit(self, new: Ptr<Child, B>, update: &mut Update<'g, B>) -> bool {
-        let (
-            Self {
-                edge,
-                clean,
-                marked,
-            },
-            guard,
-        ) = (self, update.guard());
-        let info = update.alloc(Info {
-            flagged: (edge.parent.ptr(), clean),
-            index: edge.index,
-            old: edge.child(),
-            new,
-            marked,
-        });
-        let word = &edge.parent.get().flag;
-        if word
-            .set(Step::Flag, clean, info.ptr(), FLAG, guard)
-            .is_err()
-        {
-            update.discard(info);
-            return false;
-        }
-        // SAFETY: it is retired only below, so this update's own guard keeps it alive.
-        let info = unsafe { Shared::new(info.publish()) };
-        let done = help(info, guard);
-        // SAFETY: after `help` the Info is in no word but those of the Nodes that it has
-        // removed, and the caller propagates.
-        unsafe {
-            update.retire(info.ptr());
-            if done {
-                info.marked
-                    .iter()
-                    .for_each(|&(node, _)| update.retire(node));
-            }
-        }
-        done
-    }
-}
-
 /// Reads the Node's word. If it is not clean, helps the change in the way.
 #[inline]
-fn read_clean<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
-    node: NodeRef<'g, E, L, F, B>,
-    guard: &'g B::Guard,
-) -> Option<Clean> {
+pub fn read_clean<'g, P: Paging>(node: NodeRef<'g, P>, guard: &'g Guard<P>) -> Option<Seen<P>> {
     match node.get().flag.load(Step::ReadFlag, guard) {
-        Word::Clean(clean) => Some(clean),
+        Word::Clean(clean) => Some((node.ptr(), clean)),
         Word::Busy(info, _) => {
             help(info, guard);
             None
@@ -151,13 +67,53 @@ fn read_clean<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
     }
 }
 
+/// Tries to put `new` in the place of the edge's child, and to remove the `marked` Nodes.
+///
+/// # Safety
+/// `new` has the type of that child. `marked` is in preorder: it starts with that child, if it
+/// is a Node, and has the parent of each other. Below `new` are only objects that stay alive
+/// if this succeeds, and subtrees that were read from the marked Nodes after their words.
+#[inline(always)]
+pub unsafe fn swing<'g, P: Paging>(
+    edge: Edge<'g, P>,
+    marked: &[Seen<P>],
+    new: Ptr<Either, P::Backend>,
+    update: &mut Update<'g, P>,
+) -> Option<()> {
+    let guard = update.guard();
+    let flagged = read_clean(edge.parent, guard)?;
+    if Edge::read(edge.parent, edge.index, Step::Validate, guard).ptr() != edge.ptr() {
+        return None;
+    }
+    let mut info = update.draft(Tail::<Seen<P>>::bytes(marked.len()), |spare| Info::<P> {
+        flagged,
+        index: edge.index,
+        old: edge.ptr(),
+        new,
+        // SAFETY: the Info never gives it up.
+        marked: unsafe { spare.tail(marked.len()) },
+    });
+    info.marked.extend_from_slice(marked);
+    let (info, word) = (update.finish(info), &edge.parent.get().flag);
+    if (word.set(Step::Flag, flagged.1, info.ptr(), FLAG, guard)).is_err() {
+        update.discard(info);
+        return None;
+    }
+    // SAFETY: it is retired only below, so this update's own reservation keeps it alive.
+    let info = unsafe { Shared::new(info.publish()) };
+    let done = help(info, guard);
+    // SAFETY: after `help` the Info is in no word but those of the Nodes that it has removed.
+    unsafe { update.retire(info.ptr()) };
+    done.then_some(())
+}
+
 /// `None` if the Node was in the tree at some time during the call. Otherwise it is out of
 /// the tree by now, and this is the Node whose child pointer removed it.
 #[inline]
-pub fn removed_by<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
-    node: NodeRef<'g, E, L, F, B>,
-    guard: &'g B::Guard,
-) -> Option<NodeRef<'g, E, L, F, B>> {
+pub fn removed_by<'g, P: Paging>(
+    node: NodeRef<'g, P>,
+    guard: &'g Guard<P>,
+) -> Option<NodeRef<'g, P>> {
     let Word::Busy(info, MARK) = node.get().flag.load(Step::ReadMark, guard) else {
         return None;
     };
@@ -168,13 +124,10 @@ pub fn removed_by<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
 
 /// Takes a flagged change to its end, and returns whether it took effect.
 #[inline]
-fn help<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
-    info: InfoRef<'g, E, L, F, B>,
-    guard: &'g B::Guard,
-) -> bool {
+fn help<'g, P: Paging>(info: InfoRef<'g, P>, guard: &'g Guard<P>) -> bool {
     // SAFETY: the flag was on at some time under this guard. So the flagged Node and `old`
-    // were not retired yet; nor were the other Nodes, once `old` is found to be marked.
-    let node = |seen: &Seen<E, L, F, B>| -> &'g Node<E, L, F, B> { unsafe { seen.0.get() } };
+    // were not retired yet; nor was any other Node, once its parent is found to be marked.
+    let node = |seen: &Seen<P>| -> &'g Node<P> { unsafe { seen.0.get() } };
     let (address, info) = (info.ptr(), info.get());
     let failed = info.marked.iter().position(|seen| {
         (node(seen).flag)

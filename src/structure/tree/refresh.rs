@@ -9,160 +9,140 @@
 //! 3. Before Propagate climbs to a parent, it checks that this is still in the tree. If not,
 //!    it finds the Node that has taken over.
 
-use std::borrow::Borrow;
-
-use super::node::{Edge, Level, NodeRef, Path, search};
+use super::node::{Child, Edge, Guard, Level, Low, Node, NodeRef, Path, Update};
 use super::protocol::removed_by;
-use crate::entries::Entries;
-use crate::memory::{Fresh, Link, Ptr, Shared, Update};
+use crate::memory::{Fresh, Link, Shared};
 use crate::propagate::{Refresh, double_refresh};
-use crate::sync::Backend;
+use crate::sync::Layer;
 use crate::sync::trace::{Event, Step};
-use crate::version::paged::Branch;
+use crate::version::paged::{AnyVersion, Branch, Paging};
 
-impl<'g, E: Entries, const L: usize, const F: usize, B: Backend> Refresh<'g, B>
-    for NodeRef<'g, E, L, F, B>
-{
-    type Version = Branch<E, L, F, B>;
+impl<'g, P: Paging> Refresh<'g, P::Backend> for NodeRef<'g, P> {
+    type Version = Branch<P>;
 
     #[inline]
-    fn version(self) -> &'g Link<Self::Version, B> {
+    fn version(self) -> &'g Link<Branch<P>, P::Backend> {
         &self.get().version
     }
 
     #[inline]
     fn gather(
         self,
-        old: Option<Shared<'g, Self::Version, B>>,
-        update: &mut Update<'g, B>,
-    ) -> Option<Fresh<Self::Version, B>> {
+        old: Option<Shared<'g, Branch<P>, P::Backend>>,
+        update: &mut Update<'g, P>,
+    ) -> Option<Fresh<Branch<P>, P::Backend>> {
         let old = old.map(Shared::get);
         if self.level != Level::Root {
             return from_children(self, old, update);
         }
         loop {
-            let top = Edge::read(self, 0, Step::ReadChild, update.guard()).node();
-            if let Some(new) = from_children(top, old, update) {
+            if let Child::Node(top) = Edge::read(self, 0, Step::ReadChild, update.guard()).child()
+                && let Some(new) = from_children(top, old, update)
+            {
                 return Some(new);
             }
         }
     }
 }
 
-/// Makes a Version from those of `x`'s children, unless `x` has been removed.
-fn from_children<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
-    x: NodeRef<'g, E, L, F, B>,
-    old: Option<&'g Branch<E, L, F, B>>,
-    update: &mut Update<'g, B>,
-) -> Option<Fresh<Branch<E, L, F, B>, B>> {
+/// Makes a Version from those of `x`'s children, unless `x` has been removed. `old` is an
+/// earlier Version of about the same keys, which only saves work.
+fn from_children<'g, P: Paging>(
+    x: NodeRef<'g, P>,
+    old: Option<&'g Branch<P>>,
+    update: &mut Update<'g, P>,
+) -> Option<Fresh<Branch<P>, P::Backend>> {
     let (node, guard) = (x.get(), update.guard());
-    let keys = (x.ptr().address(), &*node.keys);
-    let mut new = update.draft::<Branch<E, L, F, B>>();
-    // SAFETY: the height gives the type. Whoever removes `x` or a child, or replaces a
-    // child's Version, first propagates past every Version that can be made from this one.
-    // `old` was read under the guard, which so protects its children.
-    unsafe {
+    // SAFETY: whoever removes `x` first propagates past every Version that can be made from this.
+    let mut new = unsafe { Branch::draft((x.ptr().address(), &node.keys), node.height(), update) };
+    let children = &*node.children;
+    // SAFETY: the height gives the type. Whoever removes a child, or replaces its Version,
+    // likewise propagates first.
+    let is_whole = unsafe {
         if node.is_lowest() {
-            let leaf = |index| Some(Edge::read(x, index, Step::ReadChild, guard).child().cast());
-            new.collect(keys, true, old, leaf)?;
+            let leaf = |index: usize| children[index].follow(Step::ReadChild, guard);
+            new.collect(old, |index| Some(leaf(index).ptr().cast()))
         } else {
-            new.collect(keys, false, old, |index| child_version(x, index, update))?;
+            new.collect(old, |index| {
+                loop {
+                    let child = children[index].follow(Step::ReadChild, guard);
+                    let child = Shared::new(child.ptr().cast::<Node<P>>());
+                    let version = child.version().load(Step::ReadChildVersion, guard);
+                    let version = version.map(|version| version.ptr().cast());
+                    let version = version.or_else(|| fill(child, old, index, update));
+                    // With no Version, the child was removed. Try the one that replaced it.
+                    if version.is_some() || removed_by(x, guard).is_some() {
+                        return version;
+                    }
+                }
+            })
         }
-    }
-    removed_by(x, guard).is_none().then(|| Branch::seal(new))
-}
-
-/// The Version of a child that is a Node. It may be `None` once `x` has been removed.
-#[inline(always)]
-fn child_version<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
-    x: NodeRef<'g, E, L, F, B>,
-    index: usize,
-    update: &mut Update<'g, B>,
-) -> Option<Ptr<(), B>> {
-    let guard = update.guard();
-    loop {
-        let child = Edge::read(x, index, Step::ReadChild, guard).node();
-        let version = child.version().load(Step::ReadChildVersion, guard);
-        if let Some(version) = version.map(Shared::ptr).or_else(|| fill(child, update)) {
-            return Some(version.cast());
-        }
-        if removed_by(x, guard).is_some() {
-            return None;
-        }
-    }
+    };
+    is_whole?;
+    let is_live = removed_by(x, guard).is_none();
+    is_live.then(|| Branch::seal(new, update))
 }
 
 /// Gives a Node its first Version, or returns the one that beat it. `None` if the Node has
 /// been removed. It recurses through new Nodes only, and no deeper than the tree's height.
+///
+/// The Node is likely to be a copy of the one whose Version `above` has at `index`.
 #[cold]
 #[inline(never)]
-fn fill<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
-    x: NodeRef<'g, E, L, F, B>,
-    update: &mut Update<'g, B>,
-) -> Option<Ptr<Branch<E, L, F, B>, B>> {
-    let new = from_children(x, None, update)?;
+fn fill<'g, P: Paging>(
+    x: NodeRef<'g, P>,
+    above: Option<&'g Branch<P>>,
+    index: usize,
+    update: &mut Update<'g, P>,
+) -> Option<AnyVersion<P>> {
+    let new = from_children(x, above.and_then(|above| above.branch(index)), update)?;
     let mine = new.ptr();
     let Some((theirs, new)) = x.version().fill(Step::Fill, new, update.guard()) else {
-        return Some(mine);
+        return Some(mine.cast());
     };
     update.discard(new);
-    Some(theirs.ptr())
+    Some(theirs.ptr().cast())
 }
 
 /// Carries to the root whatever had reached the children of the last parent on `path`, when
-/// the path's last edge was read or swung. The path is the key's, and is used up.
+/// the path's last edge was read or swung. The path is used up.
 #[inline]
-pub fn propagate<'g, E, const L: usize, const F: usize, B, Q>(
-    root: NodeRef<'g, E, L, F, B>,
-    key: &Q,
-    path: &mut Path<'g, E, L, F, B>,
-    update: &mut Update<'g, B>,
-) where
-    E: Entries<Key: Borrow<Q>>,
-    B: Backend,
-    Q: Ord + ?Sized,
-{
-    B::trace(|| Event::Propagate);
-    let guard = update.guard();
-    let mut x = path.pop().map_or(root, |edge| edge.parent);
+pub fn propagate<'g, P: Paging>(path: &mut Path<'g, P>, update: &mut Update<'g, P>) {
+    P::Backend::trace(|| Event::Propagate);
+    let (guard, low) = (update.guard(), path.low());
+    let mut x = path.edges.pop().map_or(path.root, |edge| edge.parent);
     while let Level::Inner(_) = x.level {
         // SAFETY: this loop goes on to every ancestor, or strands what was replaced.
         unsafe { double_refresh(x, update) };
-        let parent = path.pop().map(|edge| edge.parent);
+        let parent = path.edges.pop().map(|edge| edge.parent);
         let parent = parent.filter(|&parent| removed_by(parent, guard).is_none());
-        match parent.or_else(|| relocate(root, x, key, path, guard)) {
+        match parent.or_else(|| relocate(x, low, path, guard)) {
             Some(next) => x = next,
             None => return update.strand(),
         }
     }
     // SAFETY: the root has no ancestor.
-    unsafe { double_refresh(root, update) }
+    unsafe { double_refresh(path.root, update) }
 }
 
-/// Finds where Propagate goes from `x` when its parent is gone or unknown, and leaves in
-/// `path` as much as it knows of the way above that.
+/// Finds where Propagate goes from `x`, which covers `low`, when its parent is gone or unknown.
+/// It leaves in `path` as much as it knows of the way above that.
 ///
-/// The key is only a hint: a parent counts once it is seen to point to `x` itself. So a bad
-/// `Ord` cannot send Propagate past a Version that is to be freed. It can only make this fail.
+/// A parent counts only once it is seen to point to `x` itself. So a bad `Ord` can make this
+/// fail, but cannot make Propagate skip an ancestor.
 #[cold]
-fn relocate<'g, E, const L: usize, const F: usize, B, Q>(
-    root: NodeRef<'g, E, L, F, B>,
-    x: NodeRef<'g, E, L, F, B>,
-    key: &Q,
-    path: &mut Path<'g, E, L, F, B>,
-    guard: &'g B::Guard,
-) -> Option<NodeRef<'g, E, L, F, B>>
-where
-    E: Entries<Key: Borrow<Q>>,
-    B: Backend,
-    Q: Ord + ?Sized,
-{
+fn relocate<'g, P: Paging>(
+    x: NodeRef<'g, P>,
+    low: Low<'g, P>,
+    path: &mut Path<'g, P>,
+    guard: &'g Guard<P>,
+) -> Option<NodeRef<'g, P>> {
     loop {
-        search(root, key, path, guard);
-        let Some(edge) =
-            std::iter::from_fn(|| path.pop()).find(|edge| edge.child() == x.ptr().cast())
-        else {
-            // What replaced `x` is filled from children that this update had reached.
+        path.search_low(low, guard);
+        let mut upward = std::iter::from_fn(|| path.edges.pop());
+        let Some(edge) = upward.find(|edge| edge.ptr() == x.ptr().cast()) else {
+            // `x` is out of the tree. The Nodes that replace it get their Versions from
+            // children that have this change, so go on from the Node above those.
             return removed_by(x, guard);
         };
         if removed_by(edge.parent, guard).is_none() {

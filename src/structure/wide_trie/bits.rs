@@ -78,13 +78,13 @@ impl<const F: usize, B: Backend> WideTrie<Bitmap<F>, F, B> {
     }
 
     fn update(&self, key: u64, wanted: bool) -> bool {
-        let guard = B::pin();
-        let root = Wide::open(self.root().follow(Step::ReadRoot, &guard).get());
+        let reading = self.begin_read();
+        let root = Wide::open(reading.get());
         // The short cut, which also turns away the removal of a key outside the universe.
         if query::find::<Wide<Bitmap<F>, F, B>, u64>(root, &key).is_some() == wanted {
             return false;
         }
-        self.heap.update(self, guard, |trie, update| {
+        reading.update(self, |trie, _, update| {
             let place = trie.place(key);
             let word = &place.state[place.offset / 64];
             let was_present = if wanted {

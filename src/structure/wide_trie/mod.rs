@@ -303,7 +303,8 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> Bounded for WideTrie<L, F, B> 
     }
 }
 
-impl<L: Lowest<F, B>, const F: usize, B: Backend> Structure for WideTrie<L, F, B> {
+// SAFETY: the heap and the root are its own, and only a Refresh changes the root's field.
+unsafe impl<L: Lowest<F, B>, const F: usize, B: Backend> Structure for WideTrie<L, F, B> {
     type Layout = Wide<L, F, B>;
 
     const SHORT_CUT: bool = true;
@@ -325,18 +326,20 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> Structure for WideTrie<L, F, B
     }
 
     fn leaves(&self) -> Pairs<Self::Layout> {
-        let (guard, mut found) = (B::pin(), Vec::new());
-        self.root_node().visit(0, &mut |node, first| {
-            if let Children::Lowest { versions, states } = &node.children {
-                let span = L::SPAN as usize;
-                found.extend((0..F * span).filter_map(|i| {
-                    let version = versions[i / span].peek(&guard).map(Shared::get);
-                    Some((
-                        first + i as u64,
-                        L::stored(version, &states[i / span], i % span)?,
-                    ))
-                }));
-            }
+        let mut found = Vec::new();
+        self.write(|trie, update| {
+            trie.root_node().visit(0, &mut |node, first| {
+                if let Children::Lowest { versions, states } = &node.children {
+                    let span = L::SPAN as usize;
+                    found.extend((0..F * span).filter_map(|i| {
+                        let version = versions[i / span].peek(update.guard()).map(Shared::get);
+                        Some((
+                            first + i as u64,
+                            L::stored(version, &states[i / span], i % span)?,
+                        ))
+                    }));
+                }
+            })
         });
         found
     }

@@ -7,11 +7,12 @@
 
 use super::{Lowest, WideTrie};
 use crate::entries::Entries;
-use crate::memory::Shared;
-use crate::structure::{Change, Structure};
+use crate::memory::{Shared, Update};
+use crate::query;
+use crate::structure::{Change, Decide, Structure, decide_as_query};
 use crate::sync::Backend;
 use crate::sync::trace::Step;
-use crate::version::Single;
+use crate::version::{Layout, Single, Wide};
 
 impl<E: Entries<Key = u64>, const F: usize, B: Backend> Lowest<F, B> for Single<E> {
     type State = ();
@@ -27,8 +28,8 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> Lowest<F, B> for Single<
     }
 }
 
-/// The methods of [`Ordered`](crate::structure::Ordered). Only `take` and `modify` accept a
-/// key outside the universe, and leave it absent.
+/// The methods of [`Ordered`](crate::structure::Ordered). Only `put` and `add` refuse a
+/// key outside the universe. The others leave it absent.
 impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B> {
     pub fn put(&self, key: u64, value: E::Value) -> Option<E::Value> {
         self.swap(key, Some(value))
@@ -43,7 +44,7 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B
     }
 
     fn swap(&self, key: u64, value: Option<E::Value>) -> Option<E::Value> {
-        self.heap.update(self, B::pin(), |trie, update| {
+        self.write(|trie, update| {
             let place = trie.place(key);
             let new = value.map(|value| update.alloc(Single::new(key, value)));
             let old = place.version.swap(Step::WriteLeaf, new, update.guard());
@@ -59,7 +60,7 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B
     pub fn add(&self, key: u64, value: E::Value) -> Option<E::Value> {
         let seen = self.may_short_cut().then(|| self.get(&key)).flatten();
         seen.or_else(|| {
-            self.heap.update(self, B::pin(), |trie, update| {
+            self.write(|trie, update| {
                 let place = trie.place(key);
                 let new = update.alloc(Single::new(key, value));
                 let present = place.version.fill(Step::WriteLeaf, new, update.guard());
@@ -69,36 +70,49 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B
         })
     }
 
-    pub fn modify(
-        &self,
-        &key: &u64,
-        mut decide: impl FnMut(Option<&E::Value>) -> Change<u64, E::Value>,
-    ) {
-        if self.universe.admit(key).is_err() {
-            return;
+    pub fn modify(&self, &key: &u64, decide: impl Decide<Wide<Single<E>, F, B>>) {
+        if self.universe.admit(key).is_ok() {
+            self.write(|trie, update| trie.modify_leaf(key, decide, update));
         }
-        self.heap.update(self, B::pin(), |trie, update| {
-            let place = trie.place(key);
-            loop {
-                let old = place.version.load(Step::ReadLeaf, update.guard());
-                let new = match decide(old.map(|old| &old.get().value)) {
-                    Change::Keep => break,
-                    Change::Remove => None,
-                    Change::Insert(_, value) | Change::Replace(value) => {
-                        Some(update.alloc(Single::new(key, value)))
-                    }
-                };
-                // Null may have left and come back, but it means the same each time.
-                let old = old.map(Shared::ptr);
-                if place.version.install(Step::WriteLeaf, old, new).is_ok() {
-                    if let Some(old) = old {
-                        // SAFETY: this CAS unlinked it, and Propagate follows.
-                        unsafe { update.retire(old) }
-                    }
-                    break;
+    }
+
+    pub fn update(&self, &key: &u64, mut decide: impl Decide<Wide<Single<E>, F, B>>) {
+        while self.universe.admit(key).is_ok()
+            && !decide_as_query(
+                self,
+                |root| query::find(Wide::open(root), &key),
+                &mut decide,
+                |trie, decide, update| trie.modify_leaf(key, decide, update),
+            )
+        {}
+    }
+
+    fn modify_leaf<'g>(
+        &'g self,
+        key: u64,
+        mut decide: impl Decide<Wide<Single<E>, F, B>>,
+        update: &mut Update<'g, B>,
+    ) {
+        let place = self.place(key);
+        loop {
+            let old = place.version.load(Step::ReadLeaf, update.guard());
+            let new = match decide(old.map(|old| (&key, &old.get().value))) {
+                Change::Keep => break,
+                Change::Remove => None,
+                Change::Insert(_, value) | Change::Replace(value) => {
+                    Some(update.alloc(Single::new(key, value)))
                 }
+            };
+            // Null may have left and come back, but it means the same each time.
+            let old = old.map(Shared::ptr);
+            if place.version.install(Step::WriteLeaf, old, new).is_ok() {
+                if let Some(old) = old {
+                    // SAFETY: this CAS unlinked it, and Propagate follows.
+                    unsafe { update.retire(old) }
+                }
+                break;
             }
-            trie.propagate_from(place.parent, update);
-        });
+        }
+        self.propagate_from(place.parent, update);
     }
 }

@@ -11,7 +11,6 @@ use std::thread;
 use augtree_model::{Op, Response};
 
 use super::snapshots::Kept;
-use crate::rig::alone::alone;
 use crate::rig::oracle::{assert_cursor_shows, assert_holds, queries};
 use crate::rig::probe::Call;
 use crate::rig::script::{ALL, Keys, UPDATES, Window, together};
@@ -275,15 +274,12 @@ pub fn any_call_may_reenter(lab: &Lab) {
     });
 }
 
-/// Destructors re-enter while a later update is freeing garbage. Whether one does so depends
-/// on the epochs, which any other test could hold up.
+/// Destructors re-enter while an update is freeing garbage.
 pub fn destructors_may_reenter(lab: &Lab) {
-    alone(|_| {
-        let mut rng = rng(1);
-        let ops = (0..effort(400, 1500, 50_000)).map(|_| MANY.op(lab.kind, UPDATES, &mut rng));
-        let chosen = Chosen::Every(97, |call| call == Call::Free);
-        assert!(reenter(lab, MANY, &Vec::from_iter(ops), chosen, 0).load(SeqCst) > 0);
-    });
+    let mut rng = rng(1);
+    let ops = (0..effort(400, 1500, 50_000)).map(|_| MANY.op(lab.kind, UPDATES, &mut rng));
+    let chosen = Chosen::Every(97, |call| call == Call::Free);
+    assert!(reenter(lab, MANY, &Vec::from_iter(ops), chosen, 0).load(SeqCst) > 0);
 }
 
 /// Searches may miss, but every call returns, and counts still agree with contents.

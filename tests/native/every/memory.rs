@@ -3,17 +3,17 @@
 use std::sync::mpsc;
 use std::thread;
 
-use augtree::TrieMap;
+use augtree::paper::BstMap;
 
 use crate::rig::alone::{Meter, alone};
 use crate::rig::script::Keys;
 use crate::rig::subject::Subject;
 use crate::rig::{Lab, effort};
 
-/// What the epochs' own records may still hold when all collections are gone.
-const RESIDUE: isize = 32 << 10;
-/// Room for one thread's pools, and for the garbage that awaits its grace period.
-const WORKING_SPACE: isize = 1 << 20;
+/// What the test harness may allocate meanwhile.
+const RESIDUE: isize = 4 << 10;
+/// Room for one thread's pools, and for its garbage.
+const WORKING_SPACE: isize = 256 << 10;
 
 const SPARSE: Keys = Keys {
     count: 1 << 12,
@@ -34,16 +34,8 @@ fn rewrite(subject: &dyn Subject, keys: Keys, updates: u64) {
     }
 }
 
-/// The epochs free their own records only as they are used, a few at a time.
-fn flush_epochs() {
-    for _ in 0..10_000 {
-        crossbeam_epoch::pin().flush();
-    }
-}
-
 #[track_caller]
 pub fn assert_all_freed(meter: &Meter) {
-    flush_epochs();
     assert!(meter.bytes() < RESIDUE, "{} bytes are left", meter.bytes());
 }
 
@@ -91,26 +83,6 @@ pub fn hold_a_snapshot(lab: &Lab, updates: u64) {
     });
 }
 
-/// Garbage that still awaits its grace period when the collection goes is no part of a later
-/// snapshot.
-pub fn a_snapshot_keeps_no_older_garbage(lab: &Lab) {
-    alone(|meter| {
-        let [settled, with_backlog] = [false, true].map(|stalls| {
-            let subject = full(lab, SPARSE);
-            let stall = stalls.then(crossbeam_epoch::pin);
-            rewrite(&*subject, SPARSE, 2 * SPARSE.count);
-            let _view = subject.snapshot();
-            drop((stall, subject));
-            flush_epochs();
-            meter.bytes()
-        });
-        assert!(
-            with_backlog < settled + RESIDUE,
-            "{with_backlog} bytes against {settled}"
-        );
-    });
-}
-
 /// What a snapshot shares with an older one is handed on when it goes, and no more.
 pub fn passing_snapshots_leave_nothing_behind(lab: &Lab) {
     alone(|meter| {
@@ -128,7 +100,6 @@ pub fn passing_snapshots_leave_nothing_behind(lab: &Lab) {
             }
             meter.take_peak()
         });
-        // A peak moves by whole bags of garbage, and a bag of wide leaves can be 300 KB.
         assert!(
             late < early + WORKING_SPACE / 2,
             "from {early} bytes to {late}"
@@ -138,43 +109,22 @@ pub fn passing_snapshots_leave_nothing_behind(lab: &Lab) {
     });
 }
 
-pub fn a_stalled_thread_only_delays_freeing(lab: &Lab) {
-    stall(
-        lab,
-        Keys {
-            count: 1 << 10,
-            stride: 251,
-        },
-        8000,
-    );
-}
-
-/// The epochs are the whole process's, so a thread that stalls in any collection will do.
-pub fn stall(lab: &Lab, keys: Keys, updates: u64) {
+pub fn a_stall_in_another_collection_holds_nothing(lab: &Lab) {
     alone(|meter| {
-        let subject = full(lab, keys);
-        rewrite(&*subject, keys, 2000);
+        let subject = full(lab, SPARSE);
+        rewrite(&*subject, SPARSE, 2 * SPARSE.count);
         let before = meter.bytes();
-        let cost = thread::scope(|scope| {
+        thread::scope(|scope| {
             let ((arrive, arrived), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
-            scope.spawn(move || {
-                TrieMap::<()>::new(1).update(0, |_| arrive.send(()).ok().and(released.recv().ok()))
-            });
+            // The BST's closure runs inside its update, which is the worst place to stall.
+            let block = move |_: Option<&()>| arrive.send(()).ok().and(released.recv().ok());
+            scope.spawn(|| BstMap::<u64, ()>::new().update(0, block));
             arrived.recv().expect("the thread gets inside its update");
-            rewrite(&*subject, keys, updates);
+            rewrite(&*subject, SPARSE, 2 * SPARSE.count);
+            let cost = meter.bytes() - before;
             drop(release);
-            meter.bytes() - before
+            assert!(cost < WORKING_SPACE, "{cost} bytes");
         });
-        rewrite(&*subject, keys, updates / 2);
-        let left = meter.bytes() - before;
-        let each = cost / updates as isize;
-        eprintln!(
-            "{} keys: a stalled thread costs {each} bytes an update, {cost} in all; {left} are left {} updates later",
-            keys.count,
-            updates / 2,
-        );
-        assert!(each >= 16, "nothing may be freed during the stall");
-        assert!(left < cost / 4);
         drop(subject);
         assert_all_freed(meter);
     });

@@ -78,7 +78,7 @@ impl Drop for Parting {
 }
 
 /// Platforms destroy thread-locals in the order of their first use, or in the reverse. One of
-/// these two comes after the handle that the epochs keep for the thread.
+/// these two comes after any that the library uses.
 pub fn works_in_a_thread_local_destructor(lab: &Lab) {
     thread_local! {
         static BEFORE: RefCell<Option<Parting>> = const { RefCell::new(None) };

@@ -1,5 +1,5 @@
-//! Measuring memory. Both the allocator and the epochs belong to the whole process, so a
-//! check that counts bytes, or needs garbage to be freed, gets a process of its own.
+//! Measuring memory. The allocator belongs to the whole process, so a check that counts bytes
+//! gets a process of its own.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::process::Command;

@@ -101,6 +101,8 @@ fn explore(Hunt(structure, program, ..): Hunt, under: Under, visit: Visitor<'_>)
 fn parse(structure: &str, program: &str) -> Option<Scenario> {
     let list = |text: &str| serde_json::from_str::<Vec<Value>>(&format!("[{text}]")).ok();
     let (start, threads) = program.strip_prefix('{')?.split_once("; ")?;
+    let (start, memory) =
+        (start.strip_suffix(" eager")).map_or((start, "unscheduled"), |start| (start, "eager"));
     let (initial, universe) = start.split_once('}')?;
     let universe: Option<u64> = match universe {
         "" => None,
@@ -121,6 +123,7 @@ fn parse(structure: &str, program: &str) -> Option<Scenario> {
         "structure": structure,
         "kind": kind,
         "universe": universe,
+        "conditions": { "memory": memory },
         "initial": list(initial)?,
         "threads": threads?,
     });

@@ -5,6 +5,10 @@ use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt, Under};
 
 const FIELD: &str = "src/sync/field.rs";
+const COLLECT: &str = "src/memory/collect.rs";
+const REGISTER: &str = "src/memory/register.rs";
+const FREED: &[&str] = &["memory: use after free"];
+const SHUTTLE: &[Under] = &[Under::Shuttle(2)];
 const CAS: &str = "self.0.cas(expected, new, SeqCst, SeqCst)";
 const RETIRE: &str = "unsafe { update.retire(old) }";
 
@@ -38,14 +42,10 @@ pub const FAULTS: &[Fault] = &[
         name: "retired-at-its-cas",
         what: "a replaced Version is retired at once, and not after Propagate",
         edits: &[
-            Before("src/memory/mod.rs", "/// An update in progress.",
+            Before("src/memory/update.rs", "pub struct Update",
                 "impl<B: Backend> Update<'_, B> {
                     pub fn retire_now(&mut self) {
-                        for object in self.local.unlinked.drain(..) {
-                            let (address, owned) = (object.address(), object.owned_address());
-                            B::trace(|| Event::Retired { object: address, owned });
-                            self.local.retired.push(object);
-                        }
+                        self.local.retire_unlinked(|| self.clock.unwrap().read(self.guard));
                     }
                 }"),
             Instead(PROPAGATE, RETIRE, "unsafe { update.retire(old) }; update.retire_now()"),
@@ -78,17 +78,65 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "snapshots-not-kept",
         what: "objects are freed although a snapshot can reach them",
-        edits: &[Instead("src/memory/keeper.rs", "self.live.load(Step::Keep) == 0", "true")],
+        edits: &[Instead(COLLECT, "self.survey.may_be_in_snapshot(&retired)", "false")],
         hunts: &[
-            Hunt("trie", "{1}; snapshot() || remove(1)", BOTH, &["memory: use after free"]),
-            Hunt("trie-wide", "{1}; snapshot(), remove(1)", ALONE, &["memory: use after free"]),
+            Hunt("trie", "{1}; snapshot() || remove(1)", BOTH, FREED),
+            Hunt("trie-wide", "{1}; snapshot(), remove(1)", ALONE, FREED),
         ],
+    },
+    Fault {
+        name: "register-not-read",
+        what: "a collection of garbage sees only the snapshots that are still in slots",
+        edits: &[Instead(COLLECT, "register.newest()", "NEVER")],
+        hunts: &[Hunt("trie", "{0, 1}; snapshot(), remove(0), remove(1)", ALONE, FREED)],
     },
     Fault {
         name: "nothing-handed-on",
         what: "dropping a snapshot frees what an older one needs too",
-        edits: &[Instead("src/memory/register.rs", "youngest.born > older", "true")],
-        hunts: &[Hunt("trie", "{1}; snapshot() || snapshot(), remove(1)", BOTH,
-            &["memory: use after free"])],
+        edits: &[Instead(REGISTER, "youngest.born > older", "true")],
+        hunts: &[Hunt("trie", "{1}; snapshot() || insert(0), snapshot(), remove(1)", BOTH, FREED)],
+    },
+    Fault {
+        name: "queries-not-surveyed",
+        what: "objects are freed although a running query can reach them",
+        edits: &[Instead(COLLECT, "Survey::reaching(&self.survey.queries, &retired)", "None")],
+        hunts: &[Hunt("trie", "{1} eager; contains(1) || remove(1)", SHUTTLE, FREED)],
+    },
+    Fault {
+        name: "retired-with-its-time",
+        what: "an update is taken to have begun after what was retired at its own time",
+        edits: &[Instead(COLLECT, "retired.at < self.survey.oldest", "retired.at <= self.survey.oldest")],
+        hunts: &[Hunt("bst", "{0, 1, 2}; remove(0) || remove(1) || remove(2)", &[Under::Random(3000)], FREED)],
+    },
+    Fault {
+        name: "clock-stands-still",
+        what: "a new root Version keeps the stamp of its update's start",
+        edits: &[Instead("src/propagate.rs", "update.succeed(x.version(), old, &mut new)", "()")],
+        hunts: &[Hunt("trie", "{}; insert(0) || insert(1), snapshot()", SHUTTLE, FREED)],
+    },
+    Fault {
+        name: "born-too-late",
+        what: "an object is stamped later than the first root that reaches it",
+        edits: &[Instead("src/memory/update.rs", "self.time + 1", "self.time + 2")],
+        hunts: &[Hunt("trie", "{}; insert(0), snapshot(), remove(0)", ALONE, FREED)],
+    },
+    Fault {
+        name: "never-widened",
+        what: "a query that turns into an update keeps a query's reservation",
+        edits: &[Instead("src/memory/mod.rs", "self.slot.widen()", "()")],
+        hunts: &[Hunt("trie-wide", "{}; insert(0) || insert(1), insert(2)", SHUTTLE, FREED)],
+    },
+    Fault {
+        name: "adopted-in-silence",
+        what: "the register takes a snapshot out of its slot before it says that it has it",
+        edits: &[Instead(REGISTER, "time > published", "false")],
+        hunts: &[Hunt("trie", "{0, 1} eager; snapshot(), remove(0) || remove(1)", &[Under::Random(3000)], FREED)],
+    },
+    Fault {
+        name: "message-left-behind",
+        what: "a sender goes on although the thread in charge of the register has left",
+        edits: &[Before("src/sync/relay.rs", "drop(unsafe { Box::from_raw(before) })", "if FAULT { return; }")],
+        hunts: &[Hunt("trie", "{0, 1} eager; snapshot(), remove(0) || snapshot(), remove(1)",
+            &[Under::Random(3000)], &["memory: leak"])],
     },
 ];

@@ -4,12 +4,11 @@ use super::ALONE;
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt, Under};
 
-const TREE: &str = "src/structure/tree/mod.rs";
-const PROTOCOL: &str = "src/structure/tree/protocol.rs";
-const REBALANCE: &str = "src/structure/tree/rebalance.rs";
 const REFRESH: &str = "src/structure/tree/refresh.rs";
+const REPLACE: &str = "src/structure/tree/replace.rs";
+const SINGLE: &str = "src/structure/tree/single.rs";
 
-const MARK: &str = "self.marked.push((node.ptr(), read_clean(node, guard)?))";
+const MARK: &str = "self.marked.insert(";
 const BOTH: &[Under] = &[Under::Loom(2), Under::Shuttle(1)];
 const ONCE: &[Under] = &[Under::Shuttle(1)];
 /// The top splits while the other thread works two levels below it.
@@ -27,16 +26,15 @@ pub const FAULTS: &[Fault] = &[
         name: "tree-stale-fill",
         what: "a new Node's Version is filled before the Node enters the tree",
         edits: &[
-            Before(REFRESH, "/// Gives a Node its first Version",
-                "pub fn fill_now<'g, E: Entries, const L: usize, const F: usize, B: Backend>(
-                    x: Ptr<super::Node<E, L, F, B>, B>,
-                    update: &mut Update<'g, B>,
-                ) {
-                    fill(unsafe { Shared::new(x) }, update);
+            Before(REFRESH, "impl<'g, P: Paging> Refresh",
+                "pub fn fill_now<'g, P: Paging>(x: NodeRef<'g, P>, update: &mut Update<'g, P>) {
+                    fill(x, None, 0, update);
                 }"),
-            Before(REBALANCE, "let new = if shrinks",
-                "if FAULT && !shrinks {
-                    made.nodes.iter().for_each(|x| super::refresh::fill_now(x.ptr(), update));
+            Before("src/structure/tree/build.rs", "self.update.stage(node)",
+                "if FAULT && matches!(level, Level::Inner(_)) {
+                    let node = self.update.stage(node);
+                    super::refresh::fill_now(node, self.update);
+                    return node;
                 }"),
         ],
         hunts: &[
@@ -47,7 +45,8 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-early-retire",
         what: "the Nodes that a step removes are retired before it is propagated",
-        edits: &[Before(REBALANCE, "while path.len() > swung + 1", "if FAULT { update.retire_now() }")],
+        edits: &[Before(REPLACE, "propagate(self.path",
+            "if FAULT && !self.marked.is_empty() { update.retire_now() }")],
         hunts: &[Hunt("tree", "{10, 20}; insert(30) || contains(10)", BOTH,
             &["tree invariant 9", "memory: use after free"])],
     },
@@ -62,13 +61,12 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-children-first",
         what: "a step reads a Node's children before its flag word",
-        edits: &[Before(PROTOCOL, MARK,
-            "if FAULT {
-                let child = |index| Edge::read(node, index, Step::Validate, guard);
-                let children = (0..node.degree()).map(child).collect();
-                self.marked.push((node.ptr(), read_clean(node, guard)?));
-                return Some(children);
-            }")],
+        edits: &[
+            Before(REPLACE, MARK,
+                "let read = |index| Edge::read(node, index, Step::Validate, guard);
+                let early = Vec::from_iter((0..node.degree()).filter(|_| FAULT).map(read));"),
+            Instead(REPLACE, "Edge::read(node, index, Step::Validate, guard)", "early[index]"),
+        ],
         hunts: &[
             Hunt("tree", "{10, 20, 30}; insert(40) || insert(15)", ONCE, &["tree invariant 1"]),
             Hunt("tree", "{10, 20, 30, 40}; remove(10) || insert(25)", ONCE, &["tree invariant 3"]),
@@ -77,27 +75,26 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-unmarked",
         what: "a step marks only the highest Node that it removes",
-        edits: &[Before(PROTOCOL, "let child = |index| Edge::read(node,",
-            "if FAULT && self.marked.len() > 1 { self.marked.pop(); }")],
+        edits: &[Before(REPLACE, "let piece = |index|", "if FAULT { self.marked.truncate(1) }")],
         hunts: &[Hunt("tree", "{10, 20, 30, 40, 50, 60}; remove(10)", ALONE, &["tree invariant 2"])],
     },
     Fault {
         name: "tree-stale-count",
         what: "a Refresh keeps the old count of a child that has changed",
-        edits: &[Instead("src/version/paged.rs", "same.version == version", "true")],
+        edits: &[Instead("src/version/paged/branch.rs", "same.version == version", "true")],
         hunts: &[Hunt("tree", "{}; insert(10)", ALONE, &["tree invariant 4"])],
     },
     Fault {
         name: "tree-no-propagate",
         what: "an update that finds nothing to change in its leaf returns at once",
-        edits: &[Instead(TREE, "break false", "return")],
+        edits: &[Instead(SINGLE, "settle(leaf, path, update)", "()")],
         hunts: &[Hunt("tree", "{}; insert(10) || insert(10), contains(10)", ONCE,
             &["tree invariant 8", "linearizability"])],
     },
     Fault {
         name: "tree-never-joins",
         what: "a removal leaves its leaf short",
-        edits: &[Instead(TREE, "rebalance::is_short(&new.share())", "false")],
+        edits: &[Instead(SINGLE, "new.child().is_short()", "false")],
         hunts: &[Hunt("tree", "{10, 20, 30}; remove(10)", ALONE, &["tree invariant 10"])],
     },
 ];

@@ -28,7 +28,7 @@ pub const FAULTS: &[Fault] = &[
         what: "a Version's sum leaves out a child's",
         edits: &[
             Instead(MIRROR, "children[0].sum + children[1].sum", "children[0].sum"),
-            Instead("src/version/red_black.rs", "sum(&left) + E::weight(&entry.1) + sum(&right)",
+            Instead("src/version/red_black.rs", "(sum(&left).wrapping_add(E::weight(&entry.1))).wrapping_add(sum(&right))",
                 "E::weight(&entry.1) + sum(&right)"),
         ],
         hunts: &[

@@ -1,0 +1,417 @@
+//! A slot's garbage, and how it is freed.
+//!
+//! ```text
+//! unlinked --the update ends--> retired --older updates end--> a query needs it:    held
+//!                                                              a snapshot needs it: the register
+//!                                                              otherwise:           freed
+//! ```
+//!
+//! An update collects when a batch of bytes has built up, and at once if it has removed
+//! something with a destructor, or if no other slot was in use the last time. The most that it
+//! frees is proportional to what it has added, newest first, so no call pays for a backlog.
+
+use std::mem;
+
+use super::object::{Garbage, Severed, Unlinked};
+use super::pool::Pool;
+use super::slots::{Held, Slots, State};
+use crate::sync::Backend;
+use crate::sync::trace::Event;
+
+/// The objects of a backlog that one collection frees, beside as many as are new.
+const EXTRA: usize = 256;
+/// The most objects that one sweep frees in other slots.
+const SWEEP: usize = 8192;
+/// What an object with a destructor is taken to own, in bytes.
+const OWNED: usize = 256;
+/// The growth of a backlog, in bytes, after which an update gives way.
+const PRESSURE: usize = 128 << 10;
+/// A time that no root has.
+const NEVER: u64 = 0;
+
+/// An object, with the time of its retirement.
+pub struct Retired<T> {
+    pub object: T,
+    pub at: u64,
+}
+
+impl<B: Backend> Retired<Unlinked<B>> {
+    /// An object that every snapshot since its birth may reach.
+    pub fn never(object: Unlinked<B>) -> Self {
+        let at = u64::MAX;
+        Self { object, at }
+    }
+
+    /// Hands on the object, and the one that it owns, which has a birth of its own.
+    ///
+    /// # Safety
+    /// No update can reach the object any more.
+    #[inline]
+    unsafe fn split(self, mut each: impl FnMut(Retired<Severed<B>>)) {
+        let at = self.at;
+        // SAFETY: the caller's promise is the same.
+        unsafe { self.object.sever(|object| each(Retired { object, at })) }
+    }
+
+    /// # Safety
+    /// As for [`split`](Self::split), of each.
+    pub unsafe fn split_all(all: Vec<Self>, into: &mut Vec<Retired<Severed<B>>>) {
+        into.reserve(all.len());
+        for retired in all {
+            // SAFETY: the caller's promise is the same.
+            unsafe { retired.split(|part| into.push(part)) }
+        }
+    }
+}
+
+/// What the slots and the register reserved, at some time after a slot's garbage was retired.
+#[derive(Default)]
+struct Survey {
+    /// The time of the oldest update.
+    oldest: u64,
+    /// The times of queries, ascending. An update is here too, as it may have been a query.
+    queries: Vec<u64>,
+    /// The times of the snapshots in slots, ascending.
+    snapshots: Vec<u64>,
+    /// The time of the newest snapshot in the register.
+    registered: u64,
+    /// The slots that have no snapshot, and how many of those are in use.
+    slots: usize,
+    in_use: usize,
+}
+
+impl Survey {
+    /// The register is read last, as a snapshot may be moving there.
+    #[inline]
+    fn take<B: Backend>(&mut self, slots: &Slots<B>) {
+        self.queries.clear();
+        self.snapshots.clear();
+        (self.oldest, self.slots, self.in_use) = (u64::MAX, 0, 0);
+        for slot in slots.iter() {
+            let (state, time) = slot.survey();
+            match state {
+                State::Free | State::Collecting => {}
+                State::Reading => self.queries.push(time),
+                State::Kept => self.snapshots.push(time),
+                State::Updating => {
+                    self.oldest = self.oldest.min(time);
+                    self.queries.push(time);
+                }
+            }
+            self.slots += usize::from(state != State::Kept);
+            self.in_use += usize::from(state != State::Kept && state != State::Free);
+        }
+        self.queries.sort_unstable();
+        self.snapshots.sort_unstable();
+        self.registered = slots.register().map_or(NEVER, |register| register.newest());
+    }
+
+    /// The oldest of `times` whose root may reach the object.
+    #[inline]
+    fn reaching<B: Backend>(times: &[u64], retired: &Retired<Severed<B>>) -> Option<u64> {
+        times.first().filter(|&&oldest| oldest < retired.at)?;
+        let born = retired.object.born();
+        let oldest = times.get(times.partition_point(|&time| time < born))?;
+        Some(*oldest).filter(|&time| time < retired.at)
+    }
+
+    #[inline]
+    fn may_be_in_snapshot<B: Backend>(&self, retired: &Retired<Severed<B>>) -> bool {
+        Self::reaching(&self.snapshots, retired).is_some()
+            || (self.registered != NEVER && retired.object.born() <= self.registered)
+    }
+}
+
+/// What a slot holds.
+pub struct Local<B: Backend> {
+    /// What the update in progress has unlinked. If not empty when an update starts,
+    /// the one before it panicked.
+    pub unlinked: Vec<Unlinked<B>>,
+    /// What the change that it is preparing would add, and what that would unlink.
+    pub staged: Vec<Unlinked<B>>,
+    pub leaving: Vec<Unlinked<B>>,
+    pub pool: Pool,
+    stranded: Vec<Unlinked<B>>,
+    /// In order of retirement.
+    retired: Vec<Retired<Unlinked<B>>>,
+    /// Objects that wait for the queries of some time, or with [`NEVER`] for the register.
+    held: Vec<(u64, Vec<Retired<Severed<B>>>)>,
+    /// Objects whose destructors are yet to run.
+    unreachable: Vec<Garbage<B>>,
+    survey: Survey,
+    /// The bytes in `retired` and `held`.
+    backlog: usize,
+    /// The backlog at which to collect, and that at which to give way.
+    collect_at: usize,
+    give_way_at: usize,
+    /// The objects retired since the last collection.
+    added: usize,
+    collections: u64,
+    /// Whether an update has been here since the last sweep.
+    is_active: bool,
+}
+
+impl<B: Backend> Default for Local<B> {
+    fn default() -> Self {
+        Self {
+            unlinked: Vec::new(),
+            staged: Vec::new(),
+            leaving: Vec::new(),
+            pool: Pool::default(),
+            stranded: Vec::new(),
+            retired: Vec::new(),
+            held: Vec::new(),
+            unreachable: Vec::new(),
+            survey: Survey::default(),
+            backlog: 0,
+            collect_at: B::pace().batch_alone,
+            give_way_at: PRESSURE,
+            added: 0,
+            collections: 0,
+            is_active: false,
+        }
+    }
+}
+
+#[inline]
+fn weight<B: Backend>(object: &Severed<B>) -> usize {
+    object.size() + if object.drops() { OWNED } else { 0 }
+}
+
+/// Gives back the room that a burst has left in a list.
+#[inline]
+fn trim<T>(list: &mut Vec<T>) {
+    if list.capacity() > 4 * list.len().max(EXTRA) {
+        list.shrink_to(2 * list.len());
+    }
+}
+
+impl<B: Backend> Local<B> {
+    #[inline]
+    pub fn strand(&mut self) {
+        if !self.unlinked.is_empty() {
+            self.stranded.append(&mut self.unlinked);
+        }
+    }
+
+    /// # Safety
+    /// No thread will use the object again.
+    #[inline]
+    pub unsafe fn discard(&mut self, object: Unlinked<B>) {
+        // SAFETY: the caller's promise covers what the object owns.
+        unsafe { object.sever(|part| self.free(part.doom())) }
+    }
+
+    /// # Safety
+    /// No other thread will use the staged objects.
+    pub unsafe fn discard_staged(&mut self) {
+        for object in self.staged.drain(..) {
+            // SAFETY: this thread is done with them too when `unreachable` is next emptied.
+            unsafe { object.sever(|part| self.unreachable.push(part.doom())) }
+        }
+    }
+
+    /// Frees the object, unless that runs a user's code, which has to wait for a safe place.
+    #[inline]
+    fn free(&mut self, object: Garbage<B>) {
+        if object.drops() {
+            self.unreachable.push(object);
+        } else {
+            object.recycle(&mut self.pool);
+        }
+    }
+
+    /// Ends an update, and returns whether it should collect.
+    #[inline]
+    pub fn retire_unlinked(&mut self, now: impl FnOnce() -> u64) -> bool {
+        self.is_active = true;
+        if self.unlinked.is_empty() {
+            return !self.unreachable.is_empty();
+        }
+        let (at, mut drops) = (now(), !self.unreachable.is_empty());
+        self.added += self.unlinked.len();
+        self.retired.extend(self.unlinked.drain(..).map(|object| {
+            B::trace(|| Event::Retired {
+                object: object.address(),
+                owned: object.owned_address(),
+            });
+            drops |= object.drops();
+            self.backlog += weight(&object);
+            Retired { object, at }
+        }));
+        drops || self.backlog >= self.collect_at
+    }
+
+    /// Judges up to `most` objects, frees those that nothing reserves, and returns how many
+    /// more it might have judged. The slot's own reservation has ended.
+    fn collect(&mut self, slots: &Slots<B>, mut most: usize) -> usize {
+        if !B::pace().frees {
+            return most;
+        }
+        self.survey.take(slots);
+        let mut kept = Vec::new();
+
+        let mut retired = mem::take(&mut self.retired);
+        let ripe = retired.partition_point(|retired| retired.at < self.survey.oldest);
+        for object in retired.drain(ripe.saturating_sub(most)..ripe) {
+            self.backlog -= weight(&object.object);
+            // SAFETY: each update in progress began after it was retired.
+            unsafe { object.split(|part| self.judge(part, &mut kept)) }
+        }
+        self.retired = retired;
+        most = most.saturating_sub(ripe);
+
+        for index in (0..self.held.len()).rev() {
+            while most > 0
+                && self
+                    .survey
+                    .queries
+                    .binary_search(&self.held[index].0)
+                    .is_err()
+                && let Some(object) = self.held[index].1.pop()
+            {
+                most -= 1;
+                self.backlog -= weight(&object.object);
+                self.judge(object, &mut kept);
+            }
+        }
+        self.held.retain(|(_, objects)| !objects.is_empty());
+
+        if !kept.is_empty() {
+            self.park(slots, kept);
+        }
+        // If a destructor panics, the rest stay for the next time.
+        while let Some(object) = self.unreachable.pop() {
+            object.recycle(&mut self.pool);
+        }
+        self.plan();
+        most
+    }
+
+    /// Takes an object that no update can reach.
+    #[inline]
+    fn judge(&mut self, retired: Retired<Severed<B>>, kept: &mut Vec<Retired<Severed<B>>>) {
+        if let Some(time) = Survey::reaching(&self.survey.queries, &retired) {
+            self.hold(time, retired);
+        } else if self.survey.may_be_in_snapshot(&retired) {
+            kept.push(retired);
+        } else {
+            // SAFETY: no query or snapshot in the survey reaches it, and no later one can.
+            self.free(unsafe { retired.object.doom() });
+        }
+    }
+
+    fn hold(&mut self, time: u64, retired: Retired<Severed<B>>) {
+        self.backlog += weight(&retired.object);
+        match self.held.iter_mut().rfind(|(other, _)| *other == time) {
+            Some((_, objects)) => objects.push(retired),
+            None => self.held.push((time, vec![retired])),
+        }
+    }
+
+    /// Sends objects to the register, with the snapshots that may need them.
+    fn park(&mut self, slots: &Slots<B>, objects: Vec<Retired<Severed<B>>>) {
+        let register = slots.register().expect("this slot has one");
+        for retired in register.try_park(slots.snapshots(), objects, &mut self.unreachable) {
+            self.hold(NEVER, retired);
+        }
+    }
+
+    /// Decides when to collect next, and how much memory to keep until then.
+    #[inline]
+    fn plan(&mut self) {
+        let pace = B::pace();
+        let is_alone = self.survey.in_use == 1;
+        self.collect_at = self.backlog
+            + if is_alone {
+                pace.batch_alone
+            } else {
+                pace.batch
+            };
+        if self.collections >= pace.pools_after {
+            self.pool.make_room(self.survey.slots > 1);
+        }
+        if mem::take(&mut self.added) > EXTRA || self.retired.capacity() > 4 * EXTRA {
+            trim(&mut self.retired);
+            trim(&mut self.unreachable);
+            for list in [&mut self.unlinked, &mut self.staged, &mut self.leaving] {
+                trim(list);
+            }
+        }
+    }
+
+    /// Whether the backlog has grown so much that the thread should give way.
+    ///
+    /// With more threads than processors, most are descheduled inside an operation, and hold
+    /// up the garbage of the rest. Giving way *between* operations lets them finish. It can
+    /// cost a time slice, so beside a long stall it is done ever more rarely.
+    #[inline]
+    fn is_pressed(&mut self) -> bool {
+        let next = self.backlog + PRESSURE + self.backlog / 256;
+        let is_pressed = self.backlog >= self.give_way_at;
+        if is_pressed || next < self.give_way_at {
+            self.give_way_at = next;
+        }
+        is_pressed
+    }
+
+    /// Hands over all objects, when the collection is dropped.
+    ///
+    /// # Safety
+    /// No operation is in progress, or ever will be.
+    pub unsafe fn give_up(
+        self,
+        objects: &mut Vec<Retired<Severed<B>>>,
+        unreachable: &mut Vec<Garbage<B>>,
+    ) {
+        let stranded = self.stranded.into_iter().chain(self.unlinked);
+        let mut retired = self.retired;
+        retired.extend(stranded.map(Retired::never));
+        // SAFETY: the caller's promise is the same.
+        unsafe { Retired::split_all(retired, objects) };
+        objects.extend(self.held.into_iter().flat_map(|(_, objects)| objects));
+        unreachable.extend(self.unreachable);
+    }
+}
+
+/// Collects in the slot of an update that has ended, and leaves the slot.
+#[inline(never)]
+pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
+    let local = slot.local().as_mut().expect("the update made it");
+    local.collect(slots, 2 * local.added + EXTRA);
+    local.collections += 1;
+    let is_pressed = local.is_pressed();
+    if local.collections.is_multiple_of(B::pace().sweep_every) {
+        let mut most = SWEEP;
+        for mut idle in slots.idle() {
+            most = sweep(&mut idle, slots, most, false);
+        }
+    }
+    drop(slot);
+    if is_pressed {
+        B::give_way();
+    }
+}
+
+/// Collects in a slot that no operation has, as [`Local::collect`] does. If the slot has had
+/// no update since the last sweep, or if this is to be `thorough`, its pool goes too.
+pub fn sweep<B: Backend>(
+    slot: &mut Held<'_, B>,
+    slots: &Slots<B>,
+    mut most: usize,
+    thorough: bool,
+) -> usize {
+    let place = slot.local();
+    let Some(local) = place else { return most };
+    local.strand();
+    if local.backlog > 0 || !local.unreachable.is_empty() {
+        most = local.collect(slots, most);
+    }
+    if !mem::take(&mut local.is_active) || thorough {
+        local.pool = Pool::default();
+        if local.backlog == 0 && local.stranded.is_empty() && local.unreachable.is_empty() {
+            *place = None;
+        }
+    }
+    most
+}

@@ -1,0 +1,145 @@
+//! A vector that lies behind its object, in the same block.
+//!
+//! So an object is only as large as it needs to be, and an array of large keys never lies on
+//! a stack.
+
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
+use std::ops::Deref;
+use std::ptr::{self, NonNull};
+use std::slice;
+
+/// The bytes behind a new object that no tail has taken yet.
+pub struct Spare {
+    next: NonNull<u8>,
+    left: usize,
+}
+
+impl Spare {
+    /// # Safety
+    /// The bytes are part of an object's block that nothing else uses, and start at a
+    /// multiple of 8.
+    #[inline(always)]
+    pub(super) unsafe fn new(next: NonNull<u8>, left: usize) -> Self {
+        Self { next, left }
+    }
+
+    /// Takes [`Tail::bytes`], or panics if there are too few.
+    ///
+    /// # Safety
+    /// The result goes into the object that is being made, and never leaves it.
+    #[inline(always)]
+    pub unsafe fn tail<T>(&mut self, capacity: usize) -> Tail<T> {
+        let bytes = Tail::<T>::bytes(capacity);
+        self.left = self.left.checked_sub(bytes).expect("there is room");
+        let gap = if align_of::<T>() > 8 {
+            self.next.addr().get().wrapping_neg() % align_of::<T>()
+        } else {
+            0
+        };
+        // SAFETY: both stay within the spare bytes, as `bytes` allows for the gap.
+        let (items, next) = unsafe { (self.next.add(gap), self.next.add(bytes)) };
+        self.next = next;
+        Tail {
+            items: items.cast(),
+            len: 0,
+            capacity: capacity.try_into().expect("no tail is that long"),
+            owns: PhantomData,
+        }
+    }
+}
+
+pub struct Tail<T> {
+    items: NonNull<T>,
+    /// Exactly this many items are initialised.
+    len: u32,
+    capacity: u32,
+    owns: PhantomData<T>,
+}
+
+// SAFETY: it owns its items, as a `Vec` does.
+unsafe impl<T: Send> Send for Tail<T> {}
+// SAFETY: as for `Send`.
+unsafe impl<T: Sync> Sync for Tail<T> {}
+
+/// Adds to a length once, also if the loop that counts panics, so that the loop need not.
+struct Written<'a>(&'a mut u32, u32);
+
+impl Drop for Written<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        *self.0 += self.1;
+    }
+}
+
+impl<T> Tail<T> {
+    /// The spare bytes that a tail of this capacity takes.
+    #[inline(always)]
+    pub fn bytes(capacity: usize) -> usize {
+        let items = size_of::<T>().strict_mul(capacity);
+        items.next_multiple_of(8) + align_of::<T>().saturating_sub(8)
+    }
+
+    /// Room for `count` more items. Panics if there is none.
+    #[inline(always)]
+    fn room(&mut self, count: usize) -> (&mut [MaybeUninit<T>], Written<'_>) {
+        assert!(count <= (self.capacity - self.len) as usize);
+        // SAFETY: these places are within the capacity, and only this tail has them.
+        let room = unsafe {
+            let first = self.items.add(self.len as usize);
+            slice::from_raw_parts_mut(first.as_ptr().cast(), count)
+        };
+        (room, Written(&mut self.len, 0))
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, item: T) {
+        let (room, mut written) = self.room(1);
+        room[0].write(item);
+        written.1 = 1;
+    }
+
+    /// Appends `item(0)` to `item(count - 1)`, or stops at `None`.
+    #[inline(always)]
+    pub fn try_extend(
+        &mut self,
+        count: usize,
+        mut item: impl FnMut(usize) -> Option<T>,
+    ) -> Option<()> {
+        let (room, mut written) = self.room(count);
+        for (index, place) in room.iter_mut().enumerate() {
+            place.write(item(index)?);
+            written.1 += 1;
+        }
+        Some(())
+    }
+
+    #[inline(always)]
+    pub fn extend_from_slice(&mut self, more: &[T])
+    where
+        T: Clone,
+    {
+        let (room, mut written) = self.room(more.len());
+        room.write_clone_of_slice(more);
+        written.1 = more.len() as u32;
+    }
+}
+
+impl<T> Deref for Tail<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        // SAFETY: the first `len` items are initialised, and lie in the block of `self`.
+        unsafe { slice::from_raw_parts(self.items.as_ptr(), self.len as usize) }
+    }
+}
+
+impl<T> Drop for Tail<T> {
+    #[inline]
+    fn drop(&mut self) {
+        let items = ptr::slice_from_raw_parts_mut(self.items.as_ptr(), self.len as usize);
+        // SAFETY: they are initialised, and never used again.
+        unsafe { items.drop_in_place() }
+    }
+}

@@ -1,0 +1,223 @@
+//! Carries out a [`Plan`] as one replacement.
+//!
+//! Swinging several leaves, even all at once, would not do: a Refresh reads children one by
+//! one, and could carry half of the change to the root. So every Node that covers only part
+//! of the footprint is replaced, those above leaves that were only read included. The old ones
+//! never get a Version with any of the change, and the new ones have all of their part.
+
+use std::vec;
+
+use super::build::{Piece, Row, fitting};
+use super::node::{Child, Low, NodeRef, Path, Update};
+use super::plan::{Digits, Edit, Place, Plan};
+use super::rebalance;
+use super::refresh::propagate;
+use super::replace::Replacement;
+use crate::entries::Entries;
+use crate::structure::Change;
+use crate::version::paged::{At, Branch, Paging};
+
+/// Why an attempt failed.
+enum Failure {
+    /// Another change was in the way, and has been helped.
+    Conflict,
+    /// On the way to this place, the Nodes differ from the Version that the plan is for.
+    Stale(Place),
+}
+
+/// Tries to carry out a plan for the Version `seen`, and returns the weight of the entries
+/// that it removed. The footprint is not empty.
+pub fn attempt<'g, P: Paging>(
+    root: NodeRef<'g, P>,
+    seen: &'g Branch<P>,
+    plan: Plan<P>,
+    update: &mut Update<'g, P>,
+) -> Option<usize> {
+    let path = &mut Path::new(root);
+    match replace(seen, plan, path, update) {
+        Ok((removed, short)) => {
+            for low in short {
+                rebalance::repair(low, path, update);
+            }
+            return Some(removed);
+        }
+        Err(Failure::Conflict) => {}
+        // The update that made the difference may have stalled. Unless this one carries that
+        // to the root, its next plan would be stale too.
+        Err(Failure::Stale(place)) => {
+            let index = |height, degree: usize| Digits::<P>::index(place, height).min(degree - 1);
+            path.search(|node| index(node.height(), node.degree()), update.guard());
+            propagate(path, update);
+        }
+    }
+    None
+}
+
+/// Returns the weight removed, and the spans that may be short now.
+fn replace<'g, P: Paging>(
+    root: &'g Branch<P>,
+    plan: Plan<P>,
+    path: &mut Path<'g, P>,
+    update: &mut Update<'g, P>,
+) -> Result<(usize, Vec<Low<'g, P>>), Failure> {
+    let (first, last) = (
+        plan.footprint[0].0,
+        plan.footprint[plan.footprint.len() - 1].1,
+    );
+
+    // Down to the least subtree that holds the whole footprint.
+    let (mut seen, mut start) = (At::Branch(root), 0);
+    let mut child = path.descend(path.root, 0, update.guard());
+    while let (At::Branch(branch), Child::Node(node)) = (seen, &child) {
+        let height = branch.height();
+        let [index, other] = [first, last].map(|place| Digits::<P>::index(place, height));
+        if node.height() != height || index >= node.degree() {
+            return Err(Failure::Stale(first));
+        } else if index != other {
+            break;
+        }
+        seen = branch.child(index);
+        start += index as Place * Digits::<P>::step(height);
+        child = path.descend(*node, index, update.guard());
+    }
+
+    let (change, old) = Replacement::begin(path, update);
+    let mut rewrite = Rewrite {
+        change,
+        footprint: &plan.footprint,
+        edits: plan.edits.into_iter(),
+        cuts: plan.cuts,
+        is_cutting: false,
+        removed: 0,
+        short: Vec::new(),
+    };
+    let mut row = Vec::new();
+    let done = match seen {
+        At::Branch(branch) => {
+            row = rewrite.children(old, branch, start)?;
+            rewrite.change.commit_node(row)
+        }
+        At::Leaf(_) => {
+            rewrite.subtree(old, seen, start, true, &mut row)?;
+            let mut change = rewrite.change;
+            match row.len() {
+                1 => row.pop().and_then(|leaf| change.commit(leaf)),
+                _ => change.widen(row).and_then(|row| change.commit_node(row)),
+            }
+        }
+    };
+    done.ok_or(Failure::Conflict)?;
+    Ok((rewrite.removed, rewrite.short))
+}
+
+/// A walk from left to right over the Nodes of the footprint, beside their Versions.
+struct Rewrite<'r, 'g, P: Paging> {
+    change: Replacement<'r, 'g, P>,
+    /// What is left of the plan's.
+    footprint: &'r [(Place, Place)],
+    edits: vec::IntoIter<Edit<P>>,
+    cuts: bool,
+    /// Whether the walk is between the runs of a plan that cuts.
+    is_cutting: bool,
+    removed: usize,
+    short: Vec<Low<'g, P>>,
+}
+
+impl<'g, P: Paging> Rewrite<'_, 'g, P> {
+    /// Removes a Node of the footprint, and returns the children of its replacement.
+    fn children(
+        &mut self,
+        old: Piece<'g, P>,
+        seen: &'g Branch<P>,
+        start: Place,
+    ) -> Result<Row<'g, P>, Failure> {
+        let shape = (seen.height(), seen.degree());
+        if !matches!(old.child(), Child::Node(node) if (node.height(), node.degree()) == shape) {
+            return Err(Failure::Stale(start));
+        }
+        let children = self.change.open(old).ok_or(Failure::Conflict)?;
+        let (mut row, step) = (
+            Vec::with_capacity(children.len()),
+            Digits::<P>::step(shape.0),
+        );
+        for (index, child) in children.into_iter().enumerate() {
+            let first = start + index as Place * step;
+            while let [(_, last), rest @ ..] = self.footprint
+                && *last < first
+            {
+                self.footprint = rest;
+            }
+            if self
+                .footprint
+                .first()
+                .is_some_and(|run| run.0 < first + step)
+            {
+                self.subtree(child, seen.child(index), first, false, &mut row)?;
+            } else if self.is_cutting {
+                self.cut(child).ok_or(Failure::Conflict)?;
+            } else {
+                row.push(child);
+            }
+        }
+        Ok(row)
+    }
+
+    /// Adds to `row` what takes the place of a subtree of the footprint. A leaf with no edit
+    /// stays, unless it `is_swung` itself.
+    fn subtree(
+        &mut self,
+        old: Piece<'g, P>,
+        seen: At<'g, P>,
+        start: Place,
+        is_swung: bool,
+        row: &mut Row<'g, P>,
+    ) -> Result<(), Failure> {
+        let leaf = match (seen, old.child()) {
+            (At::Branch(seen), _) => {
+                let children = self.children(old, seen, start)?;
+                let sizes = fitting(children.len(), P::FAN_OUT);
+                row.extend(self.change.builder.nodes(children, sizes, false));
+                return Ok(());
+            }
+            (At::Leaf(seen), Child::Leaf(leaf)) if std::ptr::eq(seen, leaf.get()) => seen,
+            (At::Leaf(_), _) => return Err(Failure::Stale(start)),
+        };
+        let (mut count, mut len) = (0, leaf.len());
+        for edit in (self.edits.as_slice().iter()).take_while(|edit| edit.place == start) {
+            count += 1;
+            match (&edit.change, leaf.values.get(edit.index)) {
+                (Change::Insert(..), _) => len += 1,
+                (Change::Remove, Some(value)) => {
+                    len -= 1;
+                    self.removed += P::Entries::weight(value);
+                }
+                _ => {}
+            }
+        }
+        if count == 0 && !is_swung {
+            row.push(old);
+            return Ok(());
+        }
+        let edits = self.edits.by_ref().take(count);
+        let changes = edits.map(|edit| (edit.index, edit.change));
+        self.change.builder.edit(old, changes, len, |new| {
+            // A cut leaves short Nodes too, all of which are above its boundary leaves.
+            if self.cuts || new.child().is_short() {
+                self.short.push(new.low());
+            }
+            row.push(new);
+        });
+        self.is_cutting = self.cuts && self.edits.len() > 0;
+        Ok(())
+    }
+
+    /// Removes a whole subtree. Each of its Nodes is marked, so that no update gets lost there.
+    fn cut(&mut self, old: Piece<'g, P>) -> Option<()> {
+        if let Child::Leaf(_) = old.child() {
+            self.removed += self.change.builder.drop_leaf(old);
+            return Some(());
+        }
+        let children = self.change.open(old)?;
+        children.into_iter().try_for_each(|child| self.cut(child))
+    }
+}

@@ -1,0 +1,58 @@
+//! Binary search in a leaf's keys, or a Node's.
+
+use std::borrow::Borrow;
+use std::cmp::Ordering;
+use std::hint::select_unpredictable;
+use std::mem::needs_drop;
+
+/// The key's index among at most `most` keys, or the index at which it belongs.
+#[inline(always)]
+pub fn find<K: Borrow<Q>, Q: Ord + ?Sized>(
+    keys: &[K],
+    most: usize,
+    key: &Q,
+) -> Result<usize, usize> {
+    if needs_drop::<K>() {
+        return find_by(keys.len(), |index| keys[index].borrow().cmp(key));
+    }
+    let (mut first, mut left) = (0, keys.len());
+    if left == 0 {
+        return Err(0);
+    }
+    // Plain keys are compared so quickly that a spare round costs less than the mispredicted
+    // end of a loop.
+    for _ in 0..most.next_power_of_two().ilog2() {
+        let middle = first + left / 2;
+        // SAFETY: `first + left` never grows, and `left` stays at least 1.
+        let own = unsafe { keys.get_unchecked(middle) }.borrow();
+        first = select_unpredictable(own <= key, middle, first);
+        left -= left / 2;
+    }
+    let order = keys[first].borrow().cmp(key);
+    let index = first + usize::from(order.is_lt());
+    select_unpredictable(order.is_eq(), Ok(index), Err(index))
+}
+
+/// As [`find`], for keys that lie elsewhere. It branches on each comparison, so that the
+/// processor can start on the next key's cache miss before this one's is over.
+#[inline(always)]
+pub fn find_by(len: usize, compare: impl Fn(usize) -> Ordering) -> Result<usize, usize> {
+    let (mut low, mut high) = (0, len);
+    while low < high {
+        let middle = low + (high - low) / 2;
+        match compare(middle) {
+            Ordering::Less => low = std::hint::black_box(middle + 1),
+            Ordering::Greater => high = middle,
+            Ordering::Equal => return Ok(middle),
+        }
+    }
+    Err(low)
+}
+
+/// Which of at most `most` children holds `key`. A routing key belongs to the child on its right.
+#[inline(always)]
+pub fn route<K: Borrow<Q>, Q: Ord + ?Sized>(keys: &[K], most: usize, key: &Q) -> usize {
+    let place = find(keys, most - 1, key);
+    let (Ok(index) | Err(index)) = place;
+    index + usize::from(place.is_ok())
+}

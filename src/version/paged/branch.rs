@@ -1,0 +1,231 @@
+//! The Version of a Node of the balanced tree.
+//!
+//! It holds its children's counts as prefix sums, and borrows the routing keys of its Node,
+//! which never change. So a Refresh clones no key.
+
+use std::borrow::Borrow;
+use std::mem::needs_drop;
+use std::ptr::NonNull;
+
+use super::{At, Key, Leaf, Paged, Paging, route};
+use crate::entries::Entries;
+use crate::memory::{Draft, Fresh, Object, Ptr, Tail, Update, prefetch};
+use crate::sync::Layer;
+use crate::sync::trace::{Describe, Event, Note, Part, Record};
+use crate::version::{Layout, SummaryOf};
+
+/// The Version of a child: a [`Leaf`] or a [`Branch`], as the parent's height says.
+pub type AnyVersion<P> = Ptr<(), <P as Paging>::Backend>;
+
+/// A child's Version, and the count of the children before it.
+struct Slot<P: Paging> {
+    start: usize,
+    version: AnyVersion<P>,
+}
+
+#[repr(C)]
+pub struct Branch<P: Paging> {
+    /// The routing keys, one fewer than the children. They belong to the object at `node`.
+    keys: NonNull<[Key<P>]>,
+    node: <P::Backend as Layer>::Note,
+    /// The distance from the leaves.
+    height: usize,
+    pub(super) count: usize,
+    slots: Tail<Slot<P>>,
+    pub(super) summary: Option<SummaryOf<Paged<P>>>,
+}
+
+// SAFETY: `keys` is in effect a shared reference to keys, which are `Sync`.
+unsafe impl<P: Paging> Send for Branch<P> {}
+// SAFETY: as for `Send`.
+unsafe impl<P: Paging> Sync for Branch<P> {}
+
+impl<P: Paging> Branch<P> {
+    /// A branch with no children yet, for the Node at `node`.
+    ///
+    /// # Safety
+    /// The keys are not freed while a thread can still use the branch.
+    #[inline(always)]
+    pub unsafe fn draft(
+        (node, keys): (usize, &[Key<P>]),
+        height: usize,
+        update: &mut Update<'_, P::Backend>,
+    ) -> Draft<Self, P::Backend> {
+        let capacity = (keys.len() + 1).next_power_of_two().min(P::FAN_OUT);
+        update.draft(Tail::<Slot<P>>::bytes(capacity), |spare| Self {
+            keys: keys.into(),
+            node: Note::new(node),
+            height,
+            count: 0,
+            // SAFETY: the branch never gives it up.
+            slots: unsafe { spare.tail(capacity) },
+            summary: None,
+        })
+    }
+
+    /// Fills a draft with the Version that `child` gives for each index, or stops when it
+    /// gives none. `old` is any earlier branch, whose counts save reading the children that it
+    /// has too. Counts wrap, as those of a Refresh that is bound to fail can be of two times.
+    ///
+    /// # Safety
+    /// The children are leaves if the height is 1, and otherwise branches. They are not freed
+    /// while a thread can still use this branch.
+    #[inline(always)]
+    pub unsafe fn collect(
+        &mut self,
+        old: Option<&Self>,
+        mut child: impl FnMut(usize) -> Option<AnyVersion<P>>,
+    ) -> Option<()> {
+        let (old, old_count) = old.map_or((&[][..], 0), |old| (&old.slots, old.count));
+        let (mut end, is_lowest) = (0usize, self.height == 1);
+        self.slots.try_extend(self.keys.len() + 1, |index| {
+            let (start, version) = (end, child(index)?);
+            end = end.wrapping_add(match old.get(index) {
+                // `old` keeps its children alive, so an equal address is the same Version.
+                Some(same) if same.version == version => {
+                    let old_end = old.get(index + 1).map_or(old_count, |next| next.start);
+                    old_end.wrapping_sub(same.start)
+                }
+                // SAFETY: the caller promises a live child of this type.
+                _ => Paged::count(unsafe { Self::open(is_lowest, version) }),
+            });
+            Some(Slot { start, version })
+        })?;
+        self.count = end;
+        Some(())
+    }
+
+    /// Summarizes a branch that has all its children.
+    #[inline(always)]
+    pub fn seal(
+        mut draft: Draft<Self, P::Backend>,
+        update: &mut Update<'_, P::Backend>,
+    ) -> Fresh<Self, P::Backend> {
+        let summaries = (0..draft.degree()).filter_map(|i| Paged::summary(draft.child(i)));
+        draft.summary = P::Entries::summarize(draft.count, summaries);
+        update.finish(draft)
+    }
+
+    /// The key's leaf, and the count of the leaves before it.
+    pub(super) fn descend<Q: Ord + ?Sized>(&self, key: &Q) -> (usize, &Leaf<P>)
+    where
+        Key<P>: Borrow<Q>,
+    {
+        let (mut branch, mut below) = (self, 0);
+        let slots = Tail::<Slot<P>>::bytes(P::FAN_OUT);
+        loop {
+            let keys = branch.keys.as_ptr().cast::<Key<P>>();
+            prefetch(keys, size_of::<Key<P>>() * (P::FAN_OUT - 1));
+            let index = branch.route(key);
+            let slot = &branch.slots[index];
+            below += slot.start;
+            if branch.height == 1 {
+                Leaf::<P>::prefetch(slot.version.cast());
+            } else {
+                slot.version.cast::<Self>().prefetch(slots);
+            }
+            match branch.child(index) {
+                At::Branch(child) => branch = child,
+                At::Leaf(leaf) => return (below, leaf),
+            }
+        }
+    }
+
+    /// The leaf that these indices lead to, if they lead to one.
+    #[inline]
+    pub fn leaf_at(&self, mut indices: impl Iterator<Item = usize>) -> Option<AnyVersion<P>> {
+        let mut branch = self;
+        while branch.height > 1 {
+            branch = branch.branch(indices.next()?)?;
+        }
+        Some(branch.slots.get(indices.next()?)?.version)
+    }
+
+    /// The child that holds the key.
+    #[inline(always)]
+    pub fn route<Q: Ord + ?Sized>(&self, key: &Q) -> usize
+    where
+        Key<P>: Borrow<Q>,
+    {
+        route(self.keys(), P::FAN_OUT, key)
+    }
+
+    #[inline]
+    pub fn height(&self) -> usize {
+        self.height
+    }
+
+    #[inline]
+    pub fn degree(&self) -> usize {
+        self.slots.len()
+    }
+
+    #[inline]
+    pub fn keys(&self) -> &[Key<P>] {
+        P::Backend::trace(|| Event::Visit {
+            object: self.node.address(),
+        });
+        // SAFETY: by `draft` they live while `self` is in use.
+        unsafe { self.keys.as_ref() }
+    }
+
+    /// Panics if there is no such child.
+    #[inline]
+    pub fn child(&self, index: usize) -> At<'_, P> {
+        // SAFETY: by `collect` it has this type, and lives while `self` is in use.
+        unsafe { Self::open(self.height == 1, self.slots[index].version) }
+    }
+
+    /// The child, if there is one and it is no leaf.
+    #[inline]
+    pub fn branch(&self, index: usize) -> Option<&Self> {
+        match (index < self.degree()).then(|| self.child(index))? {
+            At::Branch(branch) => Some(branch),
+            At::Leaf(_) => None,
+        }
+    }
+
+    #[inline]
+    pub fn before(&self, index: usize) -> usize {
+        self.slots.get(index).map_or(self.count, |slot| slot.start)
+    }
+
+    /// An empty child starts where the next does, so this takes the last that starts in time.
+    #[inline]
+    pub(super) fn holding(&self, rank: usize) -> usize {
+        self.slots.partition_point(|slot| slot.start <= rank) - 1
+    }
+
+    /// # Safety
+    /// It is a leaf if `is_leaf` and otherwise a branch, and stays alive for `'a`.
+    #[inline]
+    unsafe fn open<'a>(is_leaf: bool, version: AnyVersion<P>) -> At<'a, P> {
+        // SAFETY: the caller's promise is the one that `get` asks for.
+        unsafe {
+            if is_leaf {
+                At::Leaf(version.cast().get())
+            } else {
+                At::Branch(version.cast().get())
+            }
+        }
+    }
+}
+
+impl<P: Paging> Object for Branch<P> {
+    const DROPS: bool = needs_drop::<SummaryOf<Paged<P>>>();
+
+    fn record(&self) -> Record<'_> {
+        Record::Version(self)
+    }
+}
+
+impl<P: Paging> Describe for Branch<P> {
+    fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
+        tell(Part::Node(self.node.address()));
+        for slot in self.slots.iter() {
+            tell(Part::Child(slot.version.address()));
+            tell(Part::Start(slot.start));
+        }
+        tell(Part::Sum(self.count));
+    }
+}
