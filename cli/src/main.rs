@@ -3,6 +3,7 @@
 
 mod check;
 mod errata;
+mod mutants;
 mod output;
 mod replay;
 mod verify;
@@ -35,6 +36,7 @@ struct Cli {
 enum Command {
     Verify(verify::Args),
     Replay(replay::Args),
+    Mutants(mutants::Args),
     Errata(errata::Args),
     Check(check::Args),
 }
@@ -81,6 +83,7 @@ fn main() -> ExitCode {
     let result = match cli.command {
         Command::Verify(args) => verify::run(args, &out),
         Command::Replay(args) => replay::run(args, &out),
+        Command::Mutants(args) => mutants::run(args, &out),
         Command::Errata(args) => errata::run(args, &out),
         Command::Check(args) => check::run(args, &out),
     };

@@ -9,8 +9,9 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
 use crate::check::Findings;
+use crate::explore::{self, LoomExecution};
 use crate::search::Failure;
-use crate::{Error, Execution, Explorer, Scenario, explore, plan};
+use crate::{Error, Execution, Scenario};
 
 /// The newest version of the schedule's format. Every earlier one must keep opening.
 const VERSION: u64 = 1;
@@ -35,26 +36,6 @@ pub struct Schedule {
     /// The checks that failed when it was saved.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub failed: Vec<String>,
-}
-
-/// An execution by its place in loom's search, which is deterministic.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct LoomExecution {
-    pub bound: Option<u8>,
-    pub unfenced: bool,
-    /// Counting from 1.
-    pub execution: u64,
-}
-
-impl LoomExecution {
-    pub fn explorer(self) -> Explorer {
-        let bound = self.bound.map(usize::from);
-        match self.unfenced {
-            true => Explorer::LoomUnfenced { bound },
-            false => Explorer::Loom { bound },
-        }
-    }
 }
 
 impl Schedule {
@@ -95,7 +76,7 @@ impl Schedule {
         let Some(loom) = self.loom else {
             return Ok(explore::run(subject, &self.scenario, &self.steps()));
         };
-        plan::fits_loom(&self.scenario).map_err(|e| e.within("scenario"))?;
+        explore::fits_loom(&self.scenario).map_err(|e| e.within("scenario"))?;
         let (mut number, mut last) = (0, None);
         loom.explorer()
             .explore(subject, &self.scenario, &mut |execution| {

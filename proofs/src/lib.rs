@@ -14,6 +14,7 @@ pub mod explain;
 pub mod explore;
 pub mod file;
 pub mod plan;
+pub mod programs;
 pub mod progress;
 pub mod scenario;
 pub mod search;

@@ -1,14 +1,17 @@
 //! One scenario under one explorer, with every execution checked.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 
 use crate::check::{Counters, Findings, Violation};
-use crate::file::LoomExecution;
+use crate::explore::LoomExecution;
 use crate::{Execution, Explorer, Scenario, Subject};
 
 /// A search to make.
 #[derive(Clone, Debug)]
 pub struct Search {
+    /// What it has in common with others, for the table of programs.
+    pub family: &'static str,
     pub subject: Subject,
     pub scenario: Scenario,
     pub explorer: Explorer,
@@ -39,6 +42,7 @@ pub struct Failure {
 impl Search {
     pub fn new(subject: &Subject, scenario: Scenario, explorer: Explorer) -> Self {
         Self {
+            family: "",
             subject: *subject,
             scenario,
             explorer,
@@ -47,23 +51,26 @@ impl Search {
     }
 
     pub fn run(&self) -> Outcome {
-        self.run_while(&mut |_| true)
+        self.run_while(&|_| true)
     }
 
-    /// After each execution, asks `go_on` with the number so far.
-    pub fn run_while(&self, go_on: &mut dyn FnMut(u64) -> bool) -> Outcome {
-        let (mut executions, mut findings, mut failed) = (0, Findings::default(), None);
+    /// Asks `go_on` after each execution, with the number so far, and during a long one.
+    pub fn run_while(&self, go_on: &dyn Fn(u64) -> bool) -> Outcome {
+        let (executions, mut findings, mut failed) = (Cell::new(0), Findings::default(), None);
+        let go_on = || go_on(executions.get());
         let mut visit = |execution| {
-            executions += 1;
+            executions.update(|count| count + 1);
             findings.judge(&execution);
             if !findings.violations.is_empty() {
                 failed = Some(execution);
-            } else if go_on(executions) && Some(executions) != self.limit {
+            } else if go_on() && Some(executions.get()) != self.limit {
                 return ControlFlow::Continue(());
             }
             ControlFlow::Break(())
         };
-        let finished = (self.explorer).explore(&self.subject, &self.scenario, &mut visit);
+        let finished =
+            (self.explorer).explore_while(&self.subject, &self.scenario, &go_on, &mut visit);
+        let executions = executions.get();
         Outcome {
             executions,
             finished,

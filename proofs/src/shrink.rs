@@ -3,21 +3,24 @@
 use std::ops::ControlFlow;
 
 use augtree_linearizability::explore::engine::shrink::{self, Shrinker as _};
+use augtree_model::Op;
 
 use crate::check::Findings;
-use crate::file::LoomExecution;
+use crate::explore::LoomExecution;
+use crate::scenario::{Memory, Shape};
 use crate::search::Failure;
 use crate::{Execution, Explorer, Scenario, Subject, explore};
 
 /// The executions that one search of a smaller scenario may take, and all of them together.
-const EACH: u64 = 2_000;
-const IN_ALL: u64 = 100_000;
+const EACH: u64 = 1_000;
+const IN_ALL: u64 = 20_000;
 
 const SHUTTLE: [Explorer; 2] = [
-    Explorer::Exhaustive { bound: Some(1) },
-    Explorer::Random {
+    Explorer::Reduced { bound: Some(1) },
+    Explorer::Steered {
         seed: 0,
-        executions: EACH,
+        executions: EACH / 2,
+        roams: false,
     },
 ];
 
@@ -103,18 +106,32 @@ impl Shrinker<'_> {
 
 impl shrink::Shrinker for Shrinker<'_> {
     type Failure = Failure;
-    type Candidate = (Scenario, Vec<usize>);
+    /// With whether to search it, if the schedule does not fail there.
+    type Candidate = (Scenario, Vec<usize>, bool);
+
+    /// First what the schedule itself survives, which costs one execution to find out.
+    const WAYS: usize = 2;
 
     fn may_go_on(&mut self) -> bool {
         self.left > 0 && (self.go_on)()
     }
 
-    fn candidates(&mut self, failure: &Failure, _: usize) -> Vec<Self::Candidate> {
-        candidates(&failure.execution)
+    fn candidates(&mut self, failure: &Failure, way: usize) -> Vec<Self::Candidate> {
+        let all = candidates(&failure.execution).into_iter();
+        all.map(|(scenario, steps)| (scenario, steps, way > 0))
+            .collect()
     }
 
-    fn find(&mut self, like: &Failure, (scenario, steps): Self::Candidate) -> Option<Failure> {
-        let explorers = (like.loom).map_or(SHUTTLE.to_vec(), |loom| vec![loom.explorer()]);
+    fn find(
+        &mut self,
+        like: &Failure,
+        (scenario, steps, searches): Self::Candidate,
+    ) -> Option<Failure> {
+        let explorers = match like.loom {
+            _ if !searches => Vec::new(),
+            Some(loom) => vec![loom.explorer()],
+            None => SHUTTLE.to_vec(),
+        };
         let found = self.script_then(&scenario, &steps, &explorers)?;
         Some(self.plain(found))
     }
@@ -129,25 +146,57 @@ impl shrink::Shrinker for Shrinker<'_> {
 
     fn within(&mut self, like: &Failure, bound: usize) -> Option<Failure> {
         let bound = Some(bound);
-        self.search(&like.execution.scenario, Explorer::Exhaustive { bound })
+        self.search(&like.execution.scenario, Explorer::Reduced { bound })
     }
 }
 
-/// The scenario without one thread, operation or initial key, each with a schedule to try.
+/// The scenario without one condition, thread, operation or key, each with a schedule to try.
 fn candidates(execution: &Execution) -> Vec<(Scenario, Vec<usize>)> {
     let (scenario, steps) = (&*execution.scenario, &execution.schedule);
-    let without = |change: &dyn Fn(&mut Scenario)| {
+    let mut candidates = Vec::new();
+    let mut add = |steps: &[usize], change: &dyn Fn(&mut Scenario)| {
         let mut smaller = scenario.clone();
-        smaller.name = None;
         change(&mut smaller);
-        (smaller, steps.clone())
+        if smaller != *scenario && smaller.subject().is_ok() {
+            smaller.name = None;
+            candidates.push((smaller, steps.to_vec()));
+        }
     };
-    let fewer = shrink::without_one(&scenario.threads, steps).into_iter();
-    let mut candidates = Vec::from_iter(
-        fewer.map(|(threads, steps)| (without(&|s| s.threads.clone_from(&threads)).0, steps)),
-    );
-    candidates.extend((0..scenario.setup.len()).map(|i| without(&|s| _ = s.setup.remove(i))));
-    candidates.extend((0..scenario.initial.len()).map(|i| without(&|s| _ = s.initial.remove(i))));
-    candidates.retain(|(smaller, _)| smaller.threads.iter().any(|ops| !ops.is_empty()));
+    add(steps, &|it| it.conditions.panic = None);
+    add(steps, &|it| it.conditions.weak = None);
+    add(steps, &|it| it.conditions.near_wrap = None);
+    for thread in (0..scenario.threads.len()).rev() {
+        let steps = shrink::without_thread(steps, thread);
+        add(&steps, &|it| it.remove_thread(thread));
+    }
+    for (thread, ops) in scenario.threads.iter().enumerate() {
+        for (index, op) in ops.iter().enumerate().rev() {
+            if ops.len() > 1 {
+                add(steps, &|it| _ = it.threads[thread].remove(index));
+            }
+            for smaller in smaller_operations(op) {
+                add(steps, &|it| it.threads[thread][index] = smaller.clone());
+            }
+        }
+    }
+    add(steps, &|it| it.conditions.memory = Memory::default());
+    (0..scenario.setup.len()).for_each(|i| add(steps, &|it| _ = it.setup.remove(i)));
+    (0..scenario.initial.len()).for_each(|i| add(steps, &|it| _ = it.initial.remove(i)));
+    add(steps, &|it| it.shape = None);
+    for shape in scenario.shape.iter().flat_map(Shape::smaller) {
+        add(steps, &|it| it.shape = Some(shape.clone()));
+    }
     candidates
+}
+
+/// A batch without one write, or a transaction without one step.
+fn smaller_operations(op: &Op) -> Vec<Op> {
+    fn fewer<T: Clone>(parts: &[T]) -> impl Iterator<Item = Vec<T>> {
+        (0..parts.len()).map(|index| [&parts[..index], &parts[index + 1..]].concat())
+    }
+    match op {
+        Op::Apply(batch) => fewer(batch).map(Op::Apply).collect(),
+        Op::Transaction(steps) => fewer(steps).map(Op::Transaction).collect(),
+        _ => Vec::new(),
+    }
 }

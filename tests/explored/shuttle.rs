@@ -1,21 +1,10 @@
-//! Every structure under shuttle. `proofs/src/plan/` lists the programs and their bounds.
+//! Every structure under shuttle. `augtree verify --list` prints the programs and their bounds.
 
 mod suite;
 
-use augtree_proofs::Explorer;
-
+/// These are the searches of a plain `augtree verify`.
 #[test]
-fn every_check_holds_under_random_schedules() {
-    let report = suite::explore(|explorer| matches!(explorer, Explorer::Random { .. }));
+fn every_check_holds_under_shuttle() {
+    let report = suite::explore(false, |explorer| !explorer.is_loom());
     assert_eq!(report.unreached(), []);
-}
-
-#[test]
-fn every_check_holds_under_pct() {
-    suite::explore(|explorer| matches!(explorer, Explorer::Pct { .. }));
-}
-
-#[test]
-fn every_check_holds_under_every_schedule_within_the_bounds() {
-    suite::explore(|explorer| matches!(explorer, Explorer::Exhaustive { .. }));
 }

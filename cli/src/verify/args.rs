@@ -12,9 +12,10 @@ use crate::check::parse_time;
 use crate::output;
 
 const EXAMPLES: &str = r#"
-  augtree verify                                    everything, in about a minute
+  augtree verify                                    everything, in about two minutes
   augtree verify --structure bst --explorer loom    one structure under one explorer
-  augtree verify --explorer random --rounds 100     a long run
+  augtree verify --explorer steered --rounds 20     a long run
+  augtree verify --list                             what a plain run explores
   augtree verify --scenario race.json               your own program, such as:
 
   {"structure": "bst", "initial": [1, 2],
@@ -27,7 +28,7 @@ pub struct Args {
     /// Explore only these structures [default: all, or the scenario's]
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = structures())]
     pub structure: Vec<&'static str>,
-    /// Use only these explorers; shuttle is exhaustive, random and pct [default: all]
+    /// Use only these explorers; shuttle is all but loom [default: all]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     explorer: Vec<Choice>,
     /// Explore this program instead of the built-in ones; - is standard input
@@ -40,7 +41,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 1)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=1000))]
     pub rounds: u64,
-    /// Add the long searches that the test suites make
+    /// Add the long searches
     #[arg(long, conflicts_with = "scenario")]
     pub thorough: bool,
     /// The most preemptions in a scenario's systematic searches, or none [default: up to 3]
@@ -55,6 +56,9 @@ pub struct Args {
     /// Make only the I-th of N parts of the searches, counting from 1 or from 0
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
+    /// Print the table of programs, and explore nothing
+    #[arg(long, conflicts_with = "html")]
+    pub list: bool,
     /// Where a failing schedule is saved
     #[arg(long, value_name = "FOLDER", default_value = ".")]
     pub save: PathBuf,
@@ -63,7 +67,7 @@ pub struct Args {
     pub html: Option<PathBuf>,
 }
 
-fn structures() -> impl TypedValueParser<Value = &'static str> {
+pub fn structures() -> impl TypedValueParser<Value = &'static str> {
     PossibleValuesParser::new(Subject::structures()).map(|name| Subject::set(&name).structure)
 }
 
@@ -72,6 +76,9 @@ enum Choice {
     Loom,
     Shuttle,
     Exhaustive,
+    Reduced,
+    Panics,
+    Steered,
     Random,
     Pct,
 }
@@ -82,6 +89,9 @@ impl Args {
             Choice::Loom => explorer.is_loom(),
             Choice::Shuttle => !explorer.is_loom(),
             Choice::Exhaustive => matches!(explorer, Explorer::Exhaustive { .. }),
+            Choice::Reduced => matches!(explorer, Explorer::Reduced { .. }),
+            Choice::Panics => matches!(explorer, Explorer::Panics { .. }),
+            Choice::Steered => matches!(explorer, Explorer::Steered { .. }),
             Choice::Random => matches!(explorer, Explorer::Random { .. }),
             Choice::Pct => matches!(explorer, Explorer::Pct { .. }),
         };

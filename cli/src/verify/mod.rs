@@ -1,9 +1,9 @@
 //! `augtree verify`.
 
-mod args;
+pub mod args;
 mod page;
 mod report;
-mod watch;
+pub mod watch;
 
 use std::path::Path;
 use std::thread;
@@ -13,7 +13,7 @@ use augtree_proofs::file::File;
 use augtree_proofs::plan::{self, Effort};
 use augtree_proofs::subject::SUBJECTS;
 use augtree_proofs::verify;
-use augtree_proofs::{Scenario, Search};
+use augtree_proofs::{Scenario, Search, explore};
 
 use crate::output::{self, Output, Status};
 pub use args::Args;
@@ -22,6 +22,12 @@ use report::Conclusion;
 pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
     output::spare_inputs(args.html.as_deref(), args.scenario.as_slice(), "file")?;
     let searches = searches(&args)?;
+    if args.list {
+        let programs = verify::Programs::of(&searches);
+        out.json(&serde_json::json!({ "programs": programs }));
+        out.line(programs);
+        return Ok(Status::Holds);
+    }
     let jobs = args.jobs.map_or_else(thread::available_parallelism, Ok)?;
     let (report, ending) = watch::watch(searches.len(), args.budget, |progress| {
         verify::run(&searches, jobs, progress)
@@ -118,7 +124,7 @@ fn of_scenario(scenario: &Scenario, args: &Args, effort: Effort) -> anyhow::Resu
     }
     searches.retain(|search| args.wants(search.explorer));
     if searches.iter().any(|search| search.explorer.is_loom()) {
-        plan::fits_loom(scenario)?;
+        explore::fits_loom(scenario)?;
     }
     Ok(searches)
 }

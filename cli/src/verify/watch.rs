@@ -12,6 +12,9 @@ use signal_hook::flag;
 
 const POLL: Duration = Duration::from_millis(50);
 
+/// How long after the budget a failure may still be shrunk.
+const GRACE: Duration = Duration::from_millis(400);
+
 pub struct Ending {
     pub elapsed: Duration,
     pub interrupted: bool,
@@ -36,8 +39,10 @@ pub fn watch<R>(
         let (_working, done) = mpsc::channel::<()>();
         scope.spawn(move || {
             while done.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
-                if budget.is_some_and(|budget| started.elapsed() >= budget) {
+                if let Some(late) = budget.and_then(|budget| started.elapsed().checked_sub(budget))
+                {
                     progress.out_of_time.store(true, SeqCst);
+                    progress.out_of_grace.store(late >= GRACE, SeqCst);
                 }
                 let executions = HumanCount(progress.executions.load(SeqCst));
                 bar.set_message(format!("{executions} executions"));

@@ -49,6 +49,14 @@ pub struct Hunt(
     pub &'static [&'static str],
 );
 
+impl Hunt {
+    /// Some check must fail in `augtree verify --structure NAME`, which knows nothing of the
+    /// fault. That it passes without the fault is left to the test suites.
+    pub const fn plain(structure: &'static str) -> Self {
+        Self(structure, "the built-in programs", &[Under::Plain], &[])
+    }
+}
+
 /// How a hunt chooses its executions.
 #[derive(Clone, Copy, Debug)]
 pub enum Under {
@@ -62,6 +70,8 @@ pub enum Under {
     Random(u64),
     /// The scripted schedule of `augtree_proofs::explore::stale_child`, on its own program.
     StaleChild,
+    /// See [`Hunt::plain`].
+    Plain,
 }
 
 /// One search: a hunt for a fault, under one of its explorers.

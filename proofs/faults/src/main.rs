@@ -14,6 +14,7 @@ Usage: cargo run -p augtree-faults [FAULT...]
 
 Adds the faults to a copy of the workspace in target/faults, and shows each of them, or
 those named, caught by the checks that must catch it. Exits with 1 if one is not.
+With `cargo run --release`, the copy is a release build too.
 
 Faults:";
 
@@ -64,15 +65,20 @@ fn build() -> Result<PathBuf, Box<dyn Error>> {
     let target = own.ancestors().nth(2).ok_or("run this through cargo")?;
     let copy = target.join("faults");
     patch::write_copy(&workspace, &copy)?;
+    let (profile, folder) = match cfg!(debug_assertions) {
+        true => ("dev", "debug"),
+        false => ("release", "release"),
+    };
     let built = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()))
         .args("build -p augtree-faults --bin hunt --features hunt --target-dir".split(' '))
         .arg(target)
+        .args(["--profile", profile])
         .current_dir(&copy)
         .status()?;
     if !built.success() {
         return Err(format!("the patched copy in {} does not build", copy.display()).into());
     }
-    Ok(target.join(format!("debug/hunt{}", env::consts::EXE_SUFFIX)))
+    Ok(target.join(format!("{folder}/hunt{}", env::consts::EXE_SUFFIX)))
 }
 
 /// Each search is a process, so that a fault can harm no other.

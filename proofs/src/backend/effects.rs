@@ -65,7 +65,7 @@ pub fn clear() {
     });
 }
 
-/// Says that `thread` takes the next step. A scheduler that never calls it gets no effects.
+/// Says that `thread` takes the next step.
 pub fn begin_step(thread: usize) {
     LOG.with_borrow_mut(|log| {
         if log.last.len() <= thread {

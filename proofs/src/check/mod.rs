@@ -5,6 +5,7 @@ pub mod tree;
 
 mod summary;
 mod versions;
+mod words;
 
 use std::collections::BTreeMap;
 
@@ -31,7 +32,10 @@ pub static CHECKS: &[Check] = &[
     Check::new(linearizable),
     Check::new(versions::check),
     tree::CHECK,
+    WORDS,
 ];
+
+const WORDS: Check = Check::new(words::check);
 
 /// One or more judgements of an execution of any subject, however it ended.
 #[derive(Clone, Copy)]
@@ -96,7 +100,7 @@ impl Findings {
         memory(execution, self);
         // A claim that broke before a panic is likely to be its cause.
         let checks = match execution.ending {
-            Ending::Broken => &[paper::CHECK, tree::CHECK],
+            Ending::Broken => &[paper::CHECK, tree::CHECK, WORDS],
             Ending::Finished | Ending::Stopped => CHECKS,
         };
         checks.iter().for_each(|check| (check.run)(execution, self));

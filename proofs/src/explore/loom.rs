@@ -11,23 +11,69 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use augtree_linearizability::explore::engine::loom::{self as driver, Limits};
 use augtree_linearizability::explore::engine::{self, Ending};
 use loom::sync::atomic::{AtomicUsize, fence};
+use serde::{Deserialize, Serialize};
 
 use super::Visitor;
 use super::program::{Program, Runtime};
 use crate::backend::Engine;
 use crate::execution::schedule_of;
-use crate::{Scenario, Subject};
+use crate::{Error, Explorer, Scenario, Subject};
 
 /// The most threads of a scenario.
-pub const MOST_LOOM_THREADS: usize = driver::MOST_THREADS;
+const MOST_LOOM_THREADS: usize = driver::MOST_THREADS;
 
 /// The most operations of a scenario. loom counts a thread's steps in 16 bits.
-pub const MOST_LOOM_OPERATIONS: usize = 48;
+const MOST_LOOM_OPERATIONS: usize = 48;
 
 /// An execution is taken never to end once it has this many branches for each operation.
 const MOST_BRANCHES_PER_OPERATION: usize = 2_000;
 
 const STACK_SIZE: usize = 32 << 10;
+
+/// An execution by its place in loom's search, which is deterministic.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LoomExecution {
+    pub bound: Option<u8>,
+    pub unfenced: bool,
+    /// Counting from 1.
+    pub execution: u64,
+}
+
+impl LoomExecution {
+    pub fn explorer(self) -> Explorer {
+        let bound = self.bound.map(usize::from);
+        match self.unfenced {
+            true => Explorer::LoomUnfenced { bound },
+            false => Explorer::Loom { bound },
+        }
+    }
+}
+
+/// Whether loom can run the scenario.
+pub fn fits_loom(scenario: &Scenario) -> Result<(), Error> {
+    let (threads, operations) = (scenario.threads.len(), scenario.size() - 1);
+    let conditions = scenario.conditions;
+    let (place, cause) = if threads > MOST_LOOM_THREADS {
+        let cause =
+            format!("{threads} threads are more than the {MOST_LOOM_THREADS} that loom allows");
+        ("threads", cause)
+    } else if operations > MOST_LOOM_OPERATIONS {
+        let cause = format!(
+            "{operations} operations, initial keys included, are more than the \
+             {MOST_LOOM_OPERATIONS} that loom allows"
+        );
+        ("threads", cause)
+    } else if conditions.panic.is_some() || conditions.weak.is_some() {
+        (
+            "conditions",
+            "loom takes no `panic` and no `weak`".to_owned(),
+        )
+    } else {
+        return Ok(());
+    };
+    Err(Error::at(place, cause + "; use --explorer shuttle"))
+}
 
 struct Threads {
     clock: AtomicUsize,
@@ -71,7 +117,7 @@ pub fn explore(
     };
     let limits = Limits {
         preemptions: bound,
-        branches: MOST_BRANCHES_PER_OPERATION * scenario.operations(),
+        branches: MOST_BRANCHES_PER_OPERATION * scenario.size(),
     };
     driver::explore(&mut Session { program, visit }, limits)
 }

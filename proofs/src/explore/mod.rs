@@ -7,18 +7,22 @@ pub mod stale_child;
 
 mod loom;
 mod program;
+mod reduced;
 mod shuttle;
+mod steered;
 
 use std::fmt;
 use std::ops::ControlFlow;
 
-pub use self::loom::{MOST_LOOM_OPERATIONS, MOST_LOOM_THREADS};
+pub use self::loom::{LoomExecution, fits_loom};
 pub use self::shuttle::{under, under_while};
-use crate::file::LoomExecution;
+use crate::scenario::Panic;
 use crate::{Execution, Scenario, Subject};
 pub use augtree_linearizability::explore::engine::{
     Bounded, Pct, Point, Random, Scheduler, Script,
 };
+use reduced::Reduced;
+use steered::Steered;
 
 /// Receives each execution, and says whether to go on.
 pub type Visitor<'a> = &'a mut dyn FnMut(Execution) -> ControlFlow<()>;
@@ -32,6 +36,17 @@ pub enum Explorer {
     LoomUnfenced { bound: Option<usize> },
     /// Every schedule within the bound, under shuttle.
     Exhaustive { bound: Option<usize> },
+    /// Those schedules, but for some that only reorder steps which commute.
+    Reduced { bound: Option<usize> },
+    /// That search, once with a panic at each call of a user's code by the first thread.
+    Panics { bound: Option<usize> },
+    /// Sampling under shuttle that is steered by what it has seldom seen. If it `roams`, it
+    /// goes on from the scenario to programs of its own, with the same kind of memory.
+    Steered {
+        seed: u64,
+        executions: u64,
+        roams: bool,
+    },
     /// [`Random`] schedules under shuttle.
     Random { seed: u64, executions: u64 },
     /// [`Pct`] schedules under shuttle.
@@ -64,6 +79,16 @@ impl Explorer {
                 return loom::explore(subject, scenario, bound, true, visit);
             }
             Self::Exhaustive { bound } => &mut Bounded::new(bound),
+            Self::Reduced { bound } => &mut Reduced::new(bound),
+            Self::Panics { bound } => return each_panic(subject, scenario, bound, go_on, visit),
+            Self::Steered {
+                seed,
+                executions,
+                roams,
+            } => {
+                let steered = &mut Steered::new(subject, scenario, seed, executions, roams);
+                return shuttle::under_steered(steered, subject, go_on, visit);
+            }
             Self::Random { seed, executions } => &mut Random::new(seed, executions),
             Self::Pct {
                 seed,
@@ -79,6 +104,9 @@ impl Explorer {
             Self::Loom { .. } => "loom",
             Self::LoomUnfenced { .. } => "loom-unfenced",
             Self::Exhaustive { .. } => "exhaustive",
+            Self::Reduced { .. } => "reduced",
+            Self::Panics { .. } => "panics",
+            Self::Steered { .. } => "steered",
             Self::Random { .. } => "random",
             Self::Pct { .. } => "pct",
         }
@@ -99,35 +127,66 @@ impl Explorer {
 
     /// The same explorer with another bound, if it takes one.
     #[must_use]
-    pub fn with_bound(self, bound: Option<usize>) -> Self {
-        match self {
-            Self::Loom { .. } => Self::Loom { bound },
-            Self::LoomUnfenced { .. } => Self::LoomUnfenced { bound },
-            Self::Exhaustive { .. } => Self::Exhaustive { bound },
-            Self::Random { .. } | Self::Pct { .. } => self,
+    pub fn with_bound(mut self, bound: Option<usize>) -> Self {
+        if let Some(own) = self.bound_mut() {
+            *own = bound;
         }
+        self
     }
 
     /// Whether it draws schedules at random, so that no search of it is complete.
-    pub fn samples(self) -> bool {
-        matches!(self, Self::Random { .. } | Self::Pct { .. })
+    pub fn samples(mut self) -> bool {
+        self.bound_mut().is_none()
     }
 
-    pub fn bound(self) -> Option<usize> {
+    pub fn bound(mut self) -> Option<usize> {
+        *self.bound_mut()?
+    }
+
+    fn bound_mut(&mut self) -> Option<&mut Option<usize>> {
         match self {
-            Self::Loom { bound } | Self::LoomUnfenced { bound } | Self::Exhaustive { bound } => {
-                bound
-            }
-            Self::Random { .. } | Self::Pct { .. } => None,
+            Self::Loom { bound }
+            | Self::LoomUnfenced { bound }
+            | Self::Exhaustive { bound }
+            | Self::Reduced { bound }
+            | Self::Panics { bound } => Some(bound),
+            Self::Steered { .. } | Self::Random { .. } | Self::Pct { .. } => None,
         }
     }
+}
+
+/// Moves the panic from call to call, until no execution makes that many.
+fn each_panic(
+    subject: &Subject,
+    scenario: &Scenario,
+    bound: Option<usize>,
+    go_on: &dyn Fn() -> bool,
+    visit: Visitor<'_>,
+) -> bool {
+    let mut scenario = scenario.clone();
+    for call in 1.. {
+        scenario.conditions.panic = Some(Panic { thread: 0, call });
+        let (mut came_about, mut flow) = (false, ControlFlow::Continue(()));
+        let reduced = Explorer::Reduced { bound };
+        let finished = reduced.explore_while(subject, &scenario, go_on, &mut |execution| {
+            came_about |= execution.interrupted;
+            flow = visit(execution);
+            flow
+        });
+        if !finished || !came_about || flow.is_break() {
+            return finished && !came_about;
+        }
+    }
+    unreachable!("no execution makes four billion calls")
 }
 
 impl fmt::Display for Explorer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())?;
         match (*self, self.bound()) {
-            (Self::Random { seed, .. }, _) => write!(f, ", seed {seed}"),
+            (Self::Random { seed, .. } | Self::Steered { seed, .. }, _) => {
+                write!(f, ", seed {seed}")
+            }
             (Self::Pct { seed, depth, .. }, _) => write!(f, ", depth {depth}, seed {seed}"),
             (_, Some(bound)) => write!(f, ", preemption bound {bound}"),
             (_, None) => f.write_str(", no bound"),
@@ -138,7 +197,8 @@ impl fmt::Display for Explorer {
 /// The one execution that follows `schedule`, as far as a [`Script`] can.
 pub fn run(subject: &Subject, scenario: &Scenario, schedule: &[usize]) -> Execution {
     let mut only = None;
-    under(&mut Script::new(schedule), subject, scenario, &mut |run| {
+    let script = &mut Script::new(schedule);
+    under_while(script, subject, scenario, &|| true, &mut |run| {
         only = Some(run);
         ControlFlow::Continue(())
     });

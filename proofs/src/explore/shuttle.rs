@@ -12,27 +12,36 @@ use augtree_linearizability::explore::engine::{self, Ending, Point, Scheduler};
 
 use super::Visitor;
 use super::program::{self, Program, Runtime};
+use super::steered::Steered;
 use crate::backend::Engine;
+use crate::backend::effects::{self, Effect};
 use crate::{Scenario, Subject, check};
 
 /// An execution is taken never to end once it has this many steps for each operation.
 const MOST_STEPS_PER_OPERATION: usize = 5_000;
 
+/// Every operation is lock-free, so from any state a thread that runs alone must return. It
+/// has the first number of steps for that, and the second for each key that there may be.
+const MOST_STEPS_ALONE: (usize, usize) = (1_000, 100);
+
 const STACK_SIZE: usize = 256 << 10;
 
-/// Runs the scenario for as long as the scheduler likes. Returns false if `visit` ended
-/// it sooner. [`trace::with`](crate::trace::with) shows the scheduler what has happened so far.
+/// Runs the scenario for as long as the scheduler likes, however long one thread spins.
+/// Returns false if `visit` ended it sooner. [`trace::with`](crate::trace::with) shows the
+/// scheduler what has happened so far.
 pub fn under(
     scheduler: &mut dyn Scheduler,
     subject: &Subject,
     scenario: &Scenario,
     visit: Visitor<'_>,
 ) -> bool {
-    under_while(scheduler, subject, scenario, &|| true, visit)
+    let mut session = Session::new(scheduler, subject, scenario, &|| true, visit);
+    session.may_spin = true;
+    driver::explore(&mut session, STACK_SIZE)
 }
 
-/// As [`under`], but it asks `go_on` every few steps. The execution that this interrupts
-/// is not shown.
+/// As [`under`], but a thread that runs alone must return, and it asks `go_on` every few
+/// steps. The execution that this interrupts is not shown.
 pub fn under_while(
     scheduler: &mut dyn Scheduler,
     subject: &Subject,
@@ -40,17 +49,20 @@ pub fn under_while(
     go_on: &dyn Fn() -> bool,
     visit: Visitor<'_>,
 ) -> bool {
-    let program = Program {
-        subject: *subject,
-        scenario: Arc::new(scenario.clone()),
-        unfenced: false,
-    };
-    let mut session = Session {
-        program,
-        scheduler,
-        go_on,
-        visit,
-    };
+    let mut session = Session::new(scheduler, subject, scenario, go_on, visit);
+    driver::explore(&mut session, STACK_SIZE)
+}
+
+/// As [`under_while`], with the scenario that the scheduler chooses for each execution.
+pub(super) fn under_steered(
+    scheduler: &mut Steered,
+    subject: &Subject,
+    go_on: &dyn Fn() -> bool,
+    visit: Visitor<'_>,
+) -> bool {
+    let first = scheduler.scenario().clone();
+    let mut session = Session::new(scheduler, subject, &first, go_on, visit);
+    session.next_scenario = |scheduler| Some(scheduler.scenario().clone());
     driver::explore(&mut session, STACK_SIZE)
 }
 
@@ -80,14 +92,45 @@ impl Runtime for Threads {
     }
 }
 
-struct Session<'a> {
+struct Session<'a, S: ?Sized> {
     program: Program,
-    scheduler: &'a mut dyn Scheduler,
+    scheduler: &'a mut S,
+    next_scenario: fn(&S) -> Option<Arc<Scenario>>,
     go_on: &'a dyn Fn() -> bool,
     visit: Visitor<'a>,
+    may_spin: bool,
+    /// How many steps the running thread has taken since it was called or resumed.
+    steps_alone: usize,
+    most_steps_alone: usize,
 }
 
-impl engine::Program for Session<'_> {
+impl<'a, S: ?Sized> Session<'a, S> {
+    fn new(
+        scheduler: &'a mut S,
+        subject: &Subject,
+        scenario: &Scenario,
+        go_on: &'a dyn Fn() -> bool,
+        visit: Visitor<'a>,
+    ) -> Self {
+        let program = Program {
+            subject: *subject,
+            scenario: Arc::new(scenario.clone()),
+            unfenced: false,
+        };
+        Self {
+            program,
+            scheduler,
+            next_scenario: |_| None,
+            go_on,
+            visit,
+            may_spin: false,
+            steps_alone: 0,
+            most_steps_alone: 0,
+        }
+    }
+}
+
+impl<S: Scheduler + ?Sized> engine::Program for Session<'_, S> {
     fn start(&mut self) -> Box<dyn FnOnce()> {
         let program = self.program.clone();
         Box::new(move || program.main(Threads))
@@ -107,22 +150,47 @@ impl engine::Program for Session<'_> {
     }
 }
 
-impl Scheduler for Session<'_> {
+impl<S: Scheduler + ?Sized> Scheduler for Session<'_, S> {
     fn begin(&mut self) -> bool {
-        self.scheduler.begin()
+        let more = self.scheduler.begin();
+        effects::clear();
+        if let Some(scenario) = (self.next_scenario)(self.scheduler) {
+            self.program.scenario = scenario;
+        }
+        let (at_least, for_each_key) = MOST_STEPS_ALONE;
+        self.most_steps_alone = at_least + for_each_key * self.program.scenario.size();
+        more
     }
 
     fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
-        self.scheduler.choose(point)
+        let thread = self.scheduler.choose(point)?;
+        let goes_on = |all: &[Effect]| {
+            all.last()
+                .is_some_and(|it| it.thread == thread && !it.returns)
+        };
+        self.steps_alone = if effects::with(goes_on) {
+            self.steps_alone + 1
+        } else {
+            0
+        };
+        if self.steps_alone == self.most_steps_alone && !self.may_spin {
+            let steps = self.steps_alone;
+            let message =
+                format!("thread {thread} runs alone for {steps} steps, and does not return");
+            program::give_up(check::TERMINATION, message);
+            return None;
+        }
+        effects::begin_step(thread);
+        Some(thread)
     }
 }
 
-impl Client for Session<'_> {
+impl<S: Scheduler + ?Sized> Client for Session<'_, S> {
     fn needs(&self) -> Needs {
         let scenario = &self.program.scenario;
         Needs {
             threads: scenario.threads.len(),
-            most_steps: MOST_STEPS_PER_OPERATION * scenario.operations(),
+            most_steps: MOST_STEPS_PER_OPERATION * scenario.size(),
         }
     }
 

@@ -4,10 +4,11 @@
 //! 1, 3, 2, 4 gives `gp(p(1, 2), q(3, 4))`.
 
 use augtree_model::Kind;
-use augtree_model::Op::{Contains, Insert, Len, Remove};
+use augtree_model::Op::{self, Contains, Insert, Len, Remove};
 
-use super::{LOOM, Plan, exhaustive};
-use crate::Explorer;
+use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
+use crate::programs::shapes;
+use crate::{Explorer, Scenario};
 
 pub(super) fn searches(plan: &mut Plan) {
     let paper = plan.subject.structure == "bst" && plan.subject.kind == Kind::Set;
@@ -61,33 +62,53 @@ pub(super) fn searches(plan: &mut Plan) {
             &[&[Remove(4), Len], &[Remove(4)], &[Remove(1), Insert(1)]],
         ),
     ];
-    for scenario in &races {
-        plan.race(scenario);
+    plan.memory(None, [1, 2]);
+    plan.generated(if paper { 60 } else { 8 }, if paper { 8 } else { 6 });
+    plan.family("the races of the paper's proof");
+    plan.add_all(races.iter().chain(&crowds), exhaustive(1));
+    plan.add_all(&races, reduced(if paper { 4 } else { 2 }));
+    if paper || plan.effort.thorough {
+        plan.add_all(&races, LOOM);
     }
-    for scenario in crowds.iter().chain(&plan.kept_snapshots(None, [1, 2])) {
-        plan.crowd(scenario);
+    if paper {
+        plan.add_all(&crowds, reduced(plan.either(2, 3)));
     }
-    plan.publication(None, [1, 2]);
-
-    if !paper {
-        plan.update_pairs(None, [1, 2], exhaustive(1));
-        if plan.effort.thorough {
-            plan.update_pairs(None, [1, 2], LOOM);
-        }
-        let many = plan.subject.structure == "bst-redblack";
-        let keys = Vec::from_iter(1..=if many { 9 } else { 4 });
-        return plan.generated(None, &keys, 60);
-    }
-    plan.all_pairs(None, [1, 2], LOOM);
-    plan.update_pairs(None, [1, 2], exhaustive(2));
-    let two_by_two = [&[Insert(2), Remove(1)][..], &[Remove(2), Len]];
-    plan.race(&plan.program("two updates, undone and counted", &[1], &two_by_two));
-    plan.add(&crowds[0], exhaustive(2));
-    if plan.effort.thorough {
+    if paper && plan.effort.thorough {
         plan.add(&crowds[0], LOOM);
         plan.add(&crowds[1], Explorer::Loom { bound: Some(2) });
-        plan.add(&races[0], exhaustive(3));
     }
-    plan.generated(None, &[1, 2, 3], 120);
-    plan.generated(None, &[1, 2, 3, 4, 5], 120);
+
+    let pairs = plan.pairs(None, [1, 2], paper);
+    plan.family("pairs of operations on two keys");
+    plan.add_all(&pairs, if paper { UNBOUNDED } else { reduced(2) });
+    if plan.effort.thorough {
+        plan.add_all(&pairs, LOOM);
+    }
+    if paper {
+        in_every_shape(plan);
+    }
+}
+
+fn in_every_shape(plan: &mut Plan) {
+    for keys in 2..=plan.either(3, 4) {
+        let removals = (1..=keys).map(|key| Remove(10 * key));
+        let updates = Vec::from_iter(removals.chain((0..=keys).map(|gap| Insert(10 * gap + 5))));
+        for initial in shapes::insertion_orders(keys) {
+            let program = |plan: &Plan, ops: &[&Op]| {
+                let threads = ops.iter().map(|&op| vec![op.clone()]).collect();
+                Scenario::new(&plan.subject, &initial, threads)
+            };
+            plan.family("every pair of updates, in every shape");
+            for (index, first) in updates.iter().enumerate() {
+                for second in &updates[index..] {
+                    plan.add(&program(plan, &[first, second]), reduced(plan.either(3, 4)));
+                }
+            }
+            plan.family("a removal among its neighbours' updates, in every shape");
+            for key in (2..=keys).map(|key| 10 * key) {
+                let triple = program(plan, &[&Remove(key), &Remove(key - 10), &Insert(key + 5)]);
+                plan.add(&triple, reduced(2));
+            }
+        }
+    }
 }

@@ -1,167 +1,126 @@
 //! The searches of the balanced tree, whose leaves hold 2 keys and whose Nodes 4 children.
 //!
-//! Inserting 10, 20, 30 and so on gives one leaf for each key, but for two in the last:
-//!
-//! | keys | tree |
-//! |---|---|
-//! | 3 | `(10, 20 30)` |
-//! | 5 | `(10, 20, 30, 40 50)`, whose top is full |
-//! | 6 | `((10, 20), (30, 40, 50 60))` |
-//! | 7 | `((10, 20), (30, 40, 50, 60 70))` |
-//! | 8 | `((10, 20), (30, 40), (50, 60, 70 80))` |
-//! | 11 | `((10, 20), (30, 40), (50, 60), (70, 80, 90, 100 110))`, whose top is full |
-//! | 12 | `(((10, 20), (30, 40)), ((50, 60), (70, 80), (90, 100, 110 120)))` |
+//! Its programs come from [`shapes::stories`]: each course that an update can take, in the
+//! smallest tree that makes it take that course.
 
 use augtree_model::Kind;
-use augtree_model::Op::{self, Contains, Insert, Len, Remove, Snapshot};
-use rand::RngExt;
+use augtree_model::Op::{self, Insert, Len, Remove, Snapshot};
 
-use super::{LOOM, Plan, exhaustive, generate};
+use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
+use crate::programs::shapes::{self, Story};
 use crate::{Explorer, Scenario};
 
-fn ascending(keys: i64) -> Vec<i64> {
-    (1..=keys).map(|key| 10 * key).collect()
+/// The stories of trees up to three Nodes high. A plain run takes each at one edge of its
+/// tree, left and right in turn, and a thorough one at both.
+fn stories(plan: &Plan) -> Vec<Story> {
+    let both = |height| {
+        shapes::stories(height, false)
+            .into_iter()
+            .zip(shapes::stories(height, true))
+    };
+    let sides = (1..=3)
+        .flat_map(both)
+        .enumerate()
+        .map(|(index, (left, right))| {
+            let sides = if index % 2 == 0 {
+                [left, right]
+            } else {
+                [right, left]
+            };
+            sides.into_iter().take(plan.either(1, 2))
+        });
+    sides.flatten().collect()
+}
+
+fn program(plan: &Plan, story: &Story, threads: &[&[Op]]) -> Scenario {
+    Scenario {
+        shape: Some(story.shape.clone()),
+        ..plan.program(&story.name, &[], threads)
+    }
+}
+
+/// The story's update against an insertion and a removal at each place where they can meet.
+fn pairs(plan: &Plan, story: &Story) -> Vec<Scenario> {
+    let rivals = (story.meetings.iter()).flat_map(|&key| [Insert(key + 3), Remove(key)]);
+    let pair = |rival| {
+        program(
+            plan,
+            story,
+            &[std::slice::from_ref(&story.update), &[rival]],
+        )
+    };
+    rivals.map(pair).collect()
+}
+
+/// The story's update, with an insertion in its own leaf and one beside its highest step.
+fn triple(plan: &Plan, story: &Story) -> Scenario {
+    let highest = story.meetings[story.steps.min(story.meetings.len() - 1)];
+    let ops = [
+        story.update.clone(),
+        Insert(highest + 3),
+        Insert(story.meetings[0] - 3),
+    ];
+    program(plan, story, &ops.each_ref().map(std::slice::from_ref))
 }
 
 pub(super) fn searches(plan: &mut Plan) {
-    let is_set = plan.subject.kind == Kind::Set;
-    let program = |name, keys, threads: &[&[Op]]| plan.program(name, &ascending(keys), threads);
+    plan.memory(None, [1, 2]);
+    match plan.subject.kind {
+        Kind::Set => plan.generated(100, 25),
+        Kind::Map => plan.generated(20, 25),
+        _ => plan.generated(4, 4),
+    }
+    let in_one_leaf = plan.pairs(None, [1, 2], false);
+    plan.family("pairs of updates in one leaf")
+        .add_all(&in_one_leaf, UNBOUNDED);
 
-    let small = [
-        program(
-            "two updates of one leaf",
-            1,
-            &[&[Insert(20)], &[Remove(10)]],
-        ),
-        program("two splits of one leaf", 2, &[&[Insert(5)], &[Insert(30)]]),
-        program(
-            "leaves are shared as one of them changes",
-            3,
-            &[&[Remove(10)], &[Remove(30)]],
-        ),
-    ];
-    // Each step of rebalancing, against an update of a leaf that it moves or replaces.
-    let steps = [
-        program(
-            "a leaf splits",
-            3,
-            &[&[Insert(40)], &[Insert(15), Contains(15)]],
-        ),
-        program("leaves merge", 4, &[&[Remove(10)], &[Insert(25), Len]]),
-        program(
-            "the tree grows",
-            5,
-            &[&[Insert(60)], &[Insert(15), Contains(15)]],
-        ),
-        program(
-            "Nodes share",
-            6,
-            &[&[Remove(10)], &[Insert(35), Contains(35)]],
-        ),
-        program("a Node splits", 7, &[&[Insert(80)], &[Insert(35), Len]]),
-        program(
-            "Nodes merge",
-            8,
-            &[&[Remove(10)], &[Insert(35), Contains(35)]],
-        ),
-        Scenario {
-            setup: vec![Remove(30)],
-            ..program("the tree shrinks", 6, &[&[Remove(10)], &[Insert(45), Len]])
-        },
-    ];
-    // The update's own Node stays, and gets a new ancestor.
-    let ancestors = [
-        program(
-            "the top above an update splits",
-            11,
-            &[&[Insert(120)], &[Insert(15), Contains(15)]],
-        ),
-        program(
-            "the Node above an update is copied",
-            12,
-            &[&[Remove(70)], &[Insert(55), Len]],
-        ),
-        program(
-            "the Nodes above an update are joined",
-            12,
-            &[&[Remove(10)], &[Insert(55), Len]],
-        ),
-    ];
-    let crowds = [
-        program(
-            "three Refreshes of one Node",
-            6,
-            &[&[Insert(15)], &[Insert(25)], &[Insert(35), Len]],
-        ),
-        program(
-            "a split among updates",
-            7,
-            &[&[Insert(80)], &[Insert(35)], &[Insert(15), Len]],
-        ),
-        program(
-            "two joins of the same Nodes",
-            6,
-            &[&[Remove(10)], &[Remove(30), Remove(40)], &[Len]],
-        ),
-        program(
-            "a snapshot through a merge",
-            8,
-            &[&[Snapshot], &[Remove(10)], &[Insert(35), Snapshot]],
-        ),
-        program(
-            "a removed Node is refreshed",
-            11,
-            &[
-                &[Insert(120)],
-                &[Insert(15), Contains(15)],
-                &[Insert(35), Contains(15)],
-            ],
-        ),
-    ];
-
-    let kept = plan.kept_snapshots(None, [1, 2]);
-    for scenario in small.iter().chain(&steps).chain(&ancestors) {
-        plan.add(scenario, exhaustive(1));
-    }
-    for scenario in crowds.iter().chain(&kept) {
-        plan.sample(scenario, if is_set { 300 } else { 100 });
-    }
-    plan.publication(None, [1, 2]);
-    for _ in 0..plan.effort.rounds * if is_set { 100 } else { 25 } {
-        let scenario = crowded_corner(plan);
-        plan.sample_once(&scenario, 25);
-    }
-    if is_set {
-        plan.race(&small[0]);
-        plan.add(&small[1], Explorer::LoomUnfenced { bound: Some(2) });
-    }
-    if is_set && plan.effort.thorough {
-        plan.race(&small[1]);
-        plan.add(&small[2], exhaustive(2));
-        let twice: [&[Op]; 2] = [&[Insert(10), Remove(10)], &[Insert(20)]];
-        plan.race(&plan.program("a Refresh loses twice", &[], &twice));
-        for scenario in &steps {
-            plan.add(scenario, LOOM);
+    for story in stories(plan) {
+        if plan.subject.kind == Kind::Set {
+            races(plan, &story);
+        } else if story.shape.height() < 3 || plan.effort.thorough {
+            let ops = [
+                story.update.clone(),
+                Insert(story.meetings[1]),
+                Snapshot,
+                story.update.clone(),
+                Len,
+            ];
+            let alone = program(plan, &story, &[&ops]);
+            plan.family("a panic at each call of a user's code");
+            plan.add(&alone, Explorer::Panics { bound: Some(0) });
         }
-        for scenario in crowds.iter().chain(&kept) {
-            plan.add(scenario, exhaustive(1));
-        }
-        for scenario in &ancestors {
-            plan.add(scenario, Explorer::Loom { bound: Some(2) });
-        }
-    }
-    if !is_set && plan.effort.thorough {
-        plan.add(&small[0], LOOM);
     }
 }
 
-/// A generated program on a few neighbouring keys of one of the trees above.
-fn crowded_corner(plan: &mut Plan) -> Scenario {
-    let keys = plan.rng.random_range(1..=12);
-    let first = plan.rng.random_range(1..=2 * keys);
-    let corner = Vec::from_iter((first..first + 7).map(|key| 5 * key));
-    Scenario {
-        initial: ascending(keys),
-        ..generate::random(&plan.subject, &corner, &mut plan.rng)
+fn races(plan: &mut Plan, story: &Story) {
+    let (pairs, triple, height) = (
+        pairs(plan, story),
+        triple(plan, story),
+        story.shape.height(),
+    );
+    plan.family("each course of an update, against each update that it can meet");
+    plan.add_all(
+        &pairs,
+        reduced(plan.either([2, 2, 1], [4, 3, 2])[height - 1]),
+    );
+    plan.add(&pairs[0], exhaustive(1));
+    if story.steps > 0 {
+        // A higher tree only adds steps around the same one.
+        let is_least = height == story.steps.min(2) && story.steps <= 2;
+        plan.family("each step of rebalancing, among three threads");
+        plan.add(
+            &triple,
+            reduced(plan.either(1, 2).max(2 * usize::from(is_least))),
+        );
+    }
+    plan.family("each course of an update, against one in its leaf");
+    if height == 1 {
+        plan.add(
+            &pairs[0],
+            plan.either(Explorer::Loom { bound: Some(2) }, LOOM),
+        );
+        plan.add(&pairs[0], Explorer::LoomUnfenced { bound: Some(1) });
+    } else if height == 2 && plan.effort.thorough {
+        plan.add(&pairs[0], Explorer::Loom { bound: Some(2) });
     }
 }

@@ -131,6 +131,18 @@ impl Scenario {
         self.initial.len() + self.setup.len() + concurrent + 1
     }
 
+    /// Its operations, the steps of its batches and transactions, and the keys of its shape.
+    pub fn size(&self) -> usize {
+        let parts = |op: &Op| match op {
+            Op::Apply(batch) => batch.len(),
+            Op::Transaction(steps) => steps.len(),
+            _ => 0,
+        };
+        let ops = self.setup.iter().chain(self.threads.iter().flatten());
+        let shaped = self.shape.as_ref().map_or(0, |shape| shape.keys().len());
+        self.operations() + ops.map(parts).sum::<usize>() + shaped
+    }
+
     /// The universe that a trie gets.
     pub fn universe(&self) -> u64 {
         self.universe.unwrap_or_else(|| {

@@ -56,7 +56,8 @@ impl Shape {
         levels
     }
 
-    fn size(&self) -> usize {
+    /// How many keys or children it has.
+    pub fn size(&self) -> usize {
         match self {
             Self::Leaf(keys) => keys.len(),
             Self::Node(children) => children.len(),

@@ -1,7 +1,11 @@
 //! Makes many searches on several threads, and sums them up.
 
+pub mod mutants;
+
+mod programs;
 mod report;
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::sync::atomic::Ordering::SeqCst;
@@ -10,6 +14,7 @@ use std::thread;
 
 use crate::Search;
 use crate::search::Outcome;
+pub use programs::Programs;
 pub use report::{Coverage, Found, Report, Row, Structure};
 
 /// How other threads watch and stop a run.
@@ -19,11 +24,17 @@ pub struct Progress {
     pub executions: AtomicU64,
     /// Ends the searches, and lets a failure be shrunk.
     pub out_of_time: AtomicBool,
+    /// Ends the shrinking too.
+    pub out_of_grace: AtomicBool,
     /// Ends everything.
     pub interrupted: std::sync::Arc<AtomicBool>,
 }
 
 impl Progress {
+    fn may_shrink(&self) -> bool {
+        !self.out_of_grace.load(SeqCst) && !self.interrupted.load(SeqCst)
+    }
+
     fn stopped(&self) -> bool {
         self.out_of_time.load(SeqCst) || self.interrupted.load(SeqCst)
     }
@@ -40,7 +51,7 @@ pub fn interleave(searches: Vec<Search>) -> Vec<Search> {
     let mut placed = Vec::from_iter(searches.into_iter().map(|search| {
         let (seen, size) = sizes.get_mut(&group(&search)).expect("it was counted");
         *seen += 1;
-        (((*seen - 1) << 32) / *size, search)
+        (((2 * *seen - 1) << 32) / *size, search)
     }));
     placed.sort_by_key(|(place, _)| *place);
     placed.into_iter().map(|(_, search)| search).collect()
@@ -63,8 +74,10 @@ pub fn run(searches: &[Search], jobs: NonZeroUsize, progress: &Progress) -> Repo
             let failed = &first_failure[search.subject.structure];
             let wanted = || !progress.stopped() && index < failed.load(SeqCst);
             if wanted() {
-                let outcome = search.run_while(&mut |_| {
-                    progress.executions.fetch_add(1, SeqCst);
+                let counted = Cell::new(0);
+                let outcome = search.run_while(&|executions| {
+                    let new = executions - counted.replace(executions);
+                    progress.executions.fetch_add(new, SeqCst);
                     wanted()
                 });
                 if outcome.failure.is_some() {
@@ -90,7 +103,7 @@ pub fn run(searches: &[Search], jobs: NonZeroUsize, progress: &Progress) -> Repo
     for (index, search) in searches.iter().enumerate() {
         let counts = index <= first_failure[search.subject.structure].load(SeqCst);
         let outcome = outcomes.remove(&index).filter(|_| counts);
-        report.add(search, outcome, &|| !progress.interrupted.load(SeqCst));
+        report.add(search, outcome, &|| progress.may_shrink());
     }
     report.sort();
     report

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::Arc;
 
 use serde::Serialize;
 
 use crate::check::{CHECKS, Counters};
 use crate::search::{Failure, Outcome};
-use crate::{Explorer, Search, Subject, shrink};
+use crate::{Explorer, Scenario, Search, Subject, shrink};
 
 #[derive(Clone, Debug, Default)]
 pub struct Report {
@@ -68,6 +69,8 @@ pub enum Coverage {
 pub struct Found {
     pub search: Search,
     pub executions: u64,
+    /// The program that failed. A search may have several.
+    pub scenario: Arc<Scenario>,
     pub shrunk: Failure,
 }
 
@@ -140,6 +143,7 @@ impl Report {
             self.failures.push(Found {
                 search: search.clone(),
                 executions: outcome.executions,
+                scenario: failure.execution.scenario.clone(),
                 shrunk: shrink::shrink(&failure, go_on),
             });
         }
@@ -245,7 +249,7 @@ impl fmt::Display for Found {
         let (search, shrunk) = (&self.search, &self.shrunk);
         let check = shrunk.violations[0].check;
         writeln!(f, "{} fails the check \"{check}\"", search.subject)?;
-        writeln!(f, "  found in:  {}", search.scenario)?;
+        writeln!(f, "  found in:  {}", self.scenario)?;
         writeln!(
             f,
             "  by:        {}, execution {}",

@@ -88,7 +88,7 @@ fn a_search_that_is_cut_short_says_so() {
         let search = Search::new(real(), race.clone(), explorer);
         let whole = search.run().executions;
         for (limit, finished) in [(whole - 1, false), (whole, true)] {
-            let outcome = search.run_while(&mut |executions| executions < limit);
+            let outcome = search.run_while(&|executions| executions < limit);
             assert_eq!((outcome.executions, outcome.finished), (limit, finished));
         }
     }
@@ -138,7 +138,7 @@ fn every_built_in_scenario_is_valid() {
             let named = scenario.subject().map(ToString::to_string);
             assert_eq!(named, Ok(subject.to_string()), "{scenario}");
             assert!(
-                !explorer.is_loom() || plan::fits_loom(&scenario).is_ok(),
+                !explorer.is_loom() || explore::fits_loom(&scenario).is_ok(),
                 "{scenario}"
             );
         }

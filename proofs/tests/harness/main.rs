@@ -4,3 +4,6 @@ mod checks;
 mod explorers;
 mod failures;
 mod faulty;
+mod generated;
+mod orderings;
+mod reduction;

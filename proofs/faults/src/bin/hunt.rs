@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 use std::env;
+use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 use std::process::ExitCode;
 
@@ -11,6 +12,8 @@ use augtree_proofs::check::{Findings, Violation};
 use augtree_proofs::claims::CLAIMS;
 use augtree_proofs::explore::Visitor;
 use augtree_proofs::explore::stale_child;
+use augtree_proofs::plan::{self, Effort};
+use augtree_proofs::verify::{self, Progress};
 use augtree_proofs::{Explorer, Scenario};
 use serde_json::{Value, json};
 
@@ -18,6 +21,9 @@ fn main() -> ExitCode {
     let argument = env::args().nth(1).unwrap_or_default();
     let trial = argument.parse().ok().and_then(|index| trials().nth(index));
     let passed = match trial {
+        Some((_, Hunt(structure, ..), Under::Plain)) => {
+            env::var(SWITCH).is_ok_and(|on| on.is_empty()) || plain_run_fails(structure)
+        }
         Some((_, hunt, under)) if env::var(SWITCH).is_ok_and(|on| !on.is_empty()) => {
             catch(hunt, under)
         }
@@ -29,6 +35,25 @@ fn main() -> ExitCode {
         }
     };
     ExitCode::from(u8::from(!passed))
+}
+
+fn plain_run_fails(structure: &str) -> bool {
+    let searches = verify::interleave(plan::of_structure(structure, Effort::default()));
+    let no_shrinking = Progress {
+        out_of_grace: true.into(),
+        ..Progress::default()
+    };
+    let report = verify::run(&searches, NonZeroUsize::MIN, &no_shrinking);
+    let executions = report.executions();
+    let Some(found) = report.failures.first() else {
+        println!("    all {executions} executions pass");
+        return false;
+    };
+    let violation = first_line(&found.shrunk.violations[0]);
+    println!("    execution {executions}: {violation}");
+    let (explorer, own) = (found.search.explorer, found.executions);
+    println!("    in execution {own} of {explorer}: {}", found.scenario);
+    true
 }
 
 fn catch(hunt: Hunt, under: Under) -> bool {
@@ -92,6 +117,7 @@ fn explore(Hunt(structure, program, ..): Hunt, under: Under, visit: Visitor<'_>)
             seed: 1,
             executions,
         },
+        Under::Plain => unreachable!("it has no one program"),
         Under::StaleChild => return visit(stale_child::run(subject)).is_continue(),
     };
     explorer.explore(subject, &scenario, visit)

@@ -5,6 +5,7 @@ mod memory;
 mod propagation;
 mod tree;
 mod trie;
+mod unaided;
 mod versions;
 
 use crate::{Fault, Under};
@@ -18,6 +19,7 @@ pub fn faults() -> impl Iterator<Item = &'static Fault> {
         tree::FAULTS,
         versions::FAULTS,
         memory::FAULTS,
+        unaided::FAULTS,
     ];
     groups.into_iter().flatten()
 }

@@ -1,0 +1,59 @@
+//! What holds of each word of a Node by itself, in the BST and in the balanced tree.
+//!
+//! Every CAS there stands for "nothing has changed since I read this". A fault that spoils
+//! that takes several more steps of luck to reach a response, but shows here at once.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Findings;
+use crate::Execution;
+use crate::trace::{Event, Record, Step};
+
+/// No flag word, child pointer or version field returns to a value that it has had.
+pub const NO_REPEAT: &str = "words never repeat";
+/// When an operation returns, no Node still has a flag that it set.
+pub const FLAGS_OFF: &str = "flags come off";
+
+pub fn check(execution: &Execution, findings: &mut Findings) {
+    let mut words = FxHashMap::<usize, (&str, u64)>::default();
+    let mut former = FxHashSet::default();
+    let mut flags = Vec::new();
+    for (at, entry) in execution.trace.entries.iter().enumerate() {
+        match entry.event {
+            Event::Allocated {
+                record: Record::Node(ref node),
+                ..
+            } => {
+                let children = node.children.iter().map(|state| ("child pointer", state));
+                let own = [("flag word", &node.flag), ("version field", &node.version)];
+                let all = children.chain(own);
+                words.extend(all.map(|(name, state)| (state.field, (name, state.value))));
+            }
+            Event::Access {
+                step,
+                field,
+                access,
+            } => {
+                let Some(new) = access.written() else {
+                    continue;
+                };
+                let Some((name, value)) = words.get_mut(&field).filter(|it| it.1 != new) else {
+                    continue;
+                };
+                former.insert((field, std::mem::replace(value, new)));
+                if former.contains(&(field, new)) {
+                    let message = format!("a Node's {name} returns to a value that it has had");
+                    return findings.violate_at(NO_REPEAT, at, message);
+                }
+                flags.retain(|&(_, flagged)| flagged != field);
+                flags.extend((step == Step::Flag).then_some((entry.thread, field)));
+            }
+            Event::Respond(number) if flags.iter().any(|&(thread, _)| thread == entry.thread) => {
+                let op = &execution.trace.operations[number].op;
+                let message = format!("{op} returns, and a Node still has its flag");
+                return findings.violate_at(FLAGS_OFF, at, message);
+            }
+            _ => {}
+        }
+    }
+}
