@@ -32,6 +32,8 @@ pub struct Execution {
     pub ending: Ending,
     /// Whether the scenario's panic came about. Its operation then never returns.
     pub interrupted: bool,
+    /// The place in the trace from which no retired object should be left, if there is one.
+    pub reclaimed_at: Option<usize>,
     /// False under unfenced loom, whose executions say nothing about the algorithm.
     pub sequentially_consistent: bool,
 }

@@ -20,6 +20,7 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::task;
+use crate::trace;
 
 /// A time of each thread. A thread's own time rises with each of its releases.
 type Clock = SmallVec<[u32; 6]>;
@@ -41,12 +42,14 @@ impl Moment {
     }
 }
 
+type Moments = SmallVec<[Moment; 2]>;
+
 struct Write {
     value: u64,
     /// What a thread comes to know that acquires it.
     released: Clock,
     /// Its making, and each other thread's first read of it.
-    seen: SmallVec<[Moment; 2]>,
+    seen: Moments,
     is_in_total_order: bool,
 }
 
@@ -55,13 +58,13 @@ struct Model {
     clocks: Vec<Clock>,
     /// The writes of each word that has had one, after the value that it began with.
     writes: FxHashMap<u32, Vec<Write>>,
-    /// The last write of each object, or other plain data.
-    plain: FxHashMap<usize, Moment>,
+    /// Each object, and other plain data: its last write, and each thread's last read since.
+    plain: FxHashMap<usize, (Option<Moment>, Moments)>,
 }
 
 thread_local! {
     static MODEL: RefCell<Option<Box<Model>>> = const { RefCell::new(None) };
-    static RACE: RefCell<Option<&'static str>> = const { RefCell::new(None) };
+    static RACE: RefCell<Option<(&'static str, usize)>> = const { RefCell::new(None) };
 }
 
 /// Starts the model, with all that has happened so far known to every thread. The seed
@@ -82,8 +85,8 @@ pub fn stop() {
     MODEL.take();
 }
 
-/// The first race on plain data since the last call.
-pub fn take_race() -> Option<&'static str> {
+/// The first race on plain data since the last call, with its place in the trace.
+pub fn take_race() -> Option<(&'static str, usize)> {
     RACE.take()
 }
 
@@ -170,25 +173,39 @@ pub(super) fn write(word: u32, [old, new]: [u64; 2], order: Ordering, reads: boo
     });
 }
 
-/// Checks that each use of plain data happens after the last write of it.
+/// Checks that of two uses of plain data, one of which writes, one happens before the other.
 #[inline]
 pub(super) fn inspect(event: &Event<'_>) {
     with(|model, task| {
-        let clock = &model.clocks[task];
-        let time = clock[task];
-        let (earlier, race) = match *event {
-            Event::Allocated { object, .. } => {
-                model.plain.insert(object, Moment { task, time });
-                return;
-            }
+        let (data, writes, race) = match *event {
+            Event::Allocated { object, .. } => (object, true, "an object is made twice"),
             Event::Visit { object } => (
-                model.plain.get(&object).copied(),
+                object,
+                false,
                 "a thread reads an object, and nothing orders that after its making",
+            ),
+            Event::Freed { object } => (
+                object,
+                true,
+                "a thread frees an object, and nothing orders that after another's use of it",
+            ),
+            Event::Exclusive { data } => (
+                data,
+                true,
+                "two threads write the data behind one word, and nothing orders them",
             ),
             _ => return,
         };
-        if earlier.is_some_and(|earlier| !earlier.is_known_to(clock)) {
-            RACE.with_borrow_mut(|first| _ = first.get_or_insert(race));
+        let (clock, (written, read)) = (&model.clocks[task], model.plain.entry(data).or_default());
+        let mut rivals = written.iter().chain(read.iter().filter(|_| writes));
+        if rivals.any(|rival| !rival.is_known_to(clock)) {
+            RACE.with_borrow_mut(|first| _ = first.get_or_insert((race, trace::last())));
+        }
+        let time = clock[task];
+        read.retain(|earlier| !writes && earlier.task != task);
+        match writes {
+            true => *written = Some(Moment { task, time }),
+            false => read.push(Moment { task, time }),
         }
     });
 }

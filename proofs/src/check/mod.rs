@@ -3,6 +3,7 @@
 pub mod paper;
 pub mod tree;
 
+mod reclamation;
 mod summary;
 mod versions;
 mod words;
@@ -33,9 +34,11 @@ pub static CHECKS: &[Check] = &[
     Check::new(versions::check),
     tree::CHECK,
     WORDS,
+    RECLAMATION,
 ];
 
 const WORDS: Check = Check::new(words::check);
+const RECLAMATION: Check = Check::new(reclamation::check);
 
 /// One or more judgements of an execution of any subject, however it ended.
 #[derive(Clone, Copy)]
@@ -100,7 +103,7 @@ impl Findings {
         memory(execution, self);
         // A claim that broke before a panic is likely to be its cause.
         let checks = match execution.ending {
-            Ending::Broken => &[paper::CHECK, tree::CHECK, WORDS],
+            Ending::Broken => &[paper::CHECK, tree::CHECK, WORDS, RECLAMATION],
             Ending::Finished | Ending::Stopped => CHECKS,
         };
         checks.iter().for_each(|check| (check.run)(execution, self));

@@ -1,8 +1,8 @@
 //! A scenario as threads: the one program that both explorers run.
 //!
-//! The thread that ends its operations last compares the root with the Nodes, and drops
-//! the collection. The others meanwhile read and drop the snapshots that they took, so
-//! that all of that races too.
+//! The thread that ends its operations last compares the root with the Nodes, calls
+//! `reclaim`, and drops the collection. The others meanwhile read and drop the snapshots
+//! that they took, and with batched memory call `reclaim`, so that all of that races too.
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
@@ -43,6 +43,9 @@ struct Run {
     observed: Vec<Violation>,
     broken: bool,
     interrupted: bool,
+    /// The snapshots, and the calls of `reclaim`, that have begun and not ended.
+    holders: usize,
+    reclaimed_at: Option<usize>,
 }
 
 thread_local! {
@@ -105,6 +108,8 @@ impl Program {
             observed: Vec::new(),
             broken: false,
             interrupted: false,
+            holders: 0,
+            reclaimed_at: None,
         }));
         panics::mute(trace::last);
         let conditions = self.scenario.conditions;
@@ -157,12 +162,10 @@ impl Program {
         };
         let at = trace.entries.len().saturating_sub(1);
         let misuse = watched::misuse(ending == Ending::Finished && memory.is_empty());
-        let found = [
-            (check::MEMORY, misuse),
-            (check::PUBLICATION, weak::take_race()),
-        ];
-        let violation = |(check, message): (_, Option<_>)| Some(Violation::new(check, message?));
-        (run.observed).extend(found.into_iter().filter_map(violation).map(|it| it.at(at)));
+        (run.observed).extend(misuse.map(|message| Violation::new(check::MEMORY, message).at(at)));
+        if let Some((message, at)) = weak::take_race() {
+            (run.observed).push(Violation::new(check::PUBLICATION, message).at(at));
+        }
         weak::stop();
         if ending != Ending::Finished || watched::may_leak() {
             memory.retain(|fault| !matches!(fault, MemoryFault::Leak(_)));
@@ -176,6 +179,7 @@ impl Program {
             observed: run.observed,
             ending,
             interrupted: run.interrupted,
+            reclaimed_at: run.reclaimed_at,
             sequentially_consistent: !self.unfenced,
         }
     }
@@ -223,6 +227,12 @@ impl Thread {
                 runtime.pause(false);
                 seams::enter(self.label);
             }
+        } else if scenario.conditions.memory == Memory::Batched && !ops.is_empty() {
+            with_run(|run| run.holders += 1);
+            runtime.pause(false);
+            seams::enter(self.label);
+            collection.reclaim();
+            with_run(|run| run.holders -= 1);
         }
         drop(ManuallyDrop::into_inner(collection));
         self.drop_snapshots(|| runtime.pause(false));
@@ -233,6 +243,7 @@ impl Thread {
         effects::note_call();
         mutant::note_call();
         let response = if *op == Op::Snapshot {
+            with_run(|run| run.holders += 1);
             let snapshot = collection.snapshot();
             let contents = snapshot.contents();
             self.snapshots.push((snapshot, contents.clone()));
@@ -276,6 +287,7 @@ impl Thread {
                 }
             }
             self.snapshots.pop();
+            with_run(|run| run.holders -= 1);
         }
         drop(ManuallyDrop::into_inner(self.snapshots));
     }
@@ -291,4 +303,7 @@ fn compare_root_with_nodes(label: usize, collection: &dyn Instance) {
         observe(check::ROOT_AGREES, message);
     }
     main.drop_snapshots(|| ());
+    if with_run(|run| run.holders) == Some(0) && collection.reclaim() {
+        with_run(|run| run.reclaimed_at = Some(trace::last() + 1));
+    }
 }

@@ -111,6 +111,11 @@ impl<C: Explorable> Instance for Adapter<C> {
     fn leaves(&self) -> Response {
         contents(seams::leaves(&self.0))
     }
+
+    fn reclaim(&self) -> bool {
+        self.0.reclaim();
+        true
+    }
 }
 
 impl<C: Explorable> Kept for Snapshot<C> {

@@ -69,6 +69,11 @@ pub trait Instance: Send + Sync {
 
     /// What the leaf Nodes hold, in the form of a snapshot's contents.
     fn leaves(&self) -> Response;
+
+    /// Frees all that nothing needs. Returns false if it has no such method.
+    fn reclaim(&self) -> bool {
+        false
+    }
 }
 
 /// A snapshot. Reading it takes no step.

@@ -3,33 +3,72 @@
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
+const COLLECT: &str = "src/memory/collect.rs";
 const PROTOCOL: &str = "src/structure/tree/protocol.rs";
 const REFRESH: &str = "src/structure/tree/refresh.rs";
+const TREE: &[Hunt] = &[Hunt::plain("tree")];
+const TRIE: &[Hunt] = &[Hunt::plain("trie")];
 
 #[rustfmt::skip]
 pub const FAULTS: &[Fault] = &[
     Fault {
         name: "mark-means-removed",
         what: "a Node counts as removed although the change that marked it backed out",
-        edits: &[Before(PROTOCOL, "help(info, guard).then(", "if FAULT { help(info, guard); return Some(unsafe { Shared::new(info.flagged.0) }); }")],
-        hunts: &[Hunt::plain("tree")],
+        edits: &[Before(PROTOCOL, "help(info, guard).then",
+            "if FAULT { help(info, guard); return Some(unsafe { Shared::new(info.flagged.0) }); }")],
+        hunts: TREE,
     },
     Fault {
         name: "relocate-to-root",
         what: "from a removed Node, Propagate goes to the root and not to the Node that removed it",
-        edits: &[Before(REFRESH, "return removed_by(x, guard);", "if FAULT { return removed_by(x, guard).map(|_| root); }")],
-        hunts: &[Hunt::plain("tree")],
+        edits: &[Before(REFRESH, "return removed_by",
+            "if FAULT { return removed_by(x, guard).map(|_| path.root); }")],
+        hunts: TREE,
     },
     Fault {
         name: "backout-forwards",
         what: "marks come off first to last",
-        edits: &[Before(PROTOCOL, "for seen in info.marked[..failed]", "if FAULT { for seen in info.marked[..failed].iter() { node(seen).flag.clear(seen.1, address, MARK); } }")],
-        hunts: &[Hunt::plain("tree")],
+        edits: &[Before(PROTOCOL, "for seen in",
+            "if FAULT {
+                info.marked[..failed].iter().for_each(|it| node(it).flag.clear(it.1, address, MARK));
+            }")],
+        hunts: TREE,
     },
     Fault {
         name: "backout-keeps-count",
         what: "taking a mark off restores the old clean word",
-        edits: &[Instead("src/structure/flag.rs", "clean.next()", "if tag == 2 { clean } else { clean.next() }")],
-        hunts: &[Hunt::plain("tree")],
+        edits: &[Instead("src/structure/flag.rs", "clean.next()",
+            "if tag == 2 { clean } else { clean.next() }")],
+        hunts: TREE,
+    },
+    Fault {
+        name: "sift-by-bag-stamp",
+        what: "an object is kept for registered snapshots by its retirement, and not by its birth",
+        edits: &[Instead(COLLECT, "retired.object.born() <= self.registered",
+            "retired.at <= self.registered + 1")],
+        hunts: TRIE,
+    },
+    Fault {
+        name: "panic-not-stranded",
+        what: "the next update retires what a panicked one unlinked",
+        edits: &[Instead(COLLECT, "!self.unlinked.is_empty()", "false")],
+        hunts: &[Hunt::plain("tree"), Hunt::plain("bst"), Hunt::plain("trie-wide")],
+    },
+    Fault {
+        name: "slot-test-then-set",
+        what: "a thread takes a slot by a load and a store",
+        edits: &[Before("src/memory/slots.rs", "match (self.word).cas",
+            "if FAULT && self.word.load(Step::TakeSlot) == State::Free.at(time) {
+                self.word.swap(Step::TakeSlot, state.at(time));
+                return Ok(self.held(state, time));
+            }")],
+        hunts: TRIE,
+    },
+    Fault {
+        name: "unlock-relaxed",
+        what: "a slot is left by a relaxed store",
+        edits: &[Instead("src/sync/field.rs", "self.0.store(new, Release)",
+            "self.0.store(new, std::sync::atomic::Ordering::Relaxed)")],
+        hunts: TRIE,
     },
 ];

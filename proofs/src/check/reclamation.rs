@@ -1,0 +1,69 @@
+//! When objects are freed: not too soon, and in the end.
+//!
+//! A use after free needs a thread that goes on to that very object. These two checks need
+//! only the free, or the want of one.
+
+use rustc_hash::FxHashMap;
+
+use super::Findings;
+use crate::Execution;
+use crate::trace::{Event, Step};
+
+/// What is retired while an update walks the Nodes is not freed until that walk is over.
+pub const RESERVED: &str = "reservations";
+/// With no operation and no snapshot left, `reclaim` frees all that has been retired.
+pub const RECLAIMED: &str = "reclaim frees all";
+
+/// An update's accesses to Nodes, since its call or since it last read the root as a query.
+#[derive(Clone, Copy, Default)]
+struct Walk {
+    began: Option<usize>,
+    /// Where an object was freed that it may still come to.
+    robbed: Option<usize>,
+}
+
+pub fn check(execution: &Execution, findings: &mut Findings) {
+    let mut walks = vec![Walk::default(); execution.scenario.main_thread() + 1];
+    let mut retired = FxHashMap::default();
+    for (at, entry) in execution.trace.entries.iter().enumerate() {
+        if execution.reclaimed_at == Some(at)
+            && let Some(&since) = retired.values().min()
+        {
+            let left = retired.len();
+            let message = format!("{left} retired objects are left that nothing can need");
+            return findings.violate_at(RECLAIMED, since, message);
+        }
+        match entry.event {
+            Event::Invoke(_)
+            | Event::Access {
+                step: Step::ReadRoot,
+                ..
+            } => {
+                walks[entry.thread] = Walk::default();
+            }
+            Event::Access { step, .. } if !step.is_bookkeeping() => {
+                let walk = &mut walks[entry.thread];
+                walk.began.get_or_insert(at);
+                if let Some(freed) = walk.robbed {
+                    let message = format!(
+                        "an object is freed that was retired during an update of thread {}, \
+                         which is still among the Nodes",
+                        entry.thread
+                    );
+                    return findings.violate_at(RESERVED, freed, message);
+                }
+            }
+            Event::Retired { object, .. } => _ = retired.insert(object, at),
+            Event::Freed { object } => {
+                let since = retired.remove(&object);
+                for walk in walks
+                    .iter_mut()
+                    .filter(|it| it.began.is_some() && it.began < since)
+                {
+                    walk.robbed.get_or_insert(at);
+                }
+            }
+            _ => {}
+        }
+    }
+}
