@@ -1,21 +1,36 @@
-//! An order book's depth up to a price, while traders place and cancel orders.
+//! An order book that matches atomically: a purchase sweeps several prices, and is filled whole
+//! or not at all, while sellers post and a monitor reads the depth.
 
 use std::thread;
 
-use augtree::{Sum, TrieMap};
+use augtree::{Sum, TreeMap};
 
 /// Shares on offer at each price, in cents.
-type Asks = TrieMap<u64, Sum<u64>>;
+type Asks = TreeMap<u64, u64, Sum<u64>>;
 
-fn place(asks: &Asks, price: u64, shares: u64) {
+/// Too few shares are on offer within the limit.
+struct Unfilled;
+
+fn sell(asks: &Asks, price: u64, shares: u64) {
     asks.update(price, |level| Some(level.unwrap_or(&0) + shares));
 }
 
-/// A level with no shares left leaves the book.
-fn cancel(asks: &Asks, price: u64, shares: u64) {
-    asks.update(price, |level| {
-        Some(level? - shares).filter(|&left| left > 0)
-    });
+/// Takes the cheapest shares up to the price `limit`, and returns what they cost.
+fn buy(asks: &Asks, limit: u64, shares: u64) -> Result<u64, Unfilled> {
+    asks.transaction(|tx| {
+        let (mut wanted, mut cost) = (shares, 0);
+        for (price, offered) in tx.range(..=limit) {
+            let taken = offered.min(wanted);
+            // A level with no shares left leaves the book.
+            tx.update(price, |_| Some(offered - taken).filter(|&left| left > 0));
+            (wanted, cost) = (wanted - taken, cost + taken * price);
+            if wanted == 0 {
+                return Ok(cost);
+            }
+        }
+        // This undoes what was taken above.
+        Err(Unfilled)
+    })
 }
 
 fn quote(asks: &Asks) {
@@ -28,21 +43,28 @@ fn quote(asks: &Asks) {
 }
 
 fn main() {
-    let asks = Asks::new(1_000_000);
-    thread::scope(|threads| {
-        for _trader in 0..4 {
-            threads.spawn(|| {
-                for price in (10_000..10_100).cycle().take(1000) {
-                    place(&asks, price, 30);
-                    cancel(&asks, price, 20);
-                }
-            });
+    let asks = Asks::new();
+    let prices = || (10_000..10_100).cycle().take(2000);
+    let costs = thread::scope(|threads| {
+        for _seller in 0..2 {
+            threads.spawn(|| prices().for_each(|price| sell(&asks, price, 30)));
         }
-        for _ in 0..3 {
-            thread::sleep(std::time::Duration::from_millis(1));
-            quote(&asks);
-        }
+        let buyer = || Vec::from_iter((0..400).filter_map(|_| buy(&asks, 10_049, 100).ok()));
+        let buyers = [(); 2].map(|()| threads.spawn(buyer));
+        quote(&asks);
+        buyers.map(|buyer| buyer.join().unwrap()).concat()
     });
     quote(&asks);
-    assert_eq!(asks.range_summary(..=10_009), Some(Sum(4000)));
+
+    // Every share, and every cent, is accounted for.
+    let (left, bought) = (
+        asks.summary().map_or(0, |sum| sum.0),
+        100 * costs.len() as u64,
+    );
+    assert_eq!(left + bought, 2 * 2000 * 30);
+    let worth: u64 = asks.iter().map(|(price, shares)| price * shares).sum();
+    assert_eq!(
+        worth + costs.iter().sum::<u64>(),
+        2 * 30 * prices().sum::<u64>()
+    );
 }

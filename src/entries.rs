@@ -39,6 +39,9 @@ pub trait Entries: Send + Sync + Sized + 'static {
     /// How much the entry adds to `len`. At least 1.
     fn weight(value: &Self::Value) -> usize;
 
+    /// What is left of a value once `weight` of it, and no more than it has, is taken away.
+    fn without(value: &Self::Value, weight: usize) -> Option<Self::Value>;
+
     /// Folds in a later value of the same key, when a collection is built from an iterator.
     fn merge(value: &mut Self::Value, later: Self::Value);
 
@@ -79,6 +82,11 @@ impl<K: Key, V: Value, A: Summary<K, V>> Entries for Unique<K, V, A> {
         1
     }
 
+    #[inline]
+    fn without(_: &V, _: usize) -> Option<V> {
+        None
+    }
+
     fn merge(value: &mut V, later: V) {
         *value = later;
     }
@@ -97,6 +105,11 @@ impl<K: Key> Entries for Counted<K> {
     #[inline]
     fn weight(copies: &usize) -> usize {
         *copies
+    }
+
+    #[inline]
+    fn without(copies: &usize, removed: usize) -> Option<usize> {
+        Some(copies - removed).filter(|&left| left > 0)
     }
 
     fn merge(copies: &mut usize, more: usize) {

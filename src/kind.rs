@@ -64,6 +64,8 @@ pub trait Collection: sealed::Sealed + Sized + 'static {
     #[doc(hidden)]
     fn clone_item(key: &Self::Key, value: &Self::Value) -> Self::Owned;
     #[doc(hidden)]
+    fn key_of(item: &Self::Owned) -> &Self::Key;
+    #[doc(hidden)]
     fn pair(item: Self::Owned) -> (Self::Key, Self::Value);
     #[doc(hidden)]
     fn leaf_entries(&self) -> Vec<(Self::Key, Self::Value)>;

@@ -31,15 +31,20 @@
 //! you make one, as in `TreeMap::<u64, String>::new()` or `TreeMap::<_, _>::new()`, since Rust
 //! does not infer a defaulted parameter. The module [`paper`] has the paper's own structures.
 //!
-//! If one thread does all the work, or you need several updates to be atomic together, a lock
-//! around a sequential tree serves better.
+//! If one thread does all the work, a lock around a sequential tree serves better.
+//! `docs/guide.md` has patterns, costs, and the way here from a `BTreeMap`.
 //!
 //! # Consistency
 //!
 //! Every method is linearizable: it takes effect at one instant between its call and its
 //! return, and that includes `len`, `rank` and the range queries. Two calls are two instants.
 //! When several answers must agree, take a [`Snapshot`] and ask that. Iterating, cloning,
-//! printing and serialising each use one snapshot.
+//! printing and serialising each use one snapshot. The exceptions are `extend` and `retain`,
+//! which are atomic for each key.
+//!
+//! The three tree types also update several keys at one instant: see
+//! [`transaction`](TreeMap::transaction), [`apply`](TreeMap::apply),
+//! [`pop_first`](TreeMap::pop_first) and [`remove_range`](TreeMap::remove_range).
 //!
 //! # Progress
 //!
@@ -68,7 +73,7 @@
 //! # Limits
 //!
 //! - Keys and values are `Clone + Send + Sync + 'static`: see [`Key`] and [`Value`].
-//! - An update is atomic for one key. There are no transactions.
+//! - A transaction spans one collection, which must be one of the three tree types.
 //! - A collection returns clones. To borrow, take a snapshot.
 //! - A trie's universe is fixed when it is made.
 //! - It needs `std` and 64-bit atomics.
@@ -107,7 +112,7 @@ pub use interval::IntervalTree;
 pub use snapshot::iter::{self, IntoIter, Iter};
 pub use snapshot::{Children, Cursor, Delta, Snapshot};
 pub use summary::{Max, Min, Sum, Summary};
-pub use tree::{TreeMap, TreeMultiset, TreeSet};
+pub use tree::{Transaction, TransactionRange, TreeMap, TreeMultiset, TreeSet};
 pub use trie::{TrieMap, TrieMultiset, TrieSet};
 pub use universe::{OutsideUniverse, UniverseError};
 
@@ -115,6 +120,11 @@ pub use universe::{OutsideUniverse, UniverseError};
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+/// Compiles and runs the guide's examples.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/guide.md")]
+struct Guide;
 
 /// The seams that `augtree-proofs` works through. They may change in any release.
 #[doc(hidden)]

@@ -131,6 +131,13 @@ twins! {
         map.update(0, |old| { seen = keep!(old); None });
     }";
 
+    iterator_outlives_transaction: "",
+    "macro_rules! keep { ($range:expr) => { Vec::from_iter($range) } }",
+    "macro_rules! keep { ($range:expr) => { $range } }",
+    "fn peek(set: &augtree::TreeSet<u8>) {
+        let _ = set.transaction(|tx| Ok::<_, ()>(keep!(tx.iter())));
+    }";
+
     summary_outlives_select_by: "E0521",
     "macro_rules! keep { ($sum:ident) => { *$sum } }",
     "macro_rules! keep { ($sum:ident) => { $sum } }",

@@ -23,6 +23,7 @@ pub(crate) mod wiring;
 
 pub use map::MapFront;
 pub use multiset::{InsertError, MultisetFront};
+pub(crate) use multiset::{MOST_COPIES, admit_copies};
 pub use set::SetFront;
 pub use trie::TrieFront;
 

@@ -5,6 +5,7 @@ use std::fmt;
 
 use super::Front;
 use super::store::Rewrite;
+use crate::entries::{Counted, Entries};
 use crate::kind::{Collection, Lookup, Multiset};
 use crate::query;
 use crate::structure::{Change, Structure};
@@ -42,6 +43,34 @@ impl Error for InsertError {}
 impl From<OutsideUniverse> for InsertError {
     fn from(error: OutsideUniverse) -> Self {
         Self::OutsideUniverse(error)
+    }
+}
+
+impl<K: Clone> Change<K, usize> {
+    /// The change that adds copies of a key, given its entry.
+    #[inline]
+    pub(crate) fn more(key: &K, entry: Option<(&K, &usize)>, copies: usize) -> Self {
+        let total = entry.map_or(copies, |(_, present)| present.strict_add(copies));
+        Self::to(key, entry.is_some(), Some(total))
+    }
+}
+
+impl<K, V> Change<K, V> {
+    /// The change that removes up to `most` copies of an entry, and how many that is. In a set
+    /// or a map there is one.
+    #[inline]
+    pub(crate) fn fewer<E: Entries<Value = V>>(
+        entry: Option<(&K, &V)>,
+        most: usize,
+    ) -> (Self, usize) {
+        let Some((_, value)) = entry.filter(|_| most > 0) else {
+            return (Self::Keep, 0);
+        };
+        let removed = E::weight(value).min(most);
+        (
+            E::without(value, removed).map_or(Self::Remove, Self::Replace),
+            removed,
+        )
     }
 }
 
@@ -101,15 +130,11 @@ pub trait MultisetFront:
         Self::Structure: Rewrite<Q>,
     {
         let mut removed = 0;
-        if most > 0 && !self.structure().surely_lacks(key) {
+        if most > 0 && !self.structure().can_skip_removal(key) {
             self.structure().modify(key, |entry| {
-                let copies = entry.map(|(_, copies)| copies);
-                removed = copies.map_or(0, |&copies| copies.min(most));
-                match copies {
-                    None => Change::Keep,
-                    Some(&copies) if copies == removed => Change::Remove,
-                    Some(copies) => Change::Replace(copies - removed),
-                }
+                let change;
+                (change, removed) = Change::fewer::<Counted<Self::Key>>(entry, most);
+                change
             });
         }
         removed
@@ -142,11 +167,7 @@ pub trait MultisetFront:
 
 #[inline]
 fn add_copies<C: MultisetFront>(multiset: &C, key: &C::Key, more: usize) {
-    multiset.structure().modify(key, |entry| {
-        let copies = entry.map(|(_, copies)| copies);
-        let total = copies.map_or(more, |copies| copies.strict_add(more));
-        Change::to(key, copies.is_some(), Some(total))
-    });
+    (multiset.structure()).modify(key, |entry| Change::more(key, entry, more));
 }
 
 /// Makes sure of room for `copies` more, until the caller settles them, which it does once its

@@ -1,10 +1,10 @@
 //! The methods of a set.
 
 use super::Front;
-use super::store::Store;
+use super::store::{Rewrite, Store};
 use crate::kind::{Collection, Lookup, Set};
 use crate::query;
-use crate::structure::Structure;
+use crate::structure::{Change, Structure};
 use crate::universe::{OutsideUniverse, or_panic};
 
 /// The methods of every set, as [`TreeSet`](crate::TreeSet) documents them.
@@ -34,6 +34,19 @@ pub trait SetFront:
         Self::Structure: Store<Q>,
     {
         self.structure().take(key).is_some()
+    }
+
+    fn take<Q: ?Sized>(&self, key: &Q) -> Option<Self::Key>
+    where
+        Self: Lookup<Q>,
+        Self::Structure: Rewrite<Q>,
+    {
+        let mut taken = None;
+        self.structure().modify(key, |entry| {
+            taken = entry.map(|(key, ())| key.clone());
+            entry.map_or(Change::Keep, |_| Change::Remove)
+        });
+        taken
     }
 
     fn retain(&self, mut keep: impl FnMut(&Self::Key) -> bool) {

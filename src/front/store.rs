@@ -33,6 +33,12 @@ pub trait Rewrite<Q: ?Sized>: Store<Q> {
     /// Stores the entry, whose key is admitted, and returns the value that it replaced.
     fn put(&self, key: KeyOf<Self>, value: ValueOf<Self>) -> Option<ValueOf<Self>>;
 
+    /// Whether the key is absent, in a structure where `modify` is a costly way to learn that.
+    #[inline]
+    fn can_skip_removal(&self, _key: &Q) -> bool {
+        false
+    }
+
     /// Makes the change that `decide` chooses.
     fn modify(&self, key: &Q, decide: impl Decide<Self::Layout>);
 
@@ -103,6 +109,12 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> Rewrite<u64> for WideTri
     #[inline]
     fn put(&self, key: u64, value: E::Value) -> Option<E::Value> {
         Self::put(self, key, value)
+    }
+
+    /// `modify` would make the Nodes above the key.
+    #[inline]
+    fn can_skip_removal(&self, key: &u64) -> bool {
+        self.surely_lacks(key)
     }
 
     #[inline]

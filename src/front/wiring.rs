@@ -80,6 +80,10 @@ macro_rules! impl_map {
                 (Clone::clone(key), value.clone())
             }
 
+            fn key_of((key, _): &Self::Owned) -> &$key {
+                key
+            }
+
             fn pair(item: Self::Owned) -> Self::Owned {
                 item
             }
@@ -140,6 +144,10 @@ macro_rules! impl_keys_only {
             #[inline]
             fn clone_item(key: &$key, _: &$value) -> $key {
                 Clone::clone(key)
+            }
+
+            fn key_of(key: &$key) -> &$key {
+                key
             }
 
             fn pair(key: $key) -> ($key, $value) {

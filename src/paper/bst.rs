@@ -39,6 +39,16 @@ impl<K: Key, B: Backend> Bst<K, B> {
         SetFront::remove(self, key)
     }
 
+    /// Removes the key, and returns a clone of the stored one that equals it.
+    ///
+    /// Lock-free; amortized O(h + c).
+    pub fn take<Q: Ord + ?Sized>(&self, key: &Q) -> Option<K>
+    where
+        K: Borrow<Q>,
+    {
+        SetFront::take(self, key)
+    }
+
     /// Removes the keys that `keep` refuses, one at a time.
     ///
     /// It costs up to one removal for each key.
@@ -127,6 +137,16 @@ impl<K: Key, B: Backend> RedBlackBst<K, B> {
         K: Borrow<Q>,
     {
         SetFront::remove(self, key)
+    }
+
+    /// Removes the key, and returns a clone of the stored one that equals it.
+    ///
+    /// Lock-free; amortized O((h + c) log n̂).
+    pub fn take<Q: Ord + ?Sized>(&self, key: &Q) -> Option<K>
+    where
+        K: Borrow<Q>,
+    {
+        SetFront::take(self, key)
     }
 
     /// Removes the keys that `keep` refuses, one at a time.

@@ -121,14 +121,15 @@ impl<'a, L: Layout> Finger<'a, L> {
         {
             return Some(entry);
         }
-        self.distant_entry(rank)
+        Some(self.entry_with_ranks(rank)?.0)
     }
 
+    /// As `entry`, with the ranks of all its copies.
     #[inline(never)]
-    fn distant_entry(&mut self, rank: usize) -> Option<Entry<'a, L>> {
-        match self.seek(rank, |_| false).0 {
-            Part::Entry(entry) => Some(entry),
-            Part::Subtree(_) | Part::Empty => None,
+    pub fn entry_with_ranks(&mut self, rank: usize) -> Option<(Entry<'a, L>, Range<usize>)> {
+        match self.seek(rank, |_| false) {
+            (Part::Entry(entry), ranks) => Some((entry, ranks)),
+            _ => None,
         }
     }
 }

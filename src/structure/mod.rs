@@ -12,8 +12,7 @@ mod wide_trie;
 use std::borrow::Borrow;
 
 pub use bst::Bst;
-#[allow(unused_imports)]
-pub use tree::{End, Reads, Writes};
+pub use tree::End;
 pub use trie::Trie;
 pub use wide_trie::WideTrie;
 

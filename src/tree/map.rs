@@ -1,7 +1,9 @@
 //! The map on the balanced tree.
 
+use super::Transaction;
+use super::several::{TreeFront, last_writes};
 use crate::front::prelude::*;
-use crate::structure::Tree;
+use crate::structure::{End, Tree};
 
 /// A lock-free map from any ordered keys, on a balanced tree with wide nodes, with a
 /// [`Summary`] `A` of every range.
@@ -225,6 +227,137 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
         pub item: (K, V),
         lookup: Q where K: Borrow<Q>,
         cost: "Wait-free; O(log n).",
+    }
+}
+
+/// The updates that depend on several keys. Each is atomic.
+impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend>
+    TreeMap<K, V, A, LEAF, FAN_OUT, B>
+{
+    /// Runs `body` as one atomic step, and returns its result. If that is `Err`, or if `body`
+    /// panics, nothing changes.
+    ///
+    /// `body` is given a [`Transaction`], which has this map's methods. It sees one snapshot and
+    /// its own writes, so never a state that did not exist. If another update changes what it has
+    /// read before it can commit, it **runs again**, and only its last run counts. So it should
+    /// have no other effects, and must not update the map directly on every run. It may block.
+    ///
+    /// ```
+    /// use augtree::TreeMap;
+    ///
+    /// let accounts = TreeMap::<&str, u32>::from([("Ada", 50), ("Bo", 10)]);
+    /// let transfer = |from, to, amount| {
+    ///     accounts.transaction(|tx| {
+    ///         tx.update(to, |balance| Some(balance.unwrap_or(&0) + amount));
+    ///         let balance = tx.get(from).ok_or("no such account")?;
+    ///         tx.insert(from, balance.checked_sub(amount).ok_or("too little")?);
+    ///         Ok(())
+    ///     })
+    /// };
+    /// assert_eq!(transfer("Ada", "Bo", 30), Ok(()));
+    /// assert_eq!(transfer("Ada", "Bo", 30), Err("too little"));
+    /// assert!(accounts.iter().eq([("Ada", 20), ("Bo", 40)]));
+    /// ```
+    ///
+    /// A `body` that cannot fail still has to name an error type: end it with `Ok::<_,
+    /// Infallible>(..)`, and take the result with `let Ok(result) = ..`.
+    ///
+    /// Lock-free. A commit copies the path to each leaf that was read or written, as
+    /// [`Transaction`] details. A run that writes nothing is a wait-free query.
+    ///
+    /// # Contention
+    /// Beside a busy writer, a large change could run again for ever. So one that has lost much
+    /// work asks the map's other updates to give way during its next run. They wait until it is
+    /// done or until a deadline, whichever is sooner: 0.2 ms and 4 µs for each of its leaves,
+    /// doubled if that was too short, up to 16 times as long or half a second. A run that blocks
+    /// or stalls then costs them that once, and at any other time costs them nothing. Queries
+    /// never wait. The same holds of [`apply`](Self::apply) and
+    /// [`remove_range`](Self::remove_range).
+    #[doc(alias("atomically", "multi"))]
+    pub fn transaction<R, E>(
+        &self,
+        body: impl FnMut(&mut Transaction<'_, Self>) -> Result<R, E>,
+    ) -> Result<R, E> {
+        self.transact(body, |_| ())
+    }
+
+    /// Makes all the writes of a batch at once: `Some` stores a value, and `None` removes the
+    /// key. The last write of a key wins.
+    ///
+    /// Lock-free; O(log n) for each key at most, and far less where keys are neighbours.
+    #[doc(alias("batch", "write_batch", "mset"))]
+    pub fn apply(&self, batch: impl IntoIterator<Item = (K, Option<V>)>) {
+        self.0.apply(last_writes(batch));
+    }
+
+    /// Removes the entry with the least key, and returns it.
+    ///
+    /// Lock-free, at the cost of [`remove`](Self::remove).
+    #[doc(alias("pop_front", "pop_min", "zpopmin"))]
+    pub fn pop_first(&self) -> Option<(K, V)> {
+        self.pop(End::First)
+    }
+
+    /// Removes the entry with the greatest key, and returns it.
+    ///
+    /// Lock-free, at the cost of [`remove`](Self::remove).
+    #[doc(alias("pop_back", "pop_max", "zpopmax"))]
+    pub fn pop_last(&self) -> Option<(K, V)> {
+        self.pop(End::Last)
+    }
+
+    /// As [`pop_first`](Self::pop_first), but only if that entry is `wanted`. If another update
+    /// gets in between, `wanted` is called again.
+    ///
+    /// Lock-free, at the cost of [`remove`](Self::remove).
+    pub fn pop_first_if(&self, wanted: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
+        self.pop_if(End::First, wanted)
+    }
+
+    /// As [`pop_last`](Self::pop_last), but only if that entry is `wanted`. If another update
+    /// gets in between, `wanted` is called again.
+    ///
+    /// Lock-free, at the cost of [`remove`](Self::remove).
+    pub fn pop_last_if(&self, wanted: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
+        self.pop_if(End::Last, wanted)
+    }
+
+    /// Removes all entries in `range`, and returns how many there were: 0 if it is reversed.
+    ///
+    /// Lock-free. It copies two paths, and visits each node that it drops.
+    #[doc(alias("drain", "split_off", "zremrangebyscore"))]
+    pub fn remove_range<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> usize
+    where
+        K: Borrow<Q>,
+    {
+        self.0.remove_range(&range)
+    }
+
+    /// Removes everything.
+    ///
+    /// Lock-free, at the cost of [`remove_range`](Self::remove_range).
+    pub fn clear(&self) {
+        self.0.remove_range::<K>(&..);
+    }
+
+    /// Removes the item of rank `index`, and returns it.
+    ///
+    /// Lock-free. A rank depends on all lesser keys, so this is a transaction that reads them,
+    /// and takes time in proportion to their leaves. Where the rank need not be exact at the
+    /// instant of removal, `select` and then `remove` take O(log n).
+    #[doc(alias("remove_index", "pop_index"))]
+    pub fn remove_at(&self, index: usize) -> Option<(K, V)> {
+        TreeFront::remove_at(self, index)
+    }
+
+    /// Removes the items with these ranks, and returns how many there were. So
+    /// `remove_ranks(100..)` keeps the least hundred.
+    ///
+    /// Lock-free, at the cost of [`remove_at`](Self::remove_at) for the last, and O(log n) for
+    /// each key.
+    #[doc(alias("truncate", "zremrangebyrank"))]
+    pub fn remove_ranks(&self, ranks: impl RangeBounds<usize>) -> usize {
+        TreeFront::remove_ranks(self, ranks)
     }
 }
 

@@ -34,6 +34,7 @@ macro_rules! collection {
         let _: [IntoIter<$type>; 3] = [it.range(..), it.range(1..2), it.snapshot().into_range(1..)];
         let _: [Option<$owned>; 2] = [it.lower_bound(Included(&1)), it.upper_bound(Unbounded)];
         let _: usize = it.partition_point(|key: &u64| *key < 1);
+        let _: fn(&$type) = <$type>::reclaim;
         it
     }};
 }
@@ -55,6 +56,7 @@ fn sets() {
         ($($type:ident),*) => {$(
             let it = $type::<String>::new();
             let _: (Option<String>, Option<&String>) = (it.get("a"), it.snapshot().get("a"));
+            let _: Option<String> = it.take("a");
         )*};
     }
     tree!(TreeSet, Bst, RedBlackBst);

@@ -5,6 +5,7 @@ mod allocations;
 mod comparing;
 mod methods;
 mod overflow;
+mod transactions;
 
 use std::cell::Cell;
 use std::cmp::Ordering;
@@ -37,3 +38,27 @@ impl PartialOrd for Counted {
         Some(self.cmp(other))
     }
 }
+
+/// Equal to any other with its number.
+#[derive(Clone, Debug)]
+struct Tagged(u8, &'static str);
+
+impl Ord for Tagged {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.0.cmp(&other.0)
+    }
+}
+
+impl PartialOrd for Tagged {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Tagged {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl Eq for Tagged {}

@@ -1,6 +1,5 @@
 //! Every public method of every type, at least once.
 
-use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::sync::Arc;
@@ -9,7 +8,7 @@ use std::time::Duration;
 use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
 use augtree::{Sum, TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
 
-use crate::{CLONES, Counted};
+use crate::{CLONES, Counted, Tagged};
 
 /// Enough keys for several leaves and levels.
 fn keys() -> impl Iterator<Item = u64> {
@@ -104,30 +103,6 @@ fn multisets_count_copies() {
     check!(TreeMultiset<u64>, TrieMultiset, BstMultiset<u64>);
 }
 
-/// Equal to any other with its number.
-#[derive(Clone, Debug)]
-struct Tagged(u8, &'static str);
-
-impl Ord for Tagged {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.0.cmp(&other.0)
-    }
-}
-
-impl PartialOrd for Tagged {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Tagged {
-    fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
-    }
-}
-
-impl Eq for Tagged {}
-
 #[test]
 fn lookups_give_the_stored_key() {
     let (stored, probe) = (Tagged(1, "stored"), Tagged(1, "probe"));
@@ -136,6 +111,8 @@ fn lookups_give_the_stored_key() {
             let set = $type::from([stored.clone()]);
             assert_eq!(set.get(&probe).map(|key| key.1), Some("stored"));
             assert_eq!(set.snapshot().get(&probe).map(|key| key.1), Some("stored"));
+            assert_eq!(set.take(&probe).map(|key| key.1), Some("stored"));
+            assert!(set.take(&probe).is_none() && set.is_empty());
         )*};
     }
     check!(TreeSet, Bst, RedBlackBst);
@@ -196,4 +173,17 @@ fn a_value_may_contain_its_own_kind_of_map() {
     let writer = std::thread::spawn(move || usr.0.insert("bin".to_owned(), Dir::default()));
     assert!(writer.join().expect("it does not panic").is_none());
     assert!(root.0.values().all(|usr| usr.0.contains_key("bin")));
+}
+
+#[test]
+fn reclaim_drops_what_only_garbage_holds() {
+    let (value, map) = (Arc::new(()), TreeMap::<u64, Arc<()>>::new());
+    map.apply((0..100).map(|key| (key, Some(Arc::clone(&value)))));
+    let kept = map.snapshot();
+    map.clear();
+    map.reclaim();
+    assert_eq!(Arc::strong_count(&value), 101);
+    drop(kept);
+    map.reclaim();
+    assert_eq!(Arc::strong_count(&value), 1);
 }

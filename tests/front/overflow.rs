@@ -50,3 +50,31 @@ fn threads_cannot_overflow_it_together() {
     });
     assert!(bag.iter().eq(0..64));
 }
+
+#[test]
+fn transactions_and_batches_are_held_to_the_limit() {
+    let bag = TreeMultiset::new();
+    bag.insert_n(1, MOST);
+    assert!(catch_unwind(|| bag.apply([(0, 1), (1, MOST)])).is_err());
+    assert!(catch_unwind(|| bag.apply([(0, usize::MAX), (1, usize::MAX)])).is_err());
+    assert_eq!(
+        bag.transaction(|tx| tx.try_insert_n(2, 1)),
+        Err(InsertError::Overflow)
+    );
+    bag.apply([(0, MOST - 1), (1, 1)]);
+    let moved = bag.transaction(|tx| {
+        let copies = tx.remove_n(&0, usize::MAX);
+        tx.try_insert_n(2, copies)
+    });
+    assert!(moved.is_ok() && bag.counts().eq([(1, 1), (2, MOST - 1)]));
+
+    // Another update takes the room after the transaction has seen it free.
+    bag.clear();
+    let overtaken = catch_unwind(|| {
+        bag.transaction(|tx| {
+            bag.insert_n(3, MOST);
+            tx.try_insert_n(4, 5)
+        })
+    });
+    assert!(overtaken.is_err() && bag.counts().eq([(3, MOST)]));
+}

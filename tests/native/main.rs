@@ -81,16 +81,30 @@ macro_rules! structures {
                 }
                 soak { memory_stays_flat }
             }
-            structures!(@shape $shape);
+            structures!(@shape $shape $key);
             structures!(@kind $kind);
             structures!(@user_code $kind $key);
         }
     )*};
 
-    (@shape Trie) => {
+    (@shape Trie $key:ident) => {
         checks! { universes { of_one_and_of_odd_sizes_work past_the_limit_are_refused } }
     };
-    (@shape $tree:ident) => {};
+    (@shape Balanced u64) => {
+        checks! { several { respond_as_the_model_does histories_are_linearizable } }
+    };
+    (@shape Balanced Word) => {
+        checks! {
+            several {
+                respond_as_the_model_does
+                histories_are_linearizable
+                a_panic_at_any_call_leaves_all_or_nothing
+                any_call_may_reenter
+                an_inconsistent_order_corrupts_nothing
+            }
+        }
+    };
+    (@shape Bst $key:ident) => {};
 
     (@kind Map) => {
         checks! { replacing { a_replaced_key_is_never_missing updates_of_one_key_are_atomic } }

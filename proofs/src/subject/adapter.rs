@@ -2,13 +2,15 @@
 //! public methods call.
 
 use std::fmt::Debug;
+use std::marker::PhantomData;
 
 use augtree::seams::{Front, TrieFront};
 use augtree::{Cursor, Snapshot, Summary, seams};
 use augtree_model::{Op, Response};
 
 use super::kinds::{Kinded, Stored};
-use super::watched::Text;
+use super::several::{Codec, Several};
+use super::watched::{self, Text};
 use super::{Instance, Kept, Key, Keys, Subject};
 use crate::Scenario;
 
@@ -51,7 +53,7 @@ impl Subject {
             keys: Keys::Below(limit),
             make: |scenario| {
                 let trie = C::with_universe(scenario.universe());
-                Box::new(Adapter(trie.expect("the scenario is valid")))
+                Box::new(Adapter(trie.expect("the scenario is valid"), unsupported))
             },
         }
     }
@@ -63,8 +65,54 @@ impl Subject {
             kind: C::Value::KIND,
             fan_out: None,
             keys: Keys::Any,
-            make: |scenario| Box::new(Adapter(start::<C>(scenario))),
+            make: |scenario| Box::new(Adapter(start::<C>(scenario), unsupported)),
         }
+    }
+
+    /// A tree that also updates several keys at once.
+    pub(super) const fn balanced<K: Key, C: Explorable + Several<Texts<K>>>(
+        structure: &'static str,
+    ) -> Self {
+        Self {
+            make: |scenario| {
+                let several = |tree: &C, op: &Op| tree.run(&Texts(PhantomData), op);
+                Box::new(Adapter(start(scenario), several))
+            },
+            ..Self::tree::<C>(structure)
+        }
+    }
+}
+
+/// The explorers' keys `K`, with their texts.
+pub struct Texts<K>(PhantomData<K>);
+
+impl<K: Key> Codec for Texts<K> {
+    type Key = K;
+    type Text = Text;
+    type Joined = Concat;
+
+    fn key(&self, number: i64) -> K {
+        K::encode(number)
+    }
+
+    fn number(key: &K) -> i64 {
+        key.decode()
+    }
+
+    fn text(&self, text: &str) -> Text {
+        Text::new(text.to_owned())
+    }
+
+    fn read(text: &Text) -> String {
+        text.read()
+    }
+
+    fn read_joined(joined: &Concat) -> String {
+        joined.0.read()
+    }
+
+    fn in_closure(&self) {
+        watched::call();
     }
 }
 
@@ -79,7 +127,12 @@ fn start<C: Explorable>(scenario: &Scenario) -> C {
     })
 }
 
-struct Adapter<C>(C);
+/// A collection, and how to run an operation that needs transactions on it.
+struct Adapter<C>(C, fn(&C, &Op) -> Response);
+
+fn unsupported<C>(_: &C, _: &Op) -> Response {
+    Response::Unsupported
+}
 
 fn contents<K: Key, V: Stored>(entries: impl IntoIterator<Item = (K, V)>) -> Response {
     V::contents((entries.into_iter()).map(|(key, value)| (key.decode(), value)))
@@ -100,6 +153,7 @@ impl<C: Explorable> Instance for Adapter<C> {
             Op::Successor(k) => found(it.successor(&key(k))),
             Op::First => found(it.first()),
             Op::Last => found(it.last()),
+            _ if op.needs_transactions() => self.1(it, op),
             _ => C::Value::apply(it, op),
         }
     }

@@ -3,6 +3,7 @@
 mod adapter;
 mod key;
 mod kinds;
+mod several;
 pub mod watched;
 
 use std::fmt;
@@ -31,9 +32,9 @@ pub static SUBJECTS: &[Subject] = &[
     Subject::tree::<BstMap<Number, Text, Concat, B>>("bst"),
     Subject::tree::<BstMultiset<Number, B>>("bst"),
     Subject::tree::<RedBlackBst<Number, B>>("bst-redblack"),
-    Subject::tree::<TreeSet<i64, 2, 4, B>>("tree"),
-    Subject::tree::<TreeMap<Number, Text, Concat, 2, 4, B>>("tree"),
-    Subject::tree::<TreeMultiset<Number, 2, 4, B>>("tree"),
+    Subject::balanced::<_, TreeSet<i64, 2, 4, B>>("tree"),
+    Subject::balanced::<_, TreeMap<Number, Text, Concat, 2, 4, B>>("tree"),
+    Subject::balanced::<_, TreeMultiset<Number, 2, 4, B>>("tree"),
 ];
 
 /// The wide tries at the fan-out that users get: too wide to explore, but not to measure.

@@ -31,7 +31,6 @@ mod single;
 use std::borrow::Borrow;
 use std::ops::RangeBounds;
 
-pub use plan::Reads;
 pub use single::End;
 
 use super::{Decide, Ordered, Pairs, Structure, decide_as_query};
@@ -42,7 +41,7 @@ use crate::version::paged::{At, Branch, Key, Paged, Paging, Value};
 use build::{Builder, Sizes, evenly, with_room};
 use node::{Child, Edge, Guard, Node, NodeRef, Update};
 use pause::{Losses, Pause};
-use plan::Plan;
+use plan::{Plan, Reads};
 use single::Aim;
 
 /// Keys in ascending order, each with its new value, or `None` to remove it.

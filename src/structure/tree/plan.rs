@@ -139,7 +139,8 @@ pub struct Plan<P: Paging> {
 }
 
 impl<P: Paging> Plan<P> {
-    /// Stores or removes each key, if nothing that was read has changed. The keys ascend.
+    /// Stores or removes each key, if nothing that was read has changed. The keys ascend,
+    /// but a removal may be followed by an equal key, which then takes the stored one's place.
     pub fn writing(mut reads: Reads<'_, P>, writes: Vec<(Key<P>, Option<Value<P>>)>) -> Self {
         let (mut edits, mut near) = (Vec::with_capacity(writes.len()), None::<Found<'_, P>>);
         for (key, value) in writes {
@@ -148,8 +149,13 @@ impl<P: Paging> Plan<P> {
             let (place, index) = (found.place, found.leaf.find::<Key<P>>(&key));
             near = Some(found);
             reads.add(place, place);
+            let is_back = edits.last().is_some_and(|last: &Edit<P>| {
+                matches!(last.change, Change::Remove)
+                    && (last.place, Ok(last.index)) == (place, index)
+            });
             let (index, change) = match (index, value) {
                 (Err(index), Some(value)) => (index, Change::Insert(key, value)),
+                (Ok(index), Some(value)) if is_back => (index, Change::Insert(key, value)),
                 (Ok(index), None) => (index, Change::Remove),
                 (Ok(index), Some(value)) if !Self::HAS_ONE_VALUE => (index, Change::Replace(value)),
                 _ => continue,
@@ -160,7 +166,8 @@ impl<P: Paging> Plan<P> {
                 change,
             });
         }
-        // This changes nothing unless the order is inconsistent.
+        // This puts a key that is back before its removal. Otherwise it changes nothing, unless
+        // the order is inconsistent.
         let takes_entry = |edit: &Edit<P>| !matches!(edit.change, Change::Insert(..));
         let order = |edit: &Edit<P>| (edit.place, edit.index, takes_entry(edit));
         edits.sort_by_key(order);

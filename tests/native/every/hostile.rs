@@ -36,7 +36,7 @@ struct Sprung;
 
 /// Which of the exposed calls spring a trap.
 #[derive(Clone, Copy)]
-enum Chosen {
+pub enum Chosen {
     /// The one with this number, from 0.
     Only(u64),
     /// Of the calls of some sorts, the first, and then one in so many.
@@ -68,7 +68,7 @@ fn trap(
 }
 
 /// A [`trap`] that panics.
-fn panic_at(lab: &Lab, chosen: Chosen) -> Arc<AtomicU64> {
+pub fn panic_at(lab: &Lab, chosen: Chosen) -> Arc<AtomicU64> {
     let world = Arc::downgrade(&lab.world);
     trap(lab, chosen, move |call| {
         if call == Call::Drop {
@@ -79,7 +79,7 @@ fn panic_at(lab: &Lab, chosen: Chosen) -> Arc<AtomicU64> {
 }
 
 /// Runs `work` with the trap set, and returns `None` if that made it panic.
-fn exposed<R>(work: impl FnOnce() -> R) -> Option<R> {
+pub fn exposed<R>(work: impl FnOnce() -> R) -> Option<R> {
     EXPOSED.set(true);
     let outcome = catch_unwind(AssertUnwindSafe(work));
     EXPOSED.set(false);
@@ -91,7 +91,7 @@ fn exposed<R>(work: impl FnOnce() -> R) -> Option<R> {
 
 /// Runs `trial` with n = 0, 1, 2 and so on, each in a world of its own, until it says that
 /// there was no n-th call.
-fn for_every_call(lab: &Lab, trial: &dyn Fn(&Lab, u64) -> Arc<AtomicU64>) {
+pub fn for_every_call(lab: &Lab, trial: &dyn Fn(&Lab, u64) -> Arc<AtomicU64>) {
     let mut numbers = (0..).step_by(effort(13, 1, 1));
     let calls = numbers.find(|&n| lab.structure.run(|lab| trial(lab, n).load(SeqCst) == 0));
     assert!(calls > Some(20), "the script calls its user's code");
@@ -244,7 +244,7 @@ fn carry_on(lab: &Lab, panics: fn(Call) -> bool) {
 
 /// At the chosen calls, runs updates and queries of its own on the same collection. To the
 /// outer operation that is as if it had been frozen there while another thread worked.
-fn reenter(lab: &Lab, keys: Keys, outer: &[Op], chosen: Chosen, stream: u64) -> Arc<AtomicU64> {
+pub fn reenter(lab: &Lab, keys: Keys, outer: &[Op], chosen: Chosen, stream: u64) -> Arc<AtomicU64> {
     let subject: Arc<dyn Subject> = lab.filled(keys.universe(), keys.all().step_by(2)).0.into();
     let window = Arc::new(Window::open(&*subject));
     let (inside, log, rng) = (

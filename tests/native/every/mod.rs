@@ -6,6 +6,7 @@ pub mod hostile;
 pub mod memory;
 pub mod replacing;
 pub mod sequential;
+pub mod several;
 pub mod snapshots;
 pub mod soak;
 pub mod threads;

@@ -5,7 +5,7 @@ use std::sync::Barrier;
 use std::thread;
 
 use augtree_linearizability::{Recorder, Report, check};
-use augtree_model::{Collection, Kind, Op, Response};
+use augtree_model::{Collection, Kind, Op, Response, Write};
 use rand::RngExt;
 use rand::rngs::StdRng;
 
@@ -69,6 +69,60 @@ impl Keys {
         let keys = [self.any(rng), self.any(rng)].map(|key| key as i64);
         let number = rng.random_range(0..self.count);
         op(kind, rng.random_range(choices), keys, number)
+    }
+
+    /// An operation that needs transactions.
+    pub fn several(self, kind: Kind, rng: &mut StdRng) -> Op {
+        let (key, other) = (self.any(rng) as i64, self.any(rng) as i64);
+        match rng.random_range(0..100) {
+            0 => Op::Clear,
+            1..4 => Op::RemoveRange(key, other),
+            4..10 => Op::RemoveRange(key, key + other / 8),
+            10..25 => self.pop(rng),
+            25..40 => self.batch(kind, rng.random_range(0..6), rng),
+            _ => {
+                let steps = 0..rng.random_range(0..8);
+                Op::Transaction(steps.map(|_| self.step(kind, rng)).collect())
+            }
+        }
+    }
+
+    /// A batch of `len` writes, of which two in three store something.
+    pub fn batch(self, kind: Kind, len: usize, rng: &mut StdRng) -> Op {
+        let write = |_| {
+            let (key, number) = (self.any(rng), rng.random_range(0..3));
+            let write = match kind {
+                Kind::Map => Write::Value((number > 0).then(|| letter(key + number))),
+                Kind::Multiset => Write::Copies(number as usize),
+                _ => Write::Present(number > 0),
+            };
+            (key as i64, write)
+        };
+        Op::Apply((0..len).map(write).collect())
+    }
+
+    fn pop(self, rng: &mut StdRng) -> Op {
+        let bound = self.any(rng) as i64;
+        let pops = [
+            Op::PopFirst,
+            Op::PopLast,
+            Op::PopFirstIf(bound),
+            Op::PopLastIf(bound),
+        ];
+        pops[rng.random_range(0..4)].clone()
+    }
+
+    /// A step of a transaction.
+    fn step(self, kind: Kind, rng: &mut StdRng) -> Op {
+        let (key, other) = (self.any(rng) as i64, self.any(rng) as i64);
+        match rng.random_range(0..20) {
+            0 => self.pop(rng),
+            1 => Op::Range(key, other),
+            2 => Op::Require(Op::Contains(key).into(), Response::Bool(true).into()),
+            3 if kind == Kind::Multiset => Op::InsertN(key, other as usize % 3),
+            4 if kind == Kind::Multiset => Op::RemoveN(key, other as usize % 3),
+            _ => self.op(kind, ALL, rng),
+        }
     }
 }
 

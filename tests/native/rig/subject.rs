@@ -74,6 +74,8 @@ pub trait Subject: Ask {
     /// Only for a map, as is `update`.
     fn insert_if_absent(&self, key: u64, value: &str) -> Option<String>;
     fn update(&self, key: u64, change: Change) -> Option<String>;
+    /// Only for a balanced tree: runs an operation that needs transactions.
+    fn several(&self, op: &Op) -> Response;
 }
 
 pub trait View: Ask + Any {
@@ -131,6 +133,7 @@ impl dyn Subject + '_ {
                 let append = &mut |old: Option<&str>| Some([old.unwrap_or(""), tail].concat());
                 return Response::Value(self.update(key as u64, append));
             }
+            _ if op.needs_transactions() => return self.several(op),
             Op::Len => Query::Len,
             Op::IsEmpty => Query::IsEmpty,
             Op::Contains(key) => Query::Contains(key as u64),

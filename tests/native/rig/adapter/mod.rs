@@ -3,6 +3,8 @@
 
 mod items;
 mod kinds;
+#[path = "../../../../proofs/src/subject/several.rs"]
+mod several;
 pub mod shapes;
 
 use std::any::Any;
@@ -13,7 +15,7 @@ use std::sync::Arc;
 use augtree::kind::Collection;
 use augtree::seams::Front;
 use augtree::{IntoIter, OutsideUniverse, Snapshot};
-use augtree_model::{Kind, Response};
+use augtree_model::{Kind, Op, Response};
 
 use super::Structure;
 use super::probe::{Numbered, World};
@@ -141,6 +143,10 @@ impl<C: Tested, S: Shaped<C>> Subject for Live<C, S> {
 
     fn remove(&self, key: u64) -> Response {
         C::Value::remove(&self.0, &C::Key::of(&self.1, key))
+    }
+
+    fn several(&self, op: &Op) -> Response {
+        S::several(&self.0, &self.1, op)
     }
 
     fn snapshot(&self) -> Box<dyn View> {

@@ -1,0 +1,287 @@
+//! A transaction's methods on a set, a map and a multiset.
+
+use super::Transaction;
+use crate::front::MOST_COPIES;
+use crate::front::prelude::*;
+use crate::structure::Change;
+use crate::universe::or_panic;
+use crate::{TreeMap, TreeMultiset, TreeSet};
+
+impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
+    Transaction<'_, TreeSet<K, LEAF, FAN_OUT, B>>
+{
+    /// Adds the key, and returns whether it was absent.
+    pub fn insert(&mut self, key: K) -> bool {
+        let mut was_absent = false;
+        self.overlay.change(&key, |entry| {
+            was_absent = entry.is_none();
+            entry.map_or_else(|| Change::Insert(key.clone(), ()), |_| Change::Keep)
+        });
+        was_absent
+    }
+
+    /// Removes the key, and returns whether it was present.
+    pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.remove_copies(key, 1) == 1
+    }
+
+    /// Removes the key, and returns a clone of the stored one that equals it.
+    pub fn take<Q: Ord + ?Sized>(&mut self, key: &Q) -> Option<K>
+    where
+        K: Borrow<Q>,
+    {
+        self.get(key).inspect(|_| _ = self.remove(key))
+    }
+
+    /// Removes the least key if it is `wanted`.
+    pub fn pop_first_if(&mut self, wanted: impl FnOnce(&K) -> bool) -> Option<K> {
+        self.first().filter(wanted).map(|key| self.remove_item(key))
+    }
+
+    /// Removes the greatest key if it is `wanted`.
+    pub fn pop_last_if(&mut self, wanted: impl FnOnce(&K) -> bool) -> Option<K> {
+        self.last().filter(wanted).map(|key| self.remove_item(key))
+    }
+
+    /// Whether the key is present.
+    pub fn contains<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.overlay.entry(key, |_, ()| ()).is_some()
+    }
+
+    /// A clone of the stored key that equals this one.
+    pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<K>
+    where
+        K: Borrow<Q>,
+    {
+        self.overlay.entry(key, |key, ()| key.clone())
+    }
+}
+
+impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend>
+    Transaction<'_, TreeMap<K, V, A, LEAF, FAN_OUT, B>>
+{
+    /// Stores the entry, and returns the value that it replaced.
+    pub fn insert(&mut self, key: K, value: V) -> Option<V> {
+        self.set(&key, Some(value))
+    }
+
+    /// Stores the entry if its key is absent, and returns `None`. If the key is present,
+    /// changes nothing and returns its value.
+    pub fn insert_if_absent(&mut self, key: K, value: V) -> Option<V> {
+        self.get(&key).or_else(|| self.insert(key, value))
+    }
+
+    /// Replaces the key's value by what `change` makes of it, and returns the value from
+    /// before. `None` stands for an absent key, in all three places.
+    pub fn update(&mut self, key: K, change: impl FnOnce(Option<&V>) -> Option<V>) -> Option<V> {
+        let new = change(self.get(&key).as_ref());
+        self.set(&key, new)
+    }
+
+    /// As [`update`](Self::update), but returns the new value.
+    pub fn update_and_get(
+        &mut self,
+        key: K,
+        change: impl FnOnce(Option<&V>) -> Option<V>,
+    ) -> Option<V> {
+        let new = change(self.get(&key).as_ref());
+        self.set(&key, new.clone());
+        new
+    }
+
+    /// Gives the key the value `new` if it has the value `expected`. Returns the value found,
+    /// as `Ok` if it was the expected one.
+    pub fn compare_exchange(
+        &mut self,
+        key: K,
+        expected: Option<&V>,
+        new: Option<V>,
+    ) -> Result<Option<V>, Option<V>>
+    where
+        V: PartialEq,
+    {
+        match self.get(&key) {
+            found if found.as_ref() == expected => Ok(self.set(&key, new)),
+            found => Err(found),
+        }
+    }
+
+    fn set(&mut self, key: &K, new: Option<V>) -> Option<V> {
+        let mut old = None;
+        self.overlay.change(key, |entry| {
+            old = entry.map(|(_, value)| value.clone());
+            Change::to(key, entry.is_some(), new)
+        });
+        old
+    }
+
+    /// Removes the key, and returns its value.
+    pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q) -> Option<V>
+    where
+        K: Borrow<Q>,
+    {
+        let mut old = None;
+        self.overlay.change(key, |entry| {
+            old = entry.map(|(_, value)| value.clone());
+            entry.map_or(Change::Keep, |_| Change::Remove)
+        });
+        old
+    }
+
+    /// Removes the key if its value is `wanted`, and returns that value.
+    pub fn remove_if<Q: Ord + ?Sized>(
+        &mut self,
+        key: &Q,
+        wanted: impl FnOnce(&V) -> bool,
+    ) -> Option<V>
+    where
+        K: Borrow<Q>,
+    {
+        let is_wanted = self.overlay.entry(key, |_, value| wanted(value))?;
+        is_wanted.then(|| self.remove(key))?
+    }
+
+    /// Removes the entry with the least key if it is `wanted`.
+    pub fn pop_first_if(&mut self, wanted: impl FnOnce(&K, &V) -> bool) -> Option<(K, V)> {
+        let entry = self.first().filter(|(key, value)| wanted(key, value));
+        entry.map(|entry| self.remove_item(entry))
+    }
+
+    /// Removes the entry with the greatest key if it is `wanted`.
+    pub fn pop_last_if(&mut self, wanted: impl FnOnce(&K, &V) -> bool) -> Option<(K, V)> {
+        let entry = self.last().filter(|(key, value)| wanted(key, value));
+        entry.map(|entry| self.remove_item(entry))
+    }
+
+    /// A clone of the key's value.
+    pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<V>
+    where
+        K: Borrow<Q>,
+    {
+        self.overlay.entry(key, |_, value| value.clone())
+    }
+
+    /// Clones of the stored key that equals this one, and of its value.
+    pub fn get_key_value<Q: Ord + ?Sized>(&self, key: &Q) -> Option<(K, V)>
+    where
+        K: Borrow<Q>,
+    {
+        self.overlay
+            .entry(key, |key, value| (key.clone(), value.clone()))
+    }
+
+    /// Whether the key is present.
+    pub fn contains_key<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.overlay.entry(key, |_, _| ()).is_some()
+    }
+
+    /// The summary of all entries, or `None` if there are none.
+    pub fn summary(&self) -> Option<A> {
+        self.range_summary::<K>(..)
+    }
+
+    /// The summary of the entries whose keys are in `range`, or `None` if there are none. It
+    /// costs a snapshot's `range_summary` for each key that has been written there, and one more.
+    pub fn range_summary<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> Option<A>
+    where
+        K: Borrow<Q>,
+    {
+        let ranks = self.read_ranks(&range);
+        (!ranks.is_empty()).then(|| self.overlay.summarize(ranks))?
+    }
+
+    /// The first entry at which the running summary, that entry included, has `reached` some
+    /// condition. Once the condition holds it must hold for every later entry too. It takes
+    /// O(log n) times as long as `range_summary`.
+    pub fn select_by(&self, mut reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
+        let running = |rank| self.overlay.summarize(0..rank + 1);
+        self.select(self.bisect(|rank| !running(rank).is_some_and(|sum| reached(&sum))))
+    }
+}
+
+impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
+    Transaction<'_, TreeMultiset<K, LEAF, FAN_OUT, B>>
+{
+    /// Adds one copy of the key.
+    pub fn insert(&mut self, key: K) {
+        self.overlay
+            .change(&key, |entry| Change::more(&key, entry, 1));
+    }
+
+    /// Adds this many copies of the key.
+    ///
+    /// # Panics
+    /// If the length would pass `isize::MAX`.
+    #[track_caller]
+    pub fn insert_n(&mut self, key: K, copies: usize) {
+        or_panic(self.try_insert_n(key, copies));
+    }
+
+    /// As [`insert_n`](Self::insert_n), but with an error in place of the panic. The commit
+    /// still panics, having changed nothing, if other threads have taken the room meanwhile.
+    pub fn try_insert_n(&mut self, key: K, copies: usize) -> Result<(), InsertError> {
+        if copies == 0 {
+            return Ok(());
+        }
+        // The length counts as read only if it decides the answer.
+        if self.overlay.top().rank.saturating_add(copies) > MOST_COPIES {
+            self.len();
+            return Err(InsertError::Overflow);
+        }
+        self.bulk = self.bulk.saturating_add(copies);
+        self.overlay
+            .change(&key, |entry| Change::more(&key, entry, copies));
+        Ok(())
+    }
+
+    /// Removes one copy of the key, and returns whether there was one.
+    pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.remove_copies(key, 1) == 1
+    }
+
+    /// Removes up to `most` copies of the key, and returns how many it removed.
+    pub fn remove_n<Q: Ord + ?Sized>(&mut self, key: &Q, most: usize) -> usize
+    where
+        K: Borrow<Q>,
+    {
+        self.remove_copies(key, most)
+    }
+
+    /// Removes one copy of the least key if that is `wanted`.
+    pub fn pop_first_if(&mut self, wanted: impl FnOnce(&K) -> bool) -> Option<K> {
+        self.first().filter(wanted).map(|key| self.remove_item(key))
+    }
+
+    /// Removes one copy of the greatest key if that is `wanted`.
+    pub fn pop_last_if(&mut self, wanted: impl FnOnce(&K) -> bool) -> Option<K> {
+        self.last().filter(wanted).map(|key| self.remove_item(key))
+    }
+
+    /// How many copies of the key there are.
+    pub fn count<Q: Ord + ?Sized>(&self, key: &Q) -> usize
+    where
+        K: Borrow<Q>,
+    {
+        self.overlay.entry(key, |_, &copies| copies).unwrap_or(0)
+    }
+
+    /// Whether there is a copy of the key.
+    pub fn contains<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.count(key) > 0
+    }
+}
