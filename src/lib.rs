@@ -130,6 +130,7 @@ struct Guide;
 #[doc(hidden)]
 pub mod seams {
     pub use crate::front::{Front, MapFront, MultisetFront, SetFront, TrieFront};
+    pub use crate::memory::SlotState;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
     pub use crate::sync::explored::Explorer;
     pub use crate::sync::layer::{Arithmetic, Atomic, AtomicWord};

@@ -106,6 +106,12 @@ impl Output {
         );
     }
 
+    /// Says on standard error what a slow command is doing.
+    pub fn progress(&self, doing: impl Display) {
+        // There is nowhere left to report a failure of this.
+        let _ = writeln!(io::stderr().lock(), "{doing}");
+    }
+
     /// Writes the page of `--html`. A failure is reported at once, and is no reason to hold
     /// back the verdict.
     pub fn page(&self, path: &Path, page: &Page) -> Status {

@@ -250,6 +250,21 @@ fn replay_follows_the_schedule() {
 }
 
 #[test]
+fn a_replay_that_would_go_on_for_days_says_so_and_gives_up() {
+    let thread = r#"[{"f": "insert", "value": 1}, {"f": "remove", "value": 1}]"#;
+    let schedule = format!(
+        r#"{{"format": "augtree-schedule", "version": 1, "turns": [],
+            "scenario": {{"structure": "bst", "threads": [{thread}, {thread}, {thread}, {thread}]}},
+            "loom": {{"bound": 3, "unfenced": false, "execution": 1000000000}}}}"#
+    );
+    let report = document("replay - --budget 100ms", &schedule, 3);
+    assert_eq!(report["verdict"], "undecided");
+    let slow = run("replay - --budget 2500ms", &schedule);
+    assert!(slow.stderr.contains("of 1000000000"), "{}", slow.stderr);
+    assert!(slow.stdout.contains("raise --budget"), "{}", slow.stdout);
+}
+
+#[test]
 fn a_file_from_windows_opens() {
     let text = format!("\u{feff}{}", SMALL.replace('\n', "\r\n"));
     let utf16 = Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));

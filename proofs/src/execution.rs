@@ -56,6 +56,9 @@ pub struct Violation {
     /// The place in the trace's entries at which it first shows, if there is one.
     #[serde(skip)]
     pub at: Option<usize>,
+    /// Earlier entries that lead to it, each with what happens there.
+    #[serde(skip)]
+    pub causes: Vec<(usize, String)>,
 }
 
 impl Violation {
@@ -64,6 +67,7 @@ impl Violation {
             check,
             message: message.into(),
             at: None,
+            causes: Vec::new(),
         }
     }
 

@@ -72,6 +72,11 @@ impl Schedule {
     /// Runs it on the collection as it is now. If that has changed since the file was
     /// saved, the execution's own schedule may differ from [`steps`](Self::steps).
     pub fn replay(&self) -> Result<Execution, Error> {
+        self.replay_counting(&mut |_| ())
+    }
+
+    /// The same, and tells `count` the number of each execution that loom goes through.
+    pub fn replay_counting(&self, count: &mut dyn FnMut(u64)) -> Result<Execution, Error> {
         let subject = self.scenario.subject().map_err(|e| e.within("scenario"))?;
         let Some(loom) = self.loom else {
             return Ok(explore::run(subject, &self.scenario, &self.steps()));
@@ -81,6 +86,7 @@ impl Schedule {
         loom.explorer()
             .explore(subject, &self.scenario, &mut |execution| {
                 number += 1;
+                count(number);
                 let passed = Findings::of(last.insert(execution)).violations.is_empty();
                 match passed && number < loom.execution {
                     true => ControlFlow::Continue(()),

@@ -1,11 +1,18 @@
-//! What `augtree replay` says. `pages/replay.test.js` tests what it draws.
+//! What `augtree replay` says. `tests/pages/replay.test.js` tests what it draws.
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
+use augtree::seams::MemoryFault;
+use augtree_linearizability::validate;
 use augtree_model::{Kind, Op, Response};
+use augtree_proofs::analysis::{Flow, Order};
+use augtree_proofs::check::Findings;
 use augtree_proofs::explain::{NoteKind, Story, instructive};
+use augtree_proofs::scenario::Memory;
 use augtree_proofs::subject::SUBJECTS;
+use augtree_proofs::trace::heap::Heap;
+use augtree_proofs::trace::{Entry, Event, Record, Step};
 use augtree_proofs::{Execution, Explorer, Scenario, Subject, explore};
 
 fn run(structure: &str, initial: &[i64], threads: Vec<Vec<Op>>, turns: &[[usize; 2]]) -> Execution {
@@ -113,8 +120,172 @@ fn a_broken_claim_is_noted_at_a_step() {
     assert!(text.contains("✗ claim 35 breaks: "), "{text}");
 }
 
+#[test]
+fn the_balanced_tree_marks_arrivals_through_a_split() {
+    let lines = [
+        "thread 0: A = insert(4)",
+        "thread 1: B = insert(0)",
+        "◇ A arrives at leaf [3, 4], carried by B",
+        "◆ A arrives at the root, carried by B, and is linearized",
+        "◆ B arrives at the root, and is linearized",
+        "thread 1: C = insert(4)",
+        "◆ C is linearized",
+        "root: A = insert(4) → true, B = insert(0) → true, C = insert(4) → false",
+    ];
+    let threads = || vec![vec![Op::Insert(4)], vec![Op::Insert(0), Op::Insert(4)]];
+    let mut runs = (1..99).map(|steps| run("tree", &[1, 2, 3], threads(), &[[0, steps], [1, 1]]));
+    let carried = runs.find(|it| Story::of(it).to_string().contains("root, carried by B"));
+    let text = Story::of(carried.as_ref().unwrap()).to_string();
+    assert!(text.contains("which splits a leaf"), "{text}");
+    assert_tells(&carried.unwrap(), &lines);
+}
+
+#[test]
+fn updates_of_several_keys_are_told_as_one_change() {
+    let tree = Subject::set("tree");
+    let moves = Op::Transaction(vec![Op::Contains(30), Op::Remove(10), Op::Insert(45)]);
+    let threads = vec![
+        vec![moves, Op::PopFirst],
+        vec![Op::Remove(30), Op::RemoveRange(20, 40)],
+        vec![Op::Insert(25), Op::Len],
+    ];
+    let mut scenario = Scenario::new(tree, &[], threads);
+    scenario.shape = serde_json::from_str("[[[10, 15], [20]], [[30], [40]]]").unwrap();
+    let lines = [
+        "which changes the keys 10 and 45 at once",
+        "◇ A arrives at leaf [15]",
+        "◇ A arrives at leaf [40, 45]",
+        "◆ A arrives at the root, and is linearized",
+        "returns committed(true, true, true)",
+    ];
+    assert_tells(&explore::run(tree, &scenario, &[]), &lines);
+
+    let (seed, executions, mut findings) = (1, 200, Findings::default());
+    Explorer::Random { seed, executions }.explore(tree, &scenario, &mut |execution| {
+        findings.judge(&execution);
+        let story = Story::of(&execution);
+        assert!(story.headline.is_none(), "{story}");
+        assert_eq!(story.linearization.map(|order| order.len()), Some(6));
+        ControlFlow::Continue(())
+    });
+    for invariant in ["tree invariant 11", "tree invariant 12"] {
+        assert!(findings.counters.get(invariant) > 0, "{invariant}");
+    }
+}
+
+#[test]
+fn scheduled_bookkeeping_says_what_it_does() {
+    let threads = vec![vec![Op::Snapshot], vec![Op::Insert(2)]];
+    let mut scenario = Scenario::new(Subject::set("tree"), &[1], threads);
+    scenario.conditions.memory = Memory::Eager;
+    let mut texts = String::new();
+    let explorer = Explorer::Exhaustive { bound: Some(1) };
+    explorer.explore(Subject::set("tree"), &scenario, &mut |execution| {
+        texts += &Story::of(&execution).to_string();
+        ControlFlow::Continue(())
+    });
+    for words in [
+        "takes slot 1, which reserves all that is retired from time ",
+        "it keeps a snapshot of time ",
+        "reads the time from the root's Version, v1",
+        "to the register",
+        "drops the snapshot of time ",
+        "retires ",
+        "frees ",
+    ] {
+        assert!(texts.contains(words), "no {words:?}");
+    }
+    assert!(!texts.contains("of no Node"));
+}
+
+#[test]
+fn a_failure_in_the_setup_is_told_from_its_operation_on() {
+    let mut execution = run("tree", &[1, 2], vec![vec![Op::Len]], &[]);
+    let mut records = execution.trace.entries.iter_mut().rev();
+    let last = records.find_map(|entry| match &mut entry.event {
+        Event::Allocated {
+            record: Record::Version(version),
+            ..
+        } => Some(version),
+        _ => None,
+    });
+    last.unwrap().sum += 1;
+    let story = Story::of(&execution);
+    let (headline, text) = (story.headline.as_ref().unwrap(), story.to_string());
+    assert!(
+        text.starts_with("✗ tree invariant 4 breaks at step "),
+        "{text}"
+    );
+    assert!(
+        text.contains(
+            "(main thread: m2 = insert(2)): a new Version of Node [] has the sum 3, not 2"
+        ),
+        "{text}"
+    );
+    assert!(
+        story.steps[headline.step.unwrap() - 1]
+            .text
+            .starts_with("makes v")
+    );
+    assert!(!text.contains("m1"), "{text}");
+}
+
+#[test]
+fn a_use_after_free_names_the_object_and_all_who_had_a_hand_in_it() {
+    let threads = vec![vec![Op::Insert(1), Op::Insert(0)], vec![Op::Len]];
+    let mut execution = run("trie", &[], threads, &[]);
+    let entries = &mut execution.trace.entries;
+    let read = entries.iter().find_map(|entry| match entry.event {
+        Event::Access {
+            step: Step::ReadOld,
+            access,
+            ..
+        } => Some(access.found() as usize),
+        _ => None,
+    });
+    let object = read.unwrap();
+    let is_visit = |entry: &Entry| matches!(entry.event, Event::Visit { .. });
+    let visit = entries
+        .iter()
+        .position(|entry| entry.thread == 1 && is_visit(entry));
+    let visit = visit.unwrap();
+    // Whenever the root's first Version was freed, it is now by the second insert.
+    let moved = entries[..visit]
+        .iter()
+        .rposition(|e| e.thread == 0 && is_visit(e));
+    for entry in entries
+        .iter_mut()
+        .filter(|e| e.event == Event::Freed { object })
+    {
+        entry.event = Event::Visit { object: 0 };
+    }
+    entries[moved.unwrap()].event = Event::Freed { object };
+    entries[visit].event = Event::Visit { object };
+    execution.memory.push(MemoryFault::UseAfterFree(object));
+
+    let story = Story::of(&execution);
+    let headline = story.headline.as_ref().unwrap();
+    assert_eq!(
+        headline.message,
+        "use after free: v1 (a Version of the root) is retired by insert(1) on thread 0, freed by \
+         insert(0) on thread 0, and then used by len() on thread 1"
+    );
+    let steps = headline.causes.iter().map(|cause| cause.step);
+    let told = steps
+        .chain(headline.step)
+        .map(|step| &story.steps[step - 1].text);
+    for (text, start) in told.zip(["retires v1", "frees v1", "uses v1"]) {
+        assert!(text.starts_with(start), "{story}");
+    }
+    assert_eq!(headline.causes.len(), 2);
+}
+
 /// Stories of the same seeded executions, whose objects are at other addresses each time.
 fn stories(subject: &Subject) -> Vec<Story> {
+    executions(subject).iter().map(Story::of).collect()
+}
+
+fn executions(subject: &Subject) -> Vec<Execution> {
     let insert = |key: i64| match subject.kind {
         Kind::Map => Op::Append(key, "x".to_owned()),
         _ => Op::Insert(key),
@@ -125,12 +296,12 @@ fn stories(subject: &Subject) -> Vec<Story> {
         vec![insert(7), Op::Remove(1)],
     ];
     let scenario = Scenario::new(subject, &[1, 2, 3, 4, 5], threads);
-    let (seed, executions, mut stories) = (1, 20, Vec::new());
+    let (seed, executions, mut all) = (1, 20, Vec::new());
     Explorer::Random { seed, executions }.explore(subject, &scenario, &mut |execution| {
-        stories.push(Story::of(&execution));
+        all.push(execution);
         ControlFlow::Continue(())
     });
-    stories
+    all
 }
 
 #[test]
@@ -141,7 +312,7 @@ fn every_structure_is_told_the_same_each_time_and_without_addresses() {
             assert_eq!(text, again.to_string());
             let mut numbers = text.split(|letter: char| !letter.is_ascii_digit());
             assert!(numbers.all(|number| number.len() < 5), "{text}");
-            let unnamed = [": a Node", "of a Node", "by a Node", ", a Node", "(a Node"];
+            let unnamed = ["of null", "to null,", "(null", "unfinished"];
             assert!(!unnamed.iter().any(|name| text.contains(name)), "{text}");
             assert!(text.contains("Refresh(the root) succeeds"), "{text}");
         }
@@ -149,9 +320,20 @@ fn every_structure_is_told_the_same_each_time_and_without_addresses() {
 }
 
 #[test]
-fn each_operation_of_the_papers_sets_is_linearized_once_while_it_runs() {
-    for structure in ["trie", "trie-redblack", "bst", "bst-redblack"] {
-        for story in stories(Subject::set(structure)) {
+fn on_every_structure_the_order_of_arrival_is_a_linearization() {
+    for execution in SUBJECTS.iter().flat_map(executions) {
+        let (heap, start) = (Heap::of(&execution.trace), execution.scenario.start());
+        let order = Order::of(&heap, &Flow::of(&heap), start.clone());
+        assert_eq!(order.breach, None, "{}", Story::of(&execution));
+        let order = Vec::from_iter(order.points.iter().map(|point| point.operation));
+        assert_eq!(validate(&start, &execution.history(), &order), Ok(()));
+    }
+}
+
+#[test]
+fn each_operation_is_linearized_once_while_it_runs() {
+    for subject in SUBJECTS {
+        for story in stories(subject) {
             let mut seen = BTreeSet::new();
             for step in &story.steps {
                 for note in step.notes.iter().filter(|n| n.kind == NoteKind::Linearized) {
@@ -167,7 +349,7 @@ fn each_operation_of_the_papers_sets_is_linearized_once_while_it_runs() {
 
 #[test]
 fn the_sample_schedules_show_one_update_carrying_another() {
-    for structure in ["trie", "bst"] {
+    for structure in ["trie", "bst", "tree", "trie-wide"] {
         let text = Story::of(&instructive(Subject::set(structure), None)).to_string();
         assert!(text.contains("arrives at the root, carried by"), "{text}");
     }

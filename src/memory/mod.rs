@@ -57,6 +57,7 @@ pub use link::Link;
 pub use object::{Draft, Erased, Fresh, Object, Ptr, Shared};
 pub use prefetch::prefetch;
 pub use register::Kept;
+pub use slots::State as SlotState;
 pub use tail::{Spare, Tail};
 pub use update::Update;
 

@@ -38,8 +38,9 @@ impl State {
         time << 3 | self as u64
     }
 
+    /// What a word says, and its time.
     #[inline]
-    fn of(word: u64) -> (Self, u64) {
+    pub fn of(word: u64) -> (Self, u64) {
         let state = match word & 7 {
             0 => Self::Free,
             1 => Self::Collecting,

@@ -5,6 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
 use augtree_proofs::check::Summary;
+use augtree_proofs::explain::Story;
 use augtree_proofs::file::Schedule;
 use augtree_proofs::verify::{Coverage, Found, Report};
 use serde_json::json;
@@ -59,6 +60,9 @@ impl Conclusion {
             out.line(claims);
         }
         for (found, file) in self.report.failures.iter().zip(&self.files) {
+            if let Some(headline) = Story::of(&found.shrunk.execution).headline {
+                out.line(headline);
+            }
             out.line(found);
             out.line(match file {
                 Some(file) => format!("  replay:    augtree replay {}\n", file.display()),
@@ -111,6 +115,7 @@ impl Conclusion {
             json!({
                 "structure": found.search.subject.structure,
                 "explorer": found.search.explorer.name(),
+                "headline": Story::of(&found.shrunk.execution).headline,
                 "violations": found.shrunk.violations,
                 "schedule": Schedule::of(&found.shrunk),
                 "file": file.as_ref().map(|file| file.display().to_string()),

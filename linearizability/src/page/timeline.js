@@ -82,14 +82,17 @@ class Timeline {
       const modified = event.ctrlKey || event.metaKey || event.altKey;
       if (!modified && this.press(event.key)) event.preventDefault();
     });
-    this.root.addEventListener("click", ({ target }) => {
+    this.root.addEventListener("click", ({ target, clientX }) => {
       const data = target instanceof Element && target.closest("[data-key], [data-bar]");
       if (!(data instanceof HTMLElement)) return;
-      if (data.dataset.key) this.press(data.dataset.key);
-      else this.select(Number(data.dataset.bar), false);
+      if (data.dataset.key) return void this.press(data.dataset.key);
+      this.select(Number(data.dataset.bar), false);
+      this.announce(data.dataset.time ?? this.timeAt(clientX));
     });
     this.root.addEventListener("timeline-cursor", (event) => {
-      this.point(BigInt(/** @type {CustomEvent<string>} */ (event).detail));
+      const { time, bar } = /** @type {CustomEvent<{time: string, bar: number | null}>} */ (event).detail;
+      if (bar !== null) this.select(bar, false);
+      this.point(BigInt(time));
     });
     this.viewport.addEventListener("scroll", () => this.draw());
     new ResizeObserver(() => this.draw()).observe(this.viewport);
@@ -123,8 +126,29 @@ class Timeline {
       "-": () => this.zoom(1 / 1.5),
     };
     const action = actions[key];
-    if (action) this.select(action() ?? this.selected);
+    const before = this.selected;
+    if (action) this.select(action() ?? before);
+    if (this.selected !== before) this.announce(null);
     return action !== undefined;
+  }
+
+  /**
+   * Tells other scripts that the reader has chosen the selected bar.
+   * @param {string | null} time where it was clicked
+   */
+  announce(time) {
+    this.root.dispatchEvent(new CustomEvent("timeline-pick", { detail: { bar: this.selected, time } }));
+  }
+
+  /**
+   * @param {number} clientX
+   * @returns {string} the time under the pointer, which runs evenly from one column to the next
+   */
+  timeAt(clientX) {
+    const exact = (clientX - this.sheet.getBoundingClientRect().left - this.x(0)) / this.column;
+    const column = Math.max(0, Math.min(this.times.length - 1, exact));
+    const [before, after] = [Math.floor(column), Math.ceil(column)].map((index) => BigInt(this.times[index]));
+    return String(before + BigInt(Math.round((column % 1) * Number(after - before))));
   }
 
   /**
@@ -181,7 +205,9 @@ class Timeline {
    */
   point(time) {
     const column = bisect(this.times.length, (index) => BigInt(this.times[index]) >= time);
-    this.cursor = this.times[column] === String(time) ? column : column - 0.5;
+    const [before, after] = [this.times[column - 1], this.times[column]].map((text) => (text ? BigInt(text) : null));
+    const short = before === null || after === null ? 0.5 : Number(after - time) / Number(after - before);
+    this.cursor = after === time ? column : column - short;
     this.reveal(this.cursor, this.cursor);
     this.draw();
   }
@@ -224,7 +250,6 @@ class Timeline {
       ...facts.flatMap(([name, value]) => [element("dt", "", {}, name), element("dd", "", {}, value)]),
     );
     this.draw();
-    this.root.dispatchEvent(new CustomEvent("timeline-select", { detail: bar }));
   }
 
   draw() {
@@ -267,6 +292,7 @@ class Timeline {
       const mark = element("div", strong ? "marker strong" : "marker", { left: this.x(column) });
       mark.title = text;
       mark.dataset.bar = String(bar);
+      mark.dataset.time = this.times[column];
       return mark;
     });
     return [box, ...marks];

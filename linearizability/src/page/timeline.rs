@@ -4,8 +4,11 @@
 //! no room, and no 64-bit number has to pass through JavaScript's arithmetic.
 //!
 //! Other scripts talk to the `.timeline` element through events:
-//! - it dispatches `timeline-select`, whose `detail` is the index of the bar now selected;
-//! - on `timeline-cursor`, whose `detail` is a time as a decimal string, it draws a line there.
+//! - it dispatches `timeline-pick` when the reader chooses a bar. Its `detail` has the index `bar`,
+//!   and the `time` that was clicked, or null after a key;
+//! - on `timeline-cursor` it draws a line at `detail.time`, and selects `detail.bar` unless null.
+//!
+//! Times are decimal strings.
 
 use std::collections::BTreeMap;
 

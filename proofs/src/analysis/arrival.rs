@@ -103,7 +103,7 @@ impl Analysis<'_> {
         let mut sources = Vec::with_capacity(2 * self.updates.len() + self.refreshes.len());
         sources.extend(leaves);
         sources.extend(self.swings.iter().copied().map(Source::Swing));
-        sources.extend(refreshes.copied().map(Source::Refresh));
+        sources.extend(refreshes.cloned().map(Source::Refresh));
         sources.sort_by_key(Source::order);
         for source in sources {
             match source {
@@ -180,7 +180,7 @@ impl Analysis<'_> {
 
     /// Parts 4 and 5 of both definitions.
     fn carry_up(&mut self, refresh: Refresh) {
-        for (child, read) in refresh.reads.into_iter().flatten() {
+        for (child, read) in refresh.reads {
             for index in 0..self.nodes[child].ops(read).len() {
                 let arrival = Arrival {
                     since: refresh.cas + 1,

@@ -1,34 +1,32 @@
-//! An execution of one of the paper's sets, in the paper's terms: Nodes, Versions, Refreshes
-//! and arrival points, in any configuration.
+//! Arrival points and linearizations, worked out from a [`Heap`].
 //!
-//! A *step* is a place in [`Trace::entries`]. *Configuration* `c` is the state just before
-//! step `c`, so step `s` leads from configuration `s` to `s + 1`.
+//! An [`Analysis`] is an execution of one of the paper's sets in the paper's terms, with its
+//! definitions of arrival points. It takes two passes. The first reads the steps. The second
+//! places the arrival points, some of which only a later step fixes; it never looks into a
+//! Version.
 //!
-//! It takes two passes. The first reads the steps. The second places the arrival points,
-//! some of which only a later step fixes; it never looks into a Version.
+//! A [`Flow`] and its [`Order`] do the same for every structure and kind of collection, by
+//! following changes of the leaves. There an update that changes nothing arrives nowhere.
 
 mod arrival;
+mod flow;
+mod order;
 mod read;
-mod timeline;
 
 use std::ops::Range;
 use std::{fmt, iter};
 
 use augtree_model::{Op, Response};
-use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 pub use arrival::{Arrival, Cause};
-pub use timeline::Timeline;
+pub use flow::{Change, Flow, Write, Writes};
+pub use order::{Order, Point, Reason};
 
+use crate::trace::heap::Heap;
+pub use crate::trace::heap::{Config, NodeId, Place, Refresh, Span, Timeline, VersionId};
 use crate::trace::{Key, RedBlack, Trace};
 
-/// A configuration, by the number of steps before it.
-pub type Config = usize;
-/// A place in [`Analysis::nodes`].
-pub type NodeId = usize;
-/// A place in [`Analysis::versions`].
-pub type VersionId = usize;
 /// A place in [`Analysis::updates`].
 pub type UpdateId = usize;
 
@@ -78,43 +76,6 @@ impl Version<'_> {
     }
 }
 
-/// The keys from `low` up to, but without, `high`. `None` is no bound.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub struct Span {
-    pub low: Option<Key>,
-    pub high: Option<Key>,
-}
-
-impl Span {
-    /// Whether the key is one of them.
-    pub fn contains(self, key: Key) -> bool {
-        self.low.is_none_or(|low| low <= key) && self.high.is_none_or(|high| key < high)
-    }
-
-    /// Whether all of `other`'s keys are.
-    pub fn covers(self, other: Self) -> bool {
-        let below = |high| other.high.is_some_and(|other| other <= high);
-        self.low <= other.low && self.high.is_none_or(below)
-    }
-
-    /// The keys that a search sends to the left of `key`, and those it sends to the right.
-    pub fn split(self, key: Key) -> [Self; 2] {
-        let high = Some(self.high.map_or(key, |high| high.min(key)));
-        let low = self.low.max(Some(key));
-        [Self { high, ..self }, Self { low, ..self }]
-    }
-}
-
-/// Where a reachable Node is in the Node tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
-    /// Its parent, and which child of it this Node is.
-    pub parent: Option<(NodeId, usize)>,
-    /// The keys on whose search path it is.
-    pub span: Span,
-}
-
 /// A Node, over the whole execution.
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -159,15 +120,6 @@ impl Node {
     }
 }
 
-/// A shared field, by the Node that it belongs to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub enum Field {
-    Version(NodeId),
-    Child(NodeId, usize),
-    Flag(NodeId),
-}
-
 /// A search's read of a child pointer.
 #[derive(Clone, Copy, Debug)]
 #[allow(missing_docs)]
@@ -200,21 +152,6 @@ pub struct Update {
     pub propagates: Option<usize>,
 }
 
-/// A call of Refresh that got as far as its CAS.
-#[derive(Clone, Copy, Debug)]
-pub struct Refresh {
-    /// The Node that it refreshes.
-    pub node: NodeId,
-    /// The step at which it reads the Node's Version.
-    pub read_old: usize,
-    /// For each side, the child whose Version it reads last, and the step.
-    pub reads: [Option<(NodeId, usize)>; 2],
-    /// The step of its CAS.
-    pub cas: usize,
-    /// Whether that succeeds.
-    pub succeeded: bool,
-}
-
 /// A finished iteration of Propagate's loop.
 #[derive(Clone, Copy, Debug)]
 pub struct DoubleRefresh {
@@ -242,7 +179,8 @@ pub struct Swing {
     pub update: Option<UpdateId>,
 }
 
-/// What happened in a [`Trace`]. Each list is in order of time.
+/// What happened in a [`Trace`]. Each list is in order of time, and Nodes and Versions have
+/// the ids that its [`Heap`] gives them.
 #[derive(Clone, Debug)]
 #[allow(missing_docs)]
 pub struct Analysis<'t> {
@@ -262,36 +200,15 @@ pub struct Analysis<'t> {
     pub refreshes: Vec<Refresh>,
     pub double_refreshes: Vec<DoubleRefresh>,
     pub swings: Vec<Swing>,
-    fields: FxHashMap<usize, Field>,
-    node_ids: FxHashMap<usize, NodeId>,
-    version_ids: FxHashMap<usize, VersionId>,
 }
 
 impl<'t> Analysis<'t> {
     /// Reads a trace, finished or not. `None` unless it is of a set on the paper's binary
     /// trie or BST.
-    ///
-    /// # Panics
-    /// If the trace uses an object that it never allocated.
     pub fn of(trace: &'t Trace) -> Option<Self> {
-        let mut analysis = read::read(trace)?;
+        let mut analysis = read::read(Heap::of(trace))?;
         analysis.place_arrivals();
         Some(analysis)
-    }
-
-    /// The field at an address of the trace.
-    pub fn field(&self, address: usize) -> Option<Field> {
-        self.fields.get(&address).copied()
-    }
-
-    /// The BST Node at an address of the trace.
-    pub fn node_id(&self, address: usize) -> Option<NodeId> {
-        self.node_ids.get(&address).copied()
-    }
-
-    /// The Version at an address of the trace.
-    pub fn version_id(&self, address: usize) -> Option<VersionId> {
-        self.version_ids.get(&address).copied()
     }
 
     /// Whether the Versions are red-black trees.

@@ -3,6 +3,7 @@
 pub mod paper;
 pub mod tree;
 
+mod memory;
 mod reclamation;
 mod summary;
 mod versions;
@@ -15,7 +16,10 @@ use serde::Serialize;
 
 pub use summary::{CaseRow, ClaimRow, Summary};
 
+use crate::analysis::{Flow, Order};
+use crate::claims::Evaluations;
 pub use crate::execution::Violation;
+use crate::trace::heap::Heap;
 use crate::{Ending, Execution, Subject};
 
 pub const LINEARIZABLE: &str = "linearizability";
@@ -100,7 +104,7 @@ impl Findings {
             return self.violations.extend(telling.cloned());
         }
         let before = self.violations.len();
-        memory(execution, self);
+        memory::check(execution, self);
         // A claim that broke before a panic is likely to be its cause.
         let checks = match execution.ending {
             Ending::Broken => &[paper::CHECK, tree::CHECK, WORDS, RECLAMATION],
@@ -126,6 +130,14 @@ impl Findings {
             .push(Violation::new(check, message).at(entry));
     }
 
+    /// Counts the evaluations of a claim or an invariant, and reports its breach.
+    pub fn add(&mut self, check: &'static str, evaluations: Evaluations) {
+        self.count(check, evaluations.count);
+        if let Some((config, detail)) = evaluations.breach {
+            self.violate_at(check, config.saturating_sub(1), detail);
+        }
+    }
+
     /// Whether the named check failed.
     pub fn broke(&self, check: &str) -> bool {
         self.violations.iter().any(|v| v.check == check)
@@ -142,14 +154,13 @@ fn linearizable(execution: &Execution, findings: &mut Findings) {
             .as_ref()
             .map_or(operation.invoked, |(at, _)| *at);
         let report = Report::display(&empty, &history, verdict);
-        findings.violate_at(LINEARIZABLE, at, report.to_string());
-    }
-}
-
-fn memory(execution: &Execution, findings: &mut Findings) {
-    let mut faults = Vec::from_iter(execution.memory.iter().map(ToString::to_string));
-    faults.dedup();
-    if !faults.is_empty() {
-        findings.violate(MEMORY, faults.join(", "));
+        let heap = Heap::of(&execution.trace);
+        let order = heap
+            .structure
+            .map(|_| Order::of(&heap, &Flow::of(&heap), empty.clone()));
+        findings.violations.push(Violation {
+            causes: Vec::from_iter(order.and_then(|order| order.breach)),
+            ..Violation::new(LINEARIZABLE, report.to_string()).at(at)
+        });
     }
 }

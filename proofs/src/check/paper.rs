@@ -4,7 +4,7 @@ use augtree_model::Kind;
 
 use super::{Check, Findings};
 use crate::analysis::{Algorithm, Analysis};
-use crate::claims::{CLAIMS, Claim, Evaluations, HARD_CASES};
+use crate::claims::{CLAIMS, Claim, HARD_CASES};
 use crate::{Execution, Subject};
 
 /// Evaluates every claim about the algorithm that ran, and counts its hard cases.
@@ -20,11 +20,7 @@ fn check(execution: &Execution, findings: &mut Findings) {
     };
     let speaks = |claim: &&Claim| claim.speaks_of(run.algorithm, run.is_red_black());
     for claim in CLAIMS.iter().filter(speaks) {
-        let Evaluations { count, breach } = claim.evaluate(&run);
-        findings.count(claim.name, count);
-        if let Some((config, detail)) = breach {
-            findings.violate_at(claim.name, config.saturating_sub(1), detail);
-        }
+        findings.add(claim.name, claim.evaluate(&run));
     }
     for case in HARD_CASES.iter().filter(|c| c.algorithm == run.algorithm) {
         findings.count(case.name, (case.count)(&run) as u64);

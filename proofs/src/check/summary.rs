@@ -4,7 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{Counters, tree};
+use super::Counters;
+use super::tree::{self, Invariant};
 use crate::analysis::Algorithm;
 use crate::claims::{CLAIMS, HARD_CASES};
 
@@ -72,21 +73,25 @@ impl Summary {
             tree_invariants: Vec::new(),
             hard_cases: hard_cases.collect(),
         };
-        if counters.get(tree::SHAPE) > 0 {
+        if counters.get(tree::INVARIANTS[0].name) > 0 {
             summary.add_tree(counters, broken);
         }
         summary
     }
 
     fn add_tree(&mut self, counters: &Counters, broken: &Counters) {
-        let invariants = tree::INVARIANTS.map(|(name, statement)| ClaimRow {
-            number: None,
-            name,
-            algorithm: None,
-            statement,
-            evaluations: counters.get(name),
-            violations: broken.get(name),
-        });
+        let invariants = tree::INVARIANTS.iter().map(
+            |&Invariant {
+                 name, statement, ..
+             }| ClaimRow {
+                number: None,
+                name,
+                algorithm: None,
+                statement,
+                evaluations: counters.get(name),
+                violations: broken.get(name),
+            },
+        );
         self.tree_invariants.extend(invariants);
         self.hard_cases.extend(tree::hard_cases().map(|name| {
             let count = counters.get(name);

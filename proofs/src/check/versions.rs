@@ -22,7 +22,7 @@ struct Facts {
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
     let mut versions = FxHashMap::<usize, Facts>::default();
-    for entry in &execution.trace.entries {
+    for (at, entry) in execution.trace.entries.iter().enumerate() {
         let (object, judged) = match entry.event {
             Event::Allocated {
                 object,
@@ -58,13 +58,17 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
                 .get(&(value as usize))
                 .is_some_and(|v| v.out_of_order) =>
             {
-                return findings.violate(VERSIONS, "the root's Version tree is out of order");
+                return findings.violate_at(
+                    VERSIONS,
+                    at,
+                    "the root's Version tree is out of order",
+                );
             }
             _ => continue,
         };
         match judged {
             Ok(facts) => _ = versions.insert(object, facts),
-            Err((check, why)) => return findings.violate(check, why),
+            Err((check, why)) => return findings.violate_at(check, at, why),
         }
     }
 }

@@ -53,7 +53,7 @@ pub struct Evaluations {
 impl Evaluations {
     /// One evaluation whose premise holds: `holds` is its conclusion.
     #[inline]
-    fn require(&mut self, holds: bool, at: Config, detail: impl FnOnce() -> String) {
+    pub fn require(&mut self, holds: bool, at: Config, detail: impl FnOnce() -> String) {
         self.count += 1;
         if !holds && self.breach.as_ref().is_none_or(|&(first, _)| at < first) {
             self.breach = Some((at, detail()));

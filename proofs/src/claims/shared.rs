@@ -5,7 +5,8 @@ use augtree_model::{Collection, Kind};
 
 use super::Evaluations;
 use crate::analysis::{Analysis, Arrival, Cause, Config, NodeId, UpdateId, Version};
-use crate::trace::{Key, RedBlack};
+use crate::trace::RedBlack;
+use crate::trace::heap::{Heap, Names};
 
 /// Claims 3 and 33. An internal Version's sum is its left child's plus its right child's.
 /// A red-black node holds a key itself, and so adds one.
@@ -261,16 +262,5 @@ pub fn list(run: &Analysis<'_>, updates: impl Iterator<Item = UpdateId>) -> Stri
 
 /// A Node, for a message.
 pub fn name(run: &Analysis<'_>, x: NodeId) -> String {
-    let node = &run.nodes[x];
-    let key = match node.key {
-        Key::Real(key) => key.to_string(),
-        Key::Infinity1 => "∞1".to_owned(),
-        Key::Infinity2 => "∞2".to_owned(),
-    };
-    match node.children {
-        _ if x == run.root => "the root".to_owned(),
-        None => format!("leaf {key}"),
-        Some(_) if node.keys.is_empty() => format!("Node {key}"),
-        Some(_) => format!("Node {}..{}", node.keys.start, node.keys.end),
-    }
+    Names::of(&Heap::of(run.trace)).node(x).to_owned()
 }

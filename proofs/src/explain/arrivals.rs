@@ -1,88 +1,163 @@
-//! Notes on the steps: arrival points, and where claims break.
+//! Notes on the steps: arrival points and linearization points.
+//!
+//! The paper's sets get those of its definitions. Every other collection gets those of its
+//! [`Flow`](crate::analysis::Flow).
 
-use super::names::Names;
-use super::{Note, NoteKind, Story};
-use crate::analysis::{Analysis, Arrival, Cause};
-use crate::claims::CLAIMS;
+use augtree_model::Kind;
+
+use super::{NoteKind, Source, Story};
+use crate::analysis::{Analysis, Cause, Order, Reason};
+use crate::trace::heap::{Config, NodeId};
+
+/// An operation's arrival at a Node.
+pub struct Arrived {
+    pub node: NodeId,
+    /// A place in [`Story::operations`].
+    pub operation: usize,
+    /// The number of the step that it is shown at.
+    pub step: usize,
+}
 
 impl Story {
-    /// The step that an arrival is shown at, or 0 in the setup. One that is a configuration and
-    /// not a step is shown at the step that follows.
-    pub(super) fn step_of(&self, arrival: &Arrival) -> usize {
-        let is_configuration = matches!(arrival.cause, Cause::Found { .. });
-        self.steps_before(arrival.since + usize::from(is_configuration))
+    /// Notes the points, sets the linearization, and returns the arrivals in order.
+    pub(super) fn mark_arrivals(&mut self, source: &Source<'_>) -> Vec<Arrived> {
+        let execution = source.execution;
+        let of_set = execution.scenario.kind == Kind::Set && !execution.interrupted;
+        let paper = of_set.then(|| Analysis::of(&execution.trace)).flatten();
+        let (arrivals, order) = match paper {
+            Some(run) => self.by_the_paper(source, &run),
+            None => self.by_the_flow(source),
+        };
+        self.linearization = Some(order.iter().filter_map(|&op| self.place_of(op)).collect());
+        arrivals
     }
 
-    /// The place in `operations` of the update that arrives, unless it is of the setup.
-    pub(super) fn arriving(&self, run: &Analysis<'_>, arrival: &Arrival) -> Option<usize> {
-        self.place_of(run.updates[arrival.update].operation)
-    }
-
-    fn note(&mut self, step: usize, kind: NoteKind, operation: Option<usize>, text: String) {
-        // What breaks in the setup is noted at the first step.
-        if let Some(step) = self.steps.get_mut(step.saturating_sub(1)) {
-            step.notes.push(Note {
-                kind,
-                operation,
-                text,
-            });
-        }
-    }
-
-    pub(super) fn mark_arrivals(&mut self, run: &Analysis<'_>, names: &mut Names) {
-        let addresses = names.nodes_of(run);
-        let mut arrivals = Vec::new();
+    fn by_the_paper(
+        &mut self,
+        source: &Source<'_>,
+        run: &Analysis<'_>,
+    ) -> (Vec<Arrived>, Vec<usize>) {
+        let mut all = Vec::new();
         for (x, node) in run.nodes.iter().enumerate() {
-            arrivals.extend(node.arrivals.iter().map(|arrival| (x, arrival)));
+            all.extend(node.arrivals.iter().map(|arrival| (x, arrival)));
         }
-        arrivals.sort_by_key(|(_, arrival)| arrival.since);
-        for (x, arrival) in arrivals {
-            let Some(operation) = self.arriving(run, arrival) else {
+        all.sort_by_key(|(_, arrival)| arrival.since);
+        let mut arrivals = Vec::new();
+        for (x, arrival) in all {
+            // One that is a configuration and not a step is shown at the step that follows.
+            let at = arrival.since + usize::from(matches!(arrival.cause, Cause::Found { .. }));
+            let Some(it) = self.arrived(x, run.updates[arrival.update].operation, at) else {
                 continue;
             };
-            let (step, node) = (self.step_of(arrival), names.node(addresses[&x]));
-            let mut text = format!("{} arrives at {node}", self.operations[operation].name);
-            text += &self.reason(arrival, step, operation);
-            let kind = if x == run.root {
-                text += ", and is linearized";
-                NoteKind::Linearized
-            } else {
-                NoteKind::Arrival
+            let reason = match arrival.cause {
+                Cause::Found { read } if arrival.since == read => " just before this read".into(),
+                Cause::Found { read } => {
+                    let read = self.steps_before(read + 1);
+                    format!(" just before this step, as only its read at step {read} will show")
+                }
+                Cause::LostLeaf => ", because this CAS will make its own fail".into(),
+                _ => self.carrier(&it),
             };
-            self.note(step, kind, Some(operation), text);
+            self.note_arrival(source, &it, &reason);
+            arrivals.push(it);
         }
         for &(query, read) in &run.queries {
-            if let Some(operation) = self.place_of(query) {
-                let text = format!("{} is linearized", self.operations[operation].name);
-                let step = self.steps_before(read + 1);
-                self.note(step, NoteKind::Linearized, Some(operation), text);
-            }
+            self.note_point(query, read, "");
         }
         let order = run.linearization().into_iter();
-        self.linearization = Some(order.filter_map(|(op, _)| self.place_of(op)).collect());
+        (arrivals, order.map(|(operation, _)| operation).collect())
     }
 
-    /// Why an update arrives, where the step does not show it.
-    fn reason(&self, arrival: &Arrival, step: usize, operation: usize) -> String {
-        let taker = self.steps[step - 1].operation;
-        match (arrival.cause, taker.filter(|&taker| taker != operation)) {
-            (Cause::Found { read }, _) if arrival.since == read => " just before this read".into(),
-            (Cause::Found { read }, _) => {
-                let read = self.steps_before(read + 1);
-                format!(" just before this step, as only its read at step {read} will show")
+    fn by_the_flow(&mut self, source: &Source<'_>) -> (Vec<Arrived>, Vec<usize>) {
+        let (heap, flow) = (&source.heap, &source.flow);
+        let mut arrivals = Vec::new();
+        for change in &flow.changes {
+            for (x, held) in flow
+                .held
+                .iter()
+                .enumerate()
+                .filter(|&(x, _)| x != heap.root)
+            {
+                let mut changes = held.changes();
+                let since = changes.find(|&at| change.writes.and(held.get(at)).first().is_some());
+                let Some(it) = since.and_then(|at| self.arrived(x, change.operation, at)) else {
+                    continue;
+                };
+                // Each later copy of a leaf or a Node holds it too, which is no news.
+                if flow
+                    .arrival(heap.root, change)
+                    .is_none_or(|at| Some(at) > since)
+                {
+                    self.note_arrival(source, &it, &self.carrier(&it));
+                }
+                arrivals.push(it);
             }
-            (Cause::LostLeaf, _) => ", because this CAS will make its own fail".into(),
-            (_, Some(taker)) => format!(", carried by {}", self.operations[taker].name),
-            (_, None) => String::new(),
         }
+        let order = Order::of(heap, flow, source.execution.scenario.start());
+        for point in &order.points {
+            let (operation, step) = (point.operation, point.step);
+            match point.reason {
+                Reason::Arrives => {
+                    if let Some(it) = self.arrived(heap.root, operation, step + 1) {
+                        self.note_arrival(source, &it, &self.carrier(&it));
+                        arrivals.push(it);
+                    }
+                }
+                Reason::Reads => self.note_point(operation, step, ""),
+                Reason::Finds => {
+                    let reason = ": it changes nothing, and the root shows what it finds";
+                    self.note_point(operation, step, reason);
+                }
+            }
+        }
+        arrivals.sort_by_key(|arrival| arrival.step);
+        (arrivals, order.points.iter().map(|p| p.operation).collect())
     }
 
-    pub(super) fn mark_breaches(&mut self, run: &Analysis<'_>) {
-        for claim in CLAIMS.iter().filter(|c| c.algorithm == run.algorithm) {
-            if let Some((at, detail)) = claim.evaluate(run).breach {
-                let text = format!("{} breaks: {detail}", claim.name);
-                self.note(self.steps_before(at), NoteKind::Breach, None, text);
-            }
+    /// The arrival of one of the trace's operations, if that and the step are told.
+    fn arrived(&self, node: NodeId, number: usize, at: Config) -> Option<Arrived> {
+        let step = self.steps_before(at);
+        let operation = self.place_of(number).filter(|_| step > 0)?;
+        (at <= self.horizon()).then_some(Arrived {
+            node,
+            operation,
+            step,
+        })
+    }
+
+    /// The configuration after the last step that is told.
+    pub(super) fn horizon(&self) -> Config {
+        self.steps.last().map_or(0, |last| last.entry + 1)
+    }
+
+    /// Who brings an arrival about, if that is another operation.
+    fn carrier(&self, it: &Arrived) -> String {
+        let taker = self.steps[it.step - 1].operation;
+        let other = taker.filter(|&taker| taker != it.operation);
+        other.map_or_else(String::new, |other| {
+            format!(", carried by {}", self.operations[other].name)
+        })
+    }
+
+    fn note_arrival(&mut self, source: &Source<'_>, it: &Arrived, reason: &str) {
+        let (name, node) = (
+            &self.operations[it.operation].name,
+            source.names.node(it.node),
+        );
+        let (kind, end) = match it.node == source.heap.root {
+            true => (NoteKind::Linearized, ", and is linearized"),
+            false => (NoteKind::Arrival, ""),
+        };
+        let text = format!("{name} arrives at {node}{reason}{end}");
+        self.note(it.step, kind, Some(it.operation), text);
+    }
+
+    /// Notes the point of one of the trace's operations that does not arrive.
+    fn note_point(&mut self, number: usize, entry: usize, reason: &str) {
+        if let Some(operation) = self.place_of(number) {
+            let text = format!("{} is linearized{reason}", self.operations[operation].name);
+            let step = self.steps_before(entry + 1);
+            self.note(step, NoteKind::Linearized, Some(operation), text);
         }
     }
 }

@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 
 use augtree_model::{Kind, Op};
 
-use crate::check::Findings;
+use super::{NoteKind, Story};
+use crate::check::{Findings, tree};
 use crate::claims::HARD_CASES;
 use crate::{Execution, Explorer, Scenario, Subject};
 
@@ -18,8 +19,10 @@ const SAMPLE: Explorer = Explorer::Pct {
 /// The sample ends early once its traces have so many entries, as a large scenario's soon do.
 const MOST_ENTRIES: usize = 400_000;
 
-/// Of a fixed sample of executions, the one with the most kinds of hard case, and then the
-/// fewest switches between threads. With no scenario given, it takes one of its own.
+/// Of a fixed sample of executions, one in which an update carries another to the root, with
+/// the most kinds of hard case, and then the fewest switches between threads.
+///
+/// With no scenario given, it takes one of its own.
 pub fn instructive(subject: &Subject, scenario: Option<&Scenario>) -> Execution {
     let scenario = scenario.cloned().unwrap_or_else(|| contended(subject));
     let mut best: Option<(_, Execution)> = None;
@@ -27,11 +30,20 @@ pub fn instructive(subject: &Subject, scenario: Option<&Scenario>) -> Execution 
     SAMPLE.explore(subject, &scenario, &mut |execution| {
         entries += execution.trace.entries.len();
         let findings = Findings::of(&execution);
-        let reached = HARD_CASES
+        let cases = HARD_CASES
             .iter()
-            .filter(|case| findings.counters.get(case.name) > 0);
+            .map(|case| case.name)
+            .chain(tree::hard_cases());
+        let reached = cases.filter(|name| findings.counters.get(name) > 0);
+        let steps = Story::of(&execution).steps;
+        let mut notes = steps
+            .iter()
+            .flat_map(|step| step.notes.iter().map(move |note| (step, note)));
+        let is_carried = notes.any(|(step, note)| {
+            note.kind == NoteKind::Linearized && note.operation != step.operation
+        });
         let turns = execution.schedule.chunk_by(|a, b| a == b).count();
-        let score = (reached.count(), turns.min(4), Reverse(turns));
+        let score = (is_carried, reached.count(), turns.min(4), Reverse(turns));
         if best.as_ref().is_none_or(|(best, _)| score > *best) {
             best = Some((score, execution));
         }

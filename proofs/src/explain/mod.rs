@@ -1,43 +1,51 @@
 //! An execution told for a reader: as text, as JSON and as a page.
 //!
 //! A [`Story`] numbers the calls, shared accesses and returns of the scenario's threads from 1.
-//! It begins after the setup. It has no addresses in it, so a schedule always reads the same.
+//! It begins after the setup, unless a check fails there. It has no addresses in it, so a
+//! schedule always reads the same.
 
 mod arrivals;
+mod breaches;
 mod example;
-mod names;
+mod loops;
+mod narrate;
 mod page;
 mod tables;
 mod text;
 mod trees;
+mod upkeep;
 mod words;
 
-use augtree_model::Op;
 use serde::Serialize;
 
+pub use breaches::{Cause, Headline};
 pub use example::instructive;
 pub use tables::{draw_claims, draw_searches};
 
 use crate::Execution;
-use crate::analysis::{Analysis, Config};
-use crate::trace::Event;
-use names::Names;
+use crate::analysis::Flow;
+use crate::check::{Findings, Violation};
+use crate::trace::heap::{Config, Heap, Names};
 use trees::Trees;
-use words::{KEEPS, Narrator};
 
 /// What happened in one execution.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Story {
     /// The structure and the scenario.
     #[serde(skip)]
     pub title: String,
-    /// Those of the scenario's threads, thread by thread.
+    /// The first check to fail, if any does.
+    pub headline: Option<Headline>,
+    /// Those of the scenario's threads, thread by thread, and then any of the main thread's.
     pub operations: Vec<Call>,
     pub steps: Vec<Moment>,
-    /// Places in `operations`, in the paper's linearization. Only the paper's sets have one.
+    /// Places in `operations`, in order of arrival at the root. An execution that is not
+    /// sequentially consistent has none.
     pub linearization: Option<Vec<usize>>,
     /// What the root's Version holds when every operation has returned.
     pub contents: Option<String>,
+    /// The label of the thread that runs the setup and takes the last snapshot.
+    pub main_thread: usize,
     #[serde(skip)]
     trees: Option<Trees>,
 }
@@ -45,7 +53,7 @@ pub struct Story {
 /// An operation.
 #[derive(Clone, Debug, Serialize)]
 pub struct Call {
-    /// A letter.
+    /// A letter, or for the main thread `m` and a number.
     pub name: String,
     pub thread: usize,
     pub call: String,
@@ -88,86 +96,59 @@ pub enum NoteKind {
     Arrival,
     /// An update arrives at the root, or a query reads there.
     Linearized,
-    /// A claim is first seen to be false.
+    /// A check is first seen to fail.
     Breach,
+    /// This leads to a later breach.
+    Cause,
+    /// The thread goes on in a way that is not told.
+    Loop,
+    /// The operation ends by the panic that the scenario asks for.
+    Panic,
+}
+
+/// What a story is told from.
+struct Source<'t> {
+    execution: &'t Execution,
+    heap: Heap<'t>,
+    flow: Flow,
+    names: Names,
+    /// In the order in which they show.
+    violations: Vec<Violation>,
 }
 
 impl Story {
     /// Tells an execution of any structure, however it ended.
     pub fn of(execution: &Execution) -> Self {
-        let run = analysis(execution);
-        let mut names = Names::of(execution);
-        let start = start(execution);
-        if let Some(run) = &run {
-            trees::introduce(run, start, &mut names);
-        }
-        let last =
-            execution.trace.operations.last().filter(|last| {
-                last.thread == execution.scenario.main_thread() && last.invoked > start
-            });
+        let heap = Heap::of(&execution.trace);
+        let source = Source {
+            execution,
+            flow: Flow::of(&heap),
+            names: Names::of(&heap),
+            violations: Findings::of(execution).violations,
+            heap,
+        };
+        let main_thread = execution.scenario.main_thread();
+        let last = (execution.trace.operations.last())
+            .filter(|last| last.thread == main_thread && last.invoked > source.heap.start);
         let mut story = Self {
             title: format!("{}: {}", execution.subject, execution.scenario),
-            operations: calls(execution),
-            steps: Vec::new(),
-            linearization: None,
             contents: last.and_then(|last| Some(last.responded.as_ref()?.1.to_string())),
-            trees: None,
+            main_thread,
+            ..Self::default()
         };
-        story.narrate(execution, &mut names);
-        if let Some(run) = &run {
-            story.mark_arrivals(run, &mut names);
-            story.mark_breaches(run);
-            story.trees = Some(Trees::new(run, &story, &mut names));
+        let loops = loops::find(execution);
+        story.narrate(&source, &loops);
+        let has_root = source.heap.nodes.get(source.heap.root).is_some();
+        if has_root && execution.sequentially_consistent {
+            let arrivals = story.mark_arrivals(&source);
+            story.trees = Some(Trees::new(&source, &story, &arrivals));
         }
+        story.mark_loops(&loops);
+        story.mark_breaches(&source, &loops);
         story
     }
 
-    fn narrate(&mut self, execution: &Execution, names: &mut Names) {
-        let scenario = &execution.scenario;
-        let mut ops = scenario
-            .setup
-            .iter()
-            .chain(scenario.threads.iter().flatten());
-        // With no snapshot to keep, the bookkeeping for them has no effect.
-        let keeps = ops.any(|op| *op == Op::Snapshot);
-        let mut narrator = Narrator::new(names, &execution.trace, &self.operations);
-        let mut running = vec![None; scenario.main_thread()];
-        for (index, entry) in execution.trace.entries.iter().enumerate() {
-            let Some(operation) = running.get_mut(entry.thread) else {
-                continue;
-            };
-            match entry.event {
-                Event::Access { step, .. } if step.is_bookkeeping() && !keeps => continue,
-                Event::Invoke(number) => *operation = self.place_of(number),
-                _ => {}
-            }
-            let repeats = |text: &String| {
-                let last = self.steps.last().filter(|last| last.thread == entry.thread);
-                text == KEEPS && last.is_some_and(|last| last.text == KEEPS)
-            };
-            if let Some(text) = narrator.tell(entry, *operation).filter(|t| !repeats(t)) {
-                self.steps.push(Moment {
-                    number: self.steps.len() + 1,
-                    thread: entry.thread,
-                    operation: *operation,
-                    text,
-                    notes: Vec::new(),
-                    entry: index,
-                });
-            }
-            if let Event::Respond(_) = entry.event {
-                *operation = None;
-            }
-        }
-        for index in 0..self.operations.len() {
-            let operation = &execution.trace.operations[self.operations[index].number];
-            let responded = operation.responded.as_ref();
-            self.operations[index].called = self.steps_before(operation.invoked + 1);
-            self.operations[index].returned = responded.map(|(at, _)| self.steps_before(at + 1));
-        }
-    }
-
-    /// The place in `operations` of one of the trace's, unless it is the main thread's.
+    /// The place in `operations` of one of the trace's, if it is told.
     fn place_of(&self, number: usize) -> Option<usize> {
         self.operations.iter().position(|op| op.number == number)
     }
@@ -175,6 +156,32 @@ impl Story {
     /// How many steps lead to a configuration, which is also the number of the last one.
     fn steps_before(&self, at: Config) -> usize {
         self.steps.partition_point(|step| step.entry < at)
+    }
+
+    /// Adds a note to the step of this number. What comes before them all goes to the first.
+    fn note(&mut self, step: usize, kind: NoteKind, operation: Option<usize>, text: String) {
+        if let Some(step) = self.steps.get_mut(step.saturating_sub(1)) {
+            step.notes.push(Note {
+                kind,
+                operation,
+                text,
+            });
+        }
+    }
+
+    /// As in `thread 0`.
+    fn thread_name(&self, thread: usize) -> String {
+        match thread == self.main_thread {
+            true => "main thread".to_owned(),
+            false => format!("thread {thread}"),
+        }
+    }
+
+    /// Who takes a step, as in `thread 0: A = insert(1)`.
+    fn taker(&self, step: &Moment) -> String {
+        let call = step.operation.map(|index| self.operations[index].title());
+        let call = call.as_deref().unwrap_or("outside its operations");
+        format!("{}: {call}", self.thread_name(step.thread))
     }
 }
 
@@ -193,43 +200,16 @@ impl Call {
     }
 }
 
-/// The execution in the paper's terms, if the paper speaks of it.
-fn analysis(execution: &Execution) -> Option<Analysis<'_>> {
-    let of_set = execution.scenario.kind == augtree_model::Kind::Set;
-    (of_set && execution.sequentially_consistent).then(|| Analysis::of(&execution.trace))?
-}
-
-/// The configuration in which the first of the scenario's threads starts.
-fn start(execution: &Execution) -> Config {
-    let (trace, main) = (&execution.trace, execution.scenario.main_thread());
-    let first = trace.operations.iter().find(|op| op.thread != main);
-    first.map_or(trace.entries.len(), |first| first.invoked)
-}
-
-/// An operation's letter follows from its place in the scenario, whatever the schedule.
-fn calls(execution: &Execution) -> Vec<Call> {
-    let (mut calls, mut before) = (Vec::new(), 0);
-    for (thread, ops) in execution.scenario.threads.iter().enumerate() {
-        let all = execution.trace.operations.iter().enumerate();
-        let own = all.filter(|(_, operation)| operation.thread == thread);
-        calls.extend(own.zip(before..).map(|((number, operation), place)| Call {
-            name: letter(place),
-            thread,
-            call: operation.op.to_string(),
-            response: operation.responded.as_ref().map(|(_, r)| r.to_string()),
-            called: 0,
-            returned: None,
-            number,
-        }));
-        before += ops.len();
+/// As in `1, 2 and 3`. A long list ends by saying how many more there are.
+fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
+    const MOST: usize = 8;
+    let mut items = Vec::from_iter(items.into_iter().map(|item| item.to_string()));
+    if items.len() > MOST {
+        let more = items.split_off(MOST - 1).len();
+        items.push(format!("{more} more"));
     }
-    calls
-}
-
-fn letter(place: usize) -> String {
-    let letter = char::from(b'A' + (place % 26) as u8);
-    match place / 26 {
-        0 => letter.to_string(),
-        round => format!("{letter}{}", round + 1),
+    match items.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => items.concat(),
     }
 }

@@ -10,18 +10,13 @@ impl NoteKind {
             Self::Arrival => '◇',
             Self::Linearized => '◆',
             Self::Breach => '✗',
+            Self::Cause | Self::Panic => '!',
+            Self::Loop => '↻',
         }
     }
 }
 
 impl Story {
-    /// Who takes a step, as in `thread 0: A = insert(1)`.
-    fn taker(&self, step: &Moment) -> String {
-        let call = step.operation.map(|index| self.operations[index].title());
-        let call = call.as_deref().unwrap_or("after its operations");
-        format!("thread {}: {call}", step.thread)
-    }
-
     /// What follows the steps: the order, what never returned, and the contents.
     pub(super) fn conclusions(&self) -> Vec<String> {
         let outcomes = |places: &mut dyn Iterator<Item = usize>| {
@@ -45,9 +40,12 @@ impl Story {
     }
 }
 
-/// The steps in order, under a heading wherever another operation takes over.
+/// The headline, and the steps in order, under a heading wherever another operation takes over.
 impl fmt::Display for Story {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(headline) = &self.headline {
+            writeln!(f, "{headline}\n")?;
+        }
         writeln!(f, "{}\n", self.title)?;
         let width = self.steps.len().to_string().len() + 2;
         let same_taker =

@@ -1,15 +1,18 @@
-//! The Node tree and the Version trees after each step, as the data that `stepper.js` draws.
+//! The Node tree and the Version trees after each step, as the data that `drawing.js` draws.
 
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::Story;
-use super::names::{Names, key_text};
-use crate::analysis::{Algorithm, Analysis, Config, Field, NodeId, Timeline, Version, VersionId};
-use crate::trace::{Access, Event, RedBlack, Step};
+use super::arrivals::Arrived;
+use super::words::bits;
+use super::{Source, Story};
+use crate::trace::heap::{
+    Heap, NULL, NodeId, Shape, Structure, Timeline, Version, VersionId, key_text,
+};
+use crate::trace::{Event, RedBlack, Value};
 
-/// A larger trie is drawn without the subtrees that no update touches.
+/// A larger trie is drawn without the subtrees that no operation names a key of.
 const MOST_LEAVES_IN_FULL: i64 = 8;
 
 /// Values, each with the first step after which it holds.
@@ -19,10 +22,12 @@ type Changes<T> = Vec<(usize, T)>;
 pub struct Trees {
     root: NodeId,
     nodes: BTreeMap<NodeId, DrawnNode>,
-    /// The analysis's Versions, and then the inner nodes of red-black ones.
+    /// The heap's Versions, and then the inner nodes of red-black ones.
     versions: Vec<DrawnVersion>,
     /// Whether every Version tree has the shape of the Node tree.
     mirrored: bool,
+    /// Whether the trees are broad and low, so that one is best drawn above the other.
+    broad: bool,
     /// The Node whose field each step accesses.
     touched: Vec<Option<NodeId>>,
 }
@@ -30,10 +35,15 @@ pub struct Trees {
 #[derive(Clone, Debug, Serialize)]
 struct DrawnNode {
     name: String,
-    version: Changes<VersionId>,
-    children: Vec<Changes<NodeId>>,
+    version: Changes<Option<VersionId>>,
+    /// What it holds, in a line.
+    detail: Changes<String>,
+    children: Vec<Changes<Option<NodeId>>>,
     folded: bool,
+    /// As in `flagged by A`.
     flag: Changes<String>,
+    /// While it is flagged, what is to be its new child.
+    planned: Changes<Option<NodeId>>,
     /// The names of the operations that arrive.
     arrivals: Changes<String>,
 }
@@ -42,140 +52,180 @@ struct DrawnNode {
 struct DrawnVersion {
     /// Empty inside a red-black Version.
     name: String,
+    /// Which keys it is for. In a trie that is empty: the stepper takes it from the Nodes.
     caption: String,
-    sum: usize,
-    children: [Option<usize>; 2],
+    detail: String,
+    children: Vec<Option<usize>>,
     folded: bool,
     red: bool,
 }
 
-/// Names the Nodes and Versions that the threads start with, from the root down.
-pub fn introduce(run: &Analysis<'_>, start: Config, names: &mut Names) {
-    let (nodes, versions) = (names.nodes_of(run), names.versions_of(run));
-    let mut level = vec![run.root];
-    // A faulty algorithm could make a cycle.
-    for _ in 0..run.nodes.len() {
-        for &x in &level {
-            names.node(nodes[&x]);
-            names.version(versions[&run.nodes[x].version.at(start)]);
-        }
-        let children = level
-            .iter()
-            .flat_map(|&x| run.nodes[x].children.iter().flatten());
-        level = children.map(|child| child.at(start)).collect();
-    }
-}
-
-fn is_large_trie(run: &Analysis<'_>) -> bool {
-    run.nodes[run.root].keys.end > MOST_LEAVES_IN_FULL
+fn pointer(id: usize) -> Option<usize> {
+    (id != NULL).then_some(id)
 }
 
 impl Trees {
-    pub fn new(run: &Analysis<'_>, story: &Story, names: &mut Names) -> Self {
-        let touched = story.steps.iter().map(|step| {
-            let Event::Access { field, .. } = run.trace.entries[step.entry].event else {
-                return None;
-            };
-            let (Field::Version(x) | Field::Child(x, _) | Field::Flag(x)) = run.field(field)?;
-            Some(x)
-        });
-        let mut trees = Self {
-            root: run.root,
-            nodes: nodes(run, story, names),
-            versions: versions(run, names),
-            mirrored: run.algorithm == Algorithm::Trie && !run.is_red_black(),
-            touched: touched.collect(),
-        };
-        trees.follow_flags(run, story);
-        trees
-    }
-
-    fn follow_flags(&mut self, run: &Analysis<'_>, story: &Story) {
-        for (step, x) in story.steps.iter().zip(&self.touched) {
-            if let Event::Access {
-                step: line,
-                access: Access::Cas {
-                    expected, found, ..
-                },
-                ..
-            } = run.trace.entries[step.entry].event
-                && expected == found
-                && let Some(node) = x.and_then(|x| self.nodes.get_mut(&x))
-            {
-                let state = match line {
-                    Step::Flag => "flagged",
-                    Step::Mark => "marked",
-                    Step::Unflag => "",
-                    _ => continue,
-                };
-                node.flag.push((step.number, state.to_owned()));
+    pub fn new(source: &Source<'_>, story: &Story, arrivals: &[Arrived]) -> Self {
+        let heap = &source.heap;
+        let touched = story
+            .steps
+            .iter()
+            .map(|step| match heap.trace.entries[step.entry].event {
+                Event::Access { field, .. } | Event::Refreshed { field } => {
+                    Some(heap.field(field)?.0)
+                }
+                _ => None,
+            });
+        let mut nodes = nodes(source, story);
+        for it in arrivals {
+            let name = story.operations[it.operation].name.clone();
+            if let Some(node) = nodes.get_mut(&it.node) {
+                node.arrivals.push((it.step, name));
             }
+        }
+        let is_red_black = heap.versions.iter().any(|v| v.record.red_black.is_some());
+        let is_trie = matches!(heap.structure, Some(Structure::Trie | Structure::WideTrie));
+        Self {
+            root: heap.root,
+            nodes,
+            versions: versions(source, story),
+            mirrored: is_trie && !is_red_black,
+            broad: heap.structure == Some(Structure::Tree),
+            touched: touched.collect(),
         }
     }
 }
 
-fn nodes(run: &Analysis<'_>, story: &Story, names: &mut Names) -> BTreeMap<NodeId, DrawnNode> {
-    let folded = |x: NodeId| {
-        let keys = &run.nodes[x].keys;
-        is_large_trie(run) && !run.updates.iter().any(|update| keys.contains(&update.key))
-    };
-    let changes = |timeline: &Timeline<usize>| -> Changes<usize> {
-        let values = timeline.values();
-        values
-            .map(|(at, id)| (story.steps_before(at), id))
-            .collect()
+fn is_large_trie(heap: &Heap<'_>) -> bool {
+    matches!(&heap.nodes[heap.root].shape, Shape::Trie(keys) if keys.end > MOST_LEAVES_IN_FULL)
+}
+
+/// A timeline by the story's steps, as far as they go.
+fn changes<T: Copy, U>(story: &Story, timeline: &Timeline<T>, show: impl Fn(T) -> U) -> Changes<U> {
+    let mut changes: Changes<U> = Vec::new();
+    for (at, value) in timeline
+        .values()
+        .take_while(|&(at, _)| at <= story.horizon())
+    {
+        let step = story.steps_before(at);
+        changes.pop_if(|last| last.0 == step);
+        changes.push((step, show(value)));
+    }
+    changes
+}
+
+fn nodes(source: &Source<'_>, story: &Story) -> BTreeMap<NodeId, DrawnNode> {
+    let (heap, names) = (&source.heap, &source.names);
+    let named = Vec::from_iter(
+        heap.trace
+            .operations
+            .iter()
+            .filter_map(|call| call.op.key()),
+    );
+    let folded = |x: NodeId| match &heap.nodes[x].shape {
+        Shape::Trie(keys) if x != heap.root && is_large_trie(heap) => {
+            !named.iter().any(|key| keys.contains(key))
+        }
+        _ => false,
     };
     let mut drawn = BTreeMap::new();
-    for (x, address) in names.nodes_of(run) {
-        let node = &run.nodes[x];
-        let parent = node.place.at(run.created).and_then(|place| place.parent);
-        if parent.is_some_and(|(parent, _)| folded(parent)) {
+    for (x, node) in heap.nodes.iter().enumerate() {
+        let place = node.place.values().find_map(|(_, place)| place);
+        let is_hidden = place.and_then(|p| p.parent).is_some_and(|p| folded(p.0));
+        if is_hidden || node.made > story.horizon() {
             continue;
         }
-        let arrivals = node.arrivals.iter().filter_map(|arrival| {
-            let name = &story.operations[story.arriving(run, arrival)?].name;
-            Some((story.step_of(arrival), name.clone()))
-        });
-        let children = node.children.iter().flatten().filter(|_| !folded(x));
+        let detail = match &node.shape {
+            Shape::Word(keys) => changes(story, &node.word, |word| bits(word, keys.start)),
+            Shape::Page(_) => changes(story, &node.version, |v| detail(heap, &heap.versions[v])),
+            _ => changes(story, &node.version, |v| match heap.versions.get(v) {
+                Some(version) => format!("{}, {}", names.version(v), detail(heap, version)),
+                None => "no Version".to_owned(),
+            }),
+        };
+        let info = |word| match node.shape {
+            Shape::Word(_) => None,
+            _ => heap.info_in(word).map(|info| &heap.infos[info]),
+        };
+        let flag = |word| {
+            let info = info(word)?;
+            let state = if info.node == x { "flagged" } else { "marked" };
+            Some(
+                match info.operation.and_then(|number| story.place_of(number)) {
+                    Some(owner) => format!("{state} by {}", story.operations[owner].name),
+                    None => state.to_owned(),
+                },
+            )
+        };
+        let planned = |word| pointer(info(word).filter(|info| info.node == x)?.new);
+        let children = node.children.iter().filter(|_| !folded(x));
         let node = DrawnNode {
-            name: names.node(address),
-            version: changes(&node.version),
-            children: children.map(changes).collect(),
-            folded: folded(x) && node.children.is_some(),
-            flag: vec![(0, String::new())],
-            arrivals: arrivals.collect(),
+            name: names.node(x).to_owned(),
+            version: changes(story, &node.version, pointer),
+            detail,
+            children: children.map(|c| changes(story, c, pointer)).collect(),
+            folded: folded(x) && !node.children.is_empty(),
+            flag: changes(story, &node.word, |word| flag(word).unwrap_or_default()),
+            planned: changes(story, &node.word, planned),
+            arrivals: Vec::new(),
         };
         drawn.insert(x, node);
     }
     drawn
 }
 
-fn versions(run: &Analysis<'_>, names: &mut Names) -> Vec<DrawnVersion> {
-    // The keys in a trie's Versions mean nothing: the stepper takes them from the Nodes.
-    let caption = |kind, key| match run.algorithm {
-        Algorithm::Trie => String::new(),
-        Algorithm::Bst => format!("{kind} {}", key_text(key)),
+/// A Version's sum, or what a leaf's holds if that says more.
+fn detail(heap: &Heap<'_>, version: &Version<'_>) -> String {
+    let record = version.record;
+    let bitmap = match heap.nodes.get(version.home).map(|home| &home.shape) {
+        Some(Shape::Trie(keys)) if heap.structure == Some(Structure::WideTrie) => Some(keys.start),
+        _ => None,
     };
-    let mut drawn = vec![DrawnVersion::default(); run.versions.len()];
-    for (id, address) in names.versions_of(run) {
-        let mut version = DrawnVersion::default();
-        match run.versions[id] {
-            Version::Leaf { key, .. } => version.caption = caption("leaf", key),
-            Version::Internal { key, children, .. } => {
-                version.caption = caption("key", key);
-                version.folded = is_large_trie(run) && children[0] == children[1];
-                version.children = children.map(|child| (!version.folded).then_some(child));
-            }
-            Version::RedBlack(nodes) => {
-                let first = drawn.len();
-                drawn.extend(nodes.iter().map(|node| red_black(node, first)));
-                version.caption = "empty".to_owned();
-                version = nodes.last().map_or(version, |root| red_black(root, first));
-            }
+    let values = record
+        .entries
+        .iter()
+        .filter_map(|(key, value)| match value {
+            Value::Text(text) => Some(format!("{text:?}")),
+            Value::Copies(copies) => Some(format!("×{copies}")),
+            Value::Unit => bitmap.map(|first| (first + key).to_string()),
+            Value::Unknown => None,
+        });
+    match Vec::from_iter(values).join(", ") {
+        values if values.is_empty() => format!("sum {}", record.sum),
+        keys if record.entries[0].1 == Value::Unit => format!("{{{keys}}}"),
+        values => values,
+    }
+}
+
+fn versions(source: &Source<'_>, story: &Story) -> Vec<DrawnVersion> {
+    let (heap, names) = (&source.heap, &source.names);
+    let told = heap.versions.partition_point(|v| v.made <= story.horizon());
+    let mut drawn = vec![DrawnVersion::default(); told];
+    for (id, version) in heap.versions[..told].iter().enumerate() {
+        let (record, children) = (version.record, &version.children);
+        let kind = if children.is_empty() { "leaf" } else { "key" };
+        let caption = match (heap.structure, record.key, record.node) {
+            (Some(Structure::Bst), Some(key), _) => format!("{kind} {}", key_text(key)),
+            (_, _, Some(_)) => format!("of {}", names.node(version.covers)),
+            _ => String::new(),
+        };
+        // A binary trie's initial Versions have one Version as both children.
+        let folded = is_large_trie(heap) && matches!(children[..], [a, b] if a == b && a != NULL);
+        let mut own = DrawnVersion {
+            caption,
+            detail: detail(heap, version),
+            children: (children.iter().filter(|_| !folded).map(|&c| pointer(c))).collect(),
+            folded,
+            ..DrawnVersion::default()
+        };
+        if let Some(nodes) = &record.red_black {
+            let first = drawn.len();
+            drawn.extend(nodes.iter().map(|node| red_black(node, first)));
+            own.caption = "empty".to_owned();
+            own = nodes.last().map_or(own, |root| red_black(root, first));
         }
-        version.name = names.version(address);
-        version.sum = run.versions[id].sum();
-        drawn[id] = version;
+        own.name = names.version(id).to_owned();
+        drawn[id] = own;
     }
     drawn
 }
@@ -184,8 +234,8 @@ fn red_black(node: &RedBlack, first: usize) -> DrawnVersion {
     let colour = if node.red { "red" } else { "black" };
     DrawnVersion {
         caption: format!("{colour} {}", node.key),
-        sum: node.sum,
-        children: node.children.map(|child| Some(first + child?)),
+        detail: format!("sum {}", node.sum),
+        children: node.children.map(|child| Some(first + child?)).to_vec(),
         red: node.red,
         ..DrawnVersion::default()
     }

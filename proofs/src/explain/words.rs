@@ -2,16 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Call;
-use super::names::{Names, Role};
+use super::upkeep::Upkeep;
+use super::{Call, Source, list};
 use crate::check::tree::TreeChange;
-use crate::trace::{Access, Entry, Event, Record, Step, Trace};
-
-/// The low bits of a flag word. The rest of a flag or a mark is the address of its Info.
-const TAG: u64 = 0b11;
-
-/// The sentence for any number of accesses that touch no Node and no Version.
-pub const KEEPS: &str = "does the bookkeeping for kept snapshots";
+use crate::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape};
+use crate::trace::{Access, Entry, Event, Step};
 
 /// What a thread is in the middle of.
 #[derive(Default)]
@@ -22,28 +17,16 @@ struct Thread {
     second: bool,
     /// The child pointer that Refresh read last.
     child: u64,
-    /// What its newest Info is for.
-    plan: String,
-    /// The operation whose flag or mark it saw last, and so is carrying out.
-    serving: Option<usize>,
+    /// The Info whose flag or mark it saw last, and so is carrying out.
+    serving: Option<InfoId>,
     stack: Vec<usize>,
 }
 
-/// What a flag word that is not clean stands for.
-#[derive(Clone, Copy)]
-struct Busy {
-    marked: bool,
-    owner: Option<usize>,
-}
-
 pub struct Narrator<'a> {
-    names: &'a mut Names,
-    trace: &'a Trace,
+    source: &'a Source<'a>,
     calls: &'a [Call],
+    upkeep: Upkeep,
     threads: FxHashMap<usize, Thread>,
-    /// The operation that made each Info.
-    owners: FxHashMap<u64, Option<usize>>,
-    words: FxHashMap<u64, Busy>,
 }
 
 /// A shared access, with its Node and its values named.
@@ -60,14 +43,12 @@ struct Told {
 }
 
 impl<'a> Narrator<'a> {
-    pub fn new(names: &'a mut Names, trace: &'a Trace, calls: &'a [Call]) -> Self {
+    pub fn new(source: &'a Source<'a>, calls: &'a [Call]) -> Self {
         Self {
-            names,
-            trace,
+            source,
             calls,
+            upkeep: Upkeep::default(),
             threads: FxHashMap::default(),
-            owners: FxHashMap::default(),
-            words: FxHashMap::default(),
         }
     }
 
@@ -79,31 +60,56 @@ impl<'a> Narrator<'a> {
         text
     }
 
+    /// The sentence for an event that is a step only if a check fails by it.
+    pub fn aside(&self, event: &Event) -> Option<String> {
+        let Source { heap, names, .. } = self.source;
+        Some(match *event {
+            Event::Visit { object } => format!("uses {}", names.object(heap, object)),
+            Event::Allocated { object, .. } => match heap.object(object) {
+                Some(Object::Version(version)) => format!("makes {}", self.version(version, true)),
+                _ => format!("makes {}", names.object(heap, object)),
+            },
+            Event::Refreshed { field } => {
+                format!(
+                    "ends its double Refresh of {}",
+                    names.node(heap.field(field)?.0)
+                )
+            }
+            _ => return None,
+        })
+    }
+
     fn event(&mut self, event: &Event, thread: &mut Thread, me: Option<usize>) -> Option<String> {
+        let Source { heap, names, .. } = self.source;
         match *event {
-            Event::Invoke(_) => return Some("is called".to_owned()),
+            Event::Invoke(_) => {
+                *thread = Thread::default();
+                return Some("is called".to_owned());
+            }
             Event::Respond(number) => {
-                let (_, response) = self.trace.operations[number].responded.as_ref()?;
+                let (_, response) = heap.trace.operations[number].responded.as_ref()?;
                 return Some(format!("returns {response}"));
             }
             Event::Access {
                 step,
                 field,
                 access,
-            } => return Some(self.access(step, field, access, thread, me)),
+            } => {
+                return Some(match heap.field(field).filter(|_| !step.is_bookkeeping()) {
+                    Some(field) => self.access(step, field, access, thread, me),
+                    None => {
+                        let version = names.version(heap.version_at(access.found()));
+                        self.upkeep.tell(step, field, access, version)
+                    }
+                });
+            }
             Event::Propagate => {
-                let stack = thread.stack.drain(..).rev().map(|x| self.names.node(x));
+                let stack = thread.stack.drain(..).rev();
+                let stack = stack.map(|x| names.node(heap.node_at(x as u64)));
                 return Some(match Vec::from_iter(stack).join(", ") {
                     stack if stack.is_empty() => "calls Propagate".to_owned(),
                     stack => format!("calls Propagate on its stack: {stack}"),
                 });
-            }
-            Event::Allocated { object, ref record } => {
-                self.names.introduce(object);
-                if let Some(plan) = self.plan(record) {
-                    thread.plan = plan;
-                    self.owners.insert(object as u64, me);
-                }
             }
             Event::Stack(ref stack) => thread.stack.clone_from(stack),
             Event::Refreshed { .. } => thread.second = false,
@@ -112,28 +118,45 @@ impl<'a> Narrator<'a> {
         None
     }
 
+    /// The place among the calls of the operation that made an Info, if it is told.
+    fn owner(&self, info: InfoId) -> Option<usize> {
+        let number = self.source.heap.infos[info].operation?;
+        self.calls.iter().position(|call| call.number == number)
+    }
+
     /// What an Info is for.
-    fn plan(&mut self, record: &Record) -> Option<String> {
-        let Record::Info(info) = record else {
-            return None;
+    fn plan(&self, id: InfoId) -> String {
+        let Source { heap, names, .. } = self.source;
+        let info = &heap.infos[id];
+        let (old, new) = (names.node(info.old), names.node(info.new));
+        if info.new == NULL {
+            return format!("to splice out {old}");
+        }
+        let swing = heap.swings.iter().find(|swing| swing.info == Some(id));
+        let writes = swing.map_or(&[][..], |swing| self.source.flow.made_at(swing.step));
+        let of_one_key = |number: usize| heap.trace.operations[number].op.key().is_some();
+        let purpose = if info.operation.is_some_and(of_one_key) || swing.is_some() {
+            let change = TreeChange::between(heap, info.old, info.new, !writes.is_empty());
+            purpose(
+                change,
+                &Vec::from_iter(writes.iter().map(|write| write.key)),
+            )
+        } else {
+            // Its shape does not say if it would have rebalanced, or changed several keys.
+            String::new()
         };
-        let (old, Some(new)) = (info.old, info.new) else {
-            return Some(format!("to splice out {}", self.names.node(info.old)));
-        };
-        let shape = |x| self.names.shapes.get(&x).copied().unwrap_or_default();
-        let purpose = purpose(TreeChange::between(shape(old), shape(new)));
-        let (old, new) = (self.names.node(old), self.names.node(new));
-        Some(format!("to replace {old} by {new}{purpose}"))
+        format!("to replace {old} by {new}{purpose}")
     }
 
     fn access(
-        &mut self,
+        &self,
         step: Step,
-        field: usize,
+        (x, role): (NodeId, Role),
         access: Access,
         thread: &mut Thread,
         me: Option<usize>,
     ) -> String {
+        let heap = &self.source.heap;
         let (found, expected, new) = match access {
             Access::Load { value } => (value, value, value),
             Access::Cas {
@@ -143,104 +166,102 @@ impl<'a> Narrator<'a> {
             } => (found, expected, new),
             Access::Write { old, new } => (old, old, new),
         };
-        let wrote = (!matches!(access, Access::Load { .. })).then_some(found == expected);
-        let Some((node, role)) = self.names.field(field) else {
-            return upkeep(step, found, wrote).to_owned();
-        };
-        if let Step::Flag | Step::Mark = step {
-            let owner = self.owners.get(&(new & !TAG)).copied().flatten();
-            let marked = step == Step::Mark;
-            self.words.insert(new, Busy { marked, owner });
-        }
-        let owner = |word| self.words.get(&word).and_then(|busy| busy.owner);
         let helped = match step {
-            Step::Mark => owner(new),
-            Step::Unflag => owner(expected),
+            Step::Mark => heap.info_in(new),
+            Step::Unflag => heap.info_in(expected),
             Step::ReadSibling | Step::CasChild => thread.serving,
             _ => None,
         };
         if role == Role::Flag {
-            thread.serving = owner(if found == expected { new } else { found });
+            thread.serving = heap.info_in(if found == expected { new } else { found });
         }
-        let unmarks = self.words.get(&expected).is_some_and(|busy| busy.marked);
         let told = Told {
-            node: self.names.node(node),
-            child: child(role),
-            expected: self.value(role, expected, false),
-            found: [false, true].map(|sum| self.value(role, found, sum)),
-            new: self.value(role, new, true),
-            wrote,
+            node: self.source.names.node(x).to_owned(),
+            child: child(role, heap.nodes[x].children.len()),
+            expected: self.value((x, role), expected, false),
+            found: [false, true].map(|sum| self.value((x, role), found, sum)),
+            new: self.value((x, role), new, true),
+            wrote: (!matches!(access, Access::Load { .. })).then_some(found == expected),
         };
+        let flag = heap.info_in(new).filter(|_| step == Step::Flag);
+        let plan = flag.map(|info| self.plan(info)).unwrap_or_default();
+        let unmarks = (heap.info_in(expected)).is_some_and(|info| heap.infos[info].node != x);
         let text = refresh(step, role, &told, found, thread)
-            .or_else(|| flagging(step, &told, &thread.plan, unmarks, found == new))
+            .or_else(|| flagging(step, &told, &plan, unmarks, found == new))
             .unwrap_or_else(|| plain(role, &told, matches!(access, Access::Cas { .. })));
-        match helped.filter(|&helped| Some(helped) != me) {
-            Some(helped) => format!("helps {}: {text}", self.calls[helped].name),
-            None => text,
+        match helped.and_then(|info| self.owner(info)) {
+            Some(other) if Some(other) != me => format!("helps {}: {text}", self.calls[other].name),
+            _ => text,
+        }
+    }
+
+    fn version(&self, version: usize, with_sum: bool) -> String {
+        let name = self.source.names.version(version);
+        match self.source.heap.versions.get(version).filter(|_| with_sum) {
+            Some(version) => format!("{name} (sum {})", version.record.sum),
+            None => name.to_owned(),
         }
     }
 
     /// A value of a field.
-    fn value(&mut self, role: Role, value: u64, with_sum: bool) -> String {
-        match role {
-            Role::Version { initial: 0 } if value == 0 => "null".to_owned(),
-            Role::Version { initial } => {
-                let version = if value == 0 { initial } else { value as usize };
-                let name = self.names.version(version);
-                match self.names.sum(version).filter(|_| with_sum) {
-                    Some(sum) => format!("{name} (sum {sum})"),
-                    None => name,
-                }
-            }
-            Role::Child { .. } => self.names.node(value as usize),
-            Role::Flag => self.words.get(&value).map_or("clean".to_owned(), |busy| {
-                let state = if busy.marked { "marked" } else { "flagged" };
-                let owner = busy.owner.map_or("the setup", |op| &self.calls[op].name);
+    fn value(&self, (x, role): (NodeId, Role), value: u64, with_sum: bool) -> String {
+        let Source { heap, names, .. } = self.source;
+        match (role, &heap.nodes[x].shape) {
+            (Role::Version, _) => self.version(heap.version_in(x, value), with_sum),
+            (Role::Child(_), _) => names.node(heap.node_at(value)).to_owned(),
+            (Role::Bits, Shape::Word(keys)) => bits(value, keys.start),
+            (Role::Below, _) => if value == 0 { "not made" } else { "made" }.to_owned(),
+            _ => heap.info_in(value).map_or("clean".to_owned(), |info| {
+                let state = if heap.infos[info].node == x {
+                    "flagged"
+                } else {
+                    "marked"
+                };
+                let owner = self
+                    .owner(info)
+                    .map_or("the setup", |op| &self.calls[op].name);
                 format!("{state} by {owner}")
             }),
-            Role::Word { first } => {
-                let bits = (0..64).filter(|bit| value >> bit & 1 == 1);
-                let keys = Vec::from_iter(bits.map(|bit| (first + bit).to_string()));
-                format!("{{{}}}", keys.join(", "))
-            }
         }
     }
 }
 
-fn purpose(change: TreeChange) -> &'static str {
-    match change {
-        TreeChange::ReplaceLeaf => "",
-        TreeChange::SplitLeaf => ", which splits a leaf",
-        TreeChange::SplitNode => ", which splits a Node",
-        TreeChange::Grow => ", which adds a level",
-        TreeChange::MergeLeaves => ", which merges two leaves",
-        TreeChange::ShareLeaves => ", which evens out two leaves",
-        TreeChange::MergeNodes => ", which merges two Nodes",
-        TreeChange::ShareNodes => ", which evens out two Nodes",
-        TreeChange::Shrink => ", which takes away a level",
-    }
+/// The keys in a word of a bitmap, as in `{65, 70}`.
+pub fn bits(word: u64, first: i64) -> String {
+    let present = (0..64).filter(|bit| word >> bit & 1 == 1);
+    let keys = Vec::from_iter(present.map(|bit| (first + bit).to_string()));
+    format!("{{{}}}", keys.join(", "))
 }
 
-fn child(role: Role) -> String {
-    match role {
-        Role::Child { index, of: 2 } => format!("{} child", ["left", "right"][index]),
-        Role::Child { of: 1, .. } => "only child".to_owned(),
-        Role::Child { index, .. } => match ["first", "second", "third"].get(index) {
+/// `keys` are those that the change writes.
+fn purpose(change: TreeChange, keys: &[i64]) -> String {
+    let purpose = match (change, keys) {
+        (TreeChange::ReplaceLeaf, [] | [_]) => return String::new(),
+        (TreeChange::ReplaceSubtree, [key]) => &format!("changes key {key}"),
+        (TreeChange::ReplaceLeaf | TreeChange::ReplaceSubtree, _) => {
+            &format!("changes the keys {} at once", list(keys))
+        }
+        (TreeChange::SplitLeaf, _) => "splits a leaf",
+        (TreeChange::SplitNode, _) => "splits a Node",
+        (TreeChange::Grow, _) => "adds a level",
+        (TreeChange::MergeLeaves, _) => "merges two leaves",
+        (TreeChange::ShareLeaves, _) => "evens out two leaves",
+        (TreeChange::MergeNodes, _) => "merges two Nodes",
+        (TreeChange::ShareNodes, _) => "evens out two Nodes",
+        (TreeChange::Shrink, _) => "takes away a level",
+    };
+    format!(", which {purpose}")
+}
+
+fn child(role: Role, degree: usize) -> String {
+    match (role, degree) {
+        (Role::Child(index), 2) => format!("{} child", ["left", "right"][index]),
+        (Role::Child(_), 1) => "only child".to_owned(),
+        (Role::Child(index), _) => match ["first", "second", "third", "fourth"].get(index) {
             Some(ordinal) => format!("{ordinal} child"),
             None => format!("{}th child", index + 1),
         },
         _ => String::new(),
-    }
-}
-
-/// An access to a field of no Node.
-fn upkeep(step: Step, found: u64, wrote: Option<bool>) -> &'static str {
-    match (step, wrote) {
-        (Step::Grow, None) if found == 0 => "finds the next Node on its way down not made yet",
-        (Step::Grow, None) => "goes down one Node",
-        (Step::Grow, Some(true)) => "makes that Node",
-        (Step::Grow, Some(false)) => "finds that another update has made that Node",
-        _ => KEEPS,
     }
 }
 
@@ -268,7 +289,7 @@ fn refresh(step: Step, role: Role, told: &Told, value: u64, thread: &mut Thread)
             }
         }
         (Step::ReadChildVersion, _) => match role {
-            Role::Word { .. } => format!("reads {node}: {found}"),
+            Role::Bits => format!("reads {node}: {found}"),
             _ => format!("reads the Version of {node}: {in_full}"),
         },
         (Step::RereadChild, _) if value == thread.child => {
@@ -339,10 +360,17 @@ fn plain(role: Role, told: &Told, is_cas: bool) -> String {
         ..
     } = told;
     let field = match role {
-        Role::Version { .. } => format!("the Version of {node}"),
-        Role::Child { .. } => format!("the {child} of {node}"),
+        Role::Version => format!("the Version of {node}"),
+        Role::Child(_) => format!("the {child} of {node}"),
         Role::Flag => format!("the flag of {node}"),
-        Role::Word { .. } => node.clone(),
+        Role::Bits => node.clone(),
+        Role::Below => {
+            return match told.wrote {
+                None => format!("goes down to the children of {node}, which are {found}"),
+                Some(true) => format!("makes the children of {node}"),
+                Some(false) => format!("finds that another update has made the children of {node}"),
+            };
+        }
     };
     match told.wrote {
         None => format!("reads {field}: {in_full}"),

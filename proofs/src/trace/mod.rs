@@ -4,6 +4,8 @@
 //! thread-local state, and writing to it is no step that the explorer could reorder.
 //! Objects and fields are named by address. No address is reused within an execution.
 
+pub mod heap;
+
 mod record;
 
 use std::cell::RefCell;
@@ -128,6 +130,15 @@ pub fn log(thread: usize, event: Event) {
 }
 
 impl Trace {
+    /// The operation that an entry belongs to, as a place in `operations`.
+    pub fn operation_at(&self, entry: usize) -> Option<usize> {
+        let thread = self.entries.get(entry)?.thread;
+        let begun = |call: &Operation| call.thread == thread && call.invoked <= entry;
+        let last = self.operations.iter().rposition(begun)?;
+        let responded = self.operations[last].responded.as_ref();
+        responded.is_none_or(|(at, _)| entry <= *at).then_some(last)
+    }
+
     fn add(&mut self, entry: Entry) {
         let Some(place) = self.overtaken_at(&entry) else {
             return self.entries.push(entry);

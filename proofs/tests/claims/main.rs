@@ -6,6 +6,7 @@
 
 mod altered;
 mod arrivals;
+mod atomic;
 
 use std::ops::ControlFlow;
 use std::sync::OnceLock;

@@ -2,6 +2,7 @@
 
 use augtree_model::Op::{self, Contains, Insert, Len, Snapshot};
 use augtree_proofs::check::{self, Findings};
+use augtree_proofs::explain::Story;
 use augtree_proofs::trace::{Event, NodeKey, Record, RedBlack};
 use augtree_proofs::{Explorer, Scenario, Search, Subject, explore};
 
@@ -79,6 +80,20 @@ fn a_thread_that_spins_is_caught() {
         check::TERMINATION,
         "not done",
     );
+}
+
+#[test]
+fn a_run_that_never_ends_shows_its_loop_once() {
+    let subject = faulty::subject::<{ faulty::SPIN }>();
+    let scenario = scenario(&[], &[&[Contains(0)], &[Insert(0)]]);
+    let execution = explore::run(&subject, &scenario, &[1, 0]);
+    assert!(execution.schedule.len() > 10_000);
+    let story = Story::of(&execution);
+    let (headline, text) = (story.headline.as_ref().unwrap(), story.to_string());
+    assert_eq!(headline.taker.as_deref(), Some("thread 0: A = contains(0)"));
+    assert!(text.contains("↻ thread 0 repeats "), "{text}");
+    assert_eq!(text.matches("reads the Version of the root").count(), 1);
+    assert!(text.lines().count() < 30, "{text}");
 }
 
 #[test]

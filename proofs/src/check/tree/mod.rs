@@ -1,146 +1,137 @@
-//! The invariants of `docs/balanced-tree.md`, checked by replaying an execution's trace on a
-//! model of the heap, and the counters that show which hard cases it reached.
+//! The invariants of `docs/balanced-tree.md`, each one function of an execution's heap.
+//!
+//! None asks what kind of step a swing is. Each is a subtree's replacement by another, and
+//! what it changes is the difference between their leaves.
 
 mod arrivals;
-mod heap;
-mod replay;
+mod atomic;
+mod cases;
 mod shape;
 
+pub use cases::{TreeChange, hard_cases};
+
 use super::{Check, Findings};
+use crate::analysis::{Flow, Writes};
+use crate::claims::Evaluations;
+use crate::trace::heap::{Heap, Names, NodeId, Span};
 use crate::{Execution, Subject};
 
-pub const SHAPE: &str = "tree invariant 1";
-pub const FLAGS: &str = "tree invariant 2";
-pub const CONTENTS: &str = "tree invariant 3";
-pub const SUMS: &str = "tree invariant 4";
-pub const CARRY_OVER: &str = "tree invariant 5";
-pub const DOUBLE_REFRESH: &str = "tree invariant 6";
-pub const NEW_ANCESTORS: &str = "tree invariant 7";
-pub const ROOT_ORDER: &str = "tree invariant 8";
-pub const RETIREMENT: &str = "tree invariant 9";
-pub const BALANCE: &str = "tree invariant 10";
+/// A statement about the balanced tree, and its check.
+pub struct Invariant {
+    /// The name of its check and of its counter.
+    pub name: &'static str,
+    pub statement: &'static str,
+    check: fn(&Run<'_>, &mut Evaluations),
+}
 
-/// Each invariant's name, which is also that of its counter, and what it says.
+const fn invariant(
+    name: &'static str,
+    check: fn(&Run<'_>, &mut Evaluations),
+    statement: &'static str,
+) -> Invariant {
+    Invariant {
+        name,
+        statement,
+        check,
+    }
+}
+
+/// Every invariant. Of two that break at one step, the earlier here is reported first.
 #[rustfmt::skip]
-pub const INVARIANTS: [(&str, &str); 10] = [
-    (SHAPE, "the Node tree is a search tree with level leaves and fixed spans"),
-    (FLAGS, "a pointer swings only in a live, flagged Node, and removes the marked ones"),
-    (CONTENTS, "a swing changes no entry but that of its update's key"),
-    (SUMS, "a Version's children divide its Node's span, and its sums are theirs"),
-    (CARRY_OVER, "a live Node's Version holds all that any Node of its height has held"),
-    (DOUBLE_REFRESH, "a double Refresh of a live Node carries up all that its children held"),
-    (NEW_ANCESTORS, "Propagate passes no live ancestor by"),
-    (ROOT_ORDER, "the order of arrival at the root is a linearization"),
-    (RETIREMENT, "nothing is retired while it can be reached"),
-    (BALANCE, "at rest, nothing is short that could have a neighbour"),
+pub static INVARIANTS: [Invariant; 12] = [
+    invariant("tree invariant 1", shape::is_a_level_search_tree,
+        "the Node tree is a search tree with level leaves and fixed spans"),
+    invariant("tree invariant 2", shape::swings_under_flags,
+        "a pointer swings only in a live, flagged Node, and removes the marked ones"),
+    invariant("tree invariant 3", atomic::swings_do_their_operation,
+        "a swing changes no entry, or does all that its operation does"),
+    invariant("tree invariant 4", shape::versions_add_up,
+        "a Version's children divide its Node's span, and its sums are theirs"),
+    invariant("tree invariant 5", arrivals::no_height_loses_a_change,
+        "a live Node's Version holds all that any Node of its height has held"),
+    invariant("tree invariant 6", arrivals::double_refresh_carries_up,
+        "a double Refresh of a live Node carries up all that its children held"),
+    invariant("tree invariant 7", arrivals::propagate_passes_no_ancestor,
+        "Propagate passes no live ancestor by"),
+    invariant("tree invariant 8", arrivals::root_order_is_a_linearization,
+        "the order of arrival at the root is a linearization"),
+    invariant("tree invariant 9", shape::nothing_reachable_is_retired,
+        "nothing is retired while it can be reached"),
+    invariant("tree invariant 10", shape::is_balanced_at_rest,
+        "at rest, nothing is short that could have a neighbour"),
+    invariant("tree invariant 11", atomic::versions_hold_all_or_none,
+        "a Version holds all of a change or none"),
+    invariant("tree invariant 12", atomic::overlapping_changes_keep_their_order,
+        "of two changes that share a key, no Version holds only the later"),
 ];
 
 pub const CHECK: Check = Check { run, must_reach };
 
-/// The invariant that broke, and how.
-type Verdict<T = ()> = Result<T, (&'static str, String)>;
-
-macro_rules! ensure {
-    ($holds:expr, $invariant:expr, $($why:tt)+) => {
-        if !$holds {
-            return Err(($invariant, format!($($why)+)));
-        }
-    };
-}
-use ensure;
-
-/// What one swing of a child pointer does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum TreeChange {
-    ReplaceLeaf,
-    SplitLeaf,
-    SplitNode,
-    Grow,
-    MergeLeaves,
-    ShareLeaves,
-    MergeNodes,
-    ShareNodes,
-    Shrink,
+/// An execution of the balanced tree.
+struct Run<'t> {
+    execution: &'t Execution,
+    heap: Heap<'t>,
+    flow: Flow,
+    /// For each Node, the writes of the keys that it covers.
+    covered: Vec<Writes>,
 }
 
-impl TreeChange {
-    /// From the height and the degree of the old child and of the new one.
-    pub fn between(old: (usize, usize), new: (usize, usize)) -> Self {
-        use std::cmp::Ordering::{Equal, Greater, Less};
-        match (new.0.cmp(&old.0), old.0, new.1.cmp(&old.1)) {
-            (Greater, ..) => Self::Grow,
-            (Less, ..) => Self::Shrink,
-            (_, 0, _) => Self::ReplaceLeaf,
-            (_, 1, Greater) => Self::SplitLeaf,
-            (_, 1, Less) => Self::MergeLeaves,
-            (_, 1, Equal) => Self::ShareLeaves,
-            (.., Greater) => Self::SplitNode,
-            (.., Less) => Self::MergeNodes,
-            (.., Equal) => Self::ShareNodes,
+impl<'t> Run<'t> {
+    fn of(execution: &'t Execution) -> Self {
+        let heap = Heap::of(&execution.trace);
+        let flow = Flow::of(&heap);
+        let spans = heap.nodes.iter().map(|node| node.entry());
+        let covered = spans.map(|entry| flow.within(entry.map_or(Span::EMPTY, |(_, span)| span)));
+        Self {
+            execution,
+            covered: covered.collect(),
+            heap,
+            flow,
         }
     }
+
+    /// A Node, for a message.
+    fn name(&self, x: NodeId) -> String {
+        Names::of(&self.heap).node(x).to_owned()
+    }
+
+    /// An operation, for a message.
+    fn call(&self, operation: Option<usize>) -> String {
+        let call = operation.map(|operation| &self.heap.trace.operations[operation]);
+        call.map_or("no operation".to_owned(), |call| call.op.to_string())
+    }
+
+    /// The first of some writes, for a message.
+    fn write(&self, writes: &Writes) -> String {
+        let write = self.flow.writes[writes.first().expect("a message is about some write")];
+        format!(
+            "the change of key {} by {}",
+            write.key,
+            self.call(write.operation)
+        )
+    }
 }
-
-macro_rules! changes {
-    ($($change:ident $name:literal,)+) => {
-        /// Each change, with its counters: made while another operation ran, and made by a helper.
-        const CHANGES: &[(TreeChange, [&str; 2])] = &[$((
-            TreeChange::$change,
-            [
-                concat!("tree: ", $name, " beside another operation"),
-                concat!("tree: ", $name, " by a helper"),
-            ],
-        ),)+];
-    };
-}
-
-changes! {
-    ReplaceLeaf "leaf replaced",
-    SplitLeaf "leaf split",
-    SplitNode "Node split",
-    Grow "level added",
-    MergeLeaves "leaves merged",
-    ShareLeaves "leaves shared",
-    MergeNodes "Nodes merged",
-    ShareNodes "Nodes shared",
-    Shrink "level removed",
-}
-
-const BACKED_OUT: &str = "tree: a mark is taken off again";
-const FILLED_FIRST: &str = "tree: a fill is beaten by another";
-const GAVE_UP: &str = "tree: a Refresh gives up on a removed Node";
-const LANDED_LATE: &str = "tree: a Version lands in a removed Node";
-const BOTH_FAILED: &str = "tree: both Refreshes fail";
-const RELOCATED: &str = "tree: Propagate searches again";
-
-const RACES: [&str; 6] = [
-    BACKED_OUT,
-    FILLED_FIRST,
-    GAVE_UP,
-    LANDED_LATE,
-    BOTH_FAILED,
-    RELOCATED,
-];
 
 fn applies_to(subject: &Subject) -> bool {
     subject.structure == "tree"
 }
 
-/// The names of the situations that a search must reach.
-pub fn hard_cases() -> impl Iterator<Item = &'static str> {
-    let changes = CHANGES.iter().flat_map(|(_, names)| *names);
-    changes.chain(RACES)
-}
-
 fn must_reach(subject: &Subject) -> Vec<&'static str> {
-    let counters = hard_cases().chain(INVARIANTS.map(|(name, _)| name));
+    // The last two speak only of updates of several keys.
+    let invariants = INVARIANTS[..10].iter().map(|invariant| invariant.name);
+    let counters = hard_cases().chain(invariants);
     counters.filter(|_| applies_to(subject)).collect()
 }
 
 fn run(execution: &Execution, findings: &mut Findings) {
-    if applies_to(&execution.subject)
-        && let Err((invariant, why)) = replay::replay(execution, &mut findings.counters)
-    {
-        findings.violate(invariant, why);
+    if !applies_to(&execution.subject) {
+        return;
     }
+    let run = Run::of(execution);
+    for invariant in &INVARIANTS {
+        let mut evaluations = Evaluations::default();
+        (invariant.check)(&run, &mut evaluations);
+        findings.add(invariant.name, evaluations);
+    }
+    cases::count(&run, &mut findings.counters);
 }

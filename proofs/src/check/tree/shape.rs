@@ -1,161 +1,241 @@
-//! What must hold of the Node tree and of each Version, whatever updates they show.
+//! Invariants 1, 2, 4, 9 and 10: what must hold of the objects, whatever updates they show.
 
-use rustc_hash::FxHashMap;
+use super::Run;
+use crate::Ending;
+use crate::claims::Evaluations;
+use crate::trace::heap::{
+    Config, Heap, NULL, Names, NodeId, Object, Place, Shape, Swing, TAG, Version, VersionId,
+};
+use crate::trace::{Event, Few, Key};
 
-use super::heap::{Heap, Placed, Span, TreeRecord, child_span, holds};
-use super::{BALANCE, FLAGS, SHAPE, SUMS, Verdict, ensure};
-use crate::trace::Value;
-
-/// The Node tree as it stands, and the span of all that has ever been in it.
-#[derive(Default)]
-pub struct Shape {
-    pub tree: Vec<Placed>,
-    spans: FxHashMap<usize, Span>,
+/// Invariant 1. The tree is a search tree with all leaves at one depth. Nothing returns to it,
+/// and nothing changes its span.
+pub fn is_a_level_search_tree(run: &Run<'_>, out: &mut Evaluations) {
+    for (x, node) in run.heap.nodes.iter().enumerate() {
+        let Some((entered, span)) = node.entry() else {
+            continue;
+        };
+        let mut has_left = false;
+        for (at, place) in node.place.values().filter(|&(at, _)| at >= entered) {
+            let Some(place) = place else {
+                has_left = true;
+                continue;
+            };
+            let fault = match has_left {
+                true => Some("returns to the tree"),
+                false if place.span != span => Some("changes its span"),
+                false => misfit(&run.heap, x, place, at),
+            };
+            out.require(fault.is_none(), at, || {
+                format!("{} {}", run.name(x), fault.unwrap_or_default())
+            });
+        }
+    }
+    for swing in run.heap.swings.iter().filter(|swing| swing.new == NULL) {
+        out.require(false, swing.step + 1, || {
+            format!("{} {NO_CHILD}", run.name(swing.parent))
+        });
+    }
 }
 
-impl Shape {
-    pub fn has(&self, object: usize) -> bool {
-        self.tree.iter().any(|placed| placed.object == object)
-    }
+const NO_CHILD: &str = "has a child that is neither a Node nor a leaf";
 
-    pub fn span(&self, object: usize) -> Option<Span> {
-        self.spans.get(&object).copied()
+/// Why a Node or a leaf cannot be in this place.
+fn misfit(heap: &Heap<'_>, x: NodeId, place: Place, at: Config) -> Option<&'static str> {
+    let node = &heap.nodes[x];
+    let entries = heap
+        .entries(x, at)
+        .into_iter()
+        .map(|(key, _)| Key::Real(key));
+    let keys = Few::from_iter(entries.chain(node.keys().iter().copied()));
+    let is_level = place
+        .parent
+        .is_none_or(|(parent, _)| match parent == heap.root {
+            true => !node.is_leaf(),
+            false => heap.nodes[parent].height() == node.height() + 1,
+        });
+    if !keys.is_sorted_by(|a, b| a < b) || !keys.iter().all(|&key| place.span.contains(key)) {
+        Some("has keys that are out of order, or outside its span")
+    } else if !is_level {
+        Some("is at the wrong depth")
+    } else {
+        (node.children.iter().any(|child| child.at(at) == NULL)).then_some(NO_CHILD)
     }
+}
 
-    /// The entries of the leaves, in order.
-    pub fn entries<'a>(&self, heap: &Heap<'a>) -> Vec<&'a (i64, Value)> {
-        let leaves = self
-            .tree
-            .iter()
-            .filter_map(|placed| heap.entries(placed.object));
-        leaves.flatten().collect()
+/// Invariant 2. A pointer swings in a live Node that is flagged for it. The Nodes that leave
+/// are those that its Info has marked, in preorder, and they stay marked.
+pub fn swings_under_flags(run: &Run<'_>, out: &mut Evaluations) {
+    for swing in &run.heap.swings {
+        let fault = unprotected(run, swing);
+        out.require(fault.is_none(), swing.step + 1, || {
+            let parent = run.name(swing.parent);
+            format!(
+                "a child of {parent} swings, but {}",
+                fault.unwrap_or_default()
+            )
+        });
+        for &x in &swing.left {
+            let mut words = run.heap.nodes[x].word.values();
+            if let Some((at, _)) = words.find(|&(at, word)| at > swing.step && word & TAG == 0) {
+                out.require(false, at, || {
+                    format!("the removed {} is made clean", run.name(x))
+                });
+            }
+        }
     }
+}
 
-    /// Takes in a change, and returns what has entered the tree. It is a search tree with all
-    /// leaves at one depth, nothing returns to it, and nothing changes its span.
-    pub fn advance(&mut self, heap: &Heap<'_>) -> Verdict<Vec<Placed>> {
-        let (tree, mut entered) = (heap.walk(), Vec::new());
-        let height = heap.node(tree[1].object).map_or(0, |top| top.height);
-        for &placed @ Placed {
-            object,
-            span,
-            depth,
-        } in &tree
-        {
-            if let Some(before) = self.spans.insert(object, span) {
-                ensure!(
-                    self.has(object),
-                    SHAPE,
-                    "a Node or a leaf returns to the tree"
-                );
-                ensure!(before == span, SHAPE, "a Node or a leaf changes its span");
+fn unprotected(run: &Run<'_>, swing: &Swing) -> Option<String> {
+    let heap = &run.heap;
+    let info_in = |x: NodeId| heap.info_in(heap.nodes[x].word.at(swing.step));
+    if !heap.nodes[swing.parent].is_reachable(swing.step) {
+        return Some("it has been removed".to_owned());
+    }
+    let Some(info) = swing.info.filter(|_| info_in(swing.parent) == swing.info) else {
+        return Some("it is not flagged for that".to_owned());
+    };
+    let gone = Few::from_iter((swing.left.iter().copied()).filter(|&x| !heap.nodes[x].is_leaf()));
+    let marked = &heap.infos[info].marked;
+    if let Some(&x) = gone.iter().find(|&&x| info_in(x) != swing.info) {
+        Some(format!("{} leaves the tree without its mark", run.name(x)))
+    } else if let Some(&x) = marked.iter().find(|x| !gone.contains(x)) {
+        Some(format!(
+            "the marked {} does not leave the tree",
+            run.name(x)
+        ))
+    } else {
+        (gone != *marked).then(|| "its Info does not list the marks in preorder".to_owned())
+    }
+}
+
+/// Invariant 4. A Version's children divide its Node's span as the routing keys say, and its
+/// sums are theirs. A leaf's sum is the weight of its entries.
+pub fn versions_add_up(run: &Run<'_>, out: &mut Evaluations) {
+    for version in &run.heap.versions {
+        let fault = miscount(&run.heap, version);
+        out.require(fault.is_none(), version.made, || {
+            let of = if version.record.node.is_some() {
+                "a new Version of "
             } else {
-                entered.push(placed);
-                let (own, keys) = match heap.record(object) {
-                    Some(TreeRecord::Node { height, keys, .. }) => (*height, keys.clone()),
-                    Some(TreeRecord::Leaf { entries, .. }) => {
-                        (0, entries.iter().map(|e| e.0).collect())
-                    }
-                    _ => return Err((SHAPE, "a child is neither a Node nor a leaf".into())),
-                };
-                let sorted =
-                    keys.is_sorted_by(|a, b| a < b) && keys.iter().all(|&k| holds(span, k));
-                ensure!(sorted, SHAPE, "the keys {keys:?} are out of place");
-                let is_level = depth == 0 || depth + own == height + 1;
-                ensure!(is_level, SHAPE, "the leaves are not all at one depth");
-            }
-        }
-        self.tree = tree;
-        Ok(entered)
+                ""
+            };
+            format!(
+                "{of}{} {}",
+                run.name(version.covers),
+                fault.unwrap_or_default()
+            )
+        });
     }
+}
 
-    /// A pointer has swung for `info`, and `before` was the tree until then. Its Node was in
-    /// the tree and flagged, and the Nodes that have left are just those that are marked.
-    pub fn swung_under_flags(&self, heap: &Heap<'_>, before: &[Placed], info: usize) -> Verdict {
-        let Some(TreeRecord::Info { node, marked, .. }) = heap.record(info) else {
-            return Err((FLAGS, "a flag word holds no Info".into()));
+fn miscount(heap: &Heap<'_>, version: &Version<'_>) -> Option<String> {
+    let span = |x: NodeId| {
+        let (entered, span) = heap.nodes.get(x)?.entry()?;
+        (entered <= version.made).then_some(span)
+    };
+    let (record, own) = (version.record, span(version.covers));
+    let keys = heap.nodes.get(version.covers).map_or(&[][..], |x| x.keys());
+    if record.node.is_some() && version.children.len() != keys.len() + 1 {
+        return Some("lacks a child".to_owned());
+    }
+    let mut total: usize = record.entries.iter().map(|entry| entry.1.weight()).sum();
+    for (index, (&child, &start)) in version.children.iter().zip(&record.starts).enumerate() {
+        let Some(child) = heap.versions.get(child) else {
+            return Some("has a child that is not a Version".to_owned());
         };
-        ensure!(
-            self.has(*node),
-            FLAGS,
-            "a child pointer swings in a removed Node"
-        );
-        let nodes = before.iter().map(|placed| placed.object);
-        let gone = Vec::from_iter(nodes.filter(|&x| heap.node(x).is_some() && !self.has(x)));
-        let are_marked = gone == *marked && gone.iter().all(|&x| heap.info_in(x) == Some(info));
-        ensure!(
-            are_marked,
-            FLAGS,
-            "the Nodes that leave are not those that are marked"
-        );
-        Ok(())
+        if own.is_some_and(|own| span(child.covers) != Some(own.child(keys, index))) {
+            return Some("has a child that covers the wrong keys".to_owned());
+        } else if start != total {
+            return Some(format!("has the prefix sum {start}, not {total}"));
+        }
+        total = total.wrapping_add(child.record.sum);
     }
+    (record.sum != total).then(|| format!("has the sum {}, not {total}", record.sum))
+}
 
-    /// A Version's children divide its Node's span as the routing keys say, and its sums are
-    /// theirs. A leaf's sum is the weight of its entries.
-    pub fn adds_up(&self, heap: &Heap<'_>, object: usize) -> Verdict {
-        let (total, sum) = match heap.record(object) {
-            Some(TreeRecord::Leaf { entries, sum }) => {
-                let weight = |(_, value): &(i64, Value)| match *value {
-                    Value::Copies(copies) => copies,
-                    _ => 1,
-                };
-                (entries.iter().map(weight).sum(), *sum)
+/// Invariant 9. Nothing is retired that a thread which starts now could come to.
+pub fn nothing_reachable_is_retired(run: &Run<'_>, out: &mut Evaluations) {
+    let (heap, mut reach) = (&run.heap, None);
+    for (step, entry) in heap.trace.entries.iter().enumerate() {
+        match entry.event {
+            Event::Access { access, .. } if access.written().is_some() => reach = None,
+            Event::Retired { object, .. } => {
+                let reach = reach.get_or_insert_with(|| Reach::of(heap, step));
+                let from = heap.object(object).map_or(NULL, |it| reach.from(heap, it));
+                out.require(from == NULL, step + 1, || {
+                    let names = Names::of(heap);
+                    let (it, from) = (names.object_in_full(heap, object), names.node(from));
+                    format!("{it} is retired while it can be reached from {from}")
+                });
             }
-            Some(TreeRecord::Version {
-                node,
-                children,
-                sum,
-            }) => {
-                let (keys, span) = (
-                    heap.node(*node).map_or(&[][..], |x| x.keys),
-                    self.span(*node),
-                );
-                ensure!(
-                    children.len() == keys.len() + 1,
-                    SUMS,
-                    "a Version lacks a child"
-                );
-                let mut total = 0;
-                for (index, &(child, start)) in children.iter().enumerate() {
-                    let (covers, sum) = match heap.record(child) {
-                        Some(TreeRecord::Version { node, sum, .. }) => (*node, sum),
-                        Some(TreeRecord::Leaf { sum, .. }) => (child, sum),
-                        _ => return Err((SUMS, "a Version's child is not a Version".into())),
-                    };
-                    let fits = span.is_none_or(|span| {
-                        self.span(covers) == Some(child_span(span, keys, index))
-                    });
-                    ensure!(fits, SUMS, "a Version's child covers the wrong keys");
-                    ensure!(start == total, SUMS, "a prefix sum is {start}, not {total}");
-                    total += sum;
+            _ => {}
+        }
+    }
+}
+
+/// The tree, the Infos in its flag words, and all that its Versions lead to.
+struct Reach {
+    at: Config,
+    tree: Vec<NodeId>,
+    /// For each Version, the highest live Node whose own leads to it.
+    versions: Vec<NodeId>,
+}
+
+impl Reach {
+    fn of(heap: &Heap<'_>, at: Config) -> Self {
+        let (tree, mut versions) = (heap.tree(at), vec![NULL; heap.versions.len()]);
+        let mut waiting: Vec<VersionId> = Vec::with_capacity(16);
+        for &x in &tree {
+            waiting.push(heap.nodes[x].version.at(at));
+            while let Some(version) = waiting.pop() {
+                if versions.get(version) == Some(&NULL) {
+                    versions[version] = x;
+                    waiting.extend(&heap.versions[version].children);
                 }
-                (total, *sum)
             }
-            _ => return Ok(()),
-        };
-        ensure!(sum == total, SUMS, "a sum is {sum}, not {total}");
-        Ok(())
+        }
+        Self { at, tree, versions }
     }
 
-    /// With no update in progress, nothing that could have a neighbour is short. At the
-    /// explored widths, that is an empty leaf or a Node with one child.
-    pub fn is_balanced(&self, heap: &Heap<'_>) -> Verdict {
-        // The root, the top and one leaf.
-        if self.tree.len() == 3 {
-            return Ok(());
-        }
-        for &Placed { object, .. } in self.tree.iter().skip(1) {
-            let is_short = heap.entries(object).is_some_and(<[_]>::is_empty)
-                || heap
-                    .node(object)
-                    .is_some_and(|node| node.children.len() < 2);
-            ensure!(
-                !is_short,
-                BALANCE,
-                "a short Node or leaf is left at the end"
-            );
-        }
-        Ok(())
+    /// A live Node that leads to the object, or null.
+    fn from(&self, heap: &Heap<'_>, object: Object) -> NodeId {
+        let found = match object {
+            Object::Plain(_) => None,
+            Object::Version(version) => Some(self.versions[version]),
+            Object::Node(x) if self.tree.contains(&x) => Some(heap.root),
+            Object::Node(x) => (self.versions.iter().zip(&heap.versions))
+                .find_map(|(&from, version)| (from != NULL && version.covers == x).then_some(from)),
+            Object::Info(info) => (self.tree.iter().copied())
+                .find(|&x| heap.info_in(heap.nodes[x].word.at(self.at)) == Some(info)),
+        };
+        found.unwrap_or(NULL)
     }
+}
+
+/// Invariant 10. With no update in progress, nothing that could have a neighbour is short. At
+/// the explored widths, that is an empty leaf or a Node with one child.
+pub fn is_balanced_at_rest(run: &Run<'_>, out: &mut Evaluations) {
+    if run.execution.ending != Ending::Finished || run.execution.interrupted {
+        return;
+    }
+    let (heap, end) = (&run.heap, run.heap.trace.entries.len());
+    let tree = heap.tree(end);
+    let is_short = |&x: &NodeId| match heap.nodes[x].shape {
+        Shape::Page(leaf) => leaf.entries.is_empty(),
+        _ => heap.nodes[x].children.len() < 2,
+    };
+    // The root, the top and one leaf may be all that there is.
+    let short = (tree.iter().skip(1).copied()).find(|x| tree.len() > 3 && is_short(x));
+    let swing = short.and_then(|x| heap.swings.iter().find(|s| s.entered.contains(&x)));
+    let maker = swing.and_then(|swing| swing.operation);
+    let returns = maker.and_then(|maker| heap.trace.operations[maker].responded.as_ref());
+    out.require(
+        short.is_none(),
+        returns.map_or(end, |(at, _)| at + 1),
+        || {
+            let (maker, short) = (run.call(maker), run.name(short.unwrap_or(NULL)));
+            format!("{maker} leaves {short} short, and nothing joins it with a neighbour")
+        },
+    );
 }

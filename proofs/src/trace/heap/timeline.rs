@@ -6,37 +6,44 @@ use std::ops::RangeInclusive;
 use super::Config;
 
 /// A value in every configuration.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Timeline<T> {
     first: T,
     changes: Vec<(Config, T)>,
 }
 
-impl<T: Copy> Timeline<T> {
-    pub(super) fn new(first: T) -> Self {
+impl<T> Timeline<T> {
+    pub fn new(first: T) -> Self {
         let changes = Vec::new();
         Self { first, changes }
     }
 
     /// Changes come in order of time.
-    pub(super) fn set(&mut self, since: Config, value: T) {
+    pub fn set(&mut self, since: Config, value: T) {
         self.changes.push((since, value));
     }
 
     /// The value in a configuration.
+    pub fn get(&self, at: Config) -> &T {
+        let later = self.changes.partition_point(|&(since, _)| since <= at);
+        (self.changes[..later].last()).map_or(&self.first, |(_, value)| value)
+    }
+
+    /// The configurations in which a value is new, beginning with 0.
+    pub fn changes(&self) -> impl Iterator<Item = Config> {
+        iter::once(0).chain(self.changes.iter().map(|&(since, _)| since))
+    }
+}
+
+impl<T: Copy> Timeline<T> {
+    /// A copy of the value in a configuration.
     pub fn at(&self, at: Config) -> T {
-        let change = self.changes.iter().rfind(|&&(since, _)| since <= at);
-        change.map_or(self.first, |&(_, value)| value)
+        *self.get(at)
     }
 
     /// Each value, with the first configuration that has it.
     pub fn values(&self) -> impl Iterator<Item = (Config, T)> {
         iter::once((0, self.first)).chain(self.changes.iter().copied())
-    }
-
-    /// The configurations in which a value is new.
-    pub fn changes(&self) -> impl Iterator<Item = Config> {
-        self.values().map(|(since, _)| since)
     }
 
     /// Each value up to `until`, with all the configurations that have it.

@@ -18,5 +18,5 @@ export default [
       ],
     },
   },
-  { files: ["pages/*.js"], languageOptions: { globals: globals.node } },
+  { files: ["*/tests/pages/*.js"], languageOptions: { globals: globals.node } },
 ];

@@ -5,10 +5,12 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { after } from "node:test";
 import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
+
+/** @typedef {import("playwright-core").Page} Page */
 
 /** A folder that goes when the tests end. */
 export const scratch = mkdtempSync(join(tmpdir(), "augtree-pages-"));
@@ -26,12 +28,15 @@ after(async () => {
 /**
  * Gives `inspect` the page of a command, and fails if the page reports an error, opens a dialog
  * or asks for anything but itself.
- * @param {{args: string[], input?: string, status: number}} command without `--html`
- * @param {(page: import("playwright-core").Page) => Promise<void>} inspect
+ * @param {{args: string[], input?: string, status: number, example?: string}} command without
+ * `--html`; `example` names one of the workspace to run in the place of `augtree`
+ * @param {(page: Page) => Promise<void>} inspect
  */
-export async function withPage({ args, input, status }, inspect) {
+export async function withPage({ args, input, status, example }, inspect) {
   const file = join(scratch, "page.html");
-  const run = spawnSync(process.env.AUGTREE ?? "augtree", [...args, "--html", file], { input, encoding: "utf8" });
+  const augtree = process.env.AUGTREE ?? "augtree";
+  const program = example ? join(dirname(augtree), "examples", example) : augtree;
+  const run = spawnSync(program, [...args, "--html", file], { input, encoding: "utf8" });
   assert.equal(run.status, status, run.stderr);
 
   const url = pathToFileURL(file).href;
@@ -40,7 +45,7 @@ export async function withPage({ args, input, status }, inspect) {
   const problems = [];
   page.on("pageerror", (error) => problems.push(error.message));
   page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
-  page.on("request", (request) => request.url() !== url && problems.push(request.url()));
+  page.on("request", (request) => request.url().split("#")[0] !== url && problems.push(request.url()));
   page.on("dialog", (dialog) => {
     problems.push(`dialog: ${dialog.message()}`);
     return dialog.dismiss();

@@ -1,0 +1,45 @@
+//! Shows what a failure looks like, which the shipped code gives no chance to see.
+//!
+//! It makes the balanced tree overlook that a Node has been removed, searches until a check
+//! fails, and tells that schedule as `augtree replay` would:
+//!
+//! ```sh
+//! cargo run -p augtree-proofs --example failure_page -- --html failure.html
+//! ```
+
+use std::error::Error;
+use std::{env, fs};
+
+use augtree_linearizability::page::Page;
+use augtree_model::Op;
+use augtree_proofs::backend::mutant;
+use augtree_proofs::explain::Story;
+use augtree_proofs::trace::Step;
+use augtree_proofs::{Explorer, Scenario, Search, Subject};
+use serde_json::json;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let path = match &Vec::from_iter(env::args().skip(1))[..] {
+        [] => None,
+        [option, path] if option == "--html" => Some(path.clone()),
+        _ => return Err("usage: failure_page [--html FILE]".into()),
+    };
+    let stale = json!({ "step": Step::ReadMark as u16, "used": "Load", "broken": "Stale" });
+    mutant::release(serde_json::from_value(stale)?);
+
+    // The top splits while the other thread works two levels below it.
+    let (tree, keys) = (Subject::set("tree"), (10..=110).step_by(10));
+    let threads = vec![vec![Op::Insert(120)], vec![Op::Insert(15)]];
+    let scenario = Scenario::new(tree, &Vec::from_iter(keys), threads);
+    let search = Search::new(tree, scenario, Explorer::Exhaustive { bound: Some(1) });
+    let failure = search.run().failure.ok_or("no check fails")?;
+
+    let story = Story::of(&failure.execution);
+    println!("{story}");
+    if let Some(path) = path {
+        let mut page = Page::new("A failing schedule");
+        story.draw(&mut page, &failure.violations);
+        fs::write(path, page.render())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! Each misuse of memory, told from the life of its object.
+
+use augtree::seams::MemoryFault;
+
+use super::{Findings, MEMORY, Violation};
+use crate::Execution;
+use crate::trace::heap::{Heap, Names, TAG};
+use crate::trace::{Access, Event, Trace};
+
+/// Reports the first fault of each kind, and how many more there are.
+pub fn check(execution: &Execution, findings: &mut Findings) {
+    if execution.memory.is_empty() {
+        return;
+    }
+    let heap = Heap::of(&execution.trace);
+    let names = Names::of(&heap);
+    let lives = execution.memory.iter().map(|&it| Life::of(heap.trace, it));
+    let mut lives = Vec::from_iter(lives);
+    lives.sort_by_key(|life| (life.fault.to_string(), life.misused, life.made));
+    lives.dedup_by_key(|life| life.fault);
+    for alike in lives.chunk_by(|a, b| a.fault.to_string() == b.fault.to_string()) {
+        let mut violation = alike[0].tell(&heap, &names);
+        if alike.len() > 1 {
+            violation.message += &format!("; and {} more", alike.len() - 1);
+        }
+        findings.violations.push(violation);
+    }
+}
+
+/// What happened to a misused object, as places in the trace's entries.
+struct Life {
+    fault: MemoryFault,
+    object: usize,
+    made: Option<usize>,
+    retired: Option<usize>,
+    freed: Option<usize>,
+    misused: Option<usize>,
+}
+
+impl Life {
+    fn of(trace: &Trace, fault: MemoryFault) -> Self {
+        use MemoryFault::{DoubleFree, Leak, StaleCas, UseAfterFree};
+        let (UseAfterFree(it) | StaleCas(it) | DoubleFree(it) | Leak(it)) = fault;
+        let (mut made, mut retired, mut freed) = (None, Vec::new(), Vec::new());
+        let mut uses = Vec::new();
+        for (at, entry) in trace.entries.iter().enumerate() {
+            match (&entry.event, fault) {
+                (&Event::Allocated { object, .. }, _) if object == it => made = Some(at),
+                (&Event::Retired { object, .. }, _) if object == it => retired.push(at),
+                (&Event::Retired { owned, .. }, UseAfterFree(_)) if owned == Some(it) => {
+                    retired.push(at);
+                }
+                (&Event::Freed { object }, _) if object == it => freed.push(at),
+                (&Event::Visit { object }, UseAfterFree(_)) if object == it => uses.push(at),
+                (
+                    &Event::Access {
+                        access: Access::Cas { expected, .. },
+                        ..
+                    },
+                    StaleCas(_),
+                ) if (expected & !TAG) as usize == it => {
+                    uses.push(at);
+                }
+                _ => {}
+            }
+        }
+        // Without a use after the free, it is one that nothing protected from a free.
+        let too_late = uses
+            .iter()
+            .find(|&at| freed.first().is_some_and(|free| at > free));
+        let misused = match fault {
+            DoubleFree(_) => retired.get(1).or(freed.get(1)),
+            _ => too_late.or(uses.last()),
+        };
+        let earlier = |at: &&usize| misused.is_none_or(|misused| *at < misused);
+        Self {
+            fault,
+            object: it,
+            made,
+            retired: retired.first().filter(earlier).copied(),
+            freed: freed.first().filter(earlier).copied(),
+            misused: misused.copied(),
+        }
+    }
+
+    fn tell(&self, heap: &Heap<'_>, names: &Names) -> Violation {
+        let trace = heap.trace;
+        let by = |at: usize| {
+            let thread = trace.entries[at].thread;
+            let who = match thread == trace.entries[0].thread {
+                true => "the main thread".to_owned(),
+                false => format!("thread {thread}"),
+            };
+            match trace.operation_at(at) {
+                Some(call) => format!("{} on {who}", trace.operations[call].op),
+                None => format!("{who} outside its operations"),
+            }
+        };
+        let is_leak = matches!(self.fault, MemoryFault::Leak(_));
+        let past = [
+            (self.made.filter(|_| is_leak), "made"),
+            (self.retired, "retired"),
+            (self.freed, "freed"),
+        ];
+        let past = past.into_iter().filter_map(|(at, verb)| Some((at?, verb)));
+        let mut clauses = Vec::from_iter(
+            past.clone()
+                .map(|(at, verb)| format!("{verb} by {}", by(at))),
+        );
+        let last = self.misused.map(|at| match trace.entries[at].event {
+            Event::Retired { .. } => format!("then retired again by {}", by(at)),
+            Event::Freed { .. } => format!("then freed again by {}", by(at)),
+            Event::Access { .. } => format!("then expected by a CAS of {}", by(at)),
+            _ if self.freed.is_some() => format!("then used by {}", by(at)),
+            _ => format!("then used without protection by {}", by(at)),
+        });
+        clauses.push(format!("and {}", last.as_deref().unwrap_or("never freed")));
+
+        let (name, whole) = (
+            names.object(heap, self.object),
+            names.object_in_full(heap, self.object),
+        );
+        let message = format!("{}: {whole} is {}", self.fault, clauses.join(", "));
+        Violation {
+            at: self.misused,
+            causes: past
+                .map(|(at, verb)| (at, format!("{name} is {verb}")))
+                .collect(),
+            ..Violation::new(MEMORY, message)
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! A sentence for each step of bookkeeping: reservations, snapshots and the freeing of memory.
+
+use augtree::seams::SlotState;
+
+use crate::trace::{Access, Step};
+
+/// Tells the steps of one execution, and numbers its slots as they come up.
+#[derive(Default)]
+pub struct Upkeep {
+    slots: Vec<usize>,
+}
+
+/// What a slot's word reserves.
+fn reservation(word: u64) -> String {
+    match SlotState::of(word) {
+        (SlotState::Free, _) => "is free".to_owned(),
+        (SlotState::Collecting, _) => "reserves nothing".to_owned(),
+        (SlotState::Updating, time) => format!("reserves all that is retired from time {time} on"),
+        (SlotState::Reading, time) => format!("reserves what the root of time {time} reaches"),
+        (SlotState::Kept, time) => format!("keeps a snapshot of time {time}"),
+    }
+}
+
+impl Upkeep {
+    fn slot(&mut self, field: usize) -> String {
+        if !self.slots.contains(&field) {
+            self.slots.push(field);
+        }
+        let before = self.slots.iter().take_while(|&&other| other != field);
+        format!("slot {}", before.count() + 1)
+    }
+
+    /// `version` is the name of what the access found, if that is a Version.
+    pub fn tell(&mut self, step: Step, field: usize, access: Access, version: &str) -> String {
+        let (found, is_load) = (access.found(), matches!(access, Access::Load { .. }));
+        let mut slot = || self.slot(field);
+        let time = SlotState::of(found).1;
+        let words = match (step, access.written()) {
+            (Step::FindSlot, None) if is_load && found == 0 => "finds no further slot",
+            (Step::FindSlot, None) if is_load => "looks up a slot",
+            (Step::FindSlot, None) => "finds that another thread has added the slot",
+            (Step::FindSlot, Some(_)) => "adds a slot, which reserves all that is retired",
+            (Step::TakeSlot, Some(new)) => &format!("takes {}, which {}", slot(), reservation(new)),
+            (Step::TakeSlot, None) => {
+                &format!("fails to take {}, which {}", slot(), reservation(found))
+            }
+            (Step::ReadClock, _) => &format!("reads the time from the root's Version, {version}"),
+            (Step::Narrow, Some(new)) => &format!("narrows {}: it {}", slot(), reservation(new)),
+            (Step::Widen, Some(new)) => &format!("widens {}: it {}", slot(), reservation(new)),
+            (Step::LeaveSlot, _) => &format!("leaves {}", slot()),
+            (Step::Survey, _) => &format!("surveys {}, which {}", slot(), reservation(found)),
+            (Step::ReadNewest, _) if found == 0 => "finds no snapshot in the register",
+            (Step::ReadNewest, _) => &format!("finds the register's newest snapshot: time {found}"),
+            (Step::WriteNewest, Some(0)) => "says that the register has no snapshot",
+            (Step::WriteNewest, Some(new)) => {
+                &format!("says that the register's newest snapshot is of time {new}")
+            }
+            (Step::Adopt, Some(_)) => &format!(
+                "moves the snapshot of time {time} from {} to the register",
+                slot()
+            ),
+            (Step::Adopt, None) => &format!("finds that the snapshot has left {}", slot()),
+            (Step::DropSnapshot, Some(_)) => {
+                &format!("drops the snapshot of time {time}, and leaves {}", slot())
+            }
+            (Step::DropSnapshot, None) => &format!(
+                "drops a snapshot that has moved from {} to the register",
+                slot()
+            ),
+            (Step::Enqueue, Some(_)) if found == 0 => "takes charge of the register",
+            (Step::Enqueue, Some(_)) => "queues a message for the register, which is busy",
+            (Step::Enqueue, None) => "finds the register busy, and keeps its garbage",
+            (Step::Dequeue, Some(_)) => "leaves the register, whose queue is empty",
+            (Step::Dequeue, None) => "finds another message in the register's queue",
+            (Step::HandOver, _) if found == 0 => "leaves the next message to the other thread",
+            (Step::HandOver, _) => "takes on the register's next message",
+            (Step::Interrupt, Some(_)) => "closes the short cut, as it has panicked",
+            (Step::Interrupt, None) if found == 0 => "finds the short cut open",
+            (Step::Interrupt, None) => "finds the short cut closed by a panic",
+            (Step::Pause, Some(0)) => "ends the pause",
+            (Step::Pause, Some(_)) => "asks other updates to pause",
+            (Step::Pause, None) if found == 0 => "finds no pause",
+            (Step::Pause, None) => "finds that a transaction has asked for a pause",
+            (_, None) => &format!("reads a word of no Node, to {step:?}"),
+            (_, Some(_)) => &format!("writes a word of no Node, to {step:?}"),
+        };
+        words.to_owned()
+    }
+}

@@ -1,0 +1,111 @@
+//! The balanced tree's invariants about updates of several keys, each broken by a trace in
+//! which updates of single keys pass for one.
+
+use augtree_model::{Op, Response, Write};
+use augtree_proofs::check::Findings;
+use augtree_proofs::explain::Story;
+use augtree_proofs::trace::{Event, Step};
+use augtree_proofs::{Execution, Scenario, Subject, explore};
+
+/// Two Nodes under the top, and room in each leaf. Thread 0 stops after its first swing.
+fn run(threads: Vec<Vec<Op>>) -> Execution {
+    let tree = Subject::set("tree");
+    let mut scenario = Scenario::new(tree, &[], threads);
+    scenario.shape = serde_json::from_str("[[[10], [20]], [[30], [40]]]").unwrap();
+    let swung = |execution: &Execution| {
+        let mut own = (execution.trace.entries.iter().map(|entry| &entry.event)).enumerate();
+        let swing = own.find(|(_, e)| {
+            matches!(
+                e,
+                Event::Access {
+                    step: Step::CasChild,
+                    ..
+                }
+            )
+        });
+        let other = execution.trace.operations.iter().find(|op| op.thread == 1);
+        other.is_none_or(|other| swing.unwrap().0 < other.invoked)
+    };
+    let mut runs =
+        (1..).map(|steps| explore::run(tree, &scenario, &[vec![0; steps], vec![1]].concat()));
+    let execution = runs.find(swung).unwrap();
+    assert_eq!(Findings::of(&execution).violations, []);
+    execution
+}
+
+fn relabel(execution: &mut Execution, op: Op, response: Response) {
+    let call = &mut execution.trace.operations[0];
+    call.op = op;
+    call.responded.as_mut().unwrap().1 = response;
+}
+
+fn broken(execution: &Execution) -> Vec<&'static str> {
+    let violations = Findings::of(execution).violations;
+    let checks = violations.iter().map(|violation| violation.check);
+    checks.filter(|check| check.starts_with("tree")).collect()
+}
+
+fn batch(keys: &[i64]) -> Op {
+    Op::Apply(
+        keys.iter()
+            .map(|&key| (key, Write::Present(true)))
+            .collect(),
+    )
+}
+
+#[test]
+fn a_swing_must_do_all_of_its_operation_and_no_more() {
+    let mut execution = run(vec![vec![Op::Insert(15)]]);
+    relabel(&mut execution, batch(&[15, 10]), Response::Unit);
+    assert_eq!(broken(&execution), [""; 0]);
+    relabel(&mut execution, batch(&[15, 35]), Response::Unit);
+    assert_eq!(broken(&execution)[0], "tree invariant 3");
+    relabel(&mut execution, Op::Insert(16), Response::Bool(true));
+    assert_eq!(broken(&execution)[0], "tree invariant 3");
+}
+
+/// As if by a CAS on two leaves, between which the root is refreshed.
+#[test]
+fn a_change_made_by_two_swings_reaches_the_root_by_halves() {
+    let mut execution = run(vec![vec![Op::Insert(15), Op::Insert(35)]]);
+    let trace = &mut execution.trace;
+    let second = trace.operations.remove(1);
+    let (between, _) = trace.operations[0].responded.take().unwrap();
+    for at in [between, second.invoked] {
+        trace.entries[at].event = Event::Visit { object: 0 };
+    }
+    for entry in &mut trace.entries[second.invoked..] {
+        if let Event::Invoke(number) | Event::Respond(number) = &mut entry.event {
+            *number -= 1;
+        }
+    }
+    trace.operations[0].responded = second.responded;
+    relabel(&mut execution, batch(&[15, 35]), Response::Unit);
+    assert_eq!(
+        broken(&execution),
+        ["tree invariant 3", "tree invariant 11"]
+    );
+    let note = "✗ tree invariant 11 breaks: the new Version of the root holds the change of key \
+                15 by apply(15: true, 35: true), but not that of key 35";
+    let text = Story::of(&execution).to_string();
+    assert!(text.contains(note), "{text}");
+}
+
+/// As if the transaction had validated its read, and not copied the path to it.
+#[test]
+fn a_later_write_of_a_key_that_was_read_must_not_overtake_the_reader() {
+    let transaction = |read| Op::Transaction(vec![Op::Contains(read), Op::Insert(15)]);
+    let response = Response::Committed(vec![Response::Bool(false), Response::Bool(true)]);
+    let mut execution = run(vec![vec![Op::Insert(15)], vec![Op::Insert(35)]]);
+    relabel(&mut execution, transaction(36), response.clone());
+    assert_eq!(broken(&execution), [""; 0]);
+    relabel(&mut execution, transaction(35), response);
+    assert_eq!(
+        broken(&execution),
+        ["tree invariant 12", "tree invariant 8"]
+    );
+    let headline = Story::of(&execution).headline.unwrap().sentence();
+    let words = "(thread 1: B = insert(35)): the new Version of the root holds insert(35) but not \
+                 transaction(contains(35), insert(15))";
+    assert!(headline.contains(words), "{headline}");
+}
