@@ -17,9 +17,14 @@ struct Run {
 }
 
 fn start(arguments: &str, input: &[u8]) -> Child {
+    start_with(&[], arguments, input)
+}
+
+fn start_with(variables: &[(&str, &str)], arguments: &str, input: &[u8]) -> Child {
     let mut child = Command::new(env!("CARGO_BIN_EXE_augtree"))
         .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples"))
         .env_remove("CLICOLOR_FORCE")
+        .envs(variables.iter().copied())
         .args(arguments.split(' '))
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
@@ -142,6 +147,33 @@ fn a_spent_budget_is_undecided() {
         (&json!(false), &json!("cut-short"))
     );
     assert_eq!(report["ok"], false);
+}
+
+#[test]
+fn the_explorers_variables_change_nothing() {
+    let names = [
+        "LOOM_MAX_PREEMPTIONS",
+        "LOOM_MAX_BRANCHES",
+        "LOOM_MAX_PERMUTATIONS",
+        "LOOM_MAX_DURATION",
+        "LOOM_CHECKPOINT_INTERVAL",
+        "LOOM_LOG",
+        "SHUTTLE_RANDOM_SEED",
+    ];
+    let structures = |variables: &[(&str, &str)]| {
+        let run = finish(start_with(
+            variables,
+            "verify --scenario - --json",
+            SMALL.as_bytes(),
+        ));
+        assert_eq!((run.status, &*run.stderr), (Some(0), ""));
+        serde_json::from_str::<Value>(&run.stdout).unwrap()["structures"].take()
+    };
+    let plain = structures(&[]);
+    assert!(plain.is_array());
+    for value in ["", "0"] {
+        assert_eq!(structures(&names.map(|name| (name, value))), plain);
+    }
 }
 
 #[test]

@@ -34,7 +34,8 @@
 //!
 //! | to | use |
 //! |---|---|
-//! | record under shuttle | [`Recorder::new`], as on real threads |
+//! | have scenarios generated, explored and shrunk for you | [`explore`] |
+//! | record under shuttle | `Recorder::shuttle`, with the feature `shuttle` |
 //! | record under loom | `Recorder::loom`, with the feature `loom` |
 //! | give timestamps of your own | [`Operation::completed`] and [`Operation::pending`], collected into a [`History`] |
 //! | check a register, a counter, a queue, a stack or a map | [`sequential`] |
@@ -71,6 +72,10 @@ pub mod internals {
     pub use crate::file::value::Value;
     pub use crate::models::{FileModel, Keyed, KeyedOp, Register, RegisterOp, Reply, Text, TextOp};
 }
+
+#[cfg(all(doctest, feature = "shuttle"))]
+#[doc = include_str!("../../docs/harness.md")]
+struct Manual;
 
 pub use check::{Verdict, Violation, check, check_until};
 pub use history::{Completion, History, Operation, ReversedInterval};

@@ -29,7 +29,8 @@ pub struct Call {
 }
 
 impl<O, R> Recorder<O, R> {
-    /// A recorder for real threads or shuttle.
+    /// A recorder for real threads. Under shuttle or loom it would miss violations, so each has
+    /// a recorder of its own, behind the feature of its name.
     pub fn new() -> Self {
         Self {
             clock: AtomicU64::new(0),
@@ -45,6 +46,16 @@ impl<O, R> Recorder<O, R> {
             tick: Some(Box::new(tick)),
             ..Self::new()
         }
+    }
+
+    /// A recorder for shuttle.
+    ///
+    /// shuttle switches threads only at its own primitives. Without a switch between a response
+    /// and the same thread's next call, no other call could fall wholly between the two.
+    #[cfg(feature = "shuttle")]
+    pub fn shuttle() -> Self {
+        // Not a yield, which some of shuttle's schedulers take for a spin.
+        Self::with_tick(|| shuttle::thread::sleep(std::time::Duration::ZERO))
     }
 
     /// A recorder for loom. Make it inside the model's closure.
@@ -110,6 +121,11 @@ impl<O, R> Recorder<O, R> {
         }
         operations.sort_unstable_by_key(|operation| operation.invoked);
         operations.into_iter().collect()
+    }
+
+    /// The timestamp that comes next.
+    pub(crate) fn time(&self) -> u64 {
+        self.clock.load(Ordering::SeqCst)
     }
 
     fn now(&self) -> u64 {

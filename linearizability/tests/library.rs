@@ -53,6 +53,7 @@ fn real_threads_record_a_right_counter() {
     assert!((0..200).all(|_| race!(std, Recorder::new(), true)));
 }
 
+#[cfg(feature = "shuttle")]
 #[test]
 fn shuttle_finds_only_the_wrong_counter() {
     for atomic in [true, false] {
@@ -61,7 +62,7 @@ fn shuttle_finds_only_the_wrong_counter() {
         shuttle::check_dfs(
             move || {
                 _ = count.fetch_add(
-                    usize::from(!race!(shuttle, Recorder::new(), atomic)),
+                    usize::from(!race!(shuttle, Recorder::shuttle(), atomic)),
                     SeqCst,
                 )
             },

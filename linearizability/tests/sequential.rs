@@ -1,4 +1,5 @@
 //! The shipped models against std's collections, and nondeterministic models.
+#![allow(clippy::unit_arg, reason = "a `Reply` is made from `()` too")]
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap, VecDeque};

@@ -6,6 +6,7 @@
 mod checker;
 mod collections;
 mod conveniences;
+mod harness;
 mod transactions;
 
 /// Compiles only if the type has the traits.

@@ -39,7 +39,10 @@ impl<T: Clone> Line<T> {
     ) -> Reply<T> {
         let items = &mut self.0;
         match op {
-            ContainerOp::Push(item) => items.insert(place(items, item), item.clone()).into(),
+            ContainerOp::Push(item) => {
+                items.insert(place(items, item), item.clone());
+                Reply::Done
+            }
             ContainerOp::Pop => items.pop_front().into(),
             ContainerOp::Peek => items.front().cloned().into(),
             ContainerOp::Len => items.len().into(),

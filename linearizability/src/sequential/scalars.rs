@@ -43,7 +43,10 @@ impl<T: Clone + Eq + Hash> Model for Register<T> {
     fn apply(&mut self, op: &RegisterOp<T>) -> Reply<T> {
         match op {
             RegisterOp::Read => Reply::Value(self.0.clone()),
-            RegisterOp::Write(value) => self.0.clone_from(value).into(),
+            RegisterOp::Write(value) => {
+                self.0.clone_from(value);
+                Reply::Done
+            }
             RegisterOp::Swap(value) => Reply::Value(mem::replace(&mut self.0, value.clone())),
             RegisterOp::CompareAndSet(from, _) if *from != self.0 => Reply::Bool(false),
             RegisterOp::CompareAndSet(_, to) => {

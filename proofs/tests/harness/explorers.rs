@@ -47,6 +47,42 @@ fn three_preemptions_reach_every_history_that_loom_does_with_no_bound() {
     }
 }
 
+/// A collection that answered its second call from its first would be wrong in no other history.
+#[test]
+fn a_whole_call_can_fall_between_a_response_and_the_next_call() {
+    let race = scenario(&[], &[&[Len, Len], &[Insert(0)]]);
+    let (bound, seed, executions) = (Some(2), 0, 200);
+    let explorers = [
+        Explorer::Loom { bound: Some(3) },
+        Explorer::Exhaustive { bound },
+        Explorer::Reduced { bound },
+        Explorer::Reduced { bound: None },
+        Explorer::Random { seed, executions },
+        Explorer::Pct {
+            seed,
+            depth: 2,
+            executions,
+        },
+        Explorer::Steered {
+            seed,
+            executions,
+            roams: false,
+        },
+    ];
+    for explorer in explorers {
+        let falls_between = |execution: Execution| {
+            let history = execution.history();
+            let calls = || history.operations().iter().filter(|call| call.process < 2);
+            calls().map(|call| call.process).eq([0, 1, 0])
+                && (calls().zip(calls().skip(1))).all(|(a, b)| a.returned() < Some(b.invoked))
+        };
+        assert!(
+            all(explorer, &race, falls_between).contains(&true),
+            "{explorer}"
+        );
+    }
+}
+
 #[test]
 fn a_script_repeats_an_execution() {
     let race = scenario(&[0], &[&[Snapshot, Insert(1)], &[Remove(0), Len]]);

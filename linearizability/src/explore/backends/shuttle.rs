@@ -1,0 +1,472 @@
+//! A scenario under shuttle.
+//!
+//! A call's invocation is a step of its own, and its response is part of its last step. So
+//! other threads can run between any response and the same thread's next call.
+
+use std::backtrace::Backtrace;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+
+use super::explored::{self, Runtime, STACK_SIZE, Switches};
+use super::fairness::{Fairness, Step};
+use super::{Backend, Case, Plan, Search};
+use crate::explore::engine::shuttle::{self as driver, Client, Needs};
+use crate::explore::engine::{
+    Bounded, Ending, Pct, Point, Program, Random, Scheduler, Script, panics,
+};
+use crate::explore::judge::{Fault, Record};
+use crate::explore::outcome::Cause;
+use crate::explore::run::{Hooks, Run};
+use crate::explore::supply::Sizes;
+use crate::explore::{FailureKind, Schedule, Testable};
+
+/// An execution counts once more for each so many steps.
+const STEPS_PER_EXECUTION: usize = 128;
+
+/// How often a call may yield before it must give way: in a search, and in the samples.
+const PATIENCE: usize = 2;
+const PATIENCES: [usize; 4] = [0, PATIENCE, 8, 128];
+
+pub struct Shuttle;
+
+impl Backend for Shuttle {
+    const PLAN: Plan = Plan {
+        place: "under shuttle",
+        sizes: Sizes {
+            threads: 3,
+            operations: 3,
+            setup: 4,
+            afterwards: 3,
+        },
+        scenarios: 150,
+        executions: 1_000,
+        preemptions: Some(2),
+        shrinking: 4_000,
+        guesses: 120,
+        most_threads: usize::MAX,
+        follows: true,
+        enumerates: true,
+    };
+
+    /// Most faults take one preemption, so those schedules come first. A third of the effort is
+    /// kept for samples, since a depth-first search that is cut short has varied only the end.
+    fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
+        let given = search.context.test.settings.preemptions;
+        let (bound, end) = (
+            given.unwrap_or(Self::PLAN.preemptions),
+            search.tally.spent.saturating_add(effort),
+        );
+        let first = bound.is_none_or(|bound| bound > 1).then_some(Some(1));
+        for bound in first.into_iter().chain([bound]) {
+            let found = enumerate(search, bound, end - effort / 3);
+            if found.is_some() {
+                return found;
+            } else if !search.tally.exhausted {
+                break;
+            }
+        }
+        let tally = &search.tally;
+        let left = end.saturating_sub(tally.spent);
+        let samples = match tally.exhausted && !tally.erratic {
+            true if given.is_some() => 0,
+            true => left.min(tally.spent),
+            false => left,
+        };
+        let (seed, depth) = (search.seed, bound.map_or(3, |bound| bound.clamp(1, 4) + 1));
+        sample(
+            search,
+            &mut Random::new(seed, u64::MAX),
+            samples.div_ceil(2),
+        )
+        .or_else(|| sample(search, &mut Pct::new(seed, depth, u64::MAX), samples / 2))
+    }
+
+    fn follow<M: Testable>(search: &mut Search<'_, M>, schedule: &Schedule) -> Option<Case<M>> {
+        let case = script(search, schedule, false)?;
+        Some(shorten(search, case))
+    }
+
+    fn within<M: Testable>(
+        search: &mut Search<'_, M>,
+        bound: usize,
+        effort: usize,
+    ) -> Option<Case<M>> {
+        enumerate(search, Some(bound), effort)
+    }
+
+    fn trace<M: Testable>(search: &mut Search<'_, M>, case: &Case<M>) -> Option<Case<M>> {
+        let schedule = case.schedule.clone();
+        script(search, &schedule, true).map(|again| Case { schedule, ..again })
+    }
+}
+
+/// Runs each schedule within the bound, until the search has spent `limit` in all.
+fn enumerate<M: Testable>(
+    search: &mut Search<'_, M>,
+    bound: Option<usize>,
+    limit: usize,
+) -> Option<Case<M>> {
+    let mut scheduler = Bounded::tolerant(bound);
+    let (found, exhausted) = Session::new(search, &mut scheduler, limit).explore();
+    search.tally.exhausted = exhausted;
+    search.tally.erratic |= scheduler.has_diverged();
+    Some(shorten(search, found?))
+}
+
+fn sample<M: Testable>(
+    search: &mut Search<'_, M>,
+    scheduler: &mut dyn Scheduler,
+    effort: usize,
+) -> Option<Case<M>> {
+    if effort == 0 {
+        return None;
+    }
+    let (limit, chance) = (
+        search.tally.spent + effort,
+        Rng::seed_from_u64(!search.seed),
+    );
+    let mut session = Session::new(search, scheduler, limit);
+    session.chance = Some(chance);
+    let found = session.explore().0?;
+    Some(shorten(search, found))
+}
+
+fn script<M: Testable>(
+    search: &mut Search<'_, M>,
+    schedule: &Schedule,
+    traced: bool,
+) -> Option<Case<M>> {
+    let mut scheduler = Script::new(&schedule.steps);
+    let mut session = Session::new(search, &mut scheduler, usize::MAX);
+    session.scripted = schedule.steps.len();
+    session.random = schedule.random;
+    session.may_freeze |= schedule.freezes;
+    session.tracer = traced.then(Tracer::default);
+    session.explore().0
+}
+
+/// Cuts the schedule of an execution that never ends to a start that leads there.
+fn shorten<M: Testable>(search: &mut Search<'_, M>, mut case: Case<M>) -> Case<M> {
+    let most_steps = search.context.test.settings.steps;
+    if case.schedule.steps.len() < most_steps / 2
+        || !matches!(
+            case.fault.kind,
+            FailureKind::Livelock | FailureKind::Blocked
+        )
+    {
+        return case;
+    }
+    let whole = std::mem::take(&mut case.schedule.steps);
+    let mut length = 1;
+    while length < whole.len() {
+        case.schedule.steps = whole[..length].to_vec();
+        let again = script(search, &case.schedule, false);
+        if again.is_some_and(|again| again.fault.kind == case.fault.kind) {
+            return case;
+        }
+        length *= 2;
+    }
+    case.schedule.steps = whole;
+    case
+}
+
+struct Threads;
+
+impl Hooks for Threads {
+    fn calling(&self, index: usize) {
+        // To start a thread is a decision already.
+        if index > 0 {
+            driver::pause();
+        }
+    }
+
+    fn returning(&self) {
+        driver::progress();
+    }
+}
+
+impl Runtime for Threads {
+    fn alone(&self) -> &dyn Hooks {
+        self
+    }
+
+    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {
+        driver::run(threads);
+    }
+
+    fn halt(&self) {
+        driver::halt();
+    }
+}
+
+/// What is known of the running execution.
+struct Live<M: Testable> {
+    run: Arc<Run<M::Op, M::Response>>,
+    /// As in a [`Schedule`].
+    choices: Vec<usize>,
+    preemptions: usize,
+    fairness: Fairness,
+    last_step: Step,
+    /// How many calls had returned at the last decision.
+    responses: usize,
+    frozen: Option<usize>,
+    /// Whether a thread has been frozen, though it may have thawed.
+    froze: bool,
+    numbers: Rng,
+    drew: bool,
+}
+
+/// Finds where threads are switched out.
+#[derive(Default)]
+struct Tracer {
+    switches: Switches,
+    /// The stack of the thread that took the last step.
+    stack: Option<Backtrace>,
+}
+
+/// Stands between shuttle and a scheduler, which it lets choose only what is fair. To freeze the
+/// running thread is one more choice, so every scheduler tries it and every script repeats it.
+struct Session<'a, 'b, M: Testable> {
+    search: &'a mut Search<'b, M>,
+    scheduler: &'a mut dyn Scheduler,
+    /// The search ends once it has spent so much.
+    limit: usize,
+    /// So many choices come from a script, which need not be fair.
+    scripted: usize,
+    may_freeze: bool,
+    /// The seed of the random numbers.
+    random: u64,
+    /// In a sample, what varies that seed and the patience.
+    chance: Option<Rng>,
+    tracer: Option<Tracer>,
+    live: Option<Live<M>>,
+    offer: Vec<usize>,
+    found: Option<Case<M>>,
+}
+
+impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
+    fn new(search: &'a mut Search<'b, M>, scheduler: &'a mut dyn Scheduler, limit: usize) -> Self {
+        Self {
+            scheduler,
+            limit,
+            scripted: 0,
+            may_freeze: search.context.test.settings.lock_free,
+            random: search.like.random,
+            chance: None,
+            tracer: None,
+            live: None,
+            offer: Vec::new(),
+            found: None,
+            search,
+        }
+    }
+
+    /// The failure, and whether the scheduler came to its end.
+    fn explore(mut self) -> (Option<Case<M>>, bool) {
+        let exhausted = driver::explore(&mut self, STACK_SIZE);
+        (self.found, exhausted)
+    }
+
+    /// Fills `offer` with what the scheduler may choose after a step of `last`.
+    fn make_offer(&mut self, last: Option<usize>, runnable: &[usize]) {
+        let (live, offer) = (self.live.as_mut().expect(STARTED), &mut self.offer);
+        let main = self.search.scenario.main_thread();
+        let unfinished = main - live.run.finished.load(SeqCst);
+        if unfinished <= 1 {
+            live.frozen = None;
+        }
+        offer.clear();
+        offer.extend(
+            runnable
+                .iter()
+                .filter(|&&thread| Some(thread) != live.frozen),
+        );
+        let Some(last) = last else { return };
+        live.fairness.note(last, live.last_step, offer);
+        if live.choices.len() >= self.scripted {
+            offer.retain(|&thread| live.fairness.allows(thread));
+        }
+        if !offer.contains(&last) {
+            return;
+        }
+        // The samplers know of no bound, so one that the user gave is kept here.
+        let bound = self.search.context.test.settings.preemptions.flatten();
+        let in_call = last < main && live.last_step != Step::Returned;
+        if self.chance.is_some() && bound == Some(live.preemptions) {
+            offer.retain(|&thread| thread == last);
+        } else if self.may_freeze && !live.froze && in_call && unfinished > 1 {
+            offer.insert(offer.partition_point(|&thread| thread < main), main);
+        }
+    }
+
+    fn ask(&mut self) -> Option<usize> {
+        let live = self.live.as_mut().expect(STARTED);
+        let point = Point {
+            runnable: Some(&*self.offer).filter(|offer| !offer.is_empty())?,
+            schedule: &live.choices,
+        };
+        let choice = self.scheduler.choose(&point)?;
+        live.preemptions += usize::from(point.running().is_some_and(|it| it != choice));
+        live.choices.push(choice);
+        Some(choice)
+    }
+
+    fn note_switch(&mut self, thread: usize, cause: impl FnOnce(&Live<M>) -> Cause) {
+        if let (Some(Tracer { switches, stack }), Some(live)) = (&mut self.tracer, &self.live) {
+            switches.note(&live.run, thread, cause(live), || stack.take());
+        }
+    }
+}
+
+const STARTED: &str = "an execution has started";
+
+impl<M: Testable> Scheduler for Session<'_, '_, M> {
+    fn begin(&mut self) -> bool {
+        self.scheduler.begin()
+    }
+
+    fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
+        let (last, main) = (
+            point.schedule.last().copied(),
+            self.search.scenario.main_thread(),
+        );
+        self.make_offer(last, point.runnable);
+        let mut choice = self.ask();
+        let freezes = choice == Some(main) && !point.runnable.contains(&main);
+        if freezes {
+            let live = self.live.as_mut().expect(STARTED);
+            (live.frozen, live.froze) = (last, true);
+            // Those that sat out for the frozen thread must wait for it no longer.
+            self.make_offer(None, point.runnable);
+            choice = self.ask();
+        }
+        if let Some(last) = last.filter(|&last| Some(last) != choice) {
+            self.note_switch(last, |live| match live.last_step {
+                _ if freezes => Cause::Frozen,
+                _ if point.running().is_none() => Cause::Blocked,
+                Step::Yielded => Cause::Yielded,
+                _ => Cause::Preempted,
+            });
+        }
+        choice
+    }
+}
+
+impl<M: Testable> Program for Session<'_, '_, M> {
+    fn start(&mut self) -> Box<dyn FnOnce()> {
+        let mut patience = PATIENCE;
+        if let Some(chance) = &mut self.chance {
+            self.random = chance.random::<u32>().into();
+            patience = *PATIENCES.choose(chance).expect("there are some");
+        }
+        let run = Arc::new(self.search.new_run());
+        self.live = Some(Live {
+            run: run.clone(),
+            choices: Vec::new(),
+            preemptions: 0,
+            fairness: Fairness::new(patience),
+            last_step: Step::Plain,
+            responses: 0,
+            frozen: None,
+            froze: false,
+            numbers: Rng::seed_from_u64(self.random),
+            drew: false,
+        });
+        panics::mute(|| 0);
+        Box::new(move || {
+            driver::watch_for_deadlock();
+            explored::main(&run, Threads);
+        })
+    }
+
+    fn end(&mut self, ending: Ending, steps: Vec<usize>) -> ControlFlow<()> {
+        panics::unmute();
+        let last = (steps.last().copied()).unwrap_or(self.search.scenario.main_thread());
+        match ending {
+            Ending::Deadlock => self.note_switch(last, |_| Cause::Blocked),
+            Ending::Endless => self.note_switch(last, |_| Cause::Spinning),
+            _ => {}
+        }
+        let live = self.live.take().expect(STARTED);
+        if ending == Ending::Interrupted {
+            return ControlFlow::Break(());
+        }
+        let search = &mut *self.search;
+        let most_steps = search.context.test.settings.steps;
+        let case = search.judge(&live.run, |record| {
+            stuck(record, &ending, live.frozen, most_steps)
+        });
+        search.tally.spent += steps.len() / STEPS_PER_EXECUTION;
+        search.tally.erratic |= live.drew;
+        self.found = case.filter(|case| search.wants(case)).map(|case| Case {
+            schedule: Schedule {
+                steps: live.choices,
+                random: if live.drew { self.random } else { 0 },
+                freezes: live.froze,
+            },
+            switches: (self.tracer.take()).map_or_else(Vec::new, |it| it.switches.resolve()),
+            ..case
+        });
+        match self.found.is_some() || search.tally.spent >= self.limit || !self.go_on() {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        }
+    }
+}
+
+/// The fault of an execution that ended so.
+fn stuck<M: Testable>(
+    record: &Record<'_, M>,
+    ending: &Ending,
+    frozen: Option<usize>,
+    most_steps: usize,
+) -> Option<Fault> {
+    Some(match (ending, frozen) {
+        (Ending::Finished | Ending::Interrupted, _) | (Ending::Stopped, None) => return None,
+        (Ending::Panicked(message), _) => record.panic(None, message),
+        (Ending::Deadlock, _) => record.deadlock(),
+        (Ending::Endless, None) => record.livelock(most_steps),
+        (Ending::Endless | Ending::Stopped, Some(thread)) => {
+            let others = record.pending(frozen);
+            let reason = format!("while thread {thread} is frozen, {others} cannot finish.");
+            Fault::new(FailureKind::Blocked, reason)
+        }
+    })
+}
+
+impl<M: Testable> Client for Session<'_, '_, M> {
+    fn needs(&self) -> Needs {
+        Needs {
+            threads: self.search.scenario.threads.len(),
+            most_steps: self.search.context.test.settings.steps,
+        }
+    }
+
+    fn go_on(&mut self) -> bool {
+        !self.search.context.is_out_of_time()
+    }
+
+    fn reach_point(&mut self, yielded: bool) {
+        let live = self.live.as_mut().expect(STARTED);
+        let responses = live.run.responses.load(SeqCst);
+        live.last_step = match std::mem::replace(&mut live.responses, responses) {
+            before if before < responses && !live.choices.is_empty() => Step::Returned,
+            _ if yielded => Step::Yielded,
+            _ => Step::Plain,
+        };
+        if let Some(tracer) = self.tracer.as_mut().filter(|it| !it.switches.is_full()) {
+            tracer.stack = Some(Backtrace::force_capture());
+        }
+    }
+
+    fn draw(&mut self) -> u64 {
+        let live = self.live.as_mut().expect(STARTED);
+        live.drew = true;
+        live.numbers.random()
+    }
+}
