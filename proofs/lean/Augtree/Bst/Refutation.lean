@@ -1,4 +1,4 @@
-import Augtree.Statement
+import Augtree.Refuting
 
 /-!
 # Without its re-read loop, the BST is not linearizable
@@ -8,31 +8,6 @@ second time. Only the keys 1, 2 and 3 are ever inserted, and `size` returns 4.
 -/
 
 namespace Augtree.Bst
-
-/-- No history is linearizable in which a response is one that the sequential object never gives:
-in none of the `states`, among which the operations of that history keep it. -/
-private theorem refuted_by_response {σ O R : Type} {spec : Spec σ O R} {H : List (Event O R)}
-    (states : List σ) (ops : List O) {thread : Nat} {result : R}
-    (returned : .respond thread result ∈ H) (invoked : ∀ p op, .invoke p op ∈ H → op ∈ ops)
-    (start : spec.start ∈ states)
-    (closed : ∀ s ∈ states, ∀ op ∈ ops,
-      (spec.perform s op).2 ∈ states ∧ (spec.perform s op).1 ≠ result) :
-    ¬Linearizable spec H := by
-  intro ⟨S, lin⟩
-  have never (calls : List (Call O R)) (known : ∀ c ∈ calls, c.op ∈ ops) :
-      ∀ s ∈ states, Legal spec s calls → ∀ c ∈ calls, c.result ≠ result := by
-    induction calls with
-    | nil => simp
-    | cons c rest ih =>
-      intro s hs ⟨first, legal⟩
-      obtain ⟨own, known⟩ := List.forall_mem_cons.1 known
-      have ⟨next, differs⟩ := closed s hs c.op own
-      exact List.forall_mem_cons.2 ⟨first ▸ differs, ih known _ next legal⟩
-  obtain ⟨j, hj⟩ := List.getElem?_of_mem returned
-  obtain ⟨c, hc, _, same⟩ := lin.complete j _ _ hj
-  refine never S (fun c hc => ?_) _ start lin.legal c hc same
-  obtain ⟨p, hp⟩ := lin.invoked c hc
-  exact invoked p _ (List.mem_of_getElem? hp)
 
 def noReread : Design := { bst with reread := false }
 
@@ -59,10 +34,13 @@ end Bst
 
 theorem no_reread_not_linearizable : ¬Linearizable set (Bst.noReread.history Bst.staleChild) := by
   rw [Bst.staleChild_history]
-  refine Bst.refuted_by_response [[], [1], [2], [3], [1, 2], [1, 3], [2, 3], [1, 2, 3]]
-    [.insert 1, .insert 2, .insert 3, .remove 1, .remove 4, .query .size] (thread := 0)
-    (result := .count 4) (by decide) (fun _ op mem => ?_) (by decide) (by decide)
-  simp only [List.mem_cons, Event.invoke.injEq, reduceCtorEq, List.not_mem_nil] at mem ⊢
+  let states := [[], [1], [2], [3], [1, 2], [1, 3], [2, 3], [1, 2, 3]]
+  let ops : List SetOp := [.insert 1, .insert 2, .insert 3, .remove 1, .remove 4, .query .size]
+  have closed : ∀ s ∈ states, ∀ op ∈ ops,
+      (set.perform s op).2 ∈ states ∧ (set.perform s op).1 ≠ .count 4 := by decide
+  refine refuted_by_response (· ∈ states) (· ∈ ops) (p := 0) (by decide) (fun _ op mem => ?_)
+    (by decide) fun s op hs hop => closed s hs op hop
+  simp only [ops, List.mem_cons, Event.invoke.injEq, reduceCtorEq, List.not_mem_nil] at mem ⊢
   grind (splits := 20)
 
 end Augtree
