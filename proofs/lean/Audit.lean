@@ -1,3 +1,4 @@
+import Augtree.Balanced.Refutations
 import Augtree.Bst.Claims
 import Augtree.Bst.Refutation
 import Augtree.Claims
@@ -30,6 +31,8 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms bst_linearizable
 #print axioms bst_never_panics
 #print axioms no_reread_not_linearizable
+#print axioms no_liveness_check_not_linearizable
+#print axioms leaves_together_not_linearizable
 #print axioms RefreshedNode.double_refresh
 #print axioms RefreshedNode.summary_after_double_refresh
 #print axioms definition01_inner

@@ -2,8 +2,12 @@
 
 use std::collections::HashMap;
 
-use augtree_model::{Op, Response};
-use augtree_proofs::trace::{Access, Event, Key, Record, RedBlack, Step, Trace, Version};
+use augtree_proofs::Subject;
+use augtree_proofs::trace::{Access, Event, Key, Record, RedBlack, Step, Trace, Value, Version};
+use augtree_proofs::trace::{Info, Node};
+
+use crate::calls;
+use crate::programs::GREATEST_KEY;
 
 /// The name of a step of the algorithm. Any other is bookkeeping for reclamation, which the
 /// models leave to a garbage collector. If one of those changed a Node, the next read would differ.
@@ -26,6 +30,8 @@ fn site(step: Step) -> Option<&'static str> {
         Step::RereadChild => "reread-child",
         Step::CasVersion => "cas-version",
         Step::ReadRoot => "read-root",
+        Step::ReadMark => "read-mark",
+        Step::Fill => "fill",
         _ => return None,
     })
 }
@@ -35,17 +41,27 @@ fn site(step: Step) -> Option<&'static str> {
 enum Field {
     /// The version field of the trie's Node with this number.
     Trie(usize),
-    /// A pointer in the BST's Node with this name, and what the format calls it.
-    Pointer(usize, &'static str),
-    /// The flag word of that Node.
+    /// The version field of the Node with this name.
+    Version(usize),
+    /// Its child pointer of this index.
+    Child(usize, usize),
+    /// Its flag word.
     Word(usize),
+}
+
+/// Which model a trace is for.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Model {
+    #[default]
+    Trie,
+    Bst,
+    Tree,
 }
 
 #[derive(Default)]
 struct Writer {
-    text: String,
-    /// Whether Versions are written with their keys. The trie's model has none.
-    keyed: bool,
+    model: Model,
+    lines: Vec<String>,
     /// What each object holds, in the order of allocation. Its place here is its name.
     contents: Vec<String>,
     names: HashMap<u64, usize>,
@@ -57,7 +73,7 @@ struct Writer {
 impl Writer {
     fn define(&mut self, contents: String) -> usize {
         let name = self.contents.len();
-        self.text += &format!("#{name} = {contents}\n");
+        self.lines.push(format!("#{name} = {contents}"));
         self.contents.push(contents);
         name
     }
@@ -68,7 +84,10 @@ impl Writer {
     }
 
     fn name(&self, address: u64) -> Result<String, String> {
-        Ok(format!("#{}", self.number(address)?))
+        Ok(match address {
+            0 => "null".to_owned(),
+            _ => format!("#{}", self.number(address)?),
+        })
     }
 
     /// A flag word is a count or an Info record, above two bits that say which.
@@ -76,7 +95,10 @@ impl Writer {
         Ok(match (word & 3) as usize {
             0 => format!("clean {}", word >> 2),
             tag => {
-                let state = ["insert-flag", "delete-flag", "marked"][tag - 1];
+                let state = match self.model {
+                    Model::Tree => ["flagged", "marked", "unknown"][tag - 1],
+                    _ => ["insert-flag", "delete-flag", "marked"][tag - 1],
+                };
                 format!("{state} {}", self.name(word & !3)?)
             }
         })
@@ -84,7 +106,8 @@ impl Writer {
 
     fn version(&self, version: &Version) -> Result<Vec<String>, String> {
         let mut words = vec!["version".to_owned()];
-        words.extend(version.key.filter(|_| self.keyed).map(key));
+        // The trie's model has no keys.
+        words.extend(version.key.filter(|_| self.model == Model::Bst).map(key));
         words.push(version.sum.to_string());
         for &child in &version.children {
             words.push(self.name(child as u64)?);
@@ -95,34 +118,60 @@ impl Writer {
         Ok(words)
     }
 
+    /// A Version of the balanced tree, or a leaf.
+    fn paged(&self, version: &Version) -> Result<Vec<String>, String> {
+        let Some(node) = version.node else {
+            let entries = version.entries.iter().map(|(key, value)| match value {
+                Value::Text(value) => Ok(format!("{key} {value}")),
+                _ => Err(format!("the model has no value {value:?}")),
+            });
+            let sum = Ok(format!("leaf {}", version.sum));
+            return [sum].into_iter().chain(entries).collect();
+        };
+        let mut words = vec![format!("version {}", version.sum), self.name(node as u64)?];
+        for (start, &child) in version.starts.iter().zip(&version.children) {
+            words.extend([start.to_string(), self.name(child as u64)?]);
+        }
+        Ok(words)
+    }
+
+    /// Also notes the fields of the Node, which is the next to be defined.
+    fn node(&mut self, node: &Node) -> Result<Vec<String>, String> {
+        let (name, mut words) = (self.contents.len(), vec!["node".to_owned()]);
+        words.extend(node.height.map(|height| height.to_string()));
+        words.extend(node.keys.iter().copied().map(key));
+        if self.model == Model::Bst {
+            words.extend([self.name(node.version.value)?, self.word(node.flag.value)?]);
+        }
+        self.fields.insert(node.version.field, Field::Version(name));
+        self.fields.insert(node.flag.field, Field::Word(name));
+        for (index, child) in node.children.iter().enumerate() {
+            words.push(self.name(child.value)?);
+            self.fields.insert(child.field, Field::Child(name, index));
+        }
+        Ok(words)
+    }
+
+    fn info(&self, info: &Info) -> Result<Vec<String>, String> {
+        // A BST's Delete marks just its `old`.
+        let marked = info.marked.iter().filter(|_| self.model == Model::Tree);
+        let nodes = [&info.node, &info.old]
+            .into_iter()
+            .chain(&info.new)
+            .chain(marked);
+        let names = nodes.map(|&node| self.name(node as u64));
+        [Ok("info".to_owned())].into_iter().chain(names).collect()
+    }
+
     fn allocated(&mut self, object: usize, record: &Record) -> Result<(), String> {
-        let name = self.contents.len();
         let words = match record {
             Record::Opaque => return Ok(()),
+            Record::Version(version) if self.model == Model::Tree => self.paged(version)?,
             Record::Version(version) => self.version(version)?,
-            Record::Node(node) => {
-                let mut words = vec!["node".to_owned()];
-                words.extend(node.keys.iter().copied().map(key));
-                words.extend([self.name(node.version.value)?, self.word(node.flag.value)?]);
-                self.fields.extend([
-                    (node.version.field, Field::Pointer(name, "version")),
-                    (node.flag.field, Field::Word(name)),
-                ]);
-                for (child, side) in node.children.iter().zip(["left", "right"]) {
-                    words.push(self.name(child.value)?);
-                    self.fields.insert(child.field, Field::Pointer(name, side));
-                }
-                words
-            }
-            Record::Info(info) => {
-                let mut words = vec!["info".to_owned()];
-                for node in [info.node, info.old].into_iter().chain(info.new) {
-                    words.push(self.name(node as u64)?);
-                }
-                words
-            }
+            Record::Node(node) => self.node(node)?,
+            Record::Info(info) => self.info(info)?,
         };
-        self.define(words.join(" "));
+        let name = self.define(words.join(" "));
         self.names.insert(object as u64, name);
         Ok(())
     }
@@ -139,7 +188,7 @@ impl Writer {
     fn value(&self, field: Field, value: u64) -> Result<String, String> {
         match field {
             Field::Trie(node) if value == 0 => Ok(format!("#{}", self.initial[&node])),
-            Field::Trie(_) | Field::Pointer(..) => self.name(value),
+            Field::Trie(_) | Field::Version(_) | Field::Child(..) => self.name(value),
             Field::Word(_) => self.word(value),
         }
     }
@@ -158,7 +207,11 @@ impl Writer {
         let values = values.into_iter().map(|value| self.value(field, value));
         let mut values = values.collect::<Result<Vec<_>, _>>()?;
         let place = match field {
-            Field::Pointer(node, pointer) => format!("{site} #{node} {pointer}"),
+            Field::Version(node) => format!("{site} #{node} version"),
+            Field::Child(node, side) if self.model == Model::Bst => {
+                format!("{site} #{node} {}", ["left", "right"][side])
+            }
+            Field::Child(node, index) => format!("{site} #{node} {index}"),
             Field::Word(node) => format!("{site} #{node} word"),
             Field::Trie(node) => {
                 // The trie's model says only whether a CAS succeeds.
@@ -191,49 +244,37 @@ fn post_order(nodes: &[RedBlack], top: Option<usize>, words: &mut Vec<String>) {
     words.push(format!("{colour} {} {}", node.key, node.sum));
 }
 
-fn invocation(op: &Op) -> Result<String, String> {
-    Ok(match op {
-        Op::Insert(key) => format!("invoke insert {key}"),
-        Op::Remove(key) => format!("invoke remove {key}"),
-        Op::Contains(key) => format!("invoke contains {key}"),
-        // The explorer ends each execution with a snapshot, which is replayed for its size.
-        Op::Len | Op::Snapshot => "invoke size".to_owned(),
-        Op::Rank(key) => format!("invoke rank {key}"),
-        Op::Select(rank) => format!("invoke select {rank}"),
-        _ => return Err(format!("the model has no {op}")),
-    })
-}
-
-fn response(response: Option<&Response>) -> Result<String, String> {
-    Ok(match response {
-        Some(Response::Bool(answer)) => format!("return {answer}"),
-        Some(Response::Count(count)) => format!("return {count}"),
-        Some(Response::Keys(keys)) => format!("return {}", keys.len()),
-        Some(Response::Key(Some(key))) => format!("return {key}"),
-        Some(Response::Key(None)) => "return none".to_owned(),
-        _ => return Err(format!("the model has no response {response:?}")),
-    })
-}
-
 /// The lines of one schedule.
-pub fn schedule(structure: &str, trace: &Trace) -> Result<String, String> {
-    let mut heading = format!("schedule {structure}");
+pub fn schedule(subject: &Subject, trace: &Trace) -> Result<String, String> {
+    let (model, mut heading) = match subject.structure {
+        "bst" => (Model::Bst, "schedule bst".to_owned()),
+        "tree" => (Model::Tree, format!("schedule tree {GREATEST_KEY}")),
+        trie => (Model::Trie, format!("schedule {trie}")),
+    };
     let mut writer = Writer {
-        keyed: structure == "bst",
+        model,
         ..Writer::default()
     };
+    // Each thread's last line. With none, the collection is still being made.
+    let mut last = HashMap::<usize, usize>::new();
     for entry in &trace.entries {
         let line = match entry.event {
-            Event::Invoke(number) => invocation(&trace.operations[number].op)?,
+            Event::Invoke(number) => calls::invocation(subject.kind, &trace.operations[number].op)?,
             Event::Respond(number) => {
-                let responded = trace.operations[number].responded.as_ref();
-                response(responded.map(|(_, response)| response))?
+                // The tree's model is told at a read of the root whether the operation ends there.
+                if model == Model::Tree {
+                    let line = &mut writer.lines[last[&entry.thread]];
+                    *line = line.replace(" read-root ", " answer ");
+                }
+                let call = &trace.operations[number];
+                let (_, response) = call.responded.as_ref().ok_or("a response is missing")?;
+                calls::response(&call.op, response)?
             }
             Event::Access {
                 step,
                 field,
                 access,
-            } => match site(step) {
+            } => match site(step).filter(|_| !last.is_empty()) {
                 Some(site) => writer.access(site, field, access)?,
                 None => continue,
             },
@@ -255,7 +296,8 @@ pub fn schedule(structure: &str, trace: &Trace) -> Result<String, String> {
             }
             _ => continue,
         };
-        writer.text += &format!("{} {line}\n", entry.thread);
+        last.insert(entry.thread, writer.lines.len());
+        writer.lines.push(format!("{} {line}", entry.thread));
     }
-    Ok(format!("{heading}\n{}", writer.text))
+    Ok(format!("{heading}\n{}\n", writer.lines.join("\n")))
 }

@@ -1,11 +1,13 @@
-//! Prints traces of the paper's structures under shuttle, for the Lean models to replay.
+//! Prints traces of the library's structures under shuttle, for the Lean models to replay.
 //!
 //! `proofs/lean/check` runs it, and `proofs/lean/README.md` gives the format.
 
 #![forbid(unsafe_code)]
 
+mod calls;
 mod lines;
 mod programs;
+mod stalls;
 
 use std::collections::HashSet;
 use std::env;
@@ -17,17 +19,18 @@ use std::path::Path;
 use std::process::{Command, ExitCode};
 
 use augtree_faults::{SWITCH, faults, patch};
-use augtree_proofs::Subject;
+use augtree_model::Kind;
+use augtree_proofs::{Subject, explore};
 
 const USAGE: &str = "\
-usage: lean_trace COUNT [FAULT] [--structure trie|trie-redblack|bst] [--seed N]
+usage: lean_trace COUNT [FAULT] [--structure trie|trie-redblack|bst|tree] [--seed N]
 
 Prints COUNT different schedules of random programs, by default on the trie. With a FAULT they
 are those of a copy of the library that has it: `cargo run -p augtree-faults -- --help` lists
 the faults, and `none` is that copy with all of them off.";
 
 /// The structures that have a model in Lean.
-const STRUCTURES: [&str; 3] = ["trie", "trie-redblack", "bst"];
+const STRUCTURES: [&str; 4] = ["trie", "trie-redblack", "bst", "tree"];
 
 struct Options {
     count: usize,
@@ -74,19 +77,23 @@ fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Options, String>
 }
 
 fn print(options: &Options) -> io::Result<()> {
-    let subject = Subject::set(&options.structure);
+    let kind = match options.structure.as_str() {
+        "tree" => Kind::Map,
+        _ => Kind::Set,
+    };
+    let subject = Subject::find(&options.structure, kind, None).map_err(io::Error::other)?;
     let mut out = BufWriter::new(io::stdout().lock());
     writeln!(out, "augtree-trace 2")?;
     // A collision could only leave a schedule out, and another would take its place.
     let (mut seen, hasher) = (HashSet::new(), BuildHasherDefault::<DefaultHasher>::new());
-    for (scenario, explorer) in programs::searches(subject, options.seed) {
+    for (scenario, mut scheduler) in programs::searches(subject, options.seed) {
         let mut traces = Vec::new();
-        explorer.explore(subject, &scenario, &mut |execution| {
+        explore::under(&mut *scheduler, subject, &scenario, &mut |execution| {
             traces.push(execution.trace);
             ControlFlow::Continue(())
         });
         for trace in &traces {
-            let text = lines::schedule(subject.structure, trace).map_err(io::Error::other)?;
+            let text = lines::schedule(subject, trace).map_err(io::Error::other)?;
             if seen.insert(hasher.hash_one(&text)) {
                 out.write_all(text.as_bytes())?;
             }

@@ -2,36 +2,47 @@
 
 use std::ops::Range;
 
-use augtree_model::Op;
-use augtree_proofs::subject::Keys;
-use augtree_proofs::{Explorer, Scenario, Subject};
+use augtree_model::{Op, Write};
+use augtree_proofs::explore::{Pct, Random, Scheduler};
+use augtree_proofs::scenario::Memory;
+use augtree_proofs::{Scenario, Subject};
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
+use crate::stalls::Stalls;
+
 /// Of each program. PCT learns a program's length from its first.
 const EXECUTIONS: u64 = 10;
 
+/// No operation on the balanced tree names a greater key.
+pub const GREATEST_KEY: i64 = 40;
+
 /// An endless supply of programs, each with a way to schedule it.
-pub fn searches(subject: &Subject, seed: u64) -> impl Iterator<Item = (Scenario, Explorer)> {
+pub fn searches(
+    subject: &Subject,
+    seed: u64,
+) -> impl Iterator<Item = (Scenario, Box<dyn Scheduler>)> {
     let mut rng = StdRng::seed_from_u64(seed);
     std::iter::repeat_with(move || {
-        let scenario = match subject.keys {
-            Keys::Below(_) => on_a_trie(subject, &mut rng),
-            Keys::Any if rng.random_ratio(1, 4) => around_a_splice(subject, &mut rng),
-            Keys::Any => on_a_tree(subject, &mut rng),
+        let mut scenario = match subject.structure {
+            "tree" if rng.random_ratio(1, 8) => under_a_full_top(subject, &mut rng),
+            "tree" => on_the_balanced_tree(subject, &mut rng),
+            "bst" if rng.random_ratio(1, 4) => around_a_splice(subject, &mut rng),
+            "bst" => on_the_bst(subject, &mut rng),
+            _ => on_a_trie(subject, &mut rng),
         };
-        let (seed, executions) = (rng.random(), EXECUTIONS);
+        if rng.random_ratio(1, 8) {
+            scenario.conditions.memory = Memory::Eager;
+        }
         // Random schedules make Refreshes collide. PCT stalls a thread for long.
-        let explorer = match rng.random() {
-            true => Explorer::Random { seed, executions },
-            false => Explorer::Pct {
-                seed,
-                depth: 5,
-                executions,
-            },
+        let seed = rng.random();
+        let scheduler: Box<dyn Scheduler> = match rng.random_range(0..4) {
+            0 => Box::new(Random::new(seed, EXECUTIONS)),
+            1 => Box::new(Pct::new(seed, 5, EXECUTIONS)),
+            _ => Box::new(Stalls::new(seed, EXECUTIONS)),
         };
-        (scenario, explorer)
+        (scenario, scheduler)
     })
 }
 
@@ -72,7 +83,7 @@ fn on_a_trie(subject: &Subject, rng: &mut StdRng) -> Scenario {
     Scenario::new(subject, &initial(keys.clone(), rng), threads).with_universe(keys.end as u64)
 }
 
-fn on_a_tree(subject: &Subject, rng: &mut StdRng) -> Scenario {
+fn on_the_bst(subject: &Subject, rng: &mut StdRng) -> Scenario {
     let keys = 1..rng.random_range(3..=6);
     Scenario::new(subject, &initial(keys.clone(), rng), threads(keys, 3, rng))
 }
@@ -85,4 +96,71 @@ fn around_a_splice(subject: &Subject, rng: &mut StdRng) -> Scenario {
     threads[0] = vec![Op::Remove(key), Op::Insert(key), Op::Len];
     threads[1] = vec![Op::Insert(2)];
     Scenario::new(subject, &initial, threads)
+}
+
+/// A map of up to 16 keys, which makes up to three levels of Nodes. Some are removed again, so that
+/// leaves and Nodes are of all sizes. The threads then work close to one key.
+fn on_the_balanced_tree(subject: &Subject, rng: &mut StdRng) -> Scenario {
+    let count = rng.random_range(2..=16);
+    let mut initial = Vec::from_iter((1..=count).map(|i| 2 * i));
+    match rng.random_range(0..3) {
+        0 => initial.reverse(),
+        1 => initial.shuffle(rng),
+        _ => {}
+    }
+    let centre = [2, 2 * count, rng.random_range(2..=2 * count)][rng.random_range(0..3)];
+    let near = (centre - 4).max(0)..centre + 5;
+    let removal = |_| Op::Remove(2 * rng.random_range(near.start / 2..=near.end / 2));
+    let setup = Vec::from_iter((0..count % 4).map(removal));
+    let mut threads = vec![Vec::new(); rng.random_range(2..=3)];
+    for thread in &mut threads {
+        for _ in 0..rng.random_range(1..=3) {
+            thread.push(map_operation(near.clone(), rng));
+        }
+    }
+    let mut scenario = Scenario::new(subject, &initial, threads);
+    scenario.setup = setup;
+    scenario
+}
+
+/// After so many ascending keys the next one makes the tree grow.
+fn under_a_full_top(subject: &Subject, rng: &mut StdRng) -> Scenario {
+    let count = [5, 5, 11][rng.random_range(0..3)];
+    let mut other = || vec![map_operation(0..2 * count + 4, rng)];
+    let threads = vec![
+        vec![Op::Put(2 * count + 2, "100".to_owned())],
+        other(),
+        other(),
+    ];
+    Scenario::new(
+        subject,
+        &Vec::from_iter((1..=count).map(|i| 2 * i)),
+        threads,
+    )
+}
+
+fn map_operation(near: Range<i64>, rng: &mut StdRng) -> Op {
+    let [key, other] = [(); 2].map(|()| rng.random_range(near.clone()));
+    let (even, far) = (key & !1, rng.random_range(0..GREATEST_KEY - 4));
+    let value = rng.random_range(100..200).to_string();
+    match rng.random_range(0..25) {
+        0..5 => Op::Put(key, value),
+        5..7 => Op::PutIfAbsent(key, value),
+        7..12 => Op::Remove(even),
+        12 => Op::PopFirst,
+        13 => Op::PopLast,
+        14 | 15 => Op::RemoveRange(key.min(other), key.max(other)),
+        16 => Op::RemoveRange(key.min(far), key.max(far)),
+        17 => Op::Apply(vec![
+            (key, Write::Value(Some(value))),
+            (far, Write::Value(None)),
+        ]),
+        18 => Op::Transaction(vec![Op::Remove(even), Op::Put(other, value), Op::Get(even)]),
+        19 => Op::Transaction(vec![Op::RangeCount(far, far + 4), Op::Put(key, value)]),
+        20 => Op::Get(key),
+        21 => Op::Rank(key),
+        22 => Op::RangeCount(key.min(far), key.max(far)),
+        23 => Op::Select(key as usize / 2),
+        _ => Op::Len,
+    }
 }

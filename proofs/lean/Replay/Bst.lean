@@ -121,8 +121,8 @@ def machine : Machine where
   Object := Object
   Address := Address
   start := start
-  step c thread op :=
-    let (action, c) := bst.step c ⟨thread, op⟩
+  step c thread line _ := do
+    let (action, c) := bst.step c ⟨thread, ← invoked line⟩
     pure (write action, c)
   idle c thread := c.pc thread matches .idle
   accesses := [.search, .readFlag, .validate, .flag, .mark, .readSibling, .casChild, .unflag,

@@ -4,9 +4,9 @@ import Std.Data.HashMap
 /-!
 # One schedule, step by step
 
-The trace chooses which thread moves and what it invokes. All else comes from the model's `step`,
-the function that the theorems are about. Its action is written out as a line, and the trace's line
-must be the same but for the names of objects.
+The trace chooses which thread moves, what it invokes, and whatever else the model leaves open. All
+else comes from the model's `step`, the function that the theorems are about. Its action is written
+out as a line, and the trace's line must be the same but for the names of objects.
 -/
 
 namespace Replay
@@ -22,6 +22,11 @@ instance {Object : Type} : Coe String (Item Object) := ⟨.word⟩
 
 def Item.number {Object : Type} (n : Nat) : Item Object := .word (toString n)
 
+/-- What the trace has said so far of a name. -/
+structure Known (Address : Type) where
+  contents : String → Except Failure Line
+  address : String → Option Address
+
 /-- A model, as the replay sees it. -/
 structure Machine where
   Config : Type
@@ -29,8 +34,8 @@ structure Machine where
   Address : Type
   sameAddress : DecidableEq Address := by infer_instance
   start : Config
-  /-- The model's own step by a thread, which invokes the operation if it is idle. -/
-  step : Config → (thread : Nat) → SetOp → Except Failure (List (Item Object) × Config)
+  /-- The model's own step by a thread. It takes from the line only what the model leaves open. -/
+  step : Config → (thread : Nat) → Line → Known Address → Except Failure (List (Item Object) × Config)
   idle : Config → (thread : Nat) → Bool
   /-- The words with which a shared access can begin. -/
   accesses : List String
@@ -39,6 +44,16 @@ structure Machine where
   contents : Object → List (Item Object)
   /-- Situations to count, each with a test on a thread's step from one configuration to the next. -/
   hardCases : List (String × (Config → (thread : Nat) → Config → Bool))
+
+/-- What a set's thread invokes, if the line is an invocation. A busy thread ignores it. -/
+def invoked : Line → Except Failure SetOp
+  | "invoke" :: op => parseOp op
+  | _ => pure (.query .size)
+
+def defined (objects : Std.HashMap String Line) (name : String) : Except Failure Line :=
+  match objects[name]? with
+  | some contents => pure contents
+  | none => throw (.malformed s!"no earlier line defines {name}")
 
 /-- Whether two sets differ in more than one key. -/
 def differInSeveral (a b : List Nat) : Bool := 1 < a.countP (· ∉ b) + b.countP (· ∉ a)
@@ -83,7 +98,7 @@ partial def agree (objects : Std.HashMap String Line) (subject : Unit → String
     | .word own => unless word = own do differ
     | .object object =>
       unless isName word do differ
-      let some contents := objects[word]? | throw (.malformed s!"no earlier line defines {word}")
+      let contents ← defined objects word
       if let some address := M.address object then
         if let some known := (← get).find? fun known => known.1 = word ∨ known.2 = address then
           unless known = (word, address) do differ
@@ -92,13 +107,11 @@ partial def agree (objects : Std.HashMap String Line) (subject : Unit → String
       agree objects (fun _ => word) contents (M.contents object)
 
 def Run.step (run : Run M) (thread : Nat) (line : Line) : Except Failure (Run M) := do
-  let (op, line) ← match line with
-    | "invoke" :: op => pure (← parseOp op, ["invoke"])
-    | verb :: _ =>
-      if verb = "return" ∨ verb ∈ M.accesses then pure (.query .size, line)
-      else throw (.malformed s!"unknown step `{line.show}`")
-    | [] => throw (.malformed "expected a step after the thread")
-  let (items, config) ← M.step run.config thread op
+  let verb :: _ := line | throw (.malformed "expected a step after the thread")
+  unless verb = "invoke" ∨ verb = "return" ∨ verb ∈ M.accesses do
+    throw (.malformed s!"unknown step `{line.show}`")
+  let (items, config) ← M.step run.config thread line ⟨defined run.objects, (run.names.lookup ·)⟩
+  let line := if verb = "invoke" then [verb] else line
   let ((), names) ← (agree run.objects (fun _ => "the step") line items).run run.names
   return { run with
     config, names

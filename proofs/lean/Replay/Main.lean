@@ -1,4 +1,5 @@
 import Replay.Bst
+import Replay.Tree
 import Replay.Trie
 
 /-! # `replay`: reads a trace from standard input, and checks it against the models -/
@@ -10,12 +11,14 @@ inductive Structure
   | trie (height : Nat)
   | redBlackTrie (height : Nat)
   | bst
+  | tree (maxKey : Nat)
 
 def Structure.machine : Structure → Machine
   | sumsOnly h => Trie.sumsOnly h
   | trie h => Trie.plain h
   | redBlackTrie h => Trie.redBlack h
   | bst => Bst.machine
+  | tree maxKey => Tree.machine { maxKey, maxHeight := 64 }
 
 /-- The Rust trie numbers its nodes in a machine word. -/
 def parseHeight (word : String) : Except Failure Nat := do
@@ -28,7 +31,12 @@ def parseStructure : (format : Nat) → Line → Except Failure Structure
   | _, ["trie", height] => .trie <$> parseHeight height
   | _, ["trie-redblack", height] => .redBlackTrie <$> parseHeight height
   | _, ["bst"] => pure .bst
-  | _, _ => throw (.malformed "after `schedule` comes `trie HEIGHT`, `trie-redblack HEIGHT` or `bst`")
+  | _, ["tree", maxKey] => do
+    -- The model's conditions go through the keys of a span one by one.
+    let maxKey ← number maxKey
+    if maxKey < 4096 then pure (.tree maxKey) else throw (.malformed s!"key {maxKey} is over 4095")
+  | _, _ => throw <| .malformed
+    "after `schedule` comes `trie HEIGHT`, `trie-redblack HEIGHT`, `bst` or `tree MAXKEY`"
 
 structure State where
   format : Option Nat := none

@@ -35,8 +35,8 @@ def machine (D : Design h α) (contents : α → List (Item (Object α))) : Mach
   Object := Object α
   Address := Ptr
   start := D.start
-  step c thread op := do
-    let (action, c) := D.step c ⟨thread, ← narrow h op⟩
+  step c thread line _ := do
+    let (action, c) := D.step c ⟨thread, ← narrow h (← invoked line)⟩
     return (write action, c)
   idle c thread := c.pc thread matches .idle
   accesses := ["read", "cas"]
