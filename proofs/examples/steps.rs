@@ -67,13 +67,23 @@ fn bookkeeping() {
     let counts = [0, 1, 10, 100];
     let costs = counts.map(|count| {
         let mut ops = vec![Op::Snapshot; count];
-        ops.extend([Op::Insert(1), Op::Remove(1), Op::Snapshot]);
-        measure::alone(Target::set("trie"), &[Op::Insert(0)], &ops).split_off(count)
+        ops.extend([Op::Len, Op::Insert(1), Op::Remove(1), Op::Snapshot]);
+        measure::alone(
+            Target::set("trie").with_bookkeeping(),
+            &[Op::Insert(0)],
+            &ops,
+        )
+        .split_off(count)
     });
     header("bookkeeping accesses, after snapshots =", &counts);
-    for (i, name) in ["the next update", "the one after", "another snapshot"]
-        .iter()
-        .enumerate()
+    for (i, name) in [
+        "a query",
+        "the next update",
+        "the one after",
+        "another snapshot",
+    ]
+    .iter()
+    .enumerate()
     {
         row(name, costs.iter().map(|costs| costs[i].bookkeeping));
     }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Adversary, Target};
 use crate::explore::{self, Point, Scheduler};
-use crate::trace::{self, Access, Event, Trace};
+use crate::trace::{self, Access, Event, Step, Trace};
 use crate::{Ending, Execution, Scenario};
 
 /// What one operation did.
@@ -23,8 +23,8 @@ pub struct Cost {
     pub visits: u64,
     /// New objects.
     pub allocations: u64,
-    /// Atomic accesses on behalf of kept snapshots, which the paper leaves to a garbage
-    /// collector.
+    /// Atomic accesses for reclamation, which the paper leaves to a garbage collector. They are
+    /// seen only [with bookkeeping](Target::with_bookkeeping).
     pub bookkeeping: u64,
 }
 
@@ -44,6 +44,8 @@ pub struct Thread {
     pub done: Vec<Cost>,
     /// The cost since the last of them. After all, it is that of dropping its snapshots.
     pub current: Cost,
+    /// Its last atomic access.
+    pub last: Option<Step>,
     operations: usize,
     steps_before: u64,
     cases: FxHashMap<usize, u64>,
@@ -61,6 +63,9 @@ impl Thread {
     }
 
     fn charge(&mut self, event: &Event) {
+        if let Event::Access { step, .. } = *event {
+            self.last = Some(step);
+        }
         let cost = &mut self.current;
         match *event {
             Event::Access { step, .. } if step.is_bookkeeping() => cost.bookkeeping += 1,
@@ -129,11 +134,12 @@ impl Scheduler for Meter<'_> {
 /// # Panics
 /// If the collection does.
 pub fn run(target: Target, setup: &[Op], programs: &[Vec<Op>], adversary: Adversary<'_>) -> Run {
-    let scenario = Scenario {
+    let mut scenario = Scenario {
         universe: target.universe,
         setup: setup.to_vec(),
         ..Scenario::new(&target.subject, &[], programs.to_vec())
     };
+    scenario.conditions.memory = target.memory;
     let account = |program: &Vec<Op>| Thread {
         operations: program.len(),
         ..Thread::default()

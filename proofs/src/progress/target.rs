@@ -4,6 +4,7 @@ use std::fmt;
 
 use augtree_model::{Kind, Op};
 
+use crate::scenario::Memory;
 use crate::subject::{SUBJECTS, Subject};
 
 /// A subject, and for a trie its universe. With none, it gets the least that holds its keys.
@@ -11,12 +12,16 @@ use crate::subject::{SUBJECTS, Subject};
 pub struct Target {
     pub subject: Subject,
     pub universe: Option<u64>,
+    pub memory: Memory,
 }
 
 impl From<Subject> for Target {
     fn from(subject: Subject) -> Self {
-        let universe = None;
-        Self { subject, universe }
+        Self {
+            subject,
+            universe: None,
+            memory: Memory::Unscheduled,
+        }
     }
 }
 
@@ -49,6 +54,13 @@ impl Target {
         };
         let universe = Some(keys_in_a_leaf * fan_out.pow(levels));
         Self { universe, ..self }
+    }
+
+    /// The same, with each access that serves reclamation scheduled and counted.
+    #[must_use]
+    pub fn with_bookkeeping(self) -> Self {
+        let memory = Memory::Eager;
+        Self { memory, ..self }
     }
 
     pub fn kind(self) -> Kind {

@@ -9,6 +9,7 @@ use augtree_model::{Kind, Op};
 use super::controls;
 use crate::check::{CHECKS, Findings};
 use crate::progress::{Adversary, Target, adversary, run};
+use crate::trace::Step;
 
 /// Turns after the freeze within which the others must have ended.
 const PATIENCE: u64 = 5000;
@@ -35,6 +36,8 @@ const THREADS: usize = 3;
 
 /// The counter of executions in which a thread was frozen.
 const FREEZES: &str = "freezes";
+const IN_A_SLOT: &str = "frozen in a slot";
+const AT_THE_REGISTER: &str = "frozen at the register of snapshots";
 
 impl Freeze {
     fn spares(self, thread: usize) -> bool {
@@ -79,7 +82,7 @@ impl Freeze {
             *outcome = Some(if stuck {
                 Outcome::Stuck
             } else {
-                Outcome::Ended
+                Outcome::Ended(threads[self.victim].last)
             });
             Some(self.victim)
         })
@@ -87,7 +90,8 @@ impl Freeze {
 }
 
 enum Outcome {
-    Ended,
+    /// With the victim frozen after this access.
+    Ended(Option<Step>),
     Stuck,
 }
 
@@ -166,7 +170,11 @@ fn freeze_throughout(
         let run = run(target, setup, programs, freeze.adversary(&mut outcome));
         match outcome {
             Some(Outcome::Stuck) => return Err(freeze),
-            Some(Outcome::Ended) => findings.count(FREEZES, 1),
+            Some(Outcome::Ended(last)) => {
+                findings.count(FREEZES, 1);
+                findings.count(IN_A_SLOT, (last == Some(Step::TakeSlot)).into());
+                findings.count(AT_THE_REGISTER, (last == Some(Step::Enqueue)).into());
+            }
             None => {
                 assert!(run.threads[victim].turns <= turns, "a step was missed");
                 break;
@@ -237,6 +245,21 @@ fn no_frozen_thread_stops_a_map() {
 #[test]
 fn no_frozen_thread_stops_a_multiset() {
     no_frozen_thread_stops(Kind::Multiset);
+}
+
+/// All structures share the code that frees memory, so two of them stand for the rest.
+#[test]
+fn nor_does_one_that_is_frozen_in_its_bookkeeping() {
+    for target in ["trie", "tree"].map(|name| Target::set(name).with_bookkeeping()) {
+        let (mut findings, [grow, _]) = (Findings::default(), programs(target));
+        for (victim, plan) in [(0, Plan::First), (2, Plan::Amid { seed: 1 })] {
+            let stuck = freeze_throughout(target, &grow, victim, plan, &mut findings).err();
+            assert_eq!(stuck, None, "{target}");
+        }
+        for case in [IN_A_SLOT, AT_THE_REGISTER] {
+            assert!(findings.counters.get(case) > 0, "{target} was never {case}");
+        }
+    }
 }
 
 #[test]

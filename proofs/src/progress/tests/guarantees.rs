@@ -164,10 +164,7 @@ fn no_update_livelocks() {
 
 /// Whether the query makes one atomic access to the tree, a read, whatever a rival does.
 fn only_reads_the_root(target: Target, op: &Op) -> bool {
-    let reads_once = |cost: &Cost| {
-        (cost.accesses, cost.writes, cost.allocations) == (1, 0, 0)
-            && (cost.bookkeeping == 0 || *op == Op::Snapshot)
-    };
+    let reads_once = |cost: &Cost| (cost.accesses, cost.writes, cost.allocations) == (1, 0, 0);
     alone(target, &setup(target), std::slice::from_ref(op))
         .iter()
         .all(reads_once)
@@ -183,6 +180,21 @@ fn every_query_is_wait_free_and_never_writes_to_the_tree() {
         }
     }
     assert!(!only_reads_the_root(controls::spin_lock(), &Op::Len));
+}
+
+/// A query takes a slot and leaves it. The rival cannot keep it looking for one, not even by
+/// leaving snapshots in the slots.
+#[test]
+fn a_query_is_wait_free_with_its_bookkeeping() {
+    const MOST: u64 = 40;
+    for target in ["trie", "bst", "tree"].map(|name| Target::set(name).with_bookkeeping()) {
+        for op in [Op::Rank(KEY), Op::Snapshot] {
+            let costs = hostile(target, &op).expect("it is wait-free");
+            let most = costs.iter().map(|cost| cost.bookkeeping).max();
+            assert!(matches!(most, Some(1..=MOST)), "{target}: {op}: {most:?}");
+        }
+    }
+    assert_eq!(hostile(controls::duel(), &Op::Len), None);
 }
 
 /// In these maps `First` is `select_by` and `Last` is `summary`: the two methods that the model
@@ -235,7 +247,10 @@ fn every_atomic_access_is_counted() {
         thread.turns == traced.sum::<u64>()
     };
     for target in Target::all() {
-        assert!(counted(target), "{target}");
+        assert!(
+            counted(target) && counted(target.with_bookkeeping()),
+            "{target}"
+        );
     }
     assert!(!counted(controls::mutex()));
 }
