@@ -6,10 +6,6 @@ use super::part_holding;
 use crate::entries::Entries;
 use crate::version::{Entry, Layout, Part};
 
-/// How many levels a [`Finger`] descends again rather than remember. The wide trees are
-/// seldom deeper, so walking them allocates nothing.
-const SHALLOW: usize = 10;
-
 /// A subtree, and the ranks `start..end` that it holds in the whole tree.
 struct Span<'a, L: Layout> {
     at: L::At<'a>,
@@ -51,7 +47,7 @@ pub struct Finger<'a, L: Layout> {
     lowest: Span<'a, L>,
     /// The one before that.
     above: Span<'a, L>,
-    /// The part of the path that lies deeper than [`SHALLOW`].
+    /// The part of the path that lies deeper than [`Layout::SHALLOW`].
     deep: Vec<Span<'a, L>>,
 }
 
@@ -103,7 +99,7 @@ impl<'a, L: Layout> Finger<'a, L> {
                         end,
                         depth,
                     };
-                    if depth > SHALLOW {
+                    if depth > L::SHALLOW {
                         self.deep.push(self.lowest);
                     }
                 }

@@ -103,6 +103,8 @@ impl<E: Entries, B: Backend> Layout for Mirror<E, B> {
     type KeyRef<'a> = &'a E::Key;
     type At<'a> = &'a Version<E, B>;
 
+    const SHALLOW: usize = 0;
+
     #[inline]
     fn open(root: &Self::Version) -> Self::At<'_> {
         root

@@ -38,6 +38,10 @@ pub trait Layout: Send + Sync + Sized + 'static {
     /// A subtree.
     type At<'a>: Copy + Send + Sync;
 
+    /// How many levels a walk descends again rather than remember. The wide trees are seldom
+    /// deeper, so walking them allocates nothing. A binary tree would pay that for every few keys.
+    const SHALLOW: usize = 10;
+
     fn open(root: &Self::Version) -> Self::At<'_>;
 
     /// The total weight of the subtree's entries: the paper's `sum`.

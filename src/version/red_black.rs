@@ -223,6 +223,8 @@ impl<E: Entries, B: Backend> Layout for RedBlack<E, B> {
     type KeyRef<'a> = &'a E::Key;
     type At<'a> = Option<&'a Rnode<E>>;
 
+    const SHALLOW: usize = 0;
+
     fn open(root: &Version<E>) -> Self::At<'_> {
         root.0.as_deref()
     }
