@@ -1,4 +1,5 @@
 import Augtree.Balanced.Refutations
+import Augtree.Balanced.Linearizable
 import Augtree.Bst.Claims
 import Augtree.Bst.Refutation
 import Augtree.Claims
@@ -18,6 +19,7 @@ open Augtree
 example : TrieIsLinearizable := trie_linearizable
 example : TrieIsWaitFree := trie_wait_free
 example : BstIsLinearizable := bst_linearizable
+example : TreeIsLinearizable := tree_linearizable
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 
 #print axioms trie_linearizable
@@ -71,3 +73,4 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms claim33_sums_correct
 #print axioms claim34_sum_accurate
 #print axioms claim35_queries_correct
+#print axioms tree_linearizable
