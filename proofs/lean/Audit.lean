@@ -1,5 +1,6 @@
 import Augtree.Balanced.Refutations
-import Augtree.Balanced.Linearizable
+import Augtree.Balanced.Changes
+import Augtree.Balanced.Invariants
 import Augtree.Bst.Claims
 import Augtree.Bst.Refutation
 import Augtree.Claims
@@ -74,3 +75,19 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms claim34_sum_accurate
 #print axioms claim35_queries_correct
 #print axioms tree_linearizable
+#print axioms invariant1_search_tree
+#print axioms invariant2_swings
+#print axioms invariant2_marks
+#print axioms invariant3_entries
+#print axioms invariant4_versions
+#print axioms invariant4_ghost_time
+#print axioms invariant4_whole
+#print axioms invariant5_no_less
+#print axioms invariant6_double_refresh
+#print axioms invariant7_propagated
+#print axioms invariant8_order
+#print axioms invariant9_removed
+#print axioms invariant9_replaced
+#print axioms invariant9_info
+#print axioms updates_meet_condition
+#print axioms rebalancing_meets_condition

@@ -1,0 +1,422 @@
+import Augtree.Balanced.Queries
+
+/-!
+# Every way of dealing out a subtree meets the condition
+
+A change removes an upper part of a subtree, keeps the Nodes that hang below it, and builds new levels
+over them. All that is left to choose is the new height, which leaves to copy, and where the boundaries
+of each level go. `rebuild` takes those as a `Layout`, and any layout gives a change that is `Shaped`.
+
+| change | removes | layout |
+|---|---|---|
+| a leaf's update; a pop or a transaction within a leaf | no Node | height 0 |
+| a split, or a grow | the parent, and the child if it is a Node | one more boundary; one more level |
+| a merge, or a shrink | the parent, and the children if they are Nodes | one boundary fewer; one level fewer |
+| a share | the same | one boundary moved |
+| a transaction | the paths to its keys | the old boundaries, and more where a child would overflow |
+| a range removal | the paths to its keys | no boundary inside the range |
+-/
+
+namespace Augtree.Balanced
+
+structure Layout where
+  /-- Of the new subtree. -/
+  height : Nat
+  /-- At each height below `level c`, a new object starts at the key `c`, unless that is inside a kept one. -/
+  level : Nat → Nat
+  /-- Which of the leaves below the removed Nodes go too. -/
+  copies : Object → Bool
+  /-- What the new leaves hold. -/
+  contents : Map
+
+namespace Layout
+
+variable (L : Layout) (info : Info)
+
+/-- What hangs below the removed Nodes for the key `k` stays in the tree. -/
+abbrev Keeps (k : Nat) : Prop := 0 < (info.before k).height ∨ L.copies (info.before k) = false
+
+/-- The keys at which the objects of height `h` start, but for the first. -/
+def cuts (h : Nat) : List Nat :=
+  (keysIn (info.old.lo + 1) info.old.hi).filter fun c =>
+    h < L.height ∧ ¬(L.Keeps info c ∧ (info.before c).lo < c) ∧ (h < L.level c ∨
+      L.Keeps info c ∧ h ≤ (info.before c).height ∨ L.Keeps info (c - 1) ∧ h ≤ (info.before (c - 1)).height)
+
+/-- The new object of height `h` that covers `k`. -/
+def fresh (h k : Nat) : Object :=
+  let lo := (L.cuts info h).foldr (fun c lo => if c ≤ k then max c lo else lo) info.old.lo
+  let hi := (L.cuts info h).foldr (fun c hi => if c ≤ k then hi else min c hi) info.old.hi
+  { born := info.born, height := h, top := h = L.height ∧ info.old.top, lo, hi
+    keys := if h = 0 then [] else (L.cuts info (h - 1)).filter fun c => lo < c ∧ c < hi
+    entries := if h = 0 then L.contents.entries lo hi else [] }
+
+def object (h k : Nat) : Object :=
+  if L.Keeps info k ∧ h = (info.before k).height then info.before k else L.fresh info h k
+
+def made : List Object :=
+  ((List.range L.height).flatMap fun h =>
+    (info.old.span.filter fun k => L.Keeps info k → (info.before k).height ≤ h).map (L.fresh info (h + 1))).eraseDups
+
+def row (x : Object) : List Object := (x.lo :: x.keys).map (L.object info (x.height - 1))
+
+/-- Completes a change of which only the part that goes is filled in. -/
+def rebuild : Info :=
+  { info with new := L.object info L.height info.old.lo, made := L.made info
+              rows := (L.made info).map (fun x => (x, L.row info x)) ++ info.rows }
+
+end Layout
+
+/-- It is `old`, or a child of a Node that goes. -/
+inductive Info.Hangs (info : Info) : Object → Prop
+  | old : Hangs info info.old
+  | child {x : Object} {j : Nat} : Hangs info x → x ∈ info.removed → j < x.degree → Hangs info (info.child x j)
+
+/-- What a thread has when it has read an upper part of a subtree, in a tree with the root `r`. -/
+structure Info.Upper (r : Object) (info : Info) : Prop where
+  fits : Object.Fits r info.node info.index info.old
+  whole : 0 < info.old.height → info.old ∈ info.removed
+  removed : ∀ x ∈ info.removed, info.Hangs x ∧ 0 < x.height ∧ x ≠ r ∧
+    ∀ j, j < x.degree → Object.Fits r x j (info.child x j)
+  unused : r.born ≠ info.born ∧ ∀ x, info.Hangs x → x.born ≠ info.born
+
+/-- The new subtree is higher than all that is kept, and only the top changes its height. -/
+structure Layout.Suits (L : Layout) (r : Object) (info : Info) : Prop where
+  height : if info.node = r then 0 < L.height ∧ L.height < r.height else L.height = info.old.height
+  above : ∀ k, info.old.Covers k → L.Keeps info k → (info.before k).height < L.height
+
+variable {r x a : Object} {info : Info} {L : Layout} {h j k k' n : Nat}
+
+/-! ## The part that goes -/
+
+namespace Info.Upper
+
+variable (U : info.Upper r)
+include U
+
+private theorem descend (hangs : info.Hangs a) (hk : a.Covers k) (fuel : a.height ≤ n) :
+    let z := info.descend info.removed k n a
+    info.Hangs z ∧ z.Covers k ∧ z ∉ info.removed ∧ z.height ≤ a.height ∧
+      ∀ k', z.Covers k' → a.Covers k' ∧ info.descend info.removed k' n a = z := by
+  induction n generalizing a with
+  | zero =>
+    exact ⟨hangs, hk, fun mem => Nat.not_le.2 (U.removed a mem).2.1 fuel, Nat.le_refl _, fun _ h => ⟨h, rfl⟩⟩
+  | succ n ih =>
+    by_cases mem : a ∈ info.removed <;> simp only [Info.descend, mem, if_true, if_false]
+    case neg => exact ⟨hangs, hk, id, Nat.le_refl _, fun _ h => ⟨h, trivial⟩⟩
+    have fits := (U.removed a mem).2.2.2 _ (a.route_lt k)
+    have lt := fits.lt
+    obtain ⟨p, q, s, le, other⟩ := ih (hangs.child mem (a.route_lt k)) (fits.covers.2 ⟨hk, rfl⟩) (by omega)
+    refine ⟨p, q, s, by omega, fun k' h => ?_⟩
+    obtain ⟨covers, route⟩ := fits.covers.1 (other k' h).1
+    exact ⟨covers, route ▸ (other k' h).2⟩
+
+private theorem before (hk : info.old.Covers k) : info.Hangs (info.before k) ∧ (info.before k).Covers k ∧
+    info.before k ∉ info.removed ∧ ∀ k', (info.before k).Covers k' → info.old.Covers k' ∧ info.before k' = info.before k :=
+  let ⟨a, b, c, _, d⟩ := U.descend .old hk (Nat.le_refl _)
+  ⟨a, b, c, d⟩
+
+private theorem hangs (h : info.Hangs x) : x.height ≤ info.old.height ∧
+    ∀ k, x.Covers k → info.old.Covers k ∧ ∃ n, x.height ≤ n ∧ info.before k = info.descend info.removed k n x := by
+  induction h with
+  | old => exact ⟨Nat.le_refl _, fun _ hk => ⟨hk, _, Nat.le_refl _, rfl⟩⟩
+  | child _ mem index ih =>
+    have fits := (U.removed _ mem).2.2.2 _ index
+    have := fits.lt
+    refine ⟨by omega, fun k hk => ?_⟩
+    obtain ⟨covers, rfl⟩ := fits.covers.1 hk
+    obtain ⟨old, _ | n, le, eq⟩ := ih.2 k covers
+    · omega
+    · exact ⟨old, n, by omega, eq.trans (if_pos mem)⟩
+
+private theorem above (mem : x ∈ info.removed) (hk : x.Covers k) :
+    info.old.Covers k ∧ (info.before k).height < x.height := by
+  obtain ⟨hangs, pos, _, row⟩ := U.removed x mem
+  obtain ⟨old, _ | n, le, eq⟩ := (U.hangs hangs).2 k hk
+  · omega
+  have fits := row _ (x.route_lt k)
+  have := fits.lt
+  rw [eq, Info.descend, if_pos mem]
+  exact ⟨old, Nat.lt_of_le_of_lt
+    (U.descend (hangs.child mem (x.route_lt k)) (fits.covers.2 ⟨hk, rfl⟩) (by omega)).2.2.2.1 this⟩
+
+private theorem kept (h : info.Hangs x) (stays : x ∉ info.removed) :
+    x.top = false ∧ x.entries = x.get.entries x.lo x.hi := by
+  cases h with
+  | old => exact ⟨(U.fits.inner fun e => stays (U.whole (e ▸ U.fits).top.2.1)).1, U.fits.2.2.2⟩
+  | child _ mem index =>
+    obtain ⟨_, _, ne, row⟩ := U.removed _ mem
+    exact ⟨((row _ index).inner ne).1, (row _ index).2.2.2⟩
+
+end Info.Upper
+
+/-! ## Routing keys -/
+
+private theorem count_start {a : Nat} {l : List Nat} (sorted : (a :: l).Pairwise (· < ·)) (lt : j < (a :: l).length) :
+    l.countP (· ≤ (a :: l)[j]) = j := by
+  induction l generalizing a j with
+  | nil => exact (Nat.lt_one_iff.1 lt).symm
+  | cons b l ih =>
+    cases j with
+    | zero => exact List.countP_eq_zero.2 fun c mem => by simpa using List.rel_of_pairwise_cons sorted mem
+    | succ j =>
+      have lt : j < (b :: l).length := Nat.lt_of_succ_lt_succ lt
+      rw [List.getElem_cons_succ, List.countP_cons, ih sorted.of_cons lt, if_pos]
+      exact decide_eq_true ((List.mem_cons.1 (List.getElem_mem lt)).elim (Nat.le_of_eq ·.symm)
+        fun mem => Nat.le_of_lt (List.rel_of_pairwise_cons sorted.of_cons mem))
+
+private theorem count_same {l : List Nat} :
+    l.countP (· ≤ k) = l.countP (· ≤ k') ↔ ∀ c ∈ l, (c ≤ k ↔ c ≤ k') := by
+  induction l with
+  | nil => simp
+  | cons c l ih =>
+    have mono {a b} (h : a ≤ b) : l.countP (· ≤ a) ≤ l.countP (· ≤ b) := Object.route_mono { (default : Object) with keys := l } h
+    have := @mono k k'
+    have := @mono k' k
+    simp only [List.countP_cons, List.forall_mem_cons, ← ih, decide_eq_true_eq]
+    split <;> split <;> omega
+
+/-! ## The new part -/
+
+namespace Layout
+
+/-- No boundary of height `h` parts the two keys. -/
+private def Same (L : Layout) (info : Info) (h k k' : Nat) : Prop := ∀ c ∈ L.cuts info h, (c ≤ k ↔ c ≤ k')
+
+private theorem Same.symm (s : L.Same info h k k') : L.Same info h k' k := fun c mem => (s c mem).symm
+
+private theorem mem_cuts {c : Nat} : c ∈ L.cuts info h ↔ (info.old.lo < c ∧ c < info.old.hi) ∧
+    h < L.height ∧ ¬(L.Keeps info c ∧ (info.before c).lo < c) ∧ (h < L.level c ∨
+      L.Keeps info c ∧ h ≤ (info.before c).height ∨ L.Keeps info (c - 1) ∧ h ≤ (info.before (c - 1)).height) := by
+  rw [cuts, List.mem_filter, mem_keysIn, decide_eq_true_eq]; rfl
+
+private theorem Same.up (s : L.Same info h k k') : L.Same info (h + 1) k k' := fun c mem =>
+  let ⟨a, b, d, e⟩ := mem_cuts.1 mem
+  s c <| mem_cuts.2 ⟨a, by omega, d,
+    e.imp (by omega) (.imp (.imp_right Nat.le_of_succ_le) (.imp_right Nat.le_of_succ_le))⟩
+
+private theorem same_top : L.Same info L.height k k' :=
+  fun _ mem => absurd (mem_cuts.1 mem).2.1 (Nat.lt_irrefl _)
+
+private theorem fresh_covers : (L.fresh info h k).Covers k' ↔ info.old.Covers k' ∧ L.Same info h k k' := by
+  simp only [fresh, Object.Covers, Same]
+  induction L.cuts info h with
+  | nil => simp
+  | cons c l ih =>
+    rw [List.forall_mem_cons, and_left_comm, ← ih, List.foldr_cons, List.foldr_cons]
+    split <;> omega
+
+private theorem fresh_congr (s : L.Same info h k k') : L.fresh info h k = L.fresh info h k' := by
+  have same {f g : Nat → Nat → Nat} {z} : (L.cuts info h).foldr (fun c x => if c ≤ k then f c x else g c x) z =
+      (L.cuts info h).foldr (fun c x => if c ≤ k' then f c x else g c x) z := by
+    unfold Same at s
+    generalize L.cuts info h = l at s
+    induction l <;> simp_all
+  simp only [fresh, same]
+
+variable (U : info.Upper r) (S : L.Suits r info)
+
+include U in
+private theorem same_of_kept (hk : info.old.Covers k) (keeps : L.Keeps info k) (covers : (info.before k).Covers k') :
+    L.Same info h k k' := fun c mem => by
+  obtain ⟨_, own, _, other⟩ := U.before hk
+  refine Classical.byContradiction fun parts => (mem_cuts.1 mem).2.2.1 ?_
+  rw [Keeps, (other c (by omega)).2]
+  exact ⟨keeps, by omega⟩
+
+include U S
+
+private theorem kept_of_same (hk : info.old.Covers k) (keeps : L.Keeps info k) (low : h ≤ (info.before k).height)
+    (hk' : info.old.Covers k') (s : L.Same info h k k') : (info.before k).Covers k' := by
+  obtain ⟨_, own, _, other⟩ := U.before hk
+  have := S.above k hk keeps
+  constructor
+  · refine Nat.le_of_not_lt fun lt => ?_
+    have eq := (other (info.before k).lo (by omega)).2
+    have := s (info.before k).lo (mem_cuts.2 ⟨by omega, by omega, by rw [eq]; omega,
+      .inr (.inl (by rw [Keeps, eq]; exact ⟨keeps, low⟩))⟩)
+    omega
+  · refine Nat.lt_of_not_le fun le => ?_
+    have eq := (other ((info.before k).hi - 1) (by omega)).2
+    obtain ⟨_, next, _, back⟩ := U.before (k := (info.before k).hi) (by omega)
+    have := s (info.before k).hi (mem_cuts.2 ⟨by omega, by omega, fun ⟨_, inside⟩ => ?_,
+      .inr (.inr (by rw [Keeps, eq]; exact ⟨keeps, low⟩))⟩)
+    · omega
+    · rw [← (back ((info.before k).hi - 1) (by omega)).2, eq] at next
+      omega
+
+private theorem before_of_same (hk : info.old.Covers k) (hk' : info.old.Covers k') (s : L.Same info h k k')
+    (keeps : L.Keeps info k) (low : h ≤ (info.before k).height) : info.before k' = info.before k :=
+  ((U.before hk).2.2.2 k' (kept_of_same U S hk keeps low hk' s)).2
+
+private theorem object_congr (hk : info.old.Covers k) (hk' : info.old.Covers k') (s : L.Same info h k k') :
+    L.object info h k = L.object info h k' := by
+  unfold object
+  by_cases one : L.Keeps info k ∧ h = (info.before k).height
+  · simp only [Keeps, before_of_same U S hk hk' s one.1 (Nat.le_of_eq one.2), fresh_congr s]
+  by_cases two : L.Keeps info k' ∧ h = (info.before k').height
+  · simp only [Keeps, before_of_same U S hk' hk s.symm two.1 (Nat.le_of_eq two.2), fresh_congr s]
+  · rw [if_neg one, if_neg two, fresh_congr s]
+
+private theorem object_spec (hk : info.old.Covers k) (h : Nat) : let z := L.object info h k
+    (∀ k', z.Covers k' ↔ info.old.Covers k' ∧ L.Same info h k k') ∧ z.height = h ∧
+      z.top = decide (h = L.height ∧ info.old.top) ∧ z.entries = z.get.entries z.lo z.hi := by
+  unfold object
+  split
+  next kept =>
+    obtain ⟨hangs, _, stays, other⟩ := U.before hk
+    have := S.above k hk kept.1
+    exact ⟨fun k' => ⟨fun h => ⟨(other k' h).1, same_of_kept U hk kept.1 h⟩,
+      fun h => kept_of_same U S hk kept.1 (Nat.le_of_eq kept.2) h.1 h.2⟩, kept.2.symm,
+      (U.kept hangs stays).1.trans (decide_eq_false (by omega)).symm, (U.kept hangs stays).2⟩
+  next =>
+    refine ⟨fun _ => fresh_covers, rfl, rfl, ?_⟩
+    by_cases leaf : h = 0
+    · exact (if_pos leaf).trans <| Map.entries_congr fun k hk =>
+        ((congrArg (List.lookup k) (if_pos leaf)).trans (Map.lookup_entries.trans (if_pos hk))).symm
+    · simp [fresh, leaf, Object.get, Map.entries]
+
+omit U S in
+private theorem fresh_route {k₀ : Nat} (hk : (L.fresh info (h + 1) k₀).Covers k)
+    (hk' : (L.fresh info (h + 1) k₀).Covers k') :
+    (L.fresh info (h + 1) k₀).route k = (L.fresh info (h + 1) k₀).route k' ↔ L.Same info h k k' := by
+  generalize hx : L.fresh info (h + 1) k₀ = x at hk hk'
+  have keys : x.keys = (L.cuts info h).filter fun c => x.lo < c ∧ c < x.hi := hx ▸ rfl
+  simp only [Object.route, count_same, keys, List.mem_filter, decide_eq_true_eq, and_imp, Same]
+  exact forall_congr' fun c => forall_congr' fun _ => by omega
+
+omit U S in
+/-- Each child of a new Node is the object for some key that is routed to it. -/
+private theorem fresh_row (hk : info.old.Covers k) (index : j < (L.fresh info (h + 1) k).degree) :
+    ∃ k₀, (L.fresh info (h + 1) k).Covers k₀ ∧ (L.fresh info (h + 1) k).route k₀ = j ∧
+      (L.row info (L.fresh info (h + 1) k)).getD j default = L.object info h k₀ := by
+  have own : (L.fresh info (h + 1) k).Covers k := fresh_covers.2 ⟨hk, fun _ _ => .rfl⟩
+  generalize hx : L.fresh info (h + 1) k = x at own index
+  have keys : x.keys = (L.cuts info h).filter fun c => x.lo < c ∧ c < x.hi := hx ▸ rfl
+  have inside c (mem : c ∈ x.keys) : x.lo < c ∧ c < x.hi := by
+    rw [keys] at mem; simpa using (List.mem_filter.1 mem).2
+  have lt : j < (x.lo :: x.keys).length := index
+  refine ⟨(x.lo :: x.keys)[j], ?_,
+    count_start (.cons (inside · · |>.1) (keys ▸ ((keysIn_sorted ..).filter _).filter _)) lt, ?_⟩
+  · rcases List.mem_cons.1 (List.getElem_mem lt) with e | mem
+    · omega
+    · have := inside _ mem; omega
+  · rw [row, List.getD_eq_getElem?_getD, List.getElem?_map, List.getElem?_eq_getElem lt,
+      show x.height - 1 = h from hx ▸ rfl]
+    rfl
+
+omit U S in
+private theorem mem_made : x ∈ L.made info ↔ ∃ h, h < L.height ∧ ∃ k,
+    (info.old.Covers k ∧ (L.Keeps info k → (info.before k).height ≤ h)) ∧ L.fresh info (h + 1) k = x := by
+  simp only [made, List.mem_eraseDups, List.mem_flatMap, List.mem_range, List.mem_map, List.mem_filter,
+    Object.mem_span, decide_eq_true_eq]
+
+omit U S in
+private theorem of_made (mem : x ∈ L.made info) : x.born = info.born ∧ 0 < x.height := by
+  obtain ⟨_, _, _, _, rfl⟩ := mem_made.1 mem
+  exact ⟨rfl, Nat.succ_pos _⟩
+
+omit U S in
+private theorem rebuild_child : (L.rebuild info).child x j =
+    if x ∈ L.made info then (L.row info x).getD j default else info.child x j := by
+  simp only [Info.child, rebuild]
+  induction L.made info with
+  | nil => simp
+  | cons y l ih =>
+    by_cases same : x = y
+    · simp [same]
+    · simpa [List.lookup_cons, beq_false_of_ne same, same] using ih
+
+omit S in
+theorem rebuild_before : (L.rebuild info).before = info.before := by
+  funext k
+  change (L.rebuild info).descend info.removed k info.old.height info.old = info.descend _ _ _ _
+  generalize info.old.height = n
+  generalize info.old = a
+  induction n generalizing a with
+  | zero => rfl
+  | succ n ih =>
+    unfold Info.descend
+    split
+    next mem => rw [ih, rebuild_child, if_neg fun made => U.unused.2 a (U.removed a mem).1 (of_made made).1]
+    next => rfl
+
+private theorem rebuild_after (hk : info.old.Covers k) :
+    (L.rebuild info).after k = if L.Keeps info k then info.before k else L.fresh info 0 k := by
+  suffices ∀ h, h ≤ L.height → (L.Keeps info k → (info.before k).height ≤ h) →
+      (L.rebuild info).descend (L.made info) k h (L.object info h k) =
+        if L.Keeps info k then info.before k else L.fresh info 0 k by
+    rw [← this _ (Nat.le_refl _) fun keeps => Nat.le_of_lt (S.above k hk keeps)]
+    change (L.rebuild info).descend _ k (L.object info _ _).height (L.object info _ _) = _
+    rw [object_congr U S U.fits.lo hk same_top, (object_spec U S hk _).2.1]; rfl
+  intro h le low
+  induction h with
+  | zero => by_cases keeps : L.Keeps info k <;> simp only [Info.descend, object, keeps, true_and, false_and,
+      if_true, if_false]; exact if_pos (Nat.le_zero.1 (low keeps)).symm
+  | succ h ih =>
+    rw [Info.descend, object]
+    split
+    next kept =>
+      rw [if_neg fun made => U.unused.2 _ (U.before hk).1 (of_made made).1, if_pos kept.1]
+    next new =>
+      have low (keeps : L.Keeps info k) : (info.before k).height ≤ h := by have := low keeps; have := not_and.1 new keeps; omega
+      have made := mem_made.2 ⟨h, le, k, ⟨hk, low⟩, rfl⟩
+      obtain ⟨k₀, covers, route, row⟩ := fresh_row (L := L) (h := h) hk (Object.route_lt _ k)
+      rw [if_pos made, rebuild_child, if_pos made, row, object_congr U S (fresh_covers.1 covers).1 hk
+        ((fresh_route covers (fresh_covers.2 ⟨hk, fun _ _ => .rfl⟩)).1 route), ih (by omega) low]
+
+/-- **Any layout gives a change of the right shape.** -/
+theorem rebuild_shaped : (L.rebuild info).Shaped r := by
+  have lo := U.fits.lo
+  refine ⟨⟨?_, ?_⟩, fun x made => ⟨(of_made made).1, (of_made made).2, fun j index => ?_⟩, fun x mem => ?_,
+    fun k hk => ?_⟩
+  · exact congrArg Object.born (if_neg fun kept => Nat.ne_of_gt (S.above _ lo kept.1) kept.2 :
+      L.object info L.height _ = L.fresh info _ _)
+  · obtain ⟨covers, height, top, entries⟩ := object_spec U S lo L.height
+    replace covers k := (covers k).trans (and_iff_left same_top)
+    refine ⟨Nat.lt_of_le_of_lt ((covers _).2 lo).1 ((covers _).2 lo).2,
+      fun k _ => (covers k).trans U.fits.covers, ?_, entries⟩
+    have old := U.fits.2.2.1
+    have suits := S.height
+    simp only [rebuild, height, top]
+    split <;> simp_all
+  · rw [rebuild_child, if_pos (show x ∈ L.made info from made)]
+    obtain ⟨h, lt, k, ⟨hk, _⟩, rfl⟩ := mem_made.1 made
+    obtain ⟨k₀, inside, rfl, row⟩ := fresh_row hk index
+    obtain ⟨old, same⟩ := fresh_covers.1 inside
+    obtain ⟨covers, height, top, entries⟩ := object_spec U S old h
+    have own := (covers k₀).2 ⟨old, fun _ _ => .rfl⟩
+    rw [row]
+    refine ⟨by omega, fun k' _ => (covers k').trans ⟨fun ⟨hk', s⟩ => ?_, fun ⟨hk', route⟩ => ?_⟩,
+      (if_neg fun e => U.unused.1 (congrArg Object.born e.symm)).mpr
+        ⟨top.trans (decide_eq_false (by omega)), congrArg _ height⟩, entries⟩
+    · have inside' := fresh_covers.2 ⟨hk', fun c mem => (same c mem).trans (s.up c mem)⟩
+      exact ⟨inside', (fresh_route inside' inside).2 s.symm⟩
+    · exact ⟨(fresh_covers.1 hk').1, (fresh_route inside hk').1 route.symm⟩
+  · rw [rebuild_before U]
+    exact ⟨(U.removed x mem).2.1, (U.hangs (U.removed x mem).1).1, fun k hk => U.above mem (Object.mem_span.1 hk)⟩
+  · replace hk : info.old.Covers k := Object.mem_span.1 hk
+    rw [rebuild_before U, rebuild_after U S hk]
+    refine ⟨(U.before hk).2.2.1, ?_⟩
+    split
+    next => exact ⟨fun made => U.unused.2 _ (U.before hk).1 (of_made made).1, .inl rfl⟩
+    next new =>
+      exact ⟨fun made => Nat.lt_irrefl 0 (of_made made).2, .inr ⟨Nat.eq_zero_of_not_pos (new <| .inl ·), rfl, rfl⟩⟩
+
+/-- **It performs any transaction whose keys it reaches**, if it copies the leaves in which that changes
+something. -/
+theorem rebuild_does {tx : Tx} (reaches : ∀ k ∈ tx.footprint info.view, info.Reaches k)
+    (contents : L.contents = (tx.run info.view).2)
+    (copies : ∀ k, info.Reaches k → L.copies (info.before k) = false → L.contents k = info.view k) :
+    (L.rebuild info).Does tx := by
+  have view : (L.rebuild info).view = info.view := by
+    funext k; simp only [Info.view, Info.Reaches, rebuild_before U]; rfl
+  simp only [Info.Does, Info.Reaches, view, rebuild_before U, ← contents]
+  refine ⟨reaches, fun k _ (reached : info.Reaches k) => ?_⟩
+  rw [rebuild_after U S reached.1]
+  split
+  next keeps => exact ((copies k reached (keeps.resolve_left (by omega))).trans (if_pos reached)).symm
+  next => exact Map.lookup_entries.trans (if_pos ((fresh_covers (L := L) (h := 0)).2 ⟨reached.1, fun _ _ => .rfl⟩))
+
+end Layout
+
+end Augtree.Balanced
