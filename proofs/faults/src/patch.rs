@@ -49,16 +49,18 @@ fn read_tree(root: &Path) -> io::Result<Files> {
 
 fn add_faults(files: &mut Files) -> Result<(), String> {
     let mut insertions: BTreeMap<&str, Vec<(usize, String)>> = BTreeMap::new();
+    let mut stale = Vec::new();
     for fault in faults() {
         for &edit in fault.edits {
             let (Edit::Before(file, ..) | Edit::Instead(file, ..)) = edit;
-            let place = |error| format!("the fault {} no longer applies: {error}", fault.name);
-            let texts = text(files, file).and_then(|source| insertions_for(fault, edit, source));
-            insertions
-                .entry(file)
-                .or_default()
-                .extend(texts.map_err(place)?);
+            match text(files, file).and_then(|source| insertions_for(fault, edit, source)) {
+                Ok(texts) => insertions.entry(file).or_default().extend(texts),
+                Err(error) => stale.push(format!("the fault {} no longer applies: {error}", fault.name)),
+            }
         }
+    }
+    if !stale.is_empty() {
+        return Err(stale.join("\n"));
     }
     let library = text(files, "src/lib.rs")?;
     insertions.entry("src/lib.rs").or_default().extend([

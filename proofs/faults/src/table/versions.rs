@@ -27,7 +27,7 @@ pub const FAULTS: &[Fault] = &[
         name: "sum-omits-a-child",
         what: "a Version's sum leaves out a child's",
         edits: &[
-            Instead(MIRROR, "children[0].sum + children[1].sum", "children[0].sum"),
+            Instead(MIRROR, "children[0].sum.wrapping_add(children[1].sum)", "children[0].sum"),
             Instead("src/version/red_black.rs", "(sum(&left).wrapping_add(E::weight(&entry.1))).wrapping_add(sum(&right))",
                 "E::weight(&entry.1) + sum(&right)"),
         ],
