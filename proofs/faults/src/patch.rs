@@ -55,7 +55,10 @@ fn add_faults(files: &mut Files) -> Result<(), String> {
             let (Edit::Before(file, ..) | Edit::Instead(file, ..)) = edit;
             match text(files, file).and_then(|source| insertions_for(fault, edit, source)) {
                 Ok(texts) => insertions.entry(file).or_default().extend(texts),
-                Err(error) => stale.push(format!("the fault {} no longer applies: {error}", fault.name)),
+                Err(error) => stale.push(format!(
+                    "the fault {} no longer applies: {error}",
+                    fault.name
+                )),
             }
         }
     }

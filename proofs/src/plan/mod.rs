@@ -4,6 +4,7 @@
 
 mod bst;
 mod shared;
+mod transactions;
 mod tree;
 mod tries;
 
@@ -142,14 +143,7 @@ impl Plan {
     /// A scenario that is written for a set. A map puts and gets instead.
     fn program(&self, name: &str, initial: &[i64], threads: &[&[Op]]) -> Scenario {
         let translate = |number: usize, op: &Op| match (self.subject.kind, op) {
-            (Kind::Map, &Op::Insert(key)) => Op::Put(
-                key,
-                About {
-                    number,
-                    ..About::default()
-                }
-                .value(),
-            ),
+            (kind, &Op::Insert(key)) => About::new(kind, key, key, number).store(),
             (Kind::Map, &Op::Contains(key)) => Op::Get(key),
             (Kind::Map, Op::Len) => Op::Concat(0, i64::MAX),
             _ => op.clone(),

@@ -70,6 +70,7 @@ pub(super) fn searches(plan: &mut Plan) {
         Kind::Map => plan.generated(20, 25),
         _ => plan.generated(4, 4),
     }
+    super::transactions::searches(plan);
     let in_one_leaf = plan.pairs(None, [1, 2], false);
     plan.family("pairs of updates in one leaf")
         .add_all(&in_one_leaf, UNBOUNDED);

@@ -20,7 +20,8 @@ const MOST_OPERATIONS: usize = 4;
 /// with `queries` against each query, from each subset of the keys.
 pub fn pairs(subject: &Subject, [a, b]: [i64; 2], queries: bool) -> Vec<Scenario> {
     let both = |number| {
-        let about = [(a, b), (b, a)].map(|(key, other)| About { key, other, number });
+        let about =
+            [(a, b), (b, a)].map(|(key, other)| About::new(subject.kind, key, other, number));
         let mut all = Vec::new();
         for op in about
             .into_iter()
@@ -133,7 +134,7 @@ fn near(subject: &Subject, scenario: &Scenario, key: i64, rng: &mut impl Rng) ->
         let number = ops.clone().count();
         let op = match scenario.conditions.memory != Memory::Unscheduled && rng.random_ratio(1, 6) {
             true => Op::Snapshot,
-            false => operations::draw(subject, About { key, other, number }, rng),
+            false => operations::draw(subject, About::new(subject.kind, key, other, number), rng),
         };
         let is_present = present.contains(&key) || scenario.initial.contains(&key);
         let is_idle = match op {
@@ -150,7 +151,7 @@ fn near(subject: &Subject, scenario: &Scenario, key: i64, rng: &mut impl Rng) ->
 
 /// An operation near one that the scenario has.
 fn rival(subject: &Subject, scenario: &Scenario, rng: &mut impl Rng) -> Op {
-    let used = Vec::from_iter(scenario.threads.iter().flatten().filter_map(Op::key));
+    let used = Vec::from_iter(scenario.threads.iter().flatten().flat_map(operations::keys));
     near(subject, scenario, *used.choose(rng).unwrap_or(&0), rng)
 }
 
@@ -192,7 +193,7 @@ pub fn long(subject: &Subject, threads: usize, length: usize, rng: &mut impl Rng
     }
     let mut draw = |number| {
         let [key, other] = [(); 2].map(|()| *keys.choose(rng).unwrap_or(&0));
-        let about = About { key, other, number };
+        let about = About::new(subject.kind, key, other, number);
         let kinds = Vec::from_iter(operations::all(subject, about));
         let any = kinds.choose(rng).cloned().filter(|_| rng.random());
         any.unwrap_or_else(|| operations::draw(subject, about, rng))

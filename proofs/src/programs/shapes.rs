@@ -64,6 +64,11 @@ fn numbered(mut shape: Shape, mirrored: bool) -> Shape {
     shape
 }
 
+/// The smallest tree of this height whose top has so many children.
+pub fn thin(height: usize, top: usize) -> Shape {
+    numbered(sparse(height, top), false)
+}
+
 /// One course that an update of the balanced tree can take, and a tree in which it does.
 pub struct Story {
     pub name: String,

@@ -90,7 +90,7 @@ fn the_stories_take_every_step_of_rebalancing() {
         counters.merge(&Findings::of(&explore::run(tree, &scenario, &[1, 0])).counters);
     }
     let steps = check::tree::hard_cases().filter(|name| name.ends_with("another operation"));
-    let missed = steps.filter(|name| counters.get(name) == 0 && !name.contains("several"));
+    let missed = steps.filter(|name| counters.get(name) == 0 && !name.contains("subtree"));
     assert_eq!(Vec::from_iter(missed), [""; 0]);
 }
 

@@ -3,6 +3,7 @@
 mod bst;
 mod memory;
 mod propagation;
+mod transactions;
 mod tree;
 mod trie;
 mod unaided;
@@ -20,6 +21,7 @@ pub fn faults() -> impl Iterator<Item = &'static Fault> {
         versions::FAULTS,
         memory::FAULTS,
         unaided::FAULTS,
+        transactions::FAULTS,
     ];
     groups.into_iter().flatten()
 }

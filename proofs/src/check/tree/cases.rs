@@ -66,6 +66,7 @@ changes! {
     MergeNodes "Nodes merged",
     ShareNodes "Nodes shared",
     Shrink "level removed",
+    ReplaceSubtree "subtree replaced",
 }
 
 /// A race, and how often it happens in an execution.

@@ -117,8 +117,7 @@ fn applies_to(subject: &Subject) -> bool {
 }
 
 fn must_reach(subject: &Subject) -> Vec<&'static str> {
-    // The last two speak only of updates of several keys.
-    let invariants = INVARIANTS[..10].iter().map(|invariant| invariant.name);
+    let invariants = INVARIANTS.iter().map(|invariant| invariant.name);
     let counters = hard_cases().chain(invariants);
     counters.filter(|_| applies_to(subject)).collect()
 }

@@ -8,6 +8,7 @@ use augtree_model::{Kind, Op};
 
 use super::controls;
 use crate::check::{CHECKS, Findings};
+use crate::programs::operations::About;
 use crate::progress::{Adversary, Target, adversary, run};
 use crate::trace::Step;
 
@@ -150,6 +151,24 @@ fn rebalancing(tree: Target) -> impl Iterator<Item = Program> {
     })
 }
 
+/// Programs in which thread 0 changes several keys of the balanced tree, while the others
+/// update some of them, alone and together.
+fn several_keys(tree: Target) -> impl Iterator<Item = Program> {
+    let write = move |key, is_present| About::new(tree.kind(), key, key, 0).write(is_present);
+    let changes = [
+        Op::Transaction(vec![Len, Remove(10), tree.put(55)]),
+        Op::Apply(vec![write(20, false), write(65, true), write(66, true)]),
+        Op::RemoveRange(15, 55),
+        Op::Clear,
+        Op::PopFirst,
+    ];
+    changes.into_iter().map(move |change| {
+        let rival = Op::Transaction(vec![Remove(20), tree.put(45)]);
+        let threads = [vec![change], vec![rival, Op::PopFirst], vec![tree.put(35)]];
+        (tree.fill((1..=6).map(|key| 10 * key)), threads)
+    })
+}
+
 /// Freezes the victim after each of its steps, and counts the executions.
 fn freeze_throughout(
     target: Target,
@@ -205,7 +224,7 @@ fn others_finish(target: Target) -> Result<Findings, Freeze> {
         }
     }
     if target.subject.structure == "tree" {
-        for program in rebalancing(target) {
+        for program in rebalancing(target).chain(several_keys(target)) {
             freeze_throughout(target, &program, 0, Plan::First, &mut findings)?;
         }
     }
