@@ -48,7 +48,9 @@ impl<L: Binary<Entries = Unique<u64>>> Trie<L> {
             let old = leaf.version().load(Step::ReadLeaf, update.guard());
             let mut result = L::value(&leaf.or_initial(old)) != wanted.as_ref();
             if result {
-                let new = update.alloc(L::leaf(NodeKey::Real(key), wanted));
+                let mut new = update.alloc(L::leaf(NodeKey::Real(key), wanted));
+                // In a universe of one key the leaf is the root, and so the clock.
+                update.succeed(leaf.version(), old, &mut new);
                 let old = old.map(Shared::ptr);
                 result = leaf
                     .version()

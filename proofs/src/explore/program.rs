@@ -303,7 +303,8 @@ fn compare_root_with_nodes(label: usize, collection: &dyn Instance) {
         observe(check::ROOT_AGREES, message);
     }
     main.drop_snapshots(|| ());
-    if with_run(|run| run.holders) == Some(0) && collection.reclaim() {
+    // What Rust forgets when a destructor panics may be a snapshot.
+    if with_run(|run| run.holders) == Some(0) && !watched::may_leak() && collection.reclaim() {
         with_run(|run| run.reclaimed_at = Some(trace::last() + 1));
     }
 }

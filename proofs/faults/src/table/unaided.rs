@@ -49,6 +49,12 @@ pub const FAULTS: &[Fault] = &[
         hunts: TRIE,
     },
     Fault {
+        name: "leaf-root-not-stamped",
+        what: "the clock stands still in a trie whose root is its leaf",
+        edits: &[Instead("src/structure/trie.rs", "update.succeed(leaf.version(), old, &mut new)", "()")],
+        hunts: TRIE,
+    },
+    Fault {
         name: "panic-not-stranded",
         what: "the next update retires what a panicked one unlinked",
         edits: &[Instead(COLLECT, "!self.unlinked.is_empty()", "false")],
