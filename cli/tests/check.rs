@@ -177,7 +177,10 @@ fn bad_usage_is_refused_and_loses_nothing() {
         .set_len((1 << 30) + 1)
         .unwrap();
     for (arguments, cause) in [
-        ("queue good", "cas-register"),
+        ("deque good", "cas-register"),
+        ("queue good", "the file fits --model set"),
+        ("set --alias len good", "NAME=MEANING"),
+        ("set --by-time good", "no `time`"),
         ("set --initial 0 good", "--initial is for"),
         ("set --timeout soon good", "--timeout"),
         ("set --max-memory 512 good", "give a unit"),
@@ -194,6 +197,30 @@ fn bad_usage_is_refused_and_loses_nothing() {
         );
     }
     assert_eq!(folder.read("good"), GOOD);
+}
+
+#[test]
+fn a_folder_is_named_by_its_history_and_warnings_are_printed() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.0.path().join("run")).unwrap();
+    std::fs::write(
+        folder.0.path().join("run/history.txt"),
+        "0 :invoke :bump 1\n",
+    )
+    .unwrap();
+    let run = folder.run("counter --alias bump=add --initial 3 run");
+    assert_eq!(run.status, 0);
+    assert!(
+        run.stdout.contains("history.txt: linearizable") && run.stdout.contains("warning: no call"),
+        "{}",
+        run.stdout
+    );
+    assert!(
+        folder
+            .run("counter --html run/history.txt run")
+            .stderr
+            .contains("would overwrite")
+    );
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The checker's entry points, and the splitting of a history into independent parts.
 
-use crate::search::{Search, Thrift};
+use crate::methods::{Attempt, by_moment};
 use crate::{History, Model, Operation};
 
 /// Steps between two calls of the caller's `stop`.
@@ -30,6 +30,34 @@ pub struct Violation<M: Model> {
     /// If the history was split by [`Model::partition`], the part that the other fields speak of.
     /// It is the part that fails first, unless an earlier failure is much harder to find.
     pub partition: Option<u64>,
+    /// Whether `order` reaches the operation. It is false only in a history that was too hard to
+    /// search to that point, where the operation reads what nobody could have written, say. The
+    /// history is still not linearizable, but an earlier operation may be wrong as well.
+    pub is_first: bool,
+}
+
+impl<M: Model> Violation<M> {
+    /// The violation in which `operation` does not fit after `order`.
+    pub(crate) fn after(
+        initial: &M,
+        operations: &[Operation<M::Op, M::Response>],
+        order: Vec<usize>,
+        operation: usize,
+    ) -> Self {
+        let mut state = initial.clone();
+        for &index in &order {
+            operations[index].apply_to(&mut state);
+        }
+        let expected = operations[operation].apply_to(&mut state.clone());
+        Self {
+            operation,
+            order,
+            state,
+            expected,
+            partition: None,
+            is_first: true,
+        }
+    }
 }
 
 /// Decides whether `history` is linearizable from the state `initial`.
@@ -65,12 +93,11 @@ pub fn check_until<M: Model>(
 ) -> Option<Verdict<M>> {
     let operations = history.operations();
     if let Some(keyed) = partition(initial, operations) {
-        return check_parts(initial, operations, &keyed, stop);
+        return check_parts(initial, operations, &keyed, &mut stop);
     }
-    let thrift = Thrift::for_length(operations.len());
-    let mut search = Search::new(initial, operations, 0..operations.len(), thrift);
+    let mut attempt = Attempt::new(initial, operations, (0..operations.len()).collect());
     while !stop() {
-        if let Some(verdict) = search.run(SLICE) {
+        if let Some(verdict) = attempt.run(SLICE, &mut stop) {
             return Some(verdict);
         }
     }
@@ -96,14 +123,11 @@ fn check_parts<M: Model>(
     initial: &M,
     operations: &[Operation<M::Op, M::Response>],
     keyed: &[(u64, usize)],
-    mut stop: impl FnMut() -> bool,
+    stop: &mut dyn FnMut() -> bool,
 ) -> Option<Verdict<M>> {
     let mut fresh = keyed.chunk_by(|a, b| a.0 == b.0).map(|part| {
         let indices = part.iter().map(|&(_, index)| index);
-        (
-            part,
-            Search::new(initial, operations, indices, Thrift::for_length(part.len())),
-        )
+        (part, Attempt::new(initial, operations, indices.collect()))
     });
     let mut unfinished = std::collections::VecDeque::new();
     let mut points = Vec::with_capacity(operations.len());
@@ -113,7 +137,7 @@ fn check_parts<M: Model>(
         let next = fresh
             .next()
             .or_else(|| unfinished.pop_front().filter(|_| grace > 0));
-        let Some((part, mut search)) = next else {
+        let Some((part, mut attempt)) = next else {
             break;
         };
         let mut verdict = None;
@@ -125,9 +149,9 @@ fn check_parts<M: Model>(
             }
             if let Some((time, _)) = earliest {
                 grace = grace.saturating_sub(SLICE);
-                moot = search.reach() >= time;
+                moot = attempt.reach() >= time;
             }
-            verdict = if moot { None } else { search.run(SLICE) };
+            verdict = if moot { None } else { attempt.run(SLICE, stop) };
             if moot || verdict.is_some() {
                 break;
             }
@@ -158,12 +182,11 @@ fn check_parts<M: Model>(
                 }
             }
             None if moot => {}
-            None => unfinished.push_back((part, search)),
+            None => unfinished.push_back((part, attempt)),
         }
     }
     if let Some((_, violation)) = earliest {
         return Some(Err(violation));
     }
-    points.sort_by_key(|&(point, _)| point);
-    Some(Ok(points.into_iter().map(|(_, index)| index).collect()))
+    Some(Ok(by_moment(points)))
 }

@@ -48,16 +48,19 @@
 #![forbid(unsafe_code)]
 
 mod check;
+mod clip;
 pub mod explore;
 pub mod file;
 mod history;
+mod methods;
 mod model;
 mod models;
 mod nondeterministic;
+mod outline;
 mod recorder;
 mod report;
-mod search;
 pub mod sequential;
+mod value;
 mod witness;
 
 // Shared with the project's other crates. Not a stable interface.
@@ -67,10 +70,10 @@ pub mod page;
 /// What the benchmark and the explorers need. Not a stable interface.
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::file::pair::{Loaded, load};
+    pub use crate::file::load::load;
     pub use crate::file::text::read as read_text;
-    pub use crate::file::value::Value;
-    pub use crate::models::{FileModel, Keyed, KeyedOp, Register, RegisterOp, Reply, Text, TextOp};
+    pub use crate::models::{FileModel, Keyed, KeyedOp, Register, Text, TextOp};
+    pub use crate::value::Value;
 }
 
 #[cfg(all(doctest, feature = "shuttle"))]

@@ -4,6 +4,8 @@ use std::hash::Hash;
 
 use augtree_model::{Collection, Op, Response};
 
+use crate::outline::Outline;
+
 /// A sequential specification. A value of the type is one state of the object.
 ///
 /// Only [`apply`](Model::apply) is required. The checker clones, hashes and compares states at
@@ -51,6 +53,14 @@ pub trait Model: Clone + Eq + Hash {
         let _ = op;
         None
     }
+
+    /// What these calls do from this state, for the methods that are faster than the search. Only
+    /// this crate's models can give it.
+    #[doc(hidden)]
+    fn outline(&self, calls: &[(&Self::Op, Option<&Self::Response>)]) -> Option<Outline> {
+        let _ = calls;
+        None
+    }
 }
 
 impl Model for Collection {
@@ -68,6 +78,15 @@ impl Model for Collection {
                 (Op::Insert(_) | Op::Remove(_), Some(Response::Bool(false)))
                     | (Op::Remove(_), Some(Response::Value(None)))
                     | (Op::PutIfAbsent(..), Some(Response::Value(Some(_))))
+                    | (
+                        _,
+                        Some(
+                            Response::Key(None)
+                                | Response::Entry(None)
+                                | Response::Count(0)
+                                | Response::Aborted(_)
+                        )
+                    )
             )
     }
 

@@ -8,9 +8,8 @@ use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use augtree_linearizability::Operation;
-use augtree_linearizability::internals::{
-    FileModel, Keyed, Register, RegisterOp, Reply, Text, TextOp, Value, load,
-};
+use augtree_linearizability::internals::{FileModel, Keyed, Register, Text, TextOp, Value, load};
+use augtree_linearizability::sequential::{RegisterOp, Reply};
 
 use crate::spread;
 
@@ -52,20 +51,21 @@ impl porcupine_rs::Model for PeerRegister {
     }
 }
 
-fn access(operation: &Operation<RegisterOp, Reply>) -> Access {
+fn access(operation: &Operation<RegisterOp<Value>, Reply<Value>>) -> Access {
     let int = |value: &Value| match value {
         Value::Int(value) => Some(*value),
         _ => None,
     };
     match (&operation.op, operation.response()) {
-        (RegisterOp::Read, Some(Reply::Read(value))) => Access::Read(int(value)),
+        (RegisterOp::Read, Some(Reply::Value(value))) => Access::Read(int(value)),
         (RegisterOp::Read, _) => Access::Nothing,
         (RegisterOp::Write(value), _) => Access::Write(int(value)),
-        (RegisterOp::Cas(from, to), reply) => Access::Cas {
+        (RegisterOp::CompareAndSet(from, to), reply) => Access::Cas {
             from: int(from),
             to: int(to),
             pending: reply.is_none(),
         },
+        (op, _) => panic!("the etcd logs have no {op:?}"),
     }
 }
 
@@ -103,6 +103,7 @@ impl porcupine_rs::Model for PeerKv {
             ),
             TextOp::Put(text) => (true, text.clone()),
             TextOp::Append(tail) => (true, [&**state, tail].concat().into()),
+            _ => panic!("the kv history has no {op:?}"),
         }
     }
 }
@@ -119,14 +120,21 @@ pub fn run(corpus: &Path) -> anyhow::Result<()> {
         "| histories | augtree | porcupine-rs | ratio (range of {ROUNDS} rounds) |\n|---|---|---|---|"
     );
     let name = format!("{} etcd logs", logs.len());
-    race::<_, PeerRegister>(&name, &logs, &Register::new(Value::Nil, false), access)?;
+    race::<_, PeerRegister>(
+        &name,
+        &logs,
+        &Register::new(Value::Nil, false),
+        false,
+        access,
+    )?;
     race::<_, PeerKv>(
         "kv/c50-ok.txt",
         &[corpus.join("kv/c50-ok.txt")],
         &Keyed::new(Text::default()),
+        true,
         |operation| {
             let seen = match operation.response() {
-                Some(Reply::Read(Value::Text(text))) => Some(text.clone()),
+                Some(Reply::Value(text)) => Some(text.clone()),
                 _ => None,
             };
             (operation.op.key.clone(), operation.op.op.clone(), seen)
@@ -138,16 +146,14 @@ fn race<M: FileModel, P: porcupine_rs::Model>(
     name: &str,
     files: &[PathBuf],
     model: &M,
+    is_keyed: bool,
     translate: impl Fn(&Operation<M::Op, M::Response>) -> P::Op,
 ) -> anyhow::Result<()> {
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     for file in files {
         let context = || format!("cannot read {}", file.display());
         let text = std::fs::read_to_string(file).with_context(context)?;
-        let history = load(model, &text, &mut || false)
-            .with_context(context)?
-            .with_context(context)?
-            .history;
+        let history = load(model, &text, is_keyed).with_context(context)?;
         let operations =
             history
                 .operations()

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::ensure;
 use augtree_linearizability::Report;
-use augtree_linearizability::file::{self, Literal, ModelName, Options, ReadError};
+use augtree_linearizability::file::{self, Alias, Literal, ModelName, Options, ReadError};
 use augtree_linearizability::page::{Page, Tone};
 use bytesize::ByteSize;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -20,6 +20,7 @@ use budget::{Budget, Spent};
 const EXAMPLES: &str = r#"
   augtree check --model cas-register --timeout 30s *.edn   Jepsen's histories
   augtree check --model kv --html timeline.html run.log    and a page that draws one
+  augtree check --model multi-register store/latest        a Jepsen or Maelstrom run
   augtree check --model set history.jsonl                  your own, such as:
 
   {"process": 0, "type": "invoke", "f": "insert", "value": 3}
@@ -32,7 +33,7 @@ pub struct Args {
     /// What the object should behave as
     #[arg(long, value_name = "NAME", value_parser = model_names())]
     model: ModelName,
-    /// Histories in JSON Lines, a JSON array, EDN or Jepsen's log lines; - is standard input
+    /// Histories in JSON, EDN, CSV or Jepsen's log lines, gzipped or not, or store folders; - is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// Give up on a file after this long: 30s, 2m, 500ms [default: never]
@@ -44,15 +45,21 @@ pub struct Args {
     /// Write a page with each history's timeline
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
-    /// What registers hold at first [default: nil in cas-register, 0 in multi-register]
+    /// What a register, a key, a counter or a bank holds at first; a map gives each of several its own [default: nil in cas-register, 0 in multi-register]
     #[arg(long, value_name = "VALUE", allow_negative_numbers = true)]
     initial: Option<Literal>,
-    /// Let a cas-register read of nil match any state, as Knossos does
+    /// Let a register's read of nil match any state, as Knossos does
     #[arg(long)]
     nil_reads_match: bool,
     /// Check one object for each key: the `key` field, or values written as [key value]
     #[arg(long)]
     independent: bool,
+    /// Order events by their timestamps, and not as they stand in the file
+    #[arg(long)]
+    by_time: bool,
+    /// Say what a field, a function, a type or a process stands for: observed=result, 0=get, error=info, monitor=nemesis
+    #[arg(long, value_name = "NAME=MEANING")]
+    alias: Vec<Alias>,
 }
 
 fn model_names() -> impl TypedValueParser<Value = ModelName> {
@@ -64,6 +71,11 @@ fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+/// The file that is read for `path`. If a folder has none, checking it says so.
+fn located(path: &Path) -> PathBuf {
+    file::locate(path).unwrap_or_else(|_| path.to_owned())
+}
+
 impl Args {
     fn options(&self) -> anyhow::Result<Options> {
         let registers = matches!(
@@ -71,22 +83,30 @@ impl Args {
             ModelName::CasRegister | ModelName::MultiRegister
         );
         ensure!(
-            registers || self.initial.is_none(),
-            "--initial is for cas-register and multi-register"
+            registers
+                || matches!(
+                    self.model,
+                    ModelName::Kv | ModelName::Counter | ModelName::Bank
+                )
+                || self.initial.is_none(),
+            "--initial is for cas-register, multi-register, kv, counter and bank"
         );
         ensure!(
             registers || !self.nil_reads_match,
-            "--nil-reads-match is for cas-register"
+            "--nil-reads-match is for cas-register and multi-register"
         );
         ensure!(
             self.files.iter().filter(|path| is_stdin(path)).count() < 2,
             "standard input can be read only once"
         );
-        output::spare_inputs(self.html.as_deref(), &self.files, "history")?;
+        let inputs: Vec<_> = self.files.iter().map(|path| located(path)).collect();
+        output::spare_inputs(self.html.as_deref(), &inputs, "history")?;
         let mut options = Options::new(self.model);
         options.initial.clone_from(&self.initial);
         options.nil_reads_match = self.nil_reads_match;
         options.independent = self.independent;
+        options.by_time = self.by_time;
+        options.aliases.clone_from(&self.alias);
         Ok(options)
     }
 }
@@ -184,6 +204,7 @@ pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
     let mut page = Page::new(&format!("Linearizability against the {} model", args.model));
     let (mut statuses, mut objects) = (Vec::new(), Vec::new());
     for path in &args.files {
+        let path = &located(path);
         let (name, outcome) = (
             path.display().to_string(),
             Outcome::of(path, &options, &mut budget),

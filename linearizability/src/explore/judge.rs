@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{FailureKind, Testable};
-use crate::report::clip;
+use crate::clip::clip;
 use crate::{History, Model, Operation, check_until};
 
 /// The most characters shown of a state, a call or a response.

@@ -1,4 +1,4 @@
-//! Checks history files: JSON Lines, JSON arrays, EDN and Jepsen's log lines.
+//! Checks history files: events or whole operations, in JSON, EDN, CSV or Jepsen's log lines.
 //!
 //! ```
 //! use augtree_linearizability::file::{self, ModelName, Options};
@@ -11,89 +11,44 @@
 //! # Ok::<(), file::ReadError>(())
 //! ```
 
-mod edn;
+// The way of a file: `store` finds it, `text` decodes it, `syntax` splits it into entries of
+// fields, `names` and `event` say what those mean, `pair` joins them into calls, `choice` sets up
+// the model, and `load` gives the calls its types.
+mod choice;
+mod error;
 mod event;
-mod json;
-mod log;
-mod opening;
+pub(crate) mod load;
+mod names;
 mod options;
-pub(crate) mod pair;
-mod scan;
+mod pair;
+mod store;
+mod syntax;
 pub(crate) mod text;
-pub(crate) mod value;
+mod time;
 
-use std::fmt;
 use std::io::Read;
+use std::path::Path;
 
-use augtree_model::{Collection, Kind};
+use crate::models::{FileModel, Keyed};
+use crate::report::{Report, Wording};
+use choice::Task;
+pub use error::ReadError;
+pub use options::{Alias, Literal, ModelName, Options};
+use pair::Calls;
+pub use store::locate;
 
-use crate::models::{FileModel, Keyed, Lock, MultiRegister, Register, Text};
-use crate::report::{Report, Source};
-pub use options::{Literal, ModelName, Options};
-use value::Value;
-
-const MAX_FILE_BYTES: u64 = 1 << 30;
-const MAX_EVENT_BYTES: usize = 16 << 20;
-const MAX_DEPTH: usize = 128;
-
-/// Why a file could not be checked, or why the text of an option was refused.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ReadError {
-    /// The line at fault, counting from 1, unless the whole file is.
-    pub line: Option<usize>,
-    /// What is wrong, in one line.
-    pub cause: String,
-}
-
-impl ReadError {
-    fn at(line: usize, cause: impl fmt::Display) -> Self {
-        Self {
-            line: Some(line),
-            cause: cause.to_string(),
-        }
-    }
-
-    fn whole(cause: impl fmt::Display) -> Self {
-        Self {
-            line: None,
-            cause: cause.to_string(),
-        }
-    }
-}
-
-impl fmt::Display for ReadError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.line {
-            Some(line) => write!(f, "line {line}: {}", self.cause),
-            None => f.write_str(&self.cause),
-        }
-    }
-}
-
-impl std::error::Error for ReadError {}
-
-fn check_size(bytes: u64) -> Result<(), ReadError> {
-    if bytes > MAX_FILE_BYTES {
-        return Err(ReadError::whole(format_args!(
-            "the file is larger than the limit of {} GiB",
-            MAX_FILE_BYTES >> 30
-        )));
-    }
-    Ok(())
-}
-
-/// [`check`]s the file at `path`. One past the size limit is refused unread.
+/// [`check`]s the file at `path`, or the history that [`locate`] finds in a folder. A file past the
+/// size limit is refused unread.
 ///
 /// # Errors
 /// As [`check`].
 pub fn check_path(
-    path: impl AsRef<std::path::Path>,
+    path: impl AsRef<Path>,
     options: &Options,
     stop: impl FnMut() -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    let file = std::fs::File::open(path).map_err(ReadError::whole)?;
-    check_size(file.metadata().map_err(ReadError::whole)?.len())?;
+    let file = std::fs::File::open(locate(path.as_ref())?).map_err(ReadError::whole)?;
+    text::check_size(file.metadata().map_err(ReadError::whole)?.len())?;
     check(file, options, stop)
 }
 
@@ -101,62 +56,73 @@ pub fn check_path(
 /// and the report says "undecided" if it ends the work.
 ///
 /// # Errors
-/// If the input cannot be read or is malformed, or is past a limit: 1 GiB in all, 16 MiB for an
-/// event, 128 levels of nesting.
+/// If the input cannot be read or is malformed, or is past a limit: 1 GiB in all once it is
+/// unpacked, 16 MiB for an event, 128 levels of nesting.
 pub fn check(
     input: impl Read,
     options: &Options,
     mut stop: impl FnMut() -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    let Some(text) = text::read(input, &mut stop)? else {
-        return Ok(Report::unread());
-    };
-    let job = Job {
-        text,
-        independent: options.independent,
-        stop: &mut stop,
-    };
-    let initial = options.initial.as_ref().map(|literal| literal.0.clone());
-    match options.model {
-        ModelName::Set => job.run(Collection::new(Kind::Set)),
-        ModelName::Map => job.run(Collection::new(Kind::Map)),
-        ModelName::Multiset => job.run(Collection::new(Kind::Multiset)),
-        ModelName::CasRegister => job.run(Register::new(
-            initial.unwrap_or_default(),
-            options.nil_reads_match,
-        )),
-        ModelName::MultiRegister => job.run(MultiRegister::new(initial.unwrap_or(Value::Int(0)))),
-        ModelName::Kv => job.run_whole(Keyed::new(Text::default())),
-        ModelName::Mutex => job.run(Lock::default()),
+    match text::read(input, &mut stop)? {
+        Some(text) => check_text(text, options, &mut stop),
+        None => Ok(Report::unread()),
     }
 }
 
-struct Job<'a> {
+/// Not generic, so that the search is compiled for each model once, and not for each caller.
+fn check_text(
     text: String,
-    independent: bool,
+    options: &Options,
+    stop: &mut dyn FnMut() -> bool,
+) -> Result<Report<'static>, ReadError> {
+    let Some(calls) = pair::read(&text, options, stop)? else {
+        return Ok(Report::unread());
+    };
+    let mut text = Some(text);
+    let checked = choice::run(
+        options,
+        calls,
+        Check {
+            text: &mut text,
+            stop: &mut *stop,
+        },
+    );
+    checked.map_err(|mut error| {
+        // The first reading was given up to the model, so that a long history is not held twice.
+        if let Some(Ok(Some(calls))) = text.map(|text| pair::read(&text, options, stop)) {
+            error.cause.extend(choice::suggestion(options, &calls));
+        }
+        error
+    })
+}
+
+struct Check<'a> {
+    /// Freed once the model has understood it.
+    text: &'a mut Option<String>,
     stop: &'a mut dyn FnMut() -> bool,
 }
 
-impl Job<'_> {
-    fn run<M: FileModel>(self, model: M) -> Result<Report<'static>, ReadError> {
-        if self.independent {
-            self.run_whole(Keyed::new(model))
-        } else {
-            self.run_whole(model)
-        }
-    }
+impl Task for Check<'_> {
+    type Output = Report<'static>;
 
-    fn run_whole<M: FileModel>(self, model: M) -> Result<Report<'static>, ReadError> {
-        let Some(loaded) = pair::load(&model, &self.text, self.stop)? else {
-            return Ok(Report::unread());
-        };
-        drop(self.text);
+    fn run<M: FileModel>(self, model: M, calls: Calls) -> Result<Report<'static>, ReadError> {
+        let model = Keyed::new(model);
+        let loaded = load::typed(&model, calls)?;
+        *self.text = None;
         let verdict = model.decide(&loaded.history, self.stop);
-        let source = Source {
-            lines: loaded.lines,
-            processes: loaded.processes,
-            skipped: loaded.skipped,
+        let wording = Wording {
+            state: |state: &Keyed<M>, out| write!(out, "{}", state.state_words()),
+            op: |model, op, out| write!(out, "{}", model.op_words(op)),
+            response: |model, response, out| write!(out, "{}", model.response_words(response)),
+            keys: Keyed::keys,
         };
-        Ok(Report::of_file(model, loaded.history, verdict, source))
+        Ok(Report::of_file(
+            model,
+            wording,
+            loaded.history,
+            loaded.failed,
+            verdict,
+            loaded.source,
+        ))
     }
 }

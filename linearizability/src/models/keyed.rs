@@ -1,15 +1,18 @@
 //! One object for each key.
 
-use std::fmt;
+use std::fmt::{self, Display};
 use std::hash::{Hash, Hasher};
 
 use smallvec::SmallVec;
 
-use super::{Arguments, FileModel};
+use super::{Call, FileModel};
 use crate::Model;
-use crate::file::value::Value;
+use crate::outline::Outline;
+use crate::value::Value;
 
 /// Independent copies of a model, each made when its key is first used.
+///
+/// A file of one object is checked as that of the key nil, so the search is compiled once a model.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Keyed<M> {
     initial: M,
@@ -26,13 +29,23 @@ pub struct KeyedOp<O> {
     pub op: O,
 }
 
-impl<M> Keyed<M> {
+impl<M: Clone> Keyed<M> {
     /// Every key starts as `initial`.
     pub fn new(initial: M) -> Self {
         Self {
             initial,
             objects: SmallVec::new(),
         }
+    }
+
+    fn object(&mut self, key: &Value) -> &mut M {
+        let found = self.objects.binary_search_by(|(other, _)| other.cmp(key));
+        let index = found.unwrap_or_else(|index| {
+            self.objects
+                .insert(index, (key.clone(), self.initial.clone()));
+            index
+        });
+        &mut self.objects[index].1
     }
 }
 
@@ -49,15 +62,15 @@ impl<M: Model> Model for Keyed<M> {
     type Response = M::Response;
 
     fn apply(&mut self, KeyedOp { key, op }: &Self::Op) -> M::Response {
-        let index = self
-            .objects
-            .binary_search_by(|(other, _)| other.cmp(key))
-            .unwrap_or_else(|index| {
-                self.objects
-                    .insert(index, (key.clone(), self.initial.clone()));
-                index
-            });
-        self.objects[index].1.apply(op)
+        self.object(key).apply(op)
+    }
+
+    fn apply_observed(
+        &mut self,
+        KeyedOp { key, op }: &Self::Op,
+        observed: &M::Response,
+    ) -> M::Response {
+        self.object(key).apply_observed(op, observed)
     }
 
     fn accepts(&self, expected: &M::Response, observed: &M::Response) -> bool {
@@ -69,83 +82,97 @@ impl<M: Model> Model for Keyed<M> {
     }
 
     fn partition(&self, op: &Self::Op) -> Option<u64> {
-        Some(super::part(&op.key))
+        if op.key == Value::Nil {
+            self.initial.partition(&op.op)
+        } else {
+            Some(super::hash(&op.key))
+        }
+    }
+
+    fn outline(&self, calls: &[(&Self::Op, Option<&M::Response>)]) -> Option<Outline> {
+        let key = &calls.first()?.0.key;
+        let calls = calls
+            .iter()
+            .map(|&(op, response)| (op.key == *key).then_some((&op.op, response)));
+        self.clone()
+            .object(key)
+            .outline(&calls.collect::<Option<Vec<_>>>()?)
     }
 }
 
 impl<M: FileModel> FileModel for Keyed<M> {
-    const HAS_KEYS: bool = true;
-
-    fn expecting<'a>(&self, responses: impl Iterator<Item = &'a M::Response>) -> Self {
-        Self::new(self.initial.expecting(responses))
-    }
-
     fn functions(&self) -> String {
         self.initial.functions()
     }
 
-    fn invocation(&self, f: &str, arguments: Arguments) -> Result<Option<Self::Op>, String> {
-        let (key, value) = match (arguments.key, arguments.value.items()) {
-            (Value::Nil, Some([key, value])) => (key, value),
-            (Value::Nil, _) => {
-                // An unknown name says more: the file is probably for another model.
-                if let Ok(None) = self.initial.invocation(f, arguments) {
-                    return Ok(None);
-                }
-                return Err(arguments
-                    .value
-                    .is_not("a pair [key value] where there is no `key` field"));
-            }
-            (key, _) => (key, arguments.value),
-        };
-        let op = self.initial.invocation(
-            f,
-            Arguments {
-                key: &Value::Nil,
-                value,
-                ..arguments
-            },
-        )?;
+    fn invocation(&self, call: &Call) -> Result<Option<Self::Op>, String> {
+        let op = self.initial.invocation(call)?;
         Ok(op.map(|op| KeyedOp {
-            key: key.clone(),
+            key: call.object.clone(),
             op,
         }))
     }
 
-    fn response(&self, op: &Self::Op, result: Arguments) -> Result<M::Response, String> {
-        let (key, value) = match (result.key, result.value.items()) {
-            (Value::Nil, Some([key, value])) => (key, value),
-            (Value::Nil, _) => (&op.key, result.value),
-            (key, _) => (key, result.value),
-        };
-        if *key != op.key {
-            return Err(key.is_not("for the key of its invocation"));
-        }
-        self.initial.response(
-            &op.op,
-            Arguments {
-                key: &Value::Nil,
-                value,
-                ..result
-            },
+    fn response(&self, op: &Self::Op, call: &Call) -> Result<M::Response, String> {
+        self.initial.response(&op.op, call)
+    }
+
+    fn takes_key(&self, call: &Call) -> bool {
+        self.initial.takes_key(call)
+    }
+
+    fn expecting<'a>(
+        &self,
+        calls: impl Iterator<Item = (&'a Self::Op, Option<&'a M::Response>)>,
+    ) -> Self {
+        Self::new(
+            self.initial
+                .expecting(calls.map(|(op, response)| (&op.op, response))),
         )
     }
-}
 
-impl<M: fmt::Display> fmt::Display for Keyed<M> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.objects.is_empty() {
-            return self.initial.fmt(f);
+    fn state_words(&self) -> impl Display {
+        fmt::from_fn(|f| {
+            if self.objects.is_empty() {
+                return self.initial.state_words().fmt(f);
+            }
+            for (index, (key, object)) in self.objects.iter().enumerate() {
+                write!(
+                    f,
+                    "{}{}{}",
+                    if index == 0 { "" } else { ", " },
+                    label(key),
+                    object.state_words()
+                )?;
+            }
+            Ok(())
+        })
+    }
+
+    fn op_words(&self, op: &Self::Op) -> impl Display {
+        fmt::from_fn(move |f| write!(f, "{}{}", label(&op.key), self.initial.op_words(&op.op)))
+    }
+
+    fn response_words(&self, response: &M::Response) -> impl Display {
+        self.initial.response_words(response)
+    }
+
+    fn keys(&self, op: &Self::Op) -> Vec<String> {
+        if op.key == Value::Nil {
+            self.initial.keys(&op.op)
+        } else {
+            vec![op.key.plain().into_owned()]
         }
-        for (index, (key, object)) in self.objects.iter().enumerate() {
-            write!(f, "{}{key}: {object}", if index == 0 { "" } else { ", " })?;
-        }
-        Ok(())
     }
 }
 
-impl<O: fmt::Display> fmt::Display for KeyedOp<O> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.key, self.op)
-    }
+/// What stands before the words of an object's operation or state.
+fn label(key: &Value) -> impl Display {
+    fmt::from_fn(move |f| {
+        if *key == Value::Nil {
+            Ok(())
+        } else {
+            write!(f, "{key}: ")
+        }
+    })
 }

@@ -1,6 +1,10 @@
-//! The built-in models, and what a file's events mean to each.
+//! The models of `augtree check`: what a file's calls mean to each, and how each is put in words.
 
+mod bank;
+mod call;
 mod collection;
+mod container;
+mod counter;
 mod keyed;
 mod lock;
 mod multi_register;
@@ -9,35 +13,50 @@ mod text;
 
 use std::fmt::{self, Display};
 
-use crate::file::value::Value;
-use crate::{History, Model, Operation, Verdict, check_until};
+use crate::sequential::Reply;
+use crate::{History, Model, Verdict, check_until};
+pub(crate) use bank::{Balances, Bank};
+pub use call::Call;
+pub(crate) use call::{CAS, Function, Outcome};
+pub(crate) use collection::Contents;
+pub(crate) use container::Ranked;
 pub use keyed::{Keyed, KeyedOp};
-pub use lock::Lock;
-pub use multi_register::MultiRegister;
-pub use register::{Register, RegisterOp};
+pub(crate) use lock::Lock;
+pub(crate) use multi_register::MultiRegister;
+pub use register::Register;
 pub use text::{Text, TextOp};
-
-/// The `key` and `value` fields of an event.
-#[derive(Clone, Copy)]
-pub struct Arguments<'a> {
-    pub(crate) key: &'a Value,
-    /// Nil if it is absent.
-    pub(crate) value: &'a Value,
-    pub(crate) has_value: bool,
-}
 
 /// A model that files can be checked against. An error completes "the argument of `f` …" or "the
 /// result of `f` …".
-pub trait FileModel:
-    Model<Op: Display + Send + Sync, Response: Display + Send + Sync> + Display + Send + Sync + 'static
-{
-    /// Whether one object of this model can be meant by events with different `key` fields.
-    const HAS_KEYS: bool = false;
+pub trait FileModel: Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync + 'static {
+    /// The usual names of `f`, for an error message.
+    fn functions(&self) -> String;
 
-    /// This initial state, made faster for a history that has no other responses than these.
+    /// The operation that a call stands for, or `None` if its `f` is unknown.
+    ///
+    /// # Errors
+    /// If the argument has the wrong type.
+    fn invocation(&self, call: &Call) -> Result<Option<Self::Op>, String>;
+
+    /// The response of a call that was `ok`, and stands for `op`.
+    ///
+    /// # Errors
+    /// If the result has the wrong type.
+    fn response(&self, op: &Self::Op, call: &Call) -> Result<Self::Response, String>;
+
+    /// Whether the call's `key` field is an argument. If not, it names an object.
+    fn takes_key(&self, call: &Call) -> bool {
+        let _ = call;
+        false
+    }
+
+    /// This initial state, made faster for a history that has no other calls than these.
     #[must_use]
-    fn expecting<'a>(&self, responses: impl Iterator<Item = &'a Self::Response>) -> Self {
-        let _ = responses;
+    fn expecting<'a>(
+        &self,
+        calls: impl Iterator<Item = (&'a Self::Op, Option<&'a Self::Response>)>,
+    ) -> Self {
+        let _ = calls;
         self.clone()
     }
 
@@ -47,58 +66,44 @@ pub trait FileModel:
         history: &History<Self::Op, Self::Response>,
         stop: impl FnMut() -> bool,
     ) -> Option<Verdict<Self>> {
-        let responses = history.operations().iter().filter_map(Operation::response);
-        check_until(&self.expecting(responses), history, stop)
+        let calls = history
+            .operations()
+            .iter()
+            .map(|operation| (&operation.op, operation.response()));
+        check_until(&self.expecting(calls), history, stop)
     }
 
-    /// The names that `f` may have, for an error message.
-    fn functions(&self) -> String;
+    /// This state, in words.
+    fn state_words(&self) -> impl Display;
 
-    /// The operation that an invocation stands for, or `None` if `f` is unknown.
-    ///
-    /// # Errors
-    /// If the argument has the wrong type.
-    fn invocation(&self, f: &str, arguments: Arguments) -> Result<Option<Self::Op>, String>;
+    /// An operation, in words.
+    fn op_words(&self, op: &Self::Op) -> impl Display;
 
-    /// The response that an `ok` of `op` stands for.
-    ///
-    /// # Errors
-    /// If the result has the wrong type.
-    fn response(&self, op: &Self::Op, result: Arguments) -> Result<Self::Response, String>;
-}
+    /// A response, in words.
+    fn response_words(&self, response: &Self::Response) -> impl Display;
 
-/// The response of the models that come from Jepsen.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Reply {
-    /// The update took effect.
-    Done,
-    /// The update's condition did not hold.
-    Refused,
-    /// What was read.
-    Read(Value),
-}
-
-impl Reply {
-    fn done_if(condition: bool) -> Self {
-        if condition {
-            Reply::Done
-        } else {
-            Reply::Refused
-        }
+    /// The keys that an operation names, for the page's filter.
+    fn keys(&self, op: &Self::Op) -> Vec<String> {
+        let _ = op;
+        Vec::new()
     }
 }
 
-impl Display for Reply {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Reply::Done => f.write_str("ok"),
-            Reply::Refused => f.write_str("refused"),
-            Reply::Read(value) => value.fmt(f),
-        }
-    }
+/// A reply in words. `answers` are those for no and yes.
+fn reply_words<T: Display>(reply: &Reply<T>, answers: [&'static str; 2]) -> impl Display {
+    fmt::from_fn(move |f| match reply {
+        Reply::Done => f.write_str("ok"),
+        Reply::Bool(answer) => f.write_str(answers[usize::from(*answer)]),
+        Reply::Len(len) => len.fmt(f),
+        Reply::Value(value) => value.fmt(f),
+        Reply::Empty => f.write_str("empty"),
+    })
 }
+
+const FALSE_OR_TRUE: [&str; 2] = ["false", "true"];
+const REFUSED_OR_OK: [&str; 2] = ["refused", "ok"];
 
 /// A part for [`Model::partition`]. Keys that collide are only checked together.
-fn part(key: &Value) -> u64 {
+fn hash(key: impl std::hash::Hash) -> u64 {
     std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, key)
 }

@@ -1,137 +1,128 @@
 //! The `cas-register` model.
 
-use std::fmt;
-use std::mem::discriminant;
+use std::fmt::{self, Display};
 
-use super::{Arguments, FileModel, Reply};
+use super::{CAS, Call, FileModel, REFUSED_OR_OK, reply_words};
 use crate::Model;
-use crate::file::value::Value;
+use crate::outline::Outline;
+use crate::sequential::{self, RegisterOp, Reply};
+use crate::value::Value;
 
 /// One value.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Register {
-    value: Value,
+    register: sequential::Register<Value>,
     nil_reads_match: bool,
+    /// Whether the file's values look like the `[key value]` of `jepsen.independent`.
+    seems_keyed: bool,
 }
 
-/// An operation on a [`Register`].
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum RegisterOp {
-    /// Returns the value.
-    Read,
-    /// Replaces the value.
-    Write(Value),
-    /// Replaces the first value by the second, or is refused.
-    Cas(Value, Value),
-}
+type Op = RegisterOp<Value>;
 
 impl Register {
     /// A register that holds `value`.
     pub fn new(value: Value, nil_reads_match: bool) -> Self {
         Self {
-            value,
+            register: sequential::Register::new(value),
             nil_reads_match,
+            seems_keyed: false,
         }
+    }
+
+    /// Notes whether all that `calls` write are pairs. A `cas` of `[1 [2 3]]` then names a key.
+    pub(crate) fn reading(self, calls: &[Call]) -> Self {
+        let mut arguments = calls
+            .iter()
+            .filter_map(|call| match call.argument().items() {
+                _ if *call.argument() == Value::Nil => None,
+                Some([first, _]) => Some(first != self.register.value()),
+                _ => Some(false),
+            });
+        Self {
+            seems_keyed: arguments.all(|is_keyed| is_keyed),
+            ..self
+        }
+    }
+
+    fn matches_anything(&self, observed: &Reply<Value>) -> bool {
+        self.nil_reads_match && *observed == Reply::Value(Value::Nil)
     }
 }
 
 impl Model for Register {
-    type Op = RegisterOp;
-    type Response = Reply;
+    type Op = Op;
+    type Response = Reply<Value>;
 
-    fn apply(&mut self, op: &RegisterOp) -> Reply {
-        match op {
-            RegisterOp::Read => Reply::Read(self.value.clone()),
-            RegisterOp::Cas(from, _) if *from != self.value => Reply::Refused,
-            RegisterOp::Write(to) | RegisterOp::Cas(_, to) => {
-                self.value = to.clone();
-                Reply::Done
-            }
-        }
+    fn apply(&mut self, op: &Op) -> Reply<Value> {
+        self.register.apply(op)
     }
 
-    fn accepts(&self, expected: &Reply, observed: &Reply) -> bool {
-        expected == observed || (self.nil_reads_match && *observed == Reply::Read(Value::Nil))
+    fn accepts(&self, expected: &Reply<Value>, observed: &Reply<Value>) -> bool {
+        expected == observed || self.matches_anything(observed)
     }
 
-    fn is_read_only(&self, op: &RegisterOp, response: Option<&Reply>) -> bool {
-        match op {
-            RegisterOp::Read => true,
-            RegisterOp::Write(_) => false,
-            RegisterOp::Cas(from, to) => from == to || response == Some(&Reply::Refused),
-        }
+    fn is_read_only(&self, op: &Op, response: Option<&Reply<Value>>) -> bool {
+        self.register.is_read_only(op, response)
     }
-}
 
-/// Whether a write's result names another value. One of another sort, such as `true` or `"ok"`
-/// for a number, only acknowledges the write.
-fn contradicts(result: &Value, written: &Value) -> bool {
-    match (result, written) {
-        (Value::Nil | Value::Bool(true), _) => false,
-        (_, Value::Nil) => true,
-        _ => discriminant(result) == discriminant(written) && result != written,
+    fn outline(&self, calls: &[(&Op, Option<&Reply<Value>>)]) -> Option<Outline> {
+        let calls = calls.iter().map(|&(op, response)| {
+            (
+                op,
+                response.filter(|observed| !self.matches_anything(observed)),
+            )
+        });
+        self.register.outline(&calls.collect::<Vec<_>>())
     }
 }
 
 impl FileModel for Register {
     fn functions(&self) -> String {
-        "read, write, cas".into()
+        "read, write, cas, swap".into()
     }
 
-    fn invocation(
-        &self,
-        f: &str,
-        Arguments {
-            value, has_value, ..
-        }: Arguments,
-    ) -> Result<Option<RegisterOp>, String> {
-        Ok(Some(match (f, value.items()) {
-            ("read", Some([_, Value::Nil])) => {
-                return Err(
-                    value.is_not("nil (a history of [key value] pairs needs --independent)")
-                );
+    fn invocation(&self, call: &Call) -> Result<Option<Op>, String> {
+        Ok(Some(match call.name() {
+            "read" | "r" | "get" | "load" => call.takes_nothing().map(|()| RegisterOp::Read)?,
+            "write" | "w" | "put" | "set" | "store" => RegisterOp::Write(call.given()?.clone()),
+            "swap" | "getandset" | "exchange" => RegisterOp::Swap(call.given()?.clone()),
+            name if CAS.contains(&name) => {
+                let (from, to) = call.argument().pair("[from to]")?;
+                if self.seems_keyed && from.items().is_none() && matches!(to.items(), Some([_, _]))
+                {
+                    return Err(call
+                        .argument()
+                        .is_not("[from to] (a history of [key value] pairs needs --independent)"));
+                }
+                RegisterOp::CompareAndSet(from.clone(), to.clone())
             }
-            ("read", _) => RegisterOp::Read,
-            ("write", _) if !has_value => return Err("is missing: there is no `value`".into()),
-            ("write", _) => RegisterOp::Write(value.clone()),
-            ("cas", Some([from, to])) => RegisterOp::Cas(from.clone(), to.clone()),
-            ("cas", _) => return Err(value.is_not("a pair [from to]")),
             _ => return Ok(None),
         }))
     }
 
-    fn response(
-        &self,
-        op: &RegisterOp,
-        Arguments { value, .. }: Arguments,
-    ) -> Result<Reply, String> {
-        match (op, value) {
-            (RegisterOp::Read, _) => Ok(Reply::Read(value.clone())),
-            (RegisterOp::Write(written), _) if contradicts(value, written) => {
-                Err(value.is_not("the value of its invocation, or nil"))
-            }
-            (RegisterOp::Write(_), _) | (_, Value::Nil) => Ok(Reply::Done),
-            (RegisterOp::Cas(from, to), Value::List(pair)) if pair.iter().eq([from, to]) => {
-                Ok(Reply::Done)
-            }
-            (_, Value::Bool(swapped)) => Ok(Reply::done_if(*swapped)),
-            _ => Err(value.is_not("its pair, nil, true or false")),
-        }
+    fn response(&self, op: &Op, call: &Call) -> Result<Reply<Value>, String> {
+        Ok(match op {
+            RegisterOp::Read => Reply::Value(call.observed()?.clone()),
+            RegisterOp::Swap(_) => Reply::Value(call.returned()?.clone()),
+            RegisterOp::Write(_) => call.done()?.into(),
+            RegisterOp::CompareAndSet(..) => call.applied()?.into(),
+        })
     }
-}
 
-impl fmt::Display for Register {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.value.fmt(f)
+    fn state_words(&self) -> impl Display {
+        self.register.value()
     }
-}
 
-impl fmt::Display for RegisterOp {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
+    fn op_words(&self, op: &Op) -> impl Display {
+        fmt::from_fn(move |f| match op {
             RegisterOp::Read => f.write_str("read()"),
             RegisterOp::Write(value) => write!(f, "write({value})"),
-            RegisterOp::Cas(from, to) => write!(f, "cas({from}, {to})"),
-        }
+            RegisterOp::Swap(value) => write!(f, "swap({value})"),
+            RegisterOp::CompareAndSet(from, to) => write!(f, "cas({from}, {to})"),
+        })
+    }
+
+    fn response_words(&self, response: &Reply<Value>) -> impl Display {
+        reply_words(response, REFUSED_OR_OK)
     }
 }

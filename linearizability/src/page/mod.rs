@@ -32,7 +32,7 @@ fn embed(data: &impl Serialize) -> String {
         .replace('<', "\\u003c")
 }
 
-/// A colour with a meaning. Each is also a CSS class: `plain`, `good`, `bad`.
+/// A colour with a meaning. Each is also a CSS class: `plain`, `good`, `bad`, `void`, `aside`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Tone {
     /// Neither.
@@ -42,6 +42,10 @@ pub enum Tone {
     Good,
     /// It fails.
     Bad,
+    /// It never happened.
+    Void,
+    /// It has no bearing.
+    Aside,
 }
 
 impl Tone {
@@ -51,6 +55,8 @@ impl Tone {
             Tone::Plain => "plain",
             Tone::Good => "good",
             Tone::Bad => "bad",
+            Tone::Void => "void",
+            Tone::Aside => "aside",
         }
     }
 }

@@ -4,12 +4,16 @@
 /** @typedef {[column: number, label: string, strong: boolean]} Marker */
 /** @typedef {[start: number, end: number | null, label: string, tone: string, details: [string, string][], markers: Marker[]]} Bar */
 /** @typedef {[name: string, bars: number[]]} Lane */
-/** @typedef {[times: string[], lanes: Lane[], bars: Bar[], order: number[], focus: number | null]} Data */
+/** @typedef {[times: string[], lanes: Lane[], bars: Bar[], order: number[], focus: number | null, extras: Extras]} Data */
+/** @typedef {{causes: [words: string, bar: number][], keys: string[][], lines: [number, number][], leads: boolean}} Extras */
 
 const LANE_HEIGHT = 36;
 const NAME_WIDTH = 112;
 const MIN_COLUMN = 4;
 const MAX_COLUMN = 160;
+/** The narrowest column in which a short bar's label can still be guessed. */
+const LEGIBLE_COLUMN = 24;
+const MOST_SUGGESTIONS = 50;
 
 /**
  * The first index below `length` at which `reached` holds, or `length`.
@@ -52,39 +56,185 @@ class Timeline {
     this.sheet = part(".sheet");
     this.details = part(".details");
 
+    this.keyField = /** @type {HTMLInputElement} */ (part(".filter input"));
+    this.lineField = /** @type {HTMLInputElement} */ (part(".line input"));
+
     /** @type {Data} */
-    const [times, lanes, bars, order, focus] = JSON.parse(part("script").textContent ?? "");
+    const [times, lanes, bars, order, focus, extras] = JSON.parse(part("script").textContent ?? "");
+    this.whole = { times, lanes, bars, order };
+    this.focus = focus;
+    this.extras = extras;
+    /** The violation and its causes. */
+    this.notable = focus === null ? [] : [focus, ...extras.causes.map(([, bar]) => bar)];
+    this.keys = new Set(extras.keys.flat());
+    // What the filter leaves. A bar keeps its index, but its columns change.
     this.times = times;
     this.lanes = lanes;
     this.bars = bars;
     this.order = order;
-    this.focus = focus;
-    /** @type {number[]} */
-    this.laneOf = new Array(bars.length);
-    lanes.forEach(([, members], lane) => members.forEach((bar) => (this.laneOf[bar] = lane)));
+    /** @type {number[]} The lane of each bar that is shown. */
+    this.laneOf = [];
     /** @type {number | null} */
     this.cursor = null;
     this.selected = focus ?? order[0] ?? 0;
-    // A short history fills the width. A long one leaves room for the label of a short bar.
-    const fitted = (this.viewport.clientWidth - NAME_WIDTH) / (times.length + 1);
-    this.column = Math.min(MAX_COLUMN, Math.max(times.length < 40 ? 32 : 72, Math.floor(fitted)));
+    this.column = MAX_COLUMN;
 
-    part('[data-key="v"]').hidden = focus === null || bars[focus][3] !== "bad";
+    this.isViolation = focus !== null && bars[focus][3] === "bad";
+    part('[data-key="v"]').hidden = !this.isViolation;
     part('[data-key="n"]').hidden = part('[data-key="p"]').hidden = order.length === 0;
+    part(".filter").hidden = this.keys.size < 2;
+    part(".line").hidden = extras.lines.length === 0;
     if (bars.length === 0) return;
+    this.listCauses(part(".causes"));
     this.listen();
+    this.filter("");
+    this.frame();
+  }
+
+  /** @param {HTMLElement} list */
+  listCauses(list) {
+    if (this.focus === null || !this.isViolation) return;
+    /** @type {[string, number][]} */
+    const entries = [["Cannot be placed", this.focus], ...this.extras.causes];
+    for (const [words, bar] of entries) {
+      const [, , label, tone, details] = this.bars[bar];
+      const link = element("button", tone, {}, `${details[0][1]}: ${label}`);
+      link.dataset.go = String(bar);
+      list.append(element("span", "", {}, words), link);
+    }
+  }
+
+  /**
+   * Shows only the bars of a key, with those that span all keys, and closes the gaps between them.
+   * Anything but a key shows all.
+   * @param {string} key
+   */
+  filter(key) {
+    const { times, lanes, bars, order } = this.whole;
+    const { keys } = this.extras;
+    /** @type {(bar: number) => boolean} */
+    const isShown = (bar) => !this.keys.has(key) || keys[bar].length === 0 || keys[bar].includes(key);
+    const ends = bars.flatMap(([start, end, , , , markers], bar) =>
+      isShown(bar) ? [start, end ?? start, ...markers.map(([column]) => column)] : [],
+    );
+    const kept = Uint32Array.from(new Set(ends)).sort();
+    /** @type {(column: number) => number} */
+    const moved = (column) => bisect(kept.length, (index) => kept[index] >= column);
+    this.times = Array.from(kept, (column) => times[column]);
+    /** @type {Bar[]} */
+    const narrowed = bars.map(([start, end, label, tone, details, markers]) => [
+      moved(start),
+      end === null ? null : moved(end),
+      label,
+      tone,
+      details,
+      markers.map(([column, text, strong]) => [moved(column), text, strong]),
+    ]);
+    this.bars = narrowed;
+    this.order = order.filter(isShown);
+    /** @type {Lane[]} */
+    const shown = lanes.map(([name, members]) => [name, members.filter(isShown)]);
+    this.lanes = shown.filter(([, members]) => members.length > 0);
+    // Where lanes do not all fit, those of the violation come first.
+    if (this.lanes.length * LANE_HEIGHT > 0.4 * window.innerHeight) {
+      /** @type {(lane: Lane) => number} */
+      const rank = ([, members]) => Number(!this.notable.some((bar) => members.includes(bar)));
+      this.lanes.sort((a, b) => rank(a) - rank(b));
+    }
+    this.laneOf = [];
+    this.lanes.forEach(([, members], lane) => members.forEach((bar) => (this.laneOf[bar] = lane)));
+
+    // A short history fills the width. A long one leaves room for the label of a short bar.
+    const fitted = Math.floor(this.room() / (this.times.length + 1));
+    this.column = Math.min(MAX_COLUMN, Math.max(this.times.length < 40 ? 32 : 72, fitted));
     this.resize();
-    this.select(this.selected);
+    const [now] = bars[this.selected];
+    this.select(isShown(this.selected) ? this.selected : this.best((bar) => Math.abs(bars[bar][0] - now)));
+    this.keyField.setAttribute("aria-invalid", String(key !== "" && !this.keys.has(key)));
+  }
+
+  /** Offers the keys that start with what has been typed. */
+  suggest() {
+    const keys = [...this.keys].filter((key) => key.startsWith(this.keyField.value));
+    this.keyField.list?.replaceChildren(...keys.slice(0, MOST_SUGGESTIONS).map((key) => new Option(key)));
+  }
+
+  /**
+   * The bar that is shown and has the least cost.
+   * @param {(bar: number) => number} cost
+   * @returns {number}
+   */
+  best(cost) {
+    return this.lanes.flatMap(([, members]) => members).reduce((a, b) => (cost(b) < cost(a) ? b : a));
+  }
+
+  /** @returns {number} the width in which bars are seen */
+  room() {
+    return this.viewport.clientWidth - NAME_WIDTH;
+  }
+
+  /** Brings the violation into view, with as many of its causes as can be read beside it. */
+  frame() {
+    if (this.focus === null) return;
+    const { focus } = this;
+    const most = this.room() / LEGIBLE_COLUMN - 2;
+    // It takes the start of the violation and the end of a cause to see which came first.
+    /** @type {(bar: number) => number} */
+    const gap = (bar) => this.bars[focus][0] - (this.bars[bar][1] ?? this.bars[bar][0]);
+    const [key, ...otherKeys] = this.extras.keys[focus] ?? [];
+    const sharesKey = this.notable.every((bar) => this.extras.keys[bar]?.includes(key));
+    if (this.notable.some((bar) => gap(bar) > most / 2) && otherKeys.length === 0 && sharesKey && this.keys.size > 1) {
+      this.keyField.value = key;
+      this.filter(key);
+    } else if (this.notable.some((bar) => this.laneOf[bar] === undefined)) {
+      this.showAll();
+    }
+    const near = this.notable.filter((bar) => gap(bar) + 4 <= most);
+    const start = this.bars[focus][0];
+    const last = Math.max(Math.min(this.end(focus), start + 8), ...near.map((bar) => this.bars[bar][0] + 2));
+    const first = Math.min(...near.map((bar) => Math.max(this.bars[bar][0], start - gap(bar) - 4)), start);
+    this.column = Math.max(MIN_COLUMN, Math.min(this.column, this.room() / (last - first + 2)));
+    this.resize();
+    this.viewport.scrollTop = 0;
+    this.select(focus);
+    this.reveal(first, last);
+    this.draw();
+  }
+
+  showAll() {
+    this.keyField.value = "";
+    this.filter("");
+  }
+
+  /**
+   * Selects a bar, even if the filter hides it.
+   * @param {number} bar
+   */
+  go(bar) {
+    if (this.laneOf[bar] === undefined) this.showAll();
+    this.select(bar);
+  }
+
+  /**
+   * Goes to the operation that starts or ends nearest to a line of the file.
+   * @param {number} line
+   */
+  goToLine(line) {
+    const distances = this.extras.lines.map((ends) => Math.min(...ends.map((end) => Math.abs(end - line))));
+    this.go(distances.indexOf(distances.reduce((a, b) => Math.min(a, b))));
   }
 
   listen() {
-    this.root.addEventListener("keydown", (event) => {
-      const modified = event.ctrlKey || event.metaKey || event.altKey;
-      if (!modified && this.press(event.key)) event.preventDefault();
+    this.root.addEventListener("keydown", (event) => this.keydown(event));
+    this.keyField.addEventListener("focus", () => this.suggest());
+    this.keyField.addEventListener("input", () => {
+      this.filter(this.keyField.value);
+      this.suggest();
     });
     this.root.addEventListener("click", ({ target, clientX }) => {
-      const data = target instanceof Element && target.closest("[data-key], [data-bar]");
+      const data = target instanceof Element && target.closest("[data-key], [data-bar], [data-go]");
       if (!(data instanceof HTMLElement)) return;
+      if (data.dataset.go) return this.go(Number(data.dataset.go));
       if (data.dataset.key) return void this.press(data.dataset.key);
       this.select(Number(data.dataset.bar), false);
       this.announce(data.dataset.time ?? this.timeAt(clientX));
@@ -98,6 +248,18 @@ class Timeline {
     new ResizeObserver(() => this.draw()).observe(this.viewport);
   }
 
+  /** @param {KeyboardEvent} event */
+  keydown(event) {
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!(event.target instanceof HTMLInputElement)) {
+      if (this.press(event.key)) event.preventDefault();
+    } else if (event.key === "Enter" || event.key === "Escape") {
+      const line = this.lineField.valueAsNumber;
+      if (event.key === "Enter" && event.target === this.lineField && Number.isFinite(line)) this.goToLine(line);
+      this.viewport.focus({ preventScroll: true });
+    }
+  }
+
   /**
    * @param {string} key
    * @returns {boolean} whether the key means something here
@@ -107,23 +269,34 @@ class Timeline {
     const members = this.lanes[lane][1];
     /** @type {(list: number[], by: number) => number | undefined} */
     const step = (list, by) => list[list.indexOf(this.selected) + by];
-    /** @type {(sign: number) => number} */
-    const extreme = (sign) =>
-      this.bars.reduce((best, [start], bar) => (sign * (start - this.bars[best][0]) > 0 ? bar : best), 0);
+    /** @type {(field: HTMLInputElement) => void} */
+    const edit = (field) => {
+      field.focus();
+      field.select();
+    };
+    /** @type {Record<string, (() => void) | undefined>} */
+    const commands = {
+      v: () => this.frame(),
+      "+": () => this.zoom(1.5),
+      "=": () => this.zoom(1.5),
+      "-": () => this.zoom(1 / 1.5),
+      "/": () => edit(this.keyField),
+      g: () => edit(this.lineField),
+    };
+    if (commands[key]) {
+      commands[key]();
+      return true;
+    }
     /** @type {Record<string, (() => number | null | undefined) | undefined>} */
     const actions = {
       ArrowLeft: () => step(members, -1),
       ArrowRight: () => step(members, 1),
       ArrowUp: () => this.nearest(lane - 1),
       ArrowDown: () => this.nearest(lane + 1),
-      Home: () => extreme(-1),
-      End: () => extreme(1),
+      Home: () => this.best((bar) => this.bars[bar][0]),
+      End: () => this.best((bar) => -this.bars[bar][0]),
       n: () => step(this.order, 1),
       p: () => (this.order.includes(this.selected) ? step(this.order, -1) : this.order.at(-1)),
-      v: () => this.focus,
-      "+": () => this.zoom(1.5),
-      "=": () => this.zoom(1.5),
-      "-": () => this.zoom(1 / 1.5),
     };
     const action = actions[key];
     const before = this.selected;
@@ -166,15 +339,19 @@ class Timeline {
   }
 
   /**
+   * Zooms about the selected bar, or about the middle of the view if that bar is out of it.
    * @param {number} factor
-   * @returns {undefined}
    */
   zoom(factor) {
+    const { scrollLeft } = this.viewport;
+    const [first, last] = [0, this.room()].map((pixels) => (scrollLeft + pixels) / this.column - 0.5);
     const [start] = this.bars[this.selected];
-    const offset = this.x(start) - this.viewport.scrollLeft;
+    const anchor = first <= start && start <= last ? start : (first + last) / 2;
+    const offset = this.x(anchor) - scrollLeft;
     this.column = Math.min(MAX_COLUMN, Math.max(MIN_COLUMN, this.column * factor));
     this.resize();
-    this.viewport.scrollLeft = this.x(start) - offset;
+    this.viewport.scrollLeft = this.x(anchor) - offset;
+    this.draw();
   }
 
   resize() {
@@ -218,9 +395,9 @@ class Timeline {
    * @param {number} last
    */
   reveal(first, last) {
-    const { scrollLeft, clientWidth } = this.viewport;
+    const { scrollLeft } = this.viewport;
     const [left, right] = [this.x(first - 0.5) - NAME_WIDTH, this.x(last + 0.5) - NAME_WIDTH];
-    const room = clientWidth - NAME_WIDTH;
+    const room = this.room();
     if (left < scrollLeft || right > scrollLeft + room) {
       this.viewport.scrollLeft = Math.min(left, (left + right - room) / 2);
     }
@@ -285,6 +462,7 @@ class Timeline {
     const box = element("div", `bar ${tone}`, { left, width });
     box.classList.toggle("open", end === null);
     box.classList.toggle("selected", bar === this.selected);
+    box.classList.toggle("cause", this.notable.indexOf(bar) > 0);
     box.dataset.bar = String(bar);
     box.title = label;
     box.append(element("span", "label", { left: NAME_WIDTH }, label));
@@ -299,6 +477,27 @@ class Timeline {
   }
 }
 
-for (const root of document.querySelectorAll(".timeline")) {
-  if (root instanceof HTMLElement) new Timeline(root);
+const timelines = [...document.querySelectorAll(".timeline")].map((root, index) => {
+  root.querySelector("datalist")?.setAttribute("id", `keys-${index}`);
+  root.querySelector(".filter input")?.setAttribute("list", `keys-${index}`);
+  return new Timeline(/** @type {HTMLElement} */ (root));
+});
+
+// Where timelines are what the page is about, it opens at the first violation, and a key that is
+// pressed elsewhere goes to the timeline that is most in view.
+const leading = timelines.filter(({ extras, bars }) => extras.leads && bars.length > 0);
+const violation = leading.find(({ isViolation }) => isViolation);
+if (violation && violation.viewport.getBoundingClientRect().bottom > window.innerHeight) {
+  (violation.root.previousElementSibling ?? violation.root).scrollIntoView();
 }
+document.addEventListener("keydown", (event) => {
+  if (event.target instanceof Element && event.target.closest(".timeline")) return;
+  /** @type {(timeline: Timeline) => number} */
+  const seen = ({ viewport }) => {
+    const { top, bottom, height } = viewport.getBoundingClientRect();
+    return (Math.min(bottom, window.innerHeight) - Math.max(top, 0)) / height;
+  };
+  const inView = leading.filter((timeline) => seen(timeline) > 0);
+  inView.sort((a, b) => seen(b) - seen(a) || Number(b.isViolation) - Number(a.isViolation));
+  inView[0]?.keydown(event);
+});

@@ -59,6 +59,14 @@ pub struct Timeline {
     pub focus: Option<usize>,
     /// What the colours mean.
     pub legend: Vec<(Tone, String)>,
+    /// Bars that explain the one in focus, each after a few words. They are in view at first.
+    pub causes: Vec<(String, usize)>,
+    /// The keys of each bar, to filter by. It may be empty.
+    pub keys: Vec<Vec<String>>,
+    /// The first and last line of each bar in a file, to go to. It may be empty.
+    pub lines: Vec<[usize; 2]>,
+    /// Whether the page is about it. Then it gets the keys that are pressed elsewhere.
+    pub leads: bool,
 }
 
 impl Timeline {
@@ -93,7 +101,8 @@ impl Timeline {
             })
             .collect();
         let times: Vec<_> = times.iter().map(u64::to_string).collect();
-        let data = embed(&(times, self.lanes(), bars, &self.order, self.focus));
+        let extras = json!({ "causes": self.causes, "keys": self.keys, "lines": self.lines, "leads": self.leads });
+        let data = embed(&(times, self.lanes(), bars, &self.order, self.focus, extras));
 
         let legend: String = (self.legend.iter())
             .flat_map(|(tone, meaning)| {

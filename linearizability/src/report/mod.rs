@@ -1,134 +1,77 @@
 //! A verdict with what it takes to explain it: in words, as JSON, or as a page.
 
+mod causes;
 mod draw;
+mod subject;
 mod words;
 
-use std::fmt::{self, Debug, Display, Write};
+use std::fmt::{self, Debug, Display};
 
-use crate::models::FileModel;
-use crate::{History, Model, Operation, Verdict};
+use crate::clip::{around, clip, ends, first_difference};
+use crate::{History, Model, Verdict, Violation};
+use causes::Cause;
+pub(crate) use subject::{Failed, Wording};
+use subject::{Recorded, Subject, Typed};
 
 /// The most characters shown of a call, a response or a state.
 const MAX_CHARS: usize = 2000;
-
-/// `text` in one line of at most `limit` characters, with `…` for the rest, which is never made.
-pub(crate) fn clip(text: impl Display, limit: usize) -> String {
-    struct Clipped(String, usize);
-
-    impl Write for Clipped {
-        fn write_str(&mut self, text: &str) -> fmt::Result {
-            for letter in text.chars() {
-                self.1 = self.1.checked_sub(1).ok_or(fmt::Error)?;
-                if letter.is_control() {
-                    self.0.extend(letter.escape_default());
-                } else {
-                    self.0.push(letter);
-                }
-            }
-            Ok(())
-        }
-    }
-
-    let mut clipped = Clipped(String::new(), limit);
-    if write!(clipped, "{text}").is_err() {
-        clipped.0.push('…');
-    }
-    clipped.0
-}
+/// The most that are shown of a response that differs from the model's, around the difference.
+const DIFFERENCE_CHARS: usize = 160;
+/// The most that are compared to find it.
+const COMPARED_CHARS: usize = 1 << 25;
 
 /// Where in a file the operations came from.
 pub(crate) struct Source {
-    /// The line of each event, by timestamp.
-    pub lines: Vec<usize>,
+    /// The first and last line of each operation, with the failed ones at the end.
+    pub lines: Vec<[usize; 2]>,
     pub processes: Vec<String>,
     pub skipped: usize,
+    pub warnings: Vec<String>,
 }
 
-/// A history and its model, with their types forgotten.
-trait Subject {
-    fn len(&self) -> usize;
-    fn interval(&self, index: usize) -> (u64, Option<u64>);
-    fn operation(&self, index: usize) -> Operation<String, String>;
-    /// Runs `order`, and returns the state after each operation that is `wanted`. Where keys are
-    /// independent, it is the state of that operation's key.
-    fn states(&self, order: &[usize], wanted: &dyn Fn(usize) -> bool) -> Vec<(usize, String)>;
-}
-
-/// How to put a model's types in words, within so many characters.
-struct Wording<M: Model> {
-    state: fn(&M, usize) -> String,
-    op: fn(&M::Op, usize) -> String,
-    response: fn(&M::Response, usize) -> String,
-}
-
-impl<M: Model<Op: Display, Response: Display> + Display> Wording<M> {
-    fn display() -> Self {
-        Self {
-            state: |state, limit| clip(state, limit),
-            op: |op, limit| clip(op, limit),
-            response: |response, limit| clip(response, limit),
-        }
-    }
-}
-
-struct Typed<M: Model, H> {
-    initial: M,
-    history: H,
-    wording: Wording<M>,
-}
-
-impl<M: Model, H: std::borrow::Borrow<History<M::Op, M::Response>>> Subject for Typed<M, H> {
-    fn len(&self) -> usize {
-        self.history.borrow().operations().len()
-    }
-
-    fn interval(&self, index: usize) -> (u64, Option<u64>) {
-        let operation = &self.history.borrow().operations()[index];
-        (operation.invoked, operation.returned())
-    }
-
-    fn operation(&self, index: usize) -> Operation<String, String> {
-        let Operation {
-            process,
-            op,
-            invoked,
-            completion,
-        } = &self.history.borrow().operations()[index];
-        let op = (self.wording.op)(op, MAX_CHARS);
-        match completion {
-            Some(completion) => {
-                let response = (self.wording.response)(&completion.response, MAX_CHARS);
-                Operation::completed(*process, op, response, *invoked, completion.returned)
-            }
-            None => Operation::pending(*process, op, *invoked),
-        }
-    }
-
-    fn states(&self, order: &[usize], wanted: &dyn Fn(usize) -> bool) -> Vec<(usize, String)> {
-        let operations = self.history.borrow().operations();
-        let split = operations
-            .iter()
-            .all(|operation| self.initial.partition(&operation.op).is_some());
-        let mut parts = std::collections::HashMap::new();
-        let mut states = Vec::new();
-        for &index in order {
-            let op = &operations[index].op;
-            let part = self.initial.partition(op).filter(|_| split);
-            let state = parts.entry(part).or_insert_with(|| self.initial.clone());
-            operations[index].apply_to(state);
-            if wanted(index) {
-                states.push((index, (self.wording.state)(state, 200)));
-            }
-        }
-        states
-    }
-}
-
+/// A [`Violation`] in words.
 struct Stuck {
     operation: usize,
     state: String,
+    response: String,
     expected: String,
-    one_part: bool,
+    /// How many characters the last two have in common, if they were cut.
+    shared: Option<usize>,
+    part: Option<u64>,
+    is_first: bool,
+    causes: Vec<(Cause, usize)>,
+}
+
+impl Stuck {
+    fn new<M: Model, H: Recorded<M>>(typed: &Typed<M, H>, violation: &Violation<M>) -> Self {
+        let response = typed
+            .response(violation.operation)
+            .map(|words| clip(words, COMPARED_CHARS))
+            .unwrap_or_default();
+        let expected = clip(typed.response_words(&violation.expected), COMPARED_CHARS);
+        let state = clip(
+            typed.state_words(&violation.state),
+            expected.len() + MAX_CHARS,
+        );
+        let at = first_difference(&response, &expected);
+        let is_cut = [&response, &expected]
+            .iter()
+            .any(|text| text.chars().nth(DIFFERENCE_CHARS).is_some());
+        Self {
+            operation: violation.operation,
+            // A register's state is what a read of it returns.
+            state: match state.find(&expected).filter(|_| is_cut) {
+                Some(start) => around(&state, start + at, DIFFERENCE_CHARS),
+                None => clip(&state, MAX_CHARS),
+            },
+            shared: is_cut.then(|| response[..at].chars().count()),
+            response: around(&response, at, DIFFERENCE_CHARS),
+            expected: around(&expected, at, DIFFERENCE_CHARS),
+            part: violation.partition,
+            is_first: violation.is_first,
+            causes: causes::find(typed, violation),
+        }
+    }
 }
 
 /// A verdict, explained.
@@ -155,9 +98,10 @@ impl<'a> Report<'a> {
         M: Model<Op: Debug + Sync, Response: Debug + Sync> + Debug + Send + Sync + 'a,
     {
         let wording = Wording {
-            state: |state, limit| clip(format_args!("{state:?}"), limit),
-            op: |op, limit| clip(format_args!("{op:?}"), limit),
-            response: |response, limit| clip(format_args!("{response:?}"), limit),
+            state: |state, out| write!(out, "{state:?}"),
+            op: |_, op, out| write!(out, "{op:?}"),
+            response: |_, response, out| write!(out, "{response:?}"),
+            keys: |_, _| Vec::new(),
         };
         Self::new(
             Typed {
@@ -179,7 +123,12 @@ impl<'a> Report<'a> {
     where
         M: Model<Op: Display + Sync, Response: Display + Sync> + Display + Send + Sync + 'a,
     {
-        let wording = Wording::display();
+        let wording = Wording {
+            state: |state, out| write!(out, "{state}"),
+            op: |_, op, out| write!(out, "{op}"),
+            response: |_, response, out| write!(out, "{response}"),
+            keys: |_, _| Vec::new(),
+        };
         Self::new(
             Typed {
                 initial: initial.clone(),
@@ -191,17 +140,19 @@ impl<'a> Report<'a> {
         )
     }
 
-    pub(crate) fn of_file<M: FileModel>(
+    pub(crate) fn of_file<M: Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync + 'a>(
         initial: M,
+        wording: Wording<M>,
         history: History<M::Op, M::Response>,
+        failed: Failed<M>,
         verdict: Option<Verdict<M>>,
         source: Source,
     ) -> Self {
         Self::new(
             Typed {
                 initial,
-                history,
-                wording: Wording::display(),
+                history: (history, failed),
+                wording,
             },
             verdict,
             Some(source),
@@ -217,27 +168,19 @@ impl<'a> Report<'a> {
         }
     }
 
-    fn new<M: Model, H>(
+    fn new<M: Model, H: Recorded<M>>(
         typed: Typed<M, H>,
         verdict: Option<Verdict<M>>,
         source: Option<Source>,
     ) -> Self
     where
-        Typed<M, H>: Subject + Send + Sync + 'a,
+        Typed<M, H>: Send + Sync + 'a,
     {
-        let (order, stuck) = match verdict {
-            None => (None, None),
-            Some(Ok(order)) => (Some(order), None),
-            Some(Err(violation)) => {
-                let stuck = Stuck {
-                    operation: violation.operation,
-                    state: (typed.wording.state)(&violation.state, MAX_CHARS),
-                    expected: (typed.wording.response)(&violation.expected, MAX_CHARS),
-                    one_part: violation.partition.is_some(),
-                };
-                (Some(violation.order), Some(stuck))
-            }
-        };
+        let stuck = verdict
+            .as_ref()
+            .and_then(|verdict| verdict.as_ref().err())
+            .map(|violation| Stuck::new(&typed, violation));
+        let order = verdict.map(|verdict| verdict.unwrap_or_else(|violation| violation.order));
         Self {
             subject: Some(Box::new(typed)),
             source,
@@ -251,22 +194,32 @@ impl<'a> Report<'a> {
         self.order.as_ref().map(|_| self.stuck.is_none())
     }
 
-    fn row(&self, subject: &dyn Subject, index: usize) -> Row {
-        let operation = subject.operation(index);
-        let source = self.source.as_ref();
-        let moment = |time: u64| match source {
-            Some(source) => Moment::Line(source.lines[time as usize]),
-            None => Moment::Time(time),
+    /// Reasons why the verdict on a file may not be the one that was wanted, a sentence each.
+    pub fn warnings(&self) -> &[String] {
+        self.source.as_ref().map_or(&[], |source| &source.warnings)
+    }
+
+    /// An operation, with at most about `limit` characters each for its call and its response.
+    fn row(&self, subject: &dyn Subject, index: usize, limit: usize) -> Row {
+        let (timing, source) = (subject.timing(index), self.source.as_ref());
+        let moment = |end: usize, time: u64| {
+            source.map_or(Moment::Time(time), |source| {
+                Moment::Line(source.lines[index][end])
+            })
+        };
+        let response = match self.stuck.as_ref().filter(|stuck| stuck.operation == index) {
+            Some(stuck) => Some(stuck.response.clone()),
+            None => subject.response(index).map(|words| ends(words, limit)),
         };
         Row {
             process: source.map_or_else(
-                || operation.process.to_string(),
-                |source| source.processes[operation.process].clone(),
+                || timing.process.to_string(),
+                |source| source.processes[timing.process].clone(),
             ),
-            invoked: moment(operation.invoked),
-            returned: operation.returned().map(moment),
-            call: operation.op,
-            response: operation.completion.map(|completion| completion.response),
+            call: ends(subject.call(index), limit),
+            response: response.or_else(|| timing.has_failed.then(|| "failed".to_owned())),
+            invoked: moment(0, timing.invoked),
+            returned: timing.ended.map(|time| moment(1, time)),
         }
     }
 }

@@ -4,15 +4,14 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-use super::{Report, Row, Stuck, Subject, clip};
+use super::{Cause, MAX_CHARS, Report, Row, Stuck, Subject};
+use crate::clip::counted;
 
 /// How much of the end of an order is given in text, and in JSON.
 const TEXT_ROWS: usize = 12;
 const JSON_ROWS: usize = 10_000;
-
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
+/// The most characters of a call or a response in a line of the order.
+const TEXT_CHARS: usize = 80;
 
 impl Report<'_> {
     /// The verdict and what it covers, in one line.
@@ -44,35 +43,52 @@ impl Report<'_> {
         let Some((subject, stuck, order)) = self.violation() else {
             return String::new();
         };
-        let culprit = self.row(subject, stuck.operation);
-        let mut lines = vec![
-            "The first operation that cannot be placed:".to_owned(),
-            format!(
-                "  {}, process {}: {}",
-                culprit.span(),
-                culprit.process,
-                culprit.label()
-            ),
-        ];
-        let scope = if stuck.one_part { " on its key" } else { "" };
-        let length = counted(order.len(), "operation");
-        let end = if order.is_empty() { '.' } else { ':' };
-        lines.push(format!(
-            "The longest legal order before it ({length}{scope}){end}"
-        ));
-        if order.len() > TEXT_ROWS {
-            lines.push(format!("  … {} earlier", order.len() - TEXT_ROWS));
-        }
-        for row in self.last_rows(subject, order, TEXT_ROWS) {
+        let line = |index, limit| {
+            let row = self.row(subject, index, limit);
+            format!("  {}, process {}: {}", row.span(), row.process, row.label())
+        };
+        let heading = if stuck.is_first {
+            "The first operation that cannot be placed:"
+        } else {
+            "An operation that cannot be placed:"
+        };
+        let mut lines = vec![heading.to_owned(), line(stuck.operation, MAX_CHARS)];
+        if stuck.is_first {
+            let scope = if stuck.part.is_some() {
+                " on its key"
+            } else {
+                ""
+            };
+            let length = counted(order.len(), "operation");
+            let end = if order.is_empty() { '.' } else { ':' };
             lines.push(format!(
-                "  {}, process {}: {}",
-                row.span(),
-                row.process,
-                clip(row.label(), 120)
+                "The longest legal order before it ({length}{scope}){end}"
             ));
+            let earlier = order.len().saturating_sub(TEXT_ROWS);
+            lines.extend((earlier > 0).then(|| format!("  … {earlier} earlier")));
+            lines.extend(
+                order[earlier..]
+                    .iter()
+                    .map(|&index| line(index, TEXT_CHARS)),
+            );
+            lines.push(format!("The state there: {}", stuck.state));
+            lines.push(format!("The model would have returned: {}", stuck.expected));
+            lines.extend(stuck.shared.map(|shared| {
+                format!(
+                    "The two responses differ after {}.",
+                    counted(shared, "character")
+                )
+            }));
+        } else {
+            lines.push("No operation could have left what it found, in any order.".to_owned());
+            lines.push("The history is too hard to search up to there, so an earlier operation may be wrong as well.".to_owned());
         }
-        lines.push(format!("The state there: {}", stuck.state));
-        lines.push(format!("The model would have returned: {}", stuck.expected));
+        for failed in stuck.failed_causes() {
+            lines.extend([
+                format!("{}:", Cause::Failed.words()),
+                line(failed, TEXT_CHARS),
+            ]);
+        }
         lines.join("\n")
     }
 
@@ -84,18 +100,11 @@ impl Report<'_> {
         ))
     }
 
-    fn last_rows(&self, subject: &dyn Subject, order: &[usize], count: usize) -> Vec<Row> {
-        order[order.len().saturating_sub(count)..]
-            .iter()
-            .map(|&index| self.row(subject, index))
-            .collect()
-    }
-
     fn pending(&self) -> Option<usize> {
         let subject = self.subject.as_ref()?;
         Some(
             (0..subject.len())
-                .filter(|&index| subject.interval(index).1.is_none())
+                .filter(|&index| subject.timing(index).ended.is_none())
                 .count(),
         )
     }
@@ -105,9 +114,22 @@ impl Report<'_> {
     }
 }
 
+impl Stuck {
+    fn failed_causes(&self) -> impl Iterator<Item = usize> {
+        let failed = self
+            .causes
+            .iter()
+            .filter(|(cause, _)| *cause == Cause::Failed);
+        failed.map(|(_, index)| *index)
+    }
+}
+
 impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.summary())?;
+        self.warnings()
+            .iter()
+            .try_for_each(|warning| write!(f, "\n  warning: {warning}"))?;
         self.explanation()
             .lines()
             .try_for_each(|line| write!(f, "\n  {line}"))
@@ -120,6 +142,8 @@ struct Document<'a> {
     operations: Option<usize>,
     pending: Option<usize>,
     skipped_lines: Option<usize>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    warnings: &'a [String],
     #[serde(skip_serializing_if = "Option::is_none")]
     violation: Option<Explained<'a>>,
 }
@@ -132,6 +156,8 @@ struct Explained<'a> {
     one_key: bool,
     state: &'a str,
     expected: &'a str,
+    is_first: bool,
+    failed_suspects: Vec<Row>,
 }
 
 impl Serialize for Report<'_> {
@@ -145,13 +171,22 @@ impl Serialize for Report<'_> {
             operations: self.subject.as_ref().map(|subject| subject.len()),
             pending: self.pending(),
             skipped_lines: self.skipped(),
+            warnings: self.warnings(),
             violation: self.violation().map(|(subject, stuck, order)| Explained {
-                operation: self.row(subject, stuck.operation),
-                order: self.last_rows(subject, order, JSON_ROWS),
+                operation: self.row(subject, stuck.operation, MAX_CHARS),
+                order: order[order.len().saturating_sub(JSON_ROWS)..]
+                    .iter()
+                    .map(|&index| self.row(subject, index, MAX_CHARS))
+                    .collect(),
                 order_length: order.len(),
-                one_key: stuck.one_part,
+                one_key: stuck.part.is_some(),
                 state: &stuck.state,
                 expected: &stuck.expected,
+                is_first: stuck.is_first,
+                failed_suspects: stuck
+                    .failed_causes()
+                    .map(|index| self.row(subject, index, MAX_CHARS))
+                    .collect(),
             }),
         };
         document.serialize(serializer)

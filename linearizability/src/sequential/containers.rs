@@ -7,6 +7,7 @@ use std::hash::Hash;
 
 use super::Reply;
 use crate::Model;
+use crate::outline::{CellsBuilder, Numbers, Outline, Transfer};
 
 /// An operation on a [`Queue`], a [`Stack`] or a [`PriorityQueue`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,6 +49,41 @@ impl<T: Clone> Line<T> {
             ContainerOp::Len => items.len().into(),
             ContainerOp::IsEmpty => items.is_empty().into(),
         }
+    }
+}
+
+impl<T: Eq + Hash> Line<T> {
+    /// The calls as pushes and pops, if they are no more than that, no item is pushed twice and
+    /// the line is empty.
+    fn transfers(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Transfer>> {
+        let (mut items, mut pushed) = (Numbers::new(), rustc_hash::FxHashSet::default());
+        let transfers = calls.iter().map(|call| match *call {
+            _ if !self.0.is_empty() => None,
+            (ContainerOp::Push(item), None | Some(Reply::Done)) => {
+                pushed.insert(item).then(|| Transfer::Push(items.of(item)))
+            }
+            (ContainerOp::Pop, Some(Reply::Value(item))) => Some(Transfer::Pop(items.of(item))),
+            (ContainerOp::Pop | ContainerOp::Peek, Some(Reply::Empty))
+            | (ContainerOp::IsEmpty, Some(Reply::Bool(true))) => Some(Transfer::Empty),
+            (ContainerOp::Pop, None) => Some(Transfer::Blind),
+            (_, None) => Some(Transfer::Idle),
+            _ => None,
+        });
+        transfers.collect()
+    }
+
+    /// Each item is a cell that says whether it has been pushed. That tells less, but always applies.
+    fn cells(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Outline {
+        let mut cells = CellsBuilder::new(|item| self.0.contains(item));
+        cells.leave_out();
+        for (index, call) in calls.iter().enumerate() {
+            match *call {
+                (ContainerOp::Push(item), _) => cells.write(index, item, true),
+                (_, Some(Reply::Value(item))) => cells.read(index, item, true),
+                _ => {}
+            }
+        }
+        cells.finish()
     }
 }
 
@@ -129,6 +165,14 @@ impl<T: Clone + Eq + Hash> Model for Queue<T> {
     fn is_read_only(&self, op: &ContainerOp<T>, response: Option<&Reply<T>>) -> bool {
         is_read_only(op, response)
     }
+
+    fn outline(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Outline> {
+        self.line
+            .transfers(calls)
+            .filter(|_| self.capacity.is_none())
+            .map(Outline::Queue)
+            .or_else(|| Some(self.line.cells(calls)))
+    }
 }
 
 /// Last in, first out. Its `Debug` lists the top first.
@@ -163,6 +207,13 @@ impl<T: Clone + Eq + Hash> Model for Stack<T> {
 
     fn is_read_only(&self, op: &ContainerOp<T>, response: Option<&Reply<T>>) -> bool {
         is_read_only(op, response)
+    }
+
+    fn outline(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Outline> {
+        self.0
+            .transfers(calls)
+            .map(Outline::Stack)
+            .or_else(|| Some(self.0.cells(calls)))
     }
 }
 
@@ -199,5 +250,9 @@ impl<T: Clone + Ord + Hash> Model for PriorityQueue<T> {
 
     fn is_read_only(&self, op: &ContainerOp<T>, response: Option<&Reply<T>>) -> bool {
         is_read_only(op, response)
+    }
+
+    fn outline(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Outline> {
+        Some(self.0.cells(calls))
     }
 }

@@ -5,6 +5,7 @@ use std::mem;
 
 use super::Reply;
 use crate::Model;
+use crate::outline::{CellsBuilder, Outline, Tally};
 
 /// One value, which can be read, replaced, and compared and replaced.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -65,6 +66,30 @@ impl<T: Clone + Eq + Hash> Model for Register<T> {
             }
         }
     }
+
+    fn outline(&self, calls: &[(&RegisterOp<T>, Option<&Reply<T>>)]) -> Option<Outline> {
+        let mut cells = CellsBuilder::new(|()| &self.0);
+        for (index, call) in calls.iter().enumerate() {
+            let (read, written) = match *call {
+                (RegisterOp::Read, None) => (None, None),
+                (RegisterOp::Read, Some(Reply::Value(seen))) => (Some(seen), None),
+                (RegisterOp::Write(to) | RegisterOp::Swap(to), None)
+                | (RegisterOp::Write(to), Some(Reply::Done)) => (None, Some(to)),
+                (RegisterOp::Swap(to), Some(Reply::Value(from)))
+                | (RegisterOp::CompareAndSet(from, to), None | Some(Reply::Bool(true))) => {
+                    (Some(from), Some(to))
+                }
+                (RegisterOp::CompareAndSet(..), Some(Reply::Bool(false))) => {
+                    cells.leave_out();
+                    continue;
+                }
+                _ => return None,
+            };
+            read.inspect(|value| cells.read(index, (), value));
+            written.inspect(|value| cells.write(index, (), value));
+        }
+        Some(cells.finish())
+    }
 }
 
 /// A number that is added to. It wraps, as an `AtomicI64` does, and its default is zero.
@@ -120,5 +145,21 @@ impl Model for Counter {
             op,
             CounterOp::Read | CounterOp::Add(0) | CounterOp::FetchAdd(0)
         )
+    }
+
+    fn outline(&self, calls: &[(&CounterOp, Option<&Reply<i64>>)]) -> Option<Outline> {
+        let tallies = calls.iter().map(|&(op, response)| Tally {
+            reads: if let Some(&Reply::Value(value)) = response {
+                Some(value)
+            } else {
+                None
+            },
+            adds: if let CounterOp::Add(amount) | CounterOp::FetchAdd(amount) = *op {
+                amount
+            } else {
+                0
+            },
+        });
+        Some(Outline::Counter(self.0, tallies.collect()))
     }
 }

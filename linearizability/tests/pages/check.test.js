@@ -86,3 +86,68 @@ test("an empty history has a verdict and no timeline", () =>
     assert.equal(await page.locator(".verdict").textContent(), "linearizable (0 operations)");
     assert.equal(await page.locator(".timeline").count(), 0);
   }));
+
+/**
+ * One call that returns at once.
+ * @type {(process: number, f: string, value: string, end?: string) => string[]}
+ */
+const call = (process, f, value, end = `:ok :${f} ${value}`) => [`${process} :invoke :${f} ${value}`, `${process} ${end}`];
+
+/**
+ * Sixty processes write to keys of their own, around a stale read of the key 0 that a failed write
+ * would explain. The read ends on line 486.
+ */
+const crowded = (() => {
+  /** @type {(count: number) => string[]} */
+  const others = (count) => Array.from({ length: count }, (_, n) => call(n % 60, "write", `[${1 + (n % 60)} ${n}]`)).flat();
+  const first = [...call(70, "write", "[0 1]"), ...call(71, "write", "[0 2]", ":fail :write nil")];
+  const lines = [...first, ...others(240), ...call(72, "read", "[0 nil]", ":ok :read [0 2]"), ...others(240)];
+  return { args: ["check", "--model", "cas-register", "--independent", "-"], input: lines.join("\n"), status: 1 };
+})();
+
+test("it opens with the violation and its causes in view", () =>
+  withPage(crowded, async (page) => {
+    assert.equal(await press(page), "0: read() → 2");
+    const seen = await page.evaluate(() =>
+      [...document.querySelectorAll(".bar.cause")].flatMap((bar) => {
+        const { left, top, width, height } = bar.getBoundingClientRect();
+        return bar.contains(document.elementFromPoint(left + width / 2, top + height / 2)) ? [bar.textContent] : [];
+      }),
+    );
+    assert.deepEqual(seen.sort(), ["0: write(1) → ok", "0: write(2) → failed"]);
+    await page.locator(".causes button", { hasText: "failed" }).click();
+    assert.equal(await page.locator(".bar.selected.void").count(), 1);
+  }));
+
+test("keys work at once: a filter by key, and going to a line", () =>
+  withPage(crowded, async (page) => {
+    assert.equal(await press(page, "p"), "0: write(1) → ok");
+    assert.equal(await press(page, "/", "7", "Enter", "End"), "7: write(186) → ok");
+    const labels = await page.locator(".bar").allTextContents();
+    assert.ok(labels.length === 8 && labels.every((label) => label.startsWith("7: ")), String(labels));
+    assert.equal(await press(page, "g", ..."483", "Enter"), "60: write(239) → ok");
+    assert.equal(await page.locator(".bar.selected.aside").count(), 1);
+    assert.equal(await press(page, "v"), "0: read() → 2");
+  }));
+
+test("zooming keeps the place that was scrolled to", () =>
+  withPage(crowded, async (page) => {
+    await press(page, "/", "Backspace", "Enter", "Home");
+    /** How far along the sheet the middle of the view is. */
+    const place = () =>
+      page.locator(".viewport").evaluate((view) => (view.scrollLeft + view.clientWidth / 2) / view.scrollWidth);
+    await page.locator(".viewport").evaluate((view) => (view.scrollLeft = view.scrollWidth * 0.7));
+    const before = await place();
+    for (const key of "++---") {
+      await page.keyboard.press(key);
+      assert.ok(Math.abs((await place()) - before) < 0.01);
+    }
+  }));
+
+test("long values are cut around their first difference", () => {
+  const [written, seen] = ["left", "right"].map((middle) => `"${"x".repeat(5000)}${middle}${"x".repeat(5000)}"`);
+  const lines = [...call(0, "write", written), ...call(0, "read", "nil", `:ok :read ${seen}`)];
+  return withPage(check("cas-register", lines, 1), async (page) => {
+    assert.match(await page.locator(".details").innerText(), /It returned\s+…x+rightx+…[^]*have returned\s+…x+leftx+…/);
+  });
+});

@@ -5,12 +5,15 @@
 //! returned. Nothing invoked later can have been placed, so the list of those that may come next
 //! says exactly which are placed, in space that does not grow with the history.
 
+use std::ops::Range;
+
 use crate::{Model, Operation};
 
 pub(super) struct Completed {
     /// Its index in the history.
     pub index: usize,
     read_only: bool,
+    invoked: u64,
     returned: u64,
     placed: bool,
 }
@@ -18,7 +21,8 @@ pub(super) struct Completed {
 pub(super) struct Pending {
     /// Its index in the history.
     pub index: usize,
-    invoked: u64,
+    /// The first front before which it may be placed.
+    arrives: usize,
     /// An equal pending operation that was invoked earlier, and can always stand in for it.
     twin: Option<usize>,
 }
@@ -33,6 +37,17 @@ pub(super) enum Move {
     Pending(u32),
 }
 
+/// When a pending operation may be placed. [`race`](super::race) says what each is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rule {
+    /// Once, at any time after its invocation.
+    Exact,
+    /// Once, within so many fronts of its invocation.
+    Hasty { lifetime: usize },
+    /// Again and again.
+    Relaxed,
+}
+
 pub(super) struct Window {
     pub completed: Vec<Completed>,
     /// In the order of their invocations.
@@ -40,21 +55,20 @@ pub(super) struct Window {
     /// The completed operations that may come next, in ascending order.
     pub open: Vec<u32>,
     /// One bit for each pending operation, set if it is placed.
-    pub spent: Vec<u32>,
+    spent: Vec<u32>,
     pub front: usize,
     /// Invocation times and numbers of the completed operations, in ascending order.
     arrivals: Vec<(u64, u32)>,
     /// How many of those are open or placed.
     arrived: usize,
-    /// Whether a pending operation may be placed again and again.
-    pub is_relaxed: bool,
+    pub rule: Rule,
 }
 
 impl Window {
     pub fn new<M: Model>(
         model: &M,
         operations: &[Operation<M::Op, M::Response>],
-        part: impl ExactSizeIterator<Item = usize>,
+        part: &[usize],
     ) -> Self {
         assert!(
             u32::try_from(part.len()).is_ok(),
@@ -62,34 +76,50 @@ impl Window {
         );
         let mut completed = Vec::with_capacity(part.len());
         let mut pending = Vec::new();
-        for index in part {
+        for &index in part {
             let operation = &operations[index];
-            let read_only = model.is_read_only(&operation.op, operation.response());
+            let (invoked, read_only) = (
+                operation.invoked,
+                model.is_read_only(&operation.op, operation.response()),
+            );
             match operation.returned() {
                 Some(returned) => completed.push(Completed {
                     index,
                     read_only,
+                    invoked,
                     returned,
                     placed: false,
                 }),
                 None if read_only => {}
-                None => pending.push(Pending {
-                    index,
-                    invoked: operation.invoked,
-                    twin: None,
-                }),
+                None => pending.push((invoked, index)),
             }
         }
+        Self::of(completed, pending, &|a, b| {
+            operations[a].op == operations[b].op
+        })
+    }
+
+    /// Not generic, since sorting is much code to compile for each model.
+    fn of(
+        mut completed: Vec<Completed>,
+        mut pending: Vec<(u64, usize)>,
+        are_equal: &dyn Fn(usize, usize) -> bool,
+    ) -> Self {
         completed.sort_by_key(|operation| operation.returned);
-        pending.sort_by_key(|operation| operation.invoked);
-        for later in 0..pending.len() {
-            let op = &operations[pending[later].index].op;
-            pending[later].twin = (later.saturating_sub(TWIN_DISTANCE)..later)
-                .rfind(|&earlier| operations[pending[earlier].index].op == *op);
-        }
+        pending.sort_unstable();
+        let pending = Vec::from_iter(pending.iter().enumerate().map(
+            |(later, &(invoked, index))| {
+                Pending {
+                    index,
+                    arrives: completed.partition_point(|front| front.returned < invoked),
+                    twin: (later.saturating_sub(TWIN_DISTANCE)..later)
+                        .rfind(|&earlier| are_equal(pending[earlier].1, index)),
+                }
+            },
+        ));
         let mut arrivals: Vec<_> = completed
             .iter()
-            .map(|operation| operations[operation.index].invoked)
+            .map(|operation| operation.invoked)
             .zip(0..)
             .collect();
         arrivals.sort_unstable();
@@ -101,28 +131,38 @@ impl Window {
             front: 0,
             arrivals,
             arrived: 0,
-            is_relaxed: false,
+            rule: Rule::Exact,
         };
         window.admit();
         window
     }
 
-    /// Lets each pending operation be placed any number of times. Its later twins then add nothing.
-    pub fn relax(&mut self) {
-        self.pending.retain(|pending| pending.twin.is_none());
-        self.is_relaxed = true;
+    /// Sets the rule, before any move. A relaxed operation's later twins add nothing.
+    pub fn follow(&mut self, rule: Rule) {
+        self.pending
+            .retain(|pending| rule != Rule::Relaxed || pending.twin.is_none());
+        self.rule = rule;
     }
 
-    /// The most fronts for which one completed operation is open.
-    pub fn longest(&self) -> usize {
+    /// For how many fronts each completed operation is open.
+    fn lives(&self) -> impl Iterator<Item = usize> {
         let mut front = 0;
-        let spans = self.arrivals.iter().map(|&(invoked, number)| {
+        self.arrivals.iter().map(move |&(invoked, number)| {
             while self.completed[front].returned < invoked {
                 front += 1;
             }
             number as usize - front
-        });
-        spans.max().unwrap_or(0)
+        })
+    }
+
+    /// The most fronts for which one completed operation is open.
+    pub fn longest(&self) -> usize {
+        self.lives().max().unwrap_or(0)
+    }
+
+    /// How many others are open, on average, when a completed operation returns.
+    pub fn overlap(&self) -> usize {
+        self.lives().sum::<usize>() / self.completed.len().max(1)
     }
 
     /// When the front returned, or `None` once every completed operation is placed.
@@ -147,13 +187,33 @@ impl Window {
         self.arrived - self.open.len()
     }
 
-    /// The first pending operation from `from` on that may come next.
-    pub fn next_pending(&self, from: usize) -> Option<usize> {
-        let horizon = self.horizon()?;
-        let spent = |number: usize| self.spent[number / 32] >> (number % 32) & 1 == 1;
-        (from..self.pending.len())
-            .take_while(|&number| self.pending[number].invoked <= horizon)
-            .find(|&number| !spent(number) && self.pending[number].twin.is_none_or(spent))
+    /// The pending operations that have been invoked, and are not too old for the rule.
+    pub fn callable(&self) -> Range<usize> {
+        let arrived_before = |front| {
+            self.pending
+                .partition_point(|pending| pending.arrives < front)
+        };
+        let start = match self.rule {
+            Rule::Hasty { lifetime } => arrived_before(self.front.saturating_sub(lifetime)),
+            _ => 0,
+        };
+        start..arrived_before(self.front + 1)
+    }
+
+    /// The words of `spent` that cover the callable operations, without the bits of older ones.
+    pub fn spent_words(&self) -> impl Iterator<Item = u32> {
+        let Range { start, end } = self.callable();
+        let mut mask = u32::MAX << (start % 32);
+        let words = self.spent[start / 32..end.div_ceil(32)].iter();
+        words.map(move |word| word & std::mem::replace(&mut mask, u32::MAX))
+    }
+
+    /// The first of some callable operations that may come next.
+    pub fn next_pending(&self, mut numbers: Range<usize>) -> Option<usize> {
+        let oldest = self.callable().start;
+        let is_gone =
+            |number: usize| number < oldest || self.spent[number / 32] >> (number % 32) & 1 == 1;
+        numbers.find(|&number| !is_gone(number) && self.pending[number].twin.is_none_or(is_gone))
     }
 
     pub fn place(&mut self, step: Move) {
@@ -206,7 +266,7 @@ impl Window {
     }
 
     fn toggle_spent(&mut self, number: u32) {
-        if !self.is_relaxed {
+        if self.rule != Rule::Relaxed {
             self.spent[number as usize / 32] ^= 1 << (number % 32);
         }
     }

@@ -1,13 +1,50 @@
-//! Finds the events in a file's text, and tells its format by its content.
+//! Finds the entries in JSON, EDN or a log.
 //!
-//! A file is either *records* (JSON objects or EDN maps, bare or in one pair of brackets) or a
+//! A file is either *records* (objects, maps or vectors, bare or in one pair of brackets) or a
 //! *log*. Other lines are skipped only where they cannot be a damaged event.
 
-use super::event::{Event, Phase, Syntax};
-use super::opening::{is_cut_tag, is_json, starts_comment, starts_list, starts_record, untagged};
-use super::{MAX_EVENT_BYTES, ReadError, edn, json, log};
+use super::opening::{
+    is_cut_tag, is_json, starts_comment, starts_list, starts_record, starts_vector, untagged,
+};
+use super::{MAX_EVENT_BYTES, Remarks, Syntax, Visit, edn, json, log, wrapper};
+use crate::clip::clip;
+use crate::file::ReadError;
+use crate::file::event::{self, Phase};
+use crate::file::names::{Field, Names, Role};
+use crate::value::Value;
 
-pub(super) struct Scanner<'a> {
+/// An entry's fields, or `None` for text that is no entry.
+type Entry = Result<Option<Vec<Field>>, Syntax>;
+
+pub(super) fn read(
+    text: &str,
+    names: &mut Names,
+    visit: &mut Visit,
+) -> Result<Option<Remarks>, ReadError> {
+    let mut scanner = Scanner::new(text);
+    scanner
+        .unwrap(names)
+        .map_err(|syntax| scanner.locate(syntax))?;
+    loop {
+        let indented = scanner.skip_blanks();
+        if scanner.rest.is_empty() {
+            return scanner.finish().map(Some);
+        }
+        let line = scanner.line;
+        let entry = if scanner.is_log {
+            scanner.log_line(indented, names)
+        } else {
+            scanner.record(names)
+        };
+        let entry = entry.map_err(|syntax| scanner.locate(syntax))?;
+        scanner.understood |= entry.is_some();
+        if !visit(names, entry.map(|fields| (line, fields)))? {
+            return Ok(None);
+        }
+    }
+}
+
+struct Scanner<'a> {
     rest: &'a str,
     line: usize,
     is_log: bool,
@@ -21,8 +58,7 @@ pub(super) struct Scanner<'a> {
     /// The first `#` comment that may really be an invocation, in some syntax unknown here.
     doubtful: Option<usize>,
     first_skipped: Option<usize>,
-    /// How many lines were neither events, blank nor comments.
-    pub skipped: usize,
+    remarks: Remarks,
 }
 
 fn is_blank(letter: char) -> bool {
@@ -34,7 +70,7 @@ fn first_line(text: &str) -> &str {
 }
 
 impl<'a> Scanner<'a> {
-    pub fn new(text: &'a str) -> Self {
+    fn new(text: &'a str) -> Self {
         let mut scanner = Self {
             rest: text,
             line: 1,
@@ -45,43 +81,39 @@ impl<'a> Scanner<'a> {
             understood: false,
             doubtful: None,
             first_skipped: None,
-            skipped: 0,
+            remarks: Remarks::default(),
         };
         scanner.skip_blanks();
         let rest = scanner.rest;
         scanner.is_log = !starts_record(rest)
             && !starts_list(rest)
+            && !starts_vector(rest)
             && rest.lines().any(|line| log::body(line).is_some());
         scanner
     }
 
-    /// The next event and its line. An entry that is no event gives `Some(None)`, so that the
-    /// caller can stop between any two.
-    pub fn next(&mut self) -> Result<Option<Option<(usize, Event)>>, ReadError> {
-        let indented = self.skip_blanks();
-        if self.rest.is_empty() {
-            return self.finish().map(|()| None);
+    /// If the file is one map that holds the history, narrows the text to that.
+    fn unwrap(&mut self, names: &mut Names) -> Result<(), Syntax> {
+        let rest = self.rest;
+        if !starts_record(rest) {
+            return Ok(());
         }
-        let line = self.line;
-        let event = if self.is_log {
-            self.log_line(indented)
-        } else {
-            self.record()
-        };
-        let event = event.map_err(|Syntax { at, cause }| {
-            let breaks = self
-                .rest
-                .bytes()
-                .take(at)
-                .filter(|&byte| byte == b'\n')
-                .count();
-            ReadError::at(line + breaks, cause)
-        })?;
-        self.understood |= event.is_some();
-        Ok(Some(event.map(|event| (line, event))))
+        let first = bounded(rest, |text| record(text, names));
+        if !first.is_ok_and(|(fields, _)| event::is_entry(&fields, names))
+            && let Some(list) = wrapper::find(rest, &mut self.remarks.warnings)?
+        {
+            self.advance(list.start);
+            self.rest = &rest[list];
+        }
+        Ok(())
     }
 
-    fn finish(&self) -> Result<(), ReadError> {
+    fn locate(&self, Syntax { at, cause }: Syntax) -> ReadError {
+        let breaks = self.rest.bytes().take(at).filter(|&byte| byte == b'\n');
+        ReadError::at(self.line + breaks.count(), cause)
+    }
+
+    fn finish(self) -> Result<Remarks, ReadError> {
         if let Some((bracket, line)) = self.list {
             let cause = format!("truncated: the list that opens on line {line} has no `{bracket}`");
             return Err(ReadError::at(self.line, cause));
@@ -90,7 +122,7 @@ impl<'a> Scanner<'a> {
             Some(line) if !self.understood => {
                 Err(ReadError::at(line, format!("no line is {AN_EVENT}")))
             }
-            _ => Ok(()),
+            _ => Ok(self.remarks),
         }
     }
 
@@ -123,14 +155,14 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    fn skip(&mut self, bytes: usize) -> Option<Event> {
+    fn skip(&mut self, bytes: usize) -> Option<Vec<Field>> {
         self.first_skipped.get_or_insert(self.line);
-        self.skipped += 1;
+        self.remarks.skipped += 1;
         self.advance(bytes);
         None
     }
 
-    fn log_line(&mut self, indented: bool) -> Result<Option<Event>, Syntax> {
+    fn log_line(&mut self, indented: bool, names: &mut Names) -> Entry {
         let line = first_line(self.rest);
         let cut = line.len() == self.rest.len();
         let is_quoted = |body: &&str| self.is_in_analysis && body.len() == line.len();
@@ -138,10 +170,11 @@ impl<'a> Scanner<'a> {
             if line.len() > MAX_EVENT_BYTES {
                 return Err(Syntax::too_long());
             }
-            let event = log::event(body, cut)?;
+            let columns = log::columns(body, cut)?;
+            self.remarks.is_edn = true;
             self.prefix = &line[..line.len() - body.len()];
             self.advance(line.len());
-            return Ok(Some(event));
+            return Ok(Some(names.by_position(columns)));
         }
         if cut && log::is_cut_prefix(line, self.prefix) {
             return Err(Syntax::truncated());
@@ -150,22 +183,37 @@ impl<'a> Scanner<'a> {
         // Jepsen's analysis quotes an event as a map only inside its own maps.
         if !indented
             && starts_record(line)
-            && bounded(line, record).is_ok_and(|(event, _)| event.phase() == Some(Phase::Invoke))
+            && (bounded(line, |text| record(text, names)))
+                .is_ok_and(|(fields, _)| event::phase(&fields, names) == Some(Phase::Invoke))
         {
             return Err(Syntax::new(0, MIXED));
         }
         Ok(self.skip(line.len()))
     }
 
-    fn record(&mut self) -> Result<Option<Event>, Syntax> {
+    fn record(&mut self, names: &mut Names) -> Entry {
         let rest = self.rest;
         if starts_record(rest) {
-            let (event, length) = bounded(rest, record)?;
-            if self.list.is_none() && event.is_foreign() {
+            let (mut fields, length) = bounded(rest, |text| record(text, names))?;
+            if event::is_entry(&fields, names) {
+                self.remarks.is_edn = !is_json(rest);
+            } else if let Some(columns) = logged(&fields)? {
+                (fields, self.remarks.is_edn) = (names.by_position(columns), true);
+            } else if self.list.is_none()
+                || fields.iter().any(|field| field.name.role == Role::Message)
+            {
                 return Ok(self.skip(length));
             }
             self.advance(length);
-            return Ok(Some(event));
+            return Ok(Some(fields));
+        }
+        if starts_vector(rest) {
+            let json = bounded(rest, json::value).ok();
+            self.remarks.is_edn = json.is_none();
+            let (vector, length) = json.map_or_else(|| bounded(rest, edn::value), Ok)?;
+            let columns = columns(&vector)?;
+            self.advance(length);
+            return Ok(Some(names.by_position(columns)));
         }
         if let Some(discarded) = rest.strip_prefix("#_") {
             self.advance(2 + bounded(discarded, edn::value)?.1);
@@ -187,7 +235,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Handles what is no record, in a file of records.
-    fn stray(&mut self) -> Result<Option<Event>, Syntax> {
+    fn stray(&mut self) -> Entry {
         let line = first_line(self.rest);
         if log::body(line).is_some() {
             return Err(Syntax::new(0, MIXED));
@@ -204,27 +252,56 @@ impl<'a> Scanner<'a> {
             // Too deep or cut short says more than that it is no event.
             bounded(self.rest, edn::value)?;
         }
-        let line = crate::report::clip(line.trim_end(), 40);
+        let line = clip(line.trim_end(), 40);
         Err(Syntax::new(0, format!("`{line}` is not {AN_EVENT}")))
     }
 }
 
-const AN_EVENT: &str =
-    "an event (a JSON object, an EDN map or a Jepsen log line, with a process, a type and an f)";
+const AN_EVENT: &str = "an event with a process, a type and an f, or an operation with call and return times \
+     (in JSON, EDN, CSV or a Jepsen log; --alias NAME=FIELD reads other names)";
 const MIXED: &str = "the file mixes log lines with JSON or EDN events";
 
-fn record(text: &str) -> Result<(Event, usize), Syntax> {
+fn record(text: &str, names: &mut Names) -> Result<(Vec<Field>, usize), Syntax> {
     if is_json(text) {
-        json::event(text)
+        json::record(text, names)
     } else {
-        edn::event(text)
+        edn::record(text, names)
+    }
+}
+
+/// The event in the message of a structured log's record, if there is one.
+fn logged(fields: &[Field]) -> Result<Option<Vec<Value>>, Syntax> {
+    let message = fields.iter().find(|field| field.name.role == Role::Message);
+    let Some(Value::Text(message)) = message.map(|field| &field.value) else {
+        return Ok(None);
+    };
+    let body = log::body(first_line(message));
+    body.map(|body| log::columns(body, false)).transpose()
+}
+
+/// The process, type, f and value in a vector. The type may come first, and an error last.
+fn columns(vector: &Value) -> Result<Vec<Value>, Syntax> {
+    let phase = |value: &Value| value.name().and_then(Phase::named);
+    let mut columns = vector.items().unwrap_or_default().to_vec();
+    if matches!(&columns[..], [first, second, ..] if phase(first).is_some() && phase(second).is_none())
+    {
+        columns.swap(0, 1);
+    }
+    match &columns[..] {
+        [_, kind, _, _, _, ..] if matches!(phase(kind), Some(Phase::Invoke | Phase::Ok)) => {
+            Err(Syntax::new(
+                0,
+                format!("an event {}", vector.is_not("[process type f value]")),
+            ))
+        }
+        _ => Ok(columns),
     }
 }
 
 /// Lets `read` see no more of `text` than an event may take.
 fn bounded<T>(
     text: &str,
-    read: fn(&str) -> Result<(T, usize), Syntax>,
+    read: impl FnOnce(&str) -> Result<(T, usize), Syntax>,
 ) -> Result<(T, usize), Syntax> {
     if text.len() <= MAX_EVENT_BYTES {
         return read(text);

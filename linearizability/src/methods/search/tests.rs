@@ -7,9 +7,11 @@ use augtree_model::{Collection, Kind, Op};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::{Search, Thrift};
-use crate::file::value::Value;
-use crate::models::{FileModel, Keyed, KeyedOp, Register, RegisterOp, Reply, Text, TextOp};
+use super::{Race, Rule, Search, Thrift};
+use crate::methods::tests::{Load, simulate, transaction};
+use crate::models::{Contents, FileModel, Keyed, KeyedOp, MultiRegister, Register, Text, TextOp};
+use crate::sequential::{RegisterOp, Reply};
+use crate::value::Value;
 use crate::{History, Model, Operation, Verdict, validate};
 
 /// Whether some legal order of `left` holds every operation that returned by `until`.
@@ -55,20 +57,22 @@ fn collection_op(rng: &mut StdRng, kind: Kind, spanning: bool) -> Op {
     }
 }
 
-fn register_op(rng: &mut StdRng) -> RegisterOp {
+fn register_op(rng: &mut StdRng) -> RegisterOp<Value> {
     let [from, to] = [(); 2].map(|()| Value::Int(rng.random_range(0..3)));
     match rng.random_range(0..3) {
         0 => RegisterOp::Read,
         1 => RegisterOp::Write(to),
-        _ => RegisterOp::Cas(from, to),
+        _ => RegisterOp::CompareAndSet(from, to),
     }
 }
 
 fn text_op(rng: &mut StdRng) -> KeyedOp<TextOp> {
     let text = ["a", "b", "ab", ""][rng.random_range(0..4)].into();
-    let op = match rng.random_range(0..5) {
-        0..2 => TextOp::Get,
-        2 => TextOp::Put(text),
+    let op = match rng.random_range(0..8) {
+        0..3 => TextOp::Get,
+        3 => TextOp::Put(text),
+        4 if rng.random() => TextOp::Delete,
+        4 => TextOp::Cas(text, "b".into()),
         _ => TextOp::Append(text),
     };
     KeyedOp {
@@ -176,20 +180,48 @@ fn agrees_with_brute_force<M: FileModel>(initial: &M, random_op: impl Fn(&mut St
             worth: 6,
             stretch: 1,
         };
-        let verdict = Search::new(initial, operations, 0..operations.len(), thrift).run(usize::MAX);
+        let verdict = Search::new(
+            initial,
+            operations,
+            &Vec::from_iter(0..operations.len()),
+            thrift,
+        )
+        .run(usize::MAX);
         let verdict = verdict.unwrap();
         audit(initial, &history, &verdict, seed);
 
-        let mut relaxed = Search::new(initial, operations, 0..operations.len(), thrift).relaxed();
+        let search = Search::new(
+            initial,
+            operations,
+            &Vec::from_iter(0..operations.len()),
+            thrift,
+        );
+        let mut relaxed = search.again(Rule::Relaxed);
         let reach = |verdict: Verdict<M>| {
             verdict.err().map_or((u64::MAX, 0), |stuck| {
                 (operations[stuck.operation].deadline(), stuck.operation)
             })
         };
+        let exact = reach(verdict);
         assert!(
-            reach(relaxed.run(usize::MAX).unwrap()) >= reach(verdict),
+            reach(relaxed.run(usize::MAX).unwrap()) >= exact,
             "seed {seed}"
         );
+
+        let hasty = search
+            .again(Rule::Hasty { lifetime: 1 })
+            .run(usize::MAX)
+            .unwrap();
+        let order = hasty.as_ref().unwrap_or_else(|violation| &violation.order);
+        let legal = validate(initial, &history, order);
+        assert!(
+            matches!(
+                (&hasty, legal),
+                (Ok(_), Ok(())) | (Err(_), Err(crate::WitnessError::Missing(_)))
+            ),
+            "seed {seed}"
+        );
+        assert!(reach(hasty) <= exact, "seed {seed}");
     }
     assert!(
         (CASES * 2 / 5..CASES * 3 / 5).contains(&illegal),
@@ -205,7 +237,7 @@ fn collections_agree_with_brute_force() {
         (Kind::Map, true),
         (Kind::Multiset, true),
     ] {
-        agrees_with_brute_force(&Collection::new(kind), |rng| {
+        agrees_with_brute_force(&Contents::new(kind, &[]), |rng| {
             collection_op(rng, kind, spanning)
         });
     }
@@ -221,6 +253,14 @@ fn strings_agree_with_brute_force() {
     agrees_with_brute_force(&Keyed::new(Text::default()), text_op);
 }
 
+#[test]
+fn transactions_agree_with_brute_force() {
+    for (update, initial) in [("w", Value::Int(-1)), ("append", Value::List([].into()))] {
+        let registers = MultiRegister::new(Some(&initial), false, &[]);
+        agrees_with_brute_force(&registers, |rng| transaction(rng, update, 2, 2, 3));
+    }
+}
+
 /// Twelve concurrent inserts have 12! orders, and only 2^12 sets of those placed so far.
 #[test]
 fn no_configuration_is_searched_twice() {
@@ -228,8 +268,44 @@ fn no_configuration_is_searched_twice() {
     let wrong = Operation::completed(0, Op::Len, Count(11), 2, 3);
     let operations = Vec::from_iter((0..12).map(insert).chain([wrong]));
     let (set, thrift) = (Collection::new(Kind::Set), Thrift::for_length(13));
-    let verdict = Search::new(&set, &operations, 0..13, thrift).run(32 << 12);
+    let verdict = Search::new(&set, &operations, &Vec::from_iter(0..13), thrift).run(32 << 12);
     assert_eq!(verdict.and_then(Result::err).map(|v| v.operation), Some(12));
+}
+
+/// The verdict of the three searches, if they reach one in so many steps.
+fn race<M: Model>(
+    initial: &M,
+    operations: &[Operation<M::Op, M::Response>],
+    steps: usize,
+) -> Option<Verdict<M>> {
+    let mut race = Race::new(initial, operations, &Vec::from_iter(0..operations.len()));
+    (0..steps / 64).find_map(|_| race.run(64))
+}
+
+/// The exact search alone explains a length with the wrong lost update, and learns that too late.
+#[test]
+fn a_set_with_lengths_and_lost_updates_is_accepted() {
+    let choose = |rng: &mut StdRng, _, _: &_| {
+        let key = rng.random_range(0..1000);
+        [Op::Insert(key), Op::Remove(key), Op::Contains(key), Op::Len][rng.random_range(0..4)]
+            .clone()
+    };
+    let (set, load) = (
+        Collection::new(Kind::Set),
+        Load {
+            clients: 4,
+            length: 10_000,
+            lost: 0.01,
+            effective: 1.0,
+            coarse: 1,
+        },
+    );
+    let operations = simulate(&mut StdRng::seed_from_u64(1), &set, load, &choose);
+    let order = race(&set, &operations, 200 * load.length)
+        .unwrap()
+        .ok()
+        .unwrap();
+    assert!(validate(&set, &History::from_iter(operations), &order).is_ok());
 }
 
 /// A register's history of three overlapping processes, in which one update in eight stays
@@ -247,10 +323,9 @@ fn many_pending_operations_do_not_hide_an_impossible_read() {
         let response = state.apply(&op);
         Operation::completed(process, op, response, turn, turn + 2)
     }));
-    let (read, end) = (Reply::Read(Value::Int(7)), 2 * LENGTH as u64);
+    let (read, end) = (Reply::Value(Value::Int(7)), 2 * LENGTH as u64);
     operations.push(Operation::completed(0, RegisterOp::Read, read, end, end));
-    let thrift = Thrift::for_length(LENGTH);
-    let verdict = Search::new(&initial, &operations, 0..LENGTH + 1, thrift).run(100 * LENGTH);
+    let verdict = race(&initial, &operations, 200 * LENGTH);
     assert_eq!(
         verdict.and_then(Result::err).map(|v| v.operation),
         Some(LENGTH)
@@ -264,8 +339,13 @@ fn the_relaxed_search_ends_where_the_states_do_not() {
         Operation::completed(1, Op::Count(1), Count(1), 1, 2),
     ];
     let multiset = Collection::new(Kind::Multiset);
-    let search = Search::new(&multiset, &operations, 0..2, Thrift::for_length(2));
-    assert!(matches!(search.relaxed().run(1000), Some(Ok(_))));
+    let search = Search::new(
+        &multiset,
+        &operations,
+        &Vec::from_iter(0..2),
+        Thrift::for_length(2),
+    );
+    assert!(matches!(search.again(Rule::Relaxed).run(1000), Some(Ok(_))));
 }
 
 /// A sum that knows how many copies of it there are.
@@ -287,7 +367,12 @@ fn a_long_refutation_keeps_few_states() {
     const LENGTH: usize = 19_000;
     let add = |i: usize| Operation::completed(i, i as u64, i + 1 < LENGTH, i as u64, i as u64 + 1);
     let (initial, operations) = (Tally(0, Rc::new(())), Vec::from_iter((0..LENGTH).map(add)));
-    let mut search = Search::new(&initial, &operations, 0..LENGTH, Thrift::for_length(LENGTH));
+    let mut search = Search::new(
+        &initial,
+        &operations,
+        &Vec::from_iter(0..LENGTH),
+        Thrift::for_length(LENGTH),
+    );
     let mut most = 0;
     let verdict = (0..10 * LENGTH).find_map(|_| {
         most = most.max(Rc::strong_count(&initial.1));

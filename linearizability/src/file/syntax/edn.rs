@@ -1,14 +1,36 @@
 //! EDN as Clojure prints it, which is more than the specification allows: Jepsen's `:error` and
 //! `:exception` fields hold `#object[... 0x1f ...]`, `##NaN`, regular expressions and vars.
 
-use super::MAX_DEPTH;
-use super::event::{Event, Syntax};
-use super::value::Value;
+use std::ops::Range;
+use std::sync::Arc;
 
-/// Reads the map at the start of `text`, and returns it with its length in bytes.
-pub(super) fn event(text: &str) -> Result<(Event, usize), Syntax> {
+use super::{MAX_DEPTH, Places, Syntax, number};
+use crate::file::names::{Field, Names};
+use crate::file::time;
+use crate::value::Value;
+
+/// Reads the map at the start of `text`, and returns its fields and its length in bytes.
+pub(super) fn record(text: &str, names: &mut Names) -> Result<(Vec<Field>, usize), Syntax> {
+    let mut fields = Vec::with_capacity(8);
+    let length = entries(text, |name, value, _| {
+        if let Some(name) = names.of(name) {
+            fields.push(Field { name, value });
+        }
+    })?;
+    Ok((fields, length))
+}
+
+/// The names of the fields of the map at the start of `text`, where their values are, and its
+/// length in bytes.
+pub(super) fn outline(text: &str) -> Result<(Places, usize), Syntax> {
+    let mut fields = Vec::new();
+    let length = entries(text, |name, _, place| fields.push((name.to_owned(), place)))?;
+    Ok((fields, length))
+}
+
+fn entries(text: &str, mut visit: impl FnMut(&str, Value, Range<usize>)) -> Result<usize, Syntax> {
     let mut reader = Reader { text, at: 0 };
-    if reader.peek()? == b'#' {
+    while reader.peek()? == b'#' {
         reader.token();
         reader.skip_blanks(0)?;
     }
@@ -17,37 +39,27 @@ pub(super) fn event(text: &str) -> Result<(Event, usize), Syntax> {
         return Err(Syntax::new(0, "an event must be a map"));
     }
     reader.at += 1;
-    let mut event = Event::default();
-    let mut seen = [false; 5];
     while !reader.closes(b'}', 1)? {
         let start = reader.at;
+        let other;
         let name = if reader.peek()? == b':' {
-            reader.token()
+            &reader.token()[1..]
         } else {
-            reader.value(1).map(|_| "")?
+            other = reader.value(1)?;
+            other.name().unwrap_or_default()
         };
         if reader.closes(b'}', 1)? {
             return Err(Syntax::new(start, "a map's last key has no value"));
         }
+        let from = reader.at;
         let value = reader.value(1)?;
-        let (index, field) = match name {
-            ":process" => (0, &mut event.process),
-            ":type" => (1, &mut event.kind),
-            ":f" => (2, &mut event.f),
-            ":key" => (3, &mut event.key),
-            ":value" => (4, event.value.get_or_insert_default()),
-            _ => continue,
-        };
-        if std::mem::replace(&mut seen[index], true) {
-            return Err(Syntax::new(start, format!("duplicate field `{name}`")));
-        }
-        *field = value;
+        visit(name, value, from..reader.at);
     }
-    Ok((event, reader.at))
+    Ok(reader.at)
 }
 
 /// Reads the value at the start of `text`, and returns it with its length in bytes.
-pub(super) fn value(text: &str) -> Result<(Value, usize), Syntax> {
+pub(in crate::file) fn value(text: &str) -> Result<(Value, usize), Syntax> {
     let mut reader = Reader { text, at: 0 };
     Ok((reader.value(0)?, reader.at))
 }
@@ -140,7 +152,7 @@ impl<'a> Reader<'a> {
                 self.at += 1;
                 self.next_char()?;
                 self.token();
-                Ok(Value::Word(self.text[start..self.at].into()))
+                Ok(character(&self.text[start + 1..self.at]))
             }
             _ => Ok(atom(self.token())),
         }
@@ -155,7 +167,7 @@ impl<'a> Reader<'a> {
         Ok(items)
     }
 
-    /// Reads what starts with `#`. A tag is dropped, and its value kept.
+    /// Reads what starts with `#`.
     fn dispatch(&mut self, depth: usize) -> Result<Value, Syntax> {
         let start = self.at;
         self.at += 1;
@@ -189,8 +201,8 @@ impl<'a> Reader<'a> {
             }
             b'#' | b'\'' => drop(self.token()),
             _ => {
-                self.token();
-                return self.value(depth + 1);
+                let tag = self.token();
+                return Ok(tagged(tag, self.value(depth + 1)?));
             }
         }
         Ok(Value::Word(self.text[start..self.at].into()))
@@ -218,6 +230,12 @@ impl<'a> Reader<'a> {
             'f' => Some('\u{c}'),
             same @ ('"' | '\\' | '/' | '\'') => Some(same),
             'u' => self.unicode(),
+            '0'..='7' => {
+                let more = self.rest().bytes().take(2);
+                self.at += more.take_while(|byte| matches!(byte, b'0'..=b'7')).count();
+                let digits = &self.text[start..self.at];
+                u8::from_str_radix(digits, 8).ok().map(char::from)
+            }
             _ => None,
         };
         escaped.ok_or_else(|| Syntax::new(start, "invalid escape in a string"))
@@ -241,7 +259,64 @@ fn atom(token: &str) -> Value {
         b"nil" | b"null" => Value::Nil,
         b"true" => Value::Bool(true),
         b"false" => Value::Bool(false),
-        [b'0'..=b'9', ..] | [b'-' | b'+', b'0'..=b'9', ..] => Value::number(token),
+        [b'0'..=b'9', ..] | [b'-' | b'+', b'0'..=b'9', ..] => number::edn(token),
         _ => Value::Word(token.into()),
+    }
+}
+
+/// The character that follows a backslash, by its letter, name or code.
+fn character(spelling: &str) -> Value {
+    const NAMES: [(&str, char); 6] = [
+        ("newline", '\n'),
+        ("return", '\r'),
+        ("space", ' '),
+        ("tab", '\t'),
+        ("backspace", '\u{8}'),
+        ("formfeed", '\u{c}'),
+    ];
+    let code = |prefix, radix| {
+        let digits = spelling.strip_prefix(prefix)?;
+        char::from_u32(u32::from_str_radix(digits, radix).ok()?)
+    };
+    let letter = code('u', 16).or_else(|| code('o', 8));
+    let letter = letter.or_else(|| spelling.parse().ok());
+    let spelling = match (
+        letter,
+        NAMES.iter().find(|(_, named)| letter == Some(*named)),
+    ) {
+        (_, Some((name, _))) => (*name).to_owned(),
+        (Some(letter), _) => letter.to_string(),
+        _ => spelling.to_owned(),
+    };
+    Value::Word(format!("\\{spelling}").into())
+}
+
+/// `#tag value`. A namespaced map is spelled out, and EDN's own two tags get one spelling.
+fn tagged(tag: &str, value: Value) -> Value {
+    let value = match (tag, &value) {
+        (_, Value::Map(entries)) if tag.starts_with(':') => {
+            let qualified =
+                |(key, value): &(Value, Value)| (qualify(key, &tag[1..]), value.clone());
+            return Value::map(entries.iter().map(qualified).collect());
+        }
+        ("uuid", Value::Text(text)) => Value::Text(text.to_lowercase().into()),
+        ("inst", Value::Text(text)) => {
+            time::in_utc(text).map_or(value, |utc| Value::Text(utc.into()))
+        }
+        _ => value,
+    };
+    Value::Tagged(Arc::new((tag.into(), value)))
+}
+
+/// A key of `#:namespace{...}`. One that has a namespace keeps it, and `_` stands for none.
+fn qualify(key: &Value, namespace: &str) -> Value {
+    let (Value::Word(word), Some(name)) = (key, key.name()) else {
+        return key.clone();
+    };
+    let colon = &word[..word.len() - name.len()];
+    match name.split_once('/') {
+        Some(("_", bare)) => Value::Word(format!("{colon}{bare}").into()),
+        None if !name.starts_with('\\') => Value::Word(format!("{colon}{namespace}/{name}").into()),
+        _ => key.clone(),
     }
 }

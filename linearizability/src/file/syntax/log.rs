@@ -1,9 +1,9 @@
 //! Jepsen's log lines: `INFO  jepsen.util - 3 :ok :read 5`, with any logger's prefix or none.
 
-use super::edn;
-use super::event::{Event, Phase, Syntax};
-use super::value::Value;
-use crate::report::clip;
+use super::{Syntax, edn};
+use crate::clip::clip;
+use crate::file::event::Phase;
+use crate::value::Value;
 
 /// The loggers through which Jepsen prints operations.
 const LOGGERS: [&str; 2] = ["jepsen.util", "jepsen.print"];
@@ -38,14 +38,15 @@ fn starts_event(text: &str) -> bool {
         _ => process.starts_with(|first: char| first.is_alphanumeric() || first == '"'),
     };
     let kind = word(rest).0.strip_prefix(':');
-    is_named && kind.and_then(Phase::named).is_some()
+    is_named && kind.and_then(Phase::jepsen).is_some()
 }
 
 /// The part of `line` from the process on, if the line is an event or a damaged one.
 pub(super) fn body(line: &str) -> Option<&str> {
     let is_damaged = |text: &str| {
         let (process, rest) = word(text);
-        is_number(process) && (rest.trim().is_empty() || word(rest).0.starts_with(':'))
+        let is_cut = rest.trim().is_empty();
+        is_number(process) && (is_cut || (word(rest).0.starts_with(':') && !starts_event(rest)))
     };
     if starts_event(line) || (is_damaged(line) && line.contains(':')) {
         return Some(line);
@@ -87,15 +88,13 @@ fn plain(line: &str) -> &str {
     }
 }
 
-/// Reads a [`body`]. `cut` says that the file ends within its line.
-pub(super) fn event(body: &str, cut: bool) -> Result<Event, Syntax> {
+/// Reads a [`body`] as a process, a type, an f and a value. The nemesis can print anything, so
+/// it has only the first. `cut` says that the file ends within this line.
+pub(super) fn columns(body: &str, cut: bool) -> Result<Vec<Value>, Syntax> {
     let (process, rest) = process(plain(body));
-    let mut event = Event {
-        process: edn::value(process)?.0,
-        ..Event::default()
-    };
-    if event.process.name() == Some("nemesis") {
-        return Ok(event);
+    let process = edn::value(process)?.0;
+    if process.name() == Some("nemesis") {
+        return Ok(vec![process]);
     }
     let (kind, rest) = word(rest);
     let (f, rest) = word(rest);
@@ -105,22 +104,26 @@ pub(super) fn event(body: &str, cut: bool) -> Result<Event, Syntax> {
             "truncated: a log line needs a process, a type, an f and a value",
         ));
     }
-    event.kind = Value::Word(kind.into());
-    event.f = Value::Word(f.into());
     let (value, length) = edn::value(rest).map_err(|syntax| Syntax { at: 0, ..syntax })?;
     if cut && matches!(&value, Value::Word(word) if !word.starts_with(':')) {
         return Err(Syntax::truncated());
     }
     // The text of an error may follow. Where the value counts, only a tab tells the two apart.
     let (after, more) = (&rest[length..], rest[length..].trim());
-    if matches!(event.phase(), Some(Phase::Invoke | Phase::Ok))
-        && !(more.is_empty() || after.starts_with('\t') || more.starts_with(';'))
+    if matches!(
+        Phase::jepsen(kind.trim_start_matches(':')),
+        Some(Phase::Invoke | Phase::Ok)
+    ) && !(more.is_empty() || after.starts_with('\t') || more.starts_with(';'))
     {
         let cause = format!("`{}` follows the value", clip(more, 40));
         return Err(Syntax::new(0, cause));
     }
-    event.value = Some(value);
-    Ok(event)
+    Ok(vec![
+        process,
+        Value::Word(kind.into()),
+        Value::Word(f.into()),
+        value,
+    ])
 }
 
 /// Whether `line` looks like the work of a logger: it has a level, or starts with a time.

@@ -14,11 +14,10 @@
 //! Each rule keeps a configuration that is no more moves away from any goal, so the search also
 //! reaches the furthest response that any legal order reaches.
 //!
-//! To refute a history, the search must try every way to spend its pending operations. So when it
-//! takes long, a *relaxed* search runs beside it, in which they are never used up. That one allows
-//! every legal order and more, so a response that it cannot get past is one that none can.
+//! When it takes long, two variants of it run beside it: see [`race`].
 
 mod memo;
+mod race;
 #[cfg(test)]
 mod tests;
 mod trail;
@@ -28,8 +27,9 @@ use std::cmp::Reverse;
 
 use crate::{Model, Operation, Verdict, Violation};
 use memo::Memo;
+pub(super) use race::Race;
 use trail::Trail;
-use window::{Move, Window};
+use window::{Move, Rule, Window};
 
 /// The relaxed search gives up at a run of this many pending operations: appends, say, could
 /// reach new states for ever.
@@ -37,7 +37,7 @@ const LONGEST_RUN: usize = 64;
 
 /// How much the search computes again rather than stores. It never changes a verdict.
 #[derive(Clone, Copy)]
-pub(crate) struct Thrift {
+struct Thrift {
     /// By what factor the trail's older states thin out. At least 2.
     base: usize,
     /// A dead end that took fewer steps than this is not remembered.
@@ -66,17 +66,8 @@ struct Best {
     shared: usize,
 }
 
-/// What the relaxed search has shown.
-enum Bound<'a, M: Model> {
-    NotStarted,
-    Running(Box<Search<'a, M>>),
-    /// No order gets past the response of this operation of the history.
-    At(usize),
-    Nothing,
-}
-
 /// A search of some of a history's operations, which can be run a few steps at a time.
-pub(crate) struct Search<'a, M: Model> {
+struct Search<'a, M: Model> {
     initial: &'a M,
     operations: &'a [Operation<M::Op, M::Response>],
     window: Window,
@@ -84,16 +75,16 @@ pub(crate) struct Search<'a, M: Model> {
     memo: Memo<M>,
     best: Best,
     thrift: Thrift,
-    bound: Bound<'a, M>,
     steps: usize,
-    relaxed_steps: usize,
+    /// How many pending operations it has looked at.
+    scanned: usize,
 }
 
 impl<'a, M: Model> Search<'a, M> {
     pub fn new(
         initial: &'a M,
         operations: &'a [Operation<M::Op, M::Response>],
-        part: impl ExactSizeIterator<Item = usize>,
+        part: &[usize],
         thrift: Thrift,
     ) -> Self {
         let trail = Trail::new(initial.clone(), part.len(), thrift.base);
@@ -106,26 +97,19 @@ impl<'a, M: Model> Search<'a, M> {
             window,
             best: Best::default(),
             thrift,
-            bound: Bound::NotStarted,
             steps: 0,
-            relaxed_steps: 0,
+            scanned: 0,
         }
     }
 
     /// Takes at most `steps` steps. After a verdict, it must not be called again.
     pub fn run(&mut self, steps: usize) -> Option<Verdict<M>> {
         for _ in 0..steps {
-            let gives_up = self.window.is_relaxed && self.pending_run() >= LONGEST_RUN;
+            let gives_up = self.window.rule == Rule::Relaxed && self.pending_run() >= LONGEST_RUN;
             if self.window.horizon().is_none() || gives_up {
                 return Some(Ok(self.indices(&self.trail.moves)));
             }
             self.steps += 1;
-            while self.owes_relaxed_step() {
-                self.relaxed_steps += 1;
-                if self.meets_bound() {
-                    return Some(Err(self.violation()));
-                }
-            }
             match self.candidate() {
                 Some(step) => self.attempt(step),
                 None if self.backtrack() => {}
@@ -135,54 +119,28 @@ impl<'a, M: Model> Search<'a, M> {
         None
     }
 
-    /// A time before which every response is known to fit a legal order.
-    pub fn reach(&self) -> u64 {
-        let front = self
-            .window
-            .completed
-            .get(self.window.front.max(self.best.score.0));
-        front.map_or(u64::MAX, |front| self.operations[front.index].deadline())
+    /// The furthest front at which it has got stuck.
+    fn furthest(&self) -> usize {
+        self.best.score.0
     }
 
-    /// The same search from its start, with pending operations that are never used up.
-    fn relaxed(&self) -> Self {
+    /// A measure of the time spent. With many pending operations, steps alone are none.
+    fn work(&self) -> usize {
+        self.steps + self.memo.probes + self.scanned / 16
+    }
+
+    /// The same search from its start, under another rule for pending operations.
+    fn again(&self, rule: Rule) -> Self {
         let completed = self
             .window
             .completed
             .iter()
             .map(|operation| operation.index);
-        let part: Vec<_> = completed
-            .chain(self.window.pending.iter().map(|operation| operation.index))
-            .collect();
-        let mut relaxed = Self::new(self.initial, self.operations, part.into_iter(), self.thrift);
-        relaxed.window.relax();
-        relaxed.bound = Bound::Nothing;
-        relaxed
-    }
-
-    /// Past what an easy history takes, the relaxed search gets a third of the work. Steps alone
-    /// are no measure of that: with many pending operations, nearly all of it is in the memo.
-    fn owes_relaxed_step(&self) -> bool {
-        let easy = 4096 + 16 * self.window.completed.len();
-        self.steps + self.memo.probes > easy + 2 * self.relaxed_steps
-    }
-
-    /// Advances the relaxed search, and says whether the best order is as far as any can get.
-    fn meets_bound(&mut self) -> bool {
-        match &mut self.bound {
-            Bound::NotStarted if self.window.pending.is_empty() => self.bound = Bound::Nothing,
-            Bound::NotStarted => self.bound = Bound::Running(Box::new(self.relaxed())),
-            Bound::Running(relaxed) => match relaxed.run(1) {
-                Some(Ok(_)) => self.bound = Bound::Nothing,
-                Some(Err(violation)) => self.bound = Bound::At(violation.operation),
-                None => {}
-            },
-            Bound::At(operation) => {
-                return *operation == self.window.completed[self.best.score.0].index;
-            }
-            Bound::Nothing => {}
-        }
-        false
+        let pending = self.window.pending.iter().map(|operation| operation.index);
+        let part: Vec<_> = completed.chain(pending).collect();
+        let mut search = Self::new(self.initial, self.operations, &part, self.thrift);
+        search.window.follow(rule);
+        search
     }
 
     fn candidate(&mut self) -> Option<Move> {
@@ -192,9 +150,11 @@ impl<'a, M: Model> Search<'a, M> {
             frame.tried += 1;
             return Some(Move::Completed(number));
         }
-        let number = self
-            .window
-            .next_pending(frame.tried - self.window.open.len())?;
+        let callable = self.window.callable();
+        let from = callable.start.max(frame.tried - self.window.open.len());
+        let number = self.window.next_pending(from..callable.end);
+        self.scanned += number.unwrap_or(callable.end).saturating_sub(from);
+        let number = number?;
         frame.tried = self.window.open.len() + number + 1;
         Some(Move::Pending(number as u32))
     }
@@ -286,20 +246,17 @@ impl<'a, M: Model> Search<'a, M> {
         moves.iter().map(|&step| self.window.index(step)).collect()
     }
 
+    /// The order that got furthest, without pending operations that led to nothing.
+    fn best_order(&self) -> Vec<usize> {
+        let moves = &self.best.moves;
+        let last = moves
+            .iter()
+            .rposition(|step| matches!(step, Move::Completed(_)));
+        self.indices(&moves[..last.map_or(0, |last| last + 1)])
+    }
+
     fn violation(&self) -> Violation<M> {
-        let order = self.indices(&self.best.moves);
-        let mut state = self.initial.clone();
-        for &index in &order {
-            self.operations[index].apply_to(&mut state);
-        }
-        let operation = self.window.completed[self.best.score.0].index;
-        let expected = self.operations[operation].apply_to(&mut state.clone());
-        Violation {
-            operation,
-            order,
-            state,
-            expected,
-            partition: None,
-        }
+        let culprit = self.window.completed[self.furthest()].index;
+        Violation::after(self.initial, self.operations, self.best_order(), culprit)
     }
 }

@@ -74,14 +74,17 @@ impl<M: Eq + Hash> Memo<M> {
 
     pub fn insert(&mut self, window: &Window, state: M) {
         let stretch = self.stretch(window.front);
-        let spent = window
-            .spent
-            .iter()
-            .rposition(|&word| word != 0)
-            .map_or(0, |last| last + 1);
         let hash = FxBuildHasher.hash_one((&window.open, &state));
         let next = stretch.latest.insert(hash, stretch.dead_ends.len());
         let (start, open) = (stretch.words.len(), window.open.len() as u32);
+        stretch.words.extend_from_slice(&window.open);
+        let first = stretch.words.len();
+        stretch.words.extend(window.spent_words());
+        let spent = stretch.words[first..]
+            .iter()
+            .rposition(|&word| word != 0)
+            .map_or(0, |last| last + 1);
+        stretch.words.truncate(first + spent);
         stretch.dead_ends.push(DeadEnd {
             state,
             start,
@@ -89,8 +92,6 @@ impl<M: Eq + Hash> Memo<M> {
             spent: spent as u32,
             next,
         });
-        stretch.words.extend_from_slice(&window.open);
-        stretch.words.extend_from_slice(&window.spent[..spent]);
     }
 
     /// Whether this configuration is a dead end, or would be one with pending operations to spare.
@@ -109,7 +110,7 @@ impl<M: Eq + Hash> Memo<M> {
             let spent = &rest[..dead_end.spent as usize];
             if spent
                 .iter()
-                .zip(&window.spent)
+                .zip(window.spent_words())
                 .all(|(then, now)| then & !now == 0)
                 && open == window.open
                 && dead_end.state == *state

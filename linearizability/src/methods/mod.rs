@@ -1,0 +1,120 @@
+//! The ways to decide a history, and the one place that chooses among them.
+//!
+//! | method | applies to | time |
+//! |---|---|---|
+//! | [`register`] | a register in which each value that is read has one write | n log n |
+//! | [`queue`] | a queue of distinct items | n log n |
+//! | [`stack`] | a stack of distinct items | n × depth |
+//! | [`growing`] | a set with only adds, and reads of everything | the size of the history |
+//! | [`lists`] | transactions that append distinct items to lists | the size of the history |
+//! | [`sums`] | a read of a counter that is out of bounds; it only refutes | n log n |
+//! | [`sources`] | a read of what nobody could have written; it only refutes | n log n |
+//! | [`search`] | anything | exponential at worst |
+//!
+//! The first five only say whether there is an order, and [`prefix`] finds the operation at fault.
+//! A model makes them apply by giving an [`Outline`].
+
+mod growing;
+mod items;
+mod lists;
+mod prefix;
+mod queue;
+mod register;
+mod search;
+mod sources;
+mod stack;
+mod sums;
+#[cfg(test)]
+mod tests;
+
+use crate::outline::Outline;
+use crate::{Model, Operation, Verdict, Violation};
+pub(crate) use prefix::by_moment;
+use prefix::{Finding, Span};
+use search::Race;
+
+/// A history up to this long is outlined only if the search finds it hard. Most are not, and the
+/// search is then the faster.
+const SHORT: usize = 256;
+
+type Stop<'a> = &'a mut dyn FnMut() -> bool;
+
+/// The work on some of a history's operations, which can be done a few steps at a time.
+pub(crate) struct Attempt<'a, M: Model> {
+    initial: &'a M,
+    operations: &'a [Operation<M::Op, M::Response>],
+    /// The indices of its operations, until they are outlined.
+    part: Option<Vec<usize>>,
+    race: Race<'a, M>,
+}
+
+impl<'a, M: Model> Attempt<'a, M> {
+    pub fn new(
+        initial: &'a M,
+        operations: &'a [Operation<M::Op, M::Response>],
+        part: Vec<usize>,
+    ) -> Self {
+        Self {
+            initial,
+            operations,
+            race: Race::new(initial, operations, &part),
+            part: Some(part),
+        }
+    }
+
+    /// Searches for `steps` steps, unless another method applies: that one runs to its end, or
+    /// until `stop` says so. After a verdict, it must not be called again.
+    pub fn run(&mut self, steps: usize, stop: Stop) -> Option<Verdict<M>> {
+        let part = self
+            .part
+            .take_if(|part| part.len() > SHORT || self.race.is_hard());
+        part.and_then(|part| self.by_outline(&part, stop))
+            .or_else(|| self.race.run(steps))
+    }
+
+    /// A time before which every response is known to fit a legal order.
+    pub fn reach(&self) -> u64 {
+        self.race.reach()
+    }
+
+    fn by_outline(&mut self, part: &[usize], stop: Stop) -> Option<Verdict<M>> {
+        let operations = part.iter().map(|&index| &self.operations[index]);
+        let spans: Vec<Span> = operations.clone().map(Span::of).collect::<Option<_>>()?;
+        let calls: Vec<_> = operations
+            .map(|operation| (&operation.op, operation.response()))
+            .collect();
+        let finding = match self.initial.outline(&calls)? {
+            Outline::Queue(steps) => prefix::decide(&queue::Queue(steps), &spans, stop),
+            Outline::Stack(steps) => prefix::decide(&stack::Stack(steps), &spans, stop),
+            Outline::Growing(steps) => prefix::decide(&growing::Growing(steps), &spans, stop),
+            Outline::Cells(cells) => match register::Register::new(&cells, &spans) {
+                Some(register) => prefix::decide(&register, &spans, stop),
+                None => sources::unwritten(&cells, &spans).map(Finding::at),
+            },
+            Outline::Lists(steps) => prefix::decide(&lists::Lists::new(steps), &spans, stop),
+            Outline::Counter(initial, tallies) => {
+                sums::out_of_bounds(initial, &tallies, &spans).map(Finding::at)
+            }
+        };
+        let indices = |order: Vec<usize>| order.into_iter().map(|place| part[place]).collect();
+        match finding? {
+            Finding::Legal(order) => Some(Ok(indices(order))),
+            Finding::Illegal {
+                culprit,
+                before: Some(order),
+            } => Some(Err(Violation::after(
+                self.initial,
+                self.operations,
+                indices(order),
+                part[culprit],
+            ))),
+            Finding::Illegal {
+                culprit,
+                before: None,
+            } => {
+                self.race.refute_at(part[culprit]);
+                None
+            }
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! What a model can tell of a history's operations, so that a method faster than the search may
+//! decide it. Values are replaced by numbers, and operations go by their place in the list given.
+
+use std::hash::Hash;
+
+use rustc_hash::FxHashMap;
+
+/// The answer of [`Model::outline`](crate::Model::outline).
+pub enum Outline {
+    /// Reads and writes of cells.
+    Cells(Cells),
+    /// What each operation does to a queue that starts empty. No item is pushed twice.
+    Queue(Vec<Transfer>),
+    /// The same for a stack.
+    Stack(Vec<Transfer>),
+    /// What each operation does to a set that starts empty, and never loses an element.
+    Growing(Vec<Growth>),
+    /// The steps of each transaction, each with its list. All lists start empty, and no item is
+    /// appended twice.
+    Lists(Vec<Vec<(usize, ListStep)>>),
+    /// A counter's first value, and what each operation does to it.
+    Counter(i64, Vec<Tally>),
+}
+
+/// What a transaction does to a list. Items of different lists have different numbers.
+pub enum ListStep {
+    Append(usize),
+    Read(Vec<usize>),
+}
+
+/// What an operation finds in a counter, and then adds.
+pub struct Tally {
+    pub reads: Option<i64>,
+    pub adds: i64,
+}
+
+/// What an operation does to a queue or a stack.
+#[derive(Clone, Copy)]
+pub enum Transfer {
+    Push(usize),
+    Pop(usize),
+    /// A pop that found nothing.
+    Empty,
+    /// A pop that never returned, and so may have taken anything.
+    Blind,
+    /// A query that never returned.
+    Idle,
+}
+
+/// What an operation does to a set that only grows.
+pub enum Growth {
+    Add(usize),
+    /// A read of all its elements, each listed once.
+    Read(Vec<usize>),
+    /// A query that never returned.
+    Idle,
+}
+
+/// What an operation, if it takes effect, does to one cell.
+#[derive(Clone, Copy)]
+pub enum Effect {
+    /// It finds this value there.
+    Read(usize),
+    /// It leaves this value there.
+    Write(usize),
+    /// It leaves a value that depends on the one before.
+    Change,
+}
+
+pub struct Access {
+    pub operation: usize,
+    pub cell: usize,
+    pub effect: Effect,
+}
+
+/// Every write of a history, and any of its reads.
+pub struct Cells {
+    /// The first value of each cell.
+    pub initial: Vec<usize>,
+    pub accesses: Vec<Access>,
+    /// Whether the reads are all that an order has to satisfy.
+    pub is_whole: bool,
+}
+
+/// Gives equal things equal numbers, from 0 up.
+pub(crate) struct Numbers<T>(FxHashMap<T, usize>);
+
+impl<T: Eq + Hash> Numbers<T> {
+    pub fn new() -> Self {
+        Self(FxHashMap::default())
+    }
+
+    pub fn of(&mut self, thing: T) -> usize {
+        let next = self.0.len();
+        *self.0.entry(thing).or_insert(next)
+    }
+}
+
+/// Builds [`Cells`] from keys and values of any type.
+pub(crate) struct CellsBuilder<K, V, F> {
+    keys: Numbers<K>,
+    values: Numbers<V>,
+    initial: F,
+    cells: Cells,
+}
+
+impl<K: Copy + Eq + Hash, V: Eq + Hash, F: Fn(K) -> V> CellsBuilder<K, V, F> {
+    /// `initial` gives the first value of a key.
+    pub fn new(initial: F) -> Self {
+        Self {
+            keys: Numbers::new(),
+            values: Numbers::new(),
+            initial,
+            cells: Cells {
+                initial: Vec::new(),
+                accesses: Vec::new(),
+                is_whole: true,
+            },
+        }
+    }
+
+    pub fn read(&mut self, operation: usize, key: K, value: V) {
+        let value = self.values.of(value);
+        self.add(operation, key, Effect::Read(value));
+    }
+
+    pub fn write(&mut self, operation: usize, key: K, value: V) {
+        let value = self.values.of(value);
+        self.add(operation, key, Effect::Write(value));
+    }
+
+    pub fn change(&mut self, operation: usize, key: K) {
+        self.leave_out();
+        self.add(operation, key, Effect::Change);
+    }
+
+    /// Says that some response asks for more than the reads tell.
+    pub fn leave_out(&mut self) {
+        self.cells.is_whole = false;
+    }
+
+    pub fn finish(self) -> Outline {
+        Outline::Cells(self.cells)
+    }
+
+    fn add(&mut self, operation: usize, key: K, effect: Effect) {
+        let cell = self.keys.of(key);
+        if cell == self.cells.initial.len() {
+            self.cells.initial.push(self.values.of((self.initial)(key)));
+        }
+        self.cells.accesses.push(Access {
+            operation,
+            cell,
+            effect,
+        });
+    }
+}
