@@ -51,7 +51,7 @@ fn an_update_that_loses_its_leaf_arrives_with_the_winner() {
         "fails to change the Version of leaf 1: its CAS expects v2 and finds v4",
         "root: B = insert(1) → true, A = insert(1) → false",
     ];
-    assert_tells(&run("trie", &[], threads, &[[0, 2], [1, 1]]), &lines);
+    assert_tells(&run("trie", &[], threads, &[[0, 1], [1, 1]]), &lines);
 }
 
 #[test]
@@ -66,13 +66,13 @@ fn a_helper_names_whom_it_helps() {
         "thread 0: A = remove(1)",
         "finds the left child of Node ∞1 already swung",
     ];
-    assert_tells(&run("bst", &[1, 2], threads, &[[0, 10], [1, 1]]), &lines);
+    assert_tells(&run("bst", &[1, 2], threads, &[[0, 9], [1, 1]]), &lines);
 }
 
 #[test]
 fn a_retroactive_arrival_is_told_where_it_happens() {
     let threads = vec![vec![Op::Insert(2)], vec![Op::Remove(1)]];
-    let story = Story::of(&run("bst", &[1, 2], threads, &[[0, 3], [1, 1]]));
+    let story = Story::of(&run("bst", &[1, 2], threads, &[[0, 2], [1, 1]]));
     let at = |text| {
         story
             .steps

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::Findings;
 use crate::Execution;
+use crate::trace::heap::name_at;
 use crate::trace::{Event, Step};
 
 /// What is retired while an update walks the Nodes is not freed until that walk is over.
@@ -18,8 +19,8 @@ pub const RECLAIMED: &str = "reclaim frees all";
 #[derive(Clone, Copy, Default)]
 struct Walk {
     began: Option<usize>,
-    /// Where an object was freed that it may still come to.
-    robbed: Option<usize>,
+    /// Where an object was freed that it may still come to, and which.
+    robbed: Option<(usize, usize)>,
 }
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
@@ -27,10 +28,12 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
     let mut retired = FxHashMap::default();
     for (at, entry) in execution.trace.entries.iter().enumerate() {
         if execution.reclaimed_at == Some(at)
-            && let Some(&since) = retired.values().min()
+            && let Some((&object, &since)) = retired.iter().min_by_key(|(_, since)| **since)
         {
             let left = retired.len();
-            let message = format!("{left} retired objects are left that nothing can need");
+            let first = name_at(&execution.trace, object);
+            let message =
+                format!("{left} retired objects are left that nothing can need, from {first} on");
             return findings.violate_at(RECLAIMED, since, message);
         }
         match entry.event {
@@ -44,9 +47,10 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
             Event::Access { step, .. } if !step.is_bookkeeping() => {
                 let walk = &mut walks[entry.thread];
                 walk.began.get_or_insert(at);
-                if let Some(freed) = walk.robbed {
+                if let Some((freed, object)) = walk.robbed {
+                    let name = name_at(&execution.trace, object);
                     let message = format!(
-                        "an object is freed that was retired during an update of thread {}, \
+                        "{name} is freed, but was retired during an update of thread {}, \
                          which is still among the Nodes",
                         entry.thread
                     );
@@ -60,7 +64,7 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
                     .iter_mut()
                     .filter(|it| it.began.is_some() && it.began < since)
                 {
-                    walk.robbed.get_or_insert(at);
+                    walk.robbed.get_or_insert((at, object));
                 }
             }
             _ => {}

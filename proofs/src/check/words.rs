@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Findings;
 use crate::Execution;
+use crate::trace::heap::name_at;
 use crate::trace::{Event, Record, Step};
 
 /// No flag word, child pointer or version field returns to a value that it has had.
@@ -42,15 +43,21 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
                 };
                 former.insert((field, std::mem::replace(value, new)));
                 if former.contains(&(field, new)) {
-                    let message = format!("a Node's {name} returns to a value that it has had");
+                    let node = name_at(&execution.trace, field);
+                    let message =
+                        format!("the {name} of {node} returns to a value that it has had");
                     return findings.violate_at(NO_REPEAT, at, message);
                 }
                 flags.retain(|&(_, flagged)| flagged != field);
                 flags.extend((step == Step::Flag).then_some((entry.thread, field)));
             }
-            Event::Respond(number) if flags.iter().any(|&(thread, _)| thread == entry.thread) => {
+            Event::Respond(number) => {
+                let Some(&(_, field)) = flags.iter().find(|flag| flag.0 == entry.thread) else {
+                    continue;
+                };
+                let node = name_at(&execution.trace, field);
                 let op = &execution.trace.operations[number].op;
-                let message = format!("{op} returns, and a Node still has its flag");
+                let message = format!("{op} returns, and {node} still has its flag");
                 return findings.violate_at(FLAGS_OFF, at, message);
             }
             _ => {}

@@ -165,10 +165,14 @@ class Stage {
     const pointers = Object.values(trees.nodes).flatMap((node) => node.children.flat());
     /** @type {Map<number, number>} The first step after which each Node is in the tree. */
     this.entered = new Map();
+    let rows = 4;
     for (const step of [...new Set([0, ...pointers.map(([step]) => step)])].sort((a, b) => b - a)) {
-      for (const id of this.below(trees.root, step)) this.entered.set(id, step);
+      const preorder = [...this.below(trees.root, step)];
+      for (const id of preorder) this.entered.set(id, step);
+      rows = Math.max(rows, 1 + preorder.findIndex((id) => trees.nodes[id].children.length === 0));
     }
 
+    root.style.setProperty("--rows", String(rows));
     root.classList.toggle("broad", trees.broad);
     this.menu.addEventListener("change", () => this.choose(Number(this.menu.value)));
     root.addEventListener("stepper-step", (event) => this.show(/** @type {CustomEvent<number>} */ (event).detail));

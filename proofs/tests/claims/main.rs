@@ -6,7 +6,7 @@
 
 mod altered;
 mod arrivals;
-mod atomic;
+mod tree;
 
 use std::ops::ControlFlow;
 use std::sync::OnceLock;

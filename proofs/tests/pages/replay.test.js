@@ -159,7 +159,8 @@ test("the page of a failing schedule opens where the first invariant breaks", ()
     assert.ok((await boxes(page, ".nodes .box")).some((box) => box.startsWith(node)));
     assert.ok((await page.locator(".now .breach").count()) > 0);
     assert.equal(await page.locator(".bar.bad").count(), 1);
-    await press(page, "Tab", "Home", "v");
+    await page.locator(".step").first().click();
+    await press(page, "v");
     assert.equal(await stepOf(page), step);
     await press(page, "t");
     await page.locator(".headline a").first().click();

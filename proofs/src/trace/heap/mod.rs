@@ -13,7 +13,7 @@ mod timeline;
 
 use rustc_hash::FxHashMap;
 
-pub use names::{Names, key_text};
+pub use names::{Names, key_text, name_at};
 pub use node::{Node, Place, Shape, Span};
 pub use timeline::Timeline;
 

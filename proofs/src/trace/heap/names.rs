@@ -7,12 +7,22 @@
 use rustc_hash::FxHashMap;
 
 use super::{Heap, NULL, NodeId, Object, Shape, VersionId};
-use crate::trace::Key;
+use crate::trace::{Key, Trace};
 
 /// The name of every Node and Version.
 pub struct Names {
     nodes: Vec<String>,
     versions: Vec<String>,
+}
+
+/// The Node with the field at an address, or else the object there, for a check's message.
+pub fn name_at(trace: &Trace, address: usize) -> String {
+    let heap = Heap::of(trace);
+    let names = Names::of(&heap);
+    match heap.field(address) {
+        Some((x, _)) => names.node(x).to_owned(),
+        None => names.object_in_full(&heap, address),
+    }
 }
 
 /// A key, or a sentinel.

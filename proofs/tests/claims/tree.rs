@@ -1,10 +1,10 @@
-//! The balanced tree's invariants about updates of several keys, each broken by a trace in
-//! which updates of single keys pass for one.
+//! The balanced tree's invariants, each broken by an altered trace. For those about updates of
+//! several keys, updates of single keys pass for one.
 
 use augtree_model::{Op, Response, Write};
 use augtree_proofs::check::Findings;
 use augtree_proofs::explain::Story;
-use augtree_proofs::trace::{Event, Step};
+use augtree_proofs::trace::{Access, Event, Record, Step, Version};
 use augtree_proofs::{Execution, Scenario, Subject, explore};
 
 /// Two Nodes under the top, and room in each leaf. Thread 0 stops after its first swing.
@@ -53,6 +53,109 @@ fn batch(keys: &[i64]) -> Op {
     )
 }
 
+/// Runs the operations, alters the trace's events, and returns the message of the invariant.
+fn breach(invariant: usize, ops: &[Op], alter: impl FnOnce(Vec<&mut Event>)) -> String {
+    let mut execution = run(vec![ops.to_vec()]);
+    let entries = execution.trace.entries.iter_mut();
+    alter(entries.map(|entry| &mut entry.event).collect());
+    let (name, findings) = (
+        format!("tree invariant {invariant}"),
+        Findings::of(&execution),
+    );
+    let found = findings.violations.iter().find(|it| it.check == name);
+    found
+        .unwrap_or_else(|| panic!("{findings:?}"))
+        .message
+        .clone()
+}
+
+fn versions(events: Vec<&mut Event>) -> Vec<&mut Version> {
+    let versions = events.into_iter().filter_map(|event| match event {
+        Event::Allocated {
+            record: Record::Version(version),
+            ..
+        } => Some(&mut **version),
+        _ => None,
+    });
+    versions.collect()
+}
+
+fn is(event: &Event, wanted: Step) -> bool {
+    matches!(*event, Event::Access { step, .. } if step == wanted)
+}
+
+/// An event that means nothing.
+const BLANK: Event = Event::Visit { object: 0 };
+
+#[test]
+fn a_leaf_out_of_order_is_named() {
+    let message = breach(1, &[Op::Insert(15)], |events| {
+        versions(events)
+            .into_iter()
+            .for_each(|leaf| leaf.entries.reverse());
+    });
+    assert!(
+        message.starts_with("leaf [15, 10] has keys that are out of order"),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_node_that_leaves_without_its_mark_is_named() {
+    let message = breach(2, &[Op::Insert(15), Op::Insert(16)], |events| {
+        let marks = events.into_iter().filter(|event| is(event, Step::Mark));
+        marks.for_each(|mark| *mark = BLANK);
+    });
+    assert!(
+        message.ends_with("Node [20] leaves the tree without its mark"),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_version_that_goes_back_names_the_change_that_it_loses() {
+    let message = breach(5, &[Op::Insert(15), Op::Insert(35)], |events| {
+        let mut versions = versions(events);
+        let top = versions.last().unwrap().node;
+        let first = versions.iter().find(|it| it.node == top).unwrap().children[0];
+        versions.last_mut().unwrap().children[0] = first;
+    });
+    assert!(
+        message.contains("the root lacks the change of key 15"),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_refresh_that_gives_up_names_the_change_that_it_leaves_behind() {
+    let message = breach(6, &[Op::Insert(15)], |events| {
+        let mut installs = events.into_iter().filter(|e| is(e, Step::CasVersion));
+        if let Some(Event::Access {
+            access: Access::Cas { found, .. },
+            ..
+        }) = installs.nth_back(1)
+        {
+            *found += 8;
+        }
+    });
+    assert!(
+        message.contains("of Node [20] leaves the change of key 15"),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_removal_that_leaves_its_leaf_empty_is_named() {
+    let message = breach(10, &[Op::Remove(10)], |events| {
+        let swings = events.into_iter().filter(|event| is(event, Step::CasChild));
+        swings.skip(1).for_each(|swing| *swing = BLANK);
+    });
+    assert!(
+        message.starts_with("remove(10) leaves leaf [] short"),
+        "{message}"
+    );
+}
+
 #[test]
 fn a_swing_must_do_all_of_its_operation_and_no_more() {
     let mut execution = run(vec![vec![Op::Insert(15)]]);
@@ -72,7 +175,7 @@ fn a_change_made_by_two_swings_reaches_the_root_by_halves() {
     let second = trace.operations.remove(1);
     let (between, _) = trace.operations[0].responded.take().unwrap();
     for at in [between, second.invoked] {
-        trace.entries[at].event = Event::Visit { object: 0 };
+        trace.entries[at].event = BLANK;
     }
     for entry in &mut trace.entries[second.invoked..] {
         if let Event::Invoke(number) | Event::Respond(number) = &mut entry.event {
