@@ -6,15 +6,16 @@ use crate::Summary;
 
 /// What the key of a tree must be. Every type with these traits has this one.
 ///
-/// Keys are cloned into Nodes and Versions, and read and dropped by any thread. Wrap a key
-/// that is costly to clone in an [`Arc`](std::sync::Arc).
+/// Keys are read and dropped by any thread. They are cloned when they are stored or returned,
+/// and some again to guide searches.
 pub trait Key: Ord + Clone + Send + Sync + 'static {}
 
 impl<T: Ord + Clone + Send + Sync + 'static> Key for T {}
 
 /// What the value of a map must be. Every type with these traits has this one.
 ///
-/// Wrap a value that is costly to clone, or cannot be cloned, in an [`Arc`](std::sync::Arc).
+/// Values are cloned when they are stored or returned. Wrap one that cannot be cloned, or is
+/// very costly to, in an [`Arc`](std::sync::Arc).
 ///
 /// # Interior mutability
 /// Treat a stored value as immutable, and change it with `update`. If it holds a `Mutex` or an

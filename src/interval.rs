@@ -73,7 +73,7 @@ type Map<K, L> = TreeMap<Entry<K, L>, (), Reach<K>>;
 /// meetings.remove(&(9..12), &"design");
 /// assert_eq!(meetings.overlapping(..=11), [(9..12, "hiring")]);
 /// ```
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct IntervalTree<K: Key, L: Key = ()>(Map<K, L>);
 
 impl<K: Key, L: Key> IntervalTree<K, L> {
@@ -111,6 +111,26 @@ impl<K: Key, L: Key> IntervalTree<K, L> {
         self.0
             .remove(&Entry(interval.clone(), label.clone()))
             .is_some()
+    }
+
+    /// Removes the intervals that `keep` refuses, one at a time.
+    ///
+    /// Lock-free, at the cost of [`TreeMap::retain`].
+    pub fn retain(&self, mut keep: impl FnMut(&Range<K>, &L) -> bool) {
+        self.0
+            .retain(|Entry(interval, label), ()| keep(interval, label));
+    }
+
+    /// Removes all intervals at once.
+    ///
+    /// Lock-free, at the cost of [`TreeMap::clear`].
+    pub fn clear(&self) {
+        self.0.clear();
+    }
+
+    /// Frees now all that no snapshot or running operation needs, as [`TreeMap::reclaim`] does.
+    pub fn reclaim(&self) {
+        self.0.reclaim();
     }
 
     /// Whether this very interval is present with this label.
@@ -383,6 +403,19 @@ impl<K: Key, L: Key> FromIterator<(Range<K>, L)> for IntervalTree<K, L> {
 impl<K: Key, L: Key, const N: usize> From<[(Range<K>, L); N]> for IntervalTree<K, L> {
     fn from(items: [(Range<K>, L); N]) -> Self {
         Self::from_iter(items)
+    }
+}
+
+/// Builds a tree from clones of the snapshot's intervals.
+impl<K: Key, L: Key> From<&Snapshot<K, L>> for IntervalTree<K, L> {
+    fn from(snapshot: &Snapshot<K, L>) -> Self {
+        Self(Map::from(&snapshot.0))
+    }
+}
+
+impl<K: Key, L: Key> From<Snapshot<K, L>> for IntervalTree<K, L> {
+    fn from(snapshot: Snapshot<K, L>) -> Self {
+        Self::from(&snapshot)
     }
 }
 

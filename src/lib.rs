@@ -48,9 +48,10 @@
 //!
 //! # Progress
 //!
-//! No operation waits for another thread, so a thread that is paused holds up no other.
-//! Queries and `snapshot` are wait-free. Updates are wait-free or lock-free, and each method
-//! says which, and what it costs.
+//! No operation depends on another thread's progress. Queries and `snapshot` are wait-free.
+//! Updates are wait-free or lock-free, and each method says which, and what it costs. There is
+//! one wait, which has a deadline: a tree's updates give way to a large change that they have
+//! been starving, as [`transaction`](TreeMap::transaction) explains.
 //!
 //! Those words describe the algorithms. An update also calls the global allocator, which may
 //! take a lock of its own. And now and then an operation does a share of the work of freeing
@@ -58,17 +59,18 @@
 //!
 //! # Memory
 //!
-//! Updates copy what they change, so keys and values are cloned, and a removed one is dropped
-//! some time later, by any thread that uses the collection. Once a collection and all its
-//! snapshots are gone, every key and value has been dropped.
+//! A removed key or value is dropped some time later, by any thread that uses the collection,
+//! or by [`reclaim`](TreeMap::reclaim). Once a collection and all its snapshots are gone, every
+//! key and value has been dropped.
 //!
-//! A snapshot keeps alive only what existed when it was taken. A thread that stalls *inside*
-//! a method of any collection, or under any other guard of `crossbeam-epoch`, stops memory
-//! from being freed until it goes on.
+//! A snapshot keeps alive only what existed when it was taken, and so does a query or a
+//! transaction's closure that blocks. A thread that stalls elsewhere inside an update stops that
+//! collection's memory from being freed until it goes on.
 //!
 //! If your `Ord`, `Clone`, summary or closure panics, the collection stays usable and its
-//! snapshots intact. The interrupted update takes effect later or never. An `Ord` that is
-//! inconsistent gives wrong answers, but no undefined behaviour.
+//! snapshots intact. After a closure's panic nothing has changed. After any other, the update
+//! takes effect whole, later, or never. An `Ord` that is inconsistent gives wrong answers, but
+//! no undefined behaviour.
 //!
 //! # Limits
 //!

@@ -57,7 +57,7 @@ macro_rules! common_methods {
         #[inline]
         $vis fn select(&self, index: usize) -> Option<$item> {
             use $crate::{front, kind::Collection, query};
-            front::read(self, |root| query::select(root, index).map(<Self as Collection>::owned))
+            front::read(self, |root| query::select(root, index).map(Self::owned))
         }
 
         /// The item with the least key.
@@ -74,7 +74,7 @@ macro_rules! common_methods {
         #[doc(alias("last_key_value", "back", "max"))]
         $vis fn last(&self) -> Option<$item> {
             use $crate::{front, kind::Collection, query};
-            front::read(self, |root| query::last(root).map(<Self as Collection>::owned))
+            front::read(self, |root| query::last(root).map(Self::owned))
         }
 
         /// The item with the nearest key strictly below `key`.
@@ -106,7 +106,7 @@ macro_rules! common_methods {
         $(where $key: std::borrow::Borrow<$generic>)?
         {
             use $crate::{front, kind::Collection, query};
-            front::read(self, |root| query::lower_bound(root, bound).map(<Self as Collection>::owned))
+            front::read(self, |root| query::lower_bound(root, bound).map(Self::owned))
         }
 
         /// The last item at or below a bound.
@@ -120,7 +120,7 @@ macro_rules! common_methods {
         $(where $key: std::borrow::Borrow<$generic>)?
         {
             use $crate::{front, kind::Collection, query};
-            front::read(self, |root| query::upper_bound(root, bound).map(<Self as Collection>::owned))
+            front::read(self, |root| query::upper_bound(root, bound).map(Self::owned))
         }
 
         /// How many keys are `below`, which must hold of all keys up to some point and of none

@@ -52,8 +52,8 @@ macro_rules! impl_serde {
         where
             $($stored: ::serde::Deserialize<'de>,)+
         {
-            fn deserialize<D: ::serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                $crate::front::serde::deserialize::<Self, $form, D>(deserializer)
+            fn deserialize<D: ::serde::Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+                $crate::front::serde::deserialize::<Self, $form, D>(source)
             }
         }
     };

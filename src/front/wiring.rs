@@ -27,7 +27,9 @@ macro_rules! impl_set {
     (impl[$($generics:tt)*] $type:ty, structure: $structure:ty, key: $key:ty, lent: $lent:ty,) => {
         impl<$($generics)*> $crate::front::SetFront for $type {}
 
-        $crate::front::wiring::impl_keys_only!([$($generics)*] $type, $structure, $key, $lent, () = ());
+        $crate::front::wiring::impl_keys_only!(
+            [$($generics)*] $type, $structure, $key, $lent, () = ()
+        );
         $crate::front::wiring::impl_common!([$($generics)*] $type, $structure, $key, (), $key);
     };
 }
@@ -43,7 +45,9 @@ macro_rules! impl_multiset {
             }
         }
 
-        $crate::front::wiring::impl_keys_only!([$($generics)*] $type, $structure, $key, $lent, usize = 1);
+        $crate::front::wiring::impl_keys_only!(
+            [$($generics)*] $type, $structure, $key, $lent, usize = 1
+        );
         $crate::front::wiring::impl_common!(
             [$($generics)*] $type, $structure, $key, usize, $key, $crate::sync::Pending::default()
         );
@@ -326,9 +330,11 @@ macro_rules! impl_common {
 macro_rules! impl_send_and_sync {
     ([$($stored:ident $(: $ord:ident)?),+] [$($rest:tt)*] $type:ty) => {
         // SAFETY: every field is `Send` under these bounds, as `fields_are_send_and_sync` shows.
-        unsafe impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*> Send for $type {}
+        unsafe impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*>
+            Send for $type {}
         // SAFETY: every field is `Sync` under these bounds, as `fields_are_send_and_sync` shows.
-        unsafe impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*> Sync for $type {}
+        unsafe impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*>
+            Sync for $type {}
 
         impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*> $type {
             /// A multiset's second field is an atomic integer.

@@ -208,7 +208,9 @@ macro_rules! impl_by_rank {
 impl_by_rank!(Iter<'a>: C::Item<'a> = |entry| C::item(entry));
 impl_by_rank!(Keys<'a>: C::KeyRef<'a> = |entry| C::key_ref(entry));
 impl_by_rank!(Values<'a>: &'a C::Value = |entry| entry.value);
-impl_by_rank!(Entries<'a>: (C::KeyRef<'a>, &'a C::Value) = |entry| (C::key_ref(entry), entry.value));
+impl_by_rank!(
+    Entries<'a>: (C::KeyRef<'a>, &'a C::Value) = |entry| (C::key_ref(entry), entry.value)
+);
 impl_by_rank!(IntoIter: C::Owned = |entry| C::owned(entry));
 impl_by_rank!(IntoKeys: C::Key = |entry| entry.key().clone());
 impl_by_rank!(IntoValues: C::Value = |entry| entry.value.clone());

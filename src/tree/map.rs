@@ -8,8 +8,8 @@ use crate::structure::{End, Tree};
 /// A lock-free map from any ordered keys, on a balanced tree with wide nodes, with a
 /// [`Summary`] `A` of every range.
 ///
-/// What [`TreeSet`](crate::TreeSet) says of its height, memory and widths holds here too. An update clones
-/// the values of one leaf along with its keys.
+/// What [`TreeSet`](crate::TreeSet) says of its height, memory and widths holds here too, and
+/// values are stored as keys are.
 ///
 /// ```
 /// use augtree::{Sum, TreeMap};

@@ -12,8 +12,8 @@ use crate::universe::or_panic;
 /// A lock-free multiset of any ordered keys, on a balanced tree with wide nodes.
 ///
 /// `len`, `rank`, `select` and `range_count` count copies, and iterators repeat them. Each
-/// key is stored once, and `n` is the number of distinct ones. What [`TreeSet`](crate::TreeSet) says of its
-/// height, memory and widths holds here too.
+/// key is stored once, and `n` is the number of distinct ones. What
+/// [`TreeSet`](crate::TreeSet) says of its height, memory and widths holds here too.
 ///
 /// ```
 /// use augtree::TreeMultiset;

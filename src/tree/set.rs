@@ -24,10 +24,10 @@ use crate::structure::{End, Tree};
 /// ```
 ///
 /// # Widths
-/// A leaf holds up to `LEAF` keys (2 to 1024), and any other node up to `FAN_OUT` children
-/// (4 to 256). An update clones the keys of one leaf, and each leaf has room for `LEAF` of
-/// them. So for keys that are large or costly to clone, choose a smaller `LEAF`, or wrap them
-/// in an [`Arc`](std::sync::Arc).
+/// A leaf holds at most `LEAF` keys (2 to 1024), and any other node at most `FAN_OUT` children
+/// (4 to 256). An update copies one leaf. A key that has a destructor or is over 32 bytes is
+/// stored once, outside the leaf, so an update clones none of its neighbours; a leaf then holds
+/// at most 32. The defaults suit most uses.
 ///
 /// ```
 /// let names = augtree::TreeSet::<String, 8>::default();

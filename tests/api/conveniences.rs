@@ -153,6 +153,14 @@ where
     now.first()
 }
 
+fn intervals(tree: augtree::IntervalTree<u64, char>) {
+    type Tree = augtree::IntervalTree<u64, char>;
+    type Kept = augtree::interval::Snapshot<u64, char>;
+    has!(Tree: Eq + From<Kept> + for<'a> From<&'a Kept>);
+    let _: [fn(&Tree); 2] = [Tree::clear, Tree::reclaim];
+    tree.retain(|_: &std::ops::Range<u64>, _: &char| true);
+}
+
 fn other_types(error: InsertError) {
     has!(Sum<Duration>: Summary<u64, Duration>);
     has!(Delta<u8, u8>: Copy + Debug + Eq + Hash);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
-use augtree::{Sum, TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
+use augtree::{IntervalTree, Sum, TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
 
 use crate::{CLONES, Counted, Tagged};
 
@@ -186,4 +186,18 @@ fn reclaim_drops_what_only_garbage_holds() {
     drop(kept);
     map.reclaim();
     assert_eq!(Arc::strong_count(&value), 1);
+}
+
+#[test]
+fn an_interval_tree_retains_clears_and_comes_back_from_a_snapshot() {
+    let label = Arc::new('a');
+    let tree = IntervalTree::from([1..5, 2..3, 4..9].map(|span| (span, Arc::clone(&label))));
+    tree.retain(|span, _| span.len() > 1);
+    let copy = IntervalTree::from(tree.snapshot());
+    assert!(copy == tree && copy.containing(&2).len() == 1 && copy.len() == 2);
+    tree.clear();
+    assert!(tree.is_empty() && copy != tree);
+    drop(copy);
+    tree.reclaim();
+    assert_eq!(Arc::strong_count(&label), 1);
 }
