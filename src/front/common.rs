@@ -3,7 +3,7 @@
 /// The text of those methods, to stand in the `impl` block of each type.
 ///
 /// `lookup` is what a search takes: `u64` for a trie, and `Q where K: Borrow<Q>` for a tree.
-/// `cost` is a sentence for the docs about one descent.
+/// `cost` is a sentence for the docs about one descent. It uses the names in `prelude`.
 macro_rules! common_methods {
     (
         $vis:vis item: $item:ty,
@@ -16,9 +16,7 @@ macro_rules! common_methods {
         #[doc(alias = "zcard")]
         #[inline]
         $vis fn len(&self) -> usize {
-            $crate::front::read(self, |root| {
-                <$crate::front::LayoutOf<Self> as $crate::version::Layout>::count(root)
-            })
+            read(self, |root| LayoutOf::<Self>::count(root))
         }
 
         /// Whether there are no entries.
@@ -44,10 +42,9 @@ macro_rules! common_methods {
         #[doc(alias("zrank", "index_of", "position"))]
         #[inline]
         $vis fn rank$(<$generic: Ord + ?Sized>)?(&self, key: &$q) -> usize
-        $(where $key: std::borrow::Borrow<$generic>)?
+        $(where $key: Borrow<$generic>)?
         {
-            use $crate::{front, query};
-            front::read(self, |root| query::rank::<front::LayoutOf<Self>, $q>(root, key))
+            read(self, |root| query::rank::<LayoutOf<Self>, $q>(root, key))
         }
 
         /// The item of rank `index`, counting from 0.
@@ -56,8 +53,7 @@ macro_rules! common_methods {
         #[doc(alias("get_index", "nth"))]
         #[inline]
         $vis fn select(&self, index: usize) -> Option<$item> {
-            use $crate::{front, kind::Collection, query};
-            front::read(self, |root| query::select(root, index).map(Self::owned))
+            read(self, |root| query::select(root, index).map(Self::owned))
         }
 
         /// The item with the least key.
@@ -73,26 +69,25 @@ macro_rules! common_methods {
         #[doc = $cost]
         #[doc(alias("last_key_value", "back", "max"))]
         $vis fn last(&self) -> Option<$item> {
-            use $crate::{front, kind::Collection, query};
-            front::read(self, |root| query::last(root).map(Self::owned))
+            read(self, |root| query::last(root).map(Self::owned))
         }
 
         /// The item with the nearest key strictly below `key`.
         ///
         #[doc = $cost]
         $vis fn predecessor$(<$generic: Ord + ?Sized>)?(&self, key: &$q) -> Option<$item>
-        $(where $key: std::borrow::Borrow<$generic>)?
+        $(where $key: Borrow<$generic>)?
         {
-            self.upper_bound(std::ops::Bound::Excluded(key))
+            self.upper_bound(Bound::Excluded(key))
         }
 
         /// The item with the nearest key strictly above `key`.
         ///
         #[doc = $cost]
         $vis fn successor$(<$generic: Ord + ?Sized>)?(&self, key: &$q) -> Option<$item>
-        $(where $key: std::borrow::Borrow<$generic>)?
+        $(where $key: Borrow<$generic>)?
         {
-            self.lower_bound(std::ops::Bound::Excluded(key))
+            self.lower_bound(Bound::Excluded(key))
         }
 
         /// The first item at or above a bound.
@@ -101,12 +96,11 @@ macro_rules! common_methods {
         #[doc(alias = "ceiling")]
         $vis fn lower_bound$(<$generic: Ord + ?Sized>)?(
             &self,
-            bound: std::ops::Bound<&$q>,
+            bound: Bound<&$q>,
         ) -> Option<$item>
-        $(where $key: std::borrow::Borrow<$generic>)?
+        $(where $key: Borrow<$generic>)?
         {
-            use $crate::{front, kind::Collection, query};
-            front::read(self, |root| query::lower_bound(root, bound).map(Self::owned))
+            read(self, |root| query::lower_bound(root, bound).map(Self::owned))
         }
 
         /// The last item at or below a bound.
@@ -115,12 +109,11 @@ macro_rules! common_methods {
         #[doc(alias = "floor")]
         $vis fn upper_bound$(<$generic: Ord + ?Sized>)?(
             &self,
-            bound: std::ops::Bound<&$q>,
+            bound: Bound<&$q>,
         ) -> Option<$item>
-        $(where $key: std::borrow::Borrow<$generic>)?
+        $(where $key: Borrow<$generic>)?
         {
-            use $crate::{front, kind::Collection, query};
-            front::read(self, |root| query::upper_bound(root, bound).map(Self::owned))
+            read(self, |root| query::upper_bound(root, bound).map(Self::owned))
         }
 
         /// How many keys are `below`, which must hold of all keys up to some point and of none
@@ -130,10 +123,9 @@ macro_rules! common_methods {
         /// Wait-free; O(log n) calls of `below`, each after at most one `select`.
         $vis fn partition_point(
             &self,
-            below: impl FnMut(&<Self as $crate::kind::Collection>::Key) -> bool,
+            below: impl FnMut(&<Self as Collection>::Key) -> bool,
         ) -> usize {
-            use $crate::{front, query};
-            front::read(self, |root| query::partition_point::<front::LayoutOf<Self>>(root, below))
+            read(self, |root| query::partition_point::<LayoutOf<Self>>(root, below))
         }
 
         /// How many keys are in `range`: 0 if it is empty or reversed.
@@ -142,12 +134,11 @@ macro_rules! common_methods {
         #[doc(alias = "zcount")]
         $vis fn range_count$(<$generic: Ord + ?Sized>)?(
             &self,
-            range: impl std::ops::RangeBounds<$q>,
+            range: impl RangeBounds<$q>,
         ) -> usize
-        $(where $key: std::borrow::Borrow<$generic>)?
+        $(where $key: Borrow<$generic>)?
         {
-            use $crate::{front, query};
-            front::read(self, |root| query::ranks::<front::LayoutOf<Self>, $q>(root, &range).len())
+            read(self, |root| query::ranks::<LayoutOf<Self>, $q>(root, &range).len())
         }
 
         /// Takes a snapshot, and clones its items in ascending order of key. `nth` and `skip`
@@ -156,7 +147,7 @@ macro_rules! common_methods {
         /// Wait-free; O(1) to start.
         #[doc(alias("zrange", "range_idx"))]
         #[inline]
-        $vis fn iter(&self) -> $crate::IntoIter<Self> {
+        $vis fn iter(&self) -> IntoIter<Self> {
             self.snapshot().into_iter()
         }
 
@@ -167,9 +158,9 @@ macro_rules! common_methods {
         #[inline]
         $vis fn range$(<$generic: Ord + ?Sized>)?(
             &self,
-            range: impl std::ops::RangeBounds<$q>,
-        ) -> $crate::IntoIter<Self>
-        $(where $key: std::borrow::Borrow<$generic>)?
+            range: impl RangeBounds<$q>,
+        ) -> IntoIter<Self>
+        $(where $key: Borrow<$generic>)?
         {
             self.snapshot().into_range(range)
         }

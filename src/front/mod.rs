@@ -30,25 +30,29 @@ pub use trie::TrieFront;
 /// What the file of a public type needs.
 pub(crate) mod prelude {
     pub(crate) use std::borrow::Borrow;
-    pub(crate) use std::ops::RangeBounds;
+    pub(crate) use std::ops::{Bound, RangeBounds};
 
     pub(crate) use super::common::common_methods;
     pub(crate) use super::trie::trie_constructors;
     pub(crate) use super::wiring::{impl_map, impl_multiset, impl_send_and_sync, impl_set};
-    pub(crate) use super::{InsertError, MapFront, MultisetFront, SetFront};
+    pub(crate) use super::{InsertError, LayoutOf, MapFront, MultisetFront, SetFront, read};
     pub(crate) use crate::entries::{Counted, Unique};
     pub(crate) use crate::iter::{IntoCounts, IntoKeys, IntoValues};
+    pub(crate) use crate::kind::Collection;
     pub(crate) use crate::sync::{Backend, Native, Pending};
-    pub(crate) use crate::{Key, OutsideUniverse, Snapshot, Summary, Value};
+    pub(crate) use crate::version::Layout;
+    pub(crate) use crate::{IntoIter, Key, OutsideUniverse, Snapshot, Summary, Value, query};
 }
 
-use crate::Snapshot;
+use std::ops::{Bound, RangeBounds};
+
 use crate::entries::Entries;
 use crate::kind::Collection;
 use crate::query;
 use crate::structure::Structure;
 use crate::universe::{UniverseError, or_panic};
 use crate::version::Layout;
+use crate::{IntoIter, Snapshot};
 
 pub(crate) type LayoutOf<C> = <C as Collection>::Layout;
 

@@ -145,6 +145,10 @@ fn any_map<'a, C: Map>(now: &'a Snapshot<C>, key: &C::Key) {
     ];
 }
 
+fn a_map_of_borrowed_keys<C: Map + augtree::kind::Lookup<str>>(now: &Snapshot<C>) {
+    let _: (Option<&C::Value>, usize) = (now.get("a"), now.range_count(..));
+}
+
 /// A bound on `Owned` or `Item` stays free of any that `Map` would put on them.
 fn a_map_of_known_items<'a, C>(now: &'a Snapshot<C>) -> Option<(&'a u64, &'a u32)>
 where
