@@ -4,9 +4,9 @@ import Augtree.Points
 # Ghost times, where footprints depend on the state
 
 Nothing here knows of any structure. The root shows each key as the leaves held it at some *ghost
-time*. If no ghost time ever falls, those of one update's keys pass it together, and they do so before
-it returns, then the history is linearizable. Unlike in `GhostTime.lean`, which keys an operation
-touches may depend on what it finds, as with a pop or a transaction.
+time*. If no ghost time ever falls, those of one update's keys pass it together, and they do so
+before it returns, then the history is linearizable. Unlike in `GhostTime.lean`, which keys an
+operation touches may depend on what it finds, as with a pop or a transaction.
 -/
 
 namespace Augtree
@@ -20,7 +20,8 @@ def Spec.Local (spec : Spec (K → V) O R) (op : O) (s : K → V) (F : K → Pro
       (¬F k → (spec.perform s' op).2 k = s' k)
 
 theorem Spec.Local.congr {spec : Spec (K → V) O R} {op : O} {s s' : K → V} {F : K → Prop}
-    (h : spec.Local op s F) (same : ∀ k, F k → s' k = s k) : spec.Local op s' F := fun other agree =>
+    (h : spec.Local op s F) (same : ∀ k, F k → s' k = s k) :
+    spec.Local op s' F := fun other agree =>
   have a := h other fun k hk => (agree k hk).trans (same k hk)
   have b := h s' same
   ⟨a.1.trans b.1.symm, fun k => ⟨fun hk => ((a.2 k).1 hk).trans ((b.2 k).1 hk).symm, (a.2 k).2⟩⟩
@@ -43,21 +44,25 @@ structure Timeline.GhostClock (L : Timeline O R) (spec : Spec (K → V) O R) whe
   writes : ∀ u i, writer u = some i → i ≤ u ∧ (∃ p, L.event i = some (.invoke p (L.op i))) ∧
     leaves (u + 1) = (spec.perform (leaves u) (L.op i)).2 ∧
     spec.Local (L.op i) (leaves u) (footprint u) ∧ Together time (u + 1) (footprint u)
-  /-- An operation that returns has changed the leaves, or found nothing to change there, and the root
-  has caught up with that. Or it has found nothing to change at the root. -/
+  /-- An operation that returns has changed the leaves, or found nothing to change there, and the
+  root has caught up with that. Or it has found nothing to change at the root. -/
   returns : ∀ T p r, L.event T = some (.respond p r) → ∃ i, L.Inside T p i ∧
-    ((∃ u k, writer u = some i ∧ footprint u k ∧ u < time T k ∧ (spec.perform (leaves u) (L.op i)).1 = r) ∨
+    ((∃ u k, writer u = some i ∧ footprint u k ∧ u < time T k ∧
+      (spec.perform (leaves u) (L.op i)).1 = r) ∨
       (∀ u, writer u ≠ some i) ∧
-        ((∃ u F k, i < u ∧ F k ∧ u ≤ time T k ∧ spec.Local (L.op i) (leaves u) F ∧ Together time u F ∧
+        ((∃ u F k, i < u ∧ F k ∧ u ≤ time T k ∧ spec.Local (L.op i) (leaves u) F ∧
+          Together time u F ∧
             spec.perform (leaves u) (L.op i) = (r, leaves u)) ∨
           ∃ s, i ≤ s ∧ s < T ∧
-            spec.perform (fun k => leaves (time s k) k) (L.op i) = (r, fun k => leaves (time s k) k)))
+            spec.perform (fun k => leaves (time s k) k) (L.op i) = (r,
+              fun k => leaves (time s k) k)))
 
 namespace Timeline.GhostClock
 
 open Classical
 
-variable {L : Timeline O R} {spec : Spec (K → V) O R} (G : L.GhostClock spec) {t u T i : Nat} {k : K}
+variable {L : Timeline O R} {spec : Spec (K → V) O R} (G : L.GhostClock spec) {t u T i : Nat}
+  {k : K}
 
 /-- Step `t` moves the ghost times on. This is the state once none of them is short of `u`. -/
 private def state (t u : Nat) : K → V :=
@@ -65,7 +70,8 @@ private def state (t u : Nat) : K → V :=
 
 private def Crosses (t T : Nat) (k : K) : Prop := G.time t k < T ∧ T ≤ G.time (t + 1) k
 
-private theorem crosses {n : Nat} (pos : 0 < T) (h : T ≤ G.time n k) : ∃ t, t < n ∧ G.Crosses t T k := by
+private theorem crosses {n : Nat} (pos : 0 < T) (h : T ≤ G.time n k) :
+    ∃ t, t < n ∧ G.Crosses t T k := by
   induction n with
   | zero => have := G.time_le 0 k; omega
   | succ n ih =>
@@ -73,8 +79,8 @@ private theorem crosses {n : Nat} (pos : 0 < T) (h : T ≤ G.time n k) : ∃ t, 
     · exact (ih early).imp fun _ => .imp_left Nat.lt_succ_of_lt
     · exact ⟨n, Nat.lt_succ_self n, by omega, h⟩
 
-private theorem Crosses.all {F : K → Prop} {k' : K} (h : G.Crosses t T k) (all : Together G.time T F)
-    (hk : F k) (hk' : F k') : G.Crosses t T k' :=
+private theorem Crosses.all {F : K → Prop} {k' : K} (h : G.Crosses t T k)
+    (all : Together G.time T F) (hk : F k) (hk' : F k') : G.Crosses t T k' :=
   ⟨Nat.lt_of_not_le fun le => Nat.not_le.2 h.1 (all t k' k hk' hk le), all _ k k' hk hk' h.2⟩
 
 private theorem state_inside (lo : G.time t k ≤ u) (hi : u ≤ G.time (t + 1) k) :
@@ -147,11 +153,13 @@ noncomputable def points : L.Points spec where
     obtain ⟨_, invoked, _⟩ := G.writes u i w
     exact ⟨by have := G.time_le (t + 1) k; omega, invoked⟩
   returns T p r e := by
-    obtain ⟨i, inside, ⟨u, k, w, hk, passed, rfl⟩ | ⟨never, found | ⟨s, lo, hi, same⟩⟩⟩ := G.returns T p r e
+    obtain ⟨i, inside, ⟨u, k, w, hk, passed, rfl⟩ | ⟨never, found | ⟨s, lo, hi, same⟩⟩⟩ :=
+      G.returns T p r e
     · obtain ⟨t, lt, c⟩ := G.crosses (Nat.succ_pos u) passed
       obtain ⟨_, _, _, only, _⟩ := G.writes u i w
       have := Nat.le_trans c.2 (G.time_le (t + 1) k)
-      exact ⟨i, t, u, inside, by omega, lt, by omega, (only _ fun _ hk' => (G.agrees w hk c hk').1).1,
+      exact ⟨i, t, u, inside, by omega, lt, by omega,
+        (only _ fun _ hk' => (G.agrees w hk c hk').1).1,
         .inl ((if_pos ⟨k, hk, c⟩).trans w)⟩
     · obtain ⟨u, F, k, after, hk, passed, only, all, same⟩ := found
       obtain ⟨t, lt, c⟩ := G.crosses (by omega) passed
@@ -160,8 +168,10 @@ noncomputable def points : L.Points spec where
         G.state_inside (Nat.le_of_lt (c.all G all hk hk').1) (c.all G all hk hk').2
       obtain ⟨reply, keys⟩ := only _ agree
       rw [same] at reply keys
-      exact ⟨i, t, u, inside, by omega, lt, by omega, reply, .inr ⟨fun _ _ h => never _ (G.of_arrives h).2,
-        funext fun k => (em (F k)).elim (fun hk => ((keys k).1 hk).trans (agree k hk).symm) (keys k).2⟩⟩
+      exact ⟨i, t, u, inside, by omega, lt, by omega, reply,
+        .inr ⟨fun _ _ h => never _ (G.of_arrives h).2,
+        funext fun k => (em (F k)).elim (fun hk => ((keys k).1 hk).trans (agree k hk).symm)
+          (keys k).2⟩⟩
     · rw [← state_zero] at same
       exact ⟨i, s, 0, inside, lo, hi, by omega, by rw [same],
         .inr ⟨fun _ _ h => never _ (G.of_arrives h).2, by rw [same]⟩⟩

@@ -185,7 +185,8 @@ theorem order_nodup (t : Nat) : (P.order t).Nodup := by
     have query s i (hr : P.reader s = some i) := ha ▸ (P.reader_reads s i hr).1 (t + 1)
     have once := P.reader_once
     rw [ho]
-    refine List.nodup_append.2 ⟨List.nodup_append.2 ⟨ih, by cases P.reader t <;> simp, ?_⟩, hnew, ?_⟩
+    refine List.nodup_append.2 ⟨List.nodup_append.2 ⟨ih, by cases P.reader t <;> simp, ?_⟩, hnew,
+      ?_⟩
     all_goals simp only [List.mem_append, mem_order, Option.mem_toList] at query ⊢; grind
 
 private theorem after_append (same : L.after spec a = L.after spec b) (rest : List Nat) :

@@ -4,9 +4,9 @@ import Augtree.GhostTime
 # Linearization points
 
 Nothing here knows of any structure. One step of an execution may take the abstract state through
-many values, as one CAS on the root brings many updates. So step `t` has the slots `0` to `t + 1`. At
-most one update changes the state in a slot, and an operation that changes nothing needs only a slot
-within its interval whose state gives its reply.
+many values, as one CAS on the root brings many updates. So step `t` has the slots `0` to `t + 1`.
+At most one update changes the state in a slot, and an operation that changes nothing needs only a
+slot within its interval whose state gives its reply.
 -/
 
 namespace Augtree.Timeline
@@ -34,7 +34,8 @@ variable {L : Timeline O R} {spec : Spec σ O R} (P : L.Points spec) {i t u : Na
 
 /-- Operation `i` changes nothing, and this slot gives its reply. -/
 private def Reads (i t u : Nat) : Prop :=
-  i ≤ t ∧ u < t + 2 ∧ (∀ t u, P.writer t u ≠ some i) ∧ (spec.perform (P.state t u) (L.op i)).2 = P.state t u ∧
+  i ≤ t ∧ u < t + 2 ∧ (∀ t u, P.writer t u ≠ some i) ∧
+    (spec.perform (P.state t u) (L.op i)).2 = P.state t u ∧
     ∃ T p, t < T ∧ L.Inside T p i ∧
       L.event T = some (.respond p (spec.perform (P.state t u) (L.op i)).1)
 
@@ -113,12 +114,13 @@ private theorem of_slot {T : Nat} (h : i ∈ P.slot t u) (hu : u < t + 2) (ht : 
   refine ⟨_, .trans ?_ (prefix_of_steps P.order_grows ht),
     P.after_readers (P.after_slots (P.after_order t) u) all⟩
   rw [order_succ, List.append_assoc, List.append_assoc, List.prefix_append_right_inj]
-  refine .trans ?_ (prefix_of_steps (f := P.slots t) (fun _ => P.slots_succ ▸ List.prefix_append ..) hu)
+  refine .trans ?_ (prefix_of_steps (f := P.slots t) (fun _ => P.slots_succ ▸ List.prefix_append ..)
+    hu)
   rwa [slots_succ, List.prefix_append_right_inj]
 
-private theorem respond_once {T T' p p' : Nat} {r r' : R} (h : L.Inside T p i) (h' : L.Inside T' p' i)
-    (e : L.event T = some (.respond p r)) (e' : L.event T' = some (.respond p' r')) :
-    T = T' ∧ r = r' := by
+private theorem respond_once {T T' p p' : Nat} {r r' : R} (h : L.Inside T p i)
+    (h' : L.Inside T' p' i) (e : L.event T = some (.respond p r))
+    (e' : L.event T' = some (.respond p' r')) : T = T' ∧ r = r' := by
   cases h.invokes.symm.trans h'.invokes
   rcases Nat.lt_trichotomy T T' with lt | rfl | lt
   · exact absurd rfl (h'.quiet T _ h.lt lt e)

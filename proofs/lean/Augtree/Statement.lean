@@ -98,8 +98,8 @@ as `bst_linearizable`. -/
 def BstIsLinearizable : Prop :=
   ∀ schedule : List Bst.Turn, Linearizable set (Bst.bst.history schedule)
 
-/-- For any bounds on keys and height, every schedule of any operations by any threads on the balanced
-tree, whatever they choose, gives a linearizable history. Proved as `tree_linearizable`. -/
+/-- For any bounds on keys and height, every schedule of any operations by any threads on the
+balanced tree, whatever they choose, gives a linearizable history. Proved as `tree_linearizable`. -/
 def TreeIsLinearizable : Prop :=
   ∀ (maxKey maxHeight : Nat) (schedule : List Balanced.Turn),
     Linearizable (boundedMap (maxKey + 1)) (Balanced.Design.history { maxKey, maxHeight } schedule)

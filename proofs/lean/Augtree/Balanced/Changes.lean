@@ -3,16 +3,16 @@ import Augtree.Balanced.Rebuild
 /-!
 # Each kind of change meets the condition
 
-`Rebuild.lean` shows that any layout has the right shape. What is left is which keys each kind of update
-has to reach. The examples show that the layouts include the steps of rebalancing.
+`Rebuild.lean` shows that any layout has the right shape. What is left is which keys each kind of
+update has to reach. The examples show that the layouts include the steps of rebalancing.
 -/
 
 namespace Augtree
 
 open Balanced
 
-private theorem Tx.clear_footprint {k n : Nat} {keys : List Nat} {s : Map} (h : k ∈ (clear n keys).footprint s) :
-    k ∈ keys := by
+private theorem Tx.clear_footprint {k n : Nat} {keys : List Nat} {s : Map}
+    (h : k ∈ (clear n keys).footprint s) : k ∈ keys := by
   induction keys generalizing n s with
   | nil => exact h
   | cons j rest ih =>
@@ -20,8 +20,9 @@ private theorem Tx.clear_footprint {k n : Nat} {keys : List Nat} {s : Map} (h : 
     exact List.mem_cons.2 (h.imp_right ih)
 
 /-- A pop looks at no key beyond one that is present. -/
-private theorem Tx.pop_footprint {Before : Nat → Nat → Prop} {wanted : Nat → Nat → Bool} {k : Nat} {keys : List Nat}
-    {s : Map} (sorted : keys.Pairwise Before) (h : k ∈ (pop wanted keys).footprint s) :
+private theorem Tx.pop_footprint {Before : Nat → Nat → Prop} {wanted : Nat → Nat → Bool} {k : Nat}
+    {keys : List Nat} {s : Map} (sorted : keys.Pairwise Before)
+    (h : k ∈ (pop wanted keys).footprint s) :
     k ∈ keys ∧ ∀ j ∈ keys, s j ≠ none → k = j ∨ Before k j := by
   induction sorted with
   | nil => cases h
@@ -34,8 +35,8 @@ private theorem Tx.pop_footprint {Before : Nat → Nat → Prop} {wanted : Nat �
     next absent => exact ⟨.tail _ (ih h).1, List.forall_mem_cons.2 ⟨(absurd absent ·), (ih h).2⟩⟩
     next => split at h <;> simp [footprint, same] at h
 
-/-- The keys whose leaves an update has to reach, in a map with keys below `n`. A pop needs those from its
-end of the map up to an entry that it has seen, so it never skips an empty leaf. -/
+/-- The keys whose leaves an update has to reach, in a map with keys below `n`. A pop needs those
+from its end of the map up to an entry that it has seen, so it never skips an empty leaf. -/
 def Balanced.Info.Suffices (info : Info) (n : Nat) : MapUpdate → Prop
   | .single k _ => info.Reaches k
   | .transaction tx => ∀ k ∈ tx.footprint info.view, info.Reaches k
@@ -45,10 +46,11 @@ def Balanced.Info.Suffices (info : Info) (n : Nat) : MapUpdate → Prop
 
 variable {r : Object} {info : Info} {L : Layout}
 
-/-- A leaf's update, a transaction, a pop and a range removal meet the condition, with any layout that copies
-the leaves which they change. -/
-theorem updates_meet_condition {n : Nat} {u : MapUpdate} (upper : info.Upper r) (suits : L.Suits r info)
-    (enough : info.Suffices n u) (contents : L.contents = ((u.tx n).run info.view).2)
+/-- A leaf's update, a transaction, a pop and a range removal meet the condition, with any layout
+that copies the leaves which they change. -/
+theorem updates_meet_condition {n : Nat} {u : MapUpdate} (upper : info.Upper r)
+    (suits : L.Suits r info) (enough : info.Suffices n u)
+    (contents : L.contents = ((u.tx n).run info.view).2)
     (copies : ∀ k, info.Reaches k → L.copies (info.before k) = false → L.contents k = info.view k) :
     (L.rebuild info).Shaped r ∧ (L.rebuild info).Does (u.tx n) := by
   refine ⟨L.rebuild_shaped upper suits, L.rebuild_does upper suits (fun k h => ?_) contents copies⟩
@@ -63,7 +65,8 @@ theorem updates_meet_condition {n : Nat} {u : MapUpdate} (upper : info.Upper r) 
     exact all k (by omega)
   | popLast =>
     obtain ⟨j, lt, present, all⟩ := enough
-    obtain ⟨mem, last⟩ := Tx.pop_footprint (Before := fun a b => b < a) (List.pairwise_reverse.2 (keysIn_sorted ..)) h
+    obtain ⟨mem, last⟩ := Tx.pop_footprint (Before := fun a b => b < a)
+      (List.pairwise_reverse.2 (keysIn_sorted ..)) h
     have := last j (List.mem_reverse.2 (mem_keysIn.2 ⟨by omega, lt⟩)) present
     exact all k (by omega) (mem_keysIn.1 (List.mem_reverse.1 mem)).2
   | removeRange =>
@@ -72,7 +75,8 @@ theorem updates_meet_condition {n : Nat} {u : MapUpdate} (upper : info.Upper r) 
 
 /-- So does every step of rebalancing: any layout that keeps the entries. -/
 theorem rebalancing_meets_condition (upper : info.Upper r) (suits : L.Suits r info)
-    (contents : L.contents = info.view) : (L.rebuild info).Shaped r ∧ (L.rebuild info).Does (.done (.count 0)) :=
+    (contents : L.contents = info.view) :
+    (L.rebuild info).Shaped r ∧ (L.rebuild info).Does (.done (.count 0)) :=
   ⟨L.rebuild_shaped upper suits,
     L.rebuild_does upper suits (by simp [Tx.footprint]) contents fun _ _ _ => by rw [contents]⟩
 
@@ -86,17 +90,21 @@ private def right : Object := ⟨0, 1, false, 6, 10, [8], []⟩
 private def top : Object := ⟨0, 2, true, 0, 10, [6], []⟩
 private def root : Object := ⟨0, 9, true, 0, 10, [], []⟩
 
-/-- Removes these Nodes, copies these leaves, and lays out the rest with these boundaries and their levels.
-Returns the height and the routing keys of each new Node, if the change meets the condition. -/
+/-- Removes these Nodes, copies these leaves, and lays out the rest with these boundaries and their
+levels. Returns the height and the routing keys of each new Node, if the change meets the
+condition. -/
 private def step (removed copied : List Object) (height : Nat) (levels : List (Nat × Nat)) :
     Option (List (Nat × List Nat)) :=
   let old := removed.headD default
   let info : Info := {
-    born := 1, node := if old.top then root else top, index := 0, old, new := default, removed, made := []
+    born := 1, node := if old.top then root else top, index := 0, old, new :=
+      default, removed, made := []
     cleans := [], performs := false
     rows := [(top, [left, right]), (left, [leaf 0, leaf 2, leaf 4]), (right, [leaf 6, leaf 8])] }
-  let new := Layout.rebuild ⟨height, fun c => (levels.lookup c).getD 0, (· ∈ copied), info.view⟩ info
-  if new.Shaped root ∧ new.Does (.done (.count 0)) then new.made.map fun x => (x.height, x.keys) else none
+  let new := Layout.rebuild ⟨height, fun c => (levels.lookup c).getD 0,
+    (· ∈ copied), info.view⟩ info
+  if new.Shaped root ∧ new.Does (.done (.count 0)) then new.made.map fun x =>
+    (x.height, x.keys) else none
 
 -- Split, merge and share leaves.
 #guard step [left] [leaf 2] 1 [(3, 1)] = some [(1, [2, 3, 4])]

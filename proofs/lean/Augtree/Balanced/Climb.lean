@@ -20,13 +20,15 @@ def Shows (a r : Nat) (z : Object) (v : Version) : Prop :=
 /-- The Version of `x` is made from the children of `y`. -/
 def Source (x y : Object) : Prop := if x = E.root then y.top ∧ y ≠ E.root else y = x ∧ x.top = false
 
-/-- The Version `v` of `x` rests on reads from time `s` on, all made while their Node was in the tree. -/
+/-- The Version `v` of `x` rests on reads from time `s` on, all made while their Node was in the
+tree. -/
 def Built (s : Nat) (x : Object) (v : Version) : Prop :=
   ∃ born y child, v = .node born y child ∧ E.Source x y ∧ 0 < y.height ∧ ∀ j, j < y.degree →
-    ∃ a r, s ≤ a ∧ a ≤ r ∧ r ≤ born - 1 ∧ E.IsLive a y ∧ E.IsLive r y ∧ E.Shows a r (E.child a y j) (child j)
+    ∃ a r, s ≤ a ∧ a ≤ r ∧ r ≤ born - 1 ∧ E.IsLive a y ∧ E.IsLive r y ∧
+      E.Shows a r (E.child a y j) (child j)
 
-/-- A double Refresh of `x` that began after time `r` has ended by time `e`: `x` is out of the tree, or
-the thread has installed a Version, or others have installed two. -/
+/-- A double Refresh of `x` that began after time `r` has ended by time `e`: `x` is out of the tree,
+or the thread has installed a Version, or others have installed two. -/
 def Refreshed (r e : Nat) (x : Object) : Prop := r ≤ e ∧ (¬E.IsLive e x ∨
   ∃ v, E.version e x = some v ∧ (E.Built r x v ∨
     ∃ b first, b ≤ e ∧ E.version b x = some first ∧ r ≤ first.born ∧ first.born < v.born))
@@ -56,7 +58,8 @@ def Past (t T : Nat) (g x : Object) : Prop :=
 /-- A frame that began at time `b`. It may be waiting for the Version of a child. -/
 def Reads (t b : Nat) (waits : Option Object) (f : Frame) : Prop :=
   E.version b f.node = f.old ∧ E.Source f.node f.source ∧ ∃ s, b ≤ s ∧ s ≤ t ∧ E.Known s f.source ∧
-    (∀ j v, f.got[j]? = some v → ∃ a r, s ≤ a ∧ a ≤ r ∧ r ≤ t ∧ E.Shows a r (E.child a f.source j) v) ∧
+    (∀ j v, f.got[j]? = some v → ∃ a r,
+      s ≤ a ∧ a ≤ r ∧ r ≤ t ∧ E.Shows a r (E.child a f.source j) v) ∧
     ∀ z, waits = some z → f.got.length < f.source.degree ∧ 0 < z.height ∧
       ∃ a, s ≤ a ∧ a ≤ t ∧ E.child a f.source f.got.length = z
 
@@ -103,7 +106,8 @@ theorem version_cases (E : Execution) (t : Nat) (x : Object) : E.version (t + 1)
   · exact .inl (by simp [mem_succ (E := E) f.act, Action.apply])
   · left
     rw [(mem_succ (step_eq hpc).1).2.2]
-    cases task <;> simp only [Design.next, Design.line, Design.helping, Action.apply] <;> split <;> rfl
+    cases task <;> simp only [Design.next, Design.line, Design.helping, Action.apply] <;> split <;>
+      rfl
   · simp only [(mem_succ (step_eq hpc).1).2.2, Design.next, Design.line, Action.apply]
     split
     case isFalse => exact .inl rfl
@@ -153,7 +157,8 @@ theorem first_child {j : Nat} : E.child 0 E.design.firstTop j = E.design.firstLe
 theorem built_zero (h : E.version 0 x = some v) : E.Built 0 x v := by
   obtain ⟨rfl, rfl⟩ := version_zero h
   obtain ⟨live, source, inner⟩ := E.first_top 0 ▸ E.top_live 0
-  refine ⟨0, E.design.firstTop, _, rfl, source, inner, fun j _ => ⟨0, 0, by omega, by omega, by omega, live, live, ?_⟩⟩
+  refine ⟨0, E.design.firstTop, _, rfl, source, inner,
+    fun j _ => ⟨0, 0, by omega, by omega, by omega, live, live, ?_⟩⟩
   rw [first_child]
   exact (if_pos rfl).mpr rfl
 
@@ -164,7 +169,8 @@ theorem Done.mono (h : E.Done s T g) (hst : s ≤ t) : E.Done t T g :=
 
 theorem done_zero (E : Execution) (t : Nat) : E.Done t 0 E.root :=
   have first : E.version 0 E.root = some _ := if_pos rfl
-  ⟨0, 0, _, Nat.zero_le t, .start (E.root_live 0), rfl, Nat.le_refl 0, .inr ⟨_, first, .inl (built_zero first)⟩⟩
+  ⟨0, 0, _, Nat.zero_le t, .start (E.root_live 0), rfl, Nat.le_refl 0,
+    .inr ⟨_, first, .inl (built_zero first)⟩⟩
 
 private theorem Past.mono (h : E.Past s T g x) (hst : s ≤ t) : E.Past t T g x :=
   let ⟨r, e, le, rest⟩ := h; ⟨r, e, Nat.le_trans le hst, rest⟩
@@ -181,7 +187,8 @@ private theorem Frames.mono (h : E.Frames s T g second waits f outer) (hst : s �
   | nil => exact h.imp fun _ => .imp_left (·.mono hst)
   | cons _ _ ih => exact ⟨h.1.imp fun _ => (·.mono hst), h.2.1, ih h.2.2⟩
 
-private theorem Frames.reads (h : E.Frames t T g second waits f outer) : ∃ b, E.Reads t b waits f := by
+private theorem Frames.reads (h : E.Frames t T g second waits f outer) :
+    ∃ b, E.Reads t b waits f := by
   cases outer
   · exact h.imp fun _ => (·.1)
   · exact h.1
@@ -194,7 +201,8 @@ private theorem Frames.change {waits' : Option Object} {got : List Version}
   · exact h.imp fun b => .imp_left (change b)
   · exact ⟨h.1.imp change, h.2⟩
 
-private theorem Frames.forget (h : E.Frames t T g second waits f outer) : E.Frames t T g second none f outer :=
+private theorem Frames.forget (h : E.Frames t T g second waits f outer) :
+    E.Frames t T g second none f outer :=
   h.change (got := f.got) fun _ ⟨a, b, s, c, d, e, f, _⟩ => ⟨a, b, s, c, d, e, f, by simp⟩
 
 theorem Stage.succ (h : E.Stage t T g line) : E.Stage (t + 1) T g line := by
@@ -213,8 +221,9 @@ theorem Stage.succ (h : E.Stage t T g line) : E.Stage (t + 1) T g line := by
 /-! ## The steps of a Refresh -/
 
 private theorem Reads.push (h : E.Reads t b waits f)
-    (new : ∀ s, s ≤ t → (∀ z, waits = some z → 0 < z.height ∧ ∃ a, s ≤ a ∧ a ≤ t ∧ E.child a f.source f.got.length = z) →
-      ∃ a, s ≤ a ∧ a ≤ t ∧ E.Shows a t (E.child a f.source f.got.length) v) :
+    (new : ∀ s, s ≤ t → (∀ z, waits = some z → 0 < z.height ∧ ∃ a,
+      s ≤ a ∧ a ≤ t ∧ E.child a f.source f.got.length = z) → ∃ a,
+        s ≤ a ∧ a ≤ t ∧ E.Shows a t (E.child a f.source f.got.length) v) :
     E.Reads t b none { f with got := f.got ++ [v] } := by
   obtain ⟨old, source, s, lo, hi, known, got, waiting⟩ := h
   refine ⟨old, source, s, lo, hi, known, fun j u h => ?_, by simp⟩
@@ -260,10 +269,12 @@ private theorem Reads.child (h : E.Reads t b (some z) f) : E.Known t z ∧ z.top
     ((E.shape D _ live inner _ lt).inner source.ne_root).1⟩
 
 private theorem Reads.built (h : E.Reads s b none f) (live : E.IsLive s f.source) (lt : s < t)
-    (all : f.source.degree ≤ f.got.length) : E.Built b f.node (.node t f.source (f.got.getD · default)) := by
+    (all : f.source.degree ≤ f.got.length) :
+    E.Built b f.node (.node t f.source (f.got.getD · default)) := by
   obtain ⟨_, source, _, _, _, ⟨inner, _, _, was⟩, got, _⟩ := h
   refine ⟨_, _, _, rfl, source, inner, fun j index => ?_⟩
-  obtain ⟨a, r, _, _, _, shows⟩ := got j (f.got.getD j default) (by simp [Nat.lt_of_lt_of_le index all])
+  obtain ⟨a, r, _, _, _, shows⟩ :=
+    got j (f.got.getD j default) (by simp [Nat.lt_of_lt_of_le index all])
   exact ⟨a, r, by omega, ‹_›, by omega, live_between was (by omega) (by omega) live,
     live_between was (by omega) (by omega) live, shows⟩
 
@@ -287,7 +298,8 @@ private theorem stage_refreshed (climbed : E.Climbed T g r y) (known : E.Known r
     (node : x = if y.top then E.root else y) (h : E.Refreshed r t x) :
     E.Stage t T g (E.design.refreshed x) := by
   unfold Design.refreshed
-  cases top : y.top <;> simp only [top, if_true, if_false, Bool.false_eq_true] at node <;> subst node
+  cases top : y.top <;> simp only [top, if_true, if_false, Bool.false_eq_true] at node <;>
+    subst node
   · rw [if_neg (by rintro rfl; cases top)]
     exact ⟨r, t, Nat.le_refl t, climbed, known, top, h⟩
   · rw [if_pos rfl]
@@ -305,7 +317,8 @@ private theorem stage_cas (hpc : E.here t = .busy w (.cas G)) (h : E.Stage t T g
   cases outer with
   | cons frame outer =>
     obtain ⟨_, (rfl : old = none), frames⟩ := frames
-    refine stage_push (G := ⟨second, frame, outer⟩) (frames.mono (Nat.le_succ_of_le le)) (memory.trans ?_)
+    refine stage_push (G := ⟨second, frame, outer⟩) (frames.mono (Nat.le_succ_of_le le))
+      (memory.trans ?_)
     dsimp only
     cases E.version t x <;> rfl
   | nil =>
@@ -320,11 +333,13 @@ private theorem stage_cas (hpc : E.here t = .busy w (.cas G)) (h : E.Stage t T g
       fun h => same (by rw [h, was])
     cases second
     · rw [if_neg (by simp [same])]
-      exact ⟨t, Nat.le_succ t, r, y, by omega, climbed, known, node, fun _ => ⟨t, v, Nat.le_refl t, now, by omega⟩⟩
+      exact ⟨t, Nat.le_succ t, r, y, by omega, climbed, known, node,
+        fun _ => ⟨t, v, Nat.le_refl t, now, by omega⟩⟩
     · obtain ⟨s, first, _, version, after⟩ := again rfl
       have := born_le version
       rw [if_pos (.inr rfl)]
-      exact stage_refreshed climbed known node ⟨by omega, .inr ⟨v, memory.trans ((if_neg same).trans now),
+      exact stage_refreshed climbed known node ⟨by omega,
+        .inr ⟨v, memory.trans ((if_neg same).trans now),
         .inr ⟨s, first, by omega, version, after, by omega⟩⟩⟩
 
 /-! ## Asking whether a Node has been removed -/
@@ -342,11 +357,13 @@ private theorem stage_live (asks : E.Asks a T g x next) (known : E.Known a x) (l
     · exact ⟨a, le, frames, live, by omega⟩
   | parent y p =>
     obtain ⟨rfl, ⟨r, e, early, climbed, _, inner, refreshed⟩, j, fits⟩ := asks
-    exact ⟨_, rfl, stage_propagate (.parent climbed inner refreshed early live fits) live known.1 le⟩
+    exact ⟨_, rfl, stage_propagate (.parent climbed inner refreshed early live fits) live known.1
+      le⟩
   | self y => exact ⟨_, rfl, asks.2.mono le⟩
 
-private theorem stage_removed (asks : E.Asks a T g x next) (swung : E.Swung t info) (mem : x ∈ info.removed)
-    (le : a ≤ t) : ∃ line, E.design.resume w (some info) next = .busy w line ∧ E.Stage t T g line := by
+private theorem stage_removed (asks : E.Asks a T g x next) (swung : E.Swung t info)
+    (mem : x ∈ info.removed) (le : a ≤ t) :
+    ∃ line, E.design.resume w (some info) next = .busy w line ∧ E.Stage t T g line := by
   obtain ⟨s, lt, swing⟩ := swung
   have W := swings swing
   cases next with
@@ -406,7 +423,8 @@ def Continues (E : Execution) (t T : Nat) (g : Object) (w : Work) : Prop :=
 /-- Every step but a choice between attempts, and one for a change of the thread's own. -/
 theorem stage_step (hpc : E.here t = .busy w line) (h : E.Stage t T g line) : line = .ready ∨
     (∃ info task reply, line = .help info task (.commit reply)) ∨ E.Continues t T g w := by
-  have same (h : ∃ line, E.there t = .busy w line ∧ E.Stage (t + 1) T g line) : E.Continues t T g w :=
+  have same (h : ∃ line, E.there t = .busy w line ∧ E.Stage (t + 1) T g line) :
+    E.Continues t T g w :=
     let ⟨line, next, stage⟩ := h; ⟨w, line, next, rfl, rfl, stage⟩
   have le := Nat.le_succ t
   have later := h.succ
@@ -417,14 +435,16 @@ theorem stage_step (hpc : E.here t = .busy w line) (h : E.Stage t T g line) : li
         (marked : E.word a x = .mark info) : E.Continues t T g w := same <| by
       rcases help_step hpc with ⟨_, e⟩ | ⟨doomed, e⟩ | ⟨swung, e⟩ <;> rw [e]
       · exact ⟨_, rfl, stage_help asks known marked (by omega)⟩
-      · refine stage_live asks known (((E.sound a).live_or_removed known).resolve_right ?_) (by omega)
+      · refine stage_live asks known (((E.sound a).live_or_removed known).resolve_right ?_)
+          (by omega)
         rintro ⟨_, ⟨_, _, swing⟩, other⟩
         cases marked.symm.trans other
         exact doomed.never swing
       · exact stage_removed asks swung.succ ((E.sound a).of_mark marked).2.1 (by omega)
     cases next with
     | commit => exact .inr (.inl ⟨_, _, _, rfl⟩)
-    | ready => rcases help_step hpc with ⟨_, e⟩ | ⟨_, e⟩ | ⟨_, e⟩ <;> exact .inr (.inr (same ⟨_, e, later⟩))
+    | ready =>
+      rcases help_step hpc with ⟨_, e⟩ | ⟨_, e⟩ | ⟨_, e⟩ <;> exact .inr (.inr (same ⟨_, e, later⟩))
     | _ => exact let ⟨_, _, a, b, c, d⟩ := h; .inr (.inr (asked a b c d))
   all_goals refine .inr (.inr ?_)
   case cas => exact same (stage_cas hpc h)
@@ -438,10 +458,12 @@ theorem stage_step (hpc : E.here t = .busy w line) (h : E.Stage t T g line) : li
     | stay | read => exact ⟨_, _, e, rfl, rfl, later⟩
     | self =>
       have ⟨_, _, early, _, known, _, refreshed⟩ := h
-      exact same (e ▸ stage_check (next := .self x) ⟨rfl, h⟩ (known.mono (Nat.le_trans refreshed.1 early)))
+      exact same (e ▸
+        stage_check (next := .self x) ⟨rfl, h⟩ (known.mono (Nat.le_trans refreshed.1 early)))
     | parent mem child =>
       have edge := (knows hpc).1.edges _ mem
-      exact same (e ▸ stage_check (next := .parent x _) ⟨rfl, h, _, child ▸ (edge.child (E.sound t)).1⟩ edge.known)
+      exact same (e ▸ stage_check (next := .parent x _) ⟨rfl, h, _, child ▸
+        (edge.child (E.sound t)).1⟩ edge.known)
   all_goals refine same ⟨_, (step_eq hpc).2, Stage.succ ?_⟩
   case readOld x second =>
     obtain ⟨b, early, r, y, _, climbed, known, node, again⟩ := h
@@ -452,7 +474,8 @@ theorem stage_step (hpc : E.here t = .busy w line) (h : E.Stage t T g line) : li
     next inner =>
       cases top : y.top <;> simp only [top, if_true, if_false, Bool.false_eq_true] at node
       · subst node
-        exact ⟨⟨t, reads_fresh (known.mono (by omega)) (source_self top) (Nat.le_refl t), begins⟩, Nat.succ_pos _⟩
+        exact ⟨⟨t, reads_fresh (known.mono (by omega)) (source_self top) (Nat.le_refl t), begins⟩,
+          Nat.succ_pos _⟩
       · exact absurd node inner
   case readTop =>
     obtain ⟨b, early, begins, rfl⟩ := h
@@ -464,7 +487,8 @@ theorem stage_step (hpc : E.here t = .busy w line) (h : E.Stage t T g line) : li
       exact stage_go <| Frames.change h.1 fun _ reads => reads.push fun _ le _ =>
         ⟨t, le, Nat.le_refl t, (if_pos leaf).mpr rfl⟩
     next inner =>
-      exact Frames.change (got := G.frame.got) h.1 fun _ ⟨a, b, s, c, le, e, f, _⟩ => ⟨a, b, s, c, le, e, f,
+      exact Frames.change (got := G.frame.got) h.1 fun _ ⟨a, b, s, c, le, e, f, _⟩ =>
+        ⟨a, b, s, c, le, e, f,
         fun _ eq => Option.some.inj eq ▸ ⟨h.2, Nat.pos_of_ne_zero inner, t, le, Nat.le_refl t, rfl⟩⟩
   case readVersion G z =>
     split

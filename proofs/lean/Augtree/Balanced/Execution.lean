@@ -26,8 +26,10 @@ inductive Ready : Pc → Prop
   | stay : Ready (.busy w .ready)
   | read {x j} : D.Met w x → j < x.degree → Ready (.busy (w.read m x j) .ready)
   | clean {x n} : m.word x = .clean n → Ready (.busy { w with cleans := (x, n) :: w.cleans } .ready)
-  | helps {x info} : m.word x = .flag info ∨ m.word x = .mark info → Ready (.busy w (help info .ready))
-  | answers {v reply} : m.version D.root = some v → D.shortCut w v = some reply → Ready (.done reply)
+  | helps {x info} : m.word x = .flag info ∨ m.word x = .mark info →
+    Ready (.busy w (help info .ready))
+  | answers {v reply} : m.version D.root = some v → D.shortCut w v = some reply →
+    Ready (.done reply)
   | keep {tx} {edge : Edge} : D.due w = some tx → edge ∈ w.edges → edge.child.height = 0 →
     Keeps tx edge.child.get → (∀ k ∈ tx.footprint edge.child.get, edge.child.Covers k) →
     Ready (.busy { w with reply := (tx.run edge.child.get).1 } (D.propagate edge.parent))
@@ -43,18 +45,21 @@ structure Flags (info : Info) (tx : Tx) (next : Action × Pc) : Prop where
   does : info.Does tx
   clean : m.word info.node = .clean (info.clean info.node)
   act : next.1 = .flag info (.clean (info.clean info.node))
-  pc : next.2 = .busy w (help info (.commit (if info.performs then some (tx.run info.view).1 else none)))
+  pc : next.2 = .busy w
+    (help info (.commit (if info.performs then some (tx.run info.view).1 else none)))
 
 inductive Climb (x : Object) : Pc → Prop
   | stay : Climb x (.busy w (.climb x))
   | read {y j} : D.Met w y → j < y.degree → Climb x (.busy (w.read m y j) (.climb x))
   | self : Climb x (D.check m w x (.self x)).2
-  | parent {e : Edge} : e ∈ w.edges → e.child = x → Climb x (D.check m w e.parent (.parent x e.parent)).2
+  | parent {e : Edge} : e ∈ w.edges → e.child = x →
+    Climb x (D.check m w e.parent (.parent x e.parent)).2
 
 theorem ready_cases (choice : Choice) :
     (D.ready m now w choice).1.Quiet m ∧ D.Ready m w (D.ready m now w choice).2 ∨
       ∃ info tx, D.Flags m now w info tx (D.ready m now w choice) := by
-  have refuse : Action.refused.Quiet m ∧ D.Ready m w (.busy w .ready) := ⟨⟨rfl, fun _ => rfl⟩, .stay⟩
+  have refuse : Action.refused.Quiet m ∧ D.Ready m w (.busy w .ready) :=
+    ⟨⟨rfl, fun _ => rfl⟩, .stay⟩
   cases choice <;> simp only [ready, read, check]
   case commit info =>
     split
@@ -132,7 +137,8 @@ abbrev IsLive (t : Nat) (x : Object) : Prop := Live E.root (E.child t) x
 /-- The change whose child CAS succeeds in step `t`, if one does. -/
 def swing (t : Nat) : Option Info :=
   match E.here t with
-  | .busy _ (.help info .casChild _) => if E.child t info.node info.index = info.old then some info else none
+  | .busy _ (.help info .casChild _) =>
+    if E.child t info.node info.index = info.old then some info else none
   | _ => none
 
 variable {E} {t p : Nat} {w : Work} {line : Line}
@@ -167,9 +173,12 @@ theorem climb_step {x : Object} (h : E.here t = .busy w (.climb x)) :
   exact E.design.climb_cases ..
 
 /-- The steps that may write. -/
-theorem write_cases (E : Execution) (t : Nat) : (E.act t).apply (E.mem t) = E.mem t ∨
-    (∃ w info tx, E.here t = .busy w .ready ∧ E.design.Flags (E.mem t) t w info tx (E.act t, E.there t)) ∨
-    (∃ w info task next, E.here t = .busy w (.help info task next)) ∨ ∃ w g, E.here t = .busy w (.cas g) := by
+theorem write_cases (E : Execution) (t : Nat) :
+    (E.act t).apply (E.mem t) = E.mem t ∨
+    (∃ w info tx, E.here t = .busy w .ready ∧ E.design.Flags (E.mem t) t w info tx (E.act t,
+      E.there t)) ∨
+    (∃ w info task next, E.here t = .busy w (.help info task next)) ∨ ∃ w g,
+      E.here t = .busy w (.cas g) := by
   rcases hpc : E.here t with _ | ⟨w, line⟩ | _ <;> try cases line
   case busy.ready => exact (ready_step hpc).imp (·.1.1) fun ⟨_, _, h⟩ => .inl ⟨w, _, _, rfl, h⟩
   case busy.climb => exact .inl (climb_step hpc).1.1

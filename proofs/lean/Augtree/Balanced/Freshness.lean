@@ -4,9 +4,9 @@ import Augtree.Balanced.Replies
 # What Propagate achieves
 
 Fix a key `k`, a time `T`, and a property `P` of Versions that every read from `T` on passes upward,
-such as "holds the change that was made just before `T`". `Below r h` says that from time `r` on, all
-that can be read under the height `h` has `P`. A Refresh raises `h` by one, and a new Node needs none,
-since it is filled from below.
+such as "holds the change that was made just before `T`". `Below r h` says that from time `r` on,
+all that can be read under the height `h` has `P`. A Refresh raises `h` by one, and a new Node needs
+none, since it is filled from below.
 -/
 
 namespace Augtree.Balanced
@@ -23,8 +23,10 @@ variable {E : Execution} {s t T a b e r k h born : Nat} {g x y z : Object} {v : 
 
 /-! ## Every Version is built -/
 
-theorem version_step (E : Execution) (t : Nat) (x : Object) : E.version (t + 1) x = E.version t x ∨
-    ∃ v b, E.version (t + 1) x = some v ∧ E.Built b x v ∧ ∀ old, E.version t x = some old → old.born ≤ b :=
+theorem version_step (E : Execution) (t : Nat) (x : Object) :
+    E.version (t + 1) x = E.version t x ∨
+    ∃ v b, E.version (t + 1) x = some v ∧ E.Built b x v ∧ ∀ old, E.version t x = some old →
+      old.born ≤ b :=
   (E.version_cases t x).imp_right fun ⟨_, _, hpc, node, same, new⟩ =>
     let ⟨_, _, stage, _⟩ := owes hpc
     let ⟨b, built, old⟩ := stage.installs (node ▸ same)
@@ -52,7 +54,8 @@ theorem version_later (h : E.version s x = some v) (hst : s ≤ t) :
     obtain ⟨old, was, ih⟩ := ih
     rcases E.version_step t x with same | ⟨new, b, now, built, after⟩
     · exact ⟨old, same.trans was, ih⟩
-    · exact ⟨new, now, .inr (built.mono (Nat.le_trans (ih.elim (· ▸ Nat.le_refl _) (·.le_born)) (after _ was)))⟩
+    · exact ⟨new, now,
+        .inr (built.mono (Nat.le_trans (ih.elim (· ▸ Nat.le_refl _) (·.le_born)) (after _ was)))⟩
 
 theorem version_inner (h : E.version t x = some v) : 0 < x.height := by
   obtain ⟨_, _, _, _, source, inner, _⟩ := built h
@@ -70,7 +73,8 @@ theorem Shows.leaf (h : E.Shows a r z (.leaf y b)) : z.height = 0 ∧ y = z ∧ 
   · cases h; exact ⟨‹_›, rfl, rfl⟩
   · obtain ⟨_, _, _, ⟨⟩, _⟩ := built h
 
-theorem Shows.node (h : E.Shows a r z (.node born y child)) : E.version r z = some (.node born y child) := by
+theorem Shows.node (h : E.Shows a r z (.node born y child)) :
+    E.version r z = some (.node born y child) := by
   unfold Shows at h
   split at h
   · cases h
@@ -146,7 +150,8 @@ theorem shows (B : E.Below T k P r h) (lo : r ≤ a) (le : a ≤ b) (path : E.On
     obtain ⟨source, z', a', r', _, _, input⟩ := (built shows.node).input ((E.shape a).covers path)
     obtain rfl := source.inner inner
     by_cases early : a' < r
-    · exact B.old y a' early ⟨k, input.before⟩ (path_between ⟨k, input.before⟩ (by omega) lo path) inner low
+    · exact B.old y a' early ⟨k, input.before⟩ (path_between ⟨k, input.before⟩ (by omega) lo path)
+        inner low
         b _ (by omega) shows.node
     · exact B.carries.node (by have := B.le; omega) (Nat.le_trans input.le ‹_›) ⟨k, input.before⟩ <|
         ih _ (by omega) input.le input.path input.inner (by have := input.height; omega) input.shows
@@ -156,7 +161,8 @@ theorem mono (B : E.Below T k P r h) (le : r ≤ e) : E.Below T k P e h :=
     B.shows le later path inner low (shows_of_version version)⟩
 
 /-- Nothing with a Version is higher than a top, but the root. -/
-theorem top (B : E.Below T k P r x.height) (path : E.OnPath r k x) (top : x.top) : E.Below T k P r h :=
+theorem top (B : E.Below T k P r x.height) (path : E.OnPath r k x) (top : x.top) :
+    E.Below T k P r h :=
   ⟨B.carries, B.le, fun y s lt was on inner _ =>
     B.old y s lt was on inner ((E.shape r).under_top rfl path top on inner)⟩
 
@@ -189,10 +195,12 @@ theorem raise (B : E.Below T k P r x.height) (path : E.OnPath r k x) (le : r ≤
   intro b v _ version
   obtain ⟨_, _, _, rfl, source, pos, reads⟩ := Execution.built version
   obtain rfl := source.inner inner
-  refine (level ▸ B : E.Below T k P r _).built ((E.shape e).covers on) ⟨_, _, _, rfl, source, pos, fun j lt => ?_⟩
+  refine (level ▸ B : E.Below T k P r _).built ((E.shape e).covers on) ⟨_, _, _, rfl, source, pos,
+    fun j lt => ?_⟩
   obtain ⟨a, b, _, p, q, live, rest⟩ := reads j lt
   exact ⟨a, b, Nat.le_of_not_lt fun early =>
-    same ((E.shape r).unique (path_between live (Nat.le_of_lt early) le on) path level), p, q, live, rest⟩
+    same ((E.shape r).unique (path_between live (Nat.le_of_lt early) le on) path level), p, q, live,
+      rest⟩
 
 /-- **The double Refresh.** -/
 theorem refreshed (B : E.Below T k P r x.height) (hk : x.Covers k) (h : E.Refreshed r e x)
@@ -205,8 +213,8 @@ theorem refreshed (B : E.Below T k P r x.height) (hk : x.Covers k) (h : E.Refres
   exact B.good hk version (B.built hk built) built.le_born
 
 /-- **Propagate.** At each Node that it comes to, the heights below have settled. -/
-theorem climbed {T₀ : Nat} (B : E.Below T k P T₀ g.height) (hk : g.Covers k) (h : E.Climbed T₀ g r x) :
-    E.OnPath r k x ∧ E.Below T k P r x.height := by
+theorem climbed {T₀ : Nat} (B : E.Below T k P T₀ g.height) (hk : g.Covers k)
+    (h : E.Climbed T₀ g r x) : E.OnPath r k x ∧ E.Below T k P r x.height := by
   induction h with
   | start live => exact ⟨(E.shape _).path live hk, B⟩
   | @parent r e r' j x p _ inner refreshed le live fits ih =>
@@ -221,7 +229,8 @@ theorem climbed {T₀ : Nat} (B : E.Below T k P T₀ g.height) (hk : g.Covers k)
     have B := ih.2.mono le
     exact ⟨(E.shape _).path W.swap.live_node (W.swap.fits_old.covers.1 covers).1, B.carries, B.le,
       fun y u lt was on inner low => B.old y u lt was on inner <|
-        Nat.lt_of_le_of_lt (W.swap.kept (W.fresh u y (Nat.le_of_lt_succ lt) was) on covers low) above⟩
+        Nat.lt_of_le_of_lt (W.swap.kept (W.fresh u y (Nat.le_of_lt_succ lt) was) on covers low)
+          above⟩
 
 /-- When Propagate is done, every height has settled, and the root too. -/
 theorem done {T₀ : Nat} (B : E.Below T k P T₀ g.height) (hk : g.Covers k) (done : E.Done t T₀ g) :
@@ -242,7 +251,8 @@ theorem carries_time (E : Execution) (T k : Nat) : E.Carries T k (T ≤ ·.time 
   ⟨fun le _ => le, fun _ _ _ h => h⟩
 
 /-- A Version shows each key of its span as the leaves held it at its ghost time. -/
-theorem Shows.time (shows : E.Shows a b z v) (le : a ≤ b) (hk : z.Covers k) (path : z.height = 0 → E.OnPath a k z) :
+theorem Shows.time (shows : E.Shows a b z v) (le : a ≤ b) (hk : z.Covers k)
+    (path : z.height = 0 → E.OnPath a k z) :
     v.time k ≤ b ∧ v.get k = contents E.root (E.child (v.time k)) k := by
   induction v generalizing a b z with
   | leaf =>
@@ -276,8 +286,8 @@ theorem below_of_time (version : E.version b x = some v) (hk : x.Covers k) (h : 
     next => exact ⟨r, hi, source.1 ▸ ⟨input.after, B⟩⟩
 
 /-- The ghost time of a Node's Version never falls, whether or not the Node is in the tree. -/
-theorem time_mono {v' : Version} (hs : E.version s x = some v) (ht : E.version t x = some v') (hst : s ≤ t)
-    (hk : x.Covers k) : v.time k ≤ v'.time k :=
+theorem time_mono {v' : Version} (hs : E.version s x = some v) (ht : E.version t x = some v')
+    (hst : s ≤ t) (hk : x.Covers k) : v.time k ≤ v'.time k :=
   let ⟨_, le, _, B⟩ := below_of_time hs hk (Nat.le_refl _)
   B.good hk hs (Nat.le_refl _) le t v' hst ht
 
@@ -291,8 +301,9 @@ def Uncut (E : Execution) (T : Nat) (F : Nat → Prop) : Prop :=
 variable {F : Nat → Prop} {k' : Nat}
 
 /-- What covers only a part of those keys is new, and so is all that it is filled from. -/
-private theorem Uncut.part (U : E.Uncut T F) (hk : F k) (hk' : F k') (shows : E.Shows a b z v) (late : T ≤ a)
-    (path : E.OnPath a k z) (inner : z.top = false) (part : ¬z.Covers k') : T ≤ v.time k := by
+private theorem Uncut.part (U : E.Uncut T F) (hk : F k) (hk' : F k') (shows : E.Shows a b z v)
+    (late : T ≤ a) (path : E.OnPath a k z) (inner : z.top = false) (part : ¬z.Covers k') :
+    T ≤ v.time k := by
   induction v generalizing a b z with
   | leaf => exact shows.leaf.2.2 ▸ late
   | node born y child ih =>
@@ -300,11 +311,12 @@ private theorem Uncut.part (U : E.Uncut T F) (hk : F k) (hk' : F k') (shows : E.
     obtain rfl := source.inner inner
     refine ih _ input.shows (Nat.le_of_not_lt fun early => ?_) input.path input.inner
       fun h => part (input.fits.covers.1 h).1
-    exact part (U y a' k k' early ⟨k, input.before⟩ (path_between ⟨k, input.before⟩ (by omega) late path)
+    exact part (U y a' k k' early ⟨k, input.before⟩
+      (path_between ⟨k, input.before⟩ (by omega) late path)
       (version_inner shows.node) hk hk').1
 
-theorem Uncut.together (U : E.Uncut T F) (hk : F k) (hk' : F k') (shows : E.Shows a b z v) (covers : z.Covers k)
-    (covers' : z.Covers k') (h : T ≤ v.time k) : T ≤ v.time k' := by
+theorem Uncut.together (U : E.Uncut T F) (hk : F k) (hk' : F k') (shows : E.Shows a b z v)
+    (covers : z.Covers k) (covers' : z.Covers k') (h : T ≤ v.time k) : T ≤ v.time k' := by
   induction v generalizing a b z with
   | leaf => exact h
   | node born y child ih =>
@@ -314,10 +326,13 @@ theorem Uncut.together (U : E.Uncut T F) (hk : F k) (hk' : F k') (shows : E.Show
     · rw [Version.time, same]
       exact ih _ one.shows ((E.shape a).covers one.path)
         (one.fits.covers.2 ⟨(E.shape a').covers two.before, same⟩) h
-    have late := Nat.le_trans h (one.shows.time one.le ((E.shape a).covers one.path) fun _ => one.path).1
-    refine U.part (v := child (y.route k')) hk' hk two.shows (Nat.le_of_not_lt fun early => ?_) two.path two.inner
+    have late := Nat.le_trans h (one.shows.time one.le ((E.shape a).covers one.path) fun _ =>
+      one.path).1
+    refine U.part (v := child (y.route k')) hk' hk two.shows (Nat.le_of_not_lt fun early =>
+      ?_) two.path two.inner
       fun h => same (two.fits.covers.1 h).2.symm
-    exact same (U y a' k k' early ⟨k', two.before⟩ (path_between ⟨k', two.before⟩ (by omega) late one.after)
+    exact same (U y a' k k' early ⟨k', two.before⟩
+      (path_between ⟨k', two.before⟩ (by omega) late one.after)
       (by have := one.height; omega) hk hk').2
 
 theorem Swings.uncut {info : Info} (W : E.Swings s info) : E.Uncut (s + 1) info.Reaches :=

@@ -39,10 +39,12 @@ def time (t k : Nat) : Nat := if E.root.Covers k then (E.shown t).time k else 0
 
 abbrev spec : Spec Map MapOp Reply := boundedMap E.design.keys
 
-variable {E} {s t a b i k T : Nat} {v : Version} {z : Object} {info : Info} {r : Reply} {F : Nat → Prop}
+variable {E} {s t a b i k T : Nat} {v : Version} {z : Object} {info : Info} {r : Reply} {F : Nat →
+  Prop}
 
 theorem version_root (E : Execution) (t : Nat) : E.version t E.root = some (E.shown t) := by
-  obtain ⟨_, h, _⟩ := version_later (show E.version 0 E.root = some _ from if_pos rfl) (Nat.zero_le t)
+  obtain ⟨_, h, _⟩ :=
+    version_later (show E.version 0 E.root = some _ from if_pos rfl) (Nat.zero_le t)
   rw [shown, h]; rfl
 
 theorem version_shaped (h : E.version t z = some v) : v.Shaped E.root := by
@@ -77,25 +79,31 @@ private theorem shown_time (hk : E.root.Covers k) :
   (shows_of_version (E.version_root t)).time (Nat.le_refl t) hk fun _ => ⟨hk, .refl⟩
 
 /-- The root shows each key as the leaves held it at its ghost time. -/
-theorem shown_get (E : Execution) (t : Nat) : (E.shown t).get = fun k => E.leaves (E.time t k) k := by
+theorem shown_get (E : Execution) (t : Nat) :
+    (E.shown t).get = fun k => E.leaves (E.time t k) k := by
   funext k
   unfold time
   split
   next hk => exact (shown_time hk).2
   next off =>
     rw [leaves, contents_outside off]
-    exact (version_shaped (E.version_root t)).get_outside (by rwa [Object.Covers, (E.shown_span t).1, (E.shown_span t).2])
+    exact (version_shaped (E.version_root t)).get_outside
+      (by rwa [Object.Covers, (E.shown_span t).1, (E.shown_span t).2])
 
-theorem shown_answer (q : MapQuery) : (E.shown t).answer q = q.ask ((E.shown t).get.entries 0 E.design.keys) := by
-  rw [(version_shaped (E.version_root t)).answer_eq, Version.entries, (E.shown_span t).1, (E.shown_span t).2]
+theorem shown_answer (q : MapQuery) :
+    (E.shown t).answer q = q.ask ((E.shown t).get.entries 0 E.design.keys) := by
+  rw [(version_shaped (E.version_root t)).answer_eq, Version.entries, (E.shown_span t).1,
+    (E.shown_span t).2]
 
-private theorem Uncut.clock (U : E.Uncut T F) (inside : ∀ k, F k → E.root.Covers k) : Together E.time T F :=
+private theorem Uncut.clock (U : E.Uncut T F) (inside : ∀ k, F k → E.root.Covers k) :
+    Together E.time T F :=
   fun t k k' hk hk' => by
     rw [time, time, if_pos (inside k hk), if_pos (inside k' hk')]
-    exact U.together hk hk' (shows_of_version (a := 0) (E.version_root t)) (inside k hk) (inside k' hk')
+    exact U.together hk hk' (shows_of_version (a := 0) (E.version_root t)) (inside k hk)
+      (inside k' hk')
 
-private theorem Below.clock {g : Object} (B : E.Below T k (T ≤ ·.time k) T g.height) (path : E.OnPath a k g)
-    (done : E.Done t T g) : T ≤ E.time t k := by
+private theorem Below.clock {g : Object} (B : E.Below T k (T ≤ ·.time k) T g.height)
+    (path : E.OnPath a k g) (done : E.Done t T g) : T ≤ E.time t k := by
   rw [time, if_pos path.1]
   exact (B.done ((E.shape a).covers path) done).2 t _ (Nat.le_refl t) (E.version_root t)
 
@@ -106,13 +114,15 @@ private theorem local_of_tx {op : MapOp} {tx : Tx} {view : Map}
 
 /-- A swing does to the leaves what its transaction does, and nothing else. -/
 private theorem Swings.does {tx : Tx} (W : E.Swings t info) (does : info.Does tx) :
-    (∀ k, info.Reaches k → E.leaves t k = info.view k) ∧ E.leaves (t + 1) = (tx.run (E.leaves t)).2 := by
+    (∀ k, info.Reaches k → E.leaves t k = info.view k) ∧
+      E.leaves (t + 1) = (tx.run (E.leaves t)).2 := by
   have view k (h : info.Reaches k) : E.leaves t k = info.view k :=
     (W.swap.contents_reached h).1.trans (if_pos h).symm
   refine ⟨view, funext fun k => ?_⟩
   obtain ⟨inside, outside⟩ := (tx.run_local does.1 view).2 k
   by_cases h : info.Reaches k
-  · exact (W.swap.contents_reached h).2.trans ((does.2 k (Object.mem_span.2 h.1) h).trans (inside h).symm)
+  · exact (W.swap.contents_reached h).2.trans ((does.2 k (Object.mem_span.2 h.1) h).trans
+      (inside h).symm)
   · exact (W.swap.contents_other h).trans (outside h).symm
 
 theorem Swings.performs (W : E.Swings t info) (performs : info.performs) :
@@ -136,7 +146,8 @@ theorem leaves_keep (h : E.writer t = none) : E.leaves (t + 1) = E.leaves t := b
   exact (W.does f.does).2
 
 private theorem Kept.spec {D : Nat} {p : Object} (h : E.Kept i r D p) (done : E.Done t D p) :
-    ∃ F k, i < D ∧ F k ∧ D ≤ E.time t k ∧ E.spec.Local (E.op i) (E.leaves D) F ∧ Together E.time D F ∧
+    ∃ F k, i < D ∧ F k ∧ D ≤ E.time t k ∧ E.spec.Local (E.op i) (E.leaves D) F ∧
+      Together E.time D F ∧
       E.spec.perform (E.leaves D) (E.op i) = (r, E.leaves D) := by
   obtain ⟨tx, j, _, is, lt, live, inner, index, rfl, leaf, keeps, inside, rfl⟩ := h
   have S := E.shape D
@@ -224,7 +235,8 @@ noncomputable def clock (E : Execution) : E.calls.GhostClock E.spec where
 end Balanced.Execution
 
 theorem tree_linearizable : TreeIsLinearizable := fun maxKey maxHeight schedule => by
-  obtain ⟨E, design, same⟩ := Balanced.Execution.exists_of_schedule { maxKey, maxHeight } rfl schedule
+  obtain ⟨E, design, same⟩ :=
+    Balanced.Execution.exists_of_schedule { maxKey, maxHeight } rfl schedule
   have := E.clock.linearizable schedule.length
   rwa [← same, Balanced.Execution.spec, design] at this
 

@@ -7,11 +7,11 @@ import Augtree.History
 The tree of `docs/balanced-tree.md`. Memory is as in `Bst/Model.lean`: sequentially consistent and
 garbage collected, with at most one shared access in a step.
 
-Flags, marks, back-outs, helping, Refresh and fills are fixed, access by access. What an update reads
-before it flags, which replacement it tries and where Propagate looks for a parent are a `Choice`,
-made by the same adversary that schedules. A choice that breaks its stated condition is refused, and
-does nothing. So the theorems cover every search, width and rule of rebalancing at once, and say
-nothing of progress.
+Flags, marks, back-outs, helping, Refresh and fills are fixed, access by access. What an update
+reads before it flags, which replacement it tries and where Propagate looks for a parent are a
+`Choice`, made by the same adversary that schedules. A choice that breaks its stated condition is
+refused, and does nothing. So the theorems cover every search, width and rule of rebalancing at
+once, and say nothing of progress.
 -/
 
 namespace Augtree.Balanced
@@ -81,7 +81,8 @@ def Action.apply (m : Memory) : Action → Memory
   | .casWord x old new found =>
     if found = old then { m with word := fun y => if y = x then new else m.word y } else m
   | .casChild x index old new found =>
-    if found = old then { m with child := fun y j => if y = x ∧ j = index then new else m.child y j }
+    if found = old then
+      { m with child := fun y j => if y = x ∧ j = index then new else m.child y j }
     else m
   | .casVersion x old new found =>
     if address found = address old then
@@ -125,15 +126,16 @@ inductive Choice
   | propagate (x : Object)
   | finish
 
-/-- A Refresh or a fill of `node` that is reading the children of `source`: `node` itself, or the top
-if `node` is the root. -/
+/-- A Refresh or a fill of `node` that is reading the children of `source`: `node` itself, or the
+top if `node` is the root. -/
 structure Frame where
   node : Object
   old : Option Version
   source : Object
   got : List Version
 
-/-- A Refresh, and the fills inside it: `frame` is the innermost, and the Refresh's own is the last. -/
+/-- A Refresh, and the fills inside it: `frame` is the innermost, and the Refresh's own is the
+last. -/
 structure Gather where
   second : Bool
   frame : Frame
@@ -207,7 +209,8 @@ def resume (w : Work) (swung : Option Info) : Then → Pc
   | .commit reply => match swung with
     | none => .busy w .ready
     | some info =>
-      .busy { w with committed := info :: w.committed, reply := reply <|> w.reply } (D.propagate info.node)
+      .busy { w with committed := info :: w.committed, reply := reply <|> w.reply }
+        (D.propagate info.node)
   | .gather g => .busy w <|
     if swung = none ∨ !D.checks then
       if g.frame.got.length < g.frame.source.degree then .readChild g else .cas g
@@ -343,7 +346,8 @@ def line (m : Memory) (now : Nat) (w : Work) (choice : Choice) : Line → Action
   | .cas ⟨second, ⟨x, old, source, got⟩, outer⟩ =>
     let new := Version.node (now + 1) source (got.getD · default)
     (.casVersion x old new (m.version x), .busy w <| match outer with
-      | [] => if address (m.version x) = address old ∨ second then D.refreshed x else .readOld x true
+      | [] =>
+        if address (m.version x) = address old ∨ second then D.refreshed x else .readOld x true
       | frame :: outer => (Gather.push ⟨second, frame, outer⟩ ((m.version x).getD new)).go)
   | .climb x => D.climb m w x choice
 

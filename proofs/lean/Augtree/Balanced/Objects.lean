@@ -67,7 +67,8 @@ def born : Version → Nat
   | leaf x _ => x.born
   | node born _ _ => born
 
-/-- The count and the summary of all its entries. The Rust code stores both when it makes a Version. -/
+/-- The count and the summary of all its entries. The Rust code stores both when it makes a
+Version. -/
 def sum : Version → Nat
   | leaf x _ => x.entries.length
   | node _ of child => ((List.range of.degree).map fun j => (child j).sum).sum
@@ -93,7 +94,8 @@ def locate (sum : Nat → Nat) (i : Nat) : List Nat → Option (Nat × Nat)
 def select (i : Nat) : Version → Option (Nat × Nat)
   | leaf x _ => x.entries[i]?
   | node _ of child =>
-    (locate (fun j => (child j).sum) i (List.range of.degree)).bind fun at_ => (child at_.1).select at_.2
+    (locate (fun j => (child j).sum) i (List.range of.degree)).bind fun at_ =>
+      (child at_.1).select at_.2
 
 /-- It descends only where the range cuts a span. -/
 def summary {α : Type} (M : Summary α) (lo hi : Nat) : Version → Option α
@@ -150,7 +152,8 @@ def descend (among : List Object) (k : Nat) : (steps : Nat) → (x : Object) →
 
 /-- Where the search for `k` leaves the Nodes that go, and where it will leave the new ones. -/
 def before (k : Nat) : Object := info.descend info.removed k info.old.height info.old
-@[inherit_doc before] def after (k : Nat) : Object := info.descend info.made k info.new.height info.new
+@[inherit_doc before] def after (k : Nat) : Object :=
+  info.descend info.made k info.new.height info.new
 
 /-- The change has the whole path to the leaf for `k`: every Node on it below `node` goes. -/
 abbrev Reaches (k : Nat) : Prop := info.old.Covers k ∧ (info.before k).height = 0

@@ -14,7 +14,8 @@ theorem Design.of_due {D : Design} {w : Work} {tx : Tx} (h : D.due w = some tx) 
   split at h <;> cases h
   next op reply => exact ⟨reply, fun _ => by rw [op]; rfl⟩
 
-theorem Design.of_duty {D : Design} {w : Work} {info : Info} {tx : Tx} (h : D.duty w info = some tx) :
+theorem Design.of_duty {D : Design} {w : Work} {info : Info} {tx : Tx}
+    (h : D.duty w info = some tx) :
     if info.performs then (∃ k, info.Reaches k) ∧ D.due w = some tx else tx = .done (.count 0) := by
   unfold duty at h
   cases performs : info.performs <;> simp_all
@@ -26,7 +27,8 @@ variable (E : Execution)
 
 /-- The reply that a change gives its update. -/
 noncomputable def replyOf (info : Info) : Option Reply :=
-  if info.performs then some (Map.perform E.design.keys info.view (E.op (E.owner info.born))).1 else none
+  if info.performs then some (Map.perform E.design.keys info.view (E.op (E.owner info.born))).1 else
+    none
 
 structure KnowsEdge (t i : Nat) (e : Edge) : Prop where
   inner : 0 < e.parent.height
@@ -57,7 +59,8 @@ def Knows (t i : Nat) : Pc → Prop
   | .busy w line => E.KnowsWork t i w ∧ E.KnowsLine t i w line
   | _ => True
 
-variable {E} {s t i p j : Nat} {x : Object} {info : Info} {pc : Pc} {w : Work} {e : Edge} {next : Then}
+variable {E} {s t i p j : Nat} {x : Object} {info : Info} {pc : Pc} {w : Work} {e : Edge}
+  {next : Then}
   {line : Line}
 
 theorem root_live (E : Execution) (t : Nat) : E.IsLive t E.root :=
@@ -83,7 +86,8 @@ private theorem KnowsWork.read (H : E.Sound t) (K : E.KnowsWork t i w) (met : E.
     (lt : j < x.degree) : E.KnowsWork t i (w.read (E.mem t) x j) := by
   obtain ⟨s, after, le, was⟩ := K.met H met
   obtain ⟨D, lo, hi, live, same⟩ := H.last_live le was
-  exact ⟨K.lt, K.op, List.forall_mem_cons.2 ⟨⟨met.1, lt, ⟨D, by omega, hi, live, congrFun same.symm j⟩,
+  exact ⟨K.lt, K.op,
+    List.forall_mem_cons.2 ⟨⟨met.1, lt, ⟨D, by omega, hi, live, congrFun same.symm j⟩,
     fun n h => ⟨K.cleans x n h, fun _ => rfl⟩⟩, K.edges⟩, K.cleans⟩
 
 theorem Step.knows (H : E.Step t) (h : E.Knows t i pc) : E.Knows (t + 1) i pc := by
@@ -106,20 +110,23 @@ theorem Step.knows (H : E.Step t) (h : E.Knows t i pc) : E.Knows (t + 1) i pc :=
   · exact Swung.succ due
 
 private theorem made_of_flags {tx : Tx} (H : E.Sound t) (hpc : E.here t = .busy w .ready)
-    (K : E.KnowsWork t (E.owner t) w) (f : E.design.Flags (E.mem t) t w info tx (E.act t, E.there t)) :
-    E.Made info := by
+    (K : E.KnowsWork t (E.owner t) w)
+    (f : E.design.Flags (E.mem t) t w info tx (E.act t, E.there t)) : E.Made info := by
   obtain rfl := f.born
   have edge := K.edges _ f.validated.1
   obtain ⟨_, D, _, le, live⟩ := edge.child H
-  refine ⟨⟨w, tx, hpc, K.op, f⟩, edge.known, edge.index, (edge.saw _ rfl).2 f.clean, ?_, fun x mem => ?_⟩
+  refine ⟨⟨w, tx, hpc, K.op, f⟩, edge.known, edge.index, (edge.saw _ rfl).2 f.clean, ?_,
+    fun x mem => ?_⟩
   · have : info.old.born ≤ _ := H.born le live
     omega
   · have row j lt := K.edges _ (f.validated.2 x mem j lt)
     exact ⟨(row 0 (Nat.succ_pos _)).known, fun j lt => (row j lt).saw _ rfl⟩
 
-private theorem step_of_knows (H : E.Sound t) (K : E.Knows t (E.owner t) (E.here t)) : E.Step t := by
+private theorem step_of_knows (H : E.Sound t) (K : E.Knows t (E.owner t) (E.here t)) :
+    E.Step t := by
   have still (none : E.swing t = none) (child : E.child (t + 1) = E.child t)
-      (words : ∀ x, E.word (t + 1) x = E.word t x ∨ E.WordStep t x (E.word t x) (E.word (t + 1) x)) :
+      (words : ∀ x, E.word (t + 1) x = E.word t x ∨
+        E.WordStep t x (E.word t x) (E.word (t + 1) x)) :
       E.Step t := ⟨fun _ _ => H.born, words, .inl ⟨none, fun _ _ => by rw [child]⟩⟩
   have cas {x old new} (none : E.swing t = none) (act : E.act t = .casWord x old new (E.word t x))
       (rule : E.WordStep t x old new) : E.Step t := by
@@ -140,9 +147,11 @@ private theorem step_of_knows (H : E.Sound t) (K : E.Knows t (E.owner t) (E.here
     | casChild =>
       have memory := mem_succ act
       by_cases old : E.child t info.node info.index = info.old <;>
-        simp only [Design.next, Design.line, Design.helping, Action.apply, old, if_true, if_false] at memory
+        simp only [Design.next, Design.line, Design.helping, Action.apply, old, if_true,
+          if_false] at memory
       · exact ⟨fun _ _ => H.born, fun _ => .inl (by rw [memory.2.1]),
-          .inr ⟨info, H.swings issued due (by simp [swing, hpc, old]) old fun _ _ => by rw [memory.1]⟩⟩
+          .inr ⟨info, H.swings issued due (by simp [swing, hpc, old]) old
+            fun _ _ => by rw [memory.1]⟩⟩
       · exact still (by simp [swing, hpc, old]) memory.1 fun _ => .inl (by rw [memory.2.1])
   have none : E.swing t = none := by
     unfold swing
@@ -150,7 +159,8 @@ private theorem step_of_knows (H : E.Sound t) (K : E.Knows t (E.owner t) (E.here
     · exact absurd ⟨_, _, _, _, ‹_›⟩ helps
     · rfl
   rcases E.write_cases t with same | ⟨w, info, tx, hpc, f⟩ | h | ⟨w, ⟨_, ⟨_, _, _, _⟩, _⟩, hpc⟩
-  · exact still none (by rw [(mem_succ rfl).1, same]) fun _ => .inl (by rw [(mem_succ rfl).2.1, same])
+  · exact still none (by rw [(mem_succ rfl).1, same]) fun _ =>
+      .inl (by rw [(mem_succ rfl).2.1, same])
   · have made := made_of_flags H hpc (hpc ▸ K).1 f
     have memory := mem_succ (E := E) f.act
     simp only [Action.apply, if_true] at memory
@@ -174,7 +184,8 @@ private theorem due_marking {done rest : List Object} (split : info.removed = do
   · exact fun y h => marked y (by simpa [split] using h)
   · exact ⟨split, marked⟩
 
-private theorem due_unmarking {done : List Object} (h : E.Doomed t info) : E.Due t info (unmarking done) := by
+private theorem due_unmarking {done : List Object} (h : E.Doomed t info) :
+    E.Due t info (unmarking done) := by
   cases done <;> exact h
 
 private theorem knows_help (K : E.KnowsWork t i w) (issued : E.Issued t info)
@@ -187,14 +198,16 @@ private theorem knows_resume {swung : Option Info} (K : E.KnowsWork t i w) :
   repeat' split
   all_goals exact ⟨⟨K.1, K.2, K.3, K.4⟩, trivial⟩
 
-private theorem knows_check (H : E.Sound t) (K : E.KnowsWork t i w) (other : ∀ reply, next ≠ .commit reply) :
+private theorem knows_check (H : E.Sound t) (K : E.KnowsWork t i w)
+    (other : ∀ reply, next ≠ .commit reply) :
     E.Knows t i (E.design.check (E.mem t) w x next).2 := by
   unfold Design.check
   split
   · exact knows_help K (H.of_mark ‹_›).1 other
   · exact knows_resume (swung := none) (next := next) K
 
-private theorem knows_go {g : Gather} : E.KnowsLine t i w g.go := by unfold Gather.go; split <;> trivial
+private theorem knows_go {g : Gather} :
+    E.KnowsLine t i w g.go := by unfold Gather.go; split <;> trivial
 
 private theorem knows_busy (H : E.Sound t) (step : E.Step t) (hpc : E.here t = .busy w line)
     (K : E.Knows t (E.owner t) (.busy w line)) : E.Knows (t + 1) (E.owner t) (E.there t) := by
@@ -217,7 +230,8 @@ private theorem knows_busy (H : E.Sound t) (step : E.Step t) (hpc : E.here t = .
       | answers | finish => trivial
       | _ => exact ⟨⟨W.1, W.2, W.3, W.4⟩, trivial⟩
     · rw [show E.there t = _ from f.pc]
-      refine ⟨W', ⟨f.born ▸ Nat.lt_succ_self _, made_of_flags H hpc W f⟩, due_marking rfl (by simp), ?_⟩
+      refine ⟨W', ⟨f.born ▸ Nat.lt_succ_self _, made_of_flags H hpc W f⟩, due_marking rfl (by simp),
+        ?_⟩
       rintro _ ⟨⟩
       have duty := Design.of_duty f.duty
       rw [replyOf, f.born, ← W.op]
@@ -244,9 +258,11 @@ private theorem knows_busy (H : E.Sound t) (step : E.Step t) (hpc : E.here t = .
         rcases found with found | found
         · refine ⟨t + 1, Nat.le_refl _, ?_⟩
           replace found : E.word t x = _ := found
-          simp [mem_succ (step_eq hpc).1, Design.next, Design.line, Design.helping, Action.apply, found]
+          simp [mem_succ (step_eq hpc).1, Design.next, Design.line, Design.helping, Action.apply,
+            found]
         · exact ⟨t, Nat.le_succ t, found⟩
-      next found => exact due_unmarking (step.doomed (H.doomed_of_failed K.1 (by simp [K.2.1.1]) found))
+      next found =>
+        exact due_unmarking (step.doomed (H.doomed_of_failed K.1 (by simp [K.2.1.1]) found))
     | unmark => exact ⟨W', K'.1, due_unmarking K'.2.1, K'.2.2⟩
     | casChild =>
       refine ⟨W', K'.1, ?_, K'.2.2⟩
@@ -286,19 +302,22 @@ theorem swings (h : E.swing t = some info) : E.Swings t info := (E.step t).swing
 
 theorem knows (h : E.pc t p = pc) : E.Knows t (E.call t p) pc := h ▸ (sound_and_knows E t).2 p
 
-theorem live_between {u : Nat} (was : E.IsLive s x) (hsu : s ≤ u) (hut : u ≤ t) (live : E.IsLive t x) :
-    E.IsLive u x :=
+theorem live_between {u : Nat} (was : E.IsLive s x) (hsu : s ≤ u) (hut : u ≤ t)
+    (live : E.IsLive t x) : E.IsLive u x :=
   (E.sound t).live_between was hsu hut live
 
 /-- A Node is in the tree until the swing that removes it, and never after. -/
-theorem Swings.removes (W : E.Swings s info) (mem : x ∈ info.removed) (lt : s < t) : ¬E.IsLive t x := by
+theorem Swings.removes (W : E.Swings s info) (mem : x ∈ info.removed) (lt : s < t) :
+    ¬E.IsLive t x := by
   obtain ⟨_, u, le, was⟩ := (W.issued.2.removed x mem).1
   have := W.issued.1
-  exact fun live => W.swap.removes mem (W.fresh u x (by omega) was) (live_between was (by omega) lt live)
+  exact fun live => W.swap.removes mem (W.fresh u x (by omega) was)
+    (live_between was (by omega) lt live)
 
 /-- Helpers agree: a change that can never mark never swings. -/
 theorem Doomed.never (h : E.Doomed t info) : E.swing s ≠ some info := fun swing => by
-  obtain ⟨x, mem, _, never⟩ := (E.sound (max s t)).keeps (P := (E.Doomed · info)) (Nat.le_max_right s t) h
+  obtain ⟨x, mem, _, never⟩ :=
+    (E.sound (max s t)).keeps (P := (E.Doomed · info)) (Nat.le_max_right s t) h
     fun _ _ _ step => step.doomed
   exact never ⟨s, Nat.le_max_left s t, (swings swing).marked x mem⟩
 

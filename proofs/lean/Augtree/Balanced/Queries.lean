@@ -64,7 +64,8 @@ namespace Version
 def object : Version → Object
   | leaf x _ | node _ x _ => x
 
-/-- Throughout it, the children of a Version divide its span, and a leaf is sorted within its own. -/
+/-- Throughout it, the children of a Version divide its span, and a leaf is sorted within its
+own. -/
 def Shaped (r : Object) : Version → Prop
   | leaf x _ => x.entries = x.get.entries x.lo x.hi
   | node _ of child => ∀ j, j < of.degree → Object.Fits r of j (child j).object ∧ (child j).Shaped r
@@ -79,22 +80,27 @@ theorem Shaped.get_outside (h : v.Shaped r) (off : ¬v.object.Covers k) : v.get 
     change x.entries.lookup k = none
     rw [show x.entries = _ from h, Map.lookup_entries]
     exact if_neg off
-  | node _ y child ih => exact ih _ (h _ (y.route_lt k)).2 fun hk => off ((h _ (y.route_lt k)).1.covers.1 hk).1
+  | node _ y child ih =>
+    exact ih _ (h _ (y.route_lt k)).2 fun hk => off ((h _ (y.route_lt k)).1.covers.1 hk).1
 
 theorem Shaped.entries_node (h : (node born y child).Shaped r) :
     (node born y child).entries = (List.range y.degree).flatMap fun j => (child j).entries := by
-  have covers {j k} (mem : j ∈ List.range y.degree) : k ∈ (child j).object.span ↔ y.Covers k ∧ y.route k = j :=
+  have covers {j k} (mem : j ∈ List.range y.degree) : k ∈ (child j).object.span ↔ y.Covers k ∧
+    y.route k = j :=
     Object.mem_span.trans (h j (List.mem_range.1 mem)).1.covers
   have split : y.span = (List.range y.degree).flatMap fun j => (child j).object.span := by
-    refine sorted_ext (keysIn_sorted ..) (List.pairwise_flatMap.2 ⟨fun _ _ => keysIn_sorted .., ?_⟩) fun k => ?_
-    · refine List.pairwise_lt_range.imp_of_mem fun hi hj lt a ha b hb => Nat.lt_of_not_le fun le => ?_
+    refine sorted_ext (keysIn_sorted ..) (List.pairwise_flatMap.2 ⟨fun _ _ => keysIn_sorted .., ?_⟩)
+      fun k => ?_
+    · refine List.pairwise_lt_range.imp_of_mem fun hi hj lt a ha b hb => Nat.lt_of_not_le fun le =>
+        ?_
       have := y.route_mono le
       have := ((covers hi).1 ha).2
       have := ((covers hj).1 hb).2
       omega
     · rw [Object.mem_span, List.mem_flatMap]
       have mem := List.mem_range.2 (y.route_lt k)
-      exact ⟨fun hk => ⟨_, mem, (covers mem).2 ⟨hk, rfl⟩⟩, fun ⟨_, mem, hk⟩ => ((covers mem).1 hk).1⟩
+      exact ⟨fun hk => ⟨_, mem, (covers mem).2 ⟨hk, rfl⟩⟩, fun ⟨_, mem, hk⟩ =>
+        ((covers mem).1 hk).1⟩
   change y.span.filterMap _ = _
   rw [split, List.filterMap_flatMap, List.flatMap_def, List.flatMap_def]
   refine congrArg _ (List.map_congr_left fun j mem => Map.entries_congr fun k hk => ?_)
@@ -119,12 +125,15 @@ theorem Shaped.summary_eq (h : v.Shaped r) (M : Summary α) (lo hi : Nat) :
   induction v with
   | leaf x => exact congrArg (fun l => M.of (List.filter _ l)) h
   | node born y child ih =>
-    have inside {e} (mem : e ∈ (node born y child).entries) : y.lo ≤ e.1 ∧ e.1 < y.hi := Map.mem_entries mem
+    have inside {e} (mem : e ∈ (node born y child).entries) : y.lo ≤ e.1 ∧ e.1 < y.hi :=
+      Map.mem_entries mem
     rw [summary]
     split
-    · rw [h.total_eq, List.filter_eq_self.2 fun e mem => decide_eq_true (by have := inside mem; omega)]
+    · rw [h.total_eq, List.filter_eq_self.2 fun e mem =>
+        decide_eq_true (by have := inside mem; omega)]
     split
-    · rw [List.filter_eq_nil_iff.2 fun e mem h => by have := inside mem; have := of_decide_eq_true h; omega]
+    · rw [List.filter_eq_nil_iff.2
+        fun e mem h => by have := inside mem; have := of_decide_eq_true h; omega]
       rfl
     rw [h.entries_node, List.filter_flatMap, M.of_flatMap]
     exact congrArg _ (List.map_congr_left fun j mem => ih j (h j (List.mem_range.1 mem)).2)
@@ -135,16 +144,20 @@ theorem Shaped.rank_eq (h : v.Shaped r) : v.rank k = v.entries.countP (·.1 < k)
   | node _ y child ih =>
     have route {j e} (lt : j < y.degree) (mem : e ∈ (child j).entries) : y.route e.1 = j :=
       ((h j lt).1.covers.1 (Map.mem_entries mem)).2
-    suffices ∀ n, n ≤ y.degree → ((List.range n).flatMap fun j => (child j).entries).countP (·.1 < k) =
-        if n ≤ y.route k then ((List.range n).map fun j => (child j).sum).sum else (node 0 y child).rank k by
+    suffices ∀ n, n ≤ y.degree →
+      ((List.range n).flatMap fun j => (child j).entries).countP (·.1 < k) =
+        if n ≤ y.route k then
+          ((List.range n).map fun j => (child j).sum).sum else (node 0 y child).rank k by
       rw [h.entries_node, this _ (Nat.le_refl _), if_neg (Nat.not_le.2 (y.route_lt k))]; rfl
     intro n le
     induction n with
     | zero => rfl
     | succ n step =>
-      rw [List.range_succ, List.flatMap_append, List.countP_append, step (by omega), List.flatMap_singleton]
+      rw [List.range_succ, List.flatMap_append, List.countP_append, step (by omega),
+        List.flatMap_singleton]
       rcases Nat.lt_trichotomy n (y.route k) with lt | rfl | lt
-      · rw [if_pos (by omega), if_pos (by omega), List.countP_eq_length.2 fun e mem => decide_eq_true <|
+      · rw [if_pos (by omega), if_pos (by omega), List.countP_eq_length.2 fun e mem =>
+          decide_eq_true <|
           Nat.lt_of_not_le fun ge => by have := y.route_mono ge; have := route le mem; omega]
         simp [(h n le).2.sum_eq]
       · rw [if_pos (Nat.le_refl _), if_neg (by omega), ← ih _ (h _ le).2]; rfl
@@ -157,7 +170,8 @@ theorem Shaped.select_eq (h : v.Shaped r) (i : Nat) : v.select i = v.entries[i]?
   | leaf => exact congrArg (·[i]?) h
   | node _ y child ih =>
     rw [h.entries_node, select]
-    have all : ∀ j ∈ List.range y.degree, (child j).Shaped r := fun j mem => (h j (List.mem_range.1 mem)).2
+    have all : ∀ j ∈ List.range y.degree, (child j).Shaped r :=
+      fun j mem => (h j (List.mem_range.1 mem)).2
     generalize List.range y.degree = l at all
     induction l generalizing i with
     | nil => rfl

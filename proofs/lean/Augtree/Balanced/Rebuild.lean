@@ -3,9 +3,10 @@ import Augtree.Balanced.Queries
 /-!
 # Every way of dealing out a subtree meets the condition
 
-A change removes an upper part of a subtree, keeps the Nodes that hang below it, and builds new levels
-over them. All that is left to choose is the new height, which leaves to copy, and where the boundaries
-of each level go. `rebuild` takes those as a `Layout`, and any layout gives a change that is `Shaped`.
+A change removes an upper part of a subtree, keeps the Nodes that hang below it, and builds new
+levels over them. All that is left to choose is the new height, which leaves to copy, and where the
+boundaries of each level go. `rebuild` takes those as a `Layout`, and any layout gives a change that
+is `Shaped`.
 
 | change | removes | layout |
 |---|---|---|
@@ -22,7 +23,8 @@ namespace Augtree.Balanced
 structure Layout where
   /-- Of the new subtree. -/
   height : Nat
-  /-- At each height below `level c`, a new object starts at the key `c`, unless that is inside a kept one. -/
+  /-- At each height below `level c`, a new object starts at the key `c`, unless that is inside a
+  kept one. -/
   level : Nat → Nat
   /-- Which of the leaves below the removed Nodes go too. -/
   copies : Object → Bool
@@ -40,7 +42,8 @@ abbrev Keeps (k : Nat) : Prop := 0 < (info.before k).height ∨ L.copies (info.b
 def cuts (h : Nat) : List Nat :=
   (keysIn (info.old.lo + 1) info.old.hi).filter fun c =>
     h < L.height ∧ ¬(L.Keeps info c ∧ (info.before c).lo < c) ∧ (h < L.level c ∨
-      L.Keeps info c ∧ h ≤ (info.before c).height ∨ L.Keeps info (c - 1) ∧ h ≤ (info.before (c - 1)).height)
+      L.Keeps info c ∧ h ≤ (info.before c).height ∨ L.Keeps info (c - 1) ∧
+        h ≤ (info.before (c - 1)).height)
 
 /-- The new object of height `h` that covers `k`. -/
 def fresh (h k : Nat) : Object :=
@@ -55,7 +58,8 @@ def object (h k : Nat) : Object :=
 
 def made : List Object :=
   ((List.range L.height).flatMap fun h =>
-    (info.old.span.filter fun k => L.Keeps info k → (info.before k).height ≤ h).map (L.fresh info (h + 1))).eraseDups
+    (info.old.span.filter fun k => L.Keeps info k → (info.before k).height ≤ h).map
+      (L.fresh info (h + 1))).eraseDups
 
 def row (x : Object) : List Object := (x.lo :: x.keys).map (L.object info (x.height - 1))
 
@@ -69,7 +73,8 @@ end Layout
 /-- It is `old`, or a child of a Node that goes. -/
 inductive Info.Hangs (info : Info) : Object → Prop
   | old : Hangs info info.old
-  | child {x : Object} {j : Nat} : Hangs info x → x ∈ info.removed → j < x.degree → Hangs info (info.child x j)
+  | child {x : Object} {j : Nat} : Hangs info x → x ∈ info.removed → j < x.degree →
+    Hangs info (info.child x j)
 
 /-- What a thread has when it has read an upper part of a subtree, in a tree with the root `r`. -/
 structure Info.Upper (r : Object) (info : Info) : Prop where
@@ -99,24 +104,30 @@ private theorem descend (hangs : info.Hangs a) (hk : a.Covers k) (fuel : a.heigh
       ∀ k', z.Covers k' → a.Covers k' ∧ info.descend info.removed k' n a = z := by
   induction n generalizing a with
   | zero =>
-    exact ⟨hangs, hk, fun mem => Nat.not_le.2 (U.removed a mem).2.1 fuel, Nat.le_refl _, fun _ h => ⟨h, rfl⟩⟩
+    exact ⟨hangs, hk, fun mem => Nat.not_le.2 (U.removed a mem).2.1 fuel, Nat.le_refl _,
+      fun _ h => ⟨h, rfl⟩⟩
   | succ n ih =>
     by_cases mem : a ∈ info.removed <;> simp only [Info.descend, mem, if_true, if_false]
     case neg => exact ⟨hangs, hk, id, Nat.le_refl _, fun _ h => ⟨h, trivial⟩⟩
     have fits := (U.removed a mem).2.2.2 _ (a.route_lt k)
     have lt := fits.lt
-    obtain ⟨p, q, s, le, other⟩ := ih (hangs.child mem (a.route_lt k)) (fits.covers.2 ⟨hk, rfl⟩) (by omega)
+    obtain ⟨p, q, s, le, other⟩ :=
+      ih (hangs.child mem (a.route_lt k)) (fits.covers.2 ⟨hk, rfl⟩) (by omega)
     refine ⟨p, q, s, by omega, fun k' h => ?_⟩
     obtain ⟨covers, route⟩ := fits.covers.1 (other k' h).1
     exact ⟨covers, route ▸ (other k' h).2⟩
 
-private theorem before (hk : info.old.Covers k) : info.Hangs (info.before k) ∧ (info.before k).Covers k ∧
-    info.before k ∉ info.removed ∧ ∀ k', (info.before k).Covers k' → info.old.Covers k' ∧ info.before k' = info.before k :=
+private theorem before (hk : info.old.Covers k) :
+    info.Hangs (info.before k) ∧ (info.before k).Covers k ∧
+    info.before k ∉ info.removed ∧ ∀ k', (info.before k).Covers k' → info.old.Covers k' ∧
+      info.before k' = info.before k :=
   let ⟨a, b, c, _, d⟩ := U.descend .old hk (Nat.le_refl _)
   ⟨a, b, c, d⟩
 
-private theorem hangs (h : info.Hangs x) : x.height ≤ info.old.height ∧
-    ∀ k, x.Covers k → info.old.Covers k ∧ ∃ n, x.height ≤ n ∧ info.before k = info.descend info.removed k n x := by
+private theorem hangs (h : info.Hangs x) :
+    x.height ≤ info.old.height ∧
+    ∀ k, x.Covers k → info.old.Covers k ∧ ∃ n,
+      x.height ≤ n ∧ info.before k = info.descend info.removed k n x := by
   induction h with
   | old => exact ⟨Nat.le_refl _, fun _ hk => ⟨hk, _, Nat.le_refl _, rfl⟩⟩
   | child _ mem index ih =>
@@ -151,13 +162,14 @@ end Info.Upper
 
 /-! ## Routing keys -/
 
-private theorem count_start {a : Nat} {l : List Nat} (sorted : (a :: l).Pairwise (· < ·)) (lt : j < (a :: l).length) :
-    l.countP (· ≤ (a :: l)[j]) = j := by
+private theorem count_start {a : Nat} {l : List Nat} (sorted : (a :: l).Pairwise (· < ·))
+    (lt : j < (a :: l).length) : l.countP (· ≤ (a :: l)[j]) = j := by
   induction l generalizing a j with
   | nil => exact (Nat.lt_one_iff.1 lt).symm
   | cons b l ih =>
     cases j with
-    | zero => exact List.countP_eq_zero.2 fun c mem => by simpa using List.rel_of_pairwise_cons sorted mem
+    | zero =>
+      exact List.countP_eq_zero.2 fun c mem => by simpa using List.rel_of_pairwise_cons sorted mem
     | succ j =>
       have lt : j < (b :: l).length := Nat.lt_of_succ_lt_succ lt
       rw [List.getElem_cons_succ, List.countP_cons, ih sorted.of_cons lt, if_pos]
@@ -169,7 +181,8 @@ private theorem count_same {l : List Nat} :
   induction l with
   | nil => simp
   | cons c l ih =>
-    have mono {a b} (h : a ≤ b) : l.countP (· ≤ a) ≤ l.countP (· ≤ b) := Object.route_mono { (default : Object) with keys := l } h
+    have mono {a b} (h : a ≤ b) : l.countP (· ≤ a) ≤ l.countP (· ≤ b) :=
+      Object.route_mono { (default : Object) with keys := l } h
     have := @mono k k'
     have := @mono k' k
     simp only [List.countP_cons, List.forall_mem_cons, ← ih, decide_eq_true_eq]
@@ -180,13 +193,17 @@ private theorem count_same {l : List Nat} :
 namespace Layout
 
 /-- No boundary of height `h` parts the two keys. -/
-private def Same (L : Layout) (info : Info) (h k k' : Nat) : Prop := ∀ c ∈ L.cuts info h, (c ≤ k ↔ c ≤ k')
+private def Same (L : Layout) (info : Info) (h k k' : Nat) : Prop := ∀ c ∈ L.cuts info h,
+    (c ≤ k ↔ c ≤ k')
 
-private theorem Same.symm (s : L.Same info h k k') : L.Same info h k' k := fun c mem => (s c mem).symm
+private theorem Same.symm (s : L.Same info h k k') :
+    L.Same info h k' k := fun c mem => (s c mem).symm
 
-private theorem mem_cuts {c : Nat} : c ∈ L.cuts info h ↔ (info.old.lo < c ∧ c < info.old.hi) ∧
+private theorem mem_cuts {c : Nat} :
+    c ∈ L.cuts info h ↔ (info.old.lo < c ∧ c < info.old.hi) ∧
     h < L.height ∧ ¬(L.Keeps info c ∧ (info.before c).lo < c) ∧ (h < L.level c ∨
-      L.Keeps info c ∧ h ≤ (info.before c).height ∨ L.Keeps info (c - 1) ∧ h ≤ (info.before (c - 1)).height) := by
+      L.Keeps info c ∧ h ≤ (info.before c).height ∨ L.Keeps info (c - 1) ∧
+        h ≤ (info.before (c - 1)).height) := by
   rw [cuts, List.mem_filter, mem_keysIn, decide_eq_true_eq]; rfl
 
 private theorem Same.up (s : L.Same info h k k') : L.Same info (h + 1) k k' := fun c mem =>
@@ -197,7 +214,8 @@ private theorem Same.up (s : L.Same info h k k') : L.Same info (h + 1) k k' := f
 private theorem same_top : L.Same info L.height k k' :=
   fun _ mem => absurd (mem_cuts.1 mem).2.1 (Nat.lt_irrefl _)
 
-private theorem fresh_covers : (L.fresh info h k).Covers k' ↔ info.old.Covers k' ∧ L.Same info h k k' := by
+private theorem fresh_covers :
+    (L.fresh info h k).Covers k' ↔ info.old.Covers k' ∧ L.Same info h k k' := by
   simp only [fresh, Object.Covers, Same]
   induction L.cuts info h with
   | nil => simp
@@ -206,7 +224,8 @@ private theorem fresh_covers : (L.fresh info h k).Covers k' ↔ info.old.Covers 
     split <;> omega
 
 private theorem fresh_congr (s : L.Same info h k k') : L.fresh info h k = L.fresh info h k' := by
-  have same {f g : Nat → Nat → Nat} {z} : (L.cuts info h).foldr (fun c x => if c ≤ k then f c x else g c x) z =
+  have same {f g : Nat → Nat → Nat} {z} :
+    (L.cuts info h).foldr (fun c x => if c ≤ k then f c x else g c x) z =
       (L.cuts info h).foldr (fun c x => if c ≤ k' then f c x else g c x) z := by
     unfold Same at s
     generalize L.cuts info h = l at s
@@ -216,8 +235,8 @@ private theorem fresh_congr (s : L.Same info h k k') : L.fresh info h k = L.fres
 variable (U : info.Upper r) (S : L.Suits r info)
 
 include U in
-private theorem same_of_kept (hk : info.old.Covers k) (keeps : L.Keeps info k) (covers : (info.before k).Covers k') :
-    L.Same info h k k' := fun c mem => by
+private theorem same_of_kept (hk : info.old.Covers k) (keeps : L.Keeps info k)
+    (covers : (info.before k).Covers k') : L.Same info h k k' := fun c mem => by
   obtain ⟨_, own, _, other⟩ := U.before hk
   refine Classical.byContradiction fun parts => (mem_cuts.1 mem).2.2.1 ?_
   rw [Keeps, (other c (by omega)).2]
@@ -225,8 +244,9 @@ private theorem same_of_kept (hk : info.old.Covers k) (keeps : L.Keeps info k) (
 
 include U S
 
-private theorem kept_of_same (hk : info.old.Covers k) (keeps : L.Keeps info k) (low : h ≤ (info.before k).height)
-    (hk' : info.old.Covers k') (s : L.Same info h k k') : (info.before k).Covers k' := by
+private theorem kept_of_same (hk : info.old.Covers k) (keeps : L.Keeps info k)
+    (low : h ≤ (info.before k).height) (hk' : info.old.Covers k') (s : L.Same info h k k') :
+    (info.before k).Covers k' := by
   obtain ⟨_, own, _, other⟩ := U.before hk
   have := S.above k hk keeps
   constructor
@@ -244,12 +264,13 @@ private theorem kept_of_same (hk : info.old.Covers k) (keeps : L.Keeps info k) (
     · rw [← (back ((info.before k).hi - 1) (by omega)).2, eq] at next
       omega
 
-private theorem before_of_same (hk : info.old.Covers k) (hk' : info.old.Covers k') (s : L.Same info h k k')
-    (keeps : L.Keeps info k) (low : h ≤ (info.before k).height) : info.before k' = info.before k :=
+private theorem before_of_same (hk : info.old.Covers k) (hk' : info.old.Covers k')
+    (s : L.Same info h k k') (keeps : L.Keeps info k) (low : h ≤ (info.before k).height) :
+    info.before k' = info.before k :=
   ((U.before hk).2.2.2 k' (kept_of_same U S hk keeps low hk' s)).2
 
-private theorem object_congr (hk : info.old.Covers k) (hk' : info.old.Covers k') (s : L.Same info h k k') :
-    L.object info h k = L.object info h k' := by
+private theorem object_congr (hk : info.old.Covers k) (hk' : info.old.Covers k')
+    (s : L.Same info h k k') : L.object info h k = L.object info h k' := by
   unfold object
   by_cases one : L.Keeps info k ∧ h = (info.before k).height
   · simp only [Keeps, before_of_same U S hk hk' s one.1 (Nat.le_of_eq one.2), fresh_congr s]
@@ -278,7 +299,8 @@ private theorem object_spec (hk : info.old.Covers k) (h : Nat) : let z := L.obje
 omit U S in
 private theorem fresh_route {k₀ : Nat} (hk : (L.fresh info (h + 1) k₀).Covers k)
     (hk' : (L.fresh info (h + 1) k₀).Covers k') :
-    (L.fresh info (h + 1) k₀).route k = (L.fresh info (h + 1) k₀).route k' ↔ L.Same info h k k' := by
+    (L.fresh info (h + 1) k₀).route k = (L.fresh info (h + 1) k₀).route k' ↔
+      L.Same info h k k' := by
   generalize hx : L.fresh info (h + 1) k₀ = x at hk hk'
   have keys : x.keys = (L.cuts info h).filter fun c => x.lo < c ∧ c < x.hi := hx ▸ rfl
   simp only [Object.route, count_same, keys, List.mem_filter, decide_eq_true_eq, and_imp, Same]
@@ -305,9 +327,12 @@ private theorem fresh_row (hk : info.old.Covers k) (index : j < (L.fresh info (h
     rfl
 
 omit U S in
-private theorem mem_made : x ∈ L.made info ↔ ∃ h, h < L.height ∧ ∃ k,
-    (info.old.Covers k ∧ (L.Keeps info k → (info.before k).height ≤ h)) ∧ L.fresh info (h + 1) k = x := by
-  simp only [made, List.mem_eraseDups, List.mem_flatMap, List.mem_range, List.mem_map, List.mem_filter,
+private theorem mem_made :
+    x ∈ L.made info ↔ ∃ h, h < L.height ∧ ∃ k,
+    (info.old.Covers k ∧ (L.Keeps info k → (info.before k).height ≤ h)) ∧
+      L.fresh info (h + 1) k = x := by
+  simp only [made, List.mem_eraseDups, List.mem_flatMap, List.mem_range, List.mem_map,
+    List.mem_filter,
     Object.mem_span, decide_eq_true_eq]
 
 omit U S in
@@ -337,7 +362,8 @@ theorem rebuild_before : (L.rebuild info).before = info.before := by
   | succ n ih =>
     unfold Info.descend
     split
-    next mem => rw [ih, rebuild_child, if_neg fun made => U.unused.2 a (U.removed a mem).1 (of_made made).1]
+    next mem =>
+      rw [ih, rebuild_child, if_neg fun made => U.unused.2 a (U.removed a mem).1 (of_made made).1]
     next => rfl
 
 private theorem rebuild_after (hk : info.old.Covers k) :
@@ -350,24 +376,29 @@ private theorem rebuild_after (hk : info.old.Covers k) :
     rw [object_congr U S U.fits.lo hk same_top, (object_spec U S hk _).2.1]; rfl
   intro h le low
   induction h with
-  | zero => by_cases keeps : L.Keeps info k <;> simp only [Info.descend, object, keeps, true_and, false_and,
-      if_true, if_false]; exact if_pos (Nat.le_zero.1 (low keeps)).symm
+  | zero =>
+    by_cases keeps : L.Keeps info k <;>
+      simp only [Info.descend, object, keeps, true_and, false_and, if_true, if_false]
+    exact if_pos (Nat.le_zero.1 (low keeps)).symm
   | succ h ih =>
     rw [Info.descend, object]
     split
     next kept =>
       rw [if_neg fun made => U.unused.2 _ (U.before hk).1 (of_made made).1, if_pos kept.1]
     next new =>
-      have low (keeps : L.Keeps info k) : (info.before k).height ≤ h := by have := low keeps; have := not_and.1 new keeps; omega
+      have low (keeps : L.Keeps info k) : (info.before k).height ≤ h := by
+        have := low keeps; have := not_and.1 new keeps; omega
       have made := mem_made.2 ⟨h, le, k, ⟨hk, low⟩, rfl⟩
       obtain ⟨k₀, covers, route, row⟩ := fresh_row (L := L) (h := h) hk (Object.route_lt _ k)
-      rw [if_pos made, rebuild_child, if_pos made, row, object_congr U S (fresh_covers.1 covers).1 hk
+      rw [if_pos made, rebuild_child, if_pos made, row,
+        object_congr U S (fresh_covers.1 covers).1 hk
         ((fresh_route covers (fresh_covers.2 ⟨hk, fun _ _ => .rfl⟩)).1 route), ih (by omega) low]
 
 /-- **Any layout gives a change of the right shape.** -/
 theorem rebuild_shaped : (L.rebuild info).Shaped r := by
   have lo := U.fits.lo
-  refine ⟨⟨?_, ?_⟩, fun x made => ⟨(of_made made).1, (of_made made).2, fun j index => ?_⟩, fun x mem => ?_,
+  refine ⟨⟨?_, ?_⟩, fun x made => ⟨(of_made made).1, (of_made made).2, fun j index => ?_⟩,
+    fun x mem => ?_,
     fun k hk => ?_⟩
   · exact congrArg Object.born (if_neg fun kept => Nat.ne_of_gt (S.above _ lo kept.1) kept.2 :
       L.object info L.height _ = L.fresh info _ _)
@@ -393,17 +424,19 @@ theorem rebuild_shaped : (L.rebuild info).Shaped r := by
       exact ⟨inside', (fresh_route inside' inside).2 s.symm⟩
     · exact ⟨(fresh_covers.1 hk').1, (fresh_route inside hk').1 route.symm⟩
   · rw [rebuild_before U]
-    exact ⟨(U.removed x mem).2.1, (U.hangs (U.removed x mem).1).1, fun k hk => U.above mem (Object.mem_span.1 hk)⟩
+    exact ⟨(U.removed x mem).2.1, (U.hangs (U.removed x mem).1).1,
+      fun k hk => U.above mem (Object.mem_span.1 hk)⟩
   · replace hk : info.old.Covers k := Object.mem_span.1 hk
     rw [rebuild_before U, rebuild_after U S hk]
     refine ⟨(U.before hk).2.2.1, ?_⟩
     split
     next => exact ⟨fun made => U.unused.2 _ (U.before hk).1 (of_made made).1, .inl rfl⟩
     next new =>
-      exact ⟨fun made => Nat.lt_irrefl 0 (of_made made).2, .inr ⟨Nat.eq_zero_of_not_pos (new <| .inl ·), rfl, rfl⟩⟩
+      exact ⟨fun made => Nat.lt_irrefl 0 (of_made made).2,
+        .inr ⟨Nat.eq_zero_of_not_pos (new <| .inl ·), rfl, rfl⟩⟩
 
-/-- **It performs any transaction whose keys it reaches**, if it copies the leaves in which that changes
-something. -/
+/-- **It performs any transaction whose keys it reaches**, if it copies the leaves in which that
+changes something. -/
 theorem rebuild_does {tx : Tx} (reaches : ∀ k ∈ tx.footprint info.view, info.Reaches k)
     (contents : L.contents = (tx.run info.view).2)
     (copies : ∀ k, info.Reaches k → L.copies (info.before k) = false → L.contents k = info.view k) :
@@ -414,8 +447,11 @@ theorem rebuild_does {tx : Tx} (reaches : ∀ k ∈ tx.footprint info.view, info
   refine ⟨reaches, fun k _ (reached : info.Reaches k) => ?_⟩
   rw [rebuild_after U S reached.1]
   split
-  next keeps => exact ((copies k reached (keeps.resolve_left (by omega))).trans (if_pos reached)).symm
-  next => exact Map.lookup_entries.trans (if_pos ((fresh_covers (L := L) (h := 0)).2 ⟨reached.1, fun _ _ => .rfl⟩))
+  next keeps =>
+    exact ((copies k reached (keeps.resolve_left (by omega))).trans (if_pos reached)).symm
+  next =>
+    exact Map.lookup_entries.trans
+      (if_pos ((fresh_covers (L := L) (h := 0)).2 ⟨reached.1, fun _ _ => .rfl⟩))
 
 end Layout
 

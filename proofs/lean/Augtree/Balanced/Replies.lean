@@ -11,11 +11,14 @@ namespace Augtree.Balanced.Execution
 
 variable (E : Execution)
 
-/-- At time `D`, update `i` finds all that it needs in a leaf of `p`, and nothing to change there. -/
+/-- At time `D`, update `i` finds all that it needs in a leaf of `p`, and nothing to change
+there. -/
 def Kept (i : Nat) (reply : Reply) (D : Nat) (p : Object) : Prop :=
-  ∃ (tx : Tx) (j : Nat) (leaf : Object), (∀ s, Map.perform E.design.keys s (E.op i) = tx.run s) ∧ i < D ∧
+  ∃ (tx : Tx) (j : Nat) (leaf : Object), (∀ s, Map.perform E.design.keys s (E.op i) = tx.run s) ∧
+    i < D ∧
     E.IsLive D p ∧ 0 < p.height ∧ j < p.degree ∧ E.child D p j = leaf ∧ leaf.height = 0 ∧
-    Design.Keeps tx leaf.get ∧ (∀ k ∈ tx.footprint leaf.get, leaf.Covers k) ∧ reply = (tx.run leaf.get).1
+    Design.Keeps tx leaf.get ∧ (∀ k ∈ tx.footprint leaf.get, leaf.Covers k) ∧
+      reply = (tx.run leaf.get).1
 
 /-- The update that the child CAS of step `t` performs, if there is one. -/
 noncomputable def writer (t : Nat) : Option Nat :=
@@ -28,9 +31,11 @@ structure Debts (i : Nat) (w : Work) (Paid : Nat → Object → Prop) : Prop whe
 
 def Owes (t i : Nat) : Pc → Prop
   | .idle => True
-  | .busy w line => ∃ T g, E.Stage t T g line ∧ E.Debts i w fun T' g' => E.Done t T' g' ∨ T' = T ∧ g' = g
+  | .busy w line =>
+    ∃ T g, E.Stage t T g line ∧ E.Debts i w fun T' g' => E.Done t T' g' ∨ T' = T ∧ g' = g
   | .done r => (∃ u, E.writer u = some i) ∨ (∃ D p, E.Kept i r D p ∧ E.Done t D p) ∨
-    ∃ s v w, i < s ∧ s < t ∧ E.version s E.root = some v ∧ w.op = E.op i ∧ E.design.shortCut w v = some r
+    ∃ s v w, i < s ∧ s < t ∧ E.version s E.root = some v ∧ w.op = E.op i ∧
+      E.design.shortCut w v = some r
 
 variable {E} {s t i p T : Nat} {g : Object} {w w' : Work} {line : Line} {info : Info} {pc : Pc}
   {P Q : Nat → Object → Prop}
@@ -43,14 +48,15 @@ private theorem Debts.imp (h : E.Debts i w P) (imp : ∀ T g, P T g → Q T g)
     (reply : w'.reply = w.reply := by rfl) (committed : w'.committed = w.committed := by rfl) :
     E.Debts i w' Q :=
   ⟨fun info mem => (h.commits info (committed ▸ mem)).imp fun _ => .imp_right (imp _ _),
-    fun r e => (h.reply r (reply ▸ e)).imp_right fun ⟨D, p, kept, paid⟩ => ⟨D, p, kept, imp _ _ paid⟩⟩
+    fun r e => (h.reply r (reply ▸ e)).imp_right fun ⟨D, p, kept, paid⟩ =>
+      ⟨D, p, kept, imp _ _ paid⟩⟩
 
 private theorem Debts.paid (h : E.Debts i w fun T' g' => E.Done t T' g' ∨ T' = T ∧ g' = g)
     (done : E.Done t T g) : E.Debts i w (E.Done (t + 1)) :=
   h.imp fun _ _ h => Done.mono (h.elim id fun ⟨a, b⟩ => a ▸ b ▸ done) (Nat.le_succ t)
 
-private theorem owes_busy (hpc : E.here t = .busy w line) (h : E.Owes t (E.owner t) (.busy w line)) :
-    E.Owes (t + 1) (E.owner t) (E.there t) := by
+private theorem owes_busy (hpc : E.here t = .busy w line)
+    (h : E.Owes t (E.owner t) (.busy w line)) : E.Owes (t + 1) (E.owner t) (E.there t) := by
   obtain ⟨T, g, stage, debts⟩ := h
   have le := Nat.le_succ t
   obtain ⟨W, K⟩ := knows hpc
@@ -63,7 +69,8 @@ private theorem owes_busy (hpc : E.here t = .busy w line) (h : E.Owes t (E.owner
     case inr => exact (show E.there t = _ from f.pc) ▸ ⟨T, g, done, paid.imp fun _ _ => .inl⟩
     generalize E.there t = pc at step
     cases step with
-    | answers version reply => exact .inr (.inr ⟨t, _, w, W.lt, Nat.lt_succ_self t, version, W.op, reply⟩)
+    | answers version reply =>
+      exact .inr (.inr ⟨t, _, w, W.lt, Nat.lt_succ_self t, version, W.op, reply⟩)
     | finish reply => exact (paid.reply _ reply).imp_right .inl
     | propagate met =>
       obtain ⟨D, _, early, live⟩ := W.met (E.sound t) met
@@ -73,7 +80,8 @@ private theorem owes_busy (hpc : E.here t = .busy w line) (h : E.Owes t (E.owner
       refine ⟨D, _, stage_propagate (.start live) live inner (by omega),
         fun info mem => (paid.commits info mem).imp fun _ => .imp_right .inl, ?_⟩
       rintro _ ⟨⟩
-      exact .inr ⟨D, _, ⟨tx, _, _, W.op ▸ (Design.of_due due).2, after, live, inner, index, child, leaf,
+      exact .inr ⟨D, _, ⟨tx, _, _, W.op ▸ (Design.of_due due).2, after, live, inner, index, child,
+        leaf,
         keeps, covers, rfl⟩, .inr ⟨rfl, rfl⟩⟩
     | _ => exact ⟨T, g, done, paid.imp fun _ _ => .inl⟩
   · rcases help_step hpc with ⟨_, e⟩ | ⟨_, e⟩ | ⟨⟨s, lt, swing⟩, e⟩ <;> rw [e]
@@ -82,7 +90,8 @@ private theorem owes_busy (hpc : E.here t = .busy w line) (h : E.Owes t (E.owner
     have swap := (swings swing).swap
     have old : E.Debts (E.owner t) w fun T g => E.Done (t + 1) T g ∨ T = s + 1 ∧ g = info.node :=
       paid.imp fun _ _ => .inl
-    refine ⟨s + 1, info.node, stage_propagate (.start swap.live_node) swap.live_node swap.inner (by omega),
+    refine ⟨s + 1, info.node, stage_propagate (.start swap.live_node) swap.live_node swap.inner
+      (by omega),
       List.forall_mem_cons.2 ⟨⟨s, swing, .inr ⟨rfl, rfl⟩⟩, old.commits⟩, fun r h => ?_⟩
     cases performs : info.performs
     · exact old.reply r (by simpa [replyOf, performs] using h)
@@ -167,7 +176,8 @@ theorem settles (swing : E.swing s = some info) (hpc : E.here t = pc) (working :
   rw [here, who] at hpc
   rw [owner, who] at own
   refine hpc ▸ Calls.during (C := E.calls) (s := info.born) (p := E.who info.born)
-    (Q := fun t => info.born < t → E.Settles t s info (E.pc t (E.who info.born))) (busy flag) (by omega)
+    (Q := fun t => info.born < t → E.Settles t s info (E.pc t (E.who info.born))) (busy flag)
+      (by omega)
     (fun u le working _ ih _ => ?_) (Nat.le_of_lt lt) (busy hpc working) own lt
   rcases Nat.eq_or_lt_of_le le with rfl | lt
   · have next : E.pc (info.born + 1) _ = _ := f.pc
@@ -190,8 +200,10 @@ theorem settles (swing : E.swing s = some info) (hpc : E.here t = pc) (working :
 theorem writer_once (hs : E.writer s = some i) (ht : E.writer t = some i) : s = t := by
   obtain ⟨a, swingA, performsA, rfl⟩ := writer_eq.1 hs
   obtain ⟨b, swingB, performsB, same⟩ := writer_eq.1 ht
-  have half {s t a b} (swingA : E.swing s = some a) (swingB : E.swing t = some b) (performsA : a.performs)
-      (performsB : b.performs) (same : E.owner b.born = E.owner a.born) : ¬a.born < b.born := fun lt => by
+  have half {s t a b} (swingA : E.swing s = some a) (swingB : E.swing t = some b)
+    (performsA : a.performs)
+      (performsB : b.performs) (same : E.owner b.born = E.owner a.born) : ¬a.born < b.born :=
+        fun lt => by
     obtain ⟨w, tx, flag, _, f⟩ := (swings swingB).issued.2.flags
     have none := (Design.of_due ((if_pos performsB).mp (Design.of_duty f.duty)).2).1
     simpa [Settles, none, replyOf, performsA] using settles swingA flag (by simp) same lt

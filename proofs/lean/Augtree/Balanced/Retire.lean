@@ -26,8 +26,8 @@ private def Version.Along (k : Nat) (Q : Version → Prop) : Version → Prop
 
 variable {r x y : Object} {v u : Version} {k : Nat} {Q : Version → Prop}
 
-private theorem Version.Reaches.along (h : v.Reaches u) (shaped : v.Shaped r) (hk : u.object.Covers k) :
-    v.object.Covers k ∧ (v.Along k Q → Q u) := by
+private theorem Version.Reaches.along (h : v.Reaches u) (shaped : v.Shaped r)
+    (hk : u.object.Covers k) : v.object.Covers k ∧ (v.Along k Q → Q u) := by
   induction h with
   | @refl v => exact ⟨hk, by cases v; exact id; exact (·.1)⟩
   | child lt _ ih =>
@@ -35,13 +35,14 @@ private theorem Version.Reaches.along (h : v.Reaches u) (shaped : v.Shaped r) (h
     obtain ⟨above, rfl⟩ := (shaped _ lt).1.covers.1 covers
     exact ⟨above, fun h => along h.2⟩
 
-private theorem Version.Shaped.along (shaped : v.Shaped r) (all : ∀ u, u.object.height ≤ v.object.height → Q u) :
-    v.Along k Q := by
+private theorem Version.Shaped.along (shaped : v.Shaped r)
+    (all : ∀ u, u.object.height ≤ v.object.height → Q u) : v.Along k Q := by
   induction v with
   | leaf => exact all _ (Nat.le_refl _)
   | node _ y _ ih =>
     obtain ⟨fits, shaped⟩ := shaped _ (y.route_lt k)
-    exact ⟨all _ (Nat.le_refl _), ih _ shaped fun u h => all u (Nat.le_trans h (Nat.le_of_lt fits.lt))⟩
+    exact ⟨all _ (Nat.le_refl _), ih _ shaped fun u h =>
+      all u (Nat.le_trans h (Nat.le_of_lt fits.lt))⟩
 
 private theorem Version.Reaches.top (h : v.Reaches u) (shaped : v.Shaped r) (rootTop : r.top)
     (ne : v.object ≠ r) : v = u ∨ u.object.top = false := by
@@ -63,8 +64,8 @@ def Exposed (E : Execution) (t : Nat) (u : Version) : Prop :=
 def Propagating (E : Execution) (p s t : Nat) : Prop :=
   s ≤ t ∧ ∀ u w line, s ≤ u → u < t → E.pc u p = .busy w line → ¬line.Rests
 
-theorem Propagating.stage (h : E.Propagating p s t) (start : E.pc s p = .busy w line) (stage : E.Stage s T g line) :
-    ∃ w line, E.pc t p = .busy w line ∧ E.Stage t T g line := by
+theorem Propagating.stage (h : E.Propagating p s t) (start : E.pc s p = .busy w line)
+    (stage : E.Stage s T g line) : ∃ w line, E.pc t p = .busy w line ∧ E.Stage t T g line := by
   obtain ⟨hst, busy⟩ := h
   induction hst with
   | refl => exact ⟨w, line, start, stage⟩
@@ -78,14 +79,16 @@ theorem Propagating.stage (h : E.Propagating p s t) (start : E.pc s p = .busy w 
     iterate 2 exact absurd trivial busy
     exact ⟨w, line, next, stage⟩
 
-theorem version_object (h : E.version t y = some v) : E.Source y v.object ∧ ∃ a, E.IsLive a v.object := by
+theorem version_object (h : E.version t y = some v) :
+    E.Source y v.object ∧ ∃ a, E.IsLive a v.object := by
   obtain ⟨_, _, _, rfl, source, _, reads⟩ := built h
   obtain ⟨a, _, _, _, _, live, _⟩ := reads 0 (Nat.succ_pos _)
   exact ⟨source, a, live⟩
 
 /-- After a Propagate, nothing on the path for `k` lacks what it carried. -/
-private theorem Below.exposed {T₀ : Nat} (B : E.Below T k (·.Along k Q) T₀ g.height) (hk : g.Covers k)
-    (done : E.Done t T₀ g) (exposed : E.Exposed t u) (covers : u.object.Covers k) : Q u := by
+private theorem Below.exposed {T₀ : Nat} (B : E.Below T k (·.Along k Q) T₀ g.height)
+    (hk : g.Covers k) (done : E.Done t T₀ g) (exposed : E.Exposed t u)
+    (covers : u.object.Covers k) : Q u := by
   obtain ⟨y, v, live, version, reaches⟩ := exposed
   obtain ⟨covers, along⟩ := reaches.along (Q := Q) (version_shaped version) covers
   obtain ⟨source, _, was⟩ := version_object version
@@ -93,7 +96,8 @@ private theorem Below.exposed {T₀ : Nat} (B : E.Below T k (·.Along k Q) T₀ 
   by_cases e : y = E.root
   · exact along (root t v (Nat.le_refl t) (e ▸ version))
   · exact along ((all _).shows (Nat.le_refl t) (Nat.le_refl t)
-      ((E.shape t).path live ((source.covers was).1 covers)) ((if_neg e).mp source).2 (Nat.lt_succ_self _)
+      ((E.shape t).path live ((source.covers was).1 covers)) ((if_neg e).mp source).2
+        (Nat.lt_succ_self _)
       (shows_of_version version))
 
 theorem live_covers (live : E.IsLive t x) : x.Covers x.lo := by
@@ -107,14 +111,17 @@ theorem Swings.hides (W : E.Swings s info) (was : E.IsLive s x) (gone : ¬E.IsLi
   have path := (E.shape s).path was covers
   have never {a z} (late : s + 1 ≤ a) (live : E.IsLive a z) : z ≠ x := by
     rintro rfl; exact gone (live_between was (Nat.le_succ s) late live)
-  have high : info.old.Covers x.lo ∧ ((info.before x.lo).height < x.height ∨ (info.before x.lo).height = 0) := by
+  have high : info.old.Covers x.lo ∧
+      ((info.before x.lo).height < x.height ∨ (info.before x.lo).height = 0) := by
     by_cases mem : x ∈ info.removed
     · exact (W.swap.of_removed mem covers).imp_right (.inl ·.1)
     · exact (Classical.byContradiction fun off => gone ⟨_, W.swap.stays path mem (.inr off)⟩ :
         info.Reaches x.lo).imp_right .inr
   intro same
-  refine Below.exposed (T := s + 1) (Q := (·.object ≠ x)) ⟨⟨never, fun late _ live h => ⟨never late live, h⟩⟩,
-    Nat.le_refl _, fun y a lt old on inner low _ v _ version => ?_⟩ (W.swap.fits_old.covers.1 high.1).1 done
+  refine Below.exposed (T := s + 1) (Q :=
+    (·.object ≠ x)) ⟨⟨never, fun late _ live h => ⟨never late live, h⟩⟩,
+    Nat.le_refl _, fun y a lt old on inner low _ v _ version => ?_⟩
+      (W.swap.fits_old.covers.1 high.1).1 done
     exposed (same ▸ covers) same
   refine (version_shaped version).along fun u le e => ?_
   have := W.swap.kept (W.fresh a y (Nat.le_of_lt_succ lt) old) on high.1 low
@@ -146,7 +153,8 @@ theorem hides_replaced {G : Gather} {old : Version} {w' : Work} (hpc : E.here s 
     have top := ((if_pos root).mp own).1
     obtain ⟨y, v, _, version, reaches⟩ := exposed
     obtain ⟨source, _⟩ := version_object version
-    obtain rfl := (reaches.top (version_shaped version) rfl source.ne_root).resolve_right (by simp [top])
+    obtain rfl :=
+      (reaches.top (version_shaped version) rfl source.ne_root).resolve_right (by simp [top])
     obtain rfl : y = x := root ▸ Classical.byContradiction fun ne => by
       obtain ⟨same, inner⟩ := (if_neg ne).mp source
       simp [same, inner] at top
@@ -166,12 +174,16 @@ theorem hides_replaced {G : Gather} {old : Version} {w' : Work} (hpc : E.here s 
     obtain ⟨two, _, _, _, lo, _, last⟩ := new.input covers
     exact live_between ⟨_, one.inner inner ▸ first.after⟩ (by simp only [Version.born]; omega) lo
       ⟨_, two.inner inner ▸ last.before⟩
-  obtain ⟨_, _, same, done⟩ := going.stage (T := old.born) (g := x) (next.trans (congrArg _ (if_neg root)))
-    ⟨_, s + 1, Nat.le_refl _, .start alive, ⟨version_inner was, _, Nat.le_refl _, alive⟩, inner, by omega,
+  obtain ⟨_, _, same, done⟩ :=
+    going.stage (T := old.born) (g := x) (next.trans (congrArg _ (if_neg root)))
+    ⟨_, s + 1, Nat.le_refl _, .start alive, ⟨version_inner was, _, Nat.le_refl _, alive⟩,
+      inner, by omega,
       .inr ⟨_, installed, .inl new⟩⟩
   cases ended.symm.trans same
-  refine Below.exposed (T := old.born) (Q := (· ≠ old)) ⟨⟨fun _ _ => by simp [Version.Along, isNode],
-    fun lo hi _ h => ⟨fun e => ?_, h⟩⟩, Nat.le_refl _, fun y _ _ _ _ inner low _ v _ version => ?_⟩ covers
+  refine Below.exposed (T := old.born) (Q :=
+    (· ≠ old)) ⟨⟨fun _ _ => by simp [Version.Along, isNode],
+    fun lo hi _ h => ⟨fun e => ?_, h⟩⟩, Nat.le_refl _, fun y _ _ _ _ inner low _ v _ version =>
+      ?_⟩ covers
     (Done.mono done later) exposed (of ▸ covers) rfl
   · have : _ = old.born := congrArg Version.born e
     rw [Version.born] at this

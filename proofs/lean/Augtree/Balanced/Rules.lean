@@ -14,8 +14,8 @@ def Word.stage (x : Object) : Word → Nat
   | .clean n => 2 * n
   | .flag info | .mark info => 2 * info.clean x + 1
 
-theorem Word.stage_lt {w : Word} {x : Object} {n : Nat} (le : 2 * n ≤ w.stage x) (ne : w ≠ .clean n) :
-    2 * n < w.stage x := by
+theorem Word.stage_lt {w : Word} {x : Object} {n : Nat} (le : 2 * n ≤ w.stage x)
+    (ne : w ≠ .clean n) : 2 * n < w.stage x := by
   cases w <;> simp_all [stage] <;> omega
 
 theorem Design.first_live {D : Design} {x : Object} (h : Live D.root D.memory.child x) :
@@ -29,9 +29,11 @@ theorem Design.firstTop_ne (D : Design) : D.firstTop ≠ D.root := by simp [firs
 theorem Design.first_shape (D : Design) : Shape D.root D.memory.child := fun x live inner j lt => by
   rcases first_live live with rfl | rfl | rfl
   · obtain rfl := Nat.lt_one_iff.1 lt
-    simp [Object.Fits, memory, firstTop, root, keys, Object.route, Object.get, Map.entries, Object.Covers]
+    simp [Object.Fits, memory, firstTop, root, keys, Object.route, Object.get, Map.entries,
+      Object.Covers]
   · obtain rfl := Nat.lt_one_iff.1 lt
-    simp [Object.Fits, memory, firstTop, firstLeaf, root, keys, Object.route, Object.get, Map.entries,
+    simp [Object.Fits, memory, firstTop, firstLeaf, root, keys, Object.route, Object.get,
+      Map.entries,
       Object.Covers]
   · cases inner
 
@@ -68,7 +70,8 @@ def Doomed (t : Nat) (info : Info) : Prop :=
   ∃ x ∈ info.removed, 2 * info.clean x < (E.word t x).stage x ∧ ¬E.WasMarked t info x
 
 inductive WordStep (t : Nat) (x : Object) : Word → Word → Prop
-  | flag {info : Info} : info.born = t → E.Made info → WordStep t x (.clean (info.clean x)) (.flag info)
+  | flag {info : Info} : info.born = t → E.Made info →
+    WordStep t x (.clean (info.clean x)) (.flag info)
   | mark {info : Info} : E.Issued t info → x ∈ info.removed →
     WordStep t x (.clean (info.clean x)) (.mark info)
   | unmark {info : Info} : E.Doomed t info → WordStep t x (.mark info) (.clean (info.clean x + 1))
@@ -98,13 +101,14 @@ def Sound (t : Nat) : Prop := ∀ s, s < t → E.Step s
 
 variable {E} {s t k n j : Nat} {x y : Object} {info : Info}
 
-theorem Made.shaped (h : E.Made info) : info.Shaped E.root := let ⟨_, _, _, _, f⟩ := h.flags; f.shaped
+theorem Made.shaped (h : E.Made info) :
+    info.Shaped E.root := let ⟨_, _, _, _, f⟩ := h.flags; f.shaped
 
 theorem Made.act (h : E.Made info) : E.act info.born = .flag info (.clean (info.clean info.node)) :=
   let ⟨_, _, _, _, f⟩ := h.flags; f.act
 
-theorem Made.unique {other : Info} (a : E.Made info) (b : E.Made other) (same : info.born = other.born) :
-    info = other := by
+theorem Made.unique {other : Info} (a : E.Made info) (b : E.Made other)
+    (same : info.born = other.born) : info = other := by
   injection a.act.symm.trans (same ▸ b.act)
 
 theorem Issued.mono (h : E.Issued s info) (hst : s ≤ t) : E.Issued t info :=
@@ -119,7 +123,8 @@ theorem WasMarked.mono (h : E.WasMarked s info x) (hst : s ≤ t) : E.WasMarked 
 theorem Swung.succ (h : E.Swung t info) : E.Swung (t + 1) info :=
   h.imp fun _ => .imp_left Nat.lt_succ_of_lt
 
-theorem Swings.new (W : E.Swings t info) : (E.child (t + 1) info.node info.index).born = info.born := by
+theorem Swings.new (W : E.Swings t info) :
+    (E.child (t + 1) info.node info.index).born = info.born := by
   rw [W.swap.now, if_pos ⟨rfl, rfl⟩, W.swap.shaped.1.1]
 
 /-! ## One step -/
@@ -152,7 +157,8 @@ theorem known (h : E.Known t x) : x.born ≤ t - 1 := let ⟨_, s, le, live⟩ :
 
 theorem child_unflagged (known : E.Known t x) (h : ∀ info, E.word t x ≠ .flag info) :
     E.child (t + 1) x = E.child t x :=
-  funext fun j => (H.child (H.known known) j).resolve_right fun ⟨info, W, e, _⟩ => h info (e ▸ W.flagged)
+  funext fun j => (H.child (H.known known) j).resolve_right fun ⟨info, W, e, _⟩ =>
+    h info (e ▸ W.flagged)
 
 theorem stage (x : Object) :
     E.word (t + 1) x = E.word t x ∨ (E.word t x).stage x < (E.word (t + 1) x).stage x := by
@@ -216,7 +222,8 @@ theorem shape : Shape E.root (E.child t) := by
   exact step.rests rests live ▸ ih x live
 
 /-- A live object is one of the first three, or a change has linked it. -/
-theorem linked : E.IsLive t y → y.born = 0 ∨ ∃ s info, s < t ∧ E.Swings s info ∧ y.born = info.born := by
+theorem linked :
+    E.IsLive t y → y.born = 0 ∨ ∃ s info, s < t ∧ E.Swings s info ∧ y.born = info.born := by
   induction t with
   | zero => exact fun h => .inl (by rcases Design.first_live h with rfl | rfl | rfl <;> rfl)
   | succ t ih =>
@@ -233,8 +240,8 @@ theorem born (hst : s ≤ t) (live : E.IsLive s y) : y.born ≤ t - 1 := by
   · omega
   · have := W.issued.1; omega
 
-theorem live_between {u : Nat} (was : E.IsLive s x) (hsu : s ≤ u) (hut : u ≤ t) (live : E.IsLive t x) :
-    E.IsLive u x := by
+theorem live_between {u : Nat} (was : E.IsLive s x) (hsu : s ≤ u) (hut : u ≤ t)
+    (live : E.IsLive t x) : E.IsLive u x := by
   induction hut with
   | refl => exact live
   | step hut ih => exact ih H.prev (H.last.live_before (Nat.le_trans hsu hut) was live)
@@ -249,7 +256,8 @@ theorem last_live (hst : s ≤ t) (h : E.IsLive s x) :
     · exact ⟨t + 1, Nat.le_succ_of_le hst, Nat.le_refl _, now, rfl⟩
     obtain ⟨D, lo, hi, live, same⟩ := ih H.prev
     exact ⟨D, lo, Nat.le_succ_of_le hi, live, .trans (funext fun j =>
-      (H.last.child (H.prev.born hst h) j).resolve_right fun ⟨_, W, e, _⟩ => now (e ▸ W.swap.live_node)) same⟩
+      (H.last.child (H.prev.born hst h) j).resolve_right fun ⟨_, W, e, _⟩ =>
+        now (e ▸ W.swap.live_node)) same⟩
 
 theorem mark_stays (h : E.WasMarked t info x) : E.word t x = .mark info ∨ E.Doomed t info := by
   obtain ⟨s, hst, marked⟩ := h
@@ -271,7 +279,8 @@ theorem live_or_removed (known : E.Known t x) :
   suffices E.IsLive t x ∨ ∃ u info, u < t ∧ E.Swings u info ∧ x ∈ info.removed from
     this.imp_right fun ⟨u, info, lt, W, mem⟩ =>
       ⟨info, ⟨u, lt, W.swing⟩, H.marks_stay (fun y h => ⟨u, Nat.le_of_lt lt, W.marked y h⟩) mem⟩
-  refine H.keeps (P := fun t => E.IsLive t x ∨ ∃ u info, u < t ∧ E.Swings u info ∧ x ∈ info.removed) hst
+  refine H.keeps (P := fun t => E.IsLive t x ∨ ∃ u info, u < t ∧ E.Swings u info ∧ x ∈ info.removed)
+    hst
     (.inl was) fun u _ _ step ih => ?_
   rcases ih with ⟨k, path⟩ | ⟨v, info, lt, rest⟩
   · rcases step.tree with same | ⟨info, W⟩
@@ -285,7 +294,8 @@ theorem saw (hst : s ≤ t) (known : E.Known s x) (h : E.Saw s x n j y) : E.Saw 
   H.keeps (P := (E.Saw · x n j y)) hst h fun _ le _ step => step.saw (known.mono le)
 
 theorem doomed_of_failed (issued : E.Issued t info) (mem : x ∈ info.removed)
-    (failed : ¬(E.word t x = .clean (info.clean x) ∨ E.word t x = .mark info)) : E.Doomed t info := by
+    (failed : ¬(E.word t x = .clean (info.clean x) ∨ E.word t x = .mark info)) :
+    E.Doomed t info := by
   by_cases was : E.WasMarked t info x
   · exact (H.mark_stays was).resolve_left (failed <| .inr ·)
   obtain ⟨known, saw⟩ := issued.2.removed x mem
@@ -314,17 +324,19 @@ theorem of_mark : E.word t x = .mark info → E.Issued t info ∧ x ∈ info.rem
         ∀ j, j < x.degree → E.child t x j = info.child x j from
       let ⟨unflagged, issued, mem, row⟩ := this
       ⟨issued.mono (Nat.le_succ t), mem,
-        H.last.child_unflagged ((issued.2.removed x mem).1.mono (Nat.le_of_lt issued.1)) unflagged ▸ row⟩
+        H.last.child_unflagged ((issued.2.removed x mem).1.mono (Nat.le_of_lt issued.1)) unflagged ▸
+          row⟩
     rcases H.last.words x with same | step
     · exact ⟨by simp [← same, h], ih H.prev (same ▸ h)⟩
     · generalize hw : E.word t x = w at step
       rw [h] at step
       cases step with | mark issued mem =>
       obtain ⟨known, saw⟩ := issued.2.removed x mem
-      exact ⟨by simp, issued, mem, fun j lt => (H.prev.saw (Nat.le_of_lt issued.1) known (saw j lt)).2 hw⟩
+      exact ⟨by simp, issued, mem, fun j lt =>
+        (H.prev.saw (Nat.le_of_lt issued.1) known (saw j lt)).2 hw⟩
 
-private theorem fresh (made : E.Made info) (first : ¬E.Swung t info) (hst : s ≤ t) (live : E.IsLive s y) :
-    y.born ≠ info.born := fun e => by
+private theorem fresh (made : E.Made info) (first : ¬E.Swung t info) (hst : s ≤ t)
+    (live : E.IsLive s y) : y.born ≠ info.born := fun e => by
   rcases (H.mono hst).linked live with zero | ⟨u, other, lt, W, same⟩
   · have := made.older; omega
   · exact first ⟨u, by omega, made.unique W.issued.2 (e.symm.trans same) ▸ W.swing⟩
@@ -335,12 +347,14 @@ private def Pending (E : Execution) (t : Nat) (info : Info) : Prop :=
     ∀ x ∈ info.made, E.child t x = info.child x
 
 /-- A flag stays, and all that its change will need, until that has swung or can never mark. -/
-private theorem status (h : E.Issued t info) : Pending E t info ∨ E.Swung t info ∨ E.Doomed t info := by
+private theorem status (h : E.Issued t info) :
+    Pending E t info ∨ E.Swung t info ∨ E.Doomed t info := by
   have made := h.2
   have old : info.node.born ≤ info.born - 1 :=
     let ⟨_, _, le, live⟩ := made.node; (H.mono (Nat.le_of_lt h.1)).born le live
   have older := made.older
-  refine H.keeps (s := info.born + 1) (P := fun t => Pending E t info ∨ E.Swung t info ∨ E.Doomed t info)
+  refine H.keeps (s := info.born + 1) (P := fun t => Pending E t info ∨ E.Swung t info ∨
+    E.Doomed t info)
     h.1 (.inl ?_) fun u le sound step ih => ?_
   · have new : info.node ∉ info.made := fun mem => by have := (made.shaped.2.1 _ mem).1; omega
     simp +contextual [Pending, mem_succ made.act, Action.apply, made.child, new]
@@ -354,7 +368,8 @@ private theorem status (h : E.Issued t info) : Pending E t info ∨ E.Swung t in
     cases flag.symm.trans (node ▸ W.flagged)
     exact .inr (.inl ⟨u, Nat.lt_succ_self u, W.swing⟩)
   rcases step.words info.node with kept | changed
-  · refine .inl ⟨kept.trans flag, same.trans child, fun x mem => .trans (funext fun j => ?_) (rows x mem)⟩
+  · refine .inl ⟨kept.trans flag, same.trans child,
+      fun x mem => .trans (funext fun j => ?_) (rows x mem)⟩
     have born := (made.shaped.2.1 x mem).1
     exact (step.child (by omega) j).resolve_right fun ⟨_, W, e, _⟩ =>
       sound.fresh made first (Nat.le_refl u) (e ▸ W.swap.live) born
@@ -385,18 +400,22 @@ theorem old_of_unswung (issued : E.Issued t info) (all : ∀ x ∈ info.removed,
     (first : ¬E.Swung t info) : E.child t info.node info.index = info.old :=
   (H.pending issued all first).2.1
 
-/-- **Why helping is safe.** Whoever finds the old child is the first to, under the flag and marks. -/
+/-- **Why helping is safe.** Whoever finds the old child is the first to, under the flag and
+marks. -/
 theorem swings (issued : E.Issued t info) (all : ∀ x ∈ info.removed, E.WasMarked t info x)
     (swing : E.swing t = some info) (old : E.child t info.node info.index = info.old)
-    (now : ∀ y j, E.child (t + 1) y j = if y = info.node ∧ j = info.index then info.new else E.child t y j) :
+    (now : ∀ y j, E.child (t + 1) y j = if y = info.node ∧ j = info.index then
+      info.new else E.child t y j) :
     E.Swings t info :=
   have first : ¬E.Swung t info := (H.child_ne_of_swung · old)
   have ⟨flagged, _, rows⟩ := H.pending issued all first
   have made := issued.2
-  ⟨swing, issued, flagged, fun _ => H.marks_stay all, fun _ _ => H.fresh made first, H.shape, made.shaped,
+  ⟨swing, issued, flagged, fun _ => H.marks_stay all, fun _ _ => H.fresh made first, H.shape,
+    made.shaped,
     (H.live_or_removed (made.node.mono (Nat.le_of_lt issued.1))).resolve_right (by simp [flagged]),
     made.node.1, made.index, old, now,
-    fun x mem j lt => mem.elim (fun mem => (H.of_mark (H.marks_stay all mem)).2.2 j lt) (by rw [rows x ·]),
+    fun x mem j lt => mem.elim (fun mem => (H.of_mark (H.marks_stay all mem)).2.2 j lt)
+      (by rw [rows x ·]),
     fun _ => H.fresh made first (Nat.le_refl t)⟩
 
 end Sound

@@ -41,7 +41,8 @@ namespace Object
 
 theorem mem_span : k ∈ x.span ↔ x.Covers k := mem_keysIn
 
-theorem route_lt (x : Object) (k : Nat) : x.route k < x.degree := Nat.lt_succ_of_le List.countP_le_length
+theorem route_lt (x : Object) (k : Nat) :
+    x.route k < x.degree := Nat.lt_succ_of_le List.countP_le_length
 
 theorem Fits.covers (h : Fits r x j z) : z.Covers k ↔ x.Covers k ∧ x.route k = j :=
   ⟨fun hz => (h.2.1 k (List.mem_append_right _ (mem_span.2 hz))).1 hz,
@@ -56,7 +57,8 @@ theorem Fits.lt (h : Fits r x j z) : z.height < x.height := by
 theorem Fits.inner (h : Fits r x j z) (ne : x ≠ r) : z.top = false ∧ z.height + 1 = x.height :=
   (if_neg ne).mp h.2.2.1
 
-theorem Fits.top (h : Fits r r j z) : z.top ∧ 0 < z.height ∧ z.height < r.height := (if_pos rfl).mp h.2.2.1
+theorem Fits.top (h : Fits r r j z) :
+    z.top ∧ 0 < z.height ∧ z.height < r.height := (if_pos rfl).mp h.2.2.1
 
 end Object
 
@@ -112,7 +114,8 @@ theorem Path.contents (h : Path r c k z) (leaf : z.height = 0) : contents r c k 
   · rw [← e]
   · omega
 
-theorem contents_outside (h : ¬r.Covers k) : contents r c k = none := dif_neg fun ⟨_, path, _⟩ => h path.1
+theorem contents_outside (h : ¬r.Covers k) :
+    contents r c k = none := dif_neg fun ⟨_, path, _⟩ => h path.1
 
 namespace Shape
 
@@ -135,7 +138,8 @@ theorem height_le (ha : Path r c k a) (h : From c k a y) : y.height ≤ a.height
   | step h inner ih => exact Nat.le_trans (Nat.le_of_lt (S.fits (ha.trans h) inner).lt) ih
 
 /-- The search for any key of an object's span comes the same way. -/
-theorem other (ha : Path r c k a) (h : From c k a y) (hk : y.Covers k') : a.Covers k' ∧ From c k' a y := by
+theorem other (ha : Path r c k a) (h : From c k a y) (hk : y.Covers k') :
+    a.Covers k' ∧ From c k' a y := by
   induction h with
   | refl => exact ⟨hk, .refl⟩
   | step h inner ih =>
@@ -151,7 +155,8 @@ theorem path_child (live : Live r c x) (inner : 0 < x.height) (lt : j < x.degree
   have ⟨hx, route⟩ := (S x live inner j lt).covers.1 hk
   ⟨S.path live hx, route, route ▸ (S.path live hx).step inner⟩
 
-theorem live_child (live : Live r c x) (inner : 0 < x.height) (lt : j < x.degree) : Live r c (c x j) :=
+theorem live_child (live : Live r c x) (inner : 0 < x.height) (lt : j < x.degree) :
+    Live r c (c x j) :=
   ⟨_, (S.path_child live inner lt (S x live inner j lt).lo).2.2⟩
 
 theorem below (hx : Path r c k x) (hy : Path r c k y) (lt : y.height < x.height) :
@@ -168,8 +173,8 @@ theorem unique (hx : Path r c k x) (hy : Path r c k y) (same : x.height = y.heig
   exact (hx.2.linear hy.2).elim (half hx · same |>.symm) (half hy · same.symm)
 
 /-- An ancestor sends all the keys of an object to one child. -/
-theorem above (hx : Path r c k x) (hy : Path r c k y) (lt : y.height < x.height) (hk : y.Covers k') :
-    x.Covers k' ∧ x.route k' = x.route k :=
+theorem above (hx : Path r c k x) (hy : Path r c k y) (lt : y.height < x.height)
+    (hk : y.Covers k') : x.Covers k' ∧ x.route k' = x.route k :=
   have inner := Nat.zero_lt_of_lt lt
   (S.fits hx inner).covers.1 (S.other (hx.step inner) (S.below hx hy lt) hk).1
 
@@ -220,7 +225,8 @@ structure Swap (r : Object) (c c' : Links) (info : Info) : Prop where
   fresh : ∀ y, Live r c y → y.born ≠ info.born
 
 theorem Info.descend_spec {info : Info} {among : List Object}
-    (rows : ∀ x ∈ among, 0 < x.height ∧ c x (x.route k) = info.child x (x.route k)) (n : Nat) (a : Object) :
+    (rows : ∀ x ∈ among, 0 < x.height ∧ c x (x.route k) = info.child x (x.route k)) (n : Nat)
+    (a : Object) :
     From c k a (info.descend among k n a) ∧
       ∀ y, From c k a y → y ∈ among ∨ From c k (info.descend among k n a) y := by
   induction n generalizing a with
@@ -278,8 +284,8 @@ private theorem from_new (hk : info.old.Covers k) : From c' k info.new y ↔ Fro
     · exact W.fresh _ W.live born
     · exact Nat.not_le.2 W.fits_old.lt (W.shape.height_le (W.paths hk).2.2 (W.old_side.1.trans h))
 
-private theorem still_above (h : Path r c k y) (high : info.old.Covers k → info.node.height ≤ y.height) :
-    Path r c' k y := by
+private theorem still_above (h : Path r c k y)
+    (high : info.old.Covers k → info.node.height ≤ y.height) : Path r c' k y := by
   obtain ⟨hk, h⟩ := h
   induction h with
   | refl => exact ⟨hk, .refl⟩
@@ -291,7 +297,8 @@ private theorem still_above (h : Path r c k y) (high : info.old.Covers k → inf
     exact Nat.not_le.2 lt (high (W.fits_old.covers.2 ⟨W.shape.covers ⟨hk, h⟩, route⟩))
 
 /-- All that a replacement does to the search paths. -/
-theorem path_iff : Path r c' k y ↔ Path r c k y ∧ (info.old.Covers k → info.node.height ≤ y.height) ∨
+theorem path_iff :
+    Path r c' k y ↔ Path r c k y ∧ (info.old.Covers k → info.node.height ≤ y.height) ∨
     info.old.Covers k ∧ From c k info.new y := by
   constructor
   · rintro ⟨hr, h⟩
@@ -332,13 +339,14 @@ theorem kept (old : y.born ≠ info.born) (h : Path r c' k y) (hk : info.old.Cov
   W.shape.height_le (W.path_before hk) <| (W.under_new hk
     ((W.path_iff.1 h).resolve_left fun h => Nat.not_le.2 low (h.2 hk)).2).resolve_left (old ·.1)
 
-theorem stays (h : Path r c k y) (unmarked : y ∉ info.removed) (deep : 0 < y.height ∨ ¬info.Reaches k) :
-    Path r c' k y := by
+theorem stays (h : Path r c k y) (unmarked : y ∉ info.removed)
+    (deep : 0 < y.height ∨ ¬info.Reaches k) : Path r c' k y := by
   by_cases high : info.old.Covers k → info.node.height ≤ y.height
   · exact W.still_above h high
   obtain ⟨hk, low⟩ := Classical.not_imp.1 high
   obtain ⟨node, route, _⟩ := W.paths hk
-  have below := (W.old_side.2 y (W.was ▸ route ▸ W.shape.below node h (by omega))).resolve_left unmarked
+  have below :=
+    (W.old_side.2 y (W.was ▸ route ▸ W.shape.below node h (by omega))).resolve_left unmarked
   have same := (W.shaped.2.2.2 k (Object.mem_span.2 hk)).2.2.resolve_right fun ⟨leaf, _⟩ =>
     deep.elim (fun _ => by have := W.shape.height_le (W.path_before hk) below; omega) (· ⟨hk, leaf⟩)
   exact W.path_iff.2 (.inr ⟨hk, W.new_side.1.trans (same ▸ below)⟩)

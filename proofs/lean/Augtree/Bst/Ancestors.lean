@@ -35,8 +35,8 @@ theorem Shape.live_iff (S : Shape c) : Descends c root y ↔ Live c y :=
   ⟨fun h => (S.descends ⟨.inf1, .refl⟩ h).1, fun h => h.choose_spec.descends⟩
 
 /-- Of two Nodes on one search path, the older is an ancestor. -/
-theorem Shape.from_of_rank (S : Shape c) (hx : Path c κ x) (hy : Path c κ y) (lt : x.rank < y.rank) :
-    x.isLeaf = false ∧ From c κ (c x (x.key.le κ)) y :=
+theorem Shape.from_of_rank (S : Shape c) (hx : Path c κ x) (hy : Path c κ y)
+    (lt : x.rank < y.rank) : x.isLeaf = false ∧ From c κ (c x (x.key.le κ)) y :=
   ((hx.linear hy).resolve_right fun h => Nat.not_le.2 lt (S.rank_le h)).head.resolve_left
     fun e => Nat.lt_irrefl _ (e ▸ lt)
 
@@ -77,8 +77,8 @@ private theorem ancestor_before (hst : s ≤ t) (lt : x.rank < y.rank) (was : Li
 private def Under (E : Execution) (T : Nat) (x : Node) (d : Bool) (y : Node) : Prop :=
   x.rank < y.rank ∧ x.key.le y.key = d ∧ ∀ t, t ≤ T → Live (E.child t) y → Path (E.child t) y.key x
 
-private theorem under_of (live : Live (E.child T) x) (lt : x.rank < y.rank) (was : Live (E.child s) y)
-    (path : Path (E.child s) y.key x) : E.Under T x (x.key.le y.key) y :=
+private theorem under_of (live : Live (E.child T) x) (lt : x.rank < y.rank)
+    (was : Live (E.child s) y) (path : Path (E.child s) y.key x) : E.Under T x (x.key.le y.key) y :=
   ⟨lt, rfl, fun t le now => (Nat.le_total s t).elim
     (fun hst => (E.sound t).still hst path (live_between ⟨_, path⟩ hst le live))
     (fun hts => ancestor_before hts lt now was path)⟩

@@ -17,8 +17,8 @@ variable (E : Execution)
 /-- The updates of `a`, and then those of `b` that are not among them. -/
 def merge (a b : List Nat) : List Nat := a ++ b.filter (· ∉ a)
 
-/-- Parts 2 and 3. A child CAS in step `t` hands on the updates of the leaf that it removes, and then
-its own, each along its search path from the new child down. `ops` is Ops before the step. -/
+/-- Parts 2 and 3. A child CAS in step `t` hands on the updates of the leaf that it removes, and
+then its own, each along its search path from the new child down. `ops` is Ops before the step. -/
 noncomputable def handed (t : Nat) (ops : Node → List Nat) (y : Node) : List Nat :=
   match E.swing t with
   | none => []
@@ -37,7 +37,8 @@ noncomputable def ops : Nat → Node → List Nat
     let carried side :=
       have : E.readAt t side ≤ t := lastStep_le
       if E.Wins t y then ops (E.readAt t side) (E.readNode (E.readAt t side)) else []
-    merge (merge (merge (ops t y) (E.handed t (fun x => ops t x) y)) (carried false)) (carried true) ++
+    merge (merge (merge (ops t y) (E.handed t (fun x => ops t x) y)) (carried false))
+      (carried true) ++
       E.found (t + 1) y
 
 private noncomputable def carried (t : Nat) (y : Node) (side : Bool) : List Nat :=
@@ -45,7 +46,8 @@ private noncomputable def carried (t : Nat) (y : Node) (side : Bool) : List Nat 
 
 /-- The paper's `Ops*` at time `t + 1`. -/
 private noncomputable def brought (t : Nat) (y : Node) : List Nat :=
-  merge (merge (merge (E.ops t y) (E.handed t (E.ops t) y)) (E.carried t y false)) (E.carried t y true)
+  merge (merge (merge (E.ops t y) (E.handed t (E.ops t) y)) (E.carried t y false))
+    (E.carried t y true)
 
 /-- For each key, `a` has a prefix of the updates of `all`. -/
 def Lag (a all : List Nat) : Prop := ∀ k, E.on k a <+: E.on k all
@@ -63,7 +65,8 @@ theorem on_append : E.on k (a ++ b) = E.on k a ++ E.on k b := List.filter_append
 
 theorem on_eq_nil (h : ∀ i ∈ a, E.key i ≠ k) : E.on k a = [] := by simpa [on] using h
 
-theorem Lag.trans (h : E.Lag a b) (pre : b <+: all) : E.Lag a all := fun k => (h k).trans (pre.filter _)
+theorem Lag.trans (h : E.Lag a b) (pre : b <+: all) :
+    E.Lag a all := fun k => (h k).trans (pre.filter _)
 
 theorem Lag.subset (h : E.Lag a all) (hi : i ∈ a) : i ∈ all :=
   (mem_on.1 ((h _).subset (mem_on.2 ⟨hi, rfl⟩))).1
@@ -156,7 +159,8 @@ theorem IsRefresh.source_live (h : E.IsRefresh t x) (live : Live (E.child (t + 1
     Live (E.child (E.readAt t d)) (E.source t x d) :=
   ⟨_, (E.shape _).path_child (h.live_at live d).choose_spec h.inner d⟩
 
-/-- A search that came to the child that a Refresh read comes to its Node, while that is reachable. -/
+/-- A search that came to the child that a Refresh read comes to its Node, while that is
+reachable. -/
 theorem IsRefresh.source_path {κ : Key} (h : E.IsRefresh t x) (live : Live (E.child (t + 1)) x)
     (path : Path (E.child (E.readAt t d)) κ (E.source t x d)) :
     Path (E.child (E.readAt t d)) κ x ∧ x.key.le κ = d ∧ Path (E.child (t + 1)) κ x :=
@@ -178,7 +182,8 @@ private theorem ops_span (h : i ∈ E.ops t y) :
   obtain _ | t := t
   · simp at h
   have now (path : E.OnPath (t + 1) (E.key i) y) :=
-    And.intro (Exists.intro (p := fun s => s ≤ t + 1 ∧ Live (E.child s) y) _ ⟨Nat.le_refl _, _, path⟩)
+    And.intro (Exists.intro (p := fun s => s ≤ t + 1 ∧ Live (E.child s) y) _ ⟨Nat.le_refl _, _,
+      path⟩)
       fun _ : Live (E.child (t + 1)) y => path
   rcases mem_ops_succ.1 h with h | h | ⟨wins, d, h⟩ | h
   · obtain ⟨⟨s, hst, was⟩, path⟩ := ih t (by omega) h
@@ -197,23 +202,28 @@ theorem path_of_ops (h : i ∈ E.ops t y) (live : Live (E.child t) y) : E.OnPath
 
 theorem was_live_of_ops (h : i ∈ E.ops t y) : ∃ s, s ≤ t ∧ Live (E.child s) y := (ops_span h).1
 
-theorem Handed.joins (h : E.Handed t i y) : E.OnPath (t + 1) (E.key i) y ∧ ¬E.OnPath t (E.key i) y :=
+theorem Handed.joins (h : E.Handed t i y) :
+    E.OnPath (t + 1) (E.key i) y ∧ ¬E.OnPath t (E.key i) y :=
   h.joins_of fun _ => path_of_ops
 
-private theorem handed_of (ih : ∀ y, y.isLeaf → E.OnPath t (E.key i) y → i ∈ E.placed t → i ∈ E.ops t y)
+private theorem handed_of
+    (ih : ∀ y, y.isLeaf → E.OnPath t (E.key i) y → i ∈ E.placed t → i ∈ E.ops t y)
     (hi : i ∈ E.placed t ++ E.winner t) (now : E.OnPath (t + 1) (E.key i) y)
     (before : ¬E.OnPath t (E.key i) y) : E.Handed t i y := by
   rcases (E.step t).tree with same | ⟨info, W⟩
   · exact absurd (show Path _ _ _ from same ▸ now) before
   obtain ⟨path, below⟩ := (W.swap.path_iff.1 now).resolve_left (before ·.1)
-  refine ⟨info, W.swing, (List.mem_append.1 hi).imp (ih _ W.swap.leaf path) ?_, W.swap.from_new.2 below⟩
+  refine ⟨info, W.swing, (List.mem_append.1 hi).imp (ih _ W.swap.leaf path) ?_,
+    W.swap.from_new.2 below⟩
   simp [winner, W.swing]
 
 private theorem leaf_brought
     (ih : ∀ y, y.isLeaf → E.OnPath t (E.key i) y → i ∈ E.placed t → i ∈ E.ops t y) (leaf : y.isLeaf)
-    (path : E.OnPath (t + 1) (E.key i) y) (hi : i ∈ E.placed t ++ E.winner t) : i ∈ E.brought t y := by
+    (path : E.OnPath (t + 1) (E.key i) y) (hi : i ∈ E.placed t ++ E.winner t) :
+    i ∈ E.brought t y := by
   by_cases before : E.OnPath t (E.key i) y
-  · refine mem_brought.2 (.inl (ih y leaf before ((List.mem_append.1 hi).resolve_right fun h => ?_)))
+  · refine mem_brought.2
+      (.inl (ih y leaf before ((List.mem_append.1 hi).resolve_right fun h => ?_)))
     obtain ⟨info, swing, rfl⟩ := mem_winner.1 h
     have W := (swings swing).swap
     exact (W.removes ⟨_, path⟩).2 (before.leaf_unique W.path_gone leaf W.leaf)
@@ -256,10 +266,13 @@ private theorem brought_lag (ih : ∀ s, s ≤ t → ∀ y, E.Lag (E.ops s y) (E
   | some info =>
     have W := (swings swing).swap
     by_cases below : From (E.child (t + 1)) (.real k) (E.child (t + 1) info.node info.side) y
-    case neg => rw [on_eq_nil (by rintro i h rfl; exact below (of_decide_eq_true (List.mem_filter.1 h).2))]; exact List.nil_prefix
+    case neg =>
+      rw [on_eq_nil (by rintro i h rfl; exact below (of_decide_eq_true (List.mem_filter.1 h).2))]
+      exact List.nil_prefix
     refine .trans (l₂ := E.on k (E.ops t (E.gone t info) ++ [E.owner info.born])) ?_ ?_
     · simp only [on, List.filter_filter]
-      rw [List.filter_congr (q := (E.key · = k)) fun i _ => by by_cases h : E.key i = k <;> simp [h, below]]
+      rw [List.filter_congr (q :=
+        (E.key · = k)) fun i _ => by by_cases h : E.key i = k <;> simp [h, below]]
       exact List.prefix_rfl
     have lag := ih t (Nat.le_refl t) (E.gone t info)
     rw [on_append, on_append]
@@ -279,9 +292,11 @@ theorem ops_lag (E : Execution) (t : Nat) (y : Node) : E.Lag (E.ops t y) (E.plac
   rw [ops_succ, placed, on_append, on_append (b := List.filter ..)]
   by_cases here : y.isLeaf ∧ E.OnPath (t + 1) k y
   · rw [lag.same .rfl placed_mid_nodup fun i h =>
-      ⟨lag.subset, leaf_brought (fun _ => leaf_full) here.1 (h ▸ here.2)⟩, List.prefix_append_right_inj]
+      ⟨lag.subset, leaf_brought (fun _ => leaf_full) here.1 (h ▸ here.2)⟩,
+        List.prefix_append_right_inj]
     simp only [on, found, List.filter_filter]
-    rw [List.filter_congr (q := fun i => decide (E.key i = k) && decide (∃ leaf, E.Found i (t + 1) leaf))]
+    rw [List.filter_congr (q := fun i => decide (E.key i = k) && decide (∃ leaf,
+      E.Found i (t + 1) leaf))]
     · exact List.prefix_rfl
     intro i _
     by_cases h : E.key i = k
@@ -297,14 +312,16 @@ theorem ops_lag (E : Execution) (t : Nat) (y : Node) : E.Lag (E.ops t y) (E.plac
 theorem ops_lag_of_le (hst : s ≤ t) : E.Lag (E.ops s y) (E.placed t) :=
   (E.ops_lag s y).trans (prefix_of_steps E.placed_grows hst)
 
-theorem inner_lag (inner : y.isLeaf = false) : E.Lag (E.ops (t + 1) y) (E.placed t ++ E.winner t) := by
+theorem inner_lag (inner : y.isLeaf = false) :
+    E.Lag (E.ops (t + 1) y) (E.placed t ++ E.winner t) := by
   rw [ops_succ, List.eq_nil_iff_forall_not_mem (l := E.found ..) |>.2 fun i h => by
     simp [(mem_found.1 h).spec.2.1] at inner, List.append_nil]
   exact brought_lag fun s _ => E.ops_lag s
 
 /-! ## No update is lost -/
 
-private theorem side_step (ih : ∀ x, x.isLeaf = false → i ∈ E.ops t x → ∃ d, i ∈ E.ops t (E.child t x d))
+private theorem side_step
+    (ih : ∀ x, x.isLeaf = false → i ∈ E.ops t x → ∃ d, i ∈ E.ops t (E.child t x d))
     (h : i ∈ E.ops t (E.child t x d)) : i ∈ E.ops (t + 1) (E.child (t + 1) x d) := by
   rcases (E.step t).child x d with same | ⟨info, W, rfl, rfl, old⟩
   · exact same ▸ ops_mono (Nat.le_succ t) h
@@ -322,7 +339,8 @@ private theorem side_steps (hst : s ≤ t)
     (h : i ∈ E.ops s (E.child s x d)) : i ∈ E.ops t (E.child t x d) := by
   induction hst with
   | refl => exact h
-  | step _ below => exact side_step (ih _ (Nat.lt_succ_self _)) (below fun u h => ih u (Nat.lt_succ_of_lt h))
+  | step _ below =>
+    exact side_step (ih _ (Nat.lt_succ_self _)) (below fun u h => ih u (Nat.lt_succ_of_lt h))
 
 theorem ops_downward (inner : x.isLeaf = false) (h : i ∈ E.ops t x) :
     ∃ d, i ∈ E.ops t (E.child t x d) := by
@@ -347,8 +365,8 @@ theorem ops_toward (live : Live (E.child t) x) (inner : x.isLeaf = false) (h : i
     (path_of_ops h ⟨_, (E.shape t).path_child path inner d⟩)
   exact h
 
-theorem Wins.brings (wins : E.Wins t x) (h : i ∈ E.ops s (E.child s x d)) (before : s ≤ E.readOld t) :
-    i ∈ E.ops (t + 1) x :=
+theorem Wins.brings (wins : E.Wins t x) (h : i ∈ E.ops s (E.child s x d))
+    (before : s ≤ E.readOld t) : i ∈ E.ops (t + 1) x :=
   wins.carries (side_mono (Nat.le_trans before (Nat.le_of_lt (wins.1.reads d).1)) h)
 
 theorem double_brings {first : Nat} (h1 : E.IsRefresh first x) (h2 : E.IsRefresh t x)

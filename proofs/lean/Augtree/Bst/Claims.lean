@@ -50,8 +50,10 @@ theorem bst_never_panics : E.pc t p ≠ .panicked := fun h => knows h
 /-! ## Arrival points -/
 
 /-- Definition 17 leaves out no update, and gives none two first arrivals: the updates that have
-arrived anywhere are in one sequence without repeats, of which every Ops has a prefix for each key. -/
-theorem claim17_arrival_points : (E.placed t).Nodup ∧ (∀ k, E.on k (E.ops t x) <+: E.on k (E.placed t)) ∧
+arrived anywhere are in one sequence without repeats, of which every Ops has a prefix for each
+key. -/
+theorem claim17_arrival_points :
+    (E.placed t).Nodup ∧ (∀ k, E.on k (E.ops t x) <+: E.on k (E.placed t)) ∧
     (i ∈ E.placed t → ∃ y, i ∈ E.ops t y) := by
   refine ⟨E.placed_nodup t, E.ops_lag t x, fun h => ?_⟩
   rcases mem_placed.1 h with ⟨s, info, lt, swing, rfl⟩ | ⟨_, _, le, found⟩
@@ -67,8 +69,8 @@ theorem claim19_non_overlapping (first : E.Wins s x) (second : E.Wins t x) (late
     s < E.readOld t :=
   first.apart second later
 
-/-- An update at an internal Node, reachable or not, is at one of its children; and neither side ever
-loses one. -/
+/-- An update at an internal Node, reachable or not, is at one of its children; and neither side
+ever loses one. -/
 theorem claim20_downward_closed (inner : x.isLeaf = false) :
     (i ∈ E.ops t x → ∃ side, i ∈ E.ops t (E.child t x side)) ∧
       (s ≤ t → i ∈ E.ops s (E.child s x side) → i ∈ E.ops t (E.child t x side)) :=
@@ -81,13 +83,13 @@ theorem claim21_arrive_refresh (wins : E.Wins t x) (arrived : i ∈ E.ops s (E.c
 
 /-- So do two Refreshes, one after the other, even if both fail. A double Refresh that stops after
 one is claim 21. -/
-theorem claim22_arrive_double_refresh {first : Nat} (one : E.IsRefresh first x) (two : E.IsRefresh t x)
-    (after : first < E.readOld t) (arrived : i ∈ E.ops s (E.child s x side))
+theorem claim22_arrive_double_refresh {first : Nat} (one : E.IsRefresh first x)
+    (two : E.IsRefresh t x) (after : first < E.readOld t) (arrived : i ∈ E.ops s (E.child s x side))
     (before : s ≤ E.readOld first) : i ∈ E.ops (t + 1) x :=
   double_brings one two after arrived before
 
-/-- Before it calls Propagate, an update has its first arrival, at a time `C`: at the child of the top
-of its stack, which is then on its search path. -/
+/-- Before it calls Propagate, an update has its first arrival, at a time `C`: at the child of the
+top of its stack, which is then on its search path. -/
 theorem claim23_arrival_base (calls : E.Propagates t (x :: stack) r) :
     let i := E.owner t
     ∃ C, C ≤ t ∧ (∀ s y, i ∈ E.ops s y → C ≤ s) ∧ i ∈ E.ops C (E.child C x (x.side (E.key i))) ∧
@@ -96,8 +98,8 @@ theorem claim23_arrival_base (calls : E.Propagates t (x :: stack) r) :
   exact ⟨C, le, fun s y h => first s ((E.ops_lag s y).subset h), below,
     trail.path.step (trail.inner _ (.head _))⟩
 
-/-- Once it has arrived anywhere, an update is at the first Node `y` of its search path that is not on
-the stack that it gives to Propagate. -/
+/-- Once it has arrived anywhere, an update is at the first Node `y` of its search path that is not
+on the stack that it gives to Propagate. -/
 theorem claim24_arrived_first_new (calls : E.Propagates t stack r) (arrived : E.owner t ∈ E.ops s x)
     (path : E.OnPath s (E.key (E.owner t)) y) (off : y ∉ stack)
     (first : ∀ z, E.Reachable s z → Descends (E.child s) z y → z ≠ y → z ∈ stack) :
@@ -107,16 +109,18 @@ theorem claim24_arrived_first_new (calls : E.Propagates t stack r) (arrived : E.
   cases path with
   | refl => exact absurd trail.rooted off
   | step above inner =>
-    refine (ready.links _ (first _ above.descends (.child _ .refl inner) fun e => ?_)).resolve_left off
+    refine (ready.links _ (first _ above.descends (.child _ .refl inner) fun e => ?_)).resolve_left
+      off
     exact Nat.ne_of_lt ((E.shape s).rank _ _ inner) (congrArg Node.rank e)
 
 /-- A search reads the internal Node `y` from `x`, and so puts it on the stack above `x`. From the
-last time `D` before that at which `x` was on the search path, the ancestors of `y` are older entries. -/
-theorem claim25_ancestor_subset {D : Nat} {z : Node} (search : E.here t = .attempt u stack (.search x))
-    (reads : E.child t x (x.side u.key) = y) (inner : y.isLeaf = false)
-    (last : E.LastOnPath D t u.key x) (later : D ≤ s) (path : E.OnPath s u.key y)
-    (reachable : E.Reachable s z) (ancestor : Descends (E.child s) z y) (ne : y ≠ z) :
-    z ∈ x :: stack := by
+last time `D` before that at which `x` was on the search path, the ancestors of `y` are older
+entries. -/
+theorem claim25_ancestor_subset {D : Nat} {z : Node}
+    (search : E.here t = .attempt u stack (.search x)) (reads : E.child t x (x.side u.key) = y)
+    (inner : y.isLeaf = false) (last : E.LastOnPath D t u.key x) (later : D ≤ s)
+    (path : E.OnPath s u.key y) (reachable : E.Reachable s z) (ancestor : Descends (E.child s) z y)
+    (ne : y ≠ z) : z ∈ x :: stack := by
   obtain ⟨_, rfl, _, K⟩ := knows search
   obtain ⟨D', _, hi, trail, same, off⟩ := Stack.last (E.sound t) K
   obtain rfl := last.unique ⟨hi, trail.path, off⟩
@@ -129,8 +133,8 @@ theorem claim25_ancestor_subset {D : Nat} {z : Node} (search : E.here t = .attem
 /-- An iteration of Propagate ends with a CAS that succeeds or is the second. By then the update has
 arrived at that Node, reachable or not. -/
 theorem claim26_before_end {old left right : Bst.Version}
-    (cas : E.here t = .refresh x stack second r (.cas old left right)) (ends : E.Wins t x ∨ second) :
-    E.owner t ∈ E.ops (t + 1) x :=
+    (cas : E.here t = .refresh x stack second r (.cas old left right))
+    (ends : E.Wins t x ∨ second) : E.owner t ∈ E.ops (t + 1) x :=
   arrives_by_iteration cas ends
 
 /-- An update arrives anywhere only after its invocation. -/
@@ -140,8 +144,8 @@ theorem claim27_after_start (arrived : i ∈ E.ops t x) :
 
 /-! ## Contents and responses -/
 
-/-- While `x` is reachable, the updates at any Node that was ever on one side of it, reachable or not,
-have keys on that side. -/
+/-- While `x` is reachable, the updates at any Node that was ever on one side of it, reachable or
+not, have keys on that side. -/
 theorem claim28_left_right (inner : x.isLeaf = false) (was : E.Reachable s x)
     (below : Descends (E.child s) (E.child s x side) y) (reachable : E.Reachable t x)
     (arrived : i ∈ E.ops t y) : x.side (E.key i) = side :=
@@ -157,15 +161,16 @@ theorem claim30_ops_prefix (reachable : E.Reachable t x) (inner : x.isLeaf = fal
   (E.ops_lag t x).prefix (E.ops_lag t _) (E.placed_nodup t) fun _ key h =>
     key ▸ ops_toward reachable.live inner h
 
-/-- A reachable Node's Version tree is a BST of the keys that its Ops leave in a set, and the responses
-attached to its Ops are those that they get there. -/
+/-- A reachable Node's Version tree is a BST of the keys that its Ops leave in a set, and the
+responses attached to its Ops are those that they get there. -/
 theorem claim31_accurate (reachable : E.Reachable t x) :
     (E.version t x).Ordered ∧ (E.version t x).keys = E.after (E.ops t x) ∧
       ∀ before i, before ++ [i] <+: E.ops t x →
         (perform (E.after before) (E.op i)).1 = .bool (E.response i) :=
   ⟨(accurate reachable.live).ordered, version_keys reachable.live, fun _ _ => ops_result⟩
 
-/-- An update that returns has reached the root, and answers as if run in the order of arrival there. -/
+/-- An update that returns has reached the root, and answers as if run in the order of arrival
+there. -/
 theorem claim32_updates_correct {result : Result} (returns : E.here t = .done result)
     (update : E.IsUpdate (E.owner t)) : ∃ before, before ++ [E.owner t] <+: E.ops t root ∧
       result = (perform (E.after before) (E.op (E.owner t))).1 := by

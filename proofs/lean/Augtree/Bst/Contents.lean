@@ -33,7 +33,8 @@ private theorem absent_off_path (live : Live (E.child t) x) (off : ¬E.OnPath t 
   exact List.not_mem_nil
 
 private theorem after_joins (inner : x.isLeaf = false) (now : E.OnPath (t + 1) k x)
-    (before : ¬E.OnPath t k x) : k ∈ E.after (E.ops (t + 1) x) ↔ Holds (E.child (t + 1)) (.real k) := by
+    (before : ¬E.OnPath t k x) :
+    k ∈ E.after (E.ops (t + 1) x) ↔ Holds (E.child (t + 1)) (.real k) := by
   rw [← (E.placed_matches t).step.keys]
   refine after_same (E.ops_lag _ x) (Lag.rfl.trans (List.prefix_append ..)) ?_
   rintro i rfl
@@ -60,7 +61,8 @@ private theorem ops_quiet (inner : x.isLeaf = false) (hst : s ≤ t)
   | @step t hst ih =>
     rcases mem_ops_succ.1 h with h | h | ⟨wins, _⟩ | h
     · exact ih (fun u a b => quiet u a (Nat.lt_succ_of_lt b)) h
-    · exact absurd ((E.sound t).still hst path ((E.step t).live_before hst ⟨_, path⟩ ⟨_, h.joins.1⟩))
+    · exact absurd
+        ((E.sound t).still hst path ((E.step t).live_before hst ⟨_, path⟩ ⟨_, h.joins.1⟩))
         h.joins.2
     · exact absurd wins (quiet t hst (Nat.lt_succ_self t))
     · simp [h.spec.2.1] at inner
@@ -77,7 +79,8 @@ private theorem accurate_leaf (leaf : x.isLeaf) (live : Live (E.child t) x) : E.
   · rintro _ rfl; exact own
   intro k
   by_cases path : E.OnPath t k x
-  · rw [after_same (E.ops_lag t x) .rfl fun i h => ⟨(E.ops_lag t x).subset, leaf_full leaf (h ▸ path)⟩,
+  · rw [after_same (E.ops_lag t x) .rfl fun i h =>
+      ⟨(E.ops_lag t x).subset, leaf_full leaf (h ▸ path)⟩,
       (E.placed_matches t).keys, path.holds leaf, eq_comm]
   · exact iff_of_false (fun e => path (show Path _ _ _ from e ▸ own)) (absent_off_path live path)
 

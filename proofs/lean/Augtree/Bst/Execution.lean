@@ -94,14 +94,16 @@ theorem version_succ : E.version (t + 1) = match E.act t with
 theorem child_keeps (h : E.swing t = none) : E.child (t + 1) = E.child t := by
   rw [child_succ, (step_eq rfl).1]
   unfold swing at h
-  rcases hpc : E.here t with _ | ⟨_, _, _ | _ | _ | _ | ⟨_ | _ | _ | _⟩ | _⟩ | ⟨_, _, _, _, line⟩ | _ | _ | _
+  rcases hpc : E.here t with _ | ⟨_, _, _ | _ | _ | _ | ⟨_ | _ | _ | _⟩ | _⟩ | ⟨_, _, _, _,
+    line⟩ | _ | _ | _
   case refresh => cases line <;> rfl
   all_goals first | rfl | exact if_neg (by simpa [hpc] using h)
 
 theorem of_swing {info : Info} (h : E.swing t = some info) :
     E.child t info.node info.side = info.old ∧ ∃ u stack new stopped own,
       E.here t = .attempt u stack (.help (.casChild info new) stopped own) ∧
-      ∀ y s, E.child (t + 1) y s = if y = info.node ∧ s = info.side then new else E.child t y s := by
+      ∀ y s, E.child (t + 1) y s = if y = info.node ∧ s = info.side then
+        new else E.child t y s := by
   unfold swing at h
   split at h
   next hpc =>
@@ -116,7 +118,8 @@ theorem event_eq : (E.act t).event (E.who t) = match E.here t with
     | .done r => some (.respond (E.who t) r)
     | _ => none := by
   rw [(step_eq rfl).1]
-  rcases E.here t with _ | ⟨_, _, _ | _ | _ | _ | ⟨_ | _ | _ | _⟩ | _⟩ | ⟨_, _, _, _, line⟩ | _ | _ | _
+  rcases E.here t with _ | ⟨_, _, _ | _ | _ | _ | ⟨_ | _ | _ | _⟩ | _⟩ | ⟨_, _, _, _,
+    line⟩ | _ | _ | _
   case refresh => cases line <;> rfl
   all_goals rfl
 
@@ -150,7 +153,8 @@ noncomputable def gone (t : Nat) (info : Info) : Node :=
 
 variable {E}
 
-theorem busy {pc : Pc} (h : E.pc t p = pc) (ne : pc ≠ .idle := by nofun) : E.pc t p ≠ .idle := h ▸ ne
+theorem busy {pc : Pc} (h : E.pc t p = pc) (ne : pc ≠ .idle := by nofun) :
+    E.pc t p ≠ .idle := h ▸ ne
 
 theorem call_other (h : E.who t ≠ p) : E.call (t + 1) p = E.call t p := Calls.call_other h
 

@@ -28,7 +28,8 @@ theorem root_answer (q : Query) : (E.version t root).answer q = ask (E.after (E.
   have live : Live (E.child t) root := ⟨.inf1, .refl⟩
   rw [Version.answer_eq (accurate live).ordered (E.version_summed ..), version_keys live]
 
-theorem of_respond (h : E.calls.event t = some (.respond p r)) : p = E.who t ∧ E.here t = .done r := by
+theorem of_respond (h : E.calls.event t = some (.respond p r)) :
+    p = E.who t ∧ E.here t = .done r := by
   replace h := event_eq.symm.trans h
   split at h <;> cases h
   exact ⟨rfl, ‹_›⟩
@@ -39,7 +40,8 @@ private theorem of_reader (h : E.reader t = some i) :
   split at h <;> cases h
   next hpc => exact ⟨rfl, _, hpc, climbs_here hpc⟩
 
-private theorem reader_final {s : Nat} (hs : E.reader s = some i) (ht : E.reader t = some i) : ¬s < t := by
+private theorem reader_final {s : Nat} (hs : E.reader s = some i) (ht : E.reader t = some i) :
+    ¬s < t := by
   obtain ⟨rfl, _, hs, _⟩ := of_reader hs
   obtain ⟨same, _, ht, _⟩ := of_reader ht
   have who : E.who t = E.who s := by

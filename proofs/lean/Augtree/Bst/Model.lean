@@ -356,7 +356,8 @@ def Design.refresh (D : Design) (m : Memory) (now : Nat) (x : Node) (stack : Lis
       if (m.version x).ptr = old.ptr ∨ second then propagate stack result
       else .refresh x stack true result .readOld)
 
-/-- The pseudocode. `now` is an unused address, and `op` is what the thread invokes if it is idle. -/
+/-- The pseudocode. `now` is an unused address, and `op` is what the thread invokes if it is
+idle. -/
 def Design.next (D : Design) (m : Memory) (now : Nat) (op : SetOp) : Pc → Action × Pc
   | .idle =>
     (.invoke op, match op with

@@ -3,9 +3,9 @@ import Augtree.Bst.Refresh
 /-!
 # Where each update takes effect among the leaves
 
-An update that changes the tree does so at its child CAS, whoever makes that. One that has nothing to
-change does so by Definition 17, part 1, which looks ahead. No update takes effect twice, and in this
-order each gets its response.
+An update that changes the tree does so at its child CAS, whoever makes that. One that has nothing
+to change does so by Definition 17, part 1, which looks ahead. No update takes effect twice, and in
+this order each gets its response.
 -/
 
 namespace Augtree.Bst.Execution
@@ -24,7 +24,8 @@ def Found (i D : Nat) (leaf : Node) : Prop :=
     leaf = E.child t x (x.side (E.key i))
 
 /-- The response that Definition 17 attaches to an update: whether it ever changes the tree. -/
-noncomputable def response (i : Nat) : Bool := ∃ t info, E.swing t = some info ∧ E.owner info.born = i
+noncomputable def response (i : Nat) : Bool := ∃ t info,
+    E.swing t = some info ∧ E.owner info.born = i
 
 /-- The update that step `t` performs, if there is one. -/
 noncomputable def winner (t : Nat) : List Nat := (E.swing t).toList.map (E.owner ·.born)
@@ -65,10 +66,11 @@ private theorem no_return (busy : E.here t ≠ .idle) (h : (E.here t).isAttempt 
   all_goals first | rfl | contradiction | cases hpc ▸ h
 
 /-- Once an update has reached a state that its attempts keep, all its later attempts are in it. -/
-private theorem later_attempt {Q : List Node → Line → Prop} {u' stack' line'} (hs : E.here s = .attempt u stack line)
+private theorem later_attempt {Q : List Node → Line → Prop} {u' stack' line'}
+    (hs : E.here s = .attempt u stack line)
     (start : ∀ u stack line, E.there s = .attempt u stack line → Q stack line)
-    (step : ∀ t u stack line, E.here t = .attempt u stack line → Q stack line →
-      ∀ u stack line, E.there t = .attempt u stack line → Q stack line)
+    (step : ∀ t u stack line, E.here t = .attempt u stack line → Q stack line → ∀ u stack line,
+      E.there t = .attempt u stack line → Q stack line)
     (lt : s < t) (ht : E.here t = .attempt u' stack' line') (same : E.owner t = E.owner s) :
     Q stack' line' := by
   have who : E.who t = E.who s := by
@@ -107,7 +109,8 @@ theorem Swings.final (W : E.Swings s info) (lt : info.born < t)
       E.Stack info.born (E.owner info.born) stack := by
   obtain ⟨_, _, _, hs, next⟩ := W.issued.2.pc
   refine later_attempt (Q := fun stack line => ∃ task stopped, line = .help task stopped true ∧
-    task.info = info ∧ E.Stack info.born (E.owner info.born) stack) hs (fun _ _ _ e => ?_) ?_ lt ht same
+    task.info = info ∧ E.Stack info.born (E.owner info.born) stack) hs (fun _ _ _ e =>
+      ?_) ?_ lt ht same
   · cases next.symm.trans e; exact ⟨_, _, rfl, Info.info_begin, (knows hs).2.2.1⟩
   rintro v u stack _ hv ⟨task, stopped, rfl, rfl, kept⟩ _ _ _ e
   rw [(step_eq hv).2] at e
@@ -166,11 +169,13 @@ theorem mem_placed_succ : i ∈ E.placed (t + 1) ↔
   rw [placed, List.mem_append, List.mem_filter, List.mem_range, decide_eq_true_eq,
     and_iff_right_of_imp fun ⟨_, h⟩ => h.spec.1]
 
-theorem mem_placed : i ∈ E.placed t ↔ (∃ s info, s < t ∧ E.swing s = some info ∧ E.owner info.born = i) ∨
+theorem mem_placed :
+    i ∈ E.placed t ↔ (∃ s info, s < t ∧ E.swing s = some info ∧ E.owner info.born = i) ∨
     ∃ D leaf, D ≤ t ∧ E.Found i D leaf := by
   induction t with
   | zero =>
-    exact ⟨by simp [placed], fun h => h.elim (by simp) fun ⟨_, _, _, h⟩ => by have := h.spec.1; omega⟩
+    exact ⟨by simp [placed],
+      fun h => h.elim (by simp) fun ⟨_, _, _, h⟩ => by have := h.spec.1; omega⟩
   | succ t ih =>
     simp only [mem_placed_succ, List.mem_append, ih, mem_winner, Nat.lt_succ_iff_lt_or_eq,
       Nat.le_add_one_iff, or_and_right, exists_or, exists_and_left, exists_eq_left]
@@ -184,7 +189,8 @@ theorem placed_nodup (t : Nat) : (E.placed t).Nodup := by
   induction t with
   | zero => exact .nil
   | succ t ih =>
-    refine List.nodup_append.2 ⟨List.nodup_append.2 ⟨ih, by unfold winner; cases E.swing t <;> simp, ?_⟩,
+    refine List.nodup_append.2 ⟨List.nodup_append.2 ⟨ih, by unfold winner; cases E.swing t <;> simp,
+      ?_⟩,
       List.nodup_range.filter _, ?_⟩
     · rintro i old _ new rfl
       obtain ⟨info, swing, rfl⟩ := mem_winner.1 new
@@ -205,7 +211,8 @@ theorem placed_nodup (t : Nat) : (E.placed t).Nodup := by
 theorem of_placed (h : i ∈ E.placed t) :
     i < t ∧ E.IsUpdate i ∧ ∃ p, E.calls.event i = some (.invoke p (E.op i)) := by
   have attempts {s u stack line} (hpc : E.here s = .attempt u stack line) :=
-    And.intro (knows hpc).1 (Exists.intro (p := fun p => E.calls.event (E.owner s) = some (.invoke p _))
+    And.intro (knows hpc).1
+      (Exists.intro (p := fun p => E.calls.event (E.owner s) = some (.invoke p _))
       _ (Calls.inside (C := E.calls) (busy hpc)).invokes)
   rcases mem_placed.1 h with ⟨s, info, lt, swing, rfl⟩ | ⟨D, _, le, found⟩
   · obtain ⟨born, made⟩ := (swings swing).issued
@@ -233,7 +240,8 @@ theorem result_eq (update : E.IsUpdate i) :
   cases h : E.op i <;> simp_all [perform, SetOp.key] <;> congr
 
 /-- Whether a key is in the set depends on its own updates alone. -/
-theorem mem_after_on (updates : ∀ i ∈ l, E.IsUpdate i) : k ∈ E.after (E.on k l) ↔ k ∈ E.after l := by
+theorem mem_after_on (updates : ∀ i ∈ l, E.IsUpdate i) :
+    k ∈ E.after (E.on k l) ↔ k ∈ E.after l := by
   induction l using concat_induction with
   | nil => rfl
   | concat l i ih =>
@@ -261,13 +269,15 @@ private theorem Matches.concat (h : E.Matches s l) (update : E.IsUpdate i) (isLe
       simp [result_eq update, response, h.keys, path.holds isLeaf]
     · exact h.results _ _ pre
 
-theorem Matches.step (h : E.Matches t (E.placed t)) : E.Matches (t + 1) (E.placed t ++ E.winner t) := by
+theorem Matches.step (h : E.Matches t (E.placed t)) :
+    E.Matches (t + 1) (E.placed t ++ E.winner t) := by
   unfold winner
   cases swing : E.swing t with
   | none => exact ⟨by simpa [child_keeps swing] using h.keys, by simpa using h.results⟩
   | some info =>
     have W := swings swing
-    refine h.concat W.issued.2.update W.swap.leaf W.swap.path_gone ?_ fun k => by simp [W.swap.holds]
+    refine h.concat W.issued.2.update W.swap.leaf W.swap.path_gone ?_ fun k => by
+      simp [W.swap.holds]
     have := W.swap.absent
     rw [W.response]
     grind

@@ -51,12 +51,14 @@ theorem Ready.mono (h : E.Ready s i stack) (hst : s ≤ t) : E.Ready t i stack :
     rw [old] at link
     rw [side]
     have next := h.links _ link
-    rcases (W.swap.under_old (h.inner _ link) (info.old.side (E.key i))).2 with e | e <;> rw [e] at next
+    rcases (W.swap.under_old (h.inner _ link) (info.old.side (E.key i))).2 with e | e <;>
+      rw [e] at next
     · exact .inr <| Handed.ops ⟨info, W.swing,
         .inl (next.resolve_left fun mem => by simpa [W.swap.leaf] using h.inner _ mem), .refl⟩
     · exact next.imp_right (ops_mono (Nat.le_succ t))
 
-theorem Ready.top (h : E.Ready t i (x :: stack)) : i ∈ E.ops t (E.child t x (x.side (E.key i))) := by
+theorem Ready.top (h : E.Ready t i (x :: stack)) :
+    i ∈ E.ops t (E.child t x (x.side (E.key i))) := by
   refine (h.links x (.head _)).resolve_left fun mem => ?_
   have rank := (E.shape t).rank x (x.side (E.key i)) (h.inner x (.head _))
   rcases List.mem_cons.1 mem with e | mem
@@ -124,7 +126,8 @@ private theorem arrives_of_climbs {old left right : Version}
   rcases ends with wins | second
   · exact wins.brings ready.top (began nofun)
   · obtain ⟨first, lt, refresh, ready⟩ := again second
-    exact double_brings refresh ⟨_, _, _, _, _, _, hpc⟩ (Nat.lt_of_lt_of_le lt (began nofun)) ready.top
+    exact double_brings refresh ⟨_, _, _, _, _, _, hpc⟩ (Nat.lt_of_lt_of_le lt (began nofun))
+      ready.top
       (Nat.le_refl _)
 
 theorem climbs (E : Execution) (t p : Nat) :
@@ -169,7 +172,8 @@ theorem climbs (E : Execution) (t p : Nat) :
         split
         next ends =>
           exact result ▸ climbs_propagate ((ready.mono (Nat.le_succ_of_le le)).pop <|
-            arrives_of_climbs hpc ih (ends.imp_left fun same => ⟨refresh, (at_cas hpc).1 ▸ same.symm⟩))
+            arrives_of_climbs hpc ih (ends.imp_left fun same =>
+              ⟨refresh, (at_cas hpc).1 ▸ same.symm⟩))
         next =>
           exact ⟨result, t + 1, Nat.le_refl _, (absurd rfl ·), ready.mono (Nat.le_succ_of_le le),
             fun _ => ⟨t, Nat.lt_succ_self t, refresh, ready.mono (began nofun)⟩⟩
@@ -181,8 +185,8 @@ theorem climbs_here {pc : Pc} (h : E.here t = pc) : E.Climbs t (E.owner t) (E.re
   h ▸ E.climbs t (E.who t)
 
 theorem arrives_by_iteration {old left right : Version}
-    (hpc : E.here t = .refresh x stack second r (.cas old left right)) (ends : E.Wins t x ∨ second) :
-    E.owner t ∈ E.ops (t + 1) x :=
+    (hpc : E.here t = .refresh x stack second r (.cas old left right))
+    (ends : E.Wins t x ∨ second) : E.owner t ∈ E.ops (t + 1) x :=
   arrives_of_climbs hpc (climbs_here hpc) ends
 
 end Augtree.Bst.Execution

@@ -41,7 +41,8 @@ def KnowsLine (t i : Nat) (stack : List Node) : Line → Prop
   | .search x | .backtrack x => E.Stack t i (x :: stack)
   | .readFlag x child edge => E.Aims t i stack x child edge
   | .validate x child edge n => E.Aims t i stack x child edge ∧ 2 * n ≤ (E.word t x).stage
-  | .flag x child n below => stack.head? = x ∧ E.Saw t x n (E.key i) child ∧ E.Target t i child below
+  | .flag x child n below =>
+    stack.head? = x ∧ E.Saw t x n (E.key i) child ∧ E.Target t i child below
   | .help task stopped own => stack ≠ [] ∧ E.Issued t task.info ∧ E.Due t own task ∧
     (∀ info ∈ stopped, E.Issued t info ∧ E.Doomed t info) ∧
     (own → stack.head? = task.info.node ∧ E.owner task.info.born = i)
@@ -112,7 +113,8 @@ theorem Step.knows (H : E.Step t) (h : E.Knows t i pc) : E.Knows (t + 1) i pc :=
   | refresh => exact Stack.succ h
   | _ => exact h
 
-private theorem step_of_knows (H : E.Sound t) (K : E.Knows t (E.owner t) (E.here t)) : E.Step t := by
+private theorem step_of_knows (H : E.Sound t) (K : E.Knows t (E.owner t) (E.here t)) :
+    E.Step t := by
   refine ⟨fun y => ?_, fun info swing => ?_⟩
   case refine_2 =>
     obtain ⟨_, _, _, _, _, _, hpc, now⟩ := of_swing swing
@@ -127,14 +129,16 @@ private theorem step_of_knows (H : E.Sound t) (K : E.Knows t (E.owner t) (E.here
     · simp [h]
   obtain ⟨act, next⟩ := step_eq (E := E) (t := t) rfl
   rcases hpc : E.here t with
-    _ | ⟨u, stack, _ | _ | _ | ⟨x, child, n, below⟩ | ⟨_ | _ | _ | _⟩ | _⟩ | ⟨_, _, _, _, line⟩ | _ | _ | _
+    _ | ⟨u, stack, _ | _ | _ | ⟨x, child, n, below⟩ | ⟨_ | _ | _ | _⟩ | _⟩ | ⟨_, _, _, _,
+      line⟩ | _ | _ | _
     <;> rw [hpc] at act next K
   case attempt.flag =>
     obtain ⟨update, rfl, hs, top, saw, target⟩ := K
     obtain ⟨older, rfl⟩ := List.head?_eq_some_iff.1 top
     obtain ⟨D, _, hD, trail⟩ := hs.1
     refine cas act fun clean => .flag (info := Update.info _ t x child n below) rfl
-      ⟨act.trans (congrArg (Action.casWord _ _ _ _) clean), ⟨_, _, _, hpc, next.trans (if_pos clean)⟩, update, hs.inner,
+      ⟨act.trans (congrArg (Action.casWord _ _ _ _) clean),
+        ⟨_, _, _, hpc, next.trans (if_pos clean)⟩, update, hs.inner,
         ⟨D, hD, trail.path⟩, rfl, saw.2 clean, ?_, ?_⟩
     · intro _ e; cases below <;> cases e; exact ⟨target, rfl⟩
     · intro _ _ e; cases below <;> cases e; exact ⟨target, rfl⟩
@@ -192,7 +196,8 @@ private theorem Aims.ne {child : Node} {edge : Edge} (h : E.Aims t i stack x chi
   rintro rfl
   cases edge <;> cases h.1
 
-private theorem knows_search (H : E.Sound t) (update : E.IsUpdate i) (K : E.Stack t i (x :: stack)) :
+private theorem knows_search (H : E.Sound t) (update : E.IsUpdate i)
+    (K : E.Stack t i (x :: stack)) :
     E.Knows t i (attempt ⟨E.child t, E.word t, E.version t⟩ t ⟨E.key i, E.inserts i⟩ stack
       (.search x)).2 := by
   obtain ⟨D, lo, hi, trail, same, _⟩ := K.last H
@@ -206,7 +211,8 @@ private theorem knows_search (H : E.Sound t) (update : E.IsUpdate i) (K : E.Stac
     split
     · exact knows_propagate K _
     split
-    next differs inserts => exact ⟨update, rfl, K, rfl, inserts, leaf, by simpa [inserts] using differs⟩
+    next differs inserts =>
+      exact ⟨update, rfl, K, rfl, inserts, leaf, by simpa [inserts] using differs⟩
     next differs removes =>
       replace removes : E.inserts i = false := by simpa using removes
       have key : (E.child t x (x.side (E.key i))).key = .real (E.key i) := by
@@ -298,7 +304,8 @@ private theorem knows_attempt {u : Update} {line : Line} (H : E.Sound t) (step :
       · exact knows_propagate hs _
 
 private theorem knows_next (H : E.Sound t) (step : E.Step t)
-    (K : E.Knows t (E.owner t) (E.here t)) : E.Knows (t + 1) (E.call (t + 1) (E.who t)) (E.there t) := by
+    (K : E.Knows t (E.owner t) (E.here t)) :
+    E.Knows (t + 1) (E.call (t + 1) (E.who t)) (E.there t) := by
   cases hpc : E.here t <;> rw [hpc] at K
   case idle =>
     have stack : E.Stack (t + 1) t [root] := ⟨⟨t + 1, by omega, by omega,

@@ -41,7 +41,8 @@ private theorem Ordered.sides (h : (node p key sum left right).Ordered) :
     (∀ a ∈ left.keys, key.side a = false) ∧ ∀ a ∈ right.keys, key.side a = true :=
   ⟨fun _ ha => h.2.2.1 _ (mem_keys.1 ha), fun _ ha => h.2.2.2 _ (mem_keys.1 ha)⟩
 
-private theorem lt_of_sides {a b : Nat} (ha : key.side a = false) (hb : key.side b = true) : a < b := by
+private theorem lt_of_sides {a b : Nat} (ha : key.side a = false) (hb : key.side b = true) :
+    a < b := by
   cases key <;> simp_all [Key.side]; omega
 
 theorem Ordered.sorted (h : v.Ordered) : v.keys.Pairwise (· < ·) := by
@@ -62,7 +63,8 @@ theorem Ordered.find_eq (h : v.Ordered) : v.find k = decide (k ∈ v.keys) := by
 theorem Ordered.rank_eq (h : v.Ordered) (sums : v.Summed) : v.rank k = v.keys.countP (· < k) := by
   induction v with
   | leaf _ key =>
-    cases key <;> simp_all [rank, keys, leaves, Summed, Key.side, List.countP_cons, Nat.lt_iff_le_and_ne]
+    cases key <;> simp_all [rank, keys, leaves, Summed, Key.side, List.countP_cons,
+      Nat.lt_iff_le_and_ne]
   | node _ key _ left right l r =>
     rw [rank, keys_node, List.countP_append, l h.1 sums.2.1, r h.2.1 sums.2.2]
     cases side : key.side k

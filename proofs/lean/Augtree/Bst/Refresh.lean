@@ -75,8 +75,10 @@ private def Timed (t first : Nat) (read : Bool → Nat) (x : Node) : RefreshLine
     ∃ s, s ≤ t ∧ E.child s x left.isSome = child
   | .reread old left child v => E.Begun t first read x old left ∧ first < read left.isSome ∧
     read left.isSome < t ∧ E.readNode (read left.isSome) = child ∧
-    v = E.version (read left.isSome) child ∧ ∃ s, s ≤ read left.isSome ∧ E.child s x left.isSome = child
-  | .cas old left right => E.Begun t first read x old left ∧ E.Settled t first x true (read true) right
+    v = E.version (read left.isSome) child ∧ ∃ s,
+      s ≤ read left.isSome ∧ E.child s x left.isSome = child
+  | .cas old left right =>
+    E.Begun t first read x old left ∧ E.Settled t first x true (read true) right
 
 variable {E} {s t p : Nat} {x : Node} {kind : Pc → Bool} {stack : List Node} {u : Update}
   {line : Line} {second r : Bool}
@@ -97,17 +99,21 @@ def Fails (E : Execution) (t : Nat) (x : Node) : Prop :=
     decide ((E.child t x (x.side u.key)).key = .real u.key) = u.insert
 
 /-- The two ways into Propagate. -/
-theorem attempt_cases (h : E.here t = .attempt u stack line) : (E.there t).isAttempt ∨
+theorem attempt_cases (h : E.here t = .attempt u stack line) :
+    (E.there t).isAttempt ∨
     (∃ x, line = .search x ∧ E.Fails t x ∧ E.there t = propagate (x :: stack) false) ∨
-    ∃ info stopped, line = .help (.unflag info) stopped true ∧ E.there t = propagate stack true := by
+    ∃ info stopped, line = .help (.unflag info) stopped true ∧
+      E.there t = propagate stack true := by
   have alive : E.there t ≠ .panicked := fun h => knows h
   have back : (backtrack u stack).isAttempt ∨ backtrack u stack = .panicked := by
     cases stack <;> simp [backtrack, Pc.isAttempt]
-  have unwinds stopped : (unwind u stack stopped).isAttempt ∨ unwind u stack stopped = .panicked := by
+  have unwinds stopped : (unwind u stack stopped).isAttempt ∨
+      unwind u stack stopped = .panicked := by
     cases stopped
     · exact back
     · exact .inl rfl
-  have helps stopped w : (help u stack stopped w).isAttempt ∨ help u stack stopped w = .panicked := by
+  have helps stopped w : (help u stack stopped w).isAttempt ∨
+      help u stack stopped w = .panicked := by
     cases w <;> first | exact unwinds _ | exact .inl rfl
   rw [(step_eq h).2] at alive ⊢
   rcases line with x | _ | _ | _ | ⟨_ | _ | _ | _⟩ | _ <;>
@@ -125,9 +131,11 @@ theorem attempt_cases (h : E.here t = .attempt u stack line) : (E.there t).isAtt
 
 private theorem Timed.succ {first : Nat} {read : Bool → Nat} {line : RefreshLine}
     (h : E.Timed t first read x line) : E.Timed (t + 1) first read x line := by
-  have settled {d v} (h : E.Settled t first x d (read d) v) : E.Settled (t + 1) first x d (read d) v :=
+  have settled {d v} (h : E.Settled t first x d (read d) v) :
+    E.Settled (t + 1) first x d (read d) v :=
     ⟨h.1, Nat.lt_succ_of_lt h.2.1, h.2.2⟩
-  have begun {old left} (h : E.Begun t first read x old left) : E.Begun (t + 1) first read x old left :=
+  have begun {old left} (h : E.Begun t first read x old left) :
+    E.Begun (t + 1) first read x old left :=
     ⟨Nat.lt_succ_of_lt h.1, h.2.1, h.2.2.1, fun v e => settled (h.2.2.2 v e)⟩
   cases line with
   | readOld => trivial
@@ -163,7 +171,8 @@ private theorem times (E : Execution) (t p : Nat) :
     case refresh x stack second r line =>
       rw [show E.pc t _ = _ from hpc] at ih
       have later := Timed.succ ih
-      cases line <;> simp only [last_self hpc, Pc.readsOld, Pc.readsSide, Design.next, Design.refresh,
+      cases line <;> simp only [last_self hpc, Pc.readsOld, Pc.readsSide, Design.next,
+        Design.refresh,
         bst, if_true, if_false, Bool.false_eq_true]
       case readOld =>
         obtain ⟨D, _, le, trail⟩ := (knows hpc).1
@@ -270,7 +279,8 @@ noncomputable def refreshed (E : Execution) (x : Node) : RefreshedNode Ptr Bool 
   readChild := E.readAt
   old_first _ h := Nat.lt_trans (h.reads false).1 (h.reads false).2.1
   children_next _ h side := ⟨(h.reads side).1, (h.reads side).2.1⟩
-  fresh _ h same _ le e := Nat.not_lt.2 le (address_old (e.trans (by rw [Wins.installs ⟨h, same⟩]; rfl)))
+  fresh _ h same _ le e :=
+    Nat.not_lt.2 le (address_old (e.trans (by rw [Wins.installs ⟨h, same⟩]; rfl)))
   installs _ _ _ := rfl
   keeps _ h := ⟨congrArg _ (version_keeps h), rfl⟩
 

@@ -41,7 +41,8 @@ def Target (t i : Nat) (old : Node) : Option Nat → Prop
 
 /-- The flag CAS of step `info.born` succeeds, and was made with good reason. -/
 structure Made (info : Info) : Prop where
-  act : E.act info.born = .casWord .flag info.node (.clean info.clean) (.flag info) (.clean info.clean)
+  act : E.act info.born = .casWord .flag info.node (.clean info.clean) (.flag info)
+    (.clean info.clean)
   pc : ∃ u stack below,
     E.here info.born = .attempt u stack (.flag info.node info.old info.clean below) ∧
     E.there info.born = .attempt u stack (.help info.begin [] true)
@@ -52,7 +53,8 @@ structure Made (info : Info) : Prop where
   child : E.child info.born info.node info.side = info.old
   replace : ∀ new, info.plan = .replace new → E.Target info.born (E.owner info.born) info.old none ∧
     new = triangle info.born (E.key (E.owner info.born)) info.old
-  splice : ∀ n s, info.plan = .splice n s → E.Target info.born (E.owner info.born) info.old (some n) ∧
+  splice : ∀ n s, info.plan = .splice n s → E.Target info.born (E.owner info.born) info.old
+    (some n) ∧
     s = !info.old.side (E.key (E.owner info.born))
 
 def Issued (t : Nat) (info : Info) : Prop := info.born < t ∧ E.Made info
@@ -61,7 +63,8 @@ def Swung (t : Nat) (info : Info) : Prop := ∃ s, s < t ∧ E.swing s = some in
 
 /-- The Delete can never mark. -/
 def Doomed (t : Nat) (info : Info) : Prop :=
-  ∃ n s, info.plan = .splice n s ∧ 2 * n < (E.word t info.old).stage ∧ E.word t info.old ≠ .mark info
+  ∃ n s, info.plan = .splice n s ∧ 2 * n < (E.word t info.old).stage ∧
+    E.word t info.old ≠ .mark info
 
 inductive WordStep (t : Nat) : Node → Word → Word → Prop
   | flag {info : Info} : info.born = t → E.Made info →
@@ -286,7 +289,8 @@ theorem born : Live (E.child t) y →
     · exact .inl (h.head.elim (· ▸ rfl) nofun)
   | succ t ih =>
     intro live
-    have ih (h) := (ih H.prev h).imp_right (c := ∃ s info, s < t + 1 ∧ E.Swings s info ∧ y.born = info.born)
+    have ih (h) :=
+      (ih H.prev h).imp_right (c := ∃ s info, s < t + 1 ∧ E.Swings s info ∧ y.born = info.born)
       fun ⟨s, info, lt, r⟩ => ⟨s, info, Nat.lt_succ_of_lt lt, r⟩
     rcases H.last.tree with same | ⟨info, W⟩
     · exact ih (same ▸ live)
@@ -376,9 +380,11 @@ theorem child_ne_of_swung (h : E.Swung t info) : E.child t info.node info.side �
 
 /-- **Why helping is safe.** Whoever finds the old child is the first to, under the flag. -/
 theorem swings {new : Node} (issued : E.Issued t info) (swing : E.swing t = some info)
-    (now : ∀ y s, E.child (t + 1) y s = if y = info.node ∧ s = info.side then new else E.child t y s)
+    (now : ∀ y s, E.child (t + 1) y s = if y = info.node ∧ s = info.side then
+      new else E.child t y s)
     (plan : info.plan = .replace new ∨ ∃ n s, info.plan = .splice n s ∧
-      E.word t info.old = .mark info ∧ new = E.child t info.old s) : E.Swings t info := by
+      E.word t info.old = .mark info ∧ new = E.child t info.old s) :
+    E.Swings t info := by
   have old := (of_swing swing).1
   have made := issued.2
   have first : ¬E.Swung t info := (H.child_ne_of_swung · old)
