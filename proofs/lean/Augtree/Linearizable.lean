@@ -65,8 +65,9 @@ theorem exists_of_schedule (schedule : List (Turn h)) :
   let E : Execution h := ⟨fun t => schedule.getD t ⟨0, .query .size⟩⟩
   have turns : (List.range' 0 schedule.length).map E.turn = schedule :=
     List.ext_getElem (by simp) (by simp +contextual [E])
-  exact ⟨E, by rw [Timeline.history, List.range_eq_range', timeline, ← historyFrom_config,
-    turns]; rfl⟩
+  refine ⟨E, ?_⟩
+  rw [Timeline.history, List.range_eq_range', timeline, ← historyFrom_config, turns]
+  rfl
 
 end Execution
 
