@@ -81,7 +81,6 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms invariant3_entries
 #print axioms invariant4_versions
 #print axioms invariant4_ghost_time
-#print axioms invariant4_whole
 #print axioms invariant5_no_less
 #print axioms invariant6_double_refresh
 #print axioms invariant7_propagated
@@ -89,5 +88,7 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms invariant9_removed
 #print axioms invariant9_replaced
 #print axioms invariant9_info
+#print axioms invariant11_whole
+#print axioms invariant12_in_order
 #print axioms updates_meet_condition
 #print axioms rebalancing_meets_condition

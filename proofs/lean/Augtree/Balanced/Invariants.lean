@@ -72,12 +72,6 @@ theorem invariant4_ghost_time (version : E.version t x = some v) (hk : x.Covers 
   (shows_of_version version).time (Nat.le_refl t) hk fun leaf =>
     absurd (version_inner version) (by omega)
 
-/-- A Version that covers all the keys that a change reaches holds all of that change or none. -/
-theorem invariant4_whole {k' : Nat} (swing : E.swing s = some info)
-    (version : E.version t x = some v) (hk : info.Reaches k ∧ x.Covers k)
-    (hk' : info.Reaches k' ∧ x.Covers k') : s < v.time k → s < v.time k' :=
-  (swings swing).uncut.together hk.1 hk'.1 (shows_of_version (a := 0) version) hk.2 hk'.2
-
 private theorem below_version (version : E.version s x = some u) (hk : x.Covers k) :
     E.Below (u.time k) k (u.time k ≤ ·.time k) s (x.height + 1) :=
   let ⟨_, le, path, B⟩ := below_of_time version hk (Nat.le_refl _)
@@ -173,5 +167,20 @@ theorem invariant9_info {swung : Bool} {next : Then}
     (ends : E.here s = .busy w (.help info (.unflag swung) next)) (once : info.removed.Nodup)
     (later : s < t) (live : E.IsLive t x) : E.word t x ≠ .flag info ∧ E.word t x ≠ .mark info :=
   ⟨unflagged ends later, unmarked ends once later live⟩
+
+/-- A Version holds all of a change or none, as far as its span goes. -/
+theorem invariant11_whole {k' : Nat} (swing : E.swing s = some info)
+    (version : E.version t x = some v) (hk : info.Reaches k ∧ x.Covers k)
+    (hk' : info.Reaches k' ∧ x.Covers k') : s < v.time k → s < v.time k' :=
+  (swings swing).uncut.together hk.1 hk'.1 (shows_of_version (a := 0) version) hk.2 hk'.2
+
+/-- Two changes share the key `k` of a Version's span. If that holds the later one at any key, it
+holds the earlier one at every key. -/
+theorem invariant12_in_order {later : Info} {k₁ k₂ : Nat} (first : E.swing s = some info)
+    (second : E.swing b = some later) (order : s ≤ b) (version : E.version t x = some v)
+    (shared : info.Reaches k ∧ later.Reaches k ∧ x.Covers k) (h₁ : info.Reaches k₁ ∧ x.Covers k₁)
+    (h₂ : later.Reaches k₂ ∧ x.Covers k₂) (holds : b < v.time k₂) : s < v.time k₁ :=
+  invariant11_whole E first version ⟨shared.1, shared.2.2⟩ h₁ <|
+    Nat.lt_of_le_of_lt order (invariant11_whole E second version h₂ shared.2 holds)
 
 end Augtree
