@@ -132,6 +132,39 @@ fn a_bulk_load_is_balanced_at_every_size() {
     }
 }
 
+fn change_many<const L: usize, const F: usize>(universe: u32) {
+    let (set, mut expected) = (TreeSet::<u32, L, F>::default(), BTreeSet::new());
+    let mut random = StdRng::seed_from_u64(universe.into());
+    for round in 0..300 {
+        let start = random.random_range(0..universe);
+        let keys = start..start + (universe >> random.random_range(0..8));
+        if round % 3 == 2 {
+            let removed = expected.extract_if(keys.clone(), |_| true).count();
+            assert_eq!(set.remove_range(keys), removed);
+        } else {
+            let (share, inserts) = (random.random(), random.random_bool(0.7));
+            let batch = Vec::from_iter(keys.filter(|_| random.random_bool(share)));
+            set.apply(batch.iter().map(|&key| (key, inserts)));
+            for key in batch {
+                _ = if inserts {
+                    expected.insert(key)
+                } else {
+                    expected.remove(&key)
+                };
+            }
+        }
+        check(&set, &expected);
+    }
+}
+
+#[test]
+fn batches_and_range_removals_leave_the_tree_balanced() {
+    let _turn = turn();
+    change_many::<2, 4>(500);
+    change_many::<7, 9>(2_000);
+    change_many::<128, 32>(20_000);
+}
+
 /// Each thread owns every fourth key, so it knows what each update must return.
 #[test]
 fn racing_updates_leave_the_tree_balanced() {

@@ -17,12 +17,18 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Checker(checker::Args),
+    /// One row of the suite `crowds`
+    #[command(hide = true)]
+    Crowd {
+        crowd: trees::Crowd,
+    },
 }
 
 fn main() -> anyhow::Result<()> {
     let cli = Cli::parse();
     match cli.command {
         Some(Command::Checker(args)) => checker::run(&args),
+        Some(Command::Crowd { crowd }) => crowd.run(),
         None => trees::run(&cli.trees),
     }
 }

@@ -223,12 +223,12 @@ impl<B: Backend> Local<B> {
 
     /// Ends an update, and returns whether it should collect.
     #[inline]
-    pub fn retire_unlinked(&mut self, now: impl FnOnce() -> u64) -> bool {
+    pub fn retire_unlinked(&mut self, at: u64) -> bool {
         self.is_active = true;
         if self.unlinked.is_empty() {
             return !self.unreachable.is_empty();
         }
-        let (at, mut drops) = (now(), !self.unreachable.is_empty());
+        let mut drops = !self.unreachable.is_empty();
         self.added += self.unlinked.len();
         self.retired.extend(self.unlinked.drain(..).map(|object| {
             B::trace(|| Event::Retired {
@@ -289,7 +289,7 @@ impl<B: Backend> Local<B> {
     }
 
     /// Takes an object that no update can reach.
-    #[inline]
+    #[inline(always)]
     fn judge(&mut self, retired: Retired<Severed<B>>, kept: &mut Vec<Retired<Severed<B>>>) {
         if let Some(time) = Survey::reaching(&self.survey.queries, &retired) {
             self.hold(time, retired);

@@ -138,7 +138,7 @@ impl<T: Object, B: Backend> Link<T, B> {
         self.0.cas(step, expected.raw(), new.raw()).is_ok()
     }
 
-    /// The answer to [`Object::owned`] of a Node that has this version field.
+    /// The answer to [`Object::OWNED`] of a Node that has this version field.
     ///
     /// # Safety
     /// Nothing else frees the object that is in the link when the Node is freed.

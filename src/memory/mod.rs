@@ -55,7 +55,7 @@ use std::sync::Arc;
 pub use inline::Inline;
 pub use link::Link;
 pub use object::{Draft, Erased, Fresh, Object, Ptr, Shared};
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_to_write};
 pub use register::Kept;
 pub use slots::State as SlotState;
 pub use tail::{Spare, Tail};
@@ -166,10 +166,11 @@ impl<B: Backend> Heap<B> {
         structure: &S,
         body: impl for<'g> FnOnce(&'g S, &mut Update<'g, B>) -> R,
     ) -> R {
-        let mut slot = self.slots.take();
+        // Its time is that of the slot's last operation. To read a later one would mostly
+        // cost a miss on the root's cache line.
+        let slot = self.slots.take();
         // SAFETY: the slot is this heap's, and has an update's reservation.
         let guard = unsafe { Guard::new() };
-        slot.narrow(State::Updating, root.clock().read(&guard));
         update::run(self, slot, guard, root.clock(), structure, body)
     }
 

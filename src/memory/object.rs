@@ -17,11 +17,8 @@ pub trait Object: Send + Sync + Sized + 'static {
     /// Whether its destructor has anything to do. If not, it is never run.
     const DROPS: bool = mem::needs_drop::<Self>();
 
-    /// The one object that is retired along with this one: a Node's last Version.
-    #[inline]
-    fn owned(&self) -> Option<Erased> {
-        None
-    }
+    /// Gives the one object that is retired along with this one: a Node's last Version.
+    const OWNED: Option<fn(&Self) -> Option<Erased>> = None;
 
     /// What an explorer is told of the new object.
     fn record(&self) -> Record<'_> {
@@ -284,7 +281,7 @@ impl<T: Object, B: Backend> DerefMut for Draft<T, B> {
 struct Kind {
     align: usize,
     drop: Option<unsafe fn(NonNull<Header>)>,
-    owned: unsafe fn(NonNull<Header>) -> Option<Erased>,
+    owned: Option<unsafe fn(NonNull<Header>) -> Option<Erased>>,
 }
 
 impl Kind {
@@ -296,12 +293,16 @@ impl Kind {
         unsafe fn owned<T: Object>(header: NonNull<Header>) -> Option<Erased> {
             // SAFETY: a live `Stamped<T>` starts at `header`.
             let object = unsafe { header.cast::<Stamped<T>>().as_ref() };
-            object.value.owned()
+            T::OWNED?(&object.value)
         }
         Self {
             align: align_of::<Stamped<T>>(),
             drop: if T::DROPS { Some(drop::<T>) } else { None },
-            owned: owned::<T>,
+            owned: if T::OWNED.is_some() {
+                Some(owned::<T>)
+            } else {
+                None
+            },
         }
     }
 }
@@ -330,7 +331,7 @@ impl<B: Backend> Unlinked<B> {
     fn owned(&self) -> Option<Erased> {
         let Erased { header, kind } = self.0.0;
         // SAFETY: the object lives as long as `self`, and `kind` is its own.
-        unsafe { (kind.owned)(header) }
+        unsafe { kind.owned?(header) }
     }
 
     pub(super) fn owned_address(&self) -> Option<usize> {

@@ -17,7 +17,7 @@ const ALIGN: usize = 16;
 const LARGEST: usize = 32 << 10;
 /// The bytes of one class that a pool keeps for a lone thread, and for one among others.
 const ROOM_ALONE: usize = 4 << 10;
-const ROOM_FOR_BATCHES: usize = 64 << 10;
+const ROOM_FOR_BATCHES: usize = 128 << 10;
 
 /// The class of a size, and the size of that class's blocks. There are eight classes to each
 /// doubling. Sizes end in 8, as the common allocators add a word and round up to 16.
@@ -114,7 +114,7 @@ impl Pool {
             .unwrap_or_else(|| alloc::handle_alloc_error(layout))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn give<B: Backend>(&mut self, memory: Memory<B>) {
         let layout = memory.1;
         let Some(index) = index_of(layout).filter(|_| self.room > 0) else {

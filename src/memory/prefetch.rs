@@ -7,14 +7,12 @@ const MOST_BYTES: usize = 18 * LINE;
 /// An address in each cache line of the first `bytes` at `start`.
 #[inline(always)]
 fn each_line<T>(start: *const T, bytes: usize, hint: impl Fn(*const i8)) {
-    let bytes = bytes.min(MOST_BYTES);
-    for line in 0..=bytes.div_ceil(LINE) {
-        hint(
-            start
-                .cast::<i8>()
-                .wrapping_add((line * LINE).min(bytes.saturating_sub(1))),
-        );
+    let (start, bytes) = (start.cast::<i8>(), bytes.min(MOST_BYTES));
+    for line in 0..bytes.div_ceil(LINE) {
+        hint(start.wrapping_add(line * LINE));
     }
+    // The start need not be that of a line.
+    hint(start.wrapping_add(bytes.saturating_sub(1)));
 }
 
 /// Starts to load memory, which need not be valid.

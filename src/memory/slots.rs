@@ -166,6 +166,13 @@ impl<B: Backend> Held<'_, B> {
         self.slot.word.swap(Step::Widen, self.state.at(self.time));
     }
 
+    /// Frees the slot, with a later time for its next holder to start from.
+    #[inline]
+    pub fn leave(mut self, time: u64) {
+        self.store(Step::LeaveSlot, State::Free, time);
+        mem::forget(self);
+    }
+
     /// Leaves the slot to a snapshot of this time.
     #[inline]
     pub fn keep(mut self, time: u64) -> Arc<Slot<B>> {

@@ -75,7 +75,7 @@ impl Drop for Written<'_> {
 impl<T> Tail<T> {
     /// The spare bytes that a tail of this capacity takes.
     #[inline(always)]
-    pub fn bytes(capacity: usize) -> usize {
+    pub const fn bytes(capacity: usize) -> usize {
         let items = size_of::<T>().strict_mul(capacity);
         items.next_multiple_of(8) + align_of::<T>().saturating_sub(8)
     }

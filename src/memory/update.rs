@@ -49,11 +49,14 @@ pub(super) fn run<B: Backend, S, R>(
     let tripwire = Tripwire::<B>(&heap.interrupted);
     let result = body(structure, &mut update);
     mem::forget(tripwire);
-    let is_due = local.retire_unlinked(|| clock.read(&guard));
+    let now = clock.read(&guard);
+    let is_due = local.retire_unlinked(now);
     drop(guard);
     if is_due {
-        slot.narrow(State::Collecting, time);
+        slot.narrow(State::Collecting, now);
         collect::after_update(slot, &heap.slots);
+    } else {
+        slot.leave(now);
     }
     result
 }

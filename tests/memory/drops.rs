@@ -130,3 +130,14 @@ fn an_update_clones_no_neighbour() {
     drop((map, views));
     assert!(values.iter().all(is_dropped));
 }
+
+/// A key that has become a routing key has a second owner, and a snapshot would keep a third.
+#[test]
+fn a_transaction_clones_no_routing_key() {
+    let keys = Vec::from_iter((0..2000).map(Arc::new));
+    let map: TreeMap<_, _> = keys.iter().map(|key| (key.clone(), 0)).collect();
+    let owners = || keys.iter().map(Arc::strong_count).sum::<usize>();
+    let (before, _view) = (owners(), map.snapshot());
+    map.apply([0, 1000, 1999].map(|key| (keys[key].clone(), Some(1))));
+    assert_eq!(owners(), before);
+}

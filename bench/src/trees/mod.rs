@@ -1,6 +1,10 @@
 //! The collections against their peers. `docs/performance.md` gives the method.
 
+mod atomic;
 mod bytes;
+mod crowd;
+mod lock;
+mod maps;
 mod peers;
 mod persistent;
 mod plot;
@@ -15,9 +19,10 @@ use std::time::Duration;
 use anyhow::Context;
 use clap::ValueEnum;
 
+pub use crowd::Crowd;
 use suites::Suite;
-use table::{Method, Table};
-use workload::{Mix, Query};
+use table::{Column, Method, Rows, Table};
+use workload::Mix;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,7 +42,7 @@ pub struct Args {
     /// The length of a turn
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u64).range(2..))]
     millis: u64,
-    /// Also put the tables into this page, between its markers, and the plot beside it
+    /// Also put into this page the tables that it has markers for, and the plot beside it
     #[arg(long, value_name = "PAGE")]
     write: Option<PathBuf>,
 }
@@ -57,16 +62,25 @@ impl Plan<'_> {
         .into()
     }
 
-    fn mixes(&self, usual_threads: &[u64], query: Query) -> impl Iterator<Item = Mix> {
+    fn mixes(&self, usual_threads: &[u64]) -> impl Iterator<Item = Mix> {
         self.threads(usual_threads)
             .into_iter()
             .flat_map(move |threads| {
                 self.args.updates.iter().map(move |&update_percent| Mix {
                     threads,
                     update_percent,
-                    query,
                 })
             })
+    }
+
+    /// A row for each mix.
+    fn rows<'a>(
+        &self,
+        usual_threads: &[u64],
+        columns: impl Fn(Mix) -> Vec<Column<'a>>,
+    ) -> Rows<'a> {
+        let row = |mix: Mix| (mix.to_string(), columns(mix));
+        self.mixes(usual_threads).map(row).collect()
     }
 }
 
@@ -86,7 +100,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let mut plotted = Vec::new();
     for &suite in suites {
         let name = suite.to_possible_value().context("a suite has no name")?;
-        let tables = suite.run(&plan);
+        let tables = suite.run(&plan)?;
         let text = tables
             .iter()
             .map(Table::to_string)
@@ -106,16 +120,16 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Replaces what stands between `<!-- name -->` and `<!-- end -->`.
+/// Replaces what stands between `<!-- name -->` and `<!-- end -->`, if the page has those.
 fn splice(page: &Path, name: &str, text: &str) -> anyhow::Result<()> {
     let (old, start, end) = (
         fs::read_to_string(page)?,
         format!("<!-- {name} -->"),
         "<!-- end -->",
     );
-    let (before, rest) = old
-        .split_once(&start)
-        .with_context(|| format!("no {start}"))?;
+    let Some((before, rest)) = old.split_once(&start) else {
+        return Ok(());
+    };
     let (_, after) = rest
         .split_once(end)
         .with_context(|| format!("no {end} after {start}"))?;

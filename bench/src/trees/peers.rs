@@ -1,7 +1,8 @@
-//! The contestants, behind one trait.
+//! The contestants that are sets, behind one trait.
 
-use augtree::TreeSet;
-use augtree::{Key, TrieSet, paper};
+use augtree::{Key, TreeSet, TrieSet, paper};
+
+use super::lock::Lock;
 
 /// A concurrent set. One that cannot rank counts by walking.
 pub trait Set<K>: Sync {
@@ -9,6 +10,11 @@ pub trait Set<K>: Sync {
     fn remove(&self, key: &K) -> bool;
     fn contains(&self, key: &K) -> bool;
     fn rank(&self, key: &K) -> usize;
+
+    /// Inserts the key if it is absent, and otherwise removes it.
+    fn toggle(&self, key: &K) -> bool {
+        self.insert(key) || self.remove(key)
+    }
 
     fn range_count(&self, from: &K, to: &K) -> usize {
         self.rank(to).saturating_sub(self.rank(from))
@@ -18,6 +24,9 @@ pub trait Set<K>: Sync {
 /// A set whose keys can all be read as of one instant.
 pub trait Scan: Set<u64> {
     fn sum(&self) -> u64;
+
+    /// The sum of the ten keys from `key` on.
+    fn page(&self, key: u64) -> u64;
 }
 
 macro_rules! ours {
@@ -54,6 +63,10 @@ impl Scan for TreeSet<u64> {
     fn sum(&self) -> u64 {
         self.snapshot().iter().sum()
     }
+
+    fn page(&self, key: u64) -> u64 {
+        self.snapshot().range(key..).take(10).sum()
+    }
 }
 
 /// A sequential set, to be put behind a lock.
@@ -78,6 +91,50 @@ impl<K: Key> Sequential<K> for indexset::BTreeSet<K> {
 
     fn rank(&self, key: &K) -> usize {
         self.rank(key)
+    }
+}
+
+impl<K: Key> Sequential<K> for std::collections::BTreeSet<K> {
+    fn set(&mut self, key: &K, present: bool) -> bool {
+        match present {
+            true => self.insert(key.clone()),
+            false => self.remove(key),
+        }
+    }
+
+    fn contains(&self, key: &K) -> bool {
+        self.contains(key)
+    }
+
+    fn rank(&self, key: &K) -> usize {
+        self.range(..key).count()
+    }
+}
+
+/// A B+ tree with a count for each node.
+pub struct Swept(sweep_bptree::BPlusTreeMap<u64, (), sweep_bptree::argument::count::Count>);
+
+impl Swept {
+    pub fn new() -> Self {
+        Self(sweep_bptree::BPlusTreeMap::new())
+    }
+}
+
+impl Sequential<u64> for Swept {
+    fn set(&mut self, key: &u64, present: bool) -> bool {
+        match present {
+            true => self.0.insert(*key, ()).is_none(),
+            false => self.0.remove(key).is_some(),
+        }
+    }
+
+    fn contains(&self, key: &u64) -> bool {
+        self.0.get(key).is_some()
+    }
+
+    fn rank(&self, key: &u64) -> usize {
+        let (Ok(rank) | Err(rank)) = self.0.rank_by_argument(key);
+        rank
     }
 }
 
@@ -127,41 +184,43 @@ impl Sequential<u64> for Fenwick {
     }
 }
 
-macro_rules! locked {
-    ($($lock:ident)::+ $(, $unwrap:ident)?) => {
-        impl<K, S: Sequential<K>> Set<K> for $($lock)::+<S> {
-            fn insert(&self, key: &K) -> bool {
-                self.write()$(.$unwrap())?.set(key, true)
-            }
+impl<K: Key, L: Lock<Data: Sequential<K>>> Set<K> for L {
+    fn insert(&self, key: &K) -> bool {
+        self.write().set(key, true)
+    }
 
-            fn remove(&self, key: &K) -> bool {
-                self.write()$(.$unwrap())?.set(key, false)
-            }
+    fn remove(&self, key: &K) -> bool {
+        self.write().set(key, false)
+    }
 
-            fn contains(&self, key: &K) -> bool {
-                self.read()$(.$unwrap())?.contains(key)
-            }
+    fn toggle(&self, key: &K) -> bool {
+        let mut set = self.write();
+        set.set(key, true) || set.set(key, false)
+    }
 
-            fn rank(&self, key: &K) -> usize {
-                self.read()$(.$unwrap())?.rank(key)
-            }
+    fn contains(&self, key: &K) -> bool {
+        self.read().contains(key)
+    }
 
-            fn range_count(&self, from: &K, to: &K) -> usize {
-                let set = self.read()$(.$unwrap())?;
-                set.rank(to).saturating_sub(set.rank(from))
-            }
-        }
+    fn rank(&self, key: &K) -> usize {
+        self.read().rank(key)
+    }
 
-        impl Scan for $($lock)::+<indexset::BTreeSet<u64>> {
-            fn sum(&self) -> u64 {
-                self.read()$(.$unwrap())?.iter().sum()
-            }
-        }
-    };
+    fn range_count(&self, from: &K, to: &K) -> usize {
+        let set = self.read();
+        set.rank(to).saturating_sub(set.rank(from))
+    }
 }
 
-locked!(std::sync::RwLock, unwrap);
-locked!(parking_lot::RwLock);
+impl<L: Lock<Data = indexset::BTreeSet<u64>>> Scan for L {
+    fn sum(&self) -> u64 {
+        self.read().iter().sum()
+    }
+
+    fn page(&self, key: u64) -> u64 {
+        self.read().range(key..).take(10).sum()
+    }
+}
 
 impl<K: Key> Set<K> for crossbeam_skiplist::SkipMap<K, ()> {
     fn insert(&self, key: &K) -> bool {
@@ -249,7 +308,8 @@ mod tests {
     /// A peer that gave wrong answers could be as fast as it liked.
     #[test]
     fn every_contestant_is_a_set() {
-        let sets: [&dyn Set<u64>; 9] = [
+        let sets: [&dyn Set<u64>; 10] = [
+            &std::sync::RwLock::new(Swept::new()),
             &TrieSet::new(4096),
             &paper::Trie::new(4096),
             &TreeSet::new(),

@@ -1,114 +1,199 @@
 //! The comparisons. Each makes one or two tables.
 
-use augtree::TreeSet;
-use augtree::{Key, TrieSet, paper};
+use std::collections::BTreeMap;
+use std::hint::black_box;
+use std::time::Instant;
+
+use augtree::{TreeMap, TreeSet, TrieSet, paper};
 use crossbeam_skiplist::SkipMap;
 use indexset::BTreeSet;
 
-use super::peers::{Fenwick, Sequential};
+use super::lock::Locks;
+use super::peers::{Fenwick, Scan, Sequential, Swept};
 use super::persistent::Persistent;
-use super::table::{Better, Column, Table};
+use super::table::{Better, Table, columns};
 use super::workload::{Keys, Mix, Query, Skewed, Strings, UNIVERSE, Uniform, load, scatter};
-use super::{Plan, bytes};
+use super::{Plan, atomic, bytes, crowd};
 
 const KEYS: Uniform = Uniform(UNIVERSE);
 const MIX: &str = "threads, updates";
 const TREE: &str = "`TreeSet`";
+const MAP: &str = "`TreeMap`";
 const LOCK: &str = "`RwLock<indexset>`";
+const MAP_LOCK: &str = "`RwLock<BTreeMap>`";
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Suite {
-    /// TreeSet against a locked B-tree and a persistent one, with rank as the query
+    /// TreeSet against locked B-trees and a persistent one, with rank as the query
     Tree,
-    /// TreeSet against concurrent sets that cannot rank, with contains as the query
-    Contains,
+    /// TreeMap against a locked BTreeMap and bbtree
+    Map,
+    /// The same with String keys and values
+    Strings,
+    /// Values of a kilobyte against small ones
+    Values,
+    /// Ten keys from a snapshot, and all keys
+    Pages,
+    /// Transactions, batches and range removal against single updates
+    Atomic,
+    /// A leaderboard and a timer queue
+    Jobs,
     /// TrieSet against locks and the paper's trie
     Trie,
-    /// Ascending keys against random ones
-    Ascending,
     /// Bytes for each key, and speed, at one and ten million keys
     Size,
-    /// Keys drawn by Zipf's law
-    Zipf,
-    /// String keys
-    Strings,
-    /// range_count against counting in a skip list
-    Range,
-    /// A writer beside a thread that scans
-    Scan,
+    /// Memory under crowds of threads
+    Crowds,
     /// The 99.9th percentile of query latency
     Latency,
+    /// A writer beside a thread that scans
+    Scan,
+    /// TreeSet against concurrent sets that cannot rank, with contains as the query
+    Contains,
+    /// Ascending keys against random ones
+    Ascending,
+    /// Keys drawn by Zipf's law
+    Zipf,
+    /// range_count against counting in a skip list
+    Range,
 }
 
 impl Suite {
-    pub fn run(self, plan: &Plan) -> Vec<Table> {
-        match self {
+    pub fn run(self, plan: &Plan) -> anyhow::Result<Vec<Table>> {
+        Ok(match self {
             Self::Tree => vec![tree(plan)],
-            Self::Contains => vec![contains(plan)],
+            Self::Map => vec![map(plan)],
+            Self::Strings => vec![strings(plan)],
+            Self::Values => vec![values(plan)],
+            Self::Pages => vec![pages(plan), sum(plan)],
+            Self::Atomic => vec![atomic::against_singles(plan), atomic::beside_a_writer(plan)],
+            Self::Jobs => vec![atomic::jobs(plan)],
             Self::Trie => vec![trie(plan)],
-            Self::Ascending => vec![ascending(plan)],
             Self::Size => size(plan).into(),
-            Self::Zipf => vec![against_lock(plan, "Zipf keys", &Skewed::default())],
-            Self::Strings => vec![against_lock(plan, "`String` keys", &Strings::default())],
-            Self::Range => vec![range(plan)],
-            Self::Scan => vec![scan(plan)],
+            Self::Crowds => vec![crowd::table()?],
             Self::Latency => vec![latency(plan)],
-        }
+            Self::Scan => vec![scan(plan)],
+            Self::Contains => vec![contains(plan)],
+            Self::Ascending => vec![ascending(plan)],
+            Self::Zipf => vec![zipf(plan)],
+            Self::Range => vec![range(plan)],
+        })
     }
 }
 
-/// The same sequential set behind each of the two locks.
-struct Locks<S>(std::sync::RwLock<S>, parking_lot::RwLock<S>);
-
 fn locks<G: Keys, S: Sequential<G::Key>>(keys: &G, empty: impl Fn() -> S) -> Locks<S> {
-    Locks(
-        keys.half_fill(std::sync::RwLock::new(empty())),
-        keys.half_fill(parking_lot::RwLock::new(empty())),
-    )
-}
-
-/// A row's columns: `$trial` on each set. Sets in one pair of brackets share a column.
-macro_rules! columns {
-    (|$set:ident, $turn:pat_param| $trial:expr, $([$($contestant:expr),+]),+) => {
-        vec![$({
-            let column: Column<'_> = vec![$({
-                let $set = &$contestant;
-                Box::new(move |$turn| $trial)
-            }),+];
-            column
-        }),+]
-    };
-}
-
-fn label(mix: Mix) -> String {
-    format!("{}, {}%", mix.threads, mix.update_percent)
-}
-
-fn throughputs(what: &str, heads: &[&'static str]) -> Table {
-    Table::new(
-        &format!("{what}. Millions of operations a second."),
-        Better::Higher,
-        heads,
-    )
+    let Locks(one, other) = Locks::new(empty);
+    Locks(keys.half_fill(one), keys.half_fill(other))
 }
 
 fn tree(plan: &Plan) -> Table {
     let (ours, lock) = (KEYS.half_fill(TreeSet::new()), locks(&KEYS, BTreeSet::new));
-    let persistent = KEYS.half_fill(Persistent::default());
-    let mut table = throughputs(
-        "Queries are `rank`",
-        &[MIX, TREE, LOCK, "`ArcSwap<counted tree>`"],
+    let (swept, persistent) = (
+        locks(&KEYS, Swept::new),
+        KEYS.half_fill(Persistent::default()),
     );
-    for mix in plan.mixes(&[1, 2, 8], Query::Rank) {
-        let columns = columns!(
-            |set, turn| mix.throughput(set, &KEYS, turn),
+    let rows = plan.rows(&[1, 2, 8], |mix| {
+        columns!(
+            |set, turn| mix.on_set(set, &KEYS, Query::Rank, turn),
             [ours],
             [lock.0, lock.1],
+            [swept.0, swept.1],
             [persistent]
-        );
-        table.measure(&plan.method, label(mix), columns);
-    }
-    table
+        )
+    });
+    let heads = [
+        MIX,
+        TREE,
+        LOCK,
+        "`RwLock<sweep-bptree>`",
+        "`ArcSwap<counted tree>`",
+    ];
+    Table::throughputs("Queries are `rank`", &heads).measure(&plan.method, rows)
+}
+
+fn map(plan: &Plan) -> Table {
+    let (keys, value) = (&Uniform(UNIVERSE / 2), |bits| bits);
+    let (ours, bbtree) = (TreeMap::<_, _>::new(), bbtree::BBTreeMap::new());
+    let lock = Locks::new(BTreeMap::new);
+    keys.fill(&[&ours, &lock.0, &lock.1, &bbtree], value);
+    let rows = plan.rows(&[1, 2], |mix| {
+        columns!(
+            |map, turn| mix.on_map(map, keys, value, turn),
+            [ours],
+            [lock.0, lock.1],
+            [bbtree]
+        )
+    });
+    let what = "`u64` keys and values, and `get` as the query";
+    Table::throughputs(what, &[MIX, MAP, MAP_LOCK, "`bbtree`"]).measure(&plan.method, rows)
+}
+
+fn strings(plan: &Plan) -> Table {
+    let keys = &Strings::default();
+    let value = |bits| keys.with(keys.draw(bits), String::clone);
+    let (ours, lock) = (TreeMap::<_, _>::new(), Locks::new(BTreeMap::new));
+    keys.fill(&[&ours, &lock.0, &lock.1], value);
+    let rows = plan.rows(&[1, 2], |mix| {
+        columns!(
+            |map, turn| mix.on_map(map, keys, value, turn),
+            [ours],
+            [lock.0, lock.1]
+        )
+    });
+    let what = "200,000 `String` keys and values of 17 bytes";
+    Table::throughputs(what, &[MIX, MAP, MAP_LOCK]).measure(&plan.method, rows)
+}
+
+fn values(plan: &Plan) -> Table {
+    let keys = &Uniform(10_000);
+    let value = |len| move |bits| vec![bits as u8; len];
+    let maps = [1024, 16].map(|len| {
+        let map = TreeMap::<_, _>::new();
+        keys.fill(&[&map], value(len));
+        (map, len)
+    });
+    let rows = plan.rows(&[1], |mix| {
+        columns!(
+            |it, turn| mix.on_map(&it.0, keys, value(it.1), turn),
+            [maps[0]],
+            [maps[1]]
+        )
+    });
+    let heads = [MIX, "1,024 bytes", "16 bytes"];
+    Table::throughputs("A `TreeMap` of 10,000 `Vec`s", &heads).measure(&plan.method, rows)
+}
+
+fn pages(plan: &Plan) -> Table {
+    let (ours, lock) = (KEYS.half_fill(TreeSet::new()), locks(&KEYS, BTreeSet::new));
+    let rows = plan.rows(&[2], |mix| {
+        columns!(
+            |set, turn| mix.on_pages(set, turn),
+            [ours],
+            [lock.0, lock.1]
+        )
+    });
+    let what = "Queries are `snapshot().range(key..).take(10)`";
+    Table::throughputs(what, &[MIX, TREE, LOCK]).measure(&plan.method, rows)
+}
+
+fn sum(plan: &Plan) -> Table {
+    let ours = KEYS.half_fill(TreeSet::new());
+    let std = KEYS.half_fill(parking_lot::RwLock::new(std::collections::BTreeSet::new()));
+    let (len, std) = (ours.len(), std.into_inner());
+    let sums: [&dyn Fn() -> u64; 2] = [&|| ours.sum(), &|| std.iter().sum()];
+    let rate = |sum: &dyn Fn() -> u64| {
+        let start = Instant::now();
+        (0..20).for_each(|_| _ = black_box(sum()));
+        (20 * len) as f64 / start.elapsed().as_secs_f64() / 1e6
+    };
+    let columns = columns!(|sum, _| rate(*sum), [sums[0]], [sums[1]]);
+    let what = "Summing all keys. Millions of keys a second.";
+    Table::new(
+        what,
+        Better::Higher,
+        &["threads", TREE, "`BTreeSet`, no lock"],
+    )
+    .measure(&plan.method, vec![("1".into(), columns)])
 }
 
 fn contains(plan: &Plan) -> Table {
@@ -118,6 +203,15 @@ fn contains(plan: &Plan) -> Table {
     );
     let scc = KEYS.half_fill(scc::TreeIndex::new());
     let concread = KEYS.half_fill(concread::bptree::BptreeMap::new());
+    let rows = plan.rows(&[1, 2, 8], |mix| {
+        columns!(
+            |set, turn| mix.on_set(set, &KEYS, Query::Contains, turn),
+            [ours],
+            [skiplist],
+            [scc],
+            [concread]
+        )
+    });
     let heads = [
         MIX,
         TREE,
@@ -125,18 +219,7 @@ fn contains(plan: &Plan) -> Table {
         "`scc::TreeIndex`",
         "`concread`",
     ];
-    let mut table = throughputs("Queries are `contains`", &heads);
-    for mix in plan.mixes(&[1, 2, 8], Query::Contains) {
-        let columns = columns!(
-            |set, turn| mix.throughput(set, &KEYS, turn),
-            [ours],
-            [skiplist],
-            [scc],
-            [concread]
-        );
-        table.measure(&plan.method, label(mix), columns);
-    }
-    table
+    Table::throughputs("Queries are `contains`", &heads).measure(&plan.method, rows)
 }
 
 fn trie(plan: &Plan) -> Table {
@@ -146,6 +229,15 @@ fn trie(plan: &Plan) -> Table {
     );
     let fenwick = locks(&KEYS, || Fenwick::new(UNIVERSE));
     let binary = KEYS.half_fill(paper::Trie::new(UNIVERSE));
+    let rows = plan.rows(&[1, 2], |mix| {
+        columns!(
+            |set, turn| mix.on_set(set, &KEYS, Query::Rank, turn),
+            [ours],
+            [lock.0, lock.1],
+            [fenwick.0, fenwick.1],
+            [binary]
+        )
+    });
     let heads = [
         MIX,
         "`TrieSet`",
@@ -153,77 +245,65 @@ fn trie(plan: &Plan) -> Table {
         "`RwLock<bitmap + Fenwick>`",
         "`paper::Trie`",
     ];
-    let mut table = throughputs("Queries are `rank`", &heads);
-    for mix in plan.mixes(&[1, 2, 8], Query::Rank) {
-        let columns = columns!(
-            |set, turn| mix.throughput(set, &KEYS, turn),
-            [ours],
-            [lock.0, lock.1],
-            [fenwick.0, fenwick.1],
-            [binary]
-        );
-        table.measure(&plan.method, label(mix), columns);
-    }
-    table
+    Table::throughputs("Queries are `rank`", &heads).measure(&plan.method, rows)
 }
 
-fn against_lock<G: Keys<Key: Key>>(plan: &Plan, what: &str, keys: &G) -> Table {
+fn zipf(plan: &Plan) -> Table {
+    let keys = &Skewed::default();
     let (ours, lock) = (keys.half_fill(TreeSet::new()), locks(keys, BTreeSet::new));
-    let mut table = throughputs(what, &[MIX, TREE, LOCK]);
-    for mix in plan.mixes(&[2], Query::Rank) {
-        let columns = columns!(
-            |set, turn| mix.throughput(set, keys, turn),
+    let rows = plan.rows(&[2], |mix| {
+        columns!(
+            |set, turn| mix.on_set(set, keys, Query::Rank, turn),
             [ours],
             [lock.0, lock.1]
-        );
-        table.measure(&plan.method, label(mix), columns);
-    }
-    table
+        )
+    });
+    Table::throughputs("Zipf keys", &[MIX, TREE, LOCK]).measure(&plan.method, rows)
 }
 
 fn ascending(plan: &Plan) -> Table {
-    let what = "Inserting 2^19 keys one by one into an empty `TreeSet`";
-    let mut table = throughputs(what, &["threads", "ascending keys", "random keys"]);
     let orders: [fn(u64) -> u64; 2] = [|number| number, scatter];
-    for threads in plan.threads(&[1, 2, 8]) {
+    let row = |threads: u64| {
         let columns = columns!(
             |order, _| load(&TreeSet::new(), threads, UNIVERSE / 2, *order),
             [orders[0]],
             [orders[1]]
         );
-        table.measure(&plan.method, threads.to_string(), columns);
-    }
-    table
+        (threads.to_string(), columns)
+    };
+    let rows = plan.threads(&[1, 2, 8]).into_iter().map(row).collect();
+    let what = "Inserting 2^19 keys one by one into an empty `TreeSet`";
+    Table::throughputs(what, &["threads", "ascending keys", "random keys"])
+        .measure(&plan.method, rows)
 }
 
 fn size(plan: &Plan) -> [Table; 2] {
     let what = "Bytes for each `u64` key, after inserts in random order.";
     let mut memory = Table::new(what, Better::Lower, &["keys", TREE, LOCK]);
-    let mut speed = throughputs(
-        "Queries are `rank`",
-        &["keys, threads, updates", TREE, LOCK],
-    );
-    for millions in [1, 10] {
-        let keys = Uniform(2_000_000 * millions);
+    let sizes = [1, 10].map(|millions| {
+        let (keys, name) = (Uniform(2_000_000 * millions), format!("{millions} million"));
         let (ours, our_bytes) = bytes::of(|| keys.half_fill(TreeSet::new()));
         let (lock, both_locks) = bytes::of(|| locks(&keys, BTreeSet::new));
         let each = [our_bytes, both_locks / 2].map(|bytes| bytes as f64 / (millions as f64 * 1e6));
-        memory.state(format!("{millions} million"), &each);
-        for mix in plan.mixes(&[2], Query::Rank) {
-            let keys = &keys;
-            let columns = columns!(
-                |set, turn| mix.throughput(set, keys, turn),
-                [ours],
+        memory.state(name.clone(), &each);
+        (name, keys, ours, lock)
+    });
+    let rows = sizes.iter().flat_map(|(name, keys, ours, lock)| {
+        let rows = plan.rows(&[2], |mix| {
+            columns!(
+                |set, turn| mix.on_set(set, keys, Query::Rank, turn),
+                [*ours],
                 [lock.0, lock.1]
-            );
-            speed.measure(
-                &plan.method,
-                format!("{millions} million, {}", label(mix)),
-                columns,
-            );
-        }
-    }
-    [memory, speed]
+            )
+        });
+        rows.into_iter()
+            .map(move |(mix, columns)| (format!("{name}, {mix}"), columns))
+    });
+    let speed = Table::throughputs(
+        "Queries are `rank`",
+        &["keys, threads, updates", TREE, LOCK],
+    );
+    [memory, speed.measure(&plan.method, rows.collect())]
 }
 
 fn range(plan: &Plan) -> Table {
@@ -231,58 +311,57 @@ fn range(plan: &Plan) -> Table {
         KEYS.half_fill(TreeSet::new()),
         KEYS.half_fill(SkipMap::new()),
     );
-    let what = "Two threads, 10% updates, and `range_count` as the query";
-    let mut table = throughputs(what, &["keys in the range", TREE, "`crossbeam-skiplist`"]);
-    for present in [1, 10, 100, 1000] {
-        let mix = Mix {
-            threads: 2,
-            update_percent: 10,
-            query: Query::RangeCount(2 * present),
-        };
+    let mix = Mix {
+        threads: 2,
+        update_percent: 10,
+    };
+    let rows = [1, 10, 100, 1000].map(|present: u64| {
+        let query = Query::RangeCount(2 * present);
         let columns = columns!(
-            |set, turn| mix.throughput(set, &KEYS, turn),
+            |set, turn| mix.on_set(set, &KEYS, query, turn),
             [ours],
             [skiplist]
         );
-        table.measure(&plan.method, present.to_string(), columns);
-    }
-    table
+        (present.to_string(), columns)
+    });
+    let what = "Two threads, 10% updates, and `range_count` as the query";
+    Table::throughputs(what, &["keys in the range", TREE, "`crossbeam-skiplist`"])
+        .measure(&plan.method, rows.into())
 }
 
 fn scan(plan: &Plan) -> Table {
     let (ours, lock) = (KEYS.half_fill(TreeSet::new()), locks(&KEYS, BTreeSet::new));
-    let what = "Updates only, while one more thread sums all the keys over and over";
-    let mut table = throughputs(what, &["writers", TREE, LOCK]);
-    for threads in plan.threads(&[1, 2]) {
+    let row = |threads: u64| {
         let mix = Mix {
             threads,
             update_percent: 100,
-            query: Query::Rank,
         };
         let columns = columns!(
             |set, turn| mix.beside_scans(set, turn),
             [ours],
             [lock.0, lock.1]
         );
-        table.measure(&plan.method, threads.to_string(), columns);
-    }
-    table
+        (threads.to_string(), columns)
+    };
+    let rows = plan.threads(&[1, 2]).into_iter().map(row).collect();
+    let what = "Updates only, while one more thread sums all the keys over and over";
+    Table::throughputs(what, &["writers", TREE, LOCK]).measure(&plan.method, rows)
 }
 
 fn latency(plan: &Plan) -> Table {
     let (ours, lock) = (KEYS.half_fill(TreeSet::new()), locks(&KEYS, BTreeSet::new));
-    let what = "The 99.9th percentile of `rank`'s latency. Microseconds.";
-    let mut table = Table::new(what, Better::Lower, &[MIX, TREE, LOCK]);
-    for mix in plan
-        .mixes(&[8], Query::Rank)
-        .filter(|mix| mix.update_percent < 100)
-    {
+    let row = |mix: Mix| {
         let columns = columns!(
             |set, turn| mix.tail_latency(set, turn),
             [ours],
             [lock.0, lock.1]
         );
-        table.measure(&plan.method, label(mix), columns);
-    }
-    table
+        (mix.to_string(), columns)
+    };
+    let rows = plan
+        .mixes(&[8])
+        .filter(|mix| mix.update_percent < 100)
+        .map(row);
+    let what = "The 99.9th percentile of `rank`'s latency. Microseconds.";
+    Table::new(what, Better::Lower, &[MIX, TREE, LOCK]).measure(&plan.method, rows.collect())
 }

@@ -12,6 +12,23 @@ pub type Trial<'a> = Box<dyn Fn(Turn) -> f64 + 'a>;
 /// A column of a table. Of several trials, such as two kinds of lock, the best one counts.
 pub type Column<'a> = Vec<Trial<'a>>;
 
+/// Rows that are yet to be measured, each with its label.
+pub type Rows<'a> = Vec<(String, Vec<Column<'a>>)>;
+
+/// A row's columns: `$trial` on each contestant. Those in one pair of brackets share a column.
+macro_rules! columns {
+    (|$name:ident, $turn:pat_param| $trial:expr, $([$($contestant:expr),+]),+) => {
+        vec![$({
+            let column: $crate::trees::table::Column<'_> = vec![$({
+                let $name = &$contestant;
+                Box::new(move |$turn| $trial)
+            }),+];
+            column
+        }),+]
+    };
+}
+pub(super) use columns;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Better {
     Higher,
@@ -50,41 +67,54 @@ impl Table {
         }
     }
 
-    /// Has the contestants take turns. Each turn starts with half as long again that is not
-    /// timed, to win the caches back from the contestant before.
-    pub fn measure(&mut self, method: &Method, label: String, columns: Vec<Column<'_>>) {
-        let mut figures: Vec<Vec<Vec<f64>>> =
-            columns.iter().map(|c| vec![vec![]; c.len()]).collect();
-        let mut handovers = Vec::new();
+    pub fn throughputs(what: &str, heads: &[&'static str]) -> Self {
+        let caption = format!("{what}. Millions of operations a second.");
+        Self::new(&caption, Better::Higher, heads)
+    }
+
+    /// Has the contestants take turns. A round goes through all rows, so that they meet the
+    /// same load. Each turn starts with half as long again that is not timed, to win the caches
+    /// back from the contestant before.
+    pub fn measure(mut self, method: &Method, rows: Rows<'_>) -> Self {
+        let blank =
+            |columns: &[Column<'_>]| columns.iter().map(|c| vec![vec![]; c.len()]).collect();
+        let mut samples: Vec<(Vec<Vec<Vec<f64>>>, Vec<f64>)> =
+            rows.iter().map(|row| (blank(&row.1), Vec::new())).collect();
         for round in 0..method.rounds {
-            handovers.push(handover());
-            // Repeating earlier operations would make most updates change nothing.
-            let seed = (self.rows.len() as u64) << 16 | round << 1;
-            for (trial, figures) in columns.iter().flatten().zip(figures.iter_mut().flatten()) {
-                let time = method.time;
-                trial(Turn {
-                    seed,
-                    time: time / 2,
-                });
-                figures.push(trial(Turn {
-                    seed: seed + 1,
-                    time,
-                }));
+            for (number, ((_, columns), (figures, handovers))) in
+                (0..).zip(rows.iter().zip(&mut samples))
+            {
+                handovers.push(handover());
+                let (seed, time) = (number << 16 | round << 1, method.time);
+                for (trial, figures) in columns.iter().flatten().zip(figures.iter_mut().flatten()) {
+                    trial(Turn {
+                        seed,
+                        time: time / 2,
+                    });
+                    figures.push(trial(Turn {
+                        seed: seed + 1,
+                        time,
+                    }));
+                }
             }
         }
-        let merit = |figures: &Vec<f64>| self.advantage(spread(figures.iter().copied())[1], 1.0);
-        let best = |trials: Vec<Vec<f64>>| {
-            trials
-                .into_iter()
-                .max_by(|a, b| merit(a).total_cmp(&merit(b)))
-        };
-        let figures = figures.into_iter().filter_map(best).collect();
-        let handover = Some(spread(handovers)[1]);
-        self.rows.push(Row {
-            label,
-            figures,
-            handover,
-        });
+        for ((label, _), (figures, handovers)) in rows.into_iter().zip(samples) {
+            let merit =
+                |figures: &Vec<f64>| self.advantage(spread(figures.iter().copied())[1], 1.0);
+            let best = |trials: Vec<Vec<f64>>| {
+                trials
+                    .into_iter()
+                    .max_by(|a, b| merit(a).total_cmp(&merit(b)))
+            };
+            let figures = figures.into_iter().filter_map(best).collect();
+            let handover = Some(spread(handovers)[1]);
+            self.rows.push(Row {
+                label,
+                figures,
+                handover,
+            });
+        }
+        self
     }
 
     /// Adds figures that do not vary from round to round.

@@ -1,5 +1,6 @@
 //! What the threads do, and how it is timed.
 
+use std::fmt;
 use std::hint::black_box;
 use std::sync::Barrier;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -12,6 +13,7 @@ use rand::seq::SliceRandom;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::Zipf;
 
+use super::maps::Map;
 use super::peers::{Scan, Set};
 
 pub const UNIVERSE: u64 = 1 << 20;
@@ -20,25 +22,38 @@ const BURST: u64 = 64;
 
 /// Where a workload's keys come from.
 pub trait Keys: Sync {
-    type Key;
+    type Key: Clone;
 
     fn universe(&self) -> u64;
 
     fn with<R>(&self, number: u64, operation: impl FnOnce(&Self::Key) -> R) -> R;
 
-    /// Turns 32 random bits into the number of a key.
-    fn draw(&self, bits: u32) -> u64 {
-        (u64::from(bits) * self.universe()) >> 32
+    /// Turns the upper 32 of some random bits into the number of a key.
+    fn draw(&self, bits: u64) -> u64 {
+        ((bits >> 32) * self.universe()) >> 32
+    }
+
+    fn shuffled(&self) -> Vec<u64> {
+        let mut numbers = Vec::from_iter(0..self.universe());
+        numbers.shuffle(&mut SmallRng::seed_from_u64(0));
+        numbers
     }
 
     /// Inserts a random half of the universe, in random order.
     fn half_fill<S: Set<Self::Key>>(&self, set: S) -> S {
-        let mut numbers = Vec::from_iter(0..self.universe());
-        numbers.shuffle(&mut SmallRng::seed_from_u64(0));
-        for &number in &numbers[..numbers.len() / 2] {
+        for &number in &self.shuffled()[..self.universe() as usize / 2] {
             self.with(number, |key| set.insert(key));
         }
         set
+    }
+
+    /// Inserts the whole universe into each map, in random order.
+    fn fill<V>(&self, maps: &[&dyn Map<Self::Key, V>], value: impl Fn(u64) -> V) {
+        for map in maps {
+            for number in self.shuffled() {
+                map.insert(self.with(number, Clone::clone), value(scatter(number)));
+            }
+        }
     }
 }
 
@@ -82,19 +97,19 @@ impl Keys for Skewed {
         operation(&number)
     }
 
-    fn draw(&self, bits: u32) -> u64 {
-        self.0[bits as usize % self.0.len()].into()
+    fn draw(&self, bits: u64) -> u64 {
+        self.0[(bits >> 32) as usize % self.0.len()].into()
     }
 }
 
-/// Keys of 21 bytes, such as `user:9e3779b97f4a7c15`.
+/// Keys of 17 bytes, such as `user:9e3779b97f4a`.
 pub struct Strings(Vec<String>);
 
 impl Default for Strings {
     fn default() -> Self {
         Self(
-            (0..UNIVERSE)
-                .map(|n| format!("user:{:016x}", scatter(n)))
+            (0..200_000)
+                .map(|n| format!("user:{:012x}", scatter(n) >> 16))
                 .collect(),
         )
     }
@@ -104,7 +119,7 @@ impl Keys for Strings {
     type Key = String;
 
     fn universe(&self) -> u64 {
-        UNIVERSE
+        self.0.len() as u64
     }
 
     fn with<R>(&self, number: u64, operation: impl FnOnce(&String) -> R) -> R {
@@ -126,12 +141,18 @@ pub enum Query {
     RangeCount(u64),
 }
 
-/// Updates are half inserts and half removes.
+/// Every update changes something. A set's inserts its key if absent, and removes it if present.
+/// A map's overwrites.
 #[derive(Clone, Copy)]
 pub struct Mix {
     pub threads: u64,
     pub update_percent: u32,
-    pub query: Query,
+}
+
+impl fmt::Display for Mix {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}, {}%", self.threads, self.update_percent)
+    }
 }
 
 /// One timed turn of one contestant. All contestants of a round get the same.
@@ -142,33 +163,70 @@ pub struct Turn {
 }
 
 impl Mix {
-    fn is_update(self, bits: u64) -> bool {
+    pub fn is_update(self, bits: u64) -> bool {
         u32::from(bits as u16) * 100 < self.update_percent << 16
     }
 
     #[inline]
-    fn operate<G: Keys>(self, set: &impl Set<G::Key>, keys: &G, bits: u64) {
-        let number = keys.draw((bits >> 32) as u32);
-        black_box(keys.with(number, |key| match self.query {
-            _ if self.is_update(bits) && bits >> 16 & 1 == 0 => set.insert(key).into(),
-            _ if self.is_update(bits) => set.remove(key).into(),
+    fn operate<G: Keys>(self, set: &impl Set<G::Key>, keys: &G, query: Query, bits: u64) {
+        let number = keys.draw(bits);
+        black_box(keys.with(number, |key| match query {
+            _ if self.is_update(bits) => set.toggle(key).into(),
             Query::Rank => set.rank(key),
             Query::Contains => set.contains(key).into(),
             Query::RangeCount(width) => keys.with(number + width, |end| set.range_count(key, end)),
         }));
     }
 
-    /// Millions of operations a second, over all threads.
-    pub fn throughput<G: Keys>(self, set: &impl Set<G::Key>, keys: &G, turn: Turn) -> f64 {
+    /// Millions of operations a second, over all threads. Each gets 64 random bits.
+    pub fn throughput(self, turn: Turn, operate: impl Fn(u64) + Sync) -> f64 {
         let (seconds, counts) = together(self.threads, |thread, start| {
             let (mut random, mut done) = (turn.random(thread), 0);
             while start.elapsed() < turn.time {
-                (0..BURST).for_each(|_| self.operate(set, keys, random.next_u64()));
+                (0..BURST).for_each(|_| operate(random.next_u64()));
                 done += BURST;
             }
             done
         });
         counts.iter().sum::<u64>() as f64 / seconds / 1e6
+    }
+
+    pub fn on_set<G: Keys>(
+        self,
+        set: &impl Set<G::Key>,
+        keys: &G,
+        query: Query,
+        turn: Turn,
+    ) -> f64 {
+        self.throughput(turn, |bits| self.operate(set, keys, query, bits))
+    }
+
+    pub fn on_map<G: Keys, V>(
+        self,
+        map: &impl Map<G::Key, V>,
+        keys: &G,
+        value: impl Fn(u64) -> V + Sync,
+        turn: Turn,
+    ) -> f64 {
+        self.throughput(turn, |bits| {
+            black_box(
+                keys.with(keys.draw(bits), |key| match self.is_update(bits) {
+                    true => map.insert(key.clone(), value(bits)),
+                    false => map.get(key),
+                }),
+            );
+        })
+    }
+
+    /// The query sums the ten keys from some key on.
+    pub fn on_pages(self, set: &impl Scan, turn: Turn) -> f64 {
+        self.throughput(turn, |bits| {
+            let key = Uniform(UNIVERSE).draw(bits);
+            black_box(match self.is_update(bits) {
+                true => set.toggle(&key).into(),
+                false => set.page(key),
+            });
+        })
     }
 
     /// The throughput while one more thread reads the whole set over and over.
@@ -180,7 +238,7 @@ impl Mix {
                     black_box(set.sum());
                 }
             });
-            let throughput = self.throughput(set, &Uniform(UNIVERSE), turn);
+            let throughput = self.on_set(set, &Uniform(UNIVERSE), Query::Rank, turn);
             stop.store(true, SeqCst);
             throughput
         })
@@ -194,7 +252,7 @@ impl Mix {
             while before - start < turn.time {
                 let bits = random.next_u64();
                 before = Instant::now();
-                self.operate(set, &Uniform(UNIVERSE), bits);
+                self.operate(set, &Uniform(UNIVERSE), Query::Rank, bits);
                 if !self.is_update(bits) {
                     samples.push(before.elapsed());
                 }

@@ -40,10 +40,10 @@ impl<L: Binary> Node<L> {
 
 impl<L: Binary> Object for Node<L> {
     /// A removed Node may still be refreshed, so its last Version is known only now.
-    fn owned(&self) -> Option<Erased> {
+    const OWNED: Option<fn(&Self) -> Option<Erased>> = Some(|node| {
         // SAFETY: only a Refresh that replaces a Version retires it, and none replaced this.
-        unsafe { self.version.owned() }
-    }
+        unsafe { node.version.owned() }
+    });
 
     fn record(&self) -> Record<'_> {
         Record::Node(self)

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::node::{Child, Either, LeafRef, Level, Low, Node, NodeRef, Update};
-use crate::memory::{Draft, Ptr};
+use super::node::{Child, LeafRef, Level, Low, Node, NodeRef, Update};
+use crate::memory::Draft;
 use crate::structure::Change;
 use crate::version::paged::{Key, Leaf, Paging, Value};
 
@@ -33,6 +33,15 @@ impl<'g, P: Paging> Piece<'g, P> {
     #[inline]
     pub fn child(&self) -> &Child<'g, P> {
         &self.child
+    }
+
+    /// Panics unless it is a Node.
+    #[inline]
+    pub fn node(&self) -> NodeRef<'g, P> {
+        match self.child {
+            Child::Node(node) => node,
+            Child::Leaf(_) => unreachable!("all leaves are level"),
+        }
     }
 
     /// Panics unless it is a leaf.
@@ -92,38 +101,58 @@ impl<P: Paging> Drop for Builder<'_, '_, P> {
 
 impl<'g, P: Paging> Builder<'_, 'g, P> {
     /// Deals a row out to new Nodes. If they are to be below the root and there is only one,
-    /// that is the top.
-    pub fn nodes(&mut self, row: Row<'g, P>, sizes: impl Sizes, below_root: bool) -> Row<'g, P> {
+    /// that is the top. `like` is the Node that the row came from, if it may be much the same.
+    pub fn nodes(
+        &mut self,
+        row: Row<'g, P>,
+        sizes: impl Sizes,
+        below_root: bool,
+        like: Option<NodeRef<'g, P>>,
+    ) -> impl Iterator<Item = Piece<'g, P>> {
         let height = row[0].child.height() as u32 + 1;
         let level = match sizes.len() {
             1 if below_root => Level::Top(height),
             _ => Level::Inner(height),
         };
-        let mut rest = &row[..];
-        let node = |size| {
-            let share = rest.split_off(..size).expect("the sizes add up");
-            let child = Child::Node(self.node(level, share));
+        let mut next = 0;
+        sizes.map(move |size| {
+            let share = &row[next..next + size];
+            next += size;
+            let child = Child::Node(self.node(level, share, like));
             let low = share[0].low;
             Piece { low, child }
-        };
-        sizes.map(node).collect()
+        })
     }
 
     /// Puts a root above the top.
     pub fn root(&mut self, top: Piece<'g, P>) -> NodeRef<'g, P> {
-        self.node(Level::Root, &[top])
+        self.node(Level::Root, &[top], None)
     }
 
-    fn node(&mut self, level: Level, children: &[Piece<'g, P>]) -> NodeRef<'g, P> {
+    fn node(
+        &mut self,
+        level: Level,
+        children: &[Piece<'g, P>],
+        like: Option<NodeRef<'g, P>>,
+    ) -> NodeRef<'g, P> {
         let is_lowest = matches!(level, Level::Top(1) | Level::Inner(1));
-        let pointer = |piece: &Piece<'g, P>| -> Ptr<Either, P::Backend> {
-            assert_eq!(matches!(piece.child, Child::Leaf(_)), is_lowest);
-            piece.child.ptr()
+        let child = |index: usize| {
+            assert!(matches!(children[index].child, Child::Leaf(_)) == is_lowest);
+            children[index].child.ptr()
         };
-        let low = |piece: &Piece<'g, P>| piece.low.expect("only the first span has no start");
-        let (keys, children) = (children[1..].iter().map(low), children.iter().map(pointer));
+        let key =
+            |index: usize| (children[index + 1].low).expect("only the first span has no start");
         // SAFETY: the types are checked, and pieces enter the tree with the change or not at all.
-        let node = unsafe { Node::new(level, keys, children, self.update) };
+        let node = unsafe {
+            Node::new(
+                level,
+                children.len(),
+                key,
+                child,
+                like.as_deref(),
+                self.update,
+            )
+        };
         self.update.stage(node)
     }
 

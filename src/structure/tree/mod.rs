@@ -18,6 +18,7 @@
 //! `docs/balanced-tree.md` argues that this is linearizable, lock-free and safe to reclaim.
 
 mod build;
+mod keys;
 mod node;
 mod pause;
 mod plan;
@@ -158,7 +159,7 @@ impl<P: Paging> Tree<P> {
             while height == 0 || row.len() > 1 {
                 height += 1;
                 let nodes = sizes(height, row.len());
-                row = builder.nodes(row, nodes, true);
+                row = builder.nodes(row, nodes, true, None).collect();
             }
             let root = builder.root(row.remove(0)).ptr();
             builder.update.confirm();

@@ -3,8 +3,10 @@
 use std::borrow::Borrow;
 use std::mem::needs_drop;
 
+use super::keys::Keys;
 use super::protocol::FlagWord;
-use crate::memory::{Erased, Fresh, Inline, Link, Object, Ptr, Shared, Tail};
+use crate::memory::{Erased, Fresh, Inline, Link, Object, Ptr, Shared, Tail, prefetch_to_write};
+use crate::sync::Layer;
 use crate::sync::trace::{Describe, Part, Record, Step};
 use crate::version::paged::{Branch, Key, Leaf, Paging, route};
 
@@ -81,23 +83,26 @@ pub struct Node<P: Paging> {
     /// Never null.
     pub children: Tail<Link<Either, P::Backend>>,
     /// One fewer than the children.
-    pub keys: Tail<Key<P>>,
+    pub keys: Keys<Key<P>>,
 }
 
 impl<P: Paging> Node<P> {
+    /// `like` is a Node whose keys these may be.
+    ///
     /// # Safety
-    /// There is one more child than there are keys, and they are leaves just if the height is
-    /// 1. If the Node enters the tree they are in it too; if not, its pointers are never
-    /// followed once this update has ended.
+    /// The children are leaves just if the height is 1. If the Node enters the tree they are in
+    /// it too; if not, its pointers are never followed once this update has ended.
     pub unsafe fn new<'k>(
         level: Level,
-        keys: impl Iterator<Item = &'k Key<P>>,
-        children: impl ExactSizeIterator<Item = Ptr<Either, P::Backend>>,
+        degree: usize,
+        key: impl Fn(usize) -> &'k Key<P>,
+        child: impl Fn(usize) -> Ptr<Either, P::Backend>,
+        like: Option<&Self>,
         update: &mut Update<'_, P>,
     ) -> Fresh<Self, P::Backend> {
-        let capacity = children.len().next_power_of_two().min(P::FAN_OUT);
+        let capacity = degree.next_power_of_two().min(P::FAN_OUT);
         let bytes =
-            Tail::<Link<Either, P::Backend>>::bytes(capacity) + Tail::<Key<P>>::bytes(capacity - 1);
+            Tail::<Link<Either, P::Backend>>::bytes(capacity) + Keys::<Key<P>>::bytes(capacity - 1);
         // SAFETY: the tails go into the Node, which never gives them up.
         let mut node = update.draft(bytes, |spare| unsafe {
             Self {
@@ -105,13 +110,14 @@ impl<P: Paging> Node<P> {
                 version: Link::default(),
                 level,
                 children: spare.tail(capacity),
-                keys: spare.tail(capacity - 1),
+                keys: Keys::new(spare, capacity - 1),
             }
         });
         // SAFETY: a child is retired only after it has left the tree, and then only older
         // updates can reach a Node that still points to it.
-        children.for_each(|child| node.children.push(unsafe { Link::to(child) }));
-        keys.for_each(|key| node.keys.push(key.clone()));
+        let link = |index| Some(unsafe { Link::to(child(index)) });
+        node.children.try_extend(degree, link);
+        node.keys.fill(degree - 1, key, like.map(|like| &like.keys));
         update.finish(node)
     }
 
@@ -155,10 +161,10 @@ impl<P: Paging> Object for Node<P> {
     const DROPS: bool = needs_drop::<Key<P>>();
 
     /// A Refresh may be about to land on a removed Node, so its last Version is known only now.
-    fn owned(&self) -> Option<Erased> {
+    const OWNED: Option<fn(&Self) -> Option<Erased>> = Some(|node| {
         // SAFETY: only a Refresh that replaces a Version retires it, and none replaced this.
-        unsafe { self.version.owned() }
-    }
+        unsafe { node.version.owned() }
+    });
 
     fn record(&self) -> Record<'_> {
         Record::Node(self)
@@ -263,12 +269,27 @@ impl<'g, P: Paging> Path<'g, P> {
             match self.descend(node, index, guard) {
                 Child::Leaf(leaf) => {
                     Leaf::prefetch(leaf.ptr());
+                    self.prefetch_for_refresh();
                     return leaf;
                 }
                 Child::Node(child) => {
                     child.ptr().prefetch((8 + size_of::<Key<P>>()) * P::FAN_OUT);
                     (node, index) = (child, route(child.get()));
                 }
+            }
+        }
+    }
+
+    /// Starts to load what Propagate will read, while the leaf is on its way.
+    #[inline(always)]
+    fn prefetch_for_refresh(&self) {
+        if !P::Backend::EXPLORED {
+            for edge in self.edges.iter().skip(2) {
+                let field = &edge.parent.get().version;
+                field
+                    .peek_ptr()
+                    .inspect(|&version| Branch::prefetch(version));
+                prefetch_to_write(field, 0);
             }
         }
     }

@@ -72,7 +72,7 @@ fn redeal<'g, P: Paging>(
         if shrinks {
             return change.commit_node(row);
         }
-        change.builder.nodes(row, sizes, false)
+        change.builder.nodes(row, sizes, false, None).collect()
     };
     siblings.splice(first..first, new);
     change.commit_node(siblings)

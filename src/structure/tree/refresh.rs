@@ -64,16 +64,11 @@ fn from_children<'g, P: Paging>(
             new.collect(old, |index| Some(leaf(index).ptr().cast()))
         } else {
             new.collect(old, |index| {
-                loop {
-                    let child = children[index].follow(Step::ReadChild, guard);
-                    let child = Shared::new(child.ptr().cast::<Node<P>>());
-                    let version = child.version().load(Step::ReadChildVersion, guard);
-                    let version = version.map(|version| version.ptr().cast());
-                    let version = version.or_else(|| fill(child, old, index, update));
-                    // With no Version, the child was removed. Try the one that replaced it.
-                    if version.is_some() || removed_by(x, guard).is_some() {
-                        return version;
-                    }
+                let child = children[index].follow(Step::ReadChild, guard);
+                let child = Shared::new(child.ptr().cast::<Node<P>>());
+                match child.version().load(Step::ReadChildVersion, guard) {
+                    Some(version) => Some(version.ptr().cast()),
+                    None => fill_child(x, index, child, old, update),
                 }
             })
         }
@@ -83,19 +78,41 @@ fn from_children<'g, P: Paging>(
     is_live.then(|| Branch::seal(new, update))
 }
 
-/// Gives a Node its first Version, or returns the one that beat it. `None` if the Node has
-/// been removed. It recurses through new Nodes only, and no deeper than the tree's height.
-///
-/// The Node is likely to be a copy of the one whose Version `above` has at `index`.
+/// The Version of `x`'s child, which had none. It may be `None` once `x` has been removed.
 #[cold]
 #[inline(never)]
-fn fill<'g, P: Paging>(
+fn fill_child<'g, P: Paging>(
     x: NodeRef<'g, P>,
-    above: Option<&'g Branch<P>>,
     index: usize,
+    mut child: NodeRef<'g, P>,
+    old: Option<&'g Branch<P>>,
     update: &mut Update<'g, P>,
 ) -> Option<AnyVersion<P>> {
-    let new = from_children(x, above.and_then(|above| above.branch(index)), update)?;
+    // A new Node is likely to be a copy of the one that was in its place.
+    let (guard, old) = (update.guard(), old.and_then(|old| old.branch(index)));
+    loop {
+        let version = fill(child, old, update);
+        if version.is_some() || removed_by(x, guard).is_some() {
+            return version;
+        }
+        // The child has been removed. Try the one that replaced it.
+        if let Child::Node(new) = Edge::read(x, index, Step::ReadChild, guard).child() {
+            child = new;
+        }
+        if let Some(version) = child.version().load(Step::ReadChildVersion, guard) {
+            return Some(version.ptr().cast());
+        }
+    }
+}
+
+/// Gives a Node its first Version, or returns the one that beat it. `None` if the Node has
+/// been removed. It recurses through new Nodes only, and no deeper than the tree's height.
+fn fill<'g, P: Paging>(
+    x: NodeRef<'g, P>,
+    old: Option<&'g Branch<P>>,
+    update: &mut Update<'g, P>,
+) -> Option<AnyVersion<P>> {
+    let new = from_children(x, old, update)?;
     let mine = new.ptr();
     let Some((theirs, new)) = x.version().fill(Step::Fill, new, update.guard()) else {
         return Some(mine.cast());

@@ -40,10 +40,7 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
     /// Removes an old Node, and returns its children, which the commit will find as they are
     /// or else fail. Nodes are opened in preorder. Panics if the piece is a leaf.
     pub fn open(&mut self, piece: Piece<'g, P>) -> Option<Row<'g, P>> {
-        let &Child::Node(node) = piece.child() else {
-            unreachable!("all leaves are level")
-        };
-        self.remove(node, piece.low(), self.marked.len())
+        self.remove(piece.node(), piece.low(), self.marked.len())
     }
 
     /// Removes the parent of the old subtree too, so that the swing is one level higher.
@@ -59,6 +56,7 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
 
     fn remove(&mut self, node: NodeRef<'g, P>, low: Low<'g, P>, at: usize) -> Option<Row<'g, P>> {
         let guard = self.builder.update.guard();
+        self.marked.reserve(8);
         self.marked.insert(at, protocol::read_clean(node, guard)?);
         // SAFETY: it is marked, so the swing removes it, and `commit` propagates.
         unsafe { self.builder.update.stage_retirement(node.ptr()) };
@@ -80,7 +78,11 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
     pub fn commit_node(mut self, mut children: Row<'g, P>) -> Option<()> {
         loop {
             let (sizes, below_root) = (fitting(children.len(), P::FAN_OUT), self.is_below_root());
-            let mut nodes = self.builder.nodes(children, sizes, below_root);
+            let like = match self.path.last().child() {
+                Child::Node(old) => Some(old),
+                Child::Leaf(_) => None,
+            };
+            let mut nodes = Vec::from_iter(self.builder.nodes(children, sizes, below_root, like));
             children = match nodes.len() {
                 1 => return self.commit(nodes.pop()?),
                 _ if below_root => nodes,

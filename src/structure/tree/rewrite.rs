@@ -98,7 +98,7 @@ fn replace<'g, P: Paging>(
             rewrite.change.commit_node(row)
         }
         At::Leaf(_) => {
-            rewrite.subtree(old, seen, start, true, &mut row)?;
+            rewrite.subtree(old, seen, start, true, |leaf| row.push(leaf))?;
             let mut change = rewrite.change;
             match row.len() {
                 1 => row.pop().and_then(|leaf| change.commit(leaf)),
@@ -135,34 +135,44 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
         if !matches!(old.child(), Child::Node(node) if (node.height(), node.degree()) == shape) {
             return Err(Failure::Stale(start));
         }
-        let children = self.change.open(old).ok_or(Failure::Conflict)?;
-        let (mut row, step) = (
-            Vec::with_capacity(children.len()),
-            Digits::<P>::step(shape.0),
-        );
-        for (index, child) in children.into_iter().enumerate() {
-            let first = start + index as Place * step;
-            while let [(_, last), rest @ ..] = self.footprint
-                && *last < first
-            {
-                self.footprint = rest;
+        let (height, degree, step) = (shape.0, shape.1, Digits::<P>::step(shape.0));
+        let mut row = self.change.open(old).ok_or(Failure::Conflict)?;
+        // The children from `next` on are yet to be looked at, and are the last of the row.
+        let mut next = 0;
+        while next < degree {
+            let touched = self.first_from(start + next as Place * step);
+            let touched = touched.filter(|&place| place < start + degree as Place * step);
+            let index = touched.map_or(degree, |place| Digits::<P>::index(place, height));
+            if self.is_cutting {
+                let passed = row.len() - (degree - next)..row.len() - (degree - index);
+                (row.drain(passed).try_for_each(|child| self.cut(child)))
+                    .ok_or(Failure::Conflict)?;
             }
-            if self
-                .footprint
-                .first()
-                .is_some_and(|run| run.0 < first + step)
-            {
-                self.subtree(child, seen.child(index), first, false, &mut row)?;
-            } else if self.is_cutting {
-                self.cut(child).ok_or(Failure::Conflict)?;
-            } else {
-                row.push(child);
+            next = index + 1;
+            if index < degree {
+                let child = row.remove(row.len() - (degree - index));
+                let out = |new| row.insert(row.len() - (degree - next), new);
+                self.subtree(
+                    child,
+                    seen.child(index),
+                    start + index as Place * step,
+                    false,
+                    out,
+                )?;
             }
         }
         Ok(row)
     }
 
-    /// Adds to `row` what takes the place of a subtree of the footprint. A leaf with no edit
+    /// The first place of the footprint that is not before `place`, which never goes back.
+    fn first_from(&mut self, place: Place) -> Option<Place> {
+        while self.footprint.first()?.1 < place {
+            self.footprint = &self.footprint[1..];
+        }
+        Some(self.footprint[0].0.max(place))
+    }
+
+    /// Gives `out` what takes the place of a subtree of the footprint. A leaf with no edit
     /// stays, unless it `is_swung` itself.
     fn subtree(
         &mut self,
@@ -170,17 +180,21 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
         seen: At<'g, P>,
         start: Place,
         is_swung: bool,
-        row: &mut Row<'g, P>,
+        mut out: impl FnMut(Piece<'g, P>),
     ) -> Result<(), Failure> {
         let leaf = match (seen, old.child()) {
-            (At::Branch(seen), _) => {
+            (At::Branch(seen), &Child::Node(like)) => {
                 let children = self.children(old, seen, start)?;
                 let sizes = fitting(children.len(), P::FAN_OUT);
-                row.extend(self.change.builder.nodes(children, sizes, false));
+                (self
+                    .change
+                    .builder
+                    .nodes(children, sizes, false, Some(like)))
+                .for_each(out);
                 return Ok(());
             }
             (At::Leaf(seen), Child::Leaf(leaf)) if std::ptr::eq(seen, leaf.get()) => seen,
-            (At::Leaf(_), _) => return Err(Failure::Stale(start)),
+            _ => return Err(Failure::Stale(start)),
         };
         let (mut count, mut len) = (0, leaf.len());
         for edit in (self.edits.as_slice().iter()).take_while(|edit| edit.place == start) {
@@ -195,7 +209,7 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
             }
         }
         if count == 0 && !is_swung {
-            row.push(old);
+            out(old);
             return Ok(());
         }
         let edits = self.edits.by_ref().take(count);
@@ -205,7 +219,7 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
             if self.cuts || new.child().is_short() {
                 self.short.push(new.low());
             }
-            row.push(new);
+            out(new);
         });
         self.is_cutting = self.cuts && self.edits.len() > 0;
         Ok(())

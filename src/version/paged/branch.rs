@@ -76,22 +76,29 @@ impl<P: Paging> Branch<P> {
         old: Option<&Self>,
         mut child: impl FnMut(usize) -> Option<AnyVersion<P>>,
     ) -> Option<()> {
-        let (old, old_count) = old.map_or((&[][..], 0), |old| (&old.slots, old.count));
-        let (mut end, is_lowest) = (0usize, self.height == 1);
-        self.slots.try_extend(self.keys.len() + 1, |index| {
-            let (start, version) = (end, child(index)?);
-            end = end.wrapping_add(match old.get(index) {
-                // `old` keeps its children alive, so an equal address is the same Version.
-                Some(same) if same.version == version => {
-                    let old_end = old.get(index + 1).map_or(old_count, |next| next.start);
-                    old_end.wrapping_sub(same.start)
-                }
-                // SAFETY: the caller promises a live child of this type.
-                _ => Paged::count(unsafe { Self::open(is_lowest, version) }),
-            });
+        let (degree, is_lowest) = (self.keys.len() + 1, self.height == 1);
+        // SAFETY: the caller promises a live child of this type.
+        let count = |version| Paged::count(unsafe { Self::open(is_lowest, version) });
+        let old = old.map_or((&[][..], 0), |old| (&old.slots[..], old.count));
+        // How many more entries the children so far have than `old`'s.
+        let mut more = 0usize;
+        let shared = &old.0[..degree.min(old.0.len())];
+        let old_start = |index: usize| old.0.get(index).map_or(old.1, |slot| slot.start);
+        self.slots.try_extend(shared.len(), |index| {
+            let (start, version) = (shared[index].start.wrapping_add(more), child(index)?);
+            // `old` keeps its children alive, so an equal address is the same Version.
+            if version != shared[index].version {
+                std::hint::cold_path();
+                more = (start.wrapping_add(count(version))).wrapping_sub(old_start(index + 1));
+            }
             Some(Slot { start, version })
         })?;
-        self.count = end;
+        self.count = old_start(shared.len()).wrapping_add(more);
+        for index in shared.len()..degree {
+            let (start, version) = (self.count, child(index)?);
+            self.count = start.wrapping_add(count(version));
+            self.slots.push(Slot { start, version });
+        }
         Some(())
     }
 
@@ -106,13 +113,18 @@ impl<P: Paging> Branch<P> {
         update.finish(draft)
     }
 
+    /// Starts to load a branch, which need not be alive.
+    #[inline(always)]
+    pub fn prefetch(branch: Ptr<Self, P::Backend>) {
+        branch.prefetch(size_of::<Slot<P>>() * P::FAN_OUT);
+    }
+
     /// The key's leaf, and the count of the leaves before it.
     pub(super) fn descend<Q: Ord + ?Sized>(&self, key: &Q) -> (usize, &Leaf<P>)
     where
         Key<P>: Borrow<Q>,
     {
         let (mut branch, mut below) = (self, 0);
-        let slots = Tail::<Slot<P>>::bytes(P::FAN_OUT);
         loop {
             let keys = branch.keys.as_ptr().cast::<Key<P>>();
             prefetch(keys, size_of::<Key<P>>() * (P::FAN_OUT - 1));
@@ -122,7 +134,7 @@ impl<P: Paging> Branch<P> {
             if branch.height == 1 {
                 Leaf::<P>::prefetch(slot.version.cast());
             } else {
-                slot.version.cast::<Self>().prefetch(slots);
+                Self::prefetch(slot.version.cast());
             }
             match branch.child(index) {
                 At::Branch(child) => branch = child,

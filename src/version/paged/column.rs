@@ -24,7 +24,7 @@ pub enum Column<T, B> {
     Boxed(Tail<Ptr<Stored<T>, B>>),
 }
 
-/// Where a [`Column`] has items of this type.
+/// Whether an item is too costly to copy with its neighbours.
 pub const fn is_boxed<T>() -> bool {
     needs_drop::<T>() || size_of::<T>() > 32
 }
@@ -33,7 +33,7 @@ impl<T: Value, B: Backend> Column<T, B> {
     const BOXED: bool = is_boxed::<T>();
 
     #[inline(always)]
-    pub fn bytes(capacity: usize) -> usize {
+    pub const fn bytes(capacity: usize) -> usize {
         if Self::BOXED {
             Tail::<Ptr<Stored<T>, B>>::bytes(capacity)
         } else {

@@ -24,7 +24,7 @@ pub struct Leaf<P: Paging> {
 
 impl<P: Paging> Leaf<P> {
     #[inline(always)]
-    fn bytes(capacity: usize) -> usize {
+    const fn bytes(capacity: usize) -> usize {
         Column::<Key<P>, P::Backend>::bytes(capacity)
             + Column::<Value<P>, P::Backend>::bytes(capacity)
     }
@@ -60,7 +60,7 @@ impl<P: Paging> Leaf<P> {
     /// Starts to load a leaf, which need not be alive.
     #[inline(always)]
     pub fn prefetch(leaf: Ptr<Self, P::Backend>) {
-        leaf.prefetch(Self::bytes(P::LEAF));
+        leaf.prefetch(const { Self::bytes(P::LEAF) });
     }
 
     #[inline(always)]

@@ -11,6 +11,7 @@ use std::ops::Range;
 
 pub use bisect::route;
 pub use branch::{AnyVersion, Branch};
+pub use column::is_boxed;
 pub use leaf::Leaf;
 
 use super::{Entry, Layout, Part, Search, SummaryOf};
@@ -41,7 +42,7 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Paging for Widths<E
     /// A search fetches all the boxed keys of a leaf at once, so there must not be many.
     const LEAF: usize = {
         assert!(2 <= L && L <= 1024, "a tree's LEAF must be from 2 to 1024");
-        if column::is_boxed::<E::Key>() && L > 32 {
+        if is_boxed::<E::Key>() && L > 32 {
             32
         } else {
             L

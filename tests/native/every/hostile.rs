@@ -159,7 +159,7 @@ pub fn the_next_update_of_its_key_settles_a_panic(lab: &Lab) {
         let sprung = panic_at(lab, Chosen::Only(n));
         let (subject, mut oracle) = lab.filled(FEW.universe(), [0, 20, 40]);
         let value = &lab.item(21).1;
-        for _ in 0..2 {
+        for _ in 0..3 {
             exposed(|| subject.insert(21, value));
             subject.remove(21);
             assert_eq!(subject.insert(22, value), oracle.insert(22, value));

@@ -45,7 +45,7 @@ pub const FAULTS: &[Fault] = &[
             Before("src/memory/update.rs", "pub struct Update",
                 "impl<B: Backend> Update<'_, B> {
                     pub fn retire_now(&mut self) {
-                        self.local.retire_unlinked(|| self.clock.unwrap().read(self.guard));
+                        self.local.retire_unlinked(self.clock.unwrap().read(self.guard));
                     }
                 }"),
             Instead(PROPAGATE, RETIRE, "unsafe { update.retire(old) }; update.retire_now()"),

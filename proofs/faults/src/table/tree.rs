@@ -28,7 +28,7 @@ pub const FAULTS: &[Fault] = &[
         edits: &[
             Before(REFRESH, "impl<'g, P: Paging> Refresh",
                 "pub fn fill_now<'g, P: Paging>(x: NodeRef<'g, P>, update: &mut Update<'g, P>) {
-                    fill(x, None, 0, update);
+                    fill(x, None, update);
                 }"),
             Before("src/structure/tree/build.rs", "self.update.stage(node)",
                 "if FAULT && matches!(level, Level::Inner(_)) {
@@ -81,7 +81,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-stale-count",
         what: "a Refresh keeps the old count of a child that has changed",
-        edits: &[Instead("src/version/paged/branch.rs", "same.version == version", "true")],
+        edits: &[Instead("src/version/paged/branch.rs", "version != shared[index].version", "false")],
         hunts: &[Hunt("tree", "{}; insert(10)", ALONE, &["tree invariant 4"])],
     },
     Fault {
