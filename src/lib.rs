@@ -54,14 +54,14 @@
 //! been starving, as [`transaction`](TreeMap::transaction) explains.
 //!
 //! Those words describe the algorithms. An update also calls the global allocator, which may
-//! take a lock of its own. And now and then an operation does a share of the work of freeing
-//! memory, which is lock-free, and adds to its cost only a constant when amortized.
+//! take a lock of its own, and frees garbage in proportion to what it makes.
 //!
 //! # Memory
 //!
-//! A removed key or value is dropped some time later, by any thread that uses the collection,
-//! or by [`reclaim`](TreeMap::reclaim). Once a collection and all its snapshots are gone, every
-//! key and value has been dropped.
+//! While one thread alone uses a collection, what it removes is dropped before the call
+//! returns, unless a snapshot shows it. Otherwise it is dropped by a later update, or by
+//! `reclaim`, once the operations that could see it have ended. When a collection and all its
+//! snapshots are gone, every key and value has been dropped.
 //!
 //! A snapshot keeps alive only what existed when it was taken, and so does a query or a
 //! transaction's closure that blocks. A thread that stalls elsewhere inside an update stops that

@@ -8,7 +8,7 @@
 //!
 //! An update collects when a batch of bytes has built up, and at once if it has removed
 //! something with a destructor, or if no other slot was in use the last time. The most that it
-//! frees is proportional to what it has added, newest first, so no call pays for a backlog.
+//! frees is proportional to what it has added, newest first, so it pays for no backlog.
 
 use std::mem;
 
@@ -26,6 +26,8 @@ const SWEEP: usize = 8192;
 const OWNED: usize = 256;
 /// The growth of a backlog, in bytes, after which an update gives way.
 const PRESSURE: usize = 128 << 10;
+/// With more slots than this, a survey costs too much for each update of a lone thread.
+const FEW: usize = 8;
 /// A time that no root has.
 const NEVER: u64 = 0;
 
@@ -321,7 +323,7 @@ impl<B: Backend> Local<B> {
     #[inline]
     fn plan(&mut self) {
         let pace = B::pace();
-        let is_alone = self.survey.in_use == 1;
+        let is_alone = self.survey.in_use == 1 && self.survey.slots <= FEW;
         self.collect_at = self.backlog
             + if is_alone {
                 pace.batch_alone

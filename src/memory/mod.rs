@@ -41,6 +41,7 @@
 mod collect;
 mod inline;
 mod link;
+mod nesting;
 mod object;
 mod pool;
 mod prefetch;

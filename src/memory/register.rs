@@ -17,6 +17,7 @@ use std::sync::Arc;
 
 use super::Ptr;
 use super::collect::Retired;
+use super::nesting::drop_nested;
 use super::object::{Garbage, Severed};
 use super::slots::Slot;
 use crate::sync::trace::Step;
@@ -67,8 +68,12 @@ impl<B: Backend> Drop for Lease<B> {
     #[inline]
     fn drop(&mut self) {
         if !self.slot.release_snapshot(Step::DropSnapshot, self.time) {
-            let register = &self.slot.register;
-            register.send(Message::Dropped(self.time), &mut Vec::new());
+            let mut unreachable = Vec::new();
+            (self.slot.register).send(Message::Dropped(self.time), &mut unreachable);
+            // An explorer's threads share their thread-locals.
+            if !B::EXPLORED {
+                drop_nested(unreachable);
+            }
         }
     }
 }

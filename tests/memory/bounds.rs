@@ -150,6 +150,17 @@ fn large_values_are_stored_once() {
 }
 
 #[test]
+fn large_plain_keys_are_freed() {
+    alone(|meter| {
+        let set = TreeSet::new();
+        (0..5000).for_each(|key| _ = set.insert([key as u64; 5]));
+        (0..2500).for_each(|key| _ = set.remove(&[key as u64; 5]));
+        drop(set);
+        assert_at_most("left", meter.bytes(), 4 * KB);
+    });
+}
+
+#[test]
 fn an_update_that_stores_nothing_grows_no_trie() {
     alone(|meter| {
         let map = TrieMap::<u64>::new(1 << 48);

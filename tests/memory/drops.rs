@@ -105,6 +105,18 @@ on_each_map! {
 }
 
 #[test]
+fn a_long_undo_log_is_dropped_on_a_small_stack() {
+    let (map, watch) = (TreeMap::<u64, Undo>::new(), Arc::new(()));
+    map.insert(0, Undo(Some(watch.clone())));
+    for _ in 0..50_000 {
+        map.update(0, |_| Some(Undo(Some(Arc::new(map.snapshot())))));
+    }
+    let small = std::thread::Builder::new().stack_size(128 << 10);
+    small.spawn(|| drop(map)).unwrap().join().unwrap();
+    assert!(is_dropped(&watch));
+}
+
+#[test]
 fn reclaim_drops_what_a_query_no_longer_needs() {
     let (map, [old, new]) = (TreeMap::<_, _>::new(), [(); 2].map(Arc::new));
     map.insert(Wary(0), old.clone());

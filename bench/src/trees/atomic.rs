@@ -79,7 +79,7 @@ fn moves(set: &TreeSet<u64>, at_once: bool, turn: Turn) -> f64 {
 
 fn neighbours(at_once: bool) -> f64 {
     const BATCHES: u64 = 100;
-    let set = TreeSet::from_iter((0..UNIVERSE).step_by(2));
+    let set = TreeSet::<u64>::from_iter((0..UNIVERSE).step_by(2));
     let micros = time(|| {
         for batch in 0..BATCHES {
             let keys = (0..BATCH).map(|key| 2 * (5 * BATCH * batch + key) + 1);
@@ -95,7 +95,7 @@ fn neighbours(at_once: bool) -> f64 {
 }
 
 fn range(at_once: bool) -> f64 {
-    let (set, range) = (TreeSet::from_iter(0..1_000_000u64), 250_000..750_000);
+    let (set, range) = (TreeSet::<u64>::from_iter(0..1_000_000u64), 250_000..750_000);
     let micros = time(|| match at_once {
         true => _ = set.remove_range(range),
         false => range.for_each(|key| _ = set.remove(&key)),
@@ -123,7 +123,7 @@ pub fn beside_a_writer(plan: &Plan) -> Table {
 
 fn large_changes(is_busy: bool, turn: Turn) -> f64 {
     let (set, stop) = (
-        TreeSet::from_iter((0..UNIVERSE).step_by(2)),
+        TreeSet::<u64>::from_iter((0..UNIVERSE).step_by(2)),
         AtomicBool::new(!is_busy),
     );
     let draws = |stream: u64| (turn.seed << 40 | stream << 32..).map(|n| scatter(n) % UNIVERSE);

@@ -32,7 +32,7 @@ impl<K: Key, V: Value, L: super::lock::Lock<Data = BTreeMap<K, V>>> Map<K, V> fo
 
 impl Map<u64, u64> for bbtree::BBTreeMap<u64, u64> {
     fn insert(&self, key: u64, value: u64) -> Option<u64> {
-        self.insert(key, value)
+        self.insert(key, value).expect("there is memory")
     }
 
     fn get(&self, key: &u64) -> Option<u64> {

@@ -76,10 +76,11 @@ impl Table {
     /// same load. Each turn starts with half as long again that is not timed, to win the caches
     /// back from the contestant before.
     pub fn measure(mut self, method: &Method, rows: Rows<'_>) -> Self {
-        let blank =
-            |columns: &[Column<'_>]| columns.iter().map(|c| vec![vec![]; c.len()]).collect();
-        let mut samples: Vec<(Vec<Vec<Vec<f64>>>, Vec<f64>)> =
-            rows.iter().map(|row| (blank(&row.1), Vec::new())).collect();
+        // For each row: each trial's figures by column, and the handovers.
+        let blank = |columns: &[Column<'_>]| -> Vec<Vec<Vec<f64>>> {
+            columns.iter().map(|c| vec![vec![]; c.len()]).collect()
+        };
+        let mut samples = Vec::from_iter(rows.iter().map(|row| (blank(&row.1), Vec::new())));
         for round in 0..method.rounds {
             for (number, ((_, columns), (figures, handovers))) in
                 (0..).zip(rows.iter().zip(&mut samples))

@@ -22,7 +22,7 @@ const BURST: u64 = 64;
 
 /// Where a workload's keys come from.
 pub trait Keys: Sync {
-    type Key: Clone;
+    type Key: augtree::Key;
 
     fn universe(&self) -> u64;
 

@@ -134,19 +134,21 @@ impl<P: Paging> Tree<P> {
             let turn = self.pause.take_turn(&losses);
             let reading = self.begin_read();
             let (result, plan) = plan(reading.get());
-            let is_needed = |plan: &Plan<P>| {
-                !plan.footprint.is_empty() && !(plan.is_idle && self.may_short_cut())
+            let is_query = |plan: &Plan<P>| {
+                plan.footprint.is_empty() || (plan.is_idle && self.may_short_cut())
             };
-            let Some(plan) = plan.filter(is_needed) else {
+            let Some(plan) = plan.filter(|plan| !is_query(plan)) else {
                 return (result, 0);
             };
             let size = plan.size(reading.get());
+            // The pause ends with the attempt, before any garbage is freed.
             let removed = reading.update(self, |tree, seen, update| {
-                rewrite::attempt(tree.root_node(), seen, plan, update)
+                let removed = rewrite::attempt(tree.root_node(), seen, plan, update);
+                losses.add(size, turn);
+                removed
             });
-            match removed {
-                Some(removed) => return (result, removed),
-                None => losses.add(size, turn.is_some()),
+            if let Some(removed) = removed {
+                return (result, removed);
             }
         }
     }

@@ -1,14 +1,13 @@
 //! The balanced tree's Nodes, and the paths that searches take through them.
 
 use std::borrow::Borrow;
-use std::mem::needs_drop;
 
 use super::keys::Keys;
 use super::protocol::FlagWord;
 use crate::memory::{Erased, Fresh, Inline, Link, Object, Ptr, Shared, Tail, prefetch_to_write};
 use crate::sync::Layer;
 use crate::sync::trace::{Describe, Part, Record, Step};
-use crate::version::paged::{Branch, Key, Leaf, Paging, route};
+use crate::version::paged::{Branch, Key, Leaf, Paging, is_boxed, route};
 
 pub type Guard<P> = crate::memory::Guard<<P as Paging>::Backend>;
 pub type Update<'g, P> = crate::memory::Update<'g, <P as Paging>::Backend>;
@@ -158,7 +157,7 @@ impl<P: Paging> Node<P> {
 }
 
 impl<P: Paging> Object for Node<P> {
-    const DROPS: bool = needs_drop::<Key<P>>();
+    const DROPS: bool = is_boxed::<Key<P>>();
 
     /// A Refresh may be about to land on a removed Node, so its last Version is known only now.
     const OWNED: Option<fn(&Self) -> Option<Erased>> = Some(|node| {

@@ -13,6 +13,8 @@ use crate::sync::{Backend, Word};
 const LEAST: u64 = 200;
 const PER_LEAF: u64 = 4;
 const MOST: u64 = 500_000;
+/// How often a pause that was too short is followed by one twice as long.
+const DOUBLINGS: u64 = 4;
 /// The work of an attempt beside its leaves, in leaves.
 const OVERHEAD: usize = 8;
 
@@ -37,8 +39,11 @@ impl<B: Backend> Pause<B> {
 
     #[cold]
     fn sit_out(&self, deadline: u64) {
-        // A deadline too far off means that the time has been set back.
-        while (1..=MOST).contains(&deadline.saturating_sub(B::micros())) {
+        // The time may be set back, or stand still, so the turns of the loop are bounded too.
+        for _ in 0..MOST {
+            if !(1..=MOST).contains(&deadline.saturating_sub(B::micros())) {
+                break;
+            }
             B::give_way();
             if self.0.load(Step::Pause) != deadline {
                 return;
@@ -56,8 +61,10 @@ impl<B: Backend> Pause<B> {
     #[inline]
     pub fn take_turn(&self, losses: &Losses) -> Option<Turn<'_, B>> {
         self.observe();
-        (losses.work > B::pace().most_waste).then_some(())?;
-        let length = (LEAST + PER_LEAF * losses.leaves as u64) << losses.pauses.min(4);
+        // If the longest pause was too short, more of them would mostly just stop the others.
+        let may_help = losses.overruns <= DOUBLINGS || losses.attempts.is_power_of_two();
+        (losses.work > B::pace().most_waste && may_help).then_some(())?;
+        let length = (LEAST + PER_LEAF * losses.leaves as u64) << losses.overruns.min(DOUBLINGS);
         let deadline = B::micros() + length.min(MOST);
         self.0.cas(Step::Pause, 0, deadline).ok()?;
         Some(Turn(self, deadline))
@@ -78,14 +85,17 @@ pub struct Losses {
     work: usize,
     /// The size of the last.
     leaves: usize,
-    /// How many failed in spite of a pause.
-    pauses: u32,
+    attempts: u64,
+    /// How many outlasted their pause.
+    overruns: u64,
 }
 
 impl Losses {
-    pub fn add(&mut self, leaves: usize, had_pause: bool) {
+    /// Counts an attempt, and ends its pause.
+    pub fn add<B: Backend>(&mut self, leaves: usize, turn: Option<Turn<'_, B>>) {
         self.work = self.work.saturating_add(leaves + OVERHEAD);
         self.leaves = leaves;
-        self.pauses = self.pauses.saturating_add(had_pause.into());
+        self.attempts += 1;
+        self.overruns += u64::from(turn.is_some_and(|turn| B::micros() >= turn.1));
     }
 }
