@@ -16,7 +16,7 @@ use crossbeam_skiplist::SkipSet;
 use proptest::prelude::*;
 use scc::{Guard, TreeIndex};
 
-use Op::{Clear, Contains, Ensure, First, Insert, Keys, Len, PopFirst, Remove, Replace};
+use Op::{Clear, Contains, Discard, Ensure, First, Insert, Keys, Len, PopFirst, Remove, Replace};
 use Promise::{Atomic, Disclaimed, Unstated};
 
 type IndexSet = indexset::concurrent::set::BTreeSet<u8>;
@@ -44,6 +44,8 @@ enum Op {
     /// Inserts the key, in the place of an equal one, and says nothing.
     Replace(u8),
     Remove(u8),
+    /// Removes the key, and says nothing.
+    Discard(u8),
     Contains(u8),
     Len,
     First,
@@ -71,6 +73,7 @@ impl Model for Set {
             Insert(key) => self.0.insert(key).into(),
             Ensure(key) | Replace(key) => self.0.extend([key]).into(),
             Remove(key) => self.0.remove(&key).into(),
+            Discard(key) => self.0.retain(|other| *other != key).into(),
             Contains(key) => self.0.contains(&key).into(),
             Len => self.0.len().into(),
             First => keys(self.0.first().copied()),
@@ -84,8 +87,9 @@ impl Model for Set {
 /// A set under test.
 trait Peer: Send + Sync + Sized + 'static {
     const NAME: &str;
-    /// How it adds a key.
+    /// How every row adds and removes keys.
     const ADD: fn(u8) -> Op = Insert;
+    const REMOVE: fn(u8) -> Op = Remove;
     /// It starts with so many keys, so that a few more split a node.
     const FILLED: u8 = 0;
 
@@ -96,7 +100,9 @@ trait Peer: Send + Sync + Sized + 'static {
 
 impl Peer for SkipSet<u8> {
     const NAME: &str = "crossbeam-skiplist SkipSet";
+    // What `insert` and `remove` get wrong would hide all else, so each has a row of its own.
     const ADD: fn(u8) -> Op = Ensure;
+    const REMOVE: fn(u8) -> Op = Discard;
 
     fn new() -> Self {
         Self::new()
@@ -106,6 +112,7 @@ impl Peer for SkipSet<u8> {
         match *op {
             Ensure(key) => drop(self.get_or_insert(key)).into(),
             Replace(key) => drop(self.insert(key)).into(),
+            Discard(key) => drop(self.remove(&key)).into(),
             Remove(key) => self.remove(&key).is_some().into(),
             Contains(key) => self.contains(&key).into(),
             Len => self.len().into(),
@@ -204,7 +211,7 @@ fn row<P: Peer>(args: &Args, method: &str, promise: Promise, call: fn(u8) -> Op)
         filled.clone().for_each(|key| drop(set.apply(&P::ADD(key))));
         set
     };
-    let calls = [P::ADD, Remove, Contains, call];
+    let calls = [P::ADD, P::REMOVE, Contains, call];
     let operations = (0..calls.len(), 0..KEYS).prop_map(move |(kind, key)| calls[kind](key));
     let test = Test::new(model, make, operations, P::apply)
         .seed(args.seed)
@@ -227,7 +234,8 @@ fn main() {
 
     // Its front page says that a single operation is atomic, and `len` that it is approximate.
     let skiplist = row::<SkipSet<u8>>;
-    skiplist(args, "get_or_insert, remove, contains", Atomic, Contains);
+    skiplist(args, "get_or_insert, contains", Atomic, Contains);
+    skiplist(args, "remove", Atomic, Remove);
     skiplist(args, "insert", Atomic, Replace);
     skiplist(args, "front", Atomic, |_| First);
     skiplist(args, "pop_front", Atomic, |_| PopFirst);

@@ -2,12 +2,10 @@
 
 #[cfg(any(feature = "loom", feature = "shuttle"))]
 mod explored;
-#[cfg(feature = "shuttle")]
-mod fairness;
+
 #[cfg(feature = "loom")]
 mod loom;
-#[cfg(feature = "loom")]
-mod loom_log;
+
 mod native;
 #[cfg(feature = "shuttle")]
 mod shuttle;

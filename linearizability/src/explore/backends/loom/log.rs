@@ -2,10 +2,12 @@
 
 use std::cell::RefCell;
 use std::fmt::Debug;
+use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 use tracing::field::Field;
-use tracing::{Event, Metadata, Subscriber, span};
+use tracing::level_filters::LevelFilter;
+use tracing::{Dispatch, Event, Metadata, Subscriber, span};
 
 /// loom's number for the main thread. The threads that it spawns follow.
 const MAIN: usize = 0;
@@ -26,7 +28,14 @@ thread_local! {
 
 /// Runs `search`, in which [`begin`] can be used. loom is much slower meanwhile.
 pub fn listen<T>(search: impl FnOnce() -> T) -> T {
-    tracing::subscriber::with_default(Listener, search)
+    // While there is only one subscriber, `tracing` lets whichever thread first reaches a line
+    // decide for all whether it is logged. So a deaf one is kept too.
+    static DEAF: OnceLock<Dispatch> = OnceLock::new();
+    DEAF.get_or_init(|| Dispatch::new(Listener(LevelFilter::OFF)));
+    let found = tracing::subscriber::with_default(Listener(LevelFilter::TRACE), search);
+    // Or later searches would go on paying for the log.
+    tracing::callsite::rebuild_interest_cache();
+    found
 }
 
 /// Starts to follow the execution that begins now. `on_switch` is given each spawned thread
@@ -64,11 +73,16 @@ impl Reader {
     }
 }
 
-struct Listener;
+struct Listener(LevelFilter);
 
 impl Subscriber for Listener {
     fn enabled(&self, metadata: &Metadata<'_>) -> bool {
-        ["loom::rt::execution", "loom::rt::atomic"].contains(&metadata.target())
+        *metadata.level() <= self.0
+            && ["loom::rt::execution", "loom::rt::atomic"].contains(&metadata.target())
+    }
+
+    fn max_level_hint(&self) -> Option<LevelFilter> {
+        Some(self.0)
     }
 
     fn event(&self, event: &Event<'_>) {

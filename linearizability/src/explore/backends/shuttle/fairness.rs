@@ -4,8 +4,7 @@
 //! step (after Musuvathi and Qadeer, PLDI 2008). So an execution that never ends is the
 //! structure's fault, and not the scheduler's.
 
-/// A call that takes so many steps in a row, and never yields, may be spinning too. It may also
-/// just be long, so the number doubles each time.
+/// A call that takes so many steps in a row, and never yields, may be spinning too.
 const LONG_TURN: usize = 1_000;
 
 #[derive(Default)]
@@ -16,7 +15,7 @@ pub struct Fairness {
     yields: Vec<usize>,
     /// The thread of the last step, and how many it has taken in a row.
     turn: (usize, usize),
-    long_turn: usize,
+
     /// Each a thread that sits out, and one that it waits for.
     waits: Vec<(usize, usize)>,
 }
@@ -34,7 +33,7 @@ impl Fairness {
     pub fn new(patience: usize) -> Self {
         Self {
             patience,
-            long_turn: LONG_TURN,
+
             ..Self::default()
         }
     }
@@ -60,11 +59,7 @@ impl Fairness {
                 self.yields[thread] += 1;
                 self.yields[thread] > self.patience
             }
-            Step::Plain if self.turn.1 > self.long_turn && runnable.len() > 1 => {
-                self.long_turn *= 2;
-                true
-            }
-            Step::Plain => false,
+            Step::Plain => self.turn.1 > LONG_TURN,
         };
         if spins {
             let others = runnable.iter().filter(|&&other| other != thread);

@@ -1,4 +1,4 @@
-//! A scenario under shuttle.
+//! Runs a scenario under shuttle for as long as one scheduler likes.
 //!
 //! A call's invocation is a step of its own, and its response is part of its last step. So
 //! other threads can run between any response and the same thread's next call.
@@ -12,17 +12,14 @@ use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
-use super::explored::{self, Runtime, STACK_SIZE, Switches};
 use super::fairness::{Fairness, Step};
-use super::{Backend, Case, Plan, Search};
+use crate::explore::backends::explored::{self, Runtime, STACK_SIZE, Switches};
+use crate::explore::backends::{Case, Search};
 use crate::explore::engine::shuttle::{self as driver, Client, Needs};
-use crate::explore::engine::{
-    Bounded, Ending, Pct, Point, Program, Random, Scheduler, Script, panics,
-};
+use crate::explore::engine::{Ending, Point, Program, Scheduler, panics};
 use crate::explore::judge::{Fault, Record};
 use crate::explore::outcome::Cause;
 use crate::explore::run::{Hooks, Run};
-use crate::explore::supply::Sizes;
 use crate::explore::{FailureKind, Schedule, Testable};
 
 /// An execution counts once more for each so many steps.
@@ -31,149 +28,6 @@ const STEPS_PER_EXECUTION: usize = 128;
 /// How often a call may yield before it must give way: in a search, and in the samples.
 const PATIENCE: usize = 2;
 const PATIENCES: [usize; 4] = [0, PATIENCE, 8, 128];
-
-pub struct Shuttle;
-
-impl Backend for Shuttle {
-    const PLAN: Plan = Plan {
-        place: "under shuttle",
-        sizes: Sizes {
-            threads: 3,
-            operations: 3,
-            setup: 4,
-            afterwards: 3,
-        },
-        scenarios: 150,
-        executions: 1_000,
-        preemptions: Some(2),
-        shrinking: 4_000,
-        guesses: 120,
-        most_threads: usize::MAX,
-        follows: true,
-        enumerates: true,
-    };
-
-    /// Most faults take one preemption, so those schedules come first. A third of the effort is
-    /// kept for samples, since a depth-first search that is cut short has varied only the end.
-    fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
-        let given = search.context.test.settings.preemptions;
-        let (bound, end) = (
-            given.unwrap_or(Self::PLAN.preemptions),
-            search.tally.spent.saturating_add(effort),
-        );
-        let first = bound.is_none_or(|bound| bound > 1).then_some(Some(1));
-        for bound in first.into_iter().chain([bound]) {
-            let found = enumerate(search, bound, end - effort / 3);
-            if found.is_some() {
-                return found;
-            } else if !search.tally.exhausted {
-                break;
-            }
-        }
-        let tally = &search.tally;
-        let left = end.saturating_sub(tally.spent);
-        let samples = match tally.exhausted && !tally.erratic {
-            true if given.is_some() => 0,
-            true => left.min(tally.spent),
-            false => left,
-        };
-        let (seed, depth) = (search.seed, bound.map_or(3, |bound| bound.clamp(1, 4) + 1));
-        sample(
-            search,
-            &mut Random::new(seed, u64::MAX),
-            samples.div_ceil(2),
-        )
-        .or_else(|| sample(search, &mut Pct::new(seed, depth, u64::MAX), samples / 2))
-    }
-
-    fn follow<M: Testable>(search: &mut Search<'_, M>, schedule: &Schedule) -> Option<Case<M>> {
-        let case = script(search, schedule, false)?;
-        Some(shorten(search, case))
-    }
-
-    fn within<M: Testable>(
-        search: &mut Search<'_, M>,
-        bound: usize,
-        effort: usize,
-    ) -> Option<Case<M>> {
-        enumerate(search, Some(bound), effort)
-    }
-
-    fn trace<M: Testable>(search: &mut Search<'_, M>, case: &Case<M>) -> Option<Case<M>> {
-        let schedule = case.schedule.clone();
-        script(search, &schedule, true).map(|again| Case { schedule, ..again })
-    }
-}
-
-/// Runs each schedule within the bound, until the search has spent `limit` in all.
-fn enumerate<M: Testable>(
-    search: &mut Search<'_, M>,
-    bound: Option<usize>,
-    limit: usize,
-) -> Option<Case<M>> {
-    let mut scheduler = Bounded::tolerant(bound);
-    let (found, exhausted) = Session::new(search, &mut scheduler, limit).explore();
-    search.tally.exhausted = exhausted;
-    search.tally.erratic |= scheduler.has_diverged();
-    Some(shorten(search, found?))
-}
-
-fn sample<M: Testable>(
-    search: &mut Search<'_, M>,
-    scheduler: &mut dyn Scheduler,
-    effort: usize,
-) -> Option<Case<M>> {
-    if effort == 0 {
-        return None;
-    }
-    let (limit, chance) = (
-        search.tally.spent + effort,
-        Rng::seed_from_u64(!search.seed),
-    );
-    let mut session = Session::new(search, scheduler, limit);
-    session.chance = Some(chance);
-    let found = session.explore().0?;
-    Some(shorten(search, found))
-}
-
-fn script<M: Testable>(
-    search: &mut Search<'_, M>,
-    schedule: &Schedule,
-    traced: bool,
-) -> Option<Case<M>> {
-    let mut scheduler = Script::new(&schedule.steps);
-    let mut session = Session::new(search, &mut scheduler, usize::MAX);
-    session.scripted = schedule.steps.len();
-    session.random = schedule.random;
-    session.may_freeze |= schedule.freezes;
-    session.tracer = traced.then(Tracer::default);
-    session.explore().0
-}
-
-/// Cuts the schedule of an execution that never ends to a start that leads there.
-fn shorten<M: Testable>(search: &mut Search<'_, M>, mut case: Case<M>) -> Case<M> {
-    let most_steps = search.context.test.settings.steps;
-    if case.schedule.steps.len() < most_steps / 2
-        || !matches!(
-            case.fault.kind,
-            FailureKind::Livelock | FailureKind::Blocked
-        )
-    {
-        return case;
-    }
-    let whole = std::mem::take(&mut case.schedule.steps);
-    let mut length = 1;
-    while length < whole.len() {
-        case.schedule.steps = whole[..length].to_vec();
-        let again = script(search, &case.schedule, false);
-        if again.is_some_and(|again| again.fault.kind == case.fault.kind) {
-            return case;
-        }
-        length *= 2;
-    }
-    case.schedule.steps = whole;
-    case
-}
 
 struct Threads;
 
@@ -231,7 +85,7 @@ struct Tracer {
 
 /// Stands between shuttle and a scheduler, which it lets choose only what is fair. To freeze the
 /// running thread is one more choice, so every scheduler tries it and every script repeats it.
-struct Session<'a, 'b, M: Testable> {
+pub struct Session<'a, 'b, M: Testable> {
     search: &'a mut Search<'b, M>,
     scheduler: &'a mut dyn Scheduler,
     /// The search ends once it has spent so much.
@@ -250,7 +104,11 @@ struct Session<'a, 'b, M: Testable> {
 }
 
 impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
-    fn new(search: &'a mut Search<'b, M>, scheduler: &'a mut dyn Scheduler, limit: usize) -> Self {
+    pub fn new(
+        search: &'a mut Search<'b, M>,
+        scheduler: &'a mut dyn Scheduler,
+        limit: usize,
+    ) -> Self {
         Self {
             scheduler,
             limit,
@@ -266,8 +124,23 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
         }
     }
 
+    /// Varies the random numbers and the patience from one execution to the next.
+    pub fn sampling(mut self) -> Self {
+        self.chance = Some(Rng::seed_from_u64(!self.search.seed));
+        self
+    }
+
+    /// For a scheduler that follows `schedule`. If `traced`, a failure has its switches.
+    pub fn following(mut self, schedule: &Schedule, traced: bool) -> Self {
+        self.scripted = schedule.steps.len();
+        self.random = schedule.random;
+        self.may_freeze |= schedule.freezes;
+        self.tracer = traced.then(Tracer::default);
+        self
+    }
+
     /// The failure, and whether the scheduler came to its end.
-    fn explore(mut self) -> (Option<Case<M>>, bool) {
+    pub fn explore(mut self) -> (Option<Case<M>>, bool) {
         let exhausted = driver::explore(&mut self, STACK_SIZE);
         (self.found, exhausted)
     }

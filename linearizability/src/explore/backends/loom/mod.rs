@@ -4,6 +4,8 @@
 //! unless each *ticks* an atomic that it can see. The orderings of those ticks decide what it
 //! means that one call returned before another began.
 
+mod log;
+
 use std::backtrace::Backtrace;
 use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
@@ -14,7 +16,7 @@ use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 use loom::sync::atomic::AtomicUsize;
 
 use super::explored::{self, Runtime, Switches};
-use super::{Backend, Case, Plan, Search, loom_log};
+use super::{Backend, Case, Plan, Search};
 use crate::explore::engine::loom::{self as driver, Limits};
 use crate::explore::engine::{Ending, Program, panics};
 use crate::explore::judge::Record;
@@ -115,13 +117,13 @@ impl Backend for Loom {
     }
 }
 
-/// The case again, with its switches, and whether its writes [fork](loom_log::end).
+/// The case again, with its switches, and whether its writes [fork](log::end).
 fn repeat<M: Testable>(search: &Search<'_, M>, case: &Case<M>) -> Option<(Case<M>, bool)> {
     let place = case.place?;
     let mut again = Search::new(search.context, case.scenario.clone(), 0).like(case);
     let mut session = Session::new(&mut again, place.clock, place.bound, place.execution + 1);
     session.traced = Some(place.execution);
-    loom_log::listen(|| session.explore());
+    log::listen(|| session.explore());
     Some((session.found?, session.has_forked))
 }
 
@@ -251,7 +253,7 @@ impl<M: Testable> Program for Session<'_, '_, M> {
         let run = self.run.insert(Arc::new(self.search.new_run())).clone();
         if self.traced == Some(self.place.execution) {
             let (run, switches) = (run.clone(), self.switches.clone());
-            loom_log::begin(move |thread| {
+            log::begin(move |thread| {
                 let (cause, in_call) = match TICKING.take() {
                     true => (Cause::Returning, false),
                     false => (Cause::Preempted, true),
@@ -272,7 +274,7 @@ impl<M: Testable> Program for Session<'_, '_, M> {
 
     fn end(&mut self, ending: Ending, _: Vec<usize>) -> ControlFlow<()> {
         panics::unmute();
-        self.has_forked = loom_log::end();
+        self.has_forked = log::end();
         let run = self.run.take().expect("an execution has started");
         let case = self.search.judge(&run, |record| match &ending {
             Ending::Panicked(message) => Some(record.panic(None, message)),
