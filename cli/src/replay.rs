@@ -10,7 +10,7 @@ use std::{panic, slice, thread};
 use anyhow::{Context, bail};
 use augtree_proofs::check::{Counters, Findings, Summary};
 use augtree_proofs::explain::{self, Headline, Story};
-use augtree_proofs::file::{File, Schedule};
+use augtree_proofs::verify::file::{File, Schedule};
 use augtree_proofs::{Error, Execution};
 use serde_json::json;
 

@@ -12,9 +12,9 @@ use std::{env, fs};
 
 use augtree_linearizability::page::Page;
 use augtree_model::Op;
-use augtree_proofs::backend::mutant;
+use augtree_proofs::execution::trace::Step;
 use augtree_proofs::explain::Story;
-use augtree_proofs::trace::Step;
+use augtree_proofs::subject::backend::mutant;
 use augtree_proofs::{Explorer, Scenario, Search, Subject};
 use serde_json::json;
 

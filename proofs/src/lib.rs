@@ -1,34 +1,37 @@
 //! Explores the `augtree` collections under loom and shuttle, and checks every execution.
 //!
+//! The folders, on the way from a scenario to a report:
+//!
+//! | folder | job |
+//! |---|---|
+//! | [`scenario`] | What to run: a small program, read from a file or generated. |
+//! | [`subject`] | What to run it on: each collection, and the back end that they are built for. |
+//! | [`explore`] | Runs it under one schedule after another. |
+//! | [`execution`] | What one run leaves behind: its trace, and the heap that this shows. |
+//! | [`check`] | Judges an execution, by the paper's claims among much else. |
+//! | [`verify`] | Plans the searches, makes them, shrinks and saves a failure, and reports. |
+//! | [`explain`] | Tells an execution in words, and as a page. |
+//!
+//! [`errata`] and [`progress`] are two studies that use the same parts: of where the paper is
+//! wrong, and of what operations cost.
+//!
 //! This crate is published only because the `augtree` command needs it. It has no stable
 //! interface: use the command, whose options and file formats are stable.
 #![deny(unsafe_code)]
 #![doc(hidden)]
 
-pub mod analysis;
-pub mod backend;
 pub mod check;
-pub mod claims;
 pub mod errata;
+pub mod execution;
 pub mod explain;
 pub mod explore;
-pub mod file;
-pub mod plan;
-pub mod programs;
 pub mod progress;
 pub mod scenario;
-pub mod search;
-pub mod shrink;
 pub mod subject;
-pub mod trace;
 pub mod verify;
 
-mod error;
-mod execution;
-
-pub use error::Error;
 pub use execution::{Ending, Execution};
 pub use explore::Explorer;
-pub use scenario::Scenario;
-pub use search::Search;
+pub use scenario::{Error, Scenario};
 pub use subject::Subject;
+pub use verify::search::Search;

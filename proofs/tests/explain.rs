@@ -6,13 +6,13 @@ use std::ops::ControlFlow;
 use augtree::seams::MemoryFault;
 use augtree_linearizability::validate;
 use augtree_model::{Kind, Op, Response};
-use augtree_proofs::analysis::{Flow, Order};
 use augtree_proofs::check::Findings;
+use augtree_proofs::check::analysis::{Flow, Order};
+use augtree_proofs::execution::trace::heap::Heap;
+use augtree_proofs::execution::trace::{Entry, Event, Record, Step};
 use augtree_proofs::explain::{NoteKind, Story, instructive};
 use augtree_proofs::scenario::Memory;
 use augtree_proofs::subject::SUBJECTS;
-use augtree_proofs::trace::heap::Heap;
-use augtree_proofs::trace::{Entry, Event, Record, Step};
 use augtree_proofs::{Execution, Explorer, Scenario, Subject, explore};
 
 fn run(structure: &str, initial: &[i64], threads: Vec<Vec<Op>>, turns: &[[usize; 2]]) -> Execution {

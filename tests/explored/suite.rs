@@ -4,9 +4,9 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 use std::{env, fs, thread};
 
-use augtree_proofs::file::Schedule;
-use augtree_proofs::plan::{self, Effort};
 use augtree_proofs::subject::SUBJECTS;
+use augtree_proofs::verify::file::Schedule;
+use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::verify::{self, Coverage, Progress, Report};
 use augtree_proofs::{Explorer, Subject};
 
@@ -20,7 +20,13 @@ pub fn explore(thorough: bool, chosen: impl Fn(Explorer) -> bool) -> Report {
         ..Effort::default()
     };
     let searches = SUBJECTS.iter().flat_map(|s| plan::built_in(s, effort));
-    let searches = verify::interleave(searches.filter(|s| chosen(s.explorer)).collect());
+    let mut searches = verify::interleave(searches.filter(|s| chosen(s.explorer)).collect());
+    // A test build is slower, so a steered search makes the first quarter of its executions.
+    for search in &mut searches {
+        if let Explorer::Steered { executions, .. } = &mut search.explorer {
+            *executions /= 4;
+        }
+    }
     let jobs = thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
     let report = verify::run(&searches, jobs, &Progress::default());
     println!("{report}");

@@ -9,10 +9,10 @@ use std::path::Path;
 use std::thread;
 
 use anyhow::{Context, ensure};
-use augtree_proofs::file::File;
-use augtree_proofs::plan::{self, Effort};
 use augtree_proofs::subject::SUBJECTS;
 use augtree_proofs::verify;
+use augtree_proofs::verify::file::File;
+use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::{Scenario, Search, explore};
 
 use crate::output::{self, Output, Status};

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use augtree_proofs::check::Summary;
 use augtree_proofs::explain::Story;
-use augtree_proofs::file::Schedule;
+use augtree_proofs::verify::file::Schedule;
 use augtree_proofs::verify::{Coverage, Found, Report};
 use serde_json::json;
 

@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 
 use augtree_proofs::Subject;
-use augtree_proofs::trace::{Access, Event, Key, Record, RedBlack, Step, Trace, Value, Version};
-use augtree_proofs::trace::{Info, Node};
+use augtree_proofs::execution::trace::{
+    Access, Event, Key, Record, RedBlack, Step, Trace, Value, Version,
+};
+use augtree_proofs::execution::trace::{Info, Node};
 
 use crate::calls;
 use crate::programs::GREATEST_KEY;

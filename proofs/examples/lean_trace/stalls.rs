@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
+use augtree_proofs::execution::trace::{self, Event, Step};
 use augtree_proofs::explore::{Point, Random, Scheduler};
-use augtree_proofs::trace::{self, Event, Step};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 

@@ -51,7 +51,7 @@ pub struct Hunt(
 
 impl Hunt {
     /// Some check must fail in `augtree verify --structure NAME`, which knows nothing of the
-    /// fault. That it passes without the fault is left to the test suites.
+    /// fault. That it passes without the fault is for that command to show.
     pub const fn plain(structure: &'static str) -> Self {
         Self(structure, "the built-in programs", &[Under::Plain], &[])
     }

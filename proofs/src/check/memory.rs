@@ -4,8 +4,8 @@ use augtree::seams::MemoryFault;
 
 use super::{Findings, MEMORY, Violation};
 use crate::Execution;
-use crate::trace::heap::{Heap, Names, TAG};
-use crate::trace::{Access, Event, Trace};
+use crate::execution::trace::heap::{Heap, Names, TAG};
+use crate::execution::trace::{Access, Event, Trace};
 
 /// Reports the first fault of each kind, and how many more there are.
 pub fn check(execution: &Execution, findings: &mut Findings) {

@@ -1,5 +1,7 @@
 //! What is checked of every execution.
 
+pub mod analysis;
+pub mod claims;
 pub mod paper;
 pub mod tree;
 
@@ -16,10 +18,10 @@ use serde::Serialize;
 
 pub use summary::{CaseRow, ClaimRow, Summary};
 
-use crate::analysis::{Flow, Order};
-use crate::claims::Evaluations;
+use crate::check::analysis::{Flow, Order};
+use crate::check::claims::Evaluations;
 pub use crate::execution::Violation;
-use crate::trace::heap::Heap;
+use crate::execution::trace::heap::Heap;
 use crate::{Ending, Execution, Subject};
 
 pub const LINEARIZABLE: &str = "linearizability";

@@ -1,10 +1,10 @@
-//! The paper's [claims](crate::claims), as a check.
+//! The paper's [claims](crate::check::claims), as a check.
 
 use augtree_model::Kind;
 
 use super::{Check, Findings};
-use crate::analysis::{Algorithm, Analysis};
-use crate::claims::{CLAIMS, Claim, HARD_CASES};
+use crate::check::analysis::{Algorithm, Analysis};
+use crate::check::claims::{CLAIMS, Claim, HARD_CASES};
 use crate::{Execution, Subject};
 
 /// Evaluates every claim about the algorithm that ran, and counts its hard cases.

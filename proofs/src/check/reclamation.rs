@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::Findings;
 use crate::Execution;
-use crate::trace::heap::name_at;
-use crate::trace::{Event, Step};
+use crate::execution::trace::heap::name_at;
+use crate::execution::trace::{Event, Step};
 
 /// What is retired while an update walks the Nodes is not freed until that walk is over.
 pub const RESERVED: &str = "reservations";

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::Counters;
 use super::tree::{self, Invariant};
-use crate::analysis::Algorithm;
-use crate::claims::{CLAIMS, HARD_CASES};
+use crate::check::analysis::Algorithm;
+use crate::check::claims::{CLAIMS, HARD_CASES};
 
 /// The claims and hard cases of the algorithms that ran, with their counts.
 #[derive(Clone, Debug, Default, Serialize)]

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Findings, VERSIONS};
 use crate::Execution;
-use crate::trace::{Access, Event, Key, NodeKey, Record, RedBlack, Step, Value};
+use crate::execution::trace::{Access, Event, Key, NodeKey, Record, RedBlack, Step, Value};
 
 pub const RED_BLACK: &str = "red-black invariants";
 

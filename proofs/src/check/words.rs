@@ -7,8 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Findings;
 use crate::Execution;
-use crate::trace::heap::name_at;
-use crate::trace::{Event, Record, Step};
+use crate::execution::trace::heap::name_at;
+use crate::execution::trace::{Event, Record, Step};
 
 /// No flag word, child pointer or version field returns to a value that it has had.
 pub const NO_REPEAT: &str = "words never repeat";

@@ -7,7 +7,7 @@ use augtree_model::{Kind, Op, Response};
 use serde::Serialize;
 
 use super::paper_rank;
-use crate::trace::{self, Event};
+use crate::execution::trace::{self, Event};
 use crate::{Execution, Scenario};
 
 /// A call, a step or a response.

@@ -1,13 +1,13 @@
 //! Notes on the steps: arrival points and linearization points.
 //!
 //! The paper's sets get those of its definitions. Every other collection gets those of its
-//! [`Flow`](crate::analysis::Flow).
+//! [`Flow`](crate::check::analysis::Flow).
 
 use augtree_model::Kind;
 
 use super::{NoteKind, Source, Story};
-use crate::analysis::{Analysis, Cause, Order, Reason};
-use crate::trace::heap::{Config, NodeId};
+use crate::check::analysis::{Analysis, Cause, Order, Reason};
+use crate::execution::trace::heap::{Config, NodeId};
 
 /// An operation's arrival at a Node.
 pub struct Arrived {

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::loops::Loop;
 use super::{NoteKind, Source, Story};
+use crate::check::claims::CLAIMS;
 use crate::check::{NO_PANIC, TERMINATION, Violation, tree};
-use crate::claims::CLAIMS;
 
 /// The first check to fail.
 #[derive(Clone, Debug, Serialize)]

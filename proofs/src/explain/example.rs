@@ -6,8 +6,8 @@ use std::ops::ControlFlow;
 use augtree_model::{Kind, Op};
 
 use super::{NoteKind, Story};
+use crate::check::claims::HARD_CASES;
 use crate::check::{Findings, tree};
-use crate::claims::HARD_CASES;
 use crate::{Execution, Explorer, Scenario, Subject};
 
 const SAMPLE: Explorer = Explorer::Pct {

@@ -1,7 +1,7 @@
 //! Where a thread that never finishes starts to repeat itself.
 
 use super::{NoteKind, Story};
-use crate::trace::{Event, Step};
+use crate::execution::trace::{Event, Step};
 use crate::{Ending, Execution};
 
 /// Fewer accesses than this are no loop, however they repeat.

@@ -23,9 +23,9 @@ pub use example::instructive;
 pub use tables::{draw_claims, draw_searches};
 
 use crate::Execution;
-use crate::analysis::Flow;
+use crate::check::analysis::Flow;
 use crate::check::{Findings, Violation};
-use crate::trace::heap::{Config, Heap, Names};
+use crate::execution::trace::heap::{Config, Heap, Names};
 use trees::Trees;
 
 /// What happened in one execution.

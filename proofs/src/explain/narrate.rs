@@ -6,9 +6,9 @@ use super::loops::Loop;
 use super::words::Narrator;
 use super::{Call, Moment, NoteKind, Source, Story, list};
 use crate::check::MEMORY;
+use crate::execution::trace::heap::Object;
+use crate::execution::trace::{Event, Trace};
 use crate::scenario::Memory;
-use crate::trace::heap::Object;
-use crate::trace::{Event, Trace};
 
 impl Source<'_> {
     /// The entries at which a check fails, and those that lead to that.

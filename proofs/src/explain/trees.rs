@@ -7,10 +7,10 @@ use serde::Serialize;
 use super::arrivals::Arrived;
 use super::words::bits;
 use super::{Source, Story};
-use crate::trace::heap::{
+use crate::execution::trace::heap::{
     Heap, NULL, NodeId, Shape, Structure, Timeline, Version, VersionId, key_text,
 };
-use crate::trace::{Event, RedBlack, Value};
+use crate::execution::trace::{Event, RedBlack, Value};
 
 /// A larger trie is drawn without the subtrees that no operation names a key of.
 const MOST_LEAVES_IN_FULL: i64 = 8;

@@ -2,7 +2,7 @@
 
 use augtree::seams::SlotState;
 
-use crate::trace::{Access, Step};
+use crate::execution::trace::{Access, Step};
 
 /// Tells the steps of one execution, and numbers its slots as they come up.
 #[derive(Default)]

@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::upkeep::Upkeep;
 use super::{Call, Source, list};
 use crate::check::tree::TreeChange;
-use crate::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape};
-use crate::trace::{Access, Entry, Event, Step};
+use crate::execution::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape};
+use crate::execution::trace::{Access, Entry, Event, Step};
 
 /// What a thread is in the middle of.
 #[derive(Default)]

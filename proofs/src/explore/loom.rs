@@ -15,8 +15,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Visitor;
 use super::program::{Program, Runtime};
-use crate::backend::Engine;
 use crate::execution::schedule_of;
+use crate::subject::backend::Engine;
 use crate::{Error, Explorer, Scenario, Subject};
 
 /// The most threads of a scenario.

@@ -13,13 +13,14 @@ use augtree::seams::{self, Bookkeeping, MemoryFault};
 use augtree_linearizability::explore::engine::panics;
 use augtree_model::{Op, Response};
 
-use crate::backend::{self, Engine, effects, mutant, weak};
 use crate::check::{self, Violation};
+use crate::execution::trace;
 use crate::execution::{Ending, Execution};
 use crate::scenario::Memory;
+use crate::subject::backend::{self, Engine, effects, mutant, weak};
 use crate::subject::watched::{self, Injected};
 use crate::subject::{Instance, Kept};
-use crate::{Scenario, Subject, trace};
+use crate::{Scenario, Subject};
 
 /// What the program needs of an explorer.
 pub trait Runtime: Send + Sync + 'static {
@@ -140,7 +141,7 @@ impl Program {
             let threads = threads.collect();
             drop(ManuallyDrop::into_inner(collection));
             if let Some(seed) = conditions.weak {
-                weak::start(main.label, seed.into());
+                weak::start(main.label, seed.into(), trace::last);
             }
             runtime.run(threads);
             main.drop_snapshots(|| ());

@@ -13,8 +13,8 @@ use augtree_linearizability::explore::engine::{self, Ending, Point, Scheduler};
 use super::Visitor;
 use super::program::{self, Program, Runtime};
 use super::steered::Steered;
-use crate::backend::Engine;
-use crate::backend::effects::{self, Effect};
+use crate::subject::backend::Engine;
+use crate::subject::backend::effects::{self, Effect};
 use crate::{Scenario, Subject, check};
 
 /// An execution is taken never to end once it has this many steps for each operation.
@@ -27,7 +27,7 @@ const MOST_STEPS_ALONE: (usize, usize) = (1_000, 100);
 const STACK_SIZE: usize = 256 << 10;
 
 /// Runs the scenario for as long as the scheduler likes, however long one thread spins.
-/// Returns false if `visit` ended it sooner. [`trace::with`](crate::trace::with) shows the
+/// Returns false if `visit` ended it sooner. [`trace::with`](crate::execution::trace::with) shows the
 /// scheduler what has happened so far.
 pub fn under(
     scheduler: &mut dyn Scheduler,

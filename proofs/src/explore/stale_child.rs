@@ -9,8 +9,8 @@ use std::ops::ControlFlow;
 
 use augtree_model::Op;
 
+use crate::execution::trace::{self, Event, Step};
 use crate::explore::{self, Point, Scheduler};
-use crate::trace::{self, Event, Step};
 use crate::{Execution, Scenario, Subject};
 
 /// In turn, each thread runs until it has taken so many steps of a kind in all.

@@ -7,8 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::measure::{alone, dearest_query, sparse, starved};
 use super::{Adversary, Target, Thread, adversary, detours, run};
+use crate::execution::trace::{Event, Record, Step, Trace};
 use crate::subject::DEFAULT_WIDTH;
-use crate::trace::{Event, Record, Step, Trace};
 
 /// A claim about cost.
 pub struct Bound {

@@ -10,9 +10,9 @@ use augtree_model::{Op, Response};
 use super::Target;
 use super::path_copy::{Word, control};
 use crate::Scenario;
-use crate::backend::Explored;
+use crate::execution::trace::Step;
+use crate::subject::backend::Explored;
 use crate::subject::{Instance, Kept, Subject};
-use crate::trace::Step;
 
 /// A state, and what any operation does with it. Only its steps matter.
 struct Detour<S>(S, fn(&S, &Op));

@@ -6,8 +6,8 @@ use augtree_model::Op;
 use rustc_hash::FxHashMap;
 
 use super::{Adversary, Target};
+use crate::execution::trace::{self, Access, Event, Step, Trace};
 use crate::explore::{self, Point, Scheduler};
-use crate::trace::{self, Access, Event, Step, Trace};
 use crate::{Ending, Execution, Scenario};
 
 /// What one operation did.

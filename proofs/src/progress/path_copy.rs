@@ -10,8 +10,8 @@ use shuttle::sync::atomic::AtomicU64;
 use super::Target;
 use super::detours::detour;
 use crate::Scenario;
+use crate::execution::trace::{self, Access, Event, Record, Step};
 use crate::subject::{Instance, Keys, Subject};
-use crate::trace::{self, Access, Event, Record, Step};
 
 /// Logs an event of the running thread. The main thread's get a label that no thread has.
 fn charge(event: Event) {

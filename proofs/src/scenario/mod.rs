@@ -1,6 +1,9 @@
 //! A small concurrent program, and what makes one valid.
 
+pub mod programs;
+
 mod conditions;
+mod error;
 mod shape;
 
 use std::fmt;
@@ -8,10 +11,10 @@ use std::fmt;
 use augtree_model::{Collection, Kind, Op};
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
 use crate::subject::{Keys, Subject};
 use conditions::is_default;
 pub use conditions::{Conditions, Memory, Panic};
+pub use error::Error;
 pub use shape::Shape;
 
 /// The most threads, and the most operations, of a valid scenario.

@@ -1,6 +1,7 @@
 //! The collections under test, each behind one small `dyn` interface.
 
 mod adapter;
+pub mod backend;
 mod key;
 mod kinds;
 mod several;
@@ -12,7 +13,7 @@ use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
 use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
 use augtree_model::{Kind, Op, Response};
 
-use crate::backend::Explored as B;
+use crate::subject::backend::Explored as B;
 use crate::{Error, Scenario};
 pub(crate) use adapter::Concat;
 pub(crate) use key::Key;

@@ -5,8 +5,8 @@ use std::cell::RefCell;
 use std::cmp::Ordering;
 use std::{fmt, panic, thread};
 
-use crate::backend;
 use crate::scenario::Panic;
+use crate::subject::backend;
 
 /// A key that is a user's type.
 pub type Number = Watched<i64>;

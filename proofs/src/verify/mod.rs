@@ -1,8 +1,12 @@
 //! Makes many searches on several threads, and sums them up.
 
+pub mod file;
 pub mod mutants;
+pub mod plan;
+pub mod search;
+pub mod shrink;
 
-mod programs;
+mod listing;
 mod report;
 
 use std::cell::Cell;
@@ -13,8 +17,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread;
 
 use crate::Search;
-use crate::search::Outcome;
-pub use programs::Programs;
+use crate::verify::search::Outcome;
+pub use listing::Programs;
 pub use report::{Coverage, Found, Report, Row, Structure};
 
 /// How other threads watch and stop a run.

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use crate::check::{CHECKS, Counters};
-use crate::search::{Failure, Outcome};
-use crate::{Explorer, Scenario, Search, Subject, shrink};
+use crate::verify::search::{Failure, Outcome};
+use crate::verify::shrink;
+use crate::{Explorer, Scenario, Search, Subject};
 
 #[derive(Clone, Debug, Default)]
 pub struct Report {

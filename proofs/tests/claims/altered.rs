@@ -2,7 +2,7 @@
 
 use augtree_model::Op;
 use augtree_proofs::check::Findings;
-use augtree_proofs::trace::{Event, Key, Record, Trace};
+use augtree_proofs::execution::trace::{Event, Key, Record, Trace};
 use augtree_proofs::{Scenario, Subject, explore};
 
 /// The checks that fail once the trace of `{1}; op` is altered.

@@ -1,10 +1,10 @@
 //! Arrival points on schedules that are small enough to work out from the definitions.
 
 use augtree_model::{Op, Response};
-use augtree_proofs::analysis::{Analysis, Cause, NodeId, Version};
 use augtree_proofs::check::Findings;
+use augtree_proofs::check::analysis::{Analysis, Cause, NodeId, Version};
+use augtree_proofs::execution::trace::{Event, Key, Record, Step};
 use augtree_proofs::explore::stale_child;
-use augtree_proofs::trace::{Event, Key, Record, Step};
 use augtree_proofs::{Execution, Scenario, Subject, explore};
 
 /// Thread 0 runs up to and including its `count`th step of a kind, and then thread 1 runs

@@ -12,9 +12,9 @@ use std::ops::ControlFlow;
 use std::sync::OnceLock;
 
 use augtree_model::Op::{self, Contains, Insert, Len, Rank, Remove, Select};
-use augtree_proofs::analysis::Algorithm;
+use augtree_proofs::check::analysis::Algorithm;
+use augtree_proofs::check::claims::{CLAIMS, HARD_CASES};
 use augtree_proofs::check::{Counters, Findings, NO_PANIC, Summary, TERMINATION, paper};
-use augtree_proofs::claims::{CLAIMS, HARD_CASES};
 use augtree_proofs::{Explorer, Scenario, Subject};
 
 const SEED: u64 = 1;

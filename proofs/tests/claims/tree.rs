@@ -3,8 +3,8 @@
 
 use augtree_model::{Op, Response, Write};
 use augtree_proofs::check::Findings;
+use augtree_proofs::execution::trace::{Access, Event, Record, Step, Version};
 use augtree_proofs::explain::Story;
-use augtree_proofs::trace::{Access, Event, Record, Step, Version};
 use augtree_proofs::{Execution, Scenario, Subject, explore};
 
 /// Two Nodes under the top, and room in each leaf. Thread 0 stops after its first swing.

@@ -2,8 +2,8 @@
 
 use augtree_model::Op::{self, Contains, Insert, Len, Snapshot};
 use augtree_proofs::check::{self, Findings};
+use augtree_proofs::execution::trace::{Event, NodeKey, Record, RedBlack};
 use augtree_proofs::explain::Story;
-use augtree_proofs::trace::{Event, NodeKey, Record, RedBlack};
 use augtree_proofs::{Explorer, Scenario, Search, Subject, explore};
 
 use crate::faulty::{self, scenario};

@@ -6,8 +6,8 @@ use std::ops::ControlFlow;
 use augtree_model::Op::{Insert, Len, Remove, Snapshot};
 use augtree_proofs::check::Findings;
 use augtree_proofs::explore::{self, Point, Scheduler};
-use augtree_proofs::plan::{self, Effort};
 use augtree_proofs::subject::SUBJECTS;
+use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::{Ending, Execution, Explorer, Scenario, Search};
 
 use crate::faulty::{real, scenario};

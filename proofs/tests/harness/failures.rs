@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use augtree_model::Op::{Contains, Insert, Len, Remove};
 use augtree_proofs::check::Findings;
-use augtree_proofs::file::{File, Schedule};
+use augtree_proofs::verify::file::{File, Schedule};
 use augtree_proofs::verify::{self, Coverage, Progress, Report};
 use augtree_proofs::{Explorer, Search, explore};
 

@@ -4,8 +4,9 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use augtree_model::{Op, Response};
+use augtree_proofs::subject::backend;
 use augtree_proofs::subject::{Instance, Kept};
-use augtree_proofs::{Scenario, Subject, backend};
+use augtree_proofs::{Scenario, Subject};
 
 /// An insert's result comes from a look before it.
 pub const CHECK_THEN_ACT: u8 = 0;

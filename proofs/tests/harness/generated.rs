@@ -7,11 +7,11 @@ use std::ops::ControlFlow;
 use augtree_model::Op::{self, Contains, Insert, Len, Put, Remove};
 use augtree_model::{Kind, Response};
 use augtree_proofs::check::{self, Counters, Findings};
-use augtree_proofs::file::{File, Schedule};
-use augtree_proofs::programs::shapes;
 use augtree_proofs::scenario::Memory;
+use augtree_proofs::scenario::programs::shapes;
 use augtree_proofs::subject::watched::Number;
 use augtree_proofs::subject::{Instance, Kept, SUBJECTS};
+use augtree_proofs::verify::file::{File, Schedule};
 use augtree_proofs::{Execution, Explorer, Scenario, Search, Subject, explore};
 
 use crate::faulty;

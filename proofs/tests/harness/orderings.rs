@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 
 use augtree::seams::Atomic;
 use augtree_model::{Op, Response};
-use augtree_proofs::backend::Word;
 use augtree_proofs::scenario::Memory;
+use augtree_proofs::subject::backend::Word;
 use augtree_proofs::subject::{Instance, Kept};
 use augtree_proofs::{Explorer, Subject};
 

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use augtree_model::Op::{self, Contains, Insert, Len, Remove};
+use augtree_proofs::execution::trace::Event;
 use augtree_proofs::scenario::Shape::{Leaf, Node};
-use augtree_proofs::trace::Event;
 use augtree_proofs::{Execution, Explorer, Scenario, Search, Subject};
 
 use crate::faulty;

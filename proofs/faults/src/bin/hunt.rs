@@ -8,11 +8,11 @@ use std::ops::ControlFlow;
 use std::process::ExitCode;
 
 use augtree_faults::{Hunt, SWITCH, Under, trials};
+use augtree_proofs::check::claims::CLAIMS;
 use augtree_proofs::check::{Findings, Violation};
-use augtree_proofs::claims::CLAIMS;
 use augtree_proofs::explore::Visitor;
 use augtree_proofs::explore::stale_child;
-use augtree_proofs::plan::{self, Effort};
+use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::verify::{self, Progress};
 use augtree_proofs::{Explorer, Scenario};
 use serde_json::{Value, json};

@@ -1,4 +1,4 @@
-//! Faults in the balanced tree. `proofs/src/plan/tree.rs` shows the trees that the keys make.
+//! Faults in the balanced tree.
 
 use super::ALONE;
 use crate::Edit::{Before, Instead};

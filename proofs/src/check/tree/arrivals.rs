@@ -1,10 +1,10 @@
 //! Invariants 5 to 8: no change is lost on its way to the root.
 
 use super::Run;
-use crate::analysis::{Order, Writes};
-use crate::claims::Evaluations;
-use crate::trace::heap::{Config, NULL, NodeId, Timeline};
-use crate::trace::{Event, Step};
+use crate::check::analysis::{Order, Writes};
+use crate::check::claims::Evaluations;
+use crate::execution::trace::heap::{Config, NULL, NodeId, Timeline};
+use crate::execution::trace::{Event, Step};
 
 impl Run<'_> {
     /// Those of the writes that `x` covers and does not hold. One with no Version owes none.

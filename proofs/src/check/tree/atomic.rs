@@ -6,10 +6,10 @@
 use augtree_model::{Collection, Kind, Op};
 
 use super::Run;
-use crate::analysis::Change;
-use crate::claims::Evaluations;
-use crate::trace::heap::{Config, NodeId};
-use crate::trace::{Key, Value};
+use crate::check::analysis::Change;
+use crate::check::claims::Evaluations;
+use crate::execution::trace::heap::{Config, NodeId};
+use crate::execution::trace::{Key, Value};
 
 impl Run<'_> {
     /// What the leaves hold between them.

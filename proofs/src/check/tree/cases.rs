@@ -4,8 +4,8 @@ use std::cmp::Ordering::{Equal, Greater, Less};
 
 use super::Run;
 use crate::check::Counters;
-use crate::trace::heap::{Heap, NodeId, TAG};
-use crate::trace::{Event, Step};
+use crate::execution::trace::heap::{Heap, NodeId, TAG};
+use crate::execution::trace::{Event, Step};
 
 /// What one swing of a child pointer does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,7 +120,7 @@ pub(super) fn count(run: &Run<'_>, counters: &mut Counters) {
 }
 
 fn back_outs(heap: &Heap<'_>) -> usize {
-    let of_node = |(x, node): (NodeId, &crate::trace::heap::Node<'_>)| {
+    let of_node = |(x, node): (NodeId, &crate::execution::trace::heap::Node<'_>)| {
         let is_mark = |word| heap.info_in(word).is_some_and(|i| heap.infos[i].node != x);
         let cleanings = node
             .word

@@ -11,9 +11,9 @@ mod shape;
 pub use cases::{TreeChange, hard_cases};
 
 use super::{Check, Findings};
-use crate::analysis::{Flow, Writes};
-use crate::claims::Evaluations;
-use crate::trace::heap::{Heap, Names, NodeId, Span};
+use crate::check::analysis::{Flow, Writes};
+use crate::check::claims::Evaluations;
+use crate::execution::trace::heap::{Heap, Names, NodeId, Span};
 use crate::{Execution, Subject};
 
 /// A statement about the balanced tree, and its check.

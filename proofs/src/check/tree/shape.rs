@@ -2,11 +2,11 @@
 
 use super::Run;
 use crate::Ending;
-use crate::claims::Evaluations;
-use crate::trace::heap::{
+use crate::check::claims::Evaluations;
+use crate::execution::trace::heap::{
     Config, Heap, NULL, Names, NodeId, Object, Place, Shape, Swing, TAG, Version, VersionId,
 };
-use crate::trace::{Event, Few, Key};
+use crate::execution::trace::{Event, Few, Key};
 
 /// Invariant 1. The tree is a search tree with all leaves at one depth. Nothing returns to it,
 /// and nothing changes its span.

@@ -18,7 +18,7 @@ use rand::{Rng, RngExt};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::Scenario;
-use crate::backend::effects::{self, Effect, Site};
+use crate::subject::backend::effects::{self, Effect, Site};
 
 #[derive(Clone, Copy)]
 enum Class {

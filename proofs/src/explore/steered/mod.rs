@@ -16,8 +16,9 @@ use rand::seq::IteratorRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::{Point, Scheduler};
-use crate::backend::effects;
-use crate::{Scenario, Subject, programs};
+use crate::scenario::programs;
+use crate::subject::backend::effects;
+use crate::{Scenario, Subject};
 use corpus::Corpus;
 
 /// One execution in this many is of a new program, once the corpus has started.

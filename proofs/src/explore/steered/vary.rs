@@ -8,7 +8,8 @@ use rand::{Rng, RngExt};
 
 use super::corpus::Parent;
 use super::{Course, Turn};
-use crate::{Scenario, Subject, programs};
+use crate::scenario::programs;
+use crate::{Scenario, Subject};
 
 const TO_ITS_END: usize = usize::MAX;
 

@@ -5,11 +5,11 @@ use augtree::{TreeMap, TrieMap};
 use augtree_model::{Kind, Op};
 
 use super::{controls, operations};
-use crate::backend::Explored;
 use crate::progress::detours::detour;
 use crate::progress::measure::{alone, starved, trie_bound, wide_trie_bound};
 use crate::progress::path_copy::control;
 use crate::progress::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
+use crate::subject::backend::Explored;
 use crate::subject::watched::{Number, Text};
 use crate::subject::{Concat, DEFAULT_WIDTH, Key};
 

@@ -1,0 +1,183 @@
+//! Which searches are made. The amount of work depends on the seed alone, never on time.
+//!
+//! `augtree verify --list` prints the result.
+
+mod bst;
+mod shared;
+mod transactions;
+mod tree;
+mod tries;
+
+use std::hash::BuildHasher;
+
+use augtree_model::{Kind, Op};
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+use rand::{RngExt, SeedableRng};
+use rustc_hash::FxBuildHasher;
+
+use crate::scenario::programs::operations::About;
+use crate::subject::SUBJECTS;
+use crate::{Error, Explorer, Scenario, Search, Subject};
+
+/// loom's usual preemption bound. At 2 it misses faults that take one preemption.
+const LOOM: Explorer = Explorer::Loom { bound: Some(3) };
+const UNBOUNDED: Explorer = Explorer::Reduced { bound: None };
+
+fn exhaustive(bound: usize) -> Explorer {
+    Explorer::Exhaustive { bound: Some(bound) }
+}
+
+fn reduced(bound: usize) -> Explorer {
+    Explorer::Reduced { bound: Some(bound) }
+}
+
+/// How much to explore.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    pub seed: u64,
+    /// Multiplies all that is drawn at random.
+    pub rounds: u64,
+    /// Adds the long searches.
+    pub thorough: bool,
+}
+
+impl Default for Effort {
+    fn default() -> Self {
+        Self {
+            seed: 0,
+            rounds: 1,
+            thorough: false,
+        }
+    }
+}
+
+/// The built-in searches of a subject.
+pub fn built_in(subject: &Subject, effort: Effort) -> Vec<Search> {
+    let mut plan = Plan::new(subject, effort);
+    match subject.structure {
+        "trie" | "trie-redblack" => tries::binary(&mut plan),
+        "trie-wide" => tries::wide(&mut plan),
+        "tree" => tree::searches(&mut plan),
+        _ => bst::searches(&mut plan),
+    }
+    plan.searches
+}
+
+/// The built-in searches of all the subjects of one structure.
+pub fn of_structure(name: &str, effort: Effort) -> Vec<Search> {
+    let subjects = SUBJECTS.iter().filter(|subject| subject.structure == name);
+    subjects.flat_map(|it| built_in(it, effort)).collect()
+}
+
+/// The searches of a user's scenario. Nobody knows its size, so each has a limit.
+pub fn of_scenario(scenario: &Scenario, effort: Effort) -> Result<Vec<Search>, Error> {
+    let mut plan = Plan::new(scenario.subject()?, effort);
+    plan.family("the scenario");
+    for _ in 0..effort.rounds {
+        plan.sample(scenario, 5_000);
+        plan.steer(scenario, 5_000, false);
+    }
+    let sampled = plan.searches.len();
+    for explorer in [exhaustive(1), exhaustive(2), exhaustive(3), reduced(3)] {
+        plan.add(scenario, explorer);
+    }
+    if scenario.conditions.panic.is_none() && scenario.conditions.weak.is_none() {
+        plan.add(scenario, LOOM);
+        if plan.subject.runs_user_code() {
+            plan.add(scenario, Explorer::Panics { bound: Some(0) });
+        }
+    }
+    for search in &mut plan.searches[sampled..] {
+        search.limit = Some(100_000);
+    }
+    Ok(plan.searches)
+}
+
+/// The searches of one subject, as they are gathered.
+struct Plan {
+    subject: Subject,
+    effort: Effort,
+    rng: Rng,
+    family: &'static str,
+    searches: Vec<Search>,
+}
+
+impl Plan {
+    fn new(subject: &Subject, effort: Effort) -> Self {
+        let own = FxBuildHasher.hash_one(subject.to_string());
+        Self {
+            subject: *subject,
+            effort,
+            rng: Rng::seed_from_u64(effort.seed ^ own),
+            family: "",
+            searches: Vec::new(),
+        }
+    }
+
+    /// Names the searches that follow.
+    fn family(&mut self, name: &'static str) -> &mut Self {
+        self.family = name;
+        self
+    }
+
+    fn add(&mut self, scenario: &Scenario, explorer: Explorer) {
+        self.searches.push(Search {
+            family: self.family,
+            ..Search::new(&self.subject, scenario.clone(), explorer)
+        });
+    }
+
+    fn add_all<'a>(&mut self, all: impl IntoIterator<Item = &'a Scenario>, explorer: Explorer) {
+        all.into_iter().for_each(|it| self.add(it, explorer));
+    }
+
+    /// The first for a plain run, and the second for a thorough one.
+    fn either<T>(&self, plain: T, thorough: T) -> T {
+        if self.effort.thorough {
+            thorough
+        } else {
+            plain
+        }
+    }
+
+    /// A scenario that is written for a set. A map puts and gets instead.
+    fn program(&self, name: &str, initial: &[i64], threads: &[&[Op]]) -> Scenario {
+        let translate = |number: usize, op: &Op| match (self.subject.kind, op) {
+            (kind, &Op::Insert(key)) => About::new(kind, key, key, number).store(),
+            (Kind::Map, &Op::Contains(key)) => Op::Get(key),
+            (Kind::Map, Op::Len) => Op::Concat(0, i64::MAX),
+            _ => op.clone(),
+        };
+        let threads = (threads.iter().enumerate())
+            .map(|(thread, ops)| ops.iter().map(|op| translate(thread, op)).collect());
+        Scenario::new(&self.subject, initial, threads.collect()).named(name)
+    }
+
+    /// Below 2^32, any reader of JSON keeps a seed exact.
+    fn seed(&mut self) -> u64 {
+        self.rng.random::<u32>().into()
+    }
+
+    /// So many random schedules, and as many by PCT.
+    fn sample(&mut self, scenario: &Scenario, executions: u64) {
+        let seed = self.seed();
+        self.add(scenario, Explorer::Random { seed, executions });
+        // Depth 2 never finds a missing second Refresh.
+        let depth = self.rng.random_range(3..=5);
+        let pct = Explorer::Pct {
+            seed,
+            depth,
+            executions,
+        };
+        self.add(scenario, pct);
+    }
+
+    fn steer(&mut self, first: &Scenario, executions: u64, roams: bool) {
+        let steered = Explorer::Steered {
+            seed: self.seed(),
+            executions,
+            roams,
+        };
+        self.add(first, steered);
+    }
+}

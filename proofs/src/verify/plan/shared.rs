@@ -1,0 +1,130 @@
+//! The searches that every structure gets, because all use the same memory code.
+
+use augtree_model::Op::{self, Contains, Insert, Len, Remove, Snapshot};
+use rand::RngExt;
+
+use super::{Plan, exhaustive, reduced};
+use crate::scenario::Memory;
+use crate::scenario::programs;
+use crate::{Explorer, Scenario};
+
+/// The most executions of one steered search. More are split among several, which can run
+/// side by side.
+const LONGEST: u64 = 100_000;
+
+fn with_memory(mut scenario: Scenario, memory: Memory) -> Scenario {
+    scenario.conditions.memory = memory;
+    scenario
+}
+
+impl Plan {
+    /// Generated programs: so many thousand steered executions for the structure's own
+    /// races, and so many for those of the memory code.
+    pub(super) fn generated(&mut self, own: u64, memory: u64) {
+        let shares = [
+            ("generated", Memory::Unscheduled, 1000 * own),
+            ("generated, with eager memory", Memory::Eager, 600 * memory),
+            (
+                "generated, with batches and pools",
+                Memory::Batched,
+                400 * memory,
+            ),
+        ];
+        for _ in 0..self.effort.rounds * self.either(1, 4) {
+            for (family, memory, executions) in shares {
+                let searches = executions.div_ceil(LONGEST);
+                for _ in 0..searches {
+                    let first = programs::random(&self.subject, memory, &mut self.rng);
+                    self.family(family)
+                        .steer(&first, executions / searches, true);
+                }
+            }
+            self.family("generated, of up to 9 threads or 60 operations");
+            for _ in 0..20 + own / 2 {
+                let threads = self.rng.random_range(1..=9);
+                let length = self.rng.random_range(1..=60 / threads);
+                let long = programs::long(&self.subject, threads, length, &mut self.rng);
+                self.sample(&long, if threads == 1 { 1 } else { 3 });
+            }
+        }
+    }
+
+    /// Two threads of one operation each on two keys, from every state of those keys.
+    pub(super) fn pairs(
+        &self,
+        universe: Option<u64>,
+        keys: [i64; 2],
+        queries: bool,
+    ) -> Vec<Scenario> {
+        let mut pairs = programs::pairs(&self.subject, keys, queries);
+        // Without queries, a key that neither update touches tells nothing new.
+        pairs.retain(|pair| {
+            let is_used = |&key: &i64| pair.threads.iter().any(|ops| ops[0].key() == Some(key));
+            queries || (is_used(&keys[0]) && pair.initial.iter().all(is_used))
+        });
+        pairs.iter_mut().for_each(|pair| pair.universe = universe);
+        pairs
+    }
+
+    /// Publication, kept snapshots and panics, on two keys.
+    pub(super) fn memory(&mut self, universe: Option<u64>, [a, b]: [i64; 2]) {
+        let program = |name, initial: &[i64], threads: &[&[Op]]| Scenario {
+            universe,
+            ..with_memory(self.program(name, initial, threads), Memory::Eager)
+        };
+        let published = [
+            program("a reader", &[a], &[&[Insert(b)], &[Contains(b), Len]]),
+            program("a writer", &[a], &[&[Insert(b)], &[Remove(a)]]),
+        ];
+        let kept = [
+            program(
+                "a snapshot against a remove",
+                &[a],
+                &[&[Snapshot], &[Remove(a)]],
+            ),
+            program(
+                "a snapshot against two updates",
+                &[],
+                &[&[Snapshot], &[Insert(a), Remove(a)]],
+            ),
+            program(
+                "two snapshots, each kept through an update",
+                &[a],
+                &[&[Snapshot, Remove(a)], &[Snapshot, Insert(b)]],
+            ),
+        ];
+        let interrupted = [Insert(a), Insert(b), Remove(a)].map(|update| {
+            let after = [
+                update.clone(),
+                Insert(b),
+                Snapshot,
+                Remove(a),
+                Remove(b),
+                Len,
+            ];
+            [
+                program("an update, and more after it", &[a], &[&after]),
+                program(
+                    "an update beside a reader",
+                    &[a],
+                    &[&[update], &[Contains(a)]],
+                ),
+            ]
+        });
+
+        self.family("one thread makes what another reads");
+        self.add_all(&published, Explorer::LoomUnfenced { bound: Some(2) });
+        self.family("kept snapshots").add_all(&kept, exhaustive(1));
+        self.add_all(&kept[..2], reduced(self.either(2, 3)));
+        if self.subject.runs_user_code() {
+            self.family("a panic at each call of a user's code");
+            for [alone, beside] in interrupted {
+                self.add(
+                    &with_memory(alone, Memory::Batched),
+                    Explorer::Panics { bound: Some(0) },
+                );
+                self.add(&beside, Explorer::Panics { bound: Some(1) });
+            }
+        }
+    }
+}

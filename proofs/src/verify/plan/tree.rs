@@ -1,0 +1,127 @@
+//! The searches of the balanced tree, whose leaves hold 2 keys and whose Nodes 4 children.
+//!
+//! Its programs come from [`shapes::stories`]: each course that an update can take, in the
+//! smallest tree that makes it take that course.
+
+use augtree_model::Kind;
+use augtree_model::Op::{self, Insert, Len, Remove, Snapshot};
+
+use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
+use crate::scenario::programs::shapes::{self, Story};
+use crate::{Explorer, Scenario};
+
+/// The stories of trees up to three Nodes high. A plain run takes each at one edge of its
+/// tree, left and right in turn, and a thorough one at both.
+fn stories(plan: &Plan) -> Vec<Story> {
+    let both = |height| {
+        shapes::stories(height, false)
+            .into_iter()
+            .zip(shapes::stories(height, true))
+    };
+    let sides = (1..=3)
+        .flat_map(both)
+        .enumerate()
+        .map(|(index, (left, right))| {
+            let sides = if index % 2 == 0 {
+                [left, right]
+            } else {
+                [right, left]
+            };
+            sides.into_iter().take(plan.either(1, 2))
+        });
+    sides.flatten().collect()
+}
+
+fn program(plan: &Plan, story: &Story, threads: &[&[Op]]) -> Scenario {
+    Scenario {
+        shape: Some(story.shape.clone()),
+        ..plan.program(&story.name, &[], threads)
+    }
+}
+
+/// The story's update against an insertion and a removal at each place where they can meet.
+fn pairs(plan: &Plan, story: &Story) -> Vec<Scenario> {
+    let rivals = (story.meetings.iter()).flat_map(|&key| [Insert(key + 3), Remove(key)]);
+    let pair = |rival| {
+        program(
+            plan,
+            story,
+            &[std::slice::from_ref(&story.update), &[rival]],
+        )
+    };
+    rivals.map(pair).collect()
+}
+
+/// The story's update, with an insertion in its own leaf and one beside its highest step.
+fn triple(plan: &Plan, story: &Story) -> Scenario {
+    let highest = story.meetings[story.steps.min(story.meetings.len() - 1)];
+    let ops = [
+        story.update.clone(),
+        Insert(highest + 3),
+        Insert(story.meetings[0] - 3),
+    ];
+    program(plan, story, &ops.each_ref().map(std::slice::from_ref))
+}
+
+pub(super) fn searches(plan: &mut Plan) {
+    plan.memory(None, [1, 2]);
+    match plan.subject.kind {
+        Kind::Set => plan.generated(100, 25),
+        Kind::Map => plan.generated(20, 25),
+        _ => plan.generated(4, 4),
+    }
+    super::transactions::searches(plan);
+    let in_one_leaf = plan.pairs(None, [1, 2], false);
+    plan.family("pairs of updates in one leaf")
+        .add_all(&in_one_leaf, UNBOUNDED);
+
+    for story in stories(plan) {
+        if plan.subject.kind == Kind::Set {
+            races(plan, &story);
+        } else if story.shape.height() < 3 || plan.effort.thorough {
+            let ops = [
+                story.update.clone(),
+                Insert(story.meetings[1]),
+                Snapshot,
+                story.update.clone(),
+                Len,
+            ];
+            let alone = program(plan, &story, &[&ops]);
+            plan.family("a panic at each call of a user's code");
+            plan.add(&alone, Explorer::Panics { bound: Some(0) });
+        }
+    }
+}
+
+fn races(plan: &mut Plan, story: &Story) {
+    let (pairs, triple, height) = (
+        pairs(plan, story),
+        triple(plan, story),
+        story.shape.height(),
+    );
+    plan.family("each course of an update, against each update that it can meet");
+    plan.add_all(
+        &pairs,
+        reduced(plan.either([2, 2, 1], [4, 3, 2])[height - 1]),
+    );
+    plan.add(&pairs[0], exhaustive(1));
+    if story.steps > 0 {
+        // A higher tree only adds steps around the same one.
+        let is_least = height == story.steps.min(2) && story.steps <= 2;
+        plan.family("each step of rebalancing, among three threads");
+        plan.add(
+            &triple,
+            reduced(plan.either(1, 2).max(2 * usize::from(is_least))),
+        );
+    }
+    plan.family("each course of an update, against one in its leaf");
+    if height == 1 {
+        plan.add(
+            &pairs[0],
+            plan.either(Explorer::Loom { bound: Some(2) }, LOOM),
+        );
+        plan.add(&pairs[0], Explorer::LoomUnfenced { bound: Some(1) });
+    } else if height == 2 && plan.effort.thorough {
+        plan.add(&pairs[0], Explorer::Loom { bound: Some(2) });
+    }
+}

@@ -1,0 +1,121 @@
+//! The searches of the binary tries and the wide ones.
+
+use augtree_model::Kind;
+use augtree_model::Op::{Append, Contains, Insert, Len, PutIfAbsent, Remove};
+
+use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
+use crate::scenario::programs;
+use crate::{Explorer, Scenario};
+
+const UNBOUNDED_LOOM: Explorer = Explorer::Loom { bound: None };
+
+pub(super) fn binary(plan: &mut Plan) {
+    let paper = plan.subject.structure == "trie";
+    plan.generated(if paper { 10 } else { 8 }, if paper { 40 } else { 8 });
+    let crowds = common(plan, 4, [0, 1, 3], paper);
+    let twice = [&[Insert(0)][..], &[Insert(1), Remove(1)]];
+    let twice = plan.program("both Refreshes of the root lose", &[], &twice);
+    plan.add(&twice, UNBOUNDED);
+    plan.add(&twice, LOOM);
+    if paper && plan.effort.thorough {
+        plan.add_all(&crowds, LOOM);
+    }
+
+    plan.family("pairs of operations on two keys");
+    let pairs = plan.pairs(Some(2), [0, 1], paper);
+    plan.add_all(&pairs, UNBOUNDED);
+    plan.add_all(&pairs, plan.either(LOOM, UNBOUNDED_LOOM));
+    for other in [1, 2].into_iter().filter(|_| paper) {
+        let pairs = plan.pairs(Some(4), [0, other], false);
+        plan.add_all(&pairs, UNBOUNDED);
+        plan.add_all(&pairs, exhaustive(2));
+        if plan.effort.thorough {
+            plan.add_all(&pairs, UNBOUNDED_LOOM);
+        }
+    }
+}
+
+pub(super) fn wide(plan: &mut Plan) {
+    let [_, flat, deep, _] = programs::wide_universes(&plan.subject).expect("it is a wide trie");
+    let is_narrow = plan.subject.fan_out == Some(2);
+    // The first key of the second word of a set.
+    let near = if plan.subject.kind == Kind::Set {
+        64
+    } else {
+        1
+    };
+
+    plan.generated(8, 5);
+    common(plan, deep as u64, [0, near, deep - 1], is_narrow);
+    if plan.subject.kind == Kind::Map {
+        // A reader must never find the key missing, nor an append be lost.
+        let threads = [
+            &[Insert(0)][..],
+            &[Append(0, "x".into()), Contains(0)],
+            &[Remove(0), PutIfAbsent(0, "y".into())],
+        ];
+        let scenario = plan.program("every kind of write to one key", &[0], &threads);
+        plan.add(&scenario.with_universe(flat as u64), reduced(2));
+    }
+    plan.family("pairs of operations on two keys");
+    let pairs = plan.pairs(
+        Some(flat as u64),
+        [0, if is_narrow { 1 } else { flat - 1 }],
+        false,
+    );
+    plan.add_all(&pairs, UNBOUNDED);
+    if plan.effort.thorough {
+        plan.add_all(&pairs, LOOM);
+    }
+}
+
+/// Plans the races of any trie, in which `a` and `b` are neighbours and `c` is far away.
+/// Returns those of three threads. A subject that `leads` its structure gets the deeper ones.
+fn common(plan: &mut Plan, universe: u64, [a, b, c]: [i64; 3], leads: bool) -> [Scenario; 2] {
+    plan.memory(Some(universe), [a, c]);
+    let program = |name, initial: &[i64], threads: &[&[_]]| {
+        plan.program(name, initial, threads).with_universe(universe)
+    };
+    let races = [
+        program(
+            "a Refresh loses twice",
+            &[],
+            &[&[Insert(a), Remove(a)], &[Insert(b), Len]],
+        ),
+        program(
+            "a failed update must propagate",
+            &[],
+            &[&[Insert(a)], &[Insert(a), Contains(a)]],
+        ),
+        program(
+            "a stale Refresh meets the same contents again",
+            &[c],
+            &[&[Insert(a), Contains(a)], &[Remove(a), Contains(a)]],
+        ),
+        program(
+            "readers agree on the order of distant updates",
+            &[a],
+            &[&[Remove(a), Contains(c)], &[Insert(c), Contains(a)]],
+        ),
+    ];
+    let crowds = [
+        program(
+            "three updates meet at one Node",
+            &[],
+            &[&[Insert(a)], &[Insert(b)], &[Remove(a)]],
+        ),
+        program(
+            "a reader among writers",
+            &[a],
+            &[&[Remove(a)], &[Insert(c)], &[Len]],
+        ),
+    ];
+    plan.family("races of Refreshes");
+    plan.add_all(races.iter().chain(&crowds), exhaustive(1));
+    plan.add_all(&races, reduced(if leads { 3 } else { 2 }));
+    plan.add_all(&crowds, reduced(2));
+    if (leads && plan.subject.kind == Kind::Set) || plan.effort.thorough {
+        plan.add_all(&races, LOOM);
+    }
+    crowds
+}
