@@ -62,6 +62,8 @@ def change (born : Nat) (w : Work) (name : String) : Except Failure Info := do
     | throw (.disagrees s!"{name} is no Info record")
   let (node, old) := (← named D known node, ← named D known old)
   let removed ← removed.mapM (named D known)
+  -- `invariant9_info` asks for this, and `Shaped` does not.
+  unless removed.Nodup do throw (.disagrees s!"{name} marks a Node twice")
   let some edge := w.edges.find? fun e => e.parent = node ∧ e.child = old
     | throw (.disagrees s!"the thread has not read the pointer that {name} swings")
   let (new, rows) ← build D known born node edge.index new D.maxHeight
