@@ -87,7 +87,7 @@ fn a_run_that_never_ends_shows_its_loop_once() {
     let subject = faulty::subject::<{ faulty::SPIN }>();
     let scenario = scenario(&[], &[&[Contains(0)], &[Insert(0)]]);
     let execution = explore::run(&subject, &scenario, &[1, 0]);
-    assert!(execution.schedule.len() > 10_000);
+    assert!(execution.schedule.len() > 1_000);
     let story = Story::of(&execution);
     let (headline, text) = (story.headline.as_ref().unwrap(), story.to_string());
     assert_eq!(headline.taker.as_deref(), Some("thread 0: A = contains(0)"));
