@@ -175,8 +175,7 @@ impl<S: Scheduler + ?Sized> Scheduler for Session<'_, S> {
         };
         if self.steps_alone == self.most_steps_alone && !self.may_spin {
             let steps = self.steps_alone;
-            let message =
-                format!("thread {thread} runs alone for {steps} steps, and does not return");
+            let message = format!("thread {thread} runs alone for {steps} steps, and is not done");
             program::give_up(check::TERMINATION, message);
             return None;
         }
