@@ -100,13 +100,13 @@ pub const FAULTS: &[Fault] = &[
         name: "queries-not-surveyed",
         what: "objects are freed although a running query can reach them",
         edits: &[Instead(COLLECT, "Survey::reaching(&self.survey.queries, &retired)", "None")],
-        hunts: &[Hunt("trie", "{1} eager; contains(1) || remove(1)", SHUTTLE, FREED)],
+        hunts: &[Hunt::plain("trie-wide")],
     },
     Fault {
         name: "retired-with-its-time",
         what: "an update is taken to have begun after what was retired at its own time",
         edits: &[Instead(COLLECT, "retired.at < self.survey.oldest", "retired.at <= self.survey.oldest")],
-        hunts: &[Hunt("bst", "{0, 1, 2}; remove(0) || remove(1) || remove(2)", &[Under::Random(3000)], FREED)],
+        hunts: &[Hunt::plain("tree")],
     },
     Fault {
         name: "clock-stands-still",

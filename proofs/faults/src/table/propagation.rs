@@ -35,7 +35,9 @@ pub const FAULTS: &[Fault] = &[
             // loom's reduction skips the schedules of this program that break claim 5.
             Hunt("trie", "{}; remove(1) || insert(1)", &[Under::Shuttle(2)], &["claim 5"]),
             Hunt("trie-redblack", "{}; remove(1) || insert(1)", BOTH, &["claim 11"]),
-            Hunt("bst", "{}; remove(1) || insert(1)", BOTH, &["claim 21", "claim 31"]),
+            Hunt("bst", "{}; remove(1) || insert(1)", BOTH, &["claim 31"]),
+            // So too for claim 21.
+            Hunt("bst", "{}; remove(1) || insert(1)", &[Under::Shuttle(2)], &["claim 21"]),
             Hunt("bst-redblack", "{}; remove(1) || insert(1)", BOTH, &["claim 31"]),
         ],
     },
