@@ -181,6 +181,8 @@ impl Peer for TreeSet<u8> {
             Contains(key) => self.contains(&key).into(),
             Len => self.len().into(),
             First => keys(self.first()),
+            PopFirst => keys(self.pop_first()),
+            Clear => self.clear().into(),
             Keys => keys(self.iter()),
             _ => unreachable!("no row asks for {op:?}"),
         }
@@ -260,5 +262,7 @@ fn main() {
     let ours = row::<TreeSet<u8>>;
     ours(args, "len", Atomic, |_| Len);
     ours(args, "first", Atomic, |_| First);
+    ours(args, "pop_first", Atomic, |_| PopFirst);
+    ours(args, "clear", Atomic, |_| Clear);
     ours(args, "iter", Atomic, |_| Keys);
 }

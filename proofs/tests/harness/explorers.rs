@@ -51,7 +51,7 @@ fn three_preemptions_reach_every_history_that_loom_does_with_no_bound() {
 #[test]
 fn a_whole_call_can_fall_between_a_response_and_the_next_call() {
     let race = scenario(&[], &[&[Len, Len], &[Insert(0)]]);
-    let (bound, seed, executions) = (Some(2), 0, 200);
+    let (bound, seed, executions) = (Some(2), 0, 1_000);
     let explorers = [
         Explorer::Loom { bound: Some(3) },
         Explorer::Exhaustive { bound },
