@@ -24,8 +24,8 @@ const EXTRA: usize = 256;
 const SWEEP: usize = 8192;
 /// What an object with a destructor is taken to own, in bytes.
 const OWNED: usize = 256;
-/// The growth of a backlog, in bytes, after which an update gives way.
-const PRESSURE: usize = 128 << 10;
+/// The bytes of a backlog from which updates give way.
+const PRESSURE: usize = 96 << 10;
 /// With more slots than this, a survey costs too much for each update of a lone thread.
 const FEW: usize = 8;
 /// A time that no root has.
@@ -331,7 +331,7 @@ impl<B: Backend> Local<B> {
                 pace.batch
             };
         if self.collections >= pace.pools_after {
-            self.pool.make_room(self.survey.slots > 1);
+            self.pool.make_room(self.survey.slots);
         }
         if mem::take(&mut self.added) > EXTRA || self.retired.capacity() > 4 * EXTRA {
             trim(&mut self.retired);
@@ -345,15 +345,19 @@ impl<B: Backend> Local<B> {
     /// Whether the backlog has grown so much that the thread should give way.
     ///
     /// With more threads than processors, most are descheduled inside an operation, and hold
-    /// up the garbage of the rest. Giving way *between* operations lets them finish. It can
-    /// cost a time slice, so beside a long stall it is done ever more rarely.
+    /// up the garbage of the rest. Giving way *between* operations lets them finish, and the more
+    /// of them there are, the sooner each thread must. It can cost a time slice, so beside one
+    /// long stall it is done ever more rarely.
     #[inline]
     fn is_pressed(&mut self) -> bool {
-        let next = self.backlog + PRESSURE + self.backlog / 256;
+        let crowd = self.survey.in_use.max(2);
+        let step = (4 * PRESSURE + self.backlog / 64) / crowd.saturating_mul(crowd);
+        let next = PRESSURE.max(self.backlog + step);
         let is_pressed = self.backlog >= self.give_way_at;
         if is_pressed || next < self.give_way_at {
             self.give_way_at = next;
         }
+        self.collect_at = self.collect_at.min(self.give_way_at);
         is_pressed
     }
 

@@ -15,9 +15,11 @@ use crate::sync::Backend;
 const ALIGN: usize = 16;
 /// The largest such block.
 const LARGEST: usize = 32 << 10;
-/// The bytes of one class that a pool keeps for a lone thread, and for one among others.
+/// The bytes of one class that a pool keeps for a lone thread, and the most for one among others.
 const ROOM_ALONE: usize = 4 << 10;
 const ROOM_FOR_BATCHES: usize = 128 << 10;
+/// The bytes of one class that a crowd's pools share out.
+const ROOM_IN_ALL: usize = 4 << 20;
 
 /// The class of a size, and the size of that class's blocks. There are eight classes to each
 /// doubling. Sizes end in 8, as the common allocators add a word and round up to 16.
@@ -85,12 +87,12 @@ fn index_of(layout: Layout) -> Option<usize> {
 }
 
 impl Pool {
+    /// Starts to keep blocks, in a collection that has so many slots.
     #[inline]
-    pub fn make_room(&mut self, for_batches: bool) {
-        self.room = if for_batches {
-            ROOM_FOR_BATCHES
-        } else {
-            ROOM_ALONE
+    pub fn make_room(&mut self, slots: usize) {
+        self.room = match slots {
+            0 | 1 => ROOM_ALONE,
+            _ => (ROOM_IN_ALL / slots).clamp(ROOM_ALONE, ROOM_FOR_BATCHES),
         };
     }
 

@@ -68,7 +68,8 @@ impl<A: Atomic, B: Backend> Field<A, B> {
         report(write(old, new));
     }
 
-    /// Reads a field that no thread can be changing, or guesses what a CAS will find. This is no step of the algorithm.
+    /// Reads a field that no thread can be changing, or guesses what a CAS will find.
+    /// This is no step of the algorithm.
     #[inline]
     pub fn peek(&self) -> A::Value {
         self.0.peek()

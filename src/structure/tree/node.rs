@@ -243,8 +243,8 @@ pub type Low<'g, P> = Option<&'g Key<P>>;
 /// during the search.
 pub struct Path<'g, P: Paging> {
     pub root: NodeRef<'g, P>,
-    /// A tree needs twice as many entries to grow by a level as it needed for the last, so none
-    /// gets this high.
+    /// A tree grows only when its top is full, and each Node below has two children or more. So
+    /// its height is at most the logarithm of its size, and 72 is never reached.
     pub edges: Inline<Edge<'g, P>, 72>,
 }
 

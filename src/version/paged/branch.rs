@@ -202,7 +202,8 @@ impl<P: Paging> Branch<P> {
         self.slots.get(index).map_or(self.count, |slot| slot.start)
     }
 
-    /// An empty child starts where the next does, so this takes the last that starts in time.
+    /// The last child that starts at or before `rank`. An empty child has the same start as the
+    /// one after it, and so is never the last.
     #[inline]
     pub(super) fn holding(&self, rank: usize) -> usize {
         self.slots.partition_point(|slot| slot.start <= rank) - 1
