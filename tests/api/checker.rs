@@ -101,6 +101,19 @@ fn files(error: ReadError) -> Result<[Report<'static>; 2], ReadError> {
     ])
 }
 
+fn more_files(
+    mut options: Options,
+    report: Report<'_>,
+    violation: Violation<Own>,
+) -> Result<(), ReadError> {
+    use ModelName::{Bank, Counter, PriorityQueue, Queue, ReentrantMutex, Stack};
+    let _ = [Counter, Queue, Stack, PriorityQueue, Bank, ReentrantMutex];
+    (options.by_time, options.aliases) = (true, vec!["a=b".parse::<file::Alias>()?]);
+    let _: (&[String], bool) = (report.warnings(), violation.is_first);
+    let _: std::path::PathBuf = file::locate("store".as_ref())?;
+    Ok(())
+}
+
 fn models(history: &History<Op, Response>) {
     has!((Kind, Op, Response): Clone + Debug + Eq + Hash + Serialize + DeserializeOwned);
     has!(Collection: Model<Op = Op, Response = Response> + Debug + Display);

@@ -10,6 +10,9 @@ use crate::models::{
 use crate::sequential::{Counter, PriorityQueue, Queue, Stack};
 use crate::value::Value;
 
+/// On how many of a file's first calls other models are tried.
+pub(super) const SAMPLE: usize = 10_000;
+
 /// Something to do with a model of any type.
 pub(super) trait Task {
     type Output;
@@ -97,7 +100,8 @@ impl Task for Fit {
     }
 }
 
-/// The end of an error, with the options under which `calls` can be read, if there are any.
+/// The end of an error, with the options under which `calls` can be read, if the given ones
+/// are not such.
 pub(super) fn suggestion(given: &Options, calls: &Calls) -> Option<String> {
     use ModelName::*;
     // Those that take fewer files come first.
@@ -116,6 +120,7 @@ pub(super) fn suggestion(given: &Options, calls: &Calls) -> Option<String> {
         Mutex,
         ReentrantMutex,
     ];
+    run(given, calls.clone(), Fit).err()?;
     let others = [false, true]
         .into_iter()
         .flat_map(|independent| ORDER.map(|model| (model, independent)));

@@ -332,6 +332,12 @@ impl Event {
                 };
                 self.value = Some(Value::map(parts.map(entry).into()));
             }
+            // A struct with `Arg1` and `Arg2` serves every function.
+            _ if self.value.is_none() => {
+                let first =
+                    fields.take_if(Role::From, |field| folded(&field.name.spelled) == "arg1");
+                self.value = first.map(|field| field.value);
+            }
             _ => {}
         }
         Ok(())

@@ -78,27 +78,15 @@ fn check_text(
     let Some(calls) = pair::read(&text, options, stop)? else {
         return Ok(Report::unread());
     };
-    let mut text = Some(text);
-    let checked = choice::run(
-        options,
-        calls,
-        Check {
-            text: &mut text,
-            stop: &mut *stop,
-        },
-    );
-    checked.map_err(|mut error| {
-        // The first reading was given up to the model, so that a long history is not held twice.
-        if let Some(Ok(Some(calls))) = text.map(|text| pair::read(&text, options, stop)) {
-            error.cause.extend(choice::suggestion(options, &calls));
-        }
+    drop(text);
+    let sample = calls.first(choice::SAMPLE);
+    choice::run(options, calls, Check { stop }).map_err(|mut error| {
+        error.cause.extend(choice::suggestion(options, &sample));
         error
     })
 }
 
 struct Check<'a> {
-    /// Freed once the model has understood it.
-    text: &'a mut Option<String>,
     stop: &'a mut dyn FnMut() -> bool,
 }
 
@@ -108,7 +96,6 @@ impl Task for Check<'_> {
     fn run<M: FileModel>(self, model: M, calls: Calls) -> Result<Report<'static>, ReadError> {
         let model = Keyed::new(model);
         let loaded = load::typed(&model, calls)?;
-        *self.text = None;
         let verdict = model.decide(&loaded.history, self.stop);
         let wording = Wording {
             state: |state: &Keyed<M>, out| write!(out, "{}", state.state_words()),

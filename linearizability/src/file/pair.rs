@@ -24,6 +24,19 @@ pub(super) struct Calls {
     pub warnings: Vec<String>,
 }
 
+impl Calls {
+    /// A copy of the first `count` calls.
+    pub fn first(&self, count: usize) -> Self {
+        let calls = self.calls.iter().take(count).cloned().collect();
+        Self {
+            calls,
+            processes: self.processes.clone(),
+            warnings: Vec::new(),
+            ..*self
+        }
+    }
+}
+
 /// Reads the calls in `text`, or returns `None` if `stop` says so first.
 pub(super) fn read(
     text: &str,

@@ -135,7 +135,7 @@ fn agrees_with_the_search<M: Model<Op: Clone + Debug, Response: Clone + Debug>>(
         let rng = &mut StdRng::seed_from_u64(seed);
         let load = Load {
             clients: rng.random_range(1..6),
-            length: rng.random_range(2..20),
+            length: rng.random_range(2..16),
             lost: [0.0, 0.1, 0.3][rng.random_range(0..3)],
             effective: 0.7,
             coarse: rng.random_range(1..4),

@@ -148,6 +148,11 @@ impl Call {
         self.returned()
     }
 
+    /// Whether this is a record with no field for a result, of a function that never has one.
+    pub(crate) fn has_no_result(&self) -> bool {
+        self.is_record && self.result.is_none() && !self.f.has_result.get()
+    }
+
     /// The call's yes or no, if it gives one.
     pub(crate) fn verdict(&self) -> Option<bool> {
         match self.result() {

@@ -91,13 +91,21 @@ impl Text {
         } else {
             Returns::Before
         };
-        let deletes = if named(&DELETE).any(|call| call.verdict().or(call.found) == Some(false)) {
-            Returns::Presence
-        } else if named(&DELETE).all(Call::is_acknowledged) {
-            Returns::Nothing
-        } else {
-            Returns::Before
-        };
+        // Redis counts the keys that it deletes, and a store of other values cannot mean those.
+        let is_bit = |value: &Value| matches!(value, Value::Int(0 | 1));
+        let counts = named(&DELETE).all(|call| is_bit(call.result()))
+            && !named(&DELETE).all(Call::is_acknowledged)
+            && calls
+                .iter()
+                .any(|call| !is_bit(call.argument()) && *call.argument() != Value::Nil);
+        let deletes =
+            if counts || named(&DELETE).any(|call| call.verdict().or(call.found) == Some(false)) {
+                Returns::Presence
+            } else if named(&DELETE).all(Call::is_acknowledged) {
+                Returns::Nothing
+            } else {
+                Returns::Before
+            };
         let habits = Arc::new(Habits {
             absent,
             appends,
@@ -248,6 +256,9 @@ impl FileModel for Text {
         Ok(match (op, self.returns(op), call.result()) {
             (TextOp::Get, ..) => Reply::Value(self.string(call.observed()?)?),
             (TextOp::Cas(..), ..) => call.applied()?.into(),
+            (_, Returns::Presence, Value::Int(count)) if call.found.is_none() => {
+                Reply::Bool(*count > 0)
+            }
             (_, Returns::Presence, _) => call.answer()?.into(),
             (_, Returns::Nothing, _) | (TextOp::Append(_), _, Value::Nil) => call.done()?.into(),
             // Some stores return a length or a count, which nothing tells from a value.

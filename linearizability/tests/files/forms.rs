@@ -161,6 +161,17 @@ fn a_record_tells_a_whole_operation() {
     ] {
         twins("kv --alias 0=get --alias 1=put", text);
     }
+    twins(
+        "cas-register",
+        r#"{"Input": {"Op": "write", "Arg1": 1, "Arg2": 0}, "Output": {"Ok": false, "Value": 0}, "Call": 1, "Return": 2}
+           {"Input": {"Op": "cas", "Arg1": 1, "Arg2": 2}, "Output": {"Ok": «true|false», "Value": 0}, "Call": 3, "Return": 4}"#,
+    );
+    twins(
+        "map",
+        r#"{"op": "put", "key": "k", "value": 1, "call": 1, "return": 2}
+           {"op": "put", "key": "k", "value": 2, "call": 3, "return": 4}
+           {"op": "get", "key": "k", "result": «2|1», "call": 5, "return": 6}"#,
+    );
 }
 
 #[test]

@@ -223,7 +223,7 @@ fn a_nil_read_in_a_transaction_means_what_its_name_says() {
         multi-register --initial nil: txn [[:w 1 2] [:r 1 nil]] => [[:w 1 2] [:r 1 «2|nil»]]
         multi-register --nil-reads-match: txn [[:w 1 2]] => nil; txn [[:r 1 nil]] => [[:r 1 «nil|0»]]
         multi-register --initial {:x 1}: txn [[:read :x nil] [:read :y nil]] => [[:read :x 1] [:read :y «0|1»]]
-        multi-register: write [[:w 1 2]] => [[:w 1 2]]; read nil => [[:r 1 «2|3»]]
+        multi-register: write [[:W 1 2]] => [[:W 1 2]]; read nil => [[:r 1 «2|3»]]
         multi-register: txn [[:r 1 nil] [:append 1 7]] => [[:r 1 []] [:append 1 7]]; txn [[:append 1 8] [:r 1 nil]] => [[:append 1 8] [:r 1 «[7 8]|[8]»]]
         multi-register: txn [[:append 1 7]] => nil; txn [[:r 1 nil]] => [[:r 1 «[7]|nil»]]
         ",
@@ -241,6 +241,7 @@ fn whatever_a_store_returns_is_checked() {
         kv: put [1 ""] => nil; delete [1 nil] => true; delete [1 nil] => false; delete [1 nil] => «false|true»
         kv: put [1 "a"] => nil; delete [1 nil] => «"a"|"b"»
         kv: put [1 2] => 2; cas [1 [2 3]] => true; cas [1 [2 4]] => «false|true»
+        kv: put [1 5] => nil; delete [1 nil] => 1; delete [1 nil] => «0|1»
         kv --initial 0: get [1 nil] => «0|1»
         cas-register: swap 1 => nil; swap 2 => «1|2»
         "#,

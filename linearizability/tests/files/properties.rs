@@ -111,3 +111,39 @@ proptest! {
         }
     }
 }
+
+/// The fuzz target's property, on its seeds with a few bytes changed, moved or taken out.
+#[test]
+fn damage_to_any_form_never_panics() {
+    use rand::{RngExt, SeedableRng};
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/seeds");
+    for seed in folder.read_dir().unwrap() {
+        let whole = std::fs::read(seed.unwrap().path()).unwrap();
+        assert!(
+            ModelName::ALL
+                .iter()
+                .any(|&model| check(&whole, model).is_ok())
+        );
+        let mut rng = rand::rngs::StdRng::seed_from_u64(1);
+        for round in 0..650 {
+            let mut bytes = whole.clone();
+            for _ in 0..rng.random_range(1..4) {
+                let [here, there] = [(); 2].map(|()| rng.random_range(0..bytes.len()));
+                match rng.random_range(0..4) {
+                    0 => bytes[here] = rng.random(),
+                    1 => bytes[here] = bytes[there],
+                    2 => bytes.insert(here, bytes[there]),
+                    _ => _ = bytes.remove(here),
+                }
+            }
+            match file::check(
+                &*bytes,
+                &Options::new(ModelName::ALL[round % ModelName::ALL.len()]),
+                || false,
+            ) {
+                Ok(report) => assert!(!report.to_html("").contains("<!--")),
+                Err(error) => assert!(!error.cause.contains(char::is_control), "{error:?}"),
+            }
+        }
+    }
+}

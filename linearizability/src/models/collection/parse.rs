@@ -260,6 +260,7 @@ impl Contents {
                 Ok(None)
             }
             (Op::Put(..), _) if is_echo && call.key == Value::Nil => Ok(None),
+            (Op::Put(..), _) if call.has_no_result() => call.returned().map(|_| None),
             (Op::Snapshot, "read") if *call.observed()? == Value::Nil => {
                 Ok(Some(Response::Keys(Vec::new())))
             }

@@ -107,8 +107,8 @@ impl MultiRegister {
             .iter()
             .filter_map(|call| call.argument().items())
             .flatten();
-        let appends =
-            steps.any(|step| matches!(step.items(), Some([f, ..]) if f.name() == Some("append")));
+        let appends = steps
+            .any(|step| matches!(step.items(), Some([f, ..]) if step_name(f) == Some("append")));
         let usual = if appends {
             Value::List([].into())
         } else {
@@ -167,8 +167,10 @@ impl MultiRegister {
         let (mut steps, mut seen) = (Vec::new(), Vec::new());
         for step in value.items()? {
             let (f, key, value) = match step.items()? {
-                [f, key, value] => (f.name()?, key, value),
-                [f, key] if matches!(f.name()?, "read" | "r") => (f.name()?, key, &Value::Nil),
+                [f, key, value] => (step_name(f)?, key, value),
+                [f, key] if matches!(step_name(f)?, "read" | "r") => {
+                    (step_name(f)?, key, &Value::Nil)
+                }
                 _ => return None,
             };
             let step = match f {
@@ -190,6 +192,14 @@ impl MultiRegister {
         }
         Some((Transaction(steps), seen))
     }
+}
+
+/// The name of a step, whatever its letter case.
+fn step_name(f: &Value) -> Option<&'static str> {
+    let name = f.name()?;
+    ["r", "w", "read", "write", "append"]
+        .into_iter()
+        .find(|known| known.eq_ignore_ascii_case(name))
 }
 
 /// A hash that can be summed: those of similar entries do not cancel.
