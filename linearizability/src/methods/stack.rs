@@ -14,9 +14,11 @@
 //!
 //! That is exact, but for pops that never returned. Each may take one leftover out of a nest, and
 //! closing a nest later finds more such pops, but also more leftovers. So a history is refuted if
-//! it fails even when the first such pop may take every leftover, and accepted if a bounded search
-//! of the moments at which nests close finds an order. What remains goes to the general search.
+//! it fails even when the first such pop may take every leftover, or if those that are certainly in
+//! the way outnumber such pops. It is accepted if a bounded search of the moments at which nests
+//! close finds an order. What remains goes to the general search.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
@@ -39,12 +41,73 @@ impl Method for Stack {
             return true;
         };
         if let Some(&first) = items.blind.first() {
+            if has_too_few_pops(&items, spans) {
+                return true;
+            }
             for leftover in items.items.iter_mut().filter(|item| item.pop.is_none()) {
                 *leftover = leftover.taken_by(first, spans);
             }
         }
         Nesting::new(items, spans, true).run(stop) == Some(false)
     }
+}
+
+/// Whether, by some time, more leftovers must be gone than pops that never returned have begun. One
+/// that is pushed within an item's stay must go before that item, and one that is pushed before a
+/// pop that found nothing must go before that pop.
+fn has_too_few_pops(
+    Items {
+        items,
+        blind,
+        empties,
+    }: &Items,
+    spans: &[Span],
+) -> bool {
+    // The deadlines of pops, by their invocations. A pop is left out if another begins no earlier
+    // and ends no later, so the first that begins after a time has the earliest deadline.
+    let mut pops = BTreeMap::new();
+    let add = |pops: &mut BTreeMap<u64, u64>, Span { invoked, deadline }| {
+        if pops
+            .range(invoked..)
+            .next()
+            .is_none_or(|(_, &other)| other > deadline)
+        {
+            while let Some((&earlier, _)) = pops
+                .range(..invoked)
+                .next_back()
+                .filter(|(_, other)| **other >= deadline)
+            {
+                pops.remove(&earlier);
+            }
+            pops.insert(invoked, deadline);
+        }
+    };
+    empties.iter().for_each(|&pop| add(&mut pops, spans[pop]));
+    let mut leftovers: Vec<Span> = items
+        .iter()
+        .filter(|item| item.pop.is_none())
+        .map(|item| item.pushed)
+        .collect();
+    leftovers.sort_by_key(|pushed| pushed.invoked);
+    let mut below = items.iter().filter(|item| item.popped.is_due()).peekable();
+    let mut deadlines = Vec::new();
+    for pushed in leftovers {
+        while let Some(item) = below.next_if(|item| item.pushed.deadline < pushed.invoked) {
+            add(&mut pops, item.popped);
+        }
+        deadlines.extend(
+            pops.range(pushed.deadline + 1..)
+                .next()
+                .map(|(_, &deadline)| deadline),
+        );
+    }
+    deadlines.sort_unstable();
+    let is_short = |(count, &deadline): (usize, &u64)| {
+        blind
+            .get(count)
+            .is_none_or(|&pop| spans[pop].invoked > deadline)
+    };
+    deadlines.iter().enumerate().any(is_short)
 }
 
 /// How far the work has come.

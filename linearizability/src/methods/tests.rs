@@ -233,7 +233,7 @@ fn queues() {
 
 #[test]
 fn stacks() {
-    assert!(agrees_with_the_search(&Stack::new(), transfer, |op| *op == ContainerOp::Pop) >= 90);
+    assert!(agrees_with_the_search(&Stack::new(), transfer, |op| *op == ContainerOp::Pop) >= 99);
 }
 
 #[test]
@@ -263,7 +263,7 @@ fn sets_and_maps() {
         ];
         ops[rng.random_range(0..6)].clone()
     };
-    assert!(agrees_with_the_search(&Contents::new(Kind::Map, &[]), choose, |_| false) > 0);
+    assert!(agrees_with_the_search(&Contents::new(Kind::Map, &[]), choose, |_| false) > 3);
 }
 
 /// A transaction of so many steps on so many keys. Its updates are all `update`.

@@ -72,6 +72,16 @@ fn distinct_values_need_no_search() {
         "stack",
         &crowd(|n| format!("push {n}"), "pop nil => 1; pop nil => «2|nil»"),
     );
+    let blind: String = (41..80)
+        .map(|n| format!("{n} :invoke :pop nil\n"))
+        .collect();
+    twins(
+        "stack",
+        &format!(
+            "{blind}«80 :invoke :pop nil|»\n{}",
+            crowd(|n| format!("push {n}"), "pop nil => nil")
+        ),
+    );
     let lost: String = (1..=90)
         .map(|n| format!("{n} :invoke :add {n}\n"))
         .collect();
