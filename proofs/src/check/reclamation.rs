@@ -1,6 +1,6 @@
 //! When objects are freed: not too soon, and in the end.
 //!
-//! A use after free needs a thread that goes on to that very object. These two checks need
+//! A use after free needs a thread that goes on to that very object. These checks need
 //! only the free, or the want of one.
 
 use rustc_hash::FxHashMap;
@@ -9,8 +9,10 @@ use super::Findings;
 use crate::Execution;
 use crate::execution::trace::heap::name_at;
 use crate::execution::trace::{Event, Step};
+use crate::scenario::Memory;
 
-/// What is retired while an update walks the Nodes is not freed until that walk is over.
+/// What is retired while an update walks the Nodes is not freed until that walk is over, and
+/// what a thread reads is not freed before its next step.
 pub const RESERVED: &str = "reservations";
 /// With no operation and no snapshot left, `reclaim` frees all that has been retired.
 pub const RECLAIMED: &str = "reclaim frees all";
@@ -24,6 +26,39 @@ struct Walk {
 }
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
+    walks_and_leftovers(execution, findings);
+    if execution.scenario.conditions.memory != Memory::Unscheduled {
+        late_reads(execution, findings);
+    }
+}
+
+/// An explorer switches threads only before an access, so a query reads its Versions in the
+/// very step that narrows its reservation. A real thread may stall first, and make those reads
+/// just before its next access.
+fn late_reads(execution: &Execution, findings: &mut Findings) {
+    let mut read = vec![Vec::new(); execution.scenario.main_thread()];
+    for (at, entry) in execution.trace.entries.iter().enumerate() {
+        match (&entry.event, read.get_mut(entry.thread)) {
+            (Event::Access { .. } | Event::Respond(_), Some(own)) => own.clear(),
+            (Event::Visit { object }, Some(own)) => own.push(*object),
+            (Event::Freed { object }, _) => {
+                let is_reading = |&it: &usize| it != entry.thread && read[it].contains(object);
+                let goes_on = |&it: &usize| {
+                    let mut later = execution.trace.entries[at..].iter();
+                    later
+                        .any(|next| next.thread == it && matches!(next.event, Event::Access { .. }))
+                };
+                if let Some(reader) = (0..read.len()).filter(is_reading).find(goes_on) {
+                    let message = format!("an object is freed that thread {reader} may be reading");
+                    return findings.violate_at(RESERVED, at, message);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
     let mut walks = vec![Walk::default(); execution.scenario.main_thread() + 1];
     let mut retired = FxHashMap::default();
     for (at, entry) in execution.trace.entries.iter().enumerate() {

@@ -44,9 +44,24 @@ struct Run {
     observed: Vec<Violation>,
     broken: bool,
     interrupted: bool,
+    /// The thread and the operation of the panic, until that thread updates the same key.
+    unsettled: Option<(usize, Op)>,
     /// The snapshots, and the calls of `reclaim`, that have begun and not ended.
     holders: usize,
     reclaimed_at: Option<usize>,
+}
+
+impl Run {
+    /// An interrupted update may never reach the root, unless a later one of its key takes it.
+    fn note_end(&mut self, thread: usize, op: &Op, returns: bool) {
+        let is_empty = matches!(op, Op::InsertN(_, 0) | Op::RemoveN(_, 0));
+        if !returns {
+            self.interrupted = true;
+            self.unsettled = op.is_update().then(|| (thread, op.clone()));
+        } else if op.is_update() && op.key().is_some() && !is_empty {
+            (self.unsettled).take_if(|(own, earlier)| (*own, earlier.key()) == (thread, op.key()));
+        }
+    }
 }
 
 thread_local! {
@@ -109,6 +124,7 @@ impl Program {
             observed: Vec::new(),
             broken: false,
             interrupted: false,
+            unsettled: None,
             holders: 0,
             reclaimed_at: None,
         }));
@@ -255,9 +271,9 @@ impl Thread {
         returning();
         effects::note_return(response.is_none());
         seams::enter(self.label);
-        match response {
-            Some(response) => trace::respond(number, response),
-            None => _ = with_run(|run| run.interrupted = true),
+        with_run(|run| run.note_end(self.label, op, response.is_some()));
+        if let Some(response) = response {
+            trace::respond(number, response);
         }
     }
 
@@ -298,8 +314,7 @@ fn compare_root_with_nodes(label: usize, collection: &dyn Instance) {
     let mut main = Thread::new(label);
     main.call(collection, &Op::Snapshot, || ());
     let (root, nodes) = (&main.snapshots[0].1, collection.leaves());
-    // An interrupted update may never reach the root.
-    if *root != nodes && with_run(|run| run.interrupted) != Some(true) {
+    if *root != nodes && with_run(|run| run.unsettled.is_none()) == Some(true) {
         let message = format!("at the end the root's Version holds {root}, the Nodes {nodes}");
         observe(check::ROOT_AGREES, message);
     }

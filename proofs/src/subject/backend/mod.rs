@@ -84,6 +84,12 @@ pub struct Plain {
     value: AtomicU64,
 }
 
+fn new_number() -> u32 {
+    let number = FIELDS.replace(FIELDS.get().wrapping_add(1));
+    weak::make(number);
+    number
+}
+
 /// The running thread. The main thread is 0, and a scenario's thread `i` is `i + 1`.
 pub fn task() -> usize {
     shuttle::current::me().into()
@@ -102,6 +108,7 @@ impl Plain {
     fn turn(&self, used: Use, order: Ordering) -> (Step, Option<Break>, Ordering) {
         let step = COMING.get();
         switch();
+        weak::reach(self.number);
         let broken = mutant::at(step, used, order);
         let is_weakened = broken == Some(Break::Relaxed);
         (step, broken, if is_weakened { Relaxed } else { order })
@@ -162,7 +169,7 @@ impl Atomic for Word {
         match ENGINE.get() {
             Engine::Loom => Self::Loom(Atomic::new(value)),
             Engine::Shuttle => Self::Shuttle(Plain {
-                number: FIELDS.replace(FIELDS.get().wrapping_add(1)),
+                number: new_number(),
                 value: AtomicU64::new(value),
             }),
         }

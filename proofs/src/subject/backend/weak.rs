@@ -59,6 +59,8 @@ struct Model {
     clocks: Vec<Clock>,
     /// The writes of each word that has had one, after the value that it began with.
     writes: FxHashMap<u32, Vec<Write>>,
+    /// The making of each word that is newer than the model.
+    made: FxHashMap<u32, Moment>,
     /// Each object, and other plain data: its last write, and each thread's last read since.
     plain: FxHashMap<usize, (Option<Moment>, Moments)>,
 }
@@ -78,6 +80,7 @@ pub fn start(threads: usize, seed: u64, now: fn() -> usize) {
         now,
         clocks: (0..=threads).map(clock).collect(),
         writes: FxHashMap::default(),
+        made: FxHashMap::default(),
         plain: FxHashMap::default(),
     })));
 }
@@ -109,6 +112,30 @@ impl Write {
         self.is_in_total_order |= order == SeqCst;
         self.value
     }
+}
+
+fn report(race: &'static str, at: usize) {
+    RACE.with_borrow_mut(|first| _ = first.get_or_insert((race, at)));
+}
+
+/// A word is made. That is a plain write, even in memory that is no object to the trace.
+#[inline]
+pub(super) fn make(word: u32) {
+    with(|model, task| {
+        let time = model.clocks[task][task];
+        model.made.insert(word, Moment { task, time });
+    });
+}
+
+/// A word is about to be accessed.
+#[inline]
+pub(super) fn reach(word: u32) {
+    with(|model, task| {
+        if (model.made.get(&word)).is_some_and(|made| !made.is_known_to(&model.clocks[task])) {
+            let race = "a thread accesses a word, and nothing orders that after its making";
+            report(race, (model.now)());
+        }
+    });
 }
 
 /// What a load of the word returns.
@@ -201,7 +228,7 @@ pub(super) fn inspect(event: &Event<'_>) {
         let (clock, (written, read)) = (&model.clocks[task], model.plain.entry(data).or_default());
         let mut rivals = written.iter().chain(read.iter().filter(|_| writes));
         if rivals.any(|rival| !rival.is_known_to(clock)) {
-            RACE.with_borrow_mut(|first| _ = first.get_or_insert((race, (model.now)())));
+            report(race, (model.now)());
         }
         let time = clock[task];
         read.retain(|earlier| !writes && earlier.task != task);

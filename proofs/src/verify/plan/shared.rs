@@ -112,12 +112,16 @@ impl Plan {
             ]
         });
 
+        let undone = [&[Insert(b), Remove(b)][..], &[Remove(a), Insert(a)]];
+        let undone = undone.map(|ops| program("an update, and its reverse", &[a], &[ops]));
+
         self.family("one thread makes what another reads");
         self.add_all(&published, Explorer::LoomUnfenced { bound: Some(2) });
         self.family("kept snapshots").add_all(&kept, exhaustive(1));
         self.add_all(&kept[..2], reduced(self.either(2, 3)));
         if self.subject.runs_user_code() {
             self.family("a panic at each call of a user's code");
+            self.add_all(&undone, Explorer::Panics { bound: Some(0) });
             for [alone, beside] in interrupted {
                 self.add(
                     &with_memory(alone, Memory::Batched),
