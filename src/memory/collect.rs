@@ -224,7 +224,7 @@ impl<B: Backend> Local<B> {
     }
 
     /// Ends an update, and returns whether it should collect.
-    #[inline]
+    #[inline(never)]
     pub fn retire_unlinked(&mut self, at: u64) -> bool {
         self.is_active = true;
         if self.unlinked.is_empty() {

@@ -97,7 +97,7 @@ impl Pool {
     }
 
     /// Returns unused memory, of a layout from [`block_for`].
-    #[inline(always)]
+    #[inline]
     pub fn take(&mut self, layout: Layout) -> NonNull<u8> {
         if let Some(class) = index_of(layout).and_then(|index| self.classes.get_mut(index))
             && let Some(block) = NonNull::new(class.first)

@@ -184,7 +184,7 @@ impl<'g, P: Paging> Builder<'_, 'g, P> {
 
     /// Makes changes to a leaf, each at an index, in ascending order. The result has `len`
     /// entries, and goes to `out` as one leaf if that will do.
-    #[inline(always)]
+    #[inline]
     pub fn edit(
         &mut self,
         old: Piece<'g, P>,
@@ -241,7 +241,7 @@ struct Leaves<'b, 'g, P: Paging, S, O> {
 }
 
 impl<'b, 'g, P: Paging, S: Sizes, O: FnMut(Piece<'g, P>)> Leaves<'b, 'g, P, S, O> {
-    #[inline(always)]
+    #[inline]
     fn new(update: &'b mut Update<'g, P>, low: Low<'g, P>, mut sizes: S, out: O) -> Self {
         let room = sizes.next().expect("there is a leaf");
         Self {
@@ -256,7 +256,7 @@ impl<'b, 'g, P: Paging, S: Sizes, O: FnMut(Piece<'g, P>)> Leaves<'b, 'g, P, S, O
 
     /// Returns how many of `wanted` entries the present leaf takes, going on to the next if
     /// this one is done.
-    #[inline(always)]
+    #[inline]
     fn claim(&mut self, wanted: usize) -> usize {
         if self.room == 0 {
             self.next_leaf();
@@ -273,7 +273,7 @@ impl<'b, 'g, P: Paging, S: Sizes, O: FnMut(Piece<'g, P>)> Leaves<'b, 'g, P, S, O
         (self.out)(Self::seal(done, self.low.take(), self.update));
     }
 
-    #[inline(always)]
+    #[inline]
     fn insert(&mut self, key: Key<P>, value: Value<P>) {
         self.claim(1);
         // SAFETY: the leaf is staged when it is done, or is dropped unread.
@@ -285,7 +285,7 @@ impl<'b, 'g, P: Paging, S: Sizes, O: FnMut(Piece<'g, P>)> Leaves<'b, 'g, P, S, O
 
     /// # Safety
     /// The change removes `from`, and does not retire these entries.
-    #[inline(always)]
+    #[inline]
     unsafe fn keep(&mut self, from: &Leaf<P>, Range { mut start, end }: Range<usize>) {
         while start < end {
             let indices = start..start + self.claim(end - start);
@@ -300,7 +300,7 @@ impl<'b, 'g, P: Paging, S: Sizes, O: FnMut(Piece<'g, P>)> Leaves<'b, 'g, P, S, O
 
     /// # Safety
     /// The change removes `from`, and does not retire this key.
-    #[inline(always)]
+    #[inline]
     unsafe fn replace(&mut self, from: &Leaf<P>, index: usize, value: Value<P>) {
         self.claim(1);
         // SAFETY: as in `keep` and `insert`.
@@ -310,13 +310,13 @@ impl<'b, 'g, P: Paging, S: Sizes, O: FnMut(Piece<'g, P>)> Leaves<'b, 'g, P, S, O
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn finish(mut self) {
         (self.out)(Self::seal(self.leaf, self.low, self.update));
     }
 
     /// The span of each leaf but the first starts at its first key.
-    #[inline(always)]
+    #[inline]
     fn seal(
         leaf: Draft<Leaf<P>, P::Backend>,
         low: Option<Low<'g, P>>,

@@ -280,7 +280,7 @@ impl<'g, P: Paging> Path<'g, P> {
     }
 
     /// Starts to load what Propagate will read, while the leaf is on its way.
-    #[inline(always)]
+    #[inline(never)]
     fn prefetch_for_refresh(&self) {
         if !P::Backend::EXPLORED {
             for edge in self.edges.iter().skip(2) {

@@ -73,7 +73,7 @@ pub fn read_clean<'g, P: Paging>(node: NodeRef<'g, P>, guard: &'g Guard<P>) -> O
 /// `new` has the type of that child. `marked` is in preorder: it starts with that child, if it
 /// is a Node, and has the parent of each other. Below `new` are only objects that stay alive
 /// if this succeeds, and subtrees that were read from the marked Nodes after their words.
-#[inline(always)]
+#[inline]
 pub unsafe fn swing<'g, P: Paging>(
     edge: Edge<'g, P>,
     marked: &[Seen<P>],

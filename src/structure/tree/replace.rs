@@ -25,7 +25,7 @@ pub struct Replacement<'r, 'g, P: Paging> {
 
 impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
     /// Starts to replace the child at the end of the path, and returns that too.
-    #[inline(always)]
+    #[inline]
     pub fn begin(path: &'r mut Path<'g, P>, update: &'r mut Update<'g, P>) -> (Self, Piece<'g, P>) {
         // SAFETY: the swing removes this pointer.
         let old = unsafe { Piece::new(path.low(), path.last().child()) };
@@ -92,7 +92,7 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
     }
 
     /// Puts `new` in the old subtree's place, and carries that to the root.
-    #[inline(always)]
+    #[inline]
     pub fn commit(self, new: Piece<'g, P>) -> Option<()> {
         let (edge, update) = (self.path.last(), &mut *self.builder.update);
         assert_eq!(

@@ -10,7 +10,7 @@ use super::replace::Replacement;
 use crate::query;
 use crate::structure::{Change, Decide};
 use crate::sync::trace::Step;
-use crate::version::paged::{At, Key, Leaf, Paged, Paging};
+use crate::version::paged::{At, Key, Leaf, Paged, Paging, Value};
 use crate::version::{Entry, Search};
 
 /// Which entry an update is about.
@@ -108,35 +108,52 @@ pub fn modify<'g, P: Paging, A: Aim<P>>(
             Some(insertion) if present.is_none() => insertion,
             _ => decide(present.map(|entry| (entry.key, entry.value))),
         };
-        let new_len = match change {
+        let (Ok(index) | Err(index)) = place;
+        match change {
             Change::Keep => return settle(leaf, path, update),
             Change::Insert(..) if len == P::LEAF => {
                 postponed = Some(change);
                 rebalance::make_room(path, update);
-                continue;
             }
-            Change::Insert(..) => len + 1,
-            Change::Replace(_) => len,
-            Change::Remove => len - 1,
-        };
-        let (Ok(index) | Err(index)) = place;
-        let ((mut replacement, old), mut new) = (Replacement::begin(path, update), None);
-        let changes = iter::once((index, change));
-        (replacement.builder).edit(old, changes, new_len, |leaf| new = Some(leaf));
-        let new = new.expect("the entries fit in one leaf");
-        let (low, is_short) = (new.low(), new_len < len && new.child().is_short());
-        if replacement.commit(new).is_some() {
-            if is_short {
-                rebalance::repair(low, path, update);
+            _ => {
+                if replace_leaf(len, index, change, path, update) {
+                    return;
+                }
             }
-            return;
         }
     }
 }
 
+/// Tries to make a change in the path's leaf, of `len` entries, which has room for it. It is
+/// compiled once for a tree, and not for each of its methods.
+#[inline(never)]
+fn replace_leaf<'g, P: Paging>(
+    len: usize,
+    index: usize,
+    change: Change<Key<P>, Value<P>>,
+    path: &mut Path<'g, P>,
+    update: &mut Update<'g, P>,
+) -> bool {
+    let new_len = match change {
+        Change::Insert(..) => len + 1,
+        Change::Remove => len - 1,
+        Change::Keep | Change::Replace(_) => len,
+    };
+    let ((mut replacement, old), mut new) = (Replacement::begin(path, update), None);
+    let changes = iter::once((index, change));
+    (replacement.builder).edit(old, changes, new_len, |leaf| new = Some(leaf));
+    let new = new.expect("the entries fit in one leaf");
+    let (low, is_short) = (new.low(), new_len < len && new.child().is_short());
+    let is_done = replacement.commit(new).is_some();
+    if is_done && is_short {
+        rebalance::repair(low, path, update);
+    }
+    is_done
+}
+
 /// Ends an update that changes nothing. What it saw in its leaf must reach the root before it
 /// returns. Mostly the root's Version has that very leaf, and then it is a query.
-#[inline]
+#[inline(never)]
 fn settle<'g, P: Paging>(leaf: LeafRef<'g, P>, path: &mut Path<'g, P>, update: &mut Update<'g, P>) {
     let root = (path.root.get().version).follow(Step::ReadRoot, update.guard());
     let indices = path.edges[1..].iter().map(|edge| edge.index);
