@@ -187,7 +187,7 @@ fn scheduled_bookkeeping_says_what_it_does() {
     for words in [
         "takes slot 1, which reserves all that is retired from time ",
         "it keeps a snapshot of time ",
-        "reads the time from the root's Version, v1",
+        "reads the time from the root's Version, v2",
         "to the register",
         "drops the snapshot of time ",
         "retires ",

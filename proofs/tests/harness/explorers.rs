@@ -130,13 +130,13 @@ fn a_search_that_is_cut_short_says_so() {
     }
 }
 
-/// Stops the n-th execution after n steps.
+/// Stops the n-th execution after n steps, up to the last before an update of six returns.
 struct Impatient(usize);
 
 impl Scheduler for Impatient {
     fn begin(&mut self) -> bool {
         self.0 += 1;
-        self.0 < 12
+        self.0 < 11
     }
 
     fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
@@ -156,7 +156,7 @@ fn a_stopped_execution_has_pending_operations_and_no_violation() {
         assert_eq!(Findings::of(&execution).violations, []);
         ControlFlow::Continue(())
     });
-    assert_eq!(executions, 11);
+    assert_eq!(executions, 10);
 }
 
 /// A failure of any of them must save a file that opens.
