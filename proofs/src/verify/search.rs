@@ -2,6 +2,9 @@
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use std::{panic, thread};
 
 use crate::check::{Counters, Findings, Violation};
 use crate::explore::LoomExecution;
@@ -58,9 +61,13 @@ impl Search {
     pub fn run_while(&self, go_on: &dyn Fn(u64) -> bool) -> Outcome {
         let (executions, mut findings, mut failed) = (Cell::new(0), Findings::default(), None);
         let go_on = || go_on(executions.get());
+        let mut is_abandoned = false;
         let mut visit = |execution| {
+            let Some(execution) = judge_while(execution, &mut findings, &go_on) else {
+                is_abandoned = true;
+                return ControlFlow::Break(());
+            };
             executions.update(|count| count + 1);
-            findings.judge(&execution);
             if !findings.violations.is_empty() {
                 failed = Some(execution);
             } else if go_on() && Some(executions.get()) != self.limit {
@@ -73,7 +80,7 @@ impl Search {
         let executions = executions.get();
         Outcome {
             executions,
-            finished,
+            finished: finished && !is_abandoned,
             counters: findings.counters,
             failure: failed.map(|execution| Failure {
                 execution,
@@ -82,4 +89,33 @@ impl Search {
             }),
         }
     }
+}
+
+/// A trace of more entries may take seconds to judge.
+const LONG_TRACE: usize = 20_000;
+const POLL: Duration = Duration::from_millis(20);
+
+/// Judges the execution and hands it back, unless `go_on` says no meanwhile. The checks cannot
+/// be stopped, so a long trace gets a thread of its own, which is then left to itself.
+pub(super) fn judge_while(
+    execution: Execution,
+    findings: &mut Findings,
+    go_on: &dyn Fn() -> bool,
+) -> Option<Execution> {
+    if execution.trace.entries.len() <= LONG_TRACE {
+        findings.judge(&execution);
+        return Some(execution);
+    }
+    let (working, done) = mpsc::channel::<()>();
+    let judge = thread::spawn(move || {
+        let _working = working;
+        (Findings::of(&execution), execution)
+    });
+    while done.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+        go_on().then_some(())?;
+    }
+    let (found, execution) = (judge.join()).unwrap_or_else(|payload| panic::resume_unwind(payload));
+    findings.counters.merge(&found.counters);
+    findings.violations.extend(found.violations);
+    Some(execution)
 }

@@ -8,7 +8,7 @@ use augtree_model::Op;
 use crate::check::Findings;
 use crate::explore::LoomExecution;
 use crate::scenario::{Memory, Shape};
-use crate::verify::search::Failure;
+use crate::verify::search::{Failure, judge_while};
 use crate::{Execution, Explorer, Scenario, Subject, explore};
 
 /// The executions that one search of a smaller scenario may take, and all of them together.
@@ -47,7 +47,9 @@ struct Shrinker<'a> {
 impl Shrinker<'_> {
     fn judge(&mut self, execution: Execution, loom: Option<LoomExecution>) -> Option<Failure> {
         self.left = self.left.saturating_sub(1);
-        let mut violations = Findings::of(&execution).violations;
+        let mut findings = Findings::default();
+        let execution = judge_while(execution, &mut findings, self.go_on)?;
+        let mut violations = findings.violations;
         let place = violations.iter().position(|v| v.check == self.check)?;
         violations[..=place].rotate_right(1);
         Some(Failure {

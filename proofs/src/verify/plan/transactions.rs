@@ -1,11 +1,13 @@
 //! The balanced tree's updates of several keys.
 
+use std::collections::BTreeSet;
+
 use augtree_model::Op::{self, *};
 use augtree_model::{Kind, Write};
 
 use super::{Plan, reduced};
 use crate::scenario::Shape;
-use crate::scenario::programs::operations::About;
+use crate::scenario::programs::operations::{self, About};
 use crate::scenario::programs::shapes;
 use crate::{Explorer, Scenario};
 
@@ -29,6 +31,21 @@ fn changes(kind: Kind, keys: &[i64]) -> Vec<Op> {
 }
 
 pub(super) fn searches(plan: &mut Plan) {
+    spans(plan);
+    reads(plan);
+    if plan.subject.kind == Kind::Set {
+        replaced_twice(plan);
+    }
+}
+
+fn program(plan: &Plan, shape: &Shape, threads: &[&[Op]]) -> Scenario {
+    Scenario {
+        shape: Some(shape.clone()),
+        ..plan.program("a change of several keys", &[], threads)
+    }
+}
+
+fn spans(plan: &mut Plan) {
     let kind = plan.subject.kind;
     let shapes = [(1, 3), (2, 3), (3, 2)].map(|(height, top)| shapes::thin(height, top));
     for shape in &shapes[..plan.either(2, 3)] {
@@ -43,10 +60,6 @@ pub(super) fn searches(plan: &mut Plan) {
             &[Snapshot, Len],
         ];
         for change in changes(kind, &keys) {
-            let program = |plan: &Plan, shape: &Shape, threads: &[&[Op]]| Scenario {
-                shape: Some(shape.clone()),
-                ..plan.program("a change of several keys", &[], threads)
-            };
             if kind != Kind::Set {
                 let alone = program(plan, shape, &[&[change.clone(), Snapshot, change, Len]]);
                 plan.family("a panic at each call of a user's code");
@@ -65,6 +78,59 @@ pub(super) fn searches(plan: &mut Plan) {
                     reduced(if height == 1 { 2 } else { plan.either(1, 2) }),
                 );
             }
+        }
+    }
+}
+
+/// A transaction reads, and then writes at one end of the tree. Whatever changes its answer
+/// meanwhile must make it start again. A map or a multiset adds the steps that a set lacks.
+fn reads(plan: &mut Plan) {
+    let (subject, shape) = (plan.subject, shapes::thin(1, 4));
+    let is_new = |op: &Op| subject.kind == Kind::Set || !Kind::Set.supports(op);
+    let mut steps = BTreeSet::new();
+    for (number, key) in [10, 15, 20, 25, 30].into_iter().enumerate() {
+        for other in [key + 2, key + 10] {
+            let all = operations::all(&subject, About::new(subject.kind, key, other, number));
+            steps.extend(
+                all.filter(|op| is_new(op) && subject.supports(&Transaction(vec![op.clone()]))),
+            );
+        }
+    }
+    let insertions = (0..=4).map(|gap| Insert(10 * gap + 6));
+    let rivals = Vec::from_iter(insertions.chain(shape.keys().into_iter().map(Remove)));
+    plan.family("each step of a transaction, against a change at each key and gap");
+    for step in steps {
+        for end in [5, 45] {
+            let write = About::new(subject.kind, end, end, 0).store();
+            let transaction = [Transaction(vec![step.clone(), write])];
+            for rival in &rivals {
+                let race = program(plan, &shape, &[&transaction, std::slice::from_ref(rival)]);
+                plan.add(&race, reduced(plan.either(1, 2)));
+            }
+        }
+    }
+}
+
+/// One thread's new Node is replaced by the other, which then updates a child that both have.
+/// Only above the lowest Nodes can a removed Node's children change, so the tree is three high.
+fn replaced_twice(plan: &mut Plan) {
+    let lowest = |key| Shape::Node(vec![Shape::Leaf(vec![key]), Shape::Leaf(vec![key + 10])]);
+    let halves = [&[10, 30, 50][..], &[70, 90]];
+    let shape = Shape::Node(
+        halves
+            .map(|keys| Shape::Node(keys.iter().map(|&key| lowest(key)).collect()))
+            .into(),
+    );
+    let across = |key| Transaction(vec![Insert(key), Insert(key + 20)]);
+    plan.family("a Node that is replaced twice, above an update");
+    for first in [across(15), Remove(10)] {
+        for second in [across(23), Remove(30)] {
+            let race = program(
+                plan,
+                &shape,
+                &[std::slice::from_ref(&first), &[second, Insert(55)]],
+            );
+            plan.add(&race, reduced(2));
         }
     }
 }
