@@ -3,6 +3,25 @@
 /// Names of mutants, and the reason that they share.
 const HARMLESS: &[(&[&str], &str)] = &[
     (
+        &["bst/Validate:load:relaxed"],
+        "reading the clean word has acquired every earlier swing, and a later one makes the \
+         flag's CAS fail",
+    ),
+    (
+        &["bst/ReadSibling:load:relaxed"],
+        "seeing the mark has acquired every swing of that Node, and there is no later one",
+    ),
+    (
+        &["bst/RereadChild:load:relaxed"],
+        "a removed child's Version gets a key from outside its span only by an update that \
+         followed the new pointer, so reading that Version acquires the swing",
+    ),
+    (
+        &["bst/Backtrack:load:stale"],
+        "a search that goes on from a marked Node is like a slow first search, and its \
+         attempt finds the mark",
+    ),
+    (
         &["trie-wide/Grow:load:stale"],
         "the pointer only goes from null to its Node, and a thread that misses that finds the \
          Node by its own CAS",
@@ -42,6 +61,8 @@ const HARMLESS: &[(&[&str], &str)] = &[
 ];
 
 pub fn reason(name: &str) -> Option<&'static str> {
+    // Both BSTs have the same Nodes.
+    let name = &*name.replace("bst-redblack/", "bst/");
     let listed = HARMLESS.iter().find(|(names, _)| names.contains(&name));
     listed.map(|&(_, reason)| reason)
 }
