@@ -57,7 +57,6 @@ pub trait Atomic: Send + Sync + 'static {
 #[derive(Clone, Copy)]
 #[allow(missing_docs)]
 pub enum Arithmetic {
-    Add(u64),
     Or(u64),
     And(u64),
 }
@@ -66,7 +65,6 @@ impl Arithmetic {
     /// What the change makes of a word.
     pub fn apply(self, word: u64) -> u64 {
         match self {
-            Self::Add(operand) => word.wrapping_add(operand),
             Self::Or(operand) => word | operand,
             Self::And(operand) => word & operand,
         }
@@ -88,7 +86,6 @@ macro_rules! std_like_atomic {
             #[inline]
             fn fetch(&self, change: Arithmetic, order: Ordering) -> u64 {
                 match change {
-                    Arithmetic::Add(operand) => self.fetch_add(operand, order),
                     Arithmetic::Or(operand) => self.fetch_or(operand, order),
                     Arithmetic::And(operand) => self.fetch_and(operand, order),
                 }

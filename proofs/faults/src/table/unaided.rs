@@ -6,6 +6,7 @@ use crate::{Fault, Hunt};
 const COLLECT: &str = "src/memory/collect.rs";
 const PROTOCOL: &str = "src/structure/tree/protocol.rs";
 const REFRESH: &str = "src/structure/tree/refresh.rs";
+const REPLACE: &str = "src/structure/tree/replace.rs";
 const TREE: &[Hunt] = &[Hunt::plain("tree")];
 const TRIE: &[Hunt] = &[Hunt::plain("trie")];
 
@@ -39,6 +40,32 @@ pub const FAULTS: &[Fault] = &[
         what: "taking a mark off restores the old clean word",
         edits: &[Instead("src/structure/flag.rs", "clean.next()",
             "if tag == 2 { clean } else { clean.next() }")],
+        hunts: TREE,
+    },
+    Fault {
+        name: "backout-unflags-first",
+        what: "a change that backs out takes its flag off before its marks",
+        edits: &[Before(PROTOCOL, "if let Some(failed)",
+            "if FAULT && failed.is_some() { flagged.flag.clear(info.flagged.1, address, FLAG); }")],
+        hunts: TREE,
+    },
+    Fault {
+        name: "top-not-checked",
+        what: "the root's Refresh does not check that the top is still live",
+        edits: &[Before(REFRESH, "let is_live",
+            "if FAULT && matches!(node.level, Level::Top(_)) { return Some(Branch::seal(new, update)); }")],
+        hunts: TREE,
+    },
+    Fault {
+        name: "split-not-propagated",
+        what: "a split leaves its Propagate to the insertion that follows",
+        edits: &[
+            Before(REPLACE, "pub builder:", "pub is_quiet: bool,"),
+            Before(REPLACE, "builder: Builder {", "is_quiet: false,"),
+            Before(REPLACE, "propagate(self.path", "if self.is_quiet { return Some(()); }"),
+            Before("src/structure/tree/rebalance.rs", "let mut siblings",
+                "change.is_quiet = FAULT && count == 1;"),
+        ],
         hunts: TREE,
     },
     Fault {

@@ -51,6 +51,35 @@ pub fn no_height_loses_a_change(run: &Run<'_>, out: &mut Evaluations) {
         let entered = swing.entered.iter().copied().filter(is_internal);
         entered.for_each(|x| require(x, swing.step + 1));
     }
+    versions_come_from_live_nodes(run, out);
+}
+
+/// The rule that invariant 5 rests on. A breach takes one preemption, where it takes several
+/// more for a change to be lost by it.
+fn versions_come_from_live_nodes(run: &Run<'_>, out: &mut Evaluations) {
+    let (heap, entries) = (&run.heap, &run.heap.trace.entries);
+    for refresh in heap.refreshes.iter().filter(|refresh| refresh.succeeded) {
+        let (cas, thread) = (refresh.cas, entries[refresh.cas].thread);
+        let installed = heap.nodes[refresh.node].version.at(cas + 1);
+        let version = heap.versions.get(installed);
+        let Some(source) = version.map(|it| it.covers).filter(|&x| x != NULL) else {
+            continue;
+        };
+        let last_read = entries[..cas].iter().rposition(|entry| {
+            let Event::Access { step, .. } = entry.event else {
+                return false;
+            };
+            entry.thread == thread && matches!(step, Step::ReadChild | Step::ReadChildVersion)
+        });
+        if last_read.is_some_and(|at| !heap.nodes[source].is_reachable(at)) {
+            out.require(false, cas + 1, || {
+                let (x, source) = (run.name(refresh.node), run.name(source));
+                format!(
+                    "{x} gets a Version from children that were read while {source} was not live"
+                )
+            });
+        }
+    }
 }
 
 /// Invariant 6. After a double Refresh, its Node is out of the tree, or holds what its children

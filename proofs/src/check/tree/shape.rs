@@ -64,8 +64,10 @@ fn misfit(heap: &Heap<'_>, x: NodeId, place: Place, at: Config) -> Option<&'stat
 }
 
 /// Invariant 2. A pointer swings in a live Node that is flagged for it. The Nodes that leave
-/// are those that its Info has marked, in preorder, and they stay marked.
+/// are those that its Info has marked, in preorder, and they stay marked. No other
+/// mark outlasts its flag.
 pub fn swings_under_flags(run: &Run<'_>, out: &mut Evaluations) {
+    marks_come_off_first(run, out);
     for swing in &run.heap.swings {
         let fault = unprotected(run, swing);
         out.require(fault.is_none(), swing.step + 1, || {
@@ -82,6 +84,28 @@ pub fn swings_under_flags(run: &Run<'_>, out: &mut Evaluations) {
                     format!("the removed {} is made clean", run.name(x))
                 });
             }
+        }
+    }
+}
+
+/// The flag is what keeps the Nodes of an Info alive for a helper that finds it by a mark.
+fn marks_come_off_first(run: &Run<'_>, out: &mut Evaluations) {
+    let heap = &run.heap;
+    for (id, info) in heap.infos.iter().enumerate() {
+        let is_own = |word| heap.info_in(word) == Some(id);
+        let words = heap.nodes[info.node].word.values();
+        let Some((off, _)) = words.skip_while(|it| !is_own(it.1)).nth(1) else {
+            continue;
+        };
+        let is_left = |&&x: &&NodeId| {
+            let node = &heap.nodes[x];
+            node.is_reachable(off) && is_own(node.word.at(off))
+        };
+        if let Some(&x) = info.marked.iter().find(is_left) {
+            out.require(false, off, || {
+                let (flagged, x) = (run.name(info.node), run.name(x));
+                format!("the flag comes off {flagged}, but its mark is still on the live {x}")
+            });
         }
     }
 }

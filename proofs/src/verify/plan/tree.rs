@@ -52,6 +52,17 @@ fn pairs(plan: &Plan, story: &Story) -> Vec<Scenario> {
     rivals.map(pair).collect()
 }
 
+/// The story's update, against a thread that makes the same one first: by the same course, or by
+/// a shorter one that it opens. What the first has begun by then is of no use to it.
+fn overtaken(plan: &Plan, story: &Story) -> [Scenario; 2] {
+    let (update, near) = (std::slice::from_ref(&story.update), story.meetings[0]);
+    let opening = match story.update {
+        Insert(_) => Remove(near),
+        _ => Insert(near + 3),
+    };
+    [update, &[opening, story.update.clone()]].map(|rival| program(plan, story, &[update, rival]))
+}
+
 /// The story's update, with an insertion in its own leaf and one beside its highest step.
 fn triple(plan: &Plan, story: &Story) -> Scenario {
     let highest = story.meetings[story.steps.min(story.meetings.len() - 1)];
@@ -105,6 +116,9 @@ fn races(plan: &mut Plan, story: &Story) {
         reduced(plan.either([2, 2, 1], [4, 3, 2])[height - 1]),
     );
     plan.add(&pairs[0], exhaustive(1));
+    let overtaken = overtaken(plan, story);
+    plan.family("each course of an update, overtaken by the same update");
+    plan.add_all(&overtaken, reduced(plan.either(1, 2)));
     if story.steps > 0 {
         // A higher tree only adds steps around the same one.
         let is_least = height == story.steps.min(2) && story.steps <= 2;
