@@ -5,6 +5,6 @@ mod suite;
 /// These are the searches of a plain `augtree verify`.
 #[test]
 fn every_check_holds_under_shuttle() {
-    let report = suite::explore(false, |explorer| !explorer.is_loom());
+    let report = suite::explore(|explorer| !explorer.is_loom());
     assert_eq!(report.unreached(), []);
 }

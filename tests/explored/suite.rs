@@ -10,13 +10,18 @@ use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::verify::{self, Coverage, Progress, Report};
 use augtree_proofs::{Explorer, Subject};
 
+/// Whether to make the searches of `verify --thorough`.
+pub fn is_thorough() -> bool {
+    env::var("AUGTREE_EFFORT").is_ok_and(|effort| effort == "full")
+}
+
 /// Makes the chosen built-in searches of every structure, and
 /// panics unless each ran to its end and found nothing. `AUGTREE_SEED` changes the seed.
-pub fn explore(thorough: bool, chosen: impl Fn(Explorer) -> bool) -> Report {
+pub fn explore(chosen: impl Fn(Explorer) -> bool) -> Report {
     let seed = env::var("AUGTREE_SEED").map_or(0, |s| s.parse().expect("AUGTREE_SEED is a number"));
     let effort = Effort {
         seed,
-        thorough,
+        thorough: is_thorough(),
         ..Effort::default()
     };
     let searches = SUBJECTS.iter().flat_map(|s| plan::built_in(s, effort));
