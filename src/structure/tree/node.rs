@@ -25,6 +25,20 @@ pub enum Child<'g, P: Paging> {
 }
 
 impl<P: Paging> Child<'_, P> {
+    /// # Safety
+    /// It is a leaf if `is_leaf` and otherwise a Node, and lives as long as the result.
+    #[inline(always)]
+    unsafe fn new(is_leaf: bool, child: Ptr<Either, P::Backend>) -> Self {
+        // SAFETY: the caller's promise is the same.
+        unsafe {
+            if is_leaf {
+                Self::Leaf(Shared::new(child.cast()))
+            } else {
+                Self::Node(Shared::new(child.cast()))
+            }
+        }
+    }
+
     #[inline]
     pub fn ptr(&self) -> Ptr<Either, P::Backend> {
         match self {
@@ -149,6 +163,25 @@ impl<P: Paging> Node<P> {
         route(&self.keys, P::FAN_OUT, key)
     }
 
+    /// Reads the children in order, and lets `each` make something of each and its span's start.
+    #[inline(always)]
+    pub fn map_children<'g, T>(
+        &'g self,
+        low: Low<'g, P>,
+        guard: &'g Guard<P>,
+        each: impl Fn(Low<'g, P>, Child<'g, P>) -> T,
+    ) -> Vec<T> {
+        let (is_lowest, mut all) = (self.is_lowest(), Vec::with_capacity(self.degree() + 1));
+        let read = |link: &'g Link<Either, P::Backend>| {
+            // SAFETY: the height gives the type, and the pointer is read under the guard.
+            unsafe { Child::new(is_lowest, link.follow(Step::Validate, guard).ptr()) }
+        };
+        all.push(each(low, read(&self.children[0])));
+        let others = self.keys.iter().zip(&self.children[1..]);
+        all.extend(others.map(|(key, link)| each(Some(key), read(link))));
+        all
+    }
+
     /// The routing key at which a child's span starts, unless that is the first child.
     #[inline]
     pub fn low_of(&self, index: usize) -> Low<'_, P> {
@@ -226,13 +259,7 @@ impl<'g, P: Paging> Edge<'g, P> {
     #[inline(always)]
     pub fn child(self) -> Child<'g, P> {
         // SAFETY: the height gives the type, and the pointer was read under the guard.
-        unsafe {
-            if self.parent.is_lowest() {
-                Child::Leaf(Shared::new(self.child.cast()))
-            } else {
-                Child::Node(Shared::new(self.child.cast()))
-            }
-        }
+        unsafe { Child::new(self.parent.is_lowest(), self.child) }
     }
 }
 

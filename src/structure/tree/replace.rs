@@ -9,10 +9,9 @@
 //! helped that change, and the client starts again from a search.
 
 use super::build::{Builder, Piece, Row, fitting};
-use super::node::{Child, Edge, Level, Low, NodeRef, Path, Update};
+use super::node::{Child, Level, Low, NodeRef, Path, Update};
 use super::protocol::{self, Seen};
 use super::refresh::propagate;
-use crate::sync::trace::Step;
 use crate::version::paged::Paging;
 
 pub struct Replacement<'r, 'g, P: Paging> {
@@ -60,12 +59,9 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
         self.marked.insert(at, protocol::read_clean(node, guard)?);
         // SAFETY: it is marked, so the swing removes it, and `commit` propagates.
         unsafe { self.builder.update.stage_retirement(node.ptr()) };
-        let piece = |index| {
-            let child = Edge::read(node, index, Step::Validate, guard).child();
-            // SAFETY: the pointer goes with its Node, which is removed once.
-            unsafe { Piece::new(node.get().low_of(index).or(low), child) }
-        };
-        Some((0..node.degree()).map(piece).collect())
+        // SAFETY: the pointer goes with its Node, which is removed once.
+        let piece = |low, child| unsafe { Piece::new(low, child) };
+        Some(node.get().map_children(low, guard, piece))
     }
 
     /// Whether the old subtree is the whole tree.

@@ -150,15 +150,13 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
             }
             next = index + 1;
             if index < degree {
-                let child = row.remove(row.len() - (degree - index));
-                let out = |new| row.insert(row.len() - (degree - next), new);
-                self.subtree(
-                    child,
-                    seen.child(index),
-                    start + index as Place * step,
-                    false,
-                    out,
-                )?;
+                // The last child stands in for this one, until what replaces it is ready.
+                let (at, last) = (row.len() - (degree - index), row.len() - 1);
+                let (child, place) = (row.swap_remove(at), start + index as Place * step);
+                self.subtree(child, seen.child(index), place, false, |new| row.push(new))?;
+                row.swap(at, last);
+                let more = row.len() - 1 - last;
+                row[at + 1..].rotate_right(more);
             }
         }
         Ok(row)

@@ -63,9 +63,8 @@ pub const FAULTS: &[Fault] = &[
         what: "a step reads a Node's children before its flag word",
         edits: &[
             Before(REPLACE, MARK,
-                "let read = |index| Edge::read(node, index, Step::Validate, guard);
-                let early = Vec::from_iter((0..node.degree()).filter(|_| FAULT).map(read));"),
-            Instead(REPLACE, "Edge::read(node, index, Step::Validate, guard)", "early[index]"),
+                "let early = FAULT.then(|| node.get().map_children(low, guard, |low, it| unsafe { Piece::new(low, it) }));"),
+            Before(REPLACE, "let piece =", "if early.is_some() { return early; }"),
         ],
         hunts: &[
             Hunt("tree", "{10, 20, 30}; insert(40) || insert(15)", ONCE, &["tree invariant 1"]),
@@ -75,7 +74,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-unmarked",
         what: "a step marks only the highest Node that it removes",
-        edits: &[Before(REPLACE, "let piece = |index|", "if FAULT { self.marked.truncate(1) }")],
+        edits: &[Before(REPLACE, "let piece =", "if FAULT { self.marked.truncate(1) }")],
         hunts: &[Hunt("tree", "{10, 20, 30, 40, 50, 60}; remove(10)", ALONE, &["tree invariant 2"])],
     },
     Fault {
