@@ -4,7 +4,7 @@ use augtree_model::Kind;
 
 use super::{Check, Findings};
 use crate::check::analysis::{Algorithm, Analysis};
-use crate::check::claims::{CLAIMS, Claim, HARD_CASES};
+use crate::check::claims::{CLAIMS, Claim, HARD_CASES, name};
 use crate::{Execution, Subject};
 
 /// Evaluates every claim about the algorithm that ran, and counts its hard cases.
@@ -24,6 +24,27 @@ fn check(execution: &Execution, findings: &mut Findings) {
     }
     for case in HARD_CASES.iter().filter(|c| c.algorithm == run.algorithm) {
         findings.count(case.name, (case.count)(&run) as u64);
+    }
+    if run.algorithm == Algorithm::Bst {
+        children_are_current(&run, findings);
+    }
+}
+
+/// A Refresh of the BST uses a Version that it read while that Node was the child. The re-read
+/// is there for this. A breach takes two threads, and one of claim 31 takes three.
+fn children_are_current(run: &Analysis<'_>, findings: &mut Findings) {
+    for refresh in &run.refreshes {
+        let mut reads = run.nodes[refresh.node]
+            .children
+            .iter()
+            .flatten()
+            .zip(&refresh.reads);
+        if let Some((_, &(child, _))) = reads.find(|(pointer, read)| pointer.at(read.1) != read.0) {
+            let (x, child) = (name(run, refresh.node), name(run, child));
+            let message =
+                format!("a Refresh of {x} read {child} when that was no longer its child");
+            return findings.violate_at("children are current", refresh.cas, message);
+        }
     }
 }
 

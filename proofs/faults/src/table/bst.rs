@@ -34,6 +34,8 @@ pub const FAULTS: &[Fault] = &[
         edits: &[Instead(NODE, "pointer.follow(Step::RereadChild, guard).ptr() == child.ptr()",
             "true")],
         hunts: &[
+            Hunt::plain("bst-redblack"),
+            Hunt("bst", "{1}; remove(2) || remove(1)", &[Under::Shuttle(1)], &["children are current"]),
             Hunt("bst", "{1}; remove(2) || remove(1) || remove(2)", &[Under::Random(5_000)],
                 &["claim 31"]),
             Hunt("bst", "{1, 2, 3}; remove(4), len() || remove(4) || remove(1) || insert(1)",

@@ -11,6 +11,7 @@ mod table;
 mod trie;
 
 pub use hard_cases::{HARD_CASES, HardCase};
+pub(super) use shared::name;
 pub use table::CLAIMS;
 
 use crate::check::analysis::{Algorithm, Analysis, Config};
