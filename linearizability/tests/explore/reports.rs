@@ -19,10 +19,11 @@ fn right(value: &AtomicI64, amount: i64) -> i64 {
     value.fetch_add(amount, SeqCst)
 }
 
-const SWAP_LINE: u32 = line!() + 3;
+const SWAP_LINE: u32 = line!() + 4;
 fn wrong(value: &AtomicI64, amount: i64) -> i64 {
     let before = value.load(SeqCst);
-    value.swap(before + amount, SeqCst)
+    // A call that comes last may be optimised to a jump, which leaves no frame to name.
+    std::hint::black_box(value.swap(before + amount, SeqCst))
 }
 
 fn lost_update() -> CounterFailure {
@@ -42,7 +43,7 @@ The longest order that is legal leaves Counter(3), where it would return Value(3
   thread 0                                         │ thread 1
   ─────────────────────────────────────────────────┼───────────────────────
   FetchAdd(1)                                      │
-    switched out at tests/explore/reports.rs:NN:11 │
+    switched out at tests/explore/reports.rs:NN:32 │
                                                    │ FetchAdd(2) → Value(0)
   → Value(2)                                       │
 
