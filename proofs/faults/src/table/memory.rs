@@ -118,7 +118,7 @@ pub const FAULTS: &[Fault] = &[
         name: "born-too-late",
         what: "an object is stamped later than the first root that reaches it",
         edits: &[Instead("src/memory/update.rs", "self.time + 1", "self.time + 2")],
-        hunts: &[Hunt("trie", "{}; insert(0), snapshot(), remove(0)", ALONE, FREED)],
+        hunts: &[Hunt("trie", "{1}; insert(0), snapshot(), remove(0)", ALONE, FREED)],
     },
     Fault {
         name: "never-widened",

@@ -117,10 +117,10 @@ impl Plain {
     fn load(&self, order: Ordering) -> u64 {
         let (step, broken, order) = self.turn(Use::Load, order);
         let newest = self.value.load(Relaxed);
-        let value = match broken {
-            Some(Break::Stale) => mutant::last_known(self.number).unwrap_or(newest),
-            _ => weak::load(self.number, newest, order),
-        };
+        // One that happens not to be stale keeps its ordering, which another mutant breaks.
+        let stale = (broken == Some(Break::Stale)).then(|| mutant::last_known(self.number));
+        let stale = stale.flatten().filter(|&old| old != newest);
+        let value = stale.unwrap_or_else(|| weak::load(self.number, newest, order));
         self.note(step, newest, Access::Load { value });
         value
     }
