@@ -158,6 +158,10 @@ impl<L: Layout, F> Decide<L> for F where
 {
 }
 
+/// `dyn Decide`, spelled out: that one crashes the trait solver of rustc 1.97's nightlies.
+type AnyDecide<'a, L> =
+    dyn FnMut(Option<(&KeyOf<L>, &ValueOf<L>)>) -> Change<KeyOf<L>, ValueOf<L>> + 'a;
+
 /// One attempt of an update whose `decide` is a user's, and so may block. That runs as a query
 /// does, on the entry that `find` gives. Only then does `modify` go to the leaf, where it makes
 /// the change if the value there is the very same. Returns false if it is not.
@@ -165,7 +169,7 @@ fn decide_as_query<S: Structure<Layout = L>, L: Layout>(
     structure: &S,
     find: impl FnOnce(&L::Version) -> Option<Entry<'_, L>>,
     decide: &mut impl Decide<L>,
-    modify: impl for<'g> FnOnce(&'g S, &mut dyn Decide<L>, &mut Update<'g, L::Backend>),
+    modify: impl for<'g> FnOnce(&'g S, &mut AnyDecide<'_, L>, &mut Update<'g, L::Backend>),
 ) -> bool {
     let reading = structure.begin_read();
     let entry = find(reading.get());
