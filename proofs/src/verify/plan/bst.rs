@@ -69,6 +69,8 @@ pub(super) fn searches(plan: &mut Plan) {
     plan.add_all(&races, reduced(if paper { 4 } else { 2 }));
     if paper || plan.effort.thorough {
         plan.add_all(&races, LOOM);
+    } else {
+        plan.add(&races[0], LOOM);
     }
     if paper {
         plan.add_all(&crowds, reduced(plan.either(2, 3)));
