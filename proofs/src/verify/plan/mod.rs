@@ -15,6 +15,7 @@ use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::{RngExt, SeedableRng};
 use rustc_hash::FxBuildHasher;
 
+use crate::scenario::Shape;
 use crate::scenario::programs::operations::About;
 use crate::subject::SUBJECTS;
 use crate::{Error, Explorer, Scenario, Search, Subject};
@@ -151,6 +152,14 @@ impl Plan {
         let threads = (threads.iter().enumerate())
             .map(|(thread, ops)| ops.iter().map(|op| translate(thread, op)).collect());
         Scenario::new(&self.subject, initial, threads.collect()).named(name)
+    }
+
+    /// The same, on a balanced tree that is built directly.
+    fn shaped(&self, name: &str, shape: &Shape, threads: &[&[Op]]) -> Scenario {
+        Scenario {
+            shape: Some(shape.clone()),
+            ..self.program(name, &[], threads)
+        }
     }
 
     /// Below 2^32, any reader of JSON keeps a seed exact.

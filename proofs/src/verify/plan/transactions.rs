@@ -39,10 +39,7 @@ pub(super) fn searches(plan: &mut Plan) {
 }
 
 fn program(plan: &Plan, shape: &Shape, threads: &[&[Op]]) -> Scenario {
-    Scenario {
-        shape: Some(shape.clone()),
-        ..plan.program("a change of several keys", &[], threads)
-    }
+    plan.shaped("a change of several keys", shape, threads)
 }
 
 fn spans(plan: &mut Plan) {

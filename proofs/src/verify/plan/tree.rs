@@ -33,10 +33,7 @@ fn stories(plan: &Plan) -> Vec<Story> {
 }
 
 fn program(plan: &Plan, story: &Story, threads: &[&[Op]]) -> Scenario {
-    Scenario {
-        shape: Some(story.shape.clone()),
-        ..plan.program(&story.name, &[], threads)
-    }
+    plan.shaped(&story.name, &story.shape, threads)
 }
 
 /// The story's update against an insertion and a removal at each place where they can meet.
