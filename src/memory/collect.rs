@@ -44,15 +44,19 @@ impl<B: Backend> Retired<Unlinked<B>> {
         Self { object, at }
     }
 
-    /// Hands on the object, and the one that it owns, which has a birth of its own.
+    /// The object that this one owns, which has a birth of its own, and this one.
     ///
     /// # Safety
     /// No update can reach the object any more.
-    #[inline]
-    unsafe fn split(self, mut each: impl FnMut(Retired<Severed<B>>)) {
+    #[inline(always)]
+    unsafe fn split(self) -> (Option<Retired<Severed<B>>>, Retired<Severed<B>>) {
         let at = self.at;
         // SAFETY: the caller's promise is the same.
-        unsafe { self.object.sever(|object| each(Retired { object, at })) }
+        let (owned, object) = unsafe { self.object.sever() };
+        (
+            owned.map(|object| Retired { object, at }),
+            Retired { object, at },
+        )
     }
 
     /// # Safety
@@ -61,7 +65,8 @@ impl<B: Backend> Retired<Unlinked<B>> {
         into.reserve(all.len());
         for retired in all {
             // SAFETY: the caller's promise is the same.
-            unsafe { retired.split(|part| into.push(part)) }
+            let (owned, object) = unsafe { retired.split() };
+            into.extend(owned.into_iter().chain([object]));
         }
     }
 }
@@ -201,7 +206,7 @@ impl<B: Backend> Local<B> {
     #[inline]
     pub unsafe fn discard(&mut self, object: Unlinked<B>) {
         // SAFETY: the caller's promise covers what the object owns.
-        unsafe { object.sever(|part| self.free(part.doom())) }
+        unsafe { object.doom_all().for_each(|part| self.free(part)) }
     }
 
     /// # Safety
@@ -209,12 +214,12 @@ impl<B: Backend> Local<B> {
     pub unsafe fn discard_staged(&mut self) {
         for object in self.staged.drain(..) {
             // SAFETY: this thread is done with them too when `unreachable` is next emptied.
-            unsafe { object.sever(|part| self.unreachable.push(part.doom())) }
+            self.unreachable.extend(unsafe { object.doom_all() });
         }
     }
 
     /// Frees the object, unless that runs a user's code, which has to wait for a safe place.
-    #[inline]
+    #[inline(always)]
     fn free(&mut self, object: Garbage<B>) {
         if object.drops() {
             self.unreachable.push(object);
@@ -232,15 +237,17 @@ impl<B: Backend> Local<B> {
         }
         let mut drops = !self.unreachable.is_empty();
         self.added += self.unlinked.len();
+        let mut bytes = 0;
         self.retired.extend(self.unlinked.drain(..).map(|object| {
             B::trace(|| Event::Retired {
                 object: object.address(),
                 owned: object.owned_address(),
             });
             drops |= object.drops();
-            self.backlog += weight(&object);
+            bytes += weight(&object);
             Retired { object, at }
         }));
+        self.backlog += bytes;
         drops || self.backlog >= self.collect_at
     }
 
@@ -258,7 +265,11 @@ impl<B: Backend> Local<B> {
         for object in retired.drain(ripe.saturating_sub(most)..ripe) {
             self.backlog -= weight(&object.object);
             // SAFETY: each update in progress began after it was retired.
-            unsafe { object.split(|part| self.judge(part, &mut kept)) }
+            let (owned, object) = unsafe { object.split() };
+            if let Some(owned) = owned {
+                self.judge(owned, &mut kept);
+            }
+            self.judge(object, &mut kept);
         }
         self.retired = retired;
         most = most.saturating_sub(ripe);

@@ -8,7 +8,7 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
 use super::Spare;
-use super::pool::{self, Pool, block_for};
+use super::pool::{self, Pool};
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Record};
 
@@ -218,9 +218,8 @@ impl<T: Object, B: Backend> Fresh<T, B> {
 
 impl<T: Object, B: Backend> Drop for Fresh<T, B> {
     fn drop(&mut self) {
-        let mut parts = Vec::new();
         // SAFETY: `self` was the only way to the object, and so to what that owns.
-        unsafe { Unlinked::new(self.0).sever(|part| parts.push(part.doom())) }
+        unsafe { Unlinked::new(self.0).doom_all() }.for_each(drop);
     }
 }
 
@@ -232,10 +231,8 @@ impl<T: Object, B: Backend> Draft<T, B> {
     #[inline(always)]
     pub(super) fn new(spare: usize, make: impl FnOnce(&mut Spare) -> T, pool: &mut Pool) -> Self {
         let fixed = size_of::<Stamped<T>>();
-        let layout = block_for(fixed.strict_add(spare), align_of::<Stamped<T>>());
-        let block = pool.take(layout);
-        let object = block.cast::<Stamped<T>>();
-        let (born, size) = (0, layout.size());
+        let (block, size) = pool.take(fixed.strict_add(spare), align_of::<Stamped<T>>());
+        let (object, born) = (block.cast::<Stamped<T>>(), 0);
         // SAFETY: the pool gave out unused memory with room for all of this.
         unsafe {
             let value = make(&mut Spare::new(block.add(fixed), spare));
@@ -338,16 +335,25 @@ impl<B: Backend> Unlinked<B> {
         self.owned().map(|owned| owned.header.addr().get())
     }
 
-    /// Hands on the object that this one owns, if any, and then this one.
+    /// The object that this one owns, if any, and this one.
     ///
     /// # Safety
     /// No update can reach the object, so what it owns is final.
+    #[inline(always)]
+    pub(super) unsafe fn sever(self) -> (Option<Severed<B>>, Severed<B>) {
+        (
+            self.owned().map(|owned| Severed(owned, PhantomData)),
+            self.0,
+        )
+    }
+
+    /// # Safety
+    /// As for [`Severed::doom`], of this object and of the one that it owns.
     #[inline]
-    pub(super) unsafe fn sever(self, mut each: impl FnMut(Severed<B>)) {
-        if let Some(owned) = self.owned() {
-            each(Severed(owned, PhantomData));
-        }
-        each(self.0);
+    pub(super) unsafe fn doom_all(self) -> impl Iterator<Item = Garbage<B>> {
+        // SAFETY: what no thread will use, no update can reach.
+        let (owned, object) = unsafe { self.sever() };
+        owned.map(Garbage).into_iter().chain([Garbage(object)])
     }
 }
 
@@ -413,7 +419,7 @@ impl<B: Backend> Garbage<B> {
     }
 
     /// Drops the object, and offers its memory to the pool.
-    #[inline]
+    #[inline(always)]
     pub fn recycle(self, pool: &mut Pool) {
         if let Some(memory) = ManuallyDrop::new(self).free() {
             pool.give(memory);
@@ -421,7 +427,7 @@ impl<B: Backend> Garbage<B> {
     }
 
     /// Runs once, as the last use of `self`.
-    #[inline]
+    #[inline(always)]
     fn free(&mut self) -> Option<pool::Memory<B>> {
         if !B::may_free(self.0.address()) {
             return None;

@@ -6,24 +6,23 @@
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 
 use super::prefetch::prefetch_to_write;
 use crate::sync::Backend;
 
 /// The alignment of every block that a pool keeps.
 const ALIGN: usize = 16;
-/// The largest such block.
+/// About the largest such block.
 const LARGEST: usize = 32 << 10;
 /// The bytes of one class that a pool keeps for a lone thread, and the most for one among others.
 const ROOM_ALONE: usize = 4 << 10;
-const ROOM_FOR_BATCHES: usize = 128 << 10;
+const ROOM_FOR_BATCHES: usize = 256 << 10;
 /// The bytes of one class that a crowd's pools share out.
-const ROOM_IN_ALL: usize = 4 << 20;
+const ROOM_IN_ALL: usize = 2 << 20;
 
 /// The class of a size, and the size of that class's blocks. There are eight classes to each
 /// doubling. Sizes end in 8, as the common allocators add a word and round up to 16.
-#[inline(always)]
 const fn class_of(size: usize) -> (usize, usize) {
     let rest = size - 9;
     let shift = (rest | 128).ilog2() as usize - 3;
@@ -31,12 +30,22 @@ const fn class_of(size: usize) -> (usize, usize) {
     ((shift - 4) * 8 + steps - 1, (steps << shift) + 8)
 }
 
-/// The layout of the block for an object, whose size is at least 16.
+/// [`class_of`] for each 16 bytes, as an update needs it ten times.
+static BLOCKS: [(u8, u16); LARGEST / 16] = {
+    let (mut blocks, mut row) = ([(0, 0); LARGEST / 16], 0);
+    while row < blocks.len() {
+        let (class, size) = class_of(16 * row + 9);
+        blocks[row] = (class as u8, size as u16);
+        row += 1;
+    }
+    blocks
+};
+
+/// The class and the size of the block for an object, unless pools keep none such.
 #[inline(always)]
-pub fn block_for(size: usize, align: usize) -> Layout {
-    let is_pooled = size <= LARGEST && align <= ALIGN;
-    let size = if is_pooled { class_of(size).1 } else { size };
-    Layout::from_size_align(size, align.max(ALIGN)).expect("an object fits in memory")
+fn pooled(size: usize, align: usize) -> Option<(usize, usize)> {
+    let &(class, size) = BLOCKS.get(size.wrapping_sub(9) / 16)?;
+    (align <= ALIGN).then_some((class.into(), size.into()))
 }
 
 /// A block that holds no object. It is deallocated if dropped.
@@ -48,7 +57,7 @@ impl<B: Backend> Memory<B> {
     /// is not used once the result is dropped or given to a pool.
     #[inline]
     pub unsafe fn new(block: NonNull<u8>, size: usize, align: usize) -> Self {
-        // SAFETY: this is the layout that `block_for` made.
+        // SAFETY: this is the layout that `allocate` made.
         let layout = unsafe { Layout::from_size_align_unchecked(size, align.max(ALIGN)) };
         Self(block, layout, PhantomData)
     }
@@ -63,11 +72,36 @@ impl<B: Backend> Drop for Memory<B> {
 }
 
 /// A list of blocks of one size, each of which starts with the address of the next.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Class {
-    first: *mut u8,
+    first: Option<NonNull<u8>>,
     bytes: u32,
     size: u32,
+}
+
+impl Class {
+    /// The block is of this class.
+    #[inline(always)]
+    fn push<B: Backend>(&mut self, memory: Memory<B>) {
+        let layout = memory.1;
+        // SAFETY: the block is the pool's now, and has room for an address.
+        unsafe {
+            let block = B::renew(ManuallyDrop::new(memory).0, layout);
+            block.cast().write(self.first);
+            self.first = Some(block);
+        }
+        self.size = layout.size() as u32;
+        self.bytes += self.size;
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Option<NonNull<u8>> {
+        let block = self.first?;
+        // SAFETY: the pool owns the block, and `push` wrote the next one's address there.
+        self.first = unsafe { block.cast().read() };
+        self.bytes -= self.size;
+        Some(block)
+    }
 }
 
 /// It starts with no room, so that a small collection stays small.
@@ -81,11 +115,6 @@ pub struct Pool {
 // SAFETY: it owns its blocks, which hold no values.
 unsafe impl Send for Pool {}
 
-#[inline(always)]
-fn index_of(layout: Layout) -> Option<usize> {
-    (layout.size() <= LARGEST && layout.align() == ALIGN).then(|| class_of(layout.size()).0)
-}
-
 impl Pool {
     /// Starts to keep blocks, in a collection that has so many slots.
     #[inline]
@@ -96,68 +125,60 @@ impl Pool {
         };
     }
 
-    /// Returns unused memory, of a layout from [`block_for`].
-    #[inline]
-    pub fn take(&mut self, layout: Layout) -> NonNull<u8> {
-        if let Some(class) = index_of(layout).and_then(|index| self.classes.get_mut(index))
-            && let Some(block) = NonNull::new(class.first)
+    /// Returns unused memory for an object of at least 16 bytes, and the size of that block.
+    #[inline(always)]
+    pub fn take(&mut self, size: usize, align: usize) -> (NonNull<u8>, usize) {
+        let (index, size) = pooled(size, align).unwrap_or((usize::MAX, size));
+        if let Some(class) = self.classes.get_mut(index)
+            && let Some(block) = class.pop()
         {
-            // SAFETY: the pool owns the block, and `give` wrote the next one's address there.
-            class.first = unsafe { block.cast().read() };
-            class.bytes -= class.size;
-            if self.room > ROOM_ALONE && !class.first.is_null() {
+            if let Some(next) = class.first.filter(|_| self.room > ROOM_ALONE) {
                 // Other cores have read what the block held, and a CAS waits for all writes.
-                prefetch_to_write(class.first, layout.size());
+                prefetch_to_write(next.as_ptr(), size);
             }
-            return block;
+            return (block, size);
         }
-        // SAFETY: the size is not zero.
-        NonNull::new(unsafe { alloc::alloc(layout) })
-            .unwrap_or_else(|| alloc::handle_alloc_error(layout))
+        (allocate(size, align), size)
     }
 
     #[inline(always)]
     pub fn give<B: Backend>(&mut self, memory: Memory<B>) {
         let layout = memory.1;
-        let Some(index) = index_of(layout).filter(|_| self.room > 0) else {
+        let Some((index, _)) = pooled(layout.size(), layout.align()) else {
             return;
         };
-        if index >= self.classes.len() {
-            self.add_classes(index + 1);
-        }
-        let class = &mut self.classes[index];
-        if (class.bytes as usize) < self.room {
-            // SAFETY: the block is the pool's now, and has room for an address.
-            unsafe {
-                let block = B::renew(ManuallyDrop::new(memory).0, layout);
-                block.cast().write(class.first);
-                class.first = block.as_ptr();
-            }
-            class.size = layout.size() as u32;
-            class.bytes += class.size;
+        match self.classes.get_mut(index) {
+            Some(class) if (class.bytes as usize) < self.room => class.push(memory),
+            None if self.room > 0 => self.add_class(index).push(memory),
+            _ => {}
         }
     }
 
     #[cold]
-    fn add_classes(&mut self, len: usize) {
-        let empty = Class {
-            first: ptr::null_mut(),
-            bytes: 0,
-            size: 0,
-        };
-        self.classes.reserve_exact(len - self.classes.len());
-        self.classes.resize(len, empty);
+    fn add_class(&mut self, index: usize) -> &mut Class {
+        self.classes.reserve_exact(index + 1 - self.classes.len());
+        self.classes.resize(index + 1, Class::default());
+        &mut self.classes[index]
     }
+}
+
+#[inline(never)]
+fn allocate(size: usize, align: usize) -> NonNull<u8> {
+    let layout = Layout::from_size_align(size.max(1), align.max(ALIGN));
+    let layout = layout.expect("an object fits in memory");
+    // SAFETY: the size is not zero.
+    NonNull::new(unsafe { alloc::alloc(layout) })
+        .unwrap_or_else(|| alloc::handle_alloc_error(layout))
 }
 
 impl Drop for Pool {
     fn drop(&mut self) {
         for class in &mut self.classes {
-            while let Some(block) = NonNull::new(class.first) {
-                // SAFETY: `give` took over this block, of this layout, and linked it.
+            while let Some(block) = class.pop() {
+                // SAFETY: `push` took over this block, which has this layout.
                 unsafe {
-                    class.first = block.cast().read();
-                    alloc::dealloc(block.as_ptr(), block_for(class.size as usize, ALIGN));
+                    let layout = Layout::from_size_align_unchecked(class.size as usize, ALIGN);
+                    alloc::dealloc(block.as_ptr(), layout);
                 }
             }
         }
@@ -171,16 +192,14 @@ mod tests {
     #[test]
     fn a_class_has_one_size_that_fits_all_its_objects() {
         let mut sizes = Vec::new();
-        for size in 16..=LARGEST {
-            let block = block_for(size, 8);
-            assert!((size..=size + size / 8 + 16).contains(&block.size()));
-            if let Some(index) = index_of(block) {
-                sizes.resize(sizes.len().max(index + 1), block.size());
-                assert_eq!(sizes[index], block.size());
-                assert_eq!(block_for(block.size(), ALIGN), block);
-            }
+        for size in 16..=LARGEST + 8 {
+            let (class, block) = pooled(size, 8).unwrap();
+            assert!((size..=size + size / 8 + 16).contains(&block));
+            sizes.resize(sizes.len().max(class + 1), block);
+            assert_eq!(sizes[class], block);
+            assert_eq!(pooled(block, ALIGN), Some((class, block)));
         }
-        assert_eq!(index_of(block_for(LARGEST + 1, 8)), None);
-        assert_eq!(index_of(block_for(64, 32)), None);
+        assert_eq!(pooled(LARGEST + 9, 8), None);
+        assert_eq!(pooled(64, 32), None);
     }
 }

@@ -4,8 +4,8 @@
 //! a stack.
 
 use std::marker::PhantomData;
-use std::mem::MaybeUninit;
-use std::ops::Deref;
+use std::mem::{MaybeUninit, needs_drop};
+use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 use std::slice;
 
@@ -99,19 +99,30 @@ impl<T> Tail<T> {
         written.1 = 1;
     }
 
-    /// Appends `item(0)` to `item(count - 1)`, or stops at `None`.
     #[inline(always)]
-    pub fn try_extend(
-        &mut self,
-        count: usize,
-        mut item: impl FnMut(usize) -> Option<T>,
-    ) -> Option<()> {
-        let (room, mut written) = self.room(count);
-        for (index, place) in room.iter_mut().enumerate() {
-            place.write(item(index)?);
-            written.1 += 1;
+    pub fn extend(&mut self, items: impl ExactSizeIterator<Item = T>) {
+        let (room, mut written) = self.room(items.len());
+        // To count as it goes is slow, and matters only if a panic would leak something.
+        let mut count = 0;
+        for (place, item) in room.iter_mut().zip(items) {
+            place.write(item);
+            count += 1;
+            if needs_drop::<T>() {
+                written.1 = count;
+            }
         }
-        Some(())
+        written.1 = count;
+    }
+
+    /// As `extend_from_slice`, and sure to be one copy of bytes.
+    #[inline(always)]
+    pub fn copy_from(&mut self, more: &[T])
+    where
+        T: Copy,
+    {
+        let (room, mut written) = self.room(more.len());
+        room.write_copy_of_slice(more);
+        written.1 = more.len() as u32;
     }
 
     #[inline(always)]
@@ -132,6 +143,14 @@ impl<T> Deref for Tail<T> {
     fn deref(&self) -> &[T] {
         // SAFETY: the first `len` items are initialised, and lie in the block of `self`.
         unsafe { slice::from_raw_parts(self.items.as_ptr(), self.len as usize) }
+    }
+}
+
+impl<T> DerefMut for Tail<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: as for `deref`, and only this tail has the items.
+        unsafe { slice::from_raw_parts_mut(self.items.as_ptr(), self.len as usize) }
     }
 }
 

@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
-use super::node::{Child, LeafRef, Level, Low, Node, NodeRef, Update};
-use crate::memory::Draft;
+use super::keys::Keys;
+use super::node::{Child, Either, LeafRef, Level, Low, Node, NodeRef, Update};
+use crate::memory::{Draft, Ptr};
 use crate::structure::Change;
 use crate::version::paged::{Key, Leaf, Paging, Value};
 
@@ -101,13 +102,12 @@ impl<P: Paging> Drop for Builder<'_, '_, P> {
 
 impl<'g, P: Paging> Builder<'_, 'g, P> {
     /// Deals a row out to new Nodes. If they are to be below the root and there is only one,
-    /// that is the top. `like` is the Node that the row came from, if it may be much the same.
+    /// that is the top.
     pub fn nodes(
         &mut self,
         row: Row<'g, P>,
         sizes: impl Sizes,
         below_root: bool,
-        like: Option<NodeRef<'g, P>>,
     ) -> impl Iterator<Item = Piece<'g, P>> {
         let height = row[0].child.height() as u32 + 1;
         let level = match sizes.len() {
@@ -118,7 +118,7 @@ impl<'g, P: Paging> Builder<'_, 'g, P> {
         sizes.map(move |size| {
             let share = &row[next..next + size];
             next += size;
-            let child = Child::Node(self.node(level, share, like));
+            let child = Child::Node(self.node(level, share));
             let low = share[0].low;
             Piece { low, child }
         })
@@ -126,34 +126,39 @@ impl<'g, P: Paging> Builder<'_, 'g, P> {
 
     /// Puts a root above the top.
     pub fn root(&mut self, top: Piece<'g, P>) -> NodeRef<'g, P> {
-        self.node(Level::Root, &[top], None)
+        self.node(Level::Root, &[top])
     }
 
-    fn node(
-        &mut self,
-        level: Level,
-        children: &[Piece<'g, P>],
-        like: Option<NodeRef<'g, P>>,
-    ) -> NodeRef<'g, P> {
+    fn node(&mut self, level: Level, children: &[Piece<'g, P>]) -> NodeRef<'g, P> {
         let is_lowest = matches!(level, Level::Top(1) | Level::Inner(1));
-        let child = |index: usize| {
-            assert!(matches!(children[index].child, Child::Leaf(_)) == is_lowest);
-            children[index].child.ptr()
-        };
+        let pointers = children.iter().map(move |piece| {
+            assert!(matches!(piece.child, Child::Leaf(_)) == is_lowest);
+            piece.child.ptr()
+        });
         let key =
-            |index: usize| (children[index + 1].low).expect("only the first span has no start");
+            |piece: &Piece<'g, P>| piece.low.expect("only the first span has no start").clone();
+        let keys = |keys: &mut Keys<_>| keys.fill(children[1..].iter().map(key));
         // SAFETY: the types are checked, and pieces enter the tree with the change or not at all.
-        let node = unsafe {
-            Node::new(
-                level,
-                children.len(),
-                key,
-                child,
-                like.as_deref(),
-                self.update,
-            )
-        };
+        let node = unsafe { Node::new(level, pointers, keys, self.update) };
         self.update.stage(node)
+    }
+
+    /// Makes a Node with the place and the keys of `old`, whose span starts at `low`.
+    ///
+    /// # Safety
+    /// The children have the type of `old`'s, and enter the tree with the change or not at all.
+    #[inline]
+    pub unsafe fn copy(
+        &mut self,
+        old: NodeRef<'g, P>,
+        low: Low<'g, P>,
+        children: &[Ptr<Either, P::Backend>],
+    ) -> Piece<'g, P> {
+        let keys = |keys: &mut Keys<_>| keys.copy(&old.keys);
+        // SAFETY: the caller's promise is the same.
+        let copy = unsafe { Node::new(old.level, children.iter().copied(), keys, self.update) };
+        let child = Child::Node(self.update.stage(copy));
+        Piece { low, child }
     }
 
     /// Makes leaves of new entries, which cover all keys.

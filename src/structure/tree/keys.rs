@@ -40,21 +40,20 @@ impl<K: Clone> Keys<K> {
         Self::Inline(unsafe { spare.tail(capacity) })
     }
 
-    /// Gets clones of `key(0)` to `key(len - 1)`, which may be the very keys of `like`.
     #[inline]
-    pub fn fill<'k>(&mut self, len: usize, key: impl Fn(usize) -> &'k K, like: Option<&Self>)
-    where
-        K: 'k,
-    {
-        let are_same = |keys: &[K]| {
-            keys.len() == len && (0..len).all(|index| std::ptr::eq(key(index), &keys[index]))
-        };
-        match (self, like) {
-            (Self::Inline(keys), _) => _ = keys.try_extend(len, |index| Some(key(index).clone())),
-            (Self::Shared(keys), Some(Self::Shared(like))) if are_same(like) => {
-                keys.clone_from(like)
-            }
-            (Self::Shared(keys), _) => *keys = (0..len).map(key).cloned().collect(),
+    pub fn fill(&mut self, new: impl ExactSizeIterator<Item = K>) {
+        match self {
+            Self::Inline(keys) => keys.extend(new),
+            Self::Shared(keys) => *keys = new.collect(),
+        }
+    }
+
+    #[inline]
+    pub fn copy(&mut self, from: &Self) {
+        match (self, from) {
+            (Self::Inline(keys), _) => keys.extend_from_slice(from),
+            (Self::Shared(keys), Self::Shared(from)) => keys.clone_from(from),
+            _ => unreachable!("the variant depends on the type"),
         }
     }
 }

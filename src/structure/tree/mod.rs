@@ -20,6 +20,7 @@
 mod build;
 mod keys;
 mod node;
+mod opened;
 mod pause;
 mod plan;
 mod protocol;
@@ -161,7 +162,7 @@ impl<P: Paging> Tree<P> {
             while height == 0 || row.len() > 1 {
                 height += 1;
                 let nodes = sizes(height, row.len());
-                row = builder.nodes(row, nodes, true, None).collect();
+                row = builder.nodes(row, nodes, true).collect();
             }
             let root = builder.root(row.remove(0)).ptr();
             builder.update.confirm();

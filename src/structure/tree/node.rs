@@ -7,7 +7,7 @@ use super::protocol::FlagWord;
 use crate::memory::{Erased, Fresh, Inline, Link, Object, Ptr, Shared, Tail, prefetch_to_write};
 use crate::sync::Layer;
 use crate::sync::trace::{Describe, Part, Record, Step};
-use crate::version::paged::{Branch, Key, Leaf, Paging, is_boxed, route};
+use crate::version::paged::{Branch, Key, Leaf, Paging, capacity_for, is_boxed, route};
 
 pub type Guard<P> = crate::memory::Guard<<P as Paging>::Backend>;
 pub type Update<'g, P> = crate::memory::Update<'g, <P as Paging>::Backend>;
@@ -28,7 +28,7 @@ impl<P: Paging> Child<'_, P> {
     /// # Safety
     /// It is a leaf if `is_leaf` and otherwise a Node, and lives as long as the result.
     #[inline(always)]
-    unsafe fn new(is_leaf: bool, child: Ptr<Either, P::Backend>) -> Self {
+    pub unsafe fn new(is_leaf: bool, child: Ptr<Either, P::Backend>) -> Self {
         // SAFETY: the caller's promise is the same.
         unsafe {
             if is_leaf {
@@ -100,20 +100,19 @@ pub struct Node<P: Paging> {
 }
 
 impl<P: Paging> Node<P> {
-    /// `like` is a Node whose keys these may be.
+    /// `keys` gives it one key fewer than it has children.
     ///
     /// # Safety
     /// The children are leaves just if the height is 1. If the Node enters the tree they are in
     /// it too; if not, its pointers are never followed once this update has ended.
-    pub unsafe fn new<'k>(
+    #[inline]
+    pub unsafe fn new(
         level: Level,
-        degree: usize,
-        key: impl Fn(usize) -> &'k Key<P>,
-        child: impl Fn(usize) -> Ptr<Either, P::Backend>,
-        like: Option<&Self>,
+        children: impl ExactSizeIterator<Item = Ptr<Either, P::Backend>>,
+        keys: impl FnOnce(&mut Keys<Key<P>>),
         update: &mut Update<'_, P>,
     ) -> Fresh<Self, P::Backend> {
-        let capacity = degree.next_power_of_two().min(P::FAN_OUT);
+        let capacity = capacity_for(children.len(), P::FAN_OUT);
         let bytes =
             Tail::<Link<Either, P::Backend>>::bytes(capacity) + Keys::<Key<P>>::bytes(capacity - 1);
         // SAFETY: the tails go into the Node, which never gives them up.
@@ -128,9 +127,9 @@ impl<P: Paging> Node<P> {
         });
         // SAFETY: a child is retired only after it has left the tree, and then only older
         // updates can reach a Node that still points to it.
-        let link = |index| Some(unsafe { Link::to(child(index)) });
-        node.children.try_extend(degree, link);
-        node.keys.fill(degree - 1, key, like.map(|like| &like.keys));
+        let link = |child| unsafe { Link::to(child) };
+        node.children.extend(children.map(link));
+        keys(&mut node.keys);
         update.finish(node)
     }
 
@@ -163,23 +162,11 @@ impl<P: Paging> Node<P> {
         route(&self.keys, P::FAN_OUT, key)
     }
 
-    /// Reads the children in order, and lets `each` make something of each and its span's start.
-    #[inline(always)]
-    pub fn map_children<'g, T>(
-        &'g self,
-        low: Low<'g, P>,
-        guard: &'g Guard<P>,
-        each: impl Fn(Low<'g, P>, Child<'g, P>) -> T,
-    ) -> Vec<T> {
-        let (is_lowest, mut all) = (self.is_lowest(), Vec::with_capacity(self.degree() + 1));
-        let read = |link: &'g Link<Either, P::Backend>| {
-            // SAFETY: the height gives the type, and the pointer is read under the guard.
-            unsafe { Child::new(is_lowest, link.follow(Step::Validate, guard).ptr()) }
-        };
-        all.push(each(low, read(&self.children[0])));
-        let others = self.keys.iter().zip(&self.children[1..]);
-        all.extend(others.map(|(key, link)| each(Some(key), read(link))));
-        all
+    /// Reads the child pointers, in order.
+    #[inline]
+    pub fn read_children(&self, guard: &Guard<P>) -> Vec<Ptr<Either, P::Backend>> {
+        let read = |link: &Link<Either, P::Backend>| link.follow(Step::Validate, guard).ptr();
+        self.children.iter().map(read).collect()
     }
 
     /// The routing key at which a child's span starts, unless that is the first child.

@@ -65,14 +65,14 @@ fn redeal<'g, P: Paging>(
     } else {
         let mut row = Vec::new();
         for node in old {
-            row.extend(change.open(node)?);
+            row.extend(change.open(node)?.into_row());
         }
         let sizes = deal(row.len(), P::FAN_OUT);
         let shrinks = change.is_below_root() && siblings.is_empty() && sizes.len() == 1;
         if shrinks {
             return change.commit_node(row);
         }
-        change.builder.nodes(row, sizes, false, None).collect()
+        change.builder.nodes(row, sizes, false).collect()
     };
     siblings.splice(first..first, new);
     change.commit_node(siblings)

@@ -9,7 +9,7 @@
 //! 3. Before Propagate climbs to a parent, it checks that this is still in the tree. If not,
 //!    it finds the Node that has taken over.
 
-use super::node::{Child, Edge, Guard, Level, Low, Node, NodeRef, Path, Update};
+use super::node::{Child, Edge, Either, Guard, Level, Low, NodeRef, Path, Update};
 use super::protocol::removed_by;
 use crate::memory::{Fresh, Link, Shared};
 use crate::propagate::{Refresh, double_refresh};
@@ -55,22 +55,23 @@ fn from_children<'g, P: Paging>(
     let (node, guard) = (x.get(), update.guard());
     // SAFETY: whoever removes `x` first propagates past every Version that can be made from this.
     let mut new = unsafe { Branch::draft((x.ptr().address(), &node.keys), node.height(), update) };
-    let children = &*node.children;
-    // SAFETY: the height gives the type. Whoever removes a child, or replaces its Version,
-    // likewise propagates first.
+    // SAFETY: no child pointer is null, and the height gives the type. Whoever removes a child,
+    // or replaces its Version, likewise propagates first.
     let is_whole = unsafe {
+        let child = |link: &'g Link<Either, P::Backend>| {
+            link.load(Step::ReadChild, guard).unwrap_unchecked().ptr()
+        };
         if node.is_lowest() {
-            let leaf = |index: usize| children[index].follow(Step::ReadChild, guard);
-            new.collect(old, |index| Some(leaf(index).ptr().cast()))
+            let leaf = |link| ((), Some(child(link).cast()));
+            new.collect(old, &node.children, leaf, |_, ()| None)
         } else {
-            new.collect(old, |index| {
-                let child = children[index].follow(Step::ReadChild, guard);
-                let child = Shared::new(child.ptr().cast::<Node<P>>());
-                match child.version().load(Step::ReadChildVersion, guard) {
-                    Some(version) => Some(version.ptr().cast()),
-                    None => fill_child(x, index, child, old, update),
-                }
-            })
+            let version = |link| {
+                let child: NodeRef<'g, P> = Shared::new(child(link).cast());
+                let version = child.version().load(Step::ReadChildVersion, guard);
+                (child, version.map(|version| version.ptr().cast()))
+            };
+            let fill = |index, child| fill_child(x, index, child, old, update);
+            new.collect(old, &node.children, version, fill)
         }
     };
     is_whole?;

@@ -10,6 +10,7 @@
 
 use super::build::{Builder, Piece, Row, fitting};
 use super::node::{Child, Level, Low, NodeRef, Path, Update};
+use super::opened::Opened;
 use super::protocol::{self, Seen};
 use super::refresh::propagate;
 use crate::version::paged::Paging;
@@ -38,7 +39,8 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
 
     /// Removes an old Node, and returns its children, which the commit will find as they are
     /// or else fail. Nodes are opened in preorder. Panics if the piece is a leaf.
-    pub fn open(&mut self, piece: Piece<'g, P>) -> Option<Row<'g, P>> {
+    #[inline(always)]
+    pub fn open(&mut self, piece: Piece<'g, P>) -> Option<Opened<'g, P>> {
         self.remove(piece.node(), piece.low(), self.marked.len())
     }
 
@@ -47,21 +49,30 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
     pub fn widen(&mut self, row: Row<'g, P>) -> Option<Row<'g, P>> {
         assert!(!self.is_below_root());
         let edge = self.path.edges.pop()?;
-        let mut siblings = self.remove(edge.parent, self.path.low(), 0)?;
-        (siblings[edge.index].child().ptr() == edge.ptr()).then_some(())?;
-        siblings.splice(edge.index..=edge.index, row);
-        Some(siblings)
+        let mut parent = self.remove(edge.parent, self.path.low(), 0)?;
+        (parent.take(edge.index).child().ptr() == edge.ptr()).then_some(())?;
+        row.into_iter().for_each(|piece| parent.push(piece));
+        Some(parent.into_row())
     }
 
-    fn remove(&mut self, node: NodeRef<'g, P>, low: Low<'g, P>, at: usize) -> Option<Row<'g, P>> {
+    #[inline(always)]
+    fn remove(
+        &mut self,
+        node: NodeRef<'g, P>,
+        low: Low<'g, P>,
+        at: usize,
+    ) -> Option<Opened<'g, P>> {
         let guard = self.builder.update.guard();
-        self.marked.reserve(8);
+        if self.marked.is_empty() {
+            self.marked = Vec::with_capacity(8);
+        }
         self.marked.insert(at, protocol::read_clean(node, guard)?);
-        // SAFETY: it is marked, so the swing removes it, and `commit` propagates.
-        unsafe { self.builder.update.stage_retirement(node.ptr()) };
-        // SAFETY: the pointer goes with its Node, which is removed once.
-        let piece = |low, child| unsafe { Piece::new(low, child) };
-        Some(node.get().map_children(low, guard, piece))
+        // SAFETY: it is marked, so the swing removes it, and `commit` propagates. It came as a
+        // piece, or as the last parent on the path, and so only once.
+        unsafe {
+            self.builder.update.stage_retirement(node.ptr());
+            Some(Opened::new(node, low, guard))
+        }
     }
 
     /// Whether the old subtree is the whole tree.
@@ -74,11 +85,7 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
     pub fn commit_node(mut self, mut children: Row<'g, P>) -> Option<()> {
         loop {
             let (sizes, below_root) = (fitting(children.len(), P::FAN_OUT), self.is_below_root());
-            let like = match self.path.last().child() {
-                Child::Node(old) => Some(old),
-                Child::Leaf(_) => None,
-            };
-            let mut nodes = Vec::from_iter(self.builder.nodes(children, sizes, below_root, like));
+            let mut nodes = Vec::from_iter(self.builder.nodes(children, sizes, below_root));
             children = match nodes.len() {
                 1 => return self.commit(nodes.pop()?),
                 _ if below_root => nodes,

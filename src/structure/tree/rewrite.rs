@@ -91,13 +91,13 @@ fn replace<'g, P: Paging>(
         removed: 0,
         short: Vec::new(),
     };
-    let mut row = Vec::new();
     let done = match seen {
-        At::Branch(branch) => {
-            row = rewrite.children(old, branch, start)?;
-            rewrite.change.commit_node(row)
-        }
+        At::Branch(branch) => match rewrite.node(old, branch, start)? {
+            Ok(copy) => rewrite.change.commit(copy),
+            Err(children) => rewrite.change.commit_node(children),
+        },
         At::Leaf(_) => {
+            let mut row = Vec::new();
             rewrite.subtree(old, seen, start, true, |leaf| row.push(leaf))?;
             let mut change = rewrite.change;
             match row.len() {
@@ -124,42 +124,40 @@ struct Rewrite<'r, 'g, P: Paging> {
 }
 
 impl<'g, P: Paging> Rewrite<'_, 'g, P> {
-    /// Removes a Node of the footprint, and returns the children of its replacement.
-    fn children(
+    /// Removes a Node of the footprint, and returns what [`Opened::close`] makes of it.
+    ///
+    /// [`Opened::close`]: super::opened::Opened::close
+    fn node(
         &mut self,
         old: Piece<'g, P>,
         seen: &'g Branch<P>,
         start: Place,
-    ) -> Result<Row<'g, P>, Failure> {
+    ) -> Result<Result<Piece<'g, P>, Row<'g, P>>, Failure> {
         let shape = (seen.height(), seen.degree());
         if !matches!(old.child(), Child::Node(node) if (node.height(), node.degree()) == shape) {
             return Err(Failure::Stale(start));
         }
         let (height, degree, step) = (shape.0, shape.1, Digits::<P>::step(shape.0));
-        let mut row = self.change.open(old).ok_or(Failure::Conflict)?;
-        // The children from `next` on are yet to be looked at, and are the last of the row.
+        let mut opened = self.change.open(old).ok_or(Failure::Conflict)?;
+        // The children from `next` on are yet to be looked at.
         let mut next = 0;
         while next < degree {
             let touched = self.first_from(start + next as Place * step);
             let touched = touched.filter(|&place| place < start + degree as Place * step);
             let index = touched.map_or(degree, |place| Digits::<P>::index(place, height));
             if self.is_cutting {
-                let passed = row.len() - (degree - next)..row.len() - (degree - index);
-                (row.drain(passed).try_for_each(|child| self.cut(child)))
-                    .ok_or(Failure::Conflict)?;
+                let cut = (next..index).try_for_each(|passed| self.cut(opened.take(passed)));
+                cut.ok_or(Failure::Conflict)?;
             }
             next = index + 1;
             if index < degree {
-                // The last child stands in for this one, until what replaces it is ready.
-                let (at, last) = (row.len() - (degree - index), row.len() - 1);
-                let (child, place) = (row.swap_remove(at), start + index as Place * step);
-                self.subtree(child, seen.child(index), place, false, |new| row.push(new))?;
-                row.swap(at, last);
-                let more = row.len() - 1 - last;
-                row[at + 1..].rotate_right(more);
+                let (child, place) = (opened.take(index), start + index as Place * step);
+                self.subtree(child, seen.child(index), place, false, |new| {
+                    opened.push(new)
+                })?;
             }
         }
-        Ok(row)
+        Ok(opened.close(&mut self.change.builder))
     }
 
     /// The first place of the footprint that is not before `place`, which never goes back.
@@ -181,14 +179,15 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
         mut out: impl FnMut(Piece<'g, P>),
     ) -> Result<(), Failure> {
         let leaf = match (seen, old.child()) {
-            (At::Branch(seen), &Child::Node(like)) => {
-                let children = self.children(old, seen, start)?;
-                let sizes = fitting(children.len(), P::FAN_OUT);
-                (self
-                    .change
-                    .builder
-                    .nodes(children, sizes, false, Some(like)))
-                .for_each(out);
+            (At::Branch(seen), Child::Node(_)) => {
+                match self.node(old, seen, start)? {
+                    Ok(copy) => out(copy),
+                    Err(children) => {
+                        let sizes = fitting(children.len(), P::FAN_OUT);
+                        let builder = &mut self.change.builder;
+                        builder.nodes(children, sizes, false).for_each(out);
+                    }
+                }
                 return Ok(());
             }
             (At::Leaf(seen), Child::Leaf(leaf)) if std::ptr::eq(seen, leaf.get()) => seen,
@@ -229,7 +228,7 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
             self.removed += self.change.builder.drop_leaf(old);
             return Some(());
         }
-        let children = self.change.open(old)?;
+        let children = self.change.open(old)?.into_row();
         children.into_iter().try_for_each(|child| self.cut(child))
     }
 }

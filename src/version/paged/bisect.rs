@@ -19,14 +19,25 @@ pub fn find<K: Borrow<Q>, Q: Ord + ?Sized>(
     if left == 0 {
         return Err(0);
     }
+    // SAFETY: each index is below `first + left`, which never grows, as `left` stays at least 1.
+    let is_at_most = |index: usize| unsafe { keys.get_unchecked(index) }.borrow() <= key;
+    let mut halve = || {
+        let half = left / 2;
+        left -= half;
+        half
+    };
+    let step = |first, by| select_unpredictable(is_at_most(first + by), first + by, first);
     // Plain keys are compared so quickly that a spare round costs less than the mispredicted
-    // end of a loop.
-    for _ in 0..most.next_power_of_two().ilog2() {
-        let middle = first + left / 2;
-        // SAFETY: `first + left` never grows, and `left` stays at least 1.
-        let own = unsafe { keys.get_unchecked(middle) }.borrow();
-        first = select_unpredictable(own <= key, middle, first);
-        left -= left / 2;
+    // end of a loop. Small ones go two rounds at a time, by three loads that overlap.
+    let rounds = most.next_power_of_two().ilog2();
+    let pairs = if size_of::<K>() <= 8 { rounds / 2 } else { 0 };
+    for _ in 0..pairs {
+        let (middle, quarter) = (first + halve(), halve());
+        let (low, high) = (step(first, quarter), step(middle, quarter));
+        first = select_unpredictable(is_at_most(middle), high, low);
+    }
+    for _ in 2 * pairs..rounds {
+        first = step(first, halve());
     }
     let order = keys[first].borrow().cmp(key);
     let index = first + usize::from(order.is_lt());

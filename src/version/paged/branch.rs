@@ -7,7 +7,7 @@ use std::borrow::Borrow;
 use std::mem::needs_drop;
 use std::ptr::NonNull;
 
-use super::{At, Key, Leaf, Paged, Paging, route};
+use super::{At, Key, Leaf, Paged, Paging, capacity_for, route};
 use crate::entries::Entries;
 use crate::memory::{Draft, Fresh, Object, Ptr, Tail, Update, prefetch};
 use crate::sync::Layer;
@@ -22,6 +22,14 @@ struct Slot<P: Paging> {
     start: usize,
     version: AnyVersion<P>,
 }
+
+impl<P: Paging> Clone for Slot<P> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P: Paging> Copy for Slot<P> {}
 
 #[repr(C)]
 pub struct Branch<P: Paging> {
@@ -51,7 +59,7 @@ impl<P: Paging> Branch<P> {
         height: usize,
         update: &mut Update<'_, P::Backend>,
     ) -> Draft<Self, P::Backend> {
-        let capacity = (keys.len() + 1).next_power_of_two().min(P::FAN_OUT);
+        let capacity = capacity_for(keys.len() + 1, P::FAN_OUT);
         update.draft(Tail::<Slot<P>>::bytes(capacity), |spare| Self {
             keys: keys.into(),
             node: Note::new(node),
@@ -63,43 +71,68 @@ impl<P: Paging> Branch<P> {
         })
     }
 
-    /// Fills a draft with the Version that `child` gives for each index, or stops when it
-    /// gives none. `old` is any earlier branch, whose counts save reading the children that it
-    /// has too. Counts wrap, as those of a Refresh that is bound to fail can be of two times.
+    /// Fills a draft with the Version that `read` finds for each child, in order. Where it finds
+    /// none, `fill` is asked, and if that has none either the draft stays incomplete.
+    ///
+    /// It starts as a copy of `old`, which is any earlier branch, so a child that has not changed
+    /// costs one comparison. `old` keeps its children alive: an equal address is the same Version.
     ///
     /// # Safety
-    /// The children are leaves if the height is 1, and otherwise branches. They are not freed
+    /// The Versions are leaves if the height is 1, and otherwise branches. They are not freed
     /// while a thread can still use this branch.
     #[inline(always)]
-    pub unsafe fn collect(
+    pub unsafe fn collect<'c, C, N>(
         &mut self,
         old: Option<&Self>,
-        mut child: impl FnMut(usize) -> Option<AnyVersion<P>>,
+        children: &'c [C],
+        read: impl Fn(&'c C) -> (N, Option<AnyVersion<P>>),
+        mut fill: impl FnMut(usize, N) -> Option<AnyVersion<P>>,
     ) -> Option<()> {
-        let (degree, is_lowest) = (self.keys.len() + 1, self.height == 1);
-        // SAFETY: the caller promises a live child of this type.
-        let count = |version| Paged::count(unsafe { Self::open(is_lowest, version) });
-        let old = old.map_or((&[][..], 0), |old| (&old.slots[..], old.count));
-        // How many more entries the children so far have than `old`'s.
-        let mut more = 0usize;
-        let shared = &old.0[..degree.min(old.0.len())];
-        let old_start = |index: usize| old.0.get(index).map_or(old.1, |slot| slot.start);
-        self.slots.try_extend(shared.len(), |index| {
-            let (start, version) = (shared[index].start.wrapping_add(more), child(index)?);
-            // `old` keeps its children alive, so an equal address is the same Version.
-            if version != shared[index].version {
+        let mut shared = &[][..];
+        if let Some(old) = old {
+            shared = &old.slots[..children.len().min(old.degree())];
+            self.slots.copy_from(shared);
+            self.count = old.before(shared.len());
+        }
+        for (index, (child, slot)) in children.iter().zip(shared).enumerate() {
+            let (child, version) = read(child);
+            if version != Some(slot.version) {
                 std::hint::cold_path();
-                more = (start.wrapping_add(count(version))).wrapping_sub(old_start(index + 1));
+                // SAFETY: the caller's promise is the same.
+                unsafe { self.set(index, version.or_else(|| fill(index, child))?) }
             }
-            Some(Slot { start, version })
-        })?;
-        self.count = old_start(shared.len()).wrapping_add(more);
-        for index in shared.len()..degree {
-            let (start, version) = (self.count, child(index)?);
-            self.count = start.wrapping_add(count(version));
+        }
+        for (index, child) in children.iter().enumerate().skip(shared.len()) {
+            let (child, version) = read(child);
+            let (start, version) = (self.count, version.or_else(|| fill(index, child))?);
             self.slots.push(Slot { start, version });
+            // SAFETY: as above.
+            unsafe { self.set(index, version) }
         }
         Some(())
+    }
+
+    /// Gives a child another Version, and corrects the counts after it. They wrap, as those of a
+    /// Refresh that is bound to fail can be of two times.
+    ///
+    /// # Safety
+    /// As for [`collect`](Self::collect).
+    #[inline(never)]
+    unsafe fn set(&mut self, index: usize, version: AnyVersion<P>) {
+        // SAFETY: the caller promises a live child of this type.
+        let count = Paged::count(unsafe { Self::open(self.height == 1, version) });
+        let (slot, later) = self.slots[index..]
+            .split_first_mut()
+            .expect("it has a slot");
+        let end = later.first().map_or(self.count, |next| next.start);
+        let more = slot.start.wrapping_add(count).wrapping_sub(end);
+        slot.version = version;
+        if more != 0 {
+            self.count = self.count.wrapping_add(more);
+            later
+                .iter_mut()
+                .for_each(|slot| slot.start = slot.start.wrapping_add(more));
+        }
     }
 
     /// Summarizes a branch that has all its children.

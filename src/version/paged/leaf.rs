@@ -5,7 +5,7 @@ use std::mem::needs_drop;
 use std::ops::Range;
 
 use super::column::Column;
-use super::{Key, Paged, Paging, Value};
+use super::{Key, Paged, Paging, Value, capacity_for};
 use crate::Summary;
 use crate::entries::Entries;
 use crate::memory::{Draft, Fresh, Object, Ptr, Update};
@@ -29,10 +29,10 @@ impl<P: Paging> Leaf<P> {
             + Column::<Value<P>, P::Backend>::bytes(capacity)
     }
 
-    /// An empty leaf with room for `len` entries. Leaves come in few sizes, for a pool's sake.
+    /// An empty leaf with room for `len` entries.
     #[inline(always)]
     pub fn draft(len: usize, update: &mut Update<'_, P::Backend>) -> Draft<Self, P::Backend> {
-        let capacity = len.max(4).next_power_of_two().min(P::LEAF);
+        let capacity = capacity_for(len.max(4), P::LEAF);
         // SAFETY: the columns go into the leaf, which never gives them up.
         update.draft(Self::bytes(capacity), |spare| unsafe {
             Self {

@@ -54,6 +54,19 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Paging for Widths<E
     };
 }
 
+/// The room to make for `len` things, of at most `most`. Close fits keep a tree small, and so in
+/// the cache. But there are only a few sizes, so that a pool mostly has the one that is needed.
+#[inline(always)]
+pub fn capacity_for(len: usize, most: usize) -> usize {
+    let step = (most / 8).max(8);
+    let capacity = if len < step {
+        len.next_power_of_two()
+    } else {
+        len.div_ceil(step) * step
+    };
+    capacity.min(most)
+}
+
 pub struct Paged<P>(PhantomData<P>);
 
 pub enum At<'a, P: Paging> {

@@ -62,9 +62,8 @@ pub const FAULTS: &[Fault] = &[
         name: "tree-children-first",
         what: "a step reads a Node's children before its flag word",
         edits: &[
-            Before(REPLACE, MARK,
-                "let early = FAULT.then(|| node.get().map_children(low, guard, |low, it| unsafe { Piece::new(low, it) }));"),
-            Before(REPLACE, "let piece =", "if early.is_some() { return early; }"),
+            Before(REPLACE, MARK, "let early = FAULT.then(|| unsafe { Opened::new(node, low, guard) });"),
+            Instead(REPLACE, "Opened::new(node, low, guard)", "early.unwrap()"),
         ],
         hunts: &[
             Hunt("tree", "{10, 20, 30}; insert(40) || insert(15)", ONCE, &["tree invariant 1"]),
@@ -74,13 +73,13 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-unmarked",
         what: "a step marks only the highest Node that it removes",
-        edits: &[Before(REPLACE, "let piece =", "if FAULT { self.marked.truncate(1) }")],
+        edits: &[Before(REPLACE, "Some(Opened::new", "if FAULT { self.marked.truncate(1) }")],
         hunts: &[Hunt("tree", "{10, 20, 30, 40, 50, 60}; remove(10)", ALONE, &["tree invariant 2"])],
     },
     Fault {
         name: "tree-stale-count",
         what: "a Refresh keeps the old count of a child that has changed",
-        edits: &[Instead("src/version/paged/branch.rs", "version != shared[index].version", "false")],
+        edits: &[Instead("src/version/paged/branch.rs", "more != 0", "false")],
         hunts: &[Hunt("tree", "{}; insert(10)", ALONE, &["tree invariant 4"])],
     },
     Fault {
