@@ -26,6 +26,10 @@ pub type BackendOf<L> = <L as Layout>::Backend;
 pub type Pairs<L> = Vec<(KeyOf<L>, ValueOf<L>)>;
 pub type VersionOf<L> = <L as Layout>::Version;
 
+/// Keys in ascending order, each with its new value, or `None` to remove it. A key may come
+/// twice, first removed and then stored, to replace the stored key itself.
+pub type Writes<L> = Vec<(KeyOf<L>, Option<ValueOf<L>>)>;
+
 /// The balanced tree, by a public type's parameters.
 pub type Tree<E, const L: usize, const F: usize, B> = tree::Tree<Widths<E, L, F, B>>;
 

@@ -7,13 +7,9 @@ use super::transaction::{Footprint, Transaction};
 use crate::entries::Entries;
 use crate::front::Front;
 use crate::query;
-use crate::structure::{Change, Decide, End, Structure, Tree};
+use crate::structure::{Change, Decide, End, Structure, Tree, Writes};
 use crate::sync::Backend;
-use crate::version::{KeyOf, Layout, ValueOf};
-
-/// Keys in ascending order, each with its new value, or `None` to remove it. A key may come
-/// twice, first removed and then stored, to replace the stored key itself.
-pub type Writes<L> = Vec<(KeyOf<L>, Option<ValueOf<L>>)>;
+use crate::version::Layout;
 
 /// The balanced tree, whatever its parameters.
 pub trait Several: Structure {

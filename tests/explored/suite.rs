@@ -1,8 +1,11 @@
 //! What the loom and shuttle suites share.
 
+#[path = "../native/rig/settings.rs"]
+mod settings;
+
 use std::num::NonZeroUsize;
 use std::path::Path;
-use std::{env, fs, thread};
+use std::{fs, thread};
 
 use augtree_proofs::subject::SUBJECTS;
 use augtree_proofs::verify::file::Schedule;
@@ -12,13 +15,13 @@ use augtree_proofs::{Explorer, Subject};
 
 /// Whether to make the searches of `verify --thorough`.
 pub fn is_thorough() -> bool {
-    env::var("AUGTREE_EFFORT").is_ok_and(|effort| effort == "full")
+    settings::effort(false, false, true)
 }
 
 /// Makes the chosen built-in searches of every structure, and
 /// panics unless each ran to its end and found nothing. `AUGTREE_SEED` changes the seed.
 pub fn explore(chosen: impl Fn(Explorer) -> bool) -> Report {
-    let seed = env::var("AUGTREE_SEED").map_or(0, |s| s.parse().expect("AUGTREE_SEED is a number"));
+    let seed = settings::seed();
     let effort = Effort {
         seed,
         thorough: is_thorough(),

@@ -2,8 +2,8 @@
 //!
 //! Entries are in immutable leaves, all at the same depth. A [`node`] has routing keys that
 //! never change, so it covers one span of keys for life. Every change is a [`replace`]ment of
-//! one subtree, made with [`build`], swung by the [`protocol`], and carried to the root as in
-//! [`refresh`]. Its clients are:
+//! one subtree, made with [`build`] from the Nodes that it has [`opened`], swung by the
+//! [`protocol`], and carried to the root as in [`refresh`]. Its clients are:
 //!
 //! | client | replaces |
 //! |---|---|
@@ -35,19 +35,16 @@ use std::ops::RangeBounds;
 
 pub use single::End;
 
-use super::{Decide, Ordered, Pairs, Structure, decide_as_query};
+use super::{Decide, Ordered, Pairs, Structure, Writes, decide_as_query};
 use crate::memory::{Heap, Link, Ptr, Shared};
 use crate::propagate::double_refresh;
 use crate::universe::UniverseError;
-use crate::version::paged::{At, Branch, Key, Paged, Paging, Value};
+use crate::version::paged::{At, Branch, Key, Paged, Paging};
 use build::{Builder, Sizes, evenly, with_room};
 use node::{Child, Edge, Guard, Node, NodeRef, Update};
 use pause::{Losses, Pause};
 use plan::{Plan, Reads};
 use single::Aim;
-
-/// Keys in ascending order, each with its new value, or `None` to remove it.
-pub type Writes<P> = Vec<(Key<P>, Option<Value<P>>)>;
 
 pub struct Tree<P: Paging> {
     root: Ptr<Node<P>, P::Backend>,
@@ -102,7 +99,7 @@ impl<P: Paging> Tree<P> {
     /// again. A key that is written counts as read.
     pub fn transact<R>(
         &self,
-        mut body: impl for<'a> FnMut(At<'a, P>, &mut Reads<'a, P>) -> (R, Writes<P>),
+        mut body: impl for<'a> FnMut(At<'a, P>, &mut Reads<'a, P>) -> (R, Writes<Paged<P>>),
     ) -> R {
         let plan = |root: &Branch<P>| {
             let mut reads = Reads::new(root);
@@ -114,7 +111,7 @@ impl<P: Paging> Tree<P> {
     }
 
     /// Makes all the writes at once.
-    pub fn apply(&self, writes: Writes<P>) {
+    pub fn apply(&self, writes: Writes<Paged<P>>) {
         self.transact(|_, _| ((), writes.clone()));
     }
 

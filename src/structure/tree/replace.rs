@@ -37,7 +37,7 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
         (replacement, old)
     }
 
-    /// Removes an old Node, and returns its children, which the commit will find as they are
+    /// Removes an old Node, and reads its children, which the commit will find as they are
     /// or else fail. Nodes are opened in preorder. Panics if the piece is a leaf.
     #[inline(always)]
     pub fn open(&mut self, piece: Piece<'g, P>) -> Option<Opened<'g, P>> {

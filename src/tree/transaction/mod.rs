@@ -12,10 +12,9 @@ use std::ops::{Bound, Range, RangeBounds};
 pub use overlay::Footprint;
 pub use range::TransactionRange;
 
-use super::several::Writes;
 use crate::kind::{Collection, Lookup};
 use crate::query;
-use crate::structure::Change;
+use crate::structure::{Change, Writes};
 use crate::version::Layout;
 use overlay::Overlay;
 

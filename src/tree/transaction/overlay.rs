@@ -13,8 +13,7 @@ use std::ops::{Bound, Range};
 use crate::Summary;
 use crate::entries::{Entries, append};
 use crate::query;
-use crate::structure::Change;
-use crate::tree::several::Writes;
+use crate::structure::{Change, Writes};
 use crate::version::{KeyOf, Layout, Search, SummaryOf, ValueOf};
 
 /// What a transaction has read, as pairs of positions. The pair `(2, 4)` stands for the entries

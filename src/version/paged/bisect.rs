@@ -67,3 +67,27 @@ pub fn route<K: Borrow<Q>, Q: Ord + ?Sized>(keys: &[K], most: usize, key: &Q) ->
     let (Ok(index) | Err(index)) = place;
     index + usize::from(place.is_ok())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::find;
+
+    fn agrees_with_std<K: Ord>(key: impl Fn(u16) -> K) {
+        for most in (1..=40).chain([63, 64, 127, 128, 129, 256]) {
+            for len in 0..=most {
+                let keys = Vec::from_iter((0..len).map(|index| key(2 * index + 1)));
+                for sought in (0..=2 * len).map(&key) {
+                    let found = find(&keys, most.into(), &sought);
+                    assert_eq!(found, keys.binary_search(&sought), "{len} of {most}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn every_place_is_found_at_every_length() {
+        agrees_with_std(|small| small);
+        agrees_with_std(|large| [large; 8]);
+        agrees_with_std(Box::new);
+    }
+}

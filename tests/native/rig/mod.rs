@@ -6,9 +6,9 @@ pub mod alone;
 pub mod oracle;
 pub mod probe;
 pub mod script;
+mod settings;
 pub mod subject;
 
-use std::env;
 use std::sync::Arc;
 
 use augtree::UniverseError;
@@ -17,6 +17,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use probe::World;
+pub use settings::{effort, seed, setting};
 use subject::{Item, Subject};
 
 /// How a structure arranges its keys.
@@ -98,28 +99,7 @@ impl Lab {
     }
 }
 
-/// A whole number from the environment.
-pub fn setting(name: &str) -> Option<u64> {
-    let text = env::var(name).ok()?;
-    let number = text.parse();
-    Some(number.unwrap_or_else(|_| panic!("{name} must be a whole number, not {text:?}")))
-}
-
-pub fn seed() -> u64 {
-    setting("AUGTREE_SEED").unwrap_or(0)
-}
-
 /// One of the seed's streams of random numbers.
 pub fn rng(stream: u64) -> StdRng {
     StdRng::seed_from_u64(seed().rotate_left(32) ^ stream)
-}
-
-/// Picks a size by `AUGTREE_EFFORT`.
-pub fn effort<T>(light: T, normal: T, full: T) -> T {
-    match env::var("AUGTREE_EFFORT").as_deref() {
-        Ok("light") => light,
-        Ok("normal") | Err(_) => normal,
-        Ok("full") => full,
-        Ok(other) => panic!("AUGTREE_EFFORT must be light, normal or full, not {other:?}"),
-    }
 }
