@@ -5,9 +5,8 @@
 
 use std::ops::Range;
 
-use super::keys::Keys;
 use super::node::{Child, Either, LeafRef, Level, Low, Node, NodeRef, Update};
-use crate::memory::{Draft, Ptr};
+use crate::memory::{Draft, Link};
 use crate::structure::Change;
 use crate::version::paged::{Key, Leaf, Paging, Value};
 
@@ -34,6 +33,17 @@ impl<'g, P: Paging> Piece<'g, P> {
     #[inline]
     pub fn child(&self) -> &Child<'g, P> {
         &self.child
+    }
+
+    /// A child pointer to it, for a new Node.
+    ///
+    /// # Safety
+    /// The Node is staged in this change, or is dropped unread.
+    #[inline]
+    pub unsafe fn link(&self) -> Link<Either, P::Backend> {
+        // SAFETY: a child is retired only after it has left the tree, and then only older
+        // updates can reach a Node that still points to it.
+        unsafe { Link::to(self.child.ptr()) }
     }
 
     /// Panics unless it is a Node.
@@ -131,34 +141,18 @@ impl<'g, P: Paging> Builder<'_, 'g, P> {
 
     fn node(&mut self, level: Level, children: &[Piece<'g, P>]) -> NodeRef<'g, P> {
         let is_lowest = matches!(level, Level::Top(1) | Level::Inner(1));
-        let pointers = children.iter().map(move |piece| {
+        let link = |piece: &Piece<'g, P>| {
             assert!(matches!(piece.child, Child::Leaf(_)) == is_lowest);
-            piece.child.ptr()
-        });
+            // SAFETY: the Node is staged.
+            unsafe { piece.link() }
+        };
         let key =
             |piece: &Piece<'g, P>| piece.low.expect("only the first span has no start").clone();
-        let keys = |keys: &mut Keys<_>| keys.fill(children[1..].iter().map(key));
-        // SAFETY: the types are checked, and pieces enter the tree with the change or not at all.
-        let node = unsafe { Node::new(level, pointers, keys, self.update) };
+        let mut node = Node::draft(level, children.len(), self.update);
+        node.children.extend(children.iter().map(link));
+        node.keys.fill(children[1..].iter().map(key));
+        let node = self.update.finish(node);
         self.update.stage(node)
-    }
-
-    /// Makes a Node with the place and the keys of `old`, whose span starts at `low`.
-    ///
-    /// # Safety
-    /// The children have the type of `old`'s, and enter the tree with the change or not at all.
-    #[inline]
-    pub unsafe fn copy(
-        &mut self,
-        old: NodeRef<'g, P>,
-        low: Low<'g, P>,
-        children: &[Ptr<Either, P::Backend>],
-    ) -> Piece<'g, P> {
-        let keys = |keys: &mut Keys<_>| keys.copy(&old.keys);
-        // SAFETY: the caller's promise is the same.
-        let copy = unsafe { Node::new(old.level, children.iter().copied(), keys, self.update) };
-        let child = Child::Node(self.update.stage(copy));
-        Piece { low, child }
     }
 
     /// Makes leaves of new entries, which cover all keys.

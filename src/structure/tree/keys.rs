@@ -11,7 +11,7 @@ pub enum Keys<K> {
     Inline(Tail<K>),
     /// Keys that are costly to clone. A copy of a Node that routes as it does shares them, so
     /// a transaction clones none.
-    Shared(Arc<[K]>),
+    Shared(Option<Arc<[K]>>),
 }
 
 impl<K: Clone> Keys<K> {
@@ -34,7 +34,7 @@ impl<K: Clone> Keys<K> {
     #[inline]
     pub unsafe fn new(spare: &mut Spare, capacity: usize) -> Self {
         if Self::SHARED {
-            return Self::Shared(Arc::default());
+            return Self::Shared(None);
         }
         // SAFETY: the caller's promise is the same.
         Self::Inline(unsafe { spare.tail(capacity) })
@@ -44,7 +44,7 @@ impl<K: Clone> Keys<K> {
     pub fn fill(&mut self, new: impl ExactSizeIterator<Item = K>) {
         match self {
             Self::Inline(keys) => keys.extend(new),
-            Self::Shared(keys) => *keys = new.collect(),
+            Self::Shared(keys) => *keys = Some(new.collect()),
         }
     }
 
@@ -65,7 +65,7 @@ impl<K: Clone> Deref for Keys<K> {
     fn deref(&self) -> &[K] {
         match self {
             Self::Inline(keys) if !Self::SHARED => keys,
-            Self::Shared(keys) if Self::SHARED => keys,
+            Self::Shared(Some(keys)) if Self::SHARED => keys,
             _ => &[],
         }
     }

@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 
 use super::keys::Keys;
 use super::protocol::FlagWord;
-use crate::memory::{Erased, Fresh, Inline, Link, Object, Ptr, Shared, Tail, prefetch_to_write};
+use crate::memory::{Draft, Erased, Inline, Link, Object, Ptr, Shared, Tail, prefetch_to_write};
 use crate::sync::Layer;
 use crate::sync::trace::{Describe, Part, Record, Step};
 use crate::version::paged::{Branch, Key, Leaf, Paging, capacity_for, is_boxed, route};
@@ -100,23 +100,18 @@ pub struct Node<P: Paging> {
 }
 
 impl<P: Paging> Node<P> {
-    /// `keys` gives it one key fewer than it has children.
-    ///
-    /// # Safety
-    /// The children are leaves just if the height is 1. If the Node enters the tree they are in
-    /// it too; if not, its pointers are never followed once this update has ended.
+    /// A Node with room for so many children and their keys, and none of them yet.
     #[inline]
-    pub unsafe fn new(
+    pub fn draft(
         level: Level,
-        children: impl ExactSizeIterator<Item = Ptr<Either, P::Backend>>,
-        keys: impl FnOnce(&mut Keys<Key<P>>),
+        degree: usize,
         update: &mut Update<'_, P>,
-    ) -> Fresh<Self, P::Backend> {
-        let capacity = capacity_for(children.len(), P::FAN_OUT);
+    ) -> Draft<Self, P::Backend> {
+        let capacity = capacity_for(degree, P::FAN_OUT);
         let bytes =
             Tail::<Link<Either, P::Backend>>::bytes(capacity) + Keys::<Key<P>>::bytes(capacity - 1);
         // SAFETY: the tails go into the Node, which never gives them up.
-        let mut node = update.draft(bytes, |spare| unsafe {
+        update.draft(bytes, |spare| unsafe {
             Self {
                 flag: FlagWord::<P>::default(),
                 version: Link::default(),
@@ -124,13 +119,7 @@ impl<P: Paging> Node<P> {
                 children: spare.tail(capacity),
                 keys: Keys::new(spare, capacity - 1),
             }
-        });
-        // SAFETY: a child is retired only after it has left the tree, and then only older
-        // updates can reach a Node that still points to it.
-        let link = |child| unsafe { Link::to(child) };
-        node.children.extend(children.map(link));
-        keys(&mut node.keys);
-        update.finish(node)
+        })
     }
 
     /// The distance from the leaves, or 0 for the root.
@@ -160,13 +149,6 @@ impl<P: Paging> Node<P> {
         Key<P>: Borrow<Q>,
     {
         route(&self.keys, P::FAN_OUT, key)
-    }
-
-    /// Reads the child pointers, in order.
-    #[inline]
-    pub fn read_children(&self, guard: &Guard<P>) -> Vec<Ptr<Either, P::Backend>> {
-        let read = |link: &Link<Either, P::Backend>| link.follow(Step::Validate, guard).ptr();
-        self.children.iter().map(read).collect()
     }
 
     /// The routing key at which a child's span starts, unless that is the first child.

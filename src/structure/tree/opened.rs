@@ -7,15 +7,17 @@
 use std::ptr;
 
 use super::build::{Builder, Piece, Row};
-use super::node::{Child, Either, Guard, Low, NodeRef};
-use crate::memory::Ptr;
+use super::node::{Child, Either, Low, Node, NodeRef, Update};
+use crate::memory::{Draft, Link};
+use crate::sync::trace::Step;
 use crate::version::paged::Paging;
 
 pub struct Opened<'g, P: Paging> {
     node: NodeRef<'g, P>,
     low: Low<'g, P>,
-    /// The old children from `next` on. Unless there is a `row`, the first `len` are the new ones.
-    children: Vec<Ptr<Either, P::Backend>>,
+    /// Its children from `next` on are the old ones. Unless there is a `row`, the first `len`
+    /// are the new ones. It has no keys yet.
+    copy: Draft<Node<P>, P::Backend>,
     next: usize,
     len: usize,
     /// The new children, once they have stopped fitting the Node's keys.
@@ -28,11 +30,18 @@ impl<'g, P: Paging> Opened<'g, P> {
     /// # Safety
     /// The change that is being built removes the Node, and opens it only once.
     #[inline]
-    pub unsafe fn new(node: NodeRef<'g, P>, low: Low<'g, P>, guard: &'g Guard<P>) -> Self {
+    pub unsafe fn new(node: NodeRef<'g, P>, low: Low<'g, P>, update: &mut Update<'g, P>) -> Self {
+        let guard = update.guard();
+        let read = |link: &Link<Either, P::Backend>| {
+            // SAFETY: as for `Piece::link`, since the change removes the pointer that is copied.
+            unsafe { Link::to(link.follow(Step::Validate, guard).ptr()) }
+        };
+        let mut copy = Node::draft(node.level, node.degree(), update);
+        copy.children.extend(node.children.iter().map(read));
         Self {
             node,
             low,
-            children: node.read_children(guard),
+            copy,
             next: 0,
             len: 0,
             row: None,
@@ -56,7 +65,8 @@ impl<'g, P: Paging> Opened<'g, P> {
             && address(piece.low()) == address(self.low_of(self.len))
             && matches!(piece.child(), Child::Leaf(_)) == self.node.is_lowest();
         if fits {
-            self.children[self.len] = piece.child().ptr();
+            // SAFETY: only `close` publishes the copy, and it stages it.
+            self.copy.children[self.len] = unsafe { piece.link() };
             self.len += 1;
         } else {
             let row = self.take_row();
@@ -68,17 +78,19 @@ impl<'g, P: Paging> Opened<'g, P> {
     /// and otherwise those children.
     #[inline(always)]
     pub fn close(mut self, builder: &mut Builder<'_, 'g, P>) -> Result<Piece<'g, P>, Row<'g, P>> {
-        self.keep_until(self.children.len());
+        self.keep_until(self.node.degree());
         if self.row.is_some() || self.len < self.next {
             return Err(self.into_row());
         }
-        // SAFETY: each child is the Node's own, or was a piece of that type.
-        Ok(unsafe { builder.copy(self.node, self.low, &self.children) })
+        self.copy.keys.copy(&self.node.keys);
+        let copy = builder.update.finish(self.copy);
+        // SAFETY: it is new, and this change's.
+        Ok(unsafe { Piece::new(self.low, Child::Node(builder.update.stage(copy))) })
     }
 
     /// Keeps the remaining children, and returns all the new ones.
     pub fn into_row(mut self) -> Row<'g, P> {
-        self.keep_until(self.children.len());
+        self.keep_until(self.node.degree());
         self.take_row()
     }
 
@@ -103,7 +115,7 @@ impl<'g, P: Paging> Opened<'g, P> {
     /// The new children so far. They are in `children` unless there is a row.
     fn take_row(&mut self) -> Row<'g, P> {
         self.row.take().unwrap_or_else(|| {
-            let mut row = Vec::with_capacity(self.children.len() + 1);
+            let mut row = Vec::with_capacity(self.node.degree() + 1);
             row.extend((0..self.len).map(|index| self.piece(index)));
             row
         })
@@ -117,10 +129,13 @@ impl<'g, P: Paging> Opened<'g, P> {
     /// No pointer makes two pieces: `next` then passes it, or there is a row from then on.
     #[inline]
     fn piece(&self, index: usize) -> Piece<'g, P> {
+        let child = self.copy.children[index]
+            .peek_ptr()
+            .expect("no child is null");
         // SAFETY: the height gives the type. The pointer was read under the guard and goes with
         // its Node, or comes from a piece that `push` has consumed.
         unsafe {
-            let child = Child::new(self.node.is_lowest(), self.children[index]);
+            let child = Child::new(self.node.is_lowest(), child);
             Piece::new(self.low_of(index), child)
         }
     }

@@ -71,7 +71,7 @@ impl<'r, 'g, P: Paging> Replacement<'r, 'g, P> {
         // piece, or as the last parent on the path, and so only once.
         unsafe {
             self.builder.update.stage_retirement(node.ptr());
-            Some(Opened::new(node, low, guard))
+            Some(Opened::new(node, low, self.builder.update))
         }
     }
 

@@ -139,23 +139,21 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
         }
         let (height, degree, step) = (shape.0, shape.1, Digits::<P>::step(shape.0));
         let mut opened = self.change.open(old).ok_or(Failure::Conflict)?;
-        // The children from `next` on are yet to be looked at.
-        let mut next = 0;
-        while next < degree {
-            let touched = self.first_from(start + next as Place * step);
-            let touched = touched.filter(|&place| place < start + degree as Place * step);
+        // The children from `next` on, whose places start at `from`, are yet to be looked at.
+        let (mut next, mut from, end) = (0, start, start + degree as Place * step);
+        loop {
+            let touched = self.first_from(from).filter(|&place| place < end);
             let index = touched.map_or(degree, |place| Digits::<P>::index(place, height));
             if self.is_cutting {
                 let cut = (next..index).try_for_each(|passed| self.cut(opened.take(passed)));
                 cut.ok_or(Failure::Conflict)?;
             }
-            next = index + 1;
-            if index < degree {
-                let (child, place) = (opened.take(index), start + index as Place * step);
-                self.subtree(child, seen.child(index), place, false, |new| {
-                    opened.push(new)
-                })?;
-            }
+            let Some(place) = touched else { break };
+            let (child, place) = (opened.take(index), place & !(step - 1));
+            self.subtree(child, seen.child(index), place, false, |new| {
+                opened.push(new)
+            })?;
+            (next, from) = (index + 1, place + step);
         }
         Ok(opened.close(&mut self.change.builder))
     }

@@ -62,8 +62,8 @@ pub const FAULTS: &[Fault] = &[
         name: "tree-children-first",
         what: "a step reads a Node's children before its flag word",
         edits: &[
-            Before(REPLACE, MARK, "let early = FAULT.then(|| unsafe { Opened::new(node, low, guard) });"),
-            Instead(REPLACE, "Opened::new(node, low, guard)", "early.unwrap()"),
+            Before(REPLACE, MARK, "let early = FAULT.then(|| unsafe { Opened::new(node, low, self.builder.update) });"),
+            Instead(REPLACE, "Opened::new(node, low, self.builder.update)", "early.unwrap()"),
         ],
         hunts: &[
             Hunt("tree", "{10, 20, 30}; insert(40) || insert(15)", ONCE, &["tree invariant 1"]),
