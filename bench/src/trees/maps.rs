@@ -10,7 +10,7 @@ pub trait Map<K, V>: Sync {
     fn get(&self, key: &K) -> Option<V>;
 }
 
-impl<K: Key, V: Value> Map<K, V> for TreeMap<K, V> {
+impl<K: Key, V: Value, const L: usize, const F: usize> Map<K, V> for TreeMap<K, V, (), L, F> {
     fn insert(&self, key: K, value: V) -> Option<V> {
         self.insert(key, value)
     }

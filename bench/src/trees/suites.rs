@@ -115,17 +115,26 @@ fn map(plan: &Plan) -> Table {
     let (keys, value) = (&Uniform(UNIVERSE / 2), |bits| bits);
     let (ours, bbtree) = (TreeMap::<_, _>::new(), bbtree::BBTreeMap::new());
     let lock = Locks::new(BTreeMap::new);
-    keys.fill(&[&ours, &lock.0, &lock.1, &bbtree], value);
+    let wide = TreeMap::<_, _, (), 64, 32>::default();
+    keys.fill(&[&ours, &lock.0, &lock.1, &bbtree, &wide], value);
     let rows = plan.rows(&[1, 2], |mix| {
         columns!(
             |map, turn| mix.on_map(map, keys, value, turn),
             [ours],
             [lock.0, lock.1],
-            [bbtree]
+            [bbtree],
+            [wide]
         )
     });
     let what = "`u64` keys and values, and `get` as the query";
-    Table::throughputs(what, &[MIX, MAP, MAP_LOCK, "`bbtree`"]).measure(&plan.method, rows)
+    let heads = [
+        MIX,
+        MAP,
+        MAP_LOCK,
+        "`bbtree`",
+        "`TreeMap`, widths 64 and 32",
+    ];
+    Table::throughputs(what, &heads).measure(&plan.method, rows)
 }
 
 fn strings(plan: &Plan) -> Table {

@@ -285,18 +285,24 @@ pub fn load(set: &impl Set<u64>, threads: u64, count: u64, key: fn(u64) -> u64) 
 /// The nanoseconds that a cache line takes to pass from one thread to another, just now.
 pub fn handover() -> f64 {
     let count = AtomicU64::new(0);
-    let (seconds, _) = together(2, |thread, start| {
-        while start.elapsed() < Duration::from_millis(5) {
-            for _ in 0..16 * BURST {
-                let seen = count.load(SeqCst);
-                if seen % 2 == thread {
-                    // Only the count matters, and it orders nothing else.
-                    count.store(seen + 1, Relaxed);
+    let (_, figures) = together(2, |thread, start| {
+        let pass_until = |millis| {
+            while start.elapsed() < Duration::from_millis(millis) {
+                for _ in 0..16 * BURST {
+                    let seen = count.load(SeqCst);
+                    if seen % 2 == thread {
+                        // Only the count matters, and it orders nothing else.
+                        count.store(seen + 1, Relaxed);
+                    }
                 }
             }
-        }
+            (start.elapsed(), count.load(SeqCst))
+        };
+        // New threads may share a core for their first milliseconds.
+        let (before, after) = (pass_until(20), pass_until(25));
+        (after.0 - before.0).as_secs_f64() * 1e9 / (after.1 - before.1).max(1) as f64
     });
-    seconds * 1e9 / count.into_inner() as f64
+    figures[0]
 }
 
 /// Runs threads from a common start. Returns the seconds until the last was done.
