@@ -108,9 +108,15 @@ impl<T: Value, B: Backend> Column<T, B> {
         self.inline().iter().chain(boxed)
     }
 
-    /// The key's index among at most `most`, or the index at which it belongs.
+    /// The key's index among at most `most`, or the index at which it belongs. Boxed keys are
+    /// slow to compare, so `meanwhile` gets the index of each that is about to be.
     #[inline(always)]
-    pub fn find<Q: Ord + ?Sized>(&self, most: usize, key: &Q) -> Result<usize, usize>
+    pub fn find<Q: Ord + ?Sized>(
+        &self,
+        most: usize,
+        key: &Q,
+        meanwhile: impl Fn(usize),
+    ) -> Result<usize, usize>
     where
         T: Borrow<Q>,
     {
@@ -121,7 +127,18 @@ impl<T: Value, B: Backend> Column<T, B> {
         boxes.iter().for_each(|item| item.prefetch_start());
         // SAFETY: the object lives while `self` is in use.
         let own = |index: usize| -> &T { &unsafe { boxes[index].get() }.0 };
-        bisect::find_by(boxes.len(), |index| own(index).borrow().cmp(key))
+        bisect::find_by(boxes.len(), |index| {
+            meanwhile(index);
+            own(index).borrow().cmp(key)
+        })
+    }
+
+    /// Starts to load an item, if it is boxed.
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        self.boxes()
+            .get(index)
+            .inspect(|item| item.prefetch_start());
     }
 
     /// Appends a new item. If it is boxed, that object is staged.

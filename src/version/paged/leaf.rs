@@ -74,7 +74,7 @@ impl<P: Paging> Leaf<P> {
     where
         Key<P>: Borrow<Q>,
     {
-        self.keys.find(P::LEAF, key)
+        (self.keys).find(P::LEAF, key, |index| self.values.prefetch(index))
     }
 
     #[inline(always)]
