@@ -4,9 +4,10 @@
 //!
 //! | folder | job |
 //! |---|---|
-//! | [`scenario`] | What to run: a small program, read from a file or generated. |
+//! | [`scenario`] | What to run: a small program, as a file gives it. |
 //! | [`subject`] | What to run it on: each collection, and the back end that they are built for. |
-//! | [`explore`] | Runs it under one schedule after another. |
+//! | [`programs`] | Generates scenarios for a subject. |
+//! | [`explore`] | Runs one under one schedule after another. |
 //! | [`execution`] | What one run leaves behind: its trace, and the heap that this shows. |
 //! | [`check`] | Judges an execution, by the paper's claims among much else. |
 //! | [`verify`] | Plans the searches, makes them, shrinks and saves a failure, and reports. |
@@ -25,6 +26,7 @@ pub mod errata;
 pub mod execution;
 pub mod explain;
 pub mod explore;
+pub mod programs;
 pub mod progress;
 pub mod scenario;
 pub mod subject;

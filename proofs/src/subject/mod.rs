@@ -1,6 +1,7 @@
 //! The collections under test, each behind one small `dyn` interface.
 
 mod adapter;
+mod admit;
 pub mod backend;
 mod key;
 mod kinds;

@@ -16,7 +16,7 @@ use rand::seq::IteratorRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::{Point, Scheduler};
-use crate::scenario::programs;
+use crate::programs;
 use crate::subject::backend::effects;
 use crate::{Scenario, Subject};
 use corpus::Corpus;

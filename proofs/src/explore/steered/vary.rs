@@ -8,7 +8,7 @@ use rand::{Rng, RngExt};
 
 use super::corpus::Parent;
 use super::{Course, Turn};
-use crate::scenario::programs;
+use crate::programs;
 use crate::{Scenario, Subject};
 
 const TO_ITS_END: usize = usize::MAX;

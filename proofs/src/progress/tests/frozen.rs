@@ -9,8 +9,8 @@ use augtree_model::{Kind, Op};
 use super::controls;
 use crate::check::{CHECKS, Findings};
 use crate::execution::trace::Step;
+use crate::programs::operations::About;
 use crate::progress::{Adversary, Target, adversary, run};
-use crate::scenario::programs::operations::About;
 
 /// Turns after the freeze within which the others must have ended.
 const PATIENCE: u64 = 5000;

@@ -7,7 +7,7 @@ use augtree_model::Kind;
 use augtree_model::Op::{self, Contains, Insert, Len, Remove};
 
 use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
-use crate::scenario::programs::shapes;
+use crate::programs::shapes;
 use crate::{Explorer, Scenario};
 
 pub(super) fn searches(plan: &mut Plan) {

@@ -15,8 +15,8 @@ use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::{RngExt, SeedableRng};
 use rustc_hash::FxBuildHasher;
 
+use crate::programs::operations::About;
 use crate::scenario::Shape;
-use crate::scenario::programs::operations::About;
 use crate::subject::SUBJECTS;
 use crate::{Error, Explorer, Scenario, Search, Subject};
 

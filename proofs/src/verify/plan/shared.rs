@@ -4,8 +4,8 @@ use augtree_model::Op::{self, Contains, Insert, Len, Remove, Snapshot};
 use rand::RngExt;
 
 use super::{Plan, exhaustive, reduced};
+use crate::programs;
 use crate::scenario::Memory;
-use crate::scenario::programs;
 use crate::{Explorer, Scenario};
 
 /// The most executions of one steered search. More are split among several, which can run

@@ -6,9 +6,9 @@ use augtree_model::Op::{self, *};
 use augtree_model::{Kind, Write};
 
 use super::{Plan, reduced};
+use crate::programs::operations::{self, About};
+use crate::programs::shapes;
 use crate::scenario::Shape;
-use crate::scenario::programs::operations::{self, About};
-use crate::scenario::programs::shapes;
 use crate::{Explorer, Scenario};
 
 /// One of each way in which a change can span a tree with these keys.

@@ -7,7 +7,7 @@ use augtree_model::Kind;
 use augtree_model::Op::{self, Insert, Len, Remove, Snapshot};
 
 use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
-use crate::scenario::programs::shapes::{self, Story};
+use crate::programs::shapes::{self, Story};
 use crate::{Explorer, Scenario};
 
 /// The stories of trees up to three Nodes high. A plain run takes each at one edge of its

@@ -4,7 +4,7 @@ use augtree_model::Kind;
 use augtree_model::Op::{Append, Contains, Insert, Len, PutIfAbsent, Remove};
 
 use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
-use crate::scenario::programs;
+use crate::programs;
 use crate::{Explorer, Scenario};
 
 const UNBOUNDED_LOOM: Explorer = Explorer::Loom { bound: None };
