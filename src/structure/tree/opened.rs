@@ -12,6 +12,14 @@ use crate::memory::{Draft, Link};
 use crate::sync::trace::Step;
 use crate::version::paged::Paging;
 
+/// What becomes of an opened Node.
+pub enum Closed<'g, P: Paging> {
+    /// A copy with the new children, which fit its keys.
+    Copy(Piece<'g, P>),
+    /// The new children, which need Nodes with other keys.
+    Children(Row<'g, P>),
+}
+
 pub struct Opened<'g, P: Paging> {
     node: NodeRef<'g, P>,
     low: Low<'g, P>,
@@ -74,18 +82,17 @@ impl<'g, P: Paging> Opened<'g, P> {
         }
     }
 
-    /// Keeps the remaining children. Returns a copy of the Node if the new children fit its keys,
-    /// and otherwise those children.
+    /// Keeps the remaining children, and ends the work on this Node.
     #[inline(always)]
-    pub fn close(mut self, builder: &mut Builder<'_, 'g, P>) -> Result<Piece<'g, P>, Row<'g, P>> {
+    pub fn close(mut self, builder: &mut Builder<'_, 'g, P>) -> Closed<'g, P> {
         self.keep_until(self.node.degree());
         if self.row.is_some() || self.len < self.next {
-            return Err(self.into_row());
+            return Closed::Children(self.into_row());
         }
         self.copy.keys.copy(&self.node.keys);
         let copy = builder.update.finish(self.copy);
         // SAFETY: it is new, and this change's.
-        Ok(unsafe { Piece::new(self.low, Child::Node(builder.update.stage(copy))) })
+        Closed::Copy(unsafe { Piece::new(self.low, Child::Node(builder.update.stage(copy))) })
     }
 
     /// Keeps the remaining children, and returns all the new ones.

@@ -7,8 +7,9 @@
 
 use std::vec;
 
-use super::build::{Piece, Row, fitting};
+use super::build::{Piece, fitting};
 use super::node::{Child, Low, NodeRef, Path, Update};
+use super::opened::Closed;
 use super::plan::{Digits, Edit, Place, Plan};
 use super::rebalance;
 use super::refresh::propagate;
@@ -93,8 +94,8 @@ fn replace<'g, P: Paging>(
     };
     let done = match seen {
         At::Branch(branch) => match rewrite.node(old, branch, start)? {
-            Ok(copy) => rewrite.change.commit(copy),
-            Err(children) => rewrite.change.commit_node(children),
+            Closed::Copy(copy) => rewrite.change.commit(copy),
+            Closed::Children(children) => rewrite.change.commit_node(children),
         },
         At::Leaf(_) => {
             let mut row = Vec::new();
@@ -124,15 +125,13 @@ struct Rewrite<'r, 'g, P: Paging> {
 }
 
 impl<'g, P: Paging> Rewrite<'_, 'g, P> {
-    /// Removes a Node of the footprint, and returns what [`Opened::close`] makes of it.
-    ///
-    /// [`Opened::close`]: super::opened::Opened::close
+    /// Removes a Node of the footprint, and rewrites those of its children that are in that too.
     fn node(
         &mut self,
         old: Piece<'g, P>,
         seen: &'g Branch<P>,
         start: Place,
-    ) -> Result<Result<Piece<'g, P>, Row<'g, P>>, Failure> {
+    ) -> Result<Closed<'g, P>, Failure> {
         let shape = (seen.height(), seen.degree());
         if !matches!(old.child(), Child::Node(node) if (node.height(), node.degree()) == shape) {
             return Err(Failure::Stale(start));
@@ -179,8 +178,8 @@ impl<'g, P: Paging> Rewrite<'_, 'g, P> {
         let leaf = match (seen, old.child()) {
             (At::Branch(seen), Child::Node(_)) => {
                 match self.node(old, seen, start)? {
-                    Ok(copy) => out(copy),
-                    Err(children) => {
+                    Closed::Copy(copy) => out(copy),
+                    Closed::Children(children) => {
                         let sizes = fitting(children.len(), P::FAN_OUT);
                         let builder = &mut self.change.builder;
                         builder.nodes(children, sizes, false).for_each(out);
