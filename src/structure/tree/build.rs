@@ -38,7 +38,7 @@ impl<'g, P: Paging> Piece<'g, P> {
     /// A child pointer to it, for a new Node.
     ///
     /// # Safety
-    /// The Node is staged in this change, or is dropped unread.
+    /// The Node is staged in this change, or its pointers are not followed after this update.
     #[inline]
     pub unsafe fn link(&self) -> Link<Either, P::Backend> {
         // SAFETY: a child is retired only after it has left the tree, and then only older

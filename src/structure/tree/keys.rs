@@ -9,8 +9,8 @@ use crate::version::paged::is_boxed;
 /// The variant depends only on `K`.
 pub enum Keys<K> {
     Inline(Tail<K>),
-    /// Keys that are costly to clone. A copy of a Node that routes as it does shares them, so
-    /// a transaction clones none.
+    /// Keys that are costly to clone, or `None` in a draft that has none yet. A plain copy of a
+    /// Node shares them, so a transaction that splits and joins nothing clones none.
     Shared(Option<Arc<[K]>>),
 }
 

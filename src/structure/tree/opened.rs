@@ -86,7 +86,7 @@ impl<'g, P: Paging> Opened<'g, P> {
     #[inline(always)]
     pub fn close(mut self, builder: &mut Builder<'_, 'g, P>) -> Closed<'g, P> {
         self.keep_until(self.node.degree());
-        if self.row.is_some() || self.len < self.next {
+        if self.row.is_some() {
             return Closed::Children(self.into_row());
         }
         self.copy.keys.copy(&self.node.keys);
@@ -119,7 +119,7 @@ impl<'g, P: Paging> Opened<'g, P> {
         self.row = Some(row);
     }
 
-    /// The new children so far. They are in `children` unless there is a row.
+    /// The new children so far. They are in `copy` unless there is a row.
     fn take_row(&mut self) -> Row<'g, P> {
         self.row.take().unwrap_or_else(|| {
             let mut row = Vec::with_capacity(self.node.degree() + 1);

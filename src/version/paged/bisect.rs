@@ -19,7 +19,8 @@ pub fn find<K: Borrow<Q>, Q: Ord + ?Sized>(
     if left == 0 {
         return Err(0);
     }
-    // SAFETY: each index is below `first + left`, which never grows, as `left` stays at least 1.
+    // SAFETY: each index is below what `first + left` was when its round began. That sum never
+    // grows, and `left` stays at least 1.
     let is_at_most = |index: usize| unsafe { keys.get_unchecked(index) }.borrow() <= key;
     let mut halve = || {
         let half = left / 2;

@@ -75,7 +75,8 @@ impl<P: Paging> Branch<P> {
     /// none, `fill` is asked, and if that has none either the draft stays incomplete.
     ///
     /// It starts as a copy of `old`, which is any earlier branch, so a child that has not changed
-    /// costs one comparison. `old` keeps its children alive: an equal address is the same Version.
+    /// costs one comparison, and one that has costs a pass over the slots after it. `old` keeps
+    /// its children alive: an equal address is the same Version.
     ///
     /// # Safety
     /// The Versions are leaves if the height is 1, and otherwise branches. They are not freed
