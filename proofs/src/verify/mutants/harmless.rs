@@ -12,11 +12,6 @@ const HARMLESS: &[(&[&str], &str)] = &[
         "seeing the mark has acquired every swing of that Node, and there is no later one",
     ),
     (
-        &["bst/RereadChild:load:relaxed"],
-        "a removed child's Version gets a key from outside its span only by an update that \
-         followed the new pointer, so reading that Version acquires the swing",
-    ),
-    (
         &["bst/Backtrack:load:stale"],
         "a search that goes on from a marked Node is like a slow first search, and its \
          attempt finds the mark",
