@@ -46,8 +46,9 @@ def Balanced.Info.Suffices (info : Info) (n : Nat) : MapUpdate → Prop
 
 variable {r : Object} {info : Info} {L : Layout}
 
-/-- A leaf's update, a transaction, a pop and a range removal meet the condition, with any layout
-that copies the leaves which they change. -/
+/-- A layout meets the condition if it holds the update's result, copies the leaves that change, and
+reaches the keys that suffice. For a leaf's update, a pop and a range removal, this shows that those
+keys cover the footprint. For a transaction, `enough` assumes that. -/
 theorem updates_meet_condition {n : Nat} {u : MapUpdate} (upper : info.Upper r)
     (suits : L.Suits r info) (enough : info.Suffices n u)
     (contents : L.contents = ((u.tx n).run info.view).2)

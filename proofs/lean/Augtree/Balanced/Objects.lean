@@ -97,7 +97,7 @@ def select (i : Nat) : Version → Option (Nat × Nat)
     (locate (fun j => (child j).sum) i (List.range of.degree)).bind fun at_ =>
       (child at_.1).select at_.2
 
-/-- It descends only where the range cuts a span. -/
+/-- It descends only where the range cuts a span. The Rust code walks the range's ranks instead. -/
 def summary {α : Type} (M : Summary α) (lo hi : Nat) : Version → Option α
   | leaf x _ => M.of (x.entries.filter fun e => lo ≤ e.1 ∧ e.1 < hi)
   | node born of child =>
