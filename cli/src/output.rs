@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use anstyle::AnsiColor;
 use anyhow::{Context, ensure};
-use augtree_linearizability::page::{Page, Tone};
+use augtree_page::{Page, Tone};
 
 /// The end of a command's `--help`.
 pub fn after_help(examples: &str) -> String {

@@ -40,50 +40,33 @@
 //! | give timestamps of your own | [`Operation::completed`] and [`Operation::pending`], collected into a [`History`] |
 //! | check a register, a counter, a queue, a stack or a map | [`sequential`] |
 //! | let an operation have several outcomes | [`NondeterministicModel`] |
-//! | check a set, a map or a multiset | [`Collection`](augtree_model::Collection), which is a [`Model`] |
+//! | check a set, a map or a multiset | `augtree_model::Collection`, which is a [`Model`] |
 //! | bound time or memory | [`check_until`] |
 //! | check an order that you already have | [`validate`] |
 //! | check a Jepsen history | [`file::check`] |
 //! | explain or draw a verdict | [`Report`] |
+//!
+//! The modules `explore` and `file` are features, on by default. With `default-features = false`,
+//! only the checker is built.
 #![forbid(unsafe_code)]
 
-mod check;
-mod clip;
-pub mod explore;
-pub mod file;
-mod history;
-mod methods;
-mod model;
-mod models;
-mod nondeterministic;
-mod outline;
-mod recorder;
-mod report;
-pub mod sequential;
-mod value;
-mod witness;
+pub use augtree_checker::{
+    Call, Completion, History, Model, Nondeterministic, NondeterministicModel, Operation, Recorder,
+    Report, ReversedInterval, Verdict, Violation, WitnessError, check, check_until, sequential,
+    validate,
+};
 
-// Shared with the project's other crates. Not a stable interface.
-#[doc(hidden)]
-pub mod page;
-
-/// What the benchmark and the explorers need. Not a stable interface.
-#[doc(hidden)]
-pub mod internals {
-    pub use crate::file::load::load;
-    pub use crate::file::text::read as read_text;
-    pub use crate::models::{FileModel, Keyed, KeyedOp, Register, Text, TextOp};
-    pub use crate::value::Value;
+/// Tests a concurrent structure of your own against its [`Model`]. Start at
+/// [`Test`](explore::Test).
+#[cfg(feature = "explore")]
+pub mod explore {
+    pub use augtree_harness::{Failure, FailureKind, Scenario, Summary, Test};
 }
 
-#[cfg(all(doctest, feature = "shuttle"))]
-#[doc = include_str!("../../docs/harness.md")]
-struct Manual;
+#[cfg(feature = "file")]
+#[doc(inline)]
+pub use augtree_history_files as file;
 
-pub use check::{Verdict, Violation, check, check_until};
-pub use history::{Completion, History, Operation, ReversedInterval};
-pub use model::Model;
-pub use nondeterministic::{Nondeterministic, NondeterministicModel};
-pub use recorder::{Call, Recorder};
-pub use report::Report;
-pub use witness::{WitnessError, validate};
+#[cfg(all(doctest, feature = "shuttle"))]
+#[doc = include_str!("../harness.md")]
+struct Manual;

@@ -10,8 +10,8 @@
 use std::error::Error;
 use std::{env, fs};
 
-use augtree_linearizability::page::Page;
 use augtree_model::Op;
+use augtree_page::Page;
 use augtree_proofs::execution::trace::Step;
 use augtree_proofs::explain::Story;
 use augtree_proofs::subject::backend::mutant;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use augtree::seams::MemoryFault;
-use augtree_linearizability::validate;
+use augtree_checker::validate;
 use augtree_model::{Kind, Op, Response};
 use augtree_proofs::check::Findings;
 use augtree_proofs::check::analysis::{Flow, Order};

@@ -7,9 +7,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, ensure};
-use augtree_linearizability::Operation;
-use augtree_linearizability::internals::{FileModel, Keyed, Register, Text, TextOp, Value, load};
-use augtree_linearizability::sequential::{RegisterOp, Reply};
+use augtree_checker::Operation;
+use augtree_checker::models::{FileModel, Keyed, Register, Text, TextOp};
+use augtree_checker::sequential::{RegisterOp, Reply};
+use augtree_checker::value::Value;
+use augtree_history_files::load::load;
 
 use crate::spread;
 

@@ -10,8 +10,8 @@ use std::sync::Mutex;
 use std::time::Instant;
 
 use anyhow::{Context, ensure};
-use augtree_linearizability::file::{self, ModelName, Options};
-use augtree_linearizability::{History, Recorder};
+use augtree_checker::{History, Recorder};
+use augtree_history_files::{self as file, ModelName, Options};
 use augtree_model::{Collection, Kind, Op, Response};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::ensure;
-use augtree_linearizability::Report;
-use augtree_linearizability::file::{self, Alias, Literal, ModelName, Options, ReadError};
-use augtree_linearizability::page::{Page, Tone};
+use augtree_checker::Report;
+use augtree_history_files::{self as file, Alias, Literal, ModelName, Options, ReadError};
+use augtree_page::{Page, Tone};
 use bytesize::ByteSize;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;

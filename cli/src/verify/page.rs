@@ -1,6 +1,6 @@
 //! The page of `augtree verify --html`.
 
-use augtree_linearizability::page::Page;
+use augtree_page::Page;
 use augtree_proofs::Search;
 use augtree_proofs::check::{Findings, Summary};
 use augtree_proofs::explain::{self, Story};

@@ -13,7 +13,7 @@ mod words;
 
 use std::collections::BTreeMap;
 
-use augtree_linearizability::Report;
+use augtree_checker::Report;
 use serde::Serialize;
 
 pub use summary::{CaseRow, ClaimRow, Summary};
@@ -148,7 +148,7 @@ impl Findings {
 
 fn linearizable(execution: &Execution, findings: &mut Findings) {
     let (empty, history) = (execution.scenario.start(), execution.history());
-    let verdict = augtree_linearizability::check(&empty, &history);
+    let verdict = augtree_checker::check(&empty, &history);
     if let Err(violation) = &verdict {
         let operation = &execution.trace.operations[violation.operation];
         let at = operation

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use augtree_linearizability::{Model, check};
+use augtree_checker::{Model, check};
 use augtree_model::{Collection, Op, Response};
 use serde::Serialize;
 

@@ -6,7 +6,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use augtree::seams::MemoryFault;
-use augtree_linearizability::{History, Operation};
+use augtree_checker::{History, Operation};
 use augtree_model::{Op, Response};
 use serde::Serialize;
 

@@ -1,6 +1,6 @@
 //! A story on a page: its stepper and its timeline.
 
-use augtree_linearizability::page::{Bar, Marker, Page, Timeline, Tone, escape};
+use augtree_page::{Bar, Marker, Page, Timeline, Tone, escape};
 use serde_json::json;
 
 use super::{Headline, NoteKind, Story};

@@ -1,6 +1,6 @@
 //! The tables of a page: searches, claims and hard cases.
 
-use augtree_linearizability::page::{Page, Tone, escape};
+use augtree_page::{Page, Tone, escape};
 
 use super::page::STYLE;
 use crate::check::{ClaimRow, Summary};

@@ -8,8 +8,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use augtree_linearizability::explore::engine::loom::{self as driver, Limits};
-use augtree_linearizability::explore::engine::{self, Ending};
+use augtree_harness::engine::loom::{self as driver, Limits};
+use augtree_harness::engine::{self, Ending};
 use loom::sync::atomic::{AtomicUsize, fence};
 use serde::{Deserialize, Serialize};
 

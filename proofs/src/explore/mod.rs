@@ -18,9 +18,7 @@ pub use self::loom::{LoomExecution, fits_loom};
 pub use self::shuttle::{under, under_while};
 use crate::scenario::Panic;
 use crate::{Execution, Scenario, Subject};
-pub use augtree_linearizability::explore::engine::{
-    Bounded, Pct, Point, Random, Scheduler, Script,
-};
+pub use augtree_harness::engine::{Bounded, Pct, Point, Random, Scheduler, Script};
 use reduced::Reduced;
 use steered::Steered;
 

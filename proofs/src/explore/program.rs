@@ -10,7 +10,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use augtree::seams::{self, Bookkeeping, MemoryFault};
-use augtree_linearizability::explore::engine::panics;
+use augtree_harness::engine::panics;
 use augtree_model::{Op, Response};
 
 use crate::check::{self, Violation};

@@ -7,8 +7,8 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use augtree_linearizability::explore::engine::shuttle::{self as driver, Client, Needs, Pass};
-use augtree_linearizability::explore::engine::{self, Ending, Point, Scheduler};
+use augtree_harness::engine::shuttle::{self as driver, Client, Needs, Pass};
+use augtree_harness::engine::{self, Ending, Point, Scheduler};
 
 use super::Visitor;
 use super::program::{self, Program, Runtime};

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::iter;
 use std::ops::ControlFlow;
 
-use augtree_linearizability::internals::read_text;
+use augtree_history_files::text::read as read_text;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 

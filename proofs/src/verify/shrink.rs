@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use augtree_linearizability::explore::engine::shrink::{self, Shrinker as _};
+use augtree_harness::engine::shrink::{self, Shrinker as _};
 use augtree_model::Op;
 
 use crate::check::Findings;

@@ -1,6 +1,6 @@
 //! The claims that the paper makes of both algorithms, and what the others have in common.
 
-use augtree_linearizability::{History, Operation, validate};
+use augtree_checker::{History, Operation, validate};
 use augtree_model::{Collection, Kind};
 
 use super::Evaluations;

@@ -1,0 +1,128 @@
+//! The `cas-register` model.
+
+use std::fmt::{self, Display};
+
+use super::{CAS, Call, FileModel, REFUSED_OR_OK, reply_words};
+use crate::Model;
+use crate::outline::Outline;
+use crate::sequential::{self, RegisterOp, Reply};
+use crate::value::Value;
+
+/// One value.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Register {
+    register: sequential::Register<Value>,
+    nil_reads_match: bool,
+    /// Whether the file's values look like the `[key value]` of `jepsen.independent`.
+    seems_keyed: bool,
+}
+
+type Op = RegisterOp<Value>;
+
+impl Register {
+    /// A register that holds `value`.
+    pub fn new(value: Value, nil_reads_match: bool) -> Self {
+        Self {
+            register: sequential::Register::new(value),
+            nil_reads_match,
+            seems_keyed: false,
+        }
+    }
+
+    /// Notes whether all that `calls` write are pairs. A `cas` of `[1 [2 3]]` then names a key.
+    pub fn reading(self, calls: &[Call]) -> Self {
+        let mut arguments = calls
+            .iter()
+            .filter_map(|call| match call.argument().items() {
+                _ if *call.argument() == Value::Nil => None,
+                Some([first, _]) => Some(first != self.register.value()),
+                _ => Some(false),
+            });
+        Self {
+            seems_keyed: arguments.all(|is_keyed| is_keyed),
+            ..self
+        }
+    }
+
+    fn matches_anything(&self, observed: &Reply<Value>) -> bool {
+        self.nil_reads_match && *observed == Reply::Value(Value::Nil)
+    }
+}
+
+impl Model for Register {
+    type Op = Op;
+    type Response = Reply<Value>;
+
+    fn apply(&mut self, op: &Op) -> Reply<Value> {
+        self.register.apply(op)
+    }
+
+    fn accepts(&self, expected: &Reply<Value>, observed: &Reply<Value>) -> bool {
+        expected == observed || self.matches_anything(observed)
+    }
+
+    fn is_read_only(&self, op: &Op, response: Option<&Reply<Value>>) -> bool {
+        self.register.is_read_only(op, response)
+    }
+
+    fn outline(&self, calls: &[(&Op, Option<&Reply<Value>>)]) -> Option<Outline> {
+        let calls = calls.iter().map(|&(op, response)| {
+            (
+                op,
+                response.filter(|observed| !self.matches_anything(observed)),
+            )
+        });
+        self.register.outline(&calls.collect::<Vec<_>>())
+    }
+}
+
+impl FileModel for Register {
+    fn functions(&self) -> String {
+        "read, write, cas, swap".into()
+    }
+
+    fn invocation(&self, call: &Call) -> Result<Option<Op>, String> {
+        Ok(Some(match call.name() {
+            "read" | "r" | "get" | "load" => call.takes_nothing().map(|()| RegisterOp::Read)?,
+            "write" | "w" | "put" | "set" | "store" => RegisterOp::Write(call.given()?.clone()),
+            "swap" | "getandset" | "exchange" => RegisterOp::Swap(call.given()?.clone()),
+            name if CAS.contains(&name) => {
+                let (from, to) = call.argument().pair("[from to]")?;
+                if self.seems_keyed && from.items().is_none() && matches!(to.items(), Some([_, _]))
+                {
+                    return Err(call
+                        .argument()
+                        .is_not("[from to] (a history of [key value] pairs needs --independent)"));
+                }
+                RegisterOp::CompareAndSet(from.clone(), to.clone())
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    fn response(&self, op: &Op, call: &Call) -> Result<Reply<Value>, String> {
+        Ok(match op {
+            RegisterOp::Read => Reply::Value(call.observed()?.clone()),
+            RegisterOp::Swap(_) => Reply::Value(call.returned()?.clone()),
+            RegisterOp::Write(_) => call.done()?.into(),
+            RegisterOp::CompareAndSet(..) => call.applied()?.into(),
+        })
+    }
+
+    fn state_words(&self) -> impl Display {
+        self.register.value()
+    }
+
+    fn op_words(&self, op: &Op) -> impl Display {
+        fmt::from_fn(move |f| match op {
+            RegisterOp::Read => f.write_str("read()"),
+            RegisterOp::Write(value) => write!(f, "write({value})"),
+            RegisterOp::Swap(value) => write!(f, "swap({value})"),
+            RegisterOp::CompareAndSet(from, to) => write!(f, "cas({from}, {to})"),
+        })
+    }
+
+    fn response_words(&self, response: &Reply<Value>) -> impl Display {
+        reply_words(response, REFUSED_OR_OK)
+    }
+}

@@ -1,0 +1,4 @@
+//! The checker, through its public names.
+
+mod library;
+mod sequential;

@@ -1,0 +1,142 @@
+//! Jepsen's log lines: `INFO  jepsen.util - 3 :ok :read 5`, with any logger's prefix or none.
+
+use super::{Syntax, edn};
+use crate::event::Phase;
+use augtree_checker::value::Value;
+use augtree_page::clip::clip;
+
+/// The loggers through which Jepsen prints operations.
+const LOGGERS: [&str; 2] = ["jepsen.util", "jepsen.print"];
+/// The most words in the prefix of any other logger.
+const LONGEST_PREFIX: usize = 32;
+
+fn word(text: &str) -> (&str, &str) {
+    let text = text.trim_start();
+    text.split_at(text.find(char::is_whitespace).unwrap_or(text.len()))
+}
+
+/// The first word, or a quoted name with spaces in it.
+fn process(text: &str) -> (&str, &str) {
+    let text = text.trim_start();
+    match text.strip_prefix('"').and_then(|name| name.find('"')) {
+        Some(end) => text.split_at(end + 2),
+        None => word(text),
+    }
+}
+
+fn is_number(word: &str) -> bool {
+    !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether `text` starts with a process and a type.
+fn starts_event(text: &str) -> bool {
+    let (process, rest) = process(text);
+    let is_named = match process {
+        ":nemesis" => true,
+        // Any other keyword may be the key of a map, unless a tab follows.
+        _ if process.starts_with(':') => process != ":type" && rest.starts_with('\t'),
+        _ => process.starts_with(|first: char| first.is_alphanumeric() || first == '"'),
+    };
+    let kind = word(rest).0.strip_prefix(':');
+    is_named && kind.and_then(Phase::jepsen).is_some()
+}
+
+/// The part of `line` from the process on, if the line is an event or a damaged one.
+pub(super) fn body(line: &str) -> Option<&str> {
+    let is_damaged = |text: &str| {
+        let (process, rest) = word(text);
+        let is_cut = rest.trim().is_empty();
+        is_number(process) && (is_cut || (word(rest).0.starts_with(':') && !starts_event(rest)))
+    };
+    if starts_event(line) || (is_damaged(line) && line.contains(':')) {
+        return Some(line);
+    }
+    if let Some((_, rest)) = LOGGERS.iter().find_map(|logger| line.split_once(logger)) {
+        let rest = rest.trim_start_matches([':', ']', '-', ' ', '\t']);
+        if rest.starts_with("nemesis") || starts_event(rest) || is_damaged(rest) {
+            return Some(rest);
+        }
+    }
+    // After any other prefix it takes more to tell an event from prose, or from part of a map.
+    let is_event = |text: &&str| {
+        let (process, rest) = process(text);
+        starts_event(text) && (is_number(process) || word(word(rest).1).0.starts_with(':'))
+    };
+    let opens_map = |word: &str| word.contains('{') && !word.contains('}');
+    std::iter::successors(Some(line), |text| Some(word(text).1.trim_start()))
+        .take(LONGEST_PREFIX)
+        .take_while(|text| !text.is_empty() && !opens_map(word(text).0))
+        .find(is_event)
+}
+
+/// Whether `line` opens Jepsen's account of a violation, which repeats events with no prefix.
+pub(super) fn starts_analysis(line: &str) -> bool {
+    line.contains("Linearizable prefix was")
+}
+
+/// Whether `line` could be what is left of another line with this `prefix`, at another time.
+pub(super) fn is_cut_prefix(line: &str, prefix: &str) -> bool {
+    let alike = |(a, b): (u8, u8)| a == b || (a.is_ascii_digit() && b.is_ascii_digit());
+    line.len() <= prefix.len() && line.bytes().zip(prefix.bytes()).all(alike)
+}
+
+/// `line` without the code that ends a terminal's colour.
+fn plain(line: &str) -> &str {
+    match line.trim_end().rsplit_once("\u{1b}[") {
+        Some((text, code)) if code.trim_start_matches(['0', '3', '9', ';']) == "m" => text,
+        _ => line,
+    }
+}
+
+/// Reads a [`body`] as a process, a type, an f and a value. The nemesis can print anything, so
+/// it has only the first. `cut` says that the file ends within this line.
+pub(super) fn columns(body: &str, cut: bool) -> Result<Vec<Value>, Syntax> {
+    let (process, rest) = process(plain(body));
+    let process = edn::value(process)?.0;
+    if process.name() == Some("nemesis") {
+        return Ok(vec![process]);
+    }
+    let (kind, rest) = word(rest);
+    let (f, rest) = word(rest);
+    if rest.trim().is_empty() {
+        return Err(Syntax::new(
+            0,
+            "truncated: a log line needs a process, a type, an f and a value",
+        ));
+    }
+    let (value, length) = edn::value(rest).map_err(|syntax| Syntax { at: 0, ..syntax })?;
+    if cut && matches!(&value, Value::Word(word) if !word.starts_with(':')) {
+        return Err(Syntax::truncated());
+    }
+    // The text of an error may follow. Where the value counts, only a tab tells the two apart.
+    let (after, more) = (&rest[length..], rest[length..].trim());
+    if matches!(
+        Phase::jepsen(kind.trim_start_matches(':')),
+        Some(Phase::Invoke | Phase::Ok)
+    ) && !(more.is_empty() || after.starts_with('\t') || more.starts_with(';'))
+    {
+        let cause = format!("`{}` follows the value", clip(more, 40));
+        return Err(Syntax::new(0, cause));
+    }
+    Ok(vec![
+        process,
+        Value::Word(kind.into()),
+        Value::Word(f.into()),
+        value,
+    ])
+}
+
+/// Whether `line` looks like the work of a logger: it has a level, or starts with a time.
+pub(super) fn is_chatter(line: &str) -> bool {
+    const LEVELS: [&str; 8] = [
+        "TRACE", "DEBUG", "INFO", "NOTICE", "WARN", "WARNING", "ERROR", "FATAL",
+    ];
+    let first = word(line.trim_start_matches('[')).0;
+    let mut words = line
+        .split(|letter: char| !letter.is_ascii_alphabetic())
+        .filter(|word| !word.is_empty())
+        .take(6);
+    (first.starts_with(|digit: char| digit.is_ascii_digit())
+        && first.matches(['-', ':', '/']).count() >= 2)
+        || words.any(|word| LEVELS.iter().any(|level| level.eq_ignore_ascii_case(word)))
+}

@@ -1,0 +1,345 @@
+//! Runs a scenario under shuttle for as long as one scheduler likes.
+//!
+//! A call's invocation is a step of its own, and its response is part of its last step. So
+//! other threads can run between any response and the same thread's next call.
+
+use std::backtrace::Backtrace;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+
+use super::fairness::{Fairness, Step};
+use crate::backends::explored::{self, Runtime, STACK_SIZE, Switches};
+use crate::backends::{Case, Search};
+use crate::engine::shuttle::{self as driver, Client, Needs};
+use crate::engine::{Ending, Point, Program, Scheduler, panics};
+use crate::judge::{Fault, Record};
+use crate::outcome::Cause;
+use crate::run::{Hooks, Run};
+use crate::{FailureKind, Schedule, Testable};
+
+/// An execution counts once more for each so many steps.
+const STEPS_PER_EXECUTION: usize = 128;
+
+/// How often a call may yield before it must give way: in a search, and in the samples.
+const PATIENCE: usize = 2;
+const PATIENCES: [usize; 4] = [0, PATIENCE, 8, 128];
+
+struct Threads;
+
+impl Hooks for Threads {
+    fn calling(&self, index: usize) {
+        // To start a thread is a decision already.
+        if index > 0 {
+            driver::pause();
+        }
+    }
+
+    fn returning(&self) {
+        driver::progress();
+    }
+}
+
+impl Runtime for Threads {
+    fn alone(&self) -> &dyn Hooks {
+        self
+    }
+
+    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {
+        driver::run(threads);
+    }
+
+    fn halt(&self) {
+        driver::halt();
+    }
+}
+
+/// What is known of the running execution.
+struct Live<M: Testable> {
+    run: Arc<Run<M::Op, M::Response>>,
+    /// As in a [`Schedule`].
+    choices: Vec<usize>,
+    preemptions: usize,
+    fairness: Fairness,
+    last_step: Step,
+    /// How many calls had returned at the last decision.
+    responses: usize,
+    frozen: Option<usize>,
+    /// Whether a thread has been frozen, though it may have thawed.
+    froze: bool,
+    numbers: Rng,
+    drew: bool,
+}
+
+/// Finds where threads are switched out.
+#[derive(Default)]
+struct Tracer {
+    switches: Switches,
+    /// The stack of the thread that took the last step.
+    stack: Option<Backtrace>,
+}
+
+/// Stands between shuttle and a scheduler, which it lets choose only what is fair. To freeze the
+/// running thread is one more choice, so every scheduler tries it and every script repeats it.
+pub struct Session<'a, 'b, M: Testable> {
+    search: &'a mut Search<'b, M>,
+    scheduler: &'a mut dyn Scheduler,
+    /// The search ends once it has spent so much.
+    limit: usize,
+    /// So many choices come from a script, which need not be fair.
+    scripted: usize,
+    may_freeze: bool,
+    /// The seed of the random numbers.
+    random: u64,
+    /// In a sample, what varies that seed and the patience.
+    chance: Option<Rng>,
+    tracer: Option<Tracer>,
+    live: Option<Live<M>>,
+    offer: Vec<usize>,
+    found: Option<Case<M>>,
+}
+
+impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
+    pub fn new(
+        search: &'a mut Search<'b, M>,
+        scheduler: &'a mut dyn Scheduler,
+        limit: usize,
+    ) -> Self {
+        Self {
+            scheduler,
+            limit,
+            scripted: 0,
+            may_freeze: search.context.test.settings.lock_free,
+            random: search.like.random,
+            chance: None,
+            tracer: None,
+            live: None,
+            offer: Vec::new(),
+            found: None,
+            search,
+        }
+    }
+
+    /// Varies the random numbers and the patience from one execution to the next.
+    pub fn sampling(mut self) -> Self {
+        self.chance = Some(Rng::seed_from_u64(!self.search.seed));
+        self
+    }
+
+    /// For a scheduler that follows `schedule`. If `traced`, a failure has its switches.
+    pub fn following(mut self, schedule: &Schedule, traced: bool) -> Self {
+        self.scripted = schedule.steps.len();
+        self.random = schedule.random;
+        self.may_freeze |= schedule.freezes;
+        self.tracer = traced.then(Tracer::default);
+        self
+    }
+
+    /// The failure, and whether the scheduler came to its end.
+    pub fn explore(mut self) -> (Option<Case<M>>, bool) {
+        let exhausted = driver::explore(&mut self, STACK_SIZE);
+        (self.found, exhausted)
+    }
+
+    /// Fills `offer` with what the scheduler may choose after a step of `last`.
+    fn make_offer(&mut self, last: Option<usize>, runnable: &[usize]) {
+        let (live, offer) = (self.live.as_mut().expect(STARTED), &mut self.offer);
+        let main = self.search.scenario.main_thread();
+        let unfinished = main - live.run.finished.load(SeqCst);
+        if unfinished <= 1 {
+            live.frozen = None;
+        }
+        offer.clear();
+        offer.extend(
+            runnable
+                .iter()
+                .filter(|&&thread| Some(thread) != live.frozen),
+        );
+        let Some(last) = last else { return };
+        live.fairness.note(last, live.last_step, offer);
+        if live.choices.len() >= self.scripted {
+            offer.retain(|&thread| live.fairness.allows(thread));
+        }
+        if !offer.contains(&last) {
+            return;
+        }
+        // The samplers know of no bound, so one that the user gave is kept here.
+        let bound = self.search.context.test.settings.preemptions.flatten();
+        let in_call = last < main && live.last_step != Step::Returned;
+        if self.chance.is_some() && bound == Some(live.preemptions) {
+            offer.retain(|&thread| thread == last);
+        } else if self.may_freeze && !live.froze && in_call && unfinished > 1 {
+            offer.insert(offer.partition_point(|&thread| thread < main), main);
+        }
+    }
+
+    fn ask(&mut self) -> Option<usize> {
+        let live = self.live.as_mut().expect(STARTED);
+        let point = Point {
+            runnable: Some(&*self.offer).filter(|offer| !offer.is_empty())?,
+            schedule: &live.choices,
+        };
+        let choice = self.scheduler.choose(&point)?;
+        live.preemptions += usize::from(point.running().is_some_and(|it| it != choice));
+        live.choices.push(choice);
+        Some(choice)
+    }
+
+    fn note_switch(&mut self, thread: usize, cause: impl FnOnce(&Live<M>) -> Cause) {
+        if let (Some(Tracer { switches, stack }), Some(live)) = (&mut self.tracer, &self.live) {
+            switches.note(&live.run, thread, cause(live), || stack.take());
+        }
+    }
+}
+
+const STARTED: &str = "an execution has started";
+
+impl<M: Testable> Scheduler for Session<'_, '_, M> {
+    fn begin(&mut self) -> bool {
+        self.scheduler.begin()
+    }
+
+    fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
+        let (last, main) = (
+            point.schedule.last().copied(),
+            self.search.scenario.main_thread(),
+        );
+        self.make_offer(last, point.runnable);
+        let mut choice = self.ask();
+        let freezes = choice == Some(main) && !point.runnable.contains(&main);
+        if freezes {
+            let live = self.live.as_mut().expect(STARTED);
+            (live.frozen, live.froze) = (last, true);
+            // Those that sat out for the frozen thread must wait for it no longer.
+            self.make_offer(None, point.runnable);
+            choice = self.ask();
+        }
+        if let Some(last) = last.filter(|&last| Some(last) != choice) {
+            self.note_switch(last, |live| match live.last_step {
+                _ if freezes => Cause::Frozen,
+                _ if point.running().is_none() => Cause::Blocked,
+                Step::Yielded => Cause::Yielded,
+                _ => Cause::Preempted,
+            });
+        }
+        choice
+    }
+}
+
+impl<M: Testable> Program for Session<'_, '_, M> {
+    fn start(&mut self) -> Box<dyn FnOnce()> {
+        let mut patience = PATIENCE;
+        if let Some(chance) = &mut self.chance {
+            self.random = chance.random::<u32>().into();
+            patience = *PATIENCES.choose(chance).expect("there are some");
+        }
+        let run = Arc::new(self.search.new_run());
+        self.live = Some(Live {
+            run: run.clone(),
+            choices: Vec::new(),
+            preemptions: 0,
+            fairness: Fairness::new(patience),
+            last_step: Step::Plain,
+            responses: 0,
+            frozen: None,
+            froze: false,
+            numbers: Rng::seed_from_u64(self.random),
+            drew: false,
+        });
+        panics::mute(|| 0);
+        Box::new(move || {
+            driver::watch_for_deadlock();
+            explored::main(&run, Threads);
+        })
+    }
+
+    fn end(&mut self, ending: Ending, steps: Vec<usize>) -> ControlFlow<()> {
+        panics::unmute();
+        let last = (steps.last().copied()).unwrap_or(self.search.scenario.main_thread());
+        match ending {
+            Ending::Deadlock => self.note_switch(last, |_| Cause::Blocked),
+            Ending::Endless => self.note_switch(last, |_| Cause::Spinning),
+            _ => {}
+        }
+        let live = self.live.take().expect(STARTED);
+        if ending == Ending::Interrupted {
+            return ControlFlow::Break(());
+        }
+        let search = &mut *self.search;
+        let most_steps = search.context.test.settings.steps;
+        let case = search.judge(&live.run, |record| {
+            stuck(record, &ending, live.frozen, most_steps)
+        });
+        search.tally.spent += steps.len() / STEPS_PER_EXECUTION;
+        search.tally.erratic |= live.drew;
+        self.found = case.filter(|case| search.wants(case)).map(|case| Case {
+            schedule: Schedule {
+                steps: live.choices,
+                random: if live.drew { self.random } else { 0 },
+                freezes: live.froze,
+            },
+            switches: (self.tracer.take()).map_or_else(Vec::new, |it| it.switches.resolve()),
+            ..case
+        });
+        match self.found.is_some() || search.tally.spent >= self.limit || !self.go_on() {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        }
+    }
+}
+
+/// The fault of an execution that ended so.
+fn stuck<M: Testable>(
+    record: &Record<'_, M>,
+    ending: &Ending,
+    frozen: Option<usize>,
+    most_steps: usize,
+) -> Option<Fault> {
+    Some(match (ending, frozen) {
+        (Ending::Finished | Ending::Interrupted, _) | (Ending::Stopped, None) => return None,
+        (Ending::Panicked(message), _) => record.panic(None, message),
+        (Ending::Deadlock, _) => record.deadlock(),
+        (Ending::Endless, None) => record.livelock(most_steps),
+        (Ending::Endless | Ending::Stopped, Some(thread)) => {
+            let others = record.pending(frozen);
+            let reason = format!("while thread {thread} is frozen, {others} cannot finish.");
+            Fault::new(FailureKind::Blocked, reason)
+        }
+    })
+}
+
+impl<M: Testable> Client for Session<'_, '_, M> {
+    fn needs(&self) -> Needs {
+        Needs {
+            threads: self.search.scenario.threads.len(),
+            most_steps: self.search.context.test.settings.steps,
+        }
+    }
+
+    fn go_on(&mut self) -> bool {
+        !self.search.context.is_out_of_time()
+    }
+
+    fn reach_point(&mut self, yielded: bool) {
+        let live = self.live.as_mut().expect(STARTED);
+        let responses = live.run.responses.load(SeqCst);
+        live.last_step = match std::mem::replace(&mut live.responses, responses) {
+            before if before < responses && !live.choices.is_empty() => Step::Returned,
+            _ if yielded => Step::Yielded,
+            _ => Step::Plain,
+        };
+        if let Some(tracer) = self.tracer.as_mut().filter(|it| !it.switches.is_full()) {
+            tracer.stack = Some(Backtrace::force_capture());
+        }
+    }
+
+    fn draw(&mut self) -> u64 {
+        let live = self.live.as_mut().expect(STARTED);
+        live.drew = true;
+        live.numbers.random()
+    }
+}

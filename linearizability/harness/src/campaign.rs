@@ -1,0 +1,174 @@
+//! A whole test: each scenario in turn, and then the shrinking of what failed.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rand::RngExt;
+
+use super::backends::{Backend, Case, Search};
+use super::outcome::{Provenance, Shrinking};
+use super::supply::{Sizes, Supply};
+use super::{Failure, Scenario, Schedule, Summary, Test, Testable, reduce};
+use augtree_checker::Model;
+
+/// What the user has asked for. `None` leaves it to the back end.
+#[derive(Debug)]
+pub struct Settings<O> {
+    pub seed: u64,
+    pub fixed: Vec<Scenario<O>>,
+    pub replay: Option<(Scenario<O>, Schedule)>,
+    pub scenarios: Option<usize>,
+    pub threads: Option<usize>,
+    pub operations: Option<usize>,
+    pub setup: Option<usize>,
+    pub afterwards: Option<usize>,
+    pub preemptions: Option<Option<usize>>,
+    pub executions: Option<usize>,
+    pub steps: usize,
+    pub timeout: Duration,
+    pub budget: Option<Duration>,
+    pub lock_free: bool,
+    pub real_time: bool,
+    pub shrink: bool,
+}
+
+impl<O> Default for Settings<O> {
+    fn default() -> Self {
+        Self {
+            seed: 0,
+            fixed: Vec::new(),
+            replay: None,
+            scenarios: None,
+            threads: None,
+            operations: None,
+            setup: None,
+            afterwards: None,
+            preemptions: None,
+            executions: None,
+            steps: 20_000,
+            timeout: Duration::from_secs(5),
+            budget: None,
+            lock_free: false,
+            real_time: false,
+            shrink: true,
+        }
+    }
+}
+
+/// A test that is under way.
+pub struct Context<'a, M: Model> {
+    pub test: &'a Test<M>,
+    deadline: Option<Instant>,
+}
+
+impl<M: Model> Context<'_, M> {
+    pub fn is_out_of_time(&self) -> bool {
+        (self.deadline).is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}
+
+/// How many times its first cost a search for the same failure may spend on a smaller scenario.
+const MARGIN: usize = 8;
+
+/// How long a failure may be repeated beyond the budget.
+const GRACE: Duration = Duration::from_millis(500);
+
+pub fn conduct<M: Testable, B: Backend>(
+    test: &Test<M>,
+) -> Result<Summary, Failure<M::Op, M::Response>> {
+    let (settings, plan) = (&test.settings, B::PLAN);
+    let context = Context {
+        test,
+        deadline: (settings.budget).and_then(|budget| Instant::now().checked_add(budget)),
+    };
+    let sizes = Sizes {
+        threads: settings.threads.unwrap_or(plan.sizes.threads),
+        operations: settings.operations.unwrap_or(plan.sizes.operations),
+        setup: settings.setup.unwrap_or(plan.sizes.setup),
+        afterwards: settings.afterwards.unwrap_or(plan.sizes.afterwards),
+    };
+    let (fixed, generated) = match (&settings.replay, &*settings.fixed) {
+        (Some((scenario, _)), _) => (std::slice::from_ref(scenario), 0),
+        (None, []) => (&[][..], settings.scenarios.unwrap_or(plan.scenarios)),
+        (None, fixed) => (fixed, settings.scenarios.unwrap_or(0)),
+    };
+    let planned = generated.saturating_add(fixed.len());
+    let threads = fixed.iter().map(|scenario| scenario.threads.len());
+    let threads = threads
+        .chain((generated > 0).then_some(sizes.threads))
+        .max();
+    refuse_what_cannot_run::<B>(threads, settings.lock_free);
+    let share = plan.executions * plan.scenarios / planned.min(plan.scenarios);
+    let executions = settings.executions.unwrap_or(share);
+
+    let mut supply = Supply::new(&test.operations, settings.seed);
+    let mut summary = Summary::new(&plan, settings.seed, planned);
+    summary.preemptions = settings.preemptions.unwrap_or(plan.preemptions);
+    for index in (0..planned).take_while(|_| !context.is_out_of_time()) {
+        let scenario = Arc::new(match fixed.get(index) {
+            Some(scenario) => scenario.clone(),
+            None => supply.scenario(sizes, index - fixed.len(), generated),
+        });
+        let mut search = Search::new(&context, scenario, supply.rng.random());
+        let found = match &settings.replay {
+            Some((_, schedule)) if plan.follows && !schedule.steps.is_empty() => {
+                B::follow(&mut search, schedule)
+            }
+            Some(_) => B::search(&mut search, executions.max(plan.shrinking)),
+            None => B::search(&mut search, executions),
+        };
+        summary.add(&search.tally);
+        if let Some(case) = found {
+            let effort = (MARGIN * search.tally.spent)
+                .min(executions)
+                .max(plan.shrinking);
+            return Err(conclude::<_, B>(&context, supply, case, effort, summary));
+        }
+    }
+    summary.out_of_time =
+        summary.scenarios() < planned || (context.is_out_of_time() && !summary.is_complete());
+    Ok(summary)
+}
+
+fn refuse_what_cannot_run<B: Backend>(threads: Option<usize>, lock_free: bool) {
+    let Some(threads) = threads else {
+        panic!("there is nothing to test: `scenarios` is 0, and no `scenario` is given");
+    };
+    let (most, place) = (B::PLAN.most_threads, B::PLAN.place);
+    assert!(
+        threads <= most,
+        "{threads} threads are more than the {most} that can run {place}"
+    );
+    assert!(
+        B::PLAN.follows || !lock_free,
+        "`lock_free` needs shuttle: no thread can be frozen {place}"
+    );
+}
+
+fn conclude<M: Testable, B: Backend>(
+    context: &Context<'_, M>,
+    supply: Supply<'_, M::Op>,
+    found: Case<M>,
+    effort: usize,
+    before: Summary,
+) -> Failure<M::Op, M::Response> {
+    let settings = &context.test.settings;
+    let original_size = found.scenario.size();
+    let (case, shrinking) = match settings.shrink && settings.replay.is_none() {
+        true => reduce::shrink::<_, B>(context, supply, found, effort),
+        false => (found, Shrinking::NotAsked),
+    };
+    // A failure should say where its threads were, even if it has used up the budget.
+    let unhurried = Context {
+        test: context.test,
+        deadline: (context.deadline).map(|deadline| deadline.max(Instant::now() + GRACE)),
+    };
+    let mut search = Search::new(&unhurried, case.scenario.clone(), 0).like(&case);
+    let case = B::trace(&mut search, &case).unwrap_or(case);
+    let provenance = Provenance {
+        before,
+        original_size,
+        shrinking,
+    };
+    Failure::new(case, provenance)
+}

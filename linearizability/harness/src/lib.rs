@@ -1,0 +1,294 @@
+//! Tests a concurrent structure of your own against its [`Model`].
+//!
+//! A [`Test`] generates scenarios, runs each on many schedules, checks every history, and shrinks
+//! what fails:
+//!
+//! ```
+//! # mod augtree_linearizability { pub use {augtree_checker::*, augtree_harness as explore}; }
+//! use std::sync::Mutex;
+//!
+//! use augtree_linearizability::explore::Test;
+//! use augtree_linearizability::sequential::{ContainerOp, Stack};
+//! use proptest::prelude::*;
+//!
+//! let operations = prop_oneof![Just(ContainerOp::Pop), (0..9).prop_map(ContainerOp::Push)];
+//! let run = |stack: &Mutex<Vec<i32>>, op: &ContainerOp<i32>| match *op {
+//!     ContainerOp::Push(item) => stack.lock().unwrap().push(item).into(),
+//!     _ => stack.lock().unwrap().pop().into(),
+//! };
+//! let test = Test::new(Stack::new(), Mutex::default, operations, run);
+//! println!("{}", test.scenarios(3).native().unwrap());
+//! ```
+//!
+//! | method | feature | the structure uses | sees |
+//! |---|---|---|---|
+//! | `shuttle` | `shuttle` | shuttle's atomics and locks | interleavings, and progress |
+//! | `loom` | `loom` | loom's | weak orderings and data races too, in smaller scenarios |
+//! | [`native`](Test::native) | | anything | what real threads happen to do |
+
+pub mod engine;
+
+mod backends;
+mod campaign;
+mod judge;
+mod outcome;
+mod reduce;
+mod run;
+mod scenario;
+mod schedule;
+mod supply;
+
+use std::fmt::{self, Debug};
+use std::sync::Arc;
+use std::time::Duration;
+
+use proptest::strategy::{BoxedStrategy, Strategy};
+
+use augtree_checker::Model;
+use campaign::Settings;
+pub use outcome::{Failure, FailureKind, Summary};
+use run::Make;
+pub use scenario::Scenario;
+use schedule::Schedule;
+
+/// A structure, its model `M`, and how hard to look for a difference between them.
+///
+/// Every setting has a default. Where they differ, those of shuttle, loom and real threads are
+/// given in that order.
+#[must_use = "nothing runs until `shuttle`, `loom` or `native` is called"]
+pub struct Test<M: Model> {
+    model: M,
+    make: Make<M::Op, M::Response>,
+    operations: BoxedStrategy<M::Op>,
+    settings: Settings<M::Op>,
+}
+
+impl<M> Test<M>
+where
+    M: Model + Debug,
+    M::Op: Clone + Debug + Send + Sync + 'static,
+    M::Response: Clone + Debug + Send + 'static,
+{
+    /// `make` gives a new structure in the state `model`, which shares nothing with any other.
+    /// `run` applies one of the `operations` to it. Keep their arguments in a small range, so
+    /// that threads meet.
+    pub fn new<S: Send + Sync + 'static>(
+        model: M,
+        make: impl Fn() -> S + Send + Sync + 'static,
+        operations: impl Strategy<Value = M::Op> + 'static,
+        run: impl Fn(&S, &M::Op) -> M::Response + Send + Sync + 'static,
+    ) -> Self {
+        let run = Arc::new(run);
+        let make = move || {
+            let (structure, run) = (make(), run.clone());
+            Box::new(move |op: &M::Op| run(&structure, op)) as _
+        };
+        Self {
+            model,
+            make: Arc::new(make),
+            operations: operations.boxed(),
+            settings: Settings::default(),
+        }
+    }
+
+    /// Explores under shuttle: every schedule within the bound on preemptions, as far as the
+    /// executions last, and then random and PCT ones. Memory is sequentially consistent.
+    ///
+    /// # Errors
+    /// The first failure, shrunk.
+    #[cfg(feature = "shuttle")]
+    pub fn shuttle(&self) -> Result<Summary, Failure<M::Op, M::Response>> {
+        campaign::conduct::<_, backends::Shuttle>(self)
+    }
+
+    /// Explores under loom, where a load may see an old value.
+    ///
+    /// A call that returns before another begins is then taken to *happen before* it, as when
+    /// its caller tells the other's that it is done. So release and acquire can be enough. A
+    /// second search leaves the threads unsynchronised, and asks only that the responses of each
+    /// fit some order that keeps every thread's own. See also [`real_time`](Self::real_time).
+    ///
+    /// # Errors
+    /// The first failure, shrunk.
+    ///
+    /// # Panics
+    /// If a scenario has more than four threads, or [`lock_free`](Self::lock_free) is set.
+    #[cfg(feature = "loom")]
+    pub fn loom(&self) -> Result<Summary, Failure<M::Op, M::Response>> {
+        campaign::conduct::<_, backends::Loom>(self)
+    }
+
+    /// Runs on real threads, which start each scenario together. The seed fixes the scenarios,
+    /// but not the schedules. Threads that hang cannot be ended, and are left behind.
+    ///
+    /// # Errors
+    /// The first failure, shrunk.
+    ///
+    /// # Panics
+    /// If [`lock_free`](Self::lock_free) is set.
+    pub fn native(&self) -> Result<Summary, Failure<M::Op, M::Response>> {
+        campaign::conduct::<_, backends::Native>(self)
+    }
+}
+
+#[track_caller]
+fn positive(number: usize, setting: &str) -> usize {
+    assert!(number > 0, "`{setting}` must be at least 1");
+    number
+}
+
+impl<M: Model> Test<M> {
+    /// Decides the scenarios and the random schedules. The default is 0.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = seed;
+        self
+    }
+
+    /// Runs this scenario, and generates none unless [`scenarios`](Self::scenarios) is set too.
+    /// Call it again to add another.
+    pub fn scenario(mut self, scenario: Scenario<M::Op>) -> Self {
+        self.settings.fixed.push(scenario);
+        self
+    }
+
+    /// How many scenarios to generate: 150, 40 or 100. The first are the smallest.
+    pub fn scenarios(mut self, count: usize) -> Self {
+        self.settings.scenarios = Some(count);
+        self
+    }
+
+    /// The most threads of a generated scenario: 3.
+    ///
+    /// # Panics
+    /// If it is 0.
+    #[track_caller]
+    pub fn threads(mut self, most: usize) -> Self {
+        self.settings.threads = Some(positive(most, "threads"));
+        self
+    }
+
+    /// The most operations of each thread of a generated scenario: 3, 2 or 4.
+    ///
+    /// # Panics
+    /// If it is 0.
+    #[track_caller]
+    pub fn operations(mut self, most: usize) -> Self {
+        self.settings.operations = Some(positive(most, "operations"));
+        self
+    }
+
+    /// The most operations before the threads start: 4, 2 or 4.
+    pub fn setup(mut self, most: usize) -> Self {
+        self.settings.setup = Some(most);
+        self
+    }
+
+    /// The most operations after the threads have ended: 3, 2 or 3.
+    pub fn afterwards(mut self, most: usize) -> Self {
+        self.settings.afterwards = Some(most);
+        self
+    }
+
+    /// How often, in one execution, a thread that could go on may be switched out. `None` is no
+    /// bound. By default the search goes to 2 under shuttle, whose samples go further, and to 3
+    /// under loom.
+    pub fn preemptions(mut self, most: impl Into<Option<usize>>) -> Self {
+        self.settings.preemptions = Some(most.into());
+        self
+    }
+
+    /// About how many executions each scenario may take. Under shuttle a long one counts as
+    /// several. The default is 1,000, 400 or 1,000, and more if there are fewer scenarios than
+    /// by default.
+    ///
+    /// # Panics
+    /// If it is 0.
+    #[track_caller]
+    pub fn executions(mut self, most: usize) -> Self {
+        self.settings.executions = Some(positive(most, "executions"));
+        self
+    }
+
+    /// After how many steps with no response shuttle reports a livelock: 20,000. loom counts
+    /// the branches of a whole execution, and can count no further than 60,000.
+    ///
+    /// # Panics
+    /// If it is 0.
+    #[track_caller]
+    pub fn steps(mut self, most: usize) -> Self {
+        self.settings.steps = positive(most, "steps");
+        self
+    }
+
+    /// After how long with no call and no response real threads are taken to hang: 5 seconds.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.settings.timeout = timeout;
+        self
+    }
+
+    /// Stops searching, and shrinking, after this long. The result says if it did. By default
+    /// there is no limit, so that a result does not depend on the machine's speed.
+    pub fn budget(mut self, budget: Duration) -> Self {
+        self.settings.budget = Some(budget);
+        self
+    }
+
+    /// Also freezes a thread in the middle of a call, and requires that the others finish
+    /// theirs. It needs shuttle.
+    pub fn lock_free(mut self) -> Self {
+        self.settings.lock_free = true;
+        self
+    }
+
+    /// Under loom, holds a call to all that returned before it began, even where nothing
+    /// synchronises the two. Then a stale load fails. loom weakens `SeqCst` accesses, so this
+    /// can take a `fence(SeqCst)` that hardware would not need. The other two always do this.
+    pub fn real_time(mut self) -> Self {
+        self.settings.real_time = true;
+        self
+    }
+
+    /// Reports a failure as it was found. It serves where calls wait for each other by design,
+    /// so that dropping one would make a deadlock of its own.
+    pub fn without_shrinking(mut self) -> Self {
+        self.settings.shrink = false;
+        self
+    }
+
+    /// Runs only this scenario, as a [`Failure`] prints it, and shrinks nothing.
+    ///
+    /// Under shuttle, `"0*3 1"` gives thread 0 three steps, and then thread 1 one. Steps that no
+    /// longer fit are skipped, and after the last no thread is preempted. With no steps, and
+    /// under loom or on real threads, the scenario is searched.
+    ///
+    /// # Panics
+    /// If `schedule` is malformed.
+    #[track_caller]
+    pub fn replay(mut self, scenario: Scenario<M::Op>, schedule: &str) -> Self {
+        match Schedule::parse(schedule, scenario.threads.len()) {
+            Ok(schedule) => self.settings.replay = Some((scenario, schedule)),
+            Err(cause) => panic!("cannot replay {schedule:?}: {cause}"),
+        }
+        self
+    }
+}
+
+impl<M: Model<Op: Debug>> Debug for Test<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Test").field("settings", &self.settings)).finish_non_exhaustive()
+    }
+}
+
+/// A model whose operations and responses can be recorded on any thread, and printed.
+trait Testable:
+    Model<Op: Clone + Debug + Send + Sync + 'static, Response: Clone + Debug + Send + 'static> + Debug
+{
+}
+
+impl<M> Testable for M
+where
+    M: Model + Debug,
+    M::Op: Clone + Debug + Send + Sync + 'static,
+    M::Response: Clone + Debug + Send + 'static,
+{
+}

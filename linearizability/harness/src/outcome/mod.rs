@@ -1,0 +1,246 @@
+//! What a test comes to: a summary or a failure.
+
+mod draw;
+mod summary;
+mod table;
+
+use std::fmt::{self, Debug, Display};
+
+use super::backends::Case;
+use super::judge::Fault;
+use super::{Scenario, Schedule};
+use augtree_checker::{History, Model};
+pub use summary::Summary;
+
+/// What went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FailureKind {
+    /// No order of the calls explains their responses.
+    NotLinearizable,
+    /// The structure panicked. loom reports a data race or a leak so too.
+    Panic,
+    /// Every thread is blocked.
+    Deadlock,
+    /// The threads take steps, fairly, and no call returns.
+    Livelock,
+    /// One frozen thread keeps another from finishing.
+    Blocked,
+    /// Real threads stopped returning. It may be a deadlock or a livelock.
+    Hang,
+}
+
+impl Display for FailureKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::NotLinearizable => "not linearizable",
+            Self::Panic => "panic",
+            Self::Deadlock => "deadlock",
+            Self::Livelock => "livelock",
+            Self::Blocked => "not lock-free",
+            Self::Hang => "deadlock or livelock",
+        })
+    }
+}
+
+/// Why a thread stopped running.
+#[derive(Clone, Copy, PartialEq)]
+#[allow(dead_code, reason = "each explorer knows of only some")]
+pub(super) enum Cause {
+    Preempted,
+    /// It was preempted after its last access.
+    Returning,
+    Yielded,
+    Blocked,
+    Frozen,
+    /// The execution was ended here.
+    Spinning,
+    /// This switch and the later ones were not noted.
+    AndSoOn,
+}
+
+/// A thread stopped running in the middle of a call.
+#[derive(Clone)]
+pub(super) struct Switch {
+    /// The call's index in the history.
+    pub operation: usize,
+    /// The timestamp that came next.
+    pub before: u64,
+    pub cause: Cause,
+    /// The file and line of the access that it was about to make.
+    pub place: Option<String>,
+}
+
+impl Display for Switch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self.cause {
+            Cause::Preempted => "switched out",
+            Cause::Returning => "switched out before it returns",
+            Cause::Yielded => "yields",
+            Cause::Blocked => "blocks",
+            Cause::Frozen => "frozen",
+            Cause::Spinning => "spins",
+            Cause::AndSoOn => "and more switches",
+        })?;
+        self.place
+            .iter()
+            .try_for_each(|place| write!(f, " at {place}"))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shrinking {
+    NotAsked,
+    CutShort,
+    Done,
+}
+
+/// How a failure was come by.
+#[derive(Clone)]
+pub(super) struct Provenance {
+    /// The search, up to the failure.
+    pub before: Summary,
+    /// How many operations the scenario had then.
+    pub original_size: usize,
+    pub shrinking: Shrinking,
+}
+
+/// An execution that went wrong, shrunk.
+///
+/// [`Display`] gives the reason, a table of the threads, and a line that replays it. So does
+/// [`Debug`], for the sake of `unwrap`.
+#[derive(Clone)]
+pub struct Failure<O, R>(Box<Details<O, R>>);
+
+#[derive(Clone)]
+struct Details<O, R> {
+    scenario: Scenario<O>,
+    history: History<O, R>,
+    fault: Fault,
+    schedule: Schedule,
+    switches: Vec<Switch>,
+    provenance: Provenance,
+}
+
+impl<O, R> Failure<O, R> {
+    pub(super) fn new<M>(case: Case<M>, provenance: Provenance) -> Self
+    where
+        M: Model<Op = O, Response = R>,
+        O: Clone,
+    {
+        Self(Box::new(Details {
+            scenario: Scenario::clone(&case.scenario),
+            history: case.history,
+            fault: case.fault,
+            schedule: case.schedule,
+            switches: case.switches,
+            provenance,
+        }))
+    }
+
+    /// What went wrong.
+    pub fn kind(&self) -> FailureKind {
+        self.0.fault.kind
+    }
+
+    /// The shrunk scenario.
+    pub fn scenario(&self) -> &Scenario<O> {
+        &self.0.scenario
+    }
+
+    /// The operations of the shrunk scenario: the setup, each thread's, and those afterwards.
+    pub fn operations(&self) -> impl Iterator<Item = &O> {
+        self.0.scenario.operations()
+    }
+
+    /// The calls up to the failure. Thread `i` is process `i`, and the next process makes the
+    /// calls of the setup and those afterwards.
+    pub fn history(&self) -> &History<O, R> {
+        &self.0.history
+    }
+
+    /// What [`Test::replay`](super::Test::replay) takes. It is empty unless shuttle found it.
+    pub fn schedule(&self) -> String {
+        self.0.schedule.to_text(self.0.scenario.main_thread())
+    }
+}
+
+impl<O: Debug, R: Debug> Failure<O, R> {
+    /// One self-contained page, with the reason and a timeline of the history.
+    pub fn to_html(&self, title: &str) -> String {
+        draw::page(self, title)
+    }
+
+    fn headline(&self) -> String {
+        format!("{}: {}", self.kind(), self.0.fault.reason)
+    }
+
+    /// The call of `replay`. It is Rust if the `Debug` of an operation is.
+    fn replay_line(&self) -> String {
+        let list = |ops: &[O]| Vec::from_iter(ops.iter().map(expression)).join(", ");
+        let scenario = self.scenario();
+        let threads = scenario
+            .threads
+            .iter()
+            .map(|ops| format!("vec![{}]", list(ops)));
+        let mut threads = Vec::from_iter(threads).join(", ");
+        if threads.is_empty() {
+            threads = "[]; 0".to_owned();
+        }
+        let mut line = format!(".replay(Scenario::new([{threads}])");
+        for (stage, ops) in [
+            ("setup", &scenario.setup),
+            ("afterwards", &scenario.afterwards),
+        ] {
+            if !ops.is_empty() {
+                line += &format!(".with_{stage}([{}])", list(ops));
+            }
+        }
+        format!("{line}, {:?})", self.schedule())
+    }
+}
+
+/// `Debug` leaves out the name of an enum, which this puts back.
+fn expression<O: Debug>(op: &O) -> String {
+    let path = std::any::type_name::<O>()
+        .split('<')
+        .next()
+        .unwrap_or_default();
+    let (name, text) = (
+        path.rsplit("::").next().unwrap_or_default(),
+        format!("{op:?}"),
+    );
+    let head = text
+        .split(|it: char| !it.is_alphanumeric() && it != '_')
+        .next();
+    match text.starts_with(char::is_uppercase) && head != Some(name) {
+        true => format!("{name}::{text}"),
+        false => text,
+    }
+}
+
+impl<O: Debug, R: Debug> Display for Failure<O, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}\n\n{}", self.headline(), table::of(&self.0))?;
+        let provenance = &self.0.provenance;
+        write!(f, "Found {}.", provenance.before.extent())?;
+        let (from, to) = (provenance.original_size, self.scenario().size());
+        match provenance.shrinking {
+            Shrinking::NotAsked => {}
+            Shrinking::CutShort => {
+                write!(f, " Shrinking was cut short, at {to} of {from} operations.")?
+            }
+            Shrinking::Done if from == to => f.write_str(" No operation can be dropped.")?,
+            Shrinking::Done => write!(f, " Shrunk from {from} operations to {to}.")?,
+        }
+        write!(f, "\nTo replay it, add:\n    {}", self.replay_line())
+    }
+}
+
+impl<O: Debug, R: Debug> Debug for Failure<O, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+impl<O: Debug, R: Debug> std::error::Error for Failure<O, R> {}
