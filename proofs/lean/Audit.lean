@@ -2,6 +2,7 @@ import Augtree.Balanced.Refutations
 import Augtree.Balanced.Changes
 import Augtree.Balanced.Invariants
 import Augtree.Bst.Claims
+import Augtree.Bst.LockFree
 import Augtree.Bst.Refutation
 import Augtree.Claims
 import Augtree.Linearizable
@@ -20,6 +21,7 @@ open Augtree
 example : TrieIsLinearizable := trie_linearizable
 example : TrieIsWaitFree := trie_wait_free
 example : BstIsLinearizable := bst_linearizable
+example : BstIsLockFree := bst_lock_free
 example : TreeIsLinearizable := tree_linearizable
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 
@@ -32,6 +34,7 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms red_black_trie_same_history
 #print axioms Rnode.join_keeps_keys
 #print axioms bst_linearizable
+#print axioms bst_lock_free
 #print axioms bst_never_panics
 #print axioms no_reread_not_linearizable
 #print axioms no_liveness_check_not_linearizable

@@ -98,6 +98,16 @@ as `bst_linearizable`. -/
 def BstIsLinearizable : Prop :=
   ∀ schedule : List Bst.Turn, Linearizable set (Bst.bst.history schedule)
 
+def Event.isResponse : Event O R → Bool
+  | .invoke .. => false
+  | .respond .. => true
+
+/-- In every endless schedule of finitely many threads on the BST, operations return without end. The
+schedule need not be fair: any threads may stop for ever, at any step. Proved as `bst_lock_free`. -/
+def BstIsLockFree : Prop :=
+  ∀ (threads : Nat) (turn : Nat → Bst.Turn), (∀ t, (turn t).thread < threads) →
+    ∀ wanted, ∃ t, wanted ≤ (Bst.bst.history ((List.range t).map turn)).countP Event.isResponse
+
 /-- For any bounds on keys and height, every schedule of any operations by any threads on the
 balanced tree, whatever they choose, gives a linearizable history. Proved as `tree_linearizable`. -/
 def TreeIsLinearizable : Prop :=
