@@ -9,6 +9,8 @@ mod loom;
 mod native;
 #[cfg(feature = "shuttle")]
 mod shuttle;
+#[cfg(feature = "shuttle")]
+mod steered;
 
 use std::sync::Arc;
 

@@ -1,7 +1,4 @@
-//! Runs a scenario under shuttle for as long as one scheduler likes.
-//!
-//! A call's invocation is a step of its own, and its response is part of its last step. So
-//! other threads can run between any response and the same thread's next call.
+//! Runs a scenario for as long as one scheduler likes, and judges each execution.
 
 use std::backtrace::Backtrace;
 use std::ops::ControlFlow;
@@ -12,14 +9,14 @@ use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
+use super::Driver;
 use super::fairness::{Fairness, Step};
-use crate::backends::explored::{self, Runtime, STACK_SIZE, Switches};
+use crate::backends::explored::Switches;
 use crate::backends::{Case, Search};
-use crate::engine::shuttle::{self as driver, Client, Needs};
-use crate::engine::{Ending, Point, Program, Scheduler, panics};
+use crate::engine::{Ending, Point, Scheduler};
 use crate::judge::{Fault, Record};
 use crate::outcome::Cause;
-use crate::run::{Hooks, Run};
+use crate::run::Run;
 use crate::{FailureKind, Schedule, Testable};
 
 /// An execution counts once more for each so many steps.
@@ -28,35 +25,6 @@ const STEPS_PER_EXECUTION: usize = 128;
 /// How often a call may yield before it must give way: in a search, and in the samples.
 const PATIENCE: usize = 2;
 const PATIENCES: [usize; 4] = [0, PATIENCE, 8, 128];
-
-struct Threads;
-
-impl Hooks for Threads {
-    fn calling(&self, index: usize) {
-        // To start a thread is a decision already.
-        if index > 0 {
-            driver::pause();
-        }
-    }
-
-    fn returning(&self) {
-        driver::progress();
-    }
-}
-
-impl Runtime for Threads {
-    fn alone(&self) -> &dyn Hooks {
-        self
-    }
-
-    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {
-        driver::run(threads);
-    }
-
-    fn halt(&self) {
-        driver::halt();
-    }
-}
 
 /// What is known of the running execution.
 struct Live<M: Testable> {
@@ -83,10 +51,10 @@ struct Tracer {
     stack: Option<Backtrace>,
 }
 
-/// Stands between shuttle and a scheduler, which it lets choose only what is fair. To freeze the
+/// Stands between a driver and a scheduler, which it lets choose only what is fair. To freeze the
 /// running thread is one more choice, so every scheduler tries it and every script repeats it.
 pub struct Session<'a, 'b, M: Testable> {
-    search: &'a mut Search<'b, M>,
+    pub search: &'a mut Search<'b, M>,
     scheduler: &'a mut dyn Scheduler,
     /// The search ends once it has spent so much.
     limit: usize,
@@ -140,8 +108,8 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
     }
 
     /// The failure, and whether the scheduler came to its end.
-    pub fn explore(mut self) -> (Option<Case<M>>, bool) {
-        let exhausted = driver::explore(&mut self, STACK_SIZE);
+    pub fn explore(mut self, driver: &mut impl Driver) -> (Option<Case<M>>, bool) {
+        let exhausted = driver.drive(&mut self);
         (self.found, exhausted)
     }
 
@@ -230,8 +198,9 @@ impl<M: Testable> Scheduler for Session<'_, '_, M> {
     }
 }
 
-impl<M: Testable> Program for Session<'_, '_, M> {
-    fn start(&mut self) -> Box<dyn FnOnce()> {
+impl<M: Testable> Session<'_, '_, M> {
+    /// Starts an execution.
+    pub fn open(&mut self) -> Arc<Run<M::Op, M::Response>> {
         let mut patience = PATIENCE;
         if let Some(chance) = &mut self.chance {
             self.random = chance.random::<u32>().into();
@@ -250,15 +219,38 @@ impl<M: Testable> Program for Session<'_, '_, M> {
             numbers: Rng::seed_from_u64(self.random),
             drew: false,
         });
-        panics::mute(|| 0);
-        Box::new(move || {
-            driver::watch_for_deadlock();
-            explored::main(&run, Threads);
-        })
+        run
     }
 
-    fn end(&mut self, ending: Ending, steps: Vec<usize>) -> ControlFlow<()> {
-        panics::unmute();
+    /// A step has ended. The driver calls it on the stack of the thread that took the step.
+    pub fn note_step(&mut self, yielded: bool) {
+        let live = self.live.as_mut().expect(STARTED);
+        let responses = live.run.responses.load(SeqCst);
+        live.last_step = match std::mem::replace(&mut live.responses, responses) {
+            before if before < responses && !live.choices.is_empty() => Step::Returned,
+            _ if yielded => Step::Yielded,
+            _ => Step::Plain,
+        };
+        if let Some(tracer) = self.tracer.as_mut().filter(|it| !it.switches.is_full()) {
+            tracer.stack = Some(Backtrace::force_capture());
+        }
+    }
+
+    /// The next of the execution's random numbers.
+    pub fn random_number(&mut self) -> u64 {
+        let live = self.live.as_mut().expect(STARTED);
+        live.drew = true;
+        live.numbers.random()
+    }
+
+    /// Ends an execution, whose steps were those threads'. `found` gives the fault that the
+    /// driver has seen itself, if any. `Break` ends the search.
+    pub fn close(
+        &mut self,
+        ending: &Ending,
+        steps: &[usize],
+        found: impl FnOnce(&Record<'_, M>) -> Option<Fault>,
+    ) -> ControlFlow<()> {
         let last = (steps.last().copied()).unwrap_or(self.search.scenario.main_thread());
         match ending {
             Ending::Deadlock => self.note_switch(last, |_| Cause::Blocked),
@@ -266,13 +258,13 @@ impl<M: Testable> Program for Session<'_, '_, M> {
             _ => {}
         }
         let live = self.live.take().expect(STARTED);
-        if ending == Ending::Interrupted {
+        if *ending == Ending::Interrupted {
             return ControlFlow::Break(());
         }
         let search = &mut *self.search;
         let most_steps = search.context.test.settings.steps;
         let case = search.judge(&live.run, |record| {
-            stuck(record, &ending, live.frozen, most_steps)
+            found(record).or_else(|| stuck(record, ending, live.frozen, most_steps))
         });
         search.tally.spent += steps.len() / STEPS_PER_EXECUTION;
         search.tally.erratic |= live.drew;
@@ -285,7 +277,8 @@ impl<M: Testable> Program for Session<'_, '_, M> {
             switches: (self.tracer.take()).map_or_else(Vec::new, |it| it.switches.resolve()),
             ..case
         });
-        match self.found.is_some() || search.tally.spent >= self.limit || !self.go_on() {
+        let is_spent = search.tally.spent >= self.limit || search.context.is_out_of_time();
+        match self.found.is_some() || is_spent {
             true => ControlFlow::Break(()),
             false => ControlFlow::Continue(()),
         }
@@ -310,36 +303,4 @@ fn stuck<M: Testable>(
             Fault::new(FailureKind::Blocked, reason)
         }
     })
-}
-
-impl<M: Testable> Client for Session<'_, '_, M> {
-    fn needs(&self) -> Needs {
-        Needs {
-            threads: self.search.scenario.threads.len(),
-            most_steps: self.search.context.test.settings.steps,
-        }
-    }
-
-    fn go_on(&mut self) -> bool {
-        !self.search.context.is_out_of_time()
-    }
-
-    fn reach_point(&mut self, yielded: bool) {
-        let live = self.live.as_mut().expect(STARTED);
-        let responses = live.run.responses.load(SeqCst);
-        live.last_step = match std::mem::replace(&mut live.responses, responses) {
-            before if before < responses && !live.choices.is_empty() => Step::Returned,
-            _ if yielded => Step::Yielded,
-            _ => Step::Plain,
-        };
-        if let Some(tracer) = self.tracer.as_mut().filter(|it| !it.switches.is_full()) {
-            tracer.stack = Some(Backtrace::force_capture());
-        }
-    }
-
-    fn draw(&mut self) -> u64 {
-        let live = self.live.as_mut().expect(STARTED);
-        live.drew = true;
-        live.numbers.random()
-    }
 }
