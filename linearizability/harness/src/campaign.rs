@@ -101,7 +101,7 @@ pub fn conduct<M: Testable, B: Backend>(
     let share = plan.executions * plan.scenarios / planned.min(plan.scenarios);
     let executions = settings.executions.unwrap_or(share);
 
-    let mut supply = Supply::new(&test.operations, settings.seed);
+    let mut supply = Supply::new(test, settings.seed);
     let mut summary = Summary::new(&plan, settings.seed, planned);
     summary.preemptions = settings.preemptions.unwrap_or(plan.preemptions);
     for index in (0..planned).take_while(|_| !context.is_out_of_time()) {
@@ -147,7 +147,7 @@ fn refuse_what_cannot_run<B: Backend>(threads: Option<usize>, lock_free: bool) {
 
 fn conclude<M: Testable, B: Backend>(
     context: &Context<'_, M>,
-    supply: Supply<'_, M::Op>,
+    supply: Supply<'_, M>,
     found: Case<M>,
     effort: usize,
     before: Summary,

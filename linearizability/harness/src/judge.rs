@@ -1,16 +1,18 @@
 //! Says what is wrong with an execution, if anything is.
 
-use rustc_hash::FxHashSet;
+use std::fmt::{self, Debug, Display};
 
-use super::{FailureKind, Testable};
 use augtree_checker::{History, Model, Operation, check_until};
 use augtree_page::clip::clip;
+
+use crate::scenario::Scenario;
+use crate::{FailureKind, orders};
 
 /// The most characters shown of a state, a call or a response.
 const MOST_CHARS: usize = 200;
 
 /// `value`'s `Debug`, on one short line.
-pub fn brief(value: &impl std::fmt::Debug) -> String {
+pub fn brief(value: &impl Debug) -> String {
     clip(format_args!("{value:?}"), MOST_CHARS)
 }
 
@@ -37,13 +39,64 @@ impl Fault {
     }
 }
 
-/// A history, and which of its processes is the main thread.
+/// What the main thread does with the structure, besides its calls.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Task {
+    Making,
+    Checking,
+    Dropping,
+    /// It runs new structures, as the model of the first.
+    Alone,
+}
+
+impl Display for Task {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Making => "the structure's constructor",
+            Self::Checking => "the invariant",
+            Self::Dropping => "the structure's destructor",
+            Self::Alone => "the structure, run alone on some order of these calls,",
+        })
+    }
+}
+
+/// A history, with what it takes to tell the main thread's part in it.
 pub struct Record<'a, M: Model> {
     pub history: &'a History<M::Op, M::Response>,
     pub main_thread: usize,
+    /// How many calls the setup has.
+    setup: usize,
+    task: Task,
 }
 
-impl<M: Testable> Record<'_, M> {
+type Calls<'a, M> = Vec<&'a Operation<<M as Model>::Op, <M as Model>::Response>>;
+
+impl<'a, M: Model> Record<'a, M> {
+    pub fn new<O>(
+        history: &'a History<M::Op, M::Response>,
+        scenario: &Scenario<O>,
+        task: Task,
+    ) -> Self {
+        Self {
+            history,
+            main_thread: scenario.main_thread(),
+            setup: scenario.setup.len(),
+            task,
+        }
+    }
+
+    /// The calls of the setup, those of each thread, and those afterwards.
+    pub fn lists(&self) -> Vec<Calls<'a, M>> {
+        let mut lists = vec![Vec::new(); self.main_thread + 2];
+        for (index, call) in self.history.operations().iter().enumerate() {
+            let is_setup = index < self.setup;
+            lists[if is_setup { 0 } else { call.process + 1 }].push(call);
+        }
+        lists
+    }
+}
+
+impl<M: Model<Op: Debug, Response: Debug> + Debug> Record<'_, M> {
     fn name(&self, operation: &Operation<M::Op, M::Response>) -> String {
         match operation.process {
             main if main == self.main_thread => {
@@ -58,7 +111,7 @@ impl<M: Testable> Record<'_, M> {
         let pending = (self.history.operations().iter())
             .filter(|call| call.completion.is_none() && Some(call.process) != except);
         match &*Vec::from_iter(pending.map(|call| self.name(call))) {
-            [] => "the structure's constructor or destructor".to_owned(),
+            [] => self.task.to_string(),
             [only] => only.clone(),
             [first @ .., last] => format!("{} and {last}", first.join(", ")),
         }
@@ -75,9 +128,10 @@ impl<M: Testable> Record<'_, M> {
         }
         let reason = match (culprit, thread) {
             (Some(call), _) => format!("{} panicked: {message}", self.name(&operations[call])),
-            (None, Some(_)) => {
-                format!("the structure's constructor or destructor panicked: {message}")
+            (None, Some(_)) if self.task == Task::Checking => {
+                return Fault::new(FailureKind::Invariant, message.to_owned());
             }
+            (None, Some(_)) => format!("{} panicked: {message}", self.task),
             (None, None) => message.to_owned(),
         };
         Fault {
@@ -91,35 +145,59 @@ impl<M: Testable> Record<'_, M> {
         Fault::new(FailureKind::Deadlock, reason)
     }
 
-    #[cfg(any(feature = "loom", feature = "shuttle"))]
+    #[cfg_attr(not(any(feature = "loom", feature = "shuttle")), allow(dead_code))]
     pub fn livelock(&self, steps: usize) -> Fault {
-        let reason = format!("{} did not return in {steps} steps.", self.pending(None));
+        let reason = format!(
+            "{} did not return in {steps} steps.\nIf that is too few, allow more with `.steps(n)`.",
+            self.pending(None)
+        );
         Fault::new(FailureKind::Livelock, reason)
     }
 
-    /// Whether the history is linearizable. `None` if `stop` came first.
-    pub fn check(&self, model: &M, stop: impl FnMut() -> bool) -> Option<Result<(), Fault>> {
-        Some(
-            check_until(model, self.history, stop)?
-                .map(drop)
-                .map_err(|violation| {
-                    let culprit = &self.history.operations()[violation.operation];
-                    let reason = format!(
-                        "{} returned {}, which fits no order of the calls.\n\
-                 The longest order that is legal leaves {}, where it would return {}.",
-                        self.name(culprit),
-                        culprit.response().map_or_else(String::new, brief),
-                        brief(&violation.state),
-                        brief(&violation.expected),
-                    );
-                    Fault {
-                        kind: FailureKind::NotLinearizable,
-                        reason,
-                        culprit: Some(violation.operation),
-                        order: violation.order,
-                    }
-                }),
-        )
+    /// The fault of the first call that returned where it `waits` by design.
+    pub fn early_return(&self, waits: impl Fn(&M::Op, &M::Response) -> bool) -> Option<Fault> {
+        let mut calls = self.history.operations().iter().enumerate();
+        let (index, call, response) = calls.find_map(|(index, call)| {
+            let response = call.response().filter(|it| waits(&call.op, it))?;
+            Some((index, call, response))
+        })?;
+        let (call, response) = (self.name(call), brief(response));
+        let reason = format!("{call} returned {response}, where it must wait.");
+        Some(Fault {
+            culprit: Some(index),
+            ..Fault::new(FailureKind::NotLinearizable, reason)
+        })
+    }
+
+    /// Whether the history is linearizable or, where threads are `unsynchronised`, whether
+    /// [each view is legal](Self::each_view_is_legal). `None` if `stop` came first.
+    pub fn check(
+        &self,
+        model: &M,
+        unsynchronised: bool,
+        stop: impl FnMut() -> bool,
+    ) -> Option<Result<(), Fault>> {
+        let Err(violation) = check_until(model, self.history, stop)? else {
+            return Some(Ok(()));
+        };
+        if unsynchronised && self.each_view_is_legal(model) {
+            return Some(Ok(()));
+        }
+        let culprit = &self.history.operations()[violation.operation];
+        let reason = format!(
+            "{} returned {}, which fits no order of the calls.\n\
+             The longest order that is legal leaves {}, where it would return {}.",
+            self.name(culprit),
+            culprit.response().map_or_else(String::new, brief),
+            brief(&violation.state),
+            brief(&violation.expected),
+        );
+        Some(Err(Fault {
+            kind: FailureKind::NotLinearizable,
+            reason,
+            culprit: Some(violation.operation),
+            order: violation.order,
+        }))
     }
 
     /// Whether any two calls overlap. They are in the order of their invocations.
@@ -128,49 +206,31 @@ impl<M: Testable> Record<'_, M> {
     }
 
     /// Whether, for each thread, some order explains its own responses and keeps the order of
-    /// every thread's calls. The first `setup` calls come before all others, and the main
-    /// thread's other calls after. This is pipelined RAM consistency (Lipton and Sandberg, 1988).
+    /// every thread's calls. The setup comes before all other calls, and those afterwards
+    /// come after. This is pipelined RAM consistency (Lipton and Sandberg, 1988).
     ///
     /// One order for all would be too much to ask of loom, where even `SeqCst` lets two threads
     /// each miss the other's store.
-    #[cfg_attr(not(feature = "loom"), allow(dead_code))]
-    pub fn each_view_is_legal(&self, model: &M, setup: usize) -> bool {
-        let (setup, rest) = self.history.operations().split_at(setup);
-        let mut start = model.clone();
-        let of = |thread| Vec::from_iter(rest.iter().filter(|call| call.process == thread));
-        let threads = Vec::from_iter((0..=self.main_thread).map(of));
-        setup.iter().all(|call| fits(&mut start, call))
-            && (0..=self.main_thread).all(|viewer| view_is_legal(&start, &threads, viewer))
+    fn each_view_is_legal(&self, model: &M) -> bool {
+        let lists = self.lists();
+        (1..lists.len()).all(|viewer| {
+            let found = orders::find(model, lists.len(), |placed, state, moves| {
+                for (list, call) in orders::next_calls(&lists, placed) {
+                    let mut after = state.clone();
+                    if fits(&mut after, call) || ![0, viewer].contains(&list) {
+                        moves.push((list, after));
+                    }
+                }
+                let is_placed = |list: usize| placed[list] == lists[list].len();
+                (is_placed(0) && is_placed(viewer)).then_some(())
+            });
+            found.is_some()
+        })
     }
 }
 
-fn fits<M: Model>(state: &mut M, call: &Operation<M::Op, M::Response>) -> bool {
+/// Runs the call on `state`, and says whether its response fits.
+pub fn fits<M: Model>(state: &mut M, call: &Operation<M::Op, M::Response>) -> bool {
     let expected = call.apply_to(state);
     (call.response()).is_none_or(|observed| state.accepts(&expected, observed))
-}
-
-type Calls<'a, M> = Vec<&'a Operation<<M as Model>::Op, <M as Model>::Response>>;
-
-/// A search over how many calls of each thread are placed. The main thread is the last.
-fn view_is_legal<M: Model>(start: &M, threads: &[Calls<'_, M>], viewer: usize) -> bool {
-    let main = threads.len() - 1;
-    let (mut seen, mut open) = (
-        FxHashSet::default(),
-        vec![(vec![0; main + 1], start.clone())],
-    );
-    while let Some((placed, state)) = open.pop() {
-        let next = |thread: usize| Some((thread, *threads[thread].get(placed[thread])?));
-        if next(viewer).is_none() {
-            return true;
-        }
-        let joined = (0..main).all(|thread| next(thread).is_none());
-        for (thread, call) in (0..main + usize::from(joined)).filter_map(next) {
-            let mut after = (placed.clone(), state.clone());
-            after.0[thread] += 1;
-            if (fits(&mut after.1, call) || thread != viewer) && seen.insert(after.clone()) {
-                open.push(after);
-            }
-        }
-    }
-    false
 }

@@ -28,28 +28,37 @@
 
 pub mod engine;
 
+mod alone;
 mod backends;
 mod campaign;
 mod judge;
+mod orders;
 mod outcome;
 mod reduce;
+mod roles;
 mod run;
 mod scenario;
 mod schedule;
+mod subject;
 mod supply;
+mod waiting;
 
+use std::any::{Any, TypeId, type_name};
 use std::fmt::{self, Debug};
 use std::sync::Arc;
 use std::time::Duration;
 
 use proptest::strategy::{BoxedStrategy, Strategy};
 
+pub use alone::NoModel;
 use augtree_checker::Model;
 use campaign::Settings;
 pub use outcome::{Failure, FailureKind, Summary};
-use run::Make;
+pub use roles::{Role, Roles};
 pub use scenario::Scenario;
 use schedule::Schedule;
+use subject::{Access, Structure, Subject};
+use waiting::Waits;
 
 /// A structure, its model `M`, and how hard to look for a difference between them.
 ///
@@ -57,10 +66,42 @@ use schedule::Schedule;
 /// given in that order.
 #[must_use = "nothing runs until `shuttle`, `loom` or `native` is called"]
 pub struct Test<M: Model> {
-    model: M,
-    make: Make<M::Op, M::Response>,
-    operations: BoxedStrategy<M::Op>,
+    /// With none, the structure is its own.
+    model: Option<M>,
+    subject: Arc<Subject<M::Op, M::Response>>,
+    /// The type of each handle, or else that of the structure.
+    types: Vec<(TypeId, &'static str)>,
+    /// What each handle may do, or else what every thread may.
+    operations: Vec<BoxedStrategy<M::Op>>,
+    waits: Option<Box<Waits<M>>>,
     settings: Settings<M::Op>,
+}
+
+impl<O, R> Test<NoModel<O, R>>
+where
+    O: Clone + Debug + PartialEq + Send + Sync + 'static,
+    R: Clone + Debug + PartialEq + Send + 'static,
+{
+    /// As [`new`](Self::new), with the structure as its own model: threads must get responses
+    /// that one thread gets, from a new structure, in some order of the same calls.
+    ///
+    /// That finds races, but nothing that is wrong on one thread too. Alone, the structure must
+    /// give the same calls the same responses each time, and must not block.
+    pub fn without_model<S: Send + Sync + 'static>(
+        make: impl Fn() -> S + Send + Sync + 'static,
+        operations: impl Strategy<Value = O> + 'static,
+        run: impl Fn(&S, &O) -> R + Send + Sync + 'static,
+    ) -> Self {
+        Self::sharing(None, make, operations, run)
+    }
+
+    /// As [`with_roles`](Self::with_roles), and [`without_model`](Self::without_model).
+    pub fn with_roles_without_model<H: 'static>(
+        make: impl Fn() -> H + Send + Sync + 'static,
+        roles: impl Into<Roles<H, O, R>>,
+    ) -> Self {
+        Self::dealing(None, make, roles.into())
+    }
 }
 
 impl<M> Test<M>
@@ -78,17 +119,117 @@ where
         operations: impl Strategy<Value = M::Op> + 'static,
         run: impl Fn(&S, &M::Op) -> M::Response + Send + Sync + 'static,
     ) -> Self {
-        let run = Arc::new(run);
-        let make = move || {
-            let (structure, run) = (make(), run.clone());
-            Box::new(move |op: &M::Op| run(&structure, op)) as _
-        };
+        Self::sharing(Some(model), make, operations, run)
+    }
+
+    /// A test in which each thread owns a handle, and does what the handle's [`Role`] allows.
+    /// `make` gives a handle for each role, to a new structure in the state `model`.
+    ///
+    /// ```
+    /// # mod augtree_linearizability { pub use {augtree_checker::*, augtree_harness as explore}; }
+    /// use std::sync::mpsc::{self, Receiver, Sender};
+    ///
+    /// use augtree_linearizability::explore::{Role, Test};
+    /// use augtree_linearizability::sequential::ContainerOp::{Pop, Push};
+    /// use augtree_linearizability::sequential::Queue;
+    /// use proptest::prelude::*;
+    ///
+    /// let sender = Role::new("sender", (0..9).prop_map(Push), |it: &mut Sender<i32>, op| {
+    ///     let Push(item) = *op else { unreachable!() };
+    ///     it.send(item).unwrap().into()
+    /// });
+    /// let receiver = Role::new("receiver", Just(Pop), |it: &mut Receiver<i32>, _| {
+    ///     it.try_recv().ok().into()
+    /// });
+    /// let test = Test::with_roles(Queue::new(), mpsc::channel, (sender.handles(2), receiver));
+    /// # drop(test);
+    /// ```
+    pub fn with_roles<H: 'static>(
+        model: M,
+        make: impl Fn() -> H + Send + Sync + 'static,
+        roles: impl Into<Roles<H, M::Op, M::Response>>,
+    ) -> Self {
+        Self::dealing(Some(model), make, roles.into())
+    }
+
+    fn sharing<S: Send + Sync + 'static>(
+        model: Option<M>,
+        make: impl Fn() -> S + Send + Sync + 'static,
+        operations: impl Strategy<Value = M::Op> + 'static,
+        run: impl Fn(&S, &M::Op) -> M::Response + Send + Sync + 'static,
+    ) -> Self {
+        let run = move |it: &dyn Any, op: &M::Op| run(it.downcast_ref().expect("it was made"), op);
         Self {
             model,
-            make: Arc::new(make),
-            operations: operations.boxed(),
+            subject: Arc::new(Subject {
+                make: Arc::new(move || Structure::new(make(), Vec::new())),
+                access: Access::Shared(Arc::new(run)),
+                invariants: Vec::new(),
+            }),
+            types: vec![(TypeId::of::<S>(), type_name::<S>())],
+            operations: vec![operations.boxed()],
+            waits: None,
             settings: Settings::default(),
         }
+    }
+
+    fn dealing<H: 'static>(
+        model: Option<M>,
+        make: impl Fn() -> H + Send + Sync + 'static,
+        Roles { parts, deal }: Roles<H, M::Op, M::Response>,
+    ) -> Self {
+        let parts = (parts.into_iter()).map(|it| (it.handle, it.handle_type, it.operations));
+        let (handles, types, operations) = parts.collect();
+        Self {
+            model,
+            subject: Arc::new(Subject {
+                make: Arc::new(move || Structure::new((), deal(make()))),
+                access: Access::Handles(handles),
+                invariants: Vec::new(),
+            }),
+            types,
+            operations,
+            waits: None,
+            settings: Settings::default(),
+        }
+    }
+
+    /// Runs `check` on the structure once the threads have ended, and again after the operations
+    /// afterwards. It fails by a panic, as of `assert!`. With roles, it is given each handle of
+    /// type `S` that no operation has consumed. Call it again to add another.
+    ///
+    /// # Panics
+    /// If `S` is not the type of the structure, or of a handle.
+    #[track_caller]
+    pub fn invariant<S: 'static>(mut self, check: impl Fn(&S) + Send + Sync + 'static) -> Self {
+        assert!(
+            self.types.iter().any(|&(id, _)| id == TypeId::of::<S>()),
+            "the invariant takes a {}, but the test has only {:?}",
+            type_name::<S>(),
+            Vec::from_iter(self.types.iter().map(|(_, name)| name)),
+        );
+        let check = move |it: &dyn Any| it.downcast_ref().into_iter().for_each(&check);
+        (Arc::make_mut(&mut self.subject).invariants).push(Arc::new(check));
+        self
+    }
+
+    /// Says which calls wait by design: those for which `waits` holds of the response that the
+    /// model would give. For a `pop` that blocks, that is `(Pop, Reply::Empty)`.
+    ///
+    /// No call may then return such a response, and none may stay blocked once the model would
+    /// give it another. Scenarios are generated so that every wait has an end.
+    ///
+    /// # Panics
+    /// If the test has no model.
+    #[track_caller]
+    pub fn blocking(mut self, waits: impl Fn(&M::Op, &M::Response) -> bool + 'static) -> Self {
+        let has_model = self.model.is_some();
+        assert!(
+            has_model,
+            "`blocking` needs a model, to say when calls wait"
+        );
+        self.waits = Some(Box::new(waits));
+        self
     }
 
     /// Explores under shuttle: every schedule within the bound on preemptions, as far as the
@@ -146,7 +287,12 @@ impl<M: Model> Test<M> {
 
     /// Runs this scenario, and generates none unless [`scenarios`](Self::scenarios) is set too.
     /// Call it again to add another.
+    ///
+    /// # Panics
+    /// If it does not fit the test's roles.
+    #[track_caller]
     pub fn scenario(mut self, scenario: Scenario<M::Op>) -> Self {
+        self.require_roles(&scenario);
         self.settings.fixed.push(scenario);
         self
     }
@@ -248,8 +394,7 @@ impl<M: Model> Test<M> {
         self
     }
 
-    /// Reports a failure as it was found. It serves where calls wait for each other by design,
-    /// so that dropping one would make a deadlock of its own.
+    /// Reports a failure as it was found.
     pub fn without_shrinking(mut self) -> Self {
         self.settings.shrink = false;
         self
@@ -262,14 +407,23 @@ impl<M: Model> Test<M> {
     /// under loom or on real threads, the scenario is searched.
     ///
     /// # Panics
-    /// If `schedule` is malformed.
+    /// If `schedule` is malformed, or the scenario does not fit the test's roles.
     #[track_caller]
     pub fn replay(mut self, scenario: Scenario<M::Op>, schedule: &str) -> Self {
+        self.require_roles(&scenario);
         match Schedule::parse(schedule, scenario.threads.len()) {
             Ok(schedule) => self.settings.replay = Some((scenario, schedule)),
             Err(cause) => panic!("cannot replay {schedule:?}: {cause}"),
         }
         self
+    }
+
+    #[track_caller]
+    fn require_roles(&self, scenario: &Scenario<M::Op>) {
+        let calls = self.subject.resolve(scenario);
+        if let Err(cause) = calls.and_then(|calls| self.subject.check(&calls)) {
+            panic!("cannot run the scenario: {cause}");
+        }
     }
 }
 

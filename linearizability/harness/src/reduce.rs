@@ -1,6 +1,5 @@
 //! The ways in which a user's scenario can be smaller.
 
-use std::fmt::Debug;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
@@ -10,22 +9,23 @@ use super::backends::{Backend, Case, Search};
 use super::campaign::Context;
 use super::engine::shrink::{self as engine, Shrinker};
 use super::outcome::Shrinking;
+use super::subject::Call;
 use super::supply::Supply;
 use super::{FailureKind, Scenario, Schedule, Testable};
 
 /// The most scenarios and schedules that are tried, in case a strategy never stops simplifying.
 const MOST_ATTEMPTS: usize = 10_000;
 
-/// Every pair of operations is dropped in turn once there are no more than so many.
+/// Every pair of operations is tried in turn once there are no more than so many.
 const FEW: usize = 12;
 
-/// A number in the operations is replaced throughout by one below this.
-const SMALL_NUMBERS: u64 = 4;
+/// A scenario with a handle at each operation, so that one that is moved keeps its handle.
+type Calls<O> = Scenario<Call<O>>;
 
 /// The smallest failure of the same kind that can be found, with `effort` for each search.
 pub fn shrink<M: Testable, B: Backend>(
     context: &Context<'_, M>,
-    mut supply: Supply<'_, M::Op>,
+    mut supply: Supply<'_, M>,
     found: Case<M>,
     effort: usize,
 ) -> (Case<M>, Shrinking) {
@@ -47,16 +47,16 @@ pub fn shrink<M: Testable, B: Backend>(
 
 struct Reducer<'a, 'b, M: Testable, B> {
     context: &'a Context<'a, M>,
-    supply: Supply<'b, M::Op>,
+    supply: Supply<'b, M>,
     effort: usize,
     attempts: usize,
     /// The scenarios that were searched in vain, each with the effort.
-    hopeless: Vec<(Scenario<M::Op>, usize)>,
+    hopeless: Vec<(Calls<M::Op>, usize)>,
     backend: PhantomData<B>,
 }
 
 struct Candidate<O> {
-    scenario: Scenario<O>,
+    scenario: Calls<O>,
     /// A schedule to try first.
     steps: Vec<usize>,
     /// Whether it is worth a full search. The many long shots get a short one.
@@ -74,28 +74,67 @@ impl<M: Testable, B: Backend> Reducer<'_, '_, M, B> {
         Search::new(context, scenario, self.supply.rng.random()).like(like)
     }
 
-    /// Each operation in a simpler form, after each number in a simpler form throughout.
-    fn simpler(&mut self, scenario: &Scenario<M::Op>) -> Vec<Scenario<M::Op>> {
-        let mut singly = Vec::new();
-        for (index, op) in scenario.operations().enumerate() {
-            for simpler in self.supply.simpler(op) {
-                singly.push(changed(scenario, |it| replace(it, index, simpler)));
+    /// Each operation in a simpler form.
+    fn simpler(&mut self, scenario: &Calls<M::Op>) -> Vec<Calls<M::Op>> {
+        let mut all = Vec::new();
+        for (index, call) in scenario.operations().enumerate() {
+            for simpler in self.supply.simpler(call) {
+                all.push(changed(scenario, |it| replace(it, index, simpler)));
             }
         }
-        let mut all = renumbered(scenario, &self.supply);
-        all.append(&mut singly);
         all
+    }
+
+    /// Operations that race on a key can only change it together, and proptest simplifies each
+    /// alone. So groups of them are simplified in step: all, those that the model puts in one
+    /// part, those that are equal, and each pair.
+    fn simpler_together(&mut self, scenario: &Calls<M::Op>) -> Vec<Calls<M::Op>> {
+        let calls = Vec::from_iter(scenario.operations());
+        let descents = Vec::from_iter(calls.iter().map(|call| self.supply.descent(call)));
+        let all = Vec::from_iter((0..calls.len()).filter(|&it| !descents[it].is_empty()));
+        let model = self.context.test.model.as_ref();
+        let part = |index: usize| model.and_then(|model| model.partition(&calls[index].op));
+        let group = |is_in: &dyn Fn(usize) -> bool| {
+            Vec::from_iter(all.iter().copied().filter(|&other| is_in(other)))
+        };
+        let mut groups = vec![all.clone()];
+        for &one in &all {
+            groups.push(group(&|other| part(other) == part(one)));
+            groups.push(group(&|other| calls[other].op == calls[one].op));
+        }
+        groups.extend(pairs(all.len()).map(|pair| pair.map(|it| all[it]).to_vec()));
+
+        let mut scenarios = Vec::new();
+        for group in groups.iter().filter(|group| group.len() > 1) {
+            // The first argument is simplified first, and the last at the end of the descent.
+            let from_start = [16, 8, 4, 2, 1].map(|moves| (moves, 0));
+            for (moves, back) in [(usize::MAX, 0), (usize::MAX, 1)]
+                .into_iter()
+                .chain(from_start)
+            {
+                scenarios.push(changed(scenario, |it| {
+                    for &index in group {
+                        let descent = &descents[index];
+                        if let Some(place) = moves.min(descent.len()).checked_sub(back + 1) {
+                            replace(it, index, descent[place].clone());
+                        }
+                    }
+                }));
+            }
+        }
+        scenarios.retain(|it| it != scenario);
+        scenarios
     }
 
     /// Scenarios with one operation fewer, and another moved or replaced. A failure can take
     /// several shapes, and dropping alone does not lead from one to another.
-    fn guesses(&mut self, scenario: &Scenario<M::Op>) -> Vec<Scenario<M::Op>> {
+    fn guesses(&mut self, scenario: &Calls<M::Op>) -> Vec<Calls<M::Op>> {
         let (ops, rng) = (Vec::from_iter(scenario.operations()), &mut self.supply.rng);
         let count = if ops.len() > 3 { B::PLAN.guesses } else { 0 };
         let guess = |_| {
             changed(scenario, |it| {
                 for _ in 0..2 {
-                    remove(it, rng.random_range(0..it.size()));
+                    it.remove(rng.random_range(0..it.size()));
                 }
                 let mut lists = Vec::from_iter(&mut it.threads);
                 lists.extend([&mut it.setup, &mut it.afterwards]);
@@ -112,21 +151,27 @@ impl<M: Testable, B: Backend> Shrinker for Reducer<'_, '_, M, B> {
     type Failure = Case<M>;
     type Candidate = Candidate<M::Op>;
 
-    const WAYS: usize = 5;
+    const WAYS: usize = 6;
 
     fn may_go_on(&mut self) -> bool {
         self.attempts < MOST_ATTEMPTS && !self.context.is_out_of_time()
     }
 
     fn candidates(&mut self, case: &Case<M>, way: usize) -> Vec<Self::Candidate> {
-        let (scenario, steps) = (&*case.scenario, &case.schedule.steps);
+        let (subject, steps) = (&self.context.test.subject, &case.schedule.steps);
+        let calls = subject.resolve(&case.scenario).expect("it has been run");
+        let scenario = &calls.map(|call| Call {
+            handle: call.handle,
+            op: call.op.clone(),
+        });
         let (scenarios, thorough) = match way {
             0 => return without_one(scenario, steps),
             // Each success would leave more threads behind.
             _ if case.fault.kind == FailureKind::Hang => return Vec::new(),
             1 => (without_two(scenario), false),
             2 => (less_concurrent(scenario), true),
-            3 => (self.simpler(scenario), false),
+            3 => (self.simpler_together(scenario), false),
+            4 => (self.simpler(scenario), false),
             _ => (self.guesses(scenario), false),
         };
         let mut candidates: Vec<Self::Candidate> = Vec::new();
@@ -149,16 +194,21 @@ impl<M: Testable, B: Backend> Shrinker for Reducer<'_, '_, M, B> {
         {
             return None;
         }
+        let (subject, calls) = (&self.context.test.subject, &candidate.scenario);
+        if subject.check(&calls.map(Call::as_ref)).is_err()
+            || self.supply.endless_wait(calls).is_some()
+        {
+            return None;
+        }
         let schedule = Schedule {
             steps: candidate.steps,
             ..like.schedule
         };
 
-        let mut search = self.search(self.context, like, Arc::new(candidate.scenario));
+        let mut search = self.search(self.context, like, Arc::new(subject.name(calls)));
         let found = B::follow(&mut search, &schedule).or_else(|| B::search(&mut search, effort));
         if found.is_none() {
-            self.hopeless
-                .push((Scenario::clone(&search.scenario), effort));
+            self.hopeless.push((candidate.scenario, effort));
         }
         found
     }
@@ -185,19 +235,29 @@ impl<M: Testable, B: Backend> Shrinker for Reducer<'_, '_, M, B> {
 }
 
 /// A copy with the change made, and with no idle thread. If none is left, the rest becomes one.
-fn changed<O: Clone>(scenario: &Scenario<O>, change: impl FnOnce(&mut Scenario<O>)) -> Scenario<O> {
+fn changed<O: Clone>(scenario: &Calls<O>, change: impl FnOnce(&mut Calls<O>)) -> Calls<O> {
     let mut copy = scenario.clone();
     change(&mut copy);
     copy.threads.retain(|ops| !ops.is_empty());
-    match copy.threads.is_empty() && copy.size() > 0 {
-        true => Scenario::new([copy.operations().cloned()]),
+    match copy.threads.is_empty() {
+        true => in_sequence(&copy),
         false => copy,
     }
 }
 
-fn remove<O>(scenario: &mut Scenario<O>, index: usize) {
-    let (list, place) = scenario.locate(index);
-    list.remove(place);
+/// The calls one after another: in one thread, as far back as they are by one handle.
+fn in_sequence<O: Clone>(scenario: &Calls<O>) -> Calls<O> {
+    let mut setup = Vec::from_iter(scenario.operations().cloned());
+    let turns = setup.chunk_by(|a, b| a.handle == b.handle);
+    let last = turns.last().map(<[_]>::len);
+    let thread = last.map(|length| setup.split_off(setup.len() - length));
+    Scenario::new(thread).with_setup(setup)
+}
+
+/// Each two of so many indices, the greater first. There are none once that would be too many.
+fn pairs(count: usize) -> impl Iterator<Item = [usize; 2]> {
+    let count = if count <= FEW { count } else { 0 };
+    (0..count).flat_map(|late| (0..late).map(move |early| [late, early]))
 }
 
 fn replace<O>(scenario: &mut Scenario<O>, index: usize, op: O) {
@@ -205,7 +265,7 @@ fn replace<O>(scenario: &mut Scenario<O>, index: usize, op: O) {
     list[place] = op;
 }
 
-fn without_one<O: Clone>(scenario: &Scenario<O>, steps: &[usize]) -> Vec<Candidate<O>> {
+fn without_one<O: Clone>(scenario: &Calls<O>, steps: &[usize]) -> Vec<Candidate<O>> {
     let candidate = |scenario, steps| Candidate {
         scenario,
         steps,
@@ -219,29 +279,24 @@ fn without_one<O: Clone>(scenario: &Scenario<O>, steps: &[usize]) -> Vec<Candida
         .rev()
         .chain(0..setup);
     let outside =
-        outside.map(|index| candidate(changed(scenario, |it| remove(it, index)), steps.to_vec()));
+        outside.map(|index| candidate(changed(scenario, |it| it.remove(index)), steps.to_vec()));
     outside.chain(fewer).collect()
 }
 
 /// One operation may undo another, so that neither can go alone.
-fn without_two<O: Clone>(scenario: &Scenario<O>) -> Vec<Scenario<O>> {
-    let size = Some(scenario.size())
-        .filter(|&size| size <= FEW)
-        .unwrap_or(0);
-    let pairs = (0..size).flat_map(|late| (0..late).map(move |early| [late, early]));
-    let without =
-        |pair: [usize; 2]| changed(scenario, |it| _ = pair.map(|index| remove(it, index)));
-    pairs.map(without).collect()
+fn without_two<O: Clone>(scenario: &Calls<O>) -> Vec<Calls<O>> {
+    let without = |pair: [usize; 2]| changed(scenario, |it| _ = pair.map(|index| it.remove(index)));
+    pairs(scenario.size()).map(without).collect()
 }
 
 /// The same operations in fewer threads, or with fewer of them in the threads.
-fn less_concurrent<O: Clone>(scenario: &Scenario<O>) -> Vec<Scenario<O>> {
+fn less_concurrent<O: Clone + PartialEq>(scenario: &Calls<O>) -> Vec<Calls<O>> {
     let threads = scenario.threads.len();
-    if threads == 1 && scenario.threads[0].len() < scenario.size() {
-        return vec![Scenario::new([scenario.operations().cloned()])];
+    if threads == 1 {
+        return Vec::from_iter(Some(in_sequence(scenario)).filter(|it| it != scenario));
     }
     let mut all = Vec::new();
-    for thread in (0..threads).filter(|&it| threads > 1 && !scenario.threads[it].is_empty()) {
+    for thread in (0..threads).filter(|&it| !scenario.threads[it].is_empty()) {
         all.push(changed(scenario, |it| {
             it.setup.push(it.threads[thread].remove(0))
         }));
@@ -256,46 +311,4 @@ fn less_concurrent<O: Clone>(scenario: &Scenario<O>) -> Vec<Scenario<O>> {
         }
     }
     all
-}
-
-/// Operations that race on a key can only change it together, and proptest simplifies each
-/// alone. So a number is replaced in the text of them all, if the strategy gives what results.
-fn renumbered<O: Clone + Debug + PartialEq>(
-    scenario: &Scenario<O>,
-    supply: &Supply<'_, O>,
-) -> Vec<Scenario<O>> {
-    let texts = Vec::from_iter(scenario.operations().map(|op| format!("{op:?}")));
-    let mut numbers: Vec<u64> = (texts.iter().flat_map(|text| words(text)))
-        .filter_map(|word| word.parse().ok())
-        .collect();
-    numbers.sort_unstable();
-    numbers.dedup();
-    let renumber = |(from, to): (u64, u64)| {
-        let (from, to, mut copy) = (from.to_string(), to.to_string(), scenario.clone());
-        for (index, text) in texts.iter().enumerate() {
-            let new = String::from_iter(words(text).map(|it| if it == from { &to } else { it }));
-            if new != *text {
-                replace(&mut copy, index, supply.with_text(&new)?.clone());
-            }
-        }
-        Some(copy)
-    };
-    let pairs = |from: u64| (0..from.min(SMALL_NUMBERS)).map(move |to| (from, to));
-    numbers
-        .into_iter()
-        .flat_map(pairs)
-        .filter_map(renumber)
-        .collect()
-}
-
-/// `text` in pieces: each name or number whole, and each other character alone.
-fn words(mut text: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        let word = text
-            .find(|it: char| !it.is_alphanumeric())
-            .unwrap_or(text.len());
-        let (first, rest) = text.split_at(word.max(text.chars().next()?.len_utf8()));
-        text = rest;
-        Some(first)
-    })
 }

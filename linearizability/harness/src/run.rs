@@ -1,17 +1,19 @@
 //! One execution of a scenario: the calls, and the record of them.
+//!
+//! All of the user's code for the structure runs in [`Run::guard`], with no lock of ours held.
 
+use std::any::Any;
+use std::mem::ManuallyDrop;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::Scenario;
-use super::engine::panics;
 use augtree_checker::Recorder;
 
-/// The user's structure, with the function that applies an operation to it.
-pub type Structure<O, R> = Box<dyn Fn(&O) -> R + Send + Sync>;
-
-pub type Make<O, R> = Arc<dyn Fn() -> Structure<O, R> + Send + Sync>;
+use crate::engine::panics;
+use crate::judge::{Fault, Task};
+use crate::scenario::Scenario;
+use crate::subject::{Access, Call, Structure, Subject};
 
 /// What an explorer does around the calls of one thread.
 pub trait Hooks {
@@ -27,9 +29,12 @@ impl Hooks for () {}
 /// The user's code panicked. [`Run::panic`] says how.
 pub struct Panicked;
 
+/// Checks a finished execution from within it, and gives its fault.
+pub type SelfCheck<O, R> = fn(&Run<O, R>, &dyn Hooks) -> Result<Option<Fault>, Panicked>;
+
 /// What the threads of an execution share. It is all in std memory, which no explorer sees.
 pub struct Run<O, R> {
-    make: Make<O, R>,
+    subject: Arc<Subject<O, R>>,
     pub scenario: Arc<Scenario<O>>,
     pub recorder: Recorder<O, R>,
     /// The thread that panicked first, and its message.
@@ -38,69 +43,67 @@ pub struct Run<O, R> {
     pub responses: AtomicUsize,
     /// How many of the scenario's threads have had their last response.
     pub finished: AtomicUsize,
+    /// What the main thread does when it is in no call.
+    task: Mutex<Task>,
+    /// Whether a call may miss what another thread did before it began.
+    pub is_unsynchronised: bool,
+    /// In a test with no model, what takes its place.
+    pub self_check: Option<SelfCheck<O, R>>,
+    /// What that found, once it has run.
+    pub verdict: OnceLock<Option<Fault>>,
 }
 
-impl<O: Clone, R> Run<O, R> {
-    pub fn new(make: &Make<O, R>, scenario: &Arc<Scenario<O>>) -> Self {
+const CHECKED: &str = "only scenarios that fit the roles are run";
+
+impl<O, R> Run<O, R> {
+    pub fn new(subject: &Arc<Subject<O, R>>, scenario: &Arc<Scenario<O>>) -> Self {
         Self {
-            make: make.clone(),
+            subject: subject.clone(),
             scenario: scenario.clone(),
             recorder: Recorder::new(),
             panic: OnceLock::new(),
             responses: AtomicUsize::new(0),
             finished: AtomicUsize::new(0),
+            task: Mutex::new(Task::Making),
+            is_unsynchronised: false,
+            self_check: None,
+            verdict: OnceLock::new(),
         }
     }
 
-    /// Makes the structure, and runs the setup.
-    pub fn begin(&self, hooks: &dyn Hooks) -> Result<Structure<O, R>, Panicked> {
-        let main = self.scenario.main_thread();
-        let structure = self.guard(main, &*self.make)?;
-        match self.call_each(main, &self.scenario.setup, &structure, hooks) {
-            Ok(()) => Ok(structure),
-            Err(panicked) => Err(abandon(structure, panicked)),
-        }
+    /// The scenario, with a handle at each operation.
+    pub fn calls(&self) -> Scenario<Call<&O>> {
+        self.subject.resolve(&self.scenario).expect(CHECKED)
     }
 
-    /// Runs one of the scenario's threads.
-    pub fn thread(
-        &self,
-        thread: usize,
-        structure: &Structure<O, R>,
-        hooks: &dyn Hooks,
-    ) -> Result<(), Panicked> {
-        self.call_each(thread, &self.scenario.threads[thread], structure, hooks)?;
-        self.finished.fetch_add(1, SeqCst);
-        Ok(())
+    pub fn task(&self) -> Task {
+        *self.task.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Runs the operations afterwards, and drops the structure.
-    pub fn finish(&self, structure: Structure<O, R>, hooks: &dyn Hooks) -> Result<(), Panicked> {
-        let main = self.scenario.main_thread();
-        match self.call_each(main, &self.scenario.afterwards, &structure, hooks) {
-            Ok(()) => self.guard(main, || drop(structure)),
-            Err(panicked) => Err(abandon(structure, panicked)),
-        }
+    fn turn_to(&self, task: Task) {
+        *self.task.lock().unwrap_or_else(PoisonError::into_inner) = task;
     }
 
-    fn call_each(
-        &self,
-        thread: usize,
-        ops: &[O],
-        structure: &Structure<O, R>,
-        hooks: &dyn Hooks,
-    ) -> Result<(), Panicked> {
-        for (index, op) in ops.iter().enumerate() {
-            if self.panic.get().is_some() {
-                return Err(Panicked);
+    /// A new structure.
+    pub fn make(&self) -> Result<Structure, Panicked> {
+        self.guard(self.scenario.main_thread(), &*self.subject.make)
+    }
+
+    /// Has the main thread drop something of the user's.
+    pub fn destroy<T>(&self, value: T) -> Result<(), Panicked> {
+        self.guard(self.scenario.main_thread(), || drop(value))
+    }
+
+    fn check_invariants(&self, structure: &Structure) -> Result<(), Panicked> {
+        for invariant in &self.subject.invariants {
+            self.turn_to(Task::Checking);
+            let check = |it: &dyn Any| self.guard(self.scenario.main_thread(), || invariant(it));
+            check(&*structure.shared)?;
+            for index in 0..self.subject.handles().len() {
+                let handle = ManuallyDrop::new(structure.exchange(index, None));
+                handle.as_deref().map_or(Ok(()), |it| check(it))?;
+                structure.exchange(index, ManuallyDrop::into_inner(handle));
             }
-            let recorded = op.clone();
-            hooks.calling(index);
-            let call = self.recorder.invoke(thread, recorded);
-            let response = self.guard(thread, || structure(op))?;
-            hooks.returning();
-            self.recorder.respond(call, response);
-            self.responses.fetch_add(1, SeqCst);
         }
         Ok(())
     }
@@ -110,6 +113,97 @@ impl<O: Clone, R> Run<O, R> {
             (self.panic).get_or_init(|| (thread, panics::message(&*payload)));
             Panicked
         })
+    }
+}
+
+impl<O: Clone + PartialEq, R> Run<O, R> {
+    /// Makes the structure, and runs the setup.
+    pub fn begin(&self, hooks: &dyn Hooks) -> Result<Structure, Panicked> {
+        let (scenario, structure) = (&self.scenario, ManuallyDrop::new(self.make()?));
+        let name = |index| scenario.names.setup.get(index);
+        let main = scenario.main_thread();
+        self.call_each(main, &scenario.setup, name, &structure, hooks)?;
+        Ok(ManuallyDrop::into_inner(structure))
+    }
+
+    /// Runs one of the scenario's threads.
+    pub fn thread(
+        &self,
+        thread: usize,
+        structure: &Structure,
+        hooks: &dyn Hooks,
+    ) -> Result<(), Panicked> {
+        let scenario = &self.scenario;
+        let name = |_| scenario.names.threads.get(thread);
+        self.call_each(thread, &scenario.threads[thread], name, structure, hooks)?;
+        self.finished.fetch_add(1, SeqCst);
+        Ok(())
+    }
+
+    /// Runs the operations afterwards, with the invariants before and after them, and drops the
+    /// structure. One in which a call has panicked may be in any state, so it is not dropped.
+    pub fn finish(&self, structure: Structure, hooks: &dyn Hooks) -> Result<(), Panicked> {
+        let (scenario, structure) = (&self.scenario, ManuallyDrop::new(structure));
+        self.check_invariants(&structure)?;
+        if !scenario.afterwards.is_empty() {
+            let name = |index| scenario.names.afterwards.get(index);
+            let main = scenario.main_thread();
+            self.call_each(main, &scenario.afterwards, name, &structure, hooks)?;
+            self.check_invariants(&structure)?;
+        }
+        self.turn_to(Task::Dropping);
+        self.destroy(ManuallyDrop::into_inner(structure))?;
+        if let Some(check) = self.self_check {
+            self.turn_to(Task::Alone);
+            let _ = self.verdict.set(check(self, hooks)?);
+        }
+        Ok(())
+    }
+
+    /// `name` gives the handle of the operation with that index, if there are roles.
+    fn call_each<'a>(
+        &self,
+        thread: usize,
+        ops: &[O],
+        name: impl Fn(usize) -> Option<&'a String>,
+        structure: &Structure,
+        hooks: &dyn Hooks,
+    ) -> Result<(), Panicked> {
+        for (index, op) in ops.iter().enumerate() {
+            if self.panic.get().is_some() {
+                return Err(Panicked);
+            }
+            let handle = name(index).map_or(0, |name| self.subject.find(name).expect(CHECKED));
+            let recorded = op.clone();
+            hooks.calling(index);
+            let call = self.recorder.invoke(thread, recorded);
+            let response = self.call(thread, structure, &Call { handle, op })?;
+            hooks.returning();
+            self.recorder.respond(call, response);
+            self.responses.fetch_add(1, SeqCst);
+        }
+        Ok(())
+    }
+
+    /// Makes one call, and does not record it.
+    pub fn call(
+        &self,
+        thread: usize,
+        structure: &Structure,
+        &Call { handle, op }: &Call<&O>,
+    ) -> Result<R, Panicked> {
+        let role = match &self.subject.access {
+            Access::Shared(run) => return self.guard(thread, || run(&*structure.shared, op)),
+            Access::Handles(handles) => &handles[handle],
+        };
+        let owned = structure.exchange(handle, None).expect(CHECKED);
+        if let Some(consume) = role.ending(op) {
+            return self.guard(thread, || consume(owned));
+        }
+        let mut owned = ManuallyDrop::new(owned);
+        let response = self.guard(thread, || (role.run)(&mut **owned, op))?;
+        structure.exchange(handle, Some(ManuallyDrop::into_inner(owned)));
+        Ok(response)
     }
 }
 

@@ -20,6 +20,15 @@ pub struct Scenario<O> {
     pub threads: Vec<Vec<O>>,
     /// What runs after they have all ended.
     pub afterwards: Vec<O>,
+    pub(crate) names: Names,
+}
+
+/// In a test with roles, the handle of each thread, and of each operation outside the threads.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Names {
+    pub setup: Vec<String>,
+    pub threads: Vec<String>,
+    pub afterwards: Vec<String>,
 }
 
 impl<O> Scenario<O> {
@@ -29,6 +38,7 @@ impl<O> Scenario<O> {
             setup: Vec::new(),
             threads: threads.into_iter().map(Vec::from_iter).collect(),
             afterwards: Vec::new(),
+            names: Names::default(),
         }
     }
 
@@ -36,6 +46,7 @@ impl<O> Scenario<O> {
     #[must_use]
     pub fn with_setup(mut self, setup: impl IntoIterator<Item = O>) -> Self {
         self.setup = Vec::from_iter(setup);
+        self.names.setup.clear();
         self
     }
 
@@ -43,13 +54,62 @@ impl<O> Scenario<O> {
     #[must_use]
     pub fn with_afterwards(mut self, afterwards: impl IntoIterator<Item = O>) -> Self {
         self.afterwards = Vec::from_iter(afterwards);
+        self.names.afterwards.clear();
         self
+    }
+
+    /// The same, for a [test with roles](crate::Test::with_roles): each thread in turn has the
+    /// handle of that name.
+    #[must_use]
+    pub fn with_roles(mut self, handles: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.names.threads = handles.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// The same, with these operations added to the setup, on the handle of that name.
+    #[must_use]
+    pub fn with_setup_by(mut self, handle: &str, ops: impl IntoIterator<Item = O>) -> Self {
+        for op in ops {
+            self.setup.push(op);
+            self.names.setup.push(handle.to_owned());
+        }
+        self
+    }
+
+    /// The same, with these operations added to those afterwards, on the handle of that name.
+    #[must_use]
+    pub fn with_afterwards_by(mut self, handle: &str, ops: impl IntoIterator<Item = O>) -> Self {
+        for op in ops {
+            self.afterwards.push(op);
+            self.names.afterwards.push(handle.to_owned());
+        }
+        self
+    }
+
+    /// The name of each thread's handle. There are none in a test with no roles.
+    pub fn roles(&self) -> &[String] {
+        &self.names.threads
     }
 
     /// The setup, each thread's operations, and those afterwards.
     pub fn operations(&self) -> impl Iterator<Item = &O> {
-        let threads = self.threads.iter().flatten();
-        self.setup.iter().chain(threads).chain(&self.afterwards)
+        self.lists().flatten()
+    }
+
+    /// The same, as one list for the setup, one for each thread, and one for the rest.
+    pub(super) fn lists(&self) -> impl Iterator<Item = &Vec<O>> {
+        ([&self.setup].into_iter().chain(&self.threads)).chain([&self.afterwards])
+    }
+
+    /// The same shape, with something else for each operation, and no names.
+    pub(super) fn map<'a, T>(&'a self, mut change: impl FnMut(&'a O) -> T) -> Scenario<T> {
+        let mut list = |ops: &'a Vec<O>| Vec::from_iter(ops.iter().map(&mut change));
+        Scenario {
+            setup: list(&self.setup),
+            threads: self.threads.iter().map(&mut list).collect(),
+            afterwards: list(&self.afterwards),
+            names: Names::default(),
+        }
     }
 
     pub(super) fn size(&self) -> usize {
@@ -59,6 +119,12 @@ impl<O> Scenario<O> {
     /// The process that runs the setup and the operations afterwards.
     pub(super) fn main_thread(&self) -> usize {
         self.threads.len()
+    }
+
+    /// Drops the operation with this index in [`operations`](Self::operations).
+    pub(super) fn remove(&mut self, index: usize) {
+        let (list, place) = self.locate(index);
+        list.remove(place);
     }
 
     /// The list that holds the operation with this index in [`operations`](Self::operations),

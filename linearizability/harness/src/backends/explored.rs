@@ -29,7 +29,7 @@ pub trait Runtime: Hooks + Send + Sync + 'static {
 /// The main thread.
 pub fn main<O, R>(run: &Arc<Run<O, R>>, runtime: impl Runtime)
 where
-    O: Clone + Send + Sync + 'static,
+    O: Clone + PartialEq + Send + Sync + 'static,
     R: Send + 'static,
 {
     let runtime = Arc::new(runtime);

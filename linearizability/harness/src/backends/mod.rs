@@ -23,7 +23,7 @@ use super::judge::{Fault, Record};
 use super::outcome::Switch;
 use super::run::Run;
 use super::supply::Sizes;
-use super::{FailureKind, Scenario, Schedule, Testable};
+use super::{FailureKind, Scenario, Schedule, Testable, alone, waiting};
 use augtree_checker::{History, Model};
 pub use native::Native;
 
@@ -115,6 +115,9 @@ pub struct Search<'a, M: Model> {
     pub wanted: Option<FailureKind>,
     /// The choices of the failure that is being shrunk.
     pub like: Schedule,
+    /// Whether a call may miss what another thread did before it began. Then each thread's view
+    /// is checked alone.
+    pub is_unsynchronised: bool,
     pub tally: Tally,
 }
 
@@ -126,6 +129,7 @@ impl<'a, M: Testable> Search<'a, M> {
             seed,
             wanted: None,
             like: Schedule::default(),
+            is_unsynchronised: false,
             tally: Tally::default(),
         }
     }
@@ -137,7 +141,11 @@ impl<'a, M: Testable> Search<'a, M> {
     }
 
     fn new_run(&self) -> Run<M::Op, M::Response> {
-        Run::new(&self.context.test.make, &self.scenario)
+        let test = self.context.test;
+        let mut run = Run::new(&test.subject, &self.scenario);
+        run.is_unsynchronised = self.is_unsynchronised;
+        run.self_check = test.model.is_none().then_some(alone::check);
+        run
     }
 
     /// Counts an execution, and gives it back if it is a failure. `stuck` gives
@@ -148,19 +156,14 @@ impl<'a, M: Testable> Search<'a, M> {
         stuck: impl FnOnce(&Record<'_, M>) -> Option<Fault>,
     ) -> Option<Case<M>> {
         let history = run.recorder.history();
-        let record = Record {
-            history: &history,
-            main_thread: self.scenario.main_thread(),
-        };
+        let record = Record::new(&history, &self.scenario, run.task());
         self.tally.executions += 1;
         self.tally.spent += 1;
         self.tally.overlapping += usize::from(record.overlaps());
         let panic = (run.panic.get()).map(|(thread, message)| record.panic(Some(*thread), message));
-        let fault = panic.or_else(|| stuck(&record)).or_else(|| {
-            let verdict = record.check(&self.context.test.model, || self.context.is_out_of_time());
-            self.tally.undecided |= verdict.is_none();
-            verdict?.err()
-        })?;
+        let fault = (panic.or_else(|| stuck(&record)))
+            .and_then(|fault| self.unless_waiting(&record, fault))
+            .or_else(|| self.wrong_response(run, &record))?;
         Some(Case {
             scenario: self.scenario.clone(),
             history,
@@ -170,6 +173,43 @@ impl<'a, M: Testable> Search<'a, M> {
             place: None,
             switches: Vec::new(),
         })
+    }
+
+    /// The fault, unless it is only that calls wait by design.
+    fn unless_waiting(&self, record: &Record<'_, M>, mut fault: Fault) -> Option<Fault> {
+        use FailureKind::{Deadlock, Hang, Livelock};
+        let test = self.context.test;
+        let mut calls = record.history.operations().iter();
+        if !matches!(fault.kind, Deadlock | Livelock | Hang)
+            || calls.all(|call| call.completion.is_some())
+        {
+            return Some(fault);
+        }
+        fault.reason += match (&test.model, &test.waits) {
+            (Some(model), Some(waits)) => {
+                if waiting::all_may_wait(model, &**waits, record, !self.is_unsynchronised) {
+                    return None;
+                }
+                "\nIn no legal order does the model leave every such call waiting."
+            }
+            _ => "\nIf a call waits by design, give a model and say when with `.blocking(..)`.",
+        };
+        Some(fault)
+    }
+
+    fn wrong_response(
+        &mut self,
+        run: &Run<M::Op, M::Response>,
+        record: &Record<'_, M>,
+    ) -> Option<Fault> {
+        let (context, test) = (self.context, self.context.test);
+        let verdict = match &test.model {
+            Some(model) => record.check(model, self.is_unsynchronised, || context.is_out_of_time()),
+            None => (run.verdict.get().cloned()).map(|fault| fault.map_or(Ok(()), Err)),
+        };
+        self.tally.undecided |= verdict.is_none();
+        let early = || record.early_return(test.waits.as_ref()?);
+        early().or_else(|| verdict?.err())
     }
 
     fn wants(&self, case: &Case<M>) -> bool {

@@ -18,7 +18,8 @@ use rand::{RngExt, SeedableRng};
 use super::{Backend, Case, Plan, Search};
 use crate::engine::panics;
 use crate::judge::Fault;
-use crate::run::{Panicked, Run, Structure, abandon};
+use crate::run::{Panicked, Run, abandon};
+use crate::subject::Structure;
 use crate::supply::Sizes;
 use crate::{FailureKind, Testable};
 
@@ -132,7 +133,7 @@ fn supervise<O, R>(
     is_out_of_time: impl Fn() -> bool,
 ) -> Option<bool>
 where
-    O: Clone + Send + Sync + 'static,
+    O: Clone + PartialEq + Send + Sync + 'static,
     R: Send + 'static,
 {
     let (running, done) = mpsc::channel::<()>();
@@ -165,7 +166,7 @@ where
     Some(true)
 }
 
-impl<O: Clone + Send + Sync, R: Send> Batch<O, R> {
+impl<O: Clone + PartialEq + Send + Sync, R: Send> Batch<O, R> {
     fn going(&self) -> impl Iterator<Item = &(Run<O, R>, AtomicUsize)> {
         self.runs.iter().take_while(|_| !self.stop.load(SeqCst))
     }
@@ -199,7 +200,7 @@ impl<O: Clone + Send + Sync, R: Send> Batch<O, R> {
         }
     }
 
-    fn thread(&self, thread: usize, threads: usize, structures: &[Option<Structure<O, R>>]) {
+    fn thread(&self, thread: usize, threads: usize, structures: &[Option<Structure>]) {
         panics::mute(|| 0);
         let (mut rng, mut patience) = (Rng::seed_from_u64(self.seed ^ thread as u64), GATES);
         for ((run, gate), structure) in self.going().zip(structures) {

@@ -20,6 +20,8 @@ pub enum FailureKind {
     NotLinearizable,
     /// The structure panicked. loom reports a data race or a leak so too.
     Panic,
+    /// An [invariant](crate::Test::invariant) does not hold.
+    Invariant,
     /// Every thread is blocked.
     Deadlock,
     /// The threads take steps, fairly, and no call returns.
@@ -35,6 +37,7 @@ impl Display for FailureKind {
         f.write_str(match self {
             Self::NotLinearizable => "not linearizable",
             Self::Panic => "panic",
+            Self::Invariant => "broken invariant",
             Self::Deadlock => "deadlock",
             Self::Livelock => "livelock",
             Self::Blocked => "not lock-free",
@@ -188,10 +191,18 @@ impl<O: Debug, R: Debug> Failure<O, R> {
             threads = "[]; 0".to_owned();
         }
         let mut line = format!(".replay(Scenario::new([{threads}])");
-        for (stage, ops) in [
-            ("setup", &scenario.setup),
-            ("afterwards", &scenario.afterwards),
+        if !scenario.roles().is_empty() {
+            line += &format!(".with_roles({:?})", scenario.roles());
+        }
+        let names = &scenario.names;
+        for (stage, mut ops, names) in [
+            ("setup", &scenario.setup[..], &names.setup),
+            ("afterwards", &scenario.afterwards, &names.afterwards),
         ] {
+            for same in names.chunk_by(String::eq) {
+                let ops = ops.split_off(..same.len()).expect("each name has one");
+                line += &format!(".with_{stage}_by({:?}, [{}])", same[0], list(ops));
+            }
             if !ops.is_empty() {
                 line += &format!(".with_{stage}([{}])", list(ops));
             }

@@ -26,10 +26,16 @@ fn lines<O: Debug, R: Debug>(failure: &Details<O, R>) -> Vec<(usize, String)> {
     }
     events.sort_unstable();
 
+    let names = &failure.scenario.names;
+    let mut mains_handles = names.setup.iter().chain(&names.afterwards);
     let (mut lines, mut last_call) = (Vec::<(usize, String)>::new(), None);
     for (_, event, index) in events {
         let (call, to_blame) = (&operations[index], failure.fault.culprit == Some(index));
         let mut text = match (event, call.response()) {
+            (Event::Call, _) if call.process == failure.scenario.main_thread() => {
+                let handle = mains_handles.next().map(|name| format!("{name}: "));
+                handle.unwrap_or_default() + &brief(&call.op)
+            }
             (Event::Call, _) => brief(&call.op),
             (Event::Switch(at), _) => format!("  {}", failure.switches[at]),
             (Event::Return, Some(response)) if to_blame => format!("→ {}  ✗", brief(response)),
@@ -59,7 +65,7 @@ pub fn of<O: Debug, R: Debug>(failure: &Details<O, R>) -> String {
         if lines.is_empty() {
             continue;
         } else if in_threads {
-            columns(&mut table, main, lines);
+            columns(&mut table, main, failure.scenario.roles(), lines);
         } else {
             for (index, (_, text)) in lines.iter().enumerate() {
                 let label = if index == 0 { stage } else { "" };
@@ -72,9 +78,12 @@ pub fn of<O: Debug, R: Debug>(failure: &Details<O, R>) -> String {
     table
 }
 
-fn columns(table: &mut String, threads: usize, lines: &[(usize, String)]) {
-    let heads = Vec::from_iter((0..threads).map(|thread| format!("thread {thread}")));
-    let mut widths = Vec::from_iter(heads.iter().map(String::len));
+fn columns(table: &mut String, threads: usize, roles: &[String], lines: &[(usize, String)]) {
+    let heads = Vec::from_iter((0..threads).map(|thread| match roles.get(thread) {
+        Some(name) => format!("thread {thread} ({name})"),
+        None => format!("thread {thread}"),
+    }));
+    let mut widths = Vec::from_iter(heads.iter().map(|head| head.chars().count()));
     for (thread, text) in lines {
         widths[*thread] = widths[*thread].max(text.chars().count());
     }

@@ -115,6 +115,34 @@ fn a_key_that_two_calls_share_is_simplified_in_both() {
     );
 }
 
+/// No model tells the keys apart here, and the calls that share one are of different kinds.
+#[test]
+fn a_large_key_is_simplified_in_calls_of_different_kinds() {
+    let keys = || (0..12u64).prop_map(|key| key * 1_000);
+    let operations = || {
+        prop_oneof![
+            keys().prop_map(MapOp::Get),
+            (keys(), 1..1_000u64).prop_map(|(key, value)| MapOp::Insert(key, value))
+        ]
+    };
+    type Table = shuttle::sync::Mutex<std::collections::BTreeMap<u64, u64>>;
+    let test = || {
+        Test::without_model(Table::default, operations(), |map, op| match *op {
+            MapOp::Insert(key, value) => {
+                map.lock().unwrap().entry(key).or_insert(0);
+                map.lock().unwrap().insert(key, value).and(None)
+            }
+            MapOp::Get(key) => map.lock().unwrap().get(&key).copied(),
+            _ => unreachable!(),
+        })
+    };
+    for seed in SEEDS {
+        let failure = fails(test().seed(seed).shuttle(), NotLinearizable, 2);
+        let is_simplest = |op| [MapOp::Get(0), MapOp::Insert(0, 1)].contains(op);
+        assert!(failure.operations().all(is_simplest));
+    }
+}
+
 /// Its second read touches another atomic, and then repeats the first. That is wrong only if a
 /// whole write falls between the first's response and the second's call.
 #[derive(Default)]

@@ -1,10 +1,13 @@
 //! `explore::Test`, as a user meets it.
 #![allow(clippy::unit_arg, reason = "a `Reply` is made from `()` too")]
 
+mod blocking;
 mod faults;
 mod native;
+mod oracles;
 mod progress;
 mod reports;
+mod roles;
 mod structures;
 mod weak;
 

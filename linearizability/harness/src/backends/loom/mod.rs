@@ -194,6 +194,7 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
         bound: Option<usize>,
         limit: usize,
     ) -> Self {
+        search.is_unsynchronised = clock == Clock::None;
         Self {
             search,
             place: Place {
@@ -220,20 +221,14 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
     }
 
     /// The fault that the execution really has, given what it seemed to have.
-    fn review(&mut self, mut case: Case<M>) -> Option<Case<M>> {
-        let (model, scenario) = (&self.search.context.test.model, &case.scenario);
-        let record = Record::<M> {
-            history: &case.history,
-            main_thread: scenario.main_thread(),
-        };
+    fn review(&mut self, run: &Run<M::Op, M::Response>, mut case: Case<M>) -> Option<Case<M>> {
+        let record = Record::<M>::new(&case.history, &case.scenario, run.task());
         let says = |words| case.fault.reason.contains(words);
         match case.fault.kind {
             FailureKind::NotLinearizable => {
-                let is_excused = self.place.clock == Clock::None
-                    && record.each_view_is_legal(model, scenario.setup.len());
                 case.fault.reason +=
                     "\nUnder loom, a load may miss a store that is drawn above it.";
-                (!is_excused).then_some(case)
+                Some(case)
             }
             FailureKind::Panic if says("Is the model fully deterministic?") => {
                 self.search.tally.erratic = true;
@@ -280,7 +275,7 @@ impl<M: Testable> Program for Session<'_, '_, M> {
             Ending::Panicked(message) => Some(record.panic(None, message)),
             _ => None,
         });
-        let case = case.and_then(|case| self.review(case));
+        let case = case.and_then(|case| self.review(&run, case));
         self.found = case
             .filter(|case| self.search.wants(case))
             .map(|case| Case {
