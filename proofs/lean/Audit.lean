@@ -5,11 +5,15 @@ import Augtree.Bst.Claims
 import Augtree.Bst.LockFree
 import Augtree.Bst.Refutation
 import Augtree.Claims
+import Augtree.Heap.Refutations
+import Augtree.Heap.Safe
 import Augtree.Linearizable
 import Augtree.RedBlack.Join
 import Augtree.RedBlack.Linearizable
 import Augtree.Refutations
 import Augtree.WaitFree
+import Augtree.Wide.Linearizable
+import Augtree.Wide.WaitFree
 
 /-!
 Every theorem that the README names. `check` reads what this prints, and fails on any axiom but
@@ -24,6 +28,10 @@ example : BstIsLinearizable := bst_linearizable
 example : BstIsLockFree := bst_lock_free
 example : TreeIsLinearizable := tree_linearizable
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
+example : WideTrieIsLinearizable := wide_trie_linearizable
+example : WideTrieIsWaitFree := wide_trie_wait_free
+example : Heap.library.IsSafe := reservations_safe
+example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 
 #print axioms trie_linearizable
 #print axioms trie_wait_free
@@ -95,3 +103,10 @@ example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 #print axioms invariant12_in_order
 #print axioms updates_meet_condition
 #print axioms rebalancing_meets_condition
+#print axioms wide_trie_linearizable
+#print axioms wide_trie_wait_free
+#print axioms reservations_safe
+#print axioms snapshot_keeps_only_its_time
+#print axioms register_never_panics
+#print axioms register_first_not_safe
+#print axioms widening_forgotten_not_safe

@@ -6,7 +6,7 @@ import Lean
 `lake env lean --run Coverage.lean` loads every file under `Augtree/`, and fails unless
 
 * every declaration there, listed or not, rests on Lean's three axioms alone;
-* `Audit.lean` lists every numbered claim and every theorem on linearizability or progress;
+* `Audit.lean` lists every numbered claim and every theorem on linearizability, progress or safety;
 * the README names each listed theorem, and each file with a definition that its statement needs.
 
 It prints those definitions. With the theorems' statements, they are all that an auditor reads.
@@ -55,7 +55,7 @@ def mustBeListed (name : Name) : Bool :=
   let last := name.getString!
   ["claim", "definition", "invariant"].any (fun word =>
       last.startsWith word && (last.drop word.length).startsWith Char.isDigit) ||
-    ["_linearizable", "_lock_free", "_wait_free"].any (last.endsWith ·)
+    ["_linearizable", "_lock_free", "_wait_free", "_safe"].any (last.endsWith ·)
 
 def complaints (audit readme : String) : CoreM (Array String) := do
   let env ← getEnv

@@ -1,6 +1,7 @@
 import Augtree.Balanced.Model
 import Augtree.Bst.Model
 import Augtree.Model
+import Augtree.Wide.Model
 
 /-!
 # What is proved
@@ -38,6 +39,10 @@ def boundedSet (h : Nat) : Spec (List Nat) (Op h) Result := ⟨[], fun s op => p
 
 /-- The map of `Map.lean`, with keys below `n`. -/
 def boundedMap (n : Nat) : Spec Map MapOp Reply := ⟨fun _ => none, Map.perform n⟩
+
+/-- The same map, with the operations of a wide trie. A set is a map whose values are all 0. -/
+def wideMap (n : Nat) : Spec Map (Wide.Op n) Reply :=
+  ⟨fun _ => none, fun s op => Map.perform n s op.meaning⟩
 
 /-! ## Linearizability (Herlihy and Wing) -/
 
@@ -113,5 +118,19 @@ balanced tree, whatever they choose, gives a linearizable history. Proved as `tr
 def TreeIsLinearizable : Prop :=
   ∀ (maxKey maxHeight : Nat) (schedule : List Balanced.Turn),
     Linearizable (boundedMap (maxKey + 1)) (Balanced.Design.history { maxKey, maxHeight } schedule)
+
+/-- At any fan-out and height, as a set or a map, every schedule of any operations by any threads on
+the wide trie gives a linearizable history. Proved as `wide_trie_linearizable`. -/
+def WideTrieIsLinearizable : Prop :=
+  ∀ (D : Wide.Design) (schedule : List (Wide.Turn D.keys)),
+    Linearizable (wideMap D.keys) (D.historyFrom {} schedule)
+
+/-- A thread that invokes a query, `put`, `take` or `add` returns within so many further steps of its
+own, whatever the others do. Proved as `wide_trie_wait_free`. -/
+def WideTrieIsWaitFree : Prop :=
+  ∀ (D : Wide.Design) (c : Wide.Config) (turn : Wide.Turn D.keys) (rest : List (Wide.Turn D.keys)),
+    c.pc turn.thread = .idle → turn.op.IsDirect →
+    (D.height + 1) * (2 * D.fanOut + 6) + 3 ≤ rest.countP (·.thread = turn.thread) →
+    ∃ reply, .respond turn.thread reply ∈ D.historyFrom c (turn :: rest)
 
 end Augtree

@@ -1,0 +1,106 @@
+import Augtree.Heap.Model
+
+/-!
+# Two variants that free what is in use
+
+The structure is the least that there is: the root of time `t` is the object `t`, and leads to
+nothing else. The same schedules show that the library's hypotheses can be met, and that it does park
+and free.
+-/
+
+namespace Augtree
+
+open Heap
+
+namespace Heap
+
+def loneRoots : Roots Nat := ⟨fun t o => o = t ∧ 0 < t, by simp⟩
+
+private def lawful (now : Nat) : Move Nat → Bool
+  | .chore _ => true
+  | .stamp _ o _ => now < o
+  | .tick root => root = now + 1
+  | .retire _ o => o < now
+
+private def run (D : Design) (c : Config Nat) : List (Move Nat) → Option (Config Nat)
+  | [] => some c
+  | move :: rest => if lawful c.now move then (D.next c move).bind (run D · rest) else none
+
+/-- Every move is lawful and possible, and `P` holds at the end. -/
+private theorem of_run {D : Design} {P : Config Nat → Prop} [DecidablePred P] (moves : List (Move Nat))
+    (h : (run D {} moves).any (P ·)) : ∃ c, D.Reachable loneRoots c ∧ P c := by
+  have before : D.Reachable loneRoots {} := .start
+  generalize ({} : Config Nat) = c at h before
+  induction moves generalizing c with
+  | nil => exact ⟨c, before, of_decide_eq_true h⟩
+  | cons move rest ih =>
+    unfold run at h
+    split at h
+    case isFalse => cases h
+    next ok =>
+    cases next : D.next c move <;> rw [next] at h
+    · cases h
+    refine ih _ h (.step move before ?_ next)
+    cases move <;> simp [lawful, Lawful, loneRoots] at ok ⊢ <;> omega
+
+private def hold (s : Nat) (acts : List Act) : List (Move Nat) := acts.map (.chore <| .hold s ·)
+
+private def looks (s n : Nat) : List (Move Nat) := List.replicate n (.chore (.look s))
+
+/-- An update in slot `s` replaces the root `old`, retires it, and turns to collecting. -/
+private def replace (s old : Nat) : List (Move Nat) :=
+  hold s [.takeToUpdate] ++ [.tick (old + 1), .retire s old] ++ hold s [.readClock, .collect (old + 1)]
+
+/-- A snapshot of time 1 is in slot 0. A survey begins. The snapshot moves to the register, and only
+then does the survey come to its slot. -/
+private def moving : List (Move Nat) :=
+  hold 0 [.takeToRead, .readRoot, .keep] ++ replace 1 1 ++ looks 1 1 ++
+    [.enrol [(0, 1)], .adopt, .adopt, .adopt].map .chore ++ looks 1 4 ++ [.chore (.judge 1 1)]
+
+/-- A closure runs as a query of time 1. Its root is retired, and held for it. It widens, and then
+the collector looks again. -/
+private def widening : List (Move Nat) :=
+  hold 0 [.takeToRead, .readRoot, .narrow] ++ replace 1 1 ++ looks 1 5 ++
+    [.chore (.judge 1 1), .chore (.stop 1)] ++ hold 0 [.widen] ++ looks 1 5 ++ [.chore (.judge 1 1)]
+
+private def parking : List (Move Nat) := moving ++ looks 1 4 ++ [.chore (.offer 1), .chore .adopt]
+
+private def isWidened : Slot Nat → Bool
+  | .updating 1 true .. => true
+  | _ => false
+
+/-- The library holds the root for the closure. -/
+example : ∃ c, library.Reachable loneRoots c ∧ c.place 1 = .held 1 := of_run widening (by decide)
+
+/-- It parks the snapshot's root. -/
+example : ∃ c, library.Reachable loneRoots c ∧ c.place 1 = .parked 1 ∧ (0, 1) ∈ c.leases :=
+  of_run parking (by decide)
+
+/-- It frees the next root although that snapshot is held. -/
+example : ∃ c, library.Reachable loneRoots c ∧ c.place 2 = .freed ∧ (0, 1) ∈ c.leases :=
+  of_run (parking ++ hold 1 [.leave 2] ++ [.stamp 1 3 2] ++ replace 1 2 ++ looks 1 5 ++
+    [.chore (.judge 1 2)]) (by decide)
+
+/-- And it frees the snapshot's root once that is dropped. -/
+example : ∃ c, library.Reachable loneRoots c ∧ c.place 1 = .freed :=
+  of_run (parking ++ [.chore (.drop 0 1), .chore (.forget 1)]) (by decide)
+
+end Heap
+
+/-- If a survey reads the register before the slots, it misses a snapshot that moves between them. -/
+theorem register_first_not_safe : ¬Design.IsSafe { registerLast := false } := fun safe =>
+  let ⟨c, reachable, held, freed⟩ := of_run (D := { registerLast := false })
+    (P := fun c => (0, 1) ∈ c.leases ∧ c.place 1 = .freed) moving (by decide)
+  safe Nat loneRoots c reachable 1 (.inr ⟨_, held, rfl, Nat.one_pos⟩) freed
+
+/-- If a survey does not count an update as a query, a closure that widens loses its root. -/
+theorem widening_forgotten_not_safe : ¬Design.IsSafe { updatesAreQueries := false } := fun safe => by
+  obtain ⟨c, reachable, widened, freed⟩ := of_run (D := { updatesAreQueries := false })
+    (P := fun c => isWidened (c.slot 0) ∧ c.place 1 = .freed) widening (by decide)
+  refine safe Nat loneRoots c reachable 1 (.inl ⟨0, ?_⟩) freed
+  unfold isWidened at widened
+  split at widened
+  next e => exact e ▸ .inr ⟨rfl, rfl, Nat.one_pos⟩
+  next => cases widened
+
+end Augtree

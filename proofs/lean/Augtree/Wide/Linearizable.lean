@@ -1,0 +1,324 @@
+import Augtree.GhostClock
+import Augtree.Wide.Refresh
+
+/-!
+# The wide trie is linearizable
+
+An update takes effect at its cell in one step, and Propagate takes the root's ghost time of its key
+past that step. `GhostClock.lean` does the rest.
+-/
+
+namespace Augtree.Wide.Execution
+
+variable {D : Design} (E : Execution D)
+
+private def leaves (t : Nat) : Map := fun k => value ((E.mem t).leaf k)
+
+private def shown (t : Nat) : Map := fun k => E.leaves (E.time k (D.height + 1) t) k
+
+private def TakesEffect : Pc → Pc → Prop
+  | .update .., .refresh _ _ (some _) .. => True
+  | _, _ => False
+
+open Classical in
+private noncomputable def writer (t : Nat) : Option Nat :=
+  if TakesEffect (E.here t) (E.there t) then some (E.owner t) else none
+
+private def Unwritten (t i : Nat) : Prop := ∀ s, s < t → E.writer s ≠ some i
+
+private def Is (i k : Nat) (u : Update) : Prop := ∃ lt, E.op i = .update ⟨k, lt⟩ u
+
+/-- Update `i` has its reply from a step that is before the ghost time `time`, or has none yet. -/
+private def Outcome (t i k time : Nat) : Option Reply → Prop
+  | none => E.Unwritten t i
+  | some r => ∃ s, E.writer s = some i ∧ s < time ∧ r = .value (E.leaves s k)
+
+/-- The entry has been in the key's cell. -/
+private def Was (k : Nat) (entry : Option Entry) : Prop := ∃ s, (E.mem s).leaf k = entry
+
+private def KnowsLine (k : Nat) (u : Update) : Line → Prop
+  | .descend _ seen | .grow _ seen | .leaf seen => E.Was k seen
+  | .casLeaf old new => E.Was k old ∧ u.decide (value old) = some new
+  | _ => True
+
+/-- What holds at time `t` of a thread in operation `i`. A double Refresh began at time `e`. -/
+private def Knows (t i : Nat) : Pc → Prop
+  | .idle => True
+  | .query q => E.op i = .query q ∧ E.Unwritten t i
+  | .update k u line => E.Is i k u ∧ E.Unwritten t i ∧ E.KnowsLine k u line
+  | .refresh k u reply level second line => E.Is i k u ∧ level ≤ D.height ∧
+    ∃ e, e ≤ t ∧ E.Outcome t i k (E.time k level e) reply ∧ match line with
+      | .readOld => second → ∃ s, s ≤ t ∧ e ≤ (E.field s level (k / D.span (level + 1))).address
+      | .gather old got => E.Gathered t e level (k / D.span (level + 1)) old got ∧
+        (second → e ≤ old.address)
+  | .done r => (∃ k u, E.Is i k u ∧ E.Outcome t i k (E.time k (D.height + 1) t) r) ∨
+    E.Unwritten t i ∧ ∃ s, i ≤ s ∧ s < t ∧
+      (wideMap D.keys).perform (E.shown s) (E.op i) = (r, E.shown s)
+
+variable {E} {s t i k p level : Nat} {u : Update} {line : Line} {pc : Pc} {reply : Option Reply}
+
+private theorem of_writer (h : E.writer t = some i) :
+    E.owner t = i ∧ (∃ k u line, E.here t = .update k u line) ∧ TakesEffect (E.here t) (E.there t) := by
+  obtain ⟨effect, same⟩ := Option.ite_some_none_eq_some.1 h
+  refine ⟨same, ?_, effect⟩
+  cases hpc : E.here t <;> rw [hpc] at effect <;> first | exact ⟨_, _, _, rfl⟩ | cases effect
+
+private theorem Unwritten.succ (h : E.Unwritten t i) (other : E.writer t ≠ some i) :
+    E.Unwritten (t + 1) i :=
+  fun s lt => (Nat.lt_succ_iff_lt_or_eq.1 lt).elim (h s) (· ▸ other)
+
+private theorem Outcome.succ {a b : Nat} (h : E.Outcome t i k a reply) (other : E.writer t ≠ some i)
+    (le : a ≤ b) : E.Outcome (t + 1) i k b reply := by
+  cases reply with
+  | none => exact Unwritten.succ h other
+  | some => exact h.imp fun _ => .imp_right (.imp_left (Nat.lt_of_lt_of_le · le))
+
+private theorem Knows.succ (h : E.Knows t i pc) (other : E.writer t ≠ some i) :
+    E.Knows (t + 1) i pc := by
+  cases pc with
+  | idle => trivial
+  | query => exact ⟨h.1, h.2.succ other⟩
+  | update => exact ⟨h.1, h.2.1.succ other, h.2.2⟩
+  | refresh _ _ _ _ _ line =>
+    obtain ⟨is, low, e, le, outcome, h⟩ := h
+    refine ⟨is, low, e, Nat.le_succ_of_le le, outcome.succ other (Nat.le_refl _), ?_⟩
+    cases line with
+    | readOld => exact fun second => (h second).imp fun _ => .imp_left Nat.le_succ_of_le
+    | gather => exact h.imp_left (·.succ)
+  | done =>
+    exact h.imp (fun ⟨k, u, is, outcome⟩ => ⟨k, u, is, outcome.succ other (time_mono (Nat.le_succ t))⟩)
+      (.imp (·.succ other) (.imp fun _ => .imp_right (.imp_left Nat.lt_succ_of_lt)))
+
+private theorem Is.perform (h : E.Is i k u) (s : Map) : (wideMap D.keys).perform s (E.op i) =
+    (.value (s k), fun j => if j = k then (u.decide (s k)).getD (s k) else s j) := by
+  rw [h.choose_spec]; rfl
+
+private theorem root_shows (lt : k < D.keys) :
+    D.find k (D.height + 1) (E.field t D.height 0) = (E.mem (E.time k (D.height + 1) t)).leaf k := by
+  rw [← (E.shows ..).2, Nat.div_eq_of_lt lt]; rfl
+
+private theorem knows_down {seen : Option Entry} (was : E.Was k seen) :
+    E.KnowsLine k u (D.down seen level) := by
+  unfold Design.down
+  repeat' split
+  all_goals exact was
+
+/-! ## One step -/
+
+/-- A step before Propagate takes effect, or leaves the cells alone. -/
+private inductive Moves (E : Execution D) (t k : Nat) (u : Update) : Memory × Pc → Prop
+  | effect {change} : u.decide (E.leaves t k) = change →
+    Moves E t k u ((E.mem t).store t k change,
+      .refresh k u (Reply.value (E.leaves t k)) 0 false .readOld)
+  | again : Moves E t k u (E.mem t, .refresh k u none 0 false .readOld)
+  | cut : u.decide (E.shown t k) = none → Moves E t k u (E.mem t, .done (.value (E.shown t k)))
+  | goto {m : Memory} {line} : m.leaf = (E.mem t).leaf → E.KnowsLine k u line →
+    Moves E t k u (m, .update k u line)
+
+private theorem moves (hpc : E.here t = .update k u line) (K : E.Knows t i (.update k u line)) :
+    Moves E t k u (E.mem (t + 1), E.there t) := by
+  obtain ⟨⟨lt, _⟩, _, K⟩ := K
+  rw [step_eq hpc]
+  cases line <;> simp only [Design.next, Design.update]
+  case readRoot =>
+    rw [root_shows lt]
+    split
+    next h => exact .cut h.2
+    next => exact .goto rfl (knows_down ⟨_, rfl⟩)
+  case descend => exact .goto rfl (by split; exact knows_down K; exact K)
+  case grow => exact .goto rfl (knows_down K)
+  case lost => exact .again
+  case casLeaf =>
+    obtain ⟨⟨s, rfl⟩, decided⟩ := K
+    split
+    next same => rw [← same_address same] at decided ⊢; exact .effect decided
+    next => exact .goto rfl (by (repeat' split) <;> first | trivial | exact ⟨0, rfl⟩)
+  obtain ⟨s, rfl⟩ := K
+  split
+  · split
+    · exact .effect ‹_›
+    · exact .goto rfl ⟨⟨t, rfl⟩, ‹_›⟩
+  · split
+    case isFalse => exact .again
+    next same =>
+    rw [← same_address same]
+    split
+    · exact .effect ‹_›
+    · exact .goto rfl ⟨⟨t, rfl⟩, ‹_›⟩
+  · exact .effect rfl
+
+private theorem knows_update (hpc : E.here t = .update k u line)
+    (K : E.Knows t (E.owner t) (.update k u line)) : E.Knows (t + 1) (E.owner t) (E.there t) := by
+  have move := moves hpc K
+  obtain ⟨is, unwritten, _⟩ := K
+  have quiet (h : ¬TakesEffect (.update k u line) (E.there t)) : E.Unwritten (t + 1) (E.owner t) :=
+    unwritten.succ fun w => h (hpc ▸ (of_writer w).2.2)
+  generalize E.mem (t + 1) = m, next : E.there t = pc at move quiet
+  cases move with
+  | effect =>
+    exact ⟨is, Nat.zero_le _, t + 1, Nat.le_refl _,
+      ⟨t, if_pos (by rw [hpc, next]; trivial), Nat.lt_succ_self t, rfl⟩, nofun⟩
+  | again => exact ⟨is, Nat.zero_le _, 0, Nat.zero_le _, quiet id, nofun⟩
+  | goto _ K => exact ⟨is, quiet id, K⟩
+  | cut keeps =>
+    refine .inr ⟨quiet id, t, Nat.le_of_lt (inside (busy hpc)).lt, Nat.lt_succ_self t, ?_⟩
+    rw [is.perform, keeps]
+    exact congrArg _ (funext fun j => ite_eq_right_iff.2 (· ▸ rfl))
+
+private theorem knows_up (is : E.Is i k u) (low : level ≤ D.height)
+    (outcome : E.Outcome t i k (E.time k (level + 1) t) reply) :
+    E.Knows t i (D.up k u reply level) := by
+  unfold Design.up
+  split
+  · exact ⟨is, ‹_›, t, Nat.le_refl t, outcome, nofun⟩
+  obtain rfl : level = D.height := by omega
+  split
+  · exact .inl ⟨k, u, is, outcome⟩
+  · exact ⟨is, outcome, trivial⟩
+
+/-- The double Refresh: if both fail, the Version that beat the second replaced one that was
+installed after the first began. -/
+private theorem knows_refresh {second : Bool} {line : RefreshLine}
+    (hpc : E.here t = .refresh k u reply level second line)
+    (K : E.Knows t i (.refresh k u reply level second line)) : E.Knows (t + 1) i (E.there t) := by
+  have other : E.writer t ≠ some i := fun w => by simpa [hpc] using (of_writer w).2.1
+  obtain ⟨is, low, e, le, outcome, K⟩ := K
+  have step := step_eq hpc
+  have done (built : E.Built e level _ (E.field (t + 1) level (k / D.span (level + 1)))) :=
+    knows_up is low (outcome.succ other built.carries)
+  cases line <;> simp only [Design.next, Design.refresh] at step
+  case readOld =>
+    rw [(Prod.mk.inj step).2]
+    refine Knows.succ ⟨is, low, e, le, outcome, .start le, fun h => ?_⟩ other
+    obtain ⟨s, le, late⟩ := K h
+    exact (field_later le).elim
+      (fun same => Nat.le_trans late (Nat.le_of_eq (congrArg Version.address same.symm))) fun h =>
+      Nat.le_trans late (Nat.le_trans address_le (Nat.le_of_lt h.1))
+  split at step
+  · rw [(Prod.mk.inj step).2]
+    exact Knows.succ ⟨is, low, e, le, outcome, K.1.push, K.2⟩ other
+  obtain ⟨s, lo, hi, rfl, built⟩ := K.1.built ‹_›
+  split at step <;> obtain ⟨mem, next⟩ := Prod.mk.inj step <;> rw [next]
+  · exact done (by simpa only [field, mem, and_self, if_true] using built.mono lo)
+  next failed =>
+  obtain ⟨newer, built⟩ := (field_later hi).resolve_left fun same => failed (congrArg _ same)
+  split
+  · exact done (by rw [field, mem]; exact built.mono (K.2 ‹_›))
+  · exact Knows.succ ⟨is, low, e, le, outcome, fun _ => ⟨t, Nat.le_refl t, by omega⟩⟩ other
+
+private theorem knows_step (K : E.Knows t (E.owner t) (E.here t)) :
+    E.Knows (t + 1) (E.call (t + 1) (E.who t)) (E.there t) := by
+  cases hpc : E.here t <;> rw [hpc] at K
+  case idle =>
+    have unwritten : E.Unwritten (t + 1) t := fun s _ w => by
+      obtain ⟨own, ⟨_, _, _, hpc⟩, _⟩ := of_writer w
+      have : E.owner s < s := (inside (busy hpc)).lt
+      omega
+    rw [show E.call (t + 1) (E.who t) = t from Calls.call_idle (C := E.calls) hpc, (Prod.mk.inj (step_eq hpc)).2]
+    show E.Knows _ _ (match (E.turn t).op with | .query q => _ | .update k u => _)
+    split
+    · exact ⟨‹_›, unwritten⟩
+    · exact ⟨⟨_, ‹_›⟩, unwritten, by (repeat' split) <;> first | trivial | exact knows_down ⟨0, rfl⟩⟩
+  all_goals rw [show E.call (t + 1) _ = E.owner t from Calls.call_busy (C := E.calls) (busy hpc)]
+  case update => exact knows_update hpc K
+  case refresh => exact knows_refresh hpc K
+  all_goals rw [(Prod.mk.inj (step_eq hpc)).2]
+  case done => trivial
+  refine .inr ⟨K.2.succ fun w => by simpa [hpc] using (of_writer w).2.1, t,
+    Nat.le_of_lt (inside (busy hpc)).lt, Nat.lt_succ_self t, ?_⟩
+  rw [K.1, D.answer_eq, Map.entries_congr (s' := E.shown t) fun k hk => congrArg value (root_shows hk.2)]
+  rfl
+
+private theorem knows (h : E.pc t p = pc) : E.Knows t (E.call t p) pc := by
+  subst h
+  induction t generalizing p with
+  | zero => trivial
+  | succ t ih =>
+    by_cases moves : E.who t = p
+    · exact moves ▸ knows_step ih
+    rw [pc_other moves, show E.call (t + 1) p = E.call t p from Calls.call_other (C := E.calls) moves]
+    by_cases idle : E.pc t p = .idle
+    · rw [idle]; trivial
+    refine ih.succ fun w => moves ?_
+    obtain ⟨own, ⟨_, _, _, hpc⟩, _⟩ := of_writer w
+    exact (Calls.who_call (C := E.calls) (busy hpc)).symm.trans
+      ((congrArg E.who own).trans (Calls.who_call (C := E.calls) idle))
+
+/-! ## The ghost clock -/
+
+private theorem leaves_step (E : Execution D) (t : Nat) : E.leaves (t + 1) =
+    (E.writer t).elim (E.leaves t) fun i => ((wideMap D.keys).perform (E.leaves t) (E.op i)).2 := by
+  have still (no : ¬TakesEffect (E.here t) (E.there t)) (same : (E.mem (t + 1)).leaf = (E.mem t).leaf) :
+      E.leaves (t + 1) = (E.writer t).elim (E.leaves t) fun i =>
+        ((wideMap D.keys).perform (E.leaves t) (E.op i)).2 := by
+    unfold writer leaves
+    rw [if_neg no, same]; rfl
+  cases hpc : E.here t <;> rw [hpc] at still
+  case refresh =>
+    exact still id ((congrArg (·.1.leaf) (step_eq hpc)).trans Design.refresh_leaf)
+  case update k u _ =>
+    have move := moves hpc (knows hpc)
+    generalize mem : E.mem (t + 1) = m, next : E.there t = pc at move still
+    cases move with
+    | again | cut => exact still id rfl
+    | goto same => exact still id same
+    | @effect change decided =>
+      rw [writer, if_pos (by rw [hpc, next]; trivial), Option.elim_some, (knows hpc).1.perform, decided]
+      funext j
+      rw [leaves, mem]
+      obtain _ | _ | _ := change <;> by_cases e : j = k <;> simp [Memory.store, leaves, value, e]
+  all_goals exact still id (congrArg (·.1.leaf) (step_eq hpc))
+
+private noncomputable def clock (E : Execution D) : E.calls.GhostClock (wideMap D.keys) where
+  leaves := E.leaves
+  time t k := E.time k (D.height + 1) t
+  writer := E.writer
+  footprint t k := ∃ u, E.Is (E.owner t) k u
+  start := rfl
+  time_le t k := (E.shows k _ t).1
+  time_mono _ _ _ := time_mono
+  once s t i a b := by
+    have half {s t} (a : E.writer s = some i) (b : E.writer t = some i) : ¬s < t := fun lt => by
+      obtain ⟨rfl, ⟨_, _, _, hpc⟩, _⟩ := of_writer b
+      exact (knows hpc).2.1 s lt a
+    have := half a b
+    have := half b a
+    omega
+  keeps t none := by rw [leaves_step, none]; rfl
+  writes t i w := by
+    obtain ⟨rfl, ⟨k, u, _, hpc⟩, _⟩ := of_writer w
+    have is := (knows hpc).1
+    have only {j} : (∃ u, E.Is (E.owner t) j u) ↔ j = k :=
+      ⟨fun ⟨_, _, e⟩ => by cases e.symm.trans is.choose_spec; rfl, fun e => ⟨u, e ▸ is⟩⟩
+    refine ⟨Nat.le_of_lt (inside (busy hpc)).lt, ⟨_, (inside (busy hpc)).invokes⟩,
+      by rw [leaves_step, w]; rfl, fun s same => ?_, fun _ _ _ a b => by rw [only.1 a, only.1 b]; exact id⟩
+    simp +contextual only [only, show E.calls.op = E.op from rfl, is.perform, same k ⟨u, is⟩, if_true,
+      if_false, implies_true, and_self]
+  returns T p r event := by
+    have ⟨hpc, who⟩ : E.here T = .done r ∧ E.who T = p := by
+      change D.event _ _ = _ at event
+      unfold Design.event at event
+      split at event <;> cases event
+      exact ⟨‹_›, rfl⟩
+    subst who
+    have within := inside (busy hpc)
+    refine ⟨_, within, ?_⟩
+    rcases knows hpc with ⟨k, u, is, s, w, lt, rfl⟩ | ⟨unwritten, rest⟩
+    · exact .inl ⟨s, k, w, ⟨u, (of_writer w).1 ▸ is⟩, lt, congrArg (·.1) (is.perform _)⟩
+    refine .inr ⟨fun s w => ?_, .inr rest⟩
+    obtain ⟨own, ⟨_, _, _, writing⟩, _⟩ := of_writer w
+    rcases Nat.lt_trichotomy s T with lt | rfl | lt
+    · exact unwritten s lt w
+    · cases hpc.symm.trans writing
+    have late := inside (busy writing)
+    rw [show E.call s _ = _ from own] at late
+    injection Option.some.inj (within.invokes.symm.trans late.invokes) with who
+    exact late.quiet T _ within.lt lt event who
+
+end Wide.Execution
+
+theorem wide_trie_linearizable : WideTrieIsLinearizable := fun _ schedule =>
+  let ⟨E, same⟩ := Wide.Execution.exists_of_schedule schedule
+  same ▸ E.clock.linearizable _
+
+end Augtree
