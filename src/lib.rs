@@ -85,6 +85,7 @@
 //! | feature | adds |
 //! |---|---|
 //! | `serde` | `Serialize` and `Deserialize`, in the forms of std's collections |
+//! | `epoch` | `paper::epoch`: the paper's trie and BST, line by line, on crossbeam-epoch |
 //! | `loom`, `shuttle` | a [back end](sync) for testing your own code under that explorer |
 
 pub mod interval;

@@ -1,8 +1,13 @@
 //! The structures of Fatourou and Ruppert, "Lock-Free Augmented Trees" (DISC 2024), as
 //! printed but for the errata.
 //!
-//! They are here to be read beside the paper and to be verified. They have the methods of
-//! the types at the crate's root, which are several times faster.
+//! They are here to be read beside the paper and to be verified. They have the queries, the
+//! snapshots and the single-key updates of the types at the crate's root, which are several times
+//! faster. They have no transaction, and no other update of several keys at one instant.
+//!
+//! These types share their queries and their reclamation with the rest of the library, so their
+//! code is spread over it, as the table below shows. To read each structure in one file, line by
+//! line beside the pseudocode, see the module `epoch`, which the feature `epoch` adds.
 //!
 //! # From the paper to the code
 //!
@@ -49,6 +54,8 @@
 mod bst;
 mod bst_map;
 mod bst_multiset;
+#[cfg(feature = "crossbeam-epoch")]
+pub mod epoch;
 mod trie;
 
 pub use bst::{Bst, RedBlackBst};

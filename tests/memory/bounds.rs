@@ -61,9 +61,9 @@ fn assert_holds_one_copy(what: &str, meter: &Meter, overwrite: impl Fn(u64)) {
 }
 
 #[test]
-fn a_blocked_closure_holds_one_snapshot_whatever_else_is_pinned() {
+fn a_blocked_closure_holds_one_snapshot_of_a_tree() {
     alone(|meter| {
-        let (map, _foreign) = (wary_map(), crossbeam_epoch::pin());
+        let map = wary_map();
         let stalled = |block| {
             let mut block: Option<Box<dyn FnOnce()>> = Some(block);
             map.update(Wary(0), |_| block.take().map(|block| block()).map(|()| 1));

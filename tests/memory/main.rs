@@ -5,6 +5,8 @@
 mod alone;
 mod bounds;
 mod drops;
+#[cfg(feature = "epoch")]
+mod epoch;
 
 use std::cell::Cell;
 use std::cmp::Ordering;

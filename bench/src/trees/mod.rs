@@ -3,6 +3,7 @@
 mod atomic;
 mod bytes;
 mod crowd;
+mod kept;
 mod lock;
 mod maps;
 mod peers;

@@ -13,7 +13,7 @@ use super::peers::{Fenwick, Scan, Sequential, Swept};
 use super::persistent::Persistent;
 use super::table::{Better, Table, columns};
 use super::workload::{Keys, Mix, Query, Skewed, Strings, UNIVERSE, Uniform, load, scatter};
-use super::{Plan, atomic, bytes, crowd};
+use super::{Plan, atomic, bytes, crowd, kept};
 
 const KEYS: Uniform = Uniform(UNIVERSE);
 const MIX: &str = "threads, updates";
@@ -44,6 +44,8 @@ pub enum Suite {
     Size,
     /// Memory under crowds of threads
     Crowds,
+    /// Memory under a kept snapshot, against the paper's structures on epochs
+    Kept,
     /// The 99.9th percentile of query latency
     Latency,
     /// A writer beside a thread that scans
@@ -71,6 +73,7 @@ impl Suite {
             Self::Trie => vec![trie(plan)],
             Self::Size => size(plan).into(),
             Self::Crowds => vec![crowd::table()?],
+            Self::Kept => vec![kept::table()],
             Self::Latency => vec![latency(plan)],
             Self::Scan => vec![scan(plan)],
             Self::Contains => vec![contains(plan)],
