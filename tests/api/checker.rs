@@ -50,7 +50,6 @@ fn histories(recorder: &Recorder<u8, bool>) {
     let _: [Recorder<u8, bool>; 2] = [Recorder::new(), Recorder::with_tick(|| ())];
     let _: bool = recorder.record(0, 1, || true);
     let call: Call = recorder.invoke(0, 1);
-    recorder.restamp(&call);
     recorder.respond(call, true);
     let [mut history, _] = [recorder.history(), History::new()];
     let _: usize = history.push(Operation::completed(0, 1, true, 2, 3));

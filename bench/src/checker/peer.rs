@@ -8,10 +8,10 @@ use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use augtree_checker::Operation;
-use augtree_checker::models::{FileModel, Keyed, Register, Text, TextOp};
 use augtree_checker::sequential::{RegisterOp, Reply};
-use augtree_checker::value::Value;
 use augtree_history_files::load::load;
+use augtree_history_files::models::{FileModel, Keyed, Register, Text, TextOp};
+use augtree_history_files::value::Value;
 
 use crate::spread;
 

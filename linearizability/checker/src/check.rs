@@ -1,13 +1,16 @@
 //! The checker's entry points, and the splitting of a history into independent parts.
 
 use crate::methods::{Attempt, by_moment};
-use crate::{History, Model, Operation};
+use crate::{History, Model, Operation, turns};
 
 /// Steps between two calls of the caller's `stop`.
 const SLICE: usize = 256;
 
 /// Steps that the other parts get, once one has a violation, to show an earlier one.
 const GRACE: usize = 1 << 18;
+
+/// The longest history in which the order of [`turns`] is also searched across parts.
+const ACROSS_PARTS: usize = 4096;
 
 /// A witness, which lists the indices of a history's operations in a legal order, or why there is
 /// none. A witness holds every completed operation, and may hold pending ones.
@@ -92,17 +95,42 @@ pub fn check_until<M: Model>(
     history: &History<M::Op, M::Response>,
     mut stop: impl FnMut() -> bool,
 ) -> Option<Verdict<M>> {
+    check_watched(initial, history, &mut |_| stop())
+}
+
+/// Like [`check_until`], but tells `watch` how many completed operations have been put in a legal
+/// order so far. It stops the work by returning `true`.
+pub fn check_watched<M: Model>(
+    initial: &M,
+    history: &History<M::Op, M::Response>,
+    watch: &mut dyn FnMut(usize) -> bool,
+) -> Option<Verdict<M>> {
     let operations = history.operations();
-    if let Some(keyed) = partition(initial, operations) {
-        return check_parts(initial, operations, &keyed, &mut stop);
-    }
-    let mut attempt = Attempt::new(initial, operations, (0..operations.len()).collect());
-    while !stop() {
-        if let Some(verdict) = attempt.run(SLICE, &mut stop) {
-            return Some(verdict);
+    let all = || Vec::from_iter(0..operations.len());
+    let whole = |slices: usize, watch: &mut dyn FnMut(usize) -> bool| {
+        let mut attempt = Attempt::new(initial, operations, all());
+        for _ in 0..slices {
+            let placed = attempt.placed();
+            if watch(placed) {
+                break;
+            } else if let Some(verdict) = attempt.run(SLICE, &mut || watch(placed)) {
+                return Some(verdict);
+            }
         }
+        None
+    };
+    let Some(keyed) = partition(initial, operations) else {
+        return whole(usize::MAX, watch);
+    };
+    match check_parts(initial, operations, &keyed, watch)? {
+        Ok(order)
+            if operations.len() <= ACROSS_PARTS
+                && !turns::are_kept(&turns::pairs(operations, &all()), &order) =>
+        {
+            whole(GRACE / SLICE, watch).or(Some(Ok(order)))
+        }
+        verdict => Some(verdict),
     }
-    None
 }
 
 /// Each operation's part and index, sorted, if all have a part and there are several.
@@ -124,7 +152,7 @@ fn check_parts<M: Model>(
     initial: &M,
     operations: &[Operation<M::Op, M::Response>],
     keyed: &[(u64, usize)],
-    stop: &mut dyn FnMut() -> bool,
+    watch: &mut dyn FnMut(usize) -> bool,
 ) -> Option<Verdict<M>> {
     let mut fresh = keyed.chunk_by(|a, b| a.0 == b.0).map(|part| {
         let indices = part.iter().map(|&(_, index)| index);
@@ -133,7 +161,7 @@ fn check_parts<M: Model>(
     let mut unfinished = std::collections::VecDeque::new();
     let mut points = Vec::with_capacity(operations.len());
     let mut earliest: Option<(u64, Violation<M>)> = None;
-    let mut grace = GRACE;
+    let (mut grace, mut placed) = (GRACE, 0);
     loop {
         let next = fresh
             .next()
@@ -141,18 +169,24 @@ fn check_parts<M: Model>(
         let Some((part, mut attempt)) = next else {
             break;
         };
+        let others = placed - attempt.placed();
         let mut verdict = None;
         let mut moot = false;
         // A turn is long enough for a part that needs little backtracking.
         for _ in 0..16 + part.len() * 8 / SLICE {
-            if stop() {
+            if watch(placed) {
                 return earliest.map(|(_, violation)| Err(violation));
             }
             if let Some((time, _)) = earliest {
                 grace = grace.saturating_sub(SLICE);
                 moot = attempt.reach() >= time;
             }
-            verdict = if moot { None } else { attempt.run(SLICE, stop) };
+            verdict = if moot {
+                None
+            } else {
+                attempt.run(SLICE, &mut || watch(placed))
+            };
+            placed = others + attempt.placed();
             if moot || verdict.is_some() {
                 break;
             }

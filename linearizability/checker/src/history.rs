@@ -16,6 +16,9 @@ pub struct Operation<O, R> {
     pub invoked: u64,
     /// `None` if the call is pending: it may take effect at any later time, or never.
     pub completion: Option<Completion<R>>,
+    /// See [`turns`](crate::turns).
+    #[serde(skip)]
+    pub(crate) is_in_turn: bool,
 }
 
 /// How and when an [`Operation`] returned.
@@ -44,6 +47,7 @@ impl<O, R> Operation<O, R> {
             op,
             invoked,
             completion: Some(Completion { response, returned }),
+            is_in_turn: false,
         }
     }
 
@@ -54,6 +58,7 @@ impl<O, R> Operation<O, R> {
             op,
             invoked,
             completion: None,
+            is_in_turn: false,
         }
     }
 

@@ -54,8 +54,8 @@ pub trait Model: Clone + Eq + Hash {
         None
     }
 
-    /// What these calls do from this state, for the methods that are faster than the search. Only
-    /// this crate's models can give it.
+    /// What these calls do from this state, for the methods that are faster than the search. It is
+    /// for the built-in models: `augtree-linearizability` does not export [`Outline`].
     #[doc(hidden)]
     fn outline(&self, calls: &[(&Self::Op, Option<&Self::Response>)]) -> Option<Outline> {
         let _ = calls;

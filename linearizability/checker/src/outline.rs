@@ -20,24 +20,35 @@ pub enum Outline {
     Lists(Vec<Vec<(usize, ListStep)>>),
     /// A counter's first value, and what each operation does to it.
     Counter(i64, Vec<Tally>),
+    /// A set that starts empty: each key as a cell, and what each operation does to their number.
+    Counted(Cells, Vec<Tally>),
 }
 
 /// What a transaction does to a list. Items of different lists have different numbers.
 pub enum ListStep {
+    /// It adds this item to the end.
     Append(usize),
+    /// It finds exactly these items.
     Read(Vec<usize>),
 }
 
-/// What an operation finds in a counter, and then adds.
+/// What an operation finds in a counter, and then adds. A set has a counter for each key.
+#[derive(Default)]
 pub struct Tally {
+    /// The least and the greatest key whose counts it reads. It adds to the first.
+    pub keys: [i64; 2],
+    /// The count that it returned, if any.
     pub reads: Option<i64>,
+    /// What it adds, if it takes effect.
     pub adds: i64,
 }
 
 /// What an operation does to a queue or a stack.
 #[derive(Clone, Copy)]
 pub enum Transfer {
+    /// A push of this item.
     Push(usize),
+    /// A pop that returned this item.
     Pop(usize),
     /// A pop that found nothing.
     Empty,
@@ -49,6 +60,7 @@ pub enum Transfer {
 
 /// What an operation does to a set that only grows.
 pub enum Growth {
+    /// An add of this element.
     Add(usize),
     /// A read of all its elements, each listed once.
     Read(Vec<usize>),
@@ -58,7 +70,7 @@ pub enum Growth {
 
 /// What an operation, if it takes effect, does to one cell.
 #[derive(Clone, Copy)]
-pub enum Effect {
+pub(crate) enum Effect {
     /// It finds this value there.
     Read(usize),
     /// It leaves this value there.
@@ -67,29 +79,34 @@ pub enum Effect {
     Change,
 }
 
-pub struct Access {
+pub(crate) struct Access {
     pub operation: usize,
     pub cell: usize,
     pub effect: Effect,
 }
 
-/// Every write of a history, and any of its reads.
+/// Every write of a history, and any of its reads. A [`CellsBuilder`] makes it.
 pub struct Cells {
     /// The first value of each cell.
-    pub initial: Vec<usize>,
-    pub accesses: Vec<Access>,
+    pub(crate) initial: Vec<usize>,
+    pub(crate) accesses: Vec<Access>,
+    /// How many different values there are.
+    pub(crate) values: usize,
     /// Whether the reads are all that an order has to satisfy.
     pub is_whole: bool,
 }
 
 /// Gives equal things equal numbers, from 0 up.
-pub(crate) struct Numbers<T>(FxHashMap<T, usize>);
+pub struct Numbers<T>(FxHashMap<T, usize>);
 
-impl<T: Eq + Hash> Numbers<T> {
-    pub fn new() -> Self {
+impl<T> Default for Numbers<T> {
+    fn default() -> Self {
         Self(FxHashMap::default())
     }
+}
 
+impl<T: Eq + Hash> Numbers<T> {
+    /// The number of `thing`.
     pub fn of(&mut self, thing: T) -> usize {
         let next = self.0.len();
         *self.0.entry(thing).or_insert(next)
@@ -97,7 +114,7 @@ impl<T: Eq + Hash> Numbers<T> {
 }
 
 /// Builds [`Cells`] from keys and values of any type.
-pub(crate) struct CellsBuilder<K, V, F> {
+pub struct CellsBuilder<K, V, F> {
     keys: Numbers<K>,
     values: Numbers<V>,
     initial: F,
@@ -108,27 +125,31 @@ impl<K: Copy + Eq + Hash, V: Eq + Hash, F: Fn(K) -> V> CellsBuilder<K, V, F> {
     /// `initial` gives the first value of a key.
     pub fn new(initial: F) -> Self {
         Self {
-            keys: Numbers::new(),
-            values: Numbers::new(),
+            keys: Numbers::default(),
+            values: Numbers::default(),
             initial,
             cells: Cells {
                 initial: Vec::new(),
                 accesses: Vec::new(),
+                values: 0,
                 is_whole: true,
             },
         }
     }
 
+    /// The operation finds `value` at `key`.
     pub fn read(&mut self, operation: usize, key: K, value: V) {
         let value = self.values.of(value);
         self.add(operation, key, Effect::Read(value));
     }
 
+    /// The operation leaves `value` at `key`.
     pub fn write(&mut self, operation: usize, key: K, value: V) {
         let value = self.values.of(value);
         self.add(operation, key, Effect::Write(value));
     }
 
+    /// The operation leaves a value at `key` that depends on the one before.
     pub fn change(&mut self, operation: usize, key: K) {
         self.leave_out();
         self.add(operation, key, Effect::Change);
@@ -139,8 +160,17 @@ impl<K: Copy + Eq + Hash, V: Eq + Hash, F: Fn(K) -> V> CellsBuilder<K, V, F> {
         self.cells.is_whole = false;
     }
 
+    /// The outline of all that was added.
     pub fn finish(self) -> Outline {
-        Outline::Cells(self.cells)
+        Outline::Cells(self.into_cells())
+    }
+
+    /// The same, as a part of another outline.
+    pub fn into_cells(self) -> Cells {
+        Cells {
+            values: self.values.0.len(),
+            ..self.cells
+        }
     }
 
     fn add(&mut self, operation: usize, key: K, effect: Effect) {

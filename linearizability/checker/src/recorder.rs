@@ -94,13 +94,6 @@ impl<O, R> Recorder<O, R> {
         }
     }
 
-    /// Moves an invocation's stamp to now. Done just before the call's first shared access, it
-    /// gives the shortest interval, and so the strictest check.
-    pub fn restamp(&self, call: &Call) {
-        let invoked = self.now();
-        self.log(call.process)[call.index].invoked = invoked;
-    }
-
     /// Stamps the response to a call that this recorder's [`invoke`](Self::invoke) returned.
     pub fn respond(&self, call: Call, response: R) {
         let returned = self.now();

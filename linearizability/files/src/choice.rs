@@ -4,11 +4,11 @@ use augtree_model::Kind;
 
 use super::pair::Calls;
 use super::{ModelName, Options, ReadError, load};
-use augtree_checker::models::{
+use crate::models::{
     Balances, Bank, Contents, FileModel, Keyed, Lock, MultiRegister, Ranked, Register, Text,
 };
+use crate::value::Value;
 use augtree_checker::sequential::{Counter, PriorityQueue, Queue, Stack};
-use augtree_checker::value::Value;
 
 /// On how many of a file's first calls other models are tried.
 pub(super) const SAMPLE: usize = 10_000;

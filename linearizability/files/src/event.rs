@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::names::{Field, Name, Names, Role};
 use super::time::{self, Time};
-use augtree_checker::models::CAS;
-use augtree_checker::value::{Value, folded};
+use crate::models::CAS;
+use crate::value::{Value, folded};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Phase {

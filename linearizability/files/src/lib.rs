@@ -21,19 +21,24 @@ mod error;
 mod event;
 #[doc(hidden)]
 pub mod load;
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod models;
 mod names;
 mod options;
 mod pair;
 mod store;
 mod syntax;
-#[doc(hidden)]
-pub mod text;
+mod text;
 mod time;
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod value;
 
 use std::io::Read;
 use std::path::Path;
 
-use augtree_checker::models::{FileModel, Keyed};
+use crate::models::{FileModel, Keyed};
 use augtree_checker::report::{Report, Wording};
 use choice::Task;
 pub use error::ReadError;

@@ -2,9 +2,9 @@
 
 use super::pair::{self, Calls, is_numbered};
 use super::{ModelName, Options, ReadError};
-use augtree_checker::models::{Call, FileModel, Outcome};
+use crate::models::{Call, FileModel, Outcome};
+use crate::value::Value;
 use augtree_checker::report::{Failed, Source};
-use augtree_checker::value::Value;
 use augtree_checker::{History, Operation};
 use augtree_page::clip::{clip, counted};
 
@@ -161,6 +161,7 @@ pub(super) fn typed<M: FileModel>(model: &M, read: Calls) -> Result<Loaded<M>, R
         processes: processes.collect(),
         skipped,
         warnings,
+        ..Source::default()
     };
     Ok(Loaded {
         history: History::from_iter(operations),

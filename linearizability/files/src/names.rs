@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::options::Alias;
-use augtree_checker::value::{Value, folded};
+use crate::value::{Value, folded};
 use augtree_page::clip::clip;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

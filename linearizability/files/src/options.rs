@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use super::ReadError;
 use super::syntax::{edn, json};
-use augtree_checker::value::{Value, folded};
+use crate::value::{Value, folded};
 
 /// A built-in model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -9,8 +9,8 @@ use super::event::{Event, Phase, Stamp};
 use super::names::{Field, Name, Names};
 use super::time::{self, Time};
 use super::{Options, ReadError, syntax};
-use augtree_checker::models::{Call, Function, Outcome};
-use augtree_checker::value::Value;
+use crate::models::{Call, Function, Outcome};
+use crate::value::Value;
 use augtree_page::clip::{clip, counted};
 
 /// All that a file says, before any model is asked.

@@ -3,7 +3,7 @@
 use chrono::{DateTime, FixedOffset, NaiveDateTime, SecondsFormat, Utc};
 
 use super::syntax::number::Decimal;
-use augtree_checker::value::Value;
+use crate::value::Value;
 
 /// A timestamp × 10^18, which is exact for nanoseconds since 1970 and for fractions of seconds.
 pub(super) type Time = i128;
@@ -36,7 +36,7 @@ pub(super) fn parse(value: &Value) -> Option<Time> {
 pub(super) fn is_never(returned: &Value, called: Time) -> bool {
     let is_infinite = || {
         matches!(
-            &*augtree_checker::value::folded(&returned.plain()),
+            &*crate::value::folded(&returned.plain()),
             "" | "inf" | "infinity"
         )
     };

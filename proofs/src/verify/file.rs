@@ -4,7 +4,6 @@ use std::io::Read;
 use std::iter;
 use std::ops::ControlFlow;
 
-use augtree_history_files::text::read as read_text;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
@@ -143,12 +142,20 @@ struct Header {
 impl File {
     pub fn read(input: impl Read) -> Result<Self, Error> {
         let mut input = input.take(MOST_BYTES);
-        let text = read_text(&mut input, &mut || false)
-            .map_err(|error| Error::at("", error.to_string()))?
-            .unwrap_or_default();
-        let text = text.trim_start_matches('\u{feff}');
+        let mut bytes = Vec::new();
+        (input.read_to_end(&mut bytes)).map_err(|error| Error::at("", error.to_string()))?;
+        // A byte order mark chooses UTF-16 instead.
+        let (text, _, is_malformed) = encoding_rs::UTF_8.decode(&bytes);
+        let text = &*text;
         if input.limit() == 0 {
             return Err(Error::at("", "the file is too large to hold a scenario"));
+        } else if is_malformed {
+            let lines = text
+                .split('\u{fffd}')
+                .take(1)
+                .flat_map(|valid| valid.split('\n'));
+            let cause = format!("line {} is not UTF-8; save the file as that", lines.count());
+            return Err(Error::at("", cause));
         } else if text.trim().is_empty() {
             return Err(Error::at("", "the file is empty"));
         } else if !text.trim_start().starts_with('{') {

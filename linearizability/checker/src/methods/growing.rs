@@ -10,13 +10,13 @@ use std::collections::hash_map::Entry;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Stop;
-use super::prefix::{Method, Span, by_moment, schedule};
+use super::prefix::{Method, Span, Suspects, by_moment, schedule};
 use crate::outline::Growth;
 
 pub(super) struct Growing(pub Vec<Growth>);
 
 impl Method for Growing {
-    fn order(&self, spans: &[Span], _: Stop) -> Option<Vec<usize>> {
+    fn order(&self, spans: &[Span], _: Stop) -> Result<Option<Vec<usize>>, Suspects> {
         let mut by_invocation: Vec<usize> = (0..spans.len()).collect();
         by_invocation.sort_by_key(|&index| spans[index].invoked);
         let (mut first_adds, mut repeats) = (FxHashMap::default(), Vec::new());
@@ -48,11 +48,15 @@ impl Method for Growing {
             sequence[start..].sort_by_key(|&index| spans[index].invoked);
             Some(present.len())
         };
+        let mut previous = None;
         for (read, elements) in reads {
-            add(&mut sequence, elements).filter(|&size| size == elements.len())?;
+            if add(&mut sequence, elements) != Some(elements.len()) {
+                return Err(vec![read, previous.unwrap_or(read)]);
+            }
+            previous = Some(read);
             sequence.push(read);
         }
-        add(&mut sequence, &due_adds)?;
+        add(&mut sequence, &due_adds).expect("each has a first add");
 
         let mut points = schedule(sequence, spans)?;
         let moments: FxHashMap<usize, u64> = points
@@ -61,8 +65,11 @@ impl Method for Growing {
             .collect();
         for (first, repeat) in repeats {
             let moment = moments[&first].max(spans[repeat].invoked);
-            points.push((moment <= spans[repeat].deadline).then_some((moment, repeat))?);
+            if moment > spans[repeat].deadline {
+                return Err(vec![repeat]);
+            }
+            points.push((moment, repeat));
         }
-        Some(by_moment(points))
+        Ok(Some(by_moment(points)))
     }
 }

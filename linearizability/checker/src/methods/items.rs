@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::prefix::{NEVER, Span};
+use super::prefix::{NEVER, Span, Suspects};
 use crate::outline::Transfer;
 
 /// One item's way through a container. It is certainly inside from `pushed.deadline` to
@@ -50,8 +50,8 @@ pub(super) struct Items {
 }
 
 impl Items {
-    /// `None` if an item is popped twice, or before it is pushed.
-    pub fn new(steps: &[Transfer], spans: &[Span]) -> Option<Self> {
+    /// Fails if an item is popped twice, or before it is pushed.
+    pub fn new(steps: &[Transfer], spans: &[Span]) -> Result<Self, Suspects> {
         let (mut pushes, mut pops) = (Vec::new(), FxHashMap::default());
         let (mut blind, mut empties) = (Vec::new(), Vec::new());
         for (index, step) in steps.iter().enumerate() {
@@ -61,7 +61,7 @@ impl Items {
                     let rank = |pop: usize| (!spans[pop].is_due(), spans[pop].invoked);
                     let other = pops.entry(item).or_insert(index);
                     if *other != index && spans[*other].is_due() && spans[index].is_due() {
-                        return None;
+                        return Err(vec![*other, index]);
                     }
                     *other = std::cmp::min_by_key(*other, index, |&pop| rank(pop));
                 }
@@ -86,13 +86,16 @@ impl Items {
         });
         let mut items: Vec<_> = items.filter(|item| item.pushed.is_due()).collect();
         let is_early = |item: &Item| item.popped.deadline < item.pushed.invoked;
-        if pops.values().any(|&pop| spans[pop].is_due()) || items.iter().any(is_early) {
-            return None;
+        let early = items.iter().filter(|item| is_early(item));
+        let unpushed = pops.into_values().filter(|&pop| spans[pop].is_due());
+        let wrong = unpushed.chain(early.filter_map(|item| item.pop));
+        if let Some(pop) = wrong.min_by_key(|&pop| spans[pop].deadline) {
+            return Err(vec![pop]);
         }
         items.sort_by_key(|item| item.pushed.deadline);
         blind.sort_by_key(|&pop| spans[pop].invoked);
         empties.sort_by_key(|&pop| spans[pop].deadline);
-        Some(Self {
+        Ok(Self {
             items,
             blind,
             empties,

@@ -10,7 +10,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Stop;
-use super::prefix::{Method, NEVER, Span, by_moment};
+use super::prefix::{Method, NEVER, Span, Suspects, by_moment};
 use crate::outline::ListStep;
 
 pub(super) struct Lists {
@@ -44,8 +44,8 @@ impl Lists {
         }
     }
 
-    /// The kept transactions and their lists. `None` if two reads disagree, or an item has no writer.
-    fn lists(&self, spans: &[Span]) -> Option<(Vec<usize>, FxHashMap<usize, List<'_>>)> {
+    /// The kept transactions and their lists. Fails if two reads disagree, or an item has no writer.
+    fn lists(&self, spans: &[Span]) -> Result<(Vec<usize>, FxHashMap<usize, List<'_>>), Suspects> {
         let mut is_kept: Vec<bool> = spans.iter().map(|span| span.is_due()).collect();
         let mut kept: Vec<usize> = (0..spans.len()).filter(|&index| is_kept[index]).collect();
         let mut lists: FxHashMap<usize, List> = FxHashMap::default();
@@ -60,8 +60,11 @@ impl Lists {
                         if list.longest.starts_with(items) {
                             continue;
                         }
-                        for item in items.strip_prefix(list.longest)? {
-                            let writer = *self.writers.get(item)?;
+                        for item in items
+                            .strip_prefix(list.longest)
+                            .ok_or_else(|| vec![index])?
+                        {
+                            let writer = *self.writers.get(item).ok_or_else(|| vec![index])?;
                             kept.extend(
                                 (!std::mem::replace(&mut is_kept[writer], true)).then_some(writer),
                             );
@@ -71,7 +74,7 @@ impl Lists {
                 }
             }
         }
-        Some((kept, lists))
+        Ok((kept, lists))
     }
 
     /// Pairs of transactions, of which the first must not follow the second.
@@ -92,11 +95,10 @@ impl Lists {
         pairs
     }
 
-    /// Whether each read sees as many items as it should, and each item is in its place.
-    fn replays(&self, order: &[usize], lists: &FxHashMap<usize, List>) -> bool {
+    /// Checks that each read sees as many items as it should, and each item is in its place.
+    fn replay(&self, order: &[usize], lists: &FxHashMap<usize, List>) -> Result<(), Suspects> {
         let mut lengths: FxHashMap<usize, usize> = FxHashMap::default();
-        let mut steps = order.iter().flat_map(|&index| &self.transactions[index]);
-        steps.all(|(key, step)| {
+        let mut fits = |(key, step): &(usize, ListStep)| {
             let length = lengths.entry(*key).or_default();
             match step {
                 ListStep::Read(items) => items.len() == *length,
@@ -108,12 +110,14 @@ impl Lists {
                         .is_none_or(|next| next == item)
                 }
             }
-        })
+        };
+        let wrong = (order.iter()).find(|&&index| !self.transactions[index].iter().all(&mut fits));
+        wrong.map_or(Ok(()), |&index| Err(vec![index]))
     }
 }
 
 impl Method for Lists {
-    fn order(&self, spans: &[Span], _: Stop) -> Option<Vec<usize>> {
+    fn order(&self, spans: &[Span], _: Stop) -> Result<Option<Vec<usize>>, Suspects> {
         let (kept, lists) = self.lists(spans)?;
         let (mut pairs, mut spans) = (Vec::new(), spans.to_vec());
         for list in lists.values() {
@@ -147,19 +151,24 @@ impl Method for Lists {
         }
         let count = self.transactions.len();
         let nodes = kept.into_iter().chain(count..spans.len()).collect();
-        let mut order = by_moment(earliest_moments(nodes, pairs, &spans)?);
+        let mut order = by_moment(earliest_moments(nodes, pairs, &spans).map_err(
+            |mut suspects| {
+                suspects.retain(|&node| node < count);
+                suspects
+            },
+        )?);
         order.retain(|&node| node < count);
-        self.replays(&order, &lists).then_some(order)
+        self.replay(&order, &lists).map(|()| Some(order))
     }
 }
 
-/// Sorts `nodes` so that each of `pairs` is in order, and gives each its earliest moment. `None` if
+/// Sorts `nodes` so that each of `pairs` is in order, and gives each its earliest moment. Fails if
 /// there is a cycle, or one is too late.
 fn earliest_moments(
     nodes: Vec<usize>,
     pairs: Vec<(usize, usize)>,
     spans: &[Span],
-) -> Option<Vec<(u64, usize)>> {
+) -> Result<Vec<(u64, usize)>, Suspects> {
     let (mut after, mut waits) = (vec![Vec::new(); spans.len()], vec![0usize; spans.len()]);
     for (first, second) in pairs.into_iter().filter(|(first, second)| first != second) {
         after[first].push(second);
@@ -172,10 +181,12 @@ fn earliest_moments(
         .filter(|&node| waits[node] == 0)
         .collect();
     let mut points = Vec::with_capacity(nodes.len());
-    while let Some(node) = ready
-        .pop()
-        .filter(|&node| moments[node] <= spans[node].deadline)
-    {
+    while let Some(node) = ready.pop() {
+        if moments[node] > spans[node].deadline {
+            // Its moment is the invocation of the transaction that held it up.
+            let holder = (nodes.iter()).find(|&&other| spans[other].invoked == moments[node]);
+            return Err([node].into_iter().chain(holder.copied()).collect());
+        }
         points.push((moments[node], node));
         for &next in &after[node] {
             moments[next] = moments[next].max(moments[node]);
@@ -183,5 +194,6 @@ fn earliest_moments(
             ready.extend((waits[next] == 0).then_some(next));
         }
     }
-    (points.len() == nodes.len()).then_some(points)
+    let stuck = nodes.into_iter().filter(|&node| waits[node] > 0);
+    (stuck.min_by_key(|&node| spans[node].deadline)).map_or(Ok(points), |node| Err(vec![node]))
 }

@@ -7,7 +7,7 @@
 //! | [`stack`] | a stack of distinct items | n × depth |
 //! | [`growing`] | a set with only adds, and reads of everything | the size of the history |
 //! | [`lists`] | transactions that append distinct items to lists | the size of the history |
-//! | [`sums`] | a read of a counter that is out of bounds; it only refutes | n log n |
+//! | [`sums`] | a count, of a counter or of a range of keys, that is out of bounds; it only refutes | n log n |
 //! | [`sources`] | a read of what nobody could have written; it only refutes | n log n |
 //! | [`search`] | anything | exponential at worst |
 //!
@@ -28,7 +28,7 @@ mod sums;
 mod tests;
 
 use crate::outline::Outline;
-use crate::{Model, Operation, Verdict, Violation};
+use crate::{Model, Operation, Verdict, Violation, turns};
 pub(crate) use prefix::by_moment;
 use prefix::{Finding, Span};
 use search::Race;
@@ -46,6 +46,7 @@ pub(crate) struct Attempt<'a, M: Model> {
     /// The indices of its operations, until they are outlined.
     part: Option<Vec<usize>>,
     race: Race<'a, M>,
+    placed: usize,
 }
 
 impl<'a, M: Model> Attempt<'a, M> {
@@ -59,6 +60,7 @@ impl<'a, M: Model> Attempt<'a, M> {
             operations,
             race: Race::new(initial, operations, &part),
             part: Some(part),
+            placed: 0,
         }
     }
 
@@ -68,8 +70,15 @@ impl<'a, M: Model> Attempt<'a, M> {
         let part = self
             .part
             .take_if(|part| part.len() > SHORT || self.race.is_hard());
-        part.and_then(|part| self.by_outline(&part, stop))
-            .or_else(|| self.race.run(steps))
+        let verdict = part.and_then(|part| self.by_outline(&part, stop));
+        let verdict = verdict.or_else(|| self.race.run(steps));
+        self.placed = self.race.placed(matches!(verdict, Some(Ok(_))));
+        verdict
+    }
+
+    /// How many of its responses are known to fit a legal order.
+    pub fn placed(&self) -> usize {
+        self.placed
     }
 
     /// A time before which every response is known to fit a legal order.
@@ -95,10 +104,23 @@ impl<'a, M: Model> Attempt<'a, M> {
             Outline::Counter(initial, tallies) => {
                 sums::out_of_bounds(initial, &tallies, &spans).map(Finding::at)
             }
+            Outline::Counted(cells, tallies) => {
+                let miscounted = sums::out_of_bounds(0, &tallies, &spans);
+                let wrong = miscounted
+                    .into_iter()
+                    .chain(sources::unwritten(&cells, &spans));
+                wrong
+                    .min_by_key(|&index| spans[index].deadline)
+                    .map(Finding::at)
+            }
         };
         let indices = |order: Vec<usize>| order.into_iter().map(|place| part[place]).collect();
         match finding? {
-            Finding::Legal(order) => Some(Ok(indices(order))),
+            // The methods know only timestamps, so their order may not do.
+            Finding::Legal(order) => {
+                let order: Vec<usize> = indices(order);
+                turns::are_kept(&turns::pairs(self.operations, part), &order).then_some(Ok(order))
+            }
             Finding::Illegal {
                 culprit,
                 before: Some(order),

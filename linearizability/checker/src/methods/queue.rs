@@ -12,13 +12,13 @@ use std::collections::BinaryHeap;
 
 use super::Stop;
 use super::items::{Item, Items};
-use super::prefix::{Method, Span, by_moment};
+use super::prefix::{Method, Span, Suspects, by_moment};
 use crate::outline::Transfer;
 
 pub(super) struct Queue(pub Vec<Transfer>);
 
 impl Method for Queue {
-    fn order(&self, spans: &[Span], _: Stop) -> Option<Vec<usize>> {
+    fn order(&self, spans: &[Span], _: Stop) -> Result<Option<Vec<usize>>, Suspects> {
         let Items {
             mut items,
             blind,
@@ -45,18 +45,22 @@ impl Method for Queue {
             pushed = item.pushed.invoked.max(pushed);
             popped = item.popped.invoked.max(pushed).max(popped);
             if pushed > item.pushed.deadline || popped > item.popped.deadline {
-                return None;
+                return Err(Vec::from_iter(item.pop));
             }
             points.push((pushed, item.push));
             points.extend(item.pop.map(|pop| (popped, pop)));
         }
         points.extend(empties);
-        Some(by_moment(points))
+        Ok(Some(by_moment(points)))
     }
 }
 
 /// Step 2: each of `empties` with its moment, in order.
-fn empty_moments(items: &[Item], empties: &[usize], spans: &[Span]) -> Option<Vec<(u64, usize)>> {
+fn empty_moments(
+    items: &[Item],
+    empties: &[usize],
+    spans: &[Span],
+) -> Result<Vec<(u64, usize)>, Suspects> {
     // The times at which the queue cannot be empty, with both ends left out.
     let mut busy: Vec<(u64, u64)> = Vec::new();
     for item in items.iter().filter(|item| item.stays()) {
@@ -69,11 +73,13 @@ fn empty_moments(items: &[Item], empties: &[usize], spans: &[Span]) -> Option<Ve
         let Span { invoked, deadline } = spans[pop];
         let begun = &busy[..busy.partition_point(|&(start, _)| start < invoked)];
         let moment = begun.last().map_or(invoked, |&(_, end)| end.max(invoked));
-        (moment <= deadline).then_some((moment, pop))
+        (moment <= deadline)
+            .then_some((moment, pop))
+            .ok_or_else(|| vec![pop])
     });
-    let mut moments: Vec<_> = moments.collect::<Option<_>>()?;
+    let mut moments: Vec<_> = moments.collect::<Result<_, _>>()?;
     moments.sort_unstable();
-    Some(moments)
+    Ok(moments)
 }
 
 /// Step 3: the order in which `items` pass through.

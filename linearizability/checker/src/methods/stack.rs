@@ -25,30 +25,28 @@ use rustc_hash::FxHashMap;
 
 use super::Stop;
 use super::items::{Item, Items};
-use super::prefix::{Method, NEVER, Span, by_moment};
+use super::prefix::{Method, NEVER, Span, Suspects, by_moment};
 use crate::outline::Transfer;
 
 pub(super) struct Stack(pub Vec<Transfer>);
 
 impl Method for Stack {
-    fn order(&self, spans: &[Span], stop: Stop) -> Option<Vec<usize>> {
-        let mut nesting = Nesting::new(Items::new(&self.0, spans)?, spans, false);
-        nesting.run(stop)?.then(|| nesting.order())
-    }
-
-    fn refutes(&self, spans: &[Span], stop: Stop) -> bool {
-        let Some(mut items) = Items::new(&self.0, spans) else {
-            return true;
-        };
+    fn order(&self, spans: &[Span], stop: Stop) -> Result<Option<Vec<usize>>, Suspects> {
+        let mut items = Items::new(&self.0, spans)?;
         if let Some(&first) = items.blind.first() {
             if has_too_few_pops(&items, spans) {
-                return true;
+                return Err(Vec::new());
             }
             for leftover in items.items.iter_mut().filter(|item| item.pop.is_none()) {
                 *leftover = leftover.taken_by(first, spans);
             }
         }
-        Nesting::new(items, spans, true).run(stop) == Some(false)
+        let mut relaxed = Nesting::new(items, spans, true);
+        if relaxed.run(stop) == Some(false) {
+            return Err(relaxed.suspects());
+        }
+        let mut nesting = Nesting::new(Items::new(&self.0, spans)?, spans, false);
+        Ok((nesting.run(stop) == Some(true)).then(|| nesting.order()))
     }
 }
 
@@ -169,6 +167,8 @@ struct Nesting<'a> {
     nests: Vec<Nest>,
     choices: Vec<Choice>,
     moves: Vec<(u64, Move)>,
+    /// The latest place from which it tried to go on.
+    last: Place,
 }
 
 impl<'a> Nesting<'a> {
@@ -207,6 +207,7 @@ impl<'a> Nesting<'a> {
             nests: vec![whole],
             choices: Vec::new(),
             moves: Vec::new(),
+            last: Place::default(),
         }
     }
 
@@ -243,12 +244,22 @@ impl<'a> Nesting<'a> {
                     tried: place.item,
                 });
             }
+            self.last = place;
             let Some(next) = self.choose() else {
                 return Some(false);
             };
             place = next;
         }
         None
+    }
+
+    /// The pops that were next when it failed.
+    fn suspects(&self) -> Suspects {
+        let pop = self.items.get(self.last.item).and_then(|item| item.pop);
+        let pops = pop
+            .into_iter()
+            .chain(self.empties.get(self.last.empty).copied());
+        Vec::from_iter(pops.min_by_key(|&pop| self.spans[pop].deadline))
     }
 
     fn nest(&self) -> &Nest {

@@ -1,18 +1,16 @@
 //! Each method against the general search, on seeded random histories, and alone on long ones.
 
+use std::collections::BTreeSet;
 use std::fmt::Debug;
 
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::{Attempt, Race};
-use crate::models::{
-    Call, Contents, FileModel, Function, Keyed, KeyedOp, MultiRegister, Text, TextOp,
-};
+use crate::outline::{Growth, ListStep, Outline};
 use crate::sequential::{
     ContainerOp, Counter, CounterOp, PriorityQueue, Queue, Register, RegisterOp, Stack,
 };
-use crate::value::Value;
 use crate::{History, Model, Operation, Verdict, WitnessError, validate};
 
 type Operations<M> = Vec<Operation<<M as Model>::Op, <M as Model>::Response>>;
@@ -206,24 +204,6 @@ fn registers_with_repeated_values() {
 }
 
 #[test]
-fn strings() {
-    let choose = |rng: &mut StdRng, number: usize, _: &_| {
-        let text = number.to_string().into();
-        let op = match rng.random_range(0..16) {
-            0..8 => TextOp::Get,
-            8..14 => TextOp::Put(text),
-            14 => TextOp::Append(text),
-            _ => TextOp::Delete,
-        };
-        KeyedOp {
-            key: Value::Nil,
-            op,
-        }
-    };
-    assert!(agrees_with_the_search(&Keyed::new(Text::default()), choose, |_| false) > 30);
-}
-
-#[test]
 fn queues() {
     assert_eq!(
         agrees_with_the_search(&Queue::new(), transfer, |op| *op == ContainerOp::Pop),
@@ -236,94 +216,55 @@ fn stacks() {
     assert!(agrees_with_the_search(&Stack::new(), transfer, |op| *op == ContainerOp::Pop) >= 99);
 }
 
-#[test]
-fn sets_and_maps() {
-    use augtree_model::{Kind, Op};
-    let choose = |rng: &mut StdRng, _, _: &_| {
-        let key = rng.random_range(0..2);
-        [
-            Op::Insert(key),
-            Op::Remove(key),
-            Op::Contains(key),
-            Op::First,
-            Op::Snapshot,
-        ][rng.random_range(0..5)]
-        .clone()
-    };
-    agrees_with_the_search(&Contents::new(Kind::Set, &[]), choose, |_| false);
-    let choose = |rng: &mut StdRng, number: usize, _: &_| {
-        let value = || (number % 7).to_string();
-        let ops = [
-            Op::Put(0, value()),
-            Op::PutIfAbsent(0, value()),
-            Op::Append(0, value()),
-            Op::Remove(0),
-            Op::Get(0),
-            Op::Get(0),
-        ];
-        ops[rng.random_range(0..6)].clone()
-    };
-    assert!(agrees_with_the_search(&Contents::new(Kind::Map, &[]), choose, |_| false) > 3);
+/// Two lists. A transaction appends an item to a list, or reads one, in each of its steps.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(super) struct Lists([Vec<usize>; 2]);
+
+impl Lists {
+    /// A transaction whose items are numbered from three times `number`.
+    pub fn transaction(rng: &mut StdRng, number: usize) -> Vec<(usize, Option<usize>)> {
+        let steps = 0..rng.random_range(1..=3);
+        let mut step = |item| (rng.random_range(0..2), rng.random_bool(0.5).then_some(item));
+        steps.map(|place| step(3 * number + place)).collect()
+    }
 }
 
-/// A transaction of so many steps on so many keys. Its updates are all `update`.
-pub(super) fn transaction(
-    rng: &mut StdRng,
-    update: &str,
-    steps: usize,
-    keys: i64,
-    values: i64,
-) -> <MultiRegister as Model>::Op {
-    let steps = (0..rng.random_range(1..=steps)).map(|_| {
-        let f = Value::Text(if rng.random() { "r" } else { update }.into());
-        Value::List(
-            [
-                f,
-                Value::Int(rng.random_range(0..keys)),
-                Value::Int(rng.random_range(0..values)),
-            ]
-            .into(),
-        )
-    });
-    let call = Call::new(
-        Function::new("txn").into(),
-        Value::Nil,
-        Some(Value::List(steps.collect())),
-    );
-    MultiRegister::new(None, false, &[])
-        .invocation(&call)
-        .unwrap()
-        .unwrap()
-}
+impl Model for Lists {
+    type Op = Vec<(usize, Option<usize>)>;
+    /// What its reads saw.
+    type Response = Vec<Vec<usize>>;
 
-#[test]
-fn transactions() {
-    let registers = MultiRegister::new(None, false, &[]);
-    assert!(
-        agrees_with_the_search(
-            &registers,
-            |rng, _, _| transaction(rng, "w", 2, 1, 200),
-            |_| false
-        ) > 10
-    );
-    agrees_with_the_search(
-        &registers,
-        |rng, _, _| transaction(rng, "w", 3, 2, 4),
-        |_| false,
-    );
-    let lists = MultiRegister::new(Some(&Value::List([].into())), false, &[]);
-    agrees_with_the_search(
-        &lists,
-        |rng, _, _| transaction(rng, "append", 2, 2, 9),
-        |_| false,
-    );
+    fn apply(&mut self, steps: &Self::Op) -> Self::Response {
+        let mut seen = Vec::new();
+        for &(list, item) in steps {
+            match item {
+                Some(item) => self.0[list].push(item),
+                None => seen.push(self.0[list].clone()),
+            }
+        }
+        seen
+    }
+
+    fn outline(&self, calls: &[(&Self::Op, Option<&Self::Response>)]) -> Option<Outline> {
+        let transactions = calls.iter().map(|&(steps, seen)| {
+            let mut seen = seen.into_iter().flatten().cloned();
+            let steps = steps.iter().filter_map(|&(list, item)| {
+                let read = || seen.next().map(ListStep::Read);
+                Some((list, item.map(ListStep::Append).or_else(read)?))
+            });
+            steps.collect()
+        });
+        Some(Outline::Lists(transactions.collect()))
+    }
 }
 
 #[test]
 fn lists_of_distinct_items() {
-    let lists = MultiRegister::new(Some(&Value::List([].into())), false, &[]);
-    let choose = |rng: &mut StdRng, _, _: &_| transaction(rng, "append", 3, 2, i64::MAX);
-    assert_eq!(agrees_with_the_search(&lists, choose, |_| false), 100);
+    let choose = |rng: &mut StdRng, number, _: &_| Lists::transaction(rng, number);
+    assert_eq!(
+        agrees_with_the_search(&Lists::default(), choose, |_| false),
+        100
+    );
 }
 
 #[test]
@@ -347,38 +288,34 @@ fn counters_and_containers_with_queries() {
     agrees_with_the_search(&PriorityQueue::new(), choose, |_| false);
 }
 
-/// A set whose inserts return nothing.
-#[derive(Clone, PartialEq, Eq, Hash)]
-struct Growing(Contents);
+/// A set with adds of an element, which return nothing, and reads of all.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct Growing(BTreeSet<usize>);
 
 impl Model for Growing {
-    type Op = augtree_model::Op;
-    type Response = Option<augtree_model::Response>;
+    type Op = Option<usize>;
+    type Response = Vec<usize>;
 
-    fn apply(&mut self, op: &Self::Op) -> Self::Response {
-        self.0.apply(op).filter(|_| !op.is_update())
+    fn apply(&mut self, added: &Option<usize>) -> Vec<usize> {
+        self.0.extend(added);
+        self.0.iter().copied().filter(|_| added.is_none()).collect()
     }
 
-    fn outline(
-        &self,
-        calls: &[(&Self::Op, Option<&Self::Response>)],
-    ) -> Option<crate::outline::Outline> {
-        self.0.outline(calls)
+    fn outline(&self, calls: &[(&Option<usize>, Option<&Vec<usize>>)]) -> Option<Outline> {
+        let steps = calls.iter().map(|call| match *call {
+            (Some(element), _) => Growth::Add(*element),
+            (None, Some(elements)) => Growth::Read(elements.clone()),
+            (None, None) => Growth::Idle,
+        });
+        Some(Outline::Growing(steps.collect()))
     }
 }
 
 #[test]
 fn growing_sets() {
-    use augtree_model::{Kind, Op};
-    let choose = |rng: &mut StdRng, _, _: &_| {
-        if rng.random() {
-            Op::Snapshot
-        } else {
-            Op::Insert(rng.random_range(0..8))
-        }
-    };
+    let choose = |rng: &mut StdRng, _, _: &_| rng.random_bool(0.5).then(|| rng.random_range(0..8));
     assert_eq!(
-        agrees_with_the_search(&Growing(Contents::new(Kind::Set, &[])), choose, |_| false),
+        agrees_with_the_search(&Growing::default(), choose, |_| false),
         100
     );
 }
@@ -429,6 +366,44 @@ fn long_registers() {
         }
     };
     decides_long_histories(&Register::new(0), choose, &RegisterOp::Read);
+}
+
+/// `stop` is asked once for each cut, and bisection alone would take 14.
+#[test]
+fn one_violation_is_found_with_few_cuts() {
+    let load = Load {
+        clients: 10,
+        length: 20_000,
+        lost: 0.0,
+        effective: 0.0,
+        coarse: 1,
+    };
+    let choose = |rng: &mut StdRng, number, _: &_| {
+        [RegisterOp::Read, RegisterOp::Write(number + 1)][rng.random_range(0..2)]
+    };
+    let (register, all) = (Register::new(0), Vec::from_iter(0..load.length));
+    let legal = simulate(&mut StdRng::seed_from_u64(0), &register, load, &choose);
+    let reads = Vec::from_iter(
+        all.iter()
+            .copied()
+            .filter(|&at| legal[at].op == RegisterOp::Read),
+    );
+    // A stale read at the end, another in the middle, and a read of the future.
+    for (victim, donor) in [(reads.len() - 1, 50), (5_000, 4_000), (3_000, 6_000)] {
+        let (mut operations, mut cuts) = (legal.clone(), 0);
+        operations[reads[victim]]
+            .completion
+            .as_mut()
+            .unwrap()
+            .response = *legal[reads[donor]].response().unwrap();
+        let verdict =
+            Attempt::new(&register, &operations, all.clone()).by_outline(&all, &mut || {
+                cuts += 1;
+                false
+            });
+        assert_eq!(verdict.unwrap().unwrap_err().operation, reads[victim]);
+        assert!(cuts <= 3, "{cuts} cuts for read {victim}");
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod causes;
 mod draw;
+mod source;
 mod subject;
 mod words;
 
@@ -10,6 +11,7 @@ use std::fmt::{self, Debug, Display};
 use crate::{History, Model, Verdict, Violation};
 use augtree_page::clip::{around, clip, ends, first_difference};
 use causes::Cause;
+pub use source::{Reading, Source};
 pub use subject::{Failed, Wording};
 use subject::{Recorded, Subject, Typed};
 
@@ -19,15 +21,6 @@ const MAX_CHARS: usize = 2000;
 const DIFFERENCE_CHARS: usize = 160;
 /// The most that are compared to find it.
 const COMPARED_CHARS: usize = 1 << 25;
-
-/// Where in a file the operations came from.
-pub struct Source {
-    /// The first and last line of each operation, with the failed ones at the end.
-    pub lines: Vec<[usize; 2]>,
-    pub processes: Vec<String>,
-    pub skipped: usize,
-    pub warnings: Vec<String>,
-}
 
 /// A [`Violation`] in words.
 struct Stuck {
@@ -140,6 +133,8 @@ impl<'a> Report<'a> {
         )
     }
 
+    /// Explains the `verdict` on a file's history, which is `None` if it is undecided. The `failed`
+    /// operations are shown, and tried as causes.
     pub fn of_file<M: Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync + 'a>(
         initial: M,
         wording: Wording<M>,
@@ -159,6 +154,7 @@ impl<'a> Report<'a> {
         )
     }
 
+    /// The report on a file whose reading was stopped.
     pub fn unread() -> Self {
         Self {
             subject: None,
@@ -194,7 +190,7 @@ impl<'a> Report<'a> {
         self.order.as_ref().map(|_| self.stuck.is_none())
     }
 
-    /// Reasons why the verdict on a file may not be the one that was wanted, a sentence each.
+    /// What is odd about a file without bearing on its verdict, a sentence each.
     pub fn warnings(&self) -> &[String] {
         self.source.as_ref().map_or(&[], |source| &source.warnings)
     }

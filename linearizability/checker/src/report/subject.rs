@@ -7,9 +7,13 @@ use crate::{History, Model, Operation};
 
 /// How to put a model's types in words. The model that is given is the initial state.
 pub struct Wording<M: Model> {
+    /// Writes a state.
     pub state: fn(&M, &mut dyn Write) -> fmt::Result,
+    /// Writes a call.
     pub op: fn(&M, &M::Op, &mut dyn Write) -> fmt::Result,
+    /// Writes a response.
     pub response: fn(&M, &M::Response, &mut dyn Write) -> fmt::Result,
+    /// The keys that a call names, for the page's filter.
     pub keys: fn(&M, &M::Op) -> Vec<String>,
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-use super::{Cause, MAX_CHARS, Report, Row, Stuck, Subject};
+use super::{Cause, MAX_CHARS, Reading, Report, Row, Stuck, Subject};
 use augtree_page::clip::counted;
 
 /// How much of the end of an order is given in text, and in JSON.
@@ -35,6 +35,7 @@ impl Report<'_> {
                 .filter(|&lines| lines > 0)
                 .map(|lines| counted(lines, "other line") + " skipped"),
         );
+        facts.extend(self.reason().map(str::to_owned));
         format!("{verdict} ({})", facts.join(", "))
     }
 
@@ -109,6 +110,16 @@ impl Report<'_> {
         )
     }
 
+    fn reason(&self) -> Option<&str> {
+        self.source.as_ref()?.undecided.as_deref()
+    }
+
+    /// How the file was read, if the history came from one.
+    pub(super) fn reading(&self) -> Option<&Reading> {
+        let reading = &self.source.as_ref()?.reading;
+        (!reading.form.is_empty()).then_some(reading)
+    }
+
     fn skipped(&self) -> Option<usize> {
         self.source.as_ref().map(|source| source.skipped)
     }
@@ -127,6 +138,8 @@ impl Stuck {
 impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.summary())?;
+        let reading = self.reading().map(Reading::to_string).unwrap_or_default();
+        (reading.lines()).try_for_each(|line| write!(f, "\n  {line}"))?;
         self.warnings()
             .iter()
             .try_for_each(|warning| write!(f, "\n  warning: {warning}"))?;
@@ -142,6 +155,10 @@ struct Document<'a> {
     operations: Option<usize>,
     pending: Option<usize>,
     skipped_lines: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reading: Option<&'a Reading>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     warnings: &'a [String],
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -171,6 +188,8 @@ impl Serialize for Report<'_> {
             operations: self.subject.as_ref().map(|subject| subject.len()),
             pending: self.pending(),
             skipped_lines: self.skipped(),
+            reason: self.reason(),
+            reading: self.reading(),
             warnings: self.warnings(),
             violation: self.violation().map(|(subject, stuck, order)| Explained {
                 operation: self.row(subject, stuck.operation, MAX_CHARS),

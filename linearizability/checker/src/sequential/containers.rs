@@ -56,7 +56,7 @@ impl<T: Eq + Hash> Line<T> {
     /// The calls as pushes and pops, if they are no more than that, no item is pushed twice and
     /// the line is empty.
     fn transfers(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Transfer>> {
-        let (mut items, mut pushed) = (Numbers::new(), rustc_hash::FxHashSet::default());
+        let (mut items, mut pushed) = (Numbers::default(), rustc_hash::FxHashSet::default());
         let transfers = calls.iter().map(|call| match *call {
             _ if !self.0.is_empty() => None,
             (ContainerOp::Push(item), None | Some(Reply::Done)) => {

@@ -149,6 +149,7 @@ impl Model for Counter {
 
     fn outline(&self, calls: &[(&CounterOp, Option<&Reply<i64>>)]) -> Option<Outline> {
         let tallies = calls.iter().map(|&(op, response)| Tally {
+            keys: [0; 2],
             reads: if let Some(&Reply::Value(value)) = response {
                 Some(value)
             } else {

@@ -1,7 +1,7 @@
 //! A user's own model: recorded under each explorer, and given as intervals.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 
 use augtree_checker::{
     History, Model, Operation, Recorder, Report, WitnessError, check, check_until, validate,
@@ -57,7 +57,7 @@ fn real_threads_record_a_right_counter() {
 #[test]
 fn shuttle_finds_only_the_wrong_counter() {
     for atomic in [true, false] {
-        let violations = Arc::new(AtomicUsize::new(0));
+        let violations = Arc::new(std::sync::atomic::AtomicUsize::new(0));
         let count = Arc::clone(&violations);
         shuttle::check_dfs(
             move || {
@@ -76,7 +76,7 @@ fn shuttle_finds_only_the_wrong_counter() {
 #[test]
 fn loom_finds_only_the_wrong_counter() {
     for atomic in [true, false] {
-        let violations = Arc::new(AtomicUsize::new(0));
+        let violations = Arc::new(std::sync::atomic::AtomicUsize::new(0));
         let count = Arc::clone(&violations);
         loom::model(move || {
             _ = count.fetch_add(usize::from(!race!(loom, Recorder::loom(), atomic)), SeqCst)
@@ -86,7 +86,7 @@ fn loom_finds_only_the_wrong_counter() {
 }
 
 #[test]
-fn a_call_is_pending_until_its_response_and_can_be_stamped_again() {
+fn a_call_is_pending_until_its_response() {
     let recorder = Recorder::new();
     let slow = recorder.invoke(9, 0);
     recorder.record(1, 1, || 0);
@@ -94,13 +94,12 @@ fn a_call_is_pending_until_its_response_and_can_be_stamped_again() {
         recorder.history().operations()[0],
         Operation::pending(9, 0, 0)
     );
-    recorder.restamp(&slow);
     recorder.respond(slow, 0);
     assert_eq!(
-        recorder.history().operations()[1],
-        Operation::completed(9, 0, 0, 3, 4)
+        recorder.history().operations()[0],
+        Operation::completed(9, 0, 0, 0, 3)
     );
-    assert!(check(&Counter(0), &recorder.history()).is_err());
+    assert!(check(&Counter(0), &recorder.history()).is_ok());
 }
 
 /// An increment that ends at time 5, and a read of the old value that starts at `start`.

@@ -8,7 +8,7 @@ use super::{MAX_EVENT_BYTES, Remarks, Syntax, Visit, edn, json, log, opening};
 use crate::ReadError;
 use crate::event::Phase;
 use crate::names::{Field, Name, Names, Role};
-use augtree_checker::value::Value;
+use crate::value::Value;
 
 const DELIMITERS: [u8; 4] = [b',', b'\t', b';', b'|'];
 /// How many lines of titles may come before the header.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{MAX_DEPTH, Places, Syntax, number};
 use crate::names::{Field, Names};
 use crate::time;
-use augtree_checker::value::Value;
+use crate::value::Value;
 
 /// Reads the map at the start of `text`, and returns its fields and its length in bytes.
 pub(super) fn record(text: &str, names: &mut Names) -> Result<(Vec<Field>, usize), Syntax> {

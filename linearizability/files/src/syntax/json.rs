@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 
 use super::{MAX_DEPTH, Places, Syntax, number};
 use crate::names::{Field, Names, Role};
-use augtree_checker::value::Value;
+use crate::value::Value;
 
 #[derive(Deserialize)]
 struct Key<'a>(#[serde(borrow)] Cow<'a, str>);

@@ -2,7 +2,7 @@
 
 use super::{Syntax, edn};
 use crate::event::Phase;
-use augtree_checker::value::Value;
+use crate::value::Value;
 use augtree_page::clip::clip;
 
 /// The loggers through which Jepsen prints operations.

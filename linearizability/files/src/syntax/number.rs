@@ -1,6 +1,6 @@
 //! Gives each number one spelling, by the rules of its format.
 
-use augtree_checker::value::Value;
+use crate::value::Value;
 
 /// An exact number: `digits` × 10^`exponent`, with no zero at either end of the digits.
 pub(crate) struct Decimal {

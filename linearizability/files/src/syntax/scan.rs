@@ -10,7 +10,7 @@ use super::{MAX_EVENT_BYTES, Remarks, Syntax, Visit, edn, json, log, wrapper};
 use crate::ReadError;
 use crate::event::{self, Phase};
 use crate::names::{Field, Names, Role};
-use augtree_checker::value::Value;
+use crate::value::Value;
 use augtree_page::clip::clip;
 
 /// An entry's fields, or `None` for text that is no entry.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::opening::{is_json, starts_list};
 use super::{Syntax, edn, json};
-use augtree_checker::value::folded;
+use crate::value::folded;
 
 const LISTS: [&str; 7] = [
     "history",

@@ -160,6 +160,9 @@ impl<'a, M: Model> Search<'a, M> {
     }
 
     fn attempt(&mut self, step: Move) {
+        if !self.window.is_in_turn(step) {
+            return;
+        }
         let operation = &self.operations[self.window.index(step)];
         let Some(state) = self.after(self.trail.state(), operation) else {
             return;

@@ -80,10 +80,17 @@ impl<'a, M: Model> Race<'a, M> {
         self.exact.work() > self.easy()
     }
 
+    /// How many responses are known to fit a legal order.
+    pub fn placed(&self, is_legal: bool) -> usize {
+        if is_legal {
+            return self.exact.window.completed.len();
+        }
+        self.exact.window.front.max(self.leader().0)
+    }
+
     /// A time before which every response is known to fit a legal order.
     pub fn reach(&self) -> u64 {
-        let front = self.exact.window.front.max(self.leader().0);
-        let front = self.exact.window.completed.get(front);
+        let front = self.exact.window.completed.get(self.placed(false));
         front.map_or(u64::MAX, |front| {
             self.exact.operations[front.index].deadline()
         })

@@ -8,11 +8,9 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::{Race, Rule, Search, Thrift};
-use crate::methods::tests::{Load, simulate, transaction};
-use crate::models::{Contents, FileModel, Keyed, KeyedOp, MultiRegister, Register, Text, TextOp};
-use crate::sequential::{RegisterOp, Reply};
-use crate::value::Value;
-use crate::{History, Model, Operation, Verdict, validate};
+use crate::methods::tests::{Lists, Load, simulate};
+use crate::sequential::{Register, RegisterOp, Reply};
+use crate::{History, Model, Operation, Verdict, check, turns, validate};
 
 /// Whether some legal order of `left` holds every operation that returned by `until`.
 fn brute_force<M: Model>(state: &M, left: &[&Operation<M::Op, M::Response>], until: u64) -> bool {
@@ -26,7 +24,11 @@ fn brute_force<M: Model>(state: &M, left: &[&Operation<M::Op, M::Response>], unt
             let next = rest.remove(choice);
             let mut after = state.clone();
             let expected = after.apply(&next.op);
-            !returned_before(next.invoked)
+            let is_own = |other: &&Operation<_, _>| {
+                other.process == next.process && other.completion.is_some()
+            };
+            let waits = next.is_in_turn && left[..choice].iter().any(is_own);
+            !(waits || returned_before(next.invoked))
                 && next
                     .response()
                     .is_none_or(|observed| state.accepts(&expected, observed))
@@ -57,27 +59,12 @@ fn collection_op(rng: &mut StdRng, kind: Kind, spanning: bool) -> Op {
     }
 }
 
-fn register_op(rng: &mut StdRng) -> RegisterOp<Value> {
-    let [from, to] = [(); 2].map(|()| Value::Int(rng.random_range(0..3)));
+fn register_op(rng: &mut StdRng) -> RegisterOp<i64> {
+    let [from, to] = [(); 2].map(|()| rng.random_range(0..3));
     match rng.random_range(0..3) {
         0 => RegisterOp::Read,
         1 => RegisterOp::Write(to),
         _ => RegisterOp::CompareAndSet(from, to),
-    }
-}
-
-fn text_op(rng: &mut StdRng) -> KeyedOp<TextOp> {
-    let text = ["a", "b", "ab", ""][rng.random_range(0..4)].into();
-    let op = match rng.random_range(0..8) {
-        0..3 => TextOp::Get,
-        3 => TextOp::Put(text),
-        4 if rng.random() => TextOp::Delete,
-        4 => TextOp::Cas(text, "b".into()),
-        _ => TextOp::Append(text),
-    };
-    KeyedOp {
-        key: Value::Bool(rng.random_bool(0.2)),
-        op,
     }
 }
 
@@ -158,7 +145,7 @@ fn audit<M: Model>(
     }
 }
 
-fn agrees_with_brute_force<M: FileModel>(initial: &M, random_op: impl Fn(&mut StdRng) -> M::Op) {
+fn agrees_with_brute_force<M: Model>(initial: &M, random_op: impl Fn(&mut StdRng) -> M::Op) {
     const CASES: u64 = 10_000;
     let mut illegal = 0;
     for seed in 0..CASES {
@@ -169,7 +156,7 @@ fn agrees_with_brute_force<M: FileModel>(initial: &M, random_op: impl Fn(&mut St
             &random_op,
             hidden,
         );
-        let verdict = initial.decide(&history, || false).unwrap();
+        let verdict = check(initial, &history);
         audit(initial, &history, &verdict, seed);
         illegal += u64::from(verdict.is_err());
 
@@ -237,7 +224,7 @@ fn collections_agree_with_brute_force() {
         (Kind::Map, true),
         (Kind::Multiset, true),
     ] {
-        agrees_with_brute_force(&Contents::new(kind, &[]), |rng| {
+        agrees_with_brute_force(&Collection::new(kind), |rng| {
             collection_op(rng, kind, spanning)
         });
     }
@@ -245,20 +232,60 @@ fn collections_agree_with_brute_force() {
 
 #[test]
 fn registers_agree_with_brute_force() {
-    agrees_with_brute_force(&Register::new(Value::Nil, false), register_op);
-}
-
-#[test]
-fn strings_agree_with_brute_force() {
-    agrees_with_brute_force(&Keyed::new(Text::default()), text_op);
+    agrees_with_brute_force(&Register::new(-1), register_op);
 }
 
 #[test]
 fn transactions_agree_with_brute_force() {
-    for (update, initial) in [("w", Value::Int(-1)), ("append", Value::List([].into()))] {
-        let registers = MultiRegister::new(Some(&initial), false, &[]);
-        agrees_with_brute_force(&registers, |rng| transaction(rng, update, 2, 2, 3));
+    agrees_with_brute_force(&Lists::default(), |rng| {
+        let number = rng.random_range(0..1 << 30);
+        Lists::transaction(rng, number)
+    });
+}
+
+/// Three clients on a clock so coarse that most calls tie, with the responses of a late replica.
+fn keeps_turns<M: Model<Op: Clone, Response: Clone>>(
+    initial: &M,
+    random_op: impl Fn(&mut StdRng) -> M::Op,
+) {
+    let mut decided_by_turns = 0;
+    for seed in 0..3_000 {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let load = Load {
+            clients: 3,
+            length: 7,
+            lost: 0.1,
+            effective: 0.5,
+            coarse: 8,
+        };
+        let mut operations = simulate(rng, initial, load, &|rng, _, _| random_op(rng));
+        let mut replica = initial.clone();
+        for _ in 0..rng.random_range(0..6) {
+            let operation = &mut operations[rng.random_range(0..load.length)];
+            let response = replica.apply(&operation.op);
+            if let Some(completion) = &mut operation.completion {
+                completion.response = response;
+            }
+        }
+        let unmarked = check(initial, &operations.iter().cloned().collect()).is_ok();
+        operations.iter_mut().for_each(turns::mark);
+        let is_legal = brute_force(initial, &Vec::from_iter(&operations), u64::MAX);
+        assert_eq!(
+            check(initial, &History::from_iter(operations)).is_ok(),
+            is_legal,
+            "seed {seed}"
+        );
+        decided_by_turns += usize::from(unmarked != is_legal);
     }
+    assert!(decided_by_turns > 30, "{decided_by_turns}");
+}
+
+#[test]
+fn calls_in_turn_agree_with_brute_force() {
+    keeps_turns(&Register::new(-1), register_op);
+    keeps_turns(&Collection::new(Kind::Set), |rng| {
+        collection_op(rng, Kind::Set, false)
+    });
 }
 
 /// Twelve concurrent inserts have 12! orders, and only 2^12 sets of those placed so far.
@@ -313,7 +340,7 @@ fn a_set_with_lengths_and_lost_updates_is_accepted() {
 #[test]
 fn many_pending_operations_do_not_hide_an_impossible_read() {
     const LENGTH: usize = 1000;
-    let (initial, mut rng) = (Register::new(Value::Nil, false), StdRng::seed_from_u64(0));
+    let (initial, mut rng) = (Register::new(-1), StdRng::seed_from_u64(0));
     let mut state = initial.clone();
     let mut operations = Vec::from_iter((0..LENGTH).map(|process| {
         let (op, turn) = (register_op(&mut rng), process as u64);
@@ -323,7 +350,7 @@ fn many_pending_operations_do_not_hide_an_impossible_read() {
         let response = state.apply(&op);
         Operation::completed(process, op, response, turn, turn + 2)
     }));
-    let (read, end) = (Reply::Value(Value::Int(7)), 2 * LENGTH as u64);
+    let (read, end) = (Reply::Value(7), 2 * LENGTH as u64);
     operations.push(Operation::completed(0, RegisterOp::Read, read, end, end));
     let verdict = race(&initial, &operations, 200 * LENGTH);
     assert_eq!(

@@ -7,7 +7,9 @@
 
 use std::ops::Range;
 
-use crate::{Model, Operation};
+use rustc_hash::FxHashMap;
+
+use crate::{Model, Operation, turns};
 
 pub(super) struct Completed {
     /// Its index in the history.
@@ -62,6 +64,9 @@ pub(super) struct Window {
     /// How many of those are open or placed.
     arrived: usize,
     pub rule: Rule,
+    /// By an operation's index in the history: the completed one that it must follow, though their
+    /// timestamps tie.
+    follows: FxHashMap<usize, usize>,
 }
 
 impl Window {
@@ -94,26 +99,42 @@ impl Window {
                 None => pending.push((invoked, index)),
             }
         }
-        Self::of(completed, pending, &|a, b| {
-            operations[a].op == operations[b].op
-        })
+        Self::of(
+            completed,
+            pending,
+            &turns::pairs(operations, part),
+            &|a, b| operations[a].op == operations[b].op,
+        )
     }
 
     /// Not generic, since sorting is much code to compile for each model.
     fn of(
         mut completed: Vec<Completed>,
         mut pending: Vec<(u64, usize)>,
+        turns: &[[usize; 2]],
         are_equal: &dyn Fn(usize, usize) -> bool,
     ) -> Self {
         completed.sort_by_key(|operation| operation.returned);
         pending.sort_unstable();
+        let mut follows = FxHashMap::default();
+        if !turns.is_empty() {
+            let indices = completed.iter().map(|operation| operation.index);
+            let numbers: FxHashMap<usize, usize> = indices.zip(0..).collect();
+            follows.extend(
+                turns
+                    .iter()
+                    .map(|[earlier, later]| (*later, numbers[earlier])),
+            );
+        }
+        let stands_in =
+            |earlier, later| are_equal(earlier, later) && !follows.contains_key(&earlier);
         let pending = Vec::from_iter(pending.iter().enumerate().map(
             |(later, &(invoked, index))| {
                 Pending {
                     index,
                     arrives: completed.partition_point(|front| front.returned < invoked),
                     twin: (later.saturating_sub(TWIN_DISTANCE)..later)
-                        .rfind(|&earlier| are_equal(pending[earlier].1, index)),
+                        .rfind(|&earlier| stands_in(pending[earlier].1, index)),
                 }
             },
         ));
@@ -132,6 +153,7 @@ impl Window {
             arrivals,
             arrived: 0,
             rule: Rule::Exact,
+            follows,
         };
         window.admit();
         window
@@ -176,6 +198,13 @@ impl Window {
             Move::Completed(number) => self.completed[number as usize].index,
             Move::Pending(number) => self.pending[number as usize].index,
         }
+    }
+
+    /// Whether the operation's process has had its earlier calls placed.
+    pub fn is_in_turn(&self, step: Move) -> bool {
+        self.follows.is_empty()
+            || (self.follows.get(&self.index(step)))
+                .is_none_or(|&earlier| self.completed[earlier].placed)
     }
 
     pub fn is_read_only(&self, step: Move) -> bool {

@@ -9,12 +9,14 @@ mod keyed;
 mod lock;
 mod multi_register;
 mod register;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::fmt::{self, Display};
 
-use crate::sequential::Reply;
-use crate::{History, Model, Verdict, check_until};
+use augtree_checker::sequential::Reply;
+use augtree_checker::{History, Model, Verdict, check_until};
 pub use bank::{Balances, Bank};
 pub use call::Call;
 pub use call::{CAS, Function, Outcome};
@@ -96,7 +98,7 @@ fn reply_words<T: Display>(reply: &Reply<T>, answers: [&'static str; 2]) -> impl
         Reply::Bool(answer) => f.write_str(answers[usize::from(*answer)]),
         Reply::Len(len) => len.fmt(f),
         Reply::Value(value) => value.fmt(f),
-        Reply::Empty => f.write_str("empty"),
+        _ => f.write_str("empty"),
     })
 }
 

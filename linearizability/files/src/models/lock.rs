@@ -5,9 +5,9 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::{Call, FileModel, REFUSED_OR_OK, reply_words};
-use crate::Model;
-use crate::sequential::Reply;
 use crate::value::Value;
+use augtree_checker::Model;
+use augtree_checker::sequential::Reply;
 
 /// A lock. Either any process may release it, or only its holder, who may also acquire it again.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -3,10 +3,10 @@
 use std::fmt::{self, Display};
 
 use super::{CAS, Call, FileModel, REFUSED_OR_OK, reply_words};
-use crate::Model;
-use crate::outline::Outline;
-use crate::sequential::{self, RegisterOp, Reply};
 use crate::value::Value;
+use augtree_checker::Model;
+use augtree_checker::outline::Outline;
+use augtree_checker::sequential::{self, RegisterOp, Reply};
 
 /// One value.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -105,7 +105,7 @@ impl FileModel for Register {
             RegisterOp::Read => Reply::Value(call.observed()?.clone()),
             RegisterOp::Swap(_) => Reply::Value(call.returned()?.clone()),
             RegisterOp::Write(_) => call.done()?.into(),
-            RegisterOp::CompareAndSet(..) => call.applied()?.into(),
+            _ => call.applied()?.into(),
         })
     }
 
@@ -119,6 +119,7 @@ impl FileModel for Register {
             RegisterOp::Write(value) => write!(f, "write({value})"),
             RegisterOp::Swap(value) => write!(f, "swap({value})"),
             RegisterOp::CompareAndSet(from, to) => write!(f, "cas({from}, {to})"),
+            other => write!(f, "{other:?}"),
         })
     }
 

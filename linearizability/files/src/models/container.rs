@@ -3,9 +3,9 @@
 use std::fmt::{self, Display};
 
 use super::{Call, FALSE_OR_TRUE, FileModel, reply_words};
-use crate::Model;
-use crate::sequential::{ContainerOp, PriorityQueue, Queue, Reply, Stack};
 use crate::value::{Value, sequence};
+use augtree_checker::Model;
+use augtree_checker::sequential::{ContainerOp, PriorityQueue, Queue, Reply, Stack};
 
 /// What tells the three apart in a file.
 pub trait Container:
@@ -148,7 +148,7 @@ impl<C: Container> FileModel for C {
                 item.map(C::item).transpose()?.into()
             }
             ContainerOp::Len => call.observed()?.count()?.into(),
-            ContainerOp::IsEmpty => call.answer()?.into(),
+            _ => call.answer()?.into(),
         })
     }
 
@@ -162,7 +162,7 @@ impl<C: Container> FileModel for C {
             ContainerOp::Pop => write!(f, "{}()", C::NAMES[1][0]),
             ContainerOp::Peek => f.write_str("peek()"),
             ContainerOp::Len => f.write_str("len()"),
-            ContainerOp::IsEmpty => f.write_str("is_empty()"),
+            _ => f.write_str("is_empty()"),
         })
     }
 

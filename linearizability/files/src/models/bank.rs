@@ -8,10 +8,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::{Call, FALSE_OR_TRUE, FileModel, Outcome, reply_words};
-use crate::Model;
-use crate::outline::{CellsBuilder, Outline};
-use crate::sequential::Reply;
 use crate::value::{Value, folded};
+use augtree_checker::Model;
+use augtree_checker::outline::{CellsBuilder, Outline};
+use augtree_checker::sequential::Reply;
 
 /// Accounts between which money moves at once. They may be overdrawn.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -10,9 +10,9 @@ use rpds::RedBlackTreeMapSync;
 use rustc_hash::FxHashMap;
 
 use super::{Call, FileModel, hash};
-use crate::Model;
-use crate::outline::Outline;
 use crate::value::{Value, sequence};
+use augtree_checker::Model;
+use augtree_checker::outline::Outline;
 
 /// Registers that transactions read, write and append to.
 #[derive(Clone, Debug)]
@@ -45,10 +45,10 @@ struct Held {
 
 /// Steps that happen at once and in order.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Transaction(Vec<(Value, Step)>);
+pub struct Transaction(pub(super) Vec<(Value, Step)>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-enum Step {
+pub(super) enum Step {
     Read,
     Write(Value),
     Append(Value),

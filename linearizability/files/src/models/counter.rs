@@ -3,8 +3,8 @@
 use std::fmt::{self, Display};
 
 use super::{Call, FALSE_OR_TRUE, FileModel, reply_words};
-use crate::sequential::{Counter, CounterOp, Reply};
 use crate::value::Value;
+use augtree_checker::sequential::{Counter, CounterOp, Reply};
 
 /// The additions that return the value after them.
 const ADD_AND_GET: [&str; 3] = ["addandget", "incrementandget", "decrementandget"];
@@ -41,7 +41,7 @@ impl FileModel for Counter {
                 Reply::Value(call.returned()?.integer()?.wrapping_sub(amount))
             }
             CounterOp::FetchAdd(_) => Reply::Value(call.returned()?.integer()?),
-            CounterOp::Add(_) => {
+            _ => {
                 let name = &call.f.spelled;
                 let hint = |cause| {
                     format!(
@@ -62,6 +62,7 @@ impl FileModel for Counter {
             CounterOp::Read => f.write_str("read()"),
             CounterOp::Add(amount) => write!(f, "add({amount})"),
             CounterOp::FetchAdd(amount) => write!(f, "fetch_add({amount})"),
+            other => write!(f, "{other:?}"),
         })
     }
 

@@ -5,10 +5,10 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::{CAS, Call, FileModel, Outcome, REFUSED_OR_OK};
-use crate::Model;
-use crate::outline::{CellsBuilder, Outline};
-use crate::sequential::Reply;
 use crate::value::Value;
+use augtree_checker::Model;
+use augtree_checker::outline::{CellsBuilder, Outline};
+use augtree_checker::sequential::Reply;
 
 /// A string. A number stands for its digits.
 ///

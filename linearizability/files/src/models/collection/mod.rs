@@ -10,9 +10,9 @@ use std::sync::Arc;
 use augtree_model::{Collection, Kind, Op, Response};
 
 use super::{Call, FileModel, Outcome};
-use crate::Model;
-use crate::outline::Outline;
 use crate::value::{Value, sequence};
+use augtree_checker::Model;
+use augtree_checker::outline::Outline;
 
 /// The most copies that a history may add by number, if it also lists them one by one.
 const MOST_LISTED: usize = 1 << 24;
@@ -117,6 +117,7 @@ impl Model for Contents {
     }
 
     fn outline(&self, calls: &[(&Op, Option<&Answer>)]) -> Option<Outline> {
+        let is_answered = calls.iter().all(|(_, answer)| *answer != Some(&None));
         let calls = || {
             calls
                 .iter()
@@ -124,7 +125,7 @@ impl Model for Contents {
         };
         match self.kind() {
             kind if self.collection != Collection::new(kind) => None,
-            Kind::Set => outline::growing(calls()).or_else(|| outline::set(calls())),
+            Kind::Set => outline::growing(calls()).or_else(|| outline::set(calls(), is_answered)),
             Kind::Map => outline::map(calls()),
             _ => None,
         }

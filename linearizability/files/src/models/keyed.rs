@@ -6,9 +6,9 @@ use std::hash::{Hash, Hasher};
 use smallvec::SmallVec;
 
 use super::{Call, FileModel};
-use crate::Model;
-use crate::outline::Outline;
 use crate::value::Value;
+use augtree_checker::Model;
+use augtree_checker::outline::Outline;
 
 /// Independent copies of a model, each made when its key is first used.
 ///

@@ -3,14 +3,14 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{MultiRegister, Seen, Step, Transaction};
-use crate::outline::{CellsBuilder, ListStep, Numbers, Outline};
 use crate::value::Value;
+use augtree_checker::outline::{CellsBuilder, ListStep, Numbers, Outline};
 
 impl MultiRegister {
     /// `None` unless every key is a list that starts empty, and gets only distinct appends.
     pub(super) fn lists(&self, calls: &[(&Transaction, Option<&Vec<Seen>>)]) -> Option<Outline> {
         let (mut keys, mut items, mut appended) =
-            (Numbers::new(), Numbers::new(), FxHashSet::default());
+            (Numbers::default(), Numbers::default(), FxHashSet::default());
         let mut transactions = Vec::with_capacity(calls.len());
         for (transaction, seen) in calls {
             let (mut seen, mut steps) = (seen.iter().copied().flatten(), Vec::new());
