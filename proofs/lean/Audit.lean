@@ -1,6 +1,8 @@
 import Augtree.Balanced.Refutations
 import Augtree.Balanced.Changes
 import Augtree.Balanced.Invariants
+import Augtree.Balanced.Reclamation
+import Augtree.Balanced.Runs
 import Augtree.Bst.Claims
 import Augtree.Bst.LockFree
 import Augtree.Bst.Refutation
@@ -30,6 +32,7 @@ example : TreeIsLinearizable := tree_linearizable
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 example : WideTrieIsLinearizable := wide_trie_linearizable
 example : WideTrieIsWaitFree := wide_trie_wait_free
+example : ReclamationIsSafe := reclamation_safe
 example : Heap.library.IsSafe := reservations_safe
 example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 
@@ -105,6 +108,8 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms rebalancing_meets_condition
 #print axioms wide_trie_linearizable
 #print axioms wide_trie_wait_free
+#print axioms reclamation_safe
+#print axioms unstranded_not_safe
 #print axioms reservations_safe
 #print axioms snapshot_keeps_only_its_time
 #print axioms register_never_panics

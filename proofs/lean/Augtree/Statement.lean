@@ -107,8 +107,9 @@ def Event.isResponse : Event O R → Bool
   | .invoke .. => false
   | .respond .. => true
 
-/-- In every endless schedule of finitely many threads on the BST, operations return without end. The
-schedule need not be fair: any threads may stop for ever, at any step. Proved as `bst_lock_free`. -/
+/-- In every endless schedule of finitely many threads on the BST, operations return without end.
+The schedule need not be fair: any threads may stop for ever, at any step. Proved as
+`bst_lock_free`. -/
 def BstIsLockFree : Prop :=
   ∀ (threads : Nat) (turn : Nat → Bst.Turn), (∀ t, (turn t).thread < threads) →
     ∀ wanted, ∃ t, wanted ≤ (Bst.bst.history ((List.range t).map turn)).countP Event.isResponse
@@ -125,8 +126,8 @@ def WideTrieIsLinearizable : Prop :=
   ∀ (D : Wide.Design) (schedule : List (Wide.Turn D.keys)),
     Linearizable (wideMap D.keys) (D.historyFrom {} schedule)
 
-/-- A thread that invokes a query, `put`, `take` or `add` returns within so many further steps of its
-own, whatever the others do. Proved as `wide_trie_wait_free`. -/
+/-- A thread that invokes a query, `put`, `take` or `add` returns within so many further steps of
+its own, whatever the others do. Proved as `wide_trie_wait_free`. -/
 def WideTrieIsWaitFree : Prop :=
   ∀ (D : Wide.Design) (c : Wide.Config) (turn : Wide.Turn D.keys) (rest : List (Wide.Turn D.keys)),
     c.pc turn.thread = .idle → turn.op.IsDirect →

@@ -151,7 +151,7 @@ theorem invariant9_removed {reply : Reply} (returns : E.here b = .done reply)
   have B : E.Below (s + 1) info.node.lo (fun _ => True) (s + 1) info.node.height :=
     ⟨⟨fun _ _ => trivial, fun _ _ _ => id⟩, Nat.le_refl _, fun _ _ _ _ _ _ _ _ _ _ _ => trivial⟩
   exact ⟨fun live => gone (live_between was (Nat.le_succ s) ((B.done covers done).1 0).le live),
-    fun _ => W.hides was gone done⟩
+    fun _ exposed => W.hides was gone done exposed.lingers⟩
 
 /-- It also retires each Version that its Refreshes replace. Once that Propagate has ended, at time
 `b`, no Version of the root or of a live Node leads to it. -/
@@ -159,7 +159,7 @@ theorem invariant9_replaced {g : Gather} {w' : Work} (cas : E.here s = .busy w (
     (refresh : g.outer = []) (was : E.version s g.frame.node = some u)
     (wins : address g.frame.old = some u.born) (going : E.Propagating (E.who s) (s + 1) b)
     (ended : E.pc b (E.who s) = .busy w' .ready) (later : b ≤ t) : ¬E.Exposed t u :=
-  hides_replaced cas refresh was wins going ended later
+  fun exposed => hides_replaced cas refresh was wins going ended trivial later exposed.lingers rfl
 
 /-- And it retires its Info records. When any thread has finished helping a change, whether that
 swung or backed out, its Info is in no live Node's word, and never will be again. -/

@@ -1,4 +1,5 @@
 import Augtree.Balanced.Linearizable
+import Augtree.Balanced.Reclaiming
 
 /-!
 # What is retired cannot be reached
@@ -52,6 +53,9 @@ private theorem Version.Reaches.top (h : v.Reaches u) (shaped : v.Shaped r) (roo
     have inner := ((shaped _ lt).1.inner ne).1
     exact .inr ((ih (shaped _ lt).2 fun e => by simp [e, rootTop] at inner).elim (· ▸ inner) id)
 
+theorem Version.of_item (h : u.item = v.item) : u.object = v.object ∧ u.born = v.born := by
+  cases u <;> cases v <;> cases h <;> exact ⟨rfl, rfl⟩
+
 namespace Execution
 
 variable {E : Execution} {s t b p T : Nat} {g : Object} {w : Work} {line : Line} {info : Info}
@@ -59,6 +63,14 @@ variable {E : Execution} {s t b p T : Nat} {g : Object} {w : Work} {line : Line}
 /-- At time `t`, the Version of the root or of a live Node leads to `u`. -/
 def Exposed (E : Execution) (t : Nat) (u : Version) : Prop :=
   ∃ y v, E.IsLive t y ∧ E.version t y = some v ∧ v.Reaches u
+
+/-- A Node that is live at time `b` or later has, then or even after its removal, a Version that
+leads to `u`. -/
+def Lingers (E : Execution) (b : Nat) (u : Version) : Prop :=
+  ∃ y s t v, b ≤ s ∧ s ≤ t ∧ E.IsLive s y ∧ E.version t y = some v ∧ v.Reaches u
+
+theorem Exposed.lingers (h : E.Exposed t u) : E.Lingers t u :=
+  let ⟨y, v, rest⟩ := h; ⟨y, t, t, v, Nat.le_refl t, Nat.le_refl t, rest⟩
 
 /-- From time `s` to time `t`, thread `p` is in one Propagate. -/
 def Propagating (E : Execution) (p s t : Nat) : Prop :=
@@ -87,16 +99,16 @@ theorem version_object (h : E.version t y = some v) :
 
 /-- After a Propagate, nothing on the path for `k` lacks what it carried. -/
 private theorem Below.exposed {T₀ : Nat} (B : E.Below T k (·.Along k Q) T₀ g.height)
-    (hk : g.Covers k) (done : E.Done t T₀ g) (exposed : E.Exposed t u)
+    (hk : g.Covers k) (done : E.Done t T₀ g) (exposed : E.Lingers t u)
     (covers : u.object.Covers k) : Q u := by
-  obtain ⟨y, v, live, version, reaches⟩ := exposed
+  obtain ⟨y, a, b, v, lo, hi, live, version, reaches⟩ := exposed
   obtain ⟨covers, along⟩ := reaches.along (Q := Q) (version_shaped version) covers
   obtain ⟨source, _, was⟩ := version_object version
   obtain ⟨all, root⟩ := B.done hk done
   by_cases e : y = E.root
-  · exact along (root t v (Nat.le_refl t) (e ▸ version))
-  · exact along ((all _).shows (Nat.le_refl t) (Nat.le_refl t)
-      ((E.shape t).path live ((source.covers was).1 covers)) ((if_neg e).mp source).2
+  · exact along (root b v (Nat.le_trans lo hi) (e ▸ version))
+  · exact along ((all _).shows lo hi
+      ((E.shape a).path live ((source.covers was).1 covers)) ((if_neg e).mp source).2
         (Nat.lt_succ_self _)
       (shows_of_version version))
 
@@ -106,7 +118,7 @@ theorem live_covers (live : E.IsLive t x) : x.Covers x.lo := by
 
 /-- The leaves and Nodes that a swing removes. -/
 theorem Swings.hides (W : E.Swings s info) (was : E.IsLive s x) (gone : ¬E.IsLive (s + 1) x)
-    (done : E.Done t (s + 1) info.node) (exposed : E.Exposed t u) : u.object ≠ x := by
+    (done : E.Done t (s + 1) info.node) (exposed : E.Lingers t u) : u.object ≠ x := by
   have covers := live_covers was
   have path := (E.shape s).path was covers
   have never {a z} (late : s + 1 ≤ a) (live : E.IsLive a z) : z ≠ x := by
@@ -133,7 +145,8 @@ theorem Swings.hides (W : E.Swings s info) (was : E.IsLive s x) (gone : ¬E.IsLi
 theorem hides_replaced {G : Gather} {old : Version} {w' : Work} (hpc : E.here s = .busy w (.cas G))
     (refresh : G.outer = []) (was : E.version s G.frame.node = some old)
     (wins : address G.frame.old = some old.born) (going : E.Propagating (E.who s) (s + 1) b)
-    (ended : E.pc b (E.who s) = .busy w' .ready) (later : b ≤ t) : ¬E.Exposed t old := by
+    (ended : E.pc b (E.who s) = .busy w' line) (rests : line.Rests) (later : b ≤ t)
+    (exposed : E.Lingers t u) : u.item ≠ old.item := by
   obtain ⟨second, ⟨x, expected, source, got⟩, _⟩ := G
   obtain rfl : _ = [] := refresh
   have same : address (E.version s x) = address expected := (congrArg address was).trans wins.symm
@@ -147,20 +160,22 @@ theorem hides_replaced {G : Gather} {old : Version} {w' : Work} (hpc : E.here s 
   replace new := new.mono (newer old was)
   obtain ⟨own, _, live⟩ := version_object was
   have early := born_le was
-  intro exposed
+  intro item
+  obtain ⟨object, born⟩ := Version.of_item item
   by_cases root : x = E.root
   · -- Only the root's Version is made from a top.
     have top := ((if_pos root).mp own).1
-    obtain ⟨y, v, _, version, reaches⟩ := exposed
+    obtain ⟨y, _, r, v, lo, hi, _, version, reaches⟩ := exposed
     obtain ⟨source, _⟩ := version_object version
     obtain rfl :=
-      (reaches.top (version_shaped version) rfl source.ne_root).resolve_right (by simp [top])
+      (reaches.top (version_shaped version) rfl source.ne_root).resolve_right
+        (by simp [object, top])
     obtain rfl : y = x := root ▸ Classical.byContradiction fun ne => by
       obtain ⟨same, inner⟩ := (if_neg ne).mp source
-      simp [same, inner] at top
-    obtain ⟨_, now, newer⟩ := version_later installed (Nat.le_trans going.1 later)
+      simp [← object, same, inner] at top
+    obtain ⟨_, now, newer⟩ := version_later (t := r) installed (by have := going.1; omega)
     cases version.symm.trans now
-    exact Nat.not_lt.2 early (newer.elim (· ▸ Nat.lt_succ_self s) (·.le_born))
+    exact Nat.not_lt.2 (born ▸ early) (newer.elim (· ▸ Nat.lt_succ_self s) (·.le_born))
   -- From when the old Version was installed, no read below `x` leads to it.
   obtain ⟨of, inner⟩ := (if_neg root).mp own
   have covers := of ▸ live_covers live
@@ -180,16 +195,19 @@ theorem hides_replaced {G : Gather} {old : Version} {w' : Work} (hpc : E.here s 
       inner, by omega,
       .inr ⟨_, installed, .inl new⟩⟩
   cases ended.symm.trans same
+  replace done : E.Done b old.born x := by
+    unfold Line.Rests at rests
+    split at rests <;> first | exact done | cases rests
   refine Below.exposed (T := old.born) (Q :=
-    (· ≠ old)) ⟨⟨fun _ _ => by simp [Version.Along, isNode],
+    (·.item ≠ old.item)) ⟨⟨fun _ _ => by simp [Version.Along, Version.item, isNode],
     fun lo hi _ h => ⟨fun e => ?_, h⟩⟩, Nat.le_refl _, fun y _ _ _ _ inner low _ v _ version =>
       ?_⟩ covers
-    (Done.mono done later) exposed (of ▸ covers) rfl
-  · have : _ = old.born := congrArg Version.born e
+    (Done.mono done later) exposed (object ▸ of ▸ covers) item
+  · have : _ = old.born := (Version.of_item e).2
     rw [Version.born] at this
     omega
   · refine (version_shaped version).along fun u le e => ?_
-    rw [e, of, (version_object version).1.inner inner] at le
+    rw [(Version.of_item e).1, of, (version_object version).1.inner inner] at le
     omega
 
 end Execution

@@ -261,7 +261,7 @@ private theorem old_side : From c k info.old (info.before k) ∧
     ∀ y, From c k info.old y → y ∈ info.removed ∨ From c k (info.before k) y :=
   Info.descend_spec (fun x h => ⟨(W.shaped.2.2.1 x h).1, W.rows x (.inl h) _ (x.route_lt k)⟩) ..
 
-private theorem new_side : From c k info.new (info.after k) ∧
+theorem new_side : From c k info.new (info.after k) ∧
     ∀ y, From c k info.new y → y ∈ info.made ∨ From c k (info.after k) y :=
   Info.descend_spec (fun x h => ⟨(W.shaped.2.1 x h).2.1, W.rows x (.inr h) _ (x.route_lt k)⟩) ..
 

@@ -127,7 +127,8 @@ private theorem comes_from {P : Pc → Prop} (h : Eventually fun t => P (E.there
   exact (Eventually.all each n).imp fun t all => all _ (few t) rfl
 
 /-- A Delete that flags late has read its parent's word late. -/
-private theorem reads_late {r : Nat} (still : ∀ t, T ≤ t → ∀ x, r < x.rank → E.word t x = E.word T x) :
+private theorem reads_late {r : Nat}
+    (still : ∀ t, T ≤ t → ∀ x, r < x.rank → E.word t x = E.word T x) :
     Eventually fun t => ∀ u stack x old m k, E.here t = .attempt u stack (.flag x old m (some k)) →
       r < old.rank → E.word T old = .clean k := by
   let Fresh (flags : Bool) : Pc → Prop
@@ -143,7 +144,8 @@ private theorem reads_late {r : Nat} (still : ∀ t, T ≤ t → ∀ x, r < x.ra
       cases w <;> first | exact unwinds | trivial
     rw [(step_eq rfl).2]
     rcases hpc : E.here t with
-      _ | ⟨u, stack, _ | _ | _ | _ | ⟨_ | _ | _ | _⟩ | _⟩ | ⟨_, _, _, _, _ | _ | _ | _ | _⟩ | _ | _ | _
+      _ | ⟨u, stack, _ | _ | _ | _ | ⟨_ | _ | _ | _⟩ | _⟩ |
+        ⟨_, _, _, _, _ | _ | _ | _ | _⟩ | _ | _ | _
       <;> rw [hpc] at before <;> simp only [Design.next, attempt, Design.refresh]
       <;> (repeat' split)
     all_goals first
@@ -169,7 +171,8 @@ private theorem attempts_go_on : Eventually fun t => (E.there t).Past → (E.her
   change (E.here t).Past at past
   change (E.there t).Past
   rw [(step_eq rfl).2]
-  rcases hpc : E.here t with _ | _ | ⟨_, _, _, _, _ | _ | _ | _ | _⟩ | _ | _ | _ <;> rw [hpc] at past
+  rcases hpc : E.here t with _ | _ | ⟨_, _, _, _, _ | _ | _ | _ | _⟩ | _ | _ | _ <;>
+    rw [hpc] at past
   case done => exact silent _ hpc
   case refresh.cas =>
     simp only [Design.next, Design.refresh]
@@ -204,7 +207,8 @@ private theorem late_doomed :
 
 theorem children_freeze : Eventually (E.swing · = none) := by
   obtain ⟨T, doomed⟩ := late_doomed few silent
-  refine (early (E := E) (swings_once (E := E)) T).imp fun t old => Option.eq_none_iff_forall_ne_some.2
+  refine (early (E := E) (swings_once (E := E)) T).imp fun t old =>
+    Option.eq_none_iff_forall_ne_some.2
     fun info swing => ?_
   have made := (swings swing).issued.2
   rcases Nat.lt_or_ge info.born T with lt | le

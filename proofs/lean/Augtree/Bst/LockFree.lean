@@ -48,7 +48,8 @@ private theorem not_refresh {second r : Bool}
     (cas : ∀ old left right, ¬E.Seen T (.refresh x stack second r (.cas old left right)))
     (line : RefreshLine) : ¬E.Seen T (.refresh x stack second r line) := by
   let Never (line : RefreshLine) := ¬E.Seen T (.refresh x stack second r line)
-  have side {old left} (settled : ∀ v, Never (settle old left v)) : Never (.readChild old left) := by
+  have side {old left} (settled : ∀ v, Never (settle old left v)) :
+      Never (.readChild old left) := by
     intro h
     obtain ⟨_, _, _, h⟩ := F.next h
     obtain ⟨_, _, _, h⟩ := F.next h
@@ -206,7 +207,8 @@ private theorem of_validate (h : E.Seen T (.attempt u stack (.validate x y edge 
     E.Seen T (backtrack u stack) := by
   have last {x y edge n} (h : E.Seen T (.attempt u stack (.validate x y edge n))) :
       E.Seen T (backtrack u stack) ∨
-        ∃ leaf, edge = .upper leaf ∧ E.Seen T (.attempt u stack (.readFlag y leaf (.lower x n))) := by
+        ∃ leaf, edge = .upper leaf ∧
+          E.Seen T (.attempt u stack (.readFlag y leaf (.lower x n))) := by
     obtain ⟨_, _, _, h⟩ := F.next h
     simp only [Design.next, attempt] at h
     split at h

@@ -13,7 +13,8 @@ variable {Obj : Type} {R : Roots Obj} {c c' : Config Obj} {s t : Nat}
 
 /-- `moved` are the leases that the register stands for. -/
 private def Counted (c : Config Obj) : Prop := ∃ moved : List (Nat × Nat),
-  (∀ s t, c.leases.count (s, t) = moved.count (s, t) + if (c.slot s).snapshot = some t then 1 else 0) ∧
+  (∀ s t, c.leases.count (s, t) =
+    moved.count (s, t) + if (c.slot s).snapshot = some t then 1 else 0) ∧
     ∀ t, c.holders.count t = c.dropped.count t + (moved.map (·.2)).count t
 
 variable [DecidableEq Obj]
@@ -104,8 +105,13 @@ theorem parked : ∀ o t, c.place o = .parked t → c.Spans o t ∧ t ∈ c.hold
   cases step with
   | stamp never => exact stamps (fun e => never t (e ▸ is)) is
   | tick reaches =>
-    exact stamps (fun e => before.stamped.not_now (o := o) (by rw [show c.place o = _ from is]; nofun)
+    exact stamps (fun e => before.stamped.not_now (o := o)
+      (by rw [show c.place o = _ from is]; nofun)
       (Nat.le_succ _) (e ▸ reaches)) is
+  | close =>
+    have was : c.place o = .parked t := by
+      cases e : c.place o <;> simp_all [Place.closed]
+    simpa [Config.Spans, was] using H o t was
   | @retire _ x =>
     have ne : o ≠ x := by rintro rfl; simp at is
     simp only [Config.Spans, put_other ne] at is ⊢

@@ -30,8 +30,8 @@ inductive Slot (Obj : Type)
   | opened (time root : Nat)
   | reading (time : Nat)
   | kept (time : Nat)
-  /-- An update, which was a query of this time if `widened`. `known` are the times that it has read.
-  `gone` is what was retired before it took the slot or widened; no move looks at that. -/
+  /-- An update, which was a query of this time if `widened`. `known` are the times that it has
+  read. `gone` is what was retired before it took the slot or widened; no move looks at that. -/
   | updating (time : Nat) (widened : Bool) (known : List Nat) (gone : Obj → Bool)
 
 def Slot.state : Slot Obj → State
@@ -94,6 +94,10 @@ inductive Place
   | parked (time : Nat)
   | freed
   deriving DecidableEq
+
+def Place.closed : Place → Place
+  | live | retired _ | held _ | aside _ => aside 0
+  | other => other
 
 structure Survey where
   updates : List Nat := []
@@ -173,7 +177,8 @@ abbrev Config.Spans (c : Config Obj) (o : Obj) (t : Nat) : Prop := c.born o ≤ 
 /-- Where slot `s` puts an object that no update can reach. -/
 def Config.judge (c : Config Obj) (S : Survey) (s : Nat) (o : Obj) : Place :=
   if ∃ t ∈ S.queries, c.Spans o t then .held s
-  else if (∃ t ∈ S.snapshots, c.Spans o t) ∨ S.registered ≠ 0 ∧ c.born o ≤ S.registered then .aside s
+  else if (∃ t ∈ S.snapshots, c.Spans o t) ∨ S.registered ≠ 0 ∧ c.born o ≤ S.registered then
+    .aside s
   else .freed
 
 /-- The register parks an object with the newest snapshot before `bound`, or frees it. -/
@@ -214,6 +219,8 @@ inductive Move (Obj : Type)
   | tick (root : Obj)
   /-- The update in this slot reads the clock, and retires an object at that time. -/
   | retire (slot : Nat) (o : Obj)
+  /-- The collection is dropped, while no operation is in progress. -/
+  | close
 
 def Slot.gone : Slot Obj → Option (Obj → Bool)
   | updating _ _ _ gone => some gone
@@ -229,7 +236,7 @@ def Design.chore (D : Design) (c : Config Obj) : Chore Obj → Option (Config Ob
                leases := (new.snapshot.map (s, ·)).toList ++ c.leases }
     else none
   | .look s =>
-    if (c.slot s).state = .collecting then
+    if (c.slot s).state = .collecting ∨ c.collector s matches .listing .. then
       some { c with collector := put c.collector s (D.look c (c.collector s)) }
     else none
   | .judge s o => match c.collector s with
@@ -244,7 +251,8 @@ def Design.chore (D : Design) (c : Config Obj) : Chore Obj → Option (Config Ob
                     place := c.shift (.aside s) fun _ => .offered }
     | _, _ => none
   | .stop s =>
-    some { c with collector := put c.collector s .idle, place := c.shift (.aside s) fun _ => .held s }
+    some { c with collector := put c.collector s .idle
+                  place := c.shift (.aside s) fun _ => .held s }
   | .enrol found => if c.adopting = none then some { c with adopting := found } else none
   | .adopt => c.adopting.map fun
     | (s, t) :: rest =>
@@ -280,6 +288,14 @@ def Design.next (D : Design) (c : Config Obj) : Move Obj → Option (Config Obj)
     | some _, .idle, .live =>
       some { c with place := put c.place o (.retired s), retiredAt := put c.retiredAt o c.now }
     | _, _, _ => none
+  | .close =>
+    -- With no survey, all goes to the register, by way of the lists of slot 0. What is still live
+    -- is retired later than the time of any root.
+    if ∀ s < c.size, (c.slot s).state = .free ∨ (c.slot s).state = .kept then
+      some { c with now := c.now + 1, collector := put c.collector 0 (.listing 0 [])
+                    retiredAt := fun o => if c.place o = .live then c.now + 1 else c.retiredAt o
+                    place := fun o => (c.place o).closed }
+    else none
 
 /-! ## What is asked of a structure, and what it gets -/
 
@@ -292,12 +308,14 @@ structure Roots (Obj : Type) where
 variable (R : Roots Obj)
 
 /-- **The hypotheses on the structure.** It stamps only what no root has reached yet, and retires
-only what neither the present root nor any later one reaches. -/
+only what neither the present root nor any later one reaches. It makes no root once it is
+dropped. -/
 def Lawful (now : Nat) : Move Obj → Prop
   | .chore _ => True
   | .stamp _ o _ => ∀ t, R.reaches t o → now < t
   | .tick root => R.reaches (now + 1) root ∧ ∀ t, R.reaches t root → now < t
   | .retire _ o => ∀ t, R.reaches t o → t < now
+  | .close => ∀ t o, R.reaches t o → t ≤ now
 
 inductive Design.Reachable (D : Design) : Config Obj → Prop
   | start : Reachable D {}
@@ -311,8 +329,8 @@ def Slot.Needs (o : Obj) : Slot Obj → Prop
   | updating t widened _ gone => gone o = false ∨ widened ∧ R.reaches t o
   | _ => False
 
-/-- **What the structure may touch**, or expect in a CAS: what an operation's slot reserves, and what
-the root of a snapshot reaches, wherever that snapshot has been moved. -/
+/-- **What the structure may touch**, or expect in a CAS: what an operation's slot reserves, and
+what the root of a snapshot reaches, wherever that snapshot has been moved. -/
 def Config.MayTouch (c : Config Obj) (o : Obj) : Prop :=
   (∃ s, (c.slot s).Needs R o) ∨ ∃ lease ∈ c.leases, R.reaches lease.2 o
 
@@ -322,8 +340,8 @@ def Design.IsSafe (D : Design) : Prop :=
   ∀ (Obj : Type) [DecidableEq Obj] (R : Roots Obj) (c : Config Obj), D.Reachable R c →
     ∀ o, c.MayTouch R o → c.place o ≠ .freed
 
-/-- The register keeps an object only for a time between its birth and its retirement, and only while
-a snapshot of that time is held, or the message that it was dropped is on its way. Proved as
+/-- The register keeps an object only for a time between its birth and its retirement, and only
+while a snapshot of that time is held, or the message that it was dropped is on its way. Proved as
 `snapshot_keeps_only_its_time`. -/
 def SnapshotsKeepOnlyTheirTime : Prop :=
   ∀ (Obj : Type) [DecidableEq Obj] (R : Roots Obj) (c : Config Obj), library.Reachable R c →

@@ -4,8 +4,8 @@ import Augtree.Heap.Model
 # Two variants that free what is in use
 
 The structure is the least that there is: the root of time `t` is the object `t`, and leads to
-nothing else. The same schedules show that the library's hypotheses can be met, and that it does park
-and free.
+nothing else. The same schedules show that the library's hypotheses can be met, and that it does
+park and free.
 -/
 
 namespace Augtree
@@ -21,13 +21,15 @@ private def lawful (now : Nat) : Move Nat → Bool
   | .stamp _ o _ => now < o
   | .tick root => root = now + 1
   | .retire _ o => o < now
+  | .close => false
 
 private def run (D : Design) (c : Config Nat) : List (Move Nat) → Option (Config Nat)
   | [] => some c
   | move :: rest => if lawful c.now move then (D.next c move).bind (run D · rest) else none
 
 /-- Every move is lawful and possible, and `P` holds at the end. -/
-private theorem of_run {D : Design} {P : Config Nat → Prop} [DecidablePred P] (moves : List (Move Nat))
+private theorem of_run {D : Design} {P : Config Nat → Prop} [DecidablePred P]
+    (moves : List (Move Nat))
     (h : (run D {} moves).any (P ·)) : ∃ c, D.Reachable loneRoots c ∧ P c := by
   have before : D.Reachable loneRoots {} := .start
   generalize ({} : Config Nat) = c at h before
@@ -49,7 +51,8 @@ private def looks (s n : Nat) : List (Move Nat) := List.replicate n (.chore (.lo
 
 /-- An update in slot `s` replaces the root `old`, retires it, and turns to collecting. -/
 private def replace (s old : Nat) : List (Move Nat) :=
-  hold s [.takeToUpdate] ++ [.tick (old + 1), .retire s old] ++ hold s [.readClock, .collect (old + 1)]
+  hold s [.takeToUpdate] ++ [.tick (old + 1), .retire s old] ++
+    hold s [.readClock, .collect (old + 1)]
 
 /-- A snapshot of time 1 is in slot 0. A survey begins. The snapshot moves to the register, and only
 then does the survey come to its slot. -/
@@ -85,16 +88,34 @@ example : ∃ c, library.Reachable loneRoots c ∧ c.place 2 = .freed ∧ (0, 1)
 example : ∃ c, library.Reachable loneRoots c ∧ c.place 1 = .freed :=
   of_run (parking ++ [.chore (.drop 0 1), .chore (.forget 1)]) (by decide)
 
+/-- A snapshot of the only root outlives its collection. That root is parked for it. -/
+example : ∃ c, library.Reachable (Obj := Bool) ⟨fun t o => t = 1 ∧ o, by simp⟩ c ∧
+    c.place true = .parked 1 ∧ (0, 1) ∈ c.leases := by
+  let R : Roots Bool := ⟨fun t o => t = 1 ∧ o, by simp⟩
+  have chores {c c' : Config Bool} (list : List (Chore Bool)) (before : library.Reachable R c)
+      (h : list.foldlM library.chore c = some c') : library.Reachable R c' := by
+    induction list generalizing c with
+    | nil => cases h; exact before
+    | cons chore _ ih =>
+      obtain ⟨_, next, h⟩ := Option.bind_eq_some_iff.1 h
+      exact ih (before.step (.chore chore) trivial next) h
+  have kept := chores [.hold 0 .takeToRead, .hold 0 .readRoot, .hold 0 .keep] .start rfl
+  have closed := kept.step .close (fun _ _ h => Nat.le_of_eq h.1) rfl
+  exact ⟨_, chores [.look 0, .look 0, .offer 0, .adopt, .adopt, .adopt] closed rfl,
+    by decide +kernel⟩
+
 end Heap
 
-/-- If a survey reads the register before the slots, it misses a snapshot that moves between them. -/
+/-- If a survey reads the register before the slots, it misses a snapshot that moves between
+them. -/
 theorem register_first_not_safe : ¬Design.IsSafe { registerLast := false } := fun safe =>
   let ⟨c, reachable, held, freed⟩ := of_run (D := { registerLast := false })
     (P := fun c => (0, 1) ∈ c.leases ∧ c.place 1 = .freed) moving (by decide)
   safe Nat loneRoots c reachable 1 (.inr ⟨_, held, rfl, Nat.one_pos⟩) freed
 
 /-- If a survey does not count an update as a query, a closure that widens loses its root. -/
-theorem widening_forgotten_not_safe : ¬Design.IsSafe { updatesAreQueries := false } := fun safe => by
+theorem widening_forgotten_not_safe : ¬Design.IsSafe { updatesAreQueries := false } :=
+  fun safe => by
   obtain ⟨c, reachable, widened, freed⟩ := of_run (D := { updatesAreQueries := false })
     (P := fun c => isWidened (c.slot 0) ∧ c.place 1 = .freed) widening (by decide)
   refine safe Nat loneRoots c reachable 1 (.inl ⟨0, ?_⟩) freed

@@ -3,8 +3,8 @@ import Augtree.Heap.Leases
 /-!
 # Nothing that is reserved is freed
 
-Each list of garbage has a promise about who may still need its objects. Nobody comes to need more of
-what is retired, and a snapshot moves only from its slot to the register. So what a collector has
+Each list of garbage has a promise about who may still need its objects. Nobody comes to need more
+of what is retired, and a snapshot moves only from its slot to the register. So what a collector has
 learnt from one slot stays true while it reads the others.
 -/
 
@@ -59,7 +59,8 @@ end
 private abbrev Keeps (c : Config Obj) (o : Obj) : Place → Prop :=
   Promise R o c.slot c.holders c.collector c.adopting (c.retiredAt o)
 
-variable {R} {o : Obj} {slot slot' : Nat → Slot Obj} {holders holders' : List Nat} {c c' : Config Obj}
+variable {R} {o : Obj} {slot slot' : Nat → Slot Obj} {holders holders' : List Nat}
+  {c c' : Config Obj}
   {collector : Nat → Collector} {adopting : Option (List (Nat × Nat))} {n s : Nat} {place : Place}
   {Waits : List Nat → Prop} {S : Survey}
 
@@ -104,7 +105,8 @@ private theorem Promise.narrow (h : Promise R o slot holders collector adopting 
   | offered => exact h.imp fun _ => .imp_right only
   | parked | freed => exact ⟨(none h.1).1, fun t mem r => h.2 t ((none h.1).2 t mem r) r⟩
 
-private theorem narrows_refl {slot : Slot Obj} : Slot.Narrows R o slot slot := fun h => ⟨h, id, fun _ => id⟩
+private theorem narrows_refl {slot : Slot Obj} : Slot.Narrows R o slot slot :=
+  fun h => ⟨h, id, fun _ => id⟩
 
 private theorem narrows_put {new : Slot Obj} (h : Slot.Narrows R o (slot s) new) :
     ∀ x, Slot.Narrows R o (slot x) (put slot s new x) :=
@@ -224,7 +226,8 @@ private theorem promise_park {born bound : Nat} (none : ∀ s, ¬(slot s).Needs 
 
 variable [DecidableEq Obj]
 
-private theorem keeps_chore (H : Stamped R c) (step : ChoreStep c c') (h : Keeps R c o (c.place o)) :
+private theorem keeps_chore (H : Stamped R c) (step : ChoreStep c c')
+    (h : Keeps R c o (c.place o)) :
     Keeps R c' o (c'.place o) := by
   have freed {s t} (_ : c.place o ≠ .live) :=
     narrows_put (R := R) (o := o) (slot := c.slot) (s := s) (new := .free t) nofun
@@ -246,7 +249,8 @@ private theorem keeps_chore (H : Stamped R c) (step : ChoreStep c c') (h : Keeps
     split
     next was =>
       rw [was] at h
-      exact ⟨_, rfl, fun s needs => (h s needs).imp fun _ => .imp_right (by rw [offering]; exact id)⟩
+      exact ⟨_, rfl, fun s needs => (h s needs).imp fun _ =>
+        .imp_right (by rw [offering]; exact id)⟩
     next => exact h.idle.message (by simp [none])
   | stop =>
     simp only [Config.shift]
@@ -298,6 +302,16 @@ private theorem keeps (h : library.Reachable R c) (o : Obj) : Keeps R c o (c.pla
   cases step with
   | chore step => exact keeps_chore before.stamped step h
   | stamp | tick => exact h
+  | close quiet =>
+    have only : OnlyKept R o c.slot (Listed · · (.listing 0 [])) := fun s needs => by
+      obtain ⟨t, is | is⟩ := before.stamped.closed quiet s
+      · rw [is] at needs; cases needs
+      · exact ⟨t, is, nofun⟩
+    dsimp only
+    generalize c.place o = place at h
+    cases place with
+    | offered | parked | freed => exact h
+    | _ => exact only
   | @retire s x idle =>
     by_cases same : o = x
     · simp only [Keeps, same, put_same, Promise, idle]; trivial

@@ -41,6 +41,15 @@ theorem Stamped.not_now (H : Stamped R c) (gone : c.place o ≠ .live) (le : c.n
   have := (H.retired o gone).1
   omega
 
+theorem Stamped.closed (H : Stamped R c)
+    (quiet : ∀ s < c.size, (c.slot s).state = .free ∨ (c.slot s).state = .kept) (s : Nat) :
+    ∃ t, c.slot s = .free t ∨ c.slot s = .kept t := by
+  rcases Nat.lt_or_ge s c.size with lt | le
+  · have := quiet s lt
+    generalize c.slot s = slot at this
+    cases slot <;> simp [Slot.state] at this ⊢
+  · exact ⟨0, .inl (H.absent s le)⟩
+
 theorem Slot.next_narrows (H : Stamped R c) (gone : c.place o ≠ .live)
     (h : old.next c.now (c.place · ≠ .live) act = some new) : Slot.Narrows R o old new := by
   have := H.not_now gone (Nat.le_refl _)
@@ -98,7 +107,8 @@ private theorem Stamped.chore (H : Stamped R c) (h : ChoreStep c c') : Stamped R
     exact ⟨⟨put_cases (P := fun _ slot => Slot.Timely R c slot) ((H.slots _).next H next)
       fun x _ => H.slots x, fun x (le : max _ _ ≤ x) =>
         (put_other (by omega)).trans (H.absent x (by omega))⟩, H.newest⟩
-  | publish lt => exact ⟨⟨H.slots, H.absent⟩, fun t mem => Nat.le_trans (H.newest t mem) (Nat.le_of_lt lt)⟩
+  | publish lt =>
+    exact ⟨⟨H.slots, H.absent⟩, fun t mem => Nat.le_trans (H.newest t mem) (Nat.le_of_lt lt)⟩
   | adopt _ le kept => exact ⟨freed kept, List.forall_mem_cons.2 ⟨le, H.newest⟩⟩
   | release _ kept => exact ⟨freed kept, H.newest⟩
   | park | forget => exact ⟨⟨H.slots, H.absent⟩, fun _ => le_newest⟩
@@ -123,6 +133,18 @@ theorem Design.Reachable.stamped (h : library.Reachable R c) : Stamped R c := by
     have T := H.slots s
     exact ⟨Nat.le_succ_of_le T.time, fun t mem => Nat.le_succ_of_le (T.known t mem),
       fun t r e => (T.root t r e).imp_right Nat.le_succ_of_le, T.gone, T.early⟩
+  | close quiet last =>
+    have retired o : (if c.place o = .live then c.now + 1 else c.retiredAt o) ≤ c.now + 1 ∧
+        ∀ t, R.reaches t o → t < if c.place o = .live then c.now + 1 else c.retiredAt o := by
+      split
+      · exact ⟨Nat.le_refl _, fun t h => Nat.lt_succ_of_le (last t o h)⟩
+      · exact (H.retired o ‹_›).imp_left Nat.le_succ_of_le
+    refine ⟨H.born, fun o _ => retired o, fun s => ?_, H.absent, H.newest⟩
+    have time := Nat.le_succ_of_le (H.slots s).time
+    obtain ⟨t, is | is⟩ := H.closed quiet s <;> dsimp only <;> rw [is] at time ⊢
+    · exact timely_free time
+    · exact ⟨time, List.forall_mem_singleton.2 time, nofun, nofun,
+        fun o _ needs => Nat.le_of_lt ((retired o).2 t needs)⟩
   | @retire _ x _ _ hidden =>
     refine ⟨H.born, fun o => ?_, fun s => ?_, H.absent, H.newest⟩
     · by_cases e : o = x

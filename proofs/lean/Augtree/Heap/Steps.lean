@@ -57,7 +57,8 @@ inductive ChoreStep (c : Config Obj) : Config Obj → Prop
   | hold {s act new} : s ≤ c.size → (c.slot s).next c.now (c.place · ≠ .live) act = some new →
     ChoreStep c { c with size := max c.size (s + 1), slot := put c.slot s new
                          leases := (new.snapshot.map (s, ·)).toList ++ c.leases }
-  | look (s) : ChoreStep c { c with collector := put c.collector s (library.look c (c.collector s)) }
+  | look (s) : ChoreStep c
+    { c with collector := put c.collector s (library.look c (c.collector s)) }
   | judge {s o S} : c.collector s = .judging S →
     (c.place o = .held s ∨ c.place o = .retired s ∧ ∀ t ∈ S.updates, c.retiredAt o < t) →
     ChoreStep c { c with place := put c.place o (c.judge S s o) }
@@ -70,12 +71,14 @@ inductive ChoreStep (c : Config Obj) : Config Obj → Prop
   | publish {t} : c.newest < t → ChoreStep c { c with newest := t }
   | adopt {s t} {rest : List (Nat × Nat)} : c.adopting = some ((s, t) :: rest) → t ≤ c.newest →
     c.slot s = .kept t →
-    ChoreStep c { c with slot := put c.slot s (.free t), holders := t :: c.holders, adopting := rest }
+    ChoreStep c { c with slot := put c.slot s (.free t), holders := t :: c.holders
+                         adopting := rest }
   | miss {s t} {rest : List (Nat × Nat)} : c.adopting = some ((s, t) :: rest) →
     (c.slot s).snapshot ≠ some t → ChoreStep c { c with adopting := rest }
   | park : c.adopting = some [] →
     ChoreStep c { c with adopting := none, newest := c.holders.max?.getD 0
-                         place := c.shift .offered fun o => park c.holders (c.born o) (c.retiredAt o) }
+                         place := c.shift .offered fun o =>
+                           park c.holders (c.born o) (c.retiredAt o) }
   | release {s t} : (s, t) ∈ c.leases → c.slot s = .kept t →
     ChoreStep c { c with leases := c.leases.erase (s, t), slot := put c.slot s (.free t) }
   | send {s t} : (s, t) ∈ c.leases → (c.slot s).snapshot ≠ some t →
@@ -106,7 +109,7 @@ theorem choreStep {chore : Chore Obj} (h : library.chore c chore = some c') : Ch
     · exact .adopt e (by omega) (Slot.eq_kept ‹_›)
     · exact .miss e ‹_›
   all_goals (repeat' split at h) <;> cases h
-  · exact .look _
+  all_goals try exact .look _
   · exact .judge ‹_› ‹_›
   · exact .offer ‹_› ‹_›
   · exact .stop _
@@ -126,6 +129,11 @@ inductive Step (R : Roots Obj) (c : Config Obj) : Config Obj → Prop
     Step R c { c with now := c.now + 1, born := put c.born root (c.now + 1) }
   | retire {s o} : c.collector s = .idle → c.place o = .live → (∀ t, R.reaches t o → t < c.now) →
     Step R c { c with place := put c.place o (.retired s), retiredAt := put c.retiredAt o c.now }
+  | close : (∀ s < c.size, (c.slot s).state = .free ∨ (c.slot s).state = .kept) →
+    (∀ t o, R.reaches t o → t ≤ c.now) →
+    Step R c { c with now := c.now + 1, collector := put c.collector 0 (.listing 0 [])
+                      retiredAt := fun o => if c.place o = .live then c.now + 1 else c.retiredAt o
+                      place := fun o => (c.place o).closed }
 
 /-- Induction over the library's configurations. -/
 theorem Design.Reachable.steps {R : Roots Obj} {P : Config Obj → Prop} (h : library.Reachable R c)
@@ -138,6 +146,7 @@ theorem Design.Reachable.steps {R : Roots Obj} {P : Config Obj → Prop} (h : li
     case chore => exact .chore (choreStep h)
     case tick => cases h; exact .tick lawful.1 lawful.2
     case retire => split at h <;> cases h; exact .retire ‹_› ‹_› lawful
+    case close => split at h <;> cases h; exact .close ‹_› lawful
     case stamp => (repeat' split at h) <;> cases h <;> exact .stamp (by simp [*]) ‹_› lawful
 
 theorem ChoreStep.same (h : ChoreStep c c') :
@@ -152,7 +161,8 @@ theorem ChoreStep.live (h : ChoreStep c c') (o : Obj) : c'.place o = .live ↔ c
     split <;> simp [*]
   cases h with
   | @judge s x S _ was =>
-    refine put_cases (P := fun o (p : Place) => p = .live ↔ c.place o = .live) ?_ (fun _ _ => .rfl) o
+    refine put_cases (P := fun o (p : Place) => p = .live ↔ c.place o = .live) ?_
+      (fun _ _ => .rfl) o
     unfold Config.judge
     rcases was with was | ⟨was, _⟩ <;> rw [was] <;> (repeat' split) <;> simp
   | offer | stop => dsimp only; exact shift (by simp) (by simp)

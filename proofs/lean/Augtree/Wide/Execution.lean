@@ -103,7 +103,8 @@ theorem Design.update_version {shortCut : Bool} {line : Line} :
   repeat' split
   all_goals first | rfl | exact Memory.store_version
 
-theorem Design.refresh_leaf {reply : Option Reply} {level : Nat} {second : Bool} {line : RefreshLine} :
+theorem Design.refresh_leaf {reply : Option Reply} {level : Nat} {second : Bool}
+    {line : RefreshLine} :
     (D.refresh m now k u reply level second line).1.leaf = m.leaf := by
   simp only [refresh]
   repeat' split

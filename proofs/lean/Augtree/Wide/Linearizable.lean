@@ -58,7 +58,8 @@ private def Knows (t i : Nat) : Pc → Prop
 variable {E} {s t i k p level : Nat} {u : Update} {line : Line} {pc : Pc} {reply : Option Reply}
 
 private theorem of_writer (h : E.writer t = some i) :
-    E.owner t = i ∧ (∃ k u line, E.here t = .update k u line) ∧ TakesEffect (E.here t) (E.there t) := by
+    E.owner t = i ∧ (∃ k u line, E.here t = .update k u line) ∧
+      TakesEffect (E.here t) (E.there t) := by
   obtain ⟨effect, same⟩ := Option.ite_some_none_eq_some.1 h
   refine ⟨same, ?_, effect⟩
   cases hpc : E.here t <;> rw [hpc] at effect <;> first | exact ⟨_, _, _, rfl⟩ | cases effect
@@ -86,7 +87,8 @@ private theorem Knows.succ (h : E.Knows t i pc) (other : E.writer t ≠ some i) 
     | readOld => exact fun second => (h second).imp fun _ => .imp_left Nat.le_succ_of_le
     | gather => exact h.imp_left (·.succ)
   | done =>
-    exact h.imp (fun ⟨k, u, is, outcome⟩ => ⟨k, u, is, outcome.succ other (time_mono (Nat.le_succ t))⟩)
+    exact h.imp (fun ⟨k, u, is, outcome⟩ =>
+      ⟨k, u, is, outcome.succ other (time_mono (Nat.le_succ t))⟩)
       (.imp (·.succ other) (.imp fun _ => .imp_right (.imp_left Nat.lt_succ_of_lt)))
 
 private theorem Is.perform (h : E.Is i k u) (s : Map) : (wideMap D.keys).perform s (E.op i) =
@@ -94,7 +96,8 @@ private theorem Is.perform (h : E.Is i k u) (s : Map) : (wideMap D.keys).perform
   rw [h.choose_spec]; rfl
 
 private theorem root_shows (lt : k < D.keys) :
-    D.find k (D.height + 1) (E.field t D.height 0) = (E.mem (E.time k (D.height + 1) t)).leaf k := by
+    D.find k (D.height + 1) (E.field t D.height 0) =
+      (E.mem (E.time k (D.height + 1) t)).leaf k := by
   rw [← (E.shows ..).2, Nat.div_eq_of_lt lt]; rfl
 
 private theorem knows_down {seen : Option Entry} (was : E.Was k seen) :
@@ -214,11 +217,13 @@ private theorem knows_step (K : E.Knows t (E.owner t) (E.here t)) :
       obtain ⟨own, ⟨_, _, _, hpc⟩, _⟩ := of_writer w
       have : E.owner s < s := (inside (busy hpc)).lt
       omega
-    rw [show E.call (t + 1) (E.who t) = t from Calls.call_idle (C := E.calls) hpc, (Prod.mk.inj (step_eq hpc)).2]
+    rw [show E.call (t + 1) (E.who t) = t from Calls.call_idle (C := E.calls) hpc,
+      (Prod.mk.inj (step_eq hpc)).2]
     show E.Knows _ _ (match (E.turn t).op with | .query q => _ | .update k u => _)
     split
     · exact ⟨‹_›, unwritten⟩
-    · exact ⟨⟨_, ‹_›⟩, unwritten, by (repeat' split) <;> first | trivial | exact knows_down ⟨0, rfl⟩⟩
+    · exact ⟨⟨_, ‹_›⟩, unwritten, by
+        (repeat' split) <;> first | trivial | exact knows_down ⟨0, rfl⟩⟩
   all_goals rw [show E.call (t + 1) _ = E.owner t from Calls.call_busy (C := E.calls) (busy hpc)]
   case update => exact knows_update hpc K
   case refresh => exact knows_refresh hpc K
@@ -226,7 +231,8 @@ private theorem knows_step (K : E.Knows t (E.owner t) (E.here t)) :
   case done => trivial
   refine .inr ⟨K.2.succ fun w => by simpa [hpc] using (of_writer w).2.1, t,
     Nat.le_of_lt (inside (busy hpc)).lt, Nat.lt_succ_self t, ?_⟩
-  rw [K.1, D.answer_eq, Map.entries_congr (s' := E.shown t) fun k hk => congrArg value (root_shows hk.2)]
+  rw [K.1, D.answer_eq, Map.entries_congr (s' := E.shown t) fun k hk =>
+    congrArg value (root_shows hk.2)]
   rfl
 
 private theorem knows (h : E.pc t p = pc) : E.Knows t (E.call t p) pc := by
@@ -236,7 +242,8 @@ private theorem knows (h : E.pc t p = pc) : E.Knows t (E.call t p) pc := by
   | succ t ih =>
     by_cases moves : E.who t = p
     · exact moves ▸ knows_step ih
-    rw [pc_other moves, show E.call (t + 1) p = E.call t p from Calls.call_other (C := E.calls) moves]
+    rw [pc_other moves,
+      show E.call (t + 1) p = E.call t p from Calls.call_other (C := E.calls) moves]
     by_cases idle : E.pc t p = .idle
     · rw [idle]; trivial
     refine ih.succ fun w => moves ?_
@@ -248,7 +255,8 @@ private theorem knows (h : E.pc t p = pc) : E.Knows t (E.call t p) pc := by
 
 private theorem leaves_step (E : Execution D) (t : Nat) : E.leaves (t + 1) =
     (E.writer t).elim (E.leaves t) fun i => ((wideMap D.keys).perform (E.leaves t) (E.op i)).2 := by
-  have still (no : ¬TakesEffect (E.here t) (E.there t)) (same : (E.mem (t + 1)).leaf = (E.mem t).leaf) :
+  have still (no : ¬TakesEffect (E.here t) (E.there t))
+    (same : (E.mem (t + 1)).leaf = (E.mem t).leaf) :
       E.leaves (t + 1) = (E.writer t).elim (E.leaves t) fun i =>
         ((wideMap D.keys).perform (E.leaves t) (E.op i)).2 := by
     unfold writer leaves
@@ -263,7 +271,8 @@ private theorem leaves_step (E : Execution D) (t : Nat) : E.leaves (t + 1) =
     | again | cut => exact still id rfl
     | goto same => exact still id same
     | @effect change decided =>
-      rw [writer, if_pos (by rw [hpc, next]; trivial), Option.elim_some, (knows hpc).1.perform, decided]
+      rw [writer, if_pos (by rw [hpc, next]; trivial), Option.elim_some, (knows hpc).1.perform,
+        decided]
       funext j
       rw [leaves, mem]
       obtain _ | _ | _ := change <;> by_cases e : j = k <;> simp [Memory.store, leaves, value, e]
@@ -291,9 +300,10 @@ private noncomputable def clock (E : Execution D) : E.calls.GhostClock (wideMap 
     have only {j} : (∃ u, E.Is (E.owner t) j u) ↔ j = k :=
       ⟨fun ⟨_, _, e⟩ => by cases e.symm.trans is.choose_spec; rfl, fun e => ⟨u, e ▸ is⟩⟩
     refine ⟨Nat.le_of_lt (inside (busy hpc)).lt, ⟨_, (inside (busy hpc)).invokes⟩,
-      by rw [leaves_step, w]; rfl, fun s same => ?_, fun _ _ _ a b => by rw [only.1 a, only.1 b]; exact id⟩
-    simp +contextual only [only, show E.calls.op = E.op from rfl, is.perform, same k ⟨u, is⟩, if_true,
-      if_false, implies_true, and_self]
+      by rw [leaves_step, w]; rfl, fun s same => ?_,
+      fun _ _ _ a b => by rw [only.1 a, only.1 b]; exact id⟩
+    simp +contextual only [only, show E.calls.op = E.op from rfl, is.perform, same k ⟨u, is⟩,
+      if_true, if_false, implies_true, and_self]
   returns T p r event := by
     have ⟨hpc, who⟩ : E.here T = .done r ∧ E.who T = p := by
       change D.event _ _ = _ at event

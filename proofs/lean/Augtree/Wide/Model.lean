@@ -7,10 +7,10 @@ import Augtree.History
 The trie of `src/structure/wide_trie/`, as a set and as a map. Memory is as in `Bst/Model.lean`:
 sequentially consistent and garbage collected, with at most one shared access in a step.
 
-At the bottom are *cells*, each read by one load: a set's words of 64 keys, or a map's pointers to one
-key's value. They are level 0. Each level above has one version field for every `fanOut` places below
-it. A field is named by its level and its index, for the first Node that is published in a place is
-the only one that is ever used there.
+At the bottom are *cells*, each read by one load: a set's words of 64 keys, or a map's pointers to
+one key's value. They are level 0. Each level above has one version field for every `fanOut` places
+below it. A field is named by its level and its index, for the first Node that is published in a
+place is the only one that is ever used there.
 -/
 
 namespace Augtree.Wide
@@ -136,8 +136,8 @@ def rank (k : Nat) : (level x : Nat) → Version → Nat
 def select (i : Nat) : (level x : Nat) → Version → Option (Nat × Nat)
   | 0, x, v => (D.inCell x v)[i]?
   | level + 1, x, v =>
-    (Balanced.Version.locate (fun j => D.count level (x * D.fanOut + j) (v.child j)) i (List.range D.fanOut)).bind
-      fun (j, i) => select i level (x * D.fanOut + j) (v.child j)
+    (Balanced.Version.locate (fun j => D.count level (x * D.fanOut + j) (v.child j)) i
+      (List.range D.fanOut)).bind fun (j, i) => select i level (x * D.fanOut + j) (v.child j)
 
 /-- The sequential code that a query runs on the root's Version. -/
 def answer (root : Version) : Query → Reply
@@ -211,7 +211,8 @@ def update (m : Memory) (now : Nat) (shortCut : Bool) (k : Nat) (u : Update) (li
     Memory × Pc :=
   let goto := Pc.update k u
   let old := m.leaf k
-  let finish change := (m.store now k change, Pc.refresh k u (Reply.value (value old)) 0 false .readOld)
+  let finish change :=
+    (m.store now k change, Pc.refresh k u (Reply.value (value old)) 0 false .readOld)
   let again := (m, Pc.refresh k u none 0 false .readOld)
   let attempt : Option (Option Nat) → Memory × Pc
     | none => finish none
@@ -262,7 +263,8 @@ end Design
 
 /-! ## All threads -/
 
-/-- The thread that moves, what it invokes if it is idle, and whether it finds the short cut open. -/
+/-- The thread that moves, what it invokes if it is idle, and whether it finds the short cut
+open. -/
 structure Turn (keys : Nat) where
   thread : Nat
   op : Op keys

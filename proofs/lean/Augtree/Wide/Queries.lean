@@ -63,7 +63,8 @@ private theorem all_below (h : x < k / D.span level) :
   D.count_eq ▸ List.countP_eq_length.2 fun _ mem => decide_eq_true <|
     Nat.lt_of_lt_of_le (Map.mem_entries mem).2 ((Nat.le_div_iff_mul_le (D.span_pos _)).1 h)
 
-private theorem none_below (h : k / D.span level < x) : (D.entries level x v).countP (·.1 < k) = 0 :=
+private theorem none_below (h : k / D.span level < x) :
+    (D.entries level x v).countP (·.1 < k) = 0 :=
   List.countP_eq_zero.2 fun _ mem less => Nat.lt_asymm (of_decide_eq_true less) <|
     Nat.lt_of_lt_of_le ((Nat.div_lt_iff_lt_mul (D.span_pos _)).1 h) (Map.mem_entries mem).1
 
@@ -77,7 +78,8 @@ private theorem rank_eq (h : k / D.span level = x) :
     have range : List.range D.fanOut = _ := split ▸ List.range_add
     rw [entries_succ, range, List.range_succ, List.flatMap_append, List.flatMap_append,
       List.countP_append, List.countP_append, List.flatMap_singleton, rank, ih index.symm,
-      List.countP_flatMap, List.countP_flatMap, (List.sum_eq_zero_iff_forall_eq_nat (xs := List.map _ (List.map _ _))).2]
+      List.countP_flatMap, List.countP_flatMap,
+        (List.sum_eq_zero_iff_forall_eq_nat (xs := List.map _ (List.map _ _))).2]
     · exact congrArg (List.sum · + _) <| List.map_congr_left fun j mem =>
         (D.all_below (by have := List.mem_range.1 mem; omega)).symm
     · simp only [List.forall_mem_map]

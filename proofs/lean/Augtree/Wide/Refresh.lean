@@ -4,7 +4,8 @@ import Augtree.Wide.Execution
 # What the wide trie's Refreshes achieve
 
 A Version shows each key as its cell was at some *ghost time*. Null shows it as at time 0. Each
-Version is built from loads made after the one that it replaces was installed, so no ghost time falls.
+Version is built from loads made after the one that it replaces was installed, so no ghost time
+falls.
 -/
 
 namespace Augtree.Wide
@@ -127,7 +128,8 @@ theorem field_later (le : s ≤ t) : E.field t level x = E.field s level x ∨
   | @step t le ih =>
     rcases E.field_step t level x with same | ⟨new, r, _, same, built⟩
     · exact same ▸ ih
-    refine .inr ⟨new ▸ Nat.lt_succ_of_le le, built.mono (Nat.le_trans ?_ (Nat.le_trans (Nat.le_of_eq same) address_le))⟩
+    refine .inr ⟨new ▸ Nat.lt_succ_of_le le,
+      built.mono (Nat.le_trans ?_ (Nat.le_trans (Nat.le_of_eq same) address_le))⟩
     exact ih.elim (· ▸ Nat.le_refl _) fun h => Nat.le_trans address_le (Nat.le_of_lt h.1)
 
 private theorem Built.shows (h : E.Built e level (k / D.span (level + 1)) v) :
@@ -147,7 +149,8 @@ theorem shows (E : Execution D) (k level t : Nat) : E.time k level t ≤ t ∧
   induction level generalizing t with
   | zero => exact ⟨Nat.le_refl t, if_pos rfl⟩
   | succ level ih =>
-    change D.time k _ (E.field ..) ≤ t ∧ D.find k _ (E.field ..) = (E.mem (D.time k _ (E.field ..))).leaf k
+    change D.time k _ (E.field ..) ≤ t ∧ D.find k _ (E.field ..) =
+      (E.mem (D.time k _ (E.field ..))).leaf k
     rcases E.time_cases k level t with null | built
     · rw [null, (D.null ..).1, (D.null ..).2]; exact ⟨Nat.zero_le t, rfl⟩
     obtain ⟨r, _, lt, time, find⟩ := built.shows
@@ -159,7 +162,8 @@ theorem time_mono (le : s ≤ t) : E.time k level s ≤ E.time k level t := by
   | zero => exact le
   | succ level ih =>
     change D.time k _ (E.field ..) ≤ D.time k _ (E.field ..)
-    rcases field_later (E := E) (level := level) (x := k / D.span (level + 1)) le with same | ⟨_, new⟩
+    rcases field_later (E := E) (level := level) (x := k / D.span (level + 1)) le
+      with same | ⟨_, new⟩
     · rw [same]; exact Nat.le_refl _
     rcases E.time_cases k level s with null | old
     · rw [null, (D.null ..).1]; exact Nat.zero_le _

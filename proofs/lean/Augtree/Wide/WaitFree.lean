@@ -34,13 +34,15 @@ private def Within (D : Design) (n : Nat) : Pc → Prop
       | .gather _ got => D.fanOut - got.length + 1) ≤ n
   | .done _ => 1 ≤ n
 
-private theorem within_down {n k level : Nat} {u : Update} {seen : Option Entry} (direct : u.IsDirect)
+private theorem within_down {n k level : Nat} {u : Update} {seen : Option Entry}
+    (direct : u.IsDirect)
     (h : 2 * level + rest D ≤ n) : Within D n (.update k u (D.down seen level)) := by
   unfold Design.down
   repeat' split
   all_goals exact ⟨direct, by dsimp only; omega⟩
 
-private theorem within_up {n k level : Nat} {u : Update} {reply : Option Reply} (some : reply ≠ none)
+private theorem within_up {n k level : Nat} {u : Update} {reply : Option Reply}
+    (some : reply ≠ none)
     (h : climb D level ≤ n) : Within D n (D.up k u reply level) := by
   unfold Design.up
   split
@@ -56,7 +58,8 @@ private theorem within_pos {pc : Pc} : ¬Within D 0 pc := by
   rcases pc with _ | _ | ⟨_, _, _ | _ | _ | _ | _ | _⟩ | _ | _ <;> simp [Within, rest, climb]
 
 private theorem within_next {n : Nat} {pc : Pc} (m : Memory) (now : Nat) (turn : Turn D.keys)
-    (h : Within D (n + 1) pc) : (∃ reply, pc = .done reply) ∨ Within D n (D.next m now turn pc).2 := by
+    (h : Within D (n + 1) pc) : (∃ reply, pc = .done reply) ∨
+      Within D n (D.next m now turn pc).2 := by
   cases pc with
   | idle => cases h
   | done => exact .inl ⟨_, rfl⟩
@@ -135,7 +138,8 @@ private def steps (thread n : Nat) (op : Wide.Op small.keys) : List (Wide.Turn s
 
 example : (small.historyFrom {} (steps 0 5 (.update ⟨5, by decide⟩ (.add 0)) ++
     steps 1 17 (.update ⟨6, by decide⟩ (.add 0)) ++ steps 2 3 (.query (.rank 6)))).filterMap
-      (fun | .respond p reply => some (p, reply) | _ => none) = [(1, .value none), (2, .count 1)] := by
+      (fun | .respond p reply => some (p, reply) | _ => none) =
+        [(1, .value none), (2, .count 1)] := by
   decide
 
 end Augtree
