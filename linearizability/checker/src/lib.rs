@@ -21,6 +21,8 @@ pub use check::{Verdict, Violation, check, check_until, check_watched};
 pub use history::{Completion, History, Operation, ReversedInterval};
 pub use model::Model;
 pub use nondeterministic::{Nondeterministic, NondeterministicModel};
+#[cfg(feature = "loom")]
+pub use recorder::LoomClock;
 pub use recorder::{Call, Recorder};
 pub use report::Report;
 pub use witness::{WitnessError, validate};

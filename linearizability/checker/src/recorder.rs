@@ -28,6 +28,20 @@ pub struct Call {
     index: usize,
 }
 
+/// An atomic that loom can see. Threads that tick it at each call and response make loom try every
+/// order of those. Make it inside the model's closure.
+#[cfg(feature = "loom")]
+#[derive(Debug, Default)]
+pub struct LoomClock(loom::sync::atomic::AtomicUsize);
+
+#[cfg(feature = "loom")]
+impl LoomClock {
+    /// Reads and writes it, with that ordering. Its value is never used.
+    pub fn tick(&self, ordering: Ordering) {
+        self.0.fetch_add(1, ordering);
+    }
+}
+
 impl<O, R> Recorder<O, R> {
     /// A recorder for real threads. Under shuttle or loom it would miss violations, so each has
     /// a recorder of its own, behind the feature of its name.
@@ -64,12 +78,9 @@ impl<O, R> Recorder<O, R> {
     /// timestamp touches an atomic that it can see.
     #[cfg(feature = "loom")]
     pub fn loom() -> Self {
-        let ticks = loom::sync::atomic::AtomicUsize::new(0);
-        Self::with_tick(move || {
-            // Relaxed, since anything stronger would synchronise the threads and hide their
-            // ordering faults. The value is never used.
-            ticks.fetch_add(1, Ordering::Relaxed);
-        })
+        let clock = LoomClock::default();
+        // Anything stronger would synchronise the threads, and hide their ordering faults.
+        Self::with_tick(move || clock.tick(Ordering::Relaxed))
     }
 
     /// Runs `call` between an invocation and a response. If it panics, it stays pending.

@@ -154,6 +154,19 @@ impl<M: Model<Op: Debug, Response: Debug> + Debug> Record<'_, M> {
         Fault::new(FailureKind::Livelock, reason)
     }
 
+    /// The fault of an execution in which the explorer's own OS thread stopped.
+    #[cfg_attr(not(any(feature = "loom", feature = "shuttle")), allow(dead_code))]
+    pub fn stall(&self) -> Fault {
+        let reason = format!(
+            "{} stopped at something that the explorer cannot see.\n\
+             Most likely a lock of std's, such as a `Mutex`, is held over an access to one of the \
+             explorer's types: its holder is then switched out, and can never release it. Use the \
+             explorer's locks, or `.instrumented()`. If a call is only slow, raise `.timeout(..)`.",
+            self.pending(None)
+        );
+        Fault::new(FailureKind::Hang, reason)
+    }
+
     /// The fault of the first call that returned where it `waits` by design.
     pub fn early_return(&self, waits: impl Fn(&M::Op, &M::Response) -> bool) -> Option<Fault> {
         let mut calls = self.history.operations().iter().enumerate();

@@ -366,7 +366,8 @@ impl<M: Model> Test<M> {
         self
     }
 
-    /// After how long with no call and no response real threads are taken to hang: 5 seconds.
+    /// After how long threads are taken to hang: 5 seconds. On real threads that is with no call
+    /// and no response, under shuttle with no step, and under loom in one execution.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.settings.timeout = timeout;
         self

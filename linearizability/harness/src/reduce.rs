@@ -29,6 +29,10 @@ pub fn shrink<M: Testable, B: Backend>(
     found: Case<M>,
     effort: usize,
 ) -> (Case<M>, Shrinking) {
+    // An explorer loses an OS thread to each hang, and whatever lock that holds.
+    if found.fault.kind == FailureKind::Hang && B::PLAN.enumerates {
+        return (found, Shrinking::NotAsked);
+    }
     supply.survey();
     let mut reducer = Reducer::<_, B> {
         context,
@@ -207,7 +211,9 @@ impl<M: Testable, B: Backend> Shrinker for Reducer<'_, '_, M, B> {
 
         let mut search = self.search(self.context, like, Arc::new(subject.name(calls)));
         let found = B::follow(&mut search, &schedule).or_else(|| B::search(&mut search, effort));
-        if found.is_none() {
+        if search.tally.stalled {
+            self.attempts = MOST_ATTEMPTS;
+        } else if found.is_none() {
             self.hopeless.push((candidate.scenario, effort));
         }
         found

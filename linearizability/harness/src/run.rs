@@ -10,21 +10,11 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use augtree_checker::Recorder;
 
+pub use crate::engine::Hooks;
 use crate::engine::panics;
 use crate::judge::{Fault, Task};
 use crate::scenario::Scenario;
 use crate::subject::{Access, Call, Structure, Subject};
-
-/// What an explorer does around the calls of one thread.
-pub trait Hooks {
-    /// Comes before the invocation of the thread's call with this index.
-    fn calling(&self, _index: usize) {}
-
-    /// Comes before a response.
-    fn returning(&self) {}
-}
-
-impl Hooks for () {}
 
 /// The user's code panicked. [`Run::panic`] says how.
 pub struct Panicked;

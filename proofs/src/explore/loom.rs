@@ -1,20 +1,18 @@
 //! loom, made to see the order of invocations and responses.
 //!
-//! loom skips a schedule that differs from another only in real-time order. So each
-//! invocation and response *ticks* one shared counter. The ticks are relaxed: stronger
-//! ones would order the threads, and hide a collection's failure to.
+//! Each of them ticks a clock. The ticks are relaxed: stronger ones would order the threads,
+//! and hide a collection's failure to.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::Duration;
 
-use augtree_harness::engine::loom::{self as driver, Limits};
+use augtree_harness::engine::loom::{self as driver, Limits, Threads, Ticks};
 use augtree_harness::engine::{self, Ending};
-use loom::sync::atomic::{AtomicUsize, fence};
 use serde::{Deserialize, Serialize};
 
 use super::Visitor;
-use super::program::{Program, Runtime};
+use super::program::Program;
 use crate::execution::schedule_of;
 use crate::subject::backend::Engine;
 use crate::{Error, Explorer, Scenario, Subject};
@@ -75,34 +73,6 @@ pub fn fits_loom(scenario: &Scenario) -> Result<(), Error> {
     Err(Error::at(place, cause + "; use --explorer shuttle"))
 }
 
-struct Threads {
-    clock: AtomicUsize,
-}
-
-impl Runtime for Threads {
-    fn engine(&self) -> Engine {
-        Engine::Loom
-    }
-
-    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {
-        driver::run(threads, STACK_SIZE);
-    }
-
-    fn pause(&self, _first: bool) {
-        self.clock.fetch_add(1, Relaxed);
-    }
-
-    /// A release orders nothing until the acquire in `quiescent`.
-    fn returning(&self, last: bool) {
-        self.clock
-            .fetch_add(1, if last { Release } else { Relaxed });
-    }
-
-    fn quiescent(&self) {
-        fence(Acquire);
-    }
-}
-
 pub fn explore(
     subject: &Subject,
     scenario: &Scenario,
@@ -118,6 +88,8 @@ pub fn explore(
     let limits = Limits {
         preemptions: bound,
         branches: MOST_BRANCHES_PER_OPERATION * scenario.size(),
+        // The collections take no lock.
+        patience: Duration::MAX,
     };
     driver::explore(&mut Session { program, visit }, limits)
 }
@@ -130,8 +102,8 @@ struct Session<'a> {
 impl engine::Program for Session<'_> {
     fn start(&mut self) -> Box<dyn FnOnce()> {
         let program = self.program.clone();
-        let clock = AtomicUsize::new(0);
-        Box::new(move || program.main(Threads { clock }))
+        let threads = Threads::new(Ticks::Relaxed, STACK_SIZE);
+        Box::new(move || program.main(Engine::Loom, threads))
     }
 
     fn end(&mut self, ending: Ending, _: Vec<usize>) -> ControlFlow<()> {

@@ -10,7 +10,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use augtree::seams::{self, Bookkeeping, MemoryFault};
-use augtree_harness::engine::panics;
+use augtree_harness::engine::{Runtime, panics};
 use augtree_model::{Op, Response};
 
 use crate::check::{self, Violation};
@@ -21,23 +21,6 @@ use crate::subject::backend::{self, Engine, effects, mutant, weak};
 use crate::subject::watched::{self, Injected};
 use crate::subject::{Instance, Kept};
 use crate::{Scenario, Subject};
-
-/// What the program needs of an explorer.
-pub trait Runtime: Send + Sync + 'static {
-    fn engine(&self) -> Engine;
-
-    /// Runs the threads, and waits for them.
-    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>);
-
-    /// Comes before each operation and each drop. Other threads may run here.
-    fn pause(&self, first: bool);
-
-    /// Comes before each response, which may be the thread's `last`.
-    fn returning(&self, last: bool);
-
-    /// Every operation has returned, and this thread must see all that they did.
-    fn quiescent(&self);
-}
 
 struct Run {
     running: usize,
@@ -117,7 +100,7 @@ pub struct Program {
 
 impl Program {
     /// The main thread. [`end`](Self::end) must follow.
-    pub fn main(&self, runtime: impl Runtime) {
+    pub fn main(&self, engine: Engine, runtime: impl Runtime) {
         let busy = |ops: &&Vec<Op>| !ops.is_empty();
         RUN.set(Some(Run {
             running: self.scenario.threads.iter().filter(busy).count(),
@@ -130,7 +113,7 @@ impl Program {
         }));
         panics::mute(trace::last);
         let conditions = self.scenario.conditions;
-        backend::begin(runtime.engine());
+        backend::begin(engine);
         watched::begin(conditions.panic);
         trace::begin(self.unfenced);
         let bookkeeping = match conditions.memory {
@@ -222,9 +205,10 @@ impl Thread {
     ) {
         let ops = &scenario.threads[self.label];
         for (index, op) in ops.iter().enumerate() {
-            runtime.pause(index == 0);
-            self.call(&**collection, op, || {
-                runtime.returning(index + 1 == ops.len());
+            runtime.calling(index);
+            self.call(&**collection, op, || match index + 1 == ops.len() {
+                true => runtime.returning_last(),
+                false => runtime.returning(),
             });
         }
         let last = with_run(|run| {
@@ -241,18 +225,18 @@ impl Thread {
                 .flatten()
                 .any(|op| *op == Op::Snapshot)
             {
-                runtime.pause(false);
+                runtime.calling(ops.len());
                 seams::enter(self.label);
             }
         } else if scenario.conditions.memory == Memory::Batched && !ops.is_empty() {
             with_run(|run| run.holders += 1);
-            runtime.pause(false);
+            runtime.calling(ops.len());
             seams::enter(self.label);
             collection.reclaim();
             with_run(|run| run.holders -= 1);
         }
         drop(ManuallyDrop::into_inner(collection));
-        self.drop_snapshots(|| runtime.pause(false));
+        self.drop_snapshots(|| runtime.calling(ops.len()));
     }
 
     fn call(&mut self, collection: &dyn Instance, op: &Op, returning: impl FnOnce()) {

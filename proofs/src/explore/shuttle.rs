@@ -7,11 +7,11 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use augtree_harness::engine::shuttle::{self as driver, Client, Needs, Pass};
+use augtree_harness::engine::shuttle::{self as driver, Client, Needs, Threads};
 use augtree_harness::engine::{self, Ending, Point, Scheduler};
 
 use super::Visitor;
-use super::program::{self, Program, Runtime};
+use super::program::{self, Program};
 use super::steered::Steered;
 use crate::subject::backend::Engine;
 use crate::subject::backend::effects::{self, Effect};
@@ -66,32 +66,6 @@ pub(super) fn under_steered(
     driver::explore(&mut session, STACK_SIZE)
 }
 
-struct Threads;
-
-impl Runtime for Threads {
-    fn engine(&self) -> Engine {
-        Engine::Shuttle
-    }
-
-    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {
-        driver::run(threads);
-    }
-
-    fn pause(&self, first: bool) {
-        // To start a thread is a decision already.
-        if !first {
-            driver::pause();
-        }
-        driver::pass(Pass::One);
-    }
-
-    fn returning(&self, _last: bool) {}
-
-    fn quiescent(&self) {
-        driver::pass(Pass::All);
-    }
-}
-
 struct Session<'a, S: ?Sized> {
     program: Program,
     scheduler: &'a mut S,
@@ -133,7 +107,7 @@ impl<'a, S: ?Sized> Session<'a, S> {
 impl<S: Scheduler + ?Sized> engine::Program for Session<'_, S> {
     fn start(&mut self) -> Box<dyn FnOnce()> {
         let program = self.program.clone();
-        Box::new(move || program.main(Threads))
+        Box::new(move || program.main(Engine::Shuttle, Threads::Tight))
     }
 
     fn end(&mut self, ending: Ending, schedule: Vec<usize>) -> ControlFlow<()> {

@@ -5,26 +5,15 @@ use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::engine::Runtime;
 use crate::outcome::{Cause, Switch};
-use crate::run::{Hooks, Panicked, Run};
+use crate::run::{Panicked, Run};
 
 /// The stack of each thread. Only what is touched takes memory.
 pub const STACK_SIZE: usize = 2 << 20;
 
 /// A livelock has thousands of switches, and the first few show it.
 const MOST_SWITCHES: usize = 16;
-
-/// What the program needs of an explorer. Its hooks are those of the scenario's threads.
-pub trait Runtime: Hooks + Send + Sync + 'static {
-    /// The hooks of the main thread.
-    fn alone(&self) -> &dyn Hooks;
-
-    /// Runs the threads, and waits for them.
-    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>);
-
-    /// Ends the execution.
-    fn halt(&self);
-}
 
 /// The main thread.
 pub fn main<O, R>(run: &Arc<Run<O, R>>, runtime: impl Runtime)
@@ -57,6 +46,17 @@ pub struct Switches(Vec<(Switch, Option<Backtrace>)>);
 impl Switches {
     pub fn is_full(&self) -> bool {
         self.0.len() > MOST_SWITCHES
+    }
+
+    #[cfg(feature = "loom")]
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Keeps only the first so many.
+    #[cfg(feature = "loom")]
+    pub fn truncate(&mut self, count: usize) {
+        self.0.truncate(count);
     }
 
     /// Notes that `thread` is switched out now, if it is in a call. It was on `stack`.
@@ -112,23 +112,26 @@ const MACHINERY: [&str; 9] = [
     "tracing-core",
 ];
 
+/// Whether a backtrace's file is std's or the machinery's.
+pub fn is_machinery(file: &str) -> bool {
+    let path = Path::new(file);
+    let mut crates = path.ancestors().filter(|folder| folder.ends_with("src"));
+    path.starts_with("/rustc")
+        || path.iter().any(|folder| folder == "rustlib")
+        || path.starts_with(concat!(env!("CARGO_MANIFEST_DIR"), "/src"))
+        || crates.any(|src| {
+            let folder = src.parent().and_then(Path::file_name).unwrap_or_default();
+            let folder = folder.to_string_lossy();
+            let version = |it: char| it.is_ascii_digit() || it == '.' || it == '-';
+            MACHINERY.contains(&folder.trim_end_matches(version))
+        })
+}
+
 /// The file and line of the innermost frame that is neither std's nor the machinery's. A
 /// backtrace has no stable interface but its text.
 fn users_frame(backtrace: &str) -> Option<String> {
-    let is_machinery = |path: &Path| {
-        let mut crates = path.ancestors().filter(|folder| folder.ends_with("src"));
-        path.starts_with("/rustc")
-            || path.iter().any(|folder| folder == "rustlib")
-            || path.starts_with(concat!(env!("CARGO_MANIFEST_DIR"), "/src"))
-            || crates.any(|src| {
-                let folder = src.parent().and_then(Path::file_name).unwrap_or_default();
-                let folder = folder.to_string_lossy();
-                let version = |it: char| it.is_ascii_digit() || it == '.' || it == '-';
-                MACHINERY.contains(&folder.trim_end_matches(version))
-            })
-    };
     let mut places = (backtrace.lines()).filter_map(|line| line.trim_start().strip_prefix("at "));
-    let place = Path::new(places.find(|place| !is_machinery(Path::new(place)))?);
+    let place = Path::new(places.find(|place| !is_machinery(place))?);
     let here = std::env::current_dir().unwrap_or_default();
     Some(
         place

@@ -27,6 +27,9 @@ use super::{FailureKind, Scenario, Schedule, Testable, alone, waiting};
 use augtree_checker::{History, Model};
 pub use native::Native;
 
+/// To find a hang again, so many times less patience is enough.
+const HASTE: u32 = 5;
+
 /// A back end's defaults and limits.
 pub struct Plan {
     /// Where it runs, as in "under loom".
@@ -45,6 +48,8 @@ pub struct Plan {
     pub follows: bool,
     /// Whether it can search a scenario through.
     pub enumerates: bool,
+    /// What it cannot see, in whole sentences, for the summary of a pass.
+    pub blind: &'static str,
 }
 
 /// Runs a scenario. Each method gives the first failure that the search wants.
@@ -102,6 +107,10 @@ pub struct Tally {
     pub erratic: bool,
     /// Whether loom gave up on a spin loop that may be right.
     pub spun: bool,
+    /// Whether an execution ended at a wait whose timeout the explorer never lets expire.
+    pub timed_wait: bool,
+    /// Whether an explorer's OS thread was lost to a [stall](crate::engine::Ending::Stalled).
+    pub stalled: bool,
     /// Whether the budget ended the check of a history.
     pub undecided: bool,
 }
@@ -138,6 +147,17 @@ impl<'a, M: Testable> Search<'a, M> {
         self.wanted = Some(case.fault.kind);
         self.like = case.schedule.clone();
         self
+    }
+
+    /// How long an explorer may take no step. After a stall it is not run again.
+    #[cfg(any(feature = "loom", feature = "shuttle"))]
+    fn patience(&self) -> Option<std::time::Duration> {
+        let settings = &self.context.test.settings;
+        let least = settings.timeout / HASTE;
+        (!self.tally.stalled).then(|| match self.wanted {
+            Some(FailureKind::Hang) => least,
+            _ => (settings.budget).map_or(settings.timeout, |it| it.clamp(least, settings.timeout)),
+        })
     }
 
     fn new_run(&self) -> Run<M::Op, M::Response> {
@@ -181,6 +201,7 @@ impl<'a, M: Testable> Search<'a, M> {
         let test = self.context.test;
         let mut calls = record.history.operations().iter();
         if !matches!(fault.kind, Deadlock | Livelock | Hang)
+            || self.tally.stalled
             || calls.all(|call| call.completion.is_some())
         {
             return Some(fault);

@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::{RngExt, SeedableRng};
 
-use super::{Backend, Case, Plan, Search};
+use super::{Backend, Case, HASTE, Plan, Search};
 use crate::engine::panics;
 use crate::judge::Fault;
 use crate::run::{Panicked, Run, abandon};
@@ -31,9 +31,6 @@ const GATES: Duration = Duration::from_millis(4);
 
 /// How often the caller looks at threads that have not finished.
 const POLL: Duration = Duration::from_millis(50);
-
-/// While shrinking a hang, so many times less patience is enough.
-const HASTE: u32 = 5;
 
 pub struct Native;
 
@@ -54,6 +51,8 @@ impl Backend for Native {
         most_threads: usize::MAX,
         follows: false,
         enumerates: false,
+        blind: "Real threads show a data race, a missing ordering or a use after free only if it \
+            happens to do harm. `.instrumented()` looks for those.",
     };
 
     /// An execution in which no calls overlap counts half, so a busy machine gets more of them.

@@ -3,9 +3,12 @@
 //! It knows nothing of models or histories. The harness and `augtree-proofs` each bring a
 //! [`Program`] of their own. Not a stable interface.
 
+#[cfg(any(feature = "loom", feature = "shuttle"))]
+mod apart;
 #[cfg(feature = "loom")]
 pub mod loom;
 pub mod panics;
+mod runtime;
 mod schedulers;
 pub mod shrink;
 #[cfg(feature = "shuttle")]
@@ -13,6 +16,7 @@ pub mod shuttle;
 
 use std::ops::ControlFlow;
 
+pub use runtime::{Hooks, Runtime};
 pub use schedulers::{Bounded, Pct, Point, Random, Scheduler, Script};
 
 /// What a driver runs. It may be another program in each execution.
@@ -38,6 +42,9 @@ pub enum Ending {
     Deadlock,
     /// It took more steps than it may.
     Endless,
+    /// The explorer's own OS thread stopped, in something that the explorer cannot see, such as a
+    /// lock of std's. The search ends too.
+    Stalled,
     /// A panic that the program did not catch, with its message. It may be the explorer's own
     /// way to report a finding. The search ends too.
     Panicked(String),

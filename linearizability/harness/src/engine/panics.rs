@@ -28,16 +28,28 @@ pub fn prepare() {
             let Some(clock) = CLOCK.get() else {
                 return original(info);
             };
+            // The process would abort next. Before this panic came one in a destructor, and before
+            // that the cause.
+            #[cfg(any(feature = "loom", feature = "shuttle"))]
+            if info.payload_as_str() == Some("panic in a destructor during cleanup") {
+                super::apart::give_up(super::Ending::Panicked(recent(1)));
+            }
             let place = info.location().map(|place| format!(" at {place}"));
             let text = text(info.payload()).to_owned() + &place.unwrap_or_default();
             NOTED.with_borrow_mut(|noted| noted.push((text, clock())));
         }));
+        // loom's first run wraps the hook in another. It could not once a thread has been given
+        // up in the hook, since that keeps std's lock on it.
+        #[cfg(feature = "loom")]
+        let _ = panic::catch_unwind(|| loom::model::Builder::new().check(|| ()));
     });
 }
 
+const NO_TEXT: &str = "a panic";
+
 fn text(payload: &dyn Any) -> &str {
     let owned = payload.downcast_ref::<String>().map(String::as_str);
-    (owned.or(payload.downcast_ref().copied())).unwrap_or("a panic")
+    (owned.or(payload.downcast_ref().copied())).unwrap_or(NO_TEXT)
 }
 
 /// The message of a panic that was caught, with its place in the source if it was muted.
@@ -46,6 +58,16 @@ pub fn message(payload: &dyn Any) -> String {
     NOTED.with_borrow(|noted| {
         let latest = noted.iter().rfind(|(noted, _)| noted.starts_with(text));
         latest.map_or(text, |(noted, _)| noted).to_owned()
+    })
+}
+
+/// The latest of the muted panics that have a message, but for so many.
+#[cfg(any(feature = "loom", feature = "shuttle"))]
+pub(super) fn recent(but: usize) -> String {
+    NOTED.with_borrow(|noted| {
+        let texts = noted.iter().rev().map(|(text, _)| text.as_str());
+        let mut texts = texts.filter(|text| !text.starts_with(NO_TEXT));
+        texts.nth(but).unwrap_or(NO_TEXT).to_owned()
     })
 }
 

@@ -1,6 +1,6 @@
 //! shuttle, driven by a [`Scheduler`] that sees the program's threads, and not shuttle's tasks.
 //!
-//! The threads of [`run`] are numbered from 0. The main thread comes next, and then any that
+//! The [`Threads`] are numbered from 0. The main thread comes next, and then any that
 //! the code under test spawns. The main thread's steps are no decisions while it is alone.
 
 use std::cell::RefCell;
@@ -12,7 +12,7 @@ use scoped_tls_hkt::scoped_thread_local;
 use shuttle::scheduler::{Schedule, Task, TaskId};
 use shuttle::{Config, FailurePersistence, MaxSteps, Runner};
 
-use super::{Ending, Point, Program, Scheduler, panics};
+use super::{Ending, Hooks, Point, Program, Runtime, Scheduler, apart, panics};
 
 /// Steps between two calls of [`Client::go_on`].
 const POLL: usize = 64;
@@ -36,6 +36,9 @@ pub trait Client: Program + Scheduler {
     /// stack of the thread that took the last step, and says whether that has just yielded.
     fn reach_point(&mut self, _yielded: bool) {}
 
+    /// Comes whenever one of shuttle's tasks ends a step, on its stack, and says if it has blocked.
+    fn leave_task(&mut self, _task: usize, _is_blocked: bool) {}
+
     /// The next number of `shuttle::rand`.
     fn draw(&mut self) -> u64 {
         panic!("this program must draw no random numbers")
@@ -45,15 +48,15 @@ pub trait Client: Program + Scheduler {
 /// What the driver must know of one execution.
 #[derive(Clone, Copy, Default)]
 pub struct Needs {
-    /// How many threads it gives to [`run`].
+    /// How many threads it gives to [`Runtime::run`].
     pub threads: usize,
-    /// It is [endless](Ending::Endless) after so many steps with no call of [`progress`].
+    /// It is [endless](Ending::Endless) after so many steps, in all or with no response.
     pub most_steps: usize,
 }
 
 /// How many of its coming switches the running thread passes without asking the scheduler.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Pass {
+enum Pass {
     /// It asks at each.
     #[default]
     None,
@@ -70,7 +73,7 @@ struct Stage {
     steps: usize,
     /// The task of thread 0, once it is spawned. The other threads follow it.
     first: Option<usize>,
-    /// Whether the main thread is in [`run`].
+    /// Whether the main thread is in [`Runtime::run`].
     in_run: bool,
     sentinel: Option<usize>,
     halted: bool,
@@ -83,40 +86,74 @@ thread_local! {
     static STAGE: RefCell<Stage> = RefCell::default();
 }
 
-/// Runs the threads, and waits for them. The main thread calls it once.
-pub fn run(threads: Vec<Box<dyn FnOnce() + Send>>) {
-    STAGE.with_borrow_mut(|stage| stage.in_run = true);
-    let spawn = |body| {
-        let thread = shuttle::thread::spawn(body);
-        STAGE.with_borrow_mut(|stage| _ = stage.first.get_or_insert(thread.thread().id().into()));
-        thread
-    };
-    for thread in Vec::from_iter(threads.into_iter().map(spawn)) {
-        thread.join().expect("the program catches panics");
+/// The threads of an execution. A response is part of its call's last step, and other threads can
+/// run between it and the same thread's next call.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Threads {
+    /// An invocation is a step of its own. Each response starts the count of steps again.
+    Loose,
+    /// An invocation is part of its call's first step, so calls are as short as can be. Steps are
+    /// counted over the whole execution.
+    Tight,
+}
+
+impl Hooks for Threads {
+    fn calling(&self, index: usize) {
+        // To start a thread is a decision already.
+        if index > 0 {
+            pause();
+        }
+        if *self == Self::Tight {
+            pass(Pass::One);
+        }
     }
-    STAGE.with_borrow_mut(|stage| stage.in_run = false);
+
+    fn returning(&self) {
+        if *self == Self::Loose {
+            STAGE.with_borrow_mut(|stage| stage.steps = 0);
+        }
+    }
+}
+
+impl Runtime for Threads {
+    fn alone(&self) -> &dyn Hooks {
+        self
+    }
+
+    fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {
+        STAGE.with_borrow_mut(|stage| stage.in_run = true);
+        let spawn = |body| {
+            let thread = shuttle::thread::spawn(body);
+            let task = thread.thread().id().into();
+            STAGE.with_borrow_mut(|stage| _ = stage.first.get_or_insert(task));
+            thread
+        };
+        for thread in Vec::from_iter(threads.into_iter().map(spawn)) {
+            thread.join().expect("the program catches panics");
+        }
+        STAGE.with_borrow_mut(|stage| stage.in_run = false);
+    }
+
+    fn quiescent(&self) {
+        pass(Pass::All);
+    }
+
+    /// It ends as [`Ending::Stopped`].
+    fn halt(&self) {
+        STAGE.with_borrow_mut(|stage| stage.halted = true);
+        pause();
+    }
 }
 
 /// Lets the scheduler decide here. Unlike a yield, it does not say that the thread is waiting.
-pub fn pause() {
+fn pause() {
     pass(Pass::None);
     shuttle::thread::sleep(Duration::ZERO);
 }
 
 /// Joins coming steps of the running thread to its present one.
-pub fn pass(pass: Pass) {
+fn pass(pass: Pass) {
     STAGE.with_borrow_mut(|stage| stage.pass = pass);
-}
-
-/// Starts the count of steps again.
-pub fn progress() {
-    STAGE.with_borrow_mut(|stage| stage.steps = 0);
-}
-
-/// Ends the execution as [`Ending::Stopped`].
-pub fn halt() {
-    STAGE.with_borrow_mut(|stage| stage.halted = true);
-    pause();
 }
 
 /// Has a deadlock end as [`Ending::Deadlock`], where shuttle would print and panic. It spawns
@@ -129,34 +166,40 @@ pub fn watch_for_deadlock() {
 /// Runs executions for as long as the scheduler likes. Returns false if something else ended
 /// the search sooner.
 pub fn explore(client: &mut dyn Client, stack_size: usize) -> bool {
+    let mut driver = Driver::new(client);
+    DRIVER.set(&mut driver, || search(stack_size));
+    !driver.cut_short
+}
+
+/// The same on another OS thread, for code that may block the one that it runs on. A step that
+/// takes longer than `patience` has [stalled](Ending::Stalled).
+pub fn explore_apart(client: &mut dyn Client, stack_size: usize, patience: Duration) -> bool {
+    let mut driver = Driver::new(client);
+    let lent = &mut driver;
+    // SAFETY: only the driver is borrowed, and it is reached only through `with_driver`.
+    let outcome = unsafe { apart::run(patience, move || DRIVER.set(lent, || search(stack_size))) };
+    if let Err(ending) = outcome {
+        driver.fail(ending);
+    }
+    !driver.cut_short
+}
+
+fn search(stack_size: usize) {
     panics::prepare();
-    let mut driver = Driver {
-        client,
-        needs: Needs::default(),
-        until_poll: POLL,
-        runnable: Vec::new(),
-        schedule: Vec::new(),
-        state: State::Idle,
-        cut_short: false,
-    };
     let mut config = Config::new();
     config.stack_size = stack_size;
     config.failure_persistence = FailurePersistence::None;
     config.max_steps = MaxSteps::None;
     config.silence_warnings = true;
     let main = || {
-        DRIVER.with(|driver| driver.start())();
+        with_driver(|driver| driver.start())();
         STAGE.with_borrow_mut(|stage| stage.main_returned = true);
     };
     let run = || Runner::new(Bridge, config).run(main);
-    let outcome = DRIVER.set(&mut driver, || panic::catch_unwind(AssertUnwindSafe(run)));
-    match (outcome, &driver.state) {
-        (Ok(_), _) => !driver.cut_short,
-        (Err(payload), State::Idle) => panic::resume_unwind(payload),
-        (Err(payload), _) => {
-            let _ = driver.end(Ending::Panicked(panics::message(&*payload)));
-            false
-        }
+    if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(run))
+        && !with_driver(|driver| driver.fail(Ending::Panicked(panics::message(&*payload))))
+    {
+        panic::resume_unwind(payload);
     }
 }
 
@@ -186,10 +229,17 @@ trait Drive {
     fn next_task(&mut self, offer: &Offer<'_>) -> Option<TaskId>;
 
     fn draw(&mut self) -> u64;
+
+    /// Ends the search, and with it the execution. Returns whether one was under way.
+    fn fail(&mut self, ending: Ending) -> bool;
 }
 
 // shuttle wants a scheduler that borrows nothing.
 scoped_thread_local!(static mut DRIVER: for<'a> &'a mut dyn Drive);
+
+fn with_driver<T>(work: impl FnOnce(&mut dyn Drive) -> T) -> T {
+    apart::hold(|| DRIVER.with(|driver| work(driver)))
+}
 
 /// What shuttle offers at a switch.
 struct Offer<'a> {
@@ -202,7 +252,19 @@ struct Offer<'a> {
 /// The main thread's task.
 const MAIN: usize = 0;
 
-impl Driver<'_> {
+impl<'a> Driver<'a> {
+    fn new(client: &'a mut dyn Client) -> Self {
+        Self {
+            client,
+            needs: Needs::default(),
+            until_poll: POLL,
+            runnable: Vec::new(),
+            schedule: Vec::new(),
+            state: State::Idle,
+            cut_short: false,
+        }
+    }
+
     fn end(&mut self, ending: Ending) -> ControlFlow<()> {
         self.client.end(ending, std::mem::take(&mut self.schedule))
     }
@@ -270,6 +332,10 @@ impl Driver<'_> {
     }
 
     fn decide(&mut self, offer: &Offer<'_>) -> Result<TaskId, Ending> {
+        if let Some(current) = offer.current {
+            let can_run = (offer.tasks.iter()).any(|task| task.id() == current && task.runnable());
+            self.client.leave_task(current.into(), !can_run);
+        }
         let undisputed = STAGE.with_borrow_mut(|stage| {
             stage.steps += 1;
             self.check(stage)?;
@@ -332,13 +398,22 @@ impl Drive for Driver<'_> {
     fn draw(&mut self) -> u64 {
         self.client.draw()
     }
+
+    fn fail(&mut self, ending: Ending) -> bool {
+        self.cut_short = true;
+        let was_under_way = !matches!(std::mem::replace(&mut self.state, State::Idle), State::Idle);
+        if was_under_way {
+            let _ = self.end(ending);
+        }
+        was_under_way
+    }
 }
 
 struct Bridge;
 
 impl shuttle::scheduler::Scheduler for Bridge {
     fn new_execution(&mut self) -> Option<Schedule> {
-        (DRIVER.with(|driver| driver.next_execution())).then(|| Schedule::new(0))
+        with_driver(|driver| driver.next_execution()).then(|| Schedule::new(0))
     }
 
     fn next_task(
@@ -352,10 +427,10 @@ impl shuttle::scheduler::Scheduler for Bridge {
             current,
             yielded,
         };
-        DRIVER.with(|driver| driver.next_task(&offer))
+        with_driver(|driver| driver.next_task(&offer))
     }
 
     fn next_u64(&mut self) -> u64 {
-        DRIVER.with(|driver| driver.draw())
+        with_driver(|driver| driver.draw())
     }
 }

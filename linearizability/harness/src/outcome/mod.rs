@@ -28,7 +28,8 @@ pub enum FailureKind {
     Livelock,
     /// One frozen thread keeps another from finishing.
     Blocked,
-    /// Real threads stopped returning. It may be a deadlock or a livelock.
+    /// Real threads stopped returning, or an explorer's stopped where it cannot see. It may be a
+    /// deadlock or a livelock.
     Hang,
 }
 

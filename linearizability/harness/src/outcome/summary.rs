@@ -9,6 +9,7 @@ use crate::backends::{Plan, Tally};
 pub struct Summary {
     place: &'static str,
     enumerates: bool,
+    blind: &'static str,
     seed: u64,
     planned: usize,
     scenarios: usize,
@@ -18,6 +19,7 @@ pub struct Summary {
     overlapping: usize,
     erratic: bool,
     spun: bool,
+    timed_wait: bool,
     pub(crate) preemptions: Option<usize>,
     pub(crate) out_of_time: bool,
 }
@@ -27,6 +29,7 @@ impl Summary {
         Self {
             place: plan.place,
             enumerates: plan.enumerates,
+            blind: plan.blind,
             seed,
             planned,
             scenarios: 0,
@@ -35,6 +38,7 @@ impl Summary {
             overlapping: 0,
             erratic: false,
             spun: false,
+            timed_wait: false,
             preemptions: None,
             out_of_time: false,
         }
@@ -42,11 +46,13 @@ impl Summary {
 
     pub(crate) fn add(&mut self, tally: &Tally) {
         self.scenarios += 1;
-        self.complete += usize::from(tally.exhausted && !tally.erratic && !tally.undecided);
+        let has_gaps = tally.erratic || tally.undecided || tally.timed_wait;
+        self.complete += usize::from(tally.exhausted && !has_gaps);
         self.executions += tally.executions;
         self.overlapping += tally.overlapping;
         self.erratic |= tally.erratic;
         self.spun |= tally.spun;
+        self.timed_wait |= tally.timed_wait;
     }
 
     /// How many scenarios were run.
@@ -118,7 +124,14 @@ impl Display for Summary {
         }
         if self.spun {
             f.write_str(
-                " Some searches ended at a spin loop that loom cannot follow: try shuttle.",
+                " Some searches ended at a spin loop that loom cannot follow. It may be a livelock: \
+                 try shuttle, or `.instrumented()`.",
+            )?;
+        }
+        if self.timed_wait {
+            f.write_str(
+                " Some executions ended at a wait with a timeout, which never expires here, so \
+                 what follows one was not run. `.instrumented()` runs it.",
             )?;
         }
         if self.erratic {
@@ -130,6 +143,9 @@ impl Display for Summary {
                 " No two calls ever overlapped: does the structure use the explorer's types?",
             )?;
         }
-        Ok(())
+        match self.blind {
+            "" => Ok(()),
+            blind => write!(f, "\n{blind}"),
+        }
     }
 }

@@ -68,6 +68,9 @@ fn a_wait_that_is_not_declared_is_a_deadlock_with_a_hint() {
 fn a_lost_wake_up_is_a_deadlock() {
     let test = queue!(shuttle, Flaw::WakesOnce).blocking(pop_waits);
     fails(test.shuttle(), Deadlock, 4);
+    let race = Scenario::new([vec![Pop], vec![Pop], vec![Push(0); 2]]);
+    let test = queue!(loom, Flaw::WakesOnce).blocking(pop_waits);
+    fails(test.scenario(race).loom(), Deadlock, 4);
 }
 
 #[test]

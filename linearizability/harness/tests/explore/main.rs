@@ -9,6 +9,7 @@ mod progress;
 mod reports;
 mod roles;
 mod structures;
+mod unseen;
 mod weak;
 
 use augtree_checker::sequential::{Counter, CounterOp, Reply};

@@ -96,7 +96,11 @@ fn the_seed_decides_everything() {
 fn a_pass_says_how_much_was_explored() {
     let test = || counter(AtomicI64::default, right).scenario(adds(&[&[1], &[2]]));
     assert_eq!(
-        passes(test().preemptions(1).shuttle()).to_string(),
+        passes(test().preemptions(1).shuttle())
+            .to_string()
+            .lines()
+            .next()
+            .unwrap(),
         "No failure under shuttle, in 4 executions of 1 scenario (seed 0). \
          Complete: each was searched through, up to 1 preemption."
     );

@@ -1,29 +1,22 @@
 //! A scenario under loom.
 //!
-//! loom skips a schedule that differs from another only in the order of calls and responses,
-//! unless each *ticks* an atomic that it can see. The orderings of those ticks decide what it
-//! means that one call returned before another began.
+//! loom reports a deadlock and a search that is too long only by a panic, so its message tells
+//! them from the structure's own. One that is not known is still a failure, as a panic.
 
-mod log;
+mod tracer;
 
-use std::backtrace::Backtrace;
-use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
-use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 
-use loom::sync::atomic::AtomicUsize;
-
-use super::explored::{self, Runtime, Switches};
+use super::explored;
 use super::{Backend, Case, Plan, Search};
-use crate::engine::loom::{self as driver, Limits};
-use crate::engine::{Ending, Program, panics};
+use crate::engine::loom::{self as driver, Limits, Threads, Ticks};
+use crate::engine::{Ending, Hooks, Program, Runtime, panics};
 use crate::judge::Record;
-use crate::outcome::Cause;
-use crate::run::{Hooks, Run};
+use crate::run::Run;
 use crate::supply::Sizes;
 use crate::{FailureKind, Testable};
+use tracer::Tracer;
 
 /// loom counts a thread's steps in 16 bits.
 const MOST_BRANCHES: usize = 60_000;
@@ -31,22 +24,10 @@ const MOST_BRANCHES: usize = 60_000;
 /// loom maps the stacks anew for each execution, so they are smaller than shuttle's.
 const STACK_SIZE: usize = explored::STACK_SIZE / 4;
 
-/// What orders the calls of different threads.
-#[derive(Clone, Copy, PartialEq)]
-enum Clock {
-    /// Nothing does, so each thread's view is checked alone.
-    None,
-    /// A response releases and a call acquires, so real time is *happens before*. Calls that
-    /// overlap get no help from that.
-    Synchronising,
-    /// Real time does, though nothing synchronises.
-    Real,
-}
-
 /// An execution by its place in one of loom's searches, which are deterministic.
 #[derive(Clone, Copy)]
 pub struct Place {
-    clock: Clock,
+    ticks: Ticks,
     bound: Option<usize>,
     execution: usize,
 }
@@ -70,6 +51,8 @@ impl Backend for Loom {
         most_threads: driver::MOST_THREADS,
         follows: false,
         enumerates: true,
+        blind: "loom sees only its own types. It misses a race on std's atomics or on data outside \
+            its `UnsafeCell`, and a use after free. `.instrumented()` sees those.",
     };
 
     /// The bound rises, since a depth-first search that is cut short has varied only the end.
@@ -80,24 +63,20 @@ impl Backend for Loom {
             .into_iter()
             .filter(|&it| last.is_none_or(|last| it < last));
         let bounds = Vec::from_iter(lower.map(Some).chain([last]));
-        let clocks = match settings.real_time {
-            true => &[Clock::Real][..],
-            false => &[Clock::None, Clock::Synchronising],
+        let passes = match settings.real_time {
+            true => &[Ticks::Relaxed][..],
+            false => &[Ticks::None, Ticks::Synchronising],
         };
         let (mut exhausted, end) = (true, search.tally.spent.saturating_add(effort));
-        for (done, &clock) in clocks.iter().enumerate() {
+        for (done, &ticks) in passes.iter().enumerate() {
             let left = end.saturating_sub(search.tally.spent);
-            let limit = search.tally.spent + left / (clocks.len() - done);
+            let limit = search.tally.spent + left / (passes.len() - done);
             for &bound in &bounds {
-                let mut session = Session::new(search, clock, bound, limit);
+                let mut session = Session::new(search, ticks, bound, limit);
                 let finished = session.explore();
-                if let Some(case) = session.found {
-                    if !is_doubtful_livelock(search, &case) {
-                        return Some(case);
-                    }
-                    search.tally.spun = true;
-                }
-                if !finished {
+                if session.found.is_some() {
+                    return session.found;
+                } else if !finished {
                     exhausted = false;
                     break;
                 }
@@ -108,68 +87,78 @@ impl Backend for Loom {
     }
 
     fn trace<M: Testable>(search: &mut Search<'_, M>, case: &Case<M>) -> Option<Case<M>> {
-        let (mut case, has_forked) = repeat(search, case)?;
-        if has_forked && case.fault.kind == FailureKind::NotLinearizable {
-            case.fault.reason += "\nA store here follows another thread's swap or CAS, and loom may \
-                wrongly reorder the two. If shuttle finds nothing, suspect that.";
-        }
-        Some(case)
+        let place = case.place?;
+        let mut session = Session::new(search, place.ticks, place.bound, place.execution + 1);
+        session.traced = Some(place.execution);
+        session.explore();
+        session.found
     }
-}
-
-/// The case again, with its switches, and whether its writes [fork](log::end).
-fn repeat<M: Testable>(search: &Search<'_, M>, case: &Case<M>) -> Option<(Case<M>, bool)> {
-    let place = case.place?;
-    let mut again = Search::new(search.context, case.scenario.clone(), 0).like(case);
-    let mut session = Session::new(&mut again, place.clock, place.bound, place.execution + 1);
-    session.traced = Some(place.execution);
-    log::listen(|| session.explore());
-    Some((session.found?, session.has_forked))
-}
-
-/// Whether a thread may spin for ever because loom has lost the store that would free it.
-fn is_doubtful_livelock<M: Testable>(search: &Search<'_, M>, case: &Case<M>) -> bool {
-    case.fault.kind == FailureKind::Livelock
-        && repeat(search, case).is_none_or(|(_, has_forked)| has_forked)
 }
 
 fn branches<M: Testable>(search: &Search<'_, M>) -> usize {
     search.context.test.settings.steps.min(MOST_BRANCHES)
 }
 
-struct Threads {
-    /// The atomic that is ticked, and the orderings at a call and at a response.
-    ticks: Option<(AtomicUsize, Ordering, Ordering)>,
+/// Whether a thread may spin for ever only because loom has lost the store that would free it.
+///
+/// loom leaves a store unordered with another thread's earlier swap, and may take the swap for the
+/// later of the two, which no machine can do. So a lock that is built on `swap` stays locked. That
+/// takes a holder who unlocks while another thread waits, and who then as a rule returns.
+fn may_be_looms_own<M: Testable>(record: &Record<'_, M>) -> bool {
+    let calls = record.history.operations();
+    let first_stuck = calls.iter().find(|call| call.completion.is_none());
+    first_stuck.is_some_and(|stuck| calls.iter().any(|it| it.returned() > Some(stuck.invoked)))
 }
 
-impl Hooks for Threads {
-    fn calling(&self, _: usize) {
-        if let Some((clock, calling, _)) = &self.ticks {
-            clock.fetch_add(1, *calling);
-        }
+/// Whether loom's report of a deadlock has a thread in `Condvar::wait_timeout`, which never times
+/// out. loom says where each blocked thread called `wait`, and only that function is in loom itself.
+fn is_in_timed_wait(report: &str) -> bool {
+    report.split('"').map(std::path::Path::new).any(|file| {
+        let package = file
+            .ancestors()
+            .nth(3)
+            .and_then(|it| it.file_name()?.to_str());
+        file.ends_with("src/sync/condvar.rs") && package.is_some_and(|it| it.starts_with("loom"))
+    })
+}
+
+/// The threads of an execution whose switches are wanted.
+struct Traced(Threads, Tracer);
+
+impl Hooks for Traced {
+    fn calling(&self, index: usize) {
+        self.0.calling(index);
     }
 
     fn returning(&self) {
-        if let Some((clock, _, returning)) = &self.ticks {
-            TICKING.set(true);
-            clock.fetch_add(1, *returning);
-            TICKING.set(false);
-        }
+        self.1.set_returning(true);
+        self.0.returning();
+        self.1.set_returning(false);
     }
 }
 
-impl Runtime for Threads {
+impl Runtime for Traced {
     fn alone(&self) -> &dyn Hooks {
-        &()
+        self.0.alone()
     }
 
     fn run(&self, threads: Vec<Box<dyn FnOnce() + Send>>) {
-        driver::run(threads, STACK_SIZE);
+        let threads = threads.into_iter().enumerate().map(|(number, body)| {
+            let tracer = self.1.clone();
+            Box::new(move || {
+                tracer.enter(number);
+                body();
+            }) as _
+        });
+        self.0.run(threads.collect());
     }
 
-    /// loom cannot go on after a panic, which may have been its own.
+    fn quiescent(&self) {
+        self.0.quiescent();
+    }
+
     fn halt(&self) {
-        std::panic::resume_unwind(Box::new(()));
+        self.0.halt();
     }
 }
 
@@ -181,8 +170,7 @@ struct Session<'a, 'b, M: Testable> {
     limit: usize,
     /// The execution whose switches are wanted.
     traced: Option<usize>,
-    switches: Rc<RefCell<Switches>>,
-    has_forked: bool,
+    tracer: Tracer,
     run: Option<Arc<Run<M::Op, M::Response>>>,
     found: Option<Case<M>>,
 }
@@ -190,22 +178,21 @@ struct Session<'a, 'b, M: Testable> {
 impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
     fn new(
         search: &'a mut Search<'b, M>,
-        clock: Clock,
+        ticks: Ticks,
         bound: Option<usize>,
         limit: usize,
     ) -> Self {
-        search.is_unsynchronised = clock == Clock::None;
+        search.is_unsynchronised = ticks == Ticks::None;
         Self {
             search,
             place: Place {
-                clock,
+                ticks,
                 bound,
                 execution: 0,
             },
             limit,
             traced: None,
-            switches: Rc::default(),
-            has_forked: false,
+            tracer: Tracer::default(),
             run: None,
             found: None,
         }
@@ -213,74 +200,91 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
 
     /// Whether loom came to its end.
     fn explore(&mut self) -> bool {
+        let Some(patience) = self.search.patience() else {
+            return false;
+        };
         let limits = Limits {
+            patience,
             preemptions: self.place.bound,
             branches: branches(self.search),
         };
         driver::explore(self, limits)
     }
 
-    /// The fault that the execution really has, given what it seemed to have.
-    fn review(&mut self, run: &Run<M::Op, M::Response>, mut case: Case<M>) -> Option<Case<M>> {
+    /// The fault that the execution really has, given what it seemed to have. `report` is the
+    /// message of the panic that ended it, if one did.
+    fn review(
+        &mut self,
+        run: &Run<M::Op, M::Response>,
+        report: &str,
+        mut case: Case<M>,
+    ) -> Option<Case<M>> {
         let record = Record::<M>::new(&case.history, &case.scenario, run.task());
-        let says = |words| case.fault.reason.contains(words);
+        let tally = &mut self.search.tally;
         match case.fault.kind {
             FailureKind::NotLinearizable => {
-                case.fault.reason +=
-                    "\nUnder loom, a load may miss a store that is drawn above it.";
-                Some(case)
+                case.fault.reason += "\nUnder loom, a load may miss a store that is drawn above it. \
+                    loom may also wrongly put a store before another thread's swap or CAS.";
             }
-            FailureKind::Panic if says("Is the model fully deterministic?") => {
-                self.search.tally.erratic = true;
-                None
+            FailureKind::Deadlock if is_in_timed_wait(report) => {
+                tally.timed_wait = true;
+                case.fault = self.search.wrong_response(run, &record)?;
             }
-            FailureKind::Panic if says("Model exceeded maximum number of branches") => {
-                case.fault = record.livelock(branches(self.search));
-                Some(case)
+            _ if report.contains("Is the model fully deterministic?") => {
+                tally.erratic = true;
+                return None;
             }
-            _ => Some(case),
+            _ if report.starts_with("Model exceeded maximum number of branches") => {
+                if may_be_looms_own(&record) {
+                    tally.spun = true;
+                    return None;
+                }
+                let mut fault = record.livelock(branches(self.search));
+                fault.reason += " loom cannot follow a spin lock that is built on `swap`.";
+                case.fault = self.search.unless_waiting(&record, fault)?;
+            }
+            _ => {}
         }
+        Some(case)
     }
 }
 
 impl<M: Testable> Program for Session<'_, '_, M> {
     fn start(&mut self) -> Box<dyn FnOnce()> {
         let run = self.run.insert(Arc::new(self.search.new_run())).clone();
-        if self.traced == Some(self.place.execution) {
-            let (run, switches) = (run.clone(), self.switches.clone());
-            log::begin(move |thread| {
-                let (cause, in_call) = match TICKING.take() {
-                    true => (Cause::Returning, false),
-                    false => (Cause::Preempted, true),
-                };
-                let stack = || in_call.then(Backtrace::force_capture);
-                switches.borrow_mut().note(&run, thread, cause, stack);
-            });
-        }
-        let ticks = match self.place.clock {
-            Clock::None => None,
-            Clock::Synchronising => Some((AtomicUsize::new(0), Acquire, Release)),
-            // Anything stronger would synchronise the threads.
-            Clock::Real => Some((AtomicUsize::new(0), Relaxed, Relaxed)),
-        };
+        let threads = Threads::new(self.place.ticks, STACK_SIZE);
         panics::mute(|| 0);
-        Box::new(move || explored::main(&run, Threads { ticks }))
+        if self.traced != Some(self.place.execution) {
+            return Box::new(move || explored::main(&run, threads));
+        }
+        let traced = run.clone();
+        self.tracer = Tracer::begin(Box::new(move |switches, thread, cause, stack| {
+            switches.note(&traced, thread, cause, stack);
+        }));
+        let threads = Traced(threads, self.tracer.clone());
+        Box::new(move || explored::main(&run, threads))
     }
 
     fn end(&mut self, ending: Ending, _: Vec<usize>) -> ControlFlow<()> {
         panics::unmute();
-        self.has_forked = log::end();
+        let switches = self.tracer.end();
         let run = self.run.take().expect("an execution has started");
+        self.search.tally.stalled |= ending == Ending::Stalled;
         let case = self.search.judge(&run, |record| match &ending {
             Ending::Panicked(message) => Some(record.panic(None, message)),
+            Ending::Stalled => Some(record.stall()),
             _ => None,
         });
-        let case = case.and_then(|case| self.review(&run, case));
+        let report = match (run.panic.get(), &ending) {
+            (Some((_, message)), _) | (None, Ending::Panicked(message)) => message,
+            _ => "",
+        };
+        let case = case.and_then(|case| self.review(&run, report, case));
         self.found = case
             .filter(|case| self.search.wants(case))
             .map(|case| Case {
                 place: Some(self.place),
-                switches: self.switches.take().resolve(),
+                switches,
                 ..case
             });
         self.place.execution += 1;
@@ -293,9 +297,4 @@ impl<M: Testable> Program for Session<'_, '_, M> {
             false => ControlFlow::Continue(()),
         }
     }
-}
-
-thread_local! {
-    /// Whether the running thread is in the tick before a response.
-    static TICKING: Cell<bool> = const { Cell::new(false) };
 }

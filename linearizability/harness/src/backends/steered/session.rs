@@ -222,6 +222,18 @@ impl<M: Testable> Session<'_, '_, M> {
         run
     }
 
+    /// The running execution, and what repeats it.
+    #[cfg(feature = "shuttle")]
+    pub fn so_far(&self) -> (&Run<M::Op, M::Response>, Schedule) {
+        let live = self.live.as_ref().expect(STARTED);
+        let schedule = Schedule {
+            steps: live.choices.clone(),
+            random: self.random,
+            freezes: live.froze,
+        };
+        (&live.run, schedule)
+    }
+
     /// A step has ended. The driver calls it on the stack of the thread that took the step.
     pub fn note_step(&mut self, yielded: bool) {
         let live = self.live.as_mut().expect(STARTED);
@@ -296,6 +308,7 @@ fn stuck<M: Testable>(
         (Ending::Finished | Ending::Interrupted, _) | (Ending::Stopped, None) => return None,
         (Ending::Panicked(message), _) => record.panic(None, message),
         (Ending::Deadlock, _) => record.deadlock(),
+        (Ending::Stalled, _) => record.stall(),
         (Ending::Endless, None) => record.livelock(most_steps),
         (Ending::Endless | Ending::Stopped, Some(thread)) => {
             let others = record.pending(frozen);
