@@ -4,14 +4,17 @@
 //! [`Program`] of their own. Not a stable interface.
 
 #[cfg(any(feature = "loom", feature = "shuttle"))]
+#[allow(unsafe_code)]
 mod apart;
 #[cfg(feature = "loom")]
+#[allow(unsafe_code)]
 pub mod loom;
 pub mod panics;
 mod runtime;
 mod schedulers;
 pub mod shrink;
 #[cfg(feature = "shuttle")]
+#[allow(unsafe_code)]
 pub mod shuttle;
 
 use std::ops::ControlFlow;
