@@ -60,7 +60,9 @@ pub use augtree_checker::{
 /// [`Test`](explore::Test).
 #[cfg(feature = "explore")]
 pub mod explore {
-    pub use augtree_harness::{Failure, FailureKind, NoModel, Role, Roles, Scenario, Summary, Test};
+    pub use augtree_harness::{
+        Failure, FailureKind, NoModel, Role, Roles, Scenario, Summary, Test,
+    };
 }
 
 #[cfg(feature = "file")]
