@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 
 use anstyle::AnsiColor;
 use anyhow::{Context, ensure};
+use augtree_page::clip::{is_hidden, visible_but};
 use augtree_page::{Page, Tone};
 
 /// The end of a command's `--help`.
@@ -64,6 +65,10 @@ impl From<Status> for ExitCode {
 }
 
 /// Standard output and error. A closed pipe is ignored, so the exit status is still the verdict.
+///
+/// Control and direction characters are printed as escapes, but for the ends of lines and the
+/// colours of [`Status::paint`]. A name that may hold those is first made
+/// [`visible`](augtree_page::clip::visible).
 pub struct Output {
     json: bool,
     failure: OnceLock<io::Error>,
@@ -85,6 +90,7 @@ impl Output {
     /// Prints a line for people; nothing under `--json`.
     pub fn line(&self, text: impl Display) {
         if !self.json {
+            let text = visible_in_colour(&text.to_string());
             self.note(writeln!(anstream::stdout().lock(), "{text}"));
         }
     }
@@ -92,12 +98,21 @@ impl Output {
     /// Prints the command's one document under `--json`; nothing otherwise.
     pub fn json(&self, document: &serde_json::Value) {
         if self.json {
-            self.note(writeln!(io::stdout().lock(), "{document:#}"));
+            // JSON's own escapes leave the values as they are.
+            let mut text = String::new();
+            for letter in format!("{document:#}").chars() {
+                match is_hidden(letter) && letter != '\n' {
+                    true => text += &format!("\\u{:04x}", u32::from(letter)),
+                    false => text.push(letter),
+                }
+            }
+            self.note(writeln!(io::stdout().lock(), "{text}"));
         }
     }
 
     /// Prints one line to standard error.
     pub fn error(&self, cause: impl Display) {
+        let cause = visible_but(&cause.to_string(), &['\n']);
         // There is nowhere left to report a failure of this.
         let _ = writeln!(
             anstream::stderr().lock(),
@@ -108,6 +123,7 @@ impl Output {
 
     /// Says on standard error what a slow command is doing.
     pub fn progress(&self, doing: impl Display) {
+        let doing = visible_but(&doing.to_string(), &[]);
         // There is nowhere left to report a failure of this.
         let _ = writeln!(io::stderr().lock(), "{doing}");
     }
@@ -148,6 +164,17 @@ impl Output {
             self.failure.get_or_init(|| error);
         }
     }
+}
+
+/// `text` with all that is hidden in it as escapes, but for its ends of lines and its colours.
+fn visible_in_colour(text: &str) -> String {
+    const CODES: [&str; 5] = ["[0m", "[1m", "[31m", "[32m", "[33m"];
+    let mut parts = text.split('\x1b').map(|part| visible_but(part, &['\n']));
+    let first = parts.next().unwrap_or_default();
+    parts.fold(first, |shown, part| {
+        let is_colour = CODES.iter().any(|code| part.starts_with(code));
+        shown + if is_colour { "\x1b" } else { "\\u{1b}" } + &part
+    })
 }
 
 /// Refuses an `--html` that names an input, or a file that looks like one: `--html *.edn`

@@ -230,9 +230,35 @@ fn the_page_has_a_section_for_each_file() {
     let page = folder.read("page.html");
     assert_eq!(
         (
-            page.matches("<h2>").count(),
+            page.matches("<h2 ").count(),
             page.matches("<div class=\"timeline\">").count()
         ),
         (3, 2)
     );
+}
+
+#[cfg(unix)]
+#[test]
+fn control_and_direction_characters_are_printed_as_escapes() {
+    let (folder, name) = (Folder::new(), "a\u{1b}[31m\u{9b}\u{202e}\nb");
+    let shown = r"a\u{1b}[31m\u{9b}\u{202e}\nb";
+    let event =
+        |kind: &str, f: &str| json!({ "process": name, "type": kind, "f": f, "value": name });
+    // A read of what nobody wrote, and a function that the model lacks.
+    for (f, status, names) in [("read", 1, 3), (name, 2, 2)] {
+        let history = format!("{}\n{}", event("invoke", f), event("ok", f));
+        std::fs::write(folder.0.path().join(name), history).unwrap();
+        for json in ["", " --json"] {
+            let run = folder.run(&format!("cas-register {name}{json}"));
+            let all = format!("{}{}", run.stdout, run.stderr);
+            assert_eq!(run.status, status, "{all}");
+            assert!(!all.contains(['\u{1b}', '\u{9b}', '\u{202e}']), "{all:?}");
+            if json.is_empty() {
+                assert_eq!(all.matches(shown).count(), names, "{all}");
+            } else {
+                let document: Value = serde_json::from_str(&run.stdout).unwrap();
+                assert_eq!(document["files"][0]["file"], name);
+            }
+        }
+    }
 }

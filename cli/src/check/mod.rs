@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::ensure;
 use augtree_checker::Report;
 use augtree_history_files::{self as file, Alias, Literal, ModelName, Options, ReadError};
+use augtree_page::clip::visible;
 use augtree_page::{Page, Tone};
 use bytesize::ByteSize;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -156,13 +157,14 @@ impl Outcome {
     }
 
     fn print(&self, name: &str, out: &Output) {
+        let name = visible(name);
         match self {
             Outcome::Unreadable(ReadError {
                 line: Some(line),
                 cause,
                 ..
-            }) => out.error(format_args!("{name}:{line}: {cause}")),
-            Outcome::Unreadable(error) => out.error(format_args!("{name}: {error}")),
+            }) => out.error(format_args!("{name}:{line}: {}", visible(cause))),
+            Outcome::Unreadable(error) => out.error(format_args!("{name}: {}", visible(error))),
             _ => {
                 let text = self.text();
                 let (verdict, rest) = text.split_at(text.find(" (").unwrap_or(text.len()));
@@ -189,7 +191,7 @@ impl Outcome {
     }
 
     fn draw(&self, name: &str, page: &mut Page) {
-        page.heading(name);
+        page.section(name);
         match self {
             Outcome::Decided(report) => report.draw(page),
             Outcome::Undecided(_) => _ = page.verdict(Tone::Plain, &self.text()),

@@ -1,8 +1,37 @@
-//! Shortens users' text for a message or a page.
+//! Shortens users' text for a message or a page, and shows what would be hidden in it.
 
 use std::fmt::{self, Display, Write};
 
-/// `text` in one line of at most `limit` characters, with `…` for the rest, which is never made.
+/// Whether a character would act on the text around it, or pass unseen: a control character, a
+/// change of direction, a break of line, or a space with no width.
+pub fn is_hidden(letter: char) -> bool {
+    letter.is_control()
+        || matches!(
+            letter,
+            '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}'
+                | '\u{2060}'..='\u{206f}' | '\u{feff}'
+        )
+}
+
+/// All of `text` in one line, with each [hidden](is_hidden) character as an escape.
+pub fn visible(text: impl Display) -> String {
+    clip(text, usize::MAX)
+}
+
+/// As [`visible`], but the characters in `kept`, such as the ends of lines, stay as they are.
+pub fn visible_but(text: &str, kept: &[char]) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if is_hidden(letter) && !kept.contains(&letter) {
+            shown.extend(letter.escape_default());
+        } else {
+            shown.push(letter);
+        }
+    }
+    shown
+}
+
+/// The [`visible`] form of `text`, in at most `limit` characters, with `…` for the rest, which is never made.
 pub fn clip(text: impl Display, limit: usize) -> String {
     struct Clipped(String, usize);
 
@@ -10,7 +39,7 @@ pub fn clip(text: impl Display, limit: usize) -> String {
         fn write_str(&mut self, text: &str) -> fmt::Result {
             for letter in text.chars() {
                 self.1 = self.1.checked_sub(1).ok_or(fmt::Error)?;
-                if letter.is_control() {
+                if is_hidden(letter) {
                     self.0.extend(letter.escape_default());
                 } else {
                     self.0.push(letter);

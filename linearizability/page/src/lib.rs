@@ -1,20 +1,22 @@
 //! Self-contained HTML pages: a shell, sections, and timelines.
 //!
 //! Every method takes text, and escapes it, except [`Page::html`], [`Page::style`] and
-//! [`Page::script`]. A page's policy forbids it to load anything.
+//! [`Page::script`]. Control and direction characters are shown as escapes. A page's policy forbids it to load anything.
 #![forbid(unsafe_code)]
 
 pub mod clip;
 mod timeline;
 
 use serde::Serialize;
+use serde_json::Value;
 
+use clip::{visible, visible_but};
 pub use timeline::{Bar, Marker, Timeline};
 
-/// `text`, safe between tags and in a quoted attribute.
+/// `text`, safe between tags and in a quoted attribute, with nothing hidden in its lines.
 pub fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
-    for letter in text.chars() {
+    for letter in visible_but(text, &['\n']).chars() {
         match letter {
             '&' => escaped.push_str("&amp;"),
             '<' => escaped.push_str("&lt;"),
@@ -27,11 +29,19 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
-/// JSON that cannot end the script element that holds it.
+/// JSON that cannot end the script element that holds it, with nothing hidden in its strings.
 fn embed(data: &impl Serialize) -> String {
-    serde_json::to_string(data)
-        .expect("page data is plain JSON")
-        .replace('<', "\\u003c")
+    fn show(value: &mut Value) {
+        match value {
+            Value::String(text) => *text = visible(&*text),
+            Value::Array(items) => items.iter_mut().for_each(show),
+            Value::Object(fields) => fields.values_mut().for_each(show),
+            Value::Null | Value::Bool(_) | Value::Number(_) => {}
+        }
+    }
+    let mut data = serde_json::to_value(data).expect("page data is plain JSON");
+    show(&mut data);
+    data.to_string().replace('<', "\\u003c")
 }
 
 /// A colour with a meaning. Each is also a CSS class: `plain`, `good`, `bad`, `void`, `aside`.
@@ -70,6 +80,15 @@ pub struct Page {
     body: String,
     styles: Vec<&'static str>,
     scripts: Vec<&'static str>,
+    contents: Vec<Listed>,
+}
+
+/// A section as the list at the top of a page shows it. Its text is escaped.
+#[derive(Clone, Debug, Default)]
+struct Listed {
+    name: String,
+    verdict: Option<(Tone, String)>,
+    gist: String,
 }
 
 impl Page {
@@ -80,6 +99,7 @@ impl Page {
             body: String::new(),
             styles: vec![include_str!("page.css")],
             scripts: Vec::new(),
+            contents: Vec::new(),
         }
     }
 
@@ -88,13 +108,36 @@ impl Page {
         self.html(&format!("<h2>{}</h2>", escape(text)))
     }
 
+    /// Starts a section that has a [`verdict`](Self::verdict) of its own, such as one file's. A
+    /// page with several opens with a list of them.
+    pub fn section(&mut self, name: &str) -> &mut Self {
+        let (name, number) = (escape(&visible(name)), self.contents.len() + 1);
+        self.html(&format!("<h2 id=\"section-{number}\">{name}</h2>"));
+        self.contents.push(Listed {
+            name,
+            ..Listed::default()
+        });
+        self
+    }
+
+    /// Gives the list of sections a few more words on the present one.
+    pub fn gist(&mut self, text: &str) -> &mut Self {
+        if let Some(section) = self.contents.last_mut() {
+            section.gist = escape(text);
+        }
+        self
+    }
+
     /// Adds a paragraph.
     pub fn paragraph(&mut self, text: &str) -> &mut Self {
         self.html(&format!("<p>{}</p>", escape(text)))
     }
 
-    /// Adds a line that stands out.
+    /// Adds a line that stands out. A section is listed with its first.
     pub fn verdict(&mut self, tone: Tone, text: &str) -> &mut Self {
+        if let Some(section) = self.contents.last_mut() {
+            section.verdict.get_or_insert((tone, escape(text)));
+        }
         self.html(&format!(
             "<p class=\"verdict {}\">{}</p>",
             tone.class(),
@@ -149,10 +192,34 @@ impl Page {
         self
     }
 
+    /// The list of sections, if there are several. The bad come first, and the good last.
+    fn contents(&self) -> String {
+        if self.contents.len() < 2 {
+            return String::new();
+        }
+        let rows = (1..).zip(&self.contents).map(|(number, section)| {
+            let Listed { name, gist, .. } = section;
+            let (tone, verdict) = section.verdict.clone().unwrap_or_default();
+            let (class, link) = (
+                tone.class(),
+                format!("<a href=\"#section-{number}\">{name}</a>"),
+            );
+            let cells = format!("<td>{link}</td><td><strong>{verdict}</strong> {gist}</td>");
+            (tone, format!("<tr class=\"{class}\">{cells}</tr>\n"))
+        });
+        let mut rows = Vec::from_iter(rows);
+        rows.sort_by_key(|&(tone, _)| (tone != Tone::Bad, tone == Tone::Good));
+        let rows = String::from_iter(rows.into_iter().map(|(_, row)| row));
+        format!(
+            "<nav id=\"contents\"><table>\n{rows}</table></nav>\n\
+             <a class=\"up\" href=\"#\">↑ The list</a>\n"
+        )
+    }
+
     /// The whole document.
     pub fn render(&self) -> String {
         let Self { title, body, .. } = self;
-        let styles = self.styles.concat();
+        let (styles, contents) = (self.styles.concat(), self.contents());
         let scripts: String = self
             .scripts
             .iter()
@@ -172,7 +239,7 @@ impl Page {
 <body>
 <main>
 <h1>{title}</h1>
-{body}</main>
+{contents}{body}</main>
 {scripts}</body>
 </html>
 "#

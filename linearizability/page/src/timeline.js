@@ -5,7 +5,7 @@
 /** @typedef {[start: number, end: number | null, label: string, tone: string, details: [string, string][], markers: Marker[]]} Bar */
 /** @typedef {[name: string, bars: number[]]} Lane */
 /** @typedef {[times: string[], lanes: Lane[], bars: Bar[], order: number[], focus: number | null, extras: Extras]} Data */
-/** @typedef {{causes: [words: string, bar: number][], keys: string[][], lines: [number, number][], leads: boolean}} Extras */
+/** @typedef {{facts: [name: string, value: string][], causes: [words: string, bar: number][], keys: string[][], lines: [number, number][], leads: boolean}} Extras */
 
 const LANE_HEIGHT = 36;
 const NAME_WIDTH = 112;
@@ -55,6 +55,7 @@ class Timeline {
     this.viewport = part(".viewport");
     this.sheet = part(".sheet");
     this.details = part(".details");
+    this.status = part(".status");
 
     this.keyField = /** @type {HTMLInputElement} */ (part(".filter input"));
     this.lineField = /** @type {HTMLInputElement} */ (part(".line input"));
@@ -62,6 +63,8 @@ class Timeline {
     /** @type {Data} */
     const [times, lanes, bars, order, focus, extras] = JSON.parse(part("script").textContent ?? "");
     this.whole = { times, lanes, bars, order };
+    // An empty field means all keys, so the empty key needs another name.
+    extras.keys = extras.keys.map((keys) => keys.map((key) => key || '""'));
     this.focus = focus;
     this.extras = extras;
     /** The violation and its causes. */
@@ -101,6 +104,9 @@ class Timeline {
       const link = element("button", tone, {}, `${details[0][1]}: ${label}`);
       link.dataset.go = String(bar);
       list.append(element("span", "", {}, words), link);
+      for (const [name, value] of bar === this.focus ? this.extras.facts : []) {
+        list.append(element("span", "", {}, name), element("code", "", {}, value));
+      }
     }
   }
 
@@ -150,13 +156,27 @@ class Timeline {
     this.resize();
     const [now] = bars[this.selected];
     this.select(isShown(this.selected) ? this.selected : this.best((bar) => Math.abs(bars[bar][0] - now)));
-    this.keyField.setAttribute("aria-invalid", String(key !== "" && !this.keys.has(key)));
+    const count = this.lanes.reduce((sum, [, members]) => sum + members.length, 0);
+    if (key === "") this.say("");
+    else if (this.keys.has(key)) this.say(`Only the key ${key} is shown: ${count} of ${bars.length} operations. Escape shows all.`);
+    else this.say(`No operation on this page has the key ${key}, so all are shown.`, this.keyField);
+  }
+
+  /**
+   * Says what the timeline shows, or why it cannot show what was asked for.
+   * @param {string} text
+   * @param {HTMLInputElement} [refused] the field that asked for it
+   */
+  say(text, refused) {
+    this.status.textContent = text;
+    this.status.classList.toggle("refused", refused !== undefined);
+    for (const field of [this.keyField, this.lineField]) field.ariaInvalid = String(field === refused);
   }
 
   /** Offers the keys that start with what has been typed. */
   suggest() {
     const keys = [...this.keys].filter((key) => key.startsWith(this.keyField.value));
-    this.keyField.list?.replaceChildren(...keys.slice(0, MOST_SUGGESTIONS).map((key) => new Option(key)));
+    this.keyField.list?.replaceChildren(...keys.slice(0, MOST_SUGGESTIONS).map((key) => new Option(key, key)));
   }
 
   /**
@@ -216,12 +236,22 @@ class Timeline {
   }
 
   /**
-   * Goes to the operation that starts or ends nearest to a line of the file.
+   * Goes to the operation that starts or ends on a line of the file, or says that there is none.
    * @param {number} line
    */
   goToLine(line) {
-    const distances = this.extras.lines.map((ends) => Math.min(...ends.map((end) => Math.abs(end - line))));
-    this.go(distances.indexOf(distances.reduce((a, b) => Math.min(a, b))));
+    const ends = this.extras.lines.flat();
+    const [first, last] = [Math.min, Math.max].map((pick) => ends.reduce((a, b) => pick(a, b)));
+    if (!Number.isInteger(line)) return this.say("A line is a whole number.", this.lineField);
+    if (line < first || line > last) {
+      return this.say(`Line ${line} is not on this page, whose operations are on lines ${first} to ${last}.`, this.lineField);
+    }
+    const nearest = ends.reduce((a, b) => (Math.abs(b - line) < Math.abs(a - line) ? b : a));
+    this.filter(this.keyField.value);
+    this.go(ends.indexOf(nearest) >> 1);
+    if (nearest !== line) {
+      this.say(`No operation on this page starts or ends on line ${line}. This is the nearest, on line ${nearest}.`, this.lineField);
+    }
   }
 
   listen() {
@@ -254,8 +284,14 @@ class Timeline {
     if (!(event.target instanceof HTMLInputElement)) {
       if (this.press(event.key)) event.preventDefault();
     } else if (event.key === "Enter" || event.key === "Escape") {
-      const line = this.lineField.valueAsNumber;
-      if (event.key === "Enter" && event.target === this.lineField && Number.isFinite(line)) this.goToLine(line);
+      // A browser would empty a search field by itself, without telling the filter.
+      event.preventDefault();
+      if (event.key === "Escape") {
+        event.target.value = "";
+        this.filter(this.keyField.value);
+      } else if (event.target === this.lineField) {
+        this.goToLine(this.lineField.valueAsNumber);
+      }
       this.viewport.focus({ preventScroll: true });
     }
   }
@@ -277,6 +313,7 @@ class Timeline {
     /** @type {Record<string, (() => void) | undefined>} */
     const commands = {
       v: () => this.frame(),
+      Escape: () => this.showAll(),
       "+": () => this.zoom(1.5),
       "=": () => this.zoom(1.5),
       "-": () => this.zoom(1 / 1.5),
@@ -483,12 +520,13 @@ const timelines = [...document.querySelectorAll(".timeline")].map((root, index) 
   return new Timeline(/** @type {HTMLElement} */ (root));
 });
 
-// Where timelines are what the page is about, it opens at the first violation, and a key that is
-// pressed elsewhere goes to the timeline that is most in view.
+// Where timelines are what the page is about, it opens at the violation, unless it starts with a
+// list of several. A key that is pressed elsewhere goes to the timeline that is most in view.
 const leading = timelines.filter(({ extras, bars }) => extras.leads && bars.length > 0);
-const violation = leading.find(({ isViolation }) => isViolation);
-if (violation && violation.viewport.getBoundingClientRect().bottom > window.innerHeight) {
-  (violation.root.previousElementSibling ?? violation.root).scrollIntoView();
+const violation = document.getElementById("contents") ? undefined : leading.find(({ isViolation }) => isViolation);
+if (violation) {
+  const [{ top }, { bottom }] = [violation.root, violation.viewport].map((part) => part.getBoundingClientRect());
+  window.scrollBy(0, Math.max(0, Math.min(top, bottom - window.innerHeight)));
 }
 document.addEventListener("keydown", (event) => {
   if (event.target instanceof Element && event.target.closest(".timeline")) return;

@@ -59,6 +59,8 @@ pub struct Timeline {
     pub focus: Option<usize>,
     /// What the colours mean.
     pub legend: Vec<(Tone, String)>,
+    /// Names and values that say what is wrong with the bar in focus. They are in view at first.
+    pub facts: Vec<(String, String)>,
     /// Bars that explain the one in focus, each after a few words. They are in view at first.
     pub causes: Vec<(String, usize)>,
     /// The keys of each bar, to filter by. It may be empty.
@@ -101,7 +103,7 @@ impl Timeline {
             })
             .collect();
         let times: Vec<_> = times.iter().map(u64::to_string).collect();
-        let extras = json!({ "causes": self.causes, "keys": self.keys, "lines": self.lines, "leads": self.leads });
+        let extras = json!({ "facts": self.facts, "causes": self.causes, "keys": self.keys, "lines": self.lines, "leads": self.leads });
         let data = embed(&(times, self.lanes(), bars, &self.order, self.focus, extras));
 
         let legend: String = (self.legend.iter())

@@ -26,13 +26,25 @@ after(async () => {
 });
 
 /**
+ * Whether all of the first element that matches can be seen without scrolling.
+ * @param {import("playwright-core").Locator} locator
+ * @returns {Promise<boolean>}
+ */
+export const isOnScreen = (locator) =>
+  locator.first().evaluate((element) => {
+    const { top, left, bottom, right } = element.getBoundingClientRect();
+    // A scroll ends on a whole pixel.
+    return top > -1 && left > -1 && bottom < window.innerHeight + 1 && right < window.innerWidth + 1;
+  });
+
+/**
  * Gives `inspect` the page of a command, and fails if the page reports an error, opens a dialog
  * or asks for anything but itself.
- * @param {{args: string[], input?: string, status: number, example?: string}} command without
+ * @param {{args: string[], input?: string, status: number, example?: string, width?: number, height?: number}} command without
  * `--html`; `example` names one of the workspace to run in the place of `augtree`
  * @param {(page: Page) => Promise<void>} inspect
  */
-export async function withPage({ args, input, status, example }, inspect) {
+export async function withPage({ args, input, status, example, width = 1280, height = 800 }, inspect) {
   const file = join(scratch, "page.html");
   const augtree = process.env.AUGTREE ?? "augtree";
   const program = example ? join(dirname(augtree), "examples", example) : augtree;
@@ -40,7 +52,7 @@ export async function withPage({ args, input, status, example }, inspect) {
   assert.equal(run.status, status, run.stderr);
 
   const url = pathToFileURL(file).href;
-  const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, offline: true });
+  const page = await browser.newPage({ viewport: { width, height }, offline: true });
   /** @type {string[]} */
   const problems = [];
   page.on("pageerror", (error) => problems.push(error.message));

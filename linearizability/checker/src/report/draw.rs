@@ -30,6 +30,14 @@ impl Report<'_> {
             None => Tone::Plain,
         };
         page.verdict(tone, &self.summary());
+        if let Some((subject, stuck)) = self.subject.as_deref().zip(self.stuck.as_ref()) {
+            let row = self.row(subject, stuck.operation, BAR_CHARS);
+            let (place, call) = (row.span(), row.label());
+            page.gist(&match stuck.is_first {
+                true => format!("At {place}, {call}; the model returns {}.", stuck.expected),
+                false => format!("At {place}, {call}, which nothing explains."),
+            });
+        }
         for warning in self.warnings() {
             page.verdict(Tone::Plain, &format!("warning: {warning}"));
         }
@@ -124,6 +132,7 @@ impl Report<'_> {
             let culprit = bar_of[&stuck.operation];
             timeline.bars[culprit].tone = Tone::Bad;
             timeline.bars[culprit].details.extend(stuck.details());
+            timeline.facts = stuck.facts();
             timeline.order.push(culprit);
             timeline.focus = Some(culprit);
             timeline.causes = stuck
@@ -181,28 +190,28 @@ impl Report<'_> {
 }
 
 impl Stuck {
-    fn details(&self) -> Vec<(String, String)> {
+    /// What is wrong with the response.
+    fn facts(&self) -> Vec<(String, String)> {
+        let fact = |name: &str, value: &str| (name.to_owned(), value.to_owned());
         if !self.is_first {
-            return vec![(
-                "Why".into(),
-                "No operation could have left what it found.".into(),
-            )];
+            return vec![fact("Why", "No operation could have left what it found.")];
         }
-        let mut details = vec![
-            ("It returned".into(), self.response.clone()),
-            (
-                "The model would have returned".into(),
-                self.expected.clone(),
-            ),
+        let mut facts = vec![
+            fact("It returned", &self.response),
+            fact("The model would have returned", &self.expected),
         ];
-        details.extend(
-            self.shared
-                .map(|shared| ("They differ after".into(), counted(shared, "character"))),
-        );
-        details.push((
+        let shared = self.shared.map(|shared| counted(shared, "character"));
+        facts.extend(shared.map(|shared| fact("They differ after", &shared)));
+        facts
+    }
+
+    fn details(&self) -> Vec<(String, String)> {
+        let state = (
             "State after the longest legal order".into(),
             self.state.clone(),
-        ));
+        );
+        let mut details = self.facts();
+        details.extend(self.is_first.then_some(state));
         details
     }
 }

@@ -210,7 +210,7 @@ impl<'a> Report<'a> {
         Row {
             process: source.map_or_else(
                 || timing.process.to_string(),
-                |source| source.processes[timing.process].clone(),
+                |source| clip(&source.processes[timing.process], MAX_CHARS),
             ),
             call: ends(subject.call(index), limit),
             response: response.or_else(|| timing.has_failed.then(|| "failed".to_owned())),
