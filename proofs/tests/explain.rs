@@ -8,7 +8,7 @@ use augtree_checker::validate;
 use augtree_model::{Kind, Op, Response};
 use augtree_proofs::check::Findings;
 use augtree_proofs::check::analysis::{Flow, Order};
-use augtree_proofs::execution::trace::heap::Heap;
+use augtree_proofs::execution::trace::heap::{Heap, Names};
 use augtree_proofs::execution::trace::{Entry, Event, Record, Step};
 use augtree_proofs::explain::{NoteKind, Story, instructive};
 use augtree_proofs::scenario::Memory;
@@ -268,7 +268,9 @@ fn a_use_after_free_names_the_object_and_all_who_had_a_hand_in_it() {
     assert_eq!(
         headline.message,
         "use after free: v1 (a Version of the root) is retired by insert(1) on thread 0, freed by \
-         insert(0) on thread 0, and then used by len() on thread 1"
+         insert(0) on thread 0, and then used by len() on thread 1; v1 was born at time 1 and \
+         retired at time 2, and was still needed by len() on thread 1, whose slot reserves what \
+         the root of time 3 reaches"
     );
     let steps = headline.causes.iter().map(|cause| cause.step);
     let told = steps
@@ -278,6 +280,152 @@ fn a_use_after_free_names_the_object_and_all_who_had_a_hand_in_it() {
         assert!(text.starts_with(start), "{story}");
     }
     assert_eq!(headline.causes.len(), 2);
+}
+
+/// Takes an event out of its place in the trace, and puts it just before the entry `to`.
+fn move_before(execution: &mut Execution, from: usize, to: usize) {
+    let trace = &mut execution.trace;
+    trace.entries[to..=from].rotate_right(1);
+    trace.entries[to].thread = trace.entries[to - 1].thread;
+    let ends = trace.operations.iter_mut().flat_map(|call| {
+        let responded = call.responded.as_mut().map(|(at, _)| at);
+        responded.into_iter().chain([&mut call.invoked])
+    });
+    ends.for_each(|at| *at += usize::from((to..from).contains(at)));
+    (trace.remarks.iter_mut()).for_each(|it| it.at += usize::from(to < it.at && it.at <= from));
+}
+
+/// The address of the object that has this name, and the entries that retire and free it.
+fn life_of(execution: &Execution, name: &str) -> (usize, usize, usize) {
+    let (heap, entries) = (Heap::of(&execution.trace), &execution.trace.entries);
+    let names = Names::of(&heap);
+    let retirement = (0..)
+        .zip(entries)
+        .find_map(|(at, entry)| match entry.event {
+            Event::Retired { object, .. } if names.object(&heap, object) == name => {
+                Some((object, at))
+            }
+            _ => None,
+        });
+    let (object, retired) = retirement.unwrap();
+    let freed = (entries.iter()).position(|entry| entry.event == Event::Freed { object });
+    (object, retired, freed.unwrap())
+}
+
+#[track_caller]
+fn assert_headline(execution: &Execution, parts: &[&str]) {
+    let story = Story::of(execution);
+    let headline = story.headline.as_ref().unwrap().to_string();
+    for part in parts {
+        assert!(headline.contains(part), "no {part:?} in\n{story}");
+    }
+}
+
+#[test]
+fn an_early_free_names_the_snapshot_that_needs_the_object_and_the_times() {
+    let threads = vec![vec![Op::Snapshot, Op::Remove(1), Op::Snapshot]];
+    let mut execution = run("tree", &[1, 2, 3], threads, &[]);
+    let (object, retired, freed) = life_of(&execution, "leaf [1]");
+    move_before(&mut execution, freed, retired + 1);
+    execution.memory.push(MemoryFault::UseAfterFree(object));
+    let parts = [
+        "; leaf [1] was born at time 4 and retired at time 7, and was still needed by the \
+         snapshot of time 5, from snapshot() on thread 0",
+        "at step 2, the snapshot of time 5 gets the root's Version, and so reaches leaf [1], by \
+         v1 → leaf [1]",
+    ];
+    assert_headline(&execution, &parts);
+}
+
+#[test]
+fn an_early_free_names_the_update_that_reserves_the_object() {
+    let threads = vec![vec![Op::Insert(0)], vec![Op::Remove(1)]];
+    let mut execution = run("trie", &[1], threads, &[[0, 2], [1, 1]]);
+    let (_, retired, freed) = life_of(&execution, "v1");
+    move_before(&mut execution, freed, retired + 1);
+    let parts = [
+        "v1 (a Version of the root) is freed by remove(1) on thread 1, but was retired during",
+        "v1 was born at time 2 and retired at time 3, and was still needed by insert(0) on thread \
+         0, whose slot reserves all that is retired from time 2 on",
+    ];
+    assert_headline(&execution, &parts);
+}
+
+#[test]
+fn an_early_retirement_gives_the_path_to_the_object() {
+    // The leaf has left the Node tree at the swing, but the Versions above it still lead there.
+    let mut execution = run("tree", &[1, 2, 3], vec![vec![Op::Remove(1)]], &[]);
+    let (_, retired, _) = life_of(&execution, "leaf [1]");
+    let entries = &execution.trace.entries[..retired];
+    let propagate = entries
+        .iter()
+        .position(|it| (it.thread, &it.event) == (0, &Event::Propagate));
+    move_before(&mut execution, retired, propagate.unwrap());
+    let path = "leaf [1] is retired while it can still be reached, by the root → v1 → leaf [1]";
+    assert_headline(&execution, &[path]);
+}
+
+#[test]
+fn a_refresh_says_when_it_gives_up() {
+    let told = |structure, initial: &[i64], threads: Vec<Vec<Op>>, bound, lines: &[&str]| {
+        let (subject, mut missing) = (Subject::set(structure), lines.to_vec());
+        let scenario = Scenario::new(subject, initial, threads);
+        Explorer::Exhaustive { bound: Some(bound) }.explore(subject, &scenario, &mut |execution| {
+            let text = Story::of(&execution).to_string();
+            assert!(
+                !text.contains("no second attempt") && !text.contains("no CAS\n"),
+                "{text}"
+            );
+            missing.retain(|line| !text.contains(line));
+            match missing[..] {
+                [] => ControlFlow::Break(()),
+                _ => ControlFlow::Continue(()),
+            }
+        });
+        assert_eq!(missing, [""; 0]);
+    };
+    let threads = vec![vec![Op::Insert(0)], vec![Op::Insert(1), Op::Remove(1)]];
+    told(
+        "trie",
+        &[],
+        threads,
+        3,
+        &["second Refresh(the root) gives up after two failures"],
+    );
+    let line = "which is marked by B, so Refresh(the root) gives up what it has read below that";
+    let threads = vec![vec![Op::Remove(5)], vec![Op::Remove(1)]];
+    told("tree", &[1, 2, 3, 4, 5], threads, 1, &[line]);
+    let (keys, threads) = (
+        Vec::from_iter(1..=11),
+        vec![vec![Op::Insert(0)], vec![Op::Remove(2)]],
+    );
+    told(
+        "tree",
+        &keys,
+        threads,
+        1,
+        &["]) gives up with no CAS, as Node ["],
+    );
+}
+
+#[test]
+fn a_failure_gives_the_footprint_of_each_transaction() {
+    let tree = Subject::set("tree");
+    let moves = Op::Transaction(vec![Op::Contains(30), Op::Remove(10), Op::Insert(45)]);
+    let mut scenario = Scenario::new(tree, &[], vec![vec![Op::RemoveRange(15, 30)], vec![moves]]);
+    scenario.shape = serde_json::from_str("[[[10, 15], [20]], [[30], [40]]]").unwrap();
+    let cut = "A's footprint is leaf [10, 15] (written), leaf [20] (removed), leaf [30] (written)";
+    assert_tells(&explore::run(tree, &scenario, &[]), &[cut]);
+
+    scenario.threads.remove(0);
+    let mut execution = explore::run(tree, &scenario, &[]);
+    let call = (execution.trace.operations.iter_mut()).find(|call| call.thread == 0);
+    call.unwrap().responded.as_mut().unwrap().1 = Response::Unit;
+    let leaves = "is leaf [10, 15] (written), leaf [30] (only read), leaf [40] (written)";
+    assert_headline(
+        &execution,
+        &["at step 2, the footprint of A = transaction", leaves],
+    );
 }
 
 /// Stories of the same seeded executions, whose objects are at other addresses each time.

@@ -16,7 +16,7 @@ use super::object::{Garbage, Severed, Unlinked};
 use super::pool::Pool;
 use super::slots::{Held, Slots, State};
 use crate::sync::Backend;
-use crate::sync::trace::Event;
+use crate::sync::trace::{Event, Remark};
 
 /// The objects of a backlog that one collection frees, beside as many as are new.
 const EXTRA: usize = 256;
@@ -237,6 +237,7 @@ impl<B: Backend> Local<B> {
         }
         let mut drops = !self.unreachable.is_empty();
         self.added += self.unlinked.len();
+        B::trace(|| Event::Remark(Remark::Retires { time: at }));
         let mut bytes = 0;
         self.retired.extend(self.unlinked.drain(..).map(|object| {
             B::trace(|| Event::Retired {

@@ -10,7 +10,7 @@ use std::ptr::NonNull;
 use super::Spare;
 use super::pool::{self, Pool};
 use crate::sync::Backend;
-use crate::sync::trace::{Event, Record};
+use crate::sync::trace::{Event, Record, Remark};
 
 /// A Version, a Node, an Info record, or a key or value that is stored by itself.
 pub trait Object: Send + Sync + Sized + 'static {
@@ -196,6 +196,8 @@ impl<T: Object, B: Backend> Fresh<T, B> {
     pub(super) unsafe fn stamp(&mut self, born: u64) {
         // SAFETY: `self` owns the object, and is borrowed mutably.
         unsafe { (*self.0.0.as_ptr()).header.born = born }
+        let object = self.0.address();
+        B::trace(|| Event::Remark(Remark::Born { object, time: born }));
     }
 
     #[inline]

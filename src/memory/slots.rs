@@ -13,7 +13,7 @@ use std::{array, iter, ptr};
 
 use super::collect::Local;
 use super::register::Register;
-use crate::sync::trace::{Event, Step};
+use crate::sync::trace::{Event, Remark, Step};
 use crate::sync::{Backend, Pointer, Word};
 
 /// What a slot's holder is doing. The slot's word has that and a time.
@@ -115,12 +115,14 @@ impl<'h, B: Backend> Listed<'h, B> {
 
     #[inline]
     fn held(self, state: State, time: u64) -> Held<'h, B> {
-        Held {
+        let held = Held {
             slot: self,
             state,
             time,
             passed_snapshots: 0,
-        }
+        };
+        held.report();
+        held
     }
 }
 
@@ -148,6 +150,16 @@ impl<B: Backend> Held<'_, B> {
     #[inline]
     pub fn narrow(&mut self, state: State, time: u64) {
         self.store(Step::Narrow, state, time);
+        self.report();
+    }
+
+    /// Tells the trace what the slot reserves, even where its steps are hidden.
+    #[inline(always)]
+    fn report(&self) {
+        if self.state != State::Collecting {
+            let word = self.state.at(self.time);
+            B::trace(|| Event::Remark(Remark::Reserves { word }));
+        }
     }
 
     /// A release is enough. A thread that misses the store only frees less. One that sees it
@@ -164,6 +176,7 @@ impl<B: Backend> Held<'_, B> {
     pub fn widen(&mut self) {
         self.state = State::Updating;
         self.slot.word.swap(Step::Widen, self.state.at(self.time));
+        self.report();
     }
 
     /// Frees the slot, with a later time for its next holder to start from.

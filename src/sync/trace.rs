@@ -225,6 +225,35 @@ pub struct Row {
     pub span: u64,
 }
 
+/// A fact that no check needs, but that the report of a failure gives. Times are those of the
+/// collection's clock, which each new root Version advances.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Remark {
+    /// An object is stamped with the time of its birth. A root Version is stamped twice.
+    Born { object: usize, time: u64 },
+    /// What the thread retires next is retired at this time.
+    Retires { time: u64 },
+    /// The word of the thread's slot now says this, and reserves something.
+    Reserves { word: u64 },
+    /// The thread has planned a change of several keys, on the root Version that it read last.
+    Plans(Box<Footprint>),
+}
+
+/// The leaves that a change of several keys depends on. Each is named by its *place*: the indices
+/// of the children on the way to it, as the digits of a number.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Footprint {
+    /// The bits in a digit.
+    pub bits: usize,
+    /// The first and the last leaf of each run that it reads or writes.
+    pub runs: Vec<(u128, u128)>,
+    /// The leaves that it writes.
+    pub written: Vec<u128>,
+    /// Whether it also removes all that is between the runs.
+    pub cuts: bool,
+}
+
 /// An event as a collection reports it.
 pub type Event<'a> = EventWith<Record<'a>>;
 
@@ -289,6 +318,7 @@ pub enum EventWith<R> {
     Refreshed {
         field: usize,
     },
+    Remark(Remark),
 }
 
 impl<R> EventWith<R> {
@@ -314,6 +344,7 @@ impl<R> EventWith<R> {
             Stack(ref nodes) => Stack(nodes.clone()),
             Propagate => Propagate,
             Refreshed { field } => Refreshed { field },
+            Remark(ref remark) => Remark(remark.clone()),
         }
     }
 }

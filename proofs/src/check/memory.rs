@@ -2,9 +2,10 @@
 
 use augtree::seams::MemoryFault;
 
+use super::lifetime::{Lifetime, maker};
 use super::{Findings, MEMORY, Violation};
 use crate::Execution;
-use crate::execution::trace::heap::{Heap, Names, TAG};
+use crate::execution::trace::heap::TAG;
 use crate::execution::trace::{Access, Event, Trace};
 
 /// Reports the first fault of each kind, and how many more there are.
@@ -12,14 +13,13 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
     if execution.memory.is_empty() {
         return;
     }
-    let heap = Heap::of(&execution.trace);
-    let names = Names::of(&heap);
-    let lives = execution.memory.iter().map(|&it| Life::of(heap.trace, it));
+    let trace = &execution.trace;
+    let lives = execution.memory.iter().map(|&it| Life::of(trace, it));
     let mut lives = Vec::from_iter(lives);
     lives.sort_by_key(|life| (life.fault.to_string(), life.misused, life.made));
     lives.dedup_by_key(|life| life.fault);
     for alike in lives.chunk_by(|a, b| a.fault.to_string() == b.fault.to_string()) {
-        let mut violation = alike[0].tell(&heap, &names);
+        let mut violation = alike[0].tell(trace);
         if alike.len() > 1 {
             violation.message += &format!("; and {} more", alike.len() - 1);
         }
@@ -83,19 +83,8 @@ impl Life {
         }
     }
 
-    fn tell(&self, heap: &Heap<'_>, names: &Names) -> Violation {
-        let trace = heap.trace;
-        let by = |at: usize| {
-            let thread = trace.entries[at].thread;
-            let who = match thread == trace.entries[0].thread {
-                true => "the main thread".to_owned(),
-                false => format!("thread {thread}"),
-            };
-            match trace.operation_at(at) {
-                Some(call) => format!("{} on {who}", trace.operations[call].op),
-                None => format!("{who} outside its operations"),
-            }
-        };
+    fn tell(&self, trace: &Trace) -> Violation {
+        let by = |at| maker(trace, at);
         let is_leak = matches!(self.fault, MemoryFault::Leak(_));
         let past = [
             (self.made.filter(|_| is_leak), "made"),
@@ -116,17 +105,28 @@ impl Life {
         });
         clauses.push(format!("and {}", last.as_deref().unwrap_or("never freed")));
 
-        let (name, whole) = (
-            names.object(heap, self.object),
-            names.object_in_full(heap, self.object),
+        let it = Lifetime::of(trace, self.object);
+        let message = format!(
+            "{}: {} is {}",
+            self.fault,
+            it.full_name(),
+            clauses.join(", ")
         );
-        let message = format!("{}: {whole} is {}", self.fault, clauses.join(", "));
-        Violation {
+        let cause = |(at, verb)| match Some(at) == self.retired {
+            true => (at, it.retirement(at)),
+            false => (at, format!("{} is {verb}", it.name())),
+        };
+        let mut violation = Violation {
             at: self.misused,
-            causes: past
-                .map(|(at, verb)| (at, format!("{name} is {verb}")))
-                .collect(),
+            causes: past.map(cause).collect(),
             ..Violation::new(MEMORY, message)
+        };
+        match (self.fault, self.misused) {
+            (MemoryFault::UseAfterFree(_) | MemoryFault::StaleCas(_), Some(used)) => {
+                it.blame(&mut violation, used, self.freed.unwrap_or(used));
+            }
+            _ => violation.message += &format!("; {}", it.times()),
         }
+        violation
     }
 }

@@ -2,10 +2,12 @@
 
 pub mod analysis;
 pub mod claims;
+pub(crate) mod lifetime;
 pub mod paper;
 pub mod tree;
 
 mod memory;
+mod reach;
 mod reclamation;
 mod summary;
 mod versions;

@@ -5,10 +5,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Findings;
+use super::lifetime::{Lifetime, maker};
+use super::{Findings, Violation};
 use crate::Execution;
-use crate::execution::trace::heap::name_at;
-use crate::execution::trace::{Event, Step};
+use crate::execution::trace::{Event, Step, Trace};
 use crate::scenario::Memory;
 
 /// What is retired while an update walks the Nodes is not freed until that walk is over, and
@@ -32,6 +32,18 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
     }
 }
 
+/// The object that is freed at one entry is still needed by the thread of another.
+fn freed_early(trace: &Trace, object: usize, freed: usize, needed: usize, why: &str) -> Violation {
+    let it = Lifetime::of(trace, object);
+    let (name, freer) = (it.full_name(), maker(trace, freed));
+    let mut violation = Violation {
+        causes: Vec::from_iter(it.retired().map(|at| (at, it.retirement(at)))),
+        ..Violation::new(RESERVED, format!("{name} is freed by {freer}, {why}")).at(freed)
+    };
+    it.blame(&mut violation, needed, freed);
+    violation
+}
+
 /// An explorer switches threads only before an access, so a query reads its Versions in the
 /// very step that narrows its reservation. A real thread may stall first, and make those reads
 /// just before its next access.
@@ -49,8 +61,11 @@ fn late_reads(execution: &Execution, findings: &mut Findings) {
                         .any(|next| next.thread == it && matches!(next.event, Event::Access { .. }))
                 };
                 if let Some(reader) = (0..read.len()).filter(is_reading).find(goes_on) {
-                    let message = format!("an object is freed that thread {reader} may be reading");
-                    return findings.violate_at(RESERVED, at, message);
+                    let trace = &execution.trace;
+                    let last = (trace.entries[..at].iter()).rposition(|it| it.thread == reader);
+                    let why = format!("while thread {reader} may still be reading it");
+                    let violation = freed_early(trace, *object, at, last.unwrap_or(at), &why);
+                    return findings.violations.push(violation);
                 }
             }
             _ => {}
@@ -65,10 +80,13 @@ fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
         if execution.reclaimed_at == Some(at)
             && let Some((&object, &since)) = retired.iter().min_by_key(|(_, since)| **since)
         {
-            let left = retired.len();
-            let first = name_at(&execution.trace, object);
-            let message =
-                format!("{left} retired objects are left that nothing can need, from {first} on");
+            let (left, it) = (retired.len(), Lifetime::of(&execution.trace, object));
+            let message = format!(
+                "{left} retired objects are left that no snapshot or operation can need, from {} \
+                 on; {}",
+                it.full_name(),
+                it.times()
+            );
             return findings.violate_at(RECLAIMED, since, message);
         }
         match entry.event {
@@ -83,13 +101,13 @@ fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
                 let walk = &mut walks[entry.thread];
                 walk.began.get_or_insert(at);
                 if let Some((freed, object)) = walk.robbed {
-                    let name = name_at(&execution.trace, object);
-                    let message = format!(
-                        "{name} is freed, but was retired during an update of thread {}, \
-                         which is still among the Nodes",
+                    let why = format!(
+                        "but was retired during an update of thread {}, which is still among the \
+                         Nodes",
                         entry.thread
                     );
-                    return findings.violate_at(RESERVED, freed, message);
+                    let violation = freed_early(&execution.trace, object, freed, at, &why);
+                    return findings.violations.push(violation);
                 }
             }
             Event::Retired { object, .. } => _ = retired.insert(object, at),

@@ -7,6 +7,7 @@
 mod arrivals;
 mod breaches;
 mod example;
+mod footprints;
 mod loops;
 mod narrate;
 mod page;
@@ -16,6 +17,7 @@ mod trees;
 mod upkeep;
 mod words;
 
+use augtree_page::clip::visible;
 use serde::Serialize;
 
 pub use breaches::{Cause, Headline};
@@ -96,6 +98,8 @@ pub enum NoteKind {
     Arrival,
     /// An update arrives at the root, or a query reads there.
     Linearized,
+    /// A change of several keys is planned, and depends on these leaves.
+    Footprint,
     /// A check is first seen to fail.
     Breach,
     /// This leads to a later breach.
@@ -131,7 +135,10 @@ impl Story {
         let last = (execution.trace.operations.last())
             .filter(|last| last.thread == main_thread && last.invoked > source.heap.start);
         let mut story = Self {
-            title: format!("{}: {}", execution.subject, execution.scenario),
+            title: visible(format_args!(
+                "{}: {}",
+                execution.subject, execution.scenario
+            )),
             contents: last.and_then(|last| Some(last.responded.as_ref()?.1.to_string())),
             main_thread,
             ..Self::default()
@@ -139,12 +146,15 @@ impl Story {
         let loops = loops::find(execution);
         story.narrate(&source, &loops);
         let has_root = source.heap.nodes.get(source.heap.root).is_some();
+        let mut footprints = Vec::new();
         if has_root && execution.sequentially_consistent {
             let arrivals = story.mark_arrivals(&source);
-            story.trees = Some(Trees::new(&source, &story, &arrivals));
+            footprints = story.mark_footprints(&source);
+            story.trees = Some(Trees::new(&source, &story, &arrivals, &footprints));
         }
         story.mark_loops(&loops);
         story.mark_breaches(&source, &loops);
+        story.cite_footprints(&footprints);
         story
     }
 

@@ -117,7 +117,7 @@ impl Story {
                     Event::Visit { .. } => misuses.contains(&at),
                     _ => points.contains(&at),
                 };
-                let told = narrator.tell(entry, operation);
+                let told = narrator.tell(at, operation);
                 let aside = || narrator.aside(&entry.event);
                 let Some(text) = told.or_else(|| is_blamed.then(aside).flatten()) else {
                     continue;

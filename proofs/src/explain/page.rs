@@ -14,6 +14,7 @@ impl Story {
         let data = json!({
             "steps": self.steps,
             "takers": Vec::from_iter(self.steps.iter().map(|step| self.taker(step))),
+            "order": self.linearization.as_deref().unwrap_or_default(),
             "opening": self.headline.as_ref().and_then(|headline| headline.step),
         });
         if let Some(headline) = &self.headline {

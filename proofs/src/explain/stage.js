@@ -6,17 +6,27 @@
  * @typedef {[step: number, value: T][]} Changes
  */
 /** @typedef {Changes<number | null>} Pointer */
-/** @typedef {{name: string, version: Pointer, detail: Changes<string>, children: Pointer[], folded: boolean, flag: Changes<string>, planned: Pointer, arrivals: Changes<string>}} TreeNode */
+/** @typedef {{name: string, version: Pointer, detail: Changes<string>, children: Pointer[], folded: boolean, flag: Changes<string>, planned: Pointer, arrivals: Changes<[name: string, operation: number]>}} TreeNode */
 /** @typedef {{name: string, caption: string, detail: string, children: (number | null)[], folded: boolean, red: boolean}} Version */
-/** @typedef {{root: number, nodes: Record<number, TreeNode>, versions: Version[], mirrored: boolean, broad: boolean, touched: (number | null)[]}} Trees */
+/** @typedef {{root: number, nodes: Record<number, TreeNode>, versions: Version[], mirrored: boolean, broad: boolean, touched: (number | null)[], footprints: [from: number, to: number, leaves: number[]][]}} Trees */
 /** @typedef {[className: string, ...content: (Node | string)[]]} Line */
-/** @typedef {{shape: SVGElement, width: number, children: (Box | null)[]}} Box */
+/**
+ * What is to be drawn for a Node or a Version. `interest` is one of the three below.
+ * @typedef {{name: string, classes: Record<string, boolean>, lines: Line[], flag?: string, interest: number, children: (Item | null)[], click?: (event: Event) => void}} Item
+ */
+/** @typedef {{shape: SVGElement, width: number, interest: number, children: (Box | null)[]}} Box */
+/** @typedef {{parts: SVGElement[], width: number, height: number, span: number}} Drawing `span` is the width of what the step is about */
 /** @typedef {{left: number[], right: number[]}} Outline how far each row of a subtree reaches */
+
+/** It has no part in the story so far; it has one; the present step is about it. */
+const [IDLE, INVOLVED, PRESENT] = [0, 1, 2];
 
 const BOX_HEIGHT = 46;
 const ROW_HEIGHT = 64;
 const GAP = 6;
 const MARGIN = 14;
+/** A canvas that grows has 60 px for each row. */
+const GROWN_SCALE = 60 / ROW_HEIGHT;
 /** The room that a null child takes, which shows the side that its sibling is on. */
 const NULL_WIDTH = 24;
 /** The text is 12 px. A drawing scrolls rather than shrink it below 11. */
@@ -60,14 +70,57 @@ function detail(text) {
 }
 
 /**
- * A box as wide as its lines of text, centred on x = 0.
- * @param {Record<string, boolean>} classes
- * @param {Line[]} lines at most three
- * @param {(Box | null)[]} children
- * @param {string} flag what is written above it
- * @returns {Box}
+ * @param {Item | null} item
+ * @returns {number} the greatest interest in its subtree
  */
-function box(classes, lines, children, flag = "") {
+const interestIn = (item) => (item ? Math.max(item.interest, ...item.children.map(interestIn)) : IDLE);
+
+/**
+ * One box that only names some neighbours.
+ * @param {Item[]} items
+ * @returns {Item}
+ */
+function joined(items) {
+  const names = items.map(({ name, children }) => name + (children.some(Boolean) ? " …" : ""));
+  const shown = names.length > 3 ? [...names.slice(0, 2), `${names.length - 2} more`] : names;
+  const classes = { named: true, kept: items.every((item) => item.classes.kept) };
+  return { name: "", classes, lines: shown.map(detail), interest: IDLE, children: [] };
+}
+
+/**
+ * A row of trees, in which those with too little interest show only their roots.
+ * @param {(Item | null)[]} row
+ * @param {number} least
+ * @param {boolean} joins whether neighbours of that kind share one box
+ * @returns {(Item | null)[]}
+ */
+function abridge(row, least, joins) {
+  /** @type {(item: Item | null) => boolean} */
+  const isSlight = (item) => item !== null && interestIn(item) < least;
+  /** @type {(Item | null)[][]} */
+  const runs = [];
+  row.forEach((item, index) => {
+    if (joins && isSlight(item) && isSlight(row[index - 1] ?? null)) runs[runs.length - 1].push(item);
+    else runs.push([item]);
+  });
+  return runs.map((run) => {
+    const [item] = run;
+    if (run.length > 1) return joined(run.flatMap((it) => it ?? []));
+    if (!item?.children.some(Boolean)) return item;
+    if (!isSlight(item)) return { ...item, children: abridge(item.children, least, joins) };
+    const [title, ...rest] = item.lines;
+    return { ...item, lines: [[...title, " …"], ...rest], children: [] };
+  });
+}
+
+/**
+ * A box as wide as its at most three lines of text, centred on x = 0, with the flag above it.
+ * @param {Item | null} item
+ * @returns {Box | null}
+ */
+function box(item) {
+  if (!item) return null;
+  const { classes, lines, flag = "", click } = item;
   const top = 14.5 + (3 - lines.length) * 6.5;
   const texts = lines.map(([name, ...content], line) => svg("text", { class: name, y: top + 13 * line }, ...content));
   texts.push(svg("text", { class: "flag", y: -3 }, flag));
@@ -79,7 +132,10 @@ function box(classes, lines, children, flag = "") {
   const width = Math.ceil(Math.max(...widths)) + 10;
   const names = ["box", ...Object.keys(classes).filter((name) => classes[name])].join(" ");
   const frame = svg("rect", { x: -width / 2, rx: 6, width, height: BOX_HEIGHT });
-  return { shape: svg("g", { class: names }, frame, ...texts), width, children };
+  const shape = svg("g", { class: names }, frame, ...texts);
+  shape.classList.toggle("present", item.interest === PRESENT);
+  if (click) shape.addEventListener("click", click);
+  return { shape, width, interest: item.interest, children: item.children.map(box) };
 }
 
 /**
@@ -107,20 +163,25 @@ function pack(row, offsets) {
 }
 
 /**
- * Draws trees side by side, and scrolls to the box of the class `focus` if it is out of view.
- * @param {HTMLElement} canvas
- * @param {Box[]} roots
- * @param {boolean} fit whether to shrink it however small the text gets
+ * Lays trees out side by side, with their children abridged.
+ * @param {Item[]} trees
+ * @param {number} least
+ * @param {boolean} joins
+ * @returns {Drawing}
  */
-function drawForest(canvas, roots, fit) {
+function layOut(trees, least, joins) {
+  const roots = trees.map((tree) => box({ ...tree, children: abridge(tree.children, least, joins) }));
   /** @type {Map<Box, number[]>} */
   const offsets = new Map();
   const { left, right, places } = pack(roots, offsets);
   const [edges, shapes] = [svg("g", {}), svg("g", {})];
+  /** @type {number[]} */
+  const present = [];
   /** @type {(item: Box, x: number, y: number) => void} */
   const put = (item, x, y) => {
     item.shape.setAttribute("transform", `translate(${x} ${y})`);
     shapes.append(item.shape);
+    if (item.interest === PRESENT) present.push(x - item.width / 2 - GAP, x + item.width / 2 + GAP);
     offsets.get(item)?.forEach((offset, index) => {
       const child = item.children[index];
       if (!child) return;
@@ -129,23 +190,77 @@ function drawForest(canvas, roots, fit) {
     });
   };
   const [first, last] = [Math.min(0, ...left) - GAP, Math.max(0, ...right) + GAP];
-  roots.forEach((root, index) => put(root, places[index] - first, MARGIN));
-  const [width, height] = [last - first, Math.max(1, left.length) * ROW_HEIGHT];
-  const whole = Math.min(1, (canvas.offsetWidth - 2) / width, (canvas.offsetHeight - 2) / height);
-  const scale = fit ? whole : Math.max(LEAST_SCALE, whole);
-  const size = { viewBox: `0 0 ${width} ${height}`, width: width * scale, height: height * scale };
-  const { scrollLeft, scrollTop } = canvas;
-  canvas.replaceChildren(svg("svg", size, edges, shapes));
-  canvas.scrollTo(scrollLeft, scrollTop);
+  roots.forEach((root, index) => root && put(root, places[index] - first, MARGIN));
+  const span = Math.max(0, Math.max(...present) - Math.min(...present));
+  return { parts: [edges, shapes], width: last - first, height: Math.max(1, left.length) * ROW_HEIGHT, span };
+}
 
-  const [focus, view] = [canvas.querySelector(".focus")?.getBoundingClientRect(), canvas.getBoundingClientRect()];
-  if (!focus) return;
-  /** @type {(start: number, length: number, room: number) => number} */
-  const toMiddle = (start, length, room) => (start < 0 || start + length > room ? start + (length - room) / 2 : 0);
+/**
+ * Draws trees as fully as a width allows. If they are too wide even when abridged, it is enough
+ * that what the step is about fits; and if that does not, they go one above the other.
+ * @param {Item[]} trees
+ * @param {number} room
+ * @returns {Drawing[]}
+ */
+function arrange(trees, room) {
+  /** @type {[least: number, joins: boolean, mustFit: "width" | "span"][]} */
+  const ways = [
+    [IDLE, false, "width"],
+    [INVOLVED, false, "width"],
+    [INVOLVED, true, "span"],
+    [PRESENT, true, "span"],
+  ];
+  for (const [least, joins, mustFit] of ways) {
+    const drawing = layOut(trees, least, joins);
+    if (drawing[mustFit] <= room) return [drawing];
+  }
+  return trees.length > 1 ? trees.flatMap((tree) => arrange([tree], room)) : [layOut(trees, PRESENT, true)];
+}
+
+/**
+ * Scrolls as little as will show some boxes, or if they do not all fit, as many of the first as do.
+ * @param {HTMLElement} canvas
+ * @param {Element[]} boxes
+ */
+function reveal(canvas, boxes) {
+  const view = canvas.getBoundingClientRect();
+  const frames = boxes.map((it) => it.getBoundingClientRect());
+  /** @type {(spans: [number, number][], room: number) => number} */
+  const shift = (spans, room) => {
+    const [start, end] = spans.reduce((all, [from, to]) => {
+      const [start, end] = [Math.min(all[0], from), Math.max(all[1], to)];
+      return end - start <= room ? [start, end] : all;
+    }, spans[0] ?? [0, 0]);
+    return start < 0 || end > room ? (start + end - room) / 2 : 0;
+  };
   canvas.scrollBy(
-    toMiddle(focus.left - view.left, focus.width, canvas.clientWidth),
-    toMiddle(focus.top - view.top, focus.height, canvas.clientHeight),
+    shift(frames.map(({ left, right }) => [left - view.left, right - view.left]), canvas.clientWidth),
+    shift(frames.map(({ top, bottom }) => [top - view.top, bottom - view.top]), canvas.clientHeight),
   );
+}
+
+/**
+ * Draws trees, with what the step is about in view.
+ * @param {HTMLElement} canvas
+ * @param {Item[]} trees
+ * @param {boolean} fit whether to draw all, however small the text gets
+ * @param {boolean} grows whether the canvas takes the height of what is drawn
+ */
+function drawForest(canvas, trees, fit, grows) {
+  const room = canvas.offsetWidth - 2;
+  const drawings = arrange(trees, fit ? Infinity : room / LEAST_SCALE);
+  const widest = Math.max(...drawings.map(({ width }) => width));
+  const tall = drawings.reduce((sum, { height }) => sum + height, 0);
+  const whole = Math.min(1, room / widest, grows ? GROWN_SCALE : (canvas.offsetHeight - 2) / tall);
+  const scale = fit ? whole : Math.max(LEAST_SCALE, whole);
+  const { scrollLeft, scrollTop } = canvas;
+  canvas.replaceChildren(
+    ...drawings.map(({ parts, width, height }) =>
+      svg("svg", { viewBox: `0 0 ${width} ${height}`, width: width * scale, height: height * scale }, ...parts),
+    ),
+  );
+  canvas.scrollTo(scrollLeft, scrollTop);
+  reveal(canvas, [...canvas.querySelectorAll(".touched"), ...canvas.querySelectorAll(".present")]);
 }
 
 class Stage {
@@ -159,6 +274,8 @@ class Stage {
     this.fit = false;
     /** The Node whose Version tree is drawn. */
     this.chosen = trees.root;
+    /** @type {number[]} The leaves that the transactions in progress depend on. */
+    this.footprint = [];
     this.nodeCanvas = /** @type {HTMLElement} */ (root.querySelector(".nodes .canvas"));
     this.versionCanvas = /** @type {HTMLElement} */ (root.querySelector(".versions .canvas"));
     this.menu = /** @type {HTMLSelectElement} */ (root.querySelector("select"));
@@ -175,9 +292,24 @@ class Stage {
     root.style.setProperty("--rows", String(rows));
     root.classList.toggle("broad", trees.broad);
     this.menu.addEventListener("change", () => this.choose(Number(this.menu.value)));
-    root.addEventListener("stepper-step", (event) => this.show(/** @type {CustomEvent<number>} */ (event).detail));
+    let isOpening = true;
+    root.addEventListener("stepper-step", (event) => {
+      this.show(/** @type {CustomEvent<number>} */ (event).detail);
+      if (!isOpening) this.follow(root);
+      isOpening = false;
+    });
     root.addEventListener("stepper-key", (event) => this.press(/** @type {CustomEvent<string>} */ (event).detail));
     new ResizeObserver(() => this.show(this.step)).observe(root);
+  }
+
+  /**
+   * Scrolls the page down to the Nodes that the step is about, but not past the buttons.
+   * @param {HTMLElement} root
+   */
+  follow(root) {
+    const bottoms = [...this.nodeCanvas.querySelectorAll(".present")].map((it) => it.getBoundingClientRect().bottom + GAP);
+    const lowest = Math.min(Math.max(...bottoms), this.nodeCanvas.getBoundingClientRect().bottom);
+    window.scrollBy(0, Math.max(0, Math.min(lowest - window.innerHeight, root.getBoundingClientRect().top)));
   }
 
   /** @param {string} key one of `[`, `]` and `z` */
@@ -215,7 +347,8 @@ class Stage {
   /** @param {number} step */
   show(step) {
     this.step = step;
-    const { nodes, root, touched } = this.trees;
+    const { nodes, root, touched, footprints } = this.trees;
+    this.footprint = footprints.flatMap(([from, to, leaves]) => (from <= step && step <= to ? leaves : []));
     const reachable = this.below(root, step);
     /** @type {(id: number) => boolean} */
     const isNew = (id) => (this.entered.get(id) ?? Infinity) > step;
@@ -228,69 +361,103 @@ class Stage {
     if (shown.length === 0) shown.push(root);
     this.menu.replaceChildren(...shown.map((id) => new Option(nodes[id].name, String(id), false, id === this.chosen)));
 
+    const below = new Set(removed.flatMap((id) => nodes[id].children.map((child) => valueAfter(child, step))));
     const forest = [
-      this.nodeBox(root, "", () => true),
-      ...planned.map((id) => this.nodeBox(id, "planned", isNew)),
-      ...removed.map((id) => this.nodeBox(id, "gone", () => false)),
+      this.nodeItem(root, "", () => true),
+      ...planned.map((id) => this.nodeItem(id, "planned", isNew)),
+      ...removed.filter((id) => !below.has(id)).map((id) => this.nodeItem(id, "gone", (y) => removed.includes(y))),
     ];
-    drawForest(this.nodeCanvas, forest, this.fit);
-    const current = new Set([...reachable, this.chosen].map((id) => valueAfter(nodes[id].version, step)));
-    const top = this.versionBox(valueAfter(nodes[this.chosen].version, step), this.chosen, current, new Set());
-    drawForest(this.versionCanvas, top ? [top] : [], this.fit);
+    drawForest(this.nodeCanvas, forest, this.fit, this.trees.broad);
+    /** @type {Map<number | null, number>} Each Version that a Node points to, with that Node. */
+    const current = new Map([...reachable, this.chosen].map((id) => [valueAfter(nodes[id].version, step), id]));
+    const top = this.versionItem(valueAfter(nodes[this.chosen].version, step), this.chosen, current, new Set());
+    drawForest(this.versionCanvas, top ? [top] : [], this.fit, this.trees.broad);
+  }
+
+  /**
+   * @param {number} id
+   * @returns {{touched: boolean, changed: boolean, interest: number}} what the step does to a Node
+   */
+  partOf(id) {
+    const { step, trees } = this;
+    const node = trees.nodes[id];
+    const changed = step > 0 && [node.detail, ...node.children].flat().some(([since]) => since === step);
+    const touched = trees.touched[step - 1] === id;
+    const arrivals = node.arrivals.map(([since]) => since).filter((since) => since <= step);
+    const isPresent = touched || changed || arrivals.includes(step) || this.entered.get(id) === (step || -1) || this.footprint.includes(id);
+    const isInvolved = arrivals.length > 0 || valueAfter(node.flag, step) !== "" || id === this.chosen;
+    return { touched, changed, interest: isPresent ? PRESENT : isInvolved ? INVOLVED : IDLE };
   }
 
   /**
    * @param {number} id
    * @param {string} state the class of a Node that is not in the tree
-   * @param {(id: number) => boolean} wanted which of those below it to draw
-   * @returns {Box}
+   * @param {(id: number) => boolean} isAlike which of those below it are in the same state; the
+   * other children are drawn elsewhere, or are gone, and are only named here
+   * @returns {Item}
    */
-  nodeBox(id, state, wanted) {
+  nodeItem(id, state, isAlike) {
     const { step, trees } = this;
     const node = trees.nodes[id];
-    // A faulty algorithm could make a cycle.
-    const children = (node.children.map((child) => valueAfter(child, step))).flatMap((child) =>
-      child !== null && child !== id && wanted(child) ? this.nodeBox(child, state, (y) => y !== id && wanted(y)) : [],
-    );
+    const pointers = node.children.flatMap((child) => valueAfter(child, step) ?? []);
+    /** @type {Item[]} */
+    const children = pointers.map((child) => {
+      // A faulty algorithm could make a cycle.
+      if (child !== id && isAlike(child)) return this.nodeItem(child, state, (y) => y !== id && isAlike(y));
+      const { name } = trees.nodes[child];
+      return { name, classes: { named: true, kept: state === "planned" }, lines: [detail(name)], interest: IDLE, children: [] };
+    });
     const ops = node.arrivals
       .filter(([since]) => since <= step)
-      .flatMap(([since, name]) => [svg("tspan", { class: since === step ? "fresh" : "", "data-step": since }, name), " "]);
-    const changed = step > 0 && [node.detail, ...node.children].flat().some(([since]) => since === step);
-    const touched = trees.touched[step - 1] === id;
-    const focus = touched || (step === 0 && id === trees.root);
-    /** @type {Line[]} */
-    const lines = [["title", node.name + (node.folded ? " …" : "")], detail(valueAfter(node.detail, step)), ["ops", ...ops]];
-    const made = box({ [state]: state !== "", changed, touched, focus }, lines, children, valueAfter(node.flag, step));
-    made.shape.addEventListener("click", ({ target }) => {
-      if (!(target instanceof SVGElement && target.dataset.step)) this.choose(id);
-    });
-    return made;
+      .flatMap(([since, [name, operation]]) => {
+        const attributes = { class: since === step ? "fresh" : "", "data-step": since, "data-operation": operation };
+        return [svg("tspan", attributes, name), " "];
+      });
+    const { touched, changed, interest } = this.partOf(id);
+    return {
+      name: node.name,
+      classes: { [state]: state !== "", changed, touched, footprint: this.footprint.includes(id) },
+      lines: [["title", node.name + (node.folded ? " …" : "")], detail(valueAfter(node.detail, step)), ["ops", ...ops]],
+      flag: valueAfter(node.flag, step),
+      interest: state === "planned" ? PRESENT : Math.max(interest, state ? INVOLVED : IDLE),
+      children,
+      click: ({ target }) => {
+        if (!(target instanceof SVGElement && target.dataset.step)) this.choose(id);
+      },
+    };
   }
 
   /**
    * @param {number | null} id
    * @param {number | null} twin the Node in the same place of the Node tree
-   * @param {Set<number | null>} current the Versions that Nodes point to
+   * @param {Map<number | null, number>} current the Versions that Nodes point to, with those Nodes
    * @param {Set<number>} above its ancestors, since freed memory could make a cycle
-   * @returns {Box | null}
+   * @returns {Item | null}
    */
-  versionBox(id, twin, current, above) {
+  versionItem(id, twin, current, above) {
     if (id === null || above.has(id)) return null;
     const { step, trees } = this;
     const { name, caption, children, folded, red, ...version } = trees.versions[id];
     const node = trees.mirrored && twin !== null ? trees.nodes[twin] : undefined;
     // A trie's Nodes share their initial Versions, so only the twin can say if one is current.
     const gone = node ? valueAfter(node.version, step) !== id : name !== "" && !current.has(id);
-    const touched = trees.touched[step - 1] ?? this.chosen;
-    const focus = node ? twin === touched : valueAfter(trees.nodes[touched].version, step) === id;
+    const home = node ? twin : (current.get(id) ?? null);
+    // The inside of a red-black Version belongs to no Node, and is best seen whole.
+    const interest = home === null ? (name ? IDLE : INVOLVED) : this.partOf(home).interest;
     const keys = node?.name.replace("Node", "keys").replace("the root", "all keys") ?? caption;
     /** @type {Line[]} */
     const lines = [[name ? "title" : "", name + (folded ? " …" : "")], [name ? "" : "title", keys], detail(version.detail)];
     const below = children.map((child, side) => {
       const pointer = node?.children[side];
-      return this.versionBox(child, pointer ? valueAfter(pointer, step) : null, current, new Set([...above, id]));
+      return this.versionItem(child, pointer ? valueAfter(pointer, step) : null, current, new Set([...above, id]));
     });
-    return box({ gone, red, focus }, lines.filter((line) => line[1]), below);
+    return {
+      name: name || keys,
+      classes: { gone, red },
+      lines: lines.filter((line) => line[1]),
+      interest: Math.max(interest, gone ? INVOLVED : IDLE),
+      children: below,
+    };
   }
 }
 

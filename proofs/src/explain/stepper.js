@@ -1,9 +1,9 @@
 // Steps through a story, and keeps the drawings, the timeline and the address at the same step.
 // Step 0 is the state that the threads start from. Users' text is only ever set as text.
 
-/** @typedef {{kind: "arrival" | "linearized" | "breach" | "cause" | "loop" | "panic", operation: number | null, text: string}} Note */
+/** @typedef {{kind: "arrival" | "linearized" | "footprint" | "breach" | "cause" | "loop" | "panic", operation: number | null, text: string}} Note */
 /** @typedef {{number: number, thread: number, operation: number | null, text: string, notes: Note[]}} Step */
-/** @typedef {{steps: Step[], takers: string[], opening: number | null}} Story */
+/** @typedef {{steps: Step[], takers: string[], order: number[], opening: number | null}} Story */
 
 /**
  * @param {string} className
@@ -55,6 +55,13 @@ class Stepper {
     this.now = part(".now");
     this.timeline = document.querySelector(".timeline");
     this.step = 0;
+    /** @type {number | null} The operation that the reader chose. Its helper may take the step. */
+    this.chosen = null;
+    /** The linearization points in order. Several may be at one step. */
+    this.points = story.order.flatMap((operation) => {
+      const step = story.steps.find(({ notes }) => notes.some((it) => it.kind === "linearized" && it.operation === operation));
+      return step ? [{ operation, step: step.number }] : [];
+    });
     this.rows = this.fillList();
 
     part('[data-key="v"]').hidden = !story.steps.some(noted("breach"));
@@ -72,7 +79,12 @@ class Stepper {
    */
   describe(number) {
     const { text, notes } = this.story.steps[number - 1] ?? { text: "The threads are about to start.", notes: [] };
-    return [text, notes.map((note) => div(`note ${note.kind}`, note.text))];
+    const lines = notes.map((note) => {
+      const line = div(`note ${note.kind}`, note.text);
+      if (note.operation !== null) line.dataset.operation = String(note.operation);
+      return line;
+    });
+    return [text, lines];
   }
 
   /** @returns {HTMLElement[]} a row for each step, from 0 */
@@ -122,9 +134,17 @@ class Stepper {
       const number = anchor ? stepIn(anchor.hash) : data && Number(data.getAttribute("data-step"));
       if (typeof number !== "number") return;
       event.preventDefault();
-      this.go(number);
+      const operation = target.closest("[data-operation]")?.getAttribute("data-operation");
+      this.go(number, operation ? Number(operation) : null);
       focus();
     });
+    // The timeline would go on from its selected bar, which says less than the step does.
+    for (const key of "np") {
+      this.timeline?.querySelector(`[data-key="${key}"]`)?.addEventListener("click", (event) => {
+        event.stopPropagation();
+        this.press(key);
+      });
+    }
     for (const button of this.root.querySelectorAll("button")) {
       button.addEventListener("click", () => this.press(button.dataset.key ?? ""));
     }
@@ -132,7 +152,7 @@ class Stepper {
     addEventListener("hashchange", () => this.show(stepIn(location.hash) ?? this.step));
     this.timeline?.addEventListener("timeline-pick", (event) => {
       const { bar, time } = /** @type {CustomEvent<{bar: number, time: string | null}>} */ (event).detail;
-      this.go(this.stepFor(bar, time));
+      this.go(this.stepFor(bar, time), bar);
       if (time !== null) focus();
     });
   }
@@ -165,6 +185,19 @@ class Stepper {
   }
 
   /**
+   * Goes to the next or the previous linearization point, which may be at the same step. After
+   * the last it starts over.
+   * @param {1 | -1} by
+   */
+  followOrder(by) {
+    const { points } = this;
+    const own = points.findIndex(({ operation, step }) => operation === this.chosen && step === this.step);
+    const near = by > 0 ? points.find(({ step }) => step > this.step) : points.filter(({ step }) => step < this.step).pop();
+    const point = (own < 0 ? near : points[own + by]) ?? (by > 0 ? points[0] : undefined);
+    if (point) this.go(point.step, point.operation);
+  }
+
+  /**
    * @param {string} key
    * @returns {boolean} whether the key means something here
    */
@@ -181,24 +214,26 @@ class Stepper {
       End: () => steps.length,
       t: () => this.next(({ number, thread }) => thread !== steps[number - 2]?.thread),
       a: () => this.next(noted("arrival", "linearized")),
-      n: () => this.next(noted("linearized")),
-      p: () => steps.filter((step) => step.number < this.step && noted("linearized")(step)).pop()?.number,
+      n: () => void this.followOrder(1),
+      p: () => void this.followOrder(-1),
       v: () => this.next(noted("breach", "cause")),
       "[": forStage,
       "]": forStage,
       z: forStage,
     };
     const action = actions[key];
-    if (action) this.go(action() ?? this.step);
+    const number = action?.();
+    if (number !== undefined) this.go(number);
     return action !== undefined;
   }
 
   /**
    * Shows a step, and makes the address a link to it.
    * @param {number} number
+   * @param {number | null} operation the one to select, if not the one that takes the step
    */
-  go(number) {
-    this.show(number);
+  go(number, operation = null) {
+    this.show(number, operation);
     // A browser refuses to change the address as often as a held key repeats.
     try {
       history.replaceState(null, "", `#step-${this.step}`);
@@ -207,8 +242,12 @@ class Stepper {
     }
   }
 
-  /** @param {number} number */
-  show(number) {
+  /**
+   * @param {number} number
+   * @param {number | null} operation as for `go`
+   */
+  show(number, operation = null) {
+    this.chosen = operation;
     const { list, rows, story } = this;
     rows[this.step].ariaSelected = "false";
     this.step = Math.max(0, Math.min(story.steps.length, number));
@@ -220,9 +259,10 @@ class Stepper {
     const [text, notes] = this.describe(this.step);
     const taker = story.takers[this.step - 1];
     const who = div("who", link(this.step, `Step ${this.step}`), ` of ${story.steps.length}${taker ? `, ${taker}` : ""}`);
+    for (const note of notes) note.classList.toggle("chosen", note.dataset.operation === String(operation));
     this.now.replaceChildren(who, div("what", text), ...notes);
     this.root.dispatchEvent(new CustomEvent("stepper-step", { detail: this.step }));
-    const detail = { time: String(this.step), bar: story.steps[this.step - 1]?.operation ?? null };
+    const detail = { time: String(this.step), bar: operation ?? story.steps[this.step - 1]?.operation ?? null };
     this.timeline?.dispatchEvent(new CustomEvent("timeline-cursor", { detail }));
   }
 }

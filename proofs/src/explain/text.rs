@@ -9,6 +9,7 @@ impl NoteKind {
         match self {
             Self::Arrival => '◇',
             Self::Linearized => '◆',
+            Self::Footprint => '□',
             Self::Breach => '✗',
             Self::Cause | Self::Panic => '!',
             Self::Loop => '↻',

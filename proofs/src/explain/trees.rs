@@ -1,10 +1,11 @@
-//! The Node tree and the Version trees after each step, as the data that `drawing.js` draws.
+//! The Node tree and the Version trees after each step, as the data that `stage.js` draws.
 
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
 use super::arrivals::Arrived;
+use super::footprints::Planned;
 use super::words::bits;
 use super::{Source, Story};
 use crate::execution::trace::heap::{
@@ -30,6 +31,8 @@ pub struct Trees {
     broad: bool,
     /// The Node whose field each step accesses.
     touched: Vec<Option<NodeId>>,
+    /// The leaves of each footprint, after the first and the last step of its attempt.
+    footprints: Vec<(usize, usize, Vec<NodeId>)>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -44,8 +47,8 @@ struct DrawnNode {
     flag: Changes<String>,
     /// While it is flagged, what is to be its new child.
     planned: Changes<Option<NodeId>>,
-    /// The names of the operations that arrive.
-    arrivals: Changes<String>,
+    /// The operations that arrive: the name of each, and its place in [`Story::operations`].
+    arrivals: Changes<(String, usize)>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -65,7 +68,12 @@ fn pointer(id: usize) -> Option<usize> {
 }
 
 impl Trees {
-    pub fn new(source: &Source<'_>, story: &Story, arrivals: &[Arrived]) -> Self {
+    pub fn new(
+        source: &Source<'_>,
+        story: &Story,
+        arrivals: &[Arrived],
+        plans: &[Planned],
+    ) -> Self {
         let heap = &source.heap;
         let touched = story
             .steps
@@ -80,9 +88,15 @@ impl Trees {
         for it in arrivals {
             let name = story.operations[it.operation].name.clone();
             if let Some(node) = nodes.get_mut(&it.node) {
-                node.arrivals.push((it.step, name));
+                node.arrivals.push((it.step, (name, it.operation)));
             }
         }
+        let footprints = plans.iter().enumerate().map(|(index, it)| {
+            let next = (plans[index + 1..].iter()).find(|next| next.operation == it.operation);
+            let end = next.map(|next| next.step - 1);
+            let end = end.or(story.operations[it.operation].returned);
+            (it.step, end.unwrap_or(story.steps.len()), it.leaves.clone())
+        });
         let is_red_black = heap.versions.iter().any(|v| v.record.red_black.is_some());
         let is_trie = matches!(heap.structure, Some(Structure::Trie | Structure::WideTrie));
         Self {
@@ -92,6 +106,7 @@ impl Trees {
             mirrored: is_trie && !is_red_black,
             broad: heap.structure == Some(Structure::Tree),
             touched: touched.collect(),
+            footprints: footprints.collect(),
         }
     }
 }

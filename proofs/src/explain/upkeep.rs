@@ -2,23 +2,13 @@
 
 use augtree::seams::SlotState;
 
+use crate::check::lifetime::reservation;
 use crate::execution::trace::{Access, Step};
 
 /// Tells the steps of one execution, and numbers its slots as they come up.
 #[derive(Default)]
 pub struct Upkeep {
     slots: Vec<usize>,
-}
-
-/// What a slot's word reserves.
-fn reservation(word: u64) -> String {
-    match SlotState::of(word) {
-        (SlotState::Free, _) => "is free".to_owned(),
-        (SlotState::Collecting, _) => "reserves nothing".to_owned(),
-        (SlotState::Updating, time) => format!("reserves all that is retired from time {time} on"),
-        (SlotState::Reading, time) => format!("reserves what the root of time {time} reaches"),
-        (SlotState::Kept, time) => format!("keeps a snapshot of time {time}"),
-    }
 }
 
 impl Upkeep {
@@ -30,11 +20,18 @@ impl Upkeep {
         format!("slot {}", before.count() + 1)
     }
 
-    /// `version` is the name of what the access found, if that is a Version.
-    pub fn tell(&mut self, step: Step, field: usize, access: Access, version: &str) -> String {
+    /// The sentence, unless the step is one of a structure's own. `version` is the name of what the
+    /// access found, if that is a Version.
+    pub fn tell(
+        &mut self,
+        step: Step,
+        field: usize,
+        access: Access,
+        version: &str,
+    ) -> Option<String> {
         let (found, is_load) = (access.found(), matches!(access, Access::Load { .. }));
         let mut slot = || self.slot(field);
-        let time = SlotState::of(found).1;
+        let (time, after) = (SlotState::of(found).1, access.written().unwrap_or(found));
         let words = match (step, access.written()) {
             (Step::FindSlot, None) if is_load && found == 0 => "finds no further slot",
             (Step::FindSlot, None) if is_load => "looks up a slot",
@@ -45,15 +42,15 @@ impl Upkeep {
                 &format!("fails to take {}, which {}", slot(), reservation(found))
             }
             (Step::ReadClock, _) => &format!("reads the time from the root's Version, {version}"),
-            (Step::Narrow, Some(new)) => &format!("narrows {}: it {}", slot(), reservation(new)),
-            (Step::Widen, Some(new)) => &format!("widens {}: it {}", slot(), reservation(new)),
+            (Step::Narrow, _) => &format!("narrows {}: it {}", slot(), reservation(after)),
+            (Step::Widen, _) => &format!("widens {}: it {}", slot(), reservation(after)),
             (Step::LeaveSlot, _) => &format!("leaves {}", slot()),
             (Step::Survey, _) => &format!("surveys {}, which {}", slot(), reservation(found)),
             (Step::ReadNewest, _) if found == 0 => "finds no snapshot in the register",
             (Step::ReadNewest, _) => &format!("finds the register's newest snapshot: time {found}"),
-            (Step::WriteNewest, Some(0)) => "says that the register has no snapshot",
-            (Step::WriteNewest, Some(new)) => {
-                &format!("says that the register's newest snapshot is of time {new}")
+            (Step::WriteNewest, _) if after == 0 => "says that the register has no snapshot",
+            (Step::WriteNewest, _) => {
+                &format!("says that the register's newest snapshot is of time {after}")
             }
             (Step::Adopt, Some(_)) => &format!(
                 "moves the snapshot of time {time} from {} to the register",
@@ -81,9 +78,30 @@ impl Upkeep {
             (Step::Pause, Some(_)) => "asks other updates to pause",
             (Step::Pause, None) if found == 0 => "finds no pause",
             (Step::Pause, None) => "finds that a transaction has asked for a pause",
-            (_, None) => &format!("reads a word of no Node, to {step:?}"),
-            (_, Some(_)) => &format!("writes a word of no Node, to {step:?}"),
+            (
+                Step::ReadRoot
+                | Step::ReadLeaf
+                | Step::WriteLeaf
+                | Step::Grow
+                | Step::ReadOld
+                | Step::ReadChild
+                | Step::ReadChildVersion
+                | Step::RereadChild
+                | Step::CasVersion
+                | Step::Fill
+                | Step::Search
+                | Step::ReadFlag
+                | Step::Validate
+                | Step::Flag
+                | Step::Mark
+                | Step::ReadSibling
+                | Step::CasChild
+                | Step::Unflag
+                | Step::Backtrack
+                | Step::ReadMark,
+                _,
+            ) => return None,
         };
-        words.to_owned()
+        Some(words.to_owned())
     }
 }

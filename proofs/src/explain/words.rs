@@ -1,20 +1,26 @@
 //! A sentence for each step. Its subject is the operation that takes the step.
 
+use std::mem;
+
 use rustc_hash::FxHashMap;
 
 use super::upkeep::Upkeep;
 use super::{Call, Source, list};
 use crate::check::tree::TreeChange;
 use crate::execution::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape};
-use crate::execution::trace::{Access, Entry, Event, Step};
+use crate::execution::trace::{Access, Event, Step};
 
 /// What a thread is in the middle of.
 #[derive(Default)]
 struct Thread {
     /// As in `Refresh(the root)`.
     refresh: String,
-    /// Whether the first Refresh of this Node has failed.
-    second: bool,
+    /// How many Refreshes of this Node have failed.
+    failures: usize,
+    /// The Node of a Refresh that has yet to come to its CAS.
+    refreshing: Option<NodeId>,
+    /// Whether a Refresh of this Node has succeeded.
+    succeeded: bool,
     /// The child pointer that Refresh read last.
     child: u64,
     /// The Info whose flag or mark it saw last, and so is carrying out.
@@ -31,6 +37,7 @@ pub struct Narrator<'a> {
 
 /// A shared access, with its Node and its values named.
 struct Told {
+    role: Role,
     node: String,
     /// As in `left child`.
     child: String,
@@ -40,6 +47,13 @@ struct Told {
     new: String,
     /// `None` for a read.
     wrote: Option<bool>,
+    is_cas: bool,
+    /// Whether it is a CAS that finds what it means to write.
+    is_done: bool,
+    /// What the Info that it flags with is for.
+    plan: String,
+    /// Whether the word that it expects is a mark, and not a flag.
+    unmarks: bool,
 }
 
 impl<'a> Narrator<'a> {
@@ -53,9 +67,10 @@ impl<'a> Narrator<'a> {
     }
 
     /// The sentence for an entry, if it is a step. Entries must come in order.
-    pub fn tell(&mut self, entry: &Entry, operation: Option<usize>) -> Option<String> {
+    pub fn tell(&mut self, at: usize, operation: Option<usize>) -> Option<String> {
+        let entry = &self.source.heap.trace.entries[at];
         let mut thread = self.threads.remove(&entry.thread).unwrap_or_default();
-        let text = self.event(&entry.event, &mut thread, operation);
+        let text = self.event(at, &mut thread, operation);
         self.threads.insert(entry.thread, thread);
         text
     }
@@ -79,9 +94,9 @@ impl<'a> Narrator<'a> {
         })
     }
 
-    fn event(&mut self, event: &Event, thread: &mut Thread, me: Option<usize>) -> Option<String> {
+    fn event(&mut self, at: usize, thread: &mut Thread, me: Option<usize>) -> Option<String> {
         let Source { heap, names, .. } = self.source;
-        match *event {
+        match heap.trace.entries[at].event {
             Event::Invoke(_) => {
                 *thread = Thread::default();
                 return Some("is called".to_owned());
@@ -95,13 +110,11 @@ impl<'a> Narrator<'a> {
                 field,
                 access,
             } => {
-                return Some(match heap.field(field).filter(|_| !step.is_bookkeeping()) {
-                    Some(field) => self.access(step, field, access, thread, me),
-                    None => {
-                        let version = names.version(heap.version_at(access.found()));
-                        self.upkeep.tell(step, field, access, version)
-                    }
-                });
+                let version = names.version(heap.version_at(access.found()));
+                let of_node = |thread| self.access(step, heap.field(field)?, access, thread, me);
+                let text =
+                    of_node(thread).or_else(|| self.upkeep.tell(step, field, access, version));
+                return text.or_else(|| Some(format!("accesses a word of no Node, to {step:?}")));
             }
             Event::Propagate => {
                 let stack = thread.stack.drain(..).rev();
@@ -112,10 +125,23 @@ impl<'a> Narrator<'a> {
                 });
             }
             Event::Stack(ref stack) => thread.stack.clone_from(stack),
-            Event::Refreshed { .. } => thread.second = false,
+            Event::Refreshed { .. } => return self.giving_up(at, thread),
             _ => {}
         }
         None
+    }
+
+    /// Ends a double Refresh, and says so if it has installed no Version.
+    fn giving_up(&self, at: usize, thread: &mut Thread) -> Option<String> {
+        let Source { heap, names, .. } = self.source;
+        let (failures, refresh) = (mem::take(&mut thread.failures), &thread.refresh);
+        let text = match thread.refreshing.take() {
+            Some(x) if heap.nodes[x].is_reachable(at) => "with no CAS".to_owned(),
+            Some(x) => format!("with no CAS, as {} has been removed", names.node(x)),
+            None if failures == 1 => "after its first failure, with no second attempt".to_owned(),
+            None => "after two failures, and relies on the Refresh that beat it".to_owned(),
+        };
+        (!mem::take(&mut thread.succeeded)).then(|| format!("{refresh} gives up {text}"))
     }
 
     /// The place among the calls of the operation that made an Info, if it is told.
@@ -148,6 +174,7 @@ impl<'a> Narrator<'a> {
         format!("to replace {old} by {new}{purpose}")
     }
 
+    /// The sentence for an access to a Node's field, unless it is bookkeeping.
     fn access(
         &self,
         step: Step,
@@ -155,7 +182,7 @@ impl<'a> Narrator<'a> {
         access: Access,
         thread: &mut Thread,
         me: Option<usize>,
-    ) -> String {
+    ) -> Option<String> {
         let heap = &self.source.heap;
         let (found, expected, new) = match access {
             Access::Load { value } => (value, value, value),
@@ -166,33 +193,50 @@ impl<'a> Narrator<'a> {
             } => (found, expected, new),
             Access::Write { old, new } => (old, old, new),
         };
-        let helped = match step {
-            Step::Mark => heap.info_in(new),
-            Step::Unflag => heap.info_in(expected),
-            Step::ReadSibling | Step::CasChild => thread.serving,
-            _ => None,
-        };
+        let served = thread.serving;
         if role == Role::Flag {
             thread.serving = heap.info_in(if found == expected { new } else { found });
         }
+        let flag = heap.info_in(new).filter(|_| step == Step::Flag);
         let told = Told {
+            role,
             node: self.source.names.node(x).to_owned(),
             child: child(role, heap.nodes[x].children.len()),
             expected: self.value((x, role), expected, false),
             found: [false, true].map(|sum| self.value((x, role), found, sum)),
             new: self.value((x, role), new, true),
             wrote: (!matches!(access, Access::Load { .. })).then_some(found == expected),
+            is_cas: matches!(access, Access::Cas { .. }),
+            is_done: found == new,
+            plan: flag.map(|info| self.plan(info)).unwrap_or_default(),
+            unmarks: (heap.info_in(expected)).is_some_and(|info| heap.infos[info].node != x),
         };
-        let flag = heap.info_in(new).filter(|_| step == Step::Flag);
-        let plan = flag.map(|info| self.plan(info)).unwrap_or_default();
-        let unmarks = (heap.info_in(expected)).is_some_and(|info| heap.infos[info].node != x);
-        let text = refresh(step, role, &told, found, thread)
-            .or_else(|| flagging(step, &told, &plan, unmarks, found == new))
-            .unwrap_or_else(|| plain(role, &told, matches!(access, Access::Cas { .. })));
-        match helped.and_then(|info| self.owner(info)) {
+        let mut text = sentence(step, &told, (x, found), thread)?;
+        // A Refresh also makes Versions for the new Nodes below its own, and the root's for the top.
+        let removes =
+            |info| (heap.swings.iter()).any(|it| it.info == Some(info) && it.left.contains(&x));
+        if step == Step::ReadMark
+            && thread.refreshing.is_some_and(|own| own != x)
+            && thread.serving.is_some_and(removes)
+        {
+            text += &format!(
+                ", so {} gives up what it has read below that",
+                thread.refresh
+            );
+        }
+        let carried_out = [
+            (Step::Mark, heap.info_in(new)),
+            (Step::Unflag, heap.info_in(expected)),
+            (Step::ReadSibling, served),
+            (Step::CasChild, served),
+        ];
+        let info = carried_out
+            .iter()
+            .find_map(|&(own, info)| info.filter(|_| own == step));
+        Some(match info.and_then(|info| self.owner(info)) {
             Some(other) if Some(other) != me => format!("helps {}: {text}", self.calls[other].name),
             _ => text,
-        }
+        })
     }
 
     fn version(&self, version: usize, with_sum: bool) -> String {
@@ -265,92 +309,107 @@ fn child(role: Role, degree: usize) -> String {
     }
 }
 
-/// The steps of Refresh.
-fn refresh(step: Step, role: Role, told: &Told, value: u64, thread: &mut Thread) -> Option<String> {
+/// The sentence for a step of a structure's algorithm, which finds `value` in a field of `x`.
+/// Every step is named, so that a new one does not compile until it has a sentence.
+fn sentence(
+    step: Step,
+    told: &Told,
+    (x, value): (NodeId, u64),
+    thread: &mut Thread,
+) -> Option<String> {
     let Told {
         node,
         child,
         found: [found, in_full],
         expected,
         new,
+        plan,
         ..
     } = told;
-    let text = match (step, told.wrote) {
-        (Step::ReadOld, _) => {
-            let which = if thread.second { "second " } else { "" };
-            thread.refresh = format!("{which}Refresh({node})");
-            format!("reads old: {in_full}")
-        }
-        (Step::ReadChild, _) => {
-            thread.child = value;
-            match thread.refresh.ends_with(&format!("({node})")) {
-                true => format!("reads the {child}: {found}"),
-                false => format!("reads the {child} of {node}: {found}"),
-            }
-        }
-        (Step::ReadChildVersion, _) => match role {
-            Role::Bits => format!("reads {node}: {found}"),
-            _ => format!("reads the Version of {node}: {in_full}"),
-        },
-        (Step::RereadChild, _) if value == thread.child => {
-            format!("finds the {child} unchanged")
-        }
-        (Step::RereadChild, _) => format!("finds that the {child} is now {found}, and reads again"),
-        (Step::Fill, Some(true)) => format!("gives {node} its first Version: {new}"),
-        (Step::Fill, _) => format!("finds that {node} has been given its first Version: {in_full}"),
-        (Step::CasVersion, Some(true)) => format!("succeeds: its CAS replaces {found} by {new}"),
-        (Step::CasVersion, _) => {
-            thread.second = true;
-            format!("fails: its CAS expects {expected} and finds {found}")
-        }
-        _ => return None,
-    };
-    Some(format!("{} {text}", thread.refresh))
-}
-
-/// The steps by which an update changes a child pointer. `done` says that a CAS found what it
-/// meant to write.
-fn flagging(step: Step, told: &Told, plan: &str, unmarks: bool, done: bool) -> Option<String> {
-    let Told {
-        node,
-        child,
-        found: [found, _],
-        expected,
-        new,
-        ..
-    } = told;
+    if step == Step::ReadOld {
+        let which = if thread.failures > 0 { "second " } else { "" };
+        (thread.refresh, thread.refreshing) = (format!("{which}Refresh({node})"), Some(x));
+    }
+    let (refresh, wrote) = (&thread.refresh, told.wrote == Some(true));
     let obstacle = match found == expected {
         true => "it has been flagged meanwhile".to_owned(),
         false => format!("it is {found}"),
     };
-    let [undoes, undone] = match unmarks {
+    let [undoes, undone] = match told.unmarks {
         true => ["unmarks", "unmarked"],
         false => ["unflags", "unflagged"],
     };
-    Some(match (step, told.wrote) {
-        (Step::Search, _) => format!("searches from {node} to its {child}, {found}"),
-        (Step::ReadFlag, _) => format!("reads the flag of {node}: {found}"),
-        (Step::Validate, _) => format!("checks the {child} of {node}: {found}"),
-        (Step::Flag, Some(true)) => format!("flags {node}, {plan}"),
-        (Step::Flag, _) => format!("fails to flag {node}: {obstacle}"),
-        (Step::Mark, Some(true)) => format!("marks {node}"),
-        (Step::Mark, _) if done => format!("finds {node} already marked"),
-        (Step::Mark, _) => format!("fails to mark {node}: {obstacle}"),
-        (Step::ReadSibling, _) => format!("reads the sibling that moves up: {found}"),
-        (Step::CasChild, Some(true)) => {
-            format!("swings the {child} of {node} from {found} to {new}")
+    Some(match step {
+        Step::ReadRoot | Step::ReadLeaf | Step::WriteLeaf | Step::Grow => plain(told),
+
+        Step::ReadOld => format!("{refresh} reads old: {in_full}"),
+        Step::ReadChild => {
+            thread.child = value;
+            match thread.refreshing == Some(x) {
+                true => format!("{refresh} reads the {child}: {found}"),
+                false => format!("{refresh} reads the {child} of {node}: {found}"),
+            }
         }
-        (Step::CasChild, _) => format!("finds the {child} of {node} already swung"),
-        (Step::Unflag, Some(true)) => format!("{undoes} {node}"),
-        (Step::Unflag, _) => format!("finds {node} already {undone}"),
-        (Step::ReadMark, _) => format!("looks for a mark on {node}, which is {found}"),
-        (Step::Backtrack, _) => format!("backtracks to {node}, which is {found}"),
-        _ => return None,
+        Step::ReadChildVersion if told.role == Role::Bits => {
+            format!("{refresh} reads {node}: {found}")
+        }
+        Step::ReadChildVersion => format!("{refresh} reads the Version of {node}: {in_full}"),
+        Step::RereadChild if value == thread.child => {
+            format!("{refresh} finds the {child} unchanged")
+        }
+        Step::RereadChild => {
+            format!("{refresh} finds that the {child} is now {found}, and reads again")
+        }
+        Step::Fill if wrote => format!("{refresh} gives {node} its first Version: {new}"),
+        Step::Fill => {
+            format!("{refresh} finds that {node} has been given its first Version: {in_full}")
+        }
+        Step::CasVersion => {
+            (thread.refreshing, thread.succeeded) = (None, wrote);
+            thread.failures += usize::from(!wrote);
+            match wrote {
+                true => format!("{refresh} succeeds: its CAS replaces {found} by {new}"),
+                false => format!("{refresh} fails: its CAS expects {expected} and finds {found}"),
+            }
+        }
+
+        Step::Search => format!("searches from {node} to its {child}, {found}"),
+        Step::ReadFlag => format!("reads the flag of {node}: {found}"),
+        Step::Validate => format!("checks the {child} of {node}: {found}"),
+        Step::Flag if wrote => format!("flags {node}, {plan}"),
+        Step::Flag => format!("fails to flag {node}: {obstacle}"),
+        Step::Mark if wrote => format!("marks {node}"),
+        Step::Mark if told.is_done => format!("finds {node} already marked"),
+        Step::Mark => format!("fails to mark {node}: {obstacle}"),
+        Step::ReadSibling => format!("reads the sibling that moves up: {found}"),
+        Step::CasChild if wrote => format!("swings the {child} of {node} from {found} to {new}"),
+        Step::CasChild => format!("finds the {child} of {node} already swung"),
+        Step::Unflag if wrote => format!("{undoes} {node}"),
+        Step::Unflag => format!("finds {node} already {undone}"),
+        Step::ReadMark => format!("looks for a mark on {node}, which is {found}"),
+        Step::Backtrack => format!("backtracks to {node}, which is {found}"),
+
+        Step::FindSlot
+        | Step::TakeSlot
+        | Step::ReadClock
+        | Step::Narrow
+        | Step::Widen
+        | Step::LeaveSlot
+        | Step::Survey
+        | Step::ReadNewest
+        | Step::WriteNewest
+        | Step::Adopt
+        | Step::DropSnapshot
+        | Step::Enqueue
+        | Step::Dequeue
+        | Step::HandOver
+        | Step::Interrupt
+        | Step::Pause => return None,
     })
 }
 
-/// Any other access, by what it does to its field.
-fn plain(role: Role, told: &Told, is_cas: bool) -> String {
+/// An access, by what it does to its field.
+fn plain(told: &Told) -> String {
     let Told {
         node,
         child,
@@ -359,7 +418,7 @@ fn plain(role: Role, told: &Told, is_cas: bool) -> String {
         new,
         ..
     } = told;
-    let field = match role {
+    let field = match told.role {
         Role::Version => format!("the Version of {node}"),
         Role::Child(_) => format!("the {child} of {node}"),
         Role::Flag => format!("the flag of {node}"),
@@ -375,7 +434,7 @@ fn plain(role: Role, told: &Told, is_cas: bool) -> String {
     match told.wrote {
         None => format!("reads {field}: {in_full}"),
         Some(true) if found == new => format!("writes {field}, which stays {new}"),
-        Some(true) if is_cas => format!("changes {field} by CAS, from {found} to {new}"),
+        Some(true) if told.is_cas => format!("changes {field} by CAS, from {found} to {new}"),
         Some(true) => format!("changes {field} from {found} to {new}"),
         Some(false) => {
             format!("fails to change {field}: its CAS expects {expected} and finds {found}")

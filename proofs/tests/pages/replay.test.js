@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { withPage } from "../../../linearizability/tests/pages/browser.js";
+import { isOnScreen, withPage } from "../../../linearizability/tests/pages/browser.js";
 
 /** @typedef {import("../../../linearizability/tests/pages/browser.js").Page} Page */
 
@@ -45,7 +45,7 @@ const stepOf = async (page) => Number((await page.locator(".now .who a").innerTe
 
 /**
  * Goes through every step, and says what is amiss in the drawings: text that is too small or
- * outside its box, boxes that overlap, and a Node that the step accesses out of view.
+ * outside its box, boxes that overlap, and a Node that the step is about out of view.
  * @param {Page} page
  * @returns {Promise<string[]>}
  */
@@ -65,7 +65,7 @@ const flaws = (page) =>
           const overlaps = frames.some((other) => other.top === frame.top && other.left < frame.right && frame.left < other.right);
           if (overlaps) found.add(`${box.textContent} overlaps`);
           frames.push(frame);
-          if (box.matches(".touched") && !within(frame, canvas.getBoundingClientRect())) found.add(`${box.textContent} is out of view`);
+          if (box.matches(".nodes .present") && !within(frame, canvas.getBoundingClientRect())) found.add(`${box.textContent} is out of view`);
           for (const text of box.querySelectorAll("text")) {
             if (!text.textContent || text.matches(".flag")) continue;
             if (parseFloat(getComputedStyle(text).fontSize) * (text.getScreenCTM()?.a ?? 0) < 10.9) found.add("small text");
@@ -106,6 +106,8 @@ test("the timeline marks the arrivals, and it and the stepper follow each other"
     assert.equal(await page.locator(".marker").count(), await page.locator(".steps .note").count());
     assert.equal(await page.locator(".marker.strong").count(), 3);
     assert.match(await press(page, "n"), /^Refresh\(the root\) succeeds/);
+    assert.match(await page.locator(".bar.selected").innerText(), /^A/);
+    assert.match(await press(page, "n"), /^Refresh\(the root\) succeeds/);
     assert.match(await page.locator(".bar.selected").innerText(), /^B/);
     assert.match(await press(page, "n"), /^reads the Version of the root/);
     assert.match(await page.locator(".bar.selected").innerText(), /^C/);
@@ -138,6 +140,41 @@ test("a click on an arrival or a bar goes to that step, and the keys go on worki
     assert.equal(await after(() => page.getByRole("button", { name: "Zoom in" }).click()), swing);
     assert.equal(await after(() => page.getByRole("button", { name: "Back" }).click()), swing - 1);
   }));
+
+test("choosing a helped operation selects it, and the order goes on from there", () =>
+  withPage(helping, async (page) => {
+    const selected = async () => (await page.locator(".bar.selected").innerText())[0];
+    /** @type {(name: string, times: number) => Promise<string>} */
+    const follow = async (name, times) => {
+      let seen = "";
+      for (let turn = 0; turn < times; turn++) {
+        await page.getByRole("button", { name }).click();
+        seen += await selected();
+      }
+      return seen;
+    };
+    assert.equal(await follow("Next in order", 4), "ABCA");
+    for (const way of ['.marker.strong[data-bar="0"]', '.steps .linearized[data-operation="0"]', '.nodes .fresh[data-operation="0"]']) {
+      await page.locator(way).click();
+      assert.match(await page.locator(".now .who").innerText(), /B = insert/);
+      assert.equal(await selected(), "A");
+      assert.equal((await follow("Next in order", 2)) + (await follow("Previous in order", 3)), "BCBAA");
+    }
+    await page.locator('.marker[title^="A arrives at leaf 2,"]').click();
+    assert.equal((await selected()) + (await follow("Next in order", 2)), "AAB");
+  }));
+
+for (const [width, height] of [[1280, 800], [800, 800], [800, 600], [390, 800]]) {
+  test(`at ${width} by ${height} the buttons are on one screen with each drawing`, () =>
+    withPage({ ...helping, width, height }, async (page) => {
+      const button = page.getByRole("button", { name: /^Step/ });
+      assert.ok((await isOnScreen(button)) && (await isOnScreen(page.locator(".nodes .box"))));
+      for (const figure of await page.locator("figure").all()) {
+        await figure.scrollIntoViewIfNeeded();
+        assert.ok((await isOnScreen(button)) && (await isOnScreen(figure)));
+      }
+    }));
+}
 
 test("a step has a link", () =>
   withPage(helping, async (page) => {
@@ -182,12 +219,36 @@ for (const [name, scenario] of Object.entries({
     withPage(replay(scenario), async (page) => assert.deepEqual(await flaws(page), [])));
 }
 
+const TWENTY = Array.from({ length: 20 }, (_, index) => 10 * (index + 1));
+const ACROSS = { f: "transaction", value: [{ f: "contains", value: 100 }, { f: "remove", value: 10 }, ...inserts(205)] };
+
+for (const width of [1280, 800]) {
+  test(`at a width of ${width}, all of a transaction's leaves are in view in a tree of 20 keys`, () =>
+    withPage({ ...replay({ structure: "tree", initial: TWENTY, threads: [[ACROSS]] }), width }, async (page) => {
+      await page.locator(".step:has(.footprint)").click();
+      assert.equal(await page.locator(".nodes .box.footprint.present").count(), 3);
+      await page.locator(".step", { hasText: "which changes the keys 10 and 205" }).click();
+      await press(page, "ArrowLeft", "ArrowRight");
+      const leaves = page.locator(".nodes :is(.footprint, .planned)", { hasText: /^leaf/ });
+      assert.equal(await leaves.count(), 6);
+      await page.locator(".nodes").scrollIntoViewIfNeeded();
+      for (const leaf of await leaves.all()) assert.ok(await isOnScreen(leaf));
+      await press(page, "a");
+      assert.ok((await page.locator(".nodes .present:has(.fresh)").count()) >= 2);
+      assert.deepEqual(await flaws(page), []);
+      await press(page, "z");
+      const keys = (await boxes(page, ".nodes .box")).flatMap((box) => box.match(/^leaf \[(.*?)\]/)?.[1].split(", ") ?? []);
+      assert.equal(keys.length, 20);
+    }));
+}
+
 test("the balanced tree is drawn with what a step plans, removes and has yet to fill", () =>
   withPage(replay({ structure: "tree", shape: [[[1, 2], [3]], [[5], [6]]], threads: [inserts(0)] }), async (page) => {
     const titles = async (/** @type {string} */ selector) => (await boxes(page, selector)).map((box) => box.split(" | ")[0]);
     assert.deepEqual(await titles(".versions .box"), ["leaf [1, 2]", "leaf [3]", "leaf [5]", "leaf [6]", "v1", "v2", "v3"]);
     await page.locator(".step", { hasText: "which splits a leaf" }).click();
     assert.deepEqual(await titles(".nodes .planned"), ["Node [2, 3]", "leaf [1]", "leaf [2]"]);
+    assert.deepEqual(await titles(".nodes .kept"), ["leaf [3]"]);
     await page.locator(".step", { hasText: "swings" }).first().click();
     assert.deepEqual(await titles(".nodes .planned"), []);
     assert.ok((await boxes(page, ".nodes .box")).includes("Node [2, 3] | no Version"));

@@ -132,6 +132,7 @@ impl<P: Paging> Tree<P> {
             let turn = self.pause.take_turn(&losses);
             let reading = self.begin_read();
             let (result, plan) = plan(reading.get());
+            plan.iter().for_each(Plan::report);
             let is_query = |plan: &Plan<P>| {
                 plan.footprint.is_empty() || (plan.is_idle && self.may_short_cut())
             };

@@ -9,6 +9,8 @@ use std::ops::{Bound, RangeBounds};
 
 use super::single::End;
 use crate::structure::Change;
+use crate::sync::Layer;
+use crate::sync::trace::{Event, Footprint, Remark};
 use crate::version::paged::{At, Branch, Key, Leaf, Paging, Value};
 
 /// A leaf's place: the indices on the way to it, as the digits of a number.
@@ -186,6 +188,19 @@ impl<P: Paging> Plan<P> {
             edits,
             cuts: false,
         }
+    }
+
+    /// Tells the trace the footprint.
+    #[inline(always)]
+    pub fn report(&self) {
+        P::Backend::trace(|| {
+            Event::Remark(Remark::Plans(Box::new(Footprint {
+                bits: Digits::<P>::BITS,
+                runs: self.footprint.clone(),
+                written: self.edits.iter().map(|edit| edit.place).collect(),
+                cuts: self.cuts,
+            })))
+        });
     }
 
     /// As in a set, where storing a key that is present changes nothing.

@@ -3,6 +3,7 @@
 use super::Run;
 use crate::Ending;
 use crate::check::claims::Evaluations;
+use crate::check::reach;
 use crate::execution::trace::heap::{
     Config, Heap, NULL, Names, NodeId, Object, Place, Shape, Swing, TAG, Version, VersionId,
 };
@@ -189,8 +190,10 @@ pub fn nothing_reachable_is_retired(run: &Run<'_>, out: &mut Evaluations) {
                 let from = heap.object(object).map_or(NULL, |it| reach.from(heap, it));
                 out.require(from == NULL, step + 1, || {
                     let names = Names::of(heap);
-                    let (it, from) = (names.object_in_full(heap, object), names.node(from));
-                    format!("{it} is retired while it can be reached from {from}")
+                    let it = names.object_in_full(heap, object);
+                    let path = reach::path(heap, &names, Object::Node(heap.root), object, step);
+                    let path = path.unwrap_or_else(|| format!("way of {}", names.node(from)));
+                    format!("{it} is retired while it can still be reached, by {path}")
                 });
             }
             _ => {}

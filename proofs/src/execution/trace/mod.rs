@@ -11,7 +11,7 @@ mod record;
 use std::cell::RefCell;
 
 use augtree::seams::{self, MemoryFault};
-pub use augtree::seams::{Access, FieldState, NodeKey, Row, RowOf, Step};
+pub use augtree::seams::{Access, FieldState, Footprint, NodeKey, Remark, Row, RowOf, Step};
 use augtree_model::{Op, Response};
 
 pub use record::{Few, Info, Key, Node, Record, RedBlack, Value, Version};
@@ -46,6 +46,18 @@ pub struct Trace {
     pub entries: Vec<Entry>,
     /// Every operation, in order of invocation.
     pub operations: Vec<Operation>,
+    /// What only reports need, in order. It is kept out of the entries, which every check reads.
+    pub remarks: Vec<Remarked>,
+}
+
+/// A remark, and the thread that made it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct Remarked {
+    pub thread: usize,
+    /// How many entries come before it.
+    pub at: usize,
+    pub remark: Remark,
 }
 
 thread_local! {
@@ -60,6 +72,8 @@ pub fn begin(unfenced: bool) {
         log.entries.clear();
         log.entries.reserve(512);
         log.operations.clear();
+        log.remarks.clear();
+        log.remarks.reserve(128);
     });
 }
 
@@ -140,10 +154,15 @@ impl Trace {
     }
 
     fn add(&mut self, entry: Entry) {
+        if let Event::Remark(remark) = entry.event {
+            let (thread, at) = (entry.thread, self.entries.len());
+            return self.remarks.push(Remarked { thread, at, remark });
+        }
         let Some(place) = self.overtaken_at(&entry) else {
             return self.entries.push(entry);
         };
         self.entries.insert(place, entry);
+        (self.remarks.iter_mut()).for_each(|it| it.at += usize::from(it.at > place));
         for operation in &mut self.operations {
             let responded = operation.responded.as_mut().map(|(at, _)| at);
             for at in responded.into_iter().chain([&mut operation.invoked]) {

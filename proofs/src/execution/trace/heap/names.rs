@@ -107,12 +107,17 @@ impl Names {
 
     /// The object at an address, in few words.
     pub fn object(&self, heap: &Heap<'_>, address: usize) -> String {
-        match heap.object(address) {
-            Some(Object::Node(x)) => self.node(x).to_owned(),
-            Some(Object::Version(version)) => self.version(version).to_owned(),
-            Some(Object::Info(info)) => format!("Info({})", self.node(heap.infos[info].old)),
-            Some(Object::Plain(number)) => format!("box {number}"),
-            None => "an unfinished object".to_owned(),
+        let name = heap.object(address).map(|it| self.of_object(heap, it));
+        name.unwrap_or_else(|| "an unfinished object".to_owned())
+    }
+
+    /// Any object, in few words.
+    pub fn of_object(&self, heap: &Heap<'_>, object: Object) -> String {
+        match object {
+            Object::Node(x) => self.node(x).to_owned(),
+            Object::Version(version) => self.version(version).to_owned(),
+            Object::Info(info) => format!("Info({})", self.node(heap.infos[info].old)),
+            Object::Plain(number) => format!("box {number}"),
         }
     }
 
