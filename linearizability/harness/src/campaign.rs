@@ -30,6 +30,8 @@ pub struct Settings<O> {
     pub lock_free: bool,
     pub real_time: bool,
     pub shrink: bool,
+    #[cfg_attr(not(has_runtime), allow(dead_code))]
+    pub trace: bool,
 }
 
 impl<O> Default for Settings<O> {
@@ -51,6 +53,7 @@ impl<O> Default for Settings<O> {
             lock_free: false,
             real_time: false,
             shrink: true,
+            trace: false,
         }
     }
 }
@@ -69,6 +72,9 @@ impl<M: Model> Context<'_, M> {
 
 /// How many times its first cost a search for the same failure may spend on a smaller scenario.
 const MARGIN: usize = 8;
+
+/// The executions of a short search.
+const GLANCE: usize = 48;
 
 /// How long a failure may be repeated beyond the budget.
 const GRACE: Duration = Duration::from_millis(500);
@@ -104,16 +110,29 @@ pub fn conduct<M: Testable, B: Backend>(
     let mut supply = Supply::new(test, settings.seed);
     let mut summary = Summary::new(&plan, settings.seed, planned);
     summary.preemptions = settings.preemptions.unwrap_or(plan.preemptions);
+    let is_default = fixed.is_empty() && settings.scenarios.is_none();
+    let glances = if is_default { plan.glances } else { 0 };
+    for index in (0..glances).take_while(|_| !context.is_out_of_time()) {
+        let scenario = Arc::new(supply.scenario(sizes, index, glances));
+        let mut search = Search::new(&context, scenario, supply.rng.random());
+        let found = B::search(&mut search, GLANCE.min(executions));
+        summary.add_glance(&search.tally);
+        if let Some(case) = found {
+            return Err(conclude::<_, B>(&context, supply, case, plan.shrinking, summary));
+        }
+    }
+    // Whether two calls can be expected to overlap.
+    let mut is_concurrent = false;
     for index in (0..planned).take_while(|_| !context.is_out_of_time()) {
         let scenario = Arc::new(match fixed.get(index) {
             Some(scenario) => scenario.clone(),
             None => supply.scenario(sizes, index - fixed.len(), generated),
         });
+        let is_scripted = plan.follows && (settings.replay.as_ref()).is_some_and(|(_, it)| !it.steps.is_empty());
+        is_concurrent |= !is_scripted && scenario.threads.iter().filter(|ops| !ops.is_empty()).count() > 1;
         let mut search = Search::new(&context, scenario, supply.rng.random());
         let found = match &settings.replay {
-            Some((_, schedule)) if plan.follows && !schedule.steps.is_empty() => {
-                B::follow(&mut search, schedule)
-            }
+            Some((_, schedule)) if is_scripted => B::follow(&mut search, schedule),
             Some(_) => B::search(&mut search, executions.max(plan.shrinking)),
             None => B::search(&mut search, executions),
         };
@@ -125,9 +144,19 @@ pub fn conduct<M: Testable, B: Backend>(
             return Err(conclude::<_, B>(&context, supply, case, effort, summary));
         }
     }
-    summary.out_of_time =
-        summary.scenarios() < planned || (context.is_out_of_time() && !summary.is_complete());
-    Ok(summary)
+    summary.out_of_time = context.is_out_of_time() && !summary.is_complete();
+    let must_overlap = (is_concurrent || glances > 0) && threads > Some(1) && summary.preemptions != Some(0);
+    let cause = match summary.executions() {
+        0 => "no execution came to its end.",
+        _ if must_overlap && summary.overlapping() == 0 => "no two calls ever overlapped.",
+        _ => return Ok(summary),
+    };
+    let likely = match (summary.out_of_time, settings.executions) {
+        (true, _) => "The budget ran out first: raise `.budget()`.".to_owned(),
+        (false, Some(few @ ..GLANCE)) => format!("`.executions({few})` may be too few. {}", plan.if_none_overlap),
+        (false, _) => plan.if_none_overlap.to_owned(),
+    };
+    Err(Failure::unexplored(format!("{}, {cause}\n{likely}", summary.extent())))
 }
 
 fn refuse_what_cannot_run<B: Backend>(threads: Option<usize>, lock_free: bool) {

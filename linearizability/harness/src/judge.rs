@@ -18,6 +18,7 @@ pub fn brief(value: &impl Debug) -> String {
 
 /// What went wrong. Operations are named by their index in the history.
 #[derive(Clone)]
+#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
 pub struct Fault {
     pub kind: FailureKind,
     /// A sentence or two, to follow the name of the kind.
@@ -117,6 +118,18 @@ impl<M: Model<Op: Debug, Response: Debug> + Debug> Record<'_, M> {
         }
     }
 
+    /// What a thread is doing, in words, with the index of its call if it is in one.
+    #[cfg(has_runtime)]
+    pub fn doer(&self, thread: usize) -> (String, Option<usize>) {
+        let mut calls = self.history.operations().iter().enumerate();
+        match calls.find(|(_, call)| call.process == thread && call.completion.is_none()) {
+            Some((index, call)) => (self.name(call), Some(index)),
+            None if thread == self.main_thread => (self.task.to_string(), None),
+            None if thread < self.main_thread => (format!("a thread-local's destructor, on thread {thread},"), None),
+            None => (format!("thread {thread}, which the structure has spawned,"), None),
+        }
+    }
+
     /// The fault of a panic in `thread`, or in the explorer or a thread of the user's own.
     pub fn panic(&self, thread: Option<usize>, message: &str) -> Fault {
         let operations = self.history.operations();
@@ -145,7 +158,7 @@ impl<M: Model<Op: Debug, Response: Debug> + Debug> Record<'_, M> {
         Fault::new(FailureKind::Deadlock, reason)
     }
 
-    #[cfg_attr(not(any(feature = "loom", feature = "shuttle")), allow(dead_code))]
+    #[cfg_attr(not(any(feature = "loom", feature = "shuttle", has_runtime)), allow(dead_code))]
     pub fn livelock(&self, steps: usize) -> Fault {
         let reason = format!(
             "{} did not return in {steps} steps.\nIf that is too few, allow more with `.steps(n)`.",

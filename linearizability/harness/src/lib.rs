@@ -22,9 +22,11 @@
 //!
 //! | method | feature | the structure uses | sees |
 //! |---|---|---|---|
+//! | `instrumented` | `instrumented` | anything, run by `augtree test` | interleavings, progress, weak orderings, data races and faults of memory |
 //! | `shuttle` | `shuttle` | shuttle's atomics and locks | interleavings, and progress |
 //! | `loom` | `loom` | loom's | weak orderings and data races too, in smaller scenarios |
 //! | [`native`](Test::native) | | anything | what real threads happen to do |
+#![deny(unsafe_code)]
 
 pub mod engine;
 
@@ -64,7 +66,7 @@ use waiting::Waits;
 ///
 /// Every setting has a default. Where they differ, those of shuttle, loom and real threads are
 /// given in that order.
-#[must_use = "nothing runs until `shuttle`, `loom` or `native` is called"]
+#[must_use = "nothing runs until `instrumented`, `shuttle`, `loom` or `native` is called"]
 pub struct Test<M: Model> {
     /// With none, the structure is its own.
     model: Option<M>,
@@ -232,6 +234,34 @@ where
         self
     }
 
+    /// Explores the code as it ships, with its dependencies and the standard library: every
+    /// schedule within the bound on preemptions, as far as the executions last, and then random
+    /// and PCT ones. A stale load, a weak CAS that fails and a wait that ends early each count as
+    /// a preemption. It also reports a data race, a use after free, a double free and a leak.
+    ///
+    /// The test must be run by `augtree test`, in place of `cargo test`. The structure runs in a
+    /// copy of the process, and each execution starts from the statics that the test had at this
+    /// call. So the test sees nothing that `make` and `run` write.
+    ///
+    /// # Errors
+    /// The first failure, shrunk. It is [`Unexplored`](FailureKind::Unexplored) under plain
+    /// `cargo test`, and on other platforms than x86-64 Linux.
+    #[cfg(feature = "instrumented")]
+    pub fn instrumented(&self) -> Result<Summary, Failure<M::Op, M::Response>> {
+        #[cfg(has_runtime)]
+        {
+            engine::panics::prepare();
+            backends::instrumented::check().map_err(|cause| Failure::unexplored(cause.into()))?;
+            campaign::conduct::<_, backends::instrumented::Instrumented>(self)
+        }
+        #[cfg(not(has_runtime))]
+        Err(Failure::unexplored(
+            "`augtree test` and `.instrumented()` run only on x86-64 Linux with glibc.\n\
+             Use a container or a CI job of that kind, or `.shuttle()`, `.loom()` or `.native()`."
+                .into(),
+        ))
+    }
+
     /// Explores under shuttle: every schedule within the bound on preemptions, as far as the
     /// executions last, and then random and PCT ones. Memory is sequentially consistent.
     ///
@@ -392,6 +422,13 @@ impl<M: Model> Test<M> {
     /// can take a `fence(SeqCst)` that hardware would not need. The other two always do this.
     pub fn real_time(mut self) -> Self {
         self.settings.real_time = true;
+        self
+    }
+
+    /// Has a failure of instrumented code list each access, allocation and wait that led to it,
+    /// with its value and its line.
+    pub fn trace(mut self) -> Self {
+        self.settings.trace = true;
         self
     }
 

@@ -99,6 +99,8 @@ impl<O, R> Run<O, R> {
     }
 
     fn guard<T>(&self, thread: usize, body: impl FnOnce() -> T) -> Result<T, Panicked> {
+        #[cfg(has_runtime)]
+        let body = || augtree_runtime::watched(body);
         panic::catch_unwind(AssertUnwindSafe(body)).map_err(|payload| {
             (self.panic).get_or_init(|| (thread, panics::message(&*payload)));
             Panicked

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::ptr::null_mut;
+use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
 use crate::execution::{Execution, Flow};
 use crate::fiber::Context;
@@ -21,7 +22,7 @@ pub enum Mode {
 
 /// What every hook reads.
 pub struct Switchboard {
-    pub mode: Cell<Mode>,
+    mode: Cell<Mode>,
     /// Null unless an execution is running.
     pub execution: Cell<*mut Execution>,
     /// The start and length of the fibers' stacks.
@@ -34,6 +35,23 @@ pub struct Switchboard {
 // they start, and that thread waits for them.
 unsafe impl Sync for Switchboard {}
 
+impl Switchboard {
+    #[inline(always)]
+    pub fn mode(&self) -> Mode {
+        self.mode.get()
+    }
+
+    /// Gives the mode before. The compiler does not know that the allocator and the handlers of
+    /// signals read the mode, so it must move nothing across the change.
+    #[inline(always)]
+    pub fn switch_to(&self, mode: Mode) -> Mode {
+        compiler_fence(SeqCst);
+        let before = self.mode.replace(mode);
+        compiler_fence(SeqCst);
+        before
+    }
+}
+
 pub static NOW: Switchboard = Switchboard {
     mode: Cell::new(Mode::Off),
     execution: Cell::new(null_mut()),
@@ -44,7 +62,7 @@ pub static NOW: Switchboard = Switchboard {
 /// Works on the execution with the hooks off, or ends it. It must be running.
 #[inline]
 pub fn with<T>(work: impl FnOnce(&mut Execution) -> Flow<T>) -> T {
-    let mode = NOW.mode.replace(Mode::Off);
+    let mode = NOW.switch_to(Mode::Off);
     assert!(mode != Mode::Off, "no execution is running on this thread");
     // SAFETY: the mode is on only while an execution runs. It is off during each such borrow, and
     // none is held over a switch.
@@ -54,7 +72,7 @@ pub fn with<T>(work: impl FnOnce(&mut Execution) -> Flow<T>) -> T {
         false => work(execution),
     };
     let value = result.unwrap_or_else(|ending| end(ending));
-    NOW.mode.set(mode);
+    NOW.switch_to(mode);
     value
 }
 
@@ -70,7 +88,7 @@ impl Execution {
 /// Leaves the running fiber for good, and goes back to `Machine::execute`.
 #[cold]
 pub fn end(ending: Ending) -> ! {
-    NOW.mode.set(Mode::Off);
+    NOW.switch_to(Mode::Off);
     // SAFETY: it is called only on a fiber. A borrow further up its stack is never used again.
     unsafe {
         let execution = &mut *NOW.execution.get();
@@ -94,16 +112,16 @@ pub fn step(before: impl FnOnce(&mut Execution) -> Step) {
         Ok((next != running).then(|| [running, next].map(|it| execution.fibers.get(it).context)))
     });
     if let Some([from, to]) = switch {
-        let mode = NOW.mode.replace(Mode::Off);
+        let mode = NOW.switch_to(Mode::Off);
         // SAFETY: `from` is the running thread's, and a thread that is ready was left or prepared.
         unsafe { Context::switch(from, to) };
-        NOW.mode.set(mode);
+        NOW.switch_to(mode);
     }
 }
 
 /// Where each fiber starts.
 pub extern "C" fn thread_main() {
-    NOW.mode.set(Mode::Hidden);
+    NOW.switch_to(Mode::Hidden);
     with(|execution| Ok(execution.thread().body.take().expect("it has not started")))();
     while let Some((destructor, local)) = with(|execution| Ok(execution.thread().destructors.pop())) {
         // SAFETY: the program registered it, to be called so when this thread ends.
@@ -132,9 +150,9 @@ pub fn watched<T>(code: impl FnOnce() -> T) -> T {
 /// Gives the mode before. It is not inlined, so that no instrumented code writes the mode.
 #[inline(never)]
 pub fn set_mode(mode: Mode) -> Mode {
-    match NOW.mode.get() {
+    match NOW.mode() {
         Mode::Off => Mode::Off,
-        _ => NOW.mode.replace(mode),
+        _ => NOW.switch_to(mode),
     }
 }
 

@@ -1,7 +1,6 @@
 //! Runs one execution after another, each from the same state.
 
 use std::ptr::null_mut;
-use std::time::Duration;
 
 use crate::execution::{Contention, Execution, Progress};
 use crate::fiber::{Context, Fibers};
@@ -23,7 +22,7 @@ impl Machine {
         signals::install();
         Self(Box::new(Execution {
             now: Progress::default(),
-            options: Options { threads: 0, most_steps: 0, timeout: Duration::ZERO, results_own_memory: false, traced: false },
+            options: Options::default(),
             pilot: None,
             driver: Context::of_this_thread(),
             fibers,
@@ -41,11 +40,13 @@ impl Machine {
     /// # Panics
     /// If there are more threads than [`MOST_THREADS`](Self::MOST_THREADS).
     #[inline(never)]
-    pub fn execute(&mut self, options: Options, pilot: &mut dyn Pilot, main: Box<dyn FnOnce()>) -> Outcome {
+    pub fn execute(&mut self, options: Options, pilot: &mut dyn Pilot, main: &dyn Fn()) -> Outcome {
         let execution = &mut *self.0;
         assert!(execution.now.threads.is_empty(), "the last execution is not rolled back");
         // SAFETY: only the lifetime changes, and the pointer is taken out before this returns.
         execution.pilot = Some(unsafe { std::mem::transmute::<*mut (dyn Pilot + '_), *mut dyn Pilot>(pilot) });
+        // SAFETY: the same, since no fiber runs once this has returned.
+        let main = Box::new(unsafe { std::mem::transmute::<&dyn Fn(), &'static dyn Fn()>(main) });
         execution.options = options;
         execution.now.running = (execution.spawn(Some(options.threads), main)).expect("there are too many threads");
         let (driver, main) = (execution.driver, execution.fibers.get(options.threads).context);

@@ -17,6 +17,9 @@ pub trait Pilot {
     /// CAS that fails, a wait that ends early, or a spin that nobody interrupts.
     fn is_unlucky(&mut self, thread: usize) -> bool;
 
+    /// Says what that was, in words that follow the name of a thread.
+    fn tell(&mut self, _words: &'static str) {}
+
     /// Random bits, for code that asks the system for some.
     fn random(&mut self) -> u64;
 
@@ -40,7 +43,7 @@ pub struct Point<'a> {
 }
 
 /// How to run an execution.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Options {
     /// How many threads it gives to [`run_threads`](crate::run_threads).
     pub threads: usize,
@@ -50,6 +53,8 @@ pub struct Options {
     pub timeout: Duration,
     /// Whether what is not [watched](crate::watched) may own what is, which is then no leak.
     pub results_own_memory: bool,
+    /// Whether a load may miss a write of a call that had returned before its own call began.
+    pub may_miss_returns: bool,
     /// Whether to tell the pilot of each event.
     pub traced: bool,
 }
@@ -60,7 +65,7 @@ pub struct Outcome {
     pub ending: Ending,
     /// The thread of each step.
     pub schedule: Vec<usize>,
-    /// Whether a load missed a write of a call that had returned before its own call began.
+    /// Whether a load [missed a return](Options::may_miss_returns).
     pub missed_a_return: bool,
     /// How many watched accesses it made.
     pub accesses: u32,

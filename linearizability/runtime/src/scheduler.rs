@@ -95,9 +95,14 @@ impl Execution {
         self.now.has_spawned && self.now.threads.iter().filter(|it| it.state != State::Done).count() > 1
     }
 
-    pub fn is_unlucky(&mut self) -> bool {
+    /// Whether the running thread meets what these words say.
+    pub fn is_unlucky(&mut self, words: &'static str) -> bool {
         let thread = self.now.running;
-        self.has_company() && !self.is_over() && self.pilot().is_unlucky(thread)
+        let is_unlucky = !self.is_over() && self.pilot().is_unlucky(thread);
+        if is_unlucky {
+            self.pilot().tell(words);
+        }
+        is_unlucky
     }
 
     fn is_over(&self) -> bool {
@@ -216,7 +221,7 @@ impl Execution {
     fn idle(&mut self) -> Step {
         self.thread().idling.length += 1;
         if self.thread().idling.length == PATIENCE {
-            self.thread().idling.is_unlucky = self.is_unlucky();
+            self.thread().idling.is_unlucky = self.is_unlucky("spins for long");
         }
         let Thread { idling, state, .. } = self.thread();
         if idling.length < if idling.is_unlucky { LONG_PATIENCE } else { PATIENCE } {
@@ -251,9 +256,9 @@ impl Execution {
         self.order.fence(self.now.running, SeqCst);
         self.thread().idling = Idling::default();
         let left = deadline.map(|deadline| deadline.saturating_sub(self.now.time));
-        if left == Some(0) || (left.is_some_and(|left| left < LONG) && self.is_unlucky()) {
+        if left == Some(0) || (left.is_some_and(|left| left < LONG) && self.is_unlucky("times out")) {
             self.now.time = self.now.time.saturating_add(left.unwrap_or(0));
-        } else if address != 0 && self.is_unlucky() {
+        } else if address != 0 && self.is_unlucky("wakes for no reason") {
             self.thread().idling.was_woken = true;
         } else {
             self.thread().state = State::Waiting { address, mask, since, deadline };

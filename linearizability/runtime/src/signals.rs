@@ -43,7 +43,7 @@ pub fn install() {
 
 /// It never returns to a fiber. The switch to the driver puts back the driver's mask of signals.
 extern "C" fn crash(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
-    NOW.mode.set(Mode::Off);
+    NOW.switch_to(Mode::Off);
     // SAFETY: the kernel gives `info`. A hook may have crashed on the program's address while it
     // had the execution, but that borrow is never used again.
     let (execution, address) = unsafe { (NOW.execution.get().as_mut(), (*info).si_addr() as usize) };
@@ -66,7 +66,7 @@ extern "C" fn crash(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
 
 /// Counts ticks and not time, so that a process that was suspended does not seem to hang.
 extern "C" fn watchdog(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
-    if NOW.mode.get() == Mode::Off {
+    if NOW.mode() == Mode::Off {
         return;
     }
     inside::with(|execution| {

@@ -219,7 +219,8 @@ impl Execution {
             let (word, mut age) = (self.order.word(atomic.address, atomic.size, atomic.newest), 0);
             while atomic.operation == Operation::Load
                 && let Some(stale) = self.order.older(self.now.running, word, atomic.order, age)
-                && self.is_unlucky()
+                && (self.options.may_miss_returns || !stale.misses_a_return)
+                && self.is_unlucky("loads a stale value")
             {
                 age = stale.age;
                 self.now.missed_a_return |= stale.misses_a_return;
@@ -235,7 +236,7 @@ impl Execution {
         let Some(atomic @ Atomic { address, size, operation, newest, .. }) = self.now.atomic.take() else {
             return Ok(succeeded);
         };
-        let fails = succeeded && operation == Operation::WeakCompare && self.is_unlucky();
+        let fails = succeeded && operation == Operation::WeakCompare && self.has_company() && self.is_unlucky("its weak CAS fails for no reason");
         let (value, age) = (atomic.get(), atomic.history.map_or(0, |(_, age)| age));
         if fails || age > 0 {
             atomic.set(newest);

@@ -58,7 +58,7 @@ fn prepare() {
         std::thread::spawn(|| ()).join().expect("it does nothing");
         let original = panic::take_hook();
         panic::set_hook(Box::new(move |info| {
-            if NOW.mode.get() != Mode::Off {
+            if NOW.mode() != Mode::Off {
                 inside::with(|execution| {
                     execution.now.panic.get_or_insert_with(|| info.to_string().replace('\n', " "));
                     Ok(())

@@ -1,15 +1,16 @@
-//! What loom and shuttle share: the program that they run, and the notes of where they switch.
+//! What the explorers share: the program that they run, and the notes of where they switch.
 
 use std::backtrace::Backtrace;
 use std::mem::ManuallyDrop;
-use std::path::Path;
 use std::sync::Arc;
 
+use super::places;
 use crate::engine::Runtime;
 use crate::outcome::{Cause, Switch};
 use crate::run::{Panicked, Run};
 
 /// The stack of each thread. Only what is touched takes memory.
+#[cfg(any(feature = "loom", feature = "shuttle"))]
 pub const STACK_SIZE: usize = 2 << 20;
 
 /// A livelock has thousands of switches, and the first few show it.
@@ -92,52 +93,9 @@ impl Switches {
     /// The switches, each with its place in the user's code if there is debug information.
     pub fn resolve(self) -> Vec<Switch> {
         let resolve = |(switch, stack): (Switch, Option<Backtrace>)| Switch {
-            place: stack.and_then(|stack| users_frame(&format!("{stack:#}"))),
+            place: stack.and_then(|stack| places::of(&stack).into_iter().next()),
             ..switch
         };
         self.0.into_iter().map(resolve).collect()
     }
-}
-
-/// The crates that lie between a user's access and the code that notes a switch.
-const MACHINERY: [&str; 9] = [
-    "augtree-harness",
-    "loom",
-    "scoped-tls",
-    "scoped-tls-hkt",
-    "shuttle",
-    "shuttle-engine",
-    "shuttle-std",
-    "tracing",
-    "tracing-core",
-];
-
-/// Whether a backtrace's file is std's or the machinery's.
-pub fn is_machinery(file: &str) -> bool {
-    let path = Path::new(file);
-    let mut crates = path.ancestors().filter(|folder| folder.ends_with("src"));
-    path.starts_with("/rustc")
-        || path.iter().any(|folder| folder == "rustlib")
-        || path.starts_with(concat!(env!("CARGO_MANIFEST_DIR"), "/src"))
-        || crates.any(|src| {
-            let folder = src.parent().and_then(Path::file_name).unwrap_or_default();
-            let folder = folder.to_string_lossy();
-            let version = |it: char| it.is_ascii_digit() || it == '.' || it == '-';
-            MACHINERY.contains(&folder.trim_end_matches(version))
-        })
-}
-
-/// The file and line of the innermost frame that is neither std's nor the machinery's. A
-/// backtrace has no stable interface but its text.
-fn users_frame(backtrace: &str) -> Option<String> {
-    let mut places = (backtrace.lines()).filter_map(|line| line.trim_start().strip_prefix("at "));
-    let place = Path::new(places.find(|place| !is_machinery(place))?);
-    let here = std::env::current_dir().unwrap_or_default();
-    Some(
-        place
-            .strip_prefix(here)
-            .unwrap_or(place)
-            .display()
-            .to_string(),
-    )
 }

@@ -1,15 +1,18 @@
-//! The three ways to run a scenario, and what they have in common.
+//! The ways to run a scenario, and what they have in common.
 
-#[cfg(any(feature = "loom", feature = "shuttle"))]
+#[cfg(any(feature = "loom", feature = "shuttle", has_runtime))]
 mod explored;
-
+#[cfg(has_runtime)]
+pub mod instrumented;
 #[cfg(feature = "loom")]
 mod loom;
 
 mod native;
+#[cfg(any(feature = "loom", feature = "shuttle", has_runtime))]
+mod places;
 #[cfg(feature = "shuttle")]
 mod shuttle;
-#[cfg(feature = "shuttle")]
+#[cfg(any(feature = "shuttle", has_runtime))]
 mod steered;
 
 use std::sync::Arc;
@@ -20,7 +23,7 @@ pub use self::loom::Loom;
 pub use self::shuttle::Shuttle;
 use super::campaign::Context;
 use super::judge::{Fault, Record};
-use super::outcome::Switch;
+use super::outcome::{Switch, Transcript};
 use super::run::Run;
 use super::supply::Sizes;
 use super::{FailureKind, Scenario, Schedule, Testable, alone, waiting};
@@ -34,8 +37,13 @@ const HASTE: u32 = 5;
 pub struct Plan {
     /// Where it runs, as in "under loom".
     pub place: &'static str,
+    /// The likely cause, if no two calls ever overlap.
+    pub if_none_overlap: &'static str,
     pub sizes: Sizes,
     pub scenarios: usize,
+    /// How many other scenarios get a short search first. Most faults need the right calls more
+    /// than a rare schedule.
+    pub glances: usize,
     /// For each scenario.
     pub executions: usize,
     pub preemptions: Option<usize>,
@@ -83,8 +91,9 @@ pub trait Backend {
 pub struct Case<M: Model> {
     pub scenario: Arc<Scenario<M::Op>>,
     pub history: History<M::Op, M::Response>,
+    pub transcript: Transcript,
     pub fault: Fault,
-    /// Empty unless shuttle found it.
+    /// Empty unless the back end [follows](Plan::follows) schedules.
     pub schedule: Schedule,
     /// Where in its search loom found it.
     #[cfg(feature = "loom")]
@@ -93,8 +102,24 @@ pub struct Case<M: Model> {
     pub switches: Vec<Switch>,
 }
 
+impl<M: Testable> Case<M> {
+    pub fn new(scenario: &Arc<Scenario<M::Op>>, history: History<M::Op, M::Response>, fault: Fault) -> Self {
+        Self {
+            scenario: scenario.clone(),
+            transcript: Transcript::of(&history),
+            history,
+            fault,
+            schedule: Schedule::default(),
+            #[cfg(feature = "loom")]
+            place: None,
+            switches: Vec::new(),
+        }
+    }
+}
+
 /// What a search has done.
 #[derive(Default)]
+#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
 pub struct Tally {
     pub executions: usize,
     /// The same, but a long one may count as several.
@@ -184,15 +209,7 @@ impl<'a, M: Testable> Search<'a, M> {
         let fault = (panic.or_else(|| stuck(&record)))
             .and_then(|fault| self.unless_waiting(&record, fault))
             .or_else(|| self.wrong_response(run, &record))?;
-        Some(Case {
-            scenario: self.scenario.clone(),
-            history,
-            fault,
-            schedule: Schedule::default(),
-            #[cfg(feature = "loom")]
-            place: None,
-            switches: Vec::new(),
-        })
+        Some(Case::new(&self.scenario, history, fault))
     }
 
     /// The fault, unless it is only that calls wait by design.

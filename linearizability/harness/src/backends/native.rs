@@ -37,6 +37,7 @@ pub struct Native;
 impl Backend for Native {
     const PLAN: Plan = Plan {
         place: "on real threads",
+        if_none_overlap: "The threads never ran at once, as on one processor or a busy machine. Try `.instrumented()`.",
         sizes: Sizes {
             threads: 3,
             operations: 4,
@@ -44,6 +45,7 @@ impl Backend for Native {
             afterwards: 3,
         },
         scenarios: 100,
+        glances: 0,
         executions: 1_000,
         preemptions: None,
         shrinking: 12_000,

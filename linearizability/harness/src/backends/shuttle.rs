@@ -33,6 +33,7 @@ pub struct Shuttle {
 impl Backend for Shuttle {
     const PLAN: Plan = Plan {
         place: "under shuttle",
+        if_none_overlap: "The structure probably uses std's atomics or locks, which shuttle does not see. Use shuttle's, or `.instrumented()`.",
         sizes: Sizes {
             threads: 3,
             operations: 3,
@@ -40,6 +41,7 @@ impl Backend for Shuttle {
             afterwards: 3,
         },
         scenarios: 150,
+        glances: 0,
         executions: 1_000,
         preemptions: steered::PREEMPTIONS,
         shrinking: 4_000,
@@ -72,8 +74,8 @@ impl Backend for Shuttle {
     }
 }
 
-impl Driver for Shuttle {
-    fn drive<M: Testable>(&mut self, session: &mut Session<'_, '_, M>) -> bool {
+impl<M: Testable> Driver<M> for Shuttle {
+    fn drive(&mut self, session: &mut Session<'_, '_, M>) -> bool {
         let Some(patience) = session.search.patience() else {
             return false;
         };

@@ -22,6 +22,9 @@ use std::ops::ControlFlow;
 pub use runtime::{Hooks, Runtime};
 pub use schedulers::{Bounded, Pct, Point, Random, Scheduler, Script};
 
+/// In a schedule, stands for bad luck that the running thread has, such as a stale load.
+pub const UNLUCKY: usize = usize::MAX;
+
 /// What a driver runs. It may be another program in each execution.
 pub trait Program {
     /// Starts an execution, and gives the body of its main thread.

@@ -77,6 +77,15 @@ pub fn mute(clock: fn() -> usize) {
     CLOCK.set(Some(clock));
 }
 
+/// What `code` gives, unless it panics. The thread must not be muted already.
+pub fn catch<T>(code: impl FnOnce() -> T) -> Option<T> {
+    prepare();
+    mute(|| 0);
+    let result = panic::catch_unwind(panic::AssertUnwindSafe(code));
+    unmute();
+    result.ok()
+}
+
 /// Ends [`mute`], and returns the first panic since.
 pub fn unmute() -> Option<(String, usize)> {
     CLOCK.set(None);

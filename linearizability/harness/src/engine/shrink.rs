@@ -87,7 +87,7 @@ fn fewer_turns<S: Shrinker>(shrinker: &mut S, failure: &S::Failure) -> Option<S:
 /// The schedule without one thread's steps, and with the later threads renumbered.
 pub fn without_thread(steps: &[usize], thread: usize) -> Vec<usize> {
     let others = steps.iter().filter(|&&other| other != thread);
-    (others.map(|&other| other - usize::from(other > thread))).collect()
+    (others.map(|&other| other - usize::from(other > thread && other != super::UNLUCKY))).collect()
 }
 
 /// The threads without one of them, and then without one operation, each with a schedule to try.

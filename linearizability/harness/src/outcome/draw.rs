@@ -3,13 +3,12 @@
 use std::fmt::Debug;
 
 use super::Failure;
-use crate::judge::brief;
 use augtree_page::{Bar, Marker, Page, Timeline, Tone};
 
 pub fn page<O: Debug, R: Debug>(failure: &Failure<O, R>, title: &str) -> String {
     let mut page = Page::new(title);
     page.verdict(Tone::Bad, &failure.headline());
-    if !failure.history().operations().is_empty() {
+    if !failure.0.transcript.calls.is_empty() {
         page.timeline(&timeline(failure));
     }
     let text = failure.to_string();
@@ -21,19 +20,19 @@ pub fn page<O: Debug, R: Debug>(failure: &Failure<O, R>, title: &str) -> String 
 fn timeline<O: Debug, R: Debug>(failure: &Failure<O, R>) -> Timeline {
     let (fault, main) = (&failure.0.fault, failure.scenario().main_thread());
     let mut timeline = Timeline::default();
-    for (index, call) in failure.history().operations().iter().enumerate() {
-        let response = call.response().map_or_else(|| "?".to_owned(), brief);
+    for (index, call) in failure.0.transcript.calls.iter().enumerate() {
+        let response = call.response.as_deref().unwrap_or("?");
         let to_blame = fault
             .culprit
-            .map_or(call.completion.is_none(), |it| it == index);
+            .map_or(call.returned.is_none(), |it| it == index);
         timeline.bars.push(Bar {
             lane: match call.process {
                 thread if thread == main => "main".to_owned(),
                 thread => format!("thread {thread}"),
             },
-            label: format!("{} → {response}", brief(&call.op)),
+            label: format!("{} → {response}", call.op),
             start: 2 * call.invoked + 1,
-            end: call.returned().map(|time| 2 * time + 1),
+            end: call.returned.map(|time| 2 * time + 1),
             tone: match (to_blame, fault.order.contains(&index)) {
                 (true, _) => Tone::Bad,
                 (false, true) => Tone::Good,

@@ -3,6 +3,7 @@
 mod draw;
 mod summary;
 mod table;
+mod transcript;
 
 use std::fmt::{self, Debug, Display};
 
@@ -11,9 +12,13 @@ use super::judge::Fault;
 use super::{Scenario, Schedule};
 use augtree_checker::{History, Model};
 pub use summary::Summary;
+#[cfg(has_runtime)]
+pub use table::wrap;
+pub use transcript::Transcript;
 
 /// What went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum FailureKind {
     /// No order of the calls explains their responses.
@@ -28,9 +33,21 @@ pub enum FailureKind {
     Livelock,
     /// One frozen thread keeps another from finishing.
     Blocked,
-    /// Real threads stopped returning, or an explorer's stopped where it cannot see. It may be a
-    /// deadlock or a livelock.
+    /// Threads stopped returning where nothing could see why. It may be a deadlock or a livelock.
     Hang,
+    /// A block of memory is used after it is freed, or nothing orders a use before the free.
+    UseAfterFree,
+    /// A block is freed twice.
+    DoubleFree,
+    /// Once the structure is dropped, a block is left that nothing points to.
+    Leak,
+    /// Nothing orders two accesses to a byte, of which one writes and one is not atomic.
+    DataRace,
+    /// The process would have died, as of a null pointer or an abort, or an access is outside its
+    /// block.
+    Crash,
+    /// The structure may be right, but the test has not explored it. The report says why.
+    Unexplored,
 }
 
 impl Display for FailureKind {
@@ -43,12 +60,19 @@ impl Display for FailureKind {
             Self::Livelock => "livelock",
             Self::Blocked => "not lock-free",
             Self::Hang => "deadlock or livelock",
+            Self::UseAfterFree => "use after free",
+            Self::DoubleFree => "double free",
+            Self::Leak => "leak",
+            Self::DataRace => "data race",
+            Self::Crash => "crash",
+            Self::Unexplored => "not explored",
         })
     }
 }
 
 /// Why a thread stopped running.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
+#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
 #[allow(dead_code, reason = "each explorer knows of only some")]
 pub(super) enum Cause {
     Preempted,
@@ -59,12 +83,15 @@ pub(super) enum Cause {
     Frozen,
     /// The execution was ended here.
     Spinning,
+    /// It was not switched out, but met what these words say.
+    Unlucky(String),
     /// This switch and the later ones were not noted.
     AndSoOn,
 }
 
 /// A thread stopped running in the middle of a call.
 #[derive(Clone)]
+#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Switch {
     /// The call's index in the history.
     pub operation: usize,
@@ -77,13 +104,14 @@ pub(super) struct Switch {
 
 impl Display for Switch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self.cause {
+        f.write_str(match &self.cause {
             Cause::Preempted => "switched out",
             Cause::Returning => "switched out before it returns",
             Cause::Yielded => "yields",
             Cause::Blocked => "blocks",
             Cause::Frozen => "frozen",
             Cause::Spinning => "spins",
+            Cause::Unlucky(words) => words,
             Cause::AndSoOn => "and more switches",
         })?;
         self.place
@@ -120,10 +148,12 @@ pub struct Failure<O, R>(Box<Details<O, R>>);
 struct Details<O, R> {
     scenario: Scenario<O>,
     history: History<O, R>,
+    transcript: Transcript,
     fault: Fault,
     schedule: Schedule,
     switches: Vec<Switch>,
-    provenance: Provenance,
+    /// `None` if no execution failed.
+    provenance: Option<Provenance>,
 }
 
 impl<O, R> Failure<O, R> {
@@ -135,10 +165,24 @@ impl<O, R> Failure<O, R> {
         Self(Box::new(Details {
             scenario: Scenario::clone(&case.scenario),
             history: case.history,
+            transcript: case.transcript,
             fault: case.fault,
             schedule: case.schedule,
             switches: case.switches,
-            provenance,
+            provenance: Some(provenance),
+        }))
+    }
+
+    /// The failure of a test that has seen too little to pass.
+    pub(super) fn unexplored(reason: String) -> Self {
+        Self(Box::new(Details {
+            scenario: Scenario::new(Vec::<Vec<O>>::new()),
+            history: History::from_iter([]),
+            transcript: Transcript::default(),
+            fault: Fault::new(FailureKind::Unexplored, reason),
+            schedule: Schedule::default(),
+            switches: Vec::new(),
+            provenance: None,
         }))
     }
 
@@ -159,11 +203,14 @@ impl<O, R> Failure<O, R> {
 
     /// The calls up to the failure. Thread `i` is process `i`, and the next process makes the
     /// calls of the setup and those afterwards.
+    ///
+    /// Instrumented code runs in another process, from which a response comes only as text. Its
+    /// call has it here if the model can give an equal one, and is pending if not.
     pub fn history(&self) -> &History<O, R> {
         &self.0.history
     }
 
-    /// What [`Test::replay`](super::Test::replay) takes. It is empty unless shuttle found it.
+    /// What [`Test::replay`](super::Test::replay) takes. It is empty under loom and on real threads.
     pub fn schedule(&self) -> String {
         self.0.schedule.to_text(self.0.scenario.main_thread())
     }
@@ -233,8 +280,14 @@ fn expression<O: Debug>(op: &O) -> String {
 
 impl<O: Debug, R: Debug> Display for Failure<O, R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}\n\n{}", self.headline(), table::of(&self.0))?;
-        let provenance = &self.0.provenance;
+        f.write_str(&self.headline())?;
+        let Some(provenance) = &self.0.provenance else {
+            return Ok(());
+        };
+        writeln!(f, "\n\n{}", table::of(&self.0))?;
+        if !self.0.transcript.trace.is_empty() {
+            writeln!(f, "Each thread's accesses:\n{}\n", self.0.transcript.trace.join("\n"))?;
+        }
         write!(f, "Found {}.", provenance.before.extent())?;
         let (from, to) = (provenance.original_size, self.scenario().size());
         match provenance.shrinking {

@@ -13,6 +13,8 @@ pub struct Summary {
     seed: u64,
     planned: usize,
     scenarios: usize,
+    /// Other scenarios, which had only a short search.
+    glances: usize,
     /// Those that were searched through.
     complete: usize,
     executions: usize,
@@ -33,6 +35,7 @@ impl Summary {
             seed,
             planned,
             scenarios: 0,
+            glances: 0,
             complete: 0,
             executions: 0,
             overlapping: 0,
@@ -55,9 +58,15 @@ impl Summary {
         self.timed_wait |= tally.timed_wait;
     }
 
+    pub(crate) fn add_glance(&mut self, tally: &Tally) {
+        self.glances += 1;
+        self.executions += tally.executions;
+        self.overlapping += tally.overlapping;
+    }
+
     /// How many scenarios were run.
     pub fn scenarios(&self) -> usize {
-        self.scenarios
+        self.scenarios + self.glances
     }
 
     /// How many executions were checked, of all scenarios together.
@@ -65,7 +74,7 @@ impl Summary {
         self.executions
     }
 
-    /// In how many of them two calls overlapped. If in none, the test says little.
+    /// In how many of them two calls overlapped.
     pub fn overlapping(&self) -> usize {
         self.overlapping
     }
@@ -73,14 +82,14 @@ impl Summary {
     /// Whether every scenario was searched through, up to the bound on preemptions. It says
     /// nothing of other scenarios, and is never so on real threads.
     pub fn is_complete(&self) -> bool {
-        self.complete == self.planned
+        self.complete == self.planned && self.glances == 0
     }
 
     /// As in "under loom, in 20 executions of 2 scenarios (seed 0)".
-    pub(super) fn extent(&self) -> String {
+    pub(crate) fn extent(&self) -> String {
         let (executions, scenarios) = (
             count(self.executions, "execution"),
-            count(self.scenarios, "scenario"),
+            count(self.scenarios(), "scenario"),
         );
         format!(
             "{}, in {executions} of {scenarios} (seed {})",
@@ -97,10 +106,10 @@ impl Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self {
             complete,
-            planned,
             overlapping,
             ..
         } = *self;
+        let planned = self.planned.saturating_add(self.glances);
         let bound = (self.preemptions).map_or_else(
             || "with no bound".to_owned(),
             |most| format!("up to {}", count(most, "preemption")),
@@ -137,11 +146,8 @@ impl Display for Summary {
         if self.erratic {
             f.write_str(" The structure makes random choices, which were only sampled.")?;
         }
-        if overlapping == 0 && self.enumerates && self.executions > 1 && self.preemptions != Some(0)
-        {
-            f.write_str(
-                " No two calls ever overlapped: does the structure use the explorer's types?",
-            )?;
+        if overlapping == 0 {
+            f.write_str(" No two calls overlapped, as the settings have it.")?;
         }
         match self.blind {
             "" => Ok(()),

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use augtree_checker::sequential::ContainerOp;
 use augtree_checker::{Nondeterministic, NondeterministicModel};
-use augtree_harness::FailureKind::NotLinearizable;
+use augtree_harness::FailureKind::{NotLinearizable, Unexplored};
 use augtree_harness::{Scenario, Test};
 use proptest::prelude::*;
 use shuttle::sync::atomic::AtomicI64;
@@ -121,12 +121,13 @@ fn a_bound_holds_for_the_samples_too() {
 }
 
 #[test]
-fn std_atomics_under_shuttle_get_a_warning() {
-    let test = counter(std::sync::atomic::AtomicI64::default, |it, n| {
-        it.fetch_add(n, SeqCst)
-    });
-    let summary = passes(test.scenarios(2).shuttle());
-    assert!(summary.to_string().contains("No two calls ever overlapped"));
+fn a_search_in_which_no_calls_overlap_does_not_pass() {
+    let test = || {
+        counter(std::sync::atomic::AtomicI64::default, |it, n| it.fetch_add(n, SeqCst)).scenarios(2)
+    };
+    let failure = fails(test().shuttle(), Unexplored, 0);
+    assert!(failure.to_string().contains("std's atomics or locks"));
+    assert_eq!(passes(test().threads(1).shuttle()).overlapping(), 0);
 }
 
 #[test]
@@ -166,8 +167,8 @@ fn a_budget_ends_a_search_that_would_never_end() {
             .executions(usize::MAX)
     };
     for budget in [Duration::ZERO, Duration::from_millis(20)] {
-        let summary = passes(endless().budget(budget).shuttle());
-        assert!(!summary.is_complete() && summary.to_string().contains("The budget ran out"));
+        let failure = fails(endless().budget(budget).shuttle(), Unexplored, 0);
+        assert!(failure.to_string().contains("The budget ran out"));
     }
 }
 

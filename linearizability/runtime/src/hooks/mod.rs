@@ -22,10 +22,10 @@ use crate::inside::{Mode, NOW};
 
 #[inline(always)]
 fn is_off() -> bool {
-    NOW.mode.get() == Mode::Off
+    NOW.mode() == Mode::Off
 }
 
 #[inline(always)]
 fn is_watched() -> bool {
-    NOW.mode.get() == Mode::Watched
+    NOW.mode() == Mode::Watched
 }

@@ -37,6 +37,7 @@ pub struct Loom;
 impl Backend for Loom {
     const PLAN: Plan = Plan {
         place: "under loom",
+        if_none_overlap: "The structure probably uses std's atomics or locks, which loom does not see. Use loom's, or `.instrumented()`.",
         sizes: Sizes {
             threads: 3,
             operations: 2,
@@ -44,6 +45,7 @@ impl Backend for Loom {
             afterwards: 2,
         },
         scenarios: 40,
+        glances: 0,
         executions: 400,
         preemptions: Some(3),
         shrinking: 1_600,

@@ -12,10 +12,10 @@ pub use session::Session;
 pub const PREEMPTIONS: Option<usize> = Some(2);
 
 /// What runs the threads, and asks a [`Session`] which of them takes each step.
-pub trait Driver {
+pub trait Driver<M: Testable> {
     /// Runs executions for as long as the session likes. Returns whether its scheduler came to
     /// its end.
-    fn drive<M: Testable>(&mut self, session: &mut Session<'_, '_, M>) -> bool;
+    fn drive(&mut self, session: &mut Session<'_, '_, M>) -> bool;
 
     /// Whether it has learnt, since it was last asked, of steps at which a switch matters. An
     /// enumeration that passed over those must be made again.
@@ -27,7 +27,7 @@ pub trait Driver {
 /// Most faults take one preemption, so those schedules come first. A third of the effort is
 /// kept for samples, since a depth-first search that is cut short has varied only the end.
 pub fn search<M: Testable>(
-    driver: &mut impl Driver,
+    driver: &mut impl Driver<M>,
     search: &mut Search<'_, M>,
     effort: usize,
 ) -> Option<Case<M>> {
@@ -58,7 +58,7 @@ pub fn search<M: Testable>(
 
 /// Runs one schedule.
 pub fn follow<M: Testable>(
-    driver: &mut impl Driver,
+    driver: &mut impl Driver<M>,
     search: &mut Search<'_, M>,
     schedule: &Schedule,
 ) -> Option<Case<M>> {
@@ -68,7 +68,7 @@ pub fn follow<M: Testable>(
 
 /// Repeats a failure, and notes where its threads are switched out.
 pub fn trace<M: Testable>(
-    driver: &mut impl Driver,
+    driver: &mut impl Driver<M>,
     search: &mut Search<'_, M>,
     schedule: &Schedule,
 ) -> Option<Case<M>> {
@@ -79,7 +79,7 @@ pub fn trace<M: Testable>(
 
 /// Runs each schedule within the bound, until the search has spent `limit` in all.
 pub fn enumerate<M: Testable>(
-    driver: &mut impl Driver,
+    driver: &mut impl Driver<M>,
     search: &mut Search<'_, M>,
     bound: Option<usize>,
     limit: usize,
@@ -96,8 +96,9 @@ pub fn enumerate<M: Testable>(
     }
 }
 
-fn sample<M: Testable>(
-    driver: &mut impl Driver,
+/// Runs the schedules that a sampler draws, for about `effort` executions.
+pub fn sample<M: Testable>(
+    driver: &mut impl Driver<M>,
     search: &mut Search<'_, M>,
     scheduler: &mut dyn Scheduler,
     effort: usize,
@@ -112,7 +113,7 @@ fn sample<M: Testable>(
 }
 
 fn script<M: Testable>(
-    driver: &mut impl Driver,
+    driver: &mut impl Driver<M>,
     search: &mut Search<'_, M>,
     schedule: &Schedule,
     traced: bool,
@@ -124,7 +125,7 @@ fn script<M: Testable>(
 
 /// Cuts the schedule of an execution that never ends to a start that leads there.
 fn shorten<M: Testable>(
-    driver: &mut impl Driver,
+    driver: &mut impl Driver<M>,
     search: &mut Search<'_, M>,
     mut case: Case<M>,
 ) -> Case<M> {

@@ -13,6 +13,8 @@ use super::Driver;
 use super::fairness::{Fairness, Step};
 use crate::backends::explored::Switches;
 use crate::backends::{Case, Search};
+#[cfg(has_runtime)]
+use crate::engine::UNLUCKY;
 use crate::engine::{Ending, Point, Scheduler};
 use crate::judge::{Fault, Record};
 use crate::outcome::Cause;
@@ -25,6 +27,10 @@ const STEPS_PER_EXECUTION: usize = 128;
 /// How often a call may yield before it must give way: in a search, and in the samples.
 const PATIENCE: usize = 2;
 const PATIENCES: [usize; 4] = [0, PATIENCE, 8, 128];
+
+/// The odds of bad luck in the samples, and how often one of them can have it.
+const LUCK: [f64; 4] = [0.0, 0.0, 0.05, 0.3];
+const MOST_BAD_LUCK: usize = 3;
 
 /// What is known of the running execution.
 struct Live<M: Testable> {
@@ -41,6 +47,9 @@ struct Live<M: Testable> {
     froze: bool,
     numbers: Rng,
     drew: bool,
+    /// In a sample, the odds of bad luck, and how often it can still come.
+    #[cfg_attr(not(has_runtime), allow(dead_code))]
+    luck: (f64, usize),
 }
 
 /// Finds where threads are switched out.
@@ -108,7 +117,7 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
     }
 
     /// The failure, and whether the scheduler came to its end.
-    pub fn explore(mut self, driver: &mut impl Driver) -> (Option<Case<M>>, bool) {
+    pub fn explore(mut self, driver: &mut impl Driver<M>) -> (Option<Case<M>>, bool) {
         let exhausted = driver.drive(&mut self);
         (self.found, exhausted)
     }
@@ -172,11 +181,22 @@ impl<M: Testable> Scheduler for Session<'_, '_, M> {
     }
 
     fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
+        self.choose_if(true, point)
+    }
+}
+
+impl<M: Testable> Session<'_, '_, M> {
+    /// The thread of the next step. Unless a switch here `matters`, it is the running thread if
+    /// that is fair. A script may switch anywhere.
+    pub fn choose_if(&mut self, matters: bool, point: &Point<'_>) -> Option<usize> {
         let (last, main) = (
             point.schedule.last().copied(),
             self.search.scenario.main_thread(),
         );
         self.make_offer(last, point.runnable);
+        if self.scripted == 0 && !matters && last.is_some_and(|it| self.offer.contains(&it)) {
+            self.offer.retain(|&thread| Some(thread) == last);
+        }
         let mut choice = self.ask();
         let freezes = choice == Some(main) && !point.runnable.contains(&main);
         if freezes {
@@ -189,22 +209,21 @@ impl<M: Testable> Scheduler for Session<'_, '_, M> {
         if let Some(last) = last.filter(|&last| Some(last) != choice) {
             self.note_switch(last, |live| match live.last_step {
                 _ if freezes => Cause::Frozen,
-                _ if point.running().is_none() => Cause::Blocked,
                 Step::Yielded => Cause::Yielded,
+                _ if point.running().is_none() => Cause::Blocked,
                 _ => Cause::Preempted,
             });
         }
         choice
     }
-}
 
-impl<M: Testable> Session<'_, '_, M> {
     /// Starts an execution.
     pub fn open(&mut self) -> Arc<Run<M::Op, M::Response>> {
-        let mut patience = PATIENCE;
+        let (mut patience, mut odds) = (PATIENCE, 0.0);
         if let Some(chance) = &mut self.chance {
             self.random = chance.random::<u32>().into();
             patience = *PATIENCES.choose(chance).expect("there are some");
+            odds = LUCK[self.random as usize % LUCK.len()];
         }
         let run = Arc::new(self.search.new_run());
         self.live = Some(Live {
@@ -218,6 +237,7 @@ impl<M: Testable> Session<'_, '_, M> {
             froze: false,
             numbers: Rng::seed_from_u64(self.random),
             drew: false,
+            luck: (odds, MOST_BAD_LUCK),
         });
         run
     }
@@ -294,6 +314,49 @@ impl<M: Testable> Session<'_, '_, M> {
             true => ControlFlow::Break(()),
             false => ControlFlow::Continue(()),
         }
+    }
+}
+
+#[cfg(has_runtime)]
+impl<M: Testable> Session<'_, '_, M> {
+    /// Whether something rare befalls the running thread. To a scheduler that is a choice like a
+    /// preemption, between that thread and [`UNLUCKY`], after which the thread goes on.
+    pub fn is_unlucky(&mut self, thread: usize) -> bool {
+        let live = self.live.as_mut().expect(STARTED);
+        let choice = if let Some(chance) = &mut self.chance {
+            let (odds, left) = &mut live.luck;
+            let bound = self.search.context.test.settings.preemptions.flatten();
+            let is_unlucky = *left > 0 && bound != Some(live.preemptions) && chance.random_bool(*odds);
+            *left -= usize::from(is_unlucky);
+            live.preemptions += usize::from(is_unlucky);
+            live.choices.push(if is_unlucky { UNLUCKY } else { thread });
+            live.choices.extend(is_unlucky.then_some(thread));
+            return is_unlucky;
+        } else {
+            self.offer.clear();
+            self.offer.extend([thread, UNLUCKY]);
+            self.ask()
+        };
+        self.offer.pop();
+        choice == Some(UNLUCKY) && self.ask().is_some()
+    }
+
+    /// Says, for a trace, what that bad luck was.
+    pub fn note_luck(&mut self, words: &str) {
+        if let (Some(tracer), Some(live)) = (&mut self.tracer, &self.live) {
+            let thread = *live.choices.last().expect("it was a choice");
+            let stack = || Some(Backtrace::force_capture());
+            (tracer.switches).note(&live.run, thread, Cause::Unlucky(words.to_owned()), stack);
+        }
+    }
+
+    pub fn is_sampling(&self) -> bool {
+        self.chance.is_some()
+    }
+
+    /// The failure of the execution that has just been closed.
+    pub fn found(&mut self) -> Option<&mut Case<M>> {
+        self.found.as_mut()
     }
 }
 
