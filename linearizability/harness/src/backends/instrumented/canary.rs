@@ -20,8 +20,10 @@ pub fn check() -> Result<(), &'static str> {
     }
 }
 
-/// Switches to another thread at every step, and is always unlucky.
-struct Restless;
+/// Switches to another thread at every step, and is unlucky the first time that it can be.
+struct Restless {
+    was_unlucky: bool,
+}
 
 impl Pilot for Restless {
     fn stepped(&mut self, _: bool) {}
@@ -32,7 +34,7 @@ impl Pilot for Restless {
     }
 
     fn is_unlucky(&mut self, _: usize) -> bool {
-        true
+        !std::mem::replace(&mut self.was_unlucky, true)
     }
 
     fn random(&mut self) -> u64 {
@@ -55,7 +57,7 @@ fn run<T: Default + Send + Sync + 'static>(machine: &mut Machine, body: fn(&T)) 
         run_threads(vec![thread(shared.clone()), thread(shared)]);
     };
     let options = Options { threads: 2, most_steps: 10_000, timeout: Duration::from_secs(60), ..Options::default() };
-    let outcome = machine.execute(options, &mut Restless, &main);
+    let outcome = machine.execute(options, &mut Restless { was_unlucky: false }, &main);
     // SAFETY: nothing has been taken from the execution.
     unsafe { machine.roll_back() };
     (outcome.ending, outcome.accesses)
