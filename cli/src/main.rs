@@ -6,6 +6,7 @@ mod errata;
 mod mutants;
 mod output;
 mod replay;
+mod test;
 mod verify;
 
 use std::process::ExitCode;
@@ -19,6 +20,7 @@ const EXAMPLES: &str = "
   augtree verify                                   explore the trees, and check every execution
   augtree errata                                   see where the paper is wrong
   augtree check --model cas-register history.edn   check a Jepsen history
+  augtree test                                     cargo test, for tests that use .instrumented()
   augtree verify --help                            more of one command";
 
 /// Verifies lock-free augmented trees, and checks histories for linearizability.
@@ -39,6 +41,7 @@ enum Command {
     Mutants(mutants::Args),
     Errata(errata::Args),
     Check(check::Args),
+    Test(test::Args),
 }
 
 /// A bad value is bad input like any other, and gets one line. Under `--json` so does any
@@ -67,13 +70,16 @@ fn forget_explorers_variables() {
     for (name, _) in std::env::vars_os() {
         let text = name.as_encoded_bytes();
         if text.starts_with(b"LOOM_") || text.starts_with(b"SHUTTLE_") {
-            // SAFETY: `main` calls this first, so there is no other thread to read the environment.
+            // SAFETY: `main` calls this before it starts any thread, so there is none to read the environment.
             unsafe { std::env::remove_var(name) };
         }
     }
 }
 
 fn main() -> ExitCode {
+    if let Some(status) = augtree_instrument::run_as_tool() {
+        return status;
+    }
     forget_explorers_variables();
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
@@ -86,6 +92,7 @@ fn main() -> ExitCode {
         Command::Mutants(args) => mutants::run(args, &out),
         Command::Errata(args) => errata::run(args, &out),
         Command::Check(args) => check::run(args, &out),
+        Command::Test(_) => Err(test::run()),
     };
     out.finish(result).into()
 }

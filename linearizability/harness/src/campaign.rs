@@ -118,7 +118,13 @@ pub fn conduct<M: Testable, B: Backend>(
         let found = B::search(&mut search, GLANCE.min(executions));
         summary.add_glance(&search.tally);
         if let Some(case) = found {
-            return Err(conclude::<_, B>(&context, supply, case, plan.shrinking, summary));
+            return Err(conclude::<_, B>(
+                &context,
+                supply,
+                case,
+                plan.shrinking,
+                summary,
+            ));
         }
     }
     // Whether two calls can be expected to overlap.
@@ -128,8 +134,15 @@ pub fn conduct<M: Testable, B: Backend>(
             Some(scenario) => scenario.clone(),
             None => supply.scenario(sizes, index - fixed.len(), generated),
         });
-        let is_scripted = plan.follows && (settings.replay.as_ref()).is_some_and(|(_, it)| !it.steps.is_empty());
-        is_concurrent |= !is_scripted && scenario.threads.iter().filter(|ops| !ops.is_empty()).count() > 1;
+        let is_scripted =
+            plan.follows && (settings.replay.as_ref()).is_some_and(|(_, it)| !it.steps.is_empty());
+        is_concurrent |= !is_scripted
+            && scenario
+                .threads
+                .iter()
+                .filter(|ops| !ops.is_empty())
+                .count()
+                > 1;
         let mut search = Search::new(&context, scenario, supply.rng.random());
         let found = match &settings.replay {
             Some((_, schedule)) if is_scripted => B::follow(&mut search, schedule),
@@ -145,7 +158,8 @@ pub fn conduct<M: Testable, B: Backend>(
         }
     }
     summary.out_of_time = context.is_out_of_time() && !summary.is_complete();
-    let must_overlap = (is_concurrent || glances > 0) && threads > Some(1) && summary.preemptions != Some(0);
+    let must_overlap =
+        (is_concurrent || glances > 0) && threads > Some(1) && summary.preemptions != Some(0);
     let cause = match summary.executions() {
         0 => "no execution came to its end.",
         _ if must_overlap && summary.overlapping() == 0 => "no two calls ever overlapped.",
@@ -153,10 +167,16 @@ pub fn conduct<M: Testable, B: Backend>(
     };
     let likely = match (summary.out_of_time, settings.executions) {
         (true, _) => "The budget ran out first: raise `.budget()`.".to_owned(),
-        (false, Some(few @ ..GLANCE)) => format!("`.executions({few})` may be too few. {}", plan.if_none_overlap),
+        (false, Some(few @ ..GLANCE)) => format!(
+            "`.executions({few})` may be too few. {}",
+            plan.if_none_overlap
+        ),
         (false, _) => plan.if_none_overlap.to_owned(),
     };
-    Err(Failure::unexplored(format!("{}, {cause}\n{likely}", summary.extent())))
+    Err(Failure::unexplored(format!(
+        "{}, {cause}\n{likely}",
+        summary.extent()
+    )))
 }
 
 fn refuse_what_cannot_run<B: Backend>(threads: Option<usize>, lock_free: bool) {

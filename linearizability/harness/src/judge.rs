@@ -125,8 +125,14 @@ impl<M: Model<Op: Debug, Response: Debug> + Debug> Record<'_, M> {
         match calls.find(|(_, call)| call.process == thread && call.completion.is_none()) {
             Some((index, call)) => (self.name(call), Some(index)),
             None if thread == self.main_thread => (self.task.to_string(), None),
-            None if thread < self.main_thread => (format!("a thread-local's destructor, on thread {thread},"), None),
-            None => (format!("thread {thread}, which the structure has spawned,"), None),
+            None if thread < self.main_thread => (
+                format!("a thread-local's destructor, on thread {thread},"),
+                None,
+            ),
+            None => (
+                format!("thread {thread}, which the structure has spawned,"),
+                None,
+            ),
         }
     }
 
@@ -158,7 +164,10 @@ impl<M: Model<Op: Debug, Response: Debug> + Debug> Record<'_, M> {
         Fault::new(FailureKind::Deadlock, reason)
     }
 
-    #[cfg_attr(not(any(feature = "loom", feature = "shuttle", has_runtime)), allow(dead_code))]
+    #[cfg_attr(
+        not(any(feature = "loom", feature = "shuttle", has_runtime)),
+        allow(dead_code)
+    )]
     pub fn livelock(&self, steps: usize) -> Fault {
         let reason = format!(
             "{} did not return in {steps} steps.\nIf that is too few, allow more with `.steps(n)`.",

@@ -25,7 +25,8 @@ impl Schedule {
     pub fn parse(text: &str, main_thread: usize) -> Result<Self, String> {
         let mut schedule = Self::default();
         for word in text.split_whitespace() {
-            let malformed = |_| format!("{word:?} is not like `1`, `1*3`, `freeze`, `unlucky` or `random=7`");
+            let malformed =
+                |_| format!("{word:?} is not like `1`, `1*3`, `freeze`, `unlucky` or `random=7`");
             if let Some(seed) = word.strip_prefix("random=") {
                 schedule.random = seed.parse().map_err(malformed)?;
                 continue;

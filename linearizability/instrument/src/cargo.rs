@@ -14,7 +14,10 @@ use crate::{TARGET, compiler, execute};
 
 pub fn test(mut arguments: Vec<OsString>) -> Result<Infallible> {
     while let Some(target) = take_option(&mut arguments, "--target") {
-        ensure!(target == TARGET, "`augtree test` builds only for {TARGET}, not {target:?}");
+        ensure!(
+            target == TARGET,
+            "`augtree test` builds only for {TARGET}, not {target:?}"
+        );
     }
     let manifest = take_option(&mut arguments, "--manifest-path");
     let cargo = |subcommand: &str| {
@@ -47,7 +50,10 @@ pub fn test(mut arguments: Vec<OsString>) -> Result<Infallible> {
 
 /// Removes one `name value` or `name=value` from cargo's own arguments, and gives the value.
 fn take_option(arguments: &mut Vec<OsString>, name: &str) -> Option<OsString> {
-    let own = arguments.iter().take_while(|&argument| argument != "--").count();
+    let own = arguments
+        .iter()
+        .take_while(|&argument| argument != "--")
+        .count();
     for index in 0..own {
         match arguments[index].as_bytes().strip_prefix(name.as_bytes()) {
             Some([]) if index + 1 < own => return arguments.drain(index..index + 2).next_back(),
@@ -79,9 +85,9 @@ fn revision() -> String {
         include_str!("linker.rs"),
         include_str!("llvm.rs"),
         include_str!("rewrite.rs"),
-        compiler::COLLECTOR.1,
     ]
     .hash(&mut hasher);
+    compiler::STAND_INS.hash(&mut hasher);
     format!("{:08x}", hasher.finish() as u32)
 }
 
@@ -93,10 +99,11 @@ fn prepare(folder: &Path) -> Result<()> {
     for tool in [compiler::RUSTC, compiler::RUSTDOC, compiler::LINKER] {
         compiler::point(&folder.join(tool), &program)?;
     }
-    // Writing it again would have cargo build its dependants again.
-    let (name, source) = compiler::COLLECTOR;
-    if fs::read(folder.join(name)).ok().as_deref() != Some(source.as_bytes()) {
-        fs::write(folder.join(name), source)?;
+    for (name, source) in compiler::STAND_INS {
+        // Writing it again would have cargo build its dependants again.
+        if fs::read(folder.join(name)).ok().as_deref() != Some(source.as_bytes()) {
+            fs::write(folder.join(name), source)?;
+        }
     }
     Ok(())
 }
@@ -111,7 +118,10 @@ mod tests {
         let mut arguments = words("--target-dir a -q --target=b -- --target c");
         assert_eq!(take_option(&mut arguments, "--target"), Some("b".into()));
         assert_eq!(take_option(&mut arguments, "--target"), None);
-        assert_eq!(take_option(&mut arguments, "--target-dir"), Some("a".into()));
+        assert_eq!(
+            take_option(&mut arguments, "--target-dir"),
+            Some("a".into())
+        );
         assert_eq!(arguments, words("-q -- --target c"));
     }
 }

@@ -18,20 +18,31 @@ pub const LINKER: &str = "augtree-linker";
 /// The variable that passes on the linker that the user has configured.
 pub const USERS_LINKER: &str = "AUGTREE_LINKER";
 
-/// The file that stands in for crossbeam-epoch's collector, and its source.
-pub const COLLECTOR: (&str, &str) = ("collector.rs", include_str!("../stand-in/collector.rs"));
+/// The files that stand in for crossbeam-epoch's of the same name, and their sources.
+pub const STAND_INS: [(&str, &str); 2] = [
+    ("internal.rs", include_str!("../stand-in/internal.rs")),
+    ("once_lock.rs", include_str!("../stand-in/once_lock.rs")),
+];
 
 /// The crates that run the search. They are optimised as usual.
 const MACHINERY: [&str; 3] = ["augtree_checker", "augtree_harness", "augtree_runtime"];
 
 pub fn rustc(folder: &Path, mut arguments: Vec<OsString>) -> Result<Infallible> {
-    let mut command = Command::new(arguments.drain(..1.min(arguments.len())).next().context("no compiler is named")?);
+    let mut command = Command::new(
+        arguments
+            .drain(..1.min(arguments.len()))
+            .next()
+            .context("no compiler is named")?,
+    );
     if value(&arguments, "--target").is_none() {
         return execute(command.args(arguments));
     }
-    let name = value(&arguments, "--crate-name").unwrap_or_default().to_owned();
+    let name = value(&arguments, "--crate-name")
+        .unwrap_or_default()
+        .to_owned();
     if name == "crossbeam_epoch" && arguments.iter().all(|argument| argument != "--test") {
-        replace_collector(folder, &mut arguments).context("cannot replace crossbeam-epoch's collector")?;
+        replace_collector(folder, &mut arguments)
+            .context("cannot replace crossbeam-epoch's collector")?;
     }
     let is_machinery = MACHINERY.iter().any(|&ours| name == ours);
     compile(command, folder, &arguments, is_machinery)
@@ -46,7 +57,12 @@ pub fn rustdoc(folder: &Path, arguments: Vec<OsString>) -> Result<Infallible> {
 }
 
 /// Of two options with one name, the later holds.
-fn compile(mut command: Command, folder: &Path, arguments: &[OsString], is_machinery: bool) -> Result<Infallible> {
+fn compile(
+    mut command: Command,
+    folder: &Path,
+    arguments: &[OsString],
+    is_machinery: bool,
+) -> Result<Infallible> {
     command.args(arguments);
     if let Some(linker) = codegen(arguments, "linker") {
         command.env(USERS_LINKER, linker);
@@ -92,8 +108,7 @@ fn codegen<'a>(arguments: &'a [OsString], name: &str) -> Option<&'a str> {
     })
 }
 
-/// Has crossbeam-epoch compiled from a folder of links to its files, in which `internal.rs`
-/// leads to ours.
+/// Has crossbeam-epoch compiled from a folder of links to its files and our stand-ins.
 fn replace_collector(folder: &Path, arguments: &mut Vec<OsString>) -> Result<()> {
     let version = env::var("CARGO_PKG_VERSION")?;
     if !version.starts_with("0.9.") {
@@ -103,21 +118,33 @@ fn replace_collector(folder: &Path, arguments: &mut Vec<OsString>) -> Result<()>
         );
         return Ok(());
     }
-    let root = arguments.iter_mut().find(|it| Path::new(it).ends_with("src/lib.rs"));
+    let root = arguments
+        .iter_mut()
+        .find(|it| Path::new(it).ends_with("src/lib.rs"));
     let root = root.context("its root is not `src/lib.rs`")?;
     let links = folder.join(format!("crossbeam-epoch-{version}/src"));
-    fs::create_dir_all(&links)?;
-    for entry in fs::read_dir(std::path::absolute(Path::new(root).with_file_name(""))?)? {
-        let entry = entry?;
-        let file = match entry.file_name() == "internal.rs" {
-            true => folder.join(COLLECTOR.0),
-            false => entry.path(),
-        };
-        point(&links.join(entry.file_name()), &file)?;
-    }
+    mirror(
+        &std::path::absolute(Path::new(root).with_file_name(""))?,
+        &links,
+        folder,
+    )?;
     *root = links.join("lib.rs").into();
     if value(arguments, "--cap-lints").is_none() {
         arguments.push("--cap-lints=allow".into());
+    }
+    Ok(())
+}
+
+fn mirror(sources: &Path, links: &Path, stand_ins: &Path) -> Result<()> {
+    fs::create_dir_all(links)?;
+    for entry in fs::read_dir(sources)? {
+        let name = entry?.file_name();
+        let (source, link) = (sources.join(&name), links.join(&name));
+        match STAND_INS.iter().any(|&(ours, _)| name == ours) {
+            true => point(&link, &stand_ins.join(name))?,
+            false if source.is_dir() => mirror(&source, &link, stand_ins)?,
+            false => point(&link, &source)?,
+        }
     }
     Ok(())
 }

@@ -23,7 +23,13 @@ use crate::{compiler, execute};
 const RUNTIME: &str = "augtree_runtime";
 
 /// The standard library's crates that stay as they are. None of them touches a user's memory.
-const UNTOUCHED: [&str; 5] = ["compiler_builtins", "getopts", "panic_unwind", "proc_macro", "test"];
+const UNTOUCHED: [&str; 5] = [
+    "compiler_builtins",
+    "getopts",
+    "panic_unwind",
+    "proc_macro",
+    "test",
+];
 
 pub fn link(folder: &Path, mut arguments: Vec<OsString>) -> Result<Infallible> {
     // These are for a linker that compiles bitcode itself.
@@ -32,7 +38,9 @@ pub fn link(folder: &Path, mut arguments: Vec<OsString>) -> Result<Infallible> {
     if let Some(runtime) = runtime {
         let bytes = fs::read(runtime)?;
         ensure!(
-            bytes.windows(HOOK.len()).any(|window| window == HOOK.as_bytes()),
+            bytes
+                .windows(HOOK.len())
+                .any(|window| window == HOOK.as_bytes()),
             "this `augtree` command is of another version than the crate augtree-linearizability. \
              Install the command from where the crate comes."
         );
@@ -40,7 +48,11 @@ pub fn link(folder: &Path, mut arguments: Vec<OsString>) -> Result<Infallible> {
     let translator = Translator {
         llvm: Llvm::of_process(std::os::unix::process::parent_id())?,
         instruments: runtime.is_some(),
-        kept: folder.join(if runtime.is_some() { "instrumented" } else { "plain" }),
+        kept: folder.join(if runtime.is_some() {
+            "instrumented"
+        } else {
+            "plain"
+        }),
     };
     fs::create_dir_all(&translator.kept)?;
 
@@ -54,7 +66,11 @@ pub fn link(folder: &Path, mut arguments: Vec<OsString>) -> Result<Infallible> {
     thread::scope(|scope| {
         let count = thread::available_parallelism().map_or(1, usize::from);
         // LLVM recurses deeply, and rustc gives it this much.
-        let spawn = |_| thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, work);
+        let spawn = |_| {
+            thread::Builder::new()
+                .stack_size(16 << 20)
+                .spawn_scoped(scope, work)
+        };
         let threads = (0..count).map(spawn).collect::<Result<Vec<_>, _>>()?;
         (threads.into_iter()).try_for_each(|thread| thread.join().expect("it does not panic"))
     })?;
@@ -66,7 +82,10 @@ pub fn link(folder: &Path, mut arguments: Vec<OsString>) -> Result<Infallible> {
 /// The crate of a file that is named like `libname-hash.rlib`.
 fn library(path: &Path) -> Option<&str> {
     let name = path.file_name()?.to_str()?;
-    name.strip_prefix("lib")?.strip_suffix(".rlib")?.split('-').next()
+    name.strip_prefix("lib")?
+        .strip_suffix(".rlib")?
+        .split('-')
+        .next()
 }
 
 struct Translator {
@@ -88,7 +107,10 @@ impl Translator {
         } else if path.to_string_lossy().ends_with(".rcgu.o")
             && let Some(bitcode) = bitcode(&fs::read(path)?)
         {
-            fs::write(path, rewrite::compile(&self.llvm, bitcode, self.treatment(""))?)?;
+            fs::write(
+                path,
+                rewrite::compile(&self.llvm, bitcode, self.treatment(""))?,
+            )?;
         }
         Ok(())
     }
@@ -120,10 +142,20 @@ impl Translator {
                 None if name.ends_with(".rmeta") => continue,
                 None => data.to_vec(),
             };
-            members.push(NewArchiveMember::new(object, &DEFAULT_OBJECT_READER, name.into()));
+            members.push(NewArchiveMember::new(
+                object,
+                &DEFAULT_OBJECT_READER,
+                name.into(),
+            ));
         }
         let mut archive = Cursor::new(Vec::new());
-        ar_archive_writer::write_archive_to_stream(&mut archive, &members, ArchiveKind::Gnu, false, None)?;
+        ar_archive_writer::write_archive_to_stream(
+            &mut archive,
+            &members,
+            ArchiveKind::Gnu,
+            false,
+            None,
+        )?;
         fs::write(&kept, archive.into_inner())?;
         // Last, so that a file that was left half written does not count.
         fs::File::open(&kept)?.set_modified(changed)?;
@@ -137,5 +169,9 @@ fn bitcode(file: &[u8]) -> Option<&[u8]> {
     if file.starts_with(b"BC\xc0\xde") {
         return Some(file);
     }
-    object::File::parse(file).ok()?.section_by_name(".llvmbc")?.data().ok()
+    object::File::parse(file)
+        .ok()?
+        .section_by_name(".llvmbc")?
+        .data()
+        .ok()
 }

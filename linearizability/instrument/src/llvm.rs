@@ -119,7 +119,9 @@ impl Llvm {
     /// bitcode.
     pub fn of_process(id: u32) -> Result<Self> {
         let maps = fs::read_to_string(format!("/proc/{id}/maps"))?;
-        let mut files = maps.lines().filter_map(|line| Some(&line[line.find('/')?..]));
+        let mut files = maps
+            .lines()
+            .filter_map(|line| Some(&line[line.find('/')?..]));
         let file = files.find(|file| file.contains("/libLLVM")).context(
             "this rustc does not have LLVM as a shared library. Use a toolchain from rustup",
         )?;
@@ -151,7 +153,9 @@ fn list(first: Ref, next: impl Fn(Ref) -> Ref) -> impl Iterator<Item = Ref> {
 
 fn message(text: Text) -> String {
     // SAFETY: LLVM has just given it as the text of an error, and nothing frees it.
-    unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()
+    unsafe { CStr::from_ptr(text) }
+        .to_string_lossy()
+        .into_owned()
 }
 
 impl<'a> Module<'a> {
@@ -160,7 +164,10 @@ impl<'a> Module<'a> {
         const POSITION_INDEPENDENT: c_int = 2;
         let context = call!(llvm, ContextCreate());
         let (mut module, mut target, mut error) = (null_mut(), null_mut(), NO_NAME);
-        let buffer = call!(llvm, CreateMemoryBufferWithMemoryRangeCopy(bitcode.as_ptr(), bitcode.len(), NO_NAME));
+        let buffer = call!(
+            llvm,
+            CreateMemoryBufferWithMemoryRangeCopy(bitcode.as_ptr(), bitcode.len(), NO_NAME)
+        );
         let failed = call!(llvm, ParseBitcodeInContext2(context, buffer, &mut module));
         call!(llvm, DisposeMemoryBuffer(buffer));
         ensure!(failed == 0, "LLVM cannot read the bitcode");
@@ -173,7 +180,18 @@ impl<'a> Module<'a> {
             context,
             module,
             builder: call!(llvm, CreateBuilderInContext(context)),
-            machine: call!(llvm, CreateTargetMachine(target, triple, NO_NAME, NO_NAME, level, POSITION_INDEPENDENT, 0)),
+            machine: call!(
+                llvm,
+                CreateTargetMachine(
+                    target,
+                    triple,
+                    NO_NAME,
+                    NO_NAME,
+                    level,
+                    POSITION_INDEPENDENT,
+                    0
+                )
+            ),
         })
     }
 
@@ -210,8 +228,14 @@ impl<'a> Module<'a> {
         let name = CString::new(name).expect("a hook's name has no NUL");
         let mut function = call!(self.llvm, GetNamedFunction(self.module, name.as_ptr()));
         if function.is_null() {
-            let signature = call!(self.llvm, FunctionType(self.integer_type(64), null_mut(), 0, 0));
-            function = call!(self.llvm, AddFunction(self.module, name.as_ptr(), signature));
+            let signature = call!(
+                self.llvm,
+                FunctionType(self.integer_type(64), null_mut(), 0, 0)
+            );
+            function = call!(
+                self.llvm,
+                AddFunction(self.module, name.as_ptr(), signature)
+            );
         }
         self.value(function)
     }
@@ -219,7 +243,10 @@ impl<'a> Module<'a> {
     /// Runs passes, which are written as `opt` takes them.
     pub fn run_passes(&mut self, passes: &CStr) -> Result<()> {
         let options = call!(self.llvm, CreatePassBuilderOptions());
-        let error = call!(self.llvm, RunPasses(self.module, passes.as_ptr(), self.machine, options));
+        let error = call!(
+            self.llvm,
+            RunPasses(self.module, passes.as_ptr(), self.machine, options)
+        );
         call!(self.llvm, DisposePassBuilderOptions(options));
         if !error.is_null() {
             bail!(message(call!(self.llvm, GetErrorMessage(error))));
@@ -231,9 +258,21 @@ impl<'a> Module<'a> {
     pub fn compile(self) -> Result<Vec<u8>> {
         const OBJECT: c_int = 1;
         let (llvm, mut buffer, mut error) = (self.llvm, null_mut(), NO_NAME);
-        let failed = call!(llvm, TargetMachineEmitToMemoryBuffer(self.machine, self.module, OBJECT, &mut error, &mut buffer));
+        let failed = call!(
+            llvm,
+            TargetMachineEmitToMemoryBuffer(
+                self.machine,
+                self.module,
+                OBJECT,
+                &mut error,
+                &mut buffer
+            )
+        );
         ensure!(failed == 0, message(error));
-        let (start, size) = (call!(llvm, GetBufferStart(buffer)), call!(llvm, GetBufferSize(buffer)));
+        let (start, size) = (
+            call!(llvm, GetBufferStart(buffer)),
+            call!(llvm, GetBufferSize(buffer)),
+        );
         // SAFETY: those are the bounds of the buffer, which is disposed of only after the copy.
         let object = unsafe { slice::from_raw_parts(start, size) }.to_vec();
         call!(llvm, DisposeMemoryBuffer(buffer));
@@ -257,15 +296,40 @@ pub struct Value<'a>(&'a Module<'a>, Ref);
 /// What a value is, as far as the instrumentation cares. Orderings are LLVM's numbers, and 0 is
 /// not atomic.
 pub enum Kind<'a> {
-    Load { address: Value<'a>, size: u64, order: u64, volatile: bool },
-    Store { address: Value<'a>, size: u64, order: u64 },
-    Modify { address: Value<'a>, size: u64, order: u64 },
-    Compare { address: Value<'a>, size: u64, orders: [u64; 2], weak: bool },
+    Load {
+        address: Value<'a>,
+        size: u64,
+        order: u64,
+        volatile: bool,
+    },
+    Store {
+        address: Value<'a>,
+        size: u64,
+        order: u64,
+    },
+    Modify {
+        address: Value<'a>,
+        size: u64,
+        order: u64,
+    },
+    Compare {
+        address: Value<'a>,
+        size: u64,
+        orders: [u64; 2],
+        weak: bool,
+    },
     /// A fence between threads, and not one for the compiler alone.
-    Fence { order: u64 },
-    Call { callee: Value<'a>, arguments: Vec<Value<'a>> },
+    Fence {
+        order: u64,
+    },
+    Call {
+        callee: Value<'a>,
+        arguments: Vec<Value<'a>>,
+    },
     /// An address that is computed from `base`.
-    Offset { base: Value<'a> },
+    Offset {
+        base: Value<'a>,
+    },
     /// A variable on the stack.
     Local,
     /// A variable that is never written.
@@ -282,7 +346,11 @@ impl<'a> Value<'a> {
         // renamed or erased, which cannot be while the module is borrowed.
         unsafe {
             let start = get(self.1, &mut length);
-            if length == 0 { &[] } else { slice::from_raw_parts(start, length) }
+            if length == 0 {
+                &[]
+            } else {
+                slice::from_raw_parts(start, length)
+            }
         }
     }
 
@@ -305,26 +373,53 @@ impl<'a> Value<'a> {
             };
         }
         let operand = |index| module.value(call!(llvm, GetOperand(it, index)));
-        let size = |of: Self| call!(llvm, StoreSizeOfType((llvm.GetModuleDataLayout)(module.module), (llvm.TypeOf)(of.1)));
+        let size = |of: Self| {
+            call!(
+                llvm,
+                StoreSizeOfType(
+                    (llvm.GetModuleDataLayout)(module.module),
+                    (llvm.TypeOf)(of.1)
+                )
+            )
+        };
         let order = || call!(llvm, GetOrdering(it)).into();
         // The numbers are those of `LLVMOpcode`.
         match call!(llvm, GetInstructionOpcode(it)) {
             26 => Kind::Local,
-            27 => Kind::Load { address: operand(0), size: size(self), order: order(), volatile: call!(llvm, GetVolatile(it)) != 0 },
-            28 => Kind::Store { address: operand(1), size: size(operand(0)), order: order() },
+            27 => Kind::Load {
+                address: operand(0),
+                size: size(self),
+                order: order(),
+                volatile: call!(llvm, GetVolatile(it)) != 0,
+            },
+            28 => Kind::Store {
+                address: operand(1),
+                size: size(operand(0)),
+                order: order(),
+            },
             29 => Kind::Offset { base: operand(0) },
             45 => {
                 let last = call!(llvm, GetNumOperands(it)) as c_uint - 1;
-                Kind::Call { callee: operand(last), arguments: (0..last).map(operand).collect() }
+                Kind::Call {
+                    callee: operand(last),
+                    arguments: (0..last).map(operand).collect(),
+                }
             }
             55 if call!(llvm, IsAtomicSingleThread(it)) == 0 => Kind::Fence { order: order() },
             56 => Kind::Compare {
                 address: operand(0),
                 size: size(operand(1)),
-                orders: [call!(llvm, GetCmpXchgSuccessOrdering(it)).into(), call!(llvm, GetCmpXchgFailureOrdering(it)).into()],
+                orders: [
+                    call!(llvm, GetCmpXchgSuccessOrdering(it)).into(),
+                    call!(llvm, GetCmpXchgFailureOrdering(it)).into(),
+                ],
                 weak: call!(llvm, GetWeak(it)) != 0,
             },
-            57 => Kind::Modify { address: operand(0), size: size(operand(1)), order: order() },
+            57 => Kind::Modify {
+                address: operand(0),
+                size: size(operand(1)),
+                order: order(),
+            },
             _ => Kind::Other,
         }
     }
@@ -346,15 +441,27 @@ impl<'a> Function<'a> {
 
     pub fn instructions(self) -> Vec<Instruction<'a>> {
         let Value(module @ &Module { llvm, .. }, it) = self.0;
-        let blocks = list(call!(llvm, GetFirstBasicBlock(it)), |it| call!(llvm, GetNextBasicBlock(it)));
-        let of = |block| list(call!(llvm, GetFirstInstruction(block)), |it| call!(llvm, GetNextInstruction(it)));
-        blocks.flat_map(of).map(|it| Instruction(module.value(it))).collect()
+        let blocks = list(call!(llvm, GetFirstBasicBlock(it)), |it| {
+            call!(llvm, GetNextBasicBlock(it))
+        });
+        let of = |block| {
+            list(call!(llvm, GetFirstInstruction(block)), |it| {
+                call!(llvm, GetNextInstruction(it))
+            })
+        };
+        blocks
+            .flat_map(of)
+            .map(|it| Instruction(module.value(it)))
+            .collect()
     }
 
     pub fn add_attribute(self, name: &str) {
         const OF_THE_FUNCTION: c_uint = c_uint::MAX;
         let Value(&Module { llvm, context, .. }, it) = self.0;
-        let kind = call!(llvm, GetEnumAttributeKindForName(name.as_ptr().cast(), name.len()));
+        let kind = call!(
+            llvm,
+            GetEnumAttributeKindForName(name.as_ptr().cast(), name.len())
+        );
         assert!(kind != 0, "LLVM has no attribute {name}");
         let attribute = call!(llvm, CreateEnumAttribute(context, kind, 0));
         call!(llvm, AddAttributeAtIndex(it, OF_THE_FUNCTION, attribute));
@@ -384,15 +491,33 @@ impl<'a> Instruction<'a> {
         let values = Vec::from_iter(arguments.iter().map(|argument| argument.1));
         let types = Vec::from_iter(values.iter().map(|&value| call!(llvm, TypeOf(value))));
         let count = values.len() as c_uint;
-        let signature = call!(llvm, FunctionType(module.integer_type(64), types.as_ptr(), count, 0));
+        let signature = call!(
+            llvm,
+            FunctionType(module.integer_type(64), types.as_ptr(), count, 0)
+        );
         call!(llvm, PositionBuilderBefore(builder, it));
-        module.value(call!(llvm, BuildCall2(builder, signature, function.1, values.as_ptr(), count, NO_NAME)))
+        module.value(call!(
+            llvm,
+            BuildCall2(
+                builder,
+                signature,
+                function.1,
+                values.as_ptr(),
+                count,
+                NO_NAME
+            )
+        ))
     }
 
     /// Has this call go to another function.
     pub fn redirect(self, function: Value<'a>) {
-        let Kind::Call { arguments, .. } = self.kind() else { panic!("it is no call") };
-        call!(self.0.0.llvm, SetOperand(self.0.1, arguments.len() as c_uint, function.1));
+        let Kind::Call { arguments, .. } = self.kind() else {
+            panic!("it is no call")
+        };
+        call!(
+            self.0.0.llvm,
+            SetOperand(self.0.1, arguments.len() as c_uint, function.1)
+        );
     }
 
     /// Follows this CAS with `function(whether it succeeded, argument)`, whose result then
@@ -400,7 +525,12 @@ impl<'a> Instruction<'a> {
     pub fn review_success(self, function: Value<'a>, argument: Value<'a>) {
         assert!(matches!(self.kind(), Kind::Compare { .. }));
         let (Value(module @ &Module { llvm, builder, .. }, it), next) = (self.0, self.next());
-        let resize = |value, bits| call!(llvm, BuildIntCast2(builder, value, module.integer_type(bits), 0, NO_NAME));
+        let resize = |value, bits| {
+            call!(
+                llvm,
+                BuildIntCast2(builder, value, module.integer_type(bits), 0, NO_NAME)
+            )
+        };
         call!(llvm, PositionBuilderBefore(builder, next.0.1));
         let success = call!(llvm, BuildExtractValue(builder, it, 1, NO_NAME));
         let verdict = next.call_first(function, &[module.value(resize(success, 64)), argument]);

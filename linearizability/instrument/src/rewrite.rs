@@ -33,7 +33,12 @@ const SYSTEM: [&str; 18] = [
 ];
 
 /// The same for Rust's allocator, whose symbols end in these names.
-const ALLOCATOR: [&str; 4] = ["__rust_alloc", "__rust_alloc_zeroed", "__rust_dealloc", "__rust_realloc"];
+const ALLOCATOR: [&str; 4] = [
+    "__rust_alloc",
+    "__rust_alloc_zeroed",
+    "__rust_dealloc",
+    "__rust_realloc",
+];
 
 /// The same for the stand-in collector's markers, whose symbols contain these names.
 const MARKERS: [&str; 2] = ["augtree_marker_hide", "augtree_marker_order"];
@@ -77,7 +82,9 @@ pub fn compile(llvm: &Llvm, bitcode: &[u8], treatment: Treatment) -> Result<Vec<
         match treatment {
             Treatment::Instrumented => hooks.instrument(function),
             // rustc lets other crates call the runtime's copy of the code that grows a `Vec`.
-            Treatment::Runtime if function.value().name().contains("raw_vec") => hooks.instrument(function),
+            Treatment::Runtime if function.value().name().contains("raw_vec") => {
+                hooks.instrument(function)
+            }
             Treatment::Runtime | Treatment::Plain => {}
         }
     }
@@ -96,12 +103,18 @@ fn hook_for(symbol: &str) -> Option<String> {
 fn redirect(module: &Module<'_>) {
     let functions = module.functions();
     // A weak function is declared as a variable.
-    for symbol in functions.iter().map(|it| it.value()).chain(module.variables()) {
+    for symbol in functions
+        .iter()
+        .map(|it| it.value())
+        .chain(module.variables())
+    {
         let Some(hook) = hook_for(symbol.name()).map(|name| module.function(&name)) else {
             continue;
         };
         symbol.replace_with(hook);
-        let definition = functions.iter().filter(|function| function.value().is(hook));
+        let definition = functions
+            .iter()
+            .filter(|function| function.value().is(hook));
         for instruction in definition.flat_map(|function| function.instructions()) {
             if matches!(instruction.kind(), Kind::Call { callee, .. } if callee.is(hook)) {
                 instruction.redirect(symbol);
@@ -146,7 +159,10 @@ impl<'a> Hooks<'a> {
             }
         };
         let before = |address, size, kind, order| {
-            instruction.call_first(self.atomic, &[address, number(size), number(kind), number(order)]);
+            instruction.call_first(
+                self.atomic,
+                &[address, number(size), number(kind), number(order)],
+            );
         };
         let atomic = |address, size, kind, order| {
             before(address, size, kind, order);
@@ -154,15 +170,51 @@ impl<'a> Hooks<'a> {
         };
         let fence = |order| _ = instruction.call_first(self.fence, &[number(order)]);
         match instruction.kind() {
-            Kind::Load { address, size, order: 0, volatile } => {
-                plain(address, number(size), if volatile { VOLATILE_READ } else { READ });
+            Kind::Load {
+                address,
+                size,
+                order: 0,
+                volatile,
+            } => {
+                plain(
+                    address,
+                    number(size),
+                    if volatile { VOLATILE_READ } else { READ },
+                );
             }
-            Kind::Store { address, size, order: 0 } => plain(address, number(size), WRITE),
-            Kind::Load { address, size, order, .. } => atomic(address, size, LOAD, order),
-            Kind::Store { address, size, order } => atomic(address, size, STORE, order),
-            Kind::Modify { address, size, order } => atomic(address, size, MODIFY, order),
-            Kind::Compare { address, size, orders: [success, failure], weak } => {
-                before(address, size, if weak { WEAK_COMPARE } else { MODIFY }, success);
+            Kind::Store {
+                address,
+                size,
+                order: 0,
+            } => plain(address, number(size), WRITE),
+            Kind::Load {
+                address,
+                size,
+                order,
+                ..
+            } => atomic(address, size, LOAD, order),
+            Kind::Store {
+                address,
+                size,
+                order,
+            } => atomic(address, size, STORE, order),
+            Kind::Modify {
+                address,
+                size,
+                order,
+            } => atomic(address, size, MODIFY, order),
+            Kind::Compare {
+                address,
+                size,
+                orders: [success, failure],
+                weak,
+            } => {
+                before(
+                    address,
+                    size,
+                    if weak { WEAK_COMPARE } else { MODIFY },
+                    success,
+                );
                 instruction.review_success(self.atomic_done, number(failure));
             }
             Kind::Fence { order } => fence(order),
@@ -183,7 +235,11 @@ impl<'a> Hooks<'a> {
                 }
                 _ => {}
             },
-            Kind::Offset { .. } | Kind::Local | Kind::Constant | Kind::Assembly(_) | Kind::Other => {}
+            Kind::Offset { .. }
+            | Kind::Local
+            | Kind::Constant
+            | Kind::Assembly(_)
+            | Kind::Other => {}
         }
     }
 }

@@ -57,6 +57,8 @@ pub struct Progress {
     /// The atomic access that is under way.
     pub atomic: Option<Atomic>,
     pub missed_a_return: bool,
+    /// In a trace, the addresses outside the heap that have been given numbers.
+    pub named: Vec<usize>,
     /// The last panic, which may explain an abort.
     pub panic: Option<String>,
     pub ending: Option<Ending>,
@@ -103,7 +105,10 @@ impl Execution {
 
     /// Counts an event of the running thread. `words` is called only for a trace.
     pub fn event(&mut self, words: impl FnOnce(&mut Self) -> String) -> Site {
-        let site = Site { event: self.now.events, thread: self.now.running };
+        let site = Site {
+            event: self.now.events,
+            thread: self.now.running,
+        };
         self.now.events = site.event.wrapping_add(1);
         if self.options.traced {
             let words = words(self);

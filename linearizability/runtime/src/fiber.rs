@@ -47,7 +47,10 @@ impl Context {
     fn new(thread_locals: usize) -> *mut Self {
         // SAFETY: the registers are plain C data.
         let registers = unsafe { mem::zeroed() };
-        Box::into_raw(Box::new(Self { registers, thread_locals }))
+        Box::into_raw(Box::new(Self {
+            registers,
+            thread_locals,
+        }))
     }
 
     /// Goes on where `to` was left, and returns when something switches to `from`.
@@ -78,7 +81,9 @@ fn lender() -> (libc::pthread_t, usize) {
         ADDRESS.store(own_thread_locals(), SeqCst);
         loop {
             // SAFETY: it has no conditions. Unlike libc's `pause`, it touches no thread-local.
-            unsafe { std::arch::asm!("syscall", inout("rax") libc::SYS_pause => _, out("rcx") _, out("r11") _) };
+            unsafe {
+                std::arch::asm!("syscall", inout("rax") libc::SYS_pause => _, out("rcx") _, out("r11") _)
+            };
         }
     }
     let (mut id, mut all, mut own) = (0, MaybeUninit::uninit(), MaybeUninit::uninit());
@@ -108,7 +113,10 @@ pub struct Fibers {
 
 impl Fibers {
     pub fn new() -> Self {
-        Self { stacks: heap::map(STACKS, MOST * STACK_SIZE), made: Vec::new() }
+        Self {
+            stacks: heap::map(STACKS, MOST * STACK_SIZE),
+            made: Vec::new(),
+        }
     }
 
     pub fn get(&self, thread: usize) -> &Fiber {
@@ -120,11 +128,16 @@ impl Fibers {
     pub fn prepare(&mut self, thread: usize, entry: extern "C" fn()) {
         assert!(thread < MOST);
         while self.made.len() <= thread {
-            let (start, (id, thread_locals)) = (self.stacks.start + self.made.len() * STACK_SIZE, lender());
+            let (start, (id, thread_locals)) =
+                (self.stacks.start + self.made.len() * STACK_SIZE, lender());
             // SAFETY: that is part of the stacks, and not yet in use.
             unsafe { libc::mprotect(start as _, GUARD, libc::PROT_NONE) };
             let stack = start + GUARD..start + STACK_SIZE;
-            self.made.push(Fiber { context: Context::new(thread_locals), id, stack });
+            self.made.push(Fiber {
+                context: Context::new(thread_locals),
+                id,
+                stack,
+            });
         }
         let Fiber { context, stack, .. } = &self.made[thread];
         // SAFETY: the context is never freed, and only this fiber has this stack. What
@@ -150,6 +163,9 @@ impl Fiber {
         // SAFETY: the context is never freed, and nothing writes it while this runs.
         let registers = unsafe { &(*self.context).registers.uc_mcontext.gregs };
         let Range { start, end } = registers.as_ptr_range();
-        [start as usize..end as usize, registers[libc::REG_RSP as usize] as usize..self.stack.end]
+        [
+            start as usize..end as usize,
+            registers[libc::REG_RSP as usize] as usize..self.stack.end,
+        ]
     }
 }

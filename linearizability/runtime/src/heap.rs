@@ -44,15 +44,33 @@ pub struct Heap {
 pub fn map(address: usize, size: usize) -> Range<usize> {
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
     // SAFETY: without `MAP_FIXED`, it replaces nothing.
-    let start = unsafe { libc::mmap(address as _, size, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) };
-    assert!(start != libc::MAP_FAILED, "cannot reserve {} MiB of address space", size >> 20);
+    let start = unsafe {
+        libc::mmap(
+            address as _,
+            size,
+            libc::PROT_READ | libc::PROT_WRITE,
+            flags,
+            -1,
+            0,
+        )
+    };
+    assert!(
+        start != libc::MAP_FAILED,
+        "cannot reserve {} MiB of address space",
+        size >> 20
+    );
     start as usize..start as usize + size
 }
 
 impl Heap {
     pub fn new() -> Self {
         let memory = map(START, SIZE);
-        Self { top: memory.start, memory, blocks: Vec::new(), last_found: 0 }
+        Self {
+            top: memory.start,
+            memory,
+            blocks: Vec::new(),
+            last_found: 0,
+        }
     }
 
     pub fn contains(&self, address: usize) -> bool {
@@ -60,13 +78,26 @@ impl Heap {
     }
 
     /// The address of a block of zeros, or 0 if there is no room.
-    pub fn allocate(&mut self, size: usize, align: usize, key: usize, made: Option<(Site, Moment)>) -> usize {
+    pub fn allocate(
+        &mut self,
+        size: usize,
+        align: usize,
+        key: usize,
+        made: Option<(Site, Moment)>,
+    ) -> usize {
         let start = (self.top + GAP).next_multiple_of(align.max(GAP));
         if start.saturating_add(size) > self.memory.end {
             return 0;
         }
         self.top = start + size;
-        self.blocks.push(Block { start, size, key, made, freed: None, uses: SmallVec::new() });
+        self.blocks.push(Block {
+            start,
+            size,
+            key,
+            made,
+            freed: None,
+            uses: SmallVec::new(),
+        });
         start
     }
 
@@ -74,7 +105,8 @@ impl Heap {
     pub fn find(&mut self, address: usize) -> Option<usize> {
         let last = self.blocks.get(self.last_found);
         if last.is_none_or(|block| address.wrapping_sub(block.start) >= block.size) {
-            self.last_found = (self.blocks.partition_point(|it| it.start <= address)).checked_sub(1)?;
+            self.last_found =
+                (self.blocks.partition_point(|it| it.start <= address)).checked_sub(1)?;
         }
         Some(self.last_found)
     }
@@ -106,7 +138,9 @@ impl Heap {
             }
         }
         let blocks = self.blocks.iter().zip(reached);
-        blocks.filter_map(|(block, reached)| (is_live(block) && !reached).then_some(block)).collect()
+        blocks
+            .filter_map(|(block, reached)| (is_live(block) && !reached).then_some(block))
+            .collect()
     }
 
     /// # Safety

@@ -67,7 +67,11 @@ pub fn with<T>(work: impl FnOnce(&mut Execution) -> Flow<T>) -> T {
     // SAFETY: the mode is on only while an execution runs. It is off during each such borrow, and
     // none is held over a switch.
     let execution = unsafe { &mut *NOW.execution.get() };
-    let result = match execution.fibers.get(execution.now.running).overflows_at(&raw const mode as usize) {
+    let result = match execution
+        .fibers
+        .get(execution.now.running)
+        .overflows_at(&raw const mode as usize)
+    {
         true => Err(execution.crash(Fault::Crash, "overflows its stack")),
         false => work(execution),
     };
@@ -81,7 +85,12 @@ impl Execution {
     #[cold]
     pub fn crash(&mut self, fault: Fault, words: &str) -> Ending {
         let site = self.event(|_| words.to_owned());
-        Ending::found(fault, Some(site.thread), words.to_owned(), vec![("stopped", site)])
+        Ending::found(
+            fault,
+            Some(site.thread),
+            words.to_owned(),
+            vec![("stopped", site)],
+        )
     }
 }
 
@@ -93,7 +102,10 @@ pub fn end(ending: Ending) -> ! {
     unsafe {
         let execution = &mut *NOW.execution.get();
         execution.now.ending = Some(ending);
-        Context::switch(execution.fibers.get(execution.now.running).context, execution.driver);
+        Context::switch(
+            execution.fibers.get(execution.now.running).context,
+            execution.driver,
+        );
     }
     unreachable!("a fiber that has ended is prepared anew")
 }
@@ -123,7 +135,8 @@ pub fn step(before: impl FnOnce(&mut Execution) -> Step) {
 pub extern "C" fn thread_main() {
     NOW.switch_to(Mode::Hidden);
     with(|execution| Ok(execution.thread().body.take().expect("it has not started")))();
-    while let Some((destructor, local)) = with(|execution| Ok(execution.thread().destructors.pop())) {
+    while let Some((destructor, local)) = with(|execution| Ok(execution.thread().destructors.pop()))
+    {
         // SAFETY: the program registered it, to be called so when this thread ends.
         watched(|| unsafe { destructor(local) });
     }

@@ -42,21 +42,34 @@ impl Machine {
     #[inline(never)]
     pub fn execute(&mut self, options: Options, pilot: &mut dyn Pilot, main: &dyn Fn()) -> Outcome {
         let execution = &mut *self.0;
-        assert!(execution.now.threads.is_empty(), "the last execution is not rolled back");
+        assert!(
+            execution.now.threads.is_empty(),
+            "the last execution is not rolled back"
+        );
         // SAFETY: only the lifetime changes, and the pointer is taken out before this returns.
-        execution.pilot = Some(unsafe { std::mem::transmute::<*mut (dyn Pilot + '_), *mut dyn Pilot>(pilot) });
+        execution.pilot =
+            Some(unsafe { std::mem::transmute::<*mut (dyn Pilot + '_), *mut dyn Pilot>(pilot) });
         // SAFETY: the same, since no fiber runs once this has returned.
         let main = Box::new(unsafe { std::mem::transmute::<&dyn Fn(), &'static dyn Fn()>(main) });
         execution.options = options;
-        execution.now.running = (execution.spawn(Some(options.threads), main)).expect("there are too many threads");
-        let (driver, main) = (execution.driver, execution.fibers.get(options.threads).context);
+        execution.now.running =
+            (execution.spawn(Some(options.threads), main)).expect("there are too many threads");
+        let (driver, main) = (
+            execution.driver,
+            execution.fibers.get(options.threads).context,
+        );
         NOW.execution.set(execution);
         // SAFETY: the driver's context is this thread's, and the main thread's has been prepared.
         unsafe { Context::switch(driver, main) };
         // SAFETY: it is this machine's, and the fibers that used it have been left.
         let execution = unsafe { &mut *NOW.execution.replace(null_mut()) };
         execution.pilot = None;
-        let ending = match execution.now.ending.take().expect("a fiber has said why it ended") {
+        let ending = match execution
+            .now
+            .ending
+            .take()
+            .expect("a fiber has said why it ended")
+        {
             Ending::Finished => execution.check_leaks().err().unwrap_or(Ending::Finished),
             ending => ending,
         };

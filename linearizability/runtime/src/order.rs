@@ -126,7 +126,9 @@ fn releases(order: Ordering) -> bool {
 impl Order {
     /// Forgets the execution, and keeps its allocations.
     pub fn clear(&mut self) {
-        self.writes[..self.words.len()].iter_mut().for_each(Vec::clear);
+        self.writes[..self.words.len()]
+            .iter_mut()
+            .for_each(Vec::clear);
         self.threads.clear();
         self.words.clear();
         self.others.clear();
@@ -164,11 +166,14 @@ impl Order {
     }
 
     pub fn call_begins(&mut self, thread: usize) {
-        self.threads[thread].clock.join(&self.returned, Knowing::Told);
+        self.threads[thread]
+            .clock
+            .join(&self.returned, Knowing::Told);
     }
 
     pub fn call_returns(&mut self, thread: usize) {
-        self.returned.join(&self.threads[thread].clock, Knowing::Told);
+        self.returned
+            .join(&self.threads[thread].clock, Knowing::Told);
         self.tick(thread);
     }
 
@@ -192,11 +197,18 @@ impl Order {
         self.fenced.reach(1);
         let [_, visible, told] = &mut self.fenced.0[SINGLE_ORDER];
         (*visible, *told) = (*visible + 1, *told + 1);
-        Moment { slot: SINGLE_ORDER as u32, time: *visible }
+        Moment {
+            slot: SINGLE_ORDER as u32,
+            time: *visible,
+        }
     }
 
     pub fn fence(&mut self, thread: usize, order: Ordering) {
-        let Thread { clock, fenced, read } = &mut self.threads[thread];
+        let Thread {
+            clock,
+            fenced,
+            read,
+        } = &mut self.threads[thread];
         if acquires(order) {
             clock.join(read, Knowing::Ordered);
         }
@@ -211,7 +223,8 @@ impl Order {
     }
 
     /// The word at an address. If its value is not its last write's, plain code has written it,
-    /// and that hides the writes before.
+    /// and that hides the writes before. Or code that is
+    /// not watched has changed it, and that must not cut off what they released.
     pub fn word(&mut self, address: usize, size: usize, value: u128) -> Word {
         let next = self.words.len();
         let index = *self.words.entry((address, size)).or_insert(next);
@@ -220,8 +233,13 @@ impl Order {
         }
         let writes = &mut self.writes[index];
         if writes.last().is_none_or(|last| last.value != value) {
+            let released = writes.pop().map(|last| last.released).unwrap_or_default();
             writes.clear();
-            writes.push(Write { value, released: Clock::default(), seen: SmallVec::new() });
+            writes.push(Write {
+                value,
+                released,
+                seen: SmallVec::new(),
+            });
         }
         Word(index)
     }
@@ -230,7 +248,8 @@ impl Order {
     pub fn older(&self, thread: usize, word: Word, order: Ordering, age: usize) -> Option<Stale> {
         let (writes, clock) = (&self.writes[word.0], &self.threads[thread].clock);
         let is_known = |write: &Write, way| {
-            (write.seen.iter()).any(|&it| clock.knows(it, way) || (order == SeqCst && self.fenced.knows(it, way)))
+            (write.seen.iter())
+                .any(|&it| clock.knows(it, way) || (order == SeqCst && self.fenced.knows(it, way)))
         };
         let (passed, mut misses_a_return) = (writes[writes.len() - 1 - age].value, false);
         for (age, pair) in writes.windows(2).rev().enumerate().skip(age) {
@@ -239,7 +258,11 @@ impl Order {
             }
             misses_a_return |= is_known(&pair[1], Knowing::Told);
             if pair[0].value != passed {
-                return Some(Stale { age: age + 1, value: pair[0].value, misses_a_return });
+                return Some(Stale {
+                    age: age + 1,
+                    value: pair[0].value,
+                    misses_a_return,
+                });
             }
         }
         None
@@ -247,8 +270,14 @@ impl Order {
 
     /// The thread reads the write that has so many after it.
     pub fn read(&mut self, thread: usize, word: Word, order: Ordering, age: usize) {
-        let (now, place) = (self.now(thread), (order == SeqCst).then(|| self.next_in_single_order()));
-        let write = self.writes[word.0].iter_mut().nth_back(age).expect("it has one");
+        let (now, place) = (
+            self.now(thread),
+            (order == SeqCst).then(|| self.next_in_single_order()),
+        );
+        let write = self.writes[word.0]
+            .iter_mut()
+            .nth_back(age)
+            .expect("it has one");
         write.note(now);
         place.inspect(|&place| write.note(place));
         let Thread { clock, read, .. } = &mut self.threads[thread];
@@ -256,17 +285,29 @@ impl Order {
     }
 
     /// A write that `modifies` carries on the release of the one that it read.
-    pub fn write(&mut self, thread: usize, word: Word, order: Ordering, value: u128, modifies: bool) {
+    pub fn write(
+        &mut self,
+        thread: usize,
+        word: Word,
+        order: Ordering,
+        value: u128,
+        modifies: bool,
+    ) {
         let mut seen = smallvec![self.now(thread)];
         if order == SeqCst {
             SmallVec::push(&mut seen, self.next_in_single_order());
         }
-        let (writes, Thread { clock, fenced, .. }) = (&mut self.writes[word.0], &self.threads[thread]);
+        let (writes, Thread { clock, fenced, .. }) =
+            (&mut self.writes[word.0], &self.threads[thread]);
         let mut released = if releases(order) { clock } else { fenced }.clone();
         if let Some(last) = writes.last().filter(|_| modifies) {
             released.join(&last.released, Knowing::Ordered);
         }
-        writes.push(Write { value, released, seen });
+        writes.push(Write {
+            value,
+            released,
+            seen,
+        });
         if releases(order) {
             self.tick(thread);
         }
@@ -288,7 +329,11 @@ mod tests {
     }
 
     /// Whether the reader of a flag may miss the data, and whether it is ordered after them.
-    fn message_passing(store: Ordering, load: Ordering, fences: Option<[Ordering; 2]>) -> (bool, bool) {
+    fn message_passing(
+        store: Ordering,
+        load: Ordering,
+        fences: Option<[Ordering; 2]>,
+    ) -> (bool, bool) {
         let (mut order, [data, flag]) = start();
         let written = order.now(0);
         order.write(0, data, Relaxed, 1, false);
@@ -296,7 +341,10 @@ mod tests {
         order.write(0, flag, store, 1, false);
         order.read(1, flag, load, 0);
         fences.inspect(|fences| order.fence(1, fences[1]));
-        (order.older(1, data, Relaxed, 0).is_some(), order.happens_before(written, 1))
+        (
+            order.older(1, data, Relaxed, 0).is_some(),
+            order.happens_before(written, 1),
+        )
     }
 
     #[test]
@@ -304,8 +352,14 @@ mod tests {
         assert_eq!(message_passing(Release, Acquire, None), (false, true));
         assert_eq!(message_passing(Relaxed, Acquire, None), (true, false));
         assert_eq!(message_passing(Release, Relaxed, None), (true, false));
-        assert_eq!(message_passing(Relaxed, Relaxed, Some([Release, Acquire])), (false, true));
-        assert_eq!(message_passing(Relaxed, Relaxed, Some([Acquire, Acquire])), (true, false));
+        assert_eq!(
+            message_passing(Relaxed, Relaxed, Some([Release, Acquire])),
+            (false, true)
+        );
+        assert_eq!(
+            message_passing(Relaxed, Relaxed, Some([Acquire, Acquire])),
+            (true, false)
+        );
     }
 
     /// Whether each of two threads may miss the other's store.
@@ -334,7 +388,11 @@ mod tests {
         order.write(0, word, Relaxed, 1, false);
         order.call_returns(0);
         order.call_begins(1);
-        assert!(order.older(1, word, Relaxed, 0).is_some_and(|it| it.misses_a_return));
+        assert!(
+            order
+                .older(1, word, Relaxed, 0)
+                .is_some_and(|it| it.misses_a_return)
+        );
         (0..2).for_each(|thread| order.fence(thread, SeqCst));
         assert!(order.older(1, word, Relaxed, 0).is_none() && !order.happens_before(written, 1));
     }

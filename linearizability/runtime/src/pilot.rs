@@ -127,7 +127,17 @@ pub struct Site {
 
 impl Ending {
     #[cold]
-    pub(crate) fn found(fault: Fault, thread: Option<usize>, words: String, sites: Vec<(&'static str, Site)>) -> Self {
-        Self::Found(Box::new(Finding { fault, thread, words, sites }))
+    pub(crate) fn found(
+        fault: Fault,
+        thread: Option<usize>,
+        words: String,
+        sites: Vec<(&'static str, Site)>,
+    ) -> Self {
+        Self::Found(Box::new(Finding {
+            fault,
+            thread,
+            words,
+            sites,
+        }))
     }
 }

@@ -33,7 +33,13 @@ impl Races {
     }
 
     /// Notes an access, or gives the earlier one that it races with.
-    pub fn check(&mut self, order: &Order, address: usize, size: usize, new: Access) -> Result<(), Access> {
+    pub fn check(
+        &mut self,
+        order: &Order,
+        address: usize,
+        size: usize,
+        new: Access,
+    ) -> Result<(), Access> {
         let is_before = |old: &Access| order.happens_before(old.moment, new.site.thread);
         let end = address + size;
         for group in address / 8..end.div_ceil(8) {
@@ -41,13 +47,18 @@ impl Races {
             let bytes = (0xff << first) & (0xff >> (7 - last));
             let parts = self.0.entry(group).or_default();
             for (old, _) in parts.iter().filter(|(_, old)| old & bytes != 0) {
-                if (old.writes || new.writes) && !(old.is_atomic && new.is_atomic) && !is_before(old) {
+                if (old.writes || new.writes)
+                    && !(old.is_atomic && new.is_atomic)
+                    && !is_before(old)
+                {
                     return Err(*old);
                 }
             }
             // Whatever would race with these races with the new one too.
             parts.retain(|(old, old_bytes)| {
-                let is_covered = *old_bytes & !bytes == 0 && new.writes >= old.writes && new.is_atomic <= old.is_atomic;
+                let is_covered = *old_bytes & !bytes == 0
+                    && new.writes >= old.writes
+                    && new.is_atomic <= old.is_atomic;
                 !(is_covered && is_before(old))
             });
             parts.push((new, bytes));

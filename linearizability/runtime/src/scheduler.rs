@@ -41,17 +41,31 @@ pub enum State {
     Ready,
     Spinning,
     /// On a futex, or asleep if its address is 0.
-    Waiting { address: usize, mask: u32, since: u32, deadline: Option<u64> },
+    Waiting {
+        address: usize,
+        mask: u32,
+        since: u32,
+        deadline: Option<u64>,
+    },
     /// For that thread, or for all of the scenario's.
     Joining(Option<usize>),
     #[default]
     Done,
 }
 
+/// An access that changes nothing.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Reading {
+    pub address: usize,
+    pub value: u128,
+    /// It is not the same as a load, or no switch would come between a few loads and a CAS.
+    pub may_write: bool,
+}
+
 #[derive(Default)]
 pub struct Idling {
-    /// What it has read since it last changed anything: each address and value, and how often.
-    read: SmallVec<[(usize, u128, u32); 4]>,
+    /// What it has read since it last changed anything, and how often.
+    read: SmallVec<[(Reading, u32); 4]>,
     /// How many idle accesses it has made in a row.
     length: usize,
     is_unlucky: bool,
@@ -77,7 +91,8 @@ pub enum Step {
 impl Execution {
     /// Gives the new thread's number, unless there are too many.
     pub fn spawn(&mut self, number: Option<usize>, body: Box<dyn FnOnce()>) -> Option<usize> {
-        let thread = Some(number.unwrap_or(self.now.threads.len())).filter(|&it| it < fiber::MOST)?;
+        let thread =
+            Some(number.unwrap_or(self.now.threads.len())).filter(|&it| it < fiber::MOST)?;
         if self.now.threads.len() <= thread {
             self.now.threads.resize_with(thread + 1, Thread::default);
         }
@@ -92,7 +107,14 @@ impl Execution {
 
     /// Whether another thread has been spawned and has not ended.
     pub fn has_company(&self) -> bool {
-        self.now.has_spawned && self.now.threads.iter().filter(|it| it.state != State::Done).count() > 1
+        self.now.has_spawned
+            && self
+                .now
+                .threads
+                .iter()
+                .filter(|it| it.state != State::Done)
+                .count()
+                > 1
     }
 
     /// Whether the running thread meets what these words say.
@@ -110,7 +132,10 @@ impl Execution {
     }
 
     pub fn call_begins(&mut self) {
-        self.thread().idling = Idling { is_fresh: true, ..Idling::default() };
+        self.thread().idling = Idling {
+            is_fresh: true,
+            ..Idling::default()
+        };
         self.order.call_begins(self.now.running);
     }
 
@@ -120,7 +145,11 @@ impl Execution {
         self.now.steps += 1;
         let steps = self.now.steps;
         if self.is_over() {
-            let ready = self.now.threads.iter().position(|it| it.state == State::Ready);
+            let ready = self
+                .now
+                .threads
+                .iter()
+                .position(|it| it.state == State::Ready);
             return ready.filter(|_| steps < LAST_STEPS).ok_or(Ending::Finished);
         }
         self.pilot().stepped(step == Step::Yield);
@@ -129,7 +158,11 @@ impl Execution {
         } else if steps > self.options.most_steps {
             return Err(Ending::Endless);
         } else if steps.is_multiple_of(STEPS_FOR_A_SHORT_WAIT) {
-            self.pass_time(if steps > self.options.most_steps / 2 { u64::MAX } else { LONG });
+            self.pass_time(if steps > self.options.most_steps / 2 {
+                u64::MAX
+            } else {
+                LONG
+            });
         }
         let matters = std::mem::take(&mut self.thread().idling.is_fresh) || step != Step::Private;
         if let Some(thread) = self.ask(matters) {
@@ -140,27 +173,39 @@ impl Execution {
             self.now.time = self.now.time.saturating_add(TICK << (steps / 16).min(30));
             self.rouse();
         }
-        self.ask(true).ok_or_else(|| match self.now.threads.iter().any(|it| it.state == State::Ready) {
-            true => Ending::Stopped,
-            false => Ending::Deadlock,
+        self.ask(true).ok_or_else(|| {
+            match self.now.threads.iter().any(|it| it.state == State::Ready) {
+                true => Ending::Stopped,
+                false => Ending::Deadlock,
+            }
         })
     }
 
     fn ask(&mut self, matters: bool) -> Option<usize> {
         let threads = self.now.threads.iter().enumerate();
-        let runnable: SmallVec<[usize; 8]> = threads.filter_map(|(number, it)| (it.state == State::Ready).then_some(number)).collect();
+        let runnable: SmallVec<[usize; 8]> = threads
+            .filter_map(|(number, it)| (it.state == State::Ready).then_some(number))
+            .collect();
         if runnable.is_empty() || *runnable == [self.main_thread()] {
             return runnable.first().copied();
         }
         let mut schedule = std::mem::take(&mut self.now.schedule);
-        let choice = self.pilot().choose(&Point { runnable: &runnable, schedule: &schedule, matters });
+        let choice = self.pilot().choose(&Point {
+            runnable: &runnable,
+            schedule: &schedule,
+            matters,
+        });
         schedule.extend(choice);
         self.now.schedule = schedule;
         choice
     }
 
     fn rouse(&mut self) {
-        let spinning = self.now.threads.iter_mut().filter(|it| it.state == State::Spinning);
+        let spinning = self
+            .now
+            .threads
+            .iter_mut()
+            .filter(|it| it.state == State::Spinning);
         spinning.for_each(|thread| thread.state = State::Ready);
     }
 
@@ -175,7 +220,12 @@ impl Execution {
             return false;
         };
         self.now.time = self.now.time.max(first);
-        for thread in self.now.threads.iter_mut().filter(|it| deadline(it) == Some(first)) {
+        for thread in self
+            .now
+            .threads
+            .iter_mut()
+            .filter(|it| deadline(it) == Some(first))
+        {
             thread.state = State::Ready;
         }
         self.rouse();
@@ -183,22 +233,26 @@ impl Execution {
     }
 
     /// The running thread is about to read this value. Gives its step, if it is idle.
-    pub fn before_read(&mut self, address: usize, value: u128) -> Option<Step> {
+    pub fn before_read(&mut self, reading: Reading) -> Option<Step> {
         let Idling { read, .. } = &self.thread().idling;
-        let is_idle = read.iter().any(|&(a, v, times)| (a, v) == (address, value) && times >= READS);
+        let is_idle = read
+            .iter()
+            .any(|&(it, times)| it == reading && times >= READS);
         is_idle.then(|| self.idle())
     }
 
     /// It has read this value, and changed nothing.
-    pub fn has_read(&mut self, address: usize, value: u128) {
+    pub fn has_read(&mut self, reading: Reading) {
         let idling = &mut self.thread().idling;
-        match idling.read.iter_mut().find(|read| (read.0, read.1) == (address, value)) {
+        match idling.read.iter_mut().find(|read| read.0 == reading) {
             Some((.., times)) => *times = times.saturating_add(1),
             None => {
                 let is_full = idling.read.len() == VALUES;
-                idling.read.retain(|read| read.0 != address && !is_full);
-                idling.read.iter_mut().for_each(|read| read.2 = 1);
-                idling.read.push((address, value, 1));
+                idling.read.retain(|(it, _)| {
+                    !is_full && (it.address != reading.address || it.value == reading.value)
+                });
+                idling.read.iter_mut().for_each(|read| read.1 = 1);
+                idling.read.push((reading, 1));
                 idling.length = 0;
             }
         }
@@ -208,7 +262,8 @@ impl Execution {
     pub fn has_changed(&mut self, address: usize) {
         self.thread().idling.has_written = true;
         for (number, Thread { idling, state, .. }) in self.now.threads.iter_mut().enumerate() {
-            if number == self.now.running || idling.read.iter().any(|read| read.0 == address) {
+            if number == self.now.running || idling.read.iter().any(|(it, _)| it.address == address)
+            {
                 idling.read.clear();
                 idling.length = 0;
                 if *state == State::Spinning {
@@ -224,7 +279,13 @@ impl Execution {
             self.thread().idling.is_unlucky = self.is_unlucky("spins for long");
         }
         let Thread { idling, state, .. } = self.thread();
-        if idling.length < if idling.is_unlucky { LONG_PATIENCE } else { PATIENCE } {
+        if idling.length
+            < if idling.is_unlucky {
+                LONG_PATIENCE
+            } else {
+                PATIENCE
+            }
+        {
             return Step::None;
         }
         *state = State::Spinning;
@@ -245,23 +306,40 @@ impl Execution {
     /// The step of reading the time, which counts as a word that never changes.
     pub fn before_reading_time(&mut self) -> Step {
         self.now.time = self.now.time.saturating_add(TICK);
-        let step = self.before_read(0, 0).unwrap_or(Step::None);
-        self.has_read(0, 0);
+        let step = self.before_read(Reading::default()).unwrap_or(Step::None);
+        self.has_read(Reading::default());
         step
     }
 
     /// Has the running thread wait, unless the wait ends at once.
     pub fn wait(&mut self, address: usize, mask: u32, deadline: Option<u64>) {
-        let since = self.event(|this| format!("waits{}", if address == 0 { String::new() } else { format!(" on {}", this.name(address)) })).event;
+        let since = self
+            .event(|this| {
+                format!(
+                    "waits{}",
+                    if address == 0 {
+                        String::new()
+                    } else {
+                        format!(" on {}", this.name(address))
+                    }
+                )
+            })
+            .event;
         self.order.fence(self.now.running, SeqCst);
         self.thread().idling = Idling::default();
         let left = deadline.map(|deadline| deadline.saturating_sub(self.now.time));
-        if left == Some(0) || (left.is_some_and(|left| left < LONG) && self.is_unlucky("times out")) {
+        if left == Some(0) || (left.is_some_and(|left| left < LONG) && self.is_unlucky("times out"))
+        {
             self.now.time = self.now.time.saturating_add(left.unwrap_or(0));
         } else if address != 0 && self.is_unlucky("wakes for no reason") {
             self.thread().idling.was_woken = true;
         } else {
-            self.thread().state = State::Waiting { address, mask, since, deadline };
+            self.thread().state = State::Waiting {
+                address,
+                mask,
+                since,
+                deadline,
+            };
         }
     }
 
@@ -274,10 +352,20 @@ impl Execution {
     pub fn wake(&mut self, futex: usize, bits: u32, most: usize) -> usize {
         self.event(|this| format!("wakes those that wait on {}", this.name(futex)));
         self.order.fence(self.now.running, SeqCst);
-        let waiters = self.now.threads.iter().enumerate().filter_map(|(number, it)| match it.state {
-            State::Waiting { address, mask, since, .. } if address == futex && mask & bits != 0 => Some((since, number)),
-            _ => None,
-        });
+        let waiters = self
+            .now
+            .threads
+            .iter()
+            .enumerate()
+            .filter_map(|(number, it)| match it.state {
+                State::Waiting {
+                    address,
+                    mask,
+                    since,
+                    ..
+                } if address == futex && mask & bits != 0 => Some((since, number)),
+                _ => None,
+            });
         let mut waiters: SmallVec<[_; 4]> = waiters.collect();
         waiters.sort_unstable();
         waiters.truncate(most);
@@ -305,9 +393,14 @@ impl Execution {
 
     fn end_joins(&mut self) {
         for joiner in 0..self.now.threads.len() {
-            let State::Joining(target) = self.now.threads[joiner].state else { continue };
+            let State::Joining(target) = self.now.threads[joiner].state else {
+                continue;
+            };
             let targets = target.map_or(0..self.main_thread(), |thread| thread..thread + 1);
-            if self.now.threads[targets.clone()].iter().all(|it| it.state == State::Done) {
+            if self.now.threads[targets.clone()]
+                .iter()
+                .all(|it| it.state == State::Done)
+            {
                 targets.for_each(|target| self.order.hand_over(target, joiner));
                 self.now.threads[joiner].state = State::Ready;
             }

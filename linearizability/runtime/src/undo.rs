@@ -27,21 +27,30 @@ impl Undo {
         if self.noted.insert((address, size, is_watched)) {
             let at = self.old.len();
             // SAFETY: the caller's promise.
-            self.old.extend_from_slice(unsafe { slice::from_raw_parts(address as *const u8, size) });
-            self.writes.push(Written { place: address..address + size, at, is_watched });
+            self.old
+                .extend_from_slice(unsafe { slice::from_raw_parts(address as *const u8, size) });
+            self.writes.push(Written {
+                place: address..address + size,
+                at,
+                is_watched,
+            });
         }
     }
 
     /// This memory is about to be unmapped.
     pub fn forget(&mut self, memory: Range<usize>) {
-        self.writes.retain(|write| !memory.contains(&write.place.start));
+        self.writes
+            .retain(|write| !memory.contains(&write.place.start));
         self.noted.retain(|(address, ..)| !memory.contains(address));
     }
 
     /// The places that have been written. No other place outside the heap and the stacks can
     /// point into the heap.
     pub fn places(&self, also_unwatched: bool) -> impl Iterator<Item = Range<usize>> {
-        let writes = self.writes.iter().filter(move |write| write.is_watched || also_unwatched);
+        let writes = self
+            .writes
+            .iter()
+            .filter(move |write| write.is_watched || also_unwatched);
         writes.map(|write| write.place.clone())
     }
 

@@ -7,7 +7,7 @@ use crate::execution::{Execution, Flow};
 use crate::heap::Block;
 use crate::order::Word;
 use crate::races::Access;
-use crate::scheduler::{State, Step};
+use crate::scheduler::{Reading, State, Step};
 use crate::{Ending, Fault, Site};
 
 /// A thread that makes so many plain accesses in a row may be spinning on one, and gives way.
@@ -49,13 +49,32 @@ impl Atomic {
     /// # Safety
     /// The program must be about to make this access.
     pub unsafe fn new(address: usize, size: usize, operation: Operation, order: Ordering) -> Self {
-        Self { address, size: size.min(16), operation, order, newest: 0, history: None }
+        Self {
+            address,
+            size: size.min(16),
+            operation,
+            order,
+            newest: 0,
+            history: None,
+        }
+    }
+
+    fn reading(&self, value: u128) -> Reading {
+        Reading {
+            address: self.address,
+            value,
+            may_write: self.operation != Operation::Load,
+        }
     }
 
     fn get(&self) -> u128 {
         let mut value = 0_u128;
         // SAFETY: the program is about to touch these bytes, and only one thread runs.
-        unsafe { (&raw mut value).cast::<u8>().copy_from(self.address as *const u8, self.size) };
+        unsafe {
+            (&raw mut value)
+                .cast::<u8>()
+                .copy_from(self.address as *const u8, self.size)
+        };
         value
     }
 
@@ -70,7 +89,10 @@ impl Block {
     fn story(&self, rest: &[(&'static str, Site)]) -> Vec<(&'static str, Site)> {
         let made = self.made.map(|(site, _)| ("made", site));
         let freed = self.freed.map(|site| ("freed", site));
-        made.into_iter().chain(freed).chain(rest.iter().copied()).collect()
+        made.into_iter()
+            .chain(freed)
+            .chain(rest.iter().copied())
+            .collect()
     }
 }
 
@@ -81,11 +103,23 @@ fn bytes(count: usize) -> impl Display {
 impl Execution {
     /// An address, for a trace.
     pub fn name(&mut self, address: usize) -> String {
-        match self.block(address).map(|index| (index, address - self.heap.blocks[index].start)) {
+        match self
+            .block(address)
+            .map(|index| (index, address - self.heap.blocks[index].start))
+        {
             Some((index, 0)) => format!("block {index}"),
             Some((index, offset)) => format!("block {index}+{offset}"),
             None if self.fibers.stacks.contains(&address) => "a local".to_owned(),
-            None => format!("static {:04x}", address & 0xffff),
+            None => {
+                let named = &mut self.now.named;
+                if !named.contains(&address) {
+                    named.push(address);
+                }
+                format!(
+                    "static {}",
+                    named.iter().take_while(|&&it| it != address).count()
+                )
+            }
         }
     }
 
@@ -98,7 +132,9 @@ impl Execution {
     }
 
     fn block(&mut self, address: usize) -> Option<usize> {
-        self.heap.contains(address).then(|| self.heap.find(address))?
+        self.heap
+            .contains(address)
+            .then(|| self.heap.find(address))?
     }
 
     /// Has a write outside the execution's own memory undone when it ends.
@@ -128,7 +164,12 @@ impl Execution {
         let verb = if writes { "writes" } else { "reads" };
         let site = self.event(|this| format!("{verb} {} of {}", bytes(size), this.name(address)));
         let moment = self.order.now(site.thread);
-        let access = Access { site, moment, writes, is_atomic: false };
+        let access = Access {
+            site,
+            moment,
+            writes,
+            is_atomic: false,
+        };
         self.check_block(address, size, access)?;
         if kind == Plain::VolatileRead {
             let optimistic = &mut self.thread().optimistic;
@@ -150,41 +191,72 @@ impl Execution {
     /// No atomic access has come to confirm the running thread's volatile reads.
     pub fn check_optimistic(&mut self) -> Flow {
         let reads = std::mem::take(&mut self.thread().optimistic);
-        (reads.into_iter()).try_for_each(|(address, size, read)| self.check_race(address, size, read))
+        (reads.into_iter())
+            .try_for_each(|(address, size, read)| self.check_race(address, size, read))
     }
 
     fn check_block(&mut self, address: usize, size: usize, access: Access) -> Flow {
-        let Some(index) = self.block(address) else { return Ok(()) };
+        let Some(index) = self.block(address) else {
+            return Ok(());
+        };
         let (block, site) = (&mut self.heap.blocks[index], access.site);
         let verb = if access.writes { "writes" } else { "reads" };
         let (fault, words) = if address + size > block.start + block.size {
-            (Fault::Crash, format!("{verb} past the end of a block of {}", bytes(block.size)))
+            (
+                Fault::Crash,
+                format!("{verb} past the end of a block of {}", bytes(block.size)),
+            )
         } else if block.freed.is_some() {
-            (Fault::UseAfterFree, format!("uses a block of {} that is freed", bytes(block.size)))
-        } else if block.made.is_some_and(|(_, made)| !self.order.happens_before(made, site.thread)) {
-            let words = format!("uses a block of {}, and nothing orders that after its making", bytes(block.size));
+            (
+                Fault::UseAfterFree,
+                format!("uses a block of {} that is freed", bytes(block.size)),
+            )
+        } else if block
+            .made
+            .is_some_and(|(_, made)| !self.order.happens_before(made, site.thread))
+        {
+            let words = format!(
+                "uses a block of {}, and nothing orders that after its making",
+                bytes(block.size)
+            );
             (Fault::DataRace, words)
         } else {
-            match block.uses.iter_mut().find(|it| it.site.thread == site.thread) {
+            match block
+                .uses
+                .iter_mut()
+                .find(|it| it.site.thread == site.thread)
+            {
                 Some(last) => *last = access,
                 None => block.uses.push(access),
             }
             return Ok(());
         };
-        Err(Ending::found(fault, Some(site.thread), words, block.story(&[("used", site)])))
+        Err(Ending::found(
+            fault,
+            Some(site.thread),
+            words,
+            block.story(&[("used", site)]),
+        ))
     }
 
     fn check_race(&mut self, address: usize, size: usize, new: Access) -> Flow {
         if !self.now.has_spawned {
             return Ok(());
         }
-        self.races.check(&self.order, address, size, new).map_err(|old| {
-            let verb = if new.writes { "writes" } else { "reads" };
-            let words = format!("{verb} memory that another thread has {}, and nothing orders the two", old.verb());
-            let both = [(old.verb(), old.site), (new.verb(), new.site)];
-            let sites = self.block(address).map_or(both.to_vec(), |index| self.heap.blocks[index].story(&both));
-            Ending::found(Fault::DataRace, Some(new.site.thread), words, sites)
-        })
+        self.races
+            .check(&self.order, address, size, new)
+            .map_err(|old| {
+                let verb = if new.writes { "writes" } else { "reads" };
+                let words = format!(
+                    "{verb} memory that another thread has {}, and nothing orders the two",
+                    old.verb()
+                );
+                let both = [(old.verb(), old.site), (new.verb(), new.site)];
+                let sites = self
+                    .block(address)
+                    .map_or(both.to_vec(), |index| self.heap.blocks[index].story(&both));
+                Ending::found(Fault::DataRace, Some(new.site.thread), words, sites)
+            })
     }
 
     fn key(&mut self, address: usize) -> usize {
@@ -198,9 +270,7 @@ impl Execution {
     pub fn before_atomic(&mut self, atomic: &Atomic) -> Step {
         self.thread().optimistic.clear();
         if atomic.operation != Operation::Store
-            && let Some(step) = self.before_read(atomic.address, atomic.get())
-            // A loop of a few reads may end in a write, and the search must get in before that.
-            && (step == Step::Yield || atomic.operation == Operation::Load)
+            && let Some(step) = self.before_read(atomic.reading(atomic.get()))
         {
             return step;
         }
@@ -216,7 +286,10 @@ impl Execution {
     pub fn begin_atomic(&mut self, mut atomic: Atomic) {
         atomic.newest = atomic.get();
         if self.now.has_spawned {
-            let (word, mut age) = (self.order.word(atomic.address, atomic.size, atomic.newest), 0);
+            let (word, mut age) = (
+                self.order.word(atomic.address, atomic.size, atomic.newest),
+                0,
+            );
             while atomic.operation == Operation::Load
                 && let Some(stale) = self.order.older(self.now.running, word, atomic.order, age)
                 && (self.options.may_miss_returns || !stale.misses_a_return)
@@ -233,16 +306,32 @@ impl Execution {
 
     /// The access has been made. Gives whether it is to count as a success.
     pub fn end_atomic(&mut self, succeeded: bool, order_if_not: Ordering) -> Flow<bool> {
-        let Some(atomic @ Atomic { address, size, operation, newest, .. }) = self.now.atomic.take() else {
+        let Some(
+            atomic @ Atomic {
+                address,
+                size,
+                operation,
+                newest,
+                ..
+            },
+        ) = self.now.atomic.take()
+        else {
             return Ok(succeeded);
         };
-        let fails = succeeded && operation == Operation::WeakCompare && self.has_company() && self.is_unlucky("its weak CAS fails for no reason");
+        let fails = succeeded
+            && operation == Operation::WeakCompare
+            && self.has_company()
+            && self.is_unlucky("its weak CAS fails for no reason");
         let (value, age) = (atomic.get(), atomic.history.map_or(0, |(_, age)| age));
         if fails || age > 0 {
             atomic.set(newest);
         }
         let succeeded = succeeded && !fails;
-        let order = if succeeded { atomic.order } else { order_if_not };
+        let order = if succeeded {
+            atomic.order
+        } else {
+            order_if_not
+        };
         let (writes, thread) = (succeeded && operation != Operation::Load, self.now.running);
         let site = self.event(|this| {
             let (word, old, new) = (this.name(address), this.value(newest), this.value(value));
@@ -255,7 +344,12 @@ impl Execution {
                 _ => format!("changes {word} from {old} to {new}, {order:?}"),
             }
         });
-        let access = Access { site, moment: self.order.now(thread), writes, is_atomic: true };
+        let access = Access {
+            site,
+            moment: self.order.now(thread),
+            writes,
+            is_atomic: true,
+        };
         if let Some((word, age)) = atomic.history
             && operation != Operation::Store
         {
@@ -267,12 +361,13 @@ impl Execution {
             self.check_race(address, size, access)?;
         }
         if let Some((word, _)) = atomic.history.filter(|_| writes) {
-            self.order.write(thread, word, order, value, operation != Operation::Store);
+            self.order
+                .write(thread, word, order, value, operation != Operation::Store);
         }
         if writes && value != newest {
             self.has_changed(address);
         } else if !fails && age == 0 && operation != Operation::Store {
-            self.has_read(address, newest);
+            self.has_read(atomic.reading(newest));
         }
         self.note_use(address, writes);
         Ok(succeeded)
@@ -296,7 +391,8 @@ impl Execution {
         // No address has the highest bit.
         let key = 1 << 63 | thread << 56 | self.thread().allocations << 32;
         let made = is_watched.then(|| {
-            let site = self.event(|this| format!("makes block {} of {}", this.heap.blocks.len(), bytes(size)));
+            let site = self
+                .event(|this| format!("makes block {} of {}", this.heap.blocks.len(), bytes(size)));
             (site, self.order.now(thread))
         });
         self.heap.allocate(size, align, key, made)
@@ -304,21 +400,43 @@ impl Execution {
 
     /// Gives the size of the block, or `None` if it is older than the execution. Such a one stays.
     pub fn free(&mut self, address: usize, is_watched: bool) -> Flow<Option<usize>> {
-        let Some(index) = self.block(address) else { return Ok(None) };
+        let Some(index) = self.block(address) else {
+            return Ok(None);
+        };
         let site = match is_watched {
             true => self.event(|_| format!("frees block {index}")),
-            false => Site { event: u32::MAX, thread: self.now.running },
+            false => Site {
+                event: u32::MAX,
+                thread: self.now.running,
+            },
         };
         let block = &mut self.heap.blocks[index];
         let size = bytes(block.size);
-        let unordered = block.uses.iter().find(|it| !self.order.happens_before(it.moment, site.thread));
+        let unordered = block
+            .uses
+            .iter()
+            .find(|it| !self.order.happens_before(it.moment, site.thread));
         let (fault, words, sites) = if address != block.start {
-            (Fault::Crash, format!("frees an address inside a block of {size}"), block.story(&[("freed", site)]))
+            (
+                Fault::Crash,
+                format!("frees an address inside a block of {size}"),
+                block.story(&[("freed", site)]),
+            )
         } else if block.freed.is_some() {
-            (Fault::DoubleFree, format!("frees a block of {size} again"), block.story(&[("freed again", site)]))
+            (
+                Fault::DoubleFree,
+                format!("frees a block of {size} again"),
+                block.story(&[("freed again", site)]),
+            )
         } else if let Some(used) = unordered.filter(|_| is_watched) {
-            let words = format!("frees a block of {size} in a data race with another thread's use of it, which may as well come later");
-            (Fault::UseAfterFree, words, block.story(&[("freed", site), ("used", used.site)]))
+            let words = format!(
+                "frees a block of {size} in a data race with another thread's use of it, which may as well come later"
+            );
+            (
+                Fault::UseAfterFree,
+                words,
+                block.story(&[("freed", site), ("used", used.site)]),
+            )
         } else {
             block.freed = Some(site);
             return Ok(Some(block.size));
@@ -331,17 +449,29 @@ impl Execution {
         let threads = self.now.threads.iter().enumerate();
         let left = threads.filter(|(_, thread)| thread.state != State::Done);
         let stacks = left.flat_map(|(number, _)| self.fibers.get(number).saved());
-        let roots = self.undo.places(self.options.results_own_memory).chain(stacks);
+        let roots = self
+            .undo
+            .places(self.options.results_own_memory)
+            .chain(stacks);
         // SAFETY: the places were read when they were noted, and stacks are never unmapped.
         let leaked = unsafe { self.heap.leaked(roots) };
-        let Some(first) = leaked.first() else { return Ok(()) };
+        let Some(first) = leaked.first() else {
+            return Ok(());
+        };
         let size = bytes(leaked.iter().map(|block| block.size).sum());
         let words = match leaked.len() {
             1 => format!("a block of {size} is never freed, and nothing points to it"),
-            count => format!("{count} blocks, of {size} in all, are never freed, and nothing else points to them"),
+            count => format!(
+                "{count} blocks, of {size} in all, are never freed, and nothing else points to them"
+            ),
         };
         let last_use = first.uses.iter().max_by_key(|access| access.site.event);
         let last_use = last_use.map(|access| ("last used", access.site));
-        Err(Ending::found(Fault::Leak, None, words, first.story(last_use.as_slice())))
+        Err(Ending::found(
+            Fault::Leak,
+            None,
+            words,
+            first.story(last_use.as_slice()),
+        ))
     }
 }

@@ -28,21 +28,32 @@ pub fn in_worker(work: &mut dyn FnMut(&mut Machine) -> Vec<u8>) -> Vec<u8> {
     if worker == 0 {
         // SAFETY: it only has this process end with the thread that waits for it.
         unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) };
-        let (bytes, status) = match panic::catch_unwind(AssertUnwindSafe(|| work(&mut Machine::new()))) {
-            Ok(bytes) => (bytes, 0),
-            Err(payload) => {
-                let owned = payload.downcast_ref::<String>().map(String::as_str);
-                (owned.or(payload.downcast_ref().copied()).unwrap_or("a panic").into(), PANICKED)
-            }
-        };
+        let (bytes, status) =
+            match panic::catch_unwind(AssertUnwindSafe(|| work(&mut Machine::new()))) {
+                Ok(bytes) => (bytes, 0),
+                Err(payload) => {
+                    let owned = payload.downcast_ref::<String>().map(String::as_str);
+                    (
+                        owned
+                            .or(payload.downcast_ref().copied())
+                            .unwrap_or("a panic")
+                            .into(),
+                        PANICKED,
+                    )
+                }
+            };
         // SAFETY: it runs none of the test's destructors, which are the other process's to run.
         unsafe { libc::_exit(writer.write_all(&bytes).map_or(1, |()| status)) };
     }
     drop(writer);
     let (mut bytes, mut status) = (Vec::new(), 0);
-    reader.read_to_end(&mut bytes).expect("cannot read from the worker");
+    reader
+        .read_to_end(&mut bytes)
+        .expect("cannot read from the worker");
     // SAFETY: it writes only `status`.
-    while unsafe { libc::waitpid(worker, &mut status, 0) } < 0 && io::Error::last_os_error().kind() == io::ErrorKind::Interrupted {}
+    while unsafe { libc::waitpid(worker, &mut status, 0) } < 0
+        && io::Error::last_os_error().kind() == io::ErrorKind::Interrupted
+    {}
     match ExitStatus::from_raw(status) {
         status if status.success() => bytes,
         status if status.code() == Some(PANICKED) => panic!("{}", String::from_utf8_lossy(&bytes)),
@@ -60,7 +71,10 @@ fn prepare() {
         panic::set_hook(Box::new(move |info| {
             if NOW.mode() != Mode::Off {
                 inside::with(|execution| {
-                    execution.now.panic.get_or_insert_with(|| info.to_string().replace('\n', " "));
+                    execution
+                        .now
+                        .panic
+                        .get_or_insert_with(|| info.to_string().replace('\n', " "));
                     Ok(())
                 });
             }
@@ -83,7 +97,12 @@ pub fn quietly<T>(work: impl FnOnce() -> T) -> T {
             unsafe { libc::dup2(file.as_fd().as_raw_fd(), stream) };
         }
     };
-    let keep = |stream: &dyn AsFd| stream.as_fd().try_clone_to_owned().expect("cannot open a file");
+    let keep = |stream: &dyn AsFd| {
+        stream
+            .as_fd()
+            .try_clone_to_owned()
+            .expect("cannot open a file")
+    };
     let (output, errors) = (keep(&io::stdout()), keep(&io::stderr()));
     let nothing = File::create("/dev/null").expect("cannot open /dev/null");
     redirect([&nothing, &nothing]);

@@ -103,7 +103,11 @@ pub struct Case<M: Model> {
 }
 
 impl<M: Testable> Case<M> {
-    pub fn new(scenario: &Arc<Scenario<M::Op>>, history: History<M::Op, M::Response>, fault: Fault) -> Self {
+    pub fn new(
+        scenario: &Arc<Scenario<M::Op>>,
+        history: History<M::Op, M::Response>,
+        fault: Fault,
+    ) -> Self {
         Self {
             scenario: scenario.clone(),
             transcript: Transcript::of(&history),

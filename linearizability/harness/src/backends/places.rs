@@ -34,7 +34,10 @@ struct Frame(PathBuf);
 impl Frame {
     /// The folder that holds its `src`.
     fn package(&self) -> Option<&Path> {
-        self.0.ancestors().find(|folder| folder.ends_with("src"))?.parent()
+        self.0
+            .ancestors()
+            .find(|folder| folder.ends_with("src"))?
+            .parent()
     }
 
     fn is_of(&self, crates: &[&str]) -> bool {
@@ -44,12 +47,21 @@ impl Frame {
     }
 
     fn is_machinery(&self) -> bool {
-        let is_beside_this_crate = OURS.map(|name| name.trim_start_matches("augtree-")).iter().any(|name| {
-            self.0.starts_with(Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(name).join("src"))
-        });
+        let is_beside_this_crate = OURS
+            .map(|name| name.trim_start_matches("augtree-"))
+            .iter()
+            .any(|name| {
+                self.0.starts_with(
+                    Path::new(env!("CARGO_MANIFEST_DIR"))
+                        .with_file_name(name)
+                        .join("src"),
+                )
+            });
         // std's own dependencies are under `/rust`, and C's library has no folder at all.
         is_beside_this_crate
-            || ["/rustc", "/rust/deps"].iter().any(|folder| self.0.starts_with(folder))
+            || ["/rustc", "/rust/deps"]
+                .iter()
+                .any(|folder| self.0.starts_with(folder))
             || self.0.iter().any(|folder| folder == "rustlib")
             || !self.0.to_string_lossy().contains(".rs:")
             || self.is_of(&MACHINERY)
@@ -58,14 +70,21 @@ impl Frame {
 
     /// Its path in the package that is being tested, if it is of that one.
     fn own(&self, here: &Path) -> Option<&Path> {
-        let is_of_another = self.package().is_some_and(|it| it != here && it.starts_with(here));
+        let is_of_another = self
+            .package()
+            .is_some_and(|it| it != here && it.starts_with(here));
         self.0.strip_prefix(here).ok().filter(|_| !is_of_another)
     }
 
     fn short(&self, here: &Path) -> String {
         let package = self.package().or_else(|| self.0.parent()?.parent());
         let relative = || self.0.strip_prefix(package?.parent()?).ok();
-        (self.own(here).or_else(relative).unwrap_or(&self.0).display()).to_string()
+        (self
+            .own(here)
+            .or_else(relative)
+            .unwrap_or(&self.0)
+            .display())
+        .to_string()
     }
 }
 
@@ -73,11 +92,19 @@ impl Frame {
 /// user's own that led there. It takes debug information. A backtrace has no stable interface but
 /// its text, so a place may be missing, and nothing but a report depends on one.
 pub fn of(stack: &Backtrace) -> Vec<String> {
-    let (text, here) = (format!("{stack:#}"), std::env::current_dir().unwrap_or_default());
-    let frames = text.lines().filter_map(|line| line.trim_start().strip_prefix("at "));
+    let (text, here) = (
+        format!("{stack:#}"),
+        std::env::current_dir().unwrap_or_default(),
+    );
+    let frames = text
+        .lines()
+        .filter_map(|line| line.trim_start().strip_prefix("at "));
     let frames = frames.map(|place| Frame(here.join(place)));
     let frames = Vec::from_iter(frames.filter(|frame| !frame.is_machinery()));
-    let innermost = frames.iter().find(|frame| !frame.is_of(&PLUMBING)).or(frames.first());
+    let innermost = frames
+        .iter()
+        .find(|frame| !frame.is_of(&PLUMBING))
+        .or(frames.first());
     let own = frames.iter().find(|frame| frame.own(&here).is_some());
     let mut places = Vec::from_iter(innermost.into_iter().chain(own).map(|it| it.short(&here)));
     places.dedup();

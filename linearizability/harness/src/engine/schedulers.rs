@@ -181,7 +181,7 @@ impl Scheduler for Pct {
     fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
         let step = point.schedule.len();
         self.steps = self.steps.max(step + 1);
-        while self.priorities.len() <= *point.runnable.last()? {
+        while self.priorities.len() <= *point.runnable.last().max(point.schedule.last())? {
             self.priorities.push(self.rng.random_range(0..i64::MAX));
         }
         // A thread that has to wait drops below all others, or it would spin on its own.

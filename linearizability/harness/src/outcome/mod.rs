@@ -286,7 +286,11 @@ impl<O: Debug, R: Debug> Display for Failure<O, R> {
         };
         writeln!(f, "\n\n{}", table::of(&self.0))?;
         if !self.0.transcript.trace.is_empty() {
-            writeln!(f, "Each thread's accesses:\n{}\n", self.0.transcript.trace.join("\n"))?;
+            writeln!(
+                f,
+                "Each thread's accesses:\n{}\n",
+                self.0.transcript.trace.join("\n")
+            )?;
         }
         write!(f, "Found {}.", provenance.before.extent())?;
         let (from, to) = (provenance.original_size, self.scenario().size());

@@ -44,9 +44,9 @@ fn lines<O, R>(failure: &Details<O, R>) -> Vec<(usize, String)> {
             (Event::Return, Some(response)) if to_blame => format!("→ {response}  ✗"),
             (Event::Return, Some(response)) => format!("→ {response}"),
             (Event::Return, None) if to_blame => match failure.fault.kind {
- FailureKind::Panic => "→ panics  ✗".to_owned(),
- kind => format!("→ {kind}  ✗"),
-},
+                FailureKind::Panic => "→ panics  ✗".to_owned(),
+                kind => format!("→ {kind}  ✗"),
+            },
             (Event::Return, None) => "→ no response".to_owned(),
         };
         // A call that nothing interrupts takes one line.
@@ -73,10 +73,17 @@ pub fn of<O, R>(failure: &Details<O, R>) -> String {
         } else if in_threads {
             columns(&mut table, main, failure.scenario.roles(), lines);
         } else {
-            let lines = lines.iter().flat_map(|(_, text)| wrap(text, COLUMNS - 4 - stage.len()));
+            let lines = lines
+                .iter()
+                .flat_map(|(_, text)| wrap(text, COLUMNS - 4 - stage.len()));
             for (index, text) in lines.enumerate() {
                 let label = if index == 0 { stage } else { "" };
-                let _ = writeln!(table, "  {label:width$}  {}", cut(&text, COLUMNS - 4 - stage.len()), width = stage.len());
+                let _ = writeln!(
+                    table,
+                    "  {label:width$}  {}",
+                    cut(&text, COLUMNS - 4 - stage.len()),
+                    width = stage.len()
+                );
             }
         }
         table.push('\n');
@@ -125,7 +132,9 @@ fn columns(table: &mut String, threads: usize, roles: &[String], lines: &[(usize
     }
     // The widest give way, down to their heads.
     while widths.iter().sum::<usize>() + 3 * threads - 1 > COLUMNS
-        && let Some(widest) = (0..threads).filter(|&it| widths[it] > length(&heads[it])).max_by_key(|&it| widths[it])
+        && let Some(widest) = (0..threads)
+            .filter(|&it| widths[it] > length(&heads[it]))
+            .max_by_key(|&it| widths[it])
     {
         widths[widest] -= 1;
     }
@@ -137,7 +146,10 @@ fn columns(table: &mut String, threads: usize, roles: &[String], lines: &[(usize
     let _ = writeln!(table, "{}", row("─┼─", &|it| "─".repeat(widths[it])));
     let blank = Vec::from_iter(row(" │ ", &|_| String::new()).chars());
     for (thread, text) in lines {
-        let column = 2 + widths[..*thread].iter().map(|width| width + 3).sum::<usize>();
+        let column = 2 + widths[..*thread]
+            .iter()
+            .map(|width| width + 3)
+            .sum::<usize>();
         for text in wrap(text, widths[*thread]) {
             // A line has one cell, so a long word may reach into the others.
             let text = cut(&text, COLUMNS - 2);

@@ -34,6 +34,9 @@ impl Transcript {
             invoked: call.invoked,
             returned: call.returned(),
         });
-        Self { calls: calls.collect(), trace: Vec::new() }
+        Self {
+            calls: calls.collect(),
+            trace: Vec::new(),
+        }
     }
 }

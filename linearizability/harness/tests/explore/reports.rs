@@ -123,7 +123,10 @@ fn a_bound_holds_for_the_samples_too() {
 #[test]
 fn a_search_in_which_no_calls_overlap_does_not_pass() {
     let test = || {
-        counter(std::sync::atomic::AtomicI64::default, |it, n| it.fetch_add(n, SeqCst)).scenarios(2)
+        counter(std::sync::atomic::AtomicI64::default, |it, n| {
+            it.fetch_add(n, SeqCst)
+        })
+        .scenarios(2)
     };
     let failure = fails(test().shuttle(), Unexplored, 0);
     assert!(failure.to_string().contains("std's atomics or locks"));

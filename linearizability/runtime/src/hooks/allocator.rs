@@ -10,7 +10,19 @@ use crate::watch::Plain;
 /// The alignment of what `malloc` gives.
 const ALIGN: usize = 16;
 
+/// So much of a new block is filled with this byte, so that code that takes it for zeros fails.
+const JUNK: (usize, u8) = (16 << 10, 0xa5);
+
 fn allocate<T>(size: usize, align: usize) -> *mut T {
+    let block = allocate_zeroed::<u8>(size, align);
+    if !block.is_null() {
+        // SAFETY: the block has that many bytes.
+        unsafe { block.write_bytes(JUNK.1, size.min(JUNK.0)) };
+    }
+    block.cast()
+}
+
+fn allocate_zeroed<T>(size: usize, align: usize) -> *mut T {
     let is_watched = is_watched();
     with(|execution| Ok(execution.allocate(size, align, is_watched))) as _
 }
@@ -24,11 +36,19 @@ fn release<T>(block: *mut T) {
 ///
 /// # Safety
 /// If the block is older than the execution, `size` must give its size.
-unsafe fn resize(block: *mut u8, size: impl FnOnce() -> usize, new_size: usize, align: usize) -> *mut u8 {
+unsafe fn resize(
+    block: *mut u8,
+    size: impl FnOnce() -> usize,
+    new_size: usize,
+    align: usize,
+) -> *mut u8 {
     let (new, is_watched) = (allocate::<u8>(new_size, align), is_watched());
     if !new.is_null() {
         with(|execution| {
-            let kept = execution.free(block as usize, is_watched)?.unwrap_or_else(size).min(new_size);
+            let kept = execution
+                .free(block as usize, is_watched)?
+                .unwrap_or_else(size)
+                .min(new_size);
             if is_watched && kept > 0 {
                 execution.plain(new as usize, kept, Plain::Write)?;
             }
@@ -54,7 +74,7 @@ hooks! {
 
     fn __rust_alloc_zeroed(size: usize, align: usize) -> *mut u8 {
         // SAFETY: as above.
-        unsafe { if is_off() { alloc::alloc_zeroed(Layout::from_size_align_unchecked(size, align)) } else { allocate(size, align) } }
+        unsafe { if is_off() { alloc::alloc_zeroed(Layout::from_size_align_unchecked(size, align)) } else { allocate_zeroed(size, align) } }
     }
 
     fn __rust_dealloc(block: *mut u8, size: usize, align: usize) {
@@ -91,7 +111,7 @@ hooks! {
 
     fn calloc(count: usize, size: usize) -> *mut c_void {
         // SAFETY: as above.
-        if is_off() { unsafe { libc::calloc(count, size) } } else { allocate(count.saturating_mul(size), ALIGN) }
+        if is_off() { unsafe { libc::calloc(count, size) } } else { allocate_zeroed(count.saturating_mul(size), ALIGN) }
     }
 
     fn posix_memalign(block: *mut *mut c_void, align: usize, size: usize) -> c_int {

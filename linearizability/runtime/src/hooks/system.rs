@@ -13,7 +13,11 @@ use crate::scheduler::{State, Step};
 
 unsafe extern "C" {
     #[link_name = "__cxa_thread_atexit_impl"]
-    fn at_thread_exit(destructor: unsafe extern "C" fn(*mut c_void), local: *mut c_void, library: *mut c_void) -> c_int;
+    fn at_thread_exit(
+        destructor: unsafe extern "C" fn(*mut c_void),
+        local: *mut c_void,
+        library: *mut c_void,
+    ) -> c_int;
 }
 
 const SECOND: u64 = 1_000_000_000;
@@ -22,22 +26,38 @@ const SECOND: u64 = 1_000_000_000;
 /// clock, and for a whole day the same in every process.
 fn origin(clock: clockid_t) -> u64 {
     const DAY: u64 = 86_400;
-    let mut real = timespec { tv_sec: 0, tv_nsec: 0 };
+    let mut real = timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
     // SAFETY: it writes only `real`. The hooks are off, so this is the real clock.
     unsafe { libc::clock_gettime(clock, &mut real) };
     let days = real.tv_sec as u64 / DAY + 1;
-    SECOND * DAY * if clock == libc::CLOCK_REALTIME { days } else { days.next_multiple_of(10_000) }
+    SECOND
+        * DAY
+        * if clock == libc::CLOCK_REALTIME {
+            days
+        } else {
+            days.next_multiple_of(10_000)
+        }
 }
 
 impl Execution {
     fn origin(&mut self, clock: clockid_t) -> u64 {
-        let clock = if clock == libc::CLOCK_REALTIME { clock } else { libc::CLOCK_MONOTONIC };
-        *self.now.origins[usize::from(clock == libc::CLOCK_REALTIME)].get_or_insert_with(|| origin(clock))
+        let clock = if clock == libc::CLOCK_REALTIME {
+            clock
+        } else {
+            libc::CLOCK_MONOTONIC
+        };
+        *self.now.origins[usize::from(clock == libc::CLOCK_REALTIME)]
+            .get_or_insert_with(|| origin(clock))
     }
 
     /// The deadline of a wait for so long, or until then by that clock.
     fn deadline(&mut self, time: timespec, until: Option<clockid_t>) -> u64 {
-        let time = (time.tv_sec as u64).saturating_mul(SECOND).saturating_add(time.tv_nsec as u64);
+        let time = (time.tv_sec as u64)
+            .saturating_mul(SECOND)
+            .saturating_add(time.tv_nsec as u64);
         match until {
             Some(clock) => time.saturating_sub(self.origin(clock)),
             None => time.saturating_add(self.now.time),
@@ -66,7 +86,13 @@ fn fail(error: c_int) -> c_long {
 
 /// # Safety
 /// As for the system call.
-unsafe fn futex(word: *const u32, command: c_int, value: u32, timeout: *const timespec, mask: u32) -> c_long {
+unsafe fn futex(
+    word: *const u32,
+    command: c_int,
+    value: u32,
+    timeout: *const timespec,
+    mask: u32,
+) -> c_long {
     let clock = match command & libc::FUTEX_CLOCK_REALTIME {
         0 => libc::CLOCK_MONOTONIC,
         _ => libc::CLOCK_REALTIME,
@@ -84,7 +110,8 @@ unsafe fn futex(word: *const u32, command: c_int, value: u32, timeout: *const ti
                 if found != value {
                     return Step::None;
                 }
-                let deadline = timeout.map(|time| execution.deadline(time, has_mask.then_some(clock)));
+                let deadline =
+                    timeout.map(|time| execution.deadline(time, has_mask.then_some(clock)));
                 execution.wait(address, mask, deadline);
                 Step::Shared
             });
@@ -94,8 +121,15 @@ unsafe fn futex(word: *const u32, command: c_int, value: u32, timeout: *const ti
                 true => fail(libc::ETIMEDOUT),
             }
         }
-        libc::FUTEX_WAKE | libc::FUTEX_WAKE_BITSET => with(|it| Ok(it.wake(address, mask, value as usize))) as _,
-        _ => with(|it| Err(it.crash(Fault::Crash, "uses a kind of futex call that is not simulated"))),
+        libc::FUTEX_WAKE | libc::FUTEX_WAKE_BITSET => {
+            with(|it| Ok(it.wake(address, mask, value as usize))) as _
+        }
+        _ => with(|it| {
+            Err(it.crash(
+                Fault::Crash,
+                "uses a kind of futex call that is not simulated",
+            ))
+        }),
     }
 }
 

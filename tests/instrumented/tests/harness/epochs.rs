@@ -29,12 +29,26 @@ struct Treiber {
 
 impl Treiber {
     fn push(&self, item: u32) {
-        let order = if self.fault == Some(Fault::PublishesRelaxed) { Relaxed } else { Release };
-        let (mut node, guard) = (Owned::new(Node { item, next: Atomic::null() }), &epoch::pin());
+        let order = if self.fault == Some(Fault::PublishesRelaxed) {
+            Relaxed
+        } else {
+            Release
+        };
+        // The pin comes first, or its fence would publish the node.
+        let (guard, mut node) = (
+            &epoch::pin(),
+            Owned::new(Node {
+                item,
+                next: Atomic::null(),
+            }),
+        );
         loop {
             let top = self.top.load(Relaxed, guard);
             node.next.store(top, Relaxed);
-            match self.top.compare_exchange_weak(top, node, order, Relaxed, guard) {
+            match self
+                .top
+                .compare_exchange_weak(top, node, order, Relaxed, guard)
+            {
                 Ok(_) => return,
                 Err(error) => node = error.new,
             }
@@ -48,7 +62,11 @@ impl Treiber {
             // SAFETY: with no fault, a node is freed only after the guards that could reach it.
             let node = unsafe { top.as_ref() }?;
             let (item, next) = (node.item, node.next.load(Relaxed, guard));
-            if self.top.compare_exchange(top, next, Relaxed, Relaxed, guard).is_err() {
+            if self
+                .top
+                .compare_exchange(top, next, Relaxed, Relaxed, guard)
+                .is_err()
+            {
                 continue;
             }
             // SAFETY: with no fault, this thread has unlinked it.
@@ -72,7 +90,15 @@ impl Drop for Treiber {
 }
 
 fn stack(fault: Option<Fault>) -> Test<Stack<u32>> {
-    container(Stack::new(), move || Treiber { top: Atomic::null(), fault }, Treiber::push, Treiber::pop)
+    container(
+        Stack::new(),
+        move || Treiber {
+            top: Atomic::null(),
+            fault,
+        },
+        Treiber::push,
+        Treiber::pop,
+    )
 }
 
 #[test]
@@ -84,7 +110,10 @@ fn the_right_stack_passes_and_is_lock_free() {
 fn a_node_that_is_freed_at_once() {
     let text = fails(stack(Some(Fault::FreesAtOnce)), UseAfterFree, 3).to_string();
     for verb in ["made", "freed", "used"] {
-        let line = text.lines().find(|line| line.trim_start().starts_with(verb)).unwrap();
+        let line = text
+            .lines()
+            .find(|line| line.trim_start().starts_with(verb))
+            .unwrap();
         assert!(line.contains(" at tests/harness/epochs.rs:"), "{line}");
     }
 }
@@ -107,7 +136,11 @@ impl<const IS_EARLY: bool> Boxed<IS_EARLY> {
     fn test() -> Test<augtree_linearizability::sequential::Register<u64>> {
         // SAFETY: it is never null and, unless the deferral is early, it outlives the guard.
         let read = |it: &Self| unsafe { *it.0.load(Acquire, &epoch::pin()).deref() };
-        crate::register(|| Self(Atomic::new(0), Default::default()), read, Self::write)
+        crate::register(
+            || Self(Atomic::new(0), Default::default()),
+            read,
+            Self::write,
+        )
     }
 
     fn write(&self, value: u64) {

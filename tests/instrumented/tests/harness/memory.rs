@@ -56,29 +56,44 @@ impl Drop for Pointer {
 
 #[test]
 fn a_use_after_free() {
-    let write = |it: &Pointer, value| drop(unsafe { Box::from_raw(it.0.swap(boxed(value), SeqCst)) });
-    fails(register(Pointer::new, Pointer::read, write), UseAfterFree, 2);
+    let write =
+        |it: &Pointer, value| drop(unsafe { Box::from_raw(it.0.swap(boxed(value), SeqCst)) });
+    fails(
+        register(Pointer::new, Pointer::read, write),
+        UseAfterFree,
+        2,
+    );
 }
 
 #[test]
 fn a_double_free() {
-    let test = counter(|| (Pointer::new(), AtomicI64::new(0)), |(pointer, sum), amount| {
-        let old = pointer.0.load(SeqCst);
-        pointer.0.store(boxed(1), SeqCst);
-        drop(unsafe { Box::from_raw(old) });
-        sum.fetch_add(amount, SeqCst)
-    });
-    assert!(fails(test, DoubleFree, 2).to_string().contains("freed again by thread"));
+    let test = counter(
+        || (Pointer::new(), AtomicI64::new(0)),
+        |(pointer, sum), amount| {
+            let old = pointer.0.load(SeqCst);
+            pointer.0.store(boxed(1), SeqCst);
+            drop(unsafe { Box::from_raw(old) });
+            sum.fetch_add(amount, SeqCst)
+        },
+    );
+    assert!(
+        fails(test, DoubleFree, 2)
+            .to_string()
+            .contains("freed again by thread")
+    );
 }
 
 /// A counter that first does this.
 fn doing(act: fn()) -> Test<Counter> {
     static ACT: Mutex<fn()> = Mutex::new(|| ());
     *ACT.lock().unwrap() = act;
-    counter(|| (*ACT.lock().unwrap(), AtomicI64::new(0)), |(act, sum), amount| {
-        act();
-        sum.fetch_add(amount, SeqCst)
-    })
+    counter(
+        || (*ACT.lock().unwrap(), AtomicI64::new(0)),
+        |(act, sum), amount| {
+            act();
+            sum.fetch_add(amount, SeqCst)
+        },
+    )
 }
 
 #[test]
@@ -87,7 +102,11 @@ fn leaks() {
     fails(register(Pointer::new, Pointer::read, write), Leak, 1);
     // The optimiser would drop this one.
     fails(doing(|| std::mem::forget(Box::new(1))), Leak, 1);
-    fails(doing(|| _ = unsafe { System.alloc(Layout::new::<u64>()) }), Leak, 1);
+    fails(
+        doing(|| _ = unsafe { System.alloc(Layout::new::<u64>()) }),
+        Leak,
+        1,
+    );
 
     struct Ring(Mutex<Option<Arc<Ring>>>);
     let ring = || {
@@ -99,12 +118,20 @@ fn leaks() {
 
 #[test]
 fn a_response_may_own_memory() {
-    let operations = prop_oneof![Just(RegisterOp::Read), "[ab]".prop_map(|it| RegisterOp::Write(Arc::from(it)))];
+    let operations = prop_oneof![
+        Just(RegisterOp::Read),
+        "[ab]".prop_map(|it| RegisterOp::Write(Arc::from(it)))
+    ];
     let run = |it: &Mutex<Arc<str>>, op: &RegisterOp<Arc<str>>| match op {
         RegisterOp::Write(text) => (*it.lock().unwrap() = text.clone()).into(),
         _ => Reply::Value(it.lock().unwrap().clone()),
     };
-    passes(Test::new(Register::new(Arc::from("start")), || Mutex::new(Arc::from("start")), operations, run));
+    passes(Test::new(
+        Register::new(Arc::from("start")),
+        || Mutex::new(Arc::from("start")),
+        operations,
+        run,
+    ));
 }
 
 #[test]
@@ -119,16 +146,38 @@ fn what_would_end_the_process_is_a_failure() {
             panic!("again");
         }
     }
-    let crashes: [(fn(), &str); 6] = [
-        (|| _ = black_box(unsafe { *black_box(4096 as *const u64) }), "SIGSEGV"),
-        (|| _ = black_box(unsafe { *vec![1u8; 3].as_ptr().add(3) }), "past the end of a block of 3 bytes"),
+    let crashes: [(fn(), &str); 7] = [
+        (
+            || _ = black_box(unsafe { *black_box(4096 as *const u64) }),
+            "SIGSEGV",
+        ),
+        (
+            || _ = black_box(unsafe { *vec![1u8; 3].as_ptr().add(3) }),
+            "past the end of a block of 3 bytes",
+        ),
+        (
+            || _ = black_box(unsafe { **Box::<*const u64>::new_uninit().as_ptr() }),
+            "SIGSEGV",
+        ),
         (|| _ = deep(0), "overflows its stack"),
         (|| std::process::abort(), "aborts"),
         (|| std::process::exit(0), "exits"),
-        (|| { let _bomb = Bomb; panic!("first") }, "first"),
+        (
+            || {
+                let _bomb = Bomb;
+                panic!("first")
+            },
+            "first",
+        ),
     ];
     for (crash, words) in crashes {
-        assert!(fails(doing(crash), Crash, 1).to_string().replace('\n', " ").contains(words), "{words}");
+        assert!(
+            fails(doing(crash), Crash, 1)
+                .to_string()
+                .replace('\n', " ")
+                .contains(words),
+            "{words}"
+        );
     }
 }
 
@@ -136,6 +185,14 @@ fn what_would_end_the_process_is_a_failure() {
 fn a_loop_that_no_hook_sees() {
     let test = || doing(|| while black_box(true) {}).timeout(Duration::from_millis(200));
     fails(test().without_shrinking(), Hang, 9);
-    let cut_short = test().timeout(Duration::MAX).budget(Duration::from_millis(50));
-    assert!(cut_short.instrumented().unwrap_err().to_string().contains("The budget ran out"));
+    let cut_short = test()
+        .timeout(Duration::MAX)
+        .budget(Duration::from_millis(50));
+    assert!(
+        cut_short
+            .instrumented()
+            .unwrap_err()
+            .to_string()
+            .contains("The budget ran out")
+    );
 }

@@ -85,21 +85,30 @@ fn a_flag_needs_a_release_and_an_acquire() {
     assert!(flag::<2, 1, false>().instrumented().unwrap().is_complete());
     assert!(flag::<0, 0, true>().instrumented().unwrap().is_complete());
     for test in [flag::<0, 1, false>(), flag::<2, 0, false>()] {
-        assert!(fails(test, NotLinearizable, 2).to_string().contains("loads a stale value"));
+        assert!(
+            fails(test, NotLinearizable, 2)
+                .to_string()
+                .contains("loads a stale value")
+        );
     }
     fails(flag::<2, 1, false>().real_time(), NotLinearizable, 2);
 }
 
 /// Each of two threads says that it wants to enter, and enters unless the other has said so.
 fn dekker<const STORE: usize, const LOAD: usize>() -> Test<Counter> {
-    let test = counter(<([AtomicBool; 2], AtomicUsize, AtomicI64)>::default, |(wants, inside, sum), amount| {
-        wants[amount as usize % 2].store(true, ORDERS[STORE]);
-        if !wants[1 - amount as usize % 2].load(ORDERS[LOAD]) {
-            assert_eq!(inside.fetch_add(1, Relaxed), 0, "both have entered");
-        }
-        sum.fetch_add(amount, Relaxed)
-    });
-    test.scenario(Scenario::new([1, 2].map(|amount| [CounterOp::FetchAdd(amount)])))
+    let test = counter(
+        <([AtomicBool; 2], AtomicUsize, AtomicI64)>::default,
+        |(wants, inside, sum), amount| {
+            wants[amount as usize % 2].store(true, ORDERS[STORE]);
+            if !wants[1 - amount as usize % 2].load(ORDERS[LOAD]) {
+                assert_eq!(inside.fetch_add(1, Relaxed), 0, "both have entered");
+            }
+            sum.fetch_add(amount, Relaxed)
+        },
+    );
+    test.scenario(Scenario::new(
+        [1, 2].map(|amount| [CounterOp::FetchAdd(amount)]),
+    ))
 }
 
 #[test]
@@ -110,12 +119,19 @@ fn dekkers_flags_need_the_single_order() {
 
 #[test]
 fn a_weak_cas_needs_its_retry() {
-    passes(counter(AtomicI64::default, |it, amount| it.fetch_update(Relaxed, Relaxed, |old| Some(old + amount)).unwrap()));
+    passes(counter(AtomicI64::default, |it, amount| {
+        it.fetch_update(Relaxed, Relaxed, |old| Some(old + amount))
+            .unwrap()
+    }));
     // Under the lock no other thread can make it fail.
     let once = |(lock, sum): &(std::sync::Mutex<()>, AtomicI64), amount| {
         let (_guard, old) = (lock.lock(), sum.load(SeqCst));
         let _ = sum.compare_exchange_weak(old, old + amount, SeqCst, SeqCst);
         old
     };
-    assert!(fails(counter(Default::default, once), NotLinearizable, 2).to_string().contains("weak CAS"));
+    assert!(
+        fails(counter(Default::default, once), NotLinearizable, 2)
+            .to_string()
+            .contains("weak CAS")
+    );
 }

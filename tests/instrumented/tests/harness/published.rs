@@ -45,20 +45,37 @@ fn crossbeam_channel_0_5_14_frees_a_block_twice() {
         let (sender, receiver) = crossbeam_channel::unbounded();
         (sender, Mutex::new(Some(receiver)))
     };
-    let operations = prop_oneof![Just(ChannelOp::Send), Just(ChannelOp::Receive), Just(ChannelOp::DropReceiver)];
-    let run = |(sender, receiver): &(Sender<u8>, Mutex<Option<Receiver<u8>>>), op: &ChannelOp| match op {
-        ChannelOp::Send => sender.send(1).is_ok(),
-        ChannelOp::Receive => (receiver.lock().unwrap().as_ref()).is_some_and(|it| it.try_recv().is_ok()),
-        ChannelOp::DropReceiver => receiver.lock().unwrap().take().is_some(),
-    };
-    let failure = fails(Test::new(Channel(Some(0)), make, operations, run), DoubleFree, 3);
-    assert!(failure.to_string().contains(" at crossbeam-channel-0.5.14/src/flavors/list.rs:"));
+    let operations = prop_oneof![
+        Just(ChannelOp::Send),
+        Just(ChannelOp::Receive),
+        Just(ChannelOp::DropReceiver)
+    ];
+    let run =
+        |(sender, receiver): &(Sender<u8>, Mutex<Option<Receiver<u8>>>), op: &ChannelOp| match op {
+            ChannelOp::Send => sender.send(1).is_ok(),
+            ChannelOp::Receive => {
+                (receiver.lock().unwrap().as_ref()).is_some_and(|it| it.try_recv().is_ok())
+            }
+            ChannelOp::DropReceiver => receiver.lock().unwrap().take().is_some(),
+        };
+    let failure = fails(
+        Test::new(Channel(Some(0)), make, operations, run),
+        DoubleFree,
+        3,
+    );
+    assert!(
+        failure
+            .to_string()
+            .contains(" at crossbeam-channel-0.5.14/src/flavors/list.rs:")
+    );
 }
 
 #[derive(Clone, Debug, PartialEq)]
 enum SetOp {
     Insert(u8),
     Remove(u8),
+    /// A removal whose answer is not looked at.
+    Discard(u8),
     Contains(u8),
     Range(u8),
 }
@@ -74,6 +91,7 @@ impl Model for Set {
         match op {
             SetOp::Insert(key) => self.0.insert(*key) || true,
             SetOp::Remove(key) => self.0.remove(key),
+            SetOp::Discard(key) => self.0.remove(key) || true,
             SetOp::Contains(key) => self.0.contains(key),
             SetOp::Range(_) => true,
         }
@@ -82,23 +100,44 @@ impl Model for Set {
 
 fn skip_set(calls: &'static [fn(u8) -> SetOp]) -> Test<Set> {
     let operations = (0..calls.len(), 0..3u8).prop_map(|(call, key)| calls[call](key));
-    Test::new(Set::default(), SkipSet::new, operations, |set, op| match *op {
-        SetOp::Insert(key) => *set.get_or_insert(key) == key,
-        SetOp::Remove(key) => set.remove(&key).is_some(),
-        SetOp::Contains(key) => set.contains(&key),
-        SetOp::Range(key) => set.range(key..).all(|entry| *entry >= key),
-    })
+    Test::new(
+        Set::default(),
+        SkipSet::new,
+        operations,
+        |set, op| match *op {
+            SetOp::Insert(key) => *set.get_or_insert(key) == key,
+            SetOp::Remove(key) => set.remove(&key).is_some(),
+            SetOp::Discard(key) => set.remove(&key).is_none_or(|entry| *entry == key),
+            SetOp::Contains(key) => set.contains(&key),
+            SetOp::Range(key) => set.range(key..).all(|entry| *entry >= key),
+        },
+    )
 }
 
 #[test]
 fn crossbeam_skiplist_0_1_3_removes_a_key_twice() {
-    let failure = fails(skip_set(&[SetOp::Insert, SetOp::Remove, SetOp::Contains]), NotLinearizable, 3);
-    let removals = failure.history().operations().iter().filter(|it| matches!(it.op, SetOp::Remove(_)));
-    assert_eq!(Vec::from_iter(removals.map(|it| it.response())), [Some(&true); 2]);
+    let failure = fails(
+        skip_set(&[SetOp::Insert, SetOp::Remove, SetOp::Contains]),
+        NotLinearizable,
+        3,
+    );
+    let removals = failure
+        .history()
+        .operations()
+        .iter()
+        .filter(|it| matches!(it.op, SetOp::Remove(_)));
+    assert_eq!(
+        Vec::from_iter(removals.map(|it| it.response())),
+        [Some(&true); 2]
+    );
 }
 
 #[test]
 fn crossbeam_skiplist_0_1_3_leaks_by_range() {
-    let failure = fails(skip_set(&[SetOp::Insert, SetOp::Contains, SetOp::Range]), Leak, 3);
+    let failure = fails(
+        skip_set(&[SetOp::Insert, SetOp::Discard, SetOp::Contains, SetOp::Range]),
+        Leak,
+        4,
+    );
     assert!(failure.operations().any(|op| matches!(op, SetOp::Range(_))));
 }

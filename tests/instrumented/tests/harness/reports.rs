@@ -17,9 +17,26 @@ fn load_and_store(it: &AtomicI64, amount: i64) -> i64 {
 
 #[test]
 fn a_trace_lists_each_access_with_its_line() {
-    let text = fails(counter(AtomicI64::default, load_and_store).trace(), NotLinearizable, 2).to_string();
-    let accesses = |words: &str| text.lines().filter(|it| it.contains(words) && it.contains("tests/harness/reports.rs:")).count();
-    assert_eq!([" loads 0 from block", " stores 1 in block", "switched out at"].map(accesses), [2, 2, 1]);
+    let text = fails(
+        counter(AtomicI64::default, load_and_store).trace(),
+        NotLinearizable,
+        2,
+    )
+    .to_string();
+    let accesses = |words: &str| {
+        text.lines()
+            .filter(|it| it.contains(words) && it.contains("tests/harness/reports.rs:"))
+            .count()
+    };
+    assert_eq!(
+        [
+            " loads 0 from block",
+            " stores 1 in block",
+            "switched out at"
+        ]
+        .map(accesses),
+        [2, 2, 1]
+    );
 }
 
 #[test]
@@ -32,7 +49,11 @@ fn calls_that_never_overlap_are_no_pass() {
 
 #[test]
 fn the_structure_as_its_own_model() {
-    let test = |run: fn(&AtomicI64, i64) -> i64| Test::without_model(AtomicI64::default, 1..4i64, move |it, &amount| run(it, amount));
+    let test = |run: fn(&AtomicI64, i64) -> i64| {
+        Test::without_model(AtomicI64::default, 1..4i64, move |it, &amount| {
+            run(it, amount)
+        })
+    };
     passes(test(|it, amount| it.fetch_add(amount, SeqCst)));
     fails(test(load_and_store), NotLinearizable, 2);
 }

@@ -13,24 +13,37 @@ use crate::{add, container, counter, fails, passes, register};
 
 #[test]
 fn an_atomic_counter() {
-    passes(counter(AtomicI64::default, |it, amount| it.fetch_add(amount, Relaxed)));
+    passes(counter(AtomicI64::default, |it, amount| {
+        it.fetch_add(amount, Relaxed)
+    }));
     let load_and_store = |it: &AtomicI64, amount| {
         let old = it.load(SeqCst);
         it.store(old + amount, SeqCst);
         old
     };
-    fails(counter(AtomicI64::default, load_and_store), NotLinearizable, 2);
+    fails(
+        counter(AtomicI64::default, load_and_store),
+        NotLinearizable,
+        2,
+    );
 }
 
 #[test]
 fn every_kind_of_atomic_access_is_a_step() {
-    let load_and_max = |it: &AtomicI64, amount| it.fetch_max(it.fetch_min(i64::MAX, SeqCst) + amount, SeqCst);
-    fails(counter(AtomicI64::default, load_and_max), NotLinearizable, 3);
+    let load_and_max =
+        |it: &AtomicI64, amount| it.fetch_max(it.fetch_min(i64::MAX, SeqCst) + amount, SeqCst);
+    fails(
+        counter(AtomicI64::default, load_and_max),
+        NotLinearizable,
+        3,
+    );
 }
 
 #[test]
 fn a_mutex() {
-    passes(counter(Mutex::default, |it, amount| add(&mut it.lock().unwrap(), amount)));
+    passes(counter(Mutex::default, |it, amount| {
+        add(&mut it.lock().unwrap(), amount)
+    }));
     let two_turns = |it: &Mutex<i64>, amount| {
         let old = *it.lock().unwrap();
         *it.lock().unwrap() = old + amount;
@@ -45,12 +58,16 @@ fn a_read_write_lock_around_an_arc() {
         let shared = it.read().unwrap().clone();
         *shared
     };
-    passes(register(RwLock::default, read, |it, value| *it.write().unwrap() = Arc::new(value)));
+    passes(register(RwLock::default, read, |it, value| {
+        *it.write().unwrap() = Arc::new(value)
+    }));
 }
 
 #[test]
 fn a_hash_map_with_random_keys() {
-    let fetch_add = |it: &Mutex<HashMap<&str, i64>>, amount| add(it.lock().unwrap().entry("sum").or_default(), amount);
+    let fetch_add = |it: &Mutex<HashMap<&str, i64>>, amount| {
+        add(it.lock().unwrap().entry("sum").or_default(), amount)
+    };
     let summary = passes(counter(Mutex::default, fetch_add));
     assert!(summary.to_string().contains("random choices"));
 }
@@ -61,7 +78,12 @@ fn a_channel() {
         let (sender, receiver) = mpsc::channel();
         (sender, Mutex::new(receiver))
     };
-    passes(container(Queue::new(), make, |it, item| it.0.send(item).unwrap(), |it| it.1.lock().unwrap().try_recv().ok()));
+    passes(container(
+        Queue::new(),
+        make,
+        |it, item| it.0.send(item).unwrap(),
+        |it| it.1.lock().unwrap().try_recv().ok(),
+    ));
 }
 
 #[test]
@@ -69,11 +91,14 @@ fn each_execution_starts_from_the_same_statics() {
     static COUNT: AtomicI64 = AtomicI64::new(0);
     static LOG: LazyLock<Mutex<Vec<i64>>> = LazyLock::new(Mutex::default);
     static NAME: OnceLock<String> = OnceLock::new();
-    passes(counter(|| (), |(), amount| {
-        assert_eq!(NAME.get_or_init(|| "made once".to_owned()), "made once");
-        LOG.lock().unwrap().push(amount);
-        COUNT.fetch_add(amount, SeqCst)
-    }));
+    passes(counter(
+        || (),
+        |(), amount| {
+            assert_eq!(NAME.get_or_init(|| "made once".to_owned()), "made once");
+            LOG.lock().unwrap().push(amount);
+            COUNT.fetch_add(amount, SeqCst)
+        },
+    ));
     assert_eq!((COUNT.load(SeqCst), NAME.get()), (0, None));
 }
 
@@ -100,7 +125,11 @@ fn each_thread_has_its_own_thread_locals() {
         it.store(value, SeqCst);
         CACHED.set(Some(value));
     };
-    fails(register(AtomicU64::default, read, write), NotLinearizable, 3);
+    fails(
+        register(AtomicU64::default, read, write),
+        NotLinearizable,
+        3,
+    );
 }
 
 #[test]
@@ -113,7 +142,11 @@ fn threads_of_the_structures_own() {
     let server = || {
         let (sender, requests) = mpsc::channel::<Request>();
         let mut sum = 0;
-        std::thread::spawn(move || requests.iter().for_each(|(amount, reply)| reply.send(add(&mut sum, amount)).unwrap()));
+        std::thread::spawn(move || {
+            requests
+                .iter()
+                .for_each(|(amount, reply)| reply.send(add(&mut sum, amount)).unwrap())
+        });
         sender
     };
     passes(counter(server, |server, amount| {
@@ -125,13 +158,16 @@ fn threads_of_the_structures_own() {
 
 #[test]
 fn a_panic_with_a_lock_held() {
-    let test = counter(<(Mutex<i64>, AtomicUsize)>::default, |(sum, inside), amount| {
-        let others = inside.fetch_add(1, SeqCst);
-        let mut sum = sum.lock().unwrap();
-        assert!(others == 0, "two at once");
-        inside.fetch_sub(1, SeqCst);
-        add(&mut sum, amount)
-    });
+    let test = counter(
+        <(Mutex<i64>, AtomicUsize)>::default,
+        |(sum, inside), amount| {
+            let others = inside.fetch_add(1, SeqCst);
+            let mut sum = sum.lock().unwrap();
+            assert!(others == 0, "two at once");
+            inside.fetch_sub(1, SeqCst);
+            add(&mut sum, amount)
+        },
+    );
     let text = fails(test, Panic, 2).to_string();
     assert!(text.contains("panicked: two at once at tests/harness/standard.rs:"));
 }

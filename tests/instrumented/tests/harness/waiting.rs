@@ -22,12 +22,18 @@ fn push((items, has_item): &Monitor, item: u32) {
 }
 
 fn blocking(push: fn(&Monitor, u32), pop: fn(&Monitor) -> Option<u32>) -> Test<Queue<u32>> {
-    container(Queue::new(), Monitor::default, push, pop).blocking(|op, reply| (op, reply) == (&ContainerOp::Pop, &Reply::Empty))
+    container(Queue::new(), Monitor::default, push, pop)
+        .blocking(|op, reply| (op, reply) == (&ContainerOp::Pop, &Reply::Empty))
 }
 
 #[test]
 fn a_queue_that_blocks() {
-    let pop = |(items, has_item): &Monitor| has_item.wait_while(items.lock().unwrap(), |it| it.is_empty()).unwrap().pop_front();
+    let pop = |(items, has_item): &Monitor| {
+        has_item
+            .wait_while(items.lock().unwrap(), |it| it.is_empty())
+            .unwrap()
+            .pop_front()
+    };
     passes(blocking(push, pop));
 
     let waits_once = |(items, has_item): &Monitor| match items.lock().unwrap() {
@@ -49,11 +55,17 @@ fn a_queue_that_blocks() {
 fn a_wait_that_times_out() {
     fn pop<const MILLISECONDS: u64>((items, has_item): &Monitor) -> Option<u32> {
         let timeout = Duration::from_millis(MILLISECONDS);
-        let waited = has_item.wait_timeout_while(items.lock().unwrap(), timeout, |it| it.is_empty());
+        let waited =
+            has_item.wait_timeout_while(items.lock().unwrap(), timeout, |it| it.is_empty());
         waited.unwrap().0.pop_front()
     }
     passes(container(Queue::new(), Monitor::default, push, pop::<5>));
-    passes(container(Queue::new(), Monitor::default, push, pop::<3_600_000>));
+    passes(container(
+        Queue::new(),
+        Monitor::default,
+        push,
+        pop::<3_600_000>,
+    ));
 }
 
 /// A counter behind a flag, where `wait` comes between two attempts to take it.
@@ -82,7 +94,11 @@ impl Flagged {
 
     fn add_and_unpark(&self, amount: i64) -> i64 {
         let old = self.add_and_unlock(amount);
-        self.parked.lock().unwrap().drain(..).for_each(|thread| thread.unpark());
+        self.parked
+            .lock()
+            .unwrap()
+            .drain(..)
+            .for_each(|thread| thread.unpark());
         old
     }
 }
@@ -118,7 +134,10 @@ fn locks_that_spin_yield_or_sleep() {
                 0 => spin_loop(),
                 1 => thread::yield_now(),
                 2 => thread::sleep(Duration::from_micros(50)),
-                _ => assert!(start.elapsed() < Duration::from_secs(5), "it has waited too long"),
+                _ => assert!(
+                    start.elapsed() < Duration::from_secs(5),
+                    "it has waited too long"
+                ),
             }
         }
         it.add_and_unlock(amount)
@@ -148,7 +167,10 @@ fn a_deadlock_and_a_livelock() {
 
     let never_reloads = |sum: &AtomicI64, amount| {
         let old = sum.load(SeqCst);
-        while sum.compare_exchange(old, old + amount, SeqCst, SeqCst).is_err() {}
+        while sum
+            .compare_exchange(old, old + amount, SeqCst, SeqCst)
+            .is_err()
+        {}
         old
     };
     let text = fails(counter(AtomicI64::default, never_reloads), Livelock, 2).to_string();

@@ -5,18 +5,28 @@ use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use augtree_runtime::{Ending, Fault, Machine, Options, Pilot, Point, Site, in_worker, run_threads, watched};
+use augtree_runtime::{
+    Ending, Fault, Machine, Options, Pilot, Point, Site, in_worker, run_threads, watched,
+};
 
 /// Why no search can be trusted here, if none can.
 pub fn check() -> Result<(), &'static str> {
     static OUTCOME: OnceLock<Vec<u8>> = OnceLock::new();
-    let probe = &mut |machine: &mut Machine| [plain_access, lost_block, data_race, weak_cas, slow_lock].map(|it| it(machine).into()).to_vec();
+    let probe = &mut |machine: &mut Machine| {
+        [plain_access, lost_block, data_race, weak_cas, slow_lock]
+            .map(|it| it(machine).into())
+            .to_vec()
+    };
     match **OUTCOME.get_or_init(|| in_worker(probe)) {
         [1, 1, 1, 1, 1] => Ok(()),
-        [0, ..] => Err("this test is not instrumented. Run it with `augtree test`, which takes the arguments of `cargo test`.\n\
-            To get that command: `cargo install --git URL augtree-cli`, with the URL of this crate's repository."),
-        _ => Err("the instrumentation does not show faults that are known to be there, so a pass would mean nothing.\n\
-            `augtree test` may not serve this version of Rust: try the one in augtree's README."),
+        [0, ..] => Err(
+            "this test is not instrumented. Run it with `augtree test`, which takes the arguments of `cargo test`.\n\
+            To get that command: `cargo install --git URL augtree-cli`, with the URL of this crate's repository.",
+        ),
+        _ => Err(
+            "the instrumentation does not show faults that are known to be there, so a pass would mean nothing.\n\
+            `augtree test` may not serve this version of Rust: try the one in augtree's README.",
+        ),
     }
 }
 
@@ -29,7 +39,10 @@ impl Pilot for Restless {
     fn stepped(&mut self, _: bool) {}
 
     fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
-        let other = point.runnable.iter().find(|&thread| Some(thread) != point.schedule.last());
+        let other = point
+            .runnable
+            .iter()
+            .find(|&thread| Some(thread) != point.schedule.last());
         other.or(point.runnable.first()).copied()
     }
 
@@ -56,7 +69,12 @@ fn run<T: Default + Send + Sync + 'static>(machine: &mut Machine, body: fn(&T)) 
         let thread = |shared: Arc<T>| Box::new(move || watched(|| body(&shared))) as _;
         run_threads(vec![thread(shared.clone()), thread(shared)]);
     };
-    let options = Options { threads: 2, most_steps: 10_000, timeout: Duration::from_secs(60), ..Options::default() };
+    let options = Options {
+        threads: 2,
+        most_steps: 10_000,
+        timeout: Duration::from_secs(60),
+        ..Options::default()
+    };
     let outcome = machine.execute(options, &mut Restless { was_unlucky: false }, &main);
     // SAFETY: nothing has been taken from the execution.
     unsafe { machine.roll_back() };
@@ -72,13 +90,21 @@ fn plain_access(machine: &mut Machine) -> bool {
 }
 
 fn lost_block(machine: &mut Machine) -> bool {
-    finds(Fault::Leak, run(machine, |(): &()| std::mem::forget(black_box(Box::new(1)))))
+    finds(
+        Fault::Leak,
+        run(machine, |(): &()| std::mem::forget(black_box(Box::new(1)))),
+    )
 }
 
 #[allow(unsafe_code)]
 fn data_race(machine: &mut Machine) -> bool {
     // SAFETY: both fibers run on one thread of the system, so the race is only the machine's.
-    finds(Fault::DataRace, run(machine, |byte: &AtomicU8| unsafe { *black_box(byte.as_ptr()) = 1 }))
+    finds(
+        Fault::DataRace,
+        run(machine, |byte: &AtomicU8| unsafe {
+            *black_box(byte.as_ptr()) = 1
+        }),
+    )
 }
 
 fn weak_cas(machine: &mut Machine) -> bool {

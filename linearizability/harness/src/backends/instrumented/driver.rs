@@ -66,7 +66,14 @@ pub struct Worker<'a, M: Model> {
 
 impl<'a, M: Testable> Worker<'a, M> {
     pub fn new(machine: &'a mut Machine, known: &'a [M::Response]) -> Self {
-        Self { machine, known, responses: Vec::new(), sites: Vec::new(), events: 0, is_tracing: false }
+        Self {
+            machine,
+            known,
+            responses: Vec::new(),
+            sites: Vec::new(),
+            events: 0,
+            is_tracing: false,
+        }
     }
 
     /// The next execution repeats the last failure, and is to say where its events are.
@@ -94,7 +101,10 @@ impl<'a, M: Testable> Worker<'a, M> {
         let mut steering = Steering {
             session,
             wanted: &self.sites,
-            listed_from: test.settings.trace.then(|| self.events.saturating_sub(MOST_TRACED as u32)),
+            listed_from: test
+                .settings
+                .trace
+                .then(|| self.events.saturating_sub(MOST_TRACED as u32)),
             events: Vec::new(),
         };
         let main = || {
@@ -115,13 +125,25 @@ impl<'a, M: Testable> Worker<'a, M> {
         // The session drops its count of the run, and the rollback may put that count back.
         let _count = run.clone();
         session.search.is_unsynchronised = outcome.missed_a_return && !test.settings.real_time;
-        let flow = session.close(&ending, &outcome.schedule, |record| Some(fault(record, finding.as_deref()?, &events)));
+        let flow = session.close(&ending, &outcome.schedule, |record| {
+            Some(fault(record, finding.as_deref()?, &events))
+        });
         session.search.is_unsynchronised = false;
         if let Some(case) = session.found() {
             let history = std::mem::replace(&mut case.history, History::from_iter([]));
             let index = |response| self.known.iter().position(|known| known == response);
-            self.responses = Vec::from_iter(history.operations().iter().map(|call| index(call.response()?)));
-            self.sites = Vec::from_iter(finding.iter().flat_map(|it| &it.sites).map(|&(_, site)| site));
+            self.responses = Vec::from_iter(
+                history
+                    .operations()
+                    .iter()
+                    .map(|call| index(call.response()?)),
+            );
+            self.sites = Vec::from_iter(
+                finding
+                    .iter()
+                    .flat_map(|it| &it.sites)
+                    .map(|&(_, site)| site),
+            );
             self.events = outcome.accesses;
             if let Some(first) = listed_from.filter(|_| self.is_tracing) {
                 case.transcript.trace = trace(&events, first, options.threads);
@@ -175,8 +197,13 @@ impl<M: Testable> Pilot for Steering<'_, '_, '_, M> {
     }
 
     fn choose(&mut self, point: &runtime::Point<'_>) -> Option<usize> {
-        let &runtime::Point { runnable, schedule, matters } = point;
-        self.session.choose_if(matters, &Point { runnable, schedule })
+        let &runtime::Point {
+            runnable,
+            schedule,
+            matters,
+        } = point;
+        self.session
+            .choose_if(matters, &Point { runnable, schedule })
     }
 
     fn is_unlucky(&mut self, thread: usize) -> bool {
@@ -192,8 +219,13 @@ impl<M: Testable> Pilot for Steering<'_, '_, '_, M> {
     }
 
     fn event(&mut self, site: Site, words: String) {
-        if self.wanted.contains(&site) || self.listed_from.is_some_and(|first| first <= site.event) {
-            self.events.push(Event { site, words, stack: Backtrace::force_capture() });
+        if self.wanted.contains(&site) || self.listed_from.is_some_and(|first| first <= site.event)
+        {
+            self.events.push(Event {
+                site,
+                words,
+                stack: Backtrace::force_capture(),
+            });
         }
     }
 
@@ -218,27 +250,53 @@ fn fault<M: Testable>(record: &Record<'_, M>, finding: &Finding, events: &[Event
         runtime::Fault::Crash => FailureKind::Crash,
         runtime::Fault::Hang => FailureKind::Hang,
     };
-    let (who, culprit) = finding.thread.map(|thread| record.doer(thread)).unwrap_or_default();
+    let (who, culprit) = finding
+        .thread
+        .map(|thread| record.doer(thread))
+        .unwrap_or_default();
     let sentence = format!("{kind}: {who} {}.", finding.words).replace("  ", " ");
-    let mut reason = crate::outcome::wrap(&sentence, COLUMNS).join("\n").split_off(kind.to_string().len() + 2);
+    let mut reason = crate::outcome::wrap(&sentence, COLUMNS)
+        .join("\n")
+        .split_off(kind.to_string().len() + 2);
     for &(verb, site) in &finding.sites {
-        let _ = write!(reason, "\n  {verb} by {}", thread_name(site.thread, record.main_thread));
+        let _ = write!(
+            reason,
+            "\n  {verb} by {}",
+            thread_name(site.thread, record.main_thread)
+        );
         let event = events.iter().find(|event| event.site == site);
-        let places = event.map(|event| places::of(&event.stack)).unwrap_or_default();
+        let places = event
+            .map(|event| places::of(&event.stack))
+            .unwrap_or_default();
         for (lead, place) in [" at", "\n    called from"].iter().zip(places) {
             let _ = write!(reason, "{lead} {place}");
         }
     }
-    Fault { culprit, ..Fault::new(kind, reason) }
+    Fault {
+        culprit,
+        ..Fault::new(kind, reason)
+    }
 }
 
-/// A line for each event from that one on.
+/// A line for each event from that one on, but those in which the code under test has no part.
 fn trace(events: &[Event], first: u32, main: usize) -> Vec<String> {
     let line = |event: &Event| {
-        let who = if event.site.thread == main { "main".to_owned() } else { event.site.thread.to_string() };
-        let place = places::of(&event.stack).into_iter().next().unwrap_or_default();
-        format!("{who:>4}  {:48}  {place}", event.words).trim_end().to_owned()
+        let who = if event.site.thread == main {
+            "main".to_owned()
+        } else {
+            event.site.thread.to_string()
+        };
+        let place = places::of(&event.stack).into_iter().next()?;
+        Some(format!("{who:>4}  {:44}  {place}", event.words))
     };
     let left_out = (first > 0).then(|| format!("{first} earlier events are left out."));
-    left_out.into_iter().chain(events.iter().filter(|it| it.site.event >= first).map(line)).collect()
+    left_out
+        .into_iter()
+        .chain(
+            events
+                .iter()
+                .filter(|it| it.site.event >= first)
+                .filter_map(line),
+        )
+        .collect()
 }

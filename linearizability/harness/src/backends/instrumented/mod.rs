@@ -45,16 +45,26 @@ impl Backend for Instrumented {
 
     fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
         apart(search, &[], &|worker, search| {
-            quietly(|| scout(worker, search, effort).or_else(|| steered::search(worker, search, effort)))
+            quietly(|| {
+                scout(worker, search, effort).or_else(|| steered::search(worker, search, effort))
+            })
         })
     }
 
     fn follow<M: Testable>(search: &mut Search<'_, M>, schedule: &Schedule) -> Option<Case<M>> {
-        apart(search, &[], &|worker, search| quietly(|| steered::follow(worker, search, schedule)))
+        apart(search, &[], &|worker, search| {
+            quietly(|| steered::follow(worker, search, schedule))
+        })
     }
 
-    fn within<M: Testable>(search: &mut Search<'_, M>, bound: usize, effort: usize) -> Option<Case<M>> {
-        apart(search, &[], &|worker, search| quietly(|| steered::enumerate(worker, search, Some(bound), effort)))
+    fn within<M: Testable>(
+        search: &mut Search<'_, M>,
+        bound: usize,
+        effort: usize,
+    ) -> Option<Case<M>> {
+        apart(search, &[], &|worker, search| {
+            quietly(|| steered::enumerate(worker, search, Some(bound), effort))
+        })
     }
 
     /// The first run tells which events the failure is about, and the second where they are. What
@@ -69,7 +79,11 @@ impl Backend for Instrumented {
     }
 }
 
-fn scout<M: Testable>(worker: &mut Worker<'_, M>, search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
+fn scout<M: Testable>(
+    worker: &mut Worker<'_, M>,
+    search: &mut Search<'_, M>,
+    effort: usize,
+) -> Option<Case<M>> {
     let mut scheduler = Random::new(search.seed.rotate_left(1), u64::MAX);
     let found = steered::sample(worker, search, &mut scheduler, SCOUTS.min(effort / 4));
     steered::Driver::has_learnt(worker);
@@ -81,7 +95,11 @@ fn scout<M: Testable>(worker: &mut Worker<'_, M>, search: &mut Search<'_, M>, ef
 type Work<'a, M> = dyn Fn(&mut Worker<'_, M>, &mut Search<'_, M>) -> Option<Case<M>> + 'a;
 
 /// Has a worker do the work. The case's history gets those responses that are among these.
-fn apart<M: Testable>(search: &mut Search<'_, M>, responses: &[M::Response], work: &Work<'_, M>) -> Option<Case<M>> {
+fn apart<M: Testable>(
+    search: &mut Search<'_, M>,
+    responses: &[M::Response],
+    work: &Work<'_, M>,
+) -> Option<Case<M>> {
     let bytes = in_worker(&mut |machine| {
         let mut worker = Worker::new(machine, responses);
         let case = work(&mut worker, search);

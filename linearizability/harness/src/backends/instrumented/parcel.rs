@@ -21,25 +21,52 @@ pub struct Parcel {
 }
 
 impl Parcel {
-    pub fn pack<M: Model>(tally: Tally, case: Option<Case<M>>, responses: Vec<Option<usize>>) -> Vec<u8> {
+    pub fn pack<M: Model>(
+        tally: Tally,
+        case: Option<Case<M>>,
+        responses: Vec<Option<usize>>,
+    ) -> Vec<u8> {
         let found = case.map(|it| (it.fault, it.schedule, it.switches, it.transcript));
-        serde_json::to_vec(&Self { tally, found, responses }).expect("it is plain data")
+        serde_json::to_vec(&Self {
+            tally,
+            found,
+            responses,
+        })
+        .expect("it is plain data")
     }
 
-    pub fn unpack<M: Testable>(bytes: &[u8], search: &mut Search<'_, M>, known: &[M::Response]) -> Option<Case<M>> {
-        let Self { tally, found, responses } = serde_json::from_slice(bytes).expect("a worker has packed it");
+    pub fn unpack<M: Testable>(
+        bytes: &[u8],
+        search: &mut Search<'_, M>,
+        known: &[M::Response],
+    ) -> Option<Case<M>> {
+        let Self {
+            tally,
+            found,
+            responses,
+        } = serde_json::from_slice(bytes).expect("a worker has packed it");
         search.tally = tally;
         let ((fault, schedule, switches, transcript), scenario) = (found?, &search.scenario);
         let mut threads = Vec::from_iter(scenario.threads.iter().map(|ops| ops.iter()));
         let mut main = scenario.setup.iter().chain(&scenario.afterwards);
-        let history = History::from_iter(transcript.calls.iter().zip(responses).map(|(call, response)| {
-            let op = threads.get_mut(call.process).map_or_else(|| main.next(), Iterator::next);
-            let op = op.expect("only the scenario's calls are recorded").clone();
-            match response.zip(call.returned) {
-                Some((index, end)) => Operation::completed(call.process, op, known[index].clone(), call.invoked, end),
-                None => Operation::pending(call.process, op, call.invoked),
-            }
-        }));
+        let history = History::from_iter(transcript.calls.iter().zip(responses).map(
+            |(call, response)| {
+                let op = threads
+                    .get_mut(call.process)
+                    .map_or_else(|| main.next(), Iterator::next);
+                let op = op.expect("only the scenario's calls are recorded").clone();
+                match response.zip(call.returned) {
+                    Some((index, end)) => Operation::completed(
+                        call.process,
+                        op,
+                        known[index].clone(),
+                        call.invoked,
+                        end,
+                    ),
+                    None => Operation::pending(call.process, op, call.invoked),
+                }
+            },
+        ));
         let mut case = Case::new(scenario, history, fault);
         (case.schedule, case.switches, case.transcript) = (schedule, switches, transcript);
         Some(case)

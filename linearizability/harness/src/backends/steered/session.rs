@@ -58,6 +58,8 @@ struct Tracer {
     switches: Switches,
     /// The stack of the thread that took the last step.
     stack: Option<Backtrace>,
+    /// Whether the switch after that step has been noted.
+    is_noted: bool,
 }
 
 /// Stands between a driver and a scheduler, which it lets choose only what is fair. To freeze the
@@ -167,8 +169,10 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
     }
 
     fn note_switch(&mut self, thread: usize, cause: impl FnOnce(&Live<M>) -> Cause) {
-        if let (Some(Tracer { switches, stack }), Some(live)) = (&mut self.tracer, &self.live) {
-            switches.note(&live.run, thread, cause(live), || stack.take());
+        if let (Some(tracer), Some(live)) = (&mut self.tracer, &self.live)
+            && !std::mem::replace(&mut tracer.is_noted, true)
+        {
+            (tracer.switches).note(&live.run, thread, cause(live), || tracer.stack.take());
         }
     }
 }
@@ -265,6 +269,7 @@ impl<M: Testable> Session<'_, '_, M> {
         };
         if let Some(tracer) = self.tracer.as_mut().filter(|it| !it.switches.is_full()) {
             tracer.stack = Some(Backtrace::force_capture());
+            tracer.is_noted = false;
         }
     }
 
@@ -326,7 +331,8 @@ impl<M: Testable> Session<'_, '_, M> {
         let choice = if let Some(chance) = &mut self.chance {
             let (odds, left) = &mut live.luck;
             let bound = self.search.context.test.settings.preemptions.flatten();
-            let is_unlucky = *left > 0 && bound != Some(live.preemptions) && chance.random_bool(*odds);
+            let is_unlucky =
+                *left > 0 && bound != Some(live.preemptions) && chance.random_bool(*odds);
             *left -= usize::from(is_unlucky);
             live.preemptions += usize::from(is_unlucky);
             live.choices.push(if is_unlucky { UNLUCKY } else { thread });

@@ -10,7 +10,7 @@ use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::cell::{Cell, UnsafeCell};
 use core::hint::{black_box, spin_loop};
-use core::sync::atomic::{AtomicBool, Ordering::SeqCst, fence};
+use core::sync::atomic::{fence, AtomicBool, Ordering::SeqCst};
 
 use crate::collector::{Collector, LocalHandle};
 use crate::deferred::Deferred;
@@ -30,6 +30,16 @@ extern "C" fn augtree_marker_order(from: usize, to: usize) {
 }
 
 const THIS_THREAD: usize = 0;
+
+/// Runs `code` as one step that orders nothing. It is told whether a search is running.
+pub(crate) fn unseen<T>(code: impl FnOnce(bool) -> T) -> T {
+    let is_explored = augtree_marker_hide(true);
+    let result = code(is_explored);
+    if is_explored {
+        augtree_marker_hide(false);
+    }
+    result
+}
 
 fn address<T>(place: &T) -> usize {
     place as *const T as usize
@@ -66,17 +76,15 @@ impl Global {
 
     /// `change` is told whether a search is running.
     fn with<T>(&self, change: impl FnOnce(&mut State, bool) -> T) -> T {
-        let is_explored = augtree_marker_hide(true);
-        while self.locked.swap(true, SeqCst) {
-            spin_loop();
-        }
-        // SAFETY: this thread holds the lock.
-        let result = change(unsafe { &mut *self.state.get() }, is_explored);
-        self.locked.store(false, SeqCst);
-        if is_explored {
-            augtree_marker_hide(false);
-        }
-        result
+        unseen(|is_explored| {
+            while self.locked.swap(true, SeqCst) {
+                spin_loop();
+            }
+            // SAFETY: this thread holds the lock.
+            let result = change(unsafe { &mut *self.state.get() }, is_explored);
+            self.locked.store(false, SeqCst);
+            result
+        })
     }
 }
 
@@ -91,7 +99,8 @@ pub(crate) struct Local {
 impl Local {
     pub(crate) fn register(collector: &Collector) -> LocalHandle {
         let local = Box::into_raw(Box::new(Self {
-            collector: collector.clone(),
+            // Seen, the counts of the collector would order threads that the contract does not.
+            collector: unseen(|_| collector.clone()),
             handles: Cell::new(1),
             guards: Cell::new(0),
             ticket: Cell::new(0),
@@ -177,7 +186,8 @@ impl Local {
     pub(crate) fn release_handle(&self) {
         if self.handles.replace(self.handles.get() - 1) == 1 && !self.is_pinned() {
             // SAFETY: `register` made the box, and no handle or guard points to it any more.
-            drop(unsafe { Box::from_raw(self as *const Self as *mut Self) });
+            let local = unsafe { Box::from_raw(self as *const Self as *mut Self) };
+            unseen(|_| drop(local));
         }
     }
 }
