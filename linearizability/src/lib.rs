@@ -69,6 +69,6 @@ pub mod explore {
 #[doc(inline)]
 pub use augtree_history_files as file;
 
-#[cfg(all(doctest, feature = "shuttle"))]
+#[cfg(all(doctest, feature = "instrumented", feature = "shuttle"))]
 #[doc = include_str!("../harness.md")]
 struct Manual;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use rand::RngExt;
 
-use super::backends::{Backend, Case, Search};
+use super::backends::{Backend, Case, Plan, Search};
 use super::outcome::{Provenance, Shrinking};
 use super::supply::{Sizes, Supply};
 use super::{Failure, Scenario, Schedule, Summary, Test, Testable, reduce};
@@ -76,6 +76,9 @@ const MARGIN: usize = 8;
 /// The executions of a short search.
 const GLANCE: usize = 48;
 
+/// How often real threads run a scenario again, if no two calls have overlapped.
+const LAST_CHANCES: usize = 100;
+
 /// How long a failure may be repeated beyond the budget.
 const GRACE: Duration = Duration::from_millis(500);
 
@@ -112,44 +115,47 @@ pub fn conduct<M: Testable, B: Backend>(
     summary.preemptions = settings.preemptions.unwrap_or(plan.preemptions);
     let is_default = fixed.is_empty() && settings.scenarios.is_none();
     let glances = if is_default { plan.glances } else { 0 };
-    for index in (0..glances).take_while(|_| !context.is_out_of_time()) {
-        let scenario = Arc::new(supply.scenario(sizes, index, glances));
-        let mut search = Search::new(&context, scenario, supply.rng.random());
-        let found = B::search(&mut search, GLANCE.min(executions));
-        summary.add_glance(&search.tally);
-        if let Some(case) = found {
-            return Err(conclude::<_, B>(
-                &context,
-                supply,
-                case,
-                plan.shrinking,
-                summary,
-            ));
-        }
-    }
-    // Whether two calls can be expected to overlap.
-    let mut is_concurrent = false;
-    for index in (0..planned).take_while(|_| !context.is_out_of_time()) {
+    let script = (settings.replay.as_ref().map(|(_, schedule)| schedule))
+        .filter(|schedule| plan.follows && !schedule.steps.is_empty());
+    // The last scenario in which two calls should have overlapped.
+    let mut concurrent = None;
+    let rounds = (0..glances)
+        .map(|index| (true, index))
+        .chain((0..planned).map(|index| (false, index)));
+    for (is_glance, index) in rounds.take_while(|_| !context.is_out_of_time()) {
         let scenario = Arc::new(match fixed.get(index) {
             Some(scenario) => scenario.clone(),
+            None if is_glance => supply.scenario(sizes, index, glances),
             None => supply.scenario(sizes, index - fixed.len(), generated),
         });
-        let is_scripted =
-            plan.follows && (settings.replay.as_ref()).is_some_and(|(_, it)| !it.steps.is_empty());
-        is_concurrent |= !is_scripted
-            && scenario
-                .threads
-                .iter()
-                .filter(|ops| !ops.is_empty())
-                .count()
-                > 1;
+        let busy = scenario.threads.iter().filter(|ops| !ops.is_empty());
+        if busy.count() > 1 && script.is_none() && summary.preemptions != Some(0) {
+            concurrent = Some(scenario.clone());
+        }
         let mut search = Search::new(&context, scenario, supply.rng.random());
-        let found = match &settings.replay {
-            Some((_, schedule)) if is_scripted => B::follow(&mut search, schedule),
-            Some(_) => B::search(&mut search, executions.max(plan.shrinking)),
+        let mut found = match script {
+            Some(schedule) => B::follow(&mut search, schedule),
+            None if is_glance => B::search(&mut search, executions.min(GLANCE)),
+            None if settings.replay.is_some() => {
+                B::search(&mut search, executions.max(plan.shrinking))
+            }
             None => B::search(&mut search, executions),
         };
-        summary.add(&search.tally);
+        // On a busy machine, real threads may need a while to meet.
+        let is_last_chance = !plan.enumerates && index + 1 == planned && summary.overlapping() == 0;
+        for _ in (0..LAST_CHANCES).filter(|_| is_last_chance && concurrent.is_some()) {
+            if found.is_none() && search.tally.overlapping == 0 && !context.is_out_of_time() {
+                let mut again = Search::new(
+                    &context,
+                    concurrent.clone().expect("there is one"),
+                    supply.rng.random(),
+                );
+                found = B::search(&mut again, executions);
+                search.tally.executions += again.tally.executions;
+                search.tally.overlapping += again.tally.overlapping;
+            }
+        }
+        summary.add(&search.tally, is_glance);
         if let Some(case) = found {
             let effort = (MARGIN * search.tally.spent)
                 .min(executions)
@@ -158,14 +164,25 @@ pub fn conduct<M: Testable, B: Backend>(
         }
     }
     summary.out_of_time = context.is_out_of_time() && !summary.is_complete();
-    let must_overlap =
-        (is_concurrent || glances > 0) && threads > Some(1) && summary.preemptions != Some(0);
-    let cause = match summary.executions() {
-        0 => "no execution came to its end.",
-        _ if must_overlap && summary.overlapping() == 0 => "no two calls ever overlapped.",
-        _ => return Ok(summary),
+    match too_little(&summary, concurrent.is_some(), settings.executions, &plan) {
+        Some(reason) => Err(Failure::unexplored(reason)),
+        None => Ok(summary),
+    }
+}
+
+/// Why a search that found nothing is no pass, if it is none.
+fn too_little(
+    summary: &Summary,
+    must_overlap: bool,
+    executions: Option<usize>,
+    plan: &Plan,
+) -> Option<String> {
+    let what = match summary.executions() {
+        0 => "no execution came to its end",
+        _ if must_overlap && summary.overlapping() == 0 => "no two calls ever overlapped",
+        _ => return None,
     };
-    let likely = match (summary.out_of_time, settings.executions) {
+    let why = match (summary.out_of_time, executions) {
         (true, _) => "The budget ran out first: raise `.budget()`.".to_owned(),
         (false, Some(few @ ..GLANCE)) => format!(
             "`.executions({few})` may be too few. {}",
@@ -173,10 +190,7 @@ pub fn conduct<M: Testable, B: Backend>(
         ),
         (false, _) => plan.if_none_overlap.to_owned(),
     };
-    Err(Failure::unexplored(format!(
-        "{}, {cause}\n{likely}",
-        summary.extent()
-    )))
+    Some(format!("{}, {what}.\n{why}", summary.extent()))
 }
 
 fn refuse_what_cannot_run<B: Backend>(threads: Option<usize>, lock_free: bool) {
@@ -190,7 +204,7 @@ fn refuse_what_cannot_run<B: Backend>(threads: Option<usize>, lock_free: bool) {
     );
     assert!(
         B::PLAN.follows || !lock_free,
-        "`lock_free` needs shuttle: no thread can be frozen {place}"
+        "`lock_free` needs shuttle or instrumented code: no thread can be frozen {place}"
     );
 }
 

@@ -64,8 +64,8 @@ use waiting::Waits;
 
 /// A structure, its model `M`, and how hard to look for a difference between them.
 ///
-/// Every setting has a default. Where they differ, those of shuttle, loom and real threads are
-/// given in that order.
+/// Every setting has a default. Where they differ, those of instrumented code, shuttle, loom and
+/// real threads are given in that order.
 #[must_use = "nothing runs until `instrumented`, `shuttle`, `loom` or `native` is called"]
 pub struct Test<M: Model> {
     /// With none, the structure is its own.
@@ -327,7 +327,8 @@ impl<M: Model> Test<M> {
         self
     }
 
-    /// How many scenarios to generate: 150, 40 or 100. The first are the smallest.
+    /// How many scenarios to generate: 100, 150, 40 or 100. The first are the smallest. Unless this
+    /// is set, instrumented code first gets a short search of 300 others.
     pub fn scenarios(mut self, count: usize) -> Self {
         self.settings.scenarios = Some(count);
         self
@@ -343,7 +344,7 @@ impl<M: Model> Test<M> {
         self
     }
 
-    /// The most operations of each thread of a generated scenario: 3, 2 or 4.
+    /// The most operations of each thread of a generated scenario: 3, 3, 2 or 4.
     ///
     /// # Panics
     /// If it is 0.
@@ -353,28 +354,28 @@ impl<M: Model> Test<M> {
         self
     }
 
-    /// The most operations before the threads start: 4, 2 or 4.
+    /// The most operations before the threads start: 4, 4, 2 or 4.
     pub fn setup(mut self, most: usize) -> Self {
         self.settings.setup = Some(most);
         self
     }
 
-    /// The most operations after the threads have ended: 3, 2 or 3.
+    /// The most operations after the threads have ended: 3, 3, 2 or 3.
     pub fn afterwards(mut self, most: usize) -> Self {
         self.settings.afterwards = Some(most);
         self
     }
 
     /// How often, in one execution, a thread that could go on may be switched out. `None` is no
-    /// bound. By default the search goes to 2 under shuttle, whose samples go further, and to 3
-    /// under loom.
+    /// bound. By default the search goes to 3 under loom. Otherwise it goes to 2, and samples go
+    /// further.
     pub fn preemptions(mut self, most: impl Into<Option<usize>>) -> Self {
         self.settings.preemptions = Some(most.into());
         self
     }
 
-    /// About how many executions each scenario may take. Under shuttle a long one counts as
-    /// several. The default is 1,000, 400 or 1,000, and more if there are fewer scenarios than
+    /// About how many executions each scenario may take. Other than under loom, a long one counts as
+    /// several. The default is 500, 1,000, 400 or 1,000, and more if there are fewer scenarios than
     /// by default.
     ///
     /// # Panics
@@ -385,7 +386,7 @@ impl<M: Model> Test<M> {
         self
     }
 
-    /// After how many steps with no response shuttle reports a livelock: 20,000. loom counts
+    /// After how many steps with no response a livelock is reported: 20,000. loom counts
     /// the branches of a whole execution, and can count no further than 60,000.
     ///
     /// # Panics
@@ -397,7 +398,8 @@ impl<M: Model> Test<M> {
     }
 
     /// After how long threads are taken to hang: 5 seconds. On real threads that is with no call
-    /// and no response, under shuttle with no step, and under loom in one execution.
+    /// and no response, under shuttle with no step, in instrumented code with no access, and
+    /// under loom in one execution.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.settings.timeout = timeout;
         self
@@ -411,15 +413,16 @@ impl<M: Model> Test<M> {
     }
 
     /// Also freezes a thread in the middle of a call, and requires that the others finish
-    /// theirs. It needs shuttle.
+    /// theirs. It needs instrumented code, or shuttle.
     pub fn lock_free(mut self) -> Self {
         self.settings.lock_free = true;
         self
     }
 
-    /// Under loom, holds a call to all that returned before it began, even where nothing
+    /// With weak orderings, holds a call to all that returned before it began, even where nothing
     /// synchronises the two. Then a stale load fails. loom weakens `SeqCst` accesses, so this
-    /// can take a `fence(SeqCst)` that hardware would not need. The other two always do this.
+    /// can take a `fence(SeqCst)` that hardware would not need. shuttle and real threads always do
+    /// this.
     pub fn real_time(mut self) -> Self {
         self.settings.real_time = true;
         self
@@ -440,7 +443,7 @@ impl<M: Model> Test<M> {
 
     /// Runs only this scenario, as a [`Failure`] prints it, and shrinks nothing.
     ///
-    /// Under shuttle, `"0*3 1"` gives thread 0 three steps, and then thread 1 one. Steps that no
+    /// The schedule `"0*3 1"` gives thread 0 three steps, and then thread 1 one. Steps that no
     /// longer fit are skipped, and after the last no thread is preempted. With no steps, and
     /// under loom or on real threads, the scenario is searched.
     ///

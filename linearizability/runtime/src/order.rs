@@ -365,8 +365,8 @@ mod tests {
     /// Whether each of two threads may miss the other's store.
     fn store_buffering(store: Ordering, fence: Option<Ordering>, load: Ordering) -> bool {
         let (mut order, words) = start();
-        for thread in 0..2 {
-            order.write(thread, words[thread], store, 1, false);
+        for (thread, word) in words.into_iter().enumerate() {
+            order.write(thread, word, store, 1, false);
             fence.inspect(|&fence| order.fence(thread, fence));
         }
         order.older(1, words[0], load, 0).is_some()

@@ -179,7 +179,7 @@ impl<'a, M: Testable> Search<'a, M> {
     }
 
     /// How long an explorer may take no step. After a stall it is not run again.
-    #[cfg(any(feature = "loom", feature = "shuttle"))]
+    #[cfg(any(feature = "loom", feature = "shuttle", has_runtime))]
     fn patience(&self) -> Option<std::time::Duration> {
         let settings = &self.context.test.settings;
         let least = settings.timeout / HASTE;

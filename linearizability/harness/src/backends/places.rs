@@ -88,6 +88,12 @@ impl Frame {
     }
 }
 
+/// Whether a place in a backtrace is in std, an explorer or the harness.
+#[cfg(feature = "shuttle")]
+pub fn is_machinery(place: &str) -> bool {
+    place.contains(".rs:") && Frame(place.into()).is_machinery()
+}
+
 /// The innermost line of the code under test and, if that is another crate's, the line of the
 /// user's own that led there. It takes debug information. A backtrace has no stable interface but
 /// its text, so a place may be missing, and nothing but a report depends on one.

@@ -123,7 +123,8 @@ fn is_in_timed_wait(backtrace: &str) -> bool {
         let mut words = name.split(|it: char| !it.is_alphanumeric() && it != '_');
         let file = pair[1].strip_prefix("at ").unwrap_or_default();
         words.any(|word| TIMED_WAITS.contains(&word))
-            && (name.trim_start_matches('<').starts_with("shuttle") || explored::is_machinery(file))
+            && (name.trim_start_matches('<').starts_with("shuttle")
+                || super::places::is_machinery(file))
     })
 }
 

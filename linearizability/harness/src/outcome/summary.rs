@@ -13,8 +13,6 @@ pub struct Summary {
     seed: u64,
     planned: usize,
     scenarios: usize,
-    /// Other scenarios, which had only a short search.
-    glances: usize,
     /// Those that were searched through.
     complete: usize,
     executions: usize,
@@ -35,7 +33,6 @@ impl Summary {
             seed,
             planned,
             scenarios: 0,
-            glances: 0,
             complete: 0,
             executions: 0,
             overlapping: 0,
@@ -47,8 +44,9 @@ impl Summary {
         }
     }
 
-    pub(crate) fn add(&mut self, tally: &Tally) {
+    pub(crate) fn add(&mut self, tally: &Tally, is_glance: bool) {
         self.scenarios += 1;
+        self.planned = self.planned.saturating_add(is_glance.into());
         let has_gaps = tally.erratic || tally.undecided || tally.timed_wait;
         self.complete += usize::from(tally.exhausted && !has_gaps);
         self.executions += tally.executions;
@@ -58,15 +56,9 @@ impl Summary {
         self.timed_wait |= tally.timed_wait;
     }
 
-    pub(crate) fn add_glance(&mut self, tally: &Tally) {
-        self.glances += 1;
-        self.executions += tally.executions;
-        self.overlapping += tally.overlapping;
-    }
-
     /// How many scenarios were run.
     pub fn scenarios(&self) -> usize {
-        self.scenarios + self.glances
+        self.scenarios
     }
 
     /// How many executions were checked, of all scenarios together.
@@ -82,7 +74,7 @@ impl Summary {
     /// Whether every scenario was searched through, up to the bound on preemptions. It says
     /// nothing of other scenarios, and is never so on real threads.
     pub fn is_complete(&self) -> bool {
-        self.complete == self.planned && self.glances == 0
+        self.complete == self.planned
     }
 
     /// As in "under loom, in 20 executions of 2 scenarios (seed 0)".
@@ -106,10 +98,10 @@ impl Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self {
             complete,
+            planned,
             overlapping,
             ..
         } = *self;
-        let planned = self.planned.saturating_add(self.glances);
         let bound = (self.preemptions).map_or_else(
             || "with no bound".to_owned(),
             |most| format!("up to {}", count(most, "preemption")),

@@ -146,14 +146,9 @@ fn generated_scenarios_keep_to_their_sizes() {
             right(value, amount)
         },
     );
-    passes(
-        test.threads(4)
-            .operations(2)
-            .setup(1)
-            .afterwards(0)
-            .executions(1)
-            .shuttle(),
-    );
+    let test = test.threads(4).operations(2).setup(1).afterwards(0);
+    // The one execution of each scenario has no preemption.
+    fails(test.executions(1).shuttle(), Unexplored, 0);
     assert_eq!(CALLS.lock().unwrap().iter().max(), Some(&9));
 }
 

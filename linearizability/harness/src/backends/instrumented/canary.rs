@@ -20,7 +20,7 @@ pub fn check() -> Result<(), &'static str> {
     match **OUTCOME.get_or_init(|| in_worker(probe)) {
         [1, 1, 1, 1, 1] => Ok(()),
         [0, ..] => Err(
-            "this test is not instrumented. Run it with `augtree test`, which takes the arguments of `cargo test`.\n\
+            "this test is not instrumented. Run it with `augtree test` in place of `cargo test`.\n\
             To get that command: `cargo install --git URL augtree-cli`, with the URL of this crate's repository.",
         ),
         _ => Err(

@@ -6,10 +6,10 @@ use std::fmt::Write;
 use augtree_checker::{History, Model};
 use augtree_runtime::{self as runtime, Finding, Machine, Options, Pilot, Site};
 
-use crate::backends::explored::{self, Runtime};
+use crate::backends::explored;
 use crate::backends::places;
 use crate::backends::steered::{Driver, Session};
-use crate::engine::{Ending, Point, Scheduler, panics};
+use crate::engine::{Ending, Point, Runtime, Scheduler, panics};
 use crate::judge::{Fault, Record};
 use crate::run::Hooks;
 use crate::{FailureKind, Testable};
@@ -47,6 +47,8 @@ impl Runtime for Threads {
         };
         runtime::run_threads(threads.into_iter().map(muted).collect());
     }
+
+    fn quiescent(&self) {}
 
     fn halt(&self) {
         runtime::halt();
@@ -92,7 +94,7 @@ impl<'a, M: Testable> Worker<'a, M> {
         let options = Options {
             threads: run.scenario.threads.len(),
             most_steps: test.settings.steps,
-            timeout: test.settings.timeout,
+            timeout: session.search.patience().unwrap_or_default(),
             results_own_memory: std::mem::needs_drop::<M::Response>(),
             // With no model, the history is checked before the execution has told of such a miss.
             may_miss_returns: test.model.is_some() || test.settings.real_time,

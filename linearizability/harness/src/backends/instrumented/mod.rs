@@ -41,6 +41,7 @@ impl Backend for Instrumented {
         most_threads: Machine::MOST_THREADS,
         follows: true,
         enumerates: true,
+        blind: "It does not see into C or assembly, or a race on a plain local variable.",
     };
 
     fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
