@@ -158,6 +158,33 @@ pub fn give_up(ending: Ending) {
     });
 }
 
+/// For the panic hook, when std is about to abort: has this thread [`give_up`] in place of that.
+/// It cannot do so in the hook, whose lock it would keep, and which a test binary takes as it ends.
+#[cfg(unix)]
+pub fn give_up_at_abort(ending: Ending) {
+    thread_local! {
+        static ENDING: std::cell::Cell<Option<Ending>> = const { std::cell::Cell::new(None) };
+    }
+
+    extern "C" fn on_abort(signal: libc::c_int) {
+        if let Ok(Some(ending)) = ENDING.try_with(std::cell::Cell::take) {
+            give_up(ending);
+        }
+        // SAFETY: both may be called in a handler. Any other abort takes its course.
+        unsafe {
+            libc::signal(signal, libc::SIG_DFL);
+            libc::raise(signal);
+        }
+    }
+
+    if LINE.try_with(|line| line.get().is_some()) == Ok(true) {
+        ENDING.set(Some(ending));
+        // SAFETY: with `ENDING` set, the handler runs within this thread's own call of `abort`,
+        // and interrupts nothing.
+        unsafe { libc::signal(libc::SIGABRT, on_abort as *const () as libc::sighandler_t) };
+    }
+}
+
 fn sleep_for_good() -> ! {
     loop {
         thread::park();

@@ -30,18 +30,14 @@ pub fn prepare() {
             };
             // The process would abort next. Before this panic came one in a destructor, and before
             // that the cause.
-            #[cfg(any(feature = "loom", feature = "shuttle"))]
+            #[cfg(all(unix, any(feature = "loom", feature = "shuttle")))]
             if info.payload_as_str() == Some("panic in a destructor during cleanup") {
-                super::apart::give_up(super::Ending::Panicked(recent(1)));
+                super::apart::give_up_at_abort(super::Ending::Panicked(recent(1)));
             }
             let place = info.location().map(|place| format!(" at {place}"));
             let text = text(info.payload()).to_owned() + &place.unwrap_or_default();
             NOTED.with_borrow_mut(|noted| noted.push((text, clock())));
         }));
-        // loom's first run wraps the hook in another. It could not once a thread has been given
-        // up in the hook, since that keeps std's lock on it.
-        #[cfg(feature = "loom")]
-        let _ = panic::catch_unwind(|| loom::model::Builder::new().check(|| ()));
     });
 }
 
