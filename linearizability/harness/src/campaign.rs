@@ -5,70 +5,13 @@ use std::time::{Duration, Instant};
 
 use rand::RngExt;
 
-use super::backends::{Backend, Case, Plan, Search};
-use super::outcome::{Provenance, Shrinking};
-use super::supply::{Sizes, Supply};
-use super::{Failure, Scenario, Schedule, Summary, Test, Testable, reduce};
-use augtree_checker::Model;
-
-/// What the user has asked for. `None` leaves it to the back end.
-#[derive(Debug)]
-pub struct Settings<O> {
-    pub seed: u64,
-    pub fixed: Vec<Scenario<O>>,
-    pub replay: Option<(Scenario<O>, Schedule)>,
-    pub scenarios: Option<usize>,
-    pub threads: Option<usize>,
-    pub operations: Option<usize>,
-    pub setup: Option<usize>,
-    pub afterwards: Option<usize>,
-    pub preemptions: Option<Option<usize>>,
-    pub executions: Option<usize>,
-    pub steps: usize,
-    pub timeout: Duration,
-    pub budget: Option<Duration>,
-    pub lock_free: bool,
-    pub real_time: bool,
-    pub shrink: bool,
-    #[cfg_attr(not(has_runtime), allow(dead_code))]
-    pub trace: bool,
-}
-
-impl<O> Default for Settings<O> {
-    fn default() -> Self {
-        Self {
-            seed: 0,
-            fixed: Vec::new(),
-            replay: None,
-            scenarios: None,
-            threads: None,
-            operations: None,
-            setup: None,
-            afterwards: None,
-            preemptions: None,
-            executions: None,
-            steps: 20_000,
-            timeout: Duration::from_secs(5),
-            budget: None,
-            lock_free: false,
-            real_time: false,
-            shrink: true,
-            trace: false,
-        }
-    }
-}
-
-/// A test that is under way.
-pub struct Context<'a, M: Model> {
-    pub test: &'a Test<M>,
-    deadline: Option<Instant>,
-}
-
-impl<M: Model> Context<'_, M> {
-    pub fn is_out_of_time(&self) -> bool {
-        (self.deadline).is_some_and(|deadline| Instant::now() >= deadline)
-    }
-}
+use crate::outcome::{Failure, Summary};
+use crate::outcome::{Provenance, Shrinking};
+use crate::reduce;
+use crate::search::{Backend, Case, Context, Plan, Search};
+use crate::supply::Sizes;
+use crate::supply::Supply;
+use crate::test::{Test, Testable};
 
 /// How many times its first cost a search for the same failure may spend on a smaller scenario.
 const MARGIN: usize = 8;

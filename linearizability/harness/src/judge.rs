@@ -5,8 +5,9 @@ use std::fmt::{self, Debug, Display};
 use augtree_checker::{History, Model, Operation, check_until};
 use augtree_page::clip::clip;
 
+use crate::fault::{FailureKind, Fault};
+use crate::orders;
 use crate::scenario::Scenario;
-use crate::{FailureKind, orders};
 
 /// The most characters shown of a state, a call or a response.
 const MOST_CHARS: usize = 200;
@@ -14,30 +15,6 @@ const MOST_CHARS: usize = 200;
 /// `value`'s `Debug`, on one short line.
 pub fn brief(value: &impl Debug) -> String {
     clip(format_args!("{value:?}"), MOST_CHARS)
-}
-
-/// What went wrong. Operations are named by their index in the history.
-#[derive(Clone)]
-#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
-pub struct Fault {
-    pub kind: FailureKind,
-    /// A sentence or two, to follow the name of the kind.
-    pub reason: String,
-    /// The operation to blame, if there is just one.
-    pub culprit: Option<usize>,
-    /// The longest legal order, if the history is not linearizable.
-    pub order: Vec<usize>,
-}
-
-impl Fault {
-    pub fn new(kind: FailureKind, reason: String) -> Self {
-        Self {
-            kind,
-            reason,
-            culprit: None,
-            order: Vec::new(),
-        }
-    }
 }
 
 /// What the main thread does with the structure, besides its calls.

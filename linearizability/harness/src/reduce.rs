@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
-use super::backends::{Backend, Case, Search};
-use super::campaign::Context;
-use super::engine::shrink::{self as engine, Shrinker};
-use super::outcome::Shrinking;
-use super::subject::Call;
-use super::supply::Supply;
-use super::{FailureKind, Scenario, Schedule, Testable};
+use crate::engine::shrink::{self as engine, Shrinker};
+use crate::fault::FailureKind;
+use crate::outcome::Shrinking;
+use crate::scenario::Scenario;
+use crate::schedule::Schedule;
+use crate::search::{Backend, Case, Context, Search};
+use crate::subject::Call;
+use crate::supply::Supply;
+use crate::test::Testable;
 
 /// The most scenarios and schedules that are tried, in case a strategy never stops simplifying.
 const MOST_ATTEMPTS: usize = 10_000;

@@ -12,9 +12,11 @@ use augtree_checker::Recorder;
 
 pub use crate::engine::Hooks;
 use crate::engine::panics;
-use crate::judge::{Fault, Task};
+use crate::fault::Fault;
+use crate::judge::Task;
 use crate::scenario::Scenario;
-use crate::subject::{Access, Call, Structure, Subject};
+use crate::subject::Call;
+use crate::subject::{Access, Structure, Subject};
 
 /// The user's code panicked. [`Run::panic`] says how.
 pub struct Panicked;

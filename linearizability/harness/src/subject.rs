@@ -3,7 +3,8 @@
 use std::any::Any;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::scenario::{Names, Scenario};
+use crate::scenario::Names;
+use crate::scenario::Scenario;
 
 /// A handle, of whatever type.
 pub type Owned = Box<dyn Any + Send>;

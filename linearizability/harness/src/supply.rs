@@ -10,7 +10,8 @@ use rand::{RngExt, SeedableRng};
 
 use crate::scenario::Scenario;
 use crate::subject::Call;
-use crate::{Test, Testable, waiting};
+use crate::test::{Test, Testable};
+use crate::waiting;
 
 /// How far a value's tree is followed at a time. Two 64-bit numbers take 128 halvings.
 const MOST_MOVES: usize = 200;

@@ -6,7 +6,8 @@
 
 use augtree_checker::Model;
 
-use crate::judge::{Record, fits};
+use crate::judge::Record;
+use crate::judge::fits;
 use crate::orders;
 use crate::scenario::Scenario;
 

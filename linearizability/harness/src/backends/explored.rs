@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use super::places;
 use crate::engine::Runtime;
-use crate::outcome::{Cause, Switch};
-use crate::run::{Panicked, Run};
+use crate::run::Panicked;
+use crate::run::Run;
+use crate::switch::{Cause, Switch};
 
 /// The stack of each thread. Only what is touched takes memory.
 #[cfg(any(feature = "loom", feature = "shuttle"))]

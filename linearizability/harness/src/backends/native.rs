@@ -15,13 +15,14 @@ use std::time::{Duration, Instant};
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::{RngExt, SeedableRng};
 
-use super::{Backend, Case, HASTE, Plan, Search};
 use crate::engine::panics;
-use crate::judge::Fault;
-use crate::run::{Panicked, Run, abandon};
+use crate::fault::{FailureKind, Fault};
+use crate::run::Run;
+use crate::run::{Panicked, abandon};
+use crate::search::{Backend, Case, HASTE, Plan, Search};
 use crate::subject::Structure;
 use crate::supply::Sizes;
-use crate::{FailureKind, Testable};
+use crate::test::Testable;
 
 const BATCH: usize = 128;
 

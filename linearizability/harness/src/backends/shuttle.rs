@@ -7,11 +7,12 @@ use rustc_hash::FxHashMap;
 
 use super::explored::{self, STACK_SIZE};
 use super::steered::{self, Driver, Session};
-use super::{Backend, Case, Plan, Search};
 use crate::engine::shuttle::{self as driver, Client, Needs, Threads};
 use crate::engine::{Ending, Point, Program, Scheduler, Script, panics};
+use crate::schedule::Schedule;
+use crate::search::{Backend, Case, Plan, Search};
 use crate::supply::Sizes;
-use crate::{Schedule, Testable};
+use crate::test::Testable;
 
 /// shuttle's functions that take a timeout. It never lets one expire.
 const TIMED_WAITS: [&str; 4] = [

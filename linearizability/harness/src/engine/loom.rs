@@ -43,6 +43,17 @@ pub enum Ticks {
     Relaxed,
 }
 
+/// An execution by its place in one of loom's searches, which are deterministic.
+#[derive(Clone, Copy)]
+pub struct Place {
+    /// The ticks of that search.
+    pub ticks: Ticks,
+    /// Its bound on preemptions.
+    pub bound: Option<usize>,
+    /// How many executions came before.
+    pub execution: usize,
+}
+
 /// The threads of one execution, which must have started.
 pub struct Threads {
     clock: Option<LoomClock>,

@@ -3,122 +3,19 @@
 mod draw;
 mod summary;
 mod table;
-mod transcript;
 
 use std::fmt::{self, Debug, Display};
 
-use super::backends::Case;
-use super::judge::Fault;
-use super::{Scenario, Schedule};
+use crate::fault::{FailureKind, Fault};
+use crate::scenario::Scenario;
+use crate::schedule::Schedule;
+use crate::search::Case;
+use crate::switch::Switch;
+use crate::transcript::Transcript;
 use augtree_checker::{History, Model};
 pub use summary::Summary;
 #[cfg(has_runtime)]
 pub use table::wrap;
-pub use transcript::Transcript;
-
-/// What went wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub enum FailureKind {
-    /// No order of the calls explains their responses.
-    NotLinearizable,
-    /// The structure panicked. loom reports a data race or a leak so too.
-    Panic,
-    /// An [invariant](crate::Test::invariant) does not hold.
-    Invariant,
-    /// Every thread is blocked.
-    Deadlock,
-    /// The threads take steps, fairly, and no call returns.
-    Livelock,
-    /// One frozen thread keeps another from finishing.
-    Blocked,
-    /// Threads stopped returning where nothing could see why. It may be a deadlock or a livelock.
-    Hang,
-    /// A block of memory is used after it is freed, or nothing orders a use before the free.
-    UseAfterFree,
-    /// A block is freed twice.
-    DoubleFree,
-    /// Once the structure is dropped, a block is left that nothing points to.
-    Leak,
-    /// Nothing orders two accesses to a byte, of which one writes and one is not atomic.
-    DataRace,
-    /// The process would have died, as of a null pointer or an abort, or an access is outside its
-    /// block.
-    Crash,
-    /// The structure may be right, but the test has not explored it. The report says why.
-    Unexplored,
-}
-
-impl Display for FailureKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::NotLinearizable => "not linearizable",
-            Self::Panic => "panic",
-            Self::Invariant => "broken invariant",
-            Self::Deadlock => "deadlock",
-            Self::Livelock => "livelock",
-            Self::Blocked => "not lock-free",
-            Self::Hang => "deadlock or livelock",
-            Self::UseAfterFree => "use after free",
-            Self::DoubleFree => "double free",
-            Self::Leak => "leak",
-            Self::DataRace => "data race",
-            Self::Crash => "crash",
-            Self::Unexplored => "not explored",
-        })
-    }
-}
-
-/// Why a thread stopped running.
-#[derive(Clone, PartialEq)]
-#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
-#[allow(dead_code, reason = "each explorer knows of only some")]
-pub(super) enum Cause {
-    Preempted,
-    /// It was preempted after its last access.
-    Returning,
-    Yielded,
-    Blocked,
-    Frozen,
-    /// The execution was ended here.
-    Spinning,
-    /// It was not switched out, but met what these words say.
-    Unlucky(String),
-    /// This switch and the later ones were not noted.
-    AndSoOn,
-}
-
-/// A thread stopped running in the middle of a call.
-#[derive(Clone)]
-#[cfg_attr(feature = "instrumented", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Switch {
-    /// The call's index in the history.
-    pub operation: usize,
-    /// The timestamp that came next.
-    pub before: u64,
-    pub cause: Cause,
-    /// The file and line of the access that it was about to make.
-    pub place: Option<String>,
-}
-
-impl Display for Switch {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match &self.cause {
-            Cause::Preempted => "switched out",
-            Cause::Returning => "switched out before it returns",
-            Cause::Yielded => "yields",
-            Cause::Blocked => "blocks",
-            Cause::Frozen => "frozen",
-            Cause::Spinning => "spins",
-            Cause::Unlucky(words) => words,
-            Cause::AndSoOn => "and more switches",
-        })?;
-        self.place
-            .iter()
-            .try_for_each(|place| write!(f, " at {place}"))
-    }
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Shrinking {

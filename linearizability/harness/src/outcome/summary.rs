@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use crate::backends::{Plan, Tally};
+use crate::search::{Plan, Tally};
 
 /// What was explored, with no failure. [`Display`] says how much, and whether that was complete.
 #[derive(Clone, Debug, PartialEq, Eq)]

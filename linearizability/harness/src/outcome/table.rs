@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::Details;
-use crate::FailureKind;
+use crate::fault::FailureKind;
 
 /// The most characters of a line.
 const COLUMNS: usize = 100;

@@ -10,9 +10,10 @@ use crate::backends::explored;
 use crate::backends::places;
 use crate::backends::steered::{Driver, Session};
 use crate::engine::{Ending, Point, Runtime, Scheduler, panics};
-use crate::judge::{Fault, Record};
+use crate::fault::{FailureKind, Fault};
+use crate::judge::Record;
 use crate::run::Hooks;
-use crate::{FailureKind, Testable};
+use crate::test::Testable;
 
 /// The most events of a trace. The last are kept.
 const MOST_TRACED: usize = 5_000;

@@ -9,10 +9,11 @@ mod parcel;
 use augtree_runtime::{Machine, in_worker, quietly};
 
 use super::steered;
-use super::{Backend, Case, Plan, Search};
 use crate::engine::Random;
+use crate::schedule::Schedule;
+use crate::search::{Backend, Case, Plan, Search};
 use crate::supply::Sizes;
-use crate::{Schedule, Testable};
+use crate::test::Testable;
 pub use canary::check;
 use driver::Worker;
 use parcel::Parcel;

@@ -4,10 +4,12 @@ use augtree_checker::{History, Model, Operation};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use crate::backends::{Case, Search, Tally};
-use crate::judge::Fault;
-use crate::outcome::{Switch, Transcript};
-use crate::{Schedule, Testable};
+use crate::fault::Fault;
+use crate::schedule::Schedule;
+use crate::search::{Case, Search, Tally};
+use crate::switch::Switch;
+use crate::test::Testable;
+use crate::transcript::Transcript;
 
 /// How many states of the model are visited for their responses.
 const MOST_STATES: usize = 500;

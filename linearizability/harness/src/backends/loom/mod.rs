@@ -9,13 +9,14 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::explored;
-use super::{Backend, Case, Plan, Search};
-use crate::engine::loom::{self as driver, Limits, Threads, Ticks};
+use crate::engine::loom::{self as driver, Limits, Place, Threads, Ticks};
 use crate::engine::{Ending, Hooks, Program, Runtime, panics};
+use crate::fault::FailureKind;
 use crate::judge::Record;
 use crate::run::Run;
+use crate::search::{Backend, Case, Plan, Search};
 use crate::supply::Sizes;
-use crate::{FailureKind, Testable};
+use crate::test::Testable;
 use tracer::Tracer;
 
 /// loom counts a thread's steps in 16 bits.
@@ -23,14 +24,6 @@ const MOST_BRANCHES: usize = 60_000;
 
 /// loom maps the stacks anew for each execution, so they are smaller than shuttle's.
 const STACK_SIZE: usize = explored::STACK_SIZE / 4;
-
-/// An execution by its place in one of loom's searches, which are deterministic.
-#[derive(Clone, Copy)]
-pub struct Place {
-    ticks: Ticks,
-    bound: Option<usize>,
-    execution: usize,
-}
 
 pub struct Loom;
 
@@ -260,9 +253,12 @@ impl<M: Testable> Program for Session<'_, '_, M> {
             return Box::new(move || explored::main(&run, threads));
         }
         let traced = run.clone();
-        self.tracer = Tracer::begin(Box::new(move |switches, thread, cause, stack| {
-            switches.note(&traced, thread, cause, stack);
-        }));
+        self.tracer = Tracer::begin(
+            STACK_SIZE,
+            Box::new(move |switches, thread, cause, stack| {
+                switches.note(&traced, thread, cause, stack);
+            }),
+        );
         let threads = Traced(threads, self.tracer.clone());
         Box::new(move || explored::main(&run, threads))
     }

@@ -10,9 +10,8 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use tracing::level_filters::LevelFilter;
 use tracing::{Dispatch, Event, Metadata, Subscriber, span};
 
-use super::STACK_SIZE;
 use crate::backends::explored::Switches;
-use crate::outcome::{Cause, Switch};
+use crate::switch::{Cause, Switch};
 
 /// Each event costs a backtrace, and a livelock has tens of thousands.
 const MOST_EVENTS: usize = 5_000;
@@ -26,6 +25,7 @@ pub struct Tracer(Arc<Mutex<Option<State>>>);
 
 struct State {
     note: Note,
+    stack_size: usize,
     switches: Switches,
     threads: Vec<Thread>,
     /// The thread of the last event, and how many switches came before that.
@@ -51,8 +51,9 @@ impl State {
     /// The one of the scenario's threads on whose stack this runs.
     fn running(&mut self) -> Option<&mut Thread> {
         let here = stack_address();
+        let within = here..here + self.stack_size;
         let threads = self.threads.iter_mut();
-        let above = threads.filter(|it| (here..here + STACK_SIZE).contains(&it.stack));
+        let above = threads.filter(|it| within.contains(&it.stack));
         above.min_by_key(|it| it.stack)
     }
 
@@ -76,13 +77,14 @@ impl State {
 
 impl Tracer {
     /// Follows the execution that begins now on this OS thread, which must run no later one.
-    pub fn begin(note: Note) -> Self {
+    pub fn begin(stack_size: usize, note: Note) -> Self {
         // While there is only one subscriber, `tracing` lets whichever thread first reaches a line
         // decide for all whether it is logged. So a deaf one is kept too.
         static DEAF: OnceLock<Dispatch> = OnceLock::new();
         DEAF.get_or_init(|| Dispatch::new(Self::default()));
         let tracer = Self(Arc::new(Mutex::new(Some(State {
             note,
+            stack_size,
             switches: Switches::default(),
             threads: Vec::new(),
             last: (None, 0),

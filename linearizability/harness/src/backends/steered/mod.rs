@@ -3,26 +3,15 @@
 mod fairness;
 mod session;
 
-use super::{Case, Search};
 use crate::engine::{Bounded, Pct, Random, Scheduler, Script};
-use crate::{FailureKind, Schedule, Testable};
-pub use session::Session;
+use crate::fault::FailureKind;
+use crate::schedule::Schedule;
+use crate::search::{Case, Search};
+use crate::test::Testable;
+pub use session::{Driver, Session};
 
 /// The bound on preemptions, unless the user gives one.
 pub const PREEMPTIONS: Option<usize> = Some(2);
-
-/// What runs the threads, and asks a [`Session`] which of them takes each step.
-pub trait Driver<M: Testable> {
-    /// Runs executions for as long as the session likes. Returns whether its scheduler came to
-    /// its end.
-    fn drive(&mut self, session: &mut Session<'_, '_, M>) -> bool;
-
-    /// Whether it has learnt, since it was last asked, of steps at which a switch matters. An
-    /// enumeration that passed over those must be made again.
-    fn has_learnt(&mut self) -> bool {
-        false
-    }
-}
 
 /// Most faults take one preemption, so those schedules come first. A third of the effort is
 /// kept for samples, since a depth-first search that is cut short has varied only the end.

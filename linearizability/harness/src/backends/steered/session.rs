@@ -9,17 +9,18 @@ use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
-use super::Driver;
 use super::fairness::{Fairness, Step};
 use crate::backends::explored::Switches;
-use crate::backends::{Case, Search};
 #[cfg(has_runtime)]
 use crate::engine::UNLUCKY;
 use crate::engine::{Ending, Point, Scheduler};
-use crate::judge::{Fault, Record};
-use crate::outcome::Cause;
+use crate::fault::{FailureKind, Fault};
+use crate::judge::Record;
 use crate::run::Run;
-use crate::{FailureKind, Schedule, Testable};
+use crate::schedule::Schedule;
+use crate::search::{Case, Search};
+use crate::switch::Cause;
+use crate::test::Testable;
 
 /// An execution counts once more for each so many steps.
 const STEPS_PER_EXECUTION: usize = 128;
@@ -31,6 +32,19 @@ const PATIENCES: [usize; 4] = [0, PATIENCE, 8, 128];
 /// The odds of bad luck in the samples, and how often one of them can have it.
 const LUCK: [f64; 4] = [0.0, 0.0, 0.05, 0.3];
 const MOST_BAD_LUCK: usize = 3;
+
+/// What runs the threads, and asks a [`Session`] which of them takes each step.
+pub trait Driver<M: Testable> {
+    /// Runs executions for as long as the session likes. Returns whether its scheduler came to
+    /// its end.
+    fn drive(&mut self, session: &mut Session<'_, '_, M>) -> bool;
+
+    /// Whether it has learnt, since it was last asked, of steps at which a switch matters. An
+    /// enumeration that passed over those must be made again.
+    fn has_learnt(&mut self) -> bool {
+        false
+    }
+}
 
 /// What is known of the running execution.
 struct Live<M: Testable> {
