@@ -1,6 +1,6 @@
 //! `augtree check`, run as a user runs it.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
@@ -20,7 +20,7 @@ struct Run {
 impl Folder {
     fn new() -> Self {
         let folder = Self(TempDir::new().unwrap());
-        // No subset of 60 pending inserts has 61 keys, and the search has to try them all.
+        // No 30 of 60 pending inserts leave 29 keys later, and the search has to try them all.
         let inserts: String = (0..60)
             .map(|key| format!("{key} :invoke :insert {key}\n"))
             .collect();
@@ -30,7 +30,9 @@ impl Folder {
             ("broken", &GOOD.replace(":len 1", ":len true")),
             (
                 "hard",
-                &format!("{inserts}60 :invoke :len nil\n60 :ok :len 61\n"),
+                &format!(
+                    "{inserts}60 :invoke :len nil\n60 :ok :len 30\n60 :invoke :len nil\n60 :ok :len 29\n"
+                ),
             ),
         ] {
             std::fs::write(folder.0.path().join(name), text).unwrap();
@@ -69,7 +71,9 @@ fn a_violation_is_explained_without_colour_in_a_pipe() {
     let run = Folder::new().run("set good bad");
     let expected = "\
 good: linearizable (2 operations)
+  read as log events, in the file's order: process, type, f, value
 bad: not linearizable (2 operations)
+  read as log events, in the file's order: process, type, f, value
   The first operation that cannot be placed:
     lines 3-4, process 1: len() → 0
   The longest legal order before it (1 operation):
@@ -128,12 +132,88 @@ fn a_spent_budget_is_undecided_and_the_next_file_gets_a_new_one() {
         format!("{appends}40 :invoke :len nil\n40 :ok :len 2\n"),
     )
     .unwrap();
-    std::fs::write(folder.0.path().join("empty"), "[]").unwrap();
-    let run = folder.run("map --max-memory 32MiB large empty");
+    std::fs::write(
+        folder.0.path().join("small"),
+        "0 :invoke :len nil\n0 :ok :len 0\n",
+    )
+    .unwrap();
+    let run = folder.run("map --max-memory 32MiB large small");
     assert_eq!(run.status, 3);
     assert!(
         run.stdout.contains("large: undecided (the --max-memory")
-            && run.stdout.contains("empty: linearizable")
+            && run.stdout.contains("small: linearizable")
+    );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_cap_on_address_space_leaves_it_undecided() {
+    let mut shell = Command::new("sh");
+    let script = r#"ulimit -v 600000; yes '0 :invoke :len nil' | "$0" check --model set -"#;
+    let output = shell
+        .args(["-c", script, env!("CARGO_BIN_EXE_augtree")])
+        .output()
+        .unwrap();
+    assert_eq!(
+        (
+            output.status.code(),
+            &*String::from_utf8_lossy(&output.stdout)
+        ),
+        (Some(3), "-: undecided (the system refused more memory)\n")
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interruption_reports_how_far_it_got() {
+    let folder = Folder::new();
+    let mut child = folder
+        .command("set good hard good")
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut stdout = child.stdout.take().unwrap();
+    // Once it has printed something, it listens for the signal.
+    stdout.read_exact(&mut [0]).unwrap();
+    Command::new("kill")
+        .args(["-INT", &child.id().to_string()])
+        .status()
+        .unwrap();
+    let text = std::io::read_to_string(stdout).unwrap();
+    assert_eq!(child.wait().unwrap().code(), Some(3));
+    let (_, place) = text.split_once("hard: undecided (interrupted: ").unwrap();
+    assert!(
+        place.starts_with("still reading)") || place[1..].starts_with(" of 2 completed"),
+        "{text}"
+    );
+    assert!(
+        text.ends_with("3 files: 1 linearizable, 2 undecided\n"),
+        "{text}"
+    );
+}
+
+#[test]
+fn merged_files_get_one_verdict_and_an_error_names_its_own() {
+    let folder = Folder::new();
+    for (name, row) in [("a", "write,1,1,2"), ("b", "read,,3,4"), ("c", "read,,3")] {
+        std::fs::write(
+            folder.0.path().join(name),
+            format!("op,value,call,return\n{row}\n"),
+        )
+        .unwrap();
+    }
+    assert_eq!(folder.run("cas-register a b").status, 0);
+    let run = folder.run("cas-register --merge a b");
+    assert!(
+        run.status == 1 && run.stdout.starts_with("a and 1 more: not"),
+        "{}",
+        run.stdout
+    );
+    assert!(
+        folder
+            .run("cas-register --merge a c")
+            .stderr
+            .starts_with("error: c:2: the row has only 3")
     );
 }
 
@@ -200,7 +280,7 @@ fn bad_usage_is_refused_and_loses_nothing() {
 }
 
 #[test]
-fn a_folder_is_named_by_its_history_and_warnings_are_printed() {
+fn a_folder_is_named_by_its_history_and_a_run_with_no_success_is_undecided() {
     let folder = Folder::new();
     std::fs::create_dir(folder.0.path().join("run")).unwrap();
     std::fs::write(
@@ -209,9 +289,9 @@ fn a_folder_is_named_by_its_history_and_warnings_are_printed() {
     )
     .unwrap();
     let run = folder.run("counter --alias bump=add --initial 3 run");
-    assert_eq!(run.status, 0);
+    assert_eq!(run.status, 3);
     assert!(
-        run.stdout.contains("history.txt: linearizable") && run.stdout.contains("warning: no call"),
+        run.stdout.contains("history.txt: undecided") && run.stdout.contains("no call succeeded"),
         "{}",
         run.stdout
     );
@@ -245,7 +325,7 @@ fn control_and_direction_characters_are_printed_as_escapes() {
     let event =
         |kind: &str, f: &str| json!({ "process": name, "type": kind, "f": f, "value": name });
     // A read of what nobody wrote, and a function that the model lacks.
-    for (f, status, names) in [("read", 1, 3), (name, 2, 2)] {
+    for (f, status, names) in [("read", 1, 3), (name, 2, 4)] {
         let history = format!("{}\n{}", event("invoke", f), event("ok", f));
         std::fs::write(folder.0.path().join(name), history).unwrap();
         for json in ["", " --json"] {

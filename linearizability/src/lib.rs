@@ -65,9 +65,25 @@ pub mod explore {
     };
 }
 
+/// Checks history files: events or whole operations, in JSON, EDN, CSV or Jepsen's log lines.
+///
+/// ```
+/// use augtree_linearizability::file::{self, ModelName, Options};
+///
+/// let history = "
+///     {:process 0, :type :invoke, :f :read, :value nil}
+///     {:process 0, :type :ok,     :f :read, :value 7}";
+/// let report = file::check(history.as_bytes(), &Options::new(ModelName::CasRegister), || false)?;
+/// assert_eq!(report.is_linearizable(), Some(false));
+/// # Ok::<(), file::ReadError>(())
+/// ```
 #[cfg(feature = "file")]
-#[doc(inline)]
-pub use augtree_history_files as file;
+pub mod file {
+    pub use augtree_history_files::{
+        Alias, Literal, ModelName, Options, Progress, ReadError, check, check_merged, check_path,
+        locate,
+    };
+}
 
 #[cfg(all(doctest, feature = "instrumented", feature = "shuttle"))]
 #[doc = include_str!("../harness.md")]

@@ -109,6 +109,11 @@ fn more_files(
     let _ = [Counter, Queue, Stack, PriorityQueue, Bank, ReentrantMutex];
     (options.by_time, options.aliases) = (true, vec!["a=b".parse::<file::Alias>()?]);
     let _: (&[String], bool) = (report.warnings(), violation.is_first);
+    options.cells_are_numbers = Some(true);
+    let is_searching =
+        |progress| matches!(progress, file::Progress::Checking { placed: 0, of: 1.. });
+    let merged = file::check_merged(&["a.csv", "b.csv"], &options, is_searching);
+    let _: Result<Report<'static>, Option<usize>> = merged.map_err(|error| error.file);
     let _: std::path::PathBuf = file::locate("store".as_ref())?;
     Ok(())
 }

@@ -10,17 +10,19 @@ use std::path::PathBuf;
 pub struct Args {
     /// A folder with Porcupine's test data as etcd/*.log and kv/c50-ok.txt, to race porcupine-rs on
     corpus: Option<PathBuf>,
-    /// Leave out the long set histories
+    /// Leave out the long histories
     #[arg(long, requires = "corpus")]
     no_scale: bool,
-    /// Check one set history, and print the verdict, the seconds and the peak memory
+    /// Check one history, and print the verdict, the seconds and the peak memory
     #[arg(long, hide = true)]
     measure: Option<PathBuf>,
+    #[arg(long, hide = true, default_value = "set")]
+    model: augtree_history_files::ModelName,
 }
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
     if let Some(path) = &args.measure {
-        return scale::measure(path);
+        return scale::measure(path, args.model);
     }
     match &args.corpus {
         Some(corpus) => peer::run(corpus)?,

@@ -8,10 +8,7 @@ use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use augtree_checker::Operation;
-use augtree_checker::sequential::{RegisterOp, Reply};
-use augtree_history_files::load::load;
-use augtree_history_files::models::{FileModel, Keyed, Register, Text, TextOp};
-use augtree_history_files::value::Value;
+use augtree_history_files::{ModelName, Options, Prepared};
 
 use crate::spread;
 
@@ -53,22 +50,43 @@ impl porcupine_rs::Model for PeerRegister {
     }
 }
 
-fn access(operation: &Operation<RegisterOp<Value>, Reply<Value>>) -> Access {
-    let int = |value: &Value| match value {
-        Value::Int(value) => Some(*value),
-        _ => None,
-    };
-    match (&operation.op, operation.response()) {
-        (RegisterOp::Read, Some(Reply::Value(value))) => Access::Read(int(value)),
-        (RegisterOp::Read, _) => Access::Nothing,
-        (RegisterOp::Write(value), _) => Access::Write(int(value)),
-        (RegisterOp::CompareAndSet(from, to), reply) => Access::Cas {
-            from: int(from),
-            to: int(to),
-            pending: reply.is_none(),
+/// An operation's key, function and argument, and its result.
+type Told = Operation<[String; 3], String>;
+
+fn access(operation: &Told) -> Access {
+    let [_, f, argument] = &operation.op;
+    let mut parts = argument.trim_matches(['[', ']']).split(' ');
+    let [first, second] = [(); 2].map(|()| parts.next()?.parse().ok());
+    match (&**f, operation.response()) {
+        ("read", Some(value)) => Access::Read(value.parse().ok()),
+        ("read", None) => Access::Nothing,
+        ("write", _) => Access::Write(first),
+        ("cas", result) => Access::Cas {
+            from: first,
+            to: second,
+            pending: result.is_none(),
         },
-        (op, _) => panic!("the etcd logs have no {op:?}"),
+        _ => panic!("the etcd logs have no {f}"),
     }
+}
+
+#[derive(Clone, Debug)]
+enum TextOp {
+    /// What it saw.
+    Get(Option<Arc<str>>),
+    Put(Arc<str>),
+    Append(Arc<str>),
+}
+
+fn text_op(operation: &Told) -> (String, TextOp) {
+    let [key, f, argument] = &operation.op;
+    let op = match &**f {
+        "get" => TextOp::Get(operation.response().map(|seen| seen.as_str().into())),
+        "put" => TextOp::Put(argument.as_str().into()),
+        "append" => TextOp::Append(argument.as_str().into()),
+        _ => panic!("the kv history has no {f}"),
+    };
+    (key.clone(), op)
 }
 
 #[derive(Clone)]
@@ -76,8 +94,8 @@ struct PeerKv;
 
 impl porcupine_rs::Model for PeerKv {
     type State = Arc<str>;
-    /// A key, an operation, and what a `get` saw.
-    type Op = (Value, TextOp, Option<Arc<str>>);
+    /// A key and an operation.
+    type Op = (String, TextOp);
     type Metadata = ();
 
     fn partition_operations(
@@ -97,15 +115,14 @@ impl porcupine_rs::Model for PeerKv {
         Arc::default()
     }
 
-    fn step(state: &Arc<str>, (_, op, seen): &Self::Op) -> (bool, Arc<str>) {
+    fn step(state: &Arc<str>, (_, op): &Self::Op) -> (bool, Arc<str>) {
         match op {
-            TextOp::Get => (
+            TextOp::Get(seen) => (
                 seen.as_ref().is_none_or(|seen| seen == state),
                 state.clone(),
             ),
             TextOp::Put(text) => (true, text.clone()),
             TextOp::Append(tail) => (true, [&**state, tail].concat().into()),
-            _ => panic!("the kv history has no {op:?}"),
         }
     }
 }
@@ -122,59 +139,44 @@ pub fn run(corpus: &Path) -> anyhow::Result<()> {
         "| histories | augtree | porcupine-rs | ratio (range of {ROUNDS} rounds) |\n|---|---|---|---|"
     );
     let name = format!("{} etcd logs", logs.len());
-    race::<_, PeerRegister>(
-        &name,
-        &logs,
-        &Register::new(Value::Nil, false),
-        false,
-        access,
-    )?;
-    race::<_, PeerKv>(
+    race::<PeerRegister>(&name, &logs, ModelName::CasRegister, access)?;
+    race::<PeerKv>(
         "kv/c50-ok.txt",
         &[corpus.join("kv/c50-ok.txt")],
-        &Keyed::new(Text::default()),
-        true,
-        |operation| {
-            let seen = match operation.response() {
-                Some(Reply::Value(text)) => Some(text.clone()),
-                _ => None,
-            };
-            (operation.op.key.clone(), operation.op.op.clone(), seen)
-        },
+        ModelName::Kv,
+        text_op,
     )
 }
 
-fn race<M: FileModel, P: porcupine_rs::Model>(
+fn race<P: porcupine_rs::Model>(
     name: &str,
     files: &[PathBuf],
-    model: &M,
-    is_keyed: bool,
-    translate: impl Fn(&Operation<M::Op, M::Response>) -> P::Op,
+    model: ModelName,
+    translate: fn(&Told) -> P::Op,
 ) -> anyhow::Result<()> {
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     for file in files {
         let context = || format!("cannot read {}", file.display());
-        let text = std::fs::read_to_string(file).with_context(context)?;
-        let history = load(model, &text, is_keyed).with_context(context)?;
-        let operations =
-            history
-                .operations()
-                .iter()
-                .map(|operation| porcupine_rs::Operation::<P> {
-                    client_id: None,
-                    call_time: operation.invoked as i64,
-                    return_time: operation.returned().map_or(i64::MAX, |time| time as i64),
-                    op: translate(operation),
-                    metadata: None,
-                });
+        let input = std::fs::File::open(file).with_context(context)?;
+        let history = Prepared::read(input, &Options::new(model)).with_context(context)?;
+        let operations = history
+            .operations
+            .iter()
+            .map(|operation| porcupine_rs::Operation::<P> {
+                client_id: None,
+                call_time: operation.invoked as i64,
+                return_time: operation.returned().map_or(i64::MAX, |time| time as i64),
+                op: translate(operation),
+                metadata: None,
+            });
         theirs.push(operations.collect::<Vec<_>>());
         ours.push(history);
     }
     let mut rounds = Vec::new();
     for _ in 0..ROUNDS {
         let (our_verdicts, our_time) = timed(|| {
-            ours.iter()
-                .map(|history| matches!(model.decide(history, || false), Some(Ok(_))))
+            ours.iter_mut()
+                .map(|history| history.check() == Some(true))
                 .collect()
         });
         let (verdicts, time) = timed(|| {

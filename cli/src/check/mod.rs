@@ -1,5 +1,6 @@
 //! `augtree check`.
 
+mod allocator;
 mod budget;
 
 use std::path::{Path, PathBuf};
@@ -7,7 +8,9 @@ use std::time::Duration;
 
 use anyhow::ensure;
 use augtree_checker::Report;
-use augtree_history_files::{self as file, Alias, Literal, ModelName, Options, ReadError};
+use augtree_history_files::{
+    self as file, Alias, Literal, ModelName, Options, Progress, ReadError,
+};
 use augtree_page::clip::visible;
 use augtree_page::{Page, Tone};
 use bytesize::ByteSize;
@@ -22,6 +25,7 @@ const EXAMPLES: &str = r#"
   augtree check --model cas-register --timeout 30s *.edn   Jepsen's histories
   augtree check --model kv --html timeline.html run.log    and a page that draws one
   augtree check --model multi-register store/latest        a Jepsen or Maelstrom run
+  augtree check --model kv --merge client-*.csv            one file from each client
   augtree check --model set history.jsonl                  your own, such as:
 
   {"process": 0, "type": "invoke", "f": "insert", "value": 3}
@@ -58,7 +62,13 @@ pub struct Args {
     /// Order events by their timestamps, and not as they stand in the file
     #[arg(long)]
     by_time: bool,
-    /// Say what a field, a function, a type or a process stands for: observed=result, 0=get, error=info, monitor=nemesis
+    /// Check the files as one history, ordered by their timestamps: each has clients of its own
+    #[arg(long)]
+    merge: bool,
+    /// What cells of a CSV file such as 2.10 and 2.1 are [default: text in kv and map, and beside other text]
+    #[arg(long, value_name = "KIND", value_parser = ["text", "numbers"])]
+    cells: Option<String>,
+    /// Say what a field, a function, a type or a process stands for: observed=result, zone=ignored, 0=get, error=fail, monitor=nemesis
     #[arg(long, value_name = "NAME=MEANING")]
     alias: Vec<Alias>,
 }
@@ -77,6 +87,15 @@ fn located(path: &Path) -> PathBuf {
     file::locate(path).unwrap_or_else(|_| path.to_owned())
 }
 
+/// What to call a history that is in these files.
+fn name(paths: &[PathBuf]) -> String {
+    let first = paths[0].display().to_string();
+    match paths.len() - 1 {
+        0 => first,
+        others => format!("{first} and {others} more"),
+    }
+}
+
 impl Args {
     fn options(&self) -> anyhow::Result<Options> {
         let registers = matches!(
@@ -84,12 +103,7 @@ impl Args {
             ModelName::CasRegister | ModelName::MultiRegister
         );
         ensure!(
-            registers
-                || matches!(
-                    self.model,
-                    ModelName::Kv | ModelName::Counter | ModelName::Bank
-                )
-                || self.initial.is_none(),
+            self.model.takes_initial() || self.initial.is_none(),
             "--initial is for cas-register, multi-register, kv, counter and bank"
         );
         ensure!(
@@ -106,33 +120,30 @@ impl Args {
         options.initial.clone_from(&self.initial);
         options.nil_reads_match = self.nil_reads_match;
         options.independent = self.independent;
-        options.by_time = self.by_time;
+        options.by_time = self.by_time || self.merge;
+        options.cells_are_numbers = self.cells.as_deref().map(|kind| kind == "numbers");
         options.aliases.clone_from(&self.alias);
         Ok(options)
     }
 }
 
-/// What became of one file.
+/// What became of one history.
 enum Outcome {
     Decided(Box<Report<'static>>),
-    Undecided(Spent),
+    Undecided(Spent, Progress),
     Unreadable(ReadError),
 }
 
 impl Outcome {
-    fn of(path: &Path, options: &Options, budget: &mut Budget) -> Self {
-        let (path, options) = (path.to_owned(), options.clone());
-        let result = budget.run(move |stop| {
-            if is_stdin(&path) {
-                file::check(std::io::stdin(), &options, stop)
-            } else {
-                file::check_path(path, &options, stop)
-            }
+    fn of(paths: &[PathBuf], options: &Options, budget: &mut Budget) -> Self {
+        let (own, options) = (paths.to_owned(), options.clone());
+        let result = budget.run(&visible(name(paths)), move |stop| {
+            file::check_merged(&own, &options, stop)
         });
         match result {
             Ok(Ok(report)) => Outcome::Decided(Box::new(report)),
             Ok(Err(error)) => Outcome::Unreadable(error),
-            Err(spent) => Outcome::Undecided(spent),
+            Err((spent, progress)) => Outcome::Undecided(spent, progress),
         }
     }
 
@@ -143,7 +154,7 @@ impl Outcome {
                 Some(false) => Status::Violation,
                 None => Status::Undecided,
             },
-            Outcome::Undecided(_) => Status::Undecided,
+            Outcome::Undecided(..) => Status::Undecided,
             Outcome::Unreadable(_) => Status::BadInput,
         }
     }
@@ -151,7 +162,10 @@ impl Outcome {
     fn text(&self) -> String {
         match self {
             Outcome::Decided(report) => report.to_string(),
-            Outcome::Undecided(spent) => format!("undecided (the {spent} was reached)"),
+            Outcome::Undecided(Spent::Interrupted, progress) => {
+                format!("undecided (interrupted: {progress})")
+            }
+            Outcome::Undecided(spent, _) => format!("undecided ({spent})"),
             Outcome::Unreadable(error) => error.to_string(),
         }
     }
@@ -179,8 +193,12 @@ impl Outcome {
     fn json(&self, name: &str) -> serde_json::Value {
         let mut object = match self {
             Outcome::Decided(report) => json!(report),
-            Outcome::Undecided(spent) => {
-                json!({ "verdict": "undecided", "budget": spent.option() })
+            Outcome::Undecided(spent, progress) => {
+                let mut object = json!({ "verdict": "undecided", "budget": spent.option() });
+                if let Progress::Checking { placed, of } = progress {
+                    object["progress"] = json!({ "placed": placed, "of": of });
+                }
+                object
             }
             Outcome::Unreadable(error) => {
                 json!({ "verdict": "error", "line": error.line, "error": error.cause })
@@ -194,7 +212,7 @@ impl Outcome {
         page.section(name);
         match self {
             Outcome::Decided(report) => report.draw(page),
-            Outcome::Undecided(_) => _ = page.verdict(Tone::Plain, &self.text()),
+            Outcome::Undecided(..) => _ = page.verdict(Tone::Plain, &self.text()),
             Outcome::Unreadable(error) => _ = page.verdict(Tone::Bad, &format!("error: {error}")),
         }
     }
@@ -202,15 +220,21 @@ impl Outcome {
 
 pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
     let options = args.options()?;
-    let mut budget = Budget::new(args.timeout, args.max_memory);
+    let mut budget = Budget::new(args.timeout, args.max_memory)?;
     let mut page = Page::new(&format!("Linearizability against the {} model", args.model));
     let (mut statuses, mut objects) = (Vec::new(), Vec::new());
-    for path in &args.files {
-        let path = &located(path);
-        let (name, outcome) = (
-            path.display().to_string(),
-            Outcome::of(path, &options, &mut budget),
-        );
+    for paths in args
+        .files
+        .chunks(if args.merge { args.files.len() } else { 1 })
+    {
+        let paths = Vec::from_iter(paths.iter().map(|path| located(path)));
+        let outcome = Outcome::of(&paths, &options, &mut budget);
+        let name = match outcome {
+            Outcome::Unreadable(ReadError {
+                file: Some(file), ..
+            }) => name(&paths[file..=file]),
+            _ => name(&paths),
+        };
         outcome.print(&name, out);
         statuses.push(outcome.status());
         if out.is_json() {

@@ -1,50 +1,59 @@
 //! Checks history files: events or whole operations, in JSON, EDN, CSV or Jepsen's log lines.
 //!
-//! ```
-//! # mod augtree_linearizability { pub use augtree_history_files as file; }
-//! use augtree_linearizability::file::{self, ModelName, Options};
-//!
-//! let history = "
-//!     {:process 0, :type :invoke, :f :read, :value nil}
-//!     {:process 0, :type :ok,     :f :read, :value 7}";
-//! let report = file::check(history.as_bytes(), &Options::new(ModelName::CasRegister), || false)?;
-//! assert_eq!(report.is_linearizable(), Some(false));
-//! # Ok::<(), file::ReadError>(())
-//! ```
+//! `augtree-linearizability` shows this crate as its module `file`, and has an example. It leaves
+//! out [`Prepared`], which is for the benchmarks.
 #![forbid(unsafe_code)]
 
-// The way of a file: `store` finds it, `text` decodes it, `syntax` splits it into entries of
-// fields, `names` and `event` say what those mean, `pair` joins them into calls, `choice` sets up
-// the model, and `load` gives the calls its types.
-mod choice;
+// The way of a file: `store` finds it, `text` decodes it, and `syntax` splits it into the rows of a
+// `table`. `schema` settles what each field means, with the vocabulary of `names`. `calls` joins the
+// entries into operations, `load` gives those the types of one of the `models`, and `verdict` checks
+// them under each reading that a `doubt` leaves open. No module uses one that is later on this way.
+mod calls;
+mod doubt;
 mod error;
-mod event;
-#[doc(hidden)]
-pub mod load;
-#[doc(hidden)]
-#[allow(missing_docs)]
-pub mod models;
+mod load;
+mod models;
 mod names;
+mod number;
 mod options;
-mod pair;
+mod prepared;
+mod progress;
+mod schema;
 mod store;
 mod syntax;
+mod table;
 mod text;
 mod time;
-#[doc(hidden)]
-#[allow(missing_docs)]
-pub mod value;
+mod value;
+mod verdict;
 
 use std::io::Read;
 use std::path::Path;
 
-use crate::models::{FileModel, Keyed};
-use augtree_checker::report::{Report, Wording};
-use choice::Task;
+use augtree_checker::Report;
 pub use error::ReadError;
-pub use options::{Alias, Literal, ModelName, Options};
-use pair::Calls;
+pub use names::Alias;
+pub use options::{Literal, ModelName, Options};
+pub use prepared::Prepared;
+pub use progress::Progress;
+use progress::Watch;
 pub use store::locate;
+use verdict::Input;
+
+/// Reads a history, telling its format by its content, and checks it. `stop` is asked throughout.
+/// The report says "undecided" if that ends the work, or if no call of the history succeeded.
+///
+/// # Errors
+/// If the input cannot be read or is malformed, if it has a field whose meaning is unknown or two
+/// readings with different verdicts, or if it is past a limit: 1 GiB in all once it is unpacked,
+/// 16 MiB for an event, 128 levels of nesting, 1,000 names of fields.
+pub fn check(
+    input: impl Read,
+    options: &Options,
+    mut stop: impl FnMut() -> bool,
+) -> Result<Report<'static>, ReadError> {
+    check_inputs(vec![verdict::unnamed(input)], options, &mut |_| stop())
+}
 
 /// [`check`]s the file at `path`, or the history that [`locate`] finds in a folder. A file past the
 /// size limit is refused unread.
@@ -54,71 +63,53 @@ pub use store::locate;
 pub fn check_path(
     path: impl AsRef<Path>,
     options: &Options,
-    stop: impl FnMut() -> bool,
-) -> Result<Report<'static>, ReadError> {
-    let file = std::fs::File::open(locate(path.as_ref())?).map_err(ReadError::whole)?;
-    text::check_size(file.metadata().map_err(ReadError::whole)?.len())?;
-    check(file, options, stop)
-}
-
-/// Reads a history, telling its format by its content, and checks it. `stop` is asked throughout,
-/// and the report says "undecided" if it ends the work.
-///
-/// # Errors
-/// If the input cannot be read or is malformed, or is past a limit: 1 GiB in all once it is
-/// unpacked, 16 MiB for an event, 128 levels of nesting.
-pub fn check(
-    input: impl Read,
-    options: &Options,
     mut stop: impl FnMut() -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    match text::read(input, &mut stop)? {
-        Some(text) => check_text(text, options, &mut stop),
-        None => Ok(Report::unread()),
-    }
+    check_inputs(vec![at(path.as_ref())], options, &mut |_| stop())
+}
+
+/// [`check`]s the files at `paths` as one history, where `-` is standard input. If there are several,
+/// each has clients of its own, and the timestamps order them all. `stop` is told how far the work
+/// has come.
+///
+/// # Errors
+/// As [`check`]. [`ReadError::file`] says which file is at fault.
+pub fn check_merged(
+    paths: &[impl AsRef<Path>],
+    options: &Options,
+    mut stop: impl FnMut(Progress) -> bool,
+) -> Result<Report<'static>, ReadError> {
+    let inputs = paths.iter().map(AsRef::as_ref).map(|path| {
+        if path == Path::new("-") {
+            ("-".to_owned(), verdict::unnamed(std::io::stdin()).1)
+        } else {
+            at(path)
+        }
+    });
+    check_inputs(inputs.collect(), options, &mut stop)
+}
+
+fn at(path: &Path) -> Input<'_> {
+    let open = move || {
+        let file = std::fs::File::open(locate(path)?).map_err(ReadError::whole)?;
+        text::check_size(file.metadata().map_err(ReadError::whole)?.len())?;
+        Ok(Box::new(file) as _)
+    };
+    (path.display().to_string(), Box::new(open))
 }
 
 /// Not generic, so that the search is compiled for each model once, and not for each caller.
-fn check_text(
-    text: String,
+fn check_inputs(
+    inputs: Vec<Input>,
     options: &Options,
-    stop: &mut dyn FnMut() -> bool,
+    stops: &mut dyn FnMut(Progress) -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    let Some(calls) = pair::read(&text, options, stop)? else {
-        return Ok(Report::unread());
+    let watch = &mut Watch {
+        stops,
+        has_stopped: false,
     };
-    drop(text);
-    let sample = calls.first(choice::SAMPLE);
-    choice::run(options, calls, Check { stop }).map_err(|mut error| {
-        error.cause.extend(choice::suggestion(options, &sample));
-        error
-    })
-}
-
-struct Check<'a> {
-    stop: &'a mut dyn FnMut() -> bool,
-}
-
-impl Task for Check<'_> {
-    type Output = Report<'static>;
-
-    fn run<M: FileModel>(self, model: M, calls: Calls) -> Result<Report<'static>, ReadError> {
-        let model = Keyed::new(model);
-        let loaded = load::typed(&model, calls)?;
-        let verdict = model.decide(&loaded.history, self.stop);
-        let wording = Wording {
-            state: |state: &Keyed<M>, out| write!(out, "{}", state.state_words()),
-            op: |model, op, out| write!(out, "{}", model.op_words(op)),
-            response: |model, response, out| write!(out, "{}", model.response_words(response)),
-            keys: Keyed::keys,
-        };
-        Ok(Report::of_file(
-            model,
-            wording,
-            loaded.history,
-            loaded.failed,
-            verdict,
-            loaded.source,
-        ))
+    match verdict::read(inputs, options, watch) {
+        Err(_) if watch.has_stopped => Ok(Report::unread()),
+        calls => verdict::check(calls?, options, watch),
     }
 }

@@ -3,76 +3,82 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::ReadError;
-use super::syntax::{edn, json};
-use crate::value::{Value, folded};
+use crate::error::ReadError;
+use crate::names::Alias;
+use crate::syntax::{edn, json};
+use crate::value::Value;
 
-/// A built-in model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum ModelName {
-    /// A set, at first empty. Order queries need keys that are 64-bit integers.
-    Set,
-    /// A map, at first empty. Order queries need keys that are 64-bit integers.
-    Map,
-    /// An ordered multiset of 64-bit integers, at first empty.
-    Multiset,
+/// Declares [`ModelName`] with its names and its list, so that none can lack a model.
+macro_rules! models {
+    ($($(#[$doc:meta])* $model:ident = $name:literal,)*) => {
+        /// A built-in model.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum ModelName {
+            $($(#[$doc])* $model,)*
+        }
+
+        impl ModelName {
+            /// Every model.
+            pub const ALL: &[Self] = &[$(Self::$model),*];
+
+            /// The name on the command line, such as `cas-register`.
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$model => $name,)*
+                }
+            }
+        }
+    };
+}
+
+// Those that fit fewer files come first, and so are suggested first.
+models! {
     /// A register with `read`, `write` and `cas`, at first nil.
-    CasRegister,
-    /// Registers and lists in transactions, each at first 0 or empty.
-    MultiRegister,
-    /// Independent keys with `get`, `put`, `append`, `delete` and `cas`, each at first empty.
-    Kv,
-    /// A lock with `acquire` and `release` and no owner, at first free.
-    Mutex,
-    /// An integer with `add` and `read`, at first 0.
-    Counter,
-    /// First in, first out, at first empty.
-    Queue,
-    /// Last in, first out, at first empty.
-    Stack,
-    /// The least item leaves first. At first empty.
-    PriorityQueue,
+    CasRegister = "cas-register",
     /// Accounts with `transfer` and `read`. The first read gives the balances.
-    Bank,
+    Bank = "bank",
+    /// An integer with `add`, `set` and `read`, at first 0 or nil.
+    Counter = "counter",
+    /// Last in, first out, at first empty.
+    Stack = "stack",
+    /// First in, first out, at first empty.
+    Queue = "queue",
+    /// A set, at first empty. Order queries need keys that are 64-bit integers.
+    Set = "set",
+    /// Independent keys with `get`, `put`, `append`, `delete` and `cas`, each at first empty.
+    Kv = "kv",
+    /// Registers and lists in transactions, each at first 0 or empty.
+    MultiRegister = "multi-register",
+    /// A map, at first empty. Order queries need keys that are 64-bit integers.
+    Map = "map",
+    /// An ordered multiset of 64-bit integers, at first empty.
+    Multiset = "multiset",
+    /// The least item leaves first. At first empty.
+    PriorityQueue = "priority-queue",
+    /// A lock with `acquire` and `release` and no owner, at first free.
+    Mutex = "mutex",
     /// A lock that its holder may acquire again, and no other process release.
-    ReentrantMutex,
+    ReentrantMutex = "reentrant-mutex",
 }
 
 impl ModelName {
-    /// Every model.
-    pub const ALL: &[Self] = &[
-        Self::Set,
-        Self::Map,
-        Self::Multiset,
-        Self::CasRegister,
-        Self::MultiRegister,
-        Self::Kv,
-        Self::Mutex,
-        Self::Counter,
-        Self::Queue,
-        Self::Stack,
-        Self::PriorityQueue,
-        Self::Bank,
-        Self::ReentrantMutex,
-    ];
-
-    /// The name on the command line, such as `cas-register`.
-    pub fn as_str(self) -> &'static str {
+    /// Whether [`Options::initial`] means something to it.
+    pub fn takes_initial(self) -> bool {
+        use ModelName::*;
         match self {
-            Self::Set => "set",
-            Self::Map => "map",
-            Self::Multiset => "multiset",
-            Self::CasRegister => "cas-register",
-            Self::MultiRegister => "multi-register",
-            Self::Kv => "kv",
-            Self::Mutex => "mutex",
-            Self::Counter => "counter",
-            Self::Queue => "queue",
-            Self::Stack => "stack",
-            Self::PriorityQueue => "priority-queue",
-            Self::Bank => "bank",
-            Self::ReentrantMutex => "reentrant-mutex",
+            CasRegister | MultiRegister | Kv | Counter | Bank => true,
+            Set | Map | Multiset | Mutex | ReentrantMutex | Queue | Stack | PriorityQueue => false,
+        }
+    }
+
+    /// Whether its values are strings, which a number only spells.
+    pub(crate) fn holds_text(self) -> bool {
+        use ModelName::*;
+        match self {
+            Kv | Map => true,
+            Set | Multiset | CasRegister | MultiRegister | Mutex | ReentrantMutex | Counter
+            | Queue | Stack | PriorityQueue | Bank => false,
         }
     }
 }
@@ -103,7 +109,7 @@ pub struct Literal {
 }
 
 impl Literal {
-    pub(super) fn value(&self, is_edn: bool) -> &Value {
+    pub(crate) fn value(&self, is_edn: bool) -> &Value {
         if is_edn { &self.edn } else { &self.json }
     }
 }
@@ -112,12 +118,10 @@ impl FromStr for Literal {
     type Err = ReadError;
 
     fn from_str(text: &str) -> Result<Self, ReadError> {
-        let whole =
-            |(value, length): (Value, usize)| text[length..].trim().is_empty().then_some(value);
-        let json = json::value(text).ok().and_then(whole);
+        let json = json::whole(text).ok();
         // EDN would take the colons of a JSON object for keywords.
         let object = json.clone().filter(|_| text.contains('{'));
-        match object.or_else(|| edn::value(text).ok().and_then(whole)) {
+        match object.or_else(|| edn::whole(text).ok()) {
             Some(Value::Word(word)) if !word.starts_with([':', '\\']) => {
                 Err(ReadError::whole("a string needs double quotes"))
             }
@@ -127,43 +131,6 @@ impl FromStr for Literal {
             }),
             None => Err(ReadError::whole(
                 "expected one value, such as 0, nil or \"a\"",
-            )),
-        }
-    }
-}
-
-/// What a name in a file stands for. Made by [`str::parse`] from `NAME=MEANING`.
-///
-/// If the meaning is `process`, `type`, `f`, `key`, `value`, `argument`, `result`, `time`, `call`,
-/// `return` or `ignored`, the name is that of a field, as in `observed=result`. Otherwise it is a
-/// function, a type or a process, as in `0=get`, `error=info` or `monitor=nemesis`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Alias {
-    pub(super) name: String,
-    pub(super) meaning: String,
-}
-
-impl Alias {
-    pub(super) fn is_for_field(&self) -> bool {
-        let mut fields =
-            "process type f key value argument result time call return ignored".split(' ');
-        fields.any(|field| field == self.meaning)
-    }
-}
-
-impl FromStr for Alias {
-    type Err = ReadError;
-
-    fn from_str(text: &str) -> Result<Self, ReadError> {
-        match text
-            .rsplit_once('=')
-            .map(|(name, meaning)| (folded(name), folded(meaning)))
-        {
-            Some((name, meaning)) if !name.is_empty() && !meaning.is_empty() => {
-                Ok(Self { name, meaning })
-            }
-            _ => Err(ReadError::whole(
-                "expected NAME=MEANING, such as observed=result or 0=get",
             )),
         }
     }
@@ -184,10 +151,13 @@ pub struct Options {
     /// else its `value` is a pair `[key value]`, as `jepsen.independent` writes it.
     pub independent: bool,
     /// Orders events by their timestamps, and not as they stand in the file. Events with equal
-    /// timestamps are concurrent.
+    /// timestamps are concurrent, unless they are of one process.
     pub by_time: bool,
     /// Names that the file uses, and that would be unknown or misunderstood.
     pub aliases: Vec<Alias>,
+    /// Whether cells of a CSV file such as `2.10` and `2.1` are one number, or two texts. By
+    /// default they are texts in `kv` and `map` and beside other text, and in doubt elsewhere.
+    pub cells_are_numbers: Option<bool>,
 }
 
 impl Options {
@@ -200,6 +170,7 @@ impl Options {
             independent: false,
             by_time: false,
             aliases: Vec::new(),
+            cells_are_numbers: None,
         }
     }
 }

@@ -2,8 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::ReadError;
-use super::text::BINARY_STORE;
+use crate::error::ReadError;
+
+const BINARY_STORE: &str =
+    "this is Jepsen's binary store; check the history.edn that Jepsen writes beside it";
+
+pub(crate) const ETCD_REPORT: &str = "this is a report of etcd's robustness tests, whose revisions, leases and \
+    transactions no model here has; etcd's own tests/robustness checks it again";
 
 /// Best first: a log may have lost or reordered lines.
 const HISTORIES: [&str; 6] = [
@@ -58,7 +63,12 @@ pub fn locate(path: &Path) -> Result<PathBuf, ReadError> {
             .filter(|path| path.is_dir())
             .collect();
         runs.sort();
+        let is_client =
+            |run: &PathBuf| run.join("operations.json").exists() || run.join("watch.json").exists();
         match &runs[..] {
+            _ if runs.iter().chain([&folder]).any(is_client) => {
+                return Err(ReadError::whole(ETCD_REPORT));
+            }
             [] => break,
             [only] => folder.clone_from(only),
             [.., last] => {
@@ -70,7 +80,7 @@ pub fn locate(path: &Path) -> Result<PathBuf, ReadError> {
         }
     }
     Err(ReadError::whole(format_args!(
-        "the folder has none of {}",
+        "the folder has none of {}; name its files, with --merge if each is one client's part",
         HISTORIES.join(", ")
     )))
 }

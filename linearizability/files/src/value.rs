@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use augtree_page::clip::clip;
+use crate::error::shown;
 
 /// An argument, a result or a name in a history file. Cheap to clone.
 ///
@@ -32,6 +32,8 @@ pub enum Value {
     Map(Arc<[(Value, Value)]>),
     /// An EDN tag, without its `#`, and what it tags.
     Tagged(Arc<(Box<str>, Value)>),
+    /// A cell of a table, such as `2.10` or `[1, 2]`: its text, and what else it may stand for.
+    Written(Arc<(Arc<str>, Value)>),
 }
 
 impl Value {
@@ -58,6 +60,7 @@ impl Value {
     fn untagged(&self) -> &Value {
         match self {
             Value::Tagged(tagged) => tagged.1.untagged(),
+            Value::Written(cell) => cell.1.untagged(),
             _ => self,
         }
     }
@@ -91,8 +94,37 @@ impl Value {
         matches!(self, Value::Nil | Value::Int(0)) || self.name() == Some("")
     }
 
+    pub fn is_nil(&self) -> bool {
+        matches!(self, Value::Nil)
+    }
+
+    /// Whether this is a process that Jepsen takes for a client. It names the others.
+    pub fn is_numbered(&self) -> bool {
+        matches!(self, Value::Int(0..))
+    }
+
+    pub fn boolean(&self) -> Option<bool> {
+        self.flag()
+            .filter(|_| matches!(self.untagged(), Value::Bool(_)))
+    }
+
+    /// Yes or no, if this is a boolean, 0 or 1, or the word.
+    pub fn flag(&self) -> Option<bool> {
+        match self {
+            Value::Bool(flag) => Some(*flag),
+            Value::Int(bit @ (0 | 1)) => Some(*bit == 1),
+            Value::Written(cell) => cell.1.flag(),
+            _ => match &*self.name()?.to_ascii_lowercase() {
+                "true" | "yes" => Some(true),
+                "false" | "no" => Some(false),
+                _ => None,
+            },
+        }
+    }
+
     pub fn integer(&self) -> Result<i64, String> {
         match self {
+            Value::Written(cell) => cell.1.integer(),
             Value::Int(integer) => Ok(*integer),
             _ => Err(self.is_not("a 64-bit signed integer")),
         }
@@ -111,18 +143,19 @@ impl Value {
         }
     }
 
-    /// A string, or a number's digits.
+    /// A string, or how any other value but nil is spelled.
     pub fn text(&self) -> Result<Arc<str>, String> {
         match self {
             Value::Text(text) | Value::Word(text) | Value::Number(text) => Ok(text.clone()),
-            Value::Int(number) => Ok(number.to_string().into()),
-            _ => Err(self.is_not("a string or a number")),
+            Value::Written(cell) => Ok(cell.0.clone()),
+            Value::Nil => Err(self.is_not("a string or a number")),
+            _ => Ok(self.to_string().into()),
         }
     }
 
     /// The cause of an error: this is not what was `wanted`.
     pub fn is_not(&self, wanted: &str) -> String {
-        format!("must be {wanted}, not {}", clip(self, 60))
+        format!("must be {wanted}, not {}", shown(self))
     }
 }
 
@@ -134,6 +167,7 @@ impl fmt::Display for Value {
             Value::Int(value) => write!(f, "{value}"),
             Value::Text(text) => write!(f, "{text:?}"),
             Value::Number(text) | Value::Word(text) => f.write_str(text),
+            Value::Written(cell) => f.write_str(&cell.0),
             Value::List(items) => sequence(f, "[", items.iter(), "]"),
             Value::Set(items) => sequence(f, "#{", items.iter(), "}"),
             Value::Map(entries) => sequence(
@@ -163,6 +197,11 @@ pub fn sequence(
 
 /// `name` in lower case, without separators: `ClientId`, `client_id` and `client-id` are one name.
 pub fn folded(name: &str) -> String {
+    if name.is_ascii() {
+        let mut name = name.to_ascii_lowercase();
+        name.retain(|letter| letter.is_ascii_alphanumeric());
+        return name;
+    }
     let letters = name.chars().filter(|letter| letter.is_alphanumeric());
     letters.flat_map(char::to_lowercase).collect()
 }

@@ -84,8 +84,8 @@ test("of ten thousand operations, only those in view are drawn", () => {
 });
 
 test("an empty history has a verdict and no timeline", () =>
-  withPage(check("set", ["[]"], 0), async (page) => {
-    assert.equal(await page.locator(".verdict").textContent(), "linearizable (0 operations)");
+  withPage(check("set", ["[]"], 3), async (page) => {
+    assert.match((await page.locator(".verdict").textContent()) ?? "", /^undecided \(0 operations/);
     assert.equal(await page.locator(".timeline").count(), 0);
   }));
 

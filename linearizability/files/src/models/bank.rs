@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Call, FALSE_OR_TRUE, FileModel, Outcome, reply_words};
+use super::{FALSE_OR_TRUE, FileModel, reply_words};
+use crate::calls::{Call, Outcome, Unfit, View};
+
 use crate::value::{Value, folded};
 use augtree_checker::Model;
 use augtree_checker::outline::{CellsBuilder, Outline};
@@ -15,7 +17,7 @@ use augtree_checker::sequential::Reply;
 
 /// Accounts between which money moves at once. They may be overdrawn.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Bank {
+pub(crate) struct Bank {
     /// `None` until a read has told them.
     balances: Option<Balances>,
     /// When the first read of each object returned, unless the balances were given.
@@ -24,10 +26,10 @@ pub struct Bank {
 
 /// The accounts that hold anything but 0. They go by their bare names, as JSON's keys are strings.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Balances(BTreeMap<Arc<str>, i128>);
+pub(crate) struct Balances(BTreeMap<Arc<str>, i128>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum BankOp {
+pub(crate) enum BankOp {
     /// `may_be_first` if the balances can still be unknown.
     Read { may_be_first: bool },
     Transfer {
@@ -37,7 +39,7 @@ pub enum BankOp {
     },
 }
 
-fn is_read(call: &Call) -> bool {
+fn is_read(call: Call) -> bool {
     matches!(call.name(), "read" | "readall" | "balances" | "audit")
 }
 
@@ -89,14 +91,16 @@ impl Display for Balances {
 }
 
 impl Bank {
-    pub fn new(balances: Option<Balances>, calls: &[Call]) -> Self {
+    pub fn new(balances: Option<Balances>, view: &View) -> Self {
         let mut first_reads = FxHashMap::default();
-        for read in calls
-            .iter()
-            .filter(|call| balances.is_none() && is_read(call) && call.outcome == Outcome::Ok)
+        for read in view
+            .calls()
+            .filter(|&call| balances.is_none() && is_read(call) && call.outcome() == Outcome::Ok)
         {
-            let first = first_reads.entry(read.object.clone()).or_insert(read.ended);
-            *first = read.ended.min(*first);
+            let first = first_reads
+                .entry(read.object.clone())
+                .or_insert(read.ticks[1]);
+            *first = read.ticks[1].min(*first);
         }
         Self {
             balances,
@@ -169,13 +173,13 @@ impl FileModel for Bank {
         "transfer, read".into()
     }
 
-    fn invocation(&self, call: &Call) -> Result<Option<BankOp>, String> {
+    fn invocation(&self, call: Call) -> Result<Option<BankOp>, String> {
         if is_read(call) {
             call.takes_nothing()?;
             let may_be_first = self
                 .first_reads
                 .get(&call.object)
-                .is_some_and(|&first| call.invoked <= first);
+                .is_some_and(|&first| call.ticks[0] <= first || call.view.file.timed.is_some());
             return Ok(Some(BankOp::Read { may_be_first }));
         } else if call.name() != "transfer" {
             return Ok(None);
@@ -206,11 +210,16 @@ impl FileModel for Bank {
         }))
     }
 
-    fn response(&self, op: &BankOp, call: &Call) -> Result<Reply<Balances>, String> {
+    fn response(&self, op: &BankOp, call: Call) -> Result<Reply<Balances>, Unfit> {
         match op {
-            BankOp::Read { .. } => Balances::of(call.observed()?).map(Reply::Value),
+            BankOp::Read { .. } => Ok(Reply::Value(Balances::of(call.observed()?)?)),
             BankOp::Transfer { .. } => call.done().map(Reply::from),
         }
+    }
+
+    fn note(&self) -> Option<String> {
+        let note = "the first read gives the balances, as --initial does not";
+        self.balances.is_none().then(|| note.to_owned())
     }
 
     fn state_words(&self) -> impl Display {

@@ -2,13 +2,14 @@
 
 use std::fmt::{self, Display};
 
-use super::{Call, FALSE_OR_TRUE, FileModel, reply_words};
+use super::{FALSE_OR_TRUE, FileModel, reply_words};
+use crate::calls::{Call, Unfit};
 use crate::value::{Value, sequence};
 use augtree_checker::Model;
 use augtree_checker::sequential::{ContainerOp, PriorityQueue, Queue, Reply, Stack};
 
 /// What tells the three apart in a file.
-pub trait Container:
+pub(crate) trait Container:
     Model<Op = ContainerOp<Self::Item>, Response = Reply<Self::Item>> + Send + Sync + 'static
 {
     /// What it holds.
@@ -56,7 +57,7 @@ impl Container for Stack<Value> {
 
 /// A number, ordered by its size, or a string, ordered by its bytes and after all numbers.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Ranked {
+pub(crate) struct Ranked {
     /// The nearest double, as an integer that is ordered alike. Integers that share one are told
     /// apart by the value.
     size: i64,
@@ -89,6 +90,7 @@ impl Container for PriorityQueue<Ranked> {
         let number = match value {
             Value::Int(integer) => Some(*integer as f64),
             Value::Number(text) => text.parse().ok(),
+            Value::Written(cell) => return Self::item(&cell.1),
             Value::Text(_) => Some(f64::INFINITY),
             _ => None,
         };
@@ -121,7 +123,7 @@ impl<C: Container> FileModel for C {
         )
     }
 
-    fn invocation(&self, call: &Call) -> Result<Option<Self::Op>, String> {
+    fn invocation(&self, call: Call) -> Result<Option<Self::Op>, String> {
         let query = match call.name() {
             name if C::NAMES[0].contains(&name) && is_nothing(call.given()?) => {
                 return Err(call
@@ -140,7 +142,7 @@ impl<C: Container> FileModel for C {
         call.takes_nothing().map(|()| Some(query))
     }
 
-    fn response(&self, op: &Self::Op, call: &Call) -> Result<Self::Response, String> {
+    fn response(&self, op: &Self::Op, call: Call) -> Result<Self::Response, Unfit> {
         Ok(match op {
             ContainerOp::Push(_) => call.done()?.into(),
             ContainerOp::Pop | ContainerOp::Peek => {

@@ -2,71 +2,155 @@
 
 use std::fmt::{self, Display};
 
-use super::{Call, FALSE_OR_TRUE, FileModel, reply_words};
-use crate::value::Value;
-use augtree_checker::sequential::{Counter, CounterOp, Reply};
+use augtree_checker::Model;
+use augtree_checker::outline::{Outline, Tally};
+use augtree_checker::sequential::Reply;
 
-/// The additions that return the value after them.
-const ADD_AND_GET: [&str; 3] = ["addandget", "incrementandget", "decrementandget"];
+use super::FileModel;
+use crate::calls::{Call, Unfit};
+use crate::value::Value;
+
+/// A number that wraps. Until its first update it may be absent, and then reads as 0 or as nil.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Counter(Option<i64>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum CounterOp {
+    Read,
+    Set(i64),
+    Add(i64),
+    /// Additions that return the count before them, and that after them.
+    FetchAdd(i64),
+    AddAndGet(i64),
+}
+
+impl Counter {
+    pub fn new(initial: Option<&Value>) -> Result<Self, String> {
+        initial.map(Value::integer).transpose().map(Self)
+    }
+}
+
+impl Model for Counter {
+    type Op = CounterOp;
+    type Response = Reply<i64>;
+
+    fn apply(&mut self, op: &CounterOp) -> Reply<i64> {
+        let before = self.0;
+        self.0 = match *op {
+            CounterOp::Read => before,
+            CounterOp::Set(count) => Some(count),
+            CounterOp::Add(amount) | CounterOp::FetchAdd(amount) | CounterOp::AddAndGet(amount) => {
+                Some(before.unwrap_or(0).wrapping_add(amount))
+            }
+        };
+        match op {
+            CounterOp::Read | CounterOp::FetchAdd(_) => before.into(),
+            CounterOp::AddAndGet(_) => self.0.into(),
+            CounterOp::Set(_) | CounterOp::Add(_) => Reply::Done,
+        }
+    }
+
+    fn accepts(&self, expected: &Reply<i64>, observed: &Reply<i64>) -> bool {
+        expected == observed || (*expected, *observed) == (Reply::Empty, Reply::Value(0))
+    }
+
+    fn is_read_only(&self, op: &CounterOp, _: Option<&Reply<i64>>) -> bool {
+        *op == CounterOp::Read
+    }
+
+    fn outline(&self, calls: &[(&CounterOp, Option<&Reply<i64>>)]) -> Option<Outline> {
+        let tallies = calls.iter().map(|&(op, response)| {
+            let count = match response {
+                Some(Reply::Value(count)) => Some(*count),
+                Some(Reply::Empty) => Some(0),
+                _ => None,
+            };
+            let (reads, adds) = match *op {
+                CounterOp::Set(_) => return None,
+                CounterOp::Read => (count, 0),
+                CounterOp::Add(amount) | CounterOp::FetchAdd(amount) => (count, amount),
+                CounterOp::AddAndGet(amount) => {
+                    (count.map(|count| count.wrapping_sub(amount)), amount)
+                }
+            };
+            Some(Tally {
+                reads,
+                adds,
+                ..Tally::default()
+            })
+        });
+        Some(Outline::Counter(
+            self.0.unwrap_or(0),
+            tallies.collect::<Option<_>>()?,
+        ))
+    }
+}
 
 impl FileModel for Counter {
     fn functions(&self) -> String {
-        "add, increment, decrement, read, fetch_add, add_and_get".into()
+        "add, increment, decrement, read, set, fetch_add, add_and_get".into()
     }
 
-    fn invocation(&self, call: &Call) -> Result<Option<CounterOp>, String> {
-        let amount = || call.argument().integer();
-        let step = || match call.argument() {
-            Value::Nil => Ok(1),
-            Value::Int(0) if call.is_record => Ok(1),
-            _ => amount(),
+    fn invocation(&self, call: Call) -> Result<Option<CounterOp>, String> {
+        let step = || match call.optional()?.map_or(Ok(1), Value::integer)? {
+            step if step != 1 && call.may_be_result() => Err(format!(
+                "may be the step or the count that it returned; for the first use --alias {0}=add, and for the second --alias {0}=add_and_get --alias value=result",
+                call.f.spelled
+            )),
+            step => Ok(step),
         };
         Ok(Some(match call.name() {
             "read" | "get" | "load" => call.takes_nothing().map(|()| CounterOp::Read)?,
-            "add" => CounterOp::Add(amount()?),
+            "set" | "write" | "store" => CounterOp::Set(call.given()?.integer()?),
+            "reset" => CounterOp::Set(call.optional()?.map_or(Ok(0), Value::integer)?),
+            "add" | "incrby" => CounterOp::Add(call.given()?.integer()?),
             "increment" | "incr" | "inc" => CounterOp::Add(step()?),
             "decrement" | "decr" | "dec" => CounterOp::Add(step()?.wrapping_neg()),
-            "fetchadd" | "getandadd" | "addandget" | "getandincrement" | "incrementandget" => {
-                CounterOp::FetchAdd(step()?)
-            }
-            "getanddecrement" | "decrementandget" => CounterOp::FetchAdd(step()?.wrapping_neg()),
+            "fetchadd" | "getandadd" | "getandincrement" => CounterOp::FetchAdd(step()?),
+            "addandget" | "incrementandget" => CounterOp::AddAndGet(step()?),
+            "getanddecrement" => CounterOp::FetchAdd(step()?.wrapping_neg()),
+            "decrementandget" => CounterOp::AddAndGet(step()?.wrapping_neg()),
             _ => return Ok(None),
         }))
     }
 
-    fn response(&self, op: &CounterOp, call: &Call) -> Result<Reply<i64>, String> {
-        Ok(match *op {
-            CounterOp::Read => Reply::Value(call.observed()?.integer()?),
-            CounterOp::FetchAdd(amount) if ADD_AND_GET.contains(&call.name()) => {
-                Reply::Value(call.returned()?.integer()?.wrapping_sub(amount))
+    fn response(&self, op: &CounterOp, call: Call) -> Result<Reply<i64>, Unfit> {
+        let count = |count: &Value| (!count.is_nil()).then(|| count.integer()).transpose();
+        Ok(match op {
+            CounterOp::Read => count(call.observed()?)?.into(),
+            CounterOp::FetchAdd(_) | CounterOp::AddAndGet(_) => count(call.returned()?)?.into(),
+            // A number that happens to be the amount, or 0, may still be the count.
+            CounterOp::Add(_)
+                if call.result().integer().is_ok() && !call.is_echo() && !call.is_unset() =>
+            {
+                let (name, result) = (&call.f.spelled, call.result());
+                return Err(format!(
+                    "is {result}; if that is the count before or after, use --alias {name}=fetch_add or --alias {name}=add_and_get"
+                ).into());
             }
-            CounterOp::FetchAdd(_) => Reply::Value(call.returned()?.integer()?),
-            _ => {
-                let name = &call.f.spelled;
-                let hint = |cause| {
-                    format!(
-                        "{cause}; if it is the count before or after, use --alias {name}=fetch_add or --alias {name}=add_and_get"
-                    )
-                };
-                call.done().map_err(hint)?.into()
-            }
+            CounterOp::Set(_) | CounterOp::Add(_) => call.done()?.into(),
         })
     }
 
     fn state_words(&self) -> impl Display {
-        self.value()
+        self.0.unwrap_or(0)
     }
 
     fn op_words(&self, op: &CounterOp) -> impl Display {
         fmt::from_fn(move |f| match op {
             CounterOp::Read => f.write_str("read()"),
+            CounterOp::Set(count) => write!(f, "set({count})"),
             CounterOp::Add(amount) => write!(f, "add({amount})"),
             CounterOp::FetchAdd(amount) => write!(f, "fetch_add({amount})"),
-            other => write!(f, "{other:?}"),
+            CounterOp::AddAndGet(amount) => write!(f, "add_and_get({amount})"),
         })
     }
 
     fn response_words(&self, response: &Reply<i64>) -> impl Display {
-        reply_words(response, FALSE_OR_TRUE)
+        fmt::from_fn(move |f| match response {
+            Reply::Value(count) => count.fmt(f),
+            Reply::Empty => f.write_str("nil"),
+            _ => f.write_str("ok"),
+        })
     }
 }

@@ -5,7 +5,8 @@ use std::hash::{Hash, Hasher};
 
 use smallvec::SmallVec;
 
-use super::{Call, FileModel};
+use super::FileModel;
+use crate::calls::{Call, Unfit};
 use crate::value::Value;
 use augtree_checker::Model;
 use augtree_checker::outline::Outline;
@@ -14,7 +15,7 @@ use augtree_checker::outline::Outline;
 ///
 /// A file of one object is checked as that of the key nil, so the search is compiled once a model.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Keyed<M> {
+pub(crate) struct Keyed<M> {
     initial: M,
     /// Sorted by key. Keys are checked apart, so the search only ever sees one.
     objects: SmallVec<[(Value, M); 1]>,
@@ -22,7 +23,7 @@ pub struct Keyed<M> {
 
 /// An operation on the object of one key.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct KeyedOp<O> {
+pub(crate) struct KeyedOp<O> {
     /// Which object.
     pub key: Value,
     /// The operation.
@@ -105,7 +106,7 @@ impl<M: FileModel> FileModel for Keyed<M> {
         self.initial.functions()
     }
 
-    fn invocation(&self, call: &Call) -> Result<Option<Self::Op>, String> {
+    fn invocation(&self, call: Call) -> Result<Option<Self::Op>, String> {
         let op = self.initial.invocation(call)?;
         Ok(op.map(|op| KeyedOp {
             key: call.object.clone(),
@@ -113,11 +114,11 @@ impl<M: FileModel> FileModel for Keyed<M> {
         }))
     }
 
-    fn response(&self, op: &Self::Op, call: &Call) -> Result<M::Response, String> {
+    fn response(&self, op: &Self::Op, call: Call) -> Result<M::Response, Unfit> {
         self.initial.response(&op.op, call)
     }
 
-    fn takes_key(&self, call: &Call) -> bool {
+    fn takes_key(&self, call: Call) -> bool {
         self.initial.takes_key(call)
     }
 
@@ -129,6 +130,10 @@ impl<M: FileModel> FileModel for Keyed<M> {
             self.initial
                 .expecting(calls.map(|(op, response)| (&op.op, response))),
         )
+    }
+
+    fn note(&self) -> Option<String> {
+        self.initial.note()
     }
 
     fn state_words(&self) -> impl Display {

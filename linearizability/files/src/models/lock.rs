@@ -4,32 +4,55 @@ use std::fmt::{self, Display};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::{Call, FileModel, REFUSED_OR_OK, reply_words};
+use super::{FileModel, REFUSED_OR_OK, reply_words};
+use crate::calls::{Call, Unfit, View};
+use crate::doubt::Doubt;
+use crate::names::Word;
 use crate::value::Value;
 use augtree_checker::Model;
 use augtree_checker::sequential::Reply;
 
+const RELEASE: [&str; 2] = ["release", "unlock"];
+
 /// A lock. Either any process may release it, or only its holder, who may also acquire it again.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Lock {
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Lock {
     /// The holder, and how many releases it owes.
     held: Option<(usize, usize)>,
     /// The names of the processes, if the lock has an owner.
-    owners: Option<Arc<Vec<Value>>>,
+    owners: Option<Arc<Vec<String>>>,
+    /// Whether 0 is the result of a call that worked, as in C, if the file shows that.
+    zero_is_ok: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct LockOp {
+pub(crate) struct LockOp {
     acquires: bool,
     /// Always 0 if the lock has no owner, so that the calls of all processes are alike.
     process: usize,
 }
 
 impl Lock {
-    pub fn reentrant(processes: &[Value]) -> Self {
+    pub fn new(is_reentrant: bool, view: &View) -> Self {
+        let names = || {
+            Arc::new(
+                view.file
+                    .processes
+                    .iter()
+                    .map(|(_, name)| name.clone())
+                    .collect(),
+            )
+        };
+        let is_zero = |call: Call| *call.result() == Value::Int(0) && !call.is_echo();
+        let is_token = |call: Call| matches!(call.result(), Value::Int(1..)) && !call.is_echo();
         Self {
             held: None,
-            owners: Some(Arc::new(processes.to_vec())),
+            owners: is_reentrant.then(names),
+            zero_is_ok: if view.named(&RELEASE).any(is_zero) && view.named(&RELEASE).all(is_zero) {
+                Some(true)
+            } else {
+                view.calls().any(is_token).then_some(false)
+            },
         }
     }
 }
@@ -68,13 +91,24 @@ impl FileModel for Lock {
         "acquire, release".into()
     }
 
-    fn invocation(&self, call: &Call) -> Result<Option<LockOp>, String> {
+    fn invocation(&self, call: Call) -> Result<Option<LockOp>, String> {
         let acquires = match call.name() {
             "acquire" | "lock" | "trylock" | "tryacquire" => true,
-            "release" | "unlock" => false,
+            name if RELEASE.contains(&name) => false,
             _ => return Ok(None),
         };
         call.takes_nothing()?;
+        if call
+            .argument()
+            .name()
+            .is_some_and(|name| Word::named(name).is_none())
+            && !call.view.file.is_jepsens
+            && call.object.is_nil()
+            && call.key.is_nil()
+        {
+            return Err(call.argument().is_not("nil")
+                + "; if it names the lock, use --alias value=object, and otherwise --alias value=ignored");
+        }
         let process = if self.owners.is_some() {
             call.process
         } else {
@@ -83,11 +117,39 @@ impl FileModel for Lock {
         Ok(Some(LockOp { acquires, process }))
     }
 
-    /// Any other result than false, such as a fencing token, says that the call took effect.
-    fn response(&self, _: &LockOp, call: &Call) -> Result<Reply<bool>, String> {
-        Ok(Reply::Bool(
-            *call.result() != Value::Bool(false) && call.success != Some(false),
-        ))
+    /// A positive number, such as a fencing token, says that the call took effect, unless 0 does.
+    fn response(&self, op: &LockOp, call: Call) -> Result<Reply<bool>, Unfit> {
+        call.is_settled()?;
+        let result = if call.may_be_result() {
+            call.argument()
+        } else {
+            call.result()
+        };
+        Ok(Reply::Bool(match (call.verdict(), result) {
+            (Some(verdict), _) => verdict,
+            _ if call.is_echo() || call.result_word().is_some() => true,
+            (_, Value::Bool(answer)) => *answer,
+            (_, Value::Int(0)) => self.zero_is_ok.unwrap_or_else(|| {
+                let cause =
+                    "is 0, which says either that it was refused or, as in C, that it worked";
+                call.doubts(Doubt::ZeroIsOk, cause, "--alias 0=refused or --alias 0=ok")
+            }),
+            (_, Value::Int(number)) if self.zero_is_ok != Some(true) && *number > 0 => true,
+            _ if call.view.file.is_jepsens && op.acquires => true,
+            // Beside tokens, nil may say that there was none.
+            _ if call.is_acknowledged()
+                && !(result.is_nil() && op.acquires && call.f.results > 0) =>
+            {
+                true
+            }
+            _ => {
+                let hint = format!(
+                    "; use --alias {0}=ok or --alias {0}=refused",
+                    crate::error::shown(result.plain())
+                );
+                return Err((result.is_not("true or false") + &hint).into());
+            }
+        }))
     }
 
     fn state_words(&self) -> impl Display {
@@ -98,7 +160,7 @@ impl FileModel for Lock {
                 write!(
                     f,
                     "held by process {} ({})",
-                    names[holder].plain(),
+                    names[holder],
                     augtree_page::clip::counted(holds, "time")
                 )
             }

@@ -1,7 +1,6 @@
 //! The models of `augtree check`: what a file's calls mean to each, and how each is put in words.
 
 mod bank;
-mod call;
 mod collection;
 mod container;
 mod counter;
@@ -16,21 +15,24 @@ mod text;
 use std::fmt::{self, Display};
 
 use augtree_checker::sequential::Reply;
-use augtree_checker::{History, Model, Verdict, check_until};
-pub use bank::{Balances, Bank};
-pub use call::Call;
-pub use call::{CAS, Function, Outcome};
-pub use collection::Contents;
-pub use container::Ranked;
-pub use keyed::{Keyed, KeyedOp};
-pub use lock::Lock;
-pub use multi_register::MultiRegister;
-pub use register::Register;
-pub use text::{Text, TextOp};
+use augtree_checker::{History, Model, Verdict, check_watched};
+
+use crate::calls::{Call, Unfit};
+pub(crate) use bank::{Balances, Bank};
+pub(crate) use collection::Contents;
+pub(crate) use container::Ranked;
+pub(crate) use counter::Counter;
+pub(crate) use keyed::Keyed;
+pub(crate) use lock::Lock;
+pub(crate) use multi_register::MultiRegister;
+pub(crate) use register::Register;
+pub(crate) use text::Text;
 
 /// A model that files can be checked against. An error completes "the argument of `f` …" or "the
 /// result of `f` …".
-pub trait FileModel: Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync + 'static {
+pub(crate) trait FileModel:
+    Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync + 'static
+{
     /// The usual names of `f`, for an error message.
     fn functions(&self) -> String;
 
@@ -38,16 +40,16 @@ pub trait FileModel: Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync
     ///
     /// # Errors
     /// If the argument has the wrong type.
-    fn invocation(&self, call: &Call) -> Result<Option<Self::Op>, String>;
+    fn invocation(&self, call: Call) -> Result<Option<Self::Op>, String>;
 
     /// The response of a call that was `ok`, and stands for `op`.
     ///
     /// # Errors
-    /// If the result has the wrong type.
-    fn response(&self, op: &Self::Op, call: &Call) -> Result<Self::Response, String>;
+    /// If the result has the wrong type, or says that the call had another outcome.
+    fn response(&self, op: &Self::Op, call: Call) -> Result<Self::Response, Unfit>;
 
     /// Whether the call's `key` field is an argument. If not, it names an object.
-    fn takes_key(&self, call: &Call) -> bool {
+    fn takes_key(&self, call: Call) -> bool {
         let _ = call;
         false
     }
@@ -66,13 +68,18 @@ pub trait FileModel: Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync
     fn decide(
         &self,
         history: &History<Self::Op, Self::Response>,
-        stop: impl FnMut() -> bool,
+        watch: &mut dyn FnMut(usize) -> bool,
     ) -> Option<Verdict<Self>> {
         let calls = history
             .operations()
             .iter()
             .map(|operation| (&operation.op, operation.response()));
-        check_until(&self.expecting(calls), history, stop)
+        check_watched(&self.expecting(calls), history, watch)
+    }
+
+    /// What was settled about the file for this model, as a clause for the report.
+    fn note(&self) -> Option<String> {
+        None
     }
 
     /// This state, in words.

@@ -2,7 +2,8 @@
 
 use std::fmt::{self, Display};
 
-use super::{CAS, Call, FileModel, REFUSED_OR_OK, reply_words};
+use super::{FileModel, REFUSED_OR_OK, reply_words};
+use crate::calls::{CAS, Call, Unfit, View};
 use crate::value::Value;
 use augtree_checker::Model;
 use augtree_checker::outline::Outline;
@@ -10,7 +11,7 @@ use augtree_checker::sequential::{self, RegisterOp, Reply};
 
 /// One value.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Register {
+pub(crate) struct Register {
     register: sequential::Register<Value>,
     nil_reads_match: bool,
     /// Whether the file's values look like the `[key value]` of `jepsen.independent`.
@@ -20,27 +21,18 @@ pub struct Register {
 type Op = RegisterOp<Value>;
 
 impl Register {
-    /// A register that holds `value`.
-    pub fn new(value: Value, nil_reads_match: bool) -> Self {
+    /// A register that holds `initial`, or nil. If all that `view` writes are pairs, a `cas` of
+    /// `[1 [2 3]]` names a key.
+    pub fn new(initial: Option<&Value>, nil_reads_match: bool, view: &View) -> Self {
+        let initial = initial.cloned().unwrap_or_default();
+        let is_keyed = |call: Call| match call.argument().items() {
+            Some([first, _]) => *first != initial && call.object.is_nil(),
+            _ => call.argument().is_nil(),
+        };
         Self {
-            register: sequential::Register::new(value),
+            seems_keyed: view.calls().all(is_keyed),
+            register: sequential::Register::new(initial),
             nil_reads_match,
-            seems_keyed: false,
-        }
-    }
-
-    /// Notes whether all that `calls` write are pairs. A `cas` of `[1 [2 3]]` then names a key.
-    pub fn reading(self, calls: &[Call]) -> Self {
-        let mut arguments = calls
-            .iter()
-            .filter_map(|call| match call.argument().items() {
-                _ if *call.argument() == Value::Nil => None,
-                Some([first, _]) => Some(first != self.register.value()),
-                _ => Some(false),
-            });
-        Self {
-            seems_keyed: arguments.all(|is_keyed| is_keyed),
-            ..self
         }
     }
 
@@ -81,13 +73,15 @@ impl FileModel for Register {
         "read, write, cas, swap".into()
     }
 
-    fn invocation(&self, call: &Call) -> Result<Option<Op>, String> {
+    fn invocation(&self, call: Call) -> Result<Option<Op>, String> {
         Ok(Some(match call.name() {
             "read" | "r" | "get" | "load" => call.takes_nothing().map(|()| RegisterOp::Read)?,
             "write" | "w" | "put" | "set" | "store" => RegisterOp::Write(call.given()?.clone()),
             "swap" | "getandset" | "exchange" => RegisterOp::Swap(call.given()?.clone()),
+            // Refused with the value that it found, it is a read.
+            name if CAS.contains(&name) && call.is_witness() => RegisterOp::Read,
             name if CAS.contains(&name) => {
-                let (from, to) = call.argument().pair("[from to]")?;
+                let [from, to] = call.change()?;
                 if self.seems_keyed && from.items().is_none() && matches!(to.items(), Some([_, _]))
                 {
                     return Err(call
@@ -100,8 +94,9 @@ impl FileModel for Register {
         }))
     }
 
-    fn response(&self, op: &Op, call: &Call) -> Result<Reply<Value>, String> {
+    fn response(&self, op: &Op, call: Call) -> Result<Reply<Value>, Unfit> {
         Ok(match op {
+            RegisterOp::Read if CAS.contains(&call.name()) => Reply::Value(call.result().clone()),
             RegisterOp::Read => Reply::Value(call.observed()?.clone()),
             RegisterOp::Swap(_) => Reply::Value(call.returned()?.clone()),
             RegisterOp::Write(_) => call.done()?.into(),

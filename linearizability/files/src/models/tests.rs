@@ -7,8 +7,13 @@ use augtree_model::{Kind, Op};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::counter::CounterOp;
+use super::keyed::KeyedOp;
 use super::multi_register::{Step, Transaction};
-use super::{Contents, FileModel, Keyed, KeyedOp, MultiRegister, Register, Text, TextOp};
+use super::text::TextOp;
+use super::{Contents, Counter, FileModel, Keyed, MultiRegister, Register, Text};
+use crate::calls::{Calls, View};
+use crate::doubt::Doubts;
 use crate::value::Value;
 
 const CASES: u64 = 5_000;
@@ -64,7 +69,7 @@ fn agrees<M: FileModel<Op: Clone, Response: Clone>>(
         for padding in [0, 260] {
             let idle = (0..padding).map(|_| Operation::pending(1, query.clone(), 0));
             let history = History::from_iter(operations.iter().cloned().chain(idle));
-            match initial.decide(&history, || false).unwrap() {
+            match initial.decide(&history, &mut |_| false).unwrap() {
                 Ok(order) => assert!(
                     is_legal && validate(initial, &history, &order).is_ok(),
                     "seed {seed}"
@@ -114,14 +119,39 @@ fn registers() {
         )
     };
     for nil_reads_match in [false, true] {
-        let register = Register::new(Value::Nil, nil_reads_match);
+        let register = Register::new(
+            None,
+            nil_reads_match,
+            &View::new(&Calls::default(), &Doubts::default()),
+        );
         assert!(agrees(&register, &Read, choose, |_, response| response) > 20);
     }
 }
 
 #[test]
+fn counters() {
+    use CounterOp::{Add, AddAndGet, FetchAdd, Read, Set};
+    let choose = |rng: &mut StdRng| {
+        let amount = rng.random_range(-2..4);
+        let rare = pick(rng, [Set(amount), Read, Read]);
+        pick(
+            rng,
+            [Read, Add(amount), FetchAdd(amount), AddAndGet(amount), rare],
+        )
+    };
+    assert!(
+        agrees(
+            &Counter::new(None).unwrap(),
+            &Read,
+            choose,
+            |_, response| response
+        ) > 30
+    );
+}
+
+#[test]
 fn strings() {
-    use TextOp::{Append, Cas, Delete, Get, Put};
+    use TextOp::{Append, Cas, Delete, Get, Has, Lookup, Put};
     let (store, on) = (Keyed::new(Text::default()), |key, op| KeyedOp {
         key: Value::Bool(key),
         op,
@@ -131,7 +161,8 @@ fn strings() {
         let ops = [
             Get,
             Get,
-            Get,
+            Lookup,
+            Has,
             Put(text.into()),
             Delete,
             Cas(text.into(), "b".into()),
@@ -175,9 +206,12 @@ fn collections() {
         )
     };
     for kind in [Kind::Set, Kind::Multiset] {
-        agrees(&Contents::new(kind, &[]), &Op::Len, keys, |_, response| {
-            response
-        });
+        agrees(
+            &Contents::new(kind, &View::new(&Calls::default(), &Doubts::default())),
+            &Op::Len,
+            keys,
+            |_, response| response,
+        );
     }
     let entries = |rng: &mut StdRng| {
         let text = rng.random_range(0..7).to_string();
@@ -193,7 +227,7 @@ fn collections() {
     };
     assert!(
         agrees(
-            &Contents::new(Kind::Map, &[]),
+            &Contents::new(Kind::Map, &View::new(&Calls::default(), &Doubts::default())),
             &Op::Get(0),
             entries,
             |_, response| response
@@ -207,7 +241,7 @@ fn collections() {
     let unanswered = |op: &Op, response: Option<_>| response.filter(|_| !op.is_update());
     assert_eq!(
         agrees(
-            &Contents::new(Kind::Set, &[]),
+            &Contents::new(Kind::Set, &View::new(&Calls::default(), &Doubts::default())),
             &Op::Snapshot,
             growth,
             unanswered
@@ -232,7 +266,11 @@ fn transactions() {
             };
             let query = Transaction(vec![(Value::Int(0), Step::Read)]);
             agrees(
-                &MultiRegister::new(Some(&initial), false, &[]),
+                &MultiRegister::new(
+                    Some(&initial),
+                    false,
+                    &View::new(&Calls::default(), &Doubts::default()),
+                ),
                 &query,
                 choose,
                 |_, seen| seen,

@@ -1,99 +1,122 @@
 //! EDN as Clojure prints it, which is more than the specification allows: Jepsen's `:error` and
 //! `:exception` fields hold `#object[... 0x1f ...]`, `##NaN`, regular expressions and vars.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use super::{MAX_DEPTH, Places, Syntax, number};
-use crate::names::{Field, Names};
-use crate::time;
+use super::fault::{Fault, Fields, MAX_DEPTH};
 use crate::value::Value;
+use crate::{number, time};
 
-/// Reads the map at the start of `text`, and returns its fields and its length in bytes.
-pub(super) fn record(text: &str, names: &mut Names) -> Result<(Vec<Field>, usize), Syntax> {
-    let mut fields = Vec::with_capacity(8);
-    let length = entries(text, |name, value, _| {
-        if let Some(name) = names.of(name) {
-            fields.push(Field { name, value });
-        }
-    })?;
-    Ok((fields, length))
-}
-
-/// The names of the fields of the map at the start of `text`, where their values are, and its
-/// length in bytes.
-pub(super) fn outline(text: &str) -> Result<(Places, usize), Syntax> {
-    let mut fields = Vec::new();
-    let length = entries(text, |name, _, place| fields.push((name.to_owned(), place)))?;
-    Ok((fields, length))
-}
-
-fn entries(text: &str, mut visit: impl FnMut(&str, Value, Range<usize>)) -> Result<usize, Syntax> {
-    let mut reader = Reader { text, at: 0 };
-    while reader.peek()? == b'#' {
-        reader.token();
-        reader.skip_blanks(0)?;
-    }
-    if reader.peek()? != b'{' {
-        reader.value(0)?;
-        return Err(Syntax::new(0, "an event must be a map"));
-    }
-    reader.at += 1;
+/// Adds the fields of the map at the start of `text` to `fields`, and returns its length.
+pub(super) fn fields<'t>(text: &'t str, fields: &mut Fields<'t>) -> Result<usize, Fault> {
+    let mut reader = Reader::inside(text, b"{")?;
     while !reader.closes(b'}', 1)? {
-        let start = reader.at;
-        let other;
-        let name = if reader.peek()? == b':' {
-            &reader.token()[1..]
-        } else {
-            other = reader.value(1)?;
-            other.name().unwrap_or_default()
-        };
+        let (start, name) = (reader.at, reader.raw()?);
         if reader.closes(b'}', 1)? {
-            return Err(Syntax::new(start, "a map's last key has no value"));
+            return Err(Fault::new(start, "a map's last key has no value"));
         }
-        let from = reader.at;
-        let value = reader.value(1)?;
-        visit(name, value, from..reader.at);
+        let name = name
+            .strip_prefix(':')
+            .unwrap_or_else(|| name.trim_matches('"'));
+        fields.push((name.into(), reader.raw()?));
     }
     Ok(reader.at)
 }
 
-/// Reads the value at the start of `text`, and returns it with its length in bytes.
-pub(crate) fn value(text: &str) -> Result<(Value, usize), Syntax> {
-    let mut reader = Reader { text, at: 0 };
-    Ok((reader.value(0)?, reader.at))
+/// The items of the vector or list at the start of `text`, and its length.
+pub(super) fn items(text: &str) -> Result<(Vec<&str>, usize), Fault> {
+    let (mut reader, mut items) = (Reader::inside(text, b"[(")?, Vec::new());
+    let close = if text[..reader.at].ends_with('[') {
+        b']'
+    } else {
+        b')'
+    };
+    while !reader.closes(close, 1)? {
+        items.push(reader.raw()?);
+    }
+    Ok((items, reader.at))
+}
+
+/// Where the value at the start of `text` ends.
+pub(super) fn length(text: &str) -> Result<usize, Fault> {
+    let mut reader = Reader {
+        text,
+        at: 0,
+        builds: false,
+    };
+    reader.value(0).map(|_| reader.at)
+}
+
+/// The one value that `text` is.
+pub(crate) fn whole(text: &str) -> Result<Value, Fault> {
+    let mut reader = Reader {
+        text,
+        at: 0,
+        builds: true,
+    };
+    let value = reader.value(0)?;
+    if !reader.rest().trim().is_empty() {
+        return Err(Fault::new(reader.at, "expected one value"));
+    }
+    Ok(value)
 }
 
 struct Reader<'a> {
     text: &'a str,
     at: usize,
+    /// If not, it only finds where values end, and what it returns for them means nothing.
+    builds: bool,
 }
 
 impl<'a> Reader<'a> {
+    /// A reader that has passed any tags at the start of `text`, and one of these brackets.
+    fn inside(text: &'a str, brackets: &[u8]) -> Result<Self, Fault> {
+        let mut reader = Self {
+            text,
+            at: 0,
+            builds: false,
+        };
+        while reader.peek()? == b'#' {
+            reader.token();
+            reader.skip_blanks(0)?;
+        }
+        if !brackets.contains(&reader.peek()?) {
+            return Err(Fault::new(0, "an event must be a map"));
+        }
+        reader.at += 1;
+        Ok(reader)
+    }
+
+    /// The text of the value that starts here.
+    fn raw(&mut self) -> Result<&'a str, Fault> {
+        let start = self.at;
+        self.value(1).map(|_| &self.text[start..self.at])
+    }
+
     fn rest(&self) -> &'a str {
         &self.text[self.at..]
     }
 
-    fn peek(&self) -> Result<u8, Syntax> {
+    fn peek(&self) -> Result<u8, Fault> {
         self.text
             .as_bytes()
             .get(self.at)
             .copied()
-            .ok_or_else(Syntax::truncated)
+            .ok_or_else(Fault::truncated)
     }
 
-    fn next_char(&mut self) -> Result<char, Syntax> {
-        let next = self.rest().chars().next().ok_or_else(Syntax::truncated)?;
+    fn next_char(&mut self) -> Result<char, Fault> {
+        let next = self.rest().chars().next().ok_or_else(Fault::truncated)?;
         self.at += next.len_utf8();
         Ok(next)
     }
 
     /// Skips white space, commas, comments and discarded values.
-    fn skip_blanks(&mut self, depth: usize) -> Result<(), Syntax> {
+    fn skip_blanks(&mut self, depth: usize) -> Result<(), Fault> {
         loop {
             match self.peek()? {
                 b' ' | b'\t' | b'\r' | b'\n' | b',' => self.at += 1,
-                b';' => self.at += self.rest().find('\n').ok_or_else(Syntax::truncated)?,
+                b';' => self.at += self.rest().find('\n').ok_or_else(Fault::truncated)?,
                 b'#' if self.rest().starts_with("#_") => {
                     self.at += 2;
                     self.value(depth + 1)?;
@@ -104,7 +127,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Takes `bracket` if it comes next.
-    fn closes(&mut self, bracket: u8, depth: usize) -> Result<bool, Syntax> {
+    fn closes(&mut self, bracket: u8, depth: usize) -> Result<bool, Fault> {
         self.skip_blanks(depth)?;
         let closes = self.peek()? == bracket;
         self.at += usize::from(closes);
@@ -113,17 +136,31 @@ impl<'a> Reader<'a> {
 
     fn token(&mut self) -> &'a str {
         let rest = self.rest();
-        let end = rest
-            .bytes()
-            .position(|byte| b" \t\r\n,;\"()[]{}".contains(&byte));
+        let end = rest.bytes().position(|byte| {
+            matches!(
+                byte,
+                b' ' | b'\t'
+                    | b'\r'
+                    | b'\n'
+                    | b','
+                    | b';'
+                    | b'"'
+                    | b'('
+                    | b')'
+                    | b'['
+                    | b']'
+                    | b'{'
+                    | b'}'
+            )
+        });
         let token = &rest[..end.unwrap_or(rest.len())];
         self.at += token.len();
         token
     }
 
-    fn value(&mut self, depth: usize) -> Result<Value, Syntax> {
+    fn value(&mut self, depth: usize) -> Result<Value, Fault> {
         if depth > MAX_DEPTH {
-            return Err(Syntax::too_deep(self.at));
+            return Err(Fault::too_deep(self.at));
         }
         self.skip_blanks(depth)?;
         let start = self.at;
@@ -133,7 +170,7 @@ impl<'a> Reader<'a> {
             b'{' => {
                 let items = self.items(b'}', depth)?;
                 if items.len() % 2 == 1 {
-                    return Err(Syntax::new(start, "a map's last key has no value"));
+                    return Err(Fault::new(start, "a map's last key has no value"));
                 }
                 Ok(Value::map(
                     items
@@ -142,7 +179,7 @@ impl<'a> Reader<'a> {
                         .collect(),
                 ))
             }
-            bracket @ (b']' | b')' | b'}') => Err(Syntax::new(
+            bracket @ (b']' | b')' | b'}') => Err(Fault::new(
                 start,
                 format!("unexpected `{}`", char::from(bracket)),
             )),
@@ -154,21 +191,29 @@ impl<'a> Reader<'a> {
                 self.token();
                 Ok(character(&self.text[start + 1..self.at]))
             }
-            _ => Ok(atom(self.token())),
+            _ if self.builds => Ok(atom(self.token())),
+            _ => {
+                self.token();
+                Ok(Value::Nil)
+            }
         }
     }
 
-    fn items(&mut self, close: u8, depth: usize) -> Result<Vec<Value>, Syntax> {
+    fn items(&mut self, close: u8, depth: usize) -> Result<Vec<Value>, Fault> {
         self.at += 1;
         let mut items = Vec::new();
         while !self.closes(close, depth + 1)? {
-            items.push(self.value(depth + 1)?);
+            let item = self.value(depth + 1)?;
+            // A map's items are still counted.
+            if self.builds || close == b'}' {
+                items.push(item);
+            }
         }
         Ok(items)
     }
 
     /// Reads what starts with `#`.
-    fn dispatch(&mut self, depth: usize) -> Result<Value, Syntax> {
+    fn dispatch(&mut self, depth: usize) -> Result<Value, Fault> {
         let start = self.at;
         self.at += 1;
         match self.peek()? {
@@ -208,19 +253,25 @@ impl<'a> Reader<'a> {
         Ok(Value::Word(self.text[start..self.at].into()))
     }
 
-    fn string(&mut self) -> Result<Value, Syntax> {
+    fn string(&mut self) -> Result<Value, Fault> {
         self.at += 1;
         let mut text = String::new();
         loop {
+            let rest = self.rest();
+            let end = rest.bytes().position(|byte| matches!(byte, b'"' | b'\\'));
+            let plain = &rest[..end.ok_or_else(Fault::truncated)?];
+            self.at += plain.len();
             match self.next_char()? {
-                '"' => return Ok(Value::Text(text.into())),
-                '\\' => text.push(self.escape()?),
-                other => text.push(other),
+                '"' if !self.builds => return Ok(Value::Nil),
+                '"' if text.is_empty() => return Ok(Value::Text(plain.into())),
+                '"' => return Ok(Value::Text((text + plain).into())),
+                _ if !self.builds => _ = self.next_char()?,
+                _ => text.extend(plain.chars().chain([self.escape()?])),
             }
         }
     }
 
-    fn escape(&mut self) -> Result<char, Syntax> {
+    fn escape(&mut self) -> Result<char, Fault> {
         let start = self.at;
         let escaped = match self.next_char()? {
             'n' => Some('\n'),
@@ -238,7 +289,7 @@ impl<'a> Reader<'a> {
             }
             _ => None,
         };
-        escaped.ok_or_else(|| Syntax::new(start, "invalid escape in a string"))
+        escaped.ok_or_else(|| Fault::new(start, "invalid escape in a string"))
     }
 
     /// Reads what follows `\u`, with the second half of a surrogate pair.

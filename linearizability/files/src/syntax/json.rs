@@ -8,83 +8,63 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use super::{MAX_DEPTH, Places, Syntax, number};
-use crate::names::{Field, Names, Role};
+use super::fault::{Fault, Fields, MAX_DEPTH};
+use crate::number;
 use crate::value::Value;
 
 #[derive(Deserialize)]
-struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
+struct Key<'t>(#[serde(borrow)] Cow<'t, str>);
 
-/// An object's fields in order, repeated ones too.
-struct Object<'a>(Vec<(Key<'a>, &'a RawValue)>);
+/// Takes an object's fields in order, repeated ones too.
+struct Object<'f, 't>(&'f mut Fields<'t>);
 
-impl<'a> Deserialize<'a> for Object<'a> {
-    fn deserialize<D: Deserializer<'a>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Object(Vec::with_capacity(8)))
-    }
-}
-
-impl<'a> Visitor<'a> for Object<'a> {
-    type Value = Self;
+impl<'t> Visitor<'t> for Object<'_, 't> {
+    type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an object")
     }
 
-    fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some(entry) = map.next_entry()? {
-            self.0.push(entry);
+    fn visit_map<A: MapAccess<'t>>(self, mut map: A) -> Result<(), A::Error> {
+        while let Some((Key(name), value)) = map.next_entry::<_, &RawValue>()? {
+            self.0.push((name, value.get()));
         }
-        Ok(self)
+        Ok(())
     }
 }
 
-/// Reads what is at the start of `text`, and returns it with its length in bytes.
-fn first<'a, T: Deserialize<'a>>(text: &'a str) -> Result<(T, usize), Syntax> {
-    let mut stream = serde_json::Deserializer::from_str(text).into_iter();
-    let read = stream.next().ok_or_else(Syntax::truncated)?;
-    let read = read.map_err(|error| syntax(text, &error))?;
-    check_depth(&text[..stream.byte_offset()])?;
-    Ok((read, stream.byte_offset()))
+/// Adds the fields of the object at the start of `text` to `fields`, and returns its length.
+pub(super) fn fields<'t>(text: &'t str, fields: &mut Fields<'t>) -> Result<usize, Fault> {
+    let mut reader = serde_json::Deserializer::from_str(text);
+    (reader.deserialize_map(Object(fields))).map_err(|error| fault(text, &error))?;
+    Ok(reader.into_iter::<()>().byte_offset())
 }
 
-/// Reads the object at the start of `text`, and returns its fields and its length in bytes.
-pub(super) fn record(text: &str, names: &mut Names) -> Result<(Vec<Field>, usize), Syntax> {
-    let (Object(entries), length) = first(text)?;
-    let mut fields = Vec::with_capacity(entries.len());
-    for (Key(key), raw) in entries {
-        let Some(name) = names.of(&key) else { continue };
-        let value = match convert(raw) {
-            // Half of a surrogate pair, say, in a field whose value nothing depends on.
-            Err(_) if matches!(name.role, Role::Unknown | Role::Error | Role::Message) => {
-                Value::Text(raw.get().into())
-            }
-            value => value.map_err(|error| syntax("", &error))?,
-        };
-        fields.push(Field { name, value });
-    }
-    Ok((fields, length))
+/// The items of the array at the start of `text`, and its length.
+pub(super) fn items(text: &str) -> Result<(Vec<&str>, usize), Fault> {
+    let mut stream = serde_json::Deserializer::from_str(text).into_iter::<Vec<&RawValue>>();
+    let items = stream.next().ok_or_else(Fault::truncated)?;
+    let items = items.map_err(|error| fault(text, &error))?;
+    Ok((
+        items.into_iter().map(RawValue::get).collect(),
+        stream.byte_offset(),
+    ))
 }
 
-/// The names of the fields of the object at the start of `text`, where their values are, and its
-/// length in bytes.
-pub(super) fn outline(text: &str) -> Result<(Places, usize), Syntax> {
-    let (Object(entries), length) = first(text)?;
-    let fields = entries.into_iter().map(|(Key(key), raw)| {
-        let start = raw.get().as_ptr().addr() - text.as_ptr().addr();
-        (key.into_owned(), start..start + raw.get().len())
-    });
-    Ok((fields.collect(), length))
+/// The one value that `text` is.
+pub(crate) fn whole(text: &str) -> Result<Value, Fault> {
+    let raw: &RawValue = serde_json::from_str(text).map_err(|error| fault(text, &error))?;
+    valid(raw.get())
 }
 
-/// Reads the value at the start of `text`, and returns it with its length in bytes.
-pub(crate) fn value(text: &str) -> Result<(Value, usize), Syntax> {
-    let (raw, length) = first(text)?;
-    Ok((convert(raw).map_err(|error| syntax("", &error))?, length))
+/// The same, for text that [`fields`] or [`items`] returned.
+pub(super) fn valid(text: &str) -> Result<Value, Fault> {
+    check_depth(text)?;
+    convert(text).map_err(|error| fault("", &error))
 }
 
 /// Bounds the recursion of [`convert`]. serde_json skips raw values without any.
-fn check_depth(valid: &str) -> Result<(), Syntax> {
+fn check_depth(valid: &str) -> Result<(), Fault> {
     if valid.len() <= 2 * MAX_DEPTH {
         return Ok(());
     }
@@ -94,7 +74,7 @@ fn check_depth(valid: &str) -> Result<(), Syntax> {
         match byte {
             b'\\' => drop(bytes.next()),
             b'"' => quoted = !quoted,
-            b'[' | b'{' if !quoted && depth == MAX_DEPTH => return Err(Syntax::too_deep(at)),
+            b'[' | b'{' if !quoted && depth == MAX_DEPTH => return Err(Fault::too_deep(at)),
             b'[' | b'{' if !quoted => depth += 1,
             b']' | b'}' if !quoted => depth -= 1,
             _ => {}
@@ -103,8 +83,7 @@ fn check_depth(valid: &str) -> Result<(), Syntax> {
     Ok(())
 }
 
-fn convert(raw: &RawValue) -> serde_json::Result<Value> {
-    let text = raw.get();
+fn convert(text: &str) -> serde_json::Result<Value> {
     Ok(match text.as_bytes() {
         b"null" => Value::Nil,
         b"true" => Value::Bool(true),
@@ -113,22 +92,27 @@ fn convert(raw: &RawValue) -> serde_json::Result<Value> {
         [b'"', ..] => Value::Text(serde_json::from_str::<String>(text)?.into()),
         [b'[', ..] => {
             let items: Vec<&RawValue> = serde_json::from_str(text)?;
-            Value::List(items.into_iter().map(convert).collect::<Result<_, _>>()?)
+            Value::List(
+                items
+                    .into_iter()
+                    .map(|raw| convert(raw.get()))
+                    .collect::<Result<_, _>>()?,
+            )
         }
         [b'{', ..] => {
             let entries: BTreeMap<String, &RawValue> = serde_json::from_str(text)?;
             let entries = entries
                 .into_iter()
-                .map(|(key, raw)| Ok((Value::Text(key.into()), convert(raw)?)));
+                .map(|(key, raw)| Ok((Value::Text(key.into()), convert(raw.get())?)));
             Value::map(entries.collect::<serde_json::Result<_>>()?)
         }
         _ => number::json(text),
     })
 }
 
-fn syntax(text: &str, error: &serde_json::Error) -> Syntax {
+fn fault(text: &str, error: &serde_json::Error) -> Fault {
     if error.is_eof() {
-        return Syntax::truncated();
+        return Fault::truncated();
     }
     let message = error.to_string();
     let cause = message
@@ -141,10 +125,10 @@ fn syntax(text: &str, error: &serde_json::Error) -> Syntax {
         .map(str::len)
         .sum();
     if before > 0 && error.column() <= 2 {
-        return Syntax::new(
+        return Fault::new(
             0,
             format!("invalid JSON in the entry that starts here: {cause}"),
         );
     }
-    Syntax::new(before, format!("invalid JSON: {cause}"))
+    Fault::new(before, format!("invalid JSON: {cause}"))
 }

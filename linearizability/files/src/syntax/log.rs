@@ -1,9 +1,12 @@
 //! Jepsen's log lines: `INFO  jepsen.util - 3 :ok :read 5`, with any logger's prefix or none.
 
-use super::{Syntax, edn};
-use crate::event::Phase;
+use smallvec::{SmallVec, smallvec};
+
+use super::edn;
+use super::fault::Fault;
+use crate::error::shown;
+use crate::names::Word;
 use crate::value::Value;
-use augtree_page::clip::clip;
 
 /// The loggers through which Jepsen prints operations.
 const LOGGERS: [&str; 2] = ["jepsen.util", "jepsen.print"];
@@ -11,8 +14,15 @@ const LOGGERS: [&str; 2] = ["jepsen.util", "jepsen.print"];
 const LONGEST_PREFIX: usize = 32;
 
 fn word(text: &str) -> (&str, &str) {
-    let text = text.trim_start();
-    text.split_at(text.find(char::is_whitespace).unwrap_or(text.len()))
+    let (bytes, mut start) = (text.as_bytes(), 0);
+    while start < bytes.len() && matches!(bytes[start], b' ' | b'\t' | b'\r') {
+        start += 1;
+    }
+    let mut end = start;
+    while end < bytes.len() && !matches!(bytes[end], b' ' | b'\t' | b'\r') {
+        end += 1;
+    }
+    (&text[start..end], &text[end..])
 }
 
 /// The first word, or a quoted name with spaces in it.
@@ -38,7 +48,7 @@ fn starts_event(text: &str) -> bool {
         _ => process.starts_with(|first: char| first.is_alphanumeric() || first == '"'),
     };
     let kind = word(rest).0.strip_prefix(':');
-    is_named && kind.and_then(Phase::jepsen).is_some()
+    is_named && kind.and_then(Word::jepsen).is_some()
 }
 
 /// The part of `line` from the process on, if the line is an event or a damaged one.
@@ -51,7 +61,10 @@ pub(super) fn body(line: &str) -> Option<&str> {
     if starts_event(line) || (is_damaged(line) && line.contains(':')) {
         return Some(line);
     }
-    if let Some((_, rest)) = LOGGERS.iter().find_map(|logger| line.split_once(logger)) {
+    let mut starts = line.match_indices('j').map(|(start, _)| &line[start..]);
+    let logged =
+        starts.find_map(|text| LOGGERS.iter().find_map(|logger| text.strip_prefix(logger)));
+    if let Some(rest) = logged {
         let rest = rest.trim_start_matches([':', ']', '-', ' ', '\t']);
         if rest.starts_with("nemesis") || starts_event(rest) || is_damaged(rest) {
             return Some(rest);
@@ -90,40 +103,33 @@ fn plain(line: &str) -> &str {
 
 /// Reads a [`body`] as a process, a type, an f and a value. The nemesis can print anything, so
 /// it has only the first. `cut` says that the file ends within this line.
-pub(super) fn columns(body: &str, cut: bool) -> Result<Vec<Value>, Syntax> {
+pub(super) fn columns(body: &str, cut: bool) -> Result<SmallVec<[&str; 4]>, Fault> {
     let (process, rest) = process(plain(body));
-    let process = edn::value(process)?.0;
-    if process.name() == Some("nemesis") {
-        return Ok(vec![process]);
+    if process.trim_matches([':', '"']) == "nemesis" {
+        return Ok(smallvec![process]);
     }
     let (kind, rest) = word(rest);
     let (f, rest) = word(rest);
     if rest.trim().is_empty() {
-        return Err(Syntax::new(
+        return Err(Fault::new(
             0,
             "truncated: a log line needs a process, a type, an f and a value",
         ));
     }
-    let (value, length) = edn::value(rest).map_err(|syntax| Syntax { at: 0, ..syntax })?;
-    if cut && matches!(&value, Value::Word(word) if !word.starts_with(':')) {
-        return Err(Syntax::truncated());
+    let (value, after) = rest.split_at(edn::length(rest).map_err(|fault| fault.cause)?);
+    let (value, more) = (value.trim_start(), after.trim());
+    if cut && matches!(edn::whole(value)?, Value::Word(word) if !word.starts_with(':')) {
+        return Err(Fault::truncated());
     }
     // The text of an error may follow. Where the value counts, only a tab tells the two apart.
-    let (after, more) = (&rest[length..], rest[length..].trim());
     if matches!(
-        Phase::jepsen(kind.trim_start_matches(':')),
-        Some(Phase::Invoke | Phase::Ok)
+        Word::jepsen(kind.trim_start_matches(':')),
+        Some(Word::Invoke | Word::Ok)
     ) && !(more.is_empty() || after.starts_with('\t') || more.starts_with(';'))
     {
-        let cause = format!("`{}` follows the value", clip(more, 40));
-        return Err(Syntax::new(0, cause));
+        return Err(format!("`{}` follows the value", shown(more)).into());
     }
-    Ok(vec![
-        process,
-        Value::Word(kind.into()),
-        Value::Word(f.into()),
-        value,
-    ])
+    Ok(smallvec![process, kind, f, value])
 }
 
 /// Whether `line` looks like the work of a logger: it has a level, or starts with a time.

@@ -1,6 +1,6 @@
 //! Takes off the line numbers that `cat -n`, `nl` or `grep -n` put on.
 
-use crate::event::Phase;
+use crate::names::Word;
 
 /// `text` without its numbers, if every line has one and they rise.
 pub(super) fn strip(text: &str) -> Option<String> {
@@ -16,7 +16,7 @@ pub(super) fn strip(text: &str) -> Option<String> {
         let unmarked = rest.strip_prefix([':', '.', ')', '|']).unwrap_or(rest);
         // In `0 :invoke :read nil` the number is a process, and in `10:00:01` an hour.
         let first = rest.split_whitespace().next().unwrap_or_default();
-        let is_process = Phase::named(first.trim_matches([':', '"'])).is_some();
+        let is_process = Word::named(first.trim_matches([':', '"'])).is_some();
         let is_marked = match rest.as_bytes() {
             [b':', b'0'..=b'9', b'0'..=b'9', b':', ..] | [b'.', b'0'..=b'9', ..] => false,
             _ => {

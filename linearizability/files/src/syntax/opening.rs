@@ -1,11 +1,11 @@
 //! Tells by its first characters what comes next in a file: a record, a list or a comment.
 
-use crate::event::Phase;
+use crate::names::Word;
 
 /// `text` without the tags at its start, such as `#jepsen.history.Op`, or a map's namespace.
 pub(super) fn untagged(mut text: &str) -> &str {
     let ends_token = |letter: char| letter.is_whitespace() || ",;\"()[]{}".contains(letter);
-    for _ in 0..super::MAX_DEPTH {
+    for _ in 0..super::fault::MAX_DEPTH {
         match text.strip_prefix('#') {
             Some(tag) if tag.starts_with(|first: char| first.is_alphabetic() || first == ':') => {
                 text = tag
@@ -39,7 +39,7 @@ pub(super) fn starts_vector(text: &str) -> bool {
     let words = inside.split(|letter: char| letter.is_whitespace() || letter == ',');
     let mut words = words.filter(|word| !word.is_empty());
     let is_type = |word: &str| {
-        word.starts_with([':', '"']) && Phase::named(word.trim_matches([':', '"'])).is_some()
+        word.starts_with([':', '"']) && Word::named(word.trim_matches([':', '"'])).is_some()
     };
     let first = words
         .next()

@@ -1,64 +1,82 @@
 //! Finds the entries in JSON, EDN or a log.
 //!
-//! A file is either *records* (objects, maps or vectors, bare or in one pair of brackets) or a
-//! *log*. Other lines are skipped only where they cannot be a damaged event.
+//! A file is either *maps* and vectors, bare, in one pair of brackets or each behind a logger's
+//! prefix, or it is Jepsen's *log*. Other lines are skipped only where they cannot be an entry.
 
+use super::fault::{Fault, Fields};
 use super::opening::{
     is_cut_tag, is_json, starts_comment, starts_list, starts_record, starts_vector, untagged,
 };
-use super::{MAX_EVENT_BYTES, Remarks, Syntax, Visit, edn, json, log, wrapper};
-use crate::ReadError;
-use crate::event::{self, Phase};
-use crate::names::{Field, Names, Role};
-use crate::value::Value;
-use augtree_page::clip::clip;
+use super::shape::Shape;
+use super::sink::{POSITIONS, Sink, Syntax};
+use super::{edn, json, log};
+use crate::error::{ReadError, shown};
+use crate::names::{Meaning, Role, Word};
+use crate::progress::Watch;
+use crate::value::{Value, folded};
 
-/// An entry's fields, or `None` for text that is no entry.
-type Entry = Result<Option<Vec<Field>>, Syntax>;
+const JSON: Syntax = Syntax("JSON", json::valid);
+const EDN: Syntax = Syntax("EDN", edn::whole);
+const LOG: Syntax = Syntax("log", edn::whole);
 
-pub(super) fn read(
-    text: &str,
-    names: &mut Names,
-    visit: &mut Visit,
-) -> Result<Option<Remarks>, ReadError> {
-    let mut scanner = Scanner::new(text);
-    scanner
-        .unwrap(names)
-        .map_err(|syntax| scanner.locate(syntax))?;
-    loop {
+/// How many shapes of map are remembered.
+const SHAPES: usize = 6;
+
+const MIXED: &str = "the file mixes log lines with JSON or EDN events";
+
+pub(super) fn read(text: &str, sink: Sink, watch: &mut Watch) -> Result<(), ReadError> {
+    let mut scanner = Scanner {
+        sink,
+        rest: text,
+        line: 1,
+        list: None,
+        prefix: "",
+        is_in_analysis: false,
+        shapes: Vec::new(),
+        values: Vec::new(),
+    };
+    scanner.skip_blanks();
+    let rest = scanner.rest;
+    let is_log = !(starts_record(rest) || starts_list(rest) || starts_vector(rest))
+        && rest.lines().any(|line| log::body(line).is_some());
+    if starts_record(rest) {
+        scanner.unwrap().map_err(|fault| scanner.locate(fault))?;
+    }
+    for step in 1.. {
+        watch.reading(step)?;
+        if scanner.familiar().map_err(|fault| scanner.locate(fault))? {
+            continue;
+        }
         let indented = scanner.skip_blanks();
         if scanner.rest.is_empty() {
-            return scanner.finish().map(Some);
+            break;
         }
-        let line = scanner.line;
-        let entry = if scanner.is_log {
-            scanner.log_line(indented, names)
+        let read = if is_log {
+            scanner.log_line(indented)
         } else {
-            scanner.record(names)
+            scanner.entry()
         };
-        let entry = entry.map_err(|syntax| scanner.locate(syntax))?;
-        scanner.understood |= entry.is_some();
-        if !visit(names, entry.map(|fields| (line, fields)))? {
-            return Ok(None);
-        }
+        read.map_err(|fault| scanner.locate(fault))?;
     }
+    scanner.list.map_or(Ok(()), |(bracket, line)| {
+        let cause = format!("truncated: the list that opens on line {line} has no `{bracket}`");
+        Err(scanner.locate(cause.into()))
+    })
 }
 
-struct Scanner<'a> {
-    rest: &'a str,
+struct Scanner<'s, 'a, 't> {
+    sink: Sink<'s, 'a>,
+    rest: &'t str,
     line: usize,
-    is_log: bool,
-    /// The bracket that will close the list of events, and the line that opened it.
+    /// The bracket that will close the list of entries, and the line that opened it.
     list: Option<(char, usize)>,
     /// What came before the process on the latest line of a log.
-    prefix: &'a str,
+    prefix: &'t str,
     /// Whether log lines with no prefix only quote earlier events.
     is_in_analysis: bool,
-    understood: bool,
-    /// The first `#` comment that may really be an invocation, in some syntax unknown here.
-    doubtful: Option<usize>,
-    first_skipped: Option<usize>,
-    remarks: Remarks,
+    /// The shapes of some earlier maps, the latest first, and a buffer for their values.
+    shapes: Vec<Shape<'t>>,
+    values: Vec<&'t str>,
 }
 
 fn is_blank(letter: char) -> bool {
@@ -69,72 +87,80 @@ fn first_line(text: &str) -> &str {
     text.split('\n').next().unwrap_or(text)
 }
 
-impl<'a> Scanner<'a> {
-    fn new(text: &'a str) -> Self {
-        let mut scanner = Self {
-            rest: text,
-            line: 1,
-            is_log: false,
-            list: None,
-            prefix: "",
-            is_in_analysis: false,
-            understood: false,
-            doubtful: None,
-            first_skipped: None,
-            remarks: Remarks::default(),
-        };
-        scanner.skip_blanks();
-        let rest = scanner.rest;
-        scanner.is_log = !starts_record(rest)
-            && !starts_list(rest)
-            && !starts_vector(rest)
-            && rest.lines().any(|line| log::body(line).is_some());
-        scanner
+/// Reads the map at the start of `text` into `fields`, and returns its syntax and its length.
+fn map<'t>(text: &'t str, fields: &mut Fields<'t>) -> Result<(Syntax, usize), Fault> {
+    if is_json(text) {
+        Ok((JSON, json::fields(text, fields)?))
+    } else {
+        Ok((EDN, edn::fields(text, fields)?))
+    }
+}
+
+impl<'t> Scanner<'_, '_, 't> {
+    fn role(&self, name: &str) -> Role {
+        Meaning::of(name, name, self.sink.table.aliases).role
     }
 
-    /// If the file is one map that holds the history, narrows the text to that.
-    fn unwrap(&mut self, names: &mut Names) -> Result<(), Syntax> {
-        let rest = self.rest;
-        if !starts_record(rest) {
-            return Ok(());
-        }
-        let first = bounded(rest, |text| record(text, names));
-        if !first.is_ok_and(|(fields, _)| event::is_entry(&fields, names))
-            && let Some(list) = wrapper::find(rest, &mut self.remarks.warnings)?
+    /// If the file is one map around its history, such as `{"seed": 7, "operations": [...]}`,
+    /// narrows the text to that.
+    fn unwrap(&mut self) -> Result<(), Fault> {
+        let (text, mut fields) = (self.rest, Vec::new());
+        let (syntax, length) = map(text, &mut fields)?;
+        let is_history = |(name, value): &&(std::borrow::Cow<str>, &str)| {
+            let is_usual = [
+                "history",
+                "operations",
+                "ops",
+                "events",
+                "calls",
+                "records",
+                "entries",
+            ]
+            .contains(&&*folded(name));
+            let (first, mut fields) = (
+                untagged(value).get(1..).unwrap_or_default().trim_start(),
+                Vec::new(),
+            );
+            let is_call = |(name, _): &(std::borrow::Cow<str>, _)| {
+                matches!(self.role(name), Role::Process | Role::Argument | Role::Call)
+                    || Meaning::of(name, name, &[]).is_surely_f()
+            };
+            self.role(name) == Role::Unknown
+                && folded(name) != "nemesis"
+                && starts_list(value)
+                && (is_usual || (map(first, &mut fields).is_ok() && fields.iter().any(is_call)))
+        };
+        let list = match Vec::from_iter(fields.iter().filter(is_history))[..] {
+            _ if !text[length..].trim().is_empty() => return Ok(()),
+            [] => return Ok(()),
+            [(_, list)] => *list,
+            [(first, _), (second, _), ..] => {
+                let [first, second] = [first, second].map(shown);
+                return Err(format!("both `{first}` and `{second}` may hold operations; join them, or use --alias {second}=ignored").into());
+            }
+        };
+        if let Some((name, value)) = fields
+            .iter()
+            .find(|(name, _)| self.role(name) == Role::Initial)
         {
-            self.advance(list.start);
-            self.rest = &rest[list];
+            let line = self.sink.line(self.line);
+            self.sink.table.initial = Some((line, shown(name), syntax.1(value)?));
         }
+        self.advance(list.as_ptr().addr() - text.as_ptr().addr());
+        self.rest = list;
         Ok(())
     }
 
-    fn locate(&self, Syntax { at, cause }: Syntax) -> ReadError {
+    fn locate(&self, Fault { at, cause }: Fault) -> ReadError {
         let breaks = self.rest.bytes().take(at).filter(|&byte| byte == b'\n');
-        ReadError::at(self.line + breaks.count(), cause)
-    }
-
-    fn finish(self) -> Result<Remarks, ReadError> {
-        if let Some((bracket, line)) = self.list {
-            let cause = format!("truncated: the list that opens on line {line} has no `{bracket}`");
-            return Err(ReadError::at(self.line, cause));
-        }
-        match self.first_skipped.or(self.doubtful) {
-            Some(line) if !self.understood => {
-                Err(ReadError::at(line, format!("no line is {AN_EVENT}")))
-            }
-            _ => Ok(self.remarks),
-        }
+        ReadError::at(self.sink.line(self.line + breaks.count()), cause)
     }
 
     fn advance(&mut self, bytes: usize) {
         let (passed, rest) = self.rest.split_at(bytes);
         // The end of the file belongs to its last line.
-        let counted = if rest.is_empty() {
-            passed.strip_suffix('\n').unwrap_or(passed)
-        } else {
-            passed
-        };
-        self.line += counted.bytes().filter(|&byte| byte == b'\n').count();
+        let counted = passed.strip_suffix('\n').filter(|_| rest.is_empty());
+        self.line += counted.unwrap_or(passed).matches('\n').count();
         self.rest = rest;
     }
 
@@ -147,173 +173,201 @@ impl<'a> Scanner<'a> {
             if self.rest.is_empty() || !starts_comment(self.rest) {
                 return indented;
             }
-            let comment = first_line(self.rest);
-            if comment.starts_with('#') && comment.contains(":invoke") {
-                self.doubtful.get_or_insert(self.line);
-            }
-            self.advance(comment.len());
+            self.advance(first_line(self.rest).len());
         }
     }
 
-    fn skip(&mut self, bytes: usize) -> Option<Vec<Field>> {
-        self.first_skipped.get_or_insert(self.line);
-        self.remarks.skipped += 1;
-        self.advance(bytes);
-        None
+    fn skip_line(&mut self) {
+        self.sink.table.skip(self.sink.line(self.line));
+        self.advance(first_line(self.rest).len());
     }
 
-    fn log_line(&mut self, indented: bool, names: &mut Names) -> Entry {
+    fn by_position(&mut self, syntax: Syntax, values: &[&str]) -> Result<(), Fault> {
+        (self.sink).add(
+            self.line,
+            syntax,
+            POSITIONS.into_iter().zip(values.iter().copied()),
+        )
+    }
+
+    fn log_line(&mut self, indented: bool) -> Result<(), Fault> {
         let line = first_line(self.rest);
         let cut = line.len() == self.rest.len();
         let is_quoted = |body: &&str| self.is_in_analysis && body.len() == line.len();
         if let Some(body) = log::body(line).filter(|body| !is_quoted(body)) {
-            if line.len() > MAX_EVENT_BYTES {
-                return Err(Syntax::too_long());
-            }
-            let columns = log::columns(body, cut)?;
-            self.remarks.is_edn = true;
+            self.by_position(LOG, &log::columns(body, cut)?)?;
             self.prefix = &line[..line.len() - body.len()];
             self.advance(line.len());
-            return Ok(Some(names.by_position(columns)));
-        }
-        if cut && log::is_cut_prefix(line, self.prefix) {
-            return Err(Syntax::truncated());
+            return Ok(());
+        } else if cut && log::is_cut_prefix(line, self.prefix) {
+            return Err(Fault::truncated());
         }
         self.is_in_analysis |= log::starts_analysis(line);
         // Jepsen's analysis quotes an event as a map only inside its own maps.
-        if !indented
-            && starts_record(line)
-            && (bounded(line, |text| record(text, names)))
-                .is_ok_and(|(fields, _)| event::phase(&fields, names) == Some(Phase::Invoke))
-        {
-            return Err(Syntax::new(0, MIXED));
-        }
-        Ok(self.skip(line.len()))
-    }
-
-    fn record(&mut self, names: &mut Names) -> Entry {
-        let rest = self.rest;
-        if starts_record(rest) {
-            let (mut fields, length) = bounded(rest, |text| record(text, names))?;
-            if event::is_entry(&fields, names) {
-                self.remarks.is_edn = !is_json(rest);
-            } else if let Some(columns) = logged(&fields)? {
-                (fields, self.remarks.is_edn) = (names.by_position(columns), true);
-            } else if self.list.is_none()
-                || fields.iter().any(|field| field.name.role == Role::Message)
+        let mut fields = Vec::new();
+        if !indented && starts_record(line) && map(line, &mut fields).is_ok() {
+            let invokes = |value| Word::named(value) == Some(Word::Invoke);
+            if fields
+                .iter()
+                .any(|(name, value)| invokes(value) || self.role(name) == Role::Call)
             {
-                return Ok(self.skip(length));
+                return Err(Fault::new(0, MIXED));
             }
-            self.advance(length);
-            return Ok(Some(fields));
         }
-        if starts_vector(rest) {
-            let json = bounded(rest, json::value).ok();
-            self.remarks.is_edn = json.is_none();
-            let (vector, length) = json.map_or_else(|| bounded(rest, edn::value), Ok)?;
-            let columns = columns(&vector)?;
-            self.advance(length);
-            return Ok(Some(names.by_position(columns)));
+        self.skip_line();
+        Ok(())
+    }
+
+    /// Takes the next map if it has the shape of an earlier one, and says whether it did.
+    fn familiar(&mut self) -> Result<bool, Fault> {
+        let mut bytes = self.rest.as_bytes();
+        while let [b' ' | b',' | b'\r' | b'\n', rest @ ..] = bytes {
+            bytes = rest;
         }
-        if let Some(discarded) = rest.strip_prefix("#_") {
-            self.advance(2 + bounded(discarded, edn::value)?.1);
-            return Ok(None);
-        }
-        match self.list {
-            None if starts_list(rest) => {
-                self.advance(rest.len() - untagged(rest).len());
-                let bracket = if self.rest.starts_with('[') { ']' } else { ')' };
-                self.list = Some((bracket, self.line));
+        let start = self.rest.len() - bytes.len();
+        for shape in &self.shapes {
+            if let Some(length) = shape.read(&self.rest[start..], &mut self.values) {
+                let line = self.line
+                    + self.rest[..start]
+                        .bytes()
+                        .filter(|&byte| byte == b'\n')
+                        .count();
+                self.sink
+                    .add_to(line, shape.syntax, &shape.columns, &self.values)
+                    .map_err(|fault| Fault { at: start, ..fault })?;
+                (self.line, self.rest) = (line + shape.breaks, &self.rest[start + length..]);
+                return Ok(true);
             }
-            Some((bracket, _)) if rest.starts_with(bracket) => {
-                (self.list, self.understood) = (None, true)
+        }
+        Ok(false)
+    }
+
+    fn entry(&mut self) -> Result<(), Fault> {
+        let rest = self.rest;
+        let length = if starts_record(rest) {
+            let mut fields = Vec::with_capacity(8);
+            let (syntax, length) = map(rest, &mut fields)?;
+            if self.add(syntax, &fields)?
+                && let Some(shape) = Shape::of(
+                    &rest[..length],
+                    syntax,
+                    &fields,
+                    &self.sink.order[..fields.len()],
+                )
+            {
+                self.shapes.truncate(SHAPES - 1);
+                self.shapes.insert(0, shape);
             }
-            _ => return self.stray(),
-        }
-        self.advance(1);
-        Ok(None)
-    }
-
-    /// Handles what is no record, in a file of records.
-    fn stray(&mut self) -> Entry {
-        let line = first_line(self.rest);
-        if log::body(line).is_some() {
-            return Err(Syntax::new(0, MIXED));
-        }
-        let has_field = |name: &str| {
-            line.contains(&format!(":{name} ")) || line.contains(&format!("\"{name}\":"))
-        };
-        let is_fragment = (has_field("type") && has_field("process"))
-            || (line.trim_end_matches(is_blank).ends_with('}') && !line.contains('{'));
-        if log::is_chatter(line) && !is_fragment {
-            return Ok(self.skip(line.len()));
-        }
-        if self.list.is_some() || is_cut_tag(self.rest) {
-            // Too deep or cut short says more than that it is no event.
-            bounded(self.rest, edn::value)?;
-        }
-        let line = clip(line.trim_end(), 40);
-        Err(Syntax::new(0, format!("`{line}` is not {AN_EVENT}")))
-    }
-}
-
-const AN_EVENT: &str = "an event with a process, a type and an f, or an operation with call and return times \
-     (in JSON, EDN, CSV or a Jepsen log; --alias NAME=FIELD reads other names)";
-const MIXED: &str = "the file mixes log lines with JSON or EDN events";
-
-fn record(text: &str, names: &mut Names) -> Result<(Vec<Field>, usize), Syntax> {
-    if is_json(text) {
-        json::record(text, names)
-    } else {
-        edn::record(text, names)
-    }
-}
-
-/// The event in the message of a structured log's record, if there is one.
-fn logged(fields: &[Field]) -> Result<Option<Vec<Value>>, Syntax> {
-    let message = fields.iter().find(|field| field.name.role == Role::Message);
-    let Some(Value::Text(message)) = message.map(|field| &field.value) else {
-        return Ok(None);
-    };
-    let body = log::body(first_line(message));
-    body.map(|body| log::columns(body, false)).transpose()
-}
-
-/// The process, type, f and value in a vector. The type may come first, and an error last.
-fn columns(vector: &Value) -> Result<Vec<Value>, Syntax> {
-    let phase = |value: &Value| value.name().and_then(Phase::named);
-    let mut columns = vector.items().unwrap_or_default().to_vec();
-    if matches!(&columns[..], [first, second, ..] if phase(first).is_some() && phase(second).is_none())
-    {
-        columns.swap(0, 1);
-    }
-    match &columns[..] {
-        [_, kind, _, _, _, ..] if matches!(phase(kind), Some(Phase::Invoke | Phase::Ok)) => {
-            Err(Syntax::new(
-                0,
-                format!("an event {}", vector.is_not("[process type f value]")),
-            ))
-        }
-        _ => Ok(columns),
-    }
-}
-
-/// Lets `read` see no more of `text` than an event may take.
-fn bounded<T>(
-    text: &str,
-    read: impl FnOnce(&str) -> Result<(T, usize), Syntax>,
-) -> Result<(T, usize), Syntax> {
-    if text.len() <= MAX_EVENT_BYTES {
-        return read(text);
-    }
-    let end = (0..=MAX_EVENT_BYTES)
-        .rfind(|&end| text.is_char_boundary(end))
-        .unwrap_or(0);
-    read(&text[..end]).map_err(|syntax| {
-        if syntax.cause == Syntax::truncated().cause {
-            Syntax::too_long()
+            length
+        } else if starts_vector(rest) {
+            self.vector()?
+        } else if let Some(discarded) = rest.strip_prefix("#_") {
+            2 + edn::length(discarded)?
+        } else if self.list.is_none() && starts_list(rest) {
+            let list = untagged(rest);
+            self.list = Some((if list.starts_with('[') { ']' } else { ')' }, self.line));
+            rest.len() - list.len() + 1
+        } else if self
+            .list
+            .take_if(|(bracket, _)| rest.starts_with(*bracket))
+            .is_some()
+        {
+            1
         } else {
-            syntax
+            return self.other_line();
+        };
+        self.advance(length);
+        Ok(())
+    }
+
+    /// Adds a map as a row. If it is a logger's, and its message is an entry, adds that instead.
+    /// Says whether all maps with these fields are added as they are.
+    fn add(&mut self, syntax: Syntax, fields: &Fields) -> Result<bool, Fault> {
+        self.sink.add(
+            self.line,
+            syntax,
+            fields.iter().map(|(name, value)| (&**name, *value)),
+        )?;
+        let table = &*self.sink.table;
+        let mut fields = table.fields(&table.rows[table.rows.len() - 1]);
+        let is_entry = fields
+            .clone()
+            .any(|(column, _)| column.meaning.is_surely_f());
+        let message = fields
+            .find(|(column, _)| column.role() == Role::Message)
+            .filter(|_| !is_entry);
+        let is_plain = message.is_none();
+        if let Some((_, Value::Text(message))) = message {
+            let (message, mut inner) = (message.clone(), Vec::new());
+            drop(fields);
+            if let Some(body) = log::body(first_line(&message)) {
+                self.sink.table.rows.pop();
+                self.by_position(LOG, &log::columns(body, false)?)?;
+            } else if let Some(syntax) = prefixed(message.trim_end(), &mut inner) {
+                self.sink.table.rows.pop();
+                self.add(syntax, &inner)?;
+            }
         }
-    })
+        Ok(is_plain)
+    }
+
+    /// Reads `[process type f value]`, where the type may come first, and an error last.
+    fn vector(&mut self) -> Result<usize, Fault> {
+        let json = json::items(self.rest).map(|items| (JSON, items));
+        let (syntax, (mut items, length)) =
+            json.or_else(|_| edn::items(self.rest).map(|items| (EDN, items)))?;
+        let word = |items: &[&str], place: usize| Word::named(items.get(place)?);
+        if word(&items, 0).is_some() && word(&items, 1).is_none() && items.len() > 1 {
+            items.swap(0, 1);
+        }
+        if items.len() > 4 && !matches!(word(&items, 1), Some(Word::Fail | Word::Info)) {
+            let vector = shown(&self.rest[..length]);
+            return Err(format!("an event must be [process type f value], not {vector}").into());
+        }
+        self.by_position(syntax, &items).map(|()| length)
+    }
+
+    /// Handles a line that starts no entry: it may have one behind a prefix, or be a logger's.
+    fn other_line(&mut self) -> Result<(), Fault> {
+        let (line, mut fields) = (first_line(self.rest).trim_end_matches(is_blank), Vec::new());
+        if log::body(line).is_some() {
+            return Err(Fault::new(0, MIXED));
+        } else if let Some(syntax) = prefixed(line, &mut fields) {
+            fields.push(("(log)".into(), "true"));
+            self.add(syntax, &fields)?;
+            self.advance(line.len());
+            return Ok(());
+        }
+        // The names in `"op": 1`, `:f 1` or `op=1`, which show a damaged entry, or another syntax.
+        let words = line.split(|letter: char| letter.is_whitespace() || "{,".contains(letter));
+        let mut names = words.filter_map(|word| {
+            let named = word.split_once("\":").or_else(|| word.split_once('='));
+            Some(Meaning::of(
+                named.map(|(name, _)| name).or(word.strip_prefix(':'))?,
+                "",
+                &[],
+            ))
+        });
+        let is_fragment = names
+            .any(|name| name.is_surely_f() || matches!(name.role, Role::Argument | Role::Result))
+            || (line.ends_with('}') && !line.contains('{'));
+        if log::is_chatter(line) && !is_fragment {
+            self.skip_line();
+            return Ok(());
+        } else if self.list.is_some() || is_cut_tag(self.rest) {
+            // Too deep or cut short says more than that it is no event.
+            edn::length(self.rest)?;
+        }
+        Err(format!("`{}` is not an event or an operation in any form that is read: JSON, EDN, Jepsen's log, or CSV under a header with names that are known or given by --alias", shown(line)).into())
+    }
+}
+
+/// Reads the map that ends `line`, if what comes before it is no part of another.
+fn prefixed<'t>(line: &'t str, fields: &mut Fields<'t>) -> Option<Syntax> {
+    let start = [line.find("{\""), line.find("{:"), line.find("{ ")]
+        .into_iter()
+        .flatten()
+        .min()?;
+    let (syntax, length) = map(&line[start..], fields).ok()?;
+    (start + length == line.len() && !line[..start].contains("\":")).then_some(syntax)
 }

@@ -19,8 +19,8 @@ fn an_error_names_its_line_and_cause() {
         ("\n0 :ok :len 0\n".into(), 2, "without an invocation"),
         (format!("{open}\n{open}"), 2, "on line 1 is still open"),
         (open.replace("len", "push"), 1, "unknown f `push`"),
-        (open.replace("invoke", "done"), 1, "`type` must be"),
-        (open.replace("process", "actor"), 1, "no `process`"),
+        (open.replace("invoke", "soon"), 1, "`type` must be"),
+        (open.replace("process", "actor"), 1, "--alias actor=process"),
         (open.replace("}", r#", "f": "len"}"#), 1, "duplicate field"),
         (
             "{:process 0 :type :invoke :type :ok}".into(),
@@ -75,7 +75,6 @@ fn an_error_names_its_line_and_cause() {
             2,
             "not an event",
         ),
-        ("\n#1 0 :invoke :len nil\n".into(), 2, "no line is an event"),
         (
             calls("len nil => 0 1 :invoke :len nil"),
             2,

@@ -82,7 +82,12 @@ fn every_format_is_read_in_every_encoding() {
                 .flat_map(u16::to_le_bytes)
                 .collect()
         },
-        |text| [b"; caf\xe9\n", text.as_bytes()].concat(),
+        |text| {
+            format!("\u{feff}{text}")
+                .encode_utf16()
+                .flat_map(u16::to_be_bytes)
+                .collect()
+        },
     ];
     for text in [JSON_LINES, JSON_ARRAY, EDN, LOG, OTHER_LOGGERS, TAGGED]
         .iter()
@@ -95,18 +100,74 @@ fn every_format_is_read_in_every_encoding() {
 }
 
 #[test]
-fn an_empty_history_is_linearizable() {
+fn bytes_that_are_no_text_are_refused_at_their_line() {
+    let text = calls(r#"write "caf?" => nil; read nil => "caf?""#);
+    let latin = text
+        .bytes()
+        .map(|byte| if byte == b'?' { 0xe9 } else { byte });
+    let unmarked = text.encode_utf16().flat_map(u16::to_le_bytes);
+    for (bytes, line) in [
+        ([b"\n\n".to_vec(), latin.collect()].concat(), 3),
+        (unmarked.collect(), 1),
+    ] {
+        let error = read("cas-register", bytes).unwrap_err();
+        assert!(
+            error.line == Some(line) && error.cause.contains("not UTF-8"),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn merged_files_are_one_history_with_clients_of_their_own() {
+    let folder = tempfile::tempdir().unwrap();
+    let merge = |texts: &[&str]| {
+        let paths = Vec::from_iter(texts.iter().enumerate().map(|(number, text)| {
+            let path = folder.path().join(format!("client{number}"));
+            std::fs::write(&path, text).unwrap();
+            path
+        }));
+        file::check_merged(&paths, &options("cas-register"), |_| false)
+    };
+    let writer = "{:process 0 :type :invoke :f :write :value 1 :time 10}\n{:process 0 :type :ok :f :write :time 20}";
+    let reader =
+        |time| format!("process,type,f,value,time\n0,invoke,read,,{time}\n0,ok,read,,30\n");
+    assert_eq!(
+        merge(&[&reader(15), writer]).unwrap().is_linearizable(),
+        Some(true)
+    );
+    let report = merge(&[&reader(25), writer]).unwrap().to_string();
+    assert!(
+        report.starts_with("not") && report.contains("client0: read() → nil"),
+        "{report}"
+    );
+    let error = merge(&[writer, "0 :invoke :read nil"]).unwrap_err();
+    assert!(
+        (error.file, error.line) == (Some(1), Some(1)) && error.cause.contains("no `time`"),
+        "{error}"
+    );
+    // With no process, a file is one client, whose calls keep their order.
+    let records = [
+        "op,value,call,return\nwrite,1,1,2\nread,,2,3",
+        "op,value,call,return\nread,1,5,6",
+    ];
+    assert_eq!(merge(&records).unwrap().is_linearizable(), Some(false));
+}
+
+#[test]
+fn an_empty_history_is_undecided() {
     for text in [
         "",
         " \n",
         "[]",
+        "#1 0 :invoke :len nil\n",
         "()\n",
         "; nothing happened\n[\n]",
         "{:process :nemesis :type :info :f :stop}",
     ] {
         assert_eq!(
             read("set", text).unwrap().to_string(),
-            "linearizable (0 operations)",
+            "undecided (0 operations, nothing was checked, as no call succeeded)",
             "{text}"
         );
     }
@@ -155,7 +216,7 @@ fn a_record_tells_a_whole_operation() {
         "op\tkey\tvalue\tstart\tend\nput\tk\t1\t2024-05-01T10:00:00Z\t2024-05-01T12:00:01+02:00\n\
          get\tk\t«1|2»\t2024-05-01T10:00:01.5Z\t2024-05-01T10:00:02Z\n",
         "return,call,value,key,op\n2024-05-01T10:00:01+0000,2024-05-01 10:00:00,1.5E+03,k,put\n\
-         2024-05-01T10:00:03Z,2024-05-01T10:00:02Z,«1500|1.5»,k,get\n",
+         2024-05-01T10:00:03Z,2024-05-01T10:00:02Z,«1.5E+03|1500»,k,get\n",
         // A call that never returned may take effect late, and one that failed never does.
         "op,key,value,call,return,status\nput,k,1,1,«,timeout|2,fail»\nget,k,,3,4,ok\nget,k,1,5,6,ok\n",
     ] {
@@ -175,7 +236,7 @@ fn a_record_tells_a_whole_operation() {
 }
 
 #[test]
-fn timestamps_order_events_only_when_asked_to() {
+fn timestamps_order_events_when_asked_to_and_are_heard_when_not() {
     let event = |process, kind, f, value, time| {
         format!("{{:process {process} :type :{kind} :f :{f} :value {value} :time {time}}}\n")
     };
@@ -186,7 +247,12 @@ fn timestamps_order_events_only_when_asked_to() {
         event(1, "ok", "read", "1", "«5|4»"),
     ];
     twins("cas-register --by-time", &text.concat());
-    let report = read("cas-register", text.concat().replace("«5|4»", "4")).unwrap();
+    let error = read("cas-register", text.concat().replace("«5|4»", "4")).unwrap_err();
+    assert!(
+        error.line == Some(3) && error.cause.contains("--by-time"),
+        "{error}"
+    );
+    let report = read("cas-register", text.concat().replace("«5|4»", "5")).unwrap();
     assert_eq!(report.is_linearizable(), Some(true));
     assert!(matches!(report.warnings(), [only] if only.contains("--by-time")));
 }

@@ -5,6 +5,7 @@ mod forms;
 mod hard;
 mod models;
 mod properties;
+mod recorders;
 mod reports;
 
 use augtree_checker::Report;
@@ -19,6 +20,7 @@ fn options(words: &str) -> Options {
             ("independent", _) => options.independent = true,
             ("nil-reads-match", _) => options.nil_reads_match = true,
             ("by-time", _) => options.by_time = true,
+            ("cells", kind) => options.cells_are_numbers = Some(kind == "numbers"),
             ("initial", value) => options.initial = Some(value.parse().unwrap()),
             ("alias", alias) => options.aliases.push(alias.parse().unwrap()),
             _ => panic!("there is no option {option}"),

@@ -234,7 +234,10 @@ fn a_nil_read_in_a_transaction_means_what_its_name_says() {
 fn whatever_a_store_returns_is_checked() {
     table(
         r#"
-        kv: append [1 "a"] => ""; append [1 "b"] => «"a"|""»
+        kv: append [1 "a"] => ""; append [1 "b"] => «"a"|"c"»
+        kv --alias append=get_and_append: append [1 "a"] => ""; append [1 "b"] => «"a"|""»
+        kv: put [1 ""] => nil; get [2 nil] => nil; get [1 nil] => «""|nil»
+        counter: read nil => nil; read nil => 0; add 1 => 1; add -1 => -1; read nil => «0|nil»
         kv: append [1 "a"] => "a"; append [1 "b"] => "ab"; append [1 "c"] => «"abc"|"ac"»
         kv: append [1 "a"] => "a"; append [1 "b"] => "b"; get [1 nil] => «"ab"|"b"»
         kv: put [1 2] => :ok; delete [1 nil] => nil; get [1 nil] => «nil|2»

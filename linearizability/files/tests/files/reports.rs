@@ -5,24 +5,60 @@ use serde_json::json;
 use crate::{calls, read};
 
 #[test]
-fn a_history_in_which_nothing_succeeded_gets_a_warning() {
+fn a_history_in_which_nothing_succeeded_is_undecided() {
     for end in ["", "0 :fail :write 1", "0 :info :write 1"] {
-        let report = read("cas-register", format!("0 :invoke :write 1\n{end}\n")).unwrap();
-        assert!(
-            report.to_string().contains("warning: no call succeeded"),
-            "{report}"
-        );
+        let report = json!(read("cas-register", format!("0 :invoke :write 1\n{end}\n")).unwrap());
         assert_eq!(
-            json!(report)["warnings"],
-            json!(["no call succeeded, so nothing was checked"])
+            [&report["verdict"], &report["reason"]],
+            ["undecided", "nothing was checked, as no call succeeded"]
         );
     }
-    assert!(
-        read("cas-register", calls("write 1 => 1"))
-            .unwrap()
-            .warnings()
-            .is_empty()
+}
+
+#[test]
+fn a_report_says_how_the_file_was_read() {
+    let report = read("kv", "client,op,key,result,start,end,node\n0,get,k,,1,2,n1").unwrap();
+    assert_eq!(
+        report.to_string(),
+        "linearizable (1 operation)\n  read as CSV records, by their times: \
+         client = process, op = f, key, result, start = call, end = return; ignored: node"
     );
+    let reading = &json!(report)["reading"];
+    assert_eq!(
+        [&reading["fields"]["start"], &reading["ignored"][0]],
+        ["call", "node"]
+    );
+}
+
+#[test]
+fn no_name_can_steer_a_terminal() {
+    let name = "a\u{202e}b\u{9b}c";
+    for (model, text) in [
+        (
+            "cas-register",
+            format!(
+                "{{:process :{name} :type :invoke :f :read :{name} 1}}\n{{:process :{name} :type :ok :f :read :value #{name} :{name}}}"
+            ),
+        ),
+        (
+            "cas-register",
+            format!("client,op,call,return,{name}\n0,read,1,2,true"),
+        ),
+        ("cas-register", calls(&format!("{name} nil => nil"))),
+        (
+            "bank",
+            calls(&format!(
+                "read nil => {{:{name} 1}}; transfer [:{name} 0 1] => nil; read nil => [2]"
+            )),
+        ),
+    ] {
+        let shown =
+            read(model, text).map_or_else(|error| error.to_string(), |report| report.to_string());
+        assert!(
+            shown.contains(r"a\u{202e}b\u{9b}c") && !shown.contains(['\u{202e}', '\u{9b}']),
+            "{shown}"
+        );
+    }
 }
 
 #[test]

@@ -9,7 +9,8 @@ use std::sync::Arc;
 
 use augtree_model::{Collection, Kind, Op, Response};
 
-use super::{Call, FileModel, Outcome};
+use super::FileModel;
+use crate::calls::{Call, Outcome, Unfit, View};
 use crate::value::{Value, sequence};
 use augtree_checker::Model;
 use augtree_checker::outline::Outline;
@@ -19,7 +20,7 @@ const MOST_LISTED: usize = 1 << 24;
 
 /// A [`Collection`] whose keys may be any values, and whose updates need not return anything.
 #[derive(Clone, Debug)]
-pub struct Contents {
+pub(crate) struct Contents {
     collection: Collection,
     /// The file's keys, sorted, unless all are integers. The collection holds their indices.
     names: Option<Arc<Vec<Value>>>,
@@ -31,14 +32,14 @@ pub struct Contents {
 type Answer = Option<Response>;
 
 impl Contents {
-    /// An empty collection for the keys of `calls`.
-    pub fn new(kind: Kind, calls: &[Call]) -> Self {
+    /// An empty collection for the keys of `view`.
+    pub fn new(kind: Kind, view: &View) -> Self {
         let mut contents = Self {
             collection: Collection::new(kind),
             names: None,
             is_huge: false,
         };
-        let keys = || calls.iter().flat_map(|call| parse::keys(kind, call));
+        let keys = || view.calls().flat_map(|call| parse::keys(kind, call));
         if keys().any(|key| !matches!(key, Value::Int(_))) {
             let mut names: Vec<Value> = keys().cloned().collect();
             names.sort_unstable();
@@ -46,9 +47,9 @@ impl Contents {
             contents.names = Some(Arc::new(names));
         }
         if kind == Kind::Multiset {
-            let ops = calls
-                .iter()
-                .filter(|call| call.outcome != Outcome::Failed)
+            let ops = view
+                .calls()
+                .filter(|call| call.outcome() != Outcome::Failed)
                 .filter_map(|call| contents.invocation(call).ok()?);
             contents.is_huge =
                 ops.map(|op| copies(&op)).fold(0, usize::saturating_add) > MOST_LISTED;
@@ -104,7 +105,11 @@ impl Model for Contents {
     }
 
     fn accepts(&self, expected: &Answer, observed: &Answer) -> bool {
-        observed.is_none() || expected == observed
+        match (expected, observed) {
+            // A map's `remove` may only say whether there was a value.
+            (Some(Response::Value(value)), Some(Response::Bool(was))) => value.is_some() == *was,
+            _ => observed.is_none() || expected == observed,
+        }
     }
 
     fn is_read_only(&self, op: &Op, response: Option<&Answer>) -> bool {
@@ -146,7 +151,7 @@ impl FileModel for Contents {
         )
     }
 
-    fn invocation(&self, call: &Call) -> Result<Option<Op>, String> {
+    fn invocation(&self, call: Call) -> Result<Option<Op>, String> {
         self.op(
             call.name(),
             parse::key_field(self.kind(), call),
@@ -154,11 +159,11 @@ impl FileModel for Contents {
         )
     }
 
-    fn response(&self, op: &Op, call: &Call) -> Result<Answer, String> {
+    fn response(&self, op: &Op, call: Call) -> Result<Answer, Unfit> {
         self.answer(op, call)
     }
 
-    fn takes_key(&self, call: &Call) -> bool {
+    fn takes_key(&self, call: Call) -> bool {
         parse::key_field(self.kind(), call).is_some()
     }
 

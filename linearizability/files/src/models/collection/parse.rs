@@ -3,9 +3,9 @@
 use augtree_model::{Collection, Kind, Op, Response, Write};
 
 use super::{Answer, Contents, MOST_LISTED};
-use crate::models::Call;
+use crate::calls::{Call, Unfit};
+use crate::error::shown;
 use crate::value::{Value, folded};
-use augtree_page::clip::clip;
 
 /// The functions whose first argument is a key, which may be any value.
 const KEYED: [&str; 12] = [
@@ -24,14 +24,17 @@ const KEYED: [&str; 12] = [
 ];
 
 /// The call's `key` field, if that is its key. In a set, the key may be the `value` instead.
-pub(super) fn key_field(kind: Kind, call: &Call) -> Option<&Value> {
-    let is_argument =
-        kind == Kind::Map || call.argument().is_zero() || *call.argument() == call.key;
-    (call.key != Value::Nil && is_argument && KEYED.contains(&call.name())).then_some(&call.key)
+pub(super) fn key_field(kind: Kind, call: Call<'_>) -> Option<&Value> {
+    let is_argument = kind == Kind::Map
+        || call.argument().is_zero()
+        || *call.argument() == call.key
+        || matches!(call.argument(), Value::Bool(_));
+    (call.key != Value::Nil && is_argument && KEYED.contains(&call.name()))
+        .then_some(&call.told.key)
 }
 
 /// The key of a call of one key, or those that a listing of everything returned.
-pub(super) fn keys(kind: Kind, call: &Call) -> Vec<&Value> {
+pub(super) fn keys(kind: Kind, call: Call<'_>) -> Vec<&Value> {
     fn first(entry: &Value) -> Option<&Value> {
         entry.items()?.first()
     }
@@ -235,7 +238,7 @@ impl Contents {
         op.ok_or_else(|| {
             format!(
                 "has {}, which is no step [f argument] of a transaction",
-                clip(step, 60)
+                shown(step)
             )
         })
     }
@@ -249,18 +252,36 @@ impl Contents {
         }
     }
 
-    pub(super) fn answer(&self, op: &Op, call: &Call) -> Result<Answer, String> {
-        let is_echo = call.result.is_some() && call.result == call.argument;
+    pub(super) fn answer(&self, op: &Op, call: Call) -> Result<Answer, Unfit> {
+        let says_nothing = || call.verdict().is_none() && !call.returns_bits();
         match (op, call.name()) {
-            (Op::Transaction(steps), _) => self.outcome(steps, call.result()).map(Some),
+            (Op::Transaction(steps), _) => Ok(Some(self.outcome(steps, call.result())?)),
             (_, "add" | "delete")
-                if call.verdict().or(call.success).or(call.found).is_none()
-                    && call.is_acknowledged() =>
+                if says_nothing() && (call.is_acknowledged() || call.is_settled().is_err()) =>
+            {
+                call.is_settled().map(|()| None)
+            }
+            (Op::Remove(_), _)
+                if let Some(was) = call.verdict()
+                    && (call.is_acknowledged() || call.result().flag() == Some(false)) =>
+            {
+                Ok(Some(Response::Bool(was)))
+            }
+            (Op::Put(..), _)
+                if call.is_echo() && (call.key.is_nil() || call.view.file.is_jepsens) =>
             {
                 Ok(None)
             }
-            (Op::Put(..), _) if is_echo && call.key == Value::Nil => Ok(None),
-            (Op::Put(..), _) if call.has_no_result() => call.returned().map(|_| None),
+            (Op::Put(..), "put")
+                if call.result_word().is_some()
+                    || call.result().flag() == Some(true) && call.result().integer().is_err() =>
+            {
+                call.done().map(|()| None)
+            }
+            (Op::Put(..), _) if call.has_no_result() => call
+                .took_effect()
+                .and_then(|()| call.returned())
+                .map(|_| None),
             (Op::Snapshot, "read") if *call.observed()? == Value::Nil => {
                 Ok(Some(Response::Keys(Vec::new())))
             }

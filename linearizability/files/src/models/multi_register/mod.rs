@@ -9,14 +9,16 @@ use std::sync::Arc;
 use rpds::RedBlackTreeMapSync;
 use rustc_hash::FxHashMap;
 
-use super::{Call, FileModel, hash};
+use super::{FileModel, hash};
+use crate::calls::{Call, Outcome, Unfit, View};
+use crate::doubt::Doubt;
 use crate::value::{Value, sequence};
 use augtree_checker::Model;
 use augtree_checker::outline::Outline;
 
 /// Registers that transactions read, write and append to.
 #[derive(Clone, Debug)]
-pub struct MultiRegister {
+pub(crate) struct MultiRegister {
     written: RedBlackTreeMapSync<Value, Held>,
     /// The sum of the hashes of `written`'s entries.
     digest: u64,
@@ -30,6 +32,8 @@ struct Setting {
     own: FxHashMap<String, Value>,
     common: Value,
     nil_reads_match: bool,
+    /// Whether a `read` of nil matches anything, though an `r` of nil does not.
+    has_wildcards: bool,
     appends: bool,
     /// All that the history reads of each key, sorted, if that is known.
     reads: Option<FxHashMap<Value, Vec<Value>>>,
@@ -45,7 +49,7 @@ struct Held {
 
 /// Steps that happen at once and in order.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Transaction(pub(super) Vec<(Value, Step)>);
+pub(crate) struct Transaction(pub(super) Vec<(Value, Step)>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Step {
@@ -56,7 +60,7 @@ pub(super) enum Step {
 
 /// What one read of a transaction saw.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Seen {
+pub(crate) enum Seen {
     Value(Value),
     /// The model's answer for a key that was never written: its first value, or nil.
     First(Value),
@@ -101,15 +105,36 @@ impl Hash for MultiRegister {
 
 impl MultiRegister {
     /// Every register holds `initial`, or its own value if that is a map. Without it they hold 0,
-    /// or an empty list if `calls` append.
-    pub fn new(initial: Option<&Value>, nil_reads_match: bool, calls: &[Call]) -> Self {
-        let mut steps = calls
-            .iter()
-            .filter_map(|call| call.argument().items())
-            .flatten();
-        let appends = steps
-            .any(|step| matches!(step.items(), Some([f, ..]) if step_name(f) == Some("append")));
-        let usual = if appends {
+    /// or an empty list if the calls of `view` append, or only ever find lists.
+    pub fn new(initial: Option<&Value>, nil_reads_match: bool, view: &View) -> Self {
+        let (mut appends, mut writes, mut finds_lists, mut nil_read) = (false, false, false, None);
+        for call in view.calls() {
+            for step in call.argument().items().unwrap_or_default() {
+                let name = step.items().and_then(|step| step_name(step.first()?));
+                appends |= name == Some("append");
+                writes |= matches!(name, Some("w" | "write"));
+            }
+            for step in call
+                .observed()
+                .ok()
+                .and_then(Value::items)
+                .unwrap_or_default()
+            {
+                if let Some([f, _, seen]) = step.items() {
+                    finds_lists |= seen.items().is_some();
+                    nil_read = nil_read
+                        .or((seen.is_nil() && step_name(f) == Some("read")).then_some(call));
+                }
+            }
+        }
+        let has_lists = appends || (finds_lists && !writes);
+        // Knossos has neither lists nor a first value of nil, and its files are EDN.
+        let may_be_knossos = !has_lists && initial != Some(&Value::Nil);
+        let has_wildcards = may_be_knossos && !nil_reads_match && nil_read.is_some_and(|call| {
+            let cause = "has a `read` of nil, which says either that the key was never written or, as in Knossos, nothing";
+            view.file.is_edn || call.doubts(Doubt::Wildcard, cause, "--initial nil or --nil-reads-match")
+        });
+        let usual = if has_lists {
             Value::List([].into())
         } else {
             Value::Int(0)
@@ -123,6 +148,7 @@ impl MultiRegister {
                 .filter(|initial| initial.entries().is_none())
                 .map_or(usual, Value::clone),
             nil_reads_match,
+            has_wildcards,
             appends,
             reads: None,
         };
@@ -175,8 +201,9 @@ impl MultiRegister {
             };
             let step = match f {
                 "read" | "r" => {
-                    let is_blank =
-                        *value == Value::Nil && (f == "read" || self.setting.nil_reads_match);
+                    let is_blank = *value == Value::Nil
+                        && ((f == "read" && self.setting.has_wildcards)
+                            || self.setting.nil_reads_match);
                     seen.push(if is_blank {
                         Seen::Anything
                     } else {
@@ -277,11 +304,11 @@ impl FileModel for MultiRegister {
 
     /// Jepsen's workloads also call a transaction `read` or `write`, so its shape decides. One that
     /// only reads may not say what until it returns.
-    fn invocation(&self, call: &Call) -> Result<Option<Transaction>, String> {
+    fn invocation(&self, call: Call) -> Result<Option<Transaction>, String> {
         let only_reads =
             |(transaction, seen): &(Transaction, Vec<Seen>)| transaction.0.len() == seen.len();
         let transaction = match call.argument() {
-            Value::Nil if call.name() == "read" && call.outcome != super::Outcome::Ok => {
+            Value::Nil if call.name() == "read" && call.outcome() != Outcome::Ok => {
                 Some((Transaction(Vec::new()), Vec::new()))
             }
             Value::Nil => self.parse(call.result()).filter(only_reads),
@@ -295,15 +322,14 @@ impl FileModel for MultiRegister {
         }
     }
 
-    fn response(&self, invoked: &Transaction, call: &Call) -> Result<Vec<Seen>, String> {
-        if invoked.read_keys().next().is_none() && call.done().is_ok() {
+    fn response(&self, invoked: &Transaction, call: Call) -> Result<Vec<Seen>, Unfit> {
+        call.took_effect()?;
+        if invoked.read_keys().next().is_none() && call.is_acknowledged() {
             return Ok(Vec::new());
         }
         match self.parse(call.observed()?) {
             Some((completed, seen)) if completed == *invoked => Ok(seen),
-            _ => Err(call
-                .result()
-                .is_not("the invocation's list with its reads filled in")),
+            _ => call.is_not("the invocation's list with its reads filled in"),
         }
     }
 
@@ -328,6 +354,12 @@ impl FileModel for MultiRegister {
             setting: Arc::new(setting),
             ..self.clone()
         }
+    }
+
+    fn note(&self) -> Option<String> {
+        self.setting.has_wildcards.then(|| {
+            "a `read` of nil matches anything, as in Knossos, and an `r` of nil does not".to_owned()
+        })
     }
 
     fn state_words(&self) -> impl Display {

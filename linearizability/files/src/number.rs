@@ -53,7 +53,7 @@ impl Decimal {
 }
 
 /// JSON has one sort of number, so `1`, `1.0` and `10e-1` are equal. No digit is lost.
-pub(super) fn json(token: &str) -> Value {
+pub(crate) fn json(token: &str) -> Value {
     if let Ok(integer) = token.parse() {
         return Value::Int(integer);
     }
@@ -64,7 +64,7 @@ pub(super) fn json(token: &str) -> Value {
 
 /// EDN has integers, floats and exact decimals, and one is never equal to another. Clojure adds
 /// ratios and other bases.
-pub(super) fn edn(token: &str) -> Value {
+pub(crate) fn edn(token: &str) -> Value {
     let other = || {
         let text = if let Some(exact) = token.strip_suffix('M') {
             Decimal::parse(exact)?.text() + "M"

@@ -1,0 +1,198 @@
+//! The ways in which a model can take the result of a call that succeeded.
+
+use super::flags::{APPLIED, FOUND, OK};
+use super::{Call, Outcome, is_bit};
+use crate::doubt::Doubt;
+use crate::names::Word;
+use crate::value::Value;
+
+/// Why a call that seemed to have succeeded has no response.
+pub(crate) enum Unfit {
+    /// Its result says that it has this other outcome.
+    Outcome(Outcome),
+    /// The cause of an error, which completes "the result of `f` …".
+    Wrong(String),
+}
+
+impl From<String> for Unfit {
+    fn from(cause: String) -> Self {
+        Unfit::Wrong(cause)
+    }
+}
+
+impl<'a> Call<'a> {
+    pub fn result(self) -> &'a Value {
+        self.view.typed(self.told.result.as_ref())
+    }
+
+    /// The error that the result is not what was `wanted`.
+    pub fn is_not<T>(self, wanted: &str) -> Result<T, Unfit> {
+        Err(self.result().is_not(wanted).into())
+    }
+
+    /// The word that the result is, such as `ok` or `timeout`.
+    pub fn result_word(self) -> Option<Word> {
+        Word::of(self.result(), &self.view.file.aliases).filter(|_| !self.is_echo())
+    }
+
+    /// Whether the result only repeats the `value` of the invocation, as Jepsen's do.
+    pub fn is_echo(self) -> bool {
+        self.told.is_echo() && !self.result().is_nil()
+    }
+
+    /// Whether the result is nil, or the zero of a struct's field that the call had no use for.
+    pub fn is_unset(self) -> bool {
+        self.result().is_nil() || (self.result().is_zero() && self.view.file.has_structs)
+    }
+
+    /// Whether this is a record with no field for a result, of a function that never has one.
+    pub fn has_no_result(self) -> bool {
+        let file = self.view.file;
+        file.has_records && self.f.results == 0 && (self.told.result.is_none() || file.is_csv)
+    }
+
+    /// Whether all results of the function are 0 or 1, and so may be a no or a yes.
+    pub fn returns_bits(self) -> bool {
+        let is_set = self.f.trues > 0 || !self.view.file.has_structs;
+        self.f.bits == self.f.count && self.f.results > 0 && is_set
+    }
+
+    /// Whether the result says no more than that the call was done.
+    pub fn is_acknowledged(self) -> bool {
+        match self.result() {
+            Value::Nil | Value::Bool(true) => true,
+            Value::Int(0) if self.view.file.has_records => true,
+            Value::Map(entries) if entries.is_empty() => true,
+            result if result == self.argument() || result.name() == Some("") => true,
+            _ => matches!(self.result_word(), Some(Word::Ok | Word::Return)),
+        }
+    }
+
+    /// What the flag `found` says.
+    pub fn found(self) -> Option<bool> {
+        self.flags[FOUND]
+    }
+
+    /// Whether a query found something, if a flag says, or a nil that is written out.
+    pub fn presence(self) -> Option<bool> {
+        let is_written = !self.view.file.is_csv && !self.is_in_value();
+        let is_nil = is_written && self.told.result == Some(Value::Nil);
+        (self.found().or(self.flags[OK])).or(is_nil.then_some(false))
+    }
+
+    /// The value that the call returned. It is nil if the call found nothing.
+    pub fn returned(self) -> Result<&'a Value, Unfit> {
+        let result = self.result();
+        match (self.found().or(self.flags[OK]), &self.f.strays[1]) {
+            (Some(false), _) if result.is_zero() => Ok(&Value::Nil),
+            (Some(false), _) => self.is_not("nil where nothing was found"),
+            _ if self.word == Word::Refused => Err(Unfit::Outcome(Outcome::Failed)),
+            // Go leaves out a zero, and a table leaves a cell empty, so one nil says nothing.
+            (_, Some(name)) if self.f.results == 0 && result.is_nil() && !self.is_in_value() => {
+                let hint = format!("--alias {name}=result or --alias {name}=ignored settles it");
+                Err(format!("is never in `value`, and may be in `{name}`; {hint}").into())
+            }
+            _ => Ok(result),
+        }
+    }
+
+    /// Whether this is a record whose one `value` is all that a query of its function can have returned.
+    fn is_in_value(self) -> bool {
+        self.view.file.has_records && self.in_value[0] && self.f.results == 0
+    }
+
+    /// What a query returned.
+    pub fn observed(self) -> Result<&'a Value, Unfit> {
+        match (self.presence(), self.argument()) {
+            (_, value) if !self.is_in_value() || value.is_nil() => self.returned(),
+            (Some(false), value) if value.is_zero() => Ok(&Value::Nil),
+            (Some(false), value) => Err(value.is_not("nil where nothing was found").into()),
+            (_, value) => Ok(value),
+        }
+    }
+
+    /// The call's yes or no, if it gives one.
+    pub fn verdict(self) -> Option<bool> {
+        let said = match self.result() {
+            Value::Bool(_) | Value::Written(_) if !self.is_echo() => self.result().boolean(),
+            _ => matches!(self.result_word(), Some(Word::Missing | Word::Refused)).then_some(false),
+        };
+        // Beside a flag, a result that is never true is only a struct's zero.
+        let flag = self.flags[APPLIED].or(self.found()).or(self.flags[OK]);
+        said.filter(|_| self.f.trues > 0).or(flag).or(said)
+    }
+
+    /// The call's yes or no. A record with a `key` may have it in its `value`.
+    pub fn answer(self) -> Result<bool, Unfit> {
+        self.is_settled()?;
+        let result = self.result();
+        let spelled = result
+            .flag()
+            .filter(|_| !is_bit(result) || self.returns_bits());
+        let in_value = self.argument().boolean().filter(|_| self.may_be_result());
+        let is_always_ok = result.is_zero() && self.f.flags[OK] == [0, self.f.count];
+        let answer = self.verdict().or(spelled).or(in_value);
+        (answer.or(is_always_ok.then_some(true))).map_or_else(|| self.is_not("true or false"), Ok)
+    }
+
+    /// Fails if the result is a word for another outcome.
+    pub fn is_settled(self) -> Result<(), Unfit> {
+        match self.result_word() {
+            Some(Word::Fail) => Err(Unfit::Outcome(Outcome::Failed)),
+            Some(Word::Error | Word::Info) => Err(Unfit::Outcome(Outcome::Unknown)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails if a call that cannot be refused says that it had no effect, or may have had none.
+    pub fn took_effect(self) -> Result<(), Unfit> {
+        self.is_settled()?;
+        let is_refused = matches!(self.result_word(), Some(Word::Missing | Word::Refused));
+        let is_false = self.result().boolean() == Some(false) && self.result() != self.argument();
+        let cause = "is false, though it cannot be refused";
+        let options = "--alias false=fail or --alias false=info";
+        let outcome = match self.flags[APPLIED].or(self.flags[OK]) {
+            flag if flag == Some(false) || is_refused => Outcome::Failed,
+            _ if !is_false => return Ok(()),
+            _ if self.f.trues == 0 => return Err(format!("{cause}; use {options}").into()),
+            _ if self.doubts(Doubt::Unanswered, cause, options) => Outcome::Unknown,
+            _ => Outcome::Failed,
+        };
+        Err(Unfit::Outcome(outcome))
+    }
+
+    /// Accepts the end of an update that has no result, and cannot be refused.
+    pub fn done(self) -> Result<(), Unfit> {
+        self.took_effect()?;
+        if self.is_acknowledged() {
+            return Ok(());
+        }
+        self.is_not("the value of its invocation, or nil")
+    }
+
+    /// Whether the result of a compare-and-set is some other value than the two that it was given.
+    fn tells_of_another(self) -> bool {
+        let result = self.result();
+        let is_part = self.change().is_ok_and(|parts| parts.contains(&result));
+        let is_status = result.flag().is_some() || self.result_word().is_some();
+        !(is_part || is_status || result.is_zero() || self.is_acknowledged())
+    }
+
+    /// Whether a compare-and-set was refused with the value that it found, which makes it a read.
+    pub fn is_witness(self) -> bool {
+        self.outcome() == Outcome::Ok && self.verdict() == Some(false) && self.tells_of_another()
+    }
+
+    /// Whether a compare-and-set took effect.
+    pub fn applied(self) -> Result<bool, Unfit> {
+        self.is_settled()?;
+        let is_zero = *self.result() == Value::Int(0) && self.result_word().is_none();
+        match self.verdict() {
+            Some(applied) if !self.tells_of_another() => Ok(applied),
+            None if self.returns_bits() && !self.view.file.holds_bits => Ok(!is_zero),
+            None if self.f.flags[APPLIED] != [0; 2] => self.is_not("flagged as the others are"),
+            None if self.is_acknowledged() && (!is_zero || self.f.flags[OK][1] > 0) => Ok(true),
+            _ => self.is_not("its pair, nil, true or false"),
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! How far the work on a history has come.
+
+use std::fmt;
+
+use crate::error::ReadError;
+
+/// How far the work on a history has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Progress {
+    /// The file is being read.
+    #[default]
+    Reading,
+    /// A legal order is being searched for.
+    Checking {
+        /// How many operations the longest one so far holds, of those that returned.
+        placed: usize,
+        /// How many returned.
+        of: usize,
+    },
+}
+
+impl fmt::Display for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Reading => f.write_str("still reading"),
+            Self::Checking { placed, of } => {
+                write!(f, "{placed} of {of} completed operations placed")
+            }
+        }
+    }
+}
+
+/// The caller, who is told of progress and may stop the work.
+pub(crate) struct Watch<'a> {
+    pub stops: &'a mut dyn FnMut(Progress) -> bool,
+    pub has_stopped: bool,
+}
+
+impl Watch<'_> {
+    /// Whether to stop. Once the caller has said so, it is not asked again.
+    pub fn tell(&mut self, progress: Progress) -> bool {
+        self.has_stopped = self.has_stopped || (self.stops)(progress);
+        self.has_stopped
+    }
+
+    /// For a loop over a file: asks at every 256th `step`, and fails in order to stop.
+    pub fn reading(&mut self, step: usize) -> Result<(), ReadError> {
+        if step.is_multiple_of(256) && self.tell(Progress::Reading) {
+            return Err(ReadError::whole("the reading was stopped"));
+        }
+        Ok(())
+    }
+}
