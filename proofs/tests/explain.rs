@@ -6,8 +6,8 @@ use std::ops::ControlFlow;
 use augtree::seams::MemoryFault;
 use augtree_checker::validate;
 use augtree_model::{Kind, Op, Response};
-use augtree_proofs::check::Findings;
 use augtree_proofs::check::analysis::{Flow, Order};
+use augtree_proofs::check::{Findings, PUBLICATION, Violation};
 use augtree_proofs::execution::trace::heap::{Heap, Names};
 use augtree_proofs::execution::trace::{Entry, Event, Record, Step};
 use augtree_proofs::explain::{NoteKind, Story, instructive};
@@ -347,6 +347,18 @@ fn an_early_free_names_the_update_that_reserves_the_object() {
         "v1 (a Version of the root) is freed by remove(1) on thread 1, but was retired during",
         "v1 was born at time 2 and retired at time 3, and was still needed by insert(0) on thread \
          0, whose slot reserves all that is retired from time 2 on",
+    ];
+    assert_headline(&execution, &parts);
+}
+
+#[test]
+fn a_free_that_races_with_a_use_names_both() {
+    let mut execution = run("trie", &[1], vec![vec![Op::Len], vec![Op::Remove(1)]], &[]);
+    let (_, _, freed) = life_of(&execution, "v1");
+    (execution.observed).push(Violation::new(PUBLICATION, "a race").at(freed - 1));
+    let parts = [
+        "a race: v1 (a Version of the root) is freed by remove(1) on thread 1; v1 was born at",
+        "len() on thread 0, whose slot reserves what the root of time 2 reaches",
     ];
     assert_headline(&execution, &parts);
 }

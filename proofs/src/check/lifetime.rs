@@ -119,8 +119,12 @@ impl<'t> Lifetime<'t> {
         };
         violation.message += &format!("; {times}, and was still needed by {needer}, {terms}");
         if let Some((read, path)) = self.path_from_root_read(reserved) {
-            let text =
-                format!("{needer} gets the root's Version, and so reaches {name}, by {path}");
+            let text = match path == name {
+                true => format!("{needer} gets the root's Version, which is {name}"),
+                false => {
+                    format!("{needer} gets the root's Version, and so reaches {name}, by {path}")
+                }
+            };
             violation.causes.push((read, text));
             violation.causes.sort();
         }

@@ -3,7 +3,7 @@
 use augtree::seams::MemoryFault;
 
 use super::lifetime::{Lifetime, maker};
-use super::{Findings, MEMORY, Violation};
+use super::{Findings, MEMORY, PUBLICATION, Violation};
 use crate::Execution;
 use crate::execution::trace::heap::TAG;
 use crate::execution::trace::{Access, Event, Trace};
@@ -25,6 +25,24 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
         }
         findings.violations.push(violation);
     }
+}
+
+/// What the running program has observed. If that is a race between a free and an earlier use, this
+/// adds the object and both parties. A race is seen just before its second event is logged.
+pub fn in_full(trace: &Trace, observed: &Violation) -> Violation {
+    let mut violation = observed.clone();
+    let next = (observed.at.map(|at| at + 1)).filter(|_| observed.check == PUBLICATION);
+    if let Some(freed) = next
+        && let Some(entry) = trace.entries.get(freed)
+        && let Event::Freed { object } = entry.event
+        && let Some(used) = (trace.entries[..freed].iter())
+            .rposition(|it| it.thread != entry.thread && it.event == Event::Visit { object })
+    {
+        let (it, freer) = (Lifetime::of(trace, object), maker(trace, freed));
+        violation.message += &format!(": {} is freed by {freer}", it.full_name());
+        it.blame(&mut violation, used, freed);
+    }
+    violation
 }
 
 /// What happened to a misused object, as places in the trace's entries.

@@ -115,7 +115,7 @@ impl Findings {
             Ending::Finished | Ending::Stopped => CHECKS,
         };
         checks.iter().for_each(|check| (check.run)(execution, self));
-        self.violations.extend(observed.cloned());
+        (self.violations).extend(observed.map(|it| memory::in_full(&execution.trace, it)));
         self.violations[before..].sort_by_key(|violation| violation.at.unwrap_or(usize::MAX));
     }
 
