@@ -149,6 +149,17 @@ fn locks_that_spin_yield_or_sleep() {
 }
 
 #[test]
+fn a_thread_that_polls_under_a_lock_starves_no_other() {
+    passes(counter(Mutex::<Option<i64>>::default, |it, amount| {
+        // The sum, or `Some(-1)` while a thread has taken it.
+        let mut attempts = std::iter::repeat_with(|| it.lock().unwrap().replace(-1).unwrap_or(0));
+        let old = attempts.find(|&sum| sum >= 0).unwrap();
+        *it.lock().unwrap() = Some(old + amount);
+        old
+    }));
+}
+
+#[test]
 fn a_lock_that_gives_up() {
     let test = flagged(|it, amount| {
         let _ = (0..1000).any(|_| it.try_lock());
