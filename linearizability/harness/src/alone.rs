@@ -100,7 +100,7 @@ where
     };
     let record = Record::new(&history, &run.scenario, Task::Alone);
     let has_panicked = || run.panic.get().is_some();
-    let verdict = record.check(&start, run.is_unsynchronised, has_panicked);
+    let verdict = record.check(&start, run.may_have_missed_a_return(), has_panicked);
     if has_panicked() {
         return Err(Panicked);
     }

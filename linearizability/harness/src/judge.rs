@@ -23,6 +23,9 @@ pub enum Task {
     Making,
     Checking,
     Dropping,
+    /// It reads the responses, once the structure is gone.
+    #[cfg_attr(not(has_runtime), allow(dead_code))]
+    Reading,
     /// It runs new structures, as the model of the first.
     Alone,
 }
@@ -33,6 +36,7 @@ impl Display for Task {
             Self::Making => "the structure's constructor",
             Self::Checking => "the invariant",
             Self::Dropping => "the structure's destructor",
+            Self::Reading => "a caller that has kept its response",
             Self::Alone => "the structure, run alone on some order of these calls,",
         })
     }

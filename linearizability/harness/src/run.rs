@@ -86,6 +86,26 @@ impl<O, R> Run<O, R> {
         self.guard(self.scenario.main_thread(), || drop(value))
     }
 
+    /// Clones the responses, so that one that owns freed memory shows.
+    #[cfg(has_runtime)]
+    pub fn read_responses(&self)
+    where
+        O: Clone,
+        R: Clone,
+    {
+        self.turn_to(Task::Reading);
+        augtree_runtime::audited(&mut || std::mem::forget(self.recorder.history()));
+    }
+
+    /// Whether a call may have missed what another thread did before it began.
+    pub fn may_have_missed_a_return(&self) -> bool {
+        #[cfg(has_runtime)]
+        if augtree_runtime::has_missed_a_return() {
+            return true;
+        }
+        self.is_unsynchronised
+    }
+
     fn check_invariants(&self, structure: &Structure) -> Result<(), Panicked> {
         for invariant in &self.subject.invariants {
             self.turn_to(Task::Checking);

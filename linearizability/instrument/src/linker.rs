@@ -22,14 +22,9 @@ use crate::{compiler, execute};
 
 const RUNTIME: &str = "augtree_runtime";
 
-/// The standard library's crates that stay as they are. None of them touches a user's memory.
-const UNTOUCHED: [&str; 5] = [
-    "compiler_builtins",
-    "getopts",
-    "panic_unwind",
-    "proc_macro",
-    "test",
-];
+/// The standard library's crates that stay as they are. Even `test` cannot, since rustc lets a
+/// user's crate call its copies of generic code.
+const UNTOUCHED: [&str; 2] = ["compiler_builtins", "panic_unwind"];
 
 pub fn link(folder: &Path, mut arguments: Vec<OsString>) -> Result<Infallible> {
     // These are for a linker that compiles bitcode itself.

@@ -3,6 +3,8 @@
 //! The accesses themselves stay, so the code does what it did whenever no search is running.
 //! `augtree-runtime`'s `hooks` module is the other side of this interface.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
+
 use anyhow::Result;
 
 use crate::llvm::{Function, Instruction, Kind, Llvm, Module, Value};
@@ -43,6 +45,10 @@ const ALLOCATOR: [&str; 4] = [
 /// The same for the stand-in collector's markers, whose symbols contain these names.
 const MARKERS: [&str; 2] = ["augtree_marker_hide", "augtree_marker_order"];
 
+/// rustc lets other crates call the runtime's copies of the generic code that grows a collection,
+/// whose symbols contain these.
+const SHARED: [&str; 3] = ["7raw_vec", "9hashbrown3raw", "8smallvec"];
+
 /// The kinds of plain access.
 const READ: u64 = 0;
 const WRITE: u64 = 1;
@@ -79,13 +85,14 @@ pub fn compile(llvm: &Llvm, bitcode: &[u8], treatment: Treatment) -> Result<Vec<
     }
     let hooks = Hooks::of(&module);
     for function in module.functions() {
-        match treatment {
-            Treatment::Instrumented => hooks.instrument(function),
-            // rustc lets other crates call the runtime's copy of the code that grows a `Vec`.
-            Treatment::Runtime if function.value().name().contains("raw_vec") => {
-                hooks.instrument(function)
-            }
-            Treatment::Runtime | Treatment::Plain => {}
+        let is_shared = || {
+            SHARED
+                .iter()
+                .any(|part| function.value().name().contains(part))
+        };
+        if treatment == Treatment::Instrumented || (treatment == Treatment::Runtime && is_shared())
+        {
+            hooks.instrument(function);
         }
     }
     module.compile()
@@ -127,7 +134,7 @@ struct Hooks<'a> {
     module: &'a Module<'a>,
     /// Before a plain access: `(address, size, kind)`.
     access: Value<'a>,
-    /// Before an atomic access: `(address, size, kind, ordering)`.
+    /// Before an atomic access: `(address, size, kind, ordering, a number for the instruction)`.
     atomic: Value<'a>,
     /// After it: `(whether it succeeded, the ordering if not) -> whether it is to have`.
     atomic_done: Value<'a>,
@@ -148,10 +155,14 @@ impl<'a> Hooks<'a> {
     }
 
     fn instrument(&self, function: Function<'a>) {
-        (function.instructions().into_iter()).for_each(|it| self.surround(it));
+        let mut hasher = DefaultHasher::new();
+        function.value().name().hash(&mut hasher);
+        for (index, instruction) in (0..).zip(function.instructions()) {
+            self.surround(instruction, hasher.finish().wrapping_add(index));
+        }
     }
 
-    fn surround(&self, instruction: Instruction<'a>) {
+    fn surround(&self, instruction: Instruction<'a>, place: u64) {
         let number = |number| self.module.number(number);
         let plain = |address, size, kind| {
             if may_be_shared(address) {
@@ -161,7 +172,13 @@ impl<'a> Hooks<'a> {
         let before = |address, size, kind, order| {
             instruction.call_first(
                 self.atomic,
-                &[address, number(size), number(kind), number(order)],
+                &[
+                    address,
+                    number(size),
+                    number(kind),
+                    number(order),
+                    number(place),
+                ],
             );
         };
         let atomic = |address, size, kind, order| {

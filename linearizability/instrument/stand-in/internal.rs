@@ -121,10 +121,10 @@ impl Local {
             self.ticket.set(self.collector.global.with(|state, _| {
                 state.pins.push(state.tickets);
                 state.tickets += 1;
+                // With the fence of `defer`: a pin that comes after a deferral sees the unlinking.
+                fence(SeqCst);
                 state.tickets - 1
             }));
-            // With the fence of `defer`: a pin that comes after a deferral sees the unlinking.
-            fence(SeqCst);
         }
         Guard { local: self }
     }
@@ -138,8 +138,8 @@ impl Local {
             let garbage = Box::new(Garbage { ticket, deferred });
             augtree_marker_order(address(global), address(&*garbage));
             state.garbage.push_back(garbage);
+            fence(SeqCst);
         });
-        fence(SeqCst);
     }
 
     pub(crate) fn flush(&self, _: &Guard) {}

@@ -11,7 +11,7 @@ use crate::races::{Access, Races};
 use crate::scheduler::{Idling, State};
 use crate::undo::Undo;
 use crate::watch::Atomic;
-use crate::{Ending, Options, Pilot, Site};
+use crate::{Ending, Fault, Options, Pilot, Site};
 
 /// `Err` ends the execution.
 pub type Flow<T = ()> = Result<T, Ending>;
@@ -28,6 +28,10 @@ pub struct Thread {
     pub destructors: Vec<Callback<()>>,
     /// What `pthread_join` gives.
     pub result: usize,
+    /// The panic that ends it, until it is joined.
+    pub panic: Option<String>,
+    /// Whether it has written since its last `SeqCst` fence.
+    pub has_unfenced_writes: bool,
     pub idling: Idling,
     pub allocations: usize,
     /// The volatile reads since its last atomic access, each with its address and size.
@@ -59,7 +63,7 @@ pub struct Progress {
     pub missed_a_return: bool,
     /// In a trace, the addresses outside the heap that have been given numbers.
     pub named: Vec<usize>,
-    /// The last panic, which may explain an abort.
+    /// The first panic, which may explain an abort.
     pub panic: Option<String>,
     pub ending: Option<Ending>,
 }
@@ -101,6 +105,21 @@ impl Execution {
 
     pub fn main_thread(&self) -> usize {
         self.options.threads
+    }
+
+    /// The running thread has begun to panic.
+    pub fn note_panic(&mut self, words: String) {
+        if self.now.running > self.main_thread() && !self.pilot().will_be_caught() {
+            self.thread().panic = Some(words.clone());
+        }
+        self.now.panic.get_or_insert(words);
+    }
+
+    /// The finding, if a panic has ended a spawned thread and nobody has been told.
+    pub fn lost_panic(&mut self) -> Option<Ending> {
+        let mut threads = self.now.threads.iter_mut().enumerate();
+        let (thread, words) = threads.find_map(|(number, it)| Some((number, it.panic.take()?)))?;
+        Some(Ending::found(Fault::Panic, Some(thread), words, Vec::new()))
     }
 
     /// Counts an event of the running thread. `words` is called only for a trace.

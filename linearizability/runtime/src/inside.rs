@@ -16,6 +16,8 @@ pub enum Mode {
     Off,
     /// It is the harness's part. Its memory is the execution's, and it takes no steps.
     Hidden,
+    /// The same, but it must use no block that is freed.
+    Audited,
     /// It is the code under test.
     Watched,
 }
@@ -160,6 +162,18 @@ pub fn watched<T>(code: impl FnOnce() -> T) -> T {
     code()
 }
 
+/// Runs code of the harness's to its end, and then ends the execution if it used a freed block.
+///
+/// # Panics
+/// If no execution is running.
+#[inline(never)]
+pub fn audited(code: &mut dyn FnMut()) {
+    let mode = set_mode(Mode::Audited);
+    code();
+    set_mode(mode);
+    with(|execution| execution.now.ending.take().map_or(Ok(()), Err));
+}
+
 /// Gives the mode before. It is not inlined, so that no instrumented code writes the mode.
 #[inline(never)]
 pub fn set_mode(mode: Mode) -> Mode {
@@ -199,6 +213,12 @@ pub fn call_begins(pauses: bool) {
 #[inline(never)]
 pub fn call_returns() {
     with(Execution::call_returns);
+}
+
+/// Whether the execution has so far [missed a return](crate::Options::notes_missed_returns).
+#[inline(never)]
+pub fn has_missed_a_return() -> bool {
+    NOW.mode() != Mode::Off && with(|execution| Ok(execution.now.missed_a_return))
 }
 
 /// Ends the execution as [`Ending::Stopped`].

@@ -30,7 +30,9 @@ mod undo;
 mod watch;
 mod worker;
 
-pub use inside::{call_begins, call_returns, halt, run_threads, watched};
+pub use inside::{
+    audited, call_begins, call_returns, halt, has_missed_a_return, run_threads, watched,
+};
 pub use machine::Machine;
 pub use pilot::{Ending, Fault, Finding, Options, Outcome, Pilot, Point, Site};
 pub use worker::{in_worker, quietly};

@@ -70,6 +70,11 @@ impl Machine {
             .take()
             .expect("a fiber has said why it ended")
         {
+            Ending::Finished | Ending::Deadlock | Ending::Endless
+                if let Some(lost) = execution.lost_panic() =>
+            {
+                lost
+            }
             Ending::Finished => execution.check_leaks().err().unwrap_or(Ending::Finished),
             ending => ending,
         };

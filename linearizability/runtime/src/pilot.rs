@@ -20,6 +20,11 @@ pub trait Pilot {
     /// Says what that was, in words that follow the name of a thread.
     fn tell(&mut self, _words: &'static str) {}
 
+    /// Whether the code under test will catch the panic that the running thread has just begun.
+    fn will_be_caught(&mut self) -> bool {
+        false
+    }
+
     /// Random bits, for code that asks the system for some.
     fn random(&mut self) -> u64;
 
@@ -53,8 +58,9 @@ pub struct Options {
     pub timeout: Duration,
     /// Whether what is not [watched](crate::watched) may own what is, which is then no leak.
     pub results_own_memory: bool,
-    /// Whether a load may miss a write of a call that had returned before its own call began.
-    pub may_miss_returns: bool,
+    /// Whether to note it if a load misses a write of a call that had returned before its own call
+    /// began.
+    pub notes_missed_returns: bool,
     /// Whether to tell the pilot of each event.
     pub traced: bool,
 }
@@ -65,7 +71,7 @@ pub struct Outcome {
     pub ending: Ending,
     /// The thread of each step.
     pub schedule: Vec<usize>,
-    /// Whether a load [missed a return](Options::may_miss_returns).
+    /// Whether a load [missed a return](Options::notes_missed_returns).
     pub missed_a_return: bool,
     /// How many watched accesses it made.
     pub accesses: u32,
@@ -100,6 +106,8 @@ pub enum Fault {
     DataRace,
     /// A signal, an abort, or an access outside any block.
     Crash,
+    /// A thread that the code has spawned ends by a panic, and nobody joins it.
+    Panic,
     /// A thread runs or waits where no hook sees it.
     Hang,
 }

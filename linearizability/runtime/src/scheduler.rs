@@ -1,14 +1,12 @@
 //! Which thread runs: steps, spinning, waiting and time.
 //!
-//! A thread that reads the same values again and again is *idle*. Nothing is gained by a switch
-//! between two such reads, so it goes on without one, as if the others were slow. A bounded spin
-//! thus reaches the code behind it. One that goes on for too long is *spinning*, and sits out
-//! until one of those values changes.
+//! A thread whose loop has read the same values three times is *idle*. A switch in a later turn of
+//! the loop is taken to be like one in those, so it goes on without one, as if the others were
+//! slow. A bounded spin thus reaches the code behind it. One that goes on for too long is
+//! *spinning*, and sits out until one of those values changes, or no other thread can run.
 //!
-//! Time stands nearly still while any thread can run, so a timeout of a second or more ends only
-//! when nothing else can happen. A shorter one may end at any moment.
-
-use std::sync::atomic::Ordering::SeqCst;
+//! Time stands nearly still while any thread can run, so a timeout of about a second or more ends
+//! only when nothing else happens. A shorter one may end at any moment.
 
 use smallvec::SmallVec;
 
@@ -26,9 +24,12 @@ const VALUES: usize = 16;
 const PATIENCE: usize = 200;
 const LONG_PATIENCE: usize = 10_000;
 
-/// In nanoseconds: a timeout that is not short, and what passes when a thread reads the time.
-const LONG: u64 = 1_000_000_000;
+/// The nanoseconds of a timeout that is not short. What is left of a second must count as one.
+const LONG: u64 = 900_000_000;
+
+/// The nanoseconds that pass when a thread reads the time, and in a step where all threads spin.
 const TICK: u64 = 1_000;
+const SPIN: u64 = 50_000;
 
 /// Threads that take so many steps with no response may be waiting for one that sleeps.
 const STEPS_FOR_A_SHORT_WAIT: usize = 256;
@@ -58,8 +59,8 @@ pub enum State {
 pub struct Reading {
     pub address: usize,
     pub value: u128,
-    /// It is not the same as a load, or no switch would come between a few loads and a CAS.
-    pub may_write: bool,
+    /// Only a loop comes back to an instruction.
+    pub instruction: usize,
 }
 
 #[derive(Default)]
@@ -157,20 +158,25 @@ impl Execution {
             return Err(Ending::Interrupted);
         } else if steps > self.options.most_steps {
             return Err(Ending::Endless);
-        } else if steps.is_multiple_of(STEPS_FOR_A_SHORT_WAIT) {
-            self.pass_time(if steps > self.options.most_steps / 2 {
-                u64::MAX
-            } else {
-                LONG
-            });
+        }
+        // Past this, the threads that run are taken to be waiting for time to pass.
+        let overdue = steps.checked_sub(self.options.most_steps / 2);
+        if steps.is_multiple_of(STEPS_FOR_A_SHORT_WAIT) {
+            self.pass_time(overdue.map_or(LONG, |_| u64::MAX));
         }
         let matters = std::mem::take(&mut self.thread().idling.is_fresh) || step != Step::Private;
         if let Some(thread) = self.ask(matters) {
             return Ok(thread);
         }
-        if !self.pass_time(u64::MAX) {
-            // Only those that spin are left, and they may be watching the time.
-            self.now.time = self.now.time.saturating_add(TICK << (steps / 16).min(30));
+        let is_spinning = self
+            .now
+            .threads
+            .iter()
+            .any(|it| it.state == State::Spinning);
+        if !self.pass_time(if is_spinning { LONG } else { u64::MAX }) {
+            // Those that spin may be watching the time.
+            let passed = SPIN << overdue.map_or(0, |steps| (steps / 16).min(30));
+            self.now.time = self.now.time.saturating_add(passed);
             self.rouse();
         }
         self.ask(true).ok_or_else(|| {
@@ -186,7 +192,8 @@ impl Execution {
         let runnable: SmallVec<[usize; 8]> = threads
             .filter_map(|(number, it)| (it.state == State::Ready).then_some(number))
             .collect();
-        if runnable.is_empty() || *runnable == [self.main_thread()] {
+        let has_helpers = self.now.threads.len() > self.main_thread() + 1;
+        if runnable.is_empty() || (*runnable == [self.main_thread()] && !has_helpers) {
             return runnable.first().copied();
         }
         let mut schedule = std::mem::take(&mut self.now.schedule);
@@ -325,7 +332,6 @@ impl Execution {
                 )
             })
             .event;
-        self.order.fence(self.now.running, SeqCst);
         self.thread().idling = Idling::default();
         let left = deadline.map(|deadline| deadline.saturating_sub(self.now.time));
         if left == Some(0) || (left.is_some_and(|left| left < LONG) && self.is_unlucky("times out"))
@@ -351,7 +357,6 @@ impl Execution {
     /// Wakes up to so many of the threads that wait there, the first first. Gives how many.
     pub fn wake(&mut self, futex: usize, bits: u32, most: usize) -> usize {
         self.event(|this| format!("wakes those that wait on {}", this.name(futex)));
-        self.order.fence(self.now.running, SeqCst);
         let waiters = self
             .now
             .threads
@@ -403,6 +408,7 @@ impl Execution {
             {
                 targets.for_each(|target| self.order.hand_over(target, joiner));
                 self.now.threads[joiner].state = State::Ready;
+                target.inspect(|&target| self.now.threads[target].panic = None);
             }
         }
     }

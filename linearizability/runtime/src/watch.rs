@@ -39,6 +39,8 @@ pub struct Atomic {
     size: usize,
     operation: Operation,
     order: Ordering,
+    /// A number for its instruction.
+    instruction: usize,
     /// What the word held before.
     newest: u128,
     /// Once a second thread has started, its writes, and how many follow the one to be read.
@@ -48,12 +50,19 @@ pub struct Atomic {
 impl Atomic {
     /// # Safety
     /// The program must be about to make this access.
-    pub unsafe fn new(address: usize, size: usize, operation: Operation, order: Ordering) -> Self {
+    pub unsafe fn new(
+        address: usize,
+        size: usize,
+        operation: Operation,
+        order: Ordering,
+        instruction: usize,
+    ) -> Self {
         Self {
             address,
             size: size.min(16),
             operation,
             order,
+            instruction,
             newest: 0,
             history: None,
         }
@@ -63,7 +72,7 @@ impl Atomic {
         Reading {
             address: self.address,
             value,
-            may_write: self.operation != Operation::Load,
+            instruction: self.instruction,
         }
     }
 
@@ -143,8 +152,9 @@ impl Execution {
     /// The program must be about to write these bytes.
     pub unsafe fn note_write(&mut self, address: usize, size: usize, is_watched: bool) {
         if !self.heap.contains(address) && !self.fibers.stacks.contains(&address) {
-            // SAFETY: memory that was there before is not freed during an execution, and
-            // `munmap` has it forgotten. If it is not there at all, the program crashes here.
+            // SAFETY: Rust code frees no memory that was there before, and `munmap` has it
+            // forgotten. A C library that frees it is beyond the hooks, and can then corrupt the
+            // worker, though no other process. If it is not there at all, the program crashes here.
             unsafe { self.undo.note(address, size, is_watched) };
         }
     }
@@ -179,6 +189,17 @@ impl Execution {
             return Ok(());
         }
         self.check_race(address, size, access)
+    }
+
+    /// Notes the first access of [audited](crate::audited) code to a freed block.
+    pub fn audit(&mut self, address: usize, size: usize) {
+        if self.now.ending.is_none()
+            && self
+                .block(address)
+                .is_some_and(|it| self.heap.blocks[it].freed.is_some())
+        {
+            self.now.ending = self.plain(address, size, Plain::Read).err();
+        }
     }
 
     pub fn call_returns(&mut self) -> Flow {
@@ -292,11 +313,11 @@ impl Execution {
             );
             while atomic.operation == Operation::Load
                 && let Some(stale) = self.order.older(self.now.running, word, atomic.order, age)
-                && (self.options.may_miss_returns || !stale.misses_a_return)
                 && self.is_unlucky("loads a stale value")
             {
                 age = stale.age;
-                self.now.missed_a_return |= stale.misses_a_return;
+                self.now.missed_a_return |=
+                    stale.misses_a_return && self.options.notes_missed_returns;
                 atomic.set(stale.value);
             }
             atomic.history = Some((word, age));
@@ -365,6 +386,7 @@ impl Execution {
                 .write(thread, word, order, value, operation != Operation::Store);
         }
         if writes && value != newest {
+            self.thread().has_unfenced_writes = true;
             self.has_changed(address);
         } else if !fails && age == 0 && operation != Operation::Store {
             self.has_read(atomic.reading(newest));

@@ -64,17 +64,11 @@ pub fn in_worker(work: &mut dyn FnMut(&mut Machine) -> Vec<u8>) -> Vec<u8> {
 fn prepare() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        // std makes a `pthread_key` for its first thread. Made in an execution, the key would be
-        // forgotten and made again, until there were none left.
-        std::thread::spawn(|| ()).join().expect("it does nothing");
         let original = panic::take_hook();
         panic::set_hook(Box::new(move |info| {
             if NOW.mode() != Mode::Off {
                 inside::with(|execution| {
-                    execution
-                        .now
-                        .panic
-                        .get_or_insert_with(|| info.to_string().replace('\n', " "));
+                    execution.note_panic(info.to_string().replace('\n', " "));
                     Ok(())
                 });
             }

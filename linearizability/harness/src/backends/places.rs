@@ -94,6 +94,17 @@ pub fn is_machinery(place: &str) -> bool {
     place.contains(".rs:") && Frame(place.into()).is_machinery()
 }
 
+/// Whether the code under test has a `catch_unwind` on this stack.
+#[cfg(has_runtime)]
+pub fn catches_panics(stack: &Backtrace) -> bool {
+    let text = format!("{stack:#}");
+    let outside = text
+        .lines()
+        .skip_while(|line| !line.contains("catch_unwind"));
+    let mut frames = outside.filter_map(|line| line.trim_start().strip_prefix("at "));
+    frames.any(|place| !Frame(place.into()).is_machinery())
+}
+
 /// The innermost line of the code under test and, if that is another crate's, the line of the
 /// user's own that led there. It takes debug information. A backtrace has no stable interface but
 /// its text, so a place may be missing, and nothing but a report depends on one.

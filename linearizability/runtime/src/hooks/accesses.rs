@@ -19,6 +19,15 @@ fn ordering(number: usize) -> Ordering {
     }
 }
 
+fn audit(address: usize, size: usize) {
+    if NOW.mode() == Mode::Audited {
+        with(|execution| {
+            execution.audit(address, size);
+            Ok(())
+        });
+    }
+}
+
 /// # Safety
 /// The program must be about to make this access.
 #[inline(never)]
@@ -27,6 +36,7 @@ unsafe fn plain(address: usize, size: usize, kind: Plain) {
     if is_watched {
         step(Execution::before_plain);
     }
+    audit(address, size);
     with(|execution| {
         if is_watched {
             execution.plain(address, size, kind)?;
@@ -47,23 +57,24 @@ hooks! {
         }
         let (stacks, length) = NOW.stacks.get();
         let kind = [Plain::Read, Plain::Write, Plain::VolatileRead][kind];
-        if address.wrapping_sub(stacks) >= length && size > 0 && (is_watched() || kind == Plain::Write) {
+        if address.wrapping_sub(stacks) >= length && size > 0 && (NOW.mode() != Mode::Hidden || kind == Plain::Write) {
             // SAFETY: that is when this hook is called.
             unsafe { plain(address, size, kind) };
         }
     }
 
-    fn atomic(address: usize, size: usize, operation: usize, order: usize) {
+    fn atomic(address: usize, size: usize, operation: usize, order: usize, instruction: usize) {
         use Operation::{Load, Modify, Store, WeakCompare};
         if is_off() {
             return;
         }
         let (operation, is_watched) = ([Load, Store, Modify, WeakCompare][operation], is_watched());
         // SAFETY: that is when this hook is called.
-        let atomic = unsafe { Atomic::new(address, size, operation, ordering(order)) };
+        let atomic = unsafe { Atomic::new(address, size, operation, ordering(order), instruction) };
         if is_watched {
             step(|execution| execution.before_atomic(&atomic));
         }
+        audit(address, size);
         with(|execution| {
             if operation != Load {
                 // SAFETY: as above.
@@ -83,10 +94,17 @@ hooks! {
         }
     }
 
+    /// A `SeqCst` fence has a place in the single order, so others may come between it and the
+    /// writes that it makes visible. The stand-in collector's are not watched, and must count.
     fn fence(order: usize) {
-        if is_watched() {
+        let is_seq_cst = ordering(order) == Ordering::SeqCst;
+        if is_seq_cst && is_watched() {
+            step(|it| if it.thread().has_unfenced_writes { Step::Shared } else { Step::None });
+        }
+        if is_watched() || (is_seq_cst && !is_off()) {
             with(|execution| {
                 execution.event(|_| format!("fences, {:?}", ordering(order)));
+                execution.thread().has_unfenced_writes &= !is_seq_cst;
                 execution.order.fence(execution.now.running, ordering(order));
                 Ok(())
             });

@@ -10,7 +10,9 @@ use std::time::Duration;
 
 use augtree_linearizability::explore::FailureKind::{Crash, DoubleFree, Hang, Leak, UseAfterFree};
 use augtree_linearizability::explore::Test;
-use augtree_linearizability::sequential::{Counter, Register, RegisterOp, Reply};
+use augtree_linearizability::sequential::{
+    ContainerOp, Counter, Register, RegisterOp, Reply, Stack,
+};
 use proptest::prelude::*;
 
 use crate::{counter, fails, passes, register};
@@ -156,7 +158,7 @@ fn what_would_end_the_process_is_a_failure() {
             "past the end of a block of 3 bytes",
         ),
         (
-            || _ = black_box(unsafe { **Box::<*const u64>::new_uninit().as_ptr() }),
+            || _ = black_box(unsafe { **Box::<*const u8>::new_uninit().as_ptr() }),
             "SIGSEGV",
         ),
         (|| _ = deep(0), "overflows its stack"),
@@ -195,4 +197,43 @@ fn a_loop_that_no_hook_sees() {
             .to_string()
             .contains("The budget ran out")
     );
+}
+
+#[test]
+fn a_response_that_owns_freed_memory() {
+    let operations = prop_oneof![
+        Just(ContainerOp::Pop),
+        Just(ContainerOp::Push("a".to_owned()))
+    ];
+    let test = Test::new(
+        Stack::new(),
+        Mutex::default,
+        operations,
+        |items: &Mutex<Vec<String>>, op| match op {
+            ContainerOp::Push(item) => items.lock().unwrap().push(item.clone()).into(),
+            _ => (items.lock().unwrap().pop())
+                .map(|item| unsafe { std::ptr::read(&item) })
+                .into(),
+        },
+    );
+    assert!(
+        fails(test, UseAfterFree, 2)
+            .to_string()
+            .contains("kept its response")
+    );
+}
+
+#[test]
+fn a_response_that_shares_an_arc_without_counting() {
+    let run = |it: &Arc<u64>, _: &RegisterOp<Arc<u64>>| {
+        black_box(Arc::strong_count(it));
+        Reply::Value(unsafe { std::ptr::read(it) })
+    };
+    let test = Test::new(
+        Register::new(Arc::new(0)),
+        Arc::default,
+        Just(RegisterOp::Read),
+        run,
+    );
+    fails(test, UseAfterFree, 1);
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCs
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, AtomicUsize, fence};
 
 use augtree_linearizability::explore::FailureKind::{DataRace, NotLinearizable, Panic};
-use augtree_linearizability::explore::{Scenario, Test};
+use augtree_linearizability::explore::{NoModel, Scenario, Test};
 use augtree_linearizability::sequential::RegisterOp::{Read, Write};
 use augtree_linearizability::sequential::{Counter, CounterOp, Register};
 
@@ -134,4 +134,48 @@ fn a_weak_cas_needs_its_retry() {
             .to_string()
             .contains("weak CAS")
     );
+}
+
+/// Where a writer of a flag takes it to be ordered after the data.
+fn published_by(publish: fn(&AtomicBool)) -> Test<NoModel<bool, ()>> {
+    let run = move |(flag, data): &(AtomicBool, AtomicU64), &writes: &bool| {
+        if writes {
+            data.store(1, Relaxed);
+            publish(flag);
+        } else if flag.load(Relaxed) {
+            fence(SeqCst);
+            assert_eq!(data.load(Relaxed), 1);
+        }
+    };
+    Test::without_model(Default::default, proptest::bool::ANY, run)
+}
+
+#[test]
+fn a_late_fence_or_a_sleep_publishes_nothing() {
+    passes(published_by(|flag| {
+        fence(SeqCst);
+        flag.store(true, Relaxed);
+    }));
+    let late_fence = |flag: &AtomicBool| {
+        flag.store(true, Relaxed);
+        fence(SeqCst);
+    };
+    let sleep = |flag: &AtomicBool| {
+        std::thread::sleep(std::time::Duration::from_millis(1));
+        std::sync::Condvar::new().notify_one();
+        flag.store(true, Relaxed);
+    };
+    fails(published_by(late_fence), Panic, 2);
+    fails(published_by(sleep), Panic, 2);
+}
+
+#[test]
+fn with_no_model_an_ordering_between_two_calls_is_missed_too() {
+    let run = |words: &[AtomicBool; 2], &(word, writes): &(usize, bool)| {
+        writes.then(|| words[word].store(true, Relaxed));
+        !writes && words[word].load(Relaxed)
+    };
+    let test = Test::without_model(Default::default, (0..2usize, proptest::bool::ANY), run);
+    let calls = [[(0, true), (1, true)], [(1, false), (0, false)]];
+    fails(test.scenario(Scenario::new(calls)), NotLinearizable, 4);
 }

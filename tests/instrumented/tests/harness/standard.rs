@@ -179,3 +179,45 @@ fn a_panic_that_the_structure_catches() {
         it.fetch_add(amount, SeqCst)
     }));
 }
+
+#[test]
+fn a_switch_comes_between_any_two_loads_outside_a_loop() {
+    let test = counter(AtomicI64::default, |it, amount| {
+        let loads = [
+            it.load(SeqCst),
+            it.load(SeqCst),
+            it.load(SeqCst),
+            it.load(SeqCst),
+            it.load(SeqCst),
+        ];
+        assert!(loads[0] != loads[3] || loads[3] == loads[4]);
+        it.fetch_add(amount, SeqCst)
+    });
+    fails(test, Panic, 2);
+}
+
+#[test]
+fn a_panic_that_ends_a_spawned_thread_unnoticed() {
+    fn spawning<const WAY: u8>(it: &AtomicI64, amount: i64) -> i64 {
+        match WAY {
+            0 => drop(std::thread::spawn(|| panic!("lost"))),
+            1 => drop(std::thread::spawn(|| panic!("joined")).join()),
+            _ => drop(std::thread::spawn(|| {
+                std::panic::catch_unwind(|| panic!("caught")).is_err()
+            })),
+        }
+        it.fetch_add(amount, SeqCst)
+    }
+    assert!(
+        fails(counter(AtomicI64::default, spawning::<0>), Panic, 1)
+            .to_string()
+            .contains("lost")
+    );
+    for fetch_add in [spawning::<1>, spawning::<2>] {
+        counter(AtomicI64::default, fetch_add)
+            .scenarios(1)
+            .executions(20)
+            .instrumented()
+            .unwrap();
+    }
+}

@@ -187,3 +187,18 @@ fn a_deadlock_and_a_livelock() {
     let text = fails(counter(AtomicI64::default, never_reloads), Livelock, 2).to_string();
     assert!(text.contains(".steps("));
 }
+
+#[test]
+fn a_long_timeout_outlasts_bounded_work() {
+    let test = flagged(|it, amount| {
+        let (sender, receiver) = crossbeam_channel::bounded(1);
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                assert!((0..400).all(|_| !it.locked.load(SeqCst) && Instant::now().elapsed().as_secs() == 0));
+                sender.send(it.sum.fetch_add(amount, SeqCst)).unwrap();
+            });
+            receiver.recv_timeout(Duration::from_secs(1)).unwrap()
+        })
+    });
+    test.scenarios(2).executions(100).instrumented().unwrap();
+}

@@ -17,7 +17,13 @@ pub fn check() -> Result<(), &'static str> {
             .map(|it| it(machine).into())
             .to_vec()
     };
-    match **OUTCOME.get_or_init(|| in_worker(probe)) {
+    let outcome = OUTCOME.get_or_init(|| {
+        // std makes a `pthread_key` for its first thread. Made in an execution, the key would be
+        // forgotten and made again, until there were none left.
+        std::thread::spawn(|| ()).join().expect("it does nothing");
+        in_worker(probe)
+    });
+    match **outcome {
         [1, 1, 1, 1, 1] => Ok(()),
         [0, ..] => Err(
             "this test is not instrumented. Run it with `augtree test` in place of `cargo test`.\n\

@@ -97,8 +97,7 @@ impl<'a, M: Testable> Worker<'a, M> {
             most_steps: test.settings.steps,
             timeout: session.search.patience().unwrap_or_default(),
             results_own_memory: std::mem::needs_drop::<M::Response>(),
-            // With no model, the history is checked before the execution has told of such a miss.
-            may_miss_returns: test.model.is_some() || test.settings.real_time,
+            notes_missed_returns: !test.settings.real_time,
             traced: self.is_tracing,
         };
         let mut steering = Steering {
@@ -113,6 +112,9 @@ impl<'a, M: Testable> Worker<'a, M> {
         let main = || {
             panics::mute(|| 0);
             explored::main(&run, Threads);
+            if options.results_own_memory {
+                run.read_responses();
+            }
         };
         let outcome = self.machine.execute(options, &mut steering, &main);
         let (events, listed_from) = (steering.events, steering.listed_from);
@@ -127,7 +129,7 @@ impl<'a, M: Testable> Worker<'a, M> {
         };
         // The session drops its count of the run, and the rollback may put that count back.
         let _count = run.clone();
-        session.search.is_unsynchronised = outcome.missed_a_return && !test.settings.real_time;
+        session.search.is_unsynchronised = outcome.missed_a_return;
         let flow = session.close(&ending, &outcome.schedule, |record| {
             Some(fault(record, finding.as_deref()?, &events))
         });
@@ -232,6 +234,10 @@ impl<M: Testable> Pilot for Steering<'_, '_, '_, M> {
         }
     }
 
+    fn will_be_caught(&mut self) -> bool {
+        places::catches_panics(&Backtrace::force_capture())
+    }
+
     fn tell(&mut self, words: &'static str) {
         self.session.note_luck(words);
     }
@@ -251,6 +257,7 @@ fn fault<M: Testable>(record: &Record<'_, M>, finding: &Finding, events: &[Event
         runtime::Fault::Leak => FailureKind::Leak,
         runtime::Fault::DataRace => FailureKind::DataRace,
         runtime::Fault::Crash => FailureKind::Crash,
+        runtime::Fault::Panic => FailureKind::Panic,
         runtime::Fault::Hang => FailureKind::Hang,
     };
     let (who, culprit) = finding

@@ -68,7 +68,8 @@ impl Fairness {
             }
             Step::Plain => {
                 let turns = &mut self.long_turns[thread];
-                let later = || LATER_TURN + Rng::seed_from_u64(*turns as u64).random_range(0..LATER_TURN);
+                let later =
+                    || LATER_TURN + Rng::seed_from_u64(*turns as u64).random_range(0..LATER_TURN);
                 let is_long = self.turn.1 > if *turns == 0 { LONG_TURN } else { later() };
                 *turns += usize::from(is_long);
                 is_long
