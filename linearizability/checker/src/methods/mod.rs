@@ -43,7 +43,7 @@ type Stop<'a> = &'a mut dyn FnMut() -> bool;
 pub(crate) struct Attempt<'a, M: Model> {
     initial: &'a M,
     operations: &'a [Operation<M::Op, M::Response>],
-    /// The indices of its operations, until they are outlined.
+    /// The indices of its operations in ascending order, until they are outlined.
     part: Option<Vec<usize>>,
     race: Race<'a, M>,
     placed: usize,
@@ -92,14 +92,19 @@ impl<'a, M: Model> Attempt<'a, M> {
         let calls: Vec<_> = operations
             .map(|operation| (&operation.op, operation.response()))
             .collect();
+        let turns = turns::pairs(self.operations, part);
+        let places =
+            |pair: &[usize; 2]| pair.map(|index| part.partition_point(|&other| other < index));
         let finding = match self.initial.outline(&calls)? {
             Outline::Queue(steps) => prefix::decide(&queue::Queue(steps), &spans, stop),
             Outline::Stack(steps) => prefix::decide(&stack::Stack(steps), &spans, stop),
             Outline::Growing(steps) => prefix::decide(&growing::Growing(steps), &spans, stop),
-            Outline::Cells(cells) => match register::Register::new(&cells, &spans) {
-                Some(register) => prefix::decide(&register, &spans, stop),
-                None => sources::unwritten(&cells, &spans).map(Finding::at),
-            },
+            Outline::Cells(cells) => {
+                match register::Register::new(&cells, &spans, turns.iter().map(places).collect()) {
+                    Some(register) => prefix::decide(&register, &spans, stop),
+                    None => sources::unwritten(&cells, &spans).map(Finding::at),
+                }
+            }
             Outline::Lists(steps) => prefix::decide(&lists::Lists::new(steps), &spans, stop),
             Outline::Counter(initial, tallies) => {
                 sums::out_of_bounds(initial, &tallies, &spans).map(Finding::at)
@@ -116,10 +121,10 @@ impl<'a, M: Model> Attempt<'a, M> {
         };
         let indices = |order: Vec<usize>| order.into_iter().map(|place| part[place]).collect();
         match finding? {
-            // The methods know only timestamps, so their order may not do.
+            // Only the method for registers knows of turns, so the order of another may not do.
             Finding::Legal(order) => {
                 let order: Vec<usize> = indices(order);
-                turns::are_kept(&turns::pairs(self.operations, part), &order).then_some(Ok(order))
+                turns::are_kept(&turns, &order).then_some(Ok(order))
             }
             Finding::Illegal {
                 culprit,

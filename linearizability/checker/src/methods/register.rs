@@ -11,6 +11,13 @@
 //! with real time, the order by the earlier of the two times does.
 //!
 //! An optional write is kept exactly if a read needs it.
+//!
+//! Where [`turns`](crate::turns) order some calls beyond their timestamps, the blocks are sorted
+//! topologically instead, by those and by real time.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+use std::ops::Range;
 
 use super::Stop;
 use super::prefix::{Method, Span, Suspects, by_moment, schedule};
@@ -22,7 +29,17 @@ struct Step {
     writes: Option<usize>,
 }
 
+struct Block {
+    /// Its earliest response, and its latest invocation.
+    response: u64,
+    invocation: u64,
+    /// Its part of the sequence of all blocks' operations.
+    places: Range<usize>,
+}
+
 pub(super) struct Register {
+    /// Pairs of operations, of which the first must come first.
+    turns: Vec<[usize; 2]>,
     initial: usize,
     steps: Vec<Step>,
     /// By value: the operation that writes it.
@@ -35,7 +52,7 @@ pub(super) struct Register {
 
 impl Register {
     /// `None` unless `cells` tell all about one register, and no value that is read has two sources.
-    pub fn new(cells: &Cells, spans: &[Span]) -> Option<Self> {
+    pub fn new(cells: &Cells, spans: &[Span], turns: Vec<[usize; 2]>) -> Option<Self> {
         let (&[initial], true) = (&cells.initial[..], cells.is_whole) else {
             return None;
         };
@@ -74,6 +91,7 @@ impl Register {
                 .sort_by_key(|&index| (steps[index].writes.is_some(), spans[index].invoked));
         }
         Some(Self {
+            turns,
             initial,
             steps,
             sources,
@@ -115,14 +133,65 @@ impl Register {
         }
         Ok(())
     }
+
+    /// The numbers of `blocks` in an order that keeps the turns and real time, if there is one. The
+    /// first block stays first.
+    fn in_turn(&self, blocks: &[Block], sequence: &[usize]) -> Option<Vec<usize>> {
+        let mut homes = vec![None; self.steps.len()];
+        for (number, block) in blocks.iter().enumerate() {
+            (block.places.clone()).for_each(|place| homes[sequence[place]] = Some((number, place)));
+        }
+        let (mut after, mut waits) = (vec![Vec::new(); blocks.len()], vec![0; blocks.len()]);
+        for [earlier, later] in &self.turns {
+            match (homes[*earlier], homes[*later]) {
+                (Some(from), Some(to)) if from > to && (from.0 == to.0 || to.0 == 0) => {
+                    return None;
+                }
+                (Some((from, _)), Some((to, _))) if from != to && from != 0 => {
+                    after[from].push(to);
+                    waits[to] += 1;
+                }
+                _ => {}
+            }
+        }
+        let (mut order, others) = (vec![0], 1..blocks.len());
+        let mut left = BTreeSet::from_iter(others.clone().map(|at| (blocks[at].response, at)));
+        let entry = |at: usize| Reverse((blocks[at].invocation, at));
+        let mut ready = BinaryHeap::from_iter(others.filter(|&at| waits[at] == 0).map(entry));
+        // A block may come next unless another has a response before one of its invocations.
+        while let Some(&(earliest, urgent)) = left.first() {
+            let second = left
+                .iter()
+                .nth(1)
+                .map_or(u64::MAX, |(response, _)| *response);
+            let next = if waits[urgent] == 0 && blocks[urgent].invocation <= second {
+                urgent
+            } else {
+                ready.pop().filter(|next| next.0.0 <= earliest)?.0.1
+            };
+            // One that went as the most urgent is still among those that are ready.
+            if left.remove(&(blocks[next].response, next)) {
+                order.push(next);
+                for &later in &after[next] {
+                    waits[later] -= 1;
+                    ready.extend((waits[later] == 0).then(|| entry(later)));
+                }
+            }
+        }
+        Some(order)
+    }
 }
 
 impl Method for Register {
     fn order(&self, spans: &[Span], _: Stop) -> Result<Option<Vec<usize>>, Suspects> {
         let (mut left, mut sequence) = (self.needed(spans), Vec::new());
         self.follow(Some(self.initial), &mut left, &mut sequence)?;
-        let first = 0..sequence.len();
-        let (mut blocks, mut idle) = (Vec::new(), Vec::new());
+        let first = Block {
+            response: 0,
+            invocation: 0,
+            places: 0..sequence.len(),
+        };
+        let (mut blocks, mut idle) = (vec![first], Vec::new());
         for (head, step) in self.steps.iter().enumerate() {
             if step.reads.is_some() || !std::mem::take(&mut left[head]) {
                 continue;
@@ -139,20 +208,24 @@ impl Method for Register {
                 response = spans[index].deadline.min(response);
                 invocation = spans[index].invoked.max(invocation);
             }
-            blocks.push((
-                (response.min(invocation), invocation),
-                start..sequence.len(),
-            ));
+            let places = start..sequence.len();
+            blocks.push(Block {
+                response,
+                invocation,
+                places,
+            });
         }
         let unwritten = (0..spans.len()).filter(|&index| left[index]);
         if let Some(read) = unwritten.min_by_key(|&index| spans[index].deadline) {
             return Err(vec![read]);
         }
-        blocks.sort_by_key(|(times, _)| *times);
-        let blocks = [first]
-            .into_iter()
-            .chain(blocks.into_iter().map(|(_, block)| block));
-        let mut points = schedule(blocks.flatten().map(|place| sequence[place]), spans)?;
+        blocks[1..].sort_by_key(|block| (block.response.min(block.invocation), block.invocation));
+        let operations = |number: usize| sequence[blocks[number].places.clone()].iter().copied();
+        let mut points = schedule((0..blocks.len()).flat_map(operations), spans)?;
+        if !self.turns.is_empty() {
+            let numbers = self.in_turn(&blocks, &sequence).ok_or_else(Vec::new)?;
+            points = schedule(numbers.into_iter().flat_map(operations), spans)?;
+        }
         points.append(&mut idle);
         Ok(Some(by_moment(points)))
     }

@@ -204,6 +204,53 @@ fn registers_with_repeated_values() {
 }
 
 #[test]
+fn registers_on_a_coarse_clock() {
+    let (register, mut decided_by_turns) = (Register::new(0), 0);
+    let load = |clients, length, coarse| Load {
+        clients,
+        length,
+        lost: 0.05,
+        effective: 0.5,
+        coarse,
+    };
+    for seed in 0..5_000 {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let mut operations = simulate(rng, &register, load(3, 12, 10), &distinct_access);
+        (0..rng.random_range(0..4)).for_each(|_| spoil(rng, &register, &mut operations));
+        let unmarked = outlined(&register, &operations).map(|verdict| verdict.is_ok());
+        operations.iter_mut().for_each(crate::turns::mark);
+        let mut race = Race::new(&register, &operations, &Vec::from_iter(0..operations.len()));
+        let is_legal = std::iter::repeat_with(|| race.run(256))
+            .flatten()
+            .next()
+            .unwrap()
+            .is_ok();
+        let verdict = outlined(&register, &operations).map(|verdict| verdict.is_ok());
+        assert!(
+            verdict.is_none_or(|verdict| verdict == is_legal),
+            "seed {seed}"
+        );
+        decided_by_turns += usize::from(unmarked == Some(true) && verdict == Some(false));
+    }
+    assert!(decided_by_turns > 100, "{decided_by_turns}");
+
+    let choose = |rng: &mut StdRng, number, _: &_| {
+        [RegisterOp::Read, RegisterOp::Write(number + 1)][rng.random_range(0..2)]
+    };
+    let rng = &mut StdRng::seed_from_u64(0);
+    let mut operations = simulate(rng, &register, load(20, 20_000, 600), &choose);
+    operations.iter_mut().for_each(crate::turns::mark);
+    assert_eq!(
+        audit(
+            &register,
+            &operations,
+            &outlined(&register, &operations).unwrap()
+        ),
+        None
+    );
+}
+
+#[test]
 fn queues() {
     assert_eq!(
         agrees_with_the_search(&Queue::new(), transfer, |op| *op == ContainerOp::Pop),

@@ -1,7 +1,6 @@
 //! JSON. Values are taken raw from serde_json, which would round a long number.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::de::{MapAccess, Visitor};
@@ -100,11 +99,15 @@ fn convert(text: &str) -> serde_json::Result<Value> {
             )
         }
         [b'{', ..] => {
-            let entries: BTreeMap<String, &RawValue> = serde_json::from_str(text)?;
-            let entries = entries
-                .into_iter()
-                .map(|(key, raw)| Ok((Value::Text(key.into()), convert(raw.get())?)));
-            Value::map(entries.collect::<serde_json::Result<_>>()?)
+            let mut fields = Vec::new();
+            serde_json::Deserializer::from_str(text).deserialize_map(Object(&mut fields))?;
+            // Of two fields with one name, the later counts.
+            fields.reverse();
+            fields.sort_by(|a, b| a.0.cmp(&b.0));
+            fields.dedup_by(|a, b| a.0 == b.0);
+            let entries = fields.into_iter();
+            let entries = entries.map(|(name, raw)| Ok((Value::Text(name.into()), convert(raw)?)));
+            Value::Map(entries.collect::<serde_json::Result<Vec<_>>>()?.into())
         }
         _ => number::json(text),
     })

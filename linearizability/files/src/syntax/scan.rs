@@ -19,7 +19,7 @@ const JSON: Syntax = Syntax("JSON", json::valid);
 const EDN: Syntax = Syntax("EDN", edn::whole);
 const LOG: Syntax = Syntax("log", edn::whole);
 
-/// How many shapes of map are remembered.
+/// How many shapes of entry are remembered.
 const SHAPES: usize = 6;
 
 const MIXED: &str = "the file mixes log lines with JSON or EDN events";
@@ -74,7 +74,7 @@ struct Scanner<'s, 'a, 't> {
     prefix: &'t str,
     /// Whether log lines with no prefix only quote earlier events.
     is_in_analysis: bool,
-    /// The shapes of some earlier maps, the latest first, and a buffer for their values.
+    /// The shapes of some earlier entries, the latest first, and a buffer for their values.
     shapes: Vec<Shape<'t>>,
     values: Vec<&'t str>,
 }
@@ -195,14 +195,20 @@ impl<'t> Scanner<'_, '_, 't> {
         let cut = line.len() == self.rest.len();
         let is_quoted = |body: &&str| self.is_in_analysis && body.len() == line.len();
         if let Some(body) = log::body(line).filter(|body| !is_quoted(body)) {
-            self.by_position(LOG, &log::columns(body, cut)?)?;
-            self.prefix = &line[..line.len() - body.len()];
+            let (values, prefix) = (log::columns(body, cut)?, &line[..line.len() - body.len()]);
+            self.by_position(LOG, &values)?;
+            if std::mem::replace(&mut self.prefix, prefix) == prefix && !cut && !self.is_in_analysis
+            {
+                self.learn(line.len() + 1, LOG, values.into_iter());
+            }
             self.advance(line.len());
             return Ok(());
         } else if cut && log::is_cut_prefix(line, self.prefix) {
             return Err(Fault::truncated());
         }
-        self.is_in_analysis |= log::starts_analysis(line);
+        if log::starts_analysis(line) {
+            (self.is_in_analysis, self.shapes) = (true, Vec::new());
+        }
         // Jepsen's analysis quotes an event as a map only inside its own maps.
         let mut fields = Vec::new();
         if !indented && starts_record(line) && map(line, &mut fields).is_ok() {
@@ -218,7 +224,21 @@ impl<'t> Scanner<'_, '_, 't> {
         Ok(())
     }
 
-    /// Takes the next map if it has the shape of an earlier one, and says whether it did.
+    /// Remembers the shape of the entry that has just been added, and is `length` bytes long.
+    fn learn(
+        &mut self,
+        length: usize,
+        syntax: Syntax,
+        values: impl ExactSizeIterator<Item = &'t str>,
+    ) {
+        let columns = &self.sink.order[..values.len()];
+        if let Some(shape) = Shape::of(&self.rest[..length], syntax, values, columns) {
+            self.shapes.truncate(SHAPES - 1);
+            self.shapes.insert(0, shape);
+        }
+    }
+
+    /// Takes the next entry if it has the shape of an earlier one, and says whether it did.
     fn familiar(&mut self) -> Result<bool, Fault> {
         let mut bytes = self.rest.as_bytes();
         while let [b' ' | b',' | b'\r' | b'\n', rest @ ..] = bytes {
@@ -247,16 +267,8 @@ impl<'t> Scanner<'_, '_, 't> {
         let length = if starts_record(rest) {
             let mut fields = Vec::with_capacity(8);
             let (syntax, length) = map(rest, &mut fields)?;
-            if self.add(syntax, &fields)?
-                && let Some(shape) = Shape::of(
-                    &rest[..length],
-                    syntax,
-                    &fields,
-                    &self.sink.order[..fields.len()],
-                )
-            {
-                self.shapes.truncate(SHAPES - 1);
-                self.shapes.insert(0, shape);
+            if self.add(syntax, &fields)? {
+                self.learn(length, syntax, fields.iter().map(|(_, value)| *value));
             }
             length
         } else if starts_vector(rest) {

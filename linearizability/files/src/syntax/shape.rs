@@ -1,9 +1,8 @@
-//! A short cut through the maps that differ from an earlier one only in their plain values.
+//! A short cut through the entries that differ from an earlier one only in their plain values.
 //!
 //! Most files have a few shapes of entry. Once a real reader has taken one apart, the text between
 //! its values can be compared, which is several times faster than reading it again.
 
-use super::fault::Fields;
 use super::sink::Syntax;
 
 pub(super) struct Shape<'t> {
@@ -16,21 +15,23 @@ pub(super) struct Shape<'t> {
 }
 
 impl<'t> Shape<'t> {
-    /// The shape of `entry`, which has these `fields`, if all their values are plain.
+    /// The shape of `entry`, which has these `values`, if all are plain.
     pub fn of(
         entry: &'t str,
         syntax: Syntax,
-        fields: &Fields<'t>,
+        values: impl Iterator<Item = &'t str>,
         columns: &[usize],
     ) -> Option<Self> {
         let (bytes, mut gaps, mut end) = (entry.as_bytes(), Vec::new(), 0);
-        for (_, value) in fields {
+        for value in values {
             let start = value.as_ptr().addr() - entry.as_ptr().addr();
             gaps.push(&bytes[end..start]);
             end = start + value.len();
             // Another value in its place must not run into the text on either side.
-            let is_apart =
-                b": \t".contains(&bytes[start - 1]) && b", \t\r\n}".contains(&bytes[end]);
+            let is_apart = bytes[..start]
+                .last()
+                .is_none_or(|byte| b": \t".contains(byte))
+                && b", \t\r\n}".contains(&bytes[end]);
             if !is_apart || plain(value.as_bytes(), syntax) != Some(value.len()) {
                 return None;
             }
