@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 use rustc_hash::FxHashMap;
 
 use super::explored::{self, STACK_SIZE};
+use super::places;
 use super::steered::{self, Driver, Session};
 use crate::engine::shuttle::{self as driver, Client, Needs, Threads};
 use crate::engine::{Ending, Point, Program, Scheduler, Script, panics};
@@ -22,11 +23,20 @@ const TIMED_WAITS: [&str; 4] = [
     "park_timeout",
 ];
 
+/// Whether a thread of an execution that is stuck waits with a timeout.
+#[derive(Clone, Copy, PartialEq)]
+enum Timed {
+    Yes,
+    No,
+    /// None is seen to, but with no debug information a function that was inlined has no frame.
+    Unseen,
+}
+
 #[derive(Default)]
 pub struct Shuttle {
     /// For an execution that is stuck, whether a timeout would have let it go on. To find out is
     /// slow, so it is taken to depend only on how far each thread has come.
-    timed: FxHashMap<Vec<(usize, bool)>, bool>,
+    timed: FxHashMap<Vec<(usize, bool)>, Timed>,
     /// While it finds out, the stack of each task that is blocked.
     blocked: Option<FxHashMap<usize, Backtrace>>,
 }
@@ -94,7 +104,7 @@ struct Driven<'a, 'b, 'c, M: Testable> {
 impl<M: Testable> Driven<'_, '_, '_, M> {
     /// Whether a thread of the running execution, which is stuck, waits with a timeout. Only its
     /// stack tells, so the execution is repeated to get that.
-    fn waits_with_timeout(&mut self) -> bool {
+    fn waits_with_timeout(&mut self) -> Timed {
         let ((run, schedule), search) = (self.session.so_far(), &*self.session.search);
         let mut progress = vec![(0, false); search.scenario.main_thread() + 1];
         for call in run.recorder.history().operations() {
@@ -109,8 +119,14 @@ impl<M: Testable> Driven<'_, '_, '_, M> {
             let mut script = Script::new(&schedule.steps);
             let session = Session::new(&mut again, &mut script, usize::MAX);
             session.following(&schedule, false).explore(&mut shuttle);
-            let mut stacks = shuttle.blocked.iter().flat_map(FxHashMap::values);
-            stacks.any(|stack| is_in_timed_wait(&format!("{stack:#}")))
+            let stacks = || shuttle.blocked.iter().flat_map(FxHashMap::values);
+            if stacks().any(|stack| is_in_timed_wait(&format!("{stack:#}"))) {
+                Timed::Yes
+            } else if stacks().all(|stack| places::of(stack).is_empty()) {
+                Timed::Unseen
+            } else {
+                Timed::No
+            }
         })
     }
 }
@@ -124,8 +140,7 @@ fn is_in_timed_wait(backtrace: &str) -> bool {
         let mut words = name.split(|it: char| !it.is_alphanumeric() && it != '_');
         let file = pair[1].strip_prefix("at ").unwrap_or_default();
         words.any(|word| TIMED_WAITS.contains(&word))
-            && (name.trim_start_matches('<').starts_with("shuttle")
-                || super::places::is_machinery(file))
+            && (name.trim_start_matches('<').starts_with("shuttle") || places::is_machinery(file))
     })
 }
 
@@ -144,12 +159,21 @@ impl<M: Testable> Program for Driven<'_, '_, '_, M> {
         if self.shuttle.blocked.is_some() {
             return ControlFlow::Break(());
         }
-        if matches!(ending, Ending::Deadlock | Ending::Endless) && self.waits_with_timeout() {
+        let is_stuck = matches!(ending, Ending::Deadlock | Ending::Endless);
+        let timed = is_stuck.then(|| self.waits_with_timeout());
+        if timed == Some(Timed::Yes) {
             self.session.search.tally.timed_wait = true;
             ending = Ending::Stopped;
         }
         self.session.search.tally.stalled |= ending == Ending::Stalled;
-        self.session.close(&ending, &steps, |_| None)
+        self.session.close(&ending, &steps, |record| {
+            (ending == Ending::Deadlock && timed == Some(Timed::Unseen)).then(|| {
+                let mut fault = record.deadlock();
+                fault.reason += "\nshuttle never lets a timeout expire. If a call waits with one, \
+                    build with debug information, without which it can look like this.";
+                fault
+            })
+        })
     }
 }
 
