@@ -227,6 +227,59 @@ fn the_report_shows_the_balanced_trees_invariants_and_steps() {
 }
 
 #[test]
+fn native_trials_are_chosen_by_name_and_counted() {
+    let report = document(
+        "verify --trial trie_set::habits::,paper_bst::habits::",
+        "",
+        0,
+    );
+    let rows = [0, 1].map(|index| &report["structures"][index]["explorers"][0]);
+    assert!(
+        rows.iter()
+            .all(|row| row["explorer"] == "native" && row["programs"] == 4)
+    );
+    refused("verify --trial no-such-name", "", "names no trial");
+}
+
+/// A trial that crashes takes its process with it, and that is a failure like any other.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_native_trial_that_crashes_is_reported() {
+    let child = start(
+        "verify --json --jobs 1 --explorer native --structure tree",
+        b"",
+    );
+    let children = format!("/proc/{0}/task/{0}/children", child.id());
+    let worker = loop {
+        match std::fs::read_to_string(&children).unwrap() {
+            none if none.is_empty() => std::thread::yield_now(),
+            worker => break worker,
+        }
+    };
+    // It is ended once it has been told its trials, which is when it gets a second thread.
+    while std::fs::read_dir(format!("/proc/{}/task", worker.trim()))
+        .unwrap()
+        .count()
+        < 2
+    {
+        std::thread::yield_now();
+    }
+    let kill = format!("kill -KILL {worker}");
+    assert!(
+        Command::new("sh")
+            .args(["-c", &kill])
+            .status()
+            .unwrap()
+            .success()
+    );
+    let run = finish(child);
+    let report: Value = serde_json::from_str(&run.stdout).unwrap();
+    assert_eq!(run.status, Some(1));
+    let headline = report["failures"][0]["headline"].as_str().unwrap();
+    assert!(headline.starts_with("it crashes"), "{headline}");
+}
+
+#[test]
 fn bad_usage_gets_a_document_too() {
     for arguments in ["verify --bogus", "replay"] {
         assert_eq!(document(arguments, "", 2)["ok"], false);
@@ -342,7 +395,7 @@ fn bad_input_gets_one_line_that_says_where() {
         (
             "\"trie\"",
             "\"trie-wide\", \"fan_out\": 9",
-            "fan-out 2 or 3",
+            "fan-out 2 or 3 or 16",
         ),
         (
             "[{\"f\": \"len\"}]",

@@ -1,10 +1,11 @@
 //! What each operation means.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::{fmt, iter};
 
 use crate::contents::{Contents, Entry};
-use crate::{Kind, Op, Response, Write};
+use crate::{Edge, Kind, Move, Op, Response, Source, Span, Write};
 
 /// The most copies that [`Op::InsertN`] and [`Op::Apply`] bring a multiset to.
 const MOST_COPIES: usize = isize::MAX as usize;
@@ -33,6 +34,21 @@ impl Collection {
         self.kind
     }
 
+    /// The number of keys, or in a multiset of copies.
+    pub fn len(&self) -> usize {
+        self.contents.len()
+    }
+
+    /// Whether there is no key.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Each key in order, with its number of copies and, in a map, its value.
+    pub fn entries(&self) -> impl Iterator<Item = (i64, usize, &str)> {
+        (self.within(Span::ALL)).map(|entry| (entry.key, entry.copies, text(entry)))
+    }
+
     /// Runs one operation. One that this kind lacks changes nothing, and gives
     /// [`Response::Unsupported`].
     pub fn apply(&mut self, op: &Op) -> Response {
@@ -47,27 +63,65 @@ impl Collection {
             Op::PutIfAbsent(key, ref value) => {
                 self.modify(key, |old| Some(old.unwrap_or(value).to_owned()))
             }
-            Op::Append(key, ref tail) => {
-                self.modify(key, |old| Some([old.unwrap_or(""), tail].concat()))
+            Op::Append(key, ref tail) => self.append(key, Some(tail)),
+            Op::Update(key, ref tail) => self.append(key, tail.as_ref()),
+            Op::UpdateAndGet(key, ref tail) => {
+                self.append(key, tail.as_ref());
+                Response::Value(self.value(key))
             }
+            Op::CompareExchange(key, ref expected, ref new) => {
+                let matches = self.value(key) == *expected;
+                let choose = |old: Option<&str>| {
+                    if matches {
+                        new.clone()
+                    } else {
+                        old.map(From::from)
+                    }
+                };
+                Response::List(vec![Response::Bool(matches), self.modify(key, choose)])
+            }
+            Op::RemoveIf(key, ref value) if self.value(key).as_ref() == Some(value) => {
+                self.remove(key)
+            }
+            Op::RemoveIf(..) => Response::Value(None),
+            Op::Take(key) => self.pop(self.below(key), |found| found == key),
+            Op::Stored(key) => self.item(Some(key).filter(|_| self.copies(key) > 0)),
             Op::Contains(key) => Response::Bool(self.copies(key) > 0),
             Op::Count(key) => Response::Count(self.copies(key)),
             Op::Get(key) => Response::Value(self.value(key)),
             Op::Len => Response::Count(len),
             Op::IsEmpty => Response::Bool(len == 0),
-            Op::Rank(key) => Response::Count(self.below(key)),
-            Op::RangeCount(low, high) => {
-                Response::Count(self.up_to(high).saturating_sub(self.below(low)))
+            Op::Rank(key) | Op::PartitionPoint(key) => Response::Count(self.below(key)),
+            Op::RangeCount(low, high) => Response::Count(self.ranks(Span::of(low, high)).len()),
+            Op::CountIn(span) => Response::Count(self.ranks(span).len()),
+            Op::LowerBound(edge) => self.item_at(self.ranks(Span(edge, Edge::Unbounded)).next()),
+            Op::UpperBound(edge) => {
+                self.item_at(self.ranks(Span(Edge::Unbounded, edge)).next_back())
+            }
+            Op::Entry(ref query) => match self.apply(query) {
+                Response::Key(key) => self.item(key),
+                other => other,
+            },
+            Op::SelectBy(length) => {
+                let mut passed = 0;
+                let found = self.within(Span::ALL).find(|entry| {
+                    passed += text(entry).len();
+                    passed >= length
+                });
+                self.item(found.map(|entry| entry.key))
             }
             Op::Select(rank) => self.select(Some(rank)),
             Op::Predecessor(key) => self.select(self.below(key).checked_sub(1)),
             Op::Successor(key) => self.select(Some(self.up_to(key))),
             Op::First => self.select(Some(0)),
             Op::Last => self.select(len.checked_sub(1)),
-            Op::Concat(low, high) => {
-                Response::Text(self.contents.range(low, high).map(text).collect())
-            }
-            Op::Snapshot => self.range(i64::MIN, i64::MAX),
+            Op::Concat(low, high) => self.concat(Span::of(low, high)),
+            Op::ConcatIn(span) => self.concat(span),
+            Op::Summary => self.concat(Span::ALL),
+            Op::Snapshot | Op::Clone | Op::Serialize => self.range(i64::MIN, i64::MAX),
+            Op::Print => Response::Text(self.to_string()),
+            Op::Walk(source, ref moves) => self.walk(source, moves),
+            Op::Twin(ref op) => self.apply(op),
             Op::Range(low, high) => self.range(low, high),
             Op::InsertN(_, copies) if len.saturating_add(copies) > MOST_COPIES => {
                 Response::Overflow
@@ -85,12 +139,14 @@ impl Collection {
             Op::PopLast => self.pop(len.saturating_sub(1), |_| true),
             Op::PopFirstIf(bound) => self.pop(0, |key| key <= bound),
             Op::PopLastIf(bound) => self.pop(len.saturating_sub(1), |key| key >= bound),
-            Op::RemoveRange(low, high) => {
-                for entry in self.contents.clone().range(low, high) {
-                    self.contents.set(entry.key, 0, None);
-                }
-                Response::Count(len - self.contents.len())
+            Op::RemoveAt(rank) => self.pop(rank, |_| true),
+            Op::RemoveRange(low, high) => self.remove_in(Span::of(low, high), None),
+            Op::RemoveIn(span) => self.remove_in(span, None),
+            Op::Retain(span, ref value) => {
+                self.remove_in(span, value.as_ref());
+                Response::Unit
             }
+            Op::RemoveRanks(ranks) => self.remove_ranks(ranks),
             Op::Clear => {
                 self.contents = Contents::default();
                 Response::Unit
@@ -111,16 +167,76 @@ impl Collection {
         Response::Keys(keys.collect())
     }
 
+    fn concat(&self, span: Span) -> Response {
+        Response::Text(self.within(span).map(text).collect())
+    }
+
+    /// The iterator shows the contents as they were, whatever its moves do meanwhile.
+    fn walk(&mut self, source: Source, moves: &[Move]) -> Response {
+        let before = self.clone();
+        let mut run = |op: &Op| self.apply(op);
+        if source == Source::Counts {
+            let entries = Vec::from_iter(before.within(Span::ALL));
+            let counted = |index: usize| {
+                let Entry { key, copies, .. } = *entries[index];
+                Response::List(vec![Response::Key(Some(key)), Response::Count(copies)])
+            };
+            return Move::replay(moves, 0..entries.len(), &counted, &mut run);
+        }
+        let item = |rank| {
+            let key = before.contents.select(rank);
+            match source {
+                Source::Keys => Response::Key(key),
+                Source::Values => Response::Value(key.and_then(|key| before.value(key))),
+                _ => before.item(key),
+            }
+        };
+        let span = if let Source::Range(span) = source {
+            span
+        } else {
+            Span::ALL
+        };
+        Move::replay(moves, before.ranks(span), &item, &mut run)
+    }
+
     fn pop(&mut self, rank: usize, wanted: impl Fn(i64) -> bool) -> Response {
         let key = self.contents.select(rank).filter(|&key| wanted(key));
-        let value = key.and_then(|key| self.value(key));
+        let item = self.item(key);
         if let Some(key) = key {
             self.remove(key);
         }
-        match self.kind {
-            Kind::Map => Response::Entry(key.zip(value)),
-            _ => Response::Key(key),
+        item
+    }
+
+    /// Removes the keys in the span, or only those that have the value.
+    fn remove_in(&mut self, span: Span, value: Option<&String>) -> Response {
+        let before = self.clone();
+        for entry in before.within(span) {
+            if value.is_none_or(|value| text(entry) == value) {
+                self.contents.set(entry.key, 0, None);
+            }
         }
+        Response::Count(before.contents.len() - self.contents.len())
+    }
+
+    fn remove_ranks(&mut self, ranks: Span) -> Response {
+        let (before, mut next) = (self.contents.clone(), 0);
+        let (low, high) = ranks.inclusive().unwrap_or((0, -1));
+        for entry in before.range(i64::MIN, i64::MAX) {
+            let own = next..next + entry.copies as i128;
+            let removed = own.end.min(i128::from(high) + 1) - own.start.max(low.into());
+            if removed > 0 {
+                self.contents
+                    .set(entry.key, entry.copies - removed as usize, None);
+            }
+            next = own.end;
+        }
+        Response::Count(before.len() - self.contents.len())
+    }
+
+    /// With no tail, removes the key.
+    fn append(&mut self, key: i64, tail: Option<&String>) -> Response {
+        self.modify(key, |old| Some([old.unwrap_or(""), tail?].concat()))
     }
 
     fn write_all(&mut self, batch: &[(i64, Write)]) -> Response {
@@ -219,8 +335,25 @@ impl Collection {
         Response::Key(rank.and_then(|rank| self.contents.select(rank)))
     }
 
-    fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.contents.range(i64::MIN, i64::MAX)
+    /// A key that is present, with its value in a map.
+    fn item(&self, key: Option<i64>) -> Response {
+        match self.kind {
+            Kind::Map => Response::Entry(key.and_then(|key| Some((key, self.value(key)?)))),
+            Kind::Set | Kind::Multiset => Response::Key(key),
+        }
+    }
+
+    fn item_at(&self, rank: Option<usize>) -> Response {
+        self.item(rank.and_then(|rank| self.contents.select(rank)))
+    }
+
+    fn ranks(&self, span: Span) -> Range<usize> {
+        (span.inclusive()).map_or(0..0, |(low, high)| self.below(low)..self.up_to(high))
+    }
+
+    fn within(&self, span: Span) -> impl Iterator<Item = &Entry> {
+        let (low, high) = span.inclusive().unwrap_or((0, -1));
+        self.contents.range(low, high)
     }
 }
 
@@ -233,7 +366,7 @@ impl fmt::Debug for Collection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("{")?;
         let copies = self
-            .entries()
+            .within(Span::ALL)
             .flat_map(|entry| iter::repeat_n(entry, entry.copies));
         for (index, entry) in copies.enumerate() {
             write!(f, "{}{}", if index == 0 { "" } else { ", " }, entry.key)?;

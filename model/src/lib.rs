@@ -14,7 +14,19 @@
 
 mod collection;
 mod contents;
+mod kind;
 mod op;
+mod response;
+mod span;
+mod walk;
 
 pub use collection::Collection;
-pub use op::{Kind, Op, Response, Write};
+pub use kind::Kind;
+pub use op::{Op, Write};
+pub use response::Response;
+pub use span::{Edge, Span};
+pub use walk::{Move, Source};
+
+fn join<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
+    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(separator)
+}

@@ -1,57 +1,10 @@
-//! Operations and their responses.
+//! The operations.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// Which abstract type a [`Collection`](crate::Collection) is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Kind {
-    /// Keys, each at most once.
-    Set,
-    /// Keys, each with a string.
-    Map,
-    /// Keys, each any number of times. Order queries count copies.
-    Multiset,
-}
-
-impl Kind {
-    /// Whether this kind of collection has the operation.
-    pub fn supports(self, op: &Op) -> bool {
-        match op {
-            Op::Insert(_) => self != Kind::Map,
-            Op::Count(_) | Op::InsertN(..) | Op::RemoveN(..) => self == Kind::Multiset,
-            Op::Put(..) | Op::PutIfAbsent(..) | Op::Append(..) | Op::Get(_) | Op::Concat(..) => {
-                self == Kind::Map
-            }
-            Op::Apply(batch) => batch.iter().all(|(_, write)| write.kind() == self),
-            Op::Transaction(steps) => steps.iter().all(|step| self.supports_step(step)),
-            Op::Require(..) => false,
-            _ => true,
-        }
-    }
-
-    /// Whether a transaction on this kind of collection can take the step.
-    fn supports_step(self, step: &Op) -> bool {
-        match step {
-            Op::RemoveRange(..) | Op::Clear | Op::Apply(_) | Op::Transaction(_) => false,
-            Op::Require(step, _) => !matches!(**step, Op::Require(..)) && self.supports_step(step),
-            _ => self.supports(step),
-        }
-    }
-}
-
-impl fmt::Display for Kind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Kind::Set => "set",
-            Kind::Map => "map",
-            Kind::Multiset => "multiset",
-        })
-    }
-}
+use crate::{Edge, Kind, Move, Response, Source, Span, join};
 
 /// A call with its arguments, serialised as `{"f": "remove", "value": 1}` or `{"f": "len"}`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -126,12 +79,65 @@ pub enum Op {
     /// [`Response::Overflow`].
     Apply(Vec<(i64, Write)>),
     /// Takes the steps in turn, each seeing the writes before it: [`Response::Committed`] or
-    /// [`Response::Aborted`]. A step is any operation but `RemoveRange`, `Clear`, `Apply`
-    /// and `Transaction`.
+    /// [`Response::Aborted`]. A step is any operation that the library's transactions have,
+    /// which leaves out the removal of several keys, batches, copies and transactions.
     Transaction(Vec<Op>),
     /// Only as a step of a transaction: runs the operation, and aborts unless it gives this
     /// response. So `[Require(Remove(1), Bool(true)), Insert(2)]` moves a key that is present.
     Require(Box<Op>, Box<Response>),
+    /// The first item at or above the edge, in the form of [`Op::PopFirst`].
+    LowerBound(Edge),
+    /// The last item at or below the edge, in the form of [`Op::PopFirst`].
+    UpperBound(Edge),
+    /// As [`Op::Rank`], but found by a predicate.
+    PartitionPoint(i64),
+    /// As [`Op::RangeCount`], with any bounds.
+    CountIn(Span),
+    /// As [`Op::Concat`], with any bounds.
+    ConcatIn(Span),
+    /// As [`Op::RemoveRange`], with any bounds.
+    RemoveIn(Span),
+    /// All of a map's values, joined in key order: [`Response::Text`].
+    Summary,
+    /// A map's first entry at which the joined values have this many bytes:
+    /// [`Response::Entry`].
+    SelectBy(usize),
+    /// A map's `Select`, `Predecessor`, `Successor`, `First` or `Last`, with the value too:
+    /// [`Response::Entry`].
+    Entry(Box<Op>),
+    /// The item with this key, in the form of [`Op::PopFirst`]. It is a set's `get`, and a map's
+    /// `get_key_value`.
+    Stored(i64),
+    /// Removes a set's key, and returns it: [`Response::Key`].
+    Take(i64),
+    /// As [`Op::Append`], but with no text it removes the key.
+    Update(i64, Option<String>),
+    /// As [`Op::Update`], but returns the new [`Response::Value`].
+    UpdateAndGet(i64, Option<String>),
+    /// If a map's key has the first value, gives it the second. `None` stands for an absent key.
+    /// Returns a [`Response::List`] of whether it did, and of the value that it found.
+    CompareExchange(i64, Option<String>, Option<String>),
+    /// Removes a map's key if it has this value. Returns the [`Response::Value`] removed.
+    RemoveIf(i64, String),
+    /// Removes the item of this rank, and returns it in the form of [`Op::PopFirst`].
+    RemoveAt(usize),
+    /// Removes the items of these ranks. Returns the [`Response::Count`] removed.
+    RemoveRanks(Span),
+    /// Keeps all but the keys in the span, or with a value, all but those that have it:
+    /// [`Response::Unit`]. It is [atomic](Op::is_atomic) only for each key.
+    Retain(Span, Option<String>),
+    /// The same change by another method: `try_insert` for `Insert` and `Put`, and the
+    /// `insert_n` that may panic for `InsertN`.
+    Twin(Box<Op>),
+    /// Makes an iterator, and makes the moves on it. Returns a [`Response::List`] of what each
+    /// move gave.
+    Walk(Source, Vec<Move>),
+    /// What a clone holds, in the form of [`Op::Snapshot`].
+    Clone,
+    /// What `Debug` prints: [`Response::Text`].
+    Print,
+    /// What the serialised form holds, in the form of [`Op::Snapshot`].
+    Serialize,
 }
 
 /// What [`Op::Apply`] leaves at a key, serialised as the bare value: `true`, `3`, `"a"` or `null`.
@@ -151,7 +157,7 @@ pub enum Write {
 }
 
 impl Write {
-    fn kind(&self) -> Kind {
+    pub(crate) fn kind(&self) -> Kind {
         match self {
             Write::Present(_) => Kind::Set,
             Write::Copies(_) => Kind::Multiset,
@@ -171,29 +177,33 @@ impl fmt::Display for Write {
     }
 }
 
-fn join<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
-    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(separator)
-}
-
 impl Op {
     /// Whether the operation can change a collection.
     pub fn is_update(&self) -> bool {
         match self {
             Op::Insert(_)
             | Op::Remove(_)
+            | Op::Take(_)
             | Op::Put(..)
             | Op::PutIfAbsent(..)
             | Op::Append(..)
+            | Op::Update(..)
+            | Op::UpdateAndGet(..)
+            | Op::CompareExchange(..)
+            | Op::RemoveIf(..)
             | Op::InsertN(..)
-            | Op::RemoveN(..) => true,
+            | Op::RemoveN(..)
+            | Op::Retain(..)
+            | Op::Twin(_) => true,
             Op::Transaction(steps) => steps.iter().any(Op::is_update),
             Op::Require(step, _) => step.is_update(),
+            Op::Walk(_, moves) => Move::operations(moves).any(Op::is_update),
             _ => self.needs_transactions(),
         }
     }
 
     /// Whether only a collection that updates several keys atomically has the operation: it
-    /// is a pop, a removal of a range or of everything, a batch or a transaction.
+    /// is a pop, a removal of a range, of ranks or of everything, a batch or a transaction.
     pub fn needs_transactions(&self) -> bool {
         matches!(
             self,
@@ -202,9 +212,31 @@ impl Op {
                 | Op::PopFirstIf(_)
                 | Op::PopLastIf(_)
                 | Op::RemoveRange(..)
+                | Op::RemoveIn(_)
+                | Op::RemoveAt(_)
+                | Op::RemoveRanks(_)
                 | Op::Clear
                 | Op::Apply(_)
                 | Op::Transaction(_)
+        )
+    }
+
+    /// Whether a concurrent collection does it at one instant. The others, a `Retain` of several
+    /// keys and a `Walk` that runs operations on its way, are only for one thread at a time.
+    pub fn is_atomic(&self) -> bool {
+        match self {
+            Op::Retain(..) => self.key().is_some(),
+            Op::Walk(_, moves) => Move::operations(moves).next().is_none(),
+            _ => true,
+        }
+    }
+
+    /// Whether it finds an item by its place, and returns the key alone even from a map.
+    pub fn finds_only_a_key(&self) -> bool {
+        use Op::{First, Last, Predecessor, Select, Successor};
+        matches!(
+            self,
+            Select(_) | Predecessor(_) | Successor(_) | First | Last
         )
     }
 
@@ -213,21 +245,55 @@ impl Op {
         match *self {
             Op::Insert(key)
             | Op::Remove(key)
+            | Op::Take(key)
             | Op::Contains(key)
             | Op::Count(key)
             | Op::Get(key)
+            | Op::Stored(key)
             | Op::Put(key, _)
             | Op::PutIfAbsent(key, _)
             | Op::Append(key, _)
+            | Op::Update(key, _)
+            | Op::UpdateAndGet(key, _)
+            | Op::CompareExchange(key, ..)
+            | Op::RemoveIf(key, _)
             | Op::InsertN(key, _)
             | Op::RemoveN(key, _) => Some(key),
+            Op::Retain(span, _) => span.inclusive().filter(|it| it.0 == it.1).map(|it| it.0),
+            Op::Twin(ref op) => op.key(),
             _ => None,
+        }
+    }
+
+    /// The keys that the operation searches from or up to, which need not be ones that the
+    /// collection can hold.
+    pub fn bounds(&self) -> Vec<i64> {
+        match *self {
+            Op::Rank(key)
+            | Op::Predecessor(key)
+            | Op::Successor(key)
+            | Op::PartitionPoint(key)
+            | Op::PopFirstIf(key)
+            | Op::PopLastIf(key) => vec![key],
+            Op::RangeCount(low, high)
+            | Op::Concat(low, high)
+            | Op::Range(low, high)
+            | Op::RemoveRange(low, high) => vec![low, high],
+            Op::LowerBound(edge) | Op::UpperBound(edge) => Vec::from_iter(edge.key()),
+            Op::CountIn(span)
+            | Op::ConcatIn(span)
+            | Op::RemoveIn(span)
+            | Op::Retain(span, _)
+            | Op::Walk(Source::Range(span), _) => span.keys().collect(),
+            Op::Entry(ref query) => query.bounds(),
+            _ => Vec::new(),
         }
     }
 }
 
 impl fmt::Display for Op {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let value = |text: &Option<String>| Write::Value(text.clone());
         match self {
             Op::Insert(key) => write!(f, "insert({key})"),
             Op::Remove(key) => write!(f, "remove({key})"),
@@ -263,62 +329,32 @@ impl fmt::Display for Op {
             }
             Op::Transaction(steps) => write!(f, "transaction({})", join(steps, ", ")),
             Op::Require(step, response) => write!(f, "require({step} = {response})"),
-        }
-    }
-}
-
-/// What an [`Op`] returned.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Response {
-    /// Nothing.
-    Unit,
-    /// Yes or no.
-    Bool(bool),
-    /// A number of keys.
-    Count(usize),
-    /// A key, if there is one.
-    Key(Option<i64>),
-    /// A map's value, if there is one.
-    Value(Option<String>),
-    /// Values joined together.
-    Text(String),
-    /// Keys in order.
-    Keys(Vec<i64>),
-    /// A map's entries in key order.
-    Entries(Vec<(i64, String)>),
-    /// The collection has no such operation; see [`Kind::supports`].
-    Unsupported,
-    /// A map's entry, if there is one.
-    Entry(Option<(i64, String)>),
-    /// A transaction took effect, and its steps gave these responses.
-    Committed(Vec<Response>),
-    /// A transaction changed nothing. Its steps gave these responses, of which the last was
-    /// not the one required, or was [`Response::Overflow`].
-    Aborted(Vec<Response>),
-    /// Nothing changed, as a multiset would have had more than `isize::MAX` copies.
-    Overflow,
-}
-
-impl fmt::Display for Response {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Response::Unit => f.write_str("ok"),
-            Response::Bool(answer) => write!(f, "{answer}"),
-            Response::Count(count) => write!(f, "{count}"),
-            Response::Key(Some(key)) => write!(f, "{key}"),
-            Response::Key(None) | Response::Value(None) | Response::Entry(None) => {
-                f.write_str("none")
+            Op::LowerBound(edge) => write!(f, "lower_bound({})", Span(*edge, Edge::Unbounded)),
+            Op::UpperBound(edge) => write!(f, "upper_bound({})", Span(Edge::Unbounded, *edge)),
+            Op::PartitionPoint(key) => write!(f, "partition_point(..{key})"),
+            Op::CountIn(span) => write!(f, "range_count({span})"),
+            Op::ConcatIn(span) => write!(f, "concat({span})"),
+            Op::RemoveIn(span) => write!(f, "remove_range({span})"),
+            Op::Summary => write!(f, "summary()"),
+            Op::SelectBy(length) => write!(f, "select_by(length >= {length})"),
+            Op::Entry(query) => write!(f, "entry({query})"),
+            Op::Stored(key) => write!(f, "stored({key})"),
+            Op::Take(key) => write!(f, "take({key})"),
+            Op::Update(key, tail) => write!(f, "update({key}, {})", value(tail)),
+            Op::UpdateAndGet(key, tail) => write!(f, "update_and_get({key}, {})", value(tail)),
+            Op::CompareExchange(key, old, new) => {
+                write!(f, "compare_exchange({key}, {}, {})", value(old), value(new))
             }
-            Response::Value(Some(text)) | Response::Text(text) => write!(f, "{text:?}"),
-            Response::Keys(keys) => write!(f, "{keys:?}"),
-            Response::Entries(entries) => write!(f, "{entries:?}"),
-            Response::Unsupported => f.write_str("unsupported"),
-            Response::Entry(Some(entry)) => write!(f, "{entry:?}"),
-            Response::Committed(steps) => write!(f, "committed({})", join(steps, ", ")),
-            Response::Aborted(steps) => write!(f, "aborted({})", join(steps, ", ")),
-            Response::Overflow => f.write_str("overflow"),
+            Op::RemoveIf(key, value) => write!(f, "remove_if({key}, {value:?})"),
+            Op::RemoveAt(rank) => write!(f, "remove_at({rank})"),
+            Op::RemoveRanks(ranks) => write!(f, "remove_ranks({ranks})"),
+            Op::Retain(span, None) => write!(f, "retain(all but {span})"),
+            Op::Retain(span, Some(value)) => write!(f, "retain(all but {value:?} in {span})"),
+            Op::Twin(op) => write!(f, "twin({op})"),
+            Op::Walk(source, moves) => write!(f, "{source}[{}]", join(moves, ", ")),
+            Op::Clone => write!(f, "clone()"),
+            Op::Print => write!(f, "print()"),
+            Op::Serialize => write!(f, "serialize()"),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What the loom and shuttle suites share.
 
-#[path = "../native/rig/settings.rs"]
+#[path = "../native/settings.rs"]
 mod settings;
 
 use std::num::NonZeroUsize;
@@ -27,7 +27,7 @@ pub fn explore(chosen: impl Fn(Explorer) -> bool) -> Report {
         thorough: is_thorough(),
         ..Effort::default()
     };
-    let searches = SUBJECTS.iter().flat_map(|s| plan::built_in(s, effort));
+    let searches = Subject::all().flat_map(|s| plan::built_in(s, effort));
     let mut searches = verify::interleave(searches.filter(|s| chosen(s.explorer)).collect());
     // A test build is slower, so a steered search makes the first quarter of its executions.
     for search in &mut searches {
@@ -53,6 +53,12 @@ pub fn explore(chosen: impl Fn(Explorer) -> bool) -> Report {
         "failed with AUGTREE_SEED={seed}"
     );
     assert!(report.rows().all(|row| row.coverage <= Coverage::Sampled));
-    assert_eq!(report.structures.len(), Subject::structures().len());
+    // Those on epochs have no searches under loom.
+    assert!(SUBJECTS.iter().all(|subject| {
+        report
+            .structures
+            .iter()
+            .any(|it| it.name == subject.structure)
+    }));
     report
 }

@@ -1,12 +1,13 @@
 //! The bounds on memory of `docs/guarantees.md`, by the allocator's count, and when values are
 //! dropped. Run it with `--nocapture` for the figures.
 
-#[path = "../native/rig/alone.rs"]
 mod alone;
 mod bounds;
 mod drops;
 #[cfg(feature = "epoch")]
 mod epoch;
+#[path = "../../proofs/native/src/meter.rs"]
+mod meter;
 
 use std::cell::Cell;
 use std::cmp::Ordering;

@@ -5,10 +5,12 @@
 //! so that the one that watches it can still report.
 #![allow(unsafe_code)]
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
+
+use augtree_native::meter::Metered;
 
 thread_local! {
     /// It needs no memory, as it is constant at first and has no destructor.
@@ -38,31 +40,32 @@ fn granted(block: *mut u8) -> *mut u8 {
     block
 }
 
+/// It stands on the allocator that `verify` needs for its trials, which is idle until then.
 struct Patient;
 
 #[global_allocator]
 static ALLOCATOR: Patient = Patient;
 
-// SAFETY: each method passes its arguments to `System`, and returns what that returned or never
+// SAFETY: each method passes its arguments to `Metered`, and returns what that returned or never
 // returns. None unwinds.
 unsafe impl GlobalAlloc for Patient {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's contract is that of `System`.
-        granted(unsafe { System.alloc(layout) })
+        // SAFETY: the caller's contract is that of `Metered`.
+        granted(unsafe { Metered.alloc(layout) })
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's contract is that of `System`.
-        granted(unsafe { System.alloc_zeroed(layout) })
+        // SAFETY: the caller's contract is that of `Metered`.
+        granted(unsafe { Metered.alloc_zeroed(layout) })
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: the caller's contract is that of `System`, which made the block.
-        granted(unsafe { System.realloc(block, layout, size) })
+        // SAFETY: the caller's contract is that of `Metered`, which made the block.
+        granted(unsafe { Metered.realloc(block, layout, size) })
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: the caller's contract is that of `System`, which made the block.
-        unsafe { System.dealloc(block, layout) }
+        // SAFETY: the caller's contract is that of `Metered`, which made the block.
+        unsafe { Metered.dealloc(block, layout) }
     }
 }

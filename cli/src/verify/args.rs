@@ -14,6 +14,7 @@ use crate::output;
 const EXAMPLES: &str = r#"
   augtree verify                                    everything, in about two minutes
   augtree verify --structure bst --explorer loom    one structure under one explorer
+  augtree verify --explorer native                  every method of the build that ships, in seconds
   augtree verify --explorer steered --rounds 20     a long run
   augtree verify --list                             what a plain run explores
   augtree verify --scenario race.json               your own program, such as:
@@ -28,9 +29,12 @@ pub struct Args {
     /// Explore only these structures [default: all, or the scenario's]
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = structures())]
     pub structure: Vec<&'static str>,
-    /// Use only these explorers; shuttle is all but loom [default: all]
+    /// Use only these explorers; shuttle is all but loom and native [default: all]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     explorer: Vec<Choice>,
+    /// Run only the trials of the native build whose names contain this
+    #[arg(long, value_name = "NAME", value_delimiter = ',', conflicts_with_all = ["scenario", "explorer"])]
+    pub trial: Vec<String>,
     /// Explore this program instead of the built-in ones; - is standard input
     #[arg(long, value_name = "FILE")]
     pub scenario: Option<PathBuf>,
@@ -50,6 +54,9 @@ pub struct Args {
     /// Stop after this long, undecided if work is left: 30s, 2m, 1h [default: never]
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     pub budget: Option<Duration>,
+    /// Stop at the first failure of any structure
+    #[arg(long)]
+    pub fail_fast: bool,
     /// How many searches run at once [default: one for each core]
     #[arg(long, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
@@ -65,13 +72,16 @@ pub struct Args {
     /// Write a page with the claims, and a failing or a sample schedule to step through
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
+    /// Be the process that runs trials of the native build for another
+    #[arg(long, hide = true)]
+    pub worker: bool,
 }
 
 pub fn structures() -> impl TypedValueParser<Value = &'static str> {
     PossibleValuesParser::new(Subject::structures()).map(|name| Subject::set(&name).structure)
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Choice {
     Loom,
     Shuttle,
@@ -81,6 +91,7 @@ enum Choice {
     Steered,
     Random,
     Pct,
+    Native,
 }
 
 impl Args {
@@ -94,13 +105,26 @@ impl Args {
             Choice::Steered => matches!(explorer, Explorer::Steered { .. }),
             Choice::Random => matches!(explorer, Explorer::Random { .. }),
             Choice::Pct => matches!(explorer, Explorer::Pct { .. }),
+            Choice::Native => false,
         };
-        self.explorer.is_empty() || self.explorer.iter().any(names)
+        self.trial.is_empty() && (self.explorer.is_empty() || self.explorer.iter().any(names))
+    }
+
+    pub fn wants_native(&self) -> bool {
+        self.scenario.is_none()
+            && (self.explorer.is_empty() || self.explorer.contains(&Choice::Native))
+    }
+
+    pub fn explores(&self, structure: &str) -> bool {
+        self.structure.is_empty() || self.structure.contains(&structure)
     }
 
     /// Whether each structure that is explored gets all of its built-in searches.
     pub fn is_whole(&self) -> bool {
-        self.scenario.is_none() && self.shard.is_none() && self.explorer.is_empty()
+        self.scenario.is_none()
+            && self.shard.is_none()
+            && self.explorer.is_empty()
+            && self.trial.is_empty()
     }
 }
 

@@ -1,38 +1,54 @@
 //! `augtree verify`.
 
 pub mod args;
+mod native;
 mod page;
 mod report;
 pub mod watch;
 
+use std::num::NonZeroUsize;
 use std::path::Path;
-use std::thread;
+use std::sync::atomic::Ordering::SeqCst;
+use std::{panic, thread};
 
-use anyhow::{Context, ensure};
-use augtree_proofs::subject::SUBJECTS;
+use anyhow::{Context, bail};
 use augtree_proofs::verify;
 use augtree_proofs::verify::file::File;
 use augtree_proofs::verify::plan::{self, Effort};
-use augtree_proofs::{Scenario, Search, explore};
+use augtree_proofs::{Scenario, Search, Subject, explore};
 
 use crate::output::{self, Output, Status};
 pub use args::Args;
 use report::Conclusion;
 
 pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
+    if args.worker {
+        return native::work(&args);
+    }
     output::spare_inputs(args.html.as_deref(), args.scenario.as_slice(), "file")?;
-    let searches = searches(&args)?;
+    let (searches, batches) = (searches(&args)?, native::batches(&args));
+    if searches.is_empty() && batches.is_empty() {
+        bail!(match args.shard {
+            _ if !args.trial.is_empty() => "--trial names no trial of the native build",
+            Some(_) => "--shard leaves nothing to explore: use fewer parts",
+            None => "--explorer leaves nothing to explore",
+        });
+    }
     if args.list {
-        let programs = verify::Programs::of(&searches);
+        let mut programs = verify::Programs::of(&searches);
+        for batch in &batches {
+            programs.add_native(batch.structure, batch.trials.len() as u64);
+        }
         out.json(&serde_json::json!({ "programs": programs }));
         out.line(programs);
         return Ok(Status::Holds);
     }
     let jobs = args.jobs.map_or_else(thread::available_parallelism, Ok)?;
-    let (report, ending) = watch::watch(searches.len(), args.budget, |progress| {
-        verify::run(&searches, jobs, progress)
+    let ((report, trials), ending) = watch::watch(searches.len(), args.budget, |progress| {
+        progress.fails_fast.store(args.fail_fast, SeqCst);
+        explore_all(&searches, &batches, jobs, progress)
     })?;
-    let conclusion = Conclusion::new(&args, report, ending, out);
+    let conclusion = Conclusion::new(&args, report, trials?, ending, out);
     conclusion.print(out);
     let Some(path) = &args.html else {
         return Ok(conclusion.status);
@@ -41,6 +57,9 @@ pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
     for gap in conclusion.gaps() {
         page.paragraph(&gap);
     }
+    for failure in &conclusion.native {
+        page.preformatted(&failure.to_string());
+    }
     page::draw(
         &mut page,
         &conclusion.report,
@@ -48,6 +67,34 @@ pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
         args.scenario.is_some(),
     );
     Ok(conclusion.status.max(out.page(path, &page)))
+}
+
+/// The native trials take a small part of the time. They run beside the searches, or before them
+/// if there is to be one job.
+fn explore_all(
+    searches: &[Search],
+    batches: &[native::Batch],
+    jobs: NonZeroUsize,
+    progress: &verify::Progress,
+) -> (verify::Report, anyhow::Result<Vec<native::Outcome>>) {
+    let trials = || {
+        native::run(batches, &|| !progress.stopped(), &|| {
+            progress.note_failure()
+        })
+    };
+    if jobs == NonZeroUsize::MIN || batches.is_empty() {
+        let trials = trials();
+        return (verify::run(searches, jobs, progress), trials);
+    }
+    thread::scope(|scope| {
+        let (trials, report) = (scope.spawn(trials), verify::run(searches, jobs, progress));
+        (
+            report,
+            trials
+                .join()
+                .unwrap_or_else(|payload| panic::resume_unwind(payload)),
+        )
+    })
 }
 
 /// Reads a scenario or a schedule. `-` is standard input.
@@ -82,13 +129,12 @@ fn searches(args: &Args) -> anyhow::Result<Vec<Search>> {
             };
             of_scenario(&scenario, args, effort).with_context(|| name(path))?
         }
-        None => (SUBJECTS.iter())
-            .filter(|s| args.structure.is_empty() || args.structure.contains(&s.structure))
+        None => Subject::all()
+            .filter(|s| args.explores(s.structure))
             .flat_map(|subject| plan::built_in(subject, effort))
             .filter(|search| args.wants(search.explorer))
             .collect(),
     };
-    ensure!(!searches.is_empty(), "--explorer leaves nothing to explore");
     if args.bound.is_some() || args.budget.is_some() {
         searches.iter_mut().for_each(|search| search.limit = None);
     }
@@ -100,12 +146,7 @@ fn searches(args: &Args) -> anyhow::Result<Vec<Search>> {
     }
     let searches = verify::interleave(searches).into_iter().enumerate();
     let mine = searches.filter(|(index, _)| args.shard.is_none_or(|shard| shard.takes(*index)));
-    let mine = Vec::from_iter(mine.map(|(_, search)| search));
-    ensure!(
-        !mine.is_empty(),
-        "--shard leaves nothing to explore: use fewer parts"
-    );
-    Ok(mine)
+    Ok(mine.map(|(_, search)| search).collect())
 }
 
 /// The searches of a user's scenario, on its own structure or on those of `--structure`.

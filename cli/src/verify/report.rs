@@ -10,13 +10,14 @@ use augtree_proofs::verify::file::Schedule;
 use augtree_proofs::verify::{Coverage, Found, Report};
 use serde_json::json;
 
-use super::Args;
 use super::watch::Ending;
+use super::{Args, native};
 use crate::output::{self, Output, Status};
 
 pub struct Conclusion {
     pub status: Status,
     pub report: Report,
+    pub native: Vec<native::Failure>,
     ending: Ending,
     seed: u64,
     /// Each structure's checks that had nothing to judge, though they should have.
@@ -27,14 +28,32 @@ pub struct Conclusion {
 
 impl Conclusion {
     /// Judges the run, and saves its failures.
-    pub fn new(args: &Args, report: Report, ending: Ending, out: &Output) -> Self {
+    pub fn new(
+        args: &Args,
+        mut report: Report,
+        trials: Vec<native::Outcome>,
+        ending: Ending,
+        out: &Output,
+    ) -> Self {
+        let mut native = Vec::new();
+        for it in trials {
+            let ran = it.passed + usize::from(it.failure.is_some());
+            report.add_native(
+                it.structure,
+                it.planned as u64,
+                ran as u64,
+                it.failure.is_some(),
+            );
+            native.extend(it.failure);
+        }
+        let has_failed = !report.failures.is_empty() || !native.is_empty();
         let any = |coverage| report.rows().any(|row| row.coverage == coverage);
-        let all_ran = report.failures.is_empty() && !any(Coverage::CutShort);
+        let all_ran = !has_failed && !any(Coverage::CutShort);
         let unreached = match args.is_whole() && all_ran {
             true => report.unreached(),
             false => Vec::new(),
         };
-        let status = if !report.failures.is_empty() || !unreached.is_empty() {
+        let status = if has_failed || !unreached.is_empty() {
             Status::Violation
         } else if !all_ran || (any(Coverage::Limited) && !any(Coverage::Complete)) {
             Status::Undecided
@@ -46,6 +65,7 @@ impl Conclusion {
             status,
             files: report.failures.iter().map(|f| save(f).ok()).collect(),
             report,
+            native,
             ending,
             seed: args.seed,
             unreached,
@@ -69,6 +89,7 @@ impl Conclusion {
                 None => format!("  schedule:\n{}", Schedule::of(&found.shrunk).to_json()),
             });
         }
+        self.native.iter().for_each(|failure| out.line(failure));
         self.gaps().for_each(|gap| out.line(gap));
         out.line(self.verdict());
     }
@@ -93,7 +114,7 @@ impl Conclusion {
                 ("undecided", "interrupted, with no violation")
             }
             Status::Undecided => ("undecided", "cut short, with no violation"),
-            _ if self.report.failures.is_empty() => ("FAILED", "a check had nothing to judge"),
+            _ if !self.unreached.is_empty() => ("FAILED", "a check had nothing to judge"),
             _ => ("FAILED", "a check failed"),
         };
         format!(
@@ -121,6 +142,15 @@ impl Conclusion {
                 "file": file.as_ref().map(|file| file.display().to_string()),
             })
         });
+        let native = self.native.iter().map(|failure| {
+            json!({
+                "structure": failure.structure,
+                "explorer": "native",
+                "headline": failure.message.lines().next(),
+                "violations": [{ "check": failure.trial, "message": failure.message }],
+                "again": failure.again,
+            })
+        });
         let unreached = (self.unreached.iter())
             .map(|(structure, name)| json!({ "structure": structure, "name": name }));
         json!({
@@ -139,7 +169,7 @@ impl Conclusion {
             "unnumbered_claims": claims.unnumbered_claims,
             "tree_invariants": claims.tree_invariants,
             "hard_cases": claims.hard_cases,
-            "failures": Vec::from_iter(failures),
+            "failures": Vec::from_iter(failures.chain(native)),
             "unreached": Vec::from_iter(unreached),
         })
     }

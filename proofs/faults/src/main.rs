@@ -10,11 +10,12 @@ use std::{env, thread};
 use augtree_faults::{Hunt, SWITCH, Trial, faults, patch, trials};
 
 const USAGE: &str = "\
-Usage: cargo run -p augtree-faults [FAULT...]
+Usage: cargo run -p augtree-faults -- [FAULT... | --copy]
 
 Adds the faults to a copy of the workspace in target/faults, and shows each of them, or
 those named, caught by the checks that must catch it. Exits with 1 if one is not.
-With `cargo run --release`, the copy is a release build too.
+With `cargo run --release`, the copy is a release build too. With --copy, it only
+writes the copy, and prints where.
 
 Faults:";
 
@@ -33,6 +34,10 @@ fn run(names: &[String]) -> Result<bool, Box<dyn Error>> {
     if names.iter().any(|name| name == "--help" || name == "-h") {
         println!("{USAGE}");
         faults().for_each(|fault| println!("  {:26}{}", fault.name, fault.what));
+        return Ok(true);
+    }
+    if names == ["--copy"] {
+        println!("{}", write_copy()?.display());
         return Ok(true);
     }
     if let Some(name) = names.iter().find(|&n| faults().all(|f| f.name != n)) {
@@ -58,13 +63,20 @@ fn run(names: &[String]) -> Result<bool, Box<dyn Error>> {
     Ok(passed == total && covered)
 }
 
-/// Returns the path of the copy's `hunt`.
-fn build() -> Result<PathBuf, Box<dyn Error>> {
+/// Returns the copy's folder, which is in the target folder.
+fn write_copy() -> Result<PathBuf, Box<dyn Error>> {
     let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
     let own = env::current_exe()?;
     let target = own.ancestors().nth(2).ok_or("run this through cargo")?;
     let copy = target.join("faults");
     patch::write_copy(&workspace, &copy)?;
+    Ok(copy)
+}
+
+/// Returns the path of the copy's `hunt`.
+fn build() -> Result<PathBuf, Box<dyn Error>> {
+    let copy = write_copy()?;
+    let target = copy.parent().ok_or("the copy is in the target folder")?;
     let (profile, folder) = match cfg!(debug_assertions) {
         true => ("dev", "debug"),
         false => ("release", "release"),

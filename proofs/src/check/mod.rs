@@ -111,6 +111,9 @@ impl Findings {
         memory::check(execution, self);
         // A claim that broke before a panic is likely to be its cause.
         let checks = match execution.ending {
+            // The other checks take all the Nodes in a trace for those of one collection.
+            Ending::Broken if execution.scenario.clones() => &[][..],
+            _ if execution.scenario.clones() => &[Check::new(linearizable)],
             Ending::Broken => &[paper::CHECK, tree::CHECK, WORDS, RECLAMATION],
             Ending::Finished | Ending::Stopped => CHECKS,
         };
@@ -159,8 +162,7 @@ fn linearizable(execution: &Execution, findings: &mut Findings) {
             .map_or(operation.invoked, |(at, _)| *at);
         let report = Report::display(&empty, &history, verdict);
         let heap = Heap::of(&execution.trace);
-        let order = heap
-            .structure
+        let order = (heap.structure.filter(|_| !execution.scenario.clones()))
             .map(|_| Order::of(&heap, &Flow::of(&heap), empty.clone()));
         findings.violations.push(Violation {
             causes: Vec::from_iter(order.and_then(|order| order.breach)),

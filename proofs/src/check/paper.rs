@@ -14,7 +14,9 @@ pub const CHECK: Check = Check {
 };
 
 fn check(execution: &Execution, findings: &mut Findings) {
-    let of_set = execution.scenario.kind == Kind::Set && !execution.interrupted;
+    let scenario = &execution.scenario;
+    // The paper's structures start empty.
+    let of_set = scenario.kind == Kind::Set && scenario.loaded.is_empty() && !execution.interrupted;
     let Some(run) = of_set.then(|| Analysis::of(&execution.trace)).flatten() else {
         return;
     };

@@ -3,6 +3,7 @@
 //! A use after free needs a thread that goes on to that very object. These checks need
 //! only the free, or the want of one.
 
+use augtree_model::Op;
 use rustc_hash::FxHashMap;
 
 use super::lifetime::{Lifetime, maker};
@@ -76,6 +77,7 @@ fn late_reads(execution: &Execution, findings: &mut Findings) {
 fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
     let mut walks = vec![Walk::default(); execution.scenario.main_thread() + 1];
     let mut retired = FxHashMap::default();
+    let retains = (execution.scenario.ops()).any(|op| matches!(op, Op::Retain(..)));
     for (at, entry) in execution.trace.entries.iter().enumerate() {
         if execution.reclaimed_at == Some(at)
             && let Some((&object, &since)) = retired.iter().min_by_key(|(_, since)| **since)
@@ -110,7 +112,13 @@ fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
                     return findings.violations.push(violation);
                 }
             }
-            Event::Retired { object, .. } => _ = retired.insert(object, at),
+            Event::Retired { object, .. } => {
+                retired.insert(object, at);
+                // A bulk load and a `retain` are several updates, and each retires as it ends.
+                if entry.thread == execution.scenario.main_thread() || retains {
+                    walks[entry.thread] = Walk::default();
+                }
+            }
             Event::Freed { object } => {
                 let since = retired.remove(&object);
                 for walk in walks

@@ -7,18 +7,21 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Findings;
 use crate::Execution;
-use crate::execution::trace::heap::name_at;
+use crate::execution::trace::heap::{TAG, name_at};
 use crate::execution::trace::{Event, Record, Step};
 
 /// No flag word, child pointer or version field returns to a value that it has had.
 pub const NO_REPEAT: &str = "words never repeat";
+/// A flag word that is made clean holds its last count and one more. A count that is too narrow
+/// would repeat only in a longer program than any here.
+pub const COUNTS: &str = "flags are counted";
 /// When an operation returns, no Node still has a flag that it set.
 pub const FLAGS_OFF: &str = "flags come off";
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
     let mut words = FxHashMap::<usize, (&str, u64)>::default();
     let mut former = FxHashSet::default();
-    let mut flags = Vec::new();
+    let (mut flags, mut counts) = (Vec::new(), FxHashMap::default());
     for (at, entry) in execution.trace.entries.iter().enumerate() {
         match entry.event {
             Event::Allocated {
@@ -29,6 +32,7 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
                 let own = [("flag word", &node.flag), ("version field", &node.version)];
                 let all = children.chain(own);
                 words.extend(all.map(|(name, state)| (state.field, (name, state.value))));
+                counts.insert(node.flag.field, node.flag.value as usize);
             }
             Event::Access {
                 step,
@@ -47,6 +51,16 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
                     let message =
                         format!("the {name} of {node} returns to a value that it has had");
                     return findings.violate_at(NO_REPEAT, at, message);
+                }
+                if let Some(count) = counts.get_mut(&field).filter(|_| new & TAG == 0) {
+                    let (old, one) = (std::mem::replace(count, new as usize), TAG as usize + 1);
+                    if *count != old.wrapping_add(one) {
+                        let (node, old, new) =
+                            (name_at(&execution.trace, field), old / one, *count / one);
+                        let message =
+                            format!("the count of {node}'s flags goes from {old} to {new}");
+                        return findings.violate_at(COUNTS, at, message);
+                    }
                 }
                 flags.retain(|&(_, flagged)| flagged != field);
                 flags.extend((step == Step::Flag).then_some((entry.thread, field)));

@@ -37,7 +37,12 @@ struct Run {
 impl Run {
     /// An interrupted update may never reach the root, unless a later one of its key takes it.
     fn note_end(&mut self, thread: usize, op: &Op, returns: bool) {
-        let is_empty = matches!(op, Op::InsertN(_, 0) | Op::RemoveN(_, 0));
+        let plain = if let Op::Twin(op) = op { op } else { op };
+        // These may return without coming to the key's leaf.
+        let is_empty = matches!(
+            plain,
+            Op::InsertN(_, 0) | Op::RemoveN(_, 0) | Op::Retain(..)
+        );
         if !returns {
             self.interrupted = true;
             self.unsettled = op.is_update().then(|| (thread, op.clone()));

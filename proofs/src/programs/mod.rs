@@ -1,8 +1,8 @@
 //! Programs that are enumerated or drawn at random.
 
-pub mod operations;
 pub mod shapes;
 
+use augtree_adapter::draw::{self, About};
 use augtree_model::{Kind, Op};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, RngExt};
@@ -10,7 +10,6 @@ use rand::{Rng, RngExt};
 use crate::scenario::{Memory, Panic};
 use crate::subject::Keys;
 use crate::{Scenario, Subject};
-use operations::About;
 
 /// The most threads of a generated program, and the most operations that one races with.
 pub const MOST_THREADS: usize = 4;
@@ -25,7 +24,7 @@ pub fn pairs(subject: &Subject, [a, b]: [i64; 2], queries: bool) -> Vec<Scenario
         let mut all = Vec::new();
         for op in about
             .into_iter()
-            .flat_map(|it| operations::all(subject, it))
+            .flat_map(|it| draw::basic(it).filter(|op| subject.supports(op)))
         {
             if !all.contains(&op) && !op.needs_transactions() && (op.is_update() || queries) {
                 all.push(op);
@@ -52,7 +51,7 @@ pub fn pairs(subject: &Subject, [a, b]: [i64; 2], queries: bool) -> Vec<Scenario
 /// The universes of a wide trie that is one lowest Node, and that has one, two and three
 /// levels above those. A set's lowest Node has a word of 64 keys for each child.
 pub fn wide_universes(subject: &Subject) -> Option<[i64; 4]> {
-    let fan_out = subject.fan_out? as i64;
+    let fan_out = subject.fan_out.filter(|_| subject.keys != Keys::Any)? as i64;
     let lowest = if subject.kind == Kind::Set {
         64 * fan_out
     } else {
@@ -134,7 +133,11 @@ fn near(subject: &Subject, scenario: &Scenario, key: i64, rng: &mut impl Rng) ->
         let number = ops.clone().count();
         let op = match scenario.conditions.memory != Memory::Unscheduled && rng.random_ratio(1, 6) {
             true => Op::Snapshot,
-            false => operations::draw(subject, About::new(subject.kind, key, other, number), rng),
+            false => draw::racing(
+                subject.abilities(),
+                About::new(subject.kind, key, other, number),
+                rng,
+            ),
         };
         let is_present = present.contains(&key) || scenario.initial.contains(&key);
         let is_idle = match op {
@@ -149,9 +152,22 @@ fn near(subject: &Subject, scenario: &Scenario, key: i64, rng: &mut impl Rng) ->
     }
 }
 
+/// The keys that the operation is about. A pop is about an end of all keys.
+fn keys_of(op: &Op) -> Vec<i64> {
+    match op {
+        Op::PopFirst | Op::PopFirstIf(_) => vec![i64::MIN],
+        Op::PopLast | Op::PopLastIf(_) => vec![i64::MAX],
+        Op::RemoveRange(low, high) => vec![*low, low.midpoint(*high), *high],
+        Op::RemoveIn(span) => span.keys().collect(),
+        Op::Apply(batch) => batch.iter().take(2).map(|&(key, _)| key).collect(),
+        Op::Transaction(steps) => steps.iter().flat_map(keys_of).collect(),
+        _ => Vec::from_iter(op.key()),
+    }
+}
+
 /// An operation near one that the scenario has.
 fn rival(subject: &Subject, scenario: &Scenario, rng: &mut impl Rng) -> Op {
-    let used = Vec::from_iter(scenario.threads.iter().flatten().flat_map(operations::keys));
+    let used = Vec::from_iter(scenario.threads.iter().flatten().flat_map(keys_of));
     near(subject, scenario, *used.choose(rng).unwrap_or(&0), rng)
 }
 
@@ -194,9 +210,11 @@ pub fn long(subject: &Subject, threads: usize, length: usize, rng: &mut impl Rng
     let mut draw = |number| {
         let [key, other] = [(); 2].map(|()| *keys.choose(rng).unwrap_or(&0));
         let about = About::new(subject.kind, key, other, number);
-        let kinds = Vec::from_iter(operations::all(subject, about));
-        let any = kinds.choose(rng).cloned().filter(|_| rng.random());
-        any.unwrap_or_else(|| operations::draw(subject, about, rng))
+        let is_wanted = |op: &Op| subject.supports(op) && *op != Op::Clone;
+        match rng.random() {
+            true => draw::any(subject.abilities(), about, &is_wanted, rng),
+            false => draw::racing(subject.abilities(), about, rng),
+        }
     };
     let thread = |first| (first..first + length).map(&mut draw).collect();
     scenario.threads = (0..threads * length).step_by(length).map(thread).collect();

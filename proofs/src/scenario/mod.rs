@@ -37,6 +37,9 @@ pub struct Scenario {
     /// The balanced tree that is built directly, with no operation. The default is empty.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shape: Option<Shape>,
+    /// Keys that a tree is collected from, with no operation.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub loaded: Vec<i64>,
     /// Keys that are inserted first, in this order. In a map, each has its digits as value.
     #[serde(default)]
     pub initial: Vec<i64>,
@@ -82,10 +85,12 @@ impl Scenario {
         }
     }
 
-    /// What the collection holds before the first operation: the keys of the shape.
+    /// What the collection holds before the first operation: the keys of the shape, or
+    /// those that are loaded.
     pub fn start(&self) -> Collection {
         let mut collection = Collection::new(self.kind);
-        for key in self.shape.iter().flat_map(Shape::keys) {
+        let shaped = self.shape.iter().flat_map(Shape::keys);
+        for key in shaped.chain(self.loaded.iter().copied()) {
             collection.apply(&self.store(key));
         }
         collection
@@ -95,6 +100,16 @@ impl Scenario {
     pub fn prologue(&self) -> impl Iterator<Item = Op> {
         let initial = self.initial.iter().map(|&key| self.store(key));
         initial.chain(self.setup.iter().cloned())
+    }
+
+    /// The operations of its setup and of its threads.
+    pub fn ops(&self) -> impl Iterator<Item = &Op> {
+        self.setup.iter().chain(self.threads.iter().flatten())
+    }
+
+    /// Whether it makes a second collection, whose Nodes are then in the trace too.
+    pub fn clones(&self) -> bool {
+        self.ops().any(|op| *op == Op::Clone)
     }
 
     /// Takes a thread out, and with it a panic of that thread.
@@ -112,16 +127,15 @@ impl Scenario {
         self.initial.len() + self.setup.len() + concurrent + 1
     }
 
-    /// Its operations, the steps of its batches and transactions, and the keys of its shape.
+    /// Its operations, the steps of its batches and transactions, and the keys that it starts with.
     pub fn size(&self) -> usize {
         let parts = |op: &Op| match op {
             Op::Apply(batch) => batch.len(),
             Op::Transaction(steps) => steps.len(),
             _ => 0,
         };
-        let ops = self.setup.iter().chain(self.threads.iter().flatten());
         let shaped = self.shape.as_ref().map_or(0, |shape| shape.keys().len());
-        self.operations() + ops.map(parts).sum::<usize>() + shaped
+        self.operations() + self.ops().map(parts).sum::<usize>() + shaped + self.loaded.len()
     }
 
     /// The universe that a trie gets.
@@ -145,7 +159,9 @@ impl fmt::Display for Scenario {
         match &self.shape {
             Some(shape) if initial.is_empty() => write!(f, "{shape}")?,
             Some(shape) => write!(f, "{shape} and {{{initial}}}")?,
-            None => write!(f, "{{{initial}}}")?,
+            None if self.loaded.is_empty() => write!(f, "{{{initial}}}")?,
+            None if initial.is_empty() => write!(f, "loaded {:?}", self.loaded)?,
+            None => write!(f, "loaded {:?} and {{{initial}}}", self.loaded)?,
         }
         if let Some(universe) = self.universe {
             write!(f, " in 0..{universe}")?;

@@ -64,20 +64,20 @@ impl Shape {
         }
     }
 
-    /// Why the balanced tree cannot have this shape at rest.
-    pub fn objection(&self) -> Option<String> {
+    /// Why a balanced tree of this fan-out cannot start in this shape.
+    pub fn objection(&self, fan_out: usize) -> Option<String> {
         match self.children() {
             [] => Some("expected a list of leaves or of Nodes, such as [[1], [2, 3]]".into()),
             _ if !self.keys().is_sorted_by(|a, b| a < b) => Some("the keys must ascend".into()),
-            [only @ Self::Leaf(_)] => only.misfit(0),
-            _ => self.misfit(self.height()),
+            [only @ Self::Leaf(_)] => only.misfit(0, fan_out),
+            _ => self.misfit(self.height(), fan_out),
         }
     }
 
-    fn misfit(&self, height: usize) -> Option<String> {
+    fn misfit(&self, height: usize, fan_out: usize) -> Option<String> {
         let (what, parts, sizes) = match self {
             Self::Leaf(_) => ("leaf", "keys", Self::KEYS),
-            Self::Node(_) => ("Node", "children", Self::CHILDREN),
+            Self::Node(_) => ("Node", "children", *Self::CHILDREN.start()..=fan_out),
         };
         if self.height() != height {
             return Some("all leaves must be at the same depth".into());
@@ -87,7 +87,7 @@ impl Shape {
                 "a {what} has {least} to {most} {parts}, not {size}"
             ));
         }
-        (self.children().iter()).find_map(|child| child.misfit(height - 1))
+        (self.children().iter()).find_map(|child| child.misfit(height - 1, fan_out))
     }
 
     /// Shapes with one part fewer. Not all of them are valid.

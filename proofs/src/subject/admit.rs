@@ -1,9 +1,10 @@
 //! Which subject a scenario names, and whether that can run it.
 
+use augtree_adapter::Family;
 use augtree_model::Op;
 
 use super::{Keys, Subject};
-use crate::scenario::{Conditions, Error, Memory, Panic, Scenario};
+use crate::scenario::{Conditions, Error, Memory, Panic, Scenario, Shape};
 
 /// The most threads, and the most operations, of a valid scenario.
 const MOST_OPERATIONS: usize = 256;
@@ -18,6 +19,7 @@ impl Scenario {
             fan_out: subject.fan_out,
             universe: None,
             shape: None,
+            loaded: Vec::new(),
             initial: initial.to_vec(),
             setup: Vec::new(),
             threads,
@@ -39,6 +41,7 @@ impl Scenario {
             return Err(Error::at("threads", cause));
         }
         self.admit_shape(subject)?;
+        self.admit_load(subject)?;
         self.admit_conditions(subject)?;
         let universe = match subject.keys {
             Keys::Any => None,
@@ -77,10 +80,25 @@ impl Scenario {
             } else if shape.keys().len() > MOST_OPERATIONS {
                 Some(format!("a shape has at most {MOST_OPERATIONS} keys"))
             } else {
-                shape.objection()
+                shape.objection(subject.fan_out.unwrap_or(*Shape::CHILDREN.end()))
             }
         });
         cause.map_or(Ok(()), |cause| Err(Error::at("shape", cause)))
+    }
+
+    fn admit_load(&self, subject: &Subject) -> Result<(), Error> {
+        let cause = if self.loaded.is_empty() {
+            return Ok(());
+        } else if ![Family::Tree, Family::Bst].contains(&subject.family()) {
+            format!("{} takes none: give `initial` keys", subject.structure)
+        } else if self.shape.is_some() {
+            "a tree has a `shape` or is loaded, but not both".to_owned()
+        } else if self.loaded.len() > MOST_OPERATIONS {
+            format!("at most {MOST_OPERATIONS} keys are loaded")
+        } else {
+            return Ok(());
+        };
+        Err(Error::at("loaded", cause))
     }
 
     fn admit_conditions(&self, subject: &Subject) -> Result<(), Error> {
@@ -109,17 +127,17 @@ impl Scenario {
     fn objection(&self, subject: &Subject, op: &Op, universe: Option<u64>) -> Option<String> {
         if !self.kind.supports(op) {
             return Some(format!("a {} has no {op}", self.kind));
-        } else if !subject.supports(op) {
+        } else if !subject.supports(op) && op.needs_transactions() {
             return Some(format!("only tree has {op}"));
+        } else if !subject.supports(op) {
+            return Some(format!("a {subject} has no {op}"));
+        } else if !op.is_atomic() {
+            return Some(format!(
+                "{op} is not atomic, so no history of it can be checked"
+            ));
         }
         let universe = universe?;
-        let least_bound = match *op {
-            Op::Rank(key) | Op::Predecessor(key) | Op::Successor(key) => key,
-            Op::RangeCount(low, high) | Op::Concat(low, high) | Op::Range(low, high) => {
-                low.min(high)
-            }
-            _ => 0,
-        };
+        let least_bound = op.bounds().into_iter().min().unwrap_or(0);
         let outside = op.key().filter(|&key| key < 0 || key as u64 >= universe);
         let key = outside.or((least_bound < 0).then_some(least_bound))?;
         Some(format!("key {key} is outside the universe 0..{universe}"))

@@ -1,26 +1,23 @@
 //! The collections under test, each behind one small `dyn` interface.
 
-mod adapter;
 mod admit;
 pub mod backend;
-mod key;
-mod kinds;
-mod several;
+mod instance;
 pub mod watched;
 
 use std::fmt;
 
-use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
+use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie, epoch};
 use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
+use augtree_adapter::Abilities;
 use augtree_model::{Kind, Op, Response};
 
 use crate::subject::backend::Explored as B;
 use crate::{Error, Scenario};
-pub(crate) use adapter::Concat;
-pub(crate) use key::Key;
-use watched::{Number, Text};
+use instance::OnEpochs;
+use watched::{Concat, Number, Text};
 
-/// Every collection that is explored. A new structure is a new line here.
+/// Every collection that is explored in depth. A new structure is a new line here.
 pub static SUBJECTS: &[Subject] = &[
     Subject::trie::<Trie<B>>("trie", 1 << 12, None),
     Subject::trie::<TrieSet<2, B>>("trie-wide", 1 << 48, Some(2)),
@@ -30,19 +27,32 @@ pub static SUBJECTS: &[Subject] = &[
     Subject::trie::<TrieMultiset<2, B>>("trie-wide", 1 << 48, Some(2)),
     Subject::trie::<TrieMultiset<3, B>>("trie-wide", 1 << 48, Some(3)),
     Subject::trie::<RedBlackTrie<B>>("trie-redblack", 1 << 12, None),
-    Subject::tree::<Bst<i64, B>>("bst"),
-    Subject::tree::<BstMap<Number, Text, Concat, B>>("bst"),
-    Subject::tree::<BstMultiset<Number, B>>("bst"),
-    Subject::tree::<RedBlackBst<Number, B>>("bst-redblack"),
-    Subject::balanced::<_, TreeSet<i64, 2, 4, B>>("tree"),
-    Subject::balanced::<_, TreeMap<Number, Text, Concat, 2, 4, B>>("tree"),
-    Subject::balanced::<_, TreeMultiset<Number, 2, 4, B>>("tree"),
+    Subject::tree::<Bst<i64, B>>("bst", None),
+    Subject::tree::<BstMap<Number, Text, Concat, B>>("bst", None),
+    Subject::tree::<BstMultiset<Number, B>>("bst", None),
+    Subject::tree::<RedBlackBst<Number, B>>("bst-redblack", None),
+    Subject::tree::<TreeSet<i64, 2, 4, B>>("tree", None),
+    Subject::tree::<TreeMap<Number, Text, Concat, 2, 4, B>>("tree", None),
+    Subject::tree::<TreeMultiset<Number, 2, 4, B>>("tree", None),
 ];
 
-/// The wide tries at the fan-out that users get: too wide to explore, but not to measure.
+/// The wide tries at the fan-out that users get, which is too wide for deep searches.
 pub(crate) static DEFAULT_WIDTH: &[Subject] = &[
     Subject::trie::<TrieSet<16, B>>("trie-wide", 1 << 48, Some(16)),
     Subject::trie::<TrieMap<Text, Concat, 16, B>>("trie-wide", 1 << 48, Some(16)),
+];
+
+/// The balanced tree at the widths that users get.
+static DEFAULT_TREE: Subject = Subject::tree::<TreeSet<i64, 128, 32, B>>("tree", Some(32));
+
+static ON_EPOCHS: [Subject; 2] = [
+    Subject::on_epochs("trie-epoch", Keys::Below(1 << 12), |scenario| {
+        let trie = epoch::Trie::<B>::with_universe(scenario.universe());
+        Box::new(OnEpochs(trie.expect("the scenario is valid")))
+    }),
+    Subject::on_epochs("bst-epoch", Keys::Any, |_| {
+        Box::new(OnEpochs(epoch::Bst::<i64, B>::default()))
+    }),
 ];
 
 /// One type of collection, and how to make one for a scenario.
@@ -98,14 +108,23 @@ impl Kept for Response {
 }
 
 impl Subject {
+    /// Every subject, with the narrowest of each structure first.
+    pub fn all() -> impl Iterator<Item = &'static Self> + Clone {
+        SUBJECTS
+            .iter()
+            .chain(DEFAULT_WIDTH)
+            .chain([&DEFAULT_TREE])
+            .chain(&ON_EPOCHS)
+    }
+
     /// The names of the structures, each once.
     pub fn structures() -> Vec<&'static str> {
-        distinct(SUBJECTS.iter().map(|subject| subject.structure))
+        distinct(Self::all().map(|subject| subject.structure))
     }
 
     /// The subject of this description. With no fan-out named, it is the narrowest.
     pub fn find(name: &str, kind: Kind, fan_out: Option<usize>) -> Result<&'static Self, Error> {
-        let named = SUBJECTS.iter().filter(|s| s.structure == name);
+        let named = Self::all().filter(|s| s.structure == name);
         let of_kind = named.clone().filter(|s| s.kind == kind);
         let wanted = |s: &&Self| fan_out.is_none() || s.fan_out == fan_out;
         of_kind.clone().find(wanted).ok_or_else(|| {
@@ -120,7 +139,8 @@ impl Subject {
             } else if widths.is_empty() {
                 Error::at("fan_out", format!("{name} has no choice of fan-out"))
             } else {
-                let widths = widths.join(" or ");
+                let narrow = (name == "tree").then(|| "4, if none is named,".to_owned());
+                let widths = Vec::from_iter(narrow.into_iter().chain(widths)).join(" or ");
                 Error::at("fan_out", format!("{name} is explored at fan-out {widths}"))
             }
         })
@@ -132,10 +152,15 @@ impl Subject {
 
     /// Whether it has the operation.
     pub fn supports(&self, op: &Op) -> bool {
-        self.kind.supports(op) && (self.is_balanced_tree() || !op.needs_transactions())
+        self.abilities().supports(op)
     }
 
-    /// Whether its keys or its values are [`Watched`](watched::Watched).
+    pub fn abilities(&self) -> Abilities {
+        let (kind, family) = (self.kind, self.family());
+        Abilities { kind, family }
+    }
+
+    /// Whether its keys or its values are [watched].
     pub fn runs_user_code(&self) -> bool {
         let is_plain_set = self.kind == Kind::Set && self.structure != "bst-redblack";
         self.kind == Kind::Map || (self.keys == Keys::Any && !is_plain_set)
@@ -157,9 +182,12 @@ impl Subject {
 }
 
 fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
-    let mut items = Vec::from_iter(items);
-    items.dedup();
-    items
+    items.fold(Vec::new(), |mut all, item| {
+        if !all.contains(&item) {
+            all.push(item);
+        }
+        all
+    })
 }
 
 impl fmt::Display for Subject {

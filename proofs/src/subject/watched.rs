@@ -2,23 +2,26 @@
 //! panic, and whose every instance must be dropped once.
 
 use std::cell::RefCell;
-use std::cmp::Ordering;
-use std::{fmt, panic, thread};
+use std::{panic, thread};
+
+use augtree_adapter::watched::{self, Call, Identity, Role, Watched, Witness};
 
 use crate::scenario::Panic;
 use crate::subject::backend;
 
 /// A key that is a user's type.
-pub type Number = Watched<i64>;
+pub type Number = Watched<i64, Ledger>;
 /// A map's value.
-pub type Text = Watched<String>;
+pub type Text = Watched<String, Ledger>;
+/// A map's summary.
+pub type Concat = watched::Concat<Ledger>;
 
 /// The payload of a panic that a scenario has asked for.
 pub struct Injected;
 
 /// What became of the keys and values of an execution.
 #[derive(Default)]
-struct Ledger {
+pub struct Ledger {
     /// The serial number of the first instance of this execution.
     first: u64,
     is_alive: Vec<bool>,
@@ -69,111 +72,63 @@ pub fn misuse(all_dropped: bool) -> Option<&'static str> {
     })
 }
 
-/// One call of a user's code, which may be the one that panics.
-pub fn call() {
-    call_on(None, false);
-}
-
-fn call_on(serial: Option<u64>, drops: bool) {
-    let panics = LEDGER.with_borrow_mut(|ledger| {
+impl Ledger {
+    /// Notes a use of an instance, which may be its drop.
+    fn touch(&mut self, it: &Identity, drops: bool) {
         // An instance of an earlier execution goes when the explorer unwinds a stopped thread.
-        let place = serial.and_then(|serial| serial.checked_sub(ledger.first));
-        if let Some(is_alive) = place.and_then(|it| ledger.is_alive.get_mut(it as usize)) {
+        let place = it.serial.checked_sub(self.first);
+        if let Some(is_alive) = place.and_then(|place| self.is_alive.get_mut(place as usize)) {
             if !*is_alive {
-                ledger.misuse.get_or_insert(match drops {
+                self.misuse.get_or_insert(match drops {
                     true => "double free of a key or a value",
                     false => "use after free of a key or a value",
                 });
             }
             *is_alive &= !drops;
         }
+    }
+
+    /// Counts a call, and says whether it is the one that panics.
+    fn burns_down(&mut self) -> bool {
         let counts = |fuse: &&mut Panic| fuse.thread + 1 == backend::task() && !thread::panicking();
-        let Some(fuse) = ledger
-            .fuse
-            .as_mut()
-            .filter(|_| ledger.is_armed)
-            .filter(counts)
-        else {
+        let Some(fuse) = self.fuse.as_mut().filter(|_| self.is_armed).filter(counts) else {
             return false;
         };
         fuse.call -= 1;
-        let panics = ledger.fuse.take_if(|fuse| fuse.call == 0).is_some();
-        ledger.may_leak |= panics && drops;
-        panics
-    });
-    if panics {
-        panic::resume_unwind(Box::new(Injected));
+        self.fuse.take_if(|fuse| fuse.call == 0).is_some()
     }
 }
 
-/// A key or a value whose `Clone`, `Ord` and `Drop` are a user's code.
-pub struct Watched<T> {
-    inner: T,
-    serial: u64,
-}
+impl Witness for Ledger {
+    type Cargo = ();
 
-impl<T> Watched<T> {
-    pub fn new(inner: T) -> Self {
-        let serial = LEDGER.with_borrow_mut(|ledger| {
+    fn load(_: Role) {}
+
+    fn make(_: Role) -> u64 {
+        LEDGER.with_borrow_mut(|ledger| {
             ledger.is_alive.push(true);
             ledger.first + ledger.is_alive.len() as u64 - 1
+        })
+    }
+
+    fn look(it: &Identity) {
+        LEDGER.with_borrow_mut(|ledger| ledger.touch(it, false));
+    }
+
+    fn call(it: Option<&Identity>, call: Call) {
+        let drops = call == Call::Drop;
+        let panics = LEDGER.with_borrow_mut(|ledger| {
+            it.inspect(|it| ledger.touch(it, drops));
+            let panics = ledger.burns_down();
+            ledger.may_leak |= panics && drops;
+            panics
         });
-        Self { inner, serial }
+        if panics {
+            panic::resume_unwind(Box::new(Injected));
+        }
     }
 
-    /// What it holds, for a user's code to read.
-    pub fn get(&self) -> &T {
-        call_on(Some(self.serial), false);
-        &self.inner
-    }
-
-    /// What it holds, for a check to read. That is no call.
-    pub fn peek(&self) -> &T {
-        &self.inner
+    fn drop(it: &mut Identity) {
+        Self::call(Some(it), Call::Drop);
     }
 }
-
-impl Text {
-    /// A copy of the text, for a response. That is no call.
-    pub fn read(&self) -> String {
-        self.inner.clone()
-    }
-}
-
-impl<T: fmt::Debug> fmt::Debug for Watched<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.inner.fmt(f)
-    }
-}
-
-impl<T: Clone> Clone for Watched<T> {
-    fn clone(&self) -> Self {
-        Self::new(self.get().clone())
-    }
-}
-
-impl<T> Drop for Watched<T> {
-    fn drop(&mut self) {
-        call_on(Some(self.serial), true);
-    }
-}
-
-impl<T: Ord> Ord for Watched<T> {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.get().cmp(other.get())
-    }
-}
-
-impl<T: Ord> PartialOrd for Watched<T> {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl<T: Ord> PartialEq for Watched<T> {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl<T: Ord> Eq for Watched<T> {}

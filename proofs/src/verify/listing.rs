@@ -47,6 +47,18 @@ impl Programs {
         };
         Self((searches.chunk_by(|a, b| group(a) == group(b)).map(row)).collect())
     }
+
+    /// Adds so many trials of a structure's native build.
+    pub fn add_native(&mut self, structure: &'static str, trials: u64) {
+        self.0.push(Row {
+            structure,
+            family: "trials of the native build",
+            explorer: super::report::NATIVE,
+            bound: None,
+            searches: trials,
+            executions: Some(trials),
+        });
+    }
 }
 
 impl fmt::Display for Programs {

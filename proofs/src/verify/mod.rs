@@ -16,8 +16,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread;
 
-use crate::Search;
 use crate::verify::search::Outcome;
+use crate::{Explorer, Search};
 pub use listing::Programs;
 pub use report::{Coverage, Found, Report, Row, Structure};
 
@@ -30,6 +30,8 @@ pub struct Progress {
     pub out_of_time: AtomicBool,
     /// Ends the shrinking too.
     pub out_of_grace: AtomicBool,
+    /// Has a failure end every search, and not only the later ones of its structure.
+    pub fails_fast: AtomicBool,
     /// Ends everything.
     pub interrupted: std::sync::Arc<AtomicBool>,
 }
@@ -39,15 +41,27 @@ impl Progress {
         !self.out_of_grace.load(SeqCst) && !self.interrupted.load(SeqCst)
     }
 
-    fn stopped(&self) -> bool {
+    /// Says that a check has failed.
+    pub fn note_failure(&self) {
+        self.out_of_time
+            .fetch_or(self.fails_fast.load(SeqCst), SeqCst);
+    }
+
+    pub fn stopped(&self) -> bool {
         self.out_of_time.load(SeqCst) || self.interrupted.load(SeqCst)
     }
 }
 
-/// Orders searches so that every subject and explorer advances at the same rate. Then
-/// a run that is stopped early, or a shard, has seen something of each.
+/// Orders searches so that the cheap ones come first, and among those of a like cost every family
+/// of every subject advances at the same rate. Then a fault that is easy to find is found early,
+/// and a run that is stopped, or a shard, has seen something of each.
 pub fn interleave(searches: Vec<Search>) -> Vec<Search> {
-    let group = |search: &Search| (search.subject.to_string(), search.explorer.name());
+    let depth = |search: &Search| match search.explorer {
+        Explorer::Random { .. } | Explorer::Pct { .. } => 1,
+        Explorer::Steered { .. } => 2,
+        explorer => explorer.bound().map_or(3, |bound| bound.clamp(1, 3)),
+    };
+    let group = |search: &Search| (search.subject.to_string(), search.family, depth(search));
     let mut sizes = HashMap::<_, (u64, u64)>::new();
     for search in &searches {
         sizes.entry(group(search)).or_default().1 += 1;
@@ -55,7 +69,7 @@ pub fn interleave(searches: Vec<Search>) -> Vec<Search> {
     let mut placed = Vec::from_iter(searches.into_iter().map(|search| {
         let (seen, size) = sizes.get_mut(&group(&search)).expect("it was counted");
         *seen += 1;
-        (((2 * *seen - 1) << 32) / *size, search)
+        ((depth(&search), ((2 * *seen - 1) << 32) / *size), search)
     }));
     placed.sort_by_key(|(place, _)| *place);
     placed.into_iter().map(|(_, search)| search).collect()
@@ -86,6 +100,7 @@ pub fn run(searches: &[Search], jobs: NonZeroUsize, progress: &Progress) -> Repo
                 });
                 if outcome.failure.is_some() {
                     failed.fetch_min(index, SeqCst);
+                    progress.note_failure();
                 }
                 outcomes.push((index, outcome));
             }

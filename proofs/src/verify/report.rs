@@ -11,6 +11,9 @@ use crate::verify::search::{Failure, Outcome};
 use crate::verify::shrink;
 use crate::{Explorer, Scenario, Search, Subject};
 
+/// What the tables call the trials of the native build, where they name an explorer.
+pub(super) const NATIVE: &str = "native";
+
 #[derive(Clone, Debug, Default)]
 pub struct Report {
     pub structures: Vec<Structure>,
@@ -148,6 +151,32 @@ impl Report {
                 shrunk: shrink::shrink(&failure, go_on),
             });
         }
+    }
+
+    /// Adds trials of the native build, each of which counts as a program that is run once.
+    pub fn add_native(&mut self, name: &'static str, planned: u64, ran: u64, has_failed: bool) {
+        let structure = entry(&mut self.structures, |s| s.name == name, Structure::default);
+        let blank = || Row {
+            explorer: NATIVE,
+            ..Row::new(Explorer::Random {
+                seed: 0,
+                executions: 0,
+            })
+        };
+        let row = entry(
+            &mut structure.explorers,
+            |row| row.explorer == NATIVE,
+            blank,
+        );
+        row.coverage = row.coverage.max(match has_failed {
+            true => Coverage::Failed,
+            false if ran < planned => Coverage::CutShort,
+            false => Coverage::Sampled,
+        });
+        (row.planned, row.programs) = (row.planned + planned, row.programs + ran);
+        row.executions += ran;
+        (structure.name, structure.executions) = (name, structure.executions + ran);
+        self.sort();
     }
 
     pub(super) fn sort(&mut self) {

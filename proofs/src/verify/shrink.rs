@@ -184,6 +184,7 @@ fn candidates(execution: &Execution) -> Vec<(Scenario, Vec<usize>)> {
     add(steps, &|it| it.conditions.memory = Memory::default());
     (0..scenario.setup.len()).for_each(|i| add(steps, &|it| _ = it.setup.remove(i)));
     (0..scenario.initial.len()).for_each(|i| add(steps, &|it| _ = it.initial.remove(i)));
+    (0..scenario.loaded.len()).for_each(|i| add(steps, &|it| _ = it.loaded.remove(i)));
     add(steps, &|it| it.shape = None);
     for shape in scenario.shape.iter().flat_map(Shape::smaller) {
         add(steps, &|it| it.shape = Some(shape.clone()));
@@ -191,7 +192,7 @@ fn candidates(execution: &Execution) -> Vec<(Scenario, Vec<usize>)> {
     candidates
 }
 
-/// A batch without one write, or a transaction without one step.
+/// A batch without one write, a transaction without one step, or a walk without one move.
 fn smaller_operations(op: &Op) -> Vec<Op> {
     fn fewer<T: Clone>(parts: &[T]) -> impl Iterator<Item = Vec<T>> {
         (0..parts.len()).map(|index| [&parts[..index], &parts[index + 1..]].concat())
@@ -199,6 +200,7 @@ fn smaller_operations(op: &Op) -> Vec<Op> {
     match op {
         Op::Apply(batch) => fewer(batch).map(Op::Apply).collect(),
         Op::Transaction(steps) => fewer(steps).map(Op::Transaction).collect(),
+        Op::Walk(source, moves) => fewer(moves).map(|it| Op::Walk(*source, it)).collect(),
         _ => Vec::new(),
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::mem;
 use std::ops::ControlFlow;
 
+use augtree_adapter::Key;
 use augtree_model::Op::{self, Contains, Insert, Len, Put, Remove};
 use augtree_model::{Kind, Response};
 use augtree_proofs::check::{self, Counters, Findings};
@@ -132,7 +133,7 @@ struct Forgetful(Box<dyn Instance>);
 
 impl Instance for Forgetful {
     fn apply(&self, op: &Op) -> Response {
-        mem::forget(Number::new(1));
+        mem::forget(Number::encode(1));
         self.0.apply(op)
     }
 

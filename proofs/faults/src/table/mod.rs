@@ -2,6 +2,7 @@
 
 mod bst;
 mod memory;
+mod methods;
 mod propagation;
 mod transactions;
 mod tree;
@@ -22,6 +23,7 @@ pub fn faults() -> impl Iterator<Item = &'static Fault> {
         memory::FAULTS,
         unaided::FAULTS,
         transactions::FAULTS,
+        methods::FAULTS,
     ];
     groups.into_iter().flatten()
 }

@@ -7,6 +7,8 @@ const COLLECT: &str = "src/memory/collect.rs";
 const PROTOCOL: &str = "src/structure/tree/protocol.rs";
 const REFRESH: &str = "src/structure/tree/refresh.rs";
 const REPLACE: &str = "src/structure/tree/replace.rs";
+const SLOTS: &str = "src/memory/slots.rs";
+const WIDEN: &str = "self.slot.word.swap(Step::Widen, self.state.at(self.time))";
 const TREE: &[Hunt] = &[Hunt::plain("tree")];
 const TRIE: &[Hunt] = &[Hunt::plain("trie")];
 
@@ -90,12 +92,25 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "slot-test-then-set",
         what: "a thread takes a slot by a load and a store",
-        edits: &[Before("src/memory/slots.rs", "match (self.word).cas",
+        edits: &[Before(SLOTS, "match (self.word).cas",
             "if FAULT && self.word.load(Step::TakeSlot) == State::Free.at(time) {
                 self.word.swap(Step::TakeSlot, state.at(time));
                 return Ok(self.held(state, time));
             }")],
         hunts: TRIE,
+    },
+    Fault {
+        name: "widened-by-a-release",
+        what: "a query widens its reservation by a release store, which a survey may miss",
+        edits: &[Instead(SLOTS, WIDEN, "let old = self.slot.word.peek();
+            self.slot.word.release(Step::Widen, old, self.state.at(self.time)); old")],
+        hunts: &[Hunt::plain("tree"), Hunt::plain("trie-wide")],
+    },
+    Fault {
+        name: "widened-from-later",
+        what: "a query that turns into an update no longer reserves what the next root retires",
+        edits: &[Instead(SLOTS, WIDEN, "self.slot.word.swap(Step::Widen, self.state.at(self.time + 2))")],
+        hunts: &[Hunt::plain("tree"), Hunt::plain("trie-wide")],
     },
     Fault {
         name: "unlock-relaxed",

@@ -6,7 +6,7 @@ use super::{Algorithm, Analysis, DoubleRefresh, Node, Swing, Update, UpdateId, V
 use crate::execution::trace::heap::{self, Heap, Role, Shape, Structure, TAG};
 use crate::execution::trace::{Event, Key, Operation, Step, Trace, Value};
 
-/// `None` for another structure, a map or a multiset.
+/// `None` for another structure, a map, a multiset, or an update that the paper does not have.
 pub(super) fn read(heap: Heap<'_>) -> Option<Analysis<'_>> {
     let trace = heap.trace;
     let algorithm = match heap.structure.filter(|_| is_of_set(trace))? {
@@ -64,7 +64,11 @@ fn is_of_set(trace: &Trace) -> bool {
     trace.operations.iter().all(|operation| {
         use Response::{Entries, Unit, Value};
         let of_other = matches!(operation.responded, Some((_, Unit | Value(_) | Entries(_))));
-        Kind::Set.supports(&operation.op) && !of_other
+        let is_papers = match &operation.op {
+            Op::Insert(_) | Op::Remove(_) => true,
+            op => !op.is_update() && *op != Op::Clone,
+        };
+        Kind::Set.supports(&operation.op) && is_papers && !of_other
     })
 }
 

@@ -198,6 +198,6 @@ fn read_value(value: &dyn Any) -> Value {
     } else if let Some(&copies) = value.downcast_ref() {
         Value::Copies(copies)
     } else {
-        (value.downcast_ref().map(Text::read)).map_or(Value::Unknown, Value::Text)
+        (value.downcast_ref::<Text>()).map_or(Value::Unknown, |it| Value::Text(it.peek().clone()))
     }
 }

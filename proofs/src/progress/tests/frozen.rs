@@ -3,13 +3,13 @@
 //! To them, a thread that is thawed once they have finished was frozen for ever. Thawing it
 //! lets the execution end, and so undergo every other check as well.
 
+use augtree_adapter::draw::About;
 use augtree_model::Op::{Len, Rank, Remove, Snapshot};
 use augtree_model::{Kind, Op};
 
 use super::controls;
 use crate::check::{CHECKS, Findings};
 use crate::execution::trace::Step;
-use crate::programs::operations::About;
 use crate::progress::{Adversary, Target, adversary, run};
 
 /// Turns after the freeze within which the others must have ended.

@@ -2,6 +2,7 @@
 
 use augtree::paper::BstMap;
 use augtree::{TreeMap, TrieMap};
+use augtree_adapter::{Key, Value};
 use augtree_model::{Kind, Op};
 
 use super::{controls, operations};
@@ -9,9 +10,9 @@ use crate::progress::detours::detour;
 use crate::progress::measure::{alone, starved, trie_bound, wide_trie_bound};
 use crate::progress::path_copy::control;
 use crate::progress::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
+use crate::subject::DEFAULT_WIDTH;
 use crate::subject::backend::Explored;
-use crate::subject::watched::{Number, Text};
-use crate::subject::{Concat, DEFAULT_WIDTH, Key};
+use crate::subject::watched::{Concat, Number, Text};
 
 const KEY: i64 = 2;
 
@@ -205,9 +206,9 @@ fn nor_does_a_summary_or_a_weighted_select() {
         ($map:expr, $key:ty) => {
             control(stringify!($map), |_| {
                 detour($map, |map, op| match *op {
-                    Op::Insert(key) => _ = map.insert(<$key>::encode(key), Text::new("a".into())),
+                    Op::Insert(key) => _ = map.insert(<$key>::encode(key), Text::of("a")),
                     Op::Remove(key) => _ = map.remove(&<$key>::encode(key)),
-                    Op::First => assert!(map.select_by(|sum| sum.0.peek().len() >= 3).is_some()),
+                    Op::First => assert!(map.select_by(|sum| sum.text().len() >= 3).is_some()),
                     _ => assert!(map.summary().is_some()),
                 })
             })

@@ -3,21 +3,24 @@
 //! `augtree verify --list` prints the result.
 
 mod bst;
+mod epoch;
+mod methods;
 mod shared;
 mod transactions;
 mod tree;
 mod tries;
+mod widths;
 
 use std::hash::BuildHasher;
 
+use augtree_adapter::Family;
+use augtree_adapter::draw::About;
 use augtree_model::{Kind, Op};
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::{RngExt, SeedableRng};
 use rustc_hash::FxBuildHasher;
 
-use crate::programs::operations::About;
 use crate::scenario::Shape;
-use crate::subject::SUBJECTS;
 use crate::{Error, Explorer, Scenario, Search, Subject};
 
 /// loom's usual preemption bound. At 2 it misses faults that take one preemption.
@@ -56,7 +59,9 @@ impl Default for Effort {
 pub fn built_in(subject: &Subject, effort: Effort) -> Vec<Search> {
     let mut plan = Plan::new(subject, effort);
     match subject.structure {
+        _ if let Some(fan_out @ 16..) = subject.fan_out => widths::searches(&mut plan, fan_out),
         "trie" | "trie-redblack" => tries::binary(&mut plan),
+        "trie-epoch" | "bst-epoch" => epoch::searches(&mut plan),
         "trie-wide" => tries::wide(&mut plan),
         "tree" => tree::searches(&mut plan),
         _ => bst::searches(&mut plan),
@@ -66,7 +71,7 @@ pub fn built_in(subject: &Subject, effort: Effort) -> Vec<Search> {
 
 /// The built-in searches of all the subjects of one structure.
 pub fn of_structure(name: &str, effort: Effort) -> Vec<Search> {
-    let subjects = SUBJECTS.iter().filter(|subject| subject.structure == name);
+    let subjects = Subject::all().filter(|subject| subject.structure == name);
     subjects.flat_map(|it| built_in(it, effort)).collect()
 }
 
@@ -82,7 +87,9 @@ pub fn of_scenario(scenario: &Scenario, effort: Effort) -> Result<Vec<Search>, E
     for explorer in [exhaustive(1), exhaustive(2), exhaustive(3), reduced(3)] {
         plan.add(scenario, explorer);
     }
-    if scenario.conditions.panic.is_none() && scenario.conditions.weak.is_none() {
+    // crossbeam's collector would drop loom's atomics outside their execution.
+    let fits_loom = plan.subject.family() != Family::Epoch;
+    if fits_loom && scenario.conditions.panic.is_none() && scenario.conditions.weak.is_none() {
         plan.add(scenario, LOOM);
         if plan.subject.runs_user_code() {
             plan.add(scenario, Explorer::Panics { bound: Some(0) });

@@ -1,6 +1,9 @@
 //! The searches that every structure gets, because all use the same memory code.
 
-use augtree_model::Op::{self, Contains, Insert, Len, Remove, Snapshot};
+use augtree_model::Kind;
+use augtree_model::Op::{
+    self, Append, Contains, Insert, Len, PopFirstIf, Remove, Snapshot, Transaction,
+};
 use rand::RngExt;
 
 use super::{Plan, exhaustive, reduced};
@@ -64,6 +67,42 @@ impl Plan {
         });
         pairs.iter_mut().for_each(|pair| pair.universe = universe);
         pairs
+    }
+
+    /// Flags come and go on a Node whose count is about to wrap.
+    pub(super) fn counts_near_their_wrap(&mut self) {
+        let ops = [Insert(2), Remove(1), Insert(3), Remove(2)];
+        let mut alone = self.program("counts that wrap", &[1], &[&ops]);
+        alone.conditions.near_wrap = Some(3);
+        self.family("counts near their wrap")
+            .add(&alone, exhaustive(0));
+    }
+
+    /// An update begins as a query, and widens its reservation to go on. Meanwhile another thread
+    /// replaces what it has seen, or makes an object that it can reach and then retires that.
+    pub(super) fn widening(&mut self, universe: Option<u64>, [a, b, c]: [i64; 3]) {
+        let updates = [
+            Remove(a),
+            Append(b, "x".into()),
+            PopFirstIf(a),
+            Transaction(vec![Remove(a)]),
+        ];
+        self.family("a query that turns into an update, beside the freeing of what it may reach");
+        let subject = self.subject;
+        for update in updates.into_iter().filter(|op| subject.supports(op)) {
+            let race = Scenario {
+                universe,
+                ..self.program("widening", &[a], &[&[update], &[Insert(c), Remove(c)]])
+            };
+            let mut race = with_memory(race, Memory::Eager);
+            self.add(&race, reduced(self.either(1, 2)));
+            if subject.kind == Kind::Set {
+                for seed in 0..self.either(3, 12) {
+                    race.conditions.weak = Some(seed);
+                    self.add(&race, exhaustive(1));
+                }
+            }
+        }
     }
 
     /// Publication, kept snapshots and panics, on two keys.

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use augtree_adapter::draw::{self, About};
 use augtree_model::Op::{self, *};
 use augtree_model::{Kind, Write};
 
 use super::{Plan, reduced};
-use crate::programs::operations::{self, About};
 use crate::programs::shapes;
 use crate::scenario::Shape;
 use crate::{Explorer, Scenario};
@@ -83,28 +83,41 @@ fn spans(plan: &mut Plan) {
 /// meanwhile must make it start again. A map or a multiset adds the steps that a set lacks.
 fn reads(plan: &mut Plan) {
     let (subject, shape) = (plan.subject, shapes::thin(1, 4));
+    let abilities = subject.abilities();
     let is_new = |op: &Op| subject.kind == Kind::Set || !Kind::Set.supports(op);
+    let is_wanted = |op: &Op| is_new(op) && abilities.supports_step(op);
     let mut steps = BTreeSet::new();
     for (number, key) in [10, 15, 20, 25, 30].into_iter().enumerate() {
         for other in [key + 2, key + 10] {
-            let all = operations::all(&subject, About::new(subject.kind, key, other, number));
-            steps.extend(
-                all.filter(|op| is_new(op) && subject.supports(&Transaction(vec![op.clone()]))),
-            );
+            let about = About::new(subject.kind, key, other, number);
+            steps.extend(draw::basic(about).filter(is_wanted));
         }
     }
     let insertions = (0..=4).map(|gap| Insert(10 * gap + 6));
     let rivals = Vec::from_iter(insertions.chain(shape.keys().into_iter().map(Remove)));
+    let race = |plan: &mut Plan, step: &Op, end, rival: &Op| {
+        let write = About::new(subject.kind, end, end, 0).store();
+        let transaction = [Transaction(vec![step.clone(), write])];
+        let race = program(plan, &shape, &[&transaction, std::slice::from_ref(rival)]);
+        plan.add(&race, reduced(plan.either(1, 2)));
+    };
     plan.family("each step of a transaction, against a change at each key and gap");
-    for step in steps {
+    for step in &steps {
         for end in [5, 45] {
-            let write = About::new(subject.kind, end, end, 0).store();
-            let transaction = [Transaction(vec![step.clone(), write])];
-            for rival in &rivals {
-                let race = program(plan, &shape, &[&transaction, std::slice::from_ref(rival)]);
-                plan.add(&race, reduced(plan.either(1, 2)));
-            }
+            rivals.iter().for_each(|rival| race(plan, step, end, rival));
         }
+    }
+    // A trial of the native build has these against every rival, at a hundredth of the cost.
+    let others = draw::every(
+        About::new(subject.kind, 15, 30, 1),
+        draw::VARIETIES,
+        is_wanted,
+    );
+    plan.family("each other step, bound and use of an iterator, against a change at either end");
+    for step in others.difference(&steps) {
+        [Insert(16), Remove(30)]
+            .iter()
+            .for_each(|rival| race(plan, step, 45, rival));
     }
 }
 

@@ -73,6 +73,9 @@ fn triple(plan: &Plan, story: &Story) -> Scenario {
 
 pub(super) fn searches(plan: &mut Plan) {
     plan.memory(None, [1, 2]);
+    plan.methods(None, [1, 2, 3, 4, 5]);
+    plan.counts_near_their_wrap();
+    plan.widening(None, [1, 2, 3]);
     match plan.subject.kind {
         Kind::Set => plan.generated(100, 25),
         Kind::Map => plan.generated(20, 25),
@@ -80,8 +83,11 @@ pub(super) fn searches(plan: &mut Plan) {
     }
     super::transactions::searches(plan);
     let in_one_leaf = plan.pairs(None, [1, 2], false);
+    // A map and a multiset have many more pairs, which take the set's ways through the tree.
+    let is_set = plan.subject.kind == Kind::Set;
+    let explorer = plan.either(if is_set { UNBOUNDED } else { reduced(3) }, UNBOUNDED);
     plan.family("pairs of updates in one leaf")
-        .add_all(&in_one_leaf, UNBOUNDED);
+        .add_all(&in_one_leaf, explorer);
 
     for story in stories(plan) {
         if plan.subject.kind == Kind::Set {

@@ -12,6 +12,7 @@ const UNBOUNDED_LOOM: Explorer = Explorer::Loom { bound: None };
 pub(super) fn binary(plan: &mut Plan) {
     let paper = plan.subject.structure == "trie";
     plan.generated(if paper { 10 } else { 8 }, if paper { 40 } else { 8 });
+    plan.methods(Some(5), [0, 1, 2, 3, 4]);
     let crowds = common(plan, 4, [0, 1, 3], paper);
     let twice = [&[Insert(0)][..], &[Insert(1), Remove(1)]];
     let twice = plan.program("both Refreshes of the root lose", &[], &twice);
@@ -46,6 +47,13 @@ pub(super) fn wide(plan: &mut Plan) {
     };
 
     plan.generated(8, 5);
+    if is_narrow {
+        plan.methods(
+            Some(4 * near as u64 + 1),
+            [0, 1, 2, 3, 4].map(|index| index * near),
+        );
+        plan.widening(Some(flat as u64), [0, 0, flat - 1]);
+    }
     common(plan, deep as u64, [0, near, deep - 1], is_narrow);
     if plan.subject.kind == Kind::Map {
         // A reader must never find the key missing, nor an append be lost.

@@ -1,0 +1,109 @@
+//! Sets, maps and multisets, and which operations each has.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Move, Op, Source};
+
+/// Which abstract type a [`Collection`](crate::Collection) is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Kind {
+    /// Keys, each at most once.
+    Set,
+    /// Keys, each with a string.
+    Map,
+    /// Keys, each any number of times. Order queries count copies.
+    Multiset,
+}
+
+impl Kind {
+    /// Whether this kind of collection has the operation.
+    pub fn supports(self, op: &Op) -> bool {
+        self.has(op, false)
+    }
+
+    /// Whether the collection has the operation, or a transaction on it has it as a step.
+    fn has(self, op: &Op, is_step: bool) -> bool {
+        match op {
+            Op::Insert(_) => self != Kind::Map,
+            Op::Take(_) => self == Kind::Set,
+            Op::Stored(_) => self != Kind::Multiset,
+            Op::Count(_) | Op::InsertN(..) | Op::RemoveN(..) => self == Kind::Multiset,
+            Op::Put(..)
+            | Op::PutIfAbsent(..)
+            | Op::Append(..)
+            | Op::Update(..)
+            | Op::UpdateAndGet(..)
+            | Op::CompareExchange(..)
+            | Op::RemoveIf(..)
+            | Op::Get(_)
+            | Op::Concat(..)
+            | Op::ConcatIn(_)
+            | Op::Summary
+            | Op::SelectBy(_) => self == Kind::Map,
+            Op::Remove(_)
+            | Op::Contains(_)
+            | Op::Len
+            | Op::IsEmpty
+            | Op::Rank(_)
+            | Op::Select(_)
+            | Op::Predecessor(_)
+            | Op::Successor(_)
+            | Op::First
+            | Op::Last
+            | Op::LowerBound(_)
+            | Op::UpperBound(_)
+            | Op::PartitionPoint(_)
+            | Op::RangeCount(..)
+            | Op::CountIn(_)
+            | Op::Snapshot
+            | Op::Range(..)
+            | Op::PopFirst
+            | Op::PopLast
+            | Op::PopFirstIf(_)
+            | Op::PopLastIf(_) => true,
+            Op::RemoveRange(..)
+            | Op::RemoveIn(_)
+            | Op::RemoveAt(_)
+            | Op::Clear
+            | Op::Clone
+            | Op::Print
+            | Op::Serialize => !is_step,
+            Op::RemoveRanks(ranks) => !is_step && ranks.keys().all(|rank| rank >= 0),
+            Op::Retain(_, value) => !is_step && (value.is_none() || self == Kind::Map),
+            Op::Apply(batch) => !is_step && batch.iter().all(|(_, write)| write.kind() == self),
+            Op::Transaction(steps) => !is_step && steps.iter().all(|step| self.has(step, true)),
+            Op::Require(step, _) => {
+                is_step && !matches!(**step, Op::Require(..)) && self.has(step, true)
+            }
+            Op::Entry(query) => self == Kind::Map && query.finds_only_a_key(),
+            Op::Twin(op) => match **op {
+                Op::Insert(_) | Op::Put(..) => !is_step && self.has(op, false),
+                Op::InsertN(..) => self == Kind::Multiset,
+                _ => false,
+            },
+            Op::Walk(source, moves) => {
+                let has_source = match source {
+                    Source::Iter | Source::Range(_) => true,
+                    Source::IntoIter | Source::Keys => !is_step,
+                    Source::Values | Source::Entries => !is_step && self == Kind::Map,
+                    Source::Counts => !is_step && self == Kind::Multiset,
+                };
+                has_source && Move::operations(moves).all(|op| self.has(op, is_step))
+            }
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Kind::Set => "set",
+            Kind::Map => "map",
+            Kind::Multiset => "multiset",
+        })
+    }
+}

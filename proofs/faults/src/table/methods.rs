@@ -1,0 +1,54 @@
+//! Faults that take a particular method, width or length of program, which no deeper search of
+//! other programs would find.
+
+use crate::Edit::{Before, Instead};
+use crate::{Fault, Hunt};
+
+const BRANCH: &str = "src/version/paged/branch.rs";
+const TREE: &[Hunt] = &[Hunt::plain("tree")];
+
+#[rustfmt::skip]
+pub const FAULTS: &[Fault] = &[
+    Fault {
+        name: "count-not-read",
+        what: "a transaction's `range(..).count()` is not noted as a read, which allows write skew",
+        edits: &[Before("src/tree/transaction/range.rs", "self.note_all();\n        self.ranks.len()",
+            "if FAULT { return self.ranks.len(); }")],
+        hunts: TREE,
+    },
+    Fault {
+        name: "clone-from-leaves",
+        what: "`clone` copies the Nodes' leaves, and not a snapshot",
+        edits: &[Instead("src/front/wiring.rs", "$crate::front::thaw(&self.snapshot(), Some(self))",
+            "let leaves = $crate::front::leaves(self);
+            let copy = $crate::structure::Structure::from_sorted(leaves, Some(&self.0));
+            $crate::front::Front::from_structure($crate::universe::or_panic(copy))")],
+        hunts: &[Hunt::plain("tree"), Hunt::plain("bst"), Hunt::plain("trie-wide")],
+    },
+    Fault {
+        name: "refresh-stops-at-a-group",
+        what: "a Refresh compares children in groups of 8, and stops after the first with a change",
+        edits: &[
+            Before(BRANCH, "for (index, (child, slot)) in", "let mut has_changed = false;"),
+            Before(BRANCH, "let (child, version) = read(child);\n            if version",
+                "if FAULT && has_changed && index % 8 == 0 { break; }"),
+            Before(BRANCH, "std::hint::cold_path();", "has_changed = true;"),
+        ],
+        hunts: TREE,
+    },
+    Fault {
+        name: "count-is-a-byte",
+        what: "a flag word's count is a byte, and repeats after 64 flags",
+        edits: &[Instead("src/structure/flag.rs", "self.0.wrapping_add(TAG + 1)",
+            "self.0.wrapping_add(TAG + 1) & 0xff")],
+        hunts: &[Hunt::plain("tree"), Hunt::plain("bst")],
+    },
+    Fault {
+        name: "native-store-relaxed",
+        what: "the native back end makes each store relaxed; `.ci/sanitize thread` must catch it",
+        edits: &[Before("src/sync/layer.rs", "self.store(value, order);",
+            r#"let is_native = std::any::type_name::<Self>().starts_with("core::");
+            let order = if is_native && FAULT { Ordering::Relaxed } else { order };"#)],
+        hunts: &[],
+    },
+];

@@ -1,0 +1,101 @@
+//! The traits that a Rust collection is expected to have.
+
+use std::collections::BTreeMap;
+
+use augtree_adapter::{Extension, Family};
+use augtree_model::{Kind, Op};
+use rand::RngExt;
+
+use crate::lab::{Lab, assert_does, assert_holds, assert_sound, items};
+use crate::settings::{effort, rng};
+
+/// As in std, the last value of a repeated key stays. A multiset keeps every copy.
+pub fn collects_and_extends(lab: &Lab) {
+    let mut rng = rng(0);
+    for (way, len) in [0, 1, 2, 3, 7, 33, 65, effort(200, 700, 700) as i64]
+        .into_iter()
+        .enumerate()
+    {
+        let item = |index| (rng.random_range(0..len) * 3, lab.item(index).1);
+        let items = Vec::from_iter((0..len).map(item));
+        let (mut extended, collected) = ((lab.default)(), (lab.collect)(&items));
+        assert_holds(&*extended, &lab.model(&[]), &[0]);
+        extended.extend(
+            &items,
+            Extension {
+                is_shared: way % 2 == 0,
+                lends: way % 4 < 2,
+            },
+        );
+        assert!(collected.equals(&*extended));
+        assert_sound(&*collected.snapshot());
+        let mut model = lab.model(&items);
+        for (key, _) in &items[..items.len() / 2] {
+            assert_does(&*collected, &mut model, &Op::Remove(*key));
+        }
+        assert_holds(&*collected, &model, &[0, len, 2 * len]);
+    }
+    // A bulk load deals its keys out evenly, so each size is a case of its own.
+    let sizes = (0..effort(20, 300, 5000)).chain([511, 512, 513, 1023, 1024, 1025]);
+    for len in sizes.filter(|_| !lab.is(Family::Trie)) {
+        let loaded = (lab.collect)(&Vec::from_iter((0..len as i64).map(|key| lab.item(key))));
+        assert!(
+            items(&*loaded).iter().map(|item| item.0).eq(0..len as i64),
+            "{len} keys"
+        );
+    }
+}
+
+pub fn clones_are_independent(lab: &Lab) {
+    let (original, mut model) = lab.filled(100, [5, 70, 5, 30]);
+    let (clone, mut before) = (original.duplicate(), model.clone());
+    assert_does(&*original, &mut model, &Op::Remove(5));
+    assert_does(&*clone, &mut before, &Op::Remove(70));
+    assert_holds(&*clone, &before, &[5, 30, 70]);
+    drop(clone);
+    assert_holds(&*original, &model, &[5, 30, 70]);
+}
+
+pub fn prints_as_std_does(lab: &Lab) {
+    let (it, _) = lab.filled(100, [20, 1, 20]);
+    let expected = match lab.kind() {
+        Kind::Map => format!("{:?}", BTreeMap::from([1, 20].map(|key| lab.item(key)))),
+        Kind::Multiset => "{1, 20, 20}".to_owned(),
+        _ => "{1, 20}".to_owned(),
+    };
+    assert_eq!([it.debug(), it.snapshot().debug()], [&*expected; 2]);
+    assert_eq!(lab.empty(1).debug(), "{}");
+}
+
+pub fn has_the_serde_form_of_std(lab: &Lab) {
+    let open = lab.from_json;
+    let (it, model) = lab.filled(1 << 20, [1_000_000, 7, 0, 7, 64]);
+    let from_std = match lab.kind() {
+        Kind::Map => serde_json::to_string(&BTreeMap::from_iter(items(&*it))),
+        _ => serde_json::to_string(&Vec::from_iter(items(&*it).into_iter().map(|item| item.0))),
+    };
+    let json = from_std.expect("std's collection has a form");
+    assert_eq!([it.json(), it.snapshot().json()], [&*json; 2]);
+    assert_holds(&*open(&json).expect("it opens"), &model, &[7, 8]);
+    assert_eq!(items(&*open(&lab.empty(1).json()).expect("it opens")), []);
+
+    let (unsorted, huge, wrong_kind) = match lab.kind() {
+        Kind::Map => (
+            r#"{"2":"x","1":"b","2":"c"}"#,
+            r#"{"9223372036854775807":""}"#,
+            "[1]",
+        ),
+        _ => ("[2,1,2]", "[9223372036854775807]", r#"{"1":"b"}"#),
+    };
+    assert_holds(
+        &*open(unsorted).expect("it opens"),
+        &lab.filled(3, [2, 1, 2]).1,
+        &[1],
+    );
+    assert!(open(wrong_kind).is_err() && open(&json[..json.len() / 2]).is_err());
+    match (open(huge), it.universe()) {
+        (Ok(tree), None) => assert_eq!(items(&*tree)[0].0, i64::MAX),
+        (Err(error), Some(_)) => assert!(error.to_string().contains("limit"), "{error}"),
+        _ => panic!("a tree takes the greatest key, and a trie refuses it"),
+    }
+}

@@ -1,0 +1,97 @@
+//! The checks that run on every structure to which they apply.
+
+pub mod edges;
+pub mod memory;
+
+mod copies;
+mod habits;
+mod hostile;
+mod lives;
+mod pairs;
+mod programs;
+mod reentry;
+mod replacing;
+mod snapshots;
+mod soak;
+mod threads;
+mod universes;
+
+pub use reentry::at_call;
+
+use augtree_adapter::Family::{Bst, Intervals, Tree, Trie};
+use augtree_model::Kind::{Map, Multiset};
+
+use crate::Subject;
+use crate::lab::Lab;
+
+pub struct Check {
+    pub name: &'static str,
+    pub applies: fn(&Subject) -> bool,
+    pub is_slow: bool,
+    pub run: fn(&Lab),
+}
+
+macro_rules! checks {
+    ($($module:ident::$check:ident $([$slow:ident])? $(if $applies:expr)?;)*) => {
+        &[$(Check {
+            name: concat!(stringify!($module), "::", stringify!($check)),
+            applies: |_subject| true $(&& ($applies as fn(&Subject) -> bool)(_subject))?,
+            is_slow: !stringify!($($slow)?).is_empty(),
+            run: $module::$check,
+        }),*]
+    };
+}
+
+/// Those that run one thread come first, as they fail in the same way each time.
+pub static CHECKS: &[Check] = checks! {
+    programs::short_ones_respond_as_the_model_does;
+    edges::takes_every_kind_of_bound if |it| !it.is(Intervals);
+    edges::iterators_meet_and_stay_exhausted;
+    habits::collects_and_extends;
+    habits::clones_are_independent;
+    habits::prints_as_std_does if |it| !it.is(Intervals);
+    habits::has_the_serde_form_of_std if |it| !it.is(Intervals);
+    universes::of_one_and_of_odd_sizes_work if |it| it.is(Trie);
+    universes::follow_the_keys_that_are_collected if |it| it.is(Trie);
+    universes::past_the_limit_are_refused if |it| it.is(Trie);
+    copies::huge_counts_respond_as_the_model_does if |it| it.is_a(Multiset);
+    lives::a_key_stays_the_one_that_was_inserted if |it| it.watches_keys() && !it.is(Intervals);
+    lives::only_a_snapshot_that_shows_a_value_keeps_it if Subject::watches_values;
+    lives::keys_and_values_may_own_snapshots if |it| it.watches_keys() || it.watches_values();
+    reentry::a_transaction_reads_all_that_its_answers_depend_on if Subject::is_narrow;
+    programs::long_ones_respond_as_the_model_does;
+    programs::large_ones_respond_as_the_model_does;
+    edges::grows_and_shrinks_in_any_order;
+    edges::outlasts_any_narrow_counter;
+    edges::counts_past_16_bits if |it| ["tree_set_plain", "tree_set_narrow", "trie_set"].contains(&it.name);
+    edges::sorted_keys_fit_a_small_stack;
+    edges::nothing_recurses_on_the_height if |it| it.is(Bst);
+    snapshots::overlap_and_go_in_any_order;
+    reentry::any_call_may_reenter if Subject::runs_user_code;
+    reentry::any_operation_may_be_overtaken;
+    reentry::destructors_may_reenter if |it| it.watches_keys() || it.watches_values();
+    hostile::a_panic_at_any_call_harms_nothing if Subject::runs_user_code;
+    hostile::a_panic_at_any_call_leaves_all_or_nothing if |it| it.is(Tree) && it.runs_user_code();
+    hostile::the_next_update_of_its_key_settles_a_panic if Subject::runs_user_code;
+    hostile::a_panic_in_a_bulk_operation_leaks_nothing if Subject::runs_user_code;
+    memory::a_snapshot_keeps_only_what_it_reaches;
+    memory::passing_snapshots_leave_nothing_behind;
+    memory::a_closure_holds_what_a_snapshot_would if |it| it.is_a(Map) && (it.is(Tree) || it.is(Trie));
+    memory::a_backlog_goes_with_reclaim_or_later_updates if Subject::runs_user_code;
+    memory::shrinks_as_it_empties if |it| it.is(Tree);
+    memory::a_stall_in_another_collection_holds_nothing;
+
+    threads::many_queries_may_stall_at_once if |it| !it.is(Intervals);
+    threads::histories_are_linearizable;
+    threads::neighbours_lose_no_update;
+    threads::works_in_a_thread_local_destructor;
+    replacing::a_replaced_key_is_never_missing if |it| it.is_a(Map);
+    replacing::updates_of_one_key_are_atomic if |it| it.is_a(Map);
+    copies::threads_cannot_overflow_it_together if |it| it.is_a(Multiset);
+    snapshots::outlive_updates_and_the_collection;
+    snapshots::pass_between_threads;
+    hostile::other_threads_carry_on_past_panics if Subject::runs_user_code;
+    hostile::other_threads_carry_on_past_panics_in_destructors if Subject::runs_user_code;
+    hostile::an_inconsistent_order_corrupts_nothing if |it| it.watches_keys() && !it.is(Intervals);
+    soak::memory_stays_flat [slow];
+};

@@ -1,0 +1,57 @@
+//! Threads that change the value of one key of a map.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use augtree_model::{Op, Response};
+
+use crate::lab::{Lab, items};
+use crate::script::together;
+use crate::settings::effort;
+use crate::subjects::Live;
+use crate::world;
+
+pub fn a_replaced_key_is_never_missing(lab: &Lab) {
+    const KEY: i64 = 17;
+    let it: Arc<dyn Live> = lab.filled(40, [KEY]).0.into();
+    let finds = |op| assert_ne!(it.apply(&op), Response::Value(None), "{op}");
+    together(4, &|me| {
+        // The writers look too, from inside each call that an update makes on its user's code.
+        let inside = Arc::clone(&it);
+        let look = move |_| assert_eq!(inside.apply(&Op::Contains(KEY)), Response::Bool(true));
+        world::hooked(look, || {
+            for round in 0..effort(100, 1500, 100_000) as i64 {
+                match me {
+                    0 => finds(Op::Put(KEY, "r".into())),
+                    1 => finds(Op::Append(KEY, String::new())),
+                    2 if round % 16 < 8 => _ = it.apply(&lab.insert(KEY + 1 + round % 8)),
+                    2 => _ = it.apply(&Op::Remove(KEY + 1 + round % 8)),
+                    _ => {
+                        finds(Op::Get(KEY));
+                        assert_eq!(items(&*it.snapshot())[0].0, KEY);
+                    }
+                }
+            }
+        });
+    });
+}
+
+/// Each thread appends a letter, and then takes all that is there. No letter is lost or doubled.
+pub fn updates_of_one_key_are_atomic(lab: &Lab) {
+    let (it, rounds, taken) = (
+        lab.empty(8),
+        effort(200, 2000, 200_000),
+        AtomicUsize::new(0),
+    );
+    together(4, &|_| {
+        for _ in 0..rounds {
+            it.apply(&Op::Append(3, "x".into()));
+            if let Response::Value(Some(letters)) = it.apply(&Op::Update(3, None)) {
+                // Relaxed: it is read after the threads have been joined.
+                taken.fetch_add(letters.len(), Relaxed);
+            }
+        }
+    });
+    assert_eq!(taken.into_inner(), 4 * rounds);
+}

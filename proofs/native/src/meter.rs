@@ -1,0 +1,89 @@
+//! An allocator that counts, and that overwrites what is freed so that a later use of it shows.
+//! A program that installs [`Metered`] pays one load for each call until it calls [`switch_on`].
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicIsize};
+
+// Relaxed throughout: these are statistics, and order nothing.
+static IS_ON: AtomicBool = AtomicBool::new(false);
+static BYTES: AtomicIsize = AtomicIsize::new(0);
+static PEAK: AtomicIsize = AtomicIsize::new(0);
+
+/// So much of a block is overwritten. The rest of a larger one may never have been touched.
+const MOST_SPOILED: usize = 1 << 16;
+
+pub struct Metered;
+
+pub fn switch_on() {
+    IS_ON.store(true, Relaxed);
+}
+
+#[inline]
+fn count(change: isize) -> bool {
+    let is_on = IS_ON.load(Relaxed);
+    if is_on {
+        let bytes = BYTES.fetch_add(change, Relaxed) + change;
+        if bytes > PEAK.load(Relaxed) {
+            PEAK.fetch_max(bytes, Relaxed);
+        }
+    }
+    is_on
+}
+
+// SAFETY: every call goes to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Metered {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        count(layout.size() as isize);
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        count(layout.size() as isize);
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.alloc_zeroed(layout) }
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        count(size as isize - layout.size() as isize);
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.realloc(block, layout, size) }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        if count(-(layout.size() as isize)) {
+            // SAFETY: the caller gives up a block of this size.
+            unsafe { block.write_bytes(0xdd, layout.size().min(MOST_SPOILED)) };
+            // The compiler would leave out a write to what is freed next.
+            std::hint::black_box(block);
+        }
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+/// Counts the bytes that any thread has allocated, and not yet freed, since it was started.
+pub struct Meter(isize);
+
+impl Meter {
+    pub fn start() -> Self {
+        let meter = Self(BYTES.load(Relaxed));
+        meter.take_peak();
+        meter
+    }
+
+    pub fn bytes(&self) -> isize {
+        BYTES.load(Relaxed) - self.0
+    }
+
+    /// The most bytes since the last call, on any meter.
+    pub fn take_peak(&self) -> isize {
+        PEAK.swap(BYTES.load(Relaxed), Relaxed) - self.0
+    }
+}

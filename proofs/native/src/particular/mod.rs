@@ -1,0 +1,69 @@
+//! The checks that name their own types: what the table of structures cannot vary, and what only
+//! one type has.
+
+mod constructors;
+mod costs;
+mod epoch;
+mod figures;
+mod intervals;
+mod layouts;
+mod summaries;
+mod transactions;
+
+pub struct Check {
+    pub name: &'static str,
+    /// That of its main type.
+    pub structure: &'static str,
+    pub is_slow: bool,
+    pub run: fn(),
+}
+
+macro_rules! checks {
+    ($($structure:literal $module:ident::$check:ident $([$slow:ident])?;)*) => {
+        &[$(Check {
+            name: concat!(stringify!($module), "::", stringify!($check)),
+            structure: $structure,
+            is_slow: !stringify!($($slow)?).is_empty(),
+            run: $module::$check,
+        }),*]
+    };
+}
+
+pub static CHECKS: &[Check] = checks! {
+    "tree" constructors::trees_are_made_empty_or_from_arrays;
+    "trie-wide" constructors::tries_are_made_with_a_universe_or_from_arrays;
+    "trie-wide" constructors::errors_say_what_was_refused;
+    "tree" constructors::serde_is_told_the_length;
+    "tree" summaries::sums_wrap_round_or_saturate;
+    "tree" summaries::the_least_and_the_greatest_break_ties_by_key;
+    "tree" summaries::tuples_keep_each_part;
+    "tree" summaries::an_entry_whose_summary_always_panics_can_be_removed;
+    "tree" layouts::zero_sized_keys_values_and_summaries;
+    "tree" layouts::over_aligned_keys_values_and_summaries;
+    "tree" layouts::large_keys_values_and_summaries;
+    "tree" layouts::plain_types_of_odd_sizes_at_odd_widths;
+    "tree" layouts::the_widest_nodes_work;
+    "trie-wide" layouts::the_widest_fan_outs_work;
+    "tree" layouts::string_keys_are_found_by_str;
+    "tree" intervals::the_tree_finds_what_its_snapshot_does;
+    "tree" intervals::refuses_an_empty_or_reversed_interval;
+    "tree" intervals::prints_and_serialises_as_a_list;
+    "tree" intervals::a_query_sees_one_instant;
+    "tree" transactions::an_update_of_other_leaves_does_not_make_it_run_again;
+    "tree" transactions::prints_its_writes;
+    "tree" transactions::a_commit_panics_if_the_room_has_gone;
+    "tree" transactions::a_closure_that_blocks_holds_up_no_one;
+    "tree" costs::an_update_clones_no_neighbour;
+    "tree" costs::searches_and_leaps_take_one_descent;
+    "tree" costs::comparing_related_snapshots_follows_the_changes;
+    "tree" costs::an_interval_search_follows_its_output;
+    "tree" costs::iterators_allocate_nothing;
+    "trie-wide" costs::a_trie_grows_only_where_it_stores;
+    "bst" costs::the_garbage_of_very_long_updates_is_freed;
+    "trie-epoch" epoch::the_trie_responds_as_the_model_does;
+    "bst-epoch" epoch::the_bst_responds_as_the_model_does;
+    "trie-wide" figures::an_empty_trie_set_over_2_to_the_32_is_small [slow];
+    "trie-wide" figures::a_trie_snapshot_through_ten_million_updates [slow];
+    "tree" figures::a_tree_snapshot_through_ten_million_updates [slow];
+    "bst" figures::a_bst_of_ten_thousand_ascending_keys_on_a_small_stack [slow];
+};

@@ -1,0 +1,143 @@
+//! The summaries that the library provides.
+
+use std::cmp::Ordering;
+use std::time::Duration;
+
+use augtree::{Max, Min, Sum, Summary, TreeMap, TrieMap};
+use augtree_adapter::call;
+
+use crate::lab::panic_of;
+
+/// The summary of the values, in order.
+fn of<S: Summary<(), V>, V>(values: impl IntoIterator<Item = V>) -> S {
+    let parts = values.into_iter().map(|value| call!(<S>::of(&(), &value)));
+    parts
+        .reduce(|left, right| call!(left.combine(&right)))
+        .expect("there is a value")
+}
+
+pub fn sums_wrap_round_or_saturate() {
+    macro_rules! check {
+        ($($number:ty)*) => {$(
+            assert_eq!(of::<Sum<$number>, $number>([3, 4]), Sum(7));
+            assert_eq!(of::<Sum<$number>, $number>([<$number>::MAX, 2]), Sum(<$number>::MIN + 1));
+        )*};
+    }
+    check!(u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize);
+    assert_eq!(of::<Sum<u128>, _>([u64::MAX, 1]), Sum(1 << 64));
+    assert_eq!(of::<Sum<i64>, i8>([-128, -128]), Sum(-256));
+    assert_eq!(
+        (of([0.5f32, -2.0]), of([0.1f64, 0.2])),
+        (Sum(-1.5f32), Sum(0.1f64 + 0.2))
+    );
+    let (second, tick) = (Duration::from_secs(1), Duration::from_nanos(1));
+    assert_eq!(of::<Sum<Duration>, _>([second, tick]), Sum(second + tick));
+    assert_eq!(
+        of::<Sum<Duration>, _>([second, Duration::MAX]),
+        Sum(Duration::MAX)
+    );
+}
+
+/// Equal to any other with its number.
+#[derive(Clone, Debug)]
+struct Tagged(u8, char);
+
+impl Ord for Tagged {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.0.cmp(&other.0)
+    }
+}
+
+impl PartialOrd for Tagged {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Tagged {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl Eq for Tagged {}
+
+pub fn the_least_and_the_greatest_break_ties_by_key() {
+    let values = || {
+        [2, 1, 3, 1, 3, 2]
+            .into_iter()
+            .zip('a'..)
+            .map(|(number, tag)| Tagged(number, tag))
+    };
+    let (Min(least), Max(greatest)): (Min<Tagged>, Max<Tagged>) = (of(values()), of(values()));
+    assert_eq!([least.1, greatest.1], ['b', 'e']);
+}
+
+/// The values in order, as the digits of a number. It does not commute.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Digits<const BASE: u32>(u32);
+
+impl<K, const BASE: u32> Summary<K, u32> for Digits<BASE> {
+    fn of(_: &K, &value: &u32) -> Self {
+        Self(value)
+    }
+
+    fn combine(&self, right: &Self) -> Self {
+        Self(self.0 * BASE + right.0)
+    }
+}
+
+pub fn tuples_keep_each_part() {
+    macro_rules! check {
+        ($([$($base:literal)+])+) => {$(
+            assert_eq!(of::<($(Digits<$base>,)+), u32>([1, 2]), ($(Digits::<$base>($base + 2),)+));
+        )+};
+    }
+    check!([3] [3 4] [3 4 5] [3 4 5 6] [3 4 5 6 7] [3 4 5 6 7 8]);
+
+    type Parts = (Sum<i8>, Sum<i64>, Sum<f64>, Min<i8>, Max<i8>, ((),));
+    let map: TrieMap<i8, Parts> = (0..).zip([100, 100, -128, 7, -50]).collect();
+    let parts = |sum, wide: i32, min, max| {
+        Some((
+            Sum(sum),
+            Sum(wide.into()),
+            Sum(wide.into()),
+            Min(min),
+            Max(max),
+            ((),),
+        ))
+    };
+    assert_eq!(map.range_summary(..2), parts(-56, 200, 100, 100));
+    assert_eq!(map.summary(), parts(29, 29, -128, 100));
+    assert_eq!(map.range_summary(3..), parts(-43, -43, -50, 7));
+    assert_eq!(map.range_summary(5..), None);
+    assert_eq!(map.select_by(|so_far| so_far.3.0 < 0), Some((2, -128)));
+    assert_eq!(map.select_by(|so_far| so_far.4.0 > 100), None);
+}
+
+/// A sum that panics on overflow, as a careless one does in a debug build.
+#[derive(Clone, Debug, PartialEq)]
+struct Fragile(u8);
+
+impl Summary<u64, u8> for Fragile {
+    fn of(_: &u64, &value: &u8) -> Self {
+        Self(value)
+    }
+
+    fn combine(&self, right: &Self) -> Self {
+        Self(self.0.checked_add(right.0).expect("the sum fits"))
+    }
+}
+
+pub fn an_entry_whose_summary_always_panics_can_be_removed() {
+    macro_rules! check {
+        ($($type:ty),*) => {$(
+            let map = <$type>::from([(0, 100), (1, 100)]);
+            assert!(panic_of(&|| _ = map.insert(2, 100)).is_some());
+            map.remove(&2);
+            map.insert(3, 5);
+            assert_eq!(map.summary(), Some(Fragile(205)));
+        )*};
+    }
+    check!(TrieMap<u8, Fragile>, TreeMap<u64, u8, Fragile>);
+}
