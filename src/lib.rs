@@ -32,7 +32,8 @@
 //! does not infer a defaulted parameter. The module [`paper`] has the paper's own structures.
 //!
 //! If one thread does all the work, a lock around a sequential tree serves better.
-//! `docs/guide.md` has patterns, costs, and the way here from a `BTreeMap`.
+//! The [guide](manual::guide) has patterns, costs, and the way here from a `BTreeMap`. The
+//! [guarantees](manual::guarantees) give in full what the next three sections outline.
 //!
 //! # Consistency
 //!
@@ -48,28 +49,25 @@
 //!
 //! # Progress
 //!
-//! No operation depends on another thread's progress. Queries and `snapshot` are wait-free.
-//! Updates are wait-free or lock-free, and each method says which, and what it costs. There is
-//! one wait, which has a deadline: a tree's updates give way to a large change that they have
-//! been starving, as [`transaction`](TreeMap::transaction) explains.
-//!
-//! Those words describe the algorithms. An update also calls the global allocator, which may
-//! take a lock of its own, and frees garbage in proportion to what it makes.
+//! Queries and `snapshot` are wait-free. Updates are wait-free or lock-free, and each method says
+//! which, and what it costs. Those words leave out the global allocator, and one wait with a
+//! deadline: a tree's updates and transactions [pause](manual::guarantees#the-pause) for a large
+//! change that keeps losing to them. Even so, a very large or slow change may never finish
+//! beside a steady writer.
 //!
 //! # Memory
 //!
 //! While one thread alone uses a collection, what it removes is dropped before the call
-//! returns, unless a snapshot shows it. Otherwise it is dropped by a later update, or by
-//! `reclaim`, once the operations that could see it have ended. When a collection and all its
-//! snapshots are gone, every key and value has been dropped.
+//! returns, unless a snapshot shows it. Otherwise it may wait for a later update, or for
+//! `reclaim`. When a collection and all its snapshots are gone, every key and value has been
+//! dropped.
 //!
-//! A snapshot keeps alive only what existed when it was taken, and so does a query or a
-//! transaction's closure that blocks. A thread that stalls elsewhere inside an update stops that
-//! collection's memory from being freed until it goes on.
+//! A snapshot keeps alive the collection as it was, and a few objects made just afterwards. So
+//! does a query or a closure that blocks. A thread that stalls elsewhere inside an update stops
+//! that collection's memory from being freed until it goes on.
 //!
-//! If your `Ord`, `Clone`, summary or closure panics, the collection stays usable and its
-//! snapshots intact. After a closure's panic nothing has changed. After any other, the update
-//! takes effect whole, later, or never. An `Ord` that is inconsistent gives wrong answers, but
+//! If your `Ord`, `Clone`, summary or closure [panics](manual::guarantees#panics), the collection
+//! stays usable and its snapshots intact. An `Ord` that is inconsistent gives wrong answers, but
 //! no undefined behaviour.
 //!
 //! # Limits
@@ -90,6 +88,8 @@
 
 pub mod interval;
 pub mod kind;
+#[cfg(any(doc, doctest))]
+pub mod manual;
 pub mod paper;
 pub mod sync;
 
@@ -123,11 +123,6 @@ pub use universe::{OutsideUniverse, UniverseError};
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
-
-/// Compiles and runs the guide's examples.
-#[cfg(doctest)]
-#[doc = include_str!("../docs/guide.md")]
-struct Guide;
 
 /// The seams that `augtree-proofs` works through. They may change in any release.
 #[doc(hidden)]

@@ -1,14 +1,16 @@
 //! What a set, a map and a multiset do with a structure, written once.
 //!
 //! A public type is a newtype around a structure. Its file in `tree/`, `trie/` or `paper/`
-//! lists its methods, each with that type's own costs and a body of one line, which calls the
-//! method of the same name in [`SetFront`], [`MapFront`] or [`MultisetFront`]. Tests use those
-//! traits to treat all types alike.
+//! lists the methods of its kind, each with that type's own costs. Most call the method of the
+//! same name in [`SetFront`], [`MapFront`] or [`MultisetFront`], through which tests treat all
+//! types alike. The methods that all types share come from a macro.
 //!
 //! | to add | write it in |
 //! |---|---|
 //! | a method of one kind | that kind's trait, and the file of each type that should have it |
-//! | a method of every collection | `common.rs` |
+//! | an update of several keys | `tree/several.rs`, and the file of each tree type |
+//! | a trie's constructor | `trie.rs` |
+//! | a query of every collection | the macro in `common.rs`, and [`Snapshot`] |
 //! | a trait of std | `wiring.rs` |
 
 mod common;

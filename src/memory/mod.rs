@@ -167,8 +167,8 @@ impl<B: Backend> Heap<B> {
         structure: &S,
         body: impl for<'g> FnOnce(&'g S, &mut Update<'g, B>) -> R,
     ) -> R {
-        // Its time is that of the slot's last operation. To read a later one would mostly
-        // cost a miss on the root's cache line.
+        // The update reserves from the time that the slot's last operation left there. To read
+        // the present time would mostly cost a miss on the root's cache line.
         let slot = self.slots.take();
         // SAFETY: the slot is this heap's, and has an update's reservation.
         let guard = unsafe { Guard::new() };

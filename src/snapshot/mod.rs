@@ -23,8 +23,8 @@ type Root<L> = Kept<<L as Layout>::Version, <L as Layout>::Backend>;
 /// The contents of a collection `C` at one instant.
 ///
 /// A snapshot never changes. It may be cloned in O(1), sent to any thread, and kept after
-/// the collection is dropped. It keeps alive only the part of the collection that existed
-/// when it was taken, and holds up no update. Dropping its last clone frees what only it
+/// the collection is dropped. It keeps alive the collection as it was, and a few objects
+/// made just afterwards, and holds up no update. Dropping its last clone frees what only it
 /// needed, in amortized logarithmic time for each such node.
 ///
 /// Every query is plain sequential code, and so is wait-free. *Descent* below is the cost

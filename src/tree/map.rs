@@ -65,8 +65,9 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// Atomically replaces the key's value by what `change` makes of it, and returns the value
     /// from before. `None` stands for an absent key, in all three places.
     ///
-    /// If another update gets in between, `change` is called again, and only its last answer
-    /// counts. So it must not itself update the map on every call.
+    /// If an update of this key or a neighbouring one gets in between, `change` may be called
+    /// again, and only its last answer counts. So it must not itself update the map on every
+    /// call, and a slow one may never finish beside a steady writer.
     ///
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
@@ -263,16 +264,14 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// Infallible>(..)`, and take the result with `let Ok(result) = ..`.
     ///
     /// Lock-free. A commit copies the path to each leaf that was read or written, as
-    /// [`Transaction`] details. A run that writes nothing is a wait-free query.
+    /// [`Transaction`] details. A run that writes nothing never has to run again.
     ///
     /// # Contention
-    /// Beside a busy writer, a large change could run again for ever. So one that has lost much
-    /// work asks the map's other updates to give way during its next run. They wait until it is
-    /// done or until a deadline, whichever is sooner: 0.2 ms and 4 µs for each of its leaves,
-    /// doubled if that was too short, up to 16 times as long or half a second. A run that blocks
-    /// or stalls then costs them that once, and at any other time costs them nothing. Queries
-    /// never wait. The same holds of [`apply`](Self::apply) and
-    /// [`remove_range`](Self::remove_range).
+    /// A transaction that keeps losing to other updates asks them to
+    /// [pause](crate::manual::guarantees#the-pause), as do [`apply`](Self::apply) and
+    /// [`remove_range`](Self::remove_range). One that is too large or slow for the longest pause
+    /// may never finish beside a steady writer. Every transaction waits out another's pause, even
+    /// if it only reads: a [`snapshot`](Self::snapshot) never waits.
     #[doc(alias("atomically", "multi"))]
     pub fn transaction<R, E>(
         &self,

@@ -4,7 +4,8 @@
 //! writer a large change would never finish. After some lost work it asks the other updates to
 //! pause. They give way until it is done, or until a deadline that depends on its size, and
 //! the first to see the deadline pass ends the pause for all. So a thread that stalls here
-//! costs the others that much, once. Correctness does not depend on any of this.
+//! costs the others that much, once. A change that outlasts the longest pause can still starve.
+//! Correctness does not depend on any of this.
 
 use crate::sync::trace::Step;
 use crate::sync::{Backend, Word};
