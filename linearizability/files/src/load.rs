@@ -2,7 +2,7 @@
 
 use augtree_checker::report::{Failed, Source, Wording};
 use augtree_checker::sequential::{PriorityQueue, Queue, Stack};
-use augtree_checker::{History, Operation, Report, Verdict, turns};
+use augtree_checker::{History, Model, Operation, Report, Verdict, turns};
 use augtree_model::Kind;
 use augtree_page::clip::counted;
 
@@ -171,6 +171,10 @@ fn typed<M: FileModel>(model: M, view: &View) -> Result<Box<dyn Loaded>, ReadErr
         let [invoked, ended] = timed.map_or(call.ticks, |(_, ticks)| ticks[index]);
         let response = match call.outcome() {
             Outcome::Ok => model.response(&op, call),
+            // If its value makes no sense as a result, it was the argument.
+            other if call.has_late_answer() && model.is_read_only(&op, None) => {
+                model.response(&op, call).or(Err(Unfit::Outcome(other)))
+            }
             other => Err(Unfit::Outcome(other)),
         };
         let numbers = call.lines.map(|line| line.number as usize);

@@ -328,7 +328,7 @@ impl FromStr for Alias {
         }
         let meaning = match (&*folded, Role::spelled(&folded), Word::named(&folded)) {
             ("return", ..) => Stands::Field(Role::End),
-            (_, Some((role, 1)), _) => Stands::Field(role),
+            (_, Some((role, 1) | (role @ Role::Applied, _)), _) => Stands::Field(role),
             (_, _, Some(word)) => Stands::Word(word),
             ("whole", ..) => Stands::Whole,
             ("nemesis", ..) => Stands::Nemesis,

@@ -101,6 +101,11 @@ impl<'a> Call<'a> {
         self.view.file.has_records && self.in_value[0] && self.f.results == 0
     }
 
+    /// Whether this record has no time of return, but a value that a query can only have returned.
+    pub fn has_late_answer(self) -> bool {
+        self.word == Word::Invoke && self.may_be_result() && !self.argument().is_zero()
+    }
+
     /// What a query returned.
     pub fn observed(self) -> Result<&'a Value, Unfit> {
         match (self.presence(), self.argument()) {

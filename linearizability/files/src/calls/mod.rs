@@ -156,7 +156,11 @@ impl Calls {
             .as_ref()
             .is_some_and(|(_, is_aliased)| *is_aliased);
         if is_kv || options.independent || is_named {
+            let has_keys = self.is_csv && self.reading.fields.iter().any(|(_, role)| role == "key");
             for told in &mut self.told {
+                if is_kv && has_keys && told.key.is_nil() {
+                    told.key = Value::Text("".into());
+                }
                 split_key(told, is_kv, self.has_records).map_err(|(end, cause)| {
                     let (part, f) = (["argument", "result"][end], &self.functions[told.f].spelled);
                     ReadError::at(told.lines[end], format_args!("the {part} of `{f}` {cause}"))

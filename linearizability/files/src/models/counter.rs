@@ -115,7 +115,12 @@ impl FileModel for Counter {
     }
 
     fn response(&self, op: &CounterOp, call: Call) -> Result<Reply<i64>, Unfit> {
-        let count = |count: &Value| (!count.is_nil()).then(|| count.integer()).transpose();
+        let count = |count: &Value| match count {
+            Value::Nil => Ok(None),
+            // Redis answers with a string.
+            Value::Text(digits) if let Ok(count) = digits.parse() => Ok(Some(count)),
+            _ => count.integer().map(Some),
+        };
         Ok(match op {
             CounterOp::Read => count(call.observed()?)?.into(),
             CounterOp::FetchAdd(_) | CounterOp::AddAndGet(_) => count(call.returned()?)?.into(),

@@ -172,6 +172,7 @@ pub(super) fn drop_notes(table: &mut Table) -> Fallible {
 /// Whether a row has too few signs of an operation to be one, even with a damaged or strange field.
 fn is_note(table: &Table, row: &Row, is_outermost: bool) -> bool {
     let [mut who, mut what, mut kind, mut data, mut start, mut end] = [false; 6];
+    let names_f = |(name, _): &(value::Value, _)| Meaning::of(&name.plain(), "", &[]).is_surely_f();
     let (mut is_remark, mut is_strange) = (false, false);
     for (at, value) in table.cells(row).filter(|(_, value)| !value.is_nil()) {
         let has_maps = || {
@@ -189,8 +190,9 @@ fn is_note(table: &Table, row: &Row, is_outermost: bool) -> bool {
             Value | Argument | Result => data = true,
             Call => start = true,
             End | Return => end = true,
-            // It may be a list of operations.
+            // It may hold operations.
             Unknown if has_maps() => return false,
+            Ignored if value.entries().into_iter().flatten().any(names_f) => return false,
             Unknown => is_strange = true,
             _ => {}
         }

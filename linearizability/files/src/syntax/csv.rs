@@ -23,7 +23,7 @@ pub(super) struct Sheet<'t> {
     text: &'t str,
     /// How many lines come before that, and which of them are titles.
     before: usize,
-    titles: Vec<usize>,
+    titles: Vec<(usize, &'t str)>,
     delimiter: u8,
     /// Without a header, the columns are a process, a type, an f and a value.
     header: Option<Vec<&'t str>>,
@@ -103,16 +103,25 @@ impl<'t> Sheet<'t> {
                 }
             }
             start += line.len();
-            titles
-                .extend((!is_remark && line.contains(char::is_alphanumeric)).then_some(before + 1));
+            titles.extend(
+                (!is_remark && line.contains(char::is_alphanumeric)).then_some((before + 1, line)),
+            );
         }
         None
     }
 
     pub fn read(&self, mut sink: Sink, watch: &mut Watch) -> Result<(), ReadError> {
-        self.titles
-            .iter()
-            .for_each(|&title| sink.table.skip(sink.line(title)));
+        for &(line, title) in &self.titles {
+            let cells = Vec::from_iter(title.split(char::from(self.delimiter)).map(bare));
+            let is_row = self.header.as_ref().map(Vec::len) == Some(cells.len());
+            if is_row && cells.iter().filter(|cell| !cell.is_empty()).count() > 2 {
+                return Err(ReadError::at(
+                    sink.line(line),
+                    "this row is above the header",
+                ));
+            }
+            sink.table.skip(sink.line(line));
+        }
         let mut reader = ReaderBuilder::new().delimiter(self.delimiter).build();
         let (mut rest, mut line, mut cells) = (self.text, self.before + 1, Vec::new());
         let breaks = |text: &str| text.bytes().filter(|&byte| byte == b'\n').count();

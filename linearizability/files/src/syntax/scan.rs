@@ -209,14 +209,13 @@ impl<'t> Scanner<'_, '_, 't> {
         if log::starts_analysis(line) {
             (self.is_in_analysis, self.shapes) = (true, Vec::new());
         }
-        // Jepsen's analysis quotes an event as a map only inside its own maps.
-        let mut fields = Vec::new();
-        if !indented && starts_record(line) && map(line, &mut fields).is_ok() {
+        // Jepsen's analysis quotes an event as a map only inside its own maps, and never in JSON.
+        let (mut fields, is_own) = (Vec::new(), !indented && starts_record(line));
+        if prefixed(line.trim_end(), &mut fields).is_some_and(|syntax| is_own || syntax.0 == JSON.0)
+        {
             let invokes = |value| Word::named(value) == Some(Word::Invoke);
-            if fields
-                .iter()
-                .any(|(name, value)| invokes(value) || self.role(name) == Role::Call)
-            {
+            let has = |role| fields.iter().any(|(name, _)| self.role(name) == role);
+            if fields.iter().any(|(_, value)| invokes(value)) || (has(Role::Call) && has(Role::F)) {
                 return Err(Fault::new(0, MIXED));
             }
         }
@@ -350,20 +349,7 @@ impl<'t> Scanner<'_, '_, 't> {
             self.advance(line.len());
             return Ok(());
         }
-        // The names in `"op": 1`, `:f 1` or `op=1`, which show a damaged entry, or another syntax.
-        let words = line.split(|letter: char| letter.is_whitespace() || "{,".contains(letter));
-        let mut names = words.filter_map(|word| {
-            let named = word.split_once("\":").or_else(|| word.split_once('='));
-            Some(Meaning::of(
-                named.map(|(name, _)| name).or(word.strip_prefix(':'))?,
-                "",
-                &[],
-            ))
-        });
-        let is_fragment = names
-            .any(|name| name.is_surely_f() || matches!(name.role, Role::Argument | Role::Result))
-            || (line.ends_with('}') && !line.contains('{'));
-        if log::is_chatter(line) && !is_fragment {
+        if log::is_chatter(line) && !may_be_entry(line) {
             self.skip_line();
             return Ok(());
         } else if self.list.is_some() || is_cut_tag(self.rest) {
@@ -372,6 +358,24 @@ impl<'t> Scanner<'_, '_, 't> {
         }
         Err(format!("`{}` is not an event or an operation in any form that is read: JSON, EDN, Jepsen's log, or CSV under a header with names that are known or given by --alias", shown(line)).into())
     }
+}
+
+/// Whether a logger's line may be a damaged entry, or one in a syntax that is not read. It then has
+/// a stray brace, one of Jepsen's types, or two names of fields, as in `'op': 1`, `:f 1` or `op=1`.
+fn may_be_entry(line: &str) -> bool {
+    use Role::{Argument, Call, F, Key, Process, Result};
+    let words = line.split(|letter: char| letter.is_whitespace() || "{[(,".contains(letter));
+    let is_type = |word: &str| word.strip_prefix(':').and_then(Word::jepsen).is_some();
+    let names = words.clone().filter_map(|word| {
+        let name = word
+            .strip_prefix(':')
+            .or(word.split_once([':', '=']).map(|(name, _)| name));
+        Some(Meaning::of(name?, "", &[]).role)
+    });
+    let mut signs = names.filter(|role| [Process, F, Key, Argument, Result, Call].contains(role));
+    line.matches('{').count() != line.matches('}').count()
+        || signs.nth(1).is_some()
+        || words.into_iter().any(is_type)
 }
 
 /// Reads the map that ends `line`, if what comes before it is no part of another.

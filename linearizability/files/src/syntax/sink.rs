@@ -116,7 +116,8 @@ impl<'s, 'a> Sink<'s, 'a> {
 
     fn value(&mut self, column: usize, text: &str, syntax: Syntax) -> Result<u32, Fault> {
         let role = self.table.columns[column].role();
-        if role == Role::Ignored {
+        // What is ignored needs no value, unless it is a map, which may hold an entry.
+        if role == Role::Ignored && !text.starts_with('{') {
             return Ok(self.table.integer(0));
         } else if let Some(integer) = decimal(text.as_bytes()) {
             return Ok(self.table.integer(integer));
@@ -127,7 +128,9 @@ impl<'s, 'a> Sink<'s, 'a> {
         }
         let value = match syntax.1(text) {
             // Half of a surrogate pair, say, where nothing is compared.
-            Err(_) if matches!(role, Role::Error | Role::Message) => Value::Text(text.into()),
+            Err(_) if matches!(role, Role::Error | Role::Message | Role::Ignored) => {
+                Value::Text(text.into())
+            }
             value => value.map_err(|fault| fault.cause)?,
         };
         let index = self.table.value(value);

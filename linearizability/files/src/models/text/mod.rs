@@ -29,6 +29,8 @@ struct Habits {
     absent: Arc<str>,
     /// Whether a key that is present may hold the empty string.
     has_empties: bool,
+    /// Whether any value that is put is a map.
+    has_maps: bool,
     puts: Returns,
     appends: Returns,
     deletes: Returns,

@@ -115,6 +115,9 @@ impl Text {
             has_empties: view.named(&PUT).any(|put| {
                 put.argument().name() == Some("") || put.argument().is_nil() && view.file.is_csv
             }),
+            has_maps: view
+                .named(&PUT)
+                .any(|put| matches!(put.argument(), Value::Map(_))),
             reads: None,
         };
         Ok(Self {
@@ -174,6 +177,9 @@ impl FileModel for Text {
 
     fn response(&self, op: &TextOp, call: Call) -> Result<Answer, Unfit> {
         Ok(match (op, self.returns(op), call.result()) {
+            (TextOp::Get, _, Value::Map(_)) if !self.habits.has_maps => {
+                return call.is_not("a string (--alias NAME=result picks a field of a map)");
+            }
             (TextOp::Get, _, found) if CAS.contains(&call.name()) => {
                 Reply::Value(self.string(found)?)
             }
