@@ -7,7 +7,7 @@
 // The way of a file: `store` finds it, `text` decodes it, and `syntax` splits it into the rows of a
 // `table`. `schema` settles what each field means, with the vocabulary of `names`. `calls` joins the
 // entries into operations, `load` gives those the types of one of the `models`, and `verdict` checks
-// them under each reading that a `doubt` leaves open. No module uses one that is later on this way.
+// them under each reading that a `doubt` leaves open.
 mod calls;
 mod doubt;
 mod error;

@@ -195,8 +195,12 @@ fn typed<M: FileModel>(model: M, view: &View) -> Result<Box<dyn Loaded>, ReadErr
     let mut reading = file.reading.clone();
     reading.notes.extend(model.note());
     reading.notes.extend(foreign.first().map(|call| {
-        let (count, process) = (counted(foreign.len(), "call"), &file.processes[call.process].1);
-        format!("left out {count} that the model lacks, as `{}` on line {}: to Jepsen, {process} is no client", call.f.spelled, call.lines[0])
+        let (count, process) = (
+            counted(foreign.len(), "call"),
+            &file.processes[call.process].1,
+        );
+        let first = format!("as `{}` on line {}", call.f.spelled, call.lines[0]);
+        format!("left out {count} that the model lacks, {first}: to Jepsen, {process} is no client")
     }));
     let source = Source {
         lines,

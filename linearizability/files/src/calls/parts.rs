@@ -84,7 +84,8 @@ pub(super) fn argument<'t>(
             {
                 let (name, f) = (extra.column.name(), &f.spelled);
                 return Err(format!(
-                    "`{f}` has no use for `{name}`; if it is a compare-and-set, use --alias {f}=cas, and otherwise --alias {name}=ignored"
+                    "`{f}` has no use for `{name}`; if it is a compare-and-set, use \
+                     --alias {f}=cas, and otherwise --alias {name}=ignored"
                 ));
             }
             (_, _, None) if let Some(to) = to => to.value.clone(),

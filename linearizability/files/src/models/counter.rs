@@ -94,7 +94,8 @@ impl FileModel for Counter {
     fn invocation(&self, call: Call) -> Result<Option<CounterOp>, String> {
         let step = || match call.optional()?.map_or(Ok(1), Value::integer)? {
             step if step != 1 && call.may_be_result() => Err(format!(
-                "may be the step or the count that it returned; for the first use --alias {0}=add, and for the second --alias {0}=add_and_get --alias value=result",
+                "may be the step or the count that it returned; for the first use --alias {0}=add, \
+                 and for the second --alias {0}=add_and_get --alias value=result",
                 call.f.spelled
             )),
             step => Ok(step),
@@ -130,8 +131,10 @@ impl FileModel for Counter {
             {
                 let (name, result) = (&call.f.spelled, call.result());
                 return Err(format!(
-                    "is {result}; if that is the count before or after, use --alias {name}=fetch_add or --alias {name}=add_and_get"
-                ).into());
+                    "is {result}; if that is the count before or after, use \
+                     --alias {name}=fetch_add or --alias {name}=add_and_get"
+                )
+                .into());
             }
             CounterOp::Set(_) | CounterOp::Add(_) => call.done()?.into(),
         })

@@ -173,7 +173,8 @@ impl<'t> Sheet<'t> {
             .into());
         } else if cells.iter().skip(width).any(|cell| !bare(cell).is_empty()) {
             let delimiter = char::from(self.delimiter).escape_default();
-            return Err(format!("the row has {count} cells for {width} columns; quote a cell that holds `{delimiter}`").into());
+            let hint = format!("quote a cell that holds `{delimiter}`");
+            return Err(format!("the row has {count} cells for {width} columns; {hint}").into());
         }
         // Where every cell is quoted, the quotes do not make text of nil.
         if cells.iter().all(|cell| cell.starts_with('"')) {

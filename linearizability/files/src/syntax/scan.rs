@@ -22,6 +22,8 @@ const LOG: Syntax = Syntax("log", edn::whole);
 /// How many shapes of entry are remembered.
 const SHAPES: usize = 6;
 
+const FORMS: &str = "any form that is read: JSON, EDN, Jepsen's log, or CSV under a header with \
+    names that are known or given by --alias";
 const MIXED: &str = "the file mixes log lines with JSON or EDN events";
 
 pub(super) fn read(text: &str, sink: Sink, watch: &mut Watch) -> Result<(), ReadError> {
@@ -136,7 +138,9 @@ impl<'t> Scanner<'_, '_, 't> {
             [(_, list)] => *list,
             [(first, _), (second, _), ..] => {
                 let [first, second] = [first, second].map(shown);
-                return Err(format!("both `{first}` and `{second}` may hold operations; join them, or use --alias {second}=ignored").into());
+                let hint = format!("join them, or use --alias {second}=ignored");
+                let cause = format!("both `{first}` and `{second}` may hold operations; {hint}");
+                return Err(cause.into());
             }
         };
         if let Some((name, value)) = fields
@@ -356,7 +360,11 @@ impl<'t> Scanner<'_, '_, 't> {
             // Too deep or cut short says more than that it is no event.
             edn::length(self.rest)?;
         }
-        Err(format!("`{}` is not an event or an operation in any form that is read: JSON, EDN, Jepsen's log, or CSV under a header with names that are known or given by --alias", shown(line)).into())
+        Err(format!(
+            "`{}` is not an event or an operation in {FORMS}",
+            shown(line)
+        )
+        .into())
     }
 }
 
