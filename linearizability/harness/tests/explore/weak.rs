@@ -140,6 +140,24 @@ fn a_spin_lock_that_swaps_passes_with_a_warning() {
     assert!(!summary.is_complete() && summary.to_string().contains("loom cannot follow"));
 }
 
+/// It spins only once another call has come and gone, as a waiter for that lock does.
+#[test]
+fn a_cas_that_never_reloads_is_a_livelock_or_is_said_to_be_in_doubt() {
+    let test = counter(AtomicI64::default, |value, amount| {
+        let old = value.load(SeqCst);
+        while (value.compare_exchange(old, old + amount, SeqCst, SeqCst)).is_err() {
+            loom::thread::yield_now();
+        }
+        old
+    });
+    let outcome = test.scenario(adds(&[&[1], &[2]])).steps(2_000).loom();
+    if tracing::level_filters::STATIC_MAX_LEVEL == tracing::Level::TRACE {
+        fails(outcome, Livelock, 2);
+    } else {
+        assert!(passes(outcome).to_string().contains("may be a livelock"));
+    }
+}
+
 #[test]
 fn a_deadlock_a_livelock_and_a_panic_are_told_apart() {
     let deadlock = counter(Default::default, |locks: &[Mutex<i64>; 2], amount| {

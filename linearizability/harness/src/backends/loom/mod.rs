@@ -3,6 +3,7 @@
 //! loom reports a deadlock and a search that is too long only by a panic, so its message tells
 //! them from the structure's own. One that is not known is still a failure, as a panic.
 
+mod lost_store;
 mod tracer;
 
 use std::ops::ControlFlow;
@@ -69,9 +70,13 @@ impl Backend for Loom {
             for &bound in &bounds {
                 let mut session = Session::new(search, ticks, bound, limit);
                 let finished = session.explore();
-                if session.found.is_some() {
-                    return session.found;
-                } else if !finished {
+                if let Some(case) = session.found {
+                    if !session.is_in_doubt || !may_be_looms_own(search, &case) {
+                        return Some(case);
+                    }
+                    search.tally.spun = true;
+                }
+                if !finished {
                     exhausted = false;
                     break;
                 }
@@ -94,15 +99,16 @@ fn branches<M: Testable>(search: &Search<'_, M>) -> usize {
     search.context.test.settings.steps.min(MOST_BRANCHES)
 }
 
-/// Whether a thread may spin for ever only because loom has lost the store that would free it.
-///
-/// loom leaves a store unordered with another thread's earlier swap, and may take the swap for the
-/// later of the two, which no machine can do. So a lock that is built on `swap` stays locked. That
-/// takes a holder who unlocks while another thread waits, and who then as a rule returns.
-fn may_be_looms_own<M: Testable>(record: &Record<'_, M>) -> bool {
-    let calls = record.history.operations();
-    let first_stuck = calls.iter().find(|call| call.completion.is_none());
-    first_stuck.is_some_and(|stuck| calls.iter().any(|it| it.returned() > Some(stuck.invoked)))
+/// Whether a livelock may be only a [lost store](lost_store) of loom's.
+fn may_be_looms_own<M: Testable>(search: &Search<'_, M>, case: &Case<M>) -> bool {
+    let Some(place) = case.place else {
+        return false;
+    };
+    let mut again = Search::new(search.context, case.scenario.clone(), 0).like(case);
+    let mut session = Session::new(&mut again, place.ticks, place.bound, place.execution + 1);
+    (session.traced, session.wants_switches) = (Some(place.execution), false);
+    session.explore();
+    !session.has_no_lost_store
 }
 
 /// Whether loom's report of a deadlock has a thread in `Condvar::wait_timeout`, which never times
@@ -165,7 +171,12 @@ struct Session<'a, 'b, M: Testable> {
     limit: usize,
     /// The execution whose switches are wanted.
     traced: Option<usize>,
+    wants_switches: bool,
     tracer: Tracer,
+    /// Of the last execution: whether it is a livelock whose calls fit a lost store, and whether
+    /// the tracer has ruled one out.
+    is_in_doubt: bool,
+    has_no_lost_store: bool,
     run: Option<Arc<Run<M::Op, M::Response>>>,
     found: Option<Case<M>>,
 }
@@ -187,7 +198,10 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
             },
             limit,
             traced: None,
+            wants_switches: true,
             tracer: Tracer::default(),
+            is_in_doubt: false,
+            has_no_lost_store: false,
             run: None,
             found: None,
         }
@@ -230,10 +244,7 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
                 return None;
             }
             _ if report.starts_with("Model exceeded maximum number of branches") => {
-                if may_be_looms_own(&record) {
-                    tally.spun = true;
-                    return None;
-                }
+                self.is_in_doubt = lost_store::fits_the_calls(&record);
                 let mut fault = record.livelock(branches(self.search));
                 fault.reason += " loom cannot follow a spin lock that is built on `swap`.";
                 case.fault = self.search.unless_waiting(&record, fault)?;
@@ -252,11 +263,13 @@ impl<M: Testable> Program for Session<'_, '_, M> {
         if self.traced != Some(self.place.execution) {
             return Box::new(move || explored::main(&run, threads));
         }
-        let traced = run.clone();
+        let (traced, wants_switches) = (run.clone(), self.wants_switches);
         self.tracer = Tracer::begin(
             STACK_SIZE,
             Box::new(move |switches, thread, cause, stack| {
-                switches.note(&traced, thread, cause, stack);
+                if wants_switches {
+                    switches.note(&traced, thread, cause, stack);
+                }
             }),
         );
         let threads = Traced(threads, self.tracer.clone());
@@ -265,6 +278,7 @@ impl<M: Testable> Program for Session<'_, '_, M> {
 
     fn end(&mut self, ending: Ending, _: Vec<usize>) -> ControlFlow<()> {
         panics::unmute();
+        (self.is_in_doubt, self.has_no_lost_store) = (false, self.tracer.rules_out_a_lost_store());
         let switches = self.tracer.end();
         let run = self.run.take().expect("an execution has started");
         self.search.tally.stalled |= ending == Ending::Stalled;

@@ -1,8 +1,8 @@
 //! Finds where loom switches threads out, for the report of a failure.
 //!
 //! loom has no hook for that. But it emits `tracing` events on the stack of the thread that it
-//! runs, so the last event on one stack before an event on another marks a switch. Nothing in an
-//! event is read, and no verdict depends on one: with no events, a report shows no switches.
+//! runs, so the last event on one stack before an event on another marks a switch. With no
+//! events, a report shows no switches.
 
 use std::backtrace::Backtrace;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use tracing::level_filters::LevelFilter;
 use tracing::{Dispatch, Event, Metadata, Subscriber, span};
 
+use super::lost_store::Writes;
 use crate::backends::explored::Switches;
 use crate::switch::{Cause, Switch};
 
@@ -31,6 +32,7 @@ struct State {
     /// The thread of the last event, and how many switches came before that.
     last: (Option<usize>, usize),
     events: usize,
+    writes: Writes,
 }
 
 struct Thread {
@@ -89,6 +91,7 @@ impl Tracer {
             threads: Vec::new(),
             last: (None, 0),
             events: 0,
+            writes: Writes::default(),
         }))));
         std::mem::forget(tracing::subscriber::set_default(tracer.clone()));
         tracer
@@ -116,6 +119,13 @@ impl Tracer {
         }
     }
 
+    /// Whether the execution is known to have no [lost store](super::lost_store).
+    pub fn rules_out_a_lost_store(&self) -> bool {
+        self.state()
+            .as_ref()
+            .is_some_and(|it| it.writes.rule_it_out())
+    }
+
     /// Stops following, and gives the switches.
     pub fn end(&self) -> Vec<Switch> {
         let Some(mut state) = self.state().take() else {
@@ -137,8 +147,14 @@ impl Subscriber for Tracer {
         self.state().is_none().then_some(LevelFilter::OFF)
     }
 
-    fn event(&self, _: &Event<'_>) {
-        if let Some(state) = self.state().as_mut().filter(|it| it.events < MOST_EVENTS) {
+    fn event(&self, event: &Event<'_>) {
+        let Some(state) = &mut *self.state() else {
+            return;
+        };
+        if let Some(thread) = state.running().map(|it| it.number) {
+            state.writes.note(thread, event);
+        }
+        if state.events < MOST_EVENTS {
             state.events += 1;
             state.event();
         }
