@@ -35,6 +35,14 @@ pub fn collects_and_extends(lab: &Lab) {
         }
         assert_holds(&*collected, &model, &[0, len, 2 * len]);
     }
+    // One key comes more often than a narrow count can say.
+    let repeats = if lab.is_a(Kind::Multiset) {
+        66_000
+    } else {
+        300
+    };
+    let (repeated, mut model) = lab.loaded(std::iter::repeat_n(5, repeats));
+    assert_does(&*repeated, &mut model, &Op::Len);
     // A bulk load deals its keys out evenly, so each size is a case of its own.
     let sizes = (0..effort(20, 300, 5000)).chain([511, 512, 513, 1023, 1024, 1025]);
     for len in sizes.filter(|_| !lab.is(Family::Trie)) {

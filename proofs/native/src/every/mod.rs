@@ -49,6 +49,7 @@ pub static CHECKS: &[Check] = checks! {
     edges::iterators_meet_and_stay_exhausted;
     habits::collects_and_extends;
     habits::clones_are_independent;
+    pairs::compare_at_any_sizes;
     habits::prints_as_std_does if |it| !it.is(Intervals);
     habits::has_the_serde_form_of_std if |it| !it.is(Intervals);
     universes::of_one_and_of_odd_sizes_work if |it| it.is(Trie);
@@ -59,6 +60,7 @@ pub static CHECKS: &[Check] = checks! {
     lives::only_a_snapshot_that_shows_a_value_keeps_it if Subject::watches_values;
     lives::keys_and_values_may_own_snapshots if |it| it.watches_keys() || it.watches_values();
     reentry::a_transaction_reads_all_that_its_answers_depend_on if Subject::is_narrow;
+    replacing::retain_spares_a_value_that_it_has_not_seen if |it| it.is_a(Map) && it.watches_values();
     programs::long_ones_respond_as_the_model_does;
     programs::large_ones_respond_as_the_model_does;
     edges::grows_and_shrinks_in_any_order;
@@ -84,6 +86,7 @@ pub static CHECKS: &[Check] = checks! {
     threads::many_queries_may_stall_at_once if |it| !it.is(Intervals);
     threads::histories_are_linearizable;
     threads::neighbours_lose_no_update;
+    threads::it_equals_itself_while_it_changes;
     threads::works_in_a_thread_local_destructor;
     replacing::a_replaced_key_is_never_missing if |it| it.is_a(Map);
     replacing::updates_of_one_key_are_atomic if |it| it.is_a(Map);

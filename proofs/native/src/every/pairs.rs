@@ -8,12 +8,12 @@ use augtree_adapter::{Family, Shown, walk};
 use augtree_model::{Collection, Kind, Move, Response};
 use rand::RngExt;
 
-use crate::lab::Lab;
+use crate::lab::{Lab, assert_gives};
 use crate::settings::Rng;
 
-/// One that the type has.
-pub fn any(lab: &Lab, rng: &mut Rng) -> Comparison {
-    let all = [
+/// Those that the type has.
+fn all(lab: &Lab) -> &'static [Comparison] {
+    let all = &[
         Equal,
         Diff,
         Union,
@@ -25,9 +25,33 @@ pub fn any(lab: &Lab, rng: &mut Rng) -> Comparison {
         Disjoint,
     ];
     match lab.kind() {
-        _ if lab.is(Family::Intervals) => Equal,
-        Kind::Map => all[rng.random_range(0..2)],
-        _ => all[rng.random_range(0..all.len())],
+        _ if lab.is(Family::Intervals) => &all[..1],
+        Kind::Map => &all[..2],
+        _ => all,
+    }
+}
+
+pub fn any(lab: &Lab, rng: &mut Rng) -> Comparison {
+    all(lab)[rng.random_range(0..all(lab).len())]
+}
+
+/// How two snapshots are compared depends on the ratio of their sizes.
+pub fn compare_at_any_sizes(lab: &Lab) {
+    let repeating = |len: i64, step: i64| (0..len).map(move |index| index * 2 / 3 * step);
+    let sides = [(0, 1), (1, 1), (4, 1), (5, 3), (40, 2), (150, 1), (150, 3)].map(|(len, step)| {
+        let (it, model) = lab.loaded(repeating(len, step));
+        (it.snapshot(), model)
+    });
+    for (left, before) in &sides {
+        for (right, after) in &sides {
+            for &how in all(lab) {
+                assert_gives(
+                    &format_args!("{how:?} of {before} and {after}"),
+                    &left.compare(&**right, how, &[Move::Rest]),
+                    &expected([before, after], how, &[Move::Rest]),
+                );
+            }
+        }
     }
 }
 

@@ -2,13 +2,14 @@
 //! frozen at that call while another thread worked, so these are races that happen every time.
 
 use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use augtree_adapter::Family;
 use augtree_adapter::draw::{self, About};
 use augtree_adapter::watched::Call;
-use augtree_model::{Op, Response};
+use augtree_model::{Move, Op, Response, Source};
 use rand::RngExt;
 
 use super::copies::assert_has_all_its_room;
@@ -182,14 +183,16 @@ pub fn destructors_may_reenter(lab: &Lab) {
 /// A transaction writes a few keys, takes one step, and is then overtaken by an update of one
 /// key. Whether or not it runs again, it must do as the model does after that update.
 pub fn a_transaction_reads_all_that_its_answers_depend_on(lab: &Lab) {
+    overtake_each_step(lab, &[3, 6, 9, 12, 15, 18, 21, 9], 0..24);
+    // One update can fill these, or empty them.
+    overtake_each_step(lab, &[9], 8..11);
+    overtake_each_step(lab, &[], 8..10);
+}
+
+fn overtake_each_step(lab: &Lab, keys: &[i64], rivals: Range<usize>) {
     /// A key beyond all others, which the transaction writes last so that it has to commit.
     const FAR: i64 = 1000;
-    let items = Vec::from_iter(
-        (1..8)
-            .map(|index| 3 * index)
-            .chain([9])
-            .map(|key| lab.item(key)),
-    );
+    let items = Vec::from_iter(keys.iter().map(|&key| lab.item(key)));
     let start = lab.model(&items);
     let toggle = |key| match start.clone().apply(&Op::Contains(key)) {
         Response::Bool(true) => Op::Remove(key),
@@ -200,7 +203,9 @@ pub fn a_transaction_reads_all_that_its_answers_depend_on(lab: &Lab) {
         (about.ranks[0], about.found) = (rank, Some(&*found));
         draw::every(about, draw::VARIETIES, |op| lab.abilities.supports_step(op))
     });
-    let steps = std::collections::BTreeSet::from_iter(steps.into_iter().flatten());
+    // These pass whole leaves by, and the keys that they skip count too.
+    let leaps = [Move::Nth(5), Move::NthBack(5)].map(|leap| Op::Walk(Source::Iter, vec![leap]));
+    let steps = std::collections::BTreeSet::from_iter(steps.into_iter().flatten().chain(leaps));
     let own_writes: [&[i64]; 2] = [&[], &[0, 3, 9, 10, 12, 13, 21]];
     let cases = steps
         .iter()
@@ -216,7 +221,7 @@ pub fn a_transaction_reads_all_that_its_answers_depend_on(lab: &Lab) {
             _ = alone.apply(&transaction)
         });
         let stride = effort(11, 1, 1);
-        for rival in (index % stride..24)
+        for rival in (rivals.start + index % stride..rivals.end)
             .step_by(stride)
             .map(|key| toggle(key as i64))
         {

@@ -4,13 +4,31 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use augtree_model::{Op, Response};
+use augtree_adapter::watched::Call;
+use augtree_model::{Op, Response, Span};
 
+use super::at_call;
 use crate::lab::{Lab, items};
 use crate::script::together;
 use crate::settings::effort;
 use crate::subjects::Live;
 use crate::world;
+
+pub fn retain_spares_a_value_that_it_has_not_seen(lab: &Lab) {
+    let it: Arc<dyn Live> = lab.filled(40, [17]).0.into();
+    let (inside, (_, seen)) = (Arc::clone(&it), lab.item(17));
+    let (replace, retain) = (
+        Op::Put(17, "new".into()),
+        Op::Retain(Span::of(0, 39), Some(seen)),
+    );
+    at_call(
+        0,
+        |call, _| call == Call::Closure,
+        move || _ = inside.apply(&replace),
+        &mut || _ = it.apply(&retain),
+    );
+    assert_eq!(items(&*it), [(17, "new".to_owned())]);
+}
 
 pub fn a_replaced_key_is_never_missing(lab: &Lab) {
     const KEY: i64 = 17;

@@ -133,3 +133,17 @@ pub fn works_in_a_thread_local_destructor(lab: &Lab) {
     });
     assert_eq!(done.load(SeqCst), 4);
 }
+
+pub fn it_equals_itself_while_it_changes(lab: &Lab) {
+    let it = lab.filled(64, 0..8).0;
+    together(4, &|me| {
+        for _ in 0..effort(50, 1500, 50_000) {
+            match me as i64 {
+                0 | 1 => (0..16).for_each(|_| assert!(it.equals(&*it))),
+                key => [Op::Remove(key), lab.insert(key)]
+                    .iter()
+                    .for_each(|op| _ = it.apply(op)),
+            }
+        }
+    });
+}

@@ -196,7 +196,13 @@ pub fn plain_types_of_odd_sizes_at_odd_widths() {
         Aligned,
         3
     );
+    body!(
+        #[repr(align(16))]
+        LikeU128,
+        16
+    );
     body!(JustLarge, 33);
+    assert_churns::<Byte, LikeU128, 20, 4>(256);
     assert_churns::<Byte, Aligned, 3, 5>(256);
     assert_churns::<JustLarge, ZeroSized, 100, 9>(256);
 }

@@ -52,6 +52,7 @@ pub static CHECKS: &[Check] = checks! {
     "tree" transactions::an_update_of_other_leaves_does_not_make_it_run_again;
     "tree" transactions::prints_its_writes;
     "tree" transactions::a_commit_panics_if_the_room_has_gone;
+    "tree" transactions::a_refusal_is_a_read_of_the_length;
     "tree" transactions::a_closure_that_blocks_holds_up_no_one;
     "tree" costs::an_update_clones_no_neighbour;
     "tree" costs::searches_and_leaps_take_one_descent;

@@ -14,6 +14,8 @@ use crate::every::at_call;
 use crate::lab::{Lab, assert_does, assert_gives, panic_of};
 use crate::world::Word;
 
+const MOST: usize = isize::MAX as usize;
+
 pub fn an_update_of_other_leaves_does_not_make_it_run_again() {
     let (set, mut runs) = (
         TreeSet::<i64>::from_iter((0..3000i64).map(|key| 2 * key)),
@@ -51,7 +53,6 @@ pub fn prints_its_writes() {
 
 /// Another update takes the room after the transaction has seen it free.
 pub fn a_commit_panics_if_the_room_has_gone() {
-    const MOST: usize = isize::MAX as usize;
     let bag = TreeMultiset::new();
     let message = panic_of(&|| {
         _ = bag.transaction(|tx| {
@@ -61,6 +62,22 @@ pub fn a_commit_panics_if_the_room_has_gone() {
     });
     assert!(message.is_some_and(|it| it.contains("overflow")));
     assert!(bag.counts().eq([(Word::encode(3), MOST)]));
+}
+
+/// Another update, far from what the transaction writes, frees the room that it found taken.
+pub fn a_refusal_is_a_read_of_the_length() {
+    let (bag, full) = (
+        TreeMultiset::<Word>::from_iter((0..200).map(Word::encode)),
+        Word::encode(0),
+    );
+    bag.insert_n(full.clone(), MOST - 300);
+    let Ok(answer) = bag.transaction(|tx| {
+        let answer = tx.try_insert_n(Word::encode(198), 1000);
+        tx.insert(Word::encode(199));
+        bag.remove_n(&full, MOST);
+        Ok::<_, Infallible>(answer)
+    });
+    assert_eq!(answer, Ok(()));
 }
 
 pub fn a_closure_that_blocks_holds_up_no_one() {
