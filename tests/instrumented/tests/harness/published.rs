@@ -89,12 +89,13 @@ impl Model for Set {
 
     fn apply(&mut self, op: &SetOp) -> bool {
         match op {
-            SetOp::Insert(key) => self.0.insert(*key) || true,
-            SetOp::Remove(key) => self.0.remove(key),
-            SetOp::Discard(key) => self.0.remove(key) || true,
-            SetOp::Contains(key) => self.0.contains(key),
-            SetOp::Range(_) => true,
+            SetOp::Insert(key) => _ = self.0.insert(*key),
+            SetOp::Remove(key) => return self.0.remove(key),
+            SetOp::Discard(key) => _ = self.0.remove(key),
+            SetOp::Contains(key) => return self.0.contains(key),
+            SetOp::Range(_) => {}
         }
+        true
     }
 }
 
