@@ -144,7 +144,7 @@ fn a_spin_lock_that_swaps_passes_with_a_warning() {
 #[test]
 fn a_cas_that_never_reloads_is_a_livelock_or_is_said_to_be_in_doubt() {
     let test = counter(AtomicI64::default, |value, amount| {
-        let old = value.load(SeqCst);
+        let old = value.fetch_add(0, SeqCst);
         while (value.compare_exchange(old, old + amount, SeqCst, SeqCst)).is_err() {
             loom::thread::yield_now();
         }
