@@ -437,7 +437,7 @@ fn the_examples_in_the_help_run() {
     let help = run("check --help", "").stdout;
     let example = &help[help.find('{').unwrap()..=help.rfind('}').unwrap()];
     let checked = run("check --model set -", example).stdout;
-    assert_eq!(checked, "-: linearizable (1 operation)\n");
+    assert!(checked.starts_with("-: linearizable (1 operation)\n  read as JSON events"));
     for arguments in ["--help", "replay --help", "errata --help"] {
         assert!(run(arguments, "").stdout.contains("Examples:\n  augtree "));
     }

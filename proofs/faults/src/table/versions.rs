@@ -56,7 +56,7 @@ pub const FAULTS: &[Fault] = &[
         edits: &[Instead("src/version/wide.rs", "new.children[i] == old_children[i]",
             "old_children[i].is_some()")],
         hunts: &[Hunt("trie-wide", "{0}; insert(1), snapshot()", ALONE,
-            &["version trees: counts fewer"])],
+            &["version trees: has children that count"])],
     },
     Fault {
         name: "summaries-swapped",
