@@ -81,31 +81,33 @@ theorem rebalancing_meets_condition (upper : info.Upper r) (suits : L.Suits r in
   ⟨L.rebuild_shaped upper suits,
     L.rebuild_does upper suits (by simp [Tx.footprint]) contents fun _ _ _ => by rw [contents]⟩
 
-/-! ## The eight steps, on a tree with the leaves 0-1, 2-3, 4-5, 6-7 and 8-9
+/-! ## Steps that keep the entries, on a tree with the leaves 0-1, 2-3, 4-5, 6-7 and 8-9
 
 The top has two Nodes, `left` with three leaves and `right` with two. -/
 
-private def leaf (lo : Nat) : Object := ⟨0, 0, false, lo, lo + 2, [], [(lo, 0), (lo + 1, 0)]⟩
-private def left : Object := ⟨0, 1, false, 0, 6, [2, 4], []⟩
-private def right : Object := ⟨0, 1, false, 6, 10, [8], []⟩
-private def top : Object := ⟨0, 2, true, 0, 10, [6], []⟩
-private def root : Object := ⟨0, 9, true, 0, 10, [], []⟩
+private def leaf (lo : Nat) : Object :=
+  ⟨0, 0, false, lo, lo + 2, [], [(lo, 0), (lo + 1, 0)], []⟩
+private def left : Object := ⟨0, 1, false, 0, 6, [2, 4], [], []⟩
+private def right : Object := ⟨0, 1, false, 6, 10, [8], [], []⟩
+private def top : Object := ⟨0, 2, true, 0, 10, [6], [], []⟩
+private def root : Object := ⟨0, 9, true, 0, 10, [], [], []⟩
 
 /-- Removes these Nodes, copies these leaves, and lays out the rest with these boundaries and their
-levels. Returns the height and the routing keys of each new Node, if the change meets the
-condition. -/
-private def step (removed copied : List Object) (height : Nat) (levels : List (Nat × Nat)) :
-    Option (List (Nat × List Nat)) :=
-  let old := removed.headD default
+levels. `old` is the first of those that go. Returns the change if it meets the condition. -/
+private def change (removed copied : List Object) (height : Nat) (levels : List (Nat × Nat))
+    (stops : Object → Bool := fun _ => false) : Option Info :=
+  let old := (removed ++ copied).headD default
   let info : Info := {
-    born := 1, node := if old.top then root else top, index := 0, old, new :=
-      default, removed, made := []
-    cleans := [], performs := false
+    born := 1, index := 0, old, new := default, removed, made := [], cleans := [], performs := false
+    node := if old.top then root else top
     rows := [(top, [left, right]), (left, [leaf 0, leaf 2, leaf 4]), (right, [leaf 6, leaf 8])] }
-  let new := Layout.rebuild ⟨height, fun c => (levels.lookup c).getD 0,
-    (· ∈ copied), info.view⟩ info
-  if new.Shaped root ∧ new.Does (.done (.count 0)) then new.made.map fun x =>
-    (x.height, x.keys) else none
+  let new := Layout.rebuild
+    ⟨height, fun c => (levels.lookup c).getD 0, (· ∈ old :: copied), stops, info.view⟩ info
+  if new.Shaped root ∧ new.Does (.done (.count 0)) then new else none
+
+/-- The height and the routing keys of each new Node. -/
+private def step (removed copied : List Object) (height : Nat) (levels : List (Nat × Nat)) :=
+  (change removed copied height levels).map (·.made.map fun x => (x.height, x.keys))
 
 -- Split, merge and share leaves.
 #guard step [left] [leaf 2] 1 [(3, 1)] = some [(1, [2, 3, 4])]
@@ -118,6 +120,13 @@ private def step (removed copied : List Object) (height : Nat) (levels : List (N
 -- Grow and shrink.
 #guard step [top] [] 3 [(6, 3)] = some [(2, []), (2, []), (3, [6])]
 #guard step [top, left, right] [] 1 [] = some [(1, [2, 4, 6, 8])]
+-- Freeze a Node.
+#guard (change [left] [leaf 0, leaf 2, leaf 4] 0 []).map (·.new.entries.length) = some 6
+-- Thaw the leaf that this makes.
+#guard step [] [{ left with height := 0, keys := [] }] 1 [(2, 1), (4, 1)] = some [(1, [2, 4])]
+-- A leaf and a Node side by side.
+#guard (change [top, left] [leaf 0, leaf 2, leaf 4] 2 [] fun _ => true).map
+  (fun info => [info.child info.new 0, info.child info.new 1].map (·.height)) = some [0, 1]
 -- A layout that is too low for a Node that it keeps is refused.
 #guard step [top, left] [] 1 [] = none
 

@@ -33,12 +33,16 @@ def Refreshed (r e : Nat) (x : Object) : Prop := r ≤ e ∧ (¬E.IsLive e x ∨
   ∃ v, E.version e x = some v ∧ (E.Built r x v ∨
     ∃ b first, b ≤ e ∧ E.version b x = some first ∧ r ≤ first.born ∧ first.born < v.born))
 
+/-- By time `t`, `p` has pointed to `x` while it was in the tree. -/
+def Pointed (t : Nat) (p x : Object) : Prop :=
+  ∃ D j, D ≤ t ∧ E.IsLive D p ∧ 0 < p.height ∧ j < p.degree ∧ E.child D p j = x
+
 /-- A Propagate that starts at the Node `g`, which was in the tree at time `T`, comes to this Node,
 which was at this time. -/
 inductive Climbed (T : Nat) (g : Object) : Nat → Object → Prop
   | start : E.IsLive T g → Climbed T g T g
-  | parent {r e r' j : Nat} {x p : Object} : Climbed T g r x → x.top = false → E.Refreshed r e x →
-    e ≤ r' → E.IsLive r' p → Object.Fits E.root p j x → Climbed T g r' p
+  | parent {r e r' : Nat} {x p : Object} : Climbed T g r x → 0 < x.height → E.Refreshed r e x →
+    e ≤ r' → E.IsLive r' p → E.Pointed r' p x → Climbed T g r' p
   | removed {r s : Nat} {x : Object} {info : Info} : Climbed T g r x → E.swing s = some info →
     x ∈ info.removed → Climbed T g (s + 1) info.node
 
@@ -74,7 +78,7 @@ abbrev Gathers (t T : Nat) (g : Object) (waits : Option Object) (G : Gather) : P
 /-- At time `a` the thread asks whether `x` has been removed. -/
 def Asks (a T : Nat) (g x : Object) : Then → Prop
   | .gather G => x = G.frame.source ∧ E.Gathers a T g none G
-  | .parent y p => x = p ∧ E.Past a T g y ∧ ∃ j, Object.Fits E.root p j y
+  | .parent y p => x = p ∧ E.Past a T g y ∧ E.Pointed a p y
   | .self y => x = y ∧ E.Past a T g y
   | _ => False
 
@@ -266,7 +270,7 @@ private theorem Reads.child (h : E.Reads t b (some z) f) : E.Known t z ∧ z.top
   obtain ⟨D, _, _, live, same⟩ := (E.sound a).last_live (by omega) was
   rw [same] at pos ⊢
   exact ⟨⟨pos, D, by omega, (E.shape D).live_child live inner lt⟩,
-    ((E.shape D _ live inner _ lt).inner source.ne_root).1⟩
+    (E.shape D _ live inner _ lt).inner source.ne_root⟩
 
 private theorem Reads.built (h : E.Reads s b none f) (live : E.IsLive s f.source) (lt : s < t)
     (all : f.source.degree ≤ f.got.length) :
@@ -356,8 +360,8 @@ private theorem stage_live (asks : E.Asks a T g x next) (known : E.Known a x) (l
     · exact ⟨frames.mono le, ‹_›⟩
     · exact ⟨a, le, frames, live, by omega⟩
   | parent y p =>
-    obtain ⟨rfl, ⟨r, e, early, climbed, _, inner, refreshed⟩, j, fits⟩ := asks
-    exact ⟨_, rfl, stage_propagate (.parent climbed inner refreshed early live fits) live known.1
+    obtain ⟨rfl, ⟨r, e, early, climbed, inner, _, refreshed⟩, edge⟩ := asks
+    exact ⟨_, rfl, stage_propagate (.parent climbed inner.1 refreshed early live edge) live known.1
       le⟩
   | self y => exact ⟨_, rfl, asks.2.mono le⟩
 
@@ -462,8 +466,9 @@ theorem stage_step (hpc : E.here t = .busy w line) (h : E.Stage t T g line) : li
         stage_check (next := .self x) ⟨rfl, h⟩ (known.mono (Nat.le_trans refreshed.1 early)))
     | parent mem child =>
       have edge := (knows hpc).1.edges _ mem
-      exact same (e ▸ stage_check (next := .parent x _) ⟨rfl, h, _, child ▸
-        (edge.child (E.sound t)).1⟩ edge.known)
+      obtain ⟨D, _, early, live, was⟩ := edge.was
+      exact same (e ▸ stage_check (next := .parent x _)
+        ⟨rfl, h, D, _, early, live, edge.inner, edge.index, was.trans child⟩ edge.known)
   all_goals refine same ⟨_, (step_eq hpc).2, Stage.succ ?_⟩
   case readOld x second =>
     obtain ⟨b, early, r, y, _, climbed, known, node, again⟩ := h

@@ -5,7 +5,7 @@ import Augtree.Balanced.Replies
 
 Fix a key `k`, a time `T`, and a property `P` of Versions that every read from `T` on passes upward,
 such as "holds the change that was made just before `T`". `Below r h` says that from time `r` on,
-all that can be read under the height `h` has `P`. A Refresh raises `h` by one, and a new Node needs
+all that can be read under the height `h` has `P`. A Refresh raises `h` to its parent's height, and a new Node needs
 none, since it is filled from below.
 -/
 
@@ -103,7 +103,7 @@ structure Input (E : Execution) (k : Nat) (y z : Object) (a r : Nat) (v : Versio
   path : E.OnPath a k z
   fits : Object.Fits E.root y (y.route k) z
   inner : z.top = false
-  height : z.height + 1 = y.height
+  child : E.child a y (y.route k) = z
   shows : E.Shows a r z v
 
 theorem Built.input (h : E.Built s x (.node born y child)) (hk : x.Covers k) : E.Source x y ∧
@@ -114,11 +114,34 @@ theorem Built.input (h : E.Built s x (.node born y child)) (hk : x.Covers k) : E
   have path := (E.shape a).path before covers
   have fits := (E.shape a).fits path inner
   exact ⟨source, _, a, r, lo, hi, le, path, (E.shape r).path after covers, path.step inner, fits,
-    (fits.inner source.ne_root).1, (fits.inner source.ne_root).2, shows⟩
+    fits.inner source.ne_root, rfl, shows⟩
 
 theorem path_between (was : E.IsLive s x) (hsr : s ≤ r) (hrt : r ≤ t) (path : E.OnPath t k x) :
     E.OnPath r k x :=
   (E.shape r).path (live_between was hsr hrt ⟨k, path⟩) ((E.shape t).covers path)
+
+theorem Input.pointed (input : E.Input k y z a r v) : E.Pointed r y z :=
+  ⟨a, _, input.le, ⟨k, input.before⟩, Nat.zero_lt_of_lt input.fits.lt, y.route_lt k, input.child⟩
+
+theorem Pointed.fits (h : E.Pointed t y z) : ∃ j, Object.Fits E.root y j z :=
+  let ⟨D, j, _, live, inner, lt, child⟩ := h
+  ⟨j, child ▸ E.shape D y live inner j lt⟩
+
+/-- Nothing comes between a Node and its child: the pointer stays until it removes that child. -/
+theorem Pointed.stays (h : E.Pointed t y z) (inner : 0 < z.height) (hk : z.Covers k) :
+    E.child t y (y.route k) = z ∨
+      ∃ s info, s < t ∧ E.swing s = some info ∧ info.node = y ∧ z ∈ info.removed := by
+  obtain ⟨D, j, le, live, pos, lt, child⟩ := h
+  obtain ⟨_, rfl⟩ := (child ▸ E.shape D y live pos j lt : Object.Fits _ y j z).covers.1 hk
+  induction le with
+  | refl => exact .inl child
+  | @step t le ih =>
+    rcases ih with ih | ⟨s, info, lt, rest⟩
+    case inr => exact .inr ⟨s, info, Nat.lt_succ_of_lt lt, rest⟩
+    rcases (E.step t).child ((E.sound t).born le live) (y.route k) with same | ⟨info, W, a, b⟩
+    · exact .inl (same.trans ih)
+    · obtain rfl : info.old = z := by rw [← W.swap.was, ← b, ← a, ih]
+      exact .inr ⟨t, info, Nat.lt_succ_self t, W.swing, a.symm, W.swap.old_removed inner⟩
 
 /-! ## Settled heights -/
 
@@ -154,7 +177,7 @@ theorem shows (B : E.Below T k P r h) (lo : r ≤ a) (le : a ≤ b) (path : E.On
         inner low
         b _ (by omega) shows.node
     · exact B.carries.node (by have := B.le; omega) (Nat.le_trans input.le ‹_›) ⟨k, input.before⟩ <|
-        ih _ (by omega) input.le input.path input.inner (by have := input.height; omega) input.shows
+        ih _ (by omega) input.le input.path input.inner (by have := input.fits.lt; omega) input.shows
 
 theorem mono (B : E.Below T k P r h) (le : r ≤ e) : E.Below T k P e h :=
   ⟨B.carries, Nat.le_trans B.le le, fun _ _ _ _ path inner low _ _ later version =>
@@ -176,7 +199,7 @@ theorem built (B : E.Below T k P r x.height) (hk : x.Covers k) (h : E.Built r x 
     next root => exact root ▸ (E.shape a).height_le ⟨input.before.1, .refl⟩ input.before.2
     next => exact source.1 ▸ Nat.le_refl _
   exact B.carries.node (Nat.le_trans B.le lo) (Nat.le_trans input.le ‹_›) ⟨k, input.before⟩
-    (B.shows lo input.le input.path input.inner (by have := input.height; omega) input.shows)
+    (B.shows lo input.le input.path input.inner (by have := input.fits.lt; omega) input.shows)
 
 theorem good (B : E.Below T k P r x.height) (hk : x.Covers k) (version : E.version e x = some v)
     (has : P v) (le : r ≤ v.born) : E.Good P e x := fun b v' later now => by
@@ -212,25 +235,44 @@ theorem refreshed (B : E.Below T k P r x.height) (hk : x.Covers k) (h : E.Refres
     exact (later.resolve_left fun e => Nat.lt_irrefl _ (e ▸ newer)).mono after
   exact B.good hk version (B.built hk built) built.le_born
 
+/-- The path has nothing between a Node and its child. -/
+theorem gap (B : E.Below T k P r ((E.child r x (x.route k)).height + 1)) (path : E.OnPath r k x) :
+    E.Below T k P r x.height :=
+  ⟨B.carries, B.le, fun y s lt was on inner low => B.old y s lt was on inner <| Nat.lt_succ_of_le <|
+    (E.shape r).height_le (path.step (Nat.zero_lt_of_lt low)) ((E.shape r).below path on low)⟩
+
+/-- All that replaces a Node is new, up to the Node that removed it. -/
+theorem removed {info : Info} (B : E.Below T k P r x.height) (path : E.OnPath r k x)
+    (swing : E.swing s = some info) (mem : x ∈ info.removed) :
+    E.OnPath (s + 1) k info.node ∧ E.Below T k P (s + 1) info.node.height := by
+  have W := swings swing
+  have le : r ≤ s + 1 := Nat.le_of_not_lt fun lt => W.removes mem (by omega) ⟨k, path⟩
+  obtain ⟨covers, above, _⟩ := W.swap.of_removed mem ((E.shape r).covers path)
+  replace B := B.mono le
+  exact ⟨(E.shape _).path W.swap.live_node (W.swap.fits_old.covers.1 covers).1, B.carries, B.le,
+    fun y u lt was on inner low => B.old y u lt was on inner <|
+      Nat.lt_of_le_of_lt (W.swap.kept (W.fresh u y (Nat.le_of_lt_succ lt) was) on covers low) above⟩
+
+/-- Once a Node has `P` or is removed, all has settled below a live Node that has pointed to it. -/
+theorem parent (B : E.Below T k P r x.height) (path : E.OnPath r k x) (inner : 0 < x.height)
+    (le : r ≤ e) (good : E.IsLive e x → E.Good P e x) (later : e ≤ t) (live : E.IsLive t y)
+    (edge : E.Pointed t y x) : E.OnPath t k y ∧ E.Below T k P t y.height := by
+  have covers := (E.shape r).covers path
+  have above := (E.shape t).path live (edge.fits.choose_spec.covers.1 covers).1
+  refine ⟨above, ?_⟩
+  rcases edge.stays inner covers with still | ⟨_, _, lt, swing, rfl, mem⟩
+  · exact gap (still.symm ▸ (B.raise path le good).mono later) above
+  · exact (B.removed path swing mem).2.mono lt
+
 /-- **Propagate.** At each Node that it comes to, the heights below have settled. -/
 theorem climbed {T₀ : Nat} (B : E.Below T k P T₀ g.height) (hk : g.Covers k)
     (h : E.Climbed T₀ g r x) : E.OnPath r k x ∧ E.Below T k P r x.height := by
   induction h with
   | start live => exact ⟨(E.shape _).path live hk, B⟩
-  | @parent r e r' j x p _ inner refreshed le live fits ih =>
-    have covers := (E.shape r).covers ih.1
-    have ne : p ≠ E.root := by rintro rfl; simp [fits.top.1] at inner
-    exact ⟨(E.shape r').path live (fits.covers.1 covers).1,
-      (fits.inner ne).2 ▸ (ih.2.raise ih.1 refreshed.1 (ih.2.refreshed covers refreshed)).mono le⟩
-  | @removed r s x info _ swing mem ih =>
-    have W := swings swing
-    have le : r ≤ s + 1 := Nat.le_of_not_lt fun lt => W.removes mem (by omega) ⟨k, ih.1⟩
-    obtain ⟨covers, above, _⟩ := W.swap.of_removed mem ((E.shape r).covers ih.1)
-    have B := ih.2.mono le
-    exact ⟨(E.shape _).path W.swap.live_node (W.swap.fits_old.covers.1 covers).1, B.carries, B.le,
-      fun y u lt was on inner low => B.old y u lt was on inner <|
-        Nat.lt_of_le_of_lt (W.swap.kept (W.fresh u y (Nat.le_of_lt_succ lt) was) on covers low)
-          above⟩
+  | parent _ inner refreshed le live edge ih =>
+    exact ih.2.parent ih.1 inner refreshed.1
+      (ih.2.refreshed ((E.shape _).covers ih.1) refreshed) le live edge
+  | removed _ swing mem ih => exact ih.2.removed ih.1 swing mem
 
 /-- When Propagate is done, every height has settled, and the root too. -/
 theorem done {T₀ : Nat} (B : E.Below T k P T₀ g.height) (hk : g.Covers k) (done : E.Done t T₀ g) :
@@ -240,8 +282,10 @@ theorem done {T₀ : Nat} (B : E.Below T k P T₀ g.height) (hk : g.Covers k) (d
   exact ⟨fun _ => (B.top path top).mono (Nat.le_trans refreshed.1 le), fun b v later =>
     (B.top path top).refreshed path.1 refreshed (E.root_live e) b v (Nat.le_trans le later)⟩
 
-theorem leaves (carries : E.Carries T k P) (le : T ≤ r) : E.Below T k P r 1 :=
-  ⟨carries, le, fun _ _ _ _ _ _ _ _ _ _ version => by have := version_inner version; omega⟩
+/-- Over a leaf there is nothing to settle. -/
+theorem leaf (carries : E.Carries T k P) (le : T ≤ r) (path : E.OnPath r k x)
+    (leaf : (E.child r x (x.route k)).height = 0) : E.Below T k P r x.height :=
+  gap ⟨carries, le, fun _ _ _ _ _ _ _ _ _ _ version => by have := version_inner version; omega⟩ path
 
 end Below
 
@@ -273,13 +317,13 @@ theorem below_of_time (version : E.version b x = some v) (hk : x.Covers k) (h : 
     replace hi : r ≤ born := by omega
     have covers := (E.shape a).covers input.path
     have B : E.Below T k (T ≤ ·.time k) r y.height := by
-      rw [← input.height]
       by_cases leaf : z.height = 0
-      · exact leaf ▸ .leaves (E.carries_time T k)
-          (Nat.le_trans h (input.shows.time input.le covers fun _ => input.path).1)
+      · rw [Version.time, show child _ = _ from (if_pos leaf).mp input.shows] at h
+        exact (Below.leaf (E.carries_time T k) h input.before (input.child ▸ leaf)).mono input.le
       have version := (if_neg leaf).mp input.shows
       obtain ⟨s, le, path, B⟩ := ih _ version covers h
-      exact B.raise path (Nat.le_trans le (born_le version)) fun _ => B.good covers version h le
+      exact (B.parent path (version_inner version) (Nat.le_trans le (born_le version))
+        (fun _ => B.good covers version h le) (Nat.le_refl r) ⟨k, input.after⟩ input.pointed).2
     unfold Source at source
     split at source
     next root => exact ⟨r, hi, root ▸ ⟨input.after.1, .refl⟩, B.top input.after source.1⟩
@@ -333,7 +377,7 @@ theorem Uncut.together (U : E.Uncut T F) (hk : F k) (hk' : F k') (shows : E.Show
       fun h => same (two.fits.covers.1 h).2.symm
     exact same (U y a' k k' early ⟨k', two.before⟩
       (path_between ⟨k', two.before⟩ (by omega) late one.after)
-      (by have := one.height; omega) hk hk').2
+      (by have := one.fits.lt; omega) hk hk').2
 
 theorem Swings.uncut {info : Info} (W : E.Swings s info) : E.Uncut (s + 1) info.Reaches :=
   fun y u k k' lt was path inner hk hk' => by
@@ -346,13 +390,17 @@ theorem Swings.uncut {info : Info} (W : E.Swings s info) : E.Uncut (s + 1) info.
       (Nat.lt_of_lt_of_le W.swap.fits_old.lt high) hk'.1
 
 /-- On the path to a key that a change reaches, all below the flagged Node is new. -/
-theorem Swings.below {info : Info} (W : E.Swings s info) (hk : info.Reaches k) :
-    E.Below (s + 1) k (s + 1 ≤ ·.time k) (s + 1) info.node.height :=
-  ⟨E.carries_time .., Nat.le_refl _, fun y u lt was path _ low _ _ _ version => by
+theorem Swings.settles {info : Info} (W : E.Swings s info) (hk : info.Reaches k)
+    (carries : E.Carries (s + 1) k P) : E.Below (s + 1) k P (s + 1) info.node.height :=
+  ⟨carries, Nat.le_refl _, fun y u lt was path _ low _ _ _ version => by
     have := W.swap.kept (W.fresh u y (Nat.le_of_lt_succ lt) was) path hk.1 low
     have := hk.2
     have := version_inner version
     omega⟩
+
+theorem Swings.below {info : Info} (W : E.Swings s info) (hk : info.Reaches k) :
+    E.Below (s + 1) k (s + 1 ≤ ·.time k) (s + 1) info.node.height :=
+  W.settles hk (E.carries_time ..)
 
 end Execution
 

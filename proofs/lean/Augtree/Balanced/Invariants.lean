@@ -16,9 +16,8 @@ open Balanced Balanced.Execution
 variable (E : Balanced.Execution) {s t b k j p : Nat} {x y : Object} {info : Info} {w : Work}
   {u v : Balanced.Version}
 
-/-- The Node tree is a search tree with all leaves at one depth: each child is one lower than its
-Node, and has just the keys that are routed to it. Spans are immutable, and nothing returns once
-removed. -/
+/-- The Node tree is a search tree: each child is lower than its Node, and has just the keys that
+are routed to it. Spans are immutable, and nothing returns once removed. -/
 theorem invariant1_search_tree :
     (E.IsLive t x → 0 < x.height → j < x.degree → Object.Fits E.root x j (E.child t x j)) ∧
       (E.IsLive s x → s ≤ b → b ≤ t → E.IsLive t x → E.IsLive b x) :=
@@ -98,11 +97,10 @@ theorem invariant6_double_refresh {w' : Work} (start : E.pc s p = .busy w (.read
     (version : E.version t x = some v) : u.time k ≤ v.time k := by
   have hk := (E.shape s).covers path
   have B : E.Below (u.time k) k (u.time k ≤ ·.time k) s x.height := by
-    rw [← (((E.shape s).fits path inner.2).inner (source_self inner.1).ne_root).2]
     unfold Shows at child
     split at child
-    next leaf => exact leaf ▸ child ▸ .leaves (E.carries_time ..) (Nat.le_refl s)
-    next => exact below_version E child ((E.shape s).covers (path.step inner.2))
+    next leaf => exact child ▸ .leaf (E.carries_time ..) (Nat.le_refl s) path leaf
+    next => exact (below_version E child ((E.shape s).covers (path.step inner.2))).gap path
   have stage := stage_propagate (.start ⟨k, path⟩) ⟨k, path⟩ inner.2 (Nat.le_refl s)
   rw [Design.propagate, if_neg (by simp [inner.1])] at stage
   obtain ⟨_, _, same, stage⟩ := going.stage start stage

@@ -61,7 +61,7 @@ theorem version_shaped (h : E.version t z = some v) : v.Shaped E.root := by
     | leaf => exact shows.leaf.2.1 ▸ ⟨fits, fits.2.2.2⟩
     | node =>
       obtain ⟨_, _, _, ⟨⟩, own, _⟩ := built shows.node
-      exact ⟨own.inner (fits.inner source.ne_root).1 ▸ fits, ih shows.node⟩
+      exact ⟨own.inner (fits.inner source.ne_root) ▸ fits, ih shows.node⟩
 
 theorem shown_span (E : Execution) (t : Nat) :
     (E.shown t).object.lo = 0 ∧ (E.shown t).object.hi = E.design.keys := by
@@ -154,12 +154,10 @@ private theorem Kept.spec {D : Nat} {p : Object} (h : E.Kept i r D p) (done : E.
   have fits := S p live inner j index
   have paths {k} := S.path_child (k := k) live inner index
   have view k (hk : (E.child D p j).Covers k) : E.leaves D k = _ := (paths hk).2.2.contents leaf
-  have lowest : p.height = 1 := by
-    have := (fits.inner (by rintro rfl; have := fits.top; omega)).2
-    omega
+  obtain ⟨path, route, _⟩ := paths fits.lo
   obtain ⟨reply, keys⟩ := tx.run_local inside view
   refine ⟨(E.child D p j).Covers, _, lt, fits.lo,
-    Below.clock (lowest ▸ .leaves (E.carries_time ..) (Nat.le_refl D)) (paths fits.lo).1 done,
+    Below.clock (.leaf (E.carries_time ..) (Nat.le_refl D) path (route.symm ▸ leaf)) path done,
     (local_of_tx is inside).congr view,
     Uncut.clock (fun y _ k k' _ _ path pos hk hk' => S.above path (paths hk).2.2 (by omega) hk')
       fun k hk => (paths hk).1.1,

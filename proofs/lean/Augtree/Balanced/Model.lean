@@ -26,7 +26,7 @@ structure Design where
 def Design.keys (D : Design) : Nat := D.maxKey + 1
 
 /-- Its height only has to exceed that of every top. -/
-def Design.root (D : Design) : Object := ⟨0, D.maxHeight + 2, true, 0, D.keys, [], []⟩
+def Design.root (D : Design) : Object := ⟨0, D.maxHeight + 2, true, 0, D.keys, [], [], []⟩
 
 /-! ## Memory -/
 
@@ -45,7 +45,8 @@ structure Memory where
 
 def Design.firstTop (D : Design) : Object := { D.root with height := 1 }
 
-def Design.firstLeaf (D : Design) : Object := { D.root with height := 0, top := false }
+def Design.firstLeaf (D : Design) : Object :=
+  { D.root with height := 0, top := false, parts := [⟨0, 0, 0⟩] }
 
 /-- The root, a top and an empty leaf. No other Node starts with a Version. -/
 def Design.memory (D : Design) : Memory where

@@ -6,9 +6,23 @@ import Augtree.Map
 A pointer is written with the immutable fields behind it. Every change of the tree replaces one
 subtree, and `Info.Shaped` and `Info.Does` are all that is asked of it. So nothing here depends on
 widths, or on when and how the tree is rebalanced.
+
+A *leaf* here is a leaf of the Node tree, which the Rust code calls a cell: a whole immutable B-tree.
+The model keeps its entries and the blocks of memory that it is made of. A Node's children are Nodes
+and leaves in any mixture, and their heights need only be less than its own. So a leaf may become a
+Node and a Node a leaf, and the subtrees of a group's members may grow and shrink apart.
 -/
 
 namespace Augtree.Balanced
+
+/-- A block of memory inside a leaf. The leaves that follow one another share most of theirs. -/
+structure Part where
+  /-- The step that publishes it, and which of that step's parts it is. -/
+  born : Nat
+  index : Nat
+  /-- Any key of its span. Only proofs look at that. -/
+  key : Nat
+  deriving DecidableEq
 
 /-- A Node, or a leaf if its height is 0. -/
 structure Object where
@@ -25,6 +39,8 @@ structure Object where
   keys : List Nat
   /-- A leaf's entries. -/
   entries : List (Nat × Nat)
+  /-- A leaf's parts. In Rust the address of the first is that of the leaf. -/
+  parts : List Part
   deriving DecidableEq, Inhabited
 
 namespace Object
@@ -43,8 +59,7 @@ def span (x : Object) : List Nat := keysIn x.lo x.hi
 /-- `z` can be child `j` of `x`. -/
 def Fits (root x : Object) (j : Nat) (z : Object) : Prop :=
   z.lo < z.hi ∧ (∀ k ∈ x.span ++ z.span, z.Covers k ↔ x.Covers k ∧ x.route k = j) ∧
-    (if x = root then z.top ∧ 0 < z.height ∧ z.height < x.height
-      else z.top = false ∧ z.height + 1 = x.height) ∧
+    (z.height < x.height ∧ if x = root then z.top ∧ 0 < z.height else z.top = false) ∧
     z.entries = z.get.entries z.lo z.hi
 
 instance {root x j z} : Decidable (Fits root x j z) := by unfold Fits; infer_instance
@@ -133,7 +148,7 @@ structure Info where
   cleans : List (Object × Nat)
   /-- The children that were read from those that go, and those that the new ones start with. -/
   rows : List (Object × List Object)
-  /-- Whether it performs its thread's update. If not, it is a step of rebalancing. -/
+  /-- Whether it performs its thread's update. If not, it keeps the entries, as rebalancing does. -/
   performs : Bool
   deriving DecidableEq
 
@@ -161,9 +176,17 @@ abbrev Reaches (k : Nat) : Prop := info.old.Covers k ∧ (info.before k).height 
 /-- The entries of those leaves. -/
 def view : Map := fun k => if info.Reaches k then (info.before k).get k else none
 
+/-- Only leaves have parts. Each part of a new leaf is fresh, or comes from the leaf that had its
+key. The first part of `old` goes, so no pointer gets an address that it has had before. -/
+def Shares : Prop :=
+  (∀ x ∈ info.made, x.parts = []) ∧
+  (∀ k ∈ info.old.span, info.after k ≠ info.before k → ∀ p ∈ (info.after k).parts,
+    (info.after k).Covers p.key ∧ (p.born = info.born ∨ p ∈ (info.before p.key).parts)) ∧
+  ∀ p ∈ info.old.parts.take 1, p ∉ (info.after p.key).parts
+
 /-- **The condition on a replacement.** -/
 def Shaped (root : Object) : Prop :=
-  -- The new part is a fresh search tree of the right span, with its leaves level.
+  -- The new part is a fresh search tree of the right span.
   (info.new.born = info.born ∧ Object.Fits root info.node info.index info.new) ∧
   (∀ x ∈ info.made, x.born = info.born ∧ 0 < x.height ∧
     ∀ j < x.degree, Object.Fits root x j (info.child x j)) ∧
@@ -171,14 +194,19 @@ def Shaped (root : Object) : Prop :=
   (∀ x ∈ info.removed, 0 < x.height ∧ x.height ≤ info.old.height ∧
     ∀ k ∈ x.span, info.old.Covers k ∧ (info.before k).height < x.height) ∧
   -- What hangs below them is kept, except that leaves may give way to fresh leaves.
-  ∀ k ∈ info.old.span, info.before k ∉ info.removed ∧ info.after k ∉ info.made ∧
+  (∀ k ∈ info.old.span, info.before k ∉ info.removed ∧ info.after k ∉ info.made ∧
     (info.after k = info.before k ∨
-      (info.before k).height = 0 ∧ (info.after k).height = 0 ∧ (info.after k).born = info.born)
+      (info.before k).height = 0 ∧ (info.after k).height = 0 ∧ (info.after k).born = info.born)) ∧
+  -- But `old` is never kept, so nothing comes between a Node and its child.
+  (∀ k ∈ info.old.span, info.after k ≠ info.old) ∧ info.Shares
 
 /-- It has the path to every key that `tx` reads or writes, and its leaves hold what `tx` leaves. -/
 def Does (tx : Tx) : Prop :=
   (∀ k ∈ tx.footprint info.view, info.Reaches k) ∧
     ∀ k ∈ info.old.span, info.Reaches k → (info.after k).get k = (tx.run info.view).2 k
+
+set_option synthInstance.maxSize 1024 in
+instance : Decidable info.Shares := by unfold Shares; infer_instance
 
 set_option synthInstance.maxSize 1024 in
 instance {root} : Decidable (info.Shaped root) := by unfold Shaped; infer_instance

@@ -4,9 +4,9 @@ import Augtree.Balanced.Queries
 # Every way of dealing out a subtree meets the condition
 
 A change removes an upper part of a subtree, keeps the Nodes that hang below it, and builds new
-levels over them. All that is left to choose is the new height, which leaves to copy, and where the
-boundaries of each level go. `rebuild` takes those as a `Layout`, and any layout gives a change that
-is `Shaped`.
+levels over them. All that is left to choose is the new height, which leaves to copy, where the
+boundaries of each level go, and where the Nodes stop. `rebuild` takes those as a `Layout`, and any
+layout gives a change that is `Shaped`.
 
 | change | removes | layout |
 |---|---|---|
@@ -16,6 +16,8 @@ is `Shaped`.
 | a share | the same | one boundary moved |
 | a transaction | the paths to its keys | the old boundaries, and more where a child would overflow |
 | a range removal | the paths to its keys | no boundary inside the range |
+| a thaw | no Node | one level more than the leaf had |
+| a freeze | a Node that has only leaves | height 0 |
 -/
 
 namespace Augtree.Balanced
@@ -28,6 +30,8 @@ structure Layout where
   level : Nat → Nat
   /-- Which of the leaves below the removed Nodes go too. -/
   copies : Object → Bool
+  /-- Which new Nodes are left out if they can be, so that one leaf takes their place. -/
+  stops : Object → Bool := fun _ => false
   /-- What the new leaves hold. -/
   contents : Map
 
@@ -51,10 +55,24 @@ def fresh (h k : Nat) : Object :=
   let hi := (L.cuts info h).foldr (fun c hi => if c ≤ k then hi else min c hi) info.old.hi
   { born := info.born, height := h, top := h = L.height ∧ info.old.top, lo, hi
     keys := if h = 0 then [] else (L.cuts info (h - 1)).filter fun c => lo < c ∧ c < hi
-    entries := if h = 0 then L.contents.entries lo hi else [] }
+    entries := if h = 0 then L.contents.entries lo hi else []
+    parts := [] }
+
+/-- A new leaf with the span of `x`. -/
+def flat (x : Object) : Object :=
+  { x with height := 0, keys := [], entries := L.contents.entries x.lo x.hi }
+
+/-- What is kept for `k` hangs at the height `h`: its own, or one at which the Nodes stop. -/
+abbrev Hangs (h k : Nat) : Prop :=
+  L.Keeps info k ∧ (info.before k).height ≤ h ∧ (h = (info.before k).height ∨ h < L.height ∧
+    L.stops (L.fresh info h k) ∧ ∀ k' ∈ (L.fresh info h k).span, (info.before k).Covers k')
+
+/-- The new Node `x` gives way to a new leaf. -/
+abbrev Flat (x : Object) : Prop := L.stops x ∧ x.top = false ∧ ∀ k ∈ x.span, ¬L.Keeps info k
 
 def object (h k : Nat) : Object :=
-  if L.Keeps info k ∧ h = (info.before k).height then info.before k else L.fresh info h k
+  let x := L.fresh info h k
+  if L.Hangs info h k then info.before k else if L.Flat info x then L.flat x else x
 
 def made : List Object :=
   ((List.range L.height).flatMap fun h =>
@@ -82,11 +100,14 @@ structure Info.Upper (r : Object) (info : Info) : Prop where
   whole : 0 < info.old.height → info.old ∈ info.removed
   removed : ∀ x ∈ info.removed, info.Hangs x ∧ 0 < x.height ∧ x ≠ r ∧
     ∀ j, j < x.degree → Object.Fits r x j (info.child x j)
+  parts : ∀ p ∈ info.old.parts, info.old.height = 0 ∧ info.old.Covers p.key
   unused : r.born ≠ info.born ∧ ∀ x, info.Hangs x → x.born ≠ info.born
 
-/-- The new subtree is higher than all that is kept, and only the top changes its height. -/
+/-- The new subtree is lower than its parent and higher than all that is kept. A top is a Node, and
+`old` goes even if it is a leaf. -/
 structure Layout.Suits (L : Layout) (r : Object) (info : Info) : Prop where
-  height : if info.node = r then 0 < L.height ∧ L.height < r.height else L.height = info.old.height
+  height : L.height < info.node.height ∧ (info.node = r → 0 < L.height)
+  copies : L.copies info.old
   above : ∀ k, info.old.Covers k → L.Keeps info k → (info.before k).height < L.height
 
 variable {r x a : Object} {info : Info} {L : Layout} {h j k k' n : Nat}
@@ -153,10 +174,10 @@ private theorem above (mem : x ∈ info.removed) (hk : x.Covers k) :
 private theorem kept (h : info.Hangs x) (stays : x ∉ info.removed) :
     x.top = false ∧ x.entries = x.get.entries x.lo x.hi := by
   cases h with
-  | old => exact ⟨(U.fits.inner fun e => stays (U.whole (e ▸ U.fits).top.2.1)).1, U.fits.2.2.2⟩
+  | old => exact ⟨U.fits.inner fun e => stays (U.whole (e ▸ U.fits).top.2.1), U.fits.2.2.2⟩
   | child _ mem index =>
     obtain ⟨_, _, ne, row⟩ := U.removed _ mem
-    exact ⟨((row _ index).inner ne).1, (row _ index).2.2.2⟩
+    exact ⟨(row _ index).inner ne, (row _ index).2.2.2⟩
 
 end Info.Upper
 
@@ -264,37 +285,48 @@ private theorem kept_of_same (hk : info.old.Covers k) (keeps : L.Keeps info k)
     · rw [← (back ((info.before k).hi - 1) (by omega)).2, eq] at next
       omega
 
-private theorem before_of_same (hk : info.old.Covers k) (hk' : info.old.Covers k')
-    (s : L.Same info h k k') (keeps : L.Keeps info k) (low : h ≤ (info.before k).height) :
-    info.before k' = info.before k :=
-  ((U.before hk).2.2.2 k' (kept_of_same U S hk keeps low hk' s)).2
+private theorem Hangs.covers (hangs : L.Hangs info h k) (hk : info.old.Covers k)
+    (hk' : info.old.Covers k') (s : L.Same info h k k') : (info.before k).Covers k' :=
+  hangs.2.2.elim (fun own => kept_of_same U S hk hangs.1 (Nat.le_of_eq own) hk' s)
+    (·.2.2 k' (Object.mem_span.2 (fresh_covers.2 ⟨hk', s⟩)))
 
 private theorem object_congr (hk : info.old.Covers k) (hk' : info.old.Covers k')
     (s : L.Same info h k k') : L.object info h k = L.object info h k' := by
   unfold object
-  by_cases one : L.Keeps info k ∧ h = (info.before k).height
-  · simp only [Keeps, before_of_same U S hk hk' s one.1 (Nat.le_of_eq one.2), fresh_congr s]
-  by_cases two : L.Keeps info k' ∧ h = (info.before k').height
-  · simp only [Keeps, before_of_same U S hk' hk s.symm two.1 (Nat.le_of_eq two.2), fresh_congr s]
-  · rw [if_neg one, if_neg two, fresh_congr s]
+  by_cases one : L.Hangs info h k
+  · simp only [Hangs, Keeps, ((U.before hk).2.2.2 k' (one.covers U S hk hk' s)).2, fresh_congr s]
+  by_cases two : L.Hangs info h k'
+  · simp only [Hangs, Keeps, ((U.before hk').2.2.2 k (two.covers U S hk' hk s.symm)).2,
+      fresh_congr s]
+  · simp only [if_neg one, if_neg two, fresh_congr s]
+
+private theorem Hangs.lt (hangs : L.Hangs info h k) (hk : info.old.Covers k) : h < L.height :=
+  have _ := U
+  hangs.2.2.elim (· ▸ S.above k hk hangs.1) (·.1)
+
+omit U S in
+private theorem flat_get (hk : x.Covers k) : (L.flat x).get k = L.contents k :=
+  Map.lookup_entries.trans (if_pos hk)
 
 private theorem object_spec (hk : info.old.Covers k) (h : Nat) : let z := L.object info h k
-    (∀ k', z.Covers k' ↔ info.old.Covers k' ∧ L.Same info h k k') ∧ z.height = h ∧
+    (∀ k', z.Covers k' ↔ info.old.Covers k' ∧ L.Same info h k k') ∧ z.height ≤ h ∧
       z.top = decide (h = L.height ∧ info.old.top) ∧ z.entries = z.get.entries z.lo z.hi := by
-  unfold object
+  have flat x : (L.flat x).entries = (L.flat x).get.entries x.lo x.hi :=
+    Map.entries_congr fun k hk => (flat_get hk).symm
+  simp only [object]
   split
   next kept =>
     obtain ⟨hangs, _, stays, other⟩ := U.before hk
-    have := S.above k hk kept.1
+    have := kept.lt U S hk
     exact ⟨fun k' => ⟨fun h => ⟨(other k' h).1, same_of_kept U hk kept.1 h⟩,
-      fun h => kept_of_same U S hk kept.1 (Nat.le_of_eq kept.2) h.1 h.2⟩, kept.2.symm,
+      fun h => kept.covers U S hk h.1 h.2⟩, kept.2.1,
       (U.kept hangs stays).1.trans (decide_eq_false (by omega)).symm, (U.kept hangs stays).2⟩
-  next =>
-    refine ⟨fun _ => fresh_covers, rfl, rfl, ?_⟩
-    by_cases leaf : h = 0
-    · exact (if_pos leaf).trans <| Map.entries_congr fun k hk =>
-        ((congrArg (List.lookup k) (if_pos leaf)).trans (Map.lookup_entries.trans (if_pos hk))).symm
-    · simp [fresh, leaf, Object.get, Map.entries]
+  split
+  · exact ⟨fun _ => fresh_covers, Nat.zero_le h, rfl, flat _⟩
+  refine ⟨fun _ => fresh_covers, Nat.le_refl h, rfl, ?_⟩
+  cases h
+  · exact flat (L.fresh info 0 k)
+  · simp [fresh, Object.get, Map.entries]
 
 omit U S in
 private theorem fresh_route {k₀ : Nat} (hk : (L.fresh info (h + 1) k₀).Covers k)
@@ -366,50 +398,95 @@ theorem rebuild_before : (L.rebuild info).before = info.before := by
       rw [ih, rebuild_child, if_neg fun made => U.unused.2 a (U.removed a mem).1 (of_made made).1]
     next => rfl
 
+/-- Where a search leaves the new Nodes: at what was kept, or at a new leaf. -/
+private def Ends (L : Layout) (info : Info) (k : Nat) (z : Object) : Prop :=
+  L.Keeps info k ∧ z = info.before k ∨
+    ¬L.Keeps info k ∧ z.height = 0 ∧ z.born = info.born ∧ z.parts = [] ∧ z.get k = L.contents k
+
+omit S in
+private theorem Ends.not_made {z : Object} (h : Ends L info k z) (hk : info.old.Covers k) :
+    z ∉ L.made info := fun made =>
+  h.elim (fun kept => U.unused.2 _ (U.before hk).1 (kept.2 ▸ (of_made made).1))
+    fun new => Nat.ne_of_gt (of_made made).2 new.2.1
+
 private theorem rebuild_after (hk : info.old.Covers k) :
-    (L.rebuild info).after k = if L.Keeps info k then info.before k else L.fresh info 0 k := by
-  suffices ∀ h, h ≤ L.height → (L.Keeps info k → (info.before k).height ≤ h) →
-      (L.rebuild info).descend (L.made info) k h (L.object info h k) =
-        if L.Keeps info k then info.before k else L.fresh info 0 k by
-    rw [← this _ (Nat.le_refl _) fun keeps => Nat.le_of_lt (S.above k hk keeps)]
-    change (L.rebuild info).descend _ k (L.object info _ _).height (L.object info _ _) = _
-    rw [object_congr U S U.fits.lo hk same_top, (object_spec U S hk _).2.1]; rfl
-  intro h le low
-  induction h with
-  | zero =>
-    by_cases keeps : L.Keeps info k <;>
-      simp only [Info.descend, object, keeps, true_and, false_and, if_true, if_false]
-    exact if_pos (Nat.le_zero.1 (low keeps)).symm
-  | succ h ih =>
-    rw [Info.descend, object]
-    split
-    next kept =>
-      rw [if_neg fun made => U.unused.2 _ (U.before hk).1 (of_made made).1, if_pos kept.1]
-    next new =>
-      have low (keeps : L.Keeps info k) : (info.before k).height ≤ h := by
-        have := low keeps; have := not_and.1 new keeps; omega
-      have made := mem_made.2 ⟨h, le, k, ⟨hk, low⟩, rfl⟩
-      obtain ⟨k₀, covers, route, row⟩ := fresh_row (L := L) (h := h) hk (Object.route_lt _ k)
-      rw [if_pos made, rebuild_child, if_pos made, row,
-        object_congr U S (fresh_covers.1 covers).1 hk
-        ((fresh_route covers (fresh_covers.2 ⟨hk, fun _ _ => .rfl⟩)).1 route), ih (by omega) low]
+    Ends L info k ((L.rebuild info).after k) := by
+  suffices ∀ h n, h ≤ L.height → (L.Keeps info k → (info.before k).height ≤ h) →
+      (L.object info h k).height ≤ n →
+      Ends L info k ((L.rebuild info).descend (L.made info) k n (L.object info h k)) by
+    change Ends L info k ((L.rebuild info).descend _ k (L.object info _ _).height (L.object info _ _))
+    rw [object_congr U S U.fits.lo hk same_top]
+    exact this _ _ (Nat.le_refl _) (fun keeps => Nat.le_of_lt (S.above k hk keeps)) (Nat.le_refl _)
+  have stop {n z} (ends : Ends L info k z) :
+      Ends L info k ((L.rebuild info).descend (L.made info) k n z) := by
+    cases n <;> simpa only [Info.descend, if_neg (ends.not_made U hk)]
+  have own {h} : (L.fresh info h k).Covers k := fresh_covers.2 ⟨hk, fun _ _ => .rfl⟩
+  intro h
+  induction h using Nat.strongRecOn with | ind h ih =>
+  intro n le low
+  simp only [object]
+  split
+  next kept => exact fun _ => stop (.inl ⟨kept.1, rfl⟩)
+  next new =>
+  replace low (keeps : L.Keeps info k) : (info.before k).height < h :=
+    Nat.lt_of_le_of_ne (low keeps) fun e => new ⟨keeps, low keeps, .inl e.symm⟩
+  split
+  next flat =>
+    exact fun _ => stop (.inr ⟨flat.2.2 k (Object.mem_span.2 own), rfl, rfl, rfl, flat_get own⟩)
+  intro fuel
+  obtain _ | h := h
+  · exact stop (.inr ⟨(Nat.not_lt_zero _ <| low ·), rfl, rfl, rfl, flat_get (own (h := 0))⟩)
+  obtain _ | n := n
+  · cases fuel
+  replace low keeps := Nat.le_of_lt_succ (low keeps)
+  have made := mem_made.2 ⟨h, le, k, ⟨hk, low⟩, rfl⟩
+  obtain ⟨k₀, covers, route, row⟩ := fresh_row (L := L) (h := h) hk (Object.route_lt _ k)
+  rw [Info.descend, if_pos made, rebuild_child, if_pos made, row,
+    object_congr U S (fresh_covers.1 covers).1 hk ((fresh_route covers own).1 route)]
+  exact ih h (Nat.lt_succ_self h) n (by omega) low
+    (Nat.le_trans (object_spec U S hk h).2.1 (Nat.le_of_succ_le_succ fuel))
+
+private theorem rebuild_new (hk : info.old.Covers k) : (L.rebuild info).after k ≠ info.old := by
+  rcases rebuild_after U S hk with ⟨keeps, same⟩ | ⟨_, _, born, _⟩ <;> intro e
+  · rw [Keeps, ← same, e, S.copies] at keeps
+    exact (U.before hk).2.2.1 (same ▸ e.symm ▸ U.whole (by simpa using keeps))
+  · exact U.unused.2 _ .old (e ▸ born)
+
+private theorem rebuild_shares : (L.rebuild info).Shares := by
+  refine ⟨fun x made => ?_, fun k hk other => ?_, fun p mem => ?_⟩
+  · obtain ⟨_, _, _, _, rfl⟩ := mem_made.1 made
+    rfl
+  · rw [rebuild_before U] at other
+    obtain ⟨_, _, _, none, _⟩ :=
+      (rebuild_after U S (Object.mem_span.1 hk)).resolve_left (other ·.2)
+    simp [none]
+  · obtain ⟨leaf, hk⟩ := U.parts p (List.mem_of_mem_take mem)
+    obtain ⟨_, _, _, none, _⟩ := (rebuild_after U S hk).resolve_left fun kept =>
+      rebuild_new U S hk (by rw [kept.2, Info.before, leaf]; rfl)
+    simp [none]
 
 /-- **Any layout gives a change of the right shape.** -/
 theorem rebuild_shaped : (L.rebuild info).Shaped r := by
   have lo := U.fits.lo
   refine ⟨⟨?_, ?_⟩, fun x made => ⟨(of_made made).1, (of_made made).2, fun j index => ?_⟩,
     fun x mem => ?_,
-    fun k hk => ?_⟩
-  · exact congrArg Object.born (if_neg fun kept => Nat.ne_of_gt (S.above _ lo kept.1) kept.2 :
-      L.object info L.height _ = L.fresh info _ _)
+    fun k hk => ?_, fun k hk => rebuild_new U S (Object.mem_span.1 hk), rebuild_shares U S⟩
+  · simp only [rebuild, object, if_neg fun kept : L.Hangs info _ _ => Nat.lt_irrefl _ (kept.lt U S lo)]
+    split <;> rfl
   · obtain ⟨covers, height, top, entries⟩ := object_spec U S lo L.height
     replace covers k := (covers k).trans (and_iff_left same_top)
     refine ⟨Nat.lt_of_le_of_lt ((covers _).2 lo).1 ((covers _).2 lo).2,
-      fun k _ => (covers k).trans U.fits.covers, ?_, entries⟩
-    have old := U.fits.2.2.1
-    have suits := S.height
-    simp only [rebuild, height, top]
-    split <;> simp_all
+      fun k _ => (covers k).trans U.fits.covers, ⟨Nat.lt_of_le_of_lt height S.height.1, ?_⟩, entries⟩
+    have old := U.fits.2.2.1.2
+    change if info.node = r then _ else _
+    split <;> rename_i root <;> simp only [root, if_true, if_false] at old
+    · refine ⟨top.trans (by simp [old.1]), ?_⟩
+      have new : ¬L.Hangs info L.height info.old.lo := fun kept => Nat.lt_irrefl _ (kept.lt U S lo)
+      have node : ¬L.Flat info (L.fresh info L.height info.old.lo) := fun flat => by
+        simpa [fresh, old.1] using flat.2.1
+      simp only [rebuild, object, if_neg new, if_neg node]
+      exact S.height.2 root
+    · exact top.trans (by simp [old])
   · rw [rebuild_child, if_pos (show x ∈ L.made info from made)]
     obtain ⟨h, lt, k, ⟨hk, _⟩, rfl⟩ := mem_made.1 made
     obtain ⟨k₀, inside, rfl, row⟩ := fresh_row hk index
@@ -418,8 +495,8 @@ theorem rebuild_shaped : (L.rebuild info).Shaped r := by
     have own := (covers k₀).2 ⟨old, fun _ _ => .rfl⟩
     rw [row]
     refine ⟨by omega, fun k' _ => (covers k').trans ⟨fun ⟨hk', s⟩ => ?_, fun ⟨hk', route⟩ => ?_⟩,
-      (if_neg fun e => U.unused.1 (congrArg Object.born e.symm)).mpr
-        ⟨top.trans (decide_eq_false (by omega)), congrArg _ height⟩, entries⟩
+      ⟨Nat.lt_succ_of_le height, (if_neg fun e => U.unused.1 (congrArg Object.born e.symm)).mpr
+        (top.trans (decide_eq_false (by omega)))⟩, entries⟩
     · have inside' := fresh_covers.2 ⟨hk', fun c mem => (same c mem).trans (s.up c mem)⟩
       exact ⟨inside', (fresh_route inside' inside).2 s.symm⟩
     · exact ⟨(fresh_covers.1 hk').1, (fresh_route inside hk').1 route.symm⟩
@@ -427,13 +504,10 @@ theorem rebuild_shaped : (L.rebuild info).Shaped r := by
     exact ⟨(U.removed x mem).2.1, (U.hangs (U.removed x mem).1).1,
       fun k hk => U.above mem (Object.mem_span.1 hk)⟩
   · replace hk : info.old.Covers k := Object.mem_span.1 hk
-    rw [rebuild_before U, rebuild_after U S hk]
-    refine ⟨(U.before hk).2.2.1, ?_⟩
-    split
-    next => exact ⟨fun made => U.unused.2 _ (U.before hk).1 (of_made made).1, .inl rfl⟩
-    next new =>
-      exact ⟨fun made => Nat.lt_irrefl 0 (of_made made).2,
-        .inr ⟨Nat.eq_zero_of_not_pos (new <| .inl ·), rfl, rfl⟩⟩
+    have ends := rebuild_after U S hk
+    rw [rebuild_before U]
+    exact ⟨(U.before hk).2.2.1, ends.not_made U hk, ends.imp (·.2)
+      fun ⟨new, leaf, born, _⟩ => ⟨Nat.eq_zero_of_not_pos (new <| .inl ·), leaf, born⟩⟩
 
 /-- **It performs any transaction whose keys it reaches**, if it copies the leaves in which that
 changes something. -/
@@ -445,13 +519,9 @@ theorem rebuild_does {tx : Tx} (reaches : ∀ k ∈ tx.footprint info.view, info
     funext k; simp only [Info.view, Info.Reaches, rebuild_before U]; rfl
   simp only [Info.Does, Info.Reaches, view, rebuild_before U, ← contents]
   refine ⟨reaches, fun k _ (reached : info.Reaches k) => ?_⟩
-  rw [rebuild_after U S reached.1]
-  split
-  next keeps =>
-    exact ((copies k reached (keeps.resolve_left (by omega))).trans (if_pos reached)).symm
-  next =>
-    exact Map.lookup_entries.trans
-      (if_pos ((fresh_covers (L := L) (h := 0)).2 ⟨reached.1, fun _ _ => .rfl⟩))
+  rcases rebuild_after U S reached.1 with ⟨keeps, same⟩ | new
+  · exact same ▸ ((copies k reached (keeps.resolve_left (by omega))).trans (if_pos reached)).symm
+  · exact new.2.2.2.2
 
 end Layout
 

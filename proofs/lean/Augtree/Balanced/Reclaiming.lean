@@ -18,6 +18,8 @@ namespace Augtree.Balanced
 inductive Item
   /-- A Node or a leaf. -/
   | object (x : Object)
+  /-- A block of memory inside a leaf. -/
+  | part (part : Part)
   /-- An inner Version, made from the children of `of`. -/
   | version (of : Object) (born : Nat)
   | info (born : Nat)
@@ -26,7 +28,14 @@ inductive Item
 /-- It is published by this time at the earliest. -/
 def Item.born : Item → Nat
   | object x => x.born
+  | part p => p.born
   | version _ born | info born => born
+
+/-- The item is the object, or one of its parts. -/
+def Object.Has (x : Object) (item : Item) : Prop := item = .object x ∨ ∃ p ∈ x.parts, item = .part p
+
+/-- What a CAS expects if it expects a pointer to the object. -/
+def Object.address (x : Object) : List Item := .object x :: (x.parts.take 1).map .part
 
 def Version.item : Version → Item
   | leaf x _ => .object x
@@ -34,7 +43,7 @@ def Version.item : Version → Item
 
 /-- The Version is the item, or leads to it. A Version borrows the keys of its Node. -/
 def Version.Leads (item : Item) : Version → Prop
-  | leaf x _ => item = .object x
+  | leaf x _ => x.Has item
   | node born of child => item = .version of born ∨ item = .object of ∨
     ∃ j, j < of.degree ∧ (child j).Leads item
 
@@ -64,10 +73,10 @@ def Line.versions : Line → List Version
   | .help _ _ (.gather g) | .readChild g | .readVersion g _ | .check g | .cas g => g.versions
   | _ => []
 
-/-- A helper may use the Info, the flagged Node and its old child. Of the Nodes to be marked it may
-use only those that it has come to: the others may well have been freed. -/
+/-- A helper may use the Info, the flagged Node and its old child's address. Of the Nodes to be
+marked it may use only those that it has come to: the others may well have been freed. -/
 def Line.helped : Line → List Item
-  | .help info task _ => .info info.born :: (info.node :: info.old :: match task with
+  | .help info task _ => .info info.born :: info.old.address ++ (info.node :: match task with
     | .mark done x _ | .unmark x done => x :: done
     | _ => []).map .object
   | _ => []
@@ -75,7 +84,7 @@ def Line.helped : Line → List Item
 /-- All that an update has a pointer to, and so may read at any time. -/
 def Design.Holds (D : Design) (m : Memory) (w : Work) (line : Line) (item : Item) : Prop :=
   (∃ x ∈ D.root :: line.nodes, item = .object x) ∨
-    (∃ e ∈ w.edges, item = .object e.parent ∨ item = .object e.child) ∨
+    (∃ e ∈ w.edges, item = .object e.parent ∨ e.child.Has item) ∨
     (∃ v ∈ (m.version D.root).toList ++ line.versions, v.Leads item) ∨ item ∈ line.helped
 
 /-- The Node that a step accesses, and what its CAS expects. -/
@@ -83,7 +92,7 @@ def Action.items : Action → List Item
   | .readChild x .. | .readWord x _ | .readVersion x _ | .casWord x (.clean _) .. => [.object x]
   | .flag info _ => [.object info.node]
   | .casWord x (.flag info) .. | .casWord x (.mark info) .. => [.object x, .info info.born]
-  | .casChild x _ old .. => [.object x, .object old]
+  | .casChild x _ old .. => .object x :: old.address
   | .casVersion x old .. => .object x :: old.toList.map (·.item)
   | _ => []
 
@@ -104,6 +113,10 @@ def Design.careful (D : Design) : Pc → Action → Bool
 /-- The change takes this Node or leaf out of the tree. -/
 abbrev Info.Drops (info : Info) (x : Object) : Prop :=
   x ∈ info.removed ∨ ∃ k ∈ info.old.span, info.before k = x ∧ info.after k ≠ x
+
+/-- It takes this part out: the leaf for the part's key had it, and has it no more. -/
+abbrev Info.Sheds (info : Info) (p : Part) : Prop :=
+  info.old.Covers p.key ∧ p ∈ (info.before p.key).parts ∧ p ∉ (info.after p.key).parts
 
 structure Attempt where
   thread : Nat
@@ -128,6 +141,7 @@ def Attempt.retires (a : Attempt) (w : Work) (item : Item) : Bool :=
   item ∈ a.replaced ∨ a.flagged.any fun info => match item with
     | .info born => born = info.born
     | .object x | .version x _ => info ∈ w.committed ∧ info.Drops x
+    | .part p => info ∈ w.committed ∧ info.Sheds p
 
 /-! ## All threads -/
 

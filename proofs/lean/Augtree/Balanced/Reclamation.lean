@@ -142,8 +142,9 @@ private theorem Runs.retires {gone} {w : Work} (h : Runs E n gone a)
   next hpc =>
   have ended := ended_own hpc le ready
   cases item <;> replace is := of_decide_eq_true is
-  · exact removed_own ready is.1 ended is.2
-  · exact .inl (removed_own ready is.1 ended is.2)
+  · exact ousted_own ready is.1 ended fun _ W => W.of_drops is.2
+  · exact ousted_own ready is.1 ended fun _ W => W.of_part is.2.1 is.2.2.1 is.2.2.2
+  · exact .inl (ousted_own ready is.1 ended fun _ W => W.of_drops is.2)
   · exact ⟨info, (knows hpc).2.1.2, is.symm, ended⟩
 
 private theorem Follows.advance (F : Follows E n c) (who : E.who n = a.thread)

@@ -47,10 +47,10 @@ def pastTheNewNode : List Turn :=
   let (root, leaf) := (noCheck.root, noCheck.firstLeaf)
   let get := MapOp.query (.get 0)
   let put := MapOp.update (.transaction (.set 0 (some 1) (.done (.count 0))))
-  let node (born height : Nat) (top : Bool) : Object := { leaf with born, height, top }
+  let node (born height : Nat) (top : Bool) : Object := { root with born, height, top }
   let (top, low) := (node 5 2 true, node 5 1 false)
   let (top', middle) := (node 27 3 true, node 27 2 false)
-  let full := { leaf with born := 45, entries := [(0, 1)] }
+  let full := { leaf with born := 45, entries := [(0, 1)], parts := [] }
   turns 1 0 get ++ replaceTop noCheck 0 5 0 noCheck.firstTop leaf [(top, [low]), (low, [leaf])] ++
   turns 12 0 get ++
   turns 1 1 get ++ turns 4 1 get (.propagate root) ++ -- reads old, `top`, and its pointer to `low`
@@ -110,7 +110,7 @@ def halfABatch : List Move :=
   let (root, size) := (twoKeys.root, MapOp.query .size)
   let both := MapOp.update (.transaction (.set 0 (some 1) (.set 1 (some 1) (.done (.count 0)))))
   let top := { twoKeys.firstTop with born := 5, keys := [1] }
-  let leaf (k : Nat) := { twoKeys.firstLeaf with born := 5, lo := k, hi := k + 1 }
+  let leaf (k : Nat) := { twoKeys.firstLeaf with born := 5, lo := k, hi := k + 1, parts := [] }
   (turns 1 0 size ++
     replaceTop twoKeys 0 5 0 twoKeys.firstTop twoKeys.firstLeaf [(top, [leaf 0, leaf 1])] ++
     turns 6 0 size ++ -- swings, and reads old, the top and its first leaf

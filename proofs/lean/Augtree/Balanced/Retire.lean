@@ -1,4 +1,5 @@
 import Augtree.Balanced.Linearizable
+import Augtree.Balanced.Parts
 import Augtree.Balanced.Reclaiming
 
 /-!
@@ -50,7 +51,7 @@ private theorem Version.Reaches.top (h : v.Reaches u) (shaped : v.Shaped r) (roo
   induction h with
   | refl => exact .inl rfl
   | child lt _ ih =>
-    have inner := ((shaped _ lt).1.inner ne).1
+    have inner := (shaped _ lt).1.inner ne
     exact .inr ((ih (shaped _ lt).2 fun e => by simp [e, rootTop] at inner).elim (· ▸ inner) id)
 
 theorem Version.of_item (h : u.item = v.item) : u.object = v.object ∧ u.born = v.born := by
@@ -140,6 +141,17 @@ theorem Swings.hides (W : E.Swings s info) (was : E.IsLive s x) (gone : ¬E.IsLi
   have := version_inner version
   rw [e, (version_object version).1.inner inner] at le
   omega
+
+/-- The parts of leaves that a swing drops. -/
+theorem Swings.hides_part {part : Part} (W : E.Swings s info) (was : E.Present s part)
+    (gone : ¬E.Present (s + 1) part) (done : E.Done t (s + 1) info.node) (exposed : E.Lingers t u)
+    (live : E.IsLive b u.object) : part ∉ u.object.parts := fun mem => by
+  have never {a z} (late : s + 1 ≤ a) (live : E.IsLive a z) : part ∉ z.parts := fun mem =>
+    gone (was.between (Nat.le_succ s) late ⟨z, live, mem⟩)
+  have reaches := W.reaches_part was gone
+  exact Below.exposed (Q := (part ∉ ·.object.parts))
+    (W.settles reaches ⟨never, fun late _ live h => ⟨never late live, h⟩⟩)
+    (W.swap.fits_old.covers.1 reaches.1).1 done exposed (Execution.of_part live mem).2.1 mem
 
 /-- The Version that a Refresh replaces, once that Propagate has ended. -/
 theorem hides_replaced {G : Gather} {old : Version} {w' : Work} (hpc : E.here s = .busy w (.cas G))

@@ -15,7 +15,7 @@ def small : Design := { maxKey := 0, maxHeight := 0 }
 many more steps: three to mark, swing and unflag, and five to propagate. -/
 private def transact (born steps : Nat) : List System.Move :=
   let (root, top, leaf) := (small.root, small.firstTop, small.firstLeaf)
-  let (top', leaf') := ({ top with born }, { leaf with born, entries := [(0, 7)] })
+  let (top', leaf') := ({ top with born }, { leaf with born, entries := [(0, 7)], parts := [] })
   let rows := [(top, [leaf]), (top', [leaf'])]
   let choices : List Choice := [.readFlag root, .read root 0, .readFlag top, .read top 0,
     .commit ⟨born, root, 0, top, top', [top], [top'], [], rows, true⟩]
@@ -33,22 +33,23 @@ private def survey (items : List Item) (now slots : Nat) : List System.Move :=
 private def judge (items : List Item) : List System.Move := items.map (.chore <| .judge 0 ·)
 
 private def garbage (born : Nat) : List Item :=
-  [.object small.firstTop, .object small.firstLeaf, .version small.firstTop 0, .info born]
+  [.object small.firstTop, .object small.firstLeaf, .part ⟨0, 0, 0⟩, .version small.firstTop 0,
+    .info born]
 
 private def places (items : List Item) (moves : List System.Move) : Option (List Heap.Place) :=
   (moves.foldlM small.move small.system).map (items.map ·.heap.place)
 
-/-- Alone, it frees the old top, leaf and root Version, and its Info. -/
+/-- Alone, it frees the old top, leaf, part and root Version, and its Info. -/
 example : places (garbage 5)
     (take 0 ++ transact 5 8 ++ survey (garbage 5) 2 1 ++ judge (garbage 5)) =
-    some (List.replicate 4 .freed) := by decide +kernel
+    some (List.replicate 5 .freed) := by decide +kernel
 
 private def besideStalled : List System.Move :=
   take 0 ++ take 1 ++ [.begin 1 (.query .size), .step 1 (.read small.root 0)] ++ transact 7 8 ++
     survey (garbage 7) 2 2
 
 /-- Beside an update that has stalled with a pointer to the old top, they stay retired. -/
-example : places (garbage 7) besideStalled = some (List.replicate 4 (.retired 0)) ∧
+example : places (garbage 7) besideStalled = some (List.replicate 5 (.retired 0)) ∧
     places (garbage 7) (besideStalled ++ judge [.object small.firstTop]) = none := by decide +kernel
 
 /-! ## An update that panics, and does not strand -/

@@ -26,7 +26,7 @@ def Path (r : Object) (c : Links) (k : Nat) (x : Object) : Prop := r.Covers k �
 
 def Live (r : Object) (c : Links) (x : Object) : Prop := ∃ k, Path r c k x
 
-/-- Each child of a live Node has its part of the span, and the height below. -/
+/-- Each child of a live Node has its part of the span, and is lower. -/
 def Shape (r : Object) (c : Links) : Prop :=
   ∀ x, Live r c x → 0 < x.height → ∀ j, j < x.degree → Object.Fits r x j (c x j)
 
@@ -50,15 +50,12 @@ theorem Fits.covers (h : Fits r x j z) : z.Covers k ↔ x.Covers k ∧ x.route k
 
 theorem Fits.lo (h : Fits r x j z) : z.Covers z.lo := ⟨Nat.le_refl _, h.1⟩
 
-theorem Fits.lt (h : Fits r x j z) : z.height < x.height := by
-  have := h.2.2.1
-  split at this <;> omega
+theorem Fits.lt (h : Fits r x j z) : z.height < x.height := h.2.2.1.1
 
-theorem Fits.inner (h : Fits r x j z) (ne : x ≠ r) : z.top = false ∧ z.height + 1 = x.height :=
-  (if_neg ne).mp h.2.2.1
+theorem Fits.inner (h : Fits r x j z) (ne : x ≠ r) : z.top = false := (if_neg ne).mp h.2.2.1.2
 
-theorem Fits.top (h : Fits r r j z) :
-    z.top ∧ 0 < z.height ∧ z.height < r.height := (if_pos rfl).mp h.2.2.1
+theorem Fits.top (h : Fits r r j z) : z.top ∧ 0 < z.height ∧ z.height < r.height :=
+  and_assoc.1 ⟨(if_pos rfl).mp h.2.2.1.2, h.lt⟩
 
 end Object
 
@@ -191,7 +188,7 @@ theorem of_top (h : Path r c k y) (top : y.top) : y = r ∨ 0 < r.height ∧ y =
   · exact .inl rfl
   by_cases e : x = r
   · exact .inr (e ▸ ⟨inner, rfl⟩)
-  · simp [((S.fits ⟨hk, h⟩ inner).inner e).1] at top
+  · simp [(S.fits ⟨hk, h⟩ inner).inner e] at top
 
 theorem under_top (rootTop : r.top) (hy : Path r c k y) (top : y.top) (hz : Path r c k z)
     (inner : z.top = false) : z.height < y.height := by
@@ -265,6 +262,17 @@ theorem new_side : From c k info.new (info.after k) ∧
     ∀ y, From c k info.new y → y ∈ info.made ∨ From c k (info.after k) y :=
   Info.descend_spec (fun x h => ⟨(W.shaped.2.1 x h).2.1, W.rows x (.inr h) _ (x.route_lt k)⟩) ..
 
+/-- A Node that loses the pointer to it is removed. -/
+theorem old_removed (inner : 0 < info.old.height) : info.old ∈ info.removed := by
+  refine Classical.byContradiction fun kept => ?_
+  have span := Object.mem_span.2 W.fits_old.lo
+  have before : info.before info.old.lo = info.old := by
+    unfold Info.before
+    cases info.old.height <;> simp [Info.descend, kept]
+  rcases before ▸ (W.shaped.2.2.2.1 _ span).2.2 with same | ⟨_, _⟩
+  · exact W.shaped.2.2.2.2.1 _ span same
+  · omega
+
 theorem path_before (hk : info.old.Covers k) : Path r c k (info.before k) :=
   (W.paths hk).2.2.trans W.old_side.1
 
@@ -272,7 +280,7 @@ private theorem under_new (hk : info.old.Covers k) (h : From c k info.new y) :
     y.born = info.born ∧ (y ∈ info.made ∨ y.height = 0) ∨ From c k (info.before k) y := by
   rcases W.new_side.2 y h with made | h
   · exact .inl ⟨(W.shaped.2.1 y made).1, .inl made⟩
-  rcases (W.shaped.2.2.2 k (Object.mem_span.2 hk)).2.2 with same | ⟨_, leaf, born⟩
+  rcases (W.shaped.2.2.2.1 k (Object.mem_span.2 hk)).2.2 with same | ⟨_, leaf, born⟩
   · exact .inr (same ▸ h)
   · obtain rfl := h.head.resolve_right (by omega)
     exact .inl ⟨born, .inr leaf⟩
@@ -347,7 +355,7 @@ theorem stays (h : Path r c k y) (unmarked : y ∉ info.removed)
   obtain ⟨node, route, _⟩ := W.paths hk
   have below :=
     (W.old_side.2 y (W.was ▸ route ▸ W.shape.below node h (by omega))).resolve_left unmarked
-  have same := (W.shaped.2.2.2 k (Object.mem_span.2 hk)).2.2.resolve_right fun ⟨leaf, _⟩ =>
+  have same := (W.shaped.2.2.2.1 k (Object.mem_span.2 hk)).2.2.resolve_right fun ⟨leaf, _⟩ =>
     deep.elim (fun _ => by have := W.shape.height_le (W.path_before hk) below; omega) (· ⟨hk, leaf⟩)
   exact W.path_iff.2 (.inr ⟨hk, W.new_side.1.trans (same ▸ below)⟩)
 
@@ -367,7 +375,7 @@ theorem removes (h : x ∈ info.removed) (old : x.born ≠ info.born) : ¬Live r
 theorem contents_reached (h : info.Reaches k) :
     contents r c k = (info.before k).get k ∧ contents r c' k = (info.after k).get k :=
   ⟨(W.path_before h.1).contents h.2, (W.path_iff.2 (.inr ⟨h.1, W.new_side.1⟩)).contents <|
-    (W.shaped.2.2.2 k (Object.mem_span.2 h.1)).2.2.elim (· ▸ h.2) (·.2.1)⟩
+    (W.shaped.2.2.2.1 k (Object.mem_span.2 h.1)).2.2.elim (· ▸ h.2) (·.2.1)⟩
 
 theorem contents_other (h : ¬info.Reaches k) : contents r c' k = contents r c k :=
   W.shape.contents_congr fun z path leaf =>

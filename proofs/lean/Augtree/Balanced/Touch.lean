@@ -58,7 +58,7 @@ private theorem met_root (le : i ≤ t) : E.Met i t E.root :=
   ⟨Nat.succ_pos _, t, le, Nat.le_refl t, E.root_live t⟩
 
 private theorem Met.spared (h : E.Met i t x) : ¬E.Removed i x :=
-  let ⟨_, _, le, _, live⟩ := h; (·.dead le live)
+  let ⟨_, _, le, _, live⟩ := h; (Removed.dead · le live)
 
 private theorem Met.clear (h : E.Met i t x) (version : E.version t x = some v) : E.Clear i v :=
   let ⟨_, _, lo, hi, live⟩ := h; fun _ leads gone => gone.hidden lo hi live version leads
@@ -140,27 +140,36 @@ private theorem Issued.met (h : E.Issued t info) (going : ¬E.Ended i info) (le 
   let ⟨s, lo, hi, live, _⟩ := h.flagged going le; ⟨h.2.node.1, s, lo, hi, live⟩
 
 /-- Only one change takes an object out of the tree. -/
-private theorem spared_of_swing (swing : E.swing s = some info) (going : ¬E.Ended i info)
-    (h : E.IsLive s x ∧ ¬E.IsLive (s + 1) x) : ¬E.Removed i x := by
+private theorem ousted_once {In : Nat → Prop} (swing : E.swing s = some info)
+    (going : ¬E.Ended i info) (between : ∀ {s u t}, In s → s ≤ u → u ≤ t → In t → In u)
+    (h : In s ∧ ¬In (s + 1)) : ¬E.Ousted i In := by
   rintro ⟨u, other, _, second, was, out, _, ended⟩
   rcases Nat.lt_trichotomy s u with lt | rfl | lt
-  · exact h.2 (live_between h.1 (Nat.le_succ s) lt was)
+  · exact h.2 (between h.1 (Nat.le_succ s) lt was)
   · cases swing.symm.trans second; exact going ended
-  · exact out (live_between was (Nat.le_succ u) lt h.1)
+  · exact out (between was (Nat.le_succ u) lt h.1)
+
+private theorem spared_of_swing (swing : E.swing s = some info) (going : ¬E.Ended i info)
+    (h : E.IsLive s x ∧ ¬E.IsLive (s + 1) x) : ¬E.Removed i x :=
+  ousted_once swing going live_between h
 
 private theorem Issued.old (h : E.Issued t info) (going : ¬E.Ended i info) (le : i ≤ t) :
-    ¬E.Removed i info.old := by
+    ∀ item ∈ info.old.address, ¬E.Gone i item := by
+  simp only [Object.address, List.forall_mem_cons, List.forall_mem_map]
   obtain ⟨s, lo, _, live, child | ⟨_, _, swing⟩⟩ := h.flagged going le
-  · exact (·.dead lo (child ▸ (E.shape s).live_child live h.2.node.1 h.2.index))
-  · exact spared_of_swing swing going (swings swing).of_old
+  · replace live := child ▸ (E.shape s).live_child live h.2.node.1 h.2.index
+    exact ⟨(·.absent lo live (.inl rfl)),
+      fun part mem => (·.absent lo live (.inr ⟨part, List.mem_of_mem_take mem, rfl⟩))⟩
+  · exact ⟨spared_of_swing swing going (swings swing).of_old,
+      fun _ mem => ousted_once swing going Present.between ((swings swing).of_first mem)⟩
 
 private theorem sure_of_mark (marked : E.word t y = .mark info) (going : ¬E.Ended i info)
     (le : i ≤ t) : E.Sure i info y := by
   obtain ⟨issued, mem, row⟩ := (E.sound t).of_mark marked
   have known := (issued.2.removed y mem).1.mono (Nat.le_of_lt issued.1)
   rcases (E.sound t).live_or_removed known with live | ⟨_, ⟨_, _, swing⟩, other⟩
-  · exact ⟨(·.dead le live), fun j lt _ gone =>
-      gone.dead le (row j lt ▸ (E.shape t).live_child live known.1 lt)⟩
+  · exact ⟨(Removed.dead · le live), fun j lt _ gone =>
+      Removed.dead gone le (row j lt ▸ (E.shape t).live_child live known.1 lt)⟩
   · cases marked.symm.trans other
     exact ⟨spared_of_swing swing going ((swings swing).of_removed mem),
       fun _ _ mem => spared_of_swing swing going ((swings swing).of_removed mem)⟩
@@ -361,7 +370,7 @@ private theorem fine_step (C : E.Careful (t + 1)) (hpc : E.here t = .busy w line
     have child := ((fine_frames (g := g)).1 h).1.2.1.child stage.2
     split
     · obtain ⟨_, lo, _, live⟩ := child
-      exact fine_push (g := g) h (by rintro _ rfl gone; exact Removed.dead gone lo live)
+      exact fine_push (g := g) h fun _ has gone => gone.absent lo live has
     · exact ⟨List.forall_mem_cons.2 ⟨⟨Nat.pos_of_ne_zero ‹_›, child⟩, h.1⟩, h.2⟩
   case readVersion g z =>
     obtain ⟨met, rest⟩ := List.forall_mem_cons.1 h.1
@@ -403,20 +412,20 @@ theorem holds_not_gone (C : E.Careful t) (hpc : E.pc t p = .busy w line)
   obtain ⟨nodes, versions, helps⟩ : E.FinePc _ t (.busy w line) := hpc ▸ fine C p
   obtain ⟨K, L⟩ := knows hpc
   have le := Nat.le_of_lt K.lt
-  rcases holds with ⟨x, mem, rfl⟩ | ⟨e, mem, rfl | rfl⟩ | ⟨v, mem, leads⟩ | mem
+  rcases holds with ⟨x, mem, rfl⟩ | ⟨e, mem, rfl | has⟩ | ⟨v, mem, leads⟩ | mem
   · exact (List.forall_mem_cons.2 ⟨met_root le, nodes⟩ x mem).spared
   · exact (K.edges e mem).met.spared
   · obtain ⟨_, _, lo, _, live⟩ := (K.edges e mem).child (E.sound t)
-    exact (Removed.dead · (Nat.le_of_lt lo) live)
+    exact (·.absent (Nat.le_of_lt lo) live has)
   · exact (List.mem_append.1 mem).elim ((met_root le).clear <| Option.mem_toList.1 ·)
       (versions v) _ leads
   cases line with
   | help info task =>
     obtain ⟨going, marks⟩ := helps
     revert item
-    simp only [Line.helped, List.forall_mem_cons, List.forall_mem_map]
-    refine ⟨fun ⟨_, made, same, ended⟩ => going (made.unique L.1.2 same ▸ ended),
-      (L.1.met going le).spared, L.1.old going le, ?_⟩
+    simp only [Line.helped, List.forall_mem_append, List.forall_mem_cons, List.forall_mem_map]
+    refine ⟨⟨fun ⟨_, made, same, ended⟩ => going (made.unique L.1.2 same ▸ ended),
+      L.1.old going le⟩, (L.1.met going le).spared, ?_⟩
     cases task with
     | unmark => exact fun y mem => (marks y mem).1
     | mark done x rest =>
@@ -426,7 +435,7 @@ theorem holds_not_gone (C : E.Careful t) (hpc : E.pc t p = .busy w line)
       have here : info.removed[done.length]'(by simp [split]) = x := by simp [split]
       rw [here, show info.removed.take done.length = done.reverse by simp [split]] at order
       rcases order with rfl | ⟨y, mem, j, lt, rfl⟩
-      · exact L.1.old going le
+      · exact L.1.old going le _ (.head _)
       · exact (marks y (List.mem_reverse.1 mem)).2 j lt (by rw [split]; simp)
     | _ => exact nofun
   | _ => cases mem
@@ -440,7 +449,7 @@ theorem _root_.Augtree.Balanced.Design.holds_of_access {D : Design} {m : Memory}
   have parent {e} (mem : e ∈ w.edges) : D.Holds m w line (.object e.parent) :=
     .inr (.inl ⟨e, mem, .inl rfl⟩)
   have met {x} (h : D.Met w x) : D.Holds m w line (.object x) :=
-    h.2.elim (fun e => node (e ▸ .head _)) fun ⟨e, mem, is⟩ => .inr (.inl ⟨e, mem, .inr (is ▸ rfl)⟩)
+    h.2.elim (fun e => node (e ▸ .head _)) fun ⟨e, mem, is⟩ => .inr (.inl ⟨e, mem, .inr (.inl (is ▸ rfl))⟩)
   have one {x} (h : D.Holds m w line (.object x)) :
       ∀ item ∈ [Item.object x], D.Holds m w line item :=
     List.forall_mem_singleton.2 h
@@ -472,7 +481,7 @@ theorem _root_.Augtree.Balanced.Design.holds_of_access {D : Design} {m : Memory}
   | help _ task =>
     refine fun item mem => .inr (.inr (.inr ?_))
     revert item
-    cases task <;> simp [Design.line, Design.helping, Action.items, Line.helped]
+    cases task <;> simp +contextual [Design.line, Design.helping, Action.items, Line.helped]
   | readTop => exact one (node (.head _))
   | readOld | readVersion => exact one (node (.tail _ (.head _)))
   | readChild | check => exact one (node (.tail _ (.tail _ (.head _))))

@@ -31,7 +31,8 @@ inductive Slot (Obj : Type)
   | reading (time : Nat)
   | kept (time : Nat)
   /-- An update, which was a query of this time if `widened`. `known` are the times that it has
-  read. `gone` is what was retired before it took the slot or widened; no move looks at that. -/
+  read, and last the slot's own. `gone` is what was retired before it took the slot or widened; no
+  move looks at that. -/
   | updating (time : Nat) (widened : Bool) (known : List Nat) (gone : Obj → Bool)
 
 def Slot.state : Slot Obj → State
@@ -58,6 +59,8 @@ def Slot.known : Slot Obj → List Nat
 inductive Act
   | takeToRead | takeToUpdate | takeToSweep
   | readRoot | narrow | keep | widen | readClock
+  /-- An update becomes a query again, of a root that it has read meanwhile. -/
+  | narrowTo (time : Nat)
   | collect (time : Nat)
   | leave (time : Nat)
 
@@ -73,6 +76,7 @@ def Slot.next (now : Nat) (gone : Obj → Bool) : Slot Obj → Act → Option (S
   | opened _ root, .keep => some (kept root)
   | reading t, .widen => some (updating t true [t] gone)
   | updating t widened known gone, .readClock => some (updating t widened (now :: known) gone)
+  | updating _ _ known _, .narrowTo t => if t ∈ known.dropLast then some (reading t) else none
   | updating _ _ known _, .collect t => if t ∈ known then some (collecting t) else none
   | slot, .leave t => if t ∈ slot.known then some (free t) else none
   | _, _ => none

@@ -233,7 +233,8 @@ private theorem keeps_chore (H : Stamped R c) (step : ChoreStep c c')
     narrows_put (R := R) (o := o) (slot := c.slot) (s := s) (new := .free t) nofun
   cases step with
   | hold _ next =>
-    exact h.narrow (fun gone => narrows_put (Slot.next_narrows H gone next)) fun _ => .inl
+    exact h.narrow (fun gone => narrows_put (Slot.next_narrows H (H.slots _) gone next))
+      fun _ => .inl
   | look => exact keeps_look H h
   | @judge s x S judging was =>
     by_cases same : o = x

@@ -17,6 +17,8 @@ structure Slot.Timely (c : Config Obj) (slot : Slot Obj) : Prop where
   root : ∀ t root, slot = .opened t root → t ≤ root ∧ root ≤ c.now
   gone : ∀ gone, slot.gone = some gone → ∀ o, gone o → c.place o ≠ .live
   early : ∀ o, c.place o ≠ .live → slot.Needs R o → slot.time ≤ c.retiredAt o
+  read : ∀ t widened known gone, slot = .updating t widened known gone →
+    ∀ u ∈ known.dropLast, ∀ o, R.reaches u o → gone o = false
 
 structure Stamped (c : Config Obj) : Prop where
   born : ∀ t o, R.reaches t o → 0 < c.born o ∧ c.born o ≤ t
@@ -50,38 +52,48 @@ theorem Stamped.closed (H : Stamped R c)
     cases slot <;> simp [Slot.state] at this ⊢
   · exact ⟨0, .inl (H.absent s le)⟩
 
-theorem Slot.next_narrows (H : Stamped R c) (gone : c.place o ≠ .live)
+theorem Slot.next_narrows (H : Stamped R c) (T : old.Timely R c) (gone : c.place o ≠ .live)
     (h : old.next c.now (c.place · ≠ .live) act = some new) : Slot.Narrows R o old new := by
   have := H.not_now gone (Nat.le_refl _)
   unfold next at h
   (repeat' split at h) <;> cases h <;> simp +contextual [Narrows, Needs, time, gone, this]
+  exact fun reaches => .inl (T.read _ _ _ _ rfl _ ‹_› o reaches)
 
 theorem Slot.next_not_kept {now : Nat} {gone : Obj → Bool} (h : old.next now gone act = some new) :
     old.snapshot = none := by
   cases old <;> first | rfl | (cases act <;> cases h)
 
 private theorem timely_free (le : t ≤ c.now) : (Slot.free t).Timely R c :=
-  ⟨le, by simpa [Slot.known, Slot.time], nofun, nofun, nofun⟩
+  ⟨le, by simpa [Slot.known, Slot.time], nofun, nofun, nofun, nofun⟩
 
 private theorem Slot.Timely.next (H : Stamped R c) (T : old.Timely R c)
     (h : old.next c.now (c.place · ≠ .live) act = some new) : new.Timely R c := by
   have early o (gone : c.place o ≠ .live) (needs : new.Needs R o) :=
-    T.early o gone (next_narrows H gone h needs).1
+    T.early o gone (next_narrows H T gone h needs).1
   have late {o t} (gone : c.place o ≠ .live) (h : R.reaches t o) := Nat.le_of_lt (H.spans gone h).2
-  have ⟨time, known, root, gone, _⟩ := T
+  have ⟨time, known, root, gone, _, read⟩ := T
   unfold Slot.next at h
   (repeat' split at h) <;> cases h
-  · exact ⟨time, known, nofun, nofun, nofun⟩
-  · exact ⟨time, known, nofun, by rintro _ ⟨⟩; simp, early⟩
-  · exact ⟨time, known, nofun, nofun, nofun⟩
-  · exact ⟨time, known, by rintro _ _ ⟨⟩; exact ⟨time, Nat.le_refl _⟩, nofun, early⟩
+  · exact ⟨time, known, nofun, nofun, nofun, nofun⟩
+  · exact ⟨time, known, nofun, by rintro _ ⟨⟩; simp, early, by rintro _ _ _ _ ⟨⟩; simp⟩
+  · exact ⟨time, known, nofun, nofun, nofun, nofun⟩
+  · exact ⟨time, known, by rintro _ _ ⟨⟩; exact ⟨time, Nat.le_refl _⟩, nofun, early, nofun⟩
   iterate 2
     exact ⟨(root _ _ rfl).2, by simpa [Slot.known, Slot.time] using (root _ _ rfl).2, nofun, nofun,
-      fun _ => late⟩
-  · exact ⟨time, known, nofun, by rintro _ ⟨⟩; simp, early⟩
-  · exact ⟨time, List.forall_mem_cons.2 ⟨Nat.le_refl _, known⟩, nofun, gone, early⟩
+      fun _ => late, nofun⟩
+  · exact ⟨time, known, nofun, by rintro _ ⟨⟩; simp, early, by rintro _ _ _ _ ⟨⟩; simp⟩
+  · rename List Nat => times
+    refine ⟨time, List.forall_mem_cons.2 ⟨Nat.le_refl _, known⟩, nofun, gone, early, ?_⟩
+    rintro _ _ _ _ ⟨⟩
+    cases times
+    · nofun
+    · exact List.forall_mem_cons.2 ⟨fun o reaches => Bool.eq_false_iff.2 fun is =>
+        H.not_now (gone _ rfl o is) (Nat.le_refl _) reaches, read _ _ _ _ rfl⟩
   next mem =>
-    exact ⟨known _ mem, by simpa [Slot.known, Slot.time] using known _ mem, nofun, nofun, nofun⟩
+    have le := known _ (List.dropLast_subset _ mem)
+    exact ⟨le, List.forall_mem_singleton.2 le, nofun, nofun, fun _ => late, nofun⟩
+  next mem =>
+    exact ⟨known _ mem, List.forall_mem_singleton.2 (known _ mem), nofun, nofun, nofun, nofun⟩
   next mem => exact timely_free (known _ mem)
 
 variable [DecidableEq Obj]
@@ -91,7 +103,7 @@ private theorem Stamped.chore (H : Stamped R c) (h : ChoreStep c c') : Stamped R
   have live o := not_congr (h.live o)
   have lift {slot : Slot Obj} (T : slot.Timely R c) : slot.Timely R c' :=
     ⟨now ▸ T.time, now ▸ T.known, now ▸ T.root, fun g e o is => (live o).2 (T.gone g e o is),
-      fun o gone => retiredAt ▸ T.early o ((live o).1 gone)⟩
+      fun o gone => retiredAt ▸ T.early o ((live o).1 gone), T.read⟩
   have freed {s t} (kept : c.slot s = .kept t) : (∀ x, (put c.slot s (.free t) x).Timely R c) ∧
       ∀ x, c.size ≤ x → put c.slot s (.free t) x = .free 0 :=
     ⟨put_cases (P := fun _ slot => Slot.Timely R c slot) (timely_free (kept ▸ H.slots s).time)
@@ -132,7 +144,7 @@ theorem Design.Reachable.stamped (h : library.Reachable R c) : Stamped R c := by
       fun s => ?_, H.absent, H.newest⟩
     have T := H.slots s
     exact ⟨Nat.le_succ_of_le T.time, fun t mem => Nat.le_succ_of_le (T.known t mem),
-      fun t r e => (T.root t r e).imp_right Nat.le_succ_of_le, T.gone, T.early⟩
+      fun t r e => (T.root t r e).imp_right Nat.le_succ_of_le, T.gone, T.early, T.read⟩
   | close quiet last =>
     have retired o : (if c.place o = .live then c.now + 1 else c.retiredAt o) ≤ c.now + 1 ∧
         ∀ t, R.reaches t o → t < if c.place o = .live then c.now + 1 else c.retiredAt o := by
@@ -144,14 +156,15 @@ theorem Design.Reachable.stamped (h : library.Reachable R c) : Stamped R c := by
     obtain ⟨t, is | is⟩ := H.closed quiet s <;> dsimp only <;> rw [is] at time ⊢
     · exact timely_free time
     · exact ⟨time, List.forall_mem_singleton.2 time, nofun, nofun,
-        fun o _ needs => Nat.le_of_lt ((retired o).2 t needs)⟩
+        fun o _ needs => Nat.le_of_lt ((retired o).2 t needs), nofun⟩
   | @retire _ x _ _ hidden =>
     refine ⟨H.born, fun o => ?_, fun s => ?_, H.absent, H.newest⟩
     · by_cases e : o = x
       · simpa [e] using hidden
       · simpa only [put_other e] using H.retired o
     have T := H.slots s
-    refine ⟨T.time, T.known, T.root, fun g e o is => ?_, fun o => ?_⟩ <;> by_cases same : o = x
+    refine ⟨T.time, T.known, T.root, fun g e o is => ?_, fun o => ?_, T.read⟩ <;>
+      by_cases same : o = x
     · simp [same]
     · simpa only [put_other same] using T.gone g e o is
     · simp [same, T.time]

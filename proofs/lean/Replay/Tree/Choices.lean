@@ -41,7 +41,7 @@ def build (born : Nat) (parent : Object) (j : Nat) (name : String) :
   | depth + 1 => do
     if (known.address name).isSome then return (← named D known name, [])
     let (lo, hi) := ((parent.lo :: parent.keys).getD j 0, parent.keys.getD j parent.hi)
-    let x : Object := ⟨born, 0, parent = D.root, lo, hi, [], []⟩
+    let x : Object := ⟨born, 0, parent = D.root, lo, hi, [], [], []⟩
     match ← known.contents name with
     | "leaf" :: _ :: entries => return ({ x with entries := ← parseEntries entries }, [])
     | "node" :: height :: rest =>
