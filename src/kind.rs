@@ -23,6 +23,7 @@ use std::borrow::Borrow;
 
 use crate::Snapshot;
 use crate::entries::Entries;
+pub use crate::tree::{Member, Members};
 use crate::version::{Entry, Layout, Search};
 
 pub(crate) mod sealed {

@@ -115,7 +115,7 @@ pub use interval::IntervalTree;
 pub use snapshot::iter::{self, IntoIter, Iter};
 pub use snapshot::{Children, Cursor, Delta, Snapshot};
 pub use summary::{Max, Min, Sum, Summary};
-pub use tree::{Transaction, TransactionRange, TreeMap, TreeMultiset, TreeSet};
+pub use tree::{Group, Transaction, TransactionRange, TreeMap, TreeMultiset, TreeSet};
 pub use trie::{TrieMap, TrieMultiset, TrieSet};
 pub use universe::{OutsideUniverse, UniverseError};
 
@@ -131,10 +131,12 @@ pub mod seams {
     pub use crate::memory::SlotState;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
     pub use crate::sync::explored::Explorer;
-    pub use crate::sync::layer::{Arithmetic, Atomic, AtomicWord};
+    pub use crate::sync::layer::{Arithmetic, Atomic, AtomicWord, Cells};
     pub use crate::sync::trace::*;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
-    pub use crate::sync::watch::{Bookkeeping, MemoryFault, Observer, begin, end, enter, schedule};
+    pub use crate::sync::watch::{
+        Bookkeeping, MemoryFault, Observer, begin, end, enter, schedule, set_cells,
+    };
     pub use crate::version::{Coloured, NodeKey};
 
     use crate::kind::Collection;
@@ -143,6 +145,11 @@ pub mod seams {
     /// A balanced tree of sorted entries, with the sizes of each level from the leaves up.
     pub fn shaped<C: Front>(entries: Vec<(C::Key, C::Value)>, levels: &[Vec<usize>]) -> C {
         C::from_structure(C::Structure::shaped(entries, levels))
+    }
+
+    /// A group of balanced trees, each as [`shaped`] makes one.
+    pub fn shaped_group<T: crate::kind::Members>(shapes: T::Shapes) -> crate::Group<T> {
+        crate::Group::shaped(shapes)
     }
 
     /// What the leaf Nodes hold, in order, for a collection with no update in progress.

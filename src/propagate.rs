@@ -55,22 +55,23 @@ unsafe fn refresh<'g, B: Backend>(x: impl Refresh<'g, B>, update: &mut Update<'g
     }
 }
 
-/// Makes sure that `x`'s Version shows all that its children's showed at the call.
+/// Makes sure that `x`'s Version shows all that its children's showed at the call. Returns
+/// whether the first attempt did.
 ///
 /// # Safety
 /// Unless it panics, the update goes on to do the same on every ancestor of `x`, from the
 /// bottom up. That is what drops the replaced Version from the root's Version tree.
 #[inline]
-pub unsafe fn double_refresh<'g, B: Backend>(x: impl Refresh<'g, B>, update: &mut Update<'g, B>) {
-    for _attempt in 0..2 {
-        // SAFETY: the caller's promise is the same.
-        if unsafe { refresh(x, update) } {
-            break;
-        }
-    }
+pub unsafe fn double_refresh<'g, B: Backend>(
+    x: impl Refresh<'g, B>,
+    update: &mut Update<'g, B>,
+) -> bool {
+    // SAFETY: the caller's promise is the same.
+    let winner = (0..2).position(|_| unsafe { refresh(x, update) });
     B::trace(|| Event::Refreshed {
         field: x.version().address(),
     });
+    winner == Some(0)
 }
 
 /// The paper's Propagate.
@@ -85,6 +86,6 @@ pub unsafe fn propagate<'g, B: Backend>(
     B::trace(|| Event::Propagate);
     for x in path {
         // SAFETY: the rest of the path holds the ancestors.
-        unsafe { double_refresh(x, update) }
+        unsafe { double_refresh(x, update) };
     }
 }

@@ -112,13 +112,13 @@ pub trait MapFront:
         removed
     }
 
-    fn retain(&self, mut keep: impl FnMut(&Self::Key, &Self::Value) -> bool) {
-        for seen in query::entries::<Self::Layout>(self.snapshot().root()) {
-            self.structure().update(seen.key(), |entry| match entry {
+    fn retain(&self, keep: impl FnMut(&Self::Key, &Self::Value) -> bool) {
+        self.structure().retain(keep, |key, keep| {
+            self.structure().update(key, |entry| match entry {
                 Some((key, value)) if !keep(key, value) => Change::Remove,
                 _ => Change::Keep,
             });
-        }
+        });
     }
 
     #[inline]

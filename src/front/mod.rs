@@ -100,9 +100,7 @@ pub(crate) fn collect<C: Front>(
 
 /// A collection of clones of the snapshot's entries. A trie gets the universe of `like`.
 pub(crate) fn thaw<C: Front>(snapshot: &Snapshot<C>, like: Option<&C>) -> C {
-    let entries = query::entries::<C::Layout>(snapshot.root());
-    let entries = entries.map(|entry| (entry.key().clone(), entry.value.clone()));
-    let structure = C::Structure::from_sorted(entries.collect(), like.map(C::structure));
+    let structure = C::Structure::from_sorted(snapshot.cloned_entries(0), like.map(C::structure));
     C::from_structure(or_panic(structure))
 }
 

@@ -7,7 +7,6 @@ use super::Front;
 use super::store::Rewrite;
 use crate::entries::{Counted, Entries};
 use crate::kind::{Collection, Lookup, Multiset};
-use crate::query;
 use crate::structure::{Change, Structure};
 use crate::sync::Pending;
 use crate::universe::{OutsideUniverse, or_panic};
@@ -141,11 +140,14 @@ pub trait MultisetFront:
     }
 
     fn retain(&self, mut keep: impl FnMut(&Self::Key) -> bool) {
-        for entry in query::entries::<Self::Layout>(self.snapshot().root()) {
-            if !keep(entry.key()) {
-                self.remove_n(entry.key(), usize::MAX);
-            }
-        }
+        self.structure().retain(
+            |key, _| keep(key),
+            |key, keep| {
+                if !keep(key, &1) {
+                    self.remove_n(key, usize::MAX);
+                }
+            },
+        );
     }
 
     #[inline]

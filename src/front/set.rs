@@ -50,11 +50,14 @@ pub trait SetFront:
     }
 
     fn retain(&self, mut keep: impl FnMut(&Self::Key) -> bool) {
-        for entry in query::entries::<Self::Layout>(self.snapshot().root()) {
-            if !keep(entry.key()) {
-                self.structure().take(entry.key());
-            }
-        }
+        self.structure().retain(
+            |key, _| keep(key),
+            |key, keep| {
+                if !keep(key, &()) {
+                    self.structure().take(key);
+                }
+            },
+        );
     }
 
     #[inline]

@@ -95,10 +95,12 @@ macro_rules! impl_map {
             $crate::front::wiring::collection_items!($structure);
         }
 
-        /// Inserts the items one by one: other threads may see some without the rest.
+        /// Inserts the items in order: other threads may see the first without the rest. A tree
+        /// takes up to 4,096 at once from an iterator that gives an upper bound of its length.
         impl<$($generics)*> Extend<($key, $value)> for &$type {
             fn extend<I: IntoIterator<Item = ($key, $value)>>(&mut self, items: I) {
-                items.into_iter().for_each(|(key, value)| _ = self.insert(key, value));
+                let one = |key, value| _ = self.insert(key, value);
+                $crate::structure::Structure::extend(&self.0, items.into_iter(), one);
             }
         }
 
@@ -161,10 +163,12 @@ macro_rules! impl_keys_only {
             $crate::front::wiring::collection_items!($structure);
         }
 
-        /// Inserts the keys one by one: other threads may see some without the rest.
+        /// Inserts the keys in order: other threads may see the first without the rest. A tree
+        /// takes up to 4,096 at once from an iterator that gives an upper bound of its length.
         impl<$($generics)*> Extend<$key> for &$type {
             fn extend<I: IntoIterator<Item = $key>>(&mut self, keys: I) {
-                keys.into_iter().for_each(|key| _ = self.insert(key));
+                let entries = keys.into_iter().map(|key| (key, $one));
+                $crate::structure::Structure::extend(&self.0, entries, |key, _| _ = self.insert(key));
             }
         }
 

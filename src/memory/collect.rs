@@ -131,14 +131,12 @@ impl Survey {
 
 /// What a slot holds.
 pub struct Local<B: Backend> {
-    /// What the update in progress has unlinked. If not empty when an update starts,
-    /// the one before it panicked.
+    /// What the update in progress has unlinked.
     pub unlinked: Vec<Unlinked<B>>,
     /// What the change that it is preparing would add, and what that would unlink.
     pub staged: Vec<Unlinked<B>>,
     pub leaving: Vec<Unlinked<B>>,
     pub pool: Pool,
-    stranded: Vec<Unlinked<B>>,
     /// In order of retirement.
     retired: Vec<Retired<Unlinked<B>>>,
     /// Objects that wait for the queries of some time, or with [`NEVER`] for the register.
@@ -165,7 +163,6 @@ impl<B: Backend> Default for Local<B> {
             staged: Vec::new(),
             leaving: Vec::new(),
             pool: Pool::default(),
-            stranded: Vec::new(),
             retired: Vec::new(),
             held: Vec::new(),
             unreachable: Vec::new(),
@@ -194,13 +191,6 @@ fn trim<T>(list: &mut Vec<T>) {
 }
 
 impl<B: Backend> Local<B> {
-    #[inline]
-    pub fn strand(&mut self) {
-        if !self.unlinked.is_empty() {
-            self.stranded.append(&mut self.unlinked);
-        }
-    }
-
     /// # Safety
     /// No thread will use the object again.
     #[inline]
@@ -382,11 +372,8 @@ impl<B: Backend> Local<B> {
         objects: &mut Vec<Retired<Severed<B>>>,
         unreachable: &mut Vec<Garbage<B>>,
     ) {
-        let stranded = self.stranded.into_iter().chain(self.unlinked);
-        let mut retired = self.retired;
-        retired.extend(stranded.map(Retired::never));
         // SAFETY: the caller's promise is the same.
-        unsafe { Retired::split_all(retired, objects) };
+        unsafe { Retired::split_all(self.retired, objects) };
         objects.extend(self.held.into_iter().flat_map(|(_, objects)| objects));
         unreachable.extend(self.unreachable);
     }
@@ -421,13 +408,12 @@ pub fn sweep<B: Backend>(
 ) -> usize {
     let place = slot.local();
     let Some(local) = place else { return most };
-    local.strand();
     if local.backlog > 0 || !local.unreachable.is_empty() {
         most = local.collect(slots, most);
     }
     if !mem::take(&mut local.is_active) || thorough {
         local.pool = Pool::default();
-        if local.backlog == 0 && local.stranded.is_empty() && local.unreachable.is_empty() {
+        if local.backlog == 0 && local.unreachable.is_empty() {
             *place = None;
         }
     }

@@ -18,8 +18,8 @@
 //! | a query or a snapshot of time `t` | all with `born <= t < retired` | it reads one root Version, and then only what that reaches |
 //!
 //! A query reserves as an update does until it has read the root, and then narrows that. No
-//! loop is needed, so it is wait-free. A user's closure runs as a query, and widens its
-//! reservation again only when it has returned.
+//! loop is needed, so it is wait-free. A user's closure runs as a query, and so does the
+//! balanced tree's work on a leaf. The reservation widens again only when that is done.
 //!
 //! **Freeing.** Retired objects wait in the slot of their update. When it has ended, it reads
 //! all the reservations, and frees what none of them covers: see [`collect`]. A snapshot that
@@ -36,7 +36,7 @@
 //! ```
 //!
 //! **Panics.** If a user's code panics in an update, the root may still reach what that has
-//! unlinked. Those objects are *stranded*: they stay until the collection is dropped.
+//! unlinked. Those objects are [`stranded`] until a later update has propagated in its stead.
 
 mod collect;
 mod inline;
@@ -45,8 +45,10 @@ mod nesting;
 mod object;
 mod pool;
 mod prefetch;
+mod reading;
 mod register;
 mod slots;
+mod stranded;
 mod tail;
 mod update;
 
@@ -55,18 +57,21 @@ use std::sync::Arc;
 
 pub use inline::Inline;
 pub use link::Link;
-pub use object::{Draft, Erased, Fresh, Object, Ptr, Shared};
-pub use prefetch::{prefetch, prefetch_to_write};
+pub use object::{Draft, Erased, Fresh, Object, Ptr, Shared, Unpublished};
+pub use prefetch::prefetch;
+pub use reading::Reading;
 pub use register::Kept;
 pub use slots::State as SlotState;
 pub use tail::{Spare, Tail};
-pub use update::Update;
+pub use update::{Maker, Update};
 
+use crate::sync::Backend;
 use crate::sync::trace::Step;
-use crate::sync::{Backend, Word};
 use collect::Retired;
 use object::Unlinked;
 use slots::{Held, Slots, State};
+use stranded::Stranded;
+use update::Ended;
 
 /// Proof that the thread may use whatever it reads from the [`Link`]s of one collection.
 pub struct Guard<B: Backend> {
@@ -89,8 +94,7 @@ impl<B: Backend> Guard<B> {
 /// field, the collection's root's, which is never null, and is changed only by a Refresh.
 pub struct Heap<B: Backend> {
     slots: Slots<B>,
-    /// Raised for good by the first update that panics.
-    interrupted: Word<B>,
+    stranded: Stranded<B>,
     buried: Vec<Retired<Unlinked<B>>>,
 }
 
@@ -98,7 +102,7 @@ impl<B: Backend> Default for Heap<B> {
     fn default() -> Self {
         Self {
             slots: Slots::default(),
-            interrupted: Word::<B>::new(0),
+            stranded: Stranded::default(),
             buried: Vec::new(),
         }
     }
@@ -151,6 +155,7 @@ impl<B: Backend> Heap<B> {
             version,
             guard,
             slot,
+            ended: None,
         };
         (reading, time)
     }
@@ -169,16 +174,37 @@ impl<B: Backend> Heap<B> {
     ) -> R {
         // The update reserves from the time that the slot's last operation left there. To read
         // the present time would mostly cost a miss on the root's cache line.
-        let slot = self.slots.take();
+        let mut slot = self.slots.take();
         // SAFETY: the slot is this heap's, and has an update's reservation.
         let guard = unsafe { Guard::new() };
-        update::run(self, slot, guard, root.clock(), structure, body)
+        let maker = Maker {
+            guard: &guard,
+            clock: Some(root.clock()),
+            time: slot.time(),
+            local: slot.for_maker().0,
+            narrowed: None,
+        };
+        let (result, ended) = Update::run(maker, &self.stranded, |update| body(structure, update));
+        drop(guard);
+        self.leave(slot, ended);
+        result
     }
 
-    /// Whether an update has ever panicked, and so may have left its change short of the root.
+    /// Leaves the slot of an update, having freed what is due.
+    #[inline(always)]
+    fn leave(&self, mut slot: Held<'_, B>, Ended { time, is_due }: Ended) {
+        if is_due {
+            slot.narrow(State::Collecting, time);
+            collect::after_update(slot, &self.slots);
+        } else {
+            slot.leave(time);
+        }
+    }
+
+    /// Whether the root may lag behind an update that has been interrupted.
     #[inline]
     pub fn was_interrupted(&self) -> bool {
-        self.interrupted.load(Step::Interrupt) != 0
+        self.stranded.has_any()
     }
 
     /// Frees all that no snapshot or operation needs, but for what waits in the slots of
@@ -205,15 +231,25 @@ impl<B: Backend> Heap<B> {
     /// The heap is about to be dropped. Each object was allocated for this heap's
     /// collection, has not been unlinked, and is buried once.
     pub unsafe fn bury<T: Object>(&mut self, objects: impl IntoIterator<Item = Ptr<T, B>>) {
+        for object in objects {
+            // SAFETY: the caller's promise is the same.
+            unsafe { self.bury_erased(object.erase()) }
+        }
+    }
+
+    /// # Safety
+    /// As for [`bury`](Self::bury).
+    pub unsafe fn bury_erased(&mut self, object: Erased) {
         // SAFETY: with the collection gone only snapshots reach it, and `drop` asks those.
-        let dead = |object| Retired::never(unsafe { Unlinked::new(object) });
-        self.buried.extend(objects.into_iter().map(dead));
+        (self.buried).push(Retired::never(unsafe { Unlinked::of(object) }));
     }
 }
 
 impl<B: Backend> Drop for Heap<B> {
     fn drop(&mut self) {
         let (mut objects, mut unreachable) = (Vec::new(), Vec::new());
+        let stranded = self.stranded.give_up();
+        self.buried.extend(stranded.into_iter().map(Retired::never));
         // SAFETY: no operation is in progress, as each borrows the heap.
         unsafe {
             Retired::split_all(mem::take(&mut self.buried), &mut objects);
@@ -226,45 +262,5 @@ impl<B: Backend> Drop for Heap<B> {
             // SAFETY: there was never a slot, and so never a snapshot.
             None => unreachable.extend(objects.into_iter().map(|o| unsafe { o.object.doom() })),
         }
-    }
-}
-
-/// A root Version that a query has read.
-pub struct Reading<'h, T, B: Backend> {
-    heap: &'h Heap<B>,
-    root: &'h Link<T, B>,
-    version: Ptr<T, B>,
-    guard: Guard<B>,
-    slot: Held<'h, B>,
-}
-
-impl<T: Object, B: Backend> Reading<'_, T, B> {
-    #[inline]
-    pub fn get(&self) -> &T {
-        // SAFETY: the slot reserves it for as long as `self` lives.
-        unsafe { self.version.get() }
-    }
-
-    /// Goes on as [`Heap::update`]. `body` gets the Version too, which stays reserved, so
-    /// that none of its addresses can have been used again.
-    #[inline]
-    pub fn update<S, R>(
-        mut self,
-        structure: &S,
-        body: impl for<'g> FnOnce(&'g S, &'g T, &mut Update<'g, B>) -> R,
-    ) -> R {
-        self.slot.widen();
-        let (clock, version) = (self.root.clock(), self.version);
-        update::run(
-            self.heap,
-            self.slot,
-            self.guard,
-            clock,
-            structure,
-            |s, update| {
-                // SAFETY: the wider reservation covers all that the narrow one did.
-                body(s, unsafe { version.get() }, update)
-            },
-        )
     }
 }

@@ -17,6 +17,12 @@ pub trait Object: Send + Sync + Sized + 'static {
     /// Whether its destructor has anything to do. If not, it is never run.
     const DROPS: bool = mem::needs_drop::<Self>();
 
+    /// Whether that of this very object has. It never does unless [`DROPS`](Self::DROPS).
+    #[inline(always)]
+    fn drops(&self) -> bool {
+        Self::DROPS
+    }
+
     /// Gives the one object that is retired along with this one: a Node's last Version.
     const OWNED: Option<fn(&Self) -> Option<Erased>> = None;
 
@@ -124,13 +130,17 @@ impl<T, B: Backend> Ptr<T, B> {
 
 impl<T: Object, B: Backend> Ptr<T, B> {
     /// # Safety
-    /// The object is a `T`. Whoever gets the result may free it.
-    #[inline]
+    /// The object is a live `T`. Whoever gets the result may free it.
+    #[inline(always)]
     pub unsafe fn erase(self) -> Erased {
-        Erased {
-            header: self.0.cast(),
-            kind: &const { Kind::of::<T>() },
-        }
+        // SAFETY: the caller promises a live `T`.
+        let kind = if T::DROPS && unsafe { self.peek() }.drops() {
+            &const { Kind::of::<T>(T::DROPS) }
+        } else {
+            &const { Kind::of::<T>(false) }
+        };
+        let header = self.0.cast();
+        Erased { header, kind }
     }
 }
 
@@ -216,6 +226,30 @@ impl<T: Object, B: Backend> Fresh<T, B> {
     pub fn publish(self) -> Ptr<T, B> {
         ManuallyDrop::new(self).0
     }
+
+    /// Forgets the type of an object that owns no other yet.
+    #[inline(always)]
+    pub fn erase(self) -> Unpublished<B> {
+        // SAFETY: `self` was the only way to the object.
+        let object = unsafe { self.publish().erase() };
+        Unpublished(Garbage(Severed(object, PhantomData)))
+    }
+}
+
+/// A [`Fresh`] object of any type.
+pub struct Unpublished<B: Backend>(Garbage<B>);
+
+impl<B: Backend> Unpublished<B> {
+    #[inline(always)]
+    pub fn ptr(&self) -> Ptr<(), B> {
+        Ptr(self.0.0.0.header.cast(), PhantomData)
+    }
+
+    /// As [`Fresh::publish`].
+    #[inline(always)]
+    pub fn publish(self) -> Erased {
+        ManuallyDrop::new(self).0.0.0
+    }
 }
 
 impl<T: Object, B: Backend> Drop for Fresh<T, B> {
@@ -284,7 +318,7 @@ struct Kind {
 }
 
 impl Kind {
-    const fn of<T: Object>() -> Self {
+    const fn of<T: Object>(drops: bool) -> Self {
         unsafe fn drop<T>(header: NonNull<Header>) {
             // SAFETY: the caller owns the live `Stamped<T>` that starts at `header`.
             unsafe { header.cast::<Stamped<T>>().drop_in_place() }
@@ -296,7 +330,7 @@ impl Kind {
         }
         Self {
             align: align_of::<Stamped<T>>(),
-            drop: if T::DROPS { Some(drop::<T>) } else { None },
+            drop: if drops { Some(drop::<T>) } else { None },
             owned: if T::OWNED.is_some() {
                 Some(owned::<T>)
             } else {
@@ -323,7 +357,14 @@ impl<B: Backend> Unlinked<B> {
     #[inline]
     pub(super) unsafe fn new<T: Object>(object: Ptr<T, B>) -> Self {
         // SAFETY: the caller's promise is the same.
-        Self(Severed(unsafe { object.erase() }, PhantomData))
+        unsafe { Self::of(object.erase()) }
+    }
+
+    /// # Safety
+    /// The object is alive, and nothing else frees it.
+    #[inline]
+    pub(super) unsafe fn of(object: Erased) -> Self {
+        Self(Severed(object, PhantomData))
     }
 
     #[inline]

@@ -15,11 +15,11 @@ use std::collections::binary_heap::PeekMut;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
-use super::Ptr;
 use super::collect::Retired;
 use super::nesting::drop_nested;
 use super::object::{Garbage, Severed};
 use super::slots::Slot;
+use super::{Ptr, Shared};
 use crate::sync::trace::Step;
 use crate::sync::{Backend, Relay, Word};
 
@@ -51,6 +51,15 @@ impl<T, B: Backend> Kept<T, B> {
     pub fn get(&self) -> &T {
         // SAFETY: while the lease lives, the slot or the register reserves the root.
         unsafe { self.root.get() }
+    }
+
+    /// The same snapshot, seen from an object that its root reaches.
+    #[inline]
+    pub fn map<U>(self, part: impl FnOnce(Shared<'_, T, B>) -> Shared<'_, U, B>) -> Kept<U, B> {
+        // SAFETY: as in `get`.
+        let root = part(unsafe { Shared::new(self.root) }).ptr();
+        let lease = self.lease;
+        Kept { root, lease }
     }
 
     /// The root's address, which stays valid while `self` lives, wherever it moves.

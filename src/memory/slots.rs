@@ -174,9 +174,23 @@ impl<B: Backend> Held<'_, B> {
     /// Turns a query's reservation into an update's, before any Node is read.
     #[inline]
     pub fn widen(&mut self) {
-        self.state = State::Updating;
-        self.slot.word.swap(Step::Widen, self.state.at(self.time));
-        self.report();
+        if self.state != State::Updating {
+            self.state = State::Updating;
+            self.slot.word.swap(Step::Widen, self.state.at(self.time));
+            self.report();
+        }
+    }
+
+    /// What a maker of objects needs: the slot's pool and lists, and its word if that reserves
+    /// only what a query does.
+    #[inline(always)]
+    pub fn for_maker(&mut self) -> (&mut Local<B>, Option<Narrowed<'_, B>>) {
+        let (word, time, data) = (&self.slot.word, self.time, self.slot.local.get());
+        B::trace(|| Event::Exclusive { data: data.addr() });
+        // SAFETY: this is the slot's only `Held`, and it is borrowed mutably.
+        let local = unsafe { &mut *data }.get_or_insert_with(Box::default);
+        let narrowed = (self.state == State::Reading).then_some(Narrowed { word, time });
+        (local, narrowed)
     }
 
     /// Frees the slot, with a later time for its next holder to start from.
@@ -208,6 +222,28 @@ impl<B: Backend> Drop for Held<'_, B> {
     #[inline]
     fn drop(&mut self) {
         self.store(Step::LeaveSlot, State::Free, self.time);
+    }
+}
+
+/// The word of a slot that this thread has, as a query of this time.
+pub struct Narrowed<'s, B: Backend> {
+    word: &'s Word<B>,
+    time: u64,
+}
+
+impl<B: Backend> Narrowed<'_, B> {
+    /// Runs `brief` under an update's reservation. To go back takes only a release, as in
+    /// [`Held::store`].
+    #[inline]
+    pub fn widened<R>(&self, brief: impl FnOnce() -> R) -> R {
+        let [wide, narrow] = [State::Updating, State::Reading].map(|state| state.at(self.time));
+        let report = |word| B::trace(|| Event::Remark(Remark::Reserves { word }));
+        self.word.swap(Step::Widen, wide);
+        report(wide);
+        let result = brief();
+        self.word.release(Step::Narrow, wide, narrow);
+        report(narrow);
+        result
     }
 }
 

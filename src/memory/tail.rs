@@ -24,6 +24,12 @@ impl Spare {
         Self { next, left }
     }
 
+    /// Where the rest of the bytes start, for an object that lays them out itself.
+    #[inline(always)]
+    pub fn rest(&self) -> NonNull<u8> {
+        self.next
+    }
+
     /// Takes [`Tail::bytes`], or panics if there are too few.
     ///
     /// # Safety
@@ -112,17 +118,6 @@ impl<T> Tail<T> {
             }
         }
         written.1 = count;
-    }
-
-    /// As `extend_from_slice`, and sure to be one copy of bytes.
-    #[inline(always)]
-    pub fn copy_from(&mut self, more: &[T])
-    where
-        T: Copy,
-    {
-        let (room, mut written) = self.room(more.len());
-        room.write_copy_of_slice(more);
-        written.1 = more.len() as u32;
     }
 
     #[inline(always)]

@@ -57,6 +57,19 @@ impl<C: Collection> Snapshot<C> {
         C::Layout::open(self.0.get())
     }
 
+    /// Clones of the entries from a rank on, each once, whatever its weight.
+    pub(crate) fn cloned_entries(&self, start: usize) -> Vec<(C::Key, C::Value)> {
+        let mut walk = Walk::<C::Layout>::new(self.root(), start..self.len());
+        let entries = std::iter::from_fn(|| walk.next_key());
+        (entries.map(|entry| (entry.key().clone(), entry.value.clone()))).collect()
+    }
+
+    /// Clones the items at these ranks, which it has.
+    #[inline]
+    pub(crate) fn into_ranks(self, ranks: std::ops::Range<usize>) -> IntoIter<C> {
+        IntoIter(iter::Owned::new(self, ranks))
+    }
+
     /// The item whose key equals this one.
     pub(crate) fn find<Q: ?Sized>(&self, key: &Q) -> Option<C::Item<'_>>
     where
@@ -186,7 +199,7 @@ impl<C: Collection> Snapshot<C> {
         C: Lookup<Q>,
     {
         let ranks = query::ranks::<C::Layout, Q>(self.root(), &range);
-        IntoIter(iter::Owned::new(self, ranks))
+        self.into_ranks(ranks)
     }
 
     /// The whole tree, for a search of your own. `None` if it is empty. O(1).

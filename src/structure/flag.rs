@@ -28,6 +28,12 @@ impl Clean {
         ptr::without_provenance_mut(self.0)
     }
 
+    /// How many flags the word has had.
+    #[inline]
+    pub fn count(self) -> usize {
+        self.0 / (TAG + 1)
+    }
+
     #[inline]
     fn next(self) -> Self {
         Self(self.0.wrapping_add(TAG + 1))

@@ -5,18 +5,17 @@
 
 mod bst;
 mod flag;
-mod tree;
+pub mod tree;
 mod trie;
 mod wide_trie;
 
 use std::borrow::Borrow;
 
 pub use bst::Bst;
-pub use tree::End;
 pub use trie::Trie;
 pub use wide_trie::WideTrie;
 
-use crate::memory::{Heap, Kept, Link, Reading, Update};
+use crate::memory::{Heap, Kept, Link, Object, Reading, Shared, Update};
 use crate::query;
 use crate::universe::{Universe, UniverseError};
 use crate::version::paged::Widths;
@@ -26,12 +25,8 @@ pub type BackendOf<L> = <L as Layout>::Backend;
 pub type Pairs<L> = Vec<(KeyOf<L>, ValueOf<L>)>;
 pub type VersionOf<L> = <L as Layout>::Version;
 
-/// Keys in ascending order, each with its new value, or `None` to remove it. A key may come
-/// twice, first removed and then stored, to replace the stored key itself.
-pub type Writes<L> = Vec<(KeyOf<L>, Option<ValueOf<L>>)>;
-
 /// The balanced tree, by a public type's parameters.
-pub type Tree<E, const L: usize, const F: usize, B> = tree::Tree<Widths<E, L, F, B>>;
+pub type Tree<E, const L: usize, const F: usize, B> = tree::Tree<Widths<E, L, F, B>, B>;
 
 /// This trait must stay unnameable outside the crate, as `root` lends a field that safe code
 /// could overwrite.
@@ -41,6 +36,8 @@ pub type Tree<E, const L: usize, const F: usize, B> = tree::Tree<Widths<E, L, F,
 /// heap's guard.
 pub unsafe trait Structure: Sized {
     type Layout: Layout;
+    /// What the root's version field points to. Only in a group is that not the Version itself.
+    type Root: Object;
 
     /// Whether an update that would leave the root's Version as it is may return at once,
     /// linearized as a query. The paper's structures do not take this short cut.
@@ -49,7 +46,13 @@ pub unsafe trait Structure: Sized {
     fn heap(&self) -> &Heap<BackendOf<Self::Layout>>;
 
     /// The root's version field, which is never null.
-    fn root(&self) -> &Link<<Self::Layout as Layout>::Version, BackendOf<Self::Layout>>;
+    fn root(&self) -> &Link<Self::Root, BackendOf<Self::Layout>>;
+
+    /// This structure's part of what its root points to.
+    fn version<'a>(
+        &self,
+        root: Shared<'a, Self::Root, BackendOf<Self::Layout>>,
+    ) -> Shared<'a, VersionOf<Self::Layout>, BackendOf<Self::Layout>>;
 
     /// Builds a structure from entries in ascending order, with the universe of `like`.
     fn from_sorted(
@@ -68,7 +71,7 @@ pub unsafe trait Structure: Sized {
     fn leaves(&self) -> Pairs<Self::Layout>;
 
     #[inline]
-    fn begin_read(&self) -> Reading<'_, VersionOf<Self::Layout>, BackendOf<Self::Layout>> {
+    fn begin_read(&self) -> Reading<'_, Self::Root, BackendOf<Self::Layout>> {
         // SAFETY: the trait's promise is the one that the heap asks for.
         unsafe { self.heap().read(self.root()) }
     }
@@ -76,14 +79,15 @@ pub unsafe trait Structure: Sized {
     /// Runs a query on the root's present Version.
     #[inline]
     fn read<R>(&self, query: impl FnOnce(<Self::Layout as Layout>::At<'_>) -> R) -> R {
-        query(Self::Layout::open(self.begin_read().get()))
+        let reading = self.begin_read();
+        query(Self::Layout::open(self.version(reading.share()).get()))
     }
 
     /// The root's present Version, for as long as the result lives.
     #[inline]
     fn keep(&self) -> Kept<VersionOf<Self::Layout>, BackendOf<Self::Layout>> {
         // SAFETY: the trait's promise is the one that the heap asks for.
-        unsafe { self.heap().keep(self.root()) }
+        unsafe { self.heap().keep(self.root()) }.map(|root| self.version(root))
     }
 
     /// Runs an update.
@@ -98,6 +102,27 @@ pub unsafe trait Structure: Sized {
 
     fn reclaim(&self) {
         self.heap().reclaim();
+    }
+
+    /// Stores each entry, as `one` would.
+    fn extend(
+        &self,
+        entries: impl Iterator<Item = (KeyOf<Self::Layout>, ValueOf<Self::Layout>)>,
+        mut one: impl FnMut(KeyOf<Self::Layout>, ValueOf<Self::Layout>),
+    ) {
+        entries.for_each(|(key, value)| one(key, value));
+    }
+
+    /// Removes the entries that `keep` refuses, as `one` would for each key of a snapshot.
+    fn retain<F: FnMut(&KeyOf<Self::Layout>, &ValueOf<Self::Layout>) -> bool>(
+        &self,
+        mut keep: F,
+        mut one: impl FnMut(&KeyOf<Self::Layout>, &mut F),
+    ) {
+        let snapshot = self.keep();
+        for entry in query::entries::<Self::Layout>(Self::Layout::open(snapshot.get())) {
+            one(entry.key(), &mut keep);
+        }
     }
 
     /// The key's value in the root's present Version.
@@ -169,7 +194,7 @@ type AnyDecide<'a, L> =
 /// One attempt of an update whose `decide` is a user's, and so may block. That runs as a query
 /// does, on the entry that `find` gives. Only then does `modify` go to the leaf, where it makes
 /// the change if the value there is the very same. Returns false if it is not.
-fn decide_as_query<S: Structure<Layout = L>, L: Layout>(
+fn decide_as_query<S: Structure<Layout = L, Root = L::Version>, L: Layout>(
     structure: &S,
     find: impl FnOnce(&L::Version) -> Option<Entry<'_, L>>,
     decide: &mut impl Decide<L>,

@@ -193,6 +193,7 @@ impl<L: Binary<Entries = Unique<u64>>> Bounded for Trie<L> {
 // SAFETY: the heap and the root are its own, and only a Refresh changes the root's field.
 unsafe impl<L: Binary<Entries = Unique<u64>>> Structure for Trie<L> {
     type Layout = L;
+    type Root = L::Version;
 
     const SHORT_CUT: bool = false;
 
@@ -202,6 +203,14 @@ unsafe impl<L: Binary<Entries = Unique<u64>>> Structure for Trie<L> {
 
     fn root(&self) -> &Link<L::Version, L::Backend> {
         &self.tree[ROOT]
+    }
+
+    #[inline]
+    fn version<'a>(
+        &self,
+        root: Shared<'a, Self::Root, L::Backend>,
+    ) -> Shared<'a, Self::Root, L::Backend> {
+        root
     }
 
     fn from_sorted(entries: Pairs<L>, like: Option<&Self>) -> Result<Self, UniverseError> {

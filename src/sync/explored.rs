@@ -156,9 +156,11 @@ impl<X: Explorer> Layer for X {
 
     fn give_way() {}
 
-    /// Every pause is over at the first look.
+    fn nap() {}
+
+    /// Time stands still, and every pause is over at the first look.
     fn micros() -> u64 {
-        watch::tick() << 24
+        0
     }
 
     fn hides(step: Step) -> bool {

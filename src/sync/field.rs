@@ -115,6 +115,14 @@ fn write<T: Bits>(old: T, new: T) -> Access {
 }
 
 impl<A: AtomicWord, B: Backend> Field<A, B> {
+    /// Adds to a word that seldom changes, wrapping around. Lock-free.
+    pub fn add(&self, step: Step, amount: u64) {
+        let mut old = self.peek();
+        while let Err(found) = self.cas(step, old, old.wrapping_add(amount)) {
+            old = found;
+        }
+    }
+
     /// Sets bit `index % 64`, and returns whether it was set.
     ///
     /// x86 has an instruction for this, but none that returns the whole word. Once inlined,

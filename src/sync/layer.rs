@@ -154,10 +154,38 @@ pub struct Pace {
     pub most_kept: usize,
     /// After this many, a slot keeps freed memory for its next objects.
     pub pools_after: u64,
-    /// The work that a transaction loses to conflicts, in leaves, before it asks for a pause.
-    pub most_waste: usize,
+    /// The microseconds that a change loses to conflicts before it asks for a pause.
+    pub most_waste: u64,
+    /// Which parts of a balanced tree are Nodes.
+    pub cells: Cells,
     /// The count with which a flag word starts.
     pub first_count: usize,
+}
+
+/// When a subtree of the balanced tree is a *cell*, which is immutable and has no Nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Cells {
+    /// No cell is higher than this. A leaf has height 0.
+    pub highest: u16,
+    /// An update that has lost this many swings of a cell *thaws* it: its top becomes a Node.
+    pub thaw_after: u8,
+    /// One in this many updates of a Node *freezes* it into a cell, if it met no other update.
+    pub freeze_every: u8,
+}
+
+impl Cells {
+    /// What ships: only the top is a Node, until threads meet there.
+    pub const NATIVE: Self = Self {
+        highest: u16::MAX,
+        thaw_after: 4,
+        freeze_every: 32,
+    };
+
+    /// Every cell is a leaf, as under the heaviest contention.
+    pub const LEAVES: Self = Self {
+        highest: 0,
+        ..Self::NATIVE
+    };
 }
 
 /// Atomics, and all else that an explorer must see or control.
@@ -177,7 +205,10 @@ pub trait Layer: Sized + Send + Sync + 'static {
     /// Offers the processor to other threads.
     fn give_way();
 
-    /// The time in microseconds. It may jump either way.
+    /// Sleeps for a moment.
+    fn nap();
+
+    /// The time in microseconds, which never goes back.
     fn micros() -> u64;
 
     /// Whether an explorer passes over this step, as if it were part of the one before.

@@ -1,9 +1,10 @@
 //! The back end that ships: std's atomics.
 
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
-use std::time::SystemTime;
+use std::time::{Duration, Instant};
 
-use super::layer::{Arithmetic, Atomic, AtomicWord, Layer, Pace, std_like_atomic};
+use super::layer::{Arithmetic, Atomic, AtomicWord, Cells, Layer, Pace, std_like_atomic};
 
 /// Real threads, with std's atomics.
 #[derive(Debug)]
@@ -36,7 +37,8 @@ impl Layer for Native {
             } else {
                 128
             },
-            most_waste: 64,
+            most_waste: 50,
+            cells: Cells::NATIVE,
             first_count: 0,
         }
     }
@@ -45,8 +47,12 @@ impl Layer for Native {
         std::thread::yield_now();
     }
 
+    fn nap() {
+        std::thread::sleep(Duration::from_micros(20));
+    }
+
     fn micros() -> u64 {
-        let since = SystemTime::UNIX_EPOCH.elapsed();
-        since.map_or(0, |since| since.as_micros() as u64)
+        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+        START.elapsed().as_micros() as u64
     }
 }

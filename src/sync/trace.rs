@@ -76,7 +76,7 @@ pub enum Step {
     Dequeue,
     /// It, or the next sender, settles which of the two applies the next message.
     HandOver,
-    /// The flag that closes the short cut after a panic is read or raised.
+    /// What interrupted updates have left, or a count of them, is read or changed.
     Interrupt,
     /// The word by which a transaction asks other updates to pause is read or changed.
     Pause,
@@ -153,7 +153,7 @@ pub struct FieldState {
 pub enum Part<'a> {
     /// A routing key, or the key of a binary leaf.
     Key(&'a dyn Any),
-    /// A Node's distance from the leaves, where all are level. The root has 0.
+    /// A balanced tree's distance from the leaves. The root has 0, and a group's top the most.
     Height(usize),
     /// A Node's version field.
     VersionField(FieldState),
@@ -170,8 +170,10 @@ pub enum Part<'a> {
     Start(usize),
     /// A Version's sum.
     Sum(usize),
-    /// The Node whose keys a Version borrows, or the Node that an Info flags.
+    /// The Node that a Version is of, or that an Info flags. A branch in a cell has none.
     Node(usize),
+    /// The object that has the routing keys of a balanced tree's Node or branch.
+    Keys(usize),
     /// A Node that an Info marks.
     Marks(usize),
     /// The child that an Info replaces.
@@ -236,22 +238,24 @@ pub enum Remark {
     Retires { time: u64 },
     /// The word of the thread's slot now says this, and reserves something.
     Reserves { word: u64 },
-    /// The thread has planned a change of several keys, on the root Version that it read last.
+    /// The thread has planned a change of a balanced tree, on the root Version that it read last.
     Plans(Box<Footprint>),
 }
 
-/// The leaves that a change of several keys depends on. Each is named by its *place*: the indices
-/// of the children on the way to it, as the digits of a number.
+/// The leaves that a change depends on. Each is named by its *place*: the indices of the
+/// children on the way to it, as the digits of a number.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Footprint {
+    /// The member of a group that the leaves are in.
+    pub member: Option<usize>,
     /// The bits in a digit.
     pub bits: usize,
     /// The first and the last leaf of each run that it reads or writes.
     pub runs: Vec<(u128, u128)>,
     /// The leaves that it writes.
     pub written: Vec<u128>,
-    /// Whether it also removes all that is between the runs.
-    pub cuts: bool,
+    /// Those after which it removes all leaves, up to the next that it writes.
+    pub cuts: Vec<u128>,
 }
 
 /// An event as a collection reports it.

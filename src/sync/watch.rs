@@ -11,7 +11,7 @@ use std::fmt;
 use std::hash::{BuildHasherDefault, Hasher};
 use std::ptr::NonNull;
 
-use super::layer::Pace;
+use super::layer::{Cells, Pace};
 use super::trace::{Access, Event, Step};
 
 /// A misuse of memory, with the address of the object.
@@ -109,6 +109,7 @@ thread_local! {
     static TIME: Cell<u64> = const { Cell::new(0) };
     static BOOKKEEPING: Cell<Bookkeeping> = const { Cell::new(Bookkeeping::Hidden) };
     static WRAPS_AFTER: Cell<u8> = const { Cell::new(0) };
+    static CELLS: Cell<Cells> = const { Cell::new(Cells::NATIVE) };
     static COMING: Cell<Step> = const { Cell::new(Step::ReadRoot) };
     static UNFENCED: Cell<bool> = const { Cell::new(false) };
     static TABLE: RefCell<Option<Table>> = const { RefCell::new(None) };
@@ -122,6 +123,7 @@ thread_local! {
 pub fn begin(observer: Observer, unfenced: bool) {
     end();
     UNFENCED.set(unfenced);
+    CELLS.set(Cells::LEAVES);
     TABLE.set(Some(Table {
         lives: ByAddress::default(),
         #[cfg(feature = "_loom")]
@@ -139,12 +141,19 @@ pub fn schedule(bookkeeping: Bookkeeping, wraps_after: Option<u8>) {
     WRAPS_AFTER.set(wraps_after.unwrap_or(0));
 }
 
+/// Chooses which parts of a balanced tree are Nodes, in the execution that has just begun. By
+/// default all are. Call it before the collection is made.
+pub fn set_cells(cells: Cells) {
+    CELLS.set(cells);
+}
+
 /// Stops watching, and returns the faults. Whatever is still allocated is a leak, so
 /// drop the collection and its snapshots first.
 pub fn end() -> Vec<MemoryFault> {
     TASK.take();
     BOOKKEEPING.take();
     WRAPS_AFTER.take();
+    CELLS.set(Cells::NATIVE);
     UNFENCED.set(false);
     let Some(mut table) = TABLE.take() else {
         return Vec::new();
@@ -180,7 +189,7 @@ pub(super) fn across_switch<R>(step: impl FnOnce() -> R) -> R {
     result
 }
 
-pub(super) fn tick() -> u64 {
+fn tick() -> u64 {
     TIME.replace(TIME.get() + 1)
 }
 
@@ -208,7 +217,8 @@ pub(super) fn pace() -> Pace {
         sweep_every: if is_batched { 1 } else { 64 },
         most_kept: pick(1, 8),
         pools_after: if is_batched { 0 } else { u64::MAX },
-        most_waste: pick(0, 64),
+        most_waste: u64::from(!is_batched),
+        cells: CELLS.get(),
         first_count: usize::from(WRAPS_AFTER.get()).wrapping_neg(),
     }
 }

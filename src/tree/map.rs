@@ -1,9 +1,11 @@
 //! The map on the balanced tree.
 
 use super::Transaction;
-use super::several::{TreeFront, last_writes};
+use super::several::{self, Member, several_methods};
 use crate::front::prelude::*;
-use crate::structure::{End, Tree};
+use crate::structure::Tree;
+use crate::structure::tree::{End, Mode, Write};
+use crate::version::paged::Widths;
 
 /// A lock-free map from any ordered keys, on a balanced tree with wide nodes, with a
 /// [`Summary`] `A` of every range.
@@ -23,11 +25,11 @@ use crate::structure::{End, Tree};
 /// assert_eq!(sent.select_by(|total| total.0 >= 400), Some((1_060, 200)));
 /// ```
 pub struct TreeMap<
-    K: Key,
-    V: Value,
-    A: Summary<K, V> = (),
-    const LEAF: usize = 32,
-    const FAN_OUT: usize = 16,
+    K,
+    V,
+    A = (),
+    const LEAF: usize = 64,
+    const FAN_OUT: usize = 32,
     B: Backend = Native,
 >(Tree<Unique<K, V, A>, LEAF, FAN_OUT, B>);
 
@@ -65,9 +67,8 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// Atomically replaces the key's value by what `change` makes of it, and returns the value
     /// from before. `None` stands for an absent key, in all three places.
     ///
-    /// If an update of this key or a neighbouring one gets in between, `change` may be called
-    /// again, and only its last answer counts. So it must not itself update the map on every
-    /// call, and a slow one may never finish beside a steady writer.
+    /// If an update of this key gets in between, `change` is called again, and only its last
+    /// answer counts. So it must not itself update that key on every call.
     ///
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
@@ -144,7 +145,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// threads may see some removals without the rest, and a key that is inserted meanwhile
     /// stays.
     ///
-    /// It costs up to one removal for each key.
+    /// Lock-free; O(n), a few leaves at a time.
     pub fn retain(&self, keep: impl FnMut(&K, &V) -> bool) {
         MapFront::retain(self, keep);
     }
@@ -260,24 +261,19 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// assert!(accounts.iter().eq([("Ada", 20), ("Bo", 40)]));
     /// ```
     ///
-    /// A `body` that cannot fail still has to name an error type: end it with `Ok::<_,
-    /// Infallible>(..)`, and take the result with `let Ok(result) = ..`.
+    /// For a `body` that cannot fail there is [`atomically`](Self::atomically), and for one that
+    /// spans several collections a [`Group`](crate::Group).
     ///
-    /// Lock-free. A commit copies the path to each leaf that was read or written, as
-    /// [`Transaction`] details. A run that writes nothing never has to run again.
-    ///
-    /// # Contention
-    /// A transaction that keeps losing to other updates asks them to
-    /// [pause](crate::manual::guarantees#the-pause), as do [`apply`](Self::apply) and
-    /// [`remove_range`](Self::remove_range). One that is too large or slow for the longest pause
-    /// may never finish beside a steady writer. Every transaction waits out another's pause, even
-    /// if it only reads: a [`snapshot`](Self::snapshot) never waits.
-    #[doc(alias("atomically", "multi"))]
+    /// Lock-free. A commit copies the path to each leaf that was written, as [`Transaction`]
+    /// details. One that keeps losing to other updates asks them to
+    /// [pause](crate::manual::guarantees#the-pause). A run that writes nothing is wait-free, and
+    /// never has to run again.
+    #[doc(alias = "multi")]
     pub fn transaction<R, E>(
         &self,
         body: impl FnMut(&mut Transaction<'_, Self>) -> Result<R, E>,
     ) -> Result<R, E> {
-        self.transact(body, |_| ())
+        several::transact(self, body)
     }
 
     /// Makes all the writes of a batch at once: `Some` stores a value, and `None` removes the
@@ -286,23 +282,8 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// Lock-free; O(log n) for each key at most, and far less where keys are neighbours.
     #[doc(alias("batch", "write_batch", "mset"))]
     pub fn apply(&self, batch: impl IntoIterator<Item = (K, Option<V>)>) {
-        self.0.apply(last_writes(batch));
-    }
-
-    /// Removes the entry with the least key, and returns it.
-    ///
-    /// Lock-free, at the cost of [`remove`](Self::remove).
-    #[doc(alias("pop_front", "pop_min", "zpopmin"))]
-    pub fn pop_first(&self) -> Option<(K, V)> {
-        self.pop(End::First)
-    }
-
-    /// Removes the entry with the greatest key, and returns it.
-    ///
-    /// Lock-free, at the cost of [`remove`](Self::remove).
-    #[doc(alias("pop_back", "pop_max", "zpopmax"))]
-    pub fn pop_last(&self) -> Option<(K, V)> {
-        self.pop(End::Last)
+        let write = |(key, value)| Write::new(key, value);
+        (self.0).write_all(batch.into_iter().map(write).collect(), Mode::Store);
     }
 
     /// As [`pop_first`](Self::pop_first), but only if that entry is `wanted`. If another update
@@ -310,7 +291,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_first_if(&self, wanted: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
-        self.pop_if(End::First, wanted)
+        several::pop_if(self, End::First, wanted)
     }
 
     /// As [`pop_last`](Self::pop_last), but only if that entry is `wanted`. If another update
@@ -318,46 +299,10 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_last_if(&self, wanted: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
-        self.pop_if(End::Last, wanted)
+        several::pop_if(self, End::Last, wanted)
     }
 
-    /// Removes all entries in `range`, and returns how many there were: 0 if it is reversed.
-    ///
-    /// Lock-free. It copies two paths, and visits each node that it drops.
-    #[doc(alias("drain", "split_off", "zremrangebyscore"))]
-    pub fn remove_range<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> usize
-    where
-        K: Borrow<Q>,
-    {
-        self.0.remove_range(&range)
-    }
-
-    /// Removes everything.
-    ///
-    /// Lock-free, at the cost of [`remove_range`](Self::remove_range).
-    pub fn clear(&self) {
-        self.0.remove_range::<K>(&..);
-    }
-
-    /// Removes the item of rank `index`, and returns it.
-    ///
-    /// Lock-free. A rank depends on all lesser keys, so this is a transaction that reads them,
-    /// and takes time in proportion to their leaves. Where the rank need not be exact at the
-    /// instant of removal, `select` and then `remove` take O(log n).
-    #[doc(alias("remove_index", "pop_index"))]
-    pub fn remove_at(&self, index: usize) -> Option<(K, V)> {
-        TreeFront::remove_at(self, index)
-    }
-
-    /// Removes the items with these ranks, and returns how many there were. So
-    /// `remove_ranks(100..)` keeps the least hundred.
-    ///
-    /// Lock-free, at the cost of [`remove_at`](Self::remove_at) for the last, and O(log n) for
-    /// each key.
-    #[doc(alias("truncate", "zremrangebyrank"))]
-    pub fn remove_ranks(&self, ranks: impl RangeBounds<usize>) -> usize {
-        TreeFront::remove_ranks(self, ranks)
-    }
+    several_methods!(item: (K, V));
 }
 
 impl<K: Key, V: Value, A: Summary<K, V>, const N: usize> From<[(K, V); N]> for TreeMap<K, V, A> {
@@ -376,7 +321,9 @@ impl_map! {
     summary: A,
 }
 
-impl_send_and_sync! {
-    [K: Ord, V] [A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend]
-    TreeMap<K, V, A, LEAF, FAN_OUT, B>
+impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend> Member
+    for TreeMap<K, V, A, LEAF, FAN_OUT, B>
+{
+    type Backend = B;
+    type Paging = Widths<Unique<K, V, A>, LEAF, FAN_OUT, B>;
 }

@@ -1,13 +1,13 @@
 //! The multiset on the balanced tree.
 
-use std::cell::Cell;
-
 use super::Transaction;
-use super::several::{TreeFront, last_writes};
+use super::several::{self, Member, several_methods};
 use crate::front::admit_copies;
 use crate::front::prelude::*;
-use crate::structure::{End, Tree};
+use crate::structure::Tree;
+use crate::structure::tree::{End, Mode, Write};
 use crate::universe::or_panic;
+use crate::version::paged::Widths;
 
 /// A lock-free multiset of any ordered keys, on a balanced tree with wide nodes.
 ///
@@ -26,12 +26,10 @@ use crate::universe::or_panic;
 /// assert_eq!(now.select(now.len() / 2), Some(&120));
 /// assert_eq!(now.count(&120), 3);
 /// ```
-pub struct TreeMultiset<
-    K: Key,
-    const LEAF: usize = 32,
-    const FAN_OUT: usize = 16,
-    B: Backend = Native,
->(Tree<Counted<K>, LEAF, FAN_OUT, B>, Pending);
+pub struct TreeMultiset<K, const LEAF: usize = 32, const FAN_OUT: usize = 32, B: Backend = Native>(
+    Tree<Counted<K>, LEAF, FAN_OUT, B>,
+    Pending,
+);
 
 impl<K: Key> TreeMultiset<K> {
     /// An empty multiset. With other parameters than these, use [`Default`].
@@ -93,12 +91,12 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
         MultisetFront::remove_n(self, key, most)
     }
 
-    /// Removes all copies of the keys that `keep` refuses, one key at a time.
+    /// Removes all copies of the keys that `keep` refuses, a few leaves at a time.
     ///
     /// It goes through a snapshot in ascending order, so other threads may see some removals
     /// without the rest, and a key that is new meanwhile stays.
     ///
-    /// It costs up to one removal for each key.
+    /// Lock-free; O(n).
     pub fn retain(&self, keep: impl FnMut(&K) -> bool) {
         MultisetFront::retain(self, keep);
     }
@@ -145,37 +143,16 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// panics, nothing changes. It may run more than once, as
     /// [`TreeMap::transaction`](crate::TreeMap::transaction) explains.
     ///
-    /// Lock-free. A commit copies the path to each leaf that was read or written.
+    /// Lock-free. A commit copies the path to each leaf that was written.
     ///
     /// # Panics
     /// If the length would pass `isize::MAX`. Nothing has changed then.
-    #[doc(alias("atomically", "multi"))]
+    #[doc(alias = "multi")]
     pub fn transaction<R, E>(
         &self,
-        mut body: impl FnMut(&mut Transaction<'_, Self>) -> Result<R, E>,
+        body: impl FnMut(&mut Transaction<'_, Self>) -> Result<R, E>,
     ) -> Result<R, E> {
-        // The room that the latest run has taken. A run that is followed by another has failed.
-        let admitted = Cell::new(0);
-        let settle = || {
-            if admitted.get() > 0 {
-                self.1.settle(admitted.take())
-            }
-        };
-        let result = self.transact(
-            |tx| {
-                settle();
-                body(tx)
-            },
-            |tx| {
-                let copies = tx.copies_to_admit();
-                if copies > 0 {
-                    or_panic(admit_copies(self, copies));
-                    admitted.set(copies);
-                }
-            },
-        );
-        settle();
-        result
+        several::transact(self, body)
     }
 
     /// Gives each key of the batch that many copies, all at once. 0 removes a key, and the last
@@ -188,39 +165,22 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     #[doc(alias("batch", "write_batch"))]
     #[track_caller]
     pub fn apply(&self, batch: impl IntoIterator<Item = (K, usize)>) {
-        let counts = last_writes(batch);
-        let copies = counts
-            .iter()
-            .fold(0, |sum: usize, count| sum.saturating_add(count.1));
-        if admit_copies(self, copies).is_ok() {
-            let write = |(key, copies)| (key, Some(copies).filter(|&copies| copies > 0));
-            self.0.apply(counts.into_iter().map(write).collect());
-            self.1.settle(copies);
-            return;
+        let write = |(key, copies)| Write::new(key, Some(copies).filter(|&copies| copies > 0));
+        let writes = self
+            .0
+            .in_order(batch.into_iter().map(write).collect(), Mode::Store);
+        let copies_of =
+            |write: &Write<LayoutOf<Self>>| write.value.as_ref().map_or(0, |copies| *copies.get());
+        let copies = writes.iter().map(copies_of).fold(0, usize::saturating_add);
+        if self.admit(copies).is_ok() {
+            self.0.write_sorted(writes, Mode::Store);
+            return self.settle(copies);
         }
         // There may yet be room, once the copies that the batch replaces are gone.
         or_panic(self.transaction(|tx| {
-            counts
-                .iter()
-                .for_each(|(key, _)| _ = tx.remove_n(key, usize::MAX));
-            (counts.iter().cloned()).try_for_each(|(key, copies)| tx.try_insert_n(key, copies))
+            (writes.iter()).for_each(|write| _ = tx.remove_n(write.key.get(), usize::MAX));
+            (writes.iter()).try_for_each(|it| tx.try_insert_n(it.key.get().clone(), copies_of(it)))
         }));
-    }
-
-    /// Removes one copy of the least key, and returns it.
-    ///
-    /// Lock-free, at the cost of [`remove`](Self::remove).
-    #[doc(alias("pop_front", "pop_min", "zpopmin"))]
-    pub fn pop_first(&self) -> Option<K> {
-        self.pop(End::First)
-    }
-
-    /// Removes one copy of the greatest key, and returns it.
-    ///
-    /// Lock-free, at the cost of [`remove`](Self::remove).
-    #[doc(alias("pop_back", "pop_max", "zpopmax"))]
-    pub fn pop_last(&self) -> Option<K> {
-        self.pop(End::Last)
     }
 
     /// As [`pop_first`](Self::pop_first), but only if that key is `wanted`. If another update
@@ -228,7 +188,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_first_if(&self, mut wanted: impl FnMut(&K) -> bool) -> Option<K> {
-        self.pop_if(End::First, |key, _| wanted(key))
+        several::pop_if(self, End::First, |key, _| wanted(key))
     }
 
     /// As [`pop_last`](Self::pop_last), but only if that key is `wanted`. If another update gets
@@ -236,46 +196,10 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_last_if(&self, mut wanted: impl FnMut(&K) -> bool) -> Option<K> {
-        self.pop_if(End::Last, |key, _| wanted(key))
+        several::pop_if(self, End::Last, |key, _| wanted(key))
     }
 
-    /// Removes all copies in `range`, and returns how many there were: 0 if it is reversed.
-    ///
-    /// Lock-free. It copies two paths, and visits each node that it drops.
-    #[doc(alias("drain", "split_off", "zremrangebyscore"))]
-    pub fn remove_range<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> usize
-    where
-        K: Borrow<Q>,
-    {
-        self.0.remove_range(&range)
-    }
-
-    /// Removes everything.
-    ///
-    /// Lock-free, at the cost of [`remove_range`](Self::remove_range).
-    pub fn clear(&self) {
-        self.0.remove_range::<K>(&..);
-    }
-
-    /// Removes the item of rank `index`, and returns it.
-    ///
-    /// Lock-free. A rank depends on all lesser keys, so this is a transaction that reads them,
-    /// and takes time in proportion to their leaves. Where the rank need not be exact at the
-    /// instant of removal, `select` and then `remove` take O(log n).
-    #[doc(alias("remove_index", "pop_index"))]
-    pub fn remove_at(&self, index: usize) -> Option<K> {
-        TreeFront::remove_at(self, index)
-    }
-
-    /// Removes the items with these ranks, and returns how many there were. So
-    /// `remove_ranks(100..)` keeps the least hundred.
-    ///
-    /// Lock-free, at the cost of [`remove_at`](Self::remove_at) for the last, and O(log n) for
-    /// each key.
-    #[doc(alias("truncate", "zremrangebyrank"))]
-    pub fn remove_ranks(&self, ranks: impl RangeBounds<usize>) -> usize {
-        TreeFront::remove_ranks(self, ranks)
-    }
+    several_methods!(item: K);
 }
 
 impl<K: Key, const N: usize> From<[K; N]> for TreeMultiset<K> {
@@ -292,7 +216,17 @@ impl_multiset! {
     lent: &'a K,
 }
 
-impl_send_and_sync! {
-    [K: Ord] [const LEAF: usize, const FAN_OUT: usize, B: Backend]
-    TreeMultiset<K, LEAF, FAN_OUT, B>
+impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> Member
+    for TreeMultiset<K, LEAF, FAN_OUT, B>
+{
+    type Backend = B;
+    type Paging = Widths<Counted<K>, LEAF, FAN_OUT, B>;
+
+    fn admit(&self, copies: usize) -> Result<(), InsertError> {
+        admit_copies(self, copies)
+    }
+
+    fn settle(&self, copies: usize) {
+        self.1.settle(copies);
+    }
 }

@@ -1,9 +1,11 @@
 //! The set on the balanced tree.
 
 use super::Transaction;
-use super::several::{TreeFront, last_writes};
+use super::several::{self, Member, several_methods};
 use crate::front::prelude::*;
-use crate::structure::{End, Tree};
+use crate::structure::Tree;
+use crate::structure::tree::{End, Mode, Write};
+use crate::version::paged::Widths;
 
 /// A lock-free set of any ordered keys, on a balanced tree with wide nodes.
 ///
@@ -40,7 +42,7 @@ use crate::structure::{End, Tree};
 /// ```compile_fail,E0080
 /// let names = augtree::TreeSet::<String, 1>::default();
 /// ```
-pub struct TreeSet<K: Key, const LEAF: usize = 128, const FAN_OUT: usize = 32, B: Backend = Native>(
+pub struct TreeSet<K, const LEAF: usize = 128, const FAN_OUT: usize = 32, B: Backend = Native>(
     Tree<Unique<K>, LEAF, FAN_OUT, B>,
 );
 
@@ -86,12 +88,12 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
         SetFront::take(self, key)
     }
 
-    /// Removes the keys that `keep` refuses, one at a time.
+    /// Removes the keys that `keep` refuses, a few leaves at a time.
     ///
     /// It goes through a snapshot in ascending order, so other threads may see some removals
     /// without the rest, and a key that is inserted meanwhile stays.
     ///
-    /// It costs up to one removal for each key.
+    /// Lock-free; O(n).
     pub fn retain(&self, keep: impl FnMut(&K) -> bool) {
         SetFront::retain(self, keep);
     }
@@ -139,13 +141,13 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     /// assert_eq!((moved, board.rank(&(30, "Ada"))), (Ok(true), 1));
     /// ```
     ///
-    /// Lock-free. A commit copies the path to each leaf that was read or written.
-    #[doc(alias("atomically", "multi"))]
+    /// Lock-free. A commit copies the path to each leaf that was written.
+    #[doc(alias = "multi")]
     pub fn transaction<R, E>(
         &self,
         body: impl FnMut(&mut Transaction<'_, Self>) -> Result<R, E>,
     ) -> Result<R, E> {
-        self.transact(body, |_| ())
+        several::transact(self, body)
     }
 
     /// Makes all the writes of a batch at once: `true` inserts the key, and `false` removes it.
@@ -154,26 +156,8 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     /// Lock-free; O(log n) for each key at most, and far less where keys are neighbours.
     #[doc(alias("batch", "write_batch"))]
     pub fn apply(&self, batch: impl IntoIterator<Item = (K, bool)>) {
-        let writes = batch
-            .into_iter()
-            .map(|(key, is_present)| (key, is_present.then_some(())));
-        self.0.apply(last_writes(writes));
-    }
-
-    /// Removes the least key, and returns it.
-    ///
-    /// Lock-free, at the cost of [`remove`](Self::remove).
-    #[doc(alias("pop_front", "pop_min", "zpopmin"))]
-    pub fn pop_first(&self) -> Option<K> {
-        self.pop(End::First)
-    }
-
-    /// Removes the greatest key, and returns it.
-    ///
-    /// Lock-free, at the cost of [`remove`](Self::remove).
-    #[doc(alias("pop_back", "pop_max", "zpopmax"))]
-    pub fn pop_last(&self) -> Option<K> {
-        self.pop(End::Last)
+        let write = |(key, is_present): (K, bool)| Write::new(key, is_present.then_some(()));
+        (self.0).write_all(batch.into_iter().map(write).collect(), Mode::Store);
     }
 
     /// As [`pop_first`](Self::pop_first), but only if that key is `wanted`. If another update
@@ -181,7 +165,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_first_if(&self, mut wanted: impl FnMut(&K) -> bool) -> Option<K> {
-        self.pop_if(End::First, |key, _| wanted(key))
+        several::pop_if(self, End::First, |key, _| wanted(key))
     }
 
     /// As [`pop_last`](Self::pop_last), but only if that key is `wanted`. If another update gets
@@ -189,46 +173,10 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_last_if(&self, mut wanted: impl FnMut(&K) -> bool) -> Option<K> {
-        self.pop_if(End::Last, |key, _| wanted(key))
+        several::pop_if(self, End::Last, |key, _| wanted(key))
     }
 
-    /// Removes all keys in `range`, and returns how many there were: 0 if it is reversed.
-    ///
-    /// Lock-free. It copies two paths, and visits each node that it drops.
-    #[doc(alias("drain", "split_off", "zremrangebyscore"))]
-    pub fn remove_range<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> usize
-    where
-        K: Borrow<Q>,
-    {
-        self.0.remove_range(&range)
-    }
-
-    /// Removes everything.
-    ///
-    /// Lock-free, at the cost of [`remove_range`](Self::remove_range).
-    pub fn clear(&self) {
-        self.0.remove_range::<K>(&..);
-    }
-
-    /// Removes the item of rank `index`, and returns it.
-    ///
-    /// Lock-free. A rank depends on all lesser keys, so this is a transaction that reads them,
-    /// and takes time in proportion to their leaves. Where the rank need not be exact at the
-    /// instant of removal, `select` and then `remove` take O(log n).
-    #[doc(alias("remove_index", "pop_index"))]
-    pub fn remove_at(&self, index: usize) -> Option<K> {
-        TreeFront::remove_at(self, index)
-    }
-
-    /// Removes the items with these ranks, and returns how many there were. So
-    /// `remove_ranks(100..)` keeps the least hundred.
-    ///
-    /// Lock-free, at the cost of [`remove_at`](Self::remove_at) for the last, and O(log n) for
-    /// each key.
-    #[doc(alias("truncate", "zremrangebyrank"))]
-    pub fn remove_ranks(&self, ranks: impl RangeBounds<usize>) -> usize {
-        TreeFront::remove_ranks(self, ranks)
-    }
+    several_methods!(item: K);
 }
 
 impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
@@ -256,6 +204,9 @@ impl_set! {
     lent: &'a K,
 }
 
-impl_send_and_sync! {
-    [K: Ord] [const LEAF: usize, const FAN_OUT: usize, B: Backend] TreeSet<K, LEAF, FAN_OUT, B>
+impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> Member
+    for TreeSet<K, LEAF, FAN_OUT, B>
+{
+    type Backend = B;
+    type Paging = Widths<Unique<K>, LEAF, FAN_OUT, B>;
 }

@@ -101,7 +101,6 @@ fn describe(
     it: &Footprint,
     leaves: &[(u128, NodeId)],
 ) -> (Vec<NodeId>, String) {
-    let ends = it.runs.first().zip(it.runs.last());
     let role = |place: u128| {
         if it.written.contains(&place) {
             Some("written")
@@ -112,8 +111,8 @@ fn describe(
         {
             Some("only read")
         } else {
-            let is_between = ends.is_some_and(|(first, last)| (first.0..last.1).contains(&place));
-            (it.cuts && is_between).then_some("removed")
+            let last_written = it.written.iter().rfind(|&&written| written < place);
+            (last_written.is_some_and(|last| it.cuts.contains(last))).then_some("removed")
         }
     };
     let own = Vec::from_iter(

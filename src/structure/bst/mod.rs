@@ -224,6 +224,7 @@ impl<L: Binary> Bst<L> {
 // SAFETY: the heap and the root are its own, and only a Refresh changes the root's field.
 unsafe impl<L: Binary> Structure for Bst<L> {
     type Layout = L;
+    type Root = L::Version;
 
     const SHORT_CUT: bool = false;
 
@@ -233,6 +234,14 @@ unsafe impl<L: Binary> Structure for Bst<L> {
 
     fn root(&self) -> &Link<L::Version, L::Backend> {
         &self.root_node().get().version
+    }
+
+    #[inline]
+    fn version<'a>(
+        &self,
+        root: Shared<'a, Self::Root, L::Backend>,
+    ) -> Shared<'a, Self::Root, L::Backend> {
+        root
     }
 
     fn from_sorted(entries: Pairs<L>, _: Option<&Self>) -> Result<Self, UniverseError> {

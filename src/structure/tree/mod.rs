@@ -1,26 +1,43 @@
 //! The balanced tree: a lock-free relaxed (a,b)-tree with the paper's Versions.
 //!
-//! Entries are in immutable leaves, all at the same depth. A [`node`] has routing keys that
-//! never change, so it covers one span of keys for life. Every change is a [`replace`]ment of
-//! one subtree, made with [`build`] from the Nodes that it has [`opened`], swung by the
-//! [`protocol`], and carried to the root as in [`refresh`]. Its clients are:
+//! It is one B-tree, with all leaves at one depth. Only its top is made of mutable [`node`]s, and
+//! only as far down as threads meet. Below those hang *cells*: subtrees that never change, and
+//! that an update copies as a path.
 //!
-//! | client | replaces |
-//! |---|---|
-//! | [`single`] | the leaf of one entry |
-//! | [`rebalance`] | a full child or a short one and its neighbour, with their parent |
-//! | [`rewrite`] | the paths to all that a [`plan`] reads or writes, after a [`pause`] if need be |
+//! ```text
+//!                 root          Nodes: flagged, swung and refreshed
+//!                  |
+//!                 top
+//!              /   |   \
+//!          [cell] Node [cell]   cells: leaves under branches, each its own Version
+//!                 /  \
+//!             [cell] [cell]
+//! ```
 //!
-//! An insertion first splits a full leaf, and before that any full parent. A change that leaves
-//! something *short*, under a third full, afterwards joins it with a neighbour. Until then the
-//! tree is merely relaxed: nothing but its size depends on those bounds.
+//! Every update takes the same course, which its [`writer`] steers:
+//!
+//! | stage | reserves | is in |
+//! |---|---|---|
+//! | make a [`plan`] on a root Version, with the new leaves | that Version | [`single`]; [`batch`], [`merge`] and [`bulk`] |
+//! | give way to a change that keeps losing | that Version | [`pause`] |
+//! | copy the [`path`]s to those leaves | all | [`rewrite`], [`replace`] |
+//! | swing one pointer | all | [`protocol`] |
+//! | carry that to the root | all | [`refresh`] |
+//! | if it has lost: see whether what it read still holds | all | [`span`] |
+//!
+//! Only the first and the last stage know the types of keys and values. What overflows is split in
+//! the same replacement. What is left *short*, under a third full, is joined with a neighbour
+//! afterwards: see [`rebalance`], which also thaws cells and freezes Nodes. Until then the tree is
+//! merely relaxed: nothing but its size depends on those bounds.
 //!
 //! `docs/balanced-tree.md` argues that this is linearizable, lock-free and safe to reclaim.
 
-mod build;
-mod keys;
+mod batch;
+mod bulk;
+mod load;
+mod merge;
 mod node;
-mod opened;
+mod path;
 mod pause;
 mod plan;
 mod protocol;
@@ -29,36 +46,51 @@ mod refresh;
 mod replace;
 mod rewrite;
 mod single;
+mod span;
+mod trunk;
+mod writer;
 
 use std::borrow::Borrow;
-use std::ops::RangeBounds;
+use std::marker::PhantomData;
+use std::sync::Arc;
 
+pub use batch::{Batch, Changes, Mode, Write};
+pub use load::{Seed, load_group};
 pub use single::End;
+pub use span::{Sees, Span};
+pub use writer::{Source, Writer};
 
-use super::{Decide, Ordered, Pairs, Structure, Writes, decide_as_query};
-use crate::memory::{Heap, Link, Ptr, Shared};
-use crate::propagate::double_refresh;
+use super::{Decide, Ordered, Pairs, Structure};
+use crate::memory::{Heap, Kept, Link, Shared};
+use crate::query;
+use crate::sync::Backend;
 use crate::universe::UniverseError;
-use crate::version::paged::{At, Branch, Key, Paged, Paging};
-use build::{Builder, Sizes, evenly, with_room};
-use node::{Child, Edge, Guard, Node, NodeRef, Update};
-use pause::{Losses, Pause};
-use plan::{Plan, Reads};
-use single::Aim;
+use crate::version::paged::{AnyKey, At, Branch, Key, Page, Paged, Paging, Value};
+use node::{Child, Inner};
+use path::Path;
+use trunk::Trunk;
 
-pub struct Tree<P: Paging> {
-    root: Ptr<Node<P>, P::Backend>,
-    pause: Pause<P::Backend>,
-    heap: Heap<P::Backend>,
+/// A tree with the [`Paging`] `P`, by itself or as a member of a group.
+///
+/// Its type asks nothing of `P`, and is `Send` and `Sync` whatever that is: only a tree whose keys
+/// and values are both can be made.
+pub struct Tree<P, B: Backend> {
+    trunk: Arc<Trunk<B>>,
+    /// Which child of the trunk's top it is, in a group.
+    member: Option<usize>,
+    paging: PhantomData<fn(P) -> P>,
 }
 
-impl<P: Paging> Ordered for Tree<P> {
+/// A snapshot of all the trees of a trunk.
+pub struct Whole<'t, B: Backend>(&'t Trunk<B>, Kept<Branch<B>, B>);
+
+impl<P: Paging<Backend = B>, B: Backend> Ordered for Tree<P, B> {
     #[inline]
     fn modify<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Paged<P>>)
     where
         Key<P>: Borrow<Q>,
     {
-        self.modify_at(key, decide);
+        self.modify_at(key, Source::Entry, decide);
     }
 
     #[inline]
@@ -66,201 +98,121 @@ impl<P: Paging> Ordered for Tree<P> {
     where
         Key<P>: Borrow<Q>,
     {
-        self.update_at(key, decide);
+        self.modify_at(key, Source::Closure, decide);
     }
 }
 
-impl<P: Paging> Tree<P> {
-    /// [`Ordered::modify`], for a key or an [`End`]. At an end, `decide` does not insert.
+impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
+    /// The root Version that its whole group has now, for [`part_of`](Self::part_of).
     #[inline]
-    pub fn modify_at(&self, aim: impl Aim<P>, decide: impl Decide<Paged<P>>) {
-        self.pause.observe();
-        self.write(|tree, update| single::modify(tree.root_node(), aim, decide, update));
+    pub fn keep_all(&self) -> Whole<'_, B> {
+        // SAFETY: it is this heap's root.
+        Whole(&self.trunk, unsafe { self.heap().keep(self.root()) })
     }
 
-    /// [`Ordered::update`], for a key or an [`End`]. At an end, `decide` does not insert.
-    pub fn update_at(&self, aim: impl Aim<P>, mut decide: impl Decide<Paged<P>>) {
-        loop {
-            self.pause.observe();
-            let is_done = decide_as_query(
-                self,
-                |root| aim.entry(At::Branch(root)),
-                &mut decide,
-                |tree, decide, update| single::modify(tree.root_node(), aim, decide, update),
-            );
-            if is_done {
-                return;
-            }
-        }
-    }
-
-    /// Runs `body` on a root Version, as a query, and atomically makes the writes that it
-    /// returns if nothing that it has noted as read has changed. If something has, `body` runs
-    /// again. A key that is written counts as read.
-    pub fn transact<R>(
-        &self,
-        mut body: impl for<'a> FnMut(At<'a, P>, &mut Reads<'a, P>) -> (R, Writes<Paged<P>>),
-    ) -> R {
-        let plan = |root: &Branch<P>| {
-            let mut reads = Reads::new(root);
-            let (result, writes) = body(At::Branch(root), &mut reads);
-            let plan = (!writes.is_empty()).then(|| Plan::writing(reads, writes));
-            (result, plan)
-        };
-        self.carry_out(plan).0
-    }
-
-    /// Makes all the writes at once.
-    pub fn apply(&self, writes: Writes<Paged<P>>) {
-        self.transact(|_, _| ((), writes.clone()));
-    }
-
-    /// Removes all keys in the range at once, and returns their weight.
-    pub fn remove_range<Q: Ord + ?Sized>(&self, range: &impl RangeBounds<Q>) -> usize
-    where
-        Key<P>: Borrow<Q>,
-    {
-        let plan = |root: &Branch<P>| ((), Some(Plan::removing(root, range)));
-        self.carry_out(plan).1
-    }
-
-    /// Makes a plan for one root Version after another, until one succeeds or there is nothing
-    /// to do. Returns what came with that one, and the weight that it removed.
-    fn carry_out<R>(&self, mut plan: impl FnMut(&Branch<P>) -> (R, Option<Plan<P>>)) -> (R, usize) {
-        let mut losses = Losses::default();
-        loop {
-            let turn = self.pause.take_turn(&losses);
-            let reading = self.begin_read();
-            let (result, plan) = plan(reading.get());
-            plan.iter().for_each(Plan::report);
-            let is_query = |plan: &Plan<P>| {
-                plan.footprint.is_empty() || (plan.is_idle && self.may_short_cut())
-            };
-            let Some(plan) = plan.filter(|plan| !is_query(plan)) else {
-                return (result, 0);
-            };
-            let size = plan.size(reading.get());
-            // The pause ends with the attempt, before any garbage is freed.
-            let removed = reading.update(self, |tree, seen, update| {
-                let removed = rewrite::attempt(tree.root_node(), seen, plan, update);
-                losses.add(size, turn);
-                removed
-            });
-            if let Some(removed) = removed {
-                return (result, removed);
-            }
-        }
-    }
-
-    /// Builds a tree from sorted entries. `sizes` deals out so many things at each height.
-    fn build<S: Sizes>(entries: Pairs<Paged<P>>, sizes: impl Fn(usize, usize) -> S) -> Self {
-        let build = |update: &mut Update<'_, P>| {
-            let (mut builder, leaves) = (Builder::<P> { update }, sizes(0, entries.len()));
-            let (mut row, mut height) = (builder.load(entries, leaves), 0);
-            while height == 0 || row.len() > 1 {
-                height += 1;
-                let nodes = sizes(height, row.len());
-                row = builder.nodes(row, nodes, true).collect();
-            }
-            let root = builder.root(row.remove(0)).ptr();
-            builder.update.confirm();
-            root
-        };
-        let tree = Self {
-            // SAFETY: it only makes objects.
-            root: unsafe { Update::<P>::building(build) },
-            pause: Pause::default(),
-            heap: Heap::default(),
-        };
-        // SAFETY: the root lives as long as `tree`, and has no ancestor. Its Refresh fills
-        // every Version below it, and replaces none.
-        unsafe { Update::<P>::building(|update| double_refresh(Shared::new(tree.root), update)) };
-        tree
-    }
-
+    /// This tree's part of that. Panics if it is of another group.
     #[inline]
-    fn root_node(&self) -> NodeRef<'_, P> {
-        // SAFETY: the root is freed only with the tree.
-        unsafe { Shared::new(self.root) }
+    pub fn part_of(&self, whole: &Whole<'_, B>) -> Kept<Page<P>, B> {
+        assert!(std::ptr::eq(&*self.trunk, whole.0));
+        whole.1.clone().map(|root| self.version(root))
     }
 
-    /// All that is below the root, with the leaves in key order. It means something only while
-    /// no update is in progress.
-    fn children<'g>(&'g self, guard: &'g Guard<P>) -> impl Iterator<Item = Child<'g, P>> {
-        let mut waiting = Vec::from_iter(Edge::peek(self.root_node(), 0, guard));
-        std::iter::from_fn(move || {
-            let child = waiting.pop()?.child();
-            if let Child::Node(node) = child {
-                let below = |index| Edge::peek(node, index, guard);
-                waiting.extend((0..node.degree()).rev().filter_map(below));
-            }
-            Some(child)
-        })
+    /// Starts an update of this tree, or of its whole group.
+    #[inline]
+    pub fn writer(&self, source: Source) -> Writer<'_, B> {
+        Writer::new(&self.trunk, source)
+    }
+
+    /// This tree's part of a Version of its trunk's root.
+    #[inline(always)]
+    fn page<'a>(&self, root: &'a Branch<B>) -> &'a Page<P> {
+        let top = self.member.map_or(Some(root), |index| root.branch(index));
+        // SAFETY: this module gives it only Versions of its own trunk, where that part was loaded
+        // with the paging `P`.
+        unsafe { Page::of(top.expect("a member is a branch")) }
+    }
+
+    /// Joins short children on the way to the start of a span.
+    fn repair(&self, low: Option<&Key<P>>) {
+        // SAFETY: the key is of this tree's type, and is borrowed.
+        unsafe { self.trunk.repair(self.member, low.map(AnyKey::new)) }
     }
 }
 
-// SAFETY: the heap and the root are the tree's own, and only a Refresh changes the root's field.
-unsafe impl<P: Paging> Structure for Tree<P> {
+// SAFETY: the heap and the root are the trunk's own, and only a Refresh changes the root's field.
+unsafe impl<P: Paging<Backend = B>, B: Backend> Structure for Tree<P, B> {
     type Layout = Paged<P>;
+    type Root = Branch<B>;
 
     const SHORT_CUT: bool = true;
 
     #[inline]
-    fn heap(&self) -> &Heap<P::Backend> {
-        &self.heap
+    fn heap(&self) -> &Heap<B> {
+        &self.trunk.heap
     }
 
     #[inline]
-    fn root(&self) -> &Link<Branch<P>, P::Backend> {
-        &self.root_node().get().version
+    fn root(&self) -> &Link<Branch<B>, B> {
+        self.trunk.field()
+    }
+
+    #[inline(always)]
+    fn version<'a>(&self, root: Shared<'a, Branch<B>, B>) -> Shared<'a, Page<P>, B> {
+        let top = self.member.and_then(|index| root.child(index));
+        // SAFETY: as in `page`, and the root keeps its children alive.
+        unsafe { Shared::new(top.map_or(root.ptr().cast(), |top| top.cast())) }
     }
 
     fn from_sorted(entries: Pairs<Self::Layout>, _: Option<&Self>) -> Result<Self, UniverseError> {
-        Ok(Self::build(entries, |height, total| {
-            let capacity = if height == 0 { P::LEAF } else { P::FAN_OUT };
-            evenly(total, with_room(total, capacity))
-        }))
+        Ok(Self::shaped(entries, &[]))
     }
 
-    fn shaped(entries: Pairs<Self::Layout>, levels: &[Vec<usize>]) -> Self {
-        Self::build(entries, |height, total| {
-            assert_eq!(levels[height].iter().sum::<usize>(), total);
-            levels[height].iter().copied()
-        })
+    fn shaped(mut entries: Pairs<Self::Layout>, levels: &[Vec<usize>]) -> Self {
+        let trunk = Trunk::of_tree(&mut |it| it.load::<P>(std::mem::take(&mut entries), levels));
+        Self {
+            trunk: Arc::new(trunk),
+            member: None,
+            paging: PhantomData,
+        }
+    }
+
+    fn extend(
+        &self,
+        entries: impl Iterator<Item = (Key<P>, Value<P>)>,
+        one: impl FnMut(Key<P>, Value<P>),
+    ) {
+        self.extend_by_leaf(entries, one);
+    }
+
+    fn retain<F: FnMut(&Key<P>, &Value<P>) -> bool>(
+        &self,
+        keep: F,
+        one: impl FnMut(&Key<P>, &mut F),
+    ) {
+        self.retain_by_leaf(keep, one);
     }
 
     fn leaves(&self) -> Pairs<Self::Layout> {
         self.write(|tree, update| {
-            let mut pairs = Vec::new();
-            for child in tree.children(update.guard()) {
-                if let Child::Leaf(leaf) = child {
-                    let entries = leaf.entries(0..leaf.len());
-                    pairs.extend(entries.map(|entry| (entry.key.clone(), entry.value.clone())));
-                }
+            let top = Path::new(tree.trunk.root(), tree.member, update.guard()).start();
+            let (mut waiting, mut pairs) = (vec![top], Vec::new());
+            while let Some(at) = waiting.pop() {
+                // SAFETY: all of it is read under the guard, and has this tree's schema.
+                let cell = unsafe {
+                    match at.inner() {
+                        None => At::Leaf(at.ptr.cast().get()),
+                        Some(Inner::Branch(branch)) => At::Branch(Page::<P>::of(branch)),
+                        Some(Inner::Node(node)) => {
+                            let children = node.children.iter().filter_map(Link::peek_ptr);
+                            waiting.extend(children.rev().map(|child| Child::new(child)));
+                            continue;
+                        }
+                    }
+                };
+                let entries = query::entries::<Paged<P>>(cell);
+                pairs.extend(entries.map(|entry| (entry.key.clone(), entry.value.clone())));
             }
             pairs
         })
-    }
-}
-
-impl<P: Paging> Drop for Tree<P> {
-    fn drop(&mut self) {
-        let (mut nodes, mut leaves) = (vec![self.root], Vec::new());
-        // SAFETY: no other thread can use the tree.
-        for child in self.children(&unsafe { Guard::<P>::new() }) {
-            match child {
-                Child::Leaf(leaf) => leaves.push(leaf.ptr()),
-                Child::Node(node) => nodes.push(node.ptr()),
-            }
-        }
-        // SAFETY: all are reachable, so alive and never unlinked. One live leaf has each box.
-        unsafe {
-            for leaf in leaves.iter().map(|leaf| leaf.get()) {
-                self.heap.bury(leaf.keys.boxes().iter().copied());
-                self.heap.bury(leaf.values.boxes().iter().copied());
-            }
-            self.heap.bury(nodes);
-            self.heap.bury(leaves);
-        }
     }
 }

@@ -1,102 +1,175 @@
-//! How a change of many keys gets its turn.
+//! How a large or slow change gets its turn.
 //!
-//! Any update under a Node that it means to remove makes it start again, so beside a busy
-//! writer a large change would never finish. After some lost work it asks the other updates to
-//! pause. They give way until it is done, or until a deadline that depends on its size, and
-//! the first to see the deadline pass ends the pause for all. So a thread that stalls here
-//! costs the others that much, once. A change that outlasts the longest pause can still starve.
+//! A change that has lost some time to other updates asks those near its footprint to pause. It
+//! keeps that *turn* until it succeeds. Each time that it loses again, it sets a new deadline:
+//! twice as far off as its longest attempt took. The first update to see a deadline pass ends the
+//! pause for all, so a thread that stalls here costs the others that much, once.
+//!
+//! A batch does not need the others to stop, but only to slow down: its next attempt redoes just
+//! the leaves that they have changed. So they first wait for a moment each, and then for four
+//! times as long after each loss, until one attempt fits into one such wait.
+//!
 //! Correctness does not depend on any of this.
+
+use std::cell::Cell;
 
 use crate::sync::trace::Step;
 use crate::sync::{Backend, Word};
 
-/// The microseconds of a pause: for any change, for each of its leaves, and at most.
+/// The microseconds to the nearest deadline.
 const LEAST: u64 = 200;
-const PER_LEAF: u64 = 4;
-const MOST: u64 = 500_000;
-/// How often a pause that was too short is followed by one twice as long.
-const DOUBLINGS: u64 = 4;
-/// The work of an attempt beside its leaves, in leaves.
-const OVERHEAD: usize = 8;
+/// The logarithm of the microseconds that an update first waits for a batch.
+const MOMENT: u64 = 5;
+/// The most that such a logarithm can be, which stands for no limit but the deadline.
+const PATIENT: u64 = 63;
+/// The microseconds for which a waiter only yields. Afterwards it sleeps.
+const EAGER: u64 = 100;
+/// The turns of a change that pause only the updates near it. Any other can still spoil its swing.
+const NARROW_TURNS: u64 = 4;
 
-/// The deadline, or 0.
-pub struct Pause<B: Backend>(Word<B>);
+/// A set of parts of a tree, by the bits of a word. It is only a hint.
+pub type Regions = u64;
+
+thread_local! {
+    /// How many turns this thread has. One that has any never waits, so an update from within a
+    /// closure does not wait for that closure.
+    static TURNS: Cell<usize> = const { Cell::new(0) };
+}
+
+pub struct Pause<B: Backend> {
+    /// 0, or the deadline above six bits with the logarithm of the longest wait of one update.
+    word: Word<B>,
+    regions: Word<B>,
+}
 
 impl<B: Backend> Default for Pause<B> {
     fn default() -> Self {
-        Self(Word::<B>::new(0))
+        Self {
+            word: Word::<B>::new(0),
+            regions: Word::<B>::new(0),
+        }
     }
 }
 
 impl<B: Backend> Pause<B> {
-    /// Gives way while there is a pause. The caller holds no slot.
-    #[inline]
-    pub fn observe(&self) {
-        let deadline = self.0.load(Step::Pause);
-        if deadline != 0 {
-            self.sit_out(deadline);
+    /// Gives way while there is a pause in one of these regions, and returns the microseconds that
+    /// that took. The caller reserves no more than a query does.
+    #[inline(always)]
+    pub fn observe(&self, regions: impl Fn() -> Regions) -> u64 {
+        match self.word.load(Step::Pause) {
+            0 => 0,
+            word => self.sit_out(word, regions()),
         }
     }
 
     #[cold]
-    fn sit_out(&self, deadline: u64) {
-        // The time may be set back, or stand still, so the turns of the loop are bounded too.
-        for _ in 0..MOST {
-            if !(1..=MOST).contains(&deadline.saturating_sub(B::micros())) {
+    fn sit_out(&self, mut word: u64, regions: Regions) -> u64 {
+        let (start, mut waited) = (B::micros(), 0);
+        while word != 0 && (B::EXPLORED || TURNS.get() == 0) {
+            if B::EXPLORED || start + waited >= word >> 6 {
+                let _ = self.word.cas(Step::Pause, word, 0);
                 break;
             }
-            B::give_way();
-            if self.0.load(Step::Pause) != deadline {
-                return;
+            if waited >> (word & PATIENT) > 0 || self.regions.load(Step::Pause) & regions == 0 {
+                break;
             }
+            if waited < EAGER {
+                B::give_way()
+            } else {
+                B::nap()
+            }
+            (word, waited) = (self.word.load(Step::Pause), B::micros() - start);
         }
-        self.end(deadline);
-    }
-
-    fn end(&self, deadline: u64) {
-        let _ = self.0.cas(Step::Pause, deadline, 0);
-    }
-
-    /// Comes before each attempt of a change. If that has lost enough, there is a pause while
-    /// the result lives.
-    #[inline]
-    pub fn take_turn(&self, losses: &Losses) -> Option<Turn<'_, B>> {
-        self.observe();
-        // If the longest pause was too short, more of them would mostly just stop the others.
-        let may_help = losses.overruns <= DOUBLINGS || losses.attempts.is_power_of_two();
-        (losses.work > B::pace().most_waste && may_help).then_some(())?;
-        let length = (LEAST + PER_LEAF * losses.leaves as u64) << losses.overruns.min(DOUBLINGS);
-        let deadline = B::micros() + length.min(MOST);
-        self.0.cas(Step::Pause, 0, deadline).ok()?;
-        Some(Turn(self, deadline))
+        waited
     }
 }
 
-pub struct Turn<'p, B: Backend>(&'p Pause<B>, u64);
+/// What the lost attempts of one change have cost. It ends its pause when it is dropped.
+pub struct Losses<'p, B: Backend> {
+    pause: &'p Pause<B>,
+    /// When the last one ended, but for the time that it has waited since.
+    since: Option<u64>,
+    /// The microseconds of them all, and of the longest. The first is not timed.
+    wasted: u64,
+    longest: u64,
+    turns: u64,
+    /// What it has put in the pause's word, or 0.
+    word: u64,
+}
 
-impl<B: Backend> Drop for Turn<'_, B> {
+impl<'p, B: Backend> Losses<'p, B> {
+    #[inline(always)]
+    pub fn new(pause: &'p Pause<B>) -> Self {
+        Self {
+            pause,
+            since: None,
+            wasted: 0,
+            longest: 0,
+            turns: 0,
+            word: 0,
+        }
+    }
+
+    /// Comes before each commit.
+    #[inline(always)]
+    pub fn wait_for_others(&mut self, regions: impl Fn() -> Regions) {
+        if self.word == 0 {
+            let waited = self.pause.observe(regions);
+            self.since = self.since.map(|since| since + waited);
+        }
+    }
+
+    /// Counts a lost attempt, and takes or prolongs a turn if that is due and no other change has
+    /// one. A change that `converges` has less to do the less others have changed.
+    #[cold]
+    pub fn add(&mut self, regions: Regions, converges: bool) {
+        let now = B::micros();
+        let took = now.saturating_sub(self.since.replace(now).unwrap_or(now));
+        (self.wasted, self.longest) = (self.wasted + took, self.longest.max(took));
+        if self.wasted < B::pace().most_waste {
+            return;
+        }
+        let patience = if converges {
+            MOMENT + 2 * self.turns
+        } else {
+            PATIENT
+        };
+        let word = (now + LEAST.max(2 * self.longest)) << 6 | patience.min(PATIENT);
+        let take = |old| self.pause.word.cas(Step::Pause, old, word).is_ok();
+        let has_turn = take(self.word) || (self.word != 0 && take(0));
+        self.hold(if has_turn { word } else { 0 });
+        if has_turn {
+            let regions = if self.turns < NARROW_TURNS {
+                regions
+            } else {
+                !0
+            };
+            self.pause.regions.swap(Step::Pause, regions);
+            self.turns += 1;
+        }
+    }
+
+    #[inline(always)]
+    pub fn end_turn(&mut self) {
+        if self.word != 0 {
+            let _ = self.pause.word.cas(Step::Pause, self.word, 0);
+            self.hold(0);
+        }
+    }
+
+    #[cold]
+    fn hold(&mut self, word: u64) {
+        // An explorer's threads share their thread-locals.
+        if !B::EXPLORED {
+            TURNS.set(TURNS.get() + usize::from(word != 0) - usize::from(self.word != 0));
+        }
+        self.word = word;
+    }
+}
+
+impl<B: Backend> Drop for Losses<'_, B> {
+    #[inline(always)]
     fn drop(&mut self) {
-        self.0.end(self.1);
-    }
-}
-
-/// What the failed attempts of one change have cost.
-#[derive(Default)]
-pub struct Losses {
-    work: usize,
-    /// The size of the last.
-    leaves: usize,
-    attempts: u64,
-    /// How many outlasted their pause.
-    overruns: u64,
-}
-
-impl Losses {
-    /// Counts an attempt, and ends its pause.
-    pub fn add<B: Backend>(&mut self, leaves: usize, turn: Option<Turn<'_, B>>) {
-        self.work = self.work.saturating_add(leaves + OVERHEAD);
-        self.leaves = leaves;
-        self.attempts += 1;
-        self.overruns += u64::from(turn.is_some_and(|turn| B::micros() >= turn.1));
+        self.end_turn();
     }
 }

@@ -1,6 +1,6 @@
 //! Refresh and Propagate, where Nodes come and go.
 //!
-//! Three rules stand in for the paper's fixed ancestors:
+//! A cell is its own Version. For Nodes, three rules stand in for the paper's fixed ancestors:
 //!
 //! 1. A new Node has no Version. Its first reader fills it from the children, and so only
 //!    after it has entered the tree.
@@ -9,97 +9,116 @@
 //! 3. Before Propagate climbs to a parent, it checks that this is still in the tree. If not,
 //!    it finds the Node that has taken over.
 
-use super::node::{Child, Edge, Either, Guard, Level, Low, NodeRef, Path, Update};
+use super::node::{Child, GROUP, Inner, Level, NodeRef};
+use super::path::Path;
 use super::protocol::removed_by;
-use crate::memory::{Fresh, Link, Shared};
+use crate::memory::{Fresh, Guard, Link, Shared, Update};
 use crate::propagate::{Refresh, double_refresh};
-use crate::sync::Layer;
+use crate::sync::Backend;
 use crate::sync::trace::{Event, Step};
-use crate::version::paged::{AnyVersion, Branch, Paging};
+use crate::version::paged::{Any, Branch, Low, Sketch};
 
-impl<'g, P: Paging> Refresh<'g, P::Backend> for NodeRef<'g, P> {
-    type Version = Branch<P>;
+impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
+    type Version = Branch<B>;
 
     #[inline]
-    fn version(self) -> &'g Link<Branch<P>, P::Backend> {
+    fn version(self) -> &'g Link<Branch<B>, B> {
         &self.get().version
     }
 
     #[inline]
     fn gather(
         self,
-        old: Option<Shared<'g, Branch<P>, P::Backend>>,
-        update: &mut Update<'g, P>,
-    ) -> Option<Fresh<Branch<P>, P::Backend>> {
-        let old = old.map(Shared::get);
-        if self.level != Level::Root {
+        old: Option<Shared<'g, Branch<B>, B>>,
+        update: &mut Update<'g, B>,
+    ) -> Option<Fresh<Branch<B>, B>> {
+        let (node, old) = (self.get(), old.map(Shared::get));
+        if node.level != Level::Root {
             return from_children(self, old, update);
         }
         loop {
-            if let Child::Node(top) = Edge::read(self, 0, Step::ReadChild, update.guard()).child()
-                && let Some(new) = from_children(top, old, update)
-            {
+            let top = node.children[0].follow(Step::ReadChild, update.guard());
+            // SAFETY: the root's child is a Node, and was read under the guard.
+            let top = unsafe { Shared::new(top.ptr().cast()) };
+            if let Some(new) = from_children(top, old, update) {
                 return Some(new);
             }
         }
     }
 }
 
-/// Makes a Version from those of `x`'s children, unless `x` has been removed. `old` is an
-/// earlier Version of about the same keys, which only saves work.
-fn from_children<'g, P: Paging>(
-    x: NodeRef<'g, P>,
-    old: Option<&'g Branch<P>>,
-    update: &mut Update<'g, P>,
-) -> Option<Fresh<Branch<P>, P::Backend>> {
+/// Makes a Version from those of `x`'s children, unless `x` has been removed.
+///
+/// `old` is an earlier Version of about the same keys, which only saves work: a child that has
+/// not changed costs one comparison. It keeps its children alive, so an equal address is the
+/// same Version.
+fn from_children<'g, B: Backend>(
+    x: NodeRef<'g, B>,
+    old: Option<&'g Branch<B>>,
+    update: &mut Update<'g, B>,
+) -> Option<Fresh<Branch<B>, B>> {
     let (node, guard) = (x.get(), update.guard());
-    // SAFETY: whoever removes `x` first propagates past every Version that can be made from this.
-    let mut new = unsafe { Branch::draft((x.ptr().address(), &node.keys), node.height(), update) };
-    // SAFETY: no child pointer is null, and the height gives the type. Whoever removes a child,
-    // or replaces its Version, likewise propagates first.
-    let is_whole = unsafe {
-        let child = |link: &'g Link<Either, P::Backend>| {
-            link.load(Step::ReadChild, guard).unwrap_unchecked().ptr()
-        };
-        if node.is_lowest() {
-            let leaf = |link| ((), Some(child(link).cast()));
-            new.collect(old, &node.children, leaf, |_, ()| None)
-        } else {
-            let version = |link| {
-                let child: NodeRef<'g, P> = Shared::new(child(link).cast());
-                let version = child.version().load(Step::ReadChildVersion, guard);
-                (child, version.map(|version| version.ptr().cast()))
+    let (shape, mut kept) = ((node.head.height, node.children.len()), 0);
+    // SAFETY: whoever removes `x`'s keys or a child, or replaces a child's Version, first
+    // propagates past every Version that can be made from this. A child's Version is as high as
+    // the child, and of the same schema.
+    unsafe {
+        let mut new = Sketch::new(node.routing, shape, x.ptr().address(), update);
+        for (index, link) in node.children.iter().enumerate() {
+            let child = link.follow(Step::ReadChild, guard).ptr();
+            let was = old.and_then(|old| old.child(index));
+            if Some(child) == was {
+                continue;
+            }
+            let child = Child::new(child);
+            let (version, count) = match child.inner() {
+                Some(Inner::Node(child_node)) => {
+                    let version = child_node.version.load(Step::ReadChildVersion, guard);
+                    let version = version.map(|version| version.ptr().cast());
+                    if version.is_some() && version == was {
+                        continue;
+                    }
+                    let version = version.or_else(|| fill_child(x, index, child, old, update))?;
+                    (version, version.get().count)
+                }
+                _ => (child.ptr, child.head.count),
             };
-            let fill = |index, child| fill_child(x, index, child, old, update);
-            new.collect(old, &node.children, version, fill)
+            old.inspect(|old| new.keep(old, kept.min(old.degree())..index.min(old.degree())));
+            new.push(version, count);
+            kept = index + 1;
         }
-    };
-    is_whole?;
-    let is_live = removed_by(x, guard).is_none();
-    is_live.then(|| Branch::seal(new, update))
+        if let Some(old) = old.filter(|_| kept < shape.1) {
+            new.keep(old, kept..shape.1);
+        }
+        removed_by(x, guard).is_none().then(|| new.seal(update))
+    }
 }
 
-/// The Version of `x`'s child, which had none. It may be `None` once `x` has been removed.
+/// The Version of `x`'s child, a Node that had none. It may be `None` once `x` has been removed.
 #[cold]
 #[inline(never)]
-fn fill_child<'g, P: Paging>(
-    x: NodeRef<'g, P>,
+fn fill_child<'g, B: Backend>(
+    x: NodeRef<'g, B>,
     index: usize,
-    mut child: NodeRef<'g, P>,
-    old: Option<&'g Branch<P>>,
-    update: &mut Update<'g, P>,
-) -> Option<AnyVersion<P>> {
-    // A new Node is likely to be a copy of the one that was in its place.
+    child: Child<'g, B>,
+    old: Option<&'g Branch<B>>,
+    update: &mut Update<'g, B>,
+) -> Option<Any<B>> {
+    // A new Node is likely to be a copy of what was in its place.
     let (guard, old) = (update.guard(), old.and_then(|old| old.branch(index)));
+    let mut child = child.node()?;
     loop {
         let version = fill(child, old, update);
         if version.is_some() || removed_by(x, guard).is_some() {
             return version;
         }
-        // The child has been removed. Try the one that replaced it.
-        if let Child::Node(new) = Edge::read(x, index, Step::ReadChild, guard).child() {
-            child = new;
-        }
+        // The child has been removed. Try what has replaced it.
+        let new = x.get().children[index].follow(Step::ReadChild, guard).ptr();
+        // SAFETY: it was read under the guard.
+        let Some(node) = unsafe { Child::new(new) }.node() else {
+            return Some(new);
+        };
+        child = node;
         if let Some(version) = child.version().load(Step::ReadChildVersion, guard) {
             return Some(version.ptr().cast());
         }
@@ -108,11 +127,11 @@ fn fill_child<'g, P: Paging>(
 
 /// Gives a Node its first Version, or returns the one that beat it. `None` if the Node has
 /// been removed. It recurses through new Nodes only, and no deeper than the tree's height.
-fn fill<'g, P: Paging>(
-    x: NodeRef<'g, P>,
-    old: Option<&'g Branch<P>>,
-    update: &mut Update<'g, P>,
-) -> Option<AnyVersion<P>> {
+fn fill<'g, B: Backend>(
+    x: NodeRef<'g, B>,
+    old: Option<&'g Branch<B>>,
+    update: &mut Update<'g, B>,
+) -> Option<Any<B>> {
     let new = from_children(x, old, update)?;
     let mine = new.ptr();
     let Some((theirs, new)) = x.version().fill(Step::Fill, new, update.guard()) else {
@@ -122,25 +141,32 @@ fn fill<'g, P: Paging>(
     Some(theirs.ptr().cast())
 }
 
-/// Carries to the root whatever had reached the children of the last parent on `path`, when
-/// the path's last edge was read or swung. The path is used up.
+/// Carries to the root whatever had reached the children of the last Node on `path`, when its
+/// edge was read or swung. The path is used up. Returns whether no Refresh had a rival.
 #[inline]
-pub fn propagate<'g, P: Paging>(path: &mut Path<'g, P>, update: &mut Update<'g, P>) {
-    P::Backend::trace(|| Event::Propagate);
-    let (guard, low) = (update.guard(), path.low());
-    let mut x = path.edges.pop().map_or(path.root, |edge| edge.parent);
-    while let Level::Inner(_) = x.level {
-        // SAFETY: this loop goes on to every ancestor, or strands what was replaced.
-        unsafe { double_refresh(x, update) };
-        let parent = path.edges.pop().map(|edge| edge.parent);
-        let parent = parent.filter(|&parent| removed_by(parent, guard).is_none());
-        match parent.or_else(|| relocate(x, low, path, guard)) {
-            Some(next) => x = next,
-            None => return update.strand(),
+pub fn propagate<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g, B>) -> bool {
+    B::trace(|| Event::Propagate);
+    path.leave_cell();
+    let (guard, mut is_alone) = (update.guard(), true);
+    // In a quiet tree there are only the root and the top.
+    if path.edges.len() > 2 {
+        let low = path.low();
+        let mut x = path.pop_node().unwrap_or(path.root);
+        while x.level == Level::Inner {
+            // SAFETY: this loop goes on to every ancestor, or strands what was replaced.
+            is_alone &= unsafe { double_refresh(x, update) };
+            let parent = path.pop_node();
+            let parent = parent.filter(|&parent| removed_by(parent, guard).is_none());
+            // SAFETY: the key was read from the path, under the guard.
+            let Some(next) = parent.or_else(|| unsafe { relocate(x, low, path, guard) }) else {
+                update.strand();
+                return false;
+            };
+            x = next;
         }
     }
     // SAFETY: the root has no ancestor.
-    unsafe { double_refresh(path.root, update) }
+    is_alone & unsafe { double_refresh(path.root, update) }
 }
 
 /// Finds where Propagate goes from `x`, which covers `low`, when its parent is gone or unknown.
@@ -148,23 +174,56 @@ pub fn propagate<'g, P: Paging>(path: &mut Path<'g, P>, update: &mut Update<'g, 
 ///
 /// A parent counts only once it is seen to point to `x` itself. So a bad `Ord` can make this
 /// fail, but cannot make Propagate skip an ancestor.
+///
+/// # Safety
+/// As for [`Path::search_low`].
 #[cold]
-fn relocate<'g, P: Paging>(
-    x: NodeRef<'g, P>,
-    low: Low<'g, P>,
-    path: &mut Path<'g, P>,
-    guard: &'g Guard<P>,
-) -> Option<NodeRef<'g, P>> {
+unsafe fn relocate<'g, B: Backend>(
+    x: NodeRef<'g, B>,
+    low: Low,
+    path: &mut Path<'g, B>,
+    guard: &'g Guard<B>,
+) -> Option<NodeRef<'g, B>> {
     loop {
-        path.search_low(low, guard);
+        // SAFETY: the caller's promise is the same.
+        unsafe { path.search_low(low, false) };
         let mut upward = std::iter::from_fn(|| path.edges.pop());
-        let Some(edge) = upward.find(|edge| edge.ptr() == x.ptr().cast()) else {
-            // `x` is out of the tree. The Nodes that replace it get their Versions from
-            // children that have this change, so go on from the Node above those.
+        let Some(edge) = upward.find(|edge| edge.child == x.ptr().cast()) else {
+            // `x` is out of the tree. What replaces it is made from children that have this
+            // change, so go on from the Node above that.
             return removed_by(x, guard);
         };
-        if removed_by(edge.parent, guard).is_none() {
-            return Some(edge.parent);
+        let parent = edge.parent.node()?;
+        if removed_by(parent, guard).is_none() {
+            return Some(parent);
         }
     }
+}
+
+/// Propagates every path, in the stead of any updates that have been interrupted, and takes over
+/// what they have stranded.
+#[cold]
+pub fn heal<'g, B: Backend>(root: NodeRef<'g, B>, update: &mut Update<'g, B>) {
+    fn below<'g, B: Backend>(at: Child<'g, B>, way: &mut Path<'g, B>, update: &mut Update<'g, B>) {
+        let (depth, mut is_lowest) = (way.edges.len(), true);
+        for index in 0..at.len() {
+            way.edges.truncate(depth);
+            if at.head.height == GROUP {
+                way.member = Some(index);
+            }
+            let child = way.step(at, index).open();
+            if child.head.is_node {
+                is_lowest = false;
+                below(child, way, update);
+            }
+        }
+        if is_lowest {
+            let mut path = Path::new(way.root, way.member, update.guard());
+            way.edges.iter().for_each(|&edge| path.edges.push(edge));
+            propagate(&mut path, update);
+        }
+    }
+    let way = &mut Path::new(root, None, update.guard());
+    // SAFETY: every Node is on one of those paths, or is filled later.
+    unsafe { update.salvage(|update| below(way.start(), way, update)) }
 }

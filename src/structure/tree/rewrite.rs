@@ -1,231 +1,268 @@
-//! Carries out a [`Plan`] as one replacement.
+//! Carries out the [`Plan`]s of one change as one replacement.
 //!
-//! Swinging several leaves, even all at once, would not do: a Refresh reads children one by
-//! one, and could carry half of the change to the root. So every Node that covers only part
-//! of the footprint is replaced, those above leaves that were only read included. The old ones
-//! never get a Version with any of the change, and the new ones have all of their part.
+//! Swinging several cells, even all at once, would not do: a Refresh reads children one by one,
+//! and could carry half of the change to the root. So every Node that covers only part of the
+//! footprint is replaced, those above leaves that were only read included. The old ones never get
+//! a Version with any of the change, and the new ones have all of their part.
+//!
+//! Only the leaves have to be those that the plan was made from. The way to them is copied from
+//! the tree as it is now, so a change elsewhere in a cell spoils no plan.
 
-use std::vec;
-
-use super::build::{Piece, fitting};
-use super::node::{Child, Low, NodeRef, Path, Update};
-use super::opened::Closed;
-use super::plan::{Digits, Edit, Place, Plan};
-use super::rebalance;
-use super::refresh::propagate;
-use super::replace::Replacement;
-use crate::entries::Entries;
-use crate::structure::Change;
-use crate::version::paged::{At, Branch, Paging};
+use super::node::{Child, each_object};
+use super::path::{Digits, Path, Place};
+use super::plan::{Edit, Plan};
+use super::replace::{Fate, Form, Piece, Replacement};
+use crate::sync::Backend;
+use crate::version::paged::{Any, Branch, Schema};
 
 /// Why an attempt failed.
-enum Failure {
+pub enum Failure {
     /// Another change was in the way, and has been helped.
     Conflict,
-    /// On the way to this place, the Nodes differ from the Version that the plan is for.
-    Stale(Place),
+    /// On the way to this place of this member, the tree differs from the plan's Version.
+    Stale(Option<usize>, Place),
 }
 
-/// Tries to carry out a plan for the Version `seen`, and returns the weight of the entries
-/// that it removed. The footprint is not empty.
-pub fn attempt<'g, P: Paging>(
-    root: NodeRef<'g, P>,
-    seen: &'g Branch<P>,
-    plan: Plan<P>,
-    update: &mut Update<'g, P>,
-) -> Option<usize> {
-    let path = &mut Path::new(root);
-    match replace(seen, plan, path, update) {
-        Ok((removed, short)) => {
-            for low in short {
-                rebalance::repair(low, path, update);
-            }
-            return Some(removed);
-        }
-        Err(Failure::Conflict) => {}
-        // The update that made the difference may have stalled. Unless this one carries that
-        // to the root, its next plan would be stale too.
-        Err(Failure::Stale(place)) => {
-            let index = |height, degree: usize| Digits::<P>::index(place, height).min(degree - 1);
-            path.search(|node| index(node.height(), node.degree()), update.guard());
-            propagate(path, update);
-        }
-    }
-    None
-}
+/// The cells that a change has cut out whole, each with its height.
+pub struct Dropped<B: Backend>(Vec<(Any<B>, usize, &'static Schema<B>)>);
 
-/// Returns the weight removed, and the spans that may be short now.
-fn replace<'g, P: Paging>(
-    root: &'g Branch<P>,
-    plan: Plan<P>,
-    path: &mut Path<'g, P>,
-    update: &mut Update<'g, P>,
-) -> Result<(usize, Vec<Low<'g, P>>), Failure> {
-    let (first, last) = (
-        plan.footprint[0].0,
-        plan.footprint[plan.footprint.len() - 1].1,
-    );
-
-    // Down to the least subtree that holds the whole footprint.
-    let (mut seen, mut start) = (At::Branch(root), 0);
-    let mut child = path.descend(path.root, 0, update.guard());
-    while let (At::Branch(branch), Child::Node(node)) = (seen, &child) {
-        let height = branch.height();
-        let [index, other] = [first, last].map(|place| Digits::<P>::index(place, height));
-        if node.height() != height || index >= node.degree() {
-            return Err(Failure::Stale(first));
-        } else if index != other {
-            break;
-        }
-        seen = branch.child(index);
-        start += index as Place * Digits::<P>::step(height);
-        child = path.descend(*node, index, update.guard());
-    }
-
-    let (change, old) = Replacement::begin(path, update);
-    let mut rewrite = Rewrite {
-        change,
-        footprint: &plan.footprint,
-        edits: plan.edits.into_iter(),
-        cuts: plan.cuts,
-        is_cutting: false,
-        removed: 0,
-        short: Vec::new(),
-    };
-    let done = match seen {
-        At::Branch(branch) => match rewrite.node(old, branch, start)? {
-            Closed::Copy(copy) => rewrite.change.commit(copy),
-            Closed::Children(children) => rewrite.change.commit_node(children),
-        },
-        At::Leaf(_) => {
-            let mut row = Vec::new();
-            rewrite.subtree(old, seen, start, true, |leaf| row.push(leaf))?;
-            let mut change = rewrite.change;
-            match row.len() {
-                1 => row.pop().and_then(|leaf| change.commit(leaf)),
-                _ => change.widen(row).and_then(|row| change.commit_node(row)),
+impl<B: Backend> Dropped<B> {
+    /// # Safety
+    /// This update has made the change, and goes on to propagate it.
+    #[inline]
+    pub unsafe fn retire(self, change: &mut Replacement<'_, '_, B>) {
+        for (cell, height, schema) in self.0 {
+            // SAFETY: a cell never changes, and shares nothing with the rest of the live tree.
+            unsafe {
+                each_object((cell, height), schema, &mut |it| {
+                    change.update.retire_erased(it)
+                })
             }
         }
-    };
-    done.ok_or(Failure::Conflict)?;
-    Ok((rewrite.removed, rewrite.short))
+    }
 }
 
-/// A walk from left to right over the Nodes of the footprint, beside their Versions.
-struct Rewrite<'r, 'g, P: Paging> {
-    change: Replacement<'r, 'g, P>,
+/// Tries to carry out the plans, and leaves the path at the swing. Returns how many flags the
+/// Node there has had.
+///
+/// # Safety
+/// The plans are for the root Version `seen`, of this path's tree, in ascending order of member,
+/// and one of them swaps a leaf. If this succeeds, the caller hands them over and propagates.
+#[inline]
+pub unsafe fn attempt<'g, B: Backend>(
+    seen: &'g Branch<B>,
+    plans: &[Plan<'_, B>],
+    path: &mut Path<'g, B>,
+    change: &mut Replacement<'_, 'g, B>,
+) -> Result<(usize, Dropped<B>), Failure> {
+    let mut dropped = Dropped(Vec::new());
+    // SAFETY: the caller's promise is the same.
+    let flags = unsafe {
+        match plans {
+            [plan] if plan.edits.len() == 1 && plan.ends().0 == plan.ends().1 => {
+                one_leaf(plan, path, change)
+            }
+            _ => several_leaves(seen, plans, path, change, &mut dropped),
+        }
+    };
+    Ok((flags?, dropped))
+}
+
+/// # Safety
+/// As for [`attempt`].
+#[inline(always)]
+unsafe fn one_leaf<'g, B: Backend>(
+    plan: &Plan<'_, B>,
+    path: &mut Path<'g, B>,
+    change: &mut Replacement<'_, 'g, B>,
+) -> Result<usize, Failure> {
+    let edit = &plan.edits[0];
+    let stale = Failure::Stale(plan.member, edit.place);
+    path.member = plan.member;
+    let mut at = path.start();
+    let edge = loop {
+        let index = plan.digits.index(edit.place, at.height());
+        if index >= at.len() {
+            return Err(stale);
+        }
+        let edge = path.step(at, index);
+        if at.height() == 1 {
+            break edge;
+        }
+        at = edge.open();
+    };
+    let swap = edit.swap.as_ref().filter(|_| edge.child == edit.old);
+    let new = &swap.ok_or(stale)?.new;
+    // SAFETY: the leaves were made to take that one's place, and the caller hands them over.
+    let flags = unsafe {
+        if new.earlier.is_empty() {
+            change.commit_one(Piece::leaf(&new.last), path)
+        } else {
+            (new.iter())
+                .for_each(|it| change.put(edge.index, edit.old, Fate::New(Piece::leaf(it))));
+            change.commit(path)
+        }
+    };
+    flags.ok_or(Failure::Conflict)
+}
+
+/// # Safety
+/// As for [`attempt`].
+#[inline(never)]
+unsafe fn several_leaves<'g, B: Backend>(
+    seen: &'g Branch<B>,
+    plans: &[Plan<'_, B>],
+    path: &mut Path<'g, B>,
+    change: &mut Replacement<'_, 'g, B>,
+    dropped: &mut Dropped<B>,
+) -> Result<usize, Failure> {
+    let top_of = |plan: &Plan<'_, B>| plan.member.and_then(|it| seen.branch(it)).unwrap_or(seen);
+    // SAFETY: each walk is below the swing, and passes each part of the footprint once.
+    unsafe {
+        if let [plan] = plans {
+            // Down to the least subtree that holds the whole footprint.
+            let ((first, last), digits) = (plan.ends(), plan.digits);
+            path.member = plan.member;
+            let (mut live, mut seen, mut start) = (path.start(), top_of(plan), 0);
+            while let index = digits.index(first, seen.height())
+                && index == digits.index(last, seen.height())
+                && let Some(below) = seen.branch(index)
+            {
+                if live.height() != seen.height() || index >= live.len() {
+                    return Err(Failure::Stale(plan.member, first));
+                }
+                start += index as Place * digits.step(seen.height());
+                (live, seen) = (path.step(live, index).open(), below);
+            }
+            Walk::new(plan, change, dropped).inner(path.last().index, live, seen, start)?;
+        } else {
+            path.member = None;
+            let (top, before) = (path.start(), change.mark());
+            for plan in plans {
+                let (member, mark) = (plan.member.expect("it is a group's"), change.mark());
+                let (live, seen) = (path.step(top, member).open(), top_of(plan));
+                path.edges.pop();
+                Walk::new(plan, change, dropped).inner(member, live, seen, 0)?;
+                change.grow(mark, seen.routing.schema, Form::Cell);
+            }
+            change.close(0, top, before).ok_or(Failure::Conflict)?;
+        }
+        change.commit(path).ok_or(Failure::Conflict)
+    }
+}
+
+/// A walk from left to right over the footprint, in the live tree and in the plan's Version.
+struct Walk<'w, 'r, 'g, B: Backend> {
+    change: &'w mut Replacement<'r, 'g, B>,
+    dropped: &'w mut Dropped<B>,
+    member: Option<usize>,
+    digits: Digits,
     /// What is left of the plan's.
-    footprint: &'r [(Place, Place)],
-    edits: vec::IntoIter<Edit<P>>,
-    cuts: bool,
-    /// Whether the walk is between the runs of a plan that cuts.
+    reads: &'w [(Place, Place)],
+    edits: &'w [Edit<B>],
+    /// Whether the last edit that it has passed cuts on.
     is_cutting: bool,
-    removed: usize,
-    short: Vec<Low<'g, P>>,
 }
 
-impl<'g, P: Paging> Rewrite<'_, 'g, P> {
-    /// Removes a Node of the footprint, and rewrites those of its children that are in that too.
-    fn node(
-        &mut self,
-        old: Piece<'g, P>,
-        seen: &'g Branch<P>,
-        start: Place,
-    ) -> Result<Closed<'g, P>, Failure> {
-        let shape = (seen.height(), seen.degree());
-        if !matches!(old.child(), Child::Node(node) if (node.height(), node.degree()) == shape) {
-            return Err(Failure::Stale(start));
+impl<'w, 'r, 'g, B: Backend> Walk<'w, 'r, 'g, B> {
+    fn new(
+        plan: &'w Plan<'_, B>,
+        change: &'w mut Replacement<'r, 'g, B>,
+        dropped: &'w mut Dropped<B>,
+    ) -> Self {
+        Self {
+            change,
+            dropped,
+            member: plan.member,
+            digits: plan.digits,
+            reads: plan.reads,
+            edits: plan.edits,
+            is_cutting: false,
         }
-        let (height, degree, step) = (shape.0, shape.1, Digits::<P>::step(shape.0));
-        let mut opened = self.change.open(old).ok_or(Failure::Conflict)?;
-        // The children from `next` on, whose places start at `from`, are yet to be looked at.
-        let (mut next, mut from, end) = (0, start, start + degree as Place * step);
-        loop {
-            let touched = self.first_from(from).filter(|&place| place < end);
-            let index = touched.map_or(degree, |place| Digits::<P>::index(place, height));
-            if self.is_cutting {
-                let cut = (next..index).try_for_each(|passed| self.cut(opened.take(passed)));
-                cut.ok_or(Failure::Conflict)?;
-            }
-            let Some(place) = touched else { break };
-            let (child, place) = (opened.take(index), place & !(step - 1));
-            self.subtree(child, seen.child(index), place, false, |new| {
-                opened.push(new)
-            })?;
-            (next, from) = (index + 1, place + step);
-        }
-        Ok(opened.close(&mut self.change.builder))
     }
 
     /// The first place of the footprint that is not before `place`, which never goes back.
-    fn first_from(&mut self, place: Place) -> Option<Place> {
-        while self.footprint.first()?.1 < place {
-            self.footprint = &self.footprint[1..];
+    fn first_from(&mut self, place: Place) -> Place {
+        if self.is_cutting {
+            return place;
         }
-        Some(self.footprint[0].0.max(place))
+        while self.reads.first().is_some_and(|run| run.1 < place) {
+            self.reads = &self.reads[1..];
+        }
+        let edited = self.edits.first().map_or(Place::MAX, |edit| edit.place);
+        let read = self.reads.first().map_or(Place::MAX, |run| run.0);
+        read.min(edited).max(place)
     }
 
-    /// Gives `out` what takes the place of a subtree of the footprint. A leaf with no edit
-    /// stays, unless it `is_swung` itself.
-    fn subtree(
+    /// Puts what becomes of `live`, which is at `index` of its parent, and should be like `seen`.
+    ///
+    /// # Safety
+    /// It is in the subtree that the change replaces, and the walk has not passed it yet.
+    unsafe fn inner(
         &mut self,
-        old: Piece<'g, P>,
-        seen: At<'g, P>,
+        index: usize,
+        live: Child<'g, B>,
+        seen: &'g Branch<B>,
         start: Place,
-        is_swung: bool,
-        mut out: impl FnMut(Piece<'g, P>),
     ) -> Result<(), Failure> {
-        let leaf = match (seen, old.child()) {
-            (At::Branch(seen), Child::Node(_)) => {
-                match self.node(old, seen, start)? {
-                    Closed::Copy(copy) => out(copy),
-                    Closed::Children(children) => {
-                        let sizes = fitting(children.len(), P::FAN_OUT);
-                        let builder = &mut self.change.builder;
-                        builder.nodes(children, sizes, false).for_each(out);
-                    }
-                }
-                return Ok(());
-            }
-            (At::Leaf(seen), Child::Leaf(leaf)) if std::ptr::eq(seen, leaf.get()) => seen,
-            _ => return Err(Failure::Stale(start)),
-        };
-        let (mut count, mut len) = (0, leaf.len());
-        for edit in (self.edits.as_slice().iter()).take_while(|edit| edit.place == start) {
-            count += 1;
-            match (&edit.change, leaf.values.get(edit.index)) {
-                (Change::Insert(..), _) => len += 1,
-                (Change::Remove, Some(value)) => {
-                    len -= 1;
-                    self.removed += P::Entries::weight(value);
-                }
-                _ => {}
-            }
+        let is_alike = (live.height(), live.len()) == (seen.height(), seen.degree());
+        let inner = live.inner().filter(|_| is_alike);
+        let inner = inner.ok_or(Failure::Stale(self.member, start))?;
+        let (step, mark) = (self.digits.step(seen.height()), self.change.mark());
+        let (mut from, end) = (start, start + seen.degree() as Place * step);
+        while let place = self.first_from(from)
+            && place < end
+        {
+            let (at, start) = (self.digits.index(place, seen.height()), place & !(step - 1));
+            let child = inner.child(at, self.change.update.guard());
+            from = start + step;
+            // SAFETY: it is below `live`, and is passed once.
+            unsafe { self.child(child, seen, at, start..from)? }
         }
-        if count == 0 && !is_swung {
-            out(old);
-            return Ok(());
-        }
-        let edits = self.edits.by_ref().take(count);
-        let changes = edits.map(|edit| (edit.index, edit.change));
-        self.change.builder.edit(old, changes, len, |new| {
-            // A cut leaves short Nodes too, all of which are above its boundary leaves.
-            if self.cuts || new.child().is_short() {
-                self.short.push(new.low());
-            }
-            out(new);
-        });
-        self.is_cutting = self.cuts && self.edits.len() > 0;
-        Ok(())
+        // SAFETY: the puts since the mark are of its children.
+        unsafe { self.change.close(index, live, mark) }.ok_or(Failure::Conflict)
     }
 
-    /// Removes a whole subtree. Each of its Nodes is marked, so that no update gets lost there.
-    fn cut(&mut self, old: Piece<'g, P>) -> Option<()> {
-        if let Child::Leaf(_) = old.child() {
-            self.removed += self.change.builder.drop_leaf(old);
-            return Some(());
+    /// As [`inner`](Self::inner), for what should be like a child of `parent`.
+    ///
+    /// # Safety
+    /// As for `inner`, and it was read under the guard.
+    unsafe fn child(
+        &mut self,
+        live: Any<B>,
+        parent: &'g Branch<B>,
+        index: usize,
+        places: std::ops::Range<Place>,
+    ) -> Result<(), Failure> {
+        let edit = self.edits.first().filter(|edit| edit.place < places.end);
+        let is_same = parent.child(index) == Some(live);
+        // SAFETY: new leaves were made to take that one's place, and are handed over.
+        unsafe {
+            if is_same && edit.is_none() {
+                if self.is_cutting {
+                    (self.dropped.0).push((live, parent.height() - 1, parent.routing.schema));
+                }
+                let fate = if self.is_cutting {
+                    Fate::Gone
+                } else {
+                    Fate::Kept
+                };
+                self.change.put(index, live, fate);
+            } else if let Some(seen) = parent.branch(index) {
+                self.inner(index, Child::new(live), seen, places.start)?;
+            } else if let Some(edit) = edit.filter(|_| is_same) {
+                self.edits = &self.edits[1..];
+                self.is_cutting = edit.cuts_on && !self.edits.is_empty();
+                match &edit.swap {
+                    None => self.change.put(index, live, Fate::Kept),
+                    Some(swap) => (swap.new.iter()).for_each(|leaf| {
+                        self.change.put(index, live, Fate::New(Piece::leaf(leaf)))
+                    }),
+                }
+            } else {
+                return Err(Failure::Stale(self.member, places.start));
+            }
         }
-        let children = self.change.open(old)?.into_row();
-        children.into_iter().try_for_each(|child| self.cut(child))
+        Ok(())
     }
 }

@@ -1,51 +1,58 @@
 //! An update of one entry: that of a key, or the first or the last.
 
-use std::borrow::Borrow;
-use std::iter;
+use equivalent::Comparable;
 
-use super::node::{LeafRef, Node, NodeRef, Path, Update};
-use super::rebalance;
-use super::refresh::propagate;
-use super::replace::Replacement;
-use crate::query;
+use super::Tree;
+use super::node::is_short;
+use super::path::{Digits, Place};
+use super::plan::{Edit, Plan, Spot, Swap};
+use super::writer::{Source, Writer};
 use crate::structure::{Change, Decide};
-use crate::sync::trace::Step;
-use crate::version::paged::{At, Key, Leaf, Paged, Paging, Value};
-use crate::version::{Entry, Search};
+use crate::sync::Backend;
+use crate::version::paged::{
+    Any, Dealer, Item, Key, Leaf, Low, Page, Paged, Paging, Schema, Sizes, Value,
+};
+
+/// Where an update's entry is in a Version, or belongs.
+pub struct Found<'a, P: Paging> {
+    pub spot: Spot<'a, P>,
+    pub index: Result<usize, usize>,
+    /// The first and the last leaf that were read, if some were passed over as empty.
+    passed: Option<(Place, Place)>,
+}
+
+impl<P: Paging> Found<'_, P> {
+    /// Whether a `later` search has found no entry either, or one that `is_same`.
+    pub fn is_like(
+        &self,
+        later: &Found<'_, P>,
+        is_same: fn(&Leaf<P>, usize, &Leaf<P>, usize) -> bool,
+    ) -> bool {
+        match (self.index, later.index) {
+            (Ok(old), Ok(new)) => {
+                self.spot.ptr == later.spot.ptr && old == new
+                    || is_same(self.spot.leaf(), old, later.spot.leaf(), new)
+            }
+            (old, new) => old.is_err() && new.is_err(),
+        }
+    }
+}
 
 /// Which entry an update is about.
 pub trait Aim<P: Paging>: Copy {
-    /// Whether an empty leaf says nothing, as the entry may then be in the next.
-    const IS_END: bool;
-
-    fn route(self, node: &Node<P>) -> usize;
-
-    /// The entry's index, or the index at which it belongs.
-    fn find(self, leaf: &Leaf<P>) -> Result<usize, usize>;
-
-    /// The entry according to a root Version.
-    fn entry(self, root: At<'_, P>) -> Option<Entry<'_, Paged<P>>>;
+    fn find(self, root: &Page<P>) -> Found<'_, P>;
 }
 
-impl<P: Paging, Q: Ord + ?Sized> Aim<P> for &Q
-where
-    Key<P>: Borrow<Q>,
-{
-    const IS_END: bool = false;
-
-    #[inline(always)]
-    fn route(self, node: &Node<P>) -> usize {
-        node.route(self)
-    }
-
-    #[inline(always)]
-    fn find(self, leaf: &Leaf<P>) -> Result<usize, usize> {
-        leaf.find(self)
-    }
-
+impl<P: Paging, Q: Comparable<Key<P>> + ?Sized> Aim<P> for &Q {
     #[inline]
-    fn entry(self, root: At<'_, P>) -> Option<Entry<'_, Paged<P>>> {
-        Paged::search(root, self).1
+    fn find(self, root: &Page<P>) -> Found<'_, P> {
+        let spot = Spot::find(root, |page, _| page.route(self));
+        let (index, passed) = (spot.leaf().find(self), None);
+        Found {
+            spot,
+            index,
+            passed,
+        }
     }
 }
 
@@ -58,106 +65,175 @@ pub enum End {
 impl End {
     /// This end of `len` things, if there are any.
     #[inline]
-    pub(super) fn of(self, len: usize) -> Option<usize> {
+    fn of(self, len: usize) -> Option<usize> {
         let last = len.checked_sub(1)?;
         Some(if let Self::First = self { 0 } else { last })
     }
 }
 
 impl<P: Paging> Aim<P> for End {
-    const IS_END: bool = true;
-
     #[inline]
-    fn route(self, node: &Node<P>) -> usize {
-        self.of(node.degree()).unwrap_or(0)
-    }
-
-    #[inline]
-    fn find(self, leaf: &Leaf<P>) -> Result<usize, usize> {
-        self.of(leaf.len()).ok_or(0)
-    }
-
-    #[inline]
-    fn entry(self, root: At<'_, P>) -> Option<Entry<'_, Paged<P>>> {
-        match self {
-            Self::First => query::select(root, 0),
-            Self::Last => query::last(root),
+    fn find(self, root: &Page<P>) -> Found<'_, P> {
+        let mut spot = Spot::find(root, |page, _| self.of(page.degree()).unwrap_or(0));
+        let mut passed = None;
+        // A key may yet arrive in an empty leaf at the end, so the update depends on that too.
+        if let Some(rank) = self.of(root.head.count).filter(|_| spot.ranks.is_empty()) {
+            let end = spot.place;
+            spot = Spot::at_rank(root, rank);
+            passed = Some((end.min(spot.place), end.max(spot.place)));
+        }
+        let index = self.of(spot.leaf().len()).ok_or(0);
+        Found {
+            spot,
+            index,
+            passed,
         }
     }
 }
 
-/// Replaces the entry's leaf by a copy with the change that `decide` chooses.
-#[inline(always)]
-pub fn modify<'g, P: Paging, A: Aim<P>>(
-    root: NodeRef<'g, P>,
-    aim: A,
-    mut decide: impl Decide<Paged<P>>,
-    update: &mut Update<'g, P>,
-) {
-    let (guard, path) = (update.guard(), &mut Path::new(root));
-    // An insertion that has had to make room first.
-    let mut postponed = None;
-    loop {
-        let leaf = path.search(|node| aim.route(node), guard);
-        let (place, len) = (aim.find(leaf.get()), leaf.len());
-        if A::IS_END && len == 0 && rebalance::join(path, update) {
-            continue;
-        }
-        let present = place.ok().and_then(|index| leaf.get().entry(index));
-        let change = match postponed.take() {
-            Some(insertion) if present.is_none() => insertion,
-            _ => decide(present.map(|entry| (entry.key, entry.value))),
+type Stored<T, P> = Item<T, <P as Paging>::Backend>;
+
+/// A change that has been decided. Its key and value are the tree's once it is made.
+struct Pending<P: Paging> {
+    change: Change<Stored<Key<P>, P>, Stored<Value<P>, P>>,
+    is_made: bool,
+}
+
+impl<P: Paging> Pending<P> {
+    #[inline(always)]
+    fn new(change: Change<Key<P>, Value<P>>) -> Self {
+        let change = match change {
+            Change::Keep => Change::Keep,
+            Change::Insert(key, value) => Change::Insert(Item::Plain(key), Item::Plain(value)),
+            Change::Replace(value) => Change::Replace(Item::Plain(value)),
+            Change::Remove => Change::Remove,
         };
-        let (Ok(index) | Err(index)) = place;
-        match change {
-            Change::Keep => return settle(leaf, path, update),
-            Change::Insert(..) if len == P::LEAF => {
-                postponed = Some(change);
-                rebalance::make_room(path, update);
-            }
-            _ => {
-                if replace_leaf(len, index, change, path, update) {
-                    return;
-                }
-            }
+        let is_made = false;
+        Self { change, is_made }
+    }
+}
+
+impl<P: Paging> Drop for Pending<P> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        match &mut self.change {
+            Change::Insert(key, value) if self.is_made => _ = (key.hand_over(), value.hand_over()),
+            Change::Replace(value) if self.is_made => value.hand_over(),
+            _ => {}
         }
     }
 }
 
-/// Tries to make a change in the path's leaf, of `len` entries, which has room for it. It is
-/// compiled once for a tree, and not for each of its methods.
-#[inline(never)]
-fn replace_leaf<'g, P: Paging>(
-    len: usize,
-    index: usize,
-    change: Change<Key<P>, Value<P>>,
-    path: &mut Path<'g, P>,
-    update: &mut Update<'g, P>,
-) -> bool {
-    let new_len = match change {
-        Change::Insert(..) => len + 1,
-        Change::Remove => len - 1,
-        Change::Keep | Change::Replace(_) => len,
-    };
-    let ((mut replacement, old), mut new) = (Replacement::begin(path, update), None);
-    let changes = iter::once((index, change));
-    (replacement.builder).edit(old, changes, new_len, |leaf| new = Some(leaf));
-    let new = new.expect("the entries fit in one leaf");
-    let (low, is_short) = (new.low(), new_len < len && new.child().is_short());
-    let is_done = replacement.commit(new).is_some();
-    if is_done && is_short {
-        rebalance::repair(low, path, update);
-    }
-    is_done
+/// A [`Found`] that borrows nothing.
+struct Target<B> {
+    place: Place,
+    leaf: Any<B>,
+    low: Low,
+    index: Result<usize, usize>,
+    passed: Option<(Place, Place)>,
+    has_neighbour: bool,
 }
 
-/// Ends an update that changes nothing. What it saw in its leaf must reach the root before it
-/// returns. Mostly the root's Version has that very leaf, and then it is a query.
-#[inline(never)]
-fn settle<'g, P: Paging>(leaf: LeafRef<'g, P>, path: &mut Path<'g, P>, update: &mut Update<'g, P>) {
-    let root = (path.root.get().version).follow(Step::ReadRoot, update.guard());
-    let indices = path.edges[1..].iter().map(|edge| edge.index);
-    if root.leaf_at(indices) != Some(leaf.ptr().cast()) {
-        propagate(path, update);
+impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
+    /// Atomically makes the change that `decide` chooses from an entry. At an end, it does not
+    /// insert. If it is from a closure, it runs again only if that very entry has changed.
+    #[inline]
+    pub fn modify_at(&self, aim: impl Aim<P>, source: Source, mut decide: impl Decide<Paged<P>>) {
+        let (mut writer, mut pending) = (Writer::new(&self.trunk, source), None);
+        let repair = loop {
+            let root = self.page(writer.seen());
+            let found = aim.find(root);
+            let decided = pending.get_or_insert_with(|| {
+                let entry = found.index.ok().and_then(|it| found.spot.leaf().entry(it));
+                Pending::<P>::new(decide(entry.map(|entry| (entry.key, entry.value))))
+            });
+            let target = Target {
+                place: found.spot.place,
+                leaf: found.spot.ptr,
+                low: found.spot.low,
+                index: found.index,
+                passed: found.passed,
+                has_neighbour: root.degree() > 1 || root.height() > 1,
+            };
+            if let Change::Keep = decided.change {
+                if writer.settle() {
+                    break None;
+                }
+            // SAFETY: the target was found in the Version that the writer has seen.
+            } else if let Some(repair) = unsafe { self.try_at(&target, decided, &mut writer) } {
+                break repair;
+            }
+            let holds = writer.catch_up(&mut |old, new| {
+                let find = |root| aim.find(self.page(root));
+                source == Source::Closure && find(old).is_like(&find(new), Leaf::has_same_entry)
+            });
+            if holds != Some(true) {
+                pending = None;
+            }
+        };
+        writer.finish();
+        if let Some(low) = repair {
+            self.repair(low.as_ref());
+        }
+    }
+
+    /// Tries to replace the target's leaf by a changed copy. If that succeeds and is short, returns
+    /// where its span starts. It is compiled once for a tree, and not for each of its methods.
+    ///
+    /// # Safety
+    /// The target is in this tree's part of the Version that the writer has seen.
+    #[inline(never)]
+    unsafe fn try_at(
+        &self,
+        target: &Target<B>,
+        Pending { change, is_made }: &mut Pending<P>,
+        writer: &mut Writer<'_, B>,
+    ) -> Option<Option<Option<Key<P>>>> {
+        // SAFETY: the writer reserves it until it catches up.
+        let leaf: &Leaf<P> = unsafe { target.leaf.cast().get() };
+        let (Ok(index) | Err(index)) = target.index;
+        let schema = Schema::of::<P>();
+        // Only an inconsistent order can find an entry again where the change does not fit.
+        let (len, next) = match (&*change, target.index) {
+            (Change::Insert(..), _) => (leaf.len() + 1, index),
+            (Change::Remove, Ok(_)) => (leaf.len() - 1, index + 1),
+            (Change::Replace(_), Ok(_)) => (leaf.len(), index + 1),
+            _ => return Some(None),
+        };
+        let (mut maker, generation) = writer.maker();
+        let (age, mut gone) = (leaf.age.after(generation, len < leaf.len()), Vec::new());
+        let mut dealer = Dealer::new(Sizes::fitting(len, P::LEAF), age, &mut maker);
+        // SAFETY: each of the leaf's keys and values is kept or is gone, and `Pending` hands the
+        // new ones over. The plan is for the Version that the writer has seen.
+        unsafe {
+            dealer.keep(leaf, 0..index);
+            match change {
+                Change::Insert(key, value) => dealer.insert(key, value),
+                Change::Replace(value) => dealer.replace(leaf, index, value),
+                _ => gone.extend(leaf.keys.erase(index..next)),
+            }
+            gone.extend(leaf.values.erase(index..next));
+            dealer.keep(leaf, next..leaf.len());
+            let (new, old) = (dealer.finish(), target.leaf.cast::<Leaf<P>>().erase());
+            let needs_repair = len < leaf.len() && target.has_neighbour && is_short(0, len, schema);
+            let edit = Edit {
+                place: target.place,
+                old: target.leaf,
+                low: target.low,
+                swap: Some(Swap { new, old, gone }),
+                cuts_on: false,
+                needs_repair,
+                writes: 0..0,
+            };
+            let plan = Plan {
+                member: self.member,
+                digits: Digits(schema.bits()),
+                reads: target.passed.as_slice(),
+                edits: &mut [edit],
+                is_made,
+            };
+            let low = || target.low.map(|low| low.get::<Key<P>>().clone());
+            writer.commit(&mut [plan]).then(|| needs_repair.then(low))
+        }
     }
 }

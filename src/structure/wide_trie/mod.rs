@@ -306,6 +306,7 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> Bounded for WideTrie<L, F, B> 
 // SAFETY: the heap and the root are its own, and only a Refresh changes the root's field.
 unsafe impl<L: Lowest<F, B>, const F: usize, B: Backend> Structure for WideTrie<L, F, B> {
     type Layout = Wide<L, F, B>;
+    type Root = Branch<L, F, B>;
 
     const SHORT_CUT: bool = true;
 
@@ -316,6 +317,11 @@ unsafe impl<L: Lowest<F, B>, const F: usize, B: Backend> Structure for WideTrie<
     #[inline]
     fn root(&self) -> &Link<Branch<L, F, B>, B> {
         &self.root_version
+    }
+
+    #[inline]
+    fn version<'a>(&self, root: Shared<'a, Self::Root, B>) -> Shared<'a, Self::Root, B> {
+        root
     }
 
     fn from_sorted(

@@ -1,11 +1,17 @@
 //! A transaction's methods on a set, a map and a multiset.
 
-use super::Transaction;
+use std::iter::Map;
+
+use super::{Transaction, TransactionRange};
 use crate::front::MOST_COPIES;
 use crate::front::prelude::*;
 use crate::structure::Change;
+use crate::structure::tree::Sees;
 use crate::universe::or_panic;
 use crate::{TreeMap, TreeMultiset, TreeSet};
+
+/// The keys or the values of a transaction on a map.
+type Halves<'a, C, T> = Map<TransactionRange<'a, C>, fn(<C as Collection>::Owned) -> T>;
 
 impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     Transaction<'_, TreeSet<K, LEAF, FAN_OUT, B>>
@@ -51,7 +57,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     where
         K: Borrow<Q>,
     {
-        self.overlay.entry(key, |_, ()| ()).is_some()
+        self.overlay.entry(key, Sees::Counts, |_, ()| ()).is_some()
     }
 
     /// A clone of the stored key that equals this one.
@@ -59,29 +65,50 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     where
         K: Borrow<Q>,
     {
-        self.overlay.entry(key, |key, ()| key.clone())
+        self.overlay
+            .entry(key, Sees::Entries, |key, ()| key.clone())
+    }
+
+    /// Removes the keys that `keep` refuses.
+    pub fn retain(&mut self, mut keep: impl FnMut(&K) -> bool) {
+        self.retain_entries(|key, ()| keep(key));
+    }
+
+    /// Makes the writes of a batch, in order: `true` inserts the key, and `false` removes it.
+    pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, bool)>) {
+        for (key, is_present) in batch {
+            _ = if is_present {
+                self.insert(key)
+            } else {
+                self.remove(&key)
+            };
+        }
+    }
+
+    /// Adds the keys.
+    pub fn extend(&mut self, keys: impl IntoIterator<Item = K>) {
+        keys.into_iter().for_each(|key| _ = self.insert(key));
     }
 }
 
-impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend>
-    Transaction<'_, TreeMap<K, V, A, LEAF, FAN_OUT, B>>
+impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize, B: Backend>
+    Transaction<'a, TreeMap<K, V, A, LEAF, FAN_OUT, B>>
 {
     /// Stores the entry, and returns the value that it replaced.
     pub fn insert(&mut self, key: K, value: V) -> Option<V> {
-        self.set(&key, Some(value))
+        self.set(&key, |_| Some(Some(value)))
     }
 
     /// Stores the entry if its key is absent, and returns `None`. If the key is present,
     /// changes nothing and returns its value.
     pub fn insert_if_absent(&mut self, key: K, value: V) -> Option<V> {
-        self.get(&key).or_else(|| self.insert(key, value))
+        self.set(&key, |old| old.is_none().then_some(Some(value)))
     }
 
     /// Replaces the key's value by what `change` makes of it, and returns the value from
     /// before. `None` stands for an absent key, in all three places.
     pub fn update(&mut self, key: K, change: impl FnOnce(Option<&V>) -> Option<V>) -> Option<V> {
-        let new = change(self.get(&key).as_ref());
-        self.set(&key, new)
+        self.set(&key, |old| Some(change(old)))
     }
 
     /// As [`update`](Self::update), but returns the new value.
@@ -90,8 +117,11 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
         key: K,
         change: impl FnOnce(Option<&V>) -> Option<V>,
     ) -> Option<V> {
-        let new = change(self.get(&key).as_ref());
-        self.set(&key, new.clone());
+        let mut new = None;
+        self.set(&key, |old| {
+            new = change(old);
+            Some(new.clone())
+        });
         new
     }
 
@@ -106,19 +136,51 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         V: PartialEq,
     {
-        match self.get(&key) {
-            found if found.as_ref() == expected => Ok(self.set(&key, new)),
-            found => Err(found),
+        let mut matches = false;
+        let found = self.set(&key, |old| {
+            matches = old == expected;
+            matches.then_some(new)
+        });
+        if matches { Ok(found) } else { Err(found) }
+    }
+
+    /// Gives the key the value, or the absence, that `decide` chooses from its present one, and
+    /// returns that. If `decide` returns `None`, nothing is written.
+    fn set(&mut self, key: &K, decide: impl FnOnce(Option<&V>) -> Option<Option<V>>) -> Option<V> {
+        let mut old = None;
+        self.overlay.change(key, |entry| {
+            let present = entry.map(|(_, value)| value);
+            old = present.cloned();
+            decide(present).map_or(Change::Keep, |new| Change::to(key, entry.is_some(), new))
+        });
+        old
+    }
+
+    /// Removes the entries that `keep` refuses.
+    pub fn retain(&mut self, keep: impl FnMut(&K, &V) -> bool) {
+        self.retain_entries(keep);
+    }
+
+    /// Makes the writes of a batch, in order: `Some` stores a value, and `None` removes the key.
+    pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, Option<V>)>) {
+        for (key, value) in batch {
+            (self.overlay).change(&key, |entry| Change::to(&key, entry.is_some(), value));
         }
     }
 
-    fn set(&mut self, key: &K, new: Option<V>) -> Option<V> {
-        let mut old = None;
-        self.overlay.change(key, |entry| {
-            old = entry.map(|(_, value)| value.clone());
-            Change::to(key, entry.is_some(), new)
-        });
-        old
+    /// Stores the entries, in order.
+    pub fn extend(&mut self, entries: impl IntoIterator<Item = (K, V)>) {
+        self.apply(entries.into_iter().map(|(key, value)| (key, Some(value))));
+    }
+
+    /// Clones the keys in ascending order, as [`iter`](Self::iter) does the entries.
+    pub fn keys(&self) -> Halves<'a, TreeMap<K, V, A, LEAF, FAN_OUT, B>, K> {
+        self.iter().map(|(key, _)| key)
+    }
+
+    /// Clones the values in ascending order of key, as [`iter`](Self::iter) does the entries.
+    pub fn values(&self) -> Halves<'a, TreeMap<K, V, A, LEAF, FAN_OUT, B>, V> {
+        self.iter().map(|(_, value)| value)
     }
 
     /// Removes the key, and returns its value.
@@ -143,7 +205,9 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: Borrow<Q>,
     {
-        let is_wanted = self.overlay.entry(key, |_, value| wanted(value))?;
+        let is_wanted = self
+            .overlay
+            .entry(key, Sees::Entries, |_, value| wanted(value))?;
         is_wanted.then(|| self.remove(key))?
     }
 
@@ -164,7 +228,8 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: Borrow<Q>,
     {
-        self.overlay.entry(key, |_, value| value.clone())
+        self.overlay
+            .entry(key, Sees::Entries, |_, value| value.clone())
     }
 
     /// Clones of the stored key that equals this one, and of its value.
@@ -172,8 +237,9 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: Borrow<Q>,
     {
-        self.overlay
-            .entry(key, |key, value| (key.clone(), value.clone()))
+        self.overlay.entry(key, Sees::Entries, |key, value| {
+            (key.clone(), value.clone())
+        })
     }
 
     /// Whether the key is present.
@@ -181,7 +247,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: Borrow<Q>,
     {
-        self.overlay.entry(key, |_, _| ()).is_some()
+        self.overlay.entry(key, Sees::Counts, |_, _| ()).is_some()
     }
 
     /// The summary of all entries, or `None` if there are none.
@@ -189,13 +255,12 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
         self.range_summary::<K>(..)
     }
 
-    /// The summary of the entries whose keys are in `range`, or `None` if there are none. It
-    /// costs a snapshot's `range_summary` for each key that has been written there, and one more.
+    /// The summary of the entries whose keys are in `range`, or `None` if there are none.
     pub fn range_summary<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> Option<A>
     where
         K: Borrow<Q>,
     {
-        let ranks = self.read_ranks(&range);
+        let ranks = self.read_ranks(&range, Sees::Entries);
         (!ranks.is_empty()).then(|| self.overlay.summarize(ranks))?
     }
 
@@ -269,12 +334,37 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
         self.last().filter(wanted).map(|key| self.remove_item(key))
     }
 
+    /// Removes all copies of the keys that `keep` refuses.
+    pub fn retain(&mut self, mut keep: impl FnMut(&K) -> bool) {
+        self.retain_entries(|key, _| keep(key));
+    }
+
+    /// Gives each key of the batch that many copies, in order. 0 removes a key.
+    ///
+    /// # Panics
+    /// If the length would pass `isize::MAX`.
+    #[track_caller]
+    pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, usize)>) {
+        for (key, copies) in batch {
+            let present = self.count(&key);
+            self.remove_copies::<K>(&key, present.saturating_sub(copies));
+            self.insert_n(key, copies.saturating_sub(present));
+        }
+    }
+
+    /// Adds one copy of each key.
+    pub fn extend(&mut self, keys: impl IntoIterator<Item = K>) {
+        keys.into_iter().for_each(|key| self.insert(key));
+    }
+
     /// How many copies of the key there are.
     pub fn count<Q: Ord + ?Sized>(&self, key: &Q) -> usize
     where
         K: Borrow<Q>,
     {
-        self.overlay.entry(key, |_, &copies| copies).unwrap_or(0)
+        self.overlay
+            .entry(key, Sees::Counts, |_, &copies| copies)
+            .unwrap_or(0)
     }
 
     /// Whether there is a copy of the key.

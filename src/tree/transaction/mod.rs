@@ -4,6 +4,7 @@
 mod kinds;
 mod overlay;
 mod range;
+mod rope;
 
 use std::borrow::Borrow;
 use std::fmt;
@@ -13,10 +14,11 @@ pub use overlay::Footprint;
 pub use range::TransactionRange;
 
 use crate::kind::{Collection, Lookup};
-use crate::query;
-use crate::structure::{Change, Writes};
+use crate::query::Finger;
+use crate::structure::Change;
+use crate::structure::tree::{Changes, Sees};
 use crate::version::Layout;
-use overlay::Overlay;
+use overlay::{Cut, Edge, Found, Overlay};
 
 /// One run of a transaction on the collection `C`: a snapshot, with the run's own writes.
 ///
@@ -25,24 +27,26 @@ use overlay::Overlay;
 /// [`TreeMap::transaction`](crate::TreeMap::transaction).
 ///
 /// # What a method reads
-/// A transaction runs again if an update gets in between and changes what it has read, or a
-/// key in the same leaf. So read no more than you need.
+/// A transaction runs again if an update gets in between and changes what it has read. So read no
+/// more than you need. A method that only counts, or that tests for a key, does not read values.
 ///
 /// | method | reads |
 /// |---|---|
-/// | one that takes a key to look up or change | that key, present or not |
+/// | one that stores a key | that key, present or not |
+/// | one that looks a key up or removes it | that key; if it is absent, the gap between its neighbours |
 /// | `first`, `last`, `is_empty`, the pops | from that end to the item |
 /// | `predecessor`, `successor`, the bounds | from the key to the item |
 /// | `range`, `iter` | as far as the iterator is taken |
-/// | `range_count`, `range_summary` | the range |
-/// | `rank`, `select`, `select_by`, `partition_point` | everything up to the answer |
-/// | `len`, `summary` | everything |
+/// | `range_count`, `range_summary`, `remove_range` | the range |
+/// | `rank`, `select`, `select_by`, `partition_point`, `remove_at`, `remove_ranks` | everything up to the answer |
+/// | `len`, `summary`, `clear`, `retain` | everything |
+///
+/// A set cannot tell whether a key that it has returned was removed and stored again, unless the
+/// key has a destructor. So there the removal of a near neighbour counts as a change of that key.
 ///
 /// # Costs
-/// With `w` keys written so far, a method on one key takes O(log n + log w), and an order query
-/// O(log n + w). A commit copies the path to each leaf that was read or written. So a
-/// transaction that calls `len` and writes takes time linear in the collection's size. One
-/// that writes nothing has nothing to commit.
+/// With `w` keys written so far, a method takes O(log w) more than the collection's. A commit
+/// copies the path to each leaf that was written. One that writes nothing has nothing to commit.
 pub struct Transaction<'a, C: Collection> {
     overlay: Overlay<'a, C::Layout>,
     /// The copies that a multiset's `insert_n` has added, which need room at the commit.
@@ -55,14 +59,14 @@ impl<'a, C: Collection> Transaction<'a, C> {
         Self { overlay, bulk: 0 }
     }
 
-    pub(super) fn into_writes(self) -> Writes<C::Layout> {
-        self.overlay.into_writes()
+    pub(super) fn into_changes(self) -> Changes<C::Layout> {
+        self.overlay.into_changes()
     }
 
     /// How many copies a multiset must have room for, if this run commits.
     pub(super) fn copies_to_admit(&self) -> usize {
         let top = self.overlay.top();
-        self.bulk.min(top.rank.saturating_sub(top.position))
+        self.bulk.min(top.rank.saturating_sub(top.edge.position))
     }
 
     /// The number of entries, or in a multiset of copies.
@@ -72,7 +76,7 @@ impl<'a, C: Collection> Transaction<'a, C> {
 
     /// Whether there are no entries.
     pub fn is_empty(&self) -> bool {
-        self.seek_up(0, 0, |_, _| ()).is_none()
+        self.seek_up(0, Sees::Counts, |_, _| ()).is_none()
     }
 
     /// How many keys are less than `key`, which need not be present.
@@ -88,12 +92,12 @@ impl<'a, C: Collection> Transaction<'a, C> {
     where
         C: Lookup<Q, Key: Borrow<Q>>,
     {
-        self.read_ranks(&range).len()
+        self.read_ranks(&range, Sees::Counts).len()
     }
 
     /// The item of rank `index`, counting from 0.
     pub fn select(&self, index: usize) -> Option<C::Owned> {
-        self.seek_up(0, index, C::clone_item)
+        self.seek_up(index, Sees::Entries, C::clone_item)
     }
 
     /// The item with the least key.
@@ -128,7 +132,10 @@ impl<'a, C: Collection> Transaction<'a, C> {
         C: Lookup<Q, Key: Borrow<Q>>,
     {
         let start = self.overlay.start(bound);
-        self.seek_up(start.position, start.rank, C::clone_item)
+        let found = self.overlay.select(start.rank, None);
+        let to = (found.as_ref()).map_or(self.overlay.top().edge, |found| found.edges()[1]);
+        self.overlay.footprint.note(start.edge, to, Sees::Entries);
+        found.map(|found| owned::<C>(&found))
     }
 
     /// The last item at or below a bound.
@@ -138,19 +145,18 @@ impl<'a, C: Collection> Transaction<'a, C> {
     {
         let end = self.overlay.end(bound);
         let rank = end.rank.checked_sub(1);
-        let found = rank.and_then(|rank| self.overlay.select(rank, C::clone_item));
-        let from = found.as_ref().map_or(0, |found| found.from_right);
-        self.overlay.footprint.note(from, end.position);
-        found.map(|found| found.item)
+        let found = rank.and_then(|rank| self.overlay.select(rank, None));
+        let from = (found.as_ref()).map_or(Edge::BOTTOM, |found| found.edges()[0]);
+        self.overlay.footprint.note(from, end.edge, Sees::Entries);
+        found.map(|found| owned::<C>(&found))
     }
 
     /// How many keys are `below`, which must hold of all keys up to some point and of none
     /// after it. It takes O(log n) times as long as `select`.
     pub fn partition_point(&self, mut below: impl FnMut(&C::Key) -> bool) -> usize {
-        self.bisect(|rank| {
-            let found = self.overlay.select(rank, |key, _| below(key));
-            found.is_some_and(|found| found.item)
-        })
+        let is_below =
+            |rank| (self.overlay.select(rank, None)).is_some_and(|it| below(it.pair().0));
+        self.bisect(is_below)
     }
 
     /// Clones the items in ascending order of key.
@@ -164,7 +170,7 @@ impl<'a, C: Collection> Transaction<'a, C> {
     where
         C: Lookup<Q, Key: Borrow<Q>>,
     {
-        TransactionRange::new(&self.overlay, range)
+        TransactionRange::new(self.overlay.clone(), self.cuts(&range))
     }
 
     /// Removes the item with the least key, or in a multiset one copy of it.
@@ -177,30 +183,100 @@ impl<'a, C: Collection> Transaction<'a, C> {
         self.last().map(|item| self.remove_item(item))
     }
 
-    /// Shows `look` the entry of a rank, having read all from `position` up to it.
-    fn seek_up<T>(
-        &self,
-        position: usize,
-        rank: usize,
-        look: impl FnOnce(&C::Key, &C::Value) -> T,
-    ) -> Option<T> {
-        let found = self.overlay.select(rank, look);
-        let to = (found.as_ref()).map_or(self.overlay.top().position, |found| found.from_left);
-        self.overlay.footprint.note(position, to);
-        found.map(|found| found.item)
-    }
-
-    /// The ranks of the keys in `range`, all of which count as read.
-    fn read_ranks<Q: Ord + ?Sized>(&self, range: &impl RangeBounds<Q>) -> Range<usize>
+    /// Removes all items in `range`, and returns how many there were: 0 if it is reversed.
+    pub fn remove_range<Q: Ord + ?Sized>(&mut self, range: impl RangeBounds<Q>) -> usize
     where
         C: Lookup<Q, Key: Borrow<Q>>,
     {
-        let start = self.overlay.start(range.start_bound());
-        let end = self.overlay.end(range.end_bound());
-        if start.position <= end.position {
-            self.overlay.footprint.note(start.position, end.position);
+        let ranks = self.read_ranks(&range, Sees::Counts);
+        self.overlay.remove_ranks(ranks.clone());
+        ranks.len()
+    }
+
+    /// Removes everything.
+    pub fn clear(&mut self) {
+        self.remove_range::<C::Key>(..);
+    }
+
+    /// Removes the item of rank `index`, or in a multiset that copy, and returns it.
+    pub fn remove_at(&mut self, index: usize) -> Option<C::Owned> {
+        let item = self.select(index)?;
+        self.overlay.remove_ranks(index..index + 1);
+        Some(item)
+    }
+
+    /// Removes the items with these ranks, and returns how many there were.
+    pub fn remove_ranks(&mut self, ranks: impl RangeBounds<usize>) -> usize {
+        let start = match ranks.start_bound() {
+            Bound::Included(&start) => start,
+            Bound::Excluded(start) => start.saturating_add(1),
+            Bound::Unbounded => 0,
+        };
+        let end = match ranks.end_bound() {
+            Bound::Included(end) => end.saturating_add(1),
+            Bound::Excluded(&end) => end,
+            Bound::Unbounded => usize::MAX,
+        };
+        if start >= end {
+            return 0;
         }
+        self.seek_up(end - 1, Sees::Counts, |_, _| ());
+        let ranks = start..end.min(self.overlay.top().rank);
+        self.overlay.remove_ranks(ranks.clone());
+        ranks.len()
+    }
+
+    /// Removes the entries that `keep` refuses.
+    fn retain_entries(&mut self, mut keep: impl FnMut(&C::Key, &C::Value) -> bool) {
+        self.read_ranks::<C::Key>(&.., Sees::Entries);
+        let (mut finger, mut rank) = (Finger::new(self.overlay.root), 0);
+        while let Some(found) = self.overlay.select(rank, Some(&mut finger)) {
+            let ((key, value), ranks) = (found.pair(), found.ranks.clone());
+            if keep(key, value) {
+                rank = ranks.end;
+            } else {
+                self.overlay.remove_ranks(ranks);
+            }
+        }
+    }
+
+    /// Shows `look` the entry of a rank, of which it `sees` so much, having counted all before it.
+    fn seek_up<T>(
+        &self,
+        rank: usize,
+        sees: Sees,
+        look: impl FnOnce(&C::Key, &C::Value) -> T,
+    ) -> Option<T> {
+        let (found, footprint) = (self.overlay.select(rank, None), self.overlay.footprint);
+        let [from, to] = (found.as_ref()).map_or([self.overlay.top().edge; 2], Found::edges);
+        if rank > 0 && sees > Sees::Counts {
+            footprint.note(Edge::BOTTOM, to, Sees::Counts);
+            footprint.note(from, to, sees);
+        } else {
+            footprint.note(Edge::BOTTOM, to, sees);
+        }
+        let found = found?;
+        Some(look(found.pair().0, found.pair().1))
+    }
+
+    /// The ranks of the keys in `range`, all of which count as read.
+    fn read_ranks<Q: Ord + ?Sized>(&self, range: &impl RangeBounds<Q>, sees: Sees) -> Range<usize>
+    where
+        C: Lookup<Q, Key: Borrow<Q>>,
+    {
+        let [start, end] = self.cuts(range);
+        self.overlay.footprint.note(start.edge, end.edge, sees);
         start.rank..end.rank
+    }
+
+    fn cuts<Q: Ord + ?Sized>(&self, range: &impl RangeBounds<Q>) -> [Cut; 2]
+    where
+        C: Lookup<Q, Key: Borrow<Q>>,
+    {
+        [
+            self.overlay.start(range.start_bound()),
+            self.overlay.end(range.end_bound()),
+        ]
     }
 
     /// The first rank that is not `below`. All up to it counts as read.
@@ -214,7 +290,9 @@ impl<'a, C: Collection> Transaction<'a, C> {
                 (low, middle)
             };
         }
-        self.seek_up(0, low, |_, _| ());
+        let found = self.overlay.select(low, None);
+        let to = found.map_or(self.overlay.top().edge, |found| found.edges()[1]);
+        self.overlay.footprint.note(Edge::BOTTOM, to, Sees::Entries);
         low
     }
 
@@ -233,38 +311,25 @@ impl<'a, C: Collection> Transaction<'a, C> {
     }
 
     /// Removes one copy of an item that is present, and gives the item back.
-    pub(super) fn remove_item(&mut self, item: C::Owned) -> C::Owned {
+    fn remove_item(&mut self, item: C::Owned) -> C::Owned {
         self.remove_copies::<C::Key>(C::key_of(&item), 1);
         item
     }
+}
 
-    /// Removes the items at `ranks`, before any other write, and returns how many there were.
-    pub(super) fn remove_ranks(&mut self, ranks: Range<usize>) -> usize {
-        if ranks.is_empty() {
-            return 0;
-        }
-        self.seek_up(0, ranks.end - 1, |_, _| ());
-        let (root, mut rank) = (self.overlay.root, ranks.start);
-        let mut finger = query::Finger::<C::Layout>::new(root);
-        let end = ranks.end.min(C::Layout::count(root));
-        while rank < end
-            && let Some((entry, copies)) = finger.entry_with_ranks(rank)
-        {
-            let next = copies.end.min(end);
-            self.remove_copies::<C::Key>(entry.key(), next - rank);
-            rank = next;
-        }
-        rank - ranks.start
-    }
+fn owned<C: Collection>(found: &Found<'_, '_, C::Layout>) -> C::Owned {
+    let (key, value) = found.pair();
+    C::clone_item(key, value)
 }
 
 /// Shows the writes so far. Printing is not a read.
 impl<C: Collection<Key: fmt::Debug, Value: fmt::Debug>> fmt::Debug for Transaction<'_, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let writes = self.overlay.writes.iter();
-        f.write_str("Transaction ")?;
-        (f.debug_map()
-            .entries(writes.map(|(key, write)| (key, &write.value))))
-        .finish()
+        let (stored, removed) = self.overlay.writes();
+        let mut fields = f.debug_struct("Transaction");
+        fields
+            .field("stored", &stored)
+            .field("removed", &removed)
+            .finish()
     }
 }

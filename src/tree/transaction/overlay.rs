@@ -5,295 +5,429 @@
 //! inserted `b` and `d`, then `e` has position 2 and rank 4, and `d` has position 2 as well:
 //! that of the entry before which it belongs.
 
-use std::borrow::Borrow;
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::cmp::Ordering;
+use std::mem;
 use std::ops::{Bound, Range};
+use std::rc::Rc;
 
-use crate::Summary;
-use crate::entries::{Entries, append};
-use crate::query;
-use crate::structure::{Change, Writes};
-use crate::version::{KeyOf, Layout, Search, SummaryOf, ValueOf};
+use equivalent::Comparable;
 
-/// What a transaction has read, as pairs of positions. The pair `(2, 4)` stands for the entries
-/// at positions 1 to 4 and the gaps between them: a search that starts at position 2 has also
-/// learnt that nothing lies between there and the entry before.
+use super::rope::{Rope, Strand};
+use crate::entries::Entries;
+use crate::query::{self, Finger};
+use crate::structure::tree::{Changes, Mode, Sees, Span, Write};
+use crate::structure::{Change, Pairs};
+use crate::version::{Entry, KeyOf, Layout, Search, SummaryOf, ValueOf};
+
+/// Where a read starts or ends: between two entries, with or without the gap there.
+#[derive(Clone, Copy)]
+pub struct Edge {
+    pub position: usize,
+    pub has_gap: bool,
+}
+
+impl Edge {
+    pub const BOTTOM: Self = Self::gap(0);
+
+    pub const fn gap(position: usize) -> Self {
+        let has_gap = true;
+        Self { position, has_gap }
+    }
+}
+
+/// What a transaction has read.
 #[derive(Default)]
-pub struct Footprint(RefCell<Vec<(usize, usize)>>);
+pub struct Footprint(RefCell<Vec<Span>>);
 
 impl Footprint {
-    pub(super) fn note(&self, from: usize, to: usize) {
-        let mut pairs = self.0.borrow_mut();
-        // An iterator widens one pair again and again.
-        pairs.pop_if(|last| from <= last.0 && last.1 <= to);
-        pairs.push((from, to));
-    }
-
-    /// The positions of the first and last entry of each run of reads, in order. A run that
-    /// starts at `None`, or ends past the last entry, is unbounded on that side.
-    pub fn into_runs(self) -> impl Iterator<Item = (Option<usize>, usize)> {
-        let mut pairs = self.0.into_inner();
-        pairs.sort_unstable();
-        pairs.dedup_by(|later, earlier| {
-            let overlaps = later.0 <= earlier.1.saturating_add(1);
-            if overlaps {
-                earlier.1 = earlier.1.max(later.1);
+    pub(super) fn note(&self, from: Edge, to: Edge, sees: Sees) {
+        let (ranks, gaps) = (from.position..to.position, [from.has_gap, to.has_gap]);
+        // Anything else is a range that has no room for a key.
+        if !ranks.is_empty() || (ranks.start == ranks.end && gaps == [true; 2]) {
+            let (mut spans, mut span) = (self.0.borrow_mut(), Span { ranks, gaps, sees });
+            // An iterator widens one span again and again, at either end.
+            if !spans.last_mut().is_some_and(|last| last.absorb(&span)) {
+                spans.pop_if(|last| span.absorb(last));
+                spans.push(span);
             }
-            overlaps
-        });
-        pairs
-            .into_iter()
-            .map(|(from, to)| (from.checked_sub(1), to))
+        }
+    }
+
+    /// Notes one key: the entry at these positions, or if they are empty the gap there.
+    fn note_key(&self, positions: &Range<usize>, sees: Sees) {
+        let has_gap = positions.is_empty();
+        let edge = |position| Edge { position, has_gap };
+        self.note(edge(positions.start), edge(positions.end), sees);
+    }
+
+    fn take(&self) -> Vec<Span> {
+        let mut spans = self.0.take();
+        spans.sort_unstable_by_key(|span| (span.sees, span.ranks.start, !span.gaps[0]));
+        spans.dedup_by(|later, earlier| earlier.absorb(later));
+        spans
     }
 }
 
-/// What a transaction has made of one key.
-pub struct Write<L: Layout> {
-    pub position: usize,
-    /// The key's weight in the Version, which is 0 if it is absent there.
-    old_weight: usize,
-    pub value: Option<ValueOf<L>>,
-    /// Whether the Version's key was removed, and an equal one inserted since.
-    is_renewed: bool,
-}
-
-impl<L: Layout> Write<L> {
-    pub fn weight(&self) -> usize {
-        self.value.as_ref().map_or(0, L::Entries::weight)
-    }
-
-    /// What it adds to the ranks of greater keys. This wraps, as do all sums of it.
-    pub fn growth(&self) -> usize {
-        self.weight().wrapping_sub(self.old_weight)
-    }
-}
-
-/// A place between two keys.
+/// One end of a range of keys.
 #[derive(Clone, Copy)]
 pub struct Cut {
-    pub position: usize,
+    pub edge: Edge,
     pub rank: usize,
 }
 
-/// What was made of an entry, and the footprints of searches that end on it.
-pub struct Found<T> {
-    pub item: T,
-    /// Where a search from the left stops.
-    pub from_left: usize,
-    /// Where a search from the right stops.
-    pub from_right: usize,
+/// An entry of the overlay.
+pub struct Found<'a, 'e, L: Layout> {
+    entry: Result<Entry<'a, L>, &'e (KeyOf<L>, ValueOf<L>)>,
+    /// Of all its copies.
+    pub ranks: Range<usize>,
+    /// As those of a [`Strand`].
+    positions: Range<usize>,
 }
 
-impl<T> Found<T> {
-    pub fn stored(item: T, position: usize) -> Self {
-        Self {
-            item,
-            from_left: position,
-            from_right: position + 1,
+impl<L: Layout> Found<'_, '_, L> {
+    pub fn pair(&self) -> (&KeyOf<L>, &ValueOf<L>) {
+        match &self.entry {
+            Ok(stored) => (stored.key(), stored.value),
+            Err((key, value)) => (key, value),
         }
     }
 
-    pub fn written(item: T, position: usize) -> Self {
-        Self {
-            item,
-            from_left: position,
-            from_right: position,
-        }
+    /// Where a read starts and ends that has just this entry. A search that stops at a new key
+    /// has seen the gap that it is in.
+    pub fn edges(&self) -> [Edge; 2] {
+        let has_gap = self.positions.is_empty();
+        [self.positions.start, self.positions.end].map(|position| Edge { position, has_gap })
     }
 }
 
-/// Only `entry` and `change` add to the footprint. The callers of the rest do it themselves.
+/// Where a key is, or belongs.
+struct Place<'a, 'e, L: Layout> {
+    /// Its positions in the Version, which are empty if it is absent there.
+    positions: Range<usize>,
+    rank: usize,
+    found: Option<Found<'a, 'e, L>>,
+}
+
+/// Only the methods that take one key add to the footprint. The callers of the rest do it.
 pub struct Overlay<'a, L: Layout> {
     pub root: L::At<'a>,
-    pub writes: BTreeMap<KeyOf<L>, Write<L>>,
     pub footprint: &'a Footprint,
-    /// The sum of the writes' growths.
-    growth: usize,
+    /// `None` until the first write.
+    rope: Option<Rope<L::Entries>>,
+    dice: u64,
+}
+
+impl<L: Layout> Clone for Overlay<'_, L> {
+    fn clone(&self) -> Self {
+        let rope = self.rope.clone();
+        Self { rope, ..*self }
+    }
 }
 
 impl<'a, L: Layout> Overlay<'a, L> {
     pub fn new(root: L::At<'a>, footprint: &'a Footprint) -> Self {
         Self {
             root,
-            writes: BTreeMap::new(),
             footprint,
-            growth: 0,
+            rope: None,
+            dice: 0,
         }
     }
 
-    /// The place after all keys.
+    /// The end of all keys.
     pub fn top(&self) -> Cut {
-        let position = L::count(self.root);
-        let rank = position.wrapping_add(self.growth);
-        Cut { position, rank }
+        let edge = Edge::gap(L::count(self.root));
+        let rank = self.rope.as_ref().map_or(edge.position, Rope::weight);
+        Cut { edge, rank }
     }
 
-    /// Shows `look` the key's entry.
-    pub fn entry<Q: Ord + ?Sized, T>(
+    fn locate<Q: Comparable<KeyOf<L>> + ?Sized>(&self, key: &Q) -> Place<'a, '_, L>
+    where
+        L: Search<Q>,
+    {
+        let (position, stored) = L::search(self.root, key);
+        let positions = position..position + stored.map_or(0, |entry| entry.weight());
+        let steer = |strand: &Strand<_>, _| match (strand.written.as_deref(), &strand.positions) {
+            (_, own) if position < own.start => Ordering::Less,
+            (Some((own_key, _)), own) if position <= own.end => key.compare(own_key),
+            (None, own) if position == own.start && stored.is_none() => Ordering::Less,
+            (None, own) if position < own.end => Ordering::Equal,
+            _ => Ordering::Greater,
+        };
+        let (rank, entry) = match self.rope.as_ref().map(|rope| rope.search(steer)) {
+            None => (position, stored.map(|entry| (Ok(entry), positions.clone()))),
+            Some((None, rank)) => (rank, None),
+            Some((Some(strand), start)) => match strand.written.as_deref() {
+                Some(written) => (start, Some((Err(written), strand.positions.clone()))),
+                None => (
+                    start + (position - strand.positions.start),
+                    stored.map(|entry| (Ok(entry), positions.clone())),
+                ),
+            },
+        };
+        let found = entry.map(|(entry, positions)| {
+            let weight = entry.map_or_else(|it| L::Entries::weight(&it.1), |it| it.weight());
+            let ranks = rank..rank + weight;
+            Found {
+                entry,
+                ranks,
+                positions,
+            }
+        });
+        Place {
+            positions,
+            rank,
+            found,
+        }
+    }
+
+    /// Notes a key, unless the commit treats it as read anyway, as it does what is written.
+    fn note(&self, place: &Place<'a, '_, L>, sees: Sees) {
+        let is_written = match &place.found {
+            Some(found) => found.entry.is_err() && sees <= Sees::by_writing::<L::Entries>(),
+            None => !place.positions.is_empty(),
+        };
+        if !is_written {
+            self.footprint.note_key(&place.positions, sees);
+        }
+    }
+
+    /// Shows `look` the key's entry, of which it `sees` so much.
+    pub fn entry<Q: Comparable<KeyOf<L>> + ?Sized, T>(
         &self,
         key: &Q,
+        sees: Sees,
         look: impl FnOnce(&KeyOf<L>, &ValueOf<L>) -> T,
     ) -> Option<T>
     where
         L: Search<Q>,
-        KeyOf<L>: Borrow<Q>,
     {
-        if let Some((key, write)) = self.writes.get_key_value(key) {
-            return write.value.as_ref().map(|value| look(key, value));
-        }
-        let (position, entry) = L::search(self.root, key);
-        self.note_key(position, entry.is_some());
-        entry.map(|entry| look(entry.key(), entry.value))
+        let place = self.locate(key);
+        self.note(&place, sees);
+        let found = place.found?;
+        let (key, value) = found.pair();
+        Some(look(key, value))
     }
 
-    fn note_key(&self, position: usize, is_present: bool) {
-        (self.footprint).note(position + usize::from(is_present), position);
-    }
-
-    /// Makes the change that `decide` chooses. A key that is written needs no note, as the
-    /// commit treats it as read.
-    pub fn change<Q: Ord + ?Sized>(
+    /// Makes the change that `decide` chooses.
+    pub fn change<Q: Comparable<KeyOf<L>> + ?Sized>(
         &mut self,
         key: &Q,
         decide: impl FnOnce(Option<(&KeyOf<L>, &ValueOf<L>)>) -> Change<KeyOf<L>, ValueOf<L>>,
     ) where
         L: Search<Q>,
-        KeyOf<L>: Borrow<Q>,
     {
-        let (position, old_weight, is_renewed, weight, present);
-        let stored;
-        if let Some((key, write)) = self.writes.get_key_value(key) {
-            (position, old_weight, is_renewed) =
-                (write.position, write.old_weight, write.is_renewed);
-            (weight, present) = (
-                write.weight(),
-                write.value.as_ref().map(|value| (key, value)),
-            );
-        } else {
-            (position, stored) = L::search(self.root, key);
-            (old_weight, is_renewed) = (stored.map_or(0, |entry| entry.weight()), false);
-            (weight, present) = (old_weight, stored.as_ref().map(|it| (it.key(), it.value)));
+        /// Notes what `decide` has seen, also if it panics and the transaction goes on.
+        struct Unless<'p, 'a, L: Layout>(&'p Overlay<'a, L>, &'p Place<'a, 'p, L>);
+        impl<L: Layout> Drop for Unless<'_, '_, L> {
+            fn drop(&mut self) {
+                self.0.note(self.1, Sees::by_writing::<L::Entries>());
+            }
         }
-        let (own_key, value, is_renewed) = match (decide(present), present) {
-            (Change::Insert(new_key, value), _) => (new_key, Some(value), old_weight > 0),
-            (Change::Replace(value), Some((key, _))) => (key.clone(), Some(value), is_renewed),
-            (Change::Remove, Some((key, _))) => (key.clone(), None, false),
-            _ => return self.note_key(position, old_weight > 0),
+        let place = self.locate(key);
+        let unless_written = Unless(self, &place);
+        let change = decide(place.found.as_ref().map(Found::pair));
+        let (ranks, strand) = match (change, &place.found) {
+            (Change::Insert(key, value), None) => {
+                let positions = place.positions.start..place.positions.start;
+                let written = Some(Rc::new((key, value)));
+                (place.rank..place.rank, Some(Strand { positions, written }))
+            }
+            (Change::Replace(value), Some(found)) => {
+                let positions = found.positions.clone();
+                let written = Some(Rc::new((found.pair().0.clone(), value)));
+                (found.ranks.clone(), Some(Strand { positions, written }))
+            }
+            (Change::Remove, Some(found)) => (found.ranks.clone(), None),
+            _ => return,
         };
-        let write = Write {
-            position,
-            old_weight,
-            value,
-            is_renewed,
-        };
-        let growth = write.weight().wrapping_sub(weight);
-        // `insert` alone would keep the key that the map has.
-        let outdated = (weight == 0).then(|| self.writes.remove_entry(key));
-        let replaced = self.writes.insert(own_key, write);
-        self.growth = self.growth.wrapping_add(growth);
-        drop((outdated, replaced));
+        // A removal is a cut, and the commit treats only the keys of those as read.
+        if strand.is_some() || Sees::by_writing::<L::Entries>() == Sees::Counts {
+            mem::forget(unless_written);
+        } else {
+            drop(unless_written);
+        }
+        self.splice(ranks, strand);
     }
 
-    pub fn into_writes(self) -> Writes<L> {
-        let mut writes = Vec::with_capacity(self.writes.len());
-        for (key, write) in self.writes {
-            if write.is_renewed {
-                writes.push((key.clone(), None));
-            }
-            writes.push((key, write.value));
+    /// Puts a written entry, or nothing, in the place of some whole entries.
+    fn splice(&mut self, ranks: Range<usize>, new: Option<Strand<L::Entries>>) {
+        let (dice, whole) = (&mut self.dice, Strand::stored(0..L::count(self.root)));
+        let rope = self.rope.get_or_insert_with(|| Rope::of(whole, dice));
+        let mut before = mem::take(rope);
+        let after = before.split_off(ranks.end, dice);
+        let old = before.split_off(ranks.start, dice);
+        let is_rewritten = new.is_some();
+        let new = new.map_or_else(Rope::default, |new| Rope::of(new, dice));
+        *rope = before.join(new).join(after);
+        // What a write has seen of its key still counts when the write has gone.
+        if !is_rewritten {
+            old.for_each(&mut |strand| {
+                if strand.written.is_some() {
+                    let sees = Sees::by_writing::<L::Entries>();
+                    self.footprint.note_key(&strand.positions, sees);
+                }
+            });
         }
-        writes
+    }
+
+    /// Removes the copies at `ranks`, which are all there. The caller has noted them as read.
+    pub fn remove_ranks(&mut self, mut ranks: Range<usize>) {
+        // In a multiset, the entry at either end may keep some of its copies.
+        for is_last in [true, false] {
+            let rank = if is_last {
+                ranks.clone().next_back()
+            } else {
+                ranks.clone().next()
+            };
+            let Some(found) = rank.and_then(|rank| self.select(rank, None)) else {
+                return;
+            };
+            let (own, (key, value)) = (found.ranks.clone(), found.pair());
+            let removed = own.end.min(ranks.end) - own.start.max(ranks.start);
+            if let Some(value) = L::Entries::without(value, removed) {
+                let (positions, written) =
+                    (found.positions.clone(), Some(Rc::new((key.clone(), value))));
+                self.splice(own.clone(), Some(Strand { positions, written }));
+                ranks = match is_last {
+                    true => ranks.start..own.start.max(ranks.start),
+                    false => own.end - removed..ranks.end - removed,
+                };
+            }
+        }
+        if !ranks.is_empty() {
+            self.splice(ranks, None);
+        }
+    }
+
+    pub fn into_changes(self) -> Changes<L> {
+        let mut changes = Changes::writing(Vec::new(), Mode::Exchange);
+        let mut next = 0;
+        let mut cut_until = |positions: Range<usize>| {
+            if next < positions.start {
+                (changes.cuts).push(Span::entries(next..positions.start, Sees::Counts));
+            }
+            next = positions.end;
+        };
+        if let Some(rope) = self.rope {
+            rope.for_each(&mut |Strand { positions, written }| {
+                if !positions.is_empty() {
+                    cut_until(positions);
+                }
+                (changes.writes).extend(
+                    written
+                        .map(Rc::unwrap_or_clone)
+                        .map(|(key, value)| Write::new(key, Some(value))),
+                );
+            });
+            cut_until(L::count(self.root)..usize::MAX);
+        }
+        changes.reads = self.footprint.take();
+        changes
+    }
+
+    /// The keys that have been written, with their values, and how many copies have been removed.
+    pub fn writes(&self) -> (Pairs<L>, usize) {
+        let (mut writes, mut kept) = (Vec::new(), 0);
+        let Some(rope) = self.rope.clone() else {
+            return (writes, 0);
+        };
+        rope.for_each(&mut |strand| {
+            kept += strand.positions.len();
+            writes.extend(strand.written.map(Rc::unwrap_or_clone));
+        });
+        (writes, L::count(self.root) - kept)
     }
 
     /// Where a range that starts at `bound` starts.
-    pub fn start<Q: Ord + ?Sized>(&self, bound: Bound<&Q>) -> Cut
+    pub fn start<Q: Comparable<KeyOf<L>> + ?Sized>(&self, bound: Bound<&Q>) -> Cut
     where
         L: Search<Q>,
-        KeyOf<L>: Borrow<Q>,
     {
         match bound {
-            Bound::Included(key) => self.end(Bound::Excluded(key)),
-            Bound::Excluded(key) => self.end(Bound::Included(key)),
+            Bound::Included(key) => self.cut(key, false, true),
+            Bound::Excluded(key) => self.cut(key, true, false),
             Bound::Unbounded => Cut {
-                position: 0,
+                edge: Edge::BOTTOM,
                 rank: 0,
             },
         }
     }
 
     /// Where a range that ends at `bound` ends.
-    pub fn end<Q: Ord + ?Sized>(&self, bound: Bound<&Q>) -> Cut
+    pub fn end<Q: Comparable<KeyOf<L>> + ?Sized>(&self, bound: Bound<&Q>) -> Cut
     where
         L: Search<Q>,
-        KeyOf<L>: Borrow<Q>,
     {
-        if let Bound::Unbounded = bound {
-            return self.top();
+        match bound {
+            Bound::Included(key) => self.cut(key, true, true),
+            Bound::Excluded(key) => self.cut(key, false, false),
+            Bound::Unbounded => self.top(),
         }
-        let position = query::end_rank::<L, Q>(self.root, bound);
-        let before = self.writes.range::<Q, _>((Bound::Unbounded, bound));
-        let rank = before.fold(position, |rank, (_, write)| {
-            rank.wrapping_add(write.growth())
-        });
-        Cut { position, rank }
     }
 
-    /// Each write with its first rank, and the sum of the growths before it.
-    fn ranked_writes(&self) -> impl Iterator<Item = (&KeyOf<L>, &Write<L>, usize, usize)> {
-        self.writes.iter().scan(0usize, |shift, (key, write)| {
-            let before = std::mem::replace(shift, shift.wrapping_add(write.growth()));
-            Some((key, write, write.position.wrapping_add(before), before))
-        })
+    fn cut<Q: Comparable<KeyOf<L>> + ?Sized>(&self, key: &Q, is_after: bool, has_key: bool) -> Cut
+    where
+        L: Search<Q>,
+    {
+        let Place {
+            positions,
+            rank,
+            found,
+        } = self.locate(key);
+        let edge = Edge {
+            position: if is_after {
+                positions.end
+            } else {
+                positions.start
+            },
+            has_gap: positions.is_empty() || !has_key,
+        };
+        let rank = found
+            .filter(|_| is_after)
+            .map_or(rank, |found| found.ranks.end);
+        Cut { edge, rank }
     }
 
-    /// Shows `look` the entry that holds `rank`.
-    pub fn select<T>(
+    /// The entry that holds `rank`. A `finger` makes the next search for a nearby one quick.
+    pub fn select(
         &self,
         rank: usize,
-        look: impl FnOnce(&KeyOf<L>, &ValueOf<L>) -> T,
-    ) -> Option<Found<T>> {
-        if rank >= self.top().rank {
-            return None;
-        }
-        let mut shift = self.growth;
-        for (key, write, start, before) in self.ranked_writes() {
-            if rank < start {
-                shift = before;
-                break;
+        finger: Option<&mut Finger<'a, L>>,
+    ) -> Option<Found<'a, '_, L>> {
+        let position = match &self.rope {
+            None => Some(rank).filter(|&rank| rank < L::count(self.root))?,
+            Some(rope) => {
+                let (strand, start) = rope.holding(rank)?;
+                if let Some(written) = strand.written.as_deref() {
+                    return Some(Found {
+                        entry: Err(written),
+                        ranks: start..start + strand.weight(),
+                        positions: strand.positions.clone(),
+                    });
+                }
+                strand.positions.start + (rank - start)
             }
-            if let Some(value) = &write.value
-                && rank - start < write.weight()
-            {
-                return Some(Found::written(look(key, value), write.position));
-            }
-        }
-        let position = rank.wrapping_sub(shift);
-        let entry = query::select::<L>(self.root, position)?;
-        Some(Found::stored(look(entry.key(), entry.value), position))
+        };
+        let (entry, positions) = match finger {
+            Some(finger) => finger.entry_with_ranks(position),
+            None => Finger::<L>::new(self.root).entry_with_ranks(position),
+        }?;
+        let start = rank - (position - positions.start);
+        Some(Found {
+            entry: Ok(entry),
+            ranks: start..start + positions.len(),
+            positions,
+        })
     }
 
-    /// The summary of a map's entries at `ranks`: that of the Version between each two writes.
+    /// The summary of a map's entries at `ranks`.
     pub fn summarize(&self, ranks: Range<usize>) -> Option<SummaryOf<L>> {
-        let stored = |ranks: Range<usize>, shift: usize| {
-            let end = ranks.end.wrapping_sub(shift).min(L::count(self.root));
-            query::range_summary::<L>(self.root, ranks.start.wrapping_sub(shift)..end)
-        };
-        let (mut parts, mut next, mut shift) = (Vec::new(), ranks.start, self.growth);
-        for (key, write, start, before) in self.ranked_writes() {
-            if start >= ranks.end {
-                shift = before;
-                break;
-            }
-            if start >= next {
-                parts.extend(stored(next..start, before));
-                parts.extend(write.value.as_ref().map(|value| Summary::of(key, value)));
-                next = start + write.weight();
-            }
+        let stored = |positions| query::range_summary::<L>(self.root, positions);
+        match &self.rope {
+            Some(rope) => rope.summarize(ranks, &stored),
+            None => stored(ranks),
         }
-        parts.extend(stored(next..ranks.end, shift));
-        (parts.iter()).fold(None, |sum, part| {
-            Some(append::<L::Entries>(sum.as_ref(), part))
-        })
     }
 }

@@ -1,19 +1,20 @@
-//! Binary search in a leaf's keys, or a Node's.
+//! Binary search in a leaf's keys, or in routing keys.
 
-use std::borrow::Borrow;
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
 use std::mem::needs_drop;
 
+use equivalent::Comparable;
+
 /// The key's index among at most `most` keys, or the index at which it belongs.
 #[inline(always)]
-pub fn find<K: Borrow<Q>, Q: Ord + ?Sized>(
+pub fn find<K, Q: Comparable<K> + ?Sized>(
     keys: &[K],
     most: usize,
     key: &Q,
 ) -> Result<usize, usize> {
     if needs_drop::<K>() {
-        return find_by(keys.len(), |index| keys[index].borrow().cmp(key));
+        return find_by(keys.len(), |index| key.compare(&keys[index]).reverse());
     }
     let (mut first, mut left) = (0, keys.len());
     if left == 0 {
@@ -21,7 +22,7 @@ pub fn find<K: Borrow<Q>, Q: Ord + ?Sized>(
     }
     // SAFETY: each index is below what `first + left` was when its round began. That sum never
     // grows, and `left` stays at least 1.
-    let is_at_most = |index: usize| unsafe { keys.get_unchecked(index) }.borrow() <= key;
+    let is_at_most = |index: usize| key.compare(unsafe { keys.get_unchecked(index) }).is_ge();
     let mut halve = || {
         let half = left / 2;
         left -= half;
@@ -40,8 +41,8 @@ pub fn find<K: Borrow<Q>, Q: Ord + ?Sized>(
     for _ in 2 * pairs..rounds {
         first = step(first, halve());
     }
-    let order = keys[first].borrow().cmp(key);
-    let index = first + usize::from(order.is_lt());
+    let order = key.compare(&keys[first]);
+    let index = first + usize::from(order.is_gt());
     select_unpredictable(order.is_eq(), Ok(index), Err(index))
 }
 
@@ -63,7 +64,7 @@ pub fn find_by(len: usize, compare: impl Fn(usize) -> Ordering) -> Result<usize,
 
 /// Which of at most `most` children holds `key`. A routing key belongs to the child on its right.
 #[inline(always)]
-pub fn route<K: Borrow<Q>, Q: Ord + ?Sized>(keys: &[K], most: usize, key: &Q) -> usize {
+pub fn route<K, Q: Comparable<K> + ?Sized>(keys: &[K], most: usize, key: &Q) -> usize {
     let place = find(keys, most - 1, key);
     let (Ok(index) | Err(index)) = place;
     index + usize::from(place.is_ok())

@@ -4,24 +4,71 @@
 //! once, as an object of its own, and leaves point to it: so an update clones no neighbour,
 //! and a removed item is dropped exactly once, when its object is freed.
 
-use std::borrow::Borrow;
-use std::mem::needs_drop;
+use std::mem::{self, ManuallyDrop, needs_drop};
 use std::ops::Range;
+
+use equivalent::Comparable;
 
 use super::bisect;
 use crate::Value;
-use crate::memory::{Object, Ptr, Spare, Tail, Update};
+use crate::memory::{Erased, Fresh, Maker, Object, Ptr, Spare, Tail, Unpublished};
 use crate::sync::Backend;
 
 pub struct Stored<T>(T);
 
 impl<T: Value> Object for Stored<T> {}
 
-/// The variant depends only on `T`.
-pub enum Column<T, B> {
-    Inline(Tail<T>),
+/// A key or a value on its way into a tree. However many leaves are made for it before one
+/// takes effect, it is boxed only once.
+pub enum Item<T: Value, B: Backend> {
+    Plain(T),
+    /// Its object, and whether the leaf that was made last points to it.
+    Boxed(Fresh<Stored<T>, B>, bool),
+    /// It is the tree's now.
+    Gone,
+}
+
+impl<T: Value, B: Backend> Item<T, B> {
+    #[inline(always)]
+    pub fn get(&self) -> &T {
+        match self {
+            Self::Plain(item) => item,
+            Self::Boxed(stored, _) => &stored.share().get().0,
+            Self::Gone => unreachable!("it is not used once it is the tree's"),
+        }
+    }
+
+    /// Its object, if it has been boxed.
+    #[inline(always)]
+    pub fn into_object(self) -> Option<Unpublished<B>> {
+        match self {
+            Self::Boxed(stored, _) => Some(stored.erase()),
+            Self::Plain(_) | Self::Gone => None,
+        }
+    }
+
+    /// Says that the leaf that points to it will not take effect.
+    #[inline(always)]
+    pub fn withdraw(&mut self) {
+        if let Self::Boxed(_, is_used) = self {
+            *is_used = false;
+        }
+    }
+
+    /// Says that the leaf that points to it, if any does, has taken effect.
+    #[inline(always)]
+    pub fn hand_over(&mut self) {
+        if is_boxed::<T>() && matches!(self, Self::Boxed(_, true)) {
+            mem::forget(mem::replace(self, Self::Gone));
+        }
+    }
+}
+
+/// Which field it has depends only on `T`. Neither has anything to drop.
+pub union Column<T, B> {
+    inline: ManuallyDrop<Tail<T>>,
     /// Each object is alive while a thread can use the leaf.
-    Boxed(Tail<Ptr<Stored<T>, B>>),
+    boxed: ManuallyDrop<Tail<Ptr<Stored<T>, B>>>,
 }
 
 /// Whether an item is too costly to copy with its neighbours.
@@ -48,9 +95,11 @@ impl<T: Value, B: Backend> Column<T, B> {
         // SAFETY: the caller's promise is the same.
         unsafe {
             if Self::BOXED {
-                Self::Boxed(spare.tail(capacity))
+                let boxed = ManuallyDrop::new(spare.tail(capacity));
+                Self { boxed }
             } else {
-                Self::Inline(spare.tail(capacity))
+                let inline = ManuallyDrop::new(spare.tail(capacity));
+                Self { inline }
             }
         }
     }
@@ -58,18 +107,22 @@ impl<T: Value, B: Backend> Column<T, B> {
     /// The items, unless they are boxed.
     #[inline(always)]
     fn inline(&self) -> &[T] {
-        match self {
-            Self::Inline(items) if !Self::BOXED => items,
-            _ => &[],
+        // SAFETY: `BOXED` says which field there is.
+        if Self::BOXED {
+            &[]
+        } else {
+            unsafe { &self.inline }
         }
     }
 
     /// The objects that hold the items, if they are boxed.
     #[inline(always)]
-    pub fn boxes(&self) -> &[Ptr<Stored<T>, B>] {
-        match self {
-            Self::Boxed(boxes) if Self::BOXED => boxes,
-            _ => &[],
+    fn boxes(&self) -> &[Ptr<Stored<T>, B>] {
+        // SAFETY: `BOXED` says which field there is.
+        if Self::BOXED {
+            unsafe { &self.boxed }
+        } else {
+            &[]
         }
     }
 
@@ -111,15 +164,12 @@ impl<T: Value, B: Backend> Column<T, B> {
     /// The key's index among at most `most`, or the index at which it belongs. Boxed keys are
     /// slow to compare, so `meanwhile` gets the index of each that is about to be.
     #[inline(always)]
-    pub fn find<Q: Ord + ?Sized>(
+    pub fn find<Q: Comparable<T> + ?Sized>(
         &self,
         most: usize,
         key: &Q,
         meanwhile: impl Fn(usize),
-    ) -> Result<usize, usize>
-    where
-        T: Borrow<Q>,
-    {
+    ) -> Result<usize, usize> {
         if !Self::BOXED {
             return bisect::find(self.inline(), most, key);
         }
@@ -129,7 +179,7 @@ impl<T: Value, B: Backend> Column<T, B> {
         let own = |index: usize| -> &T { &unsafe { boxes[index].get() }.0 };
         bisect::find_by(boxes.len(), |index| {
             meanwhile(index);
-            own(index).borrow().cmp(key)
+            key.compare(own(index)).reverse()
         })
     }
 
@@ -141,20 +191,25 @@ impl<T: Value, B: Backend> Column<T, B> {
             .inspect(|item| item.prefetch_start());
     }
 
-    /// Appends a new item. If it is boxed, that object is staged.
+    /// Appends a new item.
     ///
     /// # Safety
-    /// The leaf is staged for the same change.
+    /// If it is boxed, its object lives while a thread can use this leaf.
     #[inline(always)]
-    pub unsafe fn push(&mut self, item: T, update: &mut Update<'_, B>) {
-        match self {
-            Self::Inline(items) if !Self::BOXED => items.push(item),
-            Self::Boxed(boxes) if Self::BOXED => {
-                let stored = update.alloc(Stored(item));
-                boxes.push(update.stage(stored).ptr());
-            }
-            _ => unreachable!("the variant depends on the type"),
+    pub unsafe fn push(&mut self, item: &mut Item<T, B>, maker: &mut Maker<'_, B>) {
+        if !Self::BOXED {
+            // SAFETY: `BOXED` says which field there is.
+            return unsafe { &mut self.inline }.push(item.get().clone());
         }
+        let stored = match mem::replace(item, Item::Gone) {
+            Item::Plain(item) => maker.alloc(Stored(item)),
+            Item::Boxed(stored, _) => stored,
+            Item::Gone => unreachable!("it is not used once it is the tree's"),
+        };
+        let object = stored.ptr();
+        *item = Item::Boxed(stored, true);
+        // SAFETY: as above.
+        unsafe { &mut self.boxed }.push(object);
     }
 
     /// Appends some of another column's items.
@@ -163,24 +218,28 @@ impl<T: Value, B: Backend> Column<T, B> {
     /// None of them is retired while a thread can still reach this leaf.
     #[inline(always)]
     pub unsafe fn copy(&mut self, from: &Self, indices: Range<usize>) {
-        match self {
-            Self::Inline(items) if !Self::BOXED => items.extend_from_slice(&from.inline()[indices]),
-            Self::Boxed(boxes) if Self::BOXED => boxes.extend_from_slice(&from.boxes()[indices]),
-            _ => unreachable!("the variant depends on the type"),
+        // SAFETY: `BOXED` says which field there is.
+        unsafe {
+            if Self::BOXED {
+                (*self.boxed).extend_from_slice(&from.boxed[indices]);
+            } else {
+                (*self.inline).extend_from_slice(&from.inline[indices]);
+            }
         }
     }
 
-    /// Has the objects of these items retired, if the staged change is made.
+    /// The objects of these items, if they are boxed.
     ///
     /// # Safety
-    /// The change removes the leaf, and copies none of these items.
+    /// Whoever gets them may free them.
     #[inline(always)]
-    pub unsafe fn remove(&self, indices: Range<usize>, update: &mut Update<'_, B>) {
-        if Self::BOXED {
-            for &item in &self.boxes()[indices] {
-                // SAFETY: this was the only live leaf that pointed to it.
-                unsafe { update.stage_retirement(item) }
-            }
-        }
+    pub unsafe fn erase(&self, indices: Range<usize>) -> impl Iterator<Item = Erased> {
+        let boxes = if Self::BOXED {
+            &self.boxes()[indices]
+        } else {
+            &[]
+        };
+        // SAFETY: each lives while `self` is in use.
+        boxes.iter().map(|item| unsafe { item.erase() })
     }
 }

@@ -1,66 +1,136 @@
 //! A leaf of the balanced tree. It never changes, so it is its own Version.
 
-use std::borrow::Borrow;
 use std::mem::needs_drop;
 use std::ops::Range;
 
-use super::column::Column;
-use super::{Key, Paged, Paging, Value, capacity_for};
-use crate::Summary;
+use equivalent::Comparable;
+
+use super::column::{Column, is_boxed};
+use super::{Head, Key, Paged, Paging, Summary, Value};
 use crate::entries::Entries;
-use crate::memory::{Draft, Fresh, Object, Ptr, Update};
+use crate::memory::{Draft, Fresh, Maker, Object, Tail};
 use crate::sync::trace::{Describe, Part, Record};
-use crate::version::{Entry, SummaryOf};
+use crate::version::Entry;
+
+/// When a leaf's entries last changed, in *generations*. Each write of a key is of a later
+/// generation than any leaf that covered the key before.
+#[derive(Clone, Copy, Default)]
+pub struct Age {
+    /// That of the last write.
+    pub written: u64,
+    /// That of the last removal.
+    pub removed: u64,
+}
+
+impl Age {
+    /// The age of a leaf with the entries of two.
+    pub fn joined(self, other: Self) -> Self {
+        Self {
+            written: self.written.max(other.written),
+            removed: self.removed.max(other.removed),
+        }
+    }
+
+    /// The age of a changed copy.
+    #[inline(always)]
+    pub fn after(self, generation: u64, removes: bool) -> Self {
+        Self {
+            written: generation,
+            removed: if removes { generation } else { self.removed },
+        }
+    }
+}
 
 /// Entries in ascending order.
 #[repr(C)]
 pub struct Leaf<P: Paging> {
-    pub(super) count: usize,
+    pub head: Head,
     pub keys: Column<Key<P>, P::Backend>,
     /// As many as there are keys.
     pub values: Column<Value<P>, P::Backend>,
-    pub(super) summary: Option<SummaryOf<Paged<P>>>,
+    pub age: Age,
+    /// If [`IS_STAMPED`](Self::IS_STAMPED), the low bits of the generation of each entry.
+    pub(super) stamps: Tail<u32>,
+    /// One, unless the leaf is empty.
+    pub(super) summary: Tail<Summary<P>>,
 }
 
 impl<P: Paging> Leaf<P> {
+    pub const HAS_BOXES: bool = is_boxed::<Key<P>>() || is_boxed::<Value<P>>();
+
+    /// A map's value that is copied with its leaf has no address of its own, and cannot be
+    /// compared. Only a stamp can tell whether it has been written.
+    pub(super) const IS_STAMPED: bool =
+        P::Entries::UNIQUE && !is_boxed::<Value<P>>() && size_of::<Value<P>>() > 0;
+
+    /// The most bytes behind a leaf that a query reads, and that an update does.
+    pub const BYTES_TO_READ: usize = Self::entry_bytes(P::LEAF);
+    pub const BYTES_TO_COPY: usize =
+        Self::BYTES_TO_READ + Tail::<u32>::bytes(Self::stamps(P::LEAF));
+
     #[inline(always)]
-    const fn bytes(capacity: usize) -> usize {
+    const fn entry_bytes(capacity: usize) -> usize {
         Column::<Key<P>, P::Backend>::bytes(capacity)
             + Column::<Value<P>, P::Backend>::bytes(capacity)
     }
 
+    #[inline(always)]
+    const fn stamps(capacity: usize) -> usize {
+        if Self::IS_STAMPED { capacity } else { 0 }
+    }
+
+    /// The room to make for `len` entries. Close fits keep a tree small, and so in the cache.
+    /// But there are only a few sizes, so that a pool mostly has the one that is needed.
+    #[inline(always)]
+    fn capacity_for(len: usize) -> usize {
+        let step = (P::LEAF / 8).max(8);
+        let capacity = if len < step {
+            len.max(4).next_power_of_two()
+        } else {
+            len.div_ceil(step) * step
+        };
+        capacity.min(P::LEAF)
+    }
+
     /// An empty leaf with room for `len` entries.
     #[inline(always)]
-    pub fn draft(len: usize, update: &mut Update<'_, P::Backend>) -> Draft<Self, P::Backend> {
-        let capacity = capacity_for(len.max(4), P::LEAF);
-        // SAFETY: the columns go into the leaf, which never gives them up.
-        update.draft(Self::bytes(capacity), |spare| unsafe {
+    pub(super) fn draft(
+        len: usize,
+        age: Age,
+        maker: &mut Maker<'_, P::Backend>,
+    ) -> Draft<Self, P::Backend> {
+        let capacity = Self::capacity_for(len);
+        let bytes = Self::entry_bytes(capacity)
+            + Tail::<u32>::bytes(Self::stamps(capacity))
+            + Tail::<Summary<P>>::bytes(1);
+        // SAFETY: the tails go into the leaf, which never gives them up.
+        maker.draft(bytes, |spare| unsafe {
             Self {
-                count: 0,
+                head: Head::new(len, 0, false),
                 keys: Column::new(spare, capacity),
                 values: Column::new(spare, capacity),
-                summary: None,
+                age,
+                stamps: spare.tail(Self::stamps(capacity)),
+                summary: spare.tail(1),
             }
         })
     }
 
-    /// Counts and summarizes a leaf that has all its entries.
+    /// Counts and summarizes a leaf that has all its entries, and returns its count too.
     #[inline(always)]
-    pub fn seal(
+    pub(super) fn seal(
         mut draft: Draft<Self, P::Backend>,
-        update: &mut Update<'_, P::Backend>,
-    ) -> Fresh<Self, P::Backend> {
-        draft.count = draft.before(draft.len());
+        maker: &mut Maker<'_, P::Backend>,
+    ) -> (Fresh<Self, P::Backend>, usize) {
+        let count = draft.before(draft.len());
         let entries = draft.entries(0..draft.len());
-        let summaries = entries.map(|entry| SummaryOf::<Paged<P>>::of(entry.key, entry.value));
-        draft.summary = P::Entries::summarize(draft.count, summaries);
-        update.finish(draft)
-    }
-
-    /// Starts to load a leaf, which need not be alive.
-    #[inline(always)]
-    pub fn prefetch(leaf: Ptr<Self, P::Backend>) {
-        leaf.prefetch(const { Self::bytes(P::LEAF) });
+        let summaries =
+            entries.map(|entry| <Summary<P> as crate::Summary<_, _>>::of(entry.key, entry.value));
+        if let Some(summary) = P::Entries::summarize(count, summaries) {
+            draft.summary.push(summary);
+        }
+        draft.head.count = count;
+        (maker.finish(draft), count)
     }
 
     #[inline(always)]
@@ -70,10 +140,7 @@ impl<P: Paging> Leaf<P> {
 
     /// The key's index, or the index at which it belongs.
     #[inline(always)]
-    pub fn find<Q: Ord + ?Sized>(&self, key: &Q) -> Result<usize, usize>
-    where
-        Key<P>: Borrow<Q>,
-    {
+    pub fn find<Q: Comparable<Key<P>> + ?Sized>(&self, key: &Q) -> Result<usize, usize> {
         (self.keys).find(P::LEAF, key, |index| self.values.prefetch(index))
     }
 
@@ -100,8 +167,9 @@ impl<P: Paging> Leaf<P> {
         weights.fold(0, usize::wrapping_add)
     }
 
+    /// The index of the entry that holds `rank`, or the length if that is the leaf's count.
     #[inline]
-    pub(super) fn holding(&self, rank: usize) -> usize {
+    pub fn holding(&self, rank: usize) -> usize {
         if P::Entries::UNIQUE {
             return rank;
         }
@@ -113,11 +181,41 @@ impl<P: Paging> Leaf<P> {
         let values = self.values.range(0..self.len());
         values.take_while(ends_by_rank).count()
     }
+
+    /// Whether an entry of this leaf and one of a `later` leaf have equal keys and weights.
+    pub fn has_same_key(&self, index: usize, later: &Self, later_index: usize) -> bool {
+        let entries = self.entry(index).zip(later.entry(later_index));
+        entries.is_some_and(|(old, new)| {
+            let is_shared = is_boxed::<Key<P>>() && std::ptr::eq(old.key, new.key);
+            old.weight() == new.weight() && (is_shared || old.key.cmp(new.key).is_eq())
+        })
+    }
+
+    /// Whether the two are surely the very same entry, as one write stored it. Both leaves are
+    /// reserved, so an address that they share is that of one object.
+    pub fn has_same_entry(&self, index: usize, later: &Self, later_index: usize) -> bool {
+        let Some((old, new)) = self.entry(index).zip(later.entry(later_index)) else {
+            return false;
+        };
+        let is_unwritten = if is_boxed::<Value<P>>() {
+            std::ptr::eq(old.value, new.value)
+        } else if Self::IS_STAMPED {
+            // The low bits can only understate how long ago that was.
+            let ago = (later.age.written as u32).wrapping_sub(later.stamps[later_index]);
+            u64::from(ago) >= later.age.written.saturating_sub(self.age.written)
+        } else if is_boxed::<Key<P>>() {
+            std::ptr::eq(old.key, new.key)
+        } else {
+            // Keys that are equal may yet differ, but one takes the other's place only by a removal.
+            later.age.removed <= self.age.written
+        };
+        is_unwritten && self.has_same_key(index, later, later_index)
+    }
 }
 
 impl<P: Paging> Object for Leaf<P> {
     /// A key or value with a destructor is an object of its own.
-    const DROPS: bool = needs_drop::<SummaryOf<Paged<P>>>();
+    const DROPS: bool = needs_drop::<Summary<P>>();
 
     fn record(&self) -> Record<'_> {
         Record::Version(self)
@@ -129,6 +227,6 @@ impl<P: Paging> Describe for Leaf<P> {
         for (key, value) in self.keys.peek().zip(self.values.peek()) {
             tell(Part::Entry(key, value));
         }
-        tell(Part::Sum(self.count));
+        tell(Part::Sum(self.head.count));
     }
 }

@@ -3,16 +3,25 @@
 mod bisect;
 mod branch;
 mod column;
+mod deal;
 mod leaf;
+mod page;
+mod schema;
 
-use std::borrow::Borrow;
 use std::marker::PhantomData;
+use std::mem;
 use std::ops::Range;
 
-pub use bisect::route;
-pub use branch::{AnyVersion, Branch};
-pub use column::is_boxed;
-pub use leaf::Leaf;
+use equivalent::Comparable;
+
+use bisect::route;
+pub use branch::{Any, Branch, Head, Sketch};
+pub use column::Item;
+use column::is_boxed;
+pub use deal::{Dealer, NewLeaf, NewLeaves, Sizes};
+pub use leaf::{Age, Leaf};
+pub use page::Page;
+pub use schema::{AnyKey, Low, Routing, Schema};
 
 use super::{Entry, Layout, Part, Search, SummaryOf};
 use crate::entries::Entries;
@@ -25,12 +34,21 @@ pub trait Paging: Send + Sync + Sized + 'static {
 
     /// The most entries of a leaf.
     const LEAF: usize;
-    /// The most children of a Node.
+    /// The most children of a branch or a Node.
     const FAN_OUT: usize;
 }
 
 pub type Key<P> = <<P as Paging>::Entries as Entries>::Key;
 pub type Value<P> = <<P as Paging>::Entries as Entries>::Value;
+type Summary<P> = <<P as Paging>::Entries as Entries>::Summary;
+
+/// Whether the summary holds nothing, so that a branch need not keep it.
+const fn is_blank<P: Paging>() -> bool {
+    let blank = <Summary<P> as crate::Summary<Key<P>, Value<P>>>::BLANK;
+    let is_blank = blank.is_some();
+    mem::forget(blank);
+    is_blank && size_of::<Summary<P>>() == 0 && !mem::needs_drop::<Summary<P>>()
+}
 
 /// The [`Paging`] of a public type's parameters.
 pub struct Widths<E, const L: usize, const F: usize, B>(PhantomData<(E, B)>);
@@ -54,23 +72,10 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Paging for Widths<E
     };
 }
 
-/// The room to make for `len` things, of at most `most`. Close fits keep a tree small, and so in
-/// the cache. But there are only a few sizes, so that a pool mostly has the one that is needed.
-#[inline(always)]
-pub fn capacity_for(len: usize, most: usize) -> usize {
-    let step = (most / 8).max(8);
-    let capacity = if len < step {
-        len.next_power_of_two()
-    } else {
-        len.div_ceil(step) * step
-    };
-    capacity.min(most)
-}
-
 pub struct Paged<P>(PhantomData<P>);
 
 pub enum At<'a, P: Paging> {
-    Branch(&'a Branch<P>),
+    Branch(&'a Page<P>),
     Leaf(&'a Leaf<P>),
 }
 
@@ -85,7 +90,7 @@ impl<P: Paging> Copy for At<'_, P> {}
 impl<P: Paging> Layout for Paged<P> {
     type Entries = P::Entries;
     type Backend = P::Backend;
-    type Version = Branch<P>;
+    type Version = Page<P>;
     type KeyRef<'a> = &'a Key<P>;
     type At<'a> = At<'a, P>;
 
@@ -97,16 +102,16 @@ impl<P: Paging> Layout for Paged<P> {
     #[inline]
     fn count(at: Self::At<'_>) -> usize {
         match at {
-            At::Branch(branch) => branch.count,
-            At::Leaf(leaf) => leaf.count,
+            At::Branch(branch) => branch.head.count,
+            At::Leaf(leaf) => leaf.head.count,
         }
     }
 
     #[inline]
     fn summary<'a>(at: Self::At<'a>) -> Option<&'a SummaryOf<Self>> {
         match at {
-            At::Branch(branch) => branch.summary.as_ref(),
-            At::Leaf(leaf) => leaf.summary.as_ref(),
+            At::Branch(branch) => branch.summary(),
+            At::Leaf(leaf) => leaf.summary.first(),
         }
     }
 
@@ -152,10 +157,7 @@ impl<P: Paging> Layout for Paged<P> {
     }
 }
 
-impl<P: Paging, Q: Ord + ?Sized> Search<Q> for Paged<P>
-where
-    Key<P>: Borrow<Q>,
-{
+impl<P: Paging, Q: Comparable<Key<P>> + ?Sized> Search<Q> for Paged<P> {
     #[inline]
     fn locate(at: Self::At<'_>, key: &Q) -> Result<usize, usize> {
         match at {
@@ -164,7 +166,6 @@ where
         }
     }
 
-    /// A search's time goes to cache misses, so this one fetches each object all at once.
     #[inline(always)]
     fn search<'a>(at: Self::At<'a>, key: &Q) -> (usize, Option<Entry<'a, Self>>) {
         let (below, leaf) = match at {

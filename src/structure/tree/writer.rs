@@ -1,0 +1,376 @@
+//! The course of every update: plan on a root Version as a query, commit, and if that fails catch
+//! up with the root and go round again.
+
+use super::node::{Child, Inner, NodeRef};
+use super::path::{Path, Place};
+use super::pause::{Losses, Regions};
+use super::plan::Plan;
+use super::refresh::{heal, propagate};
+use super::replace::Replacement;
+use super::rewrite::{self, Failure};
+use super::trunk::Trunk;
+use super::{Tree, rebalance};
+use crate::memory::{Fresh, Maker, Ptr, Reading, Update};
+use crate::sync::Backend;
+use crate::sync::trace::Step;
+use crate::version::paged::{Any, Branch, Page, Paging, Sketch};
+
+/// The most edits of a change that is cheaper to commit again than to plan again.
+const SMALL: usize = 8;
+
+/// What an update's plan comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    /// One entry, and no closure. It is too quick ever to ask for a pause.
+    Entry,
+    /// Several keys, and no closure.
+    Batch,
+    /// A user's closure, or anything else that shows the Version to a user.
+    Closure,
+}
+
+/// A change of one tree or member that has to be planned anew for each Version.
+pub trait Part<B: Backend> {
+    /// The trunk and the member that it is of.
+    fn home(&self) -> (*const Trunk<B>, Option<usize>);
+
+    /// Whether it has nothing to write, on any Version.
+    fn is_empty(&self) -> bool;
+
+    /// Gets its plan ready, and returns whether that would change the Version.
+    fn prepare(&mut self, root: &Branch<B>, generation: u64, maker: &mut Maker<'_, B>) -> bool;
+
+    /// `None` if it neither reads nor writes.
+    fn plan(&mut self) -> Option<Plan<'_, B>>;
+
+    /// Whether it depends on nothing that it has read.
+    fn is_blind(&self) -> bool;
+
+    /// Moves from one root Version to a later one, unless what it has read has changed.
+    fn carry(&mut self, old: &Branch<B>, new: &Branch<B>) -> bool;
+
+    /// Gives up all that it has made for earlier Versions.
+    fn forget(&mut self);
+
+    /// Notes what may be short, if it has been made.
+    ///
+    /// # Safety
+    /// The Version that it was last prepared for is still reserved.
+    unsafe fn conclude(&mut self);
+}
+
+/// One update in progress.
+pub struct Writer<'t, B: Backend> {
+    trunk: &'t Trunk<B>,
+    source: Source,
+    losses: Losses<'t, B>,
+    /// Whether the root may lag behind an interrupted update, and this one has yet to mend that.
+    is_lagging: bool,
+    /// While it lags: a copy of the Nodes, with the top last, to plan on in place of the root's
+    /// Version. No Refresh may ever succeed before an entry that is only here has been removed.
+    view: Vec<Fresh<Branch<B>, B>>,
+    reading: Reading<'t, Branch<B>, B>,
+}
+
+impl<'t, B: Backend> Writer<'t, B> {
+    #[inline(always)]
+    pub fn new(trunk: &'t Trunk<B>, source: Source) -> Self {
+        // First, or the root might be read before another update mends it.
+        let is_lagging = trunk.heap.was_interrupted();
+        let mut writer = Self {
+            trunk,
+            source,
+            losses: Losses::new(&trunk.pause),
+            is_lagging,
+            view: Vec::new(),
+            reading: trunk.read(),
+        };
+        if is_lagging {
+            writer.look_at_nodes();
+        }
+        writer
+    }
+
+    #[cold]
+    fn look_at_nodes(&mut self) {
+        fn copy<'g, B: Backend>(
+            at: Child<'g, B>,
+            view: &mut Vec<Fresh<Branch<B>, B>>,
+            update: &mut Update<'g, B>,
+        ) -> (Any<B>, usize) {
+            let Some(inner @ Inner::Node(node)) = at.inner() else {
+                return (at.ptr, at.head.count);
+            };
+            // SAFETY: the view is given up before the reservation narrows.
+            let new = unsafe {
+                let mut new = Sketch::new(node.routing, (at.head.height, at.len()), 0, update);
+                for index in 0..at.len() {
+                    let child = Child::new(inner.child(index, update.guard()));
+                    let (child, count) = copy(child, view, update);
+                    new.push(child, count);
+                }
+                new
+            };
+            let (count, new) = (new.count(), new.seal_bare(update));
+            (view.push_mut(new).ptr().cast(), count)
+        }
+        if self.source != Source::Closure {
+            let (root, view) = (self.trunk.root(), &mut self.view);
+            (self.reading).widened(|it| copy(Path::new(root, None, it.guard()).start(), view, it));
+            self.trunk.detours.add(Step::Interrupt, 1);
+        }
+    }
+
+    #[inline(always)]
+    fn seen_ptr(&self) -> Ptr<Branch<B>, B> {
+        (self.view.last()).map_or(self.reading.share().ptr(), Fresh::ptr)
+    }
+
+    /// A tree's part of the Version to plan on. Panics if the tree is of another trunk.
+    #[inline(always)]
+    pub fn page<P: Paging<Backend = B>>(&self, tree: &Tree<P, B>) -> &Page<P> {
+        assert!(std::ptr::eq(&*tree.trunk, self.trunk));
+        tree.page(self.seen())
+    }
+
+    /// The root Version to plan on.
+    #[inline(always)]
+    pub(super) fn seen(&self) -> &Branch<B> {
+        // SAFETY: `self` owns or reserves it.
+        unsafe { self.seen_ptr().get() }
+    }
+
+    /// The means to make leaves for a plan, and the generation of what those write.
+    ///
+    /// A leaf is in the Version only if that was made after the leaf was planned, at a later
+    /// time. The root stands still while updates plan on views, so those are counted too.
+    #[inline(always)]
+    pub(super) fn maker(&mut self) -> (Maker<'_, B>, u64) {
+        let generation = self.reading.time() + self.trunk.detours.load(Step::Interrupt) + 1;
+        (self.reading.maker(), generation)
+    }
+
+    /// Returns true if an update whose plan changes nothing may end, as a query. If not, it has to
+    /// catch up.
+    #[inline(always)]
+    pub(super) fn settle(&mut self) -> bool {
+        if self.is_lagging {
+            let root = self.trunk.root();
+            self.reading.widened(|update| heal(root, update));
+        }
+        !std::mem::take(&mut self.is_lagging)
+    }
+
+    /// Tries to make a change, and carries it to the root. If this fails, the update has to catch up.
+    ///
+    /// # Safety
+    /// As for [`rewrite::attempt`], with the Version that is [`seen`](Self::seen).
+    #[inline(never)]
+    pub(super) unsafe fn commit(&mut self, plans: &mut [Plan<'_, B>]) -> bool {
+        plans.iter().for_each(Plan::report);
+        // SAFETY: it stays owned or reserved through this call.
+        let (root, seen) = (self.trunk.root(), unsafe { self.seen_ptr().peek() });
+        if self.view.is_empty() {
+            self.losses.wait_for_others(|| regions(seen, plans));
+        }
+        let (losses, helps, is_lagging) = (&mut self.losses, self.view.is_empty(), self.is_lagging);
+        let is_made = self.reading.widened(|update| {
+            let path = &mut Path::new(root, None, update.guard());
+            // SAFETY: the caller's promise is the same.
+            match unsafe { swing(seen, plans, path, losses, update) } {
+                Ok(()) if is_lagging => heal(root, update),
+                Ok(()) => {}
+                Err(Failure::Stale(member, place)) if helps => {
+                    help_stale((member, place), seen, root, update);
+                    return false;
+                }
+                Err(_) => return false,
+            }
+            true
+        });
+        if !is_made && self.source != Source::Entry {
+            let converges =
+                self.source == Source::Batch && plans.iter().all(|it| it.reads.is_empty());
+            self.losses.add(regions(seen, plans), converges);
+        }
+        is_made
+    }
+
+    /// Counts an attempt that failed before it had a plan.
+    pub(super) fn lose(&mut self) {
+        self.losses.add(!0, false);
+    }
+
+    /// Goes on to the root's present Version. `carry` gets the old one and the new one while both
+    /// are reserved, and says whether the plan's premises still hold. So does this, or it returns
+    /// `None` if the two could not be compared.
+    #[cold]
+    pub(super) fn catch_up(
+        &mut self,
+        carry: &mut dyn FnMut(&Branch<B>, &Branch<B>) -> bool,
+    ) -> Option<bool> {
+        let (root, old, has_view) = (self.trunk.root(), self.seen_ptr(), !self.view.is_empty());
+        self.view.clear();
+        let (new, holds) = self.reading.widened(|update| {
+            let new = Path::new(root, None, update.guard()).read_root();
+            // SAFETY: without a view it is the reading's, which stays reserved.
+            let holds =
+                (!has_view).then(|| old == new.ptr() || carry(unsafe { old.get() }, new.get()));
+            (new.ptr(), holds)
+        });
+        // SAFETY: it was just read from the root, and `self` lends nothing.
+        unsafe { self.reading.advance(new) };
+        if self.is_lagging {
+            self.look_at_nodes();
+        }
+        holds
+    }
+
+    /// Plans and commits the parts of a change until that succeeds. Returns false, having caught
+    /// up, if what they have read has changed.
+    ///
+    /// The parts are for the Version that is [`seen`](Self::seen). Panics unless they are of this
+    /// trunk, and in ascending order of member.
+    pub fn carry_out(&mut self, parts: &mut [&mut dyn Part<B>]) -> bool {
+        if self.source == Source::Closure && parts.iter().all(|part| part.is_empty()) {
+            return true;
+        }
+        assert!(
+            parts
+                .iter()
+                .all(|part| std::ptr::eq(part.home().0, self.trunk))
+        );
+        assert!(parts.is_sorted_by(|left, right| left.home().1 < right.home().1));
+        parts.iter_mut().for_each(|part| part.forget());
+        loop {
+            // SAFETY: it stays owned or reserved until the update catches up.
+            let (root, mut changes) = (unsafe { self.seen_ptr().get() }, false);
+            let (mut maker, generation) = self.maker();
+            for part in &mut *parts {
+                changes |= part.prepare(root, generation, &mut maker);
+            }
+            // SAFETY: the plans have just been made, and their members are checked above.
+            let is_done = unsafe {
+                match parts {
+                    _ if !changes => self.settle(),
+                    [part] => self.commit(part.plan().as_mut_slice()),
+                    _ => self.commit(&mut Vec::from_iter(
+                        parts.iter_mut().filter_map(|it| it.plan()),
+                    )),
+                }
+            };
+            if is_done {
+                // SAFETY: the update has not caught up since.
+                parts.iter_mut().for_each(|part| unsafe { part.conclude() });
+                return true;
+            }
+            match self.catch_up(&mut |old, new| parts.iter_mut().all(|part| part.carry(old, new))) {
+                Some(true) => {}
+                None if parts.iter().all(|part| part.is_blind()) => {
+                    parts.iter_mut().for_each(|part| part.forget());
+                }
+                _ => return false,
+            }
+        }
+    }
+
+    /// Ends the update, and frees what is due.
+    #[inline(always)]
+    pub fn finish(self) {
+        drop((self.losses, self.view));
+        self.reading.finish();
+    }
+}
+
+/// Tries a change until it is made or stale, or has lost so often that it should be planned anew.
+/// It is here that Nodes come where threads meet, and go where they do not.
+///
+/// # Safety
+/// As for [`rewrite::attempt`].
+#[inline(always)]
+unsafe fn swing<'g, B: Backend>(
+    seen: &'g Branch<B>,
+    plans: &mut [Plan<'_, B>],
+    path: &mut Path<'g, B>,
+    turn: &mut Losses<'_, B>,
+    update: &mut Update<'g, B>,
+) -> Result<(), Failure> {
+    let (cells, place, mut losses) = (B::pace().cells, plans[0].ends().0, 0);
+    let flags = loop {
+        let mut change = Replacement::new(update);
+        change.losses = losses;
+        // SAFETY: the caller's promise is the same, and what was made is handed over here.
+        match unsafe { rewrite::attempt(seen, plans, path, &mut change) } {
+            // SAFETY: the change is made, and is propagated below.
+            Ok((flags, dropped)) => unsafe {
+                turn.end_turn();
+                plans
+                    .iter_mut()
+                    .for_each(|plan| plan.hand_over(change.update));
+                dropped.retire(&mut change);
+                losses = change.losses;
+                break flags;
+            },
+            Err(Failure::Conflict) if plans.iter().all(|plan| plan.edits.len() <= SMALL) => {}
+            Err(failure) => return Err(failure),
+        }
+        losses = change.losses + 1;
+        drop(change);
+        if losses >= cells.thaw_after {
+            if plans.len() == 1 && plans[0].edits.len() == 1 && path.last().parent.height() != 1 {
+                rebalance::thaw(place, path, update);
+            }
+            return Err(Failure::Conflict);
+        }
+    };
+    let is_below_top = path.edges.len() > 2 && path.last().parent.head.height <= cells.highest;
+    let is_alone = propagate(path, update) && losses == 0;
+    if is_below_top && is_alone && flags.is_multiple_of(cells.freeze_every.into()) {
+        rebalance::freeze(place, path, update);
+    }
+    Ok(())
+}
+
+/// The update that has made a plan stale may have stalled. Unless the root shows it by now, this
+/// one carries it there, or its next plan would be stale too.
+#[cold]
+fn help_stale<'g, B: Backend>(
+    (member, place): (Option<usize>, Place),
+    seen: &Branch<B>,
+    root: NodeRef<'g, B>,
+    update: &mut Update<'g, B>,
+) {
+    let leaf_of = |root: &Branch<B>| {
+        let mut branch = member.map_or(Some(root), |index| root.branch(index))?;
+        let digits = super::path::Digits(branch.routing.schema.bits());
+        while branch.height() > 1 {
+            branch = branch.branch(digits.index(place, branch.height()))?;
+        }
+        branch.child(digits.index(place, 1))
+    };
+    let path = &mut Path::new(root, member, update.guard());
+    if leaf_of(path.read_root().get()) == leaf_of(seen) {
+        path.search_place(place);
+        propagate(path, update);
+    }
+}
+
+/// The children of the top, or of each member's, that the plans touch.
+#[cold]
+fn regions<B: Backend>(seen: &Branch<B>, plans: &[Plan<'_, B>]) -> Regions {
+    let mut regions: Regions = 0;
+    for plan in plans {
+        let top = plan.member.and_then(|it| seen.branch(it)).unwrap_or(seen);
+        let index = |place| plan.digits.index(place, top.height()) + 8 * plan.member.unwrap_or(0);
+        let next_places = plan.edits.iter().skip(1).map(|edit| edit.place).chain([0]);
+        let edited = plan
+            .edits
+            .iter()
+            .zip(next_places)
+            .map(|(edit, next)| (edit.place, if edit.cuts_on { next } else { edit.place }));
+        for (first, last) in plan.reads.iter().copied().chain(edited) {
+            (index(first)..=index(last)).for_each(|index| regions |= 1 << (index % 64));
+        }
+    }
+    regions
+}
