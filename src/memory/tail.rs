@@ -120,6 +120,17 @@ impl<T> Tail<T> {
         written.1 = count;
     }
 
+    /// As `extend_from_slice`, and sure to be one copy of bytes.
+    #[inline(always)]
+    pub fn copy_from(&mut self, more: &[T])
+    where
+        T: Copy,
+    {
+        let (room, mut written) = self.room(more.len());
+        room.write_copy_of_slice(more);
+        written.1 = more.len() as u32;
+    }
+
     #[inline(always)]
     pub fn extend_from_slice(&mut self, more: &[T])
     where

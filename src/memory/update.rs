@@ -250,7 +250,9 @@ impl<'g, B: Backend> Update<'g, B> {
     pub fn confirm(&mut self) {
         let local = &mut *self.maker.local;
         local.staged.clear();
-        local.unlinked.append(&mut local.leaving);
+        while let Some(object) = local.leaving.pop() {
+            local.unlinked.push(object);
+        }
     }
 
     /// Says that the change, unless it has been confirmed, will never be made.

@@ -200,7 +200,7 @@ pub unsafe fn each_object<B: Backend>(
         routing.erase().map(&mut *each);
         match inner {
             Inner::Branch(branch) => {
-                for child in (0..).map_while(|index| branch.child(index)) {
+                for child in branch.children() {
                     each_object((child, branch.height() - 1), routing.schema, each);
                 }
                 each(subtree.cast::<Branch<B>>().erase());

@@ -16,7 +16,7 @@ use crate::memory::{Fresh, Guard, Link, Shared, Update};
 use crate::propagate::{Refresh, double_refresh};
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Step};
-use crate::version::paged::{Any, Branch, Low, Sketch};
+use crate::version::paged::{Any, Branch, Head, Low, Sketch};
 
 impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
     type Version = Branch<B>;
@@ -58,40 +58,64 @@ fn from_children<'g, B: Backend>(
     update: &mut Update<'g, B>,
 ) -> Option<Fresh<Branch<B>, B>> {
     let (node, guard) = (x.get(), update.guard());
-    let (shape, mut kept) = ((node.head.height, node.children.len()), 0);
-    // SAFETY: whoever removes `x`'s keys or a child, or replaces a child's Version, first
-    // propagates past every Version that can be made from this. A child's Version is as high as
-    // the child, and of the same schema.
+    let (children, address) = (&node.children[..], x.ptr().address());
+    // SAFETY: no child pointer is null. Whoever removes `x`'s keys or a child, or replaces a child's
+    // Version, first propagates past every Version that can be made from this. A child's Version
+    // is as high as the child, and of the same schema.
     unsafe {
-        let mut new = Sketch::new(node.routing, shape, x.ptr().address(), update);
-        for (index, link) in node.children.iter().enumerate() {
-            let child = link.follow(Step::ReadChild, guard).ptr();
-            let was = old.and_then(|old| old.child(index));
-            if Some(child) == was {
-                continue;
-            }
-            let child = Child::new(child);
-            let (version, count) = match child.inner() {
-                Some(Inner::Node(child_node)) => {
-                    let version = child_node.version.load(Step::ReadChildVersion, guard);
-                    let version = version.map(|version| version.ptr().cast());
-                    if version.is_some() && version == was {
-                        continue;
-                    }
-                    let version = version.or_else(|| fill_child(x, index, child, old, update))?;
-                    (version, version.get().count)
+        let read =
+            |link: &'g Link<Head, B>| link.load(Step::ReadChild, guard).unwrap_unchecked().ptr();
+        let mut new = Sketch::new(
+            node.routing,
+            (node.head.height, children.len()),
+            address,
+            update,
+        );
+        let shared = old.map_or(0, |old| old.degree().min(children.len()));
+        if let Some(old) = old {
+            new.copy(old, shared);
+            for (index, (link, was)) in children.iter().zip(old.children()).enumerate() {
+                let child = read(link);
+                if child != was {
+                    std::hint::cold_path();
+                    let (version, count) = version_of(x, index, child, Some(old), update)?;
+                    count.inspect(|&count| new.set(index, version, count));
                 }
-                _ => (child.ptr, child.head.count),
-            };
-            old.inspect(|old| new.keep(old, kept.min(old.degree())..index.min(old.degree())));
-            new.push(version, count);
-            kept = index + 1;
+            }
         }
-        if let Some(old) = old.filter(|_| kept < shape.1) {
-            new.keep(old, kept..shape.1);
+        for (index, link) in children.iter().enumerate().skip(shared) {
+            let (version, count) = version_of(x, index, read(link), None, update)?;
+            new.push(version, count?);
         }
         removed_by(x, guard).is_none().then(|| new.seal(update))
     }
+}
+
+/// The Version of `x`'s child, and its count unless `old` has that very Version in its place. It
+/// may be `None` once `x` has been removed.
+///
+/// # Safety
+/// The child was read from `x`, under the update's guard.
+#[inline(always)]
+unsafe fn version_of<'g, B: Backend>(
+    x: NodeRef<'g, B>,
+    index: usize,
+    child: Any<B>,
+    old: Option<&'g Branch<B>>,
+    update: &mut Update<'g, B>,
+) -> Option<(Any<B>, Option<usize>)> {
+    // SAFETY: the caller's promise is the same.
+    let child = unsafe { Child::new(child) };
+    let Some(Inner::Node(node)) = child.inner() else {
+        return Some((child.ptr, Some(child.head.count)));
+    };
+    let version = match node.version.load(Step::ReadChildVersion, update.guard()) {
+        Some(version) => version.ptr().cast(),
+        None => fill_child(x, index, child, old, update)?,
+    };
+    let is_new = old.is_none_or(|old| old.child(index) != Some(version));
+    // SAFETY: it too was read under the guard.
+    Some((version, is_new.then(|| unsafe { version.get() }.count)))
 }
 
 /// The Version of `x`'s child, a Node that had none. It may be `None` once `x` has been removed.

@@ -439,7 +439,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
             {
                 path.edges.pop();
                 (self.update).stage_retirement(edge.parent.ptr.cast::<Branch<B>>().erase());
-                new = patch(branch, [(edge.index, new)].into_iter(), self.update);
+                new = patch(branch, std::iter::once((edge.index, new)), self.update);
             }
             loop {
                 match protocol::swing(path.last(), &self.marked, new.child, self.update) {
@@ -464,7 +464,7 @@ pub fn top_form<B: Backend>(path: &Path<'_, B>) -> Form {
     }
 }
 
-/// Stages a copy of a branch, with some children replaced, in ascending order.
+/// Stages a copy of a branch, with some children replaced.
 ///
 /// # Safety
 /// The change removes the branch but not its keys, and the pieces are cells that fit.
@@ -477,13 +477,14 @@ unsafe fn patch<B: Backend>(
     // SAFETY: the copy takes over the keys and the other children.
     unsafe {
         let mut new = Sketch::new(old.routing, (old.head.height, old.degree()), 0, update);
-        let mut kept = 0;
+        new.copy(old, old.degree());
         for (index, piece) in news {
-            new.keep(old, kept..index);
-            new.push(piece.child, piece.count.expect("a cell has no Nodes"));
-            kept = index + 1;
+            new.set(
+                index,
+                piece.child,
+                piece.count.expect("a cell has no Nodes"),
+            );
         }
-        new.keep(old, kept..old.degree());
         stage_branch(new, update)
     }
 }

@@ -63,13 +63,18 @@ pub trait Part<B: Backend> {
 pub struct Writer<'t, B: Backend> {
     trunk: &'t Trunk<B>,
     source: Source,
+    /// `None` until something has gone wrong, which keeps the usual update small.
+    setbacks: Option<Box<Setbacks<'t, B>>>,
+    reading: Reading<'t, Branch<B>, B>,
+}
+
+struct Setbacks<'t, B: Backend> {
     losses: Losses<'t, B>,
     /// Whether the root may lag behind an interrupted update, and this one has yet to mend that.
     is_lagging: bool,
     /// While it lags: a copy of the Nodes, with the top last, to plan on in place of the root's
     /// Version. No Refresh may ever succeed before an entry that is only here has been removed.
     view: Vec<Fresh<Branch<B>, B>>,
-    reading: Reading<'t, Branch<B>, B>,
 }
 
 impl<'t, B: Backend> Writer<'t, B> {
@@ -80,15 +85,35 @@ impl<'t, B: Backend> Writer<'t, B> {
         let mut writer = Self {
             trunk,
             source,
-            losses: Losses::new(&trunk.pause),
-            is_lagging,
-            view: Vec::new(),
+            setbacks: None,
             reading: trunk.read(),
         };
         if is_lagging {
+            writer.setbacks().is_lagging = true;
             writer.look_at_nodes();
         }
         writer
+    }
+
+    #[cold]
+    fn setbacks(&mut self) -> &mut Setbacks<'t, B> {
+        self.setbacks.get_or_insert_with(|| {
+            Box::new(Setbacks {
+                losses: Losses::new(&self.trunk.pause),
+                is_lagging: false,
+                view: Vec::new(),
+            })
+        })
+    }
+
+    #[inline(always)]
+    fn is_lagging(&self) -> bool {
+        self.setbacks.as_ref().is_some_and(|it| it.is_lagging)
+    }
+
+    #[inline(always)]
+    fn view(&self) -> Option<&Fresh<Branch<B>, B>> {
+        self.setbacks.as_ref()?.view.last()
     }
 
     #[cold]
@@ -115,15 +140,17 @@ impl<'t, B: Backend> Writer<'t, B> {
             (view.push_mut(new).ptr().cast(), count)
         }
         if self.source != Source::Closure {
-            let (root, view) = (self.trunk.root(), &mut self.view);
-            (self.reading).widened(|it| copy(Path::new(root, None, it.guard()).start(), view, it));
+            let (root, mut view) = (self.trunk.root(), Vec::new());
+            (self.reading)
+                .widened(|it| copy(Path::new(root, None, it.guard()).start(), &mut view, it));
+            self.setbacks().view = view;
             self.trunk.detours.add(Step::Interrupt, 1);
         }
     }
 
     #[inline(always)]
     fn seen_ptr(&self) -> Ptr<Branch<B>, B> {
-        (self.view.last()).map_or(self.reading.share().ptr(), Fresh::ptr)
+        self.view().map_or(self.reading.share().ptr(), Fresh::ptr)
     }
 
     /// A tree's part of the Version to plan on. Panics if the tree is of another trunk.
@@ -154,11 +181,13 @@ impl<'t, B: Backend> Writer<'t, B> {
     /// catch up.
     #[inline(always)]
     pub(super) fn settle(&mut self) -> bool {
-        if self.is_lagging {
+        let is_lagging = self.is_lagging();
+        if is_lagging {
             let root = self.trunk.root();
             self.reading.widened(|update| heal(root, update));
+            self.setbacks().is_lagging = false;
         }
-        !std::mem::take(&mut self.is_lagging)
+        !is_lagging
     }
 
     /// Tries to make a change, and carries it to the root. If this fails, the update has to catch up.
@@ -170,10 +199,13 @@ impl<'t, B: Backend> Writer<'t, B> {
         plans.iter().for_each(Plan::report);
         // SAFETY: it stays owned or reserved through this call.
         let (root, seen) = (self.trunk.root(), unsafe { self.seen_ptr().peek() });
-        if self.view.is_empty() {
-            self.losses.wait_for_others(|| regions(seen, plans));
+        let (helps, is_lagging) = (self.view().is_none(), self.is_lagging());
+        let mut losses = self.setbacks.as_mut().map(|it| &mut it.losses);
+        match &mut losses {
+            None => _ = self.trunk.pause.observe(|| regions(seen, plans)),
+            Some(losses) if helps => losses.wait_for_others(|| regions(seen, plans)),
+            Some(_) => {}
         }
-        let (losses, helps, is_lagging) = (&mut self.losses, self.view.is_empty(), self.is_lagging);
         let is_made = self.reading.widened(|update| {
             let path = &mut Path::new(root, None, update.guard());
             // SAFETY: the caller's promise is the same.
@@ -191,14 +223,14 @@ impl<'t, B: Backend> Writer<'t, B> {
         if !is_made && self.source != Source::Entry {
             let converges =
                 self.source == Source::Batch && plans.iter().all(|it| it.reads.is_empty());
-            self.losses.add(regions(seen, plans), converges);
+            self.setbacks().losses.add(regions(seen, plans), converges);
         }
         is_made
     }
 
     /// Counts an attempt that failed before it had a plan.
     pub(super) fn lose(&mut self) {
-        self.losses.add(!0, false);
+        self.setbacks().losses.add(!0, false);
     }
 
     /// Goes on to the root's present Version. `carry` gets the old one and the new one while both
@@ -209,8 +241,8 @@ impl<'t, B: Backend> Writer<'t, B> {
         &mut self,
         carry: &mut dyn FnMut(&Branch<B>, &Branch<B>) -> bool,
     ) -> Option<bool> {
-        let (root, old, has_view) = (self.trunk.root(), self.seen_ptr(), !self.view.is_empty());
-        self.view.clear();
+        let (root, old, has_view) = (self.trunk.root(), self.seen_ptr(), self.view().is_some());
+        self.setbacks.iter_mut().for_each(|it| it.view.clear());
         let (new, holds) = self.reading.widened(|update| {
             let new = Path::new(root, None, update.guard()).read_root();
             // SAFETY: without a view it is the reading's, which stays reserved.
@@ -220,7 +252,7 @@ impl<'t, B: Backend> Writer<'t, B> {
         });
         // SAFETY: it was just read from the root, and `self` lends nothing.
         unsafe { self.reading.advance(new) };
-        if self.is_lagging {
+        if self.is_lagging() {
             self.look_at_nodes();
         }
         holds
@@ -277,7 +309,7 @@ impl<'t, B: Backend> Writer<'t, B> {
     /// Ends the update, and frees what is due.
     #[inline(always)]
     pub fn finish(self) {
-        drop((self.losses, self.view));
+        drop(self.setbacks);
         self.reading.finish();
     }
 }
@@ -292,7 +324,7 @@ unsafe fn swing<'g, B: Backend>(
     seen: &'g Branch<B>,
     plans: &mut [Plan<'_, B>],
     path: &mut Path<'g, B>,
-    turn: &mut Losses<'_, B>,
+    mut turn: Option<&mut Losses<'_, B>>,
     update: &mut Update<'g, B>,
 ) -> Result<(), Failure> {
     let (cells, place, mut losses) = (B::pace().cells, plans[0].ends().0, 0);
@@ -303,7 +335,7 @@ unsafe fn swing<'g, B: Backend>(
         match unsafe { rewrite::attempt(seen, plans, path, &mut change) } {
             // SAFETY: the change is made, and is propagated below.
             Ok((flags, dropped)) => unsafe {
-                turn.end_turn();
+                turn.iter_mut().for_each(|turn| turn.end_turn());
                 plans
                     .iter_mut()
                     .for_each(|plan| plan.hand_over(change.update));

@@ -3,7 +3,6 @@
 //! It holds its children's counts as prefix sums, and points to routing keys that it shares
 //! with its copies. So to copy it clones no key, and needs no knowledge of their type.
 
-use std::ops::Range;
 use std::ptr::NonNull;
 
 use super::Routing;
@@ -52,6 +51,15 @@ pub(super) struct Slot<B> {
     pub child: Any<B>,
 }
 
+impl<B> Clone for Slot<B> {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<B> Copy for Slot<B> {}
+
 #[repr(C)]
 pub struct Branch<B: Backend> {
     pub head: Head,
@@ -84,6 +92,11 @@ impl<B: Backend> Branch<B> {
     #[inline(always)]
     pub fn child(&self, index: usize) -> Option<Any<B>> {
         self.slots.get(index).map(|slot| slot.child)
+    }
+
+    #[inline(always)]
+    pub fn children(&self) -> impl ExactSizeIterator<Item = Any<B>> {
+        self.slots.iter().map(|slot| slot.child)
     }
 
     /// The child, if there is one and it is no leaf.
@@ -196,20 +209,31 @@ impl<B: Backend> Sketch<B> {
         self.0.head.count = start.wrapping_add(count);
     }
 
-    /// Adds some of another branch's children.
+    /// Gives a sketch that has no children yet the first `len` of another branch's.
     ///
     /// # Safety
-    /// As for [`push`](Self::push), of each.
+    /// As for [`push`](Self::push), of each that is not replaced.
     #[inline(always)]
-    pub unsafe fn keep(&mut self, from: &Branch<B>, indices: Range<usize>) {
-        let shift = (self.0.head.count).wrapping_sub(from.before(indices.start));
-        self.0.head.count = from.before(indices.end).wrapping_add(shift);
-        self.0
-            .slots
-            .extend(from.slots[indices].iter().map(|slot| Slot {
-                start: slot.start.wrapping_add(shift),
-                child: slot.child,
-            }));
+    pub unsafe fn copy(&mut self, from: &Branch<B>, len: usize) {
+        self.0.slots.copy_from(&from.slots[..len]);
+        self.0.head.count = from.before(len);
+    }
+
+    /// Replaces a child, and corrects the counts after it.
+    ///
+    /// # Safety
+    /// As for [`push`](Self::push).
+    #[inline(always)]
+    pub unsafe fn set(&mut self, index: usize, child: Any<B>, count: usize) {
+        let Branch { slots, head, .. } = &mut *self.0;
+        let (slot, later) = slots[index..].split_first_mut().expect("it has that child");
+        let end = later.first().map_or(head.count, |next| next.start);
+        let more = slot.start.wrapping_add(count).wrapping_sub(end);
+        slot.child = child;
+        if more != 0 {
+            head.count = head.count.wrapping_add(more);
+            (later.iter_mut()).for_each(|slot| slot.start = slot.start.wrapping_add(more));
+        }
     }
 
     /// The weight of the children so far.
