@@ -96,7 +96,7 @@ macro_rules! impl_map {
         }
 
         /// Inserts the items in order: other threads may see the first without the rest. A tree
-        /// takes up to 4,096 at once from an iterator that gives an upper bound of its length.
+        /// takes up to 4,096 at once from an iterator whose `size_hint` promises that many.
         impl<$($generics)*> Extend<($key, $value)> for &$type {
             fn extend<I: IntoIterator<Item = ($key, $value)>>(&mut self, items: I) {
                 let one = |key, value| _ = self.insert(key, value);
@@ -164,7 +164,7 @@ macro_rules! impl_keys_only {
         }
 
         /// Inserts the keys in order: other threads may see the first without the rest. A tree
-        /// takes up to 4,096 at once from an iterator that gives an upper bound of its length.
+        /// takes up to 4,096 at once from an iterator whose `size_hint` promises that many.
         impl<$($generics)*> Extend<$key> for &$type {
             fn extend<I: IntoIterator<Item = $key>>(&mut self, keys: I) {
                 let entries = keys.into_iter().map(|key| (key, $one));

@@ -113,6 +113,12 @@ impl Survey {
         self.registered = slots.register().map_or(NEVER, |register| register.newest());
     }
 
+    /// Whether nothing at all is reserved.
+    #[inline(always)]
+    fn is_clear(&self) -> bool {
+        self.queries.is_empty() && self.snapshots.is_empty() && self.registered == NEVER
+    }
+
     /// The oldest of `times` whose root may reach the object.
     #[inline]
     fn reaching<B: Backend>(times: &[u64], retired: &Retired<Severed<B>>) -> Option<u64> {
@@ -193,10 +199,17 @@ fn trim<T>(list: &mut Vec<T>) {
 impl<B: Backend> Local<B> {
     /// # Safety
     /// No thread will use the object again.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn discard(&mut self, object: Unlinked<B>) {
         // SAFETY: the caller's promise covers what the object owns.
-        unsafe { object.doom_all().for_each(|part| self.free(part)) }
+        unsafe {
+            let (owned, object) = object.sever();
+            if let Some(owned) = owned {
+                std::hint::cold_path();
+                self.unreachable.push(owned.doom());
+            }
+            self.free(object.doom());
+        }
     }
 
     /// # Safety
@@ -229,28 +242,49 @@ impl<B: Backend> Local<B> {
         self.added += self.unlinked.len();
         B::trace(|| Event::Remark(Remark::Retires { time: at }));
         let mut bytes = 0;
-        self.retired.extend(self.unlinked.drain(..).map(|object| {
+        while let Some(object) = self.unlinked.pop() {
             B::trace(|| Event::Retired {
                 object: object.address(),
                 owned: object.owned_address(),
             });
             drops |= object.drops();
             bytes += weight(&object);
-            Retired { object, at }
-        }));
+            self.retired.push(Retired { object, at });
+        }
         self.backlog += bytes;
         drops || self.backlog >= self.collect_at
     }
 
     /// Judges up to `most` objects, frees those that nothing reserves, and returns how many
     /// more it might have judged. The slot's own reservation has ended.
+    #[inline(always)]
     fn collect(&mut self, slots: &Slots<B>, mut most: usize) -> usize {
         if !B::pace().frees {
             return most;
         }
         self.survey.take(slots);
-        let mut kept = Vec::new();
+        if self.survey.is_clear() && self.held.is_empty() && self.retired.len() <= most {
+            most -= self.retired.len();
+            self.backlog = 0;
+            while let Some(retired) = self.retired.pop() {
+                // SAFETY: nothing was reserved after it was retired.
+                unsafe { self.discard(retired.object) }
+            }
+        } else {
+            most = self.judge_backlog(slots, most);
+        }
+        // If a destructor panics, the rest stay for the next time.
+        while let Some(object) = self.unreachable.pop() {
+            object.recycle(&mut self.pool);
+        }
+        self.plan();
+        most
+    }
 
+    /// The part of [`collect`](Self::collect) that a lone thread does not need.
+    #[inline(never)]
+    fn judge_backlog(&mut self, slots: &Slots<B>, mut most: usize) -> usize {
+        let mut kept = Vec::new();
         let mut retired = mem::take(&mut self.retired);
         let ripe = retired.partition_point(|retired| retired.at < self.survey.oldest);
         for object in retired.drain(ripe.saturating_sub(most)..ripe) {
@@ -284,11 +318,6 @@ impl<B: Backend> Local<B> {
         if !kept.is_empty() {
             self.park(slots, kept);
         }
-        // If a destructor panics, the rest stay for the next time.
-        while let Some(object) = self.unreachable.pop() {
-            object.recycle(&mut self.pool);
-        }
-        self.plan();
         most
     }
 
@@ -352,6 +381,9 @@ impl<B: Backend> Local<B> {
     /// long stall it is done ever more rarely.
     #[inline]
     fn is_pressed(&mut self) -> bool {
+        if self.backlog == 0 && self.give_way_at == PRESSURE {
+            return false;
+        }
         let crowd = self.survey.in_use.max(2);
         let step = (4 * PRESSURE + self.backlog / 64) / crowd.saturating_mul(crowd);
         let next = PRESSURE.max(self.backlog + step);

@@ -278,6 +278,29 @@ impl<T: Object, B: Backend> Draft<T, B> {
         Self(Fresh(Ptr(object, PhantomData)))
     }
 
+    /// A block like that of `old`, with a copy of its bytes and of the first `spare` behind it.
+    ///
+    /// # Safety
+    /// `old` is alive, those bytes are in its block, and no thread writes them. Before it does
+    /// anything else, the caller makes the copy an object of its own.
+    #[inline(always)]
+    pub(super) unsafe fn duplicate(old: Ptr<T, B>, spare: usize, pool: &mut Pool) -> Self {
+        // SAFETY: the caller promises the source, and the pool gives out a block of its size.
+        unsafe {
+            let size = old.0.cast::<Header>().as_ref().size;
+            let (block, _) = pool.take(size, align_of::<Stamped<T>>());
+            block.copy_from_nonoverlapping(old.0.cast(), size_of::<Stamped<T>>() + spare);
+            Self(Fresh(Ptr(block.cast(), PhantomData)))
+        }
+    }
+
+    /// Where the spare bytes start.
+    #[inline(always)]
+    pub fn spare(&self) -> NonNull<u8> {
+        // SAFETY: that is within the block, or at its end.
+        unsafe { self.0.0.0.add(1) }.cast()
+    }
+
     /// # Safety
     /// As for [`Fresh::stamp`].
     #[inline]

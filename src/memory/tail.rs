@@ -120,15 +120,15 @@ impl<T> Tail<T> {
         written.1 = count;
     }
 
-    /// As `extend_from_slice`, and sure to be one copy of bytes.
+    /// Points the copy of a tail to the copy of its items, and returns where its room ends.
+    ///
+    /// # Safety
+    /// `items` is in the block of `self`, and has its items and its room.
     #[inline(always)]
-    pub fn copy_from(&mut self, more: &[T])
-    where
-        T: Copy,
-    {
-        let (room, mut written) = self.room(more.len());
-        room.write_copy_of_slice(more);
-        written.1 = more.len() as u32;
+    pub unsafe fn rebase(&mut self, items: NonNull<u8>) -> NonNull<u8> {
+        self.items = items.cast();
+        // SAFETY: the room is in the block.
+        unsafe { self.items.add(self.capacity as usize) }.cast()
     }
 
     #[inline(always)]

@@ -39,6 +39,16 @@ impl<B: Backend> Maker<'_, B> {
         Draft::new(spare, make, &mut self.local.pool)
     }
 
+    /// Allocates a copy of the bytes of an object, and of the first `spare` behind it.
+    ///
+    /// # Safety
+    /// As for [`Draft::duplicate`].
+    #[inline(always)]
+    pub unsafe fn duplicate<T: Object>(&mut self, old: Ptr<T, B>, spare: usize) -> Draft<T, B> {
+        // SAFETY: the caller's promise is the same.
+        unsafe { Draft::duplicate(old, spare, &mut self.local.pool) }
+    }
+
     /// Stamps an object that is complete. One with a destructor may own a snapshot that a
     /// user's code has only just taken. It must be born later than that, or each would keep
     /// the other for ever.

@@ -121,7 +121,8 @@ impl<T: Members> Group<T> {
     /// Lock-free. A commit copies the path to each leaf that was written.
     ///
     /// # Panics
-    /// If a multiset's length would pass `isize::MAX`. Nothing has changed then.
+    /// If a multiset's length would pass `isize::MAX`, or if `body` swaps two of its transactions.
+    /// Nothing has changed then.
     pub fn transaction<R, E>(
         &self,
         body: impl FnMut(&mut T::Transactions<'_>) -> Result<R, E>,

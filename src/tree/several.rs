@@ -41,6 +41,7 @@ pub struct Share<'c, C: Member> {
     pub batch: Batch<'c, C::Paging>,
     /// The copies that it has made sure of room for.
     admitted: usize,
+    has_reached_root: bool,
 }
 
 impl<'c, C: Member> Share<'c, C> {
@@ -54,9 +55,14 @@ impl<'c, C: Member> Share<'c, C> {
         Transaction::new(At::Branch(writer.page(collection.structure())), footprint)
     }
 
-    /// Panics if a multiset has no room.
+    /// Panics if a multiset has no room, or if the transaction is not the one that was begun with
+    /// this footprint.
     #[inline]
-    pub fn new(collection: &'c C, transaction: Transaction<'_, C>) -> Self {
+    pub fn new(collection: &'c C, footprint: &Footprint, transaction: Transaction<'_, C>) -> Self {
+        assert!(
+            transaction.notes_in(footprint),
+            "the transactions of a group's members must not change places"
+        );
         let admitted = transaction.copies_to_admit();
         let batch = Batch::new(collection.structure(), transaction.into_changes());
         if admitted > 0 {
@@ -66,14 +72,22 @@ impl<'c, C: Member> Share<'c, C> {
             collection,
             batch,
             admitted,
+            has_reached_root: false,
         }
+    }
+
+    /// Ends a run that has succeeded, once its writer has finished.
+    #[inline]
+    pub fn end(&mut self) {
+        self.has_reached_root = true;
+        self.batch.repair();
     }
 }
 
 impl<C: Member> Drop for Share<'_, C> {
     fn drop(&mut self) {
         // A change whose Propagate has panicked may yet take effect, so its copies stay pending.
-        if self.admitted > 0 && !(self.batch.is_made() && std::thread::panicking()) {
+        if self.admitted > 0 && (self.has_reached_root || !self.batch.is_made()) {
             self.collection.settle(self.admitted);
         }
     }
@@ -93,10 +107,10 @@ macro_rules! run_transaction {
                 writer.finish();
                 break result;
             }
-            let ($(mut $name,)+) = ($(Share::new($name.0, transactions.$index),)+);
+            let ($(mut $name,)+) = ($(Share::new($name.0, &$name.1, transactions.$index),)+);
             if writer.carry_out(&mut [$(&mut $name.batch),+]) {
                 writer.finish();
-                $($name.batch.repair();)+
+                $($name.end();)+
                 break result;
             }
         }

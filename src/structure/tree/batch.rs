@@ -3,6 +3,7 @@
 //! The plan for a later Version keeps the leaves that were made for an earlier one, wherever the
 //! old leaf is still there. So a batch that loses redoes only what others have changed.
 
+use std::cell::Cell;
 use std::mem;
 use std::ops::Range;
 
@@ -86,7 +87,7 @@ pub struct Batch<'t, P: Paging> {
     changes: Changes<Paged<P>>,
     reads: Vec<(Place, Place)>,
     edits: Vec<Edit<P::Backend>>,
-    is_made: bool,
+    is_made: Cell<bool>,
     /// Where the spans start that it has left short.
     short: Vec<Option<Key<P>>>,
 }
@@ -98,13 +99,13 @@ impl<'t, P: Paging<Backend = B>, B: Backend> Batch<'t, P> {
             changes,
             reads: Vec::new(),
             edits: Vec::new(),
-            is_made: false,
+            is_made: Cell::new(false),
             short: Vec::new(),
         }
     }
 
     pub fn is_made(&self) -> bool {
-        self.is_made
+        self.is_made.get()
     }
 
     /// Joins what it has left short. Each join is an update of its own, so the writer has finished.
@@ -115,7 +116,11 @@ impl<'t, P: Paging<Backend = B>, B: Backend> Batch<'t, P> {
 
 impl<P: Paging> Drop for Batch<'_, P> {
     fn drop(&mut self) {
-        for write in self.changes.writes.iter_mut().filter(|_| self.is_made) {
+        if !self.is_made.get() {
+            return;
+        }
+        (self.edits.drain(..).filter_map(|edit| edit.swap)).for_each(|swap| swap.new.publish());
+        for write in &mut self.changes.writes {
             write.key.hand_over();
             write.value.iter_mut().for_each(Item::hand_over);
         }
@@ -139,9 +144,10 @@ impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
             reads,
             mode,
         } = &mut self.changes;
-        if !reads.is_empty() {
-            self.reads = coalesced(reads.iter().map(|span| span.leaves(root)).collect());
-        }
+        assert!(
+            cuts.last()
+                .is_none_or(|cut| cut.ranks.end <= root.head.count)
+        );
         let expected = self.edits.len().max((writes.len() + cuts.len()).min(4));
         let earlier = mem::replace(&mut self.edits, Vec::with_capacity(expected));
         let (mut earlier, mut merge) = (
@@ -198,19 +204,34 @@ impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
             (edit.place, edit.low, edit.cuts_on) = (spot.place, spot.low, cuts_on);
             // A cut leaves short branches too, all of which are above the leaves at its ends.
             edit.needs_repair |= is_entered || cuts_on;
+            edit.ranks = spot.ranks.clone();
             (next, last) = (edit.writes.end, Some(spot));
             self.edits.push(edit);
         }
+        // Mostly a change reads in the leaves that it writes.
+        let is_elsewhere = |span: &&Span| {
+            let ((first, last), edits) = (span.reach(), &self.edits);
+            let edit = edits.get(edits.partition_point(|edit| edit.ranks.end <= last));
+            edit.zip(first)
+                .is_none_or(|(edit, first)| first < edit.ranks.start)
+        };
+        self.reads = coalesced(
+            reads
+                .iter()
+                .filter(is_elsewhere)
+                .map(|it| it.leaves(root))
+                .collect(),
+        );
         self.edits.iter().any(|edit| edit.swap.is_some())
     }
 
-    fn plan(&mut self) -> Option<Plan<'_, B>> {
+    fn plan(&self) -> Option<Plan<'_, B>> {
         (!self.reads.is_empty() || !self.edits.is_empty()).then(|| Plan {
             member: self.tree.member,
             digits: Digits(Schema::of::<P>().bits()),
             reads: &self.reads,
-            edits: &mut self.edits,
-            is_made: &mut self.is_made,
+            edits: &self.edits,
+            is_made: &self.is_made,
         })
     }
 
@@ -242,7 +263,7 @@ impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
         let short = self
             .edits
             .iter()
-            .filter(|it| self.is_made && it.needs_repair);
+            .filter(|it| self.is_made.get() && it.needs_repair);
         // SAFETY: each is a key of that Version.
         let key = |edit: &Edit<B>| edit.low.map(|low| unsafe { low.get::<Key<P>>() }.clone());
         self.short.extend(short.map(key));

@@ -67,8 +67,9 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                         P::Entries::merge(sum, more);
                     }
                     (_, value, last) if is_same => {
-                        *value = last;
-                        std::mem::swap(&mut earlier.key, &mut later.key);
+                        if std::mem::replace(value, last).is_none() {
+                            std::mem::swap(&mut earlier.key, &mut later.key);
+                        }
                     }
                     _ => {}
                 }
@@ -78,20 +79,20 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
         writes
     }
 
-    /// [`Structure::extend`]. An iterator that does not say how long it is may be waiting for
-    /// something, so its items are stored as they come.
+    /// [`Structure::extend`]. Items that an iterator does not promise may depend on the earlier
+    /// ones' being stored, so they are stored as they come.
     pub(super) fn extend_by_leaf(
         &self,
         mut entries: impl Iterator<Item = (Key<P>, Value<P>)>,
         mut one: impl FnMut(Key<P>, Value<P>),
     ) {
-        while entries.size_hint().1.is_some_and(|most| most > 1) {
+        while let promised @ 2.. = entries.size_hint().0.min(ITEMS) {
             let mut writes = Vec::new();
-            let next = entries.by_ref().take(ITEMS);
+            let next = entries.by_ref().take(promised);
             let next = next.map(|(key, value)| Write::new(key, Some(value)));
             // What came before a panic is stored, as if it had been at once.
             let outcome = catch_unwind(AssertUnwindSafe(|| writes.extend(next)));
-            let is_last = writes.len() < ITEMS;
+            let is_last = writes.len() < promised;
             self.write_all(writes, Mode::Add);
             outcome.unwrap_or_else(|panic| resume_unwind(panic));
             if is_last {

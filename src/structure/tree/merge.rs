@@ -81,6 +81,7 @@ impl Merge {
         Edit {
             place: spot.place,
             old: spot.ptr,
+            ranks: spot.ranks.clone(),
             low: spot.low,
             swap,
             cuts_on: false,

@@ -20,7 +20,7 @@
 //! |---|---|---|
 //! | make a [`plan`] on a root Version, with the new leaves | that Version | [`single`]; [`batch`], [`merge`] and [`bulk`] |
 //! | give way to a change that keeps losing | that Version | [`pause`] |
-//! | copy the [`path`]s to those leaves | all | [`rewrite`], [`replace`] |
+//! | copy the [`path`]s to those leaves | all | [`swap`] for one; [`rewrite`] and [`replace`] |
 //! | swing one pointer | all | [`protocol`] |
 //! | carry that to the root | all | [`refresh`] |
 //! | if it has lost: see whether what it read still holds | all | [`span`] |
@@ -47,6 +47,7 @@ mod replace;
 mod rewrite;
 mod single;
 mod span;
+mod swap;
 mod trunk;
 mod writer;
 

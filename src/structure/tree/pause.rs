@@ -5,6 +5,11 @@
 //! twice as far off as its longest attempt took. The first update to see a deadline pass ends the
 //! pause for all, so a thread that stalls here costs the others that much, once.
 //!
+//! An attempt may be slow only because it waits for an update that it has paused. So a pause is
+//! never much longer than an attempt that had none, and when the longest such pause has been too
+//! short, the next attempt has none. And since an attempt may also have been blocked, no pause is
+//! over a second until shorter ones have run out.
+//!
 //! A batch does not need the others to stop, but only to slow down: its next attempt redoes just
 //! the leaves that they have changed. So they first wait for a moment each, and then for four
 //! times as long after each loss, until one attempt fits into one such wait.
@@ -18,6 +23,10 @@ use crate::sync::{Backend, Word};
 
 /// The microseconds to the nearest deadline.
 const LEAST: u64 = 200;
+/// Those to the farthest, which double each time that a deadline passes.
+const MOST_AT_FIRST: u64 = 1_000_000;
+/// How many times longer a pause may be than the longest attempt that had none.
+const STRETCH: u64 = 16;
 /// The logarithm of the microseconds that an update first waits for a batch.
 const MOMENT: u64 = 5;
 /// The most that such a logarithm can be, which stands for no limit but the deadline.
@@ -89,10 +98,15 @@ pub struct Losses<'p, B: Backend> {
     pause: &'p Pause<B>,
     /// When the last one ended, but for the time that it has waited since.
     since: Option<u64>,
-    /// The microseconds of them all, and of the longest. The first is not timed.
+    /// The microseconds of them all, of the longest, and of the longest that had no turn. The first
+    /// is not timed.
     wasted: u64,
     longest: u64,
+    longest_unaided: u64,
+    /// The microseconds of its last pause.
+    length: u64,
     turns: u64,
+    overruns: u32,
     /// What it has put in the pause's word, or 0.
     word: u64,
 }
@@ -105,7 +119,10 @@ impl<'p, B: Backend> Losses<'p, B> {
             since: None,
             wasted: 0,
             longest: 0,
+            longest_unaided: 0,
+            length: 0,
             turns: 0,
+            overruns: 0,
             word: 0,
         }
     }
@@ -126,15 +143,24 @@ impl<'p, B: Backend> Losses<'p, B> {
         let now = B::micros();
         let took = now.saturating_sub(self.since.replace(now).unwrap_or(now));
         (self.wasted, self.longest) = (self.wasted + took, self.longest.max(took));
-        if self.wasted < B::pace().most_waste {
-            return;
+        if self.word == 0 {
+            self.longest_unaided = self.longest_unaided.max(took);
         }
+        let has_overrun = self.word != 0 && now >= self.word >> 6;
+        self.overruns += u32::from(has_overrun);
+        let fair = STRETCH * self.longest_unaided.max(LEAST);
+        if self.wasted < B::pace().most_waste || (has_overrun && self.length >= fair) {
+            self.length = 0;
+            return self.end_turn();
+        }
+        let most = fair.min(MOST_AT_FIRST << self.overruns.min(24));
+        self.length = (2 * self.longest).clamp(LEAST, most);
         let patience = if converges {
             MOMENT + 2 * self.turns
         } else {
             PATIENT
         };
-        let word = (now + LEAST.max(2 * self.longest)) << 6 | patience.min(PATIENT);
+        let word = (now + self.length) << 6 | patience.min(PATIENT);
         let take = |old| self.pause.word.cas(Step::Pause, old, word).is_ok();
         let has_turn = take(self.word) || (self.word != 0 && take(0));
         self.hold(if has_turn { word } else { 0 });

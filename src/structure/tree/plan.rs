@@ -3,9 +3,11 @@
 //! A user's `Ord` is spent on making a plan. That names each leaf by the child indices that lead
 //! to it, so it describes a tree even if the order is inconsistent.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use super::path::{Digits, Place};
+use super::swap::LeafSwap;
 use crate::memory::{Erased, Update};
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Footprint, Remark};
@@ -55,6 +57,13 @@ impl<'a, P: Paging> Spot<'a, P> {
         }
     }
 
+    /// The leaf at a place of this Version.
+    pub fn at_place(root: &'a Page<P>, place: Place) -> Self {
+        Self::find(root, |page, _| {
+            Digits(Schema::of::<P>().bits()).index(place, page.height())
+        })
+    }
+
     /// The leaf that holds a rank, or the last if none does.
     pub fn at_rank(root: &'a Page<P>, rank: usize) -> Self {
         Self::find(root, |page, start| page.holding(rank - start))
@@ -88,7 +97,8 @@ impl<'a, P: Paging> Spot<'a, P> {
 pub struct Edit<B: Backend> {
     pub place: Place,
     pub old: Any<B>,
-    /// Where its span starts.
+    /// The ranks of its entries, and where its span starts.
+    pub ranks: Range<usize>,
     pub low: Low,
     /// `None` if the writes leave it as it is.
     pub swap: Option<Swap<B>>,
@@ -116,16 +126,17 @@ pub struct Plan<'p, B: Backend> {
     /// the edits. The runs are in order, and do not overlap.
     pub reads: &'p [(Place, Place)],
     /// In order.
-    pub edits: &'p mut [Edit<B>],
-    /// Set at the swing, before anything that may panic.
-    pub is_made: &'p mut bool,
+    pub edits: &'p [Edit<B>],
+    /// Set at the swing, before anything that may panic. The plan's owner then gives up the new
+    /// leaves, keys and values, which are the tree's.
+    pub is_made: &'p Cell<bool>,
 }
 
 impl<B: Backend> Plan<'_, B> {
     /// The first and the last leaf of its *footprint*: all that it reads or writes.
     #[inline]
     pub fn ends(&self) -> (Place, Place) {
-        let (edits, reads) = (&*self.edits, self.reads);
+        let (edits, reads) = (self.edits, self.reads);
         let first = edits.first().map_or(Place::MAX, |edit| edit.place);
         let last = edits.last().map_or(0, |edit| edit.place);
         (
@@ -134,19 +145,40 @@ impl<B: Backend> Plan<'_, B> {
         )
     }
 
-    /// Gives the new leaves up to the tree, and has what they replace retired.
+    /// All that it does, if that is to replace one leaf by another.
+    pub fn as_one_swap(&self) -> Option<LeafSwap<B>> {
+        let [edit] = self.edits else { return None };
+        let new = &edit.swap.as_ref()?.new;
+        (new.earlier.is_empty() && self.ends() == (edit.place, edit.place)).then(|| LeafSwap {
+            digits: self.digits,
+            place: edit.place,
+            old: edit.old,
+            new: new.last.ptr(),
+            count: new.last.count,
+        })
+    }
+
+    /// The runs of its footprint, in no order.
+    pub fn runs(&self) -> impl Iterator<Item = (Place, Place)> {
+        let ends = self.edits.iter().skip(1).map(|next| next.place).chain([0]);
+        let run = |(edit, next): (&Edit<B>, _)| {
+            (edit.place, if edit.cuts_on { next } else { edit.place })
+        };
+        (self.reads.iter().copied()).chain(self.edits.iter().zip(ends).map(run))
+    }
+
+    /// Says that it is made, and has what it replaces retired.
     ///
     /// # Safety
     /// This update has made the change, and goes on to propagate it.
     #[inline]
-    pub unsafe fn hand_over(&mut self, update: &mut Update<'_, B>) {
-        *self.is_made = true;
-        for swap in self.edits.iter_mut().filter_map(|edit| edit.swap.take()) {
-            swap.new.publish();
+    pub unsafe fn hand_over(&self, update: &mut Update<'_, B>) {
+        self.is_made.set(true);
+        for swap in self.edits.iter().filter_map(|edit| edit.swap.as_ref()) {
             // SAFETY: the old leaf was the only live one with these.
             unsafe {
                 update.retire_erased(swap.old);
-                (swap.gone.into_iter()).for_each(|object| update.retire_erased(object));
+                (swap.gone.iter()).for_each(|&object| update.retire_erased(object));
             }
         }
     }
@@ -158,17 +190,34 @@ impl<B: Backend> Plan<'_, B> {
             let edits = self.edits.iter().filter(move |edit| wanted(edit));
             edits.map(|edit| edit.place)
         };
-        B::trace(|| {
+        report::<B>(self.member, self.digits, || {
             let edited = places(|_| true).map(|place| (place, place));
-            Event::Remark(Remark::Plans(Box::new(Footprint {
-                member: self.member,
-                bits: self.digits.0,
-                runs: coalesced(self.reads.iter().copied().chain(edited).collect()),
-                written: places(|edit| edit.swap.is_some()).collect(),
-                cuts: places(|edit| edit.cuts_on).collect(),
-            })))
+            (
+                coalesced(self.reads.iter().copied().chain(edited).collect()),
+                places(|edit| edit.swap.is_some()).collect(),
+                places(|edit| edit.cuts_on).collect(),
+            )
         });
     }
+}
+
+/// Tells the trace a footprint: its runs, the leaves that it writes, and those that cut on.
+#[inline(always)]
+pub fn report<B: Backend>(
+    member: Option<usize>,
+    Digits(bits): Digits,
+    parts: impl FnOnce() -> (Vec<(Place, Place)>, Vec<Place>, Vec<Place>),
+) {
+    B::trace(|| {
+        let (runs, written, cuts) = parts();
+        Event::Remark(Remark::Plans(Box::new(Footprint {
+            member,
+            bits,
+            runs,
+            written,
+            cuts,
+        })))
+    });
 }
 
 /// The same leaves, as runs that are in order and do not overlap.

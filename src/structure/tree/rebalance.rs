@@ -34,7 +34,7 @@ pub unsafe fn repair<'g, B: Backend>(low: Low, path: &mut Path<'g, B>, update: &
 /// Tries to deal out again what the child at the end of the path and a neighbour hold: to one new
 /// child if that would not be full, and otherwise evenly to two. A parent that is the top, and
 /// would have only one child that is no leaf, is left out.
-fn join<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g, B>) -> Option<usize> {
+fn join<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g, B>) -> Option<()> {
     let deal = |total, most| Sizes::evenly(total, if total < most { 1 } else { 2 });
     let (edge, mut change) = (path.edges.pop()?, Replacement::new(update));
     let (first, above, mark) = (edge.index.saturating_sub(1), path.last(), change.mark());
@@ -74,9 +74,9 @@ fn join<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g, B>) -> O
         }
         change.put(first + 1, old[1].ptr, Fate::Gone);
         change.close_opened((above.index, above.child), parent, mark)?;
-        let flags = change.commit(path)?;
+        change.commit(path)?;
         (leaves.into_iter()).for_each(|leaf: NewLeaf<B>| _ = leaf.object.publish());
-        Some(flags)
+        Some(())
     }
 }
 
@@ -116,7 +116,7 @@ pub fn freeze<'g, B: Backend>(place: Place, path: &mut Path<'g, B>, update: &mut
 fn reform<'g, B: Backend>(form: Form, path: &mut Path<'g, B>, update: &mut Update<'g, B>) {
     let mut change = Replacement::new(update);
     // SAFETY: the swing is of that child, whose keys and children all go to the new one.
-    let flags = unsafe {
+    let done = unsafe {
         change
             .open(path.last().open(), change.mark())
             .and_then(|old| {
@@ -126,7 +126,7 @@ fn reform<'g, B: Backend>(form: Form, path: &mut Path<'g, B>, update: &mut Updat
             })
     };
     drop(change);
-    if flags.is_some() {
+    if done.is_some() {
         propagate(path, update);
     }
 }

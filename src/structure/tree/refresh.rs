@@ -32,7 +32,7 @@ impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
         old: Option<Shared<'g, Branch<B>, B>>,
         update: &mut Update<'g, B>,
     ) -> Option<Fresh<Branch<B>, B>> {
-        let (node, old) = (self.get(), old.map(Shared::get));
+        let node = self.get();
         if node.level != Level::Root {
             return from_children(self, old, update);
         }
@@ -49,12 +49,12 @@ impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
 
 /// Makes a Version from those of `x`'s children, unless `x` has been removed.
 ///
-/// `old` is an earlier Version of about the same keys, which only saves work: a child that has
+/// `old` is an earlier Version of about the same keys, of the same schema, which only saves work: a child that has
 /// not changed costs one comparison. It keeps its children alive, so an equal address is the
 /// same Version.
 fn from_children<'g, B: Backend>(
     x: NodeRef<'g, B>,
-    old: Option<&'g Branch<B>>,
+    old: Option<Shared<'g, Branch<B>, B>>,
     update: &mut Update<'g, B>,
 ) -> Option<Fresh<Branch<B>, B>> {
     let (node, guard) = (x.get(), update.guard());
@@ -65,28 +65,33 @@ fn from_children<'g, B: Backend>(
     unsafe {
         let read =
             |link: &'g Link<Head, B>| link.load(Step::ReadChild, guard).unwrap_unchecked().ptr();
-        let mut new = Sketch::new(
-            node.routing,
-            (node.head.height, children.len()),
-            address,
-            update,
-        );
-        let shared = old.map_or(0, |old| old.degree().min(children.len()));
-        if let Some(old) = old {
-            new.copy(old, shared);
-            for (index, (link, was)) in children.iter().zip(old.children()).enumerate() {
-                let child = read(link);
-                if child != was {
-                    std::hint::cold_path();
-                    let (version, count) = version_of(x, index, child, Some(old), update)?;
-                    count.inspect(|&count| new.set(index, version, count));
+        let (height, routing) = (node.head.height, node.routing);
+        let new = match old.map(|old| (old.ptr(), old.get())) {
+            Some((ptr, old)) if old.degree() == children.len() => {
+                let mut new = Sketch::copy_of(ptr, address, update);
+                new.reroute(routing, height);
+                for (index, (link, was)) in children.iter().zip(old.children()).enumerate() {
+                    let child = read(link);
+                    if child != was {
+                        std::hint::cold_path();
+                        if let (version, Some(count)) =
+                            version_of(x, index, child, Some(old), update)?
+                        {
+                            new.set(index, version, count);
+                        }
+                    }
                 }
+                new
             }
-        }
-        for (index, link) in children.iter().enumerate().skip(shared) {
-            let (version, count) = version_of(x, index, read(link), None, update)?;
-            new.push(version, count?);
-        }
+            _ => {
+                let mut new = Sketch::new(routing, (height, children.len()), address, update);
+                for (index, link) in children.iter().enumerate() {
+                    let (version, count) = version_of(x, index, read(link), None, update)?;
+                    new.push(version, count?);
+                }
+                new
+            }
+        };
         removed_by(x, guard).is_none().then(|| new.seal(update))
     }
 }
@@ -129,7 +134,14 @@ fn fill_child<'g, B: Backend>(
     update: &mut Update<'g, B>,
 ) -> Option<Any<B>> {
     // A new Node is likely to be a copy of what was in its place.
-    let (guard, old) = (update.guard(), old.and_then(|old| old.branch(index)));
+    let old = old
+        .filter(|old| old.height() > 1)
+        .and_then(|old| old.child(index));
+    // SAFETY: the height gives the type, and it lives as long as its parent.
+    let (guard, old) = (
+        update.guard(),
+        old.map(|old| unsafe { Shared::new(old.cast()) }),
+    );
     let mut child = child.node()?;
     loop {
         let version = fill(child, old, update);
@@ -153,7 +165,7 @@ fn fill_child<'g, B: Backend>(
 /// been removed. It recurses through new Nodes only, and no deeper than the tree's height.
 fn fill<'g, B: Backend>(
     x: NodeRef<'g, B>,
-    old: Option<&'g Branch<B>>,
+    old: Option<Shared<'g, Branch<B>, B>>,
     update: &mut Update<'g, B>,
 ) -> Option<Any<B>> {
     let new = from_children(x, old, update)?;
@@ -229,25 +241,26 @@ unsafe fn relocate<'g, B: Backend>(
 #[cold]
 pub fn heal<'g, B: Backend>(root: NodeRef<'g, B>, update: &mut Update<'g, B>) {
     fn below<'g, B: Backend>(at: Child<'g, B>, way: &mut Path<'g, B>, update: &mut Update<'g, B>) {
-        let (depth, mut is_lowest) = (way.edges.len(), true);
+        let (depth, mut ends_in_cell) = (way.edges.len(), false);
         for index in 0..at.len() {
             way.edges.truncate(depth);
             if at.head.height == GROUP {
                 way.member = Some(index);
             }
             let child = way.step(at, index).open();
+            ends_in_cell = !child.head.is_node;
             if child.head.is_node {
-                is_lowest = false;
                 below(child, way, update);
             }
         }
-        if is_lowest {
+        // Otherwise the last path below has just passed here.
+        if ends_in_cell {
             let mut path = Path::new(way.root, way.member, update.guard());
             way.edges.iter().for_each(|&edge| path.edges.push(edge));
             propagate(&mut path, update);
         }
     }
     let way = &mut Path::new(root, None, update.guard());
-    // SAFETY: every Node is on one of those paths, or is filled later.
+    // SAFETY: every Node is propagated after its last child was read, or is filled later.
     unsafe { update.salvage(|update| below(way.start(), way, update)) }
 }

@@ -10,8 +10,8 @@
 
 use super::node::{Child, Inner, Level, Node};
 use super::path::Path;
-use super::protocol::{self, Lost, Seen};
-use crate::memory::{Draft, Link, Shared, Update};
+use super::protocol::{self, Seen};
+use crate::memory::{Draft, Link, Ptr, Shared, Update};
 use crate::sync::Backend;
 use crate::sync::trace::Step;
 use crate::version::paged::{
@@ -86,7 +86,7 @@ pub struct Opened<'g, B: Backend> {
 }
 
 enum Children<'g, B: Backend> {
-    Branch(&'g Branch<B>),
+    Branch(&'g Branch<B>, Ptr<Branch<B>, B>),
     /// A copy of the Node.
     Node(Draft<Node<B>, B>),
 }
@@ -95,7 +95,7 @@ impl<B: Backend> Opened<'_, B> {
     #[inline]
     pub fn child(&self, index: usize) -> Any<B> {
         let child = match &self.children {
-            Children::Branch(branch) => branch.child(index),
+            Children::Branch(branch, _) => branch.child(index),
             Children::Node(copy) => copy.children[index].peek_ptr(),
         };
         child.expect("it has that child")
@@ -112,7 +112,7 @@ impl<B: Backend> Opened<'_, B> {
     fn piece(&self, index: usize) -> Piece<B> {
         let (low, child) = (self.low_of(index), self.child(index));
         let count = match &self.children {
-            Children::Branch(branch) => Some(branch.count_of(index)),
+            Children::Branch(branch, _) => Some(branch.count_of(index)),
             Children::Node(_) => {
                 // SAFETY: the pointer was read under the guard.
                 let head = unsafe { child.get() };
@@ -128,7 +128,7 @@ impl<B: Backend> Opened<'_, B> {
 
     fn form(&self) -> Form {
         match &self.children {
-            Children::Branch(_) => Form::Cell,
+            Children::Branch(..) => Form::Cell,
             Children::Node(copy) => Form::Node(copy.level),
         }
     }
@@ -140,8 +140,6 @@ pub struct Replacement<'r, 'g, B: Backend> {
     puts: Vec<Put<B>>,
     /// In preorder.
     marked: Vec<Seen<B>>,
-    /// How often its swing has lost the flag.
-    pub losses: u8,
 }
 
 impl<B: Backend> Drop for Replacement<'_, '_, B> {
@@ -162,7 +160,6 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
             update,
             puts: Vec::new(),
             marked: Vec::new(),
-            losses: 0,
         }
     }
 
@@ -195,7 +192,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
             match inner {
                 Inner::Branch(branch) => {
                     (self.update).stage_retirement(old.ptr.cast::<Branch<B>>().erase());
-                    Children::Branch(branch)
+                    Children::Branch(branch, old.ptr.cast())
                 }
                 Inner::Node(node) => {
                     let mut copy = Node::draft(node.level, routing, (height, degree), self.update);
@@ -311,7 +308,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
         // SAFETY: the caller's promise is the same.
         unsafe {
             match opened.children {
-                Children::Branch(branch) => patch(branch, news, self.update),
+                Children::Branch(_, old) => patch(old, news, self.update),
                 Children::Node(mut copy) => {
                     news.for_each(|(index, piece)| copy.children[index] = Link::to(piece.child));
                     stage_node(copy, self.update)
@@ -402,7 +399,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
 
     /// Commits the puts that are left, which are of the child at the end of the path. If they
     /// are several, its parent is replaced too, and so on up, and if need be the tree grows.
-    pub unsafe fn commit(&mut self, path: &mut Path<'g, B>) -> Option<usize> {
+    pub unsafe fn commit(&mut self, path: &mut Path<'g, B>) -> Option<()> {
         let start = Mark { puts: 0, marked: 0 };
         // SAFETY: the swing is at the end of the path, and so above what is popped from that.
         unsafe {
@@ -424,35 +421,26 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
     }
 
     /// Puts `new` in the place of the child at the end of the path, by copying the way to it
-    /// within its cell. Returns how many flags the Node that it swung has had. The caller goes on
-    /// to propagate the path, which ends with that swing.
+    /// within its cell. The caller goes on to propagate the path, which ends with that swing.
     #[inline]
-    pub unsafe fn commit_one(
-        &mut self,
-        mut new: Piece<B>,
-        path: &mut Path<'g, B>,
-    ) -> Option<usize> {
+    pub unsafe fn commit_one(&mut self, mut new: Piece<B>, path: &mut Path<'g, B>) -> Option<()> {
         // SAFETY: a piece holds only staged objects and other pieces, and the rest is as in `open`.
         unsafe {
             while let edge = path.last()
-                && let Inner::Branch(branch) = edge.inner()
+                && !edge.parent.head.is_node
             {
                 path.edges.pop();
                 (self.update).stage_retirement(edge.parent.ptr.cast::<Branch<B>>().erase());
-                new = patch(branch, std::iter::once((edge.index, new)), self.update);
+                new = patch(
+                    edge.parent.ptr.cast(),
+                    std::iter::once((edge.index, new)),
+                    self.update,
+                );
             }
-            loop {
-                match protocol::swing(path.last(), &self.marked, new.child, self.update) {
-                    Ok(flags) => {
-                        self.update.confirm();
-                        return Some(flags);
-                    }
-                    Err(Lost::Flag) if self.losses + 1 < B::pace().cells.thaw_after => {}
-                    Err(_) => return None,
-                }
-                self.losses += 1;
-            }
+            protocol::swing(path.last(), &self.marked, new.child, self.update).ok()?;
         }
+        self.update.confirm();
+        Some(())
     }
 }
 
@@ -470,14 +458,13 @@ pub fn top_form<B: Backend>(path: &Path<'_, B>) -> Form {
 /// The change removes the branch but not its keys, and the pieces are cells that fit.
 #[inline(always)]
 unsafe fn patch<B: Backend>(
-    old: &Branch<B>,
+    old: Ptr<Branch<B>, B>,
     news: impl Iterator<Item = (usize, Piece<B>)>,
     update: &mut Update<'_, B>,
 ) -> Piece<B> {
     // SAFETY: the copy takes over the keys and the other children.
     unsafe {
-        let mut new = Sketch::new(old.routing, (old.head.height, old.degree()), 0, update);
-        new.copy(old, old.degree());
+        let mut new = Sketch::copy_of(old, 0, update);
         for (index, piece) in news {
             new.set(
                 index,

@@ -42,80 +42,18 @@ impl<B: Backend> Dropped<B> {
     }
 }
 
-/// Tries to carry out the plans, and leaves the path at the swing. Returns how many flags the
-/// Node there has had.
+/// Tries to carry out the plans, and leaves the path at the swing.
 ///
 /// # Safety
 /// The plans are for the root Version `seen`, of this path's tree, in ascending order of member,
 /// and one of them swaps a leaf. If this succeeds, the caller hands them over and propagates.
-#[inline]
 pub unsafe fn attempt<'g, B: Backend>(
     seen: &'g Branch<B>,
     plans: &[Plan<'_, B>],
     path: &mut Path<'g, B>,
     change: &mut Replacement<'_, 'g, B>,
-) -> Result<(usize, Dropped<B>), Failure> {
+) -> Result<Dropped<B>, Failure> {
     let mut dropped = Dropped(Vec::new());
-    // SAFETY: the caller's promise is the same.
-    let flags = unsafe {
-        match plans {
-            [plan] if plan.edits.len() == 1 && plan.ends().0 == plan.ends().1 => {
-                one_leaf(plan, path, change)
-            }
-            _ => several_leaves(seen, plans, path, change, &mut dropped),
-        }
-    };
-    Ok((flags?, dropped))
-}
-
-/// # Safety
-/// As for [`attempt`].
-#[inline(always)]
-unsafe fn one_leaf<'g, B: Backend>(
-    plan: &Plan<'_, B>,
-    path: &mut Path<'g, B>,
-    change: &mut Replacement<'_, 'g, B>,
-) -> Result<usize, Failure> {
-    let edit = &plan.edits[0];
-    let stale = Failure::Stale(plan.member, edit.place);
-    path.member = plan.member;
-    let mut at = path.start();
-    let edge = loop {
-        let index = plan.digits.index(edit.place, at.height());
-        if index >= at.len() {
-            return Err(stale);
-        }
-        let edge = path.step(at, index);
-        if at.height() == 1 {
-            break edge;
-        }
-        at = edge.open();
-    };
-    let swap = edit.swap.as_ref().filter(|_| edge.child == edit.old);
-    let new = &swap.ok_or(stale)?.new;
-    // SAFETY: the leaves were made to take that one's place, and the caller hands them over.
-    let flags = unsafe {
-        if new.earlier.is_empty() {
-            change.commit_one(Piece::leaf(&new.last), path)
-        } else {
-            (new.iter())
-                .for_each(|it| change.put(edge.index, edit.old, Fate::New(Piece::leaf(it))));
-            change.commit(path)
-        }
-    };
-    flags.ok_or(Failure::Conflict)
-}
-
-/// # Safety
-/// As for [`attempt`].
-#[inline(never)]
-unsafe fn several_leaves<'g, B: Backend>(
-    seen: &'g Branch<B>,
-    plans: &[Plan<'_, B>],
-    path: &mut Path<'g, B>,
-    change: &mut Replacement<'_, 'g, B>,
-    dropped: &mut Dropped<B>,
-) -> Result<usize, Failure> {
     let top_of = |plan: &Plan<'_, B>| plan.member.and_then(|it| seen.branch(it)).unwrap_or(seen);
     // SAFETY: each walk is below the swing, and passes each part of the footprint once.
     unsafe {
@@ -134,7 +72,7 @@ unsafe fn several_leaves<'g, B: Backend>(
                 start += index as Place * digits.step(seen.height());
                 (live, seen) = (path.step(live, index).open(), below);
             }
-            Walk::new(plan, change, dropped).inner(path.last().index, live, seen, start)?;
+            Walk::new(plan, change, &mut dropped).inner(path.last().index, live, seen, start)?;
         } else {
             path.member = None;
             let (top, before) = (path.start(), change.mark());
@@ -142,13 +80,14 @@ unsafe fn several_leaves<'g, B: Backend>(
                 let (member, mark) = (plan.member.expect("it is a group's"), change.mark());
                 let (live, seen) = (path.step(top, member).open(), top_of(plan));
                 path.edges.pop();
-                Walk::new(plan, change, dropped).inner(member, live, seen, 0)?;
+                Walk::new(plan, change, &mut dropped).inner(member, live, seen, 0)?;
                 change.grow(mark, seen.routing.schema, Form::Cell);
             }
             change.close(0, top, before).ok_or(Failure::Conflict)?;
         }
-        change.commit(path).ok_or(Failure::Conflict)
+        change.commit(path).ok_or(Failure::Conflict)?;
     }
+    Ok(dropped)
 }
 
 /// A walk from left to right over the footprint, in the live tree and in the plan's Version.

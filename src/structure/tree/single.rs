@@ -1,27 +1,37 @@
 //! An update of one entry: that of a key, or the first or the last.
 
+use std::cell::Cell;
+
 use equivalent::Comparable;
 
 use super::Tree;
 use super::node::is_short;
 use super::path::{Digits, Place};
 use super::plan::{Edit, Plan, Spot, Swap};
+use super::swap::LeafSwap;
 use super::writer::{Source, Writer};
+use crate::memory::{Ptr, Shared};
 use crate::structure::{Change, Decide};
 use crate::sync::Backend;
 use crate::version::paged::{
-    Any, Dealer, Item, Key, Leaf, Low, Page, Paged, Paging, Schema, Sizes, Value,
+    AnyKey, Dealer, Item, Key, Leaf, Page, Paged, Paging, Schema, Sizes, Value,
 };
 
 /// Where an update's entry is in a Version, or belongs.
 pub struct Found<'a, P: Paging> {
-    pub spot: Spot<'a, P>,
-    pub index: Result<usize, usize>,
-    /// The first and the last leaf that were read, if some were passed over as empty.
-    passed: Option<(Place, Place)>,
+    place: Place,
+    leaf: Shared<'a, Leaf<P>, P::Backend>,
+    index: Result<usize, usize>,
 }
 
-impl<P: Paging> Found<'_, P> {
+impl<'a, P: Paging> Found<'a, P> {
+    #[inline(always)]
+    fn new(spot: &Spot<'a, P>, index: Result<usize, usize>) -> Self {
+        // SAFETY: it is a leaf of the Version, which lives for `'a`.
+        let (place, leaf) = (spot.place, unsafe { Shared::new(spot.ptr.cast()) });
+        Self { place, leaf, index }
+    }
+
     /// Whether a `later` search has found no entry either, or one that `is_same`.
     pub fn is_like(
         &self,
@@ -30,8 +40,8 @@ impl<P: Paging> Found<'_, P> {
     ) -> bool {
         match (self.index, later.index) {
             (Ok(old), Ok(new)) => {
-                self.spot.ptr == later.spot.ptr && old == new
-                    || is_same(self.spot.leaf(), old, later.spot.leaf(), new)
+                self.leaf.ptr() == later.leaf.ptr() && old == new
+                    || is_same(&self.leaf, old, &later.leaf, new)
             }
             (old, new) => old.is_err() && new.is_err(),
         }
@@ -41,18 +51,20 @@ impl<P: Paging> Found<'_, P> {
 /// Which entry an update is about.
 pub trait Aim<P: Paging>: Copy {
     fn find(self, root: &Page<P>) -> Found<'_, P>;
+
+    /// The first and the last leaf that the search for an entry at `place` has read, if it has
+    /// passed over empty ones. A key may yet arrive there.
+    #[inline(always)]
+    fn passed(self, _root: &Page<P>, _place: Place) -> Option<(Place, Place)> {
+        None
+    }
 }
 
 impl<P: Paging, Q: Comparable<Key<P>> + ?Sized> Aim<P> for &Q {
     #[inline]
     fn find(self, root: &Page<P>) -> Found<'_, P> {
         let spot = Spot::find(root, |page, _| page.route(self));
-        let (index, passed) = (spot.leaf().find(self), None);
-        Found {
-            spot,
-            index,
-            passed,
-        }
+        Found::new(&spot, spot.leaf().find(self))
     }
 }
 
@@ -74,20 +86,24 @@ impl End {
 impl<P: Paging> Aim<P> for End {
     #[inline]
     fn find(self, root: &Page<P>) -> Found<'_, P> {
-        let mut spot = Spot::find(root, |page, _| self.of(page.degree()).unwrap_or(0));
-        let mut passed = None;
-        // A key may yet arrive in an empty leaf at the end, so the update depends on that too.
-        if let Some(rank) = self.of(root.head.count).filter(|_| spot.ranks.is_empty()) {
-            let end = spot.place;
-            spot = Spot::at_rank(root, rank);
-            passed = Some((end.min(spot.place), end.max(spot.place)));
-        }
-        let index = self.of(spot.leaf().len()).ok_or(0);
-        Found {
-            spot,
-            index,
-            passed,
-        }
+        let end = |page: &Page<P>, _| {
+            let index = self.of(page.degree()).unwrap_or(0);
+            let rank = self
+                .of(page.head.count)
+                .filter(|_| page.count_of(index) == 0);
+            rank.map_or(index, |rank| page.holding(rank))
+        };
+        let spot = Spot::find(root, end);
+        Found::new(&spot, self.of(spot.leaf().len()).ok_or(0))
+    }
+
+    #[inline]
+    fn passed(self, root: &Page<P>, place: Place) -> Option<(Place, Place)> {
+        let end = match self {
+            Self::First => 0,
+            Self::Last => Spot::find(root, |page, _| page.degree() - 1).place,
+        };
+        (end != place).then(|| (end.min(place), end.max(place)))
     }
 }
 
@@ -96,7 +112,7 @@ type Stored<T, P> = Item<T, <P as Paging>::Backend>;
 /// A change that has been decided. Its key and value are the tree's once it is made.
 struct Pending<P: Paging> {
     change: Change<Stored<Key<P>, P>, Stored<Value<P>, P>>,
-    is_made: bool,
+    is_made: Cell<bool>,
 }
 
 impl<P: Paging> Pending<P> {
@@ -108,7 +124,7 @@ impl<P: Paging> Pending<P> {
             Change::Replace(value) => Change::Replace(Item::Plain(value)),
             Change::Remove => Change::Remove,
         };
-        let is_made = false;
+        let is_made = Cell::new(false);
         Self { change, is_made }
     }
 }
@@ -117,21 +133,32 @@ impl<P: Paging> Drop for Pending<P> {
     #[inline(always)]
     fn drop(&mut self) {
         match &mut self.change {
-            Change::Insert(key, value) if self.is_made => _ = (key.hand_over(), value.hand_over()),
-            Change::Replace(value) if self.is_made => value.hand_over(),
+            Change::Insert(key, value) if self.is_made.get() => {
+                _ = (key.hand_over(), value.hand_over())
+            }
+            Change::Replace(value) if self.is_made.get() => value.hand_over(),
             _ => {}
         }
     }
 }
 
 /// A [`Found`] that borrows nothing.
-struct Target<B> {
+struct Target<P: Paging> {
     place: Place,
-    leaf: Any<B>,
-    low: Low,
+    leaf: Ptr<Leaf<P>, P::Backend>,
     index: Result<usize, usize>,
     passed: Option<(Place, Place)>,
-    has_neighbour: bool,
+}
+
+/// New leaves, which are the tree's if they have been swung in, even if its Propagate panics.
+struct Published<'a, B: Backend>(Edit<B>, &'a Cell<bool>);
+
+impl<B: Backend> Drop for Published<'_, B> {
+    fn drop(&mut self) {
+        (self.0.swap.take_if(|_| self.1.get()))
+            .into_iter()
+            .for_each(|swap| swap.new.publish());
+    }
 }
 
 impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
@@ -140,28 +167,29 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     #[inline]
     pub fn modify_at(&self, aim: impl Aim<P>, source: Source, mut decide: impl Decide<Paged<P>>) {
         let (mut writer, mut pending) = (Writer::new(&self.trunk, source), None);
-        let repair = loop {
+        let mut short = None;
+        loop {
             let root = self.page(writer.seen());
-            let found = aim.find(root);
+            let Found { place, leaf, index } = aim.find(root);
             let decided = pending.get_or_insert_with(|| {
-                let entry = found.index.ok().and_then(|it| found.spot.leaf().entry(it));
+                let entry = index.ok().and_then(|index| leaf.get().entry(index));
                 Pending::<P>::new(decide(entry.map(|entry| (entry.key, entry.value))))
             });
-            let target = Target {
-                place: found.spot.place,
-                leaf: found.spot.ptr,
-                low: found.spot.low,
-                index: found.index,
-                passed: found.passed,
-                has_neighbour: root.degree() > 1 || root.height() > 1,
+            let is_done = if let Change::Keep = decided.change {
+                writer.settle()
+            } else {
+                let (leaf, passed) = (leaf.ptr(), aim.passed(root, place));
+                let target = Target {
+                    place,
+                    leaf,
+                    index,
+                    passed,
+                };
+                // SAFETY: it was found in the Version that the writer has seen.
+                unsafe { self.try_at(&target, decided, &mut writer, &mut short) }
             };
-            if let Change::Keep = decided.change {
-                if writer.settle() {
-                    break None;
-                }
-            // SAFETY: the target was found in the Version that the writer has seen.
-            } else if let Some(repair) = unsafe { self.try_at(&target, decided, &mut writer) } {
-                break repair;
+            if is_done {
+                break;
             }
             let holds = writer.catch_up(&mut |old, new| {
                 let find = |root| aim.find(self.page(root));
@@ -170,70 +198,122 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
             if holds != Some(true) {
                 pending = None;
             }
-        };
+        }
         writer.finish();
-        if let Some(low) = repair {
+        if let Some(low) = short {
             self.repair(low.as_ref());
         }
     }
 
-    /// Tries to replace the target's leaf by a changed copy. If that succeeds and is short, returns
-    /// where its span starts. It is compiled once for a tree, and not for each of its methods.
+    /// Tries to replace the target's leaf by a changed copy. If that is left `short`, it says where
+    /// the leaf's span starts. It is compiled once for a tree, and not for each of its methods.
     ///
     /// # Safety
     /// The target is in this tree's part of the Version that the writer has seen.
     #[inline(never)]
     unsafe fn try_at(
         &self,
-        target: &Target<B>,
+        target: &Target<P>,
         Pending { change, is_made }: &mut Pending<P>,
         writer: &mut Writer<'_, B>,
-    ) -> Option<Option<Option<Key<P>>>> {
+        short: &mut Option<Option<Key<P>>>,
+    ) -> bool {
         // SAFETY: the writer reserves it until it catches up.
-        let leaf: &Leaf<P> = unsafe { target.leaf.cast().get() };
+        let leaf = unsafe { target.leaf.get() };
         let (Ok(index) | Err(index)) = target.index;
-        let schema = Schema::of::<P>();
         // Only an inconsistent order can find an entry again where the change does not fit.
         let (len, next) = match (&*change, target.index) {
             (Change::Insert(..), _) => (leaf.len() + 1, index),
             (Change::Remove, Ok(_)) => (leaf.len() - 1, index + 1),
             (Change::Replace(_), Ok(_)) => (leaf.len(), index + 1),
-            _ => return Some(None),
+            _ => return true,
         };
+        let (schema, removes) = (Schema::of::<P>(), len < leaf.len());
         let (mut maker, generation) = writer.maker();
-        let (age, mut gone) = (leaf.age.after(generation, len < leaf.len()), Vec::new());
-        let mut dealer = Dealer::new(Sizes::fitting(len, P::LEAF), age, &mut maker);
+        let (age, sizes) = (
+            leaf.age.after(generation, removes),
+            Sizes::fitting(len, P::LEAF),
+        );
+        let mut dealer = Dealer::new(sizes, age, &mut maker);
         // SAFETY: each of the leaf's keys and values is kept or is gone, and `Pending` hands the
-        // new ones over. The plan is for the Version that the writer has seen.
+        // new ones over. The leaf is in the Version that the writer has seen.
         unsafe {
             dealer.keep(leaf, 0..index);
             match change {
                 Change::Insert(key, value) => dealer.insert(key, value),
                 Change::Replace(value) => dealer.replace(leaf, index, value),
-                _ => gone.extend(leaf.keys.erase(index..next)),
+                Change::Keep | Change::Remove => {}
             }
-            gone.extend(leaf.values.erase(index..next));
             dealer.keep(leaf, next..leaf.len());
-            let (new, old) = (dealer.finish(), target.leaf.cast::<Leaf<P>>().erase());
-            let needs_repair = len < leaf.len() && target.has_neighbour && is_short(0, len, schema);
-            let edit = Edit {
-                place: target.place,
-                old: target.leaf,
-                low: target.low,
-                swap: Some(Swap { new, old, gone }),
-                cuts_on: false,
-                needs_repair,
-                writes: 0..0,
-            };
-            let plan = Plan {
-                member: self.member,
-                digits: Digits(schema.bits()),
-                reads: target.passed.as_slice(),
-                edits: &mut [edit],
-                is_made,
-            };
-            let low = || target.low.map(|low| low.get::<Key<P>>().clone());
-            writer.commit(&mut [plan]).then(|| needs_repair.then(low))
+            let new = dealer.finish();
+            let gone_key = leaf.keys.erase(index..index + usize::from(removes));
+            let gone = gone_key.chain(leaf.values.erase(index..next));
+            if new.earlier.is_empty() && target.passed.is_none() {
+                let (new, count) = (new.last.object, new.last.count);
+                let swap = LeafSwap {
+                    digits: Digits(schema.bits()),
+                    place: target.place,
+                    old: target.leaf.cast(),
+                    new: new.ptr().cast(),
+                    count,
+                };
+                writer.swap(self.member, &swap, |update| {
+                    is_made.set(true);
+                    new.publish();
+                    update.retire(target.leaf);
+                    gone.for_each(|object| update.retire_erased(object));
+                });
+            } else {
+                let (old, gone) = (target.leaf.erase(), gone.collect());
+                self.commit_widely(target, Swap { new, old, gone }, is_made, writer);
+            }
         }
+        if is_made.get() && removes && is_short(0, len, schema) {
+            *short = self.low_of_short(target.place, writer);
+        }
+        is_made.get()
+    }
+
+    /// Commits a change that splits its leaf, or that has read others too.
+    ///
+    /// # Safety
+    /// As for [`try_at`](Self::try_at), and the swap is of the target's leaf.
+    #[cold]
+    unsafe fn commit_widely(
+        &self,
+        target: &Target<P>,
+        swap: Swap<B>,
+        is_made: &Cell<bool>,
+        writer: &mut Writer<'_, B>,
+    ) {
+        let edit = Edit {
+            place: target.place,
+            old: target.leaf.cast(),
+            ranks: 0..0,
+            low: None,
+            swap: Some(swap),
+            cuts_on: false,
+            needs_repair: false,
+            writes: 0..0,
+        };
+        let edit = Published(edit, is_made);
+        let plan = Plan {
+            member: self.member,
+            digits: Digits(Schema::of::<P>().bits()),
+            reads: target.passed.as_slice(),
+            edits: std::slice::from_ref(&edit.0),
+            is_made,
+        };
+        // SAFETY: the caller's promise is the same.
+        unsafe { writer.commit(&[plan], false) };
+    }
+
+    /// Where the span of a leaf starts, unless it is the only one, which may be as short as it likes.
+    #[cold]
+    fn low_of_short(&self, place: Place, writer: &Writer<'_, B>) -> Option<Option<Key<P>>> {
+        let root = self.page(writer.seen());
+        // SAFETY: it is a key of that Version.
+        let key = |low: AnyKey| unsafe { low.get::<Key<P>>() }.clone();
+        (root.degree() > 1 || root.height() > 1).then(|| Spot::at_place(root, place).low.map(key))
     }
 }

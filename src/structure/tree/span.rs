@@ -73,18 +73,32 @@ impl Span {
         fits
     }
 
-    /// The first and the last leaf that have a part of it. A gap may be in any leaf from that of
-    /// the entry before it to that of the entry after.
-    pub(super) fn leaves<P: Paging>(&self, root: &Page<P>) -> (Place, Place) {
-        let place = |rank| Spot::at_rank(root, rank).place;
+    /// The ranks of the first and the last entry whose leaves may have a part of it. A gap may be
+    /// in any leaf from that of the entry before it, if there is one, to that of the entry after.
+    #[inline]
+    pub(super) fn reach(&self) -> (Option<usize>, usize) {
         let first = self.ranks.start.checked_sub(self.gaps[0].into());
-        let last = self.ranks.end.saturating_sub((!self.gaps[1]).into());
-        (first.map_or(0, place), place(last))
+        (first, self.ranks.end.saturating_sub((!self.gaps[1]).into()))
+    }
+
+    /// The first and the last of those leaves.
+    pub(super) fn leaves<P: Paging>(&self, root: &Page<P>) -> (Place, Place) {
+        let (first, last) = self.reach();
+        let spot = Spot::at_rank(root, last);
+        let place = |rank| match spot.ranks.contains(&rank) {
+            true => spot.place,
+            false => Spot::at_rank(root, rank).place,
+        };
+        (first.map_or(0, place), spot.place)
     }
 
     /// Becomes the span of the same keys in a later Version, and returns whether that is the same
     /// to one who sees what this does. It takes time in proportion to the leaves there that differ.
     pub fn carry<P: Paging>(&mut self, old: &Page<P>, new: &Page<P>) -> bool {
+        // An inconsistent order may never find the span again, not even in the same Version.
+        if std::ptr::eq(old, new) {
+            return true;
+        }
         let key =
             |rank: Option<usize>| Some(query::select::<Paged<P>>(At::Branch(old), rank?)?.key);
         let bound = |has_gap, inside, outside| match has_gap {

@@ -1,15 +1,16 @@
 //! The course of every update: plan on a root Version as a query, commit, and if that fails catch
 //! up with the root and go round again.
 
+use super::Tree;
 use super::node::{Child, Inner, NodeRef};
-use super::path::{Path, Place};
+use super::path::{Digits, Path, Place};
 use super::pause::{Losses, Regions};
-use super::plan::Plan;
+use super::plan::{self, Plan};
 use super::refresh::{heal, propagate};
 use super::replace::Replacement;
 use super::rewrite::{self, Failure};
+use super::swap::{LeafSwap, swap_leaf};
 use super::trunk::Trunk;
-use super::{Tree, rebalance};
 use crate::memory::{Fresh, Maker, Ptr, Reading, Update};
 use crate::sync::Backend;
 use crate::sync::trace::Step;
@@ -17,6 +18,8 @@ use crate::version::paged::{Any, Branch, Page, Paging, Sketch};
 
 /// The most edits of a change that is cheaper to commit again than to plan again.
 const SMALL: usize = 8;
+/// How often such a change does that.
+const TRIES: usize = 4;
 
 /// What an update's plan comes from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,7 +44,7 @@ pub trait Part<B: Backend> {
     fn prepare(&mut self, root: &Branch<B>, generation: u64, maker: &mut Maker<'_, B>) -> bool;
 
     /// `None` if it neither reads nor writes.
-    fn plan(&mut self) -> Option<Plan<'_, B>>;
+    fn plan(&self) -> Option<Plan<'_, B>>;
 
     /// Whether it depends on nothing that it has read.
     fn is_blind(&self) -> bool;
@@ -190,40 +193,117 @@ impl<'t, B: Backend> Writer<'t, B> {
         !is_lagging
     }
 
-    /// Tries to make a change, and carries it to the root. If this fails, the update has to catch up.
+    /// Tries to replace one leaf of a member or of the tree by another, and carries that to the
+    /// root. If this fails, the update has to catch up.
+    ///
+    /// # Safety
+    /// As for [`swap_leaf`], with an old leaf of the Version that is [`seen`](Self::seen).
+    #[inline(always)]
+    pub(super) unsafe fn swap(
+        &mut self,
+        member: Option<usize>,
+        swap: &LeafSwap<B>,
+        made: impl FnOnce(&mut Update<'_, B>),
+    ) -> bool {
+        let (run, gives_up) = ((swap.place, swap.place), self.source != Source::Entry);
+        plan::report::<B>(member, swap.digits, || {
+            (vec![run], vec![swap.place], Vec::new())
+        });
+        let regions = |seen: &Branch<B>| regions(seen, member, swap.digits, [run].into_iter());
+        self.try_commit(regions, false, |_, path, turn, update| {
+            path.member = member;
+            let made = |update: &mut Update<'_, B>| {
+                turn.into_iter().for_each(Losses::end_turn);
+                made(update);
+            };
+            // SAFETY: the caller's promise is the same.
+            unsafe { swap_leaf(swap, gives_up, path, update, made) }
+        })
+    }
+
+    /// As [`swap`](Self::swap), for any change. One that `converges` has read nothing.
     ///
     /// # Safety
     /// As for [`rewrite::attempt`], with the Version that is [`seen`](Self::seen).
     #[inline(never)]
-    pub(super) unsafe fn commit(&mut self, plans: &mut [Plan<'_, B>]) -> bool {
+    pub(super) unsafe fn commit(&mut self, plans: &[Plan<'_, B>], converges: bool) -> bool {
+        if let [plan] = plans
+            && let Some(swap) = plan.as_one_swap()
+        {
+            // SAFETY: the caller's promise is the same.
+            return unsafe { self.swap(plan.member, &swap, |update| plan.hand_over(update)) };
+        }
         plans.iter().for_each(Plan::report);
+        let regions = |seen: &Branch<B>| {
+            let of = |plan: &Plan<'_, B>| regions(seen, plan.member, plan.digits, plan.runs());
+            plans.iter().map(of).fold(0, |all, more| all | more)
+        };
+        let tries = if plans.iter().all(|plan| plan.edits.len() <= SMALL) {
+            TRIES
+        } else {
+            1
+        };
+        self.try_commit(regions, converges, |seen, path, turn, update| {
+            for _ in 0..tries {
+                let mut change = Replacement::new(update);
+                // SAFETY: the caller's promise is the same. What is made is handed over and propagated.
+                unsafe {
+                    let dropped = match rewrite::attempt(seen, plans, path, &mut change) {
+                        Err(Failure::Conflict) => continue,
+                        outcome => outcome?,
+                    };
+                    turn.into_iter().for_each(Losses::end_turn);
+                    plans.iter().for_each(|plan| plan.hand_over(change.update));
+                    dropped.retire(&mut change);
+                }
+                drop(change);
+                propagate(path, update);
+                return Ok(());
+            }
+            Err(Failure::Conflict)
+        })
+    }
+
+    /// Waits for its turn if it must, and runs `commit` with an update's reservation.
+    #[inline(always)]
+    fn try_commit(
+        &mut self,
+        regions: impl Fn(&Branch<B>) -> Regions,
+        converges: bool,
+        commit: impl for<'g> FnOnce(
+            &'g Branch<B>,
+            &mut Path<'g, B>,
+            Option<&mut Losses<'t, B>>,
+            &mut Update<'g, B>,
+        ) -> Result<(), Failure>,
+    ) -> bool {
         // SAFETY: it stays owned or reserved through this call.
         let (root, seen) = (self.trunk.root(), unsafe { self.seen_ptr().peek() });
-        let (helps, is_lagging) = (self.view().is_none(), self.is_lagging());
+        let (has_view, is_lagging) = (self.view().is_some(), self.is_lagging());
         let mut losses = self.setbacks.as_mut().map(|it| &mut it.losses);
         match &mut losses {
-            None => _ = self.trunk.pause.observe(|| regions(seen, plans)),
-            Some(losses) if helps => losses.wait_for_others(|| regions(seen, plans)),
-            Some(_) => {}
+            None => _ = self.trunk.pause.observe(|| regions(seen)),
+            Some(_) if has_view => {}
+            Some(losses) => losses.wait_for_others(|| regions(seen)),
         }
         let is_made = self.reading.widened(|update| {
-            let path = &mut Path::new(root, None, update.guard());
-            // SAFETY: the caller's promise is the same.
-            match unsafe { swing(seen, plans, path, losses, update) } {
+            let outcome = commit(
+                seen,
+                &mut Path::new(root, None, update.guard()),
+                losses,
+                update,
+            );
+            match outcome {
                 Ok(()) if is_lagging => heal(root, update),
-                Ok(()) => {}
-                Err(Failure::Stale(member, place)) if helps => {
+                Err(Failure::Stale(member, place)) if !has_view => {
                     help_stale((member, place), seen, root, update);
-                    return false;
                 }
-                Err(_) => return false,
+                _ => {}
             }
-            true
+            outcome.is_ok()
         });
         if !is_made && self.source != Source::Entry {
-            let converges =
-                self.source == Source::Batch && plans.iter().all(|it| it.reads.is_empty());
-            self.setbacks().losses.add(regions(seen, plans), converges);
+            self.setbacks().losses.add(regions(seen), converges);
         }
         is_made
     }
@@ -285,10 +365,11 @@ impl<'t, B: Backend> Writer<'t, B> {
             let is_done = unsafe {
                 match parts {
                     _ if !changes => self.settle(),
-                    [part] => self.commit(part.plan().as_mut_slice()),
-                    _ => self.commit(&mut Vec::from_iter(
-                        parts.iter_mut().filter_map(|it| it.plan()),
-                    )),
+                    [part] => self.commit(part.plan().as_slice(), part.is_blind()),
+                    _ => self.commit(
+                        &Vec::from_iter(parts.iter().filter_map(|it| it.plan())),
+                        false,
+                    ),
                 }
             };
             if is_done {
@@ -309,58 +390,9 @@ impl<'t, B: Backend> Writer<'t, B> {
     /// Ends the update, and frees what is due.
     #[inline(always)]
     pub fn finish(self) {
-        drop(self.setbacks);
+        self.setbacks.into_iter().for_each(drop);
         self.reading.finish();
     }
-}
-
-/// Tries a change until it is made or stale, or has lost so often that it should be planned anew.
-/// It is here that Nodes come where threads meet, and go where they do not.
-///
-/// # Safety
-/// As for [`rewrite::attempt`].
-#[inline(always)]
-unsafe fn swing<'g, B: Backend>(
-    seen: &'g Branch<B>,
-    plans: &mut [Plan<'_, B>],
-    path: &mut Path<'g, B>,
-    mut turn: Option<&mut Losses<'_, B>>,
-    update: &mut Update<'g, B>,
-) -> Result<(), Failure> {
-    let (cells, place, mut losses) = (B::pace().cells, plans[0].ends().0, 0);
-    let flags = loop {
-        let mut change = Replacement::new(update);
-        change.losses = losses;
-        // SAFETY: the caller's promise is the same, and what was made is handed over here.
-        match unsafe { rewrite::attempt(seen, plans, path, &mut change) } {
-            // SAFETY: the change is made, and is propagated below.
-            Ok((flags, dropped)) => unsafe {
-                turn.iter_mut().for_each(|turn| turn.end_turn());
-                plans
-                    .iter_mut()
-                    .for_each(|plan| plan.hand_over(change.update));
-                dropped.retire(&mut change);
-                losses = change.losses;
-                break flags;
-            },
-            Err(Failure::Conflict) if plans.iter().all(|plan| plan.edits.len() <= SMALL) => {}
-            Err(failure) => return Err(failure),
-        }
-        losses = change.losses + 1;
-        drop(change);
-        if losses >= cells.thaw_after {
-            if plans.len() == 1 && plans[0].edits.len() == 1 && path.last().parent.height() != 1 {
-                rebalance::thaw(place, path, update);
-            }
-            return Err(Failure::Conflict);
-        }
-    };
-    let is_below_top = path.edges.len() > 2 && path.last().parent.head.height <= cells.highest;
-    let is_alone = propagate(path, update) && losses == 0;
-    if is_below_top && is_alone && flags.is_multiple_of(cells.freeze_every.into()) {
-        rebalance::freeze(place, path, update);
-    }
-    Ok(())
 }
 
 /// The update that has made a plan stale may have stalled. Unless the root shows it by now, this
@@ -374,7 +406,7 @@ fn help_stale<'g, B: Backend>(
 ) {
     let leaf_of = |root: &Branch<B>| {
         let mut branch = member.map_or(Some(root), |index| root.branch(index))?;
-        let digits = super::path::Digits(branch.routing.schema.bits());
+        let digits = Digits(branch.routing.schema.bits());
         while branch.height() > 1 {
             branch = branch.branch(digits.index(place, branch.height()))?;
         }
@@ -387,22 +419,16 @@ fn help_stale<'g, B: Backend>(
     }
 }
 
-/// The children of the top, or of each member's, that the plans touch.
+/// The children of the top, or of a member's, that some runs of leaves are in.
 #[cold]
-fn regions<B: Backend>(seen: &Branch<B>, plans: &[Plan<'_, B>]) -> Regions {
-    let mut regions: Regions = 0;
-    for plan in plans {
-        let top = plan.member.and_then(|it| seen.branch(it)).unwrap_or(seen);
-        let index = |place| plan.digits.index(place, top.height()) + 8 * plan.member.unwrap_or(0);
-        let next_places = plan.edits.iter().skip(1).map(|edit| edit.place).chain([0]);
-        let edited = plan
-            .edits
-            .iter()
-            .zip(next_places)
-            .map(|(edit, next)| (edit.place, if edit.cuts_on { next } else { edit.place }));
-        for (first, last) in plan.reads.iter().copied().chain(edited) {
-            (index(first)..=index(last)).for_each(|index| regions |= 1 << (index % 64));
-        }
-    }
-    regions
+fn regions<B: Backend>(
+    seen: &Branch<B>,
+    member: Option<usize>,
+    digits: Digits,
+    runs: impl Iterator<Item = (Place, Place)>,
+) -> Regions {
+    let top = member.and_then(|it| seen.branch(it)).unwrap_or(seen);
+    let index = |place| digits.index(place, top.height()) + 8 * member.unwrap_or(0);
+    let indices = runs.flat_map(|(first, last)| index(first)..=index(last));
+    indices.fold(0, |regions, index| regions | 1 << (index % 64))
 }

@@ -59,6 +59,10 @@ impl<'a, C: Collection> Transaction<'a, C> {
         Self { overlay, bulk: 0 }
     }
 
+    pub(super) fn notes_in(&self, footprint: &Footprint) -> bool {
+        std::ptr::eq(self.overlay.footprint, footprint)
+    }
+
     pub(super) fn into_changes(self) -> Changes<C::Layout> {
         self.overlay.into_changes()
     }

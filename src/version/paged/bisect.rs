@@ -16,10 +16,20 @@ pub fn find<K, Q: Comparable<K> + ?Sized>(
     if needs_drop::<K>() {
         return find_by(keys.len(), |index| key.compare(&keys[index]).reverse());
     }
-    let (mut first, mut left) = (0, keys.len());
-    if left == 0 {
+    if keys.is_empty() {
         return Err(0);
     }
+    let first = last_at_most(keys, most, key);
+    let order = key.compare(&keys[first]);
+    let index = first + usize::from(order.is_gt());
+    select_unpredictable(order.is_eq(), Ok(index), Err(index))
+}
+
+/// The last of at most `most` plain keys that is no greater than `key`, or else 0.
+#[inline(always)]
+fn last_at_most<K, Q: Comparable<K> + ?Sized>(keys: &[K], most: usize, key: &Q) -> usize {
+    let (mut first, mut left) = (0, keys.len());
+    assert!(left > 0);
     // SAFETY: each index is below what `first + left` was when its round began. That sum never
     // grows, and `left` stays at least 1.
     let is_at_most = |index: usize| key.compare(unsafe { keys.get_unchecked(index) }).is_ge();
@@ -41,9 +51,7 @@ pub fn find<K, Q: Comparable<K> + ?Sized>(
     for _ in 2 * pairs..rounds {
         first = step(first, halve());
     }
-    let order = key.compare(&keys[first]);
-    let index = first + usize::from(order.is_gt());
-    select_unpredictable(order.is_eq(), Ok(index), Err(index))
+    first
 }
 
 /// As [`find`], for keys that lie elsewhere. It branches on each comparison, so that the
@@ -65,6 +73,10 @@ pub fn find_by(len: usize, compare: impl Fn(usize) -> Ordering) -> Result<usize,
 /// Which of at most `most` children holds `key`. A routing key belongs to the child on its right.
 #[inline(always)]
 pub fn route<K, Q: Comparable<K> + ?Sized>(keys: &[K], most: usize, key: &Q) -> usize {
+    if !needs_drop::<K>() && !keys.is_empty() {
+        let first = last_at_most(keys, most - 1, key);
+        return first + usize::from(key.compare(&keys[first]).is_ge());
+    }
     let place = find(keys, most - 1, key);
     let (Ok(index) | Err(index)) = place;
     index + usize::from(place.is_ok())

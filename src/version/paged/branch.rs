@@ -51,15 +51,6 @@ pub(super) struct Slot<B> {
     pub child: Any<B>,
 }
 
-impl<B> Clone for Slot<B> {
-    #[inline(always)]
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<B> Copy for Slot<B> {}
-
 #[repr(C)]
 pub struct Branch<B: Backend> {
     pub head: Head,
@@ -197,6 +188,34 @@ impl<B: Backend> Sketch<B> {
         }))
     }
 
+    /// A branch with the keys and children of `old`, and no summary: a Version of the Node at the
+    /// address `node`, or if that is 0 a part of a cell.
+    ///
+    /// # Safety
+    /// `old` is alive. The rest is as for [`new`](Self::new), and for [`push`](Self::push) of each
+    /// child that is not replaced.
+    #[inline(always)]
+    pub unsafe fn copy_of(old: Ptr<Branch<B>, B>, node: usize, maker: &mut Maker<'_, B>) -> Self {
+        // SAFETY: a branch and its slots never change, and they lie first among its spare bytes.
+        // The copy gets its own pointers, and does not claim the summary.
+        unsafe {
+            let mut new = maker.duplicate(old, size_of::<Slot<B>>() * old.peek().degree());
+            let slots = new.spare();
+            new.summary = new.slots.rebase(slots);
+            (new.head.is_summarized, new.node) = (false, Note::new(node));
+            Self(new)
+        }
+    }
+
+    /// Gives a copy the keys and the height of a Node with as many children, of the same schema.
+    ///
+    /// # Safety
+    /// As for [`new`](Self::new).
+    #[inline(always)]
+    pub unsafe fn reroute(&mut self, routing: Routing<B>, height: u16) {
+        (self.0.routing, self.0.head.height) = (routing, height);
+    }
+
     /// Adds a child that has this count.
     ///
     /// # Safety
@@ -207,16 +226,6 @@ impl<B: Backend> Sketch<B> {
         let start = self.0.head.count;
         self.0.slots.push(Slot { start, child });
         self.0.head.count = start.wrapping_add(count);
-    }
-
-    /// Gives a sketch that has no children yet the first `len` of another branch's.
-    ///
-    /// # Safety
-    /// As for [`push`](Self::push), of each that is not replaced.
-    #[inline(always)]
-    pub unsafe fn copy(&mut self, from: &Branch<B>, len: usize) {
-        self.0.slots.copy_from(&from.slots[..len]);
-        self.0.head.count = from.before(len);
     }
 
     /// Replaces a child, and corrects the counts after it.
@@ -232,7 +241,10 @@ impl<B: Backend> Sketch<B> {
         slot.child = child;
         if more != 0 {
             head.count = head.count.wrapping_add(more);
-            (later.iter_mut()).for_each(|slot| slot.start = slot.start.wrapping_add(more));
+            let shift = |slot: &mut Slot<B>| slot.start = slot.start.wrapping_add(more);
+            let (fours, rest) = later.as_chunks_mut::<4>();
+            (fours.iter_mut()).for_each(|four| four.iter_mut().for_each(shift));
+            rest.iter_mut().for_each(shift);
         }
     }
 
