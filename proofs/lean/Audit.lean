@@ -1,6 +1,7 @@
 import Augtree.Balanced.Refutations
 import Augtree.Balanced.Changes
 import Augtree.Balanced.Invariants
+import Augtree.Balanced.LockFree
 import Augtree.Balanced.Reclamation
 import Augtree.Balanced.Runs
 import Augtree.Bst.Claims
@@ -29,6 +30,8 @@ example : TrieIsWaitFree := trie_wait_free
 example : BstIsLinearizable := bst_linearizable
 example : BstIsLockFree := bst_lock_free
 example : TreeIsLinearizable := tree_linearizable
+example : TreeIsNeverRefused := tree_never_refused
+example : TreeIsLockFree := tree_lock_free
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 example : WideTrieIsLinearizable := wide_trie_linearizable
 example : WideTrieIsWaitFree := wide_trie_wait_free
@@ -89,6 +92,8 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms claim34_sum_accurate
 #print axioms claim35_queries_correct
 #print axioms tree_linearizable
+#print axioms tree_never_refused
+#print axioms tree_lock_free
 #print axioms invariant1_search_tree
 #print axioms invariant2_swings
 #print axioms invariant2_marks

@@ -1,3 +1,5 @@
+import Augtree.Timeline
+
 /-! # What holds from some time on -/
 
 namespace Augtree
@@ -42,6 +44,20 @@ theorem settles (stays : Eventually fun t => P t → P (t + 1)) :
     | step le ih => exact stays _ (Nat.le_trans late le) ih
   · exact ⟨T, fun t _ holds => absurd ⟨t + 1, by omega, holds⟩ h⟩
 
+theorem forall_mem {α : Type} {P : α → Nat → Prop} (h : ∀ a, Eventually (P a)) (l : List α) :
+    Eventually fun t => ∀ a ∈ l, P a t := by
+  induction l with
+  | nil => exact of_forall nofun
+  | cons a _ ih => exact ((h a).and ih).imp fun t => (List.forall_mem_cons (p := (P · t))).2
+
+/-- What never falls, and has a bound, stops rising. -/
+theorem stable {f : Nat → Nat} {bound : Nat}
+    (h : Eventually fun t => f t ≤ f (t + 1) ∧ f (t + 1) ≤ bound) :
+    Eventually fun t => f (t + 1) = f t :=
+  (h.and (all (fun n => settles (P := (n ≤ f ·)) (h.imp fun _ h le => Nat.le_trans le h.1))
+    (bound + 1))).imp fun _ ⟨h, all⟩ =>
+      Nat.le_antisymm (all _ (Nat.lt_succ_of_le h.2) (Nat.le_refl _)) h.1
+
 end Eventually
 
 theorem constant_from {α : Type} {f : Nat → α} {T t : Nat} (h : ∀ t, T ≤ t → f (t + 1) = f t)
@@ -49,5 +65,19 @@ theorem constant_from {α : Type} {f : Nat → α} {T t : Nat} (h : ∀ t, T ≤
   induction le with
   | refl => rfl
   | step le ih => exact (h _ le).trans ih
+
+/-- If there is a response after any time, there are as many as one likes. -/
+theorem Timeline.responses_unbounded {O R : Type} {L : Timeline O R}
+    (again : ∀ start, ∃ t p r, start ≤ t ∧ L.event t = some (.respond p r)) (wanted : Nat) :
+    ∃ t, wanted ≤ (L.history t).countP Event.isResponse := by
+  induction wanted with
+  | zero => exact ⟨0, Nat.zero_le _⟩
+  | succ wanted ih =>
+    obtain ⟨s, enough⟩ := ih
+    obtain ⟨t, _, _, le, event⟩ := again s
+    have := (Timeline.history_mono (L := L) le).sublist.countP_le (p := Event.isResponse)
+    refine ⟨t + 1, ?_⟩
+    rw [Timeline.history_succ, event, List.countP_append]
+    exact Nat.succ_le_succ (Nat.le_trans enough this)
 
 end Augtree

@@ -11,19 +11,26 @@ inductive Structure
   | trie (height : Nat)
   | redBlackTrie (height : Nat)
   | bst
-  | tree (maxKey : Nat)
+  | tree (maxKey : Nat) (isGroup : Bool)
 
 def Structure.machine : Structure → Machine
   | sumsOnly h => Trie.sumsOnly h
   | trie h => Trie.plain h
   | redBlackTrie h => Trie.redBlack h
   | bst => Bst.machine
-  | tree maxKey => Tree.machine { maxKey, maxHeight := 64 }
+  | tree maxKey isGroup =>
+    let D : Augtree.Balanced.Design := { maxKey, maxHeight := 65535 }
+    Tree.machine D (if isGroup then Tree.groupCases else Tree.treeCases D)
 
 /-- The Rust trie numbers its nodes in a machine word. -/
 def parseHeight (word : String) : Except Failure Nat := do
   let h ← number word
   if h < 64 then pure h else throw (.malformed s!"height {h} is more than 63")
+
+/-- The model's conditions go through the keys of a span one by one. -/
+def parseMaxKey (word : String) : Except Failure Nat := do
+  let key ← number word
+  if key < 4096 then pure key else throw (.malformed s!"key {key} is over 4095")
 
 def parseStructure : (format : Nat) → Line → Except Failure Structure
   | 1, height :: _ => .sumsOnly <$> parseHeight height
@@ -31,12 +38,10 @@ def parseStructure : (format : Nat) → Line → Except Failure Structure
   | _, ["trie", height] => .trie <$> parseHeight height
   | _, ["trie-redblack", height] => .redBlackTrie <$> parseHeight height
   | _, ["bst"] => pure .bst
-  | _, ["tree", maxKey] => do
-    -- The model's conditions go through the keys of a span one by one.
-    let maxKey ← number maxKey
-    if maxKey < 4096 then pure (.tree maxKey) else throw (.malformed s!"key {maxKey} is over 4095")
+  | _, ["tree", maxKey] => return .tree (← parseMaxKey maxKey) false
+  | _, ["group", maxKey] => return .tree (← parseMaxKey maxKey) true
   | _, _ => throw <| .malformed
-    "after `schedule` comes `trie HEIGHT`, `trie-redblack HEIGHT`, `bst` or `tree MAXKEY`"
+    "after `schedule` comes `trie HEIGHT`, `trie-redblack HEIGHT`, `bst`, `tree MAXKEY` or `group MAXKEY`"
 
 structure State where
   format : Option Nat := none

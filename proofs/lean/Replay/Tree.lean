@@ -1,7 +1,9 @@
+import Augtree.Balanced.Reclaiming
+import Replay.Tree.Cases
 import Replay.Tree.Choices
 import Replay.Tree.Operations
 
-/-! # How the balanced tree's steps are written, and its hard cases -/
+/-! # How the balanced tree's steps are written -/
 
 namespace Replay.Tree
 
@@ -10,40 +12,46 @@ open Augtree Augtree.Balanced
 /-! ## Steps and objects -/
 
 inductive Thing
-  /-- A Node or a leaf. `rows` has the first children of any Node that may be new. -/
-  | object (x : Object) (rows : List (Object × List Object))
+  /-- A Node or a leaf. `rows` has the first children of any Node that may be new. If it is from the
+  step `lost`, whose flag CAS failed, it has no address, as the next try may publish it yet. -/
+  | object (x : Object) (rows : List (Object × List Object)) (lost : Option Nat)
   | version (v : Version)
-  | info (info : Info)
+  | info (info : Info) (lost : Option Nat)
+
+abbrev Piece := Replay.Item Thing
 
 variable (D : Design)
 
-def object (x : Object) : Item Thing :=
-  .object (.object x [(D.root, [D.firstTop]), (D.firstTop, [D.firstLeaf])])
+def child (rows : List (Object × List Object)) (lost : Option Nat) (x : Object) : Piece :=
+  (cellName x).elim (.object (.object x rows lost)) .word
 
-def version : Option Version → Item Thing
+def object : Object → Piece := child [(D.root, [D.firstTop]), (D.firstTop, [D.firstLeaf])] none
+
+def version : Option Version → Piece
   | none => "null"
   | some (.leaf x _) => object D x
   | some v => .object (.version v)
 
-def word : Word → List (Item Thing)
-  | .clean count => ["clean", .number count]
-  | .flag info => ["flagged", .object (.info info)]
-  | .mark info => ["marked", .object (.info info)]
+/-- The model has counted `extra` flags that the library has not. -/
+def word (extra : Nat) : Word → List Piece
+  | .clean count => ["clean", .number (count - extra)]
+  | .flag info => ["flagged", .object (.info info none)]
+  | .mark info => ["marked", .object (.info info none)]
 
-def contents : Thing → List (Item Thing)
-  | .object x rows =>
+def contents : Thing → List Piece
+  | .object x rows lost =>
     if x.height = 0 then
       .word "leaf" :: (x.entries.length :: x.entries.flatMap fun (k, v) => [k, v]).map .number
     else
       .word "node" :: ((if x = D.root then 0 else x.height) :: x.keys).map .number ++
-        ((rows.lookup x).getD []).map fun child => .object (.object child rows)
+        ((rows.lookup x).getD []).map (child rows lost)
   | .version (.leaf ..) => []
-  | .version v@(.node _ of child) =>
-    let children := (List.range of.degree).map child
+  | .version v@(.node _ of below) =>
+    let children := (List.range of.degree).map below
     .word "version" :: .number v.sum :: object D of :: (children.zipIdx.flatMap fun (z, j) =>
       [.number ((children.take j).map (·.sum)).sum, version D z])
-  | .info info =>
-    [.word "info", object D info.node, object D info.old, .object (.object info.new info.rows)] ++
+  | .info info lost =>
+    [.word "info", object D info.node, object D info.old, child info.rows lost info.new] ++
       info.removed.map (object D)
 
 /-- The name of the step that a thread makes next, unless it has a choice. -/
@@ -58,17 +66,21 @@ def site : Balanced.Line → Option String
   | .check _ => "read-mark"
   | .cas g => if g.outer.isEmpty then "cas-version" else "fill"
 
-def write (site : String) (keyAlone : Bool) (action : Action) : List (Item Thing) :=
-  let at_ (x : Object) (field : Item Thing) : List (Item Thing) := [.word site, object D x, field]
+def write (site : String) (keyAlone loaded : Bool) (action : Action) : List Piece :=
+  let word (x : Object) := word (loaded && x = D.root).toNat
+  let at_ (x : Object) (field : Piece) : List Piece := [.word site, object D x, field]
   match action with
   | .invoke _ => ["invoke"]
   | .respond reply => ("return" :: showReply keyAlone reply).map .word
   | .readChild x j seen => at_ x (.number j) ++ [object D seen]
-  | .readWord x seen => at_ x "word" ++ word seen
+  | .readWord x seen => at_ x "word" ++ word x seen
   | .readVersion x seen => at_ x "version" ++ [version D seen]
   | .flag info found =>
-    at_ info.node "word" ++ word (.clean (info.clean info.node)) ++ word (.flag info) ++ word found
-  | .casWord x old new found => at_ x "word" ++ word old ++ word new ++ word found
+    let clean := Word.clean (info.clean info.node)
+    at_ info.node "word" ++ word info.node clean ++
+      [.word "flagged", .object (.info info (if found = clean then none else info.born))] ++
+      word info.node found
+  | .casWord x old new found => at_ x "word" ++ [old, new, found].flatMap (word x)
   | .casChild x j old new found => at_ x (.number j) ++ [old, new, found].map (object D)
   | .casVersion x old new found => at_ x "version" ++ [old, some new, found].map (version D)
   | .silent | .refused => []
@@ -83,103 +95,96 @@ def refusal (w : Work) : Choice → String
   | .finish => "the operation has not taken effect"
   | _ => "the operation has not come to this Node that way"
 
+/-- It also keeps the rules that `reclamation_safe` asks for. -/
 def choose (c : Config) (thread : Nat) (w : Work) (choice : Choice) : Except Failure (Action × Config) :=
   match D.step c ⟨thread, w.op, choice⟩ with
   | (.refused, _) => throw (.disagrees s!"the model refuses the step: {refusal D w choice}")
-  | next => pure next
+  | (action, next) =>
+    if D.careful (c.pc thread) action then pure (action, next)
+    else throw (.disagrees "the step marks out of order, or reads a Node that it has not come to")
 
-def step (c : Config) (thread : Nat) (line : Replay.Line) (known : Known Address) :
-    Except Failure (List (Item Thing) × Config) := do
-  let mut c := c
+/-! ## Steps -/
+
+structure State where
+  tree : Config
+  /-- The parts that have been in the tree, once it has been loaded. -/
+  parts : Option (List Part) := none
+  /-- What each thread's operation may retire. -/
+  attempts : List Attempt := []
+
+def State.attempt (s : State) (thread : Nat) : Attempt :=
+  (s.attempts.find? (·.thread = thread)).getD { thread }
+
+def freshParts (info : Info) : List Part :=
+  (info.new :: info.rows.flatMap (·.2)).flatMap (·.parts.filter (·.born = info.born))
+
+/-- The model's own steps, by which it gets the tree that the library starts with. -/
+def load (s : State) (thread : Nat) (root : String) (known : Known Address) :
+    Except Failure (List Piece × State) := do
+  unless s.tree.clock = 0 do throw (.malformed "`load` comes only as the first step")
+  let ["node", _, top] ← known.contents root | throw (.disagrees s!"{root} is no root")
+  let (op, info) ← loading D known top
+  let mut c := s.tree
+  for choice in [.finish, .readFlag D.root, .read D.root 0, .readFlag D.firstTop, .read D.firstTop 0,
+      Choice.commit info] do
+    c := (D.step c ⟨thread, op, choice⟩).2
+  if c.pc thread matches .busy _ .ready then throw (.disagrees s!"{top} is not `Shaped`")
+  while !(c.pc thread matches .idle) do c := (D.step c ⟨thread, op, .finish⟩).2
+  return (["load", child ((D.root, [info.new]) :: info.rows) none D.root, version D (c.mem.version D.root)],
+    { tree := c, parts := freshParts info })
+
+/-- An update may retire only what `Attempt.retires` allows, and only between its attempts. -/
+def retire (s : State) (thread : Nat) (name : String) (known : Known Address) :
+    Except Failure (List Piece × State) := do
+  let .busy w .ready := s.tree.pc thread | throw (.disagrees "the thread is not between attempts")
+  let item : Balanced.Item ← match known.address name with
+    | some (.object x) => pure (.object x)
+    | some (.version of born) => pure (.version of born)
+    | some (.info born) => pure (.info born)
+    | none => match (s.parts.getD []).find? (·.index = (← partIndex name)) with
+      | some part => pure (.part part)
+      | none => throw (.disagrees s!"{name} has never been in the tree")
+  unless (s.attempt thread).retires w item do
+    throw (.disagrees s!"the operation has not taken {name} out of the tree")
+  return (["retire", name], s)
+
+def access (s : State) (thread : Nat) (line : Replay.Line) (known : Known Address) :
+    Except Failure (List Piece × State) := do
+  let mut c := s.tree
   if let .busy w .ready := c.pc thread then
-    if let some silent := silentChoice w line then c := (← choose D c thread w silent).2
+    if let some silent := silentChoice s.parts w line then c := (← choose D c thread w silent).2
   let op ← if line.head? = "invoke" then parseOp line.tail else pure (.query .size)
   let fixed (name : String) := (name, D.step c ⟨thread, op, .finish⟩)
-  let (name, action, next) ← match c.pc thread with
+  let (name, action, tree) ← match c.pc thread with
     | .busy w at_ => match site at_ with
       | some name => pure (fixed name)
-      | none => (line.headD "", ·) <$> (choice D known c.clock w line >>= choose D c thread w)
+      | none => (line.headD "", ·) <$> (choice D known s.parts c.clock w line >>= choose D c thread w)
     | _ => pure (fixed "")
-  return (write D name (line.length = 2) action, next)
+  let attempt := if action matches .invoke _ then { thread } else (s.attempt thread).note c tree
+  return (write D name (line.length = 2) s.parts.isSome action, {
+    tree
+    parts := s.parts.map ((swing c thread).elim [] (freshParts ·.1) ++ ·)
+    attempts := attempt :: s.attempts.filter (·.thread ≠ thread) })
 
-/-! ## Hard cases -/
-
-/-- What a step of rebalancing does, in words. -/
-def kind (info : Info) : String :=
-  let things := if info.removed.length = 1 then "leaves" else "Nodes"
-  if info.old.height < info.new.height then "the tree grows"
-  else if info.new.height < info.old.height then "the tree shrinks"
-  else match compare info.new.degree info.old.degree with
-    | .gt => s!"{things} split"
-    | .eq => s!"{things} share"
-    | .lt => s!"{things} merge"
-
-def line (c : Config) (p : Nat) : Balanced.Line :=
-  match c.pc p with
-  | .busy _ line => line
-  | _ => .ready
-
-/-- The change that the thread's next step makes take effect, and whether that is another's. -/
-def swing (c : Config) (p : Nat) : Option (Info × Bool) :=
-  match line c p with
-  | .help info .casChild next =>
-    if c.mem.child info.node info.index = info.old then some (info, !next matches .commit _) else none
-  | _ => none
-
-def isRemoved (m : Memory) (x : Object) : Bool :=
-  match m.word x with
-  | .mark info => m.child info.node info.index ≠ info.old
-  | _ => false
-
-def hardCases : List (String × (Config → Nat → Config → Bool)) :=
-  let helped (what : String) (is : Info → Bool) := (s!"{what}, by a helper's swing",
-    fun c p (_ : Config) => (swing c p).any fun (info, helps) => helps && is info)
-  let rebalancing := ["the tree grows", "the tree shrinks"] ++
-    ["leaves", "Nodes"].flatMap fun things => ["split", "share", "merge"].map (s!"{things} {·}")
-  rebalancing.map (fun what => helped what fun info => !info.performs && kind info = what) ++ [
-  helped "a leaf is replaced" (·.old.height = 0),
-  helped "an update replaces several Nodes" fun info => info.performs && 1 < info.removed.length,
-  helped "an update drops a Node" fun info => info.performs && info.made.length < info.removed.length,
-  ("an update copies the path to a leaf that it keeps", fun c p _ => (swing c p).any fun (info, _) =>
-    info.performs && info.removed.any fun x => x.height = 1 && x.span.all fun k => info.after k = info.before k),
-  ("a stale transaction propagates for another", fun c p next => match c.pc p with
-    | .busy w .ready => isPlanned w && (line next p matches .readTop .. | .readChild _)
-    | _ => false),
-  ("an update that changes nothing propagates", fun c p next => match c.pc p with
-    | .busy w .ready => !isPlanned w && (line next p matches .readTop .. | .readChild _)
-    | _ => false),
-  ("a mark is taken off again", fun c p _ => match line c p with
-    | .help info (.unmark x _) _ => c.mem.word x = .mark info
-    | _ => false),
-  ("a fill is beaten by another", fun c p _ => match line c p with
-    | .cas g => !g.outer.isEmpty && (c.mem.version g.frame.node).isSome
-    | _ => false),
-  ("a Refresh gives up on a removed Node", fun c p _ =>
-    line c p matches .help _ (.unflag true) (.gather _)),
-  ("a Version lands in a removed Node", fun c p _ => match line c p with
-    | .cas ⟨_, ⟨x, old, _, _⟩, _⟩ => address (c.mem.version x) = address old && isRemoved c.mem x
-    | _ => false),
-  ("both Refreshes of a node fail", fun c p _ => match line c p with
-    | .cas ⟨true, ⟨x, old, _, _⟩, []⟩ => address (c.mem.version x) ≠ address old
-    | _ => false),
-  ("Propagate searches again", fun c p next => line c p matches .climb _ && line next p matches .climb _),
-  ("Propagate goes on from the Node that removed its own", fun c p _ =>
-    line c p matches .help _ (.unflag true) (.self _))]
-
-def machine : Machine where
-  Config := Config
+def machine (cases : List Case) : Machine where
+  Config := State
   Object := Thing
   Address := Address
-  start := D.start
-  step := step D
-  idle c thread := c.pc thread matches .idle
+  start := { tree := D.start }
+  step s thread line := match line with
+    | ["load", root, _] => load D s thread root
+    | ["retire", name] => retire s thread name
+    | _ => access D s thread line
+  idle s thread := s.tree.pc thread matches .idle
   accesses := ["search", "validate", "read-flag", "read-mark", "read-root", "answer", "flag", "mark",
-    "cas-child", "unflag", "read-old", "read-child", "read-child-version", "cas-version", "fill"]
+    "cas-child", "unflag", "read-old", "read-child", "read-child-version", "cas-version", "fill",
+    "load", "retire"]
   address
-    | .object x _ => some (.object x)
-    | .version v => some (.version v.born)
-    | .info info => some (.info info.born)
+    | .object x _ lost => if lost = x.born then none else some (.object x)
+    | .version (.leaf ..) => none
+    | .version (.node born of _) => some (.version of born)
+    | .info info _ => some (.info info.born)
   contents := contents D
-  hardCases := hardCases
+  hardCases := cases.map fun (what, occurs) => (what, fun s p next => occurs s.tree p next.tree)
 
 end Replay.Tree

@@ -44,7 +44,7 @@ private theorem word_change (change : E.word (t + 1) x ≠ E.word t x) :
     split at change <;> exact absurd rfl change
 
 /-- A flag is set once. -/
-private theorem flag_since (h : E.word t x = .flag info) :
+theorem flag_since (h : E.word t x = .flag info) :
     x = info.node ∧ ∀ s, info.born < s → s ≤ t → E.word s x = .flag info := by
   induction t with
   | zero => exact Word.noConfusion h
@@ -142,7 +142,7 @@ private theorem backs_check {m : Memory} : E.Backs t (E.design.check m w x next)
   · exact backs_resume (swung := none) (next := next)
 
 /-- Whoever marks a Node has seen all earlier ones marked. -/
-private theorem marked_in_order {y : Object} {a b : List Object} (nodup : info.removed.Nodup)
+theorem marked_in_order {y : Object} {a b : List Object} (nodup : info.removed.Nodup)
     (split : info.removed = a ++ x :: b) (mem : y ∈ b) (marked : E.word t y = .mark info) :
     E.WasMarked t info x := by
   induction t with

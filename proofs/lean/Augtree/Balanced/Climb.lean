@@ -191,7 +191,7 @@ private theorem Frames.mono (h : E.Frames s T g second waits f outer) (hst : s �
   | nil => exact h.imp fun _ => .imp_left (·.mono hst)
   | cons _ _ ih => exact ⟨h.1.imp fun _ => (·.mono hst), h.2.1, ih h.2.2⟩
 
-private theorem Frames.reads (h : E.Frames t T g second waits f outer) :
+theorem Frames.reads (h : E.Frames t T g second waits f outer) :
     ∃ b, E.Reads t b waits f := by
   cases outer
   · exact h.imp fun _ => (·.1)

@@ -102,7 +102,7 @@ private theorem Uncut.clock (U : E.Uncut T F) (inside : ∀ k, F k → E.root.Co
     exact U.together hk hk' (shows_of_version (a := 0) (E.version_root t)) (inside k hk)
       (inside k' hk')
 
-private theorem Below.clock {g : Object} (B : E.Below T k (T ≤ ·.time k) T g.height)
+theorem Below.clock {g : Object} (B : E.Below T k (T ≤ ·.time k) T g.height)
     (path : E.OnPath a k g) (done : E.Done t T g) : T ≤ E.time t k := by
   rw [time, if_pos path.1]
   exact (B.done ((E.shape a).covers path) done).2 t _ (Nat.le_refl t) (E.version_root t)

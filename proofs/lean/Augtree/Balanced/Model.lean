@@ -11,7 +11,7 @@ Flags, marks, back-outs, helping, Refresh and fills are fixed, access by access.
 reads before it flags, which replacement it tries and where Propagate looks for a parent are a
 `Choice`, made by the same adversary that schedules. A choice that breaks its stated condition is
 refused, and does nothing. So the theorems cover every search, width and rule of rebalancing at
-once, and say nothing of progress.
+once, and say nothing of progress. `Planner.lean` has a program that makes the choices.
 -/
 
 namespace Augtree.Balanced
@@ -39,7 +39,7 @@ inductive Word
 
 /-- The mutable fields of every Node. -/
 structure Memory where
-  child : Object → Nat → Object
+  child : Links
   word : Object → Word
   version : Object → Option Version
 

@@ -66,6 +66,9 @@ instance {root x j z} : Decidable (Fits root x j z) := by unfold Fits; infer_ins
 
 end Object
 
+/-- The child pointers of all Nodes. -/
+abbrev Links := Object → Nat → Object
+
 /-! ## Versions -/
 
 /-- A pointer to a Version, with all that it reaches. A leaf is its own Version; `read` is when the

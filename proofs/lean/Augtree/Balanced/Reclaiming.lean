@@ -135,6 +135,11 @@ def Pc.own : Pc → Option Info
   | .busy _ (.help info _ (.commit _)) => info
   | _ => none
 
+/-- Notes what one step of its thread has done. -/
+def Attempt.note (a : Attempt) (before after : Config) : Attempt := { a with
+  flagged := (after.pc a.thread).own.toList ++ a.flagged
+  replaced := (((before.pc a.thread).replaces before.mem).map (·.item)).toList ++ a.replaced }
+
 /-- **What an attempt retires.** A Node's last Version goes with the Node. A late Refresh may yet
 replace that, so here any Version of the Node may go with it, even one that is still to be made. -/
 def Attempt.retires (a : Attempt) (w : Work) (item : Item) : Bool :=
@@ -184,9 +189,7 @@ def newRoot (before after : Memory) : Option Version :=
 /-- One step of the tree, and the clock with it. -/
 def advance (c : System) (slot : Nat) (a : Attempt) (turn : Turn) : Option System :=
   let tree := (D.step c.tree turn).2
-  let attempt := Heap.put c.attempt slot <| some { a with
-    flagged := (tree.pc a.thread).own.toList ++ a.flagged
-    replaced := (((c.tree.pc a.thread).replaces c.tree.mem).map (·.item)).toList ++ a.replaced }
+  let attempt := Heap.put c.attempt slot (a.note c.tree tree)
   match D.newRoot c.tree.mem tree.mem with
   | none => some { c with tree, attempt }
   | some root => (Heap.library.next c.heap (.tick root.item)).map fun heap =>

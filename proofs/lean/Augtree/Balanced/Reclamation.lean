@@ -151,9 +151,7 @@ private theorem Follows.advance (F : Follows E n c) (who : E.who n = a.thread)
     (runs : Runs E n (c.heap.slot slot).gone a) (careful : E.design.careful (E.here n) (E.act n))
     (fresh : E.here n = .idle → E.who n = n)
     (h : E.design.advance c slot a (E.turn n) = some c') : Follows E (n + 1) c' := by
-  have attempts : ∀ s other, put c.attempt slot (some { a with
-      flagged := (E.pc (n + 1) a.thread).own.toList ++ a.flagged
-      replaced := (((E.pc n a.thread).replaces (E.mem n)).map (·.item)).toList ++ a.replaced }) s =
+  have attempts : ∀ s other, put c.attempt slot (some (a.note (E.config n) (E.config (n + 1)))) s =
       some other → Runs E (n + 1) (c.heap.slot s).gone other := by
     intro s other e
     by_cases same : s = slot

@@ -13,9 +13,6 @@ theorem mem_keysIn {k lo hi : Nat} : k ∈ keysIn lo hi ↔ lo ≤ k ∧ k < hi 
 
 namespace Balanced
 
-/-- The child pointers of all Nodes. -/
-abbrev Links := Object → Nat → Object
-
 /-- A search for `k` that starts at `a` comes to this object. -/
 inductive From (c : Links) (k : Nat) (a : Object) : Object → Prop
   | refl : From c k a a

@@ -356,18 +356,9 @@ theorem bst_lock_free : BstIsLockFree := by
     rw [Timeline.history, List.range_eq_range']
     exact Bst.Execution.historyFrom_config (E := E) 0 t
   simp only [history]
-  induction wanted with
-  | zero => exact ⟨0, Nat.zero_le _⟩
-  | succ wanted ih =>
-    obtain ⟨s, enough⟩ := ih
-    obtain ⟨r, t, le, hpc⟩ := Bst.Execution.returns_again (E := E) few s
-    have event : E.calls.event t = some (.respond (E.who t) r) :=
-      Bst.Execution.event_eq.trans (by rw [hpc])
-    have := (Timeline.history_mono (L := E.calls.toTimeline) le).sublist.countP_le
-      (p := Event.isResponse)
-    refine ⟨t + 1, ?_⟩
-    rw [Timeline.history_succ, event, List.countP_append]
-    exact Nat.succ_le_succ (Nat.le_trans enough this)
+  refine Timeline.responses_unbounded (fun start => ?_) wanted
+  obtain ⟨r, t, late, hpc⟩ := Bst.Execution.returns_again (E := E) few start
+  exact ⟨t, E.who t, r, late, Bst.Execution.event_eq.trans (by rw [hpc])⟩
 
 /-- The hypothesis can be met: here three threads take turns, and fight over one key. -/
 example := bst_lock_free 3 (fun t => ⟨t % 3, if t % 2 = 0 then .insert 7 else .remove 7⟩)

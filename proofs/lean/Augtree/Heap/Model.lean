@@ -59,7 +59,7 @@ def Slot.known : Slot Obj → List Nat
 inductive Act
   | takeToRead | takeToUpdate | takeToSweep
   | readRoot | narrow | keep | widen | readClock
-  /-- An update becomes a query again, of a root that it has read meanwhile. -/
+  /-- An update becomes a query again, of the root that it had or of one that it has read since. -/
   | narrowTo (time : Nat)
   | collect (time : Nat)
   | leave (time : Nat)
@@ -76,7 +76,8 @@ def Slot.next (now : Nat) (gone : Obj → Bool) : Slot Obj → Act → Option (S
   | opened _ root, .keep => some (kept root)
   | reading t, .widen => some (updating t true [t] gone)
   | updating t widened known gone, .readClock => some (updating t widened (now :: known) gone)
-  | updating _ _ known _, .narrowTo t => if t ∈ known.dropLast then some (reading t) else none
+  | updating own widened known _, .narrowTo t =>
+    if t ∈ known.dropLast ∨ widened ∧ t = own then some (reading t) else none
   | updating _ _ known _, .collect t => if t ∈ known then some (collecting t) else none
   | slot, .leave t => if t ∈ slot.known then some (free t) else none
   | _, _ => none

@@ -57,7 +57,10 @@ theorem Slot.next_narrows (H : Stamped R c) (T : old.Timely R c) (gone : c.place
   have := H.not_now gone (Nat.le_refl _)
   unfold next at h
   (repeat' split at h) <;> cases h <;> simp +contextual [Narrows, Needs, time, gone, this]
-  exact fun reaches => .inl (T.read _ _ _ _ rfl _ ‹_› o reaches)
+  next had =>
+    rcases had with read | ⟨widened, rfl⟩
+    · exact fun reaches => .inl (T.read _ _ _ _ rfl _ read o reaches)
+    · exact fun reaches => .inr ⟨widened, reaches⟩
 
 theorem Slot.next_not_kept {now : Nat} {gone : Obj → Bool} (h : old.next now gone act = some new) :
     old.snapshot = none := by
@@ -89,8 +92,8 @@ private theorem Slot.Timely.next (H : Stamped R c) (T : old.Timely R c)
     · nofun
     · exact List.forall_mem_cons.2 ⟨fun o reaches => Bool.eq_false_iff.2 fun is =>
         H.not_now (gone _ rfl o is) (Nat.le_refl _) reaches, read _ _ _ _ rfl⟩
-  next mem =>
-    have le := known _ (List.dropLast_subset _ mem)
+  next had =>
+    have le := had.elim (known _ <| List.dropLast_subset _ ·) fun own => own.2 ▸ time
     exact ⟨le, List.forall_mem_singleton.2 le, nofun, nofun, fun _ => late, nofun⟩
   next mem =>
     exact ⟨known _ mem, List.forall_mem_singleton.2 (known _ mem), nofun, nofun, nofun, nofun⟩

@@ -1,5 +1,4 @@
-import Augtree.Balanced.Model
-import Replay.Compare
+import Replay.Tree.Cells
 
 /-!
 # The choices that a trace of the balanced tree makes
@@ -13,69 +12,39 @@ namespace Replay.Tree
 
 open Augtree Augtree.Balanced
 
-inductive Address
-  | object (x : Object)
-  | version (born : Nat)
-  | info (born : Nat)
-  deriving DecidableEq
+variable (D : Design) (known : Known Address) (parts : Option (List Part))
 
-variable (D : Design) (known : Known Address)
-
-/-- The root has no name until the first step that is made on it. -/
-def named (name : String) : Except Failure Object :=
-  match known.address name with
-  | some (.object x) => pure x
-  | some _ => throw (.disagrees s!"{name} is neither a Node nor a leaf")
-  | none => known.contents name *> pure D.root
-
-def parseEntries : Replay.Line → Except Failure (List (Nat × Nat))
-  | [] => pure []
-  | k :: v :: rest => return (← number k, ← number v) :: (← parseEntries rest)
-  | [k] => throw (.malformed s!"key {k} has no value")
-
-/-- The object of this name, as child `j` of `parent`, and the rows of the new Nodes at and below it.
-An object is new if no step has met it. -/
-def build (born : Nat) (parent : Object) (j : Nat) (name : String) :
-    (depth : Nat) → Except Failure (Object × List (Object × List Object))
-  | 0 => throw (.disagrees s!"the tree above {name} is too high")
-  | depth + 1 => do
-    if (known.address name).isSome then return (← named D known name, [])
-    let (lo, hi) := ((parent.lo :: parent.keys).getD j 0, parent.keys.getD j parent.hi)
-    let x : Object := ⟨born, 0, parent = D.root, lo, hi, [], [], []⟩
-    match ← known.contents name with
-    | "leaf" :: _ :: entries => return ({ x with entries := ← parseEntries entries }, [])
-    | "node" :: height :: rest =>
-      let (children, keys) := rest.partition isName
-      let x := { x with height := ← number height, keys := ← keys.mapM number }
-      let below ← children.mapIdxM fun j child => build born x j child depth
-      return (x, (x, below.map (·.1)) :: below.flatMap (·.2))
-    | _ => throw (.disagrees s!"{name} is neither a Node nor a leaf")
-
-/-- Whether the library carries the operation out by a plan for several leaves. If not, it performs
-it by replacing one leaf, and each other change that it makes is a step of rebalancing. -/
+/-- Whether the library carries the operation out by a plan. Before there were cells, an update of
+one key had none. It replaced one leaf, and each other change that it made was rebalancing. -/
 def isPlanned (w : Work) : Bool :=
-  w.op matches .update (.transaction _) | .update (.removeRange ..)
+  parts.isSome || w.op matches .update (.transaction _) | .update (.removeRange ..)
+
+/-- A thaw is the one change that an operation makes before it takes effect. -/
+def isThaw : (old new : Replay.Line) → Bool
+  | "branch" :: old, "node" :: new => old.filter isName = new.filter isName
+  | _, _ => false
 
 /-- The change of an Info record. Its words and old children are those that the thread read last. -/
 def change (born : Nat) (w : Work) (name : String) : Except Failure Info := do
   let "info" :: node :: old :: new :: removed ← known.contents name
     | throw (.disagrees s!"{name} is no Info record")
-  let (node, old) := (← named D known node, ← named D known old)
-  let removed ← removed.mapM (named D known)
-  -- `invariant9_info` asks for this, and `Shaped` does not.
-  unless removed.Nodup do throw (.disagrees s!"{name} marks a Node twice")
-  let some edge := w.edges.find? fun e => e.parent = node ∧ e.child = old
+  let (node, removed) := (← named D known node, ← removed.mapM (named D known))
+  let thaws := isThaw (← known.contents old) (← known.contents new)
+  let some edge := w.edges.find? fun e =>
+      e.parent = node ∧ (cellName e.child = old ∨ known.address old = some (.object e.child))
     | throw (.disagrees s!"the thread has not read the pointer that {name} swings")
-  let (new, rows) ← build D known born node edge.index new D.maxHeight
-  let row (x : Object) := (List.range x.degree).map fun j =>
-    ((w.edges.find? fun e => e.parent = x ∧ e.index = j).map (·.child)).getD default
+  let oldRows := removed.map fun x => (x, (List.range x.degree).map fun j =>
+    ((w.edges.find? fun e => e.parent = x ∧ e.index = j).map (·.child)).getD default)
+  let stock : Stock := ⟨known, born, parts, oldRows.flatMap (·.2)⟩
+  let (new, rows) ← stock.build D node edge.index new 64
   return {
-    born, node, old, new, removed
+    born, node, new, removed
+    old := edge.child
     index := edge.index
     made := rows.map (·.1)
     cleans := (node :: removed).filterMap fun x => (w.cleans.lookup x).map (x, ·)
-    rows := rows ++ removed.map fun x => (x, row x)
-    performs := w.reply.isNone && (isPlanned w || old.height = 0) }
+    rows := rows ++ oldRows
+    performs := w.reply.isNone && !thaws && (isPlanned parts w || edge.child.height = 0) }
 
 /-- The choice that makes the access of this line. -/
 def choice (born : Nat) (w : Work) : Replay.Line → Except Failure Choice
@@ -85,14 +54,24 @@ def choice (born : Nat) (w : Work) : Replay.Line → Except Failure Choice
   | "read-mark" :: x :: _ => .check <$> named D known x
   | "read-root" :: _ => pure (.readRoot false)
   | "answer" :: _ => pure (.readRoot true)
-  | "flag" :: _ :: _ :: _ :: _ :: _ :: info :: _ => .commit <$> change D known born w info
+  | "flag" :: _ :: _ :: _ :: _ :: _ :: info :: _ => .commit <$> change D known parts born w info
   | _ => throw (.disagrees "the model makes no such step here")
 
 /-- The choice with no access, if any, that comes before this line between two attempts. Propagate
 starts from where the last search ended. -/
 def silentChoice (w : Work) : Replay.Line → Option Choice
   | "return" :: _ => some .finish
-  | "read-old" :: _ => w.edges.head?.map fun e => if isPlanned w then .propagate e.parent else .keep e
+  | "read-old" :: _ =>
+    w.edges.head?.map fun e => if isPlanned parts w then .propagate e.parent else .keep e
   | _ => none
+
+/-- The model starts empty. This change, which a transaction flags in its sixth step, puts the top of
+this name in the first one's place. -/
+def loading (top : String) : Except Failure (MapOp × Info) := do
+  let (new, rows) ← Stock.build ⟨known, 5, some [], []⟩ D D.root 0 top 64
+  let entries := rows.flatMap (·.2.flatMap (·.entries))
+  return (.update (.transaction (entries.foldr (fun (k, v) => .set k v) (.done (.count 0)))),
+    ⟨5, D.root, 0, D.firstTop, new, [D.firstTop], rows.map (·.1), [],
+      (D.firstTop, [D.firstLeaf]) :: rows, true⟩)
 
 end Replay.Tree
