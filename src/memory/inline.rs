@@ -1,7 +1,7 @@
 //! A short vector of plain items that needs no allocation.
 
 use std::mem::MaybeUninit;
-use std::ops::Deref;
+use std::ops::{Deref, DerefMut};
 use std::slice;
 
 /// Up to `N` items.
@@ -49,5 +49,13 @@ impl<T: Copy, const N: usize> Deref for Inline<T, N> {
     fn deref(&self) -> &[T] {
         // SAFETY: the first `len` items are initialised.
         unsafe { slice::from_raw_parts(self.items.as_ptr().cast(), self.len) }
+    }
+}
+
+impl<T: Copy, const N: usize> DerefMut for Inline<T, N> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: the first `len` items are initialised.
+        unsafe { slice::from_raw_parts_mut(self.items.as_mut_ptr().cast(), self.len) }
     }
 }

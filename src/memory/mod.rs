@@ -58,7 +58,7 @@ use std::sync::Arc;
 pub use inline::Inline;
 pub use link::Link;
 pub use object::{Draft, Erased, Fresh, Object, Ptr, Shared, Unpublished};
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_to_write};
 pub use reading::Reading;
 pub use register::Kept;
 pub use slots::State as SlotState;

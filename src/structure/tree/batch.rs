@@ -242,10 +242,8 @@ impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
 
     fn carry(&mut self, old: &Branch<B>, new: &Branch<B>) -> bool {
         let (old, new, changes) = (self.tree.page(old), self.tree.page(new), &mut self.changes);
-        let is_same = |write: &Write<Paged<P>>| {
-            let (key, test) = (write.key.get(), Sees::by_writing::<P::Entries>().test());
-            key.find(old).is_like(&key.find(new), test)
-        };
+        let sees = Sees::by_writing::<P::Entries>();
+        let is_same = |write: &Write<Paged<P>>| write.key.get().is_unchanged(old, new, sees);
         let mut spans = changes.cuts.iter_mut().chain(&mut changes.reads);
         std::ptr::eq(old, new)
             || spans.all(|span| span.carry(old, new))

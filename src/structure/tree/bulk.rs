@@ -66,10 +66,11 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                     (Mode::Add, Some(Item::Plain(sum)), Some(Item::Plain(more))) => {
                         P::Entries::merge(sum, more);
                     }
-                    (_, value, last) if is_same => {
-                        if std::mem::replace(value, last).is_none() {
-                            std::mem::swap(&mut earlier.key, &mut later.key);
-                        }
+                    // A key that is stored stays, and one that is removed makes way.
+                    (_, value @ Some(_), last) if is_same => *value = last,
+                    (_, None, value) if is_same => {
+                        earlier.value = value;
+                        std::mem::swap(&mut earlier.key, &mut later.key);
                     }
                     _ => {}
                 }

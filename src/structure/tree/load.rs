@@ -8,7 +8,7 @@ use super::replace::{Form, Piece};
 use super::trunk::{Loader, Trunk};
 use crate::structure::Pairs;
 use crate::sync::Backend;
-use crate::version::paged::{Age, AnyKey, Dealer, Item, Leaf, Paged, Paging, Schema, Sizes};
+use crate::version::paged::{Age, AnyKey, Dealer, Fill, Item, Leaf, Paged, Paging, Schema, Sizes};
 
 /// A member of a group that is about to be loaded, and then the tree that it has become.
 pub struct Seed<P: Paging> {

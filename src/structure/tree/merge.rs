@@ -8,7 +8,7 @@ use super::plan::{Edit, Spot, Swap};
 use super::span::{Sees, Span};
 use crate::entries::Entries;
 use crate::memory::{Erased, Maker};
-use crate::version::paged::{Dealer, Item, Leaf, Paged, Paging, Schema, Sizes};
+use crate::version::paged::{Dealer, Fill, Item, Leaf, Paged, Paging, Schema, Sizes};
 
 /// A stretch of the new leaves.
 enum Step {
@@ -36,7 +36,7 @@ impl Merge {
         Self {
             mode,
             generation,
-            steps: Vec::new(),
+            steps: Vec::with_capacity(8),
             gone: Vec::new(),
             len: 0,
             kept_keys: 0,
@@ -171,7 +171,7 @@ impl Merge {
     }
 
     /// # Safety
-    /// As for the methods of [`Dealer`].
+    /// As for the methods of [`Fill`].
     unsafe fn deal<P: Paging>(
         &mut self,
         leaf: &Leaf<P>,

@@ -6,6 +6,10 @@ use crate::sync::Backend;
 use crate::sync::trace::Step;
 use crate::version::paged::{Any, Low};
 
+/// A tree grows only when its top is full, and all below that have two children or more. So its
+/// height is at most the logarithm of its size, and this is never reached.
+pub const HIGHEST: usize = 72;
+
 /// A leaf's place in its tree: the indices on the way to it, as the digits of a number.
 pub type Place = u128;
 
@@ -71,9 +75,7 @@ pub struct Path<'g, B: Backend> {
     /// Which child of the top it keeps to, in a group.
     pub member: Option<usize>,
     guard: &'g Guard<B>,
-    /// A tree grows only when its top is full, and all below that have two children or more. So
-    /// its height is at most the logarithm of its size, and 72 is never reached.
-    pub edges: Inline<Edge<'g, B>, 72>,
+    pub edges: Inline<Edge<'g, B>, HIGHEST>,
 }
 
 impl<'g, B: Backend> Path<'g, B> {

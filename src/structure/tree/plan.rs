@@ -7,11 +7,12 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use super::path::{Digits, Place};
-use super::swap::LeafSwap;
 use crate::memory::{Erased, Update};
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Footprint, Remark};
-use crate::version::paged::{Any, AnyKey, At, Key, Leaf, Low, NewLeaves, Page, Paging, Schema};
+use crate::version::paged::{
+    Any, AnyKey, At, Key, Leaf, Low, NewLeaf, NewLeaves, Page, Paging, Schema,
+};
 
 /// A leaf of a Version, with where it is.
 pub struct Spot<'a, P: Paging> {
@@ -145,17 +146,12 @@ impl<B: Backend> Plan<'_, B> {
         )
     }
 
-    /// All that it does, if that is to replace one leaf by another.
-    pub fn as_one_swap(&self) -> Option<LeafSwap<B>> {
+    /// Its edit and the new leaf, if all that it does is to replace one leaf by another.
+    pub fn as_one_swap(&self) -> Option<(&Edit<B>, &NewLeaf<B>)> {
         let [edit] = self.edits else { return None };
         let new = &edit.swap.as_ref()?.new;
-        (new.earlier.is_empty() && self.ends() == (edit.place, edit.place)).then(|| LeafSwap {
-            digits: self.digits,
-            place: edit.place,
-            old: edit.old,
-            new: new.last.ptr(),
-            count: new.last.count,
-        })
+        let is_one = new.earlier.is_empty() && self.ends() == (edit.place, edit.place);
+        is_one.then_some((edit, &new.last))
     }
 
     /// The runs of its footprint, in no order.

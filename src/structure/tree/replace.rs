@@ -317,6 +317,26 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
         }
     }
 
+    /// Copies the way from a branch down to a leaf, with `new` in that leaf's place. `route` gives
+    /// the index at each height.
+    pub unsafe fn copy_way(
+        &mut self,
+        old: Ptr<Branch<B>, B>,
+        route: &impl Fn(usize) -> usize,
+        mut new: Piece<B>,
+    ) -> Piece<B> {
+        // SAFETY: all of a cell lives as long as the cell, and the rest is as in `open`.
+        unsafe {
+            let branch = old.get();
+            let index = route(branch.height());
+            if let Some(below) = branch.child(index).filter(|_| branch.height() > 1) {
+                new = self.copy_way(below.cast(), route, new);
+            }
+            self.update.stage_retirement(old.erase());
+            patch(old, std::iter::once((index, new)), self.update)
+        }
+    }
+
     /// Deals a row out to new Nodes or branches of this height.
     pub unsafe fn hold_each(
         &mut self,

@@ -13,7 +13,7 @@ use super::path::{Digits, Path, Place};
 use super::plan::{Edit, Plan};
 use super::replace::{Fate, Form, Piece, Replacement};
 use crate::sync::Backend;
-use crate::version::paged::{Any, Branch, Schema};
+use crate::version::paged::{Any, Branch, NewLeaf, Schema};
 
 /// Why an attempt failed.
 pub enum Failure {
@@ -133,6 +133,19 @@ impl<'w, 'r, 'g, B: Backend> Walk<'w, 'r, 'g, B> {
         read.min(edited).max(place)
     }
 
+    /// Passes the next edit, if it is the last before `end` and only replaces its leaf by another,
+    /// which is the usual case. Returns its place, and the new leaf.
+    #[inline]
+    fn only_swap_before(&mut self, end: Place) -> Option<(Place, &'w NewLeaf<B>)> {
+        let (edit, later) = self.edits.split_first()?;
+        let new = &edit.swap.as_ref()?.new;
+        let is_plain = !self.is_cutting && !edit.cuts_on && new.earlier.is_empty();
+        (is_plain && later.first().is_none_or(|next| next.place >= end)).then(|| {
+            self.edits = later;
+            (edit.place, &new.last)
+        })
+    }
+
     /// Puts what becomes of `live`, which is at `index` of its parent, and should be like `seen`.
     ///
     /// # Safety
@@ -187,6 +200,13 @@ impl<'w, 'r, 'g, B: Backend> Walk<'w, 'r, 'g, B> {
                     Fate::Kept
                 };
                 self.change.put(index, live, fate);
+            } else if is_same
+                && parent.height() > 1
+                && let Some((place, new)) = self.only_swap_before(places.end)
+            {
+                let (digits, new) = (self.digits, Piece::leaf(new));
+                let new = (self.change).copy_way(live.cast(), &|it| digits.index(place, it), new);
+                self.change.put(index, live, Fate::New(new));
             } else if let Some(seen) = parent.branch(index) {
                 self.inner(index, Child::new(live), seen, places.start)?;
             } else if let Some(edit) = edit.filter(|_| is_same) {

@@ -1,6 +1,7 @@
 //! An update of one entry: that of a key, or the first or the last.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use equivalent::Comparable;
 
@@ -8,63 +9,52 @@ use super::Tree;
 use super::node::is_short;
 use super::path::{Digits, Place};
 use super::plan::{Edit, Plan, Spot, Swap};
-use super::swap::LeafSwap;
+use super::span::Sees;
+use super::swap::{LeafSwap, Way};
 use super::writer::{Source, Writer};
 use crate::memory::{Ptr, Shared};
-use crate::structure::{Change, Decide};
+use crate::structure::{Change, Decide, Structure};
 use crate::sync::Backend;
 use crate::version::paged::{
-    AnyKey, Dealer, Item, Key, Leaf, Page, Paged, Paging, Schema, Sizes, Value,
+    AnyKey, Dealer, Fill, Filler, Item, Key, Leaf, Page, Paged, Paging, Schema, Sizes, Value,
 };
-
-/// Where an update's entry is in a Version, or belongs.
-pub struct Found<'a, P: Paging> {
-    place: Place,
-    leaf: Shared<'a, Leaf<P>, P::Backend>,
-    index: Result<usize, usize>,
-}
-
-impl<'a, P: Paging> Found<'a, P> {
-    #[inline(always)]
-    fn new(spot: &Spot<'a, P>, index: Result<usize, usize>) -> Self {
-        // SAFETY: it is a leaf of the Version, which lives for `'a`.
-        let (place, leaf) = (spot.place, unsafe { Shared::new(spot.ptr.cast()) });
-        Self { place, leaf, index }
-    }
-
-    /// Whether a `later` search has found no entry either, or one that `is_same`.
-    pub fn is_like(
-        &self,
-        later: &Found<'_, P>,
-        is_same: fn(&Leaf<P>, usize, &Leaf<P>, usize) -> bool,
-    ) -> bool {
-        match (self.index, later.index) {
-            (Ok(old), Ok(new)) => {
-                self.leaf.ptr() == later.leaf.ptr() && old == new
-                    || is_same(&self.leaf, old, &later.leaf, new)
-            }
-            (old, new) => old.is_err() && new.is_err(),
-        }
-    }
-}
 
 /// Which entry an update is about.
 pub trait Aim<P: Paging>: Copy {
-    fn find(self, root: &Page<P>) -> Found<'_, P>;
+    /// The child of a branch that has it.
+    fn route(self, page: &Page<P>) -> usize;
 
-    /// The first and the last leaf that the search for an entry at `place` has read, if it has
-    /// passed over empty ones. A key may yet arrive there.
+    /// Its index, or the index at which it belongs.
+    fn find(self, leaf: &Leaf<P>) -> Result<usize, usize>;
+
+    /// The leaf at the end from which it is sought, if it is. A key may yet arrive in any empty
+    /// leaf between that and its own.
     #[inline(always)]
-    fn passed(self, _root: &Page<P>, _place: Place) -> Option<(Place, Place)> {
+    fn end(self, _root: &Page<P>) -> Option<Place> {
         None
+    }
+
+    /// Whether two Versions both lack it, or have entries that are the same to one who `sees` so
+    /// much. Both are reserved.
+    fn is_unchanged(self, old: &Page<P>, new: &Page<P>, sees: Sees) -> bool {
+        let [old, new] = [old, new].map(|root| Spot::find(root, |page, _| self.route(page)));
+        old.ptr == new.ptr
+            || match (self.find(old.leaf()), self.find(new.leaf())) {
+                (Ok(i), Ok(j)) => sees.test()(old.leaf(), i, new.leaf(), j),
+                (old, new) => old.is_err() && new.is_err(),
+            }
     }
 }
 
 impl<P: Paging, Q: Comparable<Key<P>> + ?Sized> Aim<P> for &Q {
-    #[inline]
-    fn find(self, root: &Page<P>) -> Found<'_, P> {
-        let spot = Spot::find(root, |page, _| page.route(self));
-        Found::new(&spot, spot.leaf().find(self))
+    #[inline(always)]
+    fn route(self, page: &Page<P>) -> usize {
+        page.route(self)
+    }
+
+    #[inline(always)]
+    fn find(self, leaf: &Leaf<P>) -> Result<usize, usize> {
+        leaf.find(self)
     }
 }
 
@@ -84,27 +74,39 @@ impl End {
 }
 
 impl<P: Paging> Aim<P> for End {
-    #[inline]
-    fn find(self, root: &Page<P>) -> Found<'_, P> {
-        let end = |page: &Page<P>, _| {
-            let index = self.of(page.degree()).unwrap_or(0);
-            let rank = self
-                .of(page.head.count)
-                .filter(|_| page.count_of(index) == 0);
-            rank.map_or(index, |rank| page.holding(rank))
-        };
-        let spot = Spot::find(root, end);
-        Found::new(&spot, self.of(spot.leaf().len()).ok_or(0))
+    #[inline(always)]
+    fn route(self, page: &Page<P>) -> usize {
+        let index = self.of(page.degree()).unwrap_or(0);
+        let rank = self
+            .of(page.head.count)
+            .filter(|_| page.count_of(index) == 0);
+        rank.map_or(index, |rank| page.holding(rank))
     }
 
-    #[inline]
-    fn passed(self, root: &Page<P>, place: Place) -> Option<(Place, Place)> {
-        let end = match self {
+    #[inline(always)]
+    fn find(self, leaf: &Leaf<P>) -> Result<usize, usize> {
+        self.of(leaf.len()).ok_or(0)
+    }
+
+    #[inline(always)]
+    fn end(self, root: &Page<P>) -> Option<Place> {
+        Some(match self {
             Self::First => 0,
             Self::Last => Spot::find(root, |page, _| page.degree() - 1).place,
-        };
-        (end != place).then(|| (end.min(place), end.max(place)))
+        })
     }
+}
+
+/// The way to an entry's leaf, that leaf, and the entry's index. It is compiled once for each kind
+/// of aim, and not for each method.
+#[inline]
+fn search<'a, P: Paging>(
+    aim: impl Aim<P>,
+    root: Shared<'a, Page<P>, P::Backend>,
+    way: &mut Way<P::Backend>,
+) -> (Shared<'a, Leaf<P>, P::Backend>, Result<usize, usize>) {
+    let leaf = way.search(root, |page| aim.route(page));
+    (leaf, aim.find(leaf.get()))
 }
 
 type Stored<T, P> = Item<T, <P as Paging>::Backend>;
@@ -142,12 +144,13 @@ impl<P: Paging> Drop for Pending<P> {
     }
 }
 
-/// A [`Found`] that borrows nothing.
-struct Target<P: Paging> {
-    place: Place,
+/// Where an update's entry is in a Version, or belongs.
+struct Target<'w, P: Paging> {
+    way: &'w mut Way<P::Backend>,
     leaf: Ptr<Leaf<P>, P::Backend>,
     index: Result<usize, usize>,
-    passed: Option<(Place, Place)>,
+    /// As [`Aim::end`].
+    end: Option<Place>,
 }
 
 /// New leaves, which are the tree's if they have been swung in, even if its Propagate panics.
@@ -167,10 +170,10 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     #[inline]
     pub fn modify_at(&self, aim: impl Aim<P>, source: Source, mut decide: impl Decide<Paged<P>>) {
         let (mut writer, mut pending) = (Writer::new(&self.trunk, source), None);
-        let mut short = None;
+        let (mut way, mut short) = (Way::default(), None);
         loop {
-            let root = self.page(writer.seen());
-            let Found { place, leaf, index } = aim.find(root);
+            let root = self.version(writer.share());
+            let (leaf, index) = search(aim, root, &mut way);
             let decided = pending.get_or_insert_with(|| {
                 let entry = index.ok().and_then(|index| leaf.get().entry(index));
                 Pending::<P>::new(decide(entry.map(|entry| (entry.key, entry.value))))
@@ -178,22 +181,21 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
             let is_done = if let Change::Keep = decided.change {
                 writer.settle()
             } else {
-                let (leaf, passed) = (leaf.ptr(), aim.passed(root, place));
                 let target = Target {
-                    place,
-                    leaf,
+                    way: &mut way,
+                    leaf: leaf.ptr(),
                     index,
-                    passed,
+                    end: aim.end(root.get()),
                 };
                 // SAFETY: it was found in the Version that the writer has seen.
-                unsafe { self.try_at(&target, decided, &mut writer, &mut short) }
+                unsafe { self.try_at(target, decided, &mut writer, &mut short) }
             };
             if is_done {
                 break;
             }
             let holds = writer.catch_up(&mut |old, new| {
-                let find = |root| aim.find(self.page(root));
-                source == Source::Closure && find(old).is_like(&find(new), Leaf::has_same_entry)
+                source == Source::Closure
+                    && aim.is_unchanged(self.page(old), self.page(new), Sees::Entries)
             });
             if holds != Some(true) {
                 pending = None;
@@ -213,11 +215,12 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     #[inline(never)]
     unsafe fn try_at(
         &self,
-        target: &Target<P>,
+        target: Target<'_, P>,
         Pending { change, is_made }: &mut Pending<P>,
         writer: &mut Writer<'_, B>,
         short: &mut Option<Option<Key<P>>>,
     ) -> bool {
+        writer.prefetch();
         // SAFETY: the writer reserves it until it catches up.
         let leaf = unsafe { target.leaf.get() };
         let (Ok(index) | Err(index)) = target.index;
@@ -229,47 +232,44 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
             _ => return true,
         };
         let (schema, removes) = (Schema::of::<P>(), len < leaf.len());
+        let digits = Digits(schema.bits());
         let (mut maker, generation) = writer.maker();
-        let (age, sizes) = (
-            leaf.age.after(generation, removes),
-            Sizes::fitting(len, P::LEAF),
-        );
-        let mut dealer = Dealer::new(sizes, age, &mut maker);
+        let age = leaf.age.after(generation, removes);
         // SAFETY: each of the leaf's keys and values is kept or is gone, and `Pending` hands the
         // new ones over. The leaf is in the Version that the writer has seen.
         unsafe {
-            dealer.keep(leaf, 0..index);
-            match change {
-                Change::Insert(key, value) => dealer.insert(key, value),
-                Change::Replace(value) => dealer.replace(leaf, index, value),
-                Change::Keep | Change::Remove => {}
-            }
-            dealer.keep(leaf, next..leaf.len());
-            let new = dealer.finish();
             let gone_key = leaf.keys.erase(index..index + usize::from(removes));
             let gone = gone_key.chain(leaf.values.erase(index..next));
-            if new.earlier.is_empty() && target.passed.is_none() {
-                let (new, count) = (new.last.object, new.last.count);
+            if len > P::LEAF
+                || target
+                    .end
+                    .is_some_and(|end| end != target.way.place(digits))
+            {
+                let mut dealer = Dealer::new(Sizes::fitting(len, P::LEAF), age, &mut maker);
+                deal(&mut dealer, leaf, index..next, change);
+                let (new, old, gone) = (dealer.finish(), target.leaf.erase(), gone.collect());
+                self.commit_widely(&target, Swap { new, old, gone }, is_made, writer);
+            } else {
+                let mut filler = Filler::new(len, age, &mut maker);
+                deal(&mut filler, leaf, index..next, change);
+                let (new, count) = filler.finish();
                 let swap = LeafSwap {
-                    digits: Digits(schema.bits()),
-                    place: target.place,
+                    way: &mut *target.way,
+                    digits,
                     old: target.leaf.cast(),
                     new: new.ptr().cast(),
                     count,
                 };
-                writer.swap(self.member, &swap, |update| {
+                writer.swap(self.member, swap, |update| {
                     is_made.set(true);
                     new.publish();
                     update.retire(target.leaf);
                     gone.for_each(|object| update.retire_erased(object));
                 });
-            } else {
-                let (old, gone) = (target.leaf.erase(), gone.collect());
-                self.commit_widely(target, Swap { new, old, gone }, is_made, writer);
             }
         }
         if is_made.get() && removes && is_short(0, len, schema) {
-            *short = self.low_of_short(target.place, writer);
+            *short = self.low_of_short(target.way.place(digits), writer);
         }
         is_made.get()
     }
@@ -281,13 +281,15 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     #[cold]
     unsafe fn commit_widely(
         &self,
-        target: &Target<P>,
+        target: &Target<'_, P>,
         swap: Swap<B>,
         is_made: &Cell<bool>,
         writer: &mut Writer<'_, B>,
     ) {
+        let digits = Digits(Schema::of::<P>().bits());
+        let place = target.way.place(digits);
         let edit = Edit {
-            place: target.place,
+            place,
             old: target.leaf.cast(),
             ranks: 0..0,
             low: None,
@@ -296,11 +298,14 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
             needs_repair: false,
             writes: 0..0,
         };
-        let edit = Published(edit, is_made);
+        let (edit, passed) = (
+            Published(edit, is_made),
+            target.end.map(|end| (end.min(place), end.max(place))),
+        );
         let plan = Plan {
             member: self.member,
-            digits: Digits(Schema::of::<P>().bits()),
-            reads: target.passed.as_slice(),
+            digits,
+            reads: passed.as_slice(),
             edits: std::slice::from_ref(&edit.0),
             is_made,
         };
@@ -315,5 +320,28 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
         // SAFETY: it is a key of that Version.
         let key = |low: AnyKey| unsafe { low.get::<Key<P>>() }.clone();
         (root.degree() > 1 || root.height() > 1).then(|| Spot::at_place(root, place).low.map(key))
+    }
+}
+
+/// Writes a leaf's entries, with a change in the place of those at `indices`.
+///
+/// # Safety
+/// As for the methods of [`Fill`].
+#[inline(always)]
+unsafe fn deal<P: Paging>(
+    to: &mut impl Fill<P>,
+    leaf: &Leaf<P>,
+    indices: Range<usize>,
+    change: &mut Change<Stored<Key<P>, P>, Stored<Value<P>, P>>,
+) {
+    // SAFETY: the caller's promise is the same.
+    unsafe {
+        to.keep(leaf, 0..indices.start);
+        match change {
+            Change::Insert(key, value) => to.insert(key, value),
+            Change::Replace(value) => to.replace(leaf, indices.start, value),
+            Change::Keep | Change::Remove => {}
+        }
+        to.keep(leaf, indices.end..leaf.len());
     }
 }

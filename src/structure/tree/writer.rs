@@ -2,16 +2,16 @@
 //! up with the root and go round again.
 
 use super::Tree;
-use super::node::{Child, Inner, NodeRef};
+use super::node::{Child, Inner, Node, NodeRef};
 use super::path::{Digits, Path, Place};
 use super::pause::{Losses, Regions};
 use super::plan::{self, Plan};
 use super::refresh::{heal, propagate};
 use super::replace::Replacement;
 use super::rewrite::{self, Failure};
-use super::swap::{LeafSwap, swap_leaf};
+use super::swap::{LeafSwap, Way, swap_leaf};
 use super::trunk::Trunk;
-use crate::memory::{Fresh, Maker, Ptr, Reading, Update};
+use crate::memory::{Fresh, Maker, Ptr, Reading, Shared, Update, prefetch_to_write};
 use crate::sync::Backend;
 use crate::sync::trace::Step;
 use crate::version::paged::{Any, Branch, Page, Paging, Sketch};
@@ -166,8 +166,13 @@ impl<'t, B: Backend> Writer<'t, B> {
     /// The root Version to plan on.
     #[inline(always)]
     pub(super) fn seen(&self) -> &Branch<B> {
+        self.share().get()
+    }
+
+    #[inline(always)]
+    pub(super) fn share(&self) -> Shared<'_, Branch<B>, B> {
         // SAFETY: `self` owns or reserves it.
-        unsafe { self.seen_ptr().get() }
+        unsafe { Shared::new(self.seen_ptr()) }
     }
 
     /// The means to make leaves for a plan, and the generation of what those write.
@@ -178,6 +183,15 @@ impl<'t, B: Backend> Writer<'t, B> {
     pub(super) fn maker(&mut self) -> (Maker<'_, B>, u64) {
         let generation = self.reading.time() + self.trunk.detours.load(Step::Interrupt) + 1;
         (self.reading.maker(), generation)
+    }
+
+    /// Starts to take the top's flag and pointers from the other cores, for a commit that is near.
+    #[inline(always)]
+    pub(super) fn prefetch(&self) {
+        if !B::EXPLORED {
+            let top = self.trunk.root().get().children[0].peek_ptr();
+            top.inspect(|top| prefetch_to_write(top.raw(), size_of::<Node<B>>() + 8 * 20));
+        }
     }
 
     /// Returns true if an update whose plan changes nothing may end, as a query. If not, it has to
@@ -202,23 +216,26 @@ impl<'t, B: Backend> Writer<'t, B> {
     pub(super) unsafe fn swap(
         &mut self,
         member: Option<usize>,
-        swap: &LeafSwap<B>,
+        swap: LeafSwap<'_, B>,
         made: impl FnOnce(&mut Update<'_, B>),
     ) -> bool {
-        let (run, gives_up) = ((swap.place, swap.place), self.source != Source::Entry);
-        plan::report::<B>(member, swap.digits, || {
-            (vec![run], vec![swap.place], Vec::new())
-        });
-        let regions = |seen: &Branch<B>| regions(seen, member, swap.digits, [run].into_iter());
-        self.try_commit(regions, false, |_, path, turn, update| {
-            path.member = member;
-            let made = |update: &mut Update<'_, B>| {
-                turn.into_iter().for_each(Losses::end_turn);
-                made(update);
-            };
-            // SAFETY: the caller's promise is the same.
-            unsafe { swap_leaf(swap, gives_up, path, update, made) }
-        })
+        let (digits, gives_up) = (swap.digits, self.source != Source::Entry);
+        let run = || (swap.place(), swap.place());
+        plan::report::<B>(member, digits, || (vec![run()], vec![run().0], Vec::new()));
+        let regions = region(member, swap.way.first_index());
+        self.try_commit(
+            |_| regions,
+            false,
+            |_, path, turn, update| {
+                path.member = member;
+                let made = |update: &mut Update<'_, B>| {
+                    turn.into_iter().for_each(Losses::end_turn);
+                    made(update);
+                };
+                // SAFETY: the caller's promise is the same.
+                unsafe { swap_leaf(swap, gives_up, path, update, made) }
+            },
+        )
     }
 
     /// As [`swap`](Self::swap), for any change. One that `converges` has read nothing.
@@ -228,14 +245,23 @@ impl<'t, B: Backend> Writer<'t, B> {
     #[inline(never)]
     pub(super) unsafe fn commit(&mut self, plans: &[Plan<'_, B>], converges: bool) -> bool {
         if let [plan] = plans
-            && let Some(swap) = plan.as_one_swap()
+            && let Some((edit, new)) = plan.as_one_swap()
         {
+            let root = self.share();
+            let top = plan.member.and_then(|it| Branch::below(root, it));
+            let swap = LeafSwap {
+                way: &mut Way::to(edit.place, plan.digits, top.unwrap_or(root)),
+                digits: plan.digits,
+                old: edit.old,
+                new: new.ptr(),
+                count: new.count,
+            };
             // SAFETY: the caller's promise is the same.
-            return unsafe { self.swap(plan.member, &swap, |update| plan.hand_over(update)) };
+            return unsafe { self.swap(plan.member, swap, |update| plan.hand_over(update)) };
         }
         plans.iter().for_each(Plan::report);
         let regions = |seen: &Branch<B>| {
-            let of = |plan: &Plan<'_, B>| regions(seen, plan.member, plan.digits, plan.runs());
+            let of = |plan: &Plan<'_, B>| regions(seen, plan);
             plans.iter().map(of).fold(0, |all, more| all | more)
         };
         let tries = if plans.iter().all(|plan| plan.edits.len() <= SMALL) {
@@ -419,16 +445,19 @@ fn help_stale<'g, B: Backend>(
     }
 }
 
-/// The children of the top, or of a member's, that some runs of leaves are in.
+/// That of a child of the top, or of a member's.
+#[inline(always)]
+fn region(member: Option<usize>, index: usize) -> Regions {
+    1 << ((index + 8 * member.unwrap_or(0)) % 64)
+}
+
+/// Those that a plan's footprint is in.
 #[cold]
-fn regions<B: Backend>(
-    seen: &Branch<B>,
-    member: Option<usize>,
-    digits: Digits,
-    runs: impl Iterator<Item = (Place, Place)>,
-) -> Regions {
-    let top = member.and_then(|it| seen.branch(it)).unwrap_or(seen);
-    let index = |place| digits.index(place, top.height()) + 8 * member.unwrap_or(0);
-    let indices = runs.flat_map(|(first, last)| index(first)..=index(last));
-    indices.fold(0, |regions, index| regions | 1 << (index % 64))
+fn regions<B: Backend>(seen: &Branch<B>, plan: &Plan<'_, B>) -> Regions {
+    let top = plan.member.and_then(|it| seen.branch(it)).unwrap_or(seen);
+    let index = |place| plan.digits.index(place, top.height());
+    let indices = plan
+        .runs()
+        .flat_map(|(first, last)| index(first)..=index(last));
+    indices.fold(0, |all, index| all | region(plan.member, index))
 }

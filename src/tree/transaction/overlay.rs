@@ -257,7 +257,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
         let rope = self.rope.get_or_insert_with(|| Rope::of(whole, dice));
         let mut before = mem::take(rope);
         let after = before.split_off(ranks.end, dice);
-        let old = before.split_off(ranks.start, dice);
+        let old = before.cut_off(ranks.start);
         let is_rewritten = new.is_some();
         let new = new.map_or_else(Rope::default, |new| Rope::of(new, dice));
         *rope = before.join(new).join(after);

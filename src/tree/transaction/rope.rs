@@ -140,6 +140,11 @@ impl<E: Entries> Rope<E> {
             .join(after)
     }
 
+    /// As `split_off`, but what it returns may lack the rest of a stretch that it divides.
+    pub fn cut_off(&mut self, rank: usize) -> Self {
+        self.part(rank, &mut None)
+    }
+
     /// As `split_off`, but the `rest` of a stretch that it divides is in neither half.
     fn part(&mut self, rank: usize, rest: &mut Option<Range<usize>>) -> Self {
         let is_whole = rank >= self.weight();
@@ -173,11 +178,15 @@ impl<E: Entries> Rope<E> {
         after
     }
 
+    #[inline(always)]
     pub fn join(self, after: Self) -> Self {
-        let (mut left, mut right) = match (self.0, after.0) {
-            (Some(left), Some(right)) => (left, right),
-            (left, right) => return Self(left.or(right)),
-        };
+        match (self.0, after.0) {
+            (Some(left), Some(right)) => Self::join_knots(left, right),
+            (left, right) => Self(left.or(right)),
+        }
+    }
+
+    fn join_knots(mut left: Rc<Knot<E>>, mut right: Rc<Knot<E>>) -> Self {
         if left.priority >= right.priority {
             Self::with(&mut left, |Knot { sides, .. }| {
                 sides[1] = std::mem::take(&mut sides[1]).join(Self(Some(right)));
@@ -192,8 +201,9 @@ impl<E: Entries> Rope<E> {
     }
 
     /// Gives `each` the strands in order.
+    #[inline(always)]
     pub fn for_each(self, each: &mut impl FnMut(Strand<E>)) {
-        if let Some(knot) = self.0 {
+        fn below<E: Entries>(knot: Rc<Knot<E>>, each: &mut impl FnMut(Strand<E>)) {
             let Knot {
                 strand,
                 sides: [left, right],
@@ -202,6 +212,9 @@ impl<E: Entries> Rope<E> {
             left.for_each(each);
             each(strand);
             right.for_each(each);
+        }
+        if let Some(knot) = self.0 {
+            below(knot, each);
         }
     }
 

@@ -6,7 +6,7 @@
 use std::ptr::NonNull;
 
 use super::Routing;
-use crate::memory::{Draft, Fresh, Maker, Object, Ptr, Tail};
+use crate::memory::{Draft, Fresh, Maker, Object, Ptr, Shared, Tail};
 use crate::sync::Backend;
 use crate::sync::trace::{Describe, Note, Part, Record};
 
@@ -96,6 +96,15 @@ impl<B: Backend> Branch<B> {
         let child = self.child(index).filter(|_| self.height() > 1)?;
         // SAFETY: the height gives the type, and by `Sketch::push` it lives as long as `self`.
         Some(unsafe { child.cast().get() })
+    }
+
+    /// As [`branch`](Self::branch), with its address.
+    #[inline(always)]
+    pub fn below(at: Shared<'_, Self, B>, index: usize) -> Option<Shared<'_, Self, B>> {
+        let branch = at.get();
+        let child = branch.child(index).filter(|_| branch.height() > 1)?;
+        // SAFETY: as in `branch`.
+        Some(unsafe { Shared::new(child.cast()) })
     }
 
     /// The total weight of the children before `index`, which may be past the last.

@@ -107,23 +107,21 @@ impl<T: Value, B: Backend> Column<T, B> {
     /// The items, unless they are boxed.
     #[inline(always)]
     fn inline(&self) -> &[T] {
-        // SAFETY: `BOXED` says which field there is.
         if Self::BOXED {
-            &[]
-        } else {
-            unsafe { &self.inline }
+            return &[];
         }
+        // SAFETY: `BOXED` says which field there is.
+        unsafe { &self.inline }
     }
 
     /// The objects that hold the items, if they are boxed.
     #[inline(always)]
     fn boxes(&self) -> &[Ptr<Stored<T>, B>] {
-        // SAFETY: `BOXED` says which field there is.
-        if Self::BOXED {
-            unsafe { &self.boxed }
-        } else {
-            &[]
+        if !Self::BOXED {
+            return &[];
         }
+        // SAFETY: `BOXED` says which field there is.
+        unsafe { &self.boxed }
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::column::Item;
 use super::{Age, Any, AnyKey, Key, Leaf, Low, Paging, Value};
-use crate::memory::{Draft, Maker, Unpublished};
+use crate::memory::{Draft, Fresh, Maker, Unpublished};
 use crate::sync::Backend;
 
 /// How many things each of some leaves or branches gets: as near the same as can be.
@@ -94,82 +94,54 @@ impl<B: Backend> NewLeaves<B> {
     }
 }
 
-/// Writes entries to one new leaf after another.
+/// What entries are written to, in order.
 ///
-/// Its methods that add entries are unsafe for one reason. A leaf points to the keys and values
-/// that are objects of their own, and those must live while a thread can use it.
-pub struct Dealer<'m, 'g, P: Paging> {
-    maker: &'m mut Maker<'g, P::Backend>,
-    sizes: Sizes,
-    done: Vec<NewLeaf<P::Backend>>,
-    leaf: Draft<Leaf<P>, P::Backend>,
-    /// The entries that `leaf` has yet to get.
-    room: usize,
-}
-
-impl<'m, 'g, P: Paging> Dealer<'m, 'g, P> {
-    #[inline(always)]
-    pub fn new(mut sizes: Sizes, age: Age, maker: &'m mut Maker<'g, P::Backend>) -> Self {
-        let room = sizes.next().expect("there is a leaf");
-        Self {
-            leaf: Leaf::draft(room, age, maker),
-            maker,
-            sizes,
-            done: Vec::new(),
-            room,
-        }
-    }
-
-    /// Returns how many of `wanted` entries the present leaf takes, going on to the next if
-    /// this one is done.
-    #[inline(always)]
-    fn claim(&mut self, wanted: usize) -> usize {
-        if self.room == 0 {
-            self.next_leaf();
-        }
-        let taken = wanted.min(self.room);
-        self.room -= taken;
-        taken
-    }
-
-    #[inline(never)]
-    fn next_leaf(&mut self) {
-        self.room = self.sizes.next().expect("the sizes add up");
-        let next = Leaf::draft(self.room, self.leaf.age, self.maker);
-        let full = mem::replace(&mut self.leaf, next);
-        let leaf = Self::seal(full, self.done.is_empty(), self.maker);
-        self.done.push(leaf);
-    }
-
+/// The methods are unsafe for one reason. A leaf points to the keys and values that are objects of
+/// their own, and those must live while a thread can use it.
+pub trait Fill<P: Paging> {
     /// Adds a new entry.
-    #[inline(always)]
-    pub unsafe fn insert(
+    unsafe fn insert(
         &mut self,
         key: &mut Item<Key<P>, P::Backend>,
         value: &mut Item<Value<P>, P::Backend>,
-    ) {
-        self.claim(1);
-        // SAFETY: the caller's promise is the same.
-        unsafe {
-            self.leaf.keys.push(key, self.maker);
-            self.push_value(value);
-        }
-    }
+    );
 
     /// Adds a key of another leaf, with a new value.
-    #[inline(always)]
-    pub unsafe fn replace(
+    unsafe fn replace(
         &mut self,
         from: &Leaf<P>,
         index: usize,
         value: &mut Item<Value<P>, P::Backend>,
-    ) {
-        self.claim(1);
-        // SAFETY: the caller's promise is the same.
-        unsafe {
-            self.leaf.keys.copy(&from.keys, index..index + 1);
-            self.push_value(value);
-        }
+    );
+
+    /// Adds some entries of another leaf.
+    unsafe fn keep(&mut self, from: &Leaf<P>, indices: Range<usize>);
+}
+
+/// Writes entries to one new leaf.
+pub struct Filler<'m, 'g, P: Paging> {
+    maker: &'m mut Maker<'g, P::Backend>,
+    leaf: Draft<Leaf<P>, P::Backend>,
+}
+
+impl<'m, 'g, P: Paging> Filler<'m, 'g, P> {
+    #[inline(always)]
+    pub fn new(len: usize, age: Age, maker: &'m mut Maker<'g, P::Backend>) -> Self {
+        let leaf = Leaf::draft(len, age, maker);
+        Self { maker, leaf }
+    }
+
+    /// The entries that the leaf has yet to get.
+    #[inline(always)]
+    fn room(&self) -> usize {
+        self.leaf.head.len as usize - self.leaf.len()
+    }
+
+    /// The leaf, and its count.
+    #[inline(always)]
+    pub fn finish(self) -> (Fresh<Leaf<P>, P::Backend>, usize) {
+        assert!(self.room() == 0);
+        Leaf::seal(self.leaf, self.maker)
     }
 
     #[inline(always)]
@@ -181,43 +153,141 @@ impl<'m, 'g, P: Paging> Dealer<'m, 'g, P> {
             self.leaf.stamps.push(stamp);
         }
     }
+}
 
-    /// Adds some entries of another leaf.
+impl<P: Paging> Fill<P> for Filler<'_, '_, P> {
     #[inline(always)]
-    pub unsafe fn keep(&mut self, from: &Leaf<P>, Range { mut start, end }: Range<usize>) {
-        while start < end {
-            let indices = start..start + self.claim(end - start);
-            start = indices.end;
-            // SAFETY: the caller's promise is the same.
-            unsafe {
-                self.leaf.keys.copy(&from.keys, indices.clone());
-                self.leaf.values.copy(&from.values, indices.clone());
-            }
-            if Leaf::<P>::IS_STAMPED {
-                self.leaf.stamps.extend_from_slice(&from.stamps[indices]);
-            }
+    unsafe fn insert(
+        &mut self,
+        key: &mut Item<Key<P>, P::Backend>,
+        value: &mut Item<Value<P>, P::Backend>,
+    ) {
+        // SAFETY: the caller's promise is the same.
+        unsafe {
+            self.leaf.keys.push(key, self.maker);
+            self.push_value(value);
         }
     }
 
     #[inline(always)]
+    unsafe fn replace(
+        &mut self,
+        from: &Leaf<P>,
+        index: usize,
+        value: &mut Item<Value<P>, P::Backend>,
+    ) {
+        // SAFETY: the caller's promise is the same.
+        unsafe {
+            self.leaf.keys.copy(&from.keys, index..index + 1);
+            self.push_value(value);
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn keep(&mut self, from: &Leaf<P>, indices: Range<usize>) {
+        // SAFETY: the caller's promise is the same.
+        unsafe {
+            self.leaf.keys.copy(&from.keys, indices.clone());
+            self.leaf.values.copy(&from.values, indices.clone());
+        }
+        if Leaf::<P>::IS_STAMPED {
+            self.leaf.stamps.extend_from_slice(&from.stamps[indices]);
+        }
+    }
+}
+
+/// Writes entries to one new leaf after another.
+pub struct Dealer<'m, 'g, P: Paging> {
+    filler: Filler<'m, 'g, P>,
+    sizes: Sizes,
+    done: Vec<NewLeaf<P::Backend>>,
+}
+
+impl<'m, 'g, P: Paging> Dealer<'m, 'g, P> {
+    #[inline]
+    pub fn new(mut sizes: Sizes, age: Age, maker: &'m mut Maker<'g, P::Backend>) -> Self {
+        Self {
+            filler: Filler::new(sizes.next().expect("there is a leaf"), age, maker),
+            sizes,
+            done: Vec::new(),
+        }
+    }
+
+    /// The filler of a leaf that has room.
+    #[inline(always)]
+    fn filler(&mut self) -> &mut Filler<'m, 'g, P> {
+        if self.filler.room() == 0 {
+            self.next_leaf();
+        }
+        &mut self.filler
+    }
+
+    #[inline(never)]
+    fn next_leaf(&mut self) {
+        let Filler { maker, leaf } = &mut self.filler;
+        let next = Leaf::draft(
+            self.sizes.next().expect("the sizes add up"),
+            leaf.age,
+            maker,
+        );
+        let leaf = mem::replace(leaf, next);
+        self.done
+            .push(Self::seal(Filler { maker, leaf }, self.done.is_empty()));
+    }
+
+    #[inline]
     pub fn finish(self) -> NewLeaves<P::Backend> {
-        assert!(self.room == 0 && self.sizes.len() == 0);
+        assert!(self.sizes.len() == 0);
         NewLeaves {
-            last: Self::seal(self.leaf, self.done.is_empty(), self.maker),
+            last: Self::seal(self.filler, self.done.is_empty()),
             earlier: self.done,
         }
     }
 
-    #[inline(always)]
-    fn seal(
-        leaf: Draft<Leaf<P>, P::Backend>,
-        is_first: bool,
-        maker: &mut Maker<'_, P::Backend>,
-    ) -> NewLeaf<P::Backend> {
-        let low = if is_first { None } else { leaf.keys.get(0) };
+    #[inline]
+    fn seal(filler: Filler<'_, '_, P>, is_first: bool) -> NewLeaf<P::Backend> {
+        let low = if is_first {
+            None
+        } else {
+            filler.leaf.keys.get(0)
+        };
         let low = low.map(AnyKey::new);
-        let (leaf, count) = Leaf::seal(leaf, maker);
+        let (leaf, count) = filler.finish();
         let object = leaf.erase();
         NewLeaf { object, count, low }
+    }
+}
+
+impl<P: Paging> Fill<P> for Dealer<'_, '_, P> {
+    #[inline]
+    unsafe fn insert(
+        &mut self,
+        key: &mut Item<Key<P>, P::Backend>,
+        value: &mut Item<Value<P>, P::Backend>,
+    ) {
+        // SAFETY: the caller's promise is the same.
+        unsafe { self.filler().insert(key, value) }
+    }
+
+    #[inline]
+    unsafe fn replace(
+        &mut self,
+        from: &Leaf<P>,
+        index: usize,
+        value: &mut Item<Value<P>, P::Backend>,
+    ) {
+        // SAFETY: the caller's promise is the same.
+        unsafe { self.filler().replace(from, index, value) }
+    }
+
+    #[inline]
+    unsafe fn keep(&mut self, from: &Leaf<P>, Range { mut start, end }: Range<usize>) {
+        while start < end {
+            let filler = self.filler();
+            let indices = start..end.min(start + filler.room());
+            start = indices.end;
+            // SAFETY: the caller's promise is the same.
+            unsafe { filler.keep(from, indices) }
+        }
     }
 }

@@ -18,7 +18,7 @@ use bisect::route;
 pub use branch::{Any, Branch, Head, Sketch};
 pub use column::Item;
 use column::is_boxed;
-pub use deal::{Dealer, NewLeaf, NewLeaves, Sizes};
+pub use deal::{Dealer, Fill, Filler, NewLeaf, NewLeaves, Sizes};
 pub use leaf::{Age, Leaf};
 pub use page::Page;
 pub use schema::{AnyKey, Low, Routing, Schema};

@@ -9,7 +9,7 @@ use std::mem::needs_drop;
 use std::ptr::NonNull;
 use std::slice;
 
-use super::deal::{Dealer, NewLeaf, Sizes};
+use super::deal::{Dealer, Fill, NewLeaf, Sizes};
 use super::{Any, Branch, Key, Leaf, Page, Paged, Paging, Summary, is_blank, route};
 use crate::entries::Entries;
 use crate::memory::{Erased, Maker, Object, Ptr, Tail, Update};
