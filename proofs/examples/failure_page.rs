@@ -28,9 +28,18 @@ fn main() -> Result<(), Box<dyn Error>> {
     mutant::release(serde_json::from_value(stale)?);
 
     // The top splits while the other thread works two levels below it.
-    let (tree, keys) = (Subject::set("tree"), (10..=110).step_by(10));
+    let tree = Subject::set("tree");
     let threads = vec![vec![Op::Insert(120)], vec![Op::Insert(15)]];
-    let scenario = Scenario::new(tree, &Vec::from_iter(keys), threads);
+    let shape = json!([
+        [[10], [20]],
+        [[30], [40]],
+        [[50], [60]],
+        [[70], [80], [90], [100, 110]]
+    ]);
+    let scenario = Scenario {
+        shape: serde_json::from_value(shape)?,
+        ..Scenario::new(tree, &[], threads)
+    };
     let search = Search::new(tree, scenario, Explorer::Exhaustive { bound: Some(1) });
     let failure = search.run().failure.ok_or("no check fails")?;
 

@@ -10,7 +10,10 @@ use std::path::Path;
 use augtree_model::{Kind, Op};
 use augtree_proofs::progress::bounds::{self, BOUNDS};
 use augtree_proofs::progress::measure::{self, SCALING_HEIGHT};
-use augtree_proofs::progress::{Target, adversary, default_tree, path_copy, wide_path_copy};
+use augtree_proofs::progress::{
+    Target, adversary, default_tree, large_tree, path_copy, wide_path_copy,
+};
+use augtree_proofs::scenario::Cells;
 use plotters::prelude::*;
 
 const WRITERS: [usize; 6] = [2, 4, 8, 16, 32, 64];
@@ -151,10 +154,15 @@ fn bounds() {
 
 /// Prints a row of the table of writers.
 fn writers(name: &str, target: Target, size: usize) -> [f64; WRITERS.len()] {
-    let steps = WRITERS.map(|writers| {
-        let run = |seed| measure::scaling(target, size, writers, UPDATES_EACH, seed);
-        (0..SEEDS).map(run).sum::<f64>() / SEEDS as f64
-    });
+    means(name, |writers, seed| {
+        measure::scaling(target, size, writers, UPDATES_EACH, seed)
+    })
+}
+
+/// Prints a row of the means over the seeds, for each number of writers.
+fn means(name: &str, run: impl Fn(usize, u64) -> f64) -> [f64; WRITERS.len()] {
+    let steps = WRITERS
+        .map(|writers| (0..SEEDS).map(|seed| run(writers, seed)).sum::<f64>() / SEEDS as f64);
     row(name, steps.map(f64::round));
     steps
 }
@@ -167,7 +175,7 @@ fn scaling() -> [Series; 5] {
         ("paper::Trie", RGBColor(0, 114, 178), trie),
         ("path copy of that trie", RGBColor(213, 94, 0), path_copy(SCALING_HEIGHT)),
         ("paper::Bst", RGBColor(0, 158, 115), Target::set("bst")),
-        ("TreeSet, widths 2 and 4", RGBColor(0, 0, 0), Target::set("tree")),
+        ("TreeSet, widths 2 and 4", RGBColor(0, 0, 0), Target::set("tree").with_cells(Cells::NATIVE)),
         ("path copy, widths 2 and 4", RGBColor(204, 121, 167), wide_path_copy::<2, 4>()),
     ];
     let series = contestants.map(|(name, colour, target)| Series {
@@ -183,6 +191,18 @@ fn scaling() -> [Series; 5] {
         wide_path_copy::<128, 32>(),
         size,
     );
+    let large = [
+        ("TreeSet of 2^20 keys", large_tree()),
+        (
+            "the same, all Nodes",
+            large_tree().with_cells(Cells::LEAVES),
+        ),
+    ];
+    for (name, target) in large {
+        means(name, |writers, seed| {
+            measure::scaling_at_large(target, writers, UPDATES_EACH, seed)
+        });
+    }
     series
 }
 

@@ -11,8 +11,8 @@ use augtree_proofs::check::{Findings, PUBLICATION, Violation};
 use augtree_proofs::execution::trace::heap::{Heap, Names};
 use augtree_proofs::execution::trace::{Entry, Event, Record, Step};
 use augtree_proofs::explain::{NoteKind, Story, instructive};
-use augtree_proofs::scenario::Memory;
-use augtree_proofs::subject::SUBJECTS;
+use augtree_proofs::scenario::{Cells, Memory};
+use augtree_proofs::subject::{GROUPS, SUBJECTS};
 use augtree_proofs::{Execution, Explorer, Scenario, Subject, explore};
 
 fn run(structure: &str, initial: &[i64], threads: Vec<Vec<Op>>, turns: &[[usize; 2]]) -> Execution {
@@ -104,11 +104,43 @@ fn the_wide_trie_names_nodes_by_their_keys() {
 #[test]
 fn the_balanced_tree_says_what_a_change_is_for() {
     let lines = [
-        "searches from Node [2, 3, 4] to its first child, leaf [1]",
-        "flags the root, to replace Node [2, 3, 4] by Node [3, 4], which merges two leaves",
+        "searches from Node [3, 5] to its third child, leaf [5]",
+        "flags the root, to replace Node [3, 5] by Node [3], which merges two leaves",
     ];
-    let threads = vec![vec![Op::Remove(1)]];
+    let threads = vec![vec![Op::Remove(3), Op::Remove(5)]];
     assert_tells(&run("tree", &[1, 2, 3, 4, 5], threads, &[]), &lines);
+}
+
+#[test]
+fn a_lost_swing_thaws_its_cell_and_a_quiet_update_freezes_that_again() {
+    let tree = Subject::set("tree");
+    let threads = vec![vec![Op::Insert(15)], vec![Op::Insert(25)]];
+    let mut scenario = Scenario::new(tree, &[], threads);
+    scenario.shape = serde_json::from_str("[[[10], [20]], [[30], [40]]]").unwrap();
+    scenario.conditions.cells = Some(Cells::RESTLESS);
+    let lines = [
+        "searches from Node [30] to its left child, branch [20]",
+        "thread 1: B = insert(25)",
+        "thread 0: A = insert(15)",
+        "by Node [20], which thaws a cell",
+        "flags Node [20], to replace leaf [10] by leaf [10, 15]′",
+        ", which freezes a Node",
+    ];
+    assert_tells(&explore::run(tree, &scenario, &[0, 0, 0, 1]), &lines);
+}
+
+#[test]
+fn a_groups_change_has_one_footprint_in_both_members() {
+    let group = Subject::set("group");
+    let copies = Op::Transaction(vec![Op::Contains(10), Op::Insert(35)]);
+    let mut scenario = Scenario::new(group, &[], vec![vec![copies]]);
+    scenario.shape = serde_json::from_str("[[[10], [20]], [[30], [40]]]").unwrap();
+    let lines = [
+        "A's footprint is leaf [10] (only read), leaf [30] (written)",
+        "to replace the group's top by the group's top′, which changes key 35",
+        "◆ A arrives at the root, and is linearized",
+    ];
+    assert_tells(&explore::run(group, &scenario, &[]), &lines);
 }
 
 #[test]
@@ -325,14 +357,14 @@ fn assert_headline(execution: &Execution, parts: &[&str]) {
 fn an_early_free_names_the_snapshot_that_needs_the_object_and_the_times() {
     let threads = vec![vec![Op::Snapshot, Op::Remove(1), Op::Snapshot]];
     let mut execution = run("tree", &[1, 2, 3], threads, &[]);
-    let (object, retired, freed) = life_of(&execution, "leaf [1]");
+    let (object, retired, freed) = life_of(&execution, "leaf [1, 2]");
     move_before(&mut execution, freed, retired + 1);
     execution.memory.push(MemoryFault::UseAfterFree(object));
     let parts = [
-        "; leaf [1] was born at time 4 and retired at time 7, and was still needed by the \
-         snapshot of time 5, from snapshot() on thread 0",
-        "at step 2, the snapshot of time 5 gets the root's Version, and so reaches leaf [1], by \
-         v1 → leaf [1]",
+        "; leaf [1, 2] was born at time 4 and retired at time 5, and was still needed by the \
+         snapshot of time 4, from snapshot() on thread 0",
+        "at step 2, the snapshot of time 4 gets the root's Version, and so reaches leaf [1, 2], by \
+         v1 → leaf [1, 2]",
     ];
     assert_headline(&execution, &parts);
 }
@@ -366,14 +398,14 @@ fn a_free_that_races_with_a_use_names_both() {
 #[test]
 fn an_early_retirement_gives_the_path_to_the_object() {
     // The leaf has left the Node tree at the swing, but the Versions above it still lead there.
-    let mut execution = run("tree", &[1, 2, 3], vec![vec![Op::Remove(1)]], &[]);
-    let (_, retired, _) = life_of(&execution, "leaf [1]");
+    let mut execution = run("tree", &[1, 2, 3], vec![vec![Op::Remove(3)]], &[]);
+    let (_, retired, _) = life_of(&execution, "leaf [3]");
     let entries = &execution.trace.entries[..retired];
     let propagate = entries
         .iter()
         .position(|it| (it.thread, &it.event) == (0, &Event::Propagate));
     move_before(&mut execution, retired, propagate.unwrap());
-    let path = "leaf [1] is retired while it can still be reached, by the root → v1 → leaf [1]";
+    let path = "leaf [3] is retired while it can still be reached, by the root → v1 → leaf [3]";
     assert_headline(&execution, &[path]);
 }
 
@@ -405,11 +437,11 @@ fn a_refresh_says_when_it_gives_up() {
         &["second Refresh(the root) gives up after two failures"],
     );
     let line = "which is marked by B, so Refresh(the root) gives up what it has read below that";
-    let threads = vec![vec![Op::Remove(5)], vec![Op::Remove(1)]];
+    let threads = vec![vec![Op::Remove(3)], vec![Op::Insert(0)]];
     told("tree", &[1, 2, 3, 4, 5], threads, 1, &[line]);
     let (keys, threads) = (
         Vec::from_iter(1..=11),
-        vec![vec![Op::Insert(0)], vec![Op::Remove(2)]],
+        vec![vec![Op::Remove(3)], vec![Op::Insert(0)]],
     );
     told(
         "tree",
@@ -426,7 +458,8 @@ fn a_failure_gives_the_footprint_of_each_transaction() {
     let moves = Op::Transaction(vec![Op::Contains(30), Op::Remove(10), Op::Insert(45)]);
     let mut scenario = Scenario::new(tree, &[], vec![vec![Op::RemoveRange(15, 30)], vec![moves]]);
     scenario.shape = serde_json::from_str("[[[10, 15], [20]], [[30], [40]]]").unwrap();
-    let cut = "A's footprint is leaf [10, 15] (written), leaf [20] (removed), leaf [30] (written)";
+    let cut = "A's footprint is leaf [10, 15] (written), leaf [20] (removed), leaf [30] (written), \
+               leaf [40] (only read)";
     assert_tells(&explore::run(tree, &scenario, &[]), &[cut]);
 
     scenario.threads.remove(0);
@@ -466,7 +499,7 @@ fn executions(subject: &Subject) -> Vec<Execution> {
 
 #[test]
 fn every_structure_is_told_the_same_each_time_and_without_addresses() {
-    for subject in SUBJECTS {
+    for subject in SUBJECTS.iter().chain(GROUPS) {
         for (story, again) in stories(subject).iter().zip(stories(subject)) {
             let text = story.to_string();
             assert_eq!(text, again.to_string());
@@ -481,7 +514,7 @@ fn every_structure_is_told_the_same_each_time_and_without_addresses() {
 
 #[test]
 fn on_every_structure_the_order_of_arrival_is_a_linearization() {
-    for execution in SUBJECTS.iter().flat_map(executions) {
+    for execution in SUBJECTS.iter().chain(GROUPS).flat_map(executions) {
         let (heap, start) = (Heap::of(&execution.trace), execution.scenario.start());
         let order = Order::of(&heap, &Flow::of(&heap), start.clone());
         assert_eq!(order.breach, None, "{}", Story::of(&execution));

@@ -9,6 +9,8 @@ pub enum Family {
     Bst,
     /// The three types on the balanced tree.
     Tree,
+    /// Two of those, as a [`Pair`](crate::group::Pair).
+    Group,
     Intervals,
     /// The two sets of `paper::epoch`.
     Epoch,
@@ -24,6 +26,7 @@ impl Abilities {
     /// Whether the collection has the operation.
     pub fn supports(self, op: &Op) -> bool {
         let has_method = match (self.family, op) {
+            (Family::Group, _) => crate::group::supports(self, op),
             (Family::Intervals, _) => matches!(
                 op,
                 Op::Insert(_)

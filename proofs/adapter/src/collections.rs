@@ -236,7 +236,7 @@ macro_rules! adapt {
 }
 
 /// One of the three tree types.
-trait Batched<W: Witness>: Adapted<W> + Collection {
+pub trait Batched<W: Witness>: Adapted<W> + Collection {
     /// What a batch has beside a key.
     type Write;
 
@@ -246,7 +246,7 @@ trait Batched<W: Witness>: Adapted<W> + Collection {
     fn call_step(tx: &mut Transaction<'_, Self>, op: &Op) -> Response;
 }
 
-fn step<W: Witness, C: Batched<W>>(tx: &mut Transaction<'_, C>, op: &Op) -> Response {
+pub fn step<W: Witness, C: Batched<W>>(tx: &mut Transaction<'_, C>, op: &Op) -> Response {
     answers::answer(C::ABILITIES.kind, op, &mut |op| C::call_step(tx, op))
 }
 

@@ -19,6 +19,7 @@
 
 pub mod calls;
 pub mod draw;
+pub mod group;
 pub mod walk;
 pub mod watched;
 

@@ -37,10 +37,14 @@ pub enum Edit {
 
 /// `(structure, program, explorers, checks)`: under each explorer, each check must fail.
 ///
-/// A structure is a set unless its kind follows, as in `bst map`. The program is written like
-/// `{1, 2} in 0..4; remove(1), len() || insert(3)`, with ` eager` before the `;` if the
-/// steps that manage memory are to be scheduled too. A check is named as in a report, and
-/// may go on with a colon and words that its message must have: `memory: leak`.
+/// A structure is a set unless its kind follows, and then maybe its fan-out, as in `bst map`. The
+/// program is written like `{1, 2} in 0..4; remove(1), len() || insert(3)`, or starts with a
+/// scenario's shape, as in `[[1], [2]]; transaction(remove(1), insert(3))`. Before the `;` may
+/// stand ` eager`, if the steps that manage memory are to be scheduled too, or a balanced tree's
+/// cells: ` native`, ` restless`, or ` thawed` for restless ones that start as Nodes.
+///
+/// A check is named as in a report, and may go on with a colon and words that its message must
+/// have: `memory: leak`.
 #[derive(Clone, Copy)]
 pub struct Hunt(
     pub &'static str,
@@ -66,6 +70,8 @@ pub enum Under {
     UnfencedLoom(usize),
     /// Every schedule under shuttle, with at most so many preemptions.
     Shuttle(usize),
+    /// Those of them that a partial-order reduction leaves.
+    Reduced(usize),
     /// So many random schedules under shuttle, from a fixed seed.
     Random(u64),
     /// The scripted schedule of `augtree_proofs::explore::stale_child`, on its own program.

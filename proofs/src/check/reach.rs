@@ -17,16 +17,23 @@ pub fn path(
     let (mut seen, mut waiting) = (vec![from], VecDeque::from([vec![from]]));
     while let Some(way) = waiting.pop_front() {
         let last = *way.last()?;
-        // A Version of the balanced tree uses its Node's keys, and a leaf is its own Version.
-        let borrows = matches!((last, target), (Object::Version(v), Object::Node(x))
+        // A Node of the balanced tree takes its last Version with it, and a cell is its own.
+        let is_its_version = matches!((last, target), (Object::Version(v), Object::Node(x))
             if heap.versions[v].covers == x);
-        if last == target || borrows {
+        let keys = match last {
+            Object::Node(x) => heap.nodes.get(x).and_then(|node| node.keys_at()),
+            Object::Version(v) => heap.versions.get(v).and_then(|it| it.record.keys_at),
+            _ => None,
+        };
+        if last == target || is_its_version || keys == Some(address) {
             let mut words = Vec::from_iter(way.iter().map(|&it| names.of_object(heap, it)));
             let name = names.of_object(heap, target);
-            if words.last() != Some(&name) {
-                words.push(format!("the keys of {name}"));
-            }
-            return Some(words.join(" → "));
+            words.dedup();
+            return Some(match words.last() == Some(&name) {
+                true => words.join(" → "),
+                false if is_its_version => format!("{}, a Version of {name}", words.join(" → ")),
+                false => format!("{} → {name}", words.join(" → ")),
+            });
         }
         for next in pointers(heap, last, at) {
             if !seen.contains(&next) {
@@ -51,7 +58,8 @@ fn pointers(heap: &Heap<'_>, object: Object, at: Config) -> Vec<Object> {
         Object::Version(version) if version != NULL => {
             versions.extend(&heap.versions[version].children);
         }
-        Object::Node(_) | Object::Version(_) | Object::Info(_) | Object::Plain(_) => {}
+        Object::Node(_) | Object::Version(_) | Object::Info(_) => {}
+        Object::Keys(_) | Object::Plain(_) => {}
     }
     let nodes = nodes.into_iter().filter(|&x| x != NULL).map(Object::Node);
     let versions = (versions.into_iter().filter(|&v| v != NULL)).map(Object::Version);

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::lifetime::{Lifetime, maker};
 use super::{Findings, Violation};
 use crate::Execution;
-use crate::execution::trace::{Event, Step, Trace};
+use crate::execution::trace::{Event, Remark, Step, Trace};
 use crate::scenario::Memory;
 
 /// What is retired while an update walks the Nodes is not freed until that walk is over, and
@@ -18,12 +18,15 @@ pub const RESERVED: &str = "reservations";
 /// With no operation and no snapshot left, `reclaim` frees all that has been retired.
 pub const RECLAIMED: &str = "reclaim frees all";
 
-/// An update's accesses to Nodes, since its call or since it last read the root as a query.
+/// An update's accesses to Nodes, since its call, since it last read the root as a query, or since
+/// it began a search with a new reservation. Each repair of the balanced tree takes one of its own.
 #[derive(Clone, Copy, Default)]
 struct Walk {
     began: Option<usize>,
     /// Where an object was freed that it may still come to, and which.
     robbed: Option<(usize, usize)>,
+    /// Whether it has made a reservation since its last access.
+    has_reserved: bool,
 }
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
@@ -78,7 +81,11 @@ fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
     let mut walks = vec![Walk::default(); execution.scenario.main_thread() + 1];
     let mut retired = FxHashMap::default();
     let retains = (execution.scenario.ops()).any(|op| matches!(op, Op::Retain(..)));
+    let mut remarks = execution.trace.remarks.iter().peekable();
     for (at, entry) in execution.trace.entries.iter().enumerate() {
+        while let Some(it) = remarks.next_if(|it| it.at <= at) {
+            walks[it.thread].has_reserved |= matches!(it.remark, Remark::Reserves { .. });
+        }
         if execution.reclaimed_at == Some(at)
             && let Some((&object, &since)) = retired.iter().min_by_key(|(_, since)| **since)
         {
@@ -101,6 +108,9 @@ fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
             }
             Event::Access { step, .. } if !step.is_bookkeeping() => {
                 let walk = &mut walks[entry.thread];
+                if std::mem::take(&mut walk.has_reserved) && step == Step::Search {
+                    *walk = Walk::default();
+                }
                 walk.began.get_or_insert(at);
                 if let Some((freed, object)) = walk.robbed {
                     let why = format!(

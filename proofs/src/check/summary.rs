@@ -93,10 +93,12 @@ impl Summary {
             },
         );
         self.tree_invariants.extend(invariants);
-        self.hard_cases.extend(tree::hard_cases().map(|name| {
-            let count = counters.get(name);
-            CaseRow { name, count }
-        }));
+        let of_group = tree::group_cases().filter(|name| counters.0.contains_key(name));
+        self.hard_cases
+            .extend(tree::hard_cases().chain(of_group).map(|name| {
+                let count = counters.get(name);
+                CaseRow { name, count }
+            }));
     }
 
     /// The paper's claims: the trie's, and then the BST's.
@@ -128,8 +130,8 @@ impl fmt::Display for Summary {
                 "{name:<17} {evaluations:>12}  {result:<7} {structure}: {statement}"
             )?;
         }
-        writeln!(f, "\n{:<45} {:>10}", "hard case", "met")?;
+        writeln!(f, "\n{:<52} {:>10}", "hard case", "met")?;
         (self.hard_cases.iter())
-            .try_for_each(|row| writeln!(f, "{:<45} {:>10}", row.name, row.count))
+            .try_for_each(|row| writeln!(f, "{:<52} {:>10}", row.name, row.count))
     }
 }

@@ -1,8 +1,8 @@
 //! The footprint of each attempt at a change of several keys: the leaves that it depends on.
 
 use super::{Cause, NoteKind, Source, Story};
-use crate::execution::trace::heap::{Heap, NodeId, VersionId};
-use crate::execution::trace::{Footprint, Remark};
+use crate::execution::trace::heap::{Heap, NULL, NodeId, VersionId};
+use crate::execution::trace::{Event, Footprint, Remark, Remarked};
 
 /// One attempt's footprint.
 pub struct Planned {
@@ -18,33 +18,42 @@ pub struct Planned {
 impl Story {
     /// Notes each footprint, and returns them in order.
     pub(super) fn mark_footprints(&mut self, source: &Source<'_>) -> Vec<Planned> {
-        let all = source.heap.trace.remarks.iter().filter_map(|it| {
+        let heap = &source.heap;
+        let mut all = Vec::<Planned>::new();
+        for it in &heap.trace.remarks {
             let Remark::Plans(footprint) = &it.remark else {
-                return None;
+                continue;
             };
-            let mut reads = source.heap.root_reads.iter().rev();
-            let thread = |read: usize| source.heap.trace.entries[read].thread;
-            let &(number, read) = reads.find(|r| r.1 < it.at && thread(r.1) == it.thread)?;
-            // The setup's plans, and those in the later rounds of a loop, are not told.
-            let step = self.steps.iter().find(|step| step.entry == read)?.number;
-            let (operation, heap) = (self.place_of(number)?, &source.heap);
+            let Some((operation, step, seen)) = self.origin(heap, it) else {
+                continue;
+            };
+            let top = footprint.member.map_or(seen, |member| {
+                let top = heap
+                    .versions
+                    .get(seen)
+                    .and_then(|it| it.children.get(member));
+                top.copied().unwrap_or(NULL)
+            });
             let mut leaves = Vec::new();
-            list_leaves(
-                heap,
-                heap.nodes[heap.root].version.at(read),
-                footprint.bits,
-                0,
-                &mut leaves,
-            );
+            list_leaves(heap, top, footprint.bits, 0, &mut leaves);
             let (leaves, words) = describe(source, footprint, &leaves);
-            Some(Planned {
-                operation,
-                step,
-                leaves,
-                words,
-            })
-        });
-        let all = Vec::from_iter(all);
+            // A group's change has a plan for each member.
+            match all
+                .last_mut()
+                .filter(|it| (it.operation, it.step) == (operation, step))
+            {
+                Some(same) => {
+                    same.leaves.extend(leaves);
+                    same.words += &format!(", {words}");
+                }
+                None => all.push(Planned {
+                    operation,
+                    step,
+                    leaves,
+                    words: format!("is {words}"),
+                }),
+            }
+        }
         for it in &all {
             let text = format!(
                 "{}'s footprint {}",
@@ -53,6 +62,34 @@ impl Story {
             self.note(it.step, NoteKind::Footprint, None, text);
         }
         all
+    }
+
+    /// The operation of a plan, the step at which it read the root, and the Version that it is for.
+    /// `None` for one that is not told: of one key, of the setup, or in a later round of a loop.
+    fn origin(&self, heap: &Heap<'_>, plan: &Remarked) -> Option<(usize, usize, VersionId)> {
+        let entries = &heap.trace.entries;
+        let is_its =
+            |read: &&(usize, usize)| read.1 < plan.at && entries[read.1].thread == plan.thread;
+        let &(number, read) = heap.root_reads.iter().rfind(is_its)?;
+        heap.trace.operations[number]
+            .op
+            .key()
+            .is_none()
+            .then_some(())?;
+        let step = self.steps.iter().find(|step| step.entry == read)?.number;
+        // After a panic, an update plans on a copy of the Nodes, and makes the top of that last.
+        let own = entries[read..plan.at]
+            .iter()
+            .filter(|it| it.thread == plan.thread);
+        let view = own.rev().find_map(|entry| match entry.event {
+            Event::Allocated { object, .. } => {
+                let made = heap.nodes.get(heap.node_at(object as u64))?;
+                (made.is_cell() && !made.is_leaf()).then(|| made.version.at(0))
+            }
+            _ => None,
+        });
+        let seen = view.unwrap_or_else(|| heap.nodes[heap.root].version.at(read));
+        Some((self.place_of(number)?, step, seen))
     }
 
     /// Adds to the headline each operation's last footprint before the failure.
@@ -87,7 +124,7 @@ fn list_leaves(
     let Some(version) = heap.versions.get(id) else {
         return;
     };
-    if version.record.node.is_none() {
+    if version.record.height.is_none() {
         out.push((place, version.covers));
     }
     for (index, &child) in (0..).zip(&version.children) {
@@ -102,17 +139,14 @@ fn describe(
     leaves: &[(u128, NodeId)],
 ) -> (Vec<NodeId>, String) {
     let role = |place: u128| {
+        let last_written = it.written.iter().rfind(|&&written| written < place);
+        let is_read = |&(first, last): &(u128, u128)| (first..=last).contains(&place);
         if it.written.contains(&place) {
             Some("written")
-        } else if it
-            .runs
-            .iter()
-            .any(|&(first, last)| (first..=last).contains(&place))
-        {
-            Some("only read")
+        } else if last_written.is_some_and(|last| it.cuts.contains(last)) {
+            Some("removed")
         } else {
-            let last_written = it.written.iter().rfind(|&&written| written < place);
-            (last_written.is_some_and(|last| it.cuts.contains(last))).then_some("removed")
+            it.runs.iter().any(is_read).then_some("only read")
         }
     };
     let own = Vec::from_iter(
@@ -121,9 +155,6 @@ fn describe(
             .filter_map(|&(place, x)| Some((x, role(place)?))),
     );
     let words = (own.iter()).map(|&(x, role)| format!("{} ({role})", source.names.node(x)));
-    let words = match Vec::from_iter(words).join(", ") {
-        words if words.is_empty() => "is empty".to_owned(),
-        words => format!("is {words}"),
-    };
+    let words = Vec::from_iter(words).join(", ");
     (own.into_iter().map(|(x, _)| x).collect(), words)
 }

@@ -87,7 +87,10 @@ impl Story {
                 continue;
             }
             let text = if let Some((verb, object)) = disposal(&entry.event) {
-                let is_plain = matches!(source.heap.object(object), None | Some(Object::Plain(_)));
+                let is_plain = matches!(
+                    source.heap.object(object),
+                    None | Some(Object::Keys(_) | Object::Plain(_))
+                );
                 if !tells_memory || (is_plain && !points.contains(&at)) {
                     continue;
                 }

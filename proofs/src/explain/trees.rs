@@ -152,7 +152,9 @@ fn nodes(source: &Source<'_>, story: &Story) -> BTreeMap<NodeId, DrawnNode> {
         }
         let detail = match &node.shape {
             Shape::Word(keys) => changes(story, &node.word, |word| bits(word, keys.start)),
-            Shape::Page(_) => changes(story, &node.version, |v| detail(heap, &heap.versions[v])),
+            Shape::Page(_) | Shape::Branch(_) => {
+                changes(story, &node.version, |v| detail(heap, &heap.versions[v]))
+            }
             _ => changes(story, &node.version, |v| match heap.versions.get(v) {
                 Some(version) => format!("{}, {}", names.version(v), detail(heap, version)),
                 None => "no Version".to_owned(),

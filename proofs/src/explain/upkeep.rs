@@ -71,13 +71,19 @@ impl Upkeep {
             (Step::Dequeue, None) => "finds another message in the register's queue",
             (Step::HandOver, _) if found == 0 => "leaves the next message to the other thread",
             (Step::HandOver, _) => "takes on the register's next message",
-            (Step::Interrupt, Some(_)) => "closes the short cut, as it has panicked",
-            (Step::Interrupt, None) if found == 0 => "finds the short cut open",
-            (Step::Interrupt, None) => "finds the short cut closed by a panic",
+            (Step::Interrupt, Some(_)) => "changes the record of interrupted updates",
+            (Step::Interrupt, None) if !is_load => {
+                "fails to change the record of interrupted updates"
+            }
+            (Step::Interrupt, None) if found == 0 => "finds no record of an interrupted update",
+            (Step::Interrupt, None) => "finds that an update has been interrupted",
+            (Step::Pause, Some(_)) if matches!(access, Access::Write { .. }) => {
+                "says which parts of the tree its pause is for"
+            }
             (Step::Pause, Some(0)) => "ends the pause",
             (Step::Pause, Some(_)) => "asks other updates to pause",
             (Step::Pause, None) if found == 0 => "finds no pause",
-            (Step::Pause, None) => "finds that a transaction has asked for a pause",
+            (Step::Pause, None) => "finds that another change has asked for a pause",
             (
                 Step::ReadRoot
                 | Step::ReadLeaf

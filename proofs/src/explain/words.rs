@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::upkeep::Upkeep;
 use super::{Call, Source, list};
 use crate::check::tree::TreeChange;
-use crate::execution::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape};
+use crate::execution::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape, Structure};
 use crate::execution::trace::{Access, Event, Step};
 
 /// What a thread is in the middle of.
@@ -158,19 +158,14 @@ impl<'a> Narrator<'a> {
         if info.new == NULL {
             return format!("to splice out {old}");
         }
+        // Only the swing shows what the two subtrees share.
         let swing = heap.swings.iter().find(|swing| swing.info == Some(id));
-        let writes = swing.map_or(&[][..], |swing| self.source.flow.made_at(swing.step));
-        let of_one_key = |number: usize| heap.trace.operations[number].op.key().is_some();
-        let purpose = if info.operation.is_some_and(of_one_key) || swing.is_some() {
-            let change = TreeChange::between(heap, info.old, info.new, !writes.is_empty());
-            purpose(
-                change,
-                &Vec::from_iter(writes.iter().map(|write| write.key)),
-            )
-        } else {
-            // Its shape does not say if it would have rebalanced, or changed several keys.
-            String::new()
-        };
+        let of_tree = swing.filter(|_| heap.structure == Some(Structure::Tree));
+        let purpose = of_tree.map_or_else(String::new, |swing| {
+            let writes = self.source.flow.made_at(swing.step);
+            let keys = Vec::from_iter(writes.iter().map(|write| write.key));
+            purpose(TreeChange::of(heap, swing, !keys.is_empty()), &keys)
+        });
         format!("to replace {old} by {new}{purpose}")
     }
 
@@ -282,17 +277,19 @@ fn purpose(change: TreeChange, keys: &[i64]) -> String {
     let purpose = match (change, keys) {
         (TreeChange::ReplaceLeaf, [] | [_]) => return String::new(),
         (TreeChange::ReplaceSubtree, [key]) => &format!("changes key {key}"),
-        (TreeChange::ReplaceLeaf | TreeChange::ReplaceSubtree, _) => {
+        (TreeChange::ReplaceLeaf | TreeChange::ReplaceSubtree, _) | (_, [_, _, ..]) => {
             &format!("changes the keys {} at once", list(keys))
         }
         (TreeChange::SplitLeaf, _) => "splits a leaf",
-        (TreeChange::SplitNode, _) => "splits a Node",
+        (TreeChange::SplitNode, _) => "splits a leaf and its parent",
         (TreeChange::Grow, _) => "adds a level",
         (TreeChange::MergeLeaves, _) => "merges two leaves",
         (TreeChange::ShareLeaves, _) => "evens out two leaves",
-        (TreeChange::MergeNodes, _) => "merges two Nodes",
-        (TreeChange::ShareNodes, _) => "evens out two Nodes",
+        (TreeChange::MergeNodes, _) => "merges two Nodes or branches",
+        (TreeChange::ShareNodes, _) => "evens out two Nodes or branches",
         (TreeChange::Shrink, _) => "takes away a level",
+        (TreeChange::Thaw, _) => "thaws a cell",
+        (TreeChange::Freeze, _) => "freezes a Node",
     };
     format!(", which {purpose}")
 }

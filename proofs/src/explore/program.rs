@@ -16,7 +16,7 @@ use augtree_model::{Op, Response};
 use crate::check::{self, Violation};
 use crate::execution::trace;
 use crate::execution::{Ending, Execution};
-use crate::scenario::Memory;
+use crate::scenario::{Cells, Memory};
 use crate::subject::backend::{self, Engine, effects, mutant, weak};
 use crate::subject::watched::{self, Injected};
 use crate::subject::{Instance, Kept};
@@ -127,6 +127,12 @@ impl Program {
             Memory::Batched => Bookkeeping::Batched,
         };
         seams::schedule(bookkeeping, conditions.near_wrap);
+        let usual = match self.subject.is_default_tree() {
+            true => Cells::NATIVE,
+            false => Cells::LEAVES,
+        };
+        let [cells_at_first, cells] = conditions.cells.unwrap_or(usual).policies();
+        seams::set_cells(cells_at_first);
         let runtime: Arc<dyn Runtime> = Arc::new(runtime);
         guarded(|| {
             let mut main = Thread::new(self.scenario.main_thread());
@@ -136,6 +142,7 @@ impl Program {
             for op in self.scenario.prologue() {
                 main.call(&**collection, &op, || ());
             }
+            seams::set_cells(cells);
             let threads = (0..main.label).map(|label| {
                 let (scenario, runtime) = (self.scenario.clone(), runtime.clone());
                 let collection = collection.clone();

@@ -7,7 +7,7 @@ use augtree_model::{Kind, Op};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, RngExt};
 
-use crate::scenario::{Memory, Panic};
+use crate::scenario::{Cells, Memory, Panic};
 use crate::subject::Keys;
 use crate::{Scenario, Subject};
 
@@ -88,13 +88,19 @@ fn keys(subject: &Subject, scenario: &Scenario) -> Vec<i64> {
 fn start(subject: &Subject, memory: Memory, rng: &mut impl Rng) -> (Scenario, i64) {
     let mut scenario = Scenario::new(subject, &[], Vec::new());
     scenario.conditions.memory = memory;
-    if subject.is_balanced_tree() && rng.random_ratio(9, 10) {
+    if subject.is_group() || (subject.is_balanced_tree() && rng.random_ratio(9, 10)) {
         // The races of the memory code need no high tree, and have steps enough of their own.
         let heights = match memory {
             Memory::Unscheduled => &[1, 1, 1, 2, 2, 2, 2, 2, 2, 3, 3, 3, 3, 3, 3, 4][..],
             _ => &[1, 1, 1, 2, 2, 3],
         };
-        let (shape, key) = shapes::random(*heights.choose(rng).unwrap_or(&1), rng);
+        let (mut shape, mut key) = shapes::random(*heights.choose(rng).unwrap_or(&1), rng);
+        if subject.is_group() {
+            // The work is near the border, so that it often spans both members.
+            let second = shapes::random(rng.random_range(1..=2), rng).0;
+            key = key.max(10 * (shape.keys().len() as i64 - 2));
+            shape = shapes::pair(&shape, &second);
+        }
         scenario.shape = Some(shape);
         return (scenario, key);
     }
@@ -235,6 +241,23 @@ fn draw_conditions(subject: &Subject, scenario: &mut Scenario, rng: &mut impl Rn
             call: rng.random_range(1..=1 << bits),
         }
     });
+    if subject.is_balanced_tree() {
+        conditions.cells = draw_cells(rng);
+    }
+}
+
+/// In a quarter of the programs all are Nodes, and in most of the rest those come and go often.
+fn draw_cells(rng: &mut impl Rng) -> Option<Cells> {
+    Some(match rng.random_range(0..8) {
+        0..2 => return None,
+        2 => Cells::NATIVE,
+        _ => Cells {
+            highest: *[None, None, Some(1), Some(2)].choose(rng)?,
+            thawed_above: *[None, Some(0), Some(0), Some(1)].choose(rng)?,
+            thaw_after: *[1, 1, 1, 2].choose(rng)?,
+            freeze_every: *[1, 1, 1, 2].choose(rng)?,
+        },
+    })
 }
 
 /// Adds, replaces or drops one operation, prunes the tree, or draws the conditions again.

@@ -69,6 +69,11 @@ pub fn thin(height: usize, top: usize) -> Shape {
     numbered(sparse(height, top), false)
 }
 
+/// The shape of a group with these two members, whose keys are numbered anew.
+pub fn pair(first: &Shape, second: &Shape) -> Shape {
+    numbered(Shape::Node(vec![first.clone(), second.clone()]), false)
+}
+
 /// One course that an update of the balanced tree can take, and a tree in which it does.
 pub struct Story {
     pub name: String,

@@ -8,9 +8,11 @@ use augtree::{TreeSet, TrieSet};
 use augtree_model::{Op, Response};
 
 use super::Target;
+use super::measure::LARGE;
 use super::path_copy::{Word, control};
 use crate::Scenario;
 use crate::execution::trace::Step;
+use crate::scenario::Cells;
 use crate::subject::backend::Explored;
 use crate::subject::{Instance, Kept, Subject};
 
@@ -58,16 +60,25 @@ pub fn walking_bst() -> Target {
     control("walking BST", |scenario| walking("bst", scenario))
 }
 
-/// `TreeSet` at the widths that users get, which are too wide to explore.
-pub fn default_tree() -> Target {
-    control("default tree", |_| {
-        let set = TreeSet::<i64, 128, 32, Explored>::default();
-        detour(set, |set, op| match *op {
-            Op::Insert(key) => _ = set.insert(key),
-            Op::Remove(key) => _ = set.remove(&key),
-            _ => unreachable!("{op} is not measured"),
-        })
+/// A `TreeSet` of these keys, at the widths that users get.
+fn tree_of(keys: impl Iterator<Item = i64>) -> Box<dyn Instance> {
+    let set = TreeSet::<i64, 128, 32, Explored>::from_iter(keys);
+    detour(set, |set, op| match *op {
+        Op::Insert(key) => _ = set.insert(key),
+        Op::Remove(key) => _ = set.remove(&key),
+        _ => unreachable!("{op} is not measured"),
     })
+}
+
+/// An empty `TreeSet` as users get it.
+pub fn default_tree() -> Target {
+    control("default tree", |_| tree_of(0..0)).with_cells(Cells::NATIVE)
+}
+
+/// The same, collected from the even keys below twice [`LARGE`].
+pub fn large_tree() -> Target {
+    let make = |_: &Scenario| tree_of((0..LARGE).map(|index| 2 * index));
+    control("large tree", make).with_cells(Cells::NATIVE)
 }
 
 fn trie(scenario: &Scenario) -> Trie<Explored> {

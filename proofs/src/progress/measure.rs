@@ -3,7 +3,7 @@
 use augtree_model::{Kind, Op};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
-use rand::seq::SliceRandom;
+use rand::seq::{SliceRandom, index};
 
 use super::{Adversary, Cost, Run, Target, Thread, adversary, run};
 
@@ -75,6 +75,28 @@ pub fn scaling(target: Target, size: usize, writers: usize, updates_each: usize,
     keys.shuffle(&mut rng);
     let (present, fresh) = keys.split_at(size);
     let setup = target.fill(present.iter().copied());
+    churned(target, &setup, fresh, [writers, updates_each], seed)
+}
+
+/// The keys in a [`large_tree`](super::large_tree).
+pub const LARGE: i64 = 1 << 20;
+
+/// As [`scaling`], in a [`large_tree`](super::large_tree).
+pub fn scaling_at_large(target: Target, writers: usize, updates_each: usize, seed: u64) -> f64 {
+    let mut rng = StdRng::seed_from_u64(seed);
+    let gaps = index::sample(&mut rng, LARGE as usize, writers * updates_each / 2);
+    let fresh = Vec::from_iter(gaps.iter().map(|gap| 2 * gap as i64 + 1));
+    churned(target, &[], &fresh, [writers, updates_each], seed)
+}
+
+/// The mean steps of an update, when each writer adds and removes its share of the `fresh` keys.
+fn churned(
+    target: Target,
+    setup: &[Op],
+    fresh: &[i64],
+    [writers, updates_each]: [usize; 2],
+    seed: u64,
+) -> f64 {
     let program = |keys: &[i64]| keys.iter().flat_map(|&key| target.churn(key, 2)).collect();
     let programs: Vec<_> = fresh
         .chunks_exact(updates_each / 2)
@@ -86,7 +108,7 @@ pub fn scaling(target: Target, size: usize, writers: usize, updates_each: usize,
         writers,
         "too few keys for each writer to have its own"
     );
-    mean_steps(&run(target, &setup, &programs, adversary::parallel(seed)))
+    mean_steps(&run(target, setup, &programs, adversary::parallel(seed)))
 }
 
 /// The most steps of `contains`, `rank`, `select`, `predecessor`, `successor`, `first`,

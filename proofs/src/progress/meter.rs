@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::{Adversary, Target};
 use crate::execution::trace::{self, Access, Event, Step, Trace};
 use crate::explore::{self, Point, Scheduler};
+use crate::scenario::Shape;
 use crate::{Ending, Execution, Scenario};
 
 /// What one operation did.
@@ -134,12 +135,25 @@ impl Scheduler for Meter<'_> {
 /// # Panics
 /// If the collection does.
 pub fn run(target: Target, setup: &[Op], programs: &[Vec<Op>], adversary: Adversary<'_>) -> Run {
+    run_from(target, None, setup, programs, adversary)
+}
+
+/// As [`run`], in a balanced tree that may start with a shape.
+pub(super) fn run_from(
+    target: Target,
+    shape: Option<&Shape>,
+    setup: &[Op],
+    programs: &[Vec<Op>],
+    adversary: Adversary<'_>,
+) -> Run {
     let mut scenario = Scenario {
         universe: target.universe,
+        shape: shape.cloned(),
         setup: setup.to_vec(),
         ..Scenario::new(&target.subject, &[], programs.to_vec())
     };
     scenario.conditions.memory = target.memory;
+    scenario.conditions.cells = target.cells;
     let account = |program: &Vec<Op>| Thread {
         operations: program.len(),
         ..Thread::default()

@@ -16,7 +16,7 @@ mod target;
 mod tests;
 
 pub use adversary::Adversary;
-pub use detours::default_tree;
+pub use detours::{default_tree, large_tree};
 pub use meter::{Cost, Run, Thread, run};
 pub use path_copy::{path_copy, wide_path_copy};
 pub use target::Target;

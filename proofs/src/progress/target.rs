@@ -4,7 +4,7 @@ use std::fmt;
 
 use augtree_model::{Kind, Op};
 
-use crate::scenario::Memory;
+use crate::scenario::{Cells, Memory};
 use crate::subject::{SUBJECTS, Subject};
 
 /// A subject, and for a trie its universe. With none, it gets the least that holds its keys.
@@ -13,6 +13,7 @@ pub struct Target {
     pub subject: Subject,
     pub universe: Option<u64>,
     pub memory: Memory,
+    pub cells: Option<Cells>,
 }
 
 impl From<Subject> for Target {
@@ -21,6 +22,7 @@ impl From<Subject> for Target {
             subject,
             universe: None,
             memory: Memory::Unscheduled,
+            cells: None,
         }
     }
 }
@@ -61,6 +63,13 @@ impl Target {
     pub fn with_bookkeeping(self) -> Self {
         let memory = Memory::Eager;
         Self { memory, ..self }
+    }
+
+    /// The same balanced tree, with these cells.
+    #[must_use]
+    pub fn with_cells(self, cells: Cells) -> Self {
+        let cells = Some(cells);
+        Self { cells, ..self }
     }
 
     pub fn kind(self) -> Kind {

@@ -10,7 +10,7 @@ use augtree_model::{Collection, Kind, Op};
 use serde::{Deserialize, Serialize};
 
 use conditions::is_default;
-pub use conditions::{Conditions, Memory, Panic};
+pub use conditions::{Cells, Conditions, Memory, Panic};
 pub use error::Error;
 pub use shape::Shape;
 

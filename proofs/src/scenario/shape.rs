@@ -74,6 +74,17 @@ impl Shape {
         }
     }
 
+    /// Why a group of two such trees cannot start in this shape, whose children are the members.
+    pub fn objection_as_group(&self, fan_out: usize) -> Option<String> {
+        match self.children() {
+            [_, _] if !self.keys().is_sorted_by(|a, b| a < b) => {
+                Some("the keys must ascend".into())
+            }
+            both @ [_, _] => both.iter().find_map(|member| member.objection(fan_out)),
+            _ => Some("expected a list of two trees, such as [[[1], [2]], [[3]]]".into()),
+        }
+    }
+
     fn misfit(&self, height: usize, fan_out: usize) -> Option<String> {
         let (what, parts, sizes) = match self {
             Self::Leaf(_) => ("leaf", "keys", Self::KEYS),

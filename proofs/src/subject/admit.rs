@@ -79,6 +79,8 @@ impl Scenario {
                 ))
             } else if shape.keys().len() > MOST_OPERATIONS {
                 Some(format!("a shape has at most {MOST_OPERATIONS} keys"))
+            } else if subject.is_group() {
+                shape.objection_as_group(*Shape::CHILDREN.end())
             } else {
                 shape.objection(subject.fan_out.unwrap_or(*Shape::CHILDREN.end()))
             }
@@ -89,7 +91,7 @@ impl Scenario {
     fn admit_load(&self, subject: &Subject) -> Result<(), Error> {
         let cause = if self.loaded.is_empty() {
             return Ok(());
-        } else if ![Family::Tree, Family::Bst].contains(&subject.family()) {
+        } else if ![Family::Tree, Family::Group, Family::Bst].contains(&subject.family()) {
             format!("{} takes none: give `initial` keys", subject.structure)
         } else if self.shape.is_some() {
             "a tree has a `shape` or is loaded, but not both".to_owned()
@@ -102,7 +104,12 @@ impl Scenario {
     }
 
     fn admit_conditions(&self, subject: &Subject) -> Result<(), Error> {
-        let Conditions { memory, weak, .. } = self.conditions;
+        let Conditions {
+            memory,
+            weak,
+            cells,
+            ..
+        } = self.conditions;
         let threads = self.threads.len();
         let (place, cause) = match self.conditions.panic {
             Some(_) if !subject.runs_user_code() => {
@@ -118,6 +125,13 @@ impl Scenario {
                 let cause = "weak orderings need `memory` to be \"eager\" or \"batched\"";
                 ("weak", cause.to_owned())
             }
+            _ if cells.is_some() && !subject.is_balanced_tree() => {
+                ("cells", format!("{} has none", subject.structure))
+            }
+            _ if cells.is_some_and(|it| it.thaw_after == 0 || it.freeze_every == 0) => {
+                let cause = "`thaw_after` and `freeze_every` count from 1";
+                ("cells", cause.to_owned())
+            }
             _ => return Ok(()),
         };
         Err(Error::at(place, cause).within("conditions"))
@@ -127,7 +141,7 @@ impl Scenario {
     fn objection(&self, subject: &Subject, op: &Op, universe: Option<u64>) -> Option<String> {
         if !self.kind.supports(op) {
             return Some(format!("a {} has no {op}", self.kind));
-        } else if !subject.supports(op) && op.needs_transactions() {
+        } else if !subject.supports(op) && op.needs_transactions() && !subject.is_group() {
             return Some(format!("only tree has {op}"));
         } else if !subject.supports(op) {
             return Some(format!("a {subject} has no {op}"));

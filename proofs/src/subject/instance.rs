@@ -1,7 +1,7 @@
 //! Makes an [`Instance`] of any of the library's collections.
 
 use augtree::seams::{self, Front};
-use augtree_adapter::{Adapted, Depth, Epoch, Family, Key, Shown, Value};
+use augtree_adapter::{Adapted, Depth, Epoch, Family, Key, Short, Shown, Value};
 use augtree_model::{Kind, Op, Response};
 
 use super::watched::{Ledger, Text};
@@ -27,6 +27,12 @@ impl Stored for usize {
 impl Stored for Text {
     fn initial(key: i64) -> Text {
         Text::of(&key.to_string())
+    }
+}
+
+impl Stored for Short {
+    fn initial(key: i64) -> Short {
+        Short::of(&key.to_string())
     }
 }
 
@@ -85,6 +91,7 @@ impl Subject {
         match self.keys {
             _ if self.structure.ends_with("epoch") => Family::Epoch,
             Keys::Below(_) => Family::Trie,
+            Keys::Any if self.is_group() => Family::Group,
             Keys::Any if self.is_balanced_tree() => Family::Tree,
             Keys::Any => Family::Bst,
         }

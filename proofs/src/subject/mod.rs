@@ -2,6 +2,7 @@
 
 mod admit;
 pub mod backend;
+mod group;
 mod instance;
 pub mod watched;
 
@@ -9,7 +10,7 @@ use std::fmt;
 
 use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie, epoch};
 use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
-use augtree_adapter::Abilities;
+use augtree_adapter::{Abilities, Short};
 use augtree_model::{Kind, Op, Response};
 
 use crate::subject::backend::Explored as B;
@@ -42,8 +43,18 @@ pub(crate) static DEFAULT_WIDTH: &[Subject] = &[
     Subject::trie::<TrieMap<Text, Concat, 16, B>>("trie-wide", 1 << 48, Some(16)),
 ];
 
-/// The balanced tree at the widths that users get.
-static DEFAULT_TREE: Subject = Subject::tree::<TreeSet<i64, 128, 32, B>>("tree", Some(32));
+/// The balanced tree at the widths that users get. Its keys and values lie in the leaves.
+static DEFAULT_TREES: [Subject; 3] = [
+    Subject::tree::<TreeSet<i64, 128, 32, B>>("tree", Some(32)),
+    Subject::tree::<TreeMap<i64, Short, Concat, 64, 32, B>>("tree", Some(32)),
+    Subject::tree::<TreeMultiset<i64, 32, 32, B>>("tree", Some(32)),
+];
+
+/// Groups of two balanced trees, which divide the keys between them.
+pub static GROUPS: &[Subject] = &[
+    Subject::group::<TreeSet<i64, 2, 4, B>>(),
+    Subject::group::<TreeMap<Number, Text, Concat, 2, 4, B>>(),
+];
 
 static ON_EPOCHS: [Subject; 2] = [
     Subject::on_epochs("trie-epoch", Keys::Below(1 << 12), |scenario| {
@@ -113,7 +124,8 @@ impl Subject {
         SUBJECTS
             .iter()
             .chain(DEFAULT_WIDTH)
-            .chain([&DEFAULT_TREE])
+            .chain(&DEFAULT_TREES)
+            .chain(GROUPS)
             .chain(&ON_EPOCHS)
     }
 
@@ -146,8 +158,18 @@ impl Subject {
         })
     }
 
+    /// Whether it is one balanced tree, or a group of them.
     pub fn is_balanced_tree(&self) -> bool {
-        self.structure == "tree"
+        self.structure == "tree" || self.is_group()
+    }
+
+    pub fn is_group(&self) -> bool {
+        self.structure == "group"
+    }
+
+    /// Whether it is a balanced tree of the widths that users get.
+    pub fn is_default_tree(&self) -> bool {
+        self.is_balanced_tree() && self.fan_out.is_some()
     }
 
     /// Whether it has the operation.
@@ -163,7 +185,8 @@ impl Subject {
     /// Whether its keys or its values are [watched].
     pub fn runs_user_code(&self) -> bool {
         let is_plain_set = self.kind == Kind::Set && self.structure != "bst-redblack";
-        self.kind == Kind::Map || (self.keys == Keys::Any && !is_plain_set)
+        let has_plain_keys = is_plain_set || self.is_default_tree();
+        self.kind == Kind::Map || (self.keys == Keys::Any && !has_plain_keys)
     }
 
     /// What tells it from the other subjects of its structure.

@@ -6,6 +6,7 @@ use std::{panic, thread};
 
 use augtree_adapter::watched::{self, Call, Identity, Role, Watched, Witness};
 
+use crate::execution::trace;
 use crate::scenario::Panic;
 use crate::subject::backend;
 
@@ -116,6 +117,9 @@ impl Witness for Ledger {
     }
 
     fn call(it: Option<&Identity>, call: Call) {
+        if call == Call::Closure {
+            trace::note_closure();
+        }
         let drops = call == Call::Drop;
         let panics = LEDGER.with_borrow_mut(|ledger| {
             it.inspect(|it| ledger.touch(it, drops));

@@ -167,6 +167,7 @@ fn candidates(execution: &Execution) -> Vec<(Scenario, Vec<usize>)> {
     add(steps, &|it| it.conditions.panic = None);
     add(steps, &|it| it.conditions.weak = None);
     add(steps, &|it| it.conditions.near_wrap = None);
+    add(steps, &|it| it.conditions.cells = None);
     for thread in (0..scenario.threads.len()).rev() {
         let steps = shrink::without_thread(steps, thread);
         add(&steps, &|it| it.remove_thread(thread));

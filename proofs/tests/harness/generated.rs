@@ -91,7 +91,14 @@ fn the_stories_take_every_step_of_rebalancing() {
         counters.merge(&Findings::of(&explore::run(tree, &scenario, &[1, 0])).counters);
     }
     let steps = check::tree::hard_cases().filter(|name| name.ends_with("another operation"));
-    let missed = steps.filter(|name| counters.get(name) == 0 && !name.contains("subtree"));
+    let is_of_rebalancing = |name: &&str| {
+        !["subtree", "thawed", "frozen"]
+            .iter()
+            .any(|it| name.contains(it))
+    };
+    let missed = steps
+        .filter(is_of_rebalancing)
+        .filter(|name| counters.get(name) == 0);
     assert_eq!(Vec::from_iter(missed), [""; 0]);
 }
 
@@ -207,6 +214,41 @@ fn a_bad_shape_or_condition_is_named() {
             "shape: expected a list of keys",
         ),
         ("bst", r#""shape": [[1]]"#, "shape: bst takes none"),
+        (
+            "group",
+            r#""shape": [[[1]]]"#,
+            "shape: expected a list of two trees",
+        ),
+        (
+            "group",
+            r#""shape": [[1], [2]]"#,
+            "shape: expected a list of leaves",
+        ),
+        (
+            "group",
+            r#""shape": [[[2]], [[1]]]"#,
+            "shape: the keys must ascend",
+        ),
+        (
+            "group",
+            r#""setup": [{"f": "select", "value": 0}]"#,
+            "setup[0]: a group set has no",
+        ),
+        (
+            "bst",
+            r#""conditions": {"cells": {}}"#,
+            "conditions.cells: bst has none",
+        ),
+        (
+            "tree",
+            r#""conditions": {"cells": {"thaw_after": 0}}"#,
+            "conditions.cells: `thaw_after`",
+        ),
+        (
+            "tree",
+            r#""conditions": {"cells": {"height": 1}}"#,
+            "conditions.cells.height: unknown field",
+        ),
         (
             "bst",
             r#""setup": [{"f": "clear"}]"#,

@@ -247,7 +247,7 @@ test("the balanced tree is drawn with what a step plans, removes and has yet to 
     const titles = async (/** @type {string} */ selector) => (await boxes(page, selector)).map((box) => box.split(" | ")[0]);
     assert.deepEqual(await titles(".versions .box"), ["leaf [1, 2]", "leaf [3]", "leaf [5]", "leaf [6]", "v1", "v2", "v3"]);
     await page.locator(".step", { hasText: "which splits a leaf" }).click();
-    assert.deepEqual(await titles(".nodes .planned"), ["Node [2, 3]", "leaf [1]", "leaf [2]"]);
+    assert.deepEqual(await titles(".nodes .planned"), ["Node [2, 3]", "leaf [0, 1]", "leaf [2]"]);
     assert.deepEqual(await titles(".nodes .kept"), ["leaf [3]"]);
     await page.locator(".step", { hasText: "swings" }).first().click();
     assert.deepEqual(await titles(".nodes .planned"), []);
@@ -256,6 +256,17 @@ test("the balanced tree is drawn with what a step plans, removes and has yet to 
     await press(page, "n");
     assert.deepEqual(await titles('.nodes .box:has(tspan)'), ["Node [2, 3]", "leaf [0, 1]", "the root"]);
     assert.deepEqual(await titles(".versions .gone"), []);
+  }));
+
+test("a cell is drawn as branches above its leaves, and an update copies the way to its own", () =>
+  withPage(replay({ structure: "tree", shape: [[[1], [3]], [[5], [6]]], conditions: { cells: {} }, threads: [inserts(0)] }), async (page) => {
+    const titles = async (/** @type {string} */ selector) => (await boxes(page, selector)).map((box) => box.split(" | ")[0]);
+    assert.ok((await boxes(page, ".nodes .box")).includes("branch [3] | sum 2"));
+    await page.locator(".step", { hasText: "flags Node [5], to replace branch [3]" }).click();
+    assert.deepEqual(await titles(".nodes .planned"), ["branch [3]′", "leaf [0, 1]"]);
+    assert.deepEqual(await titles(".nodes .kept"), ["leaf [3]"]);
+    await press(page, "n");
+    assert.ok((await titles(".versions .box")).includes("branch [3]′"));
   }));
 
 test("a transaction arrives at both its leaves at one step, and at the root whole", () => {

@@ -12,6 +12,7 @@ use augtree_proofs::check::claims::CLAIMS;
 use augtree_proofs::check::{Findings, Violation};
 use augtree_proofs::explore::Visitor;
 use augtree_proofs::explore::stale_child;
+use augtree_proofs::scenario::Cells;
 use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::verify::{self, Progress};
 use augtree_proofs::{Explorer, Scenario};
@@ -113,6 +114,7 @@ fn explore(Hunt(structure, program, ..): Hunt, under: Under, visit: Visitor<'_>)
         Under::Loom(bound) => Explorer::Loom { bound: Some(bound) },
         Under::UnfencedLoom(bound) => Explorer::LoomUnfenced { bound: Some(bound) },
         Under::Shuttle(bound) => Explorer::Exhaustive { bound: Some(bound) },
+        Under::Reduced(bound) => Explorer::Reduced { bound: Some(bound) },
         Under::Random(executions) => Explorer::Random {
             seed: 1,
             executions,
@@ -123,37 +125,62 @@ fn explore(Hunt(structure, program, ..): Hunt, under: Under, visit: Visitor<'_>)
     explorer.explore(subject, &scenario, visit)
 }
 
-/// Reads `bst` or `bst map`, and `{1, 2} in 0..4; remove(1), len() || insert(3)`.
+/// Reads the structure and the program of a [`Hunt`].
 fn parse(structure: &str, program: &str) -> Option<Scenario> {
-    let list = |text: &str| serde_json::from_str::<Vec<Value>>(&format!("[{text}]")).ok();
-    let (start, threads) = program.strip_prefix('{')?.split_once("; ")?;
-    let (start, memory) =
-        (start.strip_suffix(" eager")).map_or((start, "unscheduled"), |start| (start, "eager"));
-    let (initial, universe) = start.split_once('}')?;
-    let universe: Option<u64> = match universe {
-        "" => None,
-        universe => Some(universe.strip_prefix(" in 0..")?.parse().ok()?),
-    };
-    let op = |call: &str| {
-        let (f, arguments) = call.trim_start_matches([',', ' ']).split_once('(')?;
-        Some(match &list(&arguments.replace("..=", ","))?[..] {
-            [] => json!({ "f": f }),
-            [one] => json!({ "f": f, "value": one }),
-            several => json!({ "f": f, "value": several }),
-        })
-    };
-    let thread = |calls: &str| calls.split_terminator(')').map(op).collect();
-    let threads: Option<Vec<Vec<Value>>> = threads.split(" || ").map(thread).collect();
-    let (structure, kind) = structure.split_once(' ').unwrap_or((structure, "set"));
-    let scenario = json!({
-        "structure": structure,
-        "kind": kind,
-        "universe": universe,
-        "conditions": { "memory": memory },
-        "initial": list(initial)?,
+    let (start, threads) = program.split_once("; ")?;
+    let (start, words) = start.split_at(start.rfind(['}', ']'])? + 1);
+    let threads: Option<Vec<_>> = threads.split(" || ").map(calls).collect();
+    let mut names = structure.split(' ');
+    let mut scenario = json!({
+        "structure": names.next()?,
+        "kind": names.next().unwrap_or("set"),
+        "fan_out": names.next().and_then(|it| it.parse::<usize>().ok()),
         "threads": threads?,
     });
+    match start.strip_prefix('{') {
+        Some(keys) => scenario["initial"] = list(keys.strip_suffix('}')?)?.into(),
+        None => scenario["shape"] = serde_json::from_str(start).ok()?,
+    }
+    for word in words.split_whitespace().filter(|&word| word != "in") {
+        let (name, value) = match word {
+            "eager" => ("memory", json!(word)),
+            "native" => ("cells", json!(Cells::NATIVE)),
+            "restless" => ("cells", json!(Cells::RESTLESS)),
+            "thawed" => ("cells", json!(Cells::RESTLESS.thawed_above(0))),
+            _ => {
+                scenario["universe"] = word.strip_prefix("0..")?.parse::<u64>().ok()?.into();
+                continue;
+            }
+        };
+        scenario["conditions"][name] = value;
+    }
     serde_json::from_value(scenario).ok()
+}
+
+fn list(text: &str) -> Option<Vec<Value>> {
+    serde_json::from_str(&format!("[{text}]")).ok()
+}
+
+/// Reads `len(), transaction(remove(1), insert(3))`.
+fn calls(mut text: &str) -> Option<Vec<Value>> {
+    let mut all = Vec::new();
+    while let Some((f, rest)) = text.trim_start_matches([',', ' ']).split_once('(') {
+        let end = match f {
+            "transaction" => rest.find("))")? + 1,
+            _ => rest.find(')')?,
+        };
+        let arguments = &rest[..end];
+        all.push(match f {
+            "transaction" => json!({ "f": f, "value": calls(arguments)? }),
+            _ => match &list(&arguments.replace("..=", ","))?[..] {
+                [] => json!({ "f": f }),
+                [one] => json!({ "f": f, "value": one }),
+                several => json!({ "f": f, "value": several }),
+            },
+        });
+        text = &rest[end + 1..];
+    }
+    Some(all)
 }
 
 /// Each claim has a row in the ledger, whose last cell is an altered trace or a list of

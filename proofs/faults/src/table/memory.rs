@@ -45,7 +45,8 @@ pub const FAULTS: &[Fault] = &[
             Before("src/memory/update.rs", "pub struct Update",
                 "impl<B: Backend> Update<'_, B> {
                     pub fn retire_now(&mut self) {
-                        self.local.retire_unlinked(self.clock.unwrap().read(self.guard));
+                        let time = self.clock.unwrap().read(self.guard());
+                        self.local.retire_unlinked(time);
                     }
                 }"),
             Instead(PROPAGATE, RETIRE, "unsafe { update.retire(old) }; update.retire_now()"),
@@ -123,7 +124,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "never-widened",
         what: "a query that turns into an update keeps a query's reservation",
-        edits: &[Instead("src/memory/mod.rs", "self.slot.widen()", "()")],
+        edits: &[Instead("src/memory/reading.rs", "self.slot.widen()", "()")],
         hunts: &[Hunt("trie-wide", "{}; insert(0) || insert(1), insert(2)", SHUTTLE, FREED)],
     },
     Fault {

@@ -1,10 +1,10 @@
 //! Faults that take a particular method, width or length of program, which no deeper search of
 //! other programs would find.
 
+use super::REFRESH;
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
-const BRANCH: &str = "src/version/paged/branch.rs";
 const TREE: &[Hunt] = &[Hunt::plain("tree")];
 
 #[rustfmt::skip]
@@ -29,10 +29,9 @@ pub const FAULTS: &[Fault] = &[
         name: "refresh-stops-at-a-group",
         what: "a Refresh compares children in groups of 8, and stops after the first with a change",
         edits: &[
-            Before(BRANCH, "for (index, (child, slot)) in", "let mut has_changed = false;"),
-            Before(BRANCH, "let (child, version) = read(child);\n            if version",
-                "if FAULT && has_changed && index % 8 == 0 { break; }"),
-            Before(BRANCH, "std::hint::cold_path();", "has_changed = true;"),
+            Before(REFRESH, "new.reroute(", "let mut has_changed = false;"),
+            Before(REFRESH, "let child = read(link);", "if FAULT && has_changed && index % 8 == 0 { break; }"),
+            Before(REFRESH, "std::hint::cold_path();", "has_changed = true;"),
         ],
         hunts: TREE,
     },

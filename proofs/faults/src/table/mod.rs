@@ -1,8 +1,11 @@
 //! Every fault, grouped by what it breaks.
 
 mod bst;
+mod cells;
+mod group;
 mod memory;
 mod methods;
+mod plans;
 mod propagation;
 mod transactions;
 mod tree;
@@ -19,6 +22,9 @@ pub fn faults() -> impl Iterator<Item = &'static Fault> {
         trie::FAULTS,
         bst::FAULTS,
         tree::FAULTS,
+        cells::FAULTS,
+        plans::FAULTS,
+        group::FAULTS,
         versions::FAULTS,
         memory::FAULTS,
         unaided::FAULTS,
@@ -33,6 +39,14 @@ const BOTH: &[Under] = &[Under::Loom(3), Under::Shuttle(2)];
 /// Enough for a program of one thread.
 const ALONE: &[Under] = &[Under::Shuttle(0)];
 
+/// Enough for a race that takes one preemption.
+const ONCE: &[Under] = &[Under::Shuttle(1)];
+
 const PROPAGATE: &str = "src/propagate.rs";
 const TRIE: &str = "src/structure/trie.rs";
 const BST: &str = "src/structure/bst/mod.rs";
+const REFRESH: &str = "src/structure/tree/refresh.rs";
+const REPLACE: &str = "src/structure/tree/replace.rs";
+const WRITER: &str = "src/structure/tree/writer.rs";
+/// Where [`WRITER`] starts to commit the plans of any change but the swap of one leaf.
+const COMMIT: &str = "plans.iter().for_each(Plan::report);";

@@ -19,7 +19,7 @@ pub const FAULTS: &[Fault] = &[
             Hunt("bst-redblack", "{}; remove(1) || insert(1)", BOTH,
                 &["claim 22", "claim 26", "linearizability"]),
             Hunt("trie-wide", "{}; insert(0) || insert(1)", BOTH, &["linearizability"]),
-            Hunt("tree", "{10}; insert(5) || remove(10)", BOTH, &["tree invariant 6"]),
+            Hunt("tree", "[[10], [20]]; insert(15) || insert(25)", BOTH, &["tree invariant 6"]),
         ],
     },
     Fault {

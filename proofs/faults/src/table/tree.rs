@@ -1,18 +1,14 @@
 //! Faults in the balanced tree.
 
-use super::ALONE;
+use super::{ALONE, ONCE, REFRESH, REPLACE, WRITER};
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt, Under};
 
-const REFRESH: &str = "src/structure/tree/refresh.rs";
-const REPLACE: &str = "src/structure/tree/replace.rs";
-const SINGLE: &str = "src/structure/tree/single.rs";
-
-const MARK: &str = "self.marked.insert(";
+const SWAP: &str = "src/structure/tree/swap.rs";
 const BOTH: &[Under] = &[Under::Loom(2), Under::Shuttle(1)];
-const ONCE: &[Under] = &[Under::Shuttle(1)];
 /// The top splits while the other thread works two levels below it.
-const GROWS: &str = "{10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 110}; insert(120) || insert(15)";
+const GROWS: &str = "[[[10], [20]], [[30], [40]], [[50], [60]], [[70], [80], [90], [100, 110]]]; \
+                     insert(120) || insert(15)";
 
 #[rustfmt::skip]
 pub const FAULTS: &[Fault] = &[
@@ -26,15 +22,16 @@ pub const FAULTS: &[Fault] = &[
         name: "tree-stale-fill",
         what: "a new Node's Version is filled before the Node enters the tree",
         edits: &[
-            Before(REFRESH, "impl<'g, P: Paging> Refresh",
-                "pub fn fill_now<'g, P: Paging>(x: NodeRef<'g, P>, update: &mut Update<'g, P>) {
+            Before(REFRESH, "impl<'g, B: Backend> Refresh",
+                "pub fn fill_now<'g, B: Backend>(x: NodeRef<'g, B>, update: &mut Update<'g, B>) {
                     fill(x, None, update);
                 }"),
-            Before("src/structure/tree/build.rs", "self.update.stage(node)",
-                "if FAULT && matches!(level, Level::Inner(_)) {
-                    let node = self.update.stage(node);
-                    super::refresh::fill_now(node, self.update);
-                    return node;
+            Before(REPLACE, "let new = update.finish(new);",
+                "if FAULT && new.level == Level::Inner {
+                    let new = update.finish(new);
+                    let child: Any<B> = update.stage(new.erase()).cast();
+                    super::refresh::fill_now(unsafe { Shared::new(child.cast()) }, update);
+                    return Piece { low: None, child, count: None };
                 }"),
         ],
         hunts: &[
@@ -44,9 +41,11 @@ pub const FAULTS: &[Fault] = &[
     },
     Fault {
         name: "tree-early-retire",
-        what: "the Nodes that a step removes are retired before it is propagated",
-        edits: &[Before(REPLACE, "propagate(self.path",
-            "if FAULT && !self.marked.is_empty() { update.retire_now() }")],
+        what: "what a swing removes is retired before it is propagated",
+        edits: &[
+            Before(SWAP, "let is_below_top", "if FAULT { update.retire_now() }"),
+            Before(WRITER, "drop(change);", "if FAULT { change.update.retire_now() }"),
+        ],
         hunts: &[Hunt("tree", "{10, 20}; insert(30) || contains(10)", BOTH,
             &["tree invariant 9", "memory: use after free"])],
     },
@@ -54,45 +53,47 @@ pub const FAULTS: &[Fault] = &[
         name: "tree-refreshes-removed",
         what: "a Refresh goes on although its Node has been removed",
         edits: &[Instead(REFRESH, "removed_by(x, guard).is_none()", "true")],
-        hunts: &[Hunt("tree",
-            "{10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 110, 120}; remove(70), insert(95) || insert(55)",
-            &[Under::Random(3000)], &["tree invariant 5"])],
+        hunts: &[Hunt("tree", "[[[10], [20, 30]], [[40], [50]]]; insert(15) || insert(35)", ONCE,
+            &["tree invariant 5"])],
     },
     Fault {
         name: "tree-children-first",
         what: "a step reads a Node's children before its flag word",
         edits: &[
-            Before(REPLACE, MARK, "let early = FAULT.then(|| unsafe { Opened::new(node, low, self.builder.update) });"),
-            Instead(REPLACE, "Opened::new(node, low, self.builder.update)", "early.unwrap()"),
+            Before(REPLACE, "let seen = protocol::read_clean(",
+                "let early = node.children.iter().filter(|_| FAULT);
+                let early = Vec::from_iter(early.map(|it| it.follow(Step::Validate, guard).ptr()));"),
+            Instead(REPLACE, "copy.children.extend(node.children.iter().map(read))",
+                "copy.children.extend(early.into_iter().map(|child| Link::to(child)))"),
         ],
-        hunts: &[
-            Hunt("tree", "{10, 20, 30}; insert(40) || insert(15)", ONCE, &["tree invariant 1"]),
-            Hunt("tree", "{10, 20, 30, 40}; remove(10) || insert(25)", ONCE, &["tree invariant 3"]),
-        ],
+        hunts: &[Hunt("tree", "[[10], [20, 30]]; insert(40) || insert(15)", ONCE,
+            &["tree invariant 1", "tree invariant 3"])],
     },
     Fault {
         name: "tree-unmarked",
         what: "a step marks only the highest Node that it removes",
-        edits: &[Before(REPLACE, "Some(Opened::new", "if FAULT { self.marked.truncate(1) }")],
-        hunts: &[Hunt("tree", "{10, 20, 30, 40, 50, 60}; remove(10)", ALONE, &["tree invariant 2"])],
+        edits: &[Before(REPLACE, "self.update.stage_retirement(seen.0", "if FAULT { self.marked.truncate(1) }")],
+        hunts: &[Hunt("tree", "[[[10], [20]], [[30], [40]]]; remove(10)", ALONE, &["tree invariant 2"])],
     },
     Fault {
         name: "tree-stale-count",
         what: "a Refresh keeps the old count of a child that has changed",
-        edits: &[Instead("src/version/paged/branch.rs", "more != 0", "false")],
+        edits: &[Instead(REFRESH, "new.set(index, version, count)",
+            "new.set(index, version, old.count_of(index))")],
         hunts: &[Hunt("tree", "{}; insert(10)", ALONE, &["tree invariant 4"])],
     },
     Fault {
         name: "tree-no-propagate",
-        what: "an update that finds nothing to change in its leaf returns at once",
-        edits: &[Instead(SINGLE, "settle(leaf, path, update)", "()")],
-        hunts: &[Hunt("tree", "{}; insert(10) || insert(10), contains(10)", ONCE,
-            &["tree invariant 8", "linearizability"])],
+        what: "an update that has lost a swing leaves its Propagate to the winner",
+        edits: &[Instead(SWAP, "propagate(path, update) && losses == 0",
+            "losses == 0 && propagate(path, update)")],
+        hunts: &[Hunt("tree", "[[10], [20]]; insert(15), contains(15) || insert(25)", ONCE,
+            &["tree invariant 8"])],
     },
     Fault {
         name: "tree-never-joins",
         what: "a removal leaves its leaf short",
-        edits: &[Instead(SINGLE, "new.child().is_short()", "false")],
-        hunts: &[Hunt("tree", "{10, 20, 30}; remove(10)", ALONE, &["tree invariant 10"])],
+        edits: &[Instead("src/structure/tree/single.rs", "is_short(0, len, schema)", "false")],
+        hunts: &[Hunt("tree", "[[10], [20]]; remove(10)", ALONE, &["tree invariant 10"])],
     },
 ];

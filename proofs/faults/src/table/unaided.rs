@@ -1,12 +1,11 @@
 //! Faults that no program is written for. The searches of a plain `verify` must find them.
 
+use super::REFRESH;
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
 const COLLECT: &str = "src/memory/collect.rs";
 const PROTOCOL: &str = "src/structure/tree/protocol.rs";
-const REFRESH: &str = "src/structure/tree/refresh.rs";
-const REPLACE: &str = "src/structure/tree/replace.rs";
 const SLOTS: &str = "src/memory/slots.rs";
 const WIDEN: &str = "self.slot.word.swap(Step::Widen, self.state.at(self.time))";
 const TREE: &[Hunt] = &[Hunt::plain("tree")];
@@ -54,20 +53,8 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "top-not-checked",
         what: "the root's Refresh does not check that the top is still live",
-        edits: &[Before(REFRESH, "let is_live",
-            "if FAULT && matches!(node.level, Level::Top(_)) { return Some(Branch::seal(new, update)); }")],
-        hunts: TREE,
-    },
-    Fault {
-        name: "split-not-propagated",
-        what: "a split leaves its Propagate to the insertion that follows",
-        edits: &[
-            Before(REPLACE, "pub builder:", "pub is_quiet: bool,"),
-            Before(REPLACE, "builder: Builder {", "is_quiet: false,"),
-            Before(REPLACE, "propagate(self.path", "if self.is_quiet { return Some(()); }"),
-            Before("src/structure/tree/rebalance.rs", "let mut siblings",
-                "change.is_quiet = FAULT && count == 1;"),
-        ],
+        edits: &[Before(REFRESH, "removed_by(x, guard).is_none()",
+            "if FAULT && node.level == Level::Top { return Some(new.seal(update)); }")],
         hunts: TREE,
     },
     Fault {
@@ -86,7 +73,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "panic-not-stranded",
         what: "the next update retires what a panicked one unlinked",
-        edits: &[Instead(COLLECT, "!self.unlinked.is_empty()", "false")],
+        edits: &[Instead("src/memory/update.rs", "self.0.strand()", "()")],
         hunts: &[Hunt::plain("tree"), Hunt::plain("bst"), Hunt::plain("trie-wide")],
     },
     Fault {

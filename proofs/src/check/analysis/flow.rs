@@ -7,7 +7,7 @@
 use smallvec::SmallVec;
 
 use crate::execution::trace::heap::{
-    Config, Heap, NodeId, Refresh, Span, Structure, Swing, Timeline,
+    Config, Heap, NodeId, Refresh, Shape, Span, Structure, Swing, Timeline,
 };
 use crate::execution::trace::{Few, Key, Value};
 
@@ -136,6 +136,7 @@ impl Flow {
                 Source::Swing(swing) => {
                     flow.compare(heap, step, [&swing.left, &swing.entered], swing.operation);
                     flow.hand_on(heap, step, &swing.left, swing.new);
+                    flow.gather_in_branches(heap, swing);
                 }
                 Source::Refresh(refresh) => flow.carry_up(heap, refresh),
             }
@@ -233,6 +234,20 @@ impl Flow {
         }
     }
 
+    /// A new branch is its own Version, and holds what its children do.
+    fn gather_in_branches(&mut self, heap: &Heap<'_>, swing: &Swing) {
+        let at = swing.step + 1;
+        for &x in swing.entered.iter().rev() {
+            if let Shape::Branch(_) = heap.nodes[x].shape {
+                let mut held = Writes::default();
+                let children = heap.nodes[x].children.iter();
+                (children.filter_map(|child| self.held.get(child.at(at))))
+                    .for_each(|child| held.add(child.get(at)));
+                self.held[x].set(at, held);
+            }
+        }
+    }
+
     /// The balanced tree's Versions each stand for fixed writes, so there a new one is taken at
     /// its word. Elsewhere the same Version, or null, stands for more as time passes.
     fn carry_up(&mut self, heap: &Heap<'_>, refresh: &Refresh) {
@@ -255,7 +270,7 @@ impl Flow {
                 };
                 let installed = node.version.values().find(|&(_, v)| v == child);
                 let since = installed
-                    .filter(|_| !node.is_leaf())
+                    .filter(|_| !node.is_cell())
                     .map_or(at, |(at, _)| at);
                 held.add(self.held[home].get(since));
             }

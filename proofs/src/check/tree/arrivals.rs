@@ -1,9 +1,11 @@
 //! Invariants 5 to 8: no change is lost on its way to the root.
 
+use std::collections::BTreeMap;
+
 use super::Run;
 use crate::check::analysis::{Order, Writes};
 use crate::check::claims::Evaluations;
-use crate::execution::trace::heap::{Config, NULL, NodeId, Timeline};
+use crate::execution::trace::heap::{Config, NULL, NodeId, Shape, Timeline};
 use crate::execution::trace::{Event, Step};
 
 impl Run<'_> {
@@ -16,23 +18,29 @@ impl Run<'_> {
     }
 }
 
-/// Invariant 5. Every Version in the tree holds all that any Node of its height has held of its
-/// keys: no Refresh loses a change, and no new Node lacks one that the Nodes before it had, or
+/// Invariant 5. Every Version in the tree holds all that any Node or branch of its height has held
+/// of its keys: no Refresh loses a change, and no new Node lacks one that those before it had, or
 /// ever get.
 pub fn no_height_loses_a_change(run: &Run<'_>, out: &mut Evaluations) {
     let heap = &run.heap;
     let installs = heap.refreshes.iter().filter(|refresh| refresh.succeeded);
     let installs = installs.map(|refresh| (refresh.node, refresh.cas + 1));
-    let heights = heap.nodes.iter().map(|node| node.height() + 1).max();
-    let mut reached = vec![Timeline::<Writes>::default(); heights.unwrap_or(0)];
-    for (x, at) in installs.clone() {
-        let reached = &mut reached[heap.nodes[x].height()];
+    let branches = heap.swings.iter().flat_map(|swing| {
+        let is_branch = |&&x: &&NodeId| matches!(heap.nodes[x].shape, Shape::Branch(_));
+        (swing.entered.iter().filter(is_branch)).map(|&x| (x, swing.step + 1))
+    });
+    let mut gains = Vec::from_iter(installs.clone().chain(branches));
+    gains.sort_by_key(|&(_, at)| at);
+    let mut reached = BTreeMap::<usize, Timeline<Writes>>::new();
+    for (x, at) in gains {
+        let reached = reached.entry(heap.nodes[x].height()).or_default();
         let mut all = reached.get(at).clone();
         all.add(run.flow.held[x].get(at));
         reached.set(at, all);
     }
     let mut require = |x: NodeId, at: Config| {
-        let lost = run.lacks(x, reached[heap.nodes[x].height()].get(at), at);
+        let reached = reached.get(&heap.nodes[x].height());
+        let lost = reached.map_or_else(Writes::default, |it| run.lacks(x, it.get(at), at));
         out.require(lost.first().is_none(), at, || {
             let (x, write) = (run.name(x), run.write(&lost));
             format!("the Version of {x} lacks {write}, which has already got as high")
@@ -107,8 +115,8 @@ pub fn double_refresh_carries_up(run: &Run<'_>, out: &mut Evaluations) {
 }
 
 /// Invariant 7. When Propagate comes to the root, every Node below holds its part of the
-/// update's change, unless it has yet to be filled. An update that finds nothing to change
-/// answers for the changes of its key that it found in the leaf.
+/// update's change, unless it has yet to be filled. A Propagate that follows no swing of its
+/// own, as for a plan that is stale, answers for all the changes in the cell that it found.
 pub fn propagate_passes_no_ancestor(run: &Run<'_>, out: &mut Evaluations) {
     let heap = &run.heap;
     for double in heap.double_refreshes.iter().filter(|d| d.node == heap.root) {
@@ -130,11 +138,10 @@ pub fn propagate_passes_no_ancestor(run: &Run<'_>, out: &mut Evaluations) {
     }
 }
 
-/// The writes of its key in the leaf that an update found, if the Propagate that it is in at
+/// The writes in the cell that an update found, if the Propagate that it is in at
 /// `now` follows no swing of its own.
 fn found_by(run: &Run<'_>, operation: usize, now: usize) -> Option<Writes> {
     let heap = &run.heap;
-    let key = heap.trace.operations[operation].op.key()?;
     let (mut searched, mut found) = (None, None);
     for (step, event) in heap.events_of(operation).take_while(|e| e.0 < now) {
         match *event {
@@ -147,13 +154,12 @@ fn found_by(run: &Run<'_>, operation: usize, now: usize) -> Option<Writes> {
             _ => {}
         }
     }
-    let (read, leaf) = found?;
+    let (read, cell) = found?;
     let mut since = heap.swings.iter().filter(|s| (read..now).contains(&s.step));
     if since.any(|swing| swing.operation == Some(operation)) {
         return None;
     }
-    let held = run.flow.held.get(heap.node_at(leaf))?.get(read);
-    Some(held.and(&run.flow.matching(|write| write.key == key)))
+    Some(run.flow.held.get(heap.node_at(cell))?.get(read).clone())
 }
 
 /// Invariant 8. Each operation's point lies within it, and their order gives every response.

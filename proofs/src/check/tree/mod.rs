@@ -8,7 +8,7 @@ mod atomic;
 mod cases;
 mod shape;
 
-pub use cases::{TreeChange, hard_cases};
+pub use cases::{TreeChange, group_cases, hard_cases};
 
 use super::{Check, Findings};
 use crate::check::analysis::{Flow, Writes};
@@ -40,7 +40,7 @@ const fn invariant(
 #[rustfmt::skip]
 pub static INVARIANTS: [Invariant; 12] = [
     invariant("tree invariant 1", shape::is_a_level_search_tree,
-        "the Node tree is a search tree with level leaves and fixed spans"),
+        "the Nodes and cells are a search tree with level leaves and fixed spans"),
     invariant("tree invariant 2", shape::swings_under_flags,
         "a pointer swings only in a live, flagged Node, and removes the marked ones"),
     invariant("tree invariant 3", atomic::swings_do_their_operation,
@@ -48,7 +48,7 @@ pub static INVARIANTS: [Invariant; 12] = [
     invariant("tree invariant 4", shape::versions_add_up,
         "a Version's children divide its Node's span, and its sums are theirs"),
     invariant("tree invariant 5", arrivals::no_height_loses_a_change,
-        "a live Node's Version holds all that any Node of its height has held"),
+        "a live Node's Version holds all that any Node or cell of its height has held"),
     invariant("tree invariant 6", arrivals::double_refresh_carries_up,
         "a double Refresh of a live Node carries up all that its children held"),
     invariant("tree invariant 7", arrivals::propagate_passes_no_ancestor,
@@ -112,18 +112,15 @@ impl<'t> Run<'t> {
     }
 }
 
-fn applies_to(subject: &Subject) -> bool {
-    subject.structure == "tree"
-}
-
 fn must_reach(subject: &Subject) -> Vec<&'static str> {
     let invariants = INVARIANTS.iter().map(|invariant| invariant.name);
-    let counters = hard_cases().chain(invariants);
-    counters.filter(|_| applies_to(subject)).collect()
+    let of_group = group_cases().filter(|_| subject.is_group());
+    let counters = hard_cases().chain(of_group).chain(invariants);
+    counters.filter(|_| subject.is_balanced_tree()).collect()
 }
 
 fn run(execution: &Execution, findings: &mut Findings) {
-    if !applies_to(&execution.subject) {
+    if !execution.subject.is_balanced_tree() {
         return;
     }
     let run = Run::of(execution);

@@ -9,7 +9,7 @@ use crate::execution::trace::heap::{
 };
 use crate::execution::trace::{Event, Few, Key};
 
-/// Invariant 1. The tree is a search tree with all leaves at one depth. Nothing returns to it,
+/// Invariant 1. The tree, or each of a group, is a search tree with all leaves at one depth. Nothing returns to it,
 /// and nothing changes its span.
 pub fn is_a_level_search_tree(run: &Run<'_>, out: &mut Evaluations) {
     for (x, node) in run.heap.nodes.iter().enumerate() {
@@ -39,9 +39,9 @@ pub fn is_a_level_search_tree(run: &Run<'_>, out: &mut Evaluations) {
     }
 }
 
-const NO_CHILD: &str = "has a child that is neither a Node nor a leaf";
+const NO_CHILD: &str = "has a child that is neither a Node nor a cell";
 
-/// Why a Node or a leaf cannot be in this place.
+/// Why a Node, a branch or a leaf cannot be in this place.
 fn misfit(heap: &Heap<'_>, x: NodeId, place: Place, at: Config) -> Option<&'static str> {
     let node = &heap.nodes[x];
     let entries = heap
@@ -51,14 +51,17 @@ fn misfit(heap: &Heap<'_>, x: NodeId, place: Place, at: Config) -> Option<&'stat
     let keys = Few::from_iter(entries.chain(node.keys().iter().copied()));
     let is_level = place
         .parent
-        .is_none_or(|(parent, _)| match parent == heap.root {
-            true => !node.is_leaf(),
-            false => heap.nodes[parent].height() == node.height() + 1,
+        .is_none_or(|(parent, _)| match &heap.nodes[parent] {
+            _ if parent == heap.root => !node.is_cell(),
+            above if above.is_group() => !node.is_leaf() && !node.is_group(),
+            above => above.height() == node.height() + 1,
         });
     if !keys.is_sorted_by(|a, b| a < b) || !keys.iter().all(|&key| place.span.contains(key)) {
         Some("has keys that are out of order, or outside its span")
     } else if !is_level {
         Some("is at the wrong depth")
+    } else if !node.is_cell() && place.parent.is_some_and(|it| heap.nodes[it.0].is_cell()) {
+        Some("is a Node within a cell")
     } else {
         (node.children.iter().any(|child| child.at(at) == NULL)).then_some(NO_CHILD)
     }
@@ -120,7 +123,7 @@ fn unprotected(run: &Run<'_>, swing: &Swing) -> Option<String> {
     let Some(info) = swing.info.filter(|_| info_in(swing.parent) == swing.info) else {
         return Some("it is not flagged for that".to_owned());
     };
-    let gone = Few::from_iter((swing.left.iter().copied()).filter(|&x| !heap.nodes[x].is_leaf()));
+    let gone = Few::from_iter((swing.left.iter().copied()).filter(|&x| !heap.nodes[x].is_cell()));
     let marked = &heap.infos[info].marked;
     if let Some(&x) = gone.iter().find(|&&x| info_in(x) != swing.info) {
         Some(format!("{} leaves the tree without its mark", run.name(x)))
@@ -135,7 +138,7 @@ fn unprotected(run: &Run<'_>, swing: &Swing) -> Option<String> {
 }
 
 /// Invariant 4. A Version's children divide its Node's span as the routing keys say, and its
-/// sums are theirs. A leaf's sum is the weight of its entries.
+/// sums are theirs. So too for a branch. A leaf's sum is the weight of its entries.
 pub fn versions_add_up(run: &Run<'_>, out: &mut Evaluations) {
     for version in &run.heap.versions {
         let fault = miscount(&run.heap, version);
@@ -161,8 +164,10 @@ fn miscount(heap: &Heap<'_>, version: &Version<'_>) -> Option<String> {
     };
     let (record, own) = (version.record, span(version.covers));
     let keys = heap.nodes.get(version.covers).map_or(&[][..], |x| x.keys());
-    if record.node.is_some() && version.children.len() != keys.len() + 1 {
+    if record.height.is_some() && version.children.len() != keys.len() + 1 {
         return Some("lacks a child".to_owned());
+    } else if record.keys[..] != *keys {
+        return Some("has other keys than its Node".to_owned());
     }
     let mut total: usize = record.entries.iter().map(|entry| entry.1.weight()).sum();
     for (index, (&child, &start)) in version.children.iter().zip(&record.starts).enumerate() {
@@ -230,30 +235,45 @@ impl Reach {
         let found = match object {
             Object::Plain(_) => None,
             Object::Version(version) => Some(self.versions[version]),
+            Object::Keys(first) => {
+                let keys = heap.nodes[first].keys_at();
+                let holder = self.tree.iter().find(|&&x| heap.nodes[x].keys_at() == keys);
+                (holder.copied()).or_else(|| self.by_version(heap, |it| it.record.keys_at == keys))
+            }
             Object::Node(x) if self.tree.contains(&x) => Some(heap.root),
-            Object::Node(x) => (self.versions.iter().zip(&heap.versions))
-                .find_map(|(&from, version)| (from != NULL && version.covers == x).then_some(from)),
+            Object::Node(x) => self.by_version(heap, |version| version.covers == x),
             Object::Info(info) => (self.tree.iter().copied())
                 .find(|&x| heap.info_in(heap.nodes[x].word.at(self.at)) == Some(info)),
         };
         found.unwrap_or(NULL)
     }
+
+    /// A live Node that leads to a Version which passes the test.
+    fn by_version(&self, heap: &Heap<'_>, test: impl Fn(&Version<'_>) -> bool) -> Option<NodeId> {
+        let mut all = self.versions.iter().zip(&heap.versions);
+        all.find_map(|(&from, version)| (from != NULL && test(version)).then_some(from))
+    }
 }
 
 /// Invariant 10. With no update in progress, nothing that could have a neighbour is short. At
-/// the explored widths, that is an empty leaf or a Node with one child.
+/// the explored widths, that is an empty leaf, or a Node or a branch with one child.
 pub fn is_balanced_at_rest(run: &Run<'_>, out: &mut Evaluations) {
     if run.execution.ending != Ending::Finished || run.execution.interrupted {
         return;
     }
     let (heap, end) = (&run.heap, run.heap.trace.entries.len());
-    let tree = heap.tree(end);
+    let holds_trees = |&x: &NodeId| x == heap.root || heap.nodes[x].is_group();
+    let tops = heap.tree(end).into_iter().filter(|x| {
+        let parent = heap.nodes[*x].place.at(end).and_then(|place| place.parent);
+        !holds_trees(x) && parent.is_some_and(|parent| holds_trees(&parent.0))
+    });
     let is_short = |&x: &NodeId| match heap.nodes[x].shape {
         Shape::Page(leaf) => leaf.entries.is_empty(),
         _ => heap.nodes[x].children.len() < 2,
     };
-    // The root, the top and one leaf may be all that there is.
-    let short = (tree.iter().skip(1).copied()).find(|x| tree.len() > 3 && is_short(x));
+    // A top and one leaf may be all that a tree has.
+    let trees = tops.map(|top| heap.subtree(top, end));
+    let short = trees.filter(|it| it.len() > 2).flatten().find(is_short);
     let swing = short.and_then(|x| heap.swings.iter().find(|s| s.entered.contains(&x)));
     let maker = swing.and_then(|swing| swing.operation);
     let returns = maker.and_then(|maker| heap.trace.operations[maker].responded.as_ref());

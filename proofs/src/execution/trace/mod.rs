@@ -14,7 +14,7 @@ use augtree::seams::{self, MemoryFault};
 pub use augtree::seams::{Access, FieldState, Footprint, NodeKey, Remark, Row, RowOf, Step};
 use augtree_model::{Op, Response};
 
-pub use record::{Few, Info, Key, Node, Record, RedBlack, Value, Version};
+pub use record::{Few, GROUP, Info, Key, Node, Record, RedBlack, Value, Version};
 
 /// One thing that a thread did. An operation's number is its place in [`Trace::operations`].
 pub type Event = seams::EventWith<Record>;
@@ -48,6 +48,11 @@ pub struct Trace {
     pub operations: Vec<Operation>,
     /// What only reports need, in order. It is kept out of the entries, which every check reads.
     pub remarks: Vec<Remarked>,
+    /// For each call of a user's closure, the last entry before it, which is of the same thread.
+    pub closures: Vec<usize>,
+    /// In a group, the least key of the second member. The log gives it to the group's top as a
+    /// routing key, so that the members read as the two halves of one tree.
+    pub divide: Option<i64>,
 }
 
 /// A remark, and the thread that made it.
@@ -74,6 +79,8 @@ pub fn begin(unfenced: bool) {
         log.operations.clear();
         log.remarks.clear();
         log.remarks.reserve(128);
+        log.closures.clear();
+        log.divide = None;
     });
 }
 
@@ -124,6 +131,16 @@ pub fn respond(number: usize, response: Response) {
     });
 }
 
+/// Logs that the running thread calls a user's closure.
+pub fn note_closure() {
+    LOG.with_borrow_mut(|log| log.closures.extend(log.entries.len().checked_sub(1)));
+}
+
+/// Sets [`Trace::divide`]. Call it before the group is made.
+pub fn divide_at(key: i64) {
+    LOG.with_borrow_mut(|log| log.divide = Some(key));
+}
+
 /// Runs `call` as `thread`'s operation `op`, between [`invoke`] and [`respond`].
 pub fn record(thread: usize, op: &Op, call: impl FnOnce() -> Response) -> Response {
     let number = invoke(thread, op);
@@ -153,7 +170,14 @@ impl Trace {
         responded.is_none_or(|(at, _)| entry <= *at).then_some(last)
     }
 
-    fn add(&mut self, entry: Entry) {
+    fn add(&mut self, mut entry: Entry) {
+        if let (Some(key), Event::Allocated { record, .. }) = (self.divide, &mut entry.event) {
+            match record {
+                Record::Node(it) if it.height == Some(GROUP) => it.keys.push(Key::Real(key)),
+                Record::Version(it) if it.height == Some(GROUP) => it.keys.push(Key::Real(key)),
+                _ => {}
+            }
+        }
         if let Event::Remark(remark) = entry.event {
             let (thread, at) = (entry.thread, self.entries.len());
             return self.remarks.push(Remarked { thread, at, remark });
@@ -163,6 +187,7 @@ impl Trace {
         };
         self.entries.insert(place, entry);
         (self.remarks.iter_mut()).for_each(|it| it.at += usize::from(it.at > place));
+        (self.closures.iter_mut()).for_each(|at| *at += usize::from(*at >= place));
         for operation in &mut self.operations {
             let responded = operation.responded.as_mut().map(|(at, _)| at);
             for at in responded.into_iter().chain([&mut operation.invoked]) {

@@ -3,6 +3,7 @@
 use std::any::Any;
 
 use augtree::seams::{self, Coloured, Describe, FieldState, NodeKey, Part};
+use augtree_adapter::{Short, Value as _};
 use smallvec::SmallVec;
 
 use crate::subject::watched::{Number, Text};
@@ -12,6 +13,9 @@ pub type Key = NodeKey<i64>;
 
 /// A list that at the explored widths needs no allocation.
 pub type Few<T> = SmallVec<[T; 4]>;
+
+/// The height of a group's top, whose children are the members.
+pub const GROUP: usize = u16::MAX as usize;
 
 /// What a leaf holds beside its key.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -55,18 +59,24 @@ pub struct Node {
     pub keys: Few<Key>,
     /// In the balanced tree, its distance from the leaves, or 0 for the root.
     pub height: Option<usize>,
+    /// In the balanced tree, the object that has its keys, if it has any.
+    pub keys_at: Option<usize>,
     pub version: FieldState,
     pub flag: FieldState,
     pub children: Few<FieldState>,
 }
 
-/// A Version, or a leaf of the balanced tree.
+/// A Version, or a leaf or a branch of the balanced tree's cells.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Version {
     /// A binary Version's key.
     pub key: Option<Key>,
-    /// In the balanced tree, the Node whose keys it borrows. A leaf has none.
+    /// In the balanced tree, the Node that it is a Version of. A part of a cell has none.
     pub node: Option<usize>,
+    /// There too, and but for a leaf: its height, its routing keys, and the object that has those.
+    pub height: Option<usize>,
+    pub keys: Few<Key>,
+    pub keys_at: Option<usize>,
     /// What it holds itself. A wide trie's keys count from the first key of their Node.
     pub entries: SmallVec<[(i64, Value); 2]>,
     /// An empty child of a wide trie's Version is 0.
@@ -117,6 +127,7 @@ fn read_node(object: &dyn Describe) -> Box<Node> {
     object.describe(&mut |part| match part {
         Part::Key(key) => node.keys.push(read_node_key(key)),
         Part::Height(height) => node.height = Some(height),
+        Part::Keys(object) => node.keys_at = Some(object),
         Part::VersionField(state) => node.version = state,
         Part::FlagField(state) => node.flag = state,
         Part::ChildField(state) => node.children.push(state),
@@ -130,6 +141,9 @@ fn read_version(object: &dyn Describe) -> Box<Version> {
     // The red-black subtrees whose parent is still to come.
     let mut subtrees = Vec::new();
     object.describe(&mut |part| match part {
+        Part::Height(height) => version.height = Some(height),
+        Part::Keys(object) => version.keys_at = Some(object),
+        Part::Key(key) if version.height.is_some() => version.keys.push(read_node_key(key)),
         Part::Key(key) => version.key = Some(read_node_key(key)),
         Part::Node(node) => version.node = Some(node),
         Part::Entry(key, value) => version.entries.push((read_key(key), read_value(value))),
@@ -197,6 +211,8 @@ fn read_value(value: &dyn Any) -> Value {
         Value::Unit
     } else if let Some(&copies) = value.downcast_ref() {
         Value::Copies(copies)
+    } else if let Some(short) = value.downcast_ref::<Short>() {
+        Value::Text(short.text().to_owned())
     } else {
         (value.downcast_ref::<Text>()).map_or(Value::Unknown, |it| Value::Text(it.peek().clone()))
     }

@@ -10,7 +10,11 @@ use augtree_model::{Kind, Op};
 use super::controls;
 use crate::check::{CHECKS, Findings};
 use crate::execution::trace::Step;
-use crate::progress::{Adversary, Target, adversary, run};
+use crate::programs::shapes;
+use crate::progress::meter::run_from;
+use crate::progress::{Adversary, Target, adversary};
+use crate::scenario::{Cells, Shape};
+use crate::subject::GROUPS;
 
 /// Turns after the freeze within which the others must have ended.
 const PATIENCE: u64 = 5000;
@@ -96,8 +100,8 @@ enum Outcome {
     Stuck,
 }
 
-/// A setup, and what each thread does.
-type Program = (Vec<Op>, [Vec<Op>; THREADS]);
+/// A shape or a setup, and what each thread does.
+type Program = (Option<Shape>, Vec<Op>, [Vec<Op>; THREADS]);
 
 /// One program that grows a collection and one that shrinks it. Updates
 /// collide on keys, and snapshots are taken and dropped among them.
@@ -121,34 +125,41 @@ fn programs(target: Target) -> [Program; 2] {
         vec![modify, remove(1), Rank(key(3))],
     ];
     [
-        ([1, 3, 5].map(add).into(), grow),
-        ([2, 4, 0, 3, 1].map(add).into(), shrink),
+        (None, [1, 3, 5].map(add).into(), grow),
+        (None, [2, 4, 0, 3, 1].map(add).into(), shrink),
     ]
+}
+
+/// The shape of a tree, or of a group whose first member is that tree.
+fn starting_with(tree: Target, shape: Shape) -> Option<Shape> {
+    Some(match tree.subject.is_group() {
+        true => shapes::pair(&shape, &shapes::thin(1, 2)),
+        false => shape,
+    })
 }
 
 /// Programs in which thread 0 takes each step of the balanced tree's rebalancing, while the
 /// others update the leaves that it moves.
 fn rebalancing(tree: Target) -> impl Iterator<Item = Program> {
-    let ascending = move |keys| tree.fill((1..=keys).map(|key| 10 * key));
-    let steps = [
-        (ascending(3), Remove(10)),
-        (ascending(4), Remove(10)),
-        (ascending(5), tree.put(60)),
-        (ascending(6), Remove(10)),
-        (ascending(7), tree.put(80)),
-        (ascending(8), Remove(10)),
-        ([ascending(6), vec![Remove(30)]].concat(), Remove(10)),
-    ];
-    steps.into_iter().map(move |(setup, step)| {
-        (
-            setup,
-            [
-                vec![step],
-                vec![tree.put(35), tree.put(55)],
-                vec![Snapshot, tree.put(15)],
-            ],
-        )
+    let stories = (1..=2).flat_map(|height| shapes::stories(height, false));
+    stories.map(move |story| {
+        let step = match story.update {
+            Op::Insert(key) => tree.put(key),
+            removal => removal,
+        };
+        let threads = [
+            vec![step],
+            vec![tree.put(35), tree.put(55)],
+            vec![Snapshot, tree.put(13)],
+        ];
+        (starting_with(tree, story.shape), Vec::new(), threads)
     })
+}
+
+/// A program in which all threads update one cell.
+fn in_one_cell(tree: Target) -> Program {
+    let threads = [15, 25, 13].map(|key| tree.churn(key, 3));
+    (starting_with(tree, shapes::thin(2, 2)), Vec::new(), threads)
 }
 
 /// Programs in which thread 0 changes several keys of the balanced tree, while the others
@@ -157,22 +168,30 @@ fn several_keys(tree: Target) -> impl Iterator<Item = Program> {
     let write = move |key, is_present| About::new(tree.kind(), key, key, 0).write(is_present);
     let changes = [
         Op::Transaction(vec![Len, Remove(10), tree.put(55)]),
+        Op::Transaction(vec![Op::Contains(10), tree.put(55)]),
         Op::Apply(vec![write(20, false), write(65, true), write(66, true)]),
         Op::RemoveRange(15, 55),
         Op::Clear,
         Op::PopFirst,
     ];
-    changes.into_iter().map(move |change| {
+    let changes = changes
+        .into_iter()
+        .filter(move |op| tree.subject.supports(op));
+    changes.map(move |change| {
         let rival = Op::Transaction(vec![Remove(20), tree.put(45)]);
         let threads = [vec![change], vec![rival, Op::PopFirst], vec![tree.put(35)]];
-        (tree.fill((1..=6).map(|key| 10 * key)), threads)
+        (
+            starting_with(tree, shapes::thin(2, 2)),
+            tree.fill([50, 60]),
+            threads,
+        )
     })
 }
 
 /// Freezes the victim after each of its steps, and counts the executions.
 fn freeze_throughout(
     target: Target,
-    (setup, programs): &Program,
+    (shape, setup, programs): &Program,
     victim: usize,
     plan: Plan,
     findings: &mut Findings,
@@ -186,7 +205,8 @@ fn freeze_throughout(
             },
             None,
         );
-        let run = run(target, setup, programs, freeze.adversary(&mut outcome));
+        let adversary = freeze.adversary(&mut outcome);
+        let run = run_from(target, shape.as_ref(), setup, programs, adversary);
         match outcome {
             Some(Outcome::Stuck) => return Err(freeze),
             Some(Outcome::Ended(last)) => {
@@ -223,16 +243,43 @@ fn others_finish(target: Target) -> Result<Findings, Freeze> {
             }
         }
     }
-    if target.subject.structure == "tree" {
+    if target.subject.is_balanced_tree() {
         for program in rebalancing(target).chain(several_keys(target)) {
             freeze_throughout(target, &program, 0, Plan::First, &mut findings)?;
+        }
+        // A thread is frozen while it freezes a Node, and while it thaws a cell.
+        let (program, thawed) = (in_one_cell(target), Cells::RESTLESS.thawed_above(0));
+        freeze_throughout(
+            target.with_cells(thawed),
+            &program,
+            0,
+            Plan::First,
+            &mut findings,
+        )?;
+        for cells in [Cells::NATIVE, Cells::RESTLESS] {
+            for victim in 0..THREADS {
+                let plan = Plan::Amid {
+                    seed: victim as u64,
+                };
+                freeze_throughout(
+                    target.with_cells(cells),
+                    &program,
+                    victim,
+                    plan,
+                    &mut findings,
+                )?;
+            }
         }
     }
     Ok(findings)
 }
 
 fn no_frozen_thread_stops(kind: Kind) {
-    for target in Target::all().filter(|target| target.kind() == kind) {
+    let groups = GROUPS.iter().copied().map(Target::from);
+    for target in Target::all()
+        .chain(groups)
+        .filter(|target| target.kind() == kind)
+    {
         let findings = others_finish(target);
         let counters = findings
             .unwrap_or_else(|at| panic!("{target} is stuck: {at:?}"))

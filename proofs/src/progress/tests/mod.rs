@@ -4,6 +4,7 @@ mod controls;
 mod cost;
 mod frozen;
 mod guarantees;
+mod pause;
 
 use augtree_model::{Kind, Op};
 

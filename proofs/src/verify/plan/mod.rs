@@ -3,7 +3,9 @@
 //! `augtree verify --list` prints the result.
 
 mod bst;
+mod cells;
 mod epoch;
+mod group;
 mod methods;
 mod shared;
 mod transactions;
@@ -63,6 +65,7 @@ pub fn built_in(subject: &Subject, effort: Effort) -> Vec<Search> {
         "trie" | "trie-redblack" => tries::binary(&mut plan),
         "trie-epoch" | "bst-epoch" => epoch::searches(&mut plan),
         "trie-wide" => tries::wide(&mut plan),
+        "group" => group::searches(&mut plan),
         "tree" => tree::searches(&mut plan),
         _ => bst::searches(&mut plan),
     }

@@ -12,7 +12,7 @@ use crate::scenario::Shape;
 use crate::{Explorer, Scenario};
 
 /// One of each way in which a change can span a tree with these keys.
-fn changes(kind: Kind, keys: &[i64]) -> Vec<Op> {
+pub(super) fn changes(kind: Kind, keys: &[i64]) -> Vec<Op> {
     let (first, last) = (keys[0], keys[keys.len() - 1]);
     let about = |key| About::new(kind, key, key, 0);
     let store = |key| about(key).store();
@@ -30,11 +30,26 @@ fn changes(kind: Kind, keys: &[i64]) -> Vec<Op> {
     ]
 }
 
+/// What a change that spans a tree with these keys can meet.
+pub(super) fn rivals(keys: &[i64]) -> [Vec<Op>; 6] {
+    let (first, middle, last) = (keys[0], keys[keys.len() / 2], keys[keys.len() - 1]);
+    [
+        vec![Remove(first), Contains(last + 5)],
+        vec![Insert(middle + 3)],
+        vec![Insert(last + 3), Len],
+        vec![Transaction(vec![Contains(last + 5), Remove(first)])],
+        vec![PopFirst],
+        vec![Snapshot, Len],
+    ]
+}
+
 pub(super) fn searches(plan: &mut Plan) {
     spans(plan);
     reads(plan);
+    carried(plan);
     if plan.subject.kind == Kind::Set {
         replaced_twice(plan);
+        past_an_empty_leaf(plan);
     }
 }
 
@@ -47,15 +62,7 @@ fn spans(plan: &mut Plan) {
     let shapes = [(1, 3), (2, 3), (3, 2)].map(|(height, top)| shapes::thin(height, top));
     for shape in &shapes[..plan.either(2, 3)] {
         let (keys, height) = (shape.keys(), shape.height());
-        let (first, middle, last) = (keys[0], keys[keys.len() / 2], keys[keys.len() - 1]);
-        let rivals: [&[Op]; 6] = [
-            &[Remove(first), Contains(last + 5)],
-            &[Insert(middle + 3)],
-            &[Insert(last + 3), Len],
-            &[Transaction(vec![Contains(last + 5), Remove(first)])],
-            &[PopFirst],
-            &[Snapshot, Len],
-        ];
+        let rivals = rivals(&keys);
         for change in changes(kind, &keys) {
             if kind != Kind::Set {
                 let alone = program(plan, shape, &[&[change.clone(), Snapshot, change, Len]]);
@@ -65,10 +72,10 @@ fn spans(plan: &mut Plan) {
             }
             plan.family("each kind of change of several keys, against each kind of rival");
             if height == 1 && plan.effort.thorough {
-                let race = program(plan, shape, &[std::slice::from_ref(&change), rivals[0]]);
+                let race = program(plan, shape, &[std::slice::from_ref(&change), &rivals[0]]);
                 plan.add(&race, Explorer::Loom { bound: Some(2) });
             }
-            for rival in rivals {
+            for rival in &rivals {
                 let race = program(plan, shape, &[std::slice::from_ref(&change), rival]);
                 plan.add(
                     &race,
@@ -118,6 +125,59 @@ fn reads(plan: &mut Plan) {
         [Insert(16), Remove(30)]
             .iter()
             .for_each(|rival| race(plan, step, 45, rival));
+    }
+}
+
+/// A closure has read the key 20, and its leaf changes before it commits. Its plan may be carried
+/// to the new Version only if that entry is the same.
+pub(super) fn carried(plan: &mut Plan) {
+    let (subject, kind) = (plan.subject, plan.subject.kind);
+    let shape = Shape::Node(
+        [&[10, 20][..], &[30], &[40]]
+            .map(|it| Shape::Leaf(it.into()))
+            .into(),
+    );
+    let store = |key, number| About::new(kind, key, key, number).store();
+    let readers = [
+        Append(20, "x".into()),
+        RemoveIf(20, "20".into()),
+        PopFirstIf(20),
+        Transaction(vec![Get(20), store(45, 0)]),
+        Transaction(vec![Count(20), store(45, 0)]),
+        Transaction(vec![store(20, 0), store(45, 0)]),
+        Transaction(vec![Range(15, 35), store(45, 0)]),
+        Transaction(vec![Contains(25), store(15, 0)]),
+    ];
+    let rivals: [&[Op]; 6] = [
+        &[store(20, 1)],
+        &[store(10, 1)],
+        &[store(25, 1)],
+        &[Remove(10), store(20, 1)],
+        &[Remove(20), store(20, 1)],
+        &[Transaction(vec![store(20, 1), store(30, 1)])],
+    ];
+    plan.family("a closure, against a write of its entry, of a neighbour or of a gap");
+    for reader in readers.iter().filter(|op| subject.supports(op)) {
+        for rival in rivals {
+            let race = program(plan, &shape, &[std::slice::from_ref(reader), rival]);
+            plan.add(&race, reduced(plan.either(1, 2)));
+        }
+    }
+}
+
+/// A pop passes over a leaf that a removal has emptied and not yet joined, and a key arrives there.
+fn past_an_empty_leaf(plan: &mut Plan) {
+    plan.family("a pop that passes over an empty leaf");
+    for ops in [
+        [Remove(10), PopFirst, Insert(5)],
+        [Remove(30), PopLast, Insert(35)],
+    ] {
+        let race = program(
+            plan,
+            &shapes::thin(1, 3),
+            &ops.each_ref().map(std::slice::from_ref),
+        );
+        plan.add(&race, reduced(2));
     }
 }
 

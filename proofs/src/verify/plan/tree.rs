@@ -12,7 +12,7 @@ use crate::{Explorer, Scenario};
 
 /// The stories of trees up to three Nodes high. A plain run takes each at one edge of its
 /// tree, left and right in turn, and a thorough one at both.
-fn stories(plan: &Plan) -> Vec<Story> {
+pub(super) fn stories(plan: &Plan) -> Vec<Story> {
     let both = |height| {
         shapes::stories(height, false)
             .into_iter()
@@ -37,7 +37,7 @@ fn program(plan: &Plan, story: &Story, threads: &[&[Op]]) -> Scenario {
 }
 
 /// The story's update against an insertion and a removal at each place where they can meet.
-fn pairs(plan: &Plan, story: &Story) -> Vec<Scenario> {
+pub(super) fn pairs(plan: &Plan, story: &Story) -> Vec<Scenario> {
     let rivals = (story.meetings.iter()).flat_map(|&key| [Insert(key + 3), Remove(key)]);
     let pair = |rival| {
         program(
@@ -61,7 +61,7 @@ fn overtaken(plan: &Plan, story: &Story) -> [Scenario; 2] {
 }
 
 /// The story's update, with an insertion in its own leaf and one beside its highest step.
-fn triple(plan: &Plan, story: &Story) -> Scenario {
+pub(super) fn triple(plan: &Plan, story: &Story) -> Scenario {
     let highest = story.meetings[story.steps.min(story.meetings.len() - 1)];
     let ops = [
         story.update.clone(),
@@ -77,11 +77,12 @@ pub(super) fn searches(plan: &mut Plan) {
     plan.counts_near_their_wrap();
     plan.widening(None, [1, 2, 3]);
     match plan.subject.kind {
-        Kind::Set => plan.generated(100, 25),
-        Kind::Map => plan.generated(20, 25),
+        Kind::Set => plan.generated(48, 16),
+        Kind::Map => plan.generated(12, 16),
         _ => plan.generated(4, 4),
     }
     super::transactions::searches(plan);
+    super::cells::searches(plan);
     let in_one_leaf = plan.pairs(None, [1, 2], false);
     // A map and a multiset have many more pairs, which take the set's ways through the tree.
     let is_set = plan.subject.kind == Kind::Set;

@@ -1,6 +1,9 @@
 //! The searches at the widths that users get. An execution is long there, so they ask only what
-//! a width can change: whether a Refresh treats every child alike.
+//! a width can change: whether a Refresh treats every child alike. The balanced trees here have
+//! the cells that ship, and keep their values in the leaves, where only a stamp tells two apart.
 
+use augtree_adapter::draw::About;
+use augtree_model::Kind;
 use augtree_model::Op::{self, Insert, Len, Remove, Transaction};
 
 use super::{Plan, reduced};
@@ -23,7 +26,13 @@ pub(super) fn searches(plan: &mut Plan, fan_out: usize) {
     plan.family("updates below two children of a Node of the default width");
     match programs::wide_universes(&plan.subject) {
         Some([_, flat, ..]) => trie(plan, fan_out, flat),
-        None => tree(plan, fan_out),
+        None => {
+            if plan.subject.kind == Kind::Set {
+                tree(plan, fan_out);
+            }
+            loaded(plan);
+            super::transactions::carried(plan);
+        }
     }
 }
 
@@ -55,9 +64,13 @@ fn tree(plan: &mut Plan, fan_out: usize) {
             add(plan, &race);
         }
     }
-    // A bulk load fills leaves as a user's are filled.
-    let both = [Transaction(vec![Remove(0), Insert(1995)])];
-    let rivals: [&[Op]; 2] = [&[Remove(1990), Len], &[Insert(5)]];
+}
+
+/// A bulk load fills leaves as a user's are filled.
+fn loaded(plan: &mut Plan) {
+    let store = About::new(plan.subject.kind, 1995, 1995, 0).store();
+    let both = [Transaction(vec![Remove(0), store])];
+    let rivals: [&[Op]; 2] = [&[Remove(1990), Op::Rank(2000)], &[Insert(5)]];
     plan.family("updates of a tree from a bulk load");
     for rival in rivals {
         let race = Scenario {

@@ -191,9 +191,26 @@ impl<'t> Builder<'t> {
         if heap.structure != Some(Structure::Tree) || record.node.is_some() {
             return Object::Version(id);
         }
-        let leaf = self.add(made, Shape::Page(record), id);
-        self.heap.versions[id].covers = leaf;
-        Object::Node(leaf)
+        let shape = record
+            .height
+            .map_or(Shape::Page(record), |_| Shape::Branch(record));
+        let x = self.add(made, shape, id);
+        let heap = &mut self.heap;
+        heap.versions[id].covers = x;
+        let child = |&child: &usize| Timeline::new(heap.node_at(child as u64));
+        heap.nodes[x].children = record.children.iter().map(child).collect();
+        self.claim_keys(x);
+        Object::Node(x)
+    }
+
+    /// Routing keys tell nothing of themselves, so they are known by their first holder.
+    fn claim_keys(&mut self, x: NodeId) {
+        let address = self.heap.nodes[x].keys_at();
+        if let Some(object @ Object::Plain(_)) =
+            address.and_then(|it| self.heap.objects.get_mut(&it))
+        {
+            *object = Object::Keys(x);
+        }
     }
 
     fn new_node(&mut self, made: Config, record: &'t trace::Node) -> Object {
@@ -208,6 +225,7 @@ impl<'t> Builder<'t> {
             let child = Timeline::new(heap.node_at(child.value));
             heap.nodes[x].children.push(child);
         }
+        self.claim_keys(x);
         if record.height == Some(0) {
             self.plant(made, x);
         }

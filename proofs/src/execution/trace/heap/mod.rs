@@ -49,10 +49,12 @@ pub enum Structure {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub enum Object {
-    /// A leaf of the balanced tree is one of these too.
+    /// A leaf or a branch of the balanced tree is one of these too.
     Node(NodeId),
     Version(VersionId),
     Info(InfoId),
+    /// The routing keys of the balanced tree, by the first Node or branch that has them.
+    Keys(NodeId),
     /// One that tells nothing of itself, such as a boxed key. They count from 1.
     Plain(usize),
 }
@@ -76,7 +78,7 @@ pub struct Version<'t> {
     /// The first configuration that has it.
     pub made: Config,
     pub children: Few<VersionId>,
-    /// In the balanced tree, the Node whose keys it borrows, or the leaf that it is.
+    /// In the balanced tree, the Node that it is a Version of, or the leaf or branch that it is.
     pub covers: NodeId,
     /// The first Node whose version field points to it.
     pub home: NodeId,
@@ -199,9 +201,7 @@ impl<'t> Heap<'t> {
     pub fn version_at(&self, pointer: u64) -> VersionId {
         match self.object(pointer as usize) {
             Some(Object::Version(version)) => version,
-            Some(Object::Node(x)) if matches!(self.nodes[x].shape, Shape::Page(_)) => {
-                self.nodes[x].version.at(0)
-            }
+            Some(Object::Node(x)) if self.nodes[x].is_cell() => self.nodes[x].version.at(0),
             _ => NULL,
         }
     }
@@ -233,7 +233,12 @@ impl<'t> Heap<'t> {
 
     /// The Node tree: each Node before its children, and the leaves in order.
     pub fn tree(&self, at: Config) -> Vec<NodeId> {
-        let (mut waiting, mut found) = (vec![self.root], Vec::with_capacity(32));
+        self.subtree(self.root, at)
+    }
+
+    /// As [`tree`](Self::tree), from `top` down.
+    pub fn subtree(&self, top: NodeId, at: Config) -> Vec<NodeId> {
+        let (mut waiting, mut found) = (vec![top], Vec::with_capacity(32));
         // A faulty algorithm could make a cycle.
         while let Some(x) = waiting.pop().filter(|_| found.len() <= self.nodes.len()) {
             if let Some(node) = self.nodes.get(x) {
@@ -253,6 +258,7 @@ impl<'t> Heap<'t> {
             Some((key.filter(|_| version.sum > 0)?, value))
         };
         match &node.shape {
+            Shape::Branch(_) => Few::new(),
             _ if !node.is_leaf() => Few::new(),
             Shape::Page(leaf) => leaf
                 .entries

@@ -40,9 +40,11 @@ fn stem(heap: &Heap<'_>, x: NodeId) -> String {
     let keys = Vec::from_iter(node.keys().iter().map(|&key| key_text(key))).join(", ");
     match &node.shape {
         _ if x == heap.root => "the root".to_owned(),
+        _ if node.is_group() => "the group's top".to_owned(),
         Shape::Keyed(_) if node.is_leaf() => format!("leaf {keys}"),
         Shape::Keyed(record) if record.height.is_none() => format!("Node {keys}"),
         Shape::Keyed(_) => format!("Node [{keys}]"),
+        Shape::Branch(_) => format!("branch [{keys}]"),
         Shape::Page(leaf) => format!(
             "leaf {:?}",
             Vec::from_iter(leaf.entries.iter().map(|e| e.0))
@@ -80,7 +82,7 @@ impl Names {
                     None => format!("{stem}#{count}"),
                 };
             }
-            if let Shape::Page(_) = nodes[x].shape {
+            if nodes[x].is_cell() {
                 names.versions[nodes[x].version.at(0)].clone_from(&names.nodes[x]);
             }
         }
@@ -117,6 +119,7 @@ impl Names {
             Object::Node(x) => self.node(x).to_owned(),
             Object::Version(version) => self.version(version).to_owned(),
             Object::Info(info) => format!("Info({})", self.node(heap.infos[info].old)),
+            Object::Keys(x) => format!("the keys of {}", self.node(x)),
             Object::Plain(number) => format!("box {number}"),
         }
     }

@@ -71,13 +71,15 @@ pub enum Shape<'t> {
     Keyed(&'t trace::Node),
     /// A leaf of the balanced tree, which is also its own Version.
     Page(&'t trace::Version),
+    /// A higher part of one of its cells. That is its own Version too, and keeps its children.
+    Branch(&'t trace::Version),
     /// A Node of either trie, with the keys below it.
     Trie(Range<i64>),
     /// A word of a wide trie's bitmap, with its keys.
     Word(Range<i64>),
 }
 
-/// A Node or a leaf, over the whole execution.
+/// A Node, a branch or a leaf, over the whole execution.
 #[derive(Clone, Debug)]
 pub struct Node<'t> {
     pub shape: Shape<'t>,
@@ -110,6 +112,26 @@ impl<'t> Node<'t> {
             Shape::Keyed(record) => record.children.is_empty(),
             Shape::Trie(keys) => keys.end - keys.start == 1,
             Shape::Page(_) | Shape::Word(_) => true,
+            Shape::Branch(_) => false,
+        }
+    }
+
+    /// Whether it is a leaf or a branch of the balanced tree, and so never changes.
+    pub fn is_cell(&self) -> bool {
+        matches!(self.shape, Shape::Page(_) | Shape::Branch(_))
+    }
+
+    /// Whether it is the top of a group, whose children are whole trees.
+    pub fn is_group(&self) -> bool {
+        self.height() == trace::GROUP
+    }
+
+    /// In the balanced tree, the address of the object that has its routing keys.
+    pub fn keys_at(&self) -> Option<usize> {
+        match self.shape {
+            Shape::Keyed(record) => record.keys_at,
+            Shape::Branch(record) => record.keys_at,
+            _ => None,
         }
     }
 
@@ -117,6 +139,7 @@ impl<'t> Node<'t> {
     pub fn keys(&self) -> &'t [Key] {
         match self.shape {
             Shape::Keyed(record) => &record.keys,
+            Shape::Branch(record) => &record.keys,
             _ => &[],
         }
     }
@@ -125,6 +148,7 @@ impl<'t> Node<'t> {
     pub fn height(&self) -> usize {
         match self.shape {
             Shape::Keyed(record) => record.height.unwrap_or(0),
+            Shape::Branch(record) => record.height.unwrap_or(0),
             _ => 0,
         }
     }
