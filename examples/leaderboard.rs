@@ -2,49 +2,38 @@
 //! a player twice or not at all.
 
 use std::cmp::Reverse;
-use std::convert::Infallible;
 use std::thread;
 
-use augtree::{Snapshot, TreeMap};
+use augtree::{Group, Snapshot, TreeMap, TreeSet};
 
-/// A transaction spans one collection, so one map holds both the ranking and the way from a
-/// name to its place there. All `Ranked` keys come first, so their ranks are the players'.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum Row {
-    Ranked(Reverse<u64>, String),
-    Player(String),
-}
-
-/// Both rows of a player have the points as their value.
-type Board = TreeMap<Row, u64>;
+type Points = TreeMap<String, u64>;
+/// The highest score first.
+type Order = TreeSet<(Reverse<u64>, String)>;
+type Board = Group<(Points, Order)>;
+type Standings = (Snapshot<Points>, Snapshot<Order>);
 
 fn award(board: &Board, name: &str, more: u64) {
-    let Ok(()) = board.transaction(|tx| {
-        let old = tx.get(&Row::Player(name.into()));
+    board.atomically(|(points, order)| {
+        let old = points.get(name);
         if let Some(old) = old {
-            tx.remove(&Row::Ranked(Reverse(old), name.into()));
+            order.remove(&(Reverse(old), name.into()));
         }
-        let points = old.unwrap_or(0) + more;
-        tx.insert(Row::Ranked(Reverse(points), name.into()), points);
-        tx.insert(Row::Player(name.into()), points);
-        Ok::<_, Infallible>(())
+        let new = old.unwrap_or(0) + more;
+        order.insert((Reverse(new), name.into()));
+        points.insert(name.into(), new);
     });
 }
 
-/// Counting from 0. It takes a snapshot, so that its two lookups agree.
-fn place(now: &Snapshot<Board>, name: &str) -> Option<usize> {
-    let points = *now.get(&Row::Player(name.into()))?;
-    Some(now.rank(&Row::Ranked(Reverse(points), name.into())))
+/// Counting from 0. The two snapshots are of one instant, so the two lookups agree.
+fn place((points, order): &Standings, name: &str) -> Option<usize> {
+    Some(order.rank(&(Reverse(*points.get(name)?), name.into())))
 }
 
 /// `skip` is one descent, however far it goes.
-fn page(now: &Snapshot<Board>, first: usize, len: usize) -> Vec<(&str, u64)> {
-    let rows = now.iter().skip(first).take(len);
-    let ranked = rows.map_while(|(row, &points)| match row {
-        Row::Ranked(_, name) => Some((name.as_str(), points)),
-        Row::Player(_) => None,
-    });
-    ranked.collect()
+fn page((_, order): &Standings, first: usize, len: usize) -> Vec<(&str, u64)> {
+    let rows = order.iter().skip(first).take(len);
+    rows.map(|(points, name)| (name.as_str(), points.0))
+        .collect()
 }
 
 fn main() {

@@ -10,7 +10,7 @@ pub trait Map<K, V>: Sync {
     fn get(&self, key: &K) -> Option<V>;
 }
 
-impl<K: Key, V: Value, const L: usize, const F: usize> Map<K, V> for TreeMap<K, V, (), L, F> {
+impl<K: Key, V: Value> Map<K, V> for TreeMap<K, V> {
     fn insert(&self, key: K, value: V) -> Option<V> {
         self.insert(key, value)
     }
@@ -40,6 +40,40 @@ impl Map<u64, u64> for bbtree::BBTreeMap<u64, u64> {
     }
 }
 
+/// Each update is a write transaction, and each lookup a read transaction.
+impl Map<u64, u64> for concread::bptree::BptreeMap<u64, u64> {
+    fn insert(&self, key: u64, value: u64) -> Option<u64> {
+        let mut transaction = self.write();
+        let old = transaction.insert(key, value);
+        transaction.commit();
+        old
+    }
+
+    fn get(&self, key: &u64) -> Option<u64> {
+        self.read().get(key).copied()
+    }
+}
+
+/// imbl's map behind arc-swap. An update copies a path, and retries one CAS.
+#[derive(Default)]
+pub struct Swapped(arc_swap::ArcSwap<imbl::OrdMap<u64, u64>>);
+
+impl Map<u64, u64> for Swapped {
+    fn insert(&self, key: u64, value: u64) -> Option<u64> {
+        let mut old = None;
+        self.0.rcu(|map| {
+            let mut new = imbl::OrdMap::clone(map);
+            old = new.insert(key, value);
+            new
+        });
+        old
+    }
+
+    fn get(&self, key: &u64) -> Option<u64> {
+        self.0.load().get(key).copied()
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -48,11 +82,13 @@ mod tests {
     #[test]
     fn every_contestant_is_a_map() {
         let locks = Locks::new(BTreeMap::new);
-        let maps: [&dyn Map<u64, u64>; 4] = [
+        let maps: [&dyn Map<u64, u64>; 6] = [
             &TreeMap::<_, _>::new(),
             &locks.0,
             &locks.1,
             &bbtree::BBTreeMap::new(),
+            &concread::bptree::BptreeMap::new(),
+            &Swapped::default(),
         ];
         for map in maps {
             assert_eq!([map.insert(1, 2), map.insert(1, 3)], [None, Some(2)]);

@@ -1,9 +1,11 @@
 //! The collections against their peers. `docs/performance.md` gives the method.
 
-mod atomic;
+mod bulk;
 mod bytes;
 mod crowd;
+mod jobs;
 mod kept;
+mod large;
 mod lock;
 mod maps;
 mod peers;

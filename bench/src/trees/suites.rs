@@ -9,11 +9,12 @@ use crossbeam_skiplist::SkipMap;
 use indexset::BTreeSet;
 
 use super::lock::Locks;
+use super::maps::Swapped;
 use super::peers::{Fenwick, Scan, Sequential, Swept};
 use super::persistent::Persistent;
 use super::table::{Better, Table, columns};
 use super::workload::{Keys, Mix, Query, Skewed, Strings, UNIVERSE, Uniform, load, scatter};
-use super::{Plan, atomic, bytes, crowd, kept};
+use super::{Plan, bulk, bytes, crowd, jobs, kept, large};
 
 const KEYS: Uniform = Uniform(UNIVERSE);
 const MIX: &str = "threads, updates";
@@ -26,7 +27,7 @@ const MAP_LOCK: &str = "`RwLock<BTreeMap>`";
 pub enum Suite {
     /// TreeSet against locked B-trees and a persistent one, with rank as the query
     Tree,
-    /// TreeMap against a locked BTreeMap and bbtree
+    /// TreeMap against a locked BTreeMap, bbtree, and two maps with snapshots
     Map,
     /// The same with String keys and values
     Strings,
@@ -34,9 +35,11 @@ pub enum Suite {
     Values,
     /// Ten keys from a snapshot, and all keys
     Pages,
-    /// Transactions, batches and range removal against single updates
-    Atomic,
-    /// A leaderboard and a timer queue
+    /// Work on many keys, against a BTreeMap
+    Bulk,
+    /// Large and slow changes beside writers
+    Large,
+    /// Small transactions, a timer queue, and tables with indexes
     Jobs,
     /// TrieSet against locks and the paper's trie
     Trie,
@@ -68,8 +71,9 @@ impl Suite {
             Self::Strings => vec![strings(plan)],
             Self::Values => vec![values(plan)],
             Self::Pages => vec![pages(plan), sum(plan)],
-            Self::Atomic => vec![atomic::against_singles(plan), atomic::beside_a_writer(plan)],
-            Self::Jobs => vec![atomic::jobs(plan)],
+            Self::Bulk => vec![bulk::table(plan)],
+            Self::Large => large::tables(plan).into(),
+            Self::Jobs => vec![jobs::table(plan)],
             Self::Trie => vec![trie(plan)],
             Self::Size => size(plan).into(),
             Self::Crowds => vec![crowd::table()?],
@@ -118,15 +122,16 @@ fn map(plan: &Plan) -> Table {
     let (keys, value) = (&Uniform(UNIVERSE / 2), |bits| bits);
     let (ours, bbtree) = (TreeMap::<_, _>::new(), bbtree::BBTreeMap::new());
     let lock = Locks::new(BTreeMap::new);
-    let wide = TreeMap::<_, _, (), 64, 32>::default();
-    keys.fill(&[&ours, &lock.0, &lock.1, &bbtree, &wide], value);
+    let (concread, imbl) = (concread::bptree::BptreeMap::new(), Swapped::default());
+    keys.fill(&[&ours, &lock.0, &lock.1, &bbtree, &concread, &imbl], value);
     let rows = plan.rows(&[1, 2], |mix| {
         columns!(
             |map, turn| mix.on_map(map, keys, value, turn),
             [ours],
             [lock.0, lock.1],
             [bbtree],
-            [wide]
+            [concread],
+            [imbl]
         )
     });
     let what = "`u64` keys and values, and `get` as the query";
@@ -135,7 +140,8 @@ fn map(plan: &Plan) -> Table {
         MAP,
         MAP_LOCK,
         "`bbtree`",
-        "`TreeMap`, widths 64 and 32",
+        "`concread`",
+        "`ArcSwap<imbl>`",
     ];
     Table::throughputs(what, &heads).measure(&plan.method, rows)
 }

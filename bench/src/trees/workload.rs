@@ -282,6 +282,13 @@ pub fn load(set: &impl Set<u64>, threads: u64, count: u64, key: fn(u64) -> u64) 
     count as f64 / seconds / 1e6
 }
 
+/// The milliseconds that some work takes.
+pub fn millis(work: impl FnOnce()) -> f64 {
+    let start = Instant::now();
+    work();
+    start.elapsed().as_secs_f64() * 1e3
+}
+
 /// The nanoseconds that a cache line takes to pass from one thread to another, just now.
 pub fn handover() -> f64 {
     let count = AtomicU64::new(0);

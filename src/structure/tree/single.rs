@@ -110,10 +110,11 @@ fn search<'a, P: Paging>(
 }
 
 type Stored<T, P> = Item<T, <P as Paging>::Backend>;
+type Decided<P> = Change<Stored<Key<P>, P>, Stored<Value<P>, P>>;
 
 /// A change that has been decided. Its key and value are the tree's once it is made.
 struct Pending<P: Paging> {
-    change: Change<Stored<Key<P>, P>, Stored<Value<P>, P>>,
+    change: Decided<P>,
     is_made: Cell<bool>,
 }
 
@@ -332,7 +333,7 @@ unsafe fn deal<P: Paging>(
     to: &mut impl Fill<P>,
     leaf: &Leaf<P>,
     indices: Range<usize>,
-    change: &mut Change<Stored<Key<P>, P>, Stored<Value<P>, P>>,
+    change: &mut Decided<P>,
 ) {
     // SAFETY: the caller's promise is the same.
     unsafe {

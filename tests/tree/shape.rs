@@ -1,47 +1,16 @@
-//! What only the balanced tree promises: its shape, memory that follows its size, and a
-//! Propagate that does not trust `Ord`.
+//! The tree's shape, and memory that follows its size.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
-use std::cmp::Ordering;
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 
 use augtree::kind::Collection;
-use augtree::{Cursor, Summary, TreeMap, TreeSet, seams};
+use augtree::{Cursor, TreeSet, seams};
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
-static BYTES: AtomicUsize = AtomicUsize::new(0);
-
-/// The tests take turns, because they share the count of bytes.
-fn turn() -> MutexGuard<'static, ()> {
-    static TURN: Mutex<()> = Mutex::new(());
-    TURN.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-struct Counting;
-
-// SAFETY: it passes every call on to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        BYTES.fetch_add(layout.size(), SeqCst);
-        // SAFETY: the caller's promise is the same.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        BYTES.fetch_sub(layout.size(), SeqCst);
-        // SAFETY: the caller's promise is the same.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
+use crate::{BYTES, turn};
 
 /// Checks that all entries are equally deep and that no node is short or too wide, and
 /// returns that depth.
@@ -214,76 +183,4 @@ fn memory_follows_the_number_of_keys() {
     keys.for_each(|key| _ = set.remove(&key));
     // What stays is a pool of a few kilobytes for each size of object.
     assert_within(128 << 10);
-}
-
-thread_local! {
-    static REVERSED: Cell<bool> = const { Cell::new(false) };
-    static AMBUSH: Cell<Option<fn()>> = const { Cell::new(None) };
-}
-
-/// A key whose order can be turned round.
-#[derive(Clone, Debug, PartialEq, Eq)]
-struct Fickle(u32);
-
-impl Ord for Fickle {
-    fn cmp(&self, other: &Self) -> Ordering {
-        let order = self.0.cmp(&other.0);
-        if REVERSED.get() {
-            order.reverse()
-        } else {
-            order
-        }
-    }
-}
-
-impl PartialOrd for Fickle {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-/// Counts entries, and springs the ambush when it first combines two.
-#[derive(Clone)]
-struct Count(u32);
-
-impl<V> Summary<Fickle, V> for Count {
-    fn of(_: &Fickle, _: &V) -> Self {
-        Self(1)
-    }
-
-    fn combine(&self, right: &Self) -> Self {
-        if let Some(ambush) = AMBUSH.take() {
-            ambush();
-        }
-        Self(self.0 + right.0)
-    }
-}
-
-/// While an update refreshes its lowest Node, the Node above is split and the order turns
-/// round. The new parent's Version then keeps pointing to what the update replaced.
-#[test]
-fn what_propagate_cannot_unlink_is_not_freed() {
-    static MAP: LazyLock<TreeMap<Fickle, Arc<()>, Count, 2, 4>> = LazyLock::new(TreeMap::default);
-    let _turn = turn();
-    let value = Arc::new(());
-    (1..=11).for_each(|key| _ = MAP.insert(Fickle(10 * key), Arc::default()));
-    MAP.insert(Fickle(20), value.clone());
-    AMBUSH.set(Some(|| {
-        MAP.insert(Fickle(120), Arc::default());
-        REVERSED.set(true);
-    }));
-    MAP.insert(Fickle(20), Arc::default());
-    assert!(REVERSED.replace(false));
-
-    MAP.reclaim();
-    assert_eq!(Arc::strong_count(&value), 2);
-    let shows_it = || Arc::ptr_eq(&MAP.get(&Fickle(20)).unwrap(), &value);
-    assert!(shows_it());
-    MAP.insert(Fickle(10), Arc::default());
-    assert!(!shows_it());
-    assert!(
-        MAP.iter()
-            .map(|(key, _)| key.0)
-            .eq((1..=12).map(|key| 10 * key))
-    );
 }

@@ -1,0 +1,120 @@
+//! What only the balanced tree promises. Work is counted in runs, comparisons and bytes.
+
+mod bulk;
+mod groups;
+mod interrupted;
+mod progress;
+mod shape;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::cmp::Ordering;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+static BYTES: AtomicUsize = AtomicUsize::new(0);
+static PEAK: AtomicUsize = AtomicUsize::new(0);
+
+/// The tests take turns, because they share the count of bytes.
+fn turn() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+struct Counting;
+
+// SAFETY: it passes every call on to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        PEAK.fetch_max(
+            BYTES.fetch_add(layout.size(), SeqCst) + layout.size(),
+            SeqCst,
+        );
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        BYTES.fetch_sub(layout.size(), SeqCst);
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// What `build` makes, and the bytes that this holds.
+fn weighed<T>(build: impl FnOnce() -> T) -> (T, usize) {
+    let before = BYTES.load(SeqCst);
+    let built = build();
+    (built, BYTES.load(SeqCst).saturating_sub(before))
+}
+
+thread_local! {
+    static WORK: Cell<usize> = const { Cell::new(0) };
+    static REVERSED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The comparisons and summaries that `work` takes on this thread.
+fn work_of(work: impl FnOnce()) -> usize {
+    let before = WORK.get();
+    work();
+    WORK.get() - before
+}
+
+/// A key that counts its comparisons, and whose order can be turned round.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Key(u32);
+
+impl Ord for Key {
+    fn cmp(&self, other: &Self) -> Ordering {
+        WORK.set(WORK.get() + 1);
+        let order = self.0.cmp(&other.0);
+        if REVERSED.get() {
+            order.reverse()
+        } else {
+            order
+        }
+    }
+}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+type Hook = Box<dyn FnMut((u32, u32))>;
+
+thread_local! {
+    static HOOK: Cell<Option<Hook>> = const { Cell::new(None) };
+}
+
+/// Runs `work`, and meanwhile shows `hook` each summary that it combines, but for the hook's own.
+fn hooked<R>(hook: impl FnMut((u32, u32)) + 'static, work: impl FnOnce() -> R) -> R {
+    HOOK.set(Some(Box::new(hook)));
+    let result = work();
+    HOOK.take();
+    result
+}
+
+/// The first key and the last. It lets a test act in the middle of an update.
+#[derive(Clone, Debug, PartialEq)]
+struct Ends(u32, u32);
+
+impl<V> augtree::Summary<Key, V> for Ends {
+    fn of(key: &Key, _: &V) -> Self {
+        WORK.set(WORK.get() + 1);
+        Self(key.0, key.0)
+    }
+
+    fn combine(&self, right: &Self) -> Self {
+        WORK.set(WORK.get() + 1);
+        if let Some(mut hook) = HOOK.take() {
+            hook((self.0, right.1));
+            HOOK.set(Some(hook));
+        }
+        Self(self.0, right.1)
+    }
+}
