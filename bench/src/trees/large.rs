@@ -34,7 +34,7 @@ fn batch_of_strings(rest: Option<Duration>) -> f64 {
         (0..KEYS / 10).map(|it| (name(scatter(!it)), name(it))),
     );
     let batch = Vec::from_iter((0..KEYS).map(|it| (name(scatter(it)), Some(name(it)))));
-    let write = |bits| {
+    let write = |bits: u64| {
         map.insert(name(scatter(!(bits % KEYS))), name(bits));
         rest.filter(|rest| !rest.is_zero()).map(thread::sleep);
     };
@@ -75,7 +75,7 @@ fn waits(map: &TreeMap<u64, u64>) -> Vec<f64> {
 pub fn tables(plan: &Plan) -> [Table; 2] {
     let rests = [("one insert every 5 ms", 5), ("flat out", 0)];
     let rows = rests.map(|(label, rest)| {
-        let trial = |busy: bool| batch_of_strings(busy.then(|| Duration::from_millis(rest)));
+        let trial = move |busy: bool| batch_of_strings(busy.then(|| Duration::from_millis(rest)));
         let columns = columns!(|busy, _| trial(*busy), [true], [false]);
         (label.to_string(), columns)
     });
