@@ -45,15 +45,15 @@
 //!
 //! The three tree types also update several keys at one instant: see
 //! [`transaction`](TreeMap::transaction), [`apply`](TreeMap::apply),
-//! [`pop_first`](TreeMap::pop_first) and [`remove_range`](TreeMap::remove_range).
+//! [`pop_first`](TreeMap::pop_first) and [`remove_range`](TreeMap::remove_range). A [`Group`]
+//! has transactions and snapshots across several of them.
 //!
 //! # Progress
 //!
 //! Queries and `snapshot` are wait-free. Updates are wait-free or lock-free, and each method says
 //! which, and what it costs. Those words leave out the global allocator, and one wait with a
-//! deadline: a tree's updates and transactions [pause](manual::guarantees#the-pause) for a large
-//! change that keeps losing to them. Even so, a very large or slow change may never finish
-//! beside a steady writer.
+//! deadline: a tree's updates [pause](manual::guarantees#the-pause) for a large or slow change
+//! that keeps losing to them, so that it finishes too.
 //!
 //! # Memory
 //!
@@ -73,7 +73,7 @@
 //! # Limits
 //!
 //! - Keys and values are `Clone + Send + Sync + 'static`: see [`Key`] and [`Value`].
-//! - A transaction spans one collection, which must be one of the three tree types.
+//! - A transaction spans one of the three tree types, or a [`Group`] of up to eight.
 //! - A collection returns clones. To borrow, take a snapshot.
 //! - A trie's universe is fixed when it is made.
 //! - It needs `std` and 64-bit atomics.

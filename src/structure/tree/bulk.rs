@@ -145,8 +145,11 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     ) {
         let (snapshot, mut rank) = (self.keep(), 0);
         let (root, mut refused) = (snapshot.get(), Vec::new());
+        let mut next = Spot::at_rank(root, 0);
         while rank < root.head.count {
-            let (spot, mut cuts) = (Spot::at_rank(root, rank), Vec::new());
+            // To look for the next leaf starts to load it.
+            let after = Spot::at_rank(root, next.ranks.end);
+            let (spot, mut cuts) = (std::mem::replace(&mut next, after), Vec::new());
             let outcome = catch_unwind(AssertUnwindSafe(|| {
                 for entry in spot.leaf().entries(0..spot.leaf().len()) {
                     if !keep(entry.key, entry.value) {
