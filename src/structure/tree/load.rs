@@ -8,7 +8,9 @@ use super::replace::{Form, Piece};
 use super::trunk::{Loader, Trunk};
 use crate::structure::Pairs;
 use crate::sync::Backend;
-use crate::version::paged::{Age, AnyKey, Dealer, Fill, Item, Leaf, Paged, Paging, Schema, Sizes};
+use crate::version::paged::{
+    Age, AnyKey, Fill, Filler, Item, Leaf, NewLeaf, Paged, Paging, Schema, Sizes,
+};
 
 /// A member of a group that is about to be loaded, and then the tree that it has become.
 pub struct Seed<P: Paging> {
@@ -75,35 +77,40 @@ impl<B: Backend> Loader<'_, '_, B> {
         entries: Pairs<Paged<P>>,
         levels: &[Vec<usize>],
     ) {
-        let schema = Schema::of::<P>();
         let sizes = sizes(levels.first(), entries.len(), P::LEAF);
-        let (mut entries, mut row) = (entries.into_iter(), Vec::with_capacity(sizes.len()));
+        let mut entries = entries.into_iter();
         for size in sizes {
-            let update = &mut *self.change.update;
-            let mut dealer = Dealer::<P>::new(Sizes::evenly(size, 1), Age::default(), update);
-            for (key, value) in entries.by_ref().take(size) {
+            let mut filler = Filler::<P>::new(size, Age::default(), self.change.update);
+            for _ in 0..size {
+                let (key, value) = entries.next().expect("the sizes add up");
                 let (mut key, mut value) = (Item::Plain(key), Item::Plain(value));
                 // SAFETY: their objects are published with the leaf, or freed with it.
-                unsafe { dealer.insert(&mut key, &mut value) };
+                unsafe { filler.insert(&mut key, &mut value) };
                 if Leaf::<P>::HAS_BOXES {
-                    self.objects
-                        .extend(key.into_object().into_iter().chain(value.into_object()));
+                    self.objects.extend(key.into_object());
+                    self.objects.extend(value.into_object());
                 }
             }
-            let mut leaf = dealer.finish().last;
-            // SAFETY: it is that leaf, which lives until the load is over.
-            unsafe {
-                let first = leaf.ptr().cast::<Leaf<P>>().peek().keys.peek().next();
-                leaf.low = first.filter(|_| !row.is_empty()).map(AnyKey::new);
-                row.push(Piece::leaf(&leaf));
-            }
-            self.objects.push(leaf.object);
+            let (leaf, count) = filler.finish();
+            let low = leaf.share().get().keys.peek().next().map(AnyKey::new);
+            let object = leaf.erase();
+            self.add(NewLeaf { object, count, low });
         }
-        self.stack(row, schema, levels);
+        self.stack(Schema::of::<P>(), levels);
     }
 
-    /// Puts levels above a row of leaves, until there is one top.
-    fn stack(&mut self, mut row: Vec<Piece<B>>, schema: &'static Schema<B>, levels: &[Vec<usize>]) {
+    #[inline(never)]
+    pub(super) fn add(&mut self, mut leaf: NewLeaf<B>) {
+        leaf.low = leaf.low.filter(|_| !self.row.is_empty());
+        // SAFETY: it lives until the load is over.
+        self.row.push(unsafe { Piece::leaf(&leaf) });
+        self.objects.push(leaf.object);
+    }
+
+    /// Puts levels above the row of leaves, until there is one top.
+    #[inline(never)]
+    pub(super) fn stack(&mut self, schema: &'static Schema<B>, levels: &[Vec<usize>]) {
+        let mut row = std::mem::take(&mut self.row);
         for height in 1.. {
             let sizes = sizes(levels.get(usize::from(height)), row.len(), schema.fan_out);
             let form = if sizes.len() == 1 {
@@ -121,6 +128,7 @@ impl<B: Backend> Loader<'_, '_, B> {
     }
 }
 
+#[inline(never)]
 fn sizes(given: Option<&Vec<usize>>, total: usize, capacity: usize) -> Vec<usize> {
     let sizes = given.map_or_else(|| Sizes::with_room(total, capacity).collect(), Vec::clone);
     assert_eq!(sizes.iter().sum::<usize>(), total);

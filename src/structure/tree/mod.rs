@@ -40,6 +40,7 @@ mod node;
 mod path;
 mod pause;
 mod plan;
+mod prebuilt;
 mod protocol;
 mod rebalance;
 mod refresh;

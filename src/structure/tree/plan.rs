@@ -58,13 +58,6 @@ impl<'a, P: Paging> Spot<'a, P> {
         }
     }
 
-    /// The leaf at a place of this Version.
-    pub fn at_place(root: &'a Page<P>, place: Place) -> Self {
-        Self::find(root, |page, _| {
-            Digits(Schema::of::<P>().bits()).index(place, page.height())
-        })
-    }
-
     /// The leaf that holds a rank, or the last if none does.
     pub fn at_rank(root: &'a Page<P>, rank: usize) -> Self {
         Self::find(root, |page, start| page.holding(rank - start))

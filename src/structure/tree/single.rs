@@ -12,11 +12,11 @@ use super::plan::{Edit, Plan, Spot, Swap};
 use super::span::Sees;
 use super::swap::{LeafSwap, Way};
 use super::writer::{Source, Writer};
-use crate::memory::{Ptr, Shared};
+use crate::memory::{Fresh, Ptr, Shared};
 use crate::structure::{Change, Decide, Structure};
 use crate::sync::Backend;
 use crate::version::paged::{
-    AnyKey, Dealer, Fill, Filler, Item, Key, Leaf, Page, Paged, Paging, Schema, Sizes, Value,
+    Dealer, Fill, Filler, Item, Key, Leaf, Page, Paged, Paging, Schema, Sizes, Value,
 };
 
 /// Which entry an update is about.
@@ -240,7 +240,7 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
         // new ones over. The leaf is in the Version that the writer has seen.
         unsafe {
             let gone_key = leaf.keys.erase(index..index + usize::from(removes));
-            let gone = gone_key.chain(leaf.values.erase(index..next));
+            let mut gone = gone_key.chain(leaf.values.erase(index..next));
             if len > P::LEAF
                 || target
                     .end
@@ -261,16 +261,24 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                     new: new.ptr().cast(),
                     count,
                 };
-                writer.swap(self.member, swap, |update| {
+                let mut new = Some(new);
+                writer.swap(self.member, swap, &mut |update| {
                     is_made.set(true);
-                    new.publish();
+                    new.take().map(Fresh::publish);
                     update.retire(target.leaf);
-                    gone.for_each(|object| update.retire_erased(object));
+                    gone.by_ref()
+                        .for_each(|object| update.retire_erased(object));
                 });
             }
         }
         if is_made.get() && removes && is_short(0, len, schema) {
-            *short = self.low_of_short(target.way.place(digits), writer);
+            // SAFETY: the writer reserves the way until it finishes, and its keys are of this tree.
+            *short = unsafe {
+                target
+                    .way
+                    .low()
+                    .map(|low| low.map(|it| it.get::<Key<P>>().clone()))
+            };
         }
         is_made.get()
     }
@@ -312,15 +320,6 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
         };
         // SAFETY: the caller's promise is the same.
         unsafe { writer.commit(&[plan], false) };
-    }
-
-    /// Where the span of a leaf starts, unless it is the only one, which may be as short as it likes.
-    #[cold]
-    fn low_of_short(&self, place: Place, writer: &Writer<'_, B>) -> Option<Option<Key<P>>> {
-        let root = self.page(writer.seen());
-        // SAFETY: it is a key of that Version.
-        let key = |low: AnyKey| unsafe { low.get::<Key<P>>() }.clone();
-        (root.degree() > 1 || root.height() > 1).then(|| Spot::at_place(root, place).low.map(key))
     }
 }
 

@@ -11,7 +11,7 @@ use super::refresh::propagate;
 use super::rewrite::Failure;
 use crate::memory::{Inline, Ptr, Shared, Update};
 use crate::sync::Backend;
-use crate::version::paged::{Any, At, Branch, Leaf, Page, Paging, Sketch};
+use crate::version::paged::{Any, At, Branch, Leaf, Low, Page, Paging, Sketch};
 
 /// The branches of a Version from its top down to a leaf, each with the index of the next.
 pub struct Way<B: Backend>(Inline<(Ptr<Branch<B>, B>, usize), HIGHEST>);
@@ -58,6 +58,26 @@ impl<B: Backend> Way<B> {
     #[inline(always)]
     pub fn first_index(&self) -> usize {
         self.0.first().map_or(0, |&(_, index)| index)
+    }
+
+    /// Where the leaf's span starts, unless it is the only leaf, which may be as short as it likes.
+    ///
+    /// # Safety
+    /// The branches are alive.
+    #[cold]
+    #[inline(never)]
+    pub unsafe fn low(&self) -> Option<Low> {
+        let mut low = None;
+        for &(branch, index) in self.0.iter() {
+            // SAFETY: the caller promises the branch, and so its keys.
+            unsafe {
+                let branch = branch.get();
+                if branch.degree() > 1 {
+                    low = Some(branch.routing.low_of(index).or(low.flatten()));
+                }
+            }
+        }
+        low
     }
 
     #[inline]

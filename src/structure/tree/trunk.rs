@@ -24,6 +24,8 @@ pub struct Loader<'r, 'g, B: Backend> {
     pub(super) change: Replacement<'r, 'g, B>,
     /// The leaves, and the keys and values that are objects of their own.
     pub(super) objects: Vec<Unpublished<B>>,
+    /// The leaves of the tree that is being loaded, and the tops of those before it.
+    pub(super) row: Vec<Piece<B>>,
     pub(super) tops: Vec<(Piece<B>, &'static Schema<B>)>,
     /// What the top of each tree must be.
     pub(super) form: Form,
@@ -31,6 +33,7 @@ pub struct Loader<'r, 'g, B: Backend> {
 
 impl<B: Backend> Trunk<B> {
     /// The trunk of the one tree that `load` loads.
+    #[inline(never)]
     pub fn of_tree(load: &mut dyn FnMut(&mut Loader<'_, '_, B>)) -> Self {
         Self::build(None, load)
     }
@@ -49,6 +52,7 @@ impl<B: Backend> Trunk<B> {
             let mut loader = Loader {
                 change: Replacement::new(update),
                 objects: Vec::new(),
+                row: Vec::new(),
                 tops: Vec::new(),
                 form: group.map_or(Form::Node(Level::Top), |_| Form::Cell),
             };
@@ -119,6 +123,7 @@ impl<B: Backend> Trunk<B> {
 }
 
 impl<B: Backend> Drop for Trunk<B> {
+    #[inline(never)]
     fn drop(&mut self) {
         let (root, schema) = (self.root.cast(), self.root().routing.schema);
         // SAFETY: no other thread can use the tree. All that it reaches is alive and was never

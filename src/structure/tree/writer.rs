@@ -92,7 +92,6 @@ impl<'t, B: Backend> Writer<'t, B> {
             reading: trunk.read(),
         };
         if is_lagging {
-            writer.setbacks().is_lagging = true;
             writer.look_at_nodes();
         }
         writer
@@ -120,7 +119,8 @@ impl<'t, B: Backend> Writer<'t, B> {
     }
 
     #[cold]
-    fn look_at_nodes(&mut self) {
+    #[inline(never)]
+    pub(super) fn look_at_nodes(&mut self) {
         fn copy<'g, B: Backend>(
             at: Child<'g, B>,
             view: &mut Vec<Fresh<Branch<B>, B>>,
@@ -142,6 +142,7 @@ impl<'t, B: Backend> Writer<'t, B> {
             let (count, new) = (new.count(), new.seal_bare(update));
             (view.push_mut(new).ptr().cast(), count)
         }
+        self.setbacks().is_lagging = true;
         if self.source != Source::Closure {
             let (root, mut view) = (self.trunk.root(), Vec::new());
             (self.reading)
@@ -200,11 +201,17 @@ impl<'t, B: Backend> Writer<'t, B> {
     pub(super) fn settle(&mut self) -> bool {
         let is_lagging = self.is_lagging();
         if is_lagging {
-            let root = self.trunk.root();
-            self.reading.widened(|update| heal(root, update));
-            self.setbacks().is_lagging = false;
+            self.heal();
         }
         !is_lagging
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn heal(&mut self) {
+        let root = self.trunk.root();
+        self.reading.widened(|update| heal(root, update));
+        self.setbacks().is_lagging = false;
     }
 
     /// Tries to replace one leaf of a member or of the tree by another, and carries that to the
@@ -212,12 +219,12 @@ impl<'t, B: Backend> Writer<'t, B> {
     ///
     /// # Safety
     /// As for [`swap_leaf`], with an old leaf of the Version that is [`seen`](Self::seen).
-    #[inline(always)]
+    #[inline(never)]
     pub(super) unsafe fn swap(
         &mut self,
         member: Option<usize>,
         swap: LeafSwap<'_, B>,
-        made: impl FnOnce(&mut Update<'_, B>),
+        made: &mut dyn FnMut(&mut Update<'_, B>),
     ) -> bool {
         let (digits, gives_up) = (swap.digits, self.source != Source::Entry);
         let run = || (swap.place(), swap.place());
@@ -257,7 +264,7 @@ impl<'t, B: Backend> Writer<'t, B> {
                 count: new.count,
             };
             // SAFETY: the caller's promise is the same.
-            return unsafe { self.swap(plan.member, swap, |update| plan.hand_over(update)) };
+            return unsafe { self.swap(plan.member, swap, &mut |update| plan.hand_over(update)) };
         }
         plans.iter().for_each(Plan::report);
         let regions = |seen: &Branch<B>| {
@@ -343,6 +350,7 @@ impl<'t, B: Backend> Writer<'t, B> {
     /// are reserved, and says whether the plan's premises still hold. So does this, or it returns
     /// `None` if the two could not be compared.
     #[cold]
+    #[inline(never)]
     pub(super) fn catch_up(
         &mut self,
         carry: &mut dyn FnMut(&Branch<B>, &Branch<B>) -> bool,
@@ -369,6 +377,7 @@ impl<'t, B: Backend> Writer<'t, B> {
     ///
     /// The parts are for the Version that is [`seen`](Self::seen). Panics unless they are of this
     /// trunk, and in ascending order of member.
+    #[inline(never)]
     pub fn carry_out(&mut self, parts: &mut [&mut dyn Part<B>]) -> bool {
         if self.source == Source::Closure && parts.iter().all(|part| part.is_empty()) {
             return true;
