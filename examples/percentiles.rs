@@ -1,61 +1,46 @@
 //! Live latency percentiles over a sliding window: workers record, and a monitor expires old
 //! requests and reads, without stopping them.
 
-use std::convert::Infallible;
 use std::thread;
 
-use augtree::TreeMultiset;
+use augtree::{Group, TreeMultiset};
 
-/// Each request is in the multiset twice: by its latency, for the percentiles, and by its time,
-/// so that it can expire. All `Micros` keys come first, so they are the lower half.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Row {
-    Micros(u64),
-    Seen { second: u64, micros: u64 },
-}
+/// The latencies, for the percentiles, and each with its second before it, so that it can expire.
+type Window = Group<(TreeMultiset<u64>, TreeMultiset<(u64, u64)>)>;
 
 const WINDOW_SECONDS: u64 = 10;
 
-fn record(window: &TreeMultiset<Row>, second: u64, micros: u64) {
-    let Ok(()) = window.transaction(|tx| {
-        tx.insert(Row::Micros(micros));
-        tx.insert(Row::Seen { second, micros });
-        Ok::<_, Infallible>(())
+fn record(window: &Window, second: u64, micros: u64) {
+    window.atomically(|(latencies, by_time)| {
+        latencies.insert(micros);
+        by_time.insert((second, micros));
     });
 }
 
 /// Forgets the requests that have left the window, a few in each transaction: a short one
 /// seldom has to run again.
-fn expire(window: &TreeMultiset<Row>, now: u64) {
-    let start_of = |second| Row::Seen { second, micros: 0 };
-    let expired = start_of(0)..start_of((now + 1).saturating_sub(WINDOW_SECONDS));
-    while window.range_count(expired.clone()) > 0 {
-        let Ok(()) = window.transaction(|tx| {
-            for row in tx.range(expired.clone()).take(16) {
-                if let Row::Seen { micros, .. } = row {
-                    tx.remove(&row);
-                    tx.remove(&Row::Micros(micros));
-                }
+fn expire(window: &Window, now: u64) {
+    let expired = ..((now + 1).saturating_sub(WINDOW_SECONDS), 0);
+    while window.members().1.range_count(expired) > 0 {
+        window.atomically(|(latencies, by_time)| {
+            for (second, micros) in by_time.range(expired).take(16) {
+                by_time.remove(&(second, micros));
+                latencies.remove(&micros);
             }
-            Ok::<_, Infallible>(())
         });
     }
 }
 
 /// The median and the 99th percentile.
-fn percentiles(window: &TreeMultiset<Row>) -> [Option<u64>; 2] {
+fn percentiles(window: &Window) -> [Option<u64>; 2] {
     // One snapshot, so that the length and the ranks speak of the same requests.
-    let now = window.snapshot();
-    let requests = now.partition_point(|row| matches!(row, Row::Micros(_)));
-    assert_eq!(2 * requests, now.len());
-    [50, 99].map(|percent| match now.select(requests * percent / 100)? {
-        Row::Micros(micros) => Some(*micros),
-        Row::Seen { .. } => None,
-    })
+    let (latencies, by_time) = window.snapshot();
+    assert_eq!(latencies.len(), by_time.len());
+    [50, 99].map(|percent| latencies.select(latencies.len() * percent / 100).copied())
 }
 
 fn main() {
-    let window = TreeMultiset::new();
+    let window = Window::new();
     for second in 0..30 {
         thread::scope(|threads| {
             for worker in 0..3 {
@@ -79,6 +64,6 @@ fn main() {
             }
         });
     }
-    assert_eq!(window.len() as u64, 2 * WINDOW_SECONDS * 300);
+    assert_eq!(window.members().0.len() as u64, WINDOW_SECONDS * 300);
     assert!(percentiles(&window)[1] < Some(1000));
 }

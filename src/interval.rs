@@ -73,8 +73,7 @@ type Map<K, L> = TreeMap<Entry<K, L>, (), Reach<K>>;
 /// meetings.remove(&(9..12), &"design");
 /// assert_eq!(meetings.overlapping(..=11), [(9..12, "hiring")]);
 /// ```
-#[derive(Clone, PartialEq, Eq)]
-pub struct IntervalTree<K: Key, L: Key = ()>(Map<K, L>);
+pub struct IntervalTree<K, L = ()>(Map<K, L>);
 
 impl<K: Key, L: Key> IntervalTree<K, L> {
     /// A tree with no intervals.
@@ -208,8 +207,7 @@ impl Error for EmptyInterval {}
 
 /// The contents of an [`IntervalTree`] at one instant, with the guarantees of any other
 /// [`Snapshot`](crate::Snapshot).
-#[derive(Clone, PartialEq, Eq)]
-pub struct Snapshot<K: Key, L: Key = ()>(crate::Snapshot<Map<K, L>>);
+pub struct Snapshot<K, L = ()>(crate::Snapshot<Map<K, L>>);
 
 impl<K: Key, L: Key> Snapshot<K, L> {
     /// The number of intervals. O(1).
@@ -264,7 +262,7 @@ impl<K: Key, L: Key> Snapshot<K, L> {
 /// Borrows the intervals of a [`Snapshot`] that overlap a range, in order.
 #[derive(Clone)]
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Overlapping<'a, K: Key, L: Key = ()> {
+pub struct Overlapping<'a, K, L = ()> {
     /// The parts of the tree that are left to search, with the first on top.
     waiting: Vec<Cursor<'a, Map<K, L>>>,
     start: Option<K>,
@@ -305,14 +303,12 @@ impl<K: Key + fmt::Debug, L: Key + fmt::Debug> fmt::Debug for Overlapping<'_, K,
 }
 
 /// Borrows the intervals of a [`Snapshot`], in order.
-#[derive(Clone, Debug)]
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Iter<'a, K: Key, L: Key = ()>(crate::Iter<'a, Map<K, L>>);
+pub struct Iter<'a, K, L = ()>(crate::Iter<'a, Map<K, L>>);
 
 /// Owns a [`Snapshot`], and clones its intervals in order.
-#[derive(Clone, Debug)]
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct IntoIter<K: Key, L: Key = ()>(crate::IntoIter<Map<K, L>>);
+pub struct IntoIter<K, L = ()>(crate::IntoIter<Map<K, L>>);
 
 macro_rules! iterator {
     ($type:ty $(where $lifetime:lifetime)?, $item:ty) => {
@@ -350,6 +346,42 @@ macro_rules! iterator {
 
 iterator!(Iter<'a, K, L> where 'a, (&'a Range<K>, &'a L));
 iterator!(IntoIter<K, L>, (Range<K>, L));
+
+/// What `derive` would give a wrapper, whose struct has no bounds to give it.
+macro_rules! as_inner {
+    ($($type:ty: $($trait:ident)+;)+) => {$($(as_inner!(@$trait $type);)+)+};
+    (@Clone $type:ty) => {
+        /// At the cost of cloning a `TreeMap`, which is O(n), or its snapshot, which is O(1).
+        impl<K: Key, L: Key> Clone for $type {
+            fn clone(&self) -> Self {
+                Self(self.0.clone())
+            }
+        }
+    };
+    (@Eq $type:ty) => {
+        impl<K: Key, L: Key> PartialEq for $type {
+            fn eq(&self, other: &Self) -> bool {
+                self.0 == other.0
+            }
+        }
+
+        impl<K: Key, L: Key> Eq for $type {}
+    };
+    (@Debug $type:ty) => {
+        impl<K: Key, L: Key> fmt::Debug for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+as_inner! {
+    IntervalTree<K, L>: Clone Eq;
+    Snapshot<K, L>: Clone Eq;
+    Iter<'_, K, L>: Clone Debug;
+    IntoIter<K, L>: Clone Debug;
+}
 
 impl<'a, K: Key, L: Key> IntoIterator for &'a Snapshot<K, L> {
     type Item = (&'a Range<K>, &'a L);

@@ -15,14 +15,15 @@
 //!     ahead.map(|(key, _)| key.borrow().clone()).collect()
 //! }
 //!
-//! assert_eq!(ahead_of(&TreeMap::<_, _>::from([("Ada", 3), ("Bo", 5)]), &"Ada"), ["Bo"]);
-//! assert_eq!(ahead_of(&TrieMap::<_>::from([(1, 'z'), (2, 'a')]), &2), [1]);
+//! assert_eq!(ahead_of(&TreeMap::from([("Ada", 3), ("Bo", 5)]), &"Ada"), ["Bo"]);
+//! assert_eq!(ahead_of(&TrieMap::from([(1, 'z'), (2, 'a')]), &2), [1]);
 //! ```
 
 use std::borrow::Borrow;
 
 use crate::Snapshot;
 use crate::entries::Entries;
+use crate::infer::PlainKey;
 pub use crate::tree::{Member, Members};
 use crate::version::{Entry, Layout, Search};
 
@@ -39,11 +40,11 @@ pub trait Collection: sealed::Sealed + Sized + 'static {
     /// A map's augmentation, and otherwise `()`.
     type Summary: crate::Summary<Self::Key, Self::Value>;
     /// How a snapshot lends a key: as `&K` in a tree, and as `u64` in a trie.
-    type KeyRef<'a>: Copy + Borrow<Self::Key>;
+    type KeyRef<'a>: Copy + Borrow<Self::Key> + Send + Sync;
     /// What a snapshot's queries return: a [`KeyRef`](Self::KeyRef), paired with `&V` for a map.
-    type Item<'a>: Copy;
+    type Item<'a>: Copy + Send + Sync;
     /// What the collection's own queries return: `K`, or `(K, V)` for a map.
-    type Owned;
+    type Owned: Send;
 
     /// The contents at this instant. Wait-free; O(1).
     fn snapshot(&self) -> Snapshot<Self>;
@@ -72,17 +73,18 @@ pub trait Collection: sealed::Sealed + Sized + 'static {
     fn leaf_entries(&self) -> Vec<(Self::Key, Self::Value)>;
 }
 
-/// A collection that can be searched for a `Q`: a tree whose keys are `Borrow<Q>`, where
-/// `Q` is `Ord`, or a trie, where `Q` is `u64`. Every collection is a `Lookup` of its own keys.
+/// A collection that can be searched for a `Q`. A tree takes any `Ord` type that its keys borrow
+/// as, and any other that is [`Comparable`](equivalent::Comparable) with them. A trie takes `u64`.
+/// Every collection is a `Lookup` of its own keys.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be searched for a `{Q}`",
-    note = "a tree takes any `Ord` type that its keys `Borrow` as, and a trie takes `u64`",
+    note = "a tree takes any `Ord` type that its keys `Borrow` as, or that is `Comparable` with them, and a trie takes `u64`",
     note = "in generic code, add the bound `{Self}: augtree::kind::Lookup<{Q}>`"
 )]
 pub trait Lookup<Q: ?Sized>: Collection<Layout: Search<Q>> {}
 
 #[diagnostic::do_not_recommend]
-impl<C: Collection<Layout: Search<Q>>, Q: ?Sized> Lookup<Q> for C {}
+impl<C: Collection<Layout: Search<Q>, Key: PlainKey<Q>>, Q: ?Sized> Lookup<Q> for C {}
 
 /// A set or a multiset.
 pub trait Set: Collection {}

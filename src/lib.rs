@@ -27,9 +27,9 @@
 //! | ranges, found by a point or an overlap | [`IntervalTree`] | | |
 //!
 //! Start with the first row. A map can keep a [`Summary`] of every range of its entries: a
-//! [`Sum`], a [`Min`], a [`Max`], a tuple of those, or one of your own. Name its types when
-//! you make one, as in `TreeMap::<u64, String>::new()` or `TreeMap::<_, _>::new()`, since Rust
-//! does not infer a defaulted parameter. The module [`paper`] has the paper's own structures.
+//! [`Sum`], a [`Min`], a [`Max`], a tuple of those, or one of your own. Name it when you
+//! make the map, as in `TreeMap::<u64, u32, Sum<u64>>::new()`. A [`Group`] keeps several trees in
+//! step, such as a table and its indexes. The module [`paper`] has the paper's own structures.
 //!
 //! If one thread does all the work, a lock around a sequential tree serves better.
 //! The [guide](manual::guide) has patterns, costs, and the way here from a `BTreeMap`. The
@@ -45,8 +45,8 @@
 //!
 //! The three tree types also update several keys at one instant: see
 //! [`transaction`](TreeMap::transaction), [`apply`](TreeMap::apply),
-//! [`pop_first`](TreeMap::pop_first) and [`remove_range`](TreeMap::remove_range). A [`Group`]
-//! has transactions and snapshots across several of them.
+//! [`pop_first`](TreeMap::pop_first) and [`take_all`](TreeMap::take_all). A [`Group`] has
+//! transactions and snapshots across several of them.
 //!
 //! # Progress
 //!
@@ -82,10 +82,14 @@
 //!
 //! | feature | adds |
 //! |---|---|
-//! | `serde` | `Serialize` and `Deserialize`, in the forms of std's collections |
+//! | `serde` | `Serialize` and `Deserialize`, in the forms of std's collections, and `counts` for multisets |
+//! | `rayon` | parallel iteration of collections, snapshots and ranges, and parallel collecting |
 //! | `epoch` | `paper::epoch`: the paper's trie and BST, line by line, on crossbeam-epoch |
 //! | `loom`, `shuttle` | a [back end](sync) for testing your own code under that explorer |
 
+#[cfg(feature = "serde")]
+pub mod counts;
+pub mod infer;
 pub mod interval;
 pub mod kind;
 #[cfg(any(doc, doctest))]
@@ -94,6 +98,7 @@ pub mod paper;
 pub mod sync;
 
 mod entries;
+mod erased;
 mod front;
 mod memory;
 #[cfg(doctest)]
@@ -109,11 +114,12 @@ mod universe;
 mod version;
 
 pub use entries::{Key, Value};
+pub use equivalent;
 pub use front::InsertError;
 pub use interval::IntervalTree;
 #[doc(inline)]
 pub use snapshot::iter::{self, IntoIter, Iter};
-pub use snapshot::{Children, Cursor, Delta, Snapshot};
+pub use snapshot::{Children, Cursor, Delta, OwnedCursor, Snapshot};
 pub use summary::{Max, Min, Sum, Summary};
 pub use tree::{Group, Transaction, TransactionRange, TreeMap, TreeMultiset, TreeSet};
 pub use trie::{TrieMap, TrieMultiset, TrieSet};

@@ -15,15 +15,21 @@ macro_rules! stores {
     ($($module:ident: $type:literal;)*) => {$(
         mod $module {
             twins! {
-                not_send: "E0277",
+                not_send: "E0599",
                 "type Inner = u8;",
                 "type Inner = std::sync::MutexGuard<'static, ()>;",
                 stores!(@crosses_threads $type);
 
-                not_sync: "E0277",
+                not_sync: "E0599",
                 "type Inner = u8;",
                 "type Inner = std::cell::Cell<u8>;",
                 stores!(@crosses_threads $type);
+
+                // The structs ask nothing of `T`, and are `Send`. So none may be made of a wrong one.
+                not_made: "E0599",
+                "type T = std::sync::Arc<u8>;",
+                "type T = std::rc::Rc<u8>;",
+                concat!("use augtree::*; let _ = <", $type, ">::default();");
 
                 // Garbage is dropped later, perhaps after what it borrows is gone.
                 borrowed: "",
@@ -106,6 +112,7 @@ loans! {
     item_outlives_snapshot: "TreeMultiset<String>", "iter().next()";
     diff_outlives_snapshot: "TreeSet<String>", "diff(&snapshot).next()";
     cursor_outlives_snapshot: "TreeMap<u8, u8>", "cursor()";
+    union_outlives_snapshot: "TreeSet<String>", "union(&snapshot)";
     interval_outlives_snapshot: "IntervalTree<u8>", "containing(&0).next()";
 }
 
@@ -122,6 +129,26 @@ twins! {
     "type Seen = fn(&'static u8);",
     "type Of<T> = augtree::Snapshot<augtree::TrieMap<T>>;
     fn weaken(it: Of<fn(&u8)>) -> Of<Seen> { it }";
+
+    covariant_iterator: "E0308",
+    "type Seen = fn(&u8);",
+    "type Seen = fn(&'static u8);",
+    "type Of<'a, T> = augtree::Iter<'a, augtree::TreeMap<u8, T>>;
+    fn weaken<'a>(it: Of<'a, fn(&u8)>) -> Of<'a, Seen> { it }";
+
+    iterator_lives_longer: "",
+    "type Of<'a> = augtree::Iter<'a, augtree::TreeSet<u8>>;",
+    "type Of<'a> = augtree::Iter<'static, augtree::TreeSet<u8>>;",
+    "fn keep<'a>(it: augtree::Iter<'a, augtree::TreeSet<u8>>) -> Of<'a> { it }";
+
+    item_outlives_owned_cursor: "E0505",
+    "macro_rules! done_with { ($it:ident) => {} }",
+    "macro_rules! done_with { ($it:ident) => { drop($it); } }",
+    "fn peek(mut cursor: augtree::OwnedCursor<augtree::TreeSet<String>>) -> Option<String> {
+        let item = cursor.next();
+        done_with!(cursor);
+        item.cloned()
+    }";
 
     value_outlives_update: "E0521",
     "macro_rules! keep { ($old:ident) => { $old.cloned() } }",

@@ -5,7 +5,7 @@ use std::ops::RangeBounds;
 use super::Front;
 use super::store::{Rewrite, Store};
 use crate::kind::{Collection, Lookup, Map};
-use crate::query;
+use crate::query::{self, Going};
 use crate::structure::{Change, Structure};
 use crate::universe::{OutsideUniverse, or_panic};
 use crate::version::Layout;
@@ -165,6 +165,44 @@ pub trait MapFront:
             query::select_by(root, reached).map(Self::owned)
         })
     }
+
+    fn select_by_back(&self, reached: impl FnMut(&Self::Summary) -> bool) -> Option<Self::Owned> {
+        select_among::<_, Self::Key>(self, .., Going::Down, reached)
+    }
+
+    fn range_select_by<Q: ?Sized>(
+        &self,
+        range: impl RangeBounds<Q>,
+        reached: impl FnMut(&Self::Summary) -> bool,
+    ) -> Option<Self::Owned>
+    where
+        Self: Lookup<Q>,
+    {
+        select_among::<_, Q>(self, range, Going::Up, reached)
+    }
+
+    fn range_select_by_back<Q: ?Sized>(
+        &self,
+        range: impl RangeBounds<Q>,
+        reached: impl FnMut(&Self::Summary) -> bool,
+    ) -> Option<Self::Owned>
+    where
+        Self: Lookup<Q>,
+    {
+        select_among::<_, Q>(self, range, Going::Down, reached)
+    }
+}
+
+fn select_among<C: Front + Lookup<Q>, Q: ?Sized>(
+    map: &C,
+    range: impl RangeBounds<Q>,
+    going: Going,
+    reached: impl FnMut(&C::Summary) -> bool,
+) -> Option<C::Owned> {
+    super::read(map, |root| {
+        let ranks = query::ranks::<C::Layout, Q>(root, &range);
+        query::select_among(root, ranks, going, reached).map(C::owned)
+    })
 }
 
 /// Gives the key the value, or the absence, that `decide` chooses from its present one. If

@@ -12,10 +12,13 @@
 //! | a trie's constructor | `trie.rs` |
 //! | a query of every collection | the macro in `common.rs`, and [`Snapshot`] |
 //! | a trait of std | `wiring.rs` |
+//! | a trait of serde or rayon | `serde.rs` or `parallel.rs` |
 
 mod common;
 mod map;
 mod multiset;
+#[cfg(feature = "rayon")]
+pub(crate) mod parallel;
 #[cfg(feature = "serde")]
 pub(crate) mod serde;
 mod set;
@@ -34,11 +37,16 @@ pub(crate) mod prelude {
     pub(crate) use std::borrow::Borrow;
     pub(crate) use std::ops::{Bound, RangeBounds};
 
+    pub(crate) use equivalent::Comparable;
+
     pub(crate) use super::common::common_methods;
+    #[cfg(any(doc, doctest))]
+    pub(crate) use super::common::example;
     pub(crate) use super::trie::trie_constructors;
-    pub(crate) use super::wiring::{impl_map, impl_multiset, impl_send_and_sync, impl_set};
+    pub(crate) use super::wiring::{Boxed, impl_map, impl_multiset, impl_set};
     pub(crate) use super::{InsertError, LayoutOf, MapFront, MultisetFront, SetFront, read};
     pub(crate) use crate::entries::{Counted, Unique};
+    pub(crate) use crate::infer::{DefaultSummary, KeyBound, OrKeys, PlainKey};
     pub(crate) use crate::iter::{IntoCounts, IntoKeys, IntoValues};
     pub(crate) use crate::kind::Collection;
     pub(crate) use crate::sync::{Backend, Native, Pending};
@@ -49,6 +57,7 @@ pub(crate) mod prelude {
 use std::ops::{Bound, RangeBounds};
 
 use crate::entries::Entries;
+use crate::infer::KeyBound;
 use crate::kind::Collection;
 use crate::query;
 use crate::structure::Structure;
@@ -61,7 +70,7 @@ pub(crate) type LayoutOf<C> = <C as Collection>::Layout;
 /// A collection with its structure, and the methods that every collection has.
 #[allow(missing_docs)]
 pub trait Front: Collection {
-    type Structure: Structure<Layout = Self::Layout>;
+    type Structure: Structure<Layout = Self::Layout> + Send + Sync;
 
     fn structure(&self) -> &Self::Structure;
 
@@ -84,8 +93,18 @@ pub(crate) fn snapshot<C: Front>(collection: &C) -> Snapshot<C> {
 pub(crate) fn collect<C: Front>(
     items: impl IntoIterator<Item = C::Owned>,
 ) -> Result<C, UniverseError> {
-    let mut sorted: Vec<_> = items.into_iter().map(C::pair).collect();
-    sorted.sort_by(|a, b| a.0.cmp(&b.0));
+    collect_pairs(items.into_iter().map(C::pair).collect())
+}
+
+/// As [`collect`], from keys with the values that the structure stores.
+pub(crate) fn collect_pairs<C: Front>(
+    mut pairs: Vec<(C::Key, C::Value)>,
+) -> Result<C, UniverseError> {
+    pairs.sort_by(|a, b| a.0.cmp(&b.0));
+    collect_sorted(pairs)
+}
+
+fn collect_sorted<C: Front>(sorted: Vec<(C::Key, C::Value)>) -> Result<C, UniverseError> {
     let mut entries: Vec<(C::Key, C::Value)> = Vec::with_capacity(sorted.len());
     for (key, value) in sorted {
         match entries.last_mut() {

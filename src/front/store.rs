@@ -1,12 +1,17 @@
 //! The updates of one key, under the same names for trees and tries. A tree is searched for
-//! any `Q` that its keys borrow as, and a trie for a `u64`.
+//! any `Q` that is comparable with its keys, a BST for one that they borrow as, and a trie for a
+//! `u64`.
 
 use std::borrow::Borrow;
 
+use equivalent::Comparable;
+
 use crate::entries::{Entries, Unique};
-use crate::structure::{Bounded, Decide, Ordered, Structure, Trie, WideTrie};
+use crate::structure::tree::{Source, Tree};
+use crate::structure::{Bounded, Bst, Change, Decide, Ordered, Structure, Trie, WideTrie};
 use crate::sync::Backend;
 use crate::universe::OutsideUniverse;
+use crate::version::paged::{Key, Paging, Value};
 use crate::version::{self, Binary, Bitmap, Search, Single};
 
 type KeyOf<S> = version::KeyOf<<S as Structure>::Layout>;
@@ -46,26 +51,67 @@ pub trait Rewrite<Q: ?Sized>: Store<Q> {
     fn update(&self, key: &Q, decide: impl Decide<Self::Layout>);
 }
 
-impl<S, Q: Ord + ?Sized> Store<Q> for S
-where
-    S: Ordered<Layout: Search<Q> + Search<KeyOf<S>>>,
-    KeyOf<S>: Borrow<Q>,
-{
+impl<P: Paging<Backend = B>, B: Backend, Q: Comparable<Key<P>> + ?Sized> Store<Q> for Tree<P, B> {
     #[inline]
-    fn add(&self, key: KeyOf<S>, value: ValueOf<S>) -> Result<Option<ValueOf<S>>, OutsideUniverse> {
+    fn add(&self, key: Key<P>, value: Value<P>) -> Result<Option<Value<P>>, OutsideUniverse> {
         Ok(Ordered::add(self, key, value))
     }
 
     #[inline]
-    fn take(&self, key: &Q) -> Option<ValueOf<S>> {
+    fn take(&self, key: &Q) -> Option<Value<P>> {
+        let mut old = None;
+        Rewrite::modify(self, key, |present| {
+            old = present.map(|(_, value): (_, &Value<P>)| value.clone());
+            present.map_or(Change::Keep, |_| Change::Remove)
+        });
+        old
+    }
+}
+
+impl<P: Paging<Backend = B>, B: Backend, Q: Comparable<Key<P>> + ?Sized> Rewrite<Q> for Tree<P, B> {
+    #[inline]
+    fn admit(&self, _: &Q) -> Result<(), OutsideUniverse> {
+        Ok(())
+    }
+
+    #[inline]
+    fn put(&self, key: Key<P>, value: Value<P>) -> Option<Value<P>> {
+        Ordered::put(self, key, value)
+    }
+
+    #[inline]
+    fn modify(&self, key: &Q, decide: impl Decide<Self::Layout>) {
+        self.modify_at(key, Source::Entry, decide);
+    }
+
+    #[inline]
+    fn update(&self, key: &Q, decide: impl Decide<Self::Layout>) {
+        self.modify_at(key, Source::Closure, decide);
+    }
+}
+
+impl<L: Binary + Search<Q>, Q: Ord + ?Sized> Store<Q> for Bst<L>
+where
+    version::KeyOf<L>: Borrow<Q>,
+{
+    #[inline]
+    fn add(
+        &self,
+        key: KeyOf<Self>,
+        value: ValueOf<Self>,
+    ) -> Result<Option<ValueOf<Self>>, OutsideUniverse> {
+        Ok(Ordered::add(self, key, value))
+    }
+
+    #[inline]
+    fn take(&self, key: &Q) -> Option<ValueOf<Self>> {
         Ordered::take(self, key)
     }
 }
 
-impl<S, Q: Ord + ?Sized> Rewrite<Q> for S
+impl<L: Binary + Search<Q>, Q: Ord + ?Sized> Rewrite<Q> for Bst<L>
 where
-    S: Ordered<Layout: Search<Q> + Search<KeyOf<S>>>,
-    KeyOf<S>: Borrow<Q>,
+    version::KeyOf<L>: Borrow<Q>,
 {
     #[inline]
     fn admit(&self, _: &Q) -> Result<(), OutsideUniverse> {
@@ -73,17 +119,17 @@ where
     }
 
     #[inline]
-    fn put(&self, key: KeyOf<S>, value: ValueOf<S>) -> Option<ValueOf<S>> {
+    fn put(&self, key: KeyOf<Self>, value: ValueOf<Self>) -> Option<ValueOf<Self>> {
         Ordered::put(self, key, value)
     }
 
     #[inline]
-    fn modify(&self, key: &Q, decide: impl Decide<S::Layout>) {
+    fn modify(&self, key: &Q, decide: impl Decide<L>) {
         Ordered::modify(self, key, decide);
     }
 
     #[inline]
-    fn update(&self, key: &Q, decide: impl Decide<S::Layout>) {
+    fn update(&self, key: &Q, decide: impl Decide<L>) {
         Ordered::update(self, key, decide);
     }
 }

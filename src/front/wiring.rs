@@ -1,7 +1,48 @@
-//! The traits of a public type: this crate's, std's and serde's.
+//! The traits of a public type: this crate's, std's, serde's and rayon's.
 //!
 //! Rust does not let one `impl` give std's traits to every [`Front`](super::Front), so a type
 //! calls the macro of its kind. It names its structure, its key, and how a snapshot lends a key.
+
+use super::Front;
+use crate::erased::{Erased, Hides};
+use crate::structure::Structure;
+
+/// The structure of the collection `C`, as a field that asks nothing of `C`'s parameters.
+pub struct Boxed<C>(Erased<Self, 1>);
+
+// SAFETY: it borrows nothing, and is a pointer.
+unsafe impl<C: Front> Hides for Boxed<C> {
+    type Hidden = Box<C::Structure>;
+}
+
+/// A field with the structure `S`: itself, or [`Boxed`].
+pub trait Holds<S> {
+    fn hold(structure: S) -> Self;
+
+    fn held(&self) -> &S;
+}
+
+impl<S: Structure> Holds<S> for S {
+    fn hold(structure: S) -> S {
+        structure
+    }
+
+    #[inline]
+    fn held(&self) -> &S {
+        self
+    }
+}
+
+impl<C: Front> Holds<C::Structure> for Boxed<C> {
+    fn hold(structure: C::Structure) -> Self {
+        Self(Erased::new(Box::new(structure)))
+    }
+
+    #[inline]
+    fn held(&self) -> &C::Structure {
+        &self.0
+    }
+}
 
 /// Turns a key as a layout has it into a key as a snapshot lends it.
 pub trait Lend<T> {
@@ -38,6 +79,15 @@ macro_rules! impl_set {
 macro_rules! impl_multiset {
     (impl[$($generics:tt)*] $type:ty, structure: $structure:ty, key: $key:ty, lent: $lent:ty,) => {
         impl<$($generics)*> $crate::kind::Multiset for $type {}
+
+        #[cfg(feature = "serde")]
+        impl<$($generics)*> $crate::counts::Counts for $type {
+            type Multiset = Self;
+
+            fn frozen(&self) -> $crate::Snapshot<Self> {
+                self.snapshot()
+            }
+        }
 
         impl<$($generics)*> $crate::front::MultisetFront for $type {
             fn pending(&self) -> &$crate::sync::Pending {
@@ -100,7 +150,8 @@ macro_rules! impl_map {
         impl<$($generics)*> Extend<($key, $value)> for &$type {
             fn extend<I: IntoIterator<Item = ($key, $value)>>(&mut self, items: I) {
                 let one = |key, value| _ = self.insert(key, value);
-                $crate::structure::Structure::extend(&self.0, items.into_iter(), one);
+                let structure = $crate::front::Front::structure(*self);
+                $crate::structure::Structure::extend(structure, items.into_iter(), one);
             }
         }
 
@@ -168,7 +219,8 @@ macro_rules! impl_keys_only {
         impl<$($generics)*> Extend<$key> for &$type {
             fn extend<I: IntoIterator<Item = $key>>(&mut self, keys: I) {
                 let entries = keys.into_iter().map(|key| (key, $one));
-                $crate::structure::Structure::extend(&self.0, entries, |key, _| _ = self.insert(key));
+                let structure = $crate::front::Front::structure(*self);
+                $crate::structure::Structure::extend(structure, entries, |key, _| _ = self.insert(key));
             }
         }
 
@@ -220,6 +272,13 @@ macro_rules! impl_common {
             /// The contents at this instant, to keep for as long as you like. Ask it, and not
             /// the collection, when several answers must agree with each other.
             ///
+            /// ```
+            /// let set = augtree::TreeSet::from([1, 2]);
+            /// let before = set.snapshot();
+            /// set.remove(&1);
+            /// assert_eq!((before.len(), set.len()), (2, 1));
+            /// ```
+            ///
             /// Wait-free; O(1).
             #[inline]
             pub fn snapshot(&self) -> $crate::Snapshot<Self> {
@@ -232,15 +291,18 @@ macro_rules! impl_common {
 
             #[inline]
             fn structure(&self) -> &$structure {
-                &self.0
+                $crate::front::wiring::Holds::held(&self.0)
             }
 
             fn from_structure(structure: $structure) -> Self {
-                Self(structure $(, $second)?)
+                Self($crate::front::wiring::Holds::hold(structure) $(, $second)?)
             }
         }
 
         impl<$($generics)*> $crate::kind::sealed::Sealed for $type {}
+
+        #[cfg(feature = "rayon")]
+        $crate::front::parallel::impl_parallel!([$($generics)*] $type, $item);
 
         // A panic in a user's code leaves the collection consistent.
         impl<$($generics)*> std::panic::UnwindSafe for $type {}
@@ -252,8 +314,9 @@ macro_rules! impl_common {
             }
         }
 
-        /// Builds an independent collection from one snapshot. To share a collection, put
-        /// it in an `Arc`; to freeze its contents, `snapshot` is far cheaper.
+        /// Builds an independent collection from one snapshot. That clones every key and value, so
+        /// it takes O(n) time and memory, and in a trie one insertion for each key. To share a
+        /// collection, put it in an `Arc`. To freeze its contents, take a `snapshot`, which is O(1).
         impl<$($generics)*> Clone for $type {
             fn clone(&self) -> Self {
                 $crate::front::thaw(&self.snapshot(), Some(self))
@@ -325,32 +388,4 @@ macro_rules! impl_common {
     };
 }
 
-/// `Send` and `Sync` for a type that stores a user's types, so that one of those may contain the
-/// collection: `struct Dir(Arc<TreeMap<String, Dir>>)`.
-///
-/// Left to itself, the compiler asks whether the fields are `Send`, and so whether `Dir` is a
-/// `Value`, and so whether `Dir` is `Send`. It accepts such a circle only if all of it is made
-/// of auto traits. So these impls spell out what `Key` and `Value` mean.
-macro_rules! impl_send_and_sync {
-    ([$($stored:ident $(: $ord:ident)?),+] [$($rest:tt)*] $type:ty) => {
-        // SAFETY: every field is `Send` under these bounds, as `fields_are_send_and_sync` shows.
-        unsafe impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*>
-            Send for $type {}
-        // SAFETY: every field is `Sync` under these bounds, as `fields_are_send_and_sync` shows.
-        unsafe impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*>
-            Sync for $type {}
-
-        impl<$($stored: $($ord +)? Clone + Send + Sync + 'static,)+ $($rest)*> $type {
-            /// A multiset's second field is an atomic integer.
-            #[allow(dead_code, reason = "it is only type-checked")]
-            fn fields_are_send_and_sync(self) -> impl Send + Sync {
-                self.0
-            }
-        }
-    };
-}
-
-pub(crate) use {
-    collection_items, impl_common, impl_keys_only, impl_map, impl_multiset, impl_send_and_sync,
-    impl_set,
-};
+pub(crate) use {collection_items, impl_common, impl_keys_only, impl_map, impl_multiset, impl_set};

@@ -12,7 +12,7 @@ use crate::version::{Mirror, RedBlack};
 /// set.insert("apple".to_string());
 /// assert_eq!(set.rank("fig"), 1);
 /// ```
-pub struct Bst<K: Key, B: Backend = Native>(structure::Bst<Mirror<Unique<K>, B>>);
+pub struct Bst<K, B: Backend = Native>(Boxed<Self>);
 
 impl<K: Key> Bst<K> {
     /// An empty set. With other parameters than these, use [`Default`].
@@ -78,7 +78,7 @@ impl<K: Key, B: Backend> Bst<K, B> {
 
     common_methods! {
         pub item: K,
-        lookup: Q where K: Borrow<Q>,
+        lookup: Q where Q: Ord, K: Borrow<Q>,
         cost: "Wait-free; O(h).",
     }
 }
@@ -106,13 +106,9 @@ impl_set! {
     lent: &'a K,
 }
 
-impl_send_and_sync! {
-    [K: Ord] [B: Backend] Bst<K, B>
-}
-
 /// The BST of section 4.5, whose Versions are red-black trees. Its queries stay fast however
 /// unbalanced its Nodes are.
-pub struct RedBlackBst<K: Key, B: Backend = Native>(structure::Bst<RedBlack<Unique<K>, B>>);
+pub struct RedBlackBst<K, B: Backend = Native>(Boxed<Self>);
 
 impl<K: Key> RedBlackBst<K> {
     /// An empty set. With other parameters than these, use [`Default`].
@@ -178,7 +174,7 @@ impl<K: Key, B: Backend> RedBlackBst<K, B> {
 
     common_methods! {
         pub item: K,
-        lookup: Q where K: Borrow<Q>,
+        lookup: Q where Q: Ord, K: Borrow<Q>,
         cost: "Wait-free; O(log n).",
     }
 }
@@ -204,8 +200,4 @@ impl_set! {
     structure: structure::Bst<RedBlack<Unique<K>, B>>,
     key: K,
     lent: &'a K,
-}
-
-impl_send_and_sync! {
-    [K: Ord] [B: Backend] RedBlackBst<K, B>
 }

@@ -7,11 +7,9 @@ use crate::structure;
 use crate::version::Mirror;
 
 /// A map on the BST, with a [`Summary`] `A` of every range.
-pub struct BstMap<K: Key, V: Value, A: Summary<K, V> = (), B: Backend = Native>(
-    structure::Bst<Mirror<Unique<K, V, A>, B>>,
-);
+pub struct BstMap<K, V, A = (), B: Backend = Native>(Boxed<Self>);
 
-impl<K: Key, V: Value, A: Summary<K, V>> BstMap<K, V, A> {
+impl<K: Key, V: Value + DefaultSummary<K, A>, A: Summary<K, V>> BstMap<K, V, A> {
     /// An empty map. With other parameters than these, use [`Default`].
     pub fn new() -> Self {
         Self::default()
@@ -125,14 +123,45 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
         MapFront::select_by(self, reached)
     }
 
+    /// As [`TreeMap::select_by_back`]. Wait-free; O(h).
+    pub fn select_by_back(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
+        MapFront::select_by_back(self, reached)
+    }
+
+    /// As [`TreeMap::range_select_by`]. Wait-free; O(h).
+    pub fn range_select_by<Q: Ord + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<K, Q>,
+        reached: impl FnMut(&A) -> bool,
+    ) -> Option<(K, V)>
+    where
+        K: Borrow<Q>,
+    {
+        MapFront::range_select_by::<Q>(self, range, reached)
+    }
+
+    /// As [`TreeMap::range_select_by_back`]. Wait-free; O(h).
+    pub fn range_select_by_back<Q: Ord + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<K, Q>,
+        reached: impl FnMut(&A) -> bool,
+    ) -> Option<(K, V)>
+    where
+        K: Borrow<Q>,
+    {
+        MapFront::range_select_by_back::<Q>(self, range, reached)
+    }
+
     common_methods! {
         pub item: (K, V),
-        lookup: Q where K: Borrow<Q>,
+        lookup: Q where Q: Ord, K: Borrow<Q>,
         cost: "Wait-free; O(h).",
     }
 }
 
-impl<K: Key, V: Value, A: Summary<K, V>, const N: usize> From<[(K, V); N]> for BstMap<K, V, A> {
+impl<K: Key, V: Value + DefaultSummary<K, A>, A: Summary<K, V>, const N: usize> From<[(K, V); N]>
+    for BstMap<K, V, A>
+{
     fn from(items: [(K, V); N]) -> Self {
         Self::from_iter(items)
     }
@@ -145,8 +174,4 @@ impl_map! {
     lent: &'a K,
     value: V,
     summary: A,
-}
-
-impl_send_and_sync! {
-    [K: Ord, V] [A: Summary<K, V>, B: Backend] BstMap<K, V, A, B>
 }

@@ -8,7 +8,7 @@ use crate::version::Mirror;
 
 /// A multiset on the BST. `len`, `rank`, `select` and `range_count` count copies, and
 /// iterators repeat them.
-pub struct BstMultiset<K: Key, B: Backend = Native>(structure::Bst<Mirror<Counted<K>, B>>, Pending);
+pub struct BstMultiset<K, B: Backend = Native>(Boxed<Self>, Pending);
 
 impl<K: Key> BstMultiset<K> {
     /// An empty multiset. With other parameters than these, use [`Default`].
@@ -78,7 +78,7 @@ impl<K: Key, B: Backend> BstMultiset<K, B> {
 
     common_methods! {
         pub item: K,
-        lookup: Q where K: Borrow<Q>,
+        lookup: Q where Q: Ord, K: Borrow<Q>,
         cost: "Wait-free; O(h).",
     }
 }
@@ -94,8 +94,4 @@ impl_multiset! {
     structure: structure::Bst<Mirror<Counted<K>, B>>,
     key: K,
     lent: &'a K,
-}
-
-impl_send_and_sync! {
-    [K: Ord] [B: Backend] BstMultiset<K, B>
 }

@@ -170,6 +170,57 @@ pub fn select_by<L: Layout>(
     }
 }
 
+/// Which way a search goes through the keys.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Going {
+    Up,
+    Down,
+}
+
+/// The first entry of a map's `ranks`, going that way, at which the summary of the entries passed
+/// meets `reached`.
+pub fn select_among<L: Layout>(
+    root: L::At<'_>,
+    mut ranks: Range<usize>,
+    going: Going,
+    mut reached: impl FnMut(&SummaryOf<L>) -> bool,
+) -> Option<Entry<'_, L>> {
+    let (mut finger, mut passed) = (Finger::<L>::new(root), None);
+    // The size of the subtree that is known to hold the answer.
+    let mut within = None;
+    loop {
+        let rank = match going {
+            Going::Up => ranks.clone().next()?,
+            Going::Down => ranks.clone().next_back()?,
+        };
+        let (part, span) = finger.seek(rank, |span| {
+            let is_smaller = within.is_none_or(|size| span.len() < size);
+            is_smaller && ranks.start <= span.start && span.end <= ranks.end
+        });
+        // That subtree as a whole met the condition, so its last part needs no test.
+        if within.is_none() || span != ranks {
+            let own = part.summary()?;
+            let running = match (&passed, going) {
+                (Some(right), Going::Down) => own.combine(right),
+                (left, _) => append::<L::Entries>(left.as_ref(), &own),
+            };
+            if !reached(&running) {
+                passed = Some(running);
+                ranks = match going {
+                    Going::Up => span.end..ranks.end,
+                    Going::Down => ranks.start..span.start,
+                };
+                continue;
+            }
+        }
+        match part {
+            Part::Subtree(_) => (within, ranks) = (Some(span.len()), span),
+            Part::Entry(entry) => return Some(entry),
+            Part::Empty => return None,
+        }
+    }
+}
+
 /// The rank of the first key that is not `below`, which holds of all keys up to some point.
 pub fn partition_point<L: Layout>(
     mut at: L::At<'_>,

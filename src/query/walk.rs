@@ -165,6 +165,13 @@ impl<'a, L: Layout> Walk<'a, L> {
         self.ranks.clone()
     }
 
+    /// Leaves only those of its ranks that are among these.
+    #[cfg(feature = "rayon")]
+    pub fn narrow(&mut self, ranks: Range<usize>) {
+        let end = ranks.end.min(self.ranks.end);
+        self.ranks = ranks.start.max(self.ranks.start).min(end)..end;
+    }
+
     /// The next entry, passing over its other copies.
     pub fn next_key(&mut self) -> Option<Entry<'a, L>> {
         let entry = self.next()?;

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use super::{At, Snapshot};
+use super::{AT_WORDS, At, Snapshot, WALK_WORDS};
+use crate::erased::{Erased, Hides};
 use crate::kind::{Collection, Set};
 use crate::query::{self, Aligned, Walk};
 use crate::version::Entry;
@@ -30,7 +31,7 @@ impl<C: Collection<Value: PartialEq>> Snapshot<C> {
     /// ```
     /// use augtree::{Delta, TreeMap};
     ///
-    /// let stock = TreeMap::<_, _>::from([("figs", 3), ("pears", 5)]);
+    /// let stock = TreeMap::from([("figs", 3), ("pears", 5)]);
     /// let before = stock.snapshot();
     /// stock.insert("pears", 4);
     /// stock.remove("figs");
@@ -41,7 +42,7 @@ impl<C: Collection<Value: PartialEq>> Snapshot<C> {
     /// ```
     #[doc(alias = "changes")]
     pub fn diff<'a>(&'a self, newer: &'a Self) -> Diff<'a, C> {
-        Diff(Aligned::new([self.root(), newer.root()], true))
+        Diff(Erased::new(Aligned::new([self.root(), newer.root()], true)))
     }
 }
 
@@ -57,7 +58,12 @@ impl<C: Collection<Value: Eq>> Eq for Snapshot<C> {}
 
 /// The changes between two snapshots, from [`Snapshot::diff`].
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Diff<'a, C: Collection>(Aligned<'a, C::Layout>);
+pub struct Diff<'a, C>(Erased<Self, 7>);
+
+// SAFETY: it drops only vectors of references.
+unsafe impl<'a, C: Collection> Hides for Diff<'a, C> {
+    type Hidden = Aligned<'a, C::Layout>;
+}
 
 impl<'a, C: Collection<Value: PartialEq>> Iterator for Diff<'a, C> {
     type Item = Delta<C::KeyRef<'a>, &'a C::Value>;
@@ -93,12 +99,24 @@ impl<C: Collection> fmt::Debug for Diff<'_, C> {
 /// a much smaller set, they search the larger for each of its keys.
 impl<C: Set> Snapshot<C> {
     /// The keys in either. In multisets, a key has the greater of its two counts.
+    ///
+    /// ```
+    /// let left = augtree::TreeMultiset::from([1, 2, 2]).snapshot();
+    /// let right = augtree::TreeMultiset::from([2, 3]).snapshot();
+    /// assert!(left.union(&right).eq(&[1, 2, 2, 3]));
+    /// ```
     #[doc(alias = "zunion")]
     pub fn union<'a>(&'a self, other: &'a Self) -> Combined<'a, C> {
         Combined::merging([self, other], usize::max)
     }
 
     /// The keys in both. In multisets, a key has the lesser of its two counts.
+    ///
+    /// ```
+    /// let left = augtree::TreeMultiset::from([1, 2, 2]).snapshot();
+    /// let right = augtree::TreeMultiset::from([2, 3]).snapshot();
+    /// assert!(left.intersection(&right).eq(&[2]));
+    /// ```
     #[doc(alias = "zinter")]
     pub fn intersection<'a>(&'a self, other: &'a Self) -> Combined<'a, C> {
         if self.len() <= other.len() {
@@ -109,12 +127,24 @@ impl<C: Set> Snapshot<C> {
     }
 
     /// The keys here and not in `other`. In multisets, the counts are subtracted.
+    ///
+    /// ```
+    /// let left = augtree::TreeMultiset::from([1, 2, 2]).snapshot();
+    /// let right = augtree::TreeMultiset::from([2, 3]).snapshot();
+    /// assert!(left.difference(&right).eq(&[1, 2]));
+    /// ```
     #[doc(alias = "zdiff")]
     pub fn difference<'a>(&'a self, other: &'a Self) -> Combined<'a, C> {
         Combined::within([self, other], usize::saturating_sub)
     }
 
     /// The keys in just one. In multisets, a key has the difference of its two counts.
+    ///
+    /// ```
+    /// let left = augtree::TreeMultiset::from([1, 2, 2]).snapshot();
+    /// let right = augtree::TreeMultiset::from([2, 3]).snapshot();
+    /// assert!(left.symmetric_difference(&right).eq(&[1, 2, 3]));
+    /// ```
     pub fn symmetric_difference<'a>(&'a self, other: &'a Self) -> Combined<'a, C> {
         Combined::merging([self, other], usize::abs_diff)
     }
@@ -143,7 +173,14 @@ type Rule = fn(usize, usize) -> usize;
 
 /// The union, the intersection or a difference of two snapshots, in ascending order.
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Combined<'a, C: Collection> {
+pub struct Combined<'a, C>(Erased<Self, { WALK_WORDS + AT_WORDS + 5 }>);
+
+// SAFETY: it drops only vectors of references.
+unsafe impl<'a, C: Collection> Hides for Combined<'a, C> {
+    type Hidden = Combining<'a, C>;
+}
+
+pub struct Combining<'a, C: Collection> {
     source: Source<'a, C>,
     rule: Rule,
     /// The latest entry, and how many more copies of it are due.
@@ -159,8 +196,7 @@ enum Source<'a, C: Collection> {
 impl<'a, C: Collection> Combined<'a, C> {
     fn merging(sides: [&'a Snapshot<C>; 2], rule: Rule) -> Self {
         let aligned = Aligned::new(sides.map(Snapshot::root), rule(1, 1) == 0);
-        let (source, due) = (Source::Merge(aligned), None);
-        Self { source, rule, due }
+        Self::new(Source::Merge(aligned), rule)
     }
 
     /// For a rule that gives only keys of the left side.
@@ -168,10 +204,16 @@ impl<'a, C: Collection> Combined<'a, C> {
         if left.len() >= right.len() / LOPSIDED {
             return Self::merging([left, right], rule);
         }
-        let (source, due) = (Source::Probe(left.walk(), right.root()), None);
-        Self { source, rule, due }
+        Self::new(Source::Probe(left.walk(), right.root()), rule)
     }
 
+    fn new(source: Source<'a, C>, rule: Rule) -> Self {
+        let due = None;
+        Self(Erased::new(Combining { source, rule, due }))
+    }
+}
+
+impl<'a, C: Collection> Combining<'a, C> {
     fn next_key(&mut self) -> Option<[Option<Entry<'a, C::Layout>>; 2]> {
         match &mut self.source {
             Source::Merge(aligned) => {
@@ -192,13 +234,13 @@ impl<'a, C: Collection> Iterator for Combined<'a, C> {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            if let Some((entry, copies @ 1..)) = &mut self.due {
+            if let Some((entry, copies @ 1..)) = &mut self.0.due {
                 *copies -= 1;
                 return Some(C::item(*entry));
             }
-            let entries = self.next_key()?;
+            let entries = self.0.next_key()?;
             let [left, right] = entries.map(|entry| entry.map_or(0, |entry| entry.weight()));
-            self.due = Some((entries[0].or(entries[1])?, (self.rule)(left, right)));
+            self.0.due = Some((entries[0].or(entries[1])?, (self.0.rule)(left, right)));
         }
     }
 }
@@ -207,11 +249,11 @@ impl<C: Collection> FusedIterator for Combined<'_, C> {}
 
 impl<C: Collection> Clone for Combined<'_, C> {
     fn clone(&self) -> Self {
-        let source = match &self.source {
+        let source = match &self.0.source {
             Source::Merge(aligned) => Source::Merge(aligned.clone()),
             Source::Probe(left, right) => Source::Probe(left.clone(), *right),
         };
-        Self { source, ..*self }
+        Self(Erased::new(Combining { source, ..*self.0 }))
     }
 }
 

@@ -5,11 +5,15 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::ops::Range;
 
+use super::AT_WORDS;
+use crate::erased::{ErasedCopy, Hides};
 use crate::kind::Collection;
 use crate::query;
 use crate::version::{Entry, Part};
 
 /// One entry of a [`Snapshot`](crate::Snapshot), or a subtree of one or more consecutive ones.
+///
+/// To move from item to item, use an [`OwnedCursor`](crate::OwnedCursor) instead.
 ///
 /// The shape of the tree is not part of the API: a subtree has any number of children.
 /// A BST can be as deep as it is large, so keep a stack of your own instead of recursing.
@@ -30,27 +34,32 @@ use crate::version::{Entry, Part};
 /// }
 /// assert_eq!(busy, [(2, &95), (4, &99)]);
 /// ```
-pub struct Cursor<'a, C: Collection>(Part<'a, C::Layout>);
+pub struct Cursor<'a, C>(ErasedCopy<Self, { AT_WORDS + 1 }>);
+
+// SAFETY: a part is `Copy`, so it has no destructor and no cell.
+unsafe impl<'a, C: Collection> Hides for Cursor<'a, C> {
+    type Hidden = Part<'a, C::Layout>;
+}
 
 impl<'a, C: Collection> Cursor<'a, C> {
     /// The part is not empty.
     pub(super) fn new(part: Part<'a, C::Layout>) -> Self {
-        Self(part)
+        Self(ErasedCopy::new(part))
     }
 
     /// How many entries, or in a multiset copies, are here. It is never 0. O(1).
     pub fn count(self) -> usize {
-        self.0.count()
+        self.0.get().count()
     }
 
     /// The summary of the entries here. O(1): a subtree's is stored, an entry's computed.
     pub fn summary(self) -> Cow<'a, C::Summary> {
-        self.0.summary().expect("a cursor is never empty")
+        self.0.get().summary().expect("a cursor is never empty")
     }
 
     /// The entry, if this is one and not a subtree. O(1).
     pub fn entry(self) -> Option<C::Item<'a>> {
-        match self.0 {
+        match self.0.get() {
             Part::Entry(entry) => Some(C::item(entry)),
             Part::Subtree(_) | Part::Empty => None,
         }
@@ -75,7 +84,7 @@ impl<'a, C: Collection> Cursor<'a, C> {
     }
 
     fn select(self, rank: usize) -> Entry<'a, C::Layout> {
-        match self.0 {
+        match self.0.get() {
             Part::Entry(entry) => Some(entry),
             Part::Subtree(at) => query::select(at, rank),
             Part::Empty => None,
@@ -84,13 +93,13 @@ impl<'a, C: Collection> Cursor<'a, C> {
     }
 }
 
-impl<C: Collection> Clone for Cursor<'_, C> {
+impl<C> Clone for Cursor<'_, C> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<C: Collection> Copy for Cursor<'_, C> {}
+impl<C> Copy for Cursor<'_, C> {}
 
 impl<C: Collection> fmt::Debug for Cursor<'_, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -102,17 +111,17 @@ impl<C: Collection> fmt::Debug for Cursor<'_, C> {
 
 /// The children of a [`Cursor`], in key order.
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Children<'a, C: Collection> {
+pub struct Children<'a, C> {
     parent: Cursor<'a, C>,
     ranks: Range<usize>,
 }
 
 impl<'a, C: Collection> Children<'a, C> {
     fn holding(&self, rank: Option<usize>) -> Option<Cursor<'a, C>> {
-        let Part::Subtree(at) = self.parent.0 else {
+        let Part::Subtree(at) = self.parent.0.get() else {
             return None;
         };
-        Some(Cursor(query::part_holding(at, rank?).0))
+        Some(Cursor::new(query::part_holding(at, rank?).0))
     }
 }
 

@@ -2,36 +2,46 @@
 //!
 //! Each goes in ascending order of key. A step takes amortized constant time in a tree, and at
 //! most one descent in a sparse trie. Where the length is exact, `nth`, `nth_back` and `last`
-//! take one descent, and `len` and `count` none. On a balanced tree, `for_each`, `sum` and the
-//! like take a leaf at a time, and are faster than a `for` loop.
+//! take one descent, and `len` and `count` none. `min` and `max` scan only values. On a
+//! balanced tree, `for_each`, `sum` and the like take a leaf at a time, and are faster than a `for`
+//! loop.
 
 use std::fmt;
 use std::iter::FusedIterator;
-use std::mem::MaybeUninit;
+use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
 
-use super::Snapshot;
 pub use super::compare::{Combined, Diff};
+#[cfg(feature = "rayon")]
+pub use super::parallel::Parallel;
+use super::{Snapshot, WALK_WORDS};
+use crate::erased::{Erased, Hides};
 use crate::kind::Collection;
 use crate::query::Walk;
-use crate::version::Layout;
+
+/// Stands for a walk over a snapshot of a `C`.
+pub(crate) struct WalkOf<'a, C>(PhantomData<(&'a (), C)>);
+
+// SAFETY: a walk drops only vectors of references.
+unsafe impl<'a, C: Collection> Hides for WalkOf<'a, C> {
+    type Hidden = Walk<'a, C::Layout>;
+}
+
+type Borrowed<'a, C> = Erased<WalkOf<'a, C>, WALK_WORDS>;
 
 /// A walk with the snapshot that it borrows from. Its entries are not `'static`, whatever
 /// their type says, so the iterators below clone from each at once, and lend none.
-pub(crate) struct Owned<C: Collection> {
-    /// Always initialized. The wrapper hides its references, which as part of an argument
-    /// would have to stay valid through the call, even one to `drop`.
-    walk: MaybeUninit<Walk<'static, C::Layout>>,
+pub(crate) struct Owned<C> {
+    walk: Borrowed<'static, C>,
     snapshot: Snapshot<C>,
 }
 
 impl<C: Collection> Owned<C> {
     #[inline]
     pub(super) fn new(snapshot: Snapshot<C>, ranks: Range<usize>) -> Self {
-        // SAFETY: the Versions are on the heap, and live while `snapshot` does. No reference
-        // to them outlives a call on the iterator, whose own drop reads none of them.
-        let root = C::Layout::open(unsafe { snapshot.0.ptr().get() });
-        let walk = MaybeUninit::new(Walk::new(root, ranks));
+        // SAFETY: no reference to the Versions outlives a call on the iterator, whose own drop
+        // reads none of them.
+        let walk = Erased::new(Walk::new(unsafe { snapshot.unbound_root() }, ranks));
         Self { walk, snapshot }
     }
 
@@ -47,24 +57,14 @@ impl<C: Collection> Deref for Owned<C> {
 
     #[inline]
     fn deref(&self) -> &Self::Target {
-        // SAFETY: `new` initialized it.
-        unsafe { self.walk.assume_init_ref() }
+        &self.walk
     }
 }
 
 impl<C: Collection> DerefMut for Owned<C> {
     #[inline]
     fn deref_mut(&mut self) -> &mut Self::Target {
-        // SAFETY: `new` initialized it.
-        unsafe { self.walk.assume_init_mut() }
-    }
-}
-
-impl<C: Collection> Drop for Owned<C> {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: `new` initialized it, and nothing else drops it.
-        unsafe { self.walk.assume_init_drop() }
+        &mut self.walk
     }
 }
 
@@ -77,40 +77,40 @@ impl<C: Collection> Clone for Owned<C> {
 /// Borrows the items of a [`Snapshot`], in ascending order of key, at the costs in
 /// [`iter`](self).
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Iter<'a, C: Collection>(pub(super) Walk<'a, C::Layout>);
+pub struct Iter<'a, C>(pub(super) Borrowed<'a, C>);
 
 /// Borrows the keys of a [`Snapshot`].
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Keys<'a, C: Collection>(pub(super) Walk<'a, C::Layout>);
+pub struct Keys<'a, C>(pub(super) Borrowed<'a, C>);
 
 /// Borrows the values of a map's [`Snapshot`].
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Values<'a, C: Collection>(pub(super) Walk<'a, C::Layout>);
+pub struct Values<'a, C>(pub(super) Borrowed<'a, C>);
 
 /// Borrows the keys and values of a map's [`Snapshot`].
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Entries<'a, C: Collection>(pub(super) Walk<'a, C::Layout>);
+pub struct Entries<'a, C>(pub(super) Borrowed<'a, C>);
 
 /// Borrows each key of a multiset's [`Snapshot`] once, with its number of copies.
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Counts<'a, C: Collection>(pub(super) Walk<'a, C::Layout>);
+pub struct Counts<'a, C>(pub(super) Borrowed<'a, C>);
 
 /// Owns a [`Snapshot`], and clones its items in ascending order of key, at the costs in
 /// [`iter`](self).
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct IntoIter<C: Collection>(pub(super) Owned<C>);
+pub struct IntoIter<C>(pub(super) Owned<C>);
 
 /// Owns a [`Snapshot`], and clones its keys.
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct IntoKeys<C: Collection>(Owned<C>);
+pub struct IntoKeys<C>(pub(super) Owned<C>);
 
 /// Owns a map's [`Snapshot`], and clones its values.
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct IntoValues<C: Collection>(Owned<C>);
+pub struct IntoValues<C>(pub(super) Owned<C>);
 
 /// Owns a multiset's [`Snapshot`], and clones each key once, with its number of copies.
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct IntoCounts<C: Collection>(Owned<C>);
+pub struct IntoCounts<C>(pub(super) Owned<C>);
 
 impl<C: Collection> Snapshot<C> {
     /// As [`keys`](Self::keys), but the iterator owns the snapshot and clones them.
@@ -128,6 +128,11 @@ impl<C: crate::kind::Map> Snapshot<C> {
 
 impl<C: crate::kind::Multiset> Snapshot<C> {
     /// As [`counts`](Self::counts), but the iterator owns the snapshot and clones the keys.
+    ///
+    /// ```
+    /// let now = augtree::TreeMultiset::from(['a', 'b', 'a']).snapshot();
+    /// assert!(now.into_counts().eq([('a', 2), ('b', 1)]));
+    /// ```
     pub fn into_counts(self) -> IntoCounts<C> {
         IntoCounts(Owned::whole(self))
     }
@@ -152,9 +157,23 @@ macro_rules! impl_plain_traits {
     };
 }
 
+/// `min` and `max`, for an iterator whose items ascend.
+macro_rules! ascending {
+    () => {
+        fn min(mut self) -> Option<Self::Item> {
+            self.next()
+        }
+
+        fn max(mut self) -> Option<Self::Item> {
+            self.next_back()
+        }
+    };
+}
+pub(crate) use ascending;
+
 /// An iterator with one item for each rank of its walk, which it makes from the entry there.
 macro_rules! impl_by_rank {
-    ($name:ident $(<$a:lifetime>)?: $item:ty = |$entry:ident| $convert:expr) => {
+    ($name:ident $(<$a:lifetime>)?: $item:ty = |$entry:ident| $convert:expr $(, $more:ident)?) => {
         impl<$($a,)? C: Collection> Iterator for $name<$($a,)? C> {
             type Item = $item;
 
@@ -185,6 +204,8 @@ macro_rules! impl_by_rank {
             fn fold<T, F: FnMut(T, $item) -> T>(mut self, first: T, mut add: F) -> T {
                 self.0.fold_rest(first, |total, $entry| add(total, $convert))
             }
+
+            $($more!();)?
         }
 
         impl<$($a,)? C: Collection> DoubleEndedIterator for $name<$($a,)? C> {
@@ -205,14 +226,14 @@ macro_rules! impl_by_rank {
     };
 }
 
-impl_by_rank!(Iter<'a>: C::Item<'a> = |entry| C::item(entry));
-impl_by_rank!(Keys<'a>: C::KeyRef<'a> = |entry| C::key_ref(entry));
+impl_by_rank!(Iter<'a>: C::Item<'a> = |entry| C::item(entry), ascending);
+impl_by_rank!(Keys<'a>: C::KeyRef<'a> = |entry| C::key_ref(entry), ascending);
 impl_by_rank!(Values<'a>: &'a C::Value = |entry| entry.value);
 impl_by_rank!(
-    Entries<'a>: (C::KeyRef<'a>, &'a C::Value) = |entry| (C::key_ref(entry), entry.value)
+    Entries<'a>: (C::KeyRef<'a>, &'a C::Value) = |entry| (C::key_ref(entry), entry.value), ascending
 );
-impl_by_rank!(IntoIter: C::Owned = |entry| C::owned(entry));
-impl_by_rank!(IntoKeys: C::Key = |entry| entry.key().clone());
+impl_by_rank!(IntoIter: C::Owned = |entry| C::owned(entry), ascending);
+impl_by_rank!(IntoKeys: C::Key = |entry| entry.key().clone(), ascending);
 impl_by_rank!(IntoValues: C::Value = |entry| entry.value.clone());
 
 /// An iterator with one item for each key of its walk: the key, and its number of copies.
@@ -229,6 +250,8 @@ macro_rules! impl_by_key {
                 let copies = self.0.ranks().len();
                 (copies.min(1), Some(copies))
             }
+
+            ascending!();
         }
 
         impl<$($a,)? C: Collection> DoubleEndedIterator for $name<$($a,)? C> {

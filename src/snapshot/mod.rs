@@ -3,22 +3,32 @@
 mod compare;
 mod cursor;
 pub mod iter;
+#[cfg(feature = "rayon")]
+mod parallel;
+mod seek;
 
 use std::fmt;
 use std::ops::{Bound, RangeBounds};
-use std::panic::{RefUnwindSafe, UnwindSafe};
 
 pub use compare::Delta;
 pub use cursor::{Children, Cursor};
 use iter::{Counts, Entries, IntoIter, Iter, Keys, Values};
+pub use seek::OwnedCursor;
 
+use crate::erased::{Erased, Hides};
+use crate::infer::{KeyBound, OrKeys};
 use crate::kind::{Collection, Lookup, Map, Multiset, Set};
 use crate::memory::Kept;
-use crate::query::{self, Walk};
+use crate::query::{self, Going, Walk};
 use crate::version::{Layout, Part};
 
 type At<'a, C> = <<C as Collection>::Layout as Layout>::At<'a>;
 type Root<L> = Kept<<L as Layout>::Version, <L as Layout>::Backend>;
+
+// The room that the widest layout needs, which is the wide trie's. Too little does not compile.
+const AT_WORDS: usize = 3;
+const FINGER_WORDS: usize = 3 * AT_WORDS + 9;
+const WALK_WORDS: usize = 2 * FINGER_WORDS + 2;
 
 /// The contents of a collection `C` at one instant.
 ///
@@ -38,12 +48,17 @@ type Root<L> = Kept<<L as Layout>::Version, <L as Layout>::Backend>;
 /// drop(set);
 /// assert!(before.iter().eq([7]));
 /// ```
-pub struct Snapshot<C: Collection>(Root<C::Layout>);
+pub struct Snapshot<C>(Erased<Self, 2>);
+
+// SAFETY: it borrows nothing, and is two pointers.
+unsafe impl<C: Collection> Hides for Snapshot<C> {
+    type Hidden = Root<C::Layout>;
+}
 
 impl<C: Collection> Snapshot<C> {
     #[inline]
     pub(crate) fn new(root: Root<C::Layout>) -> Self {
-        Self(root)
+        Self(Erased::new(root))
     }
 
     /// A walk over all the ranks.
@@ -55,6 +70,17 @@ impl<C: Collection> Snapshot<C> {
     #[inline]
     pub(crate) fn root(&self) -> At<'_, C> {
         C::Layout::open(self.0.get())
+    }
+
+    /// The root, for a struct that keeps it beside the snapshot. The Versions are on the heap, so
+    /// that struct may move.
+    ///
+    /// # Safety
+    /// Nothing that comes from it is used once the snapshot is dropped.
+    #[inline]
+    unsafe fn unbound_root(&self) -> At<'static, C> {
+        // SAFETY: the Versions live while the snapshot does.
+        C::Layout::open(unsafe { self.0.ptr().get() })
     }
 
     /// Clones of the entries from a rank on, each once, whatever its weight.
@@ -91,6 +117,11 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// How many keys are less than `key`. One descent.
+    ///
+    /// ```
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// assert_eq!((now.rank(&10), now.rank(&25)), (0, 2));
+    /// ```
     #[inline]
     pub fn rank<Q: ?Sized>(&self, key: &Q) -> usize
     where
@@ -100,6 +131,11 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// The item of rank `index`, counting from 0. One descent.
+    ///
+    /// ```
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// assert_eq!((now.select(1), now.select(3)), (Some((&20, &'b')), None));
+    /// ```
     #[doc(alias("get_index", "nth"))]
     #[inline]
     pub fn select(&self, index: usize) -> Option<C::Item<'_>> {
@@ -117,6 +153,11 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// The item with the nearest key strictly below `key`. Two descents.
+    ///
+    /// ```
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// assert_eq!(now.predecessor(&20), Some((&10, &'a')));
+    /// ```
     pub fn predecessor<Q: ?Sized>(&self, key: &Q) -> Option<C::Item<'_>>
     where
         C: Lookup<Q>,
@@ -125,6 +166,11 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// The item with the nearest key strictly above `key`. Two descents.
+    ///
+    /// ```
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// assert_eq!(now.successor(&20), Some((&30, &'c')));
+    /// ```
     pub fn successor<Q: ?Sized>(&self, key: &Q) -> Option<C::Item<'_>>
     where
         C: Lookup<Q>,
@@ -133,21 +179,37 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// The first item at or above a bound. Two descents.
+    ///
+    /// ```
+    /// use std::ops::Bound::{Excluded, Included};
+    ///
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// assert_eq!(now.lower_bound(Included(&20)), Some((&20, &'b')));
+    /// assert_eq!(now.lower_bound(Excluded(&20)), Some((&30, &'c')));
+    /// ```
     #[doc(alias = "ceiling")]
-    pub fn lower_bound<Q: ?Sized>(&self, bound: Bound<&Q>) -> Option<C::Item<'_>>
+    pub fn lower_bound<Q: ?Sized>(&self, bound: impl KeyBound<C::Key, Q>) -> Option<C::Item<'_>>
     where
         C: Lookup<Q>,
     {
-        query::lower_bound(self.root(), bound).map(C::item)
+        query::lower_bound(self.root(), bound.as_bound()).map(C::item)
     }
 
     /// The last item at or below a bound. Two descents.
+    ///
+    /// ```
+    /// use std::ops::Bound::{Excluded, Included};
+    ///
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// assert_eq!(now.upper_bound(Included(&25)), Some((&20, &'b')));
+    /// assert_eq!(now.upper_bound(Excluded(&10)), None);
+    /// ```
     #[doc(alias = "floor")]
-    pub fn upper_bound<Q: ?Sized>(&self, bound: Bound<&Q>) -> Option<C::Item<'_>>
+    pub fn upper_bound<Q: ?Sized>(&self, bound: impl KeyBound<C::Key, Q>) -> Option<C::Item<'_>>
     where
         C: Lookup<Q>,
     {
-        query::upper_bound(self.root(), bound).map(C::item)
+        query::upper_bound(self.root(), bound.as_bound()).map(C::item)
     }
 
     /// How many keys are `below`, which must hold of all keys up to some point and of none
@@ -164,7 +226,12 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// How many keys are in `range`: 0 if it is empty or reversed. Two descents.
-    pub fn range_count<Q: ?Sized>(&self, range: impl RangeBounds<Q>) -> usize
+    ///
+    /// ```
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// assert_eq!(now.range_count(15..=30), 2);
+    /// ```
+    pub fn range_count<Q: ?Sized>(&self, range: impl RangeBounds<Q> + OrKeys<C::Key, Q>) -> usize
     where
         C: Lookup<Q>,
     {
@@ -174,27 +241,42 @@ impl<C: Collection> Snapshot<C> {
     /// The items in ascending order of key, with each copy in a multiset. O(1).
     #[inline]
     pub fn iter(&self) -> Iter<'_, C> {
-        Iter(self.walk())
+        Iter(Erased::new(self.walk()))
     }
 
     /// The keys in ascending order, with each copy in a multiset. O(1).
     pub fn keys(&self) -> Keys<'_, C> {
-        Keys(self.walk())
+        Keys(Erased::new(self.walk()))
     }
 
     /// The items whose keys are in `range`: none if it is reversed. Two descents.
+    ///
+    /// ```
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// assert_eq!(now.range(..30).next_back(), Some((&20, &'b')));
+    /// ```
     #[inline]
-    pub fn range<Q: ?Sized>(&self, range: impl RangeBounds<Q>) -> Iter<'_, C>
+    pub fn range<Q: ?Sized>(&self, range: impl RangeBounds<Q> + OrKeys<C::Key, Q>) -> Iter<'_, C>
     where
         C: Lookup<Q>,
     {
         let ranks = query::ranks::<C::Layout, Q>(self.root(), &range);
-        Iter(Walk::new(self.root(), ranks))
+        Iter(Erased::new(Walk::new(self.root(), ranks)))
     }
 
     /// As [`range`](Self::range), but the iterator owns the snapshot and clones the items.
+    ///
+    /// ```
+    /// fn tail(map: &augtree::TreeMap<u32, char>) -> impl Iterator<Item = (u32, char)> + use<> {
+    ///     map.snapshot().into_range(20..)
+    /// }
+    /// assert!(tail(&[(10, 'a'), (20, 'b')].into()).eq([(20, 'b')]));
+    /// ```
     #[inline]
-    pub fn into_range<Q: ?Sized>(self, range: impl RangeBounds<Q>) -> IntoIter<C>
+    pub fn into_range<Q: ?Sized>(
+        self,
+        range: impl RangeBounds<Q> + OrKeys<C::Key, Q>,
+    ) -> IntoIter<C>
     where
         C: Lookup<Q>,
     {
@@ -203,6 +285,12 @@ impl<C: Collection> Snapshot<C> {
     }
 
     /// The whole tree, for a search of your own. `None` if it is empty. O(1).
+    ///
+    /// ```
+    /// let now = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]).snapshot();
+    /// let whole = now.cursor().unwrap();
+    /// assert_eq!(whole.children().map(|part| part.count()).sum::<usize>(), 3);
+    /// ```
     pub fn cursor(&self) -> Option<Cursor<'_, C>> {
         (!self.is_empty()).then(|| Cursor::new(Part::Subtree(self.root())))
     }
@@ -221,6 +309,11 @@ impl<C: Set> Snapshot<C> {
 
 impl<C: Multiset> Snapshot<C> {
     /// How many copies of the key there are. One descent.
+    ///
+    /// ```
+    /// let now = augtree::TreeMultiset::from(['a', 'b', 'a']).snapshot();
+    /// assert_eq!((now.count(&'a'), now.count(&'z')), (2, 0));
+    /// ```
     pub fn count<Q: ?Sized>(&self, key: &Q) -> usize
     where
         C: Lookup<Q>,
@@ -229,8 +322,13 @@ impl<C: Multiset> Snapshot<C> {
     }
 
     /// Each key once, in ascending order, with its number of copies. O(1).
+    ///
+    /// ```
+    /// let now = augtree::TreeMultiset::from(['a', 'b', 'a']).snapshot();
+    /// assert!(now.counts().eq([(&'a', 2), (&'b', 1)]));
+    /// ```
     pub fn counts(&self) -> Counts<'_, C> {
-        Counts(self.walk())
+        Counts(Erased::new(self.walk()))
     }
 }
 
@@ -254,13 +352,13 @@ impl<C: Map> Snapshot<C> {
 
     /// The values in ascending order of key. O(1).
     pub fn values(&self) -> Values<'_, C> {
-        Values(self.walk())
+        Values(Erased::new(self.walk()))
     }
 
     /// As [`iter`](Self::iter), but code that is generic over the map can see that the items
     /// are pairs. [`kind`](crate::kind) has an example. O(1).
     pub fn entries(&self) -> Entries<'_, C> {
-        Entries(self.walk())
+        Entries(Erased::new(self.walk()))
     }
 
     /// Whether the key is present. One descent.
@@ -273,13 +371,32 @@ impl<C: Map> Snapshot<C> {
     }
 
     /// The summary of all entries, or `None` if there are none. O(1).
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// let now = map.snapshot();
+    /// assert_eq!(now.summary(), Some(&Sum(100)));
+    /// ```
     pub fn summary(&self) -> Option<&C::Summary> {
         C::Layout::summary(self.root())
     }
 
     /// The summary of the entries whose keys are in `range`, or `None` if there are none.
     /// Four descents, with up to one `combine` for each child of the nodes passed.
-    pub fn range_summary<Q: ?Sized>(&self, range: impl RangeBounds<Q>) -> Option<C::Summary>
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// let now = map.snapshot();
+    /// assert_eq!(now.range_summary(2..), Some(Sum(70)));
+    /// ```
+    pub fn range_summary<Q: ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<C::Key, Q>,
+    ) -> Option<C::Summary>
     where
         C: Lookup<Q>,
     {
@@ -290,20 +407,82 @@ impl<C: Map> Snapshot<C> {
     /// The first entry at which the running summary, that entry included, has `reached`
     /// some condition. Once the condition holds it must hold for every later entry too.
     /// One descent, with up to one `combine` for each child of the nodes passed.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// let now = map.snapshot();
+    /// assert_eq!(now.select_by(|sum| sum.0 >= 80), Some((&2, &50)));
+    /// ```
     pub fn select_by(&self, reached: impl FnMut(&C::Summary) -> bool) -> Option<C::Item<'_>> {
         query::select_by(self.root(), reached).map(C::item)
     }
+
+    /// As [`select_by`](Self::select_by), from the greatest key down. The running summary is that
+    /// of an entry and all after it, combined in key order.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// let now = map.snapshot();
+    /// assert_eq!(now.select_by_back(|sum| sum.0 >= 80), Some((&1, &30)));
+    /// ```
+    pub fn select_by_back(&self, reached: impl FnMut(&C::Summary) -> bool) -> Option<C::Item<'_>> {
+        query::select_among(self.root(), 0..self.len(), Going::Down, reached).map(C::item)
+    }
+
+    /// As [`select_by`](Self::select_by), as if the entries in `range` were the only ones. It costs
+    /// about as much as a `range_summary` and a `select_by`.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// let now = map.snapshot();
+    /// assert_eq!(now.range_select_by(2.., |sum| sum.0 >= 60), Some((&3, &20)));
+    /// ```
+    pub fn range_select_by<Q: ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<C::Key, Q>,
+        reached: impl FnMut(&C::Summary) -> bool,
+    ) -> Option<C::Item<'_>>
+    where
+        C: Lookup<Q>,
+    {
+        let ranks = query::ranks::<C::Layout, Q>(self.root(), &range);
+        query::select_among(self.root(), ranks, Going::Up, reached).map(C::item)
+    }
+
+    /// As [`range_select_by`](Self::range_select_by), from the end of `range` down.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// let now = map.snapshot();
+    /// assert_eq!(now.range_select_by_back(..=2, |sum| sum.0 >= 60), Some((&1, &30)));
+    /// ```
+    pub fn range_select_by_back<Q: ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<C::Key, Q>,
+        reached: impl FnMut(&C::Summary) -> bool,
+    ) -> Option<C::Item<'_>>
+    where
+        C: Lookup<Q>,
+    {
+        let ranks = query::ranks::<C::Layout, Q>(self.root(), &range);
+        query::select_among(self.root(), ranks, Going::Down, reached).map(C::item)
+    }
 }
 
+/// O(1): the clone shares the contents.
 impl<C: Collection> Clone for Snapshot<C> {
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
 }
-
-// A snapshot never changes, so no panic can leave it half changed.
-impl<C: Collection> UnwindSafe for Snapshot<C> {}
-impl<C: Collection> RefUnwindSafe for Snapshot<C> {}
 
 impl<C: Collection<Key: fmt::Debug, Value: fmt::Debug>> fmt::Debug for Snapshot<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -33,8 +33,9 @@ pub struct TreeMap<
     B: Backend = Native,
 >(Tree<Unique<K, V, A>, LEAF, FAN_OUT, B>);
 
-impl<K: Key, V: Value, A: Summary<K, V>> TreeMap<K, V, A> {
-    /// An empty map. With other parameters than these, use [`Default`].
+impl<K: Key, V: Value + DefaultSummary<K, A>, A: Summary<K, V>> TreeMap<K, V, A> {
+    /// An empty map. It has no summary unless you name one, here or in the type of what takes it.
+    /// With other parameters than these, use [`Default`].
     pub fn new() -> Self {
         Self::default()
     }
@@ -57,6 +58,12 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// Stores the entry if its key is absent, and returns `None`. If the key is present, changes
     /// nothing and returns its value.
     ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// assert_eq!(map.insert_if_absent("figs", 9), Some(3));
+    /// assert_eq!(map.insert_if_absent("plums", 9), None);
+    /// ```
+    ///
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
     #[doc(alias("get_or_insert", "setnx"))]
@@ -70,6 +77,12 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// If an update of this key gets in between, `change` is called again, and only its last
     /// answer counts. So it must not itself update that key on every call.
     ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// assert_eq!(map.update("figs", |old| Some(old.unwrap_or(&0) + 1)), Some(3));
+    /// assert_eq!(map.update("figs", |_| None), Some(4)); // Removes it.
+    /// ```
+    ///
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
     #[doc(alias("entry", "get_mut", "compute", "fetch_update"))]
@@ -78,6 +91,11 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     }
 
     /// As [`update`](Self::update), but returns the new value.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// assert_eq!(map.update_and_get("figs", |old| old.map(|n| n * 2)), Some(6));
+    /// ```
     ///
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
@@ -91,7 +109,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// having written nothing and cloned only that.
     ///
     /// ```
-    /// let owners = augtree::TreeMap::<_, _>::new();
+    /// let owners = augtree::TreeMap::new();
     /// assert_eq!(owners.compare_exchange("job", None, Some(1)), Ok(None));
     /// assert_eq!(owners.compare_exchange("job", None, Some(2)), Err(Some(1)));
     /// assert_eq!(owners.compare_exchange("job", Some(&1), None), Ok(Some(1)));
@@ -118,9 +136,9 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// between.
     #[doc(alias = "del")]
     #[inline]
-    pub fn remove<Q: Ord + ?Sized>(&self, key: &Q) -> Option<V>
+    pub fn remove<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<V>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MapFront::remove(self, key)
     }
@@ -130,11 +148,21 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// If another update gets in between, `wanted` is called again.
     ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// assert_eq!(map.remove_if("figs", |&left| left == 0), None);
+    /// assert_eq!(map.remove_if("figs", |&left| left == 3), Some(3));
+    /// ```
+    ///
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
-    pub fn remove_if<Q: Ord + ?Sized>(&self, key: &Q, wanted: impl FnMut(&V) -> bool) -> Option<V>
+    pub fn remove_if<Q: Comparable<K> + ?Sized>(
+        &self,
+        key: &Q,
+        wanted: impl FnMut(&V) -> bool,
+    ) -> Option<V>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MapFront::remove_if(self, key, wanted)
     }
@@ -145,6 +173,12 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// threads may see some removals without the rest, and a key that is inserted meanwhile
     /// stays.
     ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.retain(|_, &left| left > 3);
+    /// assert!(map.keys().eq(["pears"]));
+    /// ```
+    ///
     /// Lock-free; O(n), a few leaves at a time.
     pub fn retain(&self, keep: impl FnMut(&K, &V) -> bool) {
         MapFront::retain(self, keep);
@@ -152,12 +186,38 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
 
     /// A clone of the key's value. To borrow it instead, take a snapshot.
     ///
+    /// ```
+    /// use std::cmp::Ordering;
+    ///
+    /// use augtree::TreeMap;
+    /// use augtree::equivalent::{Comparable, Equivalent};
+    ///
+    /// /// A borrowed form of `(String, u64)`. Any lookup, bound or range takes such a thing.
+    /// struct At<'a>(&'a str, u64);
+    ///
+    /// impl Equivalent<(String, u64)> for At<'_> {
+    ///     fn equivalent(&self, key: &(String, u64)) -> bool {
+    ///         self.compare(key).is_eq()
+    ///     }
+    /// }
+    ///
+    /// impl Comparable<(String, u64)> for At<'_> {
+    ///     fn compare(&self, (name, time): &(String, u64)) -> Ordering {
+    ///         (self.0, self.1).cmp(&(name, *time))
+    ///     }
+    /// }
+    ///
+    /// let versions = TreeMap::from([(("door".to_string(), 7), "open")]);
+    /// assert_eq!(versions.get(&At("door", 7)), Some("open"));
+    /// assert_eq!(versions.range_count(At("door", 0)..At("door", 9)), 1);
+    /// ```
+    ///
     /// Wait-free; O(log n).
     #[doc(alias = "zscore")]
     #[inline]
-    pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<V>
+    pub fn get<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<V>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MapFront::get(self, key)
     }
@@ -165,9 +225,9 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// Clones of the stored key that equals this one, and of its value.
     ///
     /// Wait-free; O(log n).
-    pub fn get_key_value<Q: Ord + ?Sized>(&self, key: &Q) -> Option<(K, V)>
+    pub fn get_key_value<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MapFront::get_key_value(self, key)
     }
@@ -176,9 +236,9 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// Wait-free; O(log n).
     #[inline]
-    pub fn contains_key<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    pub fn contains_key<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MapFront::contains_key(self, key)
     }
@@ -199,6 +259,13 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
 
     /// The summary of all entries, or `None` if there are none.
     ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// assert_eq!(map.summary(), Some(Sum(100)));
+    /// ```
+    ///
     /// Wait-free; O(1).
     pub fn summary(&self) -> Option<A> {
         MapFront::summary(self)
@@ -206,11 +273,21 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
 
     /// The summary of the entries whose keys are in `range`, or `None` if there are none.
     ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// assert_eq!(map.range_summary(2..), Some(Sum(70)));
+    /// ```
+    ///
     /// Wait-free; O(log n). It calls `combine` up to once for each child of the nodes that it
     /// passes.
-    pub fn range_summary<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> Option<A>
+    pub fn range_summary<Q: Comparable<K> + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<K, Q>,
+    ) -> Option<A>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MapFront::range_summary(self, range)
     }
@@ -219,16 +296,81 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// condition. Once the condition holds it must hold for every later entry too. With a
     /// [`Sum`](crate::Sum), this is a weighted `select`.
     ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// assert_eq!(map.select_by(|sum| sum.0 >= 80), Some((2, 50)));
+    /// ```
+    ///
     /// Wait-free; O(log n). It calls `combine` up to once for each child of the nodes that it
     /// passes.
     pub fn select_by(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
         MapFront::select_by(self, reached)
     }
 
+    /// As [`select_by`](Self::select_by), from the greatest key down. The running summary is that
+    /// of an entry and all after it, combined in key order.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// assert_eq!(map.select_by_back(|sum| sum.0 >= 80), Some((1, 30)));
+    /// ```
+    ///
+    /// Wait-free; O(log n).
+    pub fn select_by_back(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
+        MapFront::select_by_back(self, reached)
+    }
+
+    /// As [`select_by`](Self::select_by), as if the entries in `range` were the only ones.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// assert_eq!(map.range_select_by(2.., |sum| sum.0 >= 60), Some((3, 20)));
+    /// ```
+    ///
+    /// Wait-free; O(log n).
+    pub fn range_select_by<Q: Comparable<K> + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<K, Q>,
+        reached: impl FnMut(&A) -> bool,
+    ) -> Option<(K, V)>
+    where
+        K: PlainKey<Q>,
+    {
+        MapFront::range_select_by::<Q>(self, range, reached)
+    }
+
+    /// As [`range_select_by`](Self::range_select_by), from the end of `range` down.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// assert_eq!(map.range_select_by_back(..=2, |sum| sum.0 >= 60), Some((1, 30)));
+    /// ```
+    ///
+    /// Wait-free; O(log n).
+    pub fn range_select_by_back<Q: Comparable<K> + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<K, Q>,
+        reached: impl FnMut(&A) -> bool,
+    ) -> Option<(K, V)>
+    where
+        K: PlainKey<Q>,
+    {
+        MapFront::range_select_by_back::<Q>(self, range, reached)
+    }
+
     common_methods! {
         pub item: (K, V),
-        lookup: Q where K: Borrow<Q>,
+        lookup: Q where Q: Comparable<K>, K: PlainKey<Q>,
         cost: "Wait-free; O(log n).",
+        examples: any(doc, doctest),
     }
 }
 
@@ -279,6 +421,12 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// Makes all the writes of a batch at once: `Some` stores a value, and `None` removes the
     /// key. The last write of a key wins.
     ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.apply([("figs", None), ("plums", Some(2))]);
+    /// assert!(map.iter().eq([("pears", 5), ("plums", 2)]));
+    /// ```
+    ///
     /// Lock-free; O(log n) for each key at most, and far less where keys are neighbours.
     #[doc(alias("batch", "write_batch", "mset"))]
     pub fn apply(&self, batch: impl IntoIterator<Item = (K, Option<V>)>) {
@@ -289,6 +437,12 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// As [`pop_first`](Self::pop_first), but only if that entry is `wanted`. If another update
     /// gets in between, `wanted` is called again.
     ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// assert_eq!(map.pop_first_if(|_, &left| left > 3), None);
+    /// assert_eq!(map.pop_first_if(|_, &left| left == 3), Some(("figs", 3)));
+    /// ```
+    ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_first_if(&self, wanted: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
         several::pop_if(self, End::First, wanted)
@@ -296,6 +450,11 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
 
     /// As [`pop_last`](Self::pop_last), but only if that entry is `wanted`. If another update
     /// gets in between, `wanted` is called again.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// assert_eq!(map.pop_last_if(|_, &left| left > 3), Some(("pears", 5)));
+    /// ```
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_last_if(&self, wanted: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
@@ -305,7 +464,9 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     several_methods!(item: (K, V));
 }
 
-impl<K: Key, V: Value, A: Summary<K, V>, const N: usize> From<[(K, V); N]> for TreeMap<K, V, A> {
+impl<K: Key, V: Value + DefaultSummary<K, A>, A: Summary<K, V>, const N: usize> From<[(K, V); N]>
+    for TreeMap<K, V, A>
+{
     fn from(items: [(K, V); N]) -> Self {
         Self::from_iter(items)
     }

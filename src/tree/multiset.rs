@@ -72,9 +72,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     ///
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
-    pub fn remove<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    pub fn remove<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MultisetFront::remove(self, key)
     }
@@ -84,9 +84,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
     #[doc(alias = "remove_all")]
-    pub fn remove_n<Q: Ord + ?Sized>(&self, key: &Q, most: usize) -> usize
+    pub fn remove_n<Q: Comparable<K> + ?Sized>(&self, key: &Q, most: usize) -> usize
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MultisetFront::remove_n(self, key, most)
     }
@@ -104,9 +104,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// How many copies of the key there are.
     ///
     /// Wait-free; O(log n).
-    pub fn count<Q: Ord + ?Sized>(&self, key: &Q) -> usize
+    pub fn count<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> usize
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MultisetFront::count(self, key)
     }
@@ -114,9 +114,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// Whether there is a copy of the key.
     ///
     /// Wait-free; O(log n).
-    pub fn contains<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    pub fn contains<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         MultisetFront::contains(self, key)
     }
@@ -130,7 +130,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
 
     common_methods! {
         pub item: K,
-        lookup: Q where K: Borrow<Q>,
+        lookup: Q where Q: Comparable<K>, K: PlainKey<Q>,
         cost: "Wait-free; O(log n).",
     }
 }

@@ -70,9 +70,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     /// between.
     #[doc(alias = "zrem")]
     #[inline]
-    pub fn remove<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    pub fn remove<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         SetFront::remove(self, key)
     }
@@ -81,9 +81,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     ///
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
-    pub fn take<Q: Ord + ?Sized>(&self, key: &Q) -> Option<K>
+    pub fn take<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<K>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         SetFront::take(self, key)
     }
@@ -102,9 +102,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     ///
     /// Wait-free; O(log n).
     #[inline]
-    pub fn contains<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    pub fn contains<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         SetFront::contains(self, key)
     }
@@ -112,16 +112,16 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     /// A clone of the stored key that equals this one.
     ///
     /// Wait-free; O(log n).
-    pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<K>
+    pub fn get<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<K>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         SetFront::get(self, key)
     }
 
     common_methods! {
         pub item: K,
-        lookup: Q where K: Borrow<Q>,
+        lookup: Q where Q: Comparable<K>, K: PlainKey<Q>,
         cost: "Wait-free; O(log n).",
     }
 }
@@ -183,9 +183,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     Snapshot<TreeSet<K, LEAF, FAN_OUT, B>>
 {
     /// The stored key that equals this one. One descent.
-    pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<&K>
+    pub fn get<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<&K>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.find(key)
     }

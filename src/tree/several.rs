@@ -180,7 +180,7 @@ macro_rules! several_methods {
         /// As [`transaction`](Self::transaction), for a `body` that cannot fail.
         ///
         /// ```
-        /// let stock = augtree::TreeMap::<_, _>::from([("figs", 3)]);
+        /// let stock = augtree::TreeMap::from([("figs", 3)]);
         /// let left = stock.atomically(|tx| {
         ///     let figs = tx.remove("figs").unwrap_or(0);
         ///     tx.insert("dried figs", figs);
@@ -210,11 +210,19 @@ macro_rules! several_methods {
 
         /// Removes all items in `range`, and returns how many there were: 0 if it is reversed.
         ///
+        /// ```
+        /// let set = augtree::TreeSet::from([10, 20, 30]);
+        /// assert_eq!((set.remove_range(..25), set.first()), (2, Some(30)));
+        /// ```
+        ///
         /// Lock-free. It copies two paths, and visits each node that it drops.
         #[doc(alias = "zremrangebyscore")]
-        pub fn remove_range<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> usize
+        pub fn remove_range<Q: Comparable<K> + ?Sized>(
+            &self,
+            range: impl RangeBounds<Q> + OrKeys<K, Q>,
+        ) -> usize
         where
-            K: Borrow<Q>,
+            K: PlainKey<Q>,
         {
             self.0.remove_range(&range)
         }
@@ -230,7 +238,7 @@ macro_rules! several_methods {
         /// no write that comes in between.
         ///
         /// ```
-        /// let memtable = augtree::TreeMap::<_, _>::from([("a", 1), ("b", 2)]);
+        /// let memtable = augtree::TreeMap::from([("a", 1), ("b", 2)]);
         /// let frozen = memtable.take_all();
         /// assert_eq!((memtable.len(), frozen.get("b")), (0, Some(&2)));
         /// ```
@@ -245,15 +253,18 @@ macro_rules! several_methods {
         /// are gone whether or not it is used. While it lives, it keeps a snapshot.
         ///
         /// ```
-        /// let timers = augtree::TreeMap::<_, _>::from([(5, "tea"), (9, "egg"), (60, "rice")]);
+        /// let timers = augtree::TreeMap::from([(5, "tea"), (9, "egg"), (60, "rice")]);
         /// assert!(timers.drain(..=10).eq([(5, "tea"), (9, "egg")]));
         /// assert_eq!(timers.len(), 1);
         /// ```
         ///
         /// Lock-free, at the cost of [`remove_range`](Self::remove_range).
-        pub fn drain<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> IntoIter<Self>
+        pub fn drain<Q: Comparable<K> + ?Sized>(
+            &self,
+            range: impl RangeBounds<Q> + OrKeys<K, Q>,
+        ) -> IntoIter<Self>
         where
-            K: Borrow<Q>,
+            K: PlainKey<Q>,
         {
             let (root, ranks) = self.0.take_range(&range);
             Snapshot::new(root).into_ranks(ranks)
@@ -269,9 +280,9 @@ macro_rules! several_methods {
         ///
         /// Lock-free. It costs a [`remove_range`](Self::remove_range), and a clone of each item.
         #[must_use = "if you do not need the items, call `remove_range`"]
-        pub fn split_off<Q: Ord + ?Sized>(&self, key: &Q) -> Self
+        pub fn split_off<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Self
         where
-            K: Borrow<Q>,
+            K: PlainKey<Q>,
         {
             let (root, ranks) = self
                 .0
@@ -283,7 +294,7 @@ macro_rules! several_methods {
         /// adds its copies.
         ///
         /// ```
-        /// let prices = augtree::TreeMap::<_, _>::from([("figs", 3), ("pears", 5)]);
+        /// let prices = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
         /// prices.merge(&augtree::TreeMap::from([("pears", 4), ("plums", 2)]).snapshot());
         /// assert!(prices.iter().eq([("figs", 3), ("pears", 4), ("plums", 2)]));
         /// ```
@@ -298,6 +309,11 @@ macro_rules! several_methods {
         }
 
         /// Removes the item of rank `index`, and returns it.
+        ///
+        /// ```
+        /// let set = augtree::TreeSet::from([10, 20, 30]);
+        /// assert_eq!((set.remove_at(1), set.remove_at(2)), (Some(20), None));
+        /// ```
         ///
         /// Lock-free; O(log n). A rank depends on all lesser keys, so this starts again whenever
         /// one of those comes or goes.

@@ -20,16 +20,11 @@ use crate::version::Single;
 /// assert_eq!(book.range_summary(..=102), Some(Sum(350)));
 /// assert_eq!(book.select_by(|depth| depth.0 >= 400), Some((105, 200)));
 /// ```
-pub struct TrieMap<
-    V: Value,
-    A: Summary<u64, V> = (),
-    const FAN_OUT: usize = 16,
-    B: Backend = Native,
->(WideTrie<Single<Unique<u64, V, A>>, FAN_OUT, B>);
+pub struct TrieMap<V, A = (), const FAN_OUT: usize = 16, B: Backend = Native>(Boxed<Self>);
 
 trie_constructors! {
     impl[V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend] TrieMap<V, A, FAN_OUT, B>,
-    default impl[V: Value, A: Summary<u64, V>] TrieMap<V, A>,
+    default impl[V: Value + DefaultSummary<u64, A>, A: Summary<u64, V>] TrieMap<V, A>,
     limit: "2^48."
 }
 
@@ -207,6 +202,36 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
         MapFront::select_by(self, reached)
     }
 
+    /// As [`select_by`](Self::select_by), from the greatest key down. The running summary is that
+    /// of an entry and all after it, combined in key order.
+    ///
+    /// Wait-free; O(log N).
+    pub fn select_by_back(&self, reached: impl FnMut(&A) -> bool) -> Option<(u64, V)> {
+        MapFront::select_by_back(self, reached)
+    }
+
+    /// As [`select_by`](Self::select_by), as if the entries in `range` were the only ones.
+    ///
+    /// Wait-free; O(log N).
+    pub fn range_select_by(
+        &self,
+        range: impl RangeBounds<u64>,
+        reached: impl FnMut(&A) -> bool,
+    ) -> Option<(u64, V)> {
+        MapFront::range_select_by(self, range, reached)
+    }
+
+    /// As [`range_select_by`](Self::range_select_by), from the end of `range` down.
+    ///
+    /// Wait-free; O(log N).
+    pub fn range_select_by_back(
+        &self,
+        range: impl RangeBounds<u64>,
+        reached: impl FnMut(&A) -> bool,
+    ) -> Option<(u64, V)> {
+        MapFront::range_select_by_back(self, range, reached)
+    }
+
     common_methods! {
         pub item: (u64, V),
         lookup: u64,
@@ -221,8 +246,4 @@ impl_map! {
     lent: u64,
     value: V,
     summary: A,
-}
-
-impl_send_and_sync! {
-    [V] [A: Summary<u64, V>, const FAN_OUT: usize, B: Backend] TrieMap<V, A, FAN_OUT, B>
 }

@@ -5,6 +5,7 @@ use std::iter::Map;
 use super::{Transaction, TransactionRange};
 use crate::front::MOST_COPIES;
 use crate::front::prelude::*;
+use crate::query::Going;
 use crate::structure::Change;
 use crate::structure::tree::Sees;
 use crate::universe::or_panic;
@@ -27,17 +28,22 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     }
 
     /// Removes the key, and returns whether it was present.
-    pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q) -> bool
+    pub fn remove<Q: Comparable<K> + ?Sized>(&mut self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.remove_copies(key, 1) == 1
     }
 
     /// Removes the key, and returns a clone of the stored one that equals it.
-    pub fn take<Q: Ord + ?Sized>(&mut self, key: &Q) -> Option<K>
+    ///
+    /// ```
+    /// let set = augtree::TreeSet::from(["Ada".to_string()]);
+    /// assert_eq!(set.atomically(|tx| tx.take("Ada")), Some("Ada".to_string()));
+    /// ```
+    pub fn take<Q: Comparable<K> + ?Sized>(&mut self, key: &Q) -> Option<K>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.get(key).inspect(|_| _ = self.remove(key))
     }
@@ -53,17 +59,17 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     }
 
     /// Whether the key is present.
-    pub fn contains<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    pub fn contains<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.overlay.entry(key, Sees::Counts, |_, ()| ()).is_some()
     }
 
     /// A clone of the stored key that equals this one.
-    pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<K>
+    pub fn get<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<K>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.overlay
             .entry(key, Sees::Entries, |key, ()| key.clone())
@@ -75,6 +81,12 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     }
 
     /// Makes the writes of a batch, in order: `true` inserts the key, and `false` removes it.
+    ///
+    /// ```
+    /// let set = augtree::TreeSet::from([1, 2]);
+    /// set.atomically(|tx| tx.apply([(1, false), (3, true)]));
+    /// assert!(set.iter().eq([2, 3]));
+    /// ```
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, bool)>) {
         for (key, is_present) in batch {
             _ = if is_present {
@@ -101,17 +113,40 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
 
     /// Stores the entry if its key is absent, and returns `None`. If the key is present,
     /// changes nothing and returns its value.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.insert_if_absent("figs", 9), Some(3));
+    ///     assert_eq!(tx.insert_if_absent("plums", 9), None);
+    /// });
+    /// ```
     pub fn insert_if_absent(&mut self, key: K, value: V) -> Option<V> {
         self.set(&key, |old| old.is_none().then_some(Some(value)))
     }
 
     /// Replaces the key's value by what `change` makes of it, and returns the value from
     /// before. `None` stands for an absent key, in all three places.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.update("figs", |old| Some(old.unwrap_or(&0) + 1)), Some(3));
+    ///     assert_eq!(tx.update("figs", |_| None), Some(4)); // Removes it.
+    /// });
+    /// ```
     pub fn update(&mut self, key: K, change: impl FnOnce(Option<&V>) -> Option<V>) -> Option<V> {
         self.set(&key, |old| Some(change(old)))
     }
 
     /// As [`update`](Self::update), but returns the new value.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.update_and_get("figs", |old| old.map(|n| n * 2)), Some(6));
+    /// });
+    /// ```
     pub fn update_and_get(
         &mut self,
         key: K,
@@ -127,6 +162,14 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
 
     /// Gives the key the value `new` if it has the value `expected`. Returns the value found,
     /// as `Ok` if it was the expected one.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.compare_exchange("figs", Some(&4), None), Err(Some(3)));
+    ///     assert_eq!(tx.compare_exchange("figs", Some(&3), None), Ok(Some(3)));
+    /// });
+    /// ```
     pub fn compare_exchange(
         &mut self,
         key: K,
@@ -157,11 +200,27 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     }
 
     /// Removes the entries that `keep` refuses.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     tx.retain(|_, &left| left > 3);
+    ///     assert!(tx.keys().eq(["pears"]));
+    /// });
+    /// ```
     pub fn retain(&mut self, keep: impl FnMut(&K, &V) -> bool) {
         self.retain_entries(keep);
     }
 
     /// Makes the writes of a batch, in order: `Some` stores a value, and `None` removes the key.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     tx.apply([("figs", None), ("plums", Some(2))]);
+    ///     assert!(tx.iter().eq([("pears", 5), ("plums", 2)]));
+    /// });
+    /// ```
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, Option<V>)>) {
         for (key, value) in batch {
             (self.overlay).change(&key, |entry| Change::to(&key, entry.is_some(), value));
@@ -184,9 +243,9 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     }
 
     /// Removes the key, and returns its value.
-    pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q) -> Option<V>
+    pub fn remove<Q: Comparable<K> + ?Sized>(&mut self, key: &Q) -> Option<V>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         let mut old = None;
         self.overlay.change(key, |entry| {
@@ -197,13 +256,21 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     }
 
     /// Removes the key if its value is `wanted`, and returns that value.
-    pub fn remove_if<Q: Ord + ?Sized>(
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.remove_if("figs", |&left| left == 0), None);
+    ///     assert_eq!(tx.remove_if("figs", |&left| left == 3), Some(3));
+    /// });
+    /// ```
+    pub fn remove_if<Q: Comparable<K> + ?Sized>(
         &mut self,
         key: &Q,
         wanted: impl FnOnce(&V) -> bool,
     ) -> Option<V>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         let is_wanted = self
             .overlay
@@ -212,30 +279,45 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     }
 
     /// Removes the entry with the least key if it is `wanted`.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.pop_first_if(|_, &left| left > 3), None);
+    ///     assert_eq!(tx.pop_first_if(|_, &left| left == 3), Some(("figs", 3)));
+    /// });
+    /// ```
     pub fn pop_first_if(&mut self, wanted: impl FnOnce(&K, &V) -> bool) -> Option<(K, V)> {
         let entry = self.first().filter(|(key, value)| wanted(key, value));
         entry.map(|entry| self.remove_item(entry))
     }
 
     /// Removes the entry with the greatest key if it is `wanted`.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.pop_last_if(|_, &left| left > 3), Some(("pears", 5)));
+    /// });
+    /// ```
     pub fn pop_last_if(&mut self, wanted: impl FnOnce(&K, &V) -> bool) -> Option<(K, V)> {
         let entry = self.last().filter(|(key, value)| wanted(key, value));
         entry.map(|entry| self.remove_item(entry))
     }
 
     /// A clone of the key's value.
-    pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<V>
+    pub fn get<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<V>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.overlay
             .entry(key, Sees::Entries, |_, value| value.clone())
     }
 
     /// Clones of the stored key that equals this one, and of its value.
-    pub fn get_key_value<Q: Ord + ?Sized>(&self, key: &Q) -> Option<(K, V)>
+    pub fn get_key_value<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.overlay.entry(key, Sees::Entries, |key, value| {
             (key.clone(), value.clone())
@@ -243,22 +325,43 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     }
 
     /// Whether the key is present.
-    pub fn contains_key<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    pub fn contains_key<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.overlay.entry(key, Sees::Counts, |_, _| ()).is_some()
     }
 
     /// The summary of all entries, or `None` if there are none.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.summary(), Some(Sum(100)));
+    /// });
+    /// ```
     pub fn summary(&self) -> Option<A> {
         self.range_summary::<K>(..)
     }
 
     /// The summary of the entries whose keys are in `range`, or `None` if there are none.
-    pub fn range_summary<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> Option<A>
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.range_summary(2..), Some(Sum(70)));
+    /// });
+    /// ```
+    pub fn range_summary<Q: Comparable<K> + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<K, Q>,
+    ) -> Option<A>
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         let ranks = self.read_ranks(&range, Sees::Entries);
         (!ranks.is_empty()).then(|| self.overlay.summarize(ranks))?
@@ -267,9 +370,67 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     /// The first entry at which the running summary, that entry included, has `reached` some
     /// condition. Once the condition holds it must hold for every later entry too. It takes
     /// O(log n) times as long as `range_summary`.
-    pub fn select_by(&self, mut reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
-        let running = |rank| self.overlay.summarize(0..rank + 1);
-        self.select(self.bisect(|rank| !running(rank).is_some_and(|sum| reached(&sum))))
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.select_by(|sum| sum.0 >= 80), Some((2, 50)));
+    /// });
+    /// ```
+    pub fn select_by(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
+        self.range_select_by::<K>(.., reached)
+    }
+
+    /// As [`select_by`](Self::select_by), from the greatest key down.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.select_by_back(|sum| sum.0 >= 80), Some((1, 30)));
+    /// });
+    /// ```
+    pub fn select_by_back(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
+        self.range_select_by_back::<K>(.., reached)
+    }
+
+    /// As [`select_by`](Self::select_by), as if the entries in `range` were the only ones.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.range_select_by(2.., |sum| sum.0 >= 60), Some((3, 20)));
+    /// });
+    /// ```
+    pub fn range_select_by<Q: Comparable<K> + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<K, Q>,
+        reached: impl FnMut(&A) -> bool,
+    ) -> Option<(K, V)> {
+        self.select_among(self.cuts::<Q>(&range), Going::Up, reached)
+    }
+
+    /// As [`range_select_by`](Self::range_select_by), from the end of `range` down.
+    ///
+    /// ```
+    /// use augtree::{Sum, TreeMap};
+    ///
+    /// let map = TreeMap::<u32, u32, Sum<u32>>::from([(1, 30), (2, 50), (3, 20)]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.range_select_by_back(..=2, |sum| sum.0 >= 60), Some((1, 30)));
+    /// });
+    /// ```
+    pub fn range_select_by_back<Q: Comparable<K> + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<K, Q>,
+        reached: impl FnMut(&A) -> bool,
+    ) -> Option<(K, V)> {
+        self.select_among(self.cuts::<Q>(&range), Going::Down, reached)
     }
 }
 
@@ -286,6 +447,12 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     ///
     /// # Panics
     /// If the length would pass `isize::MAX`.
+    ///
+    /// ```
+    /// let bag = augtree::TreeMultiset::from(['a', 'a', 'b']);
+    /// bag.atomically(|tx| tx.insert_n('b', tx.count(&'a')));
+    /// assert_eq!(bag.count(&'b'), 3);
+    /// ```
     #[track_caller]
     pub fn insert_n(&mut self, key: K, copies: usize) {
         or_panic(self.try_insert_n(key, copies));
@@ -309,17 +476,22 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     }
 
     /// Removes one copy of the key, and returns whether there was one.
-    pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q) -> bool
+    pub fn remove<Q: Comparable<K> + ?Sized>(&mut self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.remove_copies(key, 1) == 1
     }
 
     /// Removes up to `most` copies of the key, and returns how many it removed.
-    pub fn remove_n<Q: Ord + ?Sized>(&mut self, key: &Q, most: usize) -> usize
+    ///
+    /// ```
+    /// let bag = augtree::TreeMultiset::from(['a', 'a', 'b']);
+    /// assert_eq!(bag.atomically(|tx| tx.remove_n(&'a', 5)), 2);
+    /// ```
+    pub fn remove_n<Q: Comparable<K> + ?Sized>(&mut self, key: &Q, most: usize) -> usize
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.remove_copies(key, most)
     }
@@ -343,6 +515,12 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     ///
     /// # Panics
     /// If the length would pass `isize::MAX`.
+    ///
+    /// ```
+    /// let bag = augtree::TreeMultiset::from(['a', 'a', 'b']);
+    /// bag.atomically(|tx| tx.apply([('a', 0), ('b', 5)]));
+    /// assert!(bag.counts().eq([('b', 5)]));
+    /// ```
     #[track_caller]
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, usize)>) {
         for (key, copies) in batch {
@@ -358,9 +536,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     }
 
     /// How many copies of the key there are.
-    pub fn count<Q: Ord + ?Sized>(&self, key: &Q) -> usize
+    pub fn count<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> usize
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.overlay
             .entry(key, Sees::Counts, |_, &copies| copies)
@@ -368,9 +546,9 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     }
 
     /// Whether there is a copy of the key.
-    pub fn contains<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+    pub fn contains<Q: Comparable<K> + ?Sized>(&self, key: &Q) -> bool
     where
-        K: Borrow<Q>,
+        K: PlainKey<Q>,
     {
         self.count(key) > 0
     }

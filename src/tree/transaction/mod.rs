@@ -6,15 +6,16 @@ mod overlay;
 mod range;
 mod rope;
 
-use std::borrow::Borrow;
 use std::fmt;
 use std::ops::{Bound, Range, RangeBounds};
 
+use equivalent::Comparable;
 pub use overlay::Footprint;
 pub use range::TransactionRange;
 
+use crate::infer::{KeyBound, OrKeys};
 use crate::kind::{Collection, Lookup};
-use crate::query::Finger;
+use crate::query::{Finger, Going};
 use crate::structure::Change;
 use crate::structure::tree::{Changes, Sees};
 use crate::version::Layout;
@@ -39,6 +40,7 @@ use overlay::{Cut, Edge, Found, Overlay};
 /// | `range`, `iter` | as far as the iterator is taken |
 /// | `range_count`, `range_summary`, `remove_range` | the range |
 /// | `rank`, `select`, `select_by`, `partition_point`, `remove_at`, `remove_ranks` | everything up to the answer |
+/// | `select_by_back`, `range_select_by`, `range_select_by_back` | from where it starts to the answer |
 /// | `len`, `summary`, `clear`, `retain` | everything |
 ///
 /// A set cannot tell whether a key that it has returned was removed and stored again, unless the
@@ -84,22 +86,46 @@ impl<'a, C: Collection> Transaction<'a, C> {
     }
 
     /// How many keys are less than `key`, which need not be present.
-    pub fn rank<Q: Ord + ?Sized>(&self, key: &Q) -> usize
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!((tx.rank(&10), tx.rank(&25)), (0, 2));
+    /// });
+    /// ```
+    pub fn rank<Q: Comparable<C::Key> + ?Sized>(&self, key: &Q) -> usize
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         self.range_count::<Q>((Bound::Unbounded, Bound::Excluded(key)))
     }
 
     /// How many keys are in `range`: 0 if it is empty or reversed.
-    pub fn range_count<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> usize
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.range_count(15..=30), 2);
+    /// });
+    /// ```
+    pub fn range_count<Q: Comparable<C::Key> + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<C::Key, Q>,
+    ) -> usize
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         self.read_ranks(&range, Sees::Counts).len()
     }
 
     /// The item of rank `index`, counting from 0.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!((tx.select(1), tx.select(3)), (Some((20, 'b')), None));
+    /// });
+    /// ```
     pub fn select(&self, index: usize) -> Option<C::Owned> {
         self.seek_up(index, Sees::Entries, C::clone_item)
     }
@@ -115,27 +141,54 @@ impl<'a, C: Collection> Transaction<'a, C> {
     }
 
     /// The item with the nearest key strictly below `key`.
-    pub fn predecessor<Q: Ord + ?Sized>(&self, key: &Q) -> Option<C::Owned>
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.predecessor(&20), Some((10, 'a')));
+    /// });
+    /// ```
+    pub fn predecessor<Q: Comparable<C::Key> + ?Sized>(&self, key: &Q) -> Option<C::Owned>
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         self.upper_bound(Bound::Excluded(key))
     }
 
     /// The item with the nearest key strictly above `key`.
-    pub fn successor<Q: Ord + ?Sized>(&self, key: &Q) -> Option<C::Owned>
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.successor(&20), Some((30, 'c')));
+    /// });
+    /// ```
+    pub fn successor<Q: Comparable<C::Key> + ?Sized>(&self, key: &Q) -> Option<C::Owned>
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         self.lower_bound(Bound::Excluded(key))
     }
 
     /// The first item at or above a bound.
-    pub fn lower_bound<Q: Ord + ?Sized>(&self, bound: Bound<&Q>) -> Option<C::Owned>
+    ///
+    /// ```
+    /// use std::ops::Bound::{Excluded, Included};
+    ///
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.lower_bound(Included(&20)), Some((20, 'b')));
+    ///     assert_eq!(tx.lower_bound(Excluded(&20)), Some((30, 'c')));
+    /// });
+    /// ```
+    pub fn lower_bound<Q: Comparable<C::Key> + ?Sized>(
+        &self,
+        bound: impl KeyBound<C::Key, Q>,
+    ) -> Option<C::Owned>
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
-        let start = self.overlay.start(bound);
+        let start = self.overlay.start(bound.as_bound());
         let found = self.overlay.select(start.rank, None);
         let to = (found.as_ref()).map_or(self.overlay.top().edge, |found| found.edges()[1]);
         self.overlay.footprint.note(start.edge, to, Sees::Entries);
@@ -143,11 +196,24 @@ impl<'a, C: Collection> Transaction<'a, C> {
     }
 
     /// The last item at or below a bound.
-    pub fn upper_bound<Q: Ord + ?Sized>(&self, bound: Bound<&Q>) -> Option<C::Owned>
+    ///
+    /// ```
+    /// use std::ops::Bound::{Excluded, Included};
+    ///
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.upper_bound(Included(&25)), Some((20, 'b')));
+    ///     assert_eq!(tx.upper_bound(Excluded(&10)), None);
+    /// });
+    /// ```
+    pub fn upper_bound<Q: Comparable<C::Key> + ?Sized>(
+        &self,
+        bound: impl KeyBound<C::Key, Q>,
+    ) -> Option<C::Owned>
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
-        let end = self.overlay.end(bound);
+        let end = self.overlay.end(bound.as_bound());
         let rank = end.rank.checked_sub(1);
         let found = rank.and_then(|rank| self.overlay.select(rank, None));
         let from = (found.as_ref()).map_or(Edge::BOTTOM, |found| found.edges()[0]);
@@ -157,10 +223,21 @@ impl<'a, C: Collection> Transaction<'a, C> {
 
     /// How many keys are `below`, which must hold of all keys up to some point and of none
     /// after it. It takes O(log n) times as long as `select`.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     assert_eq!(tx.partition_point(|key| key * key < 500), 2);
+    /// });
+    /// ```
     pub fn partition_point(&self, mut below: impl FnMut(&C::Key) -> bool) -> usize {
-        let is_below =
-            |rank| (self.overlay.select(rank, None)).is_some_and(|it| below(it.pair().0));
-        self.bisect(is_below)
+        let rank = bisect(self.overlay.top().rank, |rank| {
+            (self.overlay.select(rank, None)).is_some_and(|it| below(it.pair().0))
+        });
+        let found = self.overlay.select(rank, None);
+        let to = found.map_or(self.overlay.top().edge, |found| found.edges()[1]);
+        self.overlay.footprint.note(Edge::BOTTOM, to, Sees::Entries);
+        rank
     }
 
     /// Clones the items in ascending order of key.
@@ -170,9 +247,22 @@ impl<'a, C: Collection> Transaction<'a, C> {
 
     /// Clones the items whose keys are in `range`: none if it is reversed. The iterator does not
     /// borrow the transaction, so a loop over it may write.
-    pub fn range<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> TransactionRange<'a, C>
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     for (key, value) in tx.range(20..) {
+    ///         tx.insert(key + 1, value);
+    ///     }
+    /// });
+    /// assert!(map.keys().eq([10, 20, 21, 30, 31]));
+    /// ```
+    pub fn range<Q: Comparable<C::Key> + ?Sized>(
+        &self,
+        range: impl RangeBounds<Q> + OrKeys<C::Key, Q>,
+    ) -> TransactionRange<'a, C>
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         TransactionRange::new(self.overlay.clone(), self.cuts(&range))
     }
@@ -188,9 +278,17 @@ impl<'a, C: Collection> Transaction<'a, C> {
     }
 
     /// Removes all items in `range`, and returns how many there were: 0 if it is reversed.
-    pub fn remove_range<Q: Ord + ?Sized>(&mut self, range: impl RangeBounds<Q>) -> usize
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// assert_eq!(map.atomically(|tx| tx.remove_range(..25)), 2);
+    /// ```
+    pub fn remove_range<Q: Comparable<C::Key> + ?Sized>(
+        &mut self,
+        range: impl RangeBounds<Q> + OrKeys<C::Key, Q>,
+    ) -> usize
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         let ranks = self.read_ranks(&range, Sees::Counts);
         self.overlay.remove_ranks(ranks.clone());
@@ -203,6 +301,11 @@ impl<'a, C: Collection> Transaction<'a, C> {
     }
 
     /// Removes the item of rank `index`, or in a multiset that copy, and returns it.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// assert_eq!(map.atomically(|tx| tx.remove_at(tx.len() / 2)), Some((20, 'b')));
+    /// ```
     pub fn remove_at(&mut self, index: usize) -> Option<C::Owned> {
         let item = self.select(index)?;
         self.overlay.remove_ranks(index..index + 1);
@@ -210,6 +313,15 @@ impl<'a, C: Collection> Transaction<'a, C> {
     }
 
     /// Removes the items with these ranks, and returns how many there were.
+    ///
+    /// ```
+    /// let map = augtree::TreeMap::from([(10, 'a'), (20, 'b'), (30, 'c')]);
+    /// map.atomically(|tx| {
+    ///     tx.insert(5, 'z');
+    ///     tx.remove_ranks(3..); // Keeps the least three.
+    /// });
+    /// assert!(map.keys().eq([5, 10, 20]));
+    /// ```
     pub fn remove_ranks(&mut self, ranks: impl RangeBounds<usize>) -> usize {
         let start = match ranks.start_bound() {
             Bound::Included(&start) => start,
@@ -264,18 +376,22 @@ impl<'a, C: Collection> Transaction<'a, C> {
     }
 
     /// The ranks of the keys in `range`, all of which count as read.
-    fn read_ranks<Q: Ord + ?Sized>(&self, range: &impl RangeBounds<Q>, sees: Sees) -> Range<usize>
+    fn read_ranks<Q: Comparable<C::Key> + ?Sized>(
+        &self,
+        range: &impl RangeBounds<Q>,
+        sees: Sees,
+    ) -> Range<usize>
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         let [start, end] = self.cuts(range);
         self.overlay.footprint.note(start.edge, end.edge, sees);
         start.rank..end.rank
     }
 
-    fn cuts<Q: Ord + ?Sized>(&self, range: &impl RangeBounds<Q>) -> [Cut; 2]
+    fn cuts<Q: Comparable<C::Key> + ?Sized>(&self, range: &impl RangeBounds<Q>) -> [Cut; 2]
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         [
             self.overlay.start(range.start_bound()),
@@ -283,27 +399,32 @@ impl<'a, C: Collection> Transaction<'a, C> {
         ]
     }
 
-    /// The first rank that is not `below`. All up to it counts as read.
-    fn bisect(&self, mut below: impl FnMut(usize) -> bool) -> usize {
-        let (mut low, mut high) = (0, self.overlay.top().rank);
-        while low < high {
-            let middle = low.midpoint(high);
-            (low, high) = if below(middle) {
-                (middle + 1, high)
-            } else {
-                (low, middle)
-            };
+    /// The first entry between the cuts, going that way, at which the summary of the entries passed
+    /// meets `reached`. Those count as read.
+    fn select_among(
+        &self,
+        [start, end]: [Cut; 2],
+        going: Going,
+        mut reached: impl FnMut(&C::Summary) -> bool,
+    ) -> Option<C::Owned> {
+        let passed = bisect(end.rank.saturating_sub(start.rank), |passed| {
+            let running = self.overlay.summarize(match going {
+                Going::Up => start.rank..start.rank + passed + 1,
+                Going::Down => end.rank - passed - 1..end.rank,
+            });
+            !running.is_some_and(|running| reached(&running))
+        });
+        let mut entries = TransactionRange::<C>::new(self.overlay.clone(), [start, end]);
+        match going {
+            Going::Up => entries.nth(passed),
+            Going::Down => entries.nth_back(passed),
         }
-        let found = self.overlay.select(low, None);
-        let to = found.map_or(self.overlay.top().edge, |found| found.edges()[1]);
-        self.overlay.footprint.note(Edge::BOTTOM, to, Sees::Entries);
-        low
     }
 
     /// Removes up to `most` copies of a key, and returns how many it removed.
-    fn remove_copies<Q: Ord + ?Sized>(&mut self, key: &Q, most: usize) -> usize
+    fn remove_copies<Q: Comparable<C::Key> + ?Sized>(&mut self, key: &Q, most: usize) -> usize
     where
-        C: Lookup<Q, Key: Borrow<Q>>,
+        C: Lookup<Q>,
     {
         let mut removed = 0;
         self.overlay.change(key, |entry| {
@@ -319,6 +440,20 @@ impl<'a, C: Collection> Transaction<'a, C> {
         self.remove_copies::<C::Key>(C::key_of(&item), 1);
         item
     }
+}
+
+/// The first of `0..len` that is not `below`, or `len`.
+fn bisect(len: usize, mut below: impl FnMut(usize) -> bool) -> usize {
+    let (mut low, mut high) = (0, len);
+    while low < high {
+        let middle = low.midpoint(high);
+        (low, high) = if below(middle) {
+            (middle + 1, high)
+        } else {
+            (low, middle)
+        };
+    }
+    low
 }
 
 fn owned<C: Collection>(found: &Found<'_, '_, C::Layout>) -> C::Owned {

@@ -66,6 +66,8 @@ impl<C: Collection> Iterator for TransactionRange<'_, C> {
     fn last(mut self) -> Option<C::Owned> {
         self.next_back()
     }
+
+    crate::iter::ascending!();
 }
 
 impl<C: Collection> DoubleEndedIterator for TransactionRange<'_, C> {

@@ -1,0 +1,160 @@
+//! A cursor that owns its snapshot, and moves from item to item.
+
+use std::fmt;
+use std::ops::Bound;
+
+use super::{FINGER_WORDS, Snapshot};
+use crate::erased::{Erased, Hides};
+use crate::kind::{Collection, Lookup};
+use crate::query::{self, Finger};
+use crate::version::{Entry, Layout};
+
+/// A place in a [`Snapshot`] that it owns: on an item, before the first, or after the last.
+///
+/// It lends each item, so it clones nothing, and yet it can be kept in a struct or sent to another
+/// thread. A seek takes two descents, and a step costs what an iterator's does. In a multiset it
+/// stops at each copy.
+///
+/// ```
+/// let table = augtree::TreeMap::from([("ant", 1), ("bee", 2), ("cat", 3)]);
+/// let mut cursor = table.snapshot().into_cursor();
+/// assert_eq!(cursor.seek("b"), Some((&"bee", &2)));
+/// assert_eq!(cursor.next(), Some((&"cat", &3)));
+/// assert_eq!(cursor.next(), None);
+/// assert_eq!(cursor.prev(), Some((&"cat", &3)));
+/// assert_eq!((cursor.current(), cursor.rank()), (Some((&"cat", &3)), Some(2)));
+/// ```
+pub struct OwnedCursor<C> {
+    /// 0 before the first item, and otherwise one more than the rank. At most `len + 1`.
+    place: usize,
+    len: usize,
+    seen: Erased<Self, { FINGER_WORDS + 2 }>,
+    snapshot: Snapshot<C>,
+}
+
+/// What a cursor borrows from its snapshot. It is not `'static`, whatever its type says.
+pub struct Seen<L: Layout> {
+    finger: Finger<'static, L>,
+    entry: Option<Entry<'static, L>>,
+}
+
+// SAFETY: a finger drops only a vector of references.
+unsafe impl<C: Collection> Hides for OwnedCursor<C> {
+    type Hidden = Seen<C::Layout>;
+}
+
+impl<C: Collection> Snapshot<C> {
+    /// A cursor that owns the snapshot, and stands before its first item. O(1).
+    ///
+    /// ```
+    /// let mut cursor = augtree::TreeSet::from([10, 20, 30]).snapshot().into_cursor();
+    /// assert_eq!(cursor.next(), Some(&10));
+    /// assert_eq!(cursor.seek(&25), Some(&30));
+    /// assert_eq!(cursor.prev(), Some(&20));
+    /// ```
+    pub fn into_cursor(self) -> OwnedCursor<C> {
+        // SAFETY: the cursor keeps the snapshot, and lends entries only while it is borrowed.
+        let finger = Finger::new(unsafe { self.unbound_root() });
+        let entry = None;
+        OwnedCursor {
+            place: 0,
+            len: self.len(),
+            seen: Erased::new(Seen { finger, entry }),
+            snapshot: self,
+        }
+    }
+}
+
+impl<C: Collection> OwnedCursor<C> {
+    /// The item that the cursor is on. `None` before the first and after the last. O(1).
+    #[doc(alias("entry", "peek", "key", "value"))]
+    #[inline]
+    pub fn current(&self) -> Option<C::Item<'_>> {
+        let entry = self.seen.entry?;
+        // SAFETY: only the lifetime changes, to one for which `self` keeps the snapshot.
+        Some(C::item(unsafe {
+            std::mem::transmute::<Entry<'static, C::Layout>, Entry<'_, C::Layout>>(entry)
+        }))
+    }
+
+    /// The rank of that item. O(1).
+    pub fn rank(&self) -> Option<usize> {
+        self.place.checked_sub(1).filter(|&rank| rank < self.len)
+    }
+
+    /// Steps forward, and returns the item there. It stops just after the last.
+    #[expect(clippy::should_implement_trait, reason = "it lends from itself")]
+    #[inline]
+    pub fn next(&mut self) -> Option<C::Item<'_>> {
+        self.seek_rank(self.place)
+    }
+
+    /// Steps back, and returns the item there. It stops just before the first.
+    #[inline]
+    pub fn prev(&mut self) -> Option<C::Item<'_>> {
+        self.go(self.place.saturating_sub(1))
+    }
+
+    /// Moves to the first item at or above `key`, or after the last if there is none.
+    pub fn seek<Q: ?Sized>(&mut self, key: &Q) -> Option<C::Item<'_>>
+    where
+        C: Lookup<Q>,
+    {
+        self.seek_rank(self.snapshot.rank(key))
+    }
+
+    /// Moves to the last item at or below `key`, or before the first if there is none.
+    #[doc(alias = "seek_for_prev")]
+    pub fn seek_back<Q: ?Sized>(&mut self, key: &Q) -> Option<C::Item<'_>>
+    where
+        C: Lookup<Q>,
+    {
+        let root = self.snapshot.root();
+        self.go(query::end_rank::<C::Layout, Q>(root, Bound::Included(key)))
+    }
+
+    /// Moves to the item of rank `index`, or after the last if there is none.
+    #[inline]
+    pub fn seek_rank(&mut self, index: usize) -> Option<C::Item<'_>> {
+        self.go(index.min(self.len) + 1)
+    }
+
+    /// Moves to the item with the least key.
+    pub fn seek_first(&mut self) -> Option<C::Item<'_>> {
+        self.seek_rank(0)
+    }
+
+    /// Moves to the item with the greatest key.
+    pub fn seek_last(&mut self) -> Option<C::Item<'_>> {
+        self.go(self.len)
+    }
+
+    /// The snapshot that it moves in.
+    pub fn snapshot(&self) -> &Snapshot<C> {
+        &self.snapshot
+    }
+
+    #[inline]
+    fn go(&mut self, place: usize) -> Option<C::Item<'_>> {
+        self.place = place;
+        self.seen.entry = self.rank().and_then(|rank| self.seen.finger.entry(rank));
+        self.current()
+    }
+}
+
+/// A second cursor at the same place. One descent.
+impl<C: Collection> Clone for OwnedCursor<C> {
+    fn clone(&self) -> Self {
+        let mut clone = self.snapshot.clone().into_cursor();
+        clone.go(self.place);
+        clone
+    }
+}
+
+impl<C: Collection> fmt::Debug for OwnedCursor<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OwnedCursor")
+            .field("rank", &self.rank())
+            .finish_non_exhaustive()
+    }
+}
