@@ -2,9 +2,9 @@
 
 use std::hash::Hash;
 
-use augtree_model::{Collection, Op, Response};
+use augtree_model::{Collection, Kind, Op, Response};
 
-use crate::outline::Outline;
+use crate::outline::{Bearing, Outline};
 
 /// A sequential specification. A value of the type is one state of the object.
 ///
@@ -61,6 +61,14 @@ pub trait Model: Clone + Eq + Hash {
         let _ = calls;
         None
     }
+
+    /// What the state after each of these calls depends on, which spares the search going back
+    /// through a long history. It too is for the built-in models.
+    #[doc(hidden)]
+    fn bearings(&self, calls: &[(&Self::Op, Option<&Self::Response>)]) -> Option<Vec<Bearing>> {
+        let _ = calls;
+        None
+    }
 }
 
 impl Model for Collection {
@@ -92,5 +100,13 @@ impl Model for Collection {
 
     fn partition(&self, op: &Op) -> Option<u64> {
         op.key().map(|key| key as u64)
+    }
+
+    fn bearings(&self, calls: &[(&Op, Option<&Response>)]) -> Option<Vec<Bearing>> {
+        let bearing = |call: &(&Op, _)| match call.0 {
+            Op::Insert(_) | Op::Remove(_) if self.kind() == Kind::Set => Bearing::Commutes,
+            _ => Bearing::Other,
+        };
+        Some(calls.iter().map(bearing).collect())
     }
 }

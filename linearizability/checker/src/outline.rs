@@ -24,6 +24,33 @@ pub enum Outline {
     Counted(Cells, Vec<Tally>),
 }
 
+/// What the state after a call depends on: an item of [`Model::bearings`](crate::Model::bearings).
+#[derive(Clone, Copy, PartialEq)]
+pub enum Bearing {
+    /// On nothing else: it is the same after every state in which the response fits.
+    Settles,
+    /// Only on which such calls took effect, and not on their order. And if some of them fit in one
+    /// order, and those with some more in another, then the state of the second can be reached from
+    /// that of the first by some of the further calls, whatever they return.
+    Commutes,
+    /// On anything.
+    Other,
+}
+
+impl Bearing {
+    /// The bearings of `calls`, where only some settle the state.
+    pub fn settling<C: Copy>(calls: &[C], settles: impl Fn(C) -> bool) -> Option<Vec<Self>> {
+        let bearing = |&call| {
+            if settles(call) {
+                Self::Settles
+            } else {
+                Self::Other
+            }
+        };
+        Some(calls.iter().map(bearing).collect())
+    }
+}
+
 /// What a transaction does to a list. Items of different lists have different numbers.
 pub enum ListStep {
     /// It adds this item to the end.

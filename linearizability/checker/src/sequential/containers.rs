@@ -7,7 +7,7 @@ use std::hash::Hash;
 
 use super::Reply;
 use crate::Model;
-use crate::outline::{CellsBuilder, Numbers, Outline, Transfer};
+use crate::outline::{Bearing, CellsBuilder, Numbers, Outline, Transfer};
 
 /// An operation on a [`Queue`], a [`Stack`] or a [`PriorityQueue`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -107,6 +107,17 @@ fn is_read_only<T>(op: &ContainerOp<T>, response: Option<&Reply<T>>) -> bool {
     }
 }
 
+/// A call that finds no item settles the state.
+fn bearings<T>(calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Bearing>> {
+    Bearing::settling(calls, |call| {
+        matches!(
+            call,
+            (_, Some(Reply::Empty | Reply::Len(0)))
+                | (ContainerOp::IsEmpty, Some(Reply::Bool(true)))
+        )
+    })
+}
+
 /// First in, first out.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Queue<T> {
@@ -166,6 +177,10 @@ impl<T: Clone + Eq + Hash> Model for Queue<T> {
         is_read_only(op, response)
     }
 
+    fn bearings(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Bearing>> {
+        bearings(calls)
+    }
+
     fn outline(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Outline> {
         self.line
             .transfers(calls)
@@ -209,6 +224,10 @@ impl<T: Clone + Eq + Hash> Model for Stack<T> {
         is_read_only(op, response)
     }
 
+    fn bearings(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Bearing>> {
+        bearings(calls)
+    }
+
     fn outline(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Outline> {
         self.0
             .transfers(calls)
@@ -250,6 +269,10 @@ impl<T: Clone + Ord + Hash> Model for PriorityQueue<T> {
 
     fn is_read_only(&self, op: &ContainerOp<T>, response: Option<&Reply<T>>) -> bool {
         is_read_only(op, response)
+    }
+
+    fn bearings(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Bearing>> {
+        bearings(calls)
     }
 
     fn outline(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Outline> {

@@ -5,7 +5,7 @@ use std::mem;
 
 use super::Reply;
 use crate::Model;
-use crate::outline::{CellsBuilder, Outline, Tally};
+use crate::outline::{Bearing, CellsBuilder, Outline, Tally};
 
 /// One value, which can be read, replaced, and compared and replaced.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -89,6 +89,12 @@ impl<T: Clone + Eq + Hash> Model for Register<T> {
             written.inspect(|value| cells.write(index, (), value));
         }
         Some(cells.finish())
+    }
+
+    fn bearings(&self, calls: &[(&RegisterOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Bearing>> {
+        Bearing::settling(calls, |(op, response)| {
+            response.is_some() && !self.is_read_only(op, response)
+        })
     }
 }
 

@@ -14,10 +14,12 @@
 //! Each rule keeps a configuration that is no more moves away from any goal, so the search also
 //! reaches the furthest response that any legal order reaches.
 //!
-//! When it takes long, two variants of it run beside it: see [`race`].
+//! When it takes long, two variants of it run beside it: see [`race`]. A violation late in a
+//! long history is mostly confirmed by [`recent`].
 
 mod memo;
 mod race;
+mod recent;
 #[cfg(test)]
 mod tests;
 mod trail;
@@ -87,8 +89,22 @@ impl<'a, M: Model> Search<'a, M> {
         part: &[usize],
         thrift: Thrift,
     ) -> Self {
-        let trail = Trail::new(initial.clone(), part.len(), thrift.base);
-        let window = Window::new(initial, operations, part);
+        Self::in_window(
+            initial,
+            operations,
+            Window::new(initial, operations, part),
+            thrift,
+        )
+    }
+
+    fn in_window(
+        initial: &'a M,
+        operations: &'a [Operation<M::Op, M::Response>],
+        window: Window,
+        thrift: Thrift,
+    ) -> Self {
+        let length = window.completed.len() + window.pending.len();
+        let trail = Trail::new(initial.clone(), length, thrift.base);
         Self {
             initial,
             operations,
@@ -163,13 +179,12 @@ impl<'a, M: Model> Search<'a, M> {
         if !self.window.is_in_turn(step) {
             return;
         }
-        let operation = &self.operations[self.window.index(step)];
-        let Some(state) = self.after(self.trail.state(), operation) else {
+        let Some(state) = self.after(self.trail.state(), step) else {
             return;
         };
         if self.window.is_read_only(step) {
             self.trail.top().tried = usize::MAX;
-        } else if self.wastes_pending(operation, &state) {
+        } else if self.wastes_pending(step, &state) {
             return;
         }
         self.window.place(step);
@@ -180,14 +195,12 @@ impl<'a, M: Model> Search<'a, M> {
         }
     }
 
-    /// The state after `operation`, if its response fits.
-    fn after(&self, before: &M, operation: &Operation<M::Op, M::Response>) -> Option<M> {
-        let mut state = before.clone();
+    /// The state after a move, if it is pending or its response fits.
+    fn after(&self, before: &M, step: Move) -> Option<M> {
+        let (operation, mut state) = (&self.operations[self.window.index(step)], before.clone());
         let expected = operation.apply_to(&mut state);
-        operation
-            .response()
-            .is_none_or(|observed| self.initial.accepts(&expected, observed))
-            .then_some(state)
+        let fits = |observed| self.initial.accepts(&expected, observed);
+        (matches!(step, Move::Pending(_)) || operation.response().is_none_or(fits)).then_some(state)
     }
 
     /// How many pending operations the order ends with.
@@ -198,19 +211,16 @@ impl<'a, M: Model> Search<'a, M> {
             .count()
     }
 
-    /// Whether `state` can be had with fewer pending operations than by placing `operation` now.
-    fn wastes_pending(&self, operation: &Operation<M::Op, M::Response>, state: &M) -> bool {
+    /// Whether `state` can be had with fewer pending operations than by making this move now.
+    fn wastes_pending(&self, step: Move, state: &M) -> bool {
         let (depth, run) = (self.trail.moves.len(), self.pending_run());
         let circles =
             || (depth - run..=depth).any(|moves| self.trail.state_after(moves) == Some(state));
         let overwrites = || {
             let before = self.trail.state_after(depth - 1);
-            before
-                .and_then(|before| self.after(before, operation))
-                .as_ref()
-                == Some(state)
+            before.and_then(|before| self.after(before, step)).as_ref() == Some(state)
         };
-        (operation.completion.is_none() && circles()) || (run > 0 && overwrites())
+        (matches!(step, Move::Pending(_)) && circles()) || (run > 0 && overwrites())
     }
 
     /// Takes back the last move, if there is one.

@@ -23,6 +23,10 @@ use crate::{Model, Operation, Verdict, Violation};
 /// history, to find the order that leads up to the violation.
 const GRACE: usize = 1 << 19;
 
+/// A search that has gone back this many fronts, in a history that is much longer, tries to refute
+/// the history by its [recent](super::recent) part.
+const RETREAT: usize = 32;
+
 #[derive(Clone, Copy)]
 struct Pace {
     /// For how many fronts a pending operation lives, and the fewest that have not failed.
@@ -51,6 +55,9 @@ pub(in crate::methods) struct Race<'a, M: Model> {
     give_up: usize,
     /// The furthest front that an earlier hasty search reached, and its order.
     furthest: (usize, Vec<usize>),
+    /// The latest try of a recent part: the front at which the search was stuck, how far before
+    /// that it started, and the exact search's work at which the next try is due.
+    recent: (usize, usize, usize),
 }
 
 impl<'a, M: Model> Race<'a, M> {
@@ -68,6 +75,7 @@ impl<'a, M: Model> Race<'a, M> {
             bound: None,
             give_up: usize::MAX,
             furthest: (0, Vec::new()),
+            recent: (0, 0, 0),
         }
     }
 
@@ -149,7 +157,27 @@ impl<'a, M: Model> Race<'a, M> {
             }
             _ => {}
         }
+        self.try_recent();
         self.violation().map(Err)
+    }
+
+    /// Each try at one front starts four times as far back. It replays the best order, and so
+    /// waits for as much other work.
+    fn try_recent(&mut self) {
+        let (furthest, work) = (self.exact.furthest(), self.exact.work());
+        let (front, distance, due) = self.recent;
+        let distance = if front == furthest {
+            4 * distance
+        } else {
+            RETREAT
+        };
+        let has_retreated = self.exact.window.front + distance <= furthest;
+        if has_retreated && 32 * distance < furthest && work >= due {
+            self.recent = (furthest, distance, work + furthest / 2);
+            let steps = 4096 + furthest / 2;
+            let culprit = self.exact.refute_recent(furthest - distance, steps);
+            culprit.inspect(|&operation| self.refute_at(operation));
+        }
     }
 
     fn start_hasty(&mut self, mut pace: Pace) {

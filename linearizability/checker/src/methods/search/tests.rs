@@ -167,13 +167,8 @@ fn agrees_with_brute_force<M: Model>(initial: &M, random_op: impl Fn(&mut StdRng
             worth: 6,
             stretch: 1,
         };
-        let verdict = Search::new(
-            initial,
-            operations,
-            &Vec::from_iter(0..operations.len()),
-            thrift,
-        )
-        .run(usize::MAX);
+        let all = Vec::from_iter(0..operations.len());
+        let verdict = Search::new(initial, operations, &all, thrift).run(usize::MAX);
         let verdict = verdict.unwrap();
         audit(initial, &history, &verdict, seed);
 
@@ -286,6 +281,77 @@ fn calls_in_turn_agree_with_brute_force() {
     keeps_turns(&Collection::new(Kind::Set), |rng| {
         collection_op(rng, Kind::Set, false)
     });
+}
+
+/// Stops the search wherever it is stuck, and tries every recent part. None may refute a response
+/// that some order gets past. Returns how many refuted one.
+fn refutes_soundly<M: Model>(initial: &M, random_op: impl Fn(&mut StdRng) -> M::Op) -> usize {
+    let mut refuted = 0;
+    for seed in 0..4_000 {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let history = random_history(rng, initial, &random_op, seed as usize % 2);
+        let (operations, thrift) = (history.operations(), Thrift::for_length(0));
+        let (all, part) = (
+            Vec::from_iter(operations),
+            Vec::from_iter(0..operations.len()),
+        );
+        let (mut search, mut tried) = (Search::new(initial, operations, &part, thrift), 0);
+        while search.run(1).is_none() {
+            let furthest = search.furthest();
+            let fronts = (0..=furthest).filter(|_| furthest > tried);
+            for culprit in fronts.filter_map(|from| search.refute_recent(from, usize::MAX)) {
+                let deadline = operations[culprit].deadline();
+                assert!(!brute_force(initial, &all, deadline), "seed {seed}");
+                refuted += 1;
+            }
+            tried = furthest;
+        }
+    }
+    refuted
+}
+
+#[test]
+fn a_recent_part_refutes_only_what_no_order_gets_past() {
+    use crate::sequential::ContainerOp::{IsEmpty, Len, Pop, Push};
+    let of_queue =
+        |rng: &mut StdRng| [Push(1), Push(2), Pop, Pop, Len, IsEmpty][rng.random_range(0..6)];
+    let counts = [
+        refutes_soundly(&Register::new(-1), register_op),
+        refutes_soundly(&crate::sequential::Queue::new(), of_queue),
+        refutes_soundly(&Collection::new(Kind::Set), |rng| {
+            collection_op(rng, Kind::Set, true)
+        }),
+    ];
+    assert!(counts.iter().all(|&count| count > 100), "{counts:?}");
+}
+
+/// Without its recent part, the search would take several times the steps of a pass.
+#[test]
+fn a_late_violation_costs_little_more_than_a_pass() {
+    let choose = |rng: &mut StdRng, _, _: &_| {
+        let key = rng.random_range(0..1000);
+        [Op::Insert(key), Op::Remove(key), Op::Contains(key)][rng.random_range(0..3)].clone()
+    };
+    let load = Load {
+        clients: 4,
+        length: 10_000,
+        lost: 0.0,
+        effective: 1.0,
+        coarse: 1,
+    };
+    let set = Collection::new(Kind::Set);
+    let mut operations = simulate(&mut StdRng::seed_from_u64(1), &set, load, &choose);
+    operations.push(Operation::completed(
+        0,
+        Op::Len,
+        Count(1001),
+        1 << 40,
+        1 << 41,
+    ));
+    let violation = race(&set, &operations, 15_000)
+        .and_then(Result::err)
+        .unwrap();
+    assert_eq!((violation.operation, violation.is_first), (10_000, true));
 }
 
 /// Twelve concurrent inserts have 12! orders, and only 2^12 sets of those placed so far.

@@ -75,6 +75,25 @@ impl Window {
         operations: &[Operation<M::Op, M::Response>],
         part: &[usize],
     ) -> Self {
+        Self::with(model, operations, part, None)
+    }
+
+    /// A window in which all that was invoked by `moment` is pending, and no calls take turns.
+    pub fn after<M: Model>(
+        model: &M,
+        operations: &[Operation<M::Op, M::Response>],
+        part: &[usize],
+        moment: u64,
+    ) -> Self {
+        Self::with(model, operations, part, Some(moment))
+    }
+
+    fn with<M: Model>(
+        model: &M,
+        operations: &[Operation<M::Op, M::Response>],
+        part: &[usize],
+        moment: Option<u64>,
+    ) -> Self {
         assert!(
             u32::try_from(part.len()).is_ok(),
             "a history has fewer than 2^32 operations"
@@ -87,7 +106,7 @@ impl Window {
                 operation.invoked,
                 model.is_read_only(&operation.op, operation.response()),
             );
-            match operation.returned() {
+            match operation.returned().filter(|_| moment < Some(invoked)) {
                 Some(returned) => completed.push(Completed {
                     index,
                     read_only,
@@ -102,7 +121,7 @@ impl Window {
         Self::of(
             completed,
             pending,
-            &turns::pairs(operations, part),
+            &turns::pairs(operations, if moment.is_some() { &[] } else { part }),
             &|a, b| operations[a].op == operations[b].op,
         )
     }
