@@ -65,7 +65,7 @@ pub struct Args {
     /// Check the files as one history, ordered by their timestamps: each has clients of its own
     #[arg(long)]
     merge: bool,
-    /// What cells of a CSV file such as 2.10 and 2.1 are [default: text in kv and map, and beside other text]
+    /// What 2.10 and 2.1 are in CSV or JSON [default: text in a CSV file of texts; otherwise both are checked, where values may be text]
     #[arg(long, value_name = "KIND", value_parser = ["text", "numbers"])]
     cells: Option<String>,
     /// Say what a field, a function, a type or a process stands for: observed=result, zone=ignored, 0=get, error=fail, monitor=nemesis

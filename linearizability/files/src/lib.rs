@@ -48,11 +48,12 @@ use verdict::Input;
 /// readings with different verdicts, or if it is past a limit: 1 GiB in all once it is unpacked,
 /// 16 MiB for an event, 128 levels of nesting, 1,000 names of fields.
 pub fn check(
-    input: impl Read,
+    mut input: impl Read,
     options: &Options,
     mut stop: impl FnMut() -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    check_inputs(vec![verdict::unnamed(input)], options, &mut |_| stop())
+    let inputs = vec![Input::Stream(&mut input)];
+    verdict::check(inputs, options, &mut Watch::new(|_| stop()))
 }
 
 /// [`check`]s the file at `path`, or the history that [`locate`] finds in a folder. A file past the
@@ -65,7 +66,8 @@ pub fn check_path(
     options: &Options,
     mut stop: impl FnMut() -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    check_inputs(vec![at(path.as_ref())], options, &mut |_| stop())
+    let inputs = vec![Input::Path(path.as_ref())];
+    verdict::check(inputs, options, &mut Watch::new(|_| stop()))
 }
 
 /// [`check`]s the files at `paths` as one history, where `-` is standard input. If there are several,
@@ -77,39 +79,13 @@ pub fn check_path(
 pub fn check_merged(
     paths: &[impl AsRef<Path>],
     options: &Options,
-    mut stop: impl FnMut(Progress) -> bool,
+    stop: impl FnMut(Progress) -> bool,
 ) -> Result<Report<'static>, ReadError> {
+    let mut stdin = std::io::stdin();
+    let mut stdin = Some(&mut stdin);
     let inputs = paths.iter().map(AsRef::as_ref).map(|path| {
-        if path == Path::new("-") {
-            ("-".to_owned(), verdict::unnamed(std::io::stdin()).1)
-        } else {
-            at(path)
-        }
+        let stream = stdin.take_if(|_| path == Path::new("-"));
+        stream.map_or(Input::Path(path), |stream| Input::Stream(stream))
     });
-    check_inputs(inputs.collect(), options, &mut stop)
-}
-
-fn at(path: &Path) -> Input<'_> {
-    let open = move || {
-        let file = std::fs::File::open(locate(path)?).map_err(ReadError::whole)?;
-        text::check_size(file.metadata().map_err(ReadError::whole)?.len())?;
-        Ok(Box::new(file) as _)
-    };
-    (path.display().to_string(), Box::new(open))
-}
-
-/// Not generic, so that the search is compiled for each model once, and not for each caller.
-fn check_inputs(
-    inputs: Vec<Input>,
-    options: &Options,
-    stops: &mut dyn FnMut(Progress) -> bool,
-) -> Result<Report<'static>, ReadError> {
-    let watch = &mut Watch {
-        stops,
-        has_stopped: false,
-    };
-    match verdict::read(inputs, options, watch) {
-        Err(_) if watch.has_stopped => Ok(Report::unread()),
-        calls => verdict::check(calls?, options, watch),
-    }
+    verdict::check(inputs.collect(), options, &mut Watch::new(stop))
 }

@@ -4,6 +4,7 @@
 use std::str::FromStr;
 use std::sync::LazyLock;
 
+use heck::ToSnakeCase;
 use rustc_hash::FxHashMap;
 
 use crate::error::ReadError;
@@ -40,7 +41,7 @@ vocabulary! {
     /// first name of each is the one that `--alias` takes, and the earlier of two is the surer.
     Role {
         Process = "process client clientid processid thread threadid tid worker workerid proc pid \
-            goroutine session cid",
+            goroutine goroutineid session sessionid cid threadname",
         /// What pairs a call with its return.
         Id = "id opid operationid callid requestid reqid",
         /// A [`Word`].
@@ -50,6 +51,10 @@ vocabulary! {
         Key = "key k",
         /// Which of several objects was called.
         Object = "object objectid obj register reg variable resource lock queue counter bucket",
+        /// Perhaps the same, and perhaps a remark. Both readings are checked.
+        Place = "place index idx row slot cell shard shardid partition table db database namespace \
+            group topic stream file tenant target address addr instance tag label run runid test \
+            testid testname trial round iteration epoch scenario",
         /// The argument or the result, whichever the entry has.
         Value = "value val v item element",
         Argument = "argument input arguments arg args inputvalue in request req params",
@@ -66,9 +71,9 @@ vocabulary! {
         /// Flags: whether the call's outcome is known, and the opposite.
         Answered = "answered",
         TimedOut = "timedout unknown timeout pending indeterminate",
-        Error = "error err exception errormessage errmsg",
+        Error = "error err exception errormessage errmsg errortype errorcode errno",
         /// When an event happened.
-        Time = "time timestamp ts t",
+        Time = "time timestamp ts t nanotime",
         /// When the call was made, when it ended, and how long it took.
         Call = "call called start started begin invoke invoked invocation",
         End = "end ended finish finished stop complete completed completion",
@@ -79,11 +84,13 @@ vocabulary! {
         Message = "message msg log",
         /// What the object held at first, which a header may say.
         Initial = "initial init initialvalue initialstate",
-        Ignored = "ignored opindex",
-        /// Ignored, unless a call lacks a value that may be in it.
+        Ignored = "ignored",
+        /// In Jepsen's format: ignored, unless a call lacks a value that may be in it.
         Stray = "",
         /// It stops the run.
         Unknown = "",
+        /// No entry has it.
+        Unused = "",
     }
 }
 
@@ -95,6 +102,8 @@ vocabulary! {
         Ok = "ok success succeeded ack stored written committed acquired released swapped",
         /// It ended in an error, and may or may not have taken effect.
         Error = "error err exception",
+        /// The same, or else its error was an answer: the text does not say.
+        Strange = "",
         /// It answered that the key or the item is not there.
         Missing = "missing notfound nokey nosuchkey keynotfound keydoesnotexist empty queueempty",
         /// It answered that its condition does not hold.
@@ -108,11 +117,31 @@ vocabulary! {
     }
 }
 
-/// Words that make a name that of something about the run, and not about the object.
-const HARMLESS: &str = "index seq sequence node host hostname server replica leader endpoint \
-    region level lvl severity logger caller trace span attempt attempts retry retries latency \
-    duration elapsed final debug metadata note notes remark remarks comment description run test \
-    seed unnamed";
+/// Things about the run, and not about the object. A name that ends in one is harmless.
+const HARMLESS: &str = "seq sequence seqno seqnum serial no nr nonce uuid guid rid ppid line \
+    lineno node host hostname machine server replica leader coordinator peer endpoint proxy \
+    gateway via ip port pod rack region zone az dc datacenter cluster term env environment \
+    service app component suite workload benchmark impl implementation algorithm backend driver \
+    protocol conn connection consistency build sha level levelname levelvalue lvl severity logger \
+    caller module source origin agent trace traceid traceparent span correlation attempt attempts \
+    retry retries tries latency lat duration dur elapsed rtt took wait backoff wall date datetime \
+    cpu core bytes final debug extra meta metadata tags labels note notes memo annotation remark \
+    remarks comment comments desc description seed unnamed";
+
+/// Things of which only a detail is harmless, as in `client_addr` or `op_index`.
+const DETAILED: &str = "client thread worker process op operation event request req log raft \
+    commit applied remote logged recorded created served handled";
+
+/// The words for such a detail, which may also follow a harmless word.
+const DETAILS: &str = "id name no nr num number count index idx addr address ip url by at \
+    time timestamp ts clock info ns nanos us micros ms millis s sec secs seconds";
+
+/// Words that make a condition of any name.
+const CONDITIONS: &str = "if expect expected prev min lease";
+
+/// How the words start that show, in an error, that no answer came.
+const LOST: &str = "conn econn disconn network socket pipe epipe eof io host transport unavailable \
+    unreachable leader quorum closed cancel interrupt shutdown crash reset internal overload lost";
 
 /// Endings that make a name that of a time, as in `call_ns` or `returnedAt`, by their units.
 const TIME_ENDINGS: [(&str, &str); 5] = [
@@ -149,11 +178,18 @@ impl Meaning {
         let known = aliased(&folded(path)).or(aliased(&name));
         let known = known.or(Role::spelled(&name));
         let known = known.or(local.map(|(role, rank)| (role, rank + 100)));
-        let ((role, rank), unit) = match known.map(|known| (known, "")).or_else(|| timed(&name)) {
-            Some(found) => found,
-            None if name.is_empty() || is_harmless(spelled) => ((Role::Ignored, 1), ""),
-            None => ((Role::Unknown, 1), ""),
-        };
+        // The last letter of `times` or `calls` is no unit.
+        let is_plural = |it: &Self| it.unit == "s" && !spelled.to_snake_case().contains("_s");
+        let timed = || timed(&name).filter(|it| !is_plural(it));
+        let known = known.map(Self::plain).or_else(timed);
+        known.unwrap_or_else(|| match is_harmless(spelled) {
+            true => Self::plain((Role::Ignored, 1)),
+            false => Self::plain((Role::Unknown, 1)),
+        })
+    }
+
+    fn plain((role, rank): (Role, usize)) -> Self {
+        let unit = "";
         Self { role, rank, unit }
     }
 
@@ -163,72 +199,70 @@ impl Meaning {
     }
 }
 
-/// The role, rank and unit of a time's name with endings, or with its clock first, as in `t_start`.
-fn timed(name: &str) -> Option<((Role, usize), &'static str)> {
+/// The meaning of a time's name with endings, or with its clock first, as in `t_start`.
+fn timed(name: &str) -> Option<Meaning> {
     for (unit, endings) in TIME_ENDINGS.into_iter().filter(|_| name.len() < 30) {
         for ending in endings.split(' ') {
-            let first = name
-                .strip_prefix(ending)
-                .filter(|_| ending.starts_with('t'));
-            for stem in name.strip_suffix(ending).into_iter().chain(first) {
+            let first = ending.starts_with('t').then(|| name.strip_prefix(ending));
+            for stem in name.strip_suffix(ending).into_iter().chain(first.flatten()) {
                 let plain = Role::spelled(stem).filter(|_| stem.len() > 1);
-                let ((role, rank), inner) =
-                    match plain.map(|known| (known, "")).or_else(|| timed(stem)) {
-                        Some(((Role::Return, rank), inner)) => ((Role::End, rank), inner),
-                        // `timeout_ms` is a setting.
-                        Some(((Role::TimedOut, rank), _)) if !unit.is_empty() => {
-                            ((Role::Ignored, rank), "")
-                        }
-                        Some(
-                            found @ ((Role::Time | Role::Call | Role::End | Role::Duration, _), _),
-                        ) => found,
-                        _ => continue,
-                    };
-                return Some(((role, rank), unit.max(inner)));
+                let Some(stem) = plain.map(Meaning::plain).or_else(|| timed(stem)) else {
+                    continue;
+                };
+                let role = match stem.role {
+                    Role::Time | Role::Call | Role::End | Role::Duration => stem.role,
+                    Role::Return => Role::End,
+                    // `timeout_ms` is a setting.
+                    Role::TimedOut if !unit.is_empty() => Role::Ignored,
+                    _ => continue,
+                };
+                let (rank, unit) = (stem.rank, unit.max(stem.unit));
+                return Some(Meaning { role, rank, unit });
             }
         }
     }
     None
 }
 
-/// Whether a word of a name is harmless, and no other is like `result` or `ok`.
+/// Whether a name is that of something about the run: `target_node` and `retry_count`, but neither
+/// `node_slot` nor the condition `expected_seq`.
 fn is_harmless(spelled: &str) -> bool {
-    use Role::{Applied, Error, Found, Key, Ok, Result, Type, Value};
-    let (mut spaced, mut before) = (String::new(), ' ');
-    for letter in spelled.chars() {
-        spaced.extend((letter.is_uppercase() && before.is_lowercase()).then_some(' '));
-        spaced.push(letter.to_ascii_lowercase());
-        before = letter;
-    }
-    let mut words = spaced.split(|letter: char| !letter.is_alphanumeric());
-    let mut roles = words.clone().filter_map(Role::spelled);
-    words.any(|word| HARMLESS.split(' ').any(|harmless| harmless == word))
-        && !roles
-            .any(|(role, _)| [Type, Key, Value, Result, Found, Applied, Ok, Error].contains(&role))
+    let is_in = |list: &str, word: &str| list.split_whitespace().any(|known| known == word);
+    let is_detail = |word: &&str| is_in(DETAILS, word) || word.parse::<u32>().is_ok();
+    let name = spelled.to_snake_case();
+    let thing = name.rsplit('_').find(|word| !is_detail(word));
+    let is_about =
+        |thing| is_in(HARMLESS, thing) || (is_in(DETAILED, thing) && !name.ends_with(thing));
+    let is_condition = name.split('_').any(|it| is_in(CONDITIONS, it));
+    // Logstash marks its own fields.
+    let is_known = name.is_empty() || spelled.starts_with('@') || is_in(HARMLESS, &folded(spelled));
+    is_known || (thing.is_some_and(is_about) && !is_condition)
 }
 
 impl Role {
     /// Its name in a report.
     pub fn as_str(self) -> &'static str {
-        let role = if self == Role::End {
-            Role::Return
-        } else {
-            self
-        };
-        let mut names = Self::ALL[role as usize].1.split(' ');
-        names.next().unwrap_or_default()
+        let name = Self::ALL[self as usize].1.split(' ').next();
+        name.filter(|_| self != Role::End).unwrap_or("return")
+    }
+
+    /// Whether it holds an argument, a result, or a part of one.
+    pub fn is_data(self) -> bool {
+        use Role::{Amount, Argument, From, Result, Return, To, Value};
+        [Value, Argument, Result, From, To, Amount, Return].contains(&self)
     }
 }
 
 impl Word {
-    /// The word that Jepsen spells so.
-    pub fn jepsen(name: &str) -> Option<Self> {
-        let is_jepsens = |known: &&str| known.eq_ignore_ascii_case(name);
-        Self::named(
-            ["invoke", "ok", "fail", "info"]
-                .into_iter()
-                .find(is_jepsens)?,
-        )
+    /// Whether it says that the call had an answer.
+    pub fn is_success(self) -> bool {
+        [Word::Return, Word::Ok, Word::Missing, Word::Refused].contains(&self)
+    }
+
+    /// Whether `name` is one of Jepsen's four types.
+    pub fn is_jepsens(name: &str) -> bool {
+        let is_it = |known: &str| known.eq_ignore_ascii_case(name);
+        ["invoke", "ok", "fail", "info"].into_iter().any(is_it)
     }
 
     /// The word that anyone spells so. Go's `ErrNoKey` is `nokey`.
@@ -252,6 +286,37 @@ impl Word {
             }
         }
         Self::named(value.name()?)
+    }
+
+    /// What the text of an error says by the user's word, who need only name a part of it.
+    pub fn of_aliased_error(error: &Value, aliases: &[Alias]) -> Option<Self> {
+        let text = Alias::key(&error.plain());
+        let fits = |name: &str| text == name || (name.len() > 3 && text.contains(name));
+        aliases.iter().find_map(|alias| match alias.meaning {
+            Stands::Word(word) if fits(&alias.name) => Some(word),
+            _ => None,
+        })
+    }
+
+    /// What it says by itself. [`Word::Ok`] is no error.
+    pub fn of_error(error: &Value) -> Self {
+        let (text, words) = (folded(&error.plain()), error.plain().to_snake_case());
+        let has = |parts: &str| parts.split(' ').any(|part| text.contains(part));
+        let is_lost = |word: &str| LOST.split(' ').any(|start| word.starts_with(start));
+        match Self::named(&text) {
+            _ if error.flag() == Some(false) || error.is_empty() => Word::Ok,
+            _ if ["", "nil", "none", "null", "na", "noerror", "errnone"].contains(&&*text) => {
+                Word::Ok
+            }
+            Some(word) if word != Word::Fail && word != Word::Invoke => word,
+            _ if has("key") && has("notfound notexist nosuch") || has("redisnil keyerror") => {
+                Word::Missing
+            }
+            _ if has("comparefailed valuemismatch") => Word::Refused,
+            _ if has("timeout timedout deadline") => Word::Info,
+            _ if words.split('_').any(is_lost) || error.boolean().is_some() => Word::Error,
+            _ => Word::Strange,
+        }
     }
 }
 
@@ -296,16 +361,10 @@ impl Alias {
     }
 
     /// All that the user has said `value` stands for.
-    pub(crate) fn all<'a>(
-        aliases: &'a [Self],
-        value: &Value,
-    ) -> impl Iterator<Item = &'a Stands> + use<'a> {
-        let name = if aliases.is_empty() {
-            String::new()
-        } else {
-            Self::key(&value.plain())
-        };
-        (aliases.iter()).filter_map(move |alias| (alias.name == name).then_some(&alias.meaning))
+    pub(crate) fn all<'a>(aliases: &'a [Self], value: &Value) -> Vec<&'a Stands> {
+        let name = (!aliases.is_empty()).then(|| Self::key(&value.plain()));
+        let own = aliases.iter().filter(|it| name.as_ref() == Some(&it.name));
+        own.map(|alias| &alias.meaning).collect()
     }
 
     /// Whether the user has said that `value` stands for `meaning`.
@@ -322,9 +381,8 @@ impl FromStr for Alias {
         let (name, meaning) = text.rsplit_once('=').unwrap_or_default();
         let (name, folded) = (Self::key(name), folded(meaning));
         if name.is_empty() || folded.is_empty() {
-            return Err(ReadError::whole(
-                "expected NAME=MEANING, such as observed=result or 0=get",
-            ));
+            let cause = "expected NAME=MEANING, such as observed=result or 0=get";
+            return Err(ReadError::whole(cause));
         }
         let meaning = match (&*folded, Role::spelled(&folded), Word::named(&folded)) {
             ("return", ..) => Stands::Field(Role::End),

@@ -2,54 +2,30 @@
 
 use crate::value::Value;
 
-/// An exact number: `digits` × 10^`exponent`, with no zero at either end of the digits.
-pub(crate) struct Decimal {
-    is_negative: bool,
-    digits: String,
-    exponent: i64,
-}
-
-impl Decimal {
-    pub fn parse(text: &str) -> Option<Self> {
-        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-        let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
-        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-        let all = [whole, fraction].concat();
-        if whole.is_empty() || !all.bytes().all(|digit| digit.is_ascii_digit()) {
-            return None;
+/// A number in decimal without an exponent, a zero in front, or one at the end of its fraction. One
+/// that would take more than 40 zeros keeps an exponent.
+pub(crate) fn plain(text: &str) -> Option<String> {
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    let all = [whole, fraction].concat();
+    if whole.is_empty() || !all.bytes().all(|digit| digit.is_ascii_digit()) {
+        return None;
+    }
+    let shift = whole.len() as i64 - all.trim_end_matches('0').len() as i64;
+    let exponent = i64::from(exponent.parse::<i32>().ok()?) + shift;
+    let sign = if mantissa.starts_with('-') { "-" } else { "" };
+    let (digits, places) = (all.trim_matches('0'), exponent.unsigned_abs() as usize);
+    Some(match exponent {
+        _ if digits.is_empty() => "0".to_owned(),
+        0..=40 => [sign, digits, &"0".repeat(places)].concat(),
+        -40..0 if places < digits.len() => {
+            let (whole, fraction) = digits.split_at(digits.len() - places);
+            [sign, whole, ".", fraction].concat()
         }
-        let trimmed = all.trim_end_matches('0');
-        let shift = (all.len() - trimmed.len()) as i64 - fraction.len() as i64;
-        Some(Self {
-            is_negative: mantissa.starts_with('-'),
-            digits: trimmed.trim_start_matches('0').to_owned(),
-            exponent: i64::from(exponent.parse::<i32>().ok()?) + shift,
-        })
-    }
-
-    /// The number × 10^`power`, without its fraction.
-    pub fn scaled(&self, power: i64) -> Option<i128> {
-        let shift = self.exponent + power;
-        let kept = self.digits.len().saturating_sub((-shift).max(0) as usize);
-        let digits: i128 = format!("0{}", &self.digits[..kept]).parse().ok()?;
-        let size = digits.checked_mul(10i128.checked_pow(shift.max(0).try_into().ok()?)?)?;
-        Some(if self.is_negative { -size } else { size })
-    }
-
-    fn text(&self) -> String {
-        let (digits, sign) = (&self.digits, if self.is_negative { "-" } else { "" });
-        let places = self.exponent.unsigned_abs() as usize;
-        match self.exponent {
-            _ if digits.is_empty() => "0".to_owned(),
-            0..=40 => format!("{sign}{digits}{}", "0".repeat(places)),
-            -40..0 => {
-                let padded = format!("{digits:0>width$}", width = places + 1);
-                let (whole, fraction) = padded.split_at(padded.len() - places);
-                format!("{sign}{whole}.{fraction}")
-            }
-            exponent => format!("{sign}{digits}E{exponent}"),
-        }
-    }
+        -40..0 => format!("{sign}0.{digits:0>places$}"),
+        _ => format!("{sign}{digits}E{exponent}"),
+    })
 }
 
 /// JSON has one sort of number, so `1`, `1.0` and `10e-1` are equal. No digit is lost.
@@ -57,9 +33,9 @@ pub(crate) fn json(token: &str) -> Value {
     if let Ok(integer) = token.parse() {
         return Value::Int(integer);
     }
-    let text = Decimal::parse(token).map_or_else(|| token.to_owned(), |number| number.text());
-    text.parse()
-        .map_or_else(|_| Value::Number(text.into()), Value::Int)
+    let text = plain(token).unwrap_or_else(|| token.to_owned());
+    let integer = text.parse().map(Value::Int);
+    integer.unwrap_or_else(|_| Value::Number(text.into()))
 }
 
 /// EDN has integers, floats and exact decimals, and one is never equal to another. Clojure adds
@@ -67,65 +43,39 @@ pub(crate) fn json(token: &str) -> Value {
 pub(crate) fn edn(token: &str) -> Value {
     let other = || {
         let text = if let Some(exact) = token.strip_suffix('M') {
-            Decimal::parse(exact)?.text() + "M"
+            plain(exact)? + "M"
         } else if let Some((above, below)) = token.split_once('/') {
-            return ratio(above.parse().ok()?, below.parse().ok()?);
+            return ratio(above.parse().ok()?, below.parse::<u64>().ok()?.into());
         } else {
             // Adding zero turns -0.0 into 0.0.
             format!("{:?}", token.parse::<f64>().ok()? + 0.0)
         };
         Some(Value::Number(text.into()))
     };
-    (integer(token).or_else(other)).unwrap_or_else(|| Value::Number(token.into()))
+    let number = integer(token.strip_suffix('N').unwrap_or(token)).or_else(other);
+    number.unwrap_or_else(|| Value::Number(token.into()))
 }
 
+/// In another base than ten, it has at most 128 bits.
 fn integer(token: &str) -> Option<Value> {
-    let token = token.strip_suffix('N').unwrap_or(token);
     let unsigned = token.strip_prefix(['-', '+']).unwrap_or(token);
     let (radix, digits) = match unsigned.as_bytes() {
-        [b'0', b'x' | b'X', ..] => (16, &unsigned[2..]),
-        [b'0', _, ..] if unsigned.bytes().all(|digit| matches!(digit, b'0'..=b'7')) => {
-            (8, unsigned)
+        [b'0', b'x' | b'X', ..] => ("16", &unsigned[2..]),
+        [b'0', rest @ ..] if rest.iter().all(|digit| matches!(digit, b'0'..=b'7')) => {
+            ("8", unsigned)
         }
         digits if digits.iter().all(u8::is_ascii_digit) => return Some(json(token)),
-        _ => {
-            let (radix, digits) = unsigned.split_once(['r', 'R'])?;
-            (
-                radix
-                    .parse()
-                    .ok()
-                    .filter(|radix| (2..=36).contains(radix))?,
-                digits,
-            )
-        }
+        _ => unsigned.split_once(['r', 'R'])?,
     };
-    let sign = &token[..token.len() - unsigned.len()];
-    Some(json(&format!("{sign}{}", in_decimal(digits, radix)?)))
+    let radix = radix.parse().ok().filter(|it| (2..=36).contains(it))?;
+    let (sign, size) = (
+        token.strip_suffix(unsigned)?,
+        u128::from_str_radix(digits, radix),
+    );
+    Some(json(&format!("{sign}{}", size.ok()?)))
 }
 
-/// Converts digits from another base. The work is quadratic, so thousands of them stay as they are.
-fn in_decimal(digits: &str, radix: u32) -> Option<String> {
-    let mut lowest_first = vec![0];
-    for digit in (1..=1024)
-        .contains(&digits.len())
-        .then_some(digits)?
-        .chars()
-    {
-        let mut carry = digit.to_digit(radix)?;
-        for place in &mut lowest_first {
-            carry += *place * radix;
-            (*place, carry) = (carry % 10, carry / 10);
-        }
-        while carry > 0 {
-            lowest_first.push(carry % 10);
-            carry /= 10;
-        }
-    }
-    Some(lowest_first.iter().rev().map(u32::to_string).collect())
-}
-
-fn ratio(above: i128, below: u64) -> Option<Value> {
-    let below = i128::from(below);
+fn ratio(above: i128, below: i128) -> Option<Value> {
     let (mut divisor, mut rest) = (below, above.checked_rem_euclid(below)?);
     while rest != 0 {
         (divisor, rest) = (rest, divisor % rest);

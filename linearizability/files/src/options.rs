@@ -93,10 +93,8 @@ impl FromStr for ModelName {
     type Err = ReadError;
 
     fn from_str(name: &str) -> Result<Self, ReadError> {
-        let found = Self::ALL.iter().find(|model| model.as_str() == name);
-        found
-            .copied()
-            .ok_or_else(|| ReadError::whole(format_args!("there is no model `{name}`")))
+        let found = Self::ALL.iter().copied().find(|it| it.as_str() == name);
+        found.ok_or_else(|| ReadError::whole(format_args!("there is no model `{name}`")))
     }
 }
 
@@ -118,21 +116,16 @@ impl FromStr for Literal {
     type Err = ReadError;
 
     fn from_str(text: &str) -> Result<Self, ReadError> {
-        let json = json::whole(text).ok();
+        let json = json::whole(text, false).ok();
         // EDN would take the colons of a JSON object for keywords.
         let object = json.clone().filter(|_| text.contains('{'));
-        match object.or_else(|| edn::whole(text).ok()) {
-            Some(Value::Word(word)) if !word.starts_with([':', '\\']) => {
-                Err(ReadError::whole("a string needs double quotes"))
-            }
-            Some(edn) => Ok(Self {
-                json: json.unwrap_or_else(|| edn.clone()),
-                edn,
-            }),
-            None => Err(ReadError::whole(
-                "expected one value, such as 0, nil or \"a\"",
-            )),
+        let edn = object.or_else(|| edn::whole(text).ok());
+        let edn = edn.ok_or(ReadError::whole("expected one value, such as 0 or \"a\""))?;
+        if matches!(&edn, Value::Word(word) if !word.starts_with([':', '\\'])) {
+            return Err(ReadError::whole("a string needs double quotes"));
         }
+        let json = json.unwrap_or_else(|| edn.clone());
+        Ok(Self { edn, json })
     }
 }
 
@@ -155,8 +148,8 @@ pub struct Options {
     pub by_time: bool,
     /// Names that the file uses, and that would be unknown or misunderstood.
     pub aliases: Vec<Alias>,
-    /// Whether cells of a CSV file such as `2.10` and `2.1` are one number, or two texts. By
-    /// default they are texts in `kv` and `map` and beside other text, and in doubt elsewhere.
+    /// Whether `2.10` and `2.1`, in CSV or JSON, are one number or two texts. See the manual's
+    /// table of values for the default.
     pub cells_are_numbers: Option<bool>,
 }
 

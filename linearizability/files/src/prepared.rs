@@ -4,18 +4,17 @@ use std::io::Read;
 
 use augtree_checker::Operation;
 
-use crate::calls::{Outcome, View};
+use crate::calls::{Calls, Outcome};
 use crate::doubt::Doubts;
 use crate::error::ReadError;
 use crate::load::{Loaded, load};
 use crate::options::Options;
 use crate::progress::Watch;
-use crate::verdict;
+use crate::verdict::{self, Input};
 
-/// A history that has been read, for a benchmark that times the check alone. Of several readings,
-/// it has only the first.
+/// The first reading of a history, for a benchmark that times the check alone.
 pub struct Prepared {
-    loaded: Box<dyn Loaded>,
+    loaded: Loaded,
     /// The operations that did not fail, for another checker: each one's key, function and
     /// argument, and its result, as bare text.
     pub operations: Vec<Operation<[String; 3], String>>,
@@ -26,46 +25,26 @@ impl Prepared {
     ///
     /// # Errors
     /// As [`check`](crate::check).
-    pub fn read(input: impl Read, options: &Options) -> Result<Self, ReadError> {
-        let watch = &mut Watch {
-            stops: &mut |_| false,
-            has_stopped: false,
-        };
-        let mut calls = verdict::read(vec![verdict::unnamed(input)], options, watch)?;
-        calls.settle(options)?;
-        let doubts = Doubts::default();
-        let view = View::new(&calls, &doubts);
-        let operations = view.calls().filter_map(|call| {
-            let op = [
-                call.object.plain(),
-                call.name().into(),
-                call.argument().plain(),
-            ]
-            .map(String::from);
-            let ([invoked, ended], result) = (call.ticks, call.result().plain().into());
-            match call.outcome() {
-                Outcome::Ok => Some(Operation::completed(
-                    call.process,
-                    op,
-                    result,
-                    invoked,
-                    ended,
-                )),
-                Outcome::Unknown => Some(Operation::pending(call.process, op, invoked)),
-                Outcome::Failed => None,
-            }
-        });
-        Ok(Self {
-            operations: operations.collect(),
-            loaded: load(options, &view)?,
-        })
+    pub fn read(mut input: impl Read, options: &Options) -> Result<Self, ReadError> {
+        let (watch, doubts) = (&mut Watch::new(|_| false), Doubts::default());
+        let schema = verdict::read(vec![Input::Stream(&mut input)], options, watch)?;
+        let file = Calls::read(&schema, options, &doubts, watch)?;
+        let (loaded, mut operations) = (load(&file)?, Vec::new());
+        for call in file.calls() {
+            let (key, argument) = (call.object().plain().into(), call.argument().plain().into());
+            let (op, result) = ([key, call.name().into(), argument], call.result().plain());
+            let (process, [start, end]) = (call.process, call.ticks);
+            operations.push(match call.outcome() {
+                Outcome::Ok => Operation::completed(process, op, result.into(), start, end),
+                Outcome::Unknown => Operation::pending(process, op, start),
+                Outcome::Failed => continue,
+            });
+        }
+        Ok(Self { loaded, operations })
     }
 
     /// Whether it is linearizable, or `None` if no call succeeded.
     pub fn check(&mut self) -> Option<bool> {
-        self.loaded.decide(&mut Watch {
-            stops: &mut |_| false,
-            has_stopped: false,
-        })
+        self.loaded.decide(&mut Watch::new(|_| false))
     }
 }

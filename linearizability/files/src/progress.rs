@@ -33,11 +33,16 @@ impl fmt::Display for Progress {
 
 /// The caller, who is told of progress and may stop the work.
 pub(crate) struct Watch<'a> {
-    pub stops: &'a mut dyn FnMut(Progress) -> bool,
+    stops: Box<dyn FnMut(Progress) -> bool + 'a>,
     pub has_stopped: bool,
 }
 
-impl Watch<'_> {
+impl<'a> Watch<'a> {
+    pub fn new(stops: impl FnMut(Progress) -> bool + 'a) -> Self {
+        let (stops, has_stopped) = (Box::new(stops), false);
+        Self { stops, has_stopped }
+    }
+
     /// Whether to stop. Once the caller has said so, it is not asked again.
     pub fn tell(&mut self, progress: Progress) -> bool {
         self.has_stopped = self.has_stopped || (self.stops)(progress);

@@ -1,24 +1,27 @@
 //! Finds the history in a folder that Jepsen or Maelstrom wrote.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use crate::error::ReadError;
 
-const BINARY_STORE: &str =
-    "this is Jepsen's binary store; check the history.edn that Jepsen writes beside it";
+const BINARY_STORE: &str = "this is Jepsen's binary store; check the history.edn that Jepsen writes when it analyses a run";
+
+const ETCD_FILES: [&str; 2] = ["operations.json", "watch.json"];
 
 pub(crate) const ETCD_REPORT: &str = "this is a report of etcd's robustness tests, whose revisions, leases and \
     transactions no model here has; etcd's own tests/robustness checks it again";
 
 /// Best first: a log may have lost or reordered lines.
-const HISTORIES: [&str; 6] = [
-    "history.edn",
-    "history.jsonl",
-    "history.json",
-    "history.csv",
-    "history.txt",
-    "jepsen.log",
-];
+const HISTORIES: &str =
+    "history.edn, history.jsonl, history.json, history.csv, history.txt, jepsen.log";
+
+/// Opens the file that `path` stands for, unless it is too large.
+pub(crate) fn open(path: &Path) -> Result<File, ReadError> {
+    let file = File::open(locate(path)?).map_err(ReadError::whole)?;
+    crate::text::check_size(file.metadata().map_err(ReadError::whole)?.len())?;
+    Ok(file)
+}
 
 /// The file that `path` stands for: itself, or the history in a run's folder. A folder of runs
 /// stands for its `latest`, or for its only one.
@@ -26,61 +29,40 @@ const HISTORIES: [&str; 6] = [
 /// # Errors
 /// If a folder has no history, or several runs to choose from.
 pub fn locate(path: &Path) -> Result<PathBuf, ReadError> {
-    if !path.is_dir() {
-        let is_binary = path
-            .extension()
-            .is_some_and(|extension| extension == "fressian");
-        return if is_binary {
-            Err(ReadError::whole(BINARY_STORE))
-        } else {
-            Ok(path.to_owned())
-        };
+    if path.extension().is_some_and(|it| it == "fressian") {
+        return Err(ReadError::whole(BINARY_STORE));
+    } else if !path.is_dir() {
+        return Ok(path.to_owned());
     }
     let mut folder = path.to_owned();
     // The store, a test, and a run.
     for _ in 0..3 {
-        let names = HISTORIES
-            .iter()
-            .flat_map(|name| [(*name).to_owned(), format!("{name}.gz")]);
-        if let Some(file) = names
-            .map(|name| folder.join(name))
-            .find(|file| file.is_file())
+        let paths = |name: &str| [name, &format!("{name}.gz")].map(|name| folder.join(name));
+        if let Some(file) = HISTORIES
+            .split(", ")
+            .flat_map(paths)
+            .find(|it| it.is_file())
         {
             return Ok(file);
         }
-        if folder.join("test.jepsen").exists() {
-            return Err(ReadError::whole(
-                "the folder has the binary test.jepsen but no history.edn, which Jepsen writes when it analyses a run",
-            ));
-        }
-        if folder.join("latest").is_dir() {
-            folder.push("latest");
-            continue;
-        }
         let entries = folder.read_dir().map_err(ReadError::whole)?.flatten();
-        let mut runs: Vec<_> = entries
-            .map(|entry| entry.path())
-            .filter(|path| path.is_dir())
-            .collect();
-        runs.sort();
-        let is_client =
-            |run: &PathBuf| run.join("operations.json").exists() || run.join("watch.json").exists();
-        match &runs[..] {
-            _ if runs.iter().chain([&folder]).any(is_client) => {
+        let runs = Vec::from_iter(entries.map(|it| it.path()).filter(|it| it.is_dir()));
+        let is_etcds = |run: &PathBuf| ETCD_FILES.iter().any(|name| run.join(name).exists());
+        folder = match runs.iter().max() {
+            _ if folder.join("test.jepsen").exists() => return Err(ReadError::whole(BINARY_STORE)),
+            _ if folder.join("latest").is_dir() => folder.join("latest"),
+            _ if runs.iter().chain([&folder]).any(is_etcds) => {
                 return Err(ReadError::whole(ETCD_REPORT));
             }
-            [] => break,
-            [only] => folder.clone_from(only),
-            [.., last] => {
-                return Err(ReadError::whole(format_args!(
-                    "the folder has no history.edn and no `latest`; name one run, such as {}",
-                    last.display()
-                )));
+            None => break,
+            Some(only) if runs.len() == 1 => only.clone(),
+            Some(last) => {
+                let cause = "the folder has no history.edn and no `latest`; name one run, such as";
+                return Err(ReadError::whole(format!("{cause} {}", last.display())));
             }
-        }
+        };
     }
-    Err(ReadError::whole(format_args!(
-        "the folder has none of {}; name its files, with --merge if each is one client's part",
-        HISTORIES.join(", ")
-    )))
+    let hint = "name its files, with --merge if each is one client's part";
+    let cause = format!("the folder has none of {HISTORIES}; {hint}");
+    Err(ReadError::whole(cause))
 }

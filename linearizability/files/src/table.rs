@@ -2,27 +2,21 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
-
 use crate::error::{Line, shown};
 use crate::names::{Alias, Meaning, Role};
+use crate::options::Options;
+use crate::syntax::Syntax;
 use crate::value::Value;
-
-/// A file with more names of fields than this has data in their place.
-const MOST_COLUMNS: usize = 1000;
-
-/// The integers below this are their own indices among the values.
-const SMALL: i64 = 256;
 
 /// All the fields of one name.
 pub(crate) struct Column {
     /// Its name, after that of its `parent` and a dot.
-    pub path: Box<str>,
+    pub path: String,
     pub meaning: Meaning,
-    /// The column whose maps it was taken out of.
-    pub parent: Option<usize>,
-    /// Whether some entry has it, as far as is known.
-    pub is_used: bool,
+    /// The column whose maps it was taken out of, and the role that the name of that suggests.
+    pub parent: Option<(usize, Role)>,
+    /// Whether its maps are more fields and not values, once one has shown that.
+    pub is_opened: Option<bool>,
 }
 
 pub(crate) struct Row {
@@ -31,26 +25,26 @@ pub(crate) struct Row {
     pub cells: Range<u32>,
 }
 
-/// Indices of a column and of a value, since a file may have a hundred million.
-#[derive(Clone, Copy)]
-pub(crate) struct Cell {
-    pub column: u32,
-    pub value: u32,
-}
-
 #[derive(Default)]
-pub(crate) struct Table<'a> {
-    pub aliases: &'a [Alias],
+pub(crate) struct Table {
+    pub aliases: Vec<Alias>,
+    /// The names of its files.
+    pub files: Vec<String>,
     pub columns: Vec<Column>,
-    numbers: FxHashMap<Box<str>, usize>,
     pub rows: Vec<Row>,
-    pub cells: Vec<Cell>,
+    /// Indices of a column and of a value, since a file may have a hundred million.
+    pub cells: Vec<[u32; 2]>,
     pub values: Vec<Value>,
-    /// The syntax of its rows, such as "CSV". There are several only if the files mix them.
-    pub syntaxes: Vec<&'static str>,
-    /// How many lines were neither entries, blank nor comments, and the first of them.
-    pub skipped: (usize, Option<Line>),
-    /// What the file says, beside its history, that the object held at first.
+    /// The other meaning of each value that has a number such as `2.10`, which may be a text.
+    pub spellings: Vec<(u32, Value)>,
+    is_as_spelled: bool,
+    /// The first such number that leaves a doubt.
+    pub odd_number: Option<(Line, Value)>,
+    /// The syntax of its rows. There are several only if the files mix them.
+    pub syntaxes: Vec<Syntax>,
+    /// The lines that were neither entries, blank nor comments.
+    pub skipped: Vec<Line>,
+    /// What the file says, beside its history, that the object held at first, and in which field.
     pub initial: Option<(Line, String, Value)>,
 }
 
@@ -70,99 +64,64 @@ impl Column {
     }
 }
 
-impl<'a> Table<'a> {
-    pub fn new(aliases: &'a [Alias]) -> Self {
+impl Table {
+    /// The integers from 0 to below this are their own indices among the values.
+    pub const SMALL: i64 = 256;
+
+    pub fn new(options: &Options) -> Self {
         Self {
-            aliases,
-            values: (0..SMALL).map(Value::Int).collect(),
+            aliases: options.aliases.clone(),
+            values: (0..Self::SMALL).map(Value::Int).collect(),
             ..Self::default()
         }
     }
 
-    /// The index of the column of this name, which is added if it is new.
-    pub fn column(&mut self, name: &str, parent: Option<usize>) -> Result<usize, String> {
-        let joined = parent.map(|parent| format!("{}.{name}", self.columns[parent].path));
-        let path = joined.as_deref().unwrap_or(name);
-        if let Some(&number) = self.numbers.get(path) {
-            return Ok(number);
-        } else if self.columns.len() == MOST_COLUMNS {
-            return Err(format!(
-                "the entries have more names of fields than the limit of {MOST_COLUMNS}"
-            ));
+    /// Takes the [`spellings`](Self::spellings) as they were written, or as numbers.
+    pub fn spell(&mut self, as_written: bool) {
+        if std::mem::replace(&mut self.is_as_spelled, as_written) != as_written {
+            for (index, other) in &mut self.spellings {
+                std::mem::swap(&mut self.values[*index as usize], other);
+            }
         }
-        self.numbers.insert(path.into(), self.columns.len());
-        let meaning = Meaning::of(name, path, self.aliases);
-        self.columns.push(Column {
-            path: path.into(),
-            meaning,
-            parent,
-            is_used: true,
-        });
-        Ok(self.columns.len() - 1)
-    }
-
-    /// Stores `value`, and returns its index.
-    pub fn value(&mut self, value: Value) -> u32 {
-        self.values.push(value);
-        self.values.len() as u32 - 1
-    }
-
-    /// The same for an integer that is not negative.
-    pub fn integer(&mut self, integer: i64) -> u32 {
-        if integer < SMALL {
-            integer as u32
-        } else {
-            self.value(Value::Int(integer))
-        }
-    }
-
-    pub fn skip(&mut self, line: Line) {
-        self.skipped = (self.skipped.0 + 1, self.skipped.1.or(Some(line)));
-    }
-
-    pub fn role(&self, column: usize) -> Role {
-        self.columns[column].role()
     }
 
     pub fn is_edn(&self) -> bool {
-        self.syntaxes
-            .iter()
-            .all(|syntax| matches!(*syntax, "EDN" | "log"))
+        !self.is_csv() && !self.syntaxes.contains(&Syntax::Json)
+    }
+
+    pub fn is_csv(&self) -> bool {
+        self.syntaxes.contains(&Syntax::Csv)
     }
 
     /// The indices in a row's cells.
-    pub fn indices(&self, row: &Row) -> &[Cell] {
+    pub fn indices(&self, row: &Row) -> &[[u32; 2]] {
         &self.cells[row.cells.start as usize..row.cells.end as usize]
     }
 
-    /// A row's values, each with the index of its column.
-    pub fn cells(&self, row: &Row) -> impl Iterator<Item = (usize, &Value)> + Clone {
-        let cells = self.indices(row).iter();
-        cells.map(|cell| (cell.column as usize, &self.values[cell.value as usize]))
-    }
-
     pub fn fields(&self, row: &Row) -> impl Iterator<Item = (&Column, &Value)> + Clone {
-        (self.cells(row)).map(|(at, value)| (&self.columns[at], value))
+        let cells = self.indices(row).iter();
+        cells.map(|&[at, value]| (&self.columns[at as usize], &self.values[value as usize]))
     }
 
     /// What `row` has in a column, unless that is nil.
-    pub fn get(&self, row: &Row, column: usize) -> Option<&Value> {
-        let mut cells = self.indices(row).iter();
-        let cell = cells.find(|cell| cell.column as usize == column)?;
-        Some(&self.values[cell.value as usize]).filter(|value| !value.is_nil())
+    pub fn get(&self, row: &Row, at: usize) -> Option<&Value> {
+        let cell = self.indices(row).iter().find(|cell| cell[0] == at as u32)?;
+        Some(&self.values[cell[1] as usize]).filter(|value| !value.is_nil())
     }
 
     /// The values in a column, without the nils.
-    pub fn values_of(&self, column: usize) -> impl Iterator<Item = &Value> + Clone {
-        self.rows
-            .iter()
-            .filter_map(move |row| self.get(row, column))
+    pub fn values_of(&self, at: usize) -> impl Iterator<Item = &Value> + Clone {
+        self.rows.iter().filter_map(move |row| self.get(row, at))
     }
 
-    /// The surest of the columns with a role.
+    /// The columns with a role.
+    pub fn all(&self, role: Role) -> impl Iterator<Item = usize> {
+        (0..self.columns.len()).filter(move |&at| self.columns[at].role() == role)
+    }
+
+    /// The surest of them. A field of the entry itself is surer than one in a map.
     pub fn surest(&self, role: Role) -> Option<usize> {
-        let all = (0..self.columns.len()).filter(|&at| self.columns[at].role() == role);
-        let all = all.filter(|&at| self.columns[at].is_used);
-        all.min_by_key(|&at| self.columns[at].meaning.rank)
+        let doubt = |column: &Column| (column.meaning.rank, column.parent.is_some());
+        self.all(role).min_by_key(|&at| doubt(&self.columns[at]))
     }
 }

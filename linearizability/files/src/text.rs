@@ -8,17 +8,15 @@ use flate2::read::MultiGzDecoder;
 use crate::error::{Line, ReadError};
 use crate::progress::Watch;
 
-const MAX_FILE_BYTES: u64 = 1 << 30;
+const MAX_GIB: u64 = 1;
 
 const NOT_TEXT: &str = "this is not UTF-8, nor UTF-16 with a byte order mark; convert text with iconv, \
      unpack any archive but gzip, and for Jepsen's binary store check the history.edn beside it";
 
 pub(crate) fn check_size(bytes: u64) -> Result<(), ReadError> {
-    if bytes > MAX_FILE_BYTES {
-        return Err(ReadError::whole(format_args!(
-            "the file holds more than the limit of {} GiB",
-            MAX_FILE_BYTES >> 30
-        )));
+    if bytes > MAX_GIB << 30 {
+        let cause = format!("the file holds more than the limit of {MAX_GIB} GiB");
+        return Err(ReadError::whole(cause));
     }
     Ok(())
 }
@@ -31,15 +29,11 @@ pub(crate) fn read(
 ) -> Result<String, ReadError> {
     let mut magic = Vec::new();
     (input.take(2).read_to_end(&mut magic)).map_err(ReadError::whole)?;
-    let input = magic.chain(input);
-    let (mut input, context): (Box<dyn Read>, _) = if magic == [0x1f, 0x8b] {
-        (
-            Box::new(MultiGzDecoder::new(input)),
-            "the gzip data is truncated or damaged: ",
-        )
-    } else {
-        (Box::new(input), "")
-    };
+    let (mut input, mut context): (Box<dyn Read>, _) = (Box::new(magic.chain(input)), "");
+    if magic == [0x1f, 0x8b] {
+        input = Box::new(MultiGzDecoder::new(input));
+        context = "the gzip data is truncated or damaged: ";
+    }
     let (mut decoder, mut text) = (UTF_8.new_decoder(), String::new());
     let (mut bytes, mut piece, mut size) = (Vec::new(), String::new(), 0);
     loop {
@@ -59,7 +53,8 @@ pub(crate) fn read(
             return Err(ReadError::at(Line { file, number }, NOT_TEXT));
         } else if bytes.is_empty() {
             // Lines may also end in a bare carriage return.
-            return Ok(if text.contains('\n') {
+            let has_feeds = text.contains('\n');
+            return Ok(if has_feeds {
                 text
             } else {
                 text.replace('\r', "\n")

@@ -1,16 +1,15 @@
 //! Timestamps: numbers in any one unit, or dates with a time of day.
 
-use chrono::{DateTime, FixedOffset, NaiveDateTime, SecondsFormat, Utc};
+use chrono::{DateTime, FixedOffset, SecondsFormat, Utc};
 
-use crate::number::Decimal;
-use crate::value::Value;
+use crate::number;
+use crate::value::{Value, folded};
 
 /// A timestamp × 10^18, which is exact for nanoseconds since 1970 and for fractions of seconds.
 pub(crate) type Time = i128;
 
-const POWER: u32 = 18;
 /// The timestamp 1.
-pub(crate) const UNIT: Time = 10i128.pow(POWER);
+pub(crate) const UNIT: Time = 10i128.pow(18);
 
 /// What Porcupine's users give as the return time of a call that never returned. In a double,
 /// the greatest 64-bit integer is rounded.
@@ -21,49 +20,42 @@ pub(crate) fn parse(value: &Value) -> Option<Time> {
         Value::Int(time) => Some(Time::from(*time) * UNIT),
         Value::Tagged(tagged) => parse(&tagged.1),
         Value::Written(cell) => parse(&cell.1),
-        Value::Number(text) | Value::Text(text) => match Decimal::parse(text.trim_end_matches('M'))
-        {
-            Some(number) => number.scaled(POWER.into()),
-            None => {
-                let date = date(text)?;
-                let nanoseconds = Time::from(date.timestamp()) * 1_000_000_000
-                    + Time::from(date.timestamp_subsec_nanos());
-                Some(nanoseconds * 1_000_000_000)
-            }
-        },
+        Value::Number(text) | Value::Text(text) => decimal(text).or_else(|| {
+            let date = date(text)?;
+            let fraction = Time::from(date.timestamp_subsec_nanos()) * 1_000_000_000;
+            Some(Time::from(date.timestamp()) * UNIT + fraction)
+        }),
         _ => None,
     }
 }
 
+fn decimal(text: &str) -> Option<Time> {
+    let text = number::plain(text.trim_end_matches('M'))?;
+    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+    format!("{whole}{fraction:0<18.18}").parse().ok()
+}
+
 /// Whether `returned` says that a call made at `called` has not returned.
 pub(crate) fn is_never(returned: &Value, called: Time) -> bool {
-    let is_infinite = || {
-        matches!(
-            &*crate::value::folded(&returned.plain()),
-            "" | "inf" | "infinity" | "none" | "null" | "nan"
-        )
-    };
+    const WORDS: [&str; 7] = ["", "nil", "null", "none", "nan", "inf", "infinity"];
     match parse(returned) {
         Some(time) => time >= NEVER || (time < called && time <= 0),
-        None => *returned == Value::Nil || is_infinite(),
+        None => WORDS.contains(&&*folded(&returned.plain())),
     }
 }
 
 /// RFC 3339, or the same with no offset, or with no colon in it, or a time of day.
 fn date(text: &str) -> Option<DateTime<Utc>> {
-    let with_offset = text
-        .parse::<DateTime<FixedOffset>>()
-        .map(|date| date.to_utc());
-    let without = || {
-        text.replacen(' ', "T", 1)
-            .replace('/', "-")
-            .replacen(',', ".", 1)
-            .parse::<NaiveDateTime>()
+    if let Ok(date) = text.parse::<DateTime<FixedOffset>>() {
+        return Some(date.to_utc());
+    }
+    let text = text.replacen(' ', "T", 1).replace('/', "-");
+    let day = if text.contains('T') {
+        ""
+    } else {
+        "1970-01-01T"
     };
-    with_offset
-        .or_else(|_| without().map(|date| date.and_utc()))
-        .or_else(|_| format!("1970-01-01T{text}Z").parse())
-        .ok()
+    format!("{day}{}Z", text.replace(',', ".")).parse().ok()
 }
 
 /// One spelling for each instant.

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
+use itertools::Itertools;
+
 use crate::error::shown;
 
 /// An argument, a result or a name in a history file. Cheap to clone.
@@ -32,16 +34,11 @@ pub enum Value {
     Map(Arc<[(Value, Value)]>),
     /// An EDN tag, without its `#`, and what it tags.
     Tagged(Arc<(Box<str>, Value)>),
-    /// A cell of a table, such as `2.10` or `[1, 2]`: its text, and what else it may stand for.
+    /// A text such as `2.10` or `[1, 2]`: the text, and what else it may stand for.
     Written(Arc<(Arc<str>, Value)>),
 }
 
 impl Value {
-    pub fn map(mut entries: Vec<(Value, Value)>) -> Self {
-        entries.sort();
-        Value::Map(entries.into())
-    }
-
     /// A string, keyword or symbol without its colon: JSON spells all three as strings.
     pub fn name(&self) -> Option<&str> {
         match self {
@@ -53,8 +50,8 @@ impl Value {
     /// A name or a number as bare text. The keys of a JSON object are strings, even where they
     /// stand for numbers or keywords.
     pub fn plain(&self) -> Cow<'_, str> {
-        self.name()
-            .map_or_else(|| self.to_string().into(), Cow::from)
+        let name = self.name();
+        name.map_or_else(|| self.to_string().into(), Cow::from)
     }
 
     fn untagged(&self) -> &Value {
@@ -89,23 +86,37 @@ impl Value {
         }
     }
 
+    /// What a map has under one of these [`folded`] names.
+    pub fn field(&self, names: &[&str]) -> Option<&Value> {
+        let mut entries = self.entries()?.iter();
+        let entry = entries.find(|(name, _)| names.contains(&&*folded(&name.plain())));
+        entry.map(|(_, value)| value)
+    }
+
+    /// Whether this is a collection with nothing in it.
+    pub fn is_empty(&self) -> bool {
+        self.members() == Some(&[]) || self.entries() == Some(&[])
+    }
+
     /// Whether this is what Go leaves in a field that was never set.
     pub fn is_zero(&self) -> bool {
-        matches!(self, Value::Nil | Value::Int(0)) || self.name() == Some("")
+        matches!(self, Value::Int(0)) || self.is_blank()
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.is_nil() || self.name() == Some("")
     }
 
     pub fn is_nil(&self) -> bool {
         matches!(self, Value::Nil)
     }
 
-    /// Whether this is a process that Jepsen takes for a client. It names the others.
-    pub fn is_numbered(&self) -> bool {
-        matches!(self, Value::Int(0..))
+    pub fn is_bit(&self) -> bool {
+        matches!(self, Value::Int(0 | 1))
     }
 
     pub fn boolean(&self) -> Option<bool> {
-        self.flag()
-            .filter(|_| matches!(self.untagged(), Value::Bool(_)))
+        matches!(self.untagged(), Value::Bool(_)).then(|| self.flag())?
     }
 
     /// Yes or no, if this is a boolean, 0 or 1, or the word.
@@ -168,40 +179,20 @@ impl fmt::Display for Value {
             Value::Text(text) => write!(f, "{text:?}"),
             Value::Number(text) | Value::Word(text) => f.write_str(text),
             Value::Written(cell) => f.write_str(&cell.0),
-            Value::List(items) => sequence(f, "[", items.iter(), "]"),
-            Value::Set(items) => sequence(f, "#{", items.iter(), "}"),
-            Value::Map(entries) => sequence(
-                f,
-                "{",
-                entries.iter().flat_map(|(key, value)| [key, value]),
-                "}",
-            ),
+            Value::List(items) => write!(f, "[{}]", items.iter().format(" ")),
+            Value::Set(items) => write!(f, "#{{{}}}", items.iter().format(" ")),
+            Value::Map(entries) => {
+                let items = entries.iter().flat_map(|(key, value)| [key, value]);
+                write!(f, "{{{}}}", items.format(" "))
+            }
             Value::Tagged(tagged) => write!(f, "#{} {}", tagged.0, tagged.1),
         }
     }
 }
 
-/// Writes `items` with spaces between them.
-pub fn sequence(
-    f: &mut fmt::Formatter<'_>,
-    open: &str,
-    items: impl Iterator<Item = impl fmt::Display>,
-    close: &str,
-) -> fmt::Result {
-    f.write_str(open)?;
-    for (index, item) in items.enumerate() {
-        write!(f, "{}{item}", if index == 0 { "" } else { " " })?;
-    }
-    f.write_str(close)
-}
-
 /// `name` in lower case, without separators: `ClientId`, `client_id` and `client-id` are one name.
 pub fn folded(name: &str) -> String {
-    if name.is_ascii() {
-        let mut name = name.to_ascii_lowercase();
-        name.retain(|letter| letter.is_ascii_alphanumeric());
-        return name;
-    }
-    let letters = name.chars().filter(|letter| letter.is_alphanumeric());
-    letters.flat_map(char::to_lowercase).collect()
+    let mut name = name.to_lowercase();
+    name.retain(char::is_alphanumeric);
+    name
 }

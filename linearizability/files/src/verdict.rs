@@ -1,151 +1,127 @@
 //! From files to a verdict, by way of every reading that they allow.
 
 use std::io::Read;
+use std::path::Path;
 
 use augtree_checker::Report;
 use augtree_page::clip::visible;
 
-use crate::calls::{self, Calls, View};
-use crate::doubt::Doubts;
-use crate::error::ReadError;
+use crate::calls::Calls;
+use crate::doubt::{Doubt, Doubts};
+use crate::error::{ReadError, shown};
 use crate::load::{Loaded, load};
 use crate::options::{ModelName, Options};
 use crate::progress::Watch;
 use crate::schema::Schema;
 use crate::table::Table;
-use crate::{syntax, text};
+use crate::{store, syntax, text};
 
-/// On how many of a file's first calls other models are tried.
-const SAMPLE: usize = 10_000;
+/// On how many of a file's first entries other models are tried.
+const SAMPLE: usize = 20_000;
 
-/// The name of a file, and a way to open it.
-pub(crate) type Input<'a> = (
-    String,
-    Box<dyn FnOnce() -> Result<Box<dyn Read + 'a>, ReadError> + 'a>,
-);
-
-pub(crate) fn unnamed<'a>(input: impl Read + 'a) -> Input<'a> {
-    (String::new(), Box::new(|| Ok(Box::new(input))))
+pub(crate) enum Input<'a> {
+    Stream(&'a mut dyn Read),
+    Path(&'a Path),
 }
 
-/// The calls in the files, which together are one history.
+/// The entries of the files, which together are one history.
 pub(crate) fn read(
     inputs: Vec<Input>,
     options: &Options,
     watch: &mut Watch,
-) -> Result<Calls, ReadError> {
-    let (mut table, mut names) = (Table::new(&options.aliases), Vec::new());
-    for (file, (name, open)) in (0..).zip(inputs) {
-        let text = open().and_then(|mut input| text::read(&mut input, file, watch));
-        let text = text.map_err(|error| ReadError {
-            file: Some(file as usize),
-            ..error
-        })?;
-        syntax::read(&text, file, &mut table, watch)?;
-        names.push(visible(name));
+) -> Result<Schema, ReadError> {
+    let mut table = Table::new(options);
+    for (file, input) in (0..).zip(inputs) {
+        let (name, text) = match input {
+            Input::Stream(stream) => ("-".to_owned(), text::read(stream, file, watch)),
+            Input::Path(path) => {
+                let text = store::open(path).and_then(|mut it| text::read(&mut it, file, watch));
+                (visible(path.display()), text)
+            }
+        };
+        table.files.push(name);
+        let file = Some(file as usize);
+        let text = text.map_err(|error| ReadError { file, ..error })?;
+        syntax::read(&text, &mut table, options, watch)?;
     }
-    calls::read(&Schema::settle(table)?, options.by_time, &names, watch)
+    Schema::settle(table)
 }
 
+/// Not generic, so that the search is compiled for each model once, and not for each caller.
 pub(crate) fn check(
-    mut calls: Calls,
+    inputs: Vec<Input>,
     options: &Options,
     watch: &mut Watch,
 ) -> Result<Report<'static>, ReadError> {
-    let sample = calls.first(SAMPLE);
-    let suggest = |mut error: ReadError| {
-        error.cause.extend(suggestion(options, &sample));
-        error
-    };
-    calls.settle(options).map_err(suggest)?;
-    let mut doubts = Doubts::default();
-    // A reading under which the file makes no sense is none.
-    let first = load(options, &View::new(&calls, &doubts));
-    let mut loaded = match first {
-        Ok(loaded) => loaded,
-        Err(error) => loop {
-            if !doubts.advance() {
-                return Err(suggest(error));
-            } else if let Ok(loaded) = load(options, &View::new(&calls, &doubts)) {
-                break loaded;
-            }
-        },
+    match read(inputs, options, watch).and_then(|schema| agree(schema, options, watch)) {
+        Err(_) if watch.has_stopped => Ok(Report::unread()),
+        loaded => Ok(loaded?.report()),
+    }
+}
+
+/// The history under the reading that `doubts` stands at.
+fn reading(
+    schema: &mut Schema,
+    options: &Options,
+    doubts: &Doubts,
+    watch: &mut Watch,
+) -> Result<Loaded, ReadError> {
+    if let Some((line, number)) = &schema.table.odd_number {
+        let options = "use --cells text or --cells numbers";
+        let explain = || format!("{} is a number or a text; {options}", shown(number));
+        let are_texts = doubts.takes_other(Doubt::Texts, *line, explain);
+        schema.table.spell(are_texts);
+    }
+    load(&Calls::read(schema, options, doubts, watch)?)
+}
+
+/// Checks every reading that makes sense, and returns the first if they all give its verdict.
+fn agree(mut schema: Schema, options: &Options, watch: &mut Watch) -> Result<Loaded, ReadError> {
+    let (mut doubts, mut error, mut readings) = (Doubts::default(), None, 1);
+    let mut first = loop {
+        match reading(&mut schema, options, &doubts, watch) {
+            Ok(loaded) => break loaded,
+            Err(other) if doubts.advance() => error = error.or(Some(other)),
+            Err(other) => return Err(suggest(error.unwrap_or(other), schema, options, watch)),
+        }
     };
     if !doubts.are_met() {
-        drop(calls);
-        loaded.decide(watch);
-    } else if let Some(verdict) = loaded.decide(watch) {
-        agree(&mut *loaded, verdict, &calls, options, doubts, watch)?;
+        schema = Schema::default();
     }
-    Ok(loaded.report())
-}
-
-/// Checks the other readings, which must all give the `verdict` of the first.
-fn agree(
-    first: &mut dyn Loaded,
-    verdict: bool,
-    calls: &Calls,
-    options: &Options,
-    mut doubts: Doubts,
-    watch: &mut Watch,
-) -> Result<(), ReadError> {
-    let mut readings = 1;
-    while doubts.advance() {
-        let Ok(mut other) = load(options, &View::new(calls, &doubts)) else {
-            continue;
-        };
-        let other = other.decide(watch);
-        if watch.has_stopped {
-            first.reopen();
-            return Ok(());
-        } else if let Some(error) = doubts.blame().filter(|_| other != Some(verdict)) {
-            return Err(error);
+    let verdict = first.decide(watch);
+    while verdict.is_some() && doubts.advance() {
+        let other = reading(&mut schema, options, &doubts, watch);
+        match other.map(|mut other| other.decide(watch)) {
+            Ok(other) if other == verdict => readings += 1,
+            Err(_) if !watch.has_stopped => {}
+            _ => return Err(doubts.blame()),
         }
-        readings += 1;
     }
-    let source = first.source();
-    source
-        .reading
-        .notes
-        .extend((readings > 1).then(|| format!("it can be read in {readings} ways, which agree")));
-    source
-        .warnings
-        .extend(calls.timed.as_ref().map(|([earlier, line], _)| {
-        format!(
-            "line {line} is timed before line {earlier}, but the verdict is the same with --by-time"
-        )
-    }));
-    Ok(())
+    let note = (readings > 1).then(|| format!("it can be read in {readings} ways, which agree"));
+    first.source.reading.notes.extend(note);
+    Ok(first)
 }
 
-/// The end of an error, with the options under which `calls` can be read, if the given ones
-/// are not such.
-fn suggestion(given: &Options, calls: &Calls) -> Option<String> {
-    let fits = |options: &Options| {
-        let mut calls = calls.clone();
-        calls.settle(options).is_ok()
-            && load(options, &View::new(&calls, &Doubts::default())).is_ok()
+/// Adds to `error` the options under which the file can be read, if the given ones are not such.
+fn suggest(
+    mut error: ReadError,
+    mut schema: Schema,
+    own: &Options,
+    watch: &mut Watch,
+) -> ReadError {
+    schema.table.rows.truncate(SAMPLE);
+    let mut fits = |(model, independent)| {
+        let mut options = own.clone();
+        (options.model, options.independent) = (model, independent);
+        reading(&mut schema, &options, &Doubts::default(), watch).is_ok()
     };
-    let all = |independent| {
-        ModelName::ALL
-            .iter()
-            .map(move |&model| (model, independent))
-    };
-    let (own, other) = (
-        (given.model, given.independent),
-        (given.model, !given.independent),
-    );
-    let mut choices = [other].into_iter().chain(all(false)).chain(all(true));
-    (!fits(given)).then_some(())?;
-    let (model, independent) = choices.find(|&(model, independent)| {
-        (model, independent) != own
-            && fits(&Options {
-                independent,
-                ..Options::new(model)
-            })
-    })?;
-    Some(format!(
-        "; the file fits --model {model}{}",
-        if independent { " --independent" } else { "" }
-    ))
+    let models = ModelName::ALL.iter().copied();
+    let others = [false, true].map(|independent| models.clone().map(move |it| (it, independent)));
+    let same = [own.independent, !own.independent].map(|independent| (own.model, independent));
+    let mut choices = same.into_iter().chain(others.into_iter().flatten());
+    if let Some((model, independent)) = choices.find(|&it| fits(it)).filter(|&it| it != same[0]) {
+        let flag = if independent { " --independent" } else { "" };
+        error.cause += &format!("; the file fits --model {model}{flag}");
+    }
+    error
 }

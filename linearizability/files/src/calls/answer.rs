@@ -1,7 +1,7 @@
 //! The ways in which a model can take the result of a call that succeeded.
 
 use super::flags::{APPLIED, FOUND, OK};
-use super::{Call, Outcome, is_bit};
+use super::{Call, Outcome};
 use crate::doubt::Doubt;
 use crate::names::Word;
 use crate::value::Value;
@@ -22,7 +22,7 @@ impl From<String> for Unfit {
 
 impl<'a> Call<'a> {
     pub fn result(self) -> &'a Value {
-        self.view.typed(self.told.result.as_ref())
+        self.told.result.unwrap_or(&Value::Nil)
     }
 
     /// The error that the result is not what was `wanted`.
@@ -32,36 +32,31 @@ impl<'a> Call<'a> {
 
     /// The word that the result is, such as `ok` or `timeout`.
     pub fn result_word(self) -> Option<Word> {
-        Word::of(self.result(), &self.view.file.aliases).filter(|_| !self.is_echo())
-    }
-
-    /// Whether the result only repeats the `value` of the invocation, as Jepsen's do.
-    pub fn is_echo(self) -> bool {
-        self.told.is_echo() && !self.result().is_nil()
+        Word::of(self.result(), &self.file.options.aliases).filter(|_| !self.is_echo())
     }
 
     /// Whether the result is nil, or the zero of a struct's field that the call had no use for.
     pub fn is_unset(self) -> bool {
-        self.result().is_nil() || (self.result().is_zero() && self.view.file.has_structs)
+        self.result().is_nil() || (self.result().is_zero() && self.file.schema.has_structs)
     }
 
     /// Whether this is a record with no field for a result, of a function that never has one.
     pub fn has_no_result(self) -> bool {
-        let file = self.view.file;
-        file.has_records && self.f.results == 0 && (self.told.result.is_none() || file.is_csv)
+        let is_absent = self.told.result.is_none() || self.file.schema.table.is_csv();
+        self.file.schema.has_records && !self.f.has_results && is_absent
     }
 
     /// Whether all results of the function are 0 or 1, and so may be a no or a yes.
     pub fn returns_bits(self) -> bool {
-        let is_set = self.f.trues > 0 || !self.view.file.has_structs;
-        self.f.bits == self.f.count && self.f.results > 0 && is_set
+        let is_set = self.f.has_trues || !self.file.schema.has_structs;
+        self.f.bits == self.f.count && self.f.has_results && is_set
     }
 
     /// Whether the result says no more than that the call was done.
     pub fn is_acknowledged(self) -> bool {
         match self.result() {
             Value::Nil | Value::Bool(true) => true,
-            Value::Int(0) if self.view.file.has_records => true,
+            Value::Int(0) if self.file.schema.has_records => true,
             Value::Map(entries) if entries.is_empty() => true,
             result if result == self.argument() || result.name() == Some("") => true,
             _ => matches!(self.result_word(), Some(Word::Ok | Word::Return)),
@@ -75,8 +70,8 @@ impl<'a> Call<'a> {
 
     /// Whether a query found something, if a flag says, or a nil that is written out.
     pub fn presence(self) -> Option<bool> {
-        let is_written = !self.view.file.is_csv && !self.is_in_value();
-        let is_nil = is_written && self.told.result == Some(Value::Nil);
+        let is_written = !self.file.schema.table.is_csv() && !self.is_in_value();
+        let is_nil = is_written && self.told.result == Some(&Value::Nil);
         (self.found().or(self.flags[OK])).or(is_nil.then_some(false))
     }
 
@@ -88,7 +83,7 @@ impl<'a> Call<'a> {
             (Some(false), _) => self.is_not("nil where nothing was found"),
             _ if self.word == Word::Refused => Err(Unfit::Outcome(Outcome::Failed)),
             // Go leaves out a zero, and a table leaves a cell empty, so one nil says nothing.
-            (_, Some(name)) if self.f.results == 0 && result.is_nil() && !self.is_in_value() => {
+            (_, Some(name)) if !self.f.has_results && result.is_nil() && !self.is_in_value() => {
                 let hint = format!("--alias {name}=result or --alias {name}=ignored settles it");
                 Err(format!("is never in `value`, and may be in `{name}`; {hint}").into())
             }
@@ -97,11 +92,11 @@ impl<'a> Call<'a> {
     }
 
     /// Whether this is a record whose one `value` is all that a query of its function can have returned.
-    fn is_in_value(self) -> bool {
-        self.view.file.has_records && self.in_value[0] && self.f.results == 0
+    pub(super) fn is_in_value(self) -> bool {
+        self.file.schema.has_records && self.in_value[0] && !self.f.has_results
     }
 
-    /// Whether this record has no time of return, but a value that a query can only have returned.
+    /// Whether this record has no time of return or has an error, but a value that a query can only have returned.
     pub fn has_late_answer(self) -> bool {
         self.word == Word::Invoke && self.may_be_result() && !self.argument().is_zero()
     }
@@ -116,6 +111,15 @@ impl<'a> Call<'a> {
         }
     }
 
+    /// The same, of an object that holds what was written. Where that is no map, a map that is not
+    /// in `value` is a struct of unknown fields.
+    pub fn item(self) -> Result<&'a Value, Unfit> {
+        if matches!(self.result(), Value::Map(_)) && !self.in_value[1] && !self.file.holds_maps {
+            return self.is_not("what was written (--alias NAME=result picks a field of a map)");
+        }
+        self.observed()
+    }
+
     /// The call's yes or no, if it gives one.
     pub fn verdict(self) -> Option<bool> {
         let said = match self.result() {
@@ -124,20 +128,19 @@ impl<'a> Call<'a> {
         };
         // Beside a flag, a result that is never true is only a struct's zero.
         let flag = self.flags[APPLIED].or(self.found()).or(self.flags[OK]);
-        said.filter(|_| self.f.trues > 0).or(flag).or(said)
+        said.filter(|_| self.f.has_trues).or(flag).or(said)
     }
 
     /// The call's yes or no. A record with a `key` may have it in its `value`.
     pub fn answer(self) -> Result<bool, Unfit> {
         self.is_settled()?;
         let result = self.result();
-        let spelled = result
-            .flag()
-            .filter(|_| !is_bit(result) || self.returns_bits());
+        let is_spelled = !result.is_bit() || self.returns_bits();
         let in_value = self.argument().boolean().filter(|_| self.may_be_result());
         let is_always_ok = result.is_zero() && self.f.flags[OK] == [0, self.f.count];
-        let answer = self.verdict().or(spelled).or(in_value);
-        (answer.or(is_always_ok.then_some(true))).map_or_else(|| self.is_not("true or false"), Ok)
+        let answer = self.verdict().or(result.flag().filter(|_| is_spelled));
+        let answer = answer.or(in_value).or(is_always_ok.then_some(true));
+        answer.map_or_else(|| self.is_not("true or false"), Ok)
     }
 
     /// Fails if the result is a word for another outcome.
@@ -159,7 +162,7 @@ impl<'a> Call<'a> {
         let outcome = match self.flags[APPLIED].or(self.flags[OK]) {
             flag if flag == Some(false) || is_refused => Outcome::Failed,
             _ if !is_false => return Ok(()),
-            _ if self.f.trues == 0 => return Err(format!("{cause}; use {options}").into()),
+            _ if !self.f.has_trues => return Err(format!("{cause}; use {options}").into()),
             _ if self.doubts(Doubt::Unanswered, cause, options) => Outcome::Unknown,
             _ => Outcome::Failed,
         };
@@ -178,7 +181,9 @@ impl<'a> Call<'a> {
     /// Whether the result of a compare-and-set is some other value than the two that it was given.
     fn tells_of_another(self) -> bool {
         let result = self.result();
-        let is_part = self.change().is_ok_and(|parts| parts.contains(&result));
+        let is_part = self
+            .change()
+            .is_ok_and(|(from, to)| [from, to].contains(&result));
         let is_status = result.flag().is_some() || self.result_word().is_some();
         !(is_part || is_status || result.is_zero() || self.is_acknowledged())
     }
@@ -194,7 +199,7 @@ impl<'a> Call<'a> {
         let is_zero = *self.result() == Value::Int(0) && self.result_word().is_none();
         match self.verdict() {
             Some(applied) if !self.tells_of_another() => Ok(applied),
-            None if self.returns_bits() && !self.view.file.holds_bits => Ok(!is_zero),
+            None if self.returns_bits() && !self.file.holds_bits => Ok(!is_zero),
             None if self.f.flags[APPLIED] != [0; 2] => self.is_not("flagged as the others are"),
             None if self.is_acknowledged() && (!is_zero || self.f.flags[OK][1] > 0) => Ok(true),
             _ => self.is_not("its pair, nil, true or false"),

@@ -1,8 +1,12 @@
 //! From timestamps to ticks, and whether they agree with the order of the file.
 
-use crate::error::{Line, shown};
-use crate::names::Role;
-use crate::schema::{Entry, Field};
+use super::{Calls, Told};
+use crate::doubt::Doubt;
+use crate::error::{Line, ReadError, shown};
+use crate::names::{Role, Word};
+use crate::progress::Watch;
+use crate::schema::{Entry, Field, Reader};
+use crate::table::Row;
 use crate::time::{self, Time};
 
 /// The end of a call that returned at an unknown time.
@@ -12,92 +16,153 @@ pub(super) fn missing(entry: &str, field: &str) -> String {
     format!("the {entry} has no `{field}` (if it has another name, use --alias NAME={field})")
 }
 
-pub(super) fn stamp(field: Field) -> Result<Time, String> {
-    time::parse(field.value)
-        .ok_or_else(|| field.is_not("a number, or a time such as 2024-05-01T10:00:00.25Z"))
+fn stamp(field: Field) -> Result<Time, String> {
+    let wanted = "a number, or a time such as 2024-05-01T10:00:00.25Z";
+    time::parse(field.value).ok_or_else(|| field.is_not(wanted))
 }
 
-/// The field that says when an event happened.
-pub(super) fn of_event<'t>(entry: &Entry<'t>, is_invocation: bool) -> Option<Field<'t>> {
-    let own = if is_invocation { Role::Call } else { Role::End };
-    entry.given(own).or(entry.given(Role::Time))
+/// When an event happened.
+fn of_event(entry: &Entry) -> Result<Time, String> {
+    let is_start = entry.word == Some(Word::Invoke);
+    let own = entry.given(if is_start { Role::Call } else { Role::End });
+    let field = own.or(entry.given(Role::Time));
+    stamp(field.ok_or_else(|| missing("event", "time"))?)
 }
 
 /// When a record's call was made, and when it returned, if it did.
 pub(super) fn of_record(entry: &Entry) -> Result<(Time, Option<Time>), String> {
-    let call = entry
-        .given(Role::Call)
-        .ok_or_else(|| missing("record", "call"))?;
+    let (call, end) = (entry.given(Role::Call), entry.given(Role::End));
+    let call = call.ok_or_else(|| missing("record", "call"))?;
     let called = stamp(call)?;
-    let Some(end) = entry
-        .given(Role::End)
-        .filter(|end| !time::is_never(end.value, called))
-    else {
+    let Some(end) = end.filter(|end| !time::is_never(end.value, called)) else {
         let took = entry.given(Role::Duration).map(stamp).transpose()?;
-        return Ok((
-            called,
-            took.filter(|&took| took >= 0)
-                .map(|took| called.saturating_add(took)),
-        ));
+        let took = took.filter(|&took| took >= 0);
+        return Ok((called, took.map(|took| called.saturating_add(took))));
     };
-    let (ended, units) = (
-        stamp(end)?,
-        [call, end].map(|field| field.column.meaning.unit),
-    );
+    let (ended, units) = (stamp(end)?, [call, end].map(|it| it.column.meaning.unit));
     if units[0] != units[1] && !units.contains(&"") {
-        return Err(format!(
-            "`{}` and `{}` are in different units",
-            call.column.name(),
-            end.column.name()
-        ));
+        let [call, end] = [call, end].map(|field| field.column.name());
+        return Err(format!("`{call}` and `{end}` are in different units"));
     } else if ended < called {
-        let [called, ended] = [call, end].map(|field| shown(field.value));
-        return Err(format!(
-            "the operation returns at {ended}, before its call at {called}"
-        ));
+        let [call, end] = [call, end].map(|field| shown(field.value));
+        return Err(format!("it returns at {end}, before its call at {call}"));
     }
     Ok((called, Some(ended)))
 }
 
-/// Turns each timestamp into its rank, which equal ones share.
-pub(super) fn ticks(times: &[[Time; 2]]) -> Vec<[u64; 2]> {
-    let times = times.as_flattened();
-    let mut order = Vec::from_iter(0..times.len());
-    order.sort_by_key(|&index| times[index]);
-    let mut ticks = vec![[0; 2]; times.len() / 2];
-    for (tick, equal) in (0..).zip(order.chunk_by(|&a, &b| times[a] == times[b])) {
-        equal
-            .iter()
-            .for_each(|&index| ticks[index / 2][index % 2] = tick);
+/// Events in the order of their timestamps.
+pub(super) fn sorted<'t>(
+    rows: Vec<&'t Row>,
+    reader: &mut Reader,
+    watch: &mut Watch,
+) -> Result<Vec<&'t Row>, ReadError> {
+    let mut timed = Vec::with_capacity(rows.len());
+    for (step, row) in (1..).zip(rows) {
+        watch.reading(step)?;
+        let time = reader.read(row).and_then(|entry| of_event(&entry));
+        timed.push((time.map_err(|cause| ReadError::at(row.line, cause))?, row));
     }
-    ticks
+    timed.sort_by_key(|(time, _)| *time);
+    Ok(timed.into_iter().map(|(_, row)| row).collect())
 }
 
-/// Watches the timestamps of events that are taken in the order of the file.
+/// The timestamps of a file's calls.
 #[derive(Default)]
-pub(super) struct Drift {
+pub(super) struct Clock {
+    /// The two of each call.
+    pub times: Vec<[Time; 2]>,
+    /// Whether they count for nothing, as some event has none, or as Jepsen has numbered the events.
+    is_off: bool,
     /// The greatest timestamp of an invocation so far and that of a success, with their lines.
     latest: [Option<(Time, Line)>; 2],
     /// The first two lines whose timestamps put an invocation and a success in the other order.
     /// Between two invocations or two successes, the order bears on nothing.
-    pub contradiction: Option<[Line; 2]>,
+    contradiction: Option<[Line; 2]>,
     /// Whether some contradiction is more than the jitter of Jepsen's clock, which counts
     /// nanoseconds from the start of a run: a hundredth of the time so far, or of a second.
-    pub is_gross: bool,
+    is_gross: bool,
 }
 
-impl Drift {
-    pub fn see(&mut self, time: Time, line: Line, is_invocation: bool) {
-        let own = usize::from(!is_invocation);
+impl Clock {
+    pub fn new(
+        Calls {
+            schema, by_time, ..
+        }: &Calls,
+    ) -> Self {
+        Self {
+            is_off: !by_time && schema.is_indexed && schema.is_jepsens && schema.table.is_edn(),
+            is_gross: !schema.is_jepsens,
+            ..Self::default()
+        }
+    }
+
+    pub fn start(&mut self, entry: &Entry) {
+        let time = self.see(entry, 0);
+        self.times.extend(time.map(|time| [time; 2]));
+    }
+
+    pub fn end(&mut self, call: usize, entry: &Entry, is_success: bool) {
+        let time = match is_success {
+            true => self.see(entry, 1),
+            false => of_event(entry).ok().filter(|_| !self.is_off),
+        };
+        time.inspect(|&time| self.times[call][1] = time.max(self.times[call][0]));
+    }
+
+    /// The time of an invocation, which is of `side` 0, or of a success, if it counts.
+    fn see(&mut self, entry: &Entry, side: usize) -> Option<Time> {
+        let time = (!self.is_off).then(|| of_event(entry).ok()).flatten();
+        self.is_off = time.is_none();
+        let time = time?;
         // A clock that starts this late counts from 1970.
         self.is_gross |= self.latest[0].is_none() && time > 1_000_000_000_000 * time::UNIT;
-        if let Some((latest, earlier)) = self.latest[1 - own].filter(|(latest, _)| time < *latest) {
-            self.contradiction.get_or_insert([earlier, line]);
-            self.is_gross |=
-                latest.saturating_sub(time) > latest.min(1_000_000_000 * time::UNIT) / 100;
+        if let Some((latest, earlier)) = self.latest[1 - side].filter(|it| time < it.0) {
+            self.contradiction.get_or_insert([earlier, entry.line]);
+            let jitter = latest.min(1_000_000_000 * time::UNIT) / 100;
+            self.is_gross |= latest.saturating_sub(time) > jitter;
         }
-        if self.latest[own].is_none_or(|(latest, _)| latest < time) {
-            self.latest[own] = Some((time, line));
+        if self.latest[side].is_none_or(|(latest, _)| latest < time) {
+            self.latest[side] = Some((time, entry.line));
         }
+        Some(time)
+    }
+
+    /// Gives the calls the ranks of their timestamps as ticks, if those order them.
+    pub fn finish(self, file: &mut Calls) -> Result<(), ReadError> {
+        let (schema, times) = (file.schema, self.times.as_flattened());
+        if file.by_time && file.told.len() > 1 {
+            let line = file.told[0].lines[0];
+            if schema.has_records && !schema.has(Role::End) && !schema.has(Role::Duration) {
+                return Err(ReadError::at(line, missing("record", "return")));
+            } else if times.iter().all(|&time| time == 0) {
+                return Err(ReadError::at(
+                    line,
+                    "every timestamp is 0, which orders nothing",
+                ));
+            }
+        }
+        let is_open = self.is_gross && !self.is_off && !file.by_time;
+        file.contradiction = self.contradiction.filter(|_| is_open);
+        let is_timed = file.contradiction.is_some_and(|[earlier, line]| {
+            let time = schema.name(Role::Time);
+            let cause = format!("by its `{time}` this event comes before that on line {earlier}");
+            let explain = || format!("{cause}; use --by-time, or --alias {time}=ignored");
+            file.doubts.takes_other(Doubt::ByTime, line, explain)
+        });
+        if file.by_time || is_timed {
+            let mut order = Vec::from_iter(0..times.len());
+            order.sort_by_key(|&index| times[index]);
+            for (tick, equal) in (0..).zip(order.chunk_by(|&a, &b| times[a] == times[b])) {
+                equal
+                    .iter()
+                    .for_each(|it| file.told[it / 2].ticks[it % 2] = tick);
+            }
+        }
+        // One process's calls must stand in its own order.
+        let place = |told: &Told| (told.ticks[0], !told.word.is_success(), told.ticks[1]);
+        if schema.has_records && !file.told.is_sorted_by_key(place) {
+            file.told.sort_by_cached_key(place);
+        }
+        Ok(())
     }
 }

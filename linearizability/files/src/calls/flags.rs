@@ -8,62 +8,52 @@ pub(super) const FOUND: usize = 0;
 pub(super) const APPLIED: usize = 1;
 pub(super) const OK: usize = 2;
 
-/// What one function does with one flag.
-#[derive(Clone, Copy, PartialEq)]
-enum Use {
-    /// The flag says what it says.
-    Plain,
-    /// Go leaves out what is false: some calls say yes, and none says no.
-    OmitsFalse,
-    /// It says nothing. A struct that serves several functions has a false flag for those that
-    /// never set it, and an `ok` that every call has and that is never false is no answer.
-    Idle,
-}
+/// What a call's flag says, given what is written.
+type Use = fn(Option<bool>) -> Option<bool>;
 
-pub(super) fn settle(calls: &mut Calls) {
-    let functions = Vec::from_iter(calls.functions.iter().filter(|f| f.count > 0));
+const PLAIN: Use = |flag| flag;
+/// Go leaves out what is false: some calls say yes, and none says no.
+const OMITS_FALSE: Use = |flag| flag.or(Some(false));
+/// It says nothing. A struct that serves several functions has a false flag for those that never
+/// set it, and an `ok` that every call has and that is never false is no answer.
+const IDLE: Use = |_| None;
+
+pub(super) fn settle(file: &mut Calls) {
+    let functions = file.functions.iter().filter(|f| f.count > 0);
     let is_cas = |f: &Function| CAS.contains(&&*f.name);
-    let [is_of_cas, is_general] = {
-        let has = |f: &Function, flag: usize| f.flags[flag] != [0; 2];
-        let of_cas = [FOUND, APPLIED, OK].map(|flag| {
-            let others_set_it = functions.iter().any(|f| !is_cas(f) && f.flags[flag][1] > 0);
-            !others_set_it && functions.iter().any(|f| is_cas(f) && has(f, flag))
-        });
-        let general = |flag: usize| !of_cas[flag] && functions.iter().all(|f| has(f, flag));
-        [of_cas, [FOUND, APPLIED, OK].map(general)]
-    };
+    let is_of_cas = [FOUND, APPLIED, OK].map(|flag| {
+        let others_set_it = functions
+            .clone()
+            .any(|f| !is_cas(f) && f.flags[flag][1] > 0);
+        !others_set_it
+            && functions
+                .clone()
+                .any(|f| is_cas(f) && f.flags[flag] != [0; 2])
+    });
+    let is_everywhere = |flag: usize| functions.clone().all(|f| f.flags[flag] != [0; 2]);
+    let is_general = [FOUND, APPLIED, OK].map(|flag| !is_of_cas[flag] && is_everywhere(flag));
     let usage = |f: &Function, flag: usize| {
         let [noes, yeses] = f.flags[flag];
-        let is_update = flag != FOUND && calls.has_structs && f.arguments > 0;
+        let is_update = flag != FOUND && file.schema.has_structs && f.has_arguments;
         let is_shared = is_update && (noes > 1 || (flag == APPLIED && is_general[flag]));
-        let is_unset = is_of_cas[flag] || is_shared || (f.values > 0 && flag != APPLIED);
+        let is_unset = is_of_cas[flag] || is_shared || (f.has_values && flag != APPLIED);
         match (noes, yeses) {
-            (0, _) if flag == OK && is_general[OK] && yeses == f.count => Use::Idle,
-            (0, 1..) => Use::OmitsFalse,
-            (_, 0) if is_unset && !is_cas(f) => Use::Idle,
+            (0, _) if flag == OK && is_general[OK] && yeses == f.count => IDLE,
+            (0, 1..) => OMITS_FALSE,
+            (_, 0) if is_unset && !is_cas(f) => IDLE,
             // A `cas` may find its key, and still be refused.
-            _ if flag == FOUND && is_cas(f) && f.flags[APPLIED..] != [[0; 2]; 2] => Use::Idle,
-            _ => Use::Plain,
+            _ if flag == FOUND && is_cas(f) && f.flags[APPLIED..] != [[0; 2]; 2] => IDLE,
+            _ => PLAIN,
         }
     };
-    let uses = calls
-        .functions
-        .iter()
-        .map(|f| [FOUND, APPLIED, OK].map(|flag| usage(f, flag)));
-    let uses = Vec::from_iter(uses);
-    calls.is_ok_in_doubt &= is_general[OK];
-    for told in calls.told.iter_mut().filter(|told| told.has_succeeded()) {
-        for (flag, usage) in told.flags.iter_mut().zip(uses[told.f]) {
-            match usage {
-                Use::Plain => {}
-                Use::OmitsFalse => *flag = flag.or(Some(false)),
-                Use::Idle => *flag = None,
-            }
-        }
-        match told.word {
-            Word::Missing => told.flags = [Some(false), Some(false), None],
-            Word::Refused => told.flags = [None, Some(false), None],
-            _ => {}
-        }
+    let uses = |f| [FOUND, APPLIED, OK].map(|flag| usage(f, flag));
+    let uses = Vec::from_iter(file.functions.iter().map(uses));
+    file.is_ok_in_doubt &= is_general[OK];
+    for told in file.told.iter_mut().filter(|told| told.word.is_success()) {
+        told.flags = match told.word {
+            Word::Missing => [Some(false), Some(false), None],
+            Word::Refused => [None, Some(false), None],
+            _ => [FOUND, APPLIED, OK].map(|flag| uses[told.f][flag](told.flags[flag])),
+        };
     }
 }

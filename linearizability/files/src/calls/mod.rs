@@ -1,5 +1,5 @@
-//! A file's operations, before any model is asked. [`pair`] makes them of the entries, and a model
-//! sees each as a [`Call`].
+//! A file's operations under one reading, before any model is asked. [`pair`] makes them of the
+//! entries, and a model sees each as a [`Call`].
 
 mod answer;
 mod call;
@@ -8,16 +8,21 @@ mod flags;
 mod pair;
 mod parts;
 
-use augtree_checker::report::Reading;
-use rustc_hash::FxHashMap;
+use std::borrow::Cow;
 
+use augtree_checker::report::Source;
+use augtree_page::clip::counted;
+use itertools::Itertools;
+
+use crate::doubt::Doubts;
 use crate::error::{Line, ReadError};
-use crate::names::{Alias, Word};
+use crate::names::{Role, Word};
 use crate::options::{ModelName, Options};
+use crate::progress::Watch;
+use crate::schema::Schema;
 use crate::value::Value;
 pub(crate) use answer::Unfit;
-pub(crate) use call::{Call, View};
-pub(crate) use pair::read;
+pub(crate) use call::Call;
 
 /// The names of a compare-and-set.
 pub(crate) const CAS: [&str; 3] = ["cas", "compareandswap", "compareandset"];
@@ -32,19 +37,21 @@ pub(crate) enum Outcome {
 }
 
 /// One operation as the file tells it.
-#[derive(Clone)]
-pub(crate) struct Told {
+pub(crate) struct Told<'t> {
     pub process: usize,
     f: usize,
-    pub key: Value,
-    /// Which object it is for. Where each key has its own, the `key` is moved here.
-    pub object: Value,
+    pub key: &'t Value,
+    pub object: &'t Value,
+    /// What else tells its object from others: its place, and its key if each has its own.
+    labels: [&'t Value; 2],
     /// `None` where the field is absent, and not just nil.
-    argument: Option<Value>,
-    result: Option<Value>,
+    argument: Option<Cow<'t, Value>>,
+    result: Option<&'t Value>,
     /// Whether the argument, and the result, stood in a field that may hold either.
     in_value: [bool; 2],
     word: Word,
+    /// Whether it may have had no answer, so that one that makes no sense is none.
+    pub is_guess: bool,
     /// See [`flags`].
     flags: [Option<bool>; 3],
     /// The lines and the ticks of its start and its end.
@@ -53,225 +60,180 @@ pub(crate) struct Told {
 }
 
 /// An `f`, and what its calls that succeeded have in common.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Function {
     pub spelled: String,
     /// [`folded`](crate::value::folded), as models match it.
     pub name: String,
-    /// A field of unknown meaning that its invocations had, and one that only its completions had.
+    /// A stray field that its invocations had, and one that only its completions had.
     strays: [Option<String>; 2],
     count: usize,
-    /// How many have an argument that is not zero.
-    arguments: usize,
-    /// How many have a result that is neither nil nor their own `value`, and how many have flags beside one that
-    /// is no zero and no status.
-    pub results: usize,
-    values: usize,
-    /// How many return 0 or 1, and how many 1 or true.
+    /// Whether any has an argument that is not zero.
+    has_arguments: bool,
+    /// Whether any has a result that is neither nil nor its own `value`.
+    pub has_results: bool,
+    /// Whether any has flags beside a result that is no zero and no status.
+    has_values: bool,
+    /// How many return 0 or 1, and whether any returns 1 or true.
     bits: usize,
-    trues: usize,
+    has_trues: bool,
     /// For each flag, how many say no and how many yes.
     flags: [[usize; 2]; 3],
 }
 
 /// All that a file says.
-#[derive(Clone, Default)]
-pub(crate) struct Calls {
-    pub told: Vec<Told>,
+pub(crate) struct Calls<'t> {
+    pub schema: &'t Schema,
+    pub options: &'t Options,
+    doubts: &'t Doubts,
+    pub told: Vec<Told<'t>>,
     functions: Vec<Function>,
     /// By number: each process, and its name in a report.
-    pub processes: Vec<(Value, String)>,
-    aliases: Vec<Alias>,
-    pub reading: Reading,
-    pub skipped: usize,
-    pub warnings: Vec<String>,
-    /// Where the timestamps first contradict the order of the file, and the ticks that they give.
-    pub timed: Option<([Line; 2], Vec<[u64; 2]>)>,
-    /// What the file says that the object held at first, with the line and the field.
-    pub initial: Option<(Line, String, Value)>,
-    pub has_records: bool,
-    pub is_csv: bool,
-    pub is_edn: bool,
-    pub is_jepsens: bool,
-    /// Whether results are fields of a struct, which has them all for every function, set or not.
-    has_structs: bool,
-    /// The field with the role ok, and whether its false may tell of an error, as no other does.
-    ok_field: String,
+    pub processes: Vec<(&'t Value, String)>,
+    /// Whether the timestamps order the entries, as those of records and of several files do.
+    by_time: bool,
+    /// If not: the first two lines whose timestamps contradict their order.
+    contradiction: Option<[Line; 2]>,
+    /// Whether each key, or each name in a field for objects, has an object of its own.
+    pub is_split: bool,
+    /// Whether a false `ok` may tell of an error, as no other field does.
     is_ok_in_doubt: bool,
-    /// The field that names objects, and whether the user said so.
-    pub object_field: Option<(String, bool)>,
     /// Whether all that is written is 0 or 1, so that such a result may be a value.
     pub holds_bits: bool,
-    cells: Cells,
+    /// Whether anything that is written, or held at first, may be a map.
+    holds_maps: bool,
 }
 
-/// What cells such as `2.10` and `[1, 2]` are.
-#[derive(Clone, Default)]
-enum Cells {
-    /// All are text.
-    Text,
-    /// Those that look like numbers are text, and the others are what they look like.
-    Labels,
-    #[default]
-    Typed,
-    /// They are what they look like, but these two spell one number.
-    Clashing(Line, [Value; 2]),
-}
-
-impl Told {
-    fn values(&self) -> impl Iterator<Item = &Value> {
-        self.argument.iter().chain(&self.result)
+impl Told<'_> {
+    pub fn argument(&self) -> &Value {
+        self.argument.as_deref().unwrap_or(&Value::Nil)
     }
 
     /// Whether an event's `value` only repeats that of its invocation, as Jepsen's do.
-    fn is_echo(&self) -> bool {
-        self.in_value[1] && self.result == self.argument
+    pub fn is_echo(&self) -> bool {
+        self.in_value[1] && self.result == Some(self.argument()) && !self.argument().is_nil()
     }
 
-    fn has_succeeded(&self) -> bool {
-        !matches!(
-            self.word,
-            Word::Error | Word::Fail | Word::Info | Word::Invoke
-        )
+    /// What tells its object from all others.
+    pub fn object(&self) -> Value {
+        let all = [self.labels[0], self.object, self.labels[1]].into_iter();
+        match all.filter(|it| !it.is_nil()).cloned().at_most_one() {
+            Ok(only) => only.unwrap_or_default(),
+            Err(several) => Value::List(several.collect()),
+        }
     }
 }
 
-impl Calls {
-    /// A copy of the first `count` calls.
-    pub fn first(&mut self, count: usize) -> Self {
-        let (told, timed) = (std::mem::take(&mut self.told), self.timed.take());
-        let first = Self {
-            told: told.iter().take(count).cloned().collect(),
-            ..self.clone()
+impl<'t> Calls<'t> {
+    pub fn read(
+        schema: &'t Schema,
+        options: &'t Options,
+        doubts: &'t Doubts,
+        watch: &mut Watch,
+    ) -> Result<Self, ReadError> {
+        let is_named = schema
+            .column(Role::Object)
+            .is_some_and(|it| it.is_aliased());
+        let has_status = schema.has_records && schema.has(Role::Type);
+        let mut file = Self {
+            schema,
+            options,
+            doubts,
+            told: Vec::new(),
+            functions: Vec::new(),
+            processes: Vec::new(),
+            by_time: options.by_time || schema.table.files.len() > 1 || schema.has_records,
+            contradiction: None,
+            is_split: options.model == ModelName::Kv || options.independent || is_named,
+            is_ok_in_doubt: !(schema.has(Role::Error) || schema.has(Role::TimedOut) || has_status),
+            holds_bits: true,
+            holds_maps: options.initial.is_some() || schema.table.initial.is_some(),
         };
-        (self.told, self.timed) = (told, timed);
-        first
+        pair::read(&mut file, watch)?;
+        if file.is_split {
+            parts::split_keys(&mut file)?;
+        }
+        file.count();
+        flags::settle(&mut file);
+        Ok(file)
     }
 
-    /// Makes the calls ready for the model of `options`.
-    pub fn settle(&mut self, options: &Options) -> Result<(), ReadError> {
-        let is_kv = options.model == ModelName::Kv;
-        let is_named = self
-            .object_field
-            .as_ref()
-            .is_some_and(|(_, is_aliased)| *is_aliased);
-        if is_kv || options.independent || is_named {
-            let has_keys = self.is_csv && self.reading.fields.iter().any(|(_, role)| role == "key");
-            for told in &mut self.told {
-                if is_kv && has_keys && told.key.is_nil() {
-                    told.key = Value::Text("".into());
-                }
-                split_key(told, is_kv, self.has_records).map_err(|(end, cause)| {
-                    let (part, f) = (["argument", "result"][end], &self.functions[told.f].spelled);
-                    ReadError::at(told.lines[end], format_args!("the {part} of `{f}` {cause}"))
-                })?;
+    fn count(&mut self) {
+        for told in &self.told {
+            let (f, argument) = (&mut self.functions[told.f], told.argument());
+            let parts = argument.items().unwrap_or(std::slice::from_ref(argument));
+            self.holds_bits &= argument.is_nil() || parts.iter().all(Value::is_bit);
+            self.holds_maps |= parts.iter().any(|part| part.entries().is_some());
+            if !told.word.is_success() {
+                continue;
             }
-            self.object_field = None;
-        }
-        self.holds_bits =
-            (self.told.iter().filter_map(|told| told.argument.as_ref())).all(|argument| {
-                argument.is_nil()
-                    || argument
-                        .items()
-                        .unwrap_or(std::slice::from_ref(argument))
-                        .iter()
-                        .all(is_bit)
-            });
-        for told in self.told.iter().filter(|told| told.has_succeeded()) {
-            let (f, result) = (&mut self.functions[told.f], told.result.as_ref());
             f.count += 1;
-            f.arguments += usize::from(
-                told.argument
-                    .as_ref()
-                    .is_some_and(|argument| !argument.is_zero()),
-            );
-            let own = result.filter(|result| !result.is_nil() && !told.is_echo());
-            f.results += usize::from(own.is_some());
-            let is_value = |own: &Value| {
-                !own.is_zero() && own.boolean().is_none() && Word::of(own, &[]).is_none()
-            };
-            f.values += usize::from(told.flags != [None; 3] && own.is_some_and(is_value));
-            f.bits += usize::from(result.is_some_and(is_bit));
-            f.trues += usize::from(result.and_then(Value::flag) == Some(true));
+            f.has_arguments |= !argument.is_zero();
             for (counts, flag) in f.flags.iter_mut().zip(told.flags) {
                 flag.inspect(|&flag| counts[usize::from(flag)] += 1);
             }
+            let Some(result) = told.result else { continue };
+            let is_plain = || result.boolean().is_none() && Word::of(result, &[]).is_none();
+            let is_own = !result.is_nil() && !told.is_echo();
+            f.has_results |= is_own;
+            f.has_values |= is_own && told.flags != [None; 3] && !result.is_zero() && is_plain();
+            f.bits += usize::from(result.is_bit());
+            f.has_trues |= result.flag() == Some(true);
         }
-        flags::settle(self);
-        self.cells = self.cells(options);
-        Ok(())
     }
 
-    fn cells(&self, options: &Options) -> Cells {
-        let values = || {
-            self.told
-                .iter()
-                .flat_map(|told| told.values().map(move |value| (told, value)))
-        };
-        let is_text =
-            |value: &Value| matches!(value, Value::Text(text) if Word::named(text).is_none());
-        match options.cells_are_numbers {
-            Some(true) => return Cells::Typed,
-            _ if options.model.holds_text() => return Cells::Text,
-            _ if !self.is_csv => return Cells::Typed,
-            None if !values().any(|(_, value)| is_text(value)) => {}
-            _ => return Cells::Labels,
-        }
-        let mut spellings = FxHashMap::default();
-        for (told, value) in values() {
-            // The parts of a `cas` may be cells of their own.
-            for value in value.items().unwrap_or(std::slice::from_ref(value)) {
-                if let Value::Written(cell) = value
-                    && let Value::Number(number) = &cell.1
-                    && let Some(other) = spellings
-                        .insert(number, value)
-                        .filter(|other| *other != value)
-                {
-                    return Cells::Clashing(told.lines[1], [other.clone(), value.clone()]);
-                }
+    pub fn calls(&self) -> impl Iterator<Item = Call<'_>> + Clone {
+        self.told.iter().map(move |told| {
+            let (f, file) = (&self.functions[told.f], self);
+            Call { told, f, file }
+        })
+    }
+
+    /// The calls of these names that succeeded.
+    pub fn named(&self, names: &[&str]) -> impl Iterator<Item = Call<'_>> + Clone {
+        let is_named = |f: &Function| names.contains(&&*f.name);
+        let is_named = Vec::from_iter(self.functions.iter().map(is_named));
+        let exists = is_named.contains(&true);
+        let calls = self.calls().take_while(move |_| exists);
+        calls.filter(move |call| is_named[call.told.f] && call.outcome() == Outcome::Ok)
+    }
+
+    /// What a report says of the file, but for the lines of its operations.
+    pub fn source(&self) -> Source {
+        let (table, mut source) = (&self.schema.table, Source::default());
+        let reading = &mut source.reading;
+        for column in table.columns.iter().filter(|it| !it.path.is_empty()) {
+            use Role::{Ignored, Message, Place, Stray, Unknown, Unused};
+            match column.role() {
+                Unused => {}
+                Ignored | Stray | Unknown | Message | Place => reading.ignored.push(column.name()),
+                role => reading.fields.push((column.name(), role.as_str().into())),
             }
         }
-        Cells::Typed
-    }
-}
-
-fn is_bit(value: &Value) -> bool {
-    matches!(value, Value::Int(0 | 1))
-}
-
-/// Moves a call's key into its `object`, from its own field or from values `[key value]`. An error
-/// says which of the call's two ends is at fault.
-fn split_key(told: &mut Told, is_kv: bool, is_record: bool) -> Result<(), (usize, String)> {
-    if !told.object.is_nil() {
-        if is_kv && !told.key.is_nil() {
-            told.object = Value::List([told.object.clone(), std::mem::take(&mut told.key)].into());
+        let syntax = table.syntaxes.iter().map(|it| it.name()).join(" and ");
+        reading.form = match (self.schema.has_records, self.by_time) {
+            _ if reading.fields.is_empty() => String::new(),
+            (true, _) => format!("{syntax} records, by their times"),
+            (_, true) => format!("{syntax} events, by their times"),
+            _ => format!("{syntax} events, in the file's order"),
+        };
+        let is_error = |told: &&Told| matches!(told.word, Word::Error | Word::Strange);
+        let mut errors = self.told.iter().filter(is_error);
+        if let Some(first) = errors.next() {
+            let (count, line) = (counted(1 + errors.count(), "call"), first.lines[1]);
+            let note = format!("{count} with an error, as on line {line},");
+            reading
+                .notes
+                .push(note + " may or may not have taken effect");
         }
-        return Ok(());
-    } else if !told.key.is_nil() {
-        told.object = std::mem::take(&mut told.key);
-        return Ok(());
-    }
-    let given = told.argument.take().unwrap_or_default();
-    (told.object, told.argument) = match given.items() {
-        Some([key, argument]) => (key.clone(), Some(argument.clone())),
-        Some([key, from, to]) if is_kv => (
-            key.clone(),
-            Some(Value::List([from.clone(), to.clone()].into())),
-        ),
-        None if is_kv && !given.is_nil() && !(is_record && told.in_value[0]) => (given, None),
-        _ => {
-            return Err((
-                0,
-                given.is_not("a pair [key value] where there is no `key` field"),
-            ));
+        if let Some([earlier, line]) = self.contradiction {
+            let warning = format!("line {line} is timed before line {earlier}, but the verdict");
+            source
+                .warnings
+                .push(warning + " is the same with --by-time");
         }
-    };
-    match told.result.as_ref().and_then(Value::items) {
-        Some([key, result]) if *key == told.object => told.result = Some(result.clone()),
-        Some([other, _]) if told.in_value[1] => {
-            return Err((1, other.is_not("for the key of its invocation")));
-        }
-        _ => {}
+        source.processes = self.processes.iter().map(|it| it.1.clone()).collect();
+        source.skipped = table.skipped.len();
+        source
     }
-    Ok(())
 }

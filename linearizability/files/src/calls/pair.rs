@@ -1,258 +1,237 @@
 //! Turns entries into calls: pairs each invocation with its completion, and places both in time.
 
-use augtree_checker::report::Reading;
-use augtree_page::clip::counted;
 use rustc_hash::FxHashMap;
 
-use super::clock::{self, Drift, LATE, missing};
+use super::clock::{self, Clock, LATE, missing};
 use super::{Calls, Function, Told, parts};
+use crate::doubt::Doubt;
 use crate::error::{ReadError, shown};
 use crate::names::{Alias, Role, Stands, Word};
 use crate::progress::Watch;
-use crate::schema::{Entry, Field, Reader, Schema};
-use crate::time::{self, Time};
+use crate::schema::{Entry, Field, Reader};
 use crate::value::{Value, folded};
 
-/// The calls in a table that was read from files of these `names`. Those of several files are
-/// always ordered by their times.
-pub(crate) fn read(
-    schema: &Schema,
-    by_time: bool,
-    names: &[String],
-    watch: &mut Watch,
-) -> Result<Calls, ReadError> {
-    let table = &schema.table;
-    let by_time = by_time || names.len() > 1 || schema.has_records;
-    let is_named = |row| {
-        table
-            .surest(Role::Process)
-            .is_some_and(|at| table.get(row, at).is_some())
-    };
+/// Fills `file` with the calls of its schema's table.
+pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError> {
+    let (schema, table) = (file.schema, &file.schema.table);
+    let (mut reader, mut rows) = (Reader::new(schema), Vec::from_iter(&table.rows));
+    if file.by_time && !schema.has_records {
+        rows = clock::sorted(rows, &mut reader, watch)?;
+    }
+    let process = table.surest(Role::Process);
+    let is_named = |row: &&_| process.is_some_and(|at| table.get(row, at).is_some());
     let mut pairing = Pairing {
-        schema,
-        names,
-        by_time,
-        // Jepsen numbers its events in the order in which they happened.
-        has_times: by_time || !(schema.is_indexed && schema.is_jepsens && table.is_edn()),
-        pairs_by_id: schema.has(Role::Id) && !table.rows.iter().all(is_named),
-        calls: Calls::default(),
+        pairs_by_id: schema.has(Role::Id) && !rows.iter().all(is_named),
+        clock: Clock::new(file),
+        file,
         functions: FxHashMap::default(),
         processes: FxHashMap::default(),
         open: FxHashMap::default(),
-        times: Vec::new(),
-        drift: Drift::default(),
     };
-    let (mut reader, mut rows) = (Reader::new(schema), Vec::from_iter(&table.rows));
-    if by_time && !schema.has_records {
-        let mut timed = Vec::with_capacity(rows.len());
-        for (step, row) in (1..).zip(rows) {
-            watch.reading(step)?;
-            let time = reader.read(row).and_then(|entry| {
-                let field = clock::of_event(&entry, entry.word == Some(Word::Invoke));
-                clock::stamp(field.ok_or_else(|| missing("event", "time"))?)
-            });
-            timed.push((time.map_err(|cause| ReadError::at(row.line, cause))?, row));
-        }
-        timed.sort_by_key(|(time, _)| *time);
-        rows = timed.into_iter().map(|(_, row)| row).collect();
-    }
     for (step, row) in (1..).zip(rows) {
         watch.reading(step)?;
-        let added = reader.read(row).and_then(|entry| {
-            if schema.has_records {
-                pairing.record(&entry)
-            } else {
-                pairing.event(&entry, step as u64)
-            }
+        let added = reader.read(row).and_then(|entry| match schema.has_records {
+            true => pairing.record(&entry),
+            false => pairing.event(&entry, step as u64),
         });
         added.map_err(|cause| ReadError::at(row.line, cause))?;
     }
-    pairing.finish()
+    pairing.clock.finish(file)
 }
 
-/// A file, and a process unless only ids pair the events.
-type Owner = (u32, Option<usize>);
+/// A file, a process unless only ids pair the events, and an id.
+type Ticket<'t> = (u32, Option<usize>, &'t Value);
 
-struct Pairing<'t> {
-    schema: &'t Schema<'t>,
-    names: &'t [String],
-    by_time: bool,
-    /// Whether every event so far had a timestamp that counts.
-    has_times: bool,
+struct Pairing<'f, 't> {
+    file: &'f mut Calls<'t>,
+    clock: Clock,
     /// Whether only their `id` pairs the events.
     pairs_by_id: bool,
-    calls: Calls,
     functions: FxHashMap<&'t Value, usize>,
     /// By file and name.
     processes: FxHashMap<(u32, &'t Value), usize>,
-    /// By owner and id: a call that awaits its completion, and a stray field of its invocation.
-    open: FxHashMap<(Owner, &'t Value), (usize, &'t Value)>,
-    /// The two timestamps of each call.
-    times: Vec<[Time; 2]>,
-    drift: Drift,
+    /// The calls that await their completions, each with a stray field of its invocation.
+    open: FxHashMap<Ticket<'t>, (usize, &'t Value)>,
 }
 
-impl<'t> Pairing<'t> {
+/// Whether this is more than what a call with no answer leaves in its result.
+fn is_answer(value: &Value) -> bool {
+    !value.is_zero() && value.flag() != Some(false)
+}
+
+impl<'t> Pairing<'_, 't> {
     fn record(&mut self, entry: &Entry<'t>) -> Result<(), String> {
         let (called, ended) = clock::of_record(entry)?;
-        let process = self.process(entry, entry.value(Role::Process));
+        self.clock.times.push([called, ended.unwrap_or(LATE)]);
+        let (index, process) = (self.file.told.len(), self.process(entry));
         let value = self.start(entry, process, 0)?;
         // A call with an answer did return, even if nobody noted when.
-        let is_answer = |field: Field| !field.value.is_zero() && field.value.flag() != Some(false);
-        let has_answer = entry.given(Role::Result).or(value).is_some_and(is_answer);
+        let result = entry.given(Role::Result).or(value);
+        let has_ended = ended.is_some() || result.is_some_and(|it| is_answer(it.value));
         let word = match entry.word {
-            None | Some(Word::Return) if ended.is_none() && !has_answer => Word::Invoke,
+            None | Some(Word::Return) if !has_ended => Word::Invoke,
             word => word.unwrap_or(Word::Return),
         };
-        let index = self.calls.told.len() - 1;
-        self.complete(index, entry, word, value, &Value::Nil)?;
-        self.times.push([called, ended.unwrap_or(LATE)]);
-        Ok(())
+        self.complete(index, entry, word, value)
     }
 
     fn event(&mut self, entry: &Entry<'t>, tick: u64) -> Result<(), String> {
-        let Some(word) = entry.word else {
-            return Err(missing("event", "type")
-                + "; a record of a whole operation has `call` and `return` times");
-        };
+        let hint = "; a record of a whole operation has `call` and `return` times";
+        let word = entry.word.ok_or_else(|| missing("event", "type") + hint)?;
         let (name, id) = (entry.value(Role::Process), entry.value(Role::Id));
-        let process = self.process(entry, name);
-        let owner = (entry.line.file, (!self.pairs_by_id).then_some(process));
-        let time = clock::of_event(entry, word == Word::Invoke).filter(|_| self.has_times);
-        let time = time.and_then(|field| time::parse(field.value));
+        let process = self.process(entry);
+        let ticket = (entry.line.file, (!self.pairs_by_id).then_some(process), id);
         let who = || match name {
             Value::Nil => "an event with no `process` (see --alias NAME=process)".to_owned(),
             _ => format!("process {}", shown(name.plain())),
         };
         if word == Word::Invoke {
-            let call = (self.calls.told.len(), entry.value(Role::Stray));
-            if let Some((open, _)) = self.open.insert((owner, id), call) {
-                let line = self.calls.told[open].lines[0];
-
+            let call = (self.file.told.len(), entry.value(Role::Stray));
+            if let Some((open, _)) = self.open.insert(ticket, call) {
+                let (who, line) = (who(), self.file.told[open].lines[0]);
                 return Err(format!(
-                    "{} invokes again while its invocation on line {line} is still open",
-                    who()
+                    "{who} invokes while its call on line {line} is still open"
                 ));
             }
-            if let Some(value) = self.start(entry, process, tick)? {
-                let name = value.column.name();
-                return Err(format!(
-                    "`{name}` and another field could both be the argument; --alias {name}=ignored settles it"
-                ));
-            }
-            self.has_times &= time.is_some();
-            self.times.extend(time.map(|time| [time; 2]));
-            time.inspect(|&time| self.drift.see(time, entry.line, true));
-            return Ok(());
+            self.clock.start(entry);
+            let other = self.start(entry, process, tick)?;
+            let own = entry.given(Role::Argument).or(entry.given(Role::Amount));
+            let clash = other.map(|other| own.unwrap_or(other).differs(other, "argument"));
+            return clash.map_or(Ok(()), Err);
         }
-        let Some((index, stray)) = self.open.remove(&(owner, id)) else {
-            let hint = match (name, word) {
-                // A note by a process that is no client.
-                (_, Word::Info) if id.is_nil() && !name.is_numbered() => return Ok(()),
-                (Value::Nil | Value::Int(0..), _) => {
-                    "the check needs to know when each call began".to_owned()
-                }
-                _ => format!(
-                    "if it is no client, use --alias {}=nemesis",
-                    shown(name.plain())
-                ),
+        let Some((index, known)) = self.open.remove(&ticket) else {
+            let hint = match name {
+                Value::Int(0..) => "the check needs to know when each call began".to_owned(),
+                // A note by a process that is no client. To skip it cannot hide a violation.
+                _ if word == Word::Info && id.is_nil() => return Ok(()),
+                Value::Nil => "the check needs to know when each call began".to_owned(),
+                _ => format!("for no client, use --alias {}=nemesis", shown(name.plain())),
             };
             let cause = format!("{} has none open; {hint}", who());
             return Err(format!("a completion without an invocation: {cause}"));
         };
-        let (f, invoked) = (entry.value(Role::F), self.calls.told[index].lines[0]);
-        if !f.is_nil() && self.function(f)? != self.calls.told[index].f {
-            let called = &self.calls.functions[self.calls.told[index].f].spelled;
+        let f = entry.given(Role::F).map(|f| self.function(f.value));
+        let (f, place) = (f.transpose()?, self.place(entry));
+        let told = &mut self.file.told[index];
+        let (function, line) = (&mut self.file.functions[told.f], told.lines[0]);
+        if f.is_some_and(|f| f != told.f) {
+            let (who, called) = (who(), &function.spelled);
             return Err(format!(
-                "{} completes `{}`, but invoked `{called}` on line {invoked}",
-                who(),
-                shown(f.plain())
+                "{who} ends another `f`, but invoked `{called}` on line {line}"
             ));
         }
-        let told = &mut self.calls.told[index];
-        for (role, known) in [(Role::Key, &mut told.key), (Role::Object, &mut told.object)] {
-            match entry
-                .given(role)
-                .map(|field| (field, parts::label(field.value)))
-            {
-                Some((_, given)) if known.is_nil() => *known = given,
-                Some((field, given)) if given != *known => {
-                    return Err(field.is_not(&format!("{}, as on line {invoked}", shown(known))));
+        let given = [entry.given(Role::Key), entry.given(Role::Object), place];
+        let names = [&mut told.key, &mut told.object, &mut told.labels[0]];
+        for (field, name) in given.into_iter().zip(names) {
+            match field {
+                Some(field) if name.is_nil() => *name = field.value,
+                Some(field) if field.value != *name => {
+                    return Err(field.is_not(&format!("{}, as on line {line}", shown(name))));
                 }
                 _ => {}
             }
         }
-        told.ticks[1] = tick;
-        self.complete(index, entry, word, entry.field(Role::Value), stray)?;
-        let has_succeeded = self.calls.told[index].has_succeeded();
-        self.has_times &= time.is_some() || !has_succeeded;
-        if let Some(time) = time.filter(|_| self.has_times) {
-            self.times[index][1] = time.max(self.times[index][0]);
-            has_succeeded.then(|| self.drift.see(time, entry.line, false));
+        let stray = entry.field(Role::Stray).filter(|it| it.value != known);
+        if let Some(stray) = stray.filter(|_| word.is_success()) {
+            function.strays[1].get_or_insert_with(|| stray.column.name());
         }
+        told.ticks[1] = tick;
+        self.complete(index, entry, word, entry.field(Role::Value))?;
+        let is_success = self.file.told[index].word.is_success();
+        self.clock.end(index, entry, is_success);
         Ok(())
     }
 
+    /// The field that may name the entry's object, under the reading in which it does.
+    fn place(&self, entry: &Entry<'t>) -> Option<Field<'t>> {
+        entry.given(Role::Place).filter(|field| {
+            let explain = || {
+                let name = field.column.name();
+                let hint = format!("use --alias {name}=object or --alias {name}=ignored");
+                format!("`{name}` may name the object; {hint}")
+            };
+            (self.file.doubts).takes_other(Doubt::Object, entry.line, explain)
+        })
+    }
+
     /// Adds the call that `entry` makes, with no outcome yet. Returns a `value` that is not its argument.
-    fn start(
-        &mut self,
-        entry: &Entry<'t>,
-        process: usize,
-        tick: u64,
-    ) -> Result<Option<Field<'t>>, String> {
+    fn start(&mut self, entry: &Entry<'t>, process: usize, tick: u64) -> parts::Other<'t> {
         // Elle has no use for `f`, and its histories often lack it.
         let is_transaction = |steps: &[Value]| steps.iter().all(|step| step.items().is_some());
         let f = entry.value(Role::F);
         if f.is_nil() && !entry.value(Role::Value).items().is_some_and(is_transaction) {
             return Err(missing("entry", "f"));
         }
-        let f = self.function(f)?;
-        let function = &mut self.calls.functions[f];
-        if let (None, Some(stray)) = (&function.strays[0], entry.field(Role::Stray)) {
-            function.strays[0] = Some(stray.column.name());
+        let (f, place) = (self.function(f)?, self.place(entry));
+        let function = &mut self.file.functions[f];
+        if let Some(stray) = entry.field(Role::Stray) {
+            function.strays[0].get_or_insert_with(|| stray.column.name());
         }
-        let (argument, in_value, other) = parts::argument(entry, function)?;
-        self.calls.told.push(Told {
+        let mut told = Told {
             process,
             f,
-            key: parts::label(entry.value(Role::Key)),
-            object: parts::label(entry.value(Role::Object)),
-            argument,
+            key: entry.value(Role::Key),
+            object: entry.value(Role::Object),
+            labels: [place.map_or(&Value::Nil, |it| it.value), &Value::Nil],
+            argument: None,
             result: None,
-            in_value: [in_value, false],
+            in_value: [false; 2],
             word: Word::Invoke,
+            is_guess: false,
             flags: [None; 3],
             lines: [entry.line; 2],
             ticks: [tick; 2],
-        });
-        Ok(other)
+        };
+        let other = parts::set_argument(&mut told, entry, function);
+        self.file.told.push(told);
+        other
     }
 
-    /// Gives a call its outcome. `known` is the value of a stray field of its invocation.
+    /// Gives a call its outcome.
     fn complete(
         &mut self,
         index: usize,
-        entry: &Entry,
+        entry: &Entry<'t>,
         word: Word,
-        value: Option<Field>,
-        known: &Value,
+        value: Option<Field<'t>>,
     ) -> Result<(), String> {
-        let told = &mut self.calls.told[index];
-        (told.lines[1], told.word) = (entry.line, word);
-        if !told.has_succeeded() {
+        let (schema, told) = (self.file.schema, &mut self.file.told[index]);
+        (told.lines[1], told.word, told.is_guess) = (entry.line, word, word == Word::Invoke);
+        if !word.is_success() && !entry.is_in_error {
             return Ok(());
         }
-        (told.result, told.in_value[1]) = parts::result(entry, value, told.argument.as_ref())?;
-        told.flags = [
-            entry.flag(Role::Found)?,
-            entry.flag(Role::Applied)?,
-            entry.flag(Role::Ok)?,
-        ];
-        if let Some(stray) = entry
-            .field(Role::Stray)
-            .filter(|stray| stray.value != known)
+        parts::set_result(told, entry, value)?;
+        let roles = [Role::Found, Role::Applied, Role::Ok];
+        if word.is_success() {
+            for (flag, role) in told.flags.iter_mut().zip(roles) {
+                *flag = entry.flag(role)?;
+            }
+            return Ok(());
+        }
+        // An error leaves the outcome open. But the strictest reading must agree.
+        let result = told.result.filter(|it| is_answer(it) && !told.is_echo());
+        let may_be_result = schema.has_records && told.in_value[0] && is_answer(told.argument());
+        let strictest = match word {
+            _ if result.is_some_and(|it| Word::of(it, &[]).is_none()) => Word::Ok,
+            Word::Strange if may_be_result => Word::Refused,
+            Word::Strange => Word::Missing,
+            _ if may_be_result && !schema.has(Role::Result) => Word::Invoke,
+            _ => word,
+        };
+        let explain = || {
+            let error = entry.given(Role::Error);
+            let name = error.map_or(schema.name(Role::Type), |it| it.column.name());
+            let text = error.map_or("error".into(), |it| shown(it.value.plain()));
+            let alias = format!("--alias '{}", text.replace(['…', '\''], ""));
+            let hint = format!("use {alias}=info' if none came, or else =missing, =fail or =ok");
+            format!("the call may have had an answer in spite of its `{name}`; {hint}")
+        };
+        if strictest != word && (self.file.doubts).takes_other(Doubt::Answered, entry.line, explain)
         {
-            self.calls.functions[told.f].strays[1].get_or_insert_with(|| stray.column.name());
+            (told.word, told.is_guess) = (strictest, true);
+            told.flags = roles.map(|role| entry.field(role).map(|_| strictest == Word::Ok));
+        } else {
+            told.result = None;
         }
         Ok(())
     }
@@ -264,145 +243,36 @@ impl<'t> Pairing<'t> {
         } else if f.members().is_some() || f.entries().is_some() {
             return Err(format!("`f` {}", f.is_not("a name")));
         }
-        let aliased = Alias::all(self.schema.table.aliases, f).find_map(|meaning| match meaning {
-            Stands::Function(name) => Some(name.into()),
-            _ => None,
-        });
-        let spelled = aliased.unwrap_or_else(|| if f.is_nil() { "txn".into() } else { f.plain() });
-        let (name, functions) = (folded(&spelled), &mut self.calls.functions);
-        // No model has a hundred names, so a file with more is refused anyway.
-        let same = functions.iter().take(100).position(|f| f.name == name);
-        let number = same.unwrap_or(functions.len());
-        if same.is_none() {
-            let spelled = shown(spelled);
-            functions.push(Function {
-                spelled,
-                name,
-                ..Function::default()
-            });
+        let mut spelled = if f.is_nil() { "txn".into() } else { f.plain() };
+        for meaning in Alias::all(&self.file.schema.table.aliases, f) {
+            if let Stands::Function(name) = meaning {
+                spelled = name.into();
+            }
         }
+        let (mut new, all) = (Function::default(), &mut self.file.functions);
+        (new.name, new.spelled) = (folded(&spelled), shown(spelled));
+        // No model has a hundred names, so a file with more is refused anyway.
+        let same = all.iter().take(100).position(|f| f.name == new.name);
+        let number = same.unwrap_or(all.len());
+        all.extend(same.is_none().then_some(new));
         self.functions.insert(f, number);
         Ok(number)
     }
 
-    /// The number of a process. Those of different files are different.
-    fn process(&mut self, entry: &Entry, name: &'t Value) -> usize {
-        let (file, next) = (entry.line.file, self.calls.processes.len());
-        let number = *self.processes.entry((file, name)).or_insert(next);
-        if number == next {
-            let (own, file) = (shown(name.plain()), &self.names[file as usize]);
-            self.calls.processes.push(match (name, self.names.len()) {
-                (Value::Nil, 1) => (Value::Nil, "?".to_owned()),
-                (_, 1) => (name.clone(), own),
+    /// The number of the entry's process. Those of different files are different.
+    fn process(&mut self, entry: &Entry<'t>) -> usize {
+        let (name, file) = (entry.value(Role::Process), entry.line.file);
+        let (files, all) = (&self.file.schema.table.files, &mut self.file.processes);
+        *self.processes.entry((file, name)).or_insert_with(|| {
+            let (own, file) = (shown(name.plain()), &files[file as usize]);
+            all.push(match (name, files.len()) {
+                (Value::Nil, 1) => (name, "?".to_owned()),
+                (_, 1) => (name, own),
                 // Each of several files is one client's.
-                (Value::Nil, _) => (Value::Int(0), file.clone()),
-                _ => (name.clone(), format!("{own} of {file}")),
+                (Value::Nil, _) => (&Value::Int(0), file.clone()),
+                _ => (name, format!("{own} of {file}")),
             });
-        }
-        number
-    }
-
-    fn finish(self) -> Result<Calls, ReadError> {
-        let (schema, table, mut calls) = (self.schema, &self.schema.table, self.calls);
-        let is_unset =
-            |end: usize| self.times.len() > 1 && self.times.iter().all(|times| times[end] == 0);
-        if schema.has_records
-            && calls.told.len() > 1
-            && !schema.has(Role::End)
-            && !schema.has(Role::Duration)
-        {
-            return Err(ReadError::at(
-                calls.told[0].lines[0],
-                missing("record", "return"),
-            ));
-        } else if self.by_time && is_unset(0) && is_unset(1) {
-            return Err(ReadError::at(
-                calls.told[0].lines[0],
-                "every timestamp is 0, so nothing orders the operations",
-            ));
-        }
-        let is_jitter = !self.drift.is_gross && schema.is_jepsens;
-        if self.by_time {
-            let ticks = clock::ticks(&self.times);
-            calls
-                .told
-                .iter_mut()
-                .zip(ticks)
-                .for_each(|(told, ticks)| told.ticks = ticks);
-            // One process's calls must stand in its own order.
-            let place = |told: &Told| {
-                [
-                    told.ticks[0],
-                    if told.has_succeeded() {
-                        told.ticks[1]
-                    } else {
-                        u64::MAX
-                    },
-                ]
-            };
-            if schema.has_records && !calls.told.is_sorted_by_key(place) {
-                calls.told.sort_by_cached_key(place);
-            }
-        } else if let Some(lines) = self
-            .drift
-            .contradiction
-            .filter(|_| self.has_times && !is_jitter)
-        {
-            calls.timed = Some((lines, clock::ticks(&self.times)));
-        }
-        let ((fields, ignored), syntax) = (schema.summary(), table.syntaxes.join(" and "));
-        let entries = if schema.has_records {
-            "records"
-        } else {
-            "events"
-        };
-        let order = if self.by_time {
-            "by their times"
-        } else {
-            "in the file's order"
-        };
-        let form = if fields.is_empty() {
-            String::new()
-        } else {
-            format!("{syntax} {entries}, {order}")
-        };
-        let mut errors = calls.told.iter().filter(|told| told.word == Word::Error);
-        let notes = errors.next().map(|first| {
-            let count = counted(1 + errors.count(), "call");
-            format!(
-                "{count} with an error, as on line {}, may or may not have taken effect",
-                first.lines[1]
-            )
-        });
-        let has_status = schema.has_records && schema.has(Role::Type);
-        let first = |role| table.surest(role).map(|at| &table.columns[at]);
-        Ok(Calls {
-            reading: Reading {
-                form,
-                fields,
-                ignored,
-                notes: Vec::from_iter(notes),
-            },
-            aliases: table.aliases.to_vec(),
-            skipped: table.skipped.0,
-            initial: table.initial.clone(),
-            has_records: schema.has_records,
-            is_csv: table.syntaxes.contains(&"CSV"),
-            is_edn: table.is_edn(),
-            is_jepsens: schema.is_jepsens,
-            has_structs: table.columns.iter().any(|column| {
-                column.parent.is_some()
-                    && matches!(
-                        column.role(),
-                        Role::Result | Role::Value | Role::Ok | Role::Found
-                    )
-            }),
-            ok_field: first(Role::Ok)
-                .map(|column| column.name())
-                .unwrap_or_default(),
-            is_ok_in_doubt: !(schema.has(Role::Error) || schema.has(Role::TimedOut) || has_status),
-            object_field: first(Role::Object).map(|column| (column.name(), column.is_aliased())),
-            ..calls
+            all.len() - 1
         })
     }
 }

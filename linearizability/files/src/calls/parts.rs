@@ -1,118 +1,135 @@
-//! Puts an entry's argument and result together from its fields.
+//! Puts a call's argument and result together from its fields, and takes its key out of them.
 
-use super::{CAS, Function};
+use std::borrow::Cow;
+use std::mem::replace;
+
+use super::{CAS, Calls, Function, Told};
+use crate::error::ReadError;
 use crate::names::Role;
+use crate::options::ModelName;
 use crate::schema::{Entry, Field};
 use crate::value::{Value, folded};
 
-/// A cell that names something is its text: the keys `1.10` and `1.1` differ.
-pub(super) fn label(value: &Value) -> Value {
-    match value {
-        Value::Written(cell) => Value::Text(cell.0.clone()),
-        _ => value.clone(),
-    }
-}
+/// Beside an argument in a field of its own, a record's `value` is what came out.
+pub(super) type Other<'t> = Result<Option<Field<'t>>, String>;
 
-/// What an invocation or a record passes, and whether that stood in `value`. Beside an argument
-/// in a field of its own, a record's `value` is what came out, and is returned as well.
-pub(super) fn argument<'t>(
-    entry: &Entry<'t>,
-    f: &Function,
-) -> Result<(Option<Value>, bool, Option<Field<'t>>), String> {
-    let has_parts = entry.field(Role::From).or(entry.field(Role::To)).is_some();
+/// Gives `told` what an invocation or a record passes.
+pub(super) fn set_argument<'t>(told: &mut Told<'t>, entry: &Entry<'t>, f: &Function) -> Other<'t> {
     let is_set = |field: &Field| !field.value.is_zero();
-    let own = match (entry.given(Role::Argument), entry.given(Role::Amount)) {
-        (Some(input), Some(amount))
-            if is_set(&input) && is_set(&amount) && input.value != amount.value =>
-        {
-            return Err(input.differs(amount, "argument"));
-        }
-        (input, amount) => amount.filter(is_set).or(input).or(amount),
-    };
-    let other = entry
-        .given(Role::Value)
-        .filter(|value| own.is_some_and(|own| own.value != value.value));
-    let field = own
-        .or(entry.field(Role::Value))
-        .or(entry.field(Role::Argument));
-    let in_value = field.is_some_and(|field| field.column.role() == Role::Value);
+    let [input, amount] = [Role::Argument, Role::Amount].map(|role| entry.given(role));
+    if let Some((input, amount)) = input.filter(is_set).zip(amount.filter(is_set))
+        && input.value != amount.value
+    {
+        return Err(input.differs(amount, "argument"));
+    }
+    let (own, value) = (
+        amount.filter(is_set).or(input).or(amount),
+        entry.field(Role::Value),
+    );
+    let beside =
+        |own: Option<Field>| value.filter(|it| own.is_some_and(|own| own.value != it.value));
+    let mut other = beside(own).filter(|it| !it.value.is_nil());
+    let field = own.or(value).or(entry.field(Role::Argument));
+    let in_value = own.is_none() && value.is_some();
     let whole = field.and_then(|field| match field.value.items() {
         // A list of all the arguments, as in `"args": [5]`.
-        Some(items @ ([] | [_]))
-            if !in_value
-                && field.column.path.ends_with('s')
-                && items.iter().all(|item| item.items().is_none()) =>
-        {
-            items.first()
-        }
+        Some(items @ ([] | [_])) if !in_value && field.column.path.ends_with('s') => items
+            .first()
+            .map(|only| only.items().map_or(only, |_| field.value)),
         _ => Some(field.value),
     });
-    if !has_parts
-        || whole.is_some_and(|whole| whole.items().is_some() || whole.entries().is_some())
-            && entry.given(Role::From).is_none()
+    (told.argument, told.in_value[0]) = (whole.map(Cow::Borrowed), in_value);
+    let (from, to) = (entry.given(Role::From), entry.given(Role::To));
+    let is_compound = whole.is_some_and(|it| it.items().is_some() || it.entries().is_some());
+    if entry.field(Role::From).or(entry.field(Role::To)).is_none() || is_compound && from.is_none()
     {
-        return Ok((whole.cloned(), in_value, other));
+        return Ok(other);
     }
-    let (from, to) = (entry.value(Role::From).clone(), entry.given(Role::To));
+    let (first, second) = (entry.value(Role::From), entry.value(Role::To));
+    let whole = whole.unwrap_or(&Value::Nil);
+    let list = |parts: &[&Value]| Value::List(parts.iter().copied().cloned().collect());
+    let is_numbered = from.is_some_and(|it| folded(&it.column.path).ends_with("arg1"));
+    // A struct with these fields serves every function, and the others leave them zero.
+    let is_second = |to: &Field| is_set(to) && !whole.is_nil() && whole != to.value;
     let argument = if CAS.contains(&&*f.name) {
-        let new = to.map(|to| to.value).or(whole).cloned().unwrap_or_default();
         // Beside both parts, a `value` can only be what the call found.
-        let other = other.or(entry
-            .given(Role::Value)
-            .filter(|value| to.is_some_and(|to| to.value != value.value) && is_set(value)));
-        return Ok((Some(Value::List([from, new].into())), false, other));
+        other = other.or(beside(to).filter(is_set));
+        list(&[first, to.map_or(whole, |to| to.value)])
     } else if f.name == "transfer" {
-        let amount = whole.cloned().unwrap_or_default();
-        Value::List([label(&from), label(entry.value(Role::To)), amount].into())
+        list(&[first, second, whole])
+    } else if whole.is_nil() && is_numbered && second.is_zero() {
+        first.clone()
+    } else if whole.is_nil() && (is_numbered || f.name.contains("range")) {
+        list(&[first, second])
+    } else if let Some(extra) = from.filter(is_set).or(to.filter(is_second)) {
+        let (name, f) = (extra.column.name(), &f.spelled);
+        let hint = format!("use --alias {f}=cas if it is one, or --alias {name}=ignored");
+        return Err(format!("`{f}` has no use for `{name}`; {hint}"));
+    } else if whole.is_nil() && to.is_some() {
+        second.clone()
     } else {
-        // A struct with these fields serves every function, and the others leave them zero.
-        let is_first = |from: &Field| folded(&from.column.path).ends_with("arg1");
-        match (
-            entry.given(Role::From),
-            to.filter(is_set),
-            whole.filter(|whole| !whole.is_nil()),
-        ) {
-            (Some(first), None, None) if is_first(&first) => from,
-            (Some(first), Some(second), None) if is_first(&first) || f.name.contains("range") => {
-                Value::List([from, second.value.clone()].into())
-            }
-            (Some(extra), ..) | (_, Some(extra), Some(_))
-                if is_set(&extra)
-                    && whole.is_none_or(|whole| {
-                        extra.column.role() == Role::From || whole != extra.value
-                    }) =>
-            {
-                let (name, f) = (extra.column.name(), &f.spelled);
-                return Err(format!(
-                    "`{f}` has no use for `{name}`; if it is a compare-and-set, use \
-                     --alias {f}=cas, and otherwise --alias {name}=ignored"
-                ));
-            }
-            (_, _, None) if let Some(to) = to => to.value.clone(),
-            _ => return Ok((whole.cloned(), in_value, other)),
-        }
+        return Ok(other);
     };
-    Ok((Some(argument), false, other))
+    (told.argument, told.in_value[0]) = (Some(Cow::Owned(argument)), false);
+    Ok(other)
 }
 
-/// What a completion or a record returns, and whether that stood in `value`.
-pub(super) fn result(
-    entry: &Entry,
-    value: Option<Field>,
-    argument: Option<&Value>,
-) -> Result<(Option<Value>, bool), String> {
-    let own = entry.field(Role::Result);
-    let field = match (value.filter(|value| !value.value.is_nil()), own) {
-        (Some(value), Some(own))
-            if !own.value.is_nil() && own.value != value.value && Some(value.value) != argument =>
-        {
-            return Err(value.differs(own, "result"));
+/// Gives `told` what a completion or a record returns, in its result or else in `value`.
+pub(super) fn set_result<'t>(
+    told: &mut Told<'t>,
+    entry: &Entry<'t>,
+    value: Option<Field<'t>>,
+) -> Result<(), String> {
+    let (own, given) = (
+        entry.given(Role::Result),
+        value.filter(|it| !it.value.is_nil()),
+    );
+    if let Some((own, value)) = own.zip(given)
+        && ![own.value, told.argument()].contains(&value.value)
+    {
+        return Err(value.differs(own, "result"));
+    }
+    let field = own.or(given).or(entry.field(Role::Result)).or(value);
+    told.result = field.map(|field| field.value);
+    told.in_value[1] = field.is_some_and(|field| field.column.role() == Role::Value);
+    Ok(())
+}
+
+/// Makes each call's key a label of its object, from its own field or from values `[key value]`.
+pub(super) fn split_keys(file: &mut Calls) -> Result<(), ReadError> {
+    let (schema, is_kv) = (file.schema, file.options.model == ModelName::Kv);
+    // A table leaves the cell of the empty key empty.
+    let has_cell = is_kv && schema.table.is_csv() && schema.has(Role::Key);
+    for told in &mut file.told {
+        if !told.object.is_nil() || !told.key.is_nil() || has_cell {
+            if is_kv || told.object.is_nil() {
+                told.labels[1] = replace(&mut told.key, &Value::Nil);
+            }
+            continue;
         }
-        (Some(value), own) if own.is_none_or(|own| own.value.is_nil()) => Some(value),
-        _ => own.or(value),
-    };
-    Ok((
-        field.map(|field| field.value.clone()),
-        field.is_some_and(|field| field.column.role() == Role::Value),
-    ))
+        let (f, lines) = (&file.functions[told.f], told.lines);
+        let wanted = "a pair [key value] where there is no `key` field";
+        let wrong = |given: &Value| f.wrong(lines, 0, &given.is_not(wanted));
+        let Some(Cow::Borrowed(given)) = told.argument else {
+            return Err(wrong(told.argument()));
+        };
+        let may_be_result = schema.has_records && told.in_value[0];
+        (told.labels[1], told.argument) = match given.items() {
+            Some([key, argument]) => (key, Some(Cow::Borrowed(argument))),
+            Some([key, pair @ ..]) if is_kv && pair.len() == 2 => {
+                (key, Some(Cow::Owned(Value::List(pair.into()))))
+            }
+            Some([key]) if is_kv => (key, None),
+            None if is_kv && !given.is_nil() && !may_be_result => (given, None),
+            _ => return Err(wrong(given)),
+        };
+        match told.result.and_then(Value::items) {
+            Some([key, result]) if key == told.labels[1] => told.result = Some(result),
+            Some([other, _]) if told.in_value[1] => {
+                return Err(f.wrong(lines, 1, &other.is_not("for the key of its invocation")));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
 }

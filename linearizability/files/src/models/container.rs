@@ -1,10 +1,12 @@
 //! The `queue`, `stack` and `priority-queue` models.
 
-use std::fmt::{self, Display};
+use std::fmt::{self, Display, Write};
+
+use itertools::Itertools;
 
 use super::{FALSE_OR_TRUE, FileModel, reply_words};
 use crate::calls::{Call, Unfit};
-use crate::value::{Value, sequence};
+use crate::value::Value;
 use augtree_checker::Model;
 use augtree_checker::sequential::{ContainerOp, PriorityQueue, Queue, Reply, Stack};
 
@@ -15,7 +17,8 @@ pub(crate) trait Container:
     /// What it holds.
     type Item: Display + PartialEq + Send + Sync;
     /// The names of a push and of a pop, the usual one first.
-    const NAMES: [&'static [&'static str]; 2];
+    const PUSH: &str;
+    const POP: &str;
 
     /// A file's value as an item.
     fn item(value: &Value) -> Result<Self::Item, String>;
@@ -26,12 +29,8 @@ pub(crate) trait Container:
 
 impl Container for Queue<Value> {
     type Item = Value;
-    const NAMES: [&'static [&'static str]; 2] = [
-        &["enqueue", "enq", "push", "pushback", "offer", "put", "send"],
-        &[
-            "dequeue", "deq", "pop", "popfront", "poll", "take", "recv", "receive",
-        ],
-    ];
+    const PUSH: &str = "enqueue enq push pushback offer put send";
+    const POP: &str = "dequeue deq pop popfront poll take recv receive";
 
     fn item(value: &Value) -> Result<Value, String> {
         Ok(value.clone())
@@ -44,7 +43,8 @@ impl Container for Queue<Value> {
 
 impl Container for Stack<Value> {
     type Item = Value;
-    const NAMES: [&'static [&'static str]; 2] = [&["push"], &["pop"]];
+    const PUSH: &str = "push";
+    const POP: &str = "pop";
 
     fn item(value: &Value) -> Result<Value, String> {
         Ok(value.clone())
@@ -72,19 +72,8 @@ impl Display for Ranked {
 
 impl Container for PriorityQueue<Ranked> {
     type Item = Ranked;
-    const NAMES: [&'static [&'static str]; 2] = [
-        &["insert", "push", "add", "offer", "enqueue", "put"],
-        &[
-            "poll",
-            "pop",
-            "dequeue",
-            "take",
-            "popmin",
-            "deletemin",
-            "removemin",
-            "extractmin",
-        ],
-    ];
+    const PUSH: &str = "insert push add offer enqueue put";
+    const POP: &str = "poll pop dequeue take popmin deletemin removemin extractmin";
 
     fn item(value: &Value) -> Result<Ranked, String> {
         let number = match value {
@@ -94,10 +83,8 @@ impl Container for PriorityQueue<Ranked> {
             Value::Text(_) => Some(f64::INFINITY),
             _ => None,
         };
-        let bits = number
-            .ok_or_else(|| value.is_not("a number or a string"))?
-            .to_bits()
-            .cast_signed();
+        let number = number.ok_or_else(|| value.is_not("a number or a string"))?;
+        let bits = number.to_bits().cast_signed();
         Ok(Ranked {
             size: if bits < 0 { bits ^ i64::MAX } else { bits },
             value: value.clone(),
@@ -114,26 +101,26 @@ fn is_nothing(value: &Value) -> bool {
     *value == Value::Nil || matches!(value, Value::Word(word) if &**word == ":empty")
 }
 
+/// The first of some names.
+fn usual(names: &str) -> &str {
+    names.split(' ').next().unwrap_or(names)
+}
+
 impl<C: Container> FileModel for C {
     fn functions(&self) -> String {
-        format!(
-            "{}, {}, peek, len, is_empty",
-            C::NAMES[0][0],
-            C::NAMES[1][0]
-        )
+        format!("{}, {}, peek, len, is_empty", usual(C::PUSH), usual(C::POP))
     }
 
     fn invocation(&self, call: Call) -> Result<Option<Self::Op>, String> {
+        let is_in = |names: &str| names.split(' ').any(|name| name == call.name());
         let query = match call.name() {
-            name if C::NAMES[0].contains(&name) && is_nothing(call.given()?) => {
+            _ if is_in(C::PUSH) && is_nothing(call.given()?) => {
                 return Err(call
-                    .argument()
+                    .given()?
                     .is_not("an item that a pop could tell from none"));
             }
-            name if C::NAMES[0].contains(&name) => {
-                return Ok(Some(ContainerOp::Push(C::item(call.argument())?)));
-            }
-            name if C::NAMES[1].contains(&name) => ContainerOp::Pop,
+            _ if is_in(C::PUSH) => return Ok(Some(ContainerOp::Push(C::item(call.argument())?))),
+            _ if is_in(C::POP) => ContainerOp::Pop,
             "peek" | "top" | "front" => ContainerOp::Peek,
             "len" | "size" => ContainerOp::Len,
             "isempty" => ContainerOp::IsEmpty,
@@ -146,7 +133,7 @@ impl<C: Container> FileModel for C {
         Ok(match op {
             ContainerOp::Push(_) => call.done()?.into(),
             ContainerOp::Pop | ContainerOp::Peek => {
-                let item = Some(call.observed()?).filter(|value| !is_nothing(value));
+                let item = Some(call.item()?).filter(|value| !is_nothing(value));
                 item.map(C::item).transpose()?.into()
             }
             ContainerOp::Len => call.observed()?.count()?.into(),
@@ -154,21 +141,26 @@ impl<C: Container> FileModel for C {
         })
     }
 
-    fn state_words(&self) -> impl Display {
-        fmt::from_fn(|f| sequence(f, "[", self.items(), "], the next to leave first"))
+    fn takes_nothing(&self, op: &Self::Op) -> bool {
+        !matches!(op, ContainerOp::Push(_))
     }
 
-    fn op_words(&self, op: &Self::Op) -> impl Display {
-        fmt::from_fn(move |f| match op {
-            ContainerOp::Push(item) => write!(f, "{}({item})", C::NAMES[0][0]),
-            ContainerOp::Pop => write!(f, "{}()", C::NAMES[1][0]),
-            ContainerOp::Peek => f.write_str("peek()"),
-            ContainerOp::Len => f.write_str("len()"),
-            _ => f.write_str("is_empty()"),
-        })
+    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
+        let items = self.items().format(" ");
+        write!(out, "[{items}], the next to leave first")
     }
 
-    fn response_words(&self, response: &Self::Response) -> impl Display {
+    fn op_words(&self, op: &Self::Op) -> String {
+        match op {
+            ContainerOp::Push(item) => format!("{}({item})", usual(C::PUSH)),
+            ContainerOp::Pop => format!("{}()", usual(C::POP)),
+            ContainerOp::Peek => "peek()".into(),
+            ContainerOp::Len => "len()".into(),
+            _ => "is_empty()".into(),
+        }
+    }
+
+    fn response_words(&self, response: &Self::Response) -> String {
         reply_words(response, FALSE_OR_TRUE)
     }
 }

@@ -1,9 +1,9 @@
 //! The `counter` model.
 
-use std::fmt::{self, Display};
+use std::fmt::{self, Write};
 
 use augtree_checker::Model;
-use augtree_checker::outline::{Outline, Tally};
+use augtree_checker::outline::{Bearing, Outline, Tally};
 use augtree_checker::sequential::Reply;
 
 use super::FileModel;
@@ -58,6 +58,17 @@ impl Model for Counter {
         *op == CounterOp::Read
     }
 
+    fn bearings(&self, calls: &[(&CounterOp, Option<&Reply<i64>>)]) -> Option<Vec<Bearing>> {
+        let bearing = |call: &(&CounterOp, _)| match call.0 {
+            CounterOp::Read => Bearing::Other,
+            CounterOp::Add(_) => Bearing::Commutes,
+            CounterOp::Set(_) | CounterOp::FetchAdd(_) | CounterOp::AddAndGet(_) => {
+                Bearing::Settles
+            }
+        };
+        Some(calls.iter().map(bearing).collect())
+    }
+
     fn outline(&self, calls: &[(&CounterOp, Option<&Reply<i64>>)]) -> Option<Outline> {
         let tallies = calls.iter().map(|&(op, response)| {
             let count = match response {
@@ -65,24 +76,17 @@ impl Model for Counter {
                 Some(Reply::Empty) => Some(0),
                 _ => None,
             };
-            let (reads, adds) = match *op {
+            let mut tally = Tally::default();
+            (tally.reads, tally.adds) = match *op {
                 CounterOp::Set(_) => return None,
                 CounterOp::Read => (count, 0),
                 CounterOp::Add(amount) | CounterOp::FetchAdd(amount) => (count, amount),
-                CounterOp::AddAndGet(amount) => {
-                    (count.map(|count| count.wrapping_sub(amount)), amount)
-                }
+                CounterOp::AddAndGet(amount) => (count.map(|it| it.wrapping_sub(amount)), amount),
             };
-            Some(Tally {
-                reads,
-                adds,
-                ..Tally::default()
-            })
+            Some(tally)
         });
-        Some(Outline::Counter(
-            self.0.unwrap_or(0),
-            tallies.collect::<Option<_>>()?,
-        ))
+        let tallies = tallies.collect::<Option<_>>()?;
+        Some(Outline::Counter(self.0.unwrap_or(0), tallies))
     }
 }
 
@@ -122,43 +126,39 @@ impl FileModel for Counter {
             Value::Text(digits) if let Ok(count) = digits.parse() => Ok(Some(count)),
             _ => count.integer().map(Some),
         };
+        let is_number = call.result().integer().is_ok();
         Ok(match op {
             CounterOp::Read => count(call.observed()?)?.into(),
             CounterOp::FetchAdd(_) | CounterOp::AddAndGet(_) => count(call.returned()?)?.into(),
             // A number that happens to be the amount, or 0, may still be the count.
-            CounterOp::Add(_)
-                if call.result().integer().is_ok() && !call.is_echo() && !call.is_unset() =>
-            {
-                let (name, result) = (&call.f.spelled, call.result());
-                return Err(format!(
-                    "is {result}; if that is the count before or after, use \
-                     --alias {name}=fetch_add or --alias {name}=add_and_get"
-                )
-                .into());
+            CounterOp::Add(_) if is_number && !call.is_echo() && !call.is_unset() => {
+                let (f, result) = (&call.f.spelled, call.result());
+                let hint = format!("use --alias {f}=fetch_add or --alias {f}=add_and_get");
+                return Err(format!("is {result}; for the count before or after, {hint}").into());
             }
             CounterOp::Set(_) | CounterOp::Add(_) => call.done()?.into(),
         })
     }
 
-    fn state_words(&self) -> impl Display {
-        self.0.unwrap_or(0)
+    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
+        write!(out, "{}", self.0.unwrap_or(0))
     }
 
-    fn op_words(&self, op: &CounterOp) -> impl Display {
-        fmt::from_fn(move |f| match op {
-            CounterOp::Read => f.write_str("read()"),
-            CounterOp::Set(count) => write!(f, "set({count})"),
-            CounterOp::Add(amount) => write!(f, "add({amount})"),
-            CounterOp::FetchAdd(amount) => write!(f, "fetch_add({amount})"),
-            CounterOp::AddAndGet(amount) => write!(f, "add_and_get({amount})"),
-        })
+    fn op_words(&self, op: &CounterOp) -> String {
+        match op {
+            CounterOp::Read => "read()".into(),
+            CounterOp::Set(count) => format!("set({count})"),
+            CounterOp::Add(amount) => format!("add({amount})"),
+            CounterOp::FetchAdd(amount) => format!("fetch_add({amount})"),
+            CounterOp::AddAndGet(amount) => format!("add_and_get({amount})"),
+        }
     }
 
-    fn response_words(&self, response: &Reply<i64>) -> impl Display {
-        fmt::from_fn(move |f| match response {
-            Reply::Value(count) => count.fmt(f),
-            Reply::Empty => f.write_str("nil"),
-            _ => f.write_str("ok"),
-        })
+    fn response_words(&self, response: &Reply<i64>) -> String {
+        match response {
+            Reply::Value(count) => count.to_string(),
+            Reply::Empty => "nil".into(),
+            _ => "ok".into(),
+        }
     }
 }

@@ -1,25 +1,30 @@
 //! The `mutex` and `reentrant-mutex` models.
 
-use std::fmt::{self, Display};
-use std::hash::{Hash, Hasher};
+use std::fmt::{self, Write};
 use std::sync::Arc;
 
+use derive_where::derive_where;
+
 use super::{FileModel, REFUSED_OR_OK, reply_words};
-use crate::calls::{Call, Unfit, View};
+use crate::calls::{Call, Calls, Unfit};
 use crate::doubt::Doubt;
+use crate::error::shown;
 use crate::names::Word;
 use crate::value::Value;
 use augtree_checker::Model;
 use augtree_checker::sequential::Reply;
+use augtree_page::clip::counted;
 
 const RELEASE: [&str; 2] = ["release", "unlock"];
 
 /// A lock. Either any process may release it, or only its holder, who may also acquire it again.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
+#[derive_where(PartialEq, Eq, Hash)]
 pub(crate) struct Lock {
     /// The holder, and how many releases it owes.
     held: Option<(usize, usize)>,
     /// The names of the processes, if the lock has an owner.
+    #[derive_where(skip)]
     owners: Option<Arc<Vec<String>>>,
     /// Whether 0 is the result of a call that worked, as in C, if the file shows that.
     zero_is_ok: Option<bool>,
@@ -33,33 +38,16 @@ pub(crate) struct LockOp {
 }
 
 impl Lock {
-    pub fn new(is_reentrant: bool, view: &View) -> Self {
-        let names = || {
-            Arc::new(
-                view.file
-                    .processes
-                    .iter()
-                    .map(|(_, name)| name.clone())
-                    .collect(),
-            )
-        };
+    pub fn new(is_reentrant: bool, file: &Calls) -> Self {
+        let names = file.processes.iter().map(|(_, name)| name.clone());
         let is_zero = |call: Call| *call.result() == Value::Int(0) && !call.is_echo();
         let is_token = |call: Call| matches!(call.result(), Value::Int(1..)) && !call.is_echo();
+        let is_c = file.named(&RELEASE).any(is_zero) && file.named(&RELEASE).all(is_zero);
         Self {
             held: None,
-            owners: is_reentrant.then(names),
-            zero_is_ok: if view.named(&RELEASE).any(is_zero) && view.named(&RELEASE).all(is_zero) {
-                Some(true)
-            } else {
-                view.calls().any(is_token).then_some(false)
-            },
+            owners: is_reentrant.then(|| Arc::new(names.collect())),
+            zero_is_ok: (is_c || file.calls().any(is_token)).then_some(is_c),
         }
-    }
-}
-
-impl Hash for Lock {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.held.hash(state);
     }
 }
 
@@ -98,84 +86,59 @@ impl FileModel for Lock {
             _ => return Ok(None),
         };
         call.takes_nothing()?;
-        if call
+        let is_name = call
             .argument()
             .name()
-            .is_some_and(|name| Word::named(name).is_none())
-            && !call.view.file.is_jepsens
-            && call.object.is_nil()
-            && call.key.is_nil()
-        {
-            return Err(call.argument().is_not("nil")
-                + "; if it names the lock, use --alias value=object, and otherwise --alias value=ignored");
+            .is_some_and(|it| Word::named(it).is_none());
+        if is_name && !call.file.schema.is_jepsens && !call.is_named() {
+            let hint = "; if it names the lock, use --alias value=object, or else value=ignored";
+            return Err(call.argument().is_not("nil") + hint);
         }
-        let process = if self.owners.is_some() {
-            call.process
-        } else {
-            0
-        };
+        let process = self.owners.as_ref().map_or(0, |_| call.process);
         Ok(Some(LockOp { acquires, process }))
     }
 
     /// A positive number, such as a fencing token, says that the call took effect, unless 0 does.
     fn response(&self, op: &LockOp, call: Call) -> Result<Reply<bool>, Unfit> {
         call.is_settled()?;
-        let result = if call.may_be_result() {
-            call.argument()
-        } else {
-            call.result()
-        };
+        let result = [call.result(), call.argument()][usize::from(call.may_be_result())];
+        // Beside tokens, nil may say that there was none.
+        let may_be_none = result.is_nil() && op.acquires && call.f.has_results;
         Ok(Reply::Bool(match (call.verdict(), result) {
             (Some(verdict), _) => verdict,
             _ if call.is_echo() || call.result_word().is_some() => true,
             (_, Value::Bool(answer)) => *answer,
             (_, Value::Int(0)) => self.zero_is_ok.unwrap_or_else(|| {
-                let cause =
-                    "is 0, which says either that it was refused or, as in C, that it worked";
+                let cause = "is 0, which says that it was refused or, as in C, that it worked";
                 call.doubts(Doubt::ZeroIsOk, cause, "--alias 0=refused or --alias 0=ok")
             }),
             (_, Value::Int(number)) if self.zero_is_ok != Some(true) && *number > 0 => true,
-            _ if call.view.file.is_jepsens && op.acquires => true,
-            // Beside tokens, nil may say that there was none.
-            _ if call.is_acknowledged()
-                && !(result.is_nil() && op.acquires && call.f.results > 0) =>
-            {
-                true
-            }
+            _ if call.file.schema.is_jepsens && op.acquires => true,
+            _ if call.is_acknowledged() && !may_be_none => true,
             _ => {
-                let hint = format!(
-                    "; use --alias {0}=ok or --alias {0}=refused",
-                    crate::error::shown(result.plain())
-                );
+                let name = shown(result.plain());
+                let hint = format!("; use --alias {name}=ok or --alias {name}=refused");
                 return Err((result.is_not("true or false") + &hint).into());
             }
         }))
     }
 
-    fn state_words(&self) -> impl Display {
-        fmt::from_fn(|f| match (self.held, &self.owners) {
-            (None, _) => f.write_str("free"),
-            (Some(_), None) => f.write_str("held"),
+    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
+        match (self.held, &self.owners) {
+            (None, _) => out.write_str("free"),
+            (Some(_), None) => out.write_str("held"),
             (Some((holder, holds)), Some(names)) => {
-                write!(
-                    f,
-                    "held by process {} ({})",
-                    names[holder],
-                    augtree_page::clip::counted(holds, "time")
-                )
+                let times = counted(holds, "time");
+                write!(out, "held by process {} ({times})", names[holder])
             }
-        })
-    }
-
-    fn op_words(&self, op: &LockOp) -> impl Display {
-        if op.acquires {
-            "acquire()"
-        } else {
-            "release()"
         }
     }
 
-    fn response_words(&self, response: &Reply<bool>) -> impl Display {
+    fn op_words(&self, op: &LockOp) -> String {
+        ["release()", "acquire()"][usize::from(op.acquires)].into()
+    }
+
+    fn response_words(&self, response: &Reply<bool>) -> String {
         reply_words(response, REFUSED_OR_OK)
     }
 }

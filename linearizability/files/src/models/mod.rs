@@ -12,21 +12,25 @@ mod register;
 mod tests;
 mod text;
 
-use std::fmt::{self, Display};
+use std::fmt::{self, Display, Write};
 
+use augtree_checker::Model;
 use augtree_checker::sequential::Reply;
-use augtree_checker::{History, Model, Verdict, check_watched};
 
 use crate::calls::{Call, Unfit};
-pub(crate) use bank::{Balances, Bank};
+pub(crate) use bank::Bank;
 pub(crate) use collection::Contents;
 pub(crate) use container::Ranked;
 pub(crate) use counter::Counter;
-pub(crate) use keyed::Keyed;
+pub(crate) use keyed::{Keyed, KeyedOp};
 pub(crate) use lock::Lock;
 pub(crate) use multi_register::MultiRegister;
 pub(crate) use register::Register;
 pub(crate) use text::Text;
+
+/// An operation, with its response if it returned.
+type Made<'a, M> = (&'a <M as Model>::Op, Option<&'a <M as Model>::Response>);
+type Expected<'i, 'a, M> = &'i mut dyn Iterator<Item = Made<'a, M>>;
 
 /// A model that files can be checked against. An error completes "the argument of `f` …" or "the
 /// result of `f` …".
@@ -37,45 +41,25 @@ pub(crate) trait FileModel:
     fn functions(&self) -> String;
 
     /// The operation that a call stands for, or `None` if its `f` is unknown.
-    ///
-    /// # Errors
-    /// If the argument has the wrong type.
+    /// It fails if the argument has the wrong type.
     fn invocation(&self, call: Call) -> Result<Option<Self::Op>, String>;
 
     /// The response of a call that was `ok`, and stands for `op`.
-    ///
-    /// # Errors
-    /// If the result has the wrong type, or says that the call had another outcome.
+    /// It fails if the result has the wrong type, or says that the call had another outcome.
     fn response(&self, op: &Self::Op, call: Call) -> Result<Self::Response, Unfit>;
 
     /// Whether the call's `key` field is an argument. If not, it names an object.
-    fn takes_key(&self, call: Call) -> bool {
-        let _ = call;
+    fn takes_key(&self, _: Call) -> bool {
         false
     }
 
-    /// This initial state, made faster for a history that has no other calls than these.
-    #[must_use]
-    fn expecting<'a>(
-        &self,
-        calls: impl Iterator<Item = (&'a Self::Op, Option<&'a Self::Response>)>,
-    ) -> Self {
-        let _ = calls;
-        self.clone()
+    /// Whether a record's `value` can only be the result of this operation.
+    fn takes_nothing(&self, op: &Self::Op) -> bool {
+        self.is_read_only(op, None)
     }
 
-    /// Checks a history from this state, with what [`expecting`](Self::expecting) gains.
-    fn decide(
-        &self,
-        history: &History<Self::Op, Self::Response>,
-        watch: &mut dyn FnMut(usize) -> bool,
-    ) -> Option<Verdict<Self>> {
-        let calls = history
-            .operations()
-            .iter()
-            .map(|operation| (&operation.op, operation.response()));
-        check_watched(&self.expecting(calls), history, watch)
-    }
+    /// Makes this initial state faster for a history that has no other calls than these.
+    fn expect(&mut self, _: Expected<Self>) {}
 
     /// What was settled about the file for this model, as a clause for the report.
     fn note(&self) -> Option<String> {
@@ -83,30 +67,29 @@ pub(crate) trait FileModel:
     }
 
     /// This state, in words.
-    fn state_words(&self) -> impl Display;
+    fn state_words(&self, out: &mut dyn Write) -> fmt::Result;
 
     /// An operation, in words.
-    fn op_words(&self, op: &Self::Op) -> impl Display;
+    fn op_words(&self, op: &Self::Op) -> String;
 
     /// A response, in words.
-    fn response_words(&self, response: &Self::Response) -> impl Display;
+    fn response_words(&self, response: &Self::Response) -> String;
 
     /// The keys that an operation names, for the page's filter.
-    fn keys(&self, op: &Self::Op) -> Vec<String> {
-        let _ = op;
+    fn keys(&self, _: &Self::Op) -> Vec<String> {
         Vec::new()
     }
 }
 
 /// A reply in words. `answers` are those for no and yes.
-fn reply_words<T: Display>(reply: &Reply<T>, answers: [&'static str; 2]) -> impl Display {
-    fmt::from_fn(move |f| match reply {
-        Reply::Done => f.write_str("ok"),
-        Reply::Bool(answer) => f.write_str(answers[usize::from(*answer)]),
-        Reply::Len(len) => len.fmt(f),
-        Reply::Value(value) => value.fmt(f),
-        _ => f.write_str("empty"),
-    })
+fn reply_words<T: Display>(reply: &Reply<T>, answers: [&'static str; 2]) -> String {
+    match reply {
+        Reply::Done => "ok".into(),
+        Reply::Bool(answer) => answers[usize::from(*answer)].into(),
+        Reply::Len(len) => len.to_string(),
+        Reply::Value(value) => value.to_string(),
+        _ => "empty".into(),
+    }
 }
 
 const FALSE_OR_TRUE: [&str; 2] = ["false", "true"];

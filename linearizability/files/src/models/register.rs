@@ -1,12 +1,12 @@
 //! The `cas-register` model.
 
-use std::fmt::{self, Display};
+use std::fmt::{self, Write};
 
 use super::{FileModel, REFUSED_OR_OK, reply_words};
-use crate::calls::{CAS, Call, Unfit, View};
+use crate::calls::{CAS, Call, Calls, Unfit};
 use crate::value::Value;
 use augtree_checker::Model;
-use augtree_checker::outline::Outline;
+use augtree_checker::outline::{Bearing, Outline};
 use augtree_checker::sequential::{self, RegisterOp, Reply};
 
 /// One value.
@@ -21,18 +21,18 @@ pub(crate) struct Register {
 type Op = RegisterOp<Value>;
 
 impl Register {
-    /// A register that holds `initial`, or nil. If all that `view` writes are pairs, a `cas` of
+    /// A register that holds `initial`, or nil. If all that `file` writes are pairs, a `cas` of
     /// `[1 [2 3]]` names a key.
-    pub fn new(initial: Option<&Value>, nil_reads_match: bool, view: &View) -> Self {
+    pub fn new(initial: Option<&Value>, file: &Calls) -> Self {
         let initial = initial.cloned().unwrap_or_default();
         let is_keyed = |call: Call| match call.argument().items() {
-            Some([first, _]) => *first != initial && call.object.is_nil(),
+            Some([first, _]) => *first != initial && !call.is_named(),
             _ => call.argument().is_nil(),
         };
         Self {
-            seems_keyed: view.calls().all(is_keyed),
+            seems_keyed: file.calls().all(is_keyed),
             register: sequential::Register::new(initial),
-            nil_reads_match,
+            nil_reads_match: file.options.nil_reads_match,
         }
     }
 
@@ -57,14 +57,14 @@ impl Model for Register {
         self.register.is_read_only(op, response)
     }
 
+    fn bearings(&self, calls: &[(&Op, Option<&Reply<Value>>)]) -> Option<Vec<Bearing>> {
+        self.register.bearings(calls)
+    }
+
     fn outline(&self, calls: &[(&Op, Option<&Reply<Value>>)]) -> Option<Outline> {
-        let calls = calls.iter().map(|&(op, response)| {
-            (
-                op,
-                response.filter(|observed| !self.matches_anything(observed)),
-            )
-        });
-        self.register.outline(&calls.collect::<Vec<_>>())
+        let counts = |observed: &&Reply<Value>| !self.matches_anything(observed);
+        let calls = calls.iter().map(|(op, it)| (*op, it.filter(counts)));
+        self.register.outline(&Vec::from_iter(calls))
     }
 }
 
@@ -81,12 +81,10 @@ impl FileModel for Register {
             // Refused with the value that it found, it is a read.
             name if CAS.contains(&name) && call.is_witness() => RegisterOp::Read,
             name if CAS.contains(&name) => {
-                let [from, to] = call.change()?;
-                if self.seems_keyed && from.items().is_none() && matches!(to.items(), Some([_, _]))
-                {
-                    return Err(call
-                        .argument()
-                        .is_not("[from to] (a history of [key value] pairs needs --independent)"));
+                let (from, to) = call.change()?;
+                if self.seems_keyed && from.items().is_none() && to.pair("").is_ok() {
+                    let wanted = "[from to] (a history of [key value] pairs needs --independent)";
+                    return Err(call.argument().is_not(wanted));
                 }
                 RegisterOp::CompareAndSet(from.clone(), to.clone())
             }
@@ -97,28 +95,28 @@ impl FileModel for Register {
     fn response(&self, op: &Op, call: Call) -> Result<Reply<Value>, Unfit> {
         Ok(match op {
             RegisterOp::Read if CAS.contains(&call.name()) => Reply::Value(call.result().clone()),
-            RegisterOp::Read => Reply::Value(call.observed()?.clone()),
+            RegisterOp::Read => Reply::Value(call.item()?.clone()),
             RegisterOp::Swap(_) => Reply::Value(call.returned()?.clone()),
             RegisterOp::Write(_) => call.done()?.into(),
             _ => call.applied()?.into(),
         })
     }
 
-    fn state_words(&self) -> impl Display {
-        self.register.value()
+    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
+        write!(out, "{}", self.register.value())
     }
 
-    fn op_words(&self, op: &Op) -> impl Display {
-        fmt::from_fn(move |f| match op {
-            RegisterOp::Read => f.write_str("read()"),
-            RegisterOp::Write(value) => write!(f, "write({value})"),
-            RegisterOp::Swap(value) => write!(f, "swap({value})"),
-            RegisterOp::CompareAndSet(from, to) => write!(f, "cas({from}, {to})"),
-            other => write!(f, "{other:?}"),
-        })
+    fn op_words(&self, op: &Op) -> String {
+        match op {
+            RegisterOp::Read => "read()".into(),
+            RegisterOp::Write(value) => format!("write({value})"),
+            RegisterOp::Swap(value) => format!("swap({value})"),
+            RegisterOp::CompareAndSet(from, to) => format!("cas({from}, {to})"),
+            other => format!("{other:?}"),
+        }
     }
 
-    fn response_words(&self, response: &Reply<Value>) -> impl Display {
+    fn response_words(&self, response: &Reply<Value>) -> String {
         reply_words(response, REFUSED_OR_OK)
     }
 }

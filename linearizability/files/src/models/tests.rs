@@ -1,9 +1,10 @@
 //! Each model's short cuts against a search of every order, on seeded random histories: the states
 //! that it takes for equal, and the outline that it gives the faster methods.
 
-use augtree_checker::outline::Outline;
+use augtree_checker::outline::{Bearing, Outline};
 use augtree_checker::{History, Model, Operation, WitnessError, validate};
 use augtree_model::{Kind, Op};
+use itertools::Itertools;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
@@ -12,11 +13,22 @@ use super::keyed::KeyedOp;
 use super::multi_register::{Step, Transaction};
 use super::text::TextOp;
 use super::{Contents, Counter, FileModel, Keyed, MultiRegister, Register, Text};
-use crate::calls::{Calls, View};
+use crate::calls::Calls;
 use crate::doubt::Doubts;
+use crate::options::{ModelName, Options};
+use crate::progress::Watch;
+use crate::schema::Schema;
 use crate::value::Value;
 
 const CASES: u64 = 5_000;
+
+/// What `make` makes of a file with no calls.
+fn unread<M>(nil_reads_match: bool, make: impl Fn(&Calls) -> M) -> M {
+    let (schema, doubts) = (Schema::default(), Doubts::default());
+    let mut options = Options::new(ModelName::Set);
+    options.nil_reads_match = nil_reads_match;
+    make(&Calls::read(&schema, &options, &doubts, &mut Watch::new(|_| false)).unwrap())
+}
 
 /// Whether some legal order of `left` holds every operation that returned by `until`.
 fn has_order<M: Model>(state: &M, left: &[&Operation<M::Op, M::Response>], until: u64) -> bool {
@@ -34,6 +46,28 @@ fn has_order<M: Model>(state: &M, left: &[&Operation<M::Op, M::Response>], until
     })
 }
 
+/// A call that is said to settle the state leaves the same one wherever its response fits.
+fn settles<M: Model>(initial: &M, calls: &[(&M::Op, Option<&M::Response>)], seed: u64) {
+    let mut states = vec![initial.clone()];
+    for (op, _) in calls {
+        let mut next = states[states.len() - 1].clone();
+        next.apply(op);
+        states.push(next);
+    }
+    for (call, bearing) in calls
+        .iter()
+        .zip(initial.bearings(calls).unwrap_or_default())
+    {
+        if let (Bearing::Settles, (op, Some(observed))) = (bearing, call) {
+            let mut afters = states.iter().cloned().filter_map(|mut state| {
+                let expected = state.apply(op);
+                initial.accepts(&expected, observed).then_some(state)
+            });
+            assert!(afters.all_equal(), "seed {seed}");
+        }
+    }
+}
+
 /// Checks histories of `choose`'s operations, half of which hide some. Each is checked as it is,
 /// and again with so many `query`s that never return that it is outlined. `answer` gives what a
 /// file would record of a response. Returns how many of a hundred outlines tell all.
@@ -43,6 +77,29 @@ fn agrees<M: FileModel<Op: Clone, Response: Clone>>(
     choose: impl Fn(&mut StdRng) -> M::Op,
     answer: impl Fn(&M::Op, M::Response) -> M::Response,
 ) -> u64 {
+    agrees_by_key(
+        initial,
+        query,
+        |rng| KeyedOp {
+            key: Value::Nil,
+            op: choose(rng),
+        },
+        answer,
+    )
+}
+
+/// The same, where `choose` also picks the object.
+fn agrees_by_key<M: FileModel<Op: Clone, Response: Clone>>(
+    initial: &M,
+    query: &M::Op,
+    choose: impl Fn(&mut StdRng) -> KeyedOp<M::Op>,
+    answer: impl Fn(&M::Op, M::Response) -> M::Response,
+) -> u64 {
+    let initial = &Keyed::new(initial.clone());
+    let query = KeyedOp {
+        key: choose(&mut StdRng::seed_from_u64(0)).key,
+        op: query.clone(),
+    };
     let (mut illegal, mut whole) = (0, 0);
     for seed in 0..CASES {
         let (rng, mut state) = (&mut StdRng::seed_from_u64(seed), initial.clone());
@@ -55,13 +112,14 @@ fn agrees<M: FileModel<Op: Clone, Response: Clone>>(
                 rng.random_bool(0.5).then(|| state.apply(&op));
                 return Operation::pending(0, op, invoked);
             }
-            let response = answer(&op, state.apply(&op));
+            let response = answer(&op.op, state.apply(&op));
             Operation::completed(0, op, response, invoked, turn + rng.random_range(0..width))
         }));
         let all = Vec::from_iter(&operations);
         let is_legal = has_order(initial, &all, u64::MAX);
         illegal += u64::from(!is_legal);
         let calls = Vec::from_iter(all.iter().map(|call| (&call.op, call.response())));
+        settles(initial, &calls, seed);
         whole += match initial.outline(&calls) {
             Some(Outline::Cells(cells)) => u64::from(cells.is_whole),
             other => u64::from(other.is_some()),
@@ -119,11 +177,7 @@ fn registers() {
         )
     };
     for nil_reads_match in [false, true] {
-        let register = Register::new(
-            None,
-            nil_reads_match,
-            &View::new(&Calls::default(), &Doubts::default()),
-        );
+        let register = unread(nil_reads_match, |file| Register::new(None, file));
         assert!(agrees(&register, &Read, choose, |_, response| response) > 20);
     }
 }
@@ -152,7 +206,7 @@ fn counters() {
 #[test]
 fn strings() {
     use TextOp::{Append, Cas, Delete, Get, Has, Lookup, Put};
-    let (store, on) = (Keyed::new(Text::default()), |key, op| KeyedOp {
+    let (store, on) = (Text::default(), |key, op| KeyedOp {
         key: Value::Bool(key),
         op,
     });
@@ -171,7 +225,7 @@ fn strings() {
         ];
         on(rng.random_bool(0.2), pick(rng, ops))
     };
-    agrees(&store, &on(false, Get), repeated, |_, response| response);
+    agrees_by_key(&store, &Get, repeated, |_, response| response);
     let distinct = |rng: &mut StdRng| {
         let text = rng.random::<u32>().to_string().into();
         on(
@@ -184,7 +238,7 @@ fn strings() {
             },
         )
     };
-    assert!(agrees(&store, &on(false, Get), distinct, |_, response| response) > 30);
+    assert!(agrees_by_key(&store, &Get, distinct, |_, response| response) > 30);
 }
 
 #[test]
@@ -207,7 +261,7 @@ fn collections() {
     };
     for kind in [Kind::Set, Kind::Multiset] {
         agrees(
-            &Contents::new(kind, &View::new(&Calls::default(), &Doubts::default())),
+            &unread(false, |file| Contents::new(kind, file)),
             &Op::Len,
             keys,
             |_, response| response,
@@ -227,7 +281,7 @@ fn collections() {
     };
     assert!(
         agrees(
-            &Contents::new(Kind::Map, &View::new(&Calls::default(), &Doubts::default())),
+            &unread(false, |file| Contents::new(Kind::Map, file)),
             &Op::Get(0),
             entries,
             |_, response| response
@@ -241,7 +295,7 @@ fn collections() {
     let unanswered = |op: &Op, response: Option<_>| response.filter(|_| !op.is_update());
     assert_eq!(
         agrees(
-            &Contents::new(Kind::Set, &View::new(&Calls::default(), &Doubts::default())),
+            &unread(false, |file| Contents::new(Kind::Set, file)),
             &Op::Snapshot,
             growth,
             unanswered
@@ -266,11 +320,7 @@ fn transactions() {
             };
             let query = Transaction(vec![(Value::Int(0), Step::Read)]);
             agrees(
-                &MultiRegister::new(
-                    Some(&initial),
-                    false,
-                    &View::new(&Calls::default(), &Doubts::default()),
-                ),
+                &unread(false, |file| MultiRegister::new(Some(&initial), file)),
                 &query,
                 choose,
                 |_, seen| seen,

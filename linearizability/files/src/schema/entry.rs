@@ -6,6 +6,7 @@ use super::{Schema, word};
 use crate::error::{Line, shown};
 use crate::names::{Alias, Role, Stands, Word};
 use crate::table::{Column, Row};
+use crate::time;
 use crate::value::{Value, folded};
 
 #[derive(Clone, Copy)]
@@ -19,6 +20,8 @@ pub(crate) struct Entry<'t> {
     pub line: Line,
     /// What its type, status and error say together.
     pub word: Option<Word>,
+    /// Whether an error leaves its outcome open, and the user has not said so.
+    pub is_in_error: bool,
     fields: [Option<Field<'t>>; Role::ALL.len()],
 }
 
@@ -38,12 +41,7 @@ impl<'t> Entry<'t> {
     }
 
     pub fn flag(&self, role: Role) -> Result<Option<bool>, String> {
-        let flag = |field: Field| {
-            field
-                .value
-                .flag()
-                .ok_or_else(|| field.is_not("true or false"))
-        };
+        let flag = |it: Field| it.value.flag().ok_or_else(|| it.is_not("true or false"));
         self.given(role).map(flag).transpose()
     }
 }
@@ -56,187 +54,145 @@ impl Field<'_> {
     /// The cause of an error: this and `other` both claim to be the `what`.
     pub fn differs(self, other: Self, what: &str) -> String {
         let [first, second] = [self, other].map(|field| field.column.name());
-        format!(
-            "`{first}` and `{second}` differ, and either could be the {what}; --alias {second}=ignored settles it"
-        )
+        let hint = format!("--alias {second}=ignored settles it");
+        format!("`{first}` and `{second}` differ, and either could be the {what}; {hint}")
     }
 }
 
 pub(crate) struct Reader<'t> {
-    pub schema: &'t Schema<'t>,
+    schema: &'t Schema,
     /// What each cell of a type has been found to say.
     words: FxHashMap<[u32; 2], Option<Word>>,
 }
 
 impl<'t> Reader<'t> {
-    pub fn new(schema: &'t Schema<'t>) -> Self {
-        Self {
-            schema,
-            words: FxHashMap::default(),
-        }
+    pub fn new(schema: &'t Schema) -> Self {
+        let words = FxHashMap::default();
+        Self { schema, words }
     }
 
     pub fn read(&mut self, row: &Row) -> Result<Entry<'t>, String> {
-        let (schema, table) = (self.schema, &self.schema.table);
+        let (table, mut strange) = (&self.schema.table, None);
         let mut entry = Entry {
             line: row.line,
             word: None,
+            is_in_error: false,
             fields: [None; Role::ALL.len()],
         };
-        let mut strange = None;
-        for cell in table.indices(row) {
-            let (column, value) = (
-                &table.columns[cell.column as usize],
-                &table.values[cell.value as usize],
-            );
+        for (&cell, (column, value)) in table.indices(row).iter().zip(table.fields(row)) {
             let (role, mut field) = (column.role(), Field { column, value });
             match role {
-                Role::Ignored | Role::Message => continue,
-                Role::Type | Role::Stray | Role::Unknown
-                    if value.is_nil() || value.name() == Some("") =>
-                {
-                    continue;
-                }
+                Role::Ignored => continue,
+                Role::Type | Role::Stray | Role::Unknown if value.is_blank() => continue,
                 Role::Type => {
-                    let said = self.words.entry([cell.column, cell.value]);
-                    let said = *said.or_insert_with(|| word(table, cell.column as usize, value));
+                    let said = self.words.entry(cell);
+                    let said = *said.or_insert_with(|| word(table, column, value));
                     entry.word = entry.word.max(said);
                     strange = strange.or(said.is_none().then_some(field));
                     continue;
                 }
-                Role::Value | Role::Argument | Role::Result | Role::From | Role::To
-                    if Alias::says(table.aliases, value, &Stands::Nil) =>
+                // A struct none of whose fields is set.
+                Role::Argument | Role::Result
+                    if column.is_opened != Some(false) && value.entries() == Some(&[]) =>
                 {
+                    continue;
+                }
+                _ if role.is_data() && Alias::says(&table.aliases, value, &Stands::Nil) => {
                     field.value = &Value::Nil;
                 }
                 _ => {}
             }
             let slot = &mut entry.fields[role as usize];
-            *slot = Some(match *slot {
-                Some(first) if !first.value.is_nil() => either(first, field)?,
-                _ => field,
-            });
+            *slot = Some(slot.map_or(Ok(field), |first| either(first, field))?);
         }
         let is_void = matches!(entry.word, Some(Word::Fail | Word::Info));
         if let Some(field) = strange.filter(|_| !is_void) {
             let (name, value) = (field.column.name(), shown(field.value.plain()));
+            let hint = format!("--alias {value}=ok, or use --alias {value}=skipped");
+            let cause = field.is_not("invoke, ok, fail or info");
             return Err(format!(
-                "{}; say which, as in --alias {value}=ok, or use --alias {value}=skipped or --alias {name}=ignored",
-                field.is_not("invoke, ok, fail or info")
+                "{cause}; say which, as in {hint} or --alias {name}=ignored"
             ));
         }
-        // An entry that says `ok` outweighs its other fields, and so does Jepsen's `fail`.
-        if entry.word != Some(Word::Invoke) && !schema.is_jepsens {
-            let error = self.error(entry.value(Role::Error));
-            let is_lost = entry.flag(Role::TimedOut)? == Some(true)
-                || entry.flag(Role::Answered)? == Some(false);
-            let other = error.max(is_lost.then_some(Word::Info));
-            let is_sure = entry.word == Some(Word::Ok) || (is_void && schema.is_like_jepsens);
-            entry.word =
-                entry
-                    .word
-                    .max(other.filter(|other| {
-                        !is_sure || matches!(other, Word::Missing | Word::Refused)
-                    }));
+        // Jepsen's `fail` and `info` outweigh all else.
+        let is_said = self.schema.is_jepsens || (is_void && self.schema.is_like_jepsens);
+        if entry.word != Some(Word::Invoke) && !is_said {
+            self.add_error(&mut entry)?;
         }
+        // A call that never happened may say anything, and so may the end of one with no answer.
+        let is_explained = entry.word == Some(Word::Error) && entry.given(Role::Error).is_some();
+        let is_lost = is_explained || entry.word == Some(Word::Info);
+        let is_moot = entry.word == Some(Word::Fail) || (is_lost && !self.schema.has_records);
         match entry.field(Role::Unknown) {
-            Some(field) if !matches!(entry.word, Some(Word::Error | Word::Fail | Word::Info)) => {
-                Err(self.unknown(field, &entry))
-            }
+            Some(field) if !is_moot => Err(self.unknown(field, &entry)),
             _ => Ok(entry),
         }
     }
 
-    /// What the value of an `error` says, if it is one.
-    fn error(&self, error: &Value) -> Option<Word> {
-        if error.is_zero() || error.flag() == Some(false) {
-            return None;
-        }
-        let text = folded(&error.plain());
-        let has = |parts: &[&str]| parts.iter().any(|part| text.contains(part));
-        match Word::of(error, self.schema.table.aliases) {
-            Some(Word::Ok) => None,
-            Some(word @ (Word::Missing | Word::Refused | Word::Info)) => Some(word),
-            // The word itself is often just what a recorder calls any error.
-            Some(Word::Fail)
-                if Alias::says(self.schema.table.aliases, error, &Stands::Word(Word::Fail)) =>
-            {
-                Some(Word::Fail)
+    /// Lets an error, or a flag that says that no answer came, bear on the entry's word.
+    fn add_error(&self, entry: &mut Entry) -> Result<(), String> {
+        // Where the status says that there was an error, the message may say which.
+        let is_error = entry.word == Some(Word::Error);
+        let message = entry.given(Role::Message).filter(|_| is_error);
+        entry.fields[Role::Error as usize] = entry.given(Role::Error).or(message);
+        entry.is_in_error = is_error;
+        let error = Some(entry.value(Role::Error)).filter(|error| !error.is_zero());
+        let aliased = error.and_then(|it| Word::of_aliased_error(it, &self.schema.table.aliases));
+        let said = aliased.or_else(|| error.map(Word::of_error));
+        let flags = [entry.flag(Role::TimedOut)?, entry.flag(Role::Answered)?];
+        let is_lost = flags[0] == Some(true) || flags[1] == Some(false);
+        entry.word = match (entry.word, said) {
+            (Some(Word::Ok | Word::Fail), Some(Word::Missing | Word::Refused)) => said,
+            (Some(Word::Ok), _) => entry.word,
+            _ if is_lost => Some(Word::Info),
+            (word, None | Some(Word::Ok | Word::Return)) => word,
+            (word, said) => {
+                entry.is_in_error = aliased.is_none() && word < Some(Word::Missing);
+                word.max(said)
             }
-            _ if ["", "nil", "none", "null", "noerror", "errnone"].contains(&&*text)
-                && error.name().is_some() =>
-            {
-                None
-            }
-            _ if has(&["key"]) && has(&["notfound", "notexist", "nosuch"]) => Some(Word::Missing),
-            _ if has(&["redisnil"]) => Some(Word::Missing),
-            _ if has(&["comparefailed", "valuemismatch"]) => Some(Word::Refused),
-            _ if has(&["timeout", "timedout", "deadline"]) => Some(Word::Info),
-            _ => Some(Word::Error),
-        }
+        };
+        entry.is_in_error &= !is_lost && !entry.word.is_some_and(Word::is_success);
+        Ok(())
     }
 
     /// The cause of an error: `field` has no role. It names the likeliest.
-    fn unknown(&self, field: Field, entry: &Entry) -> String {
-        let (schema, table, name) = (self.schema, &self.schema.table, field.column.name());
-        let is_time = crate::time::parse(field.value).is_some();
-        let is_everywhere = |row| {
-            table
-                .fields(row)
-                .any(|(column, _)| column.path == field.column.path)
-        };
-        // Whether the maps of a column may be values as a whole, since they do not hold the call.
-        let is_value = |parent| {
-            let mut inner = table
-                .columns
-                .iter()
-                .filter(|inner| inner.parent == Some(parent));
-            inner.clone().count() > 0
-                && !inner.any(|inner| matches!(inner.role(), Role::F | Role::Key))
-        };
-        let role = match field.value {
-            value if Word::of(value, table.aliases).is_some() => "type",
+    fn unknown(&self, Field { column, value }: Field, entry: &Entry) -> String {
+        let (schema, name, is_time) = (self.schema, column.name(), time::parse(value).is_some());
+        let has_data = entry.given(Role::Value).or(entry.given(Role::Result));
+        let role = match () {
+            _ if Word::of(value, &schema.table.aliases).is_some() => "type",
             _ if folded(&name).ends_with("timeout") => "timedout",
-            value if value.flag().is_some() && value.integer().is_err() => "applied",
-            _ if field.column.parent.is_some() => "",
-            value if !schema.has(Role::F) && value.name().is_some() => "f",
+            _ if value.flag().is_some() && !value.is_bit() => "applied",
+            _ if !schema.has(Role::F) && value.name().is_some() => "f",
             _ if is_time && !schema.has(Role::Call) && !schema.has(Role::Type) => "call",
             _ if is_time && schema.has_records && !schema.has(Role::End) => "return",
             _ if !schema.has_records && !schema.has(Role::Process) => "process",
-            _ if !schema.has_records && entry.word != Some(Word::Invoke) => "result",
-            _ if schema.has(Role::Value) && table.rows.iter().all(is_everywhere) => "object",
-            _ if schema.has(Role::Value) && entry.given(Role::Value).is_none() => "result",
+            _ if has_data.is_some() => "object",
+            _ if entry.word != Some(Word::Invoke) && schema.has(Role::Value) => "result",
             _ => "argument",
         };
-        let option = match field.column.parent {
-            _ if !role.is_empty() => format!("give it one, as in --alias {name}={role}"),
-            Some(parent) if is_value(parent) => {
-                let whole = |at: usize| format!(" --alias {}=whole", table.columns[at].name());
-                let all = (0..table.columns.len()).filter(|&at| is_value(at));
-                "if it is a part of the value, use".to_owned() + &all.map(whole).collect::<String>()
-            }
-            _ => "no model has versions or other conditions; give it a role".to_owned(),
-        };
-        format!(
-            "the field `{name}` has no known role, and may bear on the verdict; {option}, or use --alias {name}=ignored"
-        )
+        let mut hint = format!("give it one, as in --alias {name}={role}");
+        if let Some((parent, _)) = column.parent {
+            let parent = schema.table.columns[parent].name();
+            hint += &format!(", or use --alias {parent}=whole if that is one value");
+        }
+        let cause = "has no known role, and may bear on the verdict";
+        format!("the field `{name}` {cause}; {hint}, or use --alias {name}=ignored")
     }
 }
 
 /// The one that counts, of two fields with one role.
 fn either<'t>(first: Field<'t>, second: Field<'t>) -> Result<Field<'t>, String> {
-    use Role::{Call, Duration, End, Error, Id, Process, Stray, Time, Unknown};
-    let role = first.column.role();
-    let [surer, other] = if second.column.meaning.rank < first.column.meaning.rank {
-        [second, first]
-    } else {
-        [first, second]
-    };
-    match role {
-        _ if second.value.is_nil() || second.value == first.value => Ok(first),
+    use Role::{Call, Duration, End, Error, Id, Message, Process, Stray, Time, Unknown};
+    let mut both = [first, second];
+    both.sort_by_key(|field| (field.value.is_nil(), field.column.meaning.rank));
+    let [surer, other] = both;
+    match first.column.role() {
+        _ if other.value.is_nil() || other.value == surer.value => Ok(surer),
         Error if surer.value.is_zero() => Ok(other),
-        Process | Id | Time | Call | End | Duration | Error | Stray | Unknown => Ok(surer),
-
-        _ => Err(surer.differs(other, role.as_str())),
+        Process | Id | Time | Call | End | Duration | Error | Message | Stray | Unknown => {
+            Ok(surer)
+        }
+        role => Err(surer.differs(other, role.as_str())),
     }
 }

@@ -1,18 +1,25 @@
 //! Settles one role for each field of a file, before any entry is understood.
 //!
 //! A name only suggests a role. Here the whole file has its say: [`rows`] takes out what is no
-//! operation and opens the maps that hold more fields, and [`Schema::settle`] looks at what each
-//! column holds. After that, [`entry`] reads every row by the same roles, and refuses what does not
-//! fit them. So a field has a role, or is known to be harmless, or stops the run.
+//! operation, and [`Schema::settle`] confirms each role by what its column holds. No content makes a
+//! field of unknown name harmless. After that, [`entry`] reads every row by the same roles, and
+//! refuses what does not fit them.
 
 mod entry;
 mod rows;
 
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use crate::error::ReadError;
-use crate::names::{Role, Word};
-use crate::table::{Row, Table};
+use crate::names::Role::{
+    self, Argument, Call, F, Found, Id, Ignored, Place, Process, Return, Type,
+};
+use crate::names::Word;
+use crate::store::ETCD_REPORT;
+use crate::table::{Column, Row, Table};
 use crate::time;
 use crate::value::{Value, folded};
 pub(crate) use entry::{Entry, Field, Reader};
@@ -20,282 +27,260 @@ pub(crate) use entry::{Entry, Field, Reader};
 /// How many of a column's first values show what it holds. A later one that differs is an error.
 const SAMPLE: usize = 1000;
 
-/// From this many calls on, a field that differs in all of them is a serial number or a measure.
-const SERIAL: usize = 5;
-
 /// A table whose roles are settled.
 #[derive(Default)]
-pub(crate) struct Schema<'a> {
-    pub table: Table<'a>,
+pub(crate) struct Schema {
+    pub table: Table,
     /// Whether each row tells a whole operation, and not one of its two events.
     pub has_records: bool,
     /// Whether the fields and the types have Jepsen's names, which others use as well.
-    pub is_like_jepsens: bool,
-    /// Whether the events have Jepsen's `index`.
+    is_like_jepsens: bool,
+    /// Whether the events have Jepsen's `index`, which rises from each to the next.
     pub is_indexed: bool,
     /// Whether it is like Jepsen's, and is EDN, a log or indexed. Other fields then mean nothing,
     /// as they mean nothing to Jepsen's own checkers.
     pub is_jepsens: bool,
+    /// Whether results are fields of a struct, which has them all for every function, set or not.
+    pub has_structs: bool,
 }
 
 /// What a value in a column of the role [`Role::Type`] says.
-fn word(table: &Table, column: usize, value: &Value) -> Option<Word> {
-    Word::of(value, table.aliases).or_else(|| match value {
+fn word(table: &Table, column: &Column, value: &Value) -> Option<Word> {
+    use crate::value::Value::{Bool, Int};
+    Word::of(value, &table.aliases).or_else(|| match value {
         // Porcupine's `Kind`.
-        Value::Bool(returns) if folded(&table.columns[column].path) == "kind" => {
-            Some(if *returns { Word::Return } else { Word::Invoke })
-        }
+        Bool(false) if folded(&column.path) == "kind" => Some(Word::Invoke),
+        Bool(true) if folded(&column.path) == "kind" => Some(Word::Return),
         // The status of a process or of gRPC, and those of HTTP.
-        Value::Int(0) if table.columns[column].meaning.rank > 5 => Some(Word::Ok),
-        Value::Int(200..300) => Some(Word::Ok),
-        Value::Int(404) => Some(Word::Missing),
-        Value::Int(409 | 412) => Some(Word::Refused),
-        Value::Int(408 | 500..600) => Some(Word::Info),
+        Int(0) if column.meaning.rank > 5 => Some(Word::Ok),
+        Int(200..300) => Some(Word::Ok),
+        Int(404) => Some(Word::Missing),
+        Int(409 | 412) => Some(Word::Refused),
+        Int(408 | 500..600) => Some(Word::Info),
         _ => None,
     })
 }
 
-fn is_like_jepsens(table: &Table) -> bool {
-    let has_usual_name = |&column: &usize| table.columns[column].meaning.rank % 100 == 1;
-    let surest = [Role::Type, Role::Process, Role::F].map(|role| table.surest(role));
-    let types = surest[0].into_iter().flat_map(|at| table.values_of(at));
-    let words = Vec::from_iter(types.take(SAMPLE).map(|kind| Word::jepsen(kind.name()?)));
-    surest.iter().flatten().all(has_usual_name)
-        && !words.contains(&None)
-        && words.contains(&Some(Word::Invoke))
-}
-
-impl<'a> Schema<'a> {
-    pub fn settle(mut table: Table<'a>) -> Result<Self, ReadError> {
-        rows::drop_others(&mut table);
-        let mut schema = Self::default();
-        schema.is_like_jepsens = is_like_jepsens(&table);
-        schema.is_indexed = table.columns.iter().any(|column| &*column.path == "index");
-        schema.is_jepsens = schema.is_like_jepsens && (table.is_edn() || schema.is_indexed);
-        if !schema.is_jepsens {
-            rows::open_maps(&mut table)?;
+impl Schema {
+    pub fn settle(mut table: Table) -> Result<Self, ReadError> {
+        let has = |name| table.columns.iter().any(|it| folded(&it.path) == name);
+        if has("inputleasegrant") && has("inputtxn") {
+            return Err(ReadError::whole(ETCD_REPORT));
         }
-        rows::drop_notes(&mut table)?;
+        rows::keep_entries(&mut table)?;
+        let mut schema = Self::default();
+        let usual = |&at: &usize| {
+            let column = &table.columns[at];
+            column.meaning.rank % 100 == 1 && column.parent.is_none()
+        };
+        let surest = [Type, Process, F].map(|role| table.surest(role));
+        let types = surest[0].iter().flat_map(|&at| table.values_of(at));
+        let mut types = types.take(SAMPLE).map(|it| it.name().unwrap_or_default());
+        schema.is_like_jepsens = surest.iter().flatten().all(usual)
+            && types.clone().all(Word::is_jepsens)
+            && types.any(|name| Word::named(name) == Some(Word::Invoke));
+        let mut indices = table
+            .all(Place)
+            .filter(|&at| table.columns[at].path == "index");
+        schema.is_indexed = indices.any(|at| table.values_of(at).is_sorted_by(|a, b| a < b));
+        schema.is_jepsens = schema.is_like_jepsens && (table.is_edn() || schema.is_indexed);
+        drop((types, indices));
         schema.table = table;
         // Each step goes by what those before it have settled.
+        schema.revise(Self::by_jepsen);
         schema.revise(Self::by_words);
         let rows = &schema.table.rows[..schema.table.rows.len().min(SAMPLE)];
         // Among records, `invoke` is at most the status of the few that never returned.
         let invocations = rows.iter().filter(|row| schema.is_start(row)).count();
-        schema.has_records = schema.has(Role::Call) && 2 * invocations < rows.len();
+        schema.has_records = schema.has(Call) && 2 * invocations < rows.len();
         schema.revise(Self::by_content);
-        schema.revise(Self::by_bearing);
+        schema.revise(Self::by_places);
+        let is_part = |it: &Column| {
+            it.parent.is_some() && [Role::Result, Role::Value, Role::Ok, Found].contains(&it.role())
+        };
+        schema.has_structs = schema.table.columns.iter().any(is_part);
+        schema.settle_spellings();
         Ok(schema)
     }
 
     /// Asks `judge` for a better role of each column, unless the user gave it one.
-    fn revise(&mut self, judge: fn(&Self, usize, Role) -> Role) {
+    fn revise(&mut self, judge: fn(&Self, usize, &Column) -> Role) {
         for at in 0..self.table.columns.len() {
             let column = &self.table.columns[at];
-            if column.is_used && !column.is_aliased() {
-                self.table.columns[at].meaning.role = judge(self, at, column.role());
+            if column.role() != Role::Unused && !column.is_aliased() {
+                self.table.columns[at].meaning.role = judge(self, at, column);
             }
         }
     }
 
-    /// Whether the file has a field of this role.
+    /// The surest field of this role.
+    pub fn column(&self, role: Role) -> Option<&Column> {
+        self.table.surest(role).map(|at| &self.table.columns[at])
+    }
+
     pub fn has(&self, role: Role) -> bool {
-        self.table.surest(role).is_some()
+        self.column(role).is_some()
+    }
+
+    /// What the file calls a role, for a message.
+    pub fn name(&self, role: Role) -> String {
+        self.column(role).map_or(role.as_str().into(), Column::name)
     }
 
     fn varies(&self, at: usize) -> bool {
-        let mut values = self.table.values_of(at);
-        let first = values.next();
-        values.any(|value| Some(value) != first)
+        !self.table.values_of(at).all_equal()
     }
 
     /// Whether `row` starts a call.
     fn is_start(&self, row: &Row) -> bool {
-        let table = &self.table;
-        let invokes = |(at, value): (usize, _)| {
-            table.columns[at].role() == Role::Type && word(table, at, value) == Some(Word::Invoke)
+        let mut types = self.table.fields(row).filter(|(it, _)| it.role() == Type);
+        self.has_records
+            || types.any(|(it, value)| word(&self.table, it, value) == Some(Word::Invoke))
+    }
+
+    /// In Jepsen's format, leaves a role only to its own fields, and to those that stand in for one.
+    fn by_jepsen(&self, at: usize, column: &Column) -> Role {
+        use Role::*;
+        let (table, role) = (&self.table, column.role());
+        let first = table.rows.iter().find(|row| table.get(row, at).is_some());
+        let value = first.and_then(|row| table.get(row, table.surest(Value)?));
+        let is_result = ["result", "output"].contains(&&*column.path) && column.is_opened.is_none();
+        let counts = match role {
+            _ if !self.is_jepsens => true,
+            Place if column.path == "index" => !self.is_indexed,
+            Id | TimedOut | Error if self.has(Process) => return Ignored,
+            Ignored | Message | Duration => return Ignored,
+            _ if column.parent.is_some() => false,
+            Process | Type | F | Key | Value | Time => table.surest(role) == Some(at),
+            Argument | From | To | Amount => value.is_none(),
+            Result | Return => is_result || !self.has(Value),
+            Call | End => !self.has(Time),
+            Id | Object | Found | Applied | Ok => true,
+            _ => false,
         };
-        self.has_records || table.cells(row).any(invokes)
+        match counts {
+            true => role,
+            false if column.path == "index" => Ignored,
+            false => Stray,
+        }
     }
 
     /// Finds the type and the function, whose names are used for each other.
-    fn by_words(&self, at: usize, role: Role) -> Role {
+    fn by_words(&self, at: usize, column: &Column) -> Role {
+        use Role::*;
         let table = &self.table;
         let mut sample = table.values_of(at).take(SAMPLE);
-        let mut words = sample.clone().map(|value| word(table, at, value));
-        let is_word = |value: &Value| value.name().and(Word::of(value, table.aliases)).is_some();
-        let has_f = table
-            .columns
-            .iter()
-            .any(|f| f.is_used && f.meaning.is_surely_f());
-        let meaning = table.columns[at].meaning;
-        match role {
-            _ if sample.clone().next().is_none() => role,
-            Role::Type | Role::F | Role::Process if self.is_jepsens && meaning.rank % 100 > 1 => {
-                Role::Unknown
-            }
+        let mut words = sample.clone().map(|value| word(table, column, value));
+        let is_word =
+            |it: &crate::value::Value| it.name().and(Word::of(it, &table.aliases)).is_some();
+        let has_f = table.columns.iter().any(|f| f.meaning.is_surely_f());
+        match column.role() {
+            role if sample.clone().next().is_none() => role,
             // `status` and the names after it are never those of functions.
-            Role::Type if !has_f && meaning.rank <= 5 && words.all(|word| word.is_none()) => {
-                Role::F
+            Type if !has_f && column.meaning.rank <= 5 && words.all(|it| it.is_none()) => F,
+            F | Message | Time if sample.all(is_word) && words.contains(&Some(Word::Invoke)) => {
+                Type
             }
-            Role::F | Role::Message | Role::Time
-                if sample.all(is_word) && words.any(|word| word == Some(Word::Invoke)) =>
-            {
-                Role::Type
-            }
-            Role::F if has_f && !meaning.is_surely_f() => Role::Unknown,
+            F if has_f && !column.meaning.is_surely_f() => Place,
             // Beside a `start`, a `call` may name the function.
-            Role::Call
-                if !has_f && sample.all(|f| f.name().is_some() && time::parse(f).is_none()) =>
-            {
-                Role::F
-            }
+            Call if !has_f && sample.all(|f| f.name().is_some() && time::parse(f).is_none()) => F,
             // A `result` that is only ever a status, beside a `value` that never looks like one.
-            Role::Result | Role::Return if table.values_of(at).all(is_word) => {
-                match table.surest(Role::Value) {
-                    Some(value) if !table.values_of(value).any(is_word) => Role::Type,
-                    _ => role,
-                }
+            role @ (Result | Return) if table.values_of(at).all(is_word) => {
+                let value = table
+                    .surest(Value)
+                    .filter(|&it| !table.values_of(it).any(is_word));
+                value.map_or(role, |_| Type)
             }
-            _ => role,
+            role => role,
         }
     }
 
     /// Confirms a role only if the column holds what that needs.
-    fn by_content(&self, at: usize, role: Role) -> Role {
+    fn by_content(&self, at: usize, column: &Column) -> Role {
         use Role::*;
-        let table = &self.table;
+        let (table, name) = (&self.table, folded(&column.path));
         let mut values = table.values_of(at);
-        let role = match role {
+        let are_flags = || table.values_of(at).all(|value| value.flag().is_some());
+        let is_setting = name.ends_with("timeout") || name.ends_with("pending");
+        let unit = self.column(Call).map(|call| call.meaning.unit);
+        match column.role() {
             Return if self.has(Call) && !self.has(End) => End,
             Return => Result,
-            role => role,
-        };
-        let Some(first) = table.rows.iter().find(|row| table.get(row, at).is_some()) else {
-            return role;
-        };
-        let are_flags = || table.values_of(at).all(|value| value.flag().is_some());
-        let name = folded(&table.columns[at].path);
-        let is_setting = name.ends_with("timeout") || name.ends_with("pending");
-        let rank = table.columns[at].meaning.rank % 100;
-        let unit = |at: usize| table.columns[at].meaning.unit;
-        let has_value = table
-            .surest(Value)
-            .is_some_and(|at| table.get(first, at).is_some());
-
-        let is_process = |at: usize| table.columns[at].role() == Process;
-        match role {
-            Argument | From | To | Amount if self.is_jepsens && has_value => Unknown,
-            Key | Value if self.is_jepsens && has_value && rank > 1 => Unknown,
-            // Beside a `value`, only `result` and `output` are taken for more than a server's reply.
-            Result
-                if self.is_jepsens
-                    && self.has(Value)
-                    && !["result", "output"].contains(&&*name) =>
-            {
-                Unknown
-            }
-            Result if self.is_jepsens && values.all(|value| value.entries().is_some()) => Unknown,
-            Call | End if self.is_jepsens && self.has(Time) => Unknown,
-            Id | TimedOut | Error if self.is_jepsens && self.has(Process) => Ignored,
+            // What goes in and comes out again may be a part of the value, whatever it is called.
+            Id | Time | Message | Ignored | Process | Place if self.is_kept(column) => Unknown,
+            Place if matches!(column.parent, Some((_, Result | Return))) => Ignored,
             Time if self.has_records => Ignored,
             Duration if self.has(End) || self.has(Return) || !self.has_records => Ignored,
-            Duration if table.surest(Call).map(unit) != Some(unit(at)) => Ignored,
+            Duration if unit != Some(column.meaning.unit) => Ignored,
             // A number in `timeout` or `pending` is a setting or a count, unless it may be a bit.
             TimedOut if is_setting && !are_flags() => Ignored,
-            TimedOut if is_setting && values.any(|value| value.integer().is_ok()) => Unknown,
+            TimedOut if is_setting && values.any(|it| it.is_bit()) => Unknown,
             // Rust's `{"Ok": 5}`.
             Ok if !are_flags() => Result,
             Found | Applied | TimedOut | Answered if !are_flags() => Unknown,
             // A `pid` that all threads share tells no clients apart.
-            Process
-                if !self.varies(at)
-                    && (0..table.columns.len()).any(|at| is_process(at) && self.varies(at)) =>
-            {
+            Process if !self.varies(at) && table.all(Process).any(|it| self.varies(it)) => Ignored,
+            Initial => Unknown,
+            Id => self.by_ids(at, column.meaning.rank == 1),
+            role => role,
+        }
+    }
+
+    /// Whether this is a field of the argument, and the result has one of the same name.
+    fn is_kept(&self, column: &Column) -> bool {
+        let name = |it: &Column| folded(it.path.rsplit('.').next().unwrap_or_default());
+        let is_output = |it: &&Column| matches!(it.parent, Some((_, Role::Result | Return)));
+        let mut outputs = self.table.columns.iter().filter(is_output);
+        matches!(column.parent, Some((_, Argument))) && outputs.any(|it| name(it) == name(column))
+    }
+
+    /// A bare `id` that recurs tells no calls apart. One that no two events share pairs nothing.
+    fn by_ids(&self, at: usize, is_bare: bool) -> Role {
+        if self.has_records && !is_bare {
+            return Ignored;
+        }
+        let starts = self.table.rows.iter().filter(|row| self.is_start(row));
+        let starts = starts.filter_map(|row| self.table.get(row, at));
+        let ids = FxHashSet::from_iter(starts.clone());
+        if is_bare && ids.len() < starts.count() && (self.has_records || self.has(Process)) {
+            Place
+        } else if !self.has_records && self.table.values_of(at).all(|id| ids.contains(id)) {
+            Id
+        } else {
+            Ignored
+        }
+    }
+
+    /// Leaves at most one field that may name the object. One that never varies names one object at
+    /// most, and an `index` that counts the entries names none.
+    fn by_places(&self, at: usize, column: &Column) -> Role {
+        let counts = || {
+            let indices = self.table.values_of(at).filter_map(|it| it.integer().ok());
+            let (indices, count) = (BTreeSet::from_iter(indices), self.table.rows.len());
+            let ends = indices.first().zip(indices.last());
+            let span = ends.map(|(least, most)| most.abs_diff(*least));
+            count > 2 && indices.len() == count && span == Some(count as u64 - 1)
+        };
+        match column.role() {
+            Place if !self.varies(at) => Ignored,
+            Place if ["index", "idx", "row"].contains(&&*folded(&column.path)) && counts() => {
                 Ignored
             }
-            Object if !self.is_start(first) => Unknown,
-            Initial => Unknown,
-            Id => self.by_ids(at),
-            _ => role,
+            Place if self.table.all(Place).next() != Some(at) => Role::Unknown,
+            role => role,
         }
     }
 
-    /// An `id` that recurs tells no calls apart, and may name the object. One that
-    /// no two events share pairs nothing.
-    fn by_ids(&self, at: usize) -> Role {
-        let (table, process) = (&self.table, self.table.surest(Role::Process));
-        let (mut calls, mut ids) = (FxHashSet::default(), FxHashSet::default());
-        for row in table.rows.iter().filter(|row| self.is_start(row)) {
-            let Some(id) = table.get(row, at) else {
-                continue;
-            };
-            // Each process may count its own calls.
-            let is_own =
-                id.integer().is_ok() && calls.insert((process.map(|at| table.get(row, at)), id));
-            let is_new = ids.insert(id) || is_own;
-            if !is_new && (self.has_records || process.is_some()) {
-                return Role::Unknown;
-            }
+    /// In a table whose other values are text, `2.10` is text too.
+    fn settle_spellings(&mut self) {
+        let table = &mut self.table;
+        let is_text = |it: &Value| it.name().is_some_and(|text| Word::named(text).is_none());
+        let mut fields = table.rows.iter().flat_map(|row| table.fields(row));
+        let is_open = table.odd_number.is_some() && table.is_csv();
+        if is_open && fields.any(|(column, value)| column.role().is_data() && is_text(value)) {
+            drop(fields);
+            table.odd_number = None;
+            table.spell(true);
         }
-        let pairs = !self.has_records && table.values_of(at).all(|id| ids.contains(id));
-        if pairs { Role::Id } else { Role::Ignored }
-    }
-
-    /// Lets a field of unknown name pass if it cannot be an object, a condition or an outcome.
-    fn by_bearing(&self, at: usize, role: Role) -> Role {
-        let table = &self.table;
-        let is_judged = role == Role::Unknown && table.columns[at].parent.is_none();
-        let Some(first) = is_judged.then(|| table.values_of(at).next()).flatten() else {
-            return role;
-        };
-        let is_plain =
-            |value: &Value| value.flag().is_none() && Word::of(value, table.aliases).is_none();
-        let starts = table.rows.iter().filter(|row| self.is_start(row));
-        let (mut starts, mut seen) = (starts.map(|row| table.get(row, at)), FxHashSet::default());
-        // The name of the run, say.
-        let is_constant = is_plain(first)
-            && table
-                .rows
-                .iter()
-                .all(|row| table.get(row, at) == Some(first));
-        // What a server adds to its answer, such as a term or a revision.
-        let is_remark = || {
-            self.is_like_jepsens
-                && table.values_of(at).all(|value| value.name().is_none())
-                && table.values_of(at).any(is_plain)
-                && starts
-                    .clone()
-                    .flatten()
-                    .all(|value| value.entries().is_some())
-        };
-        // A number that every call of one function has may still be a part of each.
-        let is_shared = is_constant && table.surest(Role::F).is_some_and(|f| self.varies(f));
-        if is_constant && first.name().is_some() {
-            Role::Ignored
-        } else if is_shared
-            || self.is_jepsens
-            || is_remark()
-            || (starts.all(|value| value.is_some() && seen.insert(value)) && seen.len() >= SERIAL)
-        {
-            Role::Stray
-        } else {
-            role
-        }
-    }
-
-    /// The names of the fields that the entries have: those with a role, and the others.
-    pub fn summary(&self) -> (Vec<(String, String)>, Vec<String>) {
-        let (mut fields, mut ignored) = (Vec::new(), Vec::new());
-        for column in self.table.columns.iter().filter(|column| column.is_used) {
-            match column.role() {
-                _ if column.path.is_empty() => {}
-                Role::Ignored | Role::Stray | Role::Unknown | Role::Message => {
-                    ignored.push(column.name())
-                }
-                role => fields.push((column.name(), role.as_str().to_owned())),
-            }
-        }
-        (fields, ignored)
     }
 }

@@ -4,26 +4,21 @@ use std::sync::Arc;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
-use super::fault::Fault;
-use super::sink::{POSITIONS, Sink, Syntax};
-use super::{edn, json, log, opening};
-use crate::error::ReadError;
+use super::sink::Sink;
+use super::{Fault, POSITIONS, Syntax, edn, json, log, opening};
 use crate::names::{Alias, Meaning, Role, Word};
 use crate::progress::Watch;
 use crate::value::Value;
 
-const CSV: Syntax = Syntax("CSV", cell);
 const DELIMITERS: [u8; 4] = [b',', b'\t', b';', b'|'];
 /// How many lines of titles may come before the header.
 const MOST_TITLES: usize = 20;
 const LONGEST_HEADER: usize = 4096;
 
 pub(super) struct Sheet<'t> {
-    /// From the header on.
+    /// The lines before the header, and the text from there on.
+    titles: &'t str,
     text: &'t str,
-    /// How many lines come before that, and which of them are titles.
-    before: usize,
-    titles: Vec<(usize, &'t str)>,
     delimiter: u8,
     /// Without a header, the columns are a process, a type, an f and a value.
     header: Option<Vec<&'t str>>,
@@ -59,176 +54,150 @@ fn bare(cell: &str) -> &str {
     unquoted(cell).unwrap_or(cell).trim()
 }
 
+fn is_remark(title: &str) -> bool {
+    let starts = |mark| title.trim_start().starts_with(mark);
+    ["#", "//", "; ", ";;"].into_iter().any(starts)
+}
+
 impl<'t> Sheet<'t> {
-    /// The table that `text` is, if it is one.
-    pub fn find(text: &'t str, aliases: &[Alias]) -> Option<Self> {
-        let (mut start, mut titles, mut cells) = (0, Vec::new(), Vec::new());
-        for (before, line) in text.split_inclusive('\n').take(MOST_TITLES).enumerate() {
+    /// The table that `all` is, if it is one.
+    pub fn find(all: &'t str, aliases: &[Alias]) -> Option<Self> {
+        let (mut start, mut cells) = (0, Vec::new());
+        for line in all.split_inclusive('\n').take(MOST_TITLES) {
             let is_other = opening::untagged(line.trim_start()).starts_with(['{', '[', '(']);
             if is_other || line.len() > LONGEST_HEADER || log::body(line).is_some() {
                 return None;
             }
-            let is_remark = ["#", "//", "; ", ";;"]
-                .iter()
-                .any(|mark| line.trim_start().starts_with(mark));
             // NumPy and others put a `#` before the header.
-            let row = line.trim_start_matches('#');
-            for delimiter in DELIMITERS
-                .into_iter()
-                .filter(|_| !is_remark || row.len() < line.len())
-            {
+            let (titles, text) = (&all[..start], all[start..].trim_start_matches('#'));
+            start += line.len();
+            for delimiter in DELIMITERS {
+                let reader = &mut ReaderBuilder::new().delimiter(delimiter).build();
                 split(
-                    &mut ReaderBuilder::new().delimiter(delimiter).build(),
-                    row,
+                    reader,
+                    all[start..].lines().next().unwrap_or_default(),
                     &mut cells,
                 );
-                let next = text[start + line.len()..]
-                    .lines()
-                    .next()
-                    .unwrap_or_default();
-                let has_names = is_header(&cells, aliases)
-                    && !(is_remark
-                        && is_header(&Vec::from_iter(next.split(char::from(delimiter))), aliases));
-                let kind = cells.get(1).and_then(|kind| Word::named(bare(kind)));
-                if has_names || (kind == Some(Word::Invoke) && cells.len() >= 3 && !is_remark) {
-                    let header = has_names.then(|| cells.iter().map(|name| bare(name)).collect());
-                    let text = &text[start + line.len() - row.len()..];
+                let is_title =
+                    is_remark(line) && (!line.starts_with('#') || is_header(&cells, aliases));
+                reader.reset();
+                split(reader, line.trim_start_matches('#'), &mut cells);
+                let names = Vec::from_iter(cells.iter().copied().map(bare));
+                let is_event = names.len() >= 3 && Word::named(names[1]) == Some(Word::Invoke);
+                let header = (!is_title && is_header(&cells, aliases)).then_some(names);
+                if header.is_some() || (is_event && !is_remark(line)) {
                     return Some(Self {
-                        text,
-                        before,
                         titles,
+                        text,
                         delimiter,
                         header,
                     });
                 }
             }
-            start += line.len();
-            titles.extend(
-                (!is_remark && line.contains(char::is_alphanumeric)).then_some((before + 1, line)),
-            );
         }
         None
     }
 
-    pub fn read(&self, mut sink: Sink, watch: &mut Watch) -> Result<(), ReadError> {
-        for &(line, title) in &self.titles {
-            let cells = Vec::from_iter(title.split(char::from(self.delimiter)).map(bare));
-            let is_row = self.header.as_ref().map(Vec::len) == Some(cells.len());
-            if is_row && cells.iter().filter(|cell| !cell.is_empty()).count() > 2 {
-                return Err(ReadError::at(
-                    sink.line(line),
-                    "this row is above the header",
-                ));
+    pub fn read(&self, sink: &mut Sink, watch: &mut Watch) -> Result<(), Fault> {
+        let names = self.header.as_deref().unwrap_or(&POSITIONS);
+        for title in self.titles.lines() {
+            let cells = title.split(char::from(self.delimiter)).map(bare);
+            if !is_remark(title) && title.contains(char::is_alphanumeric) {
+                let is_full = cells.clone().filter(|cell| !cell.is_empty()).count() > 2;
+                if is_full && cells.count() == names.len() {
+                    return Err("this row is above the header".into());
+                }
+                sink.skip();
             }
-            sink.table.skip(sink.line(line));
+            sink.line.number += 1;
         }
+        let columns = names.iter().map(|name| sink.column(name, None));
+        let columns: Vec<_> = columns.collect::<Result<_, _>>()?;
         let mut reader = ReaderBuilder::new().delimiter(self.delimiter).build();
-        let (mut rest, mut line, mut cells) = (self.text, self.before + 1, Vec::new());
-        let breaks = |text: &str| text.bytes().filter(|&byte| byte == b'\n').count();
-        for step in 1.. {
-            watch.reading(step)?;
-            let row = rest.trim_start_matches(['\r', '\n']);
-            line += breaks(&rest[..rest.len() - row.len()]);
-            if row.is_empty() {
-                break;
+        let (mut rest, mut cells, mut leaves) = (self.text, Vec::new(), Vec::new());
+        while !rest.is_empty() {
+            watch
+                .reading(sink.line.number as usize)
+                .map_err(|it| it.cause)?;
+            let row = rest;
+            rest = row.trim_start_matches(['\r', '\n']);
+            if rest.len() == row.len() {
+                rest = split(&mut reader, row, &mut cells);
+                if self.is_entry(names, &mut cells)? {
+                    leaves.clear();
+                    leaves.extend(columns.iter().copied().zip(cells.iter().copied()));
+                    sink.add(Syntax::Csv, &leaves)?;
+                }
             }
-            rest = split(&mut reader, row, &mut cells);
-            let added = self.add(&mut sink, line, &mut cells);
-            added.map_err(|fault| ReadError::at(sink.line(line), fault.cause))?;
-            line += breaks(&row[..row.len() - rest.len()]);
+            let passed = row[..row.len() - rest.len()].bytes();
+            sink.line.number += passed.filter(|&it| it == b'\n').count() as u32;
         }
         Ok(())
     }
 
-    fn add(&self, sink: &mut Sink, line: usize, cells: &mut Vec<&str>) -> Result<(), Fault> {
-        let names = self.header.as_deref().unwrap_or(&POSITIONS);
-        let is_remark =
-            cells.len() == 1 && (cells[0].starts_with("# ") || cells[0].starts_with("//"));
-        let mut bare_cells = cells.iter().map(|cell| bare(cell));
-        if is_remark
-            || bare_cells.clone().eq(names.iter().copied())
-            || bare_cells.all(str::is_empty)
-        {
-            return Ok(());
-        }
-        // An unclosed quote swallows every later row.
-        if cells
-            .last()
-            .is_some_and(|last| last.starts_with('"') && last.matches('"').count() % 2 == 1)
-        {
-            return Err(Fault::truncated());
-        }
-        let needed = match &self.header {
-            Some(names) => names
-                .iter()
-                .rposition(|name| !name.is_empty())
-                .map_or(0, |last| last + 1),
-            None => 3,
-        };
+    /// Whether a row is a whole entry, and not a remark, a blank or the header.
+    fn is_entry(&self, names: &[&str], cells: &mut [&str]) -> Result<bool, Fault> {
         let (count, width) = (cells.len(), names.len());
-        if count < needed {
-            return Err(format!(
-                "the row has only {count} of its {needed} cells; leave a cell empty, but not out"
-            )
-            .into());
-        } else if cells.iter().skip(width).any(|cell| !bare(cell).is_empty()) {
-            let delimiter = char::from(self.delimiter).escape_default();
-            let hint = format!("quote a cell that holds `{delimiter}`");
+        let is_remark = count == 1 && (cells[0].starts_with("# ") || cells[0].starts_with("//"));
+        let texts = || cells.iter().copied().map(bare);
+        if is_remark || texts().eq(names.iter().copied()) || texts().all(str::is_empty) {
+            return Ok(false);
+        }
+        let named = names.iter().rposition(|name| !name.is_empty()).unwrap_or(0);
+        let needed = if self.header.is_some() { named + 1 } else { 3 };
+        // An unclosed quote swallows every later row.
+        if cells[count - 1].starts_with('"') && cells[count - 1].matches('"').count() % 2 == 1 {
+            return Err(Fault::truncated());
+        } else if count < needed {
+            let hint = "leave a cell empty, but not out";
+            return Err(format!("the row has only {count} of its {needed} cells; {hint}").into());
+        } else if !texts().skip(width).all(str::is_empty) {
+            let hint = format!(
+                "quote a cell that holds `{}`",
+                self.delimiter.escape_ascii()
+            );
             return Err(format!("the row has {count} cells for {width} columns; {hint}").into());
         }
         // Where every cell is quoted, the quotes do not make text of nil.
         if cells.iter().all(|cell| cell.starts_with('"')) {
-            for cell in cells
+            let nils = cells
                 .iter_mut()
-                .filter(|cell| matches!(**cell, "\"nil\"" | "\"null\""))
-            {
-                *cell = "";
-            }
+                .filter(|it| matches!(**it, "\"nil\"" | "\"null\""));
+            nils.for_each(|cell| *cell = "");
         }
-        sink.add(line, CSV, names.iter().copied().zip(cells.iter().copied()))
+        Ok(true)
     }
 }
 
 /// Whether `cells` name enough of the fields that an event or an operation has.
 fn is_header(cells: &[&str], aliases: &[Alias]) -> bool {
     use Role::{Argument, Call, End, F, Key, Process, Result, Type, Value};
-    let roles = Vec::from_iter(
-        cells
-            .iter()
-            .map(|name| Meaning::of(name, name, aliases).role),
-    );
+    let roles = Vec::from_iter(cells.iter().map(|it| Meaning::of(it, it, aliases).role));
     let usual = [Process, Type, F, Key, Value, Argument, Result, Call, End];
     let is_name = |cell: &&str| !cell.contains(['{', '=']) && !bare(cell).contains('"');
-    cells.len() >= 3
-        && cells.iter().all(is_name)
-        && usual.iter().filter(|role| roles.contains(role)).count() >= 2
+    let known = usual.iter().filter(|role| roles.contains(role)).count();
+    cells.len() >= 3 && cells.iter().all(is_name) && known >= 2
 }
 
-/// A cell has no type. It is an integer or a boolean if it is spelled as that would be, and
-/// otherwise text. Text that JSON or EDN can read keeps both meanings, but for an identifier such
-/// as `007` or `1e5`.
-fn cell(raw: &str) -> Result<Value, Fault> {
-    if matches!(raw, "" | "\"\"" | "nil" | "null") {
-        return Ok(Value::Nil);
-    }
+/// A cell has no type. It is what JSON or EDN would make of it, but for an identifier such as `007`
+/// or `1e5`, and otherwise text. Its numbers keep their spelling if they are taken `as_written`, and
+/// all of it does if it `is_text`.
+pub(super) fn cell(raw: &str, as_written: bool, is_text: bool) -> Value {
     let unescaped = unquoted(raw).map(|inner| inner.replace("\"\"", "\""));
     let text = unescaped.as_deref().unwrap_or(raw);
+    let json = || json::whole(text, as_written);
     let typed = match text.as_bytes() {
-        b"true" | b"false" => return Ok(Value::Bool(text == "true")),
-        [b'1'..=b'9', ..] | [b'-', b'1'..=b'9', ..] | b"0" if let Ok(integer) = text.parse() => {
-            return Ok(Value::Int(integer));
-        }
-        b"True" | b"TRUE" | b"False" | b"FALSE" => Some(Value::Bool(text.len() == 4)),
-        [b'[' | b'(' | b'{' | b'#' | b'"', ..] => {
-            json::whole(text).or_else(|_| edn::whole(text)).ok()
-        }
-        [b'0'..=b'9' | b'-', ..] if !text.contains(['e', 'E']) || text.contains(['.', '+']) => {
-            json::whole(text).ok()
-        }
+        _ if matches!(raw, "" | "\"\"" | "nil" | "null") => return Value::Nil,
+        b"true" | b"True" | b"TRUE" => Some(Value::Bool(true)),
+        b"false" | b"False" | b"FALSE" => Some(Value::Bool(false)),
+        [b'[' | b'(' | b'{' | b'#' | b'"', ..] => json().or_else(|_| edn::whole(text)).ok(),
+        _ if text.contains(['e', 'E']) && !text.contains(['.', '+']) => None,
+        [b'0'..=b'9' | b'-', ..] if text == text.trim() => json().ok(),
         _ => None,
     };
-    Ok(match typed {
+    match typed {
+        Some(typed) if !is_text || typed.text().is_ok_and(|it| *it == *text) => typed,
         Some(typed) => Value::Written(Arc::new((text.into(), typed))),
         None => Value::Text(text.into()),
-    })
+    }
 }

@@ -1,358 +1,223 @@
 //! EDN as Clojure prints it, which is more than the specification allows: Jepsen's `:error` and
 //! `:exception` fields hold `#object[... 0x1f ...]`, `##NaN`, regular expressions and vars.
+//!
+//! It is read in two steps. A [`Cursor`] finds where values end, and [`build`] makes those that
+//! are wanted.
 
 use std::sync::Arc;
 
-use super::fault::{Fault, Fields, MAX_DEPTH};
+use itertools::Itertools;
+
+use super::opening::untagged;
+use super::{Fault, Fields, MAX_DEPTH};
 use crate::value::Value;
 use crate::{number, time};
 
-/// Adds the fields of the map at the start of `text` to `fields`, and returns its length.
-pub(super) fn fields<'t>(text: &'t str, fields: &mut Fields<'t>) -> Result<usize, Fault> {
-    let mut reader = Reader::inside(text, b"{")?;
-    while !reader.closes(b'}', 1)? {
-        let (start, name) = (reader.at, reader.raw()?);
-        if reader.closes(b'}', 1)? {
-            return Err(Fault::new(start, "a map's last key has no value"));
-        }
-        let name = name
-            .strip_prefix(':')
-            .unwrap_or_else(|| name.trim_matches('"'));
-        fields.push((name.into(), reader.raw()?));
+const ODD_MAP: &str = "a map's last key has no value";
+
+/// The fields of the map at the start of `text`, tagged or not, and its length.
+pub(super) fn fields(text: &str) -> Result<(Fields<'_>, usize), Fault> {
+    if !untagged(text).starts_with('{') {
+        return Err("an event must be a map".into());
     }
-    Ok(reader.at)
+    let (items, length) = items(text)?;
+    let pairs = items.into_iter().tuples();
+    let fields = pairs.map(|(name, value)| (name.trim_matches([':', '"']).into(), value));
+    Ok((fields.collect(), length))
 }
 
-/// The items of the vector or list at the start of `text`, and its length.
+/// The items of the map, vector or list at the start of `text`, tagged or not, and its length.
 pub(super) fn items(text: &str) -> Result<(Vec<&str>, usize), Fault> {
-    let (mut reader, mut items) = (Reader::inside(text, b"[(")?, Vec::new());
-    let close = if text[..reader.at].ends_with('[') {
-        b']'
-    } else {
-        b')'
-    };
-    while !reader.closes(close, 1)? {
-        items.push(reader.raw()?);
-    }
-    Ok((items, reader.at))
+    let (at, mut items) = (text.len() - untagged(text).len(), Vec::with_capacity(16));
+    let mut cursor = Cursor { text, at };
+    cursor.items(0, &mut |item| items.push(item))?;
+    Ok((items, cursor.at))
 }
 
 /// Where the value at the start of `text` ends.
 pub(super) fn length(text: &str) -> Result<usize, Fault> {
-    let mut reader = Reader {
-        text,
-        at: 0,
-        builds: false,
-    };
-    reader.value(0).map(|_| reader.at)
+    let mut cursor = Cursor { text, at: 0 };
+    cursor.value(0).map(|_| cursor.at)
 }
 
 /// The one value that `text` is.
 pub(crate) fn whole(text: &str) -> Result<Value, Fault> {
-    let mut reader = Reader {
-        text,
-        at: 0,
-        builds: true,
-    };
-    let value = reader.value(0)?;
-    if !reader.rest().trim().is_empty() {
-        return Err(Fault::new(reader.at, "expected one value"));
+    let mut cursor = Cursor { text, at: 0 };
+    match cursor.value(0)? {
+        value if cursor.rest().trim().is_empty() => build(value),
+        _ => Err(Fault(cursor.at, "expected one value".into())),
     }
-    Ok(value)
 }
 
-struct Reader<'a> {
+pub(super) fn ends_token(byte: u8) -> bool {
+    byte.is_ascii_whitespace()
+        || matches!(
+            byte,
+            b',' | b';' | b'"' | b'(' | b')' | b'[' | b']' | b'{' | b'}'
+        )
+}
+
+struct Cursor<'a> {
     text: &'a str,
     at: usize,
-    /// If not, it only finds where values end, and what it returns for them means nothing.
-    builds: bool,
 }
 
-impl<'a> Reader<'a> {
-    /// A reader that has passed any tags at the start of `text`, and one of these brackets.
-    fn inside(text: &'a str, brackets: &[u8]) -> Result<Self, Fault> {
-        let mut reader = Self {
-            text,
-            at: 0,
-            builds: false,
-        };
-        while reader.peek()? == b'#' {
-            reader.token();
-            reader.skip_blanks(0)?;
-        }
-        if !brackets.contains(&reader.peek()?) {
-            return Err(Fault::new(0, "an event must be a map"));
-        }
-        reader.at += 1;
-        Ok(reader)
-    }
-
-    /// The text of the value that starts here.
-    fn raw(&mut self) -> Result<&'a str, Fault> {
-        let start = self.at;
-        self.value(1).map(|_| &self.text[start..self.at])
-    }
-
+impl<'a> Cursor<'a> {
     fn rest(&self) -> &'a str {
         &self.text[self.at..]
     }
 
-    fn peek(&self) -> Result<u8, Fault> {
-        self.text
-            .as_bytes()
-            .get(self.at)
-            .copied()
-            .ok_or_else(Fault::truncated)
-    }
-
-    fn next_char(&mut self) -> Result<char, Fault> {
+    fn next(&mut self) -> Result<char, Fault> {
         let next = self.rest().chars().next().ok_or_else(Fault::truncated)?;
         self.at += next.len_utf8();
         Ok(next)
     }
 
-    /// Skips white space, commas, comments and discarded values.
-    fn skip_blanks(&mut self, depth: usize) -> Result<(), Fault> {
+    /// Skips white space, commas, comments and discarded values, and returns the byte after them.
+    fn peek(&mut self, depth: usize) -> Result<u8, Fault> {
         loop {
-            match self.peek()? {
-                b' ' | b'\t' | b'\r' | b'\n' | b',' => self.at += 1,
-                b';' => self.at += self.rest().find('\n').ok_or_else(Fault::truncated)?,
-                b'#' if self.rest().starts_with("#_") => {
+            match self.text.as_bytes()[self.at..] {
+                [b' ' | b'\t' | b'\r' | b'\n' | b'\x0c' | b',', ..] => self.at += 1,
+                [b';', ..] => self.at += self.rest().find('\n').ok_or_else(Fault::truncated)?,
+                [b'#', b'_', ..] => {
                     self.at += 2;
                     self.value(depth + 1)?;
                 }
-                _ => return Ok(()),
+                [next, ..] => return Ok(next),
+                [] => return Err(Fault::truncated()),
             }
         }
     }
 
-    /// Takes `bracket` if it comes next.
-    fn closes(&mut self, bracket: u8, depth: usize) -> Result<bool, Fault> {
-        self.skip_blanks(depth)?;
-        let closes = self.peek()? == bracket;
-        self.at += usize::from(closes);
-        Ok(closes)
+    fn token(&mut self) {
+        self.at += self
+            .rest()
+            .bytes()
+            .take_while(|&it| !ends_token(it))
+            .count();
     }
 
-    fn token(&mut self) -> &'a str {
-        let rest = self.rest();
-        let end = rest.bytes().position(|byte| {
-            matches!(
-                byte,
-                b' ' | b'\t'
-                    | b'\r'
-                    | b'\n'
-                    | b','
-                    | b';'
-                    | b'"'
-                    | b'('
-                    | b')'
-                    | b'['
-                    | b']'
-                    | b'{'
-                    | b'}'
-            )
-        });
-        let token = &rest[..end.unwrap_or(rest.len())];
-        self.at += token.len();
-        token
-    }
-
-    fn value(&mut self, depth: usize) -> Result<Value, Fault> {
+    /// Passes a value, and returns its text.
+    fn value(&mut self, depth: usize) -> Result<&'a str, Fault> {
         if depth > MAX_DEPTH {
             return Err(Fault::too_deep(self.at));
         }
-        self.skip_blanks(depth)?;
-        let start = self.at;
-        match self.peek()? {
-            b'[' => Ok(Value::List(self.items(b']', depth)?.into())),
-            b'(' => Ok(Value::List(self.items(b')', depth)?.into())),
-            b'{' => {
-                let items = self.items(b'}', depth)?;
-                if items.len() % 2 == 1 {
-                    return Err(Fault::new(start, "a map's last key has no value"));
-                }
-                Ok(Value::map(
-                    items
-                        .chunks(2)
-                        .map(|pair| (pair[0].clone(), pair[1].clone()))
-                        .collect(),
-                ))
-            }
-            bracket @ (b']' | b')' | b'}') => Err(Fault::new(
-                start,
-                format!("unexpected `{}`", char::from(bracket)),
-            )),
-            b'"' => self.string(),
-            b'#' => self.dispatch(depth),
-            b'\\' => {
-                self.at += 1;
-                self.next_char()?;
+        let (first, start) = (self.peek(depth)?, self.at);
+        self.at += usize::from(matches!(first, b'#' | b'\\'));
+        match (first, self.rest().bytes().next()) {
+            (b'[' | b'(' | b'{', _) | (b'#', Some(b'{')) => self.items(depth, &mut |_| {})?,
+            (b']' | b')' | b'}', _) => return Err(Fault(start, "a bracket closes nothing".into())),
+            (b'"', _) | (b'#', Some(b'"')) => self.quoted()?,
+            (b'#', Some(b'<')) => self.angled()?,
+            (b'\\', _) => self.next().map(|_| self.token())?,
+            (b'#', next) if !matches!(next, Some(b'#' | b'\'')) => {
                 self.token();
-                Ok(character(&self.text[start + 1..self.at]))
+                self.value(depth + 1)?;
             }
-            _ if self.builds => Ok(atom(self.token())),
-            _ => {
-                self.token();
-                Ok(Value::Nil)
-            }
+            _ => self.token(),
         }
+        Ok(&self.text[start..self.at])
     }
 
-    fn items(&mut self, close: u8, depth: usize) -> Result<Vec<Value>, Fault> {
-        self.at += 1;
-        let mut items = Vec::new();
-        while !self.closes(close, depth + 1)? {
-            let item = self.value(depth + 1)?;
-            // A map's items are still counted.
-            if self.builds || close == b'}' {
-                items.push(item);
-            }
-        }
-        Ok(items)
-    }
-
-    /// Reads what starts with `#`.
-    fn dispatch(&mut self, depth: usize) -> Result<Value, Fault> {
-        let start = self.at;
-        self.at += 1;
-        match self.peek()? {
-            b'{' => {
-                let mut items = self.items(b'}', depth)?;
-                items.sort();
-                return Ok(Value::Set(items.into()));
-            }
-            b'"' => {
-                self.at += 1;
-                loop {
-                    match self.next_char()? {
-                        '"' => break,
-                        '\\' => drop(self.next_char()?),
-                        _ => {}
-                    }
-                }
-            }
-            // The way that Clojure printed objects before 1.7.
-            b'<' => {
-                let mut open = 0;
-                loop {
-                    match self.next_char()? {
-                        '<' => open += 1,
-                        '>' if open == 1 => break,
-                        '>' => open -= 1,
-                        _ => {}
-                    }
-                }
-            }
-            b'#' | b'\'' => drop(self.token()),
-            _ => {
-                let tag = self.token();
-                return Ok(tagged(tag, self.value(depth + 1)?));
-            }
-        }
-        Ok(Value::Word(self.text[start..self.at].into()))
-    }
-
-    fn string(&mut self) -> Result<Value, Fault> {
-        self.at += 1;
-        let mut text = String::new();
-        loop {
-            let rest = self.rest();
-            let end = rest.bytes().position(|byte| matches!(byte, b'"' | b'\\'));
-            let plain = &rest[..end.ok_or_else(Fault::truncated)?];
-            self.at += plain.len();
-            match self.next_char()? {
-                '"' if !self.builds => return Ok(Value::Nil),
-                '"' if text.is_empty() => return Ok(Value::Text(plain.into())),
-                '"' => return Ok(Value::Text((text + plain).into())),
-                _ if !self.builds => _ = self.next_char()?,
-                _ => text.extend(plain.chars().chain([self.escape()?])),
-            }
-        }
-    }
-
-    fn escape(&mut self) -> Result<char, Fault> {
-        let start = self.at;
-        let escaped = match self.next_char()? {
-            'n' => Some('\n'),
-            't' => Some('\t'),
-            'r' => Some('\r'),
-            'b' => Some('\u{8}'),
-            'f' => Some('\u{c}'),
-            same @ ('"' | '\\' | '/' | '\'') => Some(same),
-            'u' => self.unicode(),
-            '0'..='7' => {
-                let more = self.rest().bytes().take(2);
-                self.at += more.take_while(|byte| matches!(byte, b'0'..=b'7')).count();
-                let digits = &self.text[start..self.at];
-                u8::from_str_radix(digits, 8).ok().map(char::from)
-            }
-            _ => None,
+    /// Passes a pair of brackets, and shows the text of each item to `see`.
+    fn items(&mut self, depth: usize, see: &mut dyn FnMut(&'a str)) -> Result<(), Fault> {
+        let (start, mut is_odd) = (self.at, false);
+        let close = match self.next()? {
+            '[' => b']',
+            '(' => b')',
+            _ => b'}',
         };
-        escaped.ok_or_else(|| Fault::new(start, "invalid escape in a string"))
+        while self.peek(depth + 1)? != close {
+            see(self.value(depth + 1)?);
+            is_odd = !is_odd;
+        }
+        self.at += 1;
+        if is_odd && close == b'}' && !self.text[..start].ends_with('#') {
+            return Err(Fault(start, ODD_MAP.into()));
+        }
+        Ok(())
     }
 
-    /// Reads what follows `\u`, with the second half of a surrogate pair.
-    fn unicode(&mut self) -> Option<char> {
-        let unit = |text: &str| u16::from_str_radix(text.get(..4)?, 16).ok();
-        let first = unit(self.rest())?;
-        let second = self.rest()[4..].strip_prefix("\\u").and_then(unit);
-        let decoded = char::decode_utf16([first].into_iter().chain(second))
-            .next()?
-            .ok()?;
-        self.at += if decoded.len_utf16() == 2 { 10 } else { 4 };
-        Some(decoded)
+    fn quoted(&mut self) -> Result<(), Fault> {
+        self.at += 1;
+        loop {
+            match self.next()? {
+                '"' => return Ok(()),
+                '\\' => _ = self.next()?,
+                _ => {}
+            }
+        }
+    }
+
+    /// Passes an object as Clojure printed it before 1.7.
+    fn angled(&mut self) -> Result<(), Fault> {
+        let mut open = 0;
+        loop {
+            match self.next()? {
+                '<' => open += 1,
+                '>' if open == 1 => return Ok(()),
+                '>' => open -= 1,
+                _ => {}
+            }
+        }
     }
 }
 
-fn atom(token: &str) -> Value {
-    match token.as_bytes() {
+/// The value of a text that a [`Cursor`] has passed.
+fn build(text: &str) -> Result<Value, Fault> {
+    let inner = || {
+        let (at, mut items) = (usize::from(text.starts_with('#')), Vec::new());
+        Cursor { text, at }.items(0, &mut |item| items.push(build(item)))?;
+        items.into_iter().collect::<Result<Vec<_>, _>>()
+    };
+    Ok(match text.as_bytes() {
         b"nil" | b"null" => Value::Nil,
-        b"true" => Value::Bool(true),
-        b"false" => Value::Bool(false),
-        [b'0'..=b'9', ..] | [b'-' | b'+', b'0'..=b'9', ..] => number::edn(token),
-        _ => Value::Word(token.into()),
-    }
+        b"true" | b"false" => Value::Bool(text == "true"),
+        [b'0'..=b'9', ..] | [b'-' | b'+', b'0'..=b'9', ..] => number::edn(text),
+        [b'[' | b'(', ..] => Value::List(inner()?.into()),
+        [b'{', ..] => Value::Map(inner()?.into_iter().tuples().sorted().collect()),
+        [b'#', b'{', ..] => Value::Set(inner()?.into_iter().sorted().collect()),
+        [b'"', ..] if !text.contains('\\') => Value::Text(text[1..text.len() - 1].into()),
+        // The escapes are JSON's, but a string may also hold control characters as they are.
+        [b'"', ..] => {
+            let escaped = text.chars().format_with("", |letter, out| match letter {
+                ..' ' => out(&format_args!("\\u{:04x}", u32::from(letter))),
+                _ => out(&letter),
+            });
+            let string = serde_json::from_str::<String>(&escaped.to_string());
+            Value::Text(string.map_err(|_| "invalid escape in a string")?.into())
+        }
+        [b'\\', ..] => character(&text[1..]),
+        [b'#', next, ..] if !b"\"<#'".contains(next) => {
+            let (tag, value) = text.split_at(text.bytes().position(ends_token).unwrap_or(1));
+            tagged(&tag[1..], whole(value)?)
+        }
+        _ => Value::Word(text.into()),
+    })
 }
 
 /// The character that follows a backslash, by its letter, name or code.
 fn character(spelling: &str) -> Value {
-    const NAMES: [(&str, char); 6] = [
-        ("newline", '\n'),
-        ("return", '\r'),
-        ("space", ' '),
-        ("tab", '\t'),
-        ("backspace", '\u{8}'),
-        ("formfeed", '\u{c}'),
-    ];
-    let code = |prefix, radix| {
-        let digits = spelling.strip_prefix(prefix)?;
-        char::from_u32(u32::from_str_radix(digits, radix).ok()?)
-    };
-    let letter = code('u', 16).or_else(|| code('o', 8));
-    let letter = letter.or_else(|| spelling.parse().ok());
-    let spelling = match (
-        letter,
-        NAMES.iter().find(|(_, named)| letter == Some(*named)),
-    ) {
-        (_, Some((name, _))) => (*name).to_owned(),
-        (Some(letter), _) => letter.to_string(),
-        _ => spelling.to_owned(),
-    };
-    Value::Word(format!("\\{spelling}").into())
+    const NAMES: [&str; 6] = ["newline", "return", "space", "tab", "backspace", "formfeed"];
+    let code = |prefix, radix| u32::from_str_radix(spelling.strip_prefix(prefix)?, radix).ok();
+    let coded = code('u', 16).or(code('o', 8)).and_then(char::from_u32);
+    let named = coded.and_then(|letter| "\n\r \t\u{8}\u{c}".find(letter));
+    let letter = coded.map_or(spelling.into(), String::from);
+    Value::Word(format!("\\{}", named.map_or(&*letter, |at| NAMES[at])).into())
 }
 
 /// `#tag value`. A namespaced map is spelled out, and EDN's own two tags get one spelling.
 fn tagged(tag: &str, value: Value) -> Value {
     let value = match (tag, &value) {
-        (_, Value::Map(entries)) if tag.starts_with(':') => {
-            let qualified =
-                |(key, value): &(Value, Value)| (qualify(key, &tag[1..]), value.clone());
-            return Value::map(entries.iter().map(qualified).collect());
+        (_, Value::Map(entries)) if let Some(space) = tag.strip_prefix(':') => {
+            let entries = entries
+                .iter()
+                .map(|it| (qualify(&it.0, space), it.1.clone()));
+            return Value::Map(entries.sorted().collect());
         }
         ("uuid", Value::Text(text)) => Value::Text(text.to_lowercase().into()),
-        ("inst", Value::Text(text)) => {
-            time::in_utc(text).map_or(value, |utc| Value::Text(utc.into()))
+        ("inst", Value::Text(text)) if let Some(utc) = time::in_utc(text) => {
+            Value::Text(utc.into())
         }
         _ => value,
     };

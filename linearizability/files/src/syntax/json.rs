@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
-use serde::de::{MapAccess, Visitor};
-use serde::{Deserialize, Deserializer};
+use serde::de::{IgnoredAny, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer as _};
 use serde_json::value::RawValue;
+use serde_json::{Deserializer, Error};
 
-use super::fault::{Fault, Fields, MAX_DEPTH};
+use super::{Fault, Fields, MAX_DEPTH};
 use crate::number;
 use crate::value::Value;
 
@@ -15,123 +17,89 @@ use crate::value::Value;
 struct Key<'t>(#[serde(borrow)] Cow<'t, str>);
 
 /// Takes an object's fields in order, repeated ones too.
-struct Object<'f, 't>(&'f mut Fields<'t>);
+struct Object;
 
-impl<'t> Visitor<'t> for Object<'_, 't> {
-    type Value = ();
+impl<'t> Visitor<'t> for Object {
+    type Value = Fields<'t>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an object")
     }
 
-    fn visit_map<A: MapAccess<'t>>(self, mut map: A) -> Result<(), A::Error> {
+    fn visit_map<A: MapAccess<'t>>(self, mut map: A) -> Result<Fields<'t>, A::Error> {
+        let mut fields = Vec::with_capacity(8);
         while let Some((Key(name), value)) = map.next_entry::<_, &RawValue>()? {
-            self.0.push((name, value.get()));
+            fields.push((name, value.get()));
         }
-        Ok(())
+        Ok(fields)
     }
 }
 
-/// Adds the fields of the object at the start of `text` to `fields`, and returns its length.
-pub(super) fn fields<'t>(text: &'t str, fields: &mut Fields<'t>) -> Result<usize, Fault> {
-    let mut reader = serde_json::Deserializer::from_str(text);
-    (reader.deserialize_map(Object(fields))).map_err(|error| fault(text, &error))?;
-    Ok(reader.into_iter::<()>().byte_offset())
+/// The fields of the object at the start of `text`, and its length.
+pub(super) fn fields(text: &str) -> Result<(Fields<'_>, usize), Fault> {
+    let mut reader = Deserializer::from_str(text);
+    let fields = reader
+        .deserialize_map(Object)
+        .map_err(|it| fault(text, it))?;
+    Ok((fields, reader.into_iter::<()>().byte_offset()))
 }
 
 /// The items of the array at the start of `text`, and its length.
-pub(super) fn items(text: &str) -> Result<(Vec<&str>, usize), Fault> {
-    let mut stream = serde_json::Deserializer::from_str(text).into_iter::<Vec<&RawValue>>();
-    let items = stream.next().ok_or_else(Fault::truncated)?;
-    let items = items.map_err(|error| fault(text, &error))?;
-    Ok((
-        items.into_iter().map(RawValue::get).collect(),
-        stream.byte_offset(),
-    ))
+pub(super) fn items(text: &str) -> Option<(Vec<&str>, usize)> {
+    let mut stream = Deserializer::from_str(text).into_iter::<Vec<&RawValue>>();
+    let items = stream.next()?.ok()?.into_iter().map(RawValue::get);
+    Some((items.collect(), stream.byte_offset()))
 }
 
-/// The one value that `text` is.
-pub(crate) fn whole(text: &str) -> Result<Value, Fault> {
-    let raw: &RawValue = serde_json::from_str(text).map_err(|error| fault(text, &error))?;
-    valid(raw.get())
+/// Where the array at the start of `text` ends.
+pub(super) fn length(text: &str) -> Option<usize> {
+    let mut stream = Deserializer::from_str(text).into_iter::<IgnoredAny>();
+    stream.next()?.ok().map(|_| stream.byte_offset())
 }
 
-/// The same, for text that [`fields`] or [`items`] returned.
-pub(super) fn valid(text: &str) -> Result<Value, Fault> {
-    check_depth(text)?;
-    convert(text).map_err(|error| fault("", &error))
+/// The one value that `text` is. A number that is taken `as_written` keeps its spelling.
+pub(crate) fn whole(text: &str, as_written: bool) -> Result<Value, Fault> {
+    let raw: &RawValue = serde_json::from_str(text).map_err(|it| fault(text, it))?;
+    valid(raw.get(), as_written, 0)
 }
 
-/// Bounds the recursion of [`convert`]. serde_json skips raw values without any.
-fn check_depth(valid: &str) -> Result<(), Fault> {
-    if valid.len() <= 2 * MAX_DEPTH {
-        return Ok(());
-    }
-    let (mut depth, mut quoted) = (0, false);
-    let mut bytes = valid.bytes().enumerate();
-    while let Some((at, byte)) = bytes.next() {
-        match byte {
-            b'\\' => drop(bytes.next()),
-            b'"' => quoted = !quoted,
-            b'[' | b'{' if !quoted && depth == MAX_DEPTH => return Err(Fault::too_deep(at)),
-            b'[' | b'{' if !quoted => depth += 1,
-            b']' | b'}' if !quoted => depth -= 1,
-            _ => {}
-        }
-    }
-    Ok(())
-}
-
-fn convert(text: &str) -> serde_json::Result<Value> {
+/// The same, for text that serde_json has passed, and that is nested so deep.
+pub(super) fn valid(text: &str, as_written: bool, depth: usize) -> Result<Value, Fault> {
+    let inner = |text| valid(text, as_written, depth + 1);
+    let string = || serde_json::from_str::<String>(text).map_err(|it| fault("", it));
     Ok(match text.as_bytes() {
+        _ if depth > MAX_DEPTH => return Err(Fault::too_deep(0)),
         b"null" => Value::Nil,
-        b"true" => Value::Bool(true),
-        b"false" => Value::Bool(false),
+        b"true" | b"false" => Value::Bool(text == "true"),
         [b'"', ..] if !text.contains('\\') => Value::Text(text[1..text.len() - 1].into()),
-        [b'"', ..] => Value::Text(serde_json::from_str::<String>(text)?.into()),
+        [b'"', ..] => Value::Text(string()?.into()),
         [b'[', ..] => {
-            let items: Vec<&RawValue> = serde_json::from_str(text)?;
-            Value::List(
-                items
-                    .into_iter()
-                    .map(|raw| convert(raw.get()))
-                    .collect::<Result<_, _>>()?,
-            )
+            let (items, _) = items(text).ok_or_else(Fault::truncated)?;
+            Value::List(items.into_iter().map(inner).collect::<Result<_, _>>()?)
         }
         [b'{', ..] => {
-            let mut fields = Vec::new();
-            serde_json::Deserializer::from_str(text).deserialize_map(Object(&mut fields))?;
             // Of two fields with one name, the later counts.
-            fields.reverse();
-            fields.sort_by(|a, b| a.0.cmp(&b.0));
-            fields.dedup_by(|a, b| a.0 == b.0);
-            let entries = fields.into_iter();
-            let entries = entries.map(|(name, raw)| Ok((Value::Text(name.into()), convert(raw)?)));
-            Value::Map(entries.collect::<serde_json::Result<Vec<_>>>()?.into())
+            let fields = std::collections::BTreeMap::from_iter(fields(text)?.0).into_iter();
+            let entries = fields.map(|(name, raw)| Ok((Value::Text(name.into()), inner(raw)?)));
+            Value::Map(entries.collect::<Result<_, Fault>>()?)
         }
-        _ => number::json(text),
+        _ => match number::json(text) {
+            number if as_written && number.to_string() != text => {
+                Value::Written(Arc::new((text.into(), number)))
+            }
+            number => number,
+        },
     })
 }
 
-fn fault(text: &str, error: &serde_json::Error) -> Fault {
-    if error.is_eof() {
-        return Fault::truncated();
-    }
+fn fault(text: &str, error: Error) -> Fault {
     let message = error.to_string();
-    let cause = message
-        .rsplit_once(" at line ")
-        .map_or(&*message, |(cause, _)| cause);
-    // An entry that was cut short is noticed only on the next line, which is not at fault.
-    let before: usize = text
-        .split_inclusive('\n')
-        .take(error.line().saturating_sub(1))
-        .map(str::len)
-        .sum();
-    if before > 0 && error.column() <= 2 {
-        return Fault::new(
-            0,
-            format!("invalid JSON in the entry that starts here: {cause}"),
-        );
+    let cause = message.split(" at line ").next().unwrap_or_default();
+    let lines = text.split_inclusive('\n').map(str::len);
+    match lines.take(error.line().saturating_sub(1)).sum() {
+        _ if error.is_eof() => Fault::truncated(),
+        // An entry that was cut short is noticed only on the next line, which is not at fault.
+        1.. if error.column() <= 2 => format!("invalid JSON from here on: {cause}").into(),
+        before => Fault(before, format!("invalid JSON: {cause}")),
     }
-    Fault::new(before, format!("invalid JSON: {cause}"))
 }

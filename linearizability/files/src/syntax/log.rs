@@ -1,28 +1,24 @@
 //! Jepsen's log lines: `INFO  jepsen.util - 3 :ok :read 5`, with any logger's prefix or none.
 
-use smallvec::{SmallVec, smallvec};
-
-use super::edn;
-use super::fault::Fault;
+use super::{Fault, edn};
 use crate::error::shown;
 use crate::names::Word;
 use crate::value::Value;
 
 /// The loggers through which Jepsen prints operations.
 const LOGGERS: [&str; 2] = ["jepsen.util", "jepsen.print"];
+/// What opens Jepsen's account of a violation, which repeats events with no prefix.
+pub(super) const ANALYSIS: &str = "Linearizable prefix was";
 /// The most words in the prefix of any other logger.
 const LONGEST_PREFIX: usize = 32;
 
 fn word(text: &str) -> (&str, &str) {
-    let (bytes, mut start) = (text.as_bytes(), 0);
-    while start < bytes.len() && matches!(bytes[start], b' ' | b'\t' | b'\r') {
-        start += 1;
-    }
-    let mut end = start;
-    while end < bytes.len() && !matches!(bytes[end], b' ' | b'\t' | b'\r') {
-        end += 1;
-    }
-    (&text[start..end], &text[end..])
+    let text = text.trim_ascii_start();
+    text.split_at(
+        text.bytes()
+            .take_while(|it| !it.is_ascii_whitespace())
+            .count(),
+    )
 }
 
 /// The first word, or a quoted name with spaces in it.
@@ -48,7 +44,7 @@ fn starts_event(text: &str) -> bool {
         _ => process.starts_with(|first: char| first.is_alphanumeric() || first == '"'),
     };
     let kind = word(rest).0.strip_prefix(':');
-    is_named && kind.and_then(Word::jepsen).is_some()
+    is_named && kind.is_some_and(Word::is_jepsens)
 }
 
 /// The part of `line` from the process on, if the line is an event or a damaged one.
@@ -82,67 +78,45 @@ pub(super) fn body(line: &str) -> Option<&str> {
         .find(is_event)
 }
 
-/// Whether `line` opens Jepsen's account of a violation, which repeats events with no prefix.
-pub(super) fn starts_analysis(line: &str) -> bool {
-    line.contains("Linearizable prefix was")
-}
-
 /// Whether `line` could be what is left of another line with this `prefix`, at another time.
 pub(super) fn is_cut_prefix(line: &str, prefix: &str) -> bool {
     let alike = |(a, b): (u8, u8)| a == b || (a.is_ascii_digit() && b.is_ascii_digit());
     line.len() <= prefix.len() && line.bytes().zip(prefix.bytes()).all(alike)
 }
 
-/// `line` without the code that ends a terminal's colour.
-fn plain(line: &str) -> &str {
-    match line.trim_end().rsplit_once("\u{1b}[") {
-        Some((text, code)) if code.trim_start_matches(['0', '3', '9', ';']) == "m" => text,
-        _ => line,
-    }
-}
-
 /// Reads a [`body`] as a process, a type, an f and a value. The nemesis can print anything, so
 /// it has only the first. `cut` says that the file ends within this line.
-pub(super) fn columns(body: &str, cut: bool) -> Result<SmallVec<[&str; 4]>, Fault> {
-    let (process, rest) = process(plain(body));
-    if process.trim_matches([':', '"']) == "nemesis" {
-        return Ok(smallvec![process]);
-    }
+pub(super) fn columns(body: &str, cut: bool) -> Result<Vec<&str>, Fault> {
+    // A terminal's colour may end the line.
+    let is_reset = |code: &str| code.trim().trim_start_matches(['[', '0', '3', '9', ';']) == "m";
+    let coloured = body.rsplit_once('\u{1b}').filter(|it| is_reset(it.1));
+    let (process, rest) = process(coloured.map_or(body, |it| it.0));
     let (kind, rest) = word(rest);
     let (f, rest) = word(rest);
-    if rest.trim().is_empty() {
-        return Err(Fault::new(
-            0,
-            "truncated: a log line needs a process, a type, an f and a value",
-        ));
+    if process.trim_matches([':', '"']) == "nemesis" {
+        return Ok(vec![process]);
+    } else if rest.trim().is_empty() {
+        return Err("truncated: a log line needs a process, a type, an f and a value".into());
     }
-    let (value, after) = rest.split_at(edn::length(rest).map_err(|fault| fault.cause)?);
+    let (value, after) = rest.split_at(edn::length(rest).map_err(|fault| fault.1)?);
     let (value, more) = (value.trim_start(), after.trim());
+    // The text of an error may follow. Where the value counts, only a tab tells the two apart.
+    let is_apart = more.is_empty() || after.starts_with('\t') || more.starts_with(';');
     if cut && matches!(edn::whole(value)?, Value::Word(word) if !word.starts_with(':')) {
         return Err(Fault::truncated());
-    }
-    // The text of an error may follow. Where the value counts, only a tab tells the two apart.
-    if matches!(
-        Word::jepsen(kind.trim_start_matches(':')),
-        Some(Word::Invoke | Word::Ok)
-    ) && !(more.is_empty() || after.starts_with('\t') || more.starts_with(';'))
-    {
+    } else if !is_apart && matches!(Word::named(kind), Some(Word::Invoke | Word::Ok)) {
         return Err(format!("`{}` follows the value", shown(more)).into());
     }
-    Ok(smallvec![process, kind, f, value])
+    Ok(vec![process, kind, f, value])
 }
 
 /// Whether `line` looks like the work of a logger: it has a level, or starts with a time.
 pub(super) fn is_chatter(line: &str) -> bool {
-    const LEVELS: [&str; 8] = [
-        "TRACE", "DEBUG", "INFO", "NOTICE", "WARN", "WARNING", "ERROR", "FATAL",
-    ];
+    const LEVELS: &str = "TRACE DEBUG INFO NOTICE WARN WARNING ERROR FATAL";
+    let is_level = |word| LEVELS.split(' ').any(|it| it.eq_ignore_ascii_case(word));
     let first = word(line.trim_start_matches('[')).0;
-    let mut words = line
-        .split(|letter: char| !letter.is_ascii_alphabetic())
-        .filter(|word| !word.is_empty())
-        .take(6);
-    (first.starts_with(|digit: char| digit.is_ascii_digit())
-        && first.matches(['-', ':', '/']).count() >= 2)
-        || words.any(|word| LEVELS.iter().any(|level| level.eq_ignore_ascii_case(word)))
+    let words = line.split(|letter: char| !letter.is_ascii_alphabetic());
+    let is_time =
+        first.starts_with(char::is_numeric) && first.matches(['-', ':', '/']).count() >= 2;
+    is_time || words.filter(|it| !it.is_empty()).take(6).any(is_level)
 }

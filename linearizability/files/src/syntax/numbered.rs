@@ -16,16 +16,13 @@ pub(super) fn strip(text: &str) -> Option<String> {
         let unmarked = rest.strip_prefix([':', '.', ')', '|']).unwrap_or(rest);
         // In `0 :invoke :read nil` the number is a process, and in `10:00:01` an hour.
         let first = rest.split_whitespace().next().unwrap_or_default();
-        let is_process = Word::named(first.trim_matches([':', '"'])).is_some();
-        let is_marked = match rest.as_bytes() {
-            [b':', b'0'..=b'9', b'0'..=b'9', b':', ..] | [b'.', b'0'..=b'9', ..] => false,
-            _ => {
-                unmarked.len() < rest.len()
-                    || rest.is_empty()
-                    || rest.starts_with(char::is_whitespace)
-            }
-        };
-        if is_process || !is_marked || previous >= Some(number) {
+        let is_time = matches!(
+            rest.as_bytes(),
+            [b':', b'0'..=b'9', b'0'..=b'9', b':', ..] | [b'.', b'0'..=b'9', ..]
+        );
+        let is_marked =
+            unmarked.len() < rest.len() || rest.chars().next().is_none_or(char::is_whitespace);
+        if Word::named(first).is_some() || is_time || !is_marked || previous >= Some(number) {
             return None;
         }
         previous = Some(number);

@@ -1,157 +1,239 @@
 //! Fills a [`Table`] with rows whose values are still text.
+//!
+//! Porcupine's users keep a call in a struct `Input` and its result in a struct `Output`, and
+//! loggers have envelopes. The fields of such maps get columns of their own.
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
-use super::fault::{Fault, MAX_ENTRY_BYTES};
+use super::{Fault, Fields, Syntax, csv, edn, json, map};
 use crate::error::Line;
-use crate::names::Role;
-use crate::table::{Cell, Row, Table};
+use crate::names::{Alias, Meaning, Role, Stands};
+use crate::options::Options;
+use crate::table::{Column, Row, Table};
 use crate::value::Value;
 
-/// The fields of a log's line, of a vector, and of a table with no header.
-pub(super) const POSITIONS: [&str; 4] = ["process", "type", "f", "value"];
+const MOST_MIB: usize = 16;
+/// A file with more names of fields than this has data in their place.
+const MOST_COLUMNS: usize = 1000;
+/// How many short texts of a column share their values.
+const SHARED: usize = 1024;
 
-/// A syntax's name, and how it reads one whole value.
-#[derive(Clone, Copy)]
-pub(super) struct Syntax(pub &'static str, pub fn(&str) -> Result<Value, Fault>);
+/// The text of a value, with the index of its column.
+pub(super) type Leaf<'t> = (usize, &'t str);
 
-pub(super) struct Sink<'s, 'a> {
-    pub table: &'s mut Table<'a>,
-    file: u32,
-    /// The syntax of the latest row, and the index of the value that some short texts have in it.
-    syntax: &'static str,
-    recent: FxHashMap<Box<str>, u32>,
-    /// The columns of the latest row, which the next one most likely repeats.
-    pub order: Vec<usize>,
+#[derive(Clone, Default)]
+struct Seen {
+    /// The index of the value of some texts.
+    texts: FxHashMap<Box<str>, u32>,
+    /// Where the cells start of the latest row that has the column.
+    row: Option<usize>,
 }
 
-impl<'s, 'a> Sink<'s, 'a> {
-    pub fn new(table: &'s mut Table<'a>, file: u32) -> Self {
+pub(super) struct Sink<'s> {
+    pub table: &'s mut Table,
+    options: &'s Options,
+    /// The line that is being read.
+    pub line: Line,
+    /// The index of each column by its path.
+    numbers: FxHashMap<String, usize>,
+    /// For each column, since the syntax last changed.
+    seen: Vec<Seen>,
+    syntax: Option<Syntax>,
+    /// The names in the first map that was written as a value.
+    document: Option<Vec<String>>,
+}
+
+impl<'s> Sink<'s> {
+    pub fn new(table: &'s mut Table, options: &'s Options) -> Self {
+        let file = table.files.len() as u32 - 1;
+        let paths = table.columns.iter().map(|column| column.path.clone());
         Self {
+            numbers: paths.zip(0..).collect(),
             table,
-            file,
-            syntax: "",
-            recent: FxHashMap::default(),
-            order: Vec::new(),
+            options,
+            line: Line { file, number: 1 },
+            seen: Vec::new(),
+            syntax: None,
+            document: None,
         }
     }
 
-    pub fn line(&self, number: usize) -> Line {
-        Line {
-            file: self.file,
-            number: number as u32,
-        }
+    pub fn meaning(&self, name: &str) -> Meaning {
+        Meaning::of(name, name, &self.options.aliases)
     }
 
-    /// Adds a row of names, each with the text of its value.
-    pub fn add<'t>(
-        &mut self,
-        line: usize,
-        syntax: Syntax,
-        fields: impl Iterator<Item = (&'t str, &'t str)>,
-    ) -> Result<(), Fault> {
-        let mut values = SmallVec::<[_; 16]>::new();
-        for (place, (name, text)) in fields.enumerate() {
-            self.column(place, name)?;
-            values.push(text);
-        }
-        let order = std::mem::take(&mut self.order);
-        let added = self.add_to(line, syntax, &order, &values);
-        self.order = order;
-        added
+    pub fn skip(&mut self) {
+        self.table.skipped.push(self.line);
     }
 
-    /// Adds a row with the texts of `values` in these `columns`.
-    pub fn add_to(
-        &mut self,
-        line: usize,
-        syntax: Syntax,
-        columns: &[usize],
-        values: &[&str],
-    ) -> Result<(), Fault> {
-        if self.syntax != syntax.0 {
-            self.syntax = syntax.0;
-            self.recent.clear();
-            if !self.table.syntaxes.contains(&syntax.0) {
-                self.table.syntaxes.push(syntax.0);
-            }
+    /// The index of the column of this name, which is added if it is new.
+    pub fn column(&mut self, name: &str, parent: Option<usize>) -> Result<usize, Fault> {
+        let columns = &mut self.table.columns;
+        let joined = parent.map(|parent| [&columns[parent].path, ".", name].concat());
+        let path = joined.as_deref().unwrap_or(name);
+        if let Some(&number) = self.numbers.get(path) {
+            return Ok(number);
+        } else if columns.len() == MOST_COLUMNS {
+            return Err(format!("more names of fields than the limit of {MOST_COLUMNS}").into());
         }
-        let (start, mut bytes) = (self.table.cells.len() as u32, 0);
-        for (place, text) in values.iter().enumerate() {
-            bytes += text.len();
-            if bytes > MAX_ENTRY_BYTES {
-                let limit = MAX_ENTRY_BYTES >> 20;
-                return Err(format!("the entry is longer than the limit of {limit} MiB").into());
-            }
-            let (column, value) = (
-                columns[place] as u32,
-                self.value(columns[place], text, syntax)?,
-            );
-            self.table.cells.push(Cell { column, value });
-        }
-        let cells = start..self.table.cells.len() as u32;
-        self.table.rows.push(Row {
-            line: self.line(line),
-            cells,
-        });
-        Ok(())
-    }
-
-    /// Puts the column of this name at its `place` in the order.
-    fn column(&mut self, place: usize, name: &str) -> Result<(), Fault> {
-        if let Some(&same) = self.order.get(place)
-            && *self.table.columns[same].path == *name
-        {
-            return Ok(());
-        }
-        let column = self.table.column(name, None)?;
-        self.order.truncate(place);
-        if self.order.contains(&column) && self.table.columns[column].role() != Role::Ignored {
-            return Err(format!("duplicate field `{}`", self.table.columns[column].name()).into());
-        }
-        self.order.push(column);
-        Ok(())
-    }
-
-    fn value(&mut self, column: usize, text: &str, syntax: Syntax) -> Result<u32, Fault> {
-        let role = self.table.columns[column].role();
-        // What is ignored needs no value, unless it is a map, which may hold an entry.
-        if role == Role::Ignored && !text.starts_with('{') {
-            return Ok(self.table.integer(0));
-        } else if let Some(integer) = decimal(text.as_bytes()) {
-            return Ok(self.table.integer(integer));
-        }
-        let may_recur = text.len() <= 24;
-        if may_recur && let Some(&index) = self.recent.get(text) {
-            return Ok(index);
-        }
-        let value = match syntax.1(text) {
-            // Half of a surrogate pair, say, where nothing is compared.
-            Err(_) if matches!(role, Role::Error | Role::Message | Role::Ignored) => {
-                Value::Text(text.into())
-            }
-            value => value.map_err(|fault| fault.cause)?,
+        let parent = parent.map(|at| (at, columns[at].role()));
+        let mut meaning = Meaning::of(name, path, &self.options.aliases);
+        meaning.role = match (parent.filter(|_| meaning.rank > 0), meaning.role) {
+            (Some((_, Role::Argument)), Role::Value) => Role::Argument,
+            (Some((_, Role::Result | Role::Return)), Role::Value | Role::From) => Role::Result,
+            (_, role) => role,
         };
-        let index = self.table.value(value);
-        if may_recur {
-            if self.recent.len() == 1 << 12 {
-                self.recent.clear();
-            }
-            self.recent.insert(text.into(), index);
-        }
-        Ok(index)
+        self.numbers.insert(path.to_owned(), columns.len());
+        columns.push(Column {
+            path: path.to_owned(),
+            meaning,
+            parent,
+            is_opened: None,
+        });
+        Ok(columns.len() - 1)
     }
-}
 
-/// The integer that `digits` are in every syntax, if they have no sign and no 0 in front.
-fn decimal(mut digits: &[u8]) -> Option<i64> {
-    if matches!(digits, [] | [b'0', _, ..]) || digits.len() > 19 {
-        return None;
+    /// The `fields` of an entry, or of a map in the column `parent`, with those of the maps that
+    /// hold more fields in their places.
+    pub fn leaves<'t>(
+        &mut self,
+        fields: &Fields<'t>,
+        parent: Option<usize>,
+    ) -> Result<Vec<Leaf<'t>>, Fault> {
+        let columns = fields.iter().map(|(name, _)| self.column(name, parent));
+        let columns: Vec<_> = columns.collect::<Result<_, _>>()?;
+        let mut leaves = Vec::with_capacity(fields.len());
+        for (at, &(_, text)) in columns.into_iter().zip(fields) {
+            let may_open = text.starts_with('{') && self.table.columns[at].is_opened != Some(false);
+            match may_open.then(|| map(text).ok()).flatten() {
+                Some((_, inner, _)) if self.opens(at, &inner) => {
+                    leaves.extend(self.leaves(&inner, Some(at))?);
+                }
+                _ => leaves.push((at, text)),
+            }
+        }
+        Ok(leaves)
     }
-    let mut integer = 0;
-    while let [digit @ b'0'..=b'9', rest @ ..] = digits {
-        (integer, digits) = (integer * 10 + u64::from(digit - b'0'), rest);
+
+    /// Whether the maps of a column are more fields. The first that is not empty decides.
+    fn opens(&mut self, at: usize, inner: &Fields) -> bool {
+        use Role::*;
+        let column = &self.table.columns[at];
+        if column.is_opened.is_some() || inner.is_empty() {
+            return column.is_opened == Some(true);
+        }
+        let mut names = Vec::from_iter(inner.iter().map(|(name, _)| name.to_string()));
+        names.sort();
+        let path = crate::value::Value::Text((*column.path).into());
+        let signs: &[Role] = match (column.role(), column.parent) {
+            (_, Some((_, Argument | Result | Return | Value))) => &[],
+            _ if Alias::says(&self.options.aliases, &path, &Stands::Whole) => &[],
+            _ if column.path.matches('.').count() > 3 => &[],
+            (Argument, _) => &[F, Type, Key, Value, From],
+            // What is read back as it was written is a value.
+            (Result | Return, _) if self.document.as_ref() == Some(&names) => &[],
+            (Result | Return, _) => &[Value, Result, Type, Found, Applied, Ok, TimedOut, Error],
+            // Porcupine's events have either struct in their `Value`.
+            (Value, _) if self.table.surest(F).is_none() => &[F, Type],
+            (F | Unknown | Call | Place, _) => &[F, Type, Process],
+            _ => &[],
+        };
+        let mut roles = names.iter().map(|name| self.meaning(name).role);
+        let is_remark = signs.contains(&Result) && roles.clone().all(|role| role == Ignored);
+        let opens = is_remark || roles.any(|role| signs.contains(&role));
+        if !opens && matches!(column.role(), Value | Argument) {
+            self.document.get_or_insert(names);
+        }
+        *self.table.columns[at].is_opened.insert(opens)
     }
-    integer.try_into().ok().filter(|_| digits.is_empty())
+
+    pub fn add(&mut self, syntax: Syntax, leaves: &[Leaf]) -> Result<(), Fault> {
+        if self.syntax.replace(syntax) != Some(syntax) {
+            self.seen.clear();
+            let is_new = !self.table.syntaxes.contains(&syntax);
+            self.table.syntaxes.extend(is_new.then_some(syntax));
+        }
+        if leaves.iter().map(|leaf| leaf.1.len()).sum::<usize>() > MOST_MIB << 20 {
+            return Err(format!("the entry is longer than the limit of {MOST_MIB} MiB").into());
+        }
+        self.seen
+            .resize(self.table.columns.len(), Default::default());
+        let start = self.table.cells.len();
+        for &(at, text) in leaves {
+            let column = &self.table.columns[at];
+            if self.seen[at].row.replace(start) == Some(start) && column.role() != Role::Ignored {
+                return Err(format!("duplicate field `{}`", column.name()).into());
+            }
+            let value = self.index(at, text, syntax)?;
+            self.table.cells.push([at as u32, value]);
+        }
+        let (line, cells) = (self.line, start as u32..self.table.cells.len() as u32);
+        self.table.rows.push(Row { line, cells });
+        Ok(())
+    }
+
+    /// Stores the value of a text, and returns its index.
+    fn index(&mut self, at: usize, text: &str, syntax: Syntax) -> Result<u32, Fault> {
+        let (role, next) = (
+            self.table.columns[at].role(),
+            self.table.values.len() as u32,
+        );
+        let integer = match text.as_bytes() {
+            // What is ignored needs no value, unless it is a map, which may hold an entry.
+            [first, ..] if role == Role::Ignored && *first != b'{' => Some(0),
+            b"0" | [b'1'..=b'9', ..] => text.parse().ok(),
+            _ => None,
+        };
+        let value = match integer {
+            Some(small @ 0..Table::SMALL) => return Ok(small as u32),
+            Some(integer) => Value::Int(integer),
+            None if let Some(&index) = self.seen[at].texts.get(text) => return Ok(index),
+            None => {
+                if text.len() <= 24 && self.seen[at].texts.len() < SHARED {
+                    self.seen[at].texts.insert(text.into(), next);
+                }
+                self.value(role, text, syntax)?
+            }
+        };
+        self.table.values.push(value);
+        Ok(next)
+    }
+
+    /// The value of a text in a column of this role. If it has a second meaning, notes that.
+    pub fn value(&mut self, role: Role, text: &str, syntax: Syntax) -> Result<Value, Fault> {
+        let (holds_text, numbers) = (
+            self.options.model.holds_text(),
+            self.options.cells_are_numbers,
+        );
+        let read = |as_written| match syntax {
+            Syntax::Json => json::valid(text, as_written, 0),
+            Syntax::Csv => Ok(csv::cell(text, as_written, false)),
+            Syntax::Edn | Syntax::Log => edn::whole(text),
+        };
+        let is_label = matches!(role, Role::Key | Role::Object | Role::Place);
+        let is_text = is_label || (role.is_data() && holds_text && numbers != Some(true));
+        if syntax == Syntax::Csv && is_text {
+            return Ok(csv::cell(text, true, true));
+        }
+        let is_compared = is_label || role.is_data();
+        let value = match read(is_compared && numbers == Some(false)) {
+            // Half of a surrogate pair, say, where nothing is compared.
+            Err(_) if matches!(role, Role::Error | Role::Message) => Value::Text(text.into()),
+            value => value.map_err(|fault| fault.1)?,
+        };
+        let may_differ = syntax == Syntax::Csv || (syntax == Syntax::Json && holds_text);
+        if is_compared && may_differ && numbers.is_none() && value.name().is_none() {
+            let written = read(true)?;
+            // A data frame writes 1 as 1.0 in a column that has an empty cell.
+            if written != value && (holds_text || value.integer().is_err()) {
+                let table = &mut *self.table;
+                table.odd_number.get_or_insert((self.line, written.clone()));
+            }
+            let spelling = (self.table.values.len() as u32, written);
+            self.table
+                .spellings
+                .extend(Some(spelling).filter(|it| it.1 != value));
+        }
+        Ok(value)
+    }
 }

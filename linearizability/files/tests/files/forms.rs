@@ -188,7 +188,7 @@ const OTHER_EVENTS: &[&str] = &[
     r#"{"message": "7\t:invoke\t:read\tnil", "logger_name": "jepsen.print"}
        {"message": "Tearing down", "logger_name": "jepsen.core"}
        {"message": "7\t:ok\t:read\t«nil|1»", "logger_name": "jepsen.print"}"#,
-    "{:process :watcher :type :info :f :note}\n{:process :watcher :type :invoke :f :disk-usage}\n\
+    "{:process :watcher :type :info :f :note}\n\
      {:process 0 :type :invoke :f :read}\n{:process 0 :type :ok :f :read :value «nil|1»}",
 ];
 
@@ -264,6 +264,7 @@ fn values_are_equal_as_their_format_says() {
         ("-017", "-15N", "-17"),
         ("1.5e300", "15E299", "1.5e301"),
         ("2", "4/2", "2.0"),
+        ("\"\u{1}\t\\n\"", r#""\u0001\t\n""#, r#""\u0001\t""#),
         ("1.10M", "1.1M", "1.1"),
         (r"\newline", r"\u000a", r"\n"),
         (r"\a", r"\o141", r#""a""#),

@@ -3,26 +3,29 @@
 mod outline;
 mod parse;
 
-use std::fmt::{self, Display};
-use std::hash::{Hash, Hasher};
+use std::fmt::{self, Write};
 use std::sync::Arc;
 
 use augtree_model::{Collection, Kind, Op, Response};
+use derive_where::derive_where;
+use itertools::Itertools;
 
 use super::FileModel;
-use crate::calls::{Call, Outcome, Unfit, View};
-use crate::value::{Value, sequence};
+use crate::calls::{Call, Calls, Outcome, Unfit};
+use crate::value::Value;
 use augtree_checker::Model;
-use augtree_checker::outline::Outline;
+use augtree_checker::outline::{Bearing, Outline};
 
 /// The most copies that a history may add by number, if it also lists them one by one.
-const MOST_LISTED: usize = 1 << 24;
+const MOST_LISTED: u128 = 1 << 24;
 
 /// A [`Collection`] whose keys may be any values, and whose updates need not return anything.
 #[derive(Clone, Debug)]
+#[derive_where(PartialEq, Eq, Hash)]
 pub(crate) struct Contents {
     collection: Collection,
     /// The file's keys, sorted, unless all are integers. The collection holds their indices.
+    #[derive_where(skip)]
     names: Option<Arc<Vec<Value>>>,
     /// Whether there may be too many copies to list, or to count: an overflow depends on all keys.
     is_huge: bool,
@@ -32,27 +35,20 @@ pub(crate) struct Contents {
 type Answer = Option<Response>;
 
 impl Contents {
-    /// An empty collection for the keys of `view`.
-    pub fn new(kind: Kind, view: &View) -> Self {
+    /// An empty collection for the keys of `file`.
+    pub fn new(kind: Kind, file: &Calls) -> Self {
+        let keys = || file.calls().flat_map(|call| parse::keys(kind, call));
+        let has_names = keys().any(|key| !matches!(key, Value::Int(_)));
+        let names = has_names.then(|| keys().sorted_unstable().dedup().cloned().collect());
         let mut contents = Self {
             collection: Collection::new(kind),
-            names: None,
+            names: names.map(Arc::new),
             is_huge: false,
         };
-        let keys = || view.calls().flat_map(|call| parse::keys(kind, call));
-        if keys().any(|key| !matches!(key, Value::Int(_))) {
-            let mut names: Vec<Value> = keys().cloned().collect();
-            names.sort_unstable();
-            names.dedup();
-            contents.names = Some(Arc::new(names));
-        }
         if kind == Kind::Multiset {
-            let ops = view
-                .calls()
-                .filter(|call| call.outcome() != Outcome::Failed)
-                .filter_map(|call| contents.invocation(call).ok()?);
-            contents.is_huge =
-                ops.map(|op| copies(&op)).fold(0, usize::saturating_add) > MOST_LISTED;
+            let calls = file.calls().filter(|it| it.outcome() != Outcome::Failed);
+            let added = calls.filter_map(|call| Some(copies(&contents.invocation(call).ok()??)));
+            contents.is_huge = added.sum::<u128>() > MOST_LISTED;
         }
         contents
     }
@@ -62,37 +58,23 @@ impl Contents {
     }
 
     fn name(&self, key: i64) -> Value {
-        self.names
-            .as_ref()
-            .map_or(Value::Int(key), |names| names[key as usize].clone())
+        let names = self.names.as_ref();
+        names.map_or(Value::Int(key), |names| names[key as usize].clone())
     }
 }
 
 /// The most copies that `op` adds by number.
-fn copies(op: &Op) -> usize {
-    match op {
-        Op::InsertN(_, copies) => *copies,
-        Op::Require(step, _) => copies(step),
-        Op::Transaction(steps) => steps.iter().map(copies).fold(0, usize::saturating_add),
-        Op::Apply(batch) => batch.iter().fold(0, |sum, write| match write {
-            (_, augtree_model::Write::Copies(copies)) => copies.saturating_add(sum),
-            _ => sum,
-        }),
+fn copies(op: &Op) -> u128 {
+    let written = |write: &(i64, _)| match write.1 {
+        augtree_model::Write::Copies(copies) => copies as u128,
         _ => 0,
-    }
-}
-
-impl PartialEq for Contents {
-    fn eq(&self, other: &Self) -> bool {
-        self.collection == other.collection
-    }
-}
-
-impl Eq for Contents {}
-
-impl Hash for Contents {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.collection.hash(state);
+    };
+    match op {
+        Op::InsertN(_, copies) => *copies as u128,
+        Op::Require(step, _) => copies(step),
+        Op::Transaction(steps) => steps.iter().map(copies).sum(),
+        Op::Apply(batch) => batch.iter().map(written).sum(),
+        _ => 0,
     }
 }
 
@@ -113,21 +95,27 @@ impl Model for Contents {
     }
 
     fn is_read_only(&self, op: &Op, response: Option<&Answer>) -> bool {
-        self.collection
-            .is_read_only(op, response.and_then(Option::as_ref))
+        let response = response.and_then(Option::as_ref);
+        self.collection.is_read_only(op, response)
     }
 
     fn partition(&self, op: &Op) -> Option<u64> {
         self.collection.partition(op).filter(|_| !self.is_huge)
     }
 
+    fn bearings(&self, calls: &[(&Op, Option<&Answer>)]) -> Option<Vec<Bearing>> {
+        // An update that does not say whether it changed anything does not commute.
+        let answered = calls.iter().map(|&(op, answer)| match answer {
+            Some(None) => None,
+            answer => Some((op, answer.and_then(Option::as_ref))),
+        });
+        self.collection
+            .bearings(&answered.collect::<Option<Vec<_>>>()?)
+    }
+
     fn outline(&self, calls: &[(&Op, Option<&Answer>)]) -> Option<Outline> {
         let is_answered = calls.iter().all(|(_, answer)| *answer != Some(&None));
-        let calls = || {
-            calls
-                .iter()
-                .map(|&(op, response)| (op, response.and_then(Option::as_ref)))
-        };
+        let calls = || calls.iter().map(|it| (it.0, it.1.and_then(Option::as_ref)));
         match self.kind() {
             kind if self.collection != Collection::new(kind) => None,
             Kind::Set => outline::growing(calls()).or_else(|| outline::set(calls(), is_answered)),
@@ -152,11 +140,8 @@ impl FileModel for Contents {
     }
 
     fn invocation(&self, call: Call) -> Result<Option<Op>, String> {
-        self.op(
-            call.name(),
-            parse::key_field(self.kind(), call),
-            call.argument(),
-        )
+        let key = parse::key_field(self.kind(), call);
+        self.op(call.name(), key, call.argument())
     }
 
     fn response(&self, op: &Op, call: Call) -> Result<Answer, Unfit> {
@@ -167,41 +152,34 @@ impl FileModel for Contents {
         parse::key_field(self.kind(), call).is_some()
     }
 
-    fn state_words(&self) -> impl Display {
-        fmt::from_fn(|f| match self.names {
-            None => self.collection.fmt(f),
-            Some(_) => self
-                .response_words(&self.clone().apply(&Op::Snapshot))
-                .fmt(f),
-        })
+    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
+        match self.names {
+            None => write!(out, "{}", self.collection),
+            Some(_) => out.write_str(&self.response_words(&self.clone().apply(&Op::Snapshot))),
+        }
     }
 
-    fn op_words(&self, op: &Op) -> impl Display {
-        fmt::from_fn(move |f| match (op.key(), &self.names) {
+    fn op_words(&self, op: &Op) -> String {
+        let (words, key) = (op.to_string(), op.key().unwrap_or_default());
+        match op.key() {
             // The key is the first argument, and no function has a digit in its name.
-            (Some(key), Some(_)) => f.write_str(&op.to_string().replacen(
-                &key.to_string(),
-                &self.name(key).to_string(),
-                1,
-            )),
-            _ => op.fmt(f),
-        })
+            Some(_) => words.replacen(&key.to_string(), &self.name(key).to_string(), 1),
+            None => words,
+        }
     }
 
-    fn response_words(&self, answer: &Answer) -> impl Display {
-        fmt::from_fn(move |f| match (answer, &self.names) {
-            (None, _) => f.write_str("ok"),
+    fn response_words(&self, answer: &Answer) -> String {
+        let entry = |(key, value): &(i64, String)| format!("{}: {value:?}", self.name(*key));
+        match (answer, &self.names) {
+            (None, _) => "ok".into(),
             (Some(Response::Keys(keys)), Some(_)) => {
-                sequence(f, "{", keys.iter().map(|&key| self.name(key)), "}")
+                format!("{{{}}}", keys.iter().map(|&key| self.name(key)).join(" "))
             }
             (Some(Response::Entries(entries)), Some(_)) => {
-                let entries = entries
-                    .iter()
-                    .map(|(key, value)| format!("{}: {value:?}", self.name(*key)));
-                sequence(f, "{", entries, "}")
+                format!("{{{}}}", entries.iter().map(entry).join(" "))
             }
-            (Some(response), _) => response.fmt(f),
-        })
+            (Some(response), _) => response.to_string(),
+        }
     }
 
     fn keys(&self, op: &Op) -> Vec<String> {

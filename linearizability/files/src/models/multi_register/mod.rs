@@ -2,26 +2,31 @@
 
 mod outline;
 
-use std::fmt::{self, Display};
-use std::hash::{Hash, Hasher};
+use std::fmt::{self, Write};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
+use derive_where::derive_where;
+use itertools::Itertools;
 use rpds::RedBlackTreeMapSync;
 use rustc_hash::FxHashMap;
 
-use super::{FileModel, hash};
-use crate::calls::{Call, Outcome, Unfit, View};
+use super::{Expected, FileModel, hash};
+use crate::calls::{Call, Calls, Outcome, Unfit};
 use crate::doubt::Doubt;
-use crate::value::{Value, sequence};
+use crate::value::Value;
 use augtree_checker::Model;
 use augtree_checker::outline::Outline;
 
 /// Registers that transactions read, write and append to.
 #[derive(Clone, Debug)]
+#[derive_where(PartialEq, Eq, Hash)]
 pub(crate) struct MultiRegister {
-    written: RedBlackTreeMapSync<Value, Held>,
     /// The sum of the hashes of `written`'s entries.
     digest: u64,
+    #[derive_where(skip(Hash))]
+    written: RedBlackTreeMapSync<Value, Held>,
+    #[derive_where(skip)]
     setting: Arc<Setting>,
 }
 
@@ -83,70 +88,44 @@ impl Held {
     }
 }
 
+impl Eq for Held {}
+
 impl PartialEq for Held {
     fn eq(&self, other: &Self) -> bool {
         self.identity() == other.identity()
     }
 }
 
-impl PartialEq for MultiRegister {
-    fn eq(&self, other: &Self) -> bool {
-        self.digest == other.digest && self.written == other.written
-    }
-}
-
-impl Eq for MultiRegister {}
-
-impl Hash for MultiRegister {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u64(self.digest);
-    }
-}
-
 impl MultiRegister {
     /// Every register holds `initial`, or its own value if that is a map. Without it they hold 0,
-    /// or an empty list if the calls of `view` append, or only ever find lists.
-    pub fn new(initial: Option<&Value>, nil_reads_match: bool, view: &View) -> Self {
+    /// or an empty list if the calls of `file` append, or only ever find lists.
+    pub fn new(initial: Option<&Value>, file: &Calls) -> Self {
         let (mut appends, mut writes, mut finds_lists, mut nil_read) = (false, false, false, None);
-        for call in view.calls() {
-            for step in call.argument().items().unwrap_or_default() {
-                let name = step.items().and_then(|step| step_name(step.first()?));
-                appends |= name == Some("append");
-                writes |= matches!(name, Some("w" | "write"));
+        for call in file.calls() {
+            for (name, ..) in steps(call.argument()).flatten() {
+                appends |= name == "append";
+                writes |= name.starts_with('w');
             }
-            for step in call
-                .observed()
-                .ok()
-                .and_then(Value::items)
-                .unwrap_or_default()
-            {
-                if let Some([f, _, seen]) = step.items() {
-                    finds_lists |= seen.items().is_some();
-                    nil_read = nil_read
-                        .or((seen.is_nil() && step_name(f) == Some("read")).then_some(call));
-                }
+            for (name, _, seen) in steps(call.observed().unwrap_or(&Value::Nil)).flatten() {
+                finds_lists |= seen.items().is_some();
+                nil_read = nil_read.or((seen.is_nil() && name == "read").then_some(call));
             }
         }
         let has_lists = appends || (finds_lists && !writes);
+        let nil_reads_match = file.options.nil_reads_match;
         // Knossos has neither lists nor a first value of nil, and its files are EDN.
-        let may_be_knossos = !has_lists && initial != Some(&Value::Nil);
-        let has_wildcards = may_be_knossos && !nil_reads_match && nil_read.is_some_and(|call| {
-            let cause = "has a `read` of nil, which says either that the key was never written or, as in Knossos, nothing";
-            view.file.is_edn || call.doubts(Doubt::Wildcard, cause, "--initial nil or --nil-reads-match")
+        let may_be_knossos = !has_lists && initial != Some(&Value::Nil) && !nil_reads_match;
+        let has_wildcards = nil_read.filter(|_| may_be_knossos).is_some_and(|call| {
+            let cause = "has a `read` of nil: a key never written or, as in Knossos, anything";
+            let options = "--initial nil or --nil-reads-match";
+            file.schema.table.is_edn() || call.doubts(Doubt::Wildcard, cause, options)
         });
-        let usual = if has_lists {
-            Value::List([].into())
-        } else {
-            Value::Int(0)
-        };
+        let usual = has_lists.then(|| Value::List([].into()));
+        let common = initial.filter(|it| it.entries().is_none()).cloned();
         let own = initial.and_then(Value::entries).unwrap_or_default().iter();
         let setting = Setting {
-            own: own
-                .map(|(key, value)| (key.plain().into_owned(), value.clone()))
-                .collect(),
-            common: initial
-                .filter(|initial| initial.entries().is_none())
-                .map_or(usual, Value::clone),
+            own: own.map(|it| (it.0.plain().into(), it.1.clone())).collect(),
+            common: common.or(usual).unwrap_or(Value::Int(0)),
             nil_reads_match,
             has_wildcards,
             appends,
@@ -161,20 +140,15 @@ impl MultiRegister {
 
     fn first(&self, key: &Value) -> &Value {
         let Setting { own, common, .. } = &*self.setting;
-        if own.is_empty() {
-            common
-        } else {
-            own.get(&*key.plain()).unwrap_or(common)
-        }
+        let own = (!own.is_empty()).then(|| own.get(&*key.plain()));
+        own.flatten().unwrap_or(common)
     }
 
     fn set(&mut self, key: &Value, value: Value) {
         let lost = self.setting.reads.as_ref().is_some_and(|reads| {
             let reads = reads.get(key).map_or(&[][..], Vec::as_slice);
-            match (
-                &value,
-                reads.get(reads.partition_point(|read| *read < value)),
-            ) {
+            let next = reads.get(reads.partition_point(|read| *read < value));
+            match (&value, next) {
                 (Value::List(items), Some(Value::List(read))) => !read.starts_with(items),
                 (Value::List(_), _) => true,
                 // An append makes a new list of anything else, which may then be read.
@@ -182,66 +156,54 @@ impl MultiRegister {
             }
         });
         let held = Held { value, lost };
-        let [old, new] = [self.written.get(key), Some(&held)]
-            .map(|held| held.map_or(0, |held| mixed((key, held.identity()))));
+        // Unlike those of `hash`, these can be summed: those of similar entries do not cancel.
+        let hasher = BuildHasherDefault::<DefaultHasher>::default();
+        let mixed = |held: &Held| hasher.hash_one((key, held.identity()));
+        let (old, new) = (self.written.get(key).map_or(0, mixed), mixed(&held));
         self.digest = self.digest.wrapping_sub(old).wrapping_add(new);
         self.written.insert_mut(key.clone(), held);
     }
 
     /// A transaction, and what stands in its reads.
     fn parse(&self, value: &Value) -> Option<(Transaction, Vec<Seen>)> {
-        let (mut steps, mut seen) = (Vec::new(), Vec::new());
-        for step in value.items()? {
-            let (f, key, value) = match step.items()? {
-                [f, key, value] => (step_name(f)?, key, value),
-                [f, key] if matches!(step_name(f)?, "read" | "r") => {
-                    (step_name(f)?, key, &Value::Nil)
-                }
-                _ => return None,
-            };
+        let (mut all, mut seen) = (Vec::with_capacity(value.items()?.len()), Vec::new());
+        for step in steps(value) {
+            let (f, key, value) = step?;
             let step = match f {
-                "read" | "r" => {
-                    let is_blank = *value == Value::Nil
-                        && ((f == "read" && self.setting.has_wildcards)
-                            || self.setting.nil_reads_match);
-                    seen.push(if is_blank {
-                        Seen::Anything
-                    } else {
-                        Seen::Value(value.clone())
-                    });
-                    Step::Read
-                }
                 "write" | "w" => Step::Write(value.clone()),
                 "append" => Step::Append(value.clone()),
-                _ => return None,
+                _ => Step::Read,
             };
-            steps.push((key.clone(), step));
+            let is_blank =
+                (f == "read" && self.setting.has_wildcards) || self.setting.nil_reads_match;
+            seen.extend((step == Step::Read).then(|| match value {
+                Value::Nil if is_blank => Seen::Anything,
+                value => Seen::Value(value.clone()),
+            }));
+            all.push((key.clone(), step));
         }
-        Some((Transaction(steps), seen))
+        Some((Transaction(all), seen))
     }
 }
 
-/// The name of a step, whatever its letter case.
-fn step_name(f: &Value) -> Option<&'static str> {
-    let name = f.name()?;
-    ["r", "w", "read", "write", "append"]
-        .into_iter()
-        .find(|known| known.eq_ignore_ascii_case(name))
-}
-
-/// A hash that can be summed: those of similar entries do not cancel.
-fn mixed(entry: impl Hash) -> u64 {
-    let mut hasher = std::hash::DefaultHasher::new();
-    entry.hash(&mut hasher);
-    hasher.finish()
+/// For each item of a list that is a step: its name, whatever its letter case, its key and its value.
+fn steps(list: &Value) -> impl Iterator<Item = Option<(&'static str, &Value, &Value)>> {
+    list.items().unwrap_or_default().iter().map(|step| {
+        let (f, rest) = step.items()?.split_first()?;
+        let (f, names) = (f.name()?, ["r", "w", "read", "write", "append"]);
+        let name = names.into_iter().find(|it| it.eq_ignore_ascii_case(f))?;
+        match rest {
+            [key, value] => Some((name, key, value)),
+            [key] if name.starts_with('r') => Some((name, key, &Value::Nil)),
+            _ => None,
+        }
+    })
 }
 
 impl Transaction {
     fn read_keys(&self) -> impl Iterator<Item = &Value> {
-        self.0
-            .iter()
-            .filter(|(_, step)| *step == Step::Read)
-            .map(|(key, _)| key)
+        let reads = self.0.iter().filter(|(_, step)| *step == Step::Read);
+        reads.map(|(key, _)| key)
     }
 }
 
@@ -253,18 +215,14 @@ impl Model for MultiRegister {
         let mut seen = Vec::new();
         for (key, step) in &transaction.0 {
             let held = self.written.get(key).map(|held| &held.value);
-            match step {
-                Step::Read => seen.push(
-                    held.cloned()
-                        .map_or_else(|| Seen::First(self.first(key).clone()), Seen::Value),
-                ),
-                Step::Write(value) => self.set(key, value.clone()),
-                Step::Append(item) => {
+            match (step, held) {
+                (Step::Read, Some(held)) => seen.push(Seen::Value(held.clone())),
+                (Step::Read, None) => seen.push(Seen::First(self.first(key).clone())),
+                (Step::Write(value), _) => self.set(key, value.clone()),
+                (Step::Append(item), _) => {
                     let items = held.unwrap_or(self.first(key)).items().unwrap_or_default();
-                    self.set(
-                        key,
-                        Value::List(items.iter().chain([item]).cloned().collect()),
-                    );
+                    let longer = items.iter().chain([item]).cloned().collect();
+                    self.set(key, Value::List(longer));
                 }
             }
         }
@@ -284,16 +242,13 @@ impl Model for MultiRegister {
     }
 
     fn partition(&self, transaction: &Transaction) -> Option<u64> {
-        let ((first, _), rest) = transaction.0.split_first()?;
-        rest.iter()
-            .all(|(key, _)| key == first)
-            .then(|| hash(first))
+        let keys = transaction.0.iter().map(|(key, _)| key);
+        keys.dedup().exactly_one().ok().map(hash)
     }
 
     fn outline(&self, calls: &[(&Transaction, Option<&Vec<Seen>>)]) -> Option<Outline> {
-        self.written
-            .is_empty()
-            .then(|| self.lists(calls).unwrap_or_else(|| self.cells(calls)))
+        let is_first = self.written.is_empty();
+        is_first.then(|| self.lists(calls).unwrap_or_else(|| self.cells(calls)))
     }
 }
 
@@ -305,21 +260,21 @@ impl FileModel for MultiRegister {
     /// Jepsen's workloads also call a transaction `read` or `write`, so its shape decides. One that
     /// only reads may not say what until it returns.
     fn invocation(&self, call: Call) -> Result<Option<Transaction>, String> {
-        let only_reads =
-            |(transaction, seen): &(Transaction, Vec<Seen>)| transaction.0.len() == seen.len();
-        let transaction = match call.argument() {
-            Value::Nil if call.name() == "read" && call.outcome() != Outcome::Ok => {
-                Some((Transaction(Vec::new()), Vec::new()))
+        let (argument, is_read) = (call.argument(), call.name() == "read");
+        let transaction = match argument {
+            Value::Nil if is_read && call.outcome() != Outcome::Ok => {
+                self.parse(&Value::List([].into()))
             }
-            Value::Nil => self.parse(call.result()).filter(only_reads),
-            argument => self.parse(argument),
+            Value::Nil => self
+                .parse(call.result())
+                .filter(|it| it.0.0.len() == it.1.len()),
+            _ => self.parse(argument),
         };
-        match transaction {
-            None if matches!(call.name(), "txn" | "transaction") => Err(call
-                .argument()
-                .is_not("a list of [r key value], [w key value] and [append key item]")),
-            found => Ok(found.map(|(transaction, _)| transaction)),
+        if transaction.is_none() && matches!(call.name(), "txn" | "transaction") {
+            let wanted = "a list of [r key value], [w key value] and [append key item]";
+            return Err(argument.is_not(wanted));
         }
+        Ok(transaction.map(|(transaction, _)| transaction))
     }
 
     fn response(&self, invoked: &Transaction, call: Call) -> Result<Vec<Seen>, Unfit> {
@@ -333,82 +288,52 @@ impl FileModel for MultiRegister {
         }
     }
 
-    fn expecting<'a>(
-        &self,
-        calls: impl Iterator<Item = (&'a Transaction, Option<&'a Vec<Seen>>)>,
-    ) -> Self {
+    fn expect(&mut self, calls: Expected<Self>) {
         let mut reads: FxHashMap<Value, Vec<Value>> = FxHashMap::default();
         for (transaction, seen) in calls {
             for (key, seen) in transaction.read_keys().zip(seen.into_iter().flatten()) {
-                if let Some(value) = seen.value() {
-                    reads.entry(key.clone()).or_default().push(value.clone());
-                }
+                let values = reads.entry(key.clone()).or_default();
+                values.extend(seen.value().cloned());
             }
         }
         reads.values_mut().for_each(|reads| reads.sort_unstable());
-        let setting = Setting {
-            reads: Some(reads),
-            ..Setting::clone(&self.setting)
-        };
-        Self {
-            setting: Arc::new(setting),
-            ..self.clone()
-        }
+        Arc::make_mut(&mut self.setting).reads = Some(reads);
     }
 
     fn note(&self) -> Option<String> {
-        self.setting.has_wildcards.then(|| {
-            "a `read` of nil matches anything, as in Knossos, and an `r` of nil does not".to_owned()
-        })
+        let note = "a `read` of nil matches anything, as in Knossos, and an `r` of nil does not";
+        self.setting.has_wildcards.then(|| note.to_owned())
     }
 
-    fn state_words(&self) -> impl Display {
-        fmt::from_fn(|f| {
-            for (key, held) in &self.written {
-                write!(f, "{key} = {}, ", held.value)?;
-            }
-            let others = if self.written.is_empty() {
-                "all"
-            } else {
-                "others"
-            };
-            if self.setting.own.is_empty() {
-                write!(f, "{others} = {}", self.setting.common)
-            } else {
-                write!(f, "{others} as at first")
-            }
-        })
+    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
+        for (key, held) in &self.written {
+            write!(out, "{key} = {}, ", held.value)?;
+        }
+        let others = ["others", "all"][usize::from(self.written.is_empty())];
+        match self.setting.own.is_empty() {
+            true => write!(out, "{others} = {}", self.setting.common),
+            false => write!(out, "{others} as at first"),
+        }
     }
 
-    fn op_words(&self, transaction: &Transaction) -> impl Display {
-        fmt::from_fn(|f| {
-            let steps = transaction.0.iter().map(|(key, step)| {
-                fmt::from_fn(move |f| match step {
-                    Step::Read => write!(f, "[read {key}]"),
-                    Step::Write(value) => write!(f, "[write {key} {value}]"),
-                    Step::Append(item) => write!(f, "[append {key} {item}]"),
-                })
-            });
-            sequence(f, "txn(", steps, ")")
-        })
+    fn op_words(&self, transaction: &Transaction) -> String {
+        let mut steps = transaction.0.iter().map(|(key, step)| match step {
+            Step::Read => format!("[read {key}]"),
+            Step::Write(value) => format!("[write {key} {value}]"),
+            Step::Append(item) => format!("[append {key} {item}]"),
+        });
+        format!("txn({})", steps.join(" "))
     }
 
-    fn response_words(&self, seen: &Vec<Seen>) -> impl Display {
-        fmt::from_fn(|f| {
-            let values = seen.iter().map(|seen| seen.value().unwrap_or(&Value::Nil));
-            if seen.is_empty() {
-                f.write_str("ok")
-            } else {
-                sequence(f, "[", values, "]")
-            }
-        })
+    fn response_words(&self, seen: &Vec<Seen>) -> String {
+        let mut values = seen.iter().map(|seen| seen.value().unwrap_or(&Value::Nil));
+        match seen[..] {
+            [] => "ok".into(),
+            _ => format!("[{}]", values.join(" ")),
+        }
     }
 
-    fn keys(&self, transaction: &Transaction) -> Vec<String> {
-        transaction
-            .0
-            .iter()
-            .map(|(key, _)| key.plain().into_owned())
-            .collect()
+    fn keys(&self, Transaction(steps): &Transaction) -> Vec<String> {
+        steps.iter().map(|(key, _)| key.plain().into()).collect()
     }
 }

@@ -6,7 +6,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use augtree_checker::Model;
-use augtree_checker::outline::{CellsBuilder, Outline};
+use augtree_checker::outline::{Bearing, CellsBuilder, Outline};
 use augtree_checker::sequential::Reply;
 
 /// A string. A number stands for its digits.
@@ -29,8 +29,6 @@ struct Habits {
     absent: Arc<str>,
     /// Whether a key that is present may hold the empty string.
     has_empties: bool,
-    /// Whether any value that is put is a map.
-    has_maps: bool,
     puts: Returns,
     appends: Returns,
     deletes: Returns,
@@ -149,6 +147,10 @@ impl Model for Text {
             TextOp::Delete | TextOp::Cas(..) => response == Some(&Reply::Bool(false)),
             TextOp::Put(_) | TextOp::Append(_) => false,
         }
+    }
+
+    fn bearings(&self, calls: &[(&TextOp, Option<&Answer>)]) -> Option<Vec<Bearing>> {
+        Bearing::settling(calls, |(op, _)| matches!(op, TextOp::Put(_)))
     }
 
     fn outline(&self, calls: &[(&TextOp, Option<&Answer>)]) -> Option<Outline> {
