@@ -12,7 +12,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "count-not-read",
         what: "a transaction's `range(..).count()` is not noted as a read, which allows write skew",
-        edits: &[Before("src/tree/transaction/range.rs", "self.note_all();\n        self.ranks.len()",
+        edits: &[Before("src/tree/transaction/range.rs", "(self.overlay.footprint).note(self.ends[0], self.ends[1], Sees::Counts);",
             "if FAULT { return self.ranks.len(); }")],
         hunts: TREE,
     },

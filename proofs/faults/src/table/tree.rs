@@ -15,7 +15,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-missed-ancestor",
         what: "Propagate climbs the path that it came down, and misses a new ancestor",
-        edits: &[Instead(REFRESH, "removed_by(parent, guard).is_none()", "true")],
+        edits: &[Instead(REFRESH, "parent.filter(|&parent| removed_by(parent, guard).is_none())", "parent")],
         hunts: &[Hunt("tree", GROWS, BOTH, &["tree invariant 7", "memory: use after free"])],
     },
     Fault {
