@@ -55,8 +55,8 @@ pub(in crate::methods) struct Race<'a, M: Model> {
     give_up: usize,
     /// The furthest front that an earlier hasty search reached, and its order.
     furthest: (usize, Vec<usize>),
-    /// The latest try of a recent part: the front at which the search was stuck, how far before
-    /// that it started, and the exact search's work at which the next try is due.
+    /// The front at which the exact search is stuck, how far before it the next try of a recent
+    /// part starts, and the search's work at which that is due.
     recent: (usize, usize, usize),
 }
 
@@ -161,19 +161,17 @@ impl<'a, M: Model> Race<'a, M> {
         self.violation().map(Err)
     }
 
-    /// Each try at one front starts four times as far back. It replays the best order, and so
-    /// waits for as much other work.
+    /// A try replays the best order. So it waits until the search has been stuck for about as
+    /// long as that takes, which a legal history seldom is. Each starts four times as far back.
     fn try_recent(&mut self) {
         let (furthest, work) = (self.exact.furthest(), self.exact.work());
-        let (front, distance, due) = self.recent;
-        let distance = if front == furthest {
-            4 * distance
-        } else {
-            RETREAT
-        };
+        if self.recent.0 != furthest {
+            self.recent = (furthest, RETREAT, work + furthest / 4);
+        }
+        let (_, distance, due) = self.recent;
         let has_retreated = self.exact.window.front + distance <= furthest;
         if has_retreated && 32 * distance < furthest && work >= due {
-            self.recent = (furthest, distance, work + furthest / 2);
+            self.recent = (furthest, 4 * distance, work + furthest / 2);
             let steps = 4096 + furthest / 2;
             let culprit = self.exact.refute_recent(furthest - distance, steps);
             culprit.inspect(|&operation| self.refute_at(operation));

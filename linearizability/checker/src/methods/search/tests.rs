@@ -348,7 +348,7 @@ fn a_late_violation_costs_little_more_than_a_pass() {
         1 << 40,
         1 << 41,
     ));
-    let violation = race(&set, &operations, 15_000)
+    let violation = race(&set, &operations, 18_000)
         .and_then(Result::err)
         .unwrap();
     assert_eq!((violation.operation, violation.is_first), (10_000, true));
