@@ -1,20 +1,22 @@
 //! Writes a trace in the replay's format. It gives names to addresses, and judges nothing.
 
 use std::collections::HashMap;
+use std::iter::once;
 
-use augtree_proofs::Subject;
+use augtree_proofs::Scenario;
 use augtree_proofs::execution::trace::{
     Access, Event, Key, Record, RedBlack, Step, Trace, Value, Version,
 };
 use augtree_proofs::execution::trace::{Info, Node};
 
 use crate::calls;
-use crate::programs::GREATEST_KEY;
+use crate::programs::greatest_key;
 
-/// The name of a step of the algorithm. Any other is bookkeeping for reclamation, which the
-/// models leave to a garbage collector. If one of those changed a Node, the next read would differ.
-fn site(step: Step) -> Option<&'static str> {
-    Some(match step {
+/// The name of a step of the algorithm, or `None` for bookkeeping, which no replayed model has. If
+/// that changed a Node, the next read would differ. Every step is listed, so that a new one is
+/// not left out unnoticed.
+fn site(step: Step) -> Result<Option<&'static str>, String> {
+    Ok(Some(match step {
         Step::ReadLeaf => "read-leaf",
         Step::WriteLeaf => "write-leaf",
         Step::Search => "search",
@@ -34,8 +36,24 @@ fn site(step: Step) -> Option<&'static str> {
         Step::ReadRoot => "read-root",
         Step::ReadMark => "read-mark",
         Step::Fill => "fill",
-        _ => return None,
-    })
+        Step::Grow => return Err("no replayed model makes Nodes on first use".to_owned()),
+        Step::FindSlot
+        | Step::TakeSlot
+        | Step::ReadClock
+        | Step::Narrow
+        | Step::Widen
+        | Step::LeaveSlot
+        | Step::Survey
+        | Step::ReadNewest
+        | Step::WriteNewest
+        | Step::Adopt
+        | Step::DropSnapshot
+        | Step::Enqueue
+        | Step::Dequeue
+        | Step::HandOver
+        | Step::Interrupt
+        | Step::Pause => return Ok(None),
+    }))
 }
 
 /// What is at an address that a step touches.
@@ -120,17 +138,23 @@ impl Writer {
         Ok(words)
     }
 
-    /// A Version of the balanced tree, or a leaf.
+    /// A Version of the balanced tree, or a branch or a leaf of a cell.
     fn paged(&self, version: &Version) -> Result<Vec<String>, String> {
-        let Some(node) = version.node else {
-            let entries = version.entries.iter().map(|(key, value)| match value {
-                Value::Text(value) => Ok(format!("{key} {value}")),
-                _ => Err(format!("the model has no value {value:?}")),
-            });
-            let sum = Ok(format!("leaf {}", version.sum));
-            return [sum].into_iter().chain(entries).collect();
+        let sum = version.sum;
+        let mut words = match (version.node, version.height) {
+            (Some(node), _) => vec![format!("version {sum}"), self.name(node as u64)?],
+            (None, Some(height)) => {
+                let keys = version.keys.iter().copied().map(key);
+                once(format!("branch {sum} {height}")).chain(keys).collect()
+            }
+            (None, None) => {
+                let entries = version.entries.iter().map(|(key, value)| match value {
+                    Value::Text(value) => Ok(format!("{key} {value}")),
+                    _ => Err(format!("the model has no value {value:?}")),
+                });
+                return once(Ok(format!("leaf {sum}"))).chain(entries).collect();
+            }
         };
-        let mut words = vec![format!("version {}", version.sum), self.name(node as u64)?];
         for (start, &child) in version.starts.iter().zip(&version.children) {
             words.extend([start.to_string(), self.name(child as u64)?]);
         }
@@ -162,17 +186,33 @@ impl Writer {
             .chain(&info.new)
             .chain(marked);
         let names = nodes.map(|&node| self.name(node as u64));
-        [Ok("info".to_owned())].into_iter().chain(names).collect()
+        once(Ok("info".to_owned())).chain(names).collect()
+    }
+
+    /// The name of the object that has some routing keys of the balanced tree.
+    fn keys(&mut self, address: u64) -> usize {
+        self.number(address).unwrap_or_else(|_| {
+            let name = self.define("keys".to_owned());
+            self.names.insert(address, name);
+            name
+        })
     }
 
     fn allocated(&mut self, object: usize, record: &Record) -> Result<(), String> {
-        let words = match record {
+        let keys = match record {
+            Record::Node(node) => node.keys_at,
+            Record::Version(branch) if branch.node.is_none() => branch.keys_at,
+            _ => None,
+        };
+        let keys = keys.map(|keys| self.keys(keys as u64));
+        let mut words = match record {
             Record::Opaque => return Ok(()),
             Record::Version(version) if self.model == Model::Tree => self.paged(version)?,
             Record::Version(version) => self.version(version)?,
             Record::Node(node) => self.node(node)?,
             Record::Info(info) => self.info(info)?,
         };
+        words.extend(keys.map(|keys| format!("in #{keys}")));
         let name = self.define(words.join(" "));
         self.names.insert(object as u64, name);
         Ok(())
@@ -185,6 +225,14 @@ impl Writer {
         self.initial.insert(node, name);
         self.fields.insert(field, Field::Trie(node));
         Ok(())
+    }
+
+    /// The step that gives the model the balanced tree that has just been made: its root, which is
+    /// the last Node, and the root's Version, which is the last object.
+    fn load(&self) -> Result<String, String> {
+        let root = self.contents.iter().rposition(|it| it.starts_with("node"));
+        let root = root.ok_or("the tree has no root")?;
+        Ok(format!("load #{root} #{}", self.contents.len() - 1))
     }
 
     fn value(&self, field: Field, value: u64) -> Result<String, String> {
@@ -247,21 +295,32 @@ fn post_order(nodes: &[RedBlack], top: Option<usize>, words: &mut Vec<String>) {
 }
 
 /// The lines of one schedule.
-pub fn schedule(subject: &Subject, trace: &Trace) -> Result<String, String> {
-    let (model, mut heading) = match subject.structure {
+pub fn schedule(scenario: &Scenario, trace: &Trace) -> Result<String, String> {
+    let (model, mut heading) = match scenario.structure.as_str() {
         "bst" => (Model::Bst, "schedule bst".to_owned()),
-        "tree" => (Model::Tree, format!("schedule tree {GREATEST_KEY}")),
+        tree @ ("tree" | "group") => {
+            let greatest = greatest_key(scenario);
+            (Model::Tree, format!("schedule {tree} {greatest}"))
+        }
         trie => (Model::Trie, format!("schedule {trie}")),
     };
     let mut writer = Writer {
         model,
         ..Writer::default()
     };
-    // Each thread's last line. With none, the collection is still being made.
+    // The last line of each operation in progress. Outside those, the collection is being made,
+    // inspected or dropped.
     let mut last = HashMap::<usize, usize>::new();
     for entry in &trace.entries {
+        let is_busy = last.contains_key(&entry.thread);
         let line = match entry.event {
-            Event::Invoke(number) => calls::invocation(subject.kind, &trace.operations[number].op)?,
+            Event::Invoke(number) => {
+                if number == 0 && model == Model::Tree {
+                    let load = format!("{} {}", entry.thread, writer.load()?);
+                    writer.lines.push(load);
+                }
+                calls::invocation(scenario.kind, &trace.operations[number].op)?
+            }
             Event::Respond(number) => {
                 // The tree's model is told at a read of the root whether the operation ends there.
                 if model == Model::Tree {
@@ -276,10 +335,17 @@ pub fn schedule(subject: &Subject, trace: &Trace) -> Result<String, String> {
                 step,
                 field,
                 access,
-            } => match site(step).filter(|_| !last.is_empty()) {
+            } if is_busy => match site(step)? {
                 Some(site) => writer.access(site, field, access)?,
                 None => continue,
             },
+            // Keys and values that are stored by themselves have no names.
+            Event::Retired { object, .. } if is_busy && model == Model::Tree => {
+                match writer.names.get(&(object as u64)) {
+                    Some(name) => format!("retire #{name}"),
+                    None => continue,
+                }
+            }
             Event::Allocated { object, ref record } => {
                 writer.allocated(object, record)?;
                 continue;
@@ -298,7 +364,10 @@ pub fn schedule(subject: &Subject, trace: &Trace) -> Result<String, String> {
             }
             _ => continue,
         };
-        last.insert(entry.thread, writer.lines.len());
+        match entry.event {
+            Event::Respond(_) => last.remove(&entry.thread),
+            _ => last.insert(entry.thread, writer.lines.len()),
+        };
         writer.lines.push(format!("{} {line}", entry.thread));
     }
     Ok(format!("{heading}\n{}\n", writer.lines.join("\n")))

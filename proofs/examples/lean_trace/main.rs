@@ -23,14 +23,14 @@ use augtree_model::Kind;
 use augtree_proofs::{Subject, explore};
 
 const USAGE: &str = "\
-usage: lean_trace COUNT [FAULT] [--structure trie|trie-redblack|bst|tree] [--seed N]
+usage: lean_trace COUNT [FAULT] [--structure trie|trie-redblack|bst|tree|group] [--seed N]
 
 Prints COUNT different schedules of random programs, by default on the trie. With a FAULT they
 are those of a copy of the library that has it: `cargo run -p augtree-faults -- --help` lists
 the faults, and `none` is that copy with all of them off.";
 
 /// The structures that have a model in Lean.
-const STRUCTURES: [&str; 4] = ["trie", "trie-redblack", "bst", "tree"];
+const STRUCTURES: [&str; 5] = ["trie", "trie-redblack", "bst", "tree", "group"];
 
 struct Options {
     count: usize,
@@ -78,7 +78,7 @@ fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Options, String>
 
 fn print(options: &Options) -> io::Result<()> {
     let kind = match options.structure.as_str() {
-        "tree" => Kind::Map,
+        "tree" | "group" => Kind::Map,
         _ => Kind::Set,
     };
     let subject = Subject::find(&options.structure, kind, None).map_err(io::Error::other)?;
@@ -93,7 +93,7 @@ fn print(options: &Options) -> io::Result<()> {
             ControlFlow::Continue(())
         });
         for trace in &traces {
-            let text = lines::schedule(subject, trace).map_err(io::Error::other)?;
+            let text = lines::schedule(&scenario, trace).map_err(io::Error::other)?;
             if seen.insert(hasher.hash_one(&text)) {
                 out.write_all(text.as_bytes())?;
             }

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use augtree_model::{Op, Write};
 use augtree_proofs::explore::{Pct, Random, Scheduler};
-use augtree_proofs::scenario::Memory;
+use augtree_proofs::programs::shapes;
+use augtree_proofs::scenario::{Cells, Memory, Shape};
 use augtree_proofs::{Scenario, Subject};
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
@@ -15,8 +16,11 @@ use crate::stalls::Stalls;
 /// Of each program. PCT learns a program's length from its first.
 const EXECUTIONS: u64 = 10;
 
-/// No operation on the balanced tree names a greater key.
-pub const GREATEST_KEY: i64 = 40;
+/// No update of this balanced tree reads or writes a greater key.
+pub fn greatest_key(scenario: &Scenario) -> i64 {
+    let last = scenario.shape.iter().flat_map(Shape::keys).max();
+    last.unwrap_or(0) + 8
+}
 
 /// An endless supply of programs, each with a way to schedule it.
 pub fn searches(
@@ -26,8 +30,7 @@ pub fn searches(
     let mut rng = StdRng::seed_from_u64(seed);
     std::iter::repeat_with(move || {
         let mut scenario = match subject.structure {
-            "tree" if rng.random_ratio(1, 8) => under_a_full_top(subject, &mut rng),
-            "tree" => on_the_balanced_tree(subject, &mut rng),
+            "tree" | "group" => on_the_balanced_tree(subject, &mut rng),
             "bst" if rng.random_ratio(1, 4) => around_a_splice(subject, &mut rng),
             "bst" => on_the_bst(subject, &mut rng),
             _ => on_a_trie(subject, &mut rng),
@@ -98,50 +101,60 @@ fn around_a_splice(subject: &Subject, rng: &mut StdRng) -> Scenario {
     Scenario::new(subject, &initial, threads)
 }
 
-/// A map of up to 16 keys, which makes up to three levels of Nodes. Some are removed again, so that
-/// leaves and Nodes are of all sizes. The threads then work close to one key.
+/// A map up to three levels high, or a group of two. The threads work close to one leaf, around
+/// which all sizes occur. One map in twelve starts empty.
 fn on_the_balanced_tree(subject: &Subject, rng: &mut StdRng) -> Scenario {
-    let count = rng.random_range(2..=16);
-    let mut initial = Vec::from_iter((1..=count).map(|i| 2 * i));
-    match rng.random_range(0..3) {
-        0 => initial.reverse(),
-        1 => initial.shuffle(rng),
-        _ => {}
+    let height = [1, 2, 2, 3, 3][rng.random_range(0..5)];
+    let (mut shape, mut centre) = shapes::random(height, rng);
+    if subject.is_group() {
+        shape = shapes::pair(&shape, &shapes::random(rng.random_range(1..=2), rng).0);
     }
-    let centre = [2, 2 * count, rng.random_range(2..=2 * count)][rng.random_range(0..3)];
-    let near = (centre - 4).max(0)..centre + 5;
-    let removal = |_| Op::Remove(2 * rng.random_range(near.start / 2..=near.end / 2));
-    let setup = Vec::from_iter((0..count % 4).map(removal));
-    let mut threads = vec![Vec::new(); rng.random_range(2..=3)];
-    for thread in &mut threads {
-        for _ in 0..rng.random_range(1..=3) {
-            thread.push(map_operation(near.clone(), rng));
-        }
+    let mut scenario = Scenario::new(subject, &[], Vec::new());
+    if subject.is_group() || rng.random_ratio(11, 12) {
+        scenario.shape = Some(on_even_keys(&shape));
+    } else {
+        centre = 0;
     }
-    let mut scenario = Scenario::new(subject, &initial, threads);
-    scenario.setup = setup;
+    scenario.conditions.cells = Some(cells(rng));
+    let (near, greatest) = (
+        (centre / 5 - 3).max(0)..centre / 5 + 4,
+        greatest_key(&scenario),
+    );
+    for _ in 0..rng.random_range(2..=3) {
+        let length = rng.random_range(1..=3);
+        let ops = std::iter::repeat_with(|| map_operation(near.clone(), greatest, rng));
+        let ops = ops.filter(|op| subject.supports(op)).take(length);
+        scenario.threads.push(ops.collect());
+    }
     scenario
 }
 
-/// After so many ascending keys the next one makes the tree grow.
-fn under_a_full_top(subject: &Subject, rng: &mut StdRng) -> Scenario {
-    let count = [5, 5, 11][rng.random_range(0..3)];
-    let mut other = || vec![map_operation(0..2 * count + 4, rng)];
-    let threads = vec![
-        vec![Op::Put(2 * count + 2, "100".to_owned())],
-        other(),
-        other(),
-    ];
-    Scenario::new(
-        subject,
-        &Vec::from_iter((1..=count).map(|i| 2 * i)),
-        threads,
-    )
+/// The keys 10, 20 and so on become 2, 4 and so on, as the model goes through a span key by key.
+fn on_even_keys(shape: &Shape) -> Shape {
+    match shape {
+        Shape::Leaf(keys) => Shape::Leaf(keys.iter().map(|key| key / 5).collect()),
+        Shape::Node(children) => Shape::Node(children.iter().map(on_even_keys).collect()),
+    }
 }
 
-fn map_operation(near: Range<i64>, rng: &mut StdRng) -> Op {
+/// All Nodes, the cells that ship, or cells that thaw and freeze at almost every chance.
+fn cells(rng: &mut StdRng) -> Cells {
+    let restless = Cells {
+        thaw_after: rng.random_range(1..=2),
+        ..Cells::RESTLESS
+    };
+    match rng.random_range(0..8) {
+        0..2 => Cells::LEAVES,
+        2 => Cells::NATIVE,
+        3..5 => restless,
+        5 => restless.thawed_above(1),
+        _ => restless.thawed_above(0),
+    }
+}
+
+fn map_operation(near: Range<i64>, greatest: i64, rng: &mut StdRng) -> Op {
     let [key, other] = [(); 2].map(|()| rng.random_range(near.clone()));
-    let (even, far) = (key & !1, rng.random_range(0..GREATEST_KEY - 4));
+    let (even, far) = (key & !1, rng.random_range(0..greatest - 4));
     let value = rng.random_range(100..200).to_string();
     match rng.random_range(0..25) {
         0..5 => Op::Put(key, value),

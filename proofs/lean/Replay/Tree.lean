@@ -44,7 +44,8 @@ def contents : Thing → List Piece
       .word "leaf" :: (x.entries.length :: x.entries.flatMap fun (k, v) => [k, v]).map .number
     else
       .word "node" :: ((if x = D.root then 0 else x.height) :: x.keys).map .number ++
-        ((rows.lookup x).getD []).map (child rows lost)
+        ((rows.lookup x).getD []).map (child rows lost) ++
+        x.parts.flatMap fun part => [.word "in", .word s!"#{part.index}"]
   | .version (.leaf ..) => []
   | .version v@(.node _ of below) =>
     let children := (List.range of.degree).map below

@@ -1,4 +1,3 @@
-import Augtree.Balanced.Parts
 import Augtree.Balanced.Planning
 
 /-! # An execution whose choices are the planner's -/
@@ -100,8 +99,7 @@ private theorem KnowsWork.trusts (K : E.KnowsWork t i w) : E.design.Trusts w t :
   obtain ⟨fits, _, _, le, live⟩ := (K.edges e mem).child (E.sound t)
   obtain ⟨_, _, _, parent⟩ := (K.edges e mem).known
   have := (E.sound t).born le live
-  exact ⟨fits, fun root => Nat.not_le.2 fits.lt (root ▸ le_root parent), by omega,
-    fun _ mem => (of_part live mem).imp_right (·.1)⟩
+  exact ⟨fits, fun root => Nat.not_le.2 fits.lt (root ▸ le_root parent), by omega⟩
 
 /-- The word of `x` is `clean n` at some time from `s` on. -/
 def Cleans (E : Execution) (s : Nat) (x : Object) (n : Nat) : Prop :=

@@ -23,7 +23,7 @@ theorem Version.Leads.reaches (h : v.Leads item) :
   | node _ _ _ ih =>
     rcases h with h | h | ⟨j, lt, h⟩
     · exact ⟨_, .refl, .inl h⟩
-    · exact ⟨_, .refl, .inr (.inl h)⟩
+    · exact ⟨_, .refl, .inr h⟩
     · exact (ih j h).imp fun _ => .imp_left (.child lt)
 
 namespace Execution
@@ -116,32 +116,24 @@ theorem leads_born (version : E.version t y = some v) (leads : v.Leads item) : i
   | leaf => obtain ⟨_, _, _, ⟨⟩, _⟩ := built version
   | node born of child ih =>
     have early : born ≤ t := born_le version
-    have old {a x} (le : a ≤ born) (live : E.IsLive a x) : x.born ≤ t :=
-      Nat.le_trans ((E.sound t).born (Nat.le_trans le early) live) (Nat.sub_le ..)
+    have old {a x} (le : a ≤ born) (live : E.IsLive a x) (has : x.Has item) : item.born ≤ t := by
+      rcases has with rfl | ⟨_, mem, rfl⟩
+      · exact Nat.le_trans ((E.sound t).born (Nat.le_trans le early) live) (Nat.sub_le ..)
+      · obtain ⟨_, _, _, live, same⟩ := Present.born ⟨x, live, mem⟩
+        have := (E.sound t).born (by omega) live
+        simp only [Item.born]; omega
     obtain ⟨_, _, _, ⟨⟩, _, inner, reads⟩ := built version
-    rcases leads with rfl | rfl | ⟨j, lt, leads⟩
+    rcases leads with rfl | has | ⟨j, lt, leads⟩
     · exact early
     · obtain ⟨_, _, _, _, _, live, _⟩ := reads 0 (Nat.succ_pos _)
-      exact old (by omega) live
+      exact old (by omega) live has
     obtain ⟨a, r, _, _, _, live, _, shows⟩ := reads j lt
     unfold Shows at shows
     split at shows
-    · replace live := (E.shape a).live_child live inner lt
-      rcases shows ▸ leads with rfl | ⟨_, mem, rfl⟩
-      · exact old (by omega) live
-      · obtain ⟨_, _, _, _, _, live, born⟩ := of_part live mem
-        exact Nat.le_trans (Nat.le_of_eq born.symm) (old (by omega) live)
+    · exact old (by omega) ((E.shape a).live_child live inner lt) (by rwa [shows] at leads)
     · exact Nat.le_trans (ih j shows leads) (by omega)
 
-/-! ## What a swing takes out of the tree -/
-
-theorem Swings.of_removed (W : E.Swings s info) (mem : x ∈ info.removed) :
-    E.IsLive s x ∧ ¬E.IsLive (s + 1) x := by
-  refine ⟨((E.sound s).live_or_removed ((W.issued.2.removed x mem).1.mono
-    (Nat.le_of_lt W.issued.1))).resolve_right fun ⟨_, swung, other⟩ => ?_,
-    W.removes mem (Nat.lt_succ_self s)⟩
-  cases (W.marked x mem).symm.trans other
-  exact (E.sound s).child_ne_of_swung swung W.swap.was
+/-! ## What a change drops -/
 
 theorem Swings.of_drops (W : E.Swings s info) (drops : info.Drops x) :
     E.IsLive s x ∧ ¬E.IsLive (s + 1) x := by

@@ -5,7 +5,8 @@ import Augtree.Balanced.Objects
 
 A change removes an upper part of a subtree, keeps the Nodes that hang below it, and builds new
 levels over them. All that is left to choose is the new height, which leaves to copy, where the
-boundaries of each level go, and where the Nodes stop. `rebuild` takes those as a `Layout`.
+boundaries of each level go, and where the Nodes stop. `rebuild` takes those as a `Layout`. Its new
+objects have no parts.
 
 | change | removes | layout |
 |---|---|---|

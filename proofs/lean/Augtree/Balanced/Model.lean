@@ -46,7 +46,7 @@ structure Memory where
 def Design.firstTop (D : Design) : Object := { D.root with height := 1 }
 
 def Design.firstLeaf (D : Design) : Object :=
-  { D.root with height := 0, top := false, parts := [⟨0, 0, 0⟩] }
+  { D.root with height := 0, top := false, parts := [⟨0, 0, 0, 0⟩] }
 
 /-- The root, a top and an empty leaf. No other Node starts with a Version. -/
 def Design.memory (D : Design) : Memory where

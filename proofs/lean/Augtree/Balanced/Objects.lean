@@ -15,13 +15,15 @@ Node and a Node a leaf, and the subtrees of a group's members may grow and shrin
 
 namespace Augtree.Balanced
 
-/-- A block of memory inside a leaf. The leaves that follow one another share most of theirs. -/
+/-- A block of memory inside a leaf, or the one that has a Node's routing keys. The objects that
+follow one another share most of theirs. -/
 structure Part where
   /-- The step that publishes it, and which of that step's parts it is. -/
   born : Nat
   index : Nat
-  /-- Any key of its span. Only proofs look at that. -/
+  /-- Any key of its span, and its height in the whole B-tree. Only proofs look at these. -/
   key : Nat
+  height : Nat
   deriving DecidableEq
 
 /-- A Node, or a leaf if its height is 0. -/
@@ -39,7 +41,7 @@ structure Object where
   keys : List Nat
   /-- A leaf's entries. -/
   entries : List (Nat × Nat)
-  /-- A leaf's parts. In Rust the address of the first is that of the leaf. -/
+  /-- In Rust a leaf has no memory but these, and the address of the first. -/
   parts : List Part
   deriving DecidableEq, Inhabited
 
@@ -56,12 +58,21 @@ abbrev Covers (x : Object) (k : Nat) : Prop := x.lo ≤ k ∧ k < x.hi
 
 def span (x : Object) : List Nat := keysIn x.lo x.hi
 
+/-- The part that a pointer to it points to, if it is a leaf. -/
+def first (x : Object) : List Part := if x.height = 0 then x.parts.take 1 else []
+
+/-- Its parts lie in its span and below the height `h`. Those of a Node are as high as the Node. -/
+abbrev Bears (x : Object) (h : Nat) : Prop :=
+  ∀ p ∈ x.parts, x.Covers p.key ∧ p.height < h ∧ (0 < x.height → p.height = x.height)
+
 /-- `z` can be child `j` of `x`. -/
 def Fits (root x : Object) (j : Nat) (z : Object) : Prop :=
   z.lo < z.hi ∧ (∀ k ∈ x.span ++ z.span, z.Covers k ↔ x.Covers k ∧ x.route k = j) ∧
-    (z.height < x.height ∧ if x = root then z.top ∧ 0 < z.height else z.top = false) ∧
+    (z.height < x.height ∧ (if x = root then z.top ∧ 0 < z.height else z.top = false) ∧
+      z.Bears x.height) ∧
     z.entries = z.get.entries z.lo z.hi
 
+set_option synthInstance.maxSize 1024 in
 instance {root x j z} : Decidable (Fits root x j z) := by unfold Fits; infer_instance
 
 end Object
@@ -179,13 +190,23 @@ abbrev Reaches (k : Nat) : Prop := info.old.Covers k ∧ (info.before k).height 
 /-- The entries of those leaves. -/
 def view : Map := fun k => if info.Reaches k then (info.before k).get k else none
 
-/-- Only leaves have parts. Each part of a new leaf is fresh, or comes from the leaf that had its
-key. The first part of `old` goes, so no pointer gets an address that it has had before. -/
+/-- The part is in a Node that goes, or in a leaf that the change reaches. -/
+def Had (p : Part) : Prop :=
+  (∃ x ∈ info.removed, p ∈ x.parts) ∨ info.Reaches p.key ∧ p ∈ (info.before p.key).parts
+
+/-- It takes the part out of the tree. -/
+def Sheds (p : Part) : Prop :=
+  info.Had p ∧ (∀ x ∈ info.made, p ∉ x.parts) ∧ p ∉ (info.after p.key).parts
+
+/-- A new object may have the part. -/
+abbrev Gets (p : Part) : Prop := p.born = info.born ∨ info.Had p
+
+/-- Each part of a new object is fresh, or comes from what that replaces. But the first part of `old`
+goes, so no pointer gets an address that it has had before. -/
 def Shares : Prop :=
-  (∀ x ∈ info.made, x.parts = []) ∧
-  (∀ k ∈ info.old.span, info.after k ≠ info.before k → ∀ p ∈ (info.after k).parts,
-    (info.after k).Covers p.key ∧ (p.born = info.born ∨ p ∈ (info.before p.key).parts)) ∧
-  ∀ p ∈ info.old.parts.take 1, p ∉ (info.after p.key).parts
+  (∀ x ∈ info.made, ∀ p ∈ x.parts, info.Gets p) ∧
+  (∀ k ∈ info.old.span, info.after k ≠ info.before k → ∀ p ∈ (info.after k).parts, info.Gets p) ∧
+  ∀ p ∈ info.old.first, info.Sheds p
 
 /-- **The condition on a replacement.** -/
 def Shaped (root : Object) : Prop :=
@@ -207,6 +228,10 @@ def Shaped (root : Object) : Prop :=
 def Does (tx : Tx) : Prop :=
   (∀ k ∈ tx.footprint info.view, info.Reaches k) ∧
     ∀ k ∈ info.old.span, info.Reaches k → (info.after k).get k = (tx.run info.view).2 k
+
+instance {p} : Decidable (info.Had p) := by unfold Had; infer_instance
+
+instance {p} : Decidable (info.Sheds p) := by unfold Sheds; infer_instance
 
 set_option synthInstance.maxSize 1024 in
 instance : Decidable info.Shares := by unfold Shares; infer_instance

@@ -167,7 +167,8 @@ def layout (root : Object) (info : Info) : Layout :=
   let advised := job.advice.layout info
   let contents k := if k ∈ job.reads then (job.tx.run job.seen.get).2 k else info.view k
   let copies x : Bool :=
-    advised.copies x ∨ x = info.old ∨ ∃ k ∈ job.reads, info.before k = x ∧ contents k ≠ info.view k
+    advised.copies x ∨ x = info.old ∨ x.parts ≠ [] ∨
+      ∃ k ∈ job.reads, info.before k = x ∧ contents k ≠ info.view k
   let L := { advised with contents, copies }
   if L.height < info.node.height ∧ (info.node = root → 0 < L.height) ∧
       ∀ k ∈ info.old.span, L.Keeps info k → (info.before k).height < L.height then L

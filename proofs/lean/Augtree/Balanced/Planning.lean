@@ -138,8 +138,7 @@ private theorem lookup_map {α : Type} {f : Object → α} {l : List Object} (me
 
 /-- What holds of each pointer that a thread has read, if `now` is an unused address. -/
 def Design.Trusts (D : Design) (w : Work) (now : Nat) : Prop := 0 < now ∧ ∀ e ∈ w.edges,
-  Object.Fits D.root e.parent e.index e.child ∧ e.child ≠ D.root ∧ e.child.born < now ∧
-    ∀ p ∈ e.child.parts, e.child.height = 0 ∧ e.child.Covers p.key
+  Object.Fits D.root e.parent e.index e.child ∧ e.child ≠ D.root ∧ e.child.born < now
 
 namespace Job
 
@@ -195,14 +194,14 @@ private theorem Pinned.upper : (job.outline c node clean born).Upper D.root := b
     | old => exact ⟨_, H.top, rfl⟩
     | child _ mem lt => exact ⟨_, H.rows _ mem _ lt, (outline_child mem lt).symm⟩
   refine ⟨(T.2 _ H.top).1, fun inner => self_mem (Nat.le_refl _) ⟨inner, _, .head _, covers _ (.head _)⟩,
-    fun x mem => ?_, (T.2 _ H.top).2.2.2, Nat.ne_of_lt T.1, fun x hangs => ?_⟩
+    fun x mem => ?_, Nat.ne_of_lt T.1, fun x hangs => ?_⟩
   · have hangs := preorder_induction (Q := (job.outline c node clean born).Hangs) .old
       (fun y mem hangs j lt => outline_child mem lt ▸ hangs.child mem lt) x mem
     obtain ⟨e, seen, rfl⟩ := edge hangs
     exact ⟨hangs, (preorder_opens mem).1, (T.2 e seen).2.1,
       fun j lt => (outline_child mem lt).symm ▸ H.fits T _ mem j lt⟩
   · obtain ⟨e, seen, rfl⟩ := edge hangs
-    exact Nat.ne_of_lt (T.2 e seen).2.2.1
+    exact Nat.ne_of_lt (T.2 e seen).2.2
 
 /-- **The change has the path to each key**, and ends it at the leaf that was compared. -/
 private theorem Pinned.reaches (mem : k ∈ job.keys) : let info := job.outline c node clean born
@@ -237,8 +236,8 @@ private theorem layout_suits {info : Info} (U : info.Upper r) : (job.layout r in
   simp only [layout]
   split
   next suits =>
-    exact ⟨⟨suits.1, suits.2.1⟩, by simp, fun k hk => suits.2.2 k (Object.mem_span.2 hk)⟩
-  refine ⟨⟨U.fits.lt, fun root => (root ▸ U.fits).top.2.1⟩, by simp, fun k hk keeps => ?_⟩
+    exact ⟨⟨suits.1, suits.2.1⟩, by simp +contextual, fun k hk => suits.2.2 k (Object.mem_span.2 hk)⟩
+  refine ⟨⟨U.fits.lt, fun root => (root ▸ U.fits).top.2.1⟩, by simp +contextual, fun k hk keeps => ?_⟩
   rcases Nat.eq_zero_or_pos info.old.height with leaf | inner
   · have : info.before k = info.old := by rw [Info.before, leaf]; rfl
     simp [Layout.Keeps, this, leaf] at keeps
@@ -264,7 +263,7 @@ private theorem layout_does {info : Info} (U : info.Upper r)
     rw [contents] at changes
     have mem : k ∈ job.reads := Classical.byContradiction fun off => changes (if_neg off)
     simp only [layout] at kept
-    split at kept <;> exact of_decide_eq_false kept (.inr (.inr ⟨k, mem, rfl, changes⟩))
+    split at kept <;> exact of_decide_eq_false kept (.inr (.inr (.inr ⟨k, mem, rfl, changes⟩)))
 
 end Job
 

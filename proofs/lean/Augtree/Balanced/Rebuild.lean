@@ -17,14 +17,13 @@ structure Info.Upper (r : Object) (info : Info) : Prop where
   whole : 0 < info.old.height → info.old ∈ info.removed
   removed : ∀ x ∈ info.removed, info.Hangs x ∧ 0 < x.height ∧ x ≠ r ∧
     ∀ j, j < x.degree → Object.Fits r x j (info.child x j)
-  parts : ∀ p ∈ info.old.parts, info.old.height = 0 ∧ info.old.Covers p.key
   unused : r.born ≠ info.born ∧ ∀ x, info.Hangs x → x.born ≠ info.born
 
 /-- The new subtree is lower than its parent and higher than all that is kept. A top is a Node, and
-`old` goes even if it is a leaf. -/
+`old` goes even if it is a leaf. So does any leaf that has parts. -/
 structure Layout.Suits (L : Layout) (r : Object) (info : Info) : Prop where
   height : L.height < info.node.height ∧ (info.node = r → 0 < L.height)
-  copies : L.copies info.old
+  copies : L.copies info.old ∧ ∀ x, L.copies x = false → x.parts = []
   above : ∀ k, info.old.Covers k → L.Keeps info k → (info.before k).height < L.height
 
 variable {r x a : Object} {info : Info} {L : Layout} {h j k k' n : Nat}
@@ -89,12 +88,13 @@ theorem above (mem : x ∈ info.removed) (hk : x.Covers k) :
     (U.descend (hangs.child mem (x.route_lt k)) (fits.covers.2 ⟨hk, rfl⟩) (by omega)).2.2.2.1 this⟩
 
 private theorem kept (h : info.Hangs x) (stays : x ∉ info.removed) :
-    x.top = false ∧ x.entries = x.get.entries x.lo x.hi := by
+    x.top = false ∧ x.entries = x.get.entries x.lo x.hi ∧ ∃ h, x.Bears h := by
   cases h with
-  | old => exact ⟨U.fits.inner fun e => stays (U.whole (e ▸ U.fits).top.2.1), U.fits.2.2.2⟩
+  | old => exact ⟨U.fits.inner fun e => stays (U.whole (e ▸ U.fits).top.2.1), U.fits.2.2.2,
+      _, U.fits.bears⟩
   | child _ mem index =>
     obtain ⟨_, _, ne, row⟩ := U.removed _ mem
-    exact ⟨(row _ index).inner ne, (row _ index).2.2.2⟩
+    exact ⟨(row _ index).inner ne, (row _ index).2.2.2, _, (row _ index).bears⟩
 
 end Info.Upper
 
@@ -237,13 +237,25 @@ private theorem object_spec (hk : info.old.Covers k) (h : Nat) : let z := L.obje
     have := kept.lt U S hk
     exact ⟨fun k' => ⟨fun h => ⟨(other k' h).1, same_of_kept U hk kept.1 h⟩,
       fun h => kept.covers U S hk h.1 h.2⟩, kept.2.1,
-      (U.kept hangs stays).1.trans (decide_eq_false (by omega)).symm, (U.kept hangs stays).2⟩
+      (U.kept hangs stays).1.trans (decide_eq_false (by omega)).symm, (U.kept hangs stays).2.1⟩
   split
   · exact ⟨fun _ => fresh_covers, Nat.zero_le h, rfl, flat _⟩
   refine ⟨fun _ => fresh_covers, Nat.le_refl h, rfl, ?_⟩
   cases h
   · exact flat (L.fresh info 0 k)
   · simp [fresh, Object.get, Map.entries]
+
+private theorem object_bears (hk : info.old.Covers k) (lt : h < n) :
+    (L.object info h k).Bears n := by
+  simp only [object]
+  split
+  case isFalse => split <;> exact fun _ mem => nomatch mem
+  next kept =>
+  obtain ⟨hangs, _, stays, _⟩ := U.before hk
+  intro p mem
+  obtain ⟨covers, _, level⟩ := (U.kept hangs stays).2.2.choose_spec p mem
+  have inner := kept.1.resolve_right fun bare => by simp [S.copies.2 _ bare] at mem
+  exact ⟨covers, level inner ▸ Nat.lt_of_le_of_lt kept.2.1 lt, level⟩
 
 omit U S in
 private theorem fresh_route {k₀ : Nat} (hk : (L.fresh info (h + 1) k₀).Covers k)
@@ -368,22 +380,29 @@ private theorem rebuild_after (hk : info.old.Covers k) :
 
 private theorem rebuild_new (hk : info.old.Covers k) : (L.rebuild info).after k ≠ info.old := by
   rcases rebuild_after U S hk with ⟨keeps, same⟩ | ⟨_, _, born, _⟩ <;> intro e
-  · rw [Keeps, ← same, e, S.copies] at keeps
+  · rw [Keeps, ← same, e, S.copies.1] at keeps
     exact (U.before hk).2.2.1 (same ▸ e.symm ▸ U.whole (by simpa using keeps))
   · exact U.unused.2 _ .old (e ▸ born)
 
 private theorem rebuild_shares : (L.rebuild info).Shares := by
-  refine ⟨fun x made => ?_, fun k hk other => ?_, fun p mem => ?_⟩
-  · obtain ⟨_, _, _, _, rfl⟩ := mem_made.1 made
+  have bare {x} (made : x ∈ L.made info) : x.parts = [] := by
+    obtain ⟨_, _, _, _, rfl⟩ := mem_made.1 made
     rfl
+  refine ⟨fun x made => by simp [bare made], fun k hk other => ?_, fun p first => ?_⟩
   · rw [rebuild_before U] at other
     obtain ⟨_, _, _, none, _⟩ :=
       (rebuild_after U S (Object.mem_span.1 hk)).resolve_left (other ·.2)
     simp [none]
-  · obtain ⟨leaf, hk⟩ := U.parts p (List.mem_of_mem_take mem)
-    obtain ⟨_, _, _, none, _⟩ := (rebuild_after U S hk).resolve_left fun kept =>
-      rebuild_new U S hk (by rw [kept.2, Info.before, leaf]; rfl)
-    simp [none]
+  have mem : p ∈ info.old.parts := Object.mem_of_first first
+  have leaf : info.old.height = 0 := Classical.byContradiction fun inner => by
+    simp [Object.first, rebuild, inner] at first
+  have hk := (U.fits.bears p mem).1
+  have before : info.before p.key = info.old := by rw [Info.before, leaf]; rfl
+  obtain ⟨_, _, _, none, _⟩ := (rebuild_after U S hk).resolve_left fun kept =>
+    rebuild_new U S hk (kept.2.trans before)
+  refine ⟨.inr ?_, fun x made => by simp [bare made], by simp [none]⟩
+  rw [Info.Reaches, rebuild_before U, before]
+  exact ⟨⟨hk, leaf⟩, mem⟩
 
 /-- **Any layout gives a change of the right shape.** -/
 theorem rebuild_shaped : (L.rebuild info).Shaped r := by
@@ -396,8 +415,9 @@ theorem rebuild_shaped : (L.rebuild info).Shaped r := by
   · obtain ⟨covers, height, top, entries⟩ := object_spec U S lo L.height
     replace covers k := (covers k).trans (and_iff_left same_top)
     refine ⟨Nat.lt_of_le_of_lt ((covers _).2 lo).1 ((covers _).2 lo).2,
-      fun k _ => (covers k).trans U.fits.covers, ⟨Nat.lt_of_le_of_lt height S.height.1, ?_⟩, entries⟩
-    have old := U.fits.2.2.1.2
+      fun k _ => (covers k).trans U.fits.covers, ⟨Nat.lt_of_le_of_lt height S.height.1, ?_,
+        object_bears U S lo S.height.1⟩, entries⟩
+    have old := U.fits.2.2.1.2.1
     change if info.node = r then _ else _
     split <;> rename_i root <;> simp only [root, if_true, if_false] at old
     · refine ⟨top.trans (by simp [old.1]), ?_⟩
@@ -416,7 +436,7 @@ theorem rebuild_shaped : (L.rebuild info).Shaped r := by
     rw [row]
     refine ⟨by omega, fun k' _ => (covers k').trans ⟨fun ⟨hk', s⟩ => ?_, fun ⟨hk', route⟩ => ?_⟩,
       ⟨Nat.lt_succ_of_le height, (if_neg fun e => U.unused.1 (congrArg Object.born e.symm)).mpr
-        (top.trans (decide_eq_false (by omega)))⟩, entries⟩
+        (top.trans (decide_eq_false (by omega))), object_bears U S old (Nat.lt_succ_self h)⟩, entries⟩
     · have inside' := fresh_covers.2 ⟨hk', fun c mem => (same c mem).trans (s.up c mem)⟩
       exact ⟨inside', (fresh_route inside' inside).2 s.symm⟩
     · exact ⟨(fresh_covers.1 hk').1, (fresh_route inside hk').1 route.symm⟩

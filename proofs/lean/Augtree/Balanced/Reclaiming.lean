@@ -18,7 +18,6 @@ namespace Augtree.Balanced
 inductive Item
   /-- A Node or a leaf. -/
   | object (x : Object)
-  /-- A block of memory inside a leaf. -/
   | part (part : Part)
   /-- An inner Version, made from the children of `of`. -/
   | version (of : Object) (born : Nat)
@@ -35,7 +34,7 @@ def Item.born : Item → Nat
 def Object.Has (x : Object) (item : Item) : Prop := item = .object x ∨ ∃ p ∈ x.parts, item = .part p
 
 /-- What a CAS expects if it expects a pointer to the object. -/
-def Object.address (x : Object) : List Item := .object x :: (x.parts.take 1).map .part
+def Object.address (x : Object) : List Item := .object x :: x.first.map .part
 
 def Version.item : Version → Item
   | leaf x _ => .object x
@@ -44,7 +43,7 @@ def Version.item : Version → Item
 /-- The Version is the item, or leads to it. A Version borrows the keys of its Node. -/
 def Version.Leads (item : Item) : Version → Prop
   | leaf x _ => x.Has item
-  | node born of child => item = .version of born ∨ item = .object of ∨
+  | node born of child => item = .version of born ∨ of.Has item ∨
     ∃ j, j < of.degree ∧ (child j).Leads item
 
 def Gather.nodes (g : Gather) : List Object :=
@@ -83,8 +82,8 @@ def Line.helped : Line → List Item
 
 /-- All that an update has a pointer to, and so may read at any time. -/
 def Design.Holds (D : Design) (m : Memory) (w : Work) (line : Line) (item : Item) : Prop :=
-  (∃ x ∈ D.root :: line.nodes, item = .object x) ∨
-    (∃ e ∈ w.edges, item = .object e.parent ∨ e.child.Has item) ∨
+  (∃ x ∈ D.root :: line.nodes, x.Has item) ∨
+    (∃ e ∈ w.edges, e.parent.Has item ∨ e.child.Has item) ∨
     (∃ v ∈ (m.version D.root).toList ++ line.versions, v.Leads item) ∨ item ∈ line.helped
 
 /-- The Node that a step accesses, and what its CAS expects. -/
@@ -113,10 +112,6 @@ def Design.careful (D : Design) : Pc → Action → Bool
 /-- The change takes this Node or leaf out of the tree. -/
 abbrev Info.Drops (info : Info) (x : Object) : Prop :=
   x ∈ info.removed ∨ ∃ k ∈ info.old.span, info.before k = x ∧ info.after k ≠ x
-
-/-- It takes this part out: the leaf for the part's key had it, and has it no more. -/
-abbrev Info.Sheds (info : Info) (p : Part) : Prop :=
-  info.old.Covers p.key ∧ p ∈ (info.before p.key).parts ∧ p ∉ (info.after p.key).parts
 
 structure Attempt where
   thread : Nat

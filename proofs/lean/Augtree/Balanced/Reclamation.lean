@@ -143,7 +143,7 @@ private theorem Runs.retires {gone} {w : Work} (h : Runs E n gone a)
   have ended := ended_own hpc le ready
   cases item <;> replace is := of_decide_eq_true is
   · exact ousted_own ready is.1 ended fun _ W => W.of_drops is.2
-  · exact ousted_own ready is.1 ended fun _ W => W.of_part is.2.1 is.2.2.1 is.2.2.2
+  · exact ousted_own ready is.1 ended fun _ W => W.of_sheds is.2
   · exact .inl (ousted_own ready is.1 ended fun _ W => W.of_drops is.2)
   · exact ⟨info, (knows hpc).2.1.2, is.symm, ended⟩
 

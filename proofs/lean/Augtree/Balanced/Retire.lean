@@ -46,6 +46,16 @@ private theorem Version.Shaped.along (shaped : v.Shaped r)
     exact ⟨all _ (Nat.le_refl _), ih _ shaped fun u h =>
       all u (Nat.le_trans h (Nat.le_of_lt fits.lt))⟩
 
+private theorem Version.Shaped.lacks {part : Part} (shaped : v.Shaped r)
+    (own : part ∉ v.object.parts) (low : v.object.height ≤ part.height) :
+    v.Along k (part ∉ ·.object.parts) := by
+  induction v with
+  | leaf => exact own
+  | node _ y _ ih =>
+    obtain ⟨fits, shaped⟩ := shaped _ (y.route_lt k)
+    exact ⟨own, ih _ shaped (fun mem => Nat.not_le.2 (fits.bears part mem).2.1 low)
+      (Nat.le_trans (Nat.le_of_lt fits.lt) low)⟩
+
 private theorem Version.Reaches.top (h : v.Reaches u) (shaped : v.Shaped r) (rootTop : r.top)
     (ne : v.object ≠ r) : v = u ∨ u.object.top = false := by
   induction h with
@@ -124,12 +134,7 @@ theorem Swings.hides (W : E.Swings s info) (was : E.IsLive s x) (gone : ¬E.IsLi
   have path := (E.shape s).path was covers
   have never {a z} (late : s + 1 ≤ a) (live : E.IsLive a z) : z ≠ x := by
     rintro rfl; exact gone (live_between was (Nat.le_succ s) late live)
-  have high : info.old.Covers x.lo ∧
-      ((info.before x.lo).height < x.height ∨ (info.before x.lo).height = 0) := by
-    by_cases mem : x ∈ info.removed
-    · exact (W.swap.of_removed mem covers).imp_right (.inl ·.1)
-    · exact (Classical.byContradiction fun off => gone ⟨_, W.swap.stays path mem (.inr off)⟩ :
-        info.Reaches x.lo).imp_right .inr
+  have high := W.of_gone path gone
   intro same
   refine Below.exposed (T := s + 1) (Q :=
     (·.object ≠ x)) ⟨⟨never, fun late _ live h => ⟨never late live, h⟩⟩,
@@ -142,16 +147,23 @@ theorem Swings.hides (W : E.Swings s info) (was : E.IsLive s x) (gone : ¬E.IsLi
   rw [e, (version_object version).1.inner inner] at le
   omega
 
-/-- The parts of leaves that a swing drops. -/
+/-- The parts that a swing drops. -/
 theorem Swings.hides_part {part : Part} (W : E.Swings s info) (was : E.Present s part)
     (gone : ¬E.Present (s + 1) part) (done : E.Done t (s + 1) info.node) (exposed : E.Lingers t u)
     (live : E.IsLive b u.object) : part ∉ u.object.parts := fun mem => by
   have never {a z} (late : s + 1 ≤ a) (live : E.IsLive a z) : part ∉ z.parts := fun mem =>
     gone (was.between (Nat.le_succ s) late ⟨z, live, mem⟩)
-  have reaches := W.reaches_part was gone
-  exact Below.exposed (Q := (part ∉ ·.object.parts))
-    (W.settles reaches ⟨never, fun late _ live h => ⟨never late live, h⟩⟩)
-    (W.swap.fits_old.covers.1 reaches.1).1 done exposed (Execution.of_part live mem).2.1 mem
+  obtain ⟨x, holder, had⟩ := id was
+  obtain ⟨path, level, _⟩ := of_part holder had
+  have high := W.of_gone path (never (Nat.le_refl _) · had)
+  refine Below.exposed (T := s + 1) (Q := (part ∉ ·.object.parts))
+    ⟨⟨never, fun late _ live h => ⟨never late live, h⟩⟩, Nat.le_refl _,
+      fun y a lt old on inner low _ v _ version => ?_⟩
+    (W.swap.fits_old.covers.1 high.1).1 done exposed ((E.shape b).covers (of_part live mem).1) mem
+  have := W.swap.kept (W.fresh a y (Nat.le_of_lt_succ lt) old) on high.1 low
+  have := version_inner version
+  have own := (version_object version).1.inner inner
+  exact (version_shaped version).lacks (own ▸ never (Nat.le_refl _) ⟨_, on⟩) (by rw [own]; omega)
 
 /-- The Version that a Refresh replaces, once that Propagate has ended. -/
 theorem hides_replaced {G : Gather} {old : Version} {w' : Work} (hpc : E.here s = .busy w (.cas G))

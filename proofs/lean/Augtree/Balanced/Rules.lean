@@ -30,11 +30,10 @@ theorem Design.first_shape (D : Design) : Shape D.root D.memory.child := fun x l
   rcases first_live live with rfl | rfl | rfl
   · obtain rfl := Nat.lt_one_iff.1 lt
     simp [Object.Fits, memory, firstTop, root, keys, Object.route, Object.get, Map.entries,
-      Object.Covers]
+      Object.Covers, Object.Bears]
   · obtain rfl := Nat.lt_one_iff.1 lt
     simp [Object.Fits, memory, firstTop, firstLeaf, root, keys, Object.route, Object.get,
-      Map.entries,
-      Object.Covers]
+      Map.entries, Object.Covers, Object.Bears]
   · cases inner
 
 namespace Execution

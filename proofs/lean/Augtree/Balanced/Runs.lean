@@ -33,7 +33,7 @@ private def survey (items : List Item) (now slots : Nat) : List System.Move :=
 private def judge (items : List Item) : List System.Move := items.map (.chore <| .judge 0 ·)
 
 private def garbage (born : Nat) : List Item :=
-  [.object small.firstTop, .object small.firstLeaf, .part ⟨0, 0, 0⟩, .version small.firstTop 0,
+  [.object small.firstTop, .object small.firstLeaf, .part ⟨0, 0, 0, 0⟩, .version small.firstTop 0,
     .info born]
 
 private def places (items : List Item) (moves : List System.Move) : Option (List Heap.Place) :=
@@ -87,7 +87,7 @@ theorem unstranded_not_safe : ∃ (moves : List System.Move) (c : System) (item 
   unfold readsFreed at bad
   split at bad
   next slot root =>
-    exact ⟨_, c, _, run, .inl (.inl ⟨1, slot ▸ ⟨Nat.one_pos, _, root, .inr (.inl rfl)⟩⟩),
+    exact ⟨_, c, _, run, .inl (.inl ⟨1, slot ▸ ⟨Nat.one_pos, _, root, .inr (.inl (.inl rfl))⟩⟩),
       of_decide_eq_true bad⟩
   next => cases bad
 

@@ -38,6 +38,12 @@ namespace Object
 
 theorem mem_span : k ∈ x.span ↔ x.Covers k := mem_keysIn
 
+theorem mem_of_first {p : Part} (h : p ∈ x.first) : p ∈ x.parts := by
+  unfold first at h
+  split at h
+  · exact List.mem_of_mem_take h
+  · cases h
+
 theorem route_lt (x : Object) (k : Nat) :
     x.route k < x.degree := Nat.lt_succ_of_le List.countP_le_length
 
@@ -49,10 +55,12 @@ theorem Fits.lo (h : Fits r x j z) : z.Covers z.lo := ⟨Nat.le_refl _, h.1⟩
 
 theorem Fits.lt (h : Fits r x j z) : z.height < x.height := h.2.2.1.1
 
-theorem Fits.inner (h : Fits r x j z) (ne : x ≠ r) : z.top = false := (if_neg ne).mp h.2.2.1.2
+theorem Fits.inner (h : Fits r x j z) (ne : x ≠ r) : z.top = false := (if_neg ne).mp h.2.2.1.2.1
+
+theorem Fits.bears (h : Fits r x j z) : z.Bears x.height := h.2.2.1.2.2
 
 theorem Fits.top (h : Fits r r j z) : z.top ∧ 0 < z.height ∧ z.height < r.height :=
-  and_assoc.1 ⟨(if_pos rfl).mp h.2.2.1.2, h.lt⟩
+  and_assoc.1 ⟨(if_pos rfl).mp h.2.2.1.2.1, h.lt⟩
 
 end Object
 

@@ -57,8 +57,8 @@ private theorem FinePc.succ {pc : Pc} (h : E.FinePc i t pc) : E.FinePc i (t + 1)
 private theorem met_root (le : i ≤ t) : E.Met i t E.root :=
   ⟨Nat.succ_pos _, t, le, Nat.le_refl t, E.root_live t⟩
 
-private theorem Met.spared (h : E.Met i t x) : ¬E.Removed i x :=
-  let ⟨_, _, le, _, live⟩ := h; (Removed.dead · le live)
+private theorem Met.spared (h : E.Met i t x) (has : x.Has item) : ¬E.Gone i item :=
+  let ⟨_, _, le, _, live⟩ := h; (·.absent le live has)
 
 private theorem Met.clear (h : E.Met i t x) (version : E.version t x = some v) : E.Clear i v :=
   let ⟨_, _, lo, hi, live⟩ := h; fun _ leads gone => gone.hidden lo hi live version leads
@@ -159,9 +159,10 @@ private theorem Issued.old (h : E.Issued t info) (going : ¬E.Ended i info) (le 
   obtain ⟨s, lo, _, live, child | ⟨_, _, swing⟩⟩ := h.flagged going le
   · replace live := child ▸ (E.shape s).live_child live h.2.node.1 h.2.index
     exact ⟨(·.absent lo live (.inl rfl)),
-      fun part mem => (·.absent lo live (.inr ⟨part, List.mem_of_mem_take mem, rfl⟩))⟩
+      fun part mem => (·.absent lo live (.inr ⟨part, Object.mem_of_first mem, rfl⟩))⟩
   · exact ⟨spared_of_swing swing going (swings swing).of_old,
-      fun _ mem => ousted_once swing going Present.between ((swings swing).of_first mem)⟩
+      fun _ mem => ousted_once swing going Present.between
+        ((swings swing).of_sheds (h.2.shaped.2.2.2.2.2.2.2 _ mem))⟩
 
 private theorem sure_of_mark (marked : E.word t y = .mark info) (going : ¬E.Ended i info)
     (le : i ≤ t) : E.Sure i info y := by
@@ -412,9 +413,9 @@ theorem holds_not_gone (C : E.Careful t) (hpc : E.pc t p = .busy w line)
   obtain ⟨nodes, versions, helps⟩ : E.FinePc _ t (.busy w line) := hpc ▸ fine C p
   obtain ⟨K, L⟩ := knows hpc
   have le := Nat.le_of_lt K.lt
-  rcases holds with ⟨x, mem, rfl⟩ | ⟨e, mem, rfl | has⟩ | ⟨v, mem, leads⟩ | mem
-  · exact (List.forall_mem_cons.2 ⟨met_root le, nodes⟩ x mem).spared
-  · exact (K.edges e mem).met.spared
+  rcases holds with ⟨x, mem, has⟩ | ⟨e, mem, has | has⟩ | ⟨v, mem, leads⟩ | mem
+  · exact (List.forall_mem_cons.2 ⟨met_root le, nodes⟩ x mem).spared has
+  · exact (K.edges e mem).met.spared has
   · obtain ⟨_, _, lo, _, live⟩ := (K.edges e mem).child (E.sound t)
     exact (·.absent (Nat.le_of_lt lo) live has)
   · exact (List.mem_append.1 mem).elim ((met_root le).clear <| Option.mem_toList.1 ·)
@@ -425,7 +426,7 @@ theorem holds_not_gone (C : E.Careful t) (hpc : E.pc t p = .busy w line)
     revert item
     simp only [Line.helped, List.forall_mem_append, List.forall_mem_cons, List.forall_mem_map]
     refine ⟨⟨fun ⟨_, made, same, ended⟩ => going (made.unique L.1.2 same ▸ ended),
-      L.1.old going le⟩, (L.1.met going le).spared, ?_⟩
+      L.1.old going le⟩, (L.1.met going le).spared (.inl rfl), ?_⟩
     cases task with
     | unmark => exact fun y mem => (marks y mem).1
     | mark done x rest =>
@@ -445,9 +446,9 @@ theorem _root_.Augtree.Balanced.Design.holds_of_access {D : Design} {m : Memory}
     {choice : Choice} (careful : D.careful (.busy w line) (D.line m now w choice line).1) :
     ∀ item ∈ (D.line m now w choice line).1.items, D.Holds m w line item := by
   have node {x} (mem : x ∈ D.root :: line.nodes) : D.Holds m w line (.object x) :=
-    .inl ⟨x, mem, rfl⟩
+    .inl ⟨x, mem, .inl rfl⟩
   have parent {e} (mem : e ∈ w.edges) : D.Holds m w line (.object e.parent) :=
-    .inr (.inl ⟨e, mem, .inl rfl⟩)
+    .inr (.inl ⟨e, mem, .inl (.inl rfl)⟩)
   have met {x} (h : D.Met w x) : D.Holds m w line (.object x) :=
     h.2.elim (fun e => node (e ▸ .head _)) fun ⟨e, mem, is⟩ => .inr (.inl ⟨e, mem, .inr (.inl (is ▸ rfl))⟩)
   have one {x} (h : D.Holds m w line (.object x)) :

@@ -31,9 +31,6 @@ def swings (what : String) (is : Info → Bool) : Case :=
 def helped (what : String) (is : Info → Bool) : Case :=
   (s!"{what}, by a helper's swing", fun c p _ => (swing c p).any fun (info, helps) => helps && is info)
 
-/-- With at most four children to a branch, a cell of height one has no more than five parts. -/
-def isTwoHigh (x : Object) : Bool := 5 < x.parts.length
-
 def treeCases (D : Design) : List Case := [
   helped "the tree grows" fun info => info.old.top && info.old.height < info.new.height,
   helped "the tree shrinks" fun info => info.old.top && info.new.height < info.old.height,
@@ -42,11 +39,12 @@ def treeCases (D : Design) : List Case := [
   helped "Nodes are joined" fun info => !info.performs && 1 < info.removed.length,
   helped "a cell thaws" fun info => !info.performs && info.old.height = 0 && 0 < info.new.height,
   helped "a Node freezes" fun info => !info.performs && 0 < info.old.height && info.new.height = 0,
-  helped "a cell of height two is replaced" (isTwoHigh ·.old),
+  helped "a cell of height two is replaced" fun info =>
+    info.old.height = 0 && info.old.parts.any (·.height = 2),
   helped "an update replaces several Nodes" fun info => info.performs && 1 < info.removed.length,
   helped "an update drops a Node" fun info => info.performs && info.made.length < info.removed.length,
   swings "a new Node has both Nodes and higher cells" fun info => info.rows.any fun (x, row) =>
-    x ∈ info.made && row.any (0 < ·.height) && row.any (1 < ·.parts.length),
+    x ∈ info.made && row.any (0 < ·.height) && row.any fun z => z.height = 0 && 1 < z.parts.length,
   swings "an update copies the path to a cell that it keeps" fun info =>
     info.performs && info.removed.any fun x => x.span.all fun k => info.after k = info.before k,
   ("an update replaces a cell that is newer than the root's", fun c p _ =>

@@ -21,7 +21,7 @@ inductive Address
 
 /-- A trace from before there were cells gives its leaves no parts. -/
 def cellName (x : Object) : Option String :=
-  if x.born = 0 then none else x.parts.head?.map fun part => s!"#{part.index}"
+  if x.born = 0 ∨ 0 < x.height then none else x.parts.head?.map fun part => s!"#{part.index}"
 
 def partIndex (name : String) : Except Failure Nat := number (name.drop 1).toString
 
@@ -50,15 +50,22 @@ def cellHeight : Replay.Line → Except Failure Nat
   | "branch" :: _ :: height :: _ => number height
   | _ => pure 0
 
+/-- The part of this name, which is fresh unless it has been in the tree. -/
+def Stock.part (stock : Stock) (lo height : Nat) (name : String) : Except Failure Part := do
+  let index ← partIndex name
+  return ((stock.parts.getD []).find? (·.index = index)).getD ⟨stock.born, index, lo, height⟩
+
+/-- The line of a Node or a branch may end with `in`, and the name of what has its keys. -/
+def splitKeys (line : Replay.Line) : Replay.Line × Replay.Line := (line.span (· ≠ "in")).map id .tail
+
 /-- The entries and the parts of a cell with this span and height. The model has none of its counts
 and routing keys, so they are checked here. -/
 def Stock.flatten (stock : Stock) (name : String) (lo hi height : Nat) :
     Except Failure (List (Nat × Nat) × List Part) := do
   let wrong (what : String) : Except Failure Unit := throw (.disagrees s!"{name} has {what}")
-  let contents ← stock.known.contents name
+  let (contents, block) := splitKeys (← stock.known.contents name)
   unless (← cellHeight contents) = height do wrong "the wrong height"
-  let index ← partIndex name
-  let mut parts := [((stock.parts.getD []).find? (·.index = index)).getD ⟨stock.born, index, lo⟩]
+  let mut parts ← (name :: block).mapM (stock.part lo height)
   let mut entries := []
   match contents, height with
   | "leaf" :: _ :: rest, _ => entries ← parseEntries rest
@@ -88,8 +95,9 @@ def Stock.build (stock : Stock) (D : Design) (parent : Object) (j : Nat) (name :
     let x : Object := ⟨stock.born, 0, parent = D.root, lo, hi, [], [], []⟩
     match ← stock.known.contents name, stock.parts with
     | "node" :: height :: rest, _ =>
+      let (height, rest, block) := (← number height, splitKeys rest)
       let (children, keys) := rest.partition isName
-      let x := { x with height := ← number height, keys := ← keys.mapM number }
+      let x := { x with height, keys := ← keys.mapM number, parts := ← block.mapM (stock.part lo height) }
       let below ← children.mapIdxM fun j child => stock.build D x j child depth
       return (x, (x, below.map (·.1)) :: below.flatMap (·.2))
     | contents, some _ =>
