@@ -37,6 +37,9 @@ pub trait Entries: Send + Sync + Sized + 'static {
     /// Whether every entry has weight 1.
     const UNIQUE: bool;
 
+    /// Whether a key, a value or a summary may have a destructor.
+    const DROPS: bool = std::mem::needs_drop::<(Self::Key, Self::Value, Self::Summary)>();
+
     /// How much the entry adds to `len`. At least 1.
     fn weight(value: &Self::Value) -> usize;
 

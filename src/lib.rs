@@ -57,14 +57,14 @@
 //!
 //! # Memory
 //!
-//! While one thread alone uses a collection, what it removes is dropped before the call
-//! returns, unless a snapshot shows it. Otherwise it may wait for a later update, or for
-//! `reclaim`. When a collection and all its snapshots are gone, every key and value has been
-//! dropped.
+//! A removed key or value is dropped as soon as no call in progress and no snapshot can see it,
+//! and so maybe by a query on another thread. When a collection and all its snapshots are gone,
+//! every key and value has been dropped.
 //!
 //! A snapshot keeps alive the collection as it was, and a few objects made just afterwards. So
-//! does a query or a closure that blocks. A thread that stalls elsewhere inside an update stops
-//! that collection's memory from being freed until it goes on.
+//! does a query, a closure or a tree's search that blocks. A thread that
+//! [stalls](manual::guarantees#a-stalled-thread) later in an update stops that collection's memory
+//! from being freed until it goes on.
 //!
 //! If your `Ord`, `Clone`, summary or closure [panics](manual::guarantees#panics), the collection
 //! stays usable and its snapshots intact. An `Ord` that is inconsistent gives wrong answers, but

@@ -31,7 +31,6 @@ macro_rules! common_methods {
 
         /// Frees now all that no snapshot or running operation needs, spare memory included.
         /// Updates do that as they go, so this is for a collection that has come to rest.
-        /// What an update had replaced when it panicked stays until the collection is dropped.
         ///
         /// It waits for no thread, and takes time in proportion to what it frees.
         ///

@@ -157,7 +157,7 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> Rewrite<u64> for WideTri
         Self::put(self, key, value)
     }
 
-    /// `modify` would make the Nodes above the key.
+    /// `modify` would propagate.
     #[inline]
     fn can_skip_removal(&self, key: &u64) -> bool {
         self.surely_lacks(key)

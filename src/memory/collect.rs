@@ -8,13 +8,17 @@
 //!
 //! An update collects when a batch of bytes has built up, and at once if it has removed
 //! something with a destructor, or if no other slot was in use the last time. The most that it
-//! frees is proportional to what it has added, newest first, so it pays for no backlog.
+//! frees is proportional to what it has added, newest first, so it pays for no backlog. An
+//! object with a destructor never waits here for an operation: it goes on as [`mail`].
 
-use std::mem;
+use std::{mem, thread};
 
+use super::chores::{Chore, Chores};
+use super::mail;
 use super::object::{Garbage, Severed, Unlinked};
 use super::pool::Pool;
-use super::slots::{Held, Slots, State};
+use super::slots::{Held, State};
+use super::table::Slots;
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Remark};
 
@@ -26,8 +30,8 @@ const SWEEP: usize = 8192;
 const OWNED: usize = 256;
 /// The bytes of a backlog from which updates give way.
 const PRESSURE: usize = 96 << 10;
-/// With more slots than this, a survey costs too much for each update of a lone thread.
-const FEW: usize = 8;
+/// Slots are put to rest while there are this many for each that is in use.
+const SPARSE: usize = 4;
 /// A time that no root has.
 const NEVER: u64 = 0;
 
@@ -70,6 +74,8 @@ impl<B: Backend> Retired<Unlinked<B>> {
         }
     }
 }
+
+type Objects<B> = Vec<Retired<Severed<B>>>;
 
 /// What the slots and the register reserved, at some time after a slot's garbage was retired.
 #[derive(Default)]
@@ -119,6 +125,12 @@ impl Survey {
         self.queries.is_empty() && self.snapshots.is_empty() && self.registered == NEVER
     }
 
+    /// Whether there are many slots, and more than this many for each that is in use.
+    #[inline]
+    fn is_sparse<B: Backend>(&self, ratio: usize) -> bool {
+        self.slots > B::pace().few_slots && self.slots > ratio * self.in_use
+    }
+
     /// The oldest of `times` whose root may reach the object.
     #[inline]
     fn reaching<B: Backend>(times: &[u64], retired: &Retired<Severed<B>>) -> Option<u64> {
@@ -143,6 +155,7 @@ pub struct Local<B: Backend> {
     pub staged: Vec<Unlinked<B>>,
     pub leaving: Vec<Unlinked<B>>,
     pub pool: Pool,
+    pub chores: Chores<B>,
     /// In order of retirement.
     retired: Vec<Retired<Unlinked<B>>>,
     /// Objects that wait for the queries of some time, or with [`NEVER`] for the register.
@@ -160,6 +173,8 @@ pub struct Local<B: Backend> {
     collections: u64,
     /// Whether an update has been here since the last sweep.
     is_active: bool,
+    /// Whether it has done what it can about the slots that a crowd has left.
+    has_tidied: bool,
 }
 
 impl<B: Backend> Default for Local<B> {
@@ -169,6 +184,7 @@ impl<B: Backend> Default for Local<B> {
             staged: Vec::new(),
             leaving: Vec::new(),
             pool: Pool::default(),
+            chores: Chores::default(),
             retired: Vec::new(),
             held: Vec::new(),
             unreachable: Vec::new(),
@@ -179,6 +195,7 @@ impl<B: Backend> Default for Local<B> {
             added: 0,
             collections: 0,
             is_active: false,
+            has_tidied: false,
         }
     }
 }
@@ -190,8 +207,8 @@ fn weight<B: Backend>(object: &Severed<B>) -> usize {
 
 /// Gives back the room that a burst has left in a list.
 #[inline]
-fn trim<T>(list: &mut Vec<T>) {
-    if list.capacity() > 4 * list.len().max(EXTRA) {
+pub fn trim<T>(list: &mut Vec<T>) {
+    if list.capacity() > 4 * EXTRA && list.capacity() > 4 * list.len() {
         list.shrink_to(2 * list.len());
     }
 }
@@ -219,6 +236,7 @@ impl<B: Backend> Local<B> {
             // SAFETY: this thread is done with them too when `unreachable` is next emptied.
             self.unreachable.extend(unsafe { object.doom_all() });
         }
+        trim(&mut self.staged);
     }
 
     /// Frees the object, unless that runs a user's code, which has to wait for a safe place.
@@ -252,6 +270,7 @@ impl<B: Backend> Local<B> {
             self.retired.push(Retired { object, at });
         }
         self.backlog += bytes;
+        trim(&mut self.unlinked);
         drops || self.backlog >= self.collect_at
     }
 
@@ -267,24 +286,31 @@ impl<B: Backend> Local<B> {
             most -= self.retired.len();
             self.backlog = 0;
             while let Some(retired) = self.retired.pop() {
-                // SAFETY: nothing was reserved after it was retired.
+                // SAFETY: no operation or snapshot is older than its retirement.
                 unsafe { self.discard(retired.object) }
             }
         } else {
             most = self.judge_backlog(slots, most);
         }
-        // If a destructor panics, the rest stay for the next time.
-        while let Some(object) = self.unreachable.pop() {
-            object.recycle(&mut self.pool);
-        }
+        self.chores.ripen(self.survey.oldest);
+        self.run_destructors();
         self.plan();
         most
     }
 
-    /// The part of [`collect`](Self::collect) that a lone thread does not need.
+    /// The part of [`collect`](Self::collect) that heeds reservations.
     #[inline(never)]
     fn judge_backlog(&mut self, slots: &Slots<B>, mut most: usize) -> usize {
         let mut kept = Vec::new();
+        if slots.has_destructors && !self.survey.queries.is_empty() {
+            let new = self.retired.len().saturating_sub(self.added)..;
+            let urgent = Vec::from_iter(self.retired.extract_if(new, |it| it.object.may_drop()));
+            if !urgent.is_empty() {
+                self.backlog -= urgent.iter().map(|it| weight(&it.object)).sum::<usize>();
+                self.take_cleared(slots, mail::circulate(slots, urgent, 0), &mut kept);
+            }
+        }
+
         let mut retired = mem::take(&mut self.retired);
         let ripe = retired.partition_point(|retired| retired.at < self.survey.oldest);
         for object in retired.drain(ripe.saturating_sub(most)..ripe) {
@@ -313,23 +339,51 @@ impl<B: Backend> Local<B> {
                 self.judge(object, &mut kept);
             }
         }
-        self.held.retain(|(_, objects)| !objects.is_empty());
+        self.held.retain_mut(|(_, objects)| {
+            trim(objects);
+            !objects.is_empty()
+        });
 
-        if !kept.is_empty() {
-            self.park(slots, kept);
-        }
+        self.park(slots, kept);
         most
+    }
+
+    /// If one panics, the rest stay for the next time.
+    #[inline(always)]
+    fn run_destructors(&mut self) {
+        if !self.unreachable.is_empty() {
+            while let Some(object) = self.unreachable.pop() {
+                object.recycle(&mut self.pool);
+            }
+            trim(&mut self.unreachable);
+        }
+    }
+
+    /// Takes objects that no operation can reach. One that could may have left a snapshot since
+    /// the last survey.
+    fn take_cleared(&mut self, slots: &Slots<B>, cleared: Objects<B>, kept: &mut Objects<B>) {
+        if !cleared.is_empty() {
+            self.survey.take(slots);
+            (cleared.into_iter()).for_each(|retired| self.free_or_keep(retired, kept));
+        }
     }
 
     /// Takes an object that no update can reach.
     #[inline(always)]
-    fn judge(&mut self, retired: Retired<Severed<B>>, kept: &mut Vec<Retired<Severed<B>>>) {
-        if let Some(time) = Survey::reaching(&self.survey.queries, &retired) {
-            self.hold(time, retired);
-        } else if self.survey.may_be_in_snapshot(&retired) {
+    fn judge(&mut self, retired: Retired<Severed<B>>, kept: &mut Objects<B>) {
+        match Survey::reaching(&self.survey.queries, &retired) {
+            Some(time) => self.hold(time, retired),
+            None => self.free_or_keep(retired, kept),
+        }
+    }
+
+    /// Takes an object that no operation could reach when the survey was taken.
+    #[inline(always)]
+    fn free_or_keep(&mut self, retired: Retired<Severed<B>>, kept: &mut Objects<B>) {
+        if self.survey.may_be_in_snapshot(&retired) {
             kept.push(retired);
         } else {
-            // SAFETY: no query or snapshot in the survey reaches it, and no later one can.
+            // SAFETY: no snapshot in the survey reaches it either, and no later one can.
             self.free(unsafe { retired.object.doom() });
         }
     }
@@ -343,18 +397,28 @@ impl<B: Backend> Local<B> {
     }
 
     /// Sends objects to the register, with the snapshots that may need them.
-    fn park(&mut self, slots: &Slots<B>, objects: Vec<Retired<Severed<B>>>) {
-        let register = slots.register().expect("this slot has one");
-        for retired in register.try_park(slots.snapshots(), objects, &mut self.unreachable) {
-            self.hold(NEVER, retired);
+    #[inline]
+    fn park(&mut self, slots: &Slots<B>, objects: Objects<B>) {
+        if objects.is_empty() {
+            return;
         }
+        let (register, out) = (
+            slots.register().expect("this slot has one"),
+            &mut self.unreachable,
+        );
+        let refused = if slots.has_destructors && objects.iter().any(|it| it.object.drops()) {
+            register.park_soon(slots.snapshots(), objects, out)
+        } else {
+            register.try_park(slots.snapshots(), objects, out)
+        };
+        (refused.into_iter()).for_each(|retired| self.hold(NEVER, retired));
     }
 
     /// Decides when to collect next, and how much memory to keep until then.
     #[inline]
     fn plan(&mut self) {
         let pace = B::pace();
-        let is_alone = self.survey.in_use == 1 && self.survey.slots <= FEW;
+        let is_alone = self.survey.in_use == 1 && self.survey.slots <= pace.few_slots;
         self.collect_at = self.backlog
             + if is_alone {
                 pace.batch_alone
@@ -364,13 +428,8 @@ impl<B: Backend> Local<B> {
         if self.collections >= pace.pools_after {
             self.pool.make_room(self.survey.slots);
         }
-        if mem::take(&mut self.added) > EXTRA || self.retired.capacity() > 4 * EXTRA {
-            trim(&mut self.retired);
-            trim(&mut self.unreachable);
-            for list in [&mut self.unlinked, &mut self.staged, &mut self.leaving] {
-                trim(list);
-            }
-        }
+        self.added = 0;
+        trim(&mut self.retired);
     }
 
     /// Whether the backlog has grown so much that the thread should give way.
@@ -393,6 +452,10 @@ impl<B: Backend> Local<B> {
         }
         self.collect_at = self.collect_at.min(self.give_way_at);
         is_pressed
+    }
+
+    fn is_empty(&self) -> bool {
+        self.backlog == 0 && self.unreachable.is_empty() && self.chores.is_empty()
     }
 
     /// Hands over all objects, when the collection is dropped.
@@ -418,11 +481,11 @@ pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
     local.collect(slots, 2 * local.added + EXTRA);
     local.collections += 1;
     let is_pressed = local.is_pressed();
-    if local.collections.is_multiple_of(B::pace().sweep_every) {
-        let mut most = SWEEP;
-        for mut idle in slots.idle() {
-            most = sweep(&mut idle, slots, most, false);
-        }
+    let is_deserted = local.survey.is_sparse::<B>(4 * SPARSE);
+    local.has_tidied &= is_deserted;
+    if local.collections.is_multiple_of(B::pace().sweep_every) || (is_deserted && !local.has_tidied)
+    {
+        tidy(&mut slot, slots);
     }
     drop(slot);
     if is_pressed {
@@ -430,24 +493,68 @@ pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
     }
 }
 
-/// Collects in a slot that no operation has, as [`Local::collect`] does. If the slot has had
-/// no update since the last sweep, or if this is to be `thorough`, its pool goes too.
+/// Collects in the idle slots, takes over their chores, and puts to rest those that are not needed.
+#[cold]
+fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
+    let (mut most, mut chores) = (SWEEP, Vec::new());
+    let survey = &slot.for_maker().0.survey;
+    if survey.is_sparse::<B>(SPARSE) {
+        let from = SPARSE * survey.in_use;
+        if !survey.snapshots.is_empty() {
+            register_snapshots(slots);
+        }
+        slots.rest(from, slot, |idle| {
+            sweep(idle, slots, &mut most, true, &mut chores);
+            idle.local().is_none()
+        });
+    }
+    for mut idle in slots.idle() {
+        sweep(&mut idle, slots, &mut most, false, &mut chores);
+    }
+    let local = slot.for_maker().0;
+    local.has_tidied = most > 0;
+    (chores.into_iter().rev()).for_each(|chore| local.chores.adopt(chore));
+}
+
+/// Frees the slots that snapshots have, unless another thread is at the register.
+#[cold]
+pub fn register_snapshots<B: Backend>(slots: &Slots<B>) {
+    if let Some(register) = slots.register() {
+        register.try_park(slots.snapshots(), Vec::new(), &mut Vec::new());
+    }
+}
+
+/// Frees objects that the last operation to hold them up has let go, or leaves them to snapshots.
+/// A thread that is unwinding runs no destructor, as a second panic would abort.
+pub fn after_mail<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>, cleared: Objects<B>) {
+    let (local, mut kept) = (slot.for_maker().0, Vec::new());
+    local.take_cleared(slots, cleared, &mut kept);
+    local.park(slots, kept);
+    if !thread::panicking() {
+        local.run_destructors();
+    }
+}
+
+/// Collects up to `most` objects in a slot that no operation has, and counts them off. If the slot
+/// has had no update since the last sweep, or if this is to be `thorough`, its pool goes too, and
+/// its ripe chores move to `chores`.
 pub fn sweep<B: Backend>(
     slot: &mut Held<'_, B>,
     slots: &Slots<B>,
-    mut most: usize,
+    most: &mut usize,
     thorough: bool,
-) -> usize {
+    chores: &mut Vec<Chore<B>>,
+) {
     let place = slot.local();
-    let Some(local) = place else { return most };
-    if local.backlog > 0 || !local.unreachable.is_empty() {
-        most = local.collect(slots, most);
+    let Some(local) = place else { return };
+    if *most > 0 && !local.is_empty() {
+        *most = local.collect(slots, *most);
     }
     if !mem::take(&mut local.is_active) || thorough {
         local.pool = Pool::default();
-        if local.backlog == 0 && local.unreachable.is_empty() {
+        chores.extend(std::iter::from_fn(|| local.chores.pop(0)));
+        if local.is_empty() {
             *place = None;
         }
     }
-    most
 }

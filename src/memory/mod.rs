@@ -25,7 +25,8 @@
 //! all the reservations, and frees what none of them covers: see [`collect`]. A snapshot that
 //! is in the way moves from its slot to the [`register`], which keeps its objects until it is
 //! dropped, if need be for longer than the collection. One that is never in the way touches
-//! only its own slot.
+//! only its own slot. An object with a destructor does not wait for a later update: it is left as
+//! [`mail`] with each operation that holds it up, and the last of those frees it.
 //!
 //! ```text
 //! time             4        5        6        7
@@ -38,9 +39,11 @@
 //! **Panics.** If a user's code panics in an update, the root may still reach what that has
 //! unlinked. Those objects are [`stranded`] until a later update has propagated in its stead.
 
+mod chores;
 mod collect;
 mod inline;
 mod link;
+mod mail;
 mod nesting;
 mod object;
 mod pool;
@@ -49,12 +52,15 @@ mod reading;
 mod register;
 mod slots;
 mod stranded;
+mod table;
 mod tail;
+#[cfg(test)]
+mod tests;
 mod update;
 
-use std::mem;
 use std::sync::Arc;
 
+pub use chores::Chore;
 pub use inline::Inline;
 pub use link::Link;
 pub use object::{Draft, Erased, Fresh, Object, Ptr, Shared, Unpublished};
@@ -62,6 +68,7 @@ pub use prefetch::{prefetch, prefetch_to_write};
 pub use reading::Reading;
 pub use register::Kept;
 pub use slots::State as SlotState;
+pub use stranded::{Site, Wreck};
 pub use tail::{Spare, Tail};
 pub use update::{Maker, Update};
 
@@ -69,8 +76,9 @@ use crate::sync::Backend;
 use crate::sync::trace::Step;
 use collect::Retired;
 use object::Unlinked;
-use slots::{Held, Slots, State};
+use slots::{Held, State};
 use stranded::Stranded;
+use table::Slots;
 use update::Ended;
 
 /// Proof that the thread may use whatever it reads from the [`Link`]s of one collection.
@@ -88,6 +96,8 @@ impl<B: Backend> Guard<B> {
     }
 }
 
+type Buried<B> = Vec<Retired<Unlinked<B>>>;
+
 /// The memory of one collection.
 ///
 /// Its methods that take a `root` are unsafe for one reason: that must always be the same
@@ -95,20 +105,31 @@ impl<B: Backend> Guard<B> {
 pub struct Heap<B: Backend> {
     slots: Slots<B>,
     stranded: Stranded<B>,
-    buried: Vec<Retired<Unlinked<B>>>,
-}
-
-impl<B: Backend> Default for Heap<B> {
-    fn default() -> Self {
-        Self {
-            slots: Slots::default(),
-            stranded: Stranded::default(),
-            buried: Vec::new(),
-        }
-    }
+    /// Boxed, as it is empty until the drop and a small collection should be small.
+    buried: Option<Box<Buried<B>>>,
 }
 
 impl<B: Backend> Heap<B> {
+    /// The heap of a structure that makes up for all interrupted updates at once, by
+    /// [`Update::salvage`]. It is told whether keys, values or summaries may have destructors.
+    pub fn new(has_destructors: bool) -> Self {
+        Self::with_site(has_destructors, Some(Site::default()))
+    }
+
+    /// The same, for a structure whose Nodes are [`Site`]s. Between a change and the end of its
+    /// Propagate, a user's code runs only in [`Update::carry`].
+    pub fn with_sites_in_nodes(has_destructors: bool) -> Self {
+        Self::with_site(has_destructors, None)
+    }
+
+    fn with_site(has_destructors: bool, site: Option<Site<B>>) -> Self {
+        Self {
+            slots: Slots::new(has_destructors),
+            stranded: Stranded::new(site),
+            buried: None,
+        }
+    }
+
     /// Reads the root, and reserves what that Version reaches.
     ///
     /// # Safety
@@ -129,12 +150,49 @@ impl<B: Backend> Heap<B> {
     pub unsafe fn keep<T: Object>(&self, root: &Link<T, B>) -> Kept<T, B> {
         // SAFETY: the caller's promise is the same.
         let (Reading { slot, version, .. }, time) = unsafe { self.open(root) };
-        let is_crowded = slot.passed_snapshots() >= B::pace().most_kept;
+        if self.slots.take_crowding(&slot) {
+            // SAFETY: the slot has just been opened for the Version, of this time.
+            return unsafe { self.keep_in_a_crowd(slot, version, time) };
+        }
+        // SAFETY: as above.
+        unsafe { self.keep_in(slot, version, time) }
+    }
+
+    /// # Safety
+    /// The slot has had an update's reservation since before the Version was read from the root.
+    #[inline(always)]
+    unsafe fn keep_in<T>(&self, slot: Held<'_, B>, version: Ptr<T, B>, time: u64) -> Kept<T, B> {
         // SAFETY: the slot reserves the Version, of this time, and is left to the result.
         let kept = unsafe { Kept::new(version, slot.keep(time), time) };
-        if is_crowded {
-            self.register_snapshots();
+        if self.slots.has_destructors {
+            mail::receive(kept.slot(), &self.slots);
         }
+        kept
+    }
+
+    /// Frees the slots that snapshots have. If another thread is at the register, this snapshot
+    /// queues for that in place of taking one more.
+    ///
+    /// # Safety
+    /// As for [`keep_in`](Self::keep_in).
+    #[cold]
+    unsafe fn keep_in_a_crowd<T>(
+        &self,
+        slot: Held<'_, B>,
+        root: Ptr<T, B>,
+        time: u64,
+    ) -> Kept<T, B> {
+        let mut unreachable = Vec::new();
+        if slot.slot().register.try_admit(time, &mut unreachable) {
+            // SAFETY: the register has a snapshot of this time, which is left to the result.
+            let kept = unsafe { Kept::new(root, Arc::clone(slot.slot()), time) };
+            slot.leave(time);
+            drop(unreachable);
+            return kept;
+        }
+        // SAFETY: the caller's promise is the same.
+        let kept = unsafe { self.keep_in(slot, root, time) };
+        collect::register_snapshots(&self.slots);
         kept
     }
 
@@ -208,20 +266,14 @@ impl<B: Backend> Heap<B> {
     }
 
     /// Frees all that no snapshot or operation needs, but for what waits in the slots of
-    /// operations in progress.
-    pub fn reclaim(&self) {
-        self.register_snapshots();
+    /// operations in progress. Returns the chores that need wait no longer, for the caller to do.
+    pub fn reclaim(&self) -> Vec<Chore<B>> {
+        collect::register_snapshots(&self.slots);
+        let (mut most, mut chores) = (usize::MAX, Vec::new());
         for mut slot in self.slots.idle() {
-            collect::sweep(&mut slot, &self.slots, usize::MAX, true);
+            collect::sweep(&mut slot, &self.slots, &mut most, true, &mut chores);
         }
-    }
-
-    /// Frees the slots that snapshots have, unless another thread is at the register.
-    #[cold]
-    fn register_snapshots(&self) {
-        if let Some(register) = self.slots.register() {
-            register.try_park(self.slots.snapshots(), Vec::new(), &mut Vec::new());
-        }
+        chores
     }
 
     /// Hands over live objects, to be freed with the heap or with the last snapshot that
@@ -241,20 +293,38 @@ impl<B: Backend> Heap<B> {
     /// As for [`bury`](Self::bury).
     pub unsafe fn bury_erased(&mut self, object: Erased) {
         // SAFETY: with the collection gone only snapshots reach it, and `drop` asks those.
-        (self.buried).push(Retired::never(unsafe { Unlinked::of(object) }));
+        self.buried
+            .get_or_insert_default()
+            .push(Retired::never(unsafe { Unlinked::of(object) }));
+    }
+
+    /// Hands over what is stranded at a site.
+    ///
+    /// # Safety
+    /// The heap is about to be dropped. The site is of its collection, and is buried once.
+    pub unsafe fn bury_site(&mut self, site: &Site<B>) {
+        // SAFETY: the caller's promise is the same.
+        let stranded = unsafe { site.give_up() };
+        self.buried
+            .get_or_insert_default()
+            .extend(stranded.into_iter().map(Retired::never));
     }
 }
 
 impl<B: Backend> Drop for Heap<B> {
     fn drop(&mut self) {
         let (mut objects, mut unreachable) = (Vec::new(), Vec::new());
-        let stranded = self.stranded.give_up();
-        self.buried.extend(stranded.into_iter().map(Retired::never));
         // SAFETY: no operation is in progress, as each borrows the heap.
         unsafe {
-            Retired::split_all(mem::take(&mut self.buried), &mut objects);
-            for local in self.slots.take_locals() {
-                local.give_up(&mut objects, &mut unreachable);
+            if let Some(site) = self.stranded.site.take() {
+                self.bury_site(&site);
+            }
+            Retired::split_all(*self.buried.take().unwrap_or_default(), &mut objects);
+            for slot in self.slots.all() {
+                slot.mail.give_up(&mut objects);
+                if let Some(local) = slot.take_local() {
+                    local.give_up(&mut objects, &mut unreachable);
+                }
             }
         }
         match self.slots.register().map(Arc::clone) {

@@ -397,6 +397,12 @@ impl<B: Backend> Unlinked<B> {
         unsafe { kind.owned?(header) }
     }
 
+    /// Whether freeing it, or what it owns by then, may run a user's code.
+    #[inline]
+    pub(super) fn may_drop(&self) -> bool {
+        self.drops() || self.0.0.kind.owned.is_some()
+    }
+
     pub(super) fn owned_address(&self) -> Option<usize> {
         self.owned().map(|owned| owned.header.addr().get())
     }

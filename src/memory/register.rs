@@ -6,9 +6,10 @@
 //! older ones can need the object, and none does if it was born after the newest of them. So a
 //! snapshot's objects are in order of birth: the youngest are freed, and the rest handed on.
 //!
-//! The register is sequential code behind a [`Relay`]. An update that finds it busy keeps its
-//! garbage for later. So all that can queue up is one message for each snapshot that is
-//! registered already, and the work of the thread in charge is bounded.
+//! The register is sequential code behind a [`Relay`]. Three kinds of message queue up while it is
+//! busy: the drop of a snapshot that is here, garbage with destructors, and a new snapshot that
+//! has found the slots full of others. There is a limit on the last two, so the work of the thread
+//! in charge is bounded. Other garbage stays in its slot for later.
 
 use std::cmp::Ordering;
 use std::collections::binary_heap::PeekMut;
@@ -22,6 +23,10 @@ use super::slots::Slot;
 use super::{Ptr, Shared};
 use crate::sync::trace::Step;
 use crate::sync::{Backend, Relay, Word};
+
+/// The most messages of each kind that queue up behind one thread in charge.
+const MOST_PARKINGS: usize = 1 << 14;
+const MOST_ARRIVALS: usize = 1 << 20;
 
 /// A root Version that stays alive, with all that it reaches, until the last clone goes.
 pub struct Kept<T, B: Backend> {
@@ -40,7 +45,7 @@ impl<T, B: Backend> Clone for Kept<T, B> {
 
 impl<T, B: Backend> Kept<T, B> {
     /// # Safety
-    /// The root is that of this time, and the slot has been left to a snapshot of it.
+    /// The root is that of this time, and the slot or its register has a snapshot of it for this.
     #[inline]
     pub(super) unsafe fn new(root: Ptr<T, B>, slot: Arc<Slot<B>>, time: u64) -> Self {
         let lease = Arc::new(Lease { slot, time });
@@ -51,6 +56,11 @@ impl<T, B: Backend> Kept<T, B> {
     pub fn get(&self) -> &T {
         // SAFETY: while the lease lives, the slot or the register reserves the root.
         unsafe { self.root.get() }
+    }
+
+    /// The slot that it was taken in.
+    pub(super) fn slot(&self) -> &Slot<B> {
+        &self.lease.slot
     }
 
     /// The same snapshot, seen from an object that its root reaches.
@@ -93,6 +103,7 @@ type Objects<B> = Vec<Retired<Severed<B>>>;
 
 enum Message<B: Backend> {
     Park(Snapshots<B>, Objects<B>),
+    Arrived(u64),
     Dropped(u64),
 }
 
@@ -101,6 +112,8 @@ enum Message<B: Backend> {
 pub struct Register<B: Backend> {
     /// The time of the newest snapshot here, or 0. Only the thread in charge writes it.
     newest: Word<B>,
+    /// How many snapshots are in the queue, or about to be.
+    arriving: Word<B>,
     holders: Relay<Holders<B>, Message<B>, B>,
 }
 
@@ -108,15 +121,34 @@ impl<B: Backend> Default for Register<B> {
     fn default() -> Self {
         Self {
             newest: Word::<B>::new(0),
+            arriving: Word::<B>::new(0),
             holders: Relay::new(Holders(BTreeMap::new())),
         }
     }
 }
 
 impl<B: Backend> Register<B> {
+    /// A time that no snapshot here is later than, or 0 if there is none.
     #[inline]
     pub fn newest(&self) -> u64 {
-        self.newest.load(Step::ReadNewest)
+        match self.arriving.load(Step::Arrive) {
+            0 => self.newest.load(Step::ReadNewest),
+            _ => u64::MAX,
+        }
+    }
+
+    /// Takes a new snapshot if another thread is in charge, and so no slot can be freed for it.
+    /// Returns whether it did.
+    ///
+    /// Its taker must have had an update's reservation since before it read the root. Then no
+    /// earlier message has an object that the snapshot reaches, and every later one finds it here.
+    pub fn try_admit(&self, time: u64, unreachable: &mut Vec<Garbage<B>>) -> bool {
+        let admits = self.holders.is_busy() && !self.holders.is_crowded(MOST_ARRIVALS);
+        if admits {
+            self.arriving.add(Step::Arrive, 1);
+            self.send(Message::Arrived(time), unreachable);
+        }
+        admits
     }
 
     /// Takes objects that no operation can reach, with the snapshots that were found in slots
@@ -144,6 +176,20 @@ impl<B: Backend> Register<B> {
         }
     }
 
+    /// As [`try_park`](Self::try_park), but returns the objects only if the queue is very long.
+    pub fn park_soon(
+        &self,
+        snapshots: Snapshots<B>,
+        objects: Objects<B>,
+        unreachable: &mut Vec<Garbage<B>>,
+    ) -> Objects<B> {
+        if self.holders.is_crowded(MOST_PARKINGS) {
+            return objects;
+        }
+        self.park(snapshots, objects, unreachable);
+        Vec::new()
+    }
+
     #[inline(never)]
     fn send(&self, message: Message<B>, unreachable: &mut Vec<Garbage<B>>) {
         let apply = |holders: &mut _, message| self.apply(holders, message, unreachable);
@@ -151,8 +197,10 @@ impl<B: Backend> Register<B> {
     }
 
     fn apply(&self, holders: &mut Holders<B>, message: Message<B>, out: &mut Vec<Garbage<B>>) {
-        let mut published = holders.newest();
+        let (mut published, has_arrived) =
+            (holders.newest(), matches!(message, Message::Arrived(_)));
         match message {
+            Message::Arrived(time) => holders.add(time),
             Message::Dropped(time) => holders.remove(time, out),
             Message::Park(snapshots, objects) => {
                 for (slot, time) in snapshots {
@@ -170,6 +218,9 @@ impl<B: Backend> Register<B> {
         }
         if published != holders.newest() {
             self.newest.swap(Step::WriteNewest, holders.newest());
+        }
+        if has_arrived {
+            self.arriving.add(Step::Arrive, u64::MAX);
         }
     }
 }

@@ -3,10 +3,11 @@
 use std::mem;
 use std::ops::{Deref, DerefMut};
 
-use super::collect::Local;
+use super::chores::Chore;
+use super::collect::{Local, trim};
 use super::link::Clock;
 use super::slots::Narrowed;
-use super::stranded::{Stranded, Wreck};
+use super::stranded::{Site, Stranded, Wreck};
 use super::{Draft, Erased, Fresh, Guard, Link, Object, Ptr, Shared, Spare, Unlinked, Unpublished};
 use crate::sync::Backend;
 
@@ -61,6 +62,16 @@ impl<B: Backend> Maker<'_, B> {
         unsafe { draft.finish(self.time + 1) }
     }
 
+    /// Stamps an object that no Version will ever point to, so that no snapshot keeps it.
+    ///
+    /// # Safety
+    /// It is used only under an update's reservation.
+    #[inline]
+    pub unsafe fn finish_hidden<T: Object>(&mut self, draft: Draft<T, B>) -> Fresh<T, B> {
+        // SAFETY: no root of any time reaches it.
+        unsafe { draft.finish(u64::MAX) }
+    }
+
     /// The time is in the present root, which only an update's reservation covers.
     #[inline(never)]
     fn read_clock(&mut self) {
@@ -105,12 +116,12 @@ impl<'g, B: Backend> DerefMut for Update<'g, B> {
     }
 }
 
-/// Strands what its update has unlinked if it is dropped, which only unwinding does.
-struct Tripwire<'a, 'g, B: Backend>(&'a mut Update<'g, B>);
+/// Makes its call if it is dropped, which only unwinding does.
+struct Tripwire<'a, 'g, B: Backend, F: FnMut(&mut Update<'g, B>)>(&'a mut Update<'g, B>, F);
 
-impl<B: Backend> Drop for Tripwire<'_, '_, B> {
+impl<'g, B: Backend, F: FnMut(&mut Update<'g, B>)> Drop for Tripwire<'_, 'g, B, F> {
     fn drop(&mut self) {
-        self.0.strand();
+        (self.1)(self.0);
     }
 }
 
@@ -135,12 +146,43 @@ impl<'g, B: Backend> Update<'g, B> {
             stranded: Some(stranded),
             salvage: None,
         });
-        let tripwire = Tripwire(&mut update);
+        let result = update.or_else(body, Self::interrupt);
+        (result, update.end())
+    }
+
+    #[inline(always)]
+    fn or_else<R>(
+        &mut self,
+        body: impl FnOnce(&mut Self) -> R,
+        unwind: impl FnMut(&mut Self),
+    ) -> R {
+        let tripwire = Tripwire(self, unwind);
         let result = body(tripwire.0);
         mem::forget(tripwire);
-        let time = update.clock.map_or(0, |clock| clock.read(update.guard));
-        let is_due = update.local.retire_unlinked(time);
-        (result, Ended { time, is_due })
+        result
+    }
+
+    #[inline(always)]
+    fn end(&mut self) -> Ended {
+        let time = self.now();
+        let is_due = self.local.retire_unlinked(time);
+        Ended { time, is_due }
+    }
+
+    #[inline(always)]
+    fn now(&self) -> u64 {
+        self.clock.map_or(0, |clock| clock.read(self.guard))
+    }
+
+    /// Where a structure has sites of its own, the root can lag only behind a panic in
+    /// [`carry`](Self::carry), which has stranded its objects by now.
+    #[cold]
+    fn interrupt(&mut self) {
+        if self.stranded.is_some_and(|it| it.site.is_some()) {
+            self.strand();
+        } else if !self.local.unlinked.is_empty() {
+            self.end();
+        }
     }
 
     /// Lets `build` make the objects of a collection that does not exist yet.
@@ -205,33 +247,84 @@ impl<'g, B: Backend> Update<'g, B> {
         self.local.unlinked.push(unsafe { Unlinked::of(object) });
     }
 
-    /// Strands what this update has unlinked so far, because it cannot reach the root.
+    /// Whether the root may lag behind an update that has been interrupted.
+    #[inline]
+    pub fn follows_a_panic(&self) -> bool {
+        self.stranded.is_some_and(Stranded::has_any)
+    }
+
+    /// Strands what this update has unlinked so far at the heap's own site, because it cannot
+    /// reach the root.
     #[cold]
     pub fn strand(&mut self) {
-        let Some(stranded) = self.stranded else {
-            return;
-        };
-        stranded.add(Vec::from_iter(self.local.unlinked.drain(..)));
-        if let Some(wreck) = self.salvage.take() {
-            stranded.put_back(wreck);
+        if let Some(site) = self.stranded.and_then(|it| it.site.as_ref()) {
+            site.put(self.wreck());
         }
     }
 
-    /// Takes over what interrupted updates have left, once `propagate` has made up for them.
+    #[cold]
+    fn wreck(&mut self) -> Wreck<B> {
+        let mut wreck = self.salvage.take().unwrap_or_default();
+        if let Some(stranded) = self.stranded {
+            wreck.absorb(stranded.wreck(mem::take(&mut self.local.unlinked)));
+        }
+        wreck
+    }
+
+    /// Takes over what interrupted updates have left at the heap's own site, once `propagate` has
+    /// made up for them.
     ///
     /// # Safety
     /// `propagate` carries to the root all that those updates had changed, or strands this one.
     #[cold]
     pub unsafe fn salvage(&mut self, propagate: impl FnOnce(&mut Self)) {
-        let Some(stranded) = self.stranded else {
-            return;
-        };
-        self.salvage = Some(stranded.take());
-        propagate(self);
-        if let Some(mut wreck) = self.salvage.take() {
+        if let Some(site) = self.stranded.and_then(|it| it.site.as_ref()) {
+            // SAFETY: the caller's promise is the same.
+            unsafe { self.adopt(site) };
+            propagate(self);
+            self.absolve();
+        }
+    }
+
+    /// Takes on what interrupted updates have left at a site.
+    ///
+    /// # Safety
+    /// This update goes on to [`carry`](Self::carry) to the root all that those had changed.
+    #[cold]
+    pub unsafe fn adopt(&mut self, site: &Site<B>) {
+        self.salvage.get_or_insert_default().absorb(site.take());
+    }
+
+    /// Runs a Propagate, and so makes up for what has been adopted. If it panics, `strand` gets
+    /// that, with all that this update has unlinked, to leave at a site.
+    #[inline(always)]
+    pub fn carry(&mut self, propagate: impl FnOnce(&mut Self), mut strand: impl FnMut(Wreck<B>)) {
+        self.or_else(propagate, |update| strand(update.wreck()));
+        if self.salvage.is_some() {
+            self.absolve();
+        }
+    }
+
+    #[cold]
+    fn absolve(&mut self) {
+        if let Some((mut wreck, stranded)) = self.salvage.take().zip(self.stranded)
+            && wreck.updates > 0
+        {
             self.local.unlinked.append(&mut wreck.objects);
             stranded.cleared(wreck.updates);
         }
+    }
+
+    /// Has a later update get the chore, once this one and all that are in progress have ended.
+    pub fn put_off(&mut self, chore: Chore<B>) {
+        let now = self.now();
+        self.local.chores.push(chore, now);
+    }
+
+    /// A chore that need wait no longer, unless there are only a few.
+    #[inline]
+    pub fn next_chore(&mut self) -> Option<Chore<B>> {
+        self.local.chores.pop(B::pace().spare_nodes)
     }
 
     /// Adds an object to a change that may yet be abandoned. If it is, the object is freed,
@@ -263,6 +356,8 @@ impl<'g, B: Backend> Update<'g, B> {
         while let Some(object) = local.leaving.pop() {
             local.unlinked.push(object);
         }
+        trim(&mut local.staged);
+        trim(&mut local.leaving);
     }
 
     /// Says that the change, unless it has been confirmed, will never be made.
@@ -271,7 +366,10 @@ impl<'g, B: Backend> Update<'g, B> {
     /// No other thread will use the staged objects.
     #[inline]
     pub unsafe fn abandon(&mut self) {
-        self.local.leaving.clear();
+        if !self.local.leaving.is_empty() {
+            self.local.leaving.clear();
+            trim(&mut self.local.leaving);
+        }
         if !self.local.staged.is_empty() {
             // SAFETY: the caller's promise is the same.
             unsafe { self.local.discard_staged() }

@@ -19,7 +19,7 @@ use crate::memory::{Heap, Kept, Link, Object, Reading, Shared, Update};
 use crate::query;
 use crate::universe::{Universe, UniverseError};
 use crate::version::paged::Widths;
-use crate::version::{Entry, KeyOf, Layout, Search, ValueOf};
+use crate::version::{KeyOf, Layout, Search, ValueOf};
 
 pub type BackendOf<L> = <L as Layout>::Backend;
 pub type Pairs<L> = Vec<(KeyOf<L>, ValueOf<L>)>;
@@ -38,10 +38,6 @@ pub unsafe trait Structure: Sized {
     type Layout: Layout;
     /// What the root's version field points to. Only in a group is that not the Version itself.
     type Root: Object;
-
-    /// Whether an update that would leave the root's Version as it is may return at once,
-    /// linearized as a query. The paper's structures do not take this short cut.
-    const SHORT_CUT: bool;
 
     fn heap(&self) -> &Heap<BackendOf<Self::Layout>>;
 
@@ -133,23 +129,6 @@ pub unsafe trait Structure: Sized {
     {
         self.read(|root| query::find::<Self::Layout, Q>(root, key).map(|entry| entry.value.clone()))
     }
-
-    /// Whether the short cut is open. A panic closes it: the root may then lag behind a leaf
-    /// for ever, and only an update that goes down to that leaf can put it right.
-    #[inline]
-    fn may_short_cut(&self) -> bool {
-        Self::SHORT_CUT && !self.heap().was_interrupted()
-    }
-
-    /// Whether the short cut lets a removal of the key return at once.
-    #[inline]
-    fn surely_lacks<Q: ?Sized>(&self, key: &Q) -> bool
-    where
-        Self::Layout: Search<Q>,
-    {
-        self.may_short_cut()
-            && self.read(|root| query::find::<Self::Layout, Q>(root, key).is_none())
-    }
 }
 
 /// What an update does with a key, having seen its value.
@@ -185,39 +164,6 @@ pub trait Decide<L: Layout>:
 impl<L: Layout, F> Decide<L> for F where
     F: FnMut(Option<(&KeyOf<L>, &ValueOf<L>)>) -> Change<KeyOf<L>, ValueOf<L>>
 {
-}
-
-/// `dyn Decide`, spelled out: that one crashes the trait solver of rustc 1.97's nightlies.
-type AnyDecide<'a, L> =
-    dyn FnMut(Option<(&KeyOf<L>, &ValueOf<L>)>) -> Change<KeyOf<L>, ValueOf<L>> + 'a;
-
-/// One attempt of an update whose `decide` is a user's, and so may block. That runs as a query
-/// does, on the entry that `find` gives. Only then does `modify` go to the leaf, where it makes
-/// the change if the value there is the very same. Returns false if it is not.
-fn decide_as_query<S: Structure<Layout = L, Root = L::Version>, L: Layout>(
-    structure: &S,
-    find: impl FnOnce(&L::Version) -> Option<Entry<'_, L>>,
-    decide: &mut impl Decide<L>,
-    modify: impl for<'g> FnOnce(&'g S, &mut AnyDecide<'_, L>, &mut Update<'g, L::Backend>),
-) -> bool {
-    let reading = structure.begin_read();
-    let entry = find(reading.get());
-    let change = decide(entry.as_ref().map(|entry| (entry.key(), entry.value)));
-    if matches!(change, Change::Keep) && structure.may_short_cut() {
-        return true;
-    }
-    let seen = entry.map(|entry| std::ptr::from_ref(entry.value));
-    let (mut change, mut is_made) = (Some(change), false);
-    let mut if_unchanged = |now: Option<(&KeyOf<L>, &ValueOf<L>)>| {
-        let is_same = now.map(|(_, value)| std::ptr::from_ref(value)) == seen;
-        let change = change.take().filter(|_| is_same);
-        is_made = change.is_some();
-        change.unwrap_or(Change::Keep)
-    };
-    reading.update(structure, |structure, _, update| {
-        modify(structure, &mut if_unchanged, update)
-    });
-    is_made
 }
 
 /// A structure over any ordered keys. All its updates are cases of `modify`.

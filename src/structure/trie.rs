@@ -177,7 +177,7 @@ impl<L: Binary<Entries = Unique<u64>>> Bounded for Trie<L> {
             tree,
             initial,
             universe,
-            heap: Heap::default(),
+            heap: Heap::with_sites_in_nodes(false),
         })
     }
 
@@ -194,8 +194,6 @@ impl<L: Binary<Entries = Unique<u64>>> Bounded for Trie<L> {
 unsafe impl<L: Binary<Entries = Unique<u64>>> Structure for Trie<L> {
     type Layout = L;
     type Root = L::Version;
-
-    const SHORT_CUT: bool = false;
 
     fn heap(&self) -> &Heap<L::Backend> {
         &self.heap

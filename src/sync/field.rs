@@ -115,12 +115,9 @@ fn write<T: Bits>(old: T, new: T) -> Access {
 }
 
 impl<A: AtomicWord, B: Backend> Field<A, B> {
-    /// Adds to a word that seldom changes, wrapping around. Lock-free.
+    /// Adds to the word, wrapping around.
     pub fn add(&self, step: Step, amount: u64) {
-        let mut old = self.peek();
-        while let Err(found) = self.cas(step, old, old.wrapping_add(amount)) {
-            old = found;
-        }
+        self.fetch(step, Arithmetic::Add(amount));
     }
 
     /// Sets bit `index % 64`, and returns whether it was set.

@@ -59,6 +59,7 @@ pub trait Atomic: Send + Sync + 'static {
 pub enum Arithmetic {
     Or(u64),
     And(u64),
+    Add(u64),
 }
 
 impl Arithmetic {
@@ -67,6 +68,7 @@ impl Arithmetic {
         match self {
             Self::Or(operand) => word | operand,
             Self::And(operand) => word & operand,
+            Self::Add(operand) => word.wrapping_add(operand),
         }
     }
 }
@@ -88,6 +90,7 @@ macro_rules! std_like_atomic {
                 match change {
                     Arithmetic::Or(operand) => self.fetch_or(operand, order),
                     Arithmetic::And(operand) => self.fetch_and(operand, order),
+                    Arithmetic::Add(operand) => self.fetch_add(operand, order),
                 }
             }
         }
@@ -152,7 +155,11 @@ pub struct Pace {
     pub sweep_every: u64,
     /// A snapshot that finds this many slots taken by others moves them all to the register.
     pub most_kept: usize,
-    /// After this many, a slot keeps freed memory for its next objects.
+    /// With more slots than this, a lone thread gathers garbage too, and idle slots are put to rest.
+    pub few_slots: usize,
+    /// A slot leaves this many of a wide trie's emptied Nodes in place, as they may be used again.
+    pub spare_nodes: usize,
+    /// After this many collections, a slot keeps freed memory for its next objects.
     pub pools_after: u64,
     /// The microseconds that a change loses to conflicts before it asks for a pause.
     pub most_waste: u64,

@@ -8,7 +8,7 @@
 
 mod field;
 pub(crate) mod layer;
-mod lazy;
+mod mailbox;
 mod native;
 mod pending;
 mod relay;
@@ -27,7 +27,7 @@ pub use native::Native;
 
 pub(crate) use field::{Pointer, Word};
 pub(crate) use layer::Layer;
-pub(crate) use lazy::Lazy;
+pub(crate) use mailbox::Mailbox;
 pub(crate) use pending::Pending;
 pub(crate) use relay::Relay;
 

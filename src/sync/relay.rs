@@ -8,6 +8,8 @@
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;
 use std::ptr;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::trace::{Event, Step};
 use super::{Backend, Pointer};
@@ -33,6 +35,9 @@ impl<M, B: Backend> Letter<M, B> {
 pub struct Relay<S, M, B: Backend> {
     /// The last letter in the queue, or null if no thread is in charge.
     last: Pointer<B>,
+    /// About how many senders have asked for room since the queue was last empty. Its accesses are
+    /// relaxed, and are no steps: it guards no data, and either answer is safe.
+    asked: AtomicUsize,
     state: UnsafeCell<S>,
     messages: PhantomData<M>,
 }
@@ -44,9 +49,22 @@ impl<S, M, B: Backend> Relay<S, M, B> {
     pub fn new(state: S) -> Self {
         Self {
             last: Pointer::<B>::new(ptr::null_mut()),
+            asked: AtomicUsize::new(0),
             state: UnsafeCell::new(state),
             messages: PhantomData,
         }
+    }
+
+    /// Guesses whether a thread is in charge.
+    pub fn is_busy(&self) -> bool {
+        !self.last.peek().is_null()
+    }
+
+    /// Counts a message that the caller would send, and returns whether there have been `most`
+    /// since the queue was last empty. Senders that heed it bound the work of the one in charge.
+    pub fn is_crowded(&self, most: usize) -> bool {
+        self.is_busy()
+            && (self.asked.load(Relaxed) >= most || self.asked.fetch_add(1, Relaxed) >= most)
     }
 
     /// Has the message applied, by this thread or by the one in charge.
@@ -89,7 +107,9 @@ impl<S, M, B: Backend> Relay<S, M, B> {
             let (state, message) = unsafe { (&mut *self.state.get(), (*letter).message.take()) };
             apply(state, message.expect("each letter is read once"));
             let mut next = ptr::null_mut();
-            if (self.last.cas(Step::Dequeue, letter.cast(), next)).is_err() {
+            if (self.last.cas(Step::Dequeue, letter.cast(), next)).is_ok() {
+                self.asked.store(0, Relaxed);
+            } else {
                 // SAFETY: the letter lives until this swap at least.
                 next = unsafe { &(*letter).next }.swap(Step::HandOver, LEFT);
                 if next.is_null() {

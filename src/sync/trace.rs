@@ -46,10 +46,14 @@ pub enum Step {
     ReadMark,
     /// The balanced tree tries to give a new Node its first Version.
     Fill,
-    /// A part of a trie's Node tree is looked up, or made on first use.
+    /// A part of a trie's Node tree is looked up, spared from pruning, or made on first use.
     Grow,
+    /// A wide trie looks whether a Node has emptied, flags it, or tries to remove it.
+    Prune,
     /// An operation looks up a slot of the collection, or adds one.
     FindSlot,
+    /// The word that says whether a block of slots is at rest is read or changed.
+    Rest,
     /// It tries to take a slot, and so to reserve all that is retired from now on.
     TakeSlot,
     /// It reads the root's Version, only to learn the time.
@@ -62,6 +66,10 @@ pub enum Step {
     LeaveSlot,
     /// A collection of garbage reads what a slot reserves.
     Survey,
+    /// Garbage is left with an operation that holds it up, or is looked for when that has ended.
+    Mail,
+    /// The count of the snapshots that are queueing for the register is read or changed.
+    Arrive,
     /// It reads the time of the newest snapshot in the register.
     ReadNewest,
     /// The register says which snapshot is its newest.
@@ -91,7 +99,7 @@ impl Step {
             self,
             FindSlot | TakeSlot | ReadClock | Narrow | Widen | LeaveSlot | Survey | ReadNewest
                 | WriteNewest | Adopt | DropSnapshot | Enqueue | Dequeue | HandOver | Interrupt
-                | Pause
+                | Pause | Rest | Mail | Arrive
         )
     }
 }
@@ -307,8 +315,8 @@ pub enum EventWith<R> {
         leaves: usize,
         initial: Box<[usize]>,
     },
-    /// A part of a wide trie is made. The first row is the root alone. A thread that loses
-    /// the race to make a part reports the winner's again.
+    /// A part of a wide trie is made. The first row is the root alone. A part that was pruned may
+    /// be made again, at other addresses.
     NewRow(Row),
     /// A BST is made, with this root Node.
     NewTree {

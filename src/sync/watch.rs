@@ -216,6 +216,8 @@ pub(super) fn pace() -> Pace {
         batch_alone: pick(400, 0),
         sweep_every: if is_batched { 1 } else { 64 },
         most_kept: pick(1, 8),
+        few_slots: pick(0, 8),
+        spare_nodes: 0,
         pools_after: if is_batched { 0 } else { u64::MAX },
         most_waste: u64::from(!is_batched),
         cells: CELLS.get(),

@@ -32,8 +32,8 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     /// Stores the entry, and returns the value that it replaced. No reader sees the key absent in
     /// between.
     ///
-    /// Wait-free; O(F log N / log F), with at most two CASes a level, and one more to make a new
-    /// Node.
+    /// Wait-free; O(F log N / log F), with at most two CASes a level, and a few more where Nodes
+    /// are made or pruned.
     ///
     /// # Panics
     /// If the key is outside the universe.
@@ -52,8 +52,8 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     /// Stores the entry if its key is absent, and returns `None`. If the key is present, changes
     /// nothing and returns its value.
     ///
-    /// Wait-free; O(F log N / log F), with at most two CASes a level, and one more to make a new
-    /// Node.
+    /// Wait-free; O(F log N / log F), with at most two CASes a level, and a few more where Nodes
+    /// are made or pruned.
     ///
     /// # Panics
     /// If the key is outside the universe.
@@ -122,8 +122,8 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
 
     /// Removes the key, and returns its value.
     ///
-    /// Wait-free; O(F log N / log F), with at most two CASes a level, and one more to make a new
-    /// Node.
+    /// Wait-free; O(F log N / log F), with at most two CASes a level, and a few more where Nodes
+    /// are made or pruned.
     #[doc(alias = "del")]
     #[inline]
     pub fn remove(&self, key: &u64) -> Option<V> {

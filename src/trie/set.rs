@@ -8,7 +8,7 @@ use crate::version::Bitmap;
 ///
 /// For dense keys it is the fastest and smallest set here. Below, `N` is the universe and
 /// `F` is `FAN_OUT`, which may be anything from 2 to 1024. Memory is taken when a region of
-/// the universe is first used, and that region's part is kept until the set is dropped.
+/// the universe is used, and is given back soon after its last key has gone.
 ///
 /// A query may name any `u64`; only an insertion needs a key of the universe. A set that is
 /// made with no universe (by `default`, `collect` or serde) gets 2^32, or the least power of
@@ -38,8 +38,8 @@ trie_constructors! {
 impl<const FAN_OUT: usize, B: Backend> TrieSet<FAN_OUT, B> {
     /// Adds the key, and returns whether it was absent.
     ///
-    /// Wait-free; O(F log N / log F), with at most two CASes a level, and one more to make a new
-    /// Node.
+    /// Wait-free; O(F log N / log F), with at most two CASes a level, and a few more where Nodes
+    /// are made or pruned.
     ///
     /// # Panics
     /// If the key is outside the universe.
@@ -58,8 +58,8 @@ impl<const FAN_OUT: usize, B: Backend> TrieSet<FAN_OUT, B> {
 
     /// Removes the key, and returns whether it was present.
     ///
-    /// Wait-free; O(F log N / log F), with at most two CASes a level, and one more to make a new
-    /// Node.
+    /// Wait-free; O(F log N / log F), with at most two CASes a level, and a few more where Nodes
+    /// are made or pruned.
     #[doc(alias = "zrem")]
     #[inline]
     pub fn remove(&self, key: &u64) -> bool {

@@ -204,7 +204,8 @@ impl<L: Leaf, const F: usize, B: Backend> Branch<L, F, B> {
         }
     }
 
-    /// The successor of `old` that has these children.
+    /// The successor of `old` that has these children. If they are all empty it points to none of
+    /// them, so that it may outlive their Nodes.
     ///
     /// # Safety
     /// `C` is the type that `span` calls for. The children are not freed while a thread
@@ -231,6 +232,9 @@ impl<L: Leaf, const F: usize, B: Backend> Branch<L, F, B> {
                 children[i].map_or(0, |child| child.count())
             });
             (new.ends[i], old_end) = (end, old_ends[i]);
+        }
+        if end == 0 {
+            return Self::empty(span);
         }
         let summaries = children
             .iter()

@@ -2,6 +2,7 @@
 //! gets a process of its own.
 
 use std::process::Command;
+use std::time::Duration;
 use std::{env, thread};
 
 pub use crate::meter::Meter;
@@ -15,6 +16,8 @@ static ALLOCATOR: Metered = Metered;
 /// Starts this test again as the only one in a new process, and runs `check` there.
 pub fn alone(check: impl FnOnce(&Meter)) {
     if env::var_os(MARK).is_some() {
+        // The harness's own thread allocates a little before it waits for this one.
+        thread::sleep(Duration::from_millis(100));
         meter::switch_on();
         return check(&Meter::start());
     }

@@ -1,32 +1,25 @@
 //! How much a collection takes at most.
 
 use std::hint::black_box;
-use std::thread;
+use std::thread::{self, LocalKey};
 
 use augtree::{TreeMap, TreeSet, TrieMap};
 
 use crate::alone::{Meter, alone};
-use crate::{Wary, beside, beside_a_search};
+use crate::{AT_CLONE, AT_COMPARISON, AT_ROOT, AT_SUMMARY, KB, KEYS, MB};
+use crate::{Stop, Wary, assert_at_most, beside, beside_a_stop};
 
-const KB: isize = 1000;
-const MB: isize = 1000 * KB;
-const KEYS: u64 = 1 << 18;
-
-#[track_caller]
-fn assert_at_most(what: &str, bytes: isize, most: isize) {
-    eprintln!("{what}: {bytes} bytes");
-    assert!(bytes <= most, "that is more than {most}");
-}
+type WaryMap = TreeMap<Wary, u64, Wary>;
 
 fn scattered(updates: u64) -> impl Iterator<Item = u64> {
     (0..updates).map(|turn| turn.wrapping_mul(0x9e37_79b9) % KEYS)
 }
 
-fn wary_map() -> TreeMap<Wary, u64> {
+fn wary_map() -> WaryMap {
     (0..KEYS).map(|key| (Wary(key), 0)).collect()
 }
 
-fn overwrite(map: &TreeMap<Wary, u64>, updates: u64) {
+fn overwrite(map: &WaryMap, updates: u64) {
     scattered(updates).for_each(|key| _ = map.insert(Wary(key), key));
 }
 
@@ -95,8 +88,31 @@ fn a_stalled_query_holds_one_snapshot() {
     alone(|meter| {
         let map = wary_map();
         let work = || assert_holds_one_copy("beside a query", meter, |n| overwrite(&map, n));
-        beside_a_search(|| _ = map.get(&Wary(0)), work);
+        beside_a_stop(&AT_COMPARISON, || _ = map.get(&Wary(0)), work);
     });
+}
+
+fn assert_an_insert_holds_one_snapshot(place: &'static LocalKey<Stop>) {
+    alone(|meter| {
+        let map = wary_map();
+        let work = || assert_holds_one_copy("beside an insert", meter, |n| overwrite(&map, n));
+        beside_a_stop(place, || _ = map.insert(Wary(0), 1), work);
+    });
+}
+
+#[test]
+fn an_update_that_stalls_in_its_search_holds_one_snapshot() {
+    assert_an_insert_holds_one_snapshot(&AT_COMPARISON);
+}
+
+#[test]
+fn an_update_that_stalls_in_a_clone_holds_one_snapshot() {
+    assert_an_insert_holds_one_snapshot(&AT_CLONE);
+}
+
+#[test]
+fn an_update_that_stalls_in_the_summary_of_its_leaf_holds_one_snapshot() {
+    assert_an_insert_holds_one_snapshot(&AT_SUMMARY);
 }
 
 /// The backlog is in the slot of a thread that has gone, so only a sweep finds it.
@@ -107,7 +123,7 @@ fn what_a_stalled_update_held_goes_within_some_later_updates() {
         let map = wary_map();
         let before = meter.bytes();
         let elsewhere = || thread::scope(|scope| _ = scope.spawn(|| overwrite(&map, UPDATES)));
-        beside_a_search(|| _ = map.insert(Wary(0), 1), elsewhere);
+        beside_a_stop(&AT_ROOT, || _ = map.insert(Wary(0), 1), elsewhere);
         let each = (meter.bytes() - before) / UPDATES as isize;
         assert_at_most("each update beside a stalled one", each, 3 * KB);
         assert!(each > 500, "an update's reservation covers all garbage");
@@ -121,7 +137,11 @@ fn reclaim_frees_a_backlog_at_once() {
     alone(|meter| {
         let map = wary_map();
         let before = meter.bytes();
-        beside_a_search(|| _ = map.insert(Wary(0), 1), || overwrite(&map, 20_000));
+        beside_a_stop(
+            &AT_ROOT,
+            || _ = map.insert(Wary(0), 1),
+            || overwrite(&map, 20_000),
+        );
         assert!(meter.bytes() > before + 10 * MB);
         map.reclaim();
         assert_at_most("after reclaim", meter.bytes() - before, 2 * KB);
@@ -133,7 +153,11 @@ fn a_snapshot_keeps_no_older_backlog() {
     alone(|meter| {
         let map = wary_map();
         let before = meter.bytes();
-        beside_a_search(|| _ = map.insert(Wary(0), 1), || overwrite(&map, 20_000));
+        beside_a_stop(
+            &AT_ROOT,
+            || _ = map.insert(Wary(0), 1),
+            || overwrite(&map, 20_000),
+        );
         let _view = map.snapshot();
         drop(map);
         assert_at_most("beyond the snapshot", meter.bytes() - before, MB / 2);
@@ -179,7 +203,7 @@ fn a_trie_takes_kilobytes_for_a_sparse_key() {
             keys.clone().for_each(|key| _ = map.insert(key, 0));
             assert_at_most("a sparse key", meter.bytes() / 4096, 8 * KB);
             keys.for_each(|key| _ = map.remove(&key));
-            assert_at_most("an emptied region", meter.bytes() / 4096, 8 * KB);
+            assert_at_most("an emptied region", meter.bytes() / 4096, 40);
         }
     });
 }

@@ -2,10 +2,13 @@
 
 use std::any::Any;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+use std::thread;
 
-use augtree::{Max, TreeMap, TrieMap, paper};
+use augtree::{Group, Max, TreeMap, TrieMap, paper};
 
-use crate::{Wary, beside_a_search};
+use crate::{AT_COMPARISON, Wary, beside, beside_a_stop};
 
 fn is_dropped<T>(value: &Arc<T>) -> bool {
     Arc::strong_count(value) == 1
@@ -65,6 +68,58 @@ macro_rules! on_each_map {
             }
 
             #[test]
+            fn the_last_call_that_holds_values_up_drops_them() {
+                let (map, (watch, value)) = (<$map>::default(), watched());
+                (0..1000).for_each(|key| _ = map.insert(key, value.clone()));
+                map.insert(1000, Undo::default());
+                drop(value);
+                let stalled = |block: Box<dyn FnOnce()>| {
+                    let mut block = Some(block);
+                    map.remove_if(&1000, |_| (block.take().map(|it| it()), false).1);
+                };
+                beside(stalled, || {
+                    beside(stalled, || (0..1000).for_each(|key| _ = map.remove(&key)));
+                    assert!(!is_dropped(&watch));
+                });
+                assert!(is_dropped(&watch));
+            }
+
+            #[test]
+            fn a_call_drops_what_its_closure_removes() {
+                let (map, (watch, value)) = (<$map>::default(), watched());
+                _ = (map.insert(0, Undo::default()), map.insert(1, value));
+                map.remove_if(&0, |_| (drop(map.remove(&1)), false).1);
+                assert!(is_dropped(&watch));
+            }
+
+            #[test]
+            fn nothing_is_left_when_all_threads_are_idle() {
+                let map = <$map>::default();
+                for _ in 0..30 {
+                    let ((watch, value), is_over) = (watched(), AtomicBool::new(false));
+                    let write = |first: u64| {
+                        for key in (first..first + 200).map(|key| key * 77 % 400) {
+                            _ = (map.insert(key, value.clone()), map.remove(&key));
+                        }
+                    };
+                    let read = |keeps: bool| {
+                        while !is_over.load(SeqCst) {
+                            _ = (map.contains_key(&7), keeps.then(|| map.snapshot()));
+                        }
+                    };
+                    thread::scope(|scope| {
+                        _ = [false, true].map(|keeps| scope.spawn(move || read(keeps)));
+                        let writers = [0, 200].map(|first| scope.spawn(move || write(first)));
+                        let ends = writers.map(|writer| writer.join());
+                        is_over.store(true, SeqCst);
+                        assert!(ends.iter().all(Result::is_ok));
+                    });
+                    drop(value);
+                    assert!(is_dropped(&watch));
+                }
+            }
+
+            #[test]
             fn only_a_snapshot_that_shows_a_value_keeps_it() {
                 let (map, (watch, value)) = (<$map>::default(), watched());
                 let earlier = map.snapshot();
@@ -117,19 +172,33 @@ fn a_long_undo_log_is_dropped_on_a_small_stack() {
 }
 
 #[test]
-fn reclaim_drops_what_a_query_no_longer_needs() {
+fn a_query_holds_only_what_it_can_reach_and_drops_that() {
     let (map, [old, new]) = (TreeMap::<_, _>::new(), [(); 2].map(Arc::new));
     map.insert(Wary(0), old.clone());
     let replace = || {
         map.insert(Wary(0), new.clone());
         map.remove(&Wary(0));
-        map.reclaim();
         assert!(!is_dropped(&old), "the query can still reach it");
         assert!(is_dropped(&new), "the query never could");
     };
-    beside_a_search(|| _ = map.contains_key(&Wary(0)), replace);
-    map.reclaim();
+    beside_a_stop(&AT_COMPARISON, || _ = map.contains_key(&Wary(0)), replace);
     assert!(is_dropped(&old));
+}
+
+#[test]
+fn a_query_of_a_plain_member_drops_what_it_held_up_in_another() {
+    let (group, value) = (
+        Group::<(TreeMap<u64, Arc<()>>, TreeMap<Wary, u64>)>::new(),
+        Arc::new(()),
+    );
+    let (owning, plain) = group.members();
+    _ = (owning.insert(0, value.clone()), plain.insert(Wary(0), 0));
+    beside_a_stop(
+        &AT_COMPARISON,
+        || _ = plain.get(&Wary(0)),
+        || drop(owning.remove(&0)),
+    );
+    assert!(is_dropped(&value));
 }
 
 #[test]

@@ -3,32 +3,79 @@
 
 mod alone;
 mod bounds;
+mod bursts;
 mod drops;
 #[cfg(feature = "epoch")]
 mod epoch;
 #[path = "../../proofs/native/src/meter.rs"]
 mod meter;
+mod panics;
+mod tries;
 
 use std::cell::Cell;
 use std::cmp::Ordering;
 use std::sync::mpsc;
-use std::thread;
+use std::thread::{self, LocalKey};
 
-thread_local! {
-    /// What this thread does at its next comparison of [`Wary`] keys.
-    static AT_COMPARISON: Cell<Option<Box<dyn FnOnce()>>> = const { Cell::new(None) };
+use augtree::Summary;
+
+const KB: isize = 1000;
+const MB: isize = 1000 * KB;
+/// The keys of a large map.
+const KEYS: u64 = 1 << 18;
+
+#[track_caller]
+fn assert_at_most(what: &str, bytes: isize, most: isize) {
+    eprintln!("{what}: {bytes} bytes");
+    assert!(bytes <= most, "that is more than {most}");
 }
 
-/// A key that can stop a thread in the middle of a search.
-#[derive(Clone, Copy, PartialEq, Eq)]
+type Stop = Cell<Option<Box<dyn FnOnce()>>>;
+
+// What this thread does when it next compares, clones or summarises something [`Wary`].
+thread_local! {
+    static AT_COMPARISON: Stop = const { Cell::new(None) };
+    static AT_CLONE: Stop = const { Cell::new(None) };
+    static AT_SUMMARY: Stop = const { Cell::new(None) };
+    static AT_ROOT: Stop = const { Cell::new(None) };
+}
+
+fn stop_at(place: &'static LocalKey<Stop>) {
+    if let Some(stop) = place.take() {
+        stop();
+    }
+}
+
+/// A key, a value or a summary that can stop a thread in the middle of an operation.
+#[derive(PartialEq, Eq)]
 struct Wary(u64);
+
+impl Clone for Wary {
+    fn clone(&self) -> Self {
+        stop_at(&AT_CLONE);
+        Self(self.0)
+    }
+}
 
 impl Ord for Wary {
     fn cmp(&self, other: &Self) -> Ordering {
-        if let Some(stop) = AT_COMPARISON.take() {
-            stop();
-        }
+        stop_at(&AT_COMPARISON);
         self.0.cmp(&other.0)
+    }
+}
+
+/// A count. Only the Refresh of the root comes to all the keys of a large map.
+impl<V> Summary<Wary, V> for Wary {
+    fn of(_: &Wary, _: &V) -> Self {
+        Self(1)
+    }
+
+    fn combine(&self, right: &Self) -> Self {
+        if self.0 + right.0 == KEYS {
+            stop_at(&AT_ROOT);
+        }
+        stop_at(&AT_SUMMARY);
+        Self(self.0 + right.0)
     }
 }
 
@@ -51,11 +98,15 @@ fn beside<R>(stalled: impl FnOnce(Box<dyn FnOnce()>) + Send, work: impl FnOnce()
     })
 }
 
-/// Runs `work` while another thread is blocked at the first comparison in `search`.
-fn beside_a_search<R>(search: impl FnOnce() + Send, work: impl FnOnce() -> R) -> R {
+/// Runs `work` while another thread is blocked in `call`, when that first comes to this place.
+fn beside_a_stop<R>(
+    place: &'static LocalKey<Stop>,
+    call: impl FnOnce() + Send,
+    work: impl FnOnce() -> R,
+) -> R {
     let stalled = |block| {
-        AT_COMPARISON.set(Some(block));
-        search();
+        place.set(Some(block));
+        call();
     };
     beside(stalled, work)
 }

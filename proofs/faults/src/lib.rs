@@ -40,7 +40,7 @@ pub enum Edit {
 /// A structure is a set unless its kind follows, and then maybe its fan-out, as in `bst map`. The
 /// program is written like `{1, 2} in 0..4; remove(1), len() || insert(3)`, or starts with a
 /// scenario's shape, as in `[[1], [2]]; transaction(remove(1), insert(3))`. Before the `;` may
-/// stand ` eager`, if the steps that manage memory are to be scheduled too, or a balanced tree's
+/// stand ` eager` or ` batched`, if the steps that manage memory are to be scheduled too, or a balanced tree's
 /// cells: ` native`, ` restless`, or ` thawed` for restless ones that start as Nodes.
 ///
 /// A check is named as in a report, and may go on with a colon and words that its message must

@@ -19,7 +19,8 @@ pub const RESERVED: &str = "reservations";
 pub const RECLAIMED: &str = "reclaim frees all";
 
 /// An update's accesses to Nodes, since its call, since it last read the root as a query, or since
-/// it began a search with a new reservation. Each repair of the balanced tree takes one of its own.
+/// it began a search with a new reservation. Each repair of the balanced tree takes one of its own,
+/// as does each round in which `reclaim` prunes a wide trie.
 #[derive(Clone, Copy, Default)]
 struct Walk {
     began: Option<usize>,
@@ -108,7 +109,9 @@ fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
             }
             Event::Access { step, .. } if !step.is_bookkeeping() => {
                 let walk = &mut walks[entry.thread];
-                if std::mem::take(&mut walk.has_reserved) && step == Step::Search {
+                if std::mem::take(&mut walk.has_reserved)
+                    && matches!(step, Step::Search | Step::Grow | Step::Prune)
+                {
                     *walk = Walk::default();
                 }
                 walk.began.get_or_insert(at);

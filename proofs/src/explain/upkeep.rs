@@ -37,6 +37,11 @@ impl Upkeep {
             (Step::FindSlot, None) if is_load => "looks up a slot",
             (Step::FindSlot, None) => "finds that another thread has added the slot",
             (Step::FindSlot, Some(_)) => "adds a slot, which reserves all that is retired",
+            (Step::Rest, Some(0)) => "wakes a block of slots",
+            (Step::Rest, Some(1)) => "puts a block of slots to rest",
+            (Step::Rest, Some(_)) => "starts to put a block of slots to rest",
+            (Step::Rest, None) if found == 1 => "finds a block of slots at rest",
+            (Step::Rest, None) => "finds a block of slots awake",
             (Step::TakeSlot, Some(new)) => &format!("takes {}, which {}", slot(), reservation(new)),
             (Step::TakeSlot, None) => {
                 &format!("fails to take {}, which {}", slot(), reservation(found))
@@ -46,6 +51,12 @@ impl Upkeep {
             (Step::Widen, _) => &format!("widens {}: it {}", slot(), reservation(after)),
             (Step::LeaveSlot, _) => &format!("leaves {}", slot()),
             (Step::Survey, _) => &format!("surveys {}, which {}", slot(), reservation(found)),
+            (Step::Mail, None) if found == 0 => "finds that no garbage was left with it",
+            (Step::Mail, None) => "finds that garbage was left with it",
+            (Step::Mail, Some(_)) => "hands on garbage that an operation has held up",
+            (Step::Arrive, None) if found == 0 => "finds no snapshot queueing for the register",
+            (Step::Arrive, None) => "finds a snapshot queueing for the register",
+            (Step::Arrive, Some(new)) => &format!("counts {new} snapshots in the register's queue"),
             (Step::ReadNewest, _) if found == 0 => "finds no snapshot in the register",
             (Step::ReadNewest, _) => &format!("finds the register's newest snapshot: time {found}"),
             (Step::WriteNewest, _) if after == 0 => "says that the register has no snapshot",
@@ -89,6 +100,7 @@ impl Upkeep {
                 | Step::ReadLeaf
                 | Step::WriteLeaf
                 | Step::Grow
+                | Step::Prune
                 | Step::ReadOld
                 | Step::ReadChild
                 | Step::ReadChildVersion

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::upkeep::Upkeep;
 use super::{Call, Source, list};
 use crate::check::tree::TreeChange;
-use crate::execution::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape, Structure};
+use crate::execution::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape, Structure, TAG};
 use crate::execution::trace::{Access, Event, Step};
 
 /// What a thread is in the middle of.
@@ -249,7 +249,13 @@ impl<'a> Narrator<'a> {
             (Role::Version, _) => self.version(heap.version_in(x, value), with_sum),
             (Role::Child(_), _) => names.node(heap.node_at(value)).to_owned(),
             (Role::Bits, Shape::Word(keys)) => bits(value, keys.start),
-            (Role::Below, _) => if value == 0 { "not made" } else { "made" }.to_owned(),
+            (Role::Below, _) if value == 0 => "not made".to_owned(),
+            (Role::Below, _) => match value & TAG {
+                0 => "made",
+                1 => "flagged",
+                _ => "spared",
+            }
+            .to_owned(),
             _ => heap.info_in(value).map_or("clean".to_owned(), |info| {
                 let state = if heap.infos[info].node == x {
                     "flagged"
@@ -338,6 +344,10 @@ fn sentence(
     };
     Some(match step {
         Step::ReadRoot | Step::ReadLeaf | Step::WriteLeaf | Step::Grow => plain(told),
+        Step::Prune if told.wrote.is_none() && told.role == Role::Below => {
+            format!("looks for the children of {node}, which are {found}")
+        }
+        Step::Prune => plain(told),
 
         Step::ReadOld => format!("{refresh} reads old: {in_full}"),
         Step::ReadChild => {
@@ -387,6 +397,9 @@ fn sentence(
         Step::Backtrack => format!("backtracks to {node}, which is {found}"),
 
         Step::FindSlot
+        | Step::Rest
+        | Step::Mail
+        | Step::Arrive
         | Step::TakeSlot
         | Step::ReadClock
         | Step::Narrow
@@ -423,8 +436,10 @@ fn plain(told: &Told) -> String {
         Role::Below => {
             return match told.wrote {
                 None => format!("goes down to the children of {node}, which are {found}"),
-                Some(true) => format!("makes the children of {node}"),
-                Some(false) => format!("finds that another update has made the children of {node}"),
+                Some(true) if found == "not made" => format!("makes the children of {node}"),
+                Some(true) if new == "not made" => format!("removes the children of {node}"),
+                Some(true) => format!("changes the children of {node} from {found} to {new}"),
+                Some(false) => format!("finds that the children of {node} are now {found}"),
             };
         }
     };

@@ -32,10 +32,17 @@ pub fn trie_bound(height: u64) -> u64 {
 }
 
 /// The same for a wait-free update of a wide trie with this many levels to refresh: the root
-/// for the short cut, the leaf, and on each level two accesses to make the Node and two
+/// for the short cut, the leaf, and on each level three accesses to enter the Node and two
 /// Refreshes of `fan_out + 1` reads and a CAS.
 pub fn wide_trie_bound(fan_out: u64, levels: u64) -> u64 {
-    2 + levels * (2 + 2 * (fan_out + 2))
+    2 + levels * (3 + 2 * (fan_out + 2))
+}
+
+/// The most accesses with which that update prunes: two to flag the Node of its own key, and two
+/// chores a level, each of which looks twice at all the doors of a Node and writes three times.
+#[cfg(test)]
+pub fn pruning_bound(fan_out: u64, levels: u64) -> u64 {
+    2 + 2 * levels * (2 * fan_out + 3)
 }
 
 fn mean_steps(run: &Run) -> f64 {

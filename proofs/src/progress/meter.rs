@@ -27,6 +27,8 @@ pub struct Cost {
     /// Atomic accesses for reclamation, which the paper leaves to a garbage collector. They are
     /// seen only [with bookkeeping](Target::with_bookkeeping).
     pub bookkeeping: u64,
+    /// Atomic accesses by which a wide trie removes its emptied Nodes. They are counted apart too.
+    pub pruning: u64,
 }
 
 impl Cost {
@@ -70,6 +72,9 @@ impl Thread {
         let cost = &mut self.current;
         match *event {
             Event::Access { step, .. } if step.is_bookkeeping() => cost.bookkeeping += 1,
+            Event::Access {
+                step: Step::Prune, ..
+            } => cost.pruning += 1,
             Event::Access { field, access, .. } => {
                 cost.accesses += 1;
                 cost.writes += u64::from(!matches!(access, Access::Load { .. }));

@@ -6,6 +6,10 @@
 //! not marked, and searches on from there. When the update is over, successful or not, it
 //! propagates along the same stack. That reaches every ancestor, because no change to the
 //! tree gives a Node a new one.
+//!
+//! If a user's code panics in Propagate, the update strands what it has unlinked at the lowest Node
+//! of its stack that is still in the tree. The next update that has that Node on its stack, or that
+//! removes it, propagates through all its ancestors, and so makes up for that.
 
 mod node;
 mod protocol;
@@ -13,7 +17,8 @@ mod protocol;
 use std::borrow::Borrow;
 
 use super::{Change, Decide, Ordered, Pairs, Structure};
-use crate::memory::{Fresh, Guard, Heap, Link, Ptr, Shared, Update};
+use crate::entries::Entries;
+use crate::memory::{Fresh, Guard, Heap, Link, Ptr, Shared, Update, Wreck};
 use crate::propagate::propagate;
 use crate::sync::Layer;
 use crate::sync::trace::{Event, Step};
@@ -36,7 +41,7 @@ impl<L: Binary> Default for Bst<L> {
         let sentinels = [(NodeKey::Infinity1, None), (NodeKey::Infinity2, None)];
         // SAFETY: it only makes objects.
         let root = unsafe { Update::building(|new| Triangle::<L>::new(sentinels, new).publish()) };
-        let heap = Heap::default();
+        let heap = Heap::with_sites_in_nodes(L::Entries::DROPS);
         L::Backend::trace(|| Event::NewTree {
             root: root.address(),
         });
@@ -53,7 +58,7 @@ impl<L: Binary> Ordered for Bst<L> {
         self.write(|tree, update| {
             let guard = update.guard();
             let (mut stack, mut from) = (Vec::with_capacity(32), tree.root_node());
-            loop {
+            let parent = loop {
                 let edge = search(from, key, &mut stack, guard);
                 let leaf = edge.child.get();
                 let own = leaf.key.real();
@@ -65,14 +70,39 @@ impl<L: Binary> Ordered for Bst<L> {
                     Change::Remove => delete(edge, &mut stack, update),
                 };
                 if done {
-                    break;
+                    break edge.parent;
                 }
                 from = backtrack(&mut stack, guard);
-            }
+            };
             trace_stack(&stack);
-            // SAFETY: the stack holds every Node that is still an ancestor of its top.
-            unsafe { propagate(stack.into_iter().rev().map(|(x, _)| x), update) }
+            let path = stack.iter().rev().map(|&(x, _)| x);
+            if update.follows_a_panic() {
+                // SAFETY: Propagate follows. A delete has removed `parent`, and popped it.
+                (path.clone().chain([parent])).for_each(|x| unsafe { update.adopt(&x.stranded) });
+            }
+            update.carry(
+                // SAFETY: the stack holds every Node that is still an ancestor of its top.
+                |update| unsafe { propagate(path, update) },
+                |wreck| strand(wreck, &stack, guard),
+            );
         });
+    }
+}
+
+/// Leaves a wreck at the lowest Node of a stack that is not marked. A delete looks for wrecks after
+/// its mark, and this looks for the mark after leaving the wreck, so one of them takes it on.
+#[cold]
+fn strand<'g, L: Binary>(
+    mut wreck: Wreck<L::Backend>,
+    stack: &Stack<'g, L>,
+    guard: &'g Guard<L::Backend>,
+) {
+    for &(x, _) in stack.iter().rev() {
+        x.stranded.put(wreck);
+        if !protocol::help_if_marked(x, guard) {
+            return;
+        }
+        wreck = x.stranded.take();
     }
 }
 
@@ -178,7 +208,8 @@ fn delete<'g, L: Binary>(
     let guard = update.guard();
     protocol::read_clean(upper, guard)
         .and_then(|clean| Some([clean, protocol::read_clean(edge, guard)?]))
-        .is_some_and(|clean| protocol::splice(upper, edge, clean, update))
+        // SAFETY: `modify` propagates from the top of the stack.
+        .is_some_and(|clean| unsafe { protocol::splice(upper, edge, clean, update) })
 }
 
 fn trace_stack<L: Binary>(stack: &Stack<'_, L>) {
@@ -226,8 +257,6 @@ unsafe impl<L: Binary> Structure for Bst<L> {
     type Layout = L;
     type Root = L::Version;
 
-    const SHORT_CUT: bool = false;
-
     fn heap(&self) -> &Heap<L::Backend> {
         &self.heap
     }
@@ -268,6 +297,9 @@ impl<L: Binary> Drop for Bst<L> {
             .map(Shared::ptr)
             .collect();
         // SAFETY: these Nodes are reachable, so no update has unlinked them.
-        unsafe { self.heap.bury(nodes) }
+        unsafe {
+            (nodes.iter()).for_each(|node| self.heap.bury_site(&node.peek().stranded));
+            self.heap.bury(nodes);
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! The BST's Nodes, and how one is refreshed.
 
 use super::protocol::FlagWord;
-use crate::memory::{Erased, Fresh, Guard, Link, Object, Ptr, Shared, Update};
+use crate::memory::{Erased, Fresh, Guard, Link, Object, Ptr, Shared, Site, Update};
 use crate::propagate::Refresh;
 use crate::sync::trace::{Describe, Part, Record, Step};
 use crate::version::{Binary, KeyOf, Layout, NodeKey, ValueOf};
@@ -19,6 +19,8 @@ pub struct Node<L: Binary> {
     /// Null in a leaf, and nowhere else.
     pub children: [Link<Self, L::Backend>; 2],
     pub flag: FlagWord<L>,
+    /// What updates have stranded whose Propagate began here, or at a removed Node below.
+    pub stranded: Site<L::Backend>,
 }
 
 impl<L: Binary> Node<L> {
@@ -29,6 +31,7 @@ impl<L: Binary> Node<L> {
             version: version.into(),
             children: Default::default(),
             flag: FlagWord::<L>::default(),
+            stranded: Site::default(),
         }
     }
 
@@ -116,6 +119,7 @@ impl<L: Binary> Triangle<L> {
                 .each_ref()
                 .map(|leaf| unsafe { Link::to(leaf.ptr()) }),
             flag: FlagWord::<L>::default(),
+            stranded: Site::default(),
         });
         Self { top, leaves }
     }

@@ -118,9 +118,9 @@ pub unsafe fn replace_leaf<'g, L: Binary>(
     new: &Fresh<Node<L>, L::Backend>,
     update: &mut Update<'g, L::Backend>,
 ) -> bool {
-    let Some(info) = flag(edge, clean, Plan::Replace(new.ptr()), update) else {
-        return false;
-    };
+    // SAFETY: `finish` takes the flag off.
+    let info = unsafe { flag(edge, clean, Plan::Replace(new.ptr()), update) };
+    let Some(info) = info else { return false };
     finish(info, update.guard());
     // SAFETY: this update's flag removed the leaf and is off, and the caller propagates
     // from the leaf's parent.
@@ -129,16 +129,19 @@ pub unsafe fn replace_leaf<'g, L: Binary>(
 }
 
 /// Tries to remove the leaf at the end of `lower`, and its parent at the end of `upper`.
-pub fn splice<'g, L: Binary>(
+///
+/// # Safety
+/// If it succeeds, the caller propagates from the grandparent.
+pub unsafe fn splice<'g, L: Binary>(
     upper: Edge<'g, L>,
     lower: Edge<'g, L>,
     [upper_clean, clean]: [Clean; 2],
     update: &mut Update<'g, L::Backend>,
 ) -> bool {
     let sibling = 1 - lower.side;
-    let Some(info) = flag(upper, upper_clean, Plan::Splice { clean, sibling }, update) else {
-        return false;
-    };
+    // SAFETY: both ways below take the flag off.
+    let info = unsafe { flag(upper, upper_clean, Plan::Splice { clean, sibling }, update) };
+    let Some(info) = info else { return false };
     let guard = update.guard();
     if let Err(obstacle) = mark(info, guard) {
         help(obstacle, guard);
@@ -164,9 +167,11 @@ pub fn help_if_marked<'g, L: Binary>(node: NodeRef<'g, L>, guard: &'g Guard<L>) 
     true
 }
 
-/// Tries to flag the edge's parent. If it succeeds, the caller must see the flag off
-/// before its update ends. If not, it helps the update in the way.
-fn flag<'g, L: Binary>(
+/// Tries to flag the edge's parent. If it fails, it helps the update in the way.
+///
+/// # Safety
+/// If it succeeds, the caller sees the flag off before its update ends.
+unsafe fn flag<'g, L: Binary>(
     edge: Edge<'g, L>,
     clean: Clean,
     plan: Plan<L>,

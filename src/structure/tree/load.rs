@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::Tree;
 use super::replace::{Form, Piece};
 use super::trunk::{Loader, Trunk};
+use crate::entries::Entries;
 use crate::structure::Pairs;
 use crate::sync::Backend;
 use crate::version::paged::{
@@ -77,6 +78,7 @@ impl<B: Backend> Loader<'_, '_, B> {
         entries: Pairs<Paged<P>>,
         levels: &[Vec<usize>],
     ) {
+        self.has_destructors |= <P::Entries as Entries>::DROPS;
         let sizes = sizes(levels.first(), entries.len(), P::LEAF);
         let mut entries = entries.into_iter();
         for size in sizes {

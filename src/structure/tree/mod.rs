@@ -146,8 +146,6 @@ unsafe impl<P: Paging<Backend = B>, B: Backend> Structure for Tree<P, B> {
     type Layout = Paged<P>;
     type Root = Branch<B>;
 
-    const SHORT_CUT: bool = true;
-
     #[inline]
     fn heap(&self) -> &Heap<B> {
         &self.trunk.heap

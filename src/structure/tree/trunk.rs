@@ -29,6 +29,8 @@ pub struct Loader<'r, 'g, B: Backend> {
     pub(super) tops: Vec<(Piece<B>, &'static Schema<B>)>,
     /// What the top of each tree must be.
     pub(super) form: Form,
+    /// Whether any tree's entries may have destructors.
+    pub(super) has_destructors: bool,
 }
 
 impl<B: Backend> Trunk<B> {
@@ -55,6 +57,7 @@ impl<B: Backend> Trunk<B> {
                 row: Vec::new(),
                 tops: Vec::new(),
                 form: group.map_or(Form::Node(Level::Top), |_| Form::Cell),
+                has_destructors: false,
             };
             load(&mut loader);
             let (mut tops, schemas): (Vec<_>, Vec<_>) = loader.tops.into_iter().unzip();
@@ -72,14 +75,15 @@ impl<B: Backend> Trunk<B> {
             };
             change.update.confirm();
             (loader.objects.into_iter()).for_each(|object| _ = object.publish());
-            root.ptr().cast()
+            (root.ptr().cast(), loader.has_destructors)
         };
+        // SAFETY: it only makes objects.
+        let (root, has_destructors) = unsafe { Update::building(build) };
         let trunk = Self {
-            // SAFETY: it only makes objects.
-            root: unsafe { Update::building(build) },
+            root,
             pause: Pause::default(),
             detours: Word::<B>::new(0),
-            heap: Heap::default(),
+            heap: Heap::new(has_destructors),
         };
         // SAFETY: the root lives as long as `trunk`, and has no ancestor. Its Refresh fills
         // every Version below it, and replaces none.

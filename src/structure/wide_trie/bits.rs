@@ -6,7 +6,8 @@
 
 use std::array;
 
-use super::{Lowest, WideTrie, report_row};
+use super::node::report_row;
+use super::{Lowest, WideTrie};
 use crate::memory::{Fresh, Link, Shared, Update};
 use crate::propagate::{Refresh, double_refresh};
 use crate::query;
@@ -85,16 +86,20 @@ impl<const F: usize, B: Backend> WideTrie<Bitmap<F>, F, B> {
             return false;
         }
         reading.update(self, |trie, _, update| {
-            let place = trie.place(key);
-            let word = &place.state[place.offset / 64];
+            let Some(place) = trie.descend(key, wanted, update) else {
+                return false;
+            };
+            let words = &place.bottom.states[place.index];
+            let word = &words[place.offset / 64];
             let was_present = if wanted {
                 word.set_bit(Step::WriteLeaf, place.offset)
             } else {
                 word.clear_bit(Step::WriteLeaf, place.offset)
             };
             // SAFETY: the next line refreshes the ancestors.
-            unsafe { double_refresh(Words(place.version, place.state), update) };
+            unsafe { double_refresh(Words(place.version(), words), update) };
             trie.propagate_from(place.parent, update);
+            trie.tidy((!wanted).then_some(place.parent), update);
             was_present != wanted
         })
     }

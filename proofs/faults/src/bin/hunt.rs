@@ -143,7 +143,7 @@ fn parse(structure: &str, program: &str) -> Option<Scenario> {
     }
     for word in words.split_whitespace().filter(|&word| word != "in") {
         let (name, value) = match word {
-            "eager" => ("memory", json!(word)),
+            "eager" | "batched" => ("memory", json!(word)),
             "native" => ("cells", json!(Cells::NATIVE)),
             "restless" => ("cells", json!(Cells::RESTLESS)),
             "thawed" => ("cells", json!(Cells::RESTLESS.thawed_above(0))),

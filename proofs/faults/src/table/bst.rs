@@ -18,7 +18,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "root-omitted",
         what: "Propagate stops below the root",
-        edits: &[Before(BST, "unsafe { propagate(stack", "if FAULT { stack.remove(0); }")],
+        edits: &[Before(BST, "let path = stack", "if FAULT { stack.remove(0); }")],
         hunts: &[Hunt("bst", "{1}; remove(1), contains(1)", ALONE, &["claim reached-the-root"])],
     },
     Fault {

@@ -7,6 +7,7 @@ use crate::{Fault, Hunt, Under};
 const FIELD: &str = "src/sync/field.rs";
 const COLLECT: &str = "src/memory/collect.rs";
 const REGISTER: &str = "src/memory/register.rs";
+const MAIL: &str = "src/memory/mail.rs";
 const FREED: &[&str] = &["memory: use after free"];
 const SHUTTLE: &[Under] = &[Under::Shuttle(2)];
 const CAS: &str = "self.0.cas(expected, new, SeqCst, SeqCst)";
@@ -79,7 +80,10 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "snapshots-not-kept",
         what: "objects are freed although a snapshot can reach them",
-        edits: &[Instead(COLLECT, "self.survey.may_be_in_snapshot(&retired)", "false")],
+        edits: &[
+            Instead(COLLECT, "self.survey.may_be_in_snapshot(&retired)", "false"),
+            Instead(COLLECT, "self.snapshots.is_empty()", "true"),
+        ],
         hunts: &[
             Hunt("trie", "{1}; snapshot() || remove(1)", BOTH, FREED),
             Hunt("trie-wide", "{1}; snapshot(), remove(1)", ALONE, FREED),
@@ -139,5 +143,25 @@ pub const FAULTS: &[Fault] = &[
         edits: &[Before("src/sync/relay.rs", "drop(unsafe { Box::from_raw(before) })", "if FAULT { return; }")],
         hunts: &[Hunt("trie", "{0, 1} eager; snapshot(), remove(0) || snapshot(), remove(1)",
             &[Under::Random(3000)], &["memory: leak"])],
+    },
+    Fault {
+        name: "mail-passes-updates",
+        what: "garbage with a destructor is not left with an update that may meet it",
+        edits: &[Instead(MAIL, "time <= it.at", "false")],
+        hunts: &[Hunt("bst map", "{0, 1}; remove(0) || remove(1)", SHUTTLE, FREED)],
+    },
+    Fault {
+        name: "mail-passes-queries",
+        what: "garbage with a destructor is not left with a query that reaches it",
+        edits: &[Instead(MAIL, "(it.object.born()..it.at).contains(&time)", "false")],
+        hunts: &[Hunt("trie-wide map", "{0} eager; get(0) || remove(0)", SHUTTLE, &["reservations"])],
+    },
+    Fault {
+        name: "admitted-in-silence",
+        what: "a survey does not see a snapshot that is queueing for the register",
+        edits: &[Instead(REGISTER, "self.arriving.load(Step::Arrive)", "0")],
+        hunts: &[Hunt("trie", "{0, 1} batched; snapshot(), snapshot(), remove(0) \
+            || snapshot(), remove(1), snapshot() || snapshot(), insert(2), snapshot(), remove(2)",
+            &[Under::Random(3000)], FREED)],
     },
 ];

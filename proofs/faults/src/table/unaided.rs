@@ -73,7 +73,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "panic-not-stranded",
         what: "the next update retires what a panicked one unlinked",
-        edits: &[Instead("src/memory/update.rs", "self.0.strand()", "()")],
+        edits: &[Instead("src/memory/update.rs", "(self.1)(self.0)", "()")],
         hunts: &[Hunt::plain("tree"), Hunt::plain("bst"), Hunt::plain("trie-wide")],
     },
     Fault {
@@ -82,7 +82,7 @@ pub const FAULTS: &[Fault] = &[
         edits: &[Before(SLOTS, "match (self.word).cas",
             "if FAULT && self.word.load(Step::TakeSlot) == State::Free.at(time) {
                 self.word.swap(Step::TakeSlot, state.at(time));
-                return Ok(self.held(state, time));
+                return Ok(unsafe { self.held(state, time) });
             }")],
         hunts: TRIE,
     },

@@ -7,7 +7,7 @@ use augtree_model::{Kind, Op};
 
 use super::{controls, operations};
 use crate::progress::detours::detour;
-use crate::progress::measure::{alone, starved, trie_bound, wide_trie_bound};
+use crate::progress::measure::{alone, pruning_bound, starved, trie_bound, wide_trie_bound};
 use crate::progress::path_copy::control;
 use crate::progress::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
 use crate::subject::DEFAULT_WIDTH;
@@ -88,6 +88,31 @@ fn a_starved_wide_trie_update_keeps_to_its_bound() {
                 "every Refresh must have failed"
             );
         }
+    }
+}
+
+/// Each thread empties whole paths, which its neighbours are about to use again.
+#[test]
+fn pruning_keeps_to_its_bound_and_takes_no_update_past_its_own() {
+    for (trie, fan_out) in wide_tries() {
+        let trie = trie.with_levels(4);
+        let quarter = trie.universe.unwrap() as i64 / 4;
+        let program = |me: i64| {
+            let keys = (0..8).map(|turn| (me + turn) % 4 * quarter);
+            Vec::from_iter(keys.flat_map(|key| [trie.put(key), Op::Remove(key)]))
+        };
+        let runs = schedules().map(|it| run(trie, &[], &[0, 0, 1].map(program), it));
+        let costs = Vec::from_iter(runs.flat_map(|run| run.threads).flat_map(|it| it.done));
+        let most = costs.iter().map(|cost| cost.pruning).max().unwrap();
+        assert!(
+            (3..=pruning_bound(fan_out, 4)).contains(&most),
+            "{trie}: {most}"
+        );
+        assert!(
+            costs
+                .iter()
+                .all(|cost| cost.accesses <= wide_trie_bound(fan_out, 4))
+        );
     }
 }
 

@@ -17,11 +17,6 @@ const HARMLESS: &[(&[&str], &str)] = &[
          attempt finds the mark",
     ),
     (
-        &["trie-wide/Grow:load:stale"],
-        "the pointer only goes from null to its Node, and a thread that misses that finds the \
-         Node by its own CAS",
-    ),
-    (
         &[
             "memory/Widen:exchange:split",
             "memory/WriteNewest:exchange:split",

@@ -1,10 +1,11 @@
 //! The searches of the binary tries and the wide ones.
 
 use augtree_model::Kind;
-use augtree_model::Op::{Append, Contains, Insert, Len, PutIfAbsent, Remove};
+use augtree_model::Op::{Append, Contains, Insert, Len, PutIfAbsent, Remove, Snapshot};
 
 use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
 use crate::programs;
+use crate::scenario::Memory;
 use crate::{Explorer, Scenario};
 
 const UNBOUNDED_LOOM: Explorer = Explorer::Loom { bound: None };
@@ -65,6 +66,7 @@ pub(super) fn wide(plan: &mut Plan) {
         let scenario = plan.program("every kind of write to one key", &[0], &threads);
         plan.add(&scenario.with_universe(flat as u64), reduced(2));
     }
+    pruning(plan, is_narrow);
     plan.family("pairs of operations on two keys");
     let pairs = plan.pairs(
         Some(flat as u64),
@@ -75,6 +77,98 @@ pub(super) fn wide(plan: &mut Plan) {
     if plan.effort.thorough {
         plan.add_all(&pairs, LOOM);
     }
+}
+
+/// Nodes are flagged, spared, removed and made again, two levels deep. An update does the chores
+/// that are ripe in its slot, so one of a far key prunes what an earlier removal has flagged.
+fn pruning(plan: &mut Plan, is_narrow: bool) {
+    let [lowest, flat, _, universe] = programs::wide_universes(&plan.subject).expect("it is wide");
+    // `a` and `b` have one parent, and `cousin` has the next.
+    let [a, b, cousin, far] = [0, lowest, flat, universe - 1];
+    let program = |name, initial: &[i64], removed: &[i64], threads: &[&[_]]| Scenario {
+        setup: removed.iter().map(|&key| Remove(key)).collect(),
+        ..(plan.program(name, initial, threads)).with_universe(universe as u64)
+    };
+    let races = [
+        program(
+            "an update enters a Node that is about to go",
+            &[a],
+            &[a],
+            &[&[Insert(far)], &[Insert(b), Contains(b)]],
+        ),
+        program(
+            "a Node is flagged around an update",
+            &[a],
+            &[],
+            &[&[Remove(a), Insert(far)], &[Insert(b), Contains(b)]],
+        ),
+        program(
+            "an update enters a Node whose last child is about to go",
+            &[a],
+            &[a],
+            &[&[Insert(far), Remove(far)], &[Insert(cousin), Len]],
+        ),
+        program(
+            "two children go at once",
+            &[a, cousin],
+            &[],
+            &[&[Remove(a), Insert(far)], &[Remove(cousin), Insert(a)]],
+        ),
+        program(
+            "a snapshot reaches into a Node that goes",
+            &[a, b],
+            &[b],
+            &[&[Remove(a), Insert(far), Remove(far)], &[Snapshot, Len]],
+        ),
+    ];
+    let again = program(
+        "a Node is spared and empties again",
+        &[a],
+        &[a],
+        &[
+            &[Insert(far)],
+            &[Insert(a), Remove(a)],
+            &[Insert(b), Contains(b)],
+        ],
+    );
+    let interrupted = program(
+        "a Node empties around a panic",
+        &[a, b, cousin],
+        &[],
+        &[&[Remove(a)], &[Remove(b), Insert(far), Remove(far)]],
+    );
+    let crowd = [a, b, cousin, far, a, b].map(|key| [Insert(key), Remove(key), Snapshot]);
+    let mut crowd = program(
+        "a crowd comes and goes",
+        &[],
+        &[],
+        &crowd.each_ref().map(|it| &it[..]),
+    );
+    crowd.conditions.memory = Memory::Batched;
+
+    plan.family("emptied Nodes are pruned");
+    plan.add_all(races.iter().chain([&again]), reduced(1));
+    if plan.subject.runs_user_code() {
+        plan.add(&interrupted, Explorer::Panics { bound: Some(1) });
+    }
+    if !is_narrow {
+        return;
+    }
+    plan.add_all(&races, reduced(plan.either(2, 3)));
+    if plan.subject.kind == Kind::Set || plan.effort.thorough {
+        plan.add(&again, reduced(2));
+    }
+    let on_loom = if plan.effort.thorough {
+        &races[..]
+    } else {
+        &races[..2]
+    };
+    plan.add_all(on_loom, Explorer::Loom { bound: Some(2) });
+    for mut race in races {
+        race.conditions.memory = Memory::Eager;
+        plan.sample(&race, 100);
+    }
+    plan.sample(&crowd, 100);
 }
 
 /// Plans the races of any trie, in which `a` and `b` are neighbours and `c` is far away.

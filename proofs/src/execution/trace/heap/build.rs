@@ -268,9 +268,6 @@ impl<'t> Builder<'t> {
     }
 
     fn new_row(&mut self, at: Config, row: Row) {
-        if self.heap.field(row.base).is_some() {
-            return;
-        }
         let bound = |index: usize| (row.first + index as u64 * row.span) as i64;
         let parent = self.by_keys.get(&(bound(0)..bound(row.len))).copied();
         for index in 0..row.len {
@@ -287,6 +284,14 @@ impl<'t> Builder<'t> {
                     continue;
                 }
             };
+            if let Some(&x) = self.by_keys.get(&keys) {
+                // A Node that was pruned is made again. Both are empty, so they count as one.
+                self.heap.fields.insert(field, (x, role));
+                if self.heap.nodes[x].version.at(at) != NULL {
+                    self.heap.nodes[x].version.set(at, NULL);
+                }
+                continue;
+            }
             let x = self.add(at, shape, self.heap.version_at(version as u64));
             let heap = &mut self.heap;
             heap.fields.insert(field, (x, role));
