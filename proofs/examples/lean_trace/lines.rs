@@ -36,7 +36,7 @@ fn site(step: Step) -> Result<Option<&'static str>, String> {
         Step::ReadRoot => "read-root",
         Step::ReadMark => "read-mark",
         Step::Fill => "fill",
-        Step::Grow => return Err("no replayed model makes Nodes on first use".to_owned()),
+        Step::Grow | Step::Prune => return Err(format!("no replayed model has {step:?}")),
         Step::FindSlot
         | Step::TakeSlot
         | Step::ReadClock
@@ -52,7 +52,10 @@ fn site(step: Step) -> Result<Option<&'static str>, String> {
         | Step::Dequeue
         | Step::HandOver
         | Step::Interrupt
-        | Step::Pause => return Ok(None),
+        | Step::Pause
+        | Step::Rest
+        | Step::Mail
+        | Step::Arrive => return Ok(None),
     }))
 }
 
