@@ -95,28 +95,43 @@ struct Survey {
 
 impl Survey {
     /// The register is read last, as a snapshot may be moving there.
-    #[inline]
+    #[inline(always)]
     fn take<B: Backend>(&mut self, slots: &Slots<B>) {
         self.queries.clear();
         self.snapshots.clear();
         (self.oldest, self.slots, self.in_use) = (u64::MAX, 0, 0);
         for slot in slots.iter() {
             let (state, time) = slot.survey();
-            match state {
-                State::Free | State::Collecting => {}
-                State::Reading => self.queries.push(time),
-                State::Kept => self.snapshots.push(time),
-                State::Updating => {
-                    self.oldest = self.oldest.min(time);
-                    self.queries.push(time);
-                }
+            if let State::Free | State::Collecting = state {
+                self.slots += 1;
+                self.in_use += usize::from(state == State::Collecting);
+            } else {
+                self.note(state, time);
             }
-            self.slots += usize::from(state != State::Kept);
-            self.in_use += usize::from(state != State::Kept && state != State::Free);
         }
+        if !self.queries.is_empty() || !self.snapshots.is_empty() {
+            self.sort();
+        }
+        self.registered = slots.register().map_or(NEVER, |register| register.newest());
+    }
+
+    /// Takes a slot that reserves something. A lone thread's survey meets none.
+    #[inline(never)]
+    fn note(&mut self, state: State, time: u64) {
+        if state == State::Kept {
+            return self.snapshots.push(time);
+        }
+        if state == State::Updating {
+            self.oldest = self.oldest.min(time);
+        }
+        self.queries.push(time);
+        (self.slots, self.in_use) = (self.slots + 1, self.in_use + 1);
+    }
+
+    #[inline(never)]
+    fn sort(&mut self) {
         self.queries.sort_unstable();
         self.snapshots.sort_unstable();
-        self.registered = slots.register().map_or(NEVER, |register| register.newest());
     }
 
     /// Whether nothing at all is reserved.
@@ -481,10 +496,13 @@ pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
     local.collect(slots, 2 * local.added + EXTRA);
     local.collections += 1;
     let is_pressed = local.is_pressed();
-    let is_deserted = local.survey.is_sparse::<B>(4 * SPARSE);
-    local.has_tidied &= is_deserted;
-    if local.collections.is_multiple_of(B::pace().sweep_every) || (is_deserted && !local.has_tidied)
-    {
+    let mut is_untidy = local.collections.is_multiple_of(B::pace().sweep_every);
+    if local.survey.slots > B::pace().few_slots {
+        let is_deserted = local.survey.is_sparse::<B>(4 * SPARSE);
+        is_untidy |= is_deserted && !local.has_tidied;
+        local.has_tidied &= is_deserted;
+    }
+    if is_untidy {
         tidy(&mut slot, slots);
     }
     drop(slot);
@@ -512,7 +530,7 @@ fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
         sweep(&mut idle, slots, &mut most, false, &mut chores);
     }
     let local = slot.for_maker().0;
-    local.has_tidied = most > 0;
+    local.has_tidied = most > 0 && local.survey.is_sparse::<B>(SPARSE);
     (chores.into_iter().rev()).for_each(|chore| local.chores.adopt(chore));
 }
 

@@ -134,7 +134,7 @@ impl<B: Backend> Heap<B> {
     ///
     /// # Safety
     /// See [`Heap`].
-    #[inline]
+    #[inline(always)]
     pub unsafe fn read<'h, T: Object>(&'h self, root: &'h Link<T, B>) -> Reading<'h, T, B> {
         // SAFETY: the caller's promise is the same.
         let (mut reading, time) = unsafe { self.open(root) };
@@ -200,7 +200,7 @@ impl<B: Backend> Heap<B> {
     ///
     /// # Safety
     /// See [`Heap`].
-    #[inline]
+    #[inline(always)]
     unsafe fn open<'h, T: Object>(&'h self, root: &'h Link<T, B>) -> (Reading<'h, T, B>, u64) {
         let slot = self.slots.take();
         // SAFETY: the slot is this heap's. A `Reading` lends only the Version, until it widens.

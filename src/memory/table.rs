@@ -154,7 +154,7 @@ impl<B: Backend> Slots<B> {
     }
 
     /// Takes a free slot, or makes one, with an update's reservation.
-    #[inline]
+    #[inline(always)]
     pub fn take(&self) -> Held<'_, B> {
         let mut held = self.take_as(State::Updating);
         held.post = self.has_destructors.then_some(self);
@@ -165,18 +165,19 @@ impl<B: Backend> Slots<B> {
     pub fn take_as(&self, state: State) -> Held<'_, B> {
         // An explorer needs each execution to be independent of the one before.
         let last = if B::EXPLORED { 0 } else { LAST_SLOT.get() };
-        let Some(place) = self.first.get(last) else {
-            return self.take_in_block(last, state);
-        };
-        match place.slot().map(|slot| slot.try_take(state)) {
+        let slot = self.first.get(last).and_then(Place::slot);
+        match slot.map(|slot| slot.try_take(state)) {
             Some(Ok(held)) => held,
-            taken => self.probe(taken.is_some(), state),
+            taken => self.take_another(last, taken.is_some(), state),
         }
     }
 
-    /// A thread moves out of a block that is wanted for rest.
+    /// Goes on when the thread has not got its last slot among the first. It moves out of a block that is wanted for rest.
     #[inline(never)]
-    fn take_in_block(&self, index: usize, state: State) -> Held<'_, B> {
+    fn take_another(&self, index: usize, was_taken: bool, state: State) -> Held<'_, B> {
+        if index < FIRST {
+            return self.probe(was_taken, state);
+        }
         let block = self.blocks().find(|block| index < 2 * block.places.len());
         let slot = block.and_then(|block| block.places[index - block.places.len()].slot());
         let Some((block, slot)) = block.zip(slot) else {

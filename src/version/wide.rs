@@ -234,7 +234,7 @@ impl<L: Leaf, const F: usize, B: Backend> Branch<L, F, B> {
             (new.ends[i], old_end) = (end, old_ends[i]);
         }
         if end == 0 {
-            return Self::empty(span);
+            new.children = [None; F];
         }
         let summaries = children
             .iter()

@@ -269,7 +269,7 @@ fn every_atomic_access_is_counted() {
         let traced = thread
             .done
             .iter()
-            .map(|cost| cost.accesses + cost.bookkeeping);
+            .map(|cost| cost.accesses + cost.bookkeeping + cost.pruning);
         thread.turns == traced.sum::<u64>()
     };
     for target in Target::all() {
