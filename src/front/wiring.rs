@@ -310,7 +310,8 @@ macro_rules! impl_common {
 
         impl<$($generics)*> Default for $type {
             fn default() -> Self {
-                Self::from_iter([])
+                let structure = $crate::structure::Structure::from_sorted(Vec::new(), None);
+                $crate::front::Front::from_structure($crate::universe::or_panic(structure))
             }
         }
 

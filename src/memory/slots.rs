@@ -16,6 +16,7 @@ use crate::sync::{Backend, Word};
 
 /// What a slot's holder is doing. The slot's word has that and a time.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u64)]
 pub enum State {
     /// There is no holder. The time is one that has been, for the next holder to start from.
     Free,

@@ -195,6 +195,7 @@ impl<B: Backend> Slots<B> {
     /// Tries each slot once. A thread `moves` to the one that it gets if its own was taken,
     /// and not if this collection merely has fewer slots than another.
     #[cold]
+    #[inline(never)]
     fn probe(&self, moves: bool, state: State) -> Held<'_, B> {
         let (mut block, mut passed_snapshots) = (None::<&Block<B>>, 0);
         for index in 0usize.. {

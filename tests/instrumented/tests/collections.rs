@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use augtree::paper::{self, epoch};
-use augtree::{TreeMap, TreeSet, TrieMap, TrieSet};
+use augtree::{Group, TreeMap, TreeSet, TrieMap, TrieSet};
 use augtree_linearizability::explore::Test;
 use augtree_model::{Collection, Kind, Op, Response};
 use proptest::prelude::*;
@@ -173,4 +173,33 @@ fn a_tree_map_of_strings() {
 #[test]
 fn a_trie_map_of_strings() {
     passes(map(|| TrieMap::<String>::new(1 << 16), run_on_a_map!()), 1);
+}
+
+/// One map, with each value in two members. They are written together, and read by turns.
+#[test]
+fn a_group_of_two_maps() {
+    type Twins = Group<(TreeMap<u64, String>, TreeMap<u64, String>)>;
+    let run = |twins: &Twins, op: &Op| {
+        let write = |key: &i64, new: &dyn Fn(Option<&String>) -> Option<String>| {
+            twins.atomically(|(one, other)| {
+                one.update(*key as u64, new);
+                other.update(*key as u64, new)
+            })
+        };
+        match op {
+            Op::Put(key, text) => write(key, &|_| Some(text.clone())),
+            Op::Append(key, text) => {
+                write(key, &|old| Some(old.cloned().unwrap_or_default() + text))
+            }
+            Op::Remove(key) => write(key, &|_| None),
+            Op::Get(key) if key % 2 == 0 => twins.members().0.get(&(*key as u64)),
+            Op::Get(key) => {
+                let (one, other) = twins.snapshot();
+                assert_eq!(one, other);
+                other.get(&(*key as u64)).cloned()
+            }
+            _ => unreachable!(),
+        }
+    };
+    passes(map(Twins::new, run), 4);
 }
