@@ -514,7 +514,15 @@ pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
 /// Collects in the idle slots, takes over their chores, and puts to rest those that are not needed.
 #[cold]
 fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
-    let (mut most, mut chores) = (SWEEP, Vec::new());
+    /// Gives its slot the chores that have been taken from others, even if a destructor panics.
+    struct Heir<'s, 'h, B: Backend>(&'s mut Held<'h, B>, Vec<Chore<B>>);
+    impl<B: Backend> Drop for Heir<'_, '_, B> {
+        fn drop(&mut self) {
+            let local = self.0.for_maker().0;
+            (self.1.drain(..).rev()).for_each(|chore| local.chores.adopt(chore));
+        }
+    }
+    let (mut most, Heir(slot, chores)) = (SWEEP, &mut Heir(slot, Vec::new()));
     let survey = &slot.for_maker().0.survey;
     if survey.is_sparse::<B>(SPARSE) {
         let from = SPARSE * survey.in_use;
@@ -522,16 +530,28 @@ fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
             register_snapshots(slots);
         }
         slots.rest(from, slot, |idle| {
-            sweep(idle, slots, &mut most, true, &mut chores);
+            sweep(idle, slots, &mut most, true, chores);
             idle.local().is_none()
         });
     }
     for mut idle in slots.idle() {
-        sweep(&mut idle, slots, &mut most, false, &mut chores);
+        sweep(&mut idle, slots, &mut most, false, chores);
     }
     let local = slot.for_maker().0;
     local.has_tidied = most > 0 && local.survey.is_sparse::<B>(SPARSE);
-    (chores.into_iter().rev()).for_each(|chore| local.chores.adopt(chore));
+}
+
+/// Collects all that can be in the idle slots, and returns their ripe chores. Those are taken only
+/// when every destructor has run, so that none is lost to a panic.
+pub fn sweep_all<B: Backend>(slots: &Slots<B>) -> Vec<Chore<B>> {
+    let mut chores = Vec::new();
+    for mut slot in slots.idle() {
+        (slot.local().as_mut()).map(|local| local.collect(slots, usize::MAX));
+    }
+    for mut slot in slots.idle() {
+        sweep(&mut slot, slots, &mut 0, true, &mut chores);
+    }
+    chores
 }
 
 /// Frees the slots that snapshots have, unless another thread is at the register.
@@ -556,7 +576,7 @@ pub fn after_mail<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>, cleared: 
 /// Collects up to `most` objects in a slot that no operation has, and counts them off. If the slot
 /// has had no update since the last sweep, or if this is to be `thorough`, its pool goes too, and
 /// its ripe chores move to `chores`.
-pub fn sweep<B: Backend>(
+fn sweep<B: Backend>(
     slot: &mut Held<'_, B>,
     slots: &Slots<B>,
     most: &mut usize,

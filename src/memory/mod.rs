@@ -269,11 +269,7 @@ impl<B: Backend> Heap<B> {
     /// operations in progress. Returns the chores that need wait no longer, for the caller to do.
     pub fn reclaim(&self) -> Vec<Chore<B>> {
         collect::register_snapshots(&self.slots);
-        let (mut most, mut chores) = (usize::MAX, Vec::new());
-        for mut slot in self.slots.idle() {
-            collect::sweep(&mut slot, &self.slots, &mut most, true, &mut chores);
-        }
-        chores
+        collect::sweep_all(&self.slots)
     }
 
     /// Hands over live objects, to be freed with the heap or with the last snapshot that

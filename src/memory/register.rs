@@ -24,9 +24,9 @@ use super::{Ptr, Shared};
 use crate::sync::trace::Step;
 use crate::sync::{Backend, Relay, Word};
 
-/// The most messages of each kind that queue up behind one thread in charge.
-const MOST_PARKINGS: usize = 1 << 14;
-const MOST_ARRIVALS: usize = 1 << 20;
+/// Two kinds of message, each with the most that queue up behind one thread in charge.
+const MOST_PARKINGS: (usize, usize) = (0, 1 << 14);
+const MOST_ARRIVALS: (usize, usize) = (1, 1 << 20);
 
 /// A root Version that stays alive, with all that it reaches, until the last clone goes.
 pub struct Kept<T, B: Backend> {

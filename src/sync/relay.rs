@@ -35,9 +35,9 @@ impl<M, B: Backend> Letter<M, B> {
 pub struct Relay<S, M, B: Backend> {
     /// The last letter in the queue, or null if no thread is in charge.
     last: Pointer<B>,
-    /// About how many senders have asked for room since the queue was last empty. Its accesses are
-    /// relaxed, and are no steps: it guards no data, and either answer is safe.
-    asked: AtomicUsize,
+    /// About how many senders of each kind have asked for room since the queue was last empty. The
+    /// accesses are relaxed, and are no steps: it guards no data, and either answer is safe.
+    asked: [AtomicUsize; 2],
     state: UnsafeCell<S>,
     messages: PhantomData<M>,
 }
@@ -49,7 +49,7 @@ impl<S, M, B: Backend> Relay<S, M, B> {
     pub fn new(state: S) -> Self {
         Self {
             last: Pointer::<B>::new(ptr::null_mut()),
-            asked: AtomicUsize::new(0),
+            asked: Default::default(),
             state: UnsafeCell::new(state),
             messages: PhantomData,
         }
@@ -60,11 +60,11 @@ impl<S, M, B: Backend> Relay<S, M, B> {
         !self.last.peek().is_null()
     }
 
-    /// Counts a message that the caller would send, and returns whether there have been `most`
-    /// since the queue was last empty. Senders that heed it bound the work of the one in charge.
-    pub fn is_crowded(&self, most: usize) -> bool {
-        self.is_busy()
-            && (self.asked.load(Relaxed) >= most || self.asked.fetch_add(1, Relaxed) >= most)
+    /// Counts a message that the caller would send, and returns whether there have been `most` of
+    /// its kind, 0 or 1, since the queue was last empty. Senders that heed it bound the work of the one in charge.
+    pub fn is_crowded(&self, (kind, most): (usize, usize)) -> bool {
+        let asked = &self.asked[kind];
+        self.is_busy() && (asked.load(Relaxed) >= most || asked.fetch_add(1, Relaxed) >= most)
     }
 
     /// Has the message applied, by this thread or by the one in charge.
@@ -108,7 +108,7 @@ impl<S, M, B: Backend> Relay<S, M, B> {
             apply(state, message.expect("each letter is read once"));
             let mut next = ptr::null_mut();
             if (self.last.cas(Step::Dequeue, letter.cast(), next)).is_ok() {
-                self.asked.store(0, Relaxed);
+                self.asked.iter().for_each(|asked| asked.store(0, Relaxed));
             } else {
                 // SAFETY: the letter lives until this swap at least.
                 next = unsafe { &(*letter).next }.swap(Step::HandOver, LEFT);

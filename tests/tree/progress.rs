@@ -175,6 +175,26 @@ fn a_closure_that_waits_for_the_updates_that_it_pauses_ends() {
 }
 
 #[test]
+fn a_closure_that_spoils_its_own_attempts_lets_others_through() {
+    let _turn = turn();
+    let (map, mut runs) = (TreeMap::<u32, u32>::default(), 0);
+    thread::scope(|threads| {
+        map.update(0, |_| {
+            runs += 1;
+            assert!(runs < 1000, "the other update starves");
+            if runs == 20 {
+                threads.spawn(|| map.insert(1, 0));
+            }
+            thread::sleep(Duration::from_millis(2));
+            if !map.contains_key(&1) {
+                map.insert(0, runs);
+            }
+            None
+        })
+    });
+}
+
+#[test]
 fn a_batch_that_loses_redoes_only_what_has_changed() {
     let _turn = turn();
     let work = |losses: u32| {

@@ -33,6 +33,8 @@ const MOMENT: u64 = 5;
 const PATIENT: u64 = 63;
 /// The microseconds for which a waiter only yields. Afterwards it sleeps.
 const EAGER: u64 = 100;
+/// The most deadlines that one update waits for. A closure may spoil each of its own attempts.
+const MOST_DEADLINES: usize = 8;
 /// The turns of a change that pause only the updates near it. Any other can still spoil its swing.
 const NARROW_TURNS: u64 = 4;
 
@@ -73,8 +75,8 @@ impl<B: Backend> Pause<B> {
 
     #[cold]
     fn sit_out(&self, mut word: u64, regions: Regions) -> u64 {
-        let (start, mut waited) = (B::micros(), 0);
-        while word != 0 && (B::EXPLORED || TURNS.get() == 0) {
+        let (start, mut waited, mut deadlines) = (B::micros(), 0, 0);
+        while word != 0 && deadlines < MOST_DEADLINES && (B::EXPLORED || TURNS.get() == 0) {
             if B::EXPLORED || start + waited >= word >> 6 {
                 let _ = self.word.cas(Step::Pause, word, 0);
                 break;
@@ -87,7 +89,9 @@ impl<B: Backend> Pause<B> {
             } else {
                 B::nap()
             }
-            (word, waited) = (self.word.load(Step::Pause), B::micros() - start);
+            let now = self.word.load(Step::Pause);
+            deadlines += usize::from(now != word);
+            (word, waited) = (now, B::micros() - start);
         }
         waited
     }
