@@ -21,7 +21,7 @@ pub const FAULTS: &[Fault] = &[
         what: "`clone` copies the Nodes' leaves, and not a snapshot",
         edits: &[Instead("src/front/wiring.rs", "$crate::front::thaw(&self.snapshot(), Some(self))",
             "let leaves = $crate::front::leaves(self);
-            let copy = $crate::structure::Structure::from_sorted(leaves, Some(&self.0));
+            let copy = $crate::structure::Structure::from_sorted(leaves, Some($crate::front::Front::structure(self)));
             $crate::front::Front::from_structure($crate::universe::or_panic(copy))")],
         hunts: &[Hunt::plain("tree"), Hunt::plain("bst"), Hunt::plain("trie-wide")],
     },
