@@ -23,6 +23,9 @@ use crate::version::{KeyOf, Layout, Search, ValueOf};
 
 pub type BackendOf<L> = <L as Layout>::Backend;
 pub type Pairs<L> = Vec<(KeyOf<L>, ValueOf<L>)>;
+
+/// Says whether [`Structure::retain`] keeps an entry.
+pub type Keep<'a, L> = &'a mut dyn FnMut(&KeyOf<L>, &ValueOf<L>) -> bool;
 pub type VersionOf<L> = <L as Layout>::Version;
 
 /// The balanced tree, by a public type's parameters.
@@ -113,7 +116,7 @@ pub unsafe trait Structure: Sized {
     fn retain<F: FnMut(&KeyOf<Self::Layout>, &ValueOf<Self::Layout>) -> bool>(
         &self,
         mut keep: F,
-        mut one: impl FnMut(&KeyOf<Self::Layout>, &mut F),
+        mut one: impl FnMut(&KeyOf<Self::Layout>, Keep<'_, Self::Layout>),
     ) {
         let snapshot = self.keep();
         for entry in query::entries::<Self::Layout>(Self::Layout::open(snapshot.get())) {

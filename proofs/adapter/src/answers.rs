@@ -1,6 +1,6 @@
 //! The part of running an operation that is the same for every type, and so is compiled once.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
 use augtree::InsertError;
@@ -124,12 +124,18 @@ pub fn retain(
     each: fn(),
     retain: &mut dyn FnMut(Judge<'_>),
 ) -> Response {
-    let mut previous = i64::MIN;
+    let (mut previous, mut refused) = (i64::MIN, BTreeSet::new());
     retain(&mut |item| {
         each();
         let key = key_of(&item);
-        assert!(previous <= key, "retain asks about {key} after {previous}");
-        previous = key;
+        // A map asks again about an entry that has changed since it was refused.
+        let is_back = matches!(item, Response::Entry(_)) && refused.contains(&key);
+        assert!(
+            previous <= key || is_back,
+            "retain asks about {key} after {previous}"
+        );
+        previous = previous.max(key);
+        refused.extend(span.contains(key).then_some(key));
         let is_other =
             |value: &String| matches!(&item, Response::Entry(Some(entry)) if entry.1 != *value);
         !span.contains(key) || value.as_ref().is_some_and(is_other)

@@ -13,7 +13,7 @@ use super::writer::{Source, Writer};
 use crate::entries::Entries;
 use crate::memory::Kept;
 use crate::query;
-use crate::structure::Structure;
+use crate::structure::{Keep, Structure};
 use crate::sync::Backend;
 use crate::version::paged::{At, Item, Key, Page, Paged, Paging, Value};
 
@@ -137,12 +137,15 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     }
 
     /// [`Structure::retain`]. It asks `keep` about a snapshot, and removes what that refuses a few
-    /// leaves at a time. Only an entry that has changed since is left to `one`.
+    /// leaves at a time. Only an entry that has changed since is left to `one`, and `keep` is
+    /// asked about that again only if it has a value that could change the answer.
     pub(super) fn retain_by_leaf<F: FnMut(&Key<P>, &Value<P>) -> bool>(
         &self,
         mut keep: F,
-        mut one: impl FnMut(&Key<P>, &mut F),
+        mut one: impl FnMut(&Key<P>, Keep<'_, Paged<P>>),
     ) {
+        // To an explorer this is one operation, as its updates read a snapshot from before them.
+        let _pin = B::pin();
         let (snapshot, mut rank) = (self.keep(), 0);
         let (root, mut refused) = (snapshot.get(), Vec::new());
         let mut next = Spot::at_rank(root, 0);
@@ -165,7 +168,10 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
             if refused.len() == LEAVES || rank == root.head.count || outcome.is_err() {
                 for rank in self.remove_unchanged(root, &refused) {
                     let entry = query::select::<Paged<P>>(At::Branch(root), rank);
-                    entry.inspect(|entry| one(entry.key, &mut keep));
+                    entry.inspect(|entry| match Sees::by_writing::<P::Entries>() {
+                        Sees::Entries => one(entry.key, &mut keep),
+                        Sees::Counts => one(entry.key, &mut |_, _| false),
+                    });
                 }
                 refused.clear();
             }

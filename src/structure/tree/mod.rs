@@ -62,7 +62,7 @@ pub use single::End;
 pub use span::{Sees, Span};
 pub use writer::{Source, Writer};
 
-use super::{Decide, Ordered, Pairs, Structure};
+use super::{Decide, Keep, Ordered, Pairs, Structure};
 use crate::memory::{Heap, Kept, Link, Shared};
 use crate::query;
 use crate::sync::Backend;
@@ -187,7 +187,7 @@ unsafe impl<P: Paging<Backend = B>, B: Backend> Structure for Tree<P, B> {
     fn retain<F: FnMut(&Key<P>, &Value<P>) -> bool>(
         &self,
         keep: F,
-        one: impl FnMut(&Key<P>, &mut F),
+        one: impl FnMut(&Key<P>, Keep<'_, Paged<P>>),
     ) {
         self.retain_by_leaf(keep, one);
     }

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use augtree_adapter::draw::{self, About};
 use augtree_model::Op::{self, *};
-use augtree_model::{Kind, Write};
+use augtree_model::{Kind, Span, Write};
 
 use super::{Plan, reduced};
 use crate::programs::shapes;
-use crate::scenario::Shape;
+use crate::scenario::{Memory, Shape};
 use crate::{Explorer, Scenario};
 
 /// One of each way in which a change can span a tree with these keys.
@@ -47,6 +47,7 @@ pub(super) fn searches(plan: &mut Plan) {
     spans(plan);
     reads(plan);
     carried(plan);
+    retained(plan);
     if plan.subject.kind == Kind::Set {
         replaced_twice(plan);
         past_an_empty_leaf(plan);
@@ -163,6 +164,14 @@ pub(super) fn carried(plan: &mut Plan) {
             plan.add(&race, reduced(plan.either(1, 2)));
         }
     }
+}
+
+/// `retain` takes a snapshot, and its update reads that after another has retired the leaf.
+fn retained(plan: &mut Plan) {
+    let threads = [&[Retain(Span::of(10, 10), None)][..], &[Insert(15)]];
+    let mut race = program(plan, &shapes::thin(1, 2), &threads);
+    race.conditions.memory = Memory::Eager;
+    plan.family("kept snapshots").add(&race, reduced(1));
 }
 
 /// A pop passes over a leaf that a removal has emptied and not yet joined, and a key arrives there.
