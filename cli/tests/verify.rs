@@ -210,8 +210,8 @@ fn a_scenario_runs_on_other_structures() {
 
 #[test]
 fn the_report_shows_the_balanced_trees_invariants_and_steps() {
-    let grows = r#"{"structure": "tree", "initial": [10, 20, 30, 40, 50],
-        "threads": [[{"f": "insert", "value": 60}], [{"f": "insert", "value": 15}]]}"#;
+    let grows = r#"{"structure": "tree", "initial": [10, 20, 30, 40, 50, 60, 70, 80],
+        "threads": [[{"f": "insert", "value": 90}], [{"f": "insert", "value": 15}]]}"#;
     let arguments = "verify --scenario - --explorer exhaustive --bound 1";
     let report = document(arguments, grows, 0);
     let invariants = report["tree_invariants"].as_array().unwrap();

@@ -24,7 +24,7 @@ pub const FAULTS: &[Fault] = &[
         name: "thaw-retires-keys",
         what: "a thaw retires the routing keys, which the new Node goes on using",
         edits: &[Before(REBALANCE, "let holder =", "if FAULT && form != Form::Cell { change.drop_keys(&old) }")],
-        hunts: &[Hunt("tree", THAWS, ONCE, &["tree invariant 9: the keys of"])],
+        hunts: &[Hunt("tree", THAWS, ONCE, &["tree invariant 9: the key list of"])],
     },
     Fault {
         name: "reform-not-propagated",

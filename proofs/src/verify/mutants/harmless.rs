@@ -25,17 +25,13 @@ const HARMLESS: &[(&[&str], &str)] = &[
          only for its ordering",
     ),
     (
-        &["memory/Interrupt:exchange:split"],
-        "every write raises the flag, and what it reads is not used",
-    ),
-    (
         &[
             "memory/Interrupt:load:stale",
             "memory/Interrupt:load:relaxed",
             "memory/Interrupt:exchange:relaxed",
         ],
         "only an update that is ordered after a panic has to settle it, and that order makes \
-         it see the flag",
+         it see the count",
     ),
     (
         &[
@@ -45,6 +41,9 @@ const HARMLESS: &[(&[&str], &str)] = &[
             "memory/Pause:cas:split",
             "memory/Pause:cas:lost",
             "memory/Pause:cas:relaxed",
+            "memory/Pause:exchange:split",
+            "memory/Pause:exchange:lost",
+            "memory/Pause:exchange:relaxed",
         ],
         "a pause only decides who goes first, guards no data, and ends at its deadline",
     ),

@@ -119,7 +119,7 @@ impl Names {
             Object::Node(x) => self.node(x).to_owned(),
             Object::Version(version) => self.version(version).to_owned(),
             Object::Info(info) => format!("Info({})", self.node(heap.infos[info].old)),
-            Object::Keys(x) => format!("the keys of {}", self.node(x)),
+            Object::Keys(x) => format!("the key list of {}", self.node(x)),
             Object::Plain(number) => format!("box {number}"),
         }
     }
