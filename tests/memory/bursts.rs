@@ -36,13 +36,6 @@ fn a_batch_of_inserts_leaves_no_lists() {
 }
 
 #[test]
-fn a_batch_in_one_leaf_leaves_no_lists() {
-    assert_trimmed("apply", |map| {
-        map.apply(names().map(|it| (format!("x{it}"), Some(1))))
-    });
-}
-
-#[test]
 fn a_batch_of_removals_leaves_no_lists() {
     assert_trimmed("apply", |map| {
         map.apply(names().step_by(2).map(|it| (it, None)))

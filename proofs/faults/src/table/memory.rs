@@ -82,7 +82,8 @@ pub const FAULTS: &[Fault] = &[
         what: "objects are freed although a snapshot can reach them",
         edits: &[
             Instead(COLLECT, "self.survey.may_be_in_snapshot(&retired)", "false"),
-            Instead(COLLECT, "self.snapshots.is_empty()", "true"),
+            Before(COLLECT, "self.snapshots.is_empty() && self.registered",
+                "FAULT && self.registered == NEVER || self.queries.is_empty() && "),
         ],
         hunts: &[
             Hunt("trie", "{1}; snapshot() || remove(1)", BOTH, FREED),
