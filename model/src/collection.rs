@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::{fmt, iter};
 
 use crate::contents::{Contents, Entry};
-use crate::{Edge, Kind, Move, Op, Response, Source, Span, Write};
+use crate::{Edge, Kind, Move, Op, Response, Seek, Source, Span, Write};
 
-/// The most copies that [`Op::InsertN`] and [`Op::Apply`] bring a multiset to.
+/// The most copies that [`Op::InsertN`], [`Op::Apply`] and [`Op::Merge`] bring a multiset to.
 const MOST_COPIES: usize = isize::MAX as usize;
 
 /// A sequential set, map or multiset.
@@ -102,14 +102,13 @@ impl Collection {
                 Response::Key(key) => self.item(key),
                 other => other,
             },
-            Op::SelectBy(length) => {
-                let mut passed = 0;
-                let found = self.within(Span::ALL).find(|entry| {
-                    passed += text(entry).len();
-                    passed >= length
-                });
-                self.item(found.map(|entry| entry.key))
+            Op::SelectBy(length) => self.select_by(self.within(Span::ALL), length),
+            Op::SelectByIn(span, length) => self.select_by(self.within(span), length),
+            Op::SelectByBack(length) => self.apply(&Op::SelectByBackIn(Span::ALL, length)),
+            Op::SelectByBackIn(span, length) => {
+                self.select_by(Vec::from_iter(self.within(span)).into_iter().rev(), length)
             }
+            Op::Cursor(ref seeks) => self.seek(seeks),
             Op::Select(rank) => self.select(Some(rank)),
             Op::Predecessor(key) => self.select(self.below(key).checked_sub(1)),
             Op::Successor(key) => self.select(Some(self.up_to(key))),
@@ -151,6 +150,21 @@ impl Collection {
                 self.contents = Contents::default();
                 Response::Unit
             }
+            Op::TakeAll => self.drain(Span::ALL),
+            Op::Drain(span) => self.drain(span),
+            Op::SplitOff(key) => self.drain(Span(Edge::Included(key), Edge::Unbounded)),
+            Op::Merge(ref items) if len.saturating_add(items.len()) > MOST_COPIES => {
+                Response::Overflow
+            }
+            Op::Merge(ref items) => {
+                for (key, value) in items {
+                    match self.kind {
+                        Kind::Map => self.modify(*key, |_| Some(value.clone())),
+                        Kind::Set | Kind::Multiset => self.insert(*key),
+                    };
+                }
+                Response::Unit
+            }
             Op::Apply(ref batch) => self.write_all(batch),
             Op::Transaction(ref steps) => self.transact(steps),
             Op::Require(..) => Response::Unsupported,
@@ -169,6 +183,49 @@ impl Collection {
 
     fn concat(&self, span: Span) -> Response {
         Response::Text(self.within(span).map(text).collect())
+    }
+
+    fn select_by<'a>(
+        &self,
+        mut entries: impl Iterator<Item = &'a Entry>,
+        length: usize,
+    ) -> Response {
+        let mut passed = 0;
+        let found = entries.find(|entry| {
+            passed += text(entry).len();
+            passed >= length
+        });
+        self.item(found.map(|entry| entry.key))
+    }
+
+    fn seek(&self, seeks: &[Seek]) -> Response {
+        // A rank, where -1 is before the first item and `end` after the last.
+        let (mut at, end) = (-1, self.len() as i128);
+        let make = |seek: &Seek| {
+            let to = match *seek {
+                Seek::Next => at + 1,
+                Seek::Prev => at - 1,
+                Seek::From(key) => self.below(key) as i128,
+                Seek::UpTo(key) => self.up_to(key) as i128 - 1,
+                Seek::Rank(rank) => rank as i128,
+                Seek::First => 0,
+                Seek::Last => end - 1,
+                Seek::Clone => at,
+            };
+            at = to.clamp(-1, end);
+            Response::List(match (0..end).contains(&at).then_some(at as usize) {
+                Some(rank) => vec![self.item_at(Some(rank)), Response::Count(rank)],
+                None => vec![Response::Key(None); 2],
+            })
+        };
+        Response::List(seeks.iter().map(make).collect())
+    }
+
+    fn drain(&mut self, span: Span) -> Response {
+        let (low, high) = span.inclusive().unwrap_or((0, -1));
+        let removed = self.range(low, high);
+        self.remove_in(span, None);
+        removed
     }
 
     /// The iterator shows the contents as they were, whatever its moves do meanwhile.

@@ -43,7 +43,10 @@ impl Kind {
             | Op::Concat(..)
             | Op::ConcatIn(_)
             | Op::Summary
-            | Op::SelectBy(_) => self == Kind::Map,
+            | Op::SelectBy(_)
+            | Op::SelectByBack(_)
+            | Op::SelectByIn(..)
+            | Op::SelectByBackIn(..) => self == Kind::Map,
             Op::Remove(_)
             | Op::Contains(_)
             | Op::Len
@@ -64,17 +67,22 @@ impl Kind {
             | Op::PopFirst
             | Op::PopLast
             | Op::PopFirstIf(_)
-            | Op::PopLastIf(_) => true,
-            Op::RemoveRange(..)
+            | Op::PopLastIf(_)
+            | Op::RemoveRange(..)
             | Op::RemoveIn(_)
             | Op::RemoveAt(_)
             | Op::Clear
+            | Op::Merge(_) => true,
+            Op::TakeAll
+            | Op::Drain(_)
+            | Op::SplitOff(_)
+            | Op::Cursor(_)
             | Op::Clone
             | Op::Print
             | Op::Serialize => !is_step,
-            Op::RemoveRanks(ranks) => !is_step && ranks.keys().all(|rank| rank >= 0),
-            Op::Retain(_, value) => !is_step && (value.is_none() || self == Kind::Map),
-            Op::Apply(batch) => !is_step && batch.iter().all(|(_, write)| write.kind() == self),
+            Op::RemoveRanks(ranks) => ranks.keys().all(|rank| rank >= 0),
+            Op::Retain(_, value) => value.is_none() || self == Kind::Map,
+            Op::Apply(batch) => batch.iter().all(|(_, write)| write.kind() == self),
             Op::Transaction(steps) => !is_step && steps.iter().all(|step| self.has(step, true)),
             Op::Require(step, _) => {
                 is_step && !matches!(**step, Op::Require(..)) && self.has(step, true)
@@ -83,19 +91,30 @@ impl Kind {
             Op::Twin(op) => match **op {
                 Op::Insert(_) | Op::Put(..) => !is_step && self.has(op, false),
                 Op::InsertN(..) => self == Kind::Multiset,
+                Op::Transaction(ref steps) => !steps.iter().any(may_abort) && self.has(op, is_step),
                 _ => false,
             },
             Op::Walk(source, moves) => {
                 let has_source = match source {
                     Source::Iter | Source::Range(_) => true,
-                    Source::IntoIter | Source::Keys => !is_step,
-                    Source::Values | Source::Entries => !is_step && self == Kind::Map,
+                    Source::IntoIter => !is_step,
+                    Source::Keys => !is_step || self == Kind::Map,
+                    Source::Values => self == Kind::Map,
+                    Source::Entries => !is_step && self == Kind::Map,
                     Source::Counts => !is_step && self == Kind::Multiset,
                 };
                 has_source && Move::operations(moves).all(|op| self.has(op, is_step))
             }
         }
     }
+}
+
+/// Whether the step has a condition, or may overflow a multiset.
+fn may_abort(step: &Op) -> bool {
+    matches!(
+        step,
+        Op::Require(..) | Op::InsertN(..) | Op::Twin(_) | Op::Apply(_) | Op::Merge(_)
+    )
 }
 
 impl fmt::Display for Kind {

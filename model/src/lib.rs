@@ -17,6 +17,7 @@ mod contents;
 mod kind;
 mod op;
 mod response;
+mod seek;
 mod span;
 mod walk;
 
@@ -24,6 +25,7 @@ pub use collection::Collection;
 pub use kind::Kind;
 pub use op::{Op, Write};
 pub use response::Response;
+pub use seek::Seek;
 pub use span::{Edge, Span};
 pub use walk::{Move, Source};
 

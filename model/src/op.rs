@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Edge, Kind, Move, Response, Source, Span, join};
+use crate::{Edge, Kind, Move, Response, Seek, Source, Span, join};
 
 /// A call with its arguments, serialised as `{"f": "remove", "value": 1}` or `{"f": "len"}`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -80,7 +80,7 @@ pub enum Op {
     Apply(Vec<(i64, Write)>),
     /// Takes the steps in turn, each seeing the writes before it: [`Response::Committed`] or
     /// [`Response::Aborted`]. A step is any operation that the library's transactions have,
-    /// which leaves out the removal of several keys, batches, copies and transactions.
+    /// which leaves out cursors, transactions, and the making of copies, as by [`Op::Drain`].
     Transaction(Vec<Op>),
     /// Only as a step of a transaction: runs the operation, and aborts unless it gives this
     /// response. So `[Require(Remove(1), Bool(true)), Insert(2)]` moves a key that is present.
@@ -126,8 +126,8 @@ pub enum Op {
     /// Keeps all but the keys in the span, or with a value, all but those that have it:
     /// [`Response::Unit`]. It is [atomic](Op::is_atomic) only for each key.
     Retain(Span, Option<String>),
-    /// The same change by another method: `try_insert` for `Insert` and `Put`, and the
-    /// `insert_n` that may panic for `InsertN`.
+    /// The same change by another method: `try_insert` for `Insert` and `Put`, the `insert_n`
+    /// that may panic for `InsertN`, and `atomically` for a `Transaction` that cannot abort.
     Twin(Box<Op>),
     /// Makes an iterator, and makes the moves on it. Returns a [`Response::List`] of what each
     /// move gave.
@@ -138,6 +138,24 @@ pub enum Op {
     Print,
     /// What the serialised form holds, in the form of [`Op::Snapshot`].
     Serialize,
+    /// Removes everything, and returns it in the form of [`Op::Snapshot`].
+    TakeAll,
+    /// As [`Op::TakeAll`], for the keys in the span.
+    Drain(Span),
+    /// As [`Op::TakeAll`], for this key and all above it.
+    SplitOff(i64),
+    /// Adds the keys in order, each with a value that only a map heeds: [`Response::Unit`], or
+    /// [`Response::Overflow`]. As a step, it is a transaction's `extend`.
+    Merge(Vec<(i64, String)>),
+    /// As [`Op::SelectBy`], from the greatest key down.
+    SelectByBack(usize),
+    /// As [`Op::SelectBy`], among the keys in the span.
+    SelectByIn(Span, usize),
+    /// As [`Op::SelectByBack`], among the keys in the span.
+    SelectByBackIn(Span, usize),
+    /// Makes a cursor, which starts before the first item, and moves it. Returns a
+    /// [`Response::List`] of what each [`Seek`] gave.
+    Cursor(Vec<Seek>),
 }
 
 /// What [`Op::Apply`] leaves at a key, serialised as the bare value: `true`, `3`, `"a"` or `null`.
@@ -205,6 +223,9 @@ impl Op {
     /// Whether only a collection that updates several keys atomically has the operation: it
     /// is a pop, a removal of a range, of ranks or of everything, a batch or a transaction.
     pub fn needs_transactions(&self) -> bool {
+        if let Op::Twin(op) = self {
+            return op.needs_transactions();
+        }
         matches!(
             self,
             Op::PopFirst
@@ -216,6 +237,10 @@ impl Op {
                 | Op::RemoveAt(_)
                 | Op::RemoveRanks(_)
                 | Op::Clear
+                | Op::TakeAll
+                | Op::Drain(_)
+                | Op::SplitOff(_)
+                | Op::Merge(_)
                 | Op::Apply(_)
                 | Op::Transaction(_)
         )
@@ -229,6 +254,12 @@ impl Op {
             Op::Walk(_, moves) => Move::operations(moves).next().is_none(),
             _ => true,
         }
+    }
+
+    /// Whether running it on the library involves a second collection: a clone, the part that is
+    /// split off, or the one whose snapshot is merged.
+    pub fn makes_a_collection(&self) -> bool {
+        matches!(self, Op::Clone | Op::SplitOff(_) | Op::Merge(_))
     }
 
     /// Whether it finds an item by its place, and returns the key alone even from a map.
@@ -273,6 +304,7 @@ impl Op {
             | Op::Predecessor(key)
             | Op::Successor(key)
             | Op::PartitionPoint(key)
+            | Op::SplitOff(key)
             | Op::PopFirstIf(key)
             | Op::PopLastIf(key) => vec![key],
             Op::RangeCount(low, high)
@@ -283,9 +315,13 @@ impl Op {
             Op::CountIn(span)
             | Op::ConcatIn(span)
             | Op::RemoveIn(span)
+            | Op::Drain(span)
+            | Op::SelectByIn(span, _)
+            | Op::SelectByBackIn(span, _)
             | Op::Retain(span, _)
             | Op::Walk(Source::Range(span), _) => span.keys().collect(),
             Op::Entry(ref query) => query.bounds(),
+            Op::Cursor(ref seeks) => seeks.iter().filter_map(|seek| seek.key()).collect(),
             _ => Vec::new(),
         }
     }
@@ -355,6 +391,18 @@ impl fmt::Display for Op {
             Op::Clone => write!(f, "clone()"),
             Op::Print => write!(f, "print()"),
             Op::Serialize => write!(f, "serialize()"),
+            Op::TakeAll => write!(f, "take_all()"),
+            Op::Drain(span) => write!(f, "drain({span})"),
+            Op::SplitOff(key) => write!(f, "split_off({key})"),
+            Op::Merge(items) => write!(f, "merge({items:?})"),
+            Op::SelectByBack(length) => write!(f, "select_by_back(length >= {length})"),
+            Op::SelectByIn(span, length) => {
+                write!(f, "range_select_by({span}, length >= {length})")
+            }
+            Op::SelectByBackIn(span, length) => {
+                write!(f, "range_select_by_back({span}, length >= {length})")
+            }
+            Op::Cursor(seeks) => write!(f, "cursor()[{}]", join(seeks, ", ")),
         }
     }
 }

@@ -259,7 +259,7 @@ fn a_transaction_sees_its_writes_and_takes_effect_whole_or_not_at_all() {
     assert!(move_to(2).is_update() && !Op::Transaction(vec![Op::Len]).is_update());
     for unsupported in [
         require(Op::Len, Count(1)),
-        Op::Transaction(vec![Op::Clear]),
+        Op::Transaction(vec![Op::TakeAll]),
         Op::Transaction(vec![require(Op::Get(1), Count(1))]),
         Op::Apply(vec![(1, Write::Copies(1))]),
     ] {

@@ -6,7 +6,7 @@ use std::ops::RangeBounds;
 
 use augtree_model::Edge::{Excluded, Included, Unbounded};
 use augtree_model::Response::{Bool, Count, Entry, Key, Keys, List, Text, Unit, Value};
-use augtree_model::{Collection, Kind, Move, Op, Source, Span};
+use augtree_model::{Collection, Kind, Move, Op, Seek, Source, Span};
 use serde_json::json;
 
 fn text(text: &str) -> Option<String> {
@@ -94,6 +94,12 @@ fn a_map_changes_a_value_only_on_its_condition() {
         (Op::Summary, Text("abc".into())),
         (Op::SelectBy(2), Entry(Some((1, "ab".into())))),
         (Op::SelectBy(4), Entry(None)),
+        (Op::SelectByBack(1), Entry(Some((2, "c".into())))),
+        (Op::SelectByIn(Span::of(2, 9), 2), Entry(None)),
+        (
+            Op::SelectByBackIn(Span::of(0, 1), 1),
+            Entry(Some((1, "ab".into()))),
+        ),
         (Op::Entry(Op::Last.into()), Entry(Some((2, "c".into())))),
         (Op::RemoveIf(1, "a".into()), Value(None)),
         (Op::Retain(Span::ALL, text("c")), Unit),
@@ -116,6 +122,36 @@ fn ranks_count_copies() {
     assert_eq!(bag.apply(&Op::RemoveAt(0)), Key(Some(1)));
     assert_eq!(bag.apply(&Op::RemoveAt(2)), Key(None));
     assert_eq!(bag.apply(&Op::Clone), Keys(vec![1, 3]));
+}
+
+#[test]
+fn what_is_taken_out_is_returned() {
+    let mut bag = multiset(&[1, 1, 2, 3, 4, 4]);
+    let steps = [
+        (Op::SplitOff(4), Keys(vec![4, 4])),
+        (Op::Drain(Span(Excluded(1), Included(2))), Keys(vec![2])),
+        (
+            Op::Merge(vec![(3, String::new()), (0, String::new())]),
+            Unit,
+        ),
+        (Op::TakeAll, Keys(vec![0, 1, 1, 3, 3])),
+        (Op::Len, Count(0)),
+    ];
+    for (op, response) in steps {
+        assert_eq!(bag.apply(&op), response, "{op}");
+    }
+}
+
+#[test]
+fn a_cursor_stops_one_place_past_either_end() {
+    use Seek::{From, Next, Prev, UpTo};
+    let (at, off) = (
+        |key, rank| List(vec![Key(Some(key)), Count(rank)]),
+        List(vec![Key(None); 2]),
+    );
+    let seeks = vec![Prev, Next, UpTo(2), From(9), Next, Prev];
+    let seen = vec![off.clone(), at(1, 0), at(1, 1), off.clone(), off, at(3, 2)];
+    assert_eq!(multiset(&[1, 1, 3]).apply(&Op::Cursor(seeks)), List(seen));
 }
 
 #[test]

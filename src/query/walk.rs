@@ -111,13 +111,28 @@ impl<'a, L: Layout> Finger<'a, L> {
     /// The entry that holds `rank`, which is in the tree.
     #[inline]
     pub fn entry(&mut self, rank: usize) -> Option<Entry<'a, L>> {
+        if let Some(entry) = self.at_hand(rank) {
+            return Some(entry);
+        }
+        Some(self.entry_with_ranks(rank)?.0)
+    }
+
+    /// As `entry`, but the finger stays where it is.
+    #[inline]
+    pub fn peek(&self, rank: usize) -> Option<Entry<'a, L>> {
+        (self.at_hand(rank)).or_else(|| super::select(self.root, rank))
+    }
+
+    /// The entry that holds `rank`, if that takes no descent.
+    #[inline]
+    fn at_hand(&self, rank: usize) -> Option<Entry<'a, L>> {
         let Span { at, start, .. } = self.lowest;
         if self.lowest.holds(rank)
             && let Part::Entry(entry) = L::part(at, L::holding(at, rank - start))
         {
             return Some(entry);
         }
-        Some(self.entry_with_ranks(rank)?.0)
+        None
     }
 
     /// As `entry`, with the ranks of all its copies.

@@ -1,7 +1,5 @@
 //! Rayon's traits for snapshots and their iterators.
 
-use std::fmt;
-
 use rayon::iter::plumbing::{Consumer, Producer, ProducerCallback, UnindexedConsumer, bridge};
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
@@ -24,15 +22,9 @@ use crate::kind::Collection;
 /// assert_eq!(now.par_iter().filter(|&(_, square)| square % 2 == 0).count(), 500);
 /// assert_eq!(now.range(..4).into_par_iter().map(|(_, square)| square).sum::<u64>(), 14);
 /// ```
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct Parallel<I>(I);
-
-impl<I: fmt::Debug> fmt::Debug for Parallel<I> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
 
 /// An iterator with one item for each of a range of ranks.
 pub trait Split: ExactSizeIterator<Item: Send> + DoubleEndedIterator + Send + Sized {

@@ -7,7 +7,7 @@ use super::{FINGER_WORDS, Snapshot};
 use crate::erased::{Erased, Hides};
 use crate::kind::{Collection, Lookup};
 use crate::query::{self, Finger};
-use crate::version::{Entry, Layout};
+use crate::version::Entry;
 
 /// A place in a [`Snapshot`] that it owns: on an item, before the first, or after the last.
 ///
@@ -28,19 +28,14 @@ pub struct OwnedCursor<C> {
     /// 0 before the first item, and otherwise one more than the rank. At most `len + 1`.
     place: usize,
     len: usize,
-    seen: Erased<Self, { FINGER_WORDS + 2 }>,
+    /// It borrows from the snapshot, and is not `'static`, whatever its type says.
+    finger: Erased<Self, FINGER_WORDS>,
     snapshot: Snapshot<C>,
-}
-
-/// What a cursor borrows from its snapshot. It is not `'static`, whatever its type says.
-pub struct Seen<L: Layout> {
-    finger: Finger<'static, L>,
-    entry: Option<Entry<'static, L>>,
 }
 
 // SAFETY: a finger drops only a vector of references.
 unsafe impl<C: Collection> Hides for OwnedCursor<C> {
-    type Hidden = Seen<C::Layout>;
+    type Hidden = Finger<'static, C::Layout>;
 }
 
 impl<C: Collection> Snapshot<C> {
@@ -55,11 +50,10 @@ impl<C: Collection> Snapshot<C> {
     pub fn into_cursor(self) -> OwnedCursor<C> {
         // SAFETY: the cursor keeps the snapshot, and lends entries only while it is borrowed.
         let finger = Finger::new(unsafe { self.unbound_root() });
-        let entry = None;
         OwnedCursor {
             place: 0,
             len: self.len(),
-            seen: Erased::new(Seen { finger, entry }),
+            finger: Erased::new(finger),
             snapshot: self,
         }
     }
@@ -70,11 +64,7 @@ impl<C: Collection> OwnedCursor<C> {
     #[doc(alias("entry", "peek", "key", "value"))]
     #[inline]
     pub fn current(&self) -> Option<C::Item<'_>> {
-        let entry = self.seen.entry?;
-        // SAFETY: only the lifetime changes, to one for which `self` keeps the snapshot.
-        Some(C::item(unsafe {
-            std::mem::transmute::<Entry<'static, C::Layout>, Entry<'_, C::Layout>>(entry)
-        }))
+        Some(self.lend(self.finger.peek(self.rank()?)?))
     }
 
     /// The rank of that item. O(1).
@@ -86,7 +76,13 @@ impl<C: Collection> OwnedCursor<C> {
     #[expect(clippy::should_implement_trait, reason = "it lends from itself")]
     #[inline]
     pub fn next(&mut self) -> Option<C::Item<'_>> {
-        self.seek_rank(self.place)
+        let rank = self.place;
+        if rank >= self.len {
+            return self.go(self.len + 1);
+        }
+        self.place += 1;
+        let entry = self.finger.entry(rank)?;
+        Some(self.lend(entry))
     }
 
     /// Steps back, and returns the item there. It stops just before the first.
@@ -137,8 +133,18 @@ impl<C: Collection> OwnedCursor<C> {
     #[inline]
     fn go(&mut self, place: usize) -> Option<C::Item<'_>> {
         self.place = place;
-        self.seen.entry = self.rank().and_then(|rank| self.seen.finger.entry(rank));
-        self.current()
+        let rank = self.rank()?;
+        let entry = self.finger.entry(rank)?;
+        Some(self.lend(entry))
+    }
+
+    /// The item of an entry that the finger has given.
+    #[inline]
+    fn lend<'a>(&'a self, entry: Entry<'static, C::Layout>) -> C::Item<'a> {
+        // SAFETY: only the lifetime changes, to one for which `self` keeps the snapshot.
+        C::item(unsafe {
+            std::mem::transmute::<Entry<'static, C::Layout>, Entry<'a, C::Layout>>(entry)
+        })
     }
 }
 

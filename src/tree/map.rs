@@ -171,7 +171,8 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// It is atomic for each key, so it never removes a value that `keep` has not seen. Other
     /// threads may see some removals without the rest, and a key that is inserted meanwhile
-    /// stays.
+    /// stays. `keep` is asked in ascending order of key, and later again about a key that it has
+    /// refused if that has changed meanwhile.
     ///
     /// ```
     /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);

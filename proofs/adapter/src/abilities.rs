@@ -27,20 +27,21 @@ impl Abilities {
     pub fn supports(self, op: &Op) -> bool {
         let has_method = match (self.family, op) {
             (Family::Group, _) => crate::group::supports(self, op),
-            (Family::Intervals, _) => matches!(
-                op,
-                Op::Insert(_)
-                    | Op::Remove(_)
-                    | Op::Contains(_)
-                    | Op::Len
-                    | Op::IsEmpty
-                    | Op::Snapshot
-                    | Op::Clear
-                    | Op::Clone
-                    | Op::Retain(..)
-                    | Op::Twin(_)
-                    | Op::Walk(Source::Iter | Source::IntoIter, _)
-            ),
+            (Family::Intervals, _) => {
+                matches!(
+                    op,
+                    Op::Insert(_)
+                        | Op::Remove(_)
+                        | Op::Contains(_)
+                        | Op::Len
+                        | Op::IsEmpty
+                        | Op::Snapshot
+                        | Op::Clear
+                        | Op::Clone
+                        | Op::Retain(..)
+                        | Op::Walk(Source::Iter | Source::IntoIter, _)
+                ) || matches!(op, Op::Twin(op) if !op.needs_transactions())
+            }
             (Family::Epoch, _) => {
                 op.finds_only_a_key()
                     || matches!(
@@ -59,7 +60,9 @@ impl Abilities {
             (_, Op::Walk(Source::Entries, _)) => false,
             (_, Op::Walk(Source::Keys, _)) => self.kind == Kind::Map,
             (family, Op::Take(_) | Op::Stored(_)) => family != Family::Trie,
-            (family, Op::Twin(op)) => family == Family::Trie || matches!(**op, Op::InsertN(..)),
+            (family, Op::Twin(op)) if !op.needs_transactions() => {
+                family == Family::Trie || matches!(**op, Op::InsertN(..))
+            }
             (family, _) => family == Family::Tree || !op.needs_transactions(),
         };
         has_method && self.kind.supports(op)

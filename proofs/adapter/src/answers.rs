@@ -118,9 +118,11 @@ pub fn pop_if(wanted: Span, each: fn(), pop: &mut dyn FnMut(Judge<'_>) -> Respon
     popped
 }
 
-/// Gives `retain` the predicate of [`Op::Retain`].
+/// Gives `retain` the predicate of [`Op::Retain`]. If keys compare truthfully, it must be asked in
+/// their order. Only a map may come back to a key that was refused, whose value may be new.
 pub fn retain(
     (span, value): (Span, &Option<String>),
+    is_truthful: bool,
     each: fn(),
     retain: &mut dyn FnMut(Judge<'_>),
 ) -> Response {
@@ -128,17 +130,17 @@ pub fn retain(
     retain(&mut |item| {
         each();
         let key = key_of(&item);
-        // A map asks again about an entry that has changed since it was refused.
-        let is_back = matches!(item, Response::Entry(_)) && refused.contains(&key);
+        let is_back = matches!(item, Response::Entry(_)) && refused.remove(&key);
         assert!(
-            previous <= key || is_back,
+            previous <= key || is_back || !is_truthful,
             "retain asks about {key} after {previous}"
         );
         previous = previous.max(key);
-        refused.extend(span.contains(key).then_some(key));
         let is_other =
             |value: &String| matches!(&item, Response::Entry(Some(entry)) if entry.1 != *value);
-        !span.contains(key) || value.as_ref().is_some_and(is_other)
+        let is_kept = !span.contains(key) || value.as_ref().is_some_and(is_other);
+        refused.extend((!is_kept).then_some(key));
+        is_kept
     });
     Response::Unit
 }

@@ -179,7 +179,10 @@ macro_rules! adapt {
                     Source::IntoIter => exact into_iter(),
                     Source::Range(span) => exact range(K::bounds(span)),
                 );
-                arms!(op: Op::Clone => apply::<W, Self>(&call!(it.clone()), &Op::Snapshot),);
+                arms!(op:
+                    Op::Clone => apply::<W, Self>(&call!(it.clone()), &Op::Snapshot),
+                    Op::Cursor(_) => crate::ask::<W, Self>(&it.snapshot(), op),
+                );
                 Response::Unsupported
             }
 
@@ -208,7 +211,10 @@ macro_rules! adapt {
                     Source::Range(span) => exact range(K::bounds(span)),
                     Source::Keys => exact keys(),
                 );
-                arms!(op: Op::Clone => crate::ask::<W, Self>(&call!(it.clone()), &Op::Snapshot),);
+                arms!(op:
+                    Op::Clone => crate::ask::<W, Self>(&call!(it.clone()), &Op::Snapshot),
+                    Op::Cursor(ref seeks) => walk::seek(it.clone(), seeks, |item| item.show()),
+                );
                 Response::Unsupported
             }
 
@@ -269,6 +275,8 @@ macro_rules! batched {
                 methods!(size, tx, op);
                 methods!(ranks, tx, op);
                 methods!(bounds, tx, op);
+                methods!(several, tx, op);
+                methods!(extend, tx, op);
                 $(methods!($group, tx, op $($(, $part)+)?);)*
                 walks!(tx, op, |op| step::<W, Self>(tx, op);
                     Source::Iter => ordered iter(),
@@ -282,38 +290,38 @@ macro_rules! batched {
 
 adapt! {
     [K: Key, const L: usize, const F: usize] TreeSet<K, L, F, B>: Set of Tree,
-    collection: [get_key, take, pops(key), several],
+    collection: [get_key, take, pops(key), several, transactions, taking],
     snapshot: [get_key],
 }
 
 batched! {
     [K: Key, const L: usize, const F: usize] TreeSet<K, L, F, B>,
     write: bool = Write::Present(is_present) => *is_present,
-    transaction: [contains, insert, get_key, take, pops(key)],
+    transaction: [contains, insert, get_key, take, pops(key), retain(key)],
 }
 
 adapt! {
     [K: Key, V: Value, const L: usize, const F: usize] TreeMap<K, V, Concat<W>, L, F, B>: Map of Tree,
-    collection: [get_key_value, pops(key, value), several],
+    collection: [get_key_value, pops(key, value), several, transactions, taking],
     snapshot: [],
 }
 
 batched! {
     [K: Key, V: Value, const L: usize, const F: usize] TreeMap<K, V, Concat<W>, L, F, B>,
     write: Option<V> = Write::Value(text) => text.as_deref().map(V::of),
-    transaction: [map_queries, map_updates, get_key_value, pops(key, value)],
+    transaction: [map_queries, map_updates, get_key_value, pops(key, value), retain(key, value), halves],
 }
 
 adapt! {
     [K: Key, const L: usize, const F: usize] TreeMultiset<K, L, F, B>: Multiset of Tree,
-    collection: [pops(key), several],
+    collection: [pops(key), several, transactions, taking],
     snapshot: [],
 }
 
 batched! {
     [K: Key, const L: usize, const F: usize] TreeMultiset<K, L, F, B>,
     write: usize = Write::Copies(copies) => *copies,
-    transaction: [contains, insert, count, copies, pops(key)],
+    transaction: [contains, insert, count, copies, pops(key), retain(key)],
 }
 
 adapt! {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use augtree_model::{Edge, Kind, Move, Op, Response, Source, Span, Write};
-use rand::seq::IndexedRandom;
+use augtree_model::{Edge, Kind, Move, Op, Response, Seek, Source, Span, Write};
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, RngExt};
 
 use crate::Abilities;
@@ -97,6 +97,21 @@ impl About<'_> {
 
     fn walk(self, source: Source) -> Op {
         Op::Walk(source, WALKS[self.variety % WALKS.len()].to_vec())
+    }
+
+    /// A length that the values between the two keys often reach.
+    fn length(self) -> usize {
+        self.ranks[0].abs_diff(self.ranks[1]) / 2 + self.number % 3
+    }
+
+    /// Each move of a cursor, with steps between them and off both ends.
+    #[rustfmt::skip]
+    fn seeks(self) -> [Seek; 16] {
+        use Seek::*;
+        [
+            Next, From(self.key), Prev, Clone, Next, UpTo(self.other), Next, Rank(self.ranks[0]),
+            Last, Next, Next, Prev, First, Prev, Prev, Next,
+        ]
     }
 
     /// A map's value, by which a response tells who wrote it.
@@ -202,6 +217,20 @@ const FURTHER: &[Row] = &[
     (2, |a| Op::RemoveIn(a.span())),
     (2, |a| Op::RemoveAt(a.ranks[0])),
     (2, |a| Op::RemoveRanks(a.rank_span())),
+    (1, |_| Op::TakeAll),
+    (2, |a| Op::Drain(a.span())),
+    (0, |a| Op::SplitOff(a.key)),
+    (0, |a| {
+        Op::Merge(vec![
+            (a.other, "z".into()),
+            (a.key, "y".into()),
+            (a.key, a.value()),
+        ])
+    }),
+    (0, |a| {
+        let steps = vec![Op::Remove(a.key), a.at(a.other).store(), Op::Rank(a.key)];
+        Op::Twin(Op::Transaction(steps).into())
+    }),
     (1, |a| Op::Stored(a.key)),
     (1, |a| Op::LowerBound(About::edge(a.variety, a.key))),
     (1, |a| Op::UpperBound(About::edge(a.variety, a.key))),
@@ -210,6 +239,10 @@ const FURTHER: &[Row] = &[
     (1, |a| Op::ConcatIn(a.span())),
     (1, |_| Op::Summary),
     (1, |a| Op::SelectBy(a.ranks[0])),
+    (1, |a| Op::SelectByBack(a.ranks[0])),
+    (1, |a| Op::SelectByIn(a.span(), a.length())),
+    (1, |a| Op::SelectByBackIn(a.span(), a.length())),
+    (1, |a| Op::Cursor(a.seeks().into())),
     (1, |a| {
         let (key, rank) = (a.key, a.ranks[0]);
         let all = [
@@ -291,6 +324,14 @@ fn filled(abilities: Abilities, op: Op, about: About<'_>, rng: &mut impl Rng) ->
     match op {
         Op::Apply(_) => Op::Apply(batch(about, rng)),
         Op::Transaction(_) => Op::Transaction(steps(abilities, about, rng)),
+        Op::Merge(_) if rng.random() => {
+            let item = |(key, _)| (key, about.value());
+            Op::Merge(batch(about, rng).into_iter().map(item).collect())
+        }
+        Op::Cursor(mut seeks) if rng.random() => {
+            seeks.shuffle(rng);
+            Op::Cursor(seeks)
+        }
         Op::Walk(source, _) if rng.random() => Op::Walk(source, moves(true, rng)),
         op => op,
     }

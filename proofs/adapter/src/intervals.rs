@@ -80,7 +80,7 @@ impl<W: Witness, K: Key> Adapted<W> for IntervalTree<K, bool> {
             Op::Clone => apply::<W, Self>(&call!(it.clone()), &Op::Snapshot),
             Op::Walk(Source::Iter, ref moves) => walk::walk(call!(it.iter()), mover, moves, run),
             Op::Walk(Source::IntoIter, ref moves) => walk::walk(call!(it.into_iter()), mover, moves, run),
-            Op::Retain(span, ref value) => answers::retain((span, value), closure::<W>, &mut |keep| {
+            Op::Retain(span, ref value) => answers::retain((span, value), W::is_truthful(), closure::<W>, &mut |keep| {
                 call!(it.retain(|interval, label| keep(keyed((interval, label).show()))))
             }),
         }
@@ -153,7 +153,7 @@ impl<W: Witness, K: Key> Adapted<W> for IntervalTree<K, bool> {
 
     fn compare([a, b]: [&Self::Snapshot; 2], how: Comparison, _: &[Move]) -> Response {
         match how {
-            Comparison::Equal => (a == b).show(),
+            Comparison::Equal => call!(a.eq(b)).show(),
             _ => Response::Unsupported,
         }
     }

@@ -93,6 +93,15 @@ macro_rules! methods {
         Op::SelectBy(length) => {
             call!($it.select_by(|sum| in_closure::<W, _>(sum.text().len() >= length))).show()
         },
+        Op::SelectByBack(length) => {
+            call!($it.select_by_back(|sum| in_closure::<W, _>(sum.text().len() >= length))).show()
+        },
+        Op::SelectByIn(span, length) => call!($it.range_select_by(K::bounds(span), |sum| {
+            in_closure::<W, _>(sum.text().len() >= length)
+        })).show(),
+        Op::SelectByBackIn(span, length) => call!($it.range_select_by_back(K::bounds(span), |sum| {
+            in_closure::<W, _>(sum.text().len() >= length)
+        })).show(),
     } };
 
     (get_key_value, $it:ident, $op:ident) => { arms! { $op:
@@ -129,7 +138,7 @@ macro_rules! methods {
     };
 
     (retain, $it:ident, $op:ident, $($part:ident),+) => { arms! { $op:
-        Op::Retain(span, ref value) => answers::retain((span, value), closure::<W>, &mut |keep| {
+        Op::Retain(span, ref value) => answers::retain((span, value), W::is_truthful(), closure::<W>, &mut |keep| {
             call!($it.retain(|$($part),+| keep(($($part),+).show())))
         }),
     } };
@@ -157,13 +166,51 @@ macro_rules! methods {
             let write = |(k, write): &_| (K::encode(*k), <Self as Batched<W>>::write(write));
             call!($it.apply(batch.iter().map(write))).show()
         },
-        Op::Transaction(ref steps) => {
-            let (Ok(response) | Err(response)) = call!($it.transaction(|tx| {
-                answers::transact(steps, closure::<W>, &mut |op| step::<W, Self>(tx, op))
-            }));
-            response
+    } };
+
+    (transactions, $it:ident, $op:ident) => {
+        let run = |tx: &mut Transaction<'_, Self>, steps| {
+            answers::transact(steps, closure::<W>, &mut |op| step::<W, Self>(tx, op))
+        };
+        if let Op::Twin(op) = $op && let Op::Transaction(steps) = &**op {
+            return call!($it.atomically(|tx| run(tx, steps))).expect("no step of it aborts");
+        }
+        arms! { $op:
+            Op::Transaction(ref steps) => {
+                let (Ok(response) | Err(response)) = call!($it.transaction(|tx| run(tx, steps)));
+                response
+            },
+        }
+    };
+
+    (taking, $it:ident, $op:ident) => {
+        let listed = |items: augtree::IntoIter<Self>| {
+            let items = items.map(|item| item.show()).collect();
+            answers::contents(<Self as Adapted<W>>::ABILITIES.kind, items)
+        };
+        arms! { $op:
+            Op::TakeAll => listed(call!($it.take_all()).into_iter()),
+            Op::Drain(span) => listed(call!($it.drain(K::bounds(span)))),
+            Op::SplitOff(k) => listed(call!($it.split_off(&K::encode(k))).into_iter()),
+            Op::Merge(ref items) => {
+                let other = Self::from_iter(items.iter().map(<Self as Adapted<W>>::stored));
+                call!($it.merge(&other.snapshot())).show()
+            },
+        }
+    };
+
+    (extend, $it:ident, $op:ident) => { arms! { $op:
+        Op::Merge(ref items) => {
+            call!($it.extend(items.iter().map(<Self as Adapted<W>>::stored))).show()
         },
     } };
+
+    (halves, $it:ident, $op:ident) => {
+        walks!($it, $op, |op| step::<W, Self>($it, op);
+            Source::Keys => ordered keys(),
+            Source::Values => ordered values(),
+        );
+    };
 }
 
 /// `walks!(it, op, run: Source => mover method(..), ..)`: the iterators that `it` makes.

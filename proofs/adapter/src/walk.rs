@@ -4,9 +4,11 @@
 use std::fmt::Debug;
 use std::iter;
 
-use augtree_model::{Move, Op, Response};
+use augtree::Snapshot;
+use augtree::kind::Collection;
+use augtree_model::{Move, Op, Response, Seek};
 
-use crate::{Shown, call, calls};
+use crate::{Key, Shown, call, calls};
 
 /// Runs the operation of a [`Move::Do`].
 pub type Run<'a> = &'a mut dyn FnMut(&Op) -> Response;
@@ -21,6 +23,40 @@ type Mover<I> = fn(&mut Option<I>, &Move) -> Response;
 pub fn walk<I>(iterator: I, mover: Mover<I>, moves: &[Move], run: Run<'_>) -> Response {
     let mut place = Some(iterator);
     each(moves, &mut |how| mover(&mut place, how), run)
+}
+
+/// What the moves of a cursor give, in a list.
+pub fn seek<C: Collection<Key: Key>>(
+    snapshot: Snapshot<C>,
+    seeks: &[Seek],
+    show: fn(C::Item<'_>) -> Response,
+) -> Response {
+    let len = snapshot.len();
+    let mut it = call!(snapshot.into_cursor());
+    let make = |seek: &Seek| {
+        let item = match *seek {
+            Seek::Next => call!(it.next()),
+            Seek::Prev => call!(it.prev()),
+            Seek::From(key) => call!(it.seek(&C::Key::encode(key))),
+            Seek::UpTo(key) => call!(it.seek_back(&C::Key::encode(key))),
+            Seek::Rank(rank) => call!(it.seek_rank(rank)),
+            Seek::First => call!(it.seek_first()),
+            Seek::Last => call!(it.seek_last()),
+            Seek::Clone => {
+                it = call!(it.clone());
+                calls::printed(&it);
+                it.current()
+            }
+        };
+        let item = item.map(show);
+        assert_eq!(call!(it.current()).map(show), item, "where the cursor is");
+        assert_eq!(call!(it.snapshot()).len(), len, "the cursor's snapshot");
+        Response::List(vec![
+            item.unwrap_or(Response::Key(None)),
+            call!(it.rank()).show(),
+        ])
+    };
+    Response::List(seeks.iter().map(make).collect())
 }
 
 /// For moves with no [`Move::Do`].

@@ -63,6 +63,11 @@ pub trait Witness: Send + Sync + 'static {
     fn order(truth: Ordering) -> Ordering {
         truth
     }
+
+    /// Whether that is always the truth.
+    fn is_truthful() -> bool {
+        true
+    }
 }
 
 /// A key or a value whose `Clone`, `Ord` and `Drop` are a user's code.

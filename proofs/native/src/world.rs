@@ -184,6 +184,10 @@ impl Witness for World {
         tell(Event::Returned(number, it.origin));
     }
 
+    fn is_truthful() -> bool {
+        !IS_LYING.load(Relaxed)
+    }
+
     fn order(truth: Ordering) -> Ordering {
         let draw = || (scatter(SERIALS.fetch_add(1, Relaxed)) >> 32) % 12;
         match IS_LYING.load(Relaxed).then(draw) {

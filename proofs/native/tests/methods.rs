@@ -26,15 +26,24 @@ const REASONS: &[(&str, &str)] = &[
     ("EventWith::map", SEAM),
     ("Step::is_bookkeeping", SEAM),
     ("NodeKey::real", SEAM),
+    ("::into_par_iter", RAYON),
+    ("::from_par_iter", RAYON),
+    ("::par_extend", RAYON),
+    ("Parallel::drive", RAYON),
+    ("Parallel::drive_unindexed", RAYON),
+    ("Parallel::with_producer", RAYON),
+    ("Parallel::len", RAYON),
+    ("Parallel::opt_len", RAYON),
 ];
 const SEAM: &str = "it is reached only through `augtree::seams`, which is for the proofs alone";
+const RAYON: &str = "`tests/api/parallel.rs` compares it with the sequential method that it calls";
 
 /// What rustdoc knows of the library. Its JSON is unstable, so little of it is relied on.
 fn documented() -> Value {
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("methods");
     let status = Command::new(env!("CARGO"))
         .args(
-            "rustdoc --quiet --package augtree --features epoch,serde --lib --target-dir"
+            "rustdoc --quiet --package augtree --features epoch,rayon,serde --lib --target-dir"
                 .split(' '),
         )
         .arg(&target)
@@ -117,6 +126,7 @@ fn each_is_called_or_has_a_reason() {
             "summaries::",
             "intervals::",
             "transactions::",
+            "groups::",
             "epoch::",
         ];
         parts.iter().any(|part| name.contains(part))

@@ -164,7 +164,7 @@ fn keys_of(op: &Op) -> Vec<i64> {
         Op::PopFirst | Op::PopFirstIf(_) => vec![i64::MIN],
         Op::PopLast | Op::PopLastIf(_) => vec![i64::MAX],
         Op::RemoveRange(low, high) => vec![*low, low.midpoint(*high), *high],
-        Op::RemoveIn(span) => span.keys().collect(),
+        Op::RemoveIn(span) | Op::Drain(span) => span.keys().collect(),
         Op::Apply(batch) => batch.iter().take(2).map(|&(key, _)| key).collect(),
         Op::Transaction(steps) => steps.iter().flat_map(keys_of).collect(),
         _ => Vec::from_iter(op.key()),
@@ -216,7 +216,7 @@ pub fn long(subject: &Subject, threads: usize, length: usize, rng: &mut impl Rng
     let mut draw = |number| {
         let [key, other] = [(); 2].map(|()| *keys.choose(rng).unwrap_or(&0));
         let about = About::new(subject.kind, key, other, number);
-        let is_wanted = |op: &Op| subject.supports(op) && *op != Op::Clone;
+        let is_wanted = |op: &Op| subject.supports(op) && !op.makes_a_collection();
         match rng.random() {
             true => draw::any(subject.abilities(), about, &is_wanted, rng),
             false => draw::racing(subject.abilities(), about, rng),

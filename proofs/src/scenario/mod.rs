@@ -109,7 +109,7 @@ impl Scenario {
 
     /// Whether it makes a second collection, whose Nodes are then in the trace too.
     pub fn clones(&self) -> bool {
-        self.ops().any(|op| *op == Op::Clone)
+        self.ops().any(Op::makes_a_collection)
     }
 
     /// Takes a thread out, and with it a panic of that thread.

@@ -14,6 +14,21 @@ use crate::{TreeMap, TreeMultiset, TreeSet};
 /// The keys or the values of a transaction on a map.
 type Halves<'a, C, T> = Map<TransactionRange<'a, C>, fn(<C as Collection>::Owned) -> T>;
 
+/// Each key of a batch once, with its last write. So a key that the batch removes and then stores
+/// stays the one that was there, as in the collection's own `apply`.
+fn last_writes<K: Ord, T>(batch: impl IntoIterator<Item = (K, T)>) -> Vec<(K, T)> {
+    let mut writes = Vec::from_iter(batch);
+    writes.sort_by(|a, b| a.0.cmp(&b.0));
+    writes.dedup_by(|later, kept| {
+        let is_repeated = later.0 == kept.0;
+        if is_repeated {
+            std::mem::swap(&mut later.1, &mut kept.1);
+        }
+        is_repeated
+    });
+    writes
+}
+
 impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     Transaction<'_, TreeSet<K, LEAF, FAN_OUT, B>>
 {
@@ -80,7 +95,8 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
         self.retain_entries(|key, ()| keep(key));
     }
 
-    /// Makes the writes of a batch, in order: `true` inserts the key, and `false` removes it.
+    /// Makes the writes of a batch: `true` inserts the key, and `false` removes it. The last write
+    /// of a key wins.
     ///
     /// ```
     /// let set = augtree::TreeSet::from([1, 2]);
@@ -88,7 +104,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// assert!(set.iter().eq([2, 3]));
     /// ```
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, bool)>) {
-        for (key, is_present) in batch {
+        for (key, is_present) in last_writes(batch) {
             _ = if is_present {
                 self.insert(key)
             } else {
@@ -212,7 +228,8 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
         self.retain_entries(keep);
     }
 
-    /// Makes the writes of a batch, in order: `Some` stores a value, and `None` removes the key.
+    /// Makes the writes of a batch: `Some` stores a value, and `None` removes the key. The last
+    /// write of a key wins.
     ///
     /// ```
     /// let map = augtree::TreeMap::from([("figs", 3), ("pears", 5)]);
@@ -222,7 +239,7 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     /// });
     /// ```
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, Option<V>)>) {
-        for (key, value) in batch {
+        for (key, value) in last_writes(batch) {
             (self.overlay).change(&key, |entry| Change::to(&key, entry.is_some(), value));
         }
     }
@@ -511,7 +528,8 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
         self.retain_entries(|key, _| keep(key));
     }
 
-    /// Gives each key of the batch that many copies, in order. 0 removes a key.
+    /// Gives each key of the batch that many copies. 0 removes a key, and the last count for a key
+    /// wins.
     ///
     /// # Panics
     /// If the length would pass `isize::MAX`.
@@ -523,9 +541,13 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// ```
     #[track_caller]
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, usize)>) {
+        let batch = last_writes(batch);
+        // Removing first keeps the length from passing its limit on the way to a lower one.
+        for (key, copies) in &batch {
+            self.remove_copies::<K>(key, self.count::<K>(key).saturating_sub(*copies));
+        }
         for (key, copies) in batch {
-            let present = self.count(&key);
-            self.remove_copies::<K>(&key, present.saturating_sub(copies));
+            let present = self.count::<K>(&key);
             self.insert_n(key, copies.saturating_sub(present));
         }
     }

@@ -183,7 +183,7 @@ fn a_result_is_checked_or_refused_by_name() {
             r#"insert "a" => true; rank 1 => 0"#,
             r#"integer, not "a""#,
         ),
-        ("set", "transaction [[:clear]] => [nil]", "no step"),
+        ("set", "transaction [[:get 1]] => [nil]", "no step"),
         (
             "set",
             "transaction [[:len] [:len]] => [0]",

@@ -31,6 +31,7 @@ fn is_quick(op: &Op) -> bool {
     };
     match op {
         Op::Snapshot | Op::Range(..) | Op::Clone | Op::Print | Op::Serialize => false,
+        Op::TakeAll | Op::Drain(_) | Op::SplitOff(_) => false,
         Op::Walk(source, moves) => *source == Source::Counts || moves.iter().all(leaps),
         Op::Transaction(steps) => steps.iter().all(is_quick),
         _ => true,
@@ -41,7 +42,7 @@ fn is_quick(op: &Op) -> bool {
 fn respond(it: &dyn Ask, op: &Op) -> Response {
     let response = RefCell::new(Response::Overflow);
     if let Some(message) = panic_of(&|| _ = response.replace(it.apply(op))) {
-        let may_panic = matches!(op, Op::Twin(_) | Op::Apply(_));
+        let may_panic = matches!(op, Op::Twin(_) | Op::Apply(_) | Op::Merge(_));
         assert!(
             may_panic && message.contains("overflow"),
             "{op} panics: {message}"

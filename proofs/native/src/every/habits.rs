@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use augtree_adapter::draw::{self, About};
 use augtree_adapter::{Extension, Family};
 use augtree_model::{Kind, Op};
 use rand::RngExt;
@@ -105,5 +106,14 @@ pub fn has_the_serde_form_of_std(lab: &Lab) {
         (Ok(tree), None) => assert_eq!(items(&*tree)[0].0, i64::MAX),
         (Err(error), Some(_)) => assert!(error.to_string().contains("limit"), "{error}"),
         _ => panic!("a tree takes the greatest key, and a trie refuses it"),
+    }
+}
+
+/// Random programs may miss a rare pair of an iterator and a move. This has them all.
+pub fn a_snapshot_answers_every_kind_of_query(lab: &Lab) {
+    let (it, mut model) = lab.loaded(0..9);
+    let (view, about) = (it.snapshot(), About::new(lab.kind(), 2, 6, 4));
+    for query in draw::every(about, draw::VARIETIES, |op| view.supports(op)) {
+        assert_does(&*view, &mut model, &query);
     }
 }

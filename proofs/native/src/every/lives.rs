@@ -19,15 +19,18 @@ fn keys_of(model: &Collection) -> BTreeSet<i64> {
     model.entries().map(|entry| entry.0).collect()
 }
 
+fn steps_of(op: &Op) -> Option<&[Op]> {
+    match op {
+        Op::Transaction(steps) => Some(steps),
+        Op::Twin(op) => steps_of(op),
+        _ => None,
+    }
+}
+
 /// The keys that are there all through an operation, even between the steps of a transaction.
 fn lasting(before: &Collection, op: &Op) -> BTreeSet<i64> {
     let (mut lasting, mut model) = (keys_of(before), before.clone());
-    let steps = if let Op::Transaction(steps) = op {
-        &steps[..]
-    } else {
-        std::slice::from_ref(op)
-    };
-    for step in steps {
+    for step in steps_of(op).unwrap_or(std::slice::from_ref(op)) {
         model.apply(step);
         lasting = &lasting & &keys_of(&model);
     }
@@ -60,7 +63,7 @@ pub fn a_key_stays_the_one_that_was_inserted(lab: &Lab) {
         let own = began + 1..=world::now();
         for (key, origin) in during {
             let is_old = origins.get(&key).is_some_and(|it| it.contains(&origin));
-            let may_be_new = matches!(op, Op::Transaction(_)) && !lasting.contains(&key);
+            let may_be_new = steps_of(&op).is_some() && !lasting.contains(&key);
             assert!(
                 is_old || may_be_new,
                 "{op} returns a key {key} that is not the stored one"

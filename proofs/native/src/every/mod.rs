@@ -47,6 +47,7 @@ pub static CHECKS: &[Check] = checks! {
     programs::short_ones_respond_as_the_model_does;
     edges::takes_every_kind_of_bound if |it| !it.is(Intervals);
     edges::iterators_meet_and_stay_exhausted;
+    habits::a_snapshot_answers_every_kind_of_query;
     habits::collects_and_extends;
     habits::clones_are_independent;
     pairs::compare_at_any_sizes;

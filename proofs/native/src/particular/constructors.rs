@@ -1,11 +1,12 @@
 //! The functions that only the default parameters have, errors, and what JSON cannot show.
 
+use augtree::counts::AsCounts;
 use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
 use augtree::{InsertError, IntervalTree, UniverseError};
 use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
 use augtree_adapter::{Adapted, Item, Short, call, calls};
 use augtree_model::{Collection, Kind, Op};
-use serde_test::{Token, assert_ser_tokens};
+use serde_test::{Configure, Token, assert_ser_tokens, assert_tokens};
 
 use crate::lab::{assert_gives, panic_of};
 use crate::world::{Concat, Text, Word, World};
@@ -108,4 +109,19 @@ pub fn serde_is_told_the_length() {
     );
     let map = TreeMap::<i64, Short, Concat>::from([(1, one)]);
     assert_ser_tokens(&map, &[Map { len: Some(1) }, I64(1), Str("one"), MapEnd]);
+}
+
+/// A binary format cannot say what comes next, and needs each length first.
+pub fn counts_are_written_once_with_their_length() {
+    use Token::{Map, MapEnd, Seq, SeqEnd, Str, Tuple, TupleEnd, U64};
+    let bag = AsCounts(TrieMultiset::from([3, 3]));
+    for method in ["serialize", "deserialize"] {
+        calls::note(std::any::type_name_of_val(&bag), method);
+    }
+    let start = [Map { len: Some(1) }, Str("counts"), Seq { len: Some(1) }];
+    let pair = [Tuple { len: 2 }, U64(3), U64(2), TupleEnd];
+    assert_tokens(
+        &bag.compact(),
+        &[&start[..], &pair, &[SeqEnd, MapEnd]].concat(),
+    );
 }

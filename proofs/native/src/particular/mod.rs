@@ -5,6 +5,7 @@ mod constructors;
 mod costs;
 mod epoch;
 mod figures;
+mod groups;
 mod intervals;
 mod layouts;
 mod summaries;
@@ -34,6 +35,8 @@ pub static CHECKS: &[Check] = checks! {
     "trie-wide" constructors::tries_are_made_with_a_universe_or_from_arrays;
     "trie-wide" constructors::errors_say_what_was_refused;
     "tree" constructors::serde_is_told_the_length;
+    "tree" constructors::counts_are_written_once_with_their_length;
+    "tree" summaries::a_search_from_the_back_combines_in_key_order;
     "tree" summaries::sums_wrap_round_or_saturate;
     "tree" summaries::the_least_and_the_greatest_break_ties_by_key;
     "tree" summaries::tuples_keep_each_part;
@@ -54,6 +57,8 @@ pub static CHECKS: &[Check] = checks! {
     "tree" transactions::a_commit_panics_if_the_room_has_gone;
     "tree" transactions::a_refusal_is_a_read_of_the_length;
     "tree" transactions::a_closure_that_blocks_holds_up_no_one;
+    "tree" groups::each_member_responds_as_its_model_does;
+    "tree" groups::a_snapshot_never_has_half_a_transaction;
     "tree" costs::an_update_clones_no_neighbour;
     "tree" costs::searches_and_leaps_take_one_descent;
     "tree" costs::comparing_related_snapshots_follows_the_changes;

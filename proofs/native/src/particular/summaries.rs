@@ -141,3 +141,20 @@ pub fn an_entry_whose_summary_always_panics_can_be_removed() {
     }
     check!(TrieMap<u8, Fragile>, TreeMap<u64, u8, Fragile>);
 }
+
+/// The model's searches look only at a summary's length, which no order changes.
+pub fn a_search_from_the_back_combines_in_key_order() {
+    use augtree_adapter::Value;
+    type Map = TreeMap<i64, crate::world::Text, crate::world::Concat, 2, 4>;
+    let text = |key: i64| format!("<{key}>");
+    let map = Map::from_iter((0..100).map(|key| (key, Value::of(&text(key)))));
+    for key in 0..90 {
+        let [tail, middle] = [100, 90].map(|end| String::from_iter((key..end).map(text)));
+        let found = [
+            map.select_by_back(|sum| sum.text().ends_with(&tail)),
+            map.range_select_by_back(..90, |sum| sum.text().ends_with(&middle)),
+            map.atomically(|tx| tx.select_by_back(|sum| sum.text().ends_with(&tail))),
+        ];
+        assert_eq!(found.map(|entry| Some(entry?.0)), [Some(key); 3]);
+    }
+}

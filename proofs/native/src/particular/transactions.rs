@@ -1,6 +1,5 @@
 //! What a transaction's closure may do, and when it does not run again.
 
-use std::convert::Infallible;
 use std::sync::mpsc;
 use std::thread;
 
@@ -21,21 +20,20 @@ pub fn an_update_of_other_leaves_does_not_make_it_run_again() {
         TreeSet::<i64>::from_iter((0..3000i64).map(|key| 2 * key)),
         0,
     );
-    let Ok(()) = set.transaction(|tx| {
+    set.atomically(|tx| {
         let total: i64 = tx.range(200..).take(3).sum();
         assert!(!tx.is_empty() && tx.range(..300).next_back().is_some());
         assert!(tx.last() > tx.successor(&5000) && tx.contains(&1000) && tx.rank(&50) == 25);
         tx.insert(total + 1);
         runs += 1;
         set.insert(3001);
-        Ok::<_, Infallible>(())
     });
     assert_eq!((runs, set.contains(&607)), (1, true));
 
     // One that writes nothing is a query, whatever happens to what it has read.
-    let Ok(len) = set.transaction(|tx| {
+    let len = set.atomically(|tx| {
         runs += 1;
-        Ok::<_, Infallible>((tx.len(), set.insert(-runs)).0)
+        (tx.len(), set.insert(-runs)).0
     });
     assert_eq!((runs, len), (2, 3002));
 }
@@ -47,7 +45,7 @@ pub fn prints_its_writes() {
     });
     assert_eq!(
         printed,
-        Err("Transaction {1: None, 3: Some(())}".to_owned())
+        Err("Transaction { stored: [(3, ())], removed: 1 }".to_owned())
     );
 }
 
@@ -71,11 +69,11 @@ pub fn a_refusal_is_a_read_of_the_length() {
         Word::encode(0),
     );
     bag.insert_n(full.clone(), MOST - 300);
-    let Ok(answer) = bag.transaction(|tx| {
+    let answer = bag.atomically(|tx| {
         let answer = tx.try_insert_n(Word::encode(198), 1000);
         tx.insert(Word::encode(199));
         bag.remove_n(&full, MOST);
-        Ok::<_, Infallible>(answer)
+        answer
     });
     assert_eq!(answer, Ok(()));
 }

@@ -1,0 +1,114 @@
+//! A group with a member of each kind.
+
+use std::any::type_name;
+
+use augtree::{Group, TreeMap, TreeMultiset, TreeSet};
+use augtree_adapter::draw::{self, About};
+use augtree_adapter::{Adapted, Key, Value, apply, ask, call, calls};
+use augtree_model::{Collection, Kind, Op};
+use rand::RngExt;
+
+use crate::lab::assert_gives;
+use crate::script::together;
+use crate::settings::{Rng, effort, rng};
+use crate::world::{Concat, Text, Word, World};
+
+type Map = TreeMap<Word, Text, Concat, 2, 4>;
+type Set = TreeSet<Word, 2, 4>;
+type Bag = TreeMultiset<Word, 2, 4>;
+type Table = Group<(Map, Set, Bag)>;
+
+const KEYS: i64 = 60;
+
+fn any_operation<C: Adapted<World>>(member: &C, model: &mut Collection, rng: &mut Rng) {
+    let [key, other] = [(); 2].map(|()| rng.random_range(0..KEYS));
+    let about = About::new(model.kind(), key, other, rng.random_range(0..26));
+    let op = draw::any(C::ABILITIES, about, &|op| C::ABILITIES.supports(op), rng);
+    assert_gives(&op, &apply(member, &op), &model.apply(&op));
+}
+
+/// Stores the key in every member, or removes it from every one.
+fn write(table: &Table, key: i64, is_present: bool) {
+    call!(table.atomically(|(map, set, bag)| {
+        map.apply([(Word::encode(key), is_present.then(|| Text::of("a")))]);
+        set.apply([(Word::encode(key), is_present)]);
+        bag.apply([(Word::encode(key), usize::from(is_present))]);
+    }));
+}
+
+/// An equal group, made in one of the three ways.
+fn copy(table: &Table, rng: &mut Rng) -> Table {
+    let (map, set, bag) = table.members();
+    match rng.random_range(0..3) {
+        0 => call!(table.clone()),
+        1 => call!(<Table>::from((map.clone(), set.clone(), bag.clone()))),
+        _ => {
+            calls::note(type_name::<Table>(), "deserialize");
+            serde_json::from_str(&calls::serialized(table)).expect("it opens")
+        }
+    }
+}
+
+pub fn each_member_responds_as_its_model_does() {
+    let (mut table, rng) = (call!(<Table>::new()), &mut rng(0));
+    assert!(table == call!(<Table>::default()));
+    let mut models = [Kind::Map, Kind::Set, Kind::Multiset].map(Collection::new);
+    for _ in 0..effort(400, 10_000, 200_000) {
+        let (key, (map, set, bag)) = (rng.random_range(0..KEYS), call!(table.members()));
+        match rng.random_range(0..20) {
+            0..3 => any_operation(map, &mut models[0], rng),
+            3..6 => any_operation(set, &mut models[1], rng),
+            6..9 => any_operation(bag, &mut models[2], rng),
+            9 => {
+                let refused = call!(table.transaction(|(map, set, bag)| {
+                    Err::<(), _>([
+                        map.remove_ranks(..),
+                        set.remove_ranks(..),
+                        bag.remove_ranks(..),
+                    ])
+                }));
+                assert_eq!(refused, Err(models.each_ref().map(Collection::len)));
+            }
+            10 => {
+                let copy = copy(&table, rng);
+                assert!(call!(copy.eq(&table)));
+                write(&table, -1, true);
+                assert!(copy != table);
+                table = copy;
+                let [map, set, bag] = &models;
+                assert_eq!(calls::printed(&table), format!("({map}, {set}, {bag})"));
+            }
+            other => {
+                write(&table, key, other > 12);
+                for model in &mut models {
+                    let about = About::new(model.kind(), key, key, 0);
+                    model.apply(&Op::RemoveRange(key, key));
+                    (other > 12).then(|| model.apply(&about.store()));
+                }
+            }
+        }
+        let ((map, set, bag), all) = (call!(table.snapshot()), &Op::Snapshot);
+        let found = [
+            ask::<World, Map>(&map, all),
+            ask::<World, Set>(&set, all),
+            ask::<World, Bag>(&bag, all),
+        ];
+        assert_eq!(found, models.each_mut().map(|model| model.apply(all)));
+    }
+}
+
+pub fn a_snapshot_never_has_half_a_transaction() {
+    let (table, writes) = (Table::new(), effort(100, 2000, 50_000));
+    let rngs = [0, 1, 2].map(|thread| std::sync::Mutex::new(rng(thread)));
+    together(rngs.len(), &|thread| {
+        let mut rng = rngs[thread].lock().expect("only this thread has it");
+        for _ in 0..writes {
+            write(&table, rng.random_range(0..KEYS), rng.random());
+            let (map, set, bag) = table.snapshot();
+            assert!(
+                map.keys().eq(&set) && set.iter().eq(&bag),
+                "{map:?}, {set:?}, {bag:?}"
+            );
+        }
+    });
+}
