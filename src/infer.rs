@@ -14,9 +14,10 @@
 //! let summed: TreeMap<u64, u32, Sum<u64>> = TreeMap::new();
 //! ```
 //!
-//! They rest on how today's compiler chooses between two ways to meet a bound. The unstable
-//! `-Znext-solver` does not choose, and asks for the type instead: `TreeMap::<_, _>::new()` or
-//! `map.range::<u64>(..)`. No program's meaning depends on the choice.
+//! They rest on how today's compiler chooses between two ways to meet a bound. No program's
+//! meaning depends on that. The unstable `-Znext-solver` does not choose, and asks for the type
+//! instead: `TreeMap::<_, _>::new()` or `map.range::<u64>(..)`. As of Rust 1.97 it also fails on
+//! a range of keys that are references, and on `new` and `from` for a map of `i128`s.
 
 use std::ops::Bound;
 
@@ -35,10 +36,13 @@ mod guess {
         type Done = ();
     }
 
-    /// The bounds with `u8` may fit as long as `K` or `V` is unknown or an integer literal. So the
+    /// The bounds with `i128` may fit as long as `K` or `V` is unknown or an integer literal. So the
     /// guess waits until then, which gives the rest of the program time to name a summary.
+    /// Any integer would do, but `-Znext-solver` refuses maps of the one that is named here.
     pub trait Unit<K, V>:
-        Guess<(K, V), (), Done = ()> + Guess<(u8, V), (), Done = ()> + Guess<(K, u8), (), Done = ()>
+        Guess<(K, V), (), Done = ()>
+        + Guess<(i128, V), (), Done = ()>
+        + Guess<(K, i128), (), Done = ()>
     {
     }
 

@@ -107,11 +107,11 @@ fn a_map_has_no_summary_unless_one_is_named() {
     fn summary_of<K: Key, V: Value, A: augtree::Summary<K, V>>(_: &TreeMap<K, V, A>) -> Name {
         std::any::type_name::<A>()
     }
-    let (numbers, bytes, texts) = (TreeMap::new(), TreeMap::new(), TreeMap::new());
+    let (numbers, wide, texts) = (TreeMap::new(), TreeMap::new(), TreeMap::new());
     numbers.insert(1, 2);
-    bytes.insert(1_u8, 2_u8);
+    wide.insert(1_i128, 2_i128);
     texts.insert("a", String::new());
-    assert_eq!([summary_of(&numbers), summary_of(&bytes)], ["()"; 2]);
+    assert_eq!([summary_of(&numbers), summary_of(&wide)], ["()"; 2]);
     assert_eq!(summary_of(&texts), "()");
     assert_eq!(summary_of(&TreeMap::from([(1, 2)])), "()");
     assert_eq!(summary_of(&TreeMap::from([("a", "b")])), "()");
