@@ -4,6 +4,7 @@ use super::{ALONE, ONCE, REFRESH, REPLACE, WRITER};
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt, Under};
 
+const PROTOCOL: &str = "src/structure/tree/protocol.rs";
 const SWAP: &str = "src/structure/tree/swap.rs";
 const BOTH: &[Under] = &[Under::Loom(2), Under::Shuttle(1)];
 /// The top splits while the other thread works two levels below it.
@@ -95,5 +96,34 @@ pub const FAULTS: &[Fault] = &[
         what: "a removal leaves its leaf short",
         edits: &[Instead("src/structure/tree/single.rs", "is_short(0, len, schema)", "false")],
         hunts: &[Hunt("tree", "[[10], [20]]; remove(10)", ALONE, &["tree invariant 10"])],
+    },
+    // A plain run has the programs of these three too, but comes to them late.
+    Fault {
+        name: "mark-means-removed",
+        what: "a Node counts as removed although the change that marked it backed out",
+        edits: &[Before(PROTOCOL, "help(info, guard).then",
+            "if FAULT { help(info, guard); return Some(unsafe { Shared::new(info.flagged.0) }); }")],
+        hunts: &[Hunt("tree", "[[[[10], [20]], [[30], [40]]], [[[50], [60]], [[70], [80]]]]; \
+            transaction(insert(15), insert(35)) || insert(45)", &[Under::Reduced(3)], &["tree invariant 6"])],
+    },
+    Fault {
+        name: "relocate-to-root",
+        what: "from a removed Node, Propagate goes to the root and not to the Node that removed it",
+        edits: &[Before(REFRESH, "return removed_by",
+            "if FAULT { return removed_by(x, guard).map(|_| path.root); }")],
+        hunts: &[Hunt("tree", "[[[[[10], [20]], [[30], [40]]], [[[50], [60]], [[70], [80]]]], \
+            [[[[90], [100]], [[110], [120]]], [[[130], [140]], [[150], [160]]]]]; \
+            insert(15) || transaction(insert(25), insert(35))", &[Under::Reduced(2)], &["tree invariant 7"])],
+    },
+    Fault {
+        name: "backout-forwards",
+        what: "marks come off first to last",
+        edits: &[Before(PROTOCOL, "for seen in",
+            "if FAULT {
+                info.marked[..failed].iter().for_each(|it| node(it).flag.clear(it.1, address, MARK));
+            }")],
+        hunts: &[Hunt("tree", "[[[[10], [20]], [[30], [40]]], [[[50], [60]], [[70], [80]]]]; \
+            transaction(insert(15), insert(55)) || insert(65) || insert(35)", &[Under::Reduced(2)],
+            &["tree invariant 2"])],
     },
 ];

@@ -14,29 +14,6 @@ const TRIE: &[Hunt] = &[Hunt::plain("trie")];
 #[rustfmt::skip]
 pub const FAULTS: &[Fault] = &[
     Fault {
-        name: "mark-means-removed",
-        what: "a Node counts as removed although the change that marked it backed out",
-        edits: &[Before(PROTOCOL, "help(info, guard).then",
-            "if FAULT { help(info, guard); return Some(unsafe { Shared::new(info.flagged.0) }); }")],
-        hunts: TREE,
-    },
-    Fault {
-        name: "relocate-to-root",
-        what: "from a removed Node, Propagate goes to the root and not to the Node that removed it",
-        edits: &[Before(REFRESH, "return removed_by",
-            "if FAULT { return removed_by(x, guard).map(|_| path.root); }")],
-        hunts: TREE,
-    },
-    Fault {
-        name: "backout-forwards",
-        what: "marks come off first to last",
-        edits: &[Before(PROTOCOL, "for seen in",
-            "if FAULT {
-                info.marked[..failed].iter().for_each(|it| node(it).flag.clear(it.1, address, MARK));
-            }")],
-        hunts: TREE,
-    },
-    Fault {
         name: "backout-keeps-count",
         what: "taking a mark off restores the old clean word",
         edits: &[Instead("src/structure/flag.rs", "clean.next()",

@@ -46,7 +46,11 @@ fn looks(run: &Run, threads: &[usize]) -> Vec<Access> {
     let entries = run.execution.trace.entries.iter();
     let own = entries.filter(|entry| threads.contains(&entry.thread));
     let looks = own.filter_map(|entry| match entry.event {
-        Event::Access { step, access, .. } if step == Step::Pause => Some(access),
+        Event::Access {
+            step: Step::Pause,
+            access,
+            ..
+        } => Some(access),
         _ => None,
     });
     looks.collect()

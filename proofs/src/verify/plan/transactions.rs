@@ -51,6 +51,7 @@ pub(super) fn searches(plan: &mut Plan) {
     if plan.subject.kind == Kind::Set {
         replaced_twice(plan);
         past_an_empty_leaf(plan);
+        beside_a_propagate(plan);
     }
 }
 
@@ -187,6 +188,23 @@ fn past_an_empty_leaf(plan: &mut Plan) {
             &ops.each_ref().map(std::slice::from_ref),
         );
         plan.add(&race, reduced(2));
+    }
+}
+
+/// A change marks Nodes that another update has yet to refresh. It backs out, as that update has
+/// spoilt a later mark, or it succeeds, and removes two levels of them below the top.
+fn beside_a_propagate(plan: &mut Plan) {
+    let across = |low, high| Transaction(vec![Insert(low), Insert(high)]);
+    let races = [
+        (3, vec![across(15, 35), Insert(45)], 3),
+        (3, vec![across(15, 55), Insert(65), Insert(35)], 2),
+        (4, vec![Insert(15), across(25, 35)], 2),
+    ];
+    plan.family("marks that come off again, or stay, on the way of a Propagate");
+    for (height, ops, bound) in races {
+        let threads = Vec::from_iter(ops.iter().map(std::slice::from_ref));
+        let race = program(plan, &shapes::thin(height, 2), &threads);
+        plan.add(&race, reduced(bound));
     }
 }
 
