@@ -69,7 +69,7 @@ pub use reading::Reading;
 pub use register::Kept;
 pub use slots::State as SlotState;
 pub use stranded::{Site, Wreck};
-pub use tail::{Spare, Tail};
+pub use tail::{Spare, Tail, aligned, aligned_to};
 pub use update::{Maker, Update};
 
 use crate::sync::Backend;

@@ -86,6 +86,12 @@ impl<T, B: Backend> Ptr<T, B> {
         self.0.addr().get()
     }
 
+    /// Where the bytes for its tails start. It need not be alive.
+    #[inline(always)]
+    pub fn behind(self) -> NonNull<u8> {
+        (self.0.cast()).map_addr(|it| it.saturating_add(size_of::<Stamped<T>>()))
+    }
+
     /// Starts to load the object and `spare` bytes of its tails. It need not be alive.
     #[inline(always)]
     pub fn prefetch(self, spare: usize) {

@@ -38,21 +38,32 @@ impl Spare {
     pub unsafe fn tail<T>(&mut self, capacity: usize) -> Tail<T> {
         let bytes = Tail::<T>::bytes(capacity);
         self.left = self.left.checked_sub(bytes).expect("there is room");
-        let gap = if align_of::<T>() > 8 {
-            self.next.addr().get().wrapping_neg() % align_of::<T>()
-        } else {
-            0
-        };
-        // SAFETY: both stay within the spare bytes, as `bytes` allows for the gap.
-        let (items, next) = unsafe { (self.next.add(gap), self.next.add(bytes)) };
+        let items = aligned(self.next);
+        // SAFETY: it stays within the spare bytes, and `bytes` allows for the alignment.
+        let next = unsafe { self.next.add(bytes) };
         self.next = next;
         Tail {
-            items: items.cast(),
+            items,
             len: 0,
             capacity: capacity.try_into().expect("no tail is that long"),
             owns: PhantomData,
         }
     }
+}
+
+/// The first place for a `T` from this address on, which is a multiple of 8.
+#[inline(always)]
+pub fn aligned<T>(start: NonNull<u8>) -> NonNull<T> {
+    aligned_to(start, align_of::<T>()).cast()
+}
+
+/// The same, for an alignment that is known only at run time.
+#[inline(always)]
+pub fn aligned_to(start: NonNull<u8>, align: usize) -> NonNull<u8> {
+    if align <= 8 {
+        return start;
+    }
+    start.map_addr(|it| it.saturating_add(it.get().wrapping_neg() & (align - 1)))
 }
 
 pub struct Tail<T> {

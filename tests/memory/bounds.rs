@@ -214,7 +214,8 @@ fn small_sets_are_small() {
         for (keys, most) in [(0, 500), (10, 2 * KB), (100, 3 * KB)] {
             let (before, set) = (meter.bytes(), black_box(Box::new(TreeSet::new())));
             (0..keys).for_each(|key: u64| _ = set.insert(key));
-            assert_at_most(&format!("a set of {keys}"), meter.bytes() - before, most);
+            let bytes = meter.bytes() - before;
+            assert_at_most(&format!("a set of {keys}"), bytes, most);
         }
     });
 }

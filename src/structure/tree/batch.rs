@@ -129,7 +129,7 @@ impl<P: Paging> Drop for Batch<'_, P> {
 
 impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
     fn home(&self) -> (*const Trunk<B>, Option<usize>) {
-        (&raw const *self.tree.trunk, self.tree.member)
+        (&raw const *self.tree.trunk, self.tree.member())
     }
 
     fn is_empty(&self) -> bool {
@@ -227,7 +227,7 @@ impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
 
     fn plan(&self) -> Option<Plan<'_, B>> {
         (!self.reads.is_empty() || !self.edits.is_empty()).then(|| Plan {
-            member: self.tree.member,
+            member: self.tree.member(),
             digits: Digits(Schema::of::<P>().bits()),
             reads: &self.reads,
             edits: &self.edits,

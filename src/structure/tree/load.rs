@@ -54,7 +54,7 @@ impl<P: Paging<Backend = B>, B: Backend> AnySeed<B> for Seed<P> {
     unsafe fn take_root(&mut self, trunk: &Arc<Trunk<B>>, member: usize) {
         self.tree = Some(Tree {
             trunk: Arc::clone(trunk),
-            member: Some(member),
+            member: Some(member.try_into().expect("a group is small")),
             paging: PhantomData,
         });
     }

@@ -79,8 +79,15 @@ use trunk::Trunk;
 pub struct Tree<P, B: Backend> {
     trunk: Arc<Trunk<B>>,
     /// Which child of the trunk's top it is, in a group.
-    member: Option<usize>,
+    member: Option<u8>,
     paging: PhantomData<fn(P) -> P>,
+}
+
+impl<P, B: Backend> Tree<P, B> {
+    #[inline(always)]
+    fn member(&self) -> Option<usize> {
+        self.member.map(usize::from)
+    }
 }
 
 /// A snapshot of all the trees of a trunk.
@@ -128,7 +135,7 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     /// This tree's part of a Version of its trunk's root.
     #[inline(always)]
     fn page<'a>(&self, root: &'a Branch<B>) -> &'a Page<P> {
-        let top = self.member.map_or(Some(root), |index| root.branch(index));
+        let top = self.member().map_or(Some(root), |index| root.branch(index));
         // SAFETY: this module gives it only Versions of its own trunk, where that part was loaded
         // with the paging `P`.
         unsafe { Page::of(top.expect("a member is a branch")) }
@@ -137,7 +144,7 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     /// Joins short children on the way to the start of a span.
     fn repair(&self, low: Option<&Key<P>>) {
         // SAFETY: the key is of this tree's type, and is borrowed.
-        unsafe { self.trunk.repair(self.member, low.map(AnyKey::new)) }
+        unsafe { self.trunk.repair(self.member(), low.map(AnyKey::new)) }
     }
 }
 
@@ -158,7 +165,7 @@ unsafe impl<P: Paging<Backend = B>, B: Backend> Structure for Tree<P, B> {
 
     #[inline(always)]
     fn version<'a>(&self, root: Shared<'a, Branch<B>, B>) -> Shared<'a, Page<P>, B> {
-        let top = self.member.and_then(|index| root.child(index));
+        let top = self.member().and_then(|index| root.child(index));
         // SAFETY: as in `page`, and the root keeps its children alive.
         unsafe { Shared::new(top.map_or(root.ptr().cast(), |top| top.cast())) }
     }
@@ -194,7 +201,7 @@ unsafe impl<P: Paging<Backend = B>, B: Backend> Structure for Tree<P, B> {
 
     fn leaves(&self) -> Pairs<Self::Layout> {
         self.write(|tree, update| {
-            let top = Path::new(tree.trunk.root(), tree.member, update.guard()).start();
+            let top = Path::new(tree.trunk.root(), tree.member(), update.guard()).start();
             let (mut waiting, mut pairs) = (vec![top], Vec::new());
             while let Some(at) = waiting.pop() {
                 // SAFETY: all of it is read under the guard, and has this tree's schema.

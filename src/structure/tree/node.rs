@@ -4,28 +4,17 @@ use super::protocol::FlagWord;
 use crate::memory::{Draft, Erased, Guard, Link, Maker, Object, Shared, Tail};
 use crate::sync::Backend;
 use crate::sync::trace::{Describe, Part, Record, Step};
-use crate::version::paged::{Any, Branch, Head, Routing, Schema};
+use crate::version::paged::{Any, Branch, Head, Level, Routing, Schema};
 
 pub type NodeRef<'g, B> = Shared<'g, Node<B>, B>;
 
 /// The height of a group's top, whose children are the members, each of a height of its own.
 pub const GROUP: u16 = u16::MAX;
 
-/// A Node's place in the tree, which it keeps for life.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Level {
-    /// It is never replaced, and its only child is the top.
-    Root,
-    /// The root's Version stands in for its own, which stays null.
-    Top,
-    Inner,
-}
-
 #[repr(C)]
 pub struct Node<B: Backend> {
     pub head: Head,
     pub routing: Routing<B>,
-    pub level: Level,
     /// Never null. Each is a Node or a cell, one lower than this.
     pub children: Tail<Link<Head, B>>,
     /// Null until its first reader fills it.
@@ -43,9 +32,8 @@ impl<B: Backend> Node<B> {
         maker: &mut Maker<'_, B>,
     ) -> Draft<Self, B> {
         maker.draft(Tail::<Link<Head, B>>::bytes(degree), |spare| Self {
-            head: Head::new(degree, height, true),
+            head: Head::new(degree, height, Some(level)),
             routing,
-            level,
             // SAFETY: the Node never gives it up.
             children: unsafe { spare.tail(degree) },
             version: Link::default(),
@@ -53,10 +41,15 @@ impl<B: Backend> Node<B> {
         })
     }
 
+    #[inline]
+    pub fn level(&self) -> Level {
+        self.head.level.expect("a Node has one")
+    }
+
     /// Whether each child is a whole tree, which grows and shrinks by itself.
     #[inline]
     pub fn holds_trees(&self) -> bool {
-        self.level == Level::Root || self.head.height == GROUP
+        self.level() == Level::Root || self.head.height == GROUP
     }
 }
 
@@ -129,14 +122,14 @@ impl<'g, B: Backend> Child<'g, B> {
     #[inline(always)]
     pub fn node(self) -> Option<NodeRef<'g, B>> {
         // SAFETY: the head gives the type.
-        (self.head.is_node).then(|| unsafe { Shared::new(self.ptr.cast()) })
+        (self.head.is_node()).then(|| unsafe { Shared::new(self.ptr.cast()) })
     }
 
     #[inline(always)]
     pub fn inner(self) -> Option<Inner<'g, B>> {
         // SAFETY: the head gives the type.
         unsafe {
-            if self.head.is_node {
+            if self.head.is_node() {
                 Some(Inner::Node(self.ptr.cast().peek()))
             } else {
                 (self.height() > 0).then(|| Inner::Branch(self.ptr.cast().peek()))

@@ -128,7 +128,7 @@ impl<'g, B: Backend> Path<'g, B> {
     pub fn search_place(&mut self, place: Place) {
         self.search(|at, inner| {
             let index = || Digits(inner.routing().schema.bits()).index(place, at.height());
-            at.head.is_node.then(|| index().min(at.len() - 1))
+            at.head.is_node().then(|| index().min(at.len() - 1))
         });
     }
 
@@ -141,7 +141,7 @@ impl<'g, B: Backend> Path<'g, B> {
             let routing = inner.routing();
             // SAFETY: the keys of what is read under the guard are alive.
             let route = |key| unsafe { routing.schema.typed.route(routing, at.len(), key) };
-            let goes_on = at.head.height != GROUP && (to_leaf || at.head.is_node);
+            let goes_on = at.head.height != GROUP && (to_leaf || at.head.is_node());
             goes_on.then(|| low.map_or(0, route))
         });
     }
@@ -149,7 +149,11 @@ impl<'g, B: Backend> Path<'g, B> {
     /// Gives up the edges within a cell.
     #[inline(always)]
     pub fn leave_cell(&mut self) {
-        while self.edges.last().is_some_and(|it| !it.parent.head.is_node) {
+        while self
+            .edges
+            .last()
+            .is_some_and(|it| !it.parent.head.is_node())
+        {
             self.edges.pop();
         }
     }

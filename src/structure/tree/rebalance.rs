@@ -1,13 +1,13 @@
 //! The replacements that change no entry: those that keep the tree balanced, and those that
 //! keep Nodes where threads meet and nowhere else.
 
-use super::node::{Child, Inner, Level};
+use super::node::{Child, Inner};
 use super::path::{Edge, Path, Place};
 use super::refresh::propagate;
 use super::replace::{Fate, Form, Piece, Replacement, top_form};
 use crate::memory::Update;
 use crate::sync::Backend;
-use crate::version::paged::{Low, NewLeaf, Sizes};
+use crate::version::paged::{Level, Low, NewLeaf, Sizes};
 
 /// Joins short children on the way to `low` until there are none.
 ///
@@ -94,13 +94,13 @@ pub fn freeze<'g, B: Backend>(place: Place, path: &mut Path<'g, B>, update: &mut
     path.search_place(place);
     path.edges.pop();
     let mut at = path.last().open();
-    if !matches!(at.inner(), Some(Inner::Node(node)) if node.level == Level::Inner) {
+    if !matches!(at.inner(), Some(Inner::Node(node)) if node.level() == Level::Inner) {
         return;
     }
     let mut index = 0;
     while index < at.len() {
         let child = path.step(at, index).open();
-        if child.head.is_node {
+        if child.head.is_node() {
             (at, index) = (child, 0);
         } else {
             path.edges.pop();

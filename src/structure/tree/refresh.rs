@@ -9,14 +9,14 @@
 //! 3. Before Propagate climbs to a parent, it checks that this is still in the tree. If not,
 //!    it finds the Node that has taken over.
 
-use super::node::{Child, GROUP, Inner, Level, NodeRef};
+use super::node::{Child, GROUP, Inner, NodeRef};
 use super::path::Path;
 use super::protocol::removed_by;
 use crate::memory::{Fresh, Guard, Link, Shared, Update};
 use crate::propagate::{Refresh, double_refresh};
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Step};
-use crate::version::paged::{Any, Branch, Head, Low, Sketch};
+use crate::version::paged::{Any, Branch, Head, Level, Low, Sketch};
 
 impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
     type Version = Branch<B>;
@@ -33,7 +33,7 @@ impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
         update: &mut Update<'g, B>,
     ) -> Option<Fresh<Branch<B>, B>> {
         let node = self.get();
-        if node.level != Level::Root {
+        if node.level() != Level::Root {
             return from_children(self, old, update);
         }
         loop {
@@ -188,7 +188,7 @@ pub fn propagate<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g,
     if path.edges.len() > 2 {
         let low = path.low();
         let mut x = path.pop_node().unwrap_or(path.root);
-        while x.level == Level::Inner {
+        while x.level() == Level::Inner {
             // SAFETY: this loop goes on to every ancestor, or strands what was replaced.
             is_alone &= unsafe { double_refresh(x, update) };
             let parent = path.pop_node();
@@ -248,8 +248,8 @@ pub fn heal<'g, B: Backend>(root: NodeRef<'g, B>, update: &mut Update<'g, B>) {
                 way.member = Some(index);
             }
             let child = way.step(at, index).open();
-            ends_in_cell = !child.head.is_node;
-            if child.head.is_node {
+            ends_in_cell = !child.head.is_node();
+            if child.head.is_node() {
                 below(child, way, update);
             }
         }

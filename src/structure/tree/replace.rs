@@ -8,14 +8,14 @@
 //!
 //! A method that returns `None` has met another change, and has helped it.
 
-use super::node::{Child, Inner, Level, Node};
+use super::node::{Child, Inner, Node};
 use super::path::Path;
 use super::protocol::{self, Seen};
 use crate::memory::{Draft, Link, Ptr, Shared, Update};
 use crate::sync::Backend;
 use crate::sync::trace::Step;
 use crate::version::paged::{
-    Any, AnyKey, Branch, Head, Low, NewLeaf, Routing, Schema, Sizes, Sketch,
+    Any, AnyKey, Branch, Head, Level, Low, NewLeaf, Routing, Schema, Sizes, Sketch,
 };
 
 /// A subtree that is new, or that goes wherever the change puts it. It cannot be copied, so
@@ -116,7 +116,7 @@ impl<B: Backend> Opened<'_, B> {
             Children::Node(_) => {
                 // SAFETY: the pointer was read under the guard.
                 let head = unsafe { child.get() };
-                (!head.is_node).then_some(head.count)
+                (!head.is_node()).then_some(head.count)
             }
         };
         Piece { low, child, count }
@@ -129,7 +129,7 @@ impl<B: Backend> Opened<'_, B> {
     fn form(&self) -> Form {
         match &self.children {
             Children::Branch(..) => Form::Cell,
-            Children::Node(copy) => Form::Node(copy.level),
+            Children::Node(copy) => Form::Node(copy.level()),
         }
     }
 }
@@ -195,7 +195,8 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
                     Children::Branch(branch, old.ptr.cast())
                 }
                 Inner::Node(node) => {
-                    let mut copy = Node::draft(node.level, routing, (height, degree), self.update);
+                    let mut copy =
+                        Node::draft(node.level(), routing, (height, degree), self.update);
                     self.marked.reserve(1);
                     let seen = protocol::read_clean(Shared::new(old.ptr.cast()), guard)?;
                     self.marked.insert(mark.marked, seen);
@@ -232,7 +233,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
         let is_kept = |put: &Put<B>| matches!(put.fate, Fate::Kept);
         // SAFETY: the caller's promise is the same.
         unsafe {
-            if !old.head.is_node && self.puts[mark.puts..].iter().all(is_kept) {
+            if !old.head.is_node() && self.puts[mark.puts..].iter().all(is_kept) {
                 self.puts.truncate(mark.puts);
                 self.put(index, old.ptr, Fate::Kept);
                 return Some(());
@@ -447,7 +448,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
         // SAFETY: a piece holds only staged objects and other pieces, and the rest is as in `open`.
         unsafe {
             while let edge = path.last()
-                && !edge.parent.head.is_node
+                && !edge.parent.head.is_node()
             {
                 path.edges.pop();
                 (self.update).stage_retirement(edge.parent.ptr.cast::<Branch<B>>().erase());

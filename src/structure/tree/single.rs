@@ -262,7 +262,7 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                     count,
                 };
                 let mut new = Some(new);
-                writer.swap(self.member, swap, &mut |update| {
+                writer.swap(self.member(), swap, &mut |update| {
                     is_made.set(true);
                     new.take().map(Fresh::publish);
                     update.retire(target.leaf);
@@ -312,7 +312,7 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
             target.end.map(|end| (end.min(place), end.max(place))),
         );
         let plan = Plan {
-            member: self.member,
+            member: self.member(),
             digits,
             reads: passed.as_slice(),
             edits: std::slice::from_ref(&edit.0),

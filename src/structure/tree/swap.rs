@@ -185,7 +185,7 @@ fn follow<B: Backend>(
 ) -> Option<usize> {
     let (mut at, mut depth) = (path.start(), 0);
     (at.height() == way.len()).then_some(())?;
-    while at.head.is_node {
+    while at.head.is_node() {
         let edge = path.step(at, Some(way[depth].1).filter(|&index| index < at.len())?);
         depth += 1;
         // The way's branches are reserved and lead to the leaf, so an equal address settles it.

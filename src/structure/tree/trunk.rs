@@ -1,6 +1,6 @@
 //! What a tree has to itself, and the members of a group share: a root, a heap and a pause.
 
-use super::node::{GROUP, Level, Node, NodeRef, each_object};
+use super::node::{GROUP, Node, NodeRef, each_object};
 use super::path::Path;
 use super::pause::Pause;
 use super::rebalance;
@@ -9,7 +9,7 @@ use crate::entries::Unique;
 use crate::memory::{Erased, Heap, Link, Ptr, Reading, Shared, Unpublished, Update};
 use crate::propagate::double_refresh;
 use crate::sync::{Backend, Word};
-use crate::version::paged::{Branch, Low, Routing, Schema, Widths};
+use crate::version::paged::{Branch, Level, Low, Routing, Schema, Widths};
 
 pub struct Trunk<B: Backend> {
     root: Ptr<Node<B>, B>,

@@ -10,6 +10,16 @@ use crate::memory::{Draft, Fresh, Maker, Object, Ptr, Shared, Tail};
 use crate::sync::Backend;
 use crate::sync::trace::{Describe, Note, Part, Record};
 
+/// A Node's place in the tree, which it keeps for life.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Level {
+    /// It is never replaced, and its only child is the top.
+    Root,
+    /// The root's Version stands in for its own, which stays null.
+    Top,
+    Inner,
+}
+
 /// How every leaf, branch and Node starts, so that a pointer can be to any of them. None is
 /// aligned to more than a word.
 #[repr(C)]
@@ -20,21 +30,27 @@ pub struct Head {
     pub len: u32,
     /// The distance from the leaves.
     pub height: u16,
-    pub is_node: bool,
-    /// Whether a branch has its summary.
+    /// Only a Node has one.
+    pub level: Option<Level>,
+    /// Whether a leaf or a branch has its summary.
     pub(super) is_summarized: bool,
 }
 
 impl Head {
     #[inline(always)]
-    pub fn new(len: usize, height: u16, is_node: bool) -> Self {
+    pub fn new(len: usize, height: u16, level: Option<Level>) -> Self {
         Self {
             count: 0,
             len: len as u32,
             height,
-            is_node,
+            level,
             is_summarized: false,
         }
+    }
+
+    #[inline(always)]
+    pub fn is_node(&self) -> bool {
+        self.level.is_some()
     }
 }
 
@@ -188,7 +204,7 @@ impl<B: Backend> Sketch<B> {
         };
         let bytes = Tail::<Slot<B>>::bytes(capacity) + routing.schema.summary_bytes;
         Self(maker.draft(bytes, |spare| Branch {
-            head: Head::new(degree, height, false),
+            head: Head::new(degree, height, None),
             // SAFETY: the branch never gives it up.
             slots: unsafe { spare.tail(capacity) },
             routing,

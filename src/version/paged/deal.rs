@@ -150,7 +150,7 @@ impl<'m, 'g, P: Paging> Filler<'m, 'g, P> {
         unsafe { self.leaf.values.push(value, self.maker) };
         if Leaf::<P>::IS_STAMPED {
             let stamp = self.leaf.age.written as u32;
-            self.leaf.stamps.push(stamp);
+            self.leaf.stamp(&[stamp]);
         }
     }
 }
@@ -191,7 +191,7 @@ impl<P: Paging> Fill<P> for Filler<'_, '_, P> {
             self.leaf.values.copy(&from.values, indices.clone());
         }
         if Leaf::<P>::IS_STAMPED {
-            self.leaf.stamps.extend_from_slice(&from.stamps[indices]);
+            self.leaf.stamp(&from.stamps()[indices]);
         }
     }
 }

@@ -2,13 +2,15 @@
 
 use std::mem::needs_drop;
 use std::ops::Range;
+use std::ptr::NonNull;
+use std::slice;
 
 use equivalent::Comparable;
 
 use super::column::{Column, is_boxed};
 use super::{Head, Key, Paged, Paging, Summary, Value};
 use crate::entries::Entries;
-use crate::memory::{Draft, Fresh, Maker, Object, Tail};
+use crate::memory::{Draft, Fresh, Maker, Object, Tail, aligned};
 use crate::sync::trace::{Describe, Part, Record};
 use crate::version::Entry;
 
@@ -49,11 +51,16 @@ pub struct Leaf<P: Paging> {
     /// As many as there are keys.
     pub values: Column<Value<P>, P::Backend>,
     pub age: Age,
-    /// If [`IS_STAMPED`](Self::IS_STAMPED), the low bits of the generation of each entry.
-    pub(super) stamps: Tail<u32>,
-    /// One, unless the leaf is empty.
-    pub(super) summary: Tail<Summary<P>>,
+    /// Room for the summary. If [`IS_STAMPED`](Self::IS_STAMPED), a stamp for each value follows:
+    /// the low bits of its generation.
+    rest: NonNull<u8>,
 }
+
+// SAFETY: the pointer stands for an owned summary, and keys, values and summaries are all `Send`
+// and `Sync`.
+unsafe impl<P: Paging> Send for Leaf<P> {}
+// SAFETY: as for `Send`.
+unsafe impl<P: Paging> Sync for Leaf<P> {}
 
 impl<P: Paging> Leaf<P> {
     pub const HAS_BOXES: bool = is_boxed::<Key<P>>() || is_boxed::<Value<P>>();
@@ -65,8 +72,7 @@ impl<P: Paging> Leaf<P> {
 
     /// The most bytes behind a leaf that a query reads, and that an update does.
     pub const BYTES_TO_READ: usize = Self::entry_bytes(P::LEAF);
-    pub const BYTES_TO_COPY: usize =
-        Self::BYTES_TO_READ + Tail::<u32>::bytes(Self::stamps(P::LEAF));
+    pub const BYTES_TO_COPY: usize = Self::BYTES_TO_READ + Self::rest_bytes(P::LEAF);
 
     #[inline(always)]
     const fn entry_bytes(capacity: usize) -> usize {
@@ -75,8 +81,9 @@ impl<P: Paging> Leaf<P> {
     }
 
     #[inline(always)]
-    const fn stamps(capacity: usize) -> usize {
-        if Self::IS_STAMPED { capacity } else { 0 }
+    const fn rest_bytes(capacity: usize) -> usize {
+        let stamps = if Self::IS_STAMPED { capacity } else { 0 };
+        Tail::<Summary<P>>::bytes(1) + Tail::<u32>::bytes(stamps)
     }
 
     /// The room to make for `len` entries. Close fits keep a tree small, and so in the cache.
@@ -84,7 +91,7 @@ impl<P: Paging> Leaf<P> {
     #[inline(always)]
     fn capacity_for(len: usize) -> usize {
         let step = (P::LEAF / 8).max(8);
-        let capacity = if len < step {
+        let capacity = if (1..step).contains(&len) {
             len.max(4).next_power_of_two()
         } else {
             len.div_ceil(step) * step
@@ -100,18 +107,15 @@ impl<P: Paging> Leaf<P> {
         maker: &mut Maker<'_, P::Backend>,
     ) -> Draft<Self, P::Backend> {
         let capacity = Self::capacity_for(len);
-        let bytes = Self::entry_bytes(capacity)
-            + Tail::<u32>::bytes(Self::stamps(capacity))
-            + Tail::<Summary<P>>::bytes(1);
+        let bytes = Self::entry_bytes(capacity) + Self::rest_bytes(capacity);
         // SAFETY: the tails go into the leaf, which never gives them up.
         maker.draft(bytes, |spare| unsafe {
             Self {
-                head: Head::new(len, 0, false),
+                head: Head::new(len, 0, None),
                 keys: Column::new(spare, capacity),
                 values: Column::new(spare, capacity),
                 age,
-                stamps: spare.tail(Self::stamps(capacity)),
-                summary: spare.tail(1),
+                rest: spare.rest(),
             }
         })
     }
@@ -127,10 +131,49 @@ impl<P: Paging> Leaf<P> {
         let summaries =
             entries.map(|entry| <Summary<P> as crate::Summary<_, _>>::of(entry.key, entry.value));
         if let Some(summary) = P::Entries::summarize(count, summaries) {
-            draft.summary.push(summary);
+            // SAFETY: the leaf has room for one, and has none yet.
+            unsafe { draft.summary_place().write(summary) };
+            draft.head.is_summarized = true;
         }
         draft.head.count = count;
         (maker.finish(draft), count)
+    }
+
+    #[inline(always)]
+    fn summary_place(&self) -> NonNull<Summary<P>> {
+        aligned(self.rest)
+    }
+
+    /// An empty leaf has none.
+    #[inline(always)]
+    pub(super) fn summary(&self) -> Option<&Summary<P>> {
+        // SAFETY: the flag says that it has been written.
+        (self.head.is_summarized).then(|| unsafe { self.summary_place().as_ref() })
+    }
+
+    #[inline(always)]
+    fn first_stamp(&self) -> NonNull<u32> {
+        // SAFETY: `draft` made that much room.
+        unsafe { self.rest.add(Tail::<Summary<P>>::bytes(1)) }.cast()
+    }
+
+    #[inline(always)]
+    pub(super) fn stamps(&self) -> &[u32] {
+        let len = if Self::IS_STAMPED { self.len() } else { 0 };
+        // SAFETY: whoever adds values stamps them, before the leaf is sealed.
+        unsafe { slice::from_raw_parts(self.first_stamp().as_ptr(), len) }
+    }
+
+    /// Stamps the values that were added last.
+    #[inline(always)]
+    pub(super) fn stamp(&mut self, stamps: &[u32]) {
+        assert!(Self::IS_STAMPED);
+        let start = self.values.len().strict_sub(stamps.len());
+        // SAFETY: there is room for a stamp for each value, and `self` is borrowed alone.
+        unsafe {
+            let place = self.first_stamp().add(start);
+            place.copy_from_nonoverlapping(NonNull::from(stamps).cast(), stamps.len());
+        }
     }
 
     #[inline(always)]
@@ -201,7 +244,7 @@ impl<P: Paging> Leaf<P> {
             std::ptr::eq(old.value, new.value)
         } else if Self::IS_STAMPED {
             // The low bits can only understate how long ago that was.
-            let ago = (later.age.written as u32).wrapping_sub(later.stamps[later_index]);
+            let ago = (later.age.written as u32).wrapping_sub(later.stamps()[later_index]);
             u64::from(ago) >= later.age.written.saturating_sub(self.age.written)
         } else if is_boxed::<Key<P>>() {
             std::ptr::eq(old.key, new.key)
@@ -210,6 +253,16 @@ impl<P: Paging> Leaf<P> {
             later.age.removed <= self.age.written
         };
         is_unwritten && self.has_same_key(index, later, later_index)
+    }
+}
+
+impl<P: Paging> Drop for Leaf<P> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.head.is_summarized {
+            // SAFETY: it has been written, and is not used again.
+            unsafe { self.summary_place().drop_in_place() }
+        }
     }
 }
 

@@ -15,7 +15,7 @@ use std::ops::Range;
 use equivalent::Comparable;
 
 use bisect::route;
-pub use branch::{Any, Branch, Head, Sketch};
+pub use branch::{Any, Branch, Head, Level, Sketch};
 pub use column::Item;
 use column::is_boxed;
 pub use deal::{Dealer, Fill, Filler, NewLeaf, NewLeaves, Sizes};
@@ -111,7 +111,7 @@ impl<P: Paging> Layout for Paged<P> {
     fn summary<'a>(at: Self::At<'a>) -> Option<&'a SummaryOf<Self>> {
         match at {
             At::Branch(branch) => branch.summary(),
-            At::Leaf(leaf) => leaf.summary.first(),
+            At::Leaf(leaf) => leaf.summary(),
         }
     }
 

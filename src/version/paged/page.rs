@@ -8,7 +8,7 @@ use equivalent::Comparable;
 
 use super::branch::Slot;
 use super::{Any, At, Branch, Key, Leaf, Paging, Summary, is_blank, route};
-use crate::memory::{Object, prefetch};
+use crate::memory::{Object, aligned, prefetch};
 
 /// A branch with the schema of `P`.
 #[repr(transparent)]
@@ -92,9 +92,7 @@ impl<P: Paging> Page<P> {
     }
 
     pub(super) fn summary_place(&self) -> NonNull<Summary<P>> {
-        let align = |address: usize| address.next_multiple_of(align_of::<Summary<P>>());
-        let place = self.summary.as_ptr().map_addr(align);
-        NonNull::new(place.cast()).expect("it is in the branch's block")
+        aligned(self.summary)
     }
 
     #[inline(always)]

@@ -6,13 +6,13 @@
 
 use std::marker::PhantomData;
 use std::mem::needs_drop;
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 use std::slice;
 
 use super::deal::{Dealer, Fill, NewLeaf, Sizes};
 use super::{Any, Branch, Key, Leaf, Page, Paged, Paging, Summary, is_blank, route};
 use crate::entries::Entries;
-use crate::memory::{Erased, Maker, Object, Ptr, Tail, Update};
+use crate::memory::{Erased, Maker, Object, Ptr, Tail, Update, aligned, aligned_to};
 use crate::sync::Backend;
 use crate::sync::trace::{Event, Part};
 use crate::version::Layout;
@@ -23,6 +23,7 @@ pub struct Schema<B: Backend> {
     /// The most children of a branch or a Node.
     pub fan_out: usize,
     key_size: usize,
+    key_align: usize,
     /// Whether the summary holds any information, and if so what a branch needs for it.
     pub(super) has_summary: bool,
     pub(super) summary_bytes: usize,
@@ -40,6 +41,7 @@ impl<B: Backend> Schema<B> {
                 leaf: P::LEAF,
                 fan_out: P::FAN_OUT,
                 key_size: size_of::<Key<P>>(),
+                key_align: align_of::<Key<P>>(),
                 has_summary,
                 summary_bytes: if has_summary { room } else { 0 },
                 summary_drops: needs_drop::<Summary<P>>(),
@@ -87,7 +89,6 @@ impl<K: crate::Key> Object for Keys<K> {
 
 /// The keys between the children of a branch or a Node, and their schema.
 pub struct Routing<B: Backend> {
-    first: NonNull<()>,
     /// The [`Keys`], unless there are none.
     object: Option<Ptr<(), B>>,
     pub schema: &'static Schema<B>,
@@ -110,10 +111,16 @@ impl<B: Backend> Routing<B> {
     /// For an only child, or for a top that is never searched by key.
     pub fn none(schema: &'static Schema<B>) -> Self {
         Self {
-            first: NonNull::dangling(),
             object: None,
             schema,
         }
+    }
+
+    /// The keys start at the first place from here on that is aligned for them.
+    #[inline(always)]
+    fn room(object: Ptr<(), B>) -> NonNull<u8> {
+        // A tail has one size, whatever its items are.
+        object.cast::<Keys<()>>().behind()
     }
 
     /// Where the span of a child starts, unless it is the first, or there are no keys.
@@ -122,9 +129,10 @@ impl<B: Backend> Routing<B> {
     /// There is such a child, and the keys are alive.
     #[inline(always)]
     pub unsafe fn low_of(&self, index: usize) -> Low {
-        let offset = self.object.and(index.checked_sub(1))? * self.schema.key_size;
+        let first = aligned_to(Self::room(self.object?), self.schema.key_align);
+        let offset = index.checked_sub(1)? * self.schema.key_size;
         // SAFETY: there is a key before each child but the first.
-        Some(AnyKey(unsafe { self.first.byte_add(offset) }))
+        Some(AnyKey(unsafe { first.add(offset) }.cast()))
     }
 
     /// # Safety
@@ -138,12 +146,12 @@ impl<B: Backend> Routing<B> {
             object: object.address(),
         });
         // SAFETY: the caller's promise is the same.
-        unsafe { slice::from_raw_parts(self.first.cast().as_ptr(), degree - 1) }
+        unsafe { slice::from_raw_parts(aligned(Self::room(object)).as_ptr(), degree - 1) }
     }
 
     #[inline(always)]
-    pub(super) fn address(&self) -> *const () {
-        self.first.as_ptr()
+    pub(super) fn address(&self) -> *const u8 {
+        (self.object).map_or(ptr::null(), |object| Self::room(object).as_ptr())
     }
 
     /// The object with the keys, for whoever frees it.
@@ -212,9 +220,11 @@ impl<P: Paging<Backend = B>, B: Backend> Typed<B> for Paged<P> {
         unsafe {
             let mut draft = update.draft(bytes, |spare| Keys(spare.tail::<Key<P>>(keys.len())));
             (draft.0).extend(keys.iter().map(|key| key.get::<Key<P>>().clone()));
-            routing.first = NonNull::from(&draft.0[..]).cast();
+            let first = draft.0.as_ptr();
             let keys = update.finish(draft).erase();
-            routing.object = Some(update.stage(keys));
+            let object = update.stage(keys);
+            assert!(first == aligned(Routing::room(object)).as_ptr());
+            routing.object = Some(object);
         }
         routing
     }

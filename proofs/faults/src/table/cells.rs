@@ -40,7 +40,7 @@ pub const FAULTS: &[Fault] = &[
         what: "the cells that a cut drops are not compared with those of its plan",
         edits: &[Instead("src/structure/tree/rewrite.rs", "parent.child(index) == Some(live)",
             "parent.child(index) == Some(live)
-                || (self.is_cutting && edit.is_none() && !unsafe { live.get() }.is_node)")],
+                || (self.is_cutting && edit.is_none() && !unsafe { live.get() }.is_node())")],
         hunts: &[Hunt("tree",
             "[[[10], [20]], [[30], [40]], [[50], [60]]] native; remove_range(15..=55) || insert(35)",
             ONCE, &["tree invariant 3"])],

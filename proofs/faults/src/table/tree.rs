@@ -28,7 +28,7 @@ pub const FAULTS: &[Fault] = &[
                     fill(x, None, update);
                 }"),
             Before(REPLACE, "let new = update.finish(new);",
-                "if FAULT && new.level == Level::Inner {
+                "if FAULT && new.level() == Level::Inner {
                     let new = update.finish(new);
                     let child: Any<B> = update.stage(new.erase()).cast();
                     super::refresh::fill_now(unsafe { Shared::new(child.cast()) }, update);

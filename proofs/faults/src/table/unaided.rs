@@ -31,7 +31,7 @@ pub const FAULTS: &[Fault] = &[
         name: "top-not-checked",
         what: "the root's Refresh does not check that the top is still live",
         edits: &[Before(REFRESH, "removed_by(x, guard).is_none()",
-            "if FAULT && node.level == Level::Top { return Some(new.seal(update)); }")],
+            "if FAULT && node.level() == Level::Top { return Some(new.seal(update)); }")],
         hunts: TREE,
     },
     Fault {
