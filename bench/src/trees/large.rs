@@ -36,7 +36,9 @@ fn batch_of_strings(rest: Option<Duration>) -> f64 {
     let batch = Vec::from_iter((0..KEYS).map(|it| (name(scatter(it)), Some(name(it)))));
     let write = |bits: u64| {
         map.insert(name(scatter(!(bits % KEYS))), name(bits));
-        rest.filter(|rest| !rest.is_zero()).map(thread::sleep);
+        if let Some(rest) = rest.filter(|rest| !rest.is_zero()) {
+            thread::sleep(rest);
+        }
     };
     beside(rest.is_some().into(), write, || millis(|| map.apply(batch)))
 }
