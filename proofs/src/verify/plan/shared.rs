@@ -80,7 +80,7 @@ impl Plan {
 
     /// An update begins as a query, and widens its reservation to go on. Meanwhile another thread
     /// replaces what it has seen, or makes an object that it can reach and then retires that.
-    pub(super) fn widening(&mut self, universe: Option<u64>, [a, b, c]: [i64; 3]) {
+    pub(super) fn widening(&mut self, universe: Option<u64>, initial: &[i64], [a, b, c]: [i64; 3]) {
         let updates = [
             Remove(a),
             Append(b, "x".into()),
@@ -92,7 +92,7 @@ impl Plan {
         for update in updates.into_iter().filter(|op| subject.supports(op)) {
             let race = Scenario {
                 universe,
-                ..self.program("widening", &[a], &[&[update], &[Insert(c), Remove(c)]])
+                ..self.program("widening", initial, &[&[update], &[Insert(c), Remove(c)]])
             };
             let mut race = with_memory(race, Memory::Eager);
             self.add(&race, reduced(self.either(1, 2)));

@@ -75,10 +75,12 @@ pub(super) fn searches(plan: &mut Plan) {
     plan.memory(None, [1, 2]);
     plan.methods(None, [1, 2, 3, 4, 5]);
     plan.counts_near_their_wrap();
-    plan.widening(None, [1, 2, 3]);
+    plan.widening(None, &[1], [1, 2, 3]);
+    // Here the rival splits the leaf, and so retires a Node, which no query reserves.
+    plan.widening(None, &[1, 2], [1, 2, 3]);
     match plan.subject.kind {
-        Kind::Set => plan.generated(48, 16),
-        Kind::Map => plan.generated(12, 16),
+        Kind::Set => plan.generated(100, 25),
+        Kind::Map => plan.generated(20, 25),
         _ => plan.generated(4, 4),
     }
     super::transactions::searches(plan);

@@ -53,7 +53,7 @@ pub(super) fn wide(plan: &mut Plan) {
             Some(4 * near as u64 + 1),
             [0, 1, 2, 3, 4].map(|index| index * near),
         );
-        plan.widening(Some(flat as u64), [0, 0, flat - 1]);
+        plan.widening(Some(flat as u64), &[0], [0, 0, flat - 1]);
     }
     common(plan, deep as u64, [0, near, deep - 1], is_narrow);
     if plan.subject.kind == Kind::Map {
