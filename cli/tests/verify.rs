@@ -236,7 +236,7 @@ fn native_trials_are_chosen_by_name_and_counted() {
     let rows = [0, 1].map(|index| &report["structures"][index]["explorers"][0]);
     assert!(
         rows.iter()
-            .all(|row| row["explorer"] == "native" && row["programs"] == 4)
+            .all(|row| row["explorer"] == "native" && row["programs"] == 5)
     );
     refused("verify --trial no-such-name", "", "names no trial");
 }
