@@ -18,6 +18,7 @@ pub(super) fn searches(plan: &mut Plan) {
     if plan.subject.kind == Kind::Set {
         plan.methods(None, [1, 2, 3, 4, 5]);
         courses(plan);
+        thaws(plan);
         plan.generated(8, 4);
     } else {
         plan.generated(3, 3);
@@ -65,6 +66,20 @@ fn spans(plan: &mut Plan) {
                 },
             );
         }
+    }
+}
+
+/// Updates of different leaves meet in a member's top cell, so one thaws it while another looks on.
+fn thaws(plan: &mut Plan) {
+    let shape = shapes::pair(&shapes::thin(2, 2), &shapes::thin(1, 2));
+    let races: [&[&[_]]; 2] = [
+        &[&[Insert(15)], &[Insert(23), Remove(23)]],
+        &[&[Insert(15)], &[Insert(23)], &[Insert(33)]],
+    ];
+    plan.family("a thaw of a member's top, against an update");
+    for threads in races {
+        let race = with_cells(&plan.shaped("a cell", &shape, threads), Cells::RESTLESS);
+        plan.add(&race, reduced(plan.either(2, 3)));
     }
 }
 
