@@ -11,7 +11,7 @@ def Line.Chooses : Line → Prop
   | .ready | .climb _ => True
   | _ => False
 
-variable {D : Design} {P : Object → Nat → Prop} {budget now : Nat} {w w' : Work} {line : Line}
+variable {D : Design} {P : Object → Nat → Prop} {now : Nat} {w w' : Work} {line : Line}
   {prog : Prog} {m : Memory} {advice : Advice} {plan : Plan}
 
 theorem Prog.or_eq {fresh : Prog} (h : prog ≠ .again) : prog.or fresh = prog := by
@@ -27,9 +27,9 @@ theorem Design.replan_eq {action : Action} (chooses : line.Chooses) :
   cases line <;> first | rfl | cases chooses
 
 private theorem Design.safe_program (chooses : line.Chooses) (within : w.op.Within D.keys)
-    (S : plan.prog.Safe D P plan.budget line w) :
+    (S : plan.prog.Safe D P line w) :
     D.program advice plan (.busy w line) ≠ .again ∧
-      (D.program advice plan (.busy w line)).Safe D P plan.budget line w := by
+      (D.program advice plan (.busy w line)).Safe D P line w := by
   by_cases fresh : plan.prog = .again
   case neg => exact (D.program_eq chooses fresh).symm ▸ ⟨fresh, S⟩
   cases line <;> try cases chooses
@@ -37,12 +37,12 @@ private theorem Design.safe_program (chooses : line.Chooses) (within : w.op.With
   · exact ⟨by unfold attempt; split <;> nofun, safe_attempt within⟩
   · exact ⟨by unfold relocate; split <;> nofun, safe_relocate⟩
 
-private theorem Prog.Safe.step (S : prog.Safe D P budget line w) (chooses : line.Chooses)
+private theorem Prog.Safe.step (S : prog.Safe D P line w) (chooses : line.Chooses)
     (some : prog ≠ .again) (trusts : D.Trusts w now) (words : ∀ x n, m.word x = .clean n → P x n) :
     let next := D.line m now w (prog.choice now) line
     next.1 ≠ .refused ∧
-      (∀ info found, next.1 = .flag info found → info.Sound P budget w) ∧
-      ∀ w' line', next.2 = .busy w' line' → (prog.after next.1).Safe D P budget line' w' := by
+      (∀ info found, next.1 = .flag info found → info.Sound P) ∧
+      ∀ w' line', next.2 = .busy w' line' → (prog.after next.1).Safe D P line' w' := by
   cases prog with
   | again => exact absurd rfl some
   | last => exact ⟨(S m now trusts).1, (S m now trusts).2, fun _ _ _ => trivial⟩
@@ -122,11 +122,11 @@ theorem prog_eq (hpc : E.here t = .busy w line) (chooses : line.Chooses) :
   rw [R.moves, program, hpc, Design.replan_eq chooses]
 
 private theorem chooses (hpc : E.here t = .busy w line) (chooses : line.Chooses) (le : s ≤ t)
-    (S : (R.plan t (E.who t)).prog.Safe E.design (E.Cleans s) (R.plan t (E.who t)).budget line w) :
+    (S : (R.plan t (E.who t)).prog.Safe E.design (E.Cleans s) line w) :
     E.act t ≠ .refused ∧ (∀ info found, E.act t = .flag info found →
-        info.Sound (E.Cleans s) (R.plan t (E.who t)).budget w) ∧
+        info.Sound (E.Cleans s)) ∧
       ∀ w' line', E.there t = .busy w' line' → ((R.program t).after (E.act t)).Safe E.design
-        (E.Cleans s) (R.plan t (E.who t)).budget line' w' := by
+        (E.Cleans s) line' w' := by
   have K := (knows hpc).1
   obtain ⟨some, S⟩ := Design.safe_program (advice := R.advice t) chooses (K.op ▸ R.within _) S
   rw [(R.step_eq hpc).1, (R.step_eq hpc).2, program, hpc]
@@ -135,7 +135,7 @@ private theorem chooses (hpc : E.here t = .busy w line) (chooses : line.Chooses)
 /-- Once a thread has started again at time `s`, it relies on no earlier word. -/
 private theorem safe (fresh : (R.plan s p).prog = .again) (le : s ≤ t)
     (hpc : E.pc t p = .busy w line) :
-    (R.plan t p).prog.Safe E.design (E.Cleans s) (R.plan t p).budget line w := by
+    (R.plan t p).prog.Safe E.design (E.Cleans s) line w := by
   induction le generalizing w line with
   | refl => rw [fresh]; trivial
   | @step t le ih =>
@@ -145,7 +145,7 @@ private theorem safe (fresh : (R.plan s p).prog = .again) (le : s ≤ t)
     rcases was : E.here t with _ | ⟨v, before⟩ | _
     case busy =>
       by_cases chooses : before.Chooses
-      · rw [R.prog_eq was chooses, R.moves, was]
+      · rw [R.prog_eq was chooses]
         exact (R.chooses was chooses le (ih was)).2.2 _ _ hpc
       rw [R.moves, was]
       cases before with
@@ -168,7 +168,7 @@ theorem never_refused (t : Nat) : E.act t ≠ .refused := by
 
 theorem sound (made : E.Made info) (hpc : E.here info.born = .busy w .ready)
     (fresh : (R.plan s (E.who info.born)).prog = .again) (le : s ≤ info.born) :
-    info.Sound (E.Cleans s) (R.plan info.born (E.who info.born)).budget w :=
+    info.Sound (E.Cleans s) :=
   (R.chooses hpc trivial le (R.safe fresh le hpc)).2.1 _ _ made.act
 
 include R in

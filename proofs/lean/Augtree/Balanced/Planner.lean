@@ -32,8 +32,6 @@ inductive Prog
   | last (choice : Nat → Choice)
 
 structure Advice where
-  /-- How many changes an operation that starts now may make before it has to do without `tidy`. -/
-  budget : Nat
   /-- Make a change that keeps the entries, on the path to this key. -/
   tidy : Option Nat
   /-- Take in the paths to these keys too, as a join does with a neighbour. -/
@@ -198,8 +196,8 @@ def job (advice : Advice) (tx : Tx) (performs : Bool) (key : Nat) (seen : Versio
   ⟨tx, performs, seen, min key D.maxKey,
     (tx.footprint seen.get ++ advice.more).filter (· < D.keys), advice⟩
 
-def attempt (advice : Advice) (budget : Nat) (w : Work) : Prog :=
-  match advice.tidy.filter fun _ => w.committed.length < budget, w.reply with
+def attempt (advice : Advice) (w : Work) : Prog :=
+  match advice.tidy, w.reply with
   | some key, _ => .readRoot fun v => (D.job advice (.done (.count 0)) false key v).run D.root
   | none, some _ => .last fun _ => .finish
   | none, none => .readRoot fun v => match D.due w with
@@ -225,7 +223,6 @@ end Design
 
 structure Plan where
   prog : Prog := .again
-  budget : Nat := 0
 
 def Prog.or : Prog → Prog → Prog
   | .again, fresh => fresh
@@ -233,7 +230,7 @@ def Prog.or : Prog → Prog → Prog
 
 /-- What a thread runs at this point. It has no choice but between attempts and Refreshes. -/
 def Design.program (D : Design) (advice : Advice) (plan : Plan) : Pc → Prog
-  | .busy w .ready => plan.prog.or (D.attempt advice plan.budget w)
+  | .busy w .ready => plan.prog.or (D.attempt advice w)
   | .busy w (.climb x) => plan.prog.or (D.relocate w x)
   | _ => .again
 
@@ -254,9 +251,6 @@ def Design.replan (D : Design) (advice : Advice) (plan : Plan) (action : Action)
   prog := match pc with
     | .busy _ (.help _ (.unflag true) next) => D.resumed next
     | _ => (D.program advice plan pc).after action
-  budget := match pc with
-    | .idle => advice.budget
-    | _ => plan.budget
 
 /-- The thread that moves, what it invokes if it is idle, and advice in case it starts an attempt. -/
 structure Order where
@@ -294,14 +288,5 @@ def TreeIsNeverRefused : Prop :=
   ∀ (maxKey maxHeight : Nat) (order : Nat → Order), (∀ t, (order t).op.Within (maxKey + 1)) →
     let D : Balanced.Design := { maxKey, maxHeight }
     ∀ t, (D.step (D.run order t).1 (D.planned order t)).1 ≠ .refused
-
-/-- If those threads are finitely many, operations return without end. The schedule need not be
-fair: any threads may stop for ever, at any step. Proved as `tree_lock_free`. -/
-def TreeIsLockFree : Prop :=
-  ∀ (maxKey maxHeight threads : Nat) (order : Nat → Order),
-    (∀ t, (order t).op.Within (maxKey + 1)) → (∀ t, (order t).thread < threads) →
-    let D : Balanced.Design := { maxKey, maxHeight }
-    ∀ wanted, ∃ t,
-      wanted ≤ (D.history ((List.range t).map (D.planned order))).countP Event.isResponse
 
 end Augtree

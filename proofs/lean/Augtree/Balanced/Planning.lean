@@ -269,41 +269,38 @@ end Job
 
 /-! ## Programs -/
 
-/-- What progress needs of a change: it marks in the one order, from words with the property `P`,
-and rebalances only within the budget. -/
-structure Info.Sound (info : Info) (P : Object → Nat → Prop) (budget : Nat) (w : Work) : Prop where
+/-- What progress needs of a change: it marks in the one order, from words with the property `P`. -/
+structure Info.Sound (info : Info) (P : Object → Nat → Prop) : Prop where
   sorted : (info.node :: info.removed).Pairwise Object.Before
   words : ∀ x ∈ info.removed, P x (info.clean x)
-  budget : info.performs = false → w.committed.length < budget
 
 /-- The model refuses no step of the program, if each clean word that it reads has `P`. -/
-def Prog.Safe (D : Design) (P : Object → Nat → Prop) (budget : Nat) (line : Line) :
+def Prog.Safe (D : Design) (P : Object → Nat → Prop) (line : Line) :
     Prog → Work → Prop
   | .again, _ => True
-  | .readRoot next, w => line = .ready ∧ ∀ v, (next v).Safe D P budget line w
+  | .readRoot next, w => line = .ready ∧ ∀ v, (next v).Safe D P line w
   | .read x j next, w => D.Met w x ∧ j < x.degree ∧ ∀ z,
-    (next z).Safe D P budget line { w with edges := ⟨x, j, z, w.cleans.lookup x⟩ :: w.edges }
+    (next z).Safe D P line { w with edges := ⟨x, j, z, w.cleans.lookup x⟩ :: w.edges }
   | .readFlag x next, w => line = .ready ∧ ∀ n, P x n →
-    (next n).Safe D P budget line { w with cleans := (x, n) :: w.cleans }
+    (next n).Safe D P line { w with cleans := (x, n) :: w.cleans }
   | .last choice, w => ∀ m now, D.Trusts w now → (D.line m now w (choice now) line).1 ≠ .refused ∧
-    ∀ info found, (D.line m now w (choice now) line).1 = .flag info found → info.Sound P budget w
+    ∀ info found, (D.line m now w (choice now) line).1 = .flag info found → info.Sound P
 
 /-- It has only read more. -/
 private structure Work.Grows (w w' : Work) : Prop where
   op : w'.op = w.op
   reply : w'.reply = w.reply
-  committed : w'.committed = w.committed
   edges : w.edges ⊆ w'.edges
 
-variable {D : Design} {P : Object → Nat → Prop} {budget : Nat} {w w' w'' : Work}
+variable {D : Design} {P : Object → Nat → Prop} {w w' w'' : Work}
 
-private theorem Work.Grows.refl : w.Grows w := ⟨rfl, rfl, rfl, fun _ => id⟩
+private theorem Work.Grows.refl : w.Grows w := ⟨rfl, rfl, fun _ => id⟩
 
 private theorem Work.Grows.trans (a : w.Grows w') (b : w'.Grows w'') : w.Grows w'' :=
-  ⟨b.1.trans a.1, b.2.trans a.2, b.3.trans a.3, a.4.trans b.4⟩
+  ⟨b.1.trans a.1, b.2.trans a.2, a.3.trans b.3⟩
 
 private theorem Work.Grows.read {e : Edge} : w.Grows { w with edges := e :: w.edges } :=
-  ⟨rfl, rfl, rfl, fun _ => .tail _⟩
+  ⟨rfl, rfl, fun _ => .tail _⟩
 
 private theorem Work.Grows.met (h : w.Grows w') (met : D.Met w x) : D.Met w' x :=
   met.imp_right (.imp_right (.imp fun _ => .imp_left (h.edges ·)))
@@ -316,8 +313,8 @@ namespace Prog
 
 private theorem safe_readRow {next : Links → Prog} {l : List Nat} (came : Came D w c)
     (met : D.Met w x) (indices : ∀ j ∈ l, j < x.degree)
-    (rest : ∀ w' c, w.Grows w' → Came D w' c → (next c).Safe D P budget .ready w') :
-    (readRow x next l c).Safe D P budget .ready w := by
+    (rest : ∀ w' c, w.Grows w' → Came D w' c → (next c).Safe D P .ready w') :
+    (readRow x next l c).Safe D P .ready w := by
   induction l generalizing w c with
   | nil => exact rest w c .refl came
   | cons j l ih =>
@@ -328,8 +325,8 @@ private theorem safe_readRow {next : Links → Prog} {l : List Nat} (came : Came
     · exact fun inner => Work.Grows.read.met (came y i inner)
 
 private theorem safe_walk {next : Links → Prog} (came : Came D w c) (met : 0 < x.height → D.Met w x)
-    (rest : ∀ w' c, w.Grows w' → Came D w' c → (next c).Safe D P budget .ready w') :
-    (walk k next n x c).Safe D P budget .ready w := by
+    (rest : ∀ w' c, w.Grows w' → Came D w' c → (next c).Safe D P .ready w') :
+    (walk k next n x c).Safe D P .ready w := by
   induction n generalizing w c x with
   | zero => exact rest w c .refl came
   | succ n ih =>
@@ -340,8 +337,8 @@ private theorem safe_walk {next : Links → Prog} (came : Came D w c) (met : 0 <
         ih came (came _ _) fun w' c more => rest w' c (grows.trans more)
 
 private theorem safe_walkAll {next : Links → Prog} (came : Came D w c)
-    (rest : ∀ w' c, w.Grows w' → Came D w' c → (next c).Safe D P budget .ready w') :
-    (walkAll D.root next keys c).Safe D P budget .ready w := by
+    (rest : ∀ w' c, w.Grows w' → Came D w' c → (next c).Safe D P .ready w') :
+    (walkAll D.root next keys c).Safe D P .ready w := by
   induction keys generalizing w c with
   | nil => exact rest w c .refl came
   | cons k keys ih =>
@@ -351,7 +348,7 @@ private theorem safe_walkAll {next : Links → Prog} (came : Came D w c)
 private theorem safe_validate {next : Prog} {l : List Nat} (met : D.Met w x)
     (clean : w.cleans.lookup x = some n) (indices : ∀ j ∈ l, j < x.degree)
     (rest : ∀ w', w.Grows w' → (∀ j ∈ l, ⟨x, j, c x j, some n⟩ ∈ w'.edges) →
-      next.Safe D P budget .ready w') : (validate c x next l).Safe D P budget .ready w := by
+      next.Safe D P .ready w') : (validate c x next l).Safe D P .ready w := by
   induction l generalizing w with
   | nil => exact rest w .refl nofun
   | cons j l ih =>
@@ -369,14 +366,14 @@ private theorem safe_pin {indices : Object → List Nat} {next : (Object → Nat
     (valid : ∀ x, ∀ j ∈ indices x, j < x.degree)
     (rest : ∀ w' new, w.Grows w' → (∀ x, x ∉ l → new x = clean x) →
       (∀ x ∈ l, P x (new x) ∧ ∀ j ∈ indices x, ⟨x, j, c x j, some (new x)⟩ ∈ w'.edges) →
-      (next new).Safe D P budget .ready w') :
-    (pin c indices next l clean).Safe D P budget .ready w := by
+      (next new).Safe D P .ready w') :
+    (pin c indices next l clean).Safe D P .ready w := by
   induction l generalizing w clean with
   | nil => exact rest w clean .refl (fun _ _ => rfl) nofun
   | cons x l ih =>
     refine ⟨rfl, fun n has => safe_validate (n := n) (met x (.head _)) (by simp) (valid x)
       fun w' more row => ?_⟩
-    have grows : w.Grows w' := ⟨more.1, more.2, more.3, more.4⟩
+    have grows : w.Grows w' := ⟨more.1, more.2, more.3⟩
     refine ih (fun y mem => grows.met (met y (.tail _ mem))) fun w' new more same all =>
       rest w' new (grows.trans more) (fun y off => ?_) (List.forall_mem_cons.2 ⟨?_, all⟩)
     · exact (same y (off <| .tail _ ·)).trans (if_neg fun e : y = x => off (e ▸ .head _))
@@ -386,13 +383,13 @@ private theorem safe_pin {indices : Object → List Nat} {next : (Object → Nat
       exact ⟨has, fun j mem => more.edges (row j mem)⟩
 
 private theorem safe_check (known : y = x ∨ ∃ e ∈ w.edges, e.parent = y ∧ e.child = x) :
-    (last fun _ => .check y).Safe D P budget (.climb x) w := fun m now _ => by
+    (last fun _ => .check y).Safe D P (.climb x) w := fun m now _ => by
   simp only [Design.line, Design.climb]
   split
   · exact ⟨nofun, by rintro _ _ ⟨⟩⟩
   · rw [if_pos (known.resolve_left ‹_›)]; exact ⟨nofun, by rintro _ _ ⟨⟩⟩
 
-private theorem safe_search (met : D.Met w y) : (search x n y).Safe D P budget (.climb x) w := by
+private theorem safe_search (met : D.Met w y) : (search x n y).Safe D P (.climb x) w := by
   induction n generalizing w y with
   | zero => exact safe_check (.inl rfl)
   | succ n ih =>
@@ -408,9 +405,8 @@ end Prog
 
 private theorem Job.safe_run {job : Job} (inside : ∀ k ∈ job.keys, k < D.keys)
     (reads : job.reads ⊆ job.keys)
-    (duty : if job.performs then D.due w = some job.tx
-      else job.tx = .done (.count 0) ∧ w.committed.length < budget) :
-    (job.run D.root).Safe D P budget .ready w := by
+    (duty : if job.performs then D.due w = some job.tx else job.tx = .done (.count 0)) :
+    (job.run D.root).Safe D P .ready w := by
   refine Prog.safe_walkAll (fun _ _ h => absurd h (Nat.lt_irrefl 0)) fun w' c grows came => ?_
   generalize is : job.above c D.root.height D.root = node
   have met : D.Met w' node :=
@@ -455,7 +451,7 @@ private theorem Job.safe_run {job : Job} (inside : ∀ k ∈ job.keys, k < D.key
   have due : D.duty w'' (L.rebuild (job.outline c node clean born)) = some job.tx := by
     change (if !job.performs then _ else _) = _
     cases performs : job.performs <;> rw [performs] at duty
-    · exact congrArg some duty.1.symm
+    · exact congrArg some duty.symm
     · rw [if_neg (by decide), if_pos]
       case hc => exact ⟨job.key, Object.mem_span.2 key.1, key.1, L.rebuild_before U ▸ key.2⟩
       rwa [Design.due, grows.op, grows.reply]
@@ -464,8 +460,7 @@ private theorem Job.safe_run {job : Job} (inside : ∀ k ∈ job.keys, k < D.key
   refine ⟨nofun, ?_⟩
   rintro _ _ ⟨⟩
   exact ⟨.cons (fun _ mem => ((H.fits T).below (T.2 _ H.top).1 mem).1) (H.fits T).sorted,
-    fun x mem => (congrArg (P x) (cleans (.tail _ mem))).mpr (all x (.tail _ mem)).1,
-    fun (keeps : job.performs = false) => grows.committed ▸ (by simpa [keeps] using duty : _ ∧ _).2⟩
+    fun x mem => (congrArg (P x) (cleans (.tail _ mem))).mpr (all x (.tail _ mem)).1⟩
 
 namespace Design
 
@@ -477,12 +472,10 @@ theorem job_inside {tx : Tx} {performs : Bool} {v : Version} :
     fun _ mem => of_decide_eq_true (List.mem_filter.1 mem).2⟩
 
 theorem safe_attempt (within : w.op.Within D.keys) :
-    (D.attempt advice budget w).Safe D P budget .ready w := by
+    (D.attempt advice w).Safe D P .ready w := by
   unfold attempt
   split
-  next tidy =>
-    exact ⟨rfl, fun v => Job.safe_run job_inside (List.nil_subset _)
-      ⟨rfl, of_decide_eq_true (Option.filter_eq_some_iff.1 tidy).2⟩⟩
+  next => exact ⟨rfl, fun v => Job.safe_run job_inside (List.nil_subset _) rfl⟩
   next reply => intro m now _; simp only [line, ready, reply]; exact ⟨nofun, by rintro _ _ ⟨⟩⟩
   refine ⟨rfl, fun v => ?_⟩
   dsimp only
@@ -495,10 +488,10 @@ theorem safe_attempt (within : w.op.Within D.keys) :
   split at is <;> cases is
   next op _ => rw [op] at within; exact within _ k mem
 
-theorem safe_search : (D.search x).Safe D P budget (.climb x) w :=
+theorem safe_search : (D.search x).Safe D P (.climb x) w :=
   Prog.safe_search ⟨Nat.succ_pos _, .inl rfl⟩
 
-theorem safe_relocate : (D.relocate w x).Safe D P budget (.climb x) w := by
+theorem safe_relocate : (D.relocate w x).Safe D P (.climb x) w := by
   unfold relocate
   split
   next found =>

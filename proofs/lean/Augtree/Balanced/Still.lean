@@ -3,12 +3,11 @@ import Augtree.Balanced.Driven
 import Augtree.Eventually
 
 /-!
-# If no operation returns, the tree comes to a standstill
+# If no pointer swings, the tree comes to a standstill
 
-Suppose that finitely many threads run for ever, and that from some time on none returns. Each has
-only its update and its budget to spend, so every late change backs out, and the child pointers stop
-changing. A change backs out only if a word has changed that is later in the order of marking than
-all that it has set. So the words stop changing too, from the last Node backward.
+Suppose that finitely many threads run for ever, and that from some time on no pointer swings. Then
+every late change backs out. It does so only if a word has changed that is later in the order of
+marking than all that it has set. So the words stop changing too, from the last Node backward.
 -/
 
 namespace Augtree.Balanced.Execution
@@ -70,33 +69,7 @@ theorem Runs.helps (runs : E.Runs p) (R : E.Driver) (hpc : E.pc t p = .busy w (.
   | casChild => exact mark [] []
   | unflag => exact unflag
 
-/-! ## Child pointers -/
-
-/-- How much of its budget and its update the operation has spent. -/
-private def spent (budget : Nat) : Pc → Nat
-  | .busy w _ => min w.committed.length budget + w.reply.isSome.toNat
-  | _ => 0
-
-private theorem spent_step (budget : Nat) (hpc : E.here t = .busy w line) :
-    (∃ r, E.there t = .done r) ∨
-      E.there t ≠ .idle ∧ spent budget (.busy w line) ≤ spent budget (E.there t) := by
-  obtain ⟨_, _, stage, _⟩ := owes hpc
-  rcases stage_step hpc stage with rfl | ⟨info, _, reply, rfl⟩ | ⟨_, _, next, a, b, _⟩
-  · rcases ready_step hpc with ⟨_, step⟩ | ⟨_, _, f⟩
-    case inr => rw [show E.there t = _ from f.pc]; exact .inr ⟨nofun, Nat.le_refl _⟩
-    generalize E.there t = pc at step
-    cases step with
-    | answers | finish => exact .inl ⟨_, rfl⟩
-    | keep => exact .inr ⟨nofun, Nat.add_le_add_left (Bool.toNat_le _) _⟩
-    | _ => exact .inr ⟨nofun, Nat.le_refl _⟩
-  · rcases help_step hpc with ⟨_, e⟩ | ⟨_, e⟩ | ⟨_, e⟩ <;> rw [e]
-    iterate 2 exact .inr ⟨nofun, Nat.le_refl _⟩
-    refine .inr ⟨nofun, Nat.add_le_add (by simp only [List.length_cons]; omega) ?_⟩
-    cases reply
-    · exact Nat.le_refl _
-    · exact Bool.toNat_le _
-  · rw [next]
-    exact .inr ⟨nofun, by simp only [spent, a, b, Nat.le_refl]⟩
+/-! ## Late changes -/
 
 /-- Only finitely many Info records are made before time `T`. -/
 private theorem early {P : Info → Nat → Prop} (h : ∀ info, Eventually (P info)) (T : Nat) :
@@ -119,87 +92,18 @@ private theorem late_of_each {P : Info → Prop} (few : ∀ t, E.who t < n)
     (fun p => (h p).imp fun _ h _ le info made late => h info made (Nat.le_trans le late)) n
   ⟨T, fun info made late => all T (Nat.le_refl T) _ (few _) info made late rfl⟩
 
-section
-
-variable (R : E.Driver) (few : ∀ t, E.who t < n) (silent : Eventually fun t => ∀ r, E.here t ≠ .done r)
-include R silent
-
-private theorem Runs.spends (runs : E.Runs p) : ∃ budget, Eventually fun t =>
-    (R.plan t p).budget = budget ∧ spent budget (E.pc (t + 1) p) = spent budget (E.pc t p) := by
-  obtain ⟨S, silent⟩ := silent
-  have undone {t r} (le : S ≤ t) : E.pc t p ≠ .done r := fun hpc =>
-    let ⟨u, later, _, same, _⟩ := runs.moves R t
-    silent u (Nat.le_trans le later) r (same.trans hpc)
-  have step {t} (budget) (le : S ≤ t) (moves : E.who t = p) :
-      E.pc (t + 1) p ≠ .idle ∧ spent budget (E.pc t p) ≤ spent budget (E.pc (t + 1) p) := by
-    subst moves
-    cases hpc : E.pc t (E.who t)
-    · rw [show E.pc (t + 1) _ = _ from (step_eq hpc).2]; exact ⟨nofun, Nat.zero_le _⟩
-    · exact (spent_step budget hpc).resolve_left fun ⟨_, h⟩ => undone (Nat.le_succ_of_le le) h
-    · exact absurd hpc (undone le)
-  obtain ⟨T, late, first⟩ := runs S
-  have same {t} (le : T + 1 ≤ t) :
-      E.pc t p ≠ .idle ∧ (R.plan t p).budget = (R.plan (T + 1) p).budget := by
-    induction le with
-    | refl => exact ⟨(step 0 late first).1, rfl⟩
-    | @step t le ih =>
-      by_cases moves : E.who t = p
-      case neg => rwa [pc_other moves, R.waits t p moves]
-      refine ⟨(step 0 (Nat.le_trans late (Nat.le_of_succ_le le)) moves).1, .trans ?_ ih.2⟩
-      subst moves
-      rw [R.moves]
-      cases hpc : E.here t <;> first | rfl | exact absurd hpc ih.1
-  generalize (R.plan (T + 1) p).budget = budget at same
-  refine ⟨budget, .and ⟨T + 1, fun _ le => (same le).2⟩
-    (.stable (f := fun t => spent budget (E.pc t p)) (bound := budget + 1) ⟨S, fun t le => ⟨?_, ?_⟩⟩)⟩
-  · by_cases moves : E.who t = p
-    · exact (step budget le moves).2
-    · simp only [pc_other moves, Nat.le_refl]
-  · dsimp only [spent]
-    split
-    · exact Nat.add_le_add (Nat.min_le_right ..) (Bool.toNat_le _)
-    · exact Nat.zero_le _
-
-include few
-
 /-- Every late change backs out. -/
-private theorem late_doomed : E.Late fun info => ∃ t, E.Doomed t info := by
-  obtain ⟨S, running⟩ := eventually_runs few
-  refine late_of_each few fun p => ?_
-  by_cases runs : E.Runs p
-  case neg => exact ⟨S, fun _ _ late moves => absurd (moves ▸ running _ late) runs⟩
-  obtain ⟨budget, T, stable⟩ := runs.spends R silent
-  refine ⟨T, fun info made late moves => ?_⟩
-  subst moves
-  obtain ⟨w, _, ready, _, f⟩ := made.flags
-  obtain ⟨u, swung, lt, moves, hpc⟩ := runs.helps R (t := info.born + 1) f.pc
-  obtain ⟨_, _, due, own⟩ := knows hpc
+private theorem late_doomed (R : E.Driver) (few : ∀ t, E.who t < n)
+    (calm : Eventually (E.swing · = none)) : E.Late fun info => ∃ t, E.Doomed t info := by
+  obtain ⟨T, late⟩ := (eventually_runs few).and calm
+  refine ⟨T, fun info made le => ?_⟩
+  obtain ⟨_, _, _, _, f⟩ := made.flags
+  obtain ⟨u, swung, _, _, hpc⟩ := (late _ le).1.helps R (t := info.born + 1) f.pc
+  obtain ⟨_, _, due, _⟩ := knows hpc
   cases swung
   · exact ⟨u, due⟩
-  have room := (R.sound made ready (R.start _) (Nat.zero_le _)).budget
-  have first := (own _ rfl).2.2
-  have same := (stable u (by omega)).2
-  rw [(stable _ late).1] at room
-  rw [← moves, show E.pc (u + 1) _ = _ from (step_eq hpc).2, show E.pc u _ = _ from hpc] at same
-  cases performs : info.performs <;>
-    simp [performs, Design.next, Design.line, Design.helping, Design.resume, spent] at same room first
-  · omega
-  · simp [first] at same; omega
-
-theorem children_stop : Eventually (E.swing · = none) := by
-  obtain ⟨T, doomed⟩ := late_doomed R few silent
-  have once info : Eventually (E.swing · ≠ some info) :=
-    (Eventually.settles (P := (E.Swung · info)) (.of_forall fun _ => Swung.succ)).imp
-      fun t before swing => (E.sound t).child_ne_of_swung (before ⟨t, Nat.lt_succ_self t, swing⟩)
-        (swings swing).swap.was
-  refine (early (E := E) once T).imp fun t old =>
-    Option.eq_none_iff_forall_ne_some.2 fun info swing => ?_
-  have made := (swings swing).issued.2
-  rcases Nat.lt_or_ge info.born T with lt | le
-  · exact old info made lt swing
-  · exact (doomed info made le).choose_spec.never swing
-
-end
+  obtain ⟨s, _, swing⟩ := due
+  cases swing.symm.trans (late s (Nat.le_trans le (Nat.le_of_lt (swings swing).issued.1))).2
 
 /-! ## Words -/
 
@@ -295,9 +199,9 @@ private theorem Doomed.later (R : E.Driver) (doomed : E.Doomed s info) (takes : 
 
 /-- Of the late changes, the one that gets furthest would succeed. So there is none. -/
 theorem words_stop (R : E.Driver) (few : ∀ t, E.who t < n)
-    (silent : Eventually fun t => ∀ r, E.here t ≠ .done r) :
+    (calm : Eventually (E.swing · = none)) :
     Eventually fun t => E.word (t + 1) = E.word t := by
-  obtain ⟨S, doomed⟩ := late_doomed R few silent
+  obtain ⟨S, doomed⟩ := late_doomed R few calm
   suffices ∀ d r, E.design.keys * (E.root.height + 1) ≤ r + d →
       E.Late fun info => ∀ x, E.Takes info x → E.place x < r from
     (words_settle (this _ 0 (Nat.le_add_left ..))).imp fun _ h => funext (h · (Nat.zero_le _))
