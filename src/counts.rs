@@ -37,8 +37,8 @@ use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Deserialize, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 
-use crate::front::{self, InsertError, MOST_COPIES, MultisetFront};
 use crate::kind::Multiset;
+use crate::methods::{self, InsertError, MOST_COPIES, MultisetMethods};
 use crate::{Snapshot, query};
 
 const FIELD: &str = "counts";
@@ -86,7 +86,7 @@ where
 /// Reads a multiset from counts.
 pub fn deserialize<'de, C, D>(deserializer: D) -> Result<C, D::Error>
 where
-    C: MultisetFront<Key: Deserialize<'de>>,
+    C: MultisetMethods<Key: Deserialize<'de>>,
     D: Deserializer<'de>,
 {
     let mut pairs: Vec<(C::Key, usize)> = if deserializer.is_human_readable() {
@@ -98,7 +98,7 @@ where
     if (pairs.iter().map(|pair| pair.1)).fold(0, usize::saturating_add) > MOST_COPIES {
         return Err(D::Error::custom(InsertError::Overflow));
     }
-    front::collect_pairs(pairs).map_err(D::Error::custom)
+    methods::collect_pairs(pairs).map_err(D::Error::custom)
 }
 
 impl<T: Counts<Multiset: Multiset<Key: Serialize>>> Serialize for AsCounts<T> {
@@ -107,7 +107,7 @@ impl<T: Counts<Multiset: Multiset<Key: Serialize>>> Serialize for AsCounts<T> {
     }
 }
 
-impl<'de, C: MultisetFront<Key: Deserialize<'de>>> Deserialize<'de> for AsCounts<C> {
+impl<'de, C: MultisetMethods<Key: Deserialize<'de>>> Deserialize<'de> for AsCounts<C> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserialize(deserializer).map(Self)
     }

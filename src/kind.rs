@@ -24,8 +24,8 @@ use std::borrow::Borrow;
 use crate::Snapshot;
 use crate::entries::Entries;
 use crate::infer::PlainKey;
+use crate::raw::version::{Entry, Layout, Search};
 pub use crate::tree::{Member, Members};
-use crate::version::{Entry, Layout, Search};
 
 pub(crate) mod sealed {
     pub trait Sealed {}

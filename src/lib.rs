@@ -86,6 +86,7 @@
 //! | `rayon` | parallel iteration of collections, snapshots and ranges, and parallel collecting |
 //! | `epoch` | `paper::epoch`: the paper's trie and BST, line by line, on crossbeam-epoch |
 //! | `loom`, `shuttle` | a [back end](sync) for testing your own code under that explorer |
+#![deny(unsafe_code)]
 
 #[cfg(feature = "serde")]
 pub mod counts;
@@ -98,25 +99,22 @@ pub mod paper;
 pub mod sync;
 
 mod entries;
-mod erased;
-mod front;
-mod memory;
+mod methods;
 #[cfg(doctest)]
 mod misuse;
-mod propagate;
 mod query;
+#[allow(unsafe_code)]
+mod raw;
 mod snapshot;
-mod structure;
 mod summary;
 mod tree;
 mod trie;
 mod universe;
-mod version;
 
 pub use entries::{Key, Value};
 pub use equivalent;
-pub use front::InsertError;
 pub use interval::IntervalTree;
+pub use methods::InsertError;
 #[doc(inline)]
 pub use snapshot::iter::{self, IntoIter, Iter};
 pub use snapshot::{Children, Cursor, Delta, OwnedCursor, Snapshot};
@@ -133,23 +131,23 @@ struct Readme;
 /// The seams that `augtree-proofs` works through. They may change in any release.
 #[doc(hidden)]
 pub mod seams {
-    pub use crate::front::{Front, MapFront, MultisetFront, SetFront, TrieFront};
-    pub use crate::memory::SlotState;
+    pub use crate::methods::{MapMethods, Methods, MultisetMethods, SetMethods, TrieMethods};
+    pub use crate::raw::memory::SlotState;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
-    pub use crate::sync::explored::Explorer;
-    pub use crate::sync::layer::{Arithmetic, Atomic, AtomicWord, Cells};
-    pub use crate::sync::trace::*;
+    pub use crate::raw::sync::explored::Explorer;
+    pub use crate::raw::sync::layer::{Arithmetic, Atomic, AtomicWord, Cells};
+    pub use crate::raw::sync::trace::*;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
-    pub use crate::sync::watch::{
+    pub use crate::raw::sync::watch::{
         Bookkeeping, MemoryFault, Observer, begin, end, enter, schedule, set_cells,
     };
-    pub use crate::version::{Coloured, NodeKey};
+    pub use crate::raw::version::{Coloured, NodeKey};
 
     use crate::kind::Collection;
-    use crate::structure::Structure;
+    use crate::raw::structure::Structure;
 
     /// A balanced tree of sorted entries, with the sizes of each level from the leaves up.
-    pub fn shaped<C: Front>(entries: Vec<(C::Key, C::Value)>, levels: &[Vec<usize>]) -> C {
+    pub fn shaped<C: Methods>(entries: Vec<(C::Key, C::Value)>, levels: &[Vec<usize>]) -> C {
         C::from_structure(C::Structure::shaped(entries, levels))
     }
 

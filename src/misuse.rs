@@ -179,7 +179,7 @@ twins! {
 twins! {
     structure_is_unnameable: "E0603",
     "use augtree::kind::Collection as Named;",
-    "use augtree::structure::Structure as Named;",
+    "use augtree::raw::structure::Structure as Named;",
     "fn bound<T: Named>() {}";
 
     structure_is_not_exported: "E0599",
@@ -191,5 +191,5 @@ twins! {
     structure_does_not_come_with_a_bound: "E0599",
     "macro_rules! reach { ($it:expr) => { $it } }",
     "macro_rules! reach { ($it:expr) => { $it.heap() } }",
-    "fn open<S, C: augtree::seams::Front<Structure = S>>(it: &C) { reach!(it.structure()); }";
+    "fn open<S, C: augtree::seams::Methods<Structure = S>>(it: &C) { reach!(it.structure()); }";
 }

@@ -15,12 +15,12 @@
 //!
 //! | the paper's | call | which runs | and departs in that |
 //! |---|---|---|---|
-//! | Insert, Delete (trie) | [`Trie::insert`], [`Trie::remove`] | `update` in `structure/trie.rs` | they are one function, with the bit as its argument |
+//! | Insert, Delete (trie) | [`Trie::insert`], [`Trie::remove`] | `update` in `structure/array_trie.rs` | they are one function, with the bit as its argument |
 //! | Insert, Delete (BST) | [`Bst::insert`], [`Bst::remove`] | `modify` in `structure/bst/mod.rs`, with `insert` or `delete` for each attempt | they share one loop |
 //! | their search and backtracking | | `search`, `backtrack`, in the same file | the search resumes at the first unmarked Node (`bst-backtrack`) |
 //! | their flags, marks and helping | | `structure/bst/protocol.rs` | a clean word holds a count, and not an old Info record |
 //! | Propagate | | `propagate`, `double_refresh` in `propagate.rs` | it is given its Nodes: a trie's ancestors, or the BST's stack |
-//! | Refresh | | `refresh` in `propagate.rs`; `gather` in `structure/trie.rs` or `structure/bst/node.rs` reads the children | every Version has a key, a trie's too; a null field in a trie stands for the initial Version of its depth |
+//! | Refresh | | `refresh` in `propagate.rs`; `gather` in `structure/array_trie.rs` or `structure/bst/node.rs` reads the children | every Version has a key, a trie's too; a null field in a trie stands for the initial Version of its depth |
 //! | Refresh, red-black | [`RedBlackTrie`], [`RedBlackBst`] | the same | it never reuses a child's pointer (`redblack-aba`) |
 //! | Join | | `join` in `version/red_black.rs` | it splits its middle key off the left tree |
 //! | Find | [`Trie::contains`] | `find` in `query/mod.rs` | in a trie too it goes by the Versions' keys, not by bits |
@@ -55,7 +55,8 @@ mod bst;
 mod bst_map;
 mod bst_multiset;
 #[cfg(feature = "crossbeam-epoch")]
-pub mod epoch;
+#[doc(inline)]
+pub use crate::raw::epoch;
 mod trie;
 
 pub use bst::{Bst, RedBlackBst};

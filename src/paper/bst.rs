@@ -1,8 +1,8 @@
 //! The paper's two BSTs.
 
-use crate::front::prelude::*;
-use crate::structure;
-use crate::version::{Mirror, RedBlack};
+use crate::methods::prelude::*;
+use crate::raw::structure;
+use crate::raw::version::{Mirror, RedBlack};
 
 /// The lock-free binary search tree of section 4: a set of any ordered keys.
 ///
@@ -26,7 +26,7 @@ impl<K: Key, B: Backend> Bst<K, B> {
     ///
     /// Lock-free; amortized O(h + c).
     pub fn insert(&self, key: K) -> bool {
-        SetFront::insert(self, key)
+        SetMethods::insert(self, key)
     }
 
     /// Removes the key, and returns whether it was present.
@@ -36,7 +36,7 @@ impl<K: Key, B: Backend> Bst<K, B> {
     where
         K: Borrow<Q>,
     {
-        SetFront::remove(self, key)
+        SetMethods::remove(self, key)
     }
 
     /// Removes the key, and returns a clone of the stored one that equals it.
@@ -46,14 +46,14 @@ impl<K: Key, B: Backend> Bst<K, B> {
     where
         K: Borrow<Q>,
     {
-        SetFront::take(self, key)
+        SetMethods::take(self, key)
     }
 
     /// Removes the keys that `keep` refuses, one at a time.
     ///
     /// It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&K) -> bool) {
-        SetFront::retain(self, keep);
+        SetMethods::retain(self, keep);
     }
 
     /// Whether the key is present.
@@ -63,7 +63,7 @@ impl<K: Key, B: Backend> Bst<K, B> {
     where
         K: Borrow<Q>,
     {
-        SetFront::contains(self, key)
+        SetMethods::contains(self, key)
     }
 
     /// A clone of the stored key that equals this one.
@@ -73,7 +73,7 @@ impl<K: Key, B: Backend> Bst<K, B> {
     where
         K: Borrow<Q>,
     {
-        SetFront::get(self, key)
+        SetMethods::get(self, key)
     }
 
     common_methods! {
@@ -122,7 +122,7 @@ impl<K: Key, B: Backend> RedBlackBst<K, B> {
     ///
     /// Lock-free; amortized O((h + c) log n̂).
     pub fn insert(&self, key: K) -> bool {
-        SetFront::insert(self, key)
+        SetMethods::insert(self, key)
     }
 
     /// Removes the key, and returns whether it was present.
@@ -132,7 +132,7 @@ impl<K: Key, B: Backend> RedBlackBst<K, B> {
     where
         K: Borrow<Q>,
     {
-        SetFront::remove(self, key)
+        SetMethods::remove(self, key)
     }
 
     /// Removes the key, and returns a clone of the stored one that equals it.
@@ -142,14 +142,14 @@ impl<K: Key, B: Backend> RedBlackBst<K, B> {
     where
         K: Borrow<Q>,
     {
-        SetFront::take(self, key)
+        SetMethods::take(self, key)
     }
 
     /// Removes the keys that `keep` refuses, one at a time.
     ///
     /// It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&K) -> bool) {
-        SetFront::retain(self, keep);
+        SetMethods::retain(self, keep);
     }
 
     /// Whether the key is present.
@@ -159,7 +159,7 @@ impl<K: Key, B: Backend> RedBlackBst<K, B> {
     where
         K: Borrow<Q>,
     {
-        SetFront::contains(self, key)
+        SetMethods::contains(self, key)
     }
 
     /// A clone of the stored key that equals this one.
@@ -169,7 +169,7 @@ impl<K: Key, B: Backend> RedBlackBst<K, B> {
     where
         K: Borrow<Q>,
     {
-        SetFront::get(self, key)
+        SetMethods::get(self, key)
     }
 
     common_methods! {

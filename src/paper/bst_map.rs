@@ -2,9 +2,9 @@
 
 #[cfg(doc)]
 use crate::TreeMap;
-use crate::front::prelude::*;
-use crate::structure;
-use crate::version::Mirror;
+use crate::methods::prelude::*;
+use crate::raw::structure;
+use crate::raw::version::Mirror;
 
 /// A map on the BST, with a [`Summary`] `A` of every range.
 pub struct BstMap<K, V, A = (), B: Backend = Native>(Boxed<Self>);
@@ -19,22 +19,22 @@ impl<K: Key, V: Value + DefaultSummary<K, A>, A: Summary<K, V>> BstMap<K, V, A> 
 impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     /// As [`TreeMap::insert`]. Lock-free; amortized O(h + c).
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        MapFront::insert(self, key, value)
+        MapMethods::insert(self, key, value)
     }
 
     /// As [`TreeMap::insert_if_absent`]. Lock-free; amortized O(h + c).
     pub fn insert_if_absent(&self, key: K, value: V) -> Option<V> {
-        MapFront::insert_if_absent(self, key, value)
+        MapMethods::insert_if_absent(self, key, value)
     }
 
     /// As [`TreeMap::update`]. Lock-free; amortized O(h + c).
     pub fn update(&self, key: K, change: impl FnMut(Option<&V>) -> Option<V>) -> Option<V> {
-        MapFront::update(self, key, change)
+        MapMethods::update(self, key, change)
     }
 
     /// As [`TreeMap::update_and_get`]. Lock-free; amortized O(h + c).
     pub fn update_and_get(&self, key: K, change: impl FnMut(Option<&V>) -> Option<V>) -> Option<V> {
-        MapFront::update_and_get(self, key, change)
+        MapMethods::update_and_get(self, key, change)
     }
 
     /// As [`TreeMap::compare_exchange`]. Lock-free; amortized O(h + c).
@@ -47,7 +47,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         V: PartialEq,
     {
-        MapFront::compare_exchange(self, key, expected, new)
+        MapMethods::compare_exchange(self, key, expected, new)
     }
 
     /// As [`TreeMap::remove`]. Lock-free; amortized O(h + c).
@@ -55,7 +55,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapFront::remove(self, key)
+        MapMethods::remove(self, key)
     }
 
     /// As [`TreeMap::remove_if`]. Lock-free; amortized O(h + c).
@@ -63,12 +63,12 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapFront::remove_if(self, key, wanted)
+        MapMethods::remove_if(self, key, wanted)
     }
 
     /// As [`TreeMap::retain`]. It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&K, &V) -> bool) {
-        MapFront::retain(self, keep);
+        MapMethods::retain(self, keep);
     }
 
     /// As [`TreeMap::get`]. Wait-free; O(h).
@@ -76,7 +76,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapFront::get(self, key)
+        MapMethods::get(self, key)
     }
 
     /// As [`TreeMap::get_key_value`]. Wait-free; O(h).
@@ -84,7 +84,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapFront::get_key_value(self, key)
+        MapMethods::get_key_value(self, key)
     }
 
     /// As [`TreeMap::contains_key`]. Wait-free; O(h).
@@ -92,7 +92,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapFront::contains_key(self, key)
+        MapMethods::contains_key(self, key)
     }
 
     /// As [`TreeMap::keys`]. Wait-free; O(1) to start.
@@ -107,7 +107,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
 
     /// As [`TreeMap::summary`]. Wait-free; O(1).
     pub fn summary(&self) -> Option<A> {
-        MapFront::summary(self)
+        MapMethods::summary(self)
     }
 
     /// As [`TreeMap::range_summary`]. Wait-free; O(h).
@@ -115,17 +115,17 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapFront::range_summary(self, range)
+        MapMethods::range_summary(self, range)
     }
 
     /// As [`TreeMap::select_by`]. Wait-free; O(h).
     pub fn select_by(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
-        MapFront::select_by(self, reached)
+        MapMethods::select_by(self, reached)
     }
 
     /// As [`TreeMap::select_by_back`]. Wait-free; O(h).
     pub fn select_by_back(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
-        MapFront::select_by_back(self, reached)
+        MapMethods::select_by_back(self, reached)
     }
 
     /// As [`TreeMap::range_select_by`]. Wait-free; O(h).
@@ -137,7 +137,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapFront::range_select_by::<Q>(self, range, reached)
+        MapMethods::range_select_by::<Q>(self, range, reached)
     }
 
     /// As [`TreeMap::range_select_by_back`]. Wait-free; O(h).
@@ -149,7 +149,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapFront::range_select_by_back::<Q>(self, range, reached)
+        MapMethods::range_select_by_back::<Q>(self, range, reached)
     }
 
     common_methods! {

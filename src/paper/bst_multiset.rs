@@ -2,9 +2,9 @@
 
 #[cfg(doc)]
 use crate::TreeMultiset;
-use crate::front::prelude::*;
-use crate::structure;
-use crate::version::Mirror;
+use crate::methods::prelude::*;
+use crate::raw::structure;
+use crate::raw::version::Mirror;
 
 /// A multiset on the BST. `len`, `rank`, `select` and `range_count` count copies, and
 /// iterators repeat them.
@@ -20,18 +20,18 @@ impl<K: Key> BstMultiset<K> {
 impl<K: Key, B: Backend> BstMultiset<K, B> {
     /// As [`TreeMultiset::insert`]. Lock-free; amortized O(h + c).
     pub fn insert(&self, key: K) {
-        MultisetFront::insert(self, key);
+        MultisetMethods::insert(self, key);
     }
 
     /// As [`TreeMultiset::insert_n`]. Lock-free; amortized O(h + c).
     #[track_caller]
     pub fn insert_n(&self, key: K, copies: usize) {
-        MultisetFront::insert_n(self, key, copies);
+        MultisetMethods::insert_n(self, key, copies);
     }
 
     /// As [`insert_n`](Self::insert_n), but with an error in place of the panic.
     pub fn try_insert_n(&self, key: K, copies: usize) -> Result<(), InsertError> {
-        MultisetFront::try_insert_n(self, key, copies)
+        MultisetMethods::try_insert_n(self, key, copies)
     }
 
     /// As [`TreeMultiset::remove`]. Lock-free; amortized O(h + c).
@@ -39,7 +39,7 @@ impl<K: Key, B: Backend> BstMultiset<K, B> {
     where
         K: Borrow<Q>,
     {
-        MultisetFront::remove(self, key)
+        MultisetMethods::remove(self, key)
     }
 
     /// As [`TreeMultiset::remove_n`]. Lock-free; amortized O(h + c).
@@ -47,12 +47,12 @@ impl<K: Key, B: Backend> BstMultiset<K, B> {
     where
         K: Borrow<Q>,
     {
-        MultisetFront::remove_n(self, key, most)
+        MultisetMethods::remove_n(self, key, most)
     }
 
     /// As [`TreeMultiset::retain`]. It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&K) -> bool) {
-        MultisetFront::retain(self, keep);
+        MultisetMethods::retain(self, keep);
     }
 
     /// As [`TreeMultiset::count`]. Wait-free; O(h).
@@ -60,7 +60,7 @@ impl<K: Key, B: Backend> BstMultiset<K, B> {
     where
         K: Borrow<Q>,
     {
-        MultisetFront::count(self, key)
+        MultisetMethods::count(self, key)
     }
 
     /// As [`TreeMultiset::contains`]. Wait-free; O(h).
@@ -68,7 +68,7 @@ impl<K: Key, B: Backend> BstMultiset<K, B> {
     where
         K: Borrow<Q>,
     {
-        MultisetFront::contains(self, key)
+        MultisetMethods::contains(self, key)
     }
 
     /// As [`TreeMultiset::counts`]. Wait-free; O(1) to start.

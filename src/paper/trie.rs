@@ -1,8 +1,8 @@
 //! The paper's two tries.
 
-use crate::front::prelude::*;
-use crate::structure;
-use crate::version::{Mirror, RedBlack};
+use crate::methods::prelude::*;
+use crate::raw::structure;
+use crate::raw::version::{Mirror, RedBlack};
 
 /// The wait-free binary trie of section 3: a set of the integers `0..universe`.
 ///
@@ -28,33 +28,33 @@ impl<B: Backend> Trie<B> {
     /// If the key is outside the universe.
     #[track_caller]
     pub fn insert(&self, key: u64) -> bool {
-        SetFront::insert(self, key)
+        SetMethods::insert(self, key)
     }
 
     /// As [`insert`](Self::insert), but a key outside the universe is an error.
     pub fn try_insert(&self, key: u64) -> Result<bool, OutsideUniverse> {
-        SetFront::try_insert(self, key)
+        SetMethods::try_insert(self, key)
     }
 
     /// Removes the key, and returns whether it was present.
     ///
     /// Wait-free; O(log N), with at most two CASes a level.
     pub fn remove(&self, key: &u64) -> bool {
-        SetFront::remove(self, key)
+        SetMethods::remove(self, key)
     }
 
     /// Removes the keys that `keep` refuses, one at a time.
     ///
     /// It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&u64) -> bool) {
-        SetFront::retain(self, keep);
+        SetMethods::retain(self, keep);
     }
 
     /// Whether the key is present.
     ///
     /// Wait-free; O(log N).
     pub fn contains(&self, key: &u64) -> bool {
-        SetFront::contains(self, key)
+        SetMethods::contains(self, key)
     }
 
     common_methods! {
@@ -90,33 +90,33 @@ impl<B: Backend> RedBlackTrie<B> {
     /// If the key is outside the universe.
     #[track_caller]
     pub fn insert(&self, key: u64) -> bool {
-        SetFront::insert(self, key)
+        SetMethods::insert(self, key)
     }
 
     /// As [`insert`](Self::insert), but a key outside the universe is an error.
     pub fn try_insert(&self, key: u64) -> Result<bool, OutsideUniverse> {
-        SetFront::try_insert(self, key)
+        SetMethods::try_insert(self, key)
     }
 
     /// Removes the key, and returns whether it was present.
     ///
     /// Wait-free; O(log N log n̂), with at most two CASes a level.
     pub fn remove(&self, key: &u64) -> bool {
-        SetFront::remove(self, key)
+        SetMethods::remove(self, key)
     }
 
     /// Removes the keys that `keep` refuses, one at a time.
     ///
     /// It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&u64) -> bool) {
-        SetFront::retain(self, keep);
+        SetMethods::retain(self, keep);
     }
 
     /// Whether the key is present.
     ///
     /// Wait-free; O(log n).
     pub fn contains(&self, key: &u64) -> bool {
-        SetFront::contains(self, key)
+        SetMethods::contains(self, key)
     }
 
     common_methods! {

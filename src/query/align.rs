@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::part_holding;
-use crate::version::{Entry, Layout, Part};
+use crate::raw::version::{Entry, Layout, Part};
 
 /// Each key of either of two trees, in order, with its entry in each.
 ///

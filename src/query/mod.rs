@@ -14,7 +14,7 @@ pub use walk::{Finger, Walk};
 
 use crate::Summary;
 use crate::entries::append;
-use crate::version::{Entry, KeyOf, Layout, Part, Search, SummaryOf};
+use crate::raw::version::{Entry, KeyOf, Layout, Part, Search, SummaryOf};
 
 impl<'a, L: Layout> Part<'a, L> {
     /// The total weight of the part's entries.

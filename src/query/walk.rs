@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::part_holding;
 use crate::entries::Entries;
-use crate::version::{Entry, Layout, Part};
+use crate::raw::version::{Entry, Layout, Part};
 
 /// A subtree, and the ranks `start..end` that it holds in the whole tree.
 struct Span<'a, L: Layout> {

@@ -4,10 +4,10 @@ use std::fmt;
 use std::iter::FusedIterator;
 
 use super::{AT_WORDS, At, Snapshot, WALK_WORDS};
-use crate::erased::{Erased, Hides};
 use crate::kind::{Collection, Set};
 use crate::query::{self, Aligned, Walk};
-use crate::version::Entry;
+use crate::raw::erased::{Erased, Hides};
+use crate::raw::version::Entry;
 
 /// What became of one key between two snapshots. The value is `()` in a set, and the number
 /// of copies in a multiset.
@@ -60,6 +60,7 @@ impl<C: Collection<Value: Eq>> Eq for Snapshot<C> {}
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct Diff<'a, C>(Erased<Self, 7>);
 
+#[expect(unsafe_code)]
 // SAFETY: it drops only vectors of references.
 unsafe impl<'a, C: Collection> Hides for Diff<'a, C> {
     type Hidden = Aligned<'a, C::Layout>;
@@ -175,6 +176,7 @@ type Rule = fn(usize, usize) -> usize;
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct Combined<'a, C>(Erased<Self, { WALK_WORDS + AT_WORDS + 5 }>);
 
+#[expect(unsafe_code)]
 // SAFETY: it drops only vectors of references.
 unsafe impl<'a, C: Collection> Hides for Combined<'a, C> {
     type Hidden = Combining<'a, C>;

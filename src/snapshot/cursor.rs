@@ -6,10 +6,10 @@ use std::iter::FusedIterator;
 use std::ops::Range;
 
 use super::AT_WORDS;
-use crate::erased::{ErasedCopy, Hides};
 use crate::kind::Collection;
 use crate::query;
-use crate::version::{Entry, Part};
+use crate::raw::erased::{ErasedCopy, Hides};
+use crate::raw::version::{Entry, Part};
 
 /// One entry of a [`Snapshot`](crate::Snapshot), or a subtree of one or more consecutive ones.
 ///
@@ -36,6 +36,7 @@ use crate::version::{Entry, Part};
 /// ```
 pub struct Cursor<'a, C>(ErasedCopy<Self, { AT_WORDS + 1 }>);
 
+#[expect(unsafe_code)]
 // SAFETY: a part is `Copy`, so it has no destructor and no cell.
 unsafe impl<'a, C: Collection> Hides for Cursor<'a, C> {
     type Hidden = Part<'a, C::Layout>;

@@ -15,13 +15,14 @@ pub use super::compare::{Combined, Diff};
 #[cfg(feature = "rayon")]
 pub use super::parallel::Parallel;
 use super::{Snapshot, WALK_WORDS};
-use crate::erased::{Erased, Hides};
 use crate::kind::Collection;
 use crate::query::Walk;
+use crate::raw::erased::{Erased, Hides};
 
 /// Stands for a walk over a snapshot of a `C`.
 pub(crate) struct WalkOf<'a, C>(PhantomData<(&'a (), C)>);
 
+#[expect(unsafe_code)]
 // SAFETY: a walk drops only vectors of references.
 unsafe impl<'a, C: Collection> Hides for WalkOf<'a, C> {
     type Hidden = Walk<'a, C::Layout>;
@@ -38,6 +39,7 @@ pub(crate) struct Owned<C> {
 
 impl<C: Collection> Owned<C> {
     #[inline]
+    #[expect(unsafe_code)]
     pub(super) fn new(snapshot: Snapshot<C>, ranks: Range<usize>) -> Self {
         // SAFETY: no reference to the Versions outlives a call on the iterator, whose own drop
         // reads none of them.

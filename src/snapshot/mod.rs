@@ -15,12 +15,12 @@ pub use cursor::{Children, Cursor};
 use iter::{Counts, Entries, IntoIter, Iter, Keys, Values};
 pub use seek::OwnedCursor;
 
-use crate::erased::{Erased, Hides};
 use crate::infer::{KeyBound, OrKeys};
 use crate::kind::{Collection, Lookup, Map, Multiset, Set};
-use crate::memory::Kept;
 use crate::query::{self, Going, Walk};
-use crate::version::{Layout, Part};
+use crate::raw::erased::{Erased, Hides};
+use crate::raw::memory::Kept;
+use crate::raw::version::{Layout, Part};
 
 type At<'a, C> = <<C as Collection>::Layout as Layout>::At<'a>;
 type Root<L> = Kept<<L as Layout>::Version, <L as Layout>::Backend>;
@@ -50,6 +50,7 @@ const WALK_WORDS: usize = 2 * FINGER_WORDS + 2;
 /// ```
 pub struct Snapshot<C>(Erased<Self, 2>);
 
+#[expect(unsafe_code)]
 // SAFETY: it borrows nothing, and is two pointers.
 unsafe impl<C: Collection> Hides for Snapshot<C> {
     type Hidden = Root<C::Layout>;
@@ -78,6 +79,7 @@ impl<C: Collection> Snapshot<C> {
     /// # Safety
     /// Nothing that comes from it is used once the snapshot is dropped.
     #[inline]
+    #[expect(unsafe_code)]
     unsafe fn unbound_root(&self) -> At<'static, C> {
         // SAFETY: the Versions live while the snapshot does.
         C::Layout::open(unsafe { self.0.ptr().get() })

@@ -4,10 +4,10 @@ use std::fmt;
 use std::ops::Bound;
 
 use super::{FINGER_WORDS, Snapshot};
-use crate::erased::{Erased, Hides};
 use crate::kind::{Collection, Lookup};
 use crate::query::{self, Finger};
-use crate::version::Entry;
+use crate::raw::erased::{Erased, Hides};
+use crate::raw::version::Entry;
 
 /// A place in a [`Snapshot`] that it owns: on an item, before the first, or after the last.
 ///
@@ -33,6 +33,7 @@ pub struct OwnedCursor<C> {
     snapshot: Snapshot<C>,
 }
 
+#[expect(unsafe_code)]
 // SAFETY: a finger drops only a vector of references.
 unsafe impl<C: Collection> Hides for OwnedCursor<C> {
     type Hidden = Finger<'static, C::Layout>;
@@ -47,6 +48,7 @@ impl<C: Collection> Snapshot<C> {
     /// assert_eq!(cursor.seek(&25), Some(&30));
     /// assert_eq!(cursor.prev(), Some(&20));
     /// ```
+    #[expect(unsafe_code)]
     pub fn into_cursor(self) -> OwnedCursor<C> {
         // SAFETY: the cursor keeps the snapshot, and lends entries only while it is borrowed.
         let finger = Finger::new(unsafe { self.unbound_root() });
@@ -140,6 +142,7 @@ impl<C: Collection> OwnedCursor<C> {
 
     /// The item of an entry that the finger has given.
     #[inline]
+    #[expect(unsafe_code)]
     fn lend<'a>(&'a self, entry: Entry<'static, C::Layout>) -> C::Item<'a> {
         // SAFETY: only the lifetime changes, to one for which `self` keeps the snapshot.
         C::item(unsafe {

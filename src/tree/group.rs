@@ -3,11 +3,11 @@
 use std::convert::Infallible;
 use std::fmt;
 
-use super::several::{Member, Share, run_transaction};
+use super::multi_key::{Member, Share, run_transaction};
 use super::transaction::{Footprint, Transaction};
 use crate::Snapshot;
 use crate::kind::sealed::Sealed;
-use crate::structure::tree::{Seed, Source, load_group};
+use crate::raw::structure::balanced::{Seed, Source, load_group};
 
 /// Two to eight trees, with transactions and snapshots that span them all.
 ///

@@ -1,11 +1,11 @@
 //! The map on the balanced tree.
 
 use super::Transaction;
-use super::several::{self, Member, several_methods};
-use crate::front::prelude::*;
-use crate::structure::Tree;
-use crate::structure::tree::{End, Mode, Write};
-use crate::version::paged::Widths;
+use super::multi_key::{self, Member, multi_key_methods};
+use crate::methods::prelude::*;
+use crate::raw::structure::Tree;
+use crate::raw::structure::balanced::{End, Mode, Write};
+use crate::raw::version::paged::Widths;
 
 /// A lock-free map from any ordered keys, on a balanced tree with wide nodes, with a
 /// [`Summary`] `A` of every range.
@@ -52,7 +52,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     #[doc(alias("put", "set"))]
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        MapFront::insert(self, key, value)
+        MapMethods::insert(self, key, value)
     }
 
     /// Stores the entry if its key is absent, and returns `None`. If the key is present, changes
@@ -68,7 +68,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// between.
     #[doc(alias("get_or_insert", "setnx"))]
     pub fn insert_if_absent(&self, key: K, value: V) -> Option<V> {
-        MapFront::insert_if_absent(self, key, value)
+        MapMethods::insert_if_absent(self, key, value)
     }
 
     /// Atomically replaces the key's value by what `change` makes of it, and returns the value
@@ -87,7 +87,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// between.
     #[doc(alias("entry", "get_mut", "compute", "fetch_update"))]
     pub fn update(&self, key: K, change: impl FnMut(Option<&V>) -> Option<V>) -> Option<V> {
-        MapFront::update(self, key, change)
+        MapMethods::update(self, key, change)
     }
 
     /// As [`update`](Self::update), but returns the new value.
@@ -101,7 +101,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// between.
     #[doc(alias("update_and_fetch", "zincrby"))]
     pub fn update_and_get(&self, key: K, change: impl FnMut(Option<&V>) -> Option<V>) -> Option<V> {
-        MapFront::update_and_get(self, key, change)
+        MapMethods::update_and_get(self, key, change)
     }
 
     /// Gives the key the value `new` if it has the value `expected`. `None` stands for an absent
@@ -127,7 +127,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         V: PartialEq,
     {
-        MapFront::compare_exchange(self, key, expected, new)
+        MapMethods::compare_exchange(self, key, expected, new)
     }
 
     /// Removes the key, and returns its value.
@@ -140,7 +140,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapFront::remove(self, key)
+        MapMethods::remove(self, key)
     }
 
     /// Removes the key if its value is `wanted`, and returns that value. Otherwise it writes and
@@ -164,7 +164,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapFront::remove_if(self, key, wanted)
+        MapMethods::remove_if(self, key, wanted)
     }
 
     /// Removes the entries that `keep` refuses, each as by [`remove_if`](Self::remove_if).
@@ -182,7 +182,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// Lock-free; O(n), a few leaves at a time.
     pub fn retain(&self, keep: impl FnMut(&K, &V) -> bool) {
-        MapFront::retain(self, keep);
+        MapMethods::retain(self, keep);
     }
 
     /// A clone of the key's value. To borrow it instead, take a snapshot.
@@ -220,7 +220,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapFront::get(self, key)
+        MapMethods::get(self, key)
     }
 
     /// Clones of the stored key that equals this one, and of its value.
@@ -230,7 +230,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapFront::get_key_value(self, key)
+        MapMethods::get_key_value(self, key)
     }
 
     /// Whether the key is present.
@@ -241,7 +241,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapFront::contains_key(self, key)
+        MapMethods::contains_key(self, key)
     }
 
     /// Takes a snapshot, and clones its keys in ascending order.
@@ -269,7 +269,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// Wait-free; O(1).
     pub fn summary(&self) -> Option<A> {
-        MapFront::summary(self)
+        MapMethods::summary(self)
     }
 
     /// The summary of the entries whose keys are in `range`, or `None` if there are none.
@@ -290,7 +290,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapFront::range_summary(self, range)
+        MapMethods::range_summary(self, range)
     }
 
     /// The first entry at which the running summary, that entry included, has `reached` some
@@ -307,7 +307,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     /// Wait-free; O(log n). It calls `combine` up to once for each child of the nodes that it
     /// passes.
     pub fn select_by(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
-        MapFront::select_by(self, reached)
+        MapMethods::select_by(self, reached)
     }
 
     /// As [`select_by`](Self::select_by), from the greatest key down. The running summary is that
@@ -322,7 +322,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// Wait-free; O(log n).
     pub fn select_by_back(&self, reached: impl FnMut(&A) -> bool) -> Option<(K, V)> {
-        MapFront::select_by_back(self, reached)
+        MapMethods::select_by_back(self, reached)
     }
 
     /// As [`select_by`](Self::select_by), as if the entries in `range` were the only ones.
@@ -343,7 +343,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapFront::range_select_by::<Q>(self, range, reached)
+        MapMethods::range_select_by::<Q>(self, range, reached)
     }
 
     /// As [`range_select_by`](Self::range_select_by), from the end of `range` down.
@@ -364,7 +364,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapFront::range_select_by_back::<Q>(self, range, reached)
+        MapMethods::range_select_by_back::<Q>(self, range, reached)
     }
 
     common_methods! {
@@ -416,7 +416,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
         &self,
         body: impl FnMut(&mut Transaction<'_, Self>) -> Result<R, E>,
     ) -> Result<R, E> {
-        several::transact(self, body)
+        multi_key::transact(self, body)
     }
 
     /// Makes all the writes of a batch at once: `Some` stores a value, and `None` removes the
@@ -446,7 +446,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_first_if(&self, wanted: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
-        several::pop_if(self, End::First, wanted)
+        multi_key::pop_if(self, End::First, wanted)
     }
 
     /// As [`pop_last`](Self::pop_last), but only if that entry is `wanted`. If another update
@@ -459,10 +459,10 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_last_if(&self, wanted: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
-        several::pop_if(self, End::Last, wanted)
+        multi_key::pop_if(self, End::Last, wanted)
     }
 
-    several_methods!(item: (K, V));
+    multi_key_methods!(item: (K, V));
 }
 
 impl<K: Key, V: Value + DefaultSummary<K, A>, A: Summary<K, V>, const N: usize> From<[(K, V); N]>

@@ -2,14 +2,14 @@
 
 mod group;
 mod map;
+mod multi_key;
 mod multiset;
 mod set;
-mod several;
 mod transaction;
 
 pub use group::{Group, Members};
 pub use map::TreeMap;
+pub use multi_key::Member;
 pub use multiset::TreeMultiset;
 pub use set::TreeSet;
-pub use several::Member;
 pub use transaction::{Transaction, TransactionRange};

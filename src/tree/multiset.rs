@@ -1,13 +1,13 @@
 //! The multiset on the balanced tree.
 
 use super::Transaction;
-use super::several::{self, Member, several_methods};
-use crate::front::admit_copies;
-use crate::front::prelude::*;
-use crate::structure::Tree;
-use crate::structure::tree::{End, Mode, Write};
+use super::multi_key::{self, Member, multi_key_methods};
+use crate::methods::admit_copies;
+use crate::methods::prelude::*;
+use crate::raw::structure::Tree;
+use crate::raw::structure::balanced::{End, Mode, Write};
+use crate::raw::version::paged::Widths;
 use crate::universe::or_panic;
-use crate::version::paged::Widths;
 
 /// A lock-free multiset of any ordered keys, on a balanced tree with wide nodes.
 ///
@@ -46,7 +46,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// Lock-free; amortized O(log n), and as much again for each update nearby that gets in
     /// between.
     pub fn insert(&self, key: K) {
-        MultisetFront::insert(self, key);
+        MultisetMethods::insert(self, key);
     }
 
     /// Adds this many copies of the key, at the cost of one.
@@ -60,12 +60,12 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     #[doc(alias = "insert_times")]
     #[track_caller]
     pub fn insert_n(&self, key: K, copies: usize) {
-        MultisetFront::insert_n(self, key, copies);
+        MultisetMethods::insert_n(self, key, copies);
     }
 
     /// As [`insert_n`](Self::insert_n), but with an error in place of the panic.
     pub fn try_insert_n(&self, key: K, copies: usize) -> Result<(), InsertError> {
-        MultisetFront::try_insert_n(self, key, copies)
+        MultisetMethods::try_insert_n(self, key, copies)
     }
 
     /// Removes one copy of the key, and returns whether there was one.
@@ -76,7 +76,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     where
         K: PlainKey<Q>,
     {
-        MultisetFront::remove(self, key)
+        MultisetMethods::remove(self, key)
     }
 
     /// Removes up to `most` copies of the key, and returns how many it removed.
@@ -88,7 +88,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     where
         K: PlainKey<Q>,
     {
-        MultisetFront::remove_n(self, key, most)
+        MultisetMethods::remove_n(self, key, most)
     }
 
     /// Removes all copies of the keys that `keep` refuses, a few leaves at a time.
@@ -98,7 +98,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     ///
     /// Lock-free; O(n).
     pub fn retain(&self, keep: impl FnMut(&K) -> bool) {
-        MultisetFront::retain(self, keep);
+        MultisetMethods::retain(self, keep);
     }
 
     /// How many copies of the key there are.
@@ -108,7 +108,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     where
         K: PlainKey<Q>,
     {
-        MultisetFront::count(self, key)
+        MultisetMethods::count(self, key)
     }
 
     /// Whether there is a copy of the key.
@@ -118,7 +118,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     where
         K: PlainKey<Q>,
     {
-        MultisetFront::contains(self, key)
+        MultisetMethods::contains(self, key)
     }
 
     /// Takes a snapshot, and clones each of its keys once, with its number of copies.
@@ -152,7 +152,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
         &self,
         body: impl FnMut(&mut Transaction<'_, Self>) -> Result<R, E>,
     ) -> Result<R, E> {
-        several::transact(self, body)
+        multi_key::transact(self, body)
     }
 
     /// Gives each key of the batch that many copies, all at once. 0 removes a key, and the last
@@ -188,7 +188,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_first_if(&self, mut wanted: impl FnMut(&K) -> bool) -> Option<K> {
-        several::pop_if(self, End::First, |key, _| wanted(key))
+        multi_key::pop_if(self, End::First, |key, _| wanted(key))
     }
 
     /// As [`pop_last`](Self::pop_last), but only if that key is `wanted`. If another update gets
@@ -196,10 +196,10 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_last_if(&self, mut wanted: impl FnMut(&K) -> bool) -> Option<K> {
-        several::pop_if(self, End::Last, |key, _| wanted(key))
+        multi_key::pop_if(self, End::Last, |key, _| wanted(key))
     }
 
-    several_methods!(item: K);
+    multi_key_methods!(item: K);
 }
 
 impl<K: Key, const N: usize> From<[K; N]> for TreeMultiset<K> {

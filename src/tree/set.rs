@@ -1,11 +1,11 @@
 //! The set on the balanced tree.
 
 use super::Transaction;
-use super::several::{self, Member, several_methods};
-use crate::front::prelude::*;
-use crate::structure::Tree;
-use crate::structure::tree::{End, Mode, Write};
-use crate::version::paged::Widths;
+use super::multi_key::{self, Member, multi_key_methods};
+use crate::methods::prelude::*;
+use crate::raw::structure::Tree;
+use crate::raw::structure::balanced::{End, Mode, Write};
+use crate::raw::version::paged::Widths;
 
 /// A lock-free set of any ordered keys, on a balanced tree with wide nodes.
 ///
@@ -61,7 +61,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     #[doc(alias = "zadd")]
     #[inline]
     pub fn insert(&self, key: K) -> bool {
-        SetFront::insert(self, key)
+        SetMethods::insert(self, key)
     }
 
     /// Removes the key, and returns whether it was present.
@@ -74,7 +74,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     where
         K: PlainKey<Q>,
     {
-        SetFront::remove(self, key)
+        SetMethods::remove(self, key)
     }
 
     /// Removes the key, and returns a clone of the stored one that equals it.
@@ -85,7 +85,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     where
         K: PlainKey<Q>,
     {
-        SetFront::take(self, key)
+        SetMethods::take(self, key)
     }
 
     /// Removes the keys that `keep` refuses, a few leaves at a time.
@@ -95,7 +95,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     ///
     /// Lock-free; O(n).
     pub fn retain(&self, keep: impl FnMut(&K) -> bool) {
-        SetFront::retain(self, keep);
+        SetMethods::retain(self, keep);
     }
 
     /// Whether the key is present.
@@ -106,7 +106,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     where
         K: PlainKey<Q>,
     {
-        SetFront::contains(self, key)
+        SetMethods::contains(self, key)
     }
 
     /// A clone of the stored key that equals this one.
@@ -116,7 +116,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     where
         K: PlainKey<Q>,
     {
-        SetFront::get(self, key)
+        SetMethods::get(self, key)
     }
 
     common_methods! {
@@ -147,7 +147,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
         &self,
         body: impl FnMut(&mut Transaction<'_, Self>) -> Result<R, E>,
     ) -> Result<R, E> {
-        several::transact(self, body)
+        multi_key::transact(self, body)
     }
 
     /// Makes all the writes of a batch at once: `true` inserts the key, and `false` removes it.
@@ -165,7 +165,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_first_if(&self, mut wanted: impl FnMut(&K) -> bool) -> Option<K> {
-        several::pop_if(self, End::First, |key, _| wanted(key))
+        multi_key::pop_if(self, End::First, |key, _| wanted(key))
     }
 
     /// As [`pop_last`](Self::pop_last), but only if that key is `wanted`. If another update gets
@@ -173,10 +173,10 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     ///
     /// Lock-free, at the cost of [`remove`](Self::remove).
     pub fn pop_last_if(&self, mut wanted: impl FnMut(&K) -> bool) -> Option<K> {
-        several::pop_if(self, End::Last, |key, _| wanted(key))
+        multi_key::pop_if(self, End::Last, |key, _| wanted(key))
     }
 
-    several_methods!(item: K);
+    multi_key_methods!(item: K);
 }
 
 impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>

@@ -1,8 +1,8 @@
 //! The map on the wide trie.
 
-use crate::front::prelude::*;
-use crate::structure::WideTrie;
-use crate::version::Single;
+use crate::methods::prelude::*;
+use crate::raw::structure::WideTrie;
+use crate::raw::version::Single;
 
 /// A map from the integers `0..universe`, on a wide trie, with a [`Summary`] `A` of every
 /// range. All is wait-free but the updates that depend on the present value.
@@ -41,12 +41,12 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     #[inline]
     #[track_caller]
     pub fn insert(&self, key: u64, value: V) -> Option<V> {
-        MapFront::insert(self, key, value)
+        MapMethods::insert(self, key, value)
     }
 
     /// As [`insert`](Self::insert), but a key outside the universe is an error.
     pub fn try_insert(&self, key: u64, value: V) -> Result<Option<V>, OutsideUniverse> {
-        MapFront::try_insert(self, key, value)
+        MapMethods::try_insert(self, key, value)
     }
 
     /// Stores the entry if its key is absent, and returns `None`. If the key is present, changes
@@ -60,7 +60,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     #[doc(alias("get_or_insert", "setnx"))]
     #[track_caller]
     pub fn insert_if_absent(&self, key: u64, value: V) -> Option<V> {
-        MapFront::insert_if_absent(self, key, value)
+        MapMethods::insert_if_absent(self, key, value)
     }
 
     /// Atomically replaces the key's value by what `change` makes of it, and returns the value
@@ -77,7 +77,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     #[doc(alias("entry", "get_mut", "compute", "fetch_update"))]
     #[track_caller]
     pub fn update(&self, key: u64, change: impl FnMut(Option<&V>) -> Option<V>) -> Option<V> {
-        MapFront::update(self, key, change)
+        MapMethods::update(self, key, change)
     }
 
     /// As [`update`](Self::update), but returns the new value.
@@ -94,7 +94,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
         key: u64,
         change: impl FnMut(Option<&V>) -> Option<V>,
     ) -> Option<V> {
-        MapFront::update_and_get(self, key, change)
+        MapMethods::update_and_get(self, key, change)
     }
 
     /// Gives the key the value `new` if it has the value `expected`. `None` stands for an absent
@@ -117,7 +117,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     where
         V: PartialEq,
     {
-        MapFront::compare_exchange(self, key, expected, new)
+        MapMethods::compare_exchange(self, key, expected, new)
     }
 
     /// Removes the key, and returns its value.
@@ -127,7 +127,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     #[doc(alias = "del")]
     #[inline]
     pub fn remove(&self, key: &u64) -> Option<V> {
-        MapFront::remove(self, key)
+        MapMethods::remove(self, key)
     }
 
     /// Removes the key if its value is `wanted`, and returns that value. Otherwise it writes and
@@ -136,14 +136,14 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     /// Lock-free; O(F log N / log F), and O(1) more for each update of this key that gets in
     /// between.
     pub fn remove_if(&self, key: &u64, wanted: impl FnMut(&V) -> bool) -> Option<V> {
-        MapFront::remove_if(self, key, wanted)
+        MapMethods::remove_if(self, key, wanted)
     }
 
     /// Removes the entries that `keep` refuses, each as by [`remove_if`](Self::remove_if).
     ///
     /// It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&u64, &V) -> bool) {
-        MapFront::retain(self, keep);
+        MapMethods::retain(self, keep);
     }
 
     /// A clone of the key's value. To borrow it instead, take a snapshot.
@@ -152,7 +152,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     #[doc(alias = "zscore")]
     #[inline]
     pub fn get(&self, key: &u64) -> Option<V> {
-        MapFront::get(self, key)
+        MapMethods::get(self, key)
     }
 
     /// Whether the key is present.
@@ -160,7 +160,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     /// Wait-free; O(log N).
     #[inline]
     pub fn contains_key(&self, key: &u64) -> bool {
-        MapFront::contains_key(self, key)
+        MapMethods::contains_key(self, key)
     }
 
     /// Takes a snapshot, and clones its keys in ascending order.
@@ -181,7 +181,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     ///
     /// Wait-free; O(1).
     pub fn summary(&self) -> Option<A> {
-        MapFront::summary(self)
+        MapMethods::summary(self)
     }
 
     /// The summary of the entries whose keys are in `range`, or `None` if there are none.
@@ -189,7 +189,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     /// Wait-free; O(log N). It calls `combine` up to once for each child of the nodes that it
     /// passes.
     pub fn range_summary(&self, range: impl RangeBounds<u64>) -> Option<A> {
-        MapFront::range_summary(self, range)
+        MapMethods::range_summary(self, range)
     }
 
     /// The first entry at which the running summary, that entry included, has `reached` some
@@ -199,7 +199,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     /// Wait-free; O(log N). It calls `combine` up to once for each child of the nodes that it
     /// passes.
     pub fn select_by(&self, reached: impl FnMut(&A) -> bool) -> Option<(u64, V)> {
-        MapFront::select_by(self, reached)
+        MapMethods::select_by(self, reached)
     }
 
     /// As [`select_by`](Self::select_by), from the greatest key down. The running summary is that
@@ -207,7 +207,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     ///
     /// Wait-free; O(log N).
     pub fn select_by_back(&self, reached: impl FnMut(&A) -> bool) -> Option<(u64, V)> {
-        MapFront::select_by_back(self, reached)
+        MapMethods::select_by_back(self, reached)
     }
 
     /// As [`select_by`](Self::select_by), as if the entries in `range` were the only ones.
@@ -218,7 +218,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
         range: impl RangeBounds<u64>,
         reached: impl FnMut(&A) -> bool,
     ) -> Option<(u64, V)> {
-        MapFront::range_select_by(self, range, reached)
+        MapMethods::range_select_by(self, range, reached)
     }
 
     /// As [`range_select_by`](Self::range_select_by), from the end of `range` down.
@@ -229,7 +229,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
         range: impl RangeBounds<u64>,
         reached: impl FnMut(&A) -> bool,
     ) -> Option<(u64, V)> {
-        MapFront::range_select_by_back(self, range, reached)
+        MapMethods::range_select_by_back(self, range, reached)
     }
 
     common_methods! {

@@ -1,8 +1,8 @@
 //! The multiset on the wide trie.
 
-use crate::front::prelude::*;
-use crate::structure::WideTrie;
-use crate::version::Single;
+use crate::methods::prelude::*;
+use crate::raw::structure::WideTrie;
+use crate::raw::version::Single;
 
 /// A lock-free multiset of the integers `0..universe`, on a wide trie.
 ///
@@ -41,12 +41,12 @@ impl<const FAN_OUT: usize, B: Backend> TrieMultiset<FAN_OUT, B> {
     /// If the key is outside the universe.
     #[track_caller]
     pub fn insert(&self, key: u64) {
-        MultisetFront::insert(self, key);
+        MultisetMethods::insert(self, key);
     }
 
     /// As [`insert`](Self::insert), but a key outside the universe is an error.
     pub fn try_insert(&self, key: u64) -> Result<(), OutsideUniverse> {
-        MultisetFront::try_insert(self, key)
+        MultisetMethods::try_insert(self, key)
     }
 
     /// Adds this many copies of the key, at the cost of one.
@@ -60,12 +60,12 @@ impl<const FAN_OUT: usize, B: Backend> TrieMultiset<FAN_OUT, B> {
     #[doc(alias = "insert_times")]
     #[track_caller]
     pub fn insert_n(&self, key: u64, copies: usize) {
-        MultisetFront::insert_n(self, key, copies);
+        MultisetMethods::insert_n(self, key, copies);
     }
 
     /// As [`insert_n`](Self::insert_n), but with an error in place of the panic.
     pub fn try_insert_n(&self, key: u64, copies: usize) -> Result<(), InsertError> {
-        MultisetFront::try_insert_n(self, key, copies)
+        MultisetMethods::try_insert_n(self, key, copies)
     }
 
     /// Removes one copy of the key, and returns whether there was one.
@@ -73,7 +73,7 @@ impl<const FAN_OUT: usize, B: Backend> TrieMultiset<FAN_OUT, B> {
     /// Lock-free; O(F log N / log F), and O(1) more for each update of this key that gets in
     /// between.
     pub fn remove(&self, key: &u64) -> bool {
-        MultisetFront::remove(self, key)
+        MultisetMethods::remove(self, key)
     }
 
     /// Removes up to `most` copies of the key, and returns how many it removed.
@@ -82,28 +82,28 @@ impl<const FAN_OUT: usize, B: Backend> TrieMultiset<FAN_OUT, B> {
     /// between.
     #[doc(alias = "remove_all")]
     pub fn remove_n(&self, key: &u64, most: usize) -> usize {
-        MultisetFront::remove_n(self, key, most)
+        MultisetMethods::remove_n(self, key, most)
     }
 
     /// Removes all copies of the keys that `keep` refuses, one key at a time.
     ///
     /// It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&u64) -> bool) {
-        MultisetFront::retain(self, keep);
+        MultisetMethods::retain(self, keep);
     }
 
     /// How many copies of the key there are.
     ///
     /// Wait-free; O(log N).
     pub fn count(&self, key: &u64) -> usize {
-        MultisetFront::count(self, key)
+        MultisetMethods::count(self, key)
     }
 
     /// Whether there is a copy of the key.
     ///
     /// Wait-free; O(log N).
     pub fn contains(&self, key: &u64) -> bool {
-        MultisetFront::contains(self, key)
+        MultisetMethods::contains(self, key)
     }
 
     /// Takes a snapshot, and clones each of its keys once, with its number of copies.

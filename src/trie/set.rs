@@ -1,8 +1,8 @@
 //! The set on the wide trie.
 
-use crate::front::prelude::*;
-use crate::structure::WideTrie;
-use crate::version::Bitmap;
+use crate::methods::prelude::*;
+use crate::raw::structure::WideTrie;
+use crate::raw::version::Bitmap;
 
 /// A wait-free set of the integers `0..universe`, on a wide trie over bitmaps.
 ///
@@ -47,13 +47,13 @@ impl<const FAN_OUT: usize, B: Backend> TrieSet<FAN_OUT, B> {
     #[inline]
     #[track_caller]
     pub fn insert(&self, key: u64) -> bool {
-        SetFront::insert(self, key)
+        SetMethods::insert(self, key)
     }
 
     /// As [`insert`](Self::insert), but a key outside the universe is an error.
     #[inline]
     pub fn try_insert(&self, key: u64) -> Result<bool, OutsideUniverse> {
-        SetFront::try_insert(self, key)
+        SetMethods::try_insert(self, key)
     }
 
     /// Removes the key, and returns whether it was present.
@@ -63,14 +63,14 @@ impl<const FAN_OUT: usize, B: Backend> TrieSet<FAN_OUT, B> {
     #[doc(alias = "zrem")]
     #[inline]
     pub fn remove(&self, key: &u64) -> bool {
-        SetFront::remove(self, key)
+        SetMethods::remove(self, key)
     }
 
     /// Removes the keys that `keep` refuses, one at a time.
     ///
     /// It costs up to one removal for each key.
     pub fn retain(&self, keep: impl FnMut(&u64) -> bool) {
-        SetFront::retain(self, keep);
+        SetMethods::retain(self, keep);
     }
 
     /// Whether the key is present.
@@ -78,7 +78,7 @@ impl<const FAN_OUT: usize, B: Backend> TrieSet<FAN_OUT, B> {
     /// Wait-free; O(log N).
     #[inline]
     pub fn contains(&self, key: &u64) -> bool {
-        SetFront::contains(self, key)
+        SetMethods::contains(self, key)
     }
 
     common_methods! {

@@ -1,4 +1,4 @@
-//! What a large change, or a crowd of threads, leaves behind. `src/memory/tests.rs` counts the
+//! What a large change, or a crowd of threads, leaves behind. `src/raw/memory/tests.rs` counts the
 //! steps that they leave.
 
 use std::sync::Barrier;

@@ -1,6 +1,6 @@
 //! Makes an [`Instance`] of any of the library's collections.
 
-use augtree::seams::{self, Front};
+use augtree::seams::{self, Methods};
 use augtree_adapter::{Adapted, Depth, Epoch, Family, Key, Short, Shown, Value};
 use augtree_model::{Kind, Op, Response};
 
@@ -36,9 +36,9 @@ impl Stored for Short {
     }
 }
 
-pub trait Explorable: Adapted<Ledger> + Front<Key: Key, Value: Stored> {}
+pub trait Explorable: Adapted<Ledger> + Methods<Key: Key, Value: Stored> {}
 
-impl<C: Adapted<Ledger> + Front<Key: Key, Value: Stored>> Explorable for C {}
+impl<C: Adapted<Ledger> + Methods<Key: Key, Value: Stored>> Explorable for C {}
 
 impl Subject {
     /// A trie, which is explored with a universe of up to `limit` keys.

@@ -3,11 +3,11 @@
 use std::iter::Map;
 
 use super::{Transaction, TransactionRange};
-use crate::front::MOST_COPIES;
-use crate::front::prelude::*;
+use crate::methods::MOST_COPIES;
+use crate::methods::prelude::*;
 use crate::query::Going;
-use crate::structure::Change;
-use crate::structure::tree::Sees;
+use crate::raw::structure::Change;
+use crate::raw::structure::balanced::Sees;
 use crate::universe::or_panic;
 use crate::{TreeMap, TreeMultiset, TreeSet};
 

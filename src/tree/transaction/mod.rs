@@ -16,9 +16,9 @@ pub use range::TransactionRange;
 use crate::infer::{KeyBound, OrKeys};
 use crate::kind::{Collection, Lookup};
 use crate::query::{Finger, Going};
-use crate::structure::Change;
-use crate::structure::tree::{Changes, Sees};
-use crate::version::Layout;
+use crate::raw::structure::Change;
+use crate::raw::structure::balanced::{Changes, Sees};
+use crate::raw::version::Layout;
 use overlay::{Cut, Edge, Found, Overlay};
 
 /// One run of a transaction on the collection `C`: a snapshot, with the run's own writes.

@@ -16,9 +16,9 @@ use equivalent::Comparable;
 use super::rope::{Rope, Strand};
 use crate::entries::Entries;
 use crate::query::{self, Finger};
-use crate::structure::tree::{Changes, Mode, Sees, Span, Write};
-use crate::structure::{Change, Pairs};
-use crate::version::{Entry, KeyOf, Layout, Search, SummaryOf, ValueOf};
+use crate::raw::structure::balanced::{Changes, Mode, Sees, Span, Write};
+use crate::raw::structure::{Change, Pairs};
+use crate::raw::version::{Entry, KeyOf, Layout, Search, SummaryOf, ValueOf};
 
 /// Where a read starts or ends: between two entries, with or without the gap there.
 #[derive(Clone, Copy)]

@@ -8,7 +8,7 @@ use super::overlay::{Cut, Edge, Overlay};
 use super::owned;
 use crate::kind::Collection;
 use crate::query::Finger;
-use crate::structure::tree::Sees;
+use crate::raw::structure::balanced::Sees;
 
 /// Clones the items in a range of a [`Transaction`](crate::Transaction), in ascending order.
 ///

@@ -4,7 +4,7 @@ use super::{ALONE, BOTH, BST};
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt, Under};
 
-const NODE: &str = "src/structure/bst/node.rs";
+const NODE: &str = "src/raw/structure/bst/node.rs";
 
 #[rustfmt::skip]
 pub const FAULTS: &[Fault] = &[
@@ -45,7 +45,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "no-mark",
         what: "a Delete removes the leaf's parent without marking it",
-        edits: &[Before("src/structure/bst/protocol.rs", "(info.get().parent().flag).set(Step::Mark",
+        edits: &[Before("src/raw/structure/bst/protocol.rs", "(info.get().parent().flag).set(Step::Mark",
             "if FAULT { return Ok(()); }")],
         hunts: &[Hunt("bst", "{1, 2}; remove(1) || insert(3)", BOTH,
             &["claim 13", "claim 20", "claim 30"])],

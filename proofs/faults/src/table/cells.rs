@@ -4,7 +4,7 @@ use super::{ALONE, ONCE, REPLACE};
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
-const REBALANCE: &str = "src/structure/tree/rebalance.rs";
+const REBALANCE: &str = "src/raw/structure/balanced/rebalance.rs";
 /// The update that loses its swing thaws the cell.
 const THAWS: &str = "[[[10], [20]], [[30], [40]]] restless; insert(15) || insert(25)";
 const FREEZES: &str = "[[[10], [20]], [[30], [40]]] thawed; insert(15) || insert(25)";
@@ -38,7 +38,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "dropped-not-compared",
         what: "the cells that a cut drops are not compared with those of its plan",
-        edits: &[Instead("src/structure/tree/rewrite.rs", "parent.child(index) == Some(live)",
+        edits: &[Instead("src/raw/structure/balanced/rewrite.rs", "parent.child(index) == Some(live)",
             "parent.child(index) == Some(live)
                 || (self.is_cutting && edit.is_none() && !unsafe { live.get() }.is_node())")],
         hunts: &[Hunt("tree",

@@ -4,10 +4,10 @@ use super::{ALONE, BOTH, PROPAGATE};
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt, Under};
 
-const FIELD: &str = "src/sync/field.rs";
-const COLLECT: &str = "src/memory/collect.rs";
-const REGISTER: &str = "src/memory/register.rs";
-const MAIL: &str = "src/memory/mail.rs";
+const FIELD: &str = "src/raw/sync/field.rs";
+const COLLECT: &str = "src/raw/memory/collect.rs";
+const REGISTER: &str = "src/raw/memory/register.rs";
+const MAIL: &str = "src/raw/memory/mail.rs";
 const FREED: &[&str] = &["memory: use after free"];
 const SHUTTLE: &[Under] = &[Under::Shuttle(2)];
 const CAS: &str = "self.0.cas(expected, new, SeqCst, SeqCst)";
@@ -43,7 +43,7 @@ pub const FAULTS: &[Fault] = &[
         name: "retired-at-its-cas",
         what: "a replaced Version is retired at once, and not after Propagate",
         edits: &[
-            Before("src/memory/update.rs", "pub struct Update",
+            Before("src/raw/memory/update.rs", "pub struct Update",
                 "impl<B: Backend> Update<'_, B> {
                     pub fn retire_now(&mut self) {
                         let time = self.clock.unwrap().read(self.guard());
@@ -61,7 +61,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "info-retired-early",
         what: "an Info record is retired while its flag is still on",
-        edits: &[Instead("src/structure/bst/protocol.rs", "update.retire(info)",
+        edits: &[Instead("src/raw/structure/bst/protocol.rs", "update.retire(info)",
             "update.retire(info); update.retire_now()")],
         hunts: &[Hunt("bst", "{}; insert(0) || insert(1)", BOTH, &["memory: a CAS expects"])],
     },
@@ -117,19 +117,19 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "clock-stands-still",
         what: "a new root Version keeps the stamp of its update's start",
-        edits: &[Instead("src/propagate.rs", "update.succeed(x.version(), old, &mut new)", "()")],
+        edits: &[Instead("src/raw/propagate.rs", "update.succeed(x.version(), old, &mut new)", "()")],
         hunts: &[Hunt("trie", "{}; insert(0) || insert(1), snapshot()", SHUTTLE, FREED)],
     },
     Fault {
         name: "born-too-late",
         what: "an object is stamped later than the first root that reaches it",
-        edits: &[Instead("src/memory/update.rs", "self.time + 1", "self.time + 2")],
+        edits: &[Instead("src/raw/memory/update.rs", "self.time + 1", "self.time + 2")],
         hunts: &[Hunt("trie", "{1}; insert(0), snapshot(), remove(0)", ALONE, FREED)],
     },
     Fault {
         name: "never-widened",
         what: "a query that turns into an update keeps a query's reservation",
-        edits: &[Instead("src/memory/reading.rs", "self.slot.widen()", "()")],
+        edits: &[Instead("src/raw/memory/reading.rs", "self.slot.widen()", "()")],
         hunts: &[Hunt("trie-wide", "{}; insert(0) || insert(1), insert(2)", SHUTTLE, FREED)],
     },
     Fault {
@@ -141,7 +141,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "message-left-behind",
         what: "a sender goes on although the thread in charge of the register has left",
-        edits: &[Before("src/sync/relay.rs", "drop(unsafe { Box::from_raw(before) })", "if FAULT { return; }")],
+        edits: &[Before("src/raw/sync/relay.rs", "drop(unsafe { Box::from_raw(before) })", "if FAULT { return; }")],
         hunts: &[Hunt("trie", "{0, 1} eager; snapshot(), remove(0) || snapshot(), remove(1)",
             &[Under::Random(3000)], &["memory: leak"])],
     },

@@ -19,10 +19,10 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "clone-from-leaves",
         what: "`clone` copies the Nodes' leaves, and not a snapshot",
-        edits: &[Instead("src/front/wiring.rs", "$crate::front::thaw(&self.snapshot(), Some(self))",
-            "let leaves = $crate::front::leaves(self);
-            let copy = $crate::structure::Structure::from_sorted(leaves, Some($crate::front::Front::structure(self)));
-            $crate::front::Front::from_structure($crate::universe::or_panic(copy))")],
+        edits: &[Instead("src/methods/impls.rs", "$crate::methods::thaw(&self.snapshot(), Some(self))",
+            "let leaves = $crate::methods::leaves(self);
+            let copy = $crate::raw::structure::Structure::from_sorted(leaves, Some($crate::methods::Methods::structure(self)));
+            $crate::methods::Methods::from_structure($crate::universe::or_panic(copy))")],
         hunts: &[Hunt::plain("tree"), Hunt::plain("bst"), Hunt::plain("trie-wide")],
     },
     Fault {
@@ -38,14 +38,14 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "count-is-a-byte",
         what: "a flag word's count is a byte, and repeats after 64 flags",
-        edits: &[Instead("src/structure/flag.rs", "self.0.wrapping_add(TAG + 1)",
+        edits: &[Instead("src/raw/structure/flag.rs", "self.0.wrapping_add(TAG + 1)",
             "self.0.wrapping_add(TAG + 1) & 0xff")],
         hunts: &[Hunt::plain("tree"), Hunt::plain("bst")],
     },
     Fault {
         name: "native-store-relaxed",
         what: "the native back end makes each store relaxed; `.ci/sanitize thread` must catch it",
-        edits: &[Before("src/sync/layer.rs", "self.store(value, order);",
+        edits: &[Before("src/raw/sync/layer.rs", "self.store(value, order);",
             r#"let is_native = std::any::type_name::<Self>().starts_with("core::");
             let order = if is_native && FAULT { Ordering::Relaxed } else { order };"#)],
         hunts: &[],

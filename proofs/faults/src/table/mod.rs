@@ -42,11 +42,11 @@ const ALONE: &[Under] = &[Under::Shuttle(0)];
 /// Enough for a race that takes one preemption.
 const ONCE: &[Under] = &[Under::Shuttle(1)];
 
-const PROPAGATE: &str = "src/propagate.rs";
-const TRIE: &str = "src/structure/trie.rs";
-const BST: &str = "src/structure/bst/mod.rs";
-const REFRESH: &str = "src/structure/tree/refresh.rs";
-const REPLACE: &str = "src/structure/tree/replace.rs";
-const WRITER: &str = "src/structure/tree/writer.rs";
+const PROPAGATE: &str = "src/raw/propagate.rs";
+const TRIE: &str = "src/raw/structure/array_trie.rs";
+const BST: &str = "src/raw/structure/bst/mod.rs";
+const REFRESH: &str = "src/raw/structure/balanced/refresh.rs";
+const REPLACE: &str = "src/raw/structure/balanced/replace.rs";
+const WRITER: &str = "src/raw/structure/balanced/writer.rs";
 /// Where [`WRITER`] starts to commit the plans of any change but the swap of one leaf.
 const COMMIT: &str = "plans.iter().for_each(Plan::report);";

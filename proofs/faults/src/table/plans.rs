@@ -4,7 +4,7 @@ use super::ONCE;
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
-const BATCH: &str = "src/structure/tree/batch.rs";
+const BATCH: &str = "src/raw/structure/balanced/batch.rs";
 const APPENDS: &str = r#"[[10], [20]]; append(10, "x") || put(10, "b")"#;
 
 #[rustfmt::skip]
@@ -12,20 +12,20 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "carried-past-a-write",
         what: "a stale plan is carried although a value that it has read has changed",
-        edits: &[Instead("src/version/paged/leaf.rs", "std::ptr::eq(old.value, new.value)", "true")],
+        edits: &[Instead("src/raw/version/paged/leaf.rs", "std::ptr::eq(old.value, new.value)", "true")],
         hunts: &[Hunt("tree map", APPENDS, ONCE, &["linearizability"])],
     },
     Fault {
         name: "carried-past-a-gap",
         what: "a stale plan is carried although a key has come into a gap that it has read",
-        edits: &[Instead("src/structure/tree/span.rs", "self.ranks.len() != len", "self.ranks.len() < len")],
+        edits: &[Instead("src/raw/structure/balanced/span.rs", "self.ranks.len() != len", "self.ranks.len() < len")],
         hunts: &[Hunt("tree", "[[10], [20]]; transaction(contains(15), insert(25)) || insert(15)", ONCE,
             &["tree invariant 3"])],
     },
     Fault {
         name: "stamp-not-renewed",
         what: "a value that lies in its leaf is written, and keeps the stamp that it was loaded with",
-        edits: &[Instead("src/version/paged/deal.rs", "self.leaf.age.written as u32", "0")],
+        edits: &[Instead("src/raw/version/paged/deal.rs", "self.leaf.age.written as u32", "0")],
         hunts: &[Hunt("tree map 32", APPENDS, ONCE, &["linearizability"])],
     },
     Fault {

@@ -57,7 +57,7 @@ pub const FAULTS: &[Fault] = &[
         edits: &[
             Before(TRIE, "let ancestors =", "if FAULT && !result { return false; }"),
             Before(BST, "Change::Keep => true", "Change::Keep if FAULT => return,"),
-            Before("src/structure/wide_trie/bits.rs", "unsafe { double_refresh(Words(",
+            Before("src/raw/structure/wide_trie/bits.rs", "unsafe { double_refresh(Words(",
                 "if FAULT && was_present == wanted { return false; }"),
         ],
         hunts: &[

@@ -55,7 +55,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "pop-skips-empty-leaf",
         what: "a pop does not depend on the empty leaves that it has passed over",
-        edits: &[Instead("src/structure/tree/single.rs", "aim.end(root.get())", "None")],
+        edits: &[Instead("src/raw/structure/balanced/single.rs", "aim.end(root.get())", "None")],
         // A plain run has this program too, but comes to it late.
         hunts: &[Hunt("tree", "[[10], [20], [30]]; remove(10) || pop_first() || insert(5)",
             &[Under::Reduced(2)], &["tree invariant 3"])],

@@ -4,8 +4,8 @@ use super::{ALONE, ONCE, REFRESH, REPLACE, WRITER};
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt, Under};
 
-const PROTOCOL: &str = "src/structure/tree/protocol.rs";
-const SWAP: &str = "src/structure/tree/swap.rs";
+const PROTOCOL: &str = "src/raw/structure/balanced/protocol.rs";
+const SWAP: &str = "src/raw/structure/balanced/swap.rs";
 const BOTH: &[Under] = &[Under::Loom(2), Under::Shuttle(1)];
 /// The top splits while the other thread works two levels below it.
 const GROWS: &str = "[[[10], [20]], [[30], [40]], [[50], [60]], [[70], [80], [90], [100, 110]]]; \
@@ -94,7 +94,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-never-joins",
         what: "a removal leaves its leaf short",
-        edits: &[Instead("src/structure/tree/single.rs", "is_short(0, len, schema)", "false")],
+        edits: &[Instead("src/raw/structure/balanced/single.rs", "is_short(0, len, schema)", "false")],
         hunts: &[Hunt("tree", "[[10], [20]]; remove(10)", ALONE, &["tree invariant 10"])],
     },
     // A plain run has the programs of these three too, but comes to them late.

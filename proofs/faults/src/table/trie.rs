@@ -4,7 +4,7 @@ use super::{ALONE, BOTH, TRIE};
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
-const PRUNE: &str = "src/structure/wide_trie/prune.rs";
+const PRUNE: &str = "src/raw/structure/wide_trie/prune.rs";
 const WIDE: &[Hunt] = &[Hunt::plain("trie-wide")];
 
 #[rustfmt::skip]
@@ -37,7 +37,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "pruned-at-once",
         what: "a Node is pruned while updates from before its flag are in progress",
-        edits: &[Instead("src/memory/chores.rs", "chore.at < oldest", "true")],
+        edits: &[Instead("src/raw/memory/chores.rs", "chore.at < oldest", "true")],
         hunts: WIDE,
     },
     Fault {
@@ -56,7 +56,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "empty-keeps-children",
         what: "an empty Version points to those of its children, which go with its Node",
-        edits: &[Instead("src/version/wide.rs", "end == 0", "false")],
+        edits: &[Instead("src/raw/version/wide.rs", "end == 0", "false")],
         hunts: WIDE,
     },
     Fault {

@@ -4,9 +4,9 @@ use super::REFRESH;
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
-const COLLECT: &str = "src/memory/collect.rs";
-const PROTOCOL: &str = "src/structure/tree/protocol.rs";
-const SLOTS: &str = "src/memory/slots.rs";
+const COLLECT: &str = "src/raw/memory/collect.rs";
+const PROTOCOL: &str = "src/raw/structure/balanced/protocol.rs";
+const SLOTS: &str = "src/raw/memory/slots.rs";
 const WIDEN: &str = "self.slot.word.swap(Step::Widen, self.state.at(self.time))";
 const TREE: &[Hunt] = &[Hunt::plain("tree")];
 const TRIE: &[Hunt] = &[Hunt::plain("trie")];
@@ -16,7 +16,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "backout-keeps-count",
         what: "taking a mark off restores the old clean word",
-        edits: &[Instead("src/structure/flag.rs", "clean.next()",
+        edits: &[Instead("src/raw/structure/flag.rs", "clean.next()",
             "if tag == 2 { clean } else { clean.next() }")],
         hunts: TREE,
     },
@@ -44,13 +44,13 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "leaf-root-not-stamped",
         what: "the clock stands still in a trie whose root is its leaf",
-        edits: &[Instead("src/structure/trie.rs", "update.succeed(leaf.version(), old, &mut new)", "()")],
+        edits: &[Instead("src/raw/structure/array_trie.rs", "update.succeed(leaf.version(), old, &mut new)", "()")],
         hunts: TRIE,
     },
     Fault {
         name: "panic-not-stranded",
         what: "the next update retires what a panicked one unlinked",
-        edits: &[Instead("src/memory/update.rs", "(self.1)(self.0)", "()")],
+        edits: &[Instead("src/raw/memory/update.rs", "(self.1)(self.0)", "()")],
         hunts: &[Hunt::plain("tree"), Hunt::plain("bst"), Hunt::plain("trie-wide")],
     },
     Fault {
@@ -79,7 +79,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "unlock-relaxed",
         what: "a slot is left by a relaxed store",
-        edits: &[Instead("src/sync/field.rs", "self.0.store(new, Release)",
+        edits: &[Instead("src/raw/sync/field.rs", "self.0.store(new, Release)",
             "self.0.store(new, std::sync::atomic::Ordering::Relaxed)")],
         hunts: TRIE,
     },

@@ -4,7 +4,7 @@ use super::{ALONE, BOTH};
 use crate::Edit::Instead;
 use crate::{Fault, Hunt};
 
-const MIRROR: &str = "src/version/mirror.rs";
+const MIRROR: &str = "src/raw/version/mirror.rs";
 
 #[rustfmt::skip]
 pub const FAULTS: &[Fault] = &[
@@ -12,9 +12,9 @@ pub const FAULTS: &[Fault] = &[
         name: "contains-reads-nodes",
         what: "contains answers from the Nodes, and not from the root's Version",
         // The explorers look keys up by their own type.
-        edits: &[Instead("src/front/set.rs", "self.structure().get(key).is_some()",
+        edits: &[Instead("src/methods/set.rs", "self.structure().get(key).is_some()",
             "self.structure().get(key);
-             let key = unsafe { &*std::ptr::from_ref(key).cast::<Self::Key>() };
+             #[allow(unsafe_code)] let key = unsafe { &*std::ptr::from_ref(key).cast::<Self::Key>() };
              self.structure().leaves().iter().any(|(own, _)| own == key)")],
         hunts: &[
             Hunt("trie", "{}; insert(1) || contains(1), len()", BOTH,
@@ -28,7 +28,7 @@ pub const FAULTS: &[Fault] = &[
         what: "a Version's sum leaves out a child's",
         edits: &[
             Instead(MIRROR, "children[0].sum.wrapping_add(children[1].sum)", "children[0].sum"),
-            Instead("src/version/red_black.rs", "(sum(&left).wrapping_add(E::weight(&entry.1))).wrapping_add(sum(&right))",
+            Instead("src/raw/version/red_black.rs", "(sum(&left).wrapping_add(E::weight(&entry.1))).wrapping_add(sum(&right))",
                 "E::weight(&entry.1) + sum(&right)"),
         ],
         hunts: &[
@@ -53,7 +53,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "wide-stale-count",
         what: "a wide Refresh keeps the old count of a child that has changed",
-        edits: &[Instead("src/version/wide.rs", "new.children[i] == old_children[i]",
+        edits: &[Instead("src/raw/version/wide.rs", "new.children[i] == old_children[i]",
             "old_children[i].is_some()")],
         hunts: &[Hunt("trie-wide", "{0}; insert(1), snapshot()", ALONE,
             &["version trees: has children that count"])],
