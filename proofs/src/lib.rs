@@ -13,8 +13,7 @@
 //! | [`verify`] | Plans the searches, makes them, shrinks and saves a failure, and reports. |
 //! | [`explain`] | Tells an execution in words, and as a page. |
 //!
-//! [`errata`] and [`progress`] are two studies that use the same parts: of where the paper is
-//! wrong, and of what operations cost.
+//! [`errata`] uses the same parts to show where the paper is wrong.
 //!
 //! This crate is published only because the `augtree` command needs it. It has no stable
 //! interface: use the command, whose options and file formats are stable.
@@ -27,7 +26,6 @@ pub mod execution;
 pub mod explain;
 pub mod explore;
 pub mod programs;
-pub mod progress;
 pub mod scenario;
 pub mod subject;
 pub mod verify;

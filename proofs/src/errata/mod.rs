@@ -10,8 +10,6 @@ mod catalogue;
 mod memory;
 mod search;
 mod story;
-#[cfg(test)]
-mod tests;
 mod trie;
 
 use augtree_model::{Op, Response};

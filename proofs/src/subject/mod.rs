@@ -38,7 +38,7 @@ pub static SUBJECTS: &[Subject] = &[
 ];
 
 /// The wide tries at the fan-out that users get, which is too wide for deep searches.
-pub(crate) static DEFAULT_WIDTH: &[Subject] = &[
+pub static DEFAULT_WIDTH: &[Subject] = &[
     Subject::trie::<TrieSet<16, B>>("trie-wide", 1 << 48, Some(16)),
     Subject::trie::<TrieMap<Text, Concat, 16, B>>("trie-wide", 1 << 48, Some(16)),
 ];

@@ -1,6 +1,7 @@
 //! The harness itself: each explorer covers what it says, and each check can fail.
 
 mod checks;
+mod errata;
 mod explorers;
 mod failures;
 mod faulty;

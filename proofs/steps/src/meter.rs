@@ -5,11 +5,11 @@ use std::ops::ControlFlow;
 use augtree_model::Op;
 use rustc_hash::FxHashMap;
 
-use super::{Adversary, Target};
-use crate::execution::trace::{self, Access, Event, Step, Trace};
-use crate::explore::{self, Point, Scheduler};
-use crate::scenario::Shape;
-use crate::{Ending, Execution, Scenario};
+use crate::{Adversary, Target};
+use augtree_proofs::execution::trace::{self, Access, Event, Step, Trace};
+use augtree_proofs::explore::{self, Point, Scheduler};
+use augtree_proofs::scenario::Shape;
+use augtree_proofs::{Ending, Execution, Scenario};
 
 /// What one operation did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -144,7 +144,7 @@ pub fn run(target: Target, setup: &[Op], programs: &[Vec<Op>], adversary: Advers
 }
 
 /// As [`run`], in a balanced tree that may start with a shape.
-pub(super) fn run_from(
+pub fn run_from(
     target: Target,
     shape: Option<&Shape>,
     setup: &[Op],

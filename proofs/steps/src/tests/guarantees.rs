@@ -6,13 +6,13 @@ use augtree_adapter::{Key, Value};
 use augtree_model::{Kind, Op};
 
 use super::{controls, operations};
-use crate::progress::detours::detour;
-use crate::progress::measure::{alone, pruning_bound, starved, trie_bound, wide_trie_bound};
-use crate::progress::path_copy::control;
-use crate::progress::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
-use crate::subject::DEFAULT_WIDTH;
-use crate::subject::backend::Explored;
-use crate::subject::watched::{Concat, Number, Text};
+use crate::detours::detour;
+use crate::measure::{alone, pruning_bound, starved, trie_bound, wide_trie_bound};
+use crate::path_copy::control;
+use crate::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
+use augtree_proofs::subject::DEFAULT_WIDTH;
+use augtree_proofs::subject::backend::Explored;
+use augtree_proofs::subject::watched::{Concat, Number, Text};
 
 const KEY: i64 = 2;
 

@@ -7,14 +7,14 @@ use augtree::paper::Trie;
 use augtree::{TreeSet, TrieSet};
 use augtree_model::{Op, Response};
 
-use super::Target;
-use super::measure::LARGE;
-use super::path_copy::{Word, control};
-use crate::Scenario;
-use crate::execution::trace::Step;
-use crate::scenario::Cells;
-use crate::subject::backend::Explored;
-use crate::subject::{Instance, Kept, Subject};
+use crate::Target;
+use crate::measure::LARGE;
+use crate::path_copy::{Word, control};
+use augtree_proofs::Scenario;
+use augtree_proofs::execution::trace::Step;
+use augtree_proofs::scenario::Cells;
+use augtree_proofs::subject::backend::Explored;
+use augtree_proofs::subject::{Instance, Kept, Subject};
 
 /// A state, and what any operation does with it. Only its steps matter.
 struct Detour<S>(S, fn(&S, &Op));
@@ -35,7 +35,7 @@ impl<S: Send + Sync> Instance for Detour<S> {
 }
 
 /// A set on which `apply` takes the place of every operation.
-pub(super) fn detour<S: Send + Sync + 'static>(state: S, apply: fn(&S, &Op)) -> Box<dyn Instance> {
+pub fn detour<S: Send + Sync + 'static>(state: S, apply: fn(&S, &Op)) -> Box<dyn Instance> {
     Box::new(Detour(state, apply))
 }
 

@@ -2,10 +2,10 @@
 
 use augtree_model::{Kind, Op};
 
-use crate::progress::bounds::{self, BOUNDS};
-use crate::progress::measure::{self, SCALING_HEIGHT, amortized, amortized_bound};
-use crate::progress::measure::{alone, dearest_query, red_black_bound, sparse};
-use crate::progress::{Target, adversary, path_copy, wide_path_copy};
+use crate::bounds::{self, BOUNDS};
+use crate::measure::{self, SCALING_HEIGHT, amortized, amortized_bound};
+use crate::measure::{alone, dearest_query, red_black_bound, sparse};
+use crate::{Target, adversary, path_copy, wide_path_copy};
 
 #[test]
 fn len_takes_the_same_few_steps_at_any_size() {

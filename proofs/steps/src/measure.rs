@@ -5,7 +5,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::{SliceRandom, index};
 
-use super::{Adversary, Cost, Run, Target, Thread, adversary, run};
+use crate::{Adversary, Cost, Run, Target, Thread, adversary, run};
 
 /// What `op` costs when `rival` completes an operation after each of its steps. It is `None`
 /// if the rival ran out of operations first.
@@ -27,6 +27,7 @@ pub fn alone(target: Target, setup: &[Op], ops: &[Op]) -> Vec<Cost> {
 
 /// The most atomic accesses of an update in a binary trie of this height: two at the leaf,
 /// and on each level two Refreshes of three reads and a CAS.
+#[cfg(test)]
 pub fn trie_bound(height: u64) -> u64 {
     2 + 8 * height
 }
@@ -34,6 +35,7 @@ pub fn trie_bound(height: u64) -> u64 {
 /// The same for a wait-free update of a wide trie with this many levels to refresh: the root
 /// for the short cut, the leaf, and on each level three accesses to enter the Node and two
 /// Refreshes of `fan_out + 1` reads and a CAS.
+#[cfg(test)]
 pub fn wide_trie_bound(fan_out: u64, levels: u64) -> u64 {
     2 + levels * (3 + 2 * (fan_out + 2))
 }
@@ -67,6 +69,7 @@ pub fn amortized(target: Target, height: i64, contention: i64, schedule: Adversa
 }
 
 /// What [`amortized`] may be for the BST. The paper gives no constant, so this one is ours.
+#[cfg(test)]
 pub fn amortized_bound(height: i64, contention: i64) -> f64 {
     40.0 * (height + contention) as f64
 }

@@ -5,10 +5,10 @@
 use augtree_model::Op;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::measure::{alone, dearest_query, sparse, starved};
-use super::{Adversary, Target, Thread, adversary, detours, run};
-use crate::execution::trace::{Event, Record, Step, Trace};
-use crate::subject::DEFAULT_WIDTH;
+use crate::measure::{alone, dearest_query, sparse, starved};
+use crate::{Adversary, Target, Thread, adversary, detours, run};
+use augtree_proofs::execution::trace::{Event, Record, Step, Trace};
+use augtree_proofs::subject::DEFAULT_WIDTH;
 
 /// A claim about cost.
 pub struct Bound {

@@ -4,9 +4,9 @@ use std::sync::Mutex;
 
 use augtree_model::{Collection, Kind, Op, Response};
 
-use crate::progress::Target;
-use crate::progress::path_copy::{Word, control};
-use crate::subject::{Instance, Kept};
+use crate::Target;
+use crate::path_copy::{Word, control};
+use augtree_proofs::subject::{Instance, Kept};
 
 /// A sequential set, and a protocol by which a thread gets to use it.
 struct Guarded {

@@ -7,11 +7,11 @@ use std::sync::atomic::Ordering::SeqCst;
 use augtree_model::{Kind, Op};
 use shuttle::sync::atomic::AtomicU64;
 
-use super::Target;
-use super::detours::detour;
-use crate::Scenario;
-use crate::execution::trace::{self, Access, Event, Record, Step};
-use crate::subject::{Instance, Keys, Subject};
+use crate::Target;
+use crate::detours::detour;
+use augtree_proofs::Scenario;
+use augtree_proofs::execution::trace::{self, Access, Event, Record, Step};
+use augtree_proofs::subject::{Instance, Keys, Subject};
 
 /// Logs an event of the running thread. The main thread's get a label that no thread has.
 fn charge(event: Event) {
@@ -20,7 +20,7 @@ fn charge(event: Event) {
 }
 
 /// A set that is no part of the library, and runs under shuttle alone.
-pub(super) fn control(structure: &'static str, make: fn(&Scenario) -> Box<dyn Instance>) -> Target {
+pub fn control(structure: &'static str, make: fn(&Scenario) -> Box<dyn Instance>) -> Target {
     Target::from(Subject {
         structure,
         kind: Kind::Set,
@@ -32,20 +32,20 @@ pub(super) fn control(structure: &'static str, make: fn(&Scenario) -> Box<dyn In
 
 /// A shared word whose accesses are charged.
 #[derive(Default)]
-pub(super) struct Word(AtomicU64);
+pub struct Word(AtomicU64);
 
 impl Word {
-    pub(super) fn load(&self) -> u64 {
+    pub fn load(&self) -> u64 {
         self.load_as(Step::ReadOld)
     }
 
-    pub(super) fn load_as(&self, step: Step) -> u64 {
+    pub fn load_as(&self, step: Step) -> u64 {
         let value = self.0.load(SeqCst);
         self.charge(step, Access::Load { value });
         value
     }
 
-    pub(super) fn cas(&self, expected: u64, new: u64) -> bool {
+    pub fn cas(&self, expected: u64, new: u64) -> bool {
         let (Ok(found) | Err(found)) = self.0.compare_exchange(expected, new, SeqCst, SeqCst);
         let access = Access::Cas {
             expected,
@@ -190,7 +190,7 @@ pub fn wide_path_copy<const LEAF: usize, const FAN_OUT: usize>() -> Target {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::progress::measure::alone;
+    use crate::measure::alone;
 
     /// An update that changes nothing writes nothing, which shows what the set holds.
     #[test]

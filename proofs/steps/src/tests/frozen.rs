@@ -8,13 +8,13 @@ use augtree_model::Op::{Len, Rank, Remove, Snapshot};
 use augtree_model::{Kind, Op};
 
 use super::controls;
-use crate::check::{CHECKS, Findings};
-use crate::execution::trace::Step;
-use crate::programs::shapes;
-use crate::progress::meter::run_from;
-use crate::progress::{Adversary, Target, adversary};
-use crate::scenario::{Cells, Shape};
-use crate::subject::GROUPS;
+use crate::meter::run_from;
+use crate::{Adversary, Target, adversary};
+use augtree_proofs::check::{CHECKS, Findings};
+use augtree_proofs::execution::trace::Step;
+use augtree_proofs::programs::shapes;
+use augtree_proofs::scenario::{Cells, Shape};
+use augtree_proofs::subject::GROUPS;
 
 /// Turns after the freeze within which the others must have ended.
 const PATIENCE: u64 = 5000;

@@ -4,8 +4,8 @@ use std::fmt;
 
 use augtree_model::{Kind, Op};
 
-use crate::scenario::{Cells, Memory};
-use crate::subject::{SUBJECTS, Subject};
+use augtree_proofs::scenario::{Cells, Memory};
+use augtree_proofs::subject::Subject;
 
 /// A subject, and for a trie its universe. With none, it gets the least that holds its keys.
 #[derive(Clone, Copy, Debug)]
@@ -29,8 +29,12 @@ impl From<Subject> for Target {
 
 impl Target {
     /// Every subject.
+    #[cfg(test)]
     pub fn all() -> impl Iterator<Item = Self> {
-        SUBJECTS.iter().copied().map(Self::from)
+        augtree_proofs::subject::SUBJECTS
+            .iter()
+            .copied()
+            .map(Self::from)
     }
 
     /// The narrowest subject of this name and kind.

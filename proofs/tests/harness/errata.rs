@@ -1,4 +1,6 @@
-use super::{ERRATA, Finding};
+//! Each erratum fails as printed, for the reason given, and passes when repaired.
+
+use augtree_proofs::errata::{ERRATA, Finding};
 
 /// Examines an erratum, and checks the preemptions and the reason of each failure.
 fn confirm(id: &str, expected: &[(usize, &str)]) -> Finding {

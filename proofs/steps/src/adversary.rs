@@ -3,7 +3,7 @@
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::Thread;
+use crate::Thread;
 
 /// Given all threads and those that can run, names the one to make the next atomic access.
 /// `None` ends the execution there.
@@ -60,6 +60,7 @@ pub fn holding<'a>(held: impl Fn(usize, &[Thread]) -> bool + 'a) -> Adversary<'a
 
 /// Follows `schedule`, but ends the execution if `patience` turns pass in which no
 /// operation completes.
+#[cfg(test)]
 pub fn impatient(patience: u64, mut schedule: Adversary<'_>) -> Adversary<'_> {
     let (mut completed, mut waited) = (0, 0);
     Box::new(move |threads: &[Thread], runnable| {

@@ -1,44 +1,24 @@
-//! Prints the tables of `docs/progress.md`, and draws its plot if given a file for it:
-//!
-//! ```text
-//! cargo run -p augtree-proofs --example steps -- docs/steps.svg
-//! ```
+//! Prints the tables of `docs/progress.md`.
 
-use std::error::Error;
-use std::path::Path;
-
+use crate::bounds::{self, BOUNDS};
+use crate::measure::{self, SCALING_HEIGHT};
+use crate::plot::{Series, WRITERS};
+use crate::{Target, adversary, default_tree, large_tree, path_copy, wide_path_copy};
 use augtree_model::{Kind, Op};
-use augtree_proofs::progress::bounds::{self, BOUNDS};
-use augtree_proofs::progress::measure::{self, SCALING_HEIGHT};
-use augtree_proofs::progress::{
-    Target, adversary, default_tree, large_tree, path_copy, wide_path_copy,
-};
 use augtree_proofs::scenario::Cells;
-use plotters::prelude::*;
+use plotters::style::RGBColor;
 
-const WRITERS: [usize; 6] = [2, 4, 8, 16, 32, 64];
 const UPDATES_EACH: usize = 16;
 const SEEDS: u64 = 5;
 
-struct Series {
-    name: &'static str,
-    colour: RGBColor,
-    steps: [f64; WRITERS.len()],
-}
-
-fn main() -> Result<(), Box<dyn Error>> {
+/// Prints them all, and returns the rows to plot.
+pub fn print() -> [Series; 5] {
     starved_tries();
     bookkeeping();
     queries();
     amortized();
     bounds();
-    let series = scaling();
-    if let Some(path) = std::env::args_os().nth(1) {
-        let svg = plot(&series)?;
-        let path = Path::new(&path);
-        std::fs::write(path, svg).map_err(|e| format!("cannot write {}: {e}", path.display()))?;
-    }
-    Ok(())
+    scaling()
 }
 
 fn row(name: &str, cells: impl IntoIterator<Item = impl ToString>) {
@@ -204,58 +184,4 @@ fn scaling() -> [Series; 5] {
         });
     }
     series
-}
-
-fn plot(series: &[Series]) -> Result<String, Box<dyn Error>> {
-    let mut svg = String::new();
-    {
-        let area = SVGBackend::with_string(&mut svg, (720, 420)).into_drawing_area();
-        area.fill(&WHITE)?;
-        let most = series.iter().flat_map(|s| s.steps).fold(0.0, f64::max);
-        let mut chart = ChartBuilder::on(&area)
-            .margin(16)
-            .x_label_area_size(48)
-            .y_label_area_size(64)
-            .build_cartesian_2d(
-                (0..66).with_key_points(WRITERS.map(|w| w as i32).into()),
-                0.0..most * 1.05,
-            )?;
-        chart
-            .configure_mesh()
-            .max_light_lines(0)
-            .bold_line_style(BLACK.mix(0.1))
-            .label_style(("sans-serif", 16))
-            .y_label_formatter(&|steps| format!("{steps:.0}"))
-            .x_desc("simulated writers")
-            .y_desc("steps per update")
-            .draw()?;
-        for Series {
-            name,
-            colour,
-            steps,
-        } in series
-        {
-            let (points, line) = (
-                WRITERS.map(|w| w as i32).into_iter().zip(*steps),
-                colour.stroke_width(2),
-            );
-            chart.draw_series(
-                points
-                    .clone()
-                    .map(|point| Circle::new(point, 3, colour.filled())),
-            )?;
-            chart
-                .draw_series(LineSeries::new(points, line))?
-                .label(*name)
-                .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], line));
-        }
-        chart
-            .configure_series_labels()
-            .position(SeriesLabelPosition::UpperLeft)
-            .background_style(WHITE)
-            .label_font(("sans-serif", 16))
-            .draw()?;
-        area.present()?;
-    }
-    Ok(svg)
 }

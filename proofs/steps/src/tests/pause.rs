@@ -4,10 +4,10 @@
 
 use augtree_model::Op::{self, Contains, Insert, Len, Remove, Transaction};
 
-use crate::check::Findings;
-use crate::execution::trace::{Access, Event, Step};
-use crate::progress::{Run, Target, Thread, adversary, run};
-use crate::scenario::{Cells, Memory};
+use crate::{Run, Target, Thread, adversary, run};
+use augtree_proofs::check::Findings;
+use augtree_proofs::execution::trace::{Access, Event, Step};
+use augtree_proofs::scenario::{Cells, Memory};
 
 const VICTIM: usize = 0;
 /// It spoils the victim's first attempt, which with batched memory is enough for a turn.
