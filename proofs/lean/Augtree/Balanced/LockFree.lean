@@ -1,10 +1,13 @@
+import Augtree.BTree.Joins
 import Augtree.Balanced.Attempts
+import Augtree.Balanced.Rebalancing
 
 /-!
 # The balanced tree is lock-free
 
 If no operation returned, pointers would swing without end (`Attempts.lean`). But only finitely many
-operations would have begun.
+operations would have begun, each with one update and one freeze. Then joins alone could change the
+B-tree, and each lowers its potential. And then only thaws would be left, which use up the branches.
 -/
 
 namespace Augtree
@@ -49,22 +52,93 @@ private theorem owners_bounded (few : ∀ t, E.who t < n)
     rw [show E.pc (t + 1) _ = _ from (step_eq idle).2]
     nofun
 
+private theorem falls {f : Nat → Nat} (h : Eventually fun t => f (t + 1) ≤ f t) :
+    Eventually fun t => f (t + 1) = f t := by
+  obtain ⟨T, h⟩ := h
+  have bound {t} (le : T ≤ t) : f t ≤ f T := by
+    induction le with
+    | refl => exact Nat.le_refl _
+    | step le ih => exact Nat.le_trans (h _ le) ih
+  refine ((Eventually.later T).and <| .stable (f := (f T - f ·)) (bound := f T)
+    ⟨T, fun t le => by have := h t le; omega⟩).imp fun t ⟨le, same⟩ => ?_
+  have := bound le
+  have := h t le
+  omega
+
+variable {V : View} {x : Object} {j : Nat}
+
+private theorem child_rests (swing : E.swing t = none) (live : E.IsLive t x) :
+    E.child (t + 1) x = E.child t x :=
+  (E.step t).links.elim (·.2 x ((E.step t).born t x (Nat.le_refl t) live))
+    fun ⟨_, W⟩ => nomatch swing.symm.trans W.swing
+
+private theorem fold_rests {α : Type} {cell : Object → α} {node : Object → List α → α}
+    (swing : E.swing t = none) (live : E.IsLive t x) :
+    fold (E.child (t + 1)) cell node n x = fold (E.child t) cell node n x := by
+  induction n generalizing x with
+  | zero => rfl
+  | succ n ih =>
+    simp only [fold, child_rests swing live]
+    split
+    · rfl
+    · exact congrArg _ (List.map_congr_left fun j mem =>
+        ih ((E.shape t).live_child live (by omega) (List.mem_range.1 mem)))
+
+/-- Only a swing changes what a view shows. -/
+private theorem view_rests (swing : E.swing t = none) :
+    V.trees E.root (E.child (t + 1)) = V.trees E.root (E.child t) ∧
+      V.frozen E.root (E.child (t + 1)) = V.frozen E.root (E.child t) := by
+  refine ⟨?_, fold_rests swing (E.root_live t)⟩
+  have top := (E.shape t).live_child (E.root_live t) (Nat.succ_pos _) (Nat.succ_pos _ : 0 < _)
+  have inner := (E.shape t _ (E.root_live t) (Nat.succ_pos _) 0 (Nat.succ_pos _)).top.2.1
+  simp only [View.trees, View.whole, child_rests swing (E.root_live t), child_rests swing top]
+  split
+  · exact List.map_congr_left fun j mem => by
+      rw [fold_rests swing ((E.shape t).live_child top inner (List.mem_range.1 mem))]
+  · rw [fold_rests swing top]
+
+private def potential (V : View) (trees : List BTree.Top) : Nat :=
+  (trees.zipIdx.map fun (top, i) => top.tree.potential (V.design i) top.height).sum
+
+private theorem potential_lt {old new : List BTree.Top} (joins : V.Joins old new) :
+    potential V new < potential V old := by
+  obtain ⟨l, a, b, r, _, _, rfl, rfl, joins⟩ := joins
+  simpa [potential, List.zipIdx_append] using BTree.Top.join_potential joins
+
+/-- Joins and thaws cannot go on alone. -/
+private theorem swings_stop (rules : E.Rebalances V) (few : ∀ t, E.who t < n)
+    (silent : Eventually fun t => ∀ r, E.here t ≠ .done r) : Eventually (E.swing · = none) := by
+  obtain ⟨freeze, rules⟩ := rules
+  obtain ⟨bound, le⟩ := owners_bounded few silent
+  have once i : Eventually fun t => E.writer t ≠ some i ∧ freeze i < t := by
+    refine .and ?_ (.later _)
+    by_cases writes : ∃ s, E.writer s = some i
+    · obtain ⟨s, first⟩ := writes
+      exact ⟨s + 1, fun t lt again => Nat.ne_of_lt lt (writer_once first again)⟩
+    · exact .of_forall fun t again => writes ⟨t, again⟩
+  let φ t := potential V (V.trees E.root (E.child t))
+  let ψ t := V.frozen E.root (E.child t)
+  have late : Eventually fun t =>
+      φ (t + 1) < φ t ∨ φ (t + 1) = φ t ∧ (ψ (t + 1) < ψ t ∨ ψ (t + 1) = ψ t ∧ E.swing t = none) :=
+    (Eventually.all once (bound + 1)).imp fun t spent => by
+      cases swing : E.swing t with
+      | none => exact .inr ⟨congrArg (potential V) (view_rests swing).1, .inr ⟨(view_rests swing).2, rfl⟩⟩
+      | some info =>
+        obtain ⟨written, frozen⟩ := spent _ (Nat.lt_succ_of_le (le info.born))
+        rcases rules t info swing with performs | freezes | joins | ⟨same, thaws⟩
+        · exact absurd (writer_eq.2 ⟨info, swing, performs, rfl⟩) written
+        · omega
+        · exact .inl (potential_lt joins)
+        · exact .inr ⟨congrArg (potential V) same, .inl thaws⟩
+  replace late := late.and (falls (f := φ) (late.imp fun _ _ => by omega))
+  exact (late.and (falls (f := ψ) (late.imp fun _ _ => by omega))).imp fun _ _ => by grind
+
 end Balanced.Execution
 
 open Balanced Balanced.Execution
 
-/-- In an endless schedule of finitely many threads that run the planner, operations return without
-end, if each makes only finitely many changes. The schedule need not be fair: any threads may stop for
-ever, at any step. Proved as `tree_lock_free`. -/
-def TreeIsLockFree : Prop :=
-  ∀ (maxKey maxHeight threads : Nat) (order : Nat → Order),
-    (∀ t, (order t).op.Within (maxKey + 1)) → (∀ t, (order t).thread < threads) →
-    let E := planned maxKey maxHeight order
-    (∀ i, Eventually fun t => ∀ info, E.swing t = some info → E.owner info.born ≠ i) →
-    ∀ wanted, ∃ t, wanted ≤ (E.design.history ((List.range t).map E.turn)).countP Event.isResponse
-
 theorem tree_lock_free : TreeIsLockFree := by
-  intro maxKey maxHeight threads order within few E finite wanted
+  intro maxKey maxHeight threads order V within few E rules wanted
   have history (t : Nat) : E.design.history ((List.range t).map E.turn) = E.calls.history t := by
     rw [Timeline.history, List.range_eq_range']
     exact historyFrom_config (E := E) 0 t
@@ -72,19 +146,6 @@ theorem tree_lock_free : TreeIsLockFree := by
   refine Timeline.responses_unbounded (fun start => Classical.byContradiction fun never => ?_) wanted
   have silent : Eventually fun t => ∀ r, E.here t ≠ .done r :=
     ⟨start, fun t late r hpc => never ⟨t, E.who t, r, late, event_eq.trans (by rw [hpc])⟩⟩
-  obtain ⟨bound, le⟩ := owners_bounded (E := E) few silent
-  exact never_still (E := E) (driver within) few silent <| (Eventually.all finite (bound + 1)).imp
-    fun t all => Option.eq_none_iff_forall_ne_some.2 fun info swing =>
-      all _ (Nat.lt_succ_of_le (le _)) info swing rfl
-
-/-- The planner does run. Two threads take turns to insert a key each, and to rebuild the tree. -/
-private def rivals (t : Nat) : Balanced.Order :=
-  ⟨t % 2, .update (.single (t % 2) fun _ => some 7), if t < 120 then some 0 else none, [], 1, fun _ => true,
-    fun _ => { height := 2, level := fun _ => 1, copies := fun _ => true, contents := fun _ => none }⟩
-
-#guard
-  let D : Balanced.Design := { maxKey := 1, maxHeight := 1 }
-  let memory := (D.run rivals 400).1.mem
-  (memory.version D.root).map (·.sum) = some 2 ∧ (memory.child D.root 0).height = 2
+  exact never_still (E := E) (driver within) few silent (swings_stop rules few silent)
 
 end Augtree
