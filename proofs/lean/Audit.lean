@@ -4,6 +4,8 @@ import Augtree.Balanced.Invariants
 import Augtree.Balanced.LockFree
 import Augtree.Balanced.Reclamation
 import Augtree.Balanced.Runs
+import Augtree.Balanced.Weighted
+import Augtree.BTree.Balance
 import Augtree.Bst.Claims
 import Augtree.Bst.LockFree
 import Augtree.Bst.Refutation
@@ -32,6 +34,12 @@ example : BstIsLockFree := bst_lock_free
 example : TreeIsLinearizable := tree_linearizable
 example : TreeIsNeverRefused := tree_never_refused
 example : TreeIsLockFree := tree_lock_free
+example : BTree.RefinesMap := btree_refines_map
+example : BTree.IsBalancedAtRest := invariant10_balance
+example : BTree.ShortOnlyWhereOwed := invariant10_relaxed
+example : BTree.PatchingIsBuilding := patching_is_building
+example : BTree.StoredQueriesAreCorrect := stored_queries_correct
+example : StoredVersionsAreCorrect := tree_stored_versions_correct
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 example : WideTrieIsLinearizable := wide_trie_linearizable
 example : WideTrieIsWaitFree := wide_trie_wait_free
@@ -94,6 +102,10 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms tree_linearizable
 #print axioms tree_never_refused
 #print axioms tree_lock_free
+#print axioms btree_refines_map
+#print axioms patching_is_building
+#print axioms stored_queries_correct
+#print axioms tree_stored_versions_correct
 #print axioms invariant1_search_tree
 #print axioms invariant2_swings
 #print axioms invariant2_marks
@@ -107,6 +119,8 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms invariant9_removed
 #print axioms invariant9_replaced
 #print axioms invariant9_info
+#print axioms invariant10_balance
+#print axioms invariant10_relaxed
 #print axioms invariant11_whole
 #print axioms invariant12_in_order
 #print axioms updates_meet_condition
