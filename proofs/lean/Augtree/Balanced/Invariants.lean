@@ -166,6 +166,13 @@ theorem invariant9_info {swung : Bool} {next : Then}
     (later : s < t) (live : E.IsLive t x) : E.word t x ≠ .flag info ∧ E.word t x ≠ .mark info :=
   ⟨unflagged ends later, unmarked ends once later live⟩
 
+/-- What the searches of `BTree/Repair.lean` rest on. A search that has come to a Node, and reads its
+pointer at any later time, finds what was on its path at some time in between. -/
+theorem invariant10_searches (path : E.OnPath s k x) (inner : 0 < x.height) (le : s ≤ t) :
+    ∃ b, s ≤ b ∧ b ≤ t ∧ E.OnPath b k (E.child t x (x.route k)) :=
+  let ⟨b, lo, hi, live, same⟩ := (E.sound t).last_live le ⟨k, path⟩
+  ⟨b, lo, hi, same ▸ ((E.shape b).path live ((E.shape s).covers path)).step inner⟩
+
 /-- A Version holds all of a change or none, as far as its span goes. -/
 theorem invariant11_whole {k' : Nat} (swing : E.swing s = some info)
     (version : E.version t x = some v) (hk : info.Reaches k ∧ x.Covers k)
