@@ -1,11 +1,13 @@
 import Augtree.Balanced.Refutations
 import Augtree.Balanced.Changes
 import Augtree.Balanced.Invariants
+import Augtree.Balanced.Loaded
 import Augtree.Balanced.LockFree
 import Augtree.Balanced.Reclamation
 import Augtree.Balanced.Runs
 import Augtree.Balanced.Weighted
 import Augtree.BTree.Balance
+import Augtree.BTree.Bisect
 import Augtree.Bst.Claims
 import Augtree.Bst.LockFree
 import Augtree.Bst.Refutation
@@ -37,6 +39,8 @@ example : TreeIsLockFree := tree_lock_free
 example : BTree.RefinesMap := btree_refines_map
 example : BTree.IsBalancedAtRest := invariant10_balance
 example : BTree.ShortOnlyWhereOwed := invariant10_relaxed
+example : LoadedTreeIsLinearizable := loaded_tree_linearizable
+example : BTree.BisectionIsCorrect := bisection_correct
 example : BTree.PatchingIsBuilding := patching_is_building
 example : BTree.StoredQueriesAreCorrect := stored_queries_correct
 example : StoredVersionsAreCorrect := tree_stored_versions_correct
@@ -103,6 +107,8 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms tree_never_refused
 #print axioms tree_lock_free
 #print axioms btree_refines_map
+#print axioms loaded_tree_linearizable
+#print axioms bisection_correct
 #print axioms patching_is_building
 #print axioms stored_queries_correct
 #print axioms tree_stored_versions_correct
@@ -121,6 +127,7 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms invariant9_info
 #print axioms invariant10_balance
 #print axioms invariant10_relaxed
+#print axioms invariant10_searches
 #print axioms invariant11_whole
 #print axioms invariant12_in_order
 #print axioms updates_meet_condition
