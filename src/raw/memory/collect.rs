@@ -34,6 +34,8 @@ const PRESSURE: usize = 96 << 10;
 const SPARSE: usize = 4;
 /// A time that no root has.
 const NEVER: u64 = 0;
+/// Stands for the time at which the update in progress will end.
+const LATER: u64 = u64::MAX;
 
 /// An object, with the time of its retirement.
 pub struct Retired<T> {
@@ -164,14 +166,12 @@ impl Survey {
 
 /// What a slot holds.
 pub struct Local<B: Backend> {
-    /// What the update in progress has unlinked.
-    pub unlinked: Vec<Unlinked<B>>,
-    /// What the change that it is preparing would add, and what that would unlink.
+    /// What the change that is being prepared would add, and what that would unlink.
     pub staged: Vec<Unlinked<B>>,
     pub leaving: Vec<Unlinked<B>>,
     pub pool: Pool,
     pub chores: Chores<B>,
-    /// In order of retirement.
+    /// In order of retirement. What the update in progress has unlinked is last, at [`LATER`].
     retired: Vec<Retired<Unlinked<B>>>,
     /// Objects that wait for the queries of some time, or with [`NEVER`] for the register.
     held: Vec<(u64, Vec<Retired<Severed<B>>>)>,
@@ -195,7 +195,6 @@ pub struct Local<B: Backend> {
 impl<B: Backend> Default for Local<B> {
     fn default() -> Self {
         Self {
-            unlinked: Vec::new(),
             staged: Vec::new(),
             leaving: Vec::new(),
             pool: Pool::default(),
@@ -235,13 +234,31 @@ impl<B: Backend> Local<B> {
     pub unsafe fn discard(&mut self, object: Unlinked<B>) {
         // SAFETY: the caller's promise covers what the object owns.
         unsafe {
-            let (owned, object) = object.sever();
-            if let Some(owned) = owned {
-                std::hint::cold_path();
-                self.unreachable.push(owned.doom());
+            if object.is_plain() {
+                return object.sever().1.doom().recycle(&mut self.pool);
             }
+            let (owned, object) = object.sever();
+            owned.into_iter().for_each(|owned| self.free(owned.doom()));
             self.free(object.doom());
         }
+    }
+
+    /// Has the object retired when the update ends.
+    #[inline(always)]
+    pub fn unlink(&mut self, object: Unlinked<B>) {
+        self.retired.push(Retired { object, at: LATER });
+    }
+
+    pub fn has_unlinked(&self) -> bool {
+        self.retired.last().is_some_and(|last| last.at == LATER)
+    }
+
+    /// Takes back what the update has unlinked.
+    pub fn take_unlinked(&mut self) -> Vec<Unlinked<B>> {
+        let first = self.retired.partition_point(|it| it.at != LATER);
+        let objects = Vec::from_iter(self.retired.drain(first..).map(|it| it.object));
+        trim(&mut self.retired);
+        objects
     }
 
     /// # Safety
@@ -265,27 +282,27 @@ impl<B: Backend> Local<B> {
     }
 
     /// Ends an update, and returns whether it should collect.
-    #[inline(never)]
+    #[inline]
     pub fn retire_unlinked(&mut self, at: u64) -> bool {
         self.is_active = true;
-        if self.unlinked.is_empty() {
-            return !self.unreachable.is_empty();
-        }
         let mut drops = !self.unreachable.is_empty();
-        self.added += self.unlinked.len();
-        B::trace(|| Event::Remark(Remark::Retires { time: at }));
-        let mut bytes = 0;
-        while let Some(object) = self.unlinked.pop() {
-            B::trace(|| Event::Retired {
-                object: object.address(),
-                owned: object.owned_address(),
-            });
-            drops |= object.drops();
-            bytes += weight(&object);
-            self.retired.push(Retired { object, at });
+        if !self.has_unlinked() {
+            return drops;
         }
+        B::trace(|| Event::Remark(Remark::Retires { time: at }));
+        let (mut count, mut bytes) = (0, 0);
+        for new in self.retired.iter_mut().rev().take_while(|it| it.at == LATER) {
+            B::trace(|| Event::Retired {
+                object: new.object.address(),
+                owned: new.object.owned_address(),
+            });
+            (new.at, count, bytes) = (at, count + 1, bytes + new.object.size());
+            if new.object.drops() {
+                (drops, bytes) = (true, bytes + OWNED);
+            }
+        }
+        self.added += count;
         self.backlog += bytes;
-        trim(&mut self.unlinked);
         drops || self.backlog >= self.collect_at
     }
 

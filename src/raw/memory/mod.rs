@@ -213,7 +213,7 @@ impl<B: Backend> Heap<B> {
             version,
             guard,
             slot,
-            ended: None,
+            ended: Ended { time, is_due: false },
         };
         (reading, time)
     }

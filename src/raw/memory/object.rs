@@ -8,7 +8,7 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
 use super::Spare;
-use super::pool::{self, Pool};
+use super::pool::{self, Pool, Shape};
 use crate::raw::sync::Backend;
 use crate::raw::sync::trace::{Event, Record, Remark};
 
@@ -36,8 +36,7 @@ pub trait Object: Send + Sync + Sized + 'static {
 struct Header {
     /// No root of an earlier time reaches the object. In a root Version, this is its time.
     born: u64,
-    /// The size of the block.
-    size: usize,
+    shape: Shape,
 }
 
 #[repr(C)]
@@ -86,10 +85,14 @@ impl<T, B: Backend> Ptr<T, B> {
         self.0.addr().get()
     }
 
-    /// Where the bytes for its tails start. It need not be alive.
+    /// Where the bytes for its tails start.
+    ///
+    /// # Safety
+    /// The object is alive, and is as large as a `T`.
     #[inline(always)]
-    pub fn behind(self) -> NonNull<u8> {
-        (self.0.cast()).map_addr(|it| it.saturating_add(size_of::<Stamped<T>>()))
+    pub unsafe fn behind(self) -> NonNull<u8> {
+        // SAFETY: that is within the block, or at its end.
+        unsafe { self.0.add(1) }.cast()
     }
 
     /// Starts to load the object and `spare` bytes of its tails. It need not be alive.
@@ -141,9 +144,11 @@ impl<T: Object, B: Backend> Ptr<T, B> {
     pub unsafe fn erase(self) -> Erased {
         // SAFETY: the caller promises a live `T`.
         let kind = if T::DROPS && unsafe { self.peek() }.drops() {
-            &const { Kind::of::<T>(T::DROPS) }
+            Some(&const { Kind::of::<T>(T::DROPS) })
+        } else if T::OWNED.is_some() || align_of::<Stamped<T>>() > pool::ALIGN {
+            Some(&const { Kind::of::<T>(false) })
         } else {
-            &const { Kind::of::<T>(false) }
+            None
         };
         let header = self.0.cast();
         Erased { header, kind }
@@ -273,12 +278,13 @@ impl<T: Object, B: Backend> Draft<T, B> {
     #[inline(always)]
     pub(super) fn new(spare: usize, make: impl FnOnce(&mut Spare) -> T, pool: &mut Pool) -> Self {
         let fixed = size_of::<Stamped<T>>();
-        let (block, size) = pool.take(fixed.strict_add(spare), align_of::<Stamped<T>>());
+        let shape = Shape::of(fixed.strict_add(spare), align_of::<Stamped<T>>());
+        let block = pool.take(shape, align_of::<Stamped<T>>());
         let (object, born) = (block.cast::<Stamped<T>>(), 0);
         // SAFETY: the pool gave out unused memory with room for all of this.
         unsafe {
             let value = make(&mut Spare::new(block.add(fixed), spare));
-            (&raw mut (*object.as_ptr()).header).write(Header { born, size });
+            (&raw mut (*object.as_ptr()).header).write(Header { born, shape });
             (&raw mut (*object.as_ptr()).value).write(value);
         }
         Self(Fresh(Ptr(object, PhantomData)))
@@ -293,8 +299,8 @@ impl<T: Object, B: Backend> Draft<T, B> {
     pub(super) unsafe fn duplicate(old: Ptr<T, B>, spare: usize, pool: &mut Pool) -> Self {
         // SAFETY: the caller promises the source, and the pool gives out a block of its size.
         unsafe {
-            let size = old.0.cast::<Header>().as_ref().size;
-            let (block, _) = pool.take(size, align_of::<Stamped<T>>());
+            let shape = old.0.cast::<Header>().as_ref().shape;
+            let block = pool.take(shape, align_of::<Stamped<T>>());
             block.copy_from_nonoverlapping(old.0.cast(), size_of::<Stamped<T>>() + spare);
             Self(Fresh(Ptr(block.cast(), PhantomData)))
         }
@@ -303,8 +309,8 @@ impl<T: Object, B: Backend> Draft<T, B> {
     /// Where the spare bytes start.
     #[inline(always)]
     pub fn spare(&self) -> NonNull<u8> {
-        // SAFETY: that is within the block, or at its end.
-        unsafe { self.0.0.0.add(1) }.cast()
+        // SAFETY: `self` owns it.
+        unsafe { self.0.0.behind() }
     }
 
     /// # Safety
@@ -373,7 +379,8 @@ impl Kind {
 #[derive(Clone, Copy)]
 pub struct Erased {
     header: NonNull<Header>,
-    kind: &'static Kind,
+    /// `None` if it is just a block of the usual alignment, as nearly all are.
+    kind: Option<&'static Kind>,
 }
 
 /// An object that is out of its collection, together with the one that it owns. It leaks
@@ -400,13 +407,19 @@ impl<B: Backend> Unlinked<B> {
     fn owned(&self) -> Option<Erased> {
         let Erased { header, kind } = self.0.0;
         // SAFETY: the object lives as long as `self`, and `kind` is its own.
-        unsafe { kind.owned?(header) }
+        unsafe { kind?.owned?(header) }
     }
 
     /// Whether freeing it, or what it owns by then, may run a user's code.
     #[inline]
     pub(super) fn may_drop(&self) -> bool {
-        self.drops() || self.0.0.kind.owned.is_some()
+        self.drops() || self.0.0.kind.is_some_and(|kind| kind.owned.is_some())
+    }
+
+    /// Whether it has no destructor, and owns nothing.
+    #[inline(always)]
+    pub(super) fn is_plain(&self) -> bool {
+        self.0.0.kind.is_none()
     }
 
     pub(super) fn owned_address(&self) -> Option<usize> {
@@ -470,13 +483,13 @@ impl<B: Backend> Severed<B> {
 
     #[inline]
     pub(super) fn size(&self) -> usize {
-        self.header().size
+        self.header().shape.size()
     }
 
     /// Whether freeing it may run a user's code.
     #[inline]
     pub(super) fn drops(&self) -> bool {
-        self.0.kind.drop.is_some()
+        self.0.kind.is_some_and(|kind| kind.drop.is_some())
     }
 
     /// # Safety
@@ -511,10 +524,11 @@ impl<B: Backend> Garbage<B> {
             return None;
         }
         let Erased { header, kind } = self.0.0;
+        let align = kind.map_or(pool::ALIGN, |kind| kind.align);
         // It is released even if the user's destructor panics.
         // SAFETY: the block came from a pool with this size, and is given up below.
-        let memory = unsafe { pool::Memory::new(header.cast(), self.0.size(), kind.align) };
-        if let Some(drop) = kind.drop {
+        let memory = unsafe { pool::Memory::new(header.cast(), self.0.header().shape, align) };
+        if let Some(drop) = kind.and_then(|kind| kind.drop) {
             // SAFETY: no thread uses the object any more, and this runs once.
             unsafe { drop(header) }
         }

@@ -12,7 +12,7 @@ use super::prefetch::prefetch_to_write;
 use crate::raw::sync::Backend;
 
 /// The alignment of every block that a pool keeps.
-const ALIGN: usize = 16;
+pub const ALIGN: usize = 16;
 /// About the largest such block.
 const LARGEST: usize = 32 << 10;
 /// The bytes of one class that a pool keeps for a lone thread, and the most for one among others.
@@ -30,36 +30,67 @@ const fn class_of(size: usize) -> (usize, usize) {
     ((shift - 4) * 8 + steps - 1, (steps << shift) + 8)
 }
 
-/// [`class_of`] for each 16 bytes, as an update needs it ten times.
-static BLOCKS: [(u8, u16); LARGEST / 16] = {
-    let (mut blocks, mut row) = ([(0, 0); LARGEST / 16], 0);
-    while row < blocks.len() {
+/// The size of a block, above a byte with its class. It stays with the object, so that neither
+/// a copy nor a free has to work the class out again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shape(u64);
+
+/// The class of the blocks that no pool keeps.
+const UNPOOLED: usize = 255;
+
+/// The shape for each 16 bytes.
+static SHAPES: [u32; LARGEST / 16] = {
+    let (mut shapes, mut row) = ([0; LARGEST / 16], 0);
+    while row < shapes.len() {
         let (class, size) = class_of(16 * row + 9);
-        blocks[row] = (class as u8, size as u16);
+        shapes[row] = (size << 8 | class) as u32;
         row += 1;
     }
-    blocks
+    shapes
 };
 
-/// The class and the size of the block for an object, unless pools keep none such.
-#[inline(always)]
-fn pooled(size: usize, align: usize) -> Option<(usize, usize)> {
-    let &(class, size) = BLOCKS.get(size.wrapping_sub(9) / 16)?;
-    (align <= ALIGN).then_some((class.into(), size.into()))
+impl Shape {
+    /// That of the block for an object of at least 16 bytes.
+    #[inline(always)]
+    pub fn of(size: usize, align: usize) -> Self {
+        Self(match SHAPES.get(size.wrapping_sub(9) / 16) {
+            Some(&shape) if align <= ALIGN => shape.into(),
+            _ => (size as u64).strict_mul(256) | UNPOOLED as u64,
+        })
+    }
+
+    #[inline(always)]
+    pub fn size(self) -> usize {
+        (self.0 >> 8) as usize
+    }
+
+    #[inline(always)]
+    fn class(self) -> usize {
+        self.0 as u8 as usize
+    }
 }
 
 /// A block that holds no object. It is deallocated if dropped.
-pub struct Memory<B: Backend>(NonNull<u8>, Layout, PhantomData<B>);
+pub struct Memory<B: Backend> {
+    block: NonNull<u8>,
+    shape: Shape,
+    align: usize,
+    backend: PhantomData<B>,
+}
 
 impl<B: Backend> Memory<B> {
     /// # Safety
-    /// The block came from [`Pool::take`] with this size, for an object of this alignment. It
-    /// is not used once the result is dropped or given to a pool.
-    #[inline]
-    pub unsafe fn new(block: NonNull<u8>, size: usize, align: usize) -> Self {
+    /// The block came from [`Pool::take`] with this shape, and with this alignment unless both
+    /// are at most [`ALIGN`]. It is not used once the result is dropped or given to a pool.
+    #[inline(always)]
+    pub unsafe fn new(block: NonNull<u8>, shape: Shape, align: usize) -> Self {
+        Self { block, shape, align, backend: PhantomData }
+    }
+
+    #[inline(always)]
+    fn layout(&self) -> Layout {
         // SAFETY: this is the layout that `allocate` made.
-        let layout = unsafe { Layout::from_size_align_unchecked(size, align.max(ALIGN)) };
-        Self(block, layout, PhantomData)
+        unsafe { Layout::from_size_align_unchecked(self.shape.size(), self.align.max(ALIGN)) }
     }
 }
 
@@ -67,7 +98,7 @@ impl<B: Backend> Drop for Memory<B> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: by `new`, the global allocator made the block, and it is unused.
-        unsafe { B::deallocate(self.0, self.1) }
+        unsafe { B::deallocate(self.block, self.layout()) }
     }
 }
 
@@ -75,31 +106,30 @@ impl<B: Backend> Drop for Memory<B> {
 #[derive(Clone, Copy, Default)]
 struct Class {
     first: Option<NonNull<u8>>,
-    bytes: u32,
-    size: u32,
+    bytes: usize,
 }
 
 impl Class {
     /// The block is of this class.
     #[inline(always)]
     fn push<B: Backend>(&mut self, memory: Memory<B>) {
-        let layout = memory.1;
+        let layout = memory.layout();
         // SAFETY: the block is the pool's now, and has room for an address.
         unsafe {
-            let block = B::renew(ManuallyDrop::new(memory).0, layout);
+            let block = B::renew(ManuallyDrop::new(memory).block, layout);
             block.cast().write(self.first);
             self.first = Some(block);
         }
-        self.size = layout.size() as u32;
-        self.bytes += self.size;
+        self.bytes += layout.size();
     }
 
+    /// Its blocks are of this size.
     #[inline(always)]
-    fn pop(&mut self) -> Option<NonNull<u8>> {
+    fn pop(&mut self, size: usize) -> Option<NonNull<u8>> {
         let block = self.first?;
         // SAFETY: the pool owns the block, and `push` wrote the next one's address there.
         self.first = unsafe { block.cast().read() };
-        self.bytes -= self.size;
+        self.bytes -= size;
         Some(block)
     }
 }
@@ -125,40 +155,41 @@ impl Pool {
         };
     }
 
-    /// Returns unused memory for an object of at least 16 bytes, and the size of that block.
+    /// Returns an unused block. The shape is one for objects of this alignment.
     #[inline(always)]
-    pub fn take(&mut self, size: usize, align: usize) -> (NonNull<u8>, usize) {
-        let (index, size) = pooled(size, align).unwrap_or((usize::MAX, size));
-        if let Some(class) = self.classes.get_mut(index)
-            && let Some(block) = class.pop()
+    pub fn take(&mut self, shape: Shape, align: usize) -> NonNull<u8> {
+        if let Some(class) = self.classes.get_mut(shape.class())
+            && let Some(block) = class.pop(shape.size())
         {
-            if let Some(next) = class.first.filter(|_| self.room > ROOM_ALONE) {
+            if self.room > ROOM_ALONE && let Some(next) = class.first {
                 // Other cores have read what the block held, and a CAS waits for all writes.
-                prefetch_to_write(next.as_ptr(), size);
+                prefetch_to_write(next.as_ptr(), shape.size());
             }
-            return (block, size);
+            return block;
         }
-        (allocate(size, align), size)
+        allocate(shape.size(), align)
     }
 
     #[inline(always)]
     pub fn give<B: Backend>(&mut self, memory: Memory<B>) {
-        let layout = memory.1;
-        let Some((index, _)) = pooled(layout.size(), layout.align()) else {
-            return;
-        };
-        match self.classes.get_mut(index) {
-            Some(class) if (class.bytes as usize) < self.room => class.push(memory),
-            None if self.room > 0 => self.add_class(index).push(memory),
-            _ => {}
+        match self.classes.get_mut(memory.shape.class()) {
+            Some(class) if class.bytes < self.room => class.push(memory),
+            Some(_) => {}
+            None => {
+                if let Some(class) = self.add_class(memory.shape.class()) {
+                    class.push(memory);
+                }
+            }
         }
     }
 
     #[cold]
-    fn add_class(&mut self, index: usize) -> &mut Class {
-        self.classes.reserve_exact(index + 1 - self.classes.len());
-        self.classes.resize(index + 1, Class::default());
-        &mut self.classes[index]
+    fn add_class(&mut self, index: usize) -> Option<&mut Class> {
+        (self.room > 0 && index != UNPOOLED).then(|| {
+            self.classes.reserve_exact(index + 1 - self.classes.len());
+            self.classes.resize(index + 1, Class::default());
+            &mut self.classes[index]
+        })
     }
 }
 
@@ -173,13 +204,12 @@ fn allocate(size: usize, align: usize) -> NonNull<u8> {
 
 impl Drop for Pool {
     fn drop(&mut self) {
+        let mut size = 16;
         for class in &mut self.classes {
-            while let Some(block) = class.pop() {
+            size = Shape::of(size + 1, ALIGN).size();
+            while let Some(block) = class.pop(size) {
                 // SAFETY: `push` took over this block, which has this layout.
-                unsafe {
-                    let layout = Layout::from_size_align_unchecked(class.size as usize, ALIGN);
-                    alloc::dealloc(block.as_ptr(), layout);
-                }
+                unsafe { alloc::dealloc(block.as_ptr(), Layout::from_size_align_unchecked(size, ALIGN)) }
             }
         }
     }
@@ -191,15 +221,19 @@ mod tests {
 
     #[test]
     fn a_class_has_one_size_that_fits_all_its_objects() {
-        let mut sizes = Vec::new();
-        for size in 16..=LARGEST + 8 {
-            let (class, block) = pooled(size, 8).unwrap();
-            assert!((size..=size + size / 8 + 16).contains(&block));
-            sizes.resize(sizes.len().max(class + 1), block);
-            assert_eq!(sizes[class], block);
-            assert_eq!(pooled(block, ALIGN), Some((class, block)));
+        let mut last = Shape::of(16, 8);
+        assert_eq!(last.class(), 0);
+        for size in 17..=LARGEST + 8 {
+            let shape = Shape::of(size, 8);
+            assert!((size..=size + size / 8 + 16).contains(&shape.size()));
+            assert!(shape == last || (shape.class(), size) == (last.class() + 1, last.size() + 1));
+            assert_eq!(Shape::of(shape.size(), ALIGN), shape);
+            last = shape;
         }
-        assert_eq!(pooled(LARGEST + 9, 8), None);
-        assert_eq!(pooled(64, 32), None);
+        assert!(last.class() < UNPOOLED);
+        for (size, align) in [(LARGEST + 9, 8), (64, 32)] {
+            let shape = Shape::of(size, align);
+            assert_eq!((shape.class(), shape.size()), (UNPOOLED, size));
+        }
     }
 }

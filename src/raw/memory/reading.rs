@@ -12,8 +12,8 @@ pub struct Reading<'h, T, B: Backend> {
     pub(super) version: Ptr<T, B>,
     pub(super) guard: Guard<B>,
     pub(super) slot: Held<'h, B>,
-    /// How its last spell as an update ended, if it has had one.
-    pub(super) ended: Option<Ended>,
+    /// The latest time that it has read, and whether a spell as an update has left a collection due.
+    pub(super) ended: Ended,
 }
 
 impl<T: Object, B: Backend> Reading<'_, T, B> {
@@ -31,8 +31,7 @@ impl<T: Object, B: Backend> Reading<'_, T, B> {
     /// The latest time that it has read.
     #[inline]
     pub fn time(&self) -> u64 {
-        let last = self.ended.map_or(0, |ended| ended.time);
-        self.slot.time().max(last)
+        self.ended.time
     }
 
     /// The means to make objects, with the reservation as it is.
@@ -62,9 +61,9 @@ impl<T: Object, B: Backend> Reading<'_, T, B> {
             local: self.slot.for_maker().0,
             narrowed: None,
         };
-        let (result, mut ended) = Update::run(maker, &self.heap.stranded, body);
-        ended.is_due |= self.ended.is_some_and(|earlier| earlier.is_due);
-        self.ended = Some(ended);
+        let (result, ended) = Update::run(maker, &self.heap.stranded, body);
+        self.ended.time = ended.time;
+        self.ended.is_due |= ended.is_due;
         result
     }
 
@@ -79,16 +78,14 @@ impl<T: Object, B: Backend> Reading<'_, T, B> {
         let time = self.share().born();
         self.slot.narrow(State::Reading, time);
         // A root that is later still was read only after this one.
-        self.ended.iter_mut().for_each(|ended| ended.time = time);
+        self.ended.time = time;
     }
 
     /// Ends the operation, and if it has written, frees what is due.
     #[inline(always)]
     pub fn finish(self) {
         drop(self.guard);
-        if let Some(ended) = self.ended {
-            self.heap.leave(self.slot, ended);
-        }
+        self.heap.leave(self.slot, self.ended);
     }
 
     /// Goes on as [`Heap::update`]. `body` gets the Version too.

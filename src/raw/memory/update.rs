@@ -180,7 +180,7 @@ impl<'g, B: Backend> Update<'g, B> {
     fn interrupt(&mut self) {
         if self.stranded.is_some_and(|it| it.site.is_some()) {
             self.strand();
-        } else if !self.local.unlinked.is_empty() {
+        } else if self.local.has_unlinked() {
             self.end();
         }
     }
@@ -244,7 +244,7 @@ impl<'g, B: Backend> Update<'g, B> {
     #[inline]
     pub unsafe fn retire_erased(&mut self, object: Erased) {
         // SAFETY: the caller hands over the right to free it.
-        self.local.unlinked.push(unsafe { Unlinked::of(object) });
+        self.local.unlink(unsafe { Unlinked::of(object) });
     }
 
     /// Whether the root may lag behind an update that has been interrupted.
@@ -266,7 +266,7 @@ impl<'g, B: Backend> Update<'g, B> {
     fn wreck(&mut self) -> Wreck<B> {
         let mut wreck = self.salvage.take().unwrap_or_default();
         if let Some(stranded) = self.stranded {
-            wreck.absorb(stranded.wreck(mem::take(&mut self.local.unlinked)));
+            wreck.absorb(stranded.wreck(self.local.take_unlinked()));
         }
         wreck
     }
@@ -307,10 +307,10 @@ impl<'g, B: Backend> Update<'g, B> {
 
     #[cold]
     fn absolve(&mut self) {
-        if let Some((mut wreck, stranded)) = self.salvage.take().zip(self.stranded)
+        if let Some((wreck, stranded)) = self.salvage.take().zip(self.stranded)
             && wreck.updates > 0
         {
-            self.local.unlinked.append(&mut wreck.objects);
+            wreck.objects.into_iter().for_each(|it| self.local.unlink(it));
             stranded.cleared(wreck.updates);
         }
     }
@@ -354,7 +354,7 @@ impl<'g, B: Backend> Update<'g, B> {
         let local = &mut *self.maker.local;
         local.staged.clear();
         while let Some(object) = local.leaving.pop() {
-            local.unlinked.push(object);
+            local.unlink(object);
         }
         trim(&mut local.staged);
         trim(&mut local.leaving);

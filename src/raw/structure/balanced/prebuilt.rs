@@ -16,7 +16,7 @@ static INSTANCES: fn() = || {
         Writer::<Native>::swap as *const (),
         Writer::<Native>::commit as _,
         Writer::<Native>::catch_up as _,
-        Writer::<Native>::look_at_nodes as _,
+        Writer::<Native>::lagging as _,
         Writer::<Native>::heal as _,
         Writer::<Native>::carry_out as _,
         Way::<Native>::low as _,

@@ -239,8 +239,10 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
         // SAFETY: each of the leaf's keys and values is kept or is gone, and `Pending` hands the
         // new ones over. The leaf is in the Version that the writer has seen.
         unsafe {
-            let gone_key = leaf.keys.erase(index..index + usize::from(removes));
-            let mut gone = gone_key.chain(leaf.values.erase(index..next));
+            let gone = || {
+ let key = leaf.keys.erase(index..index + usize::from(removes));
+ key.chain(leaf.values.erase(index..next))
+};
             if len > P::LEAF
                 || target
                     .end
@@ -248,7 +250,7 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
             {
                 let mut dealer = Dealer::new(Sizes::fitting(len, P::LEAF), age, &mut maker);
                 deal(&mut dealer, leaf, index..next, change);
-                let (new, old, gone) = (dealer.finish(), target.leaf.erase(), gone.collect());
+                let (new, old, gone) = (dealer.finish(), target.leaf.erase(), gone().collect());
                 self.commit_widely(&target, Swap { new, old, gone }, is_made, writer);
             } else {
                 let mut filler = Filler::new(len, age, &mut maker);
@@ -266,8 +268,9 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                     is_made.set(true);
                     new.take().map(Fresh::publish);
                     update.retire(target.leaf);
-                    gone.by_ref()
-                        .for_each(|object| update.retire_erased(object));
+                    if Leaf::<P>::HAS_BOXES {
+ gone().for_each(|object| update.retire_erased(object));
+}
                 });
             }
         }

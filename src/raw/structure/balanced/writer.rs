@@ -84,16 +84,27 @@ impl<'t, B: Backend> Writer<'t, B> {
     #[inline(always)]
     pub fn new(trunk: &'t Trunk<B>, source: Source) -> Self {
         // First, or the root might be read before another update mends it.
-        let is_lagging = trunk.heap.was_interrupted();
-        let mut writer = Self {
+        if trunk.heap.was_interrupted() {
+            return Self::lagging(trunk, source);
+        }
+        Self::on_root(trunk, source)
+    }
+
+    #[inline(always)]
+    fn on_root(trunk: &'t Trunk<B>, source: Source) -> Self {
+        Self {
             trunk,
             source,
             setbacks: None,
             reading: trunk.read(),
-        };
-        if is_lagging {
-            writer.look_at_nodes();
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn lagging(trunk: &'t Trunk<B>, source: Source) -> Self {
+        let mut writer = Self::on_root(trunk, source);
+        writer.look_at_nodes();
         writer
     }
 
@@ -119,8 +130,7 @@ impl<'t, B: Backend> Writer<'t, B> {
     }
 
     #[cold]
-    #[inline(never)]
-    pub(super) fn look_at_nodes(&mut self) {
+    fn look_at_nodes(&mut self) {
         fn copy<'g, B: Backend>(
             at: Child<'g, B>,
             view: &mut Vec<Fresh<Branch<B>, B>>,

@@ -44,11 +44,18 @@ impl<P: Paging> Page<P> {
     /// The child that holds the key.
     #[inline(always)]
     pub fn route<Q: Comparable<Key<P>> + ?Sized>(&self, key: &Q) -> usize {
-        prefetch(
-            self.routing.address(),
-            size_of::<Key<P>>() * (P::FAN_OUT - 1),
-        );
-        route(self.keys(), P::FAN_OUT, key)
+        let keys = self.keys();
+        if keys.is_empty() {
+            return 0;
+        }
+        prefetch(keys.as_ptr(), size_of::<Key<P>>() * (P::FAN_OUT - 1));
+        route(keys, P::FAN_OUT, key)
+    }
+
+    /// Starts to load the slots of a root, which another core may just have written.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        prefetch(self, size_of::<Self>() + size_of::<Slot<P::Backend>>() * P::FAN_OUT / 2);
     }
 
     /// Panics if there is no such child.
@@ -81,6 +88,7 @@ impl<P: Paging> Page<P> {
     /// The key's leaf, and the count of the leaves before it.
     pub(super) fn descend<Q: Comparable<Key<P>> + ?Sized>(&self, key: &Q) -> (usize, &Leaf<P>) {
         let (mut page, mut below) = (self, 0);
+        page.prefetch();
         loop {
             let index = page.route(key);
             below += page.slots[index].start;

@@ -6,7 +6,7 @@
 
 use std::marker::PhantomData;
 use std::mem::needs_drop;
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 use std::slice;
 
 use super::deal::{Dealer, Fill, NewLeaf, Sizes};
@@ -117,10 +117,13 @@ impl<B: Backend> Routing<B> {
     }
 
     /// The keys start at the first place from here on that is aligned for them.
+    ///
+    /// # Safety
+    /// The keys are alive.
     #[inline(always)]
-    fn room(object: Ptr<(), B>) -> NonNull<u8> {
-        // A tail has one size, whatever its items are.
-        object.cast::<Keys<()>>().behind()
+    unsafe fn room(object: Ptr<(), B>) -> NonNull<u8> {
+        // SAFETY: a tail has one size, whatever its items are.
+        unsafe { object.cast::<Keys<()>>().behind() }
     }
 
     /// Where the span of a child starts, unless it is the first, or there are no keys.
@@ -129,10 +132,10 @@ impl<B: Backend> Routing<B> {
     /// There is such a child, and the keys are alive.
     #[inline(always)]
     pub unsafe fn low_of(&self, index: usize) -> Low {
-        let first = aligned_to(Self::room(self.object?), self.schema.key_align);
         let offset = index.checked_sub(1)? * self.schema.key_size;
         // SAFETY: there is a key before each child but the first.
-        Some(AnyKey(unsafe { first.add(offset) }.cast()))
+        let key = unsafe { aligned_to(Self::room(self.object?), self.schema.key_align).add(offset) };
+        Some(AnyKey(key.cast()))
     }
 
     /// # Safety
@@ -146,12 +149,8 @@ impl<B: Backend> Routing<B> {
             object: object.address(),
         });
         // SAFETY: the caller's promise is the same.
-        unsafe { slice::from_raw_parts(aligned(Self::room(object)).as_ptr(), degree - 1) }
-    }
-
-    #[inline(always)]
-    pub(super) fn address(&self) -> *const u8 {
-        (self.object).map_or(ptr::null(), |object| Self::room(object).as_ptr())
+        unsafe {
+ slice::from_raw_parts(aligned(Self::room(object)).as_ptr(), degree - 1) }
     }
 
     /// The object with the keys, for whoever frees it.
