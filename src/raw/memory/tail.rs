@@ -142,31 +142,6 @@ impl<T> Tail<T> {
         unsafe { self.items.add(self.capacity as usize) }.cast()
     }
 
-    /// Fills the room that is left with copies of an item. They do not count in the length.
-    #[inline(always)]
-    pub fn pad(&mut self, item: T)
-    where
-        T: Copy,
-    {
-        let (room, _) = self.room(self.capacity() - self.len());
-        room.fill(MaybeUninit::new(item));
-    }
-
-    #[inline(always)]
-    pub fn capacity(&self) -> usize {
-        self.capacity as usize
-    }
-
-    /// The items and the padding.
-    ///
-    /// # Safety
-    /// It has been [padded](Self::pad), or is a copy of all the bytes of one that has.
-    #[inline(always)]
-    pub unsafe fn padded(&mut self) -> &mut [T] {
-        // SAFETY: so all are initialised, and only this tail has them.
-        unsafe { slice::from_raw_parts_mut(self.items.as_ptr(), self.capacity()) }
-    }
-
     #[inline(always)]
     pub fn extend_from_slice(&mut self, more: &[T])
     where

@@ -33,7 +33,6 @@ impl<B: Backend> Way<B> {
     ) -> Shared<'a, Leaf<P>, B> {
         let (mut ptr, mut page) = (top.ptr().cast(), top.get());
         self.0.truncate(0);
-        page.prefetch();
         loop {
             let index = route(page);
             self.0.push((ptr, index));

@@ -67,16 +67,9 @@ pub(super) struct Slot<B> {
     pub child: Any<B>,
 }
 
-impl<B> Clone for Slot<B> {
- fn clone(&self) -> Self { *self }
-}
-
-impl<B> Copy for Slot<B> {}
-
 #[repr(C)]
 pub struct Branch<B: Backend> {
     pub head: Head,
-    /// Padded, once it has all its children.
     pub(super) slots: Tail<Slot<B>>,
     pub routing: Routing<B>,
     /// Room for the summary, behind the slots.
@@ -185,18 +178,6 @@ impl<B: Backend> Describe for Branch<B> {
     }
 }
 
-/// The widest that a branch can be.
-pub(super) const MOST_CHILDREN: usize = 256;
-
-/// From `MOST_CHILDREN - 1 - index` on: a mask for each slot, which is set if that is after `index`.
-static IS_LATER: [i8; 2 * MOST_CHILDREN] = {
-    let (mut masks, mut at) = ([-1; 2 * MOST_CHILDREN], 0);
-    while at < MOST_CHILDREN {
-        (masks[at], at) = (0, at + 1);
-    }
-    masks
-};
-
 /// A branch that is getting its children, from left to right. Counts wrap, as those of a
 /// Refresh that is bound to fail can be of two times.
 pub struct Sketch<B: Backend>(Draft<Branch<B>, B>);
@@ -243,7 +224,7 @@ impl<B: Backend> Sketch<B> {
         // SAFETY: a branch and its slots never change, and they lie first among its spare bytes.
         // The copy gets its own pointers, and does not claim the summary.
         unsafe {
-            let mut new = maker.duplicate(old, size_of::<Slot<B>>() * old.peek().slots.capacity());
+            let mut new = maker.duplicate(old, size_of::<Slot<B>>() * old.peek().degree());
             let slots = new.spare();
             new.summary = new.slots.rebase(slots);
             (new.head.is_summarized, new.node) = (false, Note::new(node));
@@ -270,15 +251,12 @@ impl<B: Backend> Sketch<B> {
         let start = self.0.head.count;
         self.0.slots.push(Slot { start, child });
         self.0.head.count = start.wrapping_add(count);
-        if self.0.degree() == self.0.head.len as usize {
-            self.0.slots.pad(Slot { start, child });
-        }
     }
 
     /// Replaces a child, and corrects the counts after it.
     ///
     /// # Safety
-    /// As for [`push`](Self::push), and the branch is a [copy](Self::copy_of).
+    /// As for [`push`](Self::push).
     #[inline(always)]
     pub unsafe fn set(&mut self, index: usize, child: Any<B>, count: usize) {
         let Branch { slots, head, .. } = &mut *self.0;
@@ -286,21 +264,14 @@ impl<B: Backend> Sketch<B> {
         let end = later.first().map_or(head.count, |next| next.start);
         let more = slot.start.wrapping_add(count).wrapping_sub(end);
         slot.child = child;
-        if more == 0 {
-            return;
+        if more != 0 {
+            head.count = head.count.wrapping_add(more);
+            for slot in later {
+                slot.start = slot.start.wrapping_add(more);
+                // Unrolled, this short loop has several branches that cannot be predicted.
+                std::hint::black_box(());
+            }
         }
-        head.count = head.count.wrapping_add(more);
-        // A loop over just the later slots would end where the processor cannot predict.
-        // SAFETY: it is the copy of a sealed branch.
-        let (slots, masks) = (unsafe { slots.padded() }, &IS_LATER[MOST_CHILDREN - 1 - index..]);
-        let shift = |(slot, &mask): (&mut Slot<B>, &i8)| {
-            slot.start = slot.start.wrapping_add(more & mask as usize);
-        };
-        if slots.len() < 4 {
-            return slots.iter_mut().zip(masks).for_each(shift);
-        }
-        let fours = slots.as_chunks_mut::<4>().0.iter_mut().zip(masks.as_chunks::<4>().0);
-        fours.for_each(|(four, masks)| four.iter_mut().zip(masks).for_each(shift));
     }
 
     /// The weight of the children so far.

@@ -67,7 +67,7 @@ impl<E: Entries, const L: usize, const F: usize, B: Backend> Paging for Widths<E
         }
     };
     const FAN_OUT: usize = {
-        assert!(4 <= F && F <= branch::MOST_CHILDREN, "a tree's FAN_OUT must be from 4 to 256");
+        assert!(4 <= F && F <= 256, "a tree's FAN_OUT must be from 4 to 256");
         F
     };
 }

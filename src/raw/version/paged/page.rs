@@ -52,12 +52,6 @@ impl<P: Paging> Page<P> {
         route(keys, P::FAN_OUT, key)
     }
 
-    /// Starts to load the slots of a root, which another core may just have written.
-    #[inline(always)]
-    pub fn prefetch(&self) {
-        prefetch(self, size_of::<Self>() + size_of::<Slot<P::Backend>>() * P::FAN_OUT / 2);
-    }
-
     /// Panics if there is no such child.
     #[inline(always)]
     pub fn child(&self, index: usize) -> At<'_, P> {
@@ -88,7 +82,6 @@ impl<P: Paging> Page<P> {
     /// The key's leaf, and the count of the leaves before it.
     pub(super) fn descend<Q: Comparable<Key<P>> + ?Sized>(&self, key: &Q) -> (usize, &Leaf<P>) {
         let (mut page, mut below) = (self, 0);
-        page.prefetch();
         loop {
             let index = page.route(key);
             below += page.slots[index].start;
