@@ -291,7 +291,12 @@ impl<B: Backend> Local<B> {
         }
         B::trace(|| Event::Remark(Remark::Retires { time: at }));
         let (mut count, mut bytes) = (0, 0);
-        for new in self.retired.iter_mut().rev().take_while(|it| it.at == LATER) {
+        for new in self
+            .retired
+            .iter_mut()
+            .rev()
+            .take_while(|it| it.at == LATER)
+        {
             B::trace(|| Event::Retired {
                 object: new.object.address(),
                 owned: new.object.owned_address(),

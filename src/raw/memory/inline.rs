@@ -29,6 +29,15 @@ impl<T: Copy, const N: usize> Inline<T, N> {
         self.len += 1;
     }
 
+    /// Panics if the vector is full.
+    #[inline]
+    pub fn insert(&mut self, index: usize, item: T) {
+        self.push(item);
+        (index..self.len - 1)
+            .rev()
+            .for_each(|at| self.swap(at, at + 1));
+    }
+
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
         let last = *self.last()?;

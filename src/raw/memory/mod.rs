@@ -213,7 +213,10 @@ impl<B: Backend> Heap<B> {
             version,
             guard,
             slot,
-            ended: Ended { time, is_due: false },
+            ended: Ended {
+                time,
+                is_due: false,
+            },
         };
         (reading, time)
     }

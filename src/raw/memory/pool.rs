@@ -84,7 +84,12 @@ impl<B: Backend> Memory<B> {
     /// are at most [`ALIGN`]. It is not used once the result is dropped or given to a pool.
     #[inline(always)]
     pub unsafe fn new(block: NonNull<u8>, shape: Shape, align: usize) -> Self {
-        Self { block, shape, align, backend: PhantomData }
+        Self {
+            block,
+            shape,
+            align,
+            backend: PhantomData,
+        }
     }
 
     #[inline(always)]
@@ -161,7 +166,9 @@ impl Pool {
         if let Some(class) = self.classes.get_mut(shape.class())
             && let Some(block) = class.pop(shape.size())
         {
-            if self.room > ROOM_ALONE && let Some(next) = class.first {
+            if self.room > ROOM_ALONE
+                && let Some(next) = class.first
+            {
                 // Other cores have read what the block held, and a CAS waits for all writes.
                 prefetch_to_write(next.as_ptr(), shape.size());
             }
@@ -209,7 +216,12 @@ impl Drop for Pool {
             size = Shape::of(size + 1, ALIGN).size();
             while let Some(block) = class.pop(size) {
                 // SAFETY: `push` took over this block, which has this layout.
-                unsafe { alloc::dealloc(block.as_ptr(), Layout::from_size_align_unchecked(size, ALIGN)) }
+                unsafe {
+                    alloc::dealloc(
+                        block.as_ptr(),
+                        Layout::from_size_align_unchecked(size, ALIGN),
+                    )
+                }
             }
         }
     }

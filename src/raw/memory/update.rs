@@ -310,7 +310,10 @@ impl<'g, B: Backend> Update<'g, B> {
         if let Some((wreck, stranded)) = self.salvage.take().zip(self.stranded)
             && wreck.updates > 0
         {
-            wreck.objects.into_iter().for_each(|it| self.local.unlink(it));
+            wreck
+                .objects
+                .into_iter()
+                .for_each(|it| self.local.unlink(it));
             stranded.cleared(wreck.updates);
         }
     }

@@ -95,6 +95,22 @@ pub trait Search<Q: ?Sized>: Layout {
             }
         }
     }
+
+    /// As [`search`](Self::search), with the way that it took, if the layout can name that.
+    #[inline]
+    fn seek<'a>(at: Self::At<'a>, key: &Q) -> (usize, Option<Entry<'a, Self>>, Option<Trail>) {
+        let (below, entry) = Self::search(at, key);
+        (below, entry, None)
+    }
+}
+
+/// Where a key is in one Version of a balanced tree, or belongs. Trails are in the order of keys.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Trail {
+    /// The indices on the way to its leaf, as the digits of a number.
+    pub place: u64,
+    pub index: u32,
+    pub is_present: bool,
 }
 
 pub struct Entry<'a, L: Layout> {

@@ -1,6 +1,7 @@
 //! What a transaction's closure is given. The order queries are here, and the methods of each
 //! kind in `kinds.rs`.
 
+mod few;
 mod kinds;
 mod overlay;
 mod range;
@@ -71,6 +72,9 @@ impl<'a, C: Collection> Transaction<'a, C> {
 
     /// How many copies a multiset must have room for, if this run commits.
     pub(super) fn copies_to_admit(&self) -> usize {
+        if self.bulk == 0 {
+            return 0;
+        }
         let top = self.overlay.top();
         self.bulk.min(top.rank.saturating_sub(top.edge.position))
     }

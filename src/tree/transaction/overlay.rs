@@ -5,7 +5,7 @@
 //! inserted `b` and `d`, then `e` has position 2 and rank 4, and `d` has position 2 as well:
 //! that of the entry before which it belongs.
 
-use std::cell::RefCell;
+use std::cell::{Cell, OnceCell, RefCell};
 use std::cmp::Ordering;
 use std::mem;
 use std::ops::{Bound, Range};
@@ -13,12 +13,13 @@ use std::rc::Rc;
 
 use equivalent::Comparable;
 
+use super::few::Few;
 use super::rope::{Rope, Strand};
 use crate::entries::Entries;
 use crate::query::{self, Finger};
 use crate::raw::structure::balanced::{Changes, Mode, Sees, Span, Write};
 use crate::raw::structure::{Change, Pairs};
-use crate::raw::version::{Entry, KeyOf, Layout, Search, SummaryOf, ValueOf};
+use crate::raw::version::{Entry, KeyOf, Layout, Search, SummaryOf, Trail, ValueOf};
 
 /// Where a read starts or ends: between two entries, with or without the gap there.
 #[derive(Clone, Copy)]
@@ -61,6 +62,7 @@ impl Footprint {
         self.note(edge(positions.start), edge(positions.end), sees);
     }
 
+    #[inline]
     fn take(&self) -> Vec<Span> {
         let mut spans = self.0.take();
         spans.sort_unstable_by_key(|span| (span.sees, span.ranks.start, !span.gaps[0]));
@@ -107,47 +109,99 @@ struct Place<'a, 'e, L: Layout> {
     positions: Range<usize>,
     rank: usize,
     found: Option<Found<'a, 'e, L>>,
+    /// `Some` if a write of it can be one of the few. Its ranks are then only positions.
+    trail: Option<Trail>,
 }
 
 /// Only the methods that take one key add to the footprint. The callers of the rest do it.
 pub struct Overlay<'a, L: Layout> {
     pub root: L::At<'a>,
     pub footprint: &'a Footprint,
-    /// `None` until the first write.
-    rope: Option<Rope<L::Entries>>,
-    dice: u64,
+    /// The writes are all in one of these two. Once there is a rope, it has them.
+    few: RefCell<Few<L>>,
+    rope: OnceCell<Rope<L::Entries>>,
+    dice: Cell<u64>,
 }
 
 impl<L: Layout> Clone for Overlay<'_, L> {
     fn clone(&self) -> Self {
-        let rope = self.rope.clone();
-        Self { rope, ..*self }
+        Self {
+            rope: self
+                .rope()
+                .cloned()
+                .map_or_else(OnceCell::new, OnceCell::from),
+            dice: self.dice.clone(),
+            ..Self::new(self.root, self.footprint)
+        }
     }
 }
 
 impl<'a, L: Layout> Overlay<'a, L> {
+    #[inline]
     pub fn new(root: L::At<'a>, footprint: &'a Footprint) -> Self {
         Self {
             root,
             footprint,
-            rope: None,
-            dice: 0,
+            few: RefCell::default(),
+            rope: OnceCell::new(),
+            dice: Cell::new(0),
+        }
+    }
+
+    /// The rope, unless nothing has been written.
+    #[inline]
+    fn rope(&self) -> Option<&Rope<L::Entries>> {
+        if !self.few.borrow().is_empty() {
+            self.spin();
+        }
+        self.rope.get()
+    }
+
+    /// Makes the rope, from the few writes that there are.
+    #[inline(never)]
+    fn spin(&self) {
+        let mut dice = self.dice.get();
+        let mut rope = Rope::of(Strand::stored(0..L::count(self.root)), &mut dice);
+        for (positions, entry) in self.few.take().into_descending() {
+            let new = entry.map(|(key, value)| Strand::written(positions.clone(), key, value));
+            if new.is_none() {
+                self.note_removal(&positions);
+            }
+            rope.splice(positions, new, &mut dice);
+        }
+        self.dice.set(dice);
+        assert!(self.rope.set(rope).is_ok());
+    }
+
+    /// A removal from the rope is a cut, and the commit treats only the keys of those as read.
+    fn note_removal(&self, positions: &Range<usize>) {
+        if let sees @ Sees::Entries = Sees::by_writing::<L::Entries>() {
+            self.footprint.note_key(positions, sees);
         }
     }
 
     /// The end of all keys.
     pub fn top(&self) -> Cut {
         let edge = Edge::gap(L::count(self.root));
-        let rank = self.rope.as_ref().map_or(edge.position, Rope::weight);
+        let rank = self.rope().map_or(edge.position, Rope::weight);
         Cut { edge, rank }
     }
 
-    fn locate<Q: Comparable<KeyOf<L>> + ?Sized>(&self, key: &Q) -> Place<'a, '_, L>
+    /// Finds a key. Unless the caller `needs_rank`, that may do without the rope.
+    #[inline]
+    fn locate<Q: Comparable<KeyOf<L>> + ?Sized>(
+        &self,
+        key: &Q,
+        needs_rank: bool,
+    ) -> Place<'a, '_, L>
     where
         L: Search<Q>,
     {
-        let (position, stored) = L::search(self.root, key);
+        let (position, stored, trail) = L::seek(self.root, key);
         let positions = position..position + stored.map_or(0, |entry| entry.weight());
+        let is_apart = || self.rope.get().is_none() && !self.few.borrow().may_have(&positions);
+        let trail = trail.filter(|_| !needs_rank && is_apart());
+        let rope = if trail.is_some() { None } else { self.rope() };
         let steer = |strand: &Strand<_>, _| match (strand.written.as_deref(), &strand.positions) {
             (_, own) if position < own.start => Ordering::Less,
             (Some((own_key, _)), own) if position <= own.end => key.compare(own_key),
@@ -155,7 +209,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
             (None, own) if position < own.end => Ordering::Equal,
             _ => Ordering::Greater,
         };
-        let (rank, entry) = match self.rope.as_ref().map(|rope| rope.search(steer)) {
+        let (rank, entry) = match rope.map(|rope| rope.search(steer)) {
             None => (position, stored.map(|entry| (Ok(entry), positions.clone()))),
             Some((None, rank)) => (rank, None),
             Some((Some(strand), start)) => match strand.written.as_deref() {
@@ -179,6 +233,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
             positions,
             rank,
             found,
+            trail,
         }
     }
 
@@ -203,7 +258,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
     where
         L: Search<Q>,
     {
-        let place = self.locate(key);
+        let place = self.locate(key, false);
         self.note(&place, sees);
         let found = place.found?;
         let (key, value) = found.pair();
@@ -225,42 +280,47 @@ impl<'a, L: Layout> Overlay<'a, L> {
                 self.0.note(self.1, Sees::by_writing::<L::Entries>());
             }
         }
-        let place = self.locate(key);
+        let is_full = self.few.borrow().is_full();
+        let place = self.locate(key, is_full);
         let unless_written = Unless(self, &place);
         let change = decide(place.found.as_ref().map(Found::pair));
-        let (ranks, strand) = match (change, &place.found) {
-            (Change::Insert(key, value), None) => {
-                let positions = place.positions.start..place.positions.start;
-                let written = Some(Rc::new((key, value)));
-                (place.rank..place.rank, Some(Strand { positions, written }))
+        let (positions, ranks) = match &place.found {
+            Some(found) => (found.positions.clone(), found.ranks.clone()),
+            None => (
+                place.positions.start..place.positions.start,
+                place.rank..place.rank,
+            ),
+        };
+        let (key, value) = match (change, &place.found) {
+            (Change::Insert(key, value), None) => (key, Some(value)),
+            (Change::Replace(value), Some(found)) => (found.pair().0.clone(), Some(value)),
+            (Change::Remove, Some(found)) if place.trail.is_some() => {
+                (found.pair().0.clone(), None)
             }
-            (Change::Replace(value), Some(found)) => {
-                let positions = found.positions.clone();
-                let written = Some(Rc::new((found.pair().0.clone(), value)));
-                (found.ranks.clone(), Some(Strand { positions, written }))
+            (Change::Remove, Some(_)) => {
+                mem::forget(unless_written);
+                self.note_removal(&positions);
+                return self.splice(ranks, None);
             }
-            (Change::Remove, Some(found)) => (found.ranks.clone(), None),
             _ => return,
         };
-        // A removal is a cut, and the commit treats only the keys of those as read.
-        if strand.is_some() || Sees::by_writing::<L::Entries>() == Sees::Counts {
-            mem::forget(unless_written);
-        } else {
-            drop(unless_written);
+        mem::forget(unless_written);
+        match place.trail {
+            Some(trail) => self
+                .few
+                .get_mut()
+                .add(Write::new(key, value), trail, positions),
+            None => self.splice(ranks, value.map(|it| Strand::written(positions, key, it))),
         }
-        self.splice(ranks, strand);
     }
 
     /// Puts a written entry, or nothing, in the place of some whole entries.
     fn splice(&mut self, ranks: Range<usize>, new: Option<Strand<L::Entries>>) {
-        let (dice, whole) = (&mut self.dice, Strand::stored(0..L::count(self.root)));
-        let rope = self.rope.get_or_insert_with(|| Rope::of(whole, dice));
-        let mut before = mem::take(rope);
-        let after = before.split_off(ranks.end, dice);
-        let old = before.cut_off(ranks.start);
-        let is_rewritten = new.is_some();
-        let new = new.map_or_else(Rope::default, |new| Rope::of(new, dice));
-        *rope = before.join(new).join(after);
+        if self.rope.get().is_none() {
+            self.spin();
+        }
+        let (rope, is_rewritten) = (self.rope.get_mut().expect("it is spun"), new.is_some());
+        let old = rope.splice(ranks, new, self.dice.get_mut());
         // What a write has seen of its key still counts when the write has gone.
         if !is_rewritten {
             old.for_each(&mut |strand| {
@@ -287,9 +347,8 @@ impl<'a, L: Layout> Overlay<'a, L> {
             let (own, (key, value)) = (found.ranks.clone(), found.pair());
             let removed = own.end.min(ranks.end) - own.start.max(ranks.start);
             if let Some(value) = L::Entries::without(value, removed) {
-                let (positions, written) =
-                    (found.positions.clone(), Some(Rc::new((key.clone(), value))));
-                self.splice(own.clone(), Some(Strand { positions, written }));
+                let rest = Strand::written(found.positions.clone(), key.clone(), value);
+                self.splice(own.clone(), Some(rest));
                 ranks = match is_last {
                     true => ranks.start..own.start.max(ranks.start),
                     false => own.end - removed..ranks.end - removed,
@@ -301,8 +360,18 @@ impl<'a, L: Layout> Overlay<'a, L> {
         }
     }
 
+    #[inline]
     pub fn into_changes(self) -> Changes<L> {
-        let mut changes = Changes::writing(Vec::new(), Mode::Exchange);
+        let mut changes = self.few.into_inner().into_changes();
+        if let Some(rope) = self.rope.into_inner() {
+            Self::unwind(rope, L::count(self.root), &mut changes);
+        }
+        changes.reads = self.footprint.take();
+        changes
+    }
+
+    /// Adds the writes and cuts that turn a Version of this count into the rope.
+    fn unwind(rope: Rope<L::Entries>, count: usize, changes: &mut Changes<L>) {
         let mut next = 0;
         let mut cut_until = |positions: Range<usize>| {
             if next < positions.start {
@@ -310,27 +379,23 @@ impl<'a, L: Layout> Overlay<'a, L> {
             }
             next = positions.end;
         };
-        if let Some(rope) = self.rope {
-            rope.for_each(&mut |Strand { positions, written }| {
-                if !positions.is_empty() {
-                    cut_until(positions);
-                }
-                (changes.writes).extend(
-                    written
-                        .map(Rc::unwrap_or_clone)
-                        .map(|(key, value)| Write::new(key, Some(value))),
-                );
-            });
-            cut_until(L::count(self.root)..usize::MAX);
-        }
-        changes.reads = self.footprint.take();
-        changes
+        rope.for_each(&mut |Strand { positions, written }| {
+            if !positions.is_empty() {
+                cut_until(positions);
+            }
+            (changes.writes).extend(
+                written
+                    .map(Rc::unwrap_or_clone)
+                    .map(|(key, value)| Write::new(key, Some(value))),
+            );
+        });
+        cut_until(count..usize::MAX);
     }
 
     /// The keys that have been written, with their values, and how many copies have been removed.
     pub fn writes(&self) -> (Pairs<L>, usize) {
         let (mut writes, mut kept) = (Vec::new(), 0);
-        let Some(rope) = self.rope.clone() else {
+        let Some(rope) = self.rope().cloned() else {
             return (writes, 0);
         };
         rope.for_each(&mut |strand| {
@@ -375,7 +440,8 @@ impl<'a, L: Layout> Overlay<'a, L> {
             positions,
             rank,
             found,
-        } = self.locate(key);
+            ..
+        } = self.locate(key, true);
         let edge = Edge {
             position: if is_after {
                 positions.end
@@ -396,7 +462,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
         rank: usize,
         finger: Option<&mut Finger<'a, L>>,
     ) -> Option<Found<'a, '_, L>> {
-        let position = match &self.rope {
+        let position = match self.rope() {
             None => Some(rank).filter(|&rank| rank < L::count(self.root))?,
             Some(rope) => {
                 let (strand, start) = rope.holding(rank)?;
@@ -425,7 +491,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
     /// The summary of a map's entries at `ranks`.
     pub fn summarize(&self, ranks: Range<usize>) -> Option<SummaryOf<L>> {
         let stored = |positions| query::range_summary::<L>(self.root, positions);
-        match &self.rope {
+        match self.rope() {
             Some(rope) => rope.summarize(ranks, &stored),
             None => stored(ranks),
         }

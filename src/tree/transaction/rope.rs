@@ -26,6 +26,12 @@ impl<E: Entries> Strand<E> {
         Self { positions, written }
     }
 
+    /// An entry that takes the place of the one at these positions, or goes in the gap there.
+    pub fn written(positions: Range<usize>, key: E::Key, value: E::Value) -> Self {
+        let written = Some(Rc::new((key, value)));
+        Self { positions, written }
+    }
+
     pub fn weight(&self) -> usize {
         (self.written.as_deref()).map_or(self.positions.len(), |(_, value)| E::weight(value))
     }
@@ -132,17 +138,23 @@ impl<E: Entries> Rope<E> {
         result
     }
 
+    /// Puts a strand, or nothing, in the place of some whole entries, and returns those. What it
+    /// returns may lack a part of a stretch.
+    pub fn splice(&mut self, ranks: Range<usize>, new: Option<Strand<E>>, dice: &mut u64) -> Self {
+        let mut before = std::mem::take(self);
+        let after = before.split_off(ranks.end, dice);
+        let old = before.part(ranks.start, &mut None);
+        let new = new.map_or_else(Self::default, |new| Self::of(new, dice));
+        *self = before.join(new).join(after);
+        old
+    }
+
     /// Keeps what is before a rank, and returns the rest. The rank is not within a written entry.
-    pub fn split_off(&mut self, rank: usize, dice: &mut u64) -> Self {
+    fn split_off(&mut self, rank: usize, dice: &mut u64) -> Self {
         let mut rest = None;
         let after = self.part(rank, &mut rest);
         rest.map_or_else(Self::default, |rest| Self::of(Strand::stored(rest), dice))
             .join(after)
-    }
-
-    /// As `split_off`, but what it returns may lack the rest of a stretch that it divides.
-    pub fn cut_off(&mut self, rank: usize) -> Self {
-        self.part(rank, &mut None)
     }
 
     /// As `split_off`, but the `rest` of a stretch that it divides is in neither half.
@@ -179,7 +191,7 @@ impl<E: Entries> Rope<E> {
     }
 
     #[inline(always)]
-    pub fn join(self, after: Self) -> Self {
+    fn join(self, after: Self) -> Self {
         match (self.0, after.0) {
             (Some(left), Some(right)) => Self::join_knots(left, right),
             (left, right) => Self(left.or(right)),

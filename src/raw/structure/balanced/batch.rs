@@ -13,12 +13,13 @@ use super::path::{Digits, Place};
 use super::plan::{Edit, Plan, Spot, coalesced};
 use super::single::Aim;
 use super::span::{Sees, Span};
+use super::splice::Splice;
 use super::trunk::Trunk;
 use super::writer::Part;
-use crate::raw::memory::Maker;
+use crate::raw::memory::{Inline, Maker};
 use crate::raw::sync::Backend;
 use crate::raw::version::paged::{Branch, Item, Key, Page, Paged, Paging, Schema};
-use crate::raw::version::{KeyOf, Layout, ValueOf};
+use crate::raw::version::{KeyOf, Layout, Trail, ValueOf};
 
 /// A key with its new value, or with `None` to remove it.
 pub struct Write<L: Layout> {
@@ -52,10 +53,15 @@ pub enum Mode {
     Exchange,
 }
 
+/// The most writes that come with their trails.
+pub const FEW: usize = 4;
+
 /// All that a change does to one tree, in terms of one of its Versions.
 pub struct Changes<L: Layout> {
     /// In ascending order of key. One whose key is in a cut stores that key anew.
     pub writes: Vec<Write<L>>,
+    /// Empty, or that of each write, which then changes its key. There are no cuts then.
+    pub trails: Inline<Trail, FEW>,
     pub mode: Mode,
     /// The entries to remove, which count as read. They are in order, and none is empty.
     pub cuts: Vec<Span>,
@@ -66,6 +72,7 @@ impl<L: Layout> Changes<L> {
     pub fn writing(writes: Vec<Write<L>>, mode: Mode) -> Self {
         Self {
             writes,
+            trails: Inline::default(),
             mode,
             cuts: Vec::new(),
             reads: Vec::new(),
@@ -112,37 +119,48 @@ impl<'t, P: Paging<Backend = B>, B: Backend> Batch<'t, P> {
     pub fn repair(&self) {
         (self.short.iter()).for_each(|low| self.tree.repair(low.as_ref()));
     }
-}
 
-impl<P: Paging> Drop for Batch<'_, P> {
-    fn drop(&mut self) {
-        if !self.is_made.get() {
-            return;
+    /// Makes the edits of writes that each have a leaf to themselves, at these trails.
+    #[inline]
+    fn follow(
+        &mut self,
+        trails: &[Trail],
+        root: &Page<P>,
+        generation: u64,
+        maker: &mut Maker<'_, B>,
+    ) {
+        let digits = Digits(Schema::of::<P>().bits());
+        self.edits = Vec::with_capacity(trails.len());
+        for (at, (write, trail)) in self.changes.writes.iter_mut().zip(trails).enumerate() {
+            let spot = Spot::find(root, |page, _| {
+                digits.index(trail.place.into(), page.height())
+            });
+            let (leaf, index) = (spot.leaf(), trail.index as usize);
+            let mut splice = match &mut write.value {
+                Some(value) if !trail.is_present => {
+                    Splice::insert(leaf, index, &mut write.key, value)
+                }
+                value => Splice::set(leaf, index, value.as_mut()),
+            };
+            self.edits.push(Edit {
+                place: spot.place,
+                old: spot.ptr,
+                ranks: spot.ranks,
+                low: spot.low,
+                // SAFETY: the plan retires what is gone, and the batch hands the new ones over.
+                swap: Some(unsafe { splice.swap(spot.ptr.cast(), generation, maker) }),
+                cuts_on: false,
+                needs_repair: splice.leaves_short(),
+                writes: at..at + 1,
+            });
         }
-        (self.edits.drain(..).filter_map(|edit| edit.swap)).for_each(|swap| swap.new.publish());
-        for write in &mut self.changes.writes {
-            write.key.hand_over();
-            write.value.iter_mut().for_each(Item::hand_over);
-        }
-    }
-}
-
-impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
-    fn home(&self) -> (*const Trunk<B>, Option<usize>) {
-        (&raw const *self.tree.trunk, self.tree.member())
     }
 
-    fn is_empty(&self) -> bool {
-        self.changes.writes.is_empty() && self.changes.cuts.is_empty()
-    }
-
-    fn prepare(&mut self, root: &Branch<B>, generation: u64, maker: &mut Maker<'_, B>) -> bool {
-        let root = self.tree.page(root);
+    /// Makes the edits of any writes and cuts, and keeps those of an earlier plan that still fit.
+    #[inline(never)]
+    fn search(&mut self, root: &Page<P>, generation: u64, maker: &mut Maker<'_, B>) {
         let Changes {
-            writes,
-            cuts,
-            reads,
-            mode,
+            writes, cuts, mode, ..
         } = &mut self.changes;
         assert!(
             cuts.last()
@@ -208,6 +226,39 @@ impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
             (next, last) = (edit.writes.end, Some(spot));
             self.edits.push(edit);
         }
+    }
+}
+
+impl<P: Paging> Drop for Batch<'_, P> {
+    fn drop(&mut self) {
+        if !self.is_made.get() {
+            return;
+        }
+        (self.edits.drain(..).filter_map(|edit| edit.swap)).for_each(|swap| swap.new.publish());
+        for write in &mut self.changes.writes {
+            write.key.hand_over();
+            write.value.iter_mut().for_each(Item::hand_over);
+        }
+    }
+}
+
+impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
+    fn home(&self) -> (*const Trunk<B>, Option<usize>) {
+        (&raw const *self.tree.trunk, self.tree.member())
+    }
+
+    fn is_empty(&self) -> bool {
+        self.changes.writes.is_empty() && self.changes.cuts.is_empty()
+    }
+
+    fn prepare(&mut self, root: &Branch<B>, generation: u64, maker: &mut Maker<'_, B>) -> bool {
+        let root = self.tree.page(root);
+        let trails = mem::take(&mut self.changes.trails);
+        if !trails.is_empty() && trails.is_sorted_by(|left, right| left.place < right.place) {
+            self.follow(&trails, root, generation, maker);
+        } else {
+            self.search(root, generation, maker);
+        }
         // Mostly a change reads in the leaves that it writes.
         let is_elsewhere = |span: &&Span| {
             let ((first, last), edits) = (span.reach(), &self.edits);
@@ -215,13 +266,11 @@ impl<P: Paging<Backend = B>, B: Backend> Part<B> for Batch<'_, P> {
             edit.zip(first)
                 .is_none_or(|(edit, first)| first < edit.ranks.start)
         };
-        self.reads = coalesced(
-            reads
-                .iter()
-                .filter(is_elsewhere)
-                .map(|it| it.leaves(root))
-                .collect(),
-        );
+        let mut elsewhere = self.changes.reads.iter().filter(is_elsewhere).peekable();
+        self.reads = match elsewhere.peek() {
+            Some(_) => coalesced(elsewhere.map(|it| it.leaves(root)).collect()),
+            None => Vec::new(),
+        };
         self.edits.iter().any(|edit| edit.swap.is_some())
     }
 

@@ -18,7 +18,7 @@
 //!
 //! | stage | reserves | is in |
 //! |---|---|---|
-//! | make a [`plan`] on a root Version, with the new leaves | that Version | [`single`]; [`batch`], [`merge`] and [`bulk`] |
+//! | make a [`plan`] on a root Version, with the new leaves | that Version | [`single`] and [`splice`]; [`batch`], [`merge`] and [`bulk`] |
 //! | give way to a change that keeps losing | that Version | [`pause`] |
 //! | copy the [`path`]s to those leaves | all | [`swap`] for one; [`rewrite`] and [`replace`] |
 //! | swing one pointer | all | [`protocol`] |
@@ -48,6 +48,7 @@ mod replace;
 mod rewrite;
 mod single;
 mod span;
+mod splice;
 mod swap;
 mod trunk;
 mod writer;
@@ -56,7 +57,7 @@ use std::borrow::Borrow;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-pub use batch::{Batch, Changes, Mode, Write};
+pub use batch::{Batch, Changes, FEW, Mode, Write};
 pub use load::{Seed, load_group};
 pub use single::End;
 pub use span::{Sees, Span};

@@ -1,23 +1,20 @@
 //! An update of one entry: that of a key, or the first or the last.
 
 use std::cell::Cell;
-use std::ops::Range;
 
 use equivalent::Comparable;
 
 use super::Tree;
-use super::node::is_short;
 use super::path::{Digits, Place};
 use super::plan::{Edit, Plan, Spot, Swap};
 use super::span::Sees;
+use super::splice::{Splice, Stored};
 use super::swap::{LeafSwap, Way};
 use super::writer::{Source, Writer};
 use crate::raw::memory::{Fresh, Ptr, Shared};
 use crate::raw::structure::{Change, Decide, Structure};
 use crate::raw::sync::Backend;
-use crate::raw::version::paged::{
-    Dealer, Fill, Filler, Item, Key, Leaf, Page, Paged, Paging, Schema, Sizes, Value,
-};
+use crate::raw::version::paged::{Item, Key, Leaf, Page, Paged, Paging, Schema, Value};
 
 /// Which entry an update is about.
 pub trait Aim<P: Paging>: Copy {
@@ -109,7 +106,6 @@ fn search<'a, P: Paging>(
     (leaf, aim.find(leaf.get()))
 }
 
-type Stored<T, P> = Item<T, <P as Paging>::Backend>;
 type Decided<P> = Change<Stored<Key<P>, P>, Stored<Value<P>, P>>;
 
 /// A change that has been decided. Its key and value are the tree's once it is made.
@@ -224,38 +220,23 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
         writer.prefetch();
         // SAFETY: the writer reserves it until it catches up.
         let leaf = unsafe { target.leaf.get() };
-        let (Ok(index) | Err(index)) = target.index;
-        // Only an inconsistent order can find an entry again where the change does not fit.
-        let (len, next) = match (&*change, target.index) {
-            (Change::Insert(..), _) => (leaf.len() + 1, index),
-            (Change::Remove, Ok(_)) => (leaf.len() - 1, index + 1),
-            (Change::Replace(_), Ok(_)) => (leaf.len(), index + 1),
+        let mut splice = match (change, target.index) {
+            (Change::Insert(key, value), Ok(at) | Err(at)) => Splice::insert(leaf, at, key, value),
+            (Change::Replace(value), Ok(at)) => Splice::set(leaf, at, Some(value)),
+            (Change::Remove, Ok(at)) => Splice::set(leaf, at, None),
+            // Only an inconsistent order can find an entry again where the change does not fit.
             _ => return true,
         };
-        let (schema, removes) = (Schema::of::<P>(), len < leaf.len());
-        let digits = Digits(schema.bits());
+        let digits = Digits(Schema::of::<P>().bits());
         let (mut maker, generation) = writer.maker();
-        let age = leaf.age.after(generation, removes);
-        // SAFETY: each of the leaf's keys and values is kept or is gone, and `Pending` hands the
-        // new ones over. The leaf is in the Version that the writer has seen.
+        // SAFETY: `Pending` hands the new key and value over, and what is gone is retired at the
+        // swing. The leaf is in the Version that the writer has seen.
         unsafe {
-            let gone = || {
- let key = leaf.keys.erase(index..index + usize::from(removes));
- key.chain(leaf.values.erase(index..next))
-};
-            if len > P::LEAF
-                || target
-                    .end
-                    .is_some_and(|end| end != target.way.place(digits))
-            {
-                let mut dealer = Dealer::new(Sizes::fitting(len, P::LEAF), age, &mut maker);
-                deal(&mut dealer, leaf, index..next, change);
-                let (new, old, gone) = (dealer.finish(), target.leaf.erase(), gone().collect());
-                self.commit_widely(&target, Swap { new, old, gone }, is_made, writer);
+            if !splice.fits() || (target.end).is_some_and(|end| end != target.way.place(digits)) {
+                let swap = splice.swap(target.leaf, generation, &mut maker);
+                self.commit_widely(&target, swap, is_made, writer);
             } else {
-                let mut filler = Filler::new(len, age, &mut maker);
-                deal(&mut filler, leaf, index..next, change);
-                let (new, count) = filler.finish();
+                let (new, count) = splice.fill(generation, &mut maker);
                 let swap = LeafSwap {
                     way: &mut *target.way,
                     digits,
@@ -269,12 +250,14 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                     new.take().map(Fresh::publish);
                     update.retire(target.leaf);
                     if Leaf::<P>::HAS_BOXES {
- gone().for_each(|object| update.retire_erased(object));
-}
+                        splice
+                            .gone()
+                            .for_each(|object| update.retire_erased(object));
+                    }
                 });
             }
         }
-        if is_made.get() && removes && is_short(0, len, schema) {
+        if is_made.get() && splice.leaves_short() {
             // SAFETY: the writer reserves the way until it finishes, and its keys are of this tree.
             *short = unsafe {
                 target
@@ -323,28 +306,5 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
         };
         // SAFETY: the caller's promise is the same.
         unsafe { writer.commit(&[plan], false) };
-    }
-}
-
-/// Writes a leaf's entries, with a change in the place of those at `indices`.
-///
-/// # Safety
-/// As for the methods of [`Fill`].
-#[inline(always)]
-unsafe fn deal<P: Paging>(
-    to: &mut impl Fill<P>,
-    leaf: &Leaf<P>,
-    indices: Range<usize>,
-    change: &mut Decided<P>,
-) {
-    // SAFETY: the caller's promise is the same.
-    unsafe {
-        to.keep(leaf, 0..indices.start);
-        match change {
-            Change::Insert(key, value) => to.insert(key, value),
-            Change::Replace(value) => to.replace(leaf, indices.start, value),
-            Change::Keep | Change::Remove => {}
-        }
-        to.keep(leaf, indices.end..leaf.len());
     }
 }

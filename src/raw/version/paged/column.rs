@@ -38,6 +38,14 @@ impl<T: Value, B: Backend> Item<T, B> {
         }
     }
 
+    /// Panics if a leaf has been made for it.
+    pub fn into_plain(self) -> T {
+        match self {
+            Self::Plain(item) => item,
+            Self::Boxed(..) | Self::Gone => unreachable!("no leaf has been made for it"),
+        }
+    }
+
     /// Its object, if it has been boxed.
     #[inline(always)]
     pub fn into_object(self) -> Option<Unpublished<B>> {

@@ -23,7 +23,7 @@ pub use leaf::{Age, Leaf};
 pub use page::Page;
 pub use schema::{AnyKey, Low, Routing, Schema};
 
-use super::{Entry, Layout, Part, Search, SummaryOf};
+use super::{Entry, Layout, Part, Search, SummaryOf, Trail};
 use crate::entries::Entries;
 use crate::raw::sync::Backend;
 
@@ -168,15 +168,27 @@ impl<P: Paging, Q: Comparable<Key<P>> + ?Sized> Search<Q> for Paged<P> {
 
     #[inline(always)]
     fn search<'a>(at: Self::At<'a>, key: &Q) -> (usize, Option<Entry<'a, Self>>) {
-        let (below, leaf) = match at {
-            At::Branch(branch) => branch.descend(key),
-            At::Leaf(leaf) => (0, leaf),
+        let (below, entry, _) = Self::seek(at, key);
+        (below, entry)
+    }
+
+    #[inline(always)]
+    fn seek<'a>(at: Self::At<'a>, key: &Q) -> (usize, Option<Entry<'a, Self>>, Option<Trail>) {
+        let ((leaf, below, place), height) = match at {
+            At::Branch(branch) => (branch.descend(key), branch.height()),
+            At::Leaf(leaf) => ((leaf, 0, 0), 0),
         };
-        let place = leaf.find(key);
-        let (Ok(index) | Err(index)) = place;
+        let found = leaf.find(key);
+        let (Ok(index) | Err(index)) = found;
+        let trail = Trail {
+            place,
+            index: index as u32,
+            is_present: found.is_ok(),
+        };
         (
             below + leaf.before(index),
-            leaf.entry(index).filter(|_| place.is_ok()),
+            leaf.entry(index).filter(|_| found.is_ok()),
+            (height * Schema::of::<P>().bits() <= 64).then_some(trail),
         )
     }
 }

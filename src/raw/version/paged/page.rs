@@ -7,7 +7,7 @@ use std::ptr::{self, NonNull};
 use equivalent::Comparable;
 
 use super::branch::Slot;
-use super::{Any, At, Branch, Key, Leaf, Paging, Summary, is_blank, route};
+use super::{Any, At, Branch, Key, Leaf, Paging, Schema, Summary, is_blank, route};
 use crate::raw::memory::{Object, aligned, prefetch};
 
 /// A branch with the schema of `P`.
@@ -79,15 +79,19 @@ impl<P: Paging> Page<P> {
         (child, self.child(index))
     }
 
-    /// The key's leaf, and the count of the leaves before it.
-    pub(super) fn descend<Q: Comparable<Key<P>> + ?Sized>(&self, key: &Q) -> (usize, &Leaf<P>) {
-        let (mut page, mut below) = (self, 0);
+    /// The key's leaf, the count of the leaves before it, and the low digits of its place.
+    pub(super) fn descend<Q: Comparable<Key<P>> + ?Sized>(
+        &self,
+        key: &Q,
+    ) -> (&Leaf<P>, usize, u64) {
+        let (mut page, mut below, mut place) = (self, 0, 0);
         loop {
             let index = page.route(key);
             below += page.slots[index].start;
+            place = place << Schema::of::<P>().bits() | index as u64;
             match page.fetch(index, Leaf::<P>::BYTES_TO_READ).1 {
                 At::Branch(child) => page = child,
-                At::Leaf(leaf) => return (below, leaf),
+                At::Leaf(leaf) => return (leaf, below, place),
             }
         }
     }

@@ -134,7 +134,8 @@ impl<B: Backend> Routing<B> {
     pub unsafe fn low_of(&self, index: usize) -> Low {
         let offset = index.checked_sub(1)? * self.schema.key_size;
         // SAFETY: there is a key before each child but the first.
-        let key = unsafe { aligned_to(Self::room(self.object?), self.schema.key_align).add(offset) };
+        let key =
+            unsafe { aligned_to(Self::room(self.object?), self.schema.key_align).add(offset) };
         Some(AnyKey(key.cast()))
     }
 
@@ -149,8 +150,7 @@ impl<B: Backend> Routing<B> {
             object: object.address(),
         });
         // SAFETY: the caller's promise is the same.
-        unsafe {
- slice::from_raw_parts(aligned(Self::room(object)).as_ptr(), degree - 1) }
+        unsafe { slice::from_raw_parts(aligned(Self::room(object)).as_ptr(), degree - 1) }
     }
 
     /// The object with the keys, for whoever frees it.

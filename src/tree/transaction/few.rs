@@ -1,0 +1,78 @@
+//! A transaction's first few writes, while each is of another key and no query asks about order.
+//!
+//! Most transactions end like that. They build no [rope](super::rope), and their commit goes to each
+//! leaf by the trail that the write found, without searching again.
+
+use std::ops::Range;
+
+use crate::raw::memory::Inline;
+use crate::raw::structure::balanced::{Changes, FEW, Mode, Write};
+use crate::raw::version::{KeyOf, Layout, Trail, ValueOf};
+
+/// The three lists are in ascending order of key.
+pub struct Few<L: Layout> {
+    writes: Vec<Write<L>>,
+    trails: Inline<Trail, FEW>,
+    /// The start and the end of each key's positions in the Version.
+    positions: Inline<(usize, usize), FEW>,
+}
+
+impl<L: Layout> Default for Few<L> {
+    #[inline]
+    fn default() -> Self {
+        Self {
+            writes: Vec::new(),
+            trails: Inline::default(),
+            positions: Inline::default(),
+        }
+    }
+}
+
+impl<L: Layout> Few<L> {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.writes.is_empty()
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.writes.len() == FEW
+    }
+
+    /// Whether the key at these positions may be one of those written. It compares no keys, so for
+    /// one that the Version lacks, any write in the same gap counts.
+    #[inline]
+    pub fn may_have(&self, positions: &Range<usize>) -> bool {
+        self.positions.contains(&(positions.start, positions.end))
+    }
+
+    /// Adds a write that changes its key.
+    #[inline]
+    pub fn add(&mut self, write: Write<L>, trail: Trail, positions: Range<usize>) {
+        let at = self.trails.iter().filter(|&&other| other < trail).count();
+        if self.is_empty() {
+            self.writes = Vec::with_capacity(FEW);
+        }
+        self.writes.insert(at, write);
+        self.trails.insert(at, trail);
+        self.positions.insert(at, (positions.start, positions.end));
+    }
+
+    /// Each key's positions, with its new entry unless it is removed, from the last to the first.
+    pub fn into_descending(
+        self,
+    ) -> impl Iterator<Item = (Range<usize>, Option<(KeyOf<L>, ValueOf<L>)>)> {
+        let entry = |Write::<L> { key, value }| Some((key.into_plain(), value?.into_plain()));
+        let positions = move |at: usize| self.positions[at].0..self.positions[at].1;
+        let writes = self.writes.into_iter().enumerate().rev();
+        writes.map(move |(at, write)| (positions(at), entry(write)))
+    }
+
+    #[inline]
+    pub fn into_changes(self) -> Changes<L> {
+        Changes {
+            trails: self.trails,
+            ..Changes::writing(self.writes, Mode::Exchange)
+        }
+    }
+}
