@@ -53,7 +53,10 @@ impl<L: Layout> Few<L> {
         if self.is_empty() {
             self.writes = Vec::with_capacity(FEW);
         }
-        self.writes.insert(at, write);
+        self.writes.push(write);
+        (at..self.writes.len() - 1)
+            .rev()
+            .for_each(|at| self.writes.swap(at, at + 1));
         self.trails.insert(at, trail);
         self.positions.insert(at, (positions.start, positions.end));
     }

@@ -17,7 +17,7 @@ use super::few::Few;
 use super::rope::{Rope, Strand};
 use crate::entries::Entries;
 use crate::query::{self, Finger};
-use crate::raw::structure::balanced::{Changes, Mode, Sees, Span, Write};
+use crate::raw::structure::balanced::{Changes, Sees, Span, Write};
 use crate::raw::structure::{Change, Pairs};
 use crate::raw::version::{Entry, KeyOf, Layout, Search, SummaryOf, Trail, ValueOf};
 

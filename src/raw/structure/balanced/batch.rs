@@ -234,7 +234,7 @@ impl<P: Paging> Drop for Batch<'_, P> {
         if !self.is_made.get() {
             return;
         }
-        (self.edits.drain(..).filter_map(|edit| edit.swap)).for_each(|swap| swap.new.publish());
+        self.edits.iter_mut().for_each(Edit::publish);
         for write in &mut self.changes.writes {
             write.key.hand_over();
             write.value.iter_mut().for_each(Item::hand_over);

@@ -104,6 +104,23 @@ pub struct Edit<B: Backend> {
     pub writes: Range<usize>,
 }
 
+impl<B: Backend> Edit<B> {
+    /// The new leaf, if all that it does is to replace its leaf by one other.
+    #[inline]
+    pub fn only_leaf(&self) -> Option<&NewLeaf<B>> {
+        let new = &self.swap.as_ref()?.new;
+        (new.earlier.is_empty() && !self.cuts_on).then_some(&new.last)
+    }
+
+    /// Gives its new leaves up to the tree.
+    #[inline]
+    pub fn publish(&mut self) {
+        if let Some(swap) = self.swap.take() {
+            swap.new.publish();
+        }
+    }
+}
+
 /// The leaves that take the place of one.
 pub struct Swap<B: Backend> {
     pub new: NewLeaves<B>,
@@ -142,9 +159,8 @@ impl<B: Backend> Plan<'_, B> {
     /// Its edit and the new leaf, if all that it does is to replace one leaf by another.
     pub fn as_one_swap(&self) -> Option<(&Edit<B>, &NewLeaf<B>)> {
         let [edit] = self.edits else { return None };
-        let new = &edit.swap.as_ref()?.new;
-        let is_one = new.earlier.is_empty() && self.ends() == (edit.place, edit.place);
-        is_one.then_some((edit, &new.last))
+        let new = edit.only_leaf()?;
+        (self.ends() == (edit.place, edit.place)).then_some((edit, new))
     }
 
     /// The runs of its footprint, in no order.

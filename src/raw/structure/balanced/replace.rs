@@ -9,7 +9,8 @@
 //! A method that returns `None` has met another change, and has helped it.
 
 use super::node::{Child, Inner, Node};
-use super::path::Path;
+use super::path::{Digits, Path};
+use super::plan::Edit;
 use super::protocol::{self, Seen};
 use crate::raw::memory::{Draft, Link, Ptr, Shared, Update};
 use crate::raw::sync::Backend;
@@ -175,7 +176,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
     #[inline]
     pub unsafe fn put(&mut self, index: usize, old: Any<B>, fate: Fate<B>) {
         if self.puts.capacity() == 0 {
-            self.puts.reserve_exact(8);
+            self.puts = Vec::with_capacity(8);
         }
         self.puts.push(Put { index, old, fate });
     }
@@ -197,9 +198,12 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
                 Inner::Node(node) => {
                     let mut copy =
                         Node::draft(node.level(), routing, (height, degree), self.update);
-                    self.marked.reserve(1);
                     let seen = protocol::read_clean(Shared::new(old.ptr.cast()), guard)?;
-                    self.marked.insert(mark.marked, seen);
+                    if self.marked.is_empty() {
+                        self.marked = vec![seen];
+                    } else {
+                        self.marked.insert(mark.marked, seen);
+                    }
                     self.update.stage_retirement(seen.0.erase());
                     let read =
                         |link: &Link<Head, B>| Link::to(link.follow(Step::Validate, guard).ptr());
@@ -318,23 +322,32 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
         }
     }
 
-    /// Copies the way from a branch down to a leaf, with `new` in that leaf's place. `route` gives
-    /// the index at each height.
-    pub unsafe fn copy_way(
+    /// Copies the ways from a branch down to the leaves of some edits, each of which has one new
+    /// leaf.
+    pub unsafe fn copy_ways(
         &mut self,
         old: Ptr<Branch<B>, B>,
-        route: &impl Fn(usize) -> usize,
-        mut new: Piece<B>,
+        edits: &[Edit<B>],
+        digits: Digits,
     ) -> Piece<B> {
-        // SAFETY: all of a cell lives as long as the cell, and the rest is as in `open`.
+        // SAFETY: all of a cell lives as long as the cell. The copy takes over the keys and the
+        // other children, and the rest is as in `open`.
         unsafe {
-            let branch = old.get();
-            let index = route(branch.height());
-            if let Some(below) = branch.child(index).filter(|_| branch.height() > 1) {
-                new = self.copy_way(below.cast(), route, new);
-            }
+            let (branch, mut new) = (old.get(), Sketch::copy_of(old, 0, self.update));
             self.update.stage_retirement(old.erase());
-            patch(old, std::iter::once((index, new)), self.update)
+            let (height, mut rest) = (branch.height(), edits);
+            while let Some(first) = rest.first() {
+                let index = digits.index(first.place, height);
+                let is_below = |edit: &&Edit<B>| digits.index(edit.place, height) == index;
+                let below = 1 + rest[1..].iter().take_while(is_below).count();
+                let piece = match branch.child(index).filter(|_| height > 1) {
+                    Some(child) => self.copy_ways(child.cast(), &rest[..below], digits),
+                    None => Piece::leaf(first.only_leaf().expect("it has one new leaf")),
+                };
+                new.set(index, piece.child, piece.count.unwrap_or(0));
+                rest = &rest[below..];
+            }
+            stage_branch(new, self.update)
         }
     }
 

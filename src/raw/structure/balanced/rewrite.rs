@@ -13,7 +13,7 @@ use super::path::{Digits, Path, Place};
 use super::plan::{Edit, Plan};
 use super::replace::{Fate, Form, Piece, Replacement};
 use crate::raw::sync::Backend;
-use crate::raw::version::paged::{Any, Branch, NewLeaf, Schema};
+use crate::raw::version::paged::{Any, Branch, Schema};
 
 /// Why an attempt failed.
 pub enum Failure {
@@ -78,10 +78,10 @@ pub unsafe fn attempt<'g, B: Backend>(
             let (top, before) = (path.start(), change.mark());
             for plan in plans {
                 let (member, mark) = (plan.member.expect("it is a group's"), change.mark());
-                let (live, seen) = (path.step(top, member).open(), top_of(plan));
+                let live = path.step(top, member).child;
                 path.edges.pop();
-                Walk::new(plan, change, &mut dropped).inner(member, live, seen, 0)?;
-                change.grow(mark, seen.routing.schema, Form::Cell);
+                Walk::new(plan, change, &mut dropped).child(live, seen, member, 0..Place::MAX)?;
+                change.grow(mark, top_of(plan).routing.schema, Form::Cell);
             }
             change.close(0, top, before).ok_or(Failure::Conflict)?;
         }
@@ -133,16 +133,16 @@ impl<'w, 'r, 'g, B: Backend> Walk<'w, 'r, 'g, B> {
         read.min(edited).max(place)
     }
 
-    /// Passes the next edit, if it is the last before `end` and only replaces its leaf by another,
-    /// which is the usual case. Returns its place, and the new leaf.
+    /// Passes the edits before `end`, if each only replaces its leaf by another, as is usual.
     #[inline]
-    fn only_swap_before(&mut self, end: Place) -> Option<(Place, &'w NewLeaf<B>)> {
-        let (edit, later) = self.edits.split_first()?;
-        let new = &edit.swap.as_ref()?.new;
-        let is_plain = !self.is_cutting && !edit.cuts_on && new.earlier.is_empty();
-        (is_plain && later.first().is_none_or(|next| next.place >= end)).then(|| {
+    fn only_swaps_before(&mut self, end: Place) -> Option<&'w [Edit<B>]> {
+        let is_swap = |edit: &&Edit<B>| edit.place < end && edit.only_leaf().is_some();
+        let (swaps, later) = self
+            .edits
+            .split_at(self.edits.iter().take_while(is_swap).count());
+        (!self.is_cutting && later.first().is_none_or(|next| next.place >= end)).then(|| {
             self.edits = later;
-            (edit.place, &new.last)
+            swaps
         })
     }
 
@@ -202,10 +202,9 @@ impl<'w, 'r, 'g, B: Backend> Walk<'w, 'r, 'g, B> {
                 self.change.put(index, live, fate);
             } else if is_same
                 && parent.height() > 1
-                && let Some((place, new)) = self.only_swap_before(places.end)
+                && let Some(swaps) = self.only_swaps_before(places.end)
             {
-                let (digits, new) = (self.digits, Piece::leaf(new));
-                let new = (self.change).copy_way(live.cast(), &|it| digits.index(place, it), new);
+                let new = self.change.copy_ways(live.cast(), swaps, self.digits);
                 self.change.put(index, live, Fate::New(new));
             } else if let Some(seen) = parent.branch(index) {
                 self.inner(index, Child::new(live), seen, places.start)?;

@@ -155,9 +155,9 @@ struct Published<'a, B: Backend>(Edit<B>, &'a Cell<bool>);
 
 impl<B: Backend> Drop for Published<'_, B> {
     fn drop(&mut self) {
-        (self.0.swap.take_if(|_| self.1.get()))
-            .into_iter()
-            .for_each(|swap| swap.new.publish());
+        if self.1.get() {
+            self.0.publish();
+        }
     }
 }
 

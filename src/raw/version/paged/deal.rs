@@ -89,7 +89,9 @@ impl<B: Backend> NewLeaves<B> {
     /// Gives them up to a tree.
     #[inline(always)]
     pub fn publish(self) {
-        (self.earlier.into_iter()).for_each(|leaf| _ = leaf.object.publish());
+        if !self.earlier.is_empty() {
+            (self.earlier.into_iter()).for_each(|leaf| _ = leaf.object.publish());
+        }
         self.last.object.publish();
     }
 }
