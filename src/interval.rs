@@ -1,7 +1,10 @@
 //! An interval tree, with its snapshot, iterators and error.
 //!
-//! It is written on this crate's public API alone, so its source also shows how to build a
+//! But for rayon, it is written on this crate's public API alone, so its source also shows how to build a
 //! structure of your own from a [`Summary`] and a [`Cursor`].
+
+#[cfg(feature = "rayon")]
+mod parallel;
 
 use std::cmp::Ordering;
 use std::error::Error;

@@ -4,7 +4,7 @@ mod compare;
 mod cursor;
 pub mod iter;
 #[cfg(feature = "rayon")]
-mod parallel;
+pub(crate) mod parallel;
 mod seek;
 
 use std::fmt;

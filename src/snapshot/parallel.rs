@@ -24,7 +24,7 @@ use crate::kind::Collection;
 /// ```
 #[derive(Clone, Debug)]
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct Parallel<I>(I);
+pub struct Parallel<I>(pub(crate) I);
 
 /// An iterator with one item for each of a range of ranks.
 pub trait Split: ExactSizeIterator<Item: Send> + DoubleEndedIterator + Send + Sized {

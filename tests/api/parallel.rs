@@ -1,6 +1,6 @@
 //! Rayon's iterators give what the sequential ones do, however they are split.
 
-use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMultiset};
+use augtree::{IntervalTree, TreeMap, TreeMultiset, TreeSet, TrieMultiset};
 use rayon::prelude::*;
 
 /// `$it` is any expression with both kinds of iterator.
@@ -33,6 +33,14 @@ fn collections_snapshots_and_ranges_split_by_rank() {
     // A split may fall among the copies of one key.
     let bag: TrieMultiset = (0..500).map(|n| n / 70).collect();
     assert_same_items!(&bag, bag.range(2..5));
+
+    let spans: IntervalTree<u64> = (0..900_u64)
+        .into_par_iter()
+        .map(|n| (n..2 * n + 1, ()))
+        .collect();
+    let now = spans.snapshot();
+    assert!(spans.iter().eq((0..900).map(|n| (n..2 * n + 1, ()))));
+    assert_same_items!(&spans, spans.clone(), &now, now.clone());
 }
 
 #[test]

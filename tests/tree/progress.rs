@@ -92,6 +92,16 @@ fn only_what_was_read_counts<V: Value>(value: fn(u32) -> V) {
         runs(value, |tx| tx.range(100..=200).for_each(drop), store(200)),
         2
     );
+    // A query of order moves the writes so far to another list, and so does a fifth write.
+    for more_writes in [0, 4] {
+        let removed_first = |tx: &mut Transaction<'_, TreeMap<u32, V>>| {
+            tx.remove(&100);
+            (0..more_writes).for_each(|n| _ = tx.insert(3001 + 10 * n, value(2)));
+            _ = (more_writes == 0).then(|| tx.first());
+        };
+        assert_eq!(runs(value, removed_first, store(100)), 2);
+        assert_eq!(runs(value, removed_first, store(110)), 1);
+    }
     let stored_and_removed = |tx: &mut Transaction<'_, _>| {
         Transaction::<TreeMap<u32, V>>::insert(tx, 105, value(2));
         tx.remove_range(101..110);

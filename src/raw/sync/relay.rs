@@ -122,3 +122,19 @@ impl<S, M, B: Backend> Relay<S, M, B> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Relay;
+    use crate::raw::sync::Native;
+
+    #[test]
+    fn each_kind_of_message_has_its_own_room_until_the_queue_is_empty() {
+        let relay = Relay::<(), (), Native>::new(());
+        let admitted = |kind| (0..9).filter(|_| !relay.is_crowded((kind, 3))).count();
+        assert_eq!(admitted(0), 9);
+        for _ in 0..2 {
+            relay.send((), |(), ()| assert_eq!([0, 1, 0].map(admitted), [3, 3, 0]));
+        }
+    }
+}

@@ -46,6 +46,12 @@ pub const FAULTS: &[Fault] = &[
         hunts: TREE,
     },
     Fault {
+        name: "own-write-unseen",
+        what: "a transaction looks a key up in its Version, although it is one of its few writes",
+        edits: &[Instead("src/tree/transaction/overlay.rs", "self.few.borrow().may_have(&positions)", "false")],
+        hunts: TREE,
+    },
+    Fault {
         name: "dropped-not-marked",
         what: "the Nodes inside a removed range are not marked",
         edits: &[Before(REPLACE, "if row.is_empty() {",

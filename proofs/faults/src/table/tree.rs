@@ -94,7 +94,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-never-joins",
         what: "a removal leaves its leaf short",
-        edits: &[Instead("src/raw/structure/balanced/single.rs", "is_short(0, len, schema)", "false")],
+        edits: &[Instead("src/raw/structure/balanced/splice.rs", "is_short(0, self.len, Schema::of::<P>())", "false")],
         hunts: &[Hunt("tree", "[[10], [20]]; remove(10)", ALONE, &["tree invariant 10"])],
     },
     // A plain run has the programs of these three too, but comes to them late.
