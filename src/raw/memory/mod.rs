@@ -96,6 +96,9 @@ impl<B: Backend> Guard<B> {
     }
 }
 
+/// How much of a root Version to load at once, as another core may just have written it.
+const ROOT_BYTES: usize = 256;
+
 type Buried<B> = Vec<Retired<Unlinked<B>>>;
 
 /// The memory of one collection.
@@ -206,6 +209,7 @@ impl<B: Backend> Heap<B> {
         // SAFETY: the slot is this heap's. A `Reading` lends only the Version, until it widens.
         let guard = unsafe { Guard::new() };
         let version = root.follow(Step::ReadRoot, &guard);
+        version.ptr().prefetch(ROOT_BYTES);
         let (time, version) = (version.born(), version.ptr());
         let reading = Reading {
             heap: self,
