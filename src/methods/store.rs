@@ -7,7 +7,7 @@ use std::borrow::Borrow;
 use equivalent::Comparable;
 
 use crate::entries::{Entries, Unique};
-use crate::raw::structure::balanced::{Source, Tree};
+use crate::raw::structure::balanced::Tree;
 use crate::raw::structure::{Bounded, Bst, Change, Decide, Ordered, Structure, Trie, WideTrie};
 use crate::raw::version::paged::{Key, Paging, Value};
 use crate::raw::version::{self, Binary, Bitmap, Search, Single};
@@ -81,12 +81,12 @@ impl<P: Paging<Backend = B>, B: Backend, Q: Comparable<Key<P>> + ?Sized> Rewrite
 
     #[inline]
     fn modify(&self, key: &Q, decide: impl Decide<Self::Layout>) {
-        self.modify_at(key, Source::Entry, decide);
+        self.modify_at::<false>(key, decide);
     }
 
     #[inline]
     fn update(&self, key: &Q, decide: impl Decide<Self::Layout>) {
-        self.modify_at(key, Source::Closure, decide);
+        self.modify_at::<true>(key, decide);
     }
 }
 

@@ -147,7 +147,7 @@ pub fn tail_of<C: Member>(snapshot: &Snapshot<C>, start: usize) -> C {
 
 #[inline]
 pub fn pop<C: Member>(tree: &C, end: End) -> Option<C::Owned> {
-    pop_from(tree, end, Source::Entry, |_, _| true)
+    pop_from::<C, false>(tree, end, |_, _| true)
 }
 
 pub fn pop_if<C: Member>(
@@ -155,18 +155,17 @@ pub fn pop_if<C: Member>(
     end: End,
     wanted: impl FnMut(&C::Key, &C::Value) -> bool,
 ) -> Option<C::Owned> {
-    pop_from(tree, end, Source::Closure, wanted)
+    pop_from::<C, true>(tree, end, wanted)
 }
 
 #[inline]
-fn pop_from<C: Member>(
+fn pop_from<C: Member, const IS_CLOSURE: bool>(
     tree: &C,
     end: End,
-    source: Source,
     mut wanted: impl FnMut(&C::Key, &C::Value) -> bool,
 ) -> Option<C::Owned> {
     let mut popped = None;
-    (tree.structure()).modify_at(end, source, |entry: Option<(&C::Key, &C::Value)>| {
+    (tree.structure()).modify_at::<IS_CLOSURE>(end, |entry: Option<(&C::Key, &C::Value)>| {
         let entry = entry.filter(|(key, value)| wanted(key, value));
         popped = entry.map(|(key, value)| C::clone_item(key, value));
         Change::fewer::<<C::Paging as Paging>::Entries>(entry, 1).0

@@ -100,7 +100,7 @@ impl<P: Paging<Backend = B>, B: Backend> Ordered for Tree<P, B> {
     where
         Key<P>: Borrow<Q>,
     {
-        self.modify_at(key, Source::Entry, decide);
+        self.modify_at::<false>(key, decide);
     }
 
     #[inline]
@@ -108,7 +108,7 @@ impl<P: Paging<Backend = B>, B: Backend> Ordered for Tree<P, B> {
     where
         Key<P>: Borrow<Q>,
     {
-        self.modify_at(key, Source::Closure, decide);
+        self.modify_at::<true>(key, decide);
     }
 }
 

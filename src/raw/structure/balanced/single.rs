@@ -165,7 +165,16 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     /// Atomically makes the change that `decide` chooses from an entry. At an end, it does not
     /// insert. If it is from a closure, it runs again only if that very entry has changed.
     #[inline]
-    pub fn modify_at(&self, aim: impl Aim<P>, source: Source, mut decide: impl Decide<Paged<P>>) {
+    pub fn modify_at<const IS_CLOSURE: bool>(
+        &self,
+        aim: impl Aim<P>,
+        mut decide: impl Decide<Paged<P>>,
+    ) {
+        let source = if IS_CLOSURE {
+            Source::Closure
+        } else {
+            Source::Entry
+        };
         let (mut writer, mut pending) = (Writer::new(&self.trunk, source), None);
         let (mut way, mut short) = (Way::default(), None);
         loop {
@@ -191,8 +200,7 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                 break;
             }
             let holds = writer.catch_up(&mut |old, new| {
-                source == Source::Closure
-                    && aim.is_unchanged(self.page(old), self.page(new), Sees::Entries)
+                IS_CLOSURE && aim.is_unchanged(self.page(old), self.page(new), Sees::Entries)
             });
             if holds != Some(true) {
                 pending = None;

@@ -97,7 +97,7 @@ impl<'a, P: Paging> Splice<'a, P> {
     }
 
     /// The one new leaf, and its count. Panics unless it [`fits`](Self::fits).
-    #[inline(always)]
+    #[inline(never)]
     pub unsafe fn fill(
         &mut self,
         generation: u64,
