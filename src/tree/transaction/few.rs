@@ -5,9 +5,11 @@
 
 use std::ops::Range;
 
+use super::rope::Strand;
 use crate::raw::memory::Inline;
 use crate::raw::structure::balanced::{Changes, FEW, Mode, Write};
-use crate::raw::version::{KeyOf, Layout, Trail, ValueOf};
+use crate::raw::version::paged::Item;
+use crate::raw::version::{Layout, Trail};
 
 /// The three lists are in ascending order of key.
 pub struct Few<L: Layout> {
@@ -61,14 +63,19 @@ impl<L: Layout> Few<L> {
         self.positions.insert(at, (positions.start, positions.end));
     }
 
-    /// Each key's positions, with its new entry unless it is removed, from the last to the first.
+    /// Each key's positions, with what takes their place unless it is removed, from the last to the
+    /// first.
     pub fn into_descending(
         self,
-    ) -> impl Iterator<Item = (Range<usize>, Option<(KeyOf<L>, ValueOf<L>)>)> {
-        let entry = |Write::<L> { key, value }| Some((key.into_plain(), value?.into_plain()));
-        let positions = move |at: usize| self.positions[at].0..self.positions[at].1;
+    ) -> impl Iterator<Item = (Range<usize>, Option<Strand<L::Entries>>)> {
         let writes = self.writes.into_iter().enumerate().rev();
-        writes.map(move |(at, write)| (positions(at), entry(write)))
+        writes.map(move |(at, Write { key, value })| {
+            let (start, end) = self.positions[at];
+            let written = |value: Item<_, _>| {
+                Strand::written(start..end, key.into_plain(), value.into_plain())
+            };
+            (start..end, value.map(written))
+        })
     }
 
     #[inline]

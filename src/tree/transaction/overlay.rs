@@ -162,8 +162,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
     fn spin(&self) {
         let mut dice = self.dice.get();
         let mut rope = Rope::of(Strand::stored(0..L::count(self.root)), &mut dice);
-        for (positions, entry) in self.few.take().into_descending() {
-            let new = entry.map(|(key, value)| Strand::written(positions.clone(), key, value));
+        for (positions, new) in self.few.take().into_descending() {
             if new.is_none() {
                 self.note_removal(&positions);
             }
