@@ -131,7 +131,7 @@ struct Readme;
 /// The seams that `augtree-proofs` works through. They may change in any release.
 #[doc(hidden)]
 pub mod seams {
-    pub use crate::methods::{MapMethods, Methods, MultisetMethods, SetMethods, TrieMethods};
+    pub use crate::methods::Methods;
     pub use crate::raw::memory::SlotState;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
     pub use crate::raw::sync::explored::Explorer;

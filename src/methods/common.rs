@@ -7,7 +7,7 @@
 /// condition under which the docs show some, of a `TreeMap`. It uses the names in `prelude`.
 macro_rules! common_methods {
     (
-        $vis:vis item: $item:ty,
+        item: $item:ty,
         lookup: $q:ty $(where $generic:ident: $compares:path, $key:ty: $borrows:path)?,
         cost: $cost:literal,
         $(examples: $examples:meta,)?
@@ -17,7 +17,7 @@ macro_rules! common_methods {
         /// Wait-free; O(1).
         #[doc(alias = "zcard")]
         #[inline]
-        $vis fn len(&self) -> usize {
+        pub fn len(&self) -> usize {
             read(self, |root| LayoutOf::<Self>::count(root))
         }
 
@@ -25,7 +25,7 @@ macro_rules! common_methods {
         ///
         /// Wait-free; O(1).
         #[inline]
-        $vis fn is_empty(&self) -> bool {
+        pub fn is_empty(&self) -> bool {
             self.len() == 0
         }
 
@@ -42,7 +42,7 @@ macro_rules! common_methods {
             "assert_eq!(std::sync::Arc::strong_count(&value), 1);"
         ))])?
         #[doc(alias("shrink_to_fit", "flush", "gc"))]
-        $vis fn reclaim(&self) {
+        pub fn reclaim(&self) {
             $crate::raw::structure::Structure::reclaim($crate::methods::Methods::structure(self));
         }
 
@@ -56,7 +56,7 @@ macro_rules! common_methods {
         #[doc = $cost]
         #[doc(alias("zrank", "index_of", "position"))]
         #[inline]
-        $vis fn rank$(<$generic: $compares + ?Sized>)?(&self, key: &$q) -> usize
+        pub fn rank$(<$generic: $compares + ?Sized>)?(&self, key: &$q) -> usize
         $(where $key: $borrows)?
         {
             read(self, |root| query::rank::<LayoutOf<Self>, $q>(root, key))
@@ -72,7 +72,7 @@ macro_rules! common_methods {
         #[doc = $cost]
         #[doc(alias("get_index", "nth"))]
         #[inline]
-        $vis fn select(&self, index: usize) -> Option<$item> {
+        pub fn select(&self, index: usize) -> Option<$item> {
             read(self, |root| query::select(root, index).map(Self::owned))
         }
 
@@ -80,7 +80,7 @@ macro_rules! common_methods {
         ///
         #[doc = $cost]
         #[doc(alias("first_key_value", "front", "min"))]
-        $vis fn first(&self) -> Option<$item> {
+        pub fn first(&self) -> Option<$item> {
             self.select(0)
         }
 
@@ -88,7 +88,7 @@ macro_rules! common_methods {
         ///
         #[doc = $cost]
         #[doc(alias("last_key_value", "back", "max"))]
-        $vis fn last(&self) -> Option<$item> {
+        pub fn last(&self) -> Option<$item> {
             read(self, |root| query::last(root).map(Self::owned))
         }
 
@@ -100,7 +100,7 @@ macro_rules! common_methods {
         ))])?
         ///
         #[doc = $cost]
-        $vis fn predecessor$(<$generic: $compares + ?Sized>)?(&self, key: &$q) -> Option<$item>
+        pub fn predecessor$(<$generic: $compares + ?Sized>)?(&self, key: &$q) -> Option<$item>
         $(where $key: $borrows)?
         {
             self.upper_bound(Bound::Excluded(key))
@@ -114,7 +114,7 @@ macro_rules! common_methods {
         ))])?
         ///
         #[doc = $cost]
-        $vis fn successor$(<$generic: $compares + ?Sized>)?(&self, key: &$q) -> Option<$item>
+        pub fn successor$(<$generic: $compares + ?Sized>)?(&self, key: &$q) -> Option<$item>
         $(where $key: $borrows)?
         {
             self.lower_bound(Bound::Excluded(key))
@@ -132,7 +132,7 @@ macro_rules! common_methods {
         ///
         #[doc = $cost]
         #[doc(alias = "ceiling")]
-        $vis fn lower_bound$(<$generic: $compares + ?Sized>)?(
+        pub fn lower_bound$(<$generic: $compares + ?Sized>)?(
             &self,
             bound: impl KeyBound<<Self as Collection>::Key, $q>,
         ) -> Option<$item>
@@ -153,7 +153,7 @@ macro_rules! common_methods {
         ///
         #[doc = $cost]
         #[doc(alias = "floor")]
-        $vis fn upper_bound$(<$generic: $compares + ?Sized>)?(
+        pub fn upper_bound$(<$generic: $compares + ?Sized>)?(
             &self,
             bound: impl KeyBound<<Self as Collection>::Key, $q>,
         ) -> Option<$item>
@@ -172,7 +172,7 @@ macro_rules! common_methods {
         ))])?
         ///
         /// Wait-free; O(log n) calls of `below`, each after at most one `select`.
-        $vis fn partition_point(
+        pub fn partition_point(
             &self,
             below: impl FnMut(&<Self as Collection>::Key) -> bool,
         ) -> usize {
@@ -188,7 +188,7 @@ macro_rules! common_methods {
         ///
         #[doc = $cost]
         #[doc(alias = "zcount")]
-        $vis fn range_count$(<$generic: $compares + ?Sized>)?(
+        pub fn range_count$(<$generic: $compares + ?Sized>)?(
             &self,
             range: impl RangeBounds<$q> $(+ OrKeys<$key, $generic>)?,
         ) -> usize
@@ -208,7 +208,7 @@ macro_rules! common_methods {
         /// Wait-free; O(1) to start.
         #[doc(alias("zrange", "range_idx"))]
         #[inline]
-        $vis fn iter(&self) -> IntoIter<Self> {
+        pub fn iter(&self) -> IntoIter<Self> {
             self.snapshot().into_iter()
         }
 
@@ -222,7 +222,7 @@ macro_rules! common_methods {
         #[doc = $cost]
         #[doc(alias("zrangebyscore", "scan"))]
         #[inline]
-        $vis fn range$(<$generic: $compares + ?Sized>)?(
+        pub fn range$(<$generic: $compares + ?Sized>)?(
             &self,
             range: impl RangeBounds<$q> $(+ OrKeys<$key, $generic>)?,
         ) -> IntoIter<Self>

@@ -86,15 +86,6 @@ pub trait MapMethods:
         if matches { Ok(found) } else { Err(found) }
     }
 
-    #[inline]
-    fn remove<Q: ?Sized>(&self, key: &Q) -> Option<Self::Value>
-    where
-        Self: Lookup<Q>,
-        Self::Structure: Store<Q>,
-    {
-        self.structure().take(key)
-    }
-
     fn remove_if<Q: ?Sized>(
         &self,
         key: &Q,
@@ -119,14 +110,6 @@ pub trait MapMethods:
                 _ => Change::Keep,
             });
         });
-    }
-
-    #[inline]
-    fn get<Q: ?Sized>(&self, key: &Q) -> Option<Self::Value>
-    where
-        Self: Lookup<Q>,
-    {
-        self.structure().get(key)
     }
 
     fn get_key_value<Q: ?Sized>(&self, key: &Q) -> Option<Self::Owned>

@@ -1,9 +1,9 @@
 //! What a set, a map and a multiset do with a structure, written once.
 //!
-//! A public type is a newtype around a structure. Its file in `tree/`, `trie/` or `paper/`
-//! lists the methods of its kind, each with that type's own costs. Most call the method of the
-//! same name in [`SetMethods`], [`MapMethods`] or [`MultisetMethods`], through which tests treat all
-//! types alike. The methods that all types share come from a macro.
+//! A public type is a newtype around a structure. Its file in `tree/`, `trie/` or `paper/` lists
+//! the methods of its kind, each with that type's own costs. One that is more than a call of the
+//! structure's [`store`] has its body in [`SetMethods`], [`MapMethods`] or [`MultisetMethods`].
+//! The methods that all types share come from a macro.
 //!
 //! | to add | write it in |
 //! |---|---|
@@ -43,31 +43,31 @@ pub(crate) mod prelude {
     #[cfg(any(doc, doctest))]
     pub(crate) use super::common::example;
     pub(crate) use super::impls::{Boxed, impl_map, impl_multiset, impl_set};
+    pub(crate) use super::store::{Rewrite, Store};
     pub(crate) use super::trie::trie_constructors;
-    pub(crate) use super::{InsertError, LayoutOf, MapMethods, MultisetMethods, SetMethods, read};
+    pub(crate) use super::{
+        InsertError, LayoutOf, MapMethods, Methods, MultisetMethods, SetMethods, read,
+    };
     pub(crate) use crate::entries::{Counted, Unique};
     pub(crate) use crate::infer::{DefaultSummary, KeyBound, OrKeys, PlainKey};
     pub(crate) use crate::iter::{IntoCounts, IntoKeys, IntoValues};
     pub(crate) use crate::kind::Collection;
+    pub(crate) use crate::raw::structure::Structure as _;
     pub(crate) use crate::raw::sync::{Backend, Native, Pending};
     pub(crate) use crate::raw::version::Layout;
     pub(crate) use crate::{IntoIter, Key, OutsideUniverse, Snapshot, Summary, Value, query};
 }
 
-use std::ops::{Bound, RangeBounds};
-
+use crate::Snapshot;
 use crate::entries::Entries;
-use crate::infer::KeyBound;
 use crate::kind::Collection;
-use crate::query;
 use crate::raw::structure::Structure;
 use crate::raw::version::Layout;
 use crate::universe::{UniverseError, or_panic};
-use crate::{IntoIter, Snapshot};
 
 pub(crate) type LayoutOf<C> = <C as Collection>::Layout;
 
-/// A collection with its structure, and the methods that every collection has.
+/// A collection with its structure.
 #[allow(missing_docs)]
 pub trait Methods: Collection {
     type Structure: Structure<Layout = Self::Layout> + Send + Sync;
@@ -75,12 +75,6 @@ pub trait Methods: Collection {
     fn structure(&self) -> &Self::Structure;
 
     fn from_structure(structure: Self::Structure) -> Self;
-
-    common::common_methods! {
-        item: Self::Owned,
-        lookup: Self::Key,
-        cost: "Wait-free.",
-    }
 }
 
 #[inline]

@@ -5,10 +5,11 @@ use std::fmt;
 
 use super::Methods;
 use super::store::Rewrite;
-use crate::entries::{Counted, Entries};
+use crate::entries::Counted;
 use crate::kind::{Collection, Lookup, Multiset};
 use crate::raw::structure::{Change, Structure};
 use crate::raw::sync::Pending;
+use crate::raw::version::Layout;
 use crate::universe::{OutsideUniverse, or_panic};
 
 /// The most copies that an insertion of several may bring a multiset to. The other half of a
@@ -42,34 +43,6 @@ impl Error for InsertError {}
 impl From<OutsideUniverse> for InsertError {
     fn from(error: OutsideUniverse) -> Self {
         Self::OutsideUniverse(error)
-    }
-}
-
-impl<K: Clone> Change<K, usize> {
-    /// The change that adds copies of a key, given its entry.
-    #[inline]
-    pub(crate) fn more(key: &K, entry: Option<(&K, &usize)>, copies: usize) -> Self {
-        let total = entry.map_or(copies, |(_, present)| present.strict_add(copies));
-        Self::to(key, entry.is_some(), Some(total))
-    }
-}
-
-impl<K, V> Change<K, V> {
-    /// The change that removes up to `most` copies of an entry, and how many that is. In a set
-    /// or a map there is one.
-    #[inline]
-    pub(crate) fn fewer<E: Entries<Value = V>>(
-        entry: Option<(&K, &V)>,
-        most: usize,
-    ) -> (Self, usize) {
-        let Some((_, value)) = entry.filter(|_| most > 0) else {
-            return (Self::Keep, 0);
-        };
-        let removed = E::weight(value).min(most);
-        (
-            E::without(value, removed).map_or(Self::Remove, Self::Replace),
-            removed,
-        )
     }
 }
 
@@ -183,7 +156,7 @@ pub(crate) fn admit_copies<C: MultisetMethods>(
 ) -> Result<(), InsertError> {
     let pending = multiset.pending().add(copies, MOST_COPIES);
     let room = MOST_COPIES - pending.ok_or(InsertError::Overflow)?;
-    if multiset.len() > room {
+    if super::read(multiset, |root| C::Layout::count(root)) > room {
         multiset.pending().settle(copies);
         return Err(InsertError::Overflow);
     }

@@ -8,7 +8,7 @@ use equivalent::Comparable;
 
 use crate::entries::{Entries, Unique};
 use crate::raw::structure::balanced::Tree;
-use crate::raw::structure::{Bounded, Bst, Change, Decide, Ordered, Structure, Trie, WideTrie};
+use crate::raw::structure::{Bounded, Bst, Change, Decide, Structure, Trie, WideTrie};
 use crate::raw::version::paged::{Key, Paging, Value};
 use crate::raw::version::{self, Binary, Bitmap, Search, Single};
 use crate::sync::Backend;
@@ -33,7 +33,10 @@ pub trait Store<Q: ?Sized>: Structure<Layout: Search<Q>> {
 /// What a map and a multiset need. All but `admit` leave a key outside the universe absent.
 pub trait Rewrite<Q: ?Sized>: Store<Q> {
     /// Whether the key can be stored.
-    fn admit(&self, key: &Q) -> Result<(), OutsideUniverse>;
+    #[inline]
+    fn admit(&self, _key: &Q) -> Result<(), OutsideUniverse> {
+        Ok(())
+    }
 
     /// Stores the entry, whose key is admitted, and returns the value that it replaced.
     fn put(&self, key: KeyOf<Self>, value: ValueOf<Self>) -> Option<ValueOf<Self>>;
@@ -48,35 +51,34 @@ pub trait Rewrite<Q: ?Sized>: Store<Q> {
     fn modify(&self, key: &Q, decide: impl Decide<Self::Layout>);
 
     /// As `modify`, for a `decide` that runs a user's closure.
-    fn update(&self, key: &Q, decide: impl Decide<Self::Layout>);
+    #[inline]
+    fn update(&self, key: &Q, decide: impl Decide<Self::Layout>) {
+        self.modify(key, decide);
+    }
 }
 
 impl<P: Paging<Backend = B>, B: Backend, Q: Comparable<Key<P>> + ?Sized> Store<Q> for Tree<P, B> {
     #[inline]
     fn add(&self, key: Key<P>, value: Value<P>) -> Result<Option<Value<P>>, OutsideUniverse> {
-        Ok(Ordered::add(self, key, value))
+        let mut old = None;
+        self.modify_at::<false>(&key, Change::adding(&key, &value, &mut old));
+        Ok(old)
     }
 
     #[inline]
     fn take(&self, key: &Q) -> Option<Value<P>> {
         let mut old = None;
-        Rewrite::modify(self, key, |present| {
-            old = present.map(|(_, value): (_, &Value<P>)| value.clone());
-            present.map_or(Change::Keep, |_| Change::Remove)
-        });
+        self.modify_at::<false>(key, Change::taking(&mut old));
         old
     }
 }
 
 impl<P: Paging<Backend = B>, B: Backend, Q: Comparable<Key<P>> + ?Sized> Rewrite<Q> for Tree<P, B> {
     #[inline]
-    fn admit(&self, _: &Q) -> Result<(), OutsideUniverse> {
-        Ok(())
-    }
-
-    #[inline]
     fn put(&self, key: Key<P>, value: Value<P>) -> Option<Value<P>> {
-        Ordered::put(self, key, value)
+        let mut old = None;
+        self.modify_at::<false>(&key, Change::putting(&key, &value, &mut old));
+        old
     }
 
     #[inline]
@@ -100,12 +102,16 @@ where
         key: KeyOf<Self>,
         value: ValueOf<Self>,
     ) -> Result<Option<ValueOf<Self>>, OutsideUniverse> {
-        Ok(Ordered::add(self, key, value))
+        let mut old = None;
+        Self::modify::<KeyOf<Self>>(self, &key, Change::adding(&key, &value, &mut old));
+        Ok(old)
     }
 
     #[inline]
     fn take(&self, key: &Q) -> Option<ValueOf<Self>> {
-        Ordered::take(self, key)
+        let mut old = None;
+        Self::modify(self, key, Change::taking(&mut old));
+        old
     }
 }
 
@@ -114,23 +120,15 @@ where
     version::KeyOf<L>: Borrow<Q>,
 {
     #[inline]
-    fn admit(&self, _: &Q) -> Result<(), OutsideUniverse> {
-        Ok(())
-    }
-
-    #[inline]
     fn put(&self, key: KeyOf<Self>, value: ValueOf<Self>) -> Option<ValueOf<Self>> {
-        Ordered::put(self, key, value)
+        let mut old = None;
+        Self::modify::<KeyOf<Self>>(self, &key, Change::putting(&key, &value, &mut old));
+        old
     }
 
     #[inline]
     fn modify(&self, key: &Q, decide: impl Decide<L>) {
-        Ordered::modify(self, key, decide);
-    }
-
-    #[inline]
-    fn update(&self, key: &Q, decide: impl Decide<L>) {
-        Ordered::update(self, key, decide);
+        Self::modify(self, key, decide);
     }
 }
 

@@ -77,7 +77,7 @@ impl<K: Key, B: Backend> Bst<K, B> {
     }
 
     common_methods! {
-        pub item: K,
+        item: K,
         lookup: Q where Q: Ord, K: Borrow<Q>,
         cost: "Wait-free; O(h).",
     }
@@ -173,7 +173,7 @@ impl<K: Key, B: Backend> RedBlackBst<K, B> {
     }
 
     common_methods! {
-        pub item: K,
+        item: K,
         lookup: Q where Q: Ord, K: Borrow<Q>,
         cost: "Wait-free; O(log n).",
     }

@@ -55,7 +55,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapMethods::remove(self, key)
+        Store::take(self.structure(), key)
     }
 
     /// As [`TreeMap::remove_if`]. Lock-free; amortized O(h + c).
@@ -76,7 +76,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     where
         K: Borrow<Q>,
     {
-        MapMethods::get(self, key)
+        self.structure().get(key)
     }
 
     /// As [`TreeMap::get_key_value`]. Wait-free; O(h).
@@ -153,7 +153,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, B: Backend> BstMap<K, V, A, B> {
     }
 
     common_methods! {
-        pub item: (K, V),
+        item: (K, V),
         lookup: Q where Q: Ord, K: Borrow<Q>,
         cost: "Wait-free; O(h).",
     }

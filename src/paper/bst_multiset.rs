@@ -77,7 +77,7 @@ impl<K: Key, B: Backend> BstMultiset<K, B> {
     }
 
     common_methods! {
-        pub item: K,
+        item: K,
         lookup: Q where Q: Ord, K: Borrow<Q>,
         cost: "Wait-free; O(h).",
     }

@@ -58,7 +58,7 @@ impl<B: Backend> Trie<B> {
     }
 
     common_methods! {
-        pub item: u64,
+        item: u64,
         lookup: u64,
         cost: "Wait-free; O(log N).",
     }
@@ -120,7 +120,7 @@ impl<B: Backend> RedBlackTrie<B> {
     }
 
     common_methods! {
-        pub item: u64,
+        item: u64,
         lookup: u64,
         cost: "Wait-free; O(log n).",
     }

@@ -52,7 +52,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     #[doc(alias("put", "set"))]
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        MapMethods::insert(self, key, value)
+        Rewrite::<K>::put(&self.0, key, value)
     }
 
     /// Stores the entry if its key is absent, and returns `None`. If the key is present, changes
@@ -140,7 +140,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapMethods::remove(self, key)
+        Store::take(self.structure(), key)
     }
 
     /// Removes the key if its value is `wanted`, and returns that value. Otherwise it writes and
@@ -220,7 +220,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     where
         K: PlainKey<Q>,
     {
-        MapMethods::get(self, key)
+        self.structure().get(key)
     }
 
     /// Clones of the stored key that equals this one, and of its value.
@@ -368,7 +368,7 @@ impl<K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: usize
     }
 
     common_methods! {
-        pub item: (K, V),
+        item: (K, V),
         lookup: Q where Q: Comparable<K>, K: PlainKey<Q>,
         cost: "Wait-free; O(log n).",
         examples: any(doc, doctest),

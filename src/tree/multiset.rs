@@ -129,7 +129,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     }
 
     common_methods! {
-        pub item: K,
+        item: K,
         lookup: Q where Q: Comparable<K>, K: PlainKey<Q>,
         cost: "Wait-free; O(log n).",
     }

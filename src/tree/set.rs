@@ -61,7 +61,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     #[doc(alias = "zadd")]
     #[inline]
     pub fn insert(&self, key: K) -> bool {
-        SetMethods::insert(self, key)
+        Store::<K>::add(&self.0, key, ()) == Ok(None)
     }
 
     /// Removes the key, and returns whether it was present.
@@ -120,7 +120,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend> TreeSet<K, LEA
     }
 
     common_methods! {
-        pub item: K,
+        item: K,
         lookup: Q where Q: Comparable<K>, K: PlainKey<Q>,
         cost: "Wait-free; O(log n).",
     }

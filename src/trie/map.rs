@@ -127,7 +127,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     #[doc(alias = "del")]
     #[inline]
     pub fn remove(&self, key: &u64) -> Option<V> {
-        MapMethods::remove(self, key)
+        Store::take(self.structure(), key)
     }
 
     /// Removes the key if its value is `wanted`, and returns that value. Otherwise it writes and
@@ -152,7 +152,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     #[doc(alias = "zscore")]
     #[inline]
     pub fn get(&self, key: &u64) -> Option<V> {
-        MapMethods::get(self, key)
+        self.structure().get(key)
     }
 
     /// Whether the key is present.
@@ -233,7 +233,7 @@ impl<V: Value, A: Summary<u64, V>, const FAN_OUT: usize, B: Backend> TrieMap<V, 
     }
 
     common_methods! {
-        pub item: (u64, V),
+        item: (u64, V),
         lookup: u64,
         cost: "Wait-free; O(log N).",
     }

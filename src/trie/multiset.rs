@@ -114,7 +114,7 @@ impl<const FAN_OUT: usize, B: Backend> TrieMultiset<FAN_OUT, B> {
     }
 
     common_methods! {
-        pub item: u64,
+        item: u64,
         lookup: u64,
         cost: "Wait-free; O(log N).",
     }

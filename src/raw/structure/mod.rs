@@ -6,13 +6,13 @@
 mod array_trie;
 pub mod balanced;
 mod bst;
+mod change;
 mod flag;
 mod wide_trie;
 
-use std::borrow::Borrow;
-
 pub use array_trie::Trie;
 pub use bst::Bst;
+pub use change::{Change, Decide};
 pub use wide_trie::WideTrie;
 
 use crate::query;
@@ -131,105 +131,6 @@ pub unsafe trait Structure: Sized {
         Self::Layout: Search<Q>,
     {
         self.read(|root| query::find::<Self::Layout, Q>(root, key).map(|entry| entry.value.clone()))
-    }
-}
-
-/// What an update does with a key, having seen its value.
-pub enum Change<K, V> {
-    Keep,
-    /// Only for an absent key.
-    Insert(K, V),
-    /// Only for a present key.
-    Replace(V),
-    /// Only for a present key.
-    Remove,
-}
-
-impl<K: Clone, V> Change<K, V> {
-    /// The change from a key that is or is not `present` to one with the value `new`.
-    #[inline]
-    pub fn to(key: &K, present: bool, new: Option<V>) -> Self {
-        match (present, new) {
-            (false, None) => Self::Keep,
-            (false, Some(value)) => Self::Insert(key.clone(), value),
-            (true, Some(value)) => Self::Replace(value),
-            (true, None) => Self::Remove,
-        }
-    }
-}
-
-/// Chooses a change, given the entry as it is.
-pub trait Decide<L: Layout>:
-    FnMut(Option<(&KeyOf<L>, &ValueOf<L>)>) -> Change<KeyOf<L>, ValueOf<L>>
-{
-}
-
-impl<L: Layout, F> Decide<L> for F where
-    F: FnMut(Option<(&KeyOf<L>, &ValueOf<L>)>) -> Change<KeyOf<L>, ValueOf<L>>
-{
-}
-
-/// A structure over any ordered keys. All its updates are cases of `modify`.
-pub trait Ordered: Structure {
-    /// Atomically makes the change that `decide` chooses from the key's present entry.
-    /// `decide` runs once for each attempt, and its last answer is the one that counts.
-    fn modify<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Self::Layout>)
-    where
-        KeyOf<Self::Layout>: Borrow<Q>;
-
-    /// As `modify`, for a `decide` that runs a user's closure.
-    fn update<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Self::Layout>)
-    where
-        KeyOf<Self::Layout>: Borrow<Q>,
-    {
-        self.modify(key, decide);
-    }
-
-    /// Stores the entry, and returns the value that it replaced.
-    #[inline]
-    fn put(
-        &self,
-        key: KeyOf<Self::Layout>,
-        value: ValueOf<Self::Layout>,
-    ) -> Option<ValueOf<Self::Layout>> {
-        let mut old = None;
-        self.modify(&key, |present| {
-            old = present.map(|(_, value)| value.clone());
-            Change::to(&key, present.is_some(), Some(value.clone()))
-        });
-        old
-    }
-
-    /// Stores the entry if its key is absent. If not, returns the key's value.
-    #[inline]
-    fn add(
-        &self,
-        key: KeyOf<Self::Layout>,
-        value: ValueOf<Self::Layout>,
-    ) -> Option<ValueOf<Self::Layout>> {
-        let mut old = None;
-        self.modify(&key, |present| {
-            old = present.map(|(_, value)| value.clone());
-            present.map_or_else(
-                || Change::Insert(key.clone(), value.clone()),
-                |_| Change::Keep,
-            )
-        });
-        old
-    }
-
-    /// Removes the key, and returns its value.
-    #[inline]
-    fn take<Q: Ord + ?Sized>(&self, key: &Q) -> Option<ValueOf<Self::Layout>>
-    where
-        KeyOf<Self::Layout>: Borrow<Q>,
-    {
-        let mut old = None;
-        self.modify(key, |present| {
-            old = present.map(|(_, value)| value.clone());
-            present.map_or(Change::Keep, |_| Change::Remove)
-        });
-        old
     }
 }
 

@@ -265,10 +265,7 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
         K: PlainKey<Q>,
     {
         let mut old = None;
-        self.overlay.change(key, |entry| {
-            old = entry.map(|(_, value)| value.clone());
-            entry.map_or(Change::Keep, |_| Change::Remove)
-        });
+        self.overlay.change(key, Change::taking(&mut old));
         old
     }
 

@@ -53,7 +53,6 @@ mod swap;
 mod trunk;
 mod writer;
 
-use std::borrow::Borrow;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
@@ -63,7 +62,7 @@ pub use single::End;
 pub use span::{Sees, Span};
 pub use writer::{Source, Writer};
 
-use super::{Decide, Keep, Ordered, Pairs, Structure};
+use super::{Keep, Pairs, Structure};
 use crate::query;
 use crate::raw::memory::{Heap, Kept, Link, Shared};
 use crate::raw::sync::Backend;
@@ -93,24 +92,6 @@ impl<P, B: Backend> Tree<P, B> {
 
 /// A snapshot of all the trees of a trunk.
 pub struct Whole<'t, B: Backend>(&'t Trunk<B>, Kept<Branch<B>, B>);
-
-impl<P: Paging<Backend = B>, B: Backend> Ordered for Tree<P, B> {
-    #[inline]
-    fn modify<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Paged<P>>)
-    where
-        Key<P>: Borrow<Q>,
-    {
-        self.modify_at::<false>(key, decide);
-    }
-
-    #[inline]
-    fn update<Q: Ord + ?Sized>(&self, key: &Q, decide: impl Decide<Paged<P>>)
-    where
-        Key<P>: Borrow<Q>,
-    {
-        self.modify_at::<true>(key, decide);
-    }
-}
 
 impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     /// The root Version that its whole group has now, for [`part_of`](Self::part_of).

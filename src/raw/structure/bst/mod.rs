@@ -16,7 +16,7 @@ mod protocol;
 
 use std::borrow::Borrow;
 
-use super::{Change, Decide, Ordered, Pairs, Structure};
+use super::{Change, Decide, Pairs, Structure};
 use crate::entries::Entries;
 use crate::raw::memory::{Fresh, Guard, Heap, Link, Ptr, Shared, Update, Wreck};
 use crate::raw::propagate::propagate;
@@ -49,9 +49,9 @@ impl<L: Binary> Default for Bst<L> {
     }
 }
 
-impl<L: Binary> Ordered for Bst<L> {
+impl<L: Binary> Bst<L> {
     /// The loop that the paper's Insert and Delete share.
-    fn modify<Q: Ord + ?Sized>(&self, key: &Q, mut decide: impl Decide<L>)
+    pub fn modify<Q: Ord + ?Sized>(&self, key: &Q, mut decide: impl Decide<L>)
     where
         KeyOf<L>: Borrow<Q>,
     {

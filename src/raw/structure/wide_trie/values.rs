@@ -34,7 +34,7 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> Lowest<F, B> for Single<
     }
 }
 
-/// The methods of [`Ordered`](crate::raw::structure::Ordered). Only `put` and `add` refuse a
+/// The updates of one key. Only `put` and `add` refuse a
 /// key outside the universe. The others leave it absent.
 impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B> {
     pub fn put(&self, key: u64, value: E::Value) -> Option<E::Value> {
