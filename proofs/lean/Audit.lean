@@ -12,6 +12,8 @@ import Augtree.Bst.Claims
 import Augtree.Bst.LockFree
 import Augtree.Bst.Refutation
 import Augtree.Claims
+import Augtree.Heap.Delivery
+import Augtree.Heap.Parcels
 import Augtree.Heap.Refutations
 import Augtree.Heap.Safe
 import Augtree.Linearizable
@@ -47,8 +49,12 @@ example : StoredVersionsAreCorrect := tree_stored_versions_correct
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 example : WideTrieIsLinearizable := wide_trie_linearizable
 example : WideTrieIsWaitFree := wide_trie_wait_free
+example : WideTriePruningIsSafe := wide_trie_pruning_safe
 example : ReclamationIsSafe := reclamation_safe
 example : Heap.library.IsSafe := reservations_safe
+example : Heap.library.Delivers := mail_safe
+example : Heap.MailboxIsSafe := mailbox_safe
+example : Heap.ChoresWait := chores_safe
 example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 
 #print axioms trie_linearizable
@@ -134,10 +140,16 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms rebalancing_meets_condition
 #print axioms wide_trie_linearizable
 #print axioms wide_trie_wait_free
+#print axioms wide_trie_pruning_safe
 #print axioms reclamation_safe
 #print axioms unstranded_not_safe
 #print axioms reservations_safe
+#print axioms mail_safe
+#print axioms mailbox_safe
+#print axioms chores_safe
 #print axioms snapshot_keeps_only_its_time
 #print axioms register_never_panics
 #print axioms register_first_not_safe
 #print axioms widening_forgotten_not_safe
+#print axioms posting_blind_not_safe
+#print axioms resting_by_store_not_safe

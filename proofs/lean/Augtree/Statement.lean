@@ -127,11 +127,24 @@ def WideTrieIsLinearizable : Prop :=
     Linearizable (wideMap D.keys) (D.historyFrom {} schedule)
 
 /-- A thread that invokes a query, `put`, `take` or `add` returns within so many further steps of
-its own, whatever the others do. Proved as `wide_trie_wait_free`. -/
+its own, whatever the others do. They include its chores. Proved as `wide_trie_wait_free`. -/
 def WideTrieIsWaitFree : Prop :=
   ∀ (D : Wide.Design) (c : Wide.Config) (turn : Wide.Turn D.keys) (rest : List (Wide.Turn D.keys)),
     c.pc turn.thread = .idle → turn.op.IsDirect →
-    (D.height + 1) * (2 * D.fanOut + 6) + 3 ≤ rest.countP (·.thread = turn.thread) →
+    (D.height + 1) * (6 * D.fanOut + 15) + D.fanOut + 2 ≤ rest.countP (·.thread = turn.thread) →
     ∃ reply, .respond turn.thread reply ∈ D.historyFrom c (turn :: rest)
+
+/-- No update is inside a Node that is missing, be it in the instant after its removal. It has no
+Nodes below it, and the root shows none of its keys. A removal loses no key. Proved as
+`wide_trie_pruning_safe`. -/
+def WideTriePruningIsSafe : Prop :=
+  ∀ (D : Wide.Design) (schedule : List (Wide.Turn D.keys)),
+    let c := schedule.foldl D.step {}
+    (∀ level k, D.HasDoors level → k < D.keys → c.mem.door level (k / D.span level) = none →
+      (∀ p, ¬D.Inside (c.pc p) level (k / D.span level)) ∧
+      (D.lowest < level → c.mem.door (level - 1) (k / D.span (level - 1)) = none) ∧
+      D.find k (D.height + 1) (c.mem.version D.height 0) = none) ∧
+    ∀ turn sequel chores level x, c.pc turn.thread = .prune sequel chores level x .remove →
+      (D.step c turn).mem.leaf = c.mem.leaf
 
 end Augtree

@@ -229,11 +229,12 @@ end Balanced
 
 open Balanced in
 /-- For any bounds on keys and height, any number of threads and any schedule, nothing that a query,
-a snapshot or an update of the balanced tree touches has been freed. Proved as
-`reclamation_safe`. -/
+a snapshot or an update of the balanced tree touches has been freed, and no mail is left behind.
+Proved as `reclamation_safe`. -/
 def ReclamationIsSafe : Prop :=
   ∀ (maxKey maxHeight : Nat) (moves : List System.Move) (c : System),
     let D : Balanced.Design := { maxKey, maxHeight }
-    moves.foldlM D.move D.system = some c → ∀ item, D.Touches c item → c.heap.place item ≠ .freed
+    moves.foldlM D.move D.system = some c →
+      c.heap.NoMailLeft ∧ ∀ item, D.Touches c item → c.heap.place item ≠ .freed
 
 end Augtree

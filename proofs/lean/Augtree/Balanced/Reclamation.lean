@@ -1,4 +1,5 @@
 import Augtree.Balanced.Touch
+import Augtree.Heap.Delivery
 import Augtree.Heap.Safe
 
 /-!
@@ -286,11 +287,11 @@ end Balanced.Execution
 
 open Balanced Balanced.Execution in
 theorem reclamation_safe : ReclamationIsSafe := by
-  intro maxKey maxHeight moves c D run item touches
+  intro maxKey maxHeight moves c D run
   obtain ⟨n, turn, all⟩ := follows run
   let E : Balanced.Execution := ⟨D, rfl, turn⟩
   have F := all E rfl fun _ _ => rfl
-  refine reservations_safe Item E.roots c.heap F.heap item ?_
+  refine ⟨F.heap.noMailLeft, fun item touches => reservations_safe Item E.roots c.heap F.heap item ?_⟩
   rcases touches with reserved | ⟨slot, a, w, line, attempt, hpc, touches⟩
   · exact reserved.imp fun time ⟨_, v, root, leads⟩ =>
       let ⟨t, is, version⟩ := F.roots time v root; ⟨t, v, is, version, leads⟩

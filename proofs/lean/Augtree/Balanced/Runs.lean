@@ -28,7 +28,7 @@ private def take (slot : Nat) : List System.Move := [.chore (.hold slot .takeToU
 /-- Slot 0 retires these at the time `now`, and surveys so many slots. -/
 private def survey (items : List Item) (now slots : Nat) : List System.Move :=
   items.map (.retire 0) ++ [.chore (.hold 0 .readClock), .chore (.hold 0 (.collect now))] ++
-    List.replicate (slots + 3) (.chore (.look 0))
+    List.replicate (slots + 4) (.chore (.look 0))
 
 private def judge (items : List Item) : List System.Move := items.map (.chore <| .judge 0 ·)
 

@@ -77,9 +77,9 @@ private theorem Slot.Timely.next (H : Stamped R c) (T : old.Timely R c)
   have ⟨time, known, root, gone, _, read⟩ := T
   unfold Slot.next at h
   (repeat' split at h) <;> cases h
-  · exact ⟨time, known, nofun, nofun, nofun, nofun⟩
-  · exact ⟨time, known, nofun, by rintro _ ⟨⟩; simp, early, by rintro _ _ _ _ ⟨⟩; simp⟩
-  · exact ⟨time, known, nofun, nofun, nofun, nofun⟩
+  iterate 2 exact ⟨time, known, nofun, nofun, nofun, nofun⟩
+  iterate 2 exact ⟨time, known, nofun, by rintro _ ⟨⟩; simp, early, by rintro _ _ _ _ ⟨⟩; simp⟩
+  iterate 2 exact ⟨time, known, nofun, nofun, nofun, nofun⟩
   · exact ⟨time, known, by rintro _ _ ⟨⟩; exact ⟨time, Nat.le_refl _⟩, nofun, early, nofun⟩
   iterate 2
     exact ⟨(root _ _ rfl).2, by simpa [Slot.known, Slot.time] using (root _ _ rfl).2, nofun, nofun,
@@ -126,7 +126,7 @@ private theorem Stamped.chore (H : Stamped R c) (h : ChoreStep c c') : Stamped R
     exact ⟨⟨H.slots, H.absent⟩, fun t mem => Nat.le_trans (H.newest t mem) (Nat.le_of_lt lt)⟩
   | adopt _ le kept => exact ⟨freed kept, List.forall_mem_cons.2 ⟨le, H.newest⟩⟩
   | release _ kept => exact ⟨freed kept, H.newest⟩
-  | park | forget => exact ⟨⟨H.slots, H.absent⟩, fun _ => le_newest⟩
+  | park | arrive | forget => exact ⟨⟨H.slots, H.absent⟩, fun _ => le_newest⟩
   | _ => exact ⟨⟨H.slots, H.absent⟩, H.newest⟩
 
 theorem Design.Reachable.stamped (h : library.Reachable R c) : Stamped R c := by

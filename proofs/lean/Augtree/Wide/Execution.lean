@@ -40,9 +40,9 @@ theorem clock_eq : (E.config t).clock = t := by
 theorem pc_other (h : E.who t ≠ p) : E.pc (t + 1) p = E.pc t p := if_neg (Ne.symm h)
 
 theorem step_eq {pc : Pc} (h : E.here t = pc) :
-    (E.mem (t + 1), E.there t) = D.next (E.mem t) t (E.turn t) pc := by
+    (E.mem (t + 1), E.there t) = D.next (E.mem t) t (E.config t).ripe (E.turn t) pc := by
   subst h
-  simp only [mem, there, here, pc, config, Design.step, clock_eq, who, if_true]
+  simp only [mem, there, here, pc, config, Design.step, Config.after, clock_eq, who, if_true]
 
 variable (E)
 
@@ -83,32 +83,70 @@ theorem historyFrom_config (t n : Nat) :
     cases he : E.calls.event t <;> simp [List.range'_succ, he, ih]
 
 /-- Every finite schedule begins an execution. -/
-theorem exists_of_schedule (schedule : List (Turn D.keys)) :
-    ∃ E : Execution D, D.historyFrom {} schedule = E.calls.history schedule.length := by
-  let E : Execution D := ⟨fun t => schedule.getD t ⟨0, .query .size, true⟩⟩
+theorem exists_of_schedule (schedule : List (Turn D.keys)) (next : Turn D.keys) :
+    ∃ E : Execution D, D.historyFrom {} schedule = E.calls.history schedule.length ∧
+      schedule.foldl D.step {} = E.config schedule.length ∧ E.turn schedule.length = next := by
+  let E : Execution D := ⟨fun t => schedule.getD t next⟩
   have turns : (List.range' 0 schedule.length).map E.turn = schedule :=
     List.ext_getElem (by simp) (by simp +contextual [E])
-  exact ⟨E, by rw [Timeline.history, List.range_eq_range', ← historyFrom_config, turns]; rfl⟩
+  have configs n : ((List.range n).map E.turn).foldl D.step {} = E.config n := by
+    induction n with
+    | zero => rfl
+    | succ n ih => simp [List.range_succ, ih, config]
+  exact ⟨E, by rw [Timeline.history, List.range_eq_range', ← historyFrom_config, turns]; rfl,
+    by rw [← configs, List.range_eq_range', turns], by simp [E]⟩
+
+/-! ## What a step writes -/
+
+variable (E) in
+/-- Step `t` removes this Node. -/
+def Removes (t level x : Nat) : Prop := ∃ sequel chores,
+  E.here t = .prune sequel chores level x .remove ∧ (E.mem t).tagOf level x = some .flagged
+
+theorem Removes.mem {level x : Nat} (h : E.Removes t level x) :
+    E.mem (t + 1) = D.remove (E.mem t) t level x := by
+  obtain ⟨_, _, hpc, flagged⟩ := h
+  simpa [Design.next, Design.prune, flagged] using congrArg (·.1) (step_eq hpc)
+
+variable (E) in
+/-- What step `t` does to the cells and the Versions. -/
+inductive Writes (t : Nat) : Prop
+  | nothing : (E.mem (t + 1)).leaf = (E.mem t).leaf → (E.mem (t + 1)).version = (E.mem t).version →
+    Writes t
+  | cell {k u line reply change} : E.here t = .update k u line → (E.here t).way = some (k, 0) →
+    E.there t = .refresh k u (some reply) 0 false .readOld →
+    E.mem (t + 1) = (E.mem t).store t k change → Writes t
+  | field {k u reply level second old got} :
+    E.here t = .refresh k u reply level second (.gather old got) → ¬got.length < D.fanOut →
+    ((E.mem t).version level (k / D.span (level + 1))).address = old.address →
+    (E.mem (t + 1)).leaf = (E.mem t).leaf →
+    (E.mem (t + 1)).version = put (E.mem t).version level (k / D.span (level + 1))
+      (.branch (t + 1) (got.getD · (.null 0))) → Writes t
+  | removal {level x} : E.Removes t level x → Writes t
+
+theorem writes (E : Execution D) (t : Nat) : E.Writes t := by
+  have step := step_eq (E := E) (t := t) rfl
+  cases hpc : E.here t <;> rw [hpc] at step <;>
+    simp only [Design.next, Design.update, Design.refresh, Design.prune] at step <;>
+    (repeat' split at step) <;> obtain ⟨mem, next⟩ := Prod.mk.inj step
+  all_goals first
+    | exact .nothing (congrArg (·.leaf) mem) (congrArg (·.version) mem)
+    | exact .cell hpc (congrArg Pc.way hpc) next mem
+    | exact .field hpc ‹_› ‹_› (by rw [mem]) (by rw [mem])
+    | exact .removal ⟨_, _, hpc, ‹_›⟩
 
 end Execution
 
-variable {D : Design} {m : Memory} {now k : Nat} {u : Update}
+variable {D : Design} {m : Memory} {now k : Nat}
 
 theorem Memory.store_version {change : Option (Option Nat)} :
     (m.store now k change).version = m.version := by cases change <;> rfl
 
-theorem Design.update_version {shortCut : Bool} {line : Line} :
-    (D.update m now shortCut k u line).1.version = m.version := by
-  simp only [update]
-  repeat' split
-  all_goals first | rfl | exact Memory.store_version
-
-theorem Design.refresh_leaf {reply : Option Reply} {level : Nat} {second : Bool}
-    {line : RefreshLine} :
-    (D.refresh m now k u reply level second line).1.leaf = m.leaf := by
-  simp only [refresh]
-  repeat' split
-  all_goals rfl
+theorem Memory.store_other {change : Option (Option Nat)} {j : Nat} (ne : j ≠ k) :
+    (m.store now k change).leaf j = m.leaf j := by
+  cases change
+  · rfl
+  · exact if_neg ne
 
 /-- A value's address is the step that stored it. -/
 theorem Execution.stored {E : Execution D} {t : Nat} {e : Entry} (h : (E.mem t).leaf k = some e) :
@@ -117,22 +155,18 @@ theorem Execution.stored {E : Execution D} {t : Nat} {e : Entry} (h : (E.mem t).
   | zero => cases h
   | succ t ih =>
     suffices (E.mem t).leaf k = some e ∨ e.born = t from this.elim ih (· ▸ h)
-    have store {j change} (h : ((E.mem t).store t j change).leaf k = some e) :
-        (E.mem t).leaf k = some e ∨ e.born = t := by
+    cases E.writes t with
+    | nothing same | field _ _ _ same => exact .inl (same ▸ h)
+    | removal removes =>
+      rw [removes.mem] at h
+      exact .inl (Option.ite_none_left_eq_some.1 h).2
+    | @cell _ _ _ _ change _ _ _ mem =>
+      rw [mem] at h
       cases change <;> simp only [Memory.store] at h
       · exact .inl h
       split at h
       · obtain ⟨_, _, rfl⟩ := Option.map_eq_some_iff.1 h; exact .inr rfl
       · exact .inl h
-    rw [show E.mem (t + 1) = _ from congrArg (·.1) (step_eq rfl)] at h
-    generalize E.here t = pc at h
-    cases pc with
-    | refresh => exact .inl (Design.refresh_leaf ▸ h)
-    | update =>
-      simp only [Design.next, Design.update] at h
-      repeat' split at h
-      all_goals first | exact .inl h | (dsimp only at h; exact store h)
-    | _ => exact .inl h
 
 /-- So a CAS that finds the address that it expects finds that value. Null may have left and come
 back. -/

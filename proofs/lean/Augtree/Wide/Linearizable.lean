@@ -1,5 +1,5 @@
 import Augtree.GhostClock
-import Augtree.Wide.Refresh
+import Augtree.Wide.Vacant
 
 /-!
 # The wide trie is linearizable
@@ -36,24 +36,31 @@ private def Outcome (t i k time : Nat) : Option Reply → Prop
 /-- The entry has been in the key's cell. -/
 private def Was (k : Nat) (entry : Option Entry) : Prop := ∃ s, (E.mem s).leaf k = entry
 
+private def KnowsGoal (k : Nat) (u : Update) : Goal → Prop
+  | .leaf seen => E.Was k seen
+  | .fill new => u.decide none = some new
+
 private def KnowsLine (k : Nat) (u : Update) : Line → Prop
-  | .descend _ seen | .grow _ seen | .leaf seen => E.Was k seen
+  | .descend _ goal | .spare _ _ goal | .grow _ goal => E.KnowsGoal k u goal
+  | .leaf seen => E.Was k seen
   | .casLeaf old new => E.Was k old ∧ u.decide (value old) = some new
   | _ => True
 
-/-- What holds at time `t` of a thread in operation `i`. A double Refresh began at time `e`. -/
+private def KnowsSequel (t i : Nat) : Sequel → Prop
+  | .again k u => E.Is i k u ∧ E.Unwritten t i ∧ True
+  | .reply r => (∃ k u, E.Is i k u ∧ E.Outcome t i k (E.time k (D.height + 1) t) r) ∨
+    E.Unwritten t i ∧ ∃ s, i ≤ s ∧ s < t ∧
+      (wideMap D.keys).perform (E.shown s) (E.op i) = (r, E.shown s)
+
+/-- What holds at time `t` of a thread in operation `i`. -/
 private def Knows (t i : Nat) : Pc → Prop
   | .idle => True
   | .query q => E.op i = .query q ∧ E.Unwritten t i
   | .update k u line => E.Is i k u ∧ E.Unwritten t i ∧ E.KnowsLine k u line
-  | .refresh k u reply level second line => E.Is i k u ∧ level ≤ D.height ∧
-    ∃ e, e ≤ t ∧ E.Outcome t i k (E.time k level e) reply ∧ match line with
-      | .readOld => second → ∃ s, s ≤ t ∧ e ≤ (E.field s level (k / D.span (level + 1))).address
-      | .gather old got => E.Gathered t e level (k / D.span (level + 1)) old got ∧
-        (second → e ≤ old.address)
-  | .done r => (∃ k u, E.Is i k u ∧ E.Outcome t i k (E.time k (D.height + 1) t) r) ∨
-    E.Unwritten t i ∧ ∃ s, i ≤ s ∧ s < t ∧
-      (wideMap D.keys).perform (E.shown s) (E.op i) = (r, E.shown s)
+  | .refresh k u reply level second line =>
+    E.Is i k u ∧ ∃ goal, E.Outcome t i k goal reply ∧ E.Climbs t goal k level second line
+  | .tidy sequel _ | .prune sequel .. => E.KnowsSequel t i sequel
+  | .done r => E.KnowsSequel t i (.reply r)
 
 variable {E} {s t i k p level : Nat} {u : Update} {line : Line} {pc : Pc} {reply : Option Reply}
 
@@ -74,22 +81,24 @@ private theorem Outcome.succ {a b : Nat} (h : E.Outcome t i k a reply) (other : 
   | none => exact Unwritten.succ h other
   | some => exact h.imp fun _ => .imp_right (.imp_left (Nat.lt_of_lt_of_le · le))
 
+private theorem KnowsSequel.succ {sequel : Sequel} (h : E.KnowsSequel t i sequel)
+    (other : E.writer t ≠ some i) : E.KnowsSequel (t + 1) i sequel := by
+  cases sequel with
+  | again => exact ⟨h.1, h.2.1.succ other, trivial⟩
+  | reply =>
+    exact h.imp (fun ⟨k, u, is, outcome⟩ =>
+      ⟨k, u, is, outcome.succ other (time_mono (Nat.le_succ t))⟩)
+      (.imp (·.succ other) (.imp fun _ => .imp_right (.imp_left Nat.lt_succ_of_lt)))
+
 private theorem Knows.succ (h : E.Knows t i pc) (other : E.writer t ≠ some i) :
     E.Knows (t + 1) i pc := by
   cases pc with
   | idle => trivial
   | query => exact ⟨h.1, h.2.succ other⟩
   | update => exact ⟨h.1, h.2.1.succ other, h.2.2⟩
-  | refresh _ _ _ _ _ line =>
-    obtain ⟨is, low, e, le, outcome, h⟩ := h
-    refine ⟨is, low, e, Nat.le_succ_of_le le, outcome.succ other (Nat.le_refl _), ?_⟩
-    cases line with
-    | readOld => exact fun second => (h second).imp fun _ => .imp_left Nat.le_succ_of_le
-    | gather => exact h.imp_left (·.succ)
-  | done =>
-    exact h.imp (fun ⟨k, u, is, outcome⟩ =>
-      ⟨k, u, is, outcome.succ other (time_mono (Nat.le_succ t))⟩)
-      (.imp (·.succ other) (.imp fun _ => .imp_right (.imp_left Nat.lt_succ_of_lt)))
+  | refresh => exact ⟨h.1, h.2.imp fun _ => .imp (·.succ other (Nat.le_refl _)) (·.succ)⟩
+  | done r => exact KnowsSequel.succ (sequel := .reply r) h other
+  | tidy | prune => exact KnowsSequel.succ h other
 
 private theorem Is.perform (h : E.Is i k u) (s : Map) : (wideMap D.keys).perform s (E.op i) =
     (.value (s k), fun j => if j = k then (u.decide (s k)).getD (s k) else s j) := by
@@ -100,11 +109,14 @@ private theorem root_shows (lt : k < D.keys) :
       (E.mem (E.time k (D.height + 1) t)).leaf k := by
   rw [← (E.shows ..).2, Nat.div_eq_of_lt lt]; rfl
 
-private theorem knows_down {seen : Option Entry} (was : E.Was k seen) :
-    E.KnowsLine k u (D.down seen level) := by
+private theorem knows_down {goal : Goal} (K : E.KnowsGoal k u goal) :
+    E.KnowsLine k u (D.down goal level) := by
   unfold Design.down
-  repeat' split
-  all_goals exact was
+  split
+  · exact K
+  cases goal
+  · exact K
+  · exact ⟨⟨0, rfl⟩, K⟩
 
 /-! ## One step -/
 
@@ -118,6 +130,20 @@ private inductive Moves (E : Execution D) (t k : Nat) (u : Update) : Memory × P
   | goto {m : Memory} {line} : m.leaf = (E.mem t).leaf → E.KnowsLine k u line →
     Moves E t k u (m, .update k u line)
 
+/-- Behind a null door the key is absent, and the root says so. -/
+private theorem moves_missing {goal : Goal} (lt : k < D.keys)
+    (way : (E.here t).way = some (k, level + 1)) (null : (E.mem t).door level (k / D.span level) = none)
+    (K : E.KnowsGoal k u goal) : Moves E t k u (E.mem t, D.missing k u level goal) := by
+  have absent : E.shown t k = none :=
+    congrArg value ((root_shows lt).symm.trans (missing_hidden (has_doors way) lt null))
+  unfold Design.missing
+  split
+  iterate 3 exact .goto rfl K
+  · exact .goto rfl trivial
+  split
+  next keeps => rw [← absent] at keeps ⊢; exact .cut (absent ▸ absent ▸ keeps)
+  next decided => exact .goto rfl (knows_down decided)
+
 private theorem moves (hpc : E.here t = .update k u line) (K : E.Knows t i (.update k u line)) :
     Moves E t k u (E.mem (t + 1), E.there t) := by
   obtain ⟨⟨lt, _⟩, _, K⟩ := K
@@ -127,9 +153,16 @@ private theorem moves (hpc : E.here t = .update k u line) (K : E.Knows t i (.upd
     rw [root_shows lt]
     split
     next h => exact .cut h.2
-    next => exact .goto rfl (knows_down ⟨_, rfl⟩)
-  case descend => exact .goto rfl (by split; exact knows_down K; exact K)
-  case grow => exact .goto rfl (knows_down K)
+    next => exact .goto rfl (knows_down (goal := .leaf _) ⟨_, rfl⟩)
+  case descend =>
+    split
+    · exact moves_missing lt (congrArg Pc.way hpc) ‹_› K
+    · exact .goto rfl (by split; exact K; exact knows_down K)
+  case spare =>
+    split
+    · exact moves_missing lt (congrArg Pc.way hpc) ‹_› K
+    · exact .goto (by split <;> rfl) (knows_down K)
+  case grow => split <;> exact .goto rfl (knows_down K)
   case lost => exact .again
   case casLeaf =>
     obtain ⟨⟨s, rfl⟩, decided⟩ := K
@@ -159,55 +192,28 @@ private theorem knows_update (hpc : E.here t = .update k u line)
   generalize E.mem (t + 1) = m, next : E.there t = pc at move quiet
   cases move with
   | effect =>
-    exact ⟨is, Nat.zero_le _, t + 1, Nat.le_refl _,
-      ⟨t, if_pos (by rw [hpc, next]; trivial), Nat.lt_succ_self t, rfl⟩, nofun⟩
-  | again => exact ⟨is, Nat.zero_le _, 0, Nat.zero_le _, quiet id, nofun⟩
+    exact ⟨is, t + 1, ⟨t, if_pos (by rw [hpc, next]; trivial), Nat.lt_succ_self t, rfl⟩,
+      .start (Nat.le_refl _)⟩
+  | again => exact ⟨is, 0, quiet id, .start (Nat.zero_le _)⟩
   | goto _ K => exact ⟨is, quiet id, K⟩
   | cut keeps =>
     refine .inr ⟨quiet id, t, Nat.le_of_lt (inside (busy hpc)).lt, Nat.lt_succ_self t, ?_⟩
     rw [is.perform, keeps]
     exact congrArg _ (funext fun j => ite_eq_right_iff.2 (· ▸ rfl))
 
-private theorem knows_up (is : E.Is i k u) (low : level ≤ D.height)
-    (outcome : E.Outcome t i k (E.time k (level + 1) t) reply) :
-    E.Knows t i (D.up k u reply level) := by
-  unfold Design.up
-  split
-  · exact ⟨is, ‹_›, t, Nat.le_refl t, outcome, nofun⟩
-  obtain rfl : level = D.height := by omega
-  split
-  · exact .inl ⟨k, u, is, outcome⟩
-  · exact ⟨is, outcome, trivial⟩
-
-/-- The double Refresh: if both fail, the Version that beat the second replaced one that was
-installed after the first began. -/
 private theorem knows_refresh {second : Bool} {line : RefreshLine}
     (hpc : E.here t = .refresh k u reply level second line)
     (K : E.Knows t i (.refresh k u reply level second line)) : E.Knows (t + 1) i (E.there t) := by
   have other : E.writer t ≠ some i := fun w => by simpa [hpc] using (of_writer w).2.1
-  obtain ⟨is, low, e, le, outcome, K⟩ := K
-  have step := step_eq hpc
-  have done (built : E.Built e level _ (E.field (t + 1) level (k / D.span (level + 1)))) :=
-    knows_up is low (outcome.succ other built.carries)
-  cases line <;> simp only [Design.next, Design.refresh] at step
-  case readOld =>
-    rw [(Prod.mk.inj step).2]
-    refine Knows.succ ⟨is, low, e, le, outcome, .start le, fun h => ?_⟩ other
-    obtain ⟨s, le, late⟩ := K h
-    exact (field_later le).elim
-      (fun same => Nat.le_trans late (Nat.le_of_eq (congrArg Version.address same.symm))) fun h =>
-      Nat.le_trans late (Nat.le_trans address_le (Nat.le_of_lt h.1))
-  split at step
-  · rw [(Prod.mk.inj step).2]
-    exact Knows.succ ⟨is, low, e, le, outcome, K.1.push, K.2⟩ other
-  obtain ⟨s, lo, hi, rfl, built⟩ := K.1.built ‹_›
-  split at step <;> obtain ⟨mem, next⟩ := Prod.mk.inj step <;> rw [next]
-  · exact done (by simpa only [field, mem, and_self, if_true] using built.mono lo)
-  next failed =>
-  obtain ⟨newer, built⟩ := (field_later hi).resolve_left fun same => failed (congrArg _ same)
-  split
-  · exact done (by rw [field, mem]; exact built.mono (K.2 ‹_›))
-  · exact Knows.succ ⟨is, low, e, le, outcome, fun _ => ⟨t, Nat.le_refl t, by omega⟩⟩ other
+  obtain ⟨is, goal, outcome, climbs⟩ := K
+  have climbed := climbs.step hpc
+  generalize E.there t = pc at climbed
+  cases climbed with
+  | on climbs => exact ⟨is, goal, outcome.succ other (Nat.le_refl _), climbs⟩
+  | root le =>
+    cases reply
+    · exact ⟨is, outcome.succ other le, trivial⟩
+    · exact .inl ⟨k, u, is, outcome.succ other le⟩
 
 private theorem knows_step (K : E.Knows t (E.owner t) (E.here t)) :
     E.Knows (t + 1) (E.call (t + 1) (E.who t)) (E.there t) := by
@@ -219,16 +225,21 @@ private theorem knows_step (K : E.Knows t (E.owner t) (E.here t)) :
       omega
     rw [show E.call (t + 1) (E.who t) = t from Calls.call_idle (C := E.calls) hpc,
       (Prod.mk.inj (step_eq hpc)).2]
-    show E.Knows _ _ (match (E.turn t).op with | .query q => _ | .update k u => _)
+    dsimp only
     split
     · exact ⟨‹_›, unwritten⟩
+    · exact .inr ⟨unwritten, t, Nat.le_refl t, Nat.lt_succ_self t, by rw [show E.op t = _ from ‹_›]; rfl⟩
     · exact ⟨⟨_, ‹_›⟩, unwritten, by
-        (repeat' split) <;> first | trivial | exact knows_down ⟨0, rfl⟩⟩
+        (repeat' split) <;> first | trivial | exact knows_down (goal := .leaf _) ⟨0, rfl⟩⟩
   all_goals rw [show E.call (t + 1) _ = E.owner t from Calls.call_busy (C := E.calls) (busy hpc)]
   case update => exact knows_update hpc K
   case refresh => exact knows_refresh hpc K
   all_goals rw [(Prod.mk.inj (step_eq hpc)).2]
   case done => trivial
+  case tidy sequel _ | prune sequel _ _ _ _ =>
+    replace K := KnowsSequel.succ K fun w => by simpa [hpc] using (of_writer w).2.1
+    dsimp only [Design.prune]
+    (repeat' split) <;> cases sequel <;> exact K
   refine .inr ⟨K.2.succ fun w => by simpa [hpc] using (of_writer w).2.1, t,
     Nat.le_of_lt (inside (busy hpc)).lt, Nat.lt_succ_self t, ?_⟩
   rw [K.1, D.answer_eq, Map.entries_congr (s' := E.shown t) fun k hk =>
@@ -262,8 +273,6 @@ private theorem leaves_step (E : Execution D) (t : Nat) : E.leaves (t + 1) =
     unfold writer leaves
     rw [if_neg no, same]; rfl
   cases hpc : E.here t <;> rw [hpc] at still
-  case refresh =>
-    exact still id ((congrArg (·.1.leaf) (step_eq hpc)).trans Design.refresh_leaf)
   case update k u _ =>
     have move := moves hpc (knows hpc)
     generalize mem : E.mem (t + 1) = m, next : E.there t = pc at move still
@@ -276,7 +285,12 @@ private theorem leaves_step (E : Execution D) (t : Nat) : E.leaves (t + 1) =
       funext j
       rw [leaves, mem]
       obtain _ | _ | _ := change <;> by_cases e : j = k <;> simp [Memory.store, leaves, value, e]
-  all_goals exact still id (congrArg (·.1.leaf) (step_eq hpc))
+  all_goals
+    refine still id ?_
+    cases E.writes t with
+    | nothing same | field _ _ _ same => exact same
+    | cell other => cases hpc.symm.trans other
+    | removal removes => exact removes.lossless
 
 private noncomputable def clock (E : Execution D) : E.calls.GhostClock (wideMap D.keys) where
   leaves := E.leaves
@@ -328,7 +342,7 @@ private noncomputable def clock (E : Execution D) : E.calls.GhostClock (wideMap 
 end Wide.Execution
 
 theorem wide_trie_linearizable : WideTrieIsLinearizable := fun _ schedule =>
-  let ⟨E, same⟩ := Wide.Execution.exists_of_schedule schedule
+  let ⟨E, same, _⟩ := Wide.Execution.exists_of_schedule schedule ⟨0, .reclaim, true, true, 0, 0⟩
   same ▸ E.clock.linearizable _
 
 end Augtree

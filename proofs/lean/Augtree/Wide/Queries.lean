@@ -18,6 +18,13 @@ theorem index_child (level k : Nat) :
     k / D.span (level + 1) * D.fanOut + D.route level k = k / D.span level := by
   rw [span, ← Nat.div_div_eq_div_mul, route, Nat.div_add_mod']
 
+/-- Keys that share a place share those above it. -/
+theorem index_above {low : Nat} (le : low ≤ level) :
+    k / D.span low * D.span low / D.span level = k / D.span level := by
+  induction le with
+  | refl => exact Nat.mul_div_cancel _ (D.span_pos _)
+  | step _ ih => rw [span, ← Nat.div_div_eq_div_mul, ih, Nat.div_div_eq_div_mul]
+
 private def entries (level x : Nat) (v : Version) : List (Nat × Nat) :=
   Map.entries (fun k => value (D.find k level v)) (x * D.span level) ((x + 1) * D.span level)
 
@@ -44,6 +51,12 @@ private theorem count_eq : D.count level x v = (D.entries level x v).length := b
   induction level generalizing x v with
   | zero => rfl
   | succ level ih => simp only [count, entries_succ, List.length_flatMap, ih]
+
+theorem find_of_count (h : D.count level (k / D.span level) v = 0) : D.find k level v = none := by
+  rw [count_eq, List.length_eq_zero_iff, entries, Map.entries, List.filterMap_eq_nil_iff] at h
+  have lo := Nat.div_mul_le_self k (D.span level)
+  have hi := Nat.lt_div_mul_add (a := k) (D.span_pos level)
+  simpa [value] using h k (by rw [keysIn, List.mem_range'_1, Nat.succ_mul]; omega)
 
 private theorem select_eq (i : Nat) : D.select i level x v = (D.entries level x v)[i]? := by
   induction level generalizing x v i with

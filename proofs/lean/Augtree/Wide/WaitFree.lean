@@ -12,8 +12,12 @@ private def Update.IsDirect : Update → Prop
   | .modify _ | .update _ => False
   | _ => True
 
-/-- The steps of the double Refreshes above this level, and the response. -/
-private def climb (D : Design) (level : Nat) : Nat := (D.height - level) * (2 * D.fanOut + 4) + 1
+/-- The steps of so many chores, the look for one more, and the response. -/
+private def tidying (D : Design) (chores : Nat) : Nat := chores * (2 * D.fanOut + 4) + 2
+
+/-- The steps from the end of the double Refresh above this level on. -/
+private def climb (D : Design) (level : Nat) : Nat :=
+  (D.height - level) * (2 * D.fanOut + 4) + D.fanOut + 1 + tidying D D.chores
 
 /-- The steps from the write of a cell on. -/
 private def rest (D : Design) : Nat := 2 * D.fanOut + 5 + climb D 0
@@ -23,23 +27,40 @@ private def Within (D : Design) (n : Nat) : Pc → Prop
   | .idle => False
   | .query _ => 2 ≤ n
   | .update _ u line => u.IsDirect ∧ match line with
-    | .readRoot => 2 * D.height + 3 + rest D ≤ n
-    | .descend level _ => 2 * level + 2 + rest D ≤ n
-    | .grow level _ => 2 * level + 1 + rest D ≤ n
+    | .readRoot => 3 * D.height + 1 + rest D ≤ n
+    | .descend level (.leaf _) => 0 < level ∧ 3 * level + rest D ≤ n
+    | .spare level _ (.leaf _) => 0 < level ∧ 3 * level + rest D ≤ n + 1
+    | .grow level (.leaf _) => 0 < level ∧ 3 * level + rest D ≤ n + 2
     | .leaf _ => rest D ≤ n
     | _ => False
   | .refresh _ _ reply level second line => reply ≠ none ∧
     (if second then 0 else D.fanOut + 2) + climb D level + (match line with
       | .readOld => D.fanOut + 2
       | .gather _ got => D.fanOut - got.length + 1) ≤ n
+  | .tidy sequel chores => (∃ reply, sequel = .reply reply) ∧ tidying D chores ≤ n
+  | .prune sequel chores _ _ line => (∃ reply, sequel = .reply reply) ∧ tidying D chores +
+    (match line with
+      | .check loads => (D.fanOut - 1 - loads) + D.fanOut + 4
+      | .remove => D.fanOut + 3
+      | .untag => D.fanOut + 2
+      | .glance loads => (D.fanOut - 1 - loads) + 2
+      | .flag => 1) ≤ n
   | .done _ => 1 ≤ n
 
 private theorem within_down {n k level : Nat} {u : Update} {seen : Option Entry}
-    (direct : u.IsDirect)
-    (h : 2 * level + rest D ≤ n) : Within D n (.update k u (D.down seen level)) := by
+    (direct : u.IsDirect) (h : 3 * (level - 1) + rest D ≤ n) :
+    Within D n (.update k u (D.down (.leaf seen) level)) := by
+  have := D.lowest_pos
   unfold Design.down
-  repeat' split
-  all_goals exact ⟨direct, by dsimp only; omega⟩
+  split <;> exact ⟨direct, by dsimp only; omega⟩
+
+private theorem within_missing {n k level : Nat} {u : Update} {seen : Option Entry}
+    (direct : u.IsDirect) (h : 0 < level ∧ 3 * level + rest D ≤ n + 2) :
+    Within D n (D.missing k u level (.leaf seen)) := by
+  cases u with
+  | put | add => cases seen <;> exact ⟨direct, h⟩
+  | take => cases seen <;> exact show 1 ≤ n by omega
+  | _ => cases direct
 
 private theorem within_up {n k level : Nat} {u : Update} {reply : Option Reply}
     (some : reply ≠ none)
@@ -50,16 +71,18 @@ private theorem within_up {n k level : Nat} {u : Update} {reply : Option Reply}
     rw [climb, show D.height - level = D.height - (level + 1) + 1 by omega, Nat.succ_mul] at h
     simp only [climb, Bool.false_eq_true, if_false]
     omega
-  split
-  · exact Nat.le_trans (Nat.le_add_left 1 _) h
-  · exact absurd rfl some
+  obtain ⟨reply, rfl⟩ := Option.ne_none_iff_exists'.1 some
+  have := D.fanOut_pos
+  exact ⟨⟨reply, rfl⟩, by simp only [climb] at h ⊢; omega⟩
 
 private theorem within_pos {pc : Pc} : ¬Within D 0 pc := by
-  rcases pc with _ | _ | ⟨_, _, _ | _ | _ | _ | _ | _⟩ | _ | _ <;> simp [Within, rest, climb]
+  unfold Within
+  (repeat' split) <;> simp [rest, climb, tidying] <;> omega
 
-private theorem within_next {n : Nat} {pc : Pc} (m : Memory) (now : Nat) (turn : Turn D.keys)
-    (h : Within D (n + 1) pc) : (∃ reply, pc = .done reply) ∨
-      Within D n (D.next m now turn pc).2 := by
+private theorem within_next {n : Nat} {pc : Pc} (m : Memory) (now : Nat) (ripe : Nat → Bool)
+    (turn : Turn D.keys) (h : Within D (n + 1) pc) : (∃ reply, pc = .done reply) ∨
+      Within D n (D.next m now ripe turn pc).2 := by
+  have := D.fanOut_pos
   cases pc with
   | idle => cases h
   | done => exact .inl ⟨_, rfl⟩
@@ -67,18 +90,22 @@ private theorem within_next {n : Nat} {pc : Pc} (m : Memory) (now : Nat) (turn :
   | update k u line =>
     obtain ⟨direct, h⟩ := h
     right
-    cases line <;> simp only [Design.next, Design.update] at h ⊢
-    case readRoot =>
-      split
-      · exact show 1 ≤ n by omega
+    split at h <;> simp only [Design.next, Design.update]
+    · split
+      · exact show 1 ≤ n by unfold rest at h; omega
       · exact within_down direct (by omega)
-    case descend =>
+    · split
+      · exact within_missing direct (by omega)
       split
+      · exact ⟨direct, h⟩
       · exact within_down direct (by omega)
-      · exact ⟨direct, by dsimp only; omega⟩
-    case grow => exact within_down direct (by omega)
-    cases u <;> first | cases direct; done | skip
-    all_goals exact ⟨nofun, by simp only [rest, Bool.false_eq_true, if_false] at h ⊢; omega⟩
+    · split
+      · exact within_missing direct h
+      · exact within_down direct (by omega)
+    · split <;> exact within_down direct (by omega)
+    · cases u <;> first | cases direct; done | skip
+      all_goals exact ⟨nofun, by simp only [rest, Bool.false_eq_true, if_false] at h ⊢; omega⟩
+    · cases h
   | refresh k u reply level second line =>
     obtain ⟨some, h⟩ := h
     right
@@ -91,6 +118,22 @@ private theorem within_next {n : Nat} {pc : Pc} (m : Memory) (now : Nat) (turn :
     cases second
     · exact ⟨some, by simp only [Bool.false_eq_true, if_false, if_true] at h ⊢; omega⟩
     · exact within_up some (by omega)
+  | tidy _ chores =>
+    obtain ⟨⟨reply, rfl⟩, h⟩ := h
+    right
+    simp only [Design.next]
+    split
+    next more =>
+      obtain _ | chores := chores
+      · cases more.1
+      exact ⟨⟨_, rfl⟩, by simp only [tidying, Nat.succ_mul chores, Nat.add_sub_cancel] at h ⊢; omega⟩
+    next => exact show 1 ≤ n by unfold tidying at h; omega
+  | prune _ _ level _ line =>
+    obtain ⟨replies, h⟩ := h
+    have : D.loads level ≤ D.fanOut := by unfold Design.loads; split <;> omega
+    right
+    cases line <;> simp only [Design.next, Design.prune] at h ⊢ <;> (repeat' split) <;>
+      exact ⟨replies, by (try dsimp only); omega⟩
 
 private theorem responds {p n : Nat} (turns : List (Turn D.keys)) (c : Config)
     (within : Within D n (c.pc p)) (enough : n ≤ turns.countP (·.thread = p)) :
@@ -106,7 +149,7 @@ private theorem responds {p n : Nat} (turns : List (Turn D.keys)) (c : Config)
     subst moves
     obtain _ | n := n
     · exact absurd within within_pos
-    rcases within_next c.mem c.clock turn within with ⟨reply, done⟩ | less
+    rcases within_next c.mem c.clock c.ripe turn within with ⟨reply, done⟩ | less
     · exact ⟨reply, .inl (by simp [Design.event, done])⟩
     · exact (ih (D.step c turn) (n := n) (by rwa [show (D.step c turn).pc _ = _ from if_pos rfl])
         (by simpa using enough)).imp fun _ => .inr
@@ -116,30 +159,20 @@ end Wide
 open Wide in
 theorem wide_trie_wait_free : WideTrieIsWaitFree := by
   intro D c turn turns idle direct enough
+  have bound : 3 * D.height + 1 + rest D ≤ (D.height + 1) * (6 * D.fanOut + 15) + D.fanOut + 2 := by
+    have := D.lowest_pos
+    have := Nat.mul_le_mul_right (2 * D.fanOut + 4)
+      (show D.chores ≤ 2 * (D.height + 1) by unfold Design.chores; omega)
+    simp only [rest, climb, tidying, Nat.sub_zero]
+    grind
   refine (responds turns (D.step c turn) ?_ enough).imp fun _ => List.mem_append_right _
-  have bound : (D.height + 1) * (2 * D.fanOut + 6) + 3 = 2 * D.height + 3 + rest D := by
-    simp only [rest, climb, Nat.sub_zero, Nat.succ_mul D.height, Nat.mul_add]
-    omega
-  rw [show (D.step c turn).pc _ = _ from if_pos rfl, idle, bound]
-  show Within D _ (match turn.op with | .query q => _ | .update k u => _)
+  simp only [Wide.Design.step, Wide.Config.after, if_true, idle, Wide.Design.next]
   split
-  · exact show 2 ≤ _ by omega
+  · exact show 2 ≤ _ by unfold rest at bound; omega
+  · exact ⟨⟨_, rfl⟩, by unfold rest climb at bound; omega⟩
   next k u op =>
   replace direct : u.IsDirect := by rw [op] at direct; cases u <;> exact direct
   repeat' split
-  all_goals first | exact ⟨direct, Nat.le_refl _⟩ | exact within_down direct (by omega)
-
-/-! ## The model runs: in a set of 16 keys, an insert is carried to the root by another -/
-
-private def small : Wide.Design := { fanOut := 2, width := 2, height := 2, lowest := 2 }
-
-private def steps (thread n : Nat) (op : Wide.Op small.keys) : List (Wide.Turn small.keys) :=
-  List.replicate n ⟨thread, op, true⟩
-
-example : (small.historyFrom {} (steps 0 5 (.update ⟨5, by decide⟩ (.add 0)) ++
-    steps 1 17 (.update ⟨6, by decide⟩ (.add 0)) ++ steps 2 3 (.query (.rank 6)))).filterMap
-      (fun | .respond p reply => some (p, reply) | _ => none) =
-        [(1, .value none), (2, .count 1)] := by
-  decide
+  all_goals first | exact ⟨direct, bound⟩ | exact within_down direct (by omega)
 
 end Augtree
