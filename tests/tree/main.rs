@@ -5,6 +5,7 @@ mod groups;
 mod interrupted;
 mod progress;
 mod shape;
+mod torn;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;

@@ -121,6 +121,8 @@ pub struct Overlay<'a, L: Layout> {
     few: RefCell<Few<L>>,
     rope: OnceCell<Rope<L::Entries>>,
     dice: Cell<u64>,
+    /// Set while the rope is being rebuilt, which may drop a user's keys, values and summaries.
+    is_torn: Cell<bool>,
 }
 
 impl<L: Layout> Clone for Overlay<'_, L> {
@@ -145,12 +147,23 @@ impl<'a, L: Layout> Overlay<'a, L> {
             few: RefCell::default(),
             rope: OnceCell::new(),
             dice: Cell::new(0),
+            is_torn: Cell::new(false),
         }
+    }
+
+    /// A closure may catch a panic and go on, but not with some of its writes lost.
+    #[inline]
+    fn assert_whole(&self) {
+        assert!(
+            !self.is_torn.get(),
+            "the transaction cannot go on, as a destructor panicked while its writes were being rearranged"
+        );
     }
 
     /// The rope, unless nothing has been written.
     #[inline]
     fn rope(&self) -> Option<&Rope<L::Entries>> {
+        self.assert_whole();
         if !self.few.borrow().is_empty() {
             self.spin();
         }
@@ -160,6 +173,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
     /// Makes the rope, from the few writes that there are.
     #[inline(never)]
     fn spin(&self) {
+        self.is_torn.set(true);
         let mut dice = self.dice.get();
         let mut rope = Rope::of(Strand::stored(0..L::count(self.root)), &mut dice);
         for (positions, new) in self.few.take().into_descending() {
@@ -170,6 +184,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
         }
         self.dice.set(dice);
         assert!(self.rope.set(rope).is_ok());
+        self.is_torn.set(false);
     }
 
     /// A removal from the rope is a cut, and the commit treats only the keys of those as read.
@@ -196,6 +211,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
     where
         L: Search<Q>,
     {
+        self.assert_whole();
         let (position, stored, trail) = L::seek(self.root, key);
         let positions = position..position + stored.map_or(0, |entry| entry.weight());
         let is_apart = || self.rope.get().is_none() && !self.few.borrow().may_have(&positions);
@@ -292,6 +308,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
         };
         let (key, value) = match (change, &place.found) {
             (Change::Insert(key, value), None) => (key, Some(value)),
+            (Change::Replace(_), _) if Sees::has_one_value::<L::Entries>() => return,
             (Change::Replace(value), Some(found)) => (found.pair().0.clone(), Some(value)),
             (Change::Remove, Some(found)) if place.trail.is_some() => {
                 (found.pair().0.clone(), None)
@@ -318,6 +335,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
         if self.rope.get().is_none() {
             self.spin();
         }
+        self.is_torn.set(true);
         let (rope, is_rewritten) = (self.rope.get_mut().expect("it is spun"), new.is_some());
         let old = rope.splice(ranks, new, self.dice.get_mut());
         // What a write has seen of its key still counts when the write has gone.
@@ -329,6 +347,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
                 }
             });
         }
+        self.is_torn.set(false);
     }
 
     /// Removes the copies at `ranks`, which are all there. The caller has noted them as read.
@@ -361,6 +380,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
 
     #[inline]
     pub fn into_changes(self) -> Changes<L> {
+        self.assert_whole();
         let mut changes = self.few.into_inner().into_changes();
         if let Some(rope) = self.rope.into_inner() {
             Self::unwind(rope, L::count(self.root), &mut changes);

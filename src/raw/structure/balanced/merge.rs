@@ -101,8 +101,6 @@ impl Merge {
         self.steps.clear();
         (self.len, self.kept_keys) = (0, 0);
         writes[at..end].iter_mut().for_each(Write::withdraw);
-        // As in a set, where storing a key that is present changes nothing.
-        let has_one_value = P::Entries::UNIQUE && Sees::by_writing::<P::Entries>() == Sees::Counts;
         let (mut cuts, mut next) = (cuts.peekable(), 0);
         loop {
             let found = (at < end).then(|| leaf.find(writes[at].key.get()));
@@ -124,7 +122,7 @@ impl Merge {
                 && writes[at].value.is_some()
                 && cuts.peek().is_none_or(|cut| index < cut.start);
             let mut count = 1;
-            if stays && has_one_value {
+            if stays && Sees::has_one_value::<P::Entries>() {
                 next = self.keep(index..index + 1);
             } else if stays {
                 // SAFETY: no new leaf has that value.

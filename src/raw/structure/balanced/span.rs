@@ -27,6 +27,11 @@ impl Sees {
         }
     }
 
+    /// Whether to store a key that is present changes nothing, as in a set.
+    pub fn has_one_value<E: Entries>() -> bool {
+        E::UNIQUE && Self::by_writing::<E>() == Self::Counts
+    }
+
     /// What the result of a write tells of its key: a map's tells the old value.
     pub fn by_writing<E: Entries>() -> Self {
         let has_values = size_of::<E::Value>() > 0 || std::mem::needs_drop::<E::Value>();
