@@ -13,6 +13,7 @@ import Augtree.Bst.LockFree
 import Augtree.Bst.Refutation
 import Augtree.Claims
 import Augtree.Heap.Delivery
+import Augtree.Heap.Letters
 import Augtree.Heap.Parcels
 import Augtree.Heap.Refutations
 import Augtree.Heap.Safe
@@ -22,6 +23,7 @@ import Augtree.RedBlack.Linearizable
 import Augtree.Refutations
 import Augtree.WaitFree
 import Augtree.Wide.Linearizable
+import Augtree.Wide.LockFree
 import Augtree.Wide.WaitFree
 
 /-!
@@ -49,11 +51,13 @@ example : StoredVersionsAreCorrect := tree_stored_versions_correct
 example : RedBlackTrieIsLinearizable := red_black_trie_linearizable
 example : WideTrieIsLinearizable := wide_trie_linearizable
 example : WideTrieIsWaitFree := wide_trie_wait_free
+example : WideTrieIsLockFree := wide_trie_lock_free
 example : WideTriePruningIsSafe := wide_trie_pruning_safe
 example : ReclamationIsSafe := reclamation_safe
 example : Heap.library.IsSafe := reservations_safe
 example : Heap.library.Delivers := mail_safe
 example : Heap.MailboxIsSafe := mailbox_safe
+example : Heap.RelayIsSafe := relay_safe
 example : Heap.ChoresWait := chores_safe
 example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 
@@ -140,12 +144,14 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms rebalancing_meets_condition
 #print axioms wide_trie_linearizable
 #print axioms wide_trie_wait_free
+#print axioms wide_trie_lock_free
 #print axioms wide_trie_pruning_safe
 #print axioms reclamation_safe
 #print axioms unstranded_not_safe
 #print axioms reservations_safe
 #print axioms mail_safe
 #print axioms mailbox_safe
+#print axioms relay_safe
 #print axioms chores_safe
 #print axioms snapshot_keeps_only_its_time
 #print axioms register_never_panics

@@ -134,6 +134,12 @@ def WideTrieIsWaitFree : Prop :=
     (D.height + 1) * (6 * D.fanOut + 15) + D.fanOut + 2 ≤ rest.countP (·.thread = turn.thread) →
     ∃ reply, .respond turn.thread reply ∈ D.historyFrom c (turn :: rest)
 
+/-- In every endless schedule of finitely many threads on the wide trie, fair or not, operations
+return without end, be they updates that loop. Proved as `wide_trie_lock_free`. -/
+def WideTrieIsLockFree : Prop :=
+  ∀ (D : Wide.Design) (threads : Nat) (turn : Nat → Wide.Turn D.keys), (∀ t, (turn t).thread < threads) →
+    ∀ wanted, ∃ t, wanted ≤ (D.historyFrom {} ((List.range t).map turn)).countP Event.isResponse
+
 /-- No update is inside a Node that is missing, be it in the instant after its removal. It has no
 Nodes below it, and the root shows none of its keys. A removal loses no key. Proved as
 `wide_trie_pruning_safe`. -/

@@ -104,11 +104,6 @@ private theorem Is.perform (h : E.Is i k u) (s : Map) : (wideMap D.keys).perform
     (.value (s k), fun j => if j = k then (u.decide (s k)).getD (s k) else s j) := by
   rw [h.choose_spec]; rfl
 
-private theorem root_shows (lt : k < D.keys) :
-    D.find k (D.height + 1) (E.field t D.height 0) =
-      (E.mem (E.time k (D.height + 1) t)).leaf k := by
-  rw [← (E.shows ..).2, Nat.div_eq_of_lt lt]; rfl
-
 private theorem knows_down {goal : Goal} (K : E.KnowsGoal k u goal) :
     E.KnowsLine k u (D.down goal level) := by
   unfold Design.down
@@ -261,6 +256,8 @@ private theorem knows (h : E.pc t p = pc) : E.Knows t (E.call t p) pc := by
     obtain ⟨own, ⟨_, _, _, hpc⟩, _⟩ := of_writer w
     exact (Calls.who_call (C := E.calls) (busy hpc)).symm.trans
       ((congrArg E.who own).trans (Calls.who_call (C := E.calls) idle))
+
+theorem key_lt (h : E.pc t p = .update k u line) : k < D.keys := (knows h).1.1
 
 /-! ## The ghost clock -/
 

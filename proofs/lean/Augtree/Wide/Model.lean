@@ -4,8 +4,9 @@ import Augtree.History
 /-!
 # The wide trie as a transition system
 
-The trie of `src/structure/wide_trie/`, as a set and as a map. Memory is as in `Bst/Model.lean`:
-sequentially consistent and garbage collected, with at most one shared access in a step.
+The trie of `src/raw/structure/wide_trie/`, as a set and as a map. Memory is as in
+`Bst/Model.lean`: sequentially consistent and garbage collected, with at most one shared access in
+a step.
 
 At the bottom are *cells*, each read by one load: a set's words of 64 keys, or a map's pointers to
 one key's value. They are level 0. Each level above has one version field for every `fanOut` places

@@ -203,6 +203,10 @@ theorem shows (E : Execution D) (k level t : Nat) : E.time k level t ≤ t ∧
     rw [time, find]
     exact (ih r).imp_left (Nat.le_trans · (Nat.le_trans le stamp_le))
 
+theorem root_shows (lt : k < D.keys) : D.find k (D.height + 1) (E.field t D.height 0) =
+    (E.mem (E.time k (D.height + 1) t)).leaf k := by
+  rw [← (E.shows ..).2, Nat.div_eq_of_lt lt]; rfl
+
 theorem time_mono (le : s ≤ t) : E.time k level s ≤ E.time k level t := by
   induction level generalizing s t with
   | zero => exact le

@@ -53,20 +53,19 @@ private theorem carried {u : Update} {reply : Option Reply}
     | on climbs => exact .inr ⟨_, _, _, next, climbs⟩
     | root le => exact .inl le
 
-/-- With no update inside a Node, every Version over one of its keys shows that as it is. -/
-private theorem settled {l : Nat} (L : E.Lossless t) (low : l ≤ D.height + 1)
+/-- With no update inside a Node, its keys have not changed since the root's ghost time. -/
+private theorem settled {r : Nat} (L : E.Lossless t) (late : E.time k (D.height + 1) t ≤ r) (le : r ≤ t)
     (empty : ∀ p, ¬D.Inside (E.pc t p) level (k / D.span level)) :
-    D.find k l (E.load t l (k / D.span l)) = (E.mem t).leaf k := by
-  rw [(E.shows ..).2]
+    (E.mem r).leaf k = (E.mem t).leaf k := by
   refine Classical.byContradiction fun ne => ?_
-  obtain ⟨s, lo, hi, changes⟩ := exists_change (fun s => (E.mem s).leaf k) (E.shows k l t).1 ne
+  obtain ⟨s, lo, hi, changes⟩ := exists_change (fun s => (E.mem s).leaf k) le ne
   cases E.writes s with
   | nothing same | field _ _ _ same => exact changes (congrFun same k)
   | removal removes => exact changes (congrFun (L s _ _ hi removes) k)
   | @cell j _ _ _ _ _ _ wrote mem =>
     obtain rfl : k = j := Classical.byContradiction fun ne => changes (mem ▸ Memory.store_other ne)
     rcases carried wrote hi with passed | ⟨_, _, _, hpc, _⟩
-    · have := time_above (E := E) (k := k) (t := t) low; omega
+    · omega
     · exact empty _ ⟨k, 0, congrArg Pc.way hpc, Nat.zero_le _, rfl⟩
 
 private theorem door_changes (E : Execution D) (t level x : Nat) :
@@ -115,7 +114,8 @@ private theorem Seen.more {n : Nat} (L : E.Lossless t) (h : E.Seen t level x loa
     rwa [show loads = D.route level k by simp only [Nat.add_sub_cancel] at *; omega, D.index_child]
       at nothing
   next low =>
-    rw [if_neg low, ← settled (l := level + 1) L (Nat.le_succ_of_le has.2) empty]
+    have ⟨le, shows⟩ := E.shows k (level + 1) t
+    rw [if_neg low, ← settled L (time_above (Nat.le_succ_of_le has.2)) le empty, ← shows]
     exact fun _ => D.find_of_count nothing
 
 private theorem seen {sequel : Sequel} {chores : Nat} {line : PruneLine} (L : E.Lossless t)
@@ -187,13 +187,16 @@ private theorem lossless (E : Execution D) (t : Nat) : E.Lossless t := by
 theorem Removes.lossless (h : E.Removes t level x) : (E.mem (t + 1)).leaf = (E.mem t).leaf :=
   E.lossless (t + 1) t level x (Nat.lt_succ_self t) h
 
-/-- The root shows no key of a missing Node. -/
+/-- A key of a missing Node has been absent since the root's ghost time. -/
+theorem missing_absent (has : D.HasDoors level) (null : (E.mem t).door level (k / D.span level) = none)
+    (late : E.time k (D.height + 1) t ≤ s) (le : s ≤ t) : (E.mem s).leaf k = none :=
+  (settled (E.lossless t) late le fun _ => missing_empty has null).trans
+    ((missing_seen (E.lossless t) has null).leaf (E.lossless t) has.2)
+
 theorem missing_hidden (has : D.HasDoors level) (lt : k < D.keys)
     (null : (E.mem t).door level (k / D.span level) = none) :
-    D.find k (D.height + 1) (E.field t D.height 0) = none := by
-  rw [← (missing_seen (E.lossless t) has null).leaf (E.lossless t) has.2,
-    ← settled (E.lossless t) (Nat.le_refl _) fun _ => missing_empty has null, Nat.div_eq_of_lt lt]
-  rfl
+    D.find k (D.height + 1) (E.field t D.height 0) = none :=
+  (root_shows lt).trans (missing_absent has null (Nat.le_refl _) (E.shows ..).1)
 
 end Wide.Execution
 
