@@ -119,8 +119,7 @@ fn is_in_timed_wait(report: &str) -> bool {
             .ancestors()
             .nth(3)
             .and_then(|it| it.file_name()?.to_str());
-        file.ends_with("src/raw/sync/condvar.rs")
-            && package.is_some_and(|it| it.starts_with("loom"))
+        file.ends_with("src/sync/condvar.rs") && package.is_some_and(|it| it.starts_with("loom"))
     })
 }
 
