@@ -139,7 +139,7 @@ pub mod seams {
     pub use crate::raw::sync::trace::*;
     #[cfg(any(feature = "_loom", feature = "_shuttle"))]
     pub use crate::raw::sync::watch::{
-        Bookkeeping, MemoryFault, Observer, begin, end, enter, schedule, set_cells,
+        Bookkeeping, Task, Watcher, begin, end, enter, schedule, set_cells, tick,
     };
     pub use crate::raw::version::{Coloured, NodeKey};
 

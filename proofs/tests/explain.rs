@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
-use augtree::seams::MemoryFault;
 use augtree_checker::validate;
 use augtree_model::{Kind, Op, Response};
 use augtree_proofs::check::analysis::{Flow, Order};
 use augtree_proofs::check::{Findings, PUBLICATION, Violation};
+use augtree_proofs::execution::trace::MemoryFault;
 use augtree_proofs::execution::trace::heap::{Heap, Names};
 use augtree_proofs::execution::trace::{Entry, Event, Record, Step};
 use augtree_proofs::explain::{NoteKind, Story, instructive};

@@ -1,10 +1,9 @@
 //! Each misuse of memory, told from the life of its object.
 
-use augtree::seams::MemoryFault;
-
 use super::lifetime::{Lifetime, maker};
 use super::{Findings, MEMORY, PUBLICATION, Violation};
 use crate::Execution;
+use crate::execution::trace::MemoryFault;
 use crate::execution::trace::heap::TAG;
 use crate::execution::trace::{Access, Event, Trace};
 

@@ -5,12 +5,11 @@ pub mod trace;
 use std::fmt;
 use std::sync::Arc;
 
-use augtree::seams::MemoryFault;
 use augtree_checker::{History, Operation};
 use augtree_model::{Op, Response};
 use serde::Serialize;
 
-use crate::execution::trace::{Event, Trace};
+use crate::execution::trace::{Event, MemoryFault, Trace};
 use crate::{Scenario, Subject};
 
 /// One run of a scenario, not yet judged.

@@ -9,12 +9,12 @@ use std::mem::ManuallyDrop;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
-use augtree::seams::{self, Bookkeeping, MemoryFault};
+use augtree::seams::{self, Bookkeeping};
 use augtree_harness::engine::{Runtime, panics};
 use augtree_model::{Op, Response};
 
 use crate::check::{self, Violation};
-use crate::execution::trace;
+use crate::execution::trace::{self, MemoryFault};
 use crate::execution::{Ending, Execution};
 use crate::scenario::{Cells, Memory};
 use crate::subject::backend::{self, Engine, effects, mutant, weak};

@@ -1,7 +1,7 @@
 //! The back ends for loom and shuttle.
 //!
 //! Both run all of an execution's threads on one OS thread and switch only before an
-//! atomic access. [`watch`] judges each execution's use of memory, and says whether the
+//! atomic access. [`watch`] says who is told of each event, and whether the
 //! steps that manage memory are scheduled too.
 
 use std::alloc::Layout;
@@ -173,19 +173,19 @@ impl<X: Explorer> Layer for X {
     }
 
     fn trace<'a>(event: impl FnOnce() -> Event<'a>) {
-        if watch::is_on() {
+        if let Some(watcher) = watch::watcher() {
             let event = event();
             if matches!(event, Event::Exclusive { .. }) && watch::hides(Step::TakeSlot) {
                 return;
             }
             X::inspect(&event);
-            watch::record(&event);
+            (watcher.observe)(watch::task(), &event);
         }
     }
 
     fn may_free(object: usize) -> bool {
         Self::trace(|| Event::Freed { object });
-        watch::may_free(object)
+        watch::watcher().is_none_or(|watcher| (watcher.may_free)(object))
     }
 
     unsafe fn renew(memory: NonNull<u8>, layout: Layout) -> NonNull<u8> {
@@ -224,10 +224,6 @@ unsafe impl Explorer for Loom {
         if order == Ordering::SeqCst && !watch::is_unfenced() && !std::thread::panicking() {
             loom::sync::atomic::fence(Ordering::SeqCst);
         }
-    }
-
-    fn inspect(event: &Event<'_>) {
-        watch::check_publication(event);
     }
 }
 

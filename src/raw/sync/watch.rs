@@ -1,42 +1,15 @@
-//! The settings of an explored execution, and the table that judges its use of memory.
+//! The settings of an explored execution, and who watches it.
 //!
 //! All of it is plain thread-local state: an explorer runs one task at a time, on one
-//! OS thread. The table exists between [`begin`] and [`end`]. Outside them, as in a
-//! user's own loom test, bookkeeping is hidden and nothing is judged.
+//! OS thread. An execution is watched between [`begin`] and [`end`]. Outside them, as in a
+//! user's own loom test, bookkeeping is hidden and nothing is reported.
 
 use std::alloc::Layout;
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
-use std::fmt;
-use std::hash::{BuildHasherDefault, Hasher};
 use std::ptr::NonNull;
 
 use super::layer::{Cells, Pace};
-use super::trace::{Access, Event, Step};
-
-/// A misuse of memory, with the address of the object.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum MemoryFault {
-    /// It was dereferenced after it was freed, or by an operation that began after its retirement.
-    UseAfterFree(usize),
-    /// A CAS expected its address when that address might have been reused.
-    StaleCas(usize),
-    /// It was retired twice, or freed twice.
-    DoubleFree(usize),
-    /// It was never freed.
-    Leak(usize),
-}
-
-impl fmt::Display for MemoryFault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::UseAfterFree(_) => "use after free",
-            Self::StaleCas(_) => "a CAS expects an address that may have been reused",
-            Self::DoubleFree(_) => "double free",
-            Self::Leak(_) => "leak",
-        })
-    }
-}
+use super::trace::{Event, Step};
 
 /// How an execution takes the steps for which [`Step::is_bookkeeping`] holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -53,55 +26,22 @@ pub enum Bookkeeping {
     Batched,
 }
 
-/// Receives each event, with the label that the running task gave to [`enter`].
-pub type Observer = Box<dyn FnMut(usize, &Event<'_>)>;
+/// What is told of an execution, and judges it.
+#[derive(Clone, Copy)]
+pub struct Watcher {
+    /// Receives each event of the running task. It may panic, to keep the task from going on.
+    pub observe: fn(Task, &Event<'_>),
+    /// Whether the object at this address may be freed. It must say no the second time.
+    pub may_free: fn(usize) -> bool,
+}
 
 /// What belongs to the running task.
 #[derive(Clone, Copy, Default)]
-struct Task {
-    label: usize,
-    pinned_at: Option<u64>,
-}
-
-#[derive(Default)]
-struct Life {
-    retired: bool,
-    /// When it, or its owner, was retired.
-    unprotected_from: Option<u64>,
-    freed: bool,
-    /// Written at allocation and read at each use, for loom to check what orders them.
-    #[cfg(feature = "_loom")]
-    published: Option<loom::cell::UnsafeCell<()>>,
-}
-
-/// Hashes an address with one multiplication.
-#[derive(Default)]
-struct AddressHasher(u64);
-
-impl Hasher for AddressHasher {
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_usize(byte.into()));
-    }
-
-    fn write_usize(&mut self, word: usize) {
-        self.0 = (self.0 ^ word as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    }
-
-    fn finish(&self) -> u64 {
-        self.0.rotate_left(26)
-    }
-}
-
-type ByAddress<T> = HashMap<usize, T, BuildHasherDefault<AddressHasher>>;
-
-struct Table {
-    lives: ByAddress<Life>,
-    /// Written at each [`Event::Exclusive`], for loom to check what orders those.
-    #[cfg(feature = "_loom")]
-    exclusive: ByAddress<loom::cell::UnsafeCell<()>>,
-    quarantine: Vec<(NonNull<u8>, Layout)>,
-    faults: Vec<MemoryFault>,
-    observer: Observer,
+pub struct Task {
+    /// What it gave to [`enter`].
+    pub label: usize,
+    /// The [`tick`] at which its operation began, if it is in one.
+    pub pinned_at: Option<u64>,
 }
 
 thread_local! {
@@ -112,26 +52,21 @@ thread_local! {
     static CELLS: Cell<Cells> = const { Cell::new(Cells::NATIVE) };
     static COMING: Cell<Step> = const { Cell::new(Step::ReadRoot) };
     static UNFENCED: Cell<bool> = const { Cell::new(false) };
-    static TABLE: RefCell<Option<Table>> = const { RefCell::new(None) };
+    static WATCHER: Cell<Option<Watcher>> = const { Cell::new(None) };
+    /// What a watched execution has freed. It is held back, so that no address is used twice.
+    static QUARANTINE: RefCell<Vec<(NonNull<u8>, Layout)>> = const { RefCell::new(Vec::new()) };
 }
 
 /// Starts to watch an execution. Call it before the collection is made.
 ///
-/// With `unfenced`, the loom back end drops its fences and checks instead that every
+/// With `unfenced`, the loom back end drops its fences, so that the watcher can check that every
 /// object is published before it is read. loom then explores executions that sequential
 /// consistency rules out, so nothing else can be judged.
-pub fn begin(observer: Observer, unfenced: bool) {
-    end();
+pub fn begin(watcher: Watcher, unfenced: bool) {
+    end(false);
     UNFENCED.set(unfenced);
     CELLS.set(Cells::LEAVES);
-    TABLE.set(Some(Table {
-        lives: ByAddress::default(),
-        #[cfg(feature = "_loom")]
-        exclusive: ByAddress::default(),
-        quarantine: Vec::new(),
-        faults: Vec::new(),
-        observer,
-    }));
+    WATCHER.set(Some(watcher));
 }
 
 /// Chooses how the execution that has just begun takes its bookkeeping, and after how many
@@ -147,29 +82,19 @@ pub fn set_cells(cells: Cells) {
     CELLS.set(cells);
 }
 
-/// Stops watching, and returns the faults. Whatever is still allocated is a leak, so
-/// drop the collection and its snapshots first.
-pub fn end() -> Vec<MemoryFault> {
+/// Stops watching. What the execution has freed goes back to the allocator only if it `was_sound`:
+/// after a misuse of memory, a task that has yet to unwind may still point there.
+pub fn end(was_sound: bool) {
     TASK.take();
     BOOKKEEPING.take();
     WRAPS_AFTER.take();
     CELLS.set(Cells::NATIVE);
     UNFENCED.set(false);
-    let Some(mut table) = TABLE.take() else {
-        return Vec::new();
-    };
-    let leaked = table.lives.iter().filter(|(_, life)| !life.freed);
-    table
-        .faults
-        .extend(leaked.map(|(&object, _)| MemoryFault::Leak(object)));
-    // After a fault, a task that has yet to unwind may still point into the quarantine.
-    if table.faults.is_empty() {
-        for (memory, layout) in table.quarantine {
-            // SAFETY: `quarantine`'s callers gave this memory up, and none did so twice.
-            unsafe { std::alloc::dealloc(memory.as_ptr(), layout) }
-        }
+    WATCHER.set(None);
+    for (memory, layout) in QUARANTINE.take().into_iter().filter(|_| was_sound) {
+        // SAFETY: `quarantine`'s callers gave this memory up, and the watcher let none do so twice.
+        unsafe { std::alloc::dealloc(memory.as_ptr(), layout) }
     }
-    table.faults
 }
 
 /// Labels the running task's events. The label survives the collection's own steps but
@@ -189,7 +114,8 @@ pub(super) fn across_switch<R>(step: impl FnOnce() -> R) -> R {
     result
 }
 
-fn tick() -> u64 {
+/// A number that is greater at each call.
+pub fn tick() -> u64 {
     TIME.replace(TIME.get() + 1)
 }
 
@@ -252,8 +178,12 @@ impl Drop for Pin {
     }
 }
 
-pub(super) fn is_on() -> bool {
-    TABLE.with_borrow(Option::is_some)
+pub(super) fn watcher() -> Option<Watcher> {
+    WATCHER.get()
+}
+
+pub(super) fn task() -> Task {
+    TASK.get()
 }
 
 #[cfg(feature = "_loom")]
@@ -261,112 +191,14 @@ pub(super) fn is_unfenced() -> bool {
     UNFENCED.get()
 }
 
-fn with_table<R>(use_table: impl FnOnce(&mut Table) -> R) -> Option<R> {
-    TABLE.with_borrow_mut(|table| table.as_mut().map(use_table))
-}
-
-impl Life {
-    /// Whether some schedule of the collector has freed the object by now.
-    fn may_be_gone(&self, task: Task) -> bool {
-        let times = self.unprotected_from.zip(task.pinned_at);
-        self.freed || times.is_some_and(|(retired, pinned)| retired < pinned)
-    }
-}
-
-impl Table {
-    /// Returns false if the event reads an object whose destructor has run.
-    fn judge(&mut self, task: Task, event: &Event<'_>) -> bool {
-        match *event {
-            Event::Allocated { object, .. } => {
-                self.lives.entry(object).or_default();
-            }
-            Event::Visit { object } => {
-                if let Some(life) = self.lives.get(&object)
-                    && life.may_be_gone(task)
-                {
-                    self.faults.push(MemoryFault::UseAfterFree(object));
-                    return !life.freed;
-                }
-            }
-            Event::Access {
-                access: Access::Cas { expected, .. },
-                ..
-            } => {
-                // The low bits of a flag word are its tag.
-                let object = expected as usize & !0b11;
-                if self.lives.get(&object).is_some_and(|l| l.may_be_gone(task)) {
-                    self.faults.push(MemoryFault::StaleCas(object));
-                }
-            }
-            Event::Retired { object, owned } => {
-                let life = self.lives.entry(object).or_default();
-                if std::mem::replace(&mut life.retired, true) {
-                    self.faults.push(MemoryFault::DoubleFree(object));
-                }
-                for object in owned.into_iter().chain([object]) {
-                    let life = self.lives.entry(object).or_default();
-                    life.unprotected_from.get_or_insert_with(tick);
-                }
-            }
-            _ => {}
-        }
-        true
-    }
-}
-
-pub(super) fn record(event: &Event<'_>) {
-    let task = TASK.get();
-    let readable = with_table(|table| {
-        (table.observer)(task.label, event);
-        table.judge(task, event)
-    });
-    // Going on would be undefined behaviour for real.
-    assert!(readable != Some(false), "use after free");
-}
-
-#[cfg(feature = "_loom")]
-pub(super) fn check_publication(event: &Event<'_>) {
-    if !is_unfenced() {
-        return;
-    }
-    with_table(|table| match *event {
-        Event::Allocated { object, .. } => {
-            let cell = loom::cell::UnsafeCell::new(());
-            cell.with_mut(|_| ());
-            table.lives.entry(object).or_default().published = Some(cell);
-        }
-        Event::Visit { object } => {
-            let life = table.lives.get(&object);
-            if let Some(cell) = life.and_then(|life| life.published.as_ref()) {
-                cell.with(|_| ());
-            }
-        }
-        Event::Exclusive { data } => {
-            let cell = table.exclusive.entry(data);
-            cell.or_insert_with(|| loom::cell::UnsafeCell::new(()))
-                .with_mut(|_| ());
-        }
-        _ => {}
-    });
-}
-
-pub(super) fn may_free(object: usize) -> bool {
-    with_table(|table| {
-        let again = std::mem::replace(&mut table.lives.entry(object).or_default().freed, true);
-        if again {
-            table.faults.push(MemoryFault::DoubleFree(object));
-        }
-        !again
-    })
-    .unwrap_or(true)
-}
-
 /// Deallocates at the end of the execution, or now if none is watched.
 ///
 /// # Safety
 /// As for [`std::alloc::dealloc`].
 pub(super) unsafe fn quarantine(memory: NonNull<u8>, layout: Layout) {
-    if with_table(|table| table.quarantine.push((memory, layout))).is_none() {
+    if WATCHER.get().is_some() {
+        QUARANTINE.with_borrow_mut(|held| held.push((memory, layout)));
+    } else {
         // SAFETY: the caller's promise is the one that `dealloc` asks for.
         unsafe { std::alloc::dealloc(memory.as_ptr(), layout) }
     }

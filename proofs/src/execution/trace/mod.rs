@@ -6,14 +6,16 @@
 
 pub mod heap;
 
+mod judge;
 mod record;
 
 use std::cell::RefCell;
 
-use augtree::seams::{self, MemoryFault};
+use augtree::seams::{self, Task, Watcher};
 pub use augtree::seams::{Access, FieldState, Footprint, NodeKey, Remark, Row, RowOf, Step};
 use augtree_model::{Op, Response};
 
+pub use judge::{MemoryFault, check_publication};
 pub use record::{Few, GROUP, Info, Key, Node, Record, RedBlack, Value, Version};
 
 /// One thing that a thread did. An operation's number is its place in [`Trace::operations`].
@@ -72,7 +74,9 @@ thread_local! {
 /// Starts a new log, and watches memory. Call it before the collection is made.
 /// See [`seams::begin`] for `unfenced`.
 pub fn begin(unfenced: bool) {
-    seams::begin(Box::new(observe), unfenced);
+    let may_free = judge::may_free;
+    seams::begin(Watcher { observe, may_free }, unfenced);
+    judge::begin(unfenced);
     LOG.with_borrow_mut(|log| {
         log.entries.clear();
         log.entries.reserve(512);
@@ -86,7 +90,8 @@ pub fn begin(unfenced: bool) {
 
 /// Stops, and returns the log and the misuses of memory. Drop the collection first.
 pub fn end() -> (Trace, Vec<MemoryFault>) {
-    let faults = seams::end();
+    let faults = judge::end();
+    seams::end(faults.is_empty());
     (LOG.take(), faults)
 }
 
@@ -149,9 +154,9 @@ pub fn record(thread: usize, op: &Op, call: impl FnOnce() -> Response) -> Respon
     response
 }
 
-/// Logs an event. [`begin`] makes this the observer; one of your own may call it.
-pub fn observe(thread: usize, event: &seams::Event<'_>) {
-    log(thread, event.map(|record| Record::from(*record)));
+fn observe(task: Task, event: &seams::Event<'_>) {
+    log(task.label, event.map(|record| Record::from(*record)));
+    judge::judge(task, event);
 }
 
 /// Logs an event of a structure that is no part of the library.

@@ -16,6 +16,7 @@ use std::time::Duration;
 use augtree::seams::{self, Access, Arithmetic, Atomic, AtomicWord, Event, Step};
 use augtree::sync::Loom;
 
+use crate::execution::trace::check_publication;
 use mutant::{Break, Use};
 
 /// The back end.
@@ -64,7 +65,7 @@ unsafe impl seams::Explorer for Explored {
 
     fn inspect(event: &Event<'_>) {
         match ENGINE.get() {
-            Engine::Loom => <Loom as seams::Explorer>::inspect(event),
+            Engine::Loom => check_publication(event),
             Engine::Shuttle if matches!(event, Event::Propagate) => effects::note_propagate(),
             Engine::Shuttle => weak::inspect(event),
         }
