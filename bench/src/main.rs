@@ -3,7 +3,12 @@
 mod checker;
 mod trees;
 
+use augtree_meter::Metered;
 use clap::{Parser, Subcommand};
+
+/// It counts only while something is weighed, and no turn is timed then.
+#[global_allocator]
+static ALLOCATOR: Metered = Metered;
 
 #[derive(Parser)]
 #[command(about, args_conflicts_with_subcommands = true)]

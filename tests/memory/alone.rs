@@ -5,8 +5,8 @@ use std::process::Command;
 use std::time::Duration;
 use std::{env, thread};
 
-pub use crate::meter::Meter;
-use crate::meter::{self, Metered};
+pub use augtree_meter::Meter;
+use augtree_meter::Metered;
 
 const MARK: &str = "AUGTREE_ALONE";
 
@@ -18,7 +18,7 @@ pub fn alone(check: impl FnOnce(&Meter)) {
     if env::var_os(MARK).is_some() {
         // The harness's own thread allocates a little before it waits for this one.
         thread::sleep(Duration::from_millis(100));
-        meter::switch_on();
+        augtree_meter::switch_on();
         return check(&Meter::start());
     }
     let test = thread::current();

@@ -7,8 +7,6 @@ mod bursts;
 mod drops;
 #[cfg(feature = "epoch")]
 mod epoch;
-#[path = "../../proofs/native/src/meter.rs"]
-mod meter;
 mod panics;
 mod tries;
 

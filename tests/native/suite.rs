@@ -16,8 +16,8 @@ use std::process::ExitCode;
 
 use augtree::{Cursor, IntoIter, Iter, Key, Snapshot, Summary, TreeMap};
 use augtree_adapter::Family;
+use augtree_meter::Metered;
 use augtree_model::{Kind, Op, Response};
-use augtree_native::meter::{self, Metered};
 use augtree_native::{Effort, SUBJECTS, Settings, Subject};
 use libtest_mimic::{Arguments, Trial};
 
@@ -63,7 +63,7 @@ fn the_sample_opens(subject: &Subject) {
 }
 
 fn main() -> ExitCode {
-    meter::switch_on();
+    augtree_meter::switch_on();
     let settings = Settings {
         seed: settings::seed(),
         effort: settings::effort(Effort::Light, Effort::Normal, Effort::Full),

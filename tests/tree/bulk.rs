@@ -1,11 +1,11 @@
 //! Work on many keys goes a leaf at a time, and what is taken out is taken atomically.
 
-use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 
 use augtree::{TreeMap, TreeMultiset, TreeSet};
+use augtree_meter::Meter;
 
-use crate::{BYTES, Key, PEAK, turn, weighed, work_of};
+use crate::{Key, turn, work_of};
 
 const KEYS: u32 = 200_000;
 
@@ -46,11 +46,12 @@ fn a_batch_peaks_at_three_times_itself_and_the_map() {
         apply: fn(&C, Vec<W>),
     ) {
         let scattered = |number: u64| write(number.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 44);
-        let before = BYTES.load(SeqCst);
-        let (both, bytes) = weighed(|| (collection(), (0..1 << 19).map(scattered).collect()));
-        PEAK.store(0, SeqCst);
+        let meter = Meter::start();
+        let both = (collection(), (0..1 << 19).map(scattered).collect());
+        let bytes = meter.bytes();
+        meter.take_peak();
         apply(&both.0, both.1);
-        let peak = PEAK.load(SeqCst) - before;
+        let peak = meter.take_peak();
         assert!(peak <= 3 * bytes, "{peak} bytes for {bytes}");
     }
     let _turn = turn();

@@ -4,10 +4,11 @@ use std::panic::catch_unwind;
 use std::thread;
 
 use augtree::{Group, Sum, TreeMap, TreeMultiset, TreeSet};
+use augtree_meter::weigh;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::{turn, weighed};
+use crate::turn;
 
 /// Coins move within and between two members of different types and widths, whose heights keep
 /// changing, while others add and remove empty accounts in one member alone.
@@ -109,7 +110,7 @@ fn a_table_with_two_indexes_takes_no_more_than_its_collections() {
         let mut random = StdRng::seed_from_u64(0);
         (0..30_000).map(move |_| random.random::<[u64; 3]>())
     };
-    let (_apart, plain) = weighed(|| {
+    let (_apart, plain) = weigh(|| {
         let table = Table::default();
         for [id, x, y] in rows() {
             _ = (
@@ -120,7 +121,7 @@ fn a_table_with_two_indexes_takes_no_more_than_its_collections() {
         }
         table
     });
-    let (_together, grouped) = weighed(|| {
+    let (_together, grouped) = weigh(|| {
         let table = Group::<Table>::new();
         for [id, x, y] in rows() {
             table.atomically(|it| {

@@ -7,49 +7,20 @@ mod progress;
 mod shape;
 mod torn;
 
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::cmp::Ordering;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-static BYTES: AtomicUsize = AtomicUsize::new(0);
-static PEAK: AtomicUsize = AtomicUsize::new(0);
+use augtree_meter::Metered;
+
+#[global_allocator]
+static ALLOCATOR: Metered = Metered;
 
 /// The tests take turns, because they share the count of bytes.
 fn turn() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
+    augtree_meter::switch_on();
     TURN.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-struct Counting;
-
-// SAFETY: it passes every call on to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        PEAK.fetch_max(
-            BYTES.fetch_add(layout.size(), SeqCst) + layout.size(),
-            SeqCst,
-        );
-        // SAFETY: the caller's promise is the same.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        BYTES.fetch_sub(layout.size(), SeqCst);
-        // SAFETY: the caller's promise is the same.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-/// What `build` makes, and the bytes that this holds.
-fn weighed<T>(build: impl FnOnce() -> T) -> (T, usize) {
-    let before = BYTES.load(SeqCst);
-    let built = build();
-    (built, BYTES.load(SeqCst).saturating_sub(before))
 }
 
 thread_local! {

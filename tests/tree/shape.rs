@@ -1,16 +1,16 @@
 //! The tree's shape, and memory that follows its size.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 
 use augtree::kind::Collection;
 use augtree::{Cursor, TreeSet, seams};
+use augtree_meter::Meter;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
-use crate::{BYTES, turn};
+use crate::turn;
 
 /// Checks that all entries are equally deep and that no node is short or too wide, and
 /// returns that depth.
@@ -166,10 +166,10 @@ fn racing_updates_leave_the_tree_balanced() {
 fn memory_follows_the_number_of_keys() {
     let _turn = turn();
     const KEYS: usize = 300_000;
-    let (keys, before) = (0..KEYS as u64, BYTES.load(SeqCst));
+    let (keys, meter) = (0..KEYS as u64, Meter::start());
     let assert_within = |most: usize| {
-        let held = BYTES.load(SeqCst).saturating_sub(before);
-        assert!(held <= most, "{held} bytes are more than {most}");
+        let held = meter.bytes();
+        assert!(held <= most as isize, "{held} bytes are more than {most}");
     };
 
     // Ascending keys leave every node half full, which is the worst that insertions can do.

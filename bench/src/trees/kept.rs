@@ -2,8 +2,8 @@
 
 use augtree::paper::{self, epoch};
 use augtree::{TreeSet, TrieSet};
+use augtree_meter::weigh;
 
-use super::bytes;
 use super::table::{Better, Table};
 use super::workload::scatter;
 
@@ -19,7 +19,7 @@ const ROWS: [(u64, &str); 4] = [
 /// The megabytes that a full set holds at each of [`ROWS`], while what `keep` returns is kept.
 macro_rules! megabytes {
     ($empty:expr, $keep:expr) => {{
-        let (set, mut held) = bytes::of(|| {
+        let (set, mut held) = weigh(|| {
             let set = $empty;
             let mut keys = Vec::from_iter(0..KEYS);
             keys.sort_by_key(|&key| scatter(key));
@@ -31,7 +31,7 @@ macro_rules! megabytes {
         let figures = ROWS.map(|(updates, _)| {
             let keys = (done / 2..updates / 2).map(|turn| scatter(turn) % KEYS);
             let rewrite = |key| assert!(set.remove(&key) && set.insert(key));
-            held = held.wrapping_add(bytes::of(|| keys.for_each(rewrite)).1);
+            held += weigh(|| keys.for_each(rewrite)).1;
             done = updates;
             held as f64 / 1e6
         });

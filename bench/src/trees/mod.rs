@@ -1,7 +1,6 @@
 //! The collections against their peers. `docs/performance.md` gives the method.
 
 mod bulk;
-mod bytes;
 mod crowd;
 mod jobs;
 mod kept;

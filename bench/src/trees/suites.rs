@@ -5,6 +5,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use augtree::{TreeMap, TreeSet, TrieSet, paper};
+use augtree_meter::weigh;
 use crossbeam_skiplist::SkipMap;
 use indexset::BTreeSet;
 
@@ -14,7 +15,7 @@ use super::peers::{Fenwick, Scan, Sequential, Swept};
 use super::persistent::Persistent;
 use super::table::{Better, Table, columns};
 use super::workload::{Keys, Mix, Query, Skewed, Strings, UNIVERSE, Uniform, load, scatter};
-use super::{Plan, bulk, bytes, crowd, jobs, kept, large};
+use super::{Plan, bulk, crowd, jobs, kept, large};
 
 const KEYS: Uniform = Uniform(UNIVERSE);
 const MIX: &str = "threads, updates";
@@ -300,8 +301,8 @@ fn size(plan: &Plan) -> [Table; 2] {
     let mut memory = Table::new(what, Better::Lower, &["keys", TREE, LOCK]);
     let sizes = [1, 10].map(|millions| {
         let (keys, name) = (Uniform(2_000_000 * millions), format!("{millions} million"));
-        let (ours, our_bytes) = bytes::of(|| keys.half_fill(TreeSet::new()));
-        let (lock, both_locks) = bytes::of(|| locks(&keys, BTreeSet::new));
+        let (ours, our_bytes) = weigh(|| keys.half_fill(TreeSet::new()));
+        let (lock, both_locks) = weigh(|| locks(&keys, BTreeSet::new));
         let each = [our_bytes, both_locks / 2].map(|bytes| bytes as f64 / (millions as f64 * 1e6));
         memory.state(name.clone(), &each);
         (name, keys, ours, lock)

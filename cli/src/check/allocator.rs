@@ -10,7 +10,7 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
-use augtree_native::meter::Metered;
+use augtree_meter::Metered;
 
 thread_local! {
     /// It needs no memory, as it is constant at first and has no destructor.

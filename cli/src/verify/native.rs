@@ -9,7 +9,6 @@ use std::time::Duration;
 use std::{env, fmt, thread};
 
 use anyhow::Context;
-use augtree_native::meter;
 use augtree_native::{Effort, Settings, Trial};
 use augtree_proofs::Subject;
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
@@ -263,7 +262,7 @@ pub fn work(args: &Args) -> anyhow::Result<Status> {
         soak_seconds: 0,
     };
     let trials = augtree_native::trials();
-    meter::switch_on();
+    augtree_meter::switch_on();
     for name in names.split_whitespace() {
         let trial = trials.iter().find(|trial| trial.name == name);
         let ending = trial

@@ -8,9 +8,9 @@ use std::sync::Once;
 
 use augtree_adapter::Item;
 use augtree_adapter::draw::{self, About};
+use augtree_meter::Meter;
 use augtree_model::{Collection, Kind, Op, Response};
 
-use crate::meter::Meter;
 use crate::subjects::{Ask, Live, Subject, View};
 
 /// The type under test.

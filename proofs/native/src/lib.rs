@@ -9,11 +9,9 @@
 //!
 //! This crate is published only because the `augtree` command needs it. It has no stable
 //! interface.
-#![deny(unsafe_code)]
+#![forbid(unsafe_code)]
 #![doc(hidden)]
 #![allow(missing_docs)]
-
-pub mod meter;
 
 mod every;
 mod lab;
@@ -44,7 +42,7 @@ impl Trial {
     pub fn run(&self, settings: Settings) -> Result<(), String> {
         settings::set(settings);
         lab::failure(&|| {
-            let meter = meter::Meter::start();
+            let meter = augtree_meter::Meter::start();
             if !world::scope(&self.check).1 {
                 lab::assert_all_freed(&meter);
             }

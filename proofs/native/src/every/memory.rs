@@ -4,12 +4,12 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 
 use augtree_adapter::watched::Call;
+use augtree_meter::Meter;
 use augtree_model::Op;
 
 use super::reentry::at_call;
 use crate::Subject;
 use crate::lab::{Lab, assert_all_freed, items};
-use crate::meter::Meter;
 use crate::script::Keys;
 use crate::settings::effort;
 use crate::subjects::Live;

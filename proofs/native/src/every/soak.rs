@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use augtree_meter::Meter;
+
 use super::snapshots::Kept;
 use crate::lab::Lab;
-use crate::meter::Meter;
 use crate::script::{Keys, race, together};
 use crate::settings::{self, rng};
 use crate::subjects::Live;

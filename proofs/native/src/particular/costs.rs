@@ -3,13 +3,13 @@
 use augtree::{TreeSet, TrieSet};
 use augtree_adapter::watched::Call;
 use augtree_adapter::{Comparison, Key};
+use augtree_meter::Meter;
 use augtree_model::{Move, Op, Response, Source};
 
 use super::intervals::{Tree, words};
 use crate::Subject;
 use crate::every::at_call;
 use crate::lab::Lab;
-use crate::meter::Meter;
 use crate::settings::effort;
 use crate::world::{self, Word};
 

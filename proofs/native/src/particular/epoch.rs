@@ -5,11 +5,11 @@ use augtree::paper::epoch::{Bst, Trie};
 use augtree_adapter::draw::{self, About};
 use augtree_adapter::watched::Role;
 use augtree_adapter::{Abilities, Epoch, Family, call};
+use augtree_meter::Meter;
 use augtree_model::{Collection, Kind, Op};
 use rand::RngExt;
 
 use crate::lab::{assert_gives, panic_of};
-use crate::meter::Meter;
 use crate::script::together;
 use crate::settings::{effort, rng};
 use crate::world::{self, Word};

@@ -1,10 +1,11 @@
 //! Checks at their full size, on the structures where that is quick. They print the figures of
 //! `docs/guarantees.md`.
 
+use augtree_meter::Meter;
+
 use crate::Subject;
 use crate::every::{edges, memory};
 use crate::lab::Lab;
-use crate::meter::Meter;
 use crate::script::Keys;
 use crate::settings::effort;
 

@@ -1,6 +1,10 @@
 //! An allocator that counts, and that overwrites what is freed so that a later use of it shows.
 //! A program that installs [`Metered`] pays one load for each call until it calls [`switch_on`].
-#![allow(unsafe_code)]
+//!
+//! This crate is published only because the `augtree` command needs it. It has no stable
+//! interface.
+#![doc(hidden)]
+#![allow(missing_docs)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::Ordering::Relaxed;
@@ -18,6 +22,14 @@ pub struct Metered;
 
 pub fn switch_on() {
     IS_ON.store(true, Relaxed);
+}
+
+/// What `build` makes, and how many more bytes the process then holds. The meter is on meanwhile.
+pub fn weigh<T>(build: impl FnOnce() -> T) -> (T, isize) {
+    let (was_on, before) = (IS_ON.swap(true, Relaxed), BYTES.load(Relaxed));
+    let built = build();
+    IS_ON.store(was_on, Relaxed);
+    (built, BYTES.load(Relaxed) - before)
 }
 
 #[inline]
