@@ -5,12 +5,10 @@ use std::time::{Duration, Instant};
 
 use rand::RngExt;
 
-use crate::outcome::{Failure, Summary};
-use crate::outcome::{Provenance, Shrinking};
+use crate::outcome::{Failure, Provenance, Shrinking, Summary};
 use crate::reduce;
-use crate::search::{Backend, Case, Context, Plan, Search};
-use crate::supply::Sizes;
-use crate::supply::Supply;
+use crate::search::{Backend, Case, Context, Profile, Search};
+use crate::supply::{Sizes, Supply};
 use crate::test::{Test, Testable};
 
 /// How many times its first cost a search for the same failure may spend on a smaller scenario.
@@ -19,29 +17,26 @@ const MARGIN: usize = 8;
 /// The executions of a short search.
 const GLANCE: usize = 48;
 
-/// How often real threads run a scenario again, if no two calls have overlapped.
-const LAST_CHANCES: usize = 100;
-
 /// How long a failure may be repeated beyond the budget.
 const GRACE: Duration = Duration::from_millis(500);
 
 pub fn conduct<M: Testable, B: Backend>(
     test: &Test<M>,
 ) -> Result<Summary, Failure<M::Op, M::Response>> {
-    let (settings, plan) = (&test.settings, B::PLAN);
+    let (settings, profile) = (&test.settings, B::PROFILE);
     let context = Context {
         test,
         deadline: (settings.budget).and_then(|budget| Instant::now().checked_add(budget)),
     };
     let sizes = Sizes {
-        threads: settings.threads.unwrap_or(plan.sizes.threads),
-        operations: settings.operations.unwrap_or(plan.sizes.operations),
-        setup: settings.setup.unwrap_or(plan.sizes.setup),
-        afterwards: settings.afterwards.unwrap_or(plan.sizes.afterwards),
+        threads: settings.threads.unwrap_or(profile.sizes.threads),
+        operations: settings.operations.unwrap_or(profile.sizes.operations),
+        setup: settings.setup.unwrap_or(profile.sizes.setup),
+        afterwards: settings.afterwards.unwrap_or(profile.sizes.afterwards),
     };
     let (fixed, generated) = match (&settings.replay, &*settings.fixed) {
         (Some((scenario, _)), _) => (std::slice::from_ref(scenario), 0),
-        (None, []) => (&[][..], settings.scenarios.unwrap_or(plan.scenarios)),
+        (None, []) => (&[][..], settings.scenarios.unwrap_or(profile.scenarios)),
         (None, fixed) => (fixed, settings.scenarios.unwrap_or(0)),
     };
     let planned = generated.saturating_add(fixed.len());
@@ -50,16 +45,21 @@ pub fn conduct<M: Testable, B: Backend>(
         .chain((generated > 0).then_some(sizes.threads))
         .max();
     refuse_what_cannot_run::<B>(threads, settings.lock_free);
-    let share = plan.executions * plan.scenarios / planned.min(plan.scenarios);
+    let share = profile.executions * profile.scenarios / planned.min(profile.scenarios);
     let executions = settings.executions.unwrap_or(share);
+    let effort_to_shrink = |search: &Search<'_, M>| {
+        (MARGIN * search.tally.spent)
+            .min(executions)
+            .max(profile.shrinking)
+    };
 
     let mut supply = Supply::new(test, settings.seed);
-    let mut summary = Summary::new(&plan, settings.seed, planned);
-    summary.preemptions = settings.preemptions.unwrap_or(plan.preemptions);
+    let mut summary = Summary::new(&profile, settings.seed, planned);
+    summary.preemptions = settings.preemptions.unwrap_or(profile.preemptions);
     let is_default = fixed.is_empty() && settings.scenarios.is_none();
-    let glances = if is_default { plan.glances } else { 0 };
+    let glances = if is_default { profile.glances } else { 0 };
     let script = (settings.replay.as_ref().map(|(_, schedule)| schedule))
-        .filter(|schedule| plan.follows && !schedule.steps.is_empty());
+        .filter(|schedule| profile.follows && !schedule.steps.is_empty());
     // The last scenario in which two calls should have overlapped.
     let mut concurrent = None;
     let rounds = (0..glances)
@@ -76,38 +76,36 @@ pub fn conduct<M: Testable, B: Backend>(
             concurrent = Some(scenario.clone());
         }
         let mut search = Search::new(&context, scenario, supply.rng.random());
-        let mut found = match script {
+        let found = match script {
             Some(schedule) => B::follow(&mut search, schedule),
             None if is_glance => B::search(&mut search, executions.min(GLANCE)),
             None if settings.replay.is_some() => {
-                B::search(&mut search, executions.max(plan.shrinking))
+                B::search(&mut search, executions.max(profile.shrinking))
             }
             None => B::search(&mut search, executions),
         };
-        // On a busy machine, real threads may need a while to meet.
-        let is_last_chance = !plan.enumerates && index + 1 == planned && summary.overlapping() == 0;
-        for _ in (0..LAST_CHANCES).filter(|_| is_last_chance && concurrent.is_some()) {
-            if found.is_none() && search.tally.overlapping == 0 && !context.is_out_of_time() {
-                let mut again = Search::new(
-                    &context,
-                    concurrent.clone().expect("there is one"),
-                    supply.rng.random(),
-                );
-                found = B::search(&mut again, executions);
-                search.tally.executions += again.tally.executions;
-                search.tally.overlapping += again.tally.overlapping;
-            }
-        }
         summary.add(&search.tally, is_glance);
         if let Some(case) = found {
-            let effort = (MARGIN * search.tally.spent)
-                .min(executions)
-                .max(plan.shrinking);
+            let effort = effort_to_shrink(&search);
+            return Err(conclude::<_, B>(&context, supply, case, effort, summary));
+        }
+    }
+    if let Some(scenario) = concurrent.clone().filter(|_| summary.overlapping() == 0) {
+        let mut search = Search::new(&context, scenario, supply.rng.random());
+        let found = B::insist(&mut search, executions);
+        summary.add_executions(&search.tally);
+        if let Some(case) = found {
+            let effort = effort_to_shrink(&search);
             return Err(conclude::<_, B>(&context, supply, case, effort, summary));
         }
     }
     summary.out_of_time = context.is_out_of_time() && !summary.is_complete();
-    match too_little(&summary, concurrent.is_some(), settings.executions, &plan) {
+    match too_little(
+        &summary,
+        concurrent.is_some(),
+        settings.executions,
+        &profile,
+    ) {
         Some(reason) => Err(Failure::unexplored(reason)),
         None => Ok(summary),
     }
@@ -118,7 +116,7 @@ fn too_little(
     summary: &Summary,
     must_overlap: bool,
     executions: Option<usize>,
-    plan: &Plan,
+    profile: &Profile,
 ) -> Option<String> {
     let what = match summary.executions() {
         0 => "no execution came to its end",
@@ -129,9 +127,9 @@ fn too_little(
         (true, _) => "The budget ran out first: raise `.budget()`.".to_owned(),
         (false, Some(few @ ..GLANCE)) => format!(
             "`.executions({few})` may be too few. {}",
-            plan.if_none_overlap
+            profile.if_none_overlap
         ),
-        (false, _) => plan.if_none_overlap.to_owned(),
+        (false, _) => profile.if_none_overlap.to_owned(),
     };
     Some(format!("{}, {what}.\n{why}", summary.extent()))
 }
@@ -140,13 +138,13 @@ fn refuse_what_cannot_run<B: Backend>(threads: Option<usize>, lock_free: bool) {
     let Some(threads) = threads else {
         panic!("there is nothing to test: `scenarios` is 0, and no `scenario` is given");
     };
-    let (most, place) = (B::PLAN.most_threads, B::PLAN.place);
+    let (most, place) = (B::PROFILE.most_threads, B::PROFILE.place);
     assert!(
         threads <= most,
         "{threads} threads are more than the {most} that can run {place}"
     );
     assert!(
-        B::PLAN.follows || !lock_free,
+        B::PROFILE.follows || !lock_free,
         "`lock_free` needs shuttle or instrumented code: no thread can be frozen {place}"
     );
 }

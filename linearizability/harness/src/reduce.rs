@@ -24,6 +24,26 @@ const FEW: usize = 12;
 /// A scenario with a handle at each operation, so that one that is moved keeps its handle.
 type Calls<O> = Scenario<Call<O>>;
 
+#[derive(Clone, Copy)]
+enum Way {
+    WithoutOne,
+    WithoutTwo,
+    LessConcurrent,
+    SimplerTogether,
+    Simpler,
+    Guesses,
+}
+
+/// In the order in which they are tried.
+const WAYS: [Way; 6] = [
+    Way::WithoutOne,
+    Way::WithoutTwo,
+    Way::LessConcurrent,
+    Way::SimplerTogether,
+    Way::Simpler,
+    Way::Guesses,
+];
+
 /// The smallest failure of the same kind that can be found, with `effort` for each search.
 pub fn shrink<M: Testable, B: Backend>(
     context: &Context<'_, M>,
@@ -32,7 +52,7 @@ pub fn shrink<M: Testable, B: Backend>(
     effort: usize,
 ) -> (Case<M>, Shrinking) {
     // An explorer loses an OS thread to each hang, and whatever lock that holds.
-    if found.fault.kind == FailureKind::Hang && B::PLAN.enumerates {
+    if found.fault.kind == FailureKind::Hang && B::PROFILE.enumerates {
         return (found, Shrinking::NotAsked);
     }
     supply.survey();
@@ -136,7 +156,7 @@ impl<M: Testable, B: Backend> Reducer<'_, '_, M, B> {
     /// several shapes, and dropping alone does not lead from one to another.
     fn guesses(&mut self, scenario: &Calls<M::Op>) -> Vec<Calls<M::Op>> {
         let (ops, rng) = (Vec::from_iter(scenario.operations()), &mut self.supply.rng);
-        let count = if ops.len() > 3 { B::PLAN.guesses } else { 0 };
+        let count = if ops.len() > 3 { B::PROFILE.guesses } else { 0 };
         let guess = |_| {
             changed(scenario, |it| {
                 for _ in 0..2 {
@@ -157,7 +177,7 @@ impl<M: Testable, B: Backend> Shrinker for Reducer<'_, '_, M, B> {
     type Failure = Case<M>;
     type Candidate = Candidate<M::Op>;
 
-    const WAYS: usize = 6;
+    const WAYS: usize = WAYS.len();
 
     fn may_go_on(&mut self) -> bool {
         self.attempts < MOST_ATTEMPTS && !self.context.is_out_of_time()
@@ -170,15 +190,15 @@ impl<M: Testable, B: Backend> Shrinker for Reducer<'_, '_, M, B> {
             handle: call.handle,
             op: call.op.clone(),
         });
-        let (scenarios, thorough) = match way {
-            0 => return without_one(scenario, steps),
+        let (scenarios, thorough) = match WAYS[way] {
+            Way::WithoutOne => return without_one(scenario, steps),
             // Each success would leave more threads behind.
             _ if case.fault.kind == FailureKind::Hang => return Vec::new(),
-            1 => (without_two(scenario), false),
-            2 => (less_concurrent(scenario), true),
-            3 => (self.simpler_together(scenario), false),
-            4 => (self.simpler(scenario), false),
-            _ => (self.guesses(scenario), false),
+            Way::WithoutTwo => (without_two(scenario), false),
+            Way::LessConcurrent => (less_concurrent(scenario), true),
+            Way::SimplerTogether => (self.simpler_together(scenario), false),
+            Way::Simpler => (self.simpler(scenario), false),
+            Way::Guesses => (self.guesses(scenario), false),
         };
         let mut candidates: Vec<Self::Candidate> = Vec::new();
         for scenario in scenarios {
@@ -222,7 +242,7 @@ impl<M: Testable, B: Backend> Shrinker for Reducer<'_, '_, M, B> {
     }
 
     fn schedule(case: &Case<M>) -> Option<&[usize]> {
-        B::PLAN.follows.then_some(&case.schedule.steps)
+        B::PROFILE.follows.then_some(&case.schedule.steps)
     }
 
     fn follow(&mut self, like: &Case<M>, steps: &[usize]) -> Option<Case<M>> {

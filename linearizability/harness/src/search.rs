@@ -32,7 +32,7 @@ impl<M: Model> Context<'_, M> {
 pub const HASTE: u32 = 5;
 
 /// A back end's defaults and limits.
-pub struct Plan {
+pub struct Profile {
     /// Where it runs, as in "under loom".
     pub place: &'static str,
     /// The likely cause, if no two calls ever overlap.
@@ -60,10 +60,15 @@ pub struct Plan {
 
 /// Runs a scenario. Each method gives the first failure that the search wants.
 pub trait Backend {
-    const PLAN: Plan;
+    const PROFILE: Profile;
 
     /// Looks as well as it can, in about `effort` executions.
     fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>>;
+
+    /// No two calls have overlapped in the whole test. Searches again, if that was bad luck.
+    fn insist<M: Testable>(_: &mut Search<'_, M>, _effort: usize) -> Option<Case<M>> {
+        None
+    }
 
     /// Runs one schedule.
     fn follow<M: Testable>(_: &mut Search<'_, M>, _: &Schedule) -> Option<Case<M>> {
@@ -91,11 +96,11 @@ pub struct Case<M: Model> {
     pub history: History<M::Op, M::Response>,
     pub transcript: Transcript,
     pub fault: Fault,
-    /// Empty unless the back end [follows](Plan::follows) schedules.
+    /// Empty unless the back end [follows](Profile::follows) schedules.
     pub schedule: Schedule,
     /// Where in its search loom found it.
     #[cfg(feature = "loom")]
-    pub place: Option<crate::engine::loom::Place>,
+    pub position: Option<crate::engine::loom::Position>,
     /// Empty until it is [traced](Backend::trace).
     pub switches: Vec<Switch>,
 }
@@ -113,7 +118,7 @@ impl<M: Testable> Case<M> {
             fault,
             schedule: Schedule::default(),
             #[cfg(feature = "loom")]
-            place: None,
+            position: None,
             switches: Vec::new(),
         }
     }

@@ -1,5 +1,6 @@
 //! Does a search in a copy of the process, from which only bytes come back.
 
+use std::any::Any;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, AsRawFd};
@@ -17,8 +18,11 @@ const PANICKED: i32 = 101;
 /// Gives what `work` returns. Nothing else that it does to memory is seen in this process.
 ///
 /// # Panics
-/// If `work` does, or the worker cannot start or is killed.
-pub fn in_worker(work: &mut dyn FnMut(&mut Machine) -> Vec<u8>) -> Vec<u8> {
+/// If `work` does, with the `message` of its payload, or if the worker cannot start or is killed.
+pub fn in_worker(
+    message: fn(&dyn Any) -> &str,
+    work: &mut dyn FnMut(&mut Machine) -> Vec<u8>,
+) -> Vec<u8> {
     prepare();
     let (mut reader, mut writer) = io::pipe().expect("cannot make a pipe");
     // SAFETY: the copy has only this thread. glibc's allocator works there. A lock that another
@@ -31,16 +35,7 @@ pub fn in_worker(work: &mut dyn FnMut(&mut Machine) -> Vec<u8>) -> Vec<u8> {
         let (bytes, status) =
             match panic::catch_unwind(AssertUnwindSafe(|| work(&mut Machine::new()))) {
                 Ok(bytes) => (bytes, 0),
-                Err(payload) => {
-                    let owned = payload.downcast_ref::<String>().map(String::as_str);
-                    (
-                        owned
-                            .or(payload.downcast_ref().copied())
-                            .unwrap_or("a panic")
-                            .into(),
-                        PANICKED,
-                    )
-                }
+                Err(payload) => (message(&*payload).into(), PANICKED),
             };
         // SAFETY: it runs none of the test's destructors, which are the other process's to run.
         unsafe { libc::_exit(writer.write_all(&bytes).map_or(1, |()| status)) };

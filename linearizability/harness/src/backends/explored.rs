@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use super::places;
 use crate::engine::Runtime;
-use crate::run::Panicked;
-use crate::run::Run;
+use crate::run::{Panicked, Run};
 use crate::switch::{Cause, Switch};
 
 /// The stack of each thread. Only what is touched takes memory.

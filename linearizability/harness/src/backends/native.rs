@@ -17,9 +17,8 @@ use rand::{RngExt, SeedableRng};
 
 use crate::engine::panics;
 use crate::fault::{FailureKind, Fault};
-use crate::run::Run;
-use crate::run::{Panicked, abandon};
-use crate::search::{Backend, Case, HASTE, Plan, Search};
+use crate::run::{Panicked, Run, abandon};
+use crate::search::{Backend, Case, HASTE, Profile, Search};
 use crate::subject::Structure;
 use crate::supply::Sizes;
 use crate::test::Testable;
@@ -33,10 +32,13 @@ const GATES: Duration = Duration::from_millis(4);
 /// How often the caller looks at threads that have not finished.
 const POLL: Duration = Duration::from_millis(50);
 
+/// How often a scenario is searched again, if no two calls have overlapped.
+const LAST_CHANCES: usize = 100;
+
 pub struct Native;
 
 impl Backend for Native {
-    const PLAN: Plan = Plan {
+    const PROFILE: Profile = Profile {
         place: "on real threads",
         if_none_overlap: "The threads never ran at once, as on one processor or a busy machine. Try `.instrumented()`.",
         sizes: Sizes {
@@ -57,6 +59,18 @@ impl Backend for Native {
         blind: "Real threads show a data race, a missing ordering or a use after free only if it \
             happens to do harm. `.instrumented()` looks for those.",
     };
+
+    /// On a busy machine, real threads may need a while to meet.
+    fn insist<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
+        for chance in 1..=LAST_CHANCES {
+            let found = Self::search(search, effort.saturating_mul(chance));
+            if found.is_some() || search.tally.overlapping > 0 {
+                return found;
+            }
+            search.seed = search.seed.wrapping_add(1);
+        }
+        None
+    }
 
     /// An execution in which no calls overlap counts half, so a busy machine gets more of them.
     fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {

@@ -88,35 +88,47 @@ impl Frame {
     }
 }
 
-/// Whether a place in a backtrace is in std, an explorer or the harness.
+/// Each function in the text of a backtrace, innermost first, with its place if that is known. One
+/// that was inlined is named without its crate.
+fn functions(backtrace: &str) -> impl Iterator<Item = (&str, Option<&str>)> {
+    let mut lines = backtrace.lines().map(str::trim_start).peekable();
+    std::iter::from_fn(move || {
+        let line = lines.next()?;
+        let name = line.split_once(" - ").map_or(line, |(_, name)| name);
+        let place = lines.next_if(|line| line.starts_with("at "));
+        Some((name, place.and_then(|line| line.strip_prefix("at "))))
+    })
+}
+
+/// Whether this stack is in a function of shuttle's that has one of these names.
 #[cfg(feature = "shuttle")]
-pub fn is_machinery(place: &str) -> bool {
-    place.contains(".rs:") && Frame(place.into()).is_machinery()
+pub fn is_in_shuttles(stack: &Backtrace, names: &[&str]) -> bool {
+    functions(&format!("{stack:#}")).any(|(name, place)| {
+        let mut words = name.split(|it: char| !it.is_alphanumeric() && it != '_');
+        let is_machinery =
+            |place: &str| place.contains(".rs:") && Frame(place.into()).is_machinery();
+        words.any(|word| names.contains(&word))
+            && (name.trim_start_matches('<').starts_with("shuttle")
+                || place.is_some_and(is_machinery))
+    })
 }
 
 /// Whether the code under test has a `catch_unwind` on this stack.
 #[cfg(has_runtime)]
 pub fn catches_panics(stack: &Backtrace) -> bool {
     let text = format!("{stack:#}");
-    let outside = text
-        .lines()
-        .skip_while(|line| !line.contains("catch_unwind"));
-    let mut frames = outside.filter_map(|line| line.trim_start().strip_prefix("at "));
-    frames.any(|place| !Frame(place.into()).is_machinery())
+    let outside = functions(&text).skip_while(|(name, _)| !name.contains("catch_unwind"));
+    let mut places = outside.filter_map(|(_, place)| place);
+    places.any(|place| !Frame(place.into()).is_machinery())
 }
 
 /// The innermost line of the code under test and, if that is another crate's, the line of the
 /// user's own that led there. It takes debug information. A backtrace has no stable interface but
 /// its text, so a place may be missing, and nothing but a report depends on one.
 pub fn of(stack: &Backtrace) -> Vec<String> {
-    let (text, here) = (
-        format!("{stack:#}"),
-        std::env::current_dir().unwrap_or_default(),
-    );
-    let frames = text
-        .lines()
-        .filter_map(|line| line.trim_start().strip_prefix("at "));
-    let frames = frames.map(|place| Frame(here.join(place)));
+    let text = format!("{stack:#}");
+    let here = std::env::current_dir().unwrap_or_default();
+    let frames = functions(&text).filter_map(|(_, place)| Some(Frame(here.join(place?))));
     let frames = Vec::from_iter(frames.filter(|frame| !frame.is_machinery()));
     let innermost = frames
         .iter()

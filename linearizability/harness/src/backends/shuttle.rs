@@ -7,11 +7,11 @@ use rustc_hash::FxHashMap;
 
 use super::explored::{self, STACK_SIZE};
 use super::places;
-use super::steered::{self, Driver, Session};
+use super::steered::{self, Driver, Referee};
 use crate::engine::shuttle::{self as driver, Client, Needs, Threads};
 use crate::engine::{Ending, Point, Program, Scheduler, Script, panics};
 use crate::schedule::Schedule;
-use crate::search::{Backend, Case, Plan, Search};
+use crate::search::{Backend, Case, Profile, Search};
 use crate::supply::Sizes;
 use crate::test::Testable;
 
@@ -42,7 +42,7 @@ pub struct Shuttle {
 }
 
 impl Backend for Shuttle {
-    const PLAN: Plan = Plan {
+    const PROFILE: Profile = Profile {
         place: "under shuttle",
         if_none_overlap: "The structure probably uses std's atomics or locks, which shuttle does not see. Use shuttle's, or `.instrumented()`.",
         sizes: Sizes {
@@ -86,26 +86,26 @@ impl Backend for Shuttle {
 }
 
 impl<M: Testable> Driver<M> for Shuttle {
-    fn drive(&mut self, session: &mut Session<'_, '_, M>) -> bool {
-        let Some(patience) = session.search.patience() else {
+    fn drive(&mut self, referee: &mut Referee<'_, '_, M>) -> bool {
+        let Some(patience) = referee.search.patience() else {
             return false;
         };
         let shuttle = self;
-        driver::explore_apart(&mut Driven { shuttle, session }, STACK_SIZE, patience)
+        driver::explore_apart(&mut Driven { shuttle, referee }, STACK_SIZE, patience)
     }
 }
 
-/// A session, as shuttle's driver wants it.
+/// A referee, as shuttle's driver wants it.
 struct Driven<'a, 'b, 'c, M: Testable> {
     shuttle: &'a mut Shuttle,
-    session: &'a mut Session<'b, 'c, M>,
+    referee: &'a mut Referee<'b, 'c, M>,
 }
 
 impl<M: Testable> Driven<'_, '_, '_, M> {
     /// Whether a thread of the running execution, which is stuck, waits with a timeout. Only its
     /// stack tells, so the execution is repeated to get that.
     fn waits_with_timeout(&mut self) -> Timed {
-        let ((run, schedule), search) = (self.session.so_far(), &*self.session.search);
+        let ((run, schedule), search) = (self.referee.so_far(), &*self.referee.search);
         let mut progress = vec![(0, false); search.scenario.main_thread() + 1];
         for call in run.recorder.history().operations() {
             progress[call.process] = (progress[call.process].0 + 1, call.completion.is_none());
@@ -117,10 +117,10 @@ impl<M: Testable> Driven<'_, '_, '_, M> {
                 ..Shuttle::default()
             };
             let mut script = Script::new(&schedule.steps);
-            let session = Session::new(&mut again, &mut script, usize::MAX);
-            session.following(&schedule, false).explore(&mut shuttle);
+            let referee = Referee::new(&mut again, &mut script, usize::MAX);
+            referee.following(&schedule, false).explore(&mut shuttle);
             let stacks = || shuttle.blocked.iter().flat_map(FxHashMap::values);
-            if stacks().any(|stack| is_in_timed_wait(&format!("{stack:#}"))) {
+            if stacks().any(|stack| places::is_in_shuttles(stack, &TIMED_WAITS)) {
                 Timed::Yes
             } else if stacks().all(|stack| places::of(stack).is_empty()) {
                 Timed::Unseen
@@ -131,22 +131,9 @@ impl<M: Testable> Driven<'_, '_, '_, M> {
     }
 }
 
-/// Whether a frame is of one of those functions. A frame's line has its name, and the next may
-/// have its file. An inlined function is named without its crate.
-fn is_in_timed_wait(backtrace: &str) -> bool {
-    let lines = Vec::from_iter(backtrace.lines().map(str::trim_start));
-    lines.windows(2).any(|pair| {
-        let name = pair[0].split_once(" - ").map_or(pair[0], |(_, name)| name);
-        let mut words = name.split(|it: char| !it.is_alphanumeric() && it != '_');
-        let file = pair[1].strip_prefix("at ").unwrap_or_default();
-        words.any(|word| TIMED_WAITS.contains(&word))
-            && (name.trim_start_matches('<').starts_with("shuttle") || places::is_machinery(file))
-    })
-}
-
 impl<M: Testable> Program for Driven<'_, '_, '_, M> {
     fn start(&mut self) -> Box<dyn FnOnce()> {
-        let run = self.session.open();
+        let run = self.referee.open();
         panics::mute(|| 0);
         Box::new(move || {
             driver::watch_for_deadlock();
@@ -162,11 +149,11 @@ impl<M: Testable> Program for Driven<'_, '_, '_, M> {
         let is_stuck = matches!(ending, Ending::Deadlock | Ending::Endless);
         let timed = is_stuck.then(|| self.waits_with_timeout());
         if timed == Some(Timed::Yes) {
-            self.session.search.tally.timed_wait = true;
+            self.referee.search.tally.timed_wait = true;
             ending = Ending::Stopped;
         }
-        self.session.search.tally.stalled |= ending == Ending::Stalled;
-        self.session.close(&ending, &steps, |record| {
+        self.referee.search.tally.stalled |= ending == Ending::Stalled;
+        self.referee.close(&ending, &steps, |record| {
             (ending == Ending::Deadlock && timed == Some(Timed::Unseen)).then(|| {
                 let mut fault = record.deadlock();
                 fault.reason += "\nshuttle never lets a timeout expire. If a call waits with one, \
@@ -179,17 +166,17 @@ impl<M: Testable> Program for Driven<'_, '_, '_, M> {
 
 impl<M: Testable> Scheduler for Driven<'_, '_, '_, M> {
     fn begin(&mut self) -> bool {
-        self.session.begin()
+        self.referee.begin()
     }
 
     fn choose(&mut self, point: &Point<'_>) -> Option<usize> {
-        self.session.choose(point)
+        self.referee.choose(point)
     }
 }
 
 impl<M: Testable> Client for Driven<'_, '_, '_, M> {
     fn needs(&self) -> Needs {
-        let search = &self.session.search;
+        let search = &self.referee.search;
         Needs {
             threads: search.scenario.threads.len(),
             most_steps: search.context.test.settings.steps,
@@ -198,11 +185,11 @@ impl<M: Testable> Client for Driven<'_, '_, '_, M> {
 
     /// An execution that is repeated has ended once already, and its verdict is waited for.
     fn go_on(&mut self) -> bool {
-        self.shuttle.blocked.is_some() || !self.session.search.context.is_out_of_time()
+        self.shuttle.blocked.is_some() || !self.referee.search.context.is_out_of_time()
     }
 
     fn reach_point(&mut self, yielded: bool) {
-        self.session.note_step(yielded);
+        self.referee.note_step(yielded);
     }
 
     fn leave_task(&mut self, task: usize, is_blocked: bool) {
@@ -213,6 +200,6 @@ impl<M: Testable> Client for Driven<'_, '_, '_, M> {
     }
 
     fn draw(&mut self) -> u64 {
-        self.session.random_number()
+        self.referee.random_number()
     }
 }

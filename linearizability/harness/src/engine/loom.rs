@@ -45,7 +45,7 @@ pub enum Ticks {
 
 /// An execution by its place in one of loom's searches, which are deterministic.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct Position {
     /// The ticks of that search.
     pub ticks: Ticks,
     /// Its bound on preemptions.

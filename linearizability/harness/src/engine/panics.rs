@@ -43,7 +43,8 @@ pub fn prepare() {
 
 const NO_TEXT: &str = "a panic";
 
-fn text(payload: &dyn Any) -> &str {
+/// The message of a panic.
+pub fn text(payload: &dyn Any) -> &str {
     let owned = payload.downcast_ref::<String>().map(String::as_str);
     (owned.or(payload.downcast_ref().copied())).unwrap_or(NO_TEXT)
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use crate::search::{Plan, Tally};
+use crate::search::{Profile, Tally};
 
 /// What was explored, with no failure. [`Display`] says how much, and whether that was complete.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,11 +25,11 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(crate) fn new(plan: &Plan, seed: u64, planned: usize) -> Self {
+    pub(crate) fn new(profile: &Profile, seed: u64, planned: usize) -> Self {
         Self {
-            place: plan.place,
-            enumerates: plan.enumerates,
-            blind: plan.blind,
+            place: profile.place,
+            enumerates: profile.enumerates,
+            blind: profile.blind,
             seed,
             planned,
             scenarios: 0,
@@ -49,11 +49,15 @@ impl Summary {
         self.planned = self.planned.saturating_add(is_glance.into());
         let has_gaps = tally.erratic || tally.undecided || tally.timed_wait;
         self.complete += usize::from(tally.exhausted && !has_gaps);
-        self.executions += tally.executions;
-        self.overlapping += tally.overlapping;
+        self.add_executions(tally);
         self.erratic |= tally.erratic;
         self.spun |= tally.spun;
         self.timed_wait |= tally.timed_wait;
+    }
+
+    pub(crate) fn add_executions(&mut self, tally: &Tally) {
+        self.executions += tally.executions;
+        self.overlapping += tally.overlapping;
     }
 
     /// How many scenarios were run.

@@ -9,6 +9,8 @@ use augtree_runtime::{
     Ending, Fault, Machine, Options, Pilot, Point, Site, in_worker, run_threads, watched,
 };
 
+use crate::engine::panics;
+
 /// Why no search can be trusted here, if none can.
 pub fn check() -> Result<(), &'static str> {
     static OUTCOME: OnceLock<Vec<u8>> = OnceLock::new();
@@ -21,7 +23,7 @@ pub fn check() -> Result<(), &'static str> {
         // std makes a `pthread_key` for its first thread. Made in an execution, the key would be
         // forgotten and made again, until there were none left.
         std::thread::spawn(|| ()).join().expect("it does nothing");
-        in_worker(probe)
+        in_worker(panics::text, probe)
     });
     match **outcome {
         [1, 1, 1, 1, 1] => Ok(()),

@@ -1,4 +1,4 @@
-//! In a worker: runs a [`Session`]'s executions on the machine, and puts its findings in words.
+//! In a worker: runs executions on the machine for a [`Referee`], and puts its findings in words.
 
 use std::backtrace::Backtrace;
 use std::fmt::Write;
@@ -8,7 +8,7 @@ use augtree_runtime::{self as runtime, Finding, Machine, Options, Pilot, Site};
 
 use crate::backends::explored;
 use crate::backends::places;
-use crate::backends::steered::{Driver, Session};
+use crate::backends::steered::{Driver, Referee};
 use crate::engine::{Ending, Point, Runtime, Scheduler, panics};
 use crate::fault::{FailureKind, Fault};
 use crate::judge::Record;
@@ -90,18 +90,18 @@ impl<'a, M: Testable> Worker<'a, M> {
 
     /// Runs and judges one execution. Returns whether the search may go on.
     #[allow(unsafe_code)]
-    fn execute(&mut self, session: &mut Session<'_, '_, M>) -> bool {
-        let (test, run) = (session.search.context.test, session.open());
+    fn execute(&mut self, referee: &mut Referee<'_, '_, M>) -> bool {
+        let (test, run) = (referee.search.context.test, referee.open());
         let options = Options {
             threads: run.scenario.threads.len(),
             most_steps: test.settings.steps,
-            timeout: session.search.patience().unwrap_or_default(),
+            timeout: referee.search.patience().unwrap_or_default(),
             results_own_memory: std::mem::needs_drop::<M::Response>(),
             notes_missed_returns: !test.settings.real_time,
             traced: self.is_tracing,
         };
         let mut steering = Steering {
-            session,
+            referee,
             wanted: &self.sites,
             listed_from: test
                 .settings
@@ -127,14 +127,14 @@ impl<'a, M: Testable> Worker<'a, M> {
             runtime::Ending::Endless => (Ending::Endless, None),
             runtime::Ending::Found(finding) => (Ending::Stopped, Some(finding)),
         };
-        // The session drops its count of the run, and the rollback may put that count back.
+        // The referee drops its count of the run, and the rollback may put that count back.
         let _count = run.clone();
-        session.search.is_unsynchronised = outcome.missed_a_return;
-        let flow = session.close(&ending, &outcome.schedule, |record| {
+        referee.search.is_unsynchronised = outcome.missed_a_return;
+        let flow = referee.close(&ending, &outcome.schedule, |record| {
             Some(fault(record, finding.as_deref()?, &events))
         });
-        session.search.is_unsynchronised = false;
-        if let Some(case) = session.found() {
+        referee.search.is_unsynchronised = false;
+        if let Some(case) = referee.found() {
             let history = std::mem::replace(&mut case.history, History::from_iter([]));
             let index = |response| self.known.iter().position(|known| known == response);
             self.responses = Vec::from_iter(
@@ -157,7 +157,7 @@ impl<'a, M: Testable> Worker<'a, M> {
         // SAFETY: the clones of the responses have been dropped, and only text is kept of them.
         // All that the execution wrote to the run is taken back, before the run is dropped.
         unsafe { self.machine.roll_back() };
-        if session.is_sampling() {
+        if referee.is_sampling() {
             self.machine.learn();
         }
         flow.is_continue()
@@ -165,15 +165,15 @@ impl<'a, M: Testable> Worker<'a, M> {
 }
 
 impl<M: Testable> Driver<M> for Worker<'_, M> {
-    fn drive(&mut self, session: &mut Session<'_, '_, M>) -> bool {
+    fn drive(&mut self, referee: &mut Referee<'_, '_, M>) -> bool {
         let mut goes_on = true;
-        while session.begin() {
+        while referee.begin() {
             if !goes_on {
                 return false;
             }
-            goes_on = self.execute(session);
+            goes_on = self.execute(referee);
         }
-        goes_on || session.found().is_some() || !session.search.context.is_out_of_time()
+        goes_on || referee.found().is_some() || !referee.search.context.is_out_of_time()
     }
 
     fn has_learnt(&mut self) -> bool {
@@ -189,7 +189,7 @@ struct Event {
 }
 
 struct Steering<'a, 'b, 'c, M: Testable> {
-    session: &'a mut Session<'b, 'c, M>,
+    referee: &'a mut Referee<'b, 'c, M>,
     /// The events to keep: these, and all from that one on.
     wanted: &'a [Site],
     listed_from: Option<u32>,
@@ -198,7 +198,7 @@ struct Steering<'a, 'b, 'c, M: Testable> {
 
 impl<M: Testable> Pilot for Steering<'_, '_, '_, M> {
     fn stepped(&mut self, yielded: bool) {
-        self.session.note_step(yielded);
+        self.referee.note_step(yielded);
     }
 
     fn choose(&mut self, point: &runtime::Point<'_>) -> Option<usize> {
@@ -207,20 +207,20 @@ impl<M: Testable> Pilot for Steering<'_, '_, '_, M> {
             schedule,
             matters,
         } = point;
-        self.session
+        self.referee
             .choose_if(matters, &Point { runnable, schedule })
     }
 
     fn is_unlucky(&mut self, thread: usize) -> bool {
-        self.session.is_unlucky(thread)
+        self.referee.is_unlucky(thread)
     }
 
     fn random(&mut self) -> u64 {
-        self.session.random_number()
+        self.referee.random_number()
     }
 
     fn go_on(&mut self) -> bool {
-        !self.session.search.context.is_out_of_time()
+        !self.referee.search.context.is_out_of_time()
     }
 
     fn event(&mut self, site: Site, words: String) {
@@ -239,7 +239,7 @@ impl<M: Testable> Pilot for Steering<'_, '_, '_, M> {
     }
 
     fn tell(&mut self, words: &'static str) {
-        self.session.note_luck(words);
+        self.referee.note_luck(words);
     }
 }
 

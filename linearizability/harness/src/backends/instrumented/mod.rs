@@ -9,9 +9,9 @@ mod parcel;
 use augtree_runtime::{Machine, in_worker, quietly};
 
 use super::steered;
-use crate::engine::Random;
+use crate::engine::{Random, panics};
 use crate::schedule::Schedule;
-use crate::search::{Backend, Case, Plan, Search};
+use crate::search::{Backend, Case, Profile, Search};
 use crate::supply::Sizes;
 use crate::test::Testable;
 pub use canary::check;
@@ -24,7 +24,7 @@ const SCOUTS: usize = 12;
 pub struct Instrumented;
 
 impl Backend for Instrumented {
-    const PLAN: Plan = Plan {
+    const PROFILE: Profile = Profile {
         place: "with instrumented code",
         if_none_overlap: "The calls make no atomic access. Is the structure in Rust, and does `run` reach it?",
         sizes: Sizes {
@@ -102,7 +102,7 @@ fn apart<M: Testable>(
     responses: &[M::Response],
     work: &Work<'_, M>,
 ) -> Option<Case<M>> {
-    let bytes = in_worker(&mut |machine| {
+    let bytes = in_worker(panics::text, &mut |machine| {
         let mut worker = Worker::new(machine, responses);
         let case = work(&mut worker, search);
         Parcel::pack(std::mem::take(&mut search.tally), case, worker.into_last())

@@ -10,12 +10,12 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::explored;
-use crate::engine::loom::{self as driver, Limits, Place, Threads, Ticks};
+use crate::engine::loom::{self as driver, Limits, Position, Threads, Ticks};
 use crate::engine::{Ending, Hooks, Program, Runtime, panics};
 use crate::fault::FailureKind;
 use crate::judge::Record;
 use crate::run::Run;
-use crate::search::{Backend, Case, Plan, Search};
+use crate::search::{Backend, Case, Profile, Search};
 use crate::supply::Sizes;
 use crate::test::Testable;
 use tracer::Tracer;
@@ -29,7 +29,7 @@ const STACK_SIZE: usize = explored::STACK_SIZE / 4;
 pub struct Loom;
 
 impl Backend for Loom {
-    const PLAN: Plan = Plan {
+    const PROFILE: Profile = Profile {
         place: "under loom",
         if_none_overlap: "The structure probably uses std's atomics or locks, which loom does not see. Use loom's, or `.instrumented()`.",
         sizes: Sizes {
@@ -54,7 +54,7 @@ impl Backend for Loom {
     /// The bound rises, since a depth-first search that is cut short has varied only the end.
     fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
         let settings = &search.context.test.settings;
-        let last = settings.preemptions.unwrap_or(Self::PLAN.preemptions);
+        let last = settings.preemptions.unwrap_or(Self::PROFILE.preemptions);
         let lower = [1, 2]
             .into_iter()
             .filter(|&it| last.is_none_or(|last| it < last));
@@ -68,10 +68,10 @@ impl Backend for Loom {
             let left = end.saturating_sub(search.tally.spent);
             let limit = search.tally.spent + left / (passes.len() - done);
             for &bound in &bounds {
-                let mut session = Session::new(search, ticks, bound, limit);
-                let finished = session.explore();
-                if let Some(case) = session.found {
-                    if !session.is_in_doubt || !may_be_looms_own(search, &case) {
+                let mut pass = Pass::new(search, ticks, bound, limit);
+                let finished = pass.explore();
+                if let Some(case) = pass.found {
+                    if !pass.is_in_doubt || !may_be_looms_own(search, &case) {
                         return Some(case);
                     }
                     search.tally.spun = true;
@@ -87,11 +87,16 @@ impl Backend for Loom {
     }
 
     fn trace<M: Testable>(search: &mut Search<'_, M>, case: &Case<M>) -> Option<Case<M>> {
-        let place = case.place?;
-        let mut session = Session::new(search, place.ticks, place.bound, place.execution + 1);
-        session.traced = Some(place.execution);
-        session.explore();
-        session.found
+        let position = case.position?;
+        let mut pass = Pass::new(
+            search,
+            position.ticks,
+            position.bound,
+            position.execution + 1,
+        );
+        pass.traced = Some(position.execution);
+        pass.explore();
+        pass.found
     }
 }
 
@@ -101,14 +106,19 @@ fn branches<M: Testable>(search: &Search<'_, M>) -> usize {
 
 /// Whether a livelock may be only a [lost store](lost_store) of loom's.
 fn may_be_looms_own<M: Testable>(search: &Search<'_, M>, case: &Case<M>) -> bool {
-    let Some(place) = case.place else {
+    let Some(position) = case.position else {
         return false;
     };
     let mut again = Search::new(search.context, case.scenario.clone(), 0).like(case);
-    let mut session = Session::new(&mut again, place.ticks, place.bound, place.execution + 1);
-    (session.traced, session.wants_switches) = (Some(place.execution), false);
-    session.explore();
-    !session.has_no_lost_store
+    let mut pass = Pass::new(
+        &mut again,
+        position.ticks,
+        position.bound,
+        position.execution + 1,
+    );
+    (pass.traced, pass.wants_switches) = (Some(position.execution), false);
+    pass.explore();
+    !pass.has_no_lost_store
 }
 
 /// Whether loom's report of a deadlock has a thread in `Condvar::wait_timeout`, which never times
@@ -163,10 +173,11 @@ impl Runtime for Traced {
     }
 }
 
-struct Session<'a, 'b, M: Testable> {
+/// One of loom's searches of a scenario, with one kind of ticks and one bound.
+struct Pass<'a, 'b, M: Testable> {
     search: &'a mut Search<'b, M>,
     /// Of the running execution.
-    place: Place,
+    position: Position,
     /// The search ends once it has spent so much.
     limit: usize,
     /// The execution whose switches are wanted.
@@ -181,7 +192,7 @@ struct Session<'a, 'b, M: Testable> {
     found: Option<Case<M>>,
 }
 
-impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
+impl<'a, 'b, M: Testable> Pass<'a, 'b, M> {
     fn new(
         search: &'a mut Search<'b, M>,
         ticks: Ticks,
@@ -191,7 +202,7 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
         search.is_unsynchronised = ticks == Ticks::None;
         Self {
             search,
-            place: Place {
+            position: Position {
                 ticks,
                 bound,
                 execution: 0,
@@ -214,7 +225,7 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
         };
         let limits = Limits {
             patience,
-            preemptions: self.place.bound,
+            preemptions: self.position.bound,
             branches: branches(self.search),
         };
         driver::explore(self, limits)
@@ -255,12 +266,12 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
     }
 }
 
-impl<M: Testable> Program for Session<'_, '_, M> {
+impl<M: Testable> Program for Pass<'_, '_, M> {
     fn start(&mut self) -> Box<dyn FnOnce()> {
         let run = self.run.insert(Arc::new(self.search.new_run())).clone();
-        let threads = Threads::new(self.place.ticks, STACK_SIZE);
+        let threads = Threads::new(self.position.ticks, STACK_SIZE);
         panics::mute(|| 0);
-        if self.traced != Some(self.place.execution) {
+        if self.traced != Some(self.position.execution) {
             return Box::new(move || explored::main(&run, threads));
         }
         let (traced, wants_switches) = (run.clone(), self.wants_switches);
@@ -295,11 +306,11 @@ impl<M: Testable> Program for Session<'_, '_, M> {
         self.found = case
             .filter(|case| self.search.wants(case))
             .map(|case| Case {
-                place: Some(self.place),
+                position: Some(self.position),
                 switches,
                 ..case
             });
-        self.place.execution += 1;
+        self.position.execution += 1;
         let search = &self.search;
         match self.found.is_some()
             || search.tally.spent >= self.limit

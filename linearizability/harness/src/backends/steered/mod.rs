@@ -1,14 +1,14 @@
 //! Which schedules of a scenario are run, where the harness chooses the thread of each step.
 
 mod fairness;
-mod session;
+mod referee;
 
 use crate::engine::{Bounded, Pct, Random, Scheduler, Script};
 use crate::fault::FailureKind;
 use crate::schedule::Schedule;
 use crate::search::{Case, Search};
 use crate::test::Testable;
-pub use session::{Driver, Session};
+pub use referee::{Driver, Referee};
 
 /// The bound on preemptions, unless the user gives one.
 pub const PREEMPTIONS: Option<usize> = Some(2);
@@ -75,7 +75,7 @@ pub fn enumerate<M: Testable>(
 ) -> Option<Case<M>> {
     loop {
         let mut scheduler = Bounded::tolerant(bound);
-        let (found, exhausted) = Session::new(search, &mut scheduler, limit).explore(driver);
+        let (found, exhausted) = Referee::new(search, &mut scheduler, limit).explore(driver);
         let has_learnt = driver.has_learnt();
         search.tally.exhausted = exhausted && !has_learnt;
         search.tally.erratic |= scheduler.has_diverged();
@@ -96,8 +96,8 @@ pub fn sample<M: Testable>(
         return None;
     }
     let limit = search.tally.spent + effort;
-    let session = Session::new(search, scheduler, limit).sampling();
-    let found = session.explore(driver).0?;
+    let referee = Referee::new(search, scheduler, limit).sampling();
+    let found = referee.explore(driver).0?;
     Some(shorten(driver, search, found))
 }
 
@@ -108,8 +108,8 @@ fn script<M: Testable>(
     traced: bool,
 ) -> Option<Case<M>> {
     let mut scheduler = Script::new(&schedule.steps);
-    let session = Session::new(search, &mut scheduler, usize::MAX).following(schedule, traced);
-    session.explore(driver).0
+    let referee = Referee::new(search, &mut scheduler, usize::MAX).following(schedule, traced);
+    referee.explore(driver).0
 }
 
 /// Cuts the schedule of an execution that never ends to a start that leads there.

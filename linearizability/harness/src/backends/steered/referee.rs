@@ -33,11 +33,11 @@ const PATIENCES: [usize; 4] = [0, PATIENCE, 8, 128];
 const LUCK: [f64; 4] = [0.0, 0.0, 0.05, 0.3];
 const MOST_BAD_LUCK: usize = 3;
 
-/// What runs the threads, and asks a [`Session`] which of them takes each step.
+/// What runs the threads, and asks a [`Referee`] which of them takes each step.
 pub trait Driver<M: Testable> {
-    /// Runs executions for as long as the session likes. Returns whether its scheduler came to
+    /// Runs executions for as long as the referee likes. Returns whether its scheduler came to
     /// its end.
-    fn drive(&mut self, session: &mut Session<'_, '_, M>) -> bool;
+    fn drive(&mut self, referee: &mut Referee<'_, '_, M>) -> bool;
 
     /// Whether it has learnt, since it was last asked, of steps at which a switch matters. An
     /// enumeration that passed over those must be made again.
@@ -78,7 +78,7 @@ struct Tracer {
 
 /// Stands between a driver and a scheduler, which it lets choose only what is fair. To freeze the
 /// running thread is one more choice, so every scheduler tries it and every script repeats it.
-pub struct Session<'a, 'b, M: Testable> {
+pub struct Referee<'a, 'b, M: Testable> {
     pub search: &'a mut Search<'b, M>,
     scheduler: &'a mut dyn Scheduler,
     /// The search ends once it has spent so much.
@@ -96,7 +96,7 @@ pub struct Session<'a, 'b, M: Testable> {
     found: Option<Case<M>>,
 }
 
-impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
+impl<'a, 'b, M: Testable> Referee<'a, 'b, M> {
     pub fn new(
         search: &'a mut Search<'b, M>,
         scheduler: &'a mut dyn Scheduler,
@@ -193,7 +193,7 @@ impl<'a, 'b, M: Testable> Session<'a, 'b, M> {
 
 const STARTED: &str = "an execution has started";
 
-impl<M: Testable> Scheduler for Session<'_, '_, M> {
+impl<M: Testable> Scheduler for Referee<'_, '_, M> {
     fn begin(&mut self) -> bool {
         self.scheduler.begin()
     }
@@ -203,7 +203,7 @@ impl<M: Testable> Scheduler for Session<'_, '_, M> {
     }
 }
 
-impl<M: Testable> Session<'_, '_, M> {
+impl<M: Testable> Referee<'_, '_, M> {
     /// The thread of the next step. Unless a switch here `matters`, it is the running thread if
     /// that is fair. A script may switch anywhere.
     pub fn choose_if(&mut self, matters: bool, point: &Point<'_>) -> Option<usize> {
@@ -337,7 +337,7 @@ impl<M: Testable> Session<'_, '_, M> {
 }
 
 #[cfg(has_runtime)]
-impl<M: Testable> Session<'_, '_, M> {
+impl<M: Testable> Referee<'_, '_, M> {
     /// Whether something rare befalls the running thread. To a scheduler that is a choice like a
     /// preemption, between that thread and [`UNLUCKY`], after which the thread goes on.
     pub fn is_unlucky(&mut self, thread: usize) -> bool {
