@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Move, Op, Source};
+use crate::{Move, Op, Source, Write};
 
 /// Which abstract type a [`Collection`](crate::Collection) is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -105,6 +105,16 @@ impl Kind {
                 };
                 has_source && Move::operations(moves).all(|op| self.has(op, is_step))
             }
+        }
+    }
+}
+
+impl Write {
+    fn kind(&self) -> Kind {
+        match self {
+            Write::Present(_) => Kind::Set,
+            Write::Copies(_) => Kind::Multiset,
+            Write::Value(_) => Kind::Map,
         }
     }
 }

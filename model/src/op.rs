@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Edge, Kind, Move, Response, Seek, Source, Span, join};
+use crate::{Edge, Move, Response, Seek, Source, Span, join};
 
 /// A call with its arguments, serialised as `{"f": "remove", "value": 1}` or `{"f": "len"}`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -172,16 +172,6 @@ pub enum Write {
     Copies(usize),
     /// A map's value, or `None` to remove the key.
     Value(Option<String>),
-}
-
-impl Write {
-    pub(crate) fn kind(&self) -> Kind {
-        match self {
-            Write::Present(_) => Kind::Set,
-            Write::Copies(_) => Kind::Multiset,
-            Write::Value(_) => Kind::Map,
-        }
-    }
 }
 
 impl fmt::Display for Write {

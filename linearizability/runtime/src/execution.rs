@@ -1,42 +1,18 @@
 //! All that is known of the running execution. `scheduler` and `watch` hold its rules.
 
-use std::ffi::c_void;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::atomic::Atomic;
 use crate::fiber::{Context, Fibers};
 use crate::heap::Heap;
 use crate::order::Order;
-use crate::races::{Access, Races};
-use crate::scheduler::{Idling, State};
+use crate::races::Races;
+use crate::thread::Thread;
 use crate::undo::Undo;
-use crate::watch::Atomic;
 use crate::{Ending, Fault, Options, Pilot, Site};
 
 /// `Err` ends the execution.
 pub type Flow<T = ()> = Result<T, Ending>;
-
-/// A function of C's, with its argument.
-pub type Callback<R> = (unsafe extern "C" fn(*mut c_void) -> R, *mut c_void);
-
-#[derive(Default)]
-pub struct Thread {
-    pub state: State,
-    /// What it is to run, until it starts.
-    pub body: Option<Box<dyn FnOnce()>>,
-    /// What is to run when it ends, for its thread-locals.
-    pub destructors: Vec<Callback<()>>,
-    /// What `pthread_join` gives.
-    pub result: usize,
-    /// The panic that ends it, until it is joined.
-    pub panic: Option<String>,
-    /// Whether it has written since its last `SeqCst` fence.
-    pub has_unfenced_writes: bool,
-    pub idling: Idling,
-    pub allocations: usize,
-    /// The volatile reads since its last atomic access, each with its address and size.
-    pub optimistic: Vec<(usize, usize, Access)>,
-}
 
 /// What starts anew with each execution.
 #[derive(Default)]
@@ -120,6 +96,18 @@ impl Execution {
         let mut threads = self.now.threads.iter_mut().enumerate();
         let (thread, words) = threads.find_map(|(number, it)| Some((number, it.panic.take()?)))?;
         Some(Ending::found(Fault::Panic, Some(thread), words, Vec::new()))
+    }
+
+    /// The running thread can go no further.
+    #[cold]
+    pub fn crash(&mut self, fault: Fault, words: &str) -> Ending {
+        let site = self.event(|_| words.to_owned());
+        Ending::found(
+            fault,
+            Some(site.thread),
+            words.to_owned(),
+            vec![("stopped", site)],
+        )
     }
 
     /// Counts an event of the running thread. `words` is called only for a trace.

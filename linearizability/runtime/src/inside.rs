@@ -82,20 +82,6 @@ pub fn with<T>(work: impl FnOnce(&mut Execution) -> Flow<T>) -> T {
     value
 }
 
-impl Execution {
-    /// The running thread can go no further.
-    #[cold]
-    pub fn crash(&mut self, fault: Fault, words: &str) -> Ending {
-        let site = self.event(|_| words.to_owned());
-        Ending::found(
-            fault,
-            Some(site.thread),
-            words.to_owned(),
-            vec![("stopped", site)],
-        )
-    }
-}
-
 /// Leaves the running fiber for good, and goes back to `Machine::execute`.
 #[cold]
 pub fn end(ending: Ending) -> ! {

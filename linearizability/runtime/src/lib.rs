@@ -15,6 +15,7 @@
 //! test can harm the test itself. The crate is empty on other platforms than x86-64 Linux.
 #![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
 
+mod atomic;
 mod execution;
 mod fiber;
 mod heap;
@@ -26,6 +27,7 @@ mod pilot;
 mod races;
 mod scheduler;
 mod signals;
+mod thread;
 mod undo;
 mod watch;
 mod worker;

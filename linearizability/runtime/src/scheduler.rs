@@ -10,7 +10,8 @@
 
 use smallvec::SmallVec;
 
-use crate::execution::{Execution, Flow, Thread};
+use crate::execution::{Execution, Flow};
+use crate::thread::{Idling, Reading, State, Thread};
 use crate::{Ending, Point, fiber};
 
 /// Steps between two calls of the pilot's `go_on`.
@@ -36,47 +37,6 @@ const STEPS_FOR_A_SHORT_WAIT: usize = 256;
 
 /// How many steps other threads get to end in, once the main thread has.
 const LAST_STEPS: usize = 2_000;
-
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum State {
-    Ready,
-    Spinning,
-    /// On a futex, or asleep if its address is 0.
-    Waiting {
-        address: usize,
-        mask: u32,
-        since: u32,
-        deadline: Option<u64>,
-    },
-    /// For that thread, or for all of the scenario's.
-    Joining(Option<usize>),
-    #[default]
-    Done,
-}
-
-/// An access that changes nothing.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Reading {
-    pub address: usize,
-    pub value: u128,
-    /// Only a loop comes back to an instruction.
-    pub instruction: usize,
-}
-
-#[derive(Default)]
-pub struct Idling {
-    /// What it has read since it last changed anything, and how often.
-    read: SmallVec<[(Reading, u32); 4]>,
-    /// How many idle accesses it has made in a row.
-    length: usize,
-    is_unlucky: bool,
-    /// Whether it has changed anything since it last yielded.
-    has_written: bool,
-    /// Whether it has yet to take the first step of its call.
-    is_fresh: bool,
-    /// Whether its last wait ended by a wake-up.
-    was_woken: bool,
-}
 
 /// What comes before an access or another act of the running thread.
 #[derive(Clone, Copy, PartialEq)]

@@ -3,11 +3,12 @@
 use std::fmt::{self, Display};
 use std::sync::atomic::Ordering;
 
+use crate::atomic::{Atomic, Operation};
 use crate::execution::{Execution, Flow};
 use crate::heap::Block;
-use crate::order::Word;
 use crate::races::Access;
-use crate::scheduler::{Reading, State, Step};
+use crate::scheduler::Step;
+use crate::thread::State;
 use crate::{Ending, Fault, Site};
 
 /// A thread that makes so many plain accesses in a row may be spinning on one, and gives way.
@@ -22,75 +23,6 @@ pub enum Plain {
     /// A volatile read that an atomic access follows is taken for the optimistic read of a
     /// sequence lock or a work-stealing deque, which may race. Any other counts as a read.
     VolatileRead,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Operation {
-    Load,
-    Store,
-    Modify,
-    WeakCompare,
-}
-
-/// An atomic access. The program makes it itself, between two hooks.
-#[derive(Clone, Copy)]
-pub struct Atomic {
-    address: usize,
-    size: usize,
-    operation: Operation,
-    order: Ordering,
-    /// A number for its instruction.
-    instruction: usize,
-    /// What the word held before.
-    newest: u128,
-    /// Once a second thread has started, its writes, and how many follow the one to be read.
-    history: Option<(Word, usize)>,
-}
-
-impl Atomic {
-    /// # Safety
-    /// The program must be about to make this access.
-    pub unsafe fn new(
-        address: usize,
-        size: usize,
-        operation: Operation,
-        order: Ordering,
-        instruction: usize,
-    ) -> Self {
-        Self {
-            address,
-            size: size.min(16),
-            operation,
-            order,
-            instruction,
-            newest: 0,
-            history: None,
-        }
-    }
-
-    fn reading(&self, value: u128) -> Reading {
-        Reading {
-            address: self.address,
-            value,
-            instruction: self.instruction,
-        }
-    }
-
-    fn get(&self) -> u128 {
-        let mut value = 0_u128;
-        // SAFETY: the program is about to touch these bytes, and only one thread runs.
-        unsafe {
-            (&raw mut value)
-                .cast::<u8>()
-                .copy_from(self.address as *const u8, self.size)
-        };
-        value
-    }
-
-    fn set(&self, value: u128) {
-        // SAFETY: as for `get`. It is called only for a word that the program has written.
-        unsafe { (self.address as *mut u8).copy_from((&raw const value).cast(), self.size) };
-    }
 }
 
 impl Block {

@@ -3,11 +3,7 @@
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::Thread;
-
-/// Given all threads and those that can run, names the one to make the next atomic access.
-/// `None` ends the execution there.
-pub type Adversary<'a> = Box<dyn FnMut(&[Thread], &[usize]) -> Option<usize> + 'a>;
+use crate::{Adversary, Thread};
 
 /// Runs the threads one after another.
 pub fn sequential() -> Adversary<'static> {

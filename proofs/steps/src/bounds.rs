@@ -3,12 +3,12 @@
 //! The paper gives no constants, so those here are ours.
 
 use augtree_model::Op;
+use augtree_proofs::execution::trace::{Event, Record, Step, Trace};
+use augtree_proofs::subject::DEFAULT_WIDTH;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::measure::{alone, dearest_query, sparse, starved};
 use crate::{Adversary, Target, Thread, adversary, detours, run};
-use augtree_proofs::execution::trace::{Event, Record, Step, Trace};
-use augtree_proofs::subject::DEFAULT_WIDTH;
 
 /// A claim about cost.
 pub struct Bound {

@@ -5,39 +5,16 @@ use std::hint::black_box;
 
 use augtree::paper::Trie;
 use augtree::{TreeSet, TrieSet};
-use augtree_model::{Op, Response};
-
-use crate::Target;
-use crate::measure::LARGE;
-use crate::path_copy::{Word, control};
+use augtree_model::Op;
 use augtree_proofs::Scenario;
 use augtree_proofs::execution::trace::Step;
 use augtree_proofs::scenario::Cells;
 use augtree_proofs::subject::backend::Explored;
-use augtree_proofs::subject::{Instance, Kept, Subject};
+use augtree_proofs::subject::{Instance, Subject};
 
-/// A state, and what any operation does with it. Only its steps matter.
-struct Detour<S>(S, fn(&S, &Op));
-
-impl<S: Send + Sync> Instance for Detour<S> {
-    fn apply(&self, op: &Op) -> Response {
-        (self.1)(&self.0, op);
-        Response::Unit
-    }
-
-    fn snapshot(&self) -> Box<dyn Kept> {
-        Box::new(Response::Unit)
-    }
-
-    fn leaves(&self) -> Response {
-        Response::Unit
-    }
-}
-
-/// A set on which `apply` takes the place of every operation.
-pub fn detour<S: Send + Sync + 'static>(state: S, apply: fn(&S, &Op)) -> Box<dyn Instance> {
-    Box::new(Detour(state, apply))
-}
+use crate::Target;
+use crate::control::{Word, control, detour};
+use crate::measure::LARGE;
 
 /// Inserts, and walks all the keys for anything else: a query that ignores the sums, or a Delete
 /// whose Join builds its tree anew.

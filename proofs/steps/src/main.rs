@@ -14,6 +14,7 @@
 
 mod adversary;
 mod bounds;
+mod control;
 mod detours;
 mod measure;
 mod meter;
@@ -27,9 +28,8 @@ mod tests;
 use std::error::Error;
 use std::path::PathBuf;
 
-use adversary::Adversary;
 use detours::{default_tree, large_tree};
-use meter::{Cost, Run, Thread, run};
+use meter::{Adversary, Cost, Run, Thread, run};
 use path_copy::{path_copy, wide_path_copy};
 use target::Target;
 

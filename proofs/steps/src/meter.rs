@@ -3,13 +3,17 @@
 use std::ops::ControlFlow;
 
 use augtree_model::Op;
-use rustc_hash::FxHashMap;
-
-use crate::{Adversary, Target};
 use augtree_proofs::execution::trace::{self, Access, Event, Step, Trace};
 use augtree_proofs::explore::{self, Point, Scheduler};
 use augtree_proofs::scenario::Shape;
 use augtree_proofs::{Ending, Execution, Scenario};
+use rustc_hash::FxHashMap;
+
+use crate::Target;
+
+/// Given all threads and those that can run, names the one to make the next atomic access.
+/// `None` ends the execution there.
+pub type Adversary<'a> = Box<dyn FnMut(&[Thread], &[usize]) -> Option<usize> + 'a>;
 
 /// What one operation did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

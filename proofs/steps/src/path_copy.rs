@@ -2,69 +2,12 @@
 //! one CAS on the root. That is lock-free, and the usual alternative to the paper's technique.
 
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::SeqCst;
 
-use augtree_model::{Kind, Op};
-use shuttle::sync::atomic::AtomicU64;
+use augtree_model::Op;
+use augtree_proofs::execution::trace::{Event, Record};
 
 use crate::Target;
-use crate::detours::detour;
-use augtree_proofs::Scenario;
-use augtree_proofs::execution::trace::{self, Access, Event, Record, Step};
-use augtree_proofs::subject::{Instance, Keys, Subject};
-
-/// Logs an event of the running thread. The main thread's get a label that no thread has.
-fn charge(event: Event) {
-    let thread = usize::from(shuttle::current::me()).wrapping_sub(1);
-    trace::log(thread, event);
-}
-
-/// A set that is no part of the library, and runs under shuttle alone.
-pub fn control(structure: &'static str, make: fn(&Scenario) -> Box<dyn Instance>) -> Target {
-    Target::from(Subject {
-        structure,
-        kind: Kind::Set,
-        fan_out: None,
-        keys: Keys::Any,
-        make,
-    })
-}
-
-/// A shared word whose accesses are charged.
-#[derive(Default)]
-pub struct Word(AtomicU64);
-
-impl Word {
-    pub fn load(&self) -> u64 {
-        self.load_as(Step::ReadOld)
-    }
-
-    pub fn load_as(&self, step: Step) -> u64 {
-        let value = self.0.load(SeqCst);
-        self.charge(step, Access::Load { value });
-        value
-    }
-
-    pub fn cas(&self, expected: u64, new: u64) -> bool {
-        let (Ok(found) | Err(found)) = self.0.compare_exchange(expected, new, SeqCst, SeqCst);
-        let access = Access::Cas {
-            expected,
-            new,
-            found,
-        };
-        self.charge(Step::CasVersion, access);
-        found == expected
-    }
-
-    fn charge(&self, step: Step, access: Access) {
-        let field = std::ptr::from_ref(self).addr();
-        charge(Event::Access {
-            step,
-            field,
-            access,
-        });
-    }
-}
+use crate::control::{Word, charge, control, detour};
 
 /// The root and the immutable nodes of a persistent tree.
 struct Store<N> {
@@ -205,7 +148,7 @@ mod tests {
         };
         let ops = Vec::from_iter(keys().enumerate().map(op));
         for set in [path_copy(6), wide_path_copy::<2, 4>()] {
-            let mut model = augtree_model::Collection::new(Kind::Set);
+            let mut model = augtree_model::Collection::new(augtree_model::Kind::Set);
             for (op, cost) in ops.iter().zip(alone(set, &[], &ops)) {
                 let changes = model.apply(op) == augtree_model::Response::Bool(true);
                 assert_eq!(cost.writes == 1, changes, "{set}: {op}");

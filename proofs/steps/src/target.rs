@@ -3,7 +3,6 @@
 use std::fmt;
 
 use augtree_model::{Kind, Op};
-
 use augtree_proofs::scenario::{Cells, Memory};
 use augtree_proofs::subject::Subject;
 

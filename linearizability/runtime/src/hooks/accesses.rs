@@ -3,10 +3,11 @@
 use std::sync::atomic::Ordering;
 
 use super::{is_off, is_watched};
+use crate::atomic::{Atomic, Operation};
 use crate::execution::Execution;
 use crate::inside::{Mode, NOW, set_mode, step, with};
 use crate::scheduler::Step;
-use crate::watch::{Atomic, Operation, Plain};
+use crate::watch::Plain;
 
 /// From LLVM's number.
 fn ordering(number: usize) -> Ordering {

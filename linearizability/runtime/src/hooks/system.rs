@@ -9,7 +9,8 @@ use super::is_off;
 use crate::Fault;
 use crate::execution::Execution;
 use crate::inside::{step, watched, with};
-use crate::scheduler::{State, Step};
+use crate::scheduler::Step;
+use crate::thread::State;
 
 unsafe extern "C" {
     #[link_name = "__cxa_thread_atexit_impl"]

@@ -3,10 +3,10 @@
 use std::sync::Mutex;
 
 use augtree_model::{Collection, Kind, Op, Response};
+use augtree_proofs::subject::{Instance, Kept};
 
 use crate::Target;
-use crate::path_copy::{Word, control};
-use augtree_proofs::subject::{Instance, Kept};
+use crate::control::{Word, control};
 
 /// A sequential set, and a protocol by which a thread gets to use it.
 struct Guarded {

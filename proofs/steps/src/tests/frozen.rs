@@ -6,15 +6,15 @@
 use augtree_adapter::draw::About;
 use augtree_model::Op::{Len, Rank, Remove, Snapshot};
 use augtree_model::{Kind, Op};
-
-use super::controls;
-use crate::meter::run_from;
-use crate::{Adversary, Target, adversary};
 use augtree_proofs::check::{CHECKS, Findings};
 use augtree_proofs::execution::trace::Step;
 use augtree_proofs::programs::shapes;
 use augtree_proofs::scenario::{Cells, Shape};
 use augtree_proofs::subject::GROUPS;
+
+use super::controls;
+use crate::meter::run_from;
+use crate::{Adversary, Target, adversary};
 
 /// Turns after the freeze within which the others must have ended.
 const PATIENCE: u64 = 5000;

@@ -4,15 +4,15 @@ use augtree::paper::BstMap;
 use augtree::{TreeMap, TrieMap};
 use augtree_adapter::{Key, Value};
 use augtree_model::{Kind, Op};
-
-use super::{controls, operations};
-use crate::detours::detour;
-use crate::measure::{alone, pruning_bound, starved, trie_bound, wide_trie_bound};
-use crate::path_copy::control;
-use crate::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
 use augtree_proofs::subject::DEFAULT_WIDTH;
 use augtree_proofs::subject::backend::Explored;
 use augtree_proofs::subject::watched::{Concat, Number, Text};
+
+use super::{controls, operations};
+use crate::control::control;
+use crate::control::detour;
+use crate::measure::{alone, pruning_bound, starved, trie_bound, wide_trie_bound};
+use crate::{Adversary, Cost, Target, Thread, adversary, path_copy, run};
 
 const KEY: i64 = 2;
 

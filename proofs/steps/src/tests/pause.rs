@@ -3,11 +3,11 @@
 //! Under an explorer each wait lasts until the deadline, and takes no time. So these count waits.
 
 use augtree_model::Op::{self, Contains, Insert, Len, Remove, Transaction};
-
-use crate::{Run, Target, Thread, adversary, run};
 use augtree_proofs::check::Findings;
 use augtree_proofs::execution::trace::{Access, Event, Step};
 use augtree_proofs::scenario::{Cells, Memory};
+
+use crate::{Run, Target, Thread, adversary, run};
 
 const VICTIM: usize = 0;
 /// It spoils the victim's first attempt, which with batched memory is enough for a turn.
