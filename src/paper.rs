@@ -11,7 +11,7 @@
 //!
 //! # From the paper to the code
 //!
-//! Files are under `src/`. An erratum is named as in `docs/errata.md`.
+//! Files are under `src/raw/`, but `query/` is under `src/`. An erratum is named as in `docs/errata.md`.
 //!
 //! | the paper's | call | which runs | and departs in that |
 //! |---|---|---|---|
