@@ -14,13 +14,11 @@ use std::mem::ManuallyDrop;
 use augtree_checker::{History, Model, Operation};
 use rustc_hash::FxHashMap;
 
+use crate::engine::Hooks;
 use crate::fault::Fault;
-use crate::judge::Record;
-use crate::judge::Task;
-use crate::run::Run;
-use crate::run::{Hooks, Panicked};
-use crate::subject::Call;
-use crate::subject::Structure;
+use crate::judge::{Record, Task};
+use crate::run::{Panicked, Run};
+use crate::subject::{Call, Structure};
 
 /// Stands for the model in the type of a [test that has none](crate::Test::without_model). There
 /// is no value of it.

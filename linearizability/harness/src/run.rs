@@ -10,13 +10,11 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use augtree_checker::Recorder;
 
-pub use crate::engine::Hooks;
-use crate::engine::panics;
+use crate::engine::{Hooks, panics};
 use crate::fault::Fault;
 use crate::judge::Task;
 use crate::scenario::Scenario;
-use crate::subject::Call;
-use crate::subject::{Access, Structure, Subject};
+use crate::subject::{Access, Call, Structure, Subject};
 
 /// The user's code panicked. [`Run::panic`] says how.
 pub struct Panicked;
@@ -219,10 +217,4 @@ impl<O: Clone + PartialEq, R> Run<O, R> {
         structure.exchange(handle, Some(ManuallyDrop::into_inner(owned)));
         Ok(response)
     }
-}
-
-/// A structure in which a call has panicked may be in any state, so its destructor is not run.
-pub fn abandon<S>(structure: S, panicked: Panicked) -> Panicked {
-    std::mem::forget(structure);
-    panicked
 }

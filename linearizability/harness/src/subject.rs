@@ -3,8 +3,7 @@
 use std::any::Any;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::scenario::Names;
-use crate::scenario::Scenario;
+use crate::scenario::{Names, Scenario};
 
 /// A handle, of whatever type.
 pub type Owned = Box<dyn Any + Send>;

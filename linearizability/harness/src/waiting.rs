@@ -6,8 +6,7 @@
 
 use augtree_checker::Model;
 
-use crate::judge::Record;
-use crate::judge::fits;
+use crate::judge::{Record, fits};
 use crate::orders;
 use crate::scenario::Scenario;
 

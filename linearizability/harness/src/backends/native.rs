@@ -17,7 +17,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::engine::panics;
 use crate::fault::{FailureKind, Fault};
-use crate::run::{Panicked, Run, abandon};
+use crate::run::Run;
 use crate::search::{Backend, Case, HASTE, Profile, Search};
 use crate::subject::Structure;
 use crate::supply::Sizes;
@@ -205,14 +205,13 @@ impl<O: Clone + PartialEq + Send + Sync, R: Send> Batch<O, R> {
         });
         for ((run, _), structure) in self.runs.iter().zip(structures) {
             self.structures.fetch_add(1, SeqCst);
-            let _ = match (
-                structure,
-                run.panic.get().is_some() || self.stop.load(SeqCst),
-            ) {
-                (None, _) => continue,
-                (Some(structure), true) => Err(abandon(structure, Panicked)),
-                (Some(structure), false) => run.finish(structure, &()),
-            };
+            let Some(structure) = structure else { continue };
+            if run.panic.get().is_some() || self.stop.load(SeqCst) {
+                // It may be broken, so its destructor must not run.
+                std::mem::forget(structure);
+            } else {
+                let _ = run.finish(structure, &());
+            }
         }
     }
 

@@ -6,13 +6,11 @@ use std::fmt::Write;
 use augtree_checker::{History, Model};
 use augtree_runtime::{self as runtime, Finding, Machine, Options, Pilot, Site};
 
-use crate::backends::explored;
-use crate::backends::places;
 use crate::backends::steered::{Driver, Referee};
-use crate::engine::{Ending, Point, Runtime, Scheduler, panics};
+use crate::backends::{explored, places};
+use crate::engine::{Ending, Hooks, Point, Runtime, Scheduler, panics};
 use crate::fault::{FailureKind, Fault};
 use crate::judge::Record;
-use crate::run::Hooks;
 use crate::test::Testable;
 
 /// The most events of a trace. The last are kept.

@@ -12,8 +12,7 @@ use rand::{RngExt, SeedableRng};
 use super::fairness::{Fairness, Step};
 use crate::backends::explored::Switches;
 #[cfg(has_runtime)]
-use crate::engine::UNLUCKY;
-use crate::engine::{Ending, Point, Scheduler};
+use crate::engine::{Ending, Point, Scheduler, UNLUCKY};
 use crate::fault::{FailureKind, Fault};
 use crate::judge::Record;
 use crate::run::Run;
