@@ -12,7 +12,8 @@ use rand::{RngExt, SeedableRng};
 use super::fairness::{Fairness, Step};
 use crate::backends::explored::Switches;
 #[cfg(has_runtime)]
-use crate::engine::{Ending, Point, Scheduler, UNLUCKY};
+use crate::engine::UNLUCKY;
+use crate::engine::{Ending, Point, Scheduler};
 use crate::fault::{FailureKind, Fault};
 use crate::judge::Record;
 use crate::run::Run;
