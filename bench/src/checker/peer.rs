@@ -1,4 +1,4 @@
-//! Both checkers on the same operations, parsed beforehand: failed ones are left out, and pending
+//! Both checkers on the same operations, without the reading: failed ones are left out, and pending
 //! ones return at the end of time. porcupine-rs uses a thread for each key; ours uses one in all.
 
 use std::collections::BTreeMap;
@@ -7,8 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, ensure};
-use augtree_checker::Operation;
-use augtree_history_files::{ModelName, Options, Prepared};
+use augtree_history_files::{ModelName, Options, Progress, check_merged};
 
 use crate::spread;
 
@@ -50,23 +49,35 @@ impl porcupine_rs::Model for PeerRegister {
     }
 }
 
-/// An operation's key, function and argument, and its result.
-type Told = Operation<[String; 3], String>;
+/// An event's process, type and function, and its other values.
+type Event<'t> = Vec<&'t str>;
 
-fn access(operation: &Told) -> Access {
-    let [_, f, argument] = &operation.op;
-    let mut parts = argument.trim_matches(['[', ']']).split(' ');
-    let [first, second] = [(); 2].map(|()| parts.next()?.parse().ok());
-    match (&**f, operation.response()) {
-        ("read", Some(value)) => Access::Read(value.parse().ok()),
-        ("read", None) => Access::Nothing,
-        ("write", _) => Access::Write(first),
-        ("cas", result) => Access::Cas {
+/// Splits `INFO jepsen.util - 3 :ok :cas [1 2]`.
+fn of_log(line: &str) -> Event<'_> {
+    let words = line.split([' ', '\t', '[', ']']);
+    words.filter(|word| !word.is_empty()).skip(3).collect()
+}
+
+/// Splits `{:process 3, :type :ok, :f :get, :key "0", :value "x"}`.
+fn of_map(line: &str) -> Event<'_> {
+    let fields = line.trim_end_matches('}').split(", ");
+    let values = fields.filter_map(|field| field.split_once(' '));
+    values.map(|(_, value)| value.trim_matches('"')).collect()
+}
+
+/// `ok` is the event that ends `call`, if that succeeded.
+fn access(call: &Event, ok: Option<&Event>) -> Access {
+    let [first, second] = [3, 4].map(|place| call.get(place)?.parse().ok());
+    match (call[2], ok) {
+        (":read", Some(ok)) => Access::Read(ok[3].parse().ok()),
+        (":read", None) => Access::Nothing,
+        (":write", _) => Access::Write(first),
+        (":cas", _) => Access::Cas {
             from: first,
             to: second,
-            pending: result.is_none(),
+            pending: ok.is_none(),
         },
-        _ => panic!("the etcd logs have no {f}"),
+        (f, _) => panic!("the etcd logs have no {f}"),
     }
 }
 
@@ -78,15 +89,14 @@ enum TextOp {
     Append(Arc<str>),
 }
 
-fn text_op(operation: &Told) -> (String, TextOp) {
-    let [key, f, argument] = &operation.op;
-    let op = match &**f {
-        "get" => TextOp::Get(operation.response().map(|seen| seen.as_str().into())),
-        "put" => TextOp::Put(argument.as_str().into()),
-        "append" => TextOp::Append(argument.as_str().into()),
-        _ => panic!("the kv history has no {f}"),
+fn text_op(call: &Event, ok: Option<&Event>) -> (String, TextOp) {
+    let op = match call[2] {
+        ":get" => TextOp::Get(ok.map(|ok| ok[4].into())),
+        ":put" => TextOp::Put(call[4].into()),
+        ":append" => TextOp::Append(call[4].into()),
+        f => panic!("the kv history has no {f}"),
     };
-    (key.clone(), op)
+    (call[3].to_owned(), op)
 }
 
 #[derive(Clone)]
@@ -139,64 +149,71 @@ pub fn run(corpus: &Path) -> anyhow::Result<()> {
         "| histories | augtree | porcupine-rs | ratio (range of {ROUNDS} rounds) |\n|---|---|---|---|"
     );
     let name = format!("{} etcd logs", logs.len());
-    race::<PeerRegister>(&name, &logs, ModelName::CasRegister, access)?;
-    race::<PeerKv>(
-        "kv/c50-ok.txt",
-        &[corpus.join("kv/c50-ok.txt")],
-        ModelName::Kv,
-        text_op,
-    )
+    race::<PeerRegister>(&name, &logs, ModelName::CasRegister, of_log, access)?;
+    let kv = [corpus.join("kv/c50-ok.txt")];
+    race::<PeerKv>("kv/c50-ok.txt", &kv, ModelName::Kv, of_map, text_op)
+}
+
+/// Pairs the events, whose times are their places.
+fn operations<P: porcupine_rs::Model>(
+    events: &[Event],
+    translate: fn(&Event, Option<&Event>) -> P::Op,
+) -> Vec<porcupine_rs::Operation<P>> {
+    let calls = (0..events.len()).filter(|&start| events[start].get(1) == Some(&":invoke"));
+    let operations = calls.filter_map(|start| {
+        let end =
+            (start + 1..events.len()).find(|&end| events[end].first() == events[start].first());
+        let ok = end.filter(|&end| events[end][1] == ":ok");
+        (end.is_none_or(|end| events[end][1] != ":fail")).then(|| porcupine_rs::Operation {
+            client_id: None,
+            call_time: start as i64,
+            return_time: ok.map_or(i64::MAX, |end| end as i64),
+            op: translate(&events[start], ok.map(|end| &events[end])),
+            metadata: None,
+        })
+    });
+    operations.collect()
+}
+
+/// Our verdict, and the milliseconds from the end of the reading to the report.
+fn ours(file: &Path, model: ModelName) -> anyhow::Result<(bool, f64)> {
+    let mut started = None;
+    let report = check_merged(&[file], &Options::new(model), |progress| {
+        started = started.or_else(|| (progress != Progress::Reading).then(Instant::now));
+        false
+    })?;
+    let time = started.context("nothing was checked")?.elapsed();
+    Ok((
+        report.is_linearizable() == Some(true),
+        time.as_secs_f64() * 1e3,
+    ))
 }
 
 fn race<P: porcupine_rs::Model>(
     name: &str,
     files: &[PathBuf],
     model: ModelName,
-    translate: fn(&Told) -> P::Op,
+    split: fn(&str) -> Event,
+    translate: fn(&Event, Option<&Event>) -> P::Op,
 ) -> anyhow::Result<()> {
-    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+    let mut rounds = [(0.0, 0.0); ROUNDS];
     for file in files {
         let context = || format!("cannot read {}", file.display());
-        let input = std::fs::File::open(file).with_context(context)?;
-        let history = Prepared::read(input, &Options::new(model)).with_context(context)?;
-        let operations = history
-            .operations
-            .iter()
-            .map(|operation| porcupine_rs::Operation::<P> {
-                client_id: None,
-                call_time: operation.invoked as i64,
-                return_time: operation.returned().map_or(i64::MAX, |time| time as i64),
-                op: translate(operation),
-                metadata: None,
-            });
-        theirs.push(operations.collect::<Vec<_>>());
-        ours.push(history);
-    }
-    let mut rounds = Vec::new();
-    for _ in 0..ROUNDS {
-        let (our_verdicts, our_time) = timed(|| {
-            ours.iter_mut()
-                .map(|history| history.check() == Some(true))
-                .collect()
-        });
-        let (verdicts, time) = timed(|| {
-            theirs
-                .iter()
-                .map(|history| porcupine_rs::check_operations(history))
-                .collect()
-        });
-        ensure!(our_verdicts == verdicts, "the checkers disagree on {name}");
-        rounds.push((our_time, time));
+        let text = std::fs::read_to_string(file).with_context(context)?;
+        let history = operations::<P>(&Vec::from_iter(text.lines().map(split)), translate);
+        for round in &mut rounds {
+            let ((verdict, time), started) = (ours(file, model)?, Instant::now());
+            let agree = porcupine_rs::check_operations(&history) == verdict;
+            *round = (
+                round.0 + time,
+                round.1 + started.elapsed().as_secs_f64() * 1e3,
+            );
+            ensure!(agree, "the checkers disagree on {}", file.display());
+        }
     }
     let [_, our_time, _] = spread(rounds.iter().map(|round| round.0));
     let [_, time, _] = spread(rounds.iter().map(|round| round.1));
     let [low, ratio, high] = spread(rounds.iter().map(|round| round.1 / round.0));
     println!("| {name} | {our_time:.1} ms | {time:.1} ms | {ratio:.1}× ({low:.1} to {high:.1}) |");
     Ok(())
-}
-
-/// The verdicts, and the milliseconds that they took.
-fn timed(work: impl FnOnce() -> Vec<bool>) -> (Vec<bool>, f64) {
-    let started = Instant::now();
-    (work(), started.elapsed().as_secs_f64() * 1e3)
 }

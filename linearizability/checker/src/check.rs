@@ -1,5 +1,6 @@
 //! The checker's entry points, and the splitting of a history into independent parts.
 
+use crate::history::replay;
 use crate::methods::{Attempt, by_moment};
 use crate::{History, Model, Operation, turns};
 
@@ -48,9 +49,7 @@ impl<M: Model> Violation<M> {
         operation: usize,
     ) -> Self {
         let mut state = initial.clone();
-        for &index in &order {
-            operations[index].apply_to(&mut state);
-        }
+        replay(&mut state, operations, &order);
         let expected = operations[operation].apply_to(&mut state.clone());
         Self {
             operation,

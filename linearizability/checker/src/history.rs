@@ -158,3 +158,16 @@ impl<O, R> FromIterator<Operation<O, R>> for History<O, R> {
         Self::try_from(Vec::from_iter(operations)).unwrap_or_else(|error| panic!("{error}"))
     }
 }
+
+/// Brings `state` to the end of a legal `order` of some of `operations`.
+pub(crate) fn replay<M: Model>(
+    state: &mut M,
+    operations: &[Operation<M::Op, M::Response>],
+    order: &[usize],
+) {
+    for operation in order.iter().map(|&index| &operations[index]) {
+        if !state.is_read_only(&operation.op, operation.response()) {
+            operation.apply_to(state);
+        }
+    }
+}

@@ -2,8 +2,6 @@
 
 use std::hash::Hash;
 
-use augtree_model::{Collection, Kind, Op, Response};
-
 use crate::outline::{Bearing, Outline};
 
 /// A sequential specification. A value of the type is one state of the object.
@@ -68,45 +66,5 @@ pub trait Model: Clone + Eq + Hash {
     fn bearings(&self, calls: &[(&Self::Op, Option<&Self::Response>)]) -> Option<Vec<Bearing>> {
         let _ = calls;
         None
-    }
-}
-
-impl Model for Collection {
-    type Op = Op;
-    type Response = Response;
-
-    fn apply(&mut self, op: &Op) -> Response {
-        Collection::apply(self, op)
-    }
-
-    fn is_read_only(&self, op: &Op, response: Option<&Response>) -> bool {
-        !op.is_update()
-            || matches!(
-                (op, response),
-                (Op::Insert(_) | Op::Remove(_), Some(Response::Bool(false)))
-                    | (Op::Remove(_), Some(Response::Value(None)))
-                    | (Op::PutIfAbsent(..), Some(Response::Value(Some(_))))
-                    | (
-                        _,
-                        Some(
-                            Response::Key(None)
-                                | Response::Entry(None)
-                                | Response::Count(0)
-                                | Response::Aborted(_)
-                        )
-                    )
-            )
-    }
-
-    fn partition(&self, op: &Op) -> Option<u64> {
-        op.key().map(|key| key as u64)
-    }
-
-    fn bearings(&self, calls: &[(&Op, Option<&Response>)]) -> Option<Vec<Bearing>> {
-        let bearing = |call: &(&Op, _)| match call.0 {
-            Op::Insert(_) | Op::Remove(_) if self.kind() == Kind::Set => Bearing::Commutes,
-            _ => Bearing::Other,
-        };
-        Some(calls.iter().map(bearing).collect())
     }
 }

@@ -24,30 +24,45 @@ pub enum Outline {
     Counted(Cells, Vec<Tally>),
 }
 
+impl Outline {
+    /// Whether its method can show a violation, but no order.
+    pub(crate) fn only_refutes(&self) -> bool {
+        match self {
+            Self::Cells(cells) => !cells.is_whole,
+            Self::Counter(..) | Self::Counted(..) => true,
+            Self::Queue(_) | Self::Stack(_) | Self::Growing(_) | Self::Lists(_) => false,
+        }
+    }
+}
+
 /// What the state after a call depends on: an item of [`Model::bearings`](crate::Model::bearings).
 #[derive(Clone, Copy, PartialEq)]
 pub enum Bearing {
     /// On nothing else: it is the same after every state in which the response fits.
     Settles,
-    /// Only on which such calls took effect, and not on their order. And if some of them fit in one
+    /// The call, and its response, keep to this cell of the state. What the cell then holds depends
+    /// only on which calls took effect, and not on their order. And if some of them fit in one
     /// order, and those with some more in another, then the state of the second can be reached from
     /// that of the first by some of the further calls, whatever they return.
-    Commutes,
+    Commutes(u64),
+    /// The call, and its response, keep to this cell, and it replaces whatever the cell held. No
+    /// history has both this and [`Commutes`](Self::Commutes).
+    Overwrites(u64),
     /// On anything.
     Other,
 }
 
 impl Bearing {
-    /// The bearings of `calls`, where only some settle the state.
-    pub fn settling<C: Copy>(calls: &[C], settles: impl Fn(C) -> bool) -> Option<Vec<Self>> {
-        let bearing = |&call| {
-            if settles(call) {
-                Self::Settles
-            } else {
-                Self::Other
-            }
-        };
-        Some(calls.iter().map(bearing).collect())
+    /// [`Settles`](Self::Settles) or [`Other`](Self::Other).
+    pub fn settles_if(settles: bool) -> Self {
+        if settles { Self::Settles } else { Self::Other }
+    }
+
+    pub(crate) fn cell(self) -> Option<u64> {
+        match self {
+            Self::Commutes(cell) | Self::Overwrites(cell) => Some(cell),
+            Self::Settles | Self::Other => None,
+        }
     }
 }
 

@@ -12,10 +12,20 @@ use rustc_hash::FxHashMap;
 
 use crate::Operation;
 
-/// Says that `operation` comes after the completed operations of its process that stand before it
-/// in the history. Those must not overlap. The mark is not serialised.
-pub fn mark<O, R>(operation: &mut Operation<O, R>) {
-    operation.is_in_turn = true;
+/// Marks each operation that was invoked just as its process's last call returned. A process whose
+/// calls overlap is not one client, and neither is one for which `is_client` is false. The marks
+/// are not serialised.
+pub fn mark_ties<O, R>(operations: &mut [Operation<O, R>], mut is_client: Vec<bool>) {
+    let mut latest = vec![None; is_client.len()];
+    for operation in &mut *operations {
+        let (invoked, latest) = (Some(operation.invoked), &mut latest[operation.process]);
+        is_client[operation.process] &= *latest <= invoked;
+        operation.is_in_turn = *latest == invoked;
+        *latest = operation.returned().or(*latest);
+    }
+    for operation in operations {
+        operation.is_in_turn &= is_client[operation.process];
+    }
 }
 
 /// The pairs of indices in `part` whose order only a mark gives, each with the earlier first.

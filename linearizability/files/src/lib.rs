@@ -1,22 +1,19 @@
 //! Checks history files: events or whole operations, in JSON, EDN, CSV or Jepsen's log lines.
 //!
-//! `augtree-linearizability` shows this crate as its module `file`, and has an example. It leaves
-//! out [`Prepared`], which is for the benchmarks.
+//! `augtree-linearizability` shows this crate as its module `file`, and has an example.
 #![forbid(unsafe_code)]
 
 // The way of a file: `store` finds it, `text` decodes it, and `syntax` splits it into the rows of a
 // `table`. `schema` settles what each field means, with the vocabulary of `names`. `calls` joins the
-// entries into operations, `load` gives those the types of one of the `models`, and `verdict` checks
+// entries into operations, one of the `models` gives those its types, and `verdict` checks
 // them under each reading that a `doubt` leaves open.
 mod calls;
 mod doubt;
 mod error;
-mod load;
 mod models;
 mod names;
 mod number;
 mod options;
-mod prepared;
 mod progress;
 mod schema;
 mod store;
@@ -34,11 +31,8 @@ use augtree_checker::Report;
 pub use error::ReadError;
 pub use names::Alias;
 pub use options::{Literal, ModelName, Options};
-pub use prepared::Prepared;
 pub use progress::Progress;
-use progress::Watch;
 pub use store::locate;
-use verdict::Input;
 
 /// Reads a history, telling its format by its content, and checks it. `stop` is asked throughout.
 /// The report says "undecided" if that ends the work, or if no call of the history succeeded.
@@ -52,8 +46,7 @@ pub fn check(
     options: &Options,
     mut stop: impl FnMut() -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    let inputs = vec![Input::Stream(&mut input)];
-    verdict::check(inputs, options, &mut Watch::new(|_| stop()))
+    verdict::check(&[Path::new("-")], &mut input, options, &mut |_| stop())
 }
 
 /// [`check`]s the file at `path`, or the history that [`locate`] finds in a folder. A file past the
@@ -66,8 +59,7 @@ pub fn check_path(
     options: &Options,
     mut stop: impl FnMut() -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    let inputs = vec![Input::Path(path.as_ref())];
-    verdict::check(inputs, options, &mut Watch::new(|_| stop()))
+    check_merged(&[Path::new(".").join(path)], options, |_| stop())
 }
 
 /// [`check`]s the files at `paths` as one history, where `-` is standard input. If there are several,
@@ -79,13 +71,8 @@ pub fn check_path(
 pub fn check_merged(
     paths: &[impl AsRef<Path>],
     options: &Options,
-    stop: impl FnMut(Progress) -> bool,
+    mut stop: impl FnMut(Progress) -> bool,
 ) -> Result<Report<'static>, ReadError> {
-    let mut stdin = std::io::stdin();
-    let mut stdin = Some(&mut stdin);
-    let inputs = paths.iter().map(AsRef::as_ref).map(|path| {
-        let stream = stdin.take_if(|_| path == Path::new("-"));
-        stream.map_or(Input::Path(path), |stream| Input::Stream(stream))
-    });
-    verdict::check(inputs.collect(), options, &mut Watch::new(stop))
+    let paths = Vec::from_iter(paths.iter().map(AsRef::as_ref));
+    verdict::check(&paths, &mut std::io::stdin(), options, &mut stop)
 }

@@ -73,7 +73,9 @@ vocabulary! {
         TimedOut = "timedout unknown timeout pending indeterminate",
         Error = "error err exception errormessage errmsg errortype errorcode errno",
         /// When an event happened.
-        Time = "time timestamp ts t nanotime",
+        Time = "time timestamp ts t nanotime datetime wall wallclock monotonic logged",
+        /// It may number the events in the order in which they happened.
+        Serial = "seq sequence seqno seqnum sequencenumber",
         /// When the call was made, when it ended, and how long it took.
         Call = "call called start started begin invoke invoked invocation",
         End = "end ended finish finished stop complete completed completion",

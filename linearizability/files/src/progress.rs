@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use crate::error::ReadError;
-
 /// How far the work on a history has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -33,13 +31,13 @@ impl fmt::Display for Progress {
 
 /// The caller, who is told of progress and may stop the work.
 pub(crate) struct Watch<'a> {
-    stops: Box<dyn FnMut(Progress) -> bool + 'a>,
+    stops: &'a mut dyn FnMut(Progress) -> bool,
     pub has_stopped: bool,
 }
 
 impl<'a> Watch<'a> {
-    pub fn new(stops: impl FnMut(Progress) -> bool + 'a) -> Self {
-        let (stops, has_stopped) = (Box::new(stops), false);
+    pub fn new(stops: &'a mut dyn FnMut(Progress) -> bool) -> Self {
+        let has_stopped = false;
         Self { stops, has_stopped }
     }
 
@@ -50,9 +48,9 @@ impl<'a> Watch<'a> {
     }
 
     /// For a loop over a file: asks at every 256th `step`, and fails in order to stop.
-    pub fn reading(&mut self, step: usize) -> Result<(), ReadError> {
+    pub fn reading(&mut self, step: usize) -> Result<(), String> {
         if step.is_multiple_of(256) && self.tell(Progress::Reading) {
-            return Err(ReadError::whole("the reading was stopped"));
+            return Err("the reading was stopped".into());
         }
         Ok(())
     }

@@ -44,6 +44,8 @@ pub(crate) struct Table {
     pub syntaxes: Vec<Syntax>,
     /// The lines that were neither entries, blank nor comments.
     pub skipped: Vec<Line>,
+    /// The other fields of a map around the history.
+    pub beside: Vec<String>,
     /// What the file says, beside its history, that the object held at first, and in which field.
     pub initial: Option<(Line, String, Value)>,
 }

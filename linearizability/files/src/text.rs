@@ -41,7 +41,7 @@ pub(crate) fn read(
         let read = input.by_ref().take(1 << 18).read_to_end(&mut bytes);
         size += read.map_err(|error| ReadError::whole(format_args!("{context}{error}")))?;
         check_size(size as u64)?;
-        watch.reading(0)?;
+        watch.reading(0).map_err(ReadError::whole)?;
         piece.clear();
         piece.reserve(2 * bytes.len() + 16);
         let (result, _) =

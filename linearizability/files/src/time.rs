@@ -46,7 +46,9 @@ pub(crate) fn is_never(returned: &Value, called: Time) -> bool {
 
 /// RFC 3339, or the same with no offset, or with no colon in it, or a time of day.
 fn date(text: &str) -> Option<DateTime<Utc>> {
-    if let Ok(date) = text.parse::<DateTime<FixedOffset>>() {
+    // Go adds the zone's name, and the reading of a second clock.
+    let end = text.match_indices(' ').nth(2).map_or(text.len(), |it| it.0);
+    if let Ok(date) = text[..end].parse::<DateTime<FixedOffset>>() {
         return Some(date.to_utc());
     }
     let text = text.replacen(' ', "T", 1).replace('/', "-");
@@ -56,6 +58,14 @@ fn date(text: &str) -> Option<DateTime<Utc>> {
         "1970-01-01T"
     };
     format!("{day}{}Z", text.replace(',', ".")).parse().ok()
+}
+
+/// The timestamp at the start of a logger's line.
+pub(crate) fn leading(line: &str) -> Option<&str> {
+    let line = line.trim_start_matches('[');
+    let ends = Vec::from_iter(line.match_indices([' ', '\t', ']']).take(2));
+    let mut starts = ends.into_iter().rev().map(|(end, _)| &line[..end]);
+    starts.find(|start| date(start).is_some())
 }
 
 /// One spelling for each instant.

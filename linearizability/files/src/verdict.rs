@@ -7,11 +7,11 @@ use augtree_checker::Report;
 use augtree_page::clip::visible;
 
 use crate::calls::Calls;
-use crate::doubt::{Doubt, Doubts};
+use crate::doubt::Doubts;
 use crate::error::{ReadError, shown};
-use crate::load::{Loaded, load};
+use crate::models::{Loaded, load};
 use crate::options::{ModelName, Options};
-use crate::progress::Watch;
+use crate::progress::{Progress, Watch};
 use crate::schema::Schema;
 use crate::table::Table;
 use crate::{store, syntax, text};
@@ -19,44 +19,41 @@ use crate::{store, syntax, text};
 /// On how many of a file's first entries other models are tried.
 const SAMPLE: usize = 20_000;
 
-pub(crate) enum Input<'a> {
-    Stream(&'a mut dyn Read),
-    Path(&'a Path),
+type Checked = Result<Report<'static>, ReadError>;
+
+/// Checks the files, which together are one history. The path `-` stands for `stream`. This is not
+/// generic, so that the search is compiled for each model once, and not for each caller.
+pub(crate) fn check(
+    paths: &[&Path],
+    stream: &mut dyn Read,
+    options: &Options,
+    stop: &mut dyn FnMut(Progress) -> bool,
+) -> Checked {
+    let watch = &mut Watch::new(stop);
+    match read(paths, stream, options, watch).and_then(|it| agree(it, options, watch)) {
+        Err(_) if watch.has_stopped => Ok(Report::unread()),
+        checked => checked,
+    }
 }
 
-/// The entries of the files, which together are one history.
-pub(crate) fn read(
-    inputs: Vec<Input>,
+fn read(
+    paths: &[&Path],
+    stream: &mut dyn Read,
     options: &Options,
     watch: &mut Watch,
 ) -> Result<Schema, ReadError> {
     let mut table = Table::new(options);
-    for (file, input) in (0..).zip(inputs) {
-        let (name, text) = match input {
-            Input::Stream(stream) => ("-".to_owned(), text::read(stream, file, watch)),
-            Input::Path(path) => {
-                let text = store::open(path).and_then(|mut it| text::read(&mut it, file, watch));
-                (visible(path.display()), text)
-            }
+    for (file, &path) in (0..).zip(paths) {
+        table.files.push(visible(path.display()));
+        let text = match path == Path::new("-") {
+            true => text::read(stream, file, watch),
+            false => store::open(path).and_then(|mut it| text::read(&mut it, file, watch)),
         };
-        table.files.push(name);
         let file = Some(file as usize);
         let text = text.map_err(|error| ReadError { file, ..error })?;
         syntax::read(&text, &mut table, options, watch)?;
     }
     Schema::settle(table)
-}
-
-/// Not generic, so that the search is compiled for each model once, and not for each caller.
-pub(crate) fn check(
-    inputs: Vec<Input>,
-    options: &Options,
-    watch: &mut Watch,
-) -> Result<Report<'static>, ReadError> {
-    match read(inputs, options, watch).and_then(|schema| agree(schema, options, watch)) {
-        Err(_) if watch.has_stopped => Ok(Report::unread()),
-        loaded => Ok(loaded?.report()),
-    }
 }
 
 /// The history under the reading that `doubts` stands at.
@@ -69,16 +66,16 @@ fn reading(
     if let Some((line, number)) = &schema.table.odd_number {
         let options = "use --cells text or --cells numbers";
         let explain = || format!("{} is a number or a text; {options}", shown(number));
-        let are_texts = doubts.takes_other(Doubt::Texts, *line, explain);
+        let are_texts = doubts.takes_other("texts", *line, explain);
         schema.table.spell(are_texts);
     }
     load(&Calls::read(schema, options, doubts, watch)?)
 }
 
-/// Checks every reading that makes sense, and returns the first if they all give its verdict.
-fn agree(mut schema: Schema, options: &Options, watch: &mut Watch) -> Result<Loaded, ReadError> {
+/// Checks every reading that makes sense, and reports on the first if they all give its verdict.
+fn agree(mut schema: Schema, options: &Options, watch: &mut Watch) -> Checked {
     let (mut doubts, mut error, mut readings) = (Doubts::default(), None, 1);
-    let mut first = loop {
+    let first = loop {
         match reading(&mut schema, options, &doubts, watch) {
             Ok(loaded) => break loaded,
             Err(other) if doubts.advance() => error = error.or(Some(other)),
@@ -88,27 +85,22 @@ fn agree(mut schema: Schema, options: &Options, watch: &mut Watch) -> Result<Loa
     if !doubts.are_met() {
         schema = Schema::default();
     }
-    let verdict = first.decide(watch);
-    while verdict.is_some() && doubts.advance() {
-        let other = reading(&mut schema, options, &doubts, watch);
-        match other.map(|mut other| other.decide(watch)) {
-            Ok(other) if other == verdict => readings += 1,
+    let mut report = first(watch);
+    while report.is_linearizable().is_some() && doubts.advance() {
+        match reading(&mut schema, options, &doubts, watch).map(|other| other(watch)) {
+            Ok(other) if other.is_linearizable() == report.is_linearizable() => readings += 1,
             Err(_) if !watch.has_stopped => {}
             _ => return Err(doubts.blame()),
         }
     }
-    let note = (readings > 1).then(|| format!("it can be read in {readings} ways, which agree"));
-    first.source.reading.notes.extend(note);
-    Ok(first)
+    if readings > 1 {
+        report.note(format!("it can be read in {readings} ways, which agree"));
+    }
+    Ok(report)
 }
 
 /// Adds to `error` the options under which the file can be read, if the given ones are not such.
-fn suggest(
-    mut error: ReadError,
-    mut schema: Schema,
-    own: &Options,
-    watch: &mut Watch,
-) -> ReadError {
+fn suggest(error: ReadError, mut schema: Schema, own: &Options, watch: &mut Watch) -> ReadError {
     schema.table.rows.truncate(SAMPLE);
     let mut fits = |(model, independent)| {
         let mut options = own.clone();
@@ -119,9 +111,11 @@ fn suggest(
     let others = [false, true].map(|independent| models.clone().map(move |it| (it, independent)));
     let same = [own.independent, !own.independent].map(|independent| (own.model, independent));
     let mut choices = same.into_iter().chain(others.into_iter().flatten());
-    if let Some((model, independent)) = choices.find(|&it| fits(it)).filter(|&it| it != same[0]) {
-        let flag = if independent { " --independent" } else { "" };
-        error.cause += &format!("; the file fits --model {model}{flag}");
-    }
-    error
+    let Some((model, independent)) = choices.find(|&it| fits(it)).filter(|&it| it != same[0])
+    else {
+        return error;
+    };
+    let flag = if independent { " --independent" } else { "" };
+    let cause = format!("{}; the file fits --model {model}{flag}", error.cause);
+    ReadError { cause, ..error }
 }

@@ -37,6 +37,10 @@ use search::Race;
 /// search is then the faster.
 const SHORT: usize = 256;
 
+/// A history longer than this runs a method that only refutes once the search is stuck, as a legal
+/// one has no use for it.
+const LONG: usize = 4096;
+
 type Stop<'a> = &'a mut dyn FnMut() -> bool;
 
 /// The work on some of a history's operations, which can be done a few steps at a time.
@@ -47,6 +51,9 @@ pub(crate) struct Attempt<'a, M: Model> {
     part: Option<Vec<usize>>,
     race: Race<'a, M>,
     placed: usize,
+    /// For how many steps it has got no further, and after how many it is to be outlined.
+    stalled: usize,
+    patience: usize,
 }
 
 impl<'a, M: Model> Attempt<'a, M> {
@@ -55,24 +62,38 @@ impl<'a, M: Model> Attempt<'a, M> {
         operations: &'a [Operation<M::Op, M::Response>],
         part: Vec<usize>,
     ) -> Self {
+        let call = |&index: &usize| (&operations[index].op, operations[index].response());
+        let start = |start: &[usize]| initial.outline(&Vec::from_iter(start.iter().map(call)));
+        let patience = match part.get(..=SHORT).map(start) {
+            None => usize::MAX,
+            Some(Some(outline)) if outline.only_refutes() && part.len() > LONG => part.len() / 8,
+            Some(_) => 0,
+        };
         Self {
             initial,
             operations,
             race: Race::new(initial, operations, &part),
             part: Some(part),
             placed: 0,
+            stalled: 0,
+            patience,
         }
     }
 
     /// Searches for `steps` steps, unless another method applies: that one runs to its end, or
     /// until `stop` says so. After a verdict, it must not be called again.
     pub fn run(&mut self, steps: usize, stop: Stop) -> Option<Verdict<M>> {
-        let part = self
-            .part
-            .take_if(|part| part.len() > SHORT || self.race.is_hard());
+        let is_due = self.stalled >= self.patience || self.race.is_hard();
+        let part = self.part.take_if(|_| is_due);
         let verdict = part.and_then(|part| self.by_outline(&part, stop));
         let verdict = verdict.or_else(|| self.race.run(steps));
-        self.placed = self.race.placed(matches!(verdict, Some(Ok(_))));
+        let placed = self.race.placed(matches!(verdict, Some(Ok(_))));
+        self.stalled = if placed > self.placed {
+            0
+        } else {
+            self.stalled + steps
+        };
+        self.placed = placed;
         verdict
     }
 

@@ -218,7 +218,7 @@ fn registers_on_a_coarse_clock() {
         let mut operations = simulate(rng, &register, load(3, 12, 10), &distinct_access);
         (0..rng.random_range(0..4)).for_each(|_| spoil(rng, &register, &mut operations));
         let unmarked = outlined(&register, &operations).map(|verdict| verdict.is_ok());
-        operations.iter_mut().for_each(crate::turns::mark);
+        operations.iter_mut().for_each(|it| it.is_in_turn = true);
         let mut race = Race::new(&register, &operations, &Vec::from_iter(0..operations.len()));
         let is_legal = std::iter::repeat_with(|| race.run(256))
             .flatten()
@@ -239,7 +239,7 @@ fn registers_on_a_coarse_clock() {
     };
     let rng = &mut StdRng::seed_from_u64(0);
     let mut operations = simulate(rng, &register, load(20, 20_000, 600), &choose);
-    operations.iter_mut().for_each(crate::turns::mark);
+    operations.iter_mut().for_each(|it| it.is_in_turn = true);
     assert_eq!(
         audit(
             &register,

@@ -6,6 +6,7 @@ use std::collections::HashSet;
 use augtree_page::clip::clip;
 
 use super::subject::{Recorded, Subject, Typed};
+use crate::history::replay;
 use crate::{Model, Violation};
 
 /// How far back to look in the order.
@@ -72,8 +73,9 @@ impl<'a, M: Model, H: Recorded<M>> Past<'a, M, H> {
         let order = &violation.order;
         let (earlier, recent) = order.split_at(order.len().saturating_sub(RECENT));
         let (mut state, mut states) = (typed.initial.clone(), Vec::new());
-        for (place, &index) in order.iter().enumerate() {
-            states.extend((place >= earlier.len()).then(|| state.clone()));
+        replay(&mut state, typed.history.operations(), earlier);
+        for &index in recent {
+            states.push(state.clone());
             typed.operation(index).apply_to(&mut state);
         }
         states.push(state);

@@ -190,6 +190,14 @@ impl<'a> Report<'a> {
         self.order.as_ref().map(|_| self.stuck.is_none())
     }
 
+    /// Adds a clause to what it says of how its file was read.
+    #[doc(hidden)]
+    pub fn note(&mut self, clause: String) {
+        if let Some(source) = &mut self.source {
+            source.reading.notes.push(clause);
+        }
+    }
+
     /// What is odd about a file without bearing on its verdict, a sentence each.
     pub fn warnings(&self) -> &[String] {
         self.source.as_ref().map_or(&[], |source| &source.warnings)

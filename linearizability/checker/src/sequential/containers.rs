@@ -109,13 +109,12 @@ fn is_read_only<T>(op: &ContainerOp<T>, response: Option<&Reply<T>>) -> bool {
 
 /// A call that finds no item settles the state.
 fn bearings<T>(calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Bearing>> {
-    Bearing::settling(calls, |call| {
-        matches!(
-            call,
-            (_, Some(Reply::Empty | Reply::Len(0)))
-                | (ContainerOp::IsEmpty, Some(Reply::Bool(true)))
-        )
-    })
+    let bearings = calls.iter().map(|call| match call {
+        (_, Some(Reply::Empty | Reply::Len(0)))
+        | (ContainerOp::IsEmpty, Some(Reply::Bool(true))) => Bearing::Settles,
+        _ => Bearing::Other,
+    });
+    Some(bearings.collect())
 }
 
 /// First in, first out.

@@ -20,6 +20,7 @@
 //! assert_eq!(model.apply(&Pop), real.pop().into());
 //! ```
 
+mod collection;
 mod containers;
 mod map;
 mod scalars;

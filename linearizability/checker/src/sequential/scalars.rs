@@ -92,9 +92,11 @@ impl<T: Clone + Eq + Hash> Model for Register<T> {
     }
 
     fn bearings(&self, calls: &[(&RegisterOp<T>, Option<&Reply<T>>)]) -> Option<Vec<Bearing>> {
-        Bearing::settling(calls, |(op, response)| {
-            response.is_some() && !self.is_read_only(op, response)
-        })
+        let settles = |op, seen: Option<_>| seen.is_some() && !self.is_read_only(op, seen);
+        let bearings = calls
+            .iter()
+            .map(|it| Bearing::settles_if(settles(it.0, it.1)));
+        Some(bearings.collect())
     }
 }
 

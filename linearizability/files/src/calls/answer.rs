@@ -1,24 +1,9 @@
 //! The ways in which a model can take the result of a call that succeeded.
 
 use super::flags::{APPLIED, FOUND, OK};
-use super::{Call, Outcome};
-use crate::doubt::Doubt;
+use super::{Call, Unfit};
 use crate::names::Word;
 use crate::value::Value;
-
-/// Why a call that seemed to have succeeded has no response.
-pub(crate) enum Unfit {
-    /// Its result says that it has this other outcome.
-    Outcome(Outcome),
-    /// The cause of an error, which completes "the result of `f` …".
-    Wrong(String),
-}
-
-impl From<String> for Unfit {
-    fn from(cause: String) -> Self {
-        Unfit::Wrong(cause)
-    }
-}
 
 impl<'a> Call<'a> {
     pub fn result(self) -> &'a Value {
@@ -55,7 +40,7 @@ impl<'a> Call<'a> {
     /// Whether the result says no more than that the call was done.
     pub fn is_acknowledged(self) -> bool {
         match self.result() {
-            Value::Nil | Value::Bool(true) => true,
+            result if result.is_nil() || result.boolean() == Some(true) => true,
             Value::Int(0) if self.file.schema.has_records => true,
             Value::Map(entries) if entries.is_empty() => true,
             result if result == self.argument() || result.name() == Some("") => true,
@@ -81,7 +66,7 @@ impl<'a> Call<'a> {
         match (self.found().or(self.flags[OK]), &self.f.strays[1]) {
             (Some(false), _) if result.is_zero() => Ok(&Value::Nil),
             (Some(false), _) => self.is_not("nil where nothing was found"),
-            _ if self.word == Word::Refused => Err(Unfit::Outcome(Outcome::Failed)),
+            _ if self.word == Word::Refused => Err(Unfit::Failed),
             // Go leaves out a zero, and a table leaves a cell empty, so one nil says nothing.
             (_, Some(name)) if !self.f.has_results && result.is_nil() && !self.is_in_value() => {
                 let hint = format!("--alias {name}=result or --alias {name}=ignored settles it");
@@ -91,9 +76,10 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Whether this is a record whose one `value` is all that a query of its function can have returned.
-    pub(super) fn is_in_value(self) -> bool {
-        self.file.schema.has_records && self.in_value[0] && !self.f.has_results
+    /// Whether this is a record whose `value` is all that a query can have returned.
+    pub fn is_in_value(self) -> bool {
+        let is_alone = self.result().is_nil() && !self.argument().is_zero() && !self.f.has_both;
+        self.file.schema.has_records && self.in_value[0] && (is_alone || !self.f.has_results)
     }
 
     /// Whether this record has no time of return or has an error, but a value that a query can only have returned.
@@ -117,7 +103,17 @@ impl<'a> Call<'a> {
         if matches!(self.result(), Value::Map(_)) && !self.in_value[1] && !self.file.holds_maps {
             return self.is_not("what was written (--alias NAME=result picks a field of a map)");
         }
-        self.observed()
+        let has_value =
+            self.file.schema.has_records && self.in_value[0] && !self.argument().is_zero();
+        if has_value && self.result().boolean().is_some() && self.argument().boolean().is_none() {
+            return self.is_not("its `value` (--alias NAME=found makes a flag of a field)");
+        }
+        let is_none = !self.file.holds_words && self.result_word() == Some(Word::Missing);
+        if is_none {
+            Ok(&Value::Nil)
+        } else {
+            self.observed()
+        }
     }
 
     /// The call's yes or no, if it gives one.
@@ -143,11 +139,20 @@ impl<'a> Call<'a> {
         answer.map_or_else(|| self.is_not("true or false"), Ok)
     }
 
+    /// Whether a flag `ok` that all calls of the function have as true is their answer, in a file
+    /// where it is that of others.
+    pub fn says_yes(self) -> bool {
+        let is_doubt = self.f.flags[OK] == [0, self.f.count]
+            && self.file.functions.iter().any(|f| f.flags[OK][0] > 0);
+        let cause = "is a flag that is either its answer or says that one came";
+        is_doubt && self.doubts(cause, "--alias NAME=applied or --alias NAME=answered")
+    }
+
     /// Fails if the result is a word for another outcome.
     pub fn is_settled(self) -> Result<(), Unfit> {
         match self.result_word() {
-            Some(Word::Fail) => Err(Unfit::Outcome(Outcome::Failed)),
-            Some(Word::Error | Word::Info) => Err(Unfit::Outcome(Outcome::Unknown)),
+            Some(Word::Fail) => Err(Unfit::Failed),
+            Some(Word::Error | Word::Info) => Err(Unfit::Unknown),
             _ => Ok(()),
         }
     }
@@ -159,14 +164,13 @@ impl<'a> Call<'a> {
         let is_false = self.result().boolean() == Some(false) && self.result() != self.argument();
         let cause = "is false, though it cannot be refused";
         let options = "--alias false=fail or --alias false=info";
-        let outcome = match self.flags[APPLIED].or(self.flags[OK]) {
-            flag if flag == Some(false) || is_refused => Outcome::Failed,
-            _ if !is_false => return Ok(()),
-            _ if !self.f.has_trues => return Err(format!("{cause}; use {options}").into()),
-            _ if self.doubts(Doubt::Unanswered, cause, options) => Outcome::Unknown,
-            _ => Outcome::Failed,
-        };
-        Err(Unfit::Outcome(outcome))
+        match self.flags[APPLIED].or(self.flags[OK]) {
+            flag if flag == Some(false) || is_refused => Err(Unfit::Failed),
+            _ if !is_false => Ok(()),
+            _ if !self.f.has_trues => Err(format!("{cause}; use {options}").into()),
+            _ if self.doubts(cause, options) => Err(Unfit::Unknown),
+            _ => Err(Unfit::Failed),
+        }
     }
 
     /// Accepts the end of an update that has no result, and cannot be refused.
@@ -181,16 +185,14 @@ impl<'a> Call<'a> {
     /// Whether the result of a compare-and-set is some other value than the two that it was given.
     fn tells_of_another(self) -> bool {
         let result = self.result();
-        let is_part = self
-            .change()
-            .is_ok_and(|(from, to)| [from, to].contains(&result));
+        let is_part = self.change().is_ok_and(|it| [it.0, it.1].contains(&result));
         let is_status = result.flag().is_some() || self.result_word().is_some();
         !(is_part || is_status || result.is_zero() || self.is_acknowledged())
     }
 
     /// Whether a compare-and-set was refused with the value that it found, which makes it a read.
     pub fn is_witness(self) -> bool {
-        self.outcome() == Outcome::Ok && self.verdict() == Some(false) && self.tells_of_another()
+        self.is_ok() && self.verdict() == Some(false) && self.tells_of_another()
     }
 
     /// Whether a compare-and-set took effect.

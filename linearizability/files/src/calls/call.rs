@@ -3,8 +3,7 @@
 use std::ops::Deref;
 
 use super::flags::OK;
-use super::{Calls, Function, Outcome, Told};
-use crate::doubt::Doubt;
+use super::{Calls, Function, Told};
 use crate::error::{Line, ReadError};
 use crate::names::{Role, Word};
 use crate::value::Value;
@@ -14,6 +13,23 @@ pub(crate) struct Call<'a> {
     pub told: &'a Told<'a>,
     pub f: &'a Function,
     pub file: &'a Calls<'a>,
+}
+
+/// Why a call has no response.
+#[derive(PartialEq)]
+pub(crate) enum Unfit {
+    /// It never took effect.
+    Failed,
+    /// It may take effect at any time after its invocation, or never.
+    Unknown,
+    /// The cause of an error, which completes "the result of `f` …".
+    Wrong(String),
+}
+
+impl From<String> for Unfit {
+    fn from(cause: String) -> Self {
+        Unfit::Wrong(cause)
+    }
 }
 
 impl<'a> Deref for Call<'a> {
@@ -39,30 +55,31 @@ impl<'a> Call<'a> {
 
     /// Whether to take the second reading of a doubt about this call's result. `cause` completes
     /// "the result of `f` …", and `options` settle it, with `{f}` for the function.
-    pub fn doubts(self, doubt: Doubt, cause: &str, options: &str) -> bool {
+    pub fn doubts(self, cause: &str, options: &str) -> bool {
         let f = &self.f.spelled;
         let explain = || format!("the result of `{f}` {cause}; use {options}").replace("{f}", f);
-        self.file.doubts.takes_other(doubt, self.lines[1], explain)
+        self.file.doubts.takes_other(cause, self.lines[1], explain)
     }
 
-    pub fn outcome(self) -> Outcome {
+    /// Fails unless the call had an answer.
+    pub fn outcome(self) -> Result<(), Unfit> {
         let explain = || {
             let name = self.file.schema.name(Role::Ok);
-            let role = if self.f.has_arguments {
-                "applied"
-            } else {
-                "found"
-            };
+            let role = ["found", "applied"][usize::from(self.f.has_arguments)];
             let hint = format!("use --alias {name}={role} or --alias {name}=answered");
             format!("a false `{name}` is the call's answer, or says that none came; {hint}")
         };
         let is_in_doubt = self.file.is_ok_in_doubt && self.flags[OK] == Some(false);
-        let is_lost = || (self.file.doubts).takes_other(Doubt::Unanswered, self.lines[1], explain);
+        let is_lost = || (self.file.doubts).takes_other("lost", self.lines[1], explain);
         match self.word {
-            Word::Fail => Outcome::Failed,
-            word if !word.is_success() || (is_in_doubt && is_lost()) => Outcome::Unknown,
-            _ => Outcome::Ok,
+            Word::Fail => Err(Unfit::Failed),
+            word if !word.is_success() || (is_in_doubt && is_lost()) => Err(Unfit::Unknown),
+            _ => Ok(()),
         }
+    }
+
+    pub fn is_ok(self) -> bool {
+        self.outcome().is_ok()
     }
 
     pub fn argument(self) -> &'a Value {
@@ -113,7 +130,7 @@ impl<'a> Call<'a> {
     /// Knossos puts a read's result into its invocation, and generators fill in values for all.
     pub fn takes_nothing(self) -> Result<(), String> {
         let (argument, schema) = (self.argument(), self.file.schema);
-        let is_result = || self.outcome() != Outcome::Ok || self.observed().ok() == Some(argument);
+        let is_result = || !self.is_ok() || self.observed().ok() == Some(argument);
         let hint = "; if its field names an object, use --alias NAME=object";
         match argument.items() {
             Some([_, Value::Nil]) => Err(argument.is_not("nil")),

@@ -1,12 +1,9 @@
 //! From timestamps to ticks, and whether they agree with the order of the file.
 
 use super::{Calls, Told};
-use crate::doubt::Doubt;
 use crate::error::{Line, ReadError, shown};
 use crate::names::{Role, Word};
-use crate::progress::Watch;
-use crate::schema::{Entry, Field, Reader};
-use crate::table::Row;
+use crate::schema::{Entry, Field};
 use crate::time::{self, Time};
 
 /// The end of a call that returned at an unknown time.
@@ -22,7 +19,7 @@ fn stamp(field: Field) -> Result<Time, String> {
 }
 
 /// When an event happened.
-fn of_event(entry: &Entry) -> Result<Time, String> {
+pub(super) fn of_event(entry: &Entry) -> Result<Time, String> {
     let is_start = entry.word == Some(Word::Invoke);
     let own = entry.given(if is_start { Role::Call } else { Role::End });
     let field = own.or(entry.given(Role::Time));
@@ -50,28 +47,12 @@ pub(super) fn of_record(entry: &Entry) -> Result<(Time, Option<Time>), String> {
     Ok((called, Some(ended)))
 }
 
-/// Events in the order of their timestamps.
-pub(super) fn sorted<'t>(
-    rows: Vec<&'t Row>,
-    reader: &mut Reader,
-    watch: &mut Watch,
-) -> Result<Vec<&'t Row>, ReadError> {
-    let mut timed = Vec::with_capacity(rows.len());
-    for (step, row) in (1..).zip(rows) {
-        watch.reading(step)?;
-        let time = reader.read(row).and_then(|entry| of_event(&entry));
-        timed.push((time.map_err(|cause| ReadError::at(row.line, cause))?, row));
-    }
-    timed.sort_by_key(|(time, _)| *time);
-    Ok(timed.into_iter().map(|(_, row)| row).collect())
-}
-
 /// The timestamps of a file's calls.
 #[derive(Default)]
 pub(super) struct Clock {
     /// The two of each call.
     pub times: Vec<[Time; 2]>,
-    /// Whether they count for nothing, as some event has none, or as Jepsen has numbered the events.
+    /// Whether they count for nothing, as there are none, or as Jepsen has numbered the events.
     is_off: bool,
     /// The greatest timestamp of an invocation so far and that of a success, with their lines.
     latest: [Option<(Time, Line)>; 2],
@@ -84,36 +65,39 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    pub fn new(
-        Calls {
-            schema, by_time, ..
-        }: &Calls,
-    ) -> Self {
+    pub fn new(file: &Calls) -> Self {
+        let schema = file.schema;
+        let is_numbered = schema.is_indexed && schema.is_jepsens && schema.table.is_edn();
+        let has_times = schema.has(Role::Time) || schema.has(Role::Call);
         Self {
-            is_off: !by_time && schema.is_indexed && schema.is_jepsens && schema.table.is_edn(),
+            is_off: !file.by_time && (is_numbered || !has_times),
             is_gross: !schema.is_jepsens,
             ..Self::default()
         }
     }
 
+    /// An event with no time gives its call the most room.
     pub fn start(&mut self, entry: &Entry) {
-        let time = self.see(entry, 0);
-        self.times.extend(time.map(|time| [time; 2]));
+        if !self.is_off {
+            let time = self.see(entry, 0).unwrap_or(Time::MIN);
+            self.times.push([time; 2]);
+        }
     }
 
     pub fn end(&mut self, call: usize, entry: &Entry, is_success: bool) {
-        let time = match is_success {
-            true => self.see(entry, 1),
-            false => of_event(entry).ok().filter(|_| !self.is_off),
-        };
-        time.inspect(|&time| self.times[call][1] = time.max(self.times[call][0]));
+        if !self.is_off {
+            let time = if is_success {
+                self.see(entry, 1)
+            } else {
+                of_event(entry).ok()
+            };
+            self.times[call][1] = time.unwrap_or(LATE).max(self.times[call][0]);
+        }
     }
 
-    /// The time of an invocation, which is of `side` 0, or of a success, if it counts.
+    /// The time of an invocation, which is of `side` 0, or of a success.
     fn see(&mut self, entry: &Entry, side: usize) -> Option<Time> {
-        let time = (!self.is_off).then(|| of_event(entry).ok()).flatten();
-        self.is_off = time.is_none();
-        let time = time?;
+        let time = of_event(entry).ok()?;
         // A clock that starts this late counts from 1970.
         self.is_gross |= self.latest[0].is_none() && time > 1_000_000_000_000 * time::UNIT;
         if let Some((latest, earlier)) = self.latest[1 - side].filter(|it| time < it.0) {
@@ -135,27 +119,24 @@ impl Clock {
             if schema.has_records && !schema.has(Role::End) && !schema.has(Role::Duration) {
                 return Err(ReadError::at(line, missing("record", "return")));
             } else if times.iter().all(|&time| time == 0) {
-                return Err(ReadError::at(
-                    line,
-                    "every timestamp is 0, which orders nothing",
-                ));
+                return Err(ReadError::at(line, "every timestamp is 0: none was set"));
             }
         }
-        let is_open = self.is_gross && !self.is_off && !file.by_time;
+        let is_open = self.is_gross && !file.by_time;
         file.contradiction = self.contradiction.filter(|_| is_open);
         let is_timed = file.contradiction.is_some_and(|[earlier, line]| {
             let time = schema.name(Role::Time);
             let cause = format!("by its `{time}` this event comes before that on line {earlier}");
             let explain = || format!("{cause}; use --by-time, or --alias {time}=ignored");
-            file.doubts.takes_other(Doubt::ByTime, line, explain)
+            file.doubts.takes_other("by time", line, explain)
         });
         if file.by_time || is_timed {
             let mut order = Vec::from_iter(0..times.len());
             order.sort_by_key(|&index| times[index]);
             for (tick, equal) in (0..).zip(order.chunk_by(|&a, &b| times[a] == times[b])) {
-                equal
-                    .iter()
-                    .for_each(|it| file.told[it / 2].ticks[it % 2] = tick);
+                for index in equal {
+                    file.told[index / 2].ticks[index % 2] = tick;
+                }
             }
         }
         // One process's calls must stand in its own order.

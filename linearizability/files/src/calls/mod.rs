@@ -9,32 +9,23 @@ mod pair;
 mod parts;
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 
 use augtree_checker::report::Source;
 use augtree_page::clip::counted;
 use itertools::Itertools;
 
 use crate::doubt::Doubts;
-use crate::error::{Line, ReadError};
+use crate::error::{Line, ReadError, shown};
 use crate::names::{Role, Word};
 use crate::options::{ModelName, Options};
 use crate::progress::Watch;
 use crate::schema::Schema;
 use crate::value::Value;
-pub(crate) use answer::Unfit;
-pub(crate) use call::Call;
+pub(crate) use call::{Call, Unfit};
 
 /// The names of a compare-and-set.
 pub(crate) const CAS: [&str; 3] = ["cas", "compareandswap", "compareandset"];
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Outcome {
-    Ok,
-    /// It never took effect.
-    Failed,
-    /// It may take effect at any time after its invocation, or never.
-    Unknown,
-}
 
 /// One operation as the file tells it.
 pub(crate) struct Told<'t> {
@@ -72,6 +63,8 @@ pub(crate) struct Function {
     has_arguments: bool,
     /// Whether any has a result that is neither nil nor its own `value`.
     pub has_results: bool,
+    /// Whether any has both that and an argument.
+    has_both: bool,
     /// Whether any has flags beside a result that is no zero and no status.
     has_values: bool,
     /// How many return 0 or 1, and whether any returns 1 or true.
@@ -86,6 +79,10 @@ pub(crate) struct Calls<'t> {
     pub schema: &'t Schema,
     pub options: &'t Options,
     doubts: &'t Doubts,
+    /// What the object held at first, by the options or else by the file.
+    pub initial: Option<&'t Value>,
+    /// What a model has settled about the file, a clause each.
+    notes: RefCell<Vec<String>>,
     pub told: Vec<Told<'t>>,
     functions: Vec<Function>,
     /// By number: each process, and its name in a report.
@@ -100,8 +97,14 @@ pub(crate) struct Calls<'t> {
     is_ok_in_doubt: bool,
     /// Whether all that is written is 0 or 1, so that such a result may be a value.
     pub holds_bits: bool,
+    /// Whether a word such as `empty` is written, so that it is a value in a result too.
+    holds_words: bool,
     /// Whether anything that is written, or held at first, may be a map.
     holds_maps: bool,
+}
+
+fn is_missing(value: &Value) -> bool {
+    Word::of(value, &[]) == Some(Word::Missing)
 }
 
 impl Told<'_> {
@@ -135,10 +138,15 @@ impl<'t> Calls<'t> {
             .column(Role::Object)
             .is_some_and(|it| it.is_aliased());
         let has_status = schema.has_records && schema.has(Role::Type);
+        let (table, given) = (&schema.table, options.initial.as_ref());
+        let initial = given.map(|it| it.value(table.is_edn()));
+        let initial = initial.or(table.initial.as_ref().map(|(_, _, value)| value));
         let mut file = Self {
             schema,
             options,
             doubts,
+            initial,
+            notes: RefCell::default(),
             told: Vec::new(),
             functions: Vec::new(),
             processes: Vec::new(),
@@ -147,7 +155,8 @@ impl<'t> Calls<'t> {
             is_split: options.model == ModelName::Kv || options.independent || is_named,
             is_ok_in_doubt: !(schema.has(Role::Error) || schema.has(Role::TimedOut) || has_status),
             holds_bits: true,
-            holds_maps: options.initial.is_some() || schema.table.initial.is_some(),
+            holds_words: initial.is_some_and(is_missing),
+            holds_maps: initial.is_some(),
         };
         pair::read(&mut file, watch)?;
         if file.is_split {
@@ -163,6 +172,7 @@ impl<'t> Calls<'t> {
             let (f, argument) = (&mut self.functions[told.f], told.argument());
             let parts = argument.items().unwrap_or(std::slice::from_ref(argument));
             self.holds_bits &= argument.is_nil() || parts.iter().all(Value::is_bit);
+            self.holds_words |= parts.iter().any(is_missing);
             self.holds_maps |= parts.iter().any(|part| part.entries().is_some());
             if !told.word.is_success() {
                 continue;
@@ -176,6 +186,7 @@ impl<'t> Calls<'t> {
             let is_plain = || result.boolean().is_none() && Word::of(result, &[]).is_none();
             let is_own = !result.is_nil() && !told.is_echo();
             f.has_results |= is_own;
+            f.has_both |= is_own && !argument.is_zero();
             f.has_values |= is_own && told.flags != [None; 3] && !result.is_zero() && is_plain();
             f.bits += usize::from(result.is_bit());
             f.has_trues |= result.flag() == Some(true);
@@ -195,7 +206,29 @@ impl<'t> Calls<'t> {
         let is_named = Vec::from_iter(self.functions.iter().map(is_named));
         let exists = is_named.contains(&true);
         let calls = self.calls().take_while(move |_| exists);
-        calls.filter(move |call| is_named[call.told.f] && call.outcome() == Outcome::Ok)
+        calls.filter(move |call| is_named[call.told.f] && call.is_ok())
+    }
+
+    /// What `read` makes of the first state, unless that is nil or not given.
+    pub fn first_state<T>(
+        &self,
+        read: impl Fn(&Value) -> Result<T, String>,
+    ) -> Result<Option<T>, ReadError> {
+        let first = self.initial.filter(|value| !value.is_nil()).map(read);
+        first
+            .transpose()
+            .map_err(|cause| match &self.schema.table.initial {
+                Some((line, name, _)) if self.options.initial.is_none() => {
+                    let hint = format!("use --alias {name}=ignored if it is no first state");
+                    ReadError::at(*line, format!("`{name}` {cause}; {hint}"))
+                }
+                _ => ReadError::whole(format!("--initial {cause}")),
+            })
+    }
+
+    /// Has the report say what was settled about the file.
+    pub fn note(&self, clause: impl Into<String>) {
+        self.notes.borrow_mut().push(clause.into());
     }
 
     /// What a report says of the file, but for the lines of its operations.
@@ -210,6 +243,9 @@ impl<'t> Calls<'t> {
                 role => reading.fields.push((column.name(), role.as_str().into())),
             }
         }
+        reading
+            .ignored
+            .extend(table.beside.iter().unique().cloned());
         let syntax = table.syntaxes.iter().map(|it| it.name()).join(" and ");
         reading.form = match (self.schema.has_records, self.by_time) {
             _ if reading.fields.is_empty() => String::new(),
@@ -221,17 +257,18 @@ impl<'t> Calls<'t> {
         let mut errors = self.told.iter().filter(is_error);
         if let Some(first) = errors.next() {
             let (count, line) = (counted(1 + errors.count(), "call"), first.lines[1]);
-            let note = format!("{count} with an error, as on line {line},");
-            reading
-                .notes
-                .push(note + " may or may not have taken effect");
+            let outcome = "may or may not have taken effect";
+            self.note(format!(
+                "{count} with an error, as on line {line}, {outcome}"
+            ));
         }
-        if let Some([earlier, line]) = self.contradiction {
-            let warning = format!("line {line} is timed before line {earlier}, but the verdict");
-            source
-                .warnings
-                .push(warning + " is the same with --by-time");
+        if let (Some((_, name, value)), None) = (&table.initial, &self.options.initial) {
+            self.note(format!("`{name}` gives the first state, {}", shown(value)));
         }
+        reading.notes = self.notes.take();
+        source.warnings.extend(self.contradiction.map(|[earlier, line]| {
+            format!("line {line} is timed before line {earlier}, but the verdict is the same with --by-time")
+        }));
         source.processes = self.processes.iter().map(|it| it.1.clone()).collect();
         source.skipped = table.skipped.len();
         source

@@ -4,19 +4,19 @@ use rustc_hash::FxHashMap;
 
 use super::clock::{self, Clock, LATE, missing};
 use super::{Calls, Function, Told, parts};
-use crate::doubt::Doubt;
 use crate::error::{ReadError, shown};
 use crate::names::{Alias, Role, Stands, Word};
 use crate::progress::Watch;
-use crate::schema::{Entry, Field, Reader};
+use crate::schema::{Entry, Field};
 use crate::value::{Value, folded};
 
 /// Fills `file` with the calls of its schema's table.
 pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError> {
     let (schema, table) = (file.schema, &file.schema.table);
-    let (mut reader, mut rows) = (Reader::new(schema), Vec::from_iter(&table.rows));
+    let mut rows = Vec::from_iter(&table.rows);
     if file.by_time && !schema.has_records {
-        rows = clock::sorted(rows, &mut reader, watch)?;
+        // A row that has no time comes first, and is refused below.
+        rows.sort_by_cached_key(|row| clock::of_event(&schema.entry(row).ok()?).ok());
     }
     let process = table.surest(Role::Process);
     let is_named = |row: &&_| process.is_some_and(|at| table.get(row, at).is_some());
@@ -29,10 +29,10 @@ pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError>
         open: FxHashMap::default(),
     };
     for (step, row) in (1..).zip(rows) {
-        watch.reading(step)?;
-        let added = reader.read(row).and_then(|entry| match schema.has_records {
-            true => pairing.record(&entry),
-            false => pairing.event(&entry, step as u64),
+        watch.reading(step).map_err(ReadError::whole)?;
+        let added = schema.entry(row).and_then(|it| match schema.has_records {
+            true => pairing.record(&it),
+            false => pairing.event(&it, step as u64),
         });
         added.map_err(|cause| ReadError::at(row.line, cause))?;
     }
@@ -78,6 +78,9 @@ impl<'t> Pairing<'_, 't> {
     fn event(&mut self, entry: &Entry<'t>, tick: u64) -> Result<(), String> {
         let hint = "; a record of a whole operation has `call` and `return` times";
         let word = entry.word.ok_or_else(|| missing("event", "type") + hint)?;
+        if self.file.by_time {
+            clock::of_event(entry)?;
+        }
         let (name, id) = (entry.value(Role::Process), entry.value(Role::Id));
         let process = self.process(entry);
         let ticket = (entry.line.file, (!self.pairs_by_id).then_some(process), id);
@@ -88,10 +91,10 @@ impl<'t> Pairing<'_, 't> {
         if word == Word::Invoke {
             let call = (self.file.told.len(), entry.value(Role::Stray));
             if let Some((open, _)) = self.open.insert(ticket, call) {
-                let (who, line) = (who(), self.file.told[open].lines[0]);
-                return Err(format!(
-                    "{who} invokes while its call on line {line} is still open"
-                ));
+                let line = self.file.told[open].lines[0];
+                return Err(
+                    who() + &format!(" invokes while its call on line {line} is still open")
+                );
             }
             self.clock.start(entry);
             let other = self.start(entry, process, tick)?;
@@ -100,11 +103,13 @@ impl<'t> Pairing<'_, 't> {
             return clash.map_or(Ok(()), Err);
         }
         let Some((index, known)) = self.open.remove(&ticket) else {
+            let is_numbered = matches!(name, Value::Int(0..));
             let hint = match name {
-                Value::Int(0..) => "the check needs to know when each call began".to_owned(),
                 // A note by a process that is no client. To skip it cannot hide a violation.
-                _ if word == Word::Info && id.is_nil() => return Ok(()),
-                Value::Nil => "the check needs to know when each call began".to_owned(),
+                _ if word == Word::Info && id.is_nil() && !is_numbered => return Ok(()),
+                Value::Int(0..) | Value::Nil => {
+                    "the check needs to know when each call began".into()
+                }
                 _ => format!("for no client, use --alias {}=nemesis", shown(name.plain())),
             };
             let cause = format!("{} has none open; {hint}", who());
@@ -115,10 +120,8 @@ impl<'t> Pairing<'_, 't> {
         let told = &mut self.file.told[index];
         let (function, line) = (&mut self.file.functions[told.f], told.lines[0]);
         if f.is_some_and(|f| f != told.f) {
-            let (who, called) = (who(), &function.spelled);
-            return Err(format!(
-                "{who} ends another `f`, but invoked `{called}` on line {line}"
-            ));
+            let f = &function.spelled;
+            return Err(who() + &format!(" ends another `f`, but invoked `{f}` on line {line}"));
         }
         let given = [entry.given(Role::Key), entry.given(Role::Object), place];
         let names = [&mut told.key, &mut told.object, &mut told.labels[0]];
@@ -150,7 +153,7 @@ impl<'t> Pairing<'_, 't> {
                 let hint = format!("use --alias {name}=object or --alias {name}=ignored");
                 format!("`{name}` may name the object; {hint}")
             };
-            (self.file.doubts).takes_other(Doubt::Object, entry.line, explain)
+            (self.file.doubts).takes_other("object", entry.line, explain)
         })
     }
 
@@ -226,8 +229,7 @@ impl<'t> Pairing<'_, 't> {
             let hint = format!("use {alias}=info' if none came, or else =missing, =fail or =ok");
             format!("the call may have had an answer in spite of its `{name}`; {hint}")
         };
-        if strictest != word && (self.file.doubts).takes_other(Doubt::Answered, entry.line, explain)
-        {
+        if strictest != word && (self.file.doubts).takes_other("answered", entry.line, explain) {
             (told.word, told.is_guess) = (strictest, true);
             told.flags = roles.map(|role| entry.field(role).map(|_| strictest == Word::Ok));
         } else {

@@ -22,10 +22,8 @@ pub(super) fn set_argument<'t>(told: &mut Told<'t>, entry: &Entry<'t>, f: &Funct
     {
         return Err(input.differs(amount, "argument"));
     }
-    let (own, value) = (
-        amount.filter(is_set).or(input).or(amount),
-        entry.field(Role::Value),
-    );
+    let own = amount.filter(is_set).or(input).or(amount);
+    let value = entry.field(Role::Value);
     let beside =
         |own: Option<Field>| value.filter(|it| own.is_some_and(|own| own.value != it.value));
     let mut other = beside(own).filter(|it| !it.value.is_nil());
@@ -80,10 +78,8 @@ pub(super) fn set_result<'t>(
     entry: &Entry<'t>,
     value: Option<Field<'t>>,
 ) -> Result<(), String> {
-    let (own, given) = (
-        entry.given(Role::Result),
-        value.filter(|it| !it.value.is_nil()),
-    );
+    let own = entry.given(Role::Result);
+    let given = value.filter(|it| !it.value.is_nil());
     if let Some((own, value)) = own.zip(given)
         && ![own.value, told.argument()].contains(&value.value)
     {

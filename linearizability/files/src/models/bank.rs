@@ -1,198 +1,177 @@
 //! The `bank` model.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display, Write};
+use std::fmt::{self, Write};
 use std::sync::Arc;
 
-use derive_where::derive_where;
-use itertools::Itertools;
-use rustc_hash::FxHashMap;
-
-use super::{FALSE_OR_TRUE, FileModel, reply_words};
-use crate::calls::{Call, Calls, Unfit};
-use crate::value::Value;
 use augtree_checker::Model;
-use augtree_checker::outline::{CellsBuilder, Outline};
-use augtree_checker::sequential::Reply;
+use augtree_checker::outline::{Bearing, CellsBuilder, Outline};
+use itertools::Itertools;
 
-/// Accounts between which money moves at once. They may be overdrawn.
-#[derive(Clone, Debug)]
-#[derive_where(PartialEq, Eq, Hash)]
-pub(crate) struct Bank {
-    /// `None` until a read has told them.
-    balances: Option<Balances>,
-    /// When the first read of each object returned, unless the balances were given.
-    #[derive_where(skip)]
-    first_reads: Arc<FxHashMap<Value, u64>>,
-}
+use super::keyed::{FileModel, Made};
+use super::typed::{Invocation, Loaded, typed};
+use crate::calls::{Call, Calls};
+use crate::error::ReadError;
+use crate::value::Value;
 
-/// The accounts that hold anything but 0. They go by their bare names, as JSON's keys are strings.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Balances(BTreeMap<Arc<str>, i128>);
+/// The accounts that hold anything but 0, by their bare names, as JSON's keys are strings.
+type Balances = BTreeMap<Arc<str>, i128>;
+
+/// Accounts between which money moves at once, once a read has told them. They may be overdrawn.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Bank(pub Option<Balances>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum BankOp {
-    /// `may_be_first` if the balances can still be unknown.
-    Read { may_be_first: bool },
+pub(super) enum BankOp {
+    /// With what it returned, if it may be the first, and so tell the balances.
+    Read(Option<Balances>),
     /// From the first account to the second.
     Transfer(Arc<str>, Arc<str>, i64),
 }
 
 const READ: [&str; 4] = ["read", "readall", "balances", "audit"];
 
-impl Balances {
-    /// A map from accounts, or a list by account.
-    fn of(value: &Value) -> Result<Self, String> {
-        let wrong = || value.is_not("a map from accounts to integers, or a list of integers");
-        let mut balances = Self::default();
-        let mut add = |name: &Value, balance: &Value| {
-            let balance = balance.integer().map_err(|_| wrong());
-            balance.map(|balance| balances.add(&name.plain().into(), balance.into()))
-        };
-        match (value.entries(), value.items()) {
-            (Some(entries), _) => entries.iter().try_for_each(|it| add(&it.0, &it.1))?,
-            (_, Some(items)) => (0..)
-                .zip(items)
-                .try_for_each(|it| add(&Value::Int(it.0), it.1))?,
-            _ => return Err(wrong()),
-        }
-        Ok(balances)
+/// A map from accounts, or a list by account.
+fn balances(value: &Value) -> Result<Balances, String> {
+    let wrong = || value.is_not("a map from accounts to integers, or a list of integers");
+    let numbered = |items: &[Value]| (0..).map(Value::Int).zip(items.to_vec()).collect();
+    let entries = value
+        .entries()
+        .map(Vec::from)
+        .or(value.items().map(numbered));
+    let mut balances = Balances::new();
+    for (name, balance) in entries.ok_or_else(wrong)? {
+        let balance = balance.integer().map_err(|_| wrong())?;
+        add(&mut balances, &name.plain().into(), balance.into());
     }
-
-    fn total(&self) -> i128 {
-        self.0.values().sum()
-    }
-
-    fn add(&mut self, account: &Arc<str>, amount: i128) {
-        let balance = self.0.remove(account).unwrap_or(0) + amount;
-        let entry = (balance != 0).then(|| (account.clone(), balance));
-        self.0.extend(entry);
-    }
+    Ok(balances)
 }
 
-impl Display for Balances {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let all = self.0.iter().map(|(name, sum)| format!("{name}: {sum}"));
-        write!(f, "{{{}}}, in all {}", all.format(", "), self.total())
-    }
+fn add(balances: &mut Balances, account: &Arc<str>, amount: i128) {
+    let balance = balances.remove(account).unwrap_or(0) + amount;
+    balances.extend((balance != 0).then(|| (account.clone(), balance)));
 }
 
-impl Bank {
-    pub fn new(initial: Option<&Value>, file: &Calls) -> Result<Self, String> {
-        let mut first_reads = FxHashMap::default();
-        for read in file.named(&READ).filter(|_| initial.is_none()) {
-            let first = first_reads.entry(read.object()).or_insert(u64::MAX);
-            *first = read.ticks[1].min(*first);
-        }
-        Ok(Self {
-            balances: initial.map(Balances::of).transpose()?,
-            first_reads: Arc::new(first_reads),
-        })
-    }
+fn total(balances: &Balances) -> i128 {
+    balances.values().sum()
 }
 
 impl Model for Bank {
     type Op = BankOp;
-    type Response = Reply<Balances>;
+    type Response = Option<Balances>;
 
-    fn apply(&mut self, op: &BankOp) -> Reply<Balances> {
-        let BankOp::Transfer(from, to, amount) = op else {
-            return self.balances.clone().into();
+    fn apply(&mut self, op: &BankOp) -> Option<Balances> {
+        match (op, &mut self.0) {
+            (BankOp::Read(first), unknown @ None) => unknown.clone_from(first),
+            (BankOp::Transfer(from, to, amount), Some(balances)) => {
+                add(balances, from, -i128::from(*amount));
+                add(balances, to, i128::from(*amount));
+            }
+            _ => {}
+        }
+        matches!(op, BankOp::Read(_)).then(|| self.0.clone())?
+    }
+
+    fn is_read_only(&self, op: &BankOp, _: Option<&Self::Response>) -> bool {
+        *op == BankOp::Read(None)
+    }
+
+    fn bearings(&self, calls: &[Made<Self>]) -> Option<Vec<Bearing>> {
+        let bearing = |(index, call): (u64, &Made<Self>)| match call {
+            (BankOp::Read(_), response) => Bearing::settles_if(response.is_some()),
+            // Transfers commute in any state, so each is as if in a cell of its own.
+            _ => Bearing::Commutes(index),
         };
-        if let Some(balances) = &mut self.balances {
-            balances.add(from, -i128::from(*amount));
-            balances.add(to, i128::from(*amount));
-        }
-        Reply::Done
-    }
-
-    fn apply_observed(&mut self, op: &BankOp, observed: &Reply<Balances>) -> Reply<Balances> {
-        if let (None, Reply::Value(balances)) = (&self.balances, observed) {
-            self.balances = Some(balances.clone());
-        }
-        self.apply(op)
-    }
-
-    fn is_read_only(&self, op: &BankOp, response: Option<&Reply<Balances>>) -> bool {
-        matches!(op, BankOp::Read { may_be_first } if !may_be_first || response.is_none())
+        Some((0..).zip(calls).map(bearing).collect())
     }
 
     /// The total is one cell, which nothing writes.
-    fn outline(&self, calls: &[(&BankOp, Option<&Reply<Balances>>)]) -> Option<Outline> {
-        let reads = calls.iter().zip(0..).filter_map(|call| match call {
-            ((op, Some(Reply::Value(balances))), index) => Some((*op, index, balances.total())),
-            _ => None,
+    fn outline(&self, calls: &[Made<Self>]) -> Option<Outline> {
+        let firsts = calls.iter().filter_map(|call| match call.0 {
+            BankOp::Read(first) => first.as_ref(),
+            BankOp::Transfer(..) => None,
         });
-        let may_be_first = |op| op == &BankOp::Read { may_be_first: true };
-        let mut firsts = reads.clone().filter(|it| may_be_first(it.0)).map(|it| it.2);
-        let given = self.balances.as_ref().map(Balances::total);
-        let total = given.or_else(|| firsts.next())?;
-        let mut cells = CellsBuilder::new(|()| total);
+        let first = firsts.chain(&self.0).map(total).all_equal_value().ok()?;
+        let mut cells = CellsBuilder::new(|()| first);
         cells.leave_out();
-        reads.for_each(|(_, index, total)| cells.read(index, (), total));
-        firsts.all(|other| other == total).then(|| cells.finish())
+        for (index, (_, response)) in calls.iter().enumerate() {
+            let balances = response.and_then(Option::as_ref);
+            balances.inspect(|balances| cells.read(index, (), total(balances)));
+        }
+        Some(cells.finish())
     }
 }
 
+pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
+    let initial = file.first_state(balances)?;
+    if initial.is_none() {
+        file.note("the first read gives the balances, as --initial does not");
+    }
+    let reads = file.named(&READ).filter(|_| initial.is_none());
+    let ends = reads.map(|read| (read.object(), read.ticks[1]));
+    let first_ends = ends.into_grouping_map().min();
+    let invocation = |call: Call| {
+        if !READ.contains(&call.name()) {
+            return transfer(call);
+        }
+        let may_be_first = first_ends.get(&call.object()) >= Some(&call.ticks[0]);
+        let seen = call
+            .observed()
+            .ok()
+            .filter(|_| may_be_first && call.is_ok());
+        call.takes_nothing()?;
+        Ok(Some(BankOp::Read(seen.and_then(|it| balances(it).ok()))))
+    };
+    let response = |op: &BankOp, call: Call| match op {
+        BankOp::Read(_) => Ok(Some(balances(call.observed()?)?)),
+        BankOp::Transfer(..) => call.done().map(|()| None),
+    };
+    typed(file, Bank(initial), "transfer, read", invocation, response)
+}
+
+fn transfer(call: Call) -> Invocation<BankOp> {
+    if call.name() != "transfer" {
+        return Ok(None);
+    }
+    let argument = call.argument();
+    let has_more =
+        argument.entries().is_some_and(|it| it.len() > 3) && !call.file.schema.is_jepsens;
+    let part = |place: usize, name: &str| {
+        let items = argument.items().filter(|items| items.len() == 3);
+        let part = items.map(|it| &it[place]).or(argument.field(&[name]));
+        let wrong = || argument.is_not("a map of `from`, `to` and `amount`");
+        part.filter(|it| !it.is_nil() && !has_more)
+            .ok_or_else(wrong)
+    };
+    let (from, to) = (part(0, "from")?.plain(), part(1, "to")?.plain());
+    let amount = part(2, "amount")?.integer()?;
+    Ok(Some(BankOp::Transfer(from.into(), to.into(), amount)))
+}
+
+fn words(balances: &Balances) -> String {
+    let all = balances.iter().map(|(name, sum)| format!("{name}: {sum}"));
+    format!("{{{}}}, in all {}", all.format(", "), total(balances))
+}
+
 impl FileModel for Bank {
-    fn functions(&self) -> String {
-        "transfer, read".into()
-    }
-
-    fn invocation(&self, call: Call) -> Result<Option<BankOp>, String> {
-        if READ.contains(&call.name()) {
-            call.takes_nothing()?;
-            let first = self.first_reads.get(&call.object());
-            let may_be_first = first.is_some_and(|&first| call.ticks[0] <= first);
-            return Ok(Some(BankOp::Read { may_be_first }));
-        } else if call.name() != "transfer" {
-            return Ok(None);
-        }
-        let argument = call.argument();
-        let part = |place: usize, name: &str| {
-            let items = argument.items().filter(|items| items.len() == 3);
-            let part = items.map(|it| &it[place]).or(argument.field(&[name]));
-            let wrong = || argument.is_not("a map of `from`, `to` and `amount`");
-            part.filter(|part| !part.is_nil()).ok_or_else(wrong)
-        };
-        let (from, to) = (part(0, "from")?.plain(), part(1, "to")?.plain());
-        let amount = part(2, "amount")?.integer()?;
-        Ok(Some(BankOp::Transfer(from.into(), to.into(), amount)))
-    }
-
-    fn response(&self, op: &BankOp, call: Call) -> Result<Reply<Balances>, Unfit> {
-        match op {
-            BankOp::Read { .. } => Ok(Reply::Value(Balances::of(call.observed()?)?)),
-            BankOp::Transfer(..) => call.done().map(Reply::from),
-        }
-    }
-
-    fn note(&self) -> Option<String> {
-        let note = "the first read gives the balances, as --initial does not";
-        self.balances.is_none().then(|| note.to_owned())
-    }
-
     fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
-        match &self.balances {
-            Some(balances) => write!(out, "{balances}"),
-            None => out.write_str("not read yet"),
-        }
+        out.write_str(&self.0.as_ref().map_or("not read yet".into(), words))
     }
 
     fn op_words(&self, op: &BankOp) -> String {
         match op {
-            BankOp::Read { .. } => "read()".into(),
+            BankOp::Read(_) => "read()".into(),
             BankOp::Transfer(from, to, amount) => format!("transfer({amount} from {from} to {to})"),
         }
     }
 
-    fn response_words(&self, response: &Reply<Balances>) -> String {
-        reply_words(response, FALSE_OR_TRUE)
+    fn response_words(&self, response: &Self::Response) -> String {
+        response.as_ref().map_or("ok".into(), words)
     }
 
     fn keys(&self, op: &BankOp) -> Vec<String> {
         match op {
-            BankOp::Read { .. } => Vec::new(),
+            BankOp::Read(_) => Vec::new(),
             BankOp::Transfer(from, to, _) => vec![from.to_string(), to.to_string()],
         }
     }

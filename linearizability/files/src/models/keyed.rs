@@ -1,4 +1,6 @@
-//! One object for each key.
+//! What a model needs for files, and one object of it for each key.
+
+use std::fmt::{self, Write};
 
 use augtree_checker::outline::{Bearing, Outline};
 use augtree_checker::report::Wording;
@@ -7,15 +9,51 @@ use derive_where::derive_where;
 use itertools::Itertools;
 use smallvec::SmallVec;
 
-use super::{FileModel, Made};
+use crate::calls::Call;
 use crate::value::Value;
+
+/// An operation, with its response if it returned.
+pub(super) type Made<'a, M> = (&'a <M as Model>::Op, Option<&'a <M as Model>::Response>);
+
+/// A model that files can be checked against.
+pub(super) trait FileModel:
+    Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync + 'static
+{
+    /// Whether the call's `key` field is an argument. If not, it names an object.
+    fn takes_key(&self, _: Call) -> bool {
+        false
+    }
+
+    /// Whether a record's `value` can only be the result of this operation.
+    fn takes_nothing(&self, op: &Self::Op) -> bool {
+        self.is_read_only(op, None)
+    }
+
+    /// Makes this initial state faster for a history that has no other calls than these.
+    fn expect(&mut self, _: &[Made<Self>]) {}
+
+    /// This state, an operation and a response, in the words of a report.
+    fn state_words(&self, out: &mut dyn Write) -> fmt::Result;
+    fn op_words(&self, op: &Self::Op) -> String;
+    fn response_words(&self, response: &Self::Response) -> String;
+
+    /// The keys that an operation names, for the page's filter.
+    fn keys(&self, _: &Self::Op) -> Vec<String> {
+        Vec::new()
+    }
+}
+
+/// A part for [`Model::partition`]. Keys that collide are only checked together.
+pub(super) fn hash(key: &Value) -> u64 {
+    std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, key)
+}
 
 /// Independent copies of a model, each made when its key is first used.
 ///
 /// A file of one object is checked as that of the key nil, so the search is compiled once a model.
 #[derive(Clone, Debug)]
 #[derive_where(PartialEq, Eq, Hash; M)]
-pub(crate) struct Keyed<M> {
+pub(super) struct Keyed<M> {
     #[derive_where(skip)]
     initial: M,
     /// Sorted by key. Keys are checked apart, so the search only ever sees one.
@@ -24,7 +62,7 @@ pub(crate) struct Keyed<M> {
 
 /// An operation on the object of one key.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct KeyedOp<O> {
+pub(super) struct KeyedOp<O> {
     pub key: Value,
     pub op: O,
 }
@@ -62,7 +100,9 @@ impl<M: FileModel> Keyed<M> {
         watch: &mut dyn FnMut(usize) -> bool,
     ) -> Option<Verdict<Self>> {
         let (mut initial, operations) = (self.initial.clone(), history.operations().iter());
-        initial.expect(&mut operations.map(|it| (&it.op.op, it.response())));
+        initial.expect(&Vec::from_iter(
+            operations.map(|it| (&it.op.op, it.response())),
+        ));
         check_watched(&Self::new(initial), history, watch)
     }
 
@@ -89,10 +129,6 @@ impl<M: FileModel> Model for Keyed<M> {
         self.object(key).apply(op)
     }
 
-    fn apply_observed(&mut self, op: &Self::Op, observed: &M::Response) -> M::Response {
-        self.object(&op.key).apply_observed(&op.op, observed)
-    }
-
     fn accepts(&self, expected: &M::Response, observed: &M::Response) -> bool {
         self.initial.accepts(expected, observed)
     }
@@ -104,16 +140,16 @@ impl<M: FileModel> Model for Keyed<M> {
     fn partition(&self, KeyedOp { key, op }: &Self::Op) -> Option<u64> {
         match key {
             Value::Nil => self.initial.partition(op),
-            key => Some(super::hash(key)),
+            key => Some(hash(key)),
         }
     }
 
-    fn outline(&self, calls: &[(&Self::Op, Option<&M::Response>)]) -> Option<Outline> {
+    fn outline(&self, calls: &[Made<Self>]) -> Option<Outline> {
         let (object, calls) = self.of_one_key(calls)?;
         object.outline(&calls)
     }
 
-    fn bearings(&self, calls: &[(&Self::Op, Option<&M::Response>)]) -> Option<Vec<Bearing>> {
+    fn bearings(&self, calls: &[Made<Self>]) -> Option<Vec<Bearing>> {
         self.initial.bearings(&self.of_one_key(calls)?.1)
     }
 }

@@ -8,27 +8,17 @@ use itertools::Itertools;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::counter::CounterOp;
-use super::keyed::KeyedOp;
-use super::multi_register::{Step, Transaction};
-use super::text::TextOp;
-use super::{Contents, Counter, FileModel, Keyed, MultiRegister, Register, Text};
-use crate::calls::Calls;
-use crate::doubt::Doubts;
-use crate::options::{ModelName, Options};
-use crate::progress::Watch;
-use crate::schema::Schema;
+use super::bank::{Bank, BankOp};
+use super::cell::Returns::{After, Before, Nothing, Presence, Stored};
+use super::cell::{self, Cell, Seen, Step};
+use super::collection::Contents;
+use super::keyed::{FileModel, Keyed, KeyedOp};
+use super::lock::Lock;
+use super::multi_register::MultiRegister;
 use crate::value::Value;
 
 const CASES: u64 = 5_000;
-
-/// What `make` makes of a file with no calls.
-fn unread<M>(nil_reads_match: bool, make: impl Fn(&Calls) -> M) -> M {
-    let (schema, doubts) = (Schema::default(), Doubts::default());
-    let mut options = Options::new(ModelName::Set);
-    options.nil_reads_match = nil_reads_match;
-    make(&Calls::read(&schema, &options, &doubts, &mut Watch::new(|_| false)).unwrap())
-}
+const READ: cell::Op = cell::Op("", Step::Read, Before);
 
 /// Whether some legal order of `left` holds every operation that returned by `until`.
 fn has_order<M: Model>(state: &M, left: &[&Operation<M::Op, M::Response>], until: u64) -> bool {
@@ -46,7 +36,8 @@ fn has_order<M: Model>(state: &M, left: &[&Operation<M::Op, M::Response>], until
     })
 }
 
-/// A call that is said to settle the state leaves the same one wherever its response fits.
+/// A call that is said to settle the state leaves the same one wherever its response fits, and so
+/// do two that are said to commute, in either order.
 fn settles<M: Model>(initial: &M, calls: &[(&M::Op, Option<&M::Response>)], seed: u64) {
     let mut states = vec![initial.clone()];
     for (op, _) in calls {
@@ -54,16 +45,27 @@ fn settles<M: Model>(initial: &M, calls: &[(&M::Op, Option<&M::Response>)], seed
         next.apply(op);
         states.push(next);
     }
-    for (call, bearing) in calls
-        .iter()
-        .zip(initial.bearings(calls).unwrap_or_default())
-    {
-        if let (Bearing::Settles, (op, Some(observed))) = (bearing, call) {
-            let mut afters = states.iter().cloned().filter_map(|mut state| {
-                let expected = state.apply(op);
-                initial.accepts(&expected, observed).then_some(state)
-            });
-            assert!(afters.all_equal(), "seed {seed}");
+    let after = |state: &M, order: &[usize]| {
+        let mut state = state.clone();
+        let mut fits = |&index: &usize| {
+            let (op, observed) = calls[index];
+            observed.is_some_and(|it| initial.accepts(&state.apply(op), it))
+        };
+        order.iter().all(&mut fits).then_some(state)
+    };
+    let bearings = initial.bearings(calls).unwrap_or_default();
+    for (index, bearing) in bearings.iter().enumerate() {
+        let afters = states.iter().filter_map(|state| after(state, &[index]));
+        assert!(
+            *bearing != Bearing::Settles || { afters }.all_equal(),
+            "seed {seed}"
+        );
+    }
+    let commuting = (bearings.iter()).positions(|it| matches!(it, Bearing::Commutes(_)));
+    for (a, b) in Vec::from_iter(commuting).into_iter().tuple_windows() {
+        for state in &states {
+            let both = [after(state, &[a, b]), after(state, &[b, a])];
+            assert!(both.iter().flatten().all_equal(), "seed {seed}");
         }
     }
 }
@@ -163,82 +165,104 @@ fn pick<T, const N: usize>(rng: &mut StdRng, choices: [T; N]) -> T {
 
 #[test]
 fn registers() {
-    use augtree_checker::sequential::RegisterOp::{CompareAndSet, Read, Write};
     let choose = |rng: &mut StdRng| {
-        let [from, to] = [(); 2].map(|()| {
-            pick(
-                rng,
-                [Value::Nil, Value::Int(1), Value::Int(2), Value::Int(3)],
-            )
-        });
-        pick(
-            rng,
-            [Read, Read, Write(to.clone()), CompareAndSet(from, to)],
-        )
+        let values = || [Value::Nil, Value::Int(1), Value::Int(2), Value::Int(3)];
+        let [from, to] = [(); 2].map(|()| pick(rng, values()));
+        let updates = [Step::Write(to.clone()), Step::Cas(from, to)];
+        let update = cell::Op("", pick(rng, updates), Nothing);
+        pick(rng, [READ, update])
     };
+    let register = Cell::new(Some(Value::Nil), Value::Nil);
     for nil_reads_match in [false, true] {
-        let register = unread(nil_reads_match, |file| Register::new(None, file));
-        assert!(agrees(&register, &Read, choose, |_, response| response) > 20);
+        let answer = |_: &_, seen| match seen {
+            Seen::Value(Value::Nil) if nil_reads_match => Seen::Anything,
+            seen => seen,
+        };
+        assert!(agrees(&register, &READ, choose, answer) > 20);
     }
+}
+
+/// A file cannot say that a value is the default of what is unset.
+fn as_written(_: &cell::Op, seen: Seen) -> Seen {
+    seen.value().cloned().map_or(seen, Seen::Value)
 }
 
 #[test]
 fn counters() {
-    use CounterOp::{Add, AddAndGet, FetchAdd, Read, Set};
     let choose = |rng: &mut StdRng| {
         let amount = rng.random_range(-2..4);
-        let rare = pick(rng, [Set(amount), Read, Read]);
-        pick(
-            rng,
-            [Read, Add(amount), FetchAdd(amount), AddAndGet(amount), rare],
-        )
+        let add = |returns| cell::Op("", Step::Add(amount), returns);
+        let set = cell::Op("", Step::Write(Value::Int(amount)), Nothing);
+        let rare = pick(rng, [set, READ, READ]);
+        pick(rng, [READ, add(Nothing), add(Before), add(After), rare])
     };
-    assert!(
-        agrees(
-            &Counter::new(None).unwrap(),
-            &Read,
-            choose,
-            |_, response| response
-        ) > 30
-    );
+    let counter = Cell::new(None, Value::Int(0));
+    assert!(agrees(&counter, &READ, choose, as_written) > 30);
+    let as_nil = |_: &_, seen| match seen {
+        Seen::Unset(_) => Seen::Value(Value::Nil),
+        seen => seen,
+    };
+    assert!(agrees(&counter, &READ, choose, as_nil) > 30);
 }
 
 #[test]
 fn strings() {
-    use TextOp::{Append, Cas, Delete, Get, Has, Lookup, Put};
-    let (store, on) = (Text::default(), |key, op| KeyedOp {
+    let text = |text: &str| Value::Text(text.into());
+    let on = |key, (step, returns)| KeyedOp {
         key: Value::Bool(key),
-        op,
-    });
+        op: cell::Op("", step, returns),
+    };
     let repeated = |rng: &mut StdRng| {
-        let text = pick(rng, ["a", "b", "ab", ""]);
+        let word = pick(rng, ["a", "b", "ab", ""]);
         let ops = [
-            Get,
-            Get,
-            Lookup,
-            Has,
-            Put(text.into()),
-            Delete,
-            Cas(text.into(), "b".into()),
-            Append(text.into()),
-            Append(text.into()),
+            (Step::Read, Before),
+            (Step::Read, Before),
+            (Step::Read, Stored),
+            (Step::Read, Presence),
+            (Step::Write(text(word)), pick(rng, [Nothing, Presence])),
+            (Step::Delete, pick(rng, [Nothing, Before, Presence])),
+            (Step::Cas(text(word), text("b")), Nothing),
+            (Step::Concat(word.into()), Nothing),
+            (Step::Concat(word.into()), pick(rng, [Before, After])),
         ];
         on(rng.random_bool(0.2), pick(rng, ops))
     };
-    agrees_by_key(&store, &Get, repeated, |_, response| response);
+    let store = Cell::new(None, text(""));
+    agrees_by_key(&store, &READ, repeated, as_written);
     let distinct = |rng: &mut StdRng| {
-        let text = rng.random::<u32>().to_string().into();
-        on(
-            false,
-            match rng.random_range(0..16) {
-                0..8 => Get,
-                8..14 => Put(text),
-                14 => Append(text),
-                _ => Delete,
-            },
-        )
+        let word = rng.random::<u32>().to_string();
+        let op = match rng.random_range(0..16) {
+            0..8 => (Step::Read, Before),
+            8..14 => (Step::Write(text(&word)), Nothing),
+            14 => (Step::Concat(word.into()), Nothing),
+            _ => (Step::Delete, Nothing),
+        };
+        on(false, op)
     };
-    assert!(agrees_by_key(&store, &Get, distinct, |_, response| response) > 30);
+    assert!(agrees_by_key(&store, &READ, distinct, as_written) > 30);
+}
+
+#[test]
+fn locks() {
+    let choose = |rng: &mut StdRng, is_reentrant: bool| {
+        let owner = is_reentrant.then(|| (rng.random_range(0..2), "".into()));
+        (rng.random::<bool>(), owner)
+    };
+    for is_reentrant in [false, true] {
+        let stranger = (false, Some((9, "".into())));
+        let choose = |rng: &mut StdRng| choose(rng, is_reentrant);
+        agrees(&Lock::default(), &stranger, choose, |_, it| it);
+    }
+}
+
+#[test]
+fn banks() {
+    let choose = |rng: &mut StdRng| {
+        let [from, to] = [(); 2].map(|()| pick(rng, ["a", "b", "c"]).into());
+        pick(rng, [BankOp::Read(None), BankOp::Transfer(from, to, 1)])
+    };
+    let bank = Bank(Some([("a".into(), 2)].into()));
+    agrees(&bank, &BankOp::Read(None), choose, |_, it| it);
 }
 
 #[test]
@@ -260,12 +284,7 @@ fn collections() {
         )
     };
     for kind in [Kind::Set, Kind::Multiset] {
-        agrees(
-            &unread(false, |file| Contents::new(kind, file)),
-            &Op::Len,
-            keys,
-            |_, response| response,
-        );
+        agrees(&Contents::new(kind), &Op::Len, keys, |_, response| response);
     }
     let entries = |rng: &mut StdRng| {
         let text = rng.random_range(0..7).to_string();
@@ -281,7 +300,7 @@ fn collections() {
     };
     assert!(
         agrees(
-            &unread(false, |file| Contents::new(Kind::Map, file)),
+            &Contents::new(Kind::Map),
             &Op::Get(0),
             entries,
             |_, response| response
@@ -294,12 +313,7 @@ fn collections() {
     };
     let unanswered = |op: &Op, response: Option<_>| response.filter(|_| !op.is_update());
     assert_eq!(
-        agrees(
-            &unread(false, |file| Contents::new(Kind::Set, file)),
-            &Op::Snapshot,
-            growth,
-            unanswered
-        ),
+        agrees(&Contents::new(Kind::Set), &Op::Snapshot, growth, unanswered),
         100
     );
 }
@@ -316,14 +330,14 @@ fn transactions() {
                         pick(rng, [Step::Read, update(value)]),
                     )
                 });
-                Transaction(steps.collect())
+                steps.collect()
             };
-            let query = Transaction(vec![(Value::Int(0), Step::Read)]);
+            let query = vec![(Value::Int(0), Step::Read)];
             agrees(
-                &unread(false, |file| MultiRegister::new(Some(&initial), file)),
+                &MultiRegister::new(None, initial),
                 &query,
                 choose,
-                |_, seen| seen,
+                |_, seen| Vec::from_iter(seen.into_iter().map(|it| as_written(&READ, it))),
             )
         };
     assert!(whole(Value::Int(0), Step::Write, 2, 1, 200) > 10);

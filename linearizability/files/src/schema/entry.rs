@@ -1,7 +1,5 @@
 //! Reads one row by the roles that the schema has settled.
 
-use rustc_hash::FxHashMap;
-
 use super::{Schema, word};
 use crate::error::{Line, shown};
 use crate::names::{Alias, Role, Stands, Word};
@@ -59,34 +57,22 @@ impl Field<'_> {
     }
 }
 
-pub(crate) struct Reader<'t> {
-    schema: &'t Schema,
-    /// What each cell of a type has been found to say.
-    words: FxHashMap<[u32; 2], Option<Word>>,
-}
-
-impl<'t> Reader<'t> {
-    pub fn new(schema: &'t Schema) -> Self {
-        let words = FxHashMap::default();
-        Self { schema, words }
-    }
-
-    pub fn read(&mut self, row: &Row) -> Result<Entry<'t>, String> {
-        let (table, mut strange) = (&self.schema.table, None);
+impl Schema {
+    pub fn entry(&self, row: &Row) -> Result<Entry<'_>, String> {
+        let (table, mut strange) = (&self.table, None);
         let mut entry = Entry {
             line: row.line,
             word: None,
             is_in_error: false,
             fields: [None; Role::ALL.len()],
         };
-        for (&cell, (column, value)) in table.indices(row).iter().zip(table.fields(row)) {
+        for (column, value) in table.fields(row) {
             let (role, mut field) = (column.role(), Field { column, value });
             match role {
                 Role::Ignored => continue,
                 Role::Type | Role::Stray | Role::Unknown if value.is_blank() => continue,
                 Role::Type => {
-                    let said = self.words.entry(cell);
-                    let said = *said.or_insert_with(|| word(table, column, value));
+                    let said = word(table, column, value);
                     entry.word = entry.word.max(said);
                     strange = strange.or(said.is_none().then_some(field));
                     continue;
@@ -109,20 +95,18 @@ impl<'t> Reader<'t> {
         if let Some(field) = strange.filter(|_| !is_void) {
             let (name, value) = (field.column.name(), shown(field.value.plain()));
             let hint = format!("--alias {value}=ok, or use --alias {value}=skipped");
-            let cause = field.is_not("invoke, ok, fail or info");
-            return Err(format!(
-                "{cause}; say which, as in {hint} or --alias {name}=ignored"
-            ));
+            let cause = field.is_not("invoke, ok, fail or info") + "; say which, as in";
+            return Err(format!("{cause} {hint} or --alias {name}=ignored"));
         }
         // Jepsen's `fail` and `info` outweigh all else.
-        let is_said = self.schema.is_jepsens || (is_void && self.schema.is_like_jepsens);
+        let is_said = self.is_jepsens || (is_void && self.is_like_jepsens);
         if entry.word != Some(Word::Invoke) && !is_said {
             self.add_error(&mut entry)?;
         }
         // A call that never happened may say anything, and so may the end of one with no answer.
         let is_explained = entry.word == Some(Word::Error) && entry.given(Role::Error).is_some();
         let is_lost = is_explained || entry.word == Some(Word::Info);
-        let is_moot = entry.word == Some(Word::Fail) || (is_lost && !self.schema.has_records);
+        let is_moot = entry.word == Some(Word::Fail) || (is_lost && !self.has_records);
         match entry.field(Role::Unknown) {
             Some(field) if !is_moot => Err(self.unknown(field, &entry)),
             _ => Ok(entry),
@@ -137,7 +121,7 @@ impl<'t> Reader<'t> {
         entry.fields[Role::Error as usize] = entry.given(Role::Error).or(message);
         entry.is_in_error = is_error;
         let error = Some(entry.value(Role::Error)).filter(|error| !error.is_zero());
-        let aliased = error.and_then(|it| Word::of_aliased_error(it, &self.schema.table.aliases));
+        let aliased = error.and_then(|it| Word::of_aliased_error(it, &self.table.aliases));
         let said = aliased.or_else(|| error.map(Word::of_error));
         let flags = [entry.flag(Role::TimedOut)?, entry.flag(Role::Answered)?];
         let is_lost = flags[0] == Some(true) || flags[1] == Some(false);
@@ -157,23 +141,23 @@ impl<'t> Reader<'t> {
 
     /// The cause of an error: `field` has no role. It names the likeliest.
     fn unknown(&self, Field { column, value }: Field, entry: &Entry) -> String {
-        let (schema, name, is_time) = (self.schema, column.name(), time::parse(value).is_some());
+        let (name, is_time) = (column.name(), time::parse(value).is_some());
         let has_data = entry.given(Role::Value).or(entry.given(Role::Result));
         let role = match () {
-            _ if Word::of(value, &schema.table.aliases).is_some() => "type",
+            _ if Word::of(value, &self.table.aliases).is_some() => "type",
             _ if folded(&name).ends_with("timeout") => "timedout",
             _ if value.flag().is_some() && !value.is_bit() => "applied",
-            _ if !schema.has(Role::F) && value.name().is_some() => "f",
-            _ if is_time && !schema.has(Role::Call) && !schema.has(Role::Type) => "call",
-            _ if is_time && schema.has_records && !schema.has(Role::End) => "return",
-            _ if !schema.has_records && !schema.has(Role::Process) => "process",
+            _ if !self.has(Role::F) && value.name().is_some() => "f",
+            _ if is_time && !self.has(Role::Call) && !self.has(Role::Type) => "call",
+            _ if is_time && self.has_records && !self.has(Role::End) => "return",
+            _ if !self.has_records && !self.has(Role::Process) => "process",
             _ if has_data.is_some() => "object",
-            _ if entry.word != Some(Word::Invoke) && schema.has(Role::Value) => "result",
+            _ if entry.word != Some(Word::Invoke) && self.has(Role::Value) => "result",
             _ => "argument",
         };
         let mut hint = format!("give it one, as in --alias {name}={role}");
         if let Some((parent, _)) = column.parent {
-            let parent = schema.table.columns[parent].name();
+            let parent = self.table.columns[parent].name();
             hint += &format!(", or use --alias {parent}=whole if that is one value");
         }
         let cause = "has no known role, and may bear on the verdict";

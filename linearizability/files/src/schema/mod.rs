@@ -22,7 +22,7 @@ use crate::store::ETCD_REPORT;
 use crate::table::{Column, Row, Table};
 use crate::time;
 use crate::value::{Value, folded};
-pub(crate) use entry::{Entry, Field, Reader};
+pub(crate) use entry::{Entry, Field};
 
 /// How many of a column's first values show what it holds. A later one that differs is an error.
 const SAMPLE: usize = 1000;
@@ -66,6 +66,10 @@ impl Schema {
         let has = |name| table.columns.iter().any(|it| folded(&it.path) == name);
         if has("inputleasegrant") && has("inputtxn") {
             return Err(ReadError::whole(ETCD_REPORT));
+        } else if has("action") && has("package") && !has("key") {
+            return Err(ReadError::whole(
+                "this is from `go test -json`; leave out -json",
+            ));
         }
         rows::keep_entries(&mut table)?;
         let mut schema = Self::default();
@@ -87,6 +91,7 @@ impl Schema {
         drop((types, indices));
         schema.table = table;
         // Each step goes by what those before it have settled.
+        schema.revise(Self::by_order);
         schema.revise(Self::by_jepsen);
         schema.revise(Self::by_words);
         let rows = &schema.table.rows[..schema.table.rows.len().min(SAMPLE)];
@@ -138,6 +143,23 @@ impl Schema {
             || types.any(|(it, value)| word(&self.table, it, value) == Some(Word::Invoke))
     }
 
+    /// Among events with no time, a number that each has, and no two share, stands in for one if it
+    /// contradicts their order.
+    fn by_order(&self, at: usize, column: &Column) -> Role {
+        use Role::{Duration, Serial, Time};
+        let (role, times) = (column.role(), || {
+            self.table.values_of(at).filter_map(time::parse)
+        });
+        let may_order =
+            matches!(role, Serial | Duration) || (role == Place && column.path == "index");
+        let is_open = may_order && !self.has(Time) && !self.has(Call) && !times().is_sorted();
+        match role {
+            _ if is_open && times().unique().count() == self.table.rows.len() => Time,
+            Serial => Ignored,
+            role => role,
+        }
+    }
+
     /// In Jepsen's format, leaves a role only to its own fields, and to those that stand in for one.
     fn by_jepsen(&self, at: usize, column: &Column) -> Role {
         use Role::*;
@@ -151,6 +173,10 @@ impl Schema {
             Id | TimedOut | Error if self.has(Process) => return Ignored,
             Ignored | Message | Duration => return Ignored,
             _ if column.parent.is_some() => false,
+            // Others use these names in JSON too, with flags of their own. Clojure's end in `?`.
+            Unknown if !table.is_edn() && !column.path.ends_with('?') => {
+                table.values_of(at).any(|it| it.boolean() == Some(false))
+            }
             Process | Type | F | Key | Value | Time => table.surest(role) == Some(at),
             Argument | From | To | Amount => value.is_none(),
             Result | Return => is_result || !self.has(Value),
@@ -276,7 +302,7 @@ impl Schema {
         let table = &mut self.table;
         let is_text = |it: &Value| it.name().is_some_and(|text| Word::named(text).is_none());
         let mut fields = table.rows.iter().flat_map(|row| table.fields(row));
-        let is_open = table.odd_number.is_some() && table.is_csv();
+        let is_open = !table.spellings.is_empty() && table.is_csv();
         if is_open && fields.any(|(column, value)| column.role().is_data() && is_text(value)) {
             drop(fields);
             table.odd_number = None;

@@ -1,6 +1,6 @@
 //! Leaves a table with one row for each entry.
 
-use std::mem::{replace, take};
+use std::mem::take;
 
 use crate::error::ReadError;
 use crate::names::{Alias, Meaning, Role, Stands, Word};
@@ -19,22 +19,20 @@ pub(super) fn keep_entries(table: &mut Table) -> Result<(), ReadError> {
         _ => false,
     };
     rows.retain(|row| !table.fields(row).any(is_other));
-    let (mut rows, mut before) = (rows.into_iter().peekable(), None);
-    while let Some(row) = rows.next() {
-        let (file, after) = (Some(row.line.file), rows.peek().map(|next| next.line.file));
-        if !is_note(
-            table,
-            &row,
-            replace(&mut before, file) != file || after != file,
-        ) {
-            table.rows.push(row);
-            continue;
+    let files = rows.chunk_by(|a, b| a.line.file == b.line.file);
+    let ends =
+        Vec::from_iter(files.flat_map(|it| [0, it.len() - 1].map(|at| it[at].cells.clone())));
+    rows.retain(|row| {
+        if !is_note(table, row, || ends.contains(&row.cells)) {
+            return true;
         }
         table.skipped.push(row.line);
-        if let Some((at, value)) = initial.and_then(|at| Some((at, table.get(&row, at)?))) {
+        if let Some((at, value)) = initial.and_then(|at| Some((at, table.get(row, at)?))) {
             table.initial = Some((row.line, table.columns[at].name(), value.clone()));
         }
-    }
+        false
+    });
+    table.rows = rows;
     // The fields of what was dropped are not the file's.
     let mut is_used = vec![false; table.columns.len()];
     let cells = table.rows.iter().flat_map(|row| table.indices(row));
@@ -53,7 +51,7 @@ pub(super) fn keep_entries(table: &mut Table) -> Result<(), ReadError> {
 }
 
 /// Whether a row has too few signs of an operation to be one, even with a damaged or strange field.
-fn is_note(table: &Table, row: &Row, is_outermost: bool) -> bool {
+fn is_note(table: &Table, row: &Row, is_outermost: impl Fn() -> bool) -> bool {
     let [mut who, mut what, mut kind, mut data, mut start, mut end] = [false; 6];
     let (mut is_remark, mut is_strange) = (false, false);
     let is_map = |item: &Value| item.entries().is_some();
@@ -81,8 +79,8 @@ fn is_note(table: &Table, row: &Row, is_outermost: bool) -> bool {
     }
     let signs = [who, what, kind, data, start, end].map(usize::from);
     match signs.iter().sum() {
-        0 => is_remark || is_outermost || !is_strange,
-        1 => is_remark || (is_outermost && (start || end)),
+        0 => is_remark || !is_strange || is_outermost(),
+        1 => is_remark || ((start || end) && is_outermost()),
         _ => false,
     }
 }

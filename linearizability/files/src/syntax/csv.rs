@@ -71,13 +71,10 @@ impl<'t> Sheet<'t> {
             // NumPy and others put a `#` before the header.
             let (titles, text) = (&all[..start], all[start..].trim_start_matches('#'));
             start += line.len();
+            let next = all[start..].lines().next().unwrap_or_default();
             for delimiter in DELIMITERS {
                 let reader = &mut ReaderBuilder::new().delimiter(delimiter).build();
-                split(
-                    reader,
-                    all[start..].lines().next().unwrap_or_default(),
-                    &mut cells,
-                );
+                split(reader, next, &mut cells);
                 let is_title =
                     is_remark(line) && (!line.starts_with('#') || is_header(&cells, aliases));
                 reader.reset();
@@ -116,9 +113,7 @@ impl<'t> Sheet<'t> {
         let mut reader = ReaderBuilder::new().delimiter(self.delimiter).build();
         let (mut rest, mut cells, mut leaves) = (self.text, Vec::new(), Vec::new());
         while !rest.is_empty() {
-            watch
-                .reading(sink.line.number as usize)
-                .map_err(|it| it.cause)?;
+            watch.reading(sink.line.number as usize)?;
             let row = rest;
             rest = row.trim_start_matches(['\r', '\n']);
             if rest.len() == row.len() {
@@ -152,18 +147,14 @@ impl<'t> Sheet<'t> {
             let hint = "leave a cell empty, but not out";
             return Err(format!("the row has only {count} of its {needed} cells; {hint}").into());
         } else if !texts().skip(width).all(str::is_empty) {
-            let hint = format!(
-                "quote a cell that holds `{}`",
-                self.delimiter.escape_ascii()
-            );
+            let delimiter = self.delimiter.escape_ascii();
+            let hint = format!("quote a cell that holds `{delimiter}`");
             return Err(format!("the row has {count} cells for {width} columns; {hint}").into());
         }
         // Where every cell is quoted, the quotes do not make text of nil.
         if cells.iter().all(|cell| cell.starts_with('"')) {
-            let nils = cells
-                .iter_mut()
-                .filter(|it| matches!(**it, "\"nil\"" | "\"null\""));
-            nils.for_each(|cell| *cell = "");
+            let is_nil = |cell: &&mut &str| matches!(unquoted(cell), Some("nil" | "null"));
+            cells.iter_mut().filter(is_nil).for_each(|cell| *cell = "");
         }
         Ok(true)
     }

@@ -90,11 +90,8 @@ impl<'a> Cursor<'a> {
     }
 
     fn token(&mut self) {
-        self.at += self
-            .rest()
-            .bytes()
-            .take_while(|&it| !ends_token(it))
-            .count();
+        let rest = self.rest();
+        self.at += rest.bytes().position(ends_token).unwrap_or(rest.len());
     }
 
     /// Passes a value, and returns its text.
@@ -139,11 +136,16 @@ impl<'a> Cursor<'a> {
     }
 
     fn quoted(&mut self) -> Result<(), Fault> {
-        self.at += 1;
         loop {
-            match self.next()? {
-                '"' => return Ok(()),
-                '\\' => _ = self.next()?,
+            self.at += 1;
+            match self
+                .text
+                .as_bytes()
+                .get(self.at)
+                .ok_or_else(Fault::truncated)?
+            {
+                b'"' => return self.next().map(drop),
+                b'\\' => self.at += 1,
                 _ => {}
             }
         }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use serde::de::{IgnoredAny, MapAccess, Visitor};
+use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer as _};
 use serde_json::value::RawValue;
 use serde_json::{Deserializer, Error};
@@ -38,9 +38,7 @@ impl<'t> Visitor<'t> for Object {
 /// The fields of the object at the start of `text`, and its length.
 pub(super) fn fields(text: &str) -> Result<(Fields<'_>, usize), Fault> {
     let mut reader = Deserializer::from_str(text);
-    let fields = reader
-        .deserialize_map(Object)
-        .map_err(|it| fault(text, it))?;
+    let fields = (reader.deserialize_map(Object)).map_err(|it| fault(text, it))?;
     Ok((fields, reader.into_iter::<()>().byte_offset()))
 }
 
@@ -51,12 +49,6 @@ pub(super) fn items(text: &str) -> Option<(Vec<&str>, usize)> {
     Some((items.collect(), stream.byte_offset()))
 }
 
-/// Where the array at the start of `text` ends.
-pub(super) fn length(text: &str) -> Option<usize> {
-    let mut stream = Deserializer::from_str(text).into_iter::<IgnoredAny>();
-    stream.next()?.ok().map(|_| stream.byte_offset())
-}
-
 /// The one value that `text` is. A number that is taken `as_written` keeps its spelling.
 pub(crate) fn whole(text: &str, as_written: bool) -> Result<Value, Fault> {
     let raw: &RawValue = serde_json::from_str(text).map_err(|it| fault(text, it))?;
@@ -64,7 +56,7 @@ pub(crate) fn whole(text: &str, as_written: bool) -> Result<Value, Fault> {
 }
 
 /// The same, for text that serde_json has passed, and that is nested so deep.
-pub(super) fn valid(text: &str, as_written: bool, depth: usize) -> Result<Value, Fault> {
+fn valid(text: &str, as_written: bool, depth: usize) -> Result<Value, Fault> {
     let inner = |text| valid(text, as_written, depth + 1);
     let string = || serde_json::from_str::<String>(text).map_err(|it| fault("", it));
     Ok(match text.as_bytes() {

@@ -2,6 +2,7 @@
 
 mod csv;
 pub(crate) mod edn;
+mod go;
 pub(crate) mod json;
 mod log;
 mod numbered;
@@ -54,10 +55,8 @@ impl Fault {
     }
 
     fn too_deep(at: usize) -> Self {
-        Self(
-            at,
-            format!("nesting is deeper than the limit of {MAX_DEPTH}"),
-        )
+        let cause = format!("nesting is deeper than the limit of {MAX_DEPTH}");
+        Self(at, cause)
     }
 }
 

@@ -5,11 +5,12 @@
 
 use super::opening::{self, starts_comment, starts_list, starts_record, starts_vector, untagged};
 use super::shape::Shape;
-use super::sink::{Leaf, Sink};
-use super::{Fault, Fields, POSITIONS, Syntax, edn, json, log, map};
+use super::sink::{Leaf, Leaves, Sink};
+use super::{Fault, Fields, POSITIONS, Syntax, edn, go, json, log, map};
 use crate::error::shown;
 use crate::names::{Role, Word};
 use crate::progress::Watch;
+use crate::time;
 use crate::value::{Value, folded};
 
 /// How many shapes of entry are remembered.
@@ -21,6 +22,8 @@ const LISTS: &str = "history operations ops events calls records entries";
 const FORMS: &str = "any form that is read: JSON, EDN, Jepsen's log, or CSV under a header with \
     names that are known or given by --alias";
 const MIXED: &str = "the file mixes log lines with JSON or EDN events";
+const TWO_TESTS: &str = "another test starts here, and has entries too; choose one with \
+    `go test -run`, or delete this line if both call the same object";
 
 pub(super) fn read(text: &str, sink: &mut Sink, watch: &mut Watch) -> Result<(), Fault> {
     let mut scanner = Scanner {
@@ -30,6 +33,7 @@ pub(super) fn read(text: &str, sink: &mut Sink, watch: &mut Watch) -> Result<(),
         prefix: "",
         is_in_analysis: false,
         shapes: Vec::new(),
+        heading: None,
     };
     scanner.run(watch).inspect_err(|Fault(at, _)| {
         let breaks = scanner.rest.bytes().take(*at).filter(|&it| it == b'\n');
@@ -48,6 +52,8 @@ struct Scanner<'s, 'a, 't> {
     is_in_analysis: bool,
     /// The shapes of some earlier entries, the latest first.
     shapes: Vec<Shape<'t>>,
+    /// The line of the first heading of `go test` that follows an entry, and the rows before it.
+    heading: Option<(u32, usize)>,
 }
 
 fn is_blank(letter: char) -> bool {
@@ -68,7 +74,7 @@ impl<'t> Scanner<'_, '_, 't> {
             self.unwrap()?;
         }
         for step in 1.. {
-            watch.reading(step).map_err(|error| error.cause)?;
+            watch.reading(step)?;
             let indented = self.skip_blanks();
             let fits = |shape| Some((shape, Shape::read(shape, self.rest, &mut leaves)?));
             if self.rest.is_empty() {
@@ -82,6 +88,10 @@ impl<'t> Scanner<'_, '_, 't> {
                 self.entry()?;
             }
         }
+        if let Some((line, _)) = self.heading.filter(|it| it.1 < self.sink.table.rows.len()) {
+            self.sink.line.number = line;
+            return Err(TWO_TESTS.into());
+        }
         self.list.map_or(Ok(()), |(bracket, line)| {
             Err(format!("truncated: the list that opens on line {line} has no `{bracket}`").into())
         })
@@ -91,33 +101,48 @@ impl<'t> Scanner<'_, '_, 't> {
     /// narrows the text to that.
     fn unwrap(&mut self) -> Result<(), Fault> {
         let (syntax, fields, length) = map(self.rest)?;
+        if !self.rest[length..].trim().is_empty() {
+            return Ok(());
+        }
         let role = |name: &str| self.sink.meaning(name).role;
         let is_call = |name: &str| {
             let is_f = self.sink.meaning(name).is_surely_f();
             is_f || matches!(role(name), Role::Process | Role::Argument | Role::Call)
         };
-        let is_history = |name: &str, list: &str| {
-            let first = map(untagged(list)[1..].trim_start()).map_or(Vec::new(), |it| it.1);
-            LISTS.split(' ').any(|it| it == folded(name))
-                || first.iter().any(|(name, _)| is_call(name))
+        let holds_calls = |value: &str| {
+            let lists = value
+                .match_indices('[')
+                .take(100)
+                .map(|(at, _)| &value[at + 1..]);
+            let firsts = lists
+                .chain(untagged(value).strip_prefix('('))
+                .map(|it| map(it.trim_start()));
+            firsts
+                .flatten()
+                .flat_map(|it| it.1)
+                .any(|it| is_call(&it.0))
         };
-        let lists = fields
-            .iter()
-            .filter(|it| starts_list(it.1) && folded(&it.0) != "nemesis");
-        let lists = lists.filter(|it| role(&it.0) == Role::Unknown && is_history(&it.0, it.1));
+        let lists = fields.iter().filter(|(name, value)| {
+            let is_named = starts_list(value) && LISTS.split(' ').any(|it| it == folded(name));
+            let is_open = role(name) == Role::Unknown && folded(name) != "nemesis";
+            is_open && (is_named || holds_calls(value))
+        });
         let list = match Vec::from_iter(lists)[..] {
-            _ if !self.rest[length..].trim().is_empty() => return Ok(()),
-            [] => return Ok(()),
-            [(_, list)] => *list,
+            [(_, list)] if starts_list(list) => *list,
+            [] | [_] => return Ok(()),
             [(first, _), (second, _), ..] => {
                 let [first, second] = [first, second].map(shown);
                 let cause = format!("both `{first}` and `{second}` may hold operations");
                 return Err(format!("{cause}; join them, or use --alias {second}=ignored").into());
             }
         };
-        if let Some((name, value)) = fields.iter().find(|it| role(&it.0) == Role::Initial) {
-            let value = self.sink.value(Role::Initial, value, syntax)?;
-            self.sink.table.initial = Some((self.sink.line, shown(name), value));
+        for (name, value) in fields.iter().filter(|it| it.1.as_ptr() != list.as_ptr()) {
+            if self.sink.meaning(name).role == Role::Initial {
+                let value = self.sink.value(Role::Initial, value, syntax)?;
+                self.sink.table.initial = Some((self.sink.line, shown(name), value));
+            } else {
+                self.sink.table.beside.push(shown(name));
+            }
         }
         self.advance(list.as_ptr().addr() - self.rest.as_ptr().addr());
         self.rest = list;
@@ -145,11 +170,15 @@ impl<'t> Scanner<'_, '_, 't> {
         }
     }
 
-    fn by_position<'v>(
-        &mut self,
-        syntax: Syntax,
-        values: &[&'v str],
-    ) -> Result<Vec<Leaf<'v>>, Fault> {
+    fn skip(&mut self, line: &str) {
+        let (rows, at) = (&self.sink.table.rows, self.sink.line);
+        if go::is_heading(line) && rows.last().is_some_and(|row| row.line.file == at.file) {
+            self.heading.get_or_insert((at.number, rows.len()));
+        }
+        self.sink.skip();
+    }
+
+    fn by_position<'v>(&mut self, syntax: Syntax, values: &[&'v str]) -> Leaves<'v> {
         let mut leaves = Vec::with_capacity(POSITIONS.len());
         for (name, value) in POSITIONS.into_iter().zip(values) {
             leaves.push((self.sink.column(name, None)?, *value));
@@ -171,7 +200,9 @@ impl<'t> Scanner<'_, '_, 't> {
         let is_quoted = |body: &str| self.is_in_analysis && body.len() == line.len();
         // Jepsen's analysis quotes an event as a map only inside its own maps, and never in JSON.
         let is_own = |syntax| syntax == Syntax::Json || (!indented && starts_record(line));
-        if let Some(body) = log::body(line).filter(|body| !is_quoted(body)) {
+        // What is damaged shows only behind a prefix that is known.
+        let body = log::body(line).or_else(|| log::body(line.strip_prefix(self.prefix)?));
+        if let Some(body) = body.filter(|body| !is_quoted(body)) {
             let leaves = self.by_position(Syntax::Log, &log::columns(body, cut)?)?;
             let prefix = &line[..line.len() - body.len()];
             if std::mem::replace(&mut self.prefix, prefix) == prefix && !cut && !self.is_in_analysis
@@ -185,19 +216,14 @@ impl<'t> Scanner<'_, '_, 't> {
         } else if line.contains(log::ANALYSIS) {
             (self.is_in_analysis, self.shapes) = (true, Vec::new());
         } else if let Some((_, fields)) = opening::prefixed(line).filter(|it| is_own(it.0)) {
-            let invokes = fields
-                .iter()
-                .any(|it| Word::named(it.1) == Some(Word::Invoke));
-            let has = |role| {
-                fields
-                    .iter()
-                    .any(|it| self.sink.meaning(&it.0).role == role)
-            };
-            if invokes || (has(Role::Call) && has(Role::F)) {
+            let invokes = |(_, value): &(_, &str)| Word::named(value) == Some(Word::Invoke);
+            let roles = Vec::from_iter(fields.iter().map(|it| self.sink.meaning(&it.0).role));
+            let is_record = roles.contains(&Role::Call) && roles.contains(&Role::F);
+            if is_record || fields.iter().any(invokes) {
                 return Err(MIXED.into());
             }
         }
-        self.sink.skip();
+        self.skip(line);
         self.advance(line.len());
         Ok(())
     }
@@ -206,9 +232,8 @@ impl<'t> Scanner<'_, '_, 't> {
         let rest = self.rest;
         let length = if starts_record(rest) {
             let (syntax, fields, length) = map(rest)?;
-            if let Some(leaves) = self.add(syntax, &fields)? {
-                self.learn(length, syntax, &leaves);
-            }
+            let leaves = self.add(syntax, &fields)?;
+            self.learn(length, syntax, &leaves);
             length
         } else if starts_vector(rest) {
             self.vector()?
@@ -221,6 +246,8 @@ impl<'t> Scanner<'_, '_, 't> {
             rest.len() - list.len() + 1
         } else if self.list.take_if(|it| rest.starts_with(it.0)).is_some() {
             1
+        } else if let Some(list) = go::logged(rest).filter(|it| starts_list(it)) {
+            rest.len() - list.len()
         } else {
             self.other_line()?
         };
@@ -229,23 +256,15 @@ impl<'t> Scanner<'_, '_, 't> {
     }
 
     /// Adds a map as a row. If it is a logger's, and its message is an entry, adds that instead.
-    /// Returns its leaves if all maps with these fields are added as they are.
-    fn add<'v>(
-        &mut self,
-        syntax: Syntax,
-        map: &Fields<'v>,
-    ) -> Result<Option<Vec<Leaf<'v>>>, Fault> {
+    /// Returns its leaves if all maps with these fields are added as they are, and otherwise none.
+    fn add<'v>(&mut self, syntax: Syntax, map: &Fields<'v>) -> Leaves<'v> {
         let leaves = self.sink.leaves(map, None)?;
         let meaning = |leaf: &Leaf| self.sink.table.columns[leaf.0].meaning;
         let message = leaves.iter().find(|it| meaning(it).role == Role::Message);
         let message = message.filter(|_| !leaves.iter().any(|it| meaning(it).is_surely_f()));
         let message = message.map(|it| self.sink.value(Role::Message, it.1, syntax));
         let message = message.transpose()?;
-        let text = if let Some(Value::Text(text)) = &message {
-            text
-        } else {
-            ""
-        };
+        let text = message.as_ref().and_then(Value::name).unwrap_or_default();
         if let Some(body) = log::body(first_line(text)) {
             self.by_position(Syntax::Log, &log::columns(body, false)?)?;
         } else if let Some((syntax, inner)) = opening::prefixed(text) {
@@ -253,7 +272,7 @@ impl<'t> Scanner<'_, '_, 't> {
         } else {
             self.sink.add(syntax, &leaves)?;
         }
-        Ok(message.is_none().then_some(leaves))
+        Ok(message.map_or(leaves, |_| Vec::new()))
     }
 
     /// Reads `[process type f value]`, where the type may come first, and an error last.
@@ -278,11 +297,14 @@ impl<'t> Scanner<'_, '_, 't> {
         let line = first_line(self.rest).trim_end_matches(is_blank);
         if log::body(line).is_some() {
             return Err(MIXED.into());
-        } else if let Some((syntax, mut fields)) = opening::prefixed(line) {
+        } else if let Some((syntax, fields)) = opening::prefixed(line) {
+            let time = time::leading(line).map(|time| format!("{time:?}"));
+            let mut fields = fields;
             fields.push(("(log)".into(), "true"));
+            fields.extend(time.as_deref().map(|time| ("(logged)".into(), time)));
             return self.add(syntax, &fields).map(|_| line.len());
-        } else if log::is_chatter(line) && !opening::may_be_entry(line) {
-            self.sink.skip();
+        } else if (log::is_chatter(line) || go::is_output(line)) && !opening::may_be_entry(line) {
+            self.skip(line);
             return Ok(line.len());
         } else if self.list.is_some() || opening::is_cut_tag(self.rest) {
             // Too deep or cut short says more than that it is no event.

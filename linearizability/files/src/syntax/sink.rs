@@ -20,8 +20,9 @@ const SHARED: usize = 1024;
 
 /// The text of a value, with the index of its column.
 pub(super) type Leaf<'t> = (usize, &'t str);
+pub(super) type Leaves<'t> = Result<Vec<Leaf<'t>>, Fault>;
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 struct Seen {
     /// The index of the value of some texts.
     texts: FxHashMap<Box<str>, u32>,
@@ -95,11 +96,7 @@ impl<'s> Sink<'s> {
 
     /// The `fields` of an entry, or of a map in the column `parent`, with those of the maps that
     /// hold more fields in their places.
-    pub fn leaves<'t>(
-        &mut self,
-        fields: &Fields<'t>,
-        parent: Option<usize>,
-    ) -> Result<Vec<Leaf<'t>>, Fault> {
+    pub fn leaves<'t>(&mut self, fields: &Fields<'t>, parent: Option<usize>) -> Leaves<'t> {
         let columns = fields.iter().map(|(name, _)| self.column(name, parent));
         let columns: Vec<_> = columns.collect::<Result<_, _>>()?;
         let mut leaves = Vec::with_capacity(fields.len());
@@ -156,8 +153,7 @@ impl<'s> Sink<'s> {
         if leaves.iter().map(|leaf| leaf.1.len()).sum::<usize>() > MOST_MIB << 20 {
             return Err(format!("the entry is longer than the limit of {MOST_MIB} MiB").into());
         }
-        self.seen
-            .resize(self.table.columns.len(), Default::default());
+        (self.seen).resize_with(self.table.columns.len(), Seen::default);
         let start = self.table.cells.len();
         for &(at, text) in leaves {
             let column = &self.table.columns[at];
@@ -174,10 +170,8 @@ impl<'s> Sink<'s> {
 
     /// Stores the value of a text, and returns its index.
     fn index(&mut self, at: usize, text: &str, syntax: Syntax) -> Result<u32, Fault> {
-        let (role, next) = (
-            self.table.columns[at].role(),
-            self.table.values.len() as u32,
-        );
+        let role = self.table.columns[at].role();
+        let next = self.table.values.len() as u32;
         let integer = match text.as_bytes() {
             // What is ignored needs no value, unless it is a map, which may hold an entry.
             [first, ..] if role == Role::Ignored && *first != b'{' => Some(0),
@@ -201,12 +195,10 @@ impl<'s> Sink<'s> {
 
     /// The value of a text in a column of this role. If it has a second meaning, notes that.
     pub fn value(&mut self, role: Role, text: &str, syntax: Syntax) -> Result<Value, Fault> {
-        let (holds_text, numbers) = (
-            self.options.model.holds_text(),
-            self.options.cells_are_numbers,
-        );
+        let holds_text = self.options.model.holds_text();
+        let numbers = self.options.cells_are_numbers;
         let read = |as_written| match syntax {
-            Syntax::Json => json::valid(text, as_written, 0),
+            Syntax::Json => json::whole(text, as_written),
             Syntax::Csv => Ok(csv::cell(text, as_written, false)),
             Syntax::Edn | Syntax::Log => edn::whole(text),
         };
@@ -229,10 +221,8 @@ impl<'s> Sink<'s> {
                 let table = &mut *self.table;
                 table.odd_number.get_or_insert((self.line, written.clone()));
             }
-            let spelling = (self.table.values.len() as u32, written);
-            self.table
-                .spellings
-                .extend(Some(spelling).filter(|it| it.1 != value));
+            let index = self.table.values.len() as u32;
+            (self.table.spellings).extend((written != value).then_some((index, written)));
         }
         Ok(value)
     }

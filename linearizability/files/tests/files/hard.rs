@@ -1,8 +1,11 @@
 //! Histories that take work.
 
-use augtree_history_files::{self as file, ModelName, Options};
+use std::io::Write;
 
-use crate::{calls, read, twins};
+use augtree_history_files::{self as file, ModelName, Options, Progress};
+use serde_json::{Value, json};
+
+use crate::{calls, options, read, twins};
 
 #[test]
 fn stopping_at_any_stage_leaves_it_undecided() {
@@ -16,6 +19,53 @@ fn stopping_at_any_stage_leaves_it_undecided() {
         .is_linearizable()
     };
     assert_eq!([0, 2, 6, 100].map(after), [None, None, None, Some(true)]);
+}
+
+/// `call` gives the function, the argument and the result of the call of a number, and each overlaps
+/// the next few. Then comes the `last`, which is right and then wrong.
+#[track_caller]
+fn costs_less_than_twice_a_pass(model: &str, call: impl Fn(usize) -> [Value; 3], last: [Value; 3]) {
+    const LENGTH: usize = 24_000;
+    let record = |start: usize, [op, input, output]: [Value; 3]| {
+        let (client, end) = (start / 2 % 4, start + 3);
+        json!({"client": client, "op": op, "input": input, "output": output, "call": start, "return": end})
+    };
+    let lines = (0..LENGTH).map(|number| format!("{}\n", record(number, call(number))));
+    let (history, [op, right, wrong]) = (lines.collect::<String>(), last);
+    let [pass, violation] = [(right, true), (wrong, false)].map(|(result, is_legal)| {
+        let last = record(2 * LENGTH, [op.clone(), Value::Null, result]);
+        let (mut file, mut slices) = (tempfile::NamedTempFile::new().unwrap(), 0);
+        write!(file, "{history}{last}").unwrap();
+        let report = file::check_merged(&[file.path()], &options(model), |progress| {
+            slices += usize::from(progress != Progress::Reading);
+            false
+        });
+        assert_eq!(report.unwrap().is_linearizable(), Some(is_legal), "{model}");
+        slices
+    });
+    assert!(violation < 2 * pass, "{model}: {violation} against {pass}");
+}
+
+#[test]
+fn a_late_violation_does_not_send_the_search_back_through_the_history() {
+    let call = |op: &str, input: Value, output: Value| [op.into(), input, output];
+    let last = |op: &str, right: Value, wrong: Value| [op.into(), right, wrong];
+    let lock = |n: usize| call(["lock", "unlock"][n % 2], Value::Null, true.into());
+    for model in ["mutex", "reentrant-mutex"] {
+        costs_less_than_twice_a_pass(model, lock, last("lock", true.into(), false.into()));
+    }
+    let transfer = |n: usize| call("transfer", json!([n % 4, (n + 1) % 4, 1]), Value::Null);
+    let read = last("read", json!([0, 0]), json!([5, -5]));
+    costs_less_than_twice_a_pass("bank --initial [0]", transfer, read);
+    let len = || last("len", 100.into(), 99.into());
+    let before = |n: usize| json!(n.checked_sub(100));
+    let insert = |n: usize| call("insert", json!([n % 100, n]), before(n));
+    costs_less_than_twice_a_pass("map", insert, len());
+    let put = |n: usize| call("put", json!([n % 100, n]), "ok".into());
+    costs_less_than_twice_a_pass("map", put, len());
+    let add = |n: usize| call("insert", json!(n % 100), Value::Null);
+    let len = last("len", 24_000.into(), 23_999.into());
+    costs_less_than_twice_a_pass("multiset", add, len);
 }
 
 #[test]
@@ -39,6 +89,13 @@ fn crowd(write: impl Fn(usize) -> String, read: &str) -> String {
             .collect::<String>()
     });
     events.concat() + &calls(read)
+}
+
+#[test]
+fn a_long_history_of_a_lock_is_counted() {
+    let round = "lock nil => true; lock nil => false; unlock nil => true; unlock nil => false;";
+    let history = round.repeat(100) + "lock nil => «true|false»";
+    twins("mutex", &calls(&history));
 }
 
 #[test]

@@ -147,13 +147,7 @@ impl<'a, M: Model> Search<'a, M> {
 
     /// The same search from its start, under another rule for pending operations.
     fn again(&self, rule: Rule) -> Self {
-        let completed = self
-            .window
-            .completed
-            .iter()
-            .map(|operation| operation.index);
-        let pending = self.window.pending.iter().map(|operation| operation.index);
-        let part: Vec<_> = completed.chain(pending).collect();
+        let part = self.window.indices();
         let mut search = Self::new(self.initial, self.operations, &part, self.thrift);
         search.window.follow(rule);
         search
@@ -182,7 +176,8 @@ impl<'a, M: Model> Search<'a, M> {
         let Some(state) = self.after(self.trail.state(), step) else {
             return;
         };
-        if self.window.is_read_only(step) {
+        // To place a read early could leave no time for a loose operation.
+        if self.window.is_read_only(step) && self.window.front >= self.window.expiry {
             self.trail.top().tried = usize::MAX;
         } else if self.wastes_pending(step, &state) {
             return;

@@ -9,8 +9,9 @@ use rand::{RngExt, SeedableRng};
 
 use super::{Race, Rule, Search, Thrift};
 use crate::methods::tests::{Lists, Load, simulate};
+use crate::outline::Bearing;
 use crate::sequential::{Register, RegisterOp, Reply};
-use crate::{History, Model, Operation, Verdict, check, turns, validate};
+use crate::{History, Model, Operation, Verdict, check, validate};
 
 /// Whether some legal order of `left` holds every operation that returned by `until`.
 fn brute_force<M: Model>(state: &M, left: &[&Operation<M::Op, M::Response>], until: u64) -> bool {
@@ -263,7 +264,7 @@ fn keeps_turns<M: Model<Op: Clone, Response: Clone>>(
             }
         }
         let unmarked = check(initial, &operations.iter().cloned().collect()).is_ok();
-        operations.iter_mut().for_each(turns::mark);
+        operations.iter_mut().for_each(|it| it.is_in_turn = true);
         let is_legal = brute_force(initial, &Vec::from_iter(&operations), u64::MAX);
         assert_eq!(
             check(initial, &History::from_iter(operations)).is_ok(),
@@ -310,6 +311,32 @@ fn refutes_soundly<M: Model>(initial: &M, random_op: impl Fn(&mut StdRng) -> M::
     refuted
 }
 
+/// Two bits that are set blindly. The third switch only counts them.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Switches(u8);
+
+impl Model for Switches {
+    type Op = (u8, bool);
+    type Response = u32;
+
+    fn apply(&mut self, &(switch, is_on): &(u8, bool)) -> u32 {
+        if switch == 2 {
+            return self.0.count_ones();
+        }
+        self.0 = self.0 & !(1 << switch) | u8::from(is_on) << switch;
+        0
+    }
+
+    fn is_read_only(&self, op: &(u8, bool), _: Option<&u32>) -> bool {
+        op.0 == 2
+    }
+
+    fn bearings(&self, calls: &[(&(u8, bool), Option<&u32>)]) -> Option<Vec<Bearing>> {
+        let cells = calls.iter().map(|call| call.0.0.into());
+        Some(cells.map(Bearing::Overwrites).collect())
+    }
+}
+
 #[test]
 fn a_recent_part_refutes_only_what_no_order_gets_past() {
     use crate::sequential::ContainerOp::{IsEmpty, Len, Pop, Push};
@@ -321,6 +348,13 @@ fn a_recent_part_refutes_only_what_no_order_gets_past() {
         refutes_soundly(&Collection::new(Kind::Set), |rng| {
             collection_op(rng, Kind::Set, true)
         }),
+        refutes_soundly(&Collection::new(Kind::Map), |rng| {
+            collection_op(rng, Kind::Map, true)
+        }),
+        refutes_soundly(&Collection::new(Kind::Multiset), |rng| {
+            collection_op(rng, Kind::Multiset, true)
+        }),
+        refutes_soundly(&Switches(0), |rng| (rng.random_range(0..3), rng.random())),
     ];
     assert!(counts.iter().all(|&count| count > 100), "{counts:?}");
 }

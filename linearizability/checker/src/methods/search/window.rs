@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{Model, Operation, turns};
 
@@ -27,6 +27,8 @@ pub(super) struct Pending {
     arrives: usize,
     /// An equal pending operation that was invoked earlier, and can always stand in for it.
     twin: Option<usize>,
+    /// Whether it did return, and is [loose](super::recent).
+    is_loose: bool,
 }
 
 /// How far back to look for a twin. A missed one costs time only.
@@ -64,6 +66,8 @@ pub(super) struct Window {
     /// How many of those are open or placed.
     arrived: usize,
     pub rule: Rule,
+    /// From this front on, it is too late for a loose operation.
+    pub expiry: usize,
     /// By an operation's index in the history: the completed one that it must follow, though their
     /// timestamps tie.
     follows: FxHashMap<usize, usize>,
@@ -75,24 +79,35 @@ impl Window {
         operations: &[Operation<M::Op, M::Response>],
         part: &[usize],
     ) -> Self {
-        Self::with(model, operations, part, None)
+        let turns = turns::pairs(operations, part);
+        Self::with(model, operations, part, &FxHashSet::default(), &turns)
     }
 
-    /// A window in which all that was invoked by `moment` is pending, and no calls take turns.
-    pub fn after<M: Model>(
+    /// A window in which the `loose` operations are pending until all have returned, and no calls
+    /// take turns.
+    pub fn loosened<M: Model>(
         model: &M,
         operations: &[Operation<M::Op, M::Response>],
         part: &[usize],
-        moment: u64,
+        loose: &FxHashSet<usize>,
     ) -> Self {
-        Self::with(model, operations, part, Some(moment))
+        let mut window = Self::with(model, operations, part, loose, &[]);
+        let mut end = None;
+        for pending in &mut window.pending {
+            let returned = operations[pending.index].returned();
+            (pending.is_loose, end) = (returned.is_some(), end.max(returned));
+        }
+        // No more than these can be placed before one of them.
+        window.expiry = 1 + window.arrivals.partition_point(|it| Some(it.0) <= end);
+        window
     }
 
     fn with<M: Model>(
         model: &M,
         operations: &[Operation<M::Op, M::Response>],
         part: &[usize],
-        moment: Option<u64>,
+        loose: &FxHashSet<usize>,
+        turns: &[[usize; 2]],
     ) -> Self {
         assert!(
             u32::try_from(part.len()).is_ok(),
@@ -106,7 +121,7 @@ impl Window {
                 operation.invoked,
                 model.is_read_only(&operation.op, operation.response()),
             );
-            match operation.returned().filter(|_| moment < Some(invoked)) {
+            match operation.returned().filter(|_| !loose.contains(&index)) {
                 Some(returned) => completed.push(Completed {
                     index,
                     read_only,
@@ -118,12 +133,10 @@ impl Window {
                 None => pending.push((invoked, index)),
             }
         }
-        Self::of(
-            completed,
-            pending,
-            &turns::pairs(operations, if moment.is_some() { &[] } else { part }),
-            &|a, b| operations[a].op == operations[b].op,
-        )
+        // A loose operation expires, so it cannot always stand in for another.
+        let are_equal =
+            |a: usize, b: usize| operations[a].op == operations[b].op && !loose.contains(&a);
+        Self::of(completed, pending, turns, &are_equal)
     }
 
     /// Not generic, since sorting is much code to compile for each model.
@@ -154,6 +167,7 @@ impl Window {
                     arrives: completed.partition_point(|front| front.returned < invoked),
                     twin: (later.saturating_sub(TWIN_DISTANCE)..later)
                         .rfind(|&earlier| stands_in(pending[earlier].1, index)),
+                    is_loose: false,
                 }
             },
         ));
@@ -172,10 +186,17 @@ impl Window {
             arrivals,
             arrived: 0,
             rule: Rule::Exact,
+            expiry: 0,
             follows,
         };
         window.admit();
         window
+    }
+
+    /// The indices in the history of all its operations.
+    pub fn indices(&self) -> Vec<usize> {
+        let completed = self.completed.iter().map(|operation| operation.index);
+        Vec::from_iter(completed.chain(self.pending.iter().map(|operation| operation.index)))
     }
 
     /// Sets the rule, before any move. A relaxed operation's later twins add nothing.
@@ -261,7 +282,10 @@ impl Window {
         let oldest = self.callable().start;
         let is_gone =
             |number: usize| number < oldest || self.spent[number / 32] >> (number % 32) & 1 == 1;
-        numbers.find(|&number| !is_gone(number) && self.pending[number].twin.is_none_or(is_gone))
+        let is_free = |it: &Pending| {
+            it.twin.is_none_or(is_gone) && !(it.is_loose && self.front >= self.expiry)
+        };
+        numbers.find(|&number| !is_gone(number) && is_free(&self.pending[number]))
     }
 
     pub fn place(&mut self, step: Move) {

@@ -1,20 +1,21 @@
 //! The `set`, `map` and `multiset` models.
 
-mod outline;
 mod parse;
 
 use std::fmt::{self, Write};
 use std::sync::Arc;
 
+use augtree_checker::Model;
+use augtree_checker::outline::{Bearing, Outline};
 use augtree_model::{Collection, Kind, Op, Response};
 use derive_where::derive_where;
 use itertools::Itertools;
 
-use super::FileModel;
-use crate::calls::{Call, Calls, Outcome, Unfit};
+use super::keyed::{FileModel, Made};
+use super::typed::{Loaded, typed};
+use crate::calls::{Call, Calls, Unfit};
+use crate::error::ReadError;
 use crate::value::Value;
-use augtree_checker::Model;
-use augtree_checker::outline::{Bearing, Outline};
 
 /// The most copies that a history may add by number, if it also lists them one by one.
 const MOST_LISTED: u128 = 1 << 24;
@@ -22,11 +23,11 @@ const MOST_LISTED: u128 = 1 << 24;
 /// A [`Collection`] whose keys may be any values, and whose updates need not return anything.
 #[derive(Clone, Debug)]
 #[derive_where(PartialEq, Eq, Hash)]
-pub(crate) struct Contents {
+pub(super) struct Contents {
     collection: Collection,
     /// The file's keys, sorted, unless all are integers. The collection holds their indices.
     #[derive_where(skip)]
-    names: Option<Arc<Vec<Value>>>,
+    names: Option<Arc<[Value]>>,
     /// Whether there may be too many copies to list, or to count: an overflow depends on all keys.
     is_huge: bool,
 }
@@ -34,23 +35,45 @@ pub(crate) struct Contents {
 /// `None` if the file does not say what the call returned.
 type Answer = Option<Response>;
 
+pub(super) fn load(file: &Calls, kind: Kind) -> Result<Loaded, ReadError> {
+    let (mut model, keys) = (Contents::new(kind), || {
+        file.calls().flat_map(|it| parse::keys(kind, it))
+    });
+    if keys().any(|key| !matches!(key, Value::Int(_))) {
+        model.names = Some(keys().sorted_unstable().dedup().cloned().collect());
+    }
+    let op =
+        |model: &Contents, it: Call| model.op(it.name(), parse::key_field(kind, it), it.argument());
+    let calls = file.calls().filter(|it| it.outcome() != Err(Unfit::Failed));
+    let added = calls.filter_map(|call| Some(copies(&op(&model, call).ok()??)));
+    model.is_huge = kind == Kind::Multiset && added.sum::<u128>() > MOST_LISTED;
+    let own = match kind {
+        Kind::Map => "insert_if_absent, append, get, concat",
+        Kind::Multiset => "add, read, count, insert_n, remove_n",
+        _ => "add, read",
+    };
+    let functions = format!(
+        "insert, remove, contains, {own}, len, is_empty, rank, select, predecessor, successor, \
+         first, last, range_count, range, snapshot, pop_first, pop_last, pop_first_if, \
+         pop_last_if, remove_range, clear, apply, transaction"
+    );
+    let response = |op: &Op, call: Call| model.answer(op, call);
+    typed(
+        file,
+        model.clone(),
+        &functions,
+        |it| op(&model, it),
+        response,
+    )
+}
+
 impl Contents {
-    /// An empty collection for the keys of `file`.
-    pub fn new(kind: Kind, file: &Calls) -> Self {
-        let keys = || file.calls().flat_map(|call| parse::keys(kind, call));
-        let has_names = keys().any(|key| !matches!(key, Value::Int(_)));
-        let names = has_names.then(|| keys().sorted_unstable().dedup().cloned().collect());
-        let mut contents = Self {
+    pub fn new(kind: Kind) -> Self {
+        Self {
             collection: Collection::new(kind),
-            names: names.map(Arc::new),
+            names: None,
             is_huge: false,
-        };
-        if kind == Kind::Multiset {
-            let calls = file.calls().filter(|it| it.outcome() != Outcome::Failed);
-            let added = calls.filter_map(|call| Some(copies(&contents.invocation(call).ok()??)));
-            contents.is_huge = added.sum::<u128>() > MOST_LISTED;
         }
-        contents
     }
 
     fn kind(&self) -> Kind {
@@ -95,59 +118,47 @@ impl Model for Contents {
     }
 
     fn is_read_only(&self, op: &Op, response: Option<&Answer>) -> bool {
-        let response = response.and_then(Option::as_ref);
-        self.collection.is_read_only(op, response)
+        (self.collection).is_read_only(op, response.and_then(Option::as_ref))
     }
 
     fn partition(&self, op: &Op) -> Option<u64> {
         self.collection.partition(op).filter(|_| !self.is_huge)
     }
 
-    fn bearings(&self, calls: &[(&Op, Option<&Answer>)]) -> Option<Vec<Bearing>> {
-        // An update that does not say whether it changed anything does not commute.
-        let answered = calls.iter().map(|&(op, answer)| match answer {
-            Some(None) => None,
-            answer => Some((op, answer.and_then(Option::as_ref))),
-        });
-        self.collection
-            .bearings(&answered.collect::<Option<Vec<_>>>()?)
+    fn bearings(&self, calls: &[Made<Self>]) -> Option<Vec<Bearing>> {
+        // An update that does not say what it found does not commute, unless it adds a copy.
+        let is_blind = |&(op, answer): &Made<Self>| match (self.kind(), op, answer) {
+            (Kind::Map, Op::Remove(_), Some(Some(Response::Bool(_)))) => true,
+            (Kind::Multiset, Op::Insert(_), _) => false,
+            _ => answer == Some(&None),
+        };
+        let bearing = |(op, _): &Made<Self>| match **op {
+            _ if self.kind() == Kind::Multiset => Bearing::Other,
+            Op::Insert(key) | Op::Remove(key) | Op::Put(key, _) => Bearing::Overwrites(key as u64),
+            _ => Bearing::Other,
+        };
+        match calls.iter().any(is_blind) {
+            true => Some(calls.iter().map(bearing).collect()),
+            false => self.collection.bearings(&answered(calls)),
+        }
     }
 
-    fn outline(&self, calls: &[(&Op, Option<&Answer>)]) -> Option<Outline> {
-        let is_answered = calls.iter().all(|(_, answer)| *answer != Some(&None));
-        let calls = || calls.iter().map(|it| (it.0, it.1.and_then(Option::as_ref)));
-        match self.kind() {
-            kind if self.collection != Collection::new(kind) => None,
-            Kind::Set => outline::growing(calls()).or_else(|| outline::set(calls(), is_answered)),
-            Kind::Map => outline::map(calls()),
-            _ => None,
-        }
+    fn outline(&self, calls: &[Made<Self>]) -> Option<Outline> {
+        let is_blind = calls.iter().any(|(_, answer)| *answer == Some(&None));
+        Some(match self.collection.outline(&answered(calls))? {
+            // An insert with no result may have added a key or none.
+            Outline::Counted(cells, _) if is_blind => Outline::Cells(cells),
+            outline => outline,
+        })
     }
 }
 
+/// The calls, as if those that say nothing had not returned.
+fn answered<'a>(calls: &[Made<'a, Contents>]) -> Vec<Made<'a, Collection>> {
+    Vec::from_iter(calls.iter().map(|it| (it.0, it.1.and_then(Option::as_ref))))
+}
+
 impl FileModel for Contents {
-    fn functions(&self) -> String {
-        let own = match self.kind() {
-            Kind::Map => "insert_if_absent, append, get, concat, ",
-            Kind::Multiset => "add, read, count, insert_n, remove_n, ",
-            _ => "add, read, ",
-        };
-        format!(
-            "insert, remove, contains, {own}len, is_empty, rank, select, predecessor, successor, first, last, \
-             range_count, range, snapshot, pop_first, pop_last, pop_first_if, pop_last_if, remove_range, clear, \
-             apply, transaction"
-        )
-    }
-
-    fn invocation(&self, call: Call) -> Result<Option<Op>, String> {
-        let key = parse::key_field(self.kind(), call);
-        self.op(call.name(), key, call.argument())
-    }
-
-    fn response(&self, op: &Op, call: Call) -> Result<Answer, Unfit> {
-        self.answer(op, call)
-    }
-
     fn takes_key(&self, call: Call) -> bool {
         parse::key_field(self.kind(), call).is_some()
     }

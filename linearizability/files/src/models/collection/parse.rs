@@ -5,6 +5,7 @@ use augtree_model::{Collection, Kind, Op, Response, Write};
 use super::{Answer, Contents, MOST_LISTED};
 use crate::calls::{Call, Unfit};
 use crate::error::shown;
+use crate::names::Role;
 use crate::value::{Value, folded};
 
 /// An error completes "the argument of `f` …" or "the result of `f` …".
@@ -13,7 +14,14 @@ type Read<T> = Result<T, String>;
 /// The functions whose first argument is a key, which may be any value.
 const KEYED: [&str; 6] = ["add", "remove", "delete", "contains", "containskey", "get"];
 /// More of those, which in a map also take a value.
-const VALUED: [&str; 5] = ["insert", "put", "insertifabsent", "putifabsent", "append"];
+const VALUED: [&str; 6] = [
+    "insert",
+    "put",
+    "getandput",
+    "insertifabsent",
+    "putifabsent",
+    "append",
+];
 
 fn has_key(f: &str) -> bool {
     KEYED.contains(&f) || VALUED.contains(&f) || f == "count"
@@ -84,8 +92,9 @@ impl Contents {
             Some([_, Value::Nil]) => Err(value.is_not("nil")),
             _ => Ok(op),
         };
+        let mut names = self.names.as_deref().unwrap_or_default().iter();
         let op = match f {
-            "insert" | "put" if is_map => entry(Op::Put)?,
+            "insert" | "put" | "getandput" if is_map => entry(Op::Put)?,
             "insertifabsent" | "putifabsent" if is_map => entry(Op::PutIfAbsent)?,
             "append" if is_map => entry(Op::Append)?,
             "get" if is_map => Op::Get(key()?),
@@ -99,22 +108,21 @@ impl Contents {
             "clear" => query(Op::Clear)?,
             "read" if !is_map => query(Op::Snapshot)?,
             "snapshot" => query(Op::Snapshot)?,
-            _ => match (self.ordered(f, value)?, &self.names) {
+            _ => match (
+                self.ordered(f, value)?,
+                names.find_map(|it| it.integer().err()),
+            ) {
                 (None, _) => return Ok(None),
-                (Some(op), None) => op,
-                (_, Some(names)) => {
-                    let cause = names.iter().find_map(|name| name.integer().err());
-                    return Err(format!(
-                        "needs an order: each key {}",
-                        cause.unwrap_or_default()
-                    ));
-                }
+                (Some(op), _) if self.names.is_none() => op,
+                (_, cause) => Err(format!(
+                    "needs an order: each key {}",
+                    cause.unwrap_or_default()
+                ))?,
             },
         };
         if self.is_huge && matches!(op, Op::Snapshot | Op::Range(..)) {
-            return Err(format!(
-                "could list more copies than the limit of {MOST_LISTED}"
-            ));
+            let limit = MOST_LISTED;
+            return Err(format!("could list more copies than the limit of {limit}"));
         }
         Ok(Some(op))
     }
@@ -194,32 +202,45 @@ impl Contents {
     }
 
     pub(super) fn answer(&self, op: &Op, call: Call) -> Result<Answer, Unfit> {
-        let (result, is_plain) = (
-            call.result(),
-            call.key.is_nil() || call.file.schema.is_jepsens,
-        );
+        let result = call.result();
+        let is_plain = call.key.is_nil() || call.file.schema.is_jepsens;
         let says_nothing = || call.verdict().is_none() && !call.returns_bits();
         let is_status = || call.is_acknowledged() || call.is_settled().is_err();
         let is_bare = || call.is_acknowledged() || result.flag() == Some(false);
         let is_done =
             || call.result_word().is_some() || (result.flag() == Some(true) && !result.is_bit());
+        let is_told = || match self.kind() {
+            Kind::Map => call.is_in_value() && !call.key.is_nil() && !call.argument().is_zero(),
+            kind => kind == Kind::Set && call.says_yes(),
+        };
+        // A table cannot tell an `insert` that returns nothing from one that always returns nil.
+        let is_nil = || {
+            let cause = "is always empty: there is none, or it never finds a value";
+            let has_cell = call.name() == "insert" && call.file.schema.has(Role::Result);
+            let options = "--alias {f}=put or --alias {f}=get_and_put";
+            call.name() == "getandput"
+                || (has_cell && call.file.schema.table.is_csv() && call.doubts(cause, options))
+        };
         let mut response = match (op, call.name()) {
             (Op::Transaction(steps), _) => self.outcome(steps, result)?,
-            (_, "add" | "delete") if says_nothing() && is_status() => {
+            (_, "add" | "delete") if says_nothing() && is_status() && !is_told() => {
                 return call.is_settled().map(|()| None);
+            }
+            (Op::Remove(_), _) if self.kind() == Kind::Map && is_told() => {
+                self.result(op, call.observed()?)?
             }
             (Op::Remove(_), _) if let Some(was) = call.verdict().filter(|_| is_bare()) => {
                 Response::Bool(was)
             }
             (Op::Put(..), _) if call.is_echo() && is_plain => return Ok(None),
             (Op::Put(..), "put") if is_done() => return call.done().map(|()| None),
-            (Op::Put(..), _) if call.has_no_result() => {
+            (Op::Put(..), _) if call.has_no_result() && !is_nil() => {
                 call.took_effect()?;
                 return call.returned().map(|_| None);
             }
             (Op::Snapshot, "read") if call.observed()?.is_nil() => Response::Keys(Vec::new()),
             (Op::Snapshot | Op::Len, _) => self.result(op, call.observed()?)?,
-            (Op::Get(_), _) if !call.key.is_nil() => self.result(op, call.observed()?)?,
+            (Op::Get(_), _) if !call.key.is_nil() => self.result(op, call.item()?)?,
             _ => match self.sort_of(op) {
                 Response::Bool(_) => Response::Bool(call.answer()?),
                 Response::Unit | Response::Overflow if result.name() != Some("overflow") => {

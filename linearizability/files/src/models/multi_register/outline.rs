@@ -1,22 +1,24 @@
 //! The [`Outline`] of transactions, from the state in which nothing is written.
 
+use augtree_checker::outline::{CellsBuilder, ListStep, Numbers, Outline};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{MultiRegister, Seen, Step, Transaction};
+use super::{Made, MultiRegister, Seen, Step};
 use crate::value::Value;
-use augtree_checker::outline::{CellsBuilder, ListStep, Numbers, Outline};
 
 impl MultiRegister {
+    fn starts_empty(&self, key: &Value) -> bool {
+        self.first(key).items().is_none_or(<[_]>::is_empty)
+    }
+
     /// `None` unless every key is a list that starts empty, and gets only distinct appends.
-    pub(super) fn lists(&self, calls: &[(&Transaction, Option<&Vec<Seen>>)]) -> Option<Outline> {
-        let (mut keys, mut items, mut appended) =
-            (Numbers::default(), Numbers::default(), FxHashSet::default());
-        let mut transactions = Vec::with_capacity(calls.len());
+    pub(super) fn lists(&self, calls: &[Made<Self>]) -> Option<Outline> {
+        let (mut keys, mut items) = (Numbers::default(), Numbers::default());
+        let (mut transactions, mut appended) = (Vec::new(), FxHashSet::default());
         for (transaction, seen) in calls {
             let (mut seen, mut steps) = (seen.iter().copied().flatten(), Vec::new());
-            for (key, step) in &transaction.0 {
-                let first = Some(self.first(key))
-                    .filter(|first| first.items().is_none_or(<[_]>::is_empty))?;
+            for (key, step) in *transaction {
+                let first = self.starts_empty(key).then(|| self.first(key))?;
                 let step = match step {
                     Step::Append(item) if appended.insert((key, item)) => {
                         ListStep::Append(items.of((key, item)))
@@ -40,22 +42,20 @@ impl MultiRegister {
 
     /// A register is one cell. A list that starts empty and is only appended to also has a cell for
     /// each item, which says whether the item is in it.
-    pub(super) fn cells(&self, calls: &[(&Transaction, Option<&Vec<Seen>>)]) -> Outline {
+    pub(super) fn cells(&self, calls: &[Made<Self>]) -> Outline {
         const PRESENT: &Value = &Value::Bool(true);
         // Nil and the first value both tell of a key that was never written, so they count as one.
         let content = |key, value| {
             Some(value).filter(|&value: &&Value| *value != Value::Nil && value != self.first(key))
         };
-        let steps = calls.iter().flat_map(|(transaction, _)| &transaction.0);
-        let overwritten: FxHashSet<&Value> = steps
-            .filter(|(_, step)| matches!(step, Step::Write(_)))
-            .map(|(key, _)| key)
-            .collect();
+        let steps = calls.iter().flat_map(|call| call.0);
+        let writes = steps.filter(|(_, step)| matches!(step, Step::Write(_)));
+        let overwritten = FxHashSet::from_iter(writes.map(|(key, _)| key));
         let mut cells = CellsBuilder::new(|_: (&Value, Option<&Value>)| None);
         for (index, (transaction, seen)) in calls.iter().enumerate() {
             let mut seen = seen.iter().copied().flatten();
             let mut own: FxHashMap<&Value, &Step> = FxHashMap::default();
-            for (key, step) in &transaction.0 {
+            for (key, step) in *transaction {
                 if let Step::Append(item) = step {
                     cells.write(index, (key, Some(item)), Some(PRESENT));
                 }
@@ -67,9 +67,7 @@ impl MultiRegister {
                         continue;
                     }
                     cells.read(index, (key, None), content(key, value));
-                    if !overwritten.contains(key)
-                        && self.first(key).items().is_none_or(<[_]>::is_empty)
-                    {
+                    if !overwritten.contains(key) && self.starts_empty(key) {
                         let items = value.items().unwrap_or_default().iter();
                         items.for_each(|item| cells.read(index, (key, Some(item)), Some(PRESENT)));
                     }

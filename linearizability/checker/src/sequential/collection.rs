@@ -1,15 +1,76 @@
-//! The [`Outline`] of a history of a collection that starts empty.
+//! The project's own sets, maps and multisets as a [`Model`].
 
-use augtree_model::{Op, Response};
+use augtree_model::{Collection, Kind, Op, Response};
 
-use augtree_checker::outline::{CellsBuilder, Growth, Numbers, Outline, Tally};
+use crate::Model;
+use crate::outline::{Bearing, CellsBuilder, Growth, Numbers, Outline, Tally};
+
+type Made<'a> = (&'a Op, Option<&'a Response>);
+
+impl Model for Collection {
+    type Op = Op;
+    type Response = Response;
+
+    fn apply(&mut self, op: &Op) -> Response {
+        Collection::apply(self, op)
+    }
+
+    fn is_read_only(&self, op: &Op, response: Option<&Response>) -> bool {
+        !op.is_update()
+            || matches!(
+                (op, response),
+                (Op::Insert(_) | Op::Remove(_), Some(Response::Bool(false)))
+                    | (Op::Remove(_), Some(Response::Value(None)))
+                    | (Op::PutIfAbsent(..), Some(Response::Value(Some(_))))
+                    | (
+                        _,
+                        Some(
+                            Response::Key(None)
+                                | Response::Entry(None)
+                                | Response::Count(0)
+                                | Response::Aborted(_)
+                        )
+                    )
+            )
+    }
+
+    fn partition(&self, op: &Op) -> Option<u64> {
+        op.key().map(|key| key as u64)
+    }
+
+    /// An update of one key says what it found there, and so what it left.
+    fn bearings(&self, calls: &[Made]) -> Option<Vec<Bearing>> {
+        let bearing = |(op, _): &Made| match op.key() {
+            Some(key) if is_plain(op) => Bearing::Commutes(key as u64),
+            _ => Bearing::Other,
+        };
+        Some(calls.iter().map(bearing).collect())
+    }
+
+    fn outline(&self, calls: &[Made]) -> Option<Outline> {
+        let is_known = calls.iter().all(|(op, _)| is_plain(op) || !op.is_update());
+        match self.kind() {
+            _ if !is_known || !self.is_empty() => None,
+            Kind::Set => growing(calls).or_else(|| Some(set(calls))),
+            Kind::Map => Some(map(calls)),
+            _ => None,
+        }
+    }
+}
+
+/// Whether this is one of the updates that the methods know.
+fn is_plain(op: &Op) -> bool {
+    use Op::{Append, Insert, Put, PutIfAbsent, Remove};
+    matches!(
+        op,
+        Insert(_) | Remove(_) | Put(..) | PutIfAbsent(..) | Append(..)
+    )
+}
 
 /// A set with only reads of everything, and inserts that return nothing.
-pub(super) fn growing<'a>(
-    calls: impl Iterator<Item = (&'a Op, Option<&'a Response>)>,
-) -> Option<Outline> {
+fn growing(calls: &[Made]) -> Option<Outline> {
     let mut elements = Numbers::default();
-    let steps = calls.map(|call| match call {
+    let steps = calls.iter().map(|&call| match call {
         (Op::Insert(key), None) => Some(Growth::Add(elements.of(Some(*key)))),
         (Op::Snapshot, Some(Response::Keys(keys))) if keys.is_sorted_by(|a, b| a < b) => Some(
             Growth::Read(keys.iter().map(|&key| elements.of(Some(key))).collect()),
@@ -22,15 +83,11 @@ pub(super) fn growing<'a>(
     steps.collect::<Option<_>>().map(Outline::Growing)
 }
 
-/// Each key is a cell that says whether it is present. Keys can be counted only if every call that
-/// returned `is_answered`: an insert with no result may have added one or none.
-pub(super) fn set<'a>(
-    calls: impl Iterator<Item = (&'a Op, Option<&'a Response>)> + Clone,
-    is_answered: bool,
-) -> Option<Outline> {
+/// Each key is a cell that says whether it is present.
+fn set(calls: &[Made]) -> Outline {
     let mut cells = CellsBuilder::new(|_| false);
     cells.leave_out();
-    for (index, call) in calls.clone().enumerate() {
+    for (index, &call) in calls.iter().enumerate() {
         match call {
             (&Op::Insert(key), Some(Response::Bool(false))) => cells.read(index, key, true),
             (&Op::Remove(key), Some(Response::Bool(false))) => cells.read(index, key, false),
@@ -39,7 +96,6 @@ pub(super) fn set<'a>(
                 response.inspect(|_| cells.read(index, key, !inserts));
                 cells.write(index, key, inserts);
             }
-            (op, _) if op.is_update() => return None,
             (&Op::Contains(key), Some(&Response::Bool(present))) => cells.read(index, key, present),
             (_, Some(&Response::Key(Some(key)))) => cells.read(index, key, true),
             (_, Some(Response::Keys(keys))) => {
@@ -48,15 +104,15 @@ pub(super) fn set<'a>(
             _ => {}
         }
     }
-    Some(match tallies(calls) {
-        Some(tallies) if is_answered => Outline::Counted(cells.into_cells(), tallies),
-        _ => cells.finish(),
-    })
+    match tallies(calls) {
+        Some(tallies) => Outline::Counted(cells.into_cells(), tallies),
+        None => cells.finish(),
+    }
 }
 
 /// What each call of a set does to the number of keys, or finds of it. `None` if none finds any.
-fn tallies<'a>(calls: impl Iterator<Item = (&'a Op, Option<&'a Response>)>) -> Option<Vec<Tally>> {
-    let tallies = calls.map(|call| {
+fn tallies(calls: &[Made]) -> Option<Vec<Tally>> {
+    let tallies = calls.iter().map(|&call| {
         let (keys, reads, adds) = match call {
             (&Op::Insert(key), None | Some(Response::Bool(true))) => ([key; 2], None, 1),
             (&Op::Remove(key), None | Some(Response::Bool(true))) => ([key; 2], None, -1),
@@ -76,13 +132,10 @@ fn tallies<'a>(calls: impl Iterator<Item = (&'a Op, Option<&'a Response>)>) -> O
 }
 
 /// Each key is a cell that holds its value.
-pub(super) fn map<'a>(
-    calls: impl Iterator<Item = (&'a Op, Option<&'a Response>)>,
-) -> Option<Outline> {
+fn map(calls: &[Made]) -> Outline {
     let mut cells = CellsBuilder::new(|_| None);
-    for (index, (op, response)) in calls.enumerate() {
+    for (index, &(op, response)) in calls.iter().enumerate() {
         match (op.key(), response) {
-            (None, _) if op.is_update() => return None,
             (Some(key), Some(Response::Value(before))) => cells.read(index, key, before.as_deref()),
             (_, Some(_)) => cells.leave_out(),
             (_, None) => {}
@@ -97,5 +150,5 @@ pub(super) fn map<'a>(
             _ => {}
         }
     }
-    Some(cells.finish())
+    cells.finish()
 }

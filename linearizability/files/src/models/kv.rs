@@ -1,0 +1,174 @@
+//! The `kv` model, in which each key holds a string, and what a file's updates return.
+
+use super::cell::Returns::{self, After, Before, Nothing, Presence, Stored};
+use super::cell::{Cell, Op, Seen, Step};
+use super::typed::{Loaded, typed};
+use crate::calls::{CAS, Call, Calls, Unfit};
+use crate::error::ReadError;
+use crate::value::Value;
+
+const PUT: [&str; 3] = ["put", "set", "write"];
+const APPEND: [&str; 4] = ["append", "blindappend", "getandappend", "appendandget"];
+const DELETE: [&str; 3] = ["delete", "del", "remove"];
+const NAMED_DELETE: [&str; 3] = ["blinddelete", "getanddelete", "checkeddelete"];
+
+/// What the name of an update says that it returns.
+fn by_name(call: Call) -> Option<Returns> {
+    match call.name() {
+        "blindappend" | "blinddelete" => Some(Nothing),
+        "getandappend" | "getanddelete" => Some(Before),
+        "appendandget" => Some(After),
+        "checkeddelete" => Some(Presence),
+        _ => None,
+    }
+}
+
+/// What the appends of `file` return. The results tell only if they fit no other kind, since a
+/// faulty store of one kind may answer as a sound store of another would.
+fn of_appends(file: &Calls) -> Option<Returns> {
+    let appends = file.named(&APPEND).filter(|it| it.took_effect().is_ok());
+    let first = appends.clone().next()?;
+    let all = |test: fn(Call) -> bool| appends.clone().all(test);
+    let is_empty: fn(Call) -> bool = |call| call.result().name() == Some("");
+    let is_own: fn(Call) -> bool = |call| call.result() == call.argument() && !call.is_echo();
+    let is_after: fn(Call) -> bool = |call| {
+        let texts = [call.result(), call.argument()].map(Value::text);
+        matches!(texts, [Ok(all), Ok(end)] if all.ends_with(&*end))
+    };
+    // A struct has an empty string wherever a function has no use for one.
+    let is_struct = first.is_unset()
+        || file.named(&PUT).any(is_empty)
+        || (file.named(&["get"])).any(|get| get.argument().name() == Some(""));
+    let (returns, cause, name) = match by_name(first) {
+        Some(returns) => return Some(returns),
+        _ if all(is_empty) && is_struct => return None,
+        _ if all(is_empty) => (Before, "the string before it", "get_and_append"),
+        _ if all(is_own) => (After, "the string after it", "append_and_get"),
+        _ if all(|call| call.is_acknowledged()) => return None,
+        _ if all(is_after) => return Some(After),
+        _ => return Some(Before),
+    };
+    let cause = format!("is either {cause} or no result");
+    let options = format!("--alias {{f}}={name} or --alias {{f}}=blind_append");
+    (!first.doubts(&cause, &options)).then_some(returns)
+}
+
+/// The same for its deletes. Redis counts the keys that it deletes.
+fn of_deletes(file: &Calls) -> Option<Returns> {
+    let names = [DELETE, NAMED_DELETE].concat();
+    let mut deletes = file.named(&names).filter(|call| call.is_settled().is_ok());
+    let first = deletes.clone().next()?;
+    let says = |answer| deletes.clone().any(|call| call.verdict() == Some(answer));
+    let (no, yes) = (says(false), says(true));
+    let is_text = |it: Call| {
+        it.result().name().is_some() && it.result_word().is_none() && !it.is_acknowledged()
+    };
+    let (other, cause, name) = match by_name(first) {
+        Some(returns) => return Some(returns),
+        _ if deletes.clone().any(is_text) => return Some(Before),
+        _ if deletes
+            .clone()
+            .any(|it| it.is_in_value() && !it.argument().is_zero()) =>
+        {
+            let options = "--alias {f}=get_and_delete or --alias {f}=blind_delete";
+            return (!first.doubts("may be its `value`", options)).then_some(Before);
+        }
+        // What a put says as well may be no answer.
+        _ if yes != no && file.named(&PUT).any(|put| put.verdict() == Some(yes)) => {
+            (Nothing, "no result", "blind_delete")
+        }
+        _ if first.returns_bits() && file.holds_bits => {
+            (Before, "the value before it", "get_and_delete")
+        }
+        _ if yes || no || first.returns_bits() => return Some(Presence),
+        _ => return (!deletes.all(Call::is_acknowledged)).then_some(Before),
+    };
+    let cause = format!("either says whether there was a value, or is {cause}");
+    let options = format!("--alias {{f}}=checked_delete or --alias {{f}}={name}");
+    let is_other = first.doubts(&cause, &options);
+    Some(if is_other { other } else { Presence })
+}
+
+/// Has the report say what the updates `f` return, if that is anything.
+fn noted(file: &Calls, f: &str, returns: Option<Returns>) -> Returns {
+    let what = match returns.unwrap_or(Nothing) {
+        Nothing => return Nothing,
+        Before | Stored => "the string before it",
+        After => "the string after it",
+        Presence => "whether there was a value",
+    };
+    file.note(format!("`{f}` returns {what}"));
+    returns.unwrap_or(Nothing)
+}
+
+pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
+    let absent = file.first_state(|value| match value.entries() {
+        Some([]) => Ok("".into()),
+        Some(_) => Err(value.is_not("what every key holds at first")),
+        None => value.text(),
+    })?;
+    let absent = Value::Text(absent.unwrap_or_default());
+    let finds = file.named(&PUT).any(|put| put.found() == Some(true));
+    let puts = noted(file, "put", finds.then_some(Presence));
+    let appends = noted(file, "append", of_appends(file));
+    let deletes = noted(file, "delete", of_deletes(file));
+    let string = |value: &Value| match value {
+        Value::Nil => Ok(absent.clone()),
+        value => value.text().map(Value::Text),
+    };
+    // An absent key reads as the empty string, unless the file tells the two apart.
+    let is_empty = |it: &Value| it.is_blank() && (file.schema.table.is_csv() || !it.is_nil());
+    let has_empties = file.named(&PUT).any(|put| is_empty(put.argument()));
+    let tells_apart = |get: Call| {
+        let matters = get.presence().is_some_and(|found| found || has_empties);
+        matters && absent.is_blank() && get.observed().is_ok_and(Value::is_zero)
+    };
+    let invocation = |call: Call| {
+        // A table leaves the cell of an empty string empty.
+        let given = || match call.given()? {
+            Value::Nil if file.schema.has_records => absent.text(),
+            value => value.text(),
+        };
+        Ok(Some(match call.name() {
+            "get" | "read" if tells_apart(call) => Op("get", Step::Read, Stored),
+            "get" | "read" => Op("get", Step::Read, Before),
+            "exists" | "contains" | "containskey" => Op("exists", Step::Read, Presence),
+            f if PUT.contains(&f) => Op("put", Step::Write(Value::Text(given()?)), puts),
+            f if APPEND.contains(&f) => Op("append", Step::Concat(given()?), appends),
+            f if DELETE.contains(&f) || NAMED_DELETE.contains(&f) => {
+                Op("delete", Step::Delete, deletes)
+            }
+            f if !CAS.contains(&f) => return Ok(None),
+            _ if call.is_witness() => Op("get", Step::Read, Before),
+            _ => {
+                let (from, to) = call.change()?;
+                Op("cas", Step::Cas(string(from)?, string(to)?), Nothing)
+            }
+        }))
+    };
+    let response = |op: &Op, call: Call| -> Result<Seen, Unfit> {
+        let is_bare = || call.verdict().is_none() && !call.returns_bits();
+        let done = |was_present| call.done().map(|()| Value::Bool(was_present));
+        Ok(Seen::Value(match (&op.1, op.2, call.result()) {
+            (_, Stored, _) if call.presence() == Some(false) => Value::Nil,
+            (Step::Write(_), Presence, _) => done(call.found() == Some(true))?,
+            // Beside deletes that answer "not found", one that says no more than `ok` found its key.
+            (Step::Delete, Presence, _) if is_bare() => done(true)?,
+            (Step::Delete, Nothing, _) if call.verdict() == Some(false) => {
+                return Ok(Seen::Applied(true));
+            }
+            (Step::Read, ..) | (_, Nothing | Presence, _) => {
+                return op.response(call, |value| string(value).map(Seen::Value));
+            }
+            // Some stores return a length or a count, which nothing tells from a value.
+            (Step::Concat(_), _, Value::Int(_)) if call.argument().name().is_some() => {
+                return call.is_not("the string before or after it, its argument, or nil");
+            }
+            (Step::Concat(_), _, result) => call.took_effect().map(|()| string(result))??,
+            _ => string(call.is_settled().and_then(|()| call.observed())?)?,
+        }))
+    };
+    let functions = "get, put, append, delete, cas, exists";
+    let model = Cell::new(None, absent.clone());
+    typed(file, model, functions, invocation, response)
+}
