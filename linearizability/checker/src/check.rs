@@ -50,6 +50,16 @@ impl<M: Model> Violation<M> {
     ) -> Self {
         let mut state = initial.clone();
         replay(&mut state, operations, &order);
+        Self::at(state, operations, order, operation)
+    }
+
+    /// The same, where `order` is known to lead to `state`.
+    pub(crate) fn at(
+        state: M,
+        operations: &[Operation<M::Op, M::Response>],
+        order: Vec<usize>,
+        operation: usize,
+    ) -> Self {
         let expected = operations[operation].apply_to(&mut state.clone());
         Self {
             operation,

@@ -77,8 +77,8 @@ vocabulary! {
         /// It may number the events in the order in which they happened.
         Serial = "seq sequence seqno seqnum sequencenumber",
         /// When the call was made, when it ended, and how long it took.
-        Call = "call called start started begin invoke invoked invocation",
-        End = "end ended finish finished stop complete completed completion",
+        Call = "call called start started begin invoke invoked invocation t0",
+        End = "end ended finish finished stop complete completed completion t1",
         Duration = "duration latency elapsed",
         /// [`Role::End`] or [`Role::Result`].
         Return = "return returned ret response",
@@ -101,7 +101,7 @@ vocabulary! {
     Word {
         /// The call ended, well or not.
         Return = "return response complete completed end done finish",
-        Ok = "ok success succeeded ack stored written committed acquired released swapped",
+        Ok = "ok success succeeded ack stored written committed acquired released swapped found",
         /// It ended in an error, and may or may not have taken effect.
         Error = "error err exception",
         /// The same, or else its error was an answer: the text does not say.
@@ -170,16 +170,23 @@ impl Meaning {
         let name = folded(spelled);
         let aliased = |name: &str| {
             aliases.iter().find_map(|alias| match alias.meaning {
-                Stands::Field(role) if alias.name == name => Some((role, 0)),
+                Stands::Field(role, unit) if alias.name == name => Some((role, unit)),
                 _ => None,
             })
         };
+        if let Some((role, unit)) = aliased(&folded(path)).or(aliased(&name)) {
+            let (words, rank) = (spelled.to_snake_case(), 0);
+            let last = words.rsplit_once('_').unwrap_or_default().1;
+            let own = TIME_ENDINGS
+                .iter()
+                .find(|it| it.1.split(' ').any(|ending| ending == last));
+            let unit = own.filter(|_| unit.is_empty()).map_or(unit, |it| it.0);
+            return Self { role, rank, unit };
+        }
         // A namespace, as in `:op/type`, gives way to a name that has none.
         let local = spelled.rsplit_once('/');
         let local = local.and_then(|(_, local)| Role::spelled(&folded(local)));
-        let known = aliased(&folded(path)).or(aliased(&name));
-        let known = known.or(Role::spelled(&name));
-        let known = known.or(local.map(|(role, rank)| (role, rank + 100)));
+        let known = Role::spelled(&name).or(local.map(|(role, rank)| (role, rank + 100)));
         // The last letter of `times` or `calls` is no unit.
         let is_plural = |it: &Self| it.unit == "s" && !spelled.to_snake_case().contains("_s");
         let timed = || timed(&name).filter(|it| !is_plural(it));
@@ -282,8 +289,8 @@ impl Word {
             match meaning {
                 Stands::Word(word) => return Some(*word),
                 // `call` and `return` name both a time and a type.
-                Stands::Field(Role::Call) => return Some(Word::Invoke),
-                Stands::Field(Role::End) => return Some(Word::Return),
+                Stands::Field(Role::Call, _) => return Some(Word::Invoke),
+                Stands::Field(Role::End, _) => return Some(Word::Return),
                 _ => {}
             }
         }
@@ -306,6 +313,8 @@ impl Word {
         let has = |parts: &str| parts.split(' ').any(|part| text.contains(part));
         let is_lost = |word: &str| LOST.split(' ').any(|start| word.starts_with(start));
         match Self::named(&text) {
+            // Go writes most errors as `{}`.
+            _ if error.entries() == Some(&[]) => Word::Strange,
             _ if error.flag() == Some(false) || error.is_empty() => Word::Ok,
             _ if ["", "nil", "none", "null", "na", "noerror", "errnone"].contains(&&*text) => {
                 Word::Ok
@@ -316,6 +325,8 @@ impl Word {
             }
             _ if has("comparefailed valuemismatch") => Word::Refused,
             _ if has("timeout timedout deadline") => Word::Info,
+            // An answer may name the transport that brought it, as `io.grpc` does.
+            _ if has("notfound empty precondition") && !has("leader hostnot") => Word::Strange,
             _ if words.split('_').any(is_lost) || error.boolean().is_some() => Word::Error,
             _ => Word::Strange,
         }
@@ -329,6 +340,7 @@ impl Word {
 /// | meaning | the name is |
 /// |---|---|
 /// | `process`, `type`, `f`, `key`, `object`, `value`, `argument`, `result`, `time`, `call`, `return`, `ignored` and the other roles | a field |
+/// | `call_ms`, `duration_ns` and the like | a field with a time in that unit |
 /// | `whole` | a field whose maps are values, and not more fields |
 /// | `invoke`, `ok`, `fail`, `info`, `missing`, `refused` | a type, a status or an error |
 /// | `nemesis` | a process that is no client |
@@ -343,7 +355,8 @@ pub struct Alias {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Stands {
-    Field(Role),
+    /// With the unit of a time, if one was given.
+    Field(Role, &'static str),
     Whole,
     Word(Word),
     Nemesis,
@@ -387,9 +400,10 @@ impl FromStr for Alias {
             return Err(ReadError::whole(cause));
         }
         let meaning = match (&*folded, Role::spelled(&folded), Word::named(&folded)) {
-            ("return", ..) => Stands::Field(Role::End),
-            (_, Some((role, 1) | (role @ Role::Applied, _)), _) => Stands::Field(role),
+            ("return", ..) => Stands::Field(Role::End, ""),
+            (_, Some((role, 1) | (role @ Role::Applied, _)), _) => Stands::Field(role, ""),
             (_, _, Some(word)) => Stands::Word(word),
+            _ if let Some(time) = timed(&folded) => Stands::Field(time.role, time.unit),
             ("whole", ..) => Stands::Whole,
             ("nemesis", ..) => Stands::Nemesis,
             ("skipped", ..) => Stands::Skipped,

@@ -11,6 +11,14 @@ pub(crate) type Time = i128;
 /// The timestamp 1.
 pub(crate) const UNIT: Time = 10i128.pow(18);
 
+/// The units that a name can give a time, the finest first, each with how many make a second.
+pub(crate) const UNITS: [(&str, Time); 4] = [
+    ("ns", 1_000_000_000),
+    ("us", 1_000_000),
+    ("ms", 1000),
+    ("s", 1),
+];
+
 /// What Porcupine's users give as the return time of a call that never returned. In a double,
 /// the greatest 64-bit integer is rounded.
 const NEVER: Time = 9_223_372_036_854_000_000 * UNIT;
@@ -25,7 +33,20 @@ pub(crate) fn parse(value: &Value) -> Option<Time> {
             let fraction = Time::from(date.timestamp_subsec_nanos()) * 1_000_000_000;
             Some(Time::from(date.timestamp()) * UNIT + fraction)
         }),
-        _ => None,
+        // Rust's `Duration` and `SystemTime`, and the timestamps of protocol buffers.
+        _ => {
+            let seconds = parse(value.field(&["secs", "seconds", "secssinceepoch"])?)?;
+            let nanos = parse(value.field(&["nanos", "nanossinceepoch"])?)?;
+            seconds.checked_add(nanos / 1_000_000_000)
+        }
+    }
+}
+
+/// Whether a timestamp is no bare number, and so [`parse`] gives it in seconds.
+pub(crate) fn is_in_seconds(value: &Value) -> bool {
+    match value {
+        Value::Text(text) => text.contains(':'),
+        _ => matches!(value, Value::Map(_) | Value::Tagged(_)) || value.entries().is_some(),
     }
 }
 
@@ -39,7 +60,7 @@ fn decimal(text: &str) -> Option<Time> {
 pub(crate) fn is_never(returned: &Value, called: Time) -> bool {
     const WORDS: [&str; 7] = ["", "nil", "null", "none", "nan", "inf", "infinity"];
     match parse(returned) {
-        Some(time) => time >= NEVER || (time < called && time <= 0),
+        Some(time) => (called < NEVER && NEVER <= time) || (time < called && time <= 0),
         None => WORDS.contains(&&*folded(&returned.plain())),
     }
 }

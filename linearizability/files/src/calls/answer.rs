@@ -2,7 +2,7 @@
 
 use super::flags::{APPLIED, FOUND, OK};
 use super::{Call, Unfit};
-use crate::names::Word;
+use crate::names::{Alias, Stands, Word};
 use crate::value::Value;
 
 impl<'a> Call<'a> {
@@ -51,6 +51,30 @@ impl<'a> Call<'a> {
     /// What the flag `found` says.
     pub fn found(self) -> Option<bool> {
         self.flags[FOUND]
+    }
+
+    /// Whether the function's `found` is its own, and not a struct's that it never sets.
+    pub fn tells_found(self) -> bool {
+        let [noes, yeses] = self.f.flags[FOUND];
+        let mut functions = self.file.functions.iter();
+        yeses > 0 || (noes > 0 && functions.any(|f| f.count > 0 && f.flags[FOUND] == [0; 2]))
+    }
+
+    /// Whether the key of a map's insertion had a value, if only a flag says so.
+    pub fn was_present(self, is_conditional: bool) -> Option<bool> {
+        let cause = "is a flag that says either that the key was new, or that the call took effect";
+        let options = "--alias {f}=insert_if_absent, or --alias NAME=answered";
+        match self.found().filter(|_| self.tells_found()) {
+            _ if is_conditional && self.result().boolean().is_some() => {
+                self.verdict().map(|it| !it)
+            }
+            _ if !self.is_unset() => None,
+            None if is_conditional => self.verdict().map(|it| !it),
+            None => self.flags[APPLIED]
+                .filter(|_| self.doubts(cause, options))
+                .map(|it| !it),
+            found => found,
+        }
     }
 
     /// Whether a query found something, if a flag says, or a nil that is written out.
@@ -108,11 +132,20 @@ impl<'a> Call<'a> {
         if has_value && self.result().boolean().is_some() && self.argument().boolean().is_none() {
             return self.is_not("its `value` (--alias NAME=found makes a flag of a field)");
         }
-        let is_none = !self.file.holds_words && self.result_word() == Some(Word::Missing);
-        if is_none {
-            Ok(&Value::Nil)
-        } else {
-            self.observed()
+        let is_said = |word| {
+            Alias::says(
+                &self.file.options.aliases,
+                self.result(),
+                &Stands::Word(word),
+            )
+        };
+        match self
+            .result_word()
+            .filter(|it| !self.file.words.contains(it))
+        {
+            Some(Word::Missing) => Ok(&Value::Nil),
+            Some(word) if is_said(word) => self.is_settled().and_then(|()| self.observed()),
+            _ => self.observed(),
         }
     }
 
@@ -135,15 +168,18 @@ impl<'a> Call<'a> {
         let in_value = self.argument().boolean().filter(|_| self.may_be_result());
         let is_always_ok = result.is_zero() && self.f.flags[OK] == [0, self.f.count];
         let answer = self.verdict().or(result.flag().filter(|_| is_spelled));
-        let answer = answer.or(in_value).or(is_always_ok.then_some(true));
+        let is_yes = is_always_ok || (self.f.has_noes && self.is_acknowledged());
+        let answer = answer.or(in_value).or(is_yes.then_some(true));
         answer.map_or_else(|| self.is_not("true or false"), Ok)
     }
 
-    /// Whether a flag `ok` that all calls of the function have as true is their answer, in a file
-    /// where it is that of others.
-    pub fn says_yes(self) -> bool {
-        let is_doubt = self.f.flags[OK] == [0, self.f.count]
-            && self.file.functions.iter().any(|f| f.flags[OK][0] > 0);
+    /// Whether a call that only seems to say that it was done has an answer: a yes where others say
+    /// no, a boolean in its `value`, or a flag `ok` that all calls of the function have as true.
+    pub fn has_answer(self) -> bool {
+        if self.f.has_noes || (self.is_in_value() && self.argument().boolean().is_some()) {
+            return true;
+        }
+        let is_doubt = self.f.flags[OK] == [0, self.f.count];
         let cause = "is a flag that is either its answer or says that one came";
         is_doubt && self.doubts(cause, "--alias NAME=applied or --alias NAME=answered")
     }

@@ -131,7 +131,12 @@ impl<'a> Call<'a> {
     pub fn takes_nothing(self) -> Result<(), String> {
         let (argument, schema) = (self.argument(), self.file.schema);
         let is_result = || !self.is_ok() || self.observed().ok() == Some(argument);
-        let hint = "; if its field names an object, use --alias NAME=object";
+        let hint = match self.result().boolean() {
+            Some(_) => {
+                "; use --alias NAME=found for a flag beside it, or NAME=object for an object's name"
+            }
+            None => "; if its field names an object, use --alias NAME=object",
+        };
         match argument.items() {
             Some([_, Value::Nil]) => Err(argument.is_not("nil")),
             _ if argument.is_zero() || self.is_named() => Ok(()),

@@ -1,5 +1,7 @@
 //! From timestamps to ticks, and whether they agree with the order of the file.
 
+use itertools::Itertools;
+
 use super::{Calls, Told};
 use crate::error::{Line, ReadError, shown};
 use crate::names::{Role, Word};
@@ -7,7 +9,7 @@ use crate::schema::{Entry, Field};
 use crate::time::{self, Time};
 
 /// The end of a call that returned at an unknown time.
-pub(super) const LATE: Time = Time::MAX;
+const LATE: Time = Time::MAX;
 
 pub(super) fn missing(entry: &str, field: &str) -> String {
     format!("the {entry} has no `{field}` (if it has another name, use --alias NAME={field})")
@@ -18,40 +20,48 @@ fn stamp(field: Field) -> Result<Time, String> {
     time::parse(field.value).ok_or_else(|| field.is_not(wanted))
 }
 
-/// When an event happened.
-pub(super) fn of_event(entry: &Entry) -> Result<Time, String> {
-    let is_start = entry.word == Some(Word::Invoke);
-    let own = entry.given(if is_start { Role::Call } else { Role::End });
-    let field = own.or(entry.given(Role::Time));
-    stamp(field.ok_or_else(|| missing("event", "time"))?)
+/// The unit of a time, by its value or by its field's name.
+fn unit(field: Field) -> &'static str {
+    match time::is_in_seconds(field.value) {
+        true => "s",
+        false => field.column.meaning.unit,
+    }
 }
 
-/// When a record's call was made, and when it returned, if it did.
-pub(super) fn of_record(entry: &Entry) -> Result<(Time, Option<Time>), String> {
-    let (call, end) = (entry.given(Role::Call), entry.given(Role::End));
-    let call = call.ok_or_else(|| missing("record", "call"))?;
-    let called = stamp(call)?;
-    let Some(end) = end.filter(|end| !time::is_never(end.value, called)) else {
-        let took = entry.given(Role::Duration).map(stamp).transpose()?;
-        let took = took.filter(|&took| took >= 0);
-        return Ok((called, took.map(|took| called.saturating_add(took))));
-    };
-    let (ended, units) = (stamp(end)?, [call, end].map(|it| it.column.meaning.unit));
-    if units[0] != units[1] && !units.contains(&"") {
-        let [call, end] = [call, end].map(|field| field.column.name());
-        return Err(format!("`{call}` and `{end}` are in different units"));
-    } else if ended < called {
-        let [call, end] = [call, end].map(|field| shown(field.value));
-        return Err(format!("it returns at {end}, before its call at {call}"));
+/// The field that says when an event happened.
+fn of_event<'t>(entry: &Entry<'t>) -> Option<Field<'t>> {
+    let is_start = entry.word == Some(Word::Invoke);
+    let own = entry.given(if is_start { Role::Call } else { Role::End });
+    own.or(entry.given(Role::Time))
+}
+
+pub(super) fn time_of_event(entry: &Entry) -> Option<Time> {
+    time::parse(of_event(entry)?.value)
+}
+
+/// The cause of an error: the times in these two fields cannot be added up.
+fn ask_for_units(call: &str, took: &str) -> String {
+    let hint = format!("--alias {call}=call_ms --alias {took}=duration_ms, or with s, us or ns");
+    format!("`{call}` and `{took}` may be in different units; give both, as in {hint}")
+}
+
+/// How long a call `took`, in the unit of its `call`.
+fn duration(call: Field, took: Field) -> Result<Time, String> {
+    let rate = |field| time::UNITS.iter().find(|it| it.0 == unit(field));
+    match (rate(call), rate(took)) {
+        (None, None) => stamp(took),
+        (Some((_, to)), Some((_, from))) => Ok((stamp(took)? / from).saturating_mul(*to)),
+        _ => Err(ask_for_units(&call.column.name(), &took.column.name())),
     }
-    Ok((called, Some(ended)))
 }
 
 /// The timestamps of a file's calls.
 #[derive(Default)]
-pub(super) struct Clock {
+pub(super) struct Clock<'t> {
     /// The two of each call.
-    pub times: Vec<[Time; 2]>,
+    times: Vec<[Time; 2]>,
+    /// A field that has been read: the first with a unit, if any has one.
+    first: Option<Field<'t>>,
     /// Whether they count for nothing, as there are none, or as Jepsen has numbered the events.
     is_off: bool,
     /// The greatest timestamp of an invocation so far and that of a success, with their lines.
@@ -64,7 +74,7 @@ pub(super) struct Clock {
     is_gross: bool,
 }
 
-impl Clock {
+impl<'t> Clock<'t> {
     pub fn new(file: &Calls) -> Self {
         let schema = file.schema;
         let is_numbered = schema.is_indexed && schema.is_jepsens && schema.table.is_edn();
@@ -76,39 +86,142 @@ impl Clock {
         }
     }
 
-    /// An event with no time gives its call the most room.
-    pub fn start(&mut self, entry: &Entry) {
-        if !self.is_off {
-            let time = self.see(entry, 0).unwrap_or(Time::MIN);
-            self.times.push([time; 2]);
+    /// The time in a field, which must be of a kind with all the others.
+    fn read(&mut self, field: Field<'t>) -> Result<Time, String> {
+        let first = *self.first.get_or_insert(field);
+        let is_bare = |it: Field| !time::is_in_seconds(it.value);
+        let (time, units) = (stamp(field)?, [first, field].map(unit));
+        if units[0].is_empty() {
+            self.first = Some(field);
+        }
+        match units {
+            [first, own] if first == own => Ok(time),
+            ["", _] | [_, ""] if is_bare(first) && is_bare(field) => Ok(time),
+            _ => {
+                let [first, own] = [first, field]
+                    .map(|it| format!("{} in `{}`", shown(it.value), it.column.name()));
+                Err(format!(
+                    "the times {first} and {own} are in different units"
+                ))
+            }
         }
     }
 
-    pub fn end(&mut self, call: usize, entry: &Entry, is_success: bool) {
+    /// Adds the times of a record, and says whether it has one for its return.
+    pub fn record(&mut self, entry: &Entry<'t>) -> Result<bool, String> {
+        let call = entry.given(Role::Call);
+        let call = call.ok_or_else(|| missing("record", "call"))?;
+        let (called, end) = (self.read(call)?, entry.given(Role::End));
+        let ended = match end.filter(|end| !time::is_never(end.value, called)) {
+            Some(end) if self.read(end)? < called => {
+                let [call, end] = [call, end].map(|field| shown(field.value));
+                return Err(format!("it returns at {end}, before its call at {call}"));
+            }
+            Some(end) => Some(stamp(end)?),
+            None => {
+                let took = entry.given(Role::Duration).map(|it| duration(call, it));
+                let took = took.transpose()?.filter(|&took| took >= 0);
+                took.map(|took| called.saturating_add(took))
+            }
+        };
+        self.times.push([called, ended.unwrap_or(LATE)]);
+        Ok(ended.is_some())
+    }
+
+    /// When an event happened, if it says, and if that counts.
+    pub fn event(&mut self, entry: &Entry<'t>, by_time: bool) -> Result<Option<Time>, String> {
+        match of_event(entry).filter(|it| !self.is_off && !it.value.is_blank()) {
+            None if by_time => Err(missing("event", "time")),
+            None => Ok(None),
+            Some(field) => self.read(field).map(Some).map_err(|cause| match by_time {
+                true => cause,
+                false => format!(
+                    "{cause}; --alias {}=ignored keeps to the file's order",
+                    field.column.name()
+                ),
+            }),
+        }
+    }
+
+    /// An event with no time gives its call the most room.
+    pub fn start(&mut self, time: Option<Time>, line: Line) {
         if !self.is_off {
-            let time = if is_success {
-                self.see(entry, 1)
-            } else {
-                of_event(entry).ok()
-            };
+            time.inspect(|&time| self.see(time, line, 0));
+            self.times.push([time.unwrap_or(Time::MIN); 2]);
+        }
+    }
+
+    pub fn end(&mut self, call: usize, time: Option<Time>, line: Line, is_success: bool) {
+        if !self.is_off {
+            time.filter(|_| is_success)
+                .inspect(|&time| self.see(time, line, 1));
             self.times[call][1] = time.unwrap_or(LATE).max(self.times[call][0]);
         }
     }
 
-    /// The time of an invocation, which is of `side` 0, or of a success.
-    fn see(&mut self, entry: &Entry, side: usize) -> Option<Time> {
-        let time = of_event(entry).ok()?;
+    /// Notes the time of an invocation, which is of `side` 0, or of a success.
+    fn see(&mut self, time: Time, line: Line, side: usize) {
         // A clock that starts this late counts from 1970.
         self.is_gross |= self.latest[0].is_none() && time > 1_000_000_000_000 * time::UNIT;
         if let Some((latest, earlier)) = self.latest[1 - side].filter(|it| time < it.0) {
-            self.contradiction.get_or_insert([earlier, entry.line]);
+            self.contradiction.get_or_insert([earlier, line]);
             let jitter = latest.min(1_000_000_000 * time::UNIT) / 100;
             self.is_gross |= latest.saturating_sub(time) > jitter;
         }
         if self.latest[side].is_none_or(|(latest, _)| latest < time) {
-            self.latest[side] = Some((time, entry.line));
+            self.latest[side] = Some((time, line));
         }
-        Some(time)
+    }
+
+    /// Fails if the times cannot be those of the calls. Such times would mostly make all calls
+    /// concurrent, and so let any history pass.
+    fn vouch(&self, file: &Calls) -> Result<(), String> {
+        let (schema, starts) = (file.schema, self.times.iter().map(|it| it[0]));
+        let (first, last) = starts.minmax().into_option().unwrap_or_default();
+        let (span, is_dated) = (
+            last.saturating_sub(first),
+            self.first
+                .is_some_and(|it| time::is_in_seconds(it.value) && it.value.name().is_some()),
+        );
+        let shortest = self
+            .times
+            .iter()
+            .filter(|it| it[1] != LATE)
+            .map(|it| it[1].saturating_sub(it[0]))
+            .min();
+        // No clock in microseconds since 1970 stands still, but a spreadsheet rounds it so.
+        let is_unset = first == 0 || first > 10i128.pow(15) * time::UNIT;
+        let is_own_overlap = || {
+            let own = file
+                .told
+                .iter()
+                .zip(&self.times)
+                .filter(|it| it.1[1] != LATE && !file.processes[it.0.process].0.is_nil());
+            let own = own.map(|(told, times)| (told.process, *times)).sorted();
+            let pairs = own.tuple_windows().filter(|(a, b)| a.0 == b.0);
+            pairs
+                .map(|(a, b)| if b.1[0] < a.1[1] { 1 } else { -1 })
+                .sum::<i64>()
+                > 0
+        };
+        let has_no_unit = self.first.is_some_and(|it| unit(it).is_empty());
+        Err(match schema.column(Role::Duration) {
+            None if schema.has_records && !schema.has(Role::End) => missing("record", "return"),
+            Some(took) if has_no_unit && is_own_overlap() => {
+                let cause = ask_for_units(&schema.name(Role::Call), &took.name());
+                format!("most calls would start before their client's last returned, so {cause}")
+            }
+            _ if is_unset && self.times.iter().all(|&it| it == [first; 2]) => {
+                format!("every timestamp is {}: none was set, or all were rounded", first / time::UNIT)
+            }
+            _ if span > 0 && self.times.len() > 2 && shortest > Some(span.saturating_mul(100)) => {
+                "every call lasts far longer than all take to start; time calls and returns by one clock".into()
+            }
+            _ if is_dated && last < 86_400 * time::UNIT && span > 43_200 * time::UNIT => {
+                "the times of day may run past midnight; give them their dates".into()
+            }
+            _ => return Ok(()),
+        })
     }
 
     /// Gives the calls the ranks of their timestamps as ticks, if those order them.
@@ -116,11 +229,7 @@ impl Clock {
         let (schema, times) = (file.schema, self.times.as_flattened());
         if file.by_time && file.told.len() > 1 {
             let line = file.told[0].lines[0];
-            if schema.has_records && !schema.has(Role::End) && !schema.has(Role::Duration) {
-                return Err(ReadError::at(line, missing("record", "return")));
-            } else if times.iter().all(|&time| time == 0) {
-                return Err(ReadError::at(line, "every timestamp is 0: none was set"));
-            }
+            (self.vouch(file)).map_err(|cause| ReadError::at(line, cause))?;
         }
         let is_open = self.is_gross && !file.by_time;
         file.contradiction = self.contradiction.filter(|_| is_open);

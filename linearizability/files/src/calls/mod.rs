@@ -10,6 +10,7 @@ mod parts;
 
 use std::borrow::Cow;
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 
 use augtree_checker::report::Source;
 use augtree_page::clip::counted;
@@ -70,6 +71,8 @@ pub(crate) struct Function {
     /// How many return 0 or 1, and whether any returns 1 or true.
     bits: usize,
     has_trues: bool,
+    /// Whether any says no by a word, such as `not_found`.
+    pub has_noes: bool,
     /// For each flag, how many say no and how many yes.
     flags: [[usize; 2]; 3],
 }
@@ -97,14 +100,14 @@ pub(crate) struct Calls<'t> {
     is_ok_in_doubt: bool,
     /// Whether all that is written is 0 or 1, so that such a result may be a value.
     pub holds_bits: bool,
-    /// Whether a word such as `empty` is written, so that it is a value in a result too.
-    holds_words: bool,
+    /// The words such as `empty` that are written, and so are values in a result too.
+    words: BTreeSet<Word>,
     /// Whether anything that is written, or held at first, may be a map.
     holds_maps: bool,
 }
 
-fn is_missing(value: &Value) -> bool {
-    Word::of(value, &[]) == Some(Word::Missing)
+fn word(value: &Value) -> Option<Word> {
+    Word::named(value.name()?)
 }
 
 impl Told<'_> {
@@ -155,7 +158,7 @@ impl<'t> Calls<'t> {
             is_split: options.model == ModelName::Kv || options.independent || is_named,
             is_ok_in_doubt: !(schema.has(Role::Error) || schema.has(Role::TimedOut) || has_status),
             holds_bits: true,
-            holds_words: initial.is_some_and(is_missing),
+            words: initial.and_then(word).into_iter().collect(),
             holds_maps: initial.is_some(),
         };
         pair::read(&mut file, watch)?;
@@ -172,18 +175,24 @@ impl<'t> Calls<'t> {
             let (f, argument) = (&mut self.functions[told.f], told.argument());
             let parts = argument.items().unwrap_or(std::slice::from_ref(argument));
             self.holds_bits &= argument.is_nil() || parts.iter().all(Value::is_bit);
-            self.holds_words |= parts.iter().any(is_missing);
+            self.words.extend(parts.iter().filter_map(word));
             self.holds_maps |= parts.iter().any(|part| part.entries().is_some());
             if !told.word.is_success() {
                 continue;
             }
             f.count += 1;
+            let said = told
+                .result
+                .and_then(|it| Word::of(it, &self.options.aliases));
+            f.has_noes |= [Some(told.word), said]
+                .iter()
+                .any(|it| matches!(it, Some(Word::Missing | Word::Refused)));
             f.has_arguments |= !argument.is_zero();
             for (counts, flag) in f.flags.iter_mut().zip(told.flags) {
                 flag.inspect(|&flag| counts[usize::from(flag)] += 1);
             }
             let Some(result) = told.result else { continue };
-            let is_plain = || result.boolean().is_none() && Word::of(result, &[]).is_none();
+            let is_plain = || result.boolean().is_none() && said.is_none();
             let is_own = !result.is_nil() && !told.is_echo();
             f.has_results |= is_own;
             f.has_both |= is_own && !argument.is_zero();
@@ -239,6 +248,8 @@ impl<'t> Calls<'t> {
             use Role::{Ignored, Message, Place, Stray, Unknown, Unused};
             match column.role() {
                 Unused => {}
+                // This only marks the entries that stood behind a logger's prefix.
+                _ if column.path == "(log)" => {}
                 Ignored | Stray | Unknown | Message | Place => reading.ignored.push(column.name()),
                 role => reading.fields.push((column.name(), role.as_str().into())),
             }

@@ -2,12 +2,14 @@
 
 use rustc_hash::FxHashMap;
 
-use super::clock::{self, Clock, LATE, missing};
-use super::{Calls, Function, Told, parts};
+use super::clock::{self, Clock, missing};
+use super::{CAS, Calls, Function, Told, parts};
 use crate::error::{ReadError, shown};
 use crate::names::{Alias, Role, Stands, Word};
+use crate::options::ModelName;
 use crate::progress::Watch;
 use crate::schema::{Entry, Field};
+use crate::table::Row;
 use crate::value::{Value, folded};
 
 /// Fills `file` with the calls of its schema's table.
@@ -16,7 +18,7 @@ pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError>
     let mut rows = Vec::from_iter(&table.rows);
     if file.by_time && !schema.has_records {
         // A row that has no time comes first, and is refused below.
-        rows.sort_by_cached_key(|row| clock::of_event(&schema.entry(row).ok()?).ok());
+        rows.sort_by_cached_key(|row| clock::time_of_event(&schema.entry(row).ok()?));
     }
     let process = table.surest(Role::Process);
     let is_named = |row: &&_| process.is_some_and(|at| table.get(row, at).is_some());
@@ -32,7 +34,7 @@ pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError>
         watch.reading(step).map_err(ReadError::whole)?;
         let added = schema.entry(row).and_then(|it| match schema.has_records {
             true => pairing.record(&it),
-            false => pairing.event(&it, step as u64),
+            false => pairing.event(row, &it, step as u64),
         });
         added.map_err(|cause| ReadError::at(row.line, cause))?;
     }
@@ -44,14 +46,14 @@ type Ticket<'t> = (u32, Option<usize>, &'t Value);
 
 struct Pairing<'f, 't> {
     file: &'f mut Calls<'t>,
-    clock: Clock,
+    clock: Clock<'t>,
     /// Whether only their `id` pairs the events.
     pairs_by_id: bool,
     functions: FxHashMap<&'t Value, usize>,
     /// By file and name.
     processes: FxHashMap<(u32, &'t Value), usize>,
-    /// The calls that await their completions, each with a stray field of its invocation.
-    open: FxHashMap<Ticket<'t>, (usize, &'t Value)>,
+    /// The calls that await their completions, each with its invocation.
+    open: FxHashMap<Ticket<'t>, (usize, &'t Row)>,
 }
 
 /// Whether this is more than what a call with no answer leaves in its result.
@@ -59,15 +61,49 @@ fn is_answer(value: &Value) -> bool {
     !value.is_zero() && value.flag() != Some(false)
 }
 
+fn repeats(field: Field, other: Field) -> bool {
+    field.column.role() == other.column.role() && field.value == other.value
+}
+
+/// Refuses what would be dropped: a part of the argument that only the `completion` has, which may
+/// be an answer, or an answer that is only among the fields that were `asked`.
+fn is_in_place<'t>(
+    completion: &Entry,
+    asked: impl Iterator<Item = Field<'t>> + Clone,
+    told: &Told,
+) -> Result<(), String> {
+    use Role::{Amount, Applied, Argument, Found, From, To};
+    let is_new = |it: &Field| {
+        let is_echo = it.column.role() == Argument && it.value == told.argument();
+        !it.value.is_zero() && !is_echo && !asked.clone().any(|old| repeats(*it, old))
+    };
+    let mut parts = [Argument, Amount, From, To]
+        .into_iter()
+        .filter_map(|it| completion.field(it));
+    let is_lost = |it: &Field| {
+        let is_answer = matches!(it.column.role(), Role::Result | Found | Applied | Role::Ok);
+        is_answer && !it.value.is_zero() && completion.field(it.column.role()).is_none()
+    };
+    let (field, cause, role) = match (parts.find(is_new), asked.clone().find(is_lost)) {
+        (Some(field), _) => (field, "is not as", "result"),
+        (_, Some(field)) => (field, "is only", "argument"),
+        _ => return Ok(()),
+    };
+    let (name, line) = (field.column.name(), told.lines[0]);
+    let hint = format!("use --alias {name}={role} or --alias {name}=ignored");
+    Err(format!(
+        "`{name}` {cause} in the invocation on line {line}; {hint}"
+    ))
+}
+
 impl<'t> Pairing<'_, 't> {
     fn record(&mut self, entry: &Entry<'t>) -> Result<(), String> {
-        let (called, ended) = clock::of_record(entry)?;
-        self.clock.times.push([called, ended.unwrap_or(LATE)]);
+        let is_timed = self.clock.record(entry)?;
         let (index, process) = (self.file.told.len(), self.process(entry));
         let value = self.start(entry, process, 0)?;
         // A call with an answer did return, even if nobody noted when.
         let result = entry.given(Role::Result).or(value);
-        let has_ended = ended.is_some() || result.is_some_and(|it| is_answer(it.value));
+        let has_ended = is_timed || result.is_some_and(|it| is_answer(it.value));
         let word = match entry.word {
             None | Some(Word::Return) if !has_ended => Word::Invoke,
             word => word.unwrap_or(Word::Return),
@@ -75,12 +111,10 @@ impl<'t> Pairing<'_, 't> {
         self.complete(index, entry, word, value)
     }
 
-    fn event(&mut self, entry: &Entry<'t>, tick: u64) -> Result<(), String> {
+    fn event(&mut self, row: &'t Row, entry: &Entry<'t>, tick: u64) -> Result<(), String> {
         let hint = "; a record of a whole operation has `call` and `return` times";
         let word = entry.word.ok_or_else(|| missing("event", "type") + hint)?;
-        if self.file.by_time {
-            clock::of_event(entry)?;
-        }
+        let time = self.clock.event(entry, self.file.by_time)?;
         let (name, id) = (entry.value(Role::Process), entry.value(Role::Id));
         let process = self.process(entry);
         let ticket = (entry.line.file, (!self.pairs_by_id).then_some(process), id);
@@ -89,20 +123,19 @@ impl<'t> Pairing<'_, 't> {
             _ => format!("process {}", shown(name.plain())),
         };
         if word == Word::Invoke {
-            let call = (self.file.told.len(), entry.value(Role::Stray));
-            if let Some((open, _)) = self.open.insert(ticket, call) {
+            if let Some((open, _)) = self.open.insert(ticket, (self.file.told.len(), row)) {
                 let line = self.file.told[open].lines[0];
                 return Err(
                     who() + &format!(" invokes while its call on line {line} is still open")
                 );
             }
-            self.clock.start(entry);
+            self.clock.start(time, entry.line);
             let other = self.start(entry, process, tick)?;
             let own = entry.given(Role::Argument).or(entry.given(Role::Amount));
             let clash = other.map(|other| own.unwrap_or(other).differs(other, "argument"));
             return clash.map_or(Ok(()), Err);
         }
-        let Some((index, known)) = self.open.remove(&ticket) else {
+        let Some((index, invocation)) = self.open.remove(&ticket) else {
             let is_numbered = matches!(name, Value::Int(0..));
             let hint = match name {
                 // A note by a process that is no client. To skip it cannot hide a violation.
@@ -134,14 +167,23 @@ impl<'t> Pairing<'_, 't> {
                 _ => {}
             }
         }
-        let stray = entry.field(Role::Stray).filter(|it| it.value != known);
-        if let Some(stray) = stray.filter(|_| word.is_success()) {
+        let asked = self
+            .file
+            .schema
+            .table
+            .fields(invocation)
+            .map(|(column, value)| Field { column, value });
+        let stray = entry.field(Role::Stray).filter(|_| word.is_success());
+        if let Some(stray) = stray.filter(|it| !asked.clone().any(|old| repeats(*it, old))) {
             function.strays[1].get_or_insert_with(|| stray.column.name());
+        }
+        if word.is_success() {
+            is_in_place(entry, asked, told)?;
         }
         told.ticks[1] = tick;
         self.complete(index, entry, word, entry.field(Role::Value))?;
         let is_success = self.file.told[index].word.is_success();
-        self.clock.end(index, entry, is_success);
+        self.clock.end(index, time, entry.line, is_success);
         Ok(())
     }
 
@@ -200,9 +242,14 @@ impl<'t> Pairing<'_, 't> {
     ) -> Result<(), String> {
         let (schema, told) = (self.file.schema, &mut self.file.told[index]);
         (told.lines[1], told.word, told.is_guess) = (entry.line, word, word == Word::Invoke);
-        if !word.is_success() && !entry.is_in_error {
+        if self.is_turned_down(index, entry) {
+            let told = &mut self.file.told[index];
+            (told.word, told.is_guess) = (Word::Missing, true);
+            return Ok(());
+        } else if !word.is_success() && !entry.is_in_error {
             return Ok(());
         }
+        let told = &mut self.file.told[index];
         parts::set_result(told, entry, value)?;
         let roles = [Role::Found, Role::Applied, Role::Ok];
         if word.is_success() {
@@ -236,6 +283,35 @@ impl<'t> Pairing<'_, 't> {
             told.result = None;
         }
         Ok(())
+    }
+
+    /// Whether to take a bare "failed" for the no of a call that can answer so. In Jepsen's format
+    /// it only ever says that the call never happened.
+    fn is_turned_down(&self, index: usize, entry: &Entry) -> bool {
+        use ModelName::{Mutex, PriorityQueue, Queue, ReentrantMutex, Set, Stack};
+        let (file, said) = (
+            &*self.file,
+            entry.given(Role::Type).or(entry.given(Role::Result)),
+        );
+        let (f, aliases) = (&file.functions[file.told[index].f], &file.options.aliases);
+        let may_answer = match file.options.model {
+            Mutex | ReentrantMutex | Queue | Stack | PriorityQueue | Set => f.name != "read",
+            _ => CAS.contains(&&*f.name),
+        };
+        let is_open =
+            may_answer && !file.schema.is_like_jepsens && entry.value(Role::Error).is_zero();
+        let is_bare = |it: &Field| {
+            Word::of(it.value, &[]) == Some(Word::Fail) && Alias::all(aliases, it.value).is_empty()
+        };
+        said.filter(|it| is_open && is_bare(it))
+            .is_some_and(|said| {
+                let explain = || {
+                    let (f, word) = (&f.spelled, shown(said.value.plain()));
+                    let hint = format!("use --alias {word}=fail, or else --alias {word}=missing");
+                    format!("`{word}` says that the `{f}` never happened, or is its answer; {hint}")
+                };
+                file.doubts.takes_other("turned down", entry.line, explain)
+            })
     }
 
     /// The number of a function. All spellings of a name share one.

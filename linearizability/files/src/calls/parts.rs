@@ -48,7 +48,19 @@ pub(super) fn set_argument<'t>(told: &mut Told<'t>, entry: &Entry<'t>, f: &Funct
     let list = |parts: &[&Value]| Value::List(parts.iter().copied().cloned().collect());
     let is_numbered = from.is_some_and(|it| folded(&it.column.path).ends_with("arg1"));
     // A struct with these fields serves every function, and the others leave them zero.
-    let is_second = |to: &Field| is_set(to) && !whole.is_nil() && whole != to.value;
+    let is_write = [
+        "write",
+        "w",
+        "put",
+        "set",
+        "store",
+        "swap",
+        "getandset",
+        "exchange",
+        "insert",
+    ]
+    .contains(&&*f.name);
+    let is_second = |to: &Field| is_set(to) && !(is_write && (whole.is_nil() || whole == to.value));
     let argument = if CAS.contains(&&*f.name) {
         // Beside both parts, a `value` can only be what the call found.
         other = other.or(beside(to).filter(is_set));
@@ -61,7 +73,9 @@ pub(super) fn set_argument<'t>(told: &mut Told<'t>, entry: &Entry<'t>, f: &Funct
         list(&[first, second])
     } else if let Some(extra) = from.filter(is_set).or(to.filter(is_second)) {
         let (name, f) = (extra.column.name(), &f.spelled);
-        let hint = format!("use --alias {f}=cas if it is one, or --alias {name}=ignored");
+        let hint = format!(
+            "use --alias {f}=cas if it is one, --alias {name}=result or --alias {name}=ignored"
+        );
         return Err(format!("`{f}` has no use for `{name}`; {hint}"));
     } else if whole.is_nil() && to.is_some() {
         second.clone()

@@ -108,7 +108,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
         None => value.text(),
     })?;
     let absent = Value::Text(absent.unwrap_or_default());
-    let finds = file.named(&PUT).any(|put| put.found() == Some(true));
+    let finds = file.named(&PUT).next().is_some_and(Call::tells_found);
     let puts = noted(file, "put", finds.then_some(Presence));
     let appends = noted(file, "append", of_appends(file));
     let deletes = noted(file, "delete", of_deletes(file));

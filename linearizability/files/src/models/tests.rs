@@ -3,7 +3,7 @@
 
 use augtree_checker::outline::{Bearing, Outline};
 use augtree_checker::{History, Model, Operation, WitnessError, validate};
-use augtree_model::{Kind, Op};
+use augtree_model::{Kind, Op, Response};
 use itertools::Itertools;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -306,6 +306,13 @@ fn collections() {
             |_, response| response
         ) > 3
     );
+    // A map whose updates only say whether there was a value.
+    let flagged = |op: &Op, response| match (op, response) {
+        (Op::Get(_) | Op::Append(..), response) => response,
+        (_, Some(Response::Value(Some(_)))) => Some(Response::Bool(true)),
+        (_, response) => response,
+    };
+    agrees(&Contents::new(Kind::Map), &Op::Get(0), entries, flagged);
     // Jepsen's set, whose adds return nothing.
     let growth = |rng: &mut StdRng| {
         let key = rng.random_range(0..8);

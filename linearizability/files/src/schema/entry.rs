@@ -75,6 +75,10 @@ impl Schema {
                     let said = word(table, column, value);
                     entry.word = entry.word.max(said);
                     strange = strange.or(said.is_none().then_some(field));
+                    // Only a failure's own word is of interest later.
+                    if said == Some(Word::Fail) {
+                        entry.fields[role as usize] = Some(field);
+                    }
                     continue;
                 }
                 // A struct none of whose fields is set.

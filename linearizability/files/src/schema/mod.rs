@@ -34,7 +34,7 @@ pub(crate) struct Schema {
     /// Whether each row tells a whole operation, and not one of its two events.
     pub has_records: bool,
     /// Whether the fields and the types have Jepsen's names, which others use as well.
-    is_like_jepsens: bool,
+    pub is_like_jepsens: bool,
     /// Whether the events have Jepsen's `index`, which rises from each to the next.
     pub is_indexed: bool,
     /// Whether it is like Jepsen's, and is EDN, a log or indexed. Other fields then mean nothing,
@@ -228,7 +228,6 @@ impl Schema {
         let mut values = table.values_of(at);
         let are_flags = || table.values_of(at).all(|value| value.flag().is_some());
         let is_setting = name.ends_with("timeout") || name.ends_with("pending");
-        let unit = self.column(Call).map(|call| call.meaning.unit);
         match column.role() {
             Return if self.has(Call) && !self.has(End) => End,
             Return => Result,
@@ -237,7 +236,7 @@ impl Schema {
             Place if matches!(column.parent, Some((_, Result | Return))) => Ignored,
             Time if self.has_records => Ignored,
             Duration if self.has(End) || self.has(Return) || !self.has_records => Ignored,
-            Duration if unit != Some(column.meaning.unit) => Ignored,
+            Call | End if self.is_outdone(at, column) => Ignored,
             // A number in `timeout` or `pending` is a setting or a count, unless it may be a bit.
             TimedOut if is_setting && !are_flags() => Ignored,
             TimedOut if is_setting && values.any(|it| it.is_bit()) => Unknown,
@@ -250,6 +249,30 @@ impl Schema {
             Id => self.by_ids(at, column.meaning.rank == 1),
             role => role,
         }
+    }
+
+    /// Whether another clock, with a finer unit, times all the calls and returns that this does.
+    fn is_outdone(&self, at: usize, column: &Column) -> bool {
+        let table = &self.table;
+        let with = |role, unit| {
+            table
+                .all(role)
+                .find(|&it| table.columns[it].meaning.unit == unit)
+        };
+        let is_clock =
+            |unit: &&'static str| with(Call, *unit).and(with(Role::End, *unit)).is_some();
+        // A time with no unit is mostly a date, or a count of nanoseconds or of events.
+        let finest = ["ns", "us", "", "ms", "s"].into_iter().find(is_clock);
+        let other = finest.filter(|&unit| unit != column.meaning.unit);
+        other
+            .and_then(|unit| with(column.role(), unit))
+            .is_some_and(|finer| {
+                let has = |row, at| table.get(row, at).is_some();
+                table
+                    .rows
+                    .iter()
+                    .all(|row| has(row, finer) || !has(row, at))
+            })
     }
 
     /// Whether this is a field of the argument, and the result has one of the same name.

@@ -53,7 +53,7 @@ pub(super) fn keep_entries(table: &mut Table) -> Result<(), ReadError> {
 /// Whether a row has too few signs of an operation to be one, even with a damaged or strange field.
 fn is_note(table: &Table, row: &Row, is_outermost: impl Fn() -> bool) -> bool {
     let [mut who, mut what, mut kind, mut data, mut start, mut end] = [false; 6];
-    let (mut is_remark, mut is_strange) = (false, false);
+    let [mut is_remark, mut is_strange, mut has_key] = [false; 3];
     let is_map = |item: &Value| item.entries().is_some();
     let names_f = |(name, _): &(Value, _)| Meaning::of(&name.plain(), "", &[]).is_surely_f();
     for (column, value) in table.fields(row).filter(|(_, value)| !value.is_nil()) {
@@ -63,6 +63,7 @@ fn is_note(table: &Table, row: &Row, is_outermost: impl Fn() -> bool) -> bool {
             Role::Type | Role::Message if Word::of(value, &table.aliases).is_some() => kind = true,
             Role::Type | Role::Message => is_remark = true,
             Role::Value | Role::Argument | Role::Result => data = true,
+            Role::Key => has_key = true,
             Role::Call => start = true,
             Role::End | Role::Return => end = true,
             // These may hold operations.
@@ -73,7 +74,7 @@ fn is_note(table: &Table, row: &Row, is_outermost: impl Fn() -> bool) -> bool {
             Role::Unknown => is_strange = true,
             _ => {}
         }
-        if who && (what || kind) {
+        if (who && (what || kind)) || (has_key && data) {
             return false;
         }
     }

@@ -122,10 +122,17 @@ impl<'t> Scanner<'_, '_, 't> {
                 .flat_map(|it| it.1)
                 .any(|it| is_call(&it.0))
         };
+        let is_one_call = |value: &str| {
+            let fields = map(value).map(|it| it.1).unwrap_or_default();
+            let has = |wanted| fields.iter().any(|field| role(&field.0) == wanted);
+            has(Role::F) && has(Role::Call) && (has(Role::Value) || has(Role::Result))
+        };
         let lists = fields.iter().filter(|(name, value)| {
             let is_named = starts_list(value) && LISTS.split(' ').any(|it| it == folded(name));
-            let is_open = role(name) == Role::Unknown && folded(name) != "nemesis";
-            is_open && (is_named || holds_calls(value))
+            // Whatever its name suggests, only the user can say that its calls do not count.
+            let meaning = self.sink.meaning(name);
+            let is_open = meaning.rank > 0 && !meaning.role.is_data() && folded(name) != "nemesis";
+            is_open && (is_named || holds_calls(value) || is_one_call(value))
         });
         let list = match Vec::from_iter(lists)[..] {
             [(_, list)] if starts_list(list) => *list,
@@ -261,7 +268,8 @@ impl<'t> Scanner<'_, '_, 't> {
         let leaves = self.sink.leaves(map, None)?;
         let meaning = |leaf: &Leaf| self.sink.table.columns[leaf.0].meaning;
         let message = leaves.iter().find(|it| meaning(it).role == Role::Message);
-        let message = message.filter(|_| !leaves.iter().any(|it| meaning(it).is_surely_f()));
+        let is_own = |it: &Leaf| meaning(it).is_surely_f() || meaning(it).role.is_data();
+        let message = message.filter(|_| !leaves.iter().any(is_own));
         let message = message.map(|it| self.sink.value(Role::Message, it.1, syntax));
         let message = message.transpose()?;
         let text = message.as_ref().and_then(Value::name).unwrap_or_default();

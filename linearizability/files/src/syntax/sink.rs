@@ -132,6 +132,7 @@ impl<'s> Sink<'s> {
             (Result | Return, _) => &[Value, Result, Type, Found, Applied, Ok, TimedOut, Error],
             // Porcupine's events have either struct in their `Value`.
             (Value, _) if self.table.surest(F).is_none() => &[F, Type],
+            (Time, _) => &[Call],
             (F | Unknown | Call | Place, _) => &[F, Type, Process],
             _ => &[],
         };

@@ -60,10 +60,11 @@ impl Thrift {
 
 /// The best order so far: the one with the furthest front, then the most completed operations,
 /// then the fewest pending ones.
-#[derive(Default)]
-struct Best {
+struct Best<M> {
     score: (usize, usize, Reverse<usize>),
     moves: Vec<Move>,
+    /// The state after them, which saves a replay of the history.
+    state: M,
     /// How many of its moves the trail still begins with.
     shared: usize,
 }
@@ -75,7 +76,7 @@ struct Search<'a, M: Model> {
     window: Window,
     trail: Trail<M>,
     memo: Memo<M>,
-    best: Best,
+    best: Best<M>,
     thrift: Thrift,
     steps: usize,
     /// How many pending operations it has looked at.
@@ -111,7 +112,12 @@ impl<'a, M: Model> Search<'a, M> {
             trail,
             memo: Memo::new(thrift.stretch, window.longest()),
             window,
-            best: Best::default(),
+            best: Best {
+                score: Default::default(),
+                moves: Vec::new(),
+                state: initial.clone(),
+                shared: 0,
+            },
             thrift,
             steps: 0,
             scanned: 0,
@@ -129,7 +135,7 @@ impl<'a, M: Model> Search<'a, M> {
             match self.candidate() {
                 Some(step) => self.attempt(step),
                 None if self.backtrack() => {}
-                None => return Some(Err(self.violation())),
+                None => return Some(Err(self.violation(self.furthest()))),
             }
         }
         None
@@ -230,6 +236,7 @@ impl<'a, M: Model> Search<'a, M> {
             best.moves.truncate(best.shared);
             best.moves.extend_from_slice(&moves[best.shared..]);
             (best.score, best.shared) = (score, moves.len());
+            best.state.clone_from(self.trail.state());
         }
         let cost = self.trail.top().cost;
         let replay = |state: &mut M, step| {
@@ -263,8 +270,12 @@ impl<'a, M: Model> Search<'a, M> {
         self.indices(&moves[..last.map_or(0, |last| last + 1)])
     }
 
-    fn violation(&self) -> Violation<M> {
-        let culprit = self.window.completed[self.furthest()].index;
-        Violation::after(self.initial, self.operations, self.best_order(), culprit)
+    /// The violation in which the operation at `front` does not fit after the best order.
+    fn violation(&self, front: usize) -> Violation<M> {
+        let (order, culprit) = (self.best_order(), self.window.completed[front].index);
+        match order.len() == self.best.moves.len() {
+            true => Violation::at(self.best.state.clone(), self.operations, order, culprit),
+            false => Violation::after(self.initial, self.operations, order, culprit),
+        }
     }
 }

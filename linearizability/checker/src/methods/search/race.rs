@@ -235,10 +235,12 @@ impl<'a, M: Model> Race<'a, M> {
     fn violation(&self) -> Option<Violation<M>> {
         let (bound, (front, leader)) = (self.bound?, self.leader());
         (front == bound || self.exact.work() > self.give_up).then(|| {
-            let order = leader.map_or_else(|| self.furthest.1.clone(), Search::best_order);
-            let culprit = self.exact.window.completed[bound].index;
-            let violation =
-                Violation::after(self.exact.initial, self.exact.operations, order, culprit);
+            let (exact, order) = (&self.exact, self.furthest.1.clone());
+            let culprit = exact.window.completed[bound].index;
+            let violation = match leader {
+                Some(search) => search.violation(bound),
+                None => Violation::after(exact.initial, exact.operations, order, culprit),
+            };
             Violation {
                 is_first: front == bound,
                 ..violation

@@ -30,20 +30,21 @@ pub(super) struct Contents {
     names: Option<Arc<[Value]>>,
     /// Whether there may be too many copies to list, or to count: an overflow depends on all keys.
     is_huge: bool,
+    /// Whether the file's `key` names the whole set, whose elements are then in `value`.
+    is_named: bool,
 }
 
 /// `None` if the file does not say what the call returned.
 type Answer = Option<Response>;
 
 pub(super) fn load(file: &Calls, kind: Kind) -> Result<Loaded, ReadError> {
-    let (mut model, keys) = (Contents::new(kind), || {
-        file.calls().flat_map(|it| parse::keys(kind, it))
-    });
+    let mut model = Contents::new(kind);
+    model.is_named = kind != Kind::Map && file.calls().any(parse::names_its_set);
+    let keys = || file.calls().flat_map(|it| parse::keys(&model, it));
     if keys().any(|key| !matches!(key, Value::Int(_))) {
         model.names = Some(keys().sorted_unstable().dedup().cloned().collect());
     }
-    let op =
-        |model: &Contents, it: Call| model.op(it.name(), parse::key_field(kind, it), it.argument());
+    let op = |model: &Contents, it: Call| model.op(it.name(), model.key_field(it), it.argument());
     let calls = file.calls().filter(|it| it.outcome() != Err(Unfit::Failed));
     let added = calls.filter_map(|call| Some(copies(&op(&model, call).ok()??)));
     model.is_huge = kind == Kind::Multiset && added.sum::<u128>() > MOST_LISTED;
@@ -73,6 +74,7 @@ impl Contents {
             collection: Collection::new(kind),
             names: None,
             is_huge: false,
+            is_named: false,
         }
     }
 
@@ -111,7 +113,7 @@ impl Model for Contents {
 
     fn accepts(&self, expected: &Answer, observed: &Answer) -> bool {
         match (expected, observed) {
-            // A map's `remove` may only say whether there was a value.
+            // A map's update may only say whether there was a value.
             (Some(Response::Value(value)), Some(Response::Bool(was))) => value.is_some() == *was,
             _ => observed.is_none() || expected == observed,
         }
@@ -128,7 +130,7 @@ impl Model for Contents {
     fn bearings(&self, calls: &[Made<Self>]) -> Option<Vec<Bearing>> {
         // An update that does not say what it found does not commute, unless it adds a copy.
         let is_blind = |&(op, answer): &Made<Self>| match (self.kind(), op, answer) {
-            (Kind::Map, Op::Remove(_), Some(Some(Response::Bool(_)))) => true,
+            (Kind::Map, _, Some(Some(Response::Bool(_)))) => op.is_update(),
             (Kind::Multiset, Op::Insert(_), _) => false,
             _ => answer == Some(&None),
         };
@@ -160,7 +162,7 @@ fn answered<'a>(calls: &[Made<'a, Contents>]) -> Vec<Made<'a, Collection>> {
 
 impl FileModel for Contents {
     fn takes_key(&self, call: Call) -> bool {
-        parse::key_field(self.kind(), call).is_some()
+        self.key_field(call).is_some()
     }
 
     fn state_words(&self, out: &mut dyn Write) -> fmt::Result {

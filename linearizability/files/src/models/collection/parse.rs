@@ -27,17 +27,19 @@ fn has_key(f: &str) -> bool {
     KEYED.contains(&f) || VALUED.contains(&f) || f == "count"
 }
 
-/// The call's `key` field, if that is its key. In a set, the key may be the `value` instead.
-pub(super) fn key_field(kind: Kind, call: Call<'_>) -> Option<&Value> {
+/// Whether the call has an element in its `value`, so that its `key` can only name a set.
+pub(super) fn names_its_set(call: Call) -> bool {
     let (key, value) = (call.told.key, call.argument());
-    let is_argument =
-        kind == Kind::Map || value.is_zero() || value == key || value.boolean().is_some();
-    (!key.is_nil() && is_argument && has_key(call.name())).then_some(key)
+    let is_element = !value.is_zero() && value != key && value.boolean().is_none();
+    !key.is_nil() && is_element && has_key(call.name())
 }
 
 /// The key of a call of one key, or those that a listing of everything returned.
-pub(super) fn keys(kind: Kind, call: Call<'_>) -> impl Iterator<Item = &Value> {
-    let (key, f) = (key_field(kind, call), call.name());
+pub(super) fn keys<'a>(
+    model: &Contents,
+    call: Call<'a>,
+) -> impl Iterator<Item = &'a Value> + use<'a> {
+    let (kind, key, f) = (model.kind(), model.key_field(call), call.name());
     let (values, are_entries) = match (f, key) {
         (_, Some(key)) => (std::slice::from_ref(key), false),
         ("read" | "snapshot", _) => {
@@ -67,6 +69,11 @@ fn list<T>(value: &Value, read: impl Fn(&Value) -> Read<T>) -> Read<Vec<T>> {
 }
 
 impl Contents {
+    /// The call's `key` field, if that is its key.
+    pub(super) fn key_field<'a>(&self, call: Call<'a>) -> Option<&'a Value> {
+        Some(call.told.key).filter(|key| !key.is_nil() && !self.is_named && has_key(call.name()))
+    }
+
     fn key(&self, value: &Value) -> Read<i64> {
         match self.names.as_ref().map(|names| names.binary_search(value)) {
             Some(Ok(index)) => Ok(index as i64),
@@ -211,7 +218,7 @@ impl Contents {
             || call.result_word().is_some() || (result.flag() == Some(true) && !result.is_bit());
         let is_told = || match self.kind() {
             Kind::Map => call.is_in_value() && !call.key.is_nil() && !call.argument().is_zero(),
-            kind => kind == Kind::Set && call.says_yes(),
+            kind => kind == Kind::Set && call.has_answer(),
         };
         // A table cannot tell an `insert` that returns nothing from one that always returns nil.
         let is_nil = || {
@@ -231,6 +238,15 @@ impl Contents {
             }
             (Op::Remove(_), _) if let Some(was) = call.verdict().filter(|_| is_bare()) => {
                 Response::Bool(was)
+            }
+            (Op::Put(..) | Op::PutIfAbsent(..), _)
+                if let Some(was) = call.was_present(matches!(op, Op::PutIfAbsent(..))) =>
+            {
+                if was {
+                    Response::Bool(true)
+                } else {
+                    Response::Value(None)
+                }
             }
             (Op::Put(..), _) if call.is_echo() && is_plain => return Ok(None),
             (Op::Put(..), "put") if is_done() => return call.done().map(|()| None),
