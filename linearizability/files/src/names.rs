@@ -276,6 +276,13 @@ impl Word {
 
     /// The word that anyone spells so. Go's `ErrNoKey` is `nokey`.
     pub fn named(name: &str) -> Option<Self> {
+        // Nearly every event has one of these, which are quicker to compare than to look up.
+        match name {
+            "invoke" | "call" => return Some(Word::Invoke),
+            "ok" => return Some(Word::Ok),
+            "return" => return Some(Word::Return),
+            _ => {}
+        }
         let found = Self::spelled(name).or_else(|| {
             let name = (name.len() <= 30).then(|| folded(name))?;
             Self::spelled(&name).or_else(|| Self::spelled(name.strip_prefix("err")?))
@@ -376,16 +383,21 @@ impl Alias {
     }
 
     /// All that the user has said `value` stands for.
-    pub(crate) fn all<'a>(aliases: &'a [Self], value: &Value) -> Vec<&'a Stands> {
+    pub(crate) fn all<'a>(
+        aliases: &'a [Self],
+        value: &Value,
+    ) -> impl Iterator<Item = &'a Stands> + use<'a> {
         let name = (!aliases.is_empty()).then(|| Self::key(&value.plain()));
-        let own = aliases.iter().filter(|it| name.as_ref() == Some(&it.name));
-        own.map(|alias| &alias.meaning).collect()
+        let own = aliases
+            .iter()
+            .filter(move |it| name.as_ref() == Some(&it.name));
+        own.map(|alias| &alias.meaning)
     }
 
     /// Whether the user has said that `value` stands for `meaning`.
     pub(crate) fn says(aliases: &[Self], value: &Value, meaning: &Stands) -> bool {
-        let mut aliases = aliases.iter().filter(|alias| alias.meaning == *meaning);
-        aliases.any(|alias| alias.name == Self::key(&value.plain()))
+        let is_meant = aliases.iter().any(|alias| alias.meaning == *meaning);
+        is_meant && Self::all(aliases, value).any(|it| it == meaning)
     }
 }
 

@@ -10,6 +10,7 @@ use crate::time::{self, Time};
 
 /// The end of a call that returned at an unknown time.
 const LATE: Time = Time::MAX;
+const DAY: Time = 86_400 * time::UNIT;
 
 pub(super) fn missing(entry: &str, field: &str) -> String {
     format!("the {entry} has no `{field}` (if it has another name, use --alias NAME={field})")
@@ -178,32 +179,22 @@ impl<'t> Clock<'t> {
     fn vouch(&self, file: &Calls) -> Result<(), String> {
         let (schema, starts) = (file.schema, self.times.iter().map(|it| it[0]));
         let (first, last) = starts.minmax().into_option().unwrap_or_default();
-        let (span, is_dated) = (
-            last.saturating_sub(first),
-            self.first
-                .is_some_and(|it| time::is_in_seconds(it.value) && it.value.name().is_some()),
-        );
-        let shortest = self
-            .times
-            .iter()
-            .filter(|it| it[1] != LATE)
-            .map(|it| it[1].saturating_sub(it[0]))
-            .min();
+        let ended = self.times.iter().zip(&file.told);
+        let ended = ended.filter(|(times, _)| times[1] != LATE);
+        let lengths = ended.clone().map(|(it, _)| it[1].saturating_sub(it[0]));
+        let (span, shortest) = (last.saturating_sub(first), lengths.min());
+        let is_own_overlap = || {
+            let own = ended.clone().map(|(times, told)| (told.process, *times));
+            let own = own.filter(|it| !file.processes[it.0].0.is_nil()).sorted();
+            let pairs = own.tuple_windows().filter(|(a, b)| a.0 == b.0);
+            let votes = pairs.map(|(a, b)| if b.1[0] < a.1[1] { 1 } else { -1 });
+            votes.sum::<i64>() > 0
+        };
         // No clock in microseconds since 1970 stands still, but a spreadsheet rounds it so.
         let is_unset = first == 0 || first > 10i128.pow(15) * time::UNIT;
-        let is_own_overlap = || {
-            let own = file
-                .told
-                .iter()
-                .zip(&self.times)
-                .filter(|it| it.1[1] != LATE && !file.processes[it.0.process].0.is_nil());
-            let own = own.map(|(told, times)| (told.process, *times)).sorted();
-            let pairs = own.tuple_windows().filter(|(a, b)| a.0 == b.0);
-            pairs
-                .map(|(a, b)| if b.1[0] < a.1[1] { 1 } else { -1 })
-                .sum::<i64>()
-                > 0
-        };
+        let text = self.first.and_then(|it| it.value.name());
+        let is_of_day = text.is_some_and(|it| it.contains(':')) && last < DAY;
+        let outlast = |times| span > 0 && shortest > Some(span.saturating_mul(times));
         let has_no_unit = self.first.is_some_and(|it| unit(it).is_empty());
         Err(match schema.column(Role::Duration) {
             None if schema.has_records && !schema.has(Role::End) => missing("record", "return"),
@@ -212,12 +203,15 @@ impl<'t> Clock<'t> {
                 format!("most calls would start before their client's last returned, so {cause}")
             }
             _ if is_unset && self.times.iter().all(|&it| it == [first; 2]) => {
-                format!("every timestamp is {}: none was set, or all were rounded", first / time::UNIT)
+                let time = first / time::UNIT;
+                format!("every timestamp is {time}: none was set, or all were rounded")
             }
-            _ if span > 0 && self.times.len() > 2 && shortest > Some(span.saturating_mul(100)) => {
-                "every call lasts far longer than all take to start; time calls and returns by one clock".into()
+            // Clients that make one call each may well start together.
+            _ if outlast(1_000_000) || (outlast(100) && is_own_overlap()) => {
+                let hint = "time calls and returns by one clock";
+                format!("every call lasts far longer than all take to start; {hint}")
             }
-            _ if is_dated && last < 86_400 * time::UNIT && span > 43_200 * time::UNIT => {
+            _ if is_of_day && span > DAY / 2 => {
                 "the times of day may run past midnight; give them their dates".into()
             }
             _ => return Ok(()),

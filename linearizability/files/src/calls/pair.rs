@@ -24,6 +24,7 @@ pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError>
     let is_named = |row: &&_| process.is_some_and(|at| table.get(row, at).is_some());
     let mut pairing = Pairing {
         pairs_by_id: schema.has(Role::Id) && !rows.iter().all(is_named),
+        has_parts: (ASKED.iter().chain(&ANSWERED)).any(|&role| schema.has(role)),
         clock: Clock::new(file),
         file,
         functions: FxHashMap::default(),
@@ -41,6 +42,10 @@ pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError>
     pairing.clock.finish(file)
 }
 
+/// The roles, apart from `value`, that belong to an invocation, and to a completion.
+const ASKED: [Role; 4] = [Role::Argument, Role::Amount, Role::From, Role::To];
+const ANSWERED: [Role; 4] = [Role::Result, Role::Found, Role::Applied, Role::Ok];
+
 /// A file, a process unless only ids pair the events, and an id.
 type Ticket<'t> = (u32, Option<usize>, &'t Value);
 
@@ -49,6 +54,8 @@ struct Pairing<'f, 't> {
     clock: Clock<'t>,
     /// Whether only their `id` pairs the events.
     pairs_by_id: bool,
+    /// Whether any field but `value` holds a part of an argument or of an answer.
+    has_parts: bool,
     functions: FxHashMap<&'t Value, usize>,
     /// By file and name.
     processes: FxHashMap<(u32, &'t Value), usize>,
@@ -72,16 +79,13 @@ fn is_in_place<'t>(
     asked: impl Iterator<Item = Field<'t>> + Clone,
     told: &Told,
 ) -> Result<(), String> {
-    use Role::{Amount, Applied, Argument, Found, From, To};
     let is_new = |it: &Field| {
-        let is_echo = it.column.role() == Argument && it.value == told.argument();
+        let is_echo = it.column.role() == Role::Argument && it.value == told.argument();
         !it.value.is_zero() && !is_echo && !asked.clone().any(|old| repeats(*it, old))
     };
-    let mut parts = [Argument, Amount, From, To]
-        .into_iter()
-        .filter_map(|it| completion.field(it));
+    let mut parts = ASKED.into_iter().filter_map(|it| completion.field(it));
     let is_lost = |it: &Field| {
-        let is_answer = matches!(it.column.role(), Role::Result | Found | Applied | Role::Ok);
+        let is_answer = ANSWERED.contains(&it.column.role());
         is_answer && !it.value.is_zero() && completion.field(it.column.role()).is_none()
     };
     let (field, cause, role) = match (parts.find(is_new), asked.clone().find(is_lost)) {
@@ -177,7 +181,7 @@ impl<'t> Pairing<'_, 't> {
         if let Some(stray) = stray.filter(|it| !asked.clone().any(|old| repeats(*it, old))) {
             function.strays[1].get_or_insert_with(|| stray.column.name());
         }
-        if word.is_success() {
+        if word.is_success() && self.has_parts {
             is_in_place(entry, asked, told)?;
         }
         told.ticks[1] = tick;
@@ -301,7 +305,8 @@ impl<'t> Pairing<'_, 't> {
         let is_open =
             may_answer && !file.schema.is_like_jepsens && entry.value(Role::Error).is_zero();
         let is_bare = |it: &Field| {
-            Word::of(it.value, &[]) == Some(Word::Fail) && Alias::all(aliases, it.value).is_empty()
+            Word::of(it.value, &[]) == Some(Word::Fail)
+                && Alias::all(aliases, it.value).next().is_none()
         };
         said.filter(|it| is_open && is_bare(it))
             .is_some_and(|said| {
