@@ -175,8 +175,8 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
         } else {
             Source::Entry
         };
-        let (mut writer, mut pending) = (Writer::new(&self.trunk, source), None);
-        let (mut way, mut short) = (Way::default(), None);
+        let mut writer = Writer::new(&self.trunk, source);
+        let (mut way, mut pending, mut short) = (Way::default(), None, None);
         loop {
             let root = self.version(writer.share());
             let (leaf, index) = search(aim, root, &mut way);
