@@ -183,13 +183,13 @@ unsafe impl<'a, C: Collection> Hides for Combined<'a, C> {
 }
 
 pub struct Combining<'a, C: Collection> {
-    source: Source<'a, C>,
+    strategy: Strategy<'a, C>,
     rule: Rule,
     /// The latest entry, and how many more copies of it are due.
     due: Option<(Entry<'a, C::Layout>, usize)>,
 }
 
-enum Source<'a, C: Collection> {
+enum Strategy<'a, C: Collection> {
     Merge(Aligned<'a, C::Layout>),
     /// Walks the left side, and searches the right.
     Probe(Walk<'a, C::Layout>, At<'a, C>),
@@ -198,7 +198,7 @@ enum Source<'a, C: Collection> {
 impl<'a, C: Collection> Combined<'a, C> {
     fn merging(sides: [&'a Snapshot<C>; 2], rule: Rule) -> Self {
         let aligned = Aligned::new(sides.map(Snapshot::root), rule(1, 1) == 0);
-        Self::new(Source::Merge(aligned), rule)
+        Self::new(Strategy::Merge(aligned), rule)
     }
 
     /// For a rule that gives only keys of the left side.
@@ -206,24 +206,28 @@ impl<'a, C: Collection> Combined<'a, C> {
         if left.len() >= right.len() / LOPSIDED {
             return Self::merging([left, right], rule);
         }
-        Self::new(Source::Probe(left.walk(), right.root()), rule)
+        Self::new(Strategy::Probe(left.walk(), right.root()), rule)
     }
 
-    fn new(source: Source<'a, C>, rule: Rule) -> Self {
+    fn new(strategy: Strategy<'a, C>, rule: Rule) -> Self {
         let due = None;
-        Self(Erased::new(Combining { source, rule, due }))
+        Self(Erased::new(Combining {
+            strategy,
+            rule,
+            due,
+        }))
     }
 }
 
 impl<'a, C: Collection> Combining<'a, C> {
     fn next_key(&mut self) -> Option<[Option<Entry<'a, C::Layout>>; 2]> {
-        match &mut self.source {
-            Source::Merge(aligned) => {
+        match &mut self.strategy {
+            Strategy::Merge(aligned) => {
                 let [left, right] = aligned.remaining().map(usize::from);
                 let is_over = left != right && (self.rule)(left, right) == 0;
                 if is_over { None } else { aligned.next() }
             }
-            Source::Probe(left, right) => {
+            Strategy::Probe(left, right) => {
                 let entry = left.next_key()?;
                 Some([Some(entry), query::find(*right, entry.key())])
             }
@@ -251,11 +255,14 @@ impl<C: Collection> FusedIterator for Combined<'_, C> {}
 
 impl<C: Collection> Clone for Combined<'_, C> {
     fn clone(&self) -> Self {
-        let source = match &self.0.source {
-            Source::Merge(aligned) => Source::Merge(aligned.clone()),
-            Source::Probe(left, right) => Source::Probe(left.clone(), *right),
+        let strategy = match &self.0.strategy {
+            Strategy::Merge(aligned) => Strategy::Merge(aligned.clone()),
+            Strategy::Probe(left, right) => Strategy::Probe(left.clone(), *right),
         };
-        Self(Erased::new(Combining { source, ..*self.0 }))
+        Self(Erased::new(Combining {
+            strategy,
+            ..*self.0
+        }))
     }
 }
 

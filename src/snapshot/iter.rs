@@ -171,7 +171,6 @@ macro_rules! ascending {
         }
     };
 }
-pub(crate) use ascending;
 
 /// An iterator with one item for each rank of its walk, which it makes from the entry there.
 macro_rules! impl_by_rank {

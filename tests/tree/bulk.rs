@@ -112,3 +112,21 @@ fn a_batch_keeps_the_key_that_single_writes_would() {
         assert!(std::sync::Arc::ptr_eq(&set.first().unwrap(), kept));
     }
 }
+
+#[test]
+fn the_least_and_the_greatest_key_take_no_scan() {
+    let _turn = turn();
+    let map = TreeMap::from_iter((1..=10_000).map(|key| (Key(key), key % 100)));
+    let now = map.snapshot();
+    let work = work_of(|| {
+        assert_eq!(map.keys().max(), Some(Key(10_000)));
+        assert_eq!(now.keys().min(), Some(&Key(1)));
+        map.atomically(|tx| {
+            tx.insert(Key(0), 7);
+            let ends = (tx.keys().min(), tx.keys().max());
+            assert_eq!(ends, (Some(Key(0)), Some(Key(10_000))));
+            assert_eq!((tx.values().min(), tx.values().max()), (Some(0), Some(99)));
+        });
+    });
+    assert!(work < 100, "{work}");
+}

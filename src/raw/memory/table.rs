@@ -32,15 +32,15 @@ const AWAKE: u64 = 0;
 const RESTING: u64 = 1;
 
 /// From `Arc::into_raw` of a slot, or null, as all later ones then are.
-struct Place<B: Backend>(Pointer<B>);
+struct SlotPointer<B: Backend>(Pointer<B>);
 
-impl<B: Backend> Default for Place<B> {
+impl<B: Backend> Default for SlotPointer<B> {
     fn default() -> Self {
         Self(Pointer::<B>::new(ptr::null_mut()))
     }
 }
 
-impl<B: Backend> Place<B> {
+impl<B: Backend> SlotPointer<B> {
     #[inline]
     fn slot(&self) -> Option<Listed<'_, B>> {
         // SAFETY: the pointer is this table's.
@@ -61,7 +61,7 @@ impl<B: Backend> Place<B> {
     }
 }
 
-impl<B: Backend> Drop for Place<B> {
+impl<B: Backend> Drop for SlotPointer<B> {
     fn drop(&mut self) {
         let slot = self.0.peek().cast::<Slot<B>>();
         if !slot.is_null() {
@@ -90,7 +90,7 @@ impl<B: Backend> More<B> {
     fn grow(&self, len: usize) -> &Block<B> {
         let mine = Box::into_raw(Box::new(Block::<B> {
             word: Word::<B>::new(AWAKE),
-            places: (0..len).map(|_| Place::default()).collect(),
+            places: (0..len).map(|_| SlotPointer::default()).collect(),
             more: Self::default(),
         }));
         let theirs = self.0.cas(Step::FindSlot, ptr::null_mut(), mine.cast());
@@ -118,7 +118,7 @@ impl<B: Backend> Drop for More<B> {
 struct Block<B: Backend> {
     /// [`AWAKE`], [`RESTING`], or the token of a thread that would put it to rest.
     word: Word<B>,
-    places: Box<[Place<B>]>,
+    places: Box<[SlotPointer<B>]>,
     more: More<B>,
 }
 
@@ -131,7 +131,7 @@ impl<B: Backend> Block<B> {
 }
 
 pub struct Slots<B: Backend> {
-    first: [Place<B>; FIRST],
+    first: [SlotPointer<B>; FIRST],
     more: More<B>,
     /// Whether the collection's keys, values or summaries may have destructors.
     pub has_destructors: bool,
@@ -147,7 +147,7 @@ thread_local! {
 impl<B: Backend> Slots<B> {
     pub fn new(has_destructors: bool) -> Self {
         Self {
-            first: array::from_fn(|_| Place::default()),
+            first: array::from_fn(|_| SlotPointer::default()),
             more: More::default(),
             has_destructors,
         }
@@ -165,7 +165,7 @@ impl<B: Backend> Slots<B> {
     pub fn take_as(&self, state: State) -> Held<'_, B> {
         // An explorer needs each execution to be independent of the one before.
         let last = if B::EXPLORED { 0 } else { LAST_SLOT.get() };
-        let slot = self.first.get(last).and_then(Place::slot);
+        let slot = self.first.get(last).and_then(SlotPointer::slot);
         match slot.map(|slot| slot.try_take(state)) {
             Some(Ok(held)) => held,
             taken => self.take_another(last, taken.is_some(), state),
@@ -280,7 +280,7 @@ impl<B: Backend> Slots<B> {
                 continue;
             }
             block.word.swap(Step::Rest, token);
-            let mut taken = (block.places.iter().map_while(Place::slot))
+            let mut taken = (block.places.iter().map_while(SlotPointer::slot))
                 .map(|slot| slot.try_take(State::Collecting));
             if taken.all(|held| held.is_ok_and(|mut held| empty(&mut held))) {
                 _ = block.word.cas(Step::Rest, token, RESTING);
@@ -313,6 +313,6 @@ impl<B: Backend> Slots<B> {
     /// Every slot, while no operation is in progress.
     pub fn all(&mut self) -> impl Iterator<Item = Listed<'_, B>> {
         let later = self.blocks().flat_map(|block| &block.places);
-        self.first.iter().chain(later).map_while(Place::slot)
+        self.first.iter().chain(later).map_while(SlotPointer::slot)
     }
 }

@@ -1,7 +1,5 @@
 //! A transaction's methods on a set, a map and a multiset.
 
-use std::iter::Map;
-
 use super::{Transaction, TransactionRange};
 use crate::methods::MOST_COPIES;
 use crate::methods::prelude::*;
@@ -10,9 +8,6 @@ use crate::raw::structure::Change;
 use crate::raw::structure::balanced::Sees;
 use crate::universe::or_panic;
 use crate::{TreeMap, TreeMultiset, TreeSet};
-
-/// The keys or the values of a transaction on a map.
-type Halves<'a, C, T> = Map<TransactionRange<'a, C>, fn(<C as Collection>::Owned) -> T>;
 
 /// Each key of a batch once, with its last write. So a key that the batch removes and then stores
 /// stays the one that was there, as in the collection's own `apply`.
@@ -250,13 +245,13 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     }
 
     /// Clones the keys in ascending order, as [`iter`](Self::iter) does the entries.
-    pub fn keys(&self) -> Halves<'a, TreeMap<K, V, A, LEAF, FAN_OUT, B>, K> {
-        self.iter().map(|(key, _)| key)
+    pub fn keys(&self) -> TransactionRange<'a, TreeMap<K, V, A, LEAF, FAN_OUT, B>, K> {
+        self.iter().only(|(key, _)| key, true)
     }
 
     /// Clones the values in ascending order of key, as [`iter`](Self::iter) does the entries.
-    pub fn values(&self) -> Halves<'a, TreeMap<K, V, A, LEAF, FAN_OUT, B>, V> {
-        self.iter().map(|(_, value)| value)
+    pub fn values(&self) -> TransactionRange<'a, TreeMap<K, V, A, LEAF, FAN_OUT, B>, V> {
+        self.iter().only(|(_, value)| value, false)
     }
 
     /// Removes the key, and returns its value.

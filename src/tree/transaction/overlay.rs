@@ -104,7 +104,7 @@ impl<L: Layout> Found<'_, '_, L> {
 }
 
 /// Where a key is, or belongs.
-struct Place<'a, 'e, L: Layout> {
+struct Lookup<'a, 'e, L: Layout> {
     /// Its positions in the Version, which are empty if it is absent there.
     positions: Range<usize>,
     rank: usize,
@@ -207,7 +207,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
         &self,
         key: &Q,
         needs_rank: bool,
-    ) -> Place<'a, '_, L>
+    ) -> Lookup<'a, '_, L>
     where
         L: Search<Q>,
     {
@@ -244,7 +244,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
                 positions,
             }
         });
-        Place {
+        Lookup {
             positions,
             rank,
             found,
@@ -253,7 +253,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
     }
 
     /// Notes a key, unless the commit treats it as read anyway, as it does what is written.
-    fn note(&self, place: &Place<'a, '_, L>, sees: Sees) {
+    fn note(&self, place: &Lookup<'a, '_, L>, sees: Sees) {
         let is_written = match &place.found {
             Some(found) => found.entry.is_err() && sees <= Sees::by_writing::<L::Entries>(),
             None => !place.positions.is_empty(),
@@ -289,7 +289,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
         L: Search<Q>,
     {
         /// Notes what `decide` has seen, also if it panics and the transaction goes on.
-        struct Unless<'p, 'a, L: Layout>(&'p Overlay<'a, L>, &'p Place<'a, 'p, L>);
+        struct Unless<'p, 'a, L: Layout>(&'p Overlay<'a, L>, &'p Lookup<'a, 'p, L>);
         impl<L: Layout> Drop for Unless<'_, '_, L> {
             fn drop(&mut self) {
                 self.0.note(self.1, Sees::by_writing::<L::Entries>());
@@ -455,7 +455,7 @@ impl<'a, L: Layout> Overlay<'a, L> {
     where
         L: Search<Q>,
     {
-        let Place {
+        let Lookup {
             positions,
             rank,
             found,

@@ -10,19 +10,23 @@ use crate::kind::Collection;
 use crate::query::Finger;
 use crate::raw::structure::balanced::Sees;
 
-/// Clones the items in a range of a [`Transaction`](crate::Transaction), in ascending order.
+/// Clones the items in a range of a [`Transaction`](crate::Transaction), or only their keys or
+/// values, in ascending order of key.
 ///
 /// It shows the range as it was when the iterator was made, so the transaction may go on
 /// writing. Only the part that it has passed counts as read. That is why it does not tell
 /// its length beforehand.
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct TransactionRange<'a, C: Collection> {
+pub struct TransactionRange<'a, C: Collection, T = <C as Collection>::Owned> {
     /// The ranks that are left.
     ranks: Range<usize>,
     /// The two ends of the whole range.
     ends: [Edge; 2],
     overlay: Overlay<'a, C::Layout>,
     finger: Finger<'a, C::Layout>,
+    /// The part of each item that it yields, and whether those ascend as the items do.
+    part: fn(C::Owned) -> T,
+    ascends: bool,
 }
 
 impl<'a, C: Collection> TransactionRange<'a, C> {
@@ -32,28 +36,48 @@ impl<'a, C: Collection> TransactionRange<'a, C> {
             ends: [start.edge, end.edge],
             finger: Finger::new(overlay.root),
             overlay,
+            part: |item| item,
+            ascends: true,
         }
     }
 
+    /// The same range, but with only a part of each item.
+    pub(super) fn only<T>(
+        self,
+        part: fn(C::Owned) -> T,
+        ascends: bool,
+    ) -> TransactionRange<'a, C, T> {
+        TransactionRange {
+            ranks: self.ranks,
+            ends: self.ends,
+            overlay: self.overlay,
+            finger: self.finger,
+            part,
+            ascends,
+        }
+    }
+}
+
+impl<C: Collection, T> TransactionRange<'_, C, T> {
     /// The item of a rank, having read all from the other end than `towards` up to it. When there
     /// is none, the whole range has been read.
-    fn visit(&mut self, rank: Option<usize>, towards: usize) -> Option<C::Owned> {
+    fn visit(&mut self, rank: Option<usize>, towards: usize) -> Option<T> {
         let found = rank.and_then(|rank| self.overlay.select(rank, Some(&mut self.finger)));
         let mut read = self.ends;
         read[towards] = (found.as_ref()).map_or(read[towards], |found| found.edges()[towards]);
         (self.overlay.footprint).note(read[0], read[1], Sees::Entries);
-        found.map(|found| owned::<C>(&found))
+        found.map(|found| (self.part)(owned::<C>(&found)))
     }
 }
 
-impl<C: Collection> Iterator for TransactionRange<'_, C> {
-    type Item = C::Owned;
+impl<C: Collection, T> Iterator for TransactionRange<'_, C, T> {
+    type Item = T;
 
-    fn next(&mut self) -> Option<C::Owned> {
+    fn next(&mut self) -> Option<T> {
         self.nth(0)
     }
 
-    fn nth(&mut self, n: usize) -> Option<C::Owned> {
+    fn nth(&mut self, n: usize) -> Option<T> {
         let rank = self.ranks.nth(n);
         self.visit(rank, 1)
     }
@@ -63,27 +87,45 @@ impl<C: Collection> Iterator for TransactionRange<'_, C> {
         self.ranks.len()
     }
 
-    fn last(mut self) -> Option<C::Owned> {
+    fn last(mut self) -> Option<T> {
         self.next_back()
     }
 
-    crate::iter::ascending!();
+    fn min(mut self) -> Option<T>
+    where
+        T: Ord,
+    {
+        match self.ascends {
+            true => self.next(),
+            false => self.min_by(T::cmp),
+        }
+    }
+
+    fn max(mut self) -> Option<T>
+    where
+        T: Ord,
+    {
+        match self.ascends {
+            true => self.next_back(),
+            false => self.max_by(T::cmp),
+        }
+    }
 }
 
-impl<C: Collection> DoubleEndedIterator for TransactionRange<'_, C> {
-    fn next_back(&mut self) -> Option<C::Owned> {
+impl<C: Collection, T> DoubleEndedIterator for TransactionRange<'_, C, T> {
+    fn next_back(&mut self) -> Option<T> {
         self.nth_back(0)
     }
 
-    fn nth_back(&mut self, n: usize) -> Option<C::Owned> {
+    fn nth_back(&mut self, n: usize) -> Option<T> {
         let rank = self.ranks.nth_back(n);
         self.visit(rank, 0)
     }
 }
 
-impl<C: Collection> FusedIterator for TransactionRange<'_, C> {}
+impl<C: Collection, T> FusedIterator for TransactionRange<'_, C, T> {}
 
-impl<C: Collection> Clone for TransactionRange<'_, C> {
+impl<C: Collection, T> Clone for TransactionRange<'_, C, T> {
     fn clone(&self) -> Self {
         Self {
             ranks: self.ranks.clone(),
@@ -94,7 +136,7 @@ impl<C: Collection> Clone for TransactionRange<'_, C> {
     }
 }
 
-impl<C: Collection> fmt::Debug for TransactionRange<'_, C> {
+impl<C: Collection, T> fmt::Debug for TransactionRange<'_, C, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("TransactionRange").finish_non_exhaustive()
     }

@@ -54,7 +54,7 @@ pub struct WideTrie<L: Lowest<F, B>, const F: usize, B: Backend> {
 }
 
 /// Where a key belongs.
-struct Place<'g, L: Lowest<F, B>, const F: usize, B: Backend> {
+struct Home<'g, L: Lowest<F, B>, const F: usize, B: Backend> {
     parent: NodeRef<'g, L, F, B>,
     bottom: &'g Bottom<L, F, B>,
     /// Which child of the parent the key is in, and where in that.
@@ -62,7 +62,7 @@ struct Place<'g, L: Lowest<F, B>, const F: usize, B: Backend> {
     offset: usize,
 }
 
-impl<'g, L: Lowest<F, B>, const F: usize, B: Backend> Place<'g, L, F, B> {
+impl<'g, L: Lowest<F, B>, const F: usize, B: Backend> Home<'g, L, F, B> {
     #[inline]
     fn version(&self) -> &'g Link<L, B> {
         &self.bottom.versions[self.index]
@@ -87,7 +87,7 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> WideTrie<L, F, B> {
         key: u64,
         makes: bool,
         update: &mut Update<'g, B>,
-    ) -> Option<Place<'g, L, F, B>> {
+    ) -> Option<Home<'g, L, F, B>> {
         let (mut at, mut offset) = (self.root_node(), key);
         loop {
             let node = at.get();
@@ -96,7 +96,7 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> WideTrie<L, F, B> {
             let door = match &node.children {
                 Children::Internal { nodes, .. } => &nodes[index],
                 Children::Lowest(bottom) => {
-                    return Some(Place {
+                    return Some(Home {
                         parent: at,
                         bottom,
                         index,
@@ -119,7 +119,7 @@ impl<L: Lowest<F, B>, const F: usize, B: Backend> WideTrie<L, F, B> {
     /// Where a key belongs, for an update that goes on to write its leaf, and so leaves no new Node
     /// unused.
     #[inline]
-    fn place<'g>(&'g self, key: u64, update: &mut Update<'g, B>) -> Place<'g, L, F, B> {
+    fn place<'g>(&'g self, key: u64, update: &mut Update<'g, B>) -> Home<'g, L, F, B> {
         self.descend(key, true, update).expect("it makes the way")
     }
 

@@ -11,7 +11,7 @@
 
 use std::ptr;
 
-use super::{Lowest, Place, WideTrie};
+use super::{Home, Lowest, WideTrie};
 use crate::entries::Entries;
 use crate::query;
 use crate::raw::memory::{Shared, Update};
@@ -78,7 +78,7 @@ impl<E: Entries<Key = u64>, const F: usize, B: Backend> WideTrie<Single<E>, F, B
     #[inline]
     fn conclude<'g>(
         &'g self,
-        place: &Place<'g, Single<E>, F, B>,
+        place: &Home<'g, Single<E>, F, B>,
         is_absent: bool,
         update: &mut Update<'g, B>,
     ) {
