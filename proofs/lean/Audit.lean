@@ -27,7 +27,7 @@ import Augtree.Wide.LockFree
 import Augtree.Wide.WaitFree
 
 /-!
-Every theorem that the README names. `check` reads what this prints, and fails on any axiom but
+Every theorem that the README or the ledger names. `check` reads what this prints, and fails on any axiom but
 Lean's three. `Coverage.lean` makes sure that none is missing, and looks at the lemmas too.
 -/
 

@@ -7,7 +7,8 @@ import Lean
 
 * every declaration there, listed or not, rests on Lean's three axioms alone;
 * `Audit.lean` lists every numbered claim and every theorem on linearizability, progress or safety;
-* the README names each listed theorem, and each file with a definition that its statement needs.
+* the README or the ledger names each listed theorem, and the README each file with a definition that
+  its statement needs.
 
 It prints those definitions. With the theorems' statements, they are all that an auditor reads.
 -/
@@ -77,7 +78,7 @@ def complaints (audit readme : String) : CoreM (Array String) := do
           found := found.push s!"Audit.lean does not list {info.name}"
   for name in listed do
     unless mentions readme s!"{name.getString!}`" do
-      found := found.push s!"README.md does not name {name}"
+      found := found.push s!"neither README.md nor the ledger names {name}"
   IO.println s!"Looked at the axioms of all {theorems} theorems. The {listed.length} listed ones need:"
   let needed ← (listed.foldl (meaning env) {}).toList.filterM isWritten
   for module in env.header.moduleNames do
@@ -94,7 +95,8 @@ def main : IO UInt32 := do
   let files := (← System.FilePath.walkDir "Augtree").filter (·.extension = some "lean")
   let modules := files.map fun file => (file.withExtension "").components.foldl Name.str .anonymous
   let env ← importModules ((modules.qsort Name.lt).map ({ module := · })) {}
-  let check := complaints (← IO.FS.readFile "Audit.lean") (← IO.FS.readFile "README.md")
+  let check := complaints (← IO.FS.readFile "Audit.lean")
+    ((← IO.FS.readFile "README.md") ++ (← IO.FS.readFile "../README.md"))
   let (found, _) ← check.toIO { fileName := "", fileMap := default, maxHeartbeats := 0 } { env }
   for complaint in found do IO.eprintln s!"error: {complaint}"
   return if found.isEmpty then 0 else 1

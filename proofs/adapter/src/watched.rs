@@ -217,6 +217,11 @@ impl<W: Witness> Concat<W> {
     pub fn text(&self) -> &str {
         self.0.look()
     }
+
+    /// The same, unseen by the witness.
+    pub fn peek(&self) -> &str {
+        self.0.peek()
+    }
 }
 
 impl<W: Witness> Clone for Concat<W> {

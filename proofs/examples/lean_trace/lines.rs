@@ -1,20 +1,21 @@
 //! Writes a trace in the replay's format. It gives names to addresses, and judges nothing.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::iter::once;
 
-use augtree_proofs::Scenario;
+use augtree_model::{Kind, Op};
 use augtree_proofs::execution::trace::{
     Access, Event, Key, Record, RedBlack, Step, Trace, Value, Version,
 };
 use augtree_proofs::execution::trace::{Info, Node};
+use augtree_proofs::scenario::{Cells, Memory, Shape};
+use augtree_proofs::{Scenario, Subject};
 
 use crate::calls;
-use crate::programs::greatest_key;
+use crate::slots::Slots;
 
-/// The name of a step of the algorithm, or `None` for bookkeeping, which no replayed model has. If
-/// that changed a Node, the next read would differ. Every step is listed, so that a new one is
-/// not left out unnoticed.
+/// The name of a step of the algorithm, or `None` for bookkeeping. If that changed a Node, the next
+/// read would differ. Every step is listed, so that a new one is not left out unnoticed.
 fn site(step: Step) -> Result<Option<&'static str>, String> {
     Ok(Some(match step {
         Step::ReadLeaf => "read-leaf",
@@ -143,7 +144,8 @@ impl Writer {
 
     /// A Version of the balanced tree, or a branch or a leaf of a cell.
     fn paged(&self, version: &Version) -> Result<Vec<String>, String> {
-        let sum = version.sum;
+        let summary = version.summary.iter().map(|text| format!(" {text:?}"));
+        let sum = String::from_iter(once(version.sum.to_string()).chain(summary));
         let mut words = match (version.node, version.height) {
             (Some(node), _) => vec![format!("version {sum}"), self.name(node as u64)?],
             (None, Some(height)) => {
@@ -152,8 +154,10 @@ impl Writer {
             }
             (None, None) => {
                 let entries = version.entries.iter().map(|(key, value)| match value {
-                    Value::Text(value) => Ok(format!("{key} {value}")),
-                    _ => Err(format!("the model has no value {value:?}")),
+                    Value::Unit => Ok(key.to_string()),
+                    Value::Copies(copies) => Ok(format!("{key} {copies}")),
+                    Value::Text(text) => Ok(format!("{key} {text:?}")),
+                    Value::Unknown => Err("the log cannot read a value".to_owned()),
                 });
                 return once(Ok(format!("leaf {sum}"))).chain(entries).collect();
             }
@@ -297,62 +301,122 @@ fn post_order(nodes: &[RedBlack], top: Option<usize>, words: &mut Vec<String>) {
     words.push(format!("{colour} {} {}", node.key, node.sum));
 }
 
-/// The lines of one schedule.
-pub fn schedule(scenario: &Scenario, trace: &Trace) -> Result<String, String> {
-    let (model, mut heading) = match scenario.structure.as_str() {
-        "bst" => (Model::Bst, "schedule bst".to_owned()),
-        tree @ ("tree" | "group") => {
-            let greatest = greatest_key(scenario);
-            (Model::Tree, format!("schedule {tree} {greatest}"))
-        }
-        trie => (Model::Trie, format!("schedule {trie}")),
+/// The keys that an operation names.
+fn keys_of(op: &Op) -> Vec<i64> {
+    match op {
+        Op::Apply(batch) => batch.iter().map(|write| write.0).collect(),
+        Op::Merge(items) => items.iter().map(|item| item.0).collect(),
+        Op::Transaction(steps) => steps.iter().flat_map(keys_of).collect(),
+        Op::Require(op, _) | Op::Twin(op) => keys_of(op),
+        _ => op.key().into_iter().chain(op.bounds()).collect(),
+    }
+}
+
+/// What the planner has to know of a balanced tree.
+fn tree_heading(subject: &Subject, scenario: &Scenario) -> String {
+    let layout = match (subject.is_default_tree(), subject.kind) {
+        (false, Kind::Set) => "2 4 inline",
+        (false, _) => "2 4 boxed",
+        (true, Kind::Set) => "128 32 inline",
+        (true, Kind::Map) => "64 32 inline",
+        (true, _) => "32 32 inline",
     };
-    let mut writer = Writer {
-        model,
-        ..Writer::default()
+    let slots = match scenario.conditions.memory {
+        Memory::Unscheduled => "no-slots",
+        Memory::Eager | Memory::Batched => "slots",
     };
-    // The last line of each operation in progress. Outside those, the collection is being made,
-    // inspected or dropped.
-    let mut last = HashMap::<usize, usize>::new();
-    for entry in &trace.entries {
-        let is_busy = last.contains_key(&entry.thread);
-        let line = match entry.event {
+    let mut keys = BTreeSet::from_iter(scenario.shape.iter().flat_map(Shape::keys));
+    keys.extend(&scenario.initial);
+    keys.extend(scenario.ops().flat_map(keys_of));
+    let keys = String::from_iter(keys.iter().map(|key| format!(" {key}")));
+    format!(" {} {layout} {slots}{keys}", subject.kind)
+}
+
+/// The rules by which Nodes come and go from the operation of this number on, if they change there.
+fn cells(subject: &Subject, scenario: &Scenario, number: usize) -> Option<String> {
+    let usual = match subject.is_default_tree() {
+        true => Cells::NATIVE,
+        false => Cells::LEAVES,
+    };
+    let [at_first, later] = scenario.conditions.cells.unwrap_or(usual).policies();
+    let it = match number {
+        _ if number == scenario.prologue().count() => later,
+        0 => at_first,
+        _ => return None,
+    };
+    let (thaw, freeze) = (it.thaw_after, it.freeze_every);
+    Some(format!("cells {} {thaw} {freeze}", it.highest))
+}
+
+/// The lines of one schedule. It ends when its last operation has returned.
+pub fn schedule(subject: &Subject, scenario: &Scenario, trace: &Trace) -> Result<String, String> {
+    let mut heading = format!("schedule {}", subject.structure);
+    let mut writer = Writer::default();
+    if subject.is_balanced_tree() {
+        writer.model = Model::Tree;
+        heading += &tree_heading(subject, scenario);
+    } else if subject.structure == "bst" {
+        writer.model = Model::Bst;
+    }
+    let is_tree = writer.model == Model::Tree;
+    let has_slots = is_tree && scenario.conditions.memory != Memory::Unscheduled;
+    let slots = has_slots.then(|| Slots::of(trace));
+    let ends = trace.operations.iter().map(|call| call.responded.as_ref());
+    let end = ends.map(|end| end.map_or(usize::MAX, |(at, _)| at + 1));
+    let entries = trace.entries.iter().take(end.max().unwrap_or(0));
+    // The threads that are in an operation. Outside those, the collection is being made or inspected.
+    let mut busy = BTreeSet::new();
+    for (at, entry) in entries.enumerate() {
+        let (thread, is_busy) = (entry.thread, busy.contains(&entry.thread));
+        // Keys and values that are stored by themselves have no names.
+        let name = |object: usize| writer.name(object as u64).ok();
+        let mut lines = Vec::new();
+        match entry.event {
             Event::Invoke(number) => {
-                if number == 0 && model == Model::Tree {
-                    let load = format!("{} {}", entry.thread, writer.load()?);
-                    writer.lines.push(load);
+                busy.insert(thread);
+                let op = &trace.operations[number].op;
+                if is_tree {
+                    lines.extend((number == 0).then(|| writer.load()).transpose()?);
+                    lines.extend(cells(subject, scenario, number));
+                    lines.push(format!("invoke {op}"));
+                } else {
+                    lines.push(format!("invoke {}", calls::invocation(op)?));
                 }
-                calls::invocation(scenario.kind, &trace.operations[number].op)?
             }
             Event::Respond(number) => {
-                // The tree's model is told at a read of the root whether the operation ends there.
-                if model == Model::Tree {
-                    let line = &mut writer.lines[last[&entry.thread]];
-                    *line = line.replace(" read-root ", " answer ");
-                }
-                let call = &trace.operations[number];
-                let (_, response) = call.responded.as_ref().ok_or("a response is missing")?;
-                calls::response(&call.op, response)?
+                busy.remove(&thread);
+                let responded = trace.operations[number].responded.as_ref();
+                let (_, response) = responded.ok_or("a response is missing")?;
+                lines.push(match is_tree {
+                    true => format!("return {response}"),
+                    false => format!("return {}", calls::response(response)),
+                });
             }
             Event::Access {
                 step,
                 field,
                 access,
-            } if is_busy => match site(step)? {
-                Some(site) => writer.access(site, field, access)?,
-                None => continue,
+            } => match (site(step)?, &slots) {
+                (Some(site), _) if is_busy => lines.push(writer.access(site, field, access)?),
+                (None, Some(_)) if step == Step::ReadClock => {
+                    lines.push(format!("read-clock {}", writer.name(access.found())?));
+                }
+                (None, Some(slots)) => lines = slots.lines(at, step, field, access),
+                _ => {}
             },
-            // Keys and values that are stored by themselves have no names.
-            Event::Retired { object, .. } if is_busy && model == Model::Tree => {
-                match writer.names.get(&(object as u64)) {
-                    Some(name) => format!("retire #{name}"),
-                    None => continue,
+            Event::Retired { object, .. } if is_tree => {
+                let (name, start) = (name(object), format!("{thread} retire "));
+                match (name, writer.lines.last_mut()) {
+                    (Some(name), Some(last)) if last.starts_with(&start) => {
+                        *last += &format!(" {name}");
+                    }
+                    (name, _) => lines.extend(name.map(|name| format!("retire {name}"))),
                 }
             }
-            Event::Allocated { object, ref record } => {
-                writer.allocated(object, record)?;
-                continue;
+            Event::Freed { object } if has_slots => {
+                lines.extend(name(object).map(|name| format!("free {name}")));
             }
+            Event::Allocated { object, ref record } => writer.allocated(object, record)?,
             Event::NewTrie {
                 base,
                 stride,
@@ -363,15 +427,10 @@ pub fn schedule(scenario: &Scenario, trace: &Trace) -> Result<String, String> {
                 for node in 1..2 * leaves {
                     writer.trie_node(node, base + node * stride, initial[node.ilog2() as usize])?;
                 }
-                continue;
             }
-            _ => continue,
-        };
-        match entry.event {
-            Event::Respond(_) => last.remove(&entry.thread),
-            _ => last.insert(entry.thread, writer.lines.len()),
-        };
-        writer.lines.push(format!("{} {line}", entry.thread));
+            _ => {}
+        }
+        (writer.lines).extend(lines.iter().map(|line| format!("{thread} {line}")));
     }
     Ok(format!("{heading}\n{}\n", writer.lines.join("\n")))
 }

@@ -6,7 +6,9 @@
 
 mod calls;
 mod lines;
+mod miscounts;
 mod programs;
+mod slots;
 mod stalls;
 
 use std::collections::HashSet;
@@ -19,32 +21,41 @@ use std::path::Path;
 use std::process::{Command, ExitCode};
 
 use augtree_faults::{SWITCH, faults, patch};
-use augtree_model::Kind;
-use augtree_proofs::{Subject, explore};
+use augtree_proofs::explore;
+
+use crate::miscounts::UntilMiscounted;
 
 const USAGE: &str = "\
 usage: lean_trace COUNT [FAULT] [--structure trie|trie-redblack|bst|tree|group] [--seed N]
+                  [--having TEXT]...
 
 Prints COUNT different schedules of random programs, by default on the trie. With a FAULT they
 are those of a copy of the library that has it: `cargo run -p augtree-faults -- --help` lists
-the faults, and `none` is that copy with all of them off.";
+the faults, and `none` is that copy with all of them off. With --having, it keeps to the
+programs that have each TEXT, as `augtree verify` prints them.";
 
 /// The structures that have a model in Lean.
 const STRUCTURES: [&str; 5] = ["trie", "trie-redblack", "bst", "tree", "group"];
+
+/// How many programs in a row may lack what `--having` asks for.
+const PATIENCE: usize = 200_000;
 
 struct Options {
     count: usize,
     fault: Option<String>,
     structure: String,
     seed: u64,
+    having: Vec<String>,
 }
 
 fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Options, String> {
     let (mut structure, mut seed, mut rest) = (STRUCTURES[0].to_owned(), 0, Vec::new());
+    let mut having = Vec::new();
     while let Some(argument) = arguments.next() {
         let mut value = || arguments.next().ok_or(format!("{argument} needs a value"));
         match argument.as_str() {
             "--structure" => structure = value()?,
+            "--having" => having.push(value()?),
             "--seed" => {
                 let text = value()?;
                 seed = text.parse().map_err(|_| format!("`{text}` is no seed"))?;
@@ -73,27 +84,35 @@ fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Options, String>
         fault,
         structure,
         seed,
+        having,
     })
 }
 
 fn print(options: &Options) -> io::Result<()> {
-    let kind = match options.structure.as_str() {
-        "tree" | "group" => Kind::Map,
-        _ => Kind::Set,
-    };
-    let subject = Subject::find(&options.structure, kind, None).map_err(io::Error::other)?;
     let mut out = BufWriter::new(io::stdout().lock());
-    writeln!(out, "augtree-trace 2")?;
+    writeln!(out, "augtree-trace 3")?;
     // A collision could only leave a schedule out, and another would take its place.
     let (mut seen, hasher) = (HashSet::new(), BuildHasherDefault::<DefaultHasher>::new());
-    for (scenario, mut scheduler) in programs::searches(subject, options.seed) {
+    let mut passed_over = 0;
+    for (subject, scenario, scheduler) in programs::searches(&options.structure, options.seed) {
+        let program = scenario.to_string();
+        if !options.having.iter().all(|text| program.contains(text)) {
+            passed_over += 1;
+            if passed_over == PATIENCE {
+                let why = format!("none of {PATIENCE} programs has {:?}", options.having);
+                return Err(io::Error::other(why));
+            }
+            continue;
+        }
+        passed_over = 0;
         let mut traces = Vec::new();
-        explore::under(&mut *scheduler, subject, &scenario, &mut |execution| {
+        let scheduler = &mut UntilMiscounted::new(scheduler);
+        explore::under(scheduler, subject, &scenario, &mut |execution| {
             traces.push(execution.trace);
             ControlFlow::Continue(())
         });
         for trace in &traces {
-            let text = lines::schedule(&scenario, trace).map_err(io::Error::other)?;
+            let text = lines::schedule(subject, &scenario, trace).map_err(io::Error::other)?;
             if seen.insert(hasher.hash_one(&text)) {
                 out.write_all(text.as_bytes())?;
             }
@@ -118,6 +137,7 @@ fn print_with(fault: &str, options: &Options) -> Result<ExitCode, Box<dyn Error>
         .args(["--", &options.count.to_string()])
         .args(["--structure", &options.structure])
         .args(["--seed", &options.seed.to_string()])
+        .args(options.having.iter().flat_map(|text| ["--having", text]))
         .env(SWITCH, fault)
         .current_dir(copy)
         .status()?;

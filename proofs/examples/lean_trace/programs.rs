@@ -2,50 +2,49 @@
 
 use std::ops::Range;
 
-use augtree_model::{Op, Write};
+use augtree_model::{Kind, Op};
 use augtree_proofs::explore::{Pct, Random, Scheduler};
-use augtree_proofs::programs::shapes;
-use augtree_proofs::scenario::{Cells, Memory, Shape};
-use augtree_proofs::{Scenario, Subject};
+use augtree_proofs::scenario::Memory;
+use augtree_proofs::{Scenario, Subject, programs};
 use rand::rngs::StdRng;
-use rand::seq::SliceRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 
 use crate::stalls::Stalls;
 
-/// Of each program. PCT learns a program's length from its first.
-const EXECUTIONS: u64 = 10;
-
-/// No update of this balanced tree reads or writes a greater key.
-pub fn greatest_key(scenario: &Scenario) -> i64 {
-    let last = scenario.shape.iter().flat_map(Shape::keys).max();
-    last.unwrap_or(0) + 8
-}
-
-/// An endless supply of programs, each with a way to schedule it.
+/// An endless supply of programs for a structure, each with a way to schedule it.
 pub fn searches(
-    subject: &Subject,
+    structure: &str,
     seed: u64,
-) -> impl Iterator<Item = (Scenario, Box<dyn Scheduler>)> {
+) -> impl Iterator<Item = (&'static Subject, Scenario, Box<dyn Scheduler>)> {
     let mut rng = StdRng::seed_from_u64(seed);
+    let subjects = Subject::all()
+        .filter(|it| it.structure == structure && (it.kind == Kind::Set || it.is_balanced_tree()));
+    let subjects = Vec::from_iter(subjects);
     std::iter::repeat_with(move || {
+        // At the widths that ship, a small tree seldom splits.
+        let weight = |it: &&Subject| if it.is_default_tree() { 1 } else { 9 };
+        let subject = subjects.choose_weighted(&mut rng, weight);
+        let subject = *subject.expect("the structure has a subject");
         let mut scenario = match subject.structure {
             "tree" | "group" => on_the_balanced_tree(subject, &mut rng),
             "bst" if rng.random_ratio(1, 4) => around_a_splice(subject, &mut rng),
             "bst" => on_the_bst(subject, &mut rng),
             _ => on_a_trie(subject, &mut rng),
         };
-        if rng.random_ratio(1, 8) {
+        if !subject.is_balanced_tree() && rng.random_ratio(1, 8) {
             scenario.conditions.memory = Memory::Eager;
         }
+        // PCT learns a program's length from its first execution.
+        let executions = if subject.is_balanced_tree() { 4 } else { 10 };
         // Random schedules make Refreshes collide. PCT stalls a thread for long.
         let seed = rng.random();
         let scheduler: Box<dyn Scheduler> = match rng.random_range(0..4) {
-            0 => Box::new(Random::new(seed, EXECUTIONS)),
-            1 => Box::new(Pct::new(seed, 5, EXECUTIONS)),
-            _ => Box::new(Stalls::new(seed, EXECUTIONS)),
+            0 => Box::new(Random::new(seed, executions)),
+            1 => Box::new(Pct::new(seed, 5, executions)),
+            _ => Box::new(Stalls::new(seed, executions)),
         };
-        (scenario, scheduler)
+        (subject, scenario, scheduler)
     })
 }
 
@@ -101,79 +100,40 @@ fn around_a_splice(subject: &Subject, rng: &mut StdRng) -> Scenario {
     Scenario::new(subject, &initial, threads)
 }
 
-/// A map up to three levels high, or a group of two. The threads work close to one leaf, around
-/// which all sizes occur. One map in twelve starts empty.
+/// A program as `augtree verify` draws it, but for what the model assumes away: panics, stale loads,
+/// and counters that wrap.
 fn on_the_balanced_tree(subject: &Subject, rng: &mut StdRng) -> Scenario {
-    let height = [1, 2, 2, 3, 3][rng.random_range(0..5)];
-    let (mut shape, mut centre) = shapes::random(height, rng);
-    if subject.is_group() {
-        shape = shapes::pair(&shape, &shapes::random(rng.random_range(1..=2), rng).0);
-    }
-    let mut scenario = Scenario::new(subject, &[], Vec::new());
-    if subject.is_group() || rng.random_ratio(11, 12) {
-        scenario.shape = Some(on_even_keys(&shape));
-    } else {
-        centre = 0;
-    }
-    scenario.conditions.cells = Some(cells(rng));
-    let (near, greatest) = (
-        (centre / 5 - 3).max(0)..centre / 5 + 4,
-        greatest_key(&scenario),
-    );
-    for _ in 0..rng.random_range(2..=3) {
-        let length = rng.random_range(1..=3);
-        let ops = std::iter::repeat_with(|| map_operation(near.clone(), greatest, rng));
-        let ops = ops.filter(|op| subject.supports(op)).take(length);
-        scenario.threads.push(ops.collect());
+    let mut scenario = match rng.random_ratio(1, 8) {
+        true => all_over(subject, rng),
+        false => in_a_corner(subject, rng),
+    };
+    let conditions = &mut scenario.conditions;
+    (conditions.panic, conditions.weak, conditions.near_wrap) = (None, None, None);
+    scenario
+}
+
+/// A race of two to four threads.
+fn in_a_corner(subject: &Subject, rng: &mut StdRng) -> Scenario {
+    let memory = match rng.random_range(0..6) {
+        0 => Memory::Eager,
+        1 => Memory::Batched,
+        _ => Memory::Unscheduled,
+    };
+    let mut scenario = programs::random(subject, memory, rng);
+    if rng.random() {
+        programs::add_thread(subject, &mut scenario, rng);
     }
     scenario
 }
 
-/// The keys 10, 20 and so on become 2, 4 and so on, as the model goes through a span key by key.
-fn on_even_keys(shape: &Shape) -> Shape {
-    match shape {
-        Shape::Leaf(keys) => Shape::Leaf(keys.iter().map(|key| key / 5).collect()),
-        Shape::Node(children) => Shape::Node(children.iter().map(on_even_keys).collect()),
-    }
-}
-
-/// All Nodes, the cells that ship, or cells that thaw and freeze at almost every chance.
-fn cells(rng: &mut StdRng) -> Cells {
-    let restless = Cells {
-        thaw_after: rng.random_range(1..=2),
-        ..Cells::RESTLESS
-    };
-    match rng.random_range(0..8) {
-        0..2 => Cells::LEAVES,
-        2 => Cells::NATIVE,
-        3..5 => restless,
-        5 => restless.thawed_above(1),
-        _ => restless.thawed_above(0),
-    }
-}
-
-fn map_operation(near: Range<i64>, greatest: i64, rng: &mut StdRng) -> Op {
-    let [key, other] = [(); 2].map(|()| rng.random_range(near.clone()));
-    let (even, far) = (key & !1, rng.random_range(0..greatest - 4));
-    let value = rng.random_range(100..200).to_string();
-    match rng.random_range(0..25) {
-        0..5 => Op::Put(key, value),
-        5..7 => Op::PutIfAbsent(key, value),
-        7..12 => Op::Remove(even),
-        12 => Op::PopFirst,
-        13 => Op::PopLast,
-        14 | 15 => Op::RemoveRange(key.min(other), key.max(other)),
-        16 => Op::RemoveRange(key.min(far), key.max(far)),
-        17 => Op::Apply(vec![
-            (key, Write::Value(Some(value))),
-            (far, Write::Value(None)),
-        ]),
-        18 => Op::Transaction(vec![Op::Remove(even), Op::Put(other, value), Op::Get(even)]),
-        19 => Op::Transaction(vec![Op::RangeCount(far, far + 4), Op::Put(key, value)]),
-        20 => Op::Get(key),
-        21 => Op::Rank(key),
-        22 => Op::RangeCount(key.min(far), key.max(far)),
-        23 => Op::Select(key as usize / 2),
-        _ => Op::Len,
+/// A longer program, which has the rare kinds of operation too. A `retain` is several updates, and so
+/// is no operation of the model.
+fn all_over(subject: &Subject, rng: &mut StdRng) -> Scenario {
+    loop {
+        let threads = rng.random_range(2..=4);
+        let scenario = programs::long(subject, threads, 12 / threads, rng);
+        if !scenario.ops().any(|op| matches!(op, Op::Retain(..))) {
+            return scenario;
+        }
     }
 }

@@ -59,8 +59,7 @@ fn run(names: &[String]) -> Result<bool, Box<dyn Error>> {
         workers.into_iter().map(|w| w.join().unwrap_or(0)).sum()
     });
     println!("{passed} of {total} searches catch their fault, and pass without it");
-    let covered = !names.is_empty() || Command::new(&hunt).arg("ledger").status()?.success();
-    Ok(passed == total && covered)
+    Ok(passed == total)
 }
 
 /// Returns the copy's folder, which is in the target folder.

@@ -1,5 +1,6 @@
 import Replay.Bst
 import Replay.Tree
+import Replay.Tree.Format2
 import Replay.Trie
 
 /-! # `replay`: reads a trace from standard input, and checks it against the models -/
@@ -11,16 +12,18 @@ inductive Structure
   | trie (height : Nat)
   | redBlackTrie (height : Nat)
   | bst
-  | tree (maxKey : Nat) (isGroup : Bool)
+  | tree (heading : Tree.Heading)
+  | treeOfFormat2 (maxKey : Nat) (isGroup : Bool)
 
 def Structure.machine : Structure → Machine
   | sumsOnly h => Trie.sumsOnly h
   | trie h => Trie.plain h
   | redBlackTrie h => Trie.redBlack h
   | bst => Bst.machine
-  | tree maxKey isGroup =>
+  | tree heading => Tree.machine heading
+  | treeOfFormat2 maxKey isGroup =>
     let D : Augtree.Balanced.Design := { maxKey, maxHeight := 65535 }
-    Tree.machine D (if isGroup then Tree.groupCases else Tree.treeCases D)
+    Tree.Format2.machine D (if isGroup then Tree.groupCases else Tree.treeCases D)
 
 /-- The Rust trie numbers its nodes in a machine word. -/
 def parseHeight (word : String) : Except Failure Nat := do
@@ -32,16 +35,38 @@ def parseMaxKey (word : String) : Except Failure Nat := do
   let key ← number word
   if key < 4096 then pure key else throw (.malformed s!"key {key} is over 4095")
 
+def either (yes no word : String) : Except Failure Bool :=
+  if word = yes ∨ word = no then pure (word = yes) else throw (.malformed s!"expected `{yes}` or `{no}`, found `{word}`")
+
+def parseHeading (isGroup : Bool) : Line → Except Failure Tree.Heading
+  | kind :: leaf :: fanOut :: storage :: memory :: keys => do
+    let some kind := [("set", Tree.Kind.set), ("map", .map), ("multiset", .multiset)].lookup kind
+      | throw (.malformed s!"expected `set`, `map` or `multiset`, found `{kind}`")
+    let (leaf, fanOut) := (← number leaf, ← number fanOut)
+    let widths : Augtree.BTree.Design ←
+      if enough : 2 ≤ leaf ∧ 4 ≤ fanOut then pure ⟨leaf, fanOut, keys.length, enough.1, enough.2⟩
+      else throw (.malformed "the least widths are 2 for a leaf and 4 for a Node")
+    let (isBoxed, reclaims) := (← either "boxed" "inline" storage, ← either "slots" "no-slots" memory)
+    if 4095 < keys.length then throw (.malformed "a schedule has at most 4095 keys")
+    let numbers ← keys.mapM number
+    unless (numbers.zip numbers.tail).all fun (a, b) => a < b do throw (.malformed "the keys are not in order")
+    return { kind, keys := keys.toArray, isGroup, widths, isBoxed, reclaims }
+  | _ => throw (.malformed "expected a kind, two widths, `boxed` or `inline`, `slots` or `no-slots`, and the keys")
+
 def parseStructure : (format : Nat) → Line → Except Failure Structure
   | 1, height :: _ => .sumsOnly <$> parseHeight height
   | 1, [] => throw (.malformed "expected `schedule HEIGHT`")
   | _, ["trie", height] => .trie <$> parseHeight height
   | _, ["trie-redblack", height] => .redBlackTrie <$> parseHeight height
   | _, ["bst"] => pure .bst
-  | _, ["tree", maxKey] => return .tree (← parseMaxKey maxKey) false
-  | _, ["group", maxKey] => return .tree (← parseMaxKey maxKey) true
-  | _, _ => throw <| .malformed
-    "after `schedule` comes `trie HEIGHT`, `trie-redblack HEIGHT`, `bst`, `tree MAXKEY` or `group MAXKEY`"
+  | 2, ["tree", maxKey] => return .treeOfFormat2 (← parseMaxKey maxKey) false
+  | 2, ["group", maxKey] => return .treeOfFormat2 (← parseMaxKey maxKey) true
+  | 3, "tree" :: heading => .tree <$> parseHeading false heading
+  | 3, "group" :: heading => .tree <$> parseHeading true heading
+  | format, _ =>
+    let rest := if format = 2 then "MAXKEY" else "..."
+    throw <| .malformed
+      s!"after `schedule` comes `trie HEIGHT`, `trie-redblack HEIGHT`, `bst`, `tree {rest}` or `group {rest}`"
 
 structure State where
   format : Option Nat := none
@@ -75,7 +100,8 @@ def State.feed (s : State) (line : Line) : Except Failure State := do
   let some format := s.format | match line with
     | ["augtree-trie-trace", "1"] => return { s with format := some 1 }
     | ["augtree-trace", "2"] => return { s with format := some 2 }
-    | _ => throw (.malformed "a trace begins with `augtree-trace 2` or `augtree-trie-trace 1`")
+    | ["augtree-trace", "3"] => return { s with format := some 3 }
+    | _ => throw (.malformed "a trace begins with `augtree-trace 3`, `augtree-trace 2` or `augtree-trie-trace 1`")
   if line = ["end"] then
     if s.run.isNone then throw (.malformed "the trace has no schedule")
     return { ← s.closeRun with ended := true }

@@ -1,191 +1,237 @@
-import Augtree.Balanced.Reclaiming
+import Replay.Planner.Methods
 import Replay.Tree.Cases
-import Replay.Tree.Choices
-import Replay.Tree.Operations
+import Replay.Tree.Memory
+import Replay.Tree.Whole
 
-/-! # How the balanced tree's steps are written -/
+/-!
+# The balanced tree, with the planner making its choices
+
+A line says which thread moves, and if that is idle, what it invokes. The step itself is the model's,
+or where the model has a choice, the planner's.
+-/
 
 namespace Replay.Tree
 
-open Augtree Augtree.Balanced
+open Augtree Augtree.Balanced Planner
 
-/-! ## Steps and objects -/
+/-- What a schedule's first line says. -/
+structure Heading extends Collection where
+  isGroup : Bool
+  widths : BTree.Design
+  isBoxed : Bool
+  /-- Whether the steps of reclamation are in the trace. -/
+  reclaims : Bool
 
-inductive Thing
-  /-- A Node or a leaf. `rows` has the first children of any Node that may be new. If it is from the
-  step `lost`, whose flag CAS failed, it has no address, as the next try may publish it yet. -/
-  | object (x : Object) (rows : List (Object × List Object)) (lost : Option Nat)
-  | version (v : Version)
-  | info (info : Info) (lost : Option Nat)
+def Heading.design (H : Heading) : Design := { maxKey := H.keys.size, maxHeight := groupHeight }
 
-abbrev Piece := Replay.Item Thing
-
-variable (D : Design)
-
-def child (rows : List (Object × List Object)) (lost : Option Nat) (x : Object) : Piece :=
-  (cellName x).elim (.object (.object x rows lost)) .word
-
-def object : Object → Piece := child [(D.root, [D.firstTop]), (D.firstTop, [D.firstLeaf])] none
-
-def version : Option Version → Piece
-  | none => "null"
-  | some (.leaf x _) => object D x
-  | some v => .object (.version v)
-
-/-- The model has counted `extra` flags that the library has not. -/
-def word (extra : Nat) : Word → List Piece
-  | .clean count => ["clean", .number (count - extra)]
-  | .flag info => ["flagged", .object (.info info none)]
-  | .mark info => ["marked", .object (.info info none)]
-
-def contents : Thing → List Piece
-  | .object x rows lost =>
-    if x.height = 0 then
-      .word "leaf" :: (x.entries.length :: x.entries.flatMap fun (k, v) => [k, v]).map .number
-    else
-      .word "node" :: ((if x = D.root then 0 else x.height) :: x.keys).map .number ++
-        ((rows.lookup x).getD []).map (child rows lost) ++
-        x.parts.flatMap fun part => [.word "in", .word s!"#{part.index}"]
-  | .version (.leaf ..) => []
-  | .version v@(.node _ of below) =>
-    let children := (List.range of.degree).map below
-    .word "version" :: .number v.sum :: object D of :: (children.zipIdx.flatMap fun (z, j) =>
-      [.number ((children.take j).map (·.sum)).sum, version D z])
-  | .info info lost =>
-    [.word "info", object D info.node, object D info.old, child info.rows lost info.new] ++
-      info.removed.map (object D)
-
-/-- The name of the step that a thread makes next, unless it has a choice. -/
-def site : Balanced.Line → Option String
-  | .ready | .climb _ => none
-  | .help _ (.mark ..) _ => "mark"
-  | .help _ .casChild _ => "cas-child"
-  | .help .. => "unflag"
-  | .readOld .. => "read-old"
-  | .readTop .. | .readChild _ => "read-child"
-  | .readVersion .. => "read-child-version"
-  | .check _ => "read-mark"
-  | .cas g => if g.outer.isEmpty then "cas-version" else "fill"
-
-def write (site : String) (keyAlone loaded : Bool) (action : Action) : List Piece :=
-  let word (x : Object) := word (loaded && x = D.root).toNat
-  let at_ (x : Object) (field : Piece) : List Piece := [.word site, object D x, field]
-  match action with
-  | .invoke _ => ["invoke"]
-  | .respond reply => ("return" :: showReply keyAlone reply).map .word
-  | .readChild x j seen => at_ x (.number j) ++ [object D seen]
-  | .readWord x seen => at_ x "word" ++ word x seen
-  | .readVersion x seen => at_ x "version" ++ [version D seen]
-  | .flag info found =>
-    let clean := Word.clean (info.clean info.node)
-    at_ info.node "word" ++ word info.node clean ++
-      [.word "flagged", .object (.info info (if found = clean then none else info.born))] ++
-      word info.node found
-  | .casWord x old new found => at_ x "word" ++ [old, new, found].flatMap (word x)
-  | .casChild x j old new found => at_ x (.number j) ++ [old, new, found].map (object D)
-  | .casVersion x old new found => at_ x "version" ++ [old, some new, found].map (version D)
-  | .silent | .refused => []
-
-/-- Why the model refuses a choice. -/
-def refusal (w : Work) : Choice → String
-  | .commit info =>
-    if ¬Design.Validated w info then "it relies on a pointer that was not read after its Node's word"
-    else if ¬info.Shaped D.root then "the replacement is not `Shaped`"
-    else "the replacement does not do what its operation has to"
-  | .keep _ => "the operation would change this leaf, or look beyond it"
-  | .finish => "the operation has not taken effect"
-  | _ => "the operation has not come to this Node that way"
-
-/-- It also keeps the rules that `reclamation_safe` asks for. -/
-def choose (c : Config) (thread : Nat) (w : Work) (choice : Choice) : Except Failure (Action × Config) :=
-  match D.step c ⟨thread, w.op, choice⟩ with
-  | (.refused, _) => throw (.disagrees s!"the model refuses the step: {refusal D w choice}")
-  | (action, next) =>
-    if D.careful (c.pc thread) action then pure (action, next)
-    else throw (.disagrees "the step marks out of order, or reads a Node that it has not come to")
-
-/-! ## Steps -/
+structure Thread where
+  prog : Prog := .finish
+  showReply : Reply → String := showReply
+  /-- What it has unlinked since it last retired. -/
+  attempt : Attempt := { thread := 0 }
+  beaten : Nat := 0
+  /-- The birth of the last change that it has tried, and what that is to do. -/
+  tried : Nat × List Intent := (0, [])
+  hasFrozen : Bool := false
 
 structure State where
   tree : Config
-  /-- The parts that have been in the tree, once it has been loaded. -/
-  parts : Option (List Part) := none
-  /-- What each thread's operation may retire. -/
-  attempts : List Attempt := []
+  store : Store := {}
+  memory : Memory := {}
+  cells : Cells := {}
+  divide : Option Nat := none
+  threads : List (Nat × Thread) := []
+  /-- The hard cases that the planner has met. -/
+  notes : List String := []
 
-def State.attempt (s : State) (thread : Nat) : Attempt :=
-  (s.attempts.find? (·.thread = thread)).getD { thread }
+namespace State
 
-def freshParts (info : Info) : List Part :=
-  (info.new :: info.rows.flatMap (·.2)).flatMap (·.parts.filter (·.born = info.born))
+variable (H : Heading) (s : State) (p : Nat)
 
-/-- The model's own steps, by which it gets the tree that the library starts with. -/
-def load (s : State) (thread : Nat) (root : String) (known : Known Address) :
-    Except Failure (List Piece × State) := do
+def thread : Thread := (s.threads.lookup p).getD {}
+
+def update (change : Thread → Thread) : State :=
+  { s with threads := (p, change (s.thread p)) :: s.threads.filter (·.1 ≠ p) }
+
+def goOn (prog : Prog) : State := s.update p ({ · with prog })
+
+/-- All that the attempt has unlinked. `Attempt.retires` is what `reclamation_safe` lets it retire. -/
+def unlinked (w : Work) : List Address :=
+  let attempt := (s.thread p).attempt
+  let flagged := attempt.flagged.eraseDupsBy (·.born = ·.born)
+  let candidates : List Balanced.Item := attempt.replaced ++ flagged.flatMap fun info =>
+    let olds := info.old :: info.removed.flatMap fun x => (info.rows.lookup x).getD []
+    let parts := (info.removed ++ olds.filter (·.height = 0)).flatMap (·.parts)
+    .info info.born :: info.removed.map .object ++ parts.map .part
+  (candidates.filter ({ attempt with flagged }.retires w)).map (fun
+    | .object x => .node (nodeId x)
+    | .part part => .part part.index
+    | .version of born => .version (nodeId of) born
+    | .info born => .info born) |>.eraseDups
+
+/-- Takes the steps that touch no shared memory, up to the thread's next line. -/
+partial def settle (s : State) : Except Failure State := do
+  let .busy w line := s.tree.pc p | return s
+  if (site line).isSome then return s
+  let silently (choice : Choice) := return { s with tree := (← choose H.design s.tree p w choice).2 }
+  match (s.thread p).prog with
+  | .await next =>
+    let climbing := match line with | .climb x => some x | _ => none
+    settle (s.goOn p (next ⟨climbing, w.committed.length, (s.thread p).beaten⟩))
+  | .note what next => settle { s.goOn p (next ()) with notes := what :: s.notes }
+  | .propagate x next => return (← silently (.propagate x)).goOn p (next ())
+  | .retire next =>
+    if (s.thread p).attempt.flagged.isEmpty ∧ (s.thread p).attempt.replaced.isEmpty then settle (s.goOn p (next ()))
+    else return s
+  | .finish => silently .finish
+  | _ => return s
+
+def invoke (op : Op) : Except Failure State := do
+  let (D, (meaning, showReply)) := (H.design, op.meaning H.toCollection)
+  let setting : Setting := { H, s.cells with root := D.root, divide := s.divide }
+  let prog := program setting op (s.tree.clock <<< 32)
+  let mut tree := (D.step s.tree ⟨p, meaning, .finish⟩).2
+  -- The library answers these without a look. The model has to take one.
+  if prog matches .finish then tree := (D.step tree ⟨p, meaning, .readRoot true⟩).2
+  return { s with tree }.update p fun _ => { prog, showReply, attempt := { thread := p } }
+
+/-- The step that the planner chooses, with its name. -/
+def chosen (w : Work) : Except Failure (String × Action × State) := do
+  let (D, m) := (H.design, s.tree.mem)
+  let make (name : String) (choice : Choice) (next : Prog) (store := s.store) := do
+    let (action, tree) ← choose D s.tree p w choice
+    return (name, action, { s.goOn p next with tree, store })
+  match (s.thread p).prog with
+  | .readRoot next =>
+    let root := (m.version D.root).getD default
+    let next := next (s.store.version root) (root.born + 1)
+    make "read-root" (.readRoot (next matches .finish)) next
+  | .read site x j next => make site (.read x j) (next (s.store.piece (m.child x j)))
+  | .readFlag x next => make "read-flag" (.readFlag x) (next (m.word x))
+  | .check x next => make "read-mark" (.check x) (next ())
+  | .flag swing next =>
+    let (info, store) := s.store.change D s.tree.clock w swing
+    let (name, action, s) ← make "flag" (.commit info) (next (m.word info.node = .clean (info.clean info.node))) store
+    return (name, action, s.update p ({ · with tried := (info.born, swing.intents) }))
+  | _ => throw (.disagrees "in the model, the attempt has ended, and retires what it has unlinked")
+
+/-- What a step of the tree means for reclamation. -/
+def reclaim (name : String) (action : Action) (next : State) : Except Failure Memory := do
+  let mut memory := s.memory
+  if name = "read-root" then return ← memory.readRoot p
+  if action matches .respond _ then
+    if (memory.held.lookup p).isSome then throw (.disagrees "the thread has not left its slot")
+    return memory
+  discard (memory.updating p)
+  if let some (info, _) := swing s.tree p then
+    memory := memory.share ((info.new :: info.rows.flatMap (·.2)).flatMap blocks)
+  match action with
+  | .flag info found => if found = .clean (info.clean info.node) then return memory.share [.info info.born]
+  | .casVersion _ old new found => if address found = address old then memory := memory.share [versionAddress new]
+  | _ => pure ()
+  (H.design.newRoot s.tree.mem next.tree.mem).elim (pure memory) memory.tick
+
+/-- Holds a swing against the model of the whole B-tree. Its owner is still waiting for it to end. -/
+def swung (info : Info) (next : State) : Except Failure State := do
+  let (V, root) := (next.store.view H.widths s.divide, H.design.root)
+  let (before, after) := (s.tree.mem.child, next.tree.mem.child)
+  let some (owner, thread) := s.threads.find? (·.2.tried.1 = info.born)
+    | throw (.disagrees "the change takes effect when its owner has gone on")
+  if info.performs then
+    checkUpdate V root before after thread.tried.2
+    return next
+  unless ← checkRebalancing V root before after info do return next
+  if thread.hasFrozen then throw (.disagrees "the operation freezes a second time")
+  return next.update owner ({ · with hasFrozen := true })
+
+def access : Except Failure (List (Replay.Item Thing) × State) := do
+  let fixed (name : String) :=
+    let (action, tree) := H.design.step s.tree ⟨p, .query .size, .finish⟩
+    pure (name, action, { s with tree })
+  let (name, action, next) ← match s.tree.pc p with
+    | .idle => throw (.disagrees "the thread has invoked nothing")
+    | .busy w line => (site line).elim (s.chosen H p w) fixed
+    | .done _ => fixed ""
+  let isBeaten : Bool := match action with
+    | .casVersion _ old _ found => name = "cas-version" ∧ address found ≠ address old
+    | _ => false
+  let next ← (swing s.tree p).elim (pure next) (s.swung H ·.1 next)
+  let store := (swing s.tree p).elim next.store (next.store.publish ·.1)
+  let memory ← if H.reclaims then s.reclaim H p name action next else pure s.memory
+  let pen : Pen Thing := {
+    object := store.thing, version := store.versionThing, reply := words ∘ (s.thread p).showReply
+    info info _ := .object (.info store info), isLoaded := true }
+  let next := { next with store, memory }.update p fun it =>
+    { it with attempt := it.attempt.note s.tree next.tree, beaten := it.beaten + isBeaten.toNat }
+  return (pen.write H.design name action, next)
+
+/-- An attempt retires all that it has unlinked, and nothing else, when it has ended. -/
+def retire (names : List String) (known : Known Address) : Except Failure State := do
+  let (.busy w .ready, .retire next) := (s.tree.pc p, (s.thread p).prog)
+    | throw (.disagrees "the thread is not at the end of an attempt")
+  let mut (due, memory) := (s.unlinked p w, s.memory)
+  for name in names do
+    discard (known.contents name)
+    let some address := (known.address name).filter (· ∈ due)
+      | throw (.disagrees s!"the attempt has not taken {name} out of the tree, or retires it twice")
+    due := due.erase address
+    if H.reclaims then memory ← memory.move (.retire (← memory.updating p) address)
+  unless due.isEmpty do throw (.disagrees s!"the attempt has unlinked {due.length} more, which it never retires")
+  return { s with memory }.update p ({ · with prog := next (), attempt := { thread := p } })
+
+def loaded (root : String) (known : Known Address) : Except Failure (List (Replay.Item Thing) × State) := do
+  let D := H.design
   unless s.tree.clock = 0 do throw (.malformed "`load` comes only as the first step")
   let ["node", _, top] ← known.contents root | throw (.disagrees s!"{root} is no root")
-  let (op, info) ← loading D known top
-  let mut c := s.tree
-  for choice in [.finish, .readFlag D.root, .read D.root 0, .readFlag D.firstTop, .read D.firstTop 0,
-      Choice.commit info] do
-    c := (D.step c ⟨thread, op, choice⟩).2
-  if c.pc thread matches .busy _ .ready then throw (.disagrees s!"{top} is not `Shaped`")
-  while !(c.pc thread matches .idle) do c := (D.step c ⟨thread, op, .finish⟩).2
-  return (["load", child ((D.root, [info.new]) :: info.rows) none D.root, version D (c.mem.version D.root)],
-    { tree := c, parts := freshParts info })
+  let (top, store, rows) := (build D loadedAt [] D.root 0 (← parsePiece H.toCollection known top 64)).run ({}, [])
+  let tree ← load D p (firstChange D top rows)
+  let (store, version) := (store.publish (firstChange D top rows), tree.mem.version D.root)
+  let objects := top :: rows.flatMap (·.2)
+  let versions := (D.root :: objects).filterMap fun x => (tree.mem.version x).map versionAddress
+  return (["load", store.thing D.root ((D.root, [top]) :: rows), store.versionThing version], { s with
+    tree, store
+    divide := if H.isGroup then top.keys.head? else none
+    memory := Memory.share { roots := version.toArray } ((D.root :: objects).flatMap blocks ++ versions) })
 
-/-- An update may retire only what `Attempt.retires` allows, and only between its attempts. -/
-def retire (s : State) (thread : Nat) (name : String) (known : Known Address) :
-    Except Failure (List Piece × State) := do
-  let .busy w .ready := s.tree.pc thread | throw (.disagrees "the thread is not between attempts")
-  let item : Balanced.Item ← match known.address name with
-    | some (.object x) => pure (.object x)
-    | some (.version of born) => pure (.version of born)
-    | some (.info born) => pure (.info born)
-    | none => match (s.parts.getD []).find? (·.index = (← partIndex name)) with
-      | some part => pure (.part part)
-      | none => throw (.disagrees s!"{name} has never been in the tree")
-  unless (s.attempt thread).retires w item do
-    throw (.disagrees s!"the operation has not taken {name} out of the tree")
-  return (["retire", name], s)
+def step (line : Replay.Line) (known : Known Address) : Except Failure (List (Replay.Item Thing) × State) := do
+  if let ["load", root, _] := line then return ← s.loaded H p root known
+  if s.tree.clock = 0 then throw (.malformed "a schedule begins with `load`")
+  let (items, next) : List (Replay.Item Thing) × State ← match line with
+    | ["cells", highest, thawAfter, freezeEvery] =>
+      pure (line.map .word, { s with cells := ⟨← number highest, ← number thawAfter, ← number freezeEvery⟩ })
+    | "invoke" :: op =>
+      if s.tree.pc p matches .idle then (["invoke"], ·) <$> s.invoke H p (← H.parseOp op)
+      else s.access H p
+    | "retire" :: names => (line.map .word, ·) <$> s.retire H p names known
+    | ["read-clock", _] =>
+      let memory ← s.memory.act (← s.memory.updating p) .readClock
+      pure (["read-clock", s.store.versionThing (s.tree.mem.version H.design.root)], { s with memory })
+    | _ =>
+      if line.headD "" ∉ Memory.steps then s.access H p else
+      let (own, memory) ← s.memory.step p ((s.thread p).prog matches .readRoot _) known line
+      pure (own.map .word, { s with memory })
+  return (items, ← next.settle H p)
 
-def access (s : State) (thread : Nat) (line : Replay.Line) (known : Known Address) :
-    Except Failure (List Piece × State) := do
-  let mut c := s.tree
-  if let .busy w .ready := c.pc thread then
-    if let some silent := silentChoice s.parts w line then c := (← choose D c thread w silent).2
-  let op ← if line.head? = "invoke" then parseOp line.tail else pure (.query .size)
-  let fixed (name : String) := (name, D.step c ⟨thread, op, .finish⟩)
-  let (name, action, tree) ← match c.pc thread with
-    | .busy w at_ => match site at_ with
-      | some name => pure (fixed name)
-      | none => (line.headD "", ·) <$> (choice D known s.parts c.clock w line >>= choose D c thread w)
-    | _ => pure (fixed "")
-  let attempt := if action matches .invoke _ then { thread } else (s.attempt thread).note c tree
-  return (write D name (line.length = 2) s.parts.isSome action, {
-    tree
-    parts := s.parts.map ((swing c thread).elim [] (freshParts ·.1) ++ ·)
-    attempts := attempt :: s.attempts.filter (·.thread ≠ thread) })
+end State
 
-def machine (cases : List Case) : Machine where
+def machine (H : Heading) : Machine where
   Config := State
   Object := Thing
   Address := Address
-  start := { tree := D.start }
-  step s thread line := match line with
-    | ["load", root, _] => load D s thread root
-    | ["retire", name] => retire s thread name
-    | _ => access D s thread line
-  idle s thread := s.tree.pc thread matches .idle
-  accesses := ["search", "validate", "read-flag", "read-mark", "read-root", "answer", "flag", "mark",
-    "cas-child", "unflag", "read-old", "read-child", "read-child-version", "cas-version", "fill",
-    "load", "retire"]
-  address
-    | .object x _ lost => if lost = x.born then none else some (.object x)
-    | .version (.leaf ..) => none
-    | .version (.node born of _) => some (.version of born)
-    | .info info _ => some (.info info.born)
-  contents := contents D
-  hardCases := cases.map fun (what, occurs) => (what, fun s p next => occurs s.tree p next.tree)
+  start := { tree := H.design.start }
+  step s := s.step H
+  idle s p := s.tree.pc p matches .idle
+  accesses := "cells" :: "read-clock" :: Memory.steps ++ accesses
+  address thing := thing.address
+  contents := Thing.contents H.design H.toCollection
+  hardCases :=
+    let noted (what : String) := (what, fun (_ : State) (_ : Nat) (next : State) => next.notes.contains what)
+    (if H.isGroup then groupCases else treeCases H.design).map (fun (what, occurs) =>
+      (what, fun (s : State) p (next : State) => s.tree.clock < next.tree.clock && occurs s.tree p next.tree)) ++
+    (if H.isGroup then [] else [noted "a pop passes an empty leaf"]) ++ [
+      noted "a plan that has read is carried to a later Version",
+      ("a snapshot moves to the register", fun _ _ next => !next.memory.heap.holders.isEmpty),
+      ("an object is freed beside another thread's reservation", fun s p next =>
+        s.memory.freed.size < next.memory.freed.size && next.memory.held.any (·.1 ≠ p))]
 
 end Replay.Tree

@@ -6,6 +6,7 @@
 
 mod altered;
 mod arrivals;
+mod ledger;
 mod tree;
 
 use std::ops::ControlFlow;

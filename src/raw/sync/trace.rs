@@ -178,6 +178,8 @@ pub enum Part<'a> {
     Start(usize),
     /// A Version's sum.
     Sum(usize),
+    /// The summary that a Version, a branch or a leaf of the balanced tree has stored.
+    Summary(&'a dyn Any),
     /// The Node that a Version is of, or that an Info flags. A branch in a cell has none.
     Node(usize),
     /// The object that has the routing keys of a balanced tree's Node or branch.

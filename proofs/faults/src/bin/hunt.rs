@@ -1,5 +1,5 @@
 //! Runs in the patched copy. `hunt N` makes the search of trial `N`, and succeeds if the
-//! named checks fail, or with no fault on, if none does. `hunt ledger` checks the ledger.
+//! named checks fail, or with no fault on, if none does.
 #![forbid(unsafe_code)]
 
 use std::env;
@@ -8,7 +8,6 @@ use std::ops::ControlFlow;
 use std::process::ExitCode;
 
 use augtree_faults::{Hunt, SWITCH, Under, trials};
-use augtree_proofs::check::claims::CLAIMS;
 use augtree_proofs::check::{Findings, Violation};
 use augtree_proofs::explore::Visitor;
 use augtree_proofs::explore::stale_child;
@@ -29,7 +28,6 @@ fn main() -> ExitCode {
             catch(hunt, under)
         }
         Some((_, hunt, under)) => control(hunt, under),
-        None if argument == "ledger" => ledger_is_true(),
         None => {
             eprintln!("error: run `cargo run -p augtree-faults` instead");
             return ExitCode::from(2);
@@ -181,30 +179,4 @@ fn calls(mut text: &str) -> Option<Vec<Value>> {
         text = &rest[end + 1..];
     }
     Some(all)
-}
-
-/// Each claim has a row in the ledger, whose last cell is an altered trace or a list of
-/// faults. Each of those must be one that a trial shows to break the claim.
-fn ledger_is_true() -> bool {
-    let ledger = include_str!("../../../README.md");
-    let altered = include_str!("../../../tests/claims/altered.rs");
-    let untrue = CLAIMS.iter().filter(|claim| {
-        let id = claim.name.trim_start_matches("claim ");
-        let row = (ledger.lines()).find(|row| row.starts_with(&format!("| {id} |")));
-        let cell = row.and_then(|row| row.split_terminator('|').next_back());
-        !cell.is_some_and(|cell| match cell.trim() {
-            "an altered trace" => altered.contains(&format!("fn claim_{id}_fails")),
-            faults => faults.split(", ").all(|name| {
-                trials().any(|(fault, hunt, _)| {
-                    fault.name == name.trim_matches('`') && hunt.3.contains(&claim.name)
-                })
-            }),
-        })
-    });
-    let untrue = Vec::from_iter(untrue.map(|claim| claim.name));
-    match untrue[..] {
-        [] => println!("each claim is broken by what proofs/README.md says"),
-        _ => println!("FAILED: proofs/README.md does not say what breaks {untrue:?}"),
-    }
-    untrue.is_empty()
 }

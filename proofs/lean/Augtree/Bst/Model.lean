@@ -146,7 +146,7 @@ def Memory.first : Memory where
     | x@(.internal born left right) =>
       .join (.first x) right (.ofLeaf born left) (.ofLeaf born right)
 
-/-- The line of the algorithm that makes an access, named as `Step` is in `src/sync/trace.rs`. -/
+/-- The line of the algorithm that makes an access, named as `Step` is in `src/raw/sync/trace.rs`. -/
 inductive Site
   | search | readFlag | validate | flag | mark | readSibling | casChild | unflag | backtrack
   | readOld | readChild | readChildVersion | rereadChild | casVersion | readRoot

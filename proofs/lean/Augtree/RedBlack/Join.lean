@@ -3,7 +3,7 @@ import Augtree.RedBlack.Model
 /-!
 # The library's Join
 
-The functions of `src/version/red_black.rs`, under the same names. The replay of
+The functions of `src/raw/version/red_black.rs`, under the same names. The replay of
 `paper::RedBlackTrie` compares every tree that they make with the library's, colours included.
 -/
 

@@ -51,7 +51,7 @@ def treeCases (D : Design) : List Case := [
     (swing c p).any fun (info, _) => info.performs && info.old.height = 0 &&
       (c.mem.version D.root).any fun v => info.old.span.any fun k => v.get k ≠ info.old.get k),
   ("a stale update propagates for another", fun c p next =>
-    c.pc p matches .busy _ .ready && line next p matches .readTop .. | .readChild _),
+    c.pc p matches .busy _ .ready && line next p matches .readOld .. | .readTop .. | .readChild _),
   ("a mark is taken off again", fun c p _ => match line c p with
     | .help info (.unmark x _) _ => c.mem.word x = .mark info
     | _ => false),

@@ -6,7 +6,7 @@ use augtree::seams::{self, Coloured, Describe, FieldState, NodeKey, Part};
 use augtree_adapter::{Short, Value as _};
 use smallvec::SmallVec;
 
-use crate::subject::watched::{Number, Text};
+use crate::subject::watched::{Concat, Number, Text};
 
 /// The key of a Node or a Version.
 pub type Key = NodeKey<i64>;
@@ -85,6 +85,8 @@ pub struct Version {
     pub starts: Few<usize>,
     /// What its `sum` field says.
     pub sum: usize,
+    /// In a balanced tree that is a map, the summary that it has stored.
+    pub summary: Option<String>,
     /// The nodes of a red-black Version in post-order, so the root is last.
     pub red_black: Option<Vec<RedBlack>>,
 }
@@ -150,6 +152,7 @@ fn read_version(object: &dyn Describe) -> Box<Version> {
         Part::Child(child) => version.children.push(child),
         Part::Start(start) => version.starts.push(start),
         Part::Sum(sum) => version.sum = sum,
+        Part::Summary(it) => version.summary = it.downcast_ref().map(Concat::peek).map(From::from),
         Part::Other(other) => {
             let coloured = other.downcast_ref().expect("only colours are left");
             let key = version.key.take();

@@ -175,6 +175,8 @@ impl<B: Backend> Describe for Branch<B> {
             tell(Part::Start(slot.start));
         }
         tell(Part::Sum(self.head.count));
+        // SAFETY: the schema is this branch's own.
+        unsafe { self.routing.schema.typed.describe_summary(self, tell) }
     }
 }
 

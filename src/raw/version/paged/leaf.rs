@@ -281,5 +281,8 @@ impl<P: Paging> Describe for Leaf<P> {
             tell(Part::Entry(key, value));
         }
         tell(Part::Sum(self.head.count));
+        if let Some(summary) = self.summary() {
+            tell(Part::Summary(summary));
+        }
     }
 }

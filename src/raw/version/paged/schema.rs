@@ -187,6 +187,8 @@ pub trait Typed<B: Backend>: Send + Sync {
 
     unsafe fn describe_keys(&self, keys: Ptr<(), B>, tell: &mut dyn FnMut(Part<'_>));
 
+    unsafe fn describe_summary(&self, branch: &Branch<B>, tell: &mut dyn FnMut(Part<'_>));
+
     /// Gives a branch that has no summary that of its children.
     unsafe fn summarize(&self, branch: &mut Branch<B>);
 
@@ -242,6 +244,13 @@ impl<P: Paging<Backend = B>, B: Backend> Typed<B> for Paged<P> {
         // SAFETY: `route_by` made it.
         let keys = unsafe { keys.cast::<Keys<Key<P>>>().peek() };
         keys.0.iter().for_each(|key| tell(Part::Key(key)));
+    }
+
+    unsafe fn describe_summary(&self, branch: &Branch<B>, tell: &mut dyn FnMut(Part<'_>)) {
+        // SAFETY: the caller promises this schema.
+        if let Some(summary) = unsafe { Page::<P>::of(branch) }.summary() {
+            tell(Part::Summary(summary));
+        }
     }
 
     unsafe fn summarize(&self, branch: &mut Branch<B>) {

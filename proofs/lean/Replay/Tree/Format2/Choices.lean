@@ -1,4 +1,5 @@
-import Replay.Tree.Cells
+import Replay.Tree.Format2.Cells
+import Replay.Tree.Steps
 
 /-!
 # The choices that a trace of the balanced tree makes
@@ -8,7 +9,7 @@ These are read off the trace. Nothing here is trusted: `step` refuses a choice t
 condition.
 -/
 
-namespace Replay.Tree
+namespace Replay.Tree.Format2
 
 open Augtree Augtree.Balanced
 
@@ -65,13 +66,9 @@ def silentChoice (w : Work) : Replay.Line → Option Choice
     w.edges.head?.map fun e => if isPlanned parts w then .propagate e.parent else .keep e
   | _ => none
 
-/-- The model starts empty. This change, which a transaction flags in its sixth step, puts the top of
-this name in the first one's place. -/
-def loading (top : String) : Except Failure (MapOp × Info) := do
-  let (new, rows) ← Stock.build ⟨known, 5, some [], []⟩ D D.root 0 top 64
-  let entries := rows.flatMap (·.2.flatMap (·.entries))
-  return (.update (.transaction (entries.foldr (fun (k, v) => .set k v) (.done (.count 0)))),
-    ⟨5, D.root, 0, D.firstTop, new, [D.firstTop], rows.map (·.1), [],
-      (D.firstTop, [D.firstLeaf]) :: rows, true⟩)
+/-- The change that puts the top of this name in the first one's place. -/
+def loading (top : String) : Except Failure Info := do
+  let (new, rows) ← Stock.build ⟨known, loadedAt, some [], []⟩ D D.root 0 top 64
+  return firstChange D new rows
 
-end Replay.Tree
+end Replay.Tree.Format2

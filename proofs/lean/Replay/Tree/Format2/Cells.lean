@@ -9,7 +9,7 @@ name is that of its first part. One name may so stand for several of the model's
 thaw makes leaves of what were parts.
 -/
 
-namespace Replay.Tree
+namespace Replay.Tree.Format2
 
 open Augtree Augtree.Balanced
 
@@ -108,4 +108,4 @@ def Stock.build (stock : Stock) (D : Design) (parent : Object) (j : Nat) (name :
     | "leaf" :: _ :: entries, none => return ({ x with entries := ← parseEntries entries }, [])
     | _, none => throw (.disagrees s!"{name} is neither a Node nor a leaf")
 
-end Replay.Tree
+end Replay.Tree.Format2

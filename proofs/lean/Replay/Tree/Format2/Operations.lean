@@ -3,7 +3,7 @@ import Replay.Line
 
 /-! # How the map's operations and replies are written -/
 
-namespace Replay.Tree
+namespace Replay.Tree.Format2
 
 open Augtree
 
@@ -63,4 +63,4 @@ def showReply (keyAlone : Bool) : Reply → Line
   | .count n => [toString n]
   | .list items => items.map showValue
 
-end Replay.Tree
+end Replay.Tree.Format2
