@@ -64,13 +64,36 @@ pub enum Comparison {
     Disjoint,
 }
 
-/// Which of the implementations of `Extend` to call.
+/// Which of the implementations of `Extend` to call, and with what kind of iterator.
 #[derive(Clone, Copy, Debug)]
 pub struct Extension {
     /// Through `&C`, and not `&mut C`.
     pub is_shared: bool,
     /// With references to the items.
     pub lends: bool,
+    /// The most items that the iterator promises at a time, in its `size_hint`.
+    pub promises: usize,
+}
+
+impl Extension {
+    fn feed<I: IntoIterator>(self, items: I) -> Promising<I::IntoIter> {
+        Promising(items.into_iter(), self.promises)
+    }
+}
+
+struct Promising<I>(I, usize);
+
+impl<I: Iterator> Iterator for Promising<I> {
+    type Item = I::Item;
+
+    fn next(&mut self) -> Option<I::Item> {
+        self.0.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        let (least, most) = self.0.size_hint();
+        (least.min(self.1), most)
+    }
 }
 
 /// A collection of the library, whose closures report to `W`. A method that the type lacks gives

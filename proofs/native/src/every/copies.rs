@@ -67,6 +67,22 @@ fn huge(model: &Collection, rng: &mut Rng) -> usize {
         .saturating_add_signed(rng.random_range(-1..=1i64) as isize)
 }
 
+/// A batch that gives `key` all the copies of the median. They may not fit in twice, so it must
+/// not count them under both keys on its way.
+fn gathering(model: &Collection, key: i64) -> Op {
+    let ask = |op| model.clone().apply(&op);
+    let Response::Key(Some(median)) = ask(Op::Select(model.len() / 2)) else {
+        return Op::Len;
+    };
+    let Response::Count(copies) = ask(Op::Count(median)) else {
+        unreachable!("a count is a number")
+    };
+    Op::Apply(vec![
+        (key, Write::Copies(copies)),
+        (median, Write::Copies(0)),
+    ])
+}
+
 pub fn huge_counts_respond_as_the_model_does(lab: &Lab) {
     let (mut rng, counts) = (rng(0), Op::Walk(Source::Counts, vec![Move::Rest]));
     let rng = &mut rng;
@@ -103,6 +119,8 @@ pub fn huge_counts_respond_as_the_model_does(lab: &Lab) {
                     it = it.duplicate();
                     continue;
                 }
+                10 => gathering(&model, key),
+                11 => Op::Transaction(vec![gathering(&model, key)]),
                 _ => draw::any(lab.abilities, about, &|op| lab.supports(op), rng),
             };
             if !lab.supports(&op) || !is_quick(&op) {
@@ -123,7 +141,10 @@ pub fn huge_counts_respond_as_the_model_does(lab: &Lab) {
 fn names_only_huge_counts(op: &Op) -> bool {
     match op {
         Op::Twin(op) => matches!(**op, Op::InsertN(..)),
-        Op::Transaction(steps) => matches!(steps[..], [Op::RemoveN(..), Op::InsertN(..), Op::Len]),
+        Op::Transaction(steps) => match &steps[..] {
+            [Op::Apply(batch)] => matches!(batch[..], [_, (_, Write::Copies(0))]),
+            steps => matches!(steps, [Op::RemoveN(..), Op::InsertN(..), Op::Len]),
+        },
         _ => !matches!(op, Op::Insert(_)),
     }
 }

@@ -13,10 +13,12 @@ use crate::settings::{effort, rng};
 /// As in std, the last value of a repeated key stays. A multiset keeps every copy.
 pub fn collects_and_extends(lab: &Lab) {
     let mut rng = rng(0);
-    for (way, len) in [0, 1, 2, 3, 7, 33, 65, effort(200, 700, 700) as i64]
-        .into_iter()
-        .enumerate()
-    {
+    // A balanced tree stores some thousands of items at a time.
+    let long = lab
+        .is(Family::Tree)
+        .then_some(effort(4100, 20_000, 70_000) as i64);
+    let lens = [0, 1, 2, 3, 7, 33, 65, effort(200, 700, 700) as i64];
+    for (way, len) in lens.into_iter().chain(long).enumerate() {
         let item = |index| (rng.random_range(0..len) * 3, lab.item(index).1);
         let items = Vec::from_iter((0..len).map(item));
         let (mut extended, collected) = ((lab.default)(), (lab.collect)(&items));
@@ -26,6 +28,7 @@ pub fn collects_and_extends(lab: &Lab) {
             Extension {
                 is_shared: way % 2 == 0,
                 lends: way % 4 < 2,
+                promises: [0, 5, usize::MAX][way % 3],
             },
         );
         assert!(collected.equals(&*extended));

@@ -62,6 +62,7 @@ pub static CHECKS: &[Check] = checks! {
     lives::keys_and_values_may_own_snapshots if |it| it.watches_keys() || it.watches_values();
     reentry::a_transaction_reads_all_that_its_answers_depend_on if Subject::is_narrow;
     replacing::retain_spares_a_value_that_it_has_not_seen if |it| it.is_a(Map) && it.watches_values();
+    replacing::a_closure_sees_a_write_whatever_becomes_of_the_leaf if |it| it.is_a(Map) && it.is(Tree);
     programs::long_ones_respond_as_the_model_does;
     programs::large_ones_respond_as_the_model_does;
     edges::grows_and_shrinks_in_any_order;

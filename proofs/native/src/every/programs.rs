@@ -157,6 +157,7 @@ impl<'a> Run<'a> {
                     Extension {
                         is_shared: true,
                         lends: false,
+                        promises: usize::MAX,
                     },
                 );
                 it
@@ -367,6 +368,7 @@ impl<'a> Run<'a> {
         let how = Extension {
             is_shared: rng.random(),
             lends: rng.random(),
+            promises: rng.random_range(0..=2 * items.len()),
         };
         self.note(&format_args!("extend by {items:?}, {how:?}"));
         self.it.extend(&items, how);

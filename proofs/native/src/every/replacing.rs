@@ -1,4 +1,4 @@
-//! Threads that change the value of one key of a map.
+//! Updates that race to change the value of one key of a map.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -8,7 +8,7 @@ use augtree_adapter::watched::Call;
 use augtree_model::{Op, Response, Span};
 
 use super::at_call;
-use crate::lab::{Lab, items};
+use crate::lab::{Lab, assert_does, assert_gives, items};
 use crate::script::together;
 use crate::settings::effort;
 use crate::subjects::Live;
@@ -28,6 +28,37 @@ pub fn retain_spares_a_value_that_it_has_not_seen(lab: &Lab) {
         &mut || _ = it.apply(&retain),
     );
     assert_eq!(items(&*it), [(17, "new".to_owned())]);
+}
+
+/// A closure has read an entry, which is then written. Just before or after that write, a neighbour
+/// comes or goes. Round by round the entry's leaf thus splits, or is joined with one on either side.
+pub fn a_closure_sees_a_write_whatever_becomes_of_the_leaf(lab: &Lab) {
+    const GAP: i64 = 1000;
+    for way in 0..effort(8, 128, 512) {
+        let [grows, goes_left, writes_first] = [1, 2, 4].map(|bit| way & bit != 0);
+        let key = GAP * (200 + 9 * (way as i64 / 8));
+        let (it, mut model) = lab.loaded((0..key / GAP + 200).map(|index| GAP * index));
+        let it = Arc::<dyn Live>::from(it);
+        for round in 1..150 {
+            let distance = if goes_left { -round } else { round };
+            let neighbour = match grows {
+                true => lab.insert(key + distance),
+                false => Op::Remove(key + GAP * distance),
+            };
+            let mut rivals = [neighbour, Op::Put(key, round.to_string())];
+            rivals.rotate_left(writes_first.into());
+            rivals.iter().for_each(|op| _ = model.apply(op));
+            let case = format!("an append, overtaken by {} and {},", rivals[0], rivals[1]);
+            let (inside, append) = (Arc::clone(&it), Op::Append(key, "x".into()));
+            at_call(
+                0,
+                |call, _| call == Call::Closure,
+                move || rivals.iter().for_each(|op| _ = inside.apply(op)),
+                &mut || assert_gives(&case, &it.apply(&append), &model.apply(&append)),
+            );
+            assert_does(&*it, &mut model, &Op::Get(key));
+        }
+    }
 }
 
 pub fn a_replaced_key_is_never_missing(lab: &Lab) {

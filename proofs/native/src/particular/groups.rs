@@ -4,6 +4,7 @@ use std::any::type_name;
 
 use augtree::{Group, TreeMap, TreeMultiset, TreeSet};
 use augtree_adapter::draw::{self, About};
+use augtree_adapter::watched::Role;
 use augtree_adapter::{Adapted, Key, Value, apply, ask, call, calls};
 use augtree_model::{Collection, Kind, Op};
 use rand::RngExt;
@@ -11,7 +12,7 @@ use rand::RngExt;
 use crate::lab::assert_gives;
 use crate::script::together;
 use crate::settings::{Rng, effort, rng};
-use crate::world::{Concat, Text, Word, World};
+use crate::world::{self, Concat, Text, Word, World};
 
 type Map = TreeMap<Word, Text, Concat, 2, 4>;
 type Set = TreeSet<Word, 2, 4>;
@@ -95,6 +96,26 @@ pub fn each_member_responds_as_its_model_does() {
         ];
         assert_eq!(found, models.each_mut().map(|model| model.apply(all)));
     }
+}
+
+/// The members share their memory, and only one of them has anything to drop.
+pub fn a_value_is_dropped_in_time_beside_a_plain_member() {
+    let check = |map: &Map, plain: &TreeSet<i64>| {
+        let (key, others) = (Word::encode(1), world::live(Role::Value));
+        map.insert(key.clone(), Text::of("a"));
+        plain.atomically(|_| drop(map.remove(&key)));
+        assert_eq!(
+            world::live(Role::Value),
+            others,
+            "the values that are alive"
+        );
+    };
+    let (first, last) = (
+        Group::<(Map, TreeSet<i64>)>::new(),
+        Group::<(TreeSet<i64>, Map)>::new(),
+    );
+    check(first.members().0, first.members().1);
+    check(last.members().1, last.members().0);
 }
 
 pub fn a_snapshot_never_has_half_a_transaction() {

@@ -58,6 +58,7 @@ pub static CHECKS: &[Check] = checks! {
     "tree" transactions::a_refusal_is_a_read_of_the_length;
     "tree" transactions::a_closure_that_blocks_holds_up_no_one;
     "tree" groups::each_member_responds_as_its_model_does;
+    "tree" groups::a_value_is_dropped_in_time_beside_a_plain_member;
     "tree" groups::a_snapshot_never_has_half_a_transaction;
     "tree" costs::an_update_clones_no_neighbour;
     "tree" costs::searches_and_leaps_take_one_descent;
