@@ -86,11 +86,15 @@ impl<'t> Lifetime<'t> {
                 _ => None,
             })
         });
-        let born = born.map_or("an unknown time".to_owned(), |time| format!("time {time}"));
+        let born = match born {
+            None => "at an unknown time".to_owned(),
+            Some(u64::MAX) => "hidden from snapshots".to_owned(),
+            Some(time) => format!("at time {time}"),
+        };
         let end = retired.map_or("never retired".to_owned(), |t| {
             format!("retired at time {t}")
         });
-        format!("{} was born at {born} and {end}", self.name())
+        format!("{} was born {born} and {end}", self.name())
     }
 
     /// What happens at its retirement, with the path to it if that came too early.

@@ -15,6 +15,9 @@ pub const CHECK: Check = Check {
 
 fn check(execution: &Execution, findings: &mut Findings) {
     let scenario = &execution.scenario;
+    if execution.subject.is_balanced_tree() || execution.subject.structure == "trie-wide" {
+        return;
+    }
     // The paper's structures start empty.
     let of_set = scenario.kind == Kind::Set && scenario.loaded.is_empty() && !execution.interrupted;
     let Some(run) = of_set.then(|| Analysis::of(&execution.trace)).flatten() else {

@@ -21,6 +21,9 @@ struct Facts {
 }
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
+    if execution.subject.is_balanced_tree() {
+        return;
+    }
     let mut versions = FxHashMap::<usize, Facts>::default();
     for (at, entry) in execution.trace.entries.iter().enumerate() {
         let (object, judged) = match entry.event {

@@ -3,7 +3,7 @@
 //! Every CAS there stands for "nothing has changed since I read this". A fault that spoils
 //! that takes several more steps of luck to reach a response, but shows here at once.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Findings;
 use crate::Execution;
@@ -19,8 +19,8 @@ pub const COUNTS: &str = "flags are counted";
 pub const FLAGS_OFF: &str = "flags come off";
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
-    let mut words = FxHashMap::<usize, (&str, u64)>::default();
-    let mut former = FxHashSet::default();
+    let mut words = FxHashMap::<usize, (&str, u64)>::with_capacity_and_hasher(56, FxBuildHasher);
+    let mut former = FxHashSet::with_capacity_and_hasher(28, FxBuildHasher);
     let (mut flags, mut counts) = (Vec::new(), FxHashMap::default());
     for (at, entry) in execution.trace.entries.iter().enumerate() {
         match entry.event {

@@ -152,7 +152,7 @@ impl Program {
             let threads = threads.collect();
             drop(ManuallyDrop::into_inner(collection));
             if let Some(seed) = conditions.weak {
-                weak::start(main.label, seed.into(), trace::last);
+                weak::start(main.label, seed, trace::last);
             }
             runtime.run(threads);
             main.drop_snapshots(|| ());
@@ -173,7 +173,10 @@ impl Program {
             (false, false) => Ending::Stopped,
         };
         let at = trace.entries.len().saturating_sub(1);
-        let misuse = watched::misuse(ending == Ending::Finished && memory.is_empty());
+        let all_dropped = ending == Ending::Finished && memory.is_empty();
+        let leaks = all_dropped && !watched::may_leak() && backend::words_left() > 0;
+        let misuse = (watched::misuse(all_dropped))
+            .or(leaks.then_some("leak of a message between threads, or of a slot"));
         (run.observed).extend(misuse.map(|message| Violation::new(check::MEMORY, message).at(at)));
         if let Some((message, at)) = weak::take_race() {
             (run.observed).push(Violation::new(check::PUBLICATION, message).at(at));

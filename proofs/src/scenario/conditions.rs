@@ -25,6 +25,11 @@ pub struct Conditions {
     pub cells: Option<Cells>,
 }
 
+impl Conditions {
+    /// The seed of `weak` that draws nothing: a load misses just the newest write, whenever it may.
+    pub const ONE_BEHIND: u32 = u32::MAX;
+}
+
 /// Which parts of a balanced tree are Nodes, and which are cells. The default is what ships.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -153,7 +158,10 @@ impl fmt::Display for Conditions {
             self.cells.map(|cells| cells.to_string()),
             memory,
             (self.near_wrap).map(|counts| format!("counters {counts} from their wrap")),
-            (self.weak).map(|seed| format!("weak orderings of seed {seed}")),
+            (self.weak).map(|seed| match seed {
+                Self::ONE_BEHIND => "loads that are one write behind".to_owned(),
+                _ => format!("weak orderings of seed {seed}"),
+            }),
             (self.panic).map(|it| format!("a panic at call {} of thread {}", it.call, it.thread)),
         ];
         f.write_str(&Vec::from_iter(all.into_iter().flatten()).join(", "))

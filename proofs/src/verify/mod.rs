@@ -16,6 +16,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread;
 
+use crate::scenario::Conditions;
 use crate::verify::search::Outcome;
 use crate::{Explorer, Search};
 pub use listing::Programs;
@@ -57,6 +58,8 @@ impl Progress {
 /// and a run that is stopped, or a shard, has seen something of each.
 pub fn interleave(searches: Vec<Search>) -> Vec<Search> {
     let depth = |search: &Search| match search.explorer {
+        // These are few and short, and nothing else meets their kind of fault but by luck.
+        _ if search.scenario.conditions.weak == Some(Conditions::ONE_BEHIND) => 0,
         Explorer::Random { .. } | Explorer::Pct { .. } => 1,
         Explorer::Steered { .. } => 2,
         explorer => explorer.bound().map_or(3, |bound| bound.clamp(1, 3)),

@@ -1,12 +1,12 @@
 //! The model of weak orderings, on two programs whose outcomes are well known.
 
 use std::collections::BTreeSet;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, RangeInclusive};
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 
 use augtree::seams::Atomic;
 use augtree_model::{Op, Response};
-use augtree_proofs::scenario::Memory;
+use augtree_proofs::scenario::{Conditions, Memory};
 use augtree_proofs::subject::backend::Word;
 use augtree_proofs::subject::{Instance, Kept};
 use augtree_proofs::{Explorer, Subject};
@@ -57,6 +57,10 @@ impl Instance for Words {
 
 /// What the loads can return, thread by thread.
 fn outcomes(threads: [[Op; 2]; 2]) -> BTreeSet<Vec<usize>> {
+    outcomes_of(threads, 0..=19)
+}
+
+fn outcomes_of(threads: [[Op; 2]; 2], seeds: RangeInclusive<u32>) -> BTreeSet<Vec<usize>> {
     let subject = Subject {
         make: |_| Box::new(Words([Word::new(0), Word::new(0)])),
         ..*faulty::real()
@@ -64,7 +68,7 @@ fn outcomes(threads: [[Op; 2]; 2]) -> BTreeSet<Vec<usize>> {
     let mut scenario = faulty::scenario(&[], &[&threads[0], &threads[1]]);
     scenario.conditions.memory = Memory::Eager;
     let mut outcomes = BTreeSet::new();
-    for seed in 0..20 {
+    for seed in seeds {
         scenario.conditions.weak = Some(seed);
         Explorer::Exhaustive { bound: None }.explore(&subject, &scenario, &mut |execution| {
             let mut calls = execution.trace.operations;
@@ -90,6 +94,22 @@ fn one_weaker_access_among_four_lets_both_threads_miss_the_other() {
     assert!(!both_miss(SeqCst, SeqCst));
     assert!(both_miss(Release, SeqCst));
     assert!(both_miss(SeqCst, Acquire));
+}
+
+#[test]
+fn a_load_that_is_one_behind_misses_every_write_that_it_may() {
+    let seen = |order| {
+        let threads = [
+            [store(0, order), store(1, order)],
+            [load(1, SeqCst), load(0, SeqCst)],
+        ];
+        Vec::from_iter(outcomes_of(
+            threads,
+            Conditions::ONE_BEHIND..=Conditions::ONE_BEHIND,
+        ))
+    };
+    assert_eq!(seen(Release), [[0, 0]]);
+    assert_eq!(seen(SeqCst), [[0, 0], [0, 1], [1, 1]]);
 }
 
 #[test]

@@ -5,6 +5,7 @@ use super::REFRESH;
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
+const MULTISET: &str = "src/methods/multiset.rs";
 const TREE: &[Hunt] = &[Hunt::plain("tree")];
 
 #[rustfmt::skip]
@@ -41,6 +42,15 @@ pub const FAULTS: &[Fault] = &[
         edits: &[Instead("src/raw/structure/flag.rs", "self.0.wrapping_add(TAG + 1)",
             "self.0.wrapping_add(TAG + 1) & 0xff")],
         hunts: &[Hunt::plain("tree"), Hunt::plain("bst")],
+    },
+    Fault {
+        name: "length-before-pending",
+        what: "a multiset reads its length before it announces the copies that it would add",
+        edits: &[
+            Before(MULTISET, "let pending = multiset.pending()", "let early = FAULT.then(|| super::read(multiset, |root| C::Layout::count(root)));"),
+            Instead(MULTISET, "super::read(multiset, |root| C::Layout::count(root)) > room", "early.unwrap() > room"),
+        ],
+        hunts: &[Hunt::plain("bst"), Hunt::plain("trie-wide")],
     },
     Fault {
         name: "native-store-relaxed",

@@ -77,6 +77,12 @@ pub const FAULTS: &[Fault] = &[
         hunts: &[Hunt::plain("tree"), Hunt::plain("trie-wide")],
     },
     Fault {
+        name: "letter-not-freed",
+        what: "a sender that takes over the register's queue forgets the letter before its own",
+        edits: &[Instead("src/raw/sync/relay.rs", "drop(unsafe { Box::from_raw(before) })", "()")],
+        hunts: TRIE,
+    },
+    Fault {
         name: "unlock-relaxed",
         what: "a slot is left by a relaxed store",
         edits: &[Instead("src/raw/sync/field.rs", "self.0.store(new, Release)",

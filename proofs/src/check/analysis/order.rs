@@ -66,7 +66,7 @@ impl Order {
             let (call, mut state) = (&calls[operation], states[index].clone());
             let expected = state.apply(&call.op);
             if let Some((returns, response)) = call.responded.as_ref().filter(|r| r.1 != expected) {
-                let (op, before) = (&call.op, &states[index]);
+                let (op, before) = (&call.op, told(&states[index]));
                 let why = format!("{op} returns {response}, but at the root it follows {before}");
                 order.break_at(*returns, format!("{why}, where it would return {expected}"));
             }
@@ -99,7 +99,7 @@ impl Order {
             match candidates.find(explains) {
                 Some((count, step, reason)) => points.push((2 * count, step, operation, reason)),
                 None => {
-                    let (op, state) = (&call.op, &states[shown]);
+                    let (op, state) = (&call.op, told(&states[shown]));
                     let why = match is_free {
                         true => "and changes nothing, but the root never shows that; it had",
                         false => "but the changes that had arrived at the root give",
@@ -124,5 +124,13 @@ impl Order {
         if self.breach.as_ref().is_none_or(|(first, _)| step < *first) {
             self.breach = Some((step, why));
         }
+    }
+}
+
+/// A state, for a message. A multiset may have more copies than could be listed.
+fn told(state: &Collection) -> String {
+    match state.len() {
+        ..=1000 => state.to_string(),
+        len => format!("{len} items"),
     }
 }

@@ -3,7 +3,9 @@
 //! What such an update should do, and which keys it depends on, is asked of the sequential
 //! model. So a new kind of operation needs nothing here.
 
-use augtree_model::{Collection, Kind, Op};
+use std::cell::LazyCell;
+
+use augtree_model::{Collection, Kind, Op, Response};
 
 use super::Run;
 use crate::check::analysis::Change;
@@ -118,9 +120,13 @@ fn overlaps<'r>(run: &'r Run<'_>) -> Vec<(&'r Change, &'r Change, i64)> {
     let keys = |change: &'r Change| change.writes.iter().map(|w| run.flow.writes[w].key);
     let mut overlaps = Vec::new();
     for wide in changes.clone().filter(|c| run.op(c).key().is_none()) {
-        let before = run.contents(wide.step);
+        let effect = LazyCell::new(|| {
+            let before = run.contents(wide.step);
+            let mut after = before.clone();
+            (before, after.apply(run.op(wide)), after)
+        });
         let uses =
-            |&key: &i64| keys(wide).any(|own| own == key) || reads(run.op(wide), key, &before);
+            |&key: &i64| keys(wide).any(|own| own == key) || reads(run.op(wide), key, &effect);
         for other in changes.clone().filter(|c| c.operation != wide.operation) {
             overlaps.extend(
                 keys(other)
@@ -137,7 +143,11 @@ fn overlaps<'r>(run: &'r Run<'_>) -> Vec<(&'r Change, &'r Change, i64)> {
 
 /// Whether an operation depends on a key that it leaves as it is: whether it fails to commute
 /// with the key's removal, or with its insertion if it is absent.
-fn reads(op: &Op, key: i64, before: &Collection) -> bool {
+fn reads(
+    op: &Op,
+    key: i64,
+    (before, response, after): &(Collection, Response, Collection),
+) -> bool {
     let mut flipped = before.clone();
     let mut flip = Op::RemoveRange(key, key);
     flipped.apply(&flip);
@@ -148,8 +158,7 @@ fn reads(op: &Op, key: i64, before: &Collection) -> bool {
         };
         flipped.apply(&flip);
     }
-    let mut after = before.clone();
-    let responses_differ = after.apply(op) != flipped.apply(op);
+    let mut after = after.clone();
     after.apply(&flip);
-    responses_differ || after != flipped
+    flipped.apply(op) != *response || after != flipped
 }

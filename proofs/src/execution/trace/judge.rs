@@ -56,6 +56,7 @@ thread_local! {
 /// Starts an execution. Only one under loom with no fences `checks_publication`.
 pub(super) fn begin(checks_publication: bool) {
     TABLE.set(Table {
+        lives: FxHashMap::with_capacity_and_hasher(56, Default::default()),
         checks_publication,
         ..Table::default()
     });

@@ -146,10 +146,13 @@ pub fn races(effects: &[Effect]) -> Vec<(usize, usize)> {
     let mut last_at_field = FxHashMap::with_capacity_and_hasher(64, Default::default());
     let mut before_at_field = Vec::with_capacity(effects.len());
     let (mut beyond_fields, mut candidates, mut found) = (Vec::new(), Vec::new(), Vec::new());
+    let mut compounds = Vec::new();
     for (later, effect) in effects.iter().enumerate() {
         let mut next = (effect.field).and_then(|field| last_at_field.insert(field, later));
         before_at_field.push(next);
-        candidates.clone_from(&beyond_fields);
+        // Few steps call or return, and the others race beyond their field only with a compound.
+        let is_plain = !effect.calls && !effect.returns;
+        candidates.clone_from(if is_plain { &compounds } else { &beyond_fields });
         while let Some(earlier) = next {
             candidates.push(earlier);
             next = before_at_field[earlier].filter(|_| !effects[earlier].writes);
@@ -170,9 +173,8 @@ pub fn races(effects: &[Effect]) -> Vec<(usize, usize)> {
         }
         clocks[own.start + effect.thread] = later + 1;
         clocks.copy_within(own, row(threads + later).start);
-        if effect.calls || effect.returns || effect.is_compound {
-            beyond_fields.push(later);
-        }
+        beyond_fields.extend((!is_plain || effect.is_compound).then_some(later));
+        compounds.extend(effect.is_compound.then_some(later));
     }
     found
 }

@@ -9,8 +9,8 @@ pub mod mutant;
 pub mod weak;
 
 use std::cell::Cell;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{self, Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::Duration;
 
 use augtree::seams::{self, Access, Arithmetic, Atomic, AtomicWord, Event, Step};
@@ -33,6 +33,9 @@ pub enum Engine {
 thread_local! {
     static ENGINE: Cell<Engine> = const { Cell::new(Engine::Shuttle) };
     static FIELDS: Cell<u32> = const { Cell::new(0) };
+    /// The number of the execution, from 1, and what [`words_left`] returns.
+    static EXECUTION: Cell<u32> = const { Cell::new(0) };
+    static WORDS: Cell<usize> = const { Cell::new(0) };
     static COMING: Cell<Step> = const { Cell::new(Step::ReadRoot) };
 }
 
@@ -40,8 +43,16 @@ thread_local! {
 pub fn begin(engine: Engine) {
     ENGINE.set(engine);
     FIELDS.set(0);
+    EXECUTION.set(EXECUTION.get().checked_add(1).unwrap_or(1));
+    WORDS.set(0);
     weak::stop();
     mutant::forget();
+}
+
+/// How many words the memory code has accessed in a step under shuttle, and not yet dropped. Its
+/// messages and slots are plain boxes, which the trace does not have, so their words stand for them.
+pub fn words_left() -> usize {
+    WORDS.get()
 }
 
 pub fn is_loom() -> bool {
@@ -82,7 +93,18 @@ pub enum Word {
 pub struct Plain {
     /// Unlike an address, this is the same in every execution that has come the same way.
     number: u32,
+    /// The execution whose [`words_left`] count it, or 0.
+    counted_in: AtomicU32,
     value: AtomicU64,
+}
+
+impl Drop for Plain {
+    fn drop(&mut self) {
+        let counted_in = *self.counted_in.get_mut();
+        if counted_in != 0 && counted_in == EXECUTION.get() {
+            WORDS.set(WORDS.get() - 1);
+        }
+    }
 }
 
 fn new_number() -> u32 {
@@ -110,6 +132,11 @@ impl Plain {
         let step = COMING.get();
         switch();
         weak::reach(self.number);
+        // The clock is a word of a Node, which need not be dropped.
+        if step.is_bookkeeping() && step != Step::ReadClock && self.counted_in.load(Relaxed) == 0 {
+            self.counted_in.store(EXECUTION.get(), Relaxed);
+            WORDS.set(WORDS.get() + 1);
+        }
         let broken = mutant::at(step, used, order);
         let is_weakened = broken == Some(Break::Relaxed);
         (step, broken, if is_weakened { Relaxed } else { order })
@@ -171,6 +198,7 @@ impl Atomic for Word {
             Engine::Loom => Self::Loom(Atomic::new(value)),
             Engine::Shuttle => Self::Shuttle(Plain {
                 number: new_number(),
+                counted_in: AtomicU32::new(0),
                 value: AtomicU64::new(value),
             }),
         }

@@ -20,6 +20,7 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::task;
+use crate::scenario::Conditions;
 
 /// A time of each thread. A thread's own time rises with each of its releases.
 type Clock = SmallVec<[u32; 6]>;
@@ -53,7 +54,8 @@ struct Write {
 }
 
 struct Model {
-    rng: Rng,
+    /// `None` if loads are [one behind](Conditions::ONE_BEHIND).
+    rng: Option<Rng>,
     /// The place in the trace.
     now: fn() -> usize,
     clocks: Vec<Clock>,
@@ -72,11 +74,11 @@ thread_local! {
 
 /// Starts the model, with all that has happened so far known to every thread. The seed
 /// decides which loads are stale.
-pub fn start(threads: usize, seed: u64, now: fn() -> usize) {
+pub fn start(threads: usize, seed: u32, now: fn() -> usize) {
     let clock = |own| (0..=threads).map(|task| u32::from(task == own)).collect();
     RACE.take();
     MODEL.set(Some(Box::new(Model {
-        rng: Rng::seed_from_u64(seed),
+        rng: (seed != Conditions::ONE_BEHIND).then(|| Rng::seed_from_u64(seed.into())),
         now,
         clocks: (0..=threads).map(clock).collect(),
         writes: FxHashMap::default(),
@@ -148,9 +150,13 @@ pub(super) fn load(word: u32, newest: u64, order: Ordering) -> u64 {
                 || write.seen.iter().any(|moment| moment.is_known_to(clock))
         };
         let (oldest, last) = (writes.iter().rposition(hides_older), writes.len() - 1);
-        let index = match oldest.unwrap_or(0) {
-            oldest if oldest == last || model.rng.random() => oldest,
-            oldest => model.rng.random_range(oldest + 1..=last),
+        let index = match (oldest.unwrap_or(0), &mut model.rng) {
+            (oldest, _) if oldest == last => last,
+            (_, None) => last - 1,
+            (oldest, Some(rng)) => match rng.random() {
+                true => oldest,
+                false => rng.random_range(oldest + 1..=last),
+            },
         };
         Some(writes[index].read(task, clock, order))
     });

@@ -2,13 +2,14 @@
 
 use augtree_model::Kind;
 use augtree_model::Op::{
-    self, Append, Contains, Insert, Len, PopFirstIf, Remove, Snapshot, Transaction,
+    self, Append, Contains, Insert, InsertN, Len, PopFirstIf, Remove, RemoveN, Snapshot,
+    Transaction,
 };
 use rand::RngExt;
 
 use super::{Plan, exhaustive, reduced};
 use crate::programs;
-use crate::scenario::Memory;
+use crate::scenario::{Conditions, Memory};
 use crate::{Explorer, Scenario};
 
 /// The most executions of one steered search. More are split among several, which can run
@@ -33,7 +34,7 @@ impl Plan {
                 400 * memory,
             ),
         ];
-        for _ in 0..self.effort.rounds * self.either(1, 4) {
+        for _ in 0..self.effort.rounds * self.either(1, 8) {
             for (family, memory, executions) in shares {
                 let searches = executions.div_ceil(LONGEST);
                 for _ in 0..searches {
@@ -43,7 +44,7 @@ impl Plan {
                 }
             }
             self.family("generated, of up to 9 threads or 60 operations");
-            for _ in 0..20 + own / 2 {
+            for _ in 0..20 + own {
                 let threads = self.rng.random_range(1..=9);
                 let length = self.rng.random_range(1..=60 / threads);
                 let long = programs::long(&self.subject, threads, length, &mut self.rng);
@@ -78,6 +79,25 @@ impl Plan {
             .add(&alone, exhaustive(0));
     }
 
+    /// A multiset has room for the copies of either thread, but not of both. Its count of copies on
+    /// their way in is no step, so the steps of the slots stand in, and no schedule is skipped.
+    ///
+    /// All multisets share this code. The balanced tree's invariant 8 does not allow for a refusal
+    /// because of copies that are not yet at the root, so it is explored in the others.
+    pub(super) fn room_for_one(&mut self, universe: Option<u64>) {
+        if self.subject.kind != Kind::Multiset {
+            return;
+        }
+        let half = usize::MAX / 4 + 1;
+        let [a, b] = [0, 1].map(|key| [InsertN(key, half), RemoveN(key, half)]);
+        let race = Scenario {
+            universe,
+            ..self.program("room for one", &[], &[&a, &b])
+        };
+        self.family("two insertions that would overflow a multiset together");
+        self.add(&with_memory(race, Memory::Eager), exhaustive(2));
+    }
+
     /// An update begins as a query, and widens its reservation to go on. Meanwhile another thread
     /// replaces what it has seen, or makes an object that it can reach and then retires that.
     pub(super) fn widening(&mut self, universe: Option<u64>, initial: &[i64], [a, b, c]: [i64; 3]) {
@@ -96,11 +116,19 @@ impl Plan {
             };
             let mut race = with_memory(race, Memory::Eager);
             self.add(&race, reduced(self.either(1, 2)));
-            if subject.kind == Kind::Set {
-                for seed in 0..self.either(3, 12) {
-                    race.conditions.weak = Some(seed);
-                    self.add(&race, exhaustive(1));
-                }
+            if subject.kind != Kind::Set {
+                continue;
+            }
+            for seed in 0..self.either(0, 12) {
+                race.conditions.weak = Some(seed);
+                self.add(&race, exhaustive(1));
+            }
+            // A thread that finds a slot taken has seen its word. So to miss the widening, the
+            // rival must have its own slot before that, which takes a second preemption.
+            if race.threads[0] == [Remove(a)] || self.effort.thorough {
+                race.threads.reverse();
+                race.conditions.weak = Some(Conditions::ONE_BEHIND);
+                self.add(&race, reduced(2));
             }
         }
     }

@@ -54,6 +54,7 @@ pub(super) fn wide(plan: &mut Plan) {
             [0, 1, 2, 3, 4].map(|index| index * near),
         );
         plan.widening(Some(flat as u64), &[0], [0, 0, flat - 1]);
+        plan.room_for_one(Some(2));
     }
     common(plan, deep as u64, [0, near, deep - 1], is_narrow);
     if plan.subject.kind == Kind::Map {

@@ -3,18 +3,21 @@
 use std::iter;
 use std::ops::RangeInclusive;
 
+use smallvec::SmallVec;
+
 use super::Config;
 
 /// A value in every configuration.
 #[derive(Clone, Debug, Default)]
 pub struct Timeline<T> {
     first: T,
-    changes: Vec<(Config, T)>,
+    /// Most have few, and an execution has hundreds of timelines.
+    changes: SmallVec<[(Config, T); 1]>,
 }
 
 impl<T> Timeline<T> {
     pub fn new(first: T) -> Self {
-        let changes = Vec::new();
+        let changes = SmallVec::new();
         Self { first, changes }
     }
 
