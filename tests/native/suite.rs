@@ -24,7 +24,7 @@ use libtest_mimic::{Arguments, Trial};
 /// The interval tree compiles outside the library too, so it uses nothing private. It names what
 /// is imported above as `crate::`.
 #[allow(dead_code, unexpected_cfgs)]
-#[path = "../../src/interval.rs"]
+#[path = "../../src/interval/mod.rs"]
 mod from_the_public_api;
 
 #[global_allocator]

@@ -1,7 +1,7 @@
 //! An interval tree, with its snapshot, iterators and error.
 //!
-//! But for rayon, it is written on this crate's public API alone, so its source also shows how to build a
-//! structure of your own from a [`Summary`] and a [`Cursor`].
+//! But for rayon, it is written on this crate's public API alone, so its source also shows how to
+//! build a structure of your own from a [`Summary`] and a [`Cursor`].
 
 #[cfg(feature = "rayon")]
 mod parallel;
