@@ -116,7 +116,7 @@ fn a_batch_keeps_the_key_that_single_writes_would() {
 #[test]
 fn the_least_and_the_greatest_key_take_no_scan() {
     let _turn = turn();
-    let map = TreeMap::from_iter((1..=10_000).map(|key| (Key(key), key % 100)));
+    let map = TreeMap::<_, _>::from_iter((1..=10_000).map(|key| (Key(key), key % 100)));
     let now = map.snapshot();
     let work = work_of(|| {
         assert_eq!(map.keys().max(), Some(Key(10_000)));
