@@ -69,7 +69,7 @@ pub struct Args {
     #[arg(long, value_name = "KIND", value_parser = ["text", "numbers"])]
     cells: Option<String>,
     /// Say what a field, a function, a type or a process stands for: observed=result, zone=ignored, 0=get, error=fail, monitor=nemesis
-    #[arg(long, value_name = "NAME=MEANING")]
+    #[arg(long, value_name = "NAME=MEANING", allow_hyphen_values = true)]
     alias: Vec<Alias>,
 }
 

@@ -61,7 +61,7 @@ vocabulary! {
         Result = "result output returnvalue retval outputvalue out res resp reply",
         /// Parts of an argument: of a `cas`, or of a `transfer`.
         From = "from expected expect old oldvalue expectedvalue compare arg1",
-        To = "to new newvalue arg2",
+        To = "to new newvalue desired arg2",
         Amount = "amount delta",
         /// Flags: whether the call found what it looked for, and whether it took effect.
         Found = "found exists existed present deleted removed",

@@ -40,6 +40,8 @@ pub(crate) struct Table {
     is_as_spelled: bool,
     /// The first such number that leaves a doubt.
     pub odd_number: Option<(Line, Value)>,
+    /// Whether a cell of CSV spells out a result of nil, where it could have been empty.
+    pub spells_nil: bool,
     /// The syntax of its rows. There are several only if the files mix them.
     pub syntaxes: Vec<Syntax>,
     /// The lines that were neither entries, blank nor comments.
@@ -105,10 +107,15 @@ impl Table {
         cells.map(|&[at, value]| (&self.columns[at as usize], &self.values[value as usize]))
     }
 
-    /// What `row` has in a column, unless that is nil.
-    pub fn get(&self, row: &Row, at: usize) -> Option<&Value> {
+    /// What `row` has in a column, even if that is nil.
+    pub fn cell(&self, row: &Row, at: usize) -> Option<&Value> {
         let cell = self.indices(row).iter().find(|cell| cell[0] == at as u32)?;
-        Some(&self.values[cell[1] as usize]).filter(|value| !value.is_nil())
+        Some(&self.values[cell[1] as usize])
+    }
+
+    /// The same, unless that is nil.
+    pub fn get(&self, row: &Row, at: usize) -> Option<&Value> {
+        self.cell(row, at).filter(|value| !value.is_nil())
     }
 
     /// The values in a column, without the nils.

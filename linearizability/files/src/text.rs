@@ -49,7 +49,9 @@ pub(crate) fn read(
         let binary = piece.find('\0');
         text.push_str(&piece[..binary.unwrap_or(piece.len())]);
         if result != DecoderResult::InputEmpty || binary.is_some() {
-            let number = text.split('\n').count() as u32;
+            let number = text
+                .split(if text.contains('\n') { '\n' } else { '\r' })
+                .count() as u32;
             return Err(ReadError::at(Line { file, number }, NOT_TEXT));
         } else if bytes.is_empty() {
             // Lines may also end in a bare carriage return.

@@ -28,11 +28,13 @@ pub(crate) fn parse(value: &Value) -> Option<Time> {
         Value::Int(time) => Some(Time::from(*time) * UNIT),
         Value::Tagged(tagged) => parse(&tagged.1),
         Value::Written(cell) => parse(&cell.1),
-        Value::Number(text) | Value::Text(text) => decimal(text).or_else(|| {
-            let date = date(text)?;
-            let fraction = Time::from(date.timestamp_subsec_nanos()) * 1_000_000_000;
-            Some(Time::from(date.timestamp()) * UNIT + fraction)
-        }),
+        Value::Number(text) | Value::Text(text) => {
+            decimal(text).or_else(|| span(text)).or_else(|| {
+                let date = date(text)?;
+                let fraction = Time::from(date.timestamp_subsec_nanos()) * 1_000_000_000;
+                Some(Time::from(date.timestamp()) * UNIT + fraction)
+            })
+        }
         // Rust's `Duration` and `SystemTime`, and the timestamps of protocol buffers.
         _ => {
             let seconds = parse(value.field(&["secs", "seconds", "secssinceepoch"])?)?;
@@ -45,7 +47,7 @@ pub(crate) fn parse(value: &Value) -> Option<Time> {
 /// Whether a timestamp is no bare number, and so [`parse`] gives it in seconds.
 pub(crate) fn is_in_seconds(value: &Value) -> bool {
     match value {
-        Value::Text(text) => text.contains(':'),
+        Value::Text(text) => text.contains(':') || text.ends_with('s'),
         _ => matches!(value, Value::Map(_) | Value::Tagged(_)) || value.entries().is_some(),
     }
 }
@@ -54,6 +56,14 @@ fn decimal(text: &str) -> Option<Time> {
     let text = number::plain(text.trim_end_matches('M'))?;
     let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
     format!("{whole}{fraction:0<18.18}").parse().ok()
+}
+
+/// A duration with its unit, as Go and Rust print one that is short: `1.5ms`, or `300µs`.
+fn span(text: &str) -> Option<Time> {
+    let text = text.ends_with('s').then(|| text.replace('µ', "u"))?;
+    UNITS
+        .iter()
+        .find_map(|(unit, rate)| Some(decimal(text.strip_suffix(unit)?)? / rate))
 }
 
 /// Whether `returned` says that a call made at `called` has not returned.

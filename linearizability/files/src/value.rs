@@ -154,6 +154,15 @@ impl Value {
         }
     }
 
+    /// The value in Go's pair of a value and whether there was one. It is nil if there was none.
+    pub fn found(&self) -> Option<&Value> {
+        match self.items()? {
+            [value, Value::Bool(true)] => Some(value),
+            [value, Value::Bool(false)] if value.is_zero() => Some(&Value::Nil),
+            _ => None,
+        }
+    }
+
     /// A string, or how any other value but nil is spelled.
     pub fn text(&self) -> Result<Arc<str>, String> {
         match self {

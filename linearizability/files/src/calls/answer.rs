@@ -12,7 +12,10 @@ impl<'a> Call<'a> {
 
     /// The error that the result is not what was `wanted`.
     pub fn is_not<T>(self, wanted: &str) -> Result<T, Unfit> {
-        Err(self.result().is_not(wanted).into())
+        const NILS: [&str; 7] = ["None", "none", "NULL", "<nil>", "-", "N/A", "undefined"];
+        let nil = self.result().name().filter(|it| NILS.contains(it));
+        let hint = nil.map(|it| format!("; if that is no value, use --alias '{it}=nil'"));
+        Err((self.result().is_not(wanted) + &hint.unwrap_or_default()).into())
     }
 
     /// The word that the result is, such as `ok` or `timeout`.
@@ -121,11 +124,16 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// The same, of an object that holds what was written. Where that is no map, a map that is not
-    /// in `value` is a struct of unknown fields.
+    /// The same, of an object that holds what was written. Where that is no struct, a map that is not
+    /// in `value` is one of unknown fields, and a pair may be Go's `value, ok`.
     pub fn item(self) -> Result<&'a Value, Unfit> {
-        if matches!(self.result(), Value::Map(_)) && !self.in_value[1] && !self.file.holds_maps {
-            return self.is_not("what was written (--alias NAME=result picks a field of a map)");
+        if !self.in_value[1] && !self.file.holds_structs {
+            if let Some(value) = self.result().found() {
+                return Ok(value);
+            } else if matches!(self.result(), Value::Map(_)) {
+                return self
+                    .is_not("what was written (--alias NAME=result picks a field of a map)");
+            }
         }
         let has_value =
             self.file.schema.has_records && self.in_value[0] && !self.argument().is_zero();
@@ -170,7 +178,15 @@ impl<'a> Call<'a> {
         let answer = self.verdict().or(result.flag().filter(|_| is_spelled));
         let is_yes = is_always_ok || (self.f.has_noes && self.is_acknowledged());
         let answer = answer.or(in_value).or(is_yes.then_some(true));
+        let answer = answer.or_else(|| self.omits_false().then_some(false));
         answer.map_or_else(|| self.is_not("true or false"), Ok)
+    }
+
+    /// Whether a record has no result where others say true and none false, which Go leaves out.
+    fn omits_false(self) -> bool {
+        let mut all = self.file.functions.iter();
+        let is_absent = self.told.result.is_none() && self.file.schema.has_records;
+        is_absent && all.clone().any(|f| f.has_trues) && !all.any(|f| f.has_falses)
     }
 
     /// Whether a call that only seems to say that it was done has an answer: a yes where others say

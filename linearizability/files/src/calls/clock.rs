@@ -1,11 +1,13 @@
 //! From timestamps to ticks, and whether they agree with the order of the file.
 
 use itertools::Itertools;
+use rustc_hash::FxHashSet;
 
 use super::{Calls, Told};
 use crate::error::{Line, ReadError, shown};
 use crate::names::{Role, Word};
 use crate::schema::{Entry, Field};
+use crate::table::Column;
 use crate::time::{self, Time};
 
 /// The end of a call that returned at an unknown time.
@@ -41,18 +43,19 @@ pub(super) fn time_of_event(entry: &Entry) -> Option<Time> {
 }
 
 /// The cause of an error: the times in these two fields cannot be added up.
-fn ask_for_units(call: &str, took: &str) -> String {
-    let hint = format!("--alias {call}=call_ms --alias {took}=duration_ms, or with s, us or ns");
+fn ask_for_units(time: &Column, took: &Column) -> String {
+    let (call, role, took) = (time.name(), time.role().as_str(), took.name());
+    let hint = format!("--alias {call}={role}_ms --alias {took}=duration_ms, or with s, us or ns");
     format!("`{call}` and `{took}` may be in different units; give both, as in {hint}")
 }
 
-/// How long a call `took`, in the unit of its `call`.
+/// How long a call `took`, in the unit of the time of its `call`, or of its return.
 fn duration(call: Field, took: Field) -> Result<Time, String> {
     let rate = |field| time::UNITS.iter().find(|it| it.0 == unit(field));
     match (rate(call), rate(took)) {
         (None, None) => stamp(took),
         (Some((_, to)), Some((_, from))) => Ok((stamp(took)? / from).saturating_mul(*to)),
-        _ => Err(ask_for_units(&call.column.name(), &took.column.name())),
+        _ => Err(ask_for_units(call.column, took.column)),
     }
 }
 
@@ -110,9 +113,16 @@ impl<'t> Clock<'t> {
 
     /// Adds the times of a record, and says whether it has one for its return.
     pub fn record(&mut self, entry: &Entry<'t>) -> Result<bool, String> {
-        let call = entry.given(Role::Call);
+        let [call, end, took] = [Role::Call, Role::End, Role::Duration].map(|it| entry.given(it));
+        if let (None, Some(end), Some(took)) = (call, end, took) {
+            let (ended, length) = (self.read(end)?, duration(end, took)?);
+            let called = (length >= 0).then(|| ended.saturating_sub(length));
+            self.times
+                .push([called.ok_or_else(|| took.is_not("a duration"))?, ended]);
+            return Ok(true);
+        }
         let call = call.ok_or_else(|| missing("record", "call"))?;
-        let (called, end) = (self.read(call)?, entry.given(Role::End));
+        let called = self.read(call)?;
         let ended = match end.filter(|end| !time::is_never(end.value, called)) {
             Some(end) if self.read(end)? < called => {
                 let [call, end] = [call, end].map(|field| shown(field.value));
@@ -120,7 +130,7 @@ impl<'t> Clock<'t> {
             }
             Some(end) => Some(stamp(end)?),
             None => {
-                let took = entry.given(Role::Duration).map(|it| duration(call, it));
+                let took = took.map(|it| duration(call, it));
                 let took = took.transpose()?.filter(|&took| took >= 0);
                 took.map(|took| called.saturating_add(took))
             }
@@ -195,11 +205,13 @@ impl<'t> Clock<'t> {
         let text = self.first.and_then(|it| it.value.name());
         let is_of_day = text.is_some_and(|it| it.contains(':')) && last < DAY;
         let outlast = |times| span > 0 && shortest > Some(span.saturating_mul(times));
-        let has_no_unit = self.first.is_some_and(|it| unit(it).is_empty());
         Err(match schema.column(Role::Duration) {
             None if schema.has_records && !schema.has(Role::End) => missing("record", "return"),
-            Some(took) if has_no_unit && is_own_overlap() => {
-                let cause = ask_for_units(&schema.name(Role::Call), &took.name());
+            Some(took)
+                if let Some(time) = self.first.filter(|it| unit(*it).is_empty())
+                    && is_own_overlap() =>
+            {
+                let cause = ask_for_units(time.column, took);
                 format!("most calls would start before their client's last returned, so {cause}")
             }
             _ if is_unset && self.times.iter().all(|&it| it == [first; 2]) => {
@@ -224,6 +236,16 @@ impl<'t> Clock<'t> {
         if file.by_time && file.told.len() > 1 {
             let line = file.told[0].lines[0];
             (self.vouch(file)).map_err(|cause| ReadError::at(line, cause))?;
+        }
+        // Of several files, one may name the time of return as another names the result.
+        if schema.has_records && schema.table.files.len() > 1 {
+            let mut calls = file.told.iter().zip(&self.times);
+            let timed = calls.clone().filter(|(_, times)| times[1] != LATE);
+            let timed = FxHashSet::from_iter(timed.map(|(told, _)| told.lines[0].file));
+            let is_untimed = |it: &Told| it.word.is_success() && !timed.contains(&it.lines[0].file);
+            if let Some((told, _)) = calls.find(|it| is_untimed(it.0)) {
+                return Err(ReadError::at(told.lines[0], missing("record", "return")));
+            }
         }
         let is_open = self.is_gross && !file.by_time;
         file.contradiction = self.contradiction.filter(|_| is_open);

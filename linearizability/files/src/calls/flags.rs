@@ -36,7 +36,9 @@ pub(super) fn settle(file: &mut Calls) {
         let [noes, yeses] = f.flags[flag];
         let is_update = flag != FOUND && file.schema.has_structs && f.has_arguments;
         let is_shared = is_update && (noes > 1 || (flag == APPLIED && is_general[flag]));
-        let is_unset = is_of_cas[flag] || is_shared || (f.has_values && flag != APPLIED);
+        let is_spare =
+            flag == OK || (flag == FOUND && (file.schema.has_structs || is_general[flag]));
+        let is_unset = is_of_cas[flag] || is_shared || (f.has_values && is_spare);
         match (noes, yeses) {
             (0, _) if flag == OK && is_general[OK] && yeses == f.count => IDLE,
             (0, 1..) => OMITS_FALSE,

@@ -68,9 +68,10 @@ pub(crate) struct Function {
     has_both: bool,
     /// Whether any has flags beside a result that is no zero and no status.
     has_values: bool,
-    /// How many return 0 or 1, and whether any returns 1 or true.
+    /// How many return 0 or 1, whether any returns 1 or true, and whether any returns 0 or false.
     bits: usize,
     has_trues: bool,
+    has_falses: bool,
     /// Whether any says no by a word, such as `not_found`.
     pub has_noes: bool,
     /// For each flag, how many say no and how many yes.
@@ -102,8 +103,8 @@ pub(crate) struct Calls<'t> {
     pub holds_bits: bool,
     /// The words such as `empty` that are written, and so are values in a result too.
     words: BTreeSet<Word>,
-    /// Whether anything that is written, or held at first, may be a map.
-    holds_maps: bool,
+    /// Whether anything that is written, or held at first, may be a map, or a pair with a boolean.
+    holds_structs: bool,
 }
 
 fn word(value: &Value) -> Option<Word> {
@@ -159,7 +160,7 @@ impl<'t> Calls<'t> {
             is_ok_in_doubt: !(schema.has(Role::Error) || schema.has(Role::TimedOut) || has_status),
             holds_bits: true,
             words: initial.and_then(word).into_iter().collect(),
-            holds_maps: initial.is_some(),
+            holds_structs: initial.is_some(),
         };
         pair::read(&mut file, watch)?;
         if file.is_split {
@@ -176,7 +177,10 @@ impl<'t> Calls<'t> {
             let parts = argument.items().unwrap_or(std::slice::from_ref(argument));
             self.holds_bits &= argument.is_nil() || parts.iter().all(Value::is_bit);
             self.words.extend(parts.iter().filter_map(word));
-            self.holds_maps |= parts.iter().any(|part| part.entries().is_some());
+            self.holds_structs |= parts
+                .iter()
+                .any(|it| it.entries().is_some() || it.found().is_some());
+            self.holds_structs |= argument.found().is_some();
             if !told.word.is_success() {
                 continue;
             }
@@ -199,6 +203,7 @@ impl<'t> Calls<'t> {
             f.has_values |= is_own && told.flags != [None; 3] && !result.is_zero() && is_plain();
             f.bits += usize::from(result.is_bit());
             f.has_trues |= result.flag() == Some(true);
+            f.has_falses |= result.flag() == Some(false);
         }
     }
 

@@ -116,7 +116,8 @@ impl<'t> Pairing<'_, 't> {
     }
 
     fn event(&mut self, row: &'t Row, entry: &Entry<'t>, tick: u64) -> Result<(), String> {
-        let hint = "; a record of a whole operation has `call` and `return` times";
+        let hint = "; a record of a whole operation has `call` and `return` times, or one of them \
+            and a `duration`, so use --alias time=call or --alias time=return";
         let word = entry.word.ok_or_else(|| missing("event", "type") + hint)?;
         let time = self.clock.event(entry, self.file.by_time)?;
         let (name, id) = (entry.value(Role::Process), entry.value(Role::Id));

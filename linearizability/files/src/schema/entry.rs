@@ -98,8 +98,9 @@ impl Schema {
         let is_void = matches!(entry.word, Some(Word::Fail | Word::Info));
         if let Some(field) = strange.filter(|_| !is_void) {
             let (name, value) = (field.column.name(), shown(field.value.plain()));
-            let hint = format!("--alias {value}=ok, or use --alias {value}=skipped");
-            let cause = field.is_not("invoke, ok, fail or info") + "; say which, as in";
+            let hint =
+                format!("--alias {value}=fail, =info or =ok, or use --alias {value}=skipped");
+            let cause = field.is_not("invoke, ok, fail or info") + "; say which, by";
             return Err(format!("{cause} {hint} or --alias {name}=ignored"));
         }
         // Jepsen's `fail` and `info` outweigh all else.
@@ -147,7 +148,11 @@ impl Schema {
     fn unknown(&self, Field { column, value }: Field, entry: &Entry) -> String {
         let (name, is_time) = (column.name(), time::parse(value).is_some());
         let has_data = entry.given(Role::Value).or(entry.given(Role::Result));
+        let is_like = |parts: &str| parts.split(' ').any(|it| folded(&name).contains(it));
         let role = match () {
+            _ if is_like("fail err msg message") => "error",
+            _ if is_like("prev prior") => "result",
+            _ if is_time && is_like("epoch mono clock when") && !self.has(Role::Time) => "time",
             _ if Word::of(value, &self.table.aliases).is_some() => "type",
             _ if folded(&name).ends_with("timeout") => "timedout",
             _ if value.flag().is_some() && !value.is_bit() => "applied",

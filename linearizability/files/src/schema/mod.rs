@@ -27,6 +27,20 @@ pub(crate) use entry::{Entry, Field};
 /// How many of a column's first values show what it holds. A later one that differs is an error.
 const SAMPLE: usize = 1000;
 
+/// Formats that are not read, each by the folded names of some fields that only it has together.
+const FOREIGN: [(&str, &str); 4] = [
+    ("inputleasegrant inputtxn", ETCD_REPORT),
+    ("requestrevision responses", ETCD_REPORT),
+    (
+        "time action package",
+        "this is from `go test -json`; leave out -json",
+    ),
+    (
+        "perf valid",
+        "these are Jepsen's results; check the history.edn beside them",
+    ),
+];
+
 /// A table whose roles are settled.
 #[derive(Default)]
 pub(crate) struct Schema {
@@ -57,19 +71,27 @@ fn word(table: &Table, column: &Column, value: &Value) -> Option<Word> {
         Int(404) => Some(Word::Missing),
         Int(409 | 412) => Some(Word::Refused),
         Int(408 | 500..600) => Some(Word::Info),
+        // The names of gRPC's codes, and the like.
+        Value::Text(_) if column.meaning.rank > 5 => {
+            Some(Word::of_error(value)).filter(|it| matches!(it, Word::Error | Word::Info))
+        }
         _ => None,
     })
+}
+
+/// Whether a logger's message may say that its call failed, or had no answer.
+fn is_bad_news(message: &Value) -> bool {
+    let text = message.plain().to_lowercase();
+    ["fail", "error", "timeout", "timed out", "deadline"]
+        .iter()
+        .any(|it| text.contains(it))
 }
 
 impl Schema {
     pub fn settle(mut table: Table) -> Result<Self, ReadError> {
         let has = |name| table.columns.iter().any(|it| folded(&it.path) == name);
-        if has("inputleasegrant") && has("inputtxn") {
-            return Err(ReadError::whole(ETCD_REPORT));
-        } else if has("action") && has("package") && !has("key") {
-            return Err(ReadError::whole(
-                "this is from `go test -json`; leave out -json",
-            ));
+        if let Some((_, cause)) = FOREIGN.iter().find(|it| it.0.split(' ').all(has)) {
+            return Err(ReadError::whole(cause));
         }
         rows::keep_entries(&mut table)?;
         let mut schema = Self::default();
@@ -97,7 +119,8 @@ impl Schema {
         let rows = &schema.table.rows[..schema.table.rows.len().min(SAMPLE)];
         // Among records, `invoke` is at most the status of the few that never returned.
         let invocations = rows.iter().filter(|row| schema.is_start(row)).count();
-        schema.has_records = schema.has(Call) && 2 * invocations < rows.len();
+        let has_starts = schema.has(Call) || (schema.has(Role::End) && schema.has(Role::Duration));
+        schema.has_records = has_starts && 2 * invocations < rows.len();
         schema.revise(Self::by_content);
         schema.revise(Self::by_places);
         let is_part = |it: &Column| {
@@ -134,6 +157,14 @@ impl Schema {
 
     fn varies(&self, at: usize) -> bool {
         !self.table.values_of(at).all_equal()
+    }
+
+    /// Whether a file has both this column and one of that role. Merged files may differ in names.
+    fn shares_a_file(&self, at: usize, role: Role) -> bool {
+        let table = &self.table;
+        let has = |rows: &[Row], at| rows.iter().any(|row| table.cell(row, at).is_some());
+        let mut files = table.rows.chunk_by(|a, b| a.line.file == b.line.file);
+        files.any(|rows| table.all(role).any(|it| has(rows, it)) && has(rows, at))
     }
 
     /// Whether `row` starts a call.
@@ -207,15 +238,20 @@ impl Schema {
             F | Message | Time if sample.all(is_word) && words.contains(&Some(Word::Invoke)) => {
                 Type
             }
+            Message if table.values_of(at).all(is_word) && !self.has(Type) => Type,
             F if has_f && !column.meaning.is_surely_f() => Place,
             // Beside a `start`, a `call` may name the function.
             Call if !has_f && sample.all(|f| f.name().is_some() && time::parse(f).is_none()) => F,
-            // A `result` that is only ever a status, beside a `value` that never looks like one.
-            role @ (Result | Return) if table.values_of(at).all(is_word) => {
-                let value = table
-                    .surest(Value)
-                    .filter(|&it| !table.values_of(it).any(is_word));
-                value.map_or(role, |_| Type)
+            // A `result` that is only ever a status, beside a `value` that never looks like one. If no
+            // entry has both, the words may be what the queries found.
+            Result | Return
+                if table.values_of(at).all(is_word)
+                    && let Some(value) = table.surest(Value)
+                    && !table.values_of(value).any(is_word)
+                    && (table.rows.iter())
+                        .any(|it| table.get(it, at).and(table.get(it, value)).is_some()) =>
+            {
+                Type
             }
             role => role,
         }
@@ -227,15 +263,30 @@ impl Schema {
         let (table, name) = (&self.table, folded(&column.path));
         let mut values = table.values_of(at);
         let are_flags = || table.values_of(at).all(|value| value.flag().is_some());
+        let has_host = table.columns.iter().any(|it| it.path == "hostname");
         let is_setting = name.ends_with("timeout") || name.ends_with("pending");
         match column.role() {
-            Return if self.has(Call) && !self.has(End) => End,
+            Return if self.has(Call) && !self.shares_a_file(at, End) => End,
             Return => Result,
             // What goes in and comes out again may be a part of the value, whatever it is called.
             Id | Time | Message | Ignored | Process | Place if self.is_kept(column) => Unknown,
             Place if matches!(column.parent, Some((_, Result | Return))) => Ignored,
             Time if self.has_records => Ignored,
-            Duration if self.has(End) || self.has(Return) || !self.has_records => Ignored,
+            Duration if !self.has_records => Ignored,
+            Duration
+                if self.has(Call) && [End, Return].iter().any(|&it| self.shares_a_file(at, it)) =>
+            {
+                Ignored
+            }
+            // Nothing else says that a call went wrong.
+            Message
+                if self.has_records
+                    && !self.has(Type)
+                    && !self.has(Error)
+                    && values.any(is_bad_news) =>
+            {
+                Unknown
+            }
             Call | End if self.is_outdone(at, column) => Ignored,
             // A number in `timeout` or `pending` is a setting or a count, unless it may be a bit.
             TimedOut if is_setting && !are_flags() => Ignored,
@@ -243,8 +294,9 @@ impl Schema {
             // Rust's `{"Ok": 5}`.
             Ok if !are_flags() => Result,
             Found | Applied | TimedOut | Answered if !are_flags() => Unknown,
-            // A `pid` that all threads share tells no clients apart.
+            // A `pid` that all threads share tells no clients apart, and nor does a logger's.
             Process if !self.varies(at) && table.all(Process).any(|it| self.varies(it)) => Ignored,
+            Process if name == "pid" && has_host && self.has_records && !self.varies(at) => Ignored,
             Initial => Unknown,
             Id => self.by_ids(at, column.meaning.rank == 1),
             role => role,

@@ -10,6 +10,15 @@ pub(super) fn logged(text: &str) -> Option<&str> {
     (place.contains(".go:") && place.ends_with(':')).then(|| message.trim_start_matches(' '))
 }
 
+pub(super) const PRINTED: &str = "Go's %v does not quote strings; log what json.Marshal returns";
+
+/// Whether `text` starts with a struct as `%+v` prints it, such as `{ClientId:0 ...}`.
+pub(super) fn is_printed(text: &str) -> bool {
+    let name = text.strip_prefix('{').unwrap_or_default();
+    let rest = name.trim_start_matches(|it: char| it.is_ascii_alphanumeric());
+    name.starts_with(|it: char| it.is_ascii_uppercase()) && rest.starts_with(':')
+}
+
 pub(super) fn is_heading(line: &str) -> bool {
     HEADINGS.iter().any(|start| line.starts_with(start))
 }

@@ -70,6 +70,7 @@ impl<S: Into<String>> From<S> for Fault {
 fn map(text: &str) -> Result<(Syntax, Fields<'_>, usize), Fault> {
     match opening::is_json(text) {
         true => json::fields(text).map(|(fields, length)| (Syntax::Json, fields, length)),
+        false if go::is_printed(text) => Err(go::PRINTED.into()),
         false => edn::fields(text).map(|(fields, length)| (Syntax::Edn, fields, length)),
     }
 }

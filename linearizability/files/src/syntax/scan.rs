@@ -19,6 +19,9 @@ const SHAPES: usize = 6;
 /// The usual names of the list of entries in a document.
 const LISTS: &str = "history operations ops events calls records entries";
 
+/// How Go writes a list to which nothing was ever added.
+const GO_EMPTY: &str = "null";
+
 const FORMS: &str = "any form that is read: JSON, EDN, Jepsen's log, or CSV under a header with \
     names that are known or given by --alias";
 const MIXED: &str = "the file mixes log lines with JSON or EDN events";
@@ -72,6 +75,9 @@ impl<'t> Scanner<'_, '_, 't> {
             && rest.lines().any(|line| log::body(line).is_some());
         if starts_record(rest) {
             self.unwrap()?;
+        }
+        if self.rest.starts_with(GO_EMPTY) && self.rest.trim_end() == GO_EMPTY {
+            return Ok(());
         }
         for step in 1.. {
             watch.reading(step)?;
@@ -127,15 +133,16 @@ impl<'t> Scanner<'_, '_, 't> {
             let has = |wanted| fields.iter().any(|field| role(&field.0) == wanted);
             has(Role::F) && has(Role::Call) && (has(Role::Value) || has(Role::Result))
         };
+        let is_list = |value: &str| starts_list(value) || value == GO_EMPTY;
         let lists = fields.iter().filter(|(name, value)| {
-            let is_named = starts_list(value) && LISTS.split(' ').any(|it| it == folded(name));
+            let is_named = is_list(value) && LISTS.split(' ').any(|it| it == folded(name));
             // Whatever its name suggests, only the user can say that its calls do not count.
             let meaning = self.sink.meaning(name);
             let is_open = meaning.rank > 0 && !meaning.role.is_data() && folded(name) != "nemesis";
             is_open && (is_named || holds_calls(value) || is_one_call(value))
         });
         let list = match Vec::from_iter(lists)[..] {
-            [(_, list)] if starts_list(list) => *list,
+            [(_, list)] if is_list(list) => *list,
             [] | [_] => return Ok(()),
             [(first, _), (second, _), ..] => {
                 let [first, second] = [first, second].map(shown);
@@ -144,7 +151,13 @@ impl<'t> Scanner<'_, '_, 't> {
             }
         };
         for (name, value) in fields.iter().filter(|it| it.1.as_ptr() != list.as_ptr()) {
-            if self.sink.meaning(name).role == Role::Initial {
+            // It may be among the settings.
+            let mut all = map(value).map(|it| it.1).unwrap_or_default();
+            all.insert(0, (name.clone(), value));
+            if let Some((name, value)) = all
+                .iter()
+                .find(|it| self.sink.meaning(&it.0).role == Role::Initial)
+            {
                 let value = self.sink.value(Role::Initial, value, syntax)?;
                 self.sink.table.initial = Some((self.sink.line, shown(name), value));
             } else {

@@ -133,7 +133,8 @@ impl<'s> Sink<'s> {
             // Porcupine's events have either struct in their `Value`.
             (Value, _) if self.table.surest(F).is_none() => &[F, Type],
             (Time, _) => &[Call],
-            (F | Unknown | Call | Place, _) => &[F, Type, Process],
+            (F | Unknown | Call | Place, _) => &[F, Type, Process, Initial],
+            (Ignored, _) => &[Initial],
             _ => &[],
         };
         let mut roles = names.iter().map(|name| self.meaning(name).role);
@@ -205,6 +206,7 @@ impl<'s> Sink<'s> {
         };
         let is_label = matches!(role, Role::Key | Role::Object | Role::Place);
         let is_text = is_label || (role.is_data() && holds_text && numbers != Some(true));
+        self.table.spells_nil |= role == Role::Result && matches!(text, "nil" | "null");
         if syntax == Syntax::Csv && is_text {
             return Ok(csv::cell(text, true, true));
         }

@@ -146,6 +146,22 @@ fn merged_files_are_one_history_with_clients_of_their_own() {
         (error.file, error.line) == (Some(1), Some(1)) && error.cause.contains("no `time`"),
         "{error}"
     );
+    // Each file has its own names for the times.
+    let write = "op,value,result,start,end\nwrite,1,,1,2\n";
+    for (seen, holds) in [("1", true), ("", false)] {
+        for ending in ["call,return\n3,4", "start,duration\n3,1"] {
+            let read = format!(
+                "op,result,{}",
+                ending.replace('\n', &format!("\nread,{seen},"))
+            );
+            assert_eq!(
+                merge(&[write, &read]).unwrap().is_linearizable(),
+                Some(holds)
+            );
+        }
+    }
+    let error = merge(&["op,return,call,end\nread,,1,2", "op,call,return\nread,3,4"]).unwrap_err();
+    assert!(error.cause.contains("no `return`"), "{error}");
     // With no process, a file is one client, whose calls keep their order.
     let records = [
         "op,value,call,return\nwrite,1,1,2\nread,,2,3",

@@ -4,6 +4,7 @@ use crate::read;
 
 #[test]
 fn each_recorders_file_gets_its_verdict_or_a_refusal_that_helps() {
+    let mut wrong = Vec::new();
     for case in include_str!("recorders.txt").split("\n== ").skip(1) {
         let (checks, text): (Vec<_>, Vec<_>) = case
             .lines()
@@ -28,11 +29,10 @@ fn each_recorders_file_gets_its_verdict_or_a_refusal_that_helps() {
                 }
             });
             let (statuses, outputs): (Vec<_>, Vec<_>) = outcomes.unzip();
-            assert!(
-                statuses.join(" ") == expected && outputs.last().unwrap().contains(words),
-                "{check}\n{}\n{case}",
-                outputs.join("\n")
-            );
+            if statuses.join(" ") != expected || !outputs.last().unwrap().contains(words) {
+                wrong.push(format!("{check}\n{}\n{case}", outputs.join("\n")));
+            }
         }
     }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }

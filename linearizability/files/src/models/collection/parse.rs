@@ -14,9 +14,10 @@ type Read<T> = Result<T, String>;
 /// The functions whose first argument is a key, which may be any value.
 const KEYED: [&str; 6] = ["add", "remove", "delete", "contains", "containskey", "get"];
 /// More of those, which in a map also take a value.
-const VALUED: [&str; 6] = [
+const VALUED: [&str; 7] = [
     "insert",
     "put",
+    "blindput",
     "getandput",
     "insertifabsent",
     "putifabsent",
@@ -101,7 +102,7 @@ impl Contents {
         };
         let mut names = self.names.as_deref().unwrap_or_default().iter();
         let op = match f {
-            "insert" | "put" | "getandput" if is_map => entry(Op::Put)?,
+            "insert" | "put" | "getandput" | "blindput" if is_map => entry(Op::Put)?,
             "insertifabsent" | "putifabsent" if is_map => entry(Op::PutIfAbsent)?,
             "append" if is_map => entry(Op::Append)?,
             "get" if is_map => Op::Get(key()?),
@@ -220,13 +221,18 @@ impl Contents {
             Kind::Map => call.is_in_value() && !call.key.is_nil() && !call.argument().is_zero(),
             kind => kind == Kind::Set && call.has_answer(),
         };
-        // A table cannot tell an `insert` that returns nothing from one that always returns nil.
+        // A table cannot tell an insertion that returns nothing from one that always returns nil.
         let is_nil = || {
             let cause = "is always empty: there is none, or it never finds a value";
-            let has_cell = call.name() == "insert" && call.file.schema.has(Role::Result);
-            let options = "--alias {f}=put or --alias {f}=get_and_put";
-            call.name() == "getandput"
-                || (has_cell && call.file.schema.table.is_csv() && call.doubts(cause, options))
+            let (schema, is_put) = (call.file.schema, call.name() == "put");
+            let has_cell = schema.has(Role::Result) && (!is_put || schema.table.spells_nil);
+            let options = "--alias {f}=blind_put or --alias {f}=get_and_put";
+            match call.name() {
+                "insert" | "put" => {
+                    has_cell && schema.table.is_csv() && call.doubts(cause, options)
+                }
+                name => name == "getandput",
+            }
         };
         let mut response = match (op, call.name()) {
             (Op::Transaction(steps), _) => self.outcome(steps, result)?,
@@ -249,6 +255,7 @@ impl Contents {
                 }
             }
             (Op::Put(..), _) if call.is_echo() && is_plain => return Ok(None),
+            (_, "blindput") => return call.done().map(|()| None),
             (Op::Put(..), "put") if is_done() => return call.done().map(|()| None),
             (Op::Put(..), _) if call.has_no_result() && !is_nil() => {
                 call.took_effect()?;

@@ -140,9 +140,11 @@ fn transaction(list: &Value) -> Option<Transaction> {
     steps(list).map(|it| it.map(step)).collect()
 }
 
-/// Registers hold 0 at first, or an empty list if the calls append, or only ever find lists.
+/// Registers hold 0 at first, or nil if a call finds that, or an empty list if the calls append, or
+/// only ever find lists.
 pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     let (mut appends, mut writes, mut finds_lists, mut nil_read) = (false, false, false, None);
+    let mut finds_nil = false;
     for call in file.calls() {
         for (f, ..) in steps(call.argument()).flatten() {
             appends |= f == "append";
@@ -150,6 +152,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
         }
         for (f, _, seen) in found(call) {
             finds_lists |= seen.items().is_some();
+            finds_nil |= seen.is_nil() && f == "r" && call.is_ok();
             nil_read = nil_read.or((seen.is_nil() && f == "read").then_some(call));
         }
     }
@@ -179,6 +182,8 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
         Ok(reads.map(|(f, _, value)| seen(f, value)).collect())
     };
     let usual = has_lists.then(|| Value::List([].into()));
+    // A key that was never written does not read as nil at one time, and as 0 at another.
+    let usual = usual.or((finds_nil && !nil_reads_match).then_some(Value::Nil));
     let model = MultiRegister::new(file.initial, usual.unwrap_or(Value::Int(0)));
     typed(file, model, "txn", invocation, response)
 }
