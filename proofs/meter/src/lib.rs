@@ -14,6 +14,7 @@ use std::sync::atomic::{AtomicBool, AtomicIsize};
 static IS_ON: AtomicBool = AtomicBool::new(false);
 static BYTES: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicIsize = AtomicIsize::new(0);
+static ALIGNMENTS: AtomicIsize = AtomicIsize::new(0);
 
 /// So much of a block is overwritten. The rest of a larger one may never have been touched.
 const MOST_SPOILED: usize = 1 << 16;
@@ -44,18 +45,32 @@ fn count(change: isize) -> bool {
     is_on
 }
 
+/// The sum of the alignments, where over 16, of the blocks that are in use. If it is not back where
+/// it was when all are freed, one was freed with another layout than its own.
+pub fn alignments() -> isize {
+    ALIGNMENTS.load(Relaxed)
+}
+
+#[inline]
+fn count_block(layout: Layout, sign: isize) -> bool {
+    if layout.align() > 16 && IS_ON.load(Relaxed) {
+        ALIGNMENTS.fetch_add(sign * layout.align() as isize, Relaxed);
+    }
+    count(sign * layout.size() as isize)
+}
+
 // SAFETY: every call goes to the system's allocator unchanged.
 unsafe impl GlobalAlloc for Metered {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        count(layout.size() as isize);
+        count_block(layout, 1);
         // SAFETY: the caller's promise is the same.
         unsafe { System.alloc(layout) }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        count(layout.size() as isize);
+        count_block(layout, 1);
         // SAFETY: the caller's promise is the same.
         unsafe { System.alloc_zeroed(layout) }
     }
@@ -69,7 +84,7 @@ unsafe impl GlobalAlloc for Metered {
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        if count(-(layout.size() as isize)) {
+        if count_block(layout, -1) {
             // SAFETY: the caller gives up a block of this size.
             unsafe { block.write_bytes(0xdd, layout.size().min(MOST_SPOILED)) };
             // The compiler would leave out a write to what is freed next.

@@ -18,7 +18,6 @@ const REASONS: &[(&str, &str)] = &[
     ),
     ("::structure", SEAM),
     ("::from_structure", SEAM),
-    ("Multiset::pending", SEAM),
     ("State::of", SEAM),
     ("Arithmetic::apply", SEAM),
     ("Access::found", SEAM),

@@ -141,6 +141,22 @@ pub fn over_aligned_keys_values_and_summaries() {
     assert_stores::<OverAligned>();
 }
 
+/// Such an object has no destructor that could say how to free it.
+pub fn over_aligned_values_with_no_destructor() {
+    macro_rules! map {
+        ($($type:ty),+) => {$(
+            let before = augtree_meter::alignments();
+            let map = <$type>::default();
+            (0..200).for_each(|i| _ = map.insert(i % 50, OverAligned::new(i)));
+            let removed = (0..25).filter_map(|key| Some(map.remove(&key)?.number()));
+            assert!(removed.eq(150..175));
+            drop(map);
+            assert_eq!(augtree_meter::alignments(), before, "freed with another alignment");
+        )+};
+    }
+    map!(TreeMap<u64, OverAligned>, BstMap<u64, OverAligned>, TrieMap<OverAligned>);
+}
+
 pub fn large_keys_values_and_summaries() {
     assert_stores::<Large>();
 }

@@ -44,6 +44,7 @@ pub static CHECKS: &[Check] = checks! {
     "tree" layouts::zero_sized_keys_values_and_summaries;
     "tree" layouts::over_aligned_keys_values_and_summaries;
     "tree" layouts::large_keys_values_and_summaries;
+    "tree" layouts::over_aligned_values_with_no_destructor;
     "tree" layouts::plain_types_of_odd_sizes_at_odd_widths;
     "tree" layouts::the_widest_nodes_work;
     "trie-wide" layouts::the_widest_fan_outs_work;
@@ -57,9 +58,9 @@ pub static CHECKS: &[Check] = checks! {
     "tree" transactions::a_commit_panics_if_the_room_has_gone;
     "tree" transactions::a_refusal_is_a_read_of_the_length;
     "tree" transactions::a_closure_that_blocks_holds_up_no_one;
-    "tree" groups::each_member_responds_as_its_model_does;
-    "tree" groups::a_value_is_dropped_in_time_beside_a_plain_member;
-    "tree" groups::a_snapshot_never_has_half_a_transaction;
+    "group" groups::each_member_responds_as_its_model_does;
+    "group" groups::a_value_is_dropped_in_time_beside_a_plain_member;
+    "group" groups::a_snapshot_never_has_half_a_transaction;
     "tree" costs::an_update_clones_no_neighbour;
     "tree" costs::searches_and_leaps_take_one_descent;
     "tree" costs::comparing_related_snapshots_follows_the_changes;
