@@ -3,17 +3,18 @@
 //! A use after free needs a thread that goes on to that very object. These checks need
 //! only the free, or the want of one.
 
+use augtree::seams::SlotState;
 use augtree_model::Op;
 use rustc_hash::FxHashMap;
 
-use super::lifetime::{Lifetime, maker};
+use super::lifetime::{Lifetime, maker, reservation};
 use super::{Findings, Violation};
 use crate::Execution;
 use crate::execution::trace::{Event, Remark, Step, Trace};
 use crate::scenario::Memory;
 
-/// What is retired while an update walks the Nodes is not freed until that walk is over, and
-/// what a thread reads is not freed before its next step.
+/// What is retired while an update walks the Nodes is not freed until that walk is over, what a
+/// thread reads is not freed before its next step, and a query reads no Node and no later root.
 pub const RESERVED: &str = "reservations";
 /// With no operation and no snapshot left, `reclaim` frees all that has been retired.
 pub const RECLAIMED: &str = "reclaim frees all";
@@ -34,6 +35,7 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
     walks_and_leftovers(execution, findings);
     if execution.scenario.conditions.memory != Memory::Unscheduled {
         late_reads(execution, findings);
+        narrow_reads(&execution.trace, execution.scenario.main_thread(), findings);
     }
 }
 
@@ -72,6 +74,30 @@ fn late_reads(execution: &Execution, findings: &mut Findings) {
                     let violation = freed_early(trace, *object, at, last.unwrap_or(at), &why);
                     return findings.violations.push(violation);
                 }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// A query's reservation covers one root Version and what that reaches. A Node or a later root may
+/// be freed at any time, so to read one is a fault at once, and not only when that race is lost.
+fn narrow_reads(trace: &Trace, main_thread: usize, findings: &mut Findings) {
+    let (mut narrow, mut remarks) = (vec![None; main_thread + 1], trace.remarks.iter().peekable());
+    for (at, entry) in trace.entries.iter().enumerate() {
+        while let Some(it) = remarks.next_if(|it| it.at <= at) {
+            if let Remark::Reserves { word } = it.remark {
+                narrow[it.thread] = (SlotState::of(word).0 == SlotState::Reading).then_some(word);
+            }
+        }
+        match (&entry.event, narrow[entry.thread]) {
+            (Event::Respond(_), _) => narrow[entry.thread] = None,
+            (&Event::Access { step, .. }, Some(word))
+                if step == Step::ReadClock || !step.is_bookkeeping() =>
+            {
+                let (who, slot) = (maker(trace, at), reservation(word));
+                let message = format!("{who} reads what may be freed, as its slot only {slot}");
+                return findings.violate_at(RESERVED, at, message);
             }
             _ => {}
         }

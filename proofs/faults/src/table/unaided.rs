@@ -77,6 +77,12 @@ pub const FAULTS: &[Fault] = &[
         hunts: &[Hunt::plain("tree"), Hunt::plain("trie-wide")],
     },
     Fault {
+        name: "clock-read-as-a-query",
+        what: "an update reads the time from the present root while it reserves only an earlier one",
+        edits: &[Instead("src/raw/memory/update.rs", "slot.widened(read)", "read()")],
+        hunts: &[Hunt::plain("tree")],
+    },
+    Fault {
         name: "letter-not-freed",
         what: "a sender that takes over the register's queue forgets the letter before its own",
         edits: &[Instead("src/raw/sync/relay.rs", "drop(unsafe { Box::from_raw(before) })", "()")],
