@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use augtree::TreeMap;
 
-use super::Plan;
+use super::Selection;
 use super::table::{Better, Column, Table};
 use super::workload::millis;
 
@@ -31,7 +31,7 @@ fn row<'a, R: 'a, S: 'a>(
     (label.into(), vec![column(ours), column(std)])
 }
 
-pub fn table(plan: &Plan) -> Table {
+pub fn table(selection: &Selection) -> Table {
     let rows = vec![
         row(
             "`retain` all",
@@ -71,5 +71,5 @@ pub fn table(plan: &Plan) -> Table {
         Better::Lower,
         &["work", "`TreeMap`", "`BTreeMap`, no lock"],
     )
-    .measure(&plan.method, rows)
+    .measure(&selection.method, rows)
 }

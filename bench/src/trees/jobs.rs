@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use augtree::{Group, TreeMap, TreeSet};
 
-use super::Plan;
+use super::Selection;
 use super::lock::{Lock, Locks};
 use super::peers::Sequential;
 use super::table::{Table, columns};
@@ -149,7 +149,7 @@ impl<L: Lock<Data = BTreeMap<u64, u64>>> Timers for L {
     }
 }
 
-pub fn table(plan: &Plan) -> Table {
+pub fn table(selection: &Selection) -> Table {
     let names = &Vec::from_iter((0..PLAYERS).map(|n| format!("player{:x}", scatter(n) >> 24)));
     let (board, boards) = (Board::new(), Locks::new(Indexes::default));
     for board in [&board as &dyn Leaderboard, &boards.0, &boards.1] {
@@ -200,7 +200,7 @@ pub fn table(plan: &Plan) -> Table {
         })
     };
     let mut rows = Vec::new();
-    for threads in plan.threads(&[1, 2]) {
+    for threads in selection.threads(&[1, 2]) {
         let [few, all] = [10, 100].map(|update_percent| Mix {
             threads,
             update_percent,
@@ -243,5 +243,5 @@ pub fn table(plan: &Plan) -> Table {
     }
     let heads = ["job, threads, updates", "augtree", "`RwLock`"];
     let what = "2^19 keys, or 100,000 timers, rows or players";
-    Table::throughputs(what, &heads).measure(&plan.method, rows)
+    Table::throughputs(what, &heads).measure(&selection.method, rows)
 }

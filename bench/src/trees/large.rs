@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use augtree::{TreeMap, TreeSet};
 
-use super::Plan;
+use super::Selection;
 use super::table::{Better, Table, columns};
 use super::workload::{millis, scatter};
 
@@ -74,7 +74,7 @@ fn waits(map: &TreeMap<u64, u64>) -> Vec<f64> {
     waits
 }
 
-pub fn tables(plan: &Plan) -> [Table; 2] {
+pub fn tables(selection: &Selection) -> [Table; 2] {
     let rests = [("one insert every 5 ms", 5), ("flat out", 0)];
     let rows = rests.map(|(label, rest)| {
         let trial = move |busy: bool| batch_of_strings(busy.then(|| Duration::from_millis(rest)));
@@ -90,7 +90,7 @@ pub fn tables(plan: &Plan) -> [Table; 2] {
         &["what", "figure"],
     );
     let set = (0..KEYS).map(|key| 2 * key).collect();
-    let runs = (0..plan.method.rounds)
+    let runs = (0..selection.method.rounds)
         .map(|_| slow_runs(&set))
         .fold(0.0, f64::max);
     figures.state(
@@ -109,5 +109,5 @@ pub fn tables(plan: &Plan) -> [Table; 2] {
             &[1e3 * wait],
         );
     }
-    [batches.measure(&plan.method, rows.into()), figures]
+    [batches.measure(&selection.method, rows.into()), figures]
 }

@@ -49,12 +49,12 @@ pub struct Args {
     write: Option<PathBuf>,
 }
 
-pub struct Plan<'a> {
+pub struct Selection<'a> {
     args: &'a Args,
     method: Method,
 }
 
-impl Plan<'_> {
+impl Selection<'_> {
     fn threads(&self, usual: &[u64]) -> Vec<u64> {
         if self.args.threads.is_empty() {
             usual
@@ -91,7 +91,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
         rounds: args.rounds,
         time: Duration::from_millis(args.millis),
     };
-    let plan = Plan { args, method };
+    let selection = Selection { args, method };
     println!("After each peer's figure: how many times better the first column is, as the");
     println!("median of {} rounds, with their range.\n", args.rounds);
     let suites = if args.suite.is_empty() {
@@ -102,7 +102,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let mut plotted = Vec::new();
     for &suite in suites {
         let name = suite.to_possible_value().context("a suite has no name")?;
-        let tables = suite.run(&plan)?;
+        let tables = suite.run(&selection)?;
         let text = tables
             .iter()
             .map(Table::to_string)

@@ -15,7 +15,7 @@ use super::peers::{Fenwick, Scan, Sequential, Swept};
 use super::persistent::Persistent;
 use super::table::{Better, Table, columns};
 use super::workload::{Keys, Mix, Query, Skewed, Strings, UNIVERSE, Uniform, load, scatter};
-use super::{Plan, bulk, crowd, jobs, kept, large};
+use super::{Selection, bulk, crowd, jobs, kept, large};
 
 const KEYS: Uniform = Uniform(UNIVERSE);
 const MIX: &str = "threads, updates";
@@ -65,26 +65,26 @@ pub enum Suite {
 }
 
 impl Suite {
-    pub fn run(self, plan: &Plan) -> anyhow::Result<Vec<Table>> {
+    pub fn run(self, selection: &Selection) -> anyhow::Result<Vec<Table>> {
         Ok(match self {
-            Self::Tree => vec![tree(plan)],
-            Self::Map => vec![map(plan)],
-            Self::Strings => vec![strings(plan)],
-            Self::Values => vec![values(plan)],
-            Self::Pages => vec![pages(plan), sum(plan)],
-            Self::Bulk => vec![bulk::table(plan)],
-            Self::Large => large::tables(plan).into(),
-            Self::Jobs => vec![jobs::table(plan)],
-            Self::Trie => vec![trie(plan)],
-            Self::Size => size(plan).into(),
+            Self::Tree => vec![tree(selection)],
+            Self::Map => vec![map(selection)],
+            Self::Strings => vec![strings(selection)],
+            Self::Values => vec![values(selection)],
+            Self::Pages => vec![pages(selection), sum(selection)],
+            Self::Bulk => vec![bulk::table(selection)],
+            Self::Large => large::tables(selection).into(),
+            Self::Jobs => vec![jobs::table(selection)],
+            Self::Trie => vec![trie(selection)],
+            Self::Size => size(selection).into(),
             Self::Crowds => vec![crowd::table()?],
             Self::Kept => vec![kept::table()],
-            Self::Latency => vec![latency(plan)],
-            Self::Scan => vec![scan(plan)],
-            Self::Contains => vec![contains(plan)],
-            Self::Ascending => vec![ascending(plan)],
-            Self::Zipf => vec![zipf(plan)],
-            Self::Range => vec![range(plan)],
+            Self::Latency => vec![latency(selection)],
+            Self::Scan => vec![scan(selection)],
+            Self::Contains => vec![contains(selection)],
+            Self::Ascending => vec![ascending(selection)],
+            Self::Zipf => vec![zipf(selection)],
+            Self::Range => vec![range(selection)],
         })
     }
 }
@@ -94,13 +94,13 @@ fn locks<G: Keys, S: Sequential<G::Key>>(keys: &G, empty: impl Fn() -> S) -> Loc
     Locks(keys.half_fill(one), keys.half_fill(other))
 }
 
-fn tree(plan: &Plan) -> Table {
+fn tree(selection: &Selection) -> Table {
     let (ours, lock) = (KEYS.half_fill(TreeSet::new()), locks(&KEYS, BTreeSet::new));
     let (swept, persistent) = (
         locks(&KEYS, Swept::new),
         KEYS.half_fill(Persistent::default()),
     );
-    let rows = plan.rows(&[1, 2, 8], |mix| {
+    let rows = selection.rows(&[1, 2, 8], |mix| {
         columns!(
             |set, turn| mix.on_set(set, &KEYS, Query::Rank, turn),
             [ours],
@@ -116,16 +116,16 @@ fn tree(plan: &Plan) -> Table {
         "`RwLock<sweep-bptree>`",
         "`ArcSwap<counted tree>`",
     ];
-    Table::throughputs("Queries are `rank`", &heads).measure(&plan.method, rows)
+    Table::throughputs("Queries are `rank`", &heads).measure(&selection.method, rows)
 }
 
-fn map(plan: &Plan) -> Table {
+fn map(selection: &Selection) -> Table {
     let (keys, value) = (&Uniform(UNIVERSE / 2), |bits| bits);
     let (ours, bbtree) = (TreeMap::<_, _>::new(), bbtree::BBTreeMap::new());
     let lock = Locks::new(BTreeMap::new);
     let (concread, imbl) = (concread::bptree::BptreeMap::new(), Swapped::default());
     keys.fill(&[&ours, &lock.0, &lock.1, &bbtree, &concread, &imbl], value);
-    let rows = plan.rows(&[1, 2], |mix| {
+    let rows = selection.rows(&[1, 2], |mix| {
         columns!(
             |map, turn| mix.on_map(map, keys, value, turn),
             [ours],
@@ -144,15 +144,15 @@ fn map(plan: &Plan) -> Table {
         "`concread`",
         "`ArcSwap<imbl>`",
     ];
-    Table::throughputs(what, &heads).measure(&plan.method, rows)
+    Table::throughputs(what, &heads).measure(&selection.method, rows)
 }
 
-fn strings(plan: &Plan) -> Table {
+fn strings(selection: &Selection) -> Table {
     let keys = &Strings::default();
     let value = |bits| keys.with(keys.draw(bits), String::clone);
     let (ours, lock) = (TreeMap::<_, _>::new(), Locks::new(BTreeMap::new));
     keys.fill(&[&ours, &lock.0, &lock.1], value);
-    let rows = plan.rows(&[1, 2], |mix| {
+    let rows = selection.rows(&[1, 2], |mix| {
         columns!(
             |map, turn| mix.on_map(map, keys, value, turn),
             [ours],
@@ -160,10 +160,10 @@ fn strings(plan: &Plan) -> Table {
         )
     });
     let what = "200,000 `String` keys and values of 17 bytes";
-    Table::throughputs(what, &[MIX, MAP, MAP_LOCK]).measure(&plan.method, rows)
+    Table::throughputs(what, &[MIX, MAP, MAP_LOCK]).measure(&selection.method, rows)
 }
 
-fn values(plan: &Plan) -> Table {
+fn values(selection: &Selection) -> Table {
     let keys = &Uniform(10_000);
     let value = |len| move |bits| vec![bits as u8; len];
     let maps = [1024, 16].map(|len| {
@@ -171,7 +171,7 @@ fn values(plan: &Plan) -> Table {
         keys.fill(&[&map], value(len));
         (map, len)
     });
-    let rows = plan.rows(&[1], |mix| {
+    let rows = selection.rows(&[1], |mix| {
         columns!(
             |it, turn| mix.on_map(&it.0, keys, value(it.1), turn),
             [maps[0]],
@@ -179,12 +179,12 @@ fn values(plan: &Plan) -> Table {
         )
     });
     let heads = [MIX, "1,024 bytes", "16 bytes"];
-    Table::throughputs("A `TreeMap` of 10,000 `Vec`s", &heads).measure(&plan.method, rows)
+    Table::throughputs("A `TreeMap` of 10,000 `Vec`s", &heads).measure(&selection.method, rows)
 }
 
-fn pages(plan: &Plan) -> Table {
+fn pages(selection: &Selection) -> Table {
     let (ours, lock) = (KEYS.half_fill(TreeSet::new()), locks(&KEYS, BTreeSet::new));
-    let rows = plan.rows(&[2], |mix| {
+    let rows = selection.rows(&[2], |mix| {
         columns!(
             |set, turn| mix.on_pages(set, turn),
             [ours],
@@ -192,10 +192,10 @@ fn pages(plan: &Plan) -> Table {
         )
     });
     let what = "Queries are `snapshot().range(key..).take(10)`";
-    Table::throughputs(what, &[MIX, TREE, LOCK]).measure(&plan.method, rows)
+    Table::throughputs(what, &[MIX, TREE, LOCK]).measure(&selection.method, rows)
 }
 
-fn sum(plan: &Plan) -> Table {
+fn sum(selection: &Selection) -> Table {
     let ours = KEYS.half_fill(TreeSet::new());
     let std = KEYS.half_fill(parking_lot::RwLock::new(std::collections::BTreeSet::new()));
     let (len, std) = (ours.len(), std.into_inner());
@@ -212,17 +212,17 @@ fn sum(plan: &Plan) -> Table {
         Better::Higher,
         &["threads", TREE, "`BTreeSet`, no lock"],
     )
-    .measure(&plan.method, vec![("1".into(), columns)])
+    .measure(&selection.method, vec![("1".into(), columns)])
 }
 
-fn contains(plan: &Plan) -> Table {
+fn contains(selection: &Selection) -> Table {
     let (ours, skiplist) = (
         KEYS.half_fill(TreeSet::new()),
         KEYS.half_fill(SkipMap::new()),
     );
     let scc = KEYS.half_fill(scc::TreeIndex::new());
     let concread = KEYS.half_fill(concread::bptree::BptreeMap::new());
-    let rows = plan.rows(&[1, 2, 8], |mix| {
+    let rows = selection.rows(&[1, 2, 8], |mix| {
         columns!(
             |set, turn| mix.on_set(set, &KEYS, Query::Contains, turn),
             [ours],
@@ -238,17 +238,17 @@ fn contains(plan: &Plan) -> Table {
         "`scc::TreeIndex`",
         "`concread`",
     ];
-    Table::throughputs("Queries are `contains`", &heads).measure(&plan.method, rows)
+    Table::throughputs("Queries are `contains`", &heads).measure(&selection.method, rows)
 }
 
-fn trie(plan: &Plan) -> Table {
+fn trie(selection: &Selection) -> Table {
     let (ours, lock) = (
         KEYS.half_fill(TrieSet::new(UNIVERSE)),
         locks(&KEYS, BTreeSet::new),
     );
     let fenwick = locks(&KEYS, || Fenwick::new(UNIVERSE));
     let binary = KEYS.half_fill(paper::Trie::new(UNIVERSE));
-    let rows = plan.rows(&[1, 2], |mix| {
+    let rows = selection.rows(&[1, 2], |mix| {
         columns!(
             |set, turn| mix.on_set(set, &KEYS, Query::Rank, turn),
             [ours],
@@ -264,23 +264,23 @@ fn trie(plan: &Plan) -> Table {
         "`RwLock<bitmap + Fenwick>`",
         "`paper::Trie`",
     ];
-    Table::throughputs("Queries are `rank`", &heads).measure(&plan.method, rows)
+    Table::throughputs("Queries are `rank`", &heads).measure(&selection.method, rows)
 }
 
-fn zipf(plan: &Plan) -> Table {
+fn zipf(selection: &Selection) -> Table {
     let keys = &Skewed::default();
     let (ours, lock) = (keys.half_fill(TreeSet::new()), locks(keys, BTreeSet::new));
-    let rows = plan.rows(&[2], |mix| {
+    let rows = selection.rows(&[2], |mix| {
         columns!(
             |set, turn| mix.on_set(set, keys, Query::Rank, turn),
             [ours],
             [lock.0, lock.1]
         )
     });
-    Table::throughputs("Zipf keys", &[MIX, TREE, LOCK]).measure(&plan.method, rows)
+    Table::throughputs("Zipf keys", &[MIX, TREE, LOCK]).measure(&selection.method, rows)
 }
 
-fn ascending(plan: &Plan) -> Table {
+fn ascending(selection: &Selection) -> Table {
     let orders: [fn(u64) -> u64; 2] = [|number| number, scatter];
     let row = |threads: u64| {
         let columns = columns!(
@@ -290,13 +290,13 @@ fn ascending(plan: &Plan) -> Table {
         );
         (threads.to_string(), columns)
     };
-    let rows = plan.threads(&[1, 2, 8]).into_iter().map(row).collect();
+    let rows = selection.threads(&[1, 2, 8]).into_iter().map(row).collect();
     let what = "Inserting 2^19 keys one by one into an empty `TreeSet`";
     Table::throughputs(what, &["threads", "ascending keys", "random keys"])
-        .measure(&plan.method, rows)
+        .measure(&selection.method, rows)
 }
 
-fn size(plan: &Plan) -> [Table; 2] {
+fn size(selection: &Selection) -> [Table; 2] {
     let what = "Bytes for each `u64` key, after inserts in random order.";
     let mut memory = Table::new(what, Better::Lower, &["keys", TREE, LOCK]);
     let sizes = [1, 10].map(|millions| {
@@ -308,7 +308,7 @@ fn size(plan: &Plan) -> [Table; 2] {
         (name, keys, ours, lock)
     });
     let rows = sizes.iter().flat_map(|(name, keys, ours, lock)| {
-        let rows = plan.rows(&[2], |mix| {
+        let rows = selection.rows(&[2], |mix| {
             columns!(
                 |set, turn| mix.on_set(set, keys, Query::Rank, turn),
                 [*ours],
@@ -322,10 +322,10 @@ fn size(plan: &Plan) -> [Table; 2] {
         "Queries are `rank`",
         &["keys, threads, updates", TREE, LOCK],
     );
-    [memory, speed.measure(&plan.method, rows.collect())]
+    [memory, speed.measure(&selection.method, rows.collect())]
 }
 
-fn range(plan: &Plan) -> Table {
+fn range(selection: &Selection) -> Table {
     let (ours, skiplist) = (
         KEYS.half_fill(TreeSet::new()),
         KEYS.half_fill(SkipMap::new()),
@@ -345,10 +345,10 @@ fn range(plan: &Plan) -> Table {
     });
     let what = "Two threads, 10% updates, and `range_count` as the query";
     Table::throughputs(what, &["keys in the range", TREE, "`crossbeam-skiplist`"])
-        .measure(&plan.method, rows.into())
+        .measure(&selection.method, rows.into())
 }
 
-fn scan(plan: &Plan) -> Table {
+fn scan(selection: &Selection) -> Table {
     let (ours, lock) = (KEYS.half_fill(TreeSet::new()), locks(&KEYS, BTreeSet::new));
     let row = |threads: u64| {
         let mix = Mix {
@@ -362,12 +362,12 @@ fn scan(plan: &Plan) -> Table {
         );
         (threads.to_string(), columns)
     };
-    let rows = plan.threads(&[1, 2]).into_iter().map(row).collect();
+    let rows = selection.threads(&[1, 2]).into_iter().map(row).collect();
     let what = "Updates only, while one more thread sums all the keys over and over";
-    Table::throughputs(what, &["writers", TREE, LOCK]).measure(&plan.method, rows)
+    Table::throughputs(what, &["writers", TREE, LOCK]).measure(&selection.method, rows)
 }
 
-fn latency(plan: &Plan) -> Table {
+fn latency(selection: &Selection) -> Table {
     let (ours, lock) = (KEYS.half_fill(TreeSet::new()), locks(&KEYS, BTreeSet::new));
     let row = |mix: Mix| {
         let columns = columns!(
@@ -377,10 +377,10 @@ fn latency(plan: &Plan) -> Table {
         );
         (mix.to_string(), columns)
     };
-    let rows = plan
+    let rows = selection
         .mixes(&[8])
         .filter(|mix| mix.update_percent < 100)
         .map(row);
     let what = "The 99.9th percentile of `rank`'s latency. Microseconds.";
-    Table::new(what, Better::Lower, &[MIX, TREE, LOCK]).measure(&plan.method, rows.collect())
+    Table::new(what, Better::Lower, &[MIX, TREE, LOCK]).measure(&selection.method, rows.collect())
 }

@@ -5,7 +5,7 @@
 
 use augtree_model::Kind;
 
-use super::{NoteKind, Source, Story};
+use super::{Evidence, NoteKind, Story};
 use crate::check::analysis::{Analysis, Cause, Order, Reason};
 use crate::execution::trace::heap::{Config, NodeId};
 
@@ -20,7 +20,7 @@ pub struct Arrived {
 
 impl Story {
     /// Notes the points, sets the linearization, and returns the arrivals in order.
-    pub(super) fn mark_arrivals(&mut self, source: &Source<'_>) -> Vec<Arrived> {
+    pub(super) fn mark_arrivals(&mut self, source: &Evidence<'_>) -> Vec<Arrived> {
         let execution = source.execution;
         let of_set = execution.scenario.kind == Kind::Set && !execution.interrupted;
         let paper = of_set.then(|| Analysis::of(&execution.trace)).flatten();
@@ -34,7 +34,7 @@ impl Story {
 
     fn by_the_paper(
         &mut self,
-        source: &Source<'_>,
+        source: &Evidence<'_>,
         run: &Analysis<'_>,
     ) -> (Vec<Arrived>, Vec<usize>) {
         let mut all = Vec::new();
@@ -68,7 +68,7 @@ impl Story {
         (arrivals, order.map(|(operation, _)| operation).collect())
     }
 
-    fn by_the_flow(&mut self, source: &Source<'_>) -> (Vec<Arrived>, Vec<usize>) {
+    fn by_the_flow(&mut self, source: &Evidence<'_>) -> (Vec<Arrived>, Vec<usize>) {
         let (heap, flow) = (&source.heap, &source.flow);
         let mut arrivals = Vec::new();
         for change in &flow.changes {
@@ -139,7 +139,7 @@ impl Story {
         })
     }
 
-    fn note_arrival(&mut self, source: &Source<'_>, it: &Arrived, reason: &str) {
+    fn note_arrival(&mut self, source: &Evidence<'_>, it: &Arrived, reason: &str) {
         let (name, node) = (
             &self.operations[it.operation].name,
             source.names.node(it.node),

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::loops::Loop;
-use super::{NoteKind, Source, Story};
+use super::{Evidence, NoteKind, Story};
 use crate::check::claims::CLAIMS;
 use crate::check::{NO_PANIC, TERMINATION, Violation, tree};
 
@@ -47,7 +47,7 @@ fn statement(check: &str) -> Option<&'static str> {
 }
 
 impl Story {
-    pub(super) fn mark_breaches(&mut self, source: &Source<'_>, loops: &[Loop]) {
+    pub(super) fn mark_breaches(&mut self, source: &Evidence<'_>, loops: &[Loop]) {
         for violation in &source.violations {
             let headline = self.locate(violation, loops);
             let breaks = breaks(headline.check);

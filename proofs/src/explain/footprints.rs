@@ -1,6 +1,6 @@
 //! The footprint of each attempt at a change of several keys: the leaves that it depends on.
 
-use super::{Cause, NoteKind, Source, Story};
+use super::{Cause, Evidence, NoteKind, Story};
 use crate::execution::trace::heap::{Heap, NULL, NodeId, VersionId};
 use crate::execution::trace::{Event, Footprint, Remark, Remarked};
 
@@ -17,7 +17,7 @@ pub struct Planned {
 
 impl Story {
     /// Notes each footprint, and returns them in order.
-    pub(super) fn mark_footprints(&mut self, source: &Source<'_>) -> Vec<Planned> {
+    pub(super) fn mark_footprints(&mut self, source: &Evidence<'_>) -> Vec<Planned> {
         let heap = &source.heap;
         let mut all = Vec::<Planned>::new();
         for it in &heap.trace.remarks {
@@ -134,7 +134,7 @@ fn list_leaves(
 
 /// Those of `leaves` that are in the footprint, and in words what is done to each.
 fn describe(
-    source: &Source<'_>,
+    source: &Evidence<'_>,
     it: &Footprint,
     leaves: &[(u128, NodeId)],
 ) -> (Vec<NodeId>, String) {

@@ -111,7 +111,7 @@ pub enum NoteKind {
 }
 
 /// What a story is told from.
-struct Source<'t> {
+struct Evidence<'t> {
     execution: &'t Execution,
     heap: Heap<'t>,
     flow: Flow,
@@ -124,7 +124,7 @@ impl Story {
     /// Tells an execution of any structure, however it ended.
     pub fn of(execution: &Execution) -> Self {
         let heap = Heap::of(&execution.trace);
-        let source = Source {
+        let source = Evidence {
             execution,
             flow: Flow::of(&heap),
             names: Names::of(&heap),

@@ -4,13 +4,13 @@ use augtree_model::Op;
 
 use super::loops::Loop;
 use super::words::Narrator;
-use super::{Call, Moment, NoteKind, Source, Story, list};
+use super::{Call, Evidence, Moment, NoteKind, Story, list};
 use crate::check::MEMORY;
 use crate::execution::trace::heap::Object;
 use crate::execution::trace::{Event, Trace};
 use crate::scenario::Memory;
 
-impl Source<'_> {
+impl Evidence<'_> {
     /// The entries at which a check fails, and those that lead to that.
     fn points_of_interest(&self) -> impl Iterator<Item = usize> {
         (self.violations.iter()).flat_map(|v| v.causes.iter().map(|cause| cause.0).chain(v.at))
@@ -61,7 +61,7 @@ fn disposal(event: &Event) -> Option<(&'static str, usize)> {
 
 impl Story {
     /// Fills in the operations and the steps.
-    pub(super) fn narrate(&mut self, source: &Source<'_>, loops: &[Loop]) {
+    pub(super) fn narrate(&mut self, source: &Evidence<'_>, loops: &[Loop]) {
         let (trace, main) = (source.heap.trace, self.main_thread);
         let (tells_main, tells_memory) = (source.main_thread_filter(), source.tells_memory());
         let points = Vec::from_iter(source.points_of_interest());
@@ -142,7 +142,7 @@ impl Story {
     }
 
     /// Notes the scenario's own panic, at the last step of the operation that it ends.
-    fn mark_panic(&mut self, source: &Source<'_>) {
+    fn mark_panic(&mut self, source: &Evidence<'_>) {
         let execution = source.execution;
         let panic = (execution.scenario.conditions.panic).filter(|_| execution.interrupted);
         let ended = |call: &Call| {
@@ -171,7 +171,7 @@ impl Story {
 }
 
 /// An operation's name follows from its place in the scenario, whatever the schedule.
-fn calls(source: &Source<'_>, tells_main: impl Fn(usize) -> bool) -> Vec<Call> {
+fn calls(source: &Evidence<'_>, tells_main: impl Fn(usize) -> bool) -> Vec<Call> {
     let (scenario, trace) = (&source.execution.scenario, source.heap.trace);
     let (mut calls, mut before) = (Vec::new(), 0);
     for thread in 0..=scenario.main_thread() {

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::arrivals::Arrived;
 use super::footprints::Planned;
 use super::words::bits;
-use super::{Source, Story};
+use super::{Evidence, Story};
 use crate::execution::trace::heap::{
     Heap, NULL, NodeId, Shape, Structure, Timeline, Version, VersionId, key_text,
 };
@@ -69,7 +69,7 @@ fn pointer(id: usize) -> Option<usize> {
 
 impl Trees {
     pub fn new(
-        source: &Source<'_>,
+        source: &Evidence<'_>,
         story: &Story,
         arrivals: &[Arrived],
         plans: &[Planned],
@@ -129,7 +129,7 @@ fn changes<T: Copy, U>(story: &Story, timeline: &Timeline<T>, show: impl Fn(T) -
     changes
 }
 
-fn nodes(source: &Source<'_>, story: &Story) -> BTreeMap<NodeId, DrawnNode> {
+fn nodes(source: &Evidence<'_>, story: &Story) -> BTreeMap<NodeId, DrawnNode> {
     let (heap, names) = (&source.heap, &source.names);
     let named = Vec::from_iter(
         heap.trace
@@ -214,7 +214,7 @@ fn detail(heap: &Heap<'_>, version: &Version<'_>) -> String {
     }
 }
 
-fn versions(source: &Source<'_>, story: &Story) -> Vec<DrawnVersion> {
+fn versions(source: &Evidence<'_>, story: &Story) -> Vec<DrawnVersion> {
     let (heap, names) = (&source.heap, &source.names);
     let told = heap.versions.partition_point(|v| v.made <= story.horizon());
     let mut drawn = vec![DrawnVersion::default(); told];

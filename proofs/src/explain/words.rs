@@ -5,7 +5,7 @@ use std::mem;
 use rustc_hash::FxHashMap;
 
 use super::upkeep::Upkeep;
-use super::{Call, Source, list};
+use super::{Call, Evidence, list};
 use crate::check::tree::TreeChange;
 use crate::execution::trace::heap::{InfoId, NULL, NodeId, Object, Role, Shape, Structure, TAG};
 use crate::execution::trace::{Access, Event, Step};
@@ -29,7 +29,7 @@ struct Thread {
 }
 
 pub struct Narrator<'a> {
-    source: &'a Source<'a>,
+    source: &'a Evidence<'a>,
     calls: &'a [Call],
     upkeep: Upkeep,
     threads: FxHashMap<usize, Thread>,
@@ -57,7 +57,7 @@ struct Told {
 }
 
 impl<'a> Narrator<'a> {
-    pub fn new(source: &'a Source<'a>, calls: &'a [Call]) -> Self {
+    pub fn new(source: &'a Evidence<'a>, calls: &'a [Call]) -> Self {
         Self {
             source,
             calls,
@@ -77,7 +77,7 @@ impl<'a> Narrator<'a> {
 
     /// The sentence for an event that is a step only if a check fails by it.
     pub fn aside(&self, event: &Event) -> Option<String> {
-        let Source { heap, names, .. } = self.source;
+        let Evidence { heap, names, .. } = self.source;
         Some(match *event {
             Event::Visit { object } => format!("uses {}", names.object(heap, object)),
             Event::Allocated { object, .. } => match heap.object(object) {
@@ -95,7 +95,7 @@ impl<'a> Narrator<'a> {
     }
 
     fn event(&mut self, at: usize, thread: &mut Thread, me: Option<usize>) -> Option<String> {
-        let Source { heap, names, .. } = self.source;
+        let Evidence { heap, names, .. } = self.source;
         match heap.trace.entries[at].event {
             Event::Invoke(_) => {
                 *thread = Thread::default();
@@ -133,7 +133,7 @@ impl<'a> Narrator<'a> {
 
     /// Ends a double Refresh, and says so if it has installed no Version.
     fn giving_up(&self, at: usize, thread: &mut Thread) -> Option<String> {
-        let Source { heap, names, .. } = self.source;
+        let Evidence { heap, names, .. } = self.source;
         let (failures, refresh) = (mem::take(&mut thread.failures), &thread.refresh);
         let text = match thread.refreshing.take() {
             Some(x) if heap.nodes[x].is_reachable(at) => "with no CAS".to_owned(),
@@ -152,7 +152,7 @@ impl<'a> Narrator<'a> {
 
     /// What an Info is for.
     fn plan(&self, id: InfoId) -> String {
-        let Source { heap, names, .. } = self.source;
+        let Evidence { heap, names, .. } = self.source;
         let info = &heap.infos[id];
         let (old, new) = (names.node(info.old), names.node(info.new));
         if info.new == NULL {
@@ -244,7 +244,7 @@ impl<'a> Narrator<'a> {
 
     /// A value of a field.
     fn value(&self, (x, role): (NodeId, Role), value: u64, with_sum: bool) -> String {
-        let Source { heap, names, .. } = self.source;
+        let Evidence { heap, names, .. } = self.source;
         match (role, &heap.nodes[x].shape) {
             (Role::Version, _) => self.version(heap.version_in(x, value), with_sum),
             (Role::Child(_), _) => names.node(heap.node_at(value)).to_owned(),

@@ -91,15 +91,15 @@ pub fn explore(
         // The collections take no lock.
         patience: Duration::MAX,
     };
-    driver::explore(&mut Session { program, visit }, limits)
+    driver::explore(&mut UnderLoom { program, visit }, limits)
 }
 
-struct Session<'a> {
+struct UnderLoom<'a> {
     program: Program,
     visit: Visitor<'a>,
 }
 
-impl engine::Program for Session<'_> {
+impl engine::Program for UnderLoom<'_> {
     fn start(&mut self) -> Box<dyn FnOnce()> {
         let program = self.program.clone();
         let threads = Threads::new(Ticks::Relaxed, STACK_SIZE);

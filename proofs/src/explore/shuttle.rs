@@ -35,7 +35,7 @@ pub fn under(
     scenario: &Scenario,
     visit: Visitor<'_>,
 ) -> bool {
-    let mut session = Session::new(scheduler, subject, scenario, &|| true, visit);
+    let mut session = UnderShuttle::new(scheduler, subject, scenario, &|| true, visit);
     session.may_spin = true;
     driver::explore(&mut session, STACK_SIZE)
 }
@@ -49,7 +49,7 @@ pub fn under_while(
     go_on: &dyn Fn() -> bool,
     visit: Visitor<'_>,
 ) -> bool {
-    let mut session = Session::new(scheduler, subject, scenario, go_on, visit);
+    let mut session = UnderShuttle::new(scheduler, subject, scenario, go_on, visit);
     driver::explore(&mut session, STACK_SIZE)
 }
 
@@ -61,12 +61,12 @@ pub(super) fn under_steered(
     visit: Visitor<'_>,
 ) -> bool {
     let first = scheduler.scenario().clone();
-    let mut session = Session::new(scheduler, subject, &first, go_on, visit);
+    let mut session = UnderShuttle::new(scheduler, subject, &first, go_on, visit);
     session.next_scenario = |scheduler| Some(scheduler.scenario().clone());
     driver::explore(&mut session, STACK_SIZE)
 }
 
-struct Session<'a, S: ?Sized> {
+struct UnderShuttle<'a, S: ?Sized> {
     program: Program,
     scheduler: &'a mut S,
     next_scenario: fn(&S) -> Option<Arc<Scenario>>,
@@ -78,7 +78,7 @@ struct Session<'a, S: ?Sized> {
     most_steps_alone: usize,
 }
 
-impl<'a, S: ?Sized> Session<'a, S> {
+impl<'a, S: ?Sized> UnderShuttle<'a, S> {
     fn new(
         scheduler: &'a mut S,
         subject: &Subject,
@@ -104,7 +104,7 @@ impl<'a, S: ?Sized> Session<'a, S> {
     }
 }
 
-impl<S: Scheduler + ?Sized> engine::Program for Session<'_, S> {
+impl<S: Scheduler + ?Sized> engine::Program for UnderShuttle<'_, S> {
     fn start(&mut self) -> Box<dyn FnOnce()> {
         let program = self.program.clone();
         Box::new(move || program.main(Engine::Shuttle, Threads::Tight))
@@ -124,7 +124,7 @@ impl<S: Scheduler + ?Sized> engine::Program for Session<'_, S> {
     }
 }
 
-impl<S: Scheduler + ?Sized> Scheduler for Session<'_, S> {
+impl<S: Scheduler + ?Sized> Scheduler for UnderShuttle<'_, S> {
     fn begin(&mut self) -> bool {
         let more = self.scheduler.begin();
         effects::clear();
@@ -158,7 +158,7 @@ impl<S: Scheduler + ?Sized> Scheduler for Session<'_, S> {
     }
 }
 
-impl<S: Scheduler + ?Sized> Client for Session<'_, S> {
+impl<S: Scheduler + ?Sized> Client for UnderShuttle<'_, S> {
     fn needs(&self) -> Needs {
         let scenario = &self.program.scenario;
         Needs {

@@ -8,10 +8,10 @@ use crate::{Explorer, Search, Subject};
 
 /// The searches, by structure, family of programs and explorer.
 #[derive(Serialize)]
-pub struct Programs(Vec<Row>);
+pub struct Programs(Vec<Listed>);
 
 #[derive(Serialize)]
-struct Row {
+struct Listed {
     structure: &'static str,
     family: &'static str,
     explorer: &'static str,
@@ -37,7 +37,7 @@ impl Programs {
         };
         let mut searches = Vec::from_iter(searches);
         searches.sort_by_key(group);
-        let row = |alike: &[&Search]| Row {
+        let row = |alike: &[&Search]| Listed {
             structure: alike[0].subject.structure,
             family: alike[0].family,
             explorer: alike[0].explorer.name(),
@@ -50,7 +50,7 @@ impl Programs {
 
     /// Adds so many trials of a structure's native build.
     pub fn add_native(&mut self, structure: &'static str, trials: u64) {
-        self.0.push(Row {
+        self.0.push(Listed {
             structure,
             family: "trials of the native build",
             explorer: super::report::NATIVE,

@@ -110,7 +110,7 @@ fn has_too_few_pops(
 
 /// How far the work has come.
 #[derive(Clone, Copy, Default)]
-struct Place {
+struct Front {
     /// The first item that is not pushed.
     item: usize,
     /// The first pop that found nothing, and is not placed.
@@ -124,7 +124,7 @@ struct Nest {
     bottom: usize,
     closes: u64,
     /// Where the work goes on after it. Its items are those before that.
-    after: Place,
+    after: Front,
     /// How many choices there were when it opened. Later ones do not matter once it has closed.
     choices: usize,
     /// The fewest leftovers popped with which each item and empty pop has been reached.
@@ -135,7 +135,7 @@ struct Nest {
 
 /// A place with ways to go on that have not been tried.
 struct Choice {
-    place: Place,
+    place: Front,
     nests: usize,
     moves: usize,
     /// Whether it has tried to empty the stack here.
@@ -168,7 +168,7 @@ struct Nesting<'a> {
     choices: Vec<Choice>,
     moves: Vec<(u64, Move)>,
     /// The latest place from which it tried to go on.
-    last: Place,
+    last: Front,
 }
 
 impl<'a> Nesting<'a> {
@@ -189,9 +189,9 @@ impl<'a> Nesting<'a> {
         let whole = Nest::new(
             0,
             NEVER,
-            Place {
+            Front {
                 item: items.len(),
-                ..Place::default()
+                ..Front::default()
             },
             0,
         );
@@ -207,13 +207,13 @@ impl<'a> Nesting<'a> {
             nests: vec![whole],
             choices: Vec::new(),
             moves: Vec::new(),
-            last: Place::default(),
+            last: Front::default(),
         }
     }
 
     /// Whether it found an order, or `None` if it gave up.
     fn run(&mut self, stop: Stop) -> Option<bool> {
-        let mut place = Place::default();
+        let mut place = Front::default();
         // Without going back, there are at most two steps for each item and one for each empty pop.
         for step in 1..=4096 + 64 * (self.items.len() + self.empties.len()) {
             if step % 1024 == 0 && stop() {
@@ -274,7 +274,7 @@ impl<'a> Nesting<'a> {
             .unwrap_or(end)
     }
 
-    fn has_failed_at(&self, place: Place) -> bool {
+    fn has_failed_at(&self, place: Front) -> bool {
         self.nest()
             .reached
             .get(&(place.item, place.empty))
@@ -292,7 +292,7 @@ impl<'a> Nesting<'a> {
     }
 
     /// Goes back to the latest choice with a way left, and takes that.
-    fn choose(&mut self) -> Option<Place> {
+    fn choose(&mut self) -> Option<Front> {
         while let Some(mut choice) = self.choices.pop() {
             for (_, undone) in self.moves.drain(choice.moves..) {
                 if let Move::Push(item) = undone {
@@ -325,7 +325,7 @@ impl<'a> Nesting<'a> {
     }
 
     /// The moment by which whatever starts at `place` must be over.
-    fn limit(&self, place: Place) -> u64 {
+    fn limit(&self, place: Front) -> u64 {
         let empty = self.empties.get(place.empty);
         empty
             .map_or(NEVER, |&pop| self.spans[pop].deadline)
@@ -340,11 +340,11 @@ impl<'a> Nesting<'a> {
     }
 
     /// Empties the stack, if that lets a pop find nothing.
-    fn empty(&mut self, choice: &mut Choice) -> Option<Place> {
+    fn empty(&mut self, choice: &mut Choice) -> Option<Front> {
         if std::mem::replace(&mut choice.emptied, true) {
             return None;
         }
-        let Place { item, empty, .. } = choice.place;
+        let Front { item, empty, .. } = choice.place;
         let (moment, used) = (
             self.limit(choice.place).min(self.due(item)),
             self.leftovers[item],
@@ -355,7 +355,7 @@ impl<'a> Nesting<'a> {
         let end = empty + begun.count();
         (end > empty && self.can_pop(used, moment)).then(|| {
             self.moves.push((moment, Move::Empty(empty..end)));
-            Place {
+            Front {
                 item,
                 empty: end,
                 used,
@@ -364,7 +364,7 @@ impl<'a> Nesting<'a> {
     }
 
     /// Pushes the next item if it is a leftover, and otherwise opens the nest that it starts.
-    fn push(&mut self, choice: &mut Choice) -> Option<Place> {
+    fn push(&mut self, choice: &mut Choice) -> Option<Front> {
         let (place, start) = (choice.place, self.due(choice.place.item));
         if self.items.get(place.item)?.pop.is_none() {
             let is_new = std::mem::replace(&mut choice.tried, place.item + 1) == place.item;
@@ -458,7 +458,7 @@ impl<'a> Nesting<'a> {
 }
 
 impl Nest {
-    fn new(bottom: usize, closes: u64, after: Place, choices: usize) -> Self {
+    fn new(bottom: usize, closes: u64, after: Front, choices: usize) -> Self {
         Self {
             bottom,
             closes,

@@ -204,7 +204,7 @@ impl<'a> Report<'a> {
     }
 
     /// An operation, with at most about `limit` characters each for its call and its response.
-    fn row(&self, subject: &dyn Subject, index: usize, limit: usize) -> Row {
+    fn row(&self, subject: &dyn Subject, index: usize, limit: usize) -> Worded {
         let (timing, source) = (subject.timing(index), self.source.as_ref());
         let moment = |end: usize, time: u64| {
             source.map_or(Moment::Time(time), |source| {
@@ -215,7 +215,7 @@ impl<'a> Report<'a> {
             Some(stuck) => Some(stuck.response.clone()),
             None => subject.response(index).map(|words| ends(words, limit)),
         };
-        Row {
+        Worded {
             process: source.map_or_else(
                 || timing.process.to_string(),
                 |source| clip(&source.processes[timing.process], MAX_CHARS),
@@ -243,7 +243,7 @@ enum Moment {
 
 /// An operation in words.
 #[derive(serde::Serialize)]
-struct Row {
+struct Worded {
     process: String,
     call: String,
     response: Option<String>,
@@ -251,7 +251,7 @@ struct Row {
     returned: Option<Moment>,
 }
 
-impl Row {
+impl Worded {
     fn label(&self) -> String {
         format!(
             "{} → {}",

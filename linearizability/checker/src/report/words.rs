@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-use super::{Cause, MAX_CHARS, Reading, Report, Row, Stuck, Subject};
+use super::{Cause, MAX_CHARS, Reading, Report, Stuck, Subject, Worded};
 use augtree_page::clip::counted;
 
 /// How much of the end of an order is given in text, and in JSON.
@@ -167,14 +167,14 @@ struct Document<'a> {
 
 #[derive(Serialize)]
 struct Explained<'a> {
-    operation: Row,
-    order: Vec<Row>,
+    operation: Worded,
+    order: Vec<Worded>,
     order_length: usize,
     one_key: bool,
     state: &'a str,
     expected: &'a str,
     is_first: bool,
-    failed_suspects: Vec<Row>,
+    failed_suspects: Vec<Worded>,
 }
 
 impl Serialize for Report<'_> {

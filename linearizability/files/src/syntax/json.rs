@@ -14,7 +14,7 @@ use crate::number;
 use crate::value::Value;
 
 #[derive(Deserialize)]
-struct Key<'t>(#[serde(borrow)] Cow<'t, str>);
+struct Name<'t>(#[serde(borrow)] Cow<'t, str>);
 
 /// Takes an object's fields in order, repeated ones too.
 struct Object;
@@ -28,7 +28,7 @@ impl<'t> Visitor<'t> for Object {
 
     fn visit_map<A: MapAccess<'t>>(self, mut map: A) -> Result<Fields<'t>, A::Error> {
         let mut fields = Vec::with_capacity(8);
-        while let Some((Key(name), value)) = map.next_entry::<_, &RawValue>()? {
+        while let Some((Name(name), value)) = map.next_entry::<_, &RawValue>()? {
             fields.push((name, value.get()));
         }
         Ok(fields)

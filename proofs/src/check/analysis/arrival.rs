@@ -75,13 +75,13 @@ impl Node {
 }
 
 /// Something that places arrival points.
-enum Source {
+enum Occasion {
     Leaf(NodeId, Arrival),
     Swing(Swing),
     Refresh(Refresh),
 }
 
-impl Source {
+impl Occasion {
     /// What a step brings comes before what the configuration after it does, and the winner
     /// of a leaf before the losers.
     fn order(&self) -> (Config, bool) {
@@ -102,20 +102,20 @@ impl Analysis<'_> {
         let refreshes = self.refreshes.iter().filter(|refresh| refresh.succeeded);
         let mut sources = Vec::with_capacity(2 * self.updates.len() + self.refreshes.len());
         sources.extend(leaves);
-        sources.extend(self.swings.iter().copied().map(Source::Swing));
-        sources.extend(refreshes.cloned().map(Source::Refresh));
-        sources.sort_by_key(Source::order);
+        sources.extend(self.swings.iter().copied().map(Occasion::Swing));
+        sources.extend(refreshes.cloned().map(Occasion::Refresh));
+        sources.sort_by_key(Occasion::order);
         for source in sources {
             match source {
-                Source::Leaf(leaf, arrival) => self.nodes[leaf].arrive(arrival),
-                Source::Swing(swing) => self.hand_on(swing),
-                Source::Refresh(refresh) => self.carry_up(refresh),
+                Occasion::Leaf(leaf, arrival) => self.nodes[leaf].arrive(arrival),
+                Occasion::Swing(swing) => self.hand_on(swing),
+                Occasion::Refresh(refresh) => self.carry_up(refresh),
             }
         }
     }
 
     /// Definition 1, parts 1 to 3.
-    fn at_trie_leaf(&self, update: UpdateId) -> Option<Source> {
+    fn at_trie_leaf(&self, update: UpdateId) -> Option<Occasion> {
         let steps = &self.updates[update];
         let (leaf, read) = steps.read_leaf?;
         let (since, cause) = match steps.cas_leaf {
@@ -135,11 +135,11 @@ impl Analysis<'_> {
             cause,
             response: cause == Cause::WonLeaf,
         };
-        Some(Source::Leaf(leaf, arrival))
+        Some(Occasion::Leaf(leaf, arrival))
     }
 
     /// Definition 17, part 1.
-    fn at_bst_leaf(&self, update: UpdateId) -> Option<Source> {
+    fn at_bst_leaf(&self, update: UpdateId) -> Option<Occasion> {
         let steps = &self.updates[update];
         let visit = steps.visits.iter().find(|visit| {
             let node = &self.nodes[visit.child];
@@ -151,7 +151,7 @@ impl Analysis<'_> {
             cause: Cause::Found { read: visit.step },
             response: false,
         };
-        Some(Source::Leaf(visit.child, arrival))
+        Some(Occasion::Leaf(visit.child, arrival))
     }
 
     /// Definition 17, parts 2 and 3. In both, the removed leaf's updates and then the

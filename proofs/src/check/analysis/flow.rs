@@ -100,7 +100,7 @@ pub struct Flow {
 }
 
 /// A step that brings writes to some Node.
-enum Source<'h> {
+enum Carrier<'h> {
     /// A trie's leaf is changed in place.
     Leaf(NodeId),
     Swing(&'h Swing),
@@ -114,12 +114,12 @@ impl Flow {
             for (x, leaf) in heap.nodes.iter().enumerate().filter(|(_, x)| x.is_leaf()) {
                 let changes = leaf.version.changes().chain(leaf.word.changes());
                 sources
-                    .extend(changes.filter_map(|at| Some((at.checked_sub(1)?, Source::Leaf(x)))));
+                    .extend(changes.filter_map(|at| Some((at.checked_sub(1)?, Carrier::Leaf(x)))));
             }
         }
-        sources.extend(heap.swings.iter().map(|s| (s.step, Source::Swing(s))));
+        sources.extend(heap.swings.iter().map(|s| (s.step, Carrier::Swing(s))));
         let installs = heap.refreshes.iter().filter(|refresh| refresh.succeeded);
-        sources.extend(installs.map(|refresh| (refresh.cas, Source::Refresh(refresh))));
+        sources.extend(installs.map(|refresh| (refresh.cas, Carrier::Refresh(refresh))));
         sources.sort_by_key(|&(step, _)| step);
 
         let mut flow = Self {
@@ -129,16 +129,16 @@ impl Flow {
         };
         for (step, source) in sources {
             match source {
-                Source::Leaf(x) => {
+                Carrier::Leaf(x) => {
                     flow.compare(heap, step, [&[x], &[x]], heap.trace.operation_at(step));
                     flow.hand_on(heap, step, &[x], x);
                 }
-                Source::Swing(swing) => {
+                Carrier::Swing(swing) => {
                     flow.compare(heap, step, [&swing.left, &swing.entered], swing.operation);
                     flow.hand_on(heap, step, &swing.left, swing.new);
                     flow.gather_in_branches(heap, swing);
                 }
-                Source::Refresh(refresh) => flow.carry_up(heap, refresh),
+                Carrier::Refresh(refresh) => flow.carry_up(heap, refresh),
             }
         }
         flow

@@ -21,7 +21,7 @@ const PATIENCE: u64 = 5000;
 
 /// How the threads reach the point of freezing, and who is frozen there.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Plan {
+enum Freezing {
     /// The victim runs alone, so all the others' work meets what it left half done.
     First,
     /// All run at random, so the victim may be frozen while it helps or retries.
@@ -32,7 +32,7 @@ enum Plan {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Freeze {
-    plan: Plan,
+    plan: Freezing,
     victim: usize,
     turns: u64,
 }
@@ -47,7 +47,7 @@ const AT_THE_REGISTER: &str = "frozen at the register of snapshots";
 impl Freeze {
     fn spares(self, thread: usize) -> bool {
         match self.plan {
-            Plan::AllButOne { .. } => thread == (self.victim + 1) % THREADS,
+            Freezing::AllButOne { .. } => thread == (self.victim + 1) % THREADS,
             _ => thread != self.victim,
         }
     }
@@ -56,13 +56,13 @@ impl Freeze {
     fn adversary(self, outcome: &mut Option<Outcome>) -> Adversary<'_> {
         // Up to the freeze, every `turns` must give the same schedule, or a step could be missed.
         let mut random = adversary::random(match self.plan {
-            Plan::First => self.turns,
-            Plan::Amid { seed } | Plan::AllButOne { seed } => seed,
+            Freezing::First => self.turns,
+            Freezing::Amid { seed } | Freezing::AllButOne { seed } => seed,
         });
         let mut waited = 0;
         Box::new(move |threads, runnable| {
             if threads[self.victim].turns < self.turns && runnable.contains(&self.victim) {
-                let first = self.plan == Plan::First;
+                let first = self.plan == Freezing::First;
                 return if first {
                     Some(self.victim)
                 } else {
@@ -193,7 +193,7 @@ fn freeze_throughout(
     target: Target,
     (shape, setup, programs): &Program,
     victim: usize,
-    plan: Plan,
+    plan: Freezing,
     findings: &mut Findings,
 ) -> Result<(), Freeze> {
     for turns in 1.. {
@@ -235,9 +235,9 @@ fn others_finish(target: Target) -> Result<Findings, Freeze> {
         for victim in 0..THREADS {
             let seed = victim as u64;
             for plan in [
-                Plan::First,
-                Plan::Amid { seed },
-                Plan::AllButOne { seed: !seed },
+                Freezing::First,
+                Freezing::Amid { seed },
+                Freezing::AllButOne { seed: !seed },
             ] {
                 freeze_throughout(target, &program, victim, plan, &mut findings)?;
             }
@@ -245,7 +245,7 @@ fn others_finish(target: Target) -> Result<Findings, Freeze> {
     }
     if target.subject.is_balanced_tree() {
         for program in rebalancing(target).chain(several_keys(target)) {
-            freeze_throughout(target, &program, 0, Plan::First, &mut findings)?;
+            freeze_throughout(target, &program, 0, Freezing::First, &mut findings)?;
         }
         // A thread is frozen while it freezes a Node, and while it thaws a cell.
         let (program, thawed) = (in_one_cell(target), Cells::RESTLESS.thawed_above(0));
@@ -253,12 +253,12 @@ fn others_finish(target: Target) -> Result<Findings, Freeze> {
             target.with_cells(thawed),
             &program,
             0,
-            Plan::First,
+            Freezing::First,
             &mut findings,
         )?;
         for cells in [Cells::NATIVE, Cells::RESTLESS] {
             for victim in 0..THREADS {
-                let plan = Plan::Amid {
+                let plan = Freezing::Amid {
                     seed: victim as u64,
                 };
                 freeze_throughout(
@@ -318,7 +318,7 @@ fn no_frozen_thread_stops_a_multiset() {
 fn nor_does_one_that_is_frozen_in_its_bookkeeping() {
     for target in ["trie", "tree"].map(|name| Target::set(name).with_bookkeeping()) {
         let (mut findings, [grow, _]) = (Findings::default(), programs(target));
-        for (victim, plan) in [(0, Plan::First), (2, Plan::Amid { seed: 1 })] {
+        for (victim, plan) in [(0, Freezing::First), (2, Freezing::Amid { seed: 1 })] {
             let stuck = freeze_throughout(target, &grow, victim, plan, &mut findings).err();
             assert_eq!(stuck, None, "{target}");
         }
@@ -332,6 +332,9 @@ fn nor_does_one_that_is_frozen_in_its_bookkeeping() {
 fn a_frozen_thread_stops_a_lock_once_it_holds_it() {
     for lock in [controls::mutex(), controls::spin_lock()] {
         let stuck = others_finish(lock).unwrap_err();
-        assert_eq!((stuck.plan, stuck.victim, stuck.turns), (Plan::First, 0, 1));
+        assert_eq!(
+            (stuck.plan, stuck.victim, stuck.turns),
+            (Freezing::First, 0, 1)
+        );
     }
 }
