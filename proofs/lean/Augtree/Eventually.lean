@@ -58,6 +58,20 @@ theorem stable {f : Nat → Nat} {bound : Nat}
     (bound + 1))).imp fun _ ⟨h, all⟩ =>
       Nat.le_antisymm (all _ (Nat.lt_succ_of_le h.2) (Nat.le_refl _)) h.1
 
+/-- What never rises, stops falling. -/
+theorem falls {f : Nat → Nat} (h : Eventually fun t => f (t + 1) ≤ f t) :
+    Eventually fun t => f (t + 1) = f t := by
+  obtain ⟨T, h⟩ := h
+  have bound {t} (le : T ≤ t) : f t ≤ f T := by
+    induction le with
+    | refl => exact Nat.le_refl _
+    | step le ih => exact Nat.le_trans (h _ le) ih
+  refine ((Eventually.later T).and <| .stable (f := (f T - f ·)) (bound := f T)
+    ⟨T, fun t le => by have := h t le; omega⟩).imp fun t ⟨le, same⟩ => ?_
+  have := bound le
+  have := h t le
+  omega
+
 end Eventually
 
 theorem constant_from {α : Type} {f : Nat → α} {T t : Nat} (h : ∀ t, T ≤ t → f (t + 1) = f t)

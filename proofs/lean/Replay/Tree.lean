@@ -1,4 +1,4 @@
-import Replay.Planner.Methods
+import Replay.Adviser.Methods
 import Replay.Tree.Cases
 import Replay.Tree.Memory
 import Replay.Tree.Whole
@@ -7,12 +7,13 @@ import Replay.Tree.Whole
 # The balanced tree, with the planner making its choices
 
 A line says which thread moves, and if that is idle, what it invokes. The step itself is the model's,
-or where the model has a choice, the planner's.
+and where the model has a choice, that of the planner of `tree_never_refused`. The planner gets the
+library's advice, and the trace is rejected if it does not follow that.
 -/
 
 namespace Replay.Tree
 
-open Augtree Augtree.Balanced Planner
+open Augtree Augtree.Balanced Adviser
 
 /-- What a schedule's first line says. -/
 structure Heading extends Collection where
@@ -25,7 +26,7 @@ structure Heading extends Collection where
 def Heading.design (H : Heading) : Design := { maxKey := H.keys.size, maxHeight := groupHeight }
 
 structure Thread where
-  prog : Prog := .finish
+  prog : Adviser.Prog := .finish
   showReply : Reply → String := showReply
   /-- What it has unlinked since it last retired. -/
   attempt : Attempt := { thread := 0 }
@@ -36,12 +37,13 @@ structure Thread where
 
 structure State where
   tree : Config
+  plans : Nat → Balanced.Plan := fun _ => {}
   store : Store := {}
   memory : Memory := {}
   cells : Cells := {}
   divide : Option Nat := none
   threads : List (Nat × Thread) := []
-  /-- The hard cases that the planner has met. -/
+  /-- The hard cases that the adviser has met. -/
   notes : List String := []
 
 namespace State
@@ -53,7 +55,11 @@ def thread : Thread := (s.threads.lookup p).getD {}
 def update (change : Thread → Thread) : State :=
   { s with threads := (p, change (s.thread p)) :: s.threads.filter (·.1 ≠ p) }
 
-def goOn (prog : Prog) : State := s.update p ({ · with prog })
+def goOn (prog : Adviser.Prog) : State := s.update p ({ · with prog })
+
+def planned : Planned := (s.tree, s.plans)
+
+def moved (next : Planned) : State := { s with tree := next.1, plans := next.2 }
 
 /-- All that the attempt has unlinked. `Attempt.retires` is what `reclamation_safe` lets it retire. -/
 def unlinked (w : Work) : List Address :=
@@ -73,7 +79,7 @@ def unlinked (w : Work) : List Address :=
 partial def settle (s : State) : Except Failure State := do
   let .busy w line := s.tree.pc p | return s
   if (site line).isSome then return s
-  let silently (choice : Choice) := return { s with tree := (← choose H.design s.tree p w choice).2 }
+  let silently (advice : Advice) := return s.moved (← advise H.design s.planned p advice).2
   match (s.thread p).prog with
   | .await next =>
     let climbing := match line with | .climb x => some x | _ => none
@@ -90,29 +96,31 @@ def invoke (op : Op) : Except Failure State := do
   let (D, (meaning, showReply)) := (H.design, op.meaning H.toCollection)
   let setting : Setting := { H, s.cells with root := D.root, divide := s.divide }
   let prog := program setting op (s.tree.clock <<< 32)
-  let mut tree := (D.step s.tree ⟨p, meaning, .finish⟩).2
+  let mut next := (drive D s.planned p (op := meaning)).2
   -- The library answers these without a look. The model has to take one.
-  if prog matches .finish then tree := (D.step tree ⟨p, meaning, .readRoot true⟩).2
-  return { s with tree }.update p fun _ => { prog, showReply, attempt := { thread := p } }
+  if prog matches .finish then next := (← advise D next p (.readRoot false true)).2
+  return (s.moved next).update p fun _ => { prog, showReply, attempt := { thread := p } }
 
-/-- The step that the planner chooses, with its name. -/
+/-- The step that the planner is advised to take, with its name. -/
 def chosen (w : Work) : Except Failure (String × Action × State) := do
   let (D, m) := (H.design, s.tree.mem)
-  let make (name : String) (choice : Choice) (next : Prog) (store := s.store) := do
-    let (action, tree) ← choose D s.tree p w choice
-    return (name, action, { s.goOn p next with tree, store })
+  let make (name : String) (advice : Advice) (next : Adviser.Prog) := do
+    let (action, planned) ← advise D s.planned p advice
+    return (name, action, (s.moved planned).goOn p next)
   match (s.thread p).prog with
-  | .readRoot next =>
+  | .readRoot plans next =>
     let root := (m.version D.root).getD default
     let next := next (s.store.version root) (root.born + 1)
-    make "read-root" (.readRoot (next matches .finish)) next
+    make "read-root" (.readRoot plans (next matches .finish)) next
   | .read site x j next => make site (.read x j) (next (s.store.piece (m.child x j)))
   | .readFlag x next => make "read-flag" (.readFlag x) (next (m.word x))
   | .check x next => make "read-mark" (.check x) (next ())
   | .flag swing next =>
     let (info, store) := s.store.change D s.tree.clock w swing
-    let (name, action, s) ← make "flag" (.commit info) (next (m.word info.node = .clean (info.clean info.node))) store
-    return (name, action, s.update p ({ · with tried := (info.born, swing.intents) }))
+    let (action, planned) ← adviseSwing D s.planned p info
+    let prog := next (m.word info.node = .clean (info.clean info.node))
+    return ("flag", action, { s.moved planned with store }.update p
+      ({ · with prog, tried := (info.born, swing.intents) }))
   | _ => throw (.disagrees "in the model, the attempt has ended, and retires what it has unlinked")
 
 /-- What a step of the tree means for reclamation. -/
@@ -146,8 +154,8 @@ def swung (info : Info) (next : State) : Except Failure State := do
 
 def access : Except Failure (List (Replay.Item Thing) × State) := do
   let fixed (name : String) :=
-    let (action, tree) := H.design.step s.tree ⟨p, .query .size, .finish⟩
-    pure (name, action, { s with tree })
+    let (action, next) := drive H.design s.planned p
+    pure (name, action, s.moved next)
   let (name, action, next) ← match s.tree.pc p with
     | .idle => throw (.disagrees "the thread has invoked nothing")
     | .busy w line => (site line).elim (s.chosen H p w) fixed
@@ -184,12 +192,12 @@ def loaded (root : String) (known : Known Address) : Except Failure (List (Repla
   unless s.tree.clock = 0 do throw (.malformed "`load` comes only as the first step")
   let ["node", _, top] ← known.contents root | throw (.disagrees s!"{root} is no root")
   let (top, store, rows) := (build D loadedAt [] D.root 0 (← parsePiece H.toCollection known top 64)).run ({}, [])
-  let tree ← load D p (firstChange D top rows)
+  let (tree, plans) ← load D p (firstChange D top rows)
   let (store, version) := (store.publish (firstChange D top rows), tree.mem.version D.root)
   let objects := top :: rows.flatMap (·.2)
   let versions := (D.root :: objects).filterMap fun x => (tree.mem.version x).map versionAddress
   return (["load", store.thing D.root ((D.root, [top]) :: rows), store.versionThing version], { s with
-    tree, store
+    tree, plans, store
     divide := if H.isGroup then top.keys.head? else none
     memory := Memory.share { roots := version.toArray } ((D.root :: objects).flatMap blocks ++ versions) })
 
@@ -208,7 +216,7 @@ def step (line : Replay.Line) (known : Known Address) : Except Failure (List (Re
       pure (["read-clock", s.store.versionThing (s.tree.mem.version H.design.root)], { s with memory })
     | _ =>
       if line.headD "" ∉ Memory.steps then s.access H p else
-      let (own, memory) ← s.memory.step p ((s.thread p).prog matches .readRoot _) known line
+      let (own, memory) ← s.memory.step p ((s.thread p).prog matches .readRoot ..) known line
       pure (own.map .word, { s with memory })
   return (items, ← next.settle H p)
 

@@ -54,7 +54,7 @@ private def copies : Measure (List Nat) where
   page.count = 820 ∧ page.select copies 3 55 = some (10, 10) ∧
     page.rangeSummary copies 3 5 33 = keysIn 5 33
 
-/-! ## The planner, advised to keep the library's rules -/
+/-! ## The planner, advised badly, and advised to keep the library's rules -/
 
 open Balanced
 
@@ -63,44 +63,61 @@ private def view : View where
   design _ := narrow
   inside x := let ⟨h, t⟩ := narrow.load x.entries; ⟨h, t.lower x.lo h⟩
 
-/-- Every 100 steps a new thread starts an update. The first stores three keys in one cell. The second
-thaws that, and empties a leaf. The third joins that leaf, and writes. Queries fill the time between. -/
-private def orders (t : Nat) : Order :=
-  let tidies := t = 101 ∨ t = 201
-  { thread := t / 100
-    op := match t with
-      | 0 => .update (.transaction ([0, 1, 2].foldr (.set · (some 7)) (.done (.count 0))))
-      | 100 => .update (.single 2 fun _ => none)
-      | 200 => .update (.single 0 fun _ => some 8)
-      | _ => .query .size
-    advice := {
-      tidy := if tidies then some 0 else none
-      more := if t = 201 then [2] else []
-      floor := if tidies then 1 else 0
-      strict _ := true
-      layout _ := { height := if tidies then 1 else 0, copies _ := true, contents _ := none
-                    level c := if c = (if t = 101 then 2 else 1) then 1 else 0 } } }
+private def tiny : Balanced.Design := { maxKey := 3, maxHeight := 2 }
 
-/-- The child pointers before and after each swing in so many steps, and whether it performs. -/
-private def swings (D : Balanced.Design) (steps : Nat) : List (Bool × Links × Links) := Id.run do
-  let mut state := D.run orders 0
-  let mut found := []
-  for t in List.range steps do
-    let (config, plans) := state
-    let (order, pc) := (orders t, config.pc (orders t).thread)
-    let (action, next) := D.step config (D.turn state order)
-    if let .busy _ (.help info .casChild _) := pc then
-      found := found ++ [(info.performs, config.mem.child, next.mem.child)]
-    state := (next, fun p => if p = order.thread then D.replan order.advice (plans p) action pc else plans p)
-  return found
+/-- Reads the root's Version and the way to the top's first child. Then it replaces that child. -/
+private def script (performs : Bool) (form : Form) (takesChild : Bool) : List (Work → Advice) :=
+  let top (w : Work) := w.child tiny.root 0
+  let child (w : Work) := w.child (top w) 0
+  [fun _ => .readRoot true true, fun _ => .read tiny.root 0, (.readFlag <| top ·), fun w => .read (top w) 0] ++
+    (if takesChild then [(.readFlag <| child ·), fun w => .read (child w) 0, fun w => .read (child w) 1] else []) ++
+    [fun w => .swing performs (top w) 0 [] fun above _ => if above = (top w).height then form else none]
 
+/-- One thread runs an operation with this advice, and then with none. Returns the state that it leaves,
+how often it was overruled, and of each swing whether it performs and the child pointers before and after. -/
+private def operate (c : Planned) (op : MapUpdate) (advice : List (Work → Advice)) (patience := 99) :
+    Planned × Nat × List (Bool × Links × Links) := Id.run do
+  let mut (c, advice, overruled, swings) := ((tiny.drive c { thread := 0, op := .update op, patience }).2, advice, 0, [])
+  for _ in [0:200] do
+    let mut order : Order := { thread := 0, op := .update op, patience }
+    match c.1.pc 0, advice with
+    | .idle, _ => break
+    | .busy w .ready, first :: rest =>
+      (order, advice) := ({ order with advice := first w }, rest)
+      if (tiny.follow order.advice (c.2 0) (c.1.pc 0)).isNone then overruled := overruled + 1
+    | _, _ => pure ()
+    let next := (tiny.drive c order).2
+    if let .busy _ (.help info .casChild _) := c.1.pc 0 then
+      swings := swings ++ [(info.performs, c.1.mem.child, next.1.mem.child)]
+    c := next
+  return (c, overruled, swings)
+
+private def store : MapUpdate := .transaction ([0, 1, 2].foldr (.set · (some 7)) (.done (.count 0)))
+
+private def start : Planned := (tiny.start, fun _ => {})
+
+private def entries (c : Planned) := ((c.1.mem.version tiny.root).getD default).get.entries 0 4
+
+-- With no advice, with advice that comes too early, or with too much of it, the update is still made.
+#guard [([], 0), ([fun _ => .finish, fun _ => .swing true tiny.root 0 [] fun _ _ => none], 2),
+    (List.replicate 12 fun (_ : Work) => Advice.readRoot true true, 2)].all fun (advice, expected) =>
+  let (c, overruled, _) := operate start store advice 10
+  entries c = [(0, 7), (1, 7), (2, 7)] && overruled = expected && c.1.pc 0 matches .idle
+
+-- One update stores three keys in a cell below a top of height 2. The next thaws that, and empties a leaf.
+-- The last joins that leaf, and writes.
 #guard
-  let D : Balanced.Design := { maxKey := 3, maxHeight := 2 }
-  let (trees, frozen) := (view.trees D.root, view.frozen D.root)
-  match swings D 300 with
-  | [(true, _), (false, cell, thawed), (true, _), (false, short, joined), (true, _)] =>
+  let (trees, frozen) := (view.trees tiny.root, view.frozen tiny.root)
+  let (c, a, first) := operate start store [fun _ => .readFlag tiny.root, fun _ => .read tiny.root 0,
+    fun _ => .readFlag tiny.firstTop, fun _ => .read tiny.firstTop 0,
+    fun _ => .swing true tiny.root 0 [] fun above _ => if above = tiny.root.height then some { height := 2 } else none]
+  let split : Form := { height := 1, keys := [2] }
+  let (c, b, second) := operate c (.single 2 fun _ => none) (script false split false ++ script true split true)
+  let (c, d, third) := operate c (.single 0 fun _ => some 8) (script false { height := 1, keys := [1] } true)
+  match a + b + d, first ++ second ++ third with
+  | 0, [(true, _), (false, cell, thawed), (true, _), (false, short, joined), (true, _)] =>
     trees thawed == trees cell && frozen thawed < frozen cell &&
-      (trees short).map (·.join narrow 2 0) == (trees joined).map some
-  | _ => false
+      (trees short).map (·.join narrow 2 0) == (trees joined).map some && entries c = [(0, 8), (1, 7)]
+  | _, _ => false
 
 end Augtree.BTree

@@ -12,18 +12,6 @@ namespace Augtree.Balanced.Execution
 variable {E : Execution} {R : E.Driver} {p S T t k j n : Nat} {x y z : Object} {w : Work} {pc : Pc}
   {line : Line} {prog : Prog} {info : Info} {task : Task} {next : Then} {v : Version}
 
-/-- A Version has the leaf that was in the tree at its ghost time. -/
-private theorem Shows.leafAt {a b : Nat} (shows : E.Shows a b z v) (hk : z.Covers k)
-    (path : z.height = 0 → E.OnPath a k z) :
-    E.OnPath (v.time k) k (v.leafAt k) ∧ (v.leafAt k).height = 0 ∧ v.get k = (v.leafAt k).get k := by
-  induction v generalizing a b z with
-  | leaf =>
-    obtain ⟨leaf, rfl, rfl⟩ := shows.leaf
-    exact ⟨path leaf, leaf, rfl⟩
-  | node born y child ih =>
-    obtain ⟨_, z, a, r, _, _, input⟩ := (built shows.node).input hk
-    exact ih _ input.shows ((E.shape a).covers input.path) fun _ => input.path
-
 /-- A Propagate that was under way has ended when its thread is next ready. -/
 private theorem done_of_ready {s T₀ : Nat} {g : Object} {w' : Work} (start : E.pc s p = .busy w line)
     (stage : E.Stage s T₀ g line) (le : s ≤ t) (ready : E.pc t p = .busy w' .ready) :
@@ -107,11 +95,11 @@ private theorem validate {l : List Nat} (right : ∀ j ∈ l, c x j = E.child S 
     obtain ⟨first, others⟩ := List.forall_mem_cons.1 right
     exact F.read trivial (by rw [if_pos first.symm]; exact ih others)
 
-private theorem pin {indices : Object → List Nat} {after : (Object → Nat) → Prog} {l : List Object}
-    {clean : Object → Nat} (right : ∀ x ∈ l, E.IsLive S x ∧ ∀ j ∈ indices x, c x j = E.child S x j)
+private theorem pin {after : (Object → Nat) → Prog} {l : List Object}
+    {clean : Object → Nat} (right : ∀ x ∈ l, E.IsLive S x ∧ ∀ j ∈ List.range x.degree, c x j = E.child S x j)
     (rest : ∀ new : Object → Nat, (∀ x, E.word S x = .clean (clean x) ∨ x ∈ l →
       E.word S x = .clean (new x)) → Never R p T .ready (after new)) :
-    Never R p T .ready (.pin c indices after l clean) := by
+    Never R p T .ready (.pin c after l clean) := by
   induction l generalizing clean with
   | nil => exact rest clean (by simp)
   | cons x l ih =>
@@ -151,7 +139,8 @@ private theorem stale (path : E.OnPath S k x) (leaf : (E.child S x (x.route k)).
   refine Still.attempts (R := R) (p := E.who s) (S := S) (T := s + 1) { F with
     le := by omega
     silent := fun t _ => F.silent t (by omega)
-    behind := fun k inside t u _ _ => F.behind k inside t u (by omega) (by omega) } ?_
+    behind := fun k inside t u _ _ => F.behind k inside t u (by omega) (by omega)
+    impatient := fun t _ => F.impatient t (by omega) } ?_
   rintro _ ⟨u, later, moves, hpc, _⟩
   have done := done_of_ready (s := s + 1) (Prod.mk.inj is).2
     (stage_propagate (.start ⟨k, path⟩) ⟨k, path⟩ inner (by omega)) later
@@ -159,26 +148,27 @@ private theorem stale (path : E.OnPath S k x) (leaf : (E.child S x (x.route k)).
   exact Nat.not_le.2 behind (F.behind k path.1.2 t u late (by omega)
     ((Below.leaf (E.carries_time ..) (Nat.le_refl S) path leaf).clock path done))
 
-private theorem run {job : Job} (inside : ∀ k ∈ job.keys, k < E.design.keys) (late : T ≤ t)
-    (seen : job.seen = E.shown t) : Never R p T .ready (job.run E.root) := by
+private theorem run {tx : Tx} (inside : ∀ k ∈ tx.footprint (E.shown t).get, k < E.design.keys)
+    (late : T ≤ t) (some : tx.footprint (E.shown t).get ≠ []) :
+    Never R p T .ready (E.design.job tx (E.shown t).get).run := by
+  generalize is : E.design.job tx (E.shown t).get = job
+  obtain ⟨root, index, more, seen⟩ : job.node = E.root ∧ job.index = 0 ∧ job.more = [] ∧
+    job.found = (E.shown t).get := is ▸ ⟨rfl, rfl, rfl, rfl⟩
+  replace inside : ∀ k ∈ job.keys, k < E.design.keys := is ▸ inside
+  obtain ⟨key, first⟩ := List.exists_mem_of_ne_nil job.keys (is ▸ some)
+  rw [Job.run, root]
   refine F.walkAll inside fun c right => ?_
   have H := E.shape S
   replace right {k y} (mem : k ∈ job.keys) (path : E.OnPath S k y) (inner : 0 < y.height) {j}
     (lt : j < y.degree) := right y j (.inr ⟨k, mem, path, inner, lt⟩)
   have down {k y} (mem : k ∈ job.keys) (h : E.OnPath S k y ∧ 0 < y.height) :
       E.OnPath S k (c y (y.route k)) := right mem h.1 h.2 (y.route_lt k) ▸ h.1.step h.2
-  generalize is : job.above c E.root.height E.root = node
-  have top : E.OnPath S job.key node ∧ 0 < node.height :=
-    is ▸ Job.above_induction (Q := fun y => E.OnPath S job.key y ∧ 0 < y.height)
-      ⟨⟨⟨Nat.zero_le _, inside _ (.head _)⟩, .refl⟩, Nat.succ_pos _⟩
-      fun _ h inner _ => ⟨down (.head _) h, inner⟩
-  have fits : Object.Fits E.root node (node.route job.key) (job.old c node) := by
-    rw [Job.old, right (.head _) top.1 top.2 (node.route_lt _)]; exact H.fits top.1 top.2
-  dsimp only
+  have start {k} (mem : k ∈ job.keys) : E.OnPath S k E.root ∧ 0 < E.root.height :=
+    ⟨⟨⟨Nat.zero_le _, inside k mem⟩, .refl⟩, Nat.succ_pos _⟩
+  have old k : job.old c = c E.root (E.root.route k) := by rw [Job.old, root, index]; rfl
   split
   next k found =>
     have mem := List.mem_of_find?_eq_some found
-    obtain ⟨covers, route⟩ := fits.covers.1 (Job.old_covers inside is.symm fits k mem)
     have ends n : ∀ y, E.OnPath S k y ∧ 0 < y.height → (c y (y.route k)).height ≤ n →
         (c (lowest c k n y) ((lowest c k n y).route k)).height = 0 := by
       induction n with
@@ -192,32 +182,31 @@ private theorem run {job : Job} (inside : ∀ k ∈ job.keys, k < E.design.keys)
         replace inner := Nat.pos_of_ne_zero inner
         have := (H.fits (down mem h) inner).lt
         exact ih _ ⟨down mem h, inner⟩ (by rw [right mem (down mem h) inner (Object.route_lt ..)]; omega)
-    have start : E.OnPath S k node ∧ 0 < node.height := ⟨H.path ⟨_, top.1⟩ covers, top.2⟩
-    have parent : E.OnPath S k (job.parent c node k) ∧ 0 < (job.parent c node k).height :=
-      lowest_induction (Q := fun y => E.OnPath S k y ∧ 0 < y.height) start
+    have parent : E.OnPath S k (job.parent c k) ∧ 0 < (job.parent c k).height :=
+      lowest_induction (Q := fun y => E.OnPath S k y ∧ 0 < y.height) (root ▸ start mem)
         fun _ h inner => ⟨down mem h, inner⟩
-    have leaf : (job.leaf c node k).height = 0 := ends _ node start (route ▸ Nat.le_refl _)
+    have leaf : (job.leaf c k).height = 0 :=
+      ends _ job.node (root ▸ start mem) (by rw [old k, root]; exact Nat.le_refl _)
     refine F.stale parent.1 (right mem parent.1 parent.2 (Object.route_lt ..) ▸ leaf) parent.2 late
       (Nat.lt_of_not_le fun fresh => ?_)
-    rw [time, if_pos parent.1.1] at fresh
-    obtain ⟨path, flat, get⟩ := (shows_of_version (a := 0) (E.version_root t)).leafAt parent.1.1
-      fun h => absurd h (Nat.succ_ne_zero _)
+    obtain ⟨path, flat, get⟩ := shown_leafAt (t := t) (inside k mem)
     rw [OnPath, F.child _ fresh] at path
-    have same : job.leaf c node k = (E.shown t).leafAt k :=
+    have same : job.leaf c k = (E.shown t).leafAt k :=
       H.unique (down mem parent) path (leaf.trans flat.symm)
     simpa [Job.Differs, seen, same, get] using List.find?_some found
-  have row {x} (mem : x ∈ job.removed c node) (live : E.IsLive S x) {j} (lt : j < x.degree) :
-      c x j = E.child S x j :=
-    let ⟨inner, _, key, covers⟩ := preorder_opens mem; right key (H.path live covers) inner lt
-  have live : ∀ x ∈ job.removed c node, E.IsLive S x := preorder_induction ⟨_, down (.head _) top⟩
+  have row {x} (mem : x ∈ job.removed c) (live : E.IsLive S x) {j} (lt : j < x.degree) :
+      c x j = E.child S x j := by
+    obtain ⟨inner, takes⟩ := preorder_opens mem
+    obtain ⟨_, key, covers⟩ := (of_decide_eq_true takes).resolve_left (more ▸ List.not_mem_nil)
+    exact right key (H.path live covers) inner lt
+  have live : ∀ x ∈ job.removed c, E.IsLive S x := preorder_induction ⟨key, old key ▸ down first (start first)⟩
     fun y mem live j lt => row mem live lt ▸ H.live_child live (preorder_opens mem).1 lt
-  refine F.pin (fun x mem => ?_) fun clean all => F.commit fun _ => ?_
-  · split
-    next mem => exact ⟨live x mem, fun j index => row mem (live x mem) (List.mem_range.1 index)⟩
-    next off =>
-      obtain rfl := (List.mem_cons.1 (List.mem_reverse.1 mem)).resolve_right off
-      exact ⟨⟨_, top.1⟩, List.forall_mem_singleton.2 (right (.head _) top.1 top.2 (x.route_lt _))⟩
-  · exact (all node (.inr (by simp))).trans (by simp [Layout.rebuild, Job.outline, Info.clean])
+  refine F.pin (fun x mem => ?_) fun clean all => F.commit fun born => ?_
+  · rcases List.mem_cons.1 (List.mem_reverse.1 mem) with rfl | mem
+    · exact ⟨E.root_live S, fun j index => right first (start first).1 (start first).2 (List.mem_range.1 index)⟩
+    · exact ⟨live x mem, fun j index => row mem (live x mem) (List.mem_range.1 index)⟩
+  · exact (all job.node (.inr (by simp [root]))).trans
+      (congrArg _ (Job.change_clean (job := job) (.head _)).symm)
 
 private theorem impossible : False := F.attempts fun w h => by
   have done {r prog} : ¬Seen R p T (.done r) prog := fun ⟨t, late, _, hpc, _⟩ => F.silent t late _ hpc
@@ -231,20 +220,24 @@ private theorem impossible : False := F.attempts fun w h => by
     cases cut : E.design.shortCut w (E.shown t) <;> rw [cut] at h
     · exact rest t late cut _ h
     · exact done h
-  obtain ⟨_, h⟩ := restarts h trivial
-  simp only [Design.program, Prog.or, Design.attempt] at h
+  have within : w.op.Within E.design.keys := (knows h.choose_spec.2.2.1).1.op ▸ R.within _
+  replace h := F.restarts h trivial
+  simp only [Design.course, Prog.or, Design.attempt] at h
   split at h
-  · exact root (fun _ late _ => F.run Design.job_inside late rfl) h
   next reply =>
     obtain ⟨_, _, _, _, is, h⟩ := F.chooses h trivial nofun
     simp only [Prog.choice, Design.line, Design.ready, reply] at is
     exact done ((Prod.mk.inj is).2 ▸ h)
   next reply =>
-    refine root (fun _ late cut => ?_) h
+    refine root (fun t late cut => ?_) h
     cases op : w.op
-    · simp only [Design.due, op, reply]
-      exact F.run Design.job_inside late rfl
-    · simp [Design.shortCut, op, reply] at cut
+    case query => simp [Design.shortCut, op, reply] at cut
+    next u =>
+    have due : E.design.due w = some (u.tx E.design.keys) := by simp only [Design.due, op, reply]
+    have some : (u.tx E.design.keys).footprint (E.shown t).get ≠ [] := fun none => by
+      simp [Design.shortCut, op, reply, Design.Keeps, none] at cut
+    simp only [due, if_neg some]
+    exact F.run (Design.due_inside within due) late some
 
 end Still
 
@@ -259,17 +252,22 @@ theorem never_still (R : E.Driver) (few : ∀ t, E.who t < n)
       omega)
   obtain ⟨T, late⟩ := (Eventually.later S).and <| silent.and <| (eventually_runs few).and <|
     Eventually.all stable E.design.keys
-  refine Still.impossible (R := R) (p := E.who T) (S := S) (T := T) {
-    runs := (late T (Nat.le_refl T)).2.2.1
+  have C : E.Calm S T := {
     le := (late T (Nat.le_refl T)).1
-    silent := fun t le => (late t le).2.1
     child := fun _ => constant_from fun t le => child_keeps (still t le).1 (still t le).2
     word := fun _ => constant_from fun t le => (still t le).2
-    behind := fun k inside t u a b _ => ?_ }
-  have same {t} := constant_from (t := t) (f := fun t => min (E.time t k) S)
-    fun t le => (late t le).2.2.2 k inside
-  have := same a
-  have := same b
+    time := fun k inside _ => constant_from (f := fun t => min (E.time t k) S)
+      fun t le => (late t le).2.2.2 k inside }
+  have runs := (late T (Nat.le_refl T)).2.2.1
+  obtain ⟨U, spent⟩ := C.impatient R runs fun t le => (late t le).2.1
+  refine Still.impossible (R := R) (p := E.who T) (S := S) (T := T + U) { C with
+    runs
+    le := Nat.le_add_right_of_le C.le
+    silent := fun t _ => (late t (by omega)).2.1
+    impatient := fun t _ => spent t (by omega)
+    behind := fun k inside t u _ _ _ => ?_ }
+  have := C.time k inside t (by omega)
+  have := C.time k inside u (by omega)
   omega
 
 end Augtree.Balanced.Execution

@@ -46,15 +46,13 @@ def Balanced.Info.Suffices (info : Info) (n : Nat) : MapUpdate → Prop
 
 variable {r : Object} {info : Info} {L : Layout}
 
-/-- A layout meets the condition if it holds the update's result, copies the leaves that change, and
-reaches the keys that suffice. For a leaf's update, a pop and a range removal, this shows that those
-keys cover the footprint. For a transaction, `enough` assumes that. -/
+/-- A layout meets the condition if it holds the update's result, and reaches the keys that suffice.
+For a leaf's update, a pop and a range removal, this shows that those keys cover the footprint. For a
+transaction, `enough` assumes that. -/
 theorem updates_meet_condition {n : Nat} {u : MapUpdate} (upper : info.Upper r)
-    (suits : L.Suits r info) (enough : info.Suffices n u)
-    (contents : L.contents = ((u.tx n).run info.view).2)
-    (copies : ∀ k, info.Reaches k → L.copies (info.before k) = false → L.contents k = info.view k) :
+    (enough : info.Suffices n u) (contents : L.contents = ((u.tx n).run info.view).2) :
     (L.rebuild info).Shaped r ∧ (L.rebuild info).Does (u.tx n) := by
-  refine ⟨L.rebuild_shaped upper suits, L.rebuild_does upper suits (fun k h => ?_) contents copies⟩
+  refine ⟨L.rebuild_shaped upper, L.rebuild_does upper (fun k h => ?_) contents⟩
   cases u with
   | single j =>
     obtain rfl : k = j := by simpa [MapUpdate.tx, Tx.footprint] using h
@@ -75,11 +73,9 @@ theorem updates_meet_condition {n : Nat} {u : MapUpdate} (upper : info.Upper r)
     exact enough k (by omega) (by omega) (by omega)
 
 /-- So does every step of rebalancing: any layout that keeps the entries. -/
-theorem rebalancing_meets_condition (upper : info.Upper r) (suits : L.Suits r info)
-    (contents : L.contents = info.view) :
+theorem rebalancing_meets_condition (upper : info.Upper r) (contents : L.contents = info.view) :
     (L.rebuild info).Shaped r ∧ (L.rebuild info).Does (.done (.count 0)) :=
-  ⟨L.rebuild_shaped upper suits,
-    L.rebuild_does upper suits (by simp [Tx.footprint]) contents fun _ _ _ => by rw [contents]⟩
+  ⟨L.rebuild_shaped upper, L.rebuild_does upper (by simp [Tx.footprint]) contents⟩
 
 /-! ## Steps that keep the entries, on a tree with the leaves 0-1, 2-3, 4-5, 6-7 and 8-9
 
@@ -92,42 +88,41 @@ private def right : Object := ⟨0, 1, false, 6, 10, [8], [], []⟩
 private def top : Object := ⟨0, 2, true, 0, 10, [6], [], []⟩
 private def root : Object := ⟨0, 9, true, 0, 10, [], [], []⟩
 
-/-- Removes these Nodes, copies these leaves, and lays out the rest with these boundaries and their
-levels. `old` is the first of those that go. Returns the change if it meets the condition. -/
-private def change (removed copied : List Object) (height : Nat) (levels : List (Nat × Nat))
-    (stops : Object → Bool := fun _ => false) : Option Info :=
-  let old := (removed ++ copied).headD default
+/-- Removes these Nodes below `old`. Each form has the height of its parent, its start, its own height and
+its keys. Returns the height and the keys of each new Node, if the change meets the condition. -/
+private def step (old : Object) (removed : List Object) (forms : List ((Nat × Nat) × Nat × List Nat)) :=
   let info : Info := {
     born := 1, index := 0, old, new := default, removed, made := [], cleans := [], performs := false
     node := if old.top then root else top
     rows := [(top, [left, right]), (left, [leaf 0, leaf 2, leaf 4]), (right, [leaf 6, leaf 8])] }
   let new := Layout.rebuild
-    ⟨height, fun c => (levels.lookup c).getD 0, (· ∈ old :: copied), stops, info.view⟩ info
-  if new.Shaped root ∧ new.Does (.done (.count 0)) then new else none
-
-/-- The height and the routing keys of each new Node. -/
-private def step (removed copied : List Object) (height : Nat) (levels : List (Nat × Nat)) :=
-  (change removed copied height levels).map (·.made.map fun x => (x.height, x.keys))
+    ⟨fun above lo => (forms.lookup (above, lo)).map fun (height, keys) => { height, keys }, info.view⟩ info
+  if new.Shaped root ∧ new.Does (.done (.count 0)) then some (new.made.map fun x => (x.height, x.keys))
+  else none
 
 -- Split, merge and share leaves.
-#guard step [left] [leaf 2] 1 [(3, 1)] = some [(1, [2, 3, 4])]
-#guard step [left] [leaf 0, leaf 2] 1 [] = some [(1, [4])]
-#guard step [left] [leaf 0, leaf 2] 1 [(1, 1)] = some [(1, [1, 4])]
+#guard step left [left] [((2, 0), 1, [2, 3, 4])] = some [(1, [2, 3, 4])]
+#guard step left [left] [((2, 0), 1, [4])] = some [(1, [4])]
+#guard step left [left] [((2, 0), 1, [1, 4])] = some [(1, [1, 4])]
 -- Split, merge and share Nodes.
-#guard step [top, left] [] 2 [(4, 2)] = some [(1, [2]), (1, []), (2, [4, 6])]
-#guard step [top, left, right] [] 2 [] = some [(1, [2, 4, 6, 8]), (2, [])]
-#guard step [top, left, right] [] 2 [(4, 2)] = some [(1, [2]), (1, [6, 8]), (2, [4])]
+#guard step top [top, left] [((9, 0), 2, [4, 6]), ((2, 0), 1, [2]), ((2, 4), 1, [])] =
+  some [(2, [4, 6]), (1, [2]), (1, [])]
+#guard step top [top, left, right] [((9, 0), 2, []), ((2, 0), 1, [2, 4, 6, 8])] =
+  some [(2, []), (1, [2, 4, 6, 8])]
+#guard step top [top, left, right] [((9, 0), 2, [4]), ((2, 0), 1, [2]), ((2, 4), 1, [6, 8])] =
+  some [(2, [4]), (1, [2]), (1, [6, 8])]
 -- Grow and shrink.
-#guard step [top] [] 3 [(6, 3)] = some [(2, []), (2, []), (3, [6])]
-#guard step [top, left, right] [] 1 [] = some [(1, [2, 4, 6, 8])]
--- Freeze a Node.
-#guard (change [left] [leaf 0, leaf 2, leaf 4] 0 []).map (·.new.entries.length) = some 6
--- Thaw the leaf that this makes.
-#guard step [] [{ left with height := 0, keys := [] }] 1 [(2, 1), (4, 1)] = some [(1, [2, 4])]
+#guard step top [top] [((9, 0), 3, [6]), ((3, 0), 2, []), ((3, 6), 2, [])] = some [(3, [6]), (2, []), (2, [])]
+#guard step top [top, left, right] [((9, 0), 1, [2, 4, 6, 8])] = some [(1, [2, 4, 6, 8])]
+-- Freeze a Node, and thaw the leaf that this makes.
+#guard step left [left] [] = some []
+#guard step { left with height := 0, keys := [] } [] [((2, 0), 1, [2, 4])] = some [(1, [2, 4])]
 -- A leaf and a Node side by side.
-#guard (change [top, left] [leaf 0, leaf 2, leaf 4] 2 [] fun _ => true).map
-  (fun info => [info.child info.new 0, info.child info.new 1].map (·.height)) = some [0, 1]
--- A layout that is too low for a Node that it keeps is refused.
-#guard step [top, left] [] 1 [] = none
+#guard step top [top, left] [((9, 0), 2, [6])] = some [(2, [6])]
+-- Keys are put in order, and those outside the span are left out.
+#guard step left [left] [((2, 0), 1, [4, 7, 2, 0])] = some [(1, [2, 4])]
+-- A layout that is too low for a Node that stays, or cuts through one, gives way to the plain one.
+#guard step top [top, left] [((9, 0), 1, [6])] = some [(2, [2, 4, 6])]
+#guard step top [top, left] [((9, 0), 2, [7])] = some [(2, [2, 4, 6])]
 
 end Augtree

@@ -185,8 +185,8 @@ private theorem climb (ready : Never R p T .ready) (x : Object) :
     ⟨⟨Nat.zero_le _, Nat.lt_of_le_of_lt ((E.shape s).covers was).1 was.1.2⟩, .refl⟩ low (Nat.le_refl _)
   refine ⟨fun w h => ?_, search⟩
   have edges := (knows h.choose_spec.2.2.1).1.edges
-  obtain ⟨_, h⟩ := restarts h trivial
-  simp only [Design.program, Prog.or, Design.relocate] at h
+  replace h := F.restarts h trivial
+  simp only [Design.course, Prog.or, Design.relocate] at h
   split at h
   case h_2 => exact search _ h
   next e found =>

@@ -12,35 +12,58 @@ def Line.Chooses : Line → Prop
   | _ => False
 
 variable {D : Design} {P : Object → Nat → Prop} {now : Nat} {w w' : Work} {line : Line}
-  {prog : Prog} {m : Memory} {advice : Advice} {plan : Plan}
+  {prog : Prog} {m : Memory} {o : Order} {plan : Plan}
 
 theorem Prog.or_eq {fresh : Prog} (h : prog ≠ .again) : prog.or fresh = prog := by
   cases prog <;> first | rfl | exact absurd rfl h
 
-theorem Design.program_eq (chooses : line.Chooses) (h : plan.prog ≠ .again) :
-    D.program advice plan (.busy w line) = plan.prog := by
+theorem Design.course_eq (chooses : line.Chooses) (h : prog ≠ .again) :
+    D.course prog (.busy w line) = prog := by
   cases line <;> first | exact Prog.or_eq h | cases chooses
 
 theorem Design.replan_eq {action : Action} (chooses : line.Chooses) :
-    (D.replan advice plan action (.busy w line)).prog =
-      (D.program advice plan (.busy w line)).after action := by
+    (D.replan o plan action (.busy w line)).prog =
+      (D.program o.advice plan (.busy w line)).after action := by
   cases line <;> first | rfl | cases chooses
 
-private theorem Design.safe_program (chooses : line.Chooses) (within : w.op.Within D.keys)
+private theorem Design.safe_program {advice : Option Advice} (chooses : line.Chooses)
+    (within : w.op.Within D.keys) (words : ∀ word ∈ plan.words, P word.1 word.2)
     (S : plan.prog.Safe D P line w) :
     D.program advice plan (.busy w line) ≠ .again ∧
       (D.program advice plan (.busy w line)).Safe D P line w := by
+  unfold program
+  split
+  next follows =>
+    simp only [follow, Option.ite_none_left_eq_some, Option.bind_eq_some_iff] at follows
+    exact ⟨nofun, safe_accept words follows.2.choose_spec.2⟩
   by_cases fresh : plan.prog = .again
-  case neg => exact (D.program_eq chooses fresh).symm ▸ ⟨fresh, S⟩
+  case neg => exact (D.course_eq chooses fresh).symm ▸ ⟨fresh, S⟩
   cases line <;> try cases chooses
-  all_goals simp only [program, fresh, Prog.or]
+  all_goals simp only [course, fresh, Prog.or]
   · exact ⟨by unfold attempt; split <;> nofun, safe_attempt within⟩
   · exact ⟨by unfold relocate; split <;> nofun, safe_relocate⟩
+
+/-- What a step reads is in memory. -/
+def Action.Finds (m : Memory) : Action → Prop
+  | .readChild x j z => m.child x j = z
+  | .readWord x word => m.word x = word
+  | .flag info found => m.word info.node = found
+  | .readVersion x v => m.version x = v
+  | _ => True
+
+private theorem Design.finds {turn : Turn} {pc : Pc} : (D.next m now turn pc).1.Finds m := by
+  rcases pc with _ | ⟨w, line⟩ | _ <;> try cases line
+  case busy.help task _ => cases task <;> trivial
+  case busy.ready | busy.climb =>
+    simp only [next, Design.line]
+    cases turn.choice <;> simp only [ready, climb, read, check] <;> (repeat' split) <;>
+      first | exact trivial | exact rfl | assumption
+  all_goals first | exact trivial | exact rfl
 
 private theorem Prog.Safe.step (S : prog.Safe D P line w) (chooses : line.Chooses)
     (some : prog ≠ .again) (trusts : D.Trusts w now) (words : ∀ x n, m.word x = .clean n → P x n) :
     let next := D.line m now w (prog.choice now) line
-    next.1 ≠ .refused ∧
+    D.Takes (.busy w line) next.1 ∧
       (∀ info found, next.1 = .flag info found → info.Sound P) ∧
       ∀ w' line', next.2 = .busy w' line' → (prog.after next.1).Safe D P line' w' := by
   cases prog with
@@ -48,15 +71,15 @@ private theorem Prog.Safe.step (S : prog.Safe D P line w) (chooses : line.Choose
   | last => exact ⟨(S m now trusts).1, (S m now trusts).2, fun _ _ _ => trivial⟩
   | readRoot next =>
     obtain ⟨rfl, S⟩ := S
-    refine ⟨nofun, by rintro _ _ ⟨⟩, fun _ _ => ?_⟩
+    refine ⟨⟨nofun, rfl⟩, by rintro _ _ ⟨⟩, fun _ _ => ?_⟩
     simp only [choice, Design.line, Design.ready]
     split <;> rintro ⟨⟩
     cases m.version D.root
     · trivial
     · exact S _
   | readFlag x next =>
-    obtain ⟨rfl, S⟩ := S
-    refine ⟨nofun, by rintro _ _ ⟨⟩, fun _ _ => ?_⟩
+    obtain ⟨⟨rfl, met⟩, S⟩ := S
+    refine ⟨⟨nofun, decide_eq_true met⟩, by rintro _ _ ⟨⟩, fun _ _ => ?_⟩
     simp only [choice, Design.line, Design.ready]
     cases found : m.word x <;> rintro ⟨⟩
     · exact S _ (words _ _ found)
@@ -66,20 +89,20 @@ private theorem Prog.Safe.step (S : prog.Safe D P line w) (chooses : line.Choose
     all_goals
       simp only [choice, Design.line, Design.ready, Design.climb, Design.read,
         if_pos (And.intro S.1 S.2.1)]
-      exact ⟨nofun, by rintro _ _ ⟨⟩, by rintro _ _ ⟨⟩; exact S.2.2 _⟩
+      exact ⟨⟨nofun, rfl⟩, by rintro _ _ ⟨⟩, by rintro _ _ ⟨⟩; exact S.2.2 _⟩
 
 namespace Execution
 
 /-- The plans of all threads at all times, if they make the execution's choices. -/
 structure Driver (E : Execution) where
-  advice : Nat → Advice
+  order : Nat → Order
   plan : (t p : Nat) → Plan
   within : ∀ t, (E.op t).Within E.design.keys
-  start : ∀ p, (plan 0 p).prog = .again
+  start : ∀ p, (plan 0 p).prog = .again ∧ (plan 0 p).words = []
   choice : ∀ t,
-    (E.turn t).choice = (E.design.program (advice t) (plan t (E.who t)) (E.here t)).choice t
+    (E.turn t).choice = (E.design.program (order t).advice (plan t (E.who t)) (E.here t)).choice t
   moves : ∀ t,
-    plan (t + 1) (E.who t) = E.design.replan (advice t) (plan t (E.who t)) (E.act t) (E.here t)
+    plan (t + 1) (E.who t) = E.design.replan (order t) (plan t (E.who t)) (E.act t) (E.here t)
   waits : ∀ t p, E.who t ≠ p → plan (t + 1) p = plan t p
 
 variable {E : Execution} {s t p i : Nat} {x : Object} {info : Info}
@@ -105,12 +128,14 @@ private theorem KnowsWork.trusts (K : E.KnowsWork t i w) : E.design.Trusts w t :
 def Cleans (E : Execution) (s : Nat) (x : Object) (n : Nat) : Prop :=
   ∃ u, s ≤ u ∧ E.word u x = .clean n
 
+theorem finds (t : Nat) : (E.act t).Finds (E.mem t) := (step_eq rfl).1 ▸ Design.finds
+
 namespace Driver
 
 variable (R : E.Driver)
 
 /-- What the thread that makes step `t` runs. -/
-def program (t : Nat) : Prog := E.design.program (R.advice t) (R.plan t (E.who t)) (E.here t)
+def program (t : Nat) : Prog := E.design.program (R.order t).advice (R.plan t (E.who t)) (E.here t)
 
 theorem step_eq (hpc : E.here t = .busy w line) :
     E.act t = (E.design.line (E.mem t) t w ((R.program t).choice t) line).1 ∧
@@ -121,23 +146,44 @@ theorem prog_eq (hpc : E.here t = .busy w line) (chooses : line.Chooses) :
     (R.plan (t + 1) (E.who t)).prog = (R.program t).after (E.act t) := by
   rw [R.moves, program, hpc, Design.replan_eq chooses]
 
-private theorem chooses (hpc : E.here t = .busy w line) (chooses : line.Chooses) (le : s ≤ t)
+/-- The thread starts again at time `s`. -/
+def Afresh (s p : Nat) : Prop := (R.plan s p).prog = .again ∧ (R.plan s p).words = []
+
+private theorem words (fresh : R.Afresh s p) (le : s ≤ t) :
+    ∀ word ∈ (R.plan t p).words, E.Cleans s word.1 word.2 := by
+  induction le with
+  | refl => rw [fresh.2]; nofun
+  | @step t le ih =>
+    by_cases moves : E.who t = p
+    case neg => exact R.waits t p moves ▸ ih
+    subst moves
+    have found := E.finds t
+    simp only [R.moves, Design.replan]
+    split
+    next act => rw [act] at found; exact List.forall_mem_cons.2 ⟨⟨t, le, found⟩, ih⟩
+    · nofun
+    · nofun
+    · exact ih
+
+private theorem chooses (hpc : E.here t = .busy w line) (chooses : line.Chooses)
+    (fresh : R.Afresh s (E.who t)) (le : s ≤ t)
     (S : (R.plan t (E.who t)).prog.Safe E.design (E.Cleans s) line w) :
-    E.act t ≠ .refused ∧ (∀ info found, E.act t = .flag info found →
+    E.design.Takes (.busy w line) (E.act t) ∧ (∀ info found, E.act t = .flag info found →
         info.Sound (E.Cleans s)) ∧
       ∀ w' line', E.there t = .busy w' line' → ((R.program t).after (E.act t)).Safe E.design
         (E.Cleans s) line' w' := by
   have K := (knows hpc).1
-  obtain ⟨some, S⟩ := Design.safe_program (advice := R.advice t) chooses (K.op ▸ R.within _) S
+  obtain ⟨some, S⟩ := Design.safe_program (advice := (R.order t).advice) chooses (K.op ▸ R.within _)
+    (R.words fresh le) S
   rw [(R.step_eq hpc).1, (R.step_eq hpc).2, program, hpc]
   exact S.step chooses some K.trusts fun _ _ clean => ⟨t, le, clean⟩
 
 /-- Once a thread has started again at time `s`, it relies on no earlier word. -/
-private theorem safe (fresh : (R.plan s p).prog = .again) (le : s ≤ t)
+private theorem safe (fresh : R.Afresh s p) (le : s ≤ t)
     (hpc : E.pc t p = .busy w line) :
     (R.plan t p).prog.Safe E.design (E.Cleans s) line w := by
   induction le generalizing w line with
-  | refl => rw [fresh]; trivial
+  | refl => rw [fresh.1]; trivial
   | @step t le ih =>
     by_cases moves : E.who t = p
     case neg => exact R.waits t p moves ▸ ih (pc_other moves ▸ hpc)
@@ -146,7 +192,7 @@ private theorem safe (fresh : (R.plan s p).prog = .again) (le : s ≤ t)
     case busy =>
       by_cases chooses : before.Chooses
       · rw [R.prog_eq was chooses]
-        exact (R.chooses was chooses le (ih was)).2.2 _ _ hpc
+        exact (R.chooses was chooses fresh le (ih was)).2.2 _ _ hpc
       rw [R.moves, was]
       cases before with
       | ready | climb => exact absurd trivial chooses
@@ -159,17 +205,17 @@ private theorem safe (fresh : (R.plan s p).prog = .again) (le : s ≤ t)
     all_goals rw [R.moves, was]; trivial
 
 include R in
-theorem never_refused (t : Nat) : E.act t ≠ .refused := by
+theorem takes (t : Nat) : E.design.Takes (E.here t) (E.act t) := by
   rcases hpc : E.here t with _ | ⟨w, line⟩ | _ <;> try cases line
   case busy.ready | busy.climb =>
-    exact (R.chooses hpc trivial (Nat.zero_le t) (R.safe (R.start _) (Nat.zero_le t) hpc)).1
-  case busy.help task _ => rw [(Execution.step_eq hpc).1]; cases task <;> nofun
-  all_goals rw [(Execution.step_eq hpc).1]; nofun
+    exact (R.chooses hpc trivial (R.start _) (Nat.zero_le t) (R.safe (R.start _) (Nat.zero_le t) hpc)).1
+  case busy.help task _ => rw [(Execution.step_eq hpc).1]; cases task <;> exact ⟨nofun, rfl⟩
+  all_goals rw [(Execution.step_eq hpc).1]; exact ⟨nofun, rfl⟩
 
 theorem sound (made : E.Made info) (hpc : E.here info.born = .busy w .ready)
-    (fresh : (R.plan s (E.who info.born)).prog = .again) (le : s ≤ info.born) :
+    (fresh : R.Afresh s (E.who info.born)) (le : s ≤ info.born) :
     info.Sound (E.Cleans s) :=
-  (R.chooses hpc trivial le (R.safe fresh le hpc)).2.1 _ _ made.act
+  (R.chooses hpc trivial fresh le (R.safe fresh le hpc)).2.1 _ _ made.act
 
 include R in
 theorem sorted (made : E.Made info) : (info.node :: info.removed).Pairwise Object.Before :=
@@ -181,8 +227,9 @@ theorem nodup (made : E.Made info) : info.removed.Nodup :=
   (R.sorted made).of_cons.imp fun before same => by simp [same, Object.Before] at before
 
 /-- A thread that has flagged starts again. -/
-theorem flagged (made : E.Made info) : (R.plan (info.born + 1) (E.who info.born)).prog = .again := by
+theorem flagged (made : E.Made info) : R.Afresh (info.born + 1) (E.who info.born) := by
   obtain ⟨_, _, hpc, _⟩ := made.flags
+  refine ⟨?_, by rw [R.moves, made.act]; rfl⟩
   rw [R.prog_eq hpc trivial, made.act]
   cases R.program info.born <;> rfl
 
@@ -202,10 +249,10 @@ private theorem planned_config : (planned maxKey maxHeight order).config t =
 
 def driver (within : ∀ t, (order t).op.Within (maxKey + 1)) :
     (planned maxKey maxHeight order).Driver where
-  advice t := (order t).advice
+  order := order
   plan t := (Design.run { maxKey, maxHeight } order t).2
   within := within
-  start _ := rfl
+  start _ := ⟨rfl, rfl⟩
   choice t := by
     have clock := clock_eq (E := planned maxKey maxHeight order) (t := t)
     rw [planned_config] at clock
@@ -221,7 +268,7 @@ end Balanced
 open Balanced.Execution in
 theorem tree_never_refused : TreeIsNeverRefused := by
   intro maxKey maxHeight order within D t
-  have := (driver (maxHeight := maxHeight) within).never_refused t
-  rwa [act, planned_config] at this
+  have := (driver (maxHeight := maxHeight) within).takes t
+  rwa [act, here, pc, planned_config] at this
 
 end Augtree

@@ -14,16 +14,7 @@ namespace Augtree
 
 namespace Balanced.Execution
 
-variable {E : Execution} {t n : Nat} {w : Work} {line : Line}
-
-private theorem stays_busy (hpc : E.here t = .busy w line) : E.there t ≠ .idle := by
-  obtain ⟨_, _, stage, _⟩ := owes hpc
-  rcases stage_step hpc stage with rfl | ⟨_, _, _, rfl⟩ | ⟨_, _, next, _⟩
-  · rcases ready_step hpc with ⟨_, step⟩ | ⟨_, _, f⟩
-    · exact fun idle => by rw [idle] at step; cases step
-    · rw [show E.there t = _ from f.pc]; nofun
-  · rcases help_step hpc with ⟨_, e⟩ | ⟨_, e⟩ | ⟨_, e⟩ <;> rw [e] <;> nofun
-  · rw [next]; nofun
+variable {E : Execution} {t n : Nat}
 
 /-- If operations stop returning, only finitely many begin. -/
 private theorem owners_bounded (few : ∀ t, E.who t < n)
@@ -51,19 +42,6 @@ private theorem owners_bounded (few : ∀ t, E.who t < n)
     refine Nat.le_of_not_le fun le => late t le _ (few t) ?_ idle
     rw [show E.pc (t + 1) _ = _ from (step_eq idle).2]
     nofun
-
-private theorem falls {f : Nat → Nat} (h : Eventually fun t => f (t + 1) ≤ f t) :
-    Eventually fun t => f (t + 1) = f t := by
-  obtain ⟨T, h⟩ := h
-  have bound {t} (le : T ≤ t) : f t ≤ f T := by
-    induction le with
-    | refl => exact Nat.le_refl _
-    | step le ih => exact Nat.le_trans (h _ le) ih
-  refine ((Eventually.later T).and <| .stable (f := (f T - f ·)) (bound := f T)
-    ⟨T, fun t le => by have := h t le; omega⟩).imp fun t ⟨le, same⟩ => ?_
-  have := bound le
-  have := h t le
-  omega
 
 variable {V : View} {x : Object} {j : Nat}
 
@@ -130,8 +108,8 @@ private theorem swings_stop (rules : E.Rebalances V) (few : ∀ t, E.who t < n)
         · omega
         · exact .inl (potential_lt joins)
         · exact .inr ⟨congrArg (potential V) same, .inl thaws⟩
-  replace late := late.and (falls (f := φ) (late.imp fun _ _ => by omega))
-  exact (late.and (falls (f := ψ) (late.imp fun _ _ => by omega))).imp fun _ _ => by grind
+  replace late := late.and (Eventually.falls (f := φ) (late.imp fun _ _ => by omega))
+  exact (late.and (Eventually.falls (f := ψ) (late.imp fun _ _ => by omega))).imp fun _ _ => by grind
 
 end Balanced.Execution
 

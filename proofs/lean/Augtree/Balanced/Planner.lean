@@ -1,24 +1,98 @@
 import Augtree.Balanced.Layout
-import Augtree.Statement
+import Augtree.Balanced.Reclaiming
 
 /-!
-# A planner that makes the model's choices
+# The planner, which makes the model's choices
 
 `Model.lean` lets an adversary choose what an update reads and replaces, and refuses a bad choice.
-Here a program makes each choice, from what its thread has read. An attempt goes like this:
+Here a program makes each choice, from what its thread has read. It never looks at shared memory, or
+asks whether the model would take a change. Traces of the library are replayed through it.
 
-1. It runs the operation on the root's Version, and returns if that changes nothing.
-2. It walks the Nodes to each key that was read or written. If a leaf differs from that Version's,
-   it propagates the path and starts again.
-3. It reads the word and the children of each Node that is to go, from the bottom up, and last those
-   of the Node above them. If a word is not clean or a child has changed, it starts again.
-4. It makes the same writes to the leaves that it found, and commits.
+Policy is left to `Advice`, which may be anything: what to read next, when to plan again, to propagate
+or to rebalance, where to swing, and the layout. The planner keeps what correctness rests on:
 
-Policy is left to `Advice`, which the adversary gives and which may be anything: widths, when to
-split, join, thaw or freeze, and how much to copy.
+1. It runs the update on a root Version, which gives the keys that it reads and writes. It keeps that
+   run for a later Version that has the same entries there.
+2. It removes every Node between the swing and those keys, and marks them in preorder.
+3. It swings only if it has read the children of those Nodes after their words, and if the leaves that it
+   found have the Version's entries at those keys.
+4. It makes the run's writes to those leaves, and builds the new objects.
+
+If there is no advice, or it cannot be followed, the thread takes a course of its own, which swings at
+the root. So it does if it has run out of patience: if it has taken many steps, and seen nothing change.
 -/
 
 namespace Augtree.Balanced
+
+/-! ## A change -/
+
+/-- A transaction that has been run on a Version: its keys, and the entries before and after. -/
+structure Trial where
+  keys : List Nat
+  found : Map
+  left : Map
+
+def Trial.of (tx : Tx) (seen : Map) : Trial := ⟨tx.footprint seen, seen, (tx.run seen).2⟩
+
+/-- The last Node on the path from `x` to `k`. -/
+def lowest (c : Links) (k : Nat) : (steps : Nat) → (x : Object) → Object
+  | 0, x => x
+  | steps + 1, x => if (c x (x.route k)).height = 0 then x else lowest c k steps (c x (x.route k))
+
+/-- A swing of child `index` of `node`, which is to make the trial's writes. -/
+structure Job extends Trial where
+  performs : Bool
+  node : Object
+  index : Nat
+  /-- The Nodes that go though no key needs them, as those of a join do. -/
+  more : List Object := []
+  form : Forms := fun _ _ => none
+
+namespace Job
+
+-- `c` has the children that the thread has read, and `clean` the words.
+variable (job : Job) (c : Links) (clean : Object → Nat)
+
+abbrev old : Object := c job.node job.index
+
+def takes (x : Object) : Bool := x ∈ job.more ∨ ∃ k ∈ job.keys, x.Covers k
+
+def removed : List Object := preorder c job.takes (job.old c).height (job.old c)
+
+/-- The parent of the leaf for `k`, and that leaf. -/
+def parent (k : Nat) : Object := lowest c k (job.old c).height job.node
+@[inherit_doc parent] def leaf (k : Nat) : Object := c (job.parent c k) ((job.parent c k).route k)
+
+abbrev Differs (k : Nat) : Prop := (job.leaf c k).get k ≠ job.found k
+
+/-- The part of the change that goes. -/
+def outline (born : Nat) : Info where
+  born
+  node := job.node
+  index := job.index
+  old := job.old c
+  new := default
+  removed := job.removed c
+  made := []
+  cleans := (job.node :: job.removed c).map fun x => (x, clean x)
+  rows := rowsOf c (job.removed c)
+  performs := job.performs
+
+/-- It makes the same writes to the leaves that it has found, and does not run the transaction on them. -/
+def change (born : Nat) : Info :=
+  let info := job.outline c clean born
+  Layout.rebuild ⟨job.form, fun k => if k ∈ job.keys then job.left k else info.view k⟩ info
+
+/-- The thread has read each pointer that the change relies on, after its Node's word. -/
+def Pinned (w : Work) : Prop :=
+  ⟨job.node, job.index, job.old c, clean job.node⟩ ∈ w.edges ∧
+    ∀ x ∈ job.removed c, ∀ j < x.degree, ⟨x, j, c x j, clean x⟩ ∈ w.edges
+
+instance {w} : Decidable (job.Pinned c clean w) := by unfold Pinned; infer_instance
+
+end Job
+
+/-! ## The thread's own course -/
 
 /-- What a thread has yet to do in one attempt, or in one search for a parent. -/
 inductive Prog
@@ -30,25 +104,6 @@ inductive Prog
   | readFlag (x : Object) (next : Nat → Prog)
   /-- The last choice, which is given an unused address. -/
   | last (choice : Nat → Choice)
-
-structure Advice where
-  /-- Make a change that keeps the entries, on the path to this key. -/
-  tidy : Option Nat
-  /-- Take in the paths to these keys too, as a join does with a neighbour. -/
-  more : List Nat
-  /-- Swing in a Node that is higher than this, as a split does when it takes in a parent. -/
-  floor : Nat
-  /-- At these keys a leaf differs unless it is the same object. At the others only the entry
-  counts. -/
-  strict : Nat → Bool
-  /-- Its `contents` are ignored, and so is a height that cannot be. -/
-  layout : Info → Layout
-
-def Version.leafAt (k : Nat) : Version → Object
-  | leaf x _ => x
-  | node _ of child => (child (of.route k)).leafAt k
-
-/-! ## Reading the tree -/
 
 namespace Prog
 
@@ -74,12 +129,11 @@ def validate (c : Links) (x : Object) (next : Prog) : List Nat → Prog
   | [] => next
   | j :: rest => read x j fun z => if z = c x j then validate c x next rest else again
 
-/-- Reads the word of each of these Nodes into `clean`, and then validates some of its children. -/
-def pin (c : Links) (indices : Object → List Nat) (next : (Object → Nat) → Prog) :
-    List Object → (clean : Object → Nat) → Prog
+/-- Reads the word of each of these Nodes into `clean`, and then validates its children. -/
+def pin (c : Links) (next : (Object → Nat) → Prog) : List Object → (clean : Object → Nat) → Prog
   | [], clean => next clean
   | x :: rest, clean => readFlag x fun n =>
-    validate c x (pin c indices next rest fun y => if y = x then n else clean y) (indices x)
+    validate c x (pin c next rest fun y => if y = x then n else clean y) (List.range x.degree)
 
 /-- Looks below `y` for the parent of `x`. If there is none, it asks who has removed `x`. -/
 def search (x : Object) : (steps : Nat) → (y : Object) → Prog
@@ -88,120 +142,46 @@ def search (x : Object) : (steps : Nat) → (y : Object) → Prog
     if z = x then last fun _ => .check y
     else if z.height ≤ x.height then last fun _ => .check x else search x steps z
 
+def or : Prog → Prog → Prog
+  | .again, fresh => fresh
+  | prog, _ => prog
+
+def choice (now : Nat) : Prog → Choice
+  | .again => .finish
+  | .readRoot _ => .readRoot true
+  | .read x j _ => .read x j
+  | .readFlag x _ => .readFlag x
+  | .last choice => choice now
+
+def after : Prog → Action → Prog
+  | .readRoot next, .readVersion _ (some v) => next v
+  | .read _ _ next, .readChild _ _ z => next z
+  | .readFlag _ next, .readWord _ (.clean n) => next n
+  | _, _ => .again
+
 end Prog
 
-/-- A Node on the path to one of these keys. -/
-abbrev Opens (keys : List Nat) (x : Object) : Prop := 0 < x.height ∧ ∃ k ∈ keys, x.Covers k
-
-def preorder (c : Links) (keys : List Nat) : (steps : Nat) → Object → List Object
-  | 0, _ => []
-  | steps + 1, x =>
-    if Opens keys x then x :: (List.range x.degree).flatMap fun j => preorder c keys steps (c x j)
-    else []
-
-/-- The last Node on the path from `x` to `k`. -/
-def lowest (c : Links) (k : Nat) : (steps : Nat) → (x : Object) → Object
-  | 0, x => x
-  | steps + 1, x => if (c x (x.route k)).height = 0 then x else lowest c k steps (c x (x.route k))
-
-/-! ## One attempt -/
-
-/-- A transaction that has been run on the root Version `seen`. -/
-structure Job where
-  tx : Tx
-  performs : Bool
-  seen : Version
-  /-- The keys whose paths it takes in. -/
-  key : Nat
-  others : List Nat
-  advice : Advice
-
-namespace Job
-
-variable (job : Job) (c : Links)
-
-def keys : List Nat := job.key :: job.others
-
-def reads : List Nat := job.tx.footprint job.seen.get
-
-/-- The lowest Node from `x` down that has one child for all the keys. -/
-def above : (steps : Nat) → (x : Object) → Object
-  | 0, x => x
-  | steps + 1, x =>
-    let z := c x (x.route job.key)
-    if job.advice.floor < z.height ∧ ∀ k ∈ job.keys, (c z (z.route job.key)).Covers k then
-      above steps z
-    else x
-
-variable (node : Object)
-
-abbrev old : Object := c node (node.route job.key)
-
-def removed : List Object := preorder c job.keys (job.old c node).height (job.old c node)
-
-/-- The parent of the leaf for `k`, and that leaf. -/
-def parent (k : Nat) : Object := lowest c k (job.old c node).height node
-@[inherit_doc parent] def leaf (k : Nat) : Object :=
-  c (job.parent c node k) ((job.parent c node k).route k)
-
-abbrev Differs (k : Nat) : Prop :=
-  k ∈ job.reads ∧ (job.leaf c node k).get k ≠ job.seen.get k ∨
-    job.advice.strict k ∧ job.leaf c node k ≠ job.seen.leafAt k
-
-/-- The part of the change that goes. -/
-def outline (clean : Object → Nat) (born : Nat) : Info where
-  born; node
-  index := node.route job.key
-  old := job.old c node
-  new := default
-  removed := job.removed c node
-  made := []
-  cleans := (node :: job.removed c node).map fun x => (x, clean x)
-  rows := (job.removed c node).map fun x => (x, (List.range x.degree).map (c x))
-  performs := job.performs
-
-/-- The advised layout, with the transaction's writes. It does not run the transaction again. -/
-def layout (root : Object) (info : Info) : Layout :=
-  let advised := job.advice.layout info
-  let contents k := if k ∈ job.reads then (job.tx.run job.seen.get).2 k else info.view k
-  let copies x : Bool :=
-    advised.copies x ∨ x = info.old ∨ x.parts ≠ [] ∨
-      ∃ k ∈ job.reads, info.before k = x ∧ contents k ≠ info.view k
-  let L := { advised with contents, copies }
-  if L.height < info.node.height ∧ (info.node = root → 0 < L.height) ∧
-      ∀ k ∈ info.old.span, L.Keeps info k → (info.before k).height < L.height then L
-  else { L with height := info.old.height }
-
-/-- Steps 2 to 4. -/
-def run (root : Object) : Prog :=
-  Prog.walkAll root (fun c =>
-    let node := job.above c root.height root
-    match job.keys.find? (job.Differs c node ·) with
-    | some k => .last fun _ => .propagate (job.parent c node k)
-    | none =>
-      let indices x := if x ∈ job.removed c node then List.range x.degree else [x.route job.key]
-      Prog.pin c indices (fun clean => .last fun born =>
-          let info := job.outline c node clean born
-          .commit ((job.layout root info).rebuild info))
-        (node :: job.removed c node).reverse fun _ => 0)
+/-- Walks to each key. If a leaf differs from the Version, it propagates that path. If none does, it reads
+the words and the children from the bottom up, and swings. -/
+def Job.run (job : Job) : Prog :=
+  Prog.walkAll job.node (fun c => match job.keys.find? (job.Differs c ·) with
+    | some k => .last fun _ => .propagate (job.parent c k)
+    | none => Prog.pin c (fun clean => .last fun born => .commit (job.change c clean born))
+      (job.node :: job.removed c).reverse fun _ => 0)
     job.keys fun _ _ => default
-
-end Job
 
 namespace Design
 
 variable (D : Design)
 
-def job (advice : Advice) (tx : Tx) (performs : Bool) (key : Nat) (seen : Version) : Job :=
-  ⟨tx, performs, seen, min key D.maxKey,
-    (tx.footprint seen.get ++ advice.more).filter (· < D.keys), advice⟩
+def job (tx : Tx) (seen : Map) : Job := { Trial.of tx seen with performs := true, node := D.root, index := 0 }
 
-def attempt (advice : Advice) (w : Work) : Prog :=
-  match advice.tidy, w.reply with
-  | some key, _ => .readRoot fun v => (D.job advice (.done (.count 0)) false key v).run D.root
-  | none, some _ => .last fun _ => .finish
-  | none, none => .readRoot fun v => match D.due w with
-    | some tx => (D.job advice tx true ((tx.footprint v.get).headD 0) v).run D.root
+/-- An operation that changes nothing in the root's Version ends when it reads that. -/
+def attempt (w : Work) : Prog :=
+  match w.reply with
+  | some _ => .last fun _ => .finish
+  | none => .readRoot fun v => match D.due w with
+    | some tx => if tx.footprint v.get = [] then .again else (D.job tx v.get).run
     | none => .again
 
 def search (x : Object) : Prog := .search x D.root.height D.root
@@ -217,57 +197,161 @@ def resumed : Then → Prog
   | .parent x _ => D.search x
   | _ => .again
 
+/-- A thread has no choice but between attempts and between Refreshes. -/
+def course (prog : Prog) : Pc → Prog
+  | .busy w .ready => prog.or (D.attempt w)
+  | .busy w (.climb x) => prog.or (D.relocate w x)
+  | _ => .again
+
+end Design
+
+/-! ## What a thread remembers -/
+
+def Version.leafAt (k : Nat) : Version → Object
+  | leaf x _ => x
+  | node _ of child => (child (of.route k)).leafAt k
+
+/-- What a step has found in memory. -/
+inductive Sight
+  | child (x : Object) (j : Nat) (z : Object)
+  | word (x : Object) (word : Word)
+  /-- When the leaf of each key in the root's Version was made. -/
+  | leaves (born : List Nat)
+
+def Design.sight (D : Design) : Action → Option Sight
+  | .readChild x j z => some (.child x j z)
+  | .readWord x word => some (.word x word)
+  | .flag info found => some (.word info.node found)
+  | .readVersion x (some v) =>
+    if x = D.root then some (.leaves ((List.range D.keys).map fun k => (v.leafAt k).born)) else none
+  | _ => none
+
+/-- The two have found different things in one place. -/
+def Sight.belies : Sight → Sight → Bool
+  | child x j z, child x' j' z' => j = j' ∧ x = x' ∧ z ≠ z'
+  | word x w, word x' w' => x = x' ∧ w ≠ w'
+  | leaves born, leaves born' => born ≠ born'
+  | _, _ => false
+
+structure Plan where
+  /-- What is left of its own course. -/
+  prog : Prog := .again
+  /-- The Version that it has run its update on. -/
+  seen : Option Version := none
+  /-- The clean words that it has read since it last tried a flag. -/
+  words : List (Object × Nat) := []
+  /-- What it has found since it last saw a change, and for how many more steps it takes advice. -/
+  sights : List Sight := []
+  patience : Nat := 0
+
+/-- The children that it has read last. -/
+def Work.child (w : Work) : Links := fun x j =>
+  ((w.edges.find? fun e => e.index = j ∧ e.parent = x).map (·.child)).getD default
+
+def Plan.found (plan : Plan) : Map := fun k => plan.seen.bind (·.get k)
+
+def Plan.clean (plan : Plan) (x : Object) : Nat := (plan.words.lookup x).getD 0
+
+/-! ## Advice -/
+
+inductive Advice
+  /-- If it `plans`, the update goes on to this Version. -/
+  | readRoot (plans answers : Bool)
+  | read (x : Object) (j : Nat)
+  | readFlag (x : Object)
+  /-- Perform the update, or else rebalance. -/
+  | swing (performs : Bool) (node : Object) (index : Nat) (more : List Object) (form : Forms)
+  | propagate (x : Object)
+  | check (x : Object)
+  | finish
+
+/-- Whether the thread has read enough for the job, and found the leaves as they are in its Version. -/
+def Job.IsRipe (job : Job) (plan : Plan) (w : Work) : Prop :=
+  job.Pinned w.child plan.clean w ∧ (∀ x ∈ job.removed w.child, (x, plan.clean x) ∈ plan.words) ∧
+    (job.performs → job.keys ≠ []) ∧ ∀ k ∈ job.keys, (job.old w.child).Covers k ∧ ¬job.Differs w.child k
+
+set_option synthInstance.maxSize 1024 in
+instance {job : Job} {plan w} : Decidable (job.IsRipe plan w) := by unfold Job.IsRipe; infer_instance
+
+namespace Design
+
+variable (D : Design)
+
+/-- The choice that comes of advice, if that can be followed. It is given an unused address. -/
+def accept (plan : Plan) (w : Work) : Line → Advice → Option (Nat → Choice)
+  | .ready, .read x j | .climb _, .read x j =>
+    if D.Met w x ∧ j < x.degree then some fun _ => .read x j else none
+  | .ready, .readRoot _ answers => some fun _ => .readRoot answers
+  | .ready, .readFlag x => if D.Met w x then some fun _ => .readFlag x else none
+  | .ready, .swing performs node index more form =>
+    (if performs then D.due w else some (.done (.count 0))).bind fun tx =>
+      let job : Job := ⟨.of tx plan.found, performs, node, index, w.child node index :: more, form⟩
+      if job.IsRipe plan w then some fun born => .commit (job.change w.child plan.clean born) else none
+  | .ready, .propagate x => if D.Met w x then some fun _ => .propagate x else none
+  | .ready, .finish => if w.reply.isSome then some fun _ => .finish else none
+  | .climb x, .check y =>
+    if y = x ∨ ∃ e ∈ w.edges, e.parent = y ∧ e.child = x then some fun _ => .check y else none
+  | _, _ => none
+
+def follow (advice : Option Advice) (plan : Plan) : Pc → Option (Nat → Choice)
+  | .busy w line => if plan.patience = 0 then none else advice.bind (D.accept plan w line)
+  | _ => none
+
+/-- What a thread runs at this point. -/
+def program (advice : Option Advice) (plan : Plan) (pc : Pc) : Prog :=
+  match D.follow advice plan pc with
+  | some choice => .last choice
+  | none => D.course plan.prog pc
+
+/-- The thread starts an operation, or sees that something has changed. -/
+def renews (plan : Plan) (action : Action) : Bool :=
+  action matches .invoke _ || (D.sight action).any fun sight => plan.sights.any sight.belies
+
 end Design
 
 /-! ## All threads -/
 
-structure Plan where
-  prog : Prog := .again
-
-def Prog.or : Prog → Prog → Prog
-  | .again, fresh => fresh
-  | prog, _ => prog
-
-/-- What a thread runs at this point. It has no choice but between attempts and Refreshes. -/
-def Design.program (D : Design) (advice : Advice) (plan : Plan) : Pc → Prog
-  | .busy w .ready => plan.prog.or (D.attempt advice w)
-  | .busy w (.climb x) => plan.prog.or (D.relocate w x)
-  | _ => .again
-
-def Prog.choice (now : Nat) : Prog → Choice
-  | .again => .finish
-  | .readRoot _ => .readRoot true
-  | .read x j _ => .read x j
-  | .readFlag x _ => .readFlag x
-  | .last choice => choice now
-
-def Prog.after : Prog → Action → Prog
-  | .readRoot next, .readVersion _ (some v) => next v
-  | .read _ _ next, .readChild _ _ z => next z
-  | .readFlag _ next, .readWord _ (.clean n) => next n
-  | _, _ => .again
-
-def Design.replan (D : Design) (advice : Advice) (plan : Plan) (action : Action) (pc : Pc) : Plan where
-  prog := match pc with
-    | .busy _ (.help _ (.unflag true) next) => D.resumed next
-    | _ => (D.program advice plan pc).after action
-
-/-- The thread that moves, what it invokes if it is idle, and advice in case it starts an attempt. -/
+/-- The thread that moves, what it invokes if it is idle, advice in case it has a choice, and its patience
+in case that is renewed. -/
 structure Order where
   thread : Nat
   op : MapOp
-  advice : Advice
+  advice : Option Advice := none
+  patience : Nat := 0
 
-def Design.turn (D : Design) (c : Config × (Nat → Plan)) (o : Order) : Turn :=
+/-- The plan after a step from `pc`. -/
+def Design.replan (D : Design) (o : Order) (plan : Plan) (action : Action) (pc : Pc) : Plan where
+  prog := match pc with
+    | .busy _ .ready | .busy _ (.climb _) => (D.program o.advice plan pc).after action
+    | .busy _ (.help _ (.unflag true) next) => D.resumed next
+    | _ => .again
+  seen := match pc, o.advice, action with
+    | .busy w .ready, some (.readRoot true _), .readVersion _ (some v) =>
+      plan.seen.filter (fun old => (D.due w).all fun tx => ∀ k ∈ tx.footprint old.get, v.get k = old.get k) <|> v
+    | .idle, _, _ => none
+    | _, _, _ => plan.seen
+  words := match action with
+    | .readWord x (.clean n) => (x, n) :: plan.words
+    | .invoke _ | .flag .. => []
+    | _ => plan.words
+  sights := (D.sight action).toList ++ if D.renews plan action then [] else plan.sights
+  patience := if D.renews plan action then o.patience else plan.patience - 1
+
+/-- The model, and each thread's plan. -/
+abbrev Planned := Config × (Nat → Plan)
+
+def Design.turn (D : Design) (c : Planned) (o : Order) : Turn :=
   ⟨o.thread, o.op, (D.program o.advice (c.2 o.thread) (c.1.pc o.thread)).choice c.1.clock⟩
 
-/-- The model and each thread's plan, after so many steps. -/
-def Design.run (D : Design) (order : Nat → Order) : Nat → Config × (Nat → Plan)
+/-- One step of the model, with the planner's choice. The replay takes each step by this function. -/
+def Design.drive (D : Design) (c : Planned) (o : Order) : Action × Planned :=
+  let (action, next) := D.step c.1 (D.turn c o)
+  let plan := D.replan o (c.2 o.thread) action (c.1.pc o.thread)
+  (action, next, fun p => if p = o.thread then plan else c.2 p)
+
+def Design.run (D : Design) (order : Nat → Order) : (steps : Nat) → Planned
   | 0 => (D.start, fun _ => {})
-  | t + 1 =>
-    let (c, o) := (D.run order t, order t)
-    let (action, next) := D.step c.1 (D.turn c o)
-    (next, fun p => if p = o.thread then D.replan o.advice (c.2 p) action (c.1.pc p) else c.2 p)
+  | t + 1 => (D.drive (D.run order t) (order t)).2
 
 /-- The schedule of the model that the planner makes of these orders. -/
 def Design.planned (D : Design) (order : Nat → Order) (t : Nat) : Turn :=
@@ -283,10 +367,12 @@ def MapOp.Within (n : Nat) : MapOp → Prop
 open Balanced
 
 /-- For any bounds on keys and height, any threads, any schedule and any advice, the model refuses
-no choice of the planner. Proved as `tree_never_refused`. -/
+no choice of the planner, and each is as `careful` as reclamation asks.
+Proved as `tree_never_refused`. -/
 def TreeIsNeverRefused : Prop :=
   ∀ (maxKey maxHeight : Nat) (order : Nat → Order), (∀ t, (order t).op.Within (maxKey + 1)) →
     let D : Balanced.Design := { maxKey, maxHeight }
-    ∀ t, (D.step (D.run order t).1 (D.planned order t)).1 ≠ .refused
+    ∀ t, let action := (D.drive (D.run order t) (order t)).1
+      action ≠ .refused ∧ D.careful ((D.run order t).1.pc (order t).thread) action
 
 end Augtree

@@ -26,59 +26,24 @@ namespace Balanced
 /-- The one order in which all changes flag and mark. -/
 def Object.Before (x y : Object) : Prop := x.lo < y.lo ∨ x.lo = y.lo ∧ y.height < x.height
 
-variable {r x y node : Object} {c : Links} {keys : List Nat} {n j k : Nat}
+variable {r x y node : Object} {c : Links} {keys : List Nat} {takes : Object → Bool} {n j k : Nat}
 
 /-! ## The Nodes that go -/
 
-private theorem mem_preorder : y ∈ preorder c keys (n + 1) x ↔
-    Opens keys x ∧ (y = x ∨ ∃ j, j < x.degree ∧ y ∈ preorder c keys n (c x j)) := by
-  rw [preorder]
-  split
-  next opens => simp only [List.mem_cons, List.mem_flatMap, List.mem_range]; exact (and_iff_right opens).symm
-  next closed => exact ⟨nofun, (absurd ·.1 closed)⟩
-
-theorem preorder_opens (mem : y ∈ preorder c keys n x) : Opens keys y := by
-  induction n generalizing x with
-  | zero => cases mem
-  | succ n ih =>
-    obtain ⟨opens, rfl | ⟨_, _, mem⟩⟩ := mem_preorder.1 mem
-    · exact opens
-    · exact ih mem
-
-theorem preorder_induction {Q : Object → Prop} (first : Q x)
-    (step : ∀ y ∈ preorder c keys n x, Q y → ∀ j, j < y.degree → Q (c y j)) :
-    ∀ y ∈ preorder c keys n x, Q y := by
-  induction n generalizing x with
-  | zero => nofun
-  | succ n ih =>
-    intro y mem
-    obtain ⟨opens, rfl | ⟨j, lt, mem⟩⟩ := mem_preorder.1 mem
-    · exact first
-    · exact ih (step x (mem_preorder.2 ⟨opens, .inl rfl⟩) first j lt)
-        (fun z mem => step z (mem_preorder.2 ⟨opens, .inr ⟨j, lt, mem⟩⟩)) y mem
-
-private def Rows (r : Object) (c : Links) (nodes : List Object) : Prop :=
-  ∀ y ∈ nodes, ∀ j, j < y.degree → Object.Fits r y j (c y j)
-
-private theorem Rows.child (rows : Rows r c (preorder c keys (n + 1) x)) (opens : Opens keys x)
-    (lt : j < x.degree) : Object.Fits r x j (c x j) ∧ Rows r c (preorder c keys n (c x j)) :=
-  ⟨rows x (mem_preorder.2 ⟨opens, .inl rfl⟩) j lt,
-    fun y mem => rows y (mem_preorder.2 ⟨opens, .inr ⟨j, lt, mem⟩⟩)⟩
-
 /-- A child comes after its parent, and so does all that is below it. -/
-private theorem Rows.below (rows : Rows r c (preorder c keys n x)) (fits : Object.Fits r node j x)
-    (mem : y ∈ preorder c keys n x) : node.Before y ∧ node.route y.lo = j := by
-  obtain ⟨low, inside⟩ := preorder_induction
-    (Q := fun y => y.height ≤ x.height ∧ ∀ k, y.Covers k → x.Covers k) ⟨Nat.le_refl _, fun _ => id⟩
+private theorem Rows.below (rows : Rows r c (preorder c takes n x)) (fits : Object.Fits r node j x)
+    (mem : y ∈ preorder c takes n x) : node.Before y ∧ node.route y.lo = j := by
+  obtain ⟨low, wide, inside⟩ := preorder_induction
+    (Q := fun y => y.height ≤ x.height ∧ y.lo < y.hi ∧ ∀ k, y.Covers k → x.Covers k)
+    ⟨Nat.le_refl _, fits.1, fun _ => id⟩
     (fun y mem ih j lt => have fits := rows y mem j lt
-      ⟨Nat.le_trans (Nat.le_of_lt fits.lt) ih.1, fun k hk => ih.2 k (fits.covers.1 hk).1⟩) y mem
-  obtain ⟨_, _, _, _⟩ := preorder_opens mem
+      ⟨Nat.le_trans (Nat.le_of_lt fits.lt) ih.1, fits.1, fun k hk => ih.2.2 k (fits.covers.1 hk).1⟩) y mem
   obtain ⟨_, route⟩ := fits.covers.1 (inside y.lo (by omega))
   have := fits.lt
   exact ⟨by unfold Object.Before; omega, route⟩
 
-private theorem Rows.sorted (rows : Rows r c (preorder c keys n x)) :
-    (preorder c keys n x).Pairwise Object.Before := by
+private theorem Rows.sorted (rows : Rows r c (preorder c takes n x)) :
+    (preorder c takes n x).Pairwise Object.Before := by
   induction n generalizing x with
   | zero => exact .nil
   | succ n ih =>
@@ -98,23 +63,6 @@ private theorem Rows.sorted (rows : Rows r c (preorder c keys n x)) :
     have := (below hj hb).2
     omega
 
-private theorem self_mem (fuel : x.height ≤ n) (opens : Opens keys x) : x ∈ preorder c keys n x := by
-  cases n
-  · omega
-  · exact mem_preorder.2 ⟨opens, .inl rfl⟩
-
-private theorem Rows.closed (rows : Rows r c (preorder c keys n x)) (fuel : x.height ≤ n)
-    (mem : y ∈ preorder c keys n x) (lt : j < y.degree) (opens : Opens keys (c y j)) :
-    c y j ∈ preorder c keys n x := by
-  induction n generalizing x with
-  | zero => cases mem
-  | succ n ih =>
-    obtain ⟨top, rfl | ⟨i, index, mem⟩⟩ := mem_preorder.1 mem
-    · have := (rows.child top lt).1.lt
-      exact mem_preorder.2 ⟨top, .inr ⟨j, lt, self_mem (by omega) opens⟩⟩
-    · have := (rows.child top index).1.lt
-      exact mem_preorder.2 ⟨top, .inr ⟨i, index, ih (rows.child top index).2 (by omega) mem⟩⟩
-
 theorem lowest_induction {Q : Object → Prop} (first : Q x)
     (step : ∀ y, Q y → 0 < (c y (y.route k)).height → Q (c y (y.route k))) : Q (lowest c k n x) := by
   induction n generalizing x with
@@ -127,14 +75,19 @@ theorem lowest_induction {Q : Object → Prop} (first : Q x)
 
 /-! ## The change -/
 
-private theorem lookup_map {α : Type} {f : Object → α} {l : List Object} (mem : x ∈ l) :
-    (l.map fun x => (x, f x)).lookup x = some (f x) := by
-  induction l with
-  | nil => cases mem
-  | cons y l ih =>
-    by_cases same : x = y
-    · simp [same]
-    · simpa [List.lookup_cons, beq_false_of_ne same] using ih (by simpa [same] using mem)
+/-- Nodes in that order are marked once each, and after their parents. -/
+private theorem Info.ordered {info : Info} (sorted : info.removed.Pairwise Object.Before)
+    (hangs : ∀ x ∈ info.removed, x = info.old ∨
+      ∃ y ∈ info.removed, y.Before x ∧ ∃ j < y.degree, info.child y j = x) : info.Ordered := by
+  refine ⟨sorted.imp fun before same => by simp [same, Object.Before] at before,
+    fun n lt => (hangs _ (List.getElem_mem lt)).imp_right fun ⟨y, mem, before, child⟩ => ⟨y, ?_, child⟩⟩
+  obtain ⟨i, index, rfl⟩ := List.getElem_of_mem mem
+  refine List.mem_take_iff_getElem.2 ⟨i, Nat.lt_min.2 ⟨Nat.lt_of_not_le fun le => ?_, index⟩, rfl⟩
+  rcases Nat.eq_or_lt_of_le le with rfl | later
+  · simp [Object.Before] at before
+  · have := List.pairwise_iff_getElem.1 sorted n i lt index later
+    unfold Object.Before at *
+    omega
 
 /-- What holds of each pointer that a thread has read, if `now` is an unused address. -/
 def Design.Trusts (D : Design) (w : Work) (now : Nat) : Prop := 0 < now ∧ ∀ e ∈ w.edges,
@@ -144,58 +97,32 @@ namespace Job
 
 variable {job : Job} {D : Design} {clean : Object → Nat} {born : Nat} {w : Work}
 
-theorem above_induction {Q : Object → Prop} (first : Q x)
-    (step : ∀ y, Q y → let z := c y (y.route job.key)
-      0 < z.height → (∀ k ∈ job.keys, (job.old c z).Covers k) → Q z) : Q (job.above c n x) := by
-  induction n generalizing x with
-  | zero => exact first
-  | succ n ih =>
-    rw [above]
-    split
-    next deeper => exact ih (step x first (Nat.zero_lt_of_lt deeper.1) deeper.2)
-    next => exact first
+private theorem outline_child (mem : x ∈ job.removed c) (lt : j < x.degree) :
+    (job.outline c clean born).child x j = c x j := by
+  simp [Info.child, outline, rowsOf, lookup_map, mem, lt]
 
-theorem old_covers (inside : ∀ k ∈ job.keys, k < D.keys) (is : node = job.above c n D.root)
-    (fits : Object.Fits D.root node (node.route job.key) (job.old c node)) :
-    ∀ k ∈ job.keys, (job.old c node).Covers k := by
-  subst is
-  refine above_induction (Q := fun node => Object.Fits D.root node (node.route job.key)
-    (job.old c node) → ∀ k ∈ job.keys, (job.old c node).Covers k) ?_ (fun _ _ _ all _ => all) fits
-  exact fun fits k mem => fits.covers.2 ⟨⟨Nat.zero_le k, inside k mem⟩, rfl⟩
+theorem change_clean (mem : x ∈ job.node :: job.removed c) : (job.change c clean born).clean x = clean x :=
+  congrArg (·.getD 0) (lookup_map.trans (if_pos mem))
 
-private theorem outline_child (mem : x ∈ job.removed c node) (lt : j < x.degree) :
-    (job.outline c node clean born).child x j = c x j := by
-  simp [Info.child, outline, lookup_map mem, lt]
-
-private theorem outline_clean (mem : x ∈ node :: job.removed c node) :
-    (job.outline c node clean born).clean x = clean x :=
-  congrArg (·.getD 0) (lookup_map mem)
-
-/-- What step 3 of an attempt leaves. -/
-private structure Pinned (job : Job) (c : Links) (node : Object) (clean : Object → Nat) (w : Work) :
-    Prop where
-  top : ⟨node, node.route job.key, job.old c node, some (clean node)⟩ ∈ w.edges
-  rows : ∀ x ∈ job.removed c node, ∀ j, j < x.degree → ⟨x, j, c x j, some (clean x)⟩ ∈ w.edges
+private theorem takes_key (mem : k ∈ job.keys) (hk : x.Covers k) : job.takes x :=
+  decide_eq_true (.inr ⟨k, mem, hk⟩)
 
 section
 
-variable (H : Pinned job c node clean w) (T : D.Trusts w born)
-  (covers : ∀ k ∈ job.keys, (job.old c node).Covers k)
+variable (H : job.Pinned c clean w) (T : D.Trusts w born)
 include H T
 
-private theorem Pinned.fits : Rows D.root c (job.removed c node) :=
-  fun x mem j lt => (T.2 _ (H.rows x mem j lt)).1
+private theorem Pinned.fits : Rows D.root c (job.removed c) :=
+  fun x mem j lt => (T.2 _ (H.2 x mem j lt)).1
 
-include covers
-
-private theorem Pinned.upper : (job.outline c node clean born).Upper D.root := by
-  have edge {x} (hangs : (job.outline c node clean born).Hangs x) : ∃ e ∈ w.edges, e.child = x := by
+private theorem Pinned.upper (whole : job.takes (job.old c)) : (job.outline c clean born).Upper D.root := by
+  have edge {x} (hangs : (job.outline c clean born).Hangs x) : ∃ e ∈ w.edges, e.child = x := by
     cases hangs with
-    | old => exact ⟨_, H.top, rfl⟩
-    | child _ mem lt => exact ⟨_, H.rows _ mem _ lt, (outline_child mem lt).symm⟩
-  refine ⟨(T.2 _ H.top).1, fun inner => self_mem (Nat.le_refl _) ⟨inner, _, .head _, covers _ (.head _)⟩,
+    | old => exact ⟨_, H.1, rfl⟩
+    | child _ mem lt => exact ⟨_, H.2 _ mem _ lt, (outline_child mem lt).symm⟩
+  refine ⟨(T.2 _ H.1).1, fun inner => self_mem (Nat.le_refl _) ⟨inner, whole⟩,
     fun x mem => ?_, Nat.ne_of_lt T.1, fun x hangs => ?_⟩
-  · have hangs := preorder_induction (Q := (job.outline c node clean born).Hangs) .old
+  · have hangs := preorder_induction (Q := (job.outline c clean born).Hangs) .old
       (fun y mem hangs j lt => outline_child mem lt ▸ hangs.child mem lt) x mem
     obtain ⟨e, seen, rfl⟩ := edge hangs
     exact ⟨hangs, (preorder_opens mem).1, (T.2 e seen).2.1,
@@ -204,16 +131,17 @@ private theorem Pinned.upper : (job.outline c node clean born).Upper D.root := b
     exact Nat.ne_of_lt (T.2 e seen).2.2
 
 /-- **The change has the path to each key**, and ends it at the leaf that was compared. -/
-private theorem Pinned.reaches (mem : k ∈ job.keys) : let info := job.outline c node clean born
-    info.Reaches k ∧ info.before k = job.leaf c node k := by
+private theorem Pinned.reaches (mem : k ∈ job.keys) (covers : (job.old c).Covers k) :
+    let info := job.outline c clean born
+    info.Reaches k ∧ info.before k = job.leaf c k := by
   intro info
   suffices ∀ n x z, z = c x (x.route k) → z.Covers k → z.height ≤ n →
-      (Opens job.keys z → z ∈ job.removed c node) →
+      (Opens job.takes z → z ∈ job.removed c) →
       (info.descend info.removed k n z).height = 0 ∧
         info.descend info.removed k n z = c (lowest c k n x) ((lowest c k n x).route k) from
-    have route := ((T.2 _ H.top).1.covers.1 (covers k mem)).2
-    (this _ node (job.old c node) (congrArg _ route.symm) (covers k mem) (Nat.le_refl _)
-      (self_mem (Nat.le_refl _))).imp_left (⟨covers k mem, ·⟩)
+    have route := ((T.2 _ H.1).1.covers.1 covers).2
+    (this _ job.node (job.old c) (congrArg _ route.symm) covers (Nat.le_refl _)
+      (self_mem (Nat.le_refl _))).imp_left (⟨covers, ·⟩)
   intro n
   induction n with
   | zero => exact fun _ _ is _ leaf _ => ⟨Nat.le_zero.1 leaf, is⟩
@@ -223,47 +151,28 @@ private theorem Pinned.reaches (mem : k ∈ job.keys) : let info := job.outline 
     by_cases leaf : z.height = 0
     · rw [if_neg fun h : z ∈ info.removed => Nat.ne_of_gt (preorder_opens h).1 leaf, if_pos leaf]
       exact ⟨leaf, is⟩
-    replace opened := opened ⟨by omega, k, mem, hk⟩
+    replace opened := opened ⟨by omega, takes_key mem hk⟩
     have fits := H.fits T z opened _ (z.route_lt k)
     have := fits.lt
     rw [if_pos (show z ∈ info.removed from opened), if_neg leaf, outline_child opened (z.route_lt k)]
     exact ih z _ rfl (fits.covers.2 ⟨hk, rfl⟩) (by omega)
-      ((H.fits T).closed (Nat.le_refl _) opened (z.route_lt k))
+      (Rows.closed (H.fits T) (Nat.le_refl _) opened (z.route_lt k))
 
 end
 
-private theorem layout_suits {info : Info} (U : info.Upper r) : (job.layout r info).Suits r info := by
-  simp only [layout]
-  split
-  next suits =>
-    exact ⟨⟨suits.1, suits.2.1⟩, by simp +contextual, fun k hk => suits.2.2 k (Object.mem_span.2 hk)⟩
-  refine ⟨⟨U.fits.lt, fun root => (root ▸ U.fits).top.2.1⟩, by simp +contextual, fun k hk keeps => ?_⟩
-  rcases Nat.eq_zero_or_pos info.old.height with leaf | inner
-  · have : info.before k = info.old := by rw [Info.before, leaf]; rfl
-    simp [Layout.Keeps, this, leaf] at keeps
-  · exact (U.above (U.whole inner) hk).2
-
 /-- **The read set is enough.** If the leaves agree with the Version on what the transaction read
 there, then its writes are those of a run on the leaves. -/
-private theorem layout_does {info : Info} (U : info.Upper r)
-    (same : ∀ k ∈ job.reads, info.Reaches k ∧ info.view k = job.seen.get k) :
-    ((job.layout r info).rebuild info).Does job.tx := by
-  have contents : (job.layout r info).contents =
-      fun k => if k ∈ job.reads then (job.tx.run job.seen.get).2 k else info.view k := by
-    simp only [layout]; split <;> rfl
-  refine Layout.rebuild_does U (layout_suits U) (fun k mem => ?_) (contents.trans ?_)
-    fun k _ kept => ?_
-  · exact (same k (by rwa [job.tx.footprint_local (same · · |>.2)] at mem)).1
-  · funext k
-    have := (job.tx.run_local (F := (· ∈ job.reads)) (fun _ => id) (same · · |>.2)).2 k
-    split
-    · exact (this.1 ‹_›).symm
-    · exact (this.2 ‹_›).symm
-  · refine Classical.byContradiction fun changes => ?_
-    rw [contents] at changes
-    have mem : k ∈ job.reads := Classical.byContradiction fun off => changes (if_neg off)
-    simp only [layout] at kept
-    split at kept <;> exact of_decide_eq_false kept (.inr (.inr (.inr ⟨k, mem, rfl, changes⟩)))
+private theorem trial_does {info : Info} {tx : Tx} {seen : Map} {form : Forms} (U : info.Upper r)
+    (same : ∀ k ∈ tx.footprint seen, info.Reaches k ∧ info.view k = seen k) :
+    (Layout.rebuild ⟨form, fun k => if k ∈ tx.footprint seen then (tx.run seen).2 k else info.view k⟩
+      info).Does tx := by
+  refine Layout.rebuild_does U (fun k mem => ?_) (funext fun k => ?_)
+  · exact (same k (by rwa [tx.footprint_local (same · · |>.2)] at mem)).1
+  have := (tx.run_local (F := (· ∈ tx.footprint seen)) (fun _ => id) (same · · |>.2)).2 k
+  dsimp only
+  split
+  · exact (this.1 ‹_›).symm
+  · exact (this.2 ‹_›).symm
 
 end Job
 
@@ -274,6 +183,9 @@ structure Info.Sound (info : Info) (P : Object → Nat → Prop) : Prop where
   sorted : (info.node :: info.removed).Pairwise Object.Before
   words : ∀ x ∈ info.removed, P x (info.clean x)
 
+/-- The model does not refuse this step from `pc`, and the model of reclamation does not either. -/
+abbrev Design.Takes (D : Design) (pc : Pc) (action : Action) : Prop := action ≠ .refused ∧ D.careful pc action
+
 /-- The model refuses no step of the program, if each clean word that it reads has `P`. -/
 def Prog.Safe (D : Design) (P : Object → Nat → Prop) (line : Line) :
     Prog → Work → Prop
@@ -281,9 +193,9 @@ def Prog.Safe (D : Design) (P : Object → Nat → Prop) (line : Line) :
   | .readRoot next, w => line = .ready ∧ ∀ v, (next v).Safe D P line w
   | .read x j next, w => D.Met w x ∧ j < x.degree ∧ ∀ z,
     (next z).Safe D P line { w with edges := ⟨x, j, z, w.cleans.lookup x⟩ :: w.edges }
-  | .readFlag x next, w => line = .ready ∧ ∀ n, P x n →
+  | .readFlag x next, w => (line = .ready ∧ D.Met w x) ∧ ∀ n, P x n →
     (next n).Safe D P line { w with cleans := (x, n) :: w.cleans }
-  | .last choice, w => ∀ m now, D.Trusts w now → (D.line m now w (choice now) line).1 ≠ .refused ∧
+  | .last choice, w => ∀ m now, D.Trusts w now → D.Takes (.busy w line) (D.line m now w (choice now) line).1 ∧
     ∀ info found, (D.line m now w (choice now) line).1 = .flag info found → info.Sound P
 
 /-- It has only read more. -/
@@ -361,17 +273,16 @@ private theorem safe_validate {next : Prog} {l : List Nat} (met : D.Met w x)
       fun w' grows all => rest w' (.trans .read grows)
         (List.forall_mem_cons.2 ⟨grows.edges (same ▸ clean ▸ .head _), all⟩)
 
-private theorem safe_pin {indices : Object → List Nat} {next : (Object → Nat) → Prog}
+private theorem safe_pin {next : (Object → Nat) → Prog}
     {l : List Object} {clean : Object → Nat} (met : ∀ x ∈ l, D.Met w x)
-    (valid : ∀ x, ∀ j ∈ indices x, j < x.degree)
     (rest : ∀ w' new, w.Grows w' → (∀ x, x ∉ l → new x = clean x) →
-      (∀ x ∈ l, P x (new x) ∧ ∀ j ∈ indices x, ⟨x, j, c x j, some (new x)⟩ ∈ w'.edges) →
+      (∀ x ∈ l, P x (new x) ∧ ∀ j ∈ List.range x.degree, ⟨x, j, c x j, some (new x)⟩ ∈ w'.edges) →
       (next new).Safe D P .ready w') :
-    (pin c indices next l clean).Safe D P .ready w := by
+    (pin c next l clean).Safe D P .ready w := by
   induction l generalizing w clean with
   | nil => exact rest w clean .refl (fun _ _ => rfl) nofun
   | cons x l ih =>
-    refine ⟨rfl, fun n has => safe_validate (n := n) (met x (.head _)) (by simp) (valid x)
+    refine ⟨⟨rfl, met x (.head _)⟩, fun n has => safe_validate (n := n) (met x (.head _)) (by simp) (fun _ => List.mem_range.1)
       fun w' more row => ?_⟩
     have grows : w.Grows w' := ⟨more.1, more.2, more.3⟩
     refine ih (fun y mem => grows.met (met y (.tail _ mem))) fun w' new more same all =>
@@ -386,8 +297,8 @@ private theorem safe_check (known : y = x ∨ ∃ e ∈ w.edges, e.parent = y �
     (last fun _ => .check y).Safe D P (.climb x) w := fun m now _ => by
   simp only [Design.line, Design.climb]
   split
-  · exact ⟨nofun, by rintro _ _ ⟨⟩⟩
-  · rw [if_pos (known.resolve_left ‹_›)]; exact ⟨nofun, by rintro _ _ ⟨⟩⟩
+  · exact ⟨⟨nofun, rfl⟩, by rintro _ _ ⟨⟩⟩
+  · rw [if_pos (known.resolve_left ‹_›)]; exact ⟨⟨nofun, rfl⟩, by rintro _ _ ⟨⟩⟩
 
 private theorem safe_search (met : D.Met w y) : (search x n y).Safe D P (.climb x) w := by
   induction n generalizing w y with
@@ -401,92 +312,111 @@ private theorem safe_search (met : D.Met w y) : (search x n y).Safe D P (.climb 
     · exact safe_check (.inl rfl)
     · exact ih ⟨by omega, .inr ⟨_, .head _, rfl⟩⟩
 
+private theorem safe_propagate (met : D.Met w x) : (last fun _ => .propagate x).Safe D P .ready w := by
+  intro m now _
+  simp only [Design.line, Design.ready, if_pos met]
+  exact ⟨⟨nofun, rfl⟩, by rintro _ _ ⟨⟩⟩
+
+private theorem safe_finish (done : w.reply.isSome) : (last fun _ => .finish).Safe D P .ready w := by
+  intro m now _
+  obtain ⟨_, reply⟩ := Option.isSome_iff_exists.1 done
+  simp only [Design.line, Design.ready, reply]
+  exact ⟨⟨nofun, rfl⟩, by rintro _ _ ⟨⟩⟩
+
 end Prog
 
-private theorem Job.safe_run {job : Job} (inside : ∀ k ∈ job.keys, k < D.keys)
-    (reads : job.reads ⊆ job.keys)
-    (duty : if job.performs then D.due w = some job.tx else job.tx = .done (.count 0)) :
-    (job.run D.root).Safe D P .ready w := by
+/-- The model takes the change of any job whose Nodes are pinned, and whose leaves do not differ. -/
+private theorem Job.safe_change {job : Job} {clean : Object → Nat} {tx : Tx} {seen : Map}
+    (trial : job.toTrial = .of tx seen) (H : job.Pinned c clean w)
+    (words : ∀ x ∈ job.removed c, P x (clean x)) (whole : job.old c ∈ job.more ∨ job.keys ≠ [])
+    (covers : Object.Fits D.root job.node job.index (job.old c) → ∀ k ∈ job.keys, (job.old c).Covers k)
+    (fresh : ∀ k ∈ job.keys, ¬job.Differs c k)
+    (duty : if job.performs then D.due w = some tx ∧ job.keys ≠ [] else tx = .done (.count 0)) :
+    (Prog.last fun born => .commit (job.change c clean born)).Safe D P .ready w := by
+  intro m born T
+  replace covers := covers (T.2 _ H.1).1
+  have U := H.upper T <| whole.elim (decide_eq_true <| .inl ·) fun some =>
+    let ⟨k, mem⟩ := List.exists_mem_of_ne_nil _ some; takes_key mem (covers k mem)
+  have reaches {k} (mem : k ∈ job.keys) := H.reaches T mem (covers k mem)
+  have does : (job.change c clean born).Does tx := by
+    have same k (mem : k ∈ job.keys) : (job.outline c clean born).Reaches k ∧
+        (job.outline c clean born).view k = job.found k :=
+      ⟨(reaches mem).1, (if_pos (reaches mem).1).trans
+        ((reaches mem).2 ▸ Classical.not_not.1 (fresh k mem))⟩
+    simp only [change]
+    rw [trial] at same ⊢
+    exact trial_does U same
+  have validated : Design.Validated w (job.change c clean born) :=
+    ⟨(change_clean (job := job) (.head _)).symm ▸ H.1, fun x (mem : x ∈ job.removed c) j lt => by
+      rw [change_clean (.tail _ mem), change, Layout.rebuild_row U mem, outline_child mem lt]
+      exact H.2 x mem j lt⟩
+  have due : D.duty w (job.change c clean born) = some tx := by
+    change (if !job.performs then _ else _) = _
+    cases performs : job.performs <;> rw [performs] at duty
+    · exact congrArg some duty.symm
+    obtain ⟨k, mem⟩ := List.exists_mem_of_ne_nil _ duty.2
+    rw [if_neg (by decide), if_pos, duty.1]
+    exact ⟨k, Object.mem_span.2 (covers k mem), covers k mem,
+      by rw [change, Layout.rebuild_before U]; exact (reaches mem).1.2⟩
+  simp only [Design.line, Design.ready, due]
+  rw [if_pos ⟨rfl, validated, Layout.rebuild_shaped U, does⟩]
+  have ordered : (job.change c clean born).Ordered := by
+    refine Info.ordered (Rows.sorted (H.fits T)) (preorder_induction (.inl rfl) fun y mem _ j lt =>
+      .inr ⟨y, mem, ?_, j, lt, (Layout.rebuild_row U mem).trans (outline_child mem lt)⟩)
+    have fits := H.fits T y mem j lt
+    have := fits.lt
+    have := (fits.covers.1 fits.lo).1
+    unfold Object.Before
+    omega
+  refine ⟨⟨nofun, decide_eq_true ordered⟩, ?_⟩
+  rintro _ _ ⟨⟩
+  exact ⟨.cons (fun _ mem => (Rows.below (H.fits T) (T.2 _ H.1).1 mem).1) (Rows.sorted (H.fits T)),
+    fun x mem => (congrArg (P x) (change_clean (.tail _ mem))).mpr (words x mem)⟩
+
+namespace Design
+
+variable {tx : Tx} {seen : Map}
+
+theorem due_inside (within : w.op.Within D.keys) (due : D.due w = some tx) :
+    ∀ k ∈ tx.footprint seen, k < D.keys := by
+  unfold Design.due at due
+  split at due <;> cases due
+  next op _ => rw [op] at within; exact within _
+
+private theorem safe_run (within : w.op.Within D.keys) (due : D.due w = some tx)
+    (some : tx.footprint seen ≠ []) : (D.job tx seen).run.Safe D P .ready w := by
   refine Prog.safe_walkAll (fun _ _ h => absurd h (Nat.lt_irrefl 0)) fun w' c grows came => ?_
-  generalize is : job.above c D.root.height D.root = node
-  have met : D.Met w' node :=
-    is ▸ above_induction ⟨Nat.succ_pos _, .inl rfl⟩ fun _ _ inner _ => came _ _ inner
-  dsimp only
+  have met : D.Met w' D.root := ⟨Nat.succ_pos _, .inl rfl⟩
   split
-  next k _ =>
-    have : D.Met w' (job.parent c node k) := lowest_induction met fun _ _ => came _ _
-    intro m now _
-    simp only [Design.line, Design.ready, if_pos this]
-    exact ⟨nofun, by rintro _ _ ⟨⟩⟩
+  · exact Prog.safe_propagate (lowest_induction met fun _ _ => came _ _)
   next fresh =>
-  refine Prog.safe_pin (fun x mem => ?_) (fun x j => ?_) fun w'' clean more _ all m born T => ?_
+  refine Prog.safe_pin (fun x mem => ?_) fun w'' clean more _ all => ?_
   · rcases List.mem_cons.1 (List.mem_reverse.1 mem) with rfl | mem
     · exact met
     · exact preorder_induction (Q := fun x => 0 < x.height → D.Met w' x) (came _ _)
         (fun _ _ _ _ _ => came _ _) x mem (preorder_opens mem).1
-  · split
-    · exact List.mem_range.1
-    · exact fun mem => List.mem_singleton.1 mem ▸ x.route_lt _
-  simp only [List.mem_reverse] at all
+  simp only [List.mem_reverse, List.mem_range] at all
   replace grows := grows.trans more
-  have H : Pinned job c node clean w'' :=
-    ⟨(all node (.head _)).2 _ (by split <;> simp [node.route_lt]),
-      fun x mem j lt => (all x (.tail _ mem)).2 j (by simpa [mem])⟩
-  have covers := old_covers inside is.symm (T.2 _ H.top).1
-  have U := H.upper T covers
-  have S := layout_suits (job := job) U
-  have does := layout_does (job := job) U fun k mem => by
-    obtain ⟨reaches, leaf⟩ := H.reaches T covers (reads mem)
-    refine ⟨reaches, (if_pos reaches).trans (leaf ▸ Classical.byContradiction fun ne => ?_)⟩
-    exact List.find?_eq_none.1 fresh k (reads mem) (decide_eq_true (.inl ⟨mem, ne⟩))
-  have key := (H.reaches T covers (.head _)).1
-  have cleans {x} := outline_clean (job := job) (c := c) (node := node) (clean := clean)
-    (born := born) (x := x)
-  dsimp only
-  generalize job.layout D.root (job.outline c node clean born) = L at S does
-  have validated : Design.Validated w'' (L.rebuild (job.outline c node clean born)) :=
-    ⟨(cleans (.head _)).symm ▸ H.top, fun x mem j lt => by
-      rw [L.rebuild_row U mem, outline_child mem lt]
-      exact (cleans (.tail _ mem)).symm ▸ H.rows x mem j lt⟩
-  have due : D.duty w'' (L.rebuild (job.outline c node clean born)) = some job.tx := by
-    change (if !job.performs then _ else _) = _
-    cases performs : job.performs <;> rw [performs] at duty
-    · exact congrArg some duty.symm
-    · rw [if_neg (by decide), if_pos]
-      case hc => exact ⟨job.key, Object.mem_span.2 key.1, key.1, L.rebuild_before U ▸ key.2⟩
-      rwa [Design.due, grows.op, grows.reply]
-  simp only [Design.line, Design.ready, due]
-  rw [if_pos ⟨rfl, validated, L.rebuild_shaped U S, does⟩]
-  refine ⟨nofun, ?_⟩
-  rintro _ _ ⟨⟩
-  exact ⟨.cons (fun _ mem => ((H.fits T).below (T.2 _ H.top).1 mem).1) (H.fits T).sorted,
-    fun x mem => (congrArg (P x) (cleans (.tail _ mem))).mpr (all x (.tail _ mem)).1⟩
+  refine Job.safe_change (tx := tx) (seen := seen) rfl
+    ⟨(all _ (.head _)).2 _ (Nat.succ_pos _), fun x mem => (all x (.tail _ mem)).2⟩
+    (fun x mem => (all x (.tail _ mem)).1) (.inr some)
+    (fun fits k mem => fits.covers.2 ⟨⟨Nat.zero_le k, due_inside within due k mem⟩, rfl⟩)
+    (fun k mem differs => List.find?_eq_none.1 fresh k mem (decide_eq_true differs))
+    ((if_pos rfl).mpr ⟨?_, some⟩)
+  rwa [Design.due, grows.op, grows.reply]
 
-namespace Design
-
-variable {advice : Advice}
-
-theorem job_inside {tx : Tx} {performs : Bool} {v : Version} :
-    ∀ k ∈ (D.job advice tx performs n v).keys, k < D.keys :=
-  List.forall_mem_cons.2 ⟨Nat.lt_succ_of_le (Nat.min_le_right ..),
-    fun _ mem => of_decide_eq_true (List.mem_filter.1 mem).2⟩
-
-theorem safe_attempt (within : w.op.Within D.keys) :
-    (D.attempt advice w).Safe D P .ready w := by
+theorem safe_attempt (within : w.op.Within D.keys) : (D.attempt w).Safe D P .ready w := by
   unfold attempt
   split
-  next => exact ⟨rfl, fun v => Job.safe_run job_inside (List.nil_subset _) rfl⟩
-  next reply => intro m now _; simp only [line, ready, reply]; exact ⟨nofun, by rintro _ _ ⟨⟩⟩
+  next reply => exact Prog.safe_finish (reply ▸ rfl)
   refine ⟨rfl, fun v => ?_⟩
   dsimp only
   split
   case h_2 => trivial
-  next tx is =>
-  refine Job.safe_run job_inside (fun k mem => .tail _ (List.mem_filter.2
-    ⟨List.mem_append_left _ mem, decide_eq_true ?_⟩)) is
-  unfold due at is
-  split at is <;> cases is
-  next op _ => rw [op] at within; exact within _ k mem
+  next due =>
+  split
+  · trivial
+  next some => exact safe_run within due some
 
 theorem safe_search : (D.search x).Safe D P (.climb x) w :=
   Prog.safe_search ⟨Nat.succ_pos _, .inl rfl⟩
@@ -498,6 +428,30 @@ theorem safe_relocate : (D.relocate w x).Safe D P (.climb x) w := by
     exact Prog.safe_check (.inr ⟨_, List.mem_of_find?_eq_some found, rfl,
       by simpa using List.find?_some found⟩)
   next => exact safe_search
+
+/-- So it takes whatever comes of advice. -/
+theorem safe_accept {plan : Plan} {line : Line} {advice : Advice} {choice : Nat → Choice}
+    (words : ∀ word ∈ plan.words, P word.1 word.2) (accepts : D.accept plan w line advice = some choice) :
+    (Prog.last choice).Safe D P line w := by
+  unfold accept at accepts
+  split at accepts <;>
+    simp only [Option.bind_eq_some_iff, Option.ite_none_right_eq_some, Option.some.injEq, reduceCtorEq] at accepts
+  iterate 2
+    obtain ⟨met, rfl⟩ := accepts
+    intro m now _
+    simp only [Design.line, ready, climb, read, if_pos met]
+    exact ⟨⟨nofun, rfl⟩, by rintro _ _ ⟨⟩⟩
+  · exact accepts ▸ fun _ _ _ => ⟨⟨nofun, rfl⟩, by rintro _ _ ⟨⟩⟩
+  · exact accepts.2 ▸ fun _ _ _ => ⟨⟨nofun, decide_eq_true accepts.1⟩, by rintro _ _ ⟨⟩⟩
+  · obtain ⟨tx, duty, ⟨pinned, read, some, keys⟩, rfl⟩ := accepts
+    refine Job.safe_change (tx := tx) (seen := plan.found) rfl pinned (fun x mem => words _ (read x mem))
+      (.inl (.head _)) (fun _ => (keys · · |>.1)) (keys · · |>.2) ?_
+    split at duty
+    next performs => exact (if_pos performs).mpr ⟨duty, some performs⟩
+    next tidies => exact (if_neg tidies).mpr (Option.some.inj duty).symm
+  · exact accepts.2 ▸ Prog.safe_propagate accepts.1
+  · exact accepts.2 ▸ Prog.safe_finish accepts.1
+  · exact accepts.2 ▸ Prog.safe_check accepts.1
 
 end Design
 

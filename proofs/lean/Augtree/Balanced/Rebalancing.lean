@@ -25,8 +25,8 @@ end Balanced
 
 open Balanced in
 /-- In every endless schedule of finitely many threads that run the planner and keep those rules,
-operations return without end. The schedule need not be fair: any threads may stop for ever, at any
-step. Proved as `tree_lock_free`. -/
+operations return without end. The advice and the patience may be any. The schedule need not be fair: any
+threads may stop for ever, at any step. Proved as `tree_lock_free`. -/
 def TreeIsLockFree : Prop :=
   ∀ (maxKey maxHeight threads : Nat) (order : Nat → Order) (V : View),
     (∀ t, (order t).op.Within (maxKey + 1)) → (∀ t, (order t).thread < threads) →

@@ -19,14 +19,71 @@ structure Info.Upper (r : Object) (info : Info) : Prop where
     ∀ j, j < x.degree → Object.Fits r x j (info.child x j)
   unused : r.born ≠ info.born ∧ ∀ x, info.Hangs x → x.born ≠ info.born
 
-/-- The new subtree is lower than its parent and higher than all that is kept. A top is a Node, and
-`old` goes even if it is a leaf. So does any leaf that has parts. -/
-structure Layout.Suits (L : Layout) (r : Object) (info : Info) : Prop where
-  height : L.height < info.node.height ∧ (info.node = r → 0 < L.height)
-  copies : L.copies info.old ∧ ∀ x, L.copies x = false → x.parts = []
-  above : ∀ k, info.old.Covers k → L.Keeps info k → (info.before k).height < L.height
+variable {r x y z a : Object} {info : Info} {L : Layout} {c : Links} {takes : Object → Bool}
+  {j k k' n : Nat}
 
-variable {r x a : Object} {info : Info} {L : Layout} {h j k k' n : Nat}
+/-! ## Nodes in preorder -/
+
+theorem mem_preorder : y ∈ preorder c takes (n + 1) x ↔
+    Opens takes x ∧ (y = x ∨ ∃ j, j < x.degree ∧ y ∈ preorder c takes n (c x j)) := by
+  rw [preorder]
+  split
+  next opens => simp only [List.mem_cons, List.mem_flatMap, List.mem_range]; exact (and_iff_right opens).symm
+  next closed => exact ⟨nofun, (absurd ·.1 closed)⟩
+
+theorem preorder_opens (mem : y ∈ preorder c takes n x) : Opens takes y := by
+  induction n generalizing x with
+  | zero => cases mem
+  | succ n ih =>
+    obtain ⟨opens, rfl | ⟨_, _, mem⟩⟩ := mem_preorder.1 mem
+    · exact opens
+    · exact ih mem
+
+theorem preorder_induction {Q : Object → Prop} (first : Q x)
+    (step : ∀ y ∈ preorder c takes n x, Q y → ∀ j, j < y.degree → Q (c y j)) :
+    ∀ y ∈ preorder c takes n x, Q y := by
+  induction n generalizing x with
+  | zero => nofun
+  | succ n ih =>
+    intro y mem
+    obtain ⟨opens, rfl | ⟨j, lt, mem⟩⟩ := mem_preorder.1 mem
+    · exact first
+    · exact ih (step x (mem_preorder.2 ⟨opens, .inl rfl⟩) first j lt)
+        (fun z mem => step z (mem_preorder.2 ⟨opens, .inr ⟨j, lt, mem⟩⟩)) y mem
+
+def Rows (r : Object) (c : Links) (nodes : List Object) : Prop :=
+  ∀ y ∈ nodes, ∀ j, j < y.degree → Object.Fits r y j (c y j)
+
+theorem Rows.child (rows : Rows r c (preorder c takes (n + 1) x)) (opens : Opens takes x)
+    (lt : j < x.degree) : Object.Fits r x j (c x j) ∧ Rows r c (preorder c takes n (c x j)) :=
+  ⟨rows x (mem_preorder.2 ⟨opens, .inl rfl⟩) j lt,
+    fun y mem => rows y (mem_preorder.2 ⟨opens, .inr ⟨j, lt, mem⟩⟩)⟩
+
+theorem self_mem (fuel : x.height ≤ n) (opens : Opens takes x) : x ∈ preorder c takes n x := by
+  cases n
+  · omega
+  · exact mem_preorder.2 ⟨opens, .inl rfl⟩
+
+theorem Rows.closed (rows : Rows r c (preorder c takes n x)) (fuel : x.height ≤ n)
+    (mem : y ∈ preorder c takes n x) (lt : j < y.degree) (opens : Opens takes (c y j)) :
+    c y j ∈ preorder c takes n x := by
+  induction n generalizing x with
+  | zero => cases mem
+  | succ n ih =>
+    obtain ⟨top, rfl | ⟨i, index, mem⟩⟩ := mem_preorder.1 mem
+    · have := (rows.child top lt).1.lt
+      exact mem_preorder.2 ⟨top, .inr ⟨j, lt, self_mem (by omega) opens⟩⟩
+    · have := (rows.child top index).1.lt
+      exact mem_preorder.2 ⟨top, .inr ⟨i, index, ih (rows.child top index).2 (by omega) mem⟩⟩
+
+theorem lookup_map {α : Type} {f : Object → α} {l : List Object} :
+    (l.map fun x => (x, f x)).lookup x = if x ∈ l then some (f x) else none := by
+  induction l with
+  | nil => rfl
+  | cons y l ih =>
+    by_cases same : x = y
+    · simp [same]
+    · simpa only [List.map_cons, List.lookup_cons, beq_false_of_ne same, List.mem_cons, same, false_or]
 
 /-! ## The part that goes -/
 
@@ -100,19 +157,31 @@ end Info.Upper
 
 /-! ## Routing keys -/
 
-private theorem count_start {a : Nat} {l : List Nat} (sorted : (a :: l).Pairwise (· < ·))
-    (lt : j < (a :: l).length) : l.countP (· ≤ (a :: l)[j]) = j := by
-  induction l generalizing a j with
-  | nil => exact (Nat.lt_one_iff.1 lt).symm
-  | cons b l ih =>
+/-- Ascending keys divide a span among the children. -/
+private theorem bounds {lo hi : Nat} {keys : List Nat} (sorted : keys.Pairwise (· < ·))
+    (inside : ∀ c ∈ keys, lo < c ∧ c < hi) (lt : lo < hi) (index : j < keys.length + 1) :
+    (lo :: keys).getD j 0 < keys.getD j hi ∧ ∀ k, (lo :: keys).getD j 0 ≤ k ∧ k < keys.getD j hi ↔
+      (lo ≤ k ∧ k < hi) ∧ keys.countP (· ≤ k) = j := by
+  induction keys generalizing lo j with
+  | nil => obtain rfl := Nat.lt_one_iff.1 index; simp [lt]
+  | cons c keys ih =>
+    have own := inside c (.head _)
+    have later {d} (mem : d ∈ keys) : c < d := List.rel_of_pairwise_cons sorted mem
+    have none k (h : k < c) : keys.countP (· ≤ k) = 0 :=
+      List.countP_eq_zero.2 fun d mem le => by have := later mem; have := of_decide_eq_true le; omega
     cases j with
     | zero =>
-      exact List.countP_eq_zero.2 fun c mem => by simpa using List.rel_of_pairwise_cons sorted mem
+      refine ⟨own.1, fun k => ?_⟩
+      have := none k
+      simp only [List.getD_cons_zero, List.countP_cons, decide_eq_true_eq]
+      split <;> omega
     | succ j =>
-      have lt : j < (b :: l).length := Nat.lt_of_succ_lt_succ lt
-      rw [List.getElem_cons_succ, List.countP_cons, ih sorted.of_cons lt, if_pos]
-      exact decide_eq_true ((List.mem_cons.1 (List.getElem_mem lt)).elim (Nat.le_of_eq ·.symm)
-        fun mem => Nat.le_of_lt (List.rel_of_pairwise_cons sorted.of_cons mem))
+      obtain ⟨wide, covers⟩ := ih (lo := c) (j := j) sorted.of_cons
+        (fun d mem => ⟨later mem, (inside d (.tail _ mem)).2⟩) own.2 (Nat.lt_of_succ_lt_succ index)
+      refine ⟨wide, fun k => (covers k).trans ?_⟩
+      have := none k
+      simp only [List.countP_cons, decide_eq_true_eq]
+      split <;> omega
 
 private theorem count_same {l : List Nat} :
     l.countP (· ≤ k) = l.countP (· ≤ k') ↔ ∀ c ∈ l, (c ≤ k ↔ c ≤ k') := by
@@ -130,196 +199,107 @@ private theorem count_same {l : List Nat} :
 
 namespace Layout
 
-/-- No boundary of height `h` parts the two keys. -/
-private def Same (L : Layout) (info : Info) (h k k' : Nat) : Prop := ∀ c ∈ L.cuts info h,
-    (c ≤ k ↔ c ≤ k')
+private structure Fresh (info : Info) (z : Object) : Prop where
+  born : z.born = info.born
+  parts : ∀ p ∈ z.parts, info.Gets p ∧ p ∉ info.old.first
+  keys : z.keys.Pairwise (· < ·) ∧ ∀ c ∈ z.keys, z.lo < c ∧ c < z.hi
 
-private theorem Same.symm (s : L.Same info h k k') :
-    L.Same info h k' k := fun c mem => (s c mem).symm
+private structure Kept (info : Info) (z : Object) : Prop where
+  born : z.born ≠ info.born
+  other : z ≠ info.old
+  before : ∀ k, z.Covers k → info.before k = z
 
-private theorem mem_cuts {c : Nat} :
-    c ∈ L.cuts info h ↔ (info.old.lo < c ∧ c < info.old.hi) ∧
-    h < L.height ∧ ¬(L.Keeps info c ∧ (info.before c).lo < c) ∧ (h < L.level c ∨
-      L.Keeps info c ∧ h ≤ (info.before c).height ∨ L.Keeps info (c - 1) ∧
-        h ≤ (info.before (c - 1)).height) := by
-  rw [cuts, List.mem_filter, mem_keysIn, decide_eq_true_eq]; rfl
+/-- What holds of the new object, and of each child of a new Node. -/
+private structure Placed (L : Layout) (info : Info) (z : Object) : Prop where
+  wide : z.lo < z.hi
+  inside : ∀ k, z.Covers k → info.old.Covers k
+  get : z.height = 0 → ∀ k, z.Covers k → z.get k = L.contents k
+  kind : Fresh info z ∨ Kept info z
 
-private theorem Same.up (s : L.Same info h k k') : L.Same info (h + 1) k k' := fun c mem =>
-  let ⟨a, b, d, e⟩ := mem_cuts.1 mem
-  s c <| mem_cuts.2 ⟨a, by omega, d,
-    e.imp (by omega) (.imp (.imp_right Nat.le_of_succ_le) (.imp_right Nat.le_of_succ_le))⟩
+private theorem Placed.fresh (P : Placed L info z) (born : z.born = info.born) : Fresh info z :=
+  P.kind.resolve_right (·.born born)
 
-private theorem same_top : L.Same info L.height k k' :=
-  fun _ mem => absurd (mem_cuts.1 mem).2.1 (Nat.lt_irrefl _)
+private theorem fresh_spec {form : Option Form} {top : Bool} {above lo hi : Nat} (pos : 0 < above)
+    (wide : lo < hi) (inside : ∀ k, lo ≤ k ∧ k < hi → info.old.Covers k)
+    (is : z = L.fresh info form top above lo hi) :
+    Placed L info z ∧ z.height < above ∧ z.Bears above ∧ z.entries = z.get.entries z.lo z.hi := by
+  have entries : z.entries = if z.height = 0 then L.contents.entries z.lo z.hi else [] := is ▸ rfl
+  have keys : z.keys = if z.height = 0 then [] else
+    (keysIn (z.lo + 1) z.hi).filter (· ∈ (form.getD {}).keys) := is ▸ rfl
+  have parts p (mem : p ∈ z.parts) : (z.Covers p.key ∧ p.height < above ∧
+      (0 < z.height → p.height = z.height)) ∧ info.Gets p ∧ p ∉ info.old.first := by
+    subst is; exact of_decide_eq_true (List.mem_filter.1 mem).2
+  have get (leaf : z.height = 0) k (hk : z.Covers k) : z.get k = L.contents k := by
+    rw [Object.get, entries, if_pos leaf, Map.lookup_entries, if_pos hk]
+  refine ⟨⟨is ▸ wide, is ▸ inside, get, .inl ⟨is ▸ rfl, (parts · · |>.2), ?_⟩⟩,
+    is ▸ Nat.lt_of_le_of_lt (Nat.min_le_right ..) (Nat.sub_lt pos Nat.one_pos), (parts · · |>.1), ?_⟩
+  · rw [keys]
+    split
+    · exact ⟨.nil, nofun⟩
+    · exact ⟨(keysIn_sorted ..).filter _, fun c mem => mem_keysIn.1 (List.mem_filter.1 mem).1⟩
+  by_cases leaf : z.height = 0
+  · rw [entries, if_pos leaf]; exact Map.entries_congr fun k hk => (get leaf k hk).symm
+  · simp [Object.get, Map.entries, entries, leaf]
 
-private theorem fresh_covers :
-    (L.fresh info h k).Covers k' ↔ info.old.Covers k' ∧ L.Same info h k k' := by
-  simp only [fresh, Object.Covers, Same]
-  induction L.cuts info h with
-  | nil => simp
-  | cons c l ih =>
-    rw [List.forall_mem_cons, and_left_comm, ← ih, List.foldr_cons, List.foldr_cons]
-    split <;> omega
+variable (U : info.Upper r)
+include U
 
-private theorem fresh_congr (s : L.Same info h k k') : L.fresh info h k = L.fresh info h k' := by
-  have same {f g : Nat → Nat → Nat} {z} :
-    (L.cuts info h).foldr (fun c x => if c ≤ k then f c x else g c x) z =
-      (L.cuts info h).foldr (fun c x => if c ≤ k' then f c x else g c x) z := by
-    unfold Same at s
-    generalize L.cuts info h = l at s
-    induction l <;> simp_all
-  simp only [fresh, same]
+private theorem object_spec {above lo hi : Nat} (pos : 0 < above) (wide : lo < hi)
+    (inside : ∀ k, lo ≤ k ∧ k < hi → info.old.Covers k) (is : z = L.object info above lo hi) :
+    (z.lo = lo ∧ z.hi = hi ∧ z.top = false) ∧ Placed L info z ∧ z.height < above ∧ z.Bears above ∧
+      z.entries = z.get.entries z.lo z.hi := by
+  unfold object at is
+  split at is
+  case isFalse => exact ⟨is ▸ ⟨rfl, rfl, rfl⟩, fresh_spec pos wide inside is⟩
+  next stays =>
+  obtain ⟨hangs, _, off, other⟩ := U.before (inside lo ⟨Nat.le_refl _, wide⟩)
+  rw [← is] at stays hangs off other
+  obtain ⟨rfl, rfl, low, bears, ne, get⟩ := stays.2
+  exact ⟨⟨rfl, rfl, (U.kept hangs off).1⟩, ⟨wide, inside, fun leaf k hk => get leaf k (Object.mem_span.2 hk),
+    .inr ⟨U.unused.2 _ hangs, ne, (other · · |>.2)⟩⟩, low, bears, (U.kept hangs off).2.1⟩
 
-variable (U : info.Upper r) (S : L.Suits r info)
+private theorem child_spec (P : Placed L info x) (opens : Opens (·.born = info.born) x)
+    (lt : j < x.degree) : Object.Fits r x j (L.child info x j) ∧ Placed L info (L.child info x j) := by
+  have born : x.born = info.born := of_decide_eq_true opens.2
+  obtain ⟨wide, covers⟩ := bounds (P.fresh born).keys.1 (P.fresh born).keys.2 P.wide lt
+  obtain ⟨⟨lo, hi, top⟩, placed, low, bears, entries⟩ := object_spec (z := L.child info x j) U opens.1 wide
+    (fun k hk => P.inside k ((covers k).1 hk).1) rfl
+  exact ⟨⟨placed.wide, fun k _ => by rw [Object.Covers, lo, hi]; exact covers k,
+    ⟨low, (if_neg fun e : x = r => U.unused.1 (e ▸ born)).mpr top, bears⟩, entries⟩, placed⟩
 
-include U in
-private theorem same_of_kept (hk : info.old.Covers k) (keeps : L.Keeps info k)
-    (covers : (info.before k).Covers k') : L.Same info h k k' := fun c mem => by
-  obtain ⟨_, own, _, other⟩ := U.before hk
-  refine Classical.byContradiction fun parts => (mem_cuts.1 mem).2.2.1 ?_
-  rw [Keeps, (other c (by omega)).2]
-  exact ⟨keeps, by omega⟩
+private theorem new_spec :
+    Object.Fits r info.node info.index (L.new info) ∧ Placed L info (L.new info) := by
+  have lt := U.fits.lt
+  obtain ⟨placed, low, bears, entries⟩ :=
+    fresh_spec (z := L.new info) (Nat.zero_lt_of_lt lt) U.fits.1 (fun _ => id) rfl
+  refine ⟨⟨U.fits.1, U.fits.2.1, ⟨low, ?_, bears⟩, entries⟩, placed⟩
+  have old := U.fits.2.2.1.2.1
+  split <;> rename_i root <;> simp only [root, if_true, if_false] at old
+  · exact ⟨old.1, by simp only [new, fresh, old.1, Bool.toNat_true]; omega⟩
+  · exact old
 
-include U S
+private theorem placed : ∀ x ∈ L.made info, Placed L info x :=
+  preorder_induction (new_spec U).2 fun _ mem P _ lt => (child_spec U P (preorder_opens mem) lt).2
 
-private theorem kept_of_same (hk : info.old.Covers k) (keeps : L.Keeps info k)
-    (low : h ≤ (info.before k).height) (hk' : info.old.Covers k') (s : L.Same info h k k') :
-    (info.before k).Covers k' := by
-  obtain ⟨_, own, _, other⟩ := U.before hk
-  have := S.above k hk keeps
-  constructor
-  · refine Nat.le_of_not_lt fun lt => ?_
-    have eq := (other (info.before k).lo (by omega)).2
-    have := s (info.before k).lo (mem_cuts.2 ⟨by omega, by omega, by rw [eq]; omega,
-      .inr (.inl (by rw [Keeps, eq]; exact ⟨keeps, low⟩))⟩)
-    omega
-  · refine Nat.lt_of_not_le fun le => ?_
-    have eq := (other ((info.before k).hi - 1) (by omega)).2
-    obtain ⟨_, next, _, back⟩ := U.before (k := (info.before k).hi) (by omega)
-    have := s (info.before k).hi (mem_cuts.2 ⟨by omega, by omega, fun ⟨_, inside⟩ => ?_,
-      .inr (.inr (by rw [Keeps, eq]; exact ⟨keeps, low⟩))⟩)
-    · omega
-    · rw [← (back ((info.before k).hi - 1) (by omega)).2, eq] at next
-      omega
+private theorem rows : Rows r (L.child info) (L.made info) :=
+  fun x mem _ lt => (child_spec U (placed U x mem) (preorder_opens mem) lt).1
 
-private theorem Hangs.covers (hangs : L.Hangs info h k) (hk : info.old.Covers k)
-    (hk' : info.old.Covers k') (s : L.Same info h k k') : (info.before k).Covers k' :=
-  hangs.2.2.elim (fun own => kept_of_same U S hk hangs.1 (Nat.le_of_eq own) hk' s)
-    (·.2.2 k' (Object.mem_span.2 (fresh_covers.2 ⟨hk', s⟩)))
+omit U in
+private theorem of_made (mem : x ∈ L.made info) : x.born = info.born ∧ 0 < x.height :=
+  ⟨of_decide_eq_true (preorder_opens mem).2, (preorder_opens mem).1⟩
 
-private theorem object_congr (hk : info.old.Covers k) (hk' : info.old.Covers k')
-    (s : L.Same info h k k') : L.object info h k = L.object info h k' := by
-  unfold object
-  by_cases one : L.Hangs info h k
-  · simp only [Hangs, Keeps, ((U.before hk).2.2.2 k' (one.covers U S hk hk' s)).2, fresh_congr s]
-  by_cases two : L.Hangs info h k'
-  · simp only [Hangs, Keeps, ((U.before hk').2.2.2 k (two.covers U S hk' hk s.symm)).2,
-      fresh_congr s]
-  · simp only [if_neg one, if_neg two, fresh_congr s]
+omit U in
+private theorem build_child (mem : x ∈ L.made info) (lt : j < x.degree) :
+    (L.build info).child x j = L.child info x j := by
+  simp [Info.child, build, rowsOf, List.lookup_append, lookup_map, mem, lt]
 
-private theorem Hangs.lt (hangs : L.Hangs info h k) (hk : info.old.Covers k) : h < L.height :=
-  have _ := U
-  hangs.2.2.elim (· ▸ S.above k hk hangs.1) (·.1)
+private theorem build_row (mem : x ∈ info.removed) : (L.build info).child x j = info.child x j := by
+  have old : x ∉ L.made info := fun made => U.unused.2 x (U.removed x mem).1 (of_made made).1
+  simp only [Info.child, build, rowsOf, List.lookup_append, lookup_map, if_neg old, Option.none_or]
 
-omit U S in
-private theorem flat_get (hk : x.Covers k) : (L.flat x).get k = L.contents k :=
-  Map.lookup_entries.trans (if_pos hk)
-
-private theorem object_spec (hk : info.old.Covers k) (h : Nat) : let z := L.object info h k
-    (∀ k', z.Covers k' ↔ info.old.Covers k' ∧ L.Same info h k k') ∧ z.height ≤ h ∧
-      z.top = decide (h = L.height ∧ info.old.top) ∧ z.entries = z.get.entries z.lo z.hi := by
-  have flat x : (L.flat x).entries = (L.flat x).get.entries x.lo x.hi :=
-    Map.entries_congr fun k hk => (flat_get hk).symm
-  simp only [object]
-  split
-  next kept =>
-    obtain ⟨hangs, _, stays, other⟩ := U.before hk
-    have := kept.lt U S hk
-    exact ⟨fun k' => ⟨fun h => ⟨(other k' h).1, same_of_kept U hk kept.1 h⟩,
-      fun h => kept.covers U S hk h.1 h.2⟩, kept.2.1,
-      (U.kept hangs stays).1.trans (decide_eq_false (by omega)).symm, (U.kept hangs stays).2.1⟩
-  split
-  · exact ⟨fun _ => fresh_covers, Nat.zero_le h, rfl, flat _⟩
-  refine ⟨fun _ => fresh_covers, Nat.le_refl h, rfl, ?_⟩
-  cases h
-  · exact flat (L.fresh info 0 k)
-  · simp [fresh, Object.get, Map.entries]
-
-private theorem object_bears (hk : info.old.Covers k) (lt : h < n) :
-    (L.object info h k).Bears n := by
-  simp only [object]
-  split
-  case isFalse => split <;> exact fun _ mem => nomatch mem
-  next kept =>
-  obtain ⟨hangs, _, stays, _⟩ := U.before hk
-  intro p mem
-  obtain ⟨covers, _, level⟩ := (U.kept hangs stays).2.2.choose_spec p mem
-  have inner := kept.1.resolve_right fun bare => by simp [S.copies.2 _ bare] at mem
-  exact ⟨covers, level inner ▸ Nat.lt_of_le_of_lt kept.2.1 lt, level⟩
-
-omit U S in
-private theorem fresh_route {k₀ : Nat} (hk : (L.fresh info (h + 1) k₀).Covers k)
-    (hk' : (L.fresh info (h + 1) k₀).Covers k') :
-    (L.fresh info (h + 1) k₀).route k = (L.fresh info (h + 1) k₀).route k' ↔
-      L.Same info h k k' := by
-  generalize hx : L.fresh info (h + 1) k₀ = x at hk hk'
-  have keys : x.keys = (L.cuts info h).filter fun c => x.lo < c ∧ c < x.hi := hx ▸ rfl
-  simp only [Object.route, count_same, keys, List.mem_filter, decide_eq_true_eq, and_imp, Same]
-  exact forall_congr' fun c => forall_congr' fun _ => by omega
-
-omit U S in
-/-- Each child of a new Node is the object for some key that is routed to it. -/
-private theorem fresh_row (hk : info.old.Covers k) (index : j < (L.fresh info (h + 1) k).degree) :
-    ∃ k₀, (L.fresh info (h + 1) k).Covers k₀ ∧ (L.fresh info (h + 1) k).route k₀ = j ∧
-      (L.row info (L.fresh info (h + 1) k)).getD j default = L.object info h k₀ := by
-  have own : (L.fresh info (h + 1) k).Covers k := fresh_covers.2 ⟨hk, fun _ _ => .rfl⟩
-  generalize hx : L.fresh info (h + 1) k = x at own index
-  have keys : x.keys = (L.cuts info h).filter fun c => x.lo < c ∧ c < x.hi := hx ▸ rfl
-  have inside c (mem : c ∈ x.keys) : x.lo < c ∧ c < x.hi := by
-    rw [keys] at mem; simpa using (List.mem_filter.1 mem).2
-  have lt : j < (x.lo :: x.keys).length := index
-  refine ⟨(x.lo :: x.keys)[j], ?_,
-    count_start (.cons (inside · · |>.1) (keys ▸ ((keysIn_sorted ..).filter _).filter _)) lt, ?_⟩
-  · rcases List.mem_cons.1 (List.getElem_mem lt) with e | mem
-    · omega
-    · have := inside _ mem; omega
-  · rw [row, List.getD_eq_getElem?_getD, List.getElem?_map, List.getElem?_eq_getElem lt,
-      show x.height - 1 = h from hx ▸ rfl]
-    rfl
-
-omit U S in
-private theorem mem_made :
-    x ∈ L.made info ↔ ∃ h, h < L.height ∧ ∃ k,
-    (info.old.Covers k ∧ (L.Keeps info k → (info.before k).height ≤ h)) ∧
-      L.fresh info (h + 1) k = x := by
-  simp only [made, List.mem_eraseDups, List.mem_flatMap, List.mem_range, List.mem_map,
-    List.mem_filter,
-    Object.mem_span, decide_eq_true_eq]
-
-omit U S in
-private theorem of_made (mem : x ∈ L.made info) : x.born = info.born ∧ 0 < x.height := by
-  obtain ⟨_, _, _, _, rfl⟩ := mem_made.1 mem
-  exact ⟨rfl, Nat.succ_pos _⟩
-
-omit U S in
-private theorem rebuild_child : (L.rebuild info).child x j =
-    if x ∈ L.made info then (L.row info x).getD j default else info.child x j := by
-  simp only [Info.child, rebuild]
-  induction L.made info with
-  | nil => simp
-  | cons y l ih =>
-    by_cases same : x = y
-    · simp [same]
-    · simpa [List.lookup_cons, beq_false_of_ne same, same] using ih
-
-omit S in
-theorem rebuild_row (mem : x ∈ info.removed) : (L.rebuild info).child x j = info.child x j := by
-  rw [rebuild_child, if_neg fun made => U.unused.2 x (U.removed x mem).1 (of_made made).1]
-
-omit S in
-theorem rebuild_before : (L.rebuild info).before = info.before := by
+private theorem build_before : (L.build info).before = info.before := by
   funext k
-  change (L.rebuild info).descend info.removed k info.old.height info.old = info.descend _ _ _ _
+  change (L.build info).descend info.removed k info.old.height info.old = info.descend _ _ _ _
   generalize info.old.height = n
   generalize info.old = a
   induction n generalizing a with
@@ -327,141 +307,180 @@ theorem rebuild_before : (L.rebuild info).before = info.before := by
   | succ n ih =>
     unfold Info.descend
     split
-    next mem => rw [ih, rebuild_row U mem]
+    next mem => rw [ih, build_row U mem]
     next => rfl
 
 /-- Where a search leaves the new Nodes: at what was kept, or at a new leaf. -/
 private def Ends (L : Layout) (info : Info) (k : Nat) (z : Object) : Prop :=
-  L.Keeps info k ∧ z = info.before k ∨
-    ¬L.Keeps info k ∧ z.height = 0 ∧ z.born = info.born ∧ z.parts = [] ∧ z.get k = L.contents k
+  Placed L info z ∧ z.Covers k ∧
+    (Kept info z ∨ Fresh info z ∧ z.height = 0 ∧ (info.before k).height = 0)
 
-omit S in
-private theorem Ends.not_made {z : Object} (h : Ends L info k z) (hk : info.old.Covers k) :
-    z ∉ L.made info := fun made =>
-  h.elim (fun kept => U.unused.2 _ (U.before hk).1 (kept.2 ▸ (of_made made).1))
-    fun new => Nat.ne_of_gt (of_made made).2 new.2.1
+private theorem build_after (S : L.Suits info) (hk : info.old.Covers k) :
+    Ends L info k ((L.build info).after k) := by
+  suffices ∀ n z, Placed L info z → Spares info z → z.Covers k → z.height ≤ n →
+      (Opens (·.born = info.born) z → z ∈ L.made info) →
+      Ends L info k ((L.build info).descend (L.made info) k n z) from
+    this _ (L.new info) (new_spec U).2 S.1 hk (Nat.le_refl _) (self_mem (Nat.le_refl _))
+  have stop {z} (P : Placed L info z) (spares : Spares info z) (hk : z.Covers k)
+      (leaf : z.born = info.born → z.height = 0) : Ends L info k z :=
+    ⟨P, hk, P.kind.symm.imp_right fun F =>
+      ⟨F, leaf F.born, spares F.born (leaf F.born) k (Object.mem_span.2 hk)⟩⟩
+  intro n
+  induction n with
+  | zero => exact fun z P spares hk fuel _ => stop P spares hk fun _ => Nat.le_zero.1 fuel
+  | succ n ih =>
+    intro z P spares hk fuel opened
+    rw [Info.descend]
+    split
+    next made =>
+      obtain ⟨fits, below⟩ := child_spec U P (preorder_opens made) (z.route_lt k)
+      have := fits.lt
+      rw [build_child made (z.route_lt k)]
+      exact ih _ below (S.2 z made _ (z.route_lt k)) (fits.covers.2 ⟨hk, rfl⟩) (by omega)
+        (Rows.closed (rows U) (Nat.le_refl _) made (z.route_lt k))
+    next off =>
+      exact stop P spares hk fun born =>
+        Nat.eq_zero_of_not_pos fun inner => off (opened ⟨inner, decide_eq_true born⟩)
 
-private theorem rebuild_after (hk : info.old.Covers k) :
-    Ends L info k ((L.rebuild info).after k) := by
-  suffices ∀ h n, h ≤ L.height → (L.Keeps info k → (info.before k).height ≤ h) →
-      (L.object info h k).height ≤ n →
-      Ends L info k ((L.rebuild info).descend (L.made info) k n (L.object info h k)) by
-    change Ends L info k ((L.rebuild info).descend _ k (L.object info _ _).height (L.object info _ _))
-    rw [object_congr U S U.fits.lo hk same_top]
-    exact this _ _ (Nat.le_refl _) (fun keeps => Nat.le_of_lt (S.above k hk keeps)) (Nat.le_refl _)
-  have stop {n z} (ends : Ends L info k z) :
-      Ends L info k ((L.rebuild info).descend (L.made info) k n z) := by
-    cases n <;> simpa only [Info.descend, if_neg (ends.not_made U hk)]
-  have own {h} : (L.fresh info h k).Covers k := fresh_covers.2 ⟨hk, fun _ _ => .rfl⟩
-  intro h
-  induction h using Nat.strongRecOn with | ind h ih =>
-  intro n le low
-  simp only [object]
-  split
-  next kept => exact fun _ => stop (.inl ⟨kept.1, rfl⟩)
-  next new =>
-  replace low (keeps : L.Keeps info k) : (info.before k).height < h :=
-    Nat.lt_of_le_of_ne (low keeps) fun e => new ⟨keeps, low keeps, .inl e.symm⟩
-  split
-  next flat =>
-    exact fun _ => stop (.inr ⟨flat.2.2 k (Object.mem_span.2 own), rfl, rfl, rfl, flat_get own⟩)
-  intro fuel
-  obtain _ | h := h
-  · exact stop (.inr ⟨(Nat.not_lt_zero _ <| low ·), rfl, rfl, rfl, flat_get (own (h := 0))⟩)
-  obtain _ | n := n
-  · cases fuel
-  replace low keeps := Nat.le_of_lt_succ (low keeps)
-  have made := mem_made.2 ⟨h, le, k, ⟨hk, low⟩, rfl⟩
-  obtain ⟨k₀, covers, route, row⟩ := fresh_row (L := L) (h := h) hk (Object.route_lt _ k)
-  rw [Info.descend, if_pos made, rebuild_child, if_pos made, row,
-    object_congr U S (fresh_covers.1 covers).1 hk ((fresh_route covers own).1 route)]
-  exact ih h (Nat.lt_succ_self h) n (by omega) low
-    (Nat.le_trans (object_spec U S hk h).2.1 (Nat.le_of_succ_le_succ fuel))
-
-private theorem rebuild_new (hk : info.old.Covers k) : (L.rebuild info).after k ≠ info.old := by
-  rcases rebuild_after U S hk with ⟨keeps, same⟩ | ⟨_, _, born, _⟩ <;> intro e
-  · rw [Keeps, ← same, e, S.copies.1] at keeps
-    exact (U.before hk).2.2.1 (same ▸ e.symm ▸ U.whole (by simpa using keeps))
-  · exact U.unused.2 _ .old (e ▸ born)
-
-private theorem rebuild_shares : (L.rebuild info).Shares := by
-  have bare {x} (made : x ∈ L.made info) : x.parts = [] := by
-    obtain ⟨_, _, _, _, rfl⟩ := mem_made.1 made
-    rfl
-  refine ⟨fun x made => by simp [bare made], fun k hk other => ?_, fun p first => ?_⟩
-  · rw [rebuild_before U] at other
-    obtain ⟨_, _, _, none, _⟩ :=
-      (rebuild_after U S (Object.mem_span.1 hk)).resolve_left (other ·.2)
-    simp [none]
+private theorem build_shares (S : L.Suits info) : (L.build info).Shares := by
+  have had {p} : (L.build info).Had p ↔ info.Had p := by
+    simp only [Info.Had, Info.Reaches, build_before U]; rfl
+  have gets {z p} (F : Fresh info z) (mem : p ∈ z.parts) : (L.build info).Gets p :=
+    (F.parts p mem).1.imp_right had.2
+  have fresh {x} (made : x ∈ L.made info) := (placed U x made).fresh (of_made made).1
+  refine ⟨fun x made _ => gets (fresh made), fun k hk other _ => ?_, fun p (first : p ∈ info.old.first) => ?_⟩
+  · obtain ⟨_, covers, kept | new⟩ := build_after U S (Object.mem_span.1 hk)
+    · exact absurd (build_before U ▸ (kept.before k covers).symm) other
+    · exact gets new.1
   have mem : p ∈ info.old.parts := Object.mem_of_first first
   have leaf : info.old.height = 0 := Classical.byContradiction fun inner => by
-    simp [Object.first, rebuild, inner] at first
+    simp [Object.first, inner] at first
   have hk := (U.fits.bears p mem).1
   have before : info.before p.key = info.old := by rw [Info.before, leaf]; rfl
-  obtain ⟨_, _, _, none, _⟩ := (rebuild_after U S hk).resolve_left fun kept =>
-    rebuild_new U S hk (kept.2.trans before)
-  refine ⟨.inr ?_, fun x made => by simp [bare made], by simp [none]⟩
-  rw [Info.Reaches, rebuild_before U, before]
-  exact ⟨⟨hk, leaf⟩, mem⟩
+  refine ⟨had.2 (.inr ?_), fun x made mem => ((fresh made).parts p mem).2 first, fun mem => ?_⟩
+  · rw [Info.Reaches, before]; exact ⟨⟨hk, leaf⟩, mem⟩
+  obtain ⟨_, covers, kept | new⟩ := build_after U S hk
+  · exact kept.other ((kept.before _ covers).symm.trans before)
+  · exact (new.1.parts p mem).2 first
 
-/-- **Any layout gives a change of the right shape.** -/
-theorem rebuild_shaped : (L.rebuild info).Shaped r := by
-  have lo := U.fits.lo
-  refine ⟨⟨?_, ?_⟩, fun x made => ⟨(of_made made).1, (of_made made).2, fun j index => ?_⟩,
-    fun x mem => ?_,
-    fun k hk => ?_, fun k hk => rebuild_new U S (Object.mem_span.1 hk), rebuild_shares U S⟩
-  · simp only [rebuild, object, if_neg fun kept : L.Hangs info _ _ => Nat.lt_irrefl _ (kept.lt U S lo)]
-    split <;> rfl
-  · obtain ⟨covers, height, top, entries⟩ := object_spec U S lo L.height
-    replace covers k := (covers k).trans (and_iff_left same_top)
-    refine ⟨Nat.lt_of_le_of_lt ((covers _).2 lo).1 ((covers _).2 lo).2,
-      fun k _ => (covers k).trans U.fits.covers, ⟨Nat.lt_of_le_of_lt height S.height.1, ?_,
-        object_bears U S lo S.height.1⟩, entries⟩
-    have old := U.fits.2.2.1.2.1
-    change if info.node = r then _ else _
-    split <;> rename_i root <;> simp only [root, if_true, if_false] at old
-    · refine ⟨top.trans (by simp [old.1]), ?_⟩
-      have new : ¬L.Hangs info L.height info.old.lo := fun kept => Nat.lt_irrefl _ (kept.lt U S lo)
-      have node : ¬L.Flat info (L.fresh info L.height info.old.lo) := fun flat => by
-        simpa [fresh, old.1] using flat.2.1
-      simp only [rebuild, object, if_neg new, if_neg node]
-      exact S.height.2 root
-    · exact top.trans (by simp [old])
-  · rw [rebuild_child, if_pos (show x ∈ L.made info from made)]
-    obtain ⟨h, lt, k, ⟨hk, _⟩, rfl⟩ := mem_made.1 made
-    obtain ⟨k₀, inside, rfl, row⟩ := fresh_row hk index
-    obtain ⟨old, same⟩ := fresh_covers.1 inside
-    obtain ⟨covers, height, top, entries⟩ := object_spec U S old h
-    have own := (covers k₀).2 ⟨old, fun _ _ => .rfl⟩
-    rw [row]
-    refine ⟨by omega, fun k' _ => (covers k').trans ⟨fun ⟨hk', s⟩ => ?_, fun ⟨hk', route⟩ => ?_⟩,
-      ⟨Nat.lt_succ_of_le height, (if_neg fun e => U.unused.1 (congrArg Object.born e.symm)).mpr
-        (top.trans (decide_eq_false (by omega))), object_bears U S old (Nat.lt_succ_self h)⟩, entries⟩
-    · have inside' := fresh_covers.2 ⟨hk', fun c mem => (same c mem).trans (s.up c mem)⟩
-      exact ⟨inside', (fresh_route inside' inside).2 s.symm⟩
-    · exact ⟨(fresh_covers.1 hk').1, (fresh_route inside hk').1 route.symm⟩
-  · rw [rebuild_before U]
+private theorem build_shaped (S : L.Suits info) : (L.build info).Shaped r := by
+  refine ⟨⟨rfl, (new_spec U).1⟩, fun x made => ⟨(of_made made).1, (of_made made).2, fun j lt => ?_⟩,
+    fun x mem => ?_, fun k hk => ?_, fun k hk => ?_, build_shares U S⟩
+  · rw [build_child made lt]; exact rows U x made j lt
+  · rw [build_before U]
     exact ⟨(U.removed x mem).2.1, (U.hangs (U.removed x mem).1).1,
       fun k hk => U.above mem (Object.mem_span.1 hk)⟩
-  · replace hk : info.old.Covers k := Object.mem_span.1 hk
-    have ends := rebuild_after U S hk
-    rw [rebuild_before U]
-    exact ⟨(U.before hk).2.2.1, ends.not_made U hk, ends.imp (·.2)
-      fun ⟨new, leaf, born, _⟩ => ⟨Nat.eq_zero_of_not_pos (new <| .inl ·), leaf, born⟩⟩
+  · rw [build_before U]
+    refine ⟨(U.before (Object.mem_span.1 hk)).2.2.1, ?_⟩
+    obtain ⟨_, covers, kept | ⟨new, leaf, was⟩⟩ := build_after U S (Object.mem_span.1 hk)
+    · exact ⟨fun made => kept.born (of_made made).1, .inl (kept.before k covers).symm⟩
+    · exact ⟨fun made => Nat.ne_of_gt (of_made made).2 leaf, .inr ⟨was, leaf, new.born⟩⟩
+  · obtain ⟨_, _, kept | new⟩ := build_after U S (Object.mem_span.1 hk)
+    · exact kept.other
+    · exact fun e => U.unused.2 _ .old ((congrArg Object.born e.symm).trans new.1.born)
 
-/-- **It performs any transaction whose keys it reaches**, if it copies the leaves in which that
-changes something. -/
+/-! ## The plain layout -/
+
+/-- The keys at which the things below the removed Nodes start part those things, and nothing else. -/
+private theorem plain_route (keys : ∀ c, c ∈ x.keys ↔ (info.old.lo < c ∧ c < info.old.hi) ∧ (info.before c).lo = c)
+    (hk : info.old.Covers k) :
+    (info.before k).Covers k' ↔ info.old.Covers k' ∧ x.route k' = x.route k := by
+  obtain ⟨_, own, _, other⟩ := U.before hk
+  rw [Object.route, Object.route, count_same]
+  refine ⟨fun h => ⟨(other k' h).1, fun c mem => Classical.byContradiction fun parts => ?_⟩,
+    fun ⟨hk', same⟩ => ⟨Nat.le_of_not_lt fun lt => ?_, Nat.lt_of_not_le fun le => ?_⟩⟩
+  · have := ((keys c).1 mem).2
+    rw [(other c (by omega)).2] at this
+    omega
+  · have := same (info.before k).lo ((keys _).2 ⟨by omega, by rw [(other _ (by omega)).2]⟩)
+    omega
+  · obtain ⟨_, next, _, back⟩ := U.before (k := (info.before k).hi) (by omega)
+    have := same (info.before k).hi ((keys _).2 ⟨by omega, Classical.byContradiction fun inside => ?_⟩)
+    · omega
+    · rw [← (back ((info.before k).hi - 1) (by omega)).2, (other ((info.before k).hi - 1) (by omega)).2] at next
+      omega
+
+private theorem plain_suits : (L.plain info).Suits info := by
+  have lt := U.fits.lt
+  have height : ((L.plain info).new info).height = info.old.height := by
+    have : info.old.top.toNat ≤ info.old.height := by
+      by_cases root : info.node = r
+      · exact Nat.le_trans (Bool.toNat_le _) (root ▸ U.fits).top.2.1
+      · rw [U.fits.inner root]; exact Nat.zero_le _
+    simp only [new, fresh, plain, if_true, Option.getD_some]
+    omega
+  have keys (inner : ((L.plain info).new info).height ≠ 0) c : c ∈ ((L.plain info).new info).keys ↔
+      (info.old.lo < c ∧ c < info.old.hi) ∧ (info.before c).lo = c := by
+    rw [show ((L.plain info).new info).keys = _ from if_neg inner]
+    simp only [plain, if_true, Option.getD_some, List.mem_filter, decide_eq_true_eq, mem_keysIn,
+      Object.mem_span]
+    omega
+  have none lo : (L.plain info).form info.old.height lo = none := if_neg (Nat.ne_of_lt lt)
+  have P := (new_spec (L := L.plain info) U).2
+  have span {k} : ((L.plain info).new info).Covers k ↔ info.old.Covers k := .rfl
+  generalize L.plain info = L at *
+  refine ⟨fun _ leaf k _ => by rw [Info.before, ← height, leaf]; exact height ▸ leaf, fun x made j index => ?_⟩
+  have opens := preorder_opens made
+  obtain rfl : x = L.new info := by
+    refine preorder_induction (Q := fun y => Opens (·.born = info.born) y → y = L.new info) (fun _ => rfl)
+      (fun y mem ih j index opens => ?_) x made opens
+    obtain rfl := ih (preorder_opens mem)
+    have := (child_spec U P (preorder_opens mem) index).2
+    simp only [child, object, height, none] at opens this
+    split at opens
+    next stays =>
+      rw [if_pos stays] at this
+      obtain ⟨wide, covers⟩ := bounds (P.fresh rfl).keys.1 (P.fresh rfl).keys.2 P.wide index
+      exact absurd (of_decide_eq_true opens.2)
+        (U.unused.2 _ (U.before ((covers _).1 ⟨Nat.le_refl _, wide⟩).1).1)
+    next => exact absurd opens.1 (by simp [fresh])
+  intro born _ k hk
+  refine Nat.eq_zero_of_not_pos fun inner => ?_
+  obtain ⟨wide, covers⟩ := bounds (P.fresh rfl).keys.1 (P.fresh rfl).keys.2 P.wide index
+  obtain ⟨inside, route⟩ := (child_spec U P opens index).1.covers.1 (Object.mem_span.1 hk)
+  have same k' := (plain_route (k' := k') U (keys (Nat.ne_of_gt opens.1)) inside).trans
+    (route.symm ▸ (covers k').symm : _ ↔ ((L.new info).lo :: (L.new info).keys).getD j 0 ≤ k' ∧
+      k' < (L.new info).keys.getD j (L.new info).hi)
+  rw [child, height] at born
+  generalize ((L.new info).lo :: (L.new info).keys).getD j 0 = lo,
+    (L.new info).keys.getD j (L.new info).hi = hi at born same wide
+  obtain ⟨hangs, own, off, other⟩ := U.before inside
+  have whole := U.whole (height ▸ opens.1)
+  have low := (U.above whole inside).2
+  have := same lo; have := same (hi - 1); have := same (info.before k).lo; have := same ((info.before k).hi - 1)
+  rw [object, none, (other lo (by omega)).2, if_pos] at born
+  · exact U.unused.2 _ hangs born
+  refine ⟨rfl, by omega, by omega, low, fun p mem => ?_, fun e => off (e.symm ▸ whole), by omega⟩
+  obtain ⟨covers, _, level⟩ := (U.kept hangs off).2.2.choose_spec p mem
+  exact ⟨covers, level inner ▸ low, level⟩
+
+/-! ## Any layout -/
+
+private theorem rebuild_eq : ∃ M : Layout, M.Suits info ∧ M.contents = L.contents ∧ L.rebuild info = M.build info := by
+  unfold rebuild
+  split
+  next suits => exact ⟨L, suits, rfl, rfl⟩
+  next => exact ⟨L.plain info, plain_suits U, rfl, rfl⟩
+
+theorem rebuild_row (mem : x ∈ info.removed) : (L.rebuild info).child x j = info.child x j :=
+  build_row U mem
+
+theorem rebuild_before : (L.rebuild info).before = info.before := build_before U
+
+/-- **Any layout gives a change of the right shape.** -/
+theorem rebuild_shaped : (L.rebuild info).Shaped r :=
+  let ⟨_, suits, _, is⟩ := L.rebuild_eq U; is ▸ build_shaped U suits
+
+/-- **It performs any transaction whose keys it reaches**, if it is given that one's result. -/
 theorem rebuild_does {tx : Tx} (reaches : ∀ k ∈ tx.footprint info.view, info.Reaches k)
-    (contents : L.contents = (tx.run info.view).2)
-    (copies : ∀ k, info.Reaches k → L.copies (info.before k) = false → L.contents k = info.view k) :
-    (L.rebuild info).Does tx := by
-  have view : (L.rebuild info).view = info.view := by
-    funext k; simp only [Info.view, Info.Reaches, rebuild_before U]; rfl
-  simp only [Info.Does, Info.Reaches, view, rebuild_before U, ← contents]
+    (contents : L.contents = (tx.run info.view).2) : (L.rebuild info).Does tx := by
+  obtain ⟨M, suits, same, is⟩ := L.rebuild_eq U
+  have view : (M.build info).view = info.view := by
+    funext k; simp only [Info.view, Info.Reaches, build_before U]; rfl
+  simp only [is, Info.Does, Info.Reaches, view, build_before U, ← contents, ← same]
   refine ⟨reaches, fun k _ (reached : info.Reaches k) => ?_⟩
-  rcases rebuild_after U S reached.1 with ⟨keeps, same⟩ | new
-  · exact same ▸ ((copies k reached (keeps.resolve_left (by omega))).trans (if_pos reached)).symm
-  · exact new.2.2.2.2
+  obtain ⟨P, covers, kind⟩ := build_after U suits reached.1
+  exact P.get (kind.elim (·.before k covers ▸ reached.2) (·.2.1)) k covers
 
 end Layout
 

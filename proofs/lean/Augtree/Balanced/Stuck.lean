@@ -1,4 +1,4 @@
-import Augtree.Balanced.Still
+import Augtree.Balanced.Patience
 
 /-!
 # A thread in a tree that stands still
@@ -15,7 +15,7 @@ variable {E : Execution} {R : E.Driver} {p S T t k j n : Nat} {x y z : Object} {
   {line : Line} {prog : Prog} {info : Info} {task : Task} {next : Then} {v : Version}
 
 /-- From time `S` on only Versions change. From time `T` on no operation returns, and the root's
-Version catches up with the leaves at no further key. But the thread `p` goes on. -/
+Version catches up with the leaves at no further key. But the thread `p` goes on, and takes no advice. -/
 structure Still (R : E.Driver) (p S T : Nat) : Prop where
   runs : E.Runs p
   le : S ≤ T
@@ -23,6 +23,7 @@ structure Still (R : E.Driver) (p S T : Nat) : Prop where
   child : ∀ t, S ≤ t → E.child t = E.child S
   word : ∀ t, S ≤ t → E.word t = E.word S
   behind : ∀ k, k < E.design.keys → ∀ t u, T ≤ t → T ≤ u → S ≤ E.time u k → S ≤ E.time t k
+  impatient : ∀ t, T ≤ t → E.who t = p → (R.plan t p).patience = 0
 
 /-- At time `T` or later, the thread takes a step from `pc` with this program. -/
 def Seen (R : E.Driver) (p T : Nat) (pc : Pc) (prog : Prog) : Prop :=
@@ -43,9 +44,16 @@ theorem seen (late : T ≤ t) : Seen R p T (E.pc t p) (R.plan t p).prog :=
 theorem mem_eq (late : T ≤ t) : E.mem t = ⟨E.child S, E.word S, E.version t⟩ := by
   rw [mem, F.child t (Nat.le_trans F.le late), F.word t (Nat.le_trans F.le late)]
 
-theorem step (h : Seen R p T pc prog) : ∃ t advice plan, Seen R p T
+private theorem program_eq (late : T ≤ t) (moves : E.who t = p) :
+    R.program t = E.design.course (R.plan t p).prog (E.here t) := by
+  have := F.impatient t late moves
+  subst moves
+  rw [Driver.program]
+  cases E.here t <;> simp only [Design.program, Design.follow, this, if_true]
+
+theorem step (h : Seen R p T pc prog) : ∃ t order plan, Seen R p T
     (E.design.next ⟨E.child S, E.word S, E.version t⟩ t (E.turn t) pc).2
-    (E.design.replan advice plan (E.act t) pc).prog := by
+    (E.design.replan order plan (E.act t) pc).prog := by
   obtain ⟨t, late, rfl, hpc, _⟩ := h
   have := F.seen (Nat.le_succ_of_le late)
   rw [R.moves, hpc, show E.pc t.succ _ = _ from (step_eq hpc).2, F.mem_eq late] at this
@@ -58,18 +66,17 @@ theorem chooses (h : Seen R p T (.busy w line) prog) (chooses : line.Chooses)
       Seen R p T (E.there t) (prog.after (E.act t)) := by
   obtain ⟨t, late, rfl, hpc, is⟩ := h
   obtain rfl : R.program t = prog :=
-    is.elim (fun is => by rw [Driver.program, hpc, Design.program_eq chooses (is ▸ some), is]) id
-  exact ⟨t, late, rfl, R.never_refused t, F.mem_eq late ▸ Prod.ext (R.step_eq hpc).1 (R.step_eq hpc).2,
+    is.elim (fun is => by rw [F.program_eq late rfl, hpc, Design.course_eq chooses (is ▸ some), is]) id
+  exact ⟨t, late, rfl, (R.takes t).1, F.mem_eq late ▸ Prod.ext (R.step_eq hpc).1 (R.step_eq hpc).2,
     R.prog_eq hpc chooses ▸ F.seen (Nat.le_succ_of_le late)⟩
 
-omit F in
 theorem restarts (h : Seen R p T (.busy w line) .again) (chooses : line.Chooses) :
-    ∃ advice, Seen R p T (.busy w line) (E.design.program advice {} (.busy w line)) := by
+    Seen R p T (.busy w line) (E.design.course .again (.busy w line)) := by
   obtain ⟨t, late, rfl, hpc, is⟩ := h
   replace is : (R.plan t (E.who t)).prog = .again := is.elim id fun is =>
     Classical.byContradiction fun some => some (by
-      rwa [Driver.program, hpc, Design.program_eq chooses some] at is)
-  exact ⟨R.advice t, t, late, rfl, hpc, .inr (by rw [← is, ← hpc]; rfl)⟩
+      rwa [F.program_eq late rfl, hpc, Design.course_eq chooses some] at is)
+  exact ⟨t, late, rfl, hpc, .inr (by rw [F.program_eq late rfl, is, hpc])⟩
 
 theorem ends (h : Seen R p T pc prog) : ∃ pc, Seen R p T pc .again := by
   have step {pc prog} (h : Seen R p T pc prog)
@@ -80,7 +87,7 @@ theorem ends (h : Seen R p T pc prog) : ∃ pc, Seen R p T pc .again := by
     have ⟨t, late, moves, hpc, _⟩ := h
     rcases pc with _ | ⟨w, line⟩ | _ <;> try cases line
     case busy.ready | busy.climb => exact after _ _ (F.chooses h trivial some).choose_spec.2.2.2.2
-    all_goals exact ⟨_, t, late, moves, hpc, .inr (by rw [Driver.program, hpc]; rfl)⟩
+    all_goals exact ⟨_, t, late, moves, hpc, .inr (by rw [F.program_eq late moves, hpc]; rfl)⟩
   induction prog generalizing pc
   all_goals
     refine step h fun _ action h => ?_

@@ -6,7 +6,7 @@ import Replay.Tree.Steps
 /-!
 # The balanced tree in traces of format 2
 
-Those do not say the tree's widths, so no planner can follow them. The model's choices are read off
+Those do not say the tree's widths, so no adviser can follow them. The model's choices are read off
 the trace instead.
 -/
 
@@ -75,7 +75,7 @@ def load (s : State) (thread : Nat) (root : String) (known : Known Address) :
   unless s.tree.clock = 0 do throw (.malformed "`load` comes only as the first step")
   let ["node", _, top] ← known.contents root | throw (.disagrees s!"{root} is no root")
   let info ← loading D known top
-  let c ← Tree.load D thread info
+  let (c, _) ← Tree.load D thread info
   return (["load", child ((D.root, [info.new]) :: info.rows) none D.root, version D (c.mem.version D.root)],
     { tree := c, parts := freshParts info })
 

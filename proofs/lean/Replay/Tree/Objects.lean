@@ -1,18 +1,18 @@
-import Replay.Planner.Prog
+import Replay.Adviser.Prog
 import Replay.Tree.Spec
 import Replay.Tree.Steps
 
 /-!
-# The planner's objects as the model's, and as a trace writes them
+# The adviser's objects as the model's, and as a trace writes them
 
-A leaf, a branch or a block of keys of the planner is a *part* of the model, with its address as the
+A leaf, a branch or a block of keys of the adviser is a *part* of the model, with its address as the
 index. A cell is one of the model's leaves, and the same block may be several of those in turn, as a
 thaw makes cells of what were parts.
 -/
 
 namespace Replay.Tree
 
-open Augtree Augtree.Balanced Planner
+open Augtree Augtree.Balanced Adviser
 
 /-- No two Nodes have the same birth, height and start. -/
 abbrev NodeId := Nat × Nat × Nat
@@ -59,7 +59,7 @@ def Store.publish (store : Store) (info : Info) : Store :=
   let parts := (info.new :: info.rows.flatMap (·.2)).flatMap (·.parts)
   { store with parts := parts.foldl (fun all part => all.insertIfNew part.index part) store.parts }
 
-/-! ## From the planner to the model -/
+/-! ## From the adviser to the model -/
 
 def Store.part (store : Store) (born lo height index : Nat) : Part :=
   store.parts[index]?.getD ⟨born, index, lo, height⟩
@@ -88,7 +88,7 @@ partial def build (D : Design) (born : Nat) (hanging : List Object) (parent : Ob
     modify fun (store, rows) => ({ store with cells := store.cells.insert cell.address cell }, rows)
     return { x with entries := cell.entries.map fun entry => (entry.key, entry.value), parts }
 
-/-- The model's change. Its words and old children are those that the thread has read last. -/
+/-- The change that the library makes. Its words and old children are those that the thread has read last. -/
 def Store.change (store : Store) (D : Design) (born : Nat) (w : Work) (swing : Swing) : Info × Store :=
   let child (x : Object) (j : Nat) := ((w.edges.find? fun e => e.parent = x ∧ e.index = j).map (·.child)).getD default
   let oldRows := swing.marked.map fun x => (x, (List.range x.degree).map (child x))

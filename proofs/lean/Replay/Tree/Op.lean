@@ -65,7 +65,7 @@ def Range.stop (r : Range) (top : Nat) : Nat :=
 
 def Range.has (r : Range) (k : Nat) : Bool := r.start ≤ k ∧ k < r.stop (k + 1)
 
-/-- Which kind of method updates one key. Only the planner asks. -/
+/-- Which kind of method updates one key. Only the adviser asks. -/
 inductive Method
   | plain
   | closure

@@ -1,4 +1,4 @@
-import Augtree.Balanced.Reclaiming
+import Augtree.Balanced.Planner
 import Replay.Compare
 
 /-! # How the balanced tree's model takes a step, and how that is written -/
@@ -67,13 +67,54 @@ def refusal (w : Work) : Choice → String
   | .finish => "the operation has not taken effect"
   | _ => "the operation has not come to this Node that way"
 
-/-- It also keeps the rules that `reclamation_safe` asks for. -/
-def choose (c : Config) (thread : Nat) (w : Work) (choice : Choice) : Except Failure (Action × Config) :=
-  match D.step c ⟨thread, w.op, choice⟩ with
-  | (.refused, _) => throw (.disagrees s!"the model refuses the step: {refusal D w choice}")
-  | (action, next) =>
-    if D.careful (c.pc thread) action then pure (action, next)
-    else throw (.disagrees "the step marks out of order, or reads a Node that it has not come to")
+/-- A choice must not be refused, and must keep the rules that `reclamation_safe` asks for. -/
+def checkChoice (pc : Pc) (action : Action) (why : Unit → String) : Except Failure Unit := do
+  if action matches .refused then throw (.disagrees s!"the model refuses the step: {why ()}")
+  unless D.careful pc action do
+    throw (.disagrees "the step marks out of order, or reads a Node that it has not come to")
+
+def choose (c : Config) (thread : Nat) (w : Work) (choice : Choice) : Except Failure (Action × Config) := do
+  let (action, next) := D.step c ⟨thread, w.op, choice⟩
+  checkChoice D (c.pc thread) action fun _ => refusal D w choice
+  return (action, next)
+
+/-! ## The planner -/
+
+/-- For how many steps a thread takes advice while it sees nothing change. -/
+def patience : Nat := 8 * (D.keys + 8)
+
+def drive (c : Planned) (thread : Nat) (advice : Option Advice := none) (op : MapOp := .query .size) :
+    Action × Planned := D.drive c ⟨thread, op, advice, patience D⟩
+
+/-- Why the planner does not follow advice. -/
+def objection (plan : Plan) (advice : Advice) : String :=
+  if plan.patience = 0 then "the thread has taken too many steps, and seen nothing change"
+  else match advice with
+    | .swing .. => "the thread has not read all that the change relies on, or has found it changed"
+    | .finish => "the operation has not taken effect"
+    | _ => "the operation has not come to this Node that way"
+
+/-- A step of the planner, which must be the one that it is advised to take. -/
+def advise (c : Planned) (thread : Nat) (advice : Advice) : Except Failure (Action × Planned) := do
+  if (D.follow advice (c.2 thread) (c.1.pc thread)).isNone then
+    throw (.disagrees s!"the planner takes its own course: {objection (c.2 thread) advice}")
+  let (action, next) := drive D c thread advice
+  checkChoice D (c.1.pc thread) action fun _ => "the update has a key beyond the schedule's"
+  return (action, next)
+
+/-- The planner is told where to swing, which Nodes go, and the form of each new object. From that it must
+come to the very change that is `wanted`, entries and all. -/
+def adviseSwing (c : Planned) (thread : Nat) (wanted : Info) : Except Failure (Action × Planned) := do
+  let children := (wanted.node, [wanted.new]) :: wanted.rows.filter (·.1.born = wanted.born)
+  let forms := children.flatMap fun (x, row) => (row.filter (·.born = wanted.born)).map fun z =>
+    ((x.height, z.lo), (⟨z.height, z.keys, z.parts⟩ : Form))
+  let (action, next) ← advise D c thread
+    (.swing wanted.performs wanted.node wanted.index wanted.removed fun above lo => forms.lookup (above, lo))
+  if let .flag info _ := action then
+    if (info.old, info.new, info.removed) = (wanted.old, wanted.new, wanted.removed) ∧
+        wanted.rows.all fun (x, row) => info.rows.lookup x = row then
+      return (action, next)
+  throw (.disagrees "the planner makes another change than the library")
 
 /-- The model starts empty. It gets the tree that the library starts with by a transaction of its own,
 which flags in this step. -/
@@ -84,15 +125,14 @@ def firstChange (top : Object) (rows : List (Object × List Object)) : Info :=
   ⟨loadedAt, D.root, 0, D.firstTop, top, [D.firstTop], rows.map (·.1), [],
     (D.firstTop, [D.firstLeaf]) :: rows, true⟩
 
-def load (thread : Nat) (info : Info) : Except Failure Config := do
+def load (thread : Nat) (info : Info) : Except Failure Planned := do
   let entries := info.rows.flatMap (·.2.flatMap (·.entries))
-  let op := .update (.transaction (entries.foldr (fun (k, v) => .set k v) (.done (.count 0))))
-  let mut c := D.start
-  for choice in [.finish, .readFlag D.root, .read D.root 0, .readFlag D.firstTop, .read D.firstTop 0,
-      Choice.commit info] do
-    c := (D.step c ⟨thread, op, choice⟩).2
-  if c.pc thread matches .busy _ .ready then throw (.disagrees "the first tree is not `Shaped`")
-  while !(c.pc thread matches .idle) do c := (D.step c ⟨thread, op, .finish⟩).2
+  let tx : Tx := .get 0 fun _ => entries.foldr (fun (k, v) => .set k v) (.done (.count 0))
+  let mut c := (drive D (D.start, fun _ => {}) thread (op := .update (.transaction tx))).2
+  for advice in [.readFlag D.root, .read D.root 0, .readFlag D.firstTop, Advice.read D.firstTop 0] do
+    c := (← advise D c thread advice).2
+  c := (← (adviseSwing D c thread info).mapError fun _ => .disagrees "the first tree is not `Shaped`").2
+  while !(c.1.pc thread matches .idle) do c := (drive D c thread).2
   return c
 
 end Replay.Tree

@@ -11,7 +11,7 @@ are also the rules that `tree_lock_free` assumes.
 
 namespace Replay.Tree
 
-open Augtree Augtree.Balanced Planner
+open Augtree Augtree.Balanced Adviser
 
 local instance : Inhabited BTree.Tree := ⟨⟨0, [], []⟩⟩
 

@@ -1,4 +1,4 @@
-import Replay.Planner.Prog
+import Replay.Adviser.Prog
 
 /-!
 # Replacing a subtree, and carrying that to the root
@@ -6,7 +6,7 @@ import Replay.Planner.Prog
 This follows `protocol.rs`, `replace.rs`, `refresh.rs` and `rebalance.rs`.
 -/
 
-namespace Replay.Planner
+namespace Replay.Adviser
 
 open Augtree Augtree.Balanced
 
@@ -215,4 +215,4 @@ partial def freeze (place : Nat) : M Unit := do
       index := index + 1
   if at_.height ≤ (← read).highest then reform false
 
-end Replay.Planner
+end Replay.Adviser

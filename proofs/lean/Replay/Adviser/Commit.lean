@@ -1,4 +1,4 @@
-import Replay.Planner.Replace
+import Replay.Adviser.Replace
 
 /-!
 # Carrying out a plan
@@ -6,7 +6,7 @@ import Replay.Planner.Replace
 This follows `plan.rs`, `swap.rs`, `rewrite.rs`, and the commits of `writer.rs`.
 -/
 
-namespace Replay.Planner
+namespace Replay.Adviser
 
 /-- What becomes of a leaf that a change writes. -/
 structure Edit where
@@ -143,4 +143,4 @@ def commit (plans : List Plan) (givesUp : Bool) : M Bool := do
   ask .retire
   return isMade
 
-end Replay.Planner
+end Replay.Adviser

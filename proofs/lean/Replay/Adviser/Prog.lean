@@ -1,19 +1,19 @@
 import Augtree.Balanced.Model
-import Replay.Planner.Pieces
+import Replay.Adviser.Pieces
 import Replay.Tree.Op
 
 /-!
-# The library's planner
+# The library's advice to the planner
 
-The model leaves open what an update reads, what it replaces, and where Propagate looks for a parent.
-The files here make those choices as the library does, access for access, from the operation and from
-what the thread has read. Each follows the Rust files that it names. Nothing is proved of them, and
-nothing is trusted: the model refuses a choice that breaks its condition.
+The planner of `Balanced/Planner.lean` leaves policy to an adviser. The files here advise it as the library
+would, access for access, from the operation and from what the thread has read. Each follows the Rust
+files that it names. Nothing is proved of them, and nothing is trusted: the planner's theorems hold for
+any advice.
 
-This file has what a planner can ask of the model, and `path.rs`.
+This file has what an adviser can ask for, and `path.rs`.
 -/
 
-namespace Replay.Planner
+namespace Replay.Adviser
 
 open Augtree Augtree.Balanced
 
@@ -45,8 +45,8 @@ structure Swing where
 /-- What a thread has yet to do. -/
 inductive Prog
   | finish
-  /-- The generation is that of the writes which are planned on this Version. -/
-  | readRoot (next : Piece → (generation : Nat) → Prog)
+  /-- If it `plans`, the update goes on to this Version. The generation is that of the writes planned there. -/
+  | readRoot (plans : Bool) (next : Piece → (generation : Nat) → Prog)
   | read (site : String) (x : Object) (j : Nat) (next : Piece → Prog)
   | readFlag (x : Object) (next : Word → Prog)
   | check (x : Object) (next : Unit → Prog)
@@ -123,7 +123,8 @@ def await : M Unit := do
 
 def allocate : M Nat := modifyGet fun s => (s.unused, { s with unused := s.unused + 1 })
 
-def readRoot : M (Piece × Nat) := ask fun next => .readRoot fun root generation => next (root, generation)
+def readRoot (plans := false) : M (Piece × Nat) :=
+  ask fun next => .readRoot plans fun root generation => next (root, generation)
 
 /-- If the word is not clean, the thread has helped by the time that this returns. -/
 def readFlag (x : Object) : M Word := ask (.readFlag x) <* await
@@ -183,4 +184,4 @@ def searchLow (low : Option Nat) (toLeaf : Bool) : M Unit := search fun at_ =>
     some (at_.routing.keys.countP fun key => low.any (key ≤ ·))
   else none
 
-end Replay.Planner
+end Replay.Adviser

@@ -1,4 +1,4 @@
-import Replay.Planner.Batch
+import Replay.Adviser.Batch
 import Replay.Tree.Spec
 
 /-!
@@ -8,7 +8,7 @@ This follows `tree/transaction/`. A *position* is a rank in the Version, and a *
 entries as the transaction has left them so far. Replies are no matter here: they come from `Spec.lean`.
 -/
 
-namespace Replay.Planner
+namespace Replay.Adviser
 
 open Tree
 
@@ -30,7 +30,7 @@ def bottom : Border := { position := 0 }
 /-- The borders of a read of one key: of its entry, or if it has no positions of the gap there. -/
 def borders (start stop : Nat) : Border × Border := (⟨start, start = stop⟩, ⟨stop, start = stop⟩)
 
-def Strand.borders (strand : Strand) : Border × Border := Planner.borders strand.start strand.stop
+def Strand.borders (strand : Strand) : Border × Border := Adviser.borders strand.start strand.stop
 
 structure Overlay where
   C : Collection
@@ -234,4 +234,4 @@ partial def run (op : Op) : T Bool := do
 
 end Overlay
 
-end Replay.Planner
+end Replay.Adviser

@@ -5,10 +5,10 @@ import Augtree.Balanced.Objects
 # The tree as the library sees it
 
 The model has a cell as a list of entries. The library's choices depend on the B-tree inside it, and
-on which of its leaves and branches are the same objects, so the planner keeps those.
+on which of its leaves and branches are the same objects, so the adviser keeps those.
 -/
 
-namespace Replay.Planner
+namespace Replay.Adviser
 
 open Augtree Augtree.Balanced
 
@@ -149,4 +149,4 @@ def find (k : Nat) : Option (Entry × Age) := spots.entries.find? (·.1.key = k)
 
 end Spots
 
-end Replay.Planner
+end Replay.Adviser

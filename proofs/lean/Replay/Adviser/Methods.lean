@@ -1,4 +1,4 @@
-import Replay.Planner.Overlay
+import Replay.Adviser.Overlay
 
 /-!
 # The course that each method takes
@@ -6,7 +6,7 @@ import Replay.Planner.Overlay
 This follows `single.rs`, `bulk.rs` and `tree/multi_key.rs`, and for a group the adapter's `group.rs`.
 -/
 
-namespace Replay.Planner
+namespace Replay.Adviser
 
 open Tree
 
@@ -96,7 +96,7 @@ def perform (op : Op) : M Unit := do
   | .pop .., _ | .removeRange .., _ | .removeAt _, _ | .removeRanks _, _ => transact [op]
   | _, _ => discard readRoot
 
-/-- The planner's program for an operation. No other has addresses from `unused` on. -/
+/-- The adviser's program for an operation. No other has addresses from `unused` on. -/
 def program (S : Setting) (op : Op) (unused : Nat) : Prog := (perform op).run.run S |>.run { unused } fun _ => .finish
 
-end Replay.Planner
+end Replay.Adviser

@@ -1,4 +1,4 @@
-import Replay.Planner.Commit
+import Replay.Adviser.Commit
 
 /-!
 # A change of any number of keys
@@ -6,7 +6,7 @@ import Replay.Planner.Commit
 This follows `span.rs`, `merge.rs`, `batch.rs`, and the loop of `writer.rs`.
 -/
 
-namespace Replay.Planner
+namespace Replay.Adviser
 
 /-- Some whole entries of a Version, by their ranks, and the gaps between them. -/
 structure Span where
@@ -105,7 +105,7 @@ def Batch.carry (batch : Batch) (S : Setting) (old new : Piece) : Option Batch :
 
 /-- Goes on to the root's present Version. -/
 def catchUp : M Unit := do
-  let (seen, generation) ← readRoot
+  let (seen, generation) ← readRoot (plans := true)
   modify ({ · with seen, generation })
 
 /-- Plans and commits the batches until that succeeds, and repairs what they have left short. Returns
@@ -122,4 +122,4 @@ partial def carryOut (batches : List Batch) : M Bool := do
   if batches.any (!·.spans.isEmpty) then ask (.note "a plan that has read is carried to a later Version")
   carryOut batches
 
-end Replay.Planner
+end Replay.Adviser
