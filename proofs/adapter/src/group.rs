@@ -10,7 +10,7 @@ use augtree_model::{Op, Response};
 
 use crate::collections::{Batched, closure, step};
 use crate::watched::Witness;
-use crate::{Abilities, Family, answers, apply, ask};
+use crate::{Abilities, Family, answers, apply, ask, contents};
 
 /// A type of member.
 pub trait Half<W: Witness>: Batched<W, Snapshot = Snapshot<Self>> + Member {}
@@ -33,7 +33,13 @@ impl<C: Member> Pair<C> {
         C: Half<W>,
     {
         let divide = self.divide;
-        if op.key().is_some() {
+        if *op == Op::Clone {
+            let halves: Halves<C> = self.group.clone().snapshot().into();
+            return contents(
+                C::ABILITIES.kind,
+                halves.iter().flat_map(C::items).collect(),
+            );
+        } else if op.key().is_some() {
             let members: [&C; 2] = self.group.members().into();
             return divided(op, divide, &mut |member, op| apply(members[member], op));
         } else if !op.is_update() && !op.needs_transactions() {
@@ -106,7 +112,7 @@ pub(crate) fn supports(of_group: Abilities, op: &Op) -> bool {
         op => way(op).is_some(),
     };
     match op {
-        Op::Snapshot => true,
+        Op::Snapshot | Op::Clone => true,
         Op::Transaction(steps) => steps.iter().all(is_step) && member.supports(op),
         _ if op.is_update() && op.key().is_none() => is_step(op) && member.supports_step(op),
         _ => way(op).is_some() && member.supports(op),

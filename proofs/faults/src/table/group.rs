@@ -24,6 +24,12 @@ pub const FAULTS: &[Fault] = &[
         hunts: GROUP,
     },
     Fault {
+        name: "group-cloned-in-parts",
+        what: "a group's clone takes a snapshot of each member by itself",
+        edits: &[Instead("src/tree/group.rs", "T::shapes(&self.snapshot())", "T::shapes(&self.0.snapshots(false))")],
+        hunts: GROUP,
+    },
+    Fault {
         name: "members-swung-in-turn",
         what: "a change of two members swings one after the other",
         edits: &[Before(WRITER, COMMIT,

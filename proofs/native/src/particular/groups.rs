@@ -125,7 +125,12 @@ pub fn a_snapshot_never_has_half_a_transaction() {
         let mut rng = rngs[thread].lock().expect("only this thread has it");
         for _ in 0..writes {
             write(&table, rng.random_range(0..KEYS), rng.random());
-            let (map, set, bag) = table.snapshot();
+            let opened = |json: String| serde_json::from_str::<Table>(&json).expect("it opens");
+            let (map, set, bag) = match rng.random_range(0..8) {
+                0 => table.clone().snapshot(),
+                1 => opened(calls::serialized(&table)).snapshot(),
+                _ => table.snapshot(),
+            };
             assert!(
                 map.keys().eq(&set) && set.iter().eq(&bag),
                 "{map:?}, {set:?}, {bag:?}"

@@ -4,7 +4,7 @@
 use std::slice;
 
 use augtree_model::Kind;
-use augtree_model::Op::{Contains, Insert, Len, Remove, Snapshot, Transaction};
+use augtree_model::Op::{self, Contains, Insert, Len, Remove, Snapshot, Transaction};
 
 use super::cells::{THAWED, with_cells};
 use super::{Plan, reduced, transactions, tree};
@@ -55,7 +55,9 @@ fn spans(plan: &mut Plan) {
             [&moves, &[Insert(15)]],
             [&skew(35, 15), &skew(15, 35)],
         ];
+        let cloned = plan.shaped("two members", &shape, &[&moves, &[Op::Clone]]);
         plan.family("a move between two members, and a write skew across them");
+        plan.add(&cloned, reduced(plan.either(3, 4)));
         for threads in races {
             let race = with_cells(&plan.shaped("two members", &shape, &threads), Cells::NATIVE);
             plan.add(&race, reduced(plan.either(3, 4)));
