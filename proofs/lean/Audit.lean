@@ -4,6 +4,7 @@ import Augtree.Balanced.Invariants
 import Augtree.Balanced.Loaded
 import Augtree.Balanced.LockFree
 import Augtree.Balanced.Reclamation
+import Augtree.Balanced.Refinement
 import Augtree.Balanced.Runs
 import Augtree.Balanced.Weighted
 import Augtree.BTree.Balance
@@ -43,6 +44,7 @@ example : TreeIsLockFree := tree_lock_free
 example : BTree.RefinesMap := btree_refines_map
 example : BTree.IsBalancedAtRest := invariant10_balance
 example : BTree.ShortOnlyWhereOwed := invariant10_relaxed
+example : TreeRefinesBTree := tree_refines_btree
 example : LoadedTreeIsLinearizable := loaded_tree_linearizable
 example : BTree.BisectionIsCorrect := bisection_correct
 example : BTree.PatchingIsBuilding := patching_is_building
@@ -117,6 +119,7 @@ example : Heap.SnapshotsKeepOnlyTheirTime := snapshot_keeps_only_its_time
 #print axioms tree_never_refused
 #print axioms tree_lock_free
 #print axioms btree_refines_map
+#print axioms tree_refines_btree
 #print axioms loaded_tree_linearizable
 #print axioms bisection_correct
 #print axioms patching_is_building

@@ -34,6 +34,7 @@ structure Thread where
   /-- The birth of the last change that it has tried, and what that is to do. -/
   tried : Nat × List Intent := (0, [])
   hasFrozen : Bool := false
+  debts : List Debt := []
 
 structure State where
   tree : Config
@@ -85,11 +86,15 @@ partial def settle (s : State) : Except Failure State := do
     let climbing := match line with | .climb x => some x | _ => none
     settle (s.goOn p (next ⟨climbing, w.committed.length, (s.thread p).beaten⟩))
   | .note what next => settle { s.goOn p (next ()) with notes := what :: s.notes }
+  | .repaired member low next =>
+    settle (s.update p fun it => { it with prog := next (), debts := it.debts.filter (· ≠ (member.getD 0, low)) })
   | .propagate x next => return (← silently (.propagate x)).goOn p (next ())
   | .retire next =>
     if (s.thread p).attempt.flagged.isEmpty ∧ (s.thread p).attempt.replaced.isEmpty then settle (s.goOn p (next ()))
     else return s
-  | .finish => silently .finish
+  | .finish =>
+    unless (s.thread p).debts.isEmpty do throw (.disagrees "the operation returns, and has not repaired all that it has to")
+    silently .finish
   | _ => return s
 
 def invoke (op : Op) : Except Failure State := do
@@ -141,16 +146,14 @@ def reclaim (name : String) (action : Action) (next : State) : Except Failure Me
 
 /-- Holds a swing against the model of the whole B-tree. Its owner is still waiting for it to end. -/
 def swung (info : Info) (next : State) : Except Failure State := do
-  let (V, root) := (next.store.view H.widths s.divide, H.design.root)
+  let (V, root) := (next.store.view H.widths H.isGroup, H.design.root)
   let (before, after) := (s.tree.mem.child, next.tree.mem.child)
   let some (owner, thread) := s.threads.find? (·.2.tried.1 = info.born)
     | throw (.disagrees "the change takes effect when its owner has gone on")
-  if info.performs then
-    checkUpdate V root before after thread.tried.2
-    return next
-  unless ← checkRebalancing V root before after info do return next
-  if thread.hasFrozen then throw (.disagrees "the operation freezes a second time")
-  return next.update owner ({ · with hasFrozen := true })
+  let (freezes, debts) ← if info.performs then (false, ·) <$> checkUpdate V root before after thread.tried.2
+    else checkRebalancing V root before after thread.tried.2
+  if freezes ∧ thread.hasFrozen then throw (.disagrees "the operation freezes a second time")
+  return next.update owner fun it => { it with hasFrozen := it.hasFrozen ∨ freezes, debts := debts ++ it.debts }
 
 def access : Except Failure (List (Replay.Item Thing) × State) := do
   let fixed (name : String) :=
@@ -194,6 +197,7 @@ def loaded (root : String) (known : Known Address) : Except Failure (List (Repla
   let (top, store, rows) := (build D loadedAt [] D.root 0 (← parsePiece H.toCollection known top 64)).run ({}, [])
   let (tree, plans) ← load D p (firstChange D top rows)
   let (store, version) := (store.publish (firstChange D top rows), tree.mem.version D.root)
+  checkLoad (store.view H.widths H.isGroup) D.root tree.mem.child
   let objects := top :: rows.flatMap (·.2)
   let versions := (D.root :: objects).filterMap fun x => (tree.mem.version x).map versionAddress
   return (["load", store.thing D.root ((D.root, [top]) :: rows), store.versionThing version], { s with

@@ -1,6 +1,5 @@
 import Augtree.BTree.Edits
 import Augtree.BTree.Joins
-import Augtree.BTree.Repair
 
 /-!
 # Invariant 10
@@ -20,25 +19,10 @@ variable {D : Design} {O O' : Nat → Nat → Prop} {s : Map} {h g hi k : Nat} {
 private theorem Tree.Holds.pay (H : t.Holds s (Fit D O) h hi)
     (others : ∀ h j, O h j → O' h j ∨ h = g ∧ j = k)
     (long : t.low ≤ k ∧ k < hi → g < h → ¬(t.down k (h - g)).Short D g) :
-    t.Holds s (Fit D O') h hi := by
-  induction h generalizing t hi with
-  | zero => exact H
-  | succ h ih =>
-    refine ⟨H.1, H.2.1, H.below.imp_at fun l c r is child => ?_⟩
-    have long (covers : c.low ≤ k ∧ k < upper r hi) (le : g ≤ h) : ¬(c.down k (h - g)).Short D g := by
-      have := H.below.within is
-      have inside : t.low ≤ k ∧ k < hi := by have := H.2.1; omega
-      rw [← down_succ is ((H.route is inside).2 covers), ← Nat.sub_add_comm le]
-      exact long inside (by omega)
-    refine ⟨ih child.1 fun covers lt => long covers (by omega), child.2.1, fun short => ?_⟩
-    obtain ⟨j, left, right, owed⟩ := child.2.2 short
-    refine ⟨j, left, right, (others h j owed).resolve_right ?_⟩
+    t.Holds s (Fit D O') h hi :=
+  H.short fun _ _ lt inside short owed => (others _ _ owed).resolve_right <| by
     rintro ⟨rfl, rfl⟩
-    exact long ⟨left, right⟩ (Nat.le_refl _) (by rwa [Nat.sub_self])
-
-private theorem Top.Good.owes (G : top.Good D s O) (more : ∀ g, g < top.height → ∀ k, O g k → O' g k) :
-    top.Good D s O' :=
-  { G with holds := G.holds.owes more }
+    exact long inside lt short
 
 private def Thread.Owes (self : Thread) (h k : Nat) : Prop :=
   k ∈ self.keys.tail ∨ k ∈ self.keys ∧ ∀ last ∈ self.search, h < last.1
@@ -59,7 +43,7 @@ private theorem move_good {self : Thread} (move : Move) (wide : self.Wide)
     G.owes fun _ _ _ => .imp_right fun owes => .inr ⟨all owes.mem, nofun⟩
   cases move <;> simp only [Design.move, Move.apply]
   case update c more =>
-    exact ⟨nofun, (fresh (List.subset_append_right ..)).update fun k mem _ =>
+    exact ⟨nofun, (fresh (List.subset_append_right ..)).update (by simp [Change.Crosses]) fun k mem _ =>
       .inr (.inr ⟨by simp [mem], nofun⟩)⟩
   case start =>
     exact ⟨by rintro _ ⟨⟩; exact G.two,
@@ -73,7 +57,7 @@ private theorem move_good {self : Thread} (move : Move) (wide : self.Wide)
     cases joins : if k < D.keys then top.join D k level else none
     · exact G
     obtain ⟨inside, joins⟩ := Option.ite_none_right_eq_some.1 joins
-    exact G.join inside (fun _ => .inr (.inr ⟨by simp [is], nofun⟩)) joins
+    exact G.join ⟨Nat.zero_le k, inside⟩ (fun _ => .inr (.inr ⟨by simp [is], nofun⟩)) joins
   case finish =>
     split
     case h_2 => exact ⟨wide, G⟩
@@ -150,6 +134,17 @@ private theorem Tree.Holds.size (H : t.Holds s (fun g _ x => ¬x.Short D g) (h +
   change 1 + (t.children.map (objects h)).sum + 1 ≤ (t.children.map (objects h)).sum + _
   omega
 
+theorem Top.Good.balanced {lo : Nat} (G : top.Good D s O lo) (paid : ∀ g k, ¬O g k) : top.IsBalanced D s := by
+  have H := G.holds.imp (Q' := fun g _ x => ¬x.Short D g)
+    fun _ _ _ _ fit short => paid _ _ (fit.2 short).choose_spec.2.2
+  have two := G.two
+  obtain ⟨_ | h, t⟩ := top
+  · exact ⟨H, nofun⟩
+  refine ⟨H, fun inner => (H.size (two inner)).imp (Nat.le_trans ?_)
+    (Nat.le_trans (Nat.mul_le_mul_left _ (Nat.le_succ _)))⟩
+  rw [Nat.mul_assoc]
+  exact Nat.mul_le_mul_right _ (two inner)
+
 end BTree
 
 open BTree
@@ -164,16 +159,7 @@ theorem invariant10_relaxed : ShortOnlyWhereOwed := fun D loaded schedule =>
     let ⟨k, left, right, p, owes⟩ := fit.2 short
     ⟨p, k, owes.mem, left, right⟩
 
-theorem invariant10_balance : IsBalancedAtRest := fun D loaded schedule rest => by
-  have H := (invariant10_relaxed D loaded schedule).imp (Q' := fun g _ x => ¬x.Short D g)
-    fun _ _ _ _ owed short => by simpa [rest] using owed short
-  have two := (run_good D loaded schedule).2.two
-  generalize (D.run loaded schedule).top = top at H two
-  obtain ⟨_ | h, t⟩ := top
-  · exact ⟨H, nofun⟩
-  refine ⟨H, fun inner => (H.size (two inner)).imp (Nat.le_trans ?_)
-    (Nat.le_trans (Nat.mul_le_mul_left _ (Nat.le_succ _)))⟩
-  rw [Nat.mul_assoc]
-  exact Nat.mul_le_mul_right _ (two inner)
+theorem invariant10_balance : IsBalancedAtRest := fun D loaded schedule rest =>
+  (run_good D loaded schedule).2.balanced fun _ _ ⟨_, owes⟩ => by simpa [rest] using owes.mem
 
 end Augtree

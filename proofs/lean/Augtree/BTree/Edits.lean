@@ -224,12 +224,12 @@ private theorem edited (H : t.Holds s (Fit D O) h hi) (stays : ¬c.Drops D t.low
 
 end Change
 
-theorem Top.Good.update {top : Top} (G : top.Good D s O)
+theorem Top.Good.update {top : Top} (G : top.Good D s O lo) (start : ¬c.Crosses D lo)
     (owes : ∀ k ∈ c.repairs D top.height D.keys top.tree, ∀ g, O g k) :
-    (top.update D c).Good D (c.apply s) O := by
+    (top.update D c).Good D (c.apply s) O lo := by
   have stop : ¬c.Crosses D D.keys := (Nat.lt_irrefl _ ·.1)
   have E := Change.edited G.holds (fun drops => stop (drops.ends (Nat.le_of_lt G.holds.lt)).2) owes
   exact Design.stack_good (fun _ _ => Design.suits_fitting) E.holds (E.low.trans G.low)
-    (fun inner => E.two inner (G.two inner) (by simp [G.low, Change.Crosses]) stop) (by omega)
+    (fun inner => E.two inner (G.two inner) (G.low ▸ start) stop) (by omega)
 
 end Augtree.BTree

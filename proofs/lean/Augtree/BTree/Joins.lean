@@ -107,11 +107,11 @@ private theorem Tree.Holds.join (H : t.Holds s (Fit D O) h hi) (inside : t.low �
         if_false] at length two
       omega
 
-theorem Top.Good.join (G : top.Good D s O) (inside : k < D.keys) (owes : ∀ g, O g k)
-    (joins : top.join D k level = some next) : next.Good D s O := by
+theorem Top.Good.join {lo : Nat} (G : top.Good D s O lo) (inside : lo ≤ k ∧ k < D.keys) (owes : ∀ g, O g k)
+    (joins : top.join D k level = some next) : next.Good D s O lo := by
   obtain ⟨new, inner, rfl⟩ := Option.map_eq_some_iff.1 joins
   obtain ⟨h, t⟩ := top
-  obtain ⟨H, low, len, two⟩ := G.holds.join ⟨G.low ▸ Nat.zero_le k, inside⟩ owes inner
+  obtain ⟨H, low, len, two⟩ := G.holds.join (G.low ▸ inside) owes inner
   obtain _ | h := h
   · cases inner
   obtain ⟨_, _, _ | ⟨only, _ | _⟩⟩ := new

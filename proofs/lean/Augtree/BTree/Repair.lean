@@ -77,6 +77,24 @@ def Tree.objects : (h : Nat) → Tree → Nat
   | 0, _ => 1
   | h + 1, t => 1 + (t.children.map (objects h)).sum
 
+/-- It is not overfull, and is short only above a key `k` whose repair at this height is owed. -/
+def Fit (D : Design) (O : (h k : Nat) → Prop) (h hi : Nat) (c : Tree) : Prop :=
+  c.len h ≤ D.most h ∧ (c.Short D h → ∃ k, c.low ≤ k ∧ k < hi ∧ O h k)
+
+/-- It is a search tree of `s` from the key `lo` on, and all that is below its top is fit. -/
+structure Top.Good (D : Design) (s : Map) (O : Nat → Nat → Prop) (top : Top) (lo : Nat := 0) : Prop where
+  holds : top.tree.Holds s (Fit D O) top.height D.keys
+  low : top.tree.low = lo
+  most : top.tree.len top.height ≤ D.most top.height
+  two : 0 < top.height → 2 ≤ top.tree.len top.height
+
+/-- Nothing below the top is short. So the height is logarithmic in the number of entries, and the objects
+are in proportion to it. -/
+def Top.IsBalanced (D : Design) (s : Map) : Top → Prop
+  | ⟨h, t⟩ => t.Holds s (fun g _ x => ¬x.Short D g) h D.keys ∧
+    (0 < h → 2 * D.least 0 * D.least 1 ^ (h - 1) ≤ (t.contents h).length ∧
+      D.least 0 * t.objects h ≤ 2 * (t.contents h).length)
+
 /-- At any widths, after any bulk load and at any point of any schedule, the tree is a search tree with
 all leaves at one depth, in which nothing is overfull. Its entries, and what a search finds, are those
 of the sequential map. Proved as `btree_refines_map`. -/
@@ -87,16 +105,12 @@ def RefinesMap : Prop :=
     t.low = 0 ∧ t.Holds s (fun g _ x => x.len g ≤ D.most g) h D.keys ∧ t.len h ≤ D.most h ∧
       t.contents h = s.entries 0 D.keys ∧ ∀ k, k < D.keys → t.get h k = s k
 
-/-- **Invariant 10.** Whenever no update is in progress, nothing below the top is short. So the height
-is logarithmic in the number of entries, and the objects are in proportion to it. Proved as
+/-- **Invariant 10.** Whenever no update is in progress, the tree is balanced. Proved as
 `invariant10_balance`. -/
 def IsBalancedAtRest : Prop :=
   ∀ (D : Design) (loaded : Map) (schedule : Schedule),
     (∀ p, ((D.run loaded schedule).thread p).keys = []) →
-    let ⟨h, t⟩ := (D.run loaded schedule).top
-    t.Holds (schedule.apply loaded) (fun g _ x => ¬x.Short D g) h D.keys ∧
-      (0 < h → 2 * D.least 0 * D.least 1 ^ (h - 1) ≤ (t.contents h).length ∧
-        D.least 0 * t.objects h ≤ 2 * (t.contents h).length)
+    (D.run loaded schedule).top.IsBalanced D (schedule.apply loaded)
 
 /-- At all times, each thing that is short lies on the way to a key that some thread has yet to
 repair. So a thread that stalls leaves only its own paths unrepaired. Proved as

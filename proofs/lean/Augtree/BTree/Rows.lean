@@ -1,4 +1,4 @@
-import Augtree.BTree.Model
+import Augtree.BTree.Repair
 import Augtree.Balanced.Queries
 
 /-! # Sorted entries, rows of subtrees, and searches -/
@@ -200,19 +200,31 @@ end Tree
 
 variable {D : Design} {O O' : Nat → Nat → Prop}
 
-/-- It is not overfull, and is short only above a key `k` whose repair at this height is owed. -/
-def Fit (D : Design) (O : (h k : Nat) → Prop) (h hi : Nat) (c : Tree) : Prop :=
-  c.len h ≤ D.most h ∧ (c.Short D h → ∃ k, c.low ≤ k ∧ k < hi ∧ O h k)
-
 theorem Tree.Holds.owes (H : t.Holds s (Fit D O) h hi) (more : ∀ g, g < h → ∀ k, O g k → O' g k) :
     t.Holds s (Fit D O') h hi :=
   H.imp fun g lt _ _ fit => ⟨fit.1, fun short => (fit.2 short).imp fun k ⟨a, b, c⟩ => ⟨a, b, more g lt k c⟩⟩
 
-structure Top.Good (D : Design) (s : Map) (O : Nat → Nat → Prop) (top : Top) : Prop where
-  holds : top.tree.Holds s (Fit D O) top.height D.keys
-  low : top.tree.low = 0
-  most : top.tree.len top.height ≤ D.most top.height
-  two : 0 < top.height → 2 ≤ top.tree.len top.height
+/-- A debt counts only if the object at its height, on the way to its key, is short. -/
+theorem Tree.Holds.short (H : t.Holds s (Fit D O) h hi)
+    (counts : ∀ g k, g < h → t.low ≤ k ∧ k < hi → (t.down k (h - g)).Short D g → O g k → O' g k) :
+    t.Holds s (Fit D O') h hi := by
+  induction h generalizing t hi with
+  | zero => exact H
+  | succ h ih =>
+    refine ⟨H.1, H.2.1, H.below.imp_at fun l c r is child => ?_⟩
+    have counts g k (le : g ≤ h) (covers : c.low ≤ k ∧ k < upper r hi) :
+        (c.down k (h - g)).Short D g → O g k → O' g k := by
+      have := H.below.within is
+      have inside : t.low ≤ k ∧ k < hi := by have := H.2.1; omega
+      rw [← down_succ is ((H.route is inside).2 covers), ← Nat.sub_add_comm le]
+      exact counts g k (by omega) inside
+    refine ⟨ih child.1 fun g k lt => counts g k (Nat.le_of_lt lt), child.2.1, fun short => ?_⟩
+    obtain ⟨k, left, right, owed⟩ := child.2.2 short
+    exact ⟨k, left, right, counts h k (Nat.le_refl h) ⟨left, right⟩ (by rwa [Nat.sub_self]) owed⟩
+
+theorem Top.Good.owes {top : Top} {lo : Nat} (G : top.Good D s O lo)
+    (more : ∀ g, g < top.height → ∀ k, O g k → O' g k) : top.Good D s O' lo :=
+  { G with holds := G.holds.owes more }
 
 theorem Design.least_bounds (D : Design) (h : Nat) :
     1 ≤ D.least h ∧ (0 < h → 2 ≤ D.least h) ∧ 2 * D.least h ≤ D.most h ∧

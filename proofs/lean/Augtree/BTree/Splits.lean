@@ -148,10 +148,10 @@ theorem Holds.split (H : t.Holds s (Fit D O) h hi) (suits : D.Suits h n (t.len h
 
 end Tree
 
-theorem Design.stack_good {holders : Nat → Nat → Nat} {steps : Nat}
+theorem Design.stack_good {holders : Nat → Nat → Nat} {steps lo : Nat}
     (suits : ∀ h len, D.Suits h (holders len (D.most h)) len) (H : t.Holds s (Fit D O) h D.keys)
-    (low : t.low = 0) (two : 0 < h → 2 ≤ t.len h) (fuel : t.len h + (1 - h) < steps) :
-    (D.stack holders steps h t).Good D s O := by
+    (low : t.low = lo) (two : 0 < h → 2 ≤ t.len h) (fuel : t.len h + (1 - h) < steps) :
+    (D.stack holders steps h t).Good D s O lo := by
   induction steps generalizing h t with
   | zero => contradiction
   | succ steps ih =>

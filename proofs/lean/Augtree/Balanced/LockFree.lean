@@ -1,5 +1,6 @@
 import Augtree.BTree.Joins
 import Augtree.Balanced.Attempts
+import Augtree.Balanced.Members
 import Augtree.Balanced.Rebalancing
 
 /-!
@@ -43,37 +44,15 @@ private theorem owners_bounded (few : ∀ t, E.who t < n)
     rw [show E.pc (t + 1) _ = _ from (step_eq idle).2]
     nofun
 
-variable {V : View} {x : Object} {j : Nat}
-
-private theorem child_rests (swing : E.swing t = none) (live : E.IsLive t x) :
-    E.child (t + 1) x = E.child t x :=
-  (E.step t).links.elim (·.2 x ((E.step t).born t x (Nat.le_refl t) live))
-    fun ⟨_, W⟩ => nomatch swing.symm.trans W.swing
-
-private theorem fold_rests {α : Type} {cell : Object → α} {node : Object → List α → α}
-    (swing : E.swing t = none) (live : E.IsLive t x) :
-    fold (E.child (t + 1)) cell node n x = fold (E.child t) cell node n x := by
-  induction n generalizing x with
-  | zero => rfl
-  | succ n ih =>
-    simp only [fold, child_rests swing live]
-    split
-    · rfl
-    · exact congrArg _ (List.map_congr_left fun j mem =>
-        ih ((E.shape t).live_child live (by omega) (List.mem_range.1 mem)))
+variable {V : View}
 
 /-- Only a swing changes what a view shows. -/
 private theorem view_rests (swing : E.swing t = none) :
     V.trees E.root (E.child (t + 1)) = V.trees E.root (E.child t) ∧
       V.frozen E.root (E.child (t + 1)) = V.frozen E.root (E.child t) := by
   refine ⟨?_, fold_rests swing (E.root_live t)⟩
-  have top := (E.shape t).live_child (E.root_live t) (Nat.succ_pos _) (Nat.succ_pos _ : 0 < _)
-  have inner := (E.shape t _ (E.root_live t) (Nat.succ_pos _) 0 (Nat.succ_pos _)).top.2.1
-  simp only [View.trees, View.whole, child_rests swing (E.root_live t), child_rests swing top]
-  split
-  · exact List.map_congr_left fun j mem => by
-      rw [fold_rests swing ((E.shape t).live_child top inner (List.mem_range.1 mem))]
-  · rw [fold_rests swing top]
+  rw [View.trees, members_rests swing]
+  exact List.map_congr_left fun _ mem => whole_rests swing (of_member mem).1
 
 private def potential (V : View) (trees : List BTree.Top) : Nat :=
   (trees.zipIdx.map fun (top, i) => top.tree.potential (V.design i) top.height).sum

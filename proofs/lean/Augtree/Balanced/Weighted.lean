@@ -55,7 +55,7 @@ private theorem Tx.run_ask {f : List (Nat × Nat) → Reply} {s : Map} {keys : L
 
 variable {Q : Nat → Nat → BTree.Tree → Prop} {h hi : Nat}
 
-private theorem BTree.Tree.Holds.congr {s s' : Map} {t : BTree.Tree} (H : t.Holds s Q h hi)
+theorem BTree.Tree.Holds.congr {s s' : Map} {t : BTree.Tree} (H : t.Holds s Q h hi)
     (same : ∀ k, t.low ≤ k ∧ k < hi → s k = s' k) : t.Holds s' Q h hi := by
   induction h generalizing t hi with
   | zero => exact ⟨H.1, H.2.1, H.2.2.trans (Map.entries_congr same)⟩
@@ -71,7 +71,7 @@ namespace Balanced
 variable {r x : Object} {inside : Object → BTree.Tree}
 
 /-- Children that fit lie side by side. -/
-private theorem adjacent {z : Nat → Object} (fits : ∀ j, j < x.degree → Object.Fits r x j (z j)) :
+theorem adjacent {z : Nat → Object} (fits : ∀ j, j < x.degree → Object.Fits r x j (z j)) :
     (z 0).lo = x.lo ∧ ∀ j, j < x.degree → (z j).hi = if j + 1 < x.degree then (z (j + 1)).lo else x.hi := by
   have covers j (lt : j < x.degree) k :
     (z j).lo ≤ k ∧ k < (z j).hi ↔ (x.lo ≤ k ∧ k < x.hi) ∧ x.route k = j := (fits j lt).covers

@@ -26,7 +26,7 @@ structure Outcome where
   /-- How many of its Refreshes have failed. -/
   beaten : Nat := 0
 
-/-- What an update does to one tree, as the model of the whole B-tree has it. No choice depends on it. -/
+/-- What a change does to one tree, as the model of the whole B-tree has it. No choice depends on it. -/
 structure Intent where
   member : Option Nat
   change : BTree.Change := { writes := [] }
@@ -56,6 +56,8 @@ inductive Prog
   | await (next : Outcome → Prog)
   /-- An attempt ends, and retires what it has unlinked. -/
   | retire (next : Unit → Prog)
+  /-- A search for this leaf has found nothing to join. -/
+  | repaired (member low : Option Nat) (next : Unit → Prog)
   /-- Count a hard case. -/
   | note (what : String) (next : Unit → Prog)
   deriving Inhabited

@@ -186,11 +186,11 @@ def join : M Unit := do
 
 /-- Joins short children on the way to `low` until there are none. -/
 partial def repair (member low : Option Nat) : M Unit := do
-  modify ({ · with member })
+  modify ({ · with member, intents := [{ member, repairs := [low] }] })
   searchLow low true
   let isDue (edge : Edge) := return 1 < edge.parent.len ∧ !edge.isAboveTree ∧ (← isShort edge.child.height edge.child.len)
   let path := (← get).path
-  let some (_, below) ← path.zipIdx.reverse.findM? (isDue ·.1) | ask .retire
+  let some (_, below) ← path.zipIdx.reverse.findM? (isDue ·.1) | ask (.repaired member low) *> ask .retire
   setPath (·.drop below)
   discard (replacing join)
   repair member low
