@@ -104,6 +104,11 @@ private def entries (c : Planned) := ((c.1.mem.version tiny.root).getD default).
   let (c, overruled, _) := operate start store advice 10
   entries c = [(0, 7), (1, 7), (2, 7)] && overruled = expected && c.1.pc 0 matches .idle
 
+-- A swing is overruled if the leaves do not have the entries that the update was run on, here none.
+#guard
+  let (c, overruled, _) := operate (operate start store []).1 (.single 1 (·.map (· + 1))) (script true {} false).tail
+  entries c = [(0, 7), (1, 8), (2, 7)] && overruled = 1
+
 -- One update stores three keys in a cell below a top of height 2. The next thaws that, and empties a leaf.
 -- The last joins that leaf, and writes.
 #guard

@@ -175,6 +175,6 @@ def PatchingIsBuilding : Prop :=
 its parts are. Proved as `stored_queries_correct`. -/
 def StoredQueriesAreCorrect : Prop :=
   ∀ (α : Type) (M : Measure α) (s : Map) (Q : Nat → Nat → Tree → Prop) (h hi : Nat) (t : Tree),
-    t.low = 0 → t.Holds s Q h hi → (t.page M h).Answers M h (s.entries 0 hi)
+    t.Holds s Q h hi → (t.page M h).Answers M h (s.entries t.low hi)
 
 end Augtree.BTree

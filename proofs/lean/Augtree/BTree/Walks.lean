@@ -35,7 +35,7 @@ private theorem leaf_search (sorted : all.Pairwise (·.1 < ·.1)) :
     have absent : rest.find? (·.1 = k) = .none := List.find?_eq_none.2 (by grind)
     by_cases same : e.1 = k <;> simp [List.countP_eq_length_filter, lt, none, absent, same, Option.filter]
 
-private theorem Tree.Holds.search (H : t.Holds s Q h hi) (le : t.low ≤ k) : (t.page M h).search M k h =
+private theorem Tree.Holds.search (H : t.Holds s Q h hi) : (t.page M h).search M k h =
     (M.weigh ((t.contents h).filter (·.1 < k)), (t.contents h).find? (·.1 = k)) := by
   induction h generalizing t hi with
   | zero =>
@@ -43,15 +43,22 @@ private theorem Tree.Holds.search (H : t.Holds s Q h hi) (le : t.low ≤ k) : (t
     exact Prod.ext (congrArg M.weigh below) found
   | succ h ih =>
     have lt := H.lt
-    have last : t.route k = t.route (min k (hi - 1)) := List.countP_congr fun c mem => by
+    have later c (mem : c ∈ t.children.tail) : t.low < c.low := by
+      obtain ⟨first, rest, is⟩ := List.exists_cons_of_ne_nil H.some
+      obtain ⟨own, others⟩ := is ▸ H.below
+      rw [← H.2.1, is]
+      exact Nat.lt_of_lt_of_le own.1.lt ((Row.bounds others).2 c (by rwa [is] at mem)).1
+    have last : t.route k = t.route (max t.low (min k (hi - 1))) := List.countP_congr fun c mem => by
+      have := later c mem
       have := (H.below.bounds.2 c (List.mem_of_mem_tail mem)).2
       simp only [decide_eq_true_eq]
       omega
     obtain ⟨l, c, r, is, route⟩ := H.routed k
-    have covers := (H.route is (k := min k (hi - 1)) (by omega)).1 (last ▸ route)
+    have covers := (H.route is (k := max t.low (min k (hi - 1))) (by omega)).1 (last ▸ route)
     obtain ⟨left, own, right⟩ := Row.append.1 (is ▸ H.below)
     have early e (mem : e ∈ l.flatMap (Tree.contents h)) : e.1 < k := by
-      have : _ ∧ e.1 < c.low := Map.mem_entries (left.contents Holds.contents ▸ mem)
+      have : _ ≤ e.1 ∧ e.1 < c.low := Map.mem_entries (left.contents Holds.contents ▸ mem)
+      rw [← upper_append, ← is, H.2.1] at this
       omega
     have late e (mem : e ∈ r.flatMap (Tree.contents h)) : k < e.1 := by
       have := Map.mem_entries (Row.contents right Holds.contents ▸ mem)
@@ -66,8 +73,8 @@ private theorem Tree.Holds.search (H : t.Holds s Q h hi) (le : t.low ≤ k) : (t
     have : b.filter (·.1 < k) = [] := List.filter_eq_nil_iff.2 (by grind)
     have : a.find? (·.1 = k) = none := List.find?_eq_none.2 (by grind)
     have : b.find? (·.1 = k) = none := List.find?_eq_none.2 (by grind)
-    have found := ih own.1 (by omega)
-    clear ih early late index last is
+    have found := ih own.1
+    clear ih early late index later last is
     simp [counted, *]
 
 /-! ## By rank -/
@@ -261,13 +268,13 @@ private theorem Finger.In.sum {steps : Nat} {done left after : List (Nat × Nat)
   rw [M.weigh_append, ← Nat.add_assoc, ← M.weigh_append, more, M.of_append, has]
   cases sofar <;> cases M.of rest <;> simp [M.assoc]
 
-private theorem Tree.Holds.range (H : t.Holds s Q h k) (low : t.low = 0) (lo hi : Nat) :
+private theorem Tree.Holds.range (H : t.Holds s Q h k) (lo hi : Nat) :
     (t.page M h).rangeSummary M h lo hi = M.of ((t.contents h).filter fun e => lo ≤ e.1 ∧ e.1 < hi) := by
   have top : Span.At M { height := h, page := t.page M h } [] (t.contents h) :=
     ⟨t, rfl, rfl, rfl, Nat.zero_le _⟩
   have inside : Span.In M (t.contents h) _ := ⟨[], _, [], by simp, top⟩
   have sorted := H.contents ▸ s.entries_sorted t.low k
-  simp only [Page.rangeSummary, H.search (low ▸ Nat.zero_le _)]
+  simp only [Page.rangeSummary, H.search]
   generalize t.contents h = all at *
   have parts a b : (all.filter (·.1 < min a b)) ++ (all.filter fun e => a ≤ e.1 ∧ e.1 < b) =
       all.filter (·.1 < b) := by
@@ -288,8 +295,7 @@ private theorem Tree.Holds.range (H : t.Holds s Q h k) (low : t.low = 0) (lo hi 
 end BTree
 
 open BTree in
-theorem stored_queries_correct : StoredQueriesAreCorrect := fun _ _ _ _ _ _ t low H =>
-  (low ▸ H.contents) ▸ ⟨t.page_count, t.page_summary, fun _ => H.search (low ▸ Nat.zero_le _),
-    fun _ => t.select, H.range low⟩
+theorem stored_queries_correct : StoredQueriesAreCorrect := fun _ _ _ _ _ _ t H =>
+  H.contents ▸ ⟨t.page_count, t.page_summary, fun _ => H.search, fun _ => t.select, H.range⟩
 
 end Augtree

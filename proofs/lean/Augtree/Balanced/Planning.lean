@@ -282,8 +282,8 @@ private theorem safe_pin {next : (Object → Nat) → Prog}
   induction l generalizing w clean with
   | nil => exact rest w clean .refl (fun _ _ => rfl) nofun
   | cons x l ih =>
-    refine ⟨⟨rfl, met x (.head _)⟩, fun n has => safe_validate (n := n) (met x (.head _)) (by simp) (fun _ => List.mem_range.1)
-      fun w' more row => ?_⟩
+    refine ⟨⟨rfl, met x (.head _)⟩, fun n has => safe_validate (n := n) (met x (.head _)) (by simp)
+      (fun _ => List.mem_range.1) fun w' more row => ?_⟩
     have grows : w.Grows w' := ⟨more.1, more.2, more.3⟩
     refine ih (fun y mem => grows.met (met y (.tail _ mem))) fun w' new more same all =>
       rest w' new (grows.trans more) (fun y off => ?_) (List.forall_mem_cons.2 ⟨?_, all⟩)

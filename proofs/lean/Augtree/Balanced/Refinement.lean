@@ -334,7 +334,7 @@ end Balanced
 
 open Balanced Balanced.Execution in
 theorem tree_refines_btree : TreeRefinesBTree := by
-  refine fun E V owed F t => ⟨fun m z member => ?_, fun root found v mem => ?_⟩
+  refine fun E V owed F t => ⟨fun m z member => ?_, fun root found v mem _ M => ?_⟩
   · have mem := List.mem_of_getElem? member
     obtain ⟨s, G⟩ := F.good member
     have same k inside := F.leaves (k := k) mem G inside
@@ -347,7 +347,8 @@ theorem tree_refines_btree : TreeRefinesBTree := by
   simp only [View.versions] at mem
   split at mem
   · obtain ⟨j, index, rfl⟩ := List.mem_map.1 mem
-    exact members j (List.mem_range.1 index)
-  next single => exact List.mem_singleton.1 mem ▸ whole ⟨source.ne_root, (absurd · single)⟩
+    exact (version_shaped found j (List.mem_range.1 index)).2.answers (members j (List.mem_range.1 index)) M
+  next single =>
+    exact List.mem_singleton.1 mem ▸ (version_shaped found).answers (whole ⟨source.ne_root, (absurd · single)⟩) M
 
 end Augtree

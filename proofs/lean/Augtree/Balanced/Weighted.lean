@@ -129,18 +129,21 @@ private theorem Version.Shaped.holds {v : Version} (shaped : v.Shaped r) (level 
     rw [start] at this
     exact ⟨rfl, this⟩
 
+theorem Version.Shaped.answers {α : Type} {v : Version} (shaped : v.Shaped r) (level : v.Level inside h)
+    (M : Measure α) : ((v.whole inside).page M h).Answers M h v.entries := by
+  obtain ⟨low, holds⟩ := shaped.holds level
+  rw [Version.entries, ← low]
+  exact stored_queries_correct α M _ _ h _ _ holds
+
 end Balanced
 
 open Balanced Balanced.Execution in
 theorem tree_stored_versions_correct : StoredVersionsAreCorrect := by
   intro E t v version
   obtain rfl := Option.some.inj ((E.version_root t).symm.trans version)
-  obtain ⟨lo, hi⟩ := E.shown_span t
-  rw [Version.entries, lo, hi]
-  refine ⟨fun α M inside h level => ?_, fun f => ⟨fun _ => Tx.run_ask, ?_⟩⟩
-  · obtain ⟨low, holds⟩ := (version_shaped version).holds level
-    exact stored_queries_correct α M _ _ h _ _ (low.trans lo) (hi ▸ holds)
-  · simp only [Design.shortCut, MapUpdate.tx, Design.Keeps, Tx.run_ask]
-    exact if_pos fun _ _ => trivial
+  refine ⟨fun _ M _ _ level => (version_shaped version).answers level M, fun f => ⟨fun _ => Tx.run_ask, ?_⟩⟩
+  rw [Version.entries, (E.shown_span t).1, (E.shown_span t).2]
+  simp only [Design.shortCut, MapUpdate.tx, Design.Keeps, Tx.run_ask]
+  exact if_pos fun _ _ => trivial
 
 end Augtree

@@ -64,14 +64,16 @@ open Balanced in
 /-- At any time of any such execution, the Nodes and the cells of each tree make a search tree **of the map
 that the protocol's leaves hold**, with all leaves at one depth and nothing overfull. What is short lies above a
 key that a swing has left to repair, and that no search has passed since. So if there is no such key, the tree is
-balanced. And the root's Version has the shape that `tree_stored_versions_correct` asks for. Proved as
-`tree_refines_btree`. -/
+balanced. And with any weights and summary, the stored form of each tree in the root's Version answers each query
+as its entries do. Proved as `tree_refines_btree`. -/
 def TreeRefinesBTree : Prop :=
   ∀ (E : Execution) (V : View) (owed : Nat → Nat → List Nat), E.Follows V owed → ∀ t,
     (∀ m z, E.member V t m = some z →
       let (D, top) := (V.widths m z, V.whole (E.child t) z)
       let Open k := ∃ u, u < t ∧ k ∈ owed u m ∧ ¬E.Repaired V m k u t
       top.Good D (E.leaves t) (fun _ => Open) z.lo ∧ ((∀ k, ¬Open k) → top.IsBalanced D (E.leaves t))) ∧
-    ∀ root ∈ E.version t E.root, ∀ v ∈ V.versions root, v.Level (V.inside · |>.tree) (V.level v.object)
+    ∀ root ∈ E.version t E.root, ∀ v ∈ V.versions root, ∀ (α : Type) (M : BTree.Measure α),
+      let h := V.level v.object
+      ((v.whole (V.inside · |>.tree)).page M h).Answers M h v.entries
 
 end Augtree

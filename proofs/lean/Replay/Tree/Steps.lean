@@ -80,8 +80,9 @@ def choose (c : Config) (thread : Nat) (w : Work) (choice : Choice) : Except Fai
 
 /-! ## The planner -/
 
-/-- For how many steps a thread takes advice while it sees nothing change. -/
-def patience : Nat := 8 * (D.keys + 8)
+/-- For how many steps a thread takes advice while it sees nothing change. The library needs less than half
+of this, and in some schedules more than a quarter. -/
+def patience : Nat := 16 * (D.keys + 8)
 
 def drive (c : Planned) (thread : Nat) (advice : Option Advice := none) (op : MapOp := .query .size) :
     Action × Planned := D.drive c ⟨thread, op, advice, patience D⟩
