@@ -1,6 +1,7 @@
 //! The checks that name their own types: what the table of structures cannot vary, and what only
 //! one type has.
 
+mod batches;
 mod constructors;
 mod costs;
 mod epoch;
@@ -36,6 +37,7 @@ pub static CHECKS: &[Check] = checks! {
     "trie-wide" constructors::errors_say_what_was_refused;
     "tree" constructors::serde_is_told_the_length;
     "tree" constructors::counts_are_written_once_with_their_length;
+    "tree" batches::a_new_key_is_the_one_that_single_writes_would_store;
     "tree" summaries::a_search_from_the_back_combines_in_key_order;
     "tree" summaries::sums_wrap_round_or_saturate;
     "tree" summaries::the_least_and_the_greatest_break_ties_by_key;
