@@ -17,7 +17,8 @@ use super::chores::{Chore, Chores};
 use super::mail;
 use super::object::{Garbage, Severed, Unlinked};
 use super::pool::Pool;
-use super::slots::{Held, State};
+use super::slots::Held;
+use super::survey::{NEVER, Survey};
 use super::table::Slots;
 use crate::raw::sync::Backend;
 use crate::raw::sync::trace::{Event, Remark};
@@ -32,8 +33,6 @@ const OWNED: usize = 256;
 const PRESSURE: usize = 96 << 10;
 /// Slots are put to rest while there are this many for each that is in use.
 const SPARSE: usize = 4;
-/// A time that no root has.
-const NEVER: u64 = 0;
 /// Stands for the time at which the update in progress will end.
 const LATER: u64 = u64::MAX;
 
@@ -79,91 +78,6 @@ impl<B: Backend> Retired<Unlinked<B>> {
 
 type Objects<B> = Vec<Retired<Severed<B>>>;
 
-/// What the slots and the register reserved, at some time after a slot's garbage was retired.
-#[derive(Default)]
-struct Survey {
-    /// The time of the oldest update.
-    oldest: u64,
-    /// The times of queries, ascending. An update is here too, as it may have been a query.
-    queries: Vec<u64>,
-    /// The times of the snapshots in slots, ascending.
-    snapshots: Vec<u64>,
-    /// The time of the newest snapshot in the register.
-    registered: u64,
-    /// The slots that have no snapshot, and how many of those are in use.
-    slots: usize,
-    in_use: usize,
-}
-
-impl Survey {
-    /// The register is read last, as a snapshot may be moving there.
-    #[inline(always)]
-    fn take<B: Backend>(&mut self, slots: &Slots<B>) {
-        self.queries.clear();
-        self.snapshots.clear();
-        (self.oldest, self.slots, self.in_use) = (u64::MAX, 0, 0);
-        for slot in slots.iter() {
-            let (state, time) = slot.survey();
-            if let State::Free | State::Collecting = state {
-                self.slots += 1;
-                self.in_use += usize::from(state == State::Collecting);
-            } else {
-                self.note(state, time);
-            }
-        }
-        if !self.queries.is_empty() || !self.snapshots.is_empty() {
-            self.sort();
-        }
-        self.registered = slots.register().map_or(NEVER, |register| register.newest());
-    }
-
-    /// Takes a slot that reserves something. A lone thread's survey meets none.
-    #[inline(never)]
-    fn note(&mut self, state: State, time: u64) {
-        if state == State::Kept {
-            return self.snapshots.push(time);
-        }
-        if state == State::Updating {
-            self.oldest = self.oldest.min(time);
-        }
-        self.queries.push(time);
-        (self.slots, self.in_use) = (self.slots + 1, self.in_use + 1);
-    }
-
-    #[inline(never)]
-    fn sort(&mut self) {
-        self.queries.sort_unstable();
-        self.snapshots.sort_unstable();
-    }
-
-    /// Whether nothing at all is reserved.
-    #[inline(always)]
-    fn is_clear(&self) -> bool {
-        self.queries.is_empty() && self.snapshots.is_empty() && self.registered == NEVER
-    }
-
-    /// Whether there are many slots, and more than this many for each that is in use.
-    #[inline]
-    fn is_sparse<B: Backend>(&self, ratio: usize) -> bool {
-        self.slots > B::pace().few_slots && self.slots > ratio * self.in_use
-    }
-
-    /// The oldest of `times` whose root may reach the object.
-    #[inline]
-    fn reaching<B: Backend>(times: &[u64], retired: &Retired<Severed<B>>) -> Option<u64> {
-        times.first().filter(|&&oldest| oldest < retired.at)?;
-        let born = retired.object.born();
-        let oldest = times.get(times.partition_point(|&time| time < born))?;
-        Some(*oldest).filter(|&time| time < retired.at)
-    }
-
-    #[inline]
-    fn may_be_in_snapshot<B: Backend>(&self, retired: &Retired<Severed<B>>) -> bool {
-        Self::reaching(&self.snapshots, retired).is_some()
-            || (self.registered != NEVER && retired.object.born() <= self.registered)
-    }
-}
-
 /// What a slot holds.
 pub struct Local<B: Backend> {
     /// What the change that is being prepared would add, and what that would unlink.
@@ -186,6 +100,8 @@ pub struct Local<B: Backend> {
     /// The objects retired since the last collection.
     added: usize,
     collections: u64,
+    /// The latest retirement that the last collection saw, unless that found no other thread.
+    in_company_at: Option<u64>,
     /// Whether an update has been here since the last sweep.
     is_active: bool,
     /// Whether it has done what it can about the slots that a crowd has left.
@@ -208,6 +124,7 @@ impl<B: Backend> Default for Local<B> {
             give_way_at: PRESSURE,
             added: 0,
             collections: 0,
+            in_company_at: None,
             is_active: false,
             has_tidied: false,
         }
@@ -313,12 +230,19 @@ impl<B: Backend> Local<B> {
 
     /// Judges up to `most` objects, frees those that nothing reserves, and returns how many
     /// more it might have judged. The slot's own reservation has ended.
+    ///
+    /// Most queries and snapshots that have begun since the last collection are gone by the next.
+    /// So garbage that `may_wait` is not sorted for those, and stays where it is until then.
     #[inline(always)]
-    fn collect(&mut self, slots: &Slots<B>, mut most: usize) -> usize {
+    fn collect(&mut self, slots: &Slots<B>, mut most: usize, may_wait: bool) -> usize {
         if !B::pace().frees {
             return most;
         }
         self.survey.take(slots);
+        let since = self.in_company_at.filter(|_| may_wait);
+        let brief = since.and_then(|since| self.survey.first_from(since));
+        let has_company = self.survey.in_use > 1 || brief.is_some();
+        self.in_company_at = self.retired.last().map(|it| it.at).filter(|_| has_company);
         if self.survey.is_clear() && self.held.is_empty() && self.retired.len() <= most {
             most -= self.retired.len();
             self.backlog = 0;
@@ -327,17 +251,18 @@ impl<B: Backend> Local<B> {
                 unsafe { self.discard(retired.object) }
             }
         } else {
-            most = self.judge_backlog(slots, most);
+            most = self.judge_backlog(slots, most, brief.unwrap_or(u64::MAX));
         }
         self.chores.ripen(self.survey.oldest);
         self.run_destructors();
-        self.plan();
+        self.plan(has_company);
         most
     }
 
-    /// The part of [`collect`](Self::collect) that heeds reservations.
+    /// The part of [`collect`](Self::collect) that heeds reservations. It leaves what was retired
+    /// after `until`.
     #[inline(never)]
-    fn judge_backlog(&mut self, slots: &Slots<B>, mut most: usize) -> usize {
+    fn judge_backlog(&mut self, slots: &Slots<B>, mut most: usize, until: u64) -> usize {
         let mut kept = Vec::new();
         if slots.has_destructors && !self.survey.queries.is_empty() {
             let new = self.retired.len().saturating_sub(self.added)..;
@@ -349,7 +274,7 @@ impl<B: Backend> Local<B> {
         }
 
         let mut retired = mem::take(&mut self.retired);
-        let ripe = retired.partition_point(|retired| retired.at < self.survey.oldest);
+        let ripe = retired.partition_point(|it| it.at < self.survey.oldest && it.at <= until);
         for object in retired.drain(ripe.saturating_sub(most)..ripe) {
             self.backlog -= weight(&object.object);
             // SAFETY: each update in progress began after it was retired.
@@ -453,9 +378,9 @@ impl<B: Backend> Local<B> {
 
     /// Decides when to collect next, and how much memory to keep until then.
     #[inline]
-    fn plan(&mut self) {
+    fn plan(&mut self, has_company: bool) {
         let pace = B::pace();
-        let is_alone = self.survey.in_use == 1 && self.survey.slots <= pace.few_slots;
+        let is_alone = !has_company && self.survey.slots <= pace.few_slots;
         self.collect_at = self.backlog
             + if is_alone {
                 pace.batch_alone
@@ -515,7 +440,8 @@ impl<B: Backend> Local<B> {
 #[inline(never)]
 pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
     let local = slot.local().as_mut().expect("the update made it");
-    local.collect(slots, 2 * local.added + EXTRA);
+    let may_wait = !slots.has_destructors && local.backlog < PRESSURE;
+    local.collect(slots, 2 * local.added + EXTRA, may_wait);
     local.collections += 1;
     let is_pressed = local.is_pressed();
     let mut is_untidy = local.collections.is_multiple_of(B::pace().sweep_every);
@@ -568,7 +494,7 @@ fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
 pub fn sweep_all<B: Backend>(slots: &Slots<B>) -> Vec<Chore<B>> {
     let mut chores = Vec::new();
     for mut slot in slots.idle() {
-        (slot.local().as_mut()).map(|local| local.collect(slots, usize::MAX));
+        (slot.local().as_mut()).map(|local| local.collect(slots, usize::MAX, false));
     }
     for mut slot in slots.idle() {
         sweep(&mut slot, slots, &mut 0, true, &mut chores);
@@ -608,7 +534,7 @@ fn sweep<B: Backend>(
     let place = slot.local();
     let Some(local) = place else { return };
     if *most > 0 && !local.is_empty() {
-        *most = local.collect(slots, *most);
+        *most = local.collect(slots, *most, false);
     }
     if !mem::take(&mut local.is_active) || thorough {
         local.pool = Pool::default();

@@ -52,6 +52,7 @@ mod reading;
 mod register;
 mod slots;
 mod stranded;
+mod survey;
 mod table;
 mod tail;
 #[cfg(test)]

@@ -6,6 +6,7 @@ use crate::{Fault, Hunt, Under};
 
 const FIELD: &str = "src/raw/sync/field.rs";
 const COLLECT: &str = "src/raw/memory/collect.rs";
+const SURVEY: &str = "src/raw/memory/survey.rs";
 const REGISTER: &str = "src/raw/memory/register.rs";
 const MAIL: &str = "src/raw/memory/mail.rs";
 const FREED: &[&str] = &["memory: use after free"];
@@ -82,7 +83,7 @@ pub const FAULTS: &[Fault] = &[
         what: "objects are freed although a snapshot can reach them",
         edits: &[
             Instead(COLLECT, "self.survey.may_be_in_snapshot(&retired)", "false"),
-            Before(COLLECT, "self.snapshots.is_empty() && self.registered",
+            Before(SURVEY, "self.snapshots.is_empty() && self.registered",
                 "FAULT && self.registered == NEVER || self.queries.is_empty() && "),
         ],
         hunts: &[
@@ -93,7 +94,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "register-not-read",
         what: "a collection of garbage sees only the snapshots that are still in slots",
-        edits: &[Instead(COLLECT, "register.newest()", "NEVER")],
+        edits: &[Instead(SURVEY, "register.newest()", "NEVER")],
         hunts: &[Hunt("trie", "{0, 1}; snapshot(), remove(0), remove(1)", ALONE, FREED)],
     },
     Fault {
@@ -111,7 +112,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "retired-with-its-time",
         what: "an update is taken to have begun after what was retired at its own time",
-        edits: &[Instead(COLLECT, "retired.at < self.survey.oldest", "retired.at <= self.survey.oldest")],
+        edits: &[Instead(COLLECT, "it.at < self.survey.oldest", "it.at <= self.survey.oldest")],
         hunts: &[Hunt::plain("tree")],
     },
     Fault {

@@ -4,7 +4,7 @@ use super::REFRESH;
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
-const COLLECT: &str = "src/raw/memory/collect.rs";
+const SURVEY: &str = "src/raw/memory/survey.rs";
 const PROTOCOL: &str = "src/raw/structure/balanced/protocol.rs";
 const SLOTS: &str = "src/raw/memory/slots.rs";
 const WIDEN: &str = "self.slot.word.swap(Step::Widen, self.state.at(self.time))";
@@ -37,7 +37,7 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "sift-by-bag-stamp",
         what: "an object is kept for registered snapshots by its retirement, and not by its birth",
-        edits: &[Instead(COLLECT, "retired.object.born() <= self.registered",
+        edits: &[Instead(SURVEY, "retired.object.born() <= self.registered",
             "retired.at <= self.registered + 1")],
         hunts: TRIE,
     },

@@ -40,9 +40,9 @@ fn last_at_most<K, Q: Comparable<K> + ?Sized>(keys: &[K], most: usize, key: &Q) 
     };
     let step = |first, by| select_unpredictable(is_at_most(first + by), first + by, first);
     // Plain keys are compared so quickly that a spare round costs less than the mispredicted
-    // end of a loop. Small ones go two rounds at a time, by three loads that overlap.
+    // end of a loop. Those of up to two words go two rounds at a time, by three loads that overlap.
     let rounds = most.next_power_of_two().ilog2();
-    let pairs = if size_of::<K>() <= 8 { rounds / 2 } else { 0 };
+    let pairs = if size_of::<K>() <= 16 { rounds / 2 } else { 0 };
     for _ in 0..pairs {
         let (middle, quarter) = (first + halve(), halve());
         let (low, high) = (step(first, quarter), step(middle, quarter));
