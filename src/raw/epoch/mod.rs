@@ -3,7 +3,8 @@
 //!
 //! Each is one file, `trie.rs` and `bst.rs` in `src/raw/epoch/`, that follows the pseudocode
 //! line by line with the errata repaired. They have the paper's operations and no others, under
-//! the names that [`paper::Trie`](super::Trie) and [`paper::Bst`](super::Bst) give them.
+//! the names that [`paper::Trie`](crate::paper::Trie) and [`paper::Bst`](crate::paper::Bst)
+//! give them.
 //!
 //! ```
 //! use augtree::paper::epoch::{Bst, Trie};
