@@ -26,7 +26,8 @@ const MOST_LOOM_OPERATIONS: usize = 48;
 /// An execution is taken never to end once it has this many branches for each operation.
 const MOST_BRANCHES_PER_OPERATION: usize = 2_000;
 
-const STACK_SIZE: usize = 32 << 10;
+/// An update of the balanced tree overflows 32 KiB in a build that is not optimised.
+const STACK_SIZE: usize = 256 << 10;
 
 /// An execution by its place in loom's search, which is deterministic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
