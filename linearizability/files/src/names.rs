@@ -145,6 +145,9 @@ const CONDITIONS: &str = "if expect expected prev min lease";
 const LOST: &str = "conn econn disconn network socket pipe epipe eof io host transport unavailable \
     unreachable leader quorum closed cancel interrupt shutdown crash reset internal overload lost";
 
+/// How a status ends that says that the time ran out.
+const TIMEOUTS: [&str; 3] = ["timeout", "timedout", "deadlineexceeded"];
+
 /// Endings that make a name that of a time, as in `call_ns` or `returnedAt`, by their units.
 const TIME_ENDINGS: [(&str, &str); 5] = [
     ("", "timestamp time ts at t unix tick clock seq index"),
@@ -302,6 +305,19 @@ impl Word {
             }
         }
         Self::named(value.name()?)
+    }
+
+    /// What a status says that is no word, if it is a code of gRPC for a call with no answer, as in
+    /// `StatusCode.UNAVAILABLE`, or tells that the time ran out, as `SocketTimeoutException` does.
+    pub fn of_status(status: &str) -> Option<Self> {
+        let name = folded(status.rsplit(['.', ':']).next()?);
+        let cause = name.trim_end_matches("error").trim_end_matches("exception");
+        let is_denied = (status.to_snake_case().split('_')).any(|it| matches!(it, "no" | "not"));
+        let is_timeout = TIMEOUTS.iter().any(|it| cause.ends_with(it));
+        match &*name {
+            "cancelled" | "canceled" | "internal" | "unavailable" => Some(Word::Error),
+            _ => (is_timeout && !is_denied).then_some(Word::Info),
+        }
     }
 
     /// What the text of an error says by the user's word, who need only name a part of it.

@@ -40,8 +40,6 @@ pub(crate) struct Table {
     is_as_spelled: bool,
     /// The first such number that leaves a doubt.
     pub odd_number: Option<(Line, Value)>,
-    /// Whether a cell of CSV spells out a result of nil, where it could have been empty.
-    pub spells_nil: bool,
     /// The syntax of its rows. There are several only if the files mix them.
     pub syntaxes: Vec<Syntax>,
     /// The lines that were neither entries, blank nor comments.
@@ -71,11 +69,16 @@ impl Column {
 impl Table {
     /// The integers from 0 to below this are their own indices among the values.
     pub const SMALL: i64 = 256;
+    /// The index of the nil that all empty cells share, which follows those.
+    pub const EMPTY: u32 = Self::SMALL as u32;
 
     pub fn new(options: &Options) -> Self {
         Self {
             aliases: options.aliases.clone(),
-            values: (0..Self::SMALL).map(Value::Int).collect(),
+            values: (0..Self::SMALL)
+                .map(Value::Int)
+                .chain([Value::Nil])
+                .collect(),
             ..Self::default()
         }
     }
@@ -95,6 +98,11 @@ impl Table {
 
     pub fn is_csv(&self) -> bool {
         self.syntaxes.contains(&Syntax::Csv)
+    }
+
+    /// Whether `value` is the nil of an empty cell, and not one that is written out.
+    pub fn is_empty_cell(&self, value: &Value) -> bool {
+        std::ptr::eq(value, &self.values[Self::EMPTY as usize])
     }
 
     /// The indices in a row's cells.

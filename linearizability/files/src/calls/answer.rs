@@ -34,6 +34,11 @@ impl<'a> Call<'a> {
         self.file.schema.has_records && !self.f.has_results && is_absent
     }
 
+    /// Whether this is a row of CSV with a cell for its result, if only an empty one.
+    pub fn has_result_cell(self) -> bool {
+        self.file.schema.table.is_csv() && self.told.result.is_some()
+    }
+
     /// Whether all results of the function are 0 or 1, and so may be a no or a yes.
     pub fn returns_bits(self) -> bool {
         let is_set = self.f.has_trues || !self.file.schema.has_structs;

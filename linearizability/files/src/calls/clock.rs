@@ -186,7 +186,7 @@ impl<'t> Clock<'t> {
 
     /// Fails if the times cannot be those of the calls. Such times would mostly make all calls
     /// concurrent, and so let any history pass.
-    fn vouch(&self, file: &Calls) -> Result<(), String> {
+    fn vouch(&self, file: &Calls) -> Result<(), ReadError> {
         let (schema, starts) = (file.schema, self.times.iter().map(|it| it[0]));
         let (first, last) = starts.minmax().into_option().unwrap_or_default();
         let ended = self.times.iter().zip(&file.told);
@@ -205,7 +205,12 @@ impl<'t> Clock<'t> {
         let text = self.first.and_then(|it| it.value.name());
         let is_of_day = text.is_some_and(|it| it.contains(':')) && last < DAY;
         let outlast = |times| span > 0 && shortest > Some(span.saturating_mul(times));
-        Err(match schema.column(Role::Duration) {
+        // Of several files, one may name the time of return as another names the result.
+        let timed = FxHashSet::from_iter(ended.clone().map(|it| it.1.lines[0].file).dedup());
+        let is_untimed = |it: &&Told| it.word.is_success() && !timed.contains(&it.lines[0].file);
+        let is_merged = schema.has_records && schema.table.files.len() > 1;
+        let mut culprit = &file.told[0];
+        let cause = match schema.column(Role::Duration) {
             None if schema.has_records && !schema.has(Role::End) => missing("record", "return"),
             Some(took)
                 if let Some(time) = self.first.filter(|it| unit(*it).is_empty())
@@ -226,26 +231,20 @@ impl<'t> Clock<'t> {
             _ if is_of_day && span > DAY / 2 => {
                 "the times of day may run past midnight; give them their dates".into()
             }
+            _ if is_merged && let Some(told) = file.told.iter().find(is_untimed) => {
+                culprit = told;
+                missing("record", "return")
+            }
             _ => return Ok(()),
-        })
+        };
+        Err(ReadError::at(culprit.lines[0], cause))
     }
 
     /// Gives the calls the ranks of their timestamps as ticks, if those order them.
     pub fn finish(self, file: &mut Calls) -> Result<(), ReadError> {
         let (schema, times) = (file.schema, self.times.as_flattened());
         if file.by_time && file.told.len() > 1 {
-            let line = file.told[0].lines[0];
-            (self.vouch(file)).map_err(|cause| ReadError::at(line, cause))?;
-        }
-        // Of several files, one may name the time of return as another names the result.
-        if schema.has_records && schema.table.files.len() > 1 {
-            let mut calls = file.told.iter().zip(&self.times);
-            let timed = calls.clone().filter(|(_, times)| times[1] != LATE);
-            let timed = FxHashSet::from_iter(timed.map(|(told, _)| told.lines[0].file));
-            let is_untimed = |it: &Told| it.word.is_success() && !timed.contains(&it.lines[0].file);
-            if let Some((told, _)) = calls.find(|it| is_untimed(it.0)) {
-                return Err(ReadError::at(told.lines[0], missing("record", "return")));
-            }
+            self.vouch(file)?;
         }
         let is_open = self.is_gross && !file.by_time;
         file.contradiction = self.contradiction.filter(|_| is_open);

@@ -22,7 +22,7 @@ use crate::names::{Role, Word};
 use crate::options::{ModelName, Options};
 use crate::progress::Watch;
 use crate::schema::Schema;
-use crate::value::Value;
+use crate::value::{Value, folded};
 pub(crate) use call::{Call, Unfit};
 
 /// The names of a compare-and-set.
@@ -55,7 +55,7 @@ pub(crate) struct Told<'t> {
 #[derive(Default)]
 pub(crate) struct Function {
     pub spelled: String,
-    /// [`folded`](crate::value::folded), as models match it.
+    /// [`folded`], as models match it.
     pub name: String,
     /// A stray field that its invocations had, and one that only its completions had.
     strays: [Option<String>; 2],
@@ -221,6 +221,23 @@ impl<'t> Calls<'t> {
         let exists = is_named.contains(&true);
         let calls = self.calls().take_while(move |_| exists);
         calls.filter(move |call| is_named[call.told.f] && call.is_ok())
+    }
+
+    /// For each process, whether it is one client, whose calls keep their order where times tie.
+    /// Records that name no process are of no one client, and a `pid` that all share may be none.
+    pub fn clients(&self) -> Vec<bool> {
+        let is_program = || {
+            let hint = "use --alias pid=process or --alias pid=ignored";
+            let explain =
+                || format!("the one `pid` is a client, or a program with several; {hint}");
+            let column = self.schema.column(Role::Process);
+            self.processes.len() == 1
+                && column.is_some_and(|it| folded(&it.path) == "pid" && !it.is_aliased())
+                && (self.doubts).takes_other("program", self.told[0].lines[0], explain)
+        };
+        let is_client =
+            |name: &Value| !(self.schema.has_records && (name.is_nil() || is_program()));
+        self.processes.iter().map(|it| is_client(it.0)).collect()
     }
 
     /// What `read` makes of the first state, unless that is nil or not given.

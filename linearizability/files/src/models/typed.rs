@@ -25,6 +25,7 @@ pub(super) fn typed<M: FileModel>(
     invocation: impl Fn(Call) -> Invocation<M::Op>,
     response: impl Fn(&M::Op, Call) -> Result<M::Response, Unfit>,
 ) -> Result<Loaded, ReadError> {
+    let clients = file.clients();
     let (mut source, mut operations) = (file.source(), Vec::with_capacity(file.told.len()));
     let (mut failed, mut failed_lines, mut firsts, mut of) = (Vec::new(), Vec::new(), [None; 2], 0);
     for call in file.calls() {
@@ -51,9 +52,7 @@ pub(super) fn typed<M: FileModel>(
     }
     source.lines.append(&mut failed_lines);
     source.undecided = (of == 0).then(|| "nothing was checked, as no call succeeded".to_owned());
-    // Records that name no process are of no one client.
-    let is_one = |(name, _): &(&Value, _)| !(name.is_nil() && file.schema.has_records);
-    turns::mark_ties(&mut operations, file.processes.iter().map(is_one).collect());
+    turns::mark_ties(&mut operations, clients);
     let (model, history) = (Keyed::new(model), History::from_iter(operations));
     Ok(Box::new(move |watch| {
         let tell = &mut |placed| watch.tell(Progress::Checking { placed, of });

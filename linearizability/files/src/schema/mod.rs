@@ -27,7 +27,8 @@ pub(crate) use entry::{Entry, Field};
 /// How many of a column's first values show what it holds. A later one that differs is an error.
 const SAMPLE: usize = 1000;
 
-/// Formats that are not read, each by the folded names of some fields that only it has together.
+/// Formats that are not read, each by the folded names of some fields that it has together. None has
+/// a `key`, so a file with one is a history all the same.
 const FOREIGN: [(&str, &str); 4] = [
     ("inputleasegrant inputtxn", ETCD_REPORT),
     ("requestrevision responses", ETCD_REPORT),
@@ -71,10 +72,7 @@ fn word(table: &Table, column: &Column, value: &Value) -> Option<Word> {
         Int(404) => Some(Word::Missing),
         Int(409 | 412) => Some(Word::Refused),
         Int(408 | 500..600) => Some(Word::Info),
-        // The names of gRPC's codes, and the like.
-        Value::Text(_) if column.meaning.rank > 5 => {
-            Some(Word::of_error(value)).filter(|it| matches!(it, Word::Error | Word::Info))
-        }
+        Value::Text(text) if column.meaning.rank > 5 => Word::of_status(text),
         _ => None,
     })
 }
@@ -90,7 +88,8 @@ fn is_bad_news(message: &Value) -> bool {
 impl Schema {
     pub fn settle(mut table: Table) -> Result<Self, ReadError> {
         let has = |name| table.columns.iter().any(|it| folded(&it.path) == name);
-        if let Some((_, cause)) = FOREIGN.iter().find(|it| it.0.split(' ').all(has)) {
+        let foreign = FOREIGN.iter().find(|it| it.0.split(' ').all(has));
+        if let Some((_, cause)) = foreign.filter(|_| !has("key")) {
             return Err(ReadError::whole(cause));
         }
         rows::keep_entries(&mut table)?;
@@ -263,7 +262,6 @@ impl Schema {
         let (table, name) = (&self.table, folded(&column.path));
         let mut values = table.values_of(at);
         let are_flags = || table.values_of(at).all(|value| value.flag().is_some());
-        let has_host = table.columns.iter().any(|it| it.path == "hostname");
         let is_setting = name.ends_with("timeout") || name.ends_with("pending");
         match column.role() {
             Return if self.has(Call) && !self.shares_a_file(at, End) => End,
@@ -294,9 +292,8 @@ impl Schema {
             // Rust's `{"Ok": 5}`.
             Ok if !are_flags() => Result,
             Found | Applied | TimedOut | Answered if !are_flags() => Unknown,
-            // A `pid` that all threads share tells no clients apart, and nor does a logger's.
+            // A `pid` that all threads share tells no clients apart.
             Process if !self.varies(at) && table.all(Process).any(|it| self.varies(it)) => Ignored,
-            Process if name == "pid" && has_host && self.has_records && !self.varies(at) => Ignored,
             Initial => Unknown,
             Id => self.by_ids(at, column.meaning.rank == 1),
             role => role,

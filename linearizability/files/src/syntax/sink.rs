@@ -177,6 +177,7 @@ impl<'s> Sink<'s> {
         let integer = match text.as_bytes() {
             // What is ignored needs no value, unless it is a map, which may hold an entry.
             [first, ..] if role == Role::Ignored && *first != b'{' => Some(0),
+            b"" | b"\"\"" if syntax == Syntax::Csv => return Ok(Table::EMPTY),
             b"0" | [b'1'..=b'9', ..] => text.parse().ok(),
             _ => None,
         };
@@ -206,7 +207,6 @@ impl<'s> Sink<'s> {
         };
         let is_label = matches!(role, Role::Key | Role::Object | Role::Place);
         let is_text = is_label || (role.is_data() && holds_text && numbers != Some(true));
-        self.table.spells_nil |= role == Role::Result && matches!(text, "nil" | "null");
         if syntax == Syntax::Csv && is_text {
             return Ok(csv::cell(text, true, true));
         }

@@ -162,6 +162,7 @@ fn merged_files_are_one_history_with_clients_of_their_own() {
     }
     let error = merge(&["op,return,call,end\nread,,1,2", "op,call,return\nread,3,4"]).unwrap_err();
     assert!(error.cause.contains("no `return`"), "{error}");
+    assert_eq!((error.file, error.line), (Some(1), Some(2)));
     // With no process, a file is one client, whose calls keep their order.
     let records = [
         "op,value,call,return\nwrite,1,1,2\nread,,2,3",

@@ -5,7 +5,6 @@ use augtree_model::{Collection, Kind, Op, Response, Write};
 use super::{Answer, Contents, MOST_LISTED};
 use crate::calls::{Call, Unfit};
 use crate::error::shown;
-use crate::names::Role;
 use crate::value::{Value, folded};
 
 /// An error completes "the argument of `f` …" or "the result of `f` …".
@@ -224,13 +223,10 @@ impl Contents {
         // A table cannot tell an insertion that returns nothing from one that always returns nil.
         let is_nil = || {
             let cause = "is always empty: there is none, or it never finds a value";
-            let (schema, is_put) = (call.file.schema, call.name() == "put");
-            let has_cell = schema.has(Role::Result) && (!is_put || schema.table.spells_nil);
             let options = "--alias {f}=blind_put or --alias {f}=get_and_put";
             match call.name() {
-                "insert" | "put" => {
-                    has_cell && schema.table.is_csv() && call.doubts(cause, options)
-                }
+                "put" if call.file.schema.table.is_empty_cell(result) => false,
+                "insert" | "put" => call.has_result_cell() && call.doubts(cause, options),
                 name => name == "getandput",
             }
         };
