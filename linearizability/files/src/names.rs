@@ -158,7 +158,7 @@ const TIME_ENDINGS: [(&str, &str); 5] = [
 ];
 
 /// What a field's name suggests.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Meaning {
     pub role: Role,
     /// Of two fields with one role, the lower is the surer. 0 is an alias, and 1 the usual name.

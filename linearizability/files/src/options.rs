@@ -1,7 +1,8 @@
 //! Which model a file is checked against.
 
-use std::fmt;
 use std::str::FromStr;
+
+use derive_more::Display;
 
 use crate::error::ReadError;
 use crate::names::Alias;
@@ -12,7 +13,8 @@ use crate::value::Value;
 macro_rules! models {
     ($($(#[$doc:meta])* $model:ident = $name:literal,)*) => {
         /// A built-in model.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash)]
+        #[display("{}", self.as_str())]
         #[non_exhaustive]
         pub enum ModelName {
             $($(#[$doc])* $model,)*
@@ -80,12 +82,6 @@ impl ModelName {
             Set | Multiset | CasRegister | MultiRegister | Mutex | ReentrantMutex | Counter
             | Queue | Stack | PriorityQueue | Bank => false,
         }
-    }
-}
-
-impl fmt::Display for ModelName {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.as_str())
     }
 }
 

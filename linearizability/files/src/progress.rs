@@ -1,32 +1,23 @@
 //! How far the work on a history has come.
 
-use std::fmt;
+use derive_more::Display;
 
 /// How far the work on a history has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, Display, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Progress {
     /// The file is being read.
     #[default]
+    #[display("still reading")]
     Reading,
     /// A legal order is being searched for.
+    #[display("{placed} of {of} completed operations placed")]
     Checking {
         /// How many operations the longest one so far holds, of those that returned.
         placed: usize,
         /// How many returned.
         of: usize,
     },
-}
-
-impl fmt::Display for Progress {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Reading => f.write_str("still reading"),
-            Self::Checking { placed, of } => {
-                write!(f, "{placed} of {of} completed operations placed")
-            }
-        }
-    }
 }
 
 /// The caller, who is told of progress and may stop the work.

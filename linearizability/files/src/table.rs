@@ -9,7 +9,10 @@ use crate::syntax::Syntax;
 use crate::value::Value;
 
 /// All the fields of one name.
+#[derive(PartialEq)]
 pub(crate) struct Column {
+    /// Its place in [`Table::columns`].
+    pub index: u32,
     /// Its name, after that of its `parent` and a dot.
     pub path: String,
     pub meaning: Meaning,
@@ -17,6 +20,13 @@ pub(crate) struct Column {
     pub parent: Option<(usize, Role)>,
     /// Whether its maps are more fields and not values, once one has shown that.
     pub is_opened: Option<bool>,
+}
+
+/// A cell, with its column.
+#[derive(Clone, Copy)]
+pub(crate) struct Field<'t> {
+    pub column: &'t Column,
+    pub value: &'t Value,
 }
 
 pub(crate) struct Row {
@@ -110,35 +120,46 @@ impl Table {
         &self.cells[row.cells.start as usize..row.cells.end as usize]
     }
 
-    pub fn fields(&self, row: &Row) -> impl Iterator<Item = (&Column, &Value)> + Clone {
-        let cells = self.indices(row).iter();
-        cells.map(|&[at, value]| (&self.columns[at as usize], &self.values[value as usize]))
+    pub fn fields(&self, row: &Row) -> impl Iterator<Item = Field<'_>> + Clone {
+        self.indices(row).iter().map(|&[at, value]| Field {
+            column: &self.columns[at as usize],
+            value: &self.values[value as usize],
+        })
     }
 
     /// What `row` has in a column, even if that is nil.
-    pub fn cell(&self, row: &Row, at: usize) -> Option<&Value> {
-        let cell = self.indices(row).iter().find(|cell| cell[0] == at as u32)?;
+    pub fn cell(&self, row: &Row, column: &Column) -> Option<&Value> {
+        let cell = self.indices(row).iter().find(|it| it[0] == column.index)?;
         Some(&self.values[cell[1] as usize])
     }
 
     /// The same, unless that is nil.
-    pub fn get(&self, row: &Row, at: usize) -> Option<&Value> {
-        self.cell(row, at).filter(|value| !value.is_nil())
+    pub fn get(&self, row: &Row, column: &Column) -> Option<&Value> {
+        self.cell(row, column).filter(|value| !value.is_nil())
     }
 
     /// The values in a column, without the nils.
-    pub fn values_of(&self, at: usize) -> impl Iterator<Item = &Value> + Clone {
-        self.rows.iter().filter_map(move |row| self.get(row, at))
+    pub fn values_of(&self, column: &Column) -> impl Iterator<Item = &Value> + Clone {
+        self.rows.iter().filter_map(|row| self.get(row, column))
     }
 
     /// The columns with a role.
-    pub fn all(&self, role: Role) -> impl Iterator<Item = usize> {
-        (0..self.columns.len()).filter(move |&at| self.columns[at].role() == role)
+    pub fn all(&self, role: Role) -> impl Iterator<Item = &Column> {
+        self.columns.iter().filter(move |it| it.role() == role)
     }
 
     /// The surest of them. A field of the entry itself is surer than one in a map.
-    pub fn surest(&self, role: Role) -> Option<usize> {
-        let doubt = |column: &Column| (column.meaning.rank, column.parent.is_some());
-        self.all(role).min_by_key(|&at| doubt(&self.columns[at]))
+    pub fn surest(&self, role: Role) -> Option<&Column> {
+        let doubt = |column: &&Column| (column.meaning.rank, column.parent.is_some());
+        self.all(role).min_by_key(doubt)
+    }
+
+    pub fn has(&self, role: Role) -> bool {
+        self.all(role).next().is_some()
+    }
+
+    /// What the file calls a role, for a message.
+    pub fn name(&self, role: Role) -> String {
+        self.surest(role).map_or(role.as_str().into(), Column::name)
     }
 }

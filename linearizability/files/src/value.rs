@@ -1,9 +1,9 @@
 //! The data of history files, in whichever format.
 
 use std::borrow::Cow;
-use std::fmt;
 use std::sync::Arc;
 
+use derive_more::Display;
 use itertools::Itertools;
 
 use crate::error::shown;
@@ -11,10 +11,11 @@ use crate::error::shown;
 /// An argument, a result or a name in a history file. Cheap to clone.
 ///
 /// The readers give each value one spelling, so two are equal exactly if their format says so.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, Default, Display, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Value {
     /// `nil`, `null`, or a field that is absent.
     #[default]
+    #[display("nil")]
     Nil,
     /// `true` or `false`.
     Bool(bool),
@@ -23,18 +24,24 @@ pub enum Value {
     /// Any other number, as text, so that no digit is lost.
     Number(Arc<str>),
     /// A string.
+    #[display("{_0:?}")]
     Text(Arc<str>),
     /// A keyword with its colon, a symbol or a character.
     Word(Arc<str>),
     /// An array, a vector or a list.
+    #[display("[{}]", _0.iter().format(" "))]
     List(Arc<[Value]>),
     /// A set, sorted.
+    #[display("#{{{}}}", _0.iter().format(" "))]
     Set(Arc<[Value]>),
     /// An object or a map, sorted.
+    #[display("{{{}}}", _0.iter().flat_map(|(key, value)| [key, value]).format(" "))]
     Map(Arc<[(Value, Value)]>),
     /// An EDN tag, without its `#`, and what it tags.
+    #[display("#{} {}", _0.0, _0.1)]
     Tagged(Arc<(Box<str>, Value)>),
     /// A text such as `2.10` or `[1, 2]`: the text, and what else it may stand for.
+    #[display("{}", _0.0)]
     Written(Arc<(Arc<str>, Value)>),
 }
 
@@ -176,26 +183,6 @@ impl Value {
     /// The cause of an error: this is not what was `wanted`.
     pub fn is_not(&self, wanted: &str) -> String {
         format!("must be {wanted}, not {}", shown(self))
-    }
-}
-
-impl fmt::Display for Value {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Value::Nil => f.write_str("nil"),
-            Value::Bool(value) => write!(f, "{value}"),
-            Value::Int(value) => write!(f, "{value}"),
-            Value::Text(text) => write!(f, "{text:?}"),
-            Value::Number(text) | Value::Word(text) => f.write_str(text),
-            Value::Written(cell) => f.write_str(&cell.0),
-            Value::List(items) => write!(f, "[{}]", items.iter().format(" ")),
-            Value::Set(items) => write!(f, "#{{{}}}", items.iter().format(" ")),
-            Value::Map(entries) => {
-                let items = entries.iter().flat_map(|(key, value)| [key, value]);
-                write!(f, "{{{}}}", items.format(" "))
-            }
-            Value::Tagged(tagged) => write!(f, "#{} {}", tagged.0, tagged.1),
-        }
     }
 }
 

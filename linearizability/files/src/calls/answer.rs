@@ -30,13 +30,13 @@ impl<'a> Call<'a> {
 
     /// Whether this is a record with no field for a result, of a function that never has one.
     pub fn has_no_result(self) -> bool {
-        let is_absent = self.told.result.is_none() || self.file.schema.table.is_csv();
+        let is_absent = self.told.result.is_none() || self.file.schema.is_csv();
         self.file.schema.has_records && !self.f.has_results && is_absent
     }
 
     /// Whether this is a row of CSV with a cell for its result, if only an empty one.
     pub fn has_result_cell(self) -> bool {
-        self.file.schema.table.is_csv() && self.told.result.is_some()
+        self.file.schema.is_csv() && self.told.result.is_some()
     }
 
     /// Whether all results of the function are 0 or 1, and so may be a no or a yes.
@@ -87,7 +87,7 @@ impl<'a> Call<'a> {
 
     /// Whether a query found something, if a flag says, or a nil that is written out.
     pub fn presence(self) -> Option<bool> {
-        let is_written = !self.file.schema.table.is_csv() && !self.is_in_value();
+        let is_written = !self.file.schema.is_csv() && !self.is_in_value();
         let is_nil = is_written && self.told.result == Some(&Value::Nil);
         (self.found().or(self.flags[OK])).or(is_nil.then_some(false))
     }

@@ -1,6 +1,6 @@
 //! One operation as a model sees it: its outcome and its argument. [`super::answer`] has its result.
 
-use std::ops::Deref;
+use derive_more::{Deref, From};
 
 use super::flags::OK;
 use super::{Calls, Function, Told};
@@ -8,36 +8,24 @@ use crate::error::{Line, ReadError};
 use crate::names::{Role, Word};
 use crate::value::Value;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Deref)]
 pub(crate) struct Call<'a> {
+    #[deref]
     pub told: &'a Told<'a>,
     pub f: &'a Function,
     pub file: &'a Calls<'a>,
 }
 
 /// Why a call has no response.
-#[derive(PartialEq)]
+#[derive(From, PartialEq)]
 pub(crate) enum Unfit {
     /// It never took effect.
     Failed,
     /// It may take effect at any time after its invocation, or never.
     Unknown,
     /// The cause of an error, which completes "the result of `f` …".
+    #[from]
     Wrong(String),
-}
-
-impl From<String> for Unfit {
-    fn from(cause: String) -> Self {
-        Unfit::Wrong(cause)
-    }
-}
-
-impl<'a> Deref for Call<'a> {
-    type Target = Told<'a>;
-
-    fn deref(&self) -> &Told<'a> {
-        self.told
-    }
 }
 
 impl Function {

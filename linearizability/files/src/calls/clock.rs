@@ -6,8 +6,8 @@ use rustc_hash::FxHashSet;
 use super::{Calls, Told};
 use crate::error::{Line, ReadError, shown};
 use crate::names::{Role, Word};
-use crate::schema::{Entry, Field};
-use crate::table::Column;
+use crate::schema::Entry;
+use crate::table::{Column, Field};
 use crate::time::{self, Time};
 
 /// The end of a call that returned at an unknown time.
@@ -81,7 +81,7 @@ pub(super) struct Clock<'t> {
 impl<'t> Clock<'t> {
     pub fn new(file: &Calls) -> Self {
         let schema = file.schema;
-        let is_numbered = schema.is_indexed && schema.is_jepsens && schema.table.is_edn();
+        let is_numbered = schema.is_indexed && schema.is_jepsens && schema.is_edn();
         let has_times = schema.has(Role::Time) || schema.has(Role::Call);
         Self {
             is_off: !file.by_time && (is_numbered || !has_times),
@@ -208,9 +208,9 @@ impl<'t> Clock<'t> {
         // Of several files, one may name the time of return as another names the result.
         let timed = FxHashSet::from_iter(ended.clone().map(|it| it.1.lines[0].file).dedup());
         let is_untimed = |it: &&Told| it.word.is_success() && !timed.contains(&it.lines[0].file);
-        let is_merged = schema.has_records && schema.table.files.len() > 1;
+        let is_merged = schema.has_records && schema.files.len() > 1;
         let mut culprit = &file.told[0];
-        let cause = match schema.column(Role::Duration) {
+        let cause = match schema.surest(Role::Duration) {
             None if schema.has_records && !schema.has(Role::End) => missing("record", "return"),
             Some(took)
                 if let Some(time) = self.first.filter(|it| unit(*it).is_empty())

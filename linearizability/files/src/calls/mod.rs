@@ -139,7 +139,7 @@ impl<'t> Calls<'t> {
         watch: &mut Watch,
     ) -> Result<Self, ReadError> {
         let is_named = schema
-            .column(Role::Object)
+            .surest(Role::Object)
             .is_some_and(|it| it.is_aliased());
         let has_status = schema.has_records && schema.has(Role::Type);
         let (table, given) = (&schema.table, options.initial.as_ref());
@@ -154,7 +154,7 @@ impl<'t> Calls<'t> {
             told: Vec::new(),
             functions: Vec::new(),
             processes: Vec::new(),
-            by_time: options.by_time || schema.table.files.len() > 1 || schema.has_records,
+            by_time: options.by_time || schema.files.len() > 1 || schema.has_records,
             contradiction: None,
             is_split: options.model == ModelName::Kv || options.independent || is_named,
             is_ok_in_doubt: !(schema.has(Role::Error) || schema.has(Role::TimedOut) || has_status),
@@ -230,7 +230,7 @@ impl<'t> Calls<'t> {
             let hint = "use --alias pid=process or --alias pid=ignored";
             let explain =
                 || format!("the one `pid` is a client, or a program with several; {hint}");
-            let column = self.schema.column(Role::Process);
+            let column = self.schema.surest(Role::Process);
             self.processes.len() == 1
                 && column.is_some_and(|it| folded(&it.path) == "pid" && !it.is_aliased())
                 && (self.doubts).takes_other("program", self.told[0].lines[0], explain)
@@ -248,7 +248,7 @@ impl<'t> Calls<'t> {
         let first = self.initial.filter(|value| !value.is_nil()).map(read);
         first
             .transpose()
-            .map_err(|cause| match &self.schema.table.initial {
+            .map_err(|cause| match &self.schema.initial {
                 Some((line, name, _)) if self.options.initial.is_none() => {
                     let hint = format!("use --alias {name}=ignored if it is no first state");
                     ReadError::at(*line, format!("`{name}` {cause}; {hint}"))
@@ -279,7 +279,7 @@ impl<'t> Calls<'t> {
         reading
             .ignored
             .extend(table.beside.iter().unique().cloned());
-        let syntax = table.syntaxes.iter().map(|it| it.name()).join(" and ");
+        let syntax = table.syntaxes.iter().join(" and ");
         reading.form = match (self.schema.has_records, self.by_time) {
             _ if reading.fields.is_empty() => String::new(),
             (true, _) => format!("{syntax} records, by their times"),

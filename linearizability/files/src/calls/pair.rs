@@ -8,20 +8,20 @@ use crate::error::{ReadError, shown};
 use crate::names::{Alias, Role, Stands, Word};
 use crate::options::ModelName;
 use crate::progress::Watch;
-use crate::schema::{Entry, Field};
-use crate::table::Row;
+use crate::schema::Entry;
+use crate::table::{Field, Row};
 use crate::value::{Value, folded};
 
 /// Fills `file` with the calls of its schema's table.
 pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError> {
-    let (schema, table) = (file.schema, &file.schema.table);
-    let mut rows = Vec::from_iter(&table.rows);
+    let schema = file.schema;
+    let mut rows = Vec::from_iter(&schema.rows);
     if file.by_time && !schema.has_records {
         // A row that has no time comes first, and is refused below.
         rows.sort_by_cached_key(|row| clock::time_of_event(&schema.entry(row).ok()?));
     }
-    let process = table.surest(Role::Process);
-    let is_named = |row: &&_| process.is_some_and(|at| table.get(row, at).is_some());
+    let process = schema.surest(Role::Process);
+    let is_named = |row: &&_| process.is_some_and(|it| schema.get(row, it).is_some());
     let mut pairing = Pairing {
         pairs_by_id: schema.has(Role::Id) && !rows.iter().all(is_named),
         has_parts: (ASKED.iter().chain(&ANSWERED)).any(|&role| schema.has(role)),
@@ -172,12 +172,7 @@ impl<'t> Pairing<'_, 't> {
                 _ => {}
             }
         }
-        let asked = self
-            .file
-            .schema
-            .table
-            .fields(invocation)
-            .map(|(column, value)| Field { column, value });
+        let asked = self.file.schema.fields(invocation);
         let stray = entry.field(Role::Stray).filter(|_| word.is_success());
         if let Some(stray) = stray.filter(|it| !asked.clone().any(|old| repeats(*it, old))) {
             function.strays[1].get_or_insert_with(|| stray.column.name());
@@ -328,7 +323,7 @@ impl<'t> Pairing<'_, 't> {
             return Err(format!("`f` {}", f.is_not("a name")));
         }
         let mut spelled = if f.is_nil() { "txn".into() } else { f.plain() };
-        for meaning in Alias::all(&self.file.schema.table.aliases, f) {
+        for meaning in Alias::all(&self.file.schema.aliases, f) {
             if let Stands::Function(name) = meaning {
                 spelled = name.into();
             }
@@ -346,7 +341,7 @@ impl<'t> Pairing<'_, 't> {
     /// The number of the entry's process. Those of different files are different.
     fn process(&mut self, entry: &Entry<'t>) -> usize {
         let (name, file) = (entry.value(Role::Process), entry.line.file);
-        let (files, all) = (&self.file.schema.table.files, &mut self.file.processes);
+        let (files, all) = (&self.file.schema.files, &mut self.file.processes);
         *self.processes.entry((file, name)).or_insert_with(|| {
             let (own, file) = (shown(name.plain()), &files[file as usize]);
             all.push(match (name, files.len()) {

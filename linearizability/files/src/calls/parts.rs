@@ -7,7 +7,8 @@ use super::{CAS, Calls, Function, Told};
 use crate::error::ReadError;
 use crate::names::Role;
 use crate::options::ModelName;
-use crate::schema::{Entry, Field};
+use crate::schema::Entry;
+use crate::table::Field;
 use crate::value::{Value, folded};
 
 /// Beside an argument in a field of its own, a record's `value` is what came out.
@@ -109,7 +110,7 @@ pub(super) fn set_result<'t>(
 pub(super) fn split_keys(file: &mut Calls) -> Result<(), ReadError> {
     let (schema, is_kv) = (file.schema, file.options.model == ModelName::Kv);
     // A table leaves the cell of the empty key empty.
-    let has_cell = is_kv && schema.table.is_csv() && schema.has(Role::Key);
+    let has_cell = is_kv && schema.is_csv() && schema.has(Role::Key);
     for told in &mut file.told {
         if !told.object.is_nil() || !told.key.is_nil() || has_cell {
             if is_kv || told.object.is_nil() {

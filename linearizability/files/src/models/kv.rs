@@ -117,7 +117,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
         value => value.text().map(Value::Text),
     };
     // An absent key reads as the empty string, unless the file tells the two apart.
-    let is_empty = |it: &Value| it.is_blank() && (file.schema.table.is_csv() || !it.is_nil());
+    let is_empty = |it: &Value| it.is_blank() && (file.schema.is_csv() || !it.is_nil());
     let has_empties = file.named(&PUT).any(|put| is_empty(put.argument()));
     let tells_apart = |get: Call| {
         let matters = get.presence().is_some_and(|found| found || has_empties);

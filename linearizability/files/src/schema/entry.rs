@@ -3,15 +3,9 @@
 use super::{Schema, word};
 use crate::error::{Line, shown};
 use crate::names::{Alias, Role, Stands, Word};
-use crate::table::{Column, Row};
+use crate::table::{Field, Row};
 use crate::time;
 use crate::value::{Value, folded};
-
-#[derive(Clone, Copy)]
-pub(crate) struct Field<'t> {
-    pub column: &'t Column,
-    pub value: &'t Value,
-}
 
 /// An *event*, which starts or ends a call, or a *record* of a whole operation.
 pub(crate) struct Entry<'t> {
@@ -59,20 +53,20 @@ impl Field<'_> {
 
 impl Schema {
     pub fn entry(&self, row: &Row) -> Result<Entry<'_>, String> {
-        let (table, mut strange) = (&self.table, None);
+        let mut strange = None;
         let mut entry = Entry {
             line: row.line,
             word: None,
             is_in_error: false,
             fields: [None; Role::ALL.len()],
         };
-        for (column, value) in table.fields(row) {
-            let (role, mut field) = (column.role(), Field { column, value });
+        for mut field in self.fields(row) {
+            let (column, value, role) = (field.column, field.value, field.column.role());
             match role {
                 Role::Ignored => continue,
                 Role::Type | Role::Stray | Role::Unknown if value.is_blank() => continue,
                 Role::Type => {
-                    let said = word(table, column, value);
+                    let said = word(self, column, value);
                     entry.word = entry.word.max(said);
                     strange = strange.or(said.is_none().then_some(field));
                     // Only a failure's own word is of interest later.
@@ -87,7 +81,7 @@ impl Schema {
                 {
                     continue;
                 }
-                _ if role.is_data() && Alias::says(&table.aliases, value, &Stands::Nil) => {
+                _ if role.is_data() && Alias::says(&self.aliases, value, &Stands::Nil) => {
                     field.value = &Value::Nil;
                 }
                 _ => {}
@@ -126,7 +120,7 @@ impl Schema {
         entry.fields[Role::Error as usize] = entry.given(Role::Error).or(message);
         entry.is_in_error = is_error;
         let error = Some(entry.value(Role::Error)).filter(|error| !error.is_zero());
-        let aliased = error.and_then(|it| Word::of_aliased_error(it, &self.table.aliases));
+        let aliased = error.and_then(|it| Word::of_aliased_error(it, &self.aliases));
         let said = aliased.or_else(|| error.map(Word::of_error));
         let flags = [entry.flag(Role::TimedOut)?, entry.flag(Role::Answered)?];
         let is_lost = flags[0] == Some(true) || flags[1] == Some(false);
@@ -153,7 +147,7 @@ impl Schema {
             _ if is_like("fail err msg message") => "error",
             _ if is_like("prev prior") => "result",
             _ if is_time && is_like("epoch mono clock when") && !self.has(Role::Time) => "time",
-            _ if Word::of(value, &self.table.aliases).is_some() => "type",
+            _ if Word::of(value, &self.aliases).is_some() => "type",
             _ if folded(&name).ends_with("timeout") => "timedout",
             _ if value.flag().is_some() && !value.is_bit() => "applied",
             _ if !self.has(Role::F) && value.name().is_some() => "f",
@@ -166,7 +160,7 @@ impl Schema {
         };
         let mut hint = format!("give it one, as in --alias {name}={role}");
         if let Some((parent, _)) = column.parent {
-            let parent = self.table.columns[parent].name();
+            let parent = self.columns[parent].name();
             hint += &format!(", or use --alias {parent}=whole if that is one value");
         }
         let cause = "has no known role, and may bear on the verdict";

@@ -10,6 +10,7 @@ mod rows;
 
 use std::collections::BTreeSet;
 
+use derive_more::Deref;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
@@ -19,10 +20,10 @@ use crate::names::Role::{
 };
 use crate::names::Word;
 use crate::store::ETCD_REPORT;
-use crate::table::{Column, Row, Table};
+use crate::table::{Column, Field, Row, Table};
 use crate::time;
 use crate::value::{Value, folded};
-pub(crate) use entry::{Entry, Field};
+pub(crate) use entry::Entry;
 
 /// How many of a column's first values show what it holds. A later one that differs is an error.
 const SAMPLE: usize = 1000;
@@ -43,8 +44,9 @@ const FOREIGN: [(&str, &str); 4] = [
 ];
 
 /// A table whose roles are settled.
-#[derive(Default)]
+#[derive(Default, Deref)]
 pub(crate) struct Schema {
+    #[deref]
     pub table: Table,
     /// Whether each row tells a whole operation, and not one of its two events.
     pub has_records: bool,
@@ -61,7 +63,7 @@ pub(crate) struct Schema {
 
 /// What a value in a column of the role [`Role::Type`] says.
 fn word(table: &Table, column: &Column, value: &Value) -> Option<Word> {
-    use crate::value::Value::{Bool, Int};
+    use Value::{Bool, Int};
     Word::of(value, &table.aliases).or_else(|| match value {
         // Porcupine's `Kind`.
         Bool(false) if folded(&column.path) == "kind" => Some(Word::Invoke),
@@ -93,29 +95,12 @@ impl Schema {
             return Err(ReadError::whole(cause));
         }
         rows::keep_entries(&mut table)?;
-        let mut schema = Self::default();
-        let usual = |&at: &usize| {
-            let column = &table.columns[at];
-            column.meaning.rank % 100 == 1 && column.parent.is_none()
-        };
-        let surest = [Type, Process, F].map(|role| table.surest(role));
-        let types = surest[0].iter().flat_map(|&at| table.values_of(at));
-        let mut types = types.take(SAMPLE).map(|it| it.name().unwrap_or_default());
-        schema.is_like_jepsens = surest.iter().flatten().all(usual)
-            && types.clone().all(Word::is_jepsens)
-            && types.any(|name| Word::named(name) == Some(Word::Invoke));
-        let mut indices = table
-            .all(Place)
-            .filter(|&at| table.columns[at].path == "index");
-        schema.is_indexed = indices.any(|at| table.values_of(at).is_sorted_by(|a, b| a < b));
-        schema.is_jepsens = schema.is_like_jepsens && (table.is_edn() || schema.is_indexed);
-        drop((types, indices));
-        schema.table = table;
+        let mut schema = Self::of_format(table);
         // Each step goes by what those before it have settled.
         schema.revise(Self::by_order);
         schema.revise(Self::by_jepsen);
         schema.revise(Self::by_words);
-        let rows = &schema.table.rows[..schema.table.rows.len().min(SAMPLE)];
+        let rows = &schema.rows[..schema.rows.len().min(SAMPLE)];
         // Among records, `invoke` is at most the status of the few that never returned.
         let invocations = rows.iter().filter(|row| schema.is_start(row)).count();
         let has_starts = schema.has(Call) || (schema.has(Role::End) && schema.has(Role::Duration));
@@ -125,77 +110,80 @@ impl Schema {
         let is_part = |it: &Column| {
             it.parent.is_some() && [Role::Result, Role::Value, Role::Ok, Found].contains(&it.role())
         };
-        schema.has_structs = schema.table.columns.iter().any(is_part);
+        schema.has_structs = schema.columns.iter().any(is_part);
         schema.settle_spellings();
         Ok(schema)
     }
 
+    /// The table, with what it shows of Jepsen's format.
+    fn of_format(table: Table) -> Self {
+        let usual = |it: &&Column| it.meaning.rank % 100 == 1 && it.parent.is_none();
+        let surest = [Type, Process, F].map(|role| table.surest(role));
+        let types = surest[0].iter().flat_map(|it| table.values_of(it));
+        let types = Vec::from_iter(types.take(SAMPLE).map(|it| it.name().unwrap_or_default()));
+        let is_like_jepsens = surest.iter().flatten().all(usual)
+            && types.iter().all(|it| Word::is_jepsens(it))
+            && types.iter().any(|it| Word::named(it) == Some(Word::Invoke));
+        let rises = |it| table.values_of(it).is_sorted_by(|a, b| a < b);
+        let is_indexed = table.all(Place).any(|it| it.path == "index" && rises(it));
+        Self {
+            is_like_jepsens,
+            is_indexed,
+            is_jepsens: is_like_jepsens && (table.is_edn() || is_indexed),
+            table,
+            ..Self::default()
+        }
+    }
+
     /// Asks `judge` for a better role of each column, unless the user gave it one.
-    fn revise(&mut self, judge: fn(&Self, usize, &Column) -> Role) {
-        for at in 0..self.table.columns.len() {
-            let column = &self.table.columns[at];
+    fn revise(&mut self, judge: fn(&Self, &Column) -> Role) {
+        for at in 0..self.columns.len() {
+            let column = &self.columns[at];
             if column.role() != Role::Unused && !column.is_aliased() {
-                self.table.columns[at].meaning.role = judge(self, at, column);
+                self.table.columns[at].meaning.role = judge(self, column);
             }
         }
     }
 
-    /// The surest field of this role.
-    pub fn column(&self, role: Role) -> Option<&Column> {
-        self.table.surest(role).map(|at| &self.table.columns[at])
-    }
-
-    pub fn has(&self, role: Role) -> bool {
-        self.column(role).is_some()
-    }
-
-    /// What the file calls a role, for a message.
-    pub fn name(&self, role: Role) -> String {
-        self.column(role).map_or(role.as_str().into(), Column::name)
-    }
-
-    fn varies(&self, at: usize) -> bool {
-        !self.table.values_of(at).all_equal()
+    fn varies(&self, column: &Column) -> bool {
+        !self.values_of(column).all_equal()
     }
 
     /// Whether a file has both this column and one of that role. Merged files may differ in names.
-    fn shares_a_file(&self, at: usize, role: Role) -> bool {
-        let table = &self.table;
-        let has = |rows: &[Row], at| rows.iter().any(|row| table.cell(row, at).is_some());
-        let mut files = table.rows.chunk_by(|a, b| a.line.file == b.line.file);
-        files.any(|rows| table.all(role).any(|it| has(rows, it)) && has(rows, at))
+    fn shares_a_file(&self, column: &Column, role: Role) -> bool {
+        let has = |rows: &[Row], column| rows.iter().any(|row| self.cell(row, column).is_some());
+        let mut files = self.rows.chunk_by(|a, b| a.line.file == b.line.file);
+        files.any(|rows| self.all(role).any(|it| has(rows, it)) && has(rows, column))
     }
 
     /// Whether `row` starts a call.
     fn is_start(&self, row: &Row) -> bool {
-        let mut types = self.table.fields(row).filter(|(it, _)| it.role() == Type);
-        self.has_records
-            || types.any(|(it, value)| word(&self.table, it, value) == Some(Word::Invoke))
+        let mut types = self.fields(row).filter(|it| it.column.role() == Type);
+        self.has_records || types.any(|it| word(self, it.column, it.value) == Some(Word::Invoke))
     }
 
     /// Among events with no time, a number that each has, and no two share, stands in for one if it
     /// contradicts their order.
-    fn by_order(&self, at: usize, column: &Column) -> Role {
+    fn by_order(&self, column: &Column) -> Role {
         use Role::{Duration, Serial, Time};
-        let (role, times) = (column.role(), || {
-            self.table.values_of(at).filter_map(time::parse)
-        });
+        let (role, values) = (column.role(), self.values_of(column));
+        let times = || values.clone().filter_map(time::parse);
         let may_order =
             matches!(role, Serial | Duration) || (role == Place && column.path == "index");
         let is_open = may_order && !self.has(Time) && !self.has(Call) && !times().is_sorted();
         match role {
-            _ if is_open && times().unique().count() == self.table.rows.len() => Time,
+            _ if is_open && times().unique().count() == self.rows.len() => Time,
             Serial => Ignored,
             role => role,
         }
     }
 
     /// In Jepsen's format, leaves a role only to its own fields, and to those that stand in for one.
-    fn by_jepsen(&self, at: usize, column: &Column) -> Role {
+    fn by_jepsen(&self, column: &Column) -> Role {
         use Role::*;
-        let (table, role) = (&self.table, column.role());
-        let first = table.rows.iter().find(|row| table.get(row, at).is_some());
-        let value = first.and_then(|row| table.get(row, table.surest(Value)?));
+        let role = column.role();
+        let first = self.rows.iter().find(|row| self.get(row, column).is_some());
+        let value = first.and_then(|row| self.get(row, self.surest(Value)?));
         let is_result = ["result", "output"].contains(&&*column.path) && column.is_opened.is_none();
         let counts = match role {
             _ if !self.is_jepsens => true,
@@ -204,10 +192,10 @@ impl Schema {
             Ignored | Message | Duration => return Ignored,
             _ if column.parent.is_some() => false,
             // Others use these names in JSON too, with flags of their own. Clojure's end in `?`.
-            Unknown if !table.is_edn() && !column.path.ends_with('?') => {
-                table.values_of(at).any(|it| it.boolean() == Some(false))
+            Unknown if !self.is_edn() && !column.path.ends_with('?') => {
+                self.values_of(column).any(|it| it.boolean() == Some(false))
             }
-            Process | Type | F | Key | Value | Time => table.surest(role) == Some(at),
+            Process | Type | F | Key | Value | Time => self.surest(role) == Some(column),
             Argument | From | To | Amount => value.is_none(),
             Result | Return => is_result || !self.has(Value),
             Call | End => !self.has(Time),
@@ -222,14 +210,18 @@ impl Schema {
     }
 
     /// Finds the type and the function, whose names are used for each other.
-    fn by_words(&self, at: usize, column: &Column) -> Role {
+    fn by_words(&self, column: &Column) -> Role {
         use Role::*;
-        let table = &self.table;
-        let mut sample = table.values_of(at).take(SAMPLE);
-        let mut words = sample.clone().map(|value| word(table, column, value));
-        let is_word =
-            |it: &crate::value::Value| it.name().and(Word::of(it, &table.aliases)).is_some();
-        let has_f = table.columns.iter().any(|f| f.meaning.is_surely_f());
+        let mut sample = self.values_of(column).take(SAMPLE);
+        let mut words = sample.clone().map(|value| word(self, column, value));
+        let is_word = |it| Word::of(it, &self.aliases).and(it.name()).is_some();
+        let has_f = self.columns.iter().any(|f| f.meaning.is_surely_f());
+        let is_beside_values = || {
+            self.surest(Value).is_some_and(|value| {
+                let has_both = |row| self.get(row, column).and(self.get(row, value)).is_some();
+                !self.values_of(value).any(is_word) && self.rows.iter().any(has_both)
+            })
+        };
         match column.role() {
             role if sample.clone().next().is_none() => role,
             // `status` and the names after it are never those of functions.
@@ -237,55 +229,38 @@ impl Schema {
             F | Message | Time if sample.all(is_word) && words.contains(&Some(Word::Invoke)) => {
                 Type
             }
-            Message if table.values_of(at).all(is_word) && !self.has(Type) => Type,
+            Message if self.values_of(column).all(is_word) && !self.has(Type) => Type,
             F if has_f && !column.meaning.is_surely_f() => Place,
             // Beside a `start`, a `call` may name the function.
             Call if !has_f && sample.all(|f| f.name().is_some() && time::parse(f).is_none()) => F,
             // A `result` that is only ever a status, beside a `value` that never looks like one. If no
             // entry has both, the words may be what the queries found.
-            Result | Return
-                if table.values_of(at).all(is_word)
-                    && let Some(value) = table.surest(Value)
-                    && !table.values_of(value).any(is_word)
-                    && (table.rows.iter())
-                        .any(|it| table.get(it, at).and(table.get(it, value)).is_some()) =>
-            {
-                Type
-            }
+            Result | Return if self.values_of(column).all(is_word) && is_beside_values() => Type,
             role => role,
         }
     }
 
     /// Confirms a role only if the column holds what that needs.
-    fn by_content(&self, at: usize, column: &Column) -> Role {
+    fn by_content(&self, column: &Column) -> Role {
         use Role::*;
-        let (table, name) = (&self.table, folded(&column.path));
-        let mut values = table.values_of(at);
-        let are_flags = || table.values_of(at).all(|value| value.flag().is_some());
+        let name = folded(&column.path);
+        let mut values = self.values_of(column);
+        let are_flags = || self.values_of(column).all(|value| value.flag().is_some());
+        let is_beside = |role| self.shares_a_file(column, role);
+        let has_status = self.has(Type) || self.has(Error);
         let is_setting = name.ends_with("timeout") || name.ends_with("pending");
         match column.role() {
-            Return if self.has(Call) && !self.shares_a_file(at, End) => End,
+            Return if self.has(Call) && !is_beside(End) => End,
             Return => Result,
             // What goes in and comes out again may be a part of the value, whatever it is called.
             Id | Time | Message | Ignored | Process | Place if self.is_kept(column) => Unknown,
             Place if matches!(column.parent, Some((_, Result | Return))) => Ignored,
             Time if self.has_records => Ignored,
             Duration if !self.has_records => Ignored,
-            Duration
-                if self.has(Call) && [End, Return].iter().any(|&it| self.shares_a_file(at, it)) =>
-            {
-                Ignored
-            }
+            Duration if self.has(Call) && (is_beside(End) || is_beside(Return)) => Ignored,
             // Nothing else says that a call went wrong.
-            Message
-                if self.has_records
-                    && !self.has(Type)
-                    && !self.has(Error)
-                    && values.any(is_bad_news) =>
-            {
-                Unknown
-            }
-            Call | End if self.is_outdone(at, column) => Ignored,
+            Message if self.has_records && !has_status && values.any(is_bad_news) => Unknown,
+            Call | End if self.is_outdone(column) => Ignored,
             // A number in `timeout` or `pending` is a setting or a count, unless it may be a bit.
             TimedOut if is_setting && !are_flags() => Ignored,
             TimedOut if is_setting && values.any(|it| it.is_bit()) => Unknown,
@@ -293,56 +268,47 @@ impl Schema {
             Ok if !are_flags() => Result,
             Found | Applied | TimedOut | Answered if !are_flags() => Unknown,
             // A `pid` that all threads share tells no clients apart.
-            Process if !self.varies(at) && table.all(Process).any(|it| self.varies(it)) => Ignored,
+            Process if !self.varies(column) && self.all(Process).any(|it| self.varies(it)) => {
+                Ignored
+            }
             Initial => Unknown,
-            Id => self.by_ids(at, column.meaning.rank == 1),
+            Id => self.by_ids(column),
             role => role,
         }
     }
 
     /// Whether another clock, with a finer unit, times all the calls and returns that this does.
-    fn is_outdone(&self, at: usize, column: &Column) -> bool {
-        let table = &self.table;
-        let with = |role, unit| {
-            table
-                .all(role)
-                .find(|&it| table.columns[it].meaning.unit == unit)
-        };
-        let is_clock =
-            |unit: &&'static str| with(Call, *unit).and(with(Role::End, *unit)).is_some();
+    fn is_outdone(&self, column: &Column) -> bool {
+        let with = |role, unit| self.all(role).find(|it| it.meaning.unit == unit);
+        let is_clock = |&unit: &_| with(Call, unit).and(with(Role::End, unit)).is_some();
         // A time with no unit is mostly a date, or a count of nanoseconds or of events.
         let finest = ["ns", "us", "", "ms", "s"].into_iter().find(is_clock);
         let other = finest.filter(|&unit| unit != column.meaning.unit);
-        other
-            .and_then(|unit| with(column.role(), unit))
-            .is_some_and(|finer| {
-                let has = |row, at| table.get(row, at).is_some();
-                table
-                    .rows
-                    .iter()
-                    .all(|row| has(row, finer) || !has(row, at))
-            })
+        let finer = other.and_then(|unit| with(column.role(), unit));
+        let mut timed = self.rows.iter().filter(|it| self.get(it, column).is_some());
+        finer.is_some_and(|finer| timed.all(|row| self.get(row, finer).is_some()))
     }
 
     /// Whether this is a field of the argument, and the result has one of the same name.
     fn is_kept(&self, column: &Column) -> bool {
         let name = |it: &Column| folded(it.path.rsplit('.').next().unwrap_or_default());
         let is_output = |it: &&Column| matches!(it.parent, Some((_, Role::Result | Return)));
-        let mut outputs = self.table.columns.iter().filter(is_output);
+        let mut outputs = self.columns.iter().filter(is_output);
         matches!(column.parent, Some((_, Argument))) && outputs.any(|it| name(it) == name(column))
     }
 
     /// A bare `id` that recurs tells no calls apart. One that no two events share pairs nothing.
-    fn by_ids(&self, at: usize, is_bare: bool) -> Role {
+    fn by_ids(&self, column: &Column) -> Role {
+        let is_bare = column.meaning.rank == 1;
         if self.has_records && !is_bare {
             return Ignored;
         }
-        let starts = self.table.rows.iter().filter(|row| self.is_start(row));
-        let starts = starts.filter_map(|row| self.table.get(row, at));
+        let starts = self.rows.iter().filter(|row| self.is_start(row));
+        let starts = starts.filter_map(|row| self.get(row, column));
         let ids = FxHashSet::from_iter(starts.clone());
         if is_bare && ids.len() < starts.count() && (self.has_records || self.has(Process)) {
             Place
-        } else if !self.has_records && self.table.values_of(at).all(|id| ids.contains(id)) {
+        } else if !self.has_records && self.values_of(column).all(|id| ids.contains(id)) {
             Id
         } else {
             Ignored
@@ -351,34 +317,32 @@ impl Schema {
 
     /// Leaves at most one field that may name the object. One that never varies names one object at
     /// most, and an `index` that counts the entries names none.
-    fn by_places(&self, at: usize, column: &Column) -> Role {
+    fn by_places(&self, column: &Column) -> Role {
+        let is_index = ["index", "idx", "row"].contains(&&*folded(&column.path));
         let counts = || {
-            let indices = self.table.values_of(at).filter_map(|it| it.integer().ok());
-            let (indices, count) = (BTreeSet::from_iter(indices), self.table.rows.len());
+            let indices = self.values_of(column).filter_map(|it| it.integer().ok());
+            let (indices, count) = (BTreeSet::from_iter(indices), self.rows.len());
             let ends = indices.first().zip(indices.last());
             let span = ends.map(|(least, most)| most.abs_diff(*least));
             count > 2 && indices.len() == count && span == Some(count as u64 - 1)
         };
         match column.role() {
-            Place if !self.varies(at) => Ignored,
-            Place if ["index", "idx", "row"].contains(&&*folded(&column.path)) && counts() => {
-                Ignored
-            }
-            Place if self.table.all(Place).next() != Some(at) => Role::Unknown,
+            Place if !self.varies(column) => Ignored,
+            Place if is_index && counts() => Ignored,
+            Place if self.all(Place).next() != Some(column) => Role::Unknown,
             role => role,
         }
     }
 
     /// In a table whose other values are text, `2.10` is text too.
     fn settle_spellings(&mut self) {
-        let table = &mut self.table;
-        let is_text = |it: &Value| it.name().is_some_and(|text| Word::named(text).is_none());
-        let mut fields = table.rows.iter().flat_map(|row| table.fields(row));
-        let is_open = !table.spellings.is_empty() && table.is_csv();
-        if is_open && fields.any(|(column, value)| column.role().is_data() && is_text(value)) {
-            drop(fields);
-            table.odd_number = None;
-            table.spell(true);
+        let is_text = |Field { column, value }: Field| {
+            column.role().is_data() && value.name().is_some_and(|it| Word::named(it).is_none())
+        };
+        let is_open = !self.spellings.is_empty() && self.is_csv();
+        if is_open && self.rows.iter().any(|row| self.fields(row).any(is_text)) {
+            self.table.odd_number = None;
+            self.table.spell(true);
         }
     }
 }

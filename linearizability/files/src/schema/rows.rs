@@ -4,16 +4,15 @@ use std::mem::take;
 
 use crate::error::ReadError;
 use crate::names::{Alias, Meaning, Role, Stands, Word};
-use crate::table::{Column, Row, Table};
+use crate::table::{Field, Row, Table};
 use crate::value::Value;
 
 /// Drops the entries of Jepsen's nemesis, those that the user has said are no operations, and the
 /// rows that cannot be any: a logger's remarks, a header and a trailer.
 pub(super) fn keep_entries(table: &mut Table) -> Result<(), ReadError> {
-    let [process, initial] = [Role::Process, Role::Initial].map(|role| table.surest(role));
     let mut rows = take(&mut table.rows);
     let says = |value: &_, meaning| Alias::says(&table.aliases, value, meaning);
-    let is_other = |(column, value): (&Column, &Value)| match column.role() {
+    let is_other = |Field { column, value }: Field| match column.role() {
         Role::Process => value.name() == Some("nemesis") || says(value, &Stands::Nemesis),
         Role::F | Role::Type => says(value, &Stands::Skipped),
         _ => false,
@@ -22,17 +21,20 @@ pub(super) fn keep_entries(table: &mut Table) -> Result<(), ReadError> {
     let files = rows.chunk_by(|a, b| a.line.file == b.line.file);
     let ends =
         Vec::from_iter(files.flat_map(|it| [0, it.len() - 1].map(|at| it[at].cells.clone())));
-    rows.retain(|row| {
-        if !is_note(table, row, || ends.contains(&row.cells)) {
-            return true;
-        }
-        table.skipped.push(row.line);
-        if let Some((at, value)) = initial.and_then(|at| Some((at, table.get(row, at)?))) {
-            table.initial = Some((row.line, table.columns[at].name(), value.clone()));
-        }
-        false
-    });
+    let is_dropped = |row: &mut Row| is_note(table, row, || ends.contains(&row.cells));
+    let notes = Vec::from_iter(rows.extract_if(.., is_dropped));
+    table.skipped.extend(notes.iter().map(|note| note.line));
+    if let Some(column) = table.surest(Role::Initial) {
+        let said = |it: &Row| Some((it.line, column.name(), table.get(it, column)?.clone()));
+        table.initial = notes.iter().rev().find_map(said).or(table.initial.clone());
+    }
     table.rows = rows;
+    let cause = "no line is an event with a process, a type and an f, or an operation with call \
+        and return times; if the fields have other names, use --alias NAME=process and so on";
+    let is_strange = table.rows.is_empty() && !table.has(Role::Process);
+    if let Some(&line) = table.skipped.first().filter(|_| is_strange) {
+        return Err(ReadError::at(line, cause));
+    }
     // The fields of what was dropped are not the file's.
     let mut is_used = vec![false; table.columns.len()];
     let cells = table.rows.iter().flat_map(|row| table.indices(row));
@@ -40,14 +42,7 @@ pub(super) fn keep_entries(table: &mut Table) -> Result<(), ReadError> {
     for (column, _) in table.columns.iter_mut().zip(is_used).filter(|it| !it.1) {
         column.meaning.role = Role::Unused;
     }
-    let cause = "no line is an event with a process, a type and an f, or an operation with call \
-        and return times; if the fields have other names, use --alias NAME=process and so on";
-    match table.skipped.first() {
-        Some(&line) if table.rows.is_empty() && process.is_none() => {
-            Err(ReadError::at(line, cause))
-        }
-        _ => Ok(()),
-    }
+    Ok(())
 }
 
 /// Whether a row has too few signs of an operation to be one, even with a damaged or strange field.
@@ -56,7 +51,7 @@ fn is_note(table: &Table, row: &Row, is_outermost: impl Fn() -> bool) -> bool {
     let [mut is_remark, mut is_strange, mut has_key] = [false; 3];
     let is_map = |item: &Value| item.entries().is_some();
     let names_f = |(name, _): &(Value, _)| Meaning::of(&name.plain(), "", &[]).is_surely_f();
-    for (column, value) in table.fields(row).filter(|(_, value)| !value.is_nil()) {
+    for Field { column, value } in table.fields(row).filter(|it| !it.value.is_nil()) {
         match column.role() {
             Role::Process | Role::Id => who = true,
             Role::F => what |= column.meaning.is_surely_f(),

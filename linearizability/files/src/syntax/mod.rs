@@ -13,6 +13,8 @@ mod sink;
 
 use std::borrow::Cow;
 
+use derive_more::Display;
+
 use crate::error::ReadError;
 use crate::options::Options;
 use crate::progress::Watch;
@@ -27,27 +29,18 @@ const POSITIONS: [&str; 4] = ["process", "type", "f", "value"];
 /// The name of each field of a map, and the text of its value.
 type Fields<'t> = Vec<(Cow<'t, str>, &'t str)>;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Display, PartialEq)]
+#[display(rename_all = "UPPERCASE")]
 pub(crate) enum Syntax {
     Json,
     Edn,
+    #[display("log")]
     Log,
     Csv,
 }
 
 /// A fault of syntax: how many bytes into the text that was being read it is, and its cause.
 pub(crate) struct Fault(usize, String);
-
-impl Syntax {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Json => "JSON",
-            Self::Edn => "EDN",
-            Self::Log => "log",
-            Self::Csv => "CSV",
-        }
-    }
-}
 
 impl Fault {
     fn truncated() -> Self {

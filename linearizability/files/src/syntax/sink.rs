@@ -86,6 +86,7 @@ impl<'s> Sink<'s> {
         };
         self.numbers.insert(path.to_owned(), columns.len());
         columns.push(Column {
+            index: columns.len() as u32,
             path: path.to_owned(),
             meaning,
             parent,
@@ -131,7 +132,7 @@ impl<'s> Sink<'s> {
             (Result | Return, _) if self.document.as_ref() == Some(&names) => &[],
             (Result | Return, _) => &[Value, Result, Type, Found, Applied, Ok, TimedOut, Error],
             // Porcupine's events have either struct in their `Value`.
-            (Value, _) if self.table.surest(F).is_none() => &[F, Type],
+            (Value, _) if !self.table.has(F) => &[F, Type],
             (Time, _) => &[Call],
             (F | Unknown | Call | Place, _) => &[F, Type, Process, Initial],
             (Ignored, _) => &[Initial],

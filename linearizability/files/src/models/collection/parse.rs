@@ -225,7 +225,7 @@ impl Contents {
             let cause = "is always empty: there is none, or it never finds a value";
             let options = "--alias {f}=blind_put or --alias {f}=get_and_put";
             match call.name() {
-                "put" if call.file.schema.table.is_empty_cell(result) => false,
+                "put" if call.file.schema.is_empty_cell(result) => false,
                 "insert" | "put" => call.has_result_cell() && call.doubts(cause, options),
                 name => name == "getandput",
             }

@@ -162,7 +162,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     let may_be_knossos = !has_lists && file.initial != Some(&Value::Nil) && !nil_reads_match;
     let has_wildcards = nil_read.filter(|_| may_be_knossos).is_some_and(|call| {
         let cause = "has a `read` of nil: a key never written or, as in Knossos, anything";
-        file.schema.table.is_edn() || call.doubts(cause, "--initial nil or --nil-reads-match")
+        file.schema.is_edn() || call.doubts(cause, "--initial nil or --nil-reads-match")
     });
     if has_wildcards {
         file.note("a `read` of nil matches anything, as in Knossos, and an `r` of nil does not");
