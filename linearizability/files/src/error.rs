@@ -48,3 +48,8 @@ impl std::error::Error for ReadError {}
 pub(crate) fn shown(text: impl Display) -> String {
     clip(text, 60)
 }
+
+/// The two options between which the user must choose, to say what `name` stands for.
+pub(crate) fn choice(name: impl Display, first: &str, second: &str) -> String {
+    format!("--alias {name}={first} or --alias {name}={second}")
+}

@@ -157,6 +157,11 @@ const TIME_ENDINGS: [(&str, &str); 5] = [
     ("s", "s seconds"),
 ];
 
+/// Whether `word` is in a `list` that spaces divide.
+pub(crate) fn is_in(list: &str, word: &str) -> bool {
+    list.split(' ').any(|known| known == word)
+}
+
 /// What a field's name suggests.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Meaning {
@@ -180,9 +185,7 @@ impl Meaning {
         if let Some((role, unit)) = aliased(&folded(path)).or(aliased(&name)) {
             let (words, rank) = (spelled.to_snake_case(), 0);
             let last = words.rsplit_once('_').unwrap_or_default().1;
-            let own = TIME_ENDINGS
-                .iter()
-                .find(|it| it.1.split(' ').any(|ending| ending == last));
+            let own = TIME_ENDINGS.iter().find(|it| is_in(it.1, last));
             let unit = own.filter(|_| unit.is_empty()).map_or(unit, |it| it.0);
             return Self { role, rank, unit };
         }
@@ -239,7 +242,6 @@ fn timed(name: &str) -> Option<Meaning> {
 /// Whether a name is that of something about the run: `target_node` and `retry_count`, but neither
 /// `node_slot` nor the condition `expected_seq`.
 fn is_harmless(spelled: &str) -> bool {
-    let is_in = |list: &str, word: &str| list.split_whitespace().any(|known| known == word);
     let is_detail = |word: &&str| is_in(DETAILS, word) || word.parse::<u32>().is_ok();
     let name = spelled.to_snake_case();
     let thing = name.rsplit('_').find(|word| !is_detail(word));
@@ -269,6 +271,11 @@ impl Word {
     /// Whether it says that the call had an answer.
     pub fn is_success(self) -> bool {
         [Word::Return, Word::Ok, Word::Missing, Word::Refused].contains(&self)
+    }
+
+    /// Whether that answer was a no.
+    pub fn is_no(self) -> bool {
+        matches!(self, Word::Missing | Word::Refused)
     }
 
     /// Whether `name` is one of Jepsen's four types.
@@ -339,9 +346,7 @@ impl Word {
             // Go writes most errors as `{}`.
             _ if error.entries() == Some(&[]) => Word::Strange,
             _ if error.flag() == Some(false) || error.is_empty() => Word::Ok,
-            _ if ["", "nil", "none", "null", "na", "noerror", "errnone"].contains(&&*text) => {
-                Word::Ok
-            }
+            _ if text.is_empty() || is_in("nil none null na noerror errnone", &text) => Word::Ok,
             Some(word) if word != Word::Fail && word != Word::Invoke => word,
             _ if has("key") && has("notfound notexist nosuch") || has("redisnil keyerror") => {
                 Word::Missing

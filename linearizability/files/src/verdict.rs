@@ -5,6 +5,7 @@ use std::path::Path;
 
 use augtree_checker::Report;
 use augtree_page::clip::visible;
+use itertools::iproduct;
 
 use crate::calls::Calls;
 use crate::doubt::Doubts;
@@ -102,17 +103,15 @@ fn agree(mut schema: Schema, options: &Options, watch: &mut Watch) -> Checked {
 /// Adds to `error` the options under which the file can be read, if the given ones are not such.
 fn suggest(error: ReadError, mut schema: Schema, own: &Options, watch: &mut Watch) -> ReadError {
     schema.table.rows.truncate(SAMPLE);
-    let mut fits = |(model, independent)| {
+    let fits = |&(independent, model): &_| {
         let mut options = own.clone();
         (options.model, options.independent) = (model, independent);
         reading(&mut schema, &options, &Doubts::default(), watch).is_ok()
     };
-    let models = ModelName::ALL.iter().copied();
-    let others = [false, true].map(|independent| models.clone().map(move |it| (it, independent)));
-    let same = [own.independent, !own.independent].map(|independent| (own.model, independent));
-    let mut choices = same.into_iter().chain(others.into_iter().flatten());
-    let Some((model, independent)) = choices.find(|&it| fits(it)).filter(|&it| it != same[0])
-    else {
+    let same = [own.independent, !own.independent].map(|independent| (independent, own.model));
+    let others = iproduct!([false, true], ModelName::ALL.iter().copied());
+    let found = same.into_iter().chain(others).find(fits);
+    let Some((independent, model)) = found.filter(|&it| it != same[0]) else {
         return error;
     };
     let flag = if independent { " --independent" } else { "" };

@@ -2,6 +2,7 @@
 
 use super::flags::{APPLIED, FOUND, OK};
 use super::{Call, Unfit};
+use crate::error::choice;
 use crate::names::{Alias, Stands, Word};
 use crate::value::Value;
 
@@ -72,17 +73,14 @@ impl<'a> Call<'a> {
     pub fn was_present(self, is_conditional: bool) -> Option<bool> {
         let cause = "is a flag that says either that the key was new, or that the call took effect";
         let options = "--alias {f}=insert_if_absent, or --alias NAME=answered";
-        match self.found().filter(|_| self.tells_found()) {
-            _ if is_conditional && self.result().boolean().is_some() => {
-                self.verdict().map(|it| !it)
-            }
+        let has_inserted = match self.found().filter(|_| self.tells_found()) {
+            _ if is_conditional && self.result().boolean().is_some() => self.verdict(),
             _ if !self.is_unset() => None,
-            None if is_conditional => self.verdict().map(|it| !it),
-            None => self.flags[APPLIED]
-                .filter(|_| self.doubts(cause, options))
-                .map(|it| !it),
-            found => found,
-        }
+            Some(found) => Some(!found),
+            None if is_conditional => self.verdict(),
+            None => self.flags[APPLIED].filter(|_| self.doubts(cause, options)),
+        };
+        has_inserted.map(|it| !it)
     }
 
     /// Whether a query found something, if a flag says, or a nil that is written out.
@@ -101,8 +99,11 @@ impl<'a> Call<'a> {
             _ if self.word == Word::Refused => Err(Unfit::Failed),
             // Go leaves out a zero, and a table leaves a cell empty, so one nil says nothing.
             (_, Some(name)) if !self.f.has_results && result.is_nil() && !self.is_in_value() => {
-                let hint = format!("--alias {name}=result or --alias {name}=ignored settles it");
-                Err(format!("is never in `value`, and may be in `{name}`; {hint}").into())
+                let hint = choice(name, "result", "ignored");
+                Err(
+                    format!("is never in `value`, and may be in `{name}`; {hint} settles it")
+                        .into(),
+                )
             }
             _ => Ok(result),
         }
@@ -132,30 +133,19 @@ impl<'a> Call<'a> {
     /// The same, of an object that holds what was written. Where that is no struct, a map that is not
     /// in `value` is one of unknown fields, and a pair may be Go's `value, ok`.
     pub fn item(self) -> Result<&'a Value, Unfit> {
-        if !self.in_value[1] && !self.file.holds_structs {
-            if let Some(value) = self.result().found() {
-                return Ok(value);
-            } else if matches!(self.result(), Value::Map(_)) {
-                return self
-                    .is_not("what was written (--alias NAME=result picks a field of a map)");
+        let (result, argument) = (self.result(), self.argument());
+        let is_plain = !self.in_value[1] && !self.file.holds_structs;
+        let has_value = self.file.schema.has_records && self.in_value[0] && !argument.is_zero();
+        let is_said = |word| Alias::says(&self.file.options.aliases, result, &Stands::Word(word));
+        let is_status = |word: &Word| !self.file.words.contains(word);
+        match self.result_word().filter(is_status) {
+            _ if is_plain && let Some(value) = result.found() => Ok(value),
+            _ if is_plain && matches!(result, Value::Map(_)) => {
+                self.is_not("what was written (--alias NAME=result picks a field of a map)")
             }
-        }
-        let has_value =
-            self.file.schema.has_records && self.in_value[0] && !self.argument().is_zero();
-        if has_value && self.result().boolean().is_some() && self.argument().boolean().is_none() {
-            return self.is_not("its `value` (--alias NAME=found makes a flag of a field)");
-        }
-        let is_said = |word| {
-            Alias::says(
-                &self.file.options.aliases,
-                self.result(),
-                &Stands::Word(word),
-            )
-        };
-        match self
-            .result_word()
-            .filter(|it| !self.file.words.contains(it))
-        {
+            _ if has_value && result.boolean().is_some() && argument.boolean().is_none() => {
+                self.is_not("its `value` (--alias NAME=found makes a flag of a field)")
+            }
             Some(Word::Missing) => Ok(&Value::Nil),
             Some(word) if is_said(word) => self.is_settled().and_then(|()| self.observed()),
             _ => self.observed(),
@@ -166,7 +156,7 @@ impl<'a> Call<'a> {
     pub fn verdict(self) -> Option<bool> {
         let said = match self.result() {
             Value::Bool(_) | Value::Written(_) if !self.is_echo() => self.result().boolean(),
-            _ => matches!(self.result_word(), Some(Word::Missing | Word::Refused)).then_some(false),
+            _ => self.result_word().is_some_and(Word::is_no).then_some(false),
         };
         // Beside a flag, a result that is never true is only a struct's zero.
         let flag = self.flags[APPLIED].or(self.found()).or(self.flags[OK]);
@@ -217,7 +207,7 @@ impl<'a> Call<'a> {
     /// Fails if a call that cannot be refused says that it had no effect, or may have had none.
     pub fn took_effect(self) -> Result<(), Unfit> {
         self.is_settled()?;
-        let is_refused = matches!(self.result_word(), Some(Word::Missing | Word::Refused));
+        let is_refused = self.result_word().is_some_and(Word::is_no);
         let is_false = self.result().boolean() == Some(false) && self.result() != self.argument();
         let cause = "is false, though it cannot be refused";
         let options = "--alias false=fail or --alias false=info";

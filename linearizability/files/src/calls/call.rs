@@ -4,7 +4,7 @@ use derive_more::{Deref, From};
 
 use super::flags::OK;
 use super::{Calls, Function, Told};
-use crate::error::{Line, ReadError};
+use crate::error::{Line, ReadError, choice};
 use crate::names::{Role, Word};
 use crate::value::Value;
 
@@ -29,6 +29,11 @@ pub(crate) enum Unfit {
 }
 
 impl Function {
+    /// Whether it is a compare-and-set.
+    pub fn is_cas(&self) -> bool {
+        matches!(&*self.name, "cas" | "compareandswap" | "compareandset")
+    }
+
     /// The error that a call's argument, which is its `end` 0, or its result has this fault.
     pub fn wrong(&self, lines: [Line; 2], end: usize, cause: &str) -> ReadError {
         let (part, f) = (["argument", "result"][end], &self.spelled);
@@ -54,8 +59,8 @@ impl<'a> Call<'a> {
         let explain = || {
             let name = self.file.schema.name(Role::Ok);
             let role = ["found", "applied"][usize::from(self.f.has_arguments)];
-            let hint = format!("use --alias {name}={role} or --alias {name}=answered");
-            format!("a false `{name}` is the call's answer, or says that none came; {hint}")
+            let hint = choice(&name, role, "answered");
+            format!("a false `{name}` is the call's answer, or says that none came; use {hint}")
         };
         let is_in_doubt = self.file.is_ok_in_doubt && self.flags[OK] == Some(false);
         let is_lost = || (self.file.doubts).takes_other("lost", self.lines[1], explain);
@@ -76,19 +81,17 @@ impl<'a> Call<'a> {
 
     /// The argument of a call that must have one, if only nil.
     pub fn given(self) -> Result<&'a Value, String> {
-        self.told.argument.as_deref().ok_or_else(|| {
-            let name = self.f.strays[0].as_deref().unwrap_or("NAME");
-            format!(
-                "is missing: there is no `value`; for another name, use --alias {name}=argument"
-            )
-        })
+        let name = self.f.strays[0].as_deref().unwrap_or("NAME");
+        let cause = "is missing: there is no `value`; for another name";
+        let missing = || format!("{cause}, use --alias {name}=argument");
+        self.told.argument.as_deref().ok_or_else(missing)
     }
 
     /// The argument of a call that may have none. A struct's zero is none, unless others have more.
     pub fn optional(self) -> Result<Option<&'a Value>, String> {
         let argument = self.argument();
         if let (Value::Nil, Some(name)) = (argument, &self.f.strays[0]) {
-            let hint = format!("--alias {name}=argument or --alias {name}=ignored");
+            let hint = choice(name, "argument", "ignored");
             return Err(format!("may be in `{name}`; {hint} settles it"));
         }
         let is_unset = self.file.schema.has_records && !self.f.has_arguments;

@@ -22,11 +22,9 @@ use crate::names::{Role, Word};
 use crate::options::{ModelName, Options};
 use crate::progress::Watch;
 use crate::schema::Schema;
+use crate::table::Column;
 use crate::value::{Value, folded};
 pub(crate) use call::{Call, Unfit};
-
-/// The names of a compare-and-set.
-pub(crate) const CAS: [&str; 3] = ["cas", "compareandswap", "compareandset"];
 
 /// One operation as the file tells it.
 pub(crate) struct Told<'t> {
@@ -138,13 +136,10 @@ impl<'t> Calls<'t> {
         doubts: &'t Doubts,
         watch: &mut Watch,
     ) -> Result<Self, ReadError> {
-        let is_named = schema
-            .surest(Role::Object)
-            .is_some_and(|it| it.is_aliased());
+        let is_named = schema.all(Role::Object).any(Column::is_aliased);
         let has_status = schema.has_records && schema.has(Role::Type);
-        let (table, given) = (&schema.table, options.initial.as_ref());
-        let initial = given.map(|it| it.value(table.is_edn()));
-        let initial = initial.or(table.initial.as_ref().map(|(_, _, value)| value));
+        let given = options.initial.as_ref().map(|it| it.value(schema.is_edn()));
+        let initial = given.or(schema.initial.as_ref().map(|(_, _, value)| value));
         let mut file = Self {
             schema,
             options,
@@ -172,25 +167,20 @@ impl<'t> Calls<'t> {
     }
 
     fn count(&mut self) {
+        let aliases = &self.options.aliases;
         for told in &self.told {
             let (f, argument) = (&mut self.functions[told.f], told.argument());
             let parts = argument.items().unwrap_or(std::slice::from_ref(argument));
             self.holds_bits &= argument.is_nil() || parts.iter().all(Value::is_bit);
             self.words.extend(parts.iter().filter_map(word));
-            self.holds_structs |= parts
-                .iter()
-                .any(|it| it.entries().is_some() || it.found().is_some());
-            self.holds_structs |= argument.found().is_some();
+            let is_struct = |it: &Value| it.entries().is_some() || it.found().is_some();
+            self.holds_structs |= argument.found().is_some() || parts.iter().any(is_struct);
             if !told.word.is_success() {
                 continue;
             }
             f.count += 1;
-            let said = told
-                .result
-                .and_then(|it| Word::of(it, &self.options.aliases));
-            f.has_noes |= [Some(told.word), said]
-                .iter()
-                .any(|it| matches!(it, Some(Word::Missing | Word::Refused)));
+            let said = told.result.and_then(|it| Word::of(it, aliases));
+            f.has_noes |= told.word.is_no() || said.is_some_and(Word::is_no);
             f.has_arguments |= !argument.is_zero();
             for (counts, flag) in f.flags.iter_mut().zip(told.flags) {
                 flag.inspect(|&flag| counts[usize::from(flag)] += 1);
@@ -245,16 +235,15 @@ impl<'t> Calls<'t> {
         &self,
         read: impl Fn(&Value) -> Result<T, String>,
     ) -> Result<Option<T>, ReadError> {
-        let first = self.initial.filter(|value| !value.is_nil()).map(read);
-        first
-            .transpose()
-            .map_err(|cause| match &self.schema.initial {
-                Some((line, name, _)) if self.options.initial.is_none() => {
-                    let hint = format!("use --alias {name}=ignored if it is no first state");
-                    ReadError::at(*line, format!("`{name}` {cause}; {hint}"))
-                }
-                _ => ReadError::whole(format!("--initial {cause}")),
-            })
+        let blame = |cause| match (&self.options.initial, &self.schema.initial) {
+            (None, Some((line, name, _))) => {
+                let hint = format!("use --alias {name}=ignored if it is no first state");
+                ReadError::at(*line, format!("`{name}` {cause}; {hint}"))
+            }
+            _ => ReadError::whole(format!("--initial {cause}")),
+        };
+        let first = self.initial.filter(|value| !value.is_nil());
+        first.map(read).transpose().map_err(blame)
     }
 
     /// Has the report say what was settled about the file.

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::clock::{self, Clock, missing};
-use super::{CAS, Calls, Function, Told, parts};
-use crate::error::{ReadError, shown};
+use super::{Calls, Function, Told, parts};
+use crate::error::{ReadError, choice, shown};
 use crate::names::{Alias, Role, Stands, Word};
 use crate::options::ModelName;
 use crate::progress::Watch;
@@ -33,10 +33,12 @@ pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError>
     };
     for (step, row) in (1..).zip(rows) {
         watch.reading(step).map_err(ReadError::whole)?;
-        let added = schema.entry(row).and_then(|it| match schema.has_records {
-            true => pairing.record(&it),
-            false => pairing.event(row, &it, step as u64),
-        });
+        // An entry is large, so it is borrowed where it stands.
+        let added = match schema.entry(row) {
+            Ok(ref entry) if schema.has_records => pairing.record(entry),
+            Ok(ref entry) => pairing.event(row, entry, step as u64),
+            Err(cause) => Err(cause),
+        };
         added.map_err(|cause| ReadError::at(row.line, cause))?;
     }
     pairing.clock.finish(file)
@@ -94,10 +96,8 @@ fn is_in_place<'t>(
         _ => return Ok(()),
     };
     let (name, line) = (field.column.name(), told.lines[0]);
-    let hint = format!("use --alias {name}={role} or --alias {name}=ignored");
-    Err(format!(
-        "`{name}` {cause} in the invocation on line {line}; {hint}"
-    ))
+    let cause = format!("`{name}` {cause} in the invocation on line {line}");
+    Err(format!("{cause}; use {}", choice(name, role, "ignored")))
 }
 
 impl<'t> Pairing<'_, 't> {
@@ -192,8 +192,8 @@ impl<'t> Pairing<'_, 't> {
         entry.given(Role::Place).filter(|field| {
             let explain = || {
                 let name = field.column.name();
-                let hint = format!("use --alias {name}=object or --alias {name}=ignored");
-                format!("`{name}` may name the object; {hint}")
+                let hint = choice(&name, "object", "ignored");
+                format!("`{name}` may name the object; use {hint}")
             };
             (self.file.doubts).takes_other("object", entry.line, explain)
         })
@@ -240,16 +240,15 @@ impl<'t> Pairing<'_, 't> {
         word: Word,
         value: Option<Field<'t>>,
     ) -> Result<(), String> {
-        let (schema, told) = (self.file.schema, &mut self.file.told[index]);
+        let (schema, is_turned_down) = (self.file.schema, self.is_turned_down(index, entry));
+        let told = &mut self.file.told[index];
         (told.lines[1], told.word, told.is_guess) = (entry.line, word, word == Word::Invoke);
-        if self.is_turned_down(index, entry) {
-            let told = &mut self.file.told[index];
+        if is_turned_down {
             (told.word, told.is_guess) = (Word::Missing, true);
             return Ok(());
         } else if !word.is_success() && !entry.is_in_error {
             return Ok(());
         }
-        let told = &mut self.file.told[index];
         parts::set_result(told, entry, value)?;
         let roles = [Role::Found, Role::Applied, Role::Ok];
         if word.is_success() {
@@ -289,30 +288,26 @@ impl<'t> Pairing<'_, 't> {
     /// it only ever says that the call never happened.
     fn is_turned_down(&self, index: usize, entry: &Entry) -> bool {
         use ModelName::{Mutex, PriorityQueue, Queue, ReentrantMutex, Set, Stack};
-        let (file, said) = (
-            &*self.file,
-            entry.given(Role::Type).or(entry.given(Role::Result)),
-        );
-        let (f, aliases) = (&file.functions[file.told[index].f], &file.options.aliases);
+        let (file, aliases) = (&*self.file, &self.file.options.aliases);
+        let Some(said) = entry.given(Role::Type).or(entry.given(Role::Result)) else {
+            return false;
+        };
+        let f = &file.functions[file.told[index].f];
         let may_answer = match file.options.model {
             Mutex | ReentrantMutex | Queue | Stack | PriorityQueue | Set => f.name != "read",
-            _ => CAS.contains(&&*f.name),
+            _ => f.is_cas(),
         };
-        let is_open =
-            may_answer && !file.schema.is_like_jepsens && entry.value(Role::Error).is_zero();
-        let is_bare = |it: &Field| {
-            Word::of(it.value, &[]) == Some(Word::Fail)
-                && Alias::all(aliases, it.value).next().is_none()
+        let explain = || {
+            let (f, word) = (&f.spelled, shown(said.value.plain()));
+            let hint = format!("use --alias {word}=fail, or else --alias {word}=missing");
+            format!("`{word}` says that the `{f}` never happened, or is its answer; {hint}")
         };
-        said.filter(|it| is_open && is_bare(it))
-            .is_some_and(|said| {
-                let explain = || {
-                    let (f, word) = (&f.spelled, shown(said.value.plain()));
-                    let hint = format!("use --alias {word}=fail, or else --alias {word}=missing");
-                    format!("`{word}` says that the `{f}` never happened, or is its answer; {hint}")
-                };
-                file.doubts.takes_other("turned down", entry.line, explain)
-            })
+        may_answer
+            && !file.schema.is_like_jepsens
+            && entry.value(Role::Error).is_zero()
+            && Word::of(said.value, &[]) == Some(Word::Fail)
+            && Alias::all(aliases, said.value).next().is_none()
+            && file.doubts.takes_other("turned down", entry.line, explain)
     }
 
     /// The number of a function. All spellings of a name share one.

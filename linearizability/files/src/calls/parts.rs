@@ -3,13 +3,16 @@
 use std::borrow::Cow;
 use std::mem::replace;
 
-use super::{CAS, Calls, Function, Told};
+use super::{Calls, Function, Told};
 use crate::error::ReadError;
-use crate::names::Role;
+use crate::names::{Role, is_in};
 use crate::options::ModelName;
 use crate::schema::Entry;
 use crate::table::Field;
 use crate::value::{Value, folded};
+
+/// The functions that store one value, which may therefore stand in a field such as `new`.
+const WRITES: &str = "write w put set store swap getandset exchange insert";
 
 /// Beside an argument in a field of its own, a record's `value` is what came out.
 pub(super) type Other<'t> = Result<Option<Field<'t>>, String>;
@@ -49,20 +52,9 @@ pub(super) fn set_argument<'t>(told: &mut Told<'t>, entry: &Entry<'t>, f: &Funct
     let list = |parts: &[&Value]| Value::List(parts.iter().copied().cloned().collect());
     let is_numbered = from.is_some_and(|it| folded(&it.column.path).ends_with("arg1"));
     // A struct with these fields serves every function, and the others leave them zero.
-    let is_write = [
-        "write",
-        "w",
-        "put",
-        "set",
-        "store",
-        "swap",
-        "getandset",
-        "exchange",
-        "insert",
-    ]
-    .contains(&&*f.name);
+    let is_write = is_in(WRITES, &f.name);
     let is_second = |to: &Field| is_set(to) && !(is_write && (whole.is_nil() || whole == to.value));
-    let argument = if CAS.contains(&&*f.name) {
+    let argument = if f.is_cas() {
         // Beside both parts, a `value` can only be what the call found.
         other = other.or(beside(to).filter(is_set));
         list(&[first, to.map_or(whole, |to| to.value)])

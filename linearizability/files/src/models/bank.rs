@@ -34,13 +34,12 @@ const READ: [&str; 4] = ["read", "readall", "balances", "audit"];
 /// A map from accounts, or a list by account.
 fn balances(value: &Value) -> Result<Balances, String> {
     let wrong = || value.is_not("a map from accounts to integers, or a list of integers");
-    let numbered = |items: &[Value]| (0..).map(Value::Int).zip(items.to_vec()).collect();
-    let entries = value
-        .entries()
-        .map(Vec::from)
-        .or(value.items().map(numbered));
+    let entries = match value.items() {
+        Some(items) => (0..).map(Value::Int).zip(items.to_vec()).collect(),
+        None => value.entries().ok_or_else(wrong)?.to_vec(),
+    };
     let mut balances = Balances::new();
-    for (name, balance) in entries.ok_or_else(wrong)? {
+    for (name, balance) in entries {
         let balance = balance.integer().map_err(|_| wrong())?;
         add(&mut balances, &name.plain().into(), balance.into());
     }
@@ -115,12 +114,9 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
             return transfer(call);
         }
         let may_be_first = first_ends.get(&call.object()) >= Some(&call.ticks[0]);
-        let seen = call
-            .observed()
-            .ok()
-            .filter(|_| may_be_first && call.is_ok());
+        let seen = (may_be_first && call.is_ok()).then(|| balances(call.observed().ok()?).ok());
         call.takes_nothing()?;
-        Ok(Some(BankOp::Read(seen.and_then(|it| balances(it).ok()))))
+        Ok(Some(BankOp::Read(seen.flatten())))
     };
     let response = |op: &BankOp, call: Call| match op {
         BankOp::Read(_) => Ok(Some(balances(call.observed()?)?)),

@@ -9,7 +9,7 @@ use derive_where::derive_where;
 use itertools::Itertools;
 
 use super::keyed::{FileModel, Made};
-use crate::calls::{CAS, Call, Unfit};
+use crate::calls::{Call, Unfit};
 use crate::value::Value;
 
 #[derive(Clone, Debug)]
@@ -86,7 +86,7 @@ impl Op {
             (_, Returns::Nothing) => call.done().map(|()| Seen::Applied(true))?,
             (_, Returns::Presence) => Seen::Value(Value::Bool(call.answer()?)),
             // A `cas` that is refused with the value that it found is a read.
-            (Step::Read, _) if CAS.contains(&call.name()) => seen(call.result())?,
+            (Step::Read, _) if call.f.is_cas() => seen(call.result())?,
             (Step::Read, _) => seen(call.item()?)?,
             _ => seen(call.returned()?)?,
         })
@@ -221,9 +221,7 @@ impl Model for Cell {
     }
 
     fn bearings(&self, calls: &[Made<Self>]) -> Option<Vec<Bearing>> {
-        let bearing = |(index, &(Op(_, step, returns), seen)): (_, &Made<Self>)| match (
-            step, returns, seen,
-        ) {
+        let bearing = |(index, &(op, seen)): (_, &Made<Self>)| match (&op.1, op.2, seen) {
             // Additions commute in any state, so each is as if in a cell of its own.
             (Step::Add(_), Returns::Nothing, _) => Bearing::Commutes(index),
             (_, _, None | Some(&Seen::Applied(false))) => Bearing::Other,

@@ -10,6 +10,7 @@ use super::keyed::FileModel;
 use super::typed::{Loaded, typed};
 use crate::calls::{Call, Calls};
 use crate::error::ReadError;
+use crate::names::is_in;
 use crate::value::Value;
 
 /// A value after its [rank](ranked), which is 0 where items have no order.
@@ -76,17 +77,14 @@ fn usual(names: &str) -> &str {
 
 pub(super) fn load<C: Container>(file: &Calls) -> Result<Loaded, ReadError> {
     let invocation = |call: Call| {
-        let is_in = |names: &str| names.split(' ').any(|name| name == call.name());
         let query = match call.name() {
-            _ if is_in(C::PUSH) => {
-                let wrong = || {
-                    call.argument()
-                        .is_not("an item that a pop could tell from none")
-                };
-                let item = item::<C>(call.given()?)?.ok_or_else(wrong)?;
+            f if is_in(C::PUSH, f) => {
+                let given = call.given()?;
+                let wrong = || given.is_not("an item that a pop could tell from none");
+                let item = item::<C>(given)?.ok_or_else(wrong)?;
                 return Ok(Some(ContainerOp::Push(item)));
             }
-            _ if is_in(C::POP) => ContainerOp::Pop,
+            f if is_in(C::POP, f) => ContainerOp::Pop,
             "peek" | "top" | "front" => ContainerOp::Peek,
             "len" | "size" => ContainerOp::Len,
             "isempty" => ContainerOp::IsEmpty,

@@ -4,7 +4,7 @@ use super::cell::Returns::{After, Before, Nothing};
 use super::cell::{Cell, Op, Seen, Step};
 use super::typed::{Invocation, Loaded, typed};
 use crate::calls::{Call, Calls, Unfit};
-use crate::error::ReadError;
+use crate::error::{ReadError, choice};
 use crate::value::Value;
 
 pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
@@ -47,8 +47,8 @@ fn response(op: &Op, call: Call) -> Result<Seen, Unfit> {
     let (f, result) = (&call.f.spelled, call.result());
     // A number that happens to be the amount, or 0, may still be the count.
     if op.0 == "add" && result.integer().is_ok() && !call.is_echo() && !call.is_unset() {
-        let hint = format!("use --alias {f}=fetch_add or --alias {f}=add_and_get");
-        return Err(format!("is {result}; for the count before or after, {hint}").into());
+        let hint = choice(f, "fetch_add", "add_and_get");
+        return Err(format!("is {result}; for the count before or after, use {hint}").into());
     }
     op.response(call, |value| match value {
         Value::Nil => Ok(Seen::Value(Value::Nil)),

@@ -3,8 +3,8 @@
 use super::cell::Returns::{self, After, Before, Nothing, Presence, Stored};
 use super::cell::{Cell, Op, Seen, Step};
 use super::typed::{Loaded, typed};
-use crate::calls::{CAS, Call, Calls, Unfit};
-use crate::error::ReadError;
+use crate::calls::{Call, Calls, Unfit};
+use crate::error::{ReadError, choice};
 use crate::value::Value;
 
 const PUT: [&str; 3] = ["put", "set", "write"];
@@ -39,18 +39,19 @@ fn of_appends(file: &Calls) -> Option<Returns> {
     let is_struct = first.is_unset()
         || file.named(&PUT).any(is_empty)
         || (file.named(&["get"])).any(|get| get.argument().name() == Some(""));
-    let (returns, cause, name) = match by_name(first) {
-        Some(returns) => return Some(returns),
-        _ if all(is_empty) && is_struct => return None,
-        _ if all(is_empty) => (Before, "the string before it", "get_and_append"),
-        _ if all(is_own) => (After, "the string after it", "append_and_get"),
-        _ if all(|call| call.is_acknowledged()) => return None,
-        _ if all(is_after) => return Some(After),
-        _ => return Some(Before),
+    let unless_blind = |returns, what: &str, name| {
+        let options = choice("{f}", name, "blind_append");
+        (!first.doubts(&format!("is either {what} or no result"), &options)).then_some(returns)
     };
-    let cause = format!("is either {cause} or no result");
-    let options = format!("--alias {{f}}={name} or --alias {{f}}=blind_append");
-    (!first.doubts(&cause, &options)).then_some(returns)
+    match by_name(first) {
+        Some(returns) => Some(returns),
+        _ if all(is_empty) && is_struct => None,
+        _ if all(is_empty) => unless_blind(Before, "the string before it", "get_and_append"),
+        _ if all(is_own) => unless_blind(After, "the string after it", "append_and_get"),
+        _ if all(|call| call.is_acknowledged()) => None,
+        _ if all(is_after) => Some(After),
+        _ => Some(Before),
+    }
 }
 
 /// The same for its deletes. Redis counts the keys that it deletes.
@@ -63,30 +64,29 @@ fn of_deletes(file: &Calls) -> Option<Returns> {
     let is_text = |it: Call| {
         it.result().name().is_some() && it.result_word().is_none() && !it.is_acknowledged()
     };
-    let (other, cause, name) = match by_name(first) {
-        Some(returns) => return Some(returns),
-        _ if deletes.clone().any(is_text) => return Some(Before),
-        _ if deletes
-            .clone()
-            .any(|it| it.is_in_value() && !it.argument().is_zero()) =>
-        {
-            let options = "--alias {f}=get_and_delete or --alias {f}=blind_delete";
-            return (!first.doubts("may be its `value`", options)).then_some(Before);
+    let has_value = |it: Call| it.is_in_value() && !it.argument().is_zero();
+    let presence_or = |other, what: &str, name| {
+        let cause = format!("either says whether there was a value, or is {what}");
+        let is_other = first.doubts(&cause, &choice("{f}", "checked_delete", name));
+        Some(if is_other { other } else { Presence })
+    };
+    match by_name(first) {
+        Some(returns) => Some(returns),
+        _ if deletes.clone().any(is_text) => Some(Before),
+        _ if deletes.clone().any(has_value) => {
+            let options = choice("{f}", "get_and_delete", "blind_delete");
+            (!first.doubts("may be its `value`", &options)).then_some(Before)
         }
         // What a put says as well may be no answer.
         _ if yes != no && file.named(&PUT).any(|put| put.verdict() == Some(yes)) => {
-            (Nothing, "no result", "blind_delete")
+            presence_or(Nothing, "no result", "blind_delete")
         }
         _ if first.returns_bits() && file.holds_bits => {
-            (Before, "the value before it", "get_and_delete")
+            presence_or(Before, "the value before it", "get_and_delete")
         }
-        _ if yes || no || first.returns_bits() => return Some(Presence),
-        _ => return (!deletes.all(Call::is_acknowledged)).then_some(Before),
-    };
-    let cause = format!("either says whether there was a value, or is {cause}");
-    let options = format!("--alias {{f}}=checked_delete or --alias {{f}}={name}");
-    let is_other = first.doubts(&cause, &options);
-    Some(if is_other { other } else { Presence })
+        _ if yes || no || first.returns_bits() => Some(Presence),
+        _ => (!deletes.all(Call::is_acknowledged)).then_some(Before),
+    }
 }
 
 /// Has the report say what the updates `f` return, if that is anything.
@@ -138,7 +138,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
             f if DELETE.contains(&f) || NAMED_DELETE.contains(&f) => {
                 Op("delete", Step::Delete, deletes)
             }
-            f if !CAS.contains(&f) => return Ok(None),
+            _ if !call.f.is_cas() => return Ok(None),
             _ if call.is_witness() => Op("get", Step::Read, Before),
             _ => {
                 let (from, to) = call.change()?;

@@ -10,7 +10,7 @@ use augtree_page::clip::counted;
 use super::keyed::{FileModel, Made};
 use super::typed::{Loaded, typed};
 use crate::calls::{Call, Calls, Unfit};
-use crate::error::{ReadError, shown};
+use crate::error::{ReadError, choice, shown};
 use crate::names::Word;
 use crate::value::Value;
 
@@ -117,9 +117,8 @@ fn took_effect(call: Call, acquires: bool, zero_is_ok: Option<bool>) -> Result<b
         _ if call.file.schema.is_jepsens && acquires => true,
         _ if call.is_acknowledged() && !may_be_none => true,
         _ => {
-            let name = shown(result.plain());
-            let hint = format!("; use --alias {name}=ok or --alias {name}=refused");
-            return Err((result.is_not("true or false") + &hint).into());
+            let hint = choice(shown(result.plain()), "ok", "refused");
+            return Err(format!("{}; use {hint}", result.is_not("true or false")).into());
         }
     })
 }

@@ -3,7 +3,7 @@
 use super::cell::Returns::{Before, Nothing};
 use super::cell::{Cell, Op, Seen, Step};
 use super::typed::{Loaded, typed};
-use crate::calls::{CAS, Call, Calls};
+use crate::calls::{Call, Calls};
 use crate::error::ReadError;
 use crate::value::Value;
 
@@ -21,7 +21,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
             "read" | "r" | "get" | "load" => call.takes_nothing().and(Ok(read))?,
             "write" | "w" | "put" | "set" | "store" => Op("write", write()?, Nothing),
             "swap" | "getandset" | "exchange" => Op("swap", write()?, Before),
-            name if !CAS.contains(&name) => return Ok(None),
+            _ if !call.f.is_cas() => return Ok(None),
             _ if call.is_witness() => read,
             _ => {
                 let (from, to) = call.change()?;

@@ -49,12 +49,13 @@ pub(crate) fn whole(text: &str) -> Result<Value, Fault> {
     }
 }
 
-pub(super) fn ends_token(byte: u8) -> bool {
-    byte.is_ascii_whitespace()
-        || matches!(
-            byte,
-            b',' | b';' | b'"' | b'(' | b')' | b'[' | b']' | b'{' | b'}'
-        )
+/// The length of the number, keyword, symbol or tag at the start of `text`.
+pub(super) fn token(text: &str) -> usize {
+    let is_end = |byte: u8| match byte {
+        b',' | b';' | b'"' | b'(' | b')' | b'[' | b']' | b'{' | b'}' => true,
+        _ => byte.is_ascii_whitespace(),
+    };
+    text.bytes().position(is_end).unwrap_or(text.len())
 }
 
 struct Cursor<'a> {
@@ -90,8 +91,7 @@ impl<'a> Cursor<'a> {
     }
 
     fn token(&mut self) {
-        let rest = self.rest();
-        self.at += rest.bytes().position(ends_token).unwrap_or(rest.len());
+        self.at += token(self.rest());
     }
 
     /// Passes a value, and returns its text.
@@ -136,14 +136,10 @@ impl<'a> Cursor<'a> {
     }
 
     fn quoted(&mut self) -> Result<(), Fault> {
+        let bytes = self.text.as_bytes();
         loop {
             self.at += 1;
-            match self
-                .text
-                .as_bytes()
-                .get(self.at)
-                .ok_or_else(Fault::truncated)?
-            {
+            match bytes.get(self.at).ok_or_else(Fault::truncated)? {
                 b'"' => return self.next().map(drop),
                 b'\\' => self.at += 1,
                 _ => {}
@@ -191,7 +187,7 @@ fn build(text: &str) -> Result<Value, Fault> {
         }
         [b'\\', ..] => character(&text[1..]),
         [b'#', next, ..] if !b"\"<#'".contains(next) => {
-            let (tag, value) = text.split_at(text.bytes().position(ends_token).unwrap_or(1));
+            let (tag, value) = text.split_at(token(text));
             tagged(&tag[1..], whole(value)?)
         }
         _ => Value::Word(text.into()),

@@ -14,11 +14,8 @@ const LONGEST_PREFIX: usize = 32;
 
 fn word(text: &str) -> (&str, &str) {
     let text = text.trim_ascii_start();
-    text.split_at(
-        text.bytes()
-            .take_while(|it| !it.is_ascii_whitespace())
-            .count(),
-    )
+    let end = text.bytes().position(|it| it.is_ascii_whitespace());
+    text.split_at(end.unwrap_or(text.len()))
 }
 
 /// The first word, or a quoted name with spaces in it.

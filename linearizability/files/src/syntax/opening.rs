@@ -11,7 +11,7 @@ pub(super) fn untagged(mut text: &str) -> &str {
         let Some(tag) = text.strip_prefix('#').filter(starts_tag) else {
             break;
         };
-        text = tag[tag.bytes().position(edn::ends_token).unwrap_or(tag.len())..].trim_start();
+        text = tag[edn::token(tag)..].trim_start();
     }
     text
 }

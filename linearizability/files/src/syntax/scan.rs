@@ -3,12 +3,15 @@
 //! A file is either *maps* and vectors, bare, in one pair of brackets or each behind a logger's
 //! prefix, or it is Jepsen's *log*. Other lines are skipped only where they cannot be an entry.
 
+use std::borrow::Cow;
+use std::iter::once;
+
 use super::opening::{self, starts_comment, starts_list, starts_record, starts_vector, untagged};
 use super::shape::Shape;
 use super::sink::{Leaf, Leaves, Sink};
 use super::{Fault, Fields, POSITIONS, Syntax, edn, go, json, log, map};
 use crate::error::shown;
-use crate::names::{Role, Word};
+use crate::names::{Role, Word, is_in};
 use crate::progress::Watch;
 use crate::time;
 use crate::value::{Value, folded};
@@ -67,6 +70,11 @@ fn first_line(text: &str) -> &str {
     text.split('\n').next().unwrap_or(text)
 }
 
+/// The fields of the map that `text` starts with, if any.
+fn fields_of(text: &str) -> impl Iterator<Item = (Cow<'_, str>, &str)> {
+    map(text).into_iter().flat_map(|(_, fields, _)| fields)
+}
+
 impl<'t> Scanner<'_, '_, 't> {
     fn run(&mut self, watch: &mut Watch) -> Result<(), Fault> {
         self.skip_blanks();
@@ -111,31 +119,23 @@ impl<'t> Scanner<'_, '_, 't> {
             return Ok(());
         }
         let role = |name: &str| self.sink.meaning(name).role;
-        let is_call = |name: &str| {
+        let is_of_call = |name: &str| {
             let is_f = self.sink.meaning(name).is_surely_f();
             is_f || matches!(role(name), Role::Process | Role::Argument | Role::Call)
         };
         let holds_calls = |value: &str| {
-            let lists = value
-                .match_indices('[')
-                .take(100)
-                .map(|(at, _)| &value[at + 1..]);
-            let firsts = lists
-                .chain(untagged(value).strip_prefix('('))
-                .map(|it| map(it.trim_start()));
-            firsts
-                .flatten()
-                .flat_map(|it| it.1)
-                .any(|it| is_call(&it.0))
+            let lists = value.match_indices('[').map(|(at, _)| &value[at + 1..]);
+            let mut lists = lists.take(100).chain(untagged(value).strip_prefix('('));
+            lists.any(|list| fields_of(list.trim_start()).any(|it| is_of_call(&it.0)))
         };
         let is_one_call = |value: &str| {
-            let fields = map(value).map(|it| it.1).unwrap_or_default();
-            let has = |wanted| fields.iter().any(|field| role(&field.0) == wanted);
+            let roles = Vec::from_iter(fields_of(value).map(|field| role(&field.0)));
+            let has = |role| roles.contains(&role);
             has(Role::F) && has(Role::Call) && (has(Role::Value) || has(Role::Result))
         };
         let is_list = |value: &str| starts_list(value) || value == GO_EMPTY;
         let lists = fields.iter().filter(|(name, value)| {
-            let is_named = is_list(value) && LISTS.split(' ').any(|it| it == folded(name));
+            let is_named = is_list(value) && is_in(LISTS, &folded(name));
             // Whatever its name suggests, only the user can say that its calls do not count.
             let meaning = self.sink.meaning(name);
             let is_open = meaning.rank > 0 && !meaning.role.is_data() && folded(name) != "nemesis";
@@ -152,11 +152,9 @@ impl<'t> Scanner<'_, '_, 't> {
         };
         for (name, value) in fields.iter().filter(|it| it.1.as_ptr() != list.as_ptr()) {
             // It may be among the settings.
-            let mut all = map(value).map(|it| it.1).unwrap_or_default();
-            all.insert(0, (name.clone(), value));
-            if let Some((name, value)) = all
-                .iter()
-                .find(|it| self.sink.meaning(&it.0).role == Role::Initial)
+            let mut all = once((name.clone(), *value)).chain(fields_of(value));
+            if let Some((name, value)) =
+                all.find(|it| self.sink.meaning(&it.0).role == Role::Initial)
             {
                 let value = self.sink.value(Role::Initial, value, syntax)?;
                 self.sink.table.initial = Some((self.sink.line, shown(name), value));
@@ -318,9 +316,8 @@ impl<'t> Scanner<'_, '_, 't> {
         let line = first_line(self.rest).trim_end_matches(is_blank);
         if log::body(line).is_some() {
             return Err(MIXED.into());
-        } else if let Some((syntax, fields)) = opening::prefixed(line) {
+        } else if let Some((syntax, mut fields)) = opening::prefixed(line) {
             let time = time::leading(line).map(|time| format!("{time:?}"));
-            let mut fields = fields;
             fields.push(("(log)".into(), "true"));
             fields.extend(time.as_deref().map(|time| ("(logged)".into(), time)));
             return self.add(syntax, &fields).map(|_| line.len());

@@ -52,7 +52,7 @@ impl<'t> Shape<'t> {
 /// number, a constant, a keyword, or a list on one line. EDN ends each of these where JSON does.
 fn plain(text: &str) -> Option<usize> {
     let bytes = text.as_bytes();
-    let token = || bytes.iter().position(|&it| edn::ends_token(it));
+    let is_constant = |token| matches!(token, "null" | "nil" | "true" | "false");
     match bytes.first()? {
         b'"' => {
             let end = 1 + bytes[1..]
@@ -60,10 +60,10 @@ fn plain(text: &str) -> Option<usize> {
                 .position(|it| matches!(it, b'"' | b'\\' | b'\n'))?;
             (bytes[end] == b'"').then_some(end + 1)
         }
-        b'0'..=b'9' | b'-' | b':' => token(),
+        b'0'..=b'9' | b'-' | b':' => Some(edn::token(text)),
         b'[' => edn::length(text)
             .ok()
             .filter(|&end| !bytes[..end].contains(&b'\n')),
-        _ => token().filter(|&end| matches!(&text[..end], "null" | "nil" | "true" | "false")),
+        _ => Some(edn::token(text)).filter(|&end| is_constant(&text[..end])),
     }
 }

@@ -12,7 +12,7 @@ use derive_where::derive_where;
 use itertools::Itertools;
 
 use super::keyed::{FileModel, Made};
-use super::typed::{Loaded, typed};
+use super::typed::{Invocation, Loaded, typed};
 use crate::calls::{Call, Calls, Unfit};
 use crate::error::ReadError;
 use crate::value::Value;
@@ -44,9 +44,8 @@ pub(super) fn load(file: &Calls, kind: Kind) -> Result<Loaded, ReadError> {
     if keys().any(|key| !matches!(key, Value::Int(_))) {
         model.names = Some(keys().sorted_unstable().dedup().cloned().collect());
     }
-    let op = |model: &Contents, it: Call| model.op(it.name(), model.key_field(it), it.argument());
     let calls = file.calls().filter(|it| it.outcome() != Err(Unfit::Failed));
-    let added = calls.filter_map(|call| Some(copies(&op(&model, call).ok()??)));
+    let added = calls.filter_map(|call| Some(copies(&model.invocation(call).ok()??)));
     model.is_huge = kind == Kind::Multiset && added.sum::<u128>() > MOST_LISTED;
     let own = match kind {
         Kind::Map => "insert_if_absent, append, get, concat",
@@ -59,13 +58,8 @@ pub(super) fn load(file: &Calls, kind: Kind) -> Result<Loaded, ReadError> {
          pop_last_if, remove_range, clear, apply, transaction"
     );
     let response = |op: &Op, call: Call| model.answer(op, call);
-    typed(
-        file,
-        model.clone(),
-        &functions,
-        |it| op(&model, it),
-        response,
-    )
+    let invocation = |call: Call| model.invocation(call);
+    typed(file, model.clone(), &functions, invocation, response)
 }
 
 impl Contents {
@@ -76,6 +70,10 @@ impl Contents {
             is_huge: false,
             is_named: false,
         }
+    }
+
+    fn invocation(&self, call: Call) -> Invocation<Op> {
+        self.op(call.name(), self.key_field(call), call.argument())
     }
 
     fn kind(&self) -> Kind {

@@ -115,16 +115,13 @@ impl Contents {
             "clear" => query(Op::Clear)?,
             "read" if !is_map => query(Op::Snapshot)?,
             "snapshot" => query(Op::Snapshot)?,
-            _ => match (
-                self.ordered(f, value)?,
-                names.find_map(|it| it.integer().err()),
-            ) {
-                (None, _) => return Ok(None),
-                (Some(op), _) if self.names.is_none() => op,
-                (_, cause) => Err(format!(
-                    "needs an order: each key {}",
-                    cause.unwrap_or_default()
-                ))?,
+            _ => match self.ordered(f, value)? {
+                None => return Ok(None),
+                Some(op) if self.names.is_none() => op,
+                Some(_) => {
+                    let cause = names.find_map(|it| it.integer().err()).unwrap_or_default();
+                    return Err(format!("needs an order: each key {cause}"));
+                }
             },
         };
         if self.is_huge && matches!(op, Op::Snapshot | Op::Range(..)) {
