@@ -66,7 +66,7 @@ pub(super) fn searches(plan: &mut Plan) {
     plan.methods(None, [1, 2, 3, 4, 5]);
     plan.counts_near_their_wrap();
     plan.room_for_one(None);
-    plan.generated(if paper { 24 } else { 6 }, if paper { 8 } else { 6 });
+    plan.generated(if paper { 40 } else { 8 }, if paper { 8 } else { 6 });
     plan.family("the races of the paper's proof");
     plan.add_all(races.iter().chain(&crowds), exhaustive(1));
     plan.add_all(&races, reduced(if paper { 4 } else { 2 }));

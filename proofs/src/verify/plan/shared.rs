@@ -119,7 +119,7 @@ impl Plan {
             if subject.kind != Kind::Set {
                 continue;
             }
-            for seed in 0..self.either(0, 12) {
+            for seed in 0..self.either(3, 12) {
                 race.conditions.weak = Some(seed);
                 self.add(&race, exhaustive(1));
             }

@@ -112,16 +112,8 @@ fn reads(plan: &mut Plan) {
     };
     plan.family("each step of a transaction, against a change at each key and gap");
     for step in &steps {
-        for rival in &rivals {
-            // A write near the rival may conflict with it whatever the step has read.
-            let far_first = if rival.key() < Some(25) {
-                [45, 5]
-            } else {
-                [5, 45]
-            };
-            for &end in &far_first[..plan.either(1, 2)] {
-                race(plan, step, end, rival);
-            }
+        for end in [5, 45] {
+            rivals.iter().for_each(|rival| race(plan, step, end, rival));
         }
     }
     // A trial of the native build has these against every rival, at a hundredth of the cost.

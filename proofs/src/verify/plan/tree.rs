@@ -79,16 +79,16 @@ pub(super) fn searches(plan: &mut Plan) {
     // Here the rival splits the leaf, and so retires a Node, which no query reserves.
     plan.widening(None, &[1, 2], [1, 2, 3]);
     match plan.subject.kind {
-        Kind::Set => plan.generated(50, 16),
-        Kind::Map => plan.generated(10, 14),
-        _ => plan.generated(3, 3),
+        Kind::Set => plan.generated(100, 25),
+        Kind::Map => plan.generated(20, 25),
+        _ => plan.generated(4, 4),
     }
     super::transactions::searches(plan);
     super::cells::searches(plan);
     let in_one_leaf = plan.pairs(None, [1, 2], false);
     // A map and a multiset have many more pairs, which take the set's ways through the tree.
     let is_set = plan.subject.kind == Kind::Set;
-    let explorer = plan.either(if is_set { UNBOUNDED } else { reduced(2) }, UNBOUNDED);
+    let explorer = plan.either(if is_set { UNBOUNDED } else { reduced(3) }, UNBOUNDED);
     plan.family("pairs of updates in one leaf")
         .add_all(&in_one_leaf, explorer);
 
