@@ -10,7 +10,7 @@ use augtree_model::Op::{Insert, Len, Remove, Snapshot};
 
 use super::{Plan, reduced, transactions, tree};
 use crate::programs::shapes;
-use crate::scenario::{Cells, Memory};
+use crate::scenario::{Cells, Memory, Shape};
 use crate::{Explorer, Scenario};
 
 /// All but the leaves start as Nodes, so the first update freezes one.
@@ -104,6 +104,19 @@ fn below_nodes(plan: &mut Plan) {
         plan.add(&with_cells(&race, cells), Explorer::Loom { bound });
         plan.add(&with_cells(&race, cells), Explorer::LoomUnfenced { bound });
     }
+    if plan.effort.thorough {
+        plan.add_all(&contested(plan, &low), Explorer::Loom { bound: Some(2) });
+    }
+}
+
+/// Updates of different leaves meet in the first cell of the shape, which is two high, so one
+/// thaws it while another looks on.
+pub(super) fn contested(plan: &Plan, shape: &Shape) -> [Scenario; 2] {
+    let races: [&[&[_]]; 2] = [
+        &[&[Insert(15)], &[Insert(23), Remove(23)]],
+        &[&[Insert(15)], &[Insert(23)], &[Insert(33)]],
+    ];
+    races.map(|threads| with_cells(&plan.shaped("a cell", shape, threads), Cells::RESTLESS))
 }
 
 /// A thaw and a freeze hand routing keys on, which a snapshot may share, and a panic may strand.

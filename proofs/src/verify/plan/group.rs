@@ -6,7 +6,7 @@ use std::slice;
 use augtree_model::Kind;
 use augtree_model::Op::{self, Contains, Insert, Len, Remove, Snapshot, Transaction};
 
-use super::cells::{THAWED, with_cells};
+use super::cells::{THAWED, contested, with_cells};
 use super::{Plan, reduced, transactions, tree};
 use crate::Explorer;
 use crate::programs::shapes;
@@ -71,17 +71,15 @@ fn spans(plan: &mut Plan) {
     }
 }
 
-/// Updates of different leaves meet in a member's top cell, so one thaws it while another looks on.
 fn thaws(plan: &mut Plan) {
-    let shape = shapes::pair(&shapes::thin(2, 2), &shapes::thin(1, 2));
-    let races: [&[&[_]]; 2] = [
-        &[&[Insert(15)], &[Insert(23), Remove(23)]],
-        &[&[Insert(15)], &[Insert(23)], &[Insert(33)]],
-    ];
+    let races = contested(
+        plan,
+        &shapes::pair(&shapes::thin(2, 2), &shapes::thin(1, 2)),
+    );
     plan.family("a thaw of a member's top, against an update");
-    for threads in races {
-        let race = with_cells(&plan.shaped("a cell", &shape, threads), Cells::RESTLESS);
-        plan.add(&race, reduced(plan.either(2, 3)));
+    plan.add_all(&races, reduced(plan.either(2, 3)));
+    if plan.effort.thorough {
+        plan.add_all(&races, Explorer::Loom { bound: Some(2) });
     }
 }
 
@@ -99,6 +97,9 @@ fn courses(plan: &mut Plan) {
             let race = plan.shaped(&story.name, &shape, &threads);
             for cells in [Cells::LEAVES, Cells::RESTLESS] {
                 plan.add(&with_cells(&race, cells), reduced(plan.either(1, 2)));
+            }
+            if plan.effort.thorough && rival == Insert(near) {
+                plan.add(&race, Explorer::Loom { bound: Some(2) });
             }
         }
     }
