@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 use std::{fmt, iter};
 
 use crate::contents::{Contents, Entry};
@@ -27,6 +28,31 @@ impl Collection {
             kind,
             contents: Contents::default(),
         }
+    }
+
+    /// The collection with these keys, copies and values, as [`entries`](Self::entries) gives them
+    /// but in any order. If a key repeats, a multiset adds its copies, and a map keeps the last value.
+    pub fn of<T: Into<String>>(
+        kind: Kind,
+        entries: impl IntoIterator<Item = (i64, usize, T)>,
+    ) -> Self {
+        let entries = entries.into_iter().filter(|&(_, copies, _)| copies > 0);
+        let mut entries = Vec::from_iter(entries.map(|(key, copies, value)| Entry {
+            key,
+            copies: if kind == Kind::Multiset { copies } else { 1 },
+            value: (kind == Kind::Map).then(|| Arc::new(value.into())),
+        }));
+        entries.sort_by_key(|entry| entry.key);
+        entries.dedup_by(|later, kept| {
+            if later.key == kept.key && kind == Kind::Multiset {
+                kept.copies = kept.copies.saturating_add(later.copies);
+            } else if later.key == kept.key {
+                kept.value = later.value.take();
+            }
+            later.key == kept.key
+        });
+        let contents = Contents::of(entries);
+        Self { kind, contents }
     }
 
     /// Whether this is a set, a map or a multiset.

@@ -148,26 +148,20 @@ impl Tree {
     fn leaf_with(entries: &[Entry], key: i64, entry: Option<Entry>) -> Self {
         let below = &entries[..entries.partition_point(|other| other.key < key)];
         let above = &entries[entries.partition_point(|other| other.key <= key)..];
-        let entries: Arc<[Entry]> = below
-            .iter()
-            .cloned()
-            .chain(entry)
-            .chain(above.iter().cloned())
-            .collect();
+        let entries = below.iter().cloned().chain(entry);
+        Self::of(entries.chain(above.iter().cloned()).collect())
+    }
+
+    /// The entries are sorted, and have distinct keys.
+    fn of(entries: Arc<[Entry]>) -> Self {
         if entries.len() <= LEAF {
             return Tree::Leaf(entries);
         }
-        let (low, high) = (entries[0].key, entries[LEAF].key);
+        let (low, high) = (entries[0].key, entries[entries.len() - 1].key);
         let middle =
             entries.partition_point(|other| divergence(low, other.key) < divergence(low, high));
-        Self::fork(
-            low,
-            high,
-            [
-                Self::leaf(&entries[..middle]),
-                Self::leaf(&entries[middle..]),
-            ],
-        )
+        let sides = [&entries[..middle], &entries[middle..]];
+        Self::fork(low, high, sides.map(|side| Self::of(side.into())))
     }
 
     /// Goes right wherever `right` says so, and returns the leaf and the copies passed on the way.
@@ -235,6 +229,18 @@ impl Hash for Contents {
 }
 
 impl Contents {
+    /// The entries are sorted, have distinct keys, and have copies.
+    pub fn of(entries: Vec<Entry>) -> Self {
+        Self {
+            digest: entries.iter().map(Entry::digest).fold(0, u64::wrapping_add),
+            copies: entries
+                .iter()
+                .map(|it| it.copies)
+                .fold(0, usize::wrapping_add),
+            root: Tree::of(entries.into()),
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.copies
     }

@@ -213,6 +213,8 @@ fn collections_answer_as_a_vector_does_and_compare_by_contents() {
 
             let (mut rebuilt, mut entries) = (Collection::new(kind), plain.clone());
             entries.shuffle(rng);
+            let at_once = Collection::of(kind, entries.iter().map(|it| (it.0, 1, &it.1)));
+            assert_eq!(at_once, collection, "seed {seed}");
             for (key, value) in entries {
                 rebuilt.apply(&if kind == Kind::Map {
                     Op::Put(key, value)

@@ -88,12 +88,15 @@ impl Scenario {
     /// What the collection holds before the first operation: the keys of the shape, or
     /// those that are loaded.
     pub fn start(&self) -> Collection {
-        let mut collection = Collection::new(self.kind);
         let shaped = self.shape.iter().flat_map(Shape::keys);
-        for key in shaped.chain(self.loaded.iter().copied()) {
-            collection.apply(&self.store(key));
-        }
-        collection
+        let entry = |key: i64| match self.kind {
+            Kind::Map => (key, 1, key.to_string()),
+            _ => (key, 1, String::new()),
+        };
+        Collection::of(
+            self.kind,
+            shaped.chain(self.loaded.iter().copied()).map(entry),
+        )
     }
 
     /// All that runs before the threads start.

@@ -16,17 +16,12 @@ use crate::execution::trace::{Key, Value};
 impl Run<'_> {
     /// What the leaves hold between them.
     fn contents(&self, at: Config) -> Collection {
-        let mut contents = Collection::new(self.execution.scenario.kind);
-        for x in self.heap.tree(at) {
-            for (key, value) in self.heap.entries(x, at) {
-                contents.apply(&match value {
-                    Value::Copies(copies) => Op::InsertN(key, *copies),
-                    Value::Text(text) => Op::Put(key, text.clone()),
-                    Value::Unit | Value::Unknown => Op::Insert(key),
-                });
-            }
-        }
-        contents
+        let entries = (self.heap.tree(at).into_iter()).flat_map(|x| self.heap.entries(x, at));
+        let entries = entries.map(|(key, value)| match value {
+            Value::Text(text) => (key, 1, &text[..]),
+            _ => (key, value.weight(), ""),
+        });
+        Collection::of(self.execution.scenario.kind, entries)
     }
 
     /// Each Node that gets a Version, with the first configuration that has it.
