@@ -13,6 +13,9 @@ use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::verify::{self, Coverage, Progress, Report};
 use augtree_proofs::{Explorer, Subject};
 
+#[global_allocator]
+static ALLOCATOR: augtree_meter::Metered = augtree_meter::Metered;
+
 /// Whether to make the searches of `verify --thorough`.
 pub fn is_thorough() -> bool {
     settings::effort(false, false, true)
@@ -21,6 +24,7 @@ pub fn is_thorough() -> bool {
 /// Makes the chosen built-in searches of every structure, and
 /// panics unless each ran to its end and found nothing. `AUGTREE_SEED` changes the seed.
 pub fn explore(chosen: impl Fn(Explorer) -> bool) -> Report {
+    augtree_meter::recycle();
     let seed = settings::seed();
     let effort = Effort {
         seed,

@@ -25,6 +25,7 @@ pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
     if args.worker {
         return native::work(&args);
     }
+    augtree_meter::recycle();
     output::spare_inputs(args.html.as_deref(), args.scenario.as_slice(), "file")?;
     let (searches, batches) = (searches(&args)?, native::batches(&args));
     if searches.is_empty() && batches.is_empty() {

@@ -1,17 +1,21 @@
 //! An allocator that counts, and that overwrites what is freed so that a later use of it shows.
-//! A program that installs [`Metered`] pays one load for each call until it calls [`switch_on`].
+//! A program that installs [`Metered`] pays two loads for each call until it calls [`switch_on`].
+//! One that explores calls [`recycle`] instead.
 //!
 //! This crate is published only because the `augtree` command needs it. It has no stable
 //! interface.
 #![doc(hidden)]
 #![allow(missing_docs)]
 
+mod recycle;
+
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicIsize};
 
-// Relaxed throughout: these are statistics, and order nothing.
+// Relaxed throughout: these are switches and statistics, and order nothing.
 static IS_ON: AtomicBool = AtomicBool::new(false);
+static RECYCLES: AtomicBool = AtomicBool::new(false);
 static BYTES: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicIsize = AtomicIsize::new(0);
 static ALIGNMENTS: AtomicIsize = AtomicIsize::new(0);
@@ -23,6 +27,11 @@ pub struct Metered;
 
 pub fn switch_on() {
     IS_ON.store(true, Relaxed);
+}
+
+/// From now on each thread keeps the small blocks that it frees, for its own next allocations.
+pub fn recycle() {
+    RECYCLES.store(true, Relaxed);
 }
 
 /// What `build` makes, and how many more bytes the process then holds. The meter is on meanwhile.
@@ -59,11 +68,17 @@ fn count_block(layout: Layout, sign: isize) -> bool {
     count(sign * layout.size() as isize)
 }
 
-// SAFETY: every call goes to the system's allocator unchanged.
+// SAFETY: every block is one that the system's allocator has made with the layout that is asked
+// for, and a recycled one was given up by its last owner.
 unsafe impl GlobalAlloc for Metered {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         count_block(layout, 1);
+        if RECYCLES.load(Relaxed)
+            && let Some(block) = recycle::take(layout)
+        {
+            return block;
+        }
         // SAFETY: the caller's promise is the same.
         unsafe { System.alloc(layout) }
     }
@@ -71,12 +86,32 @@ unsafe impl GlobalAlloc for Metered {
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         count_block(layout, 1);
+        if RECYCLES.load(Relaxed)
+            && let Some(block) = recycle::take(layout)
+        {
+            // SAFETY: the block has this size.
+            unsafe { block.write_bytes(0, layout.size()) };
+            return block;
+        }
         // SAFETY: the caller's promise is the same.
         unsafe { System.alloc_zeroed(layout) }
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // A block that changed its size would go to a list from which nothing may ever be taken.
+        if RECYCLES.load(Relaxed) && recycle::may_keep(layout.align(), layout.size().min(size)) {
+            // SAFETY: the caller promises a size that makes a valid layout, and gives up the old
+            // block if there is a new one. Both hold the bytes that are copied.
+            return unsafe {
+                let new = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+                if !new.is_null() {
+                    new.copy_from_nonoverlapping(block, layout.size().min(size));
+                    self.dealloc(block, layout);
+                }
+                new
+            };
+        }
         count(size as isize - layout.size() as isize);
         // SAFETY: the caller's promise is the same.
         unsafe { System.realloc(block, layout, size) }
@@ -90,8 +125,12 @@ unsafe impl GlobalAlloc for Metered {
             // The compiler would leave out a write to what is freed next.
             std::hint::black_box(block);
         }
-        // SAFETY: the caller's promise is the same.
-        unsafe { System.dealloc(block, layout) }
+        // SAFETY: the caller's promise is the one that both ask for, and only one takes the block.
+        unsafe {
+            if !(RECYCLES.load(Relaxed) && recycle::keep(block, layout)) {
+                System.dealloc(block, layout);
+            }
+        }
     }
 }
 
