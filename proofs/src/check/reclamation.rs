@@ -35,7 +35,6 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
     walks_and_leftovers(execution, findings);
     if execution.scenario.conditions.memory != Memory::Unscheduled {
         late_reads(execution, findings);
-        narrow_reads(&execution.trace, execution.scenario.main_thread(), findings);
     }
 }
 
@@ -80,38 +79,21 @@ fn late_reads(execution: &Execution, findings: &mut Findings) {
     }
 }
 
-/// A query's reservation covers one root Version and what that reaches. A Node or a later root may
-/// be freed at any time, so to read one is a fault at once, and not only when that race is lost.
-fn narrow_reads(trace: &Trace, main_thread: usize, findings: &mut Findings) {
-    let (mut narrow, mut remarks) = (vec![None; main_thread + 1], trace.remarks.iter().peekable());
-    for (at, entry) in trace.entries.iter().enumerate() {
-        while let Some(it) = remarks.next_if(|it| it.at <= at) {
-            if let Remark::Reserves { word } = it.remark {
-                narrow[it.thread] = (SlotState::of(word).0 == SlotState::Reading).then_some(word);
-            }
-        }
-        match (&entry.event, narrow[entry.thread]) {
-            (Event::Respond(_), _) => narrow[entry.thread] = None,
-            (&Event::Access { step, .. }, Some(word))
-                if step == Step::ReadClock || !step.is_bookkeeping() =>
-            {
-                let (who, slot) = (maker(trace, at), reservation(word));
-                let message = format!("{who} reads what may be freed, as its slot only {slot}");
-                return findings.violate_at(RESERVED, at, message);
-            }
-            _ => {}
-        }
-    }
-}
-
 fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
     let mut walks = vec![Walk::default(); execution.scenario.main_thread() + 1];
-    let mut retired = FxHashMap::default();
+    // The slot's word of each thread that reserves only as a query.
+    let mut narrow = vec![None; walks.len()];
+    let is_scheduled = execution.scenario.conditions.memory != Memory::Unscheduled;
+    let mut retired = FxHashMap::with_capacity_and_hasher(28, Default::default());
     let retains = (execution.scenario.ops()).any(|op| matches!(op, Op::Retain(..)));
     let mut remarks = execution.trace.remarks.iter().peekable();
     for (at, entry) in execution.trace.entries.iter().enumerate() {
         while let Some(it) = remarks.next_if(|it| it.at <= at) {
-            walks[it.thread].has_reserved |= matches!(it.remark, Remark::Reserves { .. });
+            if let Remark::Reserves { word } = it.remark {
+                walks[it.thread].has_reserved = true;
+                let is_narrow = is_scheduled && SlotState::of(word).0 == SlotState::Reading;
+                narrow[it.thread] = is_narrow.then_some(word);
+            }
         }
         if execution.reclaimed_at == Some(at)
             && let Some((&object, &since)) = retired.iter().min_by_key(|(_, since)| **since)
@@ -126,6 +108,17 @@ fn walks_and_leftovers(execution: &Execution, findings: &mut Findings) {
             return findings.violate_at(RECLAIMED, since, message);
         }
         match entry.event {
+            Event::Respond(_) => narrow[entry.thread] = None,
+            // A query's reservation covers one root Version and what that reaches. A Node or a later
+            // root may be freed at any time, so to read one is a fault even if that race is won.
+            Event::Access { step, .. }
+                if let Some(word) = narrow[entry.thread]
+                    && (step == Step::ReadClock || !step.is_bookkeeping()) =>
+            {
+                let (who, slot) = (maker(&execution.trace, at), reservation(word));
+                let message = format!("{who} reads what may be freed, as its slot only {slot}");
+                return findings.violate_at(RESERVED, at, message);
+            }
             Event::Invoke(_)
             | Event::Access {
                 step: Step::ReadRoot,

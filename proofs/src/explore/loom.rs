@@ -85,6 +85,8 @@ pub fn explore(
         subject: *subject,
         scenario: Arc::new(scenario.clone()),
         unfenced,
+        // The log places a load by the last entry of its thread.
+        logs_all: true,
     };
     let limits = Limits {
         preemptions: bound,

@@ -15,7 +15,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 
 pub use self::loom::{LoomExecution, fits_loom};
-pub use self::shuttle::{under, under_while};
+pub use self::shuttle::{run, under, under_while};
 use crate::scenario::Panic;
 use crate::{Execution, Scenario, Subject};
 pub use augtree_harness::engine::{Bounded, Pct, Point, Random, Scheduler, Script};
@@ -190,15 +190,4 @@ impl fmt::Display for Explorer {
             (_, None) => f.write_str(", no bound"),
         }
     }
-}
-
-/// The one execution that follows `schedule`, as far as a [`Script`] can.
-pub fn run(subject: &Subject, scenario: &Scenario, schedule: &[usize]) -> Execution {
-    let mut only = None;
-    let script = &mut Script::new(schedule);
-    under_while(script, subject, scenario, &|| true, &mut |run| {
-        only = Some(run);
-        ControlFlow::Continue(())
-    });
-    only.expect("a script runs once")
 }

@@ -101,6 +101,8 @@ pub struct Program {
     pub subject: Subject,
     pub scenario: Arc<Scenario>,
     pub unfenced: bool,
+    /// Whether the trace is to have the visits too that no check reads.
+    pub logs_all: bool,
 }
 
 impl Program {
@@ -120,7 +122,13 @@ impl Program {
         let conditions = self.scenario.conditions;
         backend::begin(engine);
         watched::begin(conditions.panic);
-        trace::begin(self.unfenced);
+        // `late_reads` and the reports of weak orderings read the threads' visits.
+        let visitors = match conditions.memory {
+            _ if self.logs_all => usize::MAX,
+            Memory::Unscheduled => 0,
+            Memory::Eager | Memory::Batched => self.scenario.main_thread(),
+        };
+        trace::begin(self.unfenced, visitors);
         let bookkeeping = match conditions.memory {
             Memory::Unscheduled => Bookkeeping::Hidden,
             Memory::Eager => Bookkeeping::Eager,

@@ -8,14 +8,14 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use augtree_harness::engine::shuttle::{self as driver, Client, Needs, Threads};
-use augtree_harness::engine::{self, Ending, Point, Scheduler};
+use augtree_harness::engine::{self, Ending, Point, Scheduler, Script};
 
 use super::Visitor;
 use super::program::{self, Program};
 use super::steered::Steered;
 use crate::subject::backend::Engine;
 use crate::subject::backend::effects::{self, Effect};
-use crate::{Scenario, Subject, check};
+use crate::{Execution, Scenario, Subject, check};
 
 /// An execution is taken never to end once it has this many steps for each operation.
 const MOST_STEPS_PER_OPERATION: usize = 5_000;
@@ -36,12 +36,25 @@ pub fn under(
     visit: Visitor<'_>,
 ) -> bool {
     let mut session = UnderShuttle::new(scheduler, subject, scenario, &|| true, visit);
-    session.may_spin = true;
+    (session.may_spin, session.program.logs_all) = (true, true);
     driver::explore(&mut session, STACK_SIZE)
 }
 
-/// As [`under`], but a thread that runs alone must return, and it asks `go_on` every few
-/// steps. The execution that this interrupts is not shown.
+/// The one execution that follows `schedule`, as far as a [`Script`] can.
+pub fn run(subject: &Subject, scenario: &Scenario, schedule: &[usize]) -> Execution {
+    let (script, mut only) = (&mut Script::new(schedule), None);
+    let keep = &mut |run| {
+        only = Some(run);
+        ControlFlow::Continue(())
+    };
+    let mut session = UnderShuttle::new(script, subject, scenario, &|| true, keep);
+    session.program.logs_all = true;
+    driver::explore(&mut session, STACK_SIZE);
+    only.expect("a script runs once")
+}
+
+/// As [`under`], but a thread that runs alone must return, the trace has only what the checks
+/// read, and it asks `go_on` every few steps. The execution that this interrupts is not shown.
 pub fn under_while(
     scheduler: &mut dyn Scheduler,
     subject: &Subject,
@@ -90,6 +103,7 @@ impl<'a, S: ?Sized> UnderShuttle<'a, S> {
             subject: *subject,
             scenario: Arc::new(scenario.clone()),
             unfenced: false,
+            logs_all: false,
         };
         Self {
             program,

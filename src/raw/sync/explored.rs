@@ -134,6 +134,16 @@ impl<X: Explorer> Drop for Pin<X> {
     }
 }
 
+/// It is kept out of `trace`, which is compiled once for each place that calls it.
+#[inline(never)]
+fn report<X: Explorer>(event: Event<'_>) {
+    let is_hidden = matches!(event, Event::Exclusive { .. }) && watch::hides(Step::TakeSlot);
+    if let Some(watcher) = watch::watcher().filter(|_| !is_hidden) {
+        X::inspect(&event);
+        (watcher.observe)(watch::task(), &event);
+    }
+}
+
 impl<X: Explorer> Layer for X {
     type Note = usize;
     type Word = Explored<u64, X>;
@@ -173,13 +183,8 @@ impl<X: Explorer> Layer for X {
     }
 
     fn trace<'a>(event: impl FnOnce() -> Event<'a>) {
-        if let Some(watcher) = watch::watcher() {
-            let event = event();
-            if matches!(event, Event::Exclusive { .. }) && watch::hides(Step::TakeSlot) {
-                return;
-            }
-            X::inspect(&event);
-            (watcher.observe)(watch::task(), &event);
+        if watch::watcher().is_some() {
+            report::<X>(event());
         }
     }
 

@@ -119,15 +119,18 @@ pub fn tick() -> u64 {
     TIME.replace(TIME.get() + 1)
 }
 
+#[inline]
 pub(super) fn hides(step: Step) -> bool {
     step.is_bookkeeping() && BOOKKEEPING.get() == Bookkeeping::Hidden
 }
 
+#[inline]
 pub(super) fn announce(step: Step) {
     COMING.set(step);
 }
 
 /// The step last announced.
+#[inline]
 pub(super) fn coming() -> Step {
     COMING.get()
 }
@@ -178,10 +181,12 @@ impl Drop for Pin {
     }
 }
 
+#[inline]
 pub(super) fn watcher() -> Option<Watcher> {
     WATCHER.get()
 }
 
+#[inline]
 pub(super) fn task() -> Task {
     TASK.get()
 }

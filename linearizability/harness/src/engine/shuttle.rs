@@ -82,6 +82,17 @@ struct Stage {
     has_helpers: bool,
 }
 
+impl Stage {
+    /// Whether the running thread passes this switch.
+    fn take_pass(&mut self) -> bool {
+        let passes = self.pass != Pass::None;
+        if self.pass == Pass::One {
+            self.pass = Pass::None;
+        }
+        passes
+    }
+}
+
 thread_local! {
     static STAGE: RefCell<Stage> = RefCell::default();
 }
@@ -151,6 +162,14 @@ fn pause() {
     shuttle::thread::sleep(Duration::ZERO);
 }
 
+/// Ends a step of a program whose threads neither block nor spawn. Then the same ones can run
+/// until one ends, so shuttle need only be called when another is chosen. That is seldom.
+pub fn switch() {
+    if !with_driver(|driver| driver.stays()) {
+        shuttle::thread::sleep(Duration::ZERO);
+    }
+}
+
 /// Joins coming steps of the running thread to its present one.
 fn pass(pass: Pass) {
     STAGE.with_borrow_mut(|stage| stage.pass = pass);
@@ -215,6 +234,10 @@ struct Driver<'a> {
     needs: Needs,
     until_poll: usize,
     runnable: Vec<usize>,
+    /// Whether the running thread was chosen from `runnable` when shuttle last asked.
+    was_chosen: bool,
+    /// The thread that [`switch`] has chosen, until shuttle asks.
+    coming: Option<usize>,
     schedule: Vec<usize>,
     state: State,
     cut_short: bool,
@@ -227,6 +250,9 @@ trait Drive {
     fn start(&mut self) -> Box<dyn FnOnce()>;
 
     fn next_task(&mut self, offer: &Offer<'_>) -> Option<TaskId>;
+
+    /// Whether the running thread takes the next step too, if that can be told without shuttle.
+    fn stays(&mut self) -> bool;
 
     fn draw(&mut self) -> u64;
 
@@ -259,6 +285,8 @@ impl<'a> Driver<'a> {
             needs: Needs::default(),
             until_poll: POLL,
             runnable: Vec::new(),
+            was_chosen: false,
+            coming: None,
             schedule: Vec::new(),
             state: State::Idle,
             cut_short: false,
@@ -277,8 +305,9 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// Why the execution must end here, if it must.
-    fn check(&mut self, stage: &Stage) -> Result<(), Ending> {
+    /// Fails with why the execution must end here, if it must.
+    fn count_step(&mut self, stage: &mut Stage) -> Result<(), Ending> {
+        stage.steps += 1;
         self.until_poll = self.until_poll.checked_sub(1).unwrap_or(POLL);
         if stage.halted {
             Err(Ending::Stopped)
@@ -297,15 +326,12 @@ impl<'a> Driver<'a> {
 
     /// The task that goes on without a decision, if one does. Otherwise it fills `runnable`.
     fn undisputed(&mut self, offer: &Offer<'_>, stage: &mut Stage) -> Option<TaskId> {
-        let pass = std::mem::take(&mut stage.pass);
-        if (pass != Pass::None || std::thread::panicking())
+        if (stage.take_pass() || std::thread::panicking())
             && (offer.tasks.iter()).any(|task| Some(task.id()) == offer.current)
         {
-            if pass == Pass::All {
-                stage.pass = pass;
-            }
             return offer.current;
         }
+        stage.pass = Pass::None;
         let (main, mut can_move) = (self.needs.threads, false);
         self.runnable.clear();
         for task in offer.tasks {
@@ -331,20 +357,8 @@ impl<'a> Driver<'a> {
         (self.runnable == [main]).then(|| MAIN.into())
     }
 
-    fn decide(&mut self, offer: &Offer<'_>) -> Result<TaskId, Ending> {
-        if let Some(current) = offer.current {
-            let can_run = (offer.tasks.iter()).any(|task| task.id() == current && task.runnable());
-            self.client.leave_task(current.into(), !can_run);
-        }
-        let undisputed = STAGE.with_borrow_mut(|stage| {
-            stage.steps += 1;
-            self.check(stage)?;
-            Ok(self.undisputed(offer, stage))
-        });
-        if let Some(task) = undisputed? {
-            return Ok(task);
-        }
-        self.client.reach_point(offer.yielded);
+    fn choose(&mut self, yielded: bool) -> Result<usize, Ending> {
+        self.client.reach_point(yielded);
         if self.runnable.is_empty() {
             return Err(Ending::Deadlock);
         }
@@ -354,10 +368,44 @@ impl<'a> Driver<'a> {
         };
         let thread = self.client.choose(&point).ok_or(Ending::Stopped)?;
         self.schedule.push(thread);
+        Ok(thread)
+    }
+
+    fn decide(&mut self, offer: &Offer<'_>) -> Result<TaskId, Ending> {
+        if let Some(current) = offer.current {
+            let can_run = (offer.tasks.iter()).any(|task| task.id() == current && task.runnable());
+            self.client.leave_task(current.into(), !can_run);
+        }
+        if self.coming.is_none() {
+            let undisputed = STAGE.with_borrow_mut(|stage| {
+                self.count_step(stage)?;
+                Ok(self.undisputed(offer, stage))
+            })?;
+            self.was_chosen = undisputed.is_none();
+            if let Some(task) = undisputed {
+                return Ok(task);
+            }
+        }
+        let thread = (self.coming.take()).map_or_else(|| self.choose(offer.yielded), Ok)?;
         let mut tasks = offer.tasks.iter().map(|task| task.id());
         let task =
             STAGE.with_borrow(|stage| tasks.find(|&id| self.thread_of(id.into(), stage) == thread));
         Ok(task.unwrap_or_else(|| panic!("thread {thread} cannot run")))
+    }
+
+    /// As [`decide`](Self::decide), for [`switch`].
+    fn decide_early(&mut self, stage: &RefCell<Stage>) -> Result<bool, Ending> {
+        let is_alone = stage.borrow().first.is_none();
+        if !is_alone && !self.was_chosen {
+            return Ok(false);
+        }
+        self.count_step(&mut stage.borrow_mut())?;
+        if stage.borrow_mut().take_pass() || is_alone {
+            return Ok(true);
+        }
+        let running = self.schedule.last().copied();
+        self.coming = Some(self.choose(false)?).filter(|&next| Some(next) != running);
+        Ok(self.coming.is_none())
     }
 }
 
@@ -393,6 +441,14 @@ impl Drive for Driver<'_> {
                 .ok(),
             State::Over(_) => None,
         }
+    }
+
+    fn stays(&mut self) -> bool {
+        matches!(self.state, State::Running)
+            && STAGE
+                .with(|stage| self.decide_early(stage))
+                .map_err(|ending| self.state = State::Over(ending))
+                == Ok(true)
     }
 
     fn draw(&mut self) -> u64 {

@@ -55,77 +55,91 @@ thread_local! {
 
 /// Starts an execution. Only one under loom with no fences `checks_publication`.
 pub(super) fn begin(checks_publication: bool) {
-    TABLE.set(Table {
-        lives: FxHashMap::with_capacity_and_hasher(56, Default::default()),
-        checks_publication,
-        ..Table::default()
+    TABLE.with_borrow_mut(|table| {
+        table.forget();
+        table.checks_publication = checks_publication;
     });
 }
 
 /// The faults of the execution. Whatever is still allocated is a leak.
 pub(super) fn end() -> Vec<MemoryFault> {
-    let Table {
-        lives, mut faults, ..
-    } = TABLE.take();
-    let leaked = lives.iter().filter(|(_, life)| !life.freed);
-    faults.extend(leaked.map(|(&object, _)| MemoryFault::Leak(object)));
-    faults
+    TABLE.with_borrow_mut(|table| {
+        let mut faults = std::mem::take(&mut table.faults);
+        let leaked = table.lives.iter().filter(|(_, life)| !life.freed);
+        faults.extend(leaked.map(|(&object, _)| MemoryFault::Leak(object)));
+        table.forget();
+        faults
+    })
 }
 
-impl Life {
-    /// Whether some schedule of the collector has freed the object by now.
-    fn may_be_gone(&self, task: Task) -> bool {
-        let times = self.unprotected_from.zip(task.pinned_at);
-        self.freed || times.is_some_and(|(retired, pinned)| retired < pinned)
-    }
+/// Why a task may not use an object.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Danger {
+    /// Some schedule of the collector has freed it by now.
+    Unprotected,
+    /// Its destructor has run.
+    Freed,
 }
 
 impl Table {
-    /// Returns false if the event reads an object whose destructor has run.
-    fn judge(&mut self, task: Task, event: &Event<'_>) -> bool {
-        match *event {
-            Event::Allocated { object, .. } => {
-                self.lives.entry(object).or_default();
-            }
-            Event::Visit { object } => {
-                if let Some(life) = self.lives.get(&object)
-                    && life.may_be_gone(task)
-                {
-                    self.faults.push(MemoryFault::UseAfterFree(object));
-                    return !life.freed;
-                }
-            }
-            Event::Access {
-                access: Access::Cas { expected, .. },
-                ..
-            } => {
-                // The low bits of a flag word are its tag.
-                let object = expected as usize & !0b11;
-                if self.lives.get(&object).is_some_and(|l| l.may_be_gone(task)) {
-                    self.faults.push(MemoryFault::StaleCas(object));
-                }
-            }
-            Event::Retired { object, owned } => {
-                let life = self.lives.entry(object).or_default();
-                if std::mem::replace(&mut life.retired, true) {
-                    self.faults.push(MemoryFault::DoubleFree(object));
-                }
-                for object in owned.into_iter().chain([object]) {
-                    let life = self.lives.entry(object).or_default();
-                    life.unprotected_from.get_or_insert_with(tick);
-                }
-            }
-            _ => {}
+    fn forget(&mut self) {
+        // Room for a usual execution is kept. More would only take longer to clear.
+        self.lives.clear();
+        self.lives.shrink_to(448);
+        self.exclusive.clear();
+        self.faults.clear();
+        self.checks_publication = false;
+    }
+
+    #[inline]
+    fn danger(&self, task: Task, object: usize) -> Option<Danger> {
+        let life = self.lives.get(&object)?;
+        match life.unprotected_from.zip(task.pinned_at) {
+            _ if life.freed => Some(Danger::Freed),
+            Some((retired, pinned)) if retired < pinned => Some(Danger::Unprotected),
+            _ => None,
         }
-        true
     }
 }
 
-/// # Panics
-/// At a read of an object that is freed, since to go on would be undefined behaviour for real.
+/// Judges a read of an object.
+#[inline]
+pub(super) fn visit(task: Task, object: usize) -> Option<Danger> {
+    TABLE.with_borrow_mut(|table| {
+        let danger = table.danger(task, object)?;
+        table.faults.push(MemoryFault::UseAfterFree(object));
+        Some(danger)
+    })
+}
+
+/// Judges any other event.
 pub(super) fn judge(task: Task, event: &Event<'_>) {
-    let is_readable = TABLE.with_borrow_mut(|table| table.judge(task, event));
-    assert!(is_readable, "use after free");
+    TABLE.with_borrow_mut(|table| match *event {
+        Event::Allocated { object, .. } => {
+            table.lives.entry(object).or_default();
+        }
+        Event::Access {
+            access: Access::Cas { expected, .. },
+            ..
+        } => {
+            // The low bits of a flag word are its tag.
+            let object = expected as usize & !0b11;
+            if table.danger(task, object).is_some() {
+                table.faults.push(MemoryFault::StaleCas(object));
+            }
+        }
+        Event::Retired { object, owned } => {
+            let life = table.lives.entry(object).or_default();
+            if std::mem::replace(&mut life.retired, true) {
+                table.faults.push(MemoryFault::DoubleFree(object));
+            }
+            for object in owned.into_iter().chain([object]) {
+                let life = table.lives.entry(object).or_default();
+                life.unprotected_from.get_or_insert_with(tick);
+            }
+        }
+        _ => {}
+    });
 }
 
 /// Has loom fail if nothing orders a use of an object after its making.

@@ -9,12 +9,13 @@ pub mod heap;
 mod judge;
 mod record;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use augtree::seams::{self, Task, Watcher};
 pub use augtree::seams::{Access, FieldState, Footprint, NodeKey, Remark, Row, RowOf, Step};
 use augtree_model::{Op, Response};
 
+use judge::Danger;
 pub use judge::{MemoryFault, check_publication};
 pub use record::{Few, GROUP, Info, Key, Node, Record, RedBlack, Value, Version};
 
@@ -44,7 +45,7 @@ pub struct Operation {
 /// One execution, from the making of the collection on.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Trace {
-    /// Every event, in order.
+    /// Every event, in order, but for the sound visits that [`begin`] was told to leave out.
     pub entries: Vec<Entry>,
     /// Every operation, in order of invocation.
     pub operations: Vec<Operation>,
@@ -69,22 +70,23 @@ pub struct Remarked {
 
 thread_local! {
     static LOG: RefCell<Trace> = RefCell::default();
+    static VISITORS: Cell<usize> = const { Cell::new(0) };
 }
 
 /// Starts a new log, and watches memory. Call it before the collection is made.
 /// See [`seams::begin`] for `unfenced`.
-pub fn begin(unfenced: bool) {
+///
+/// Every [visit](Event::Visit) is judged. They would be most of the log, so it has only those of
+/// the first `visitors` threads, and those that are faults.
+pub fn begin(unfenced: bool, visitors: usize) {
     let may_free = judge::may_free;
     seams::begin(Watcher { observe, may_free }, unfenced);
     judge::begin(unfenced);
-    LOG.with_borrow_mut(|log| {
-        log.entries.clear();
-        log.entries.reserve(512);
-        log.operations.clear();
-        log.remarks.clear();
-        log.remarks.reserve(128);
-        log.closures.clear();
-        log.divide = None;
+    VISITORS.set(visitors);
+    LOG.set(Trace {
+        entries: Vec::with_capacity(1024),
+        remarks: Vec::with_capacity(128),
+        ..Trace::default()
     });
 }
 
@@ -154,8 +156,19 @@ pub fn record(thread: usize, op: &Op, call: impl FnOnce() -> Response) -> Respon
     response
 }
 
+/// # Panics
+/// At a read of an object that is freed, since to go on would be undefined behaviour for real.
 fn observe(task: Task, event: &seams::Event<'_>) {
-    log(task.label, event.map(|record| Record::from(*record)));
+    let thread = task.label;
+    if let seams::Event::Visit { object } = *event {
+        let danger = judge::visit(task, object);
+        if danger.is_some() || thread < VISITORS.get() {
+            let event = Event::Visit { object };
+            LOG.with_borrow_mut(|log| log.entries.push(Entry { thread, event }));
+        }
+        return assert!(danger != Some(Danger::Freed), "use after free");
+    }
+    log(thread, event.map(|record| Record::from(*record)));
     judge::judge(task, event);
 }
 
@@ -175,6 +188,7 @@ impl Trace {
         responded.is_none_or(|(at, _)| entry <= *at).then_some(last)
     }
 
+    #[inline]
     fn add(&mut self, mut entry: Entry) {
         if let (Some(key), Event::Allocated { record, .. }) = (self.divide, &mut entry.event) {
             match record {

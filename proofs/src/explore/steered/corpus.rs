@@ -45,14 +45,14 @@ pub struct Parent {
     pub scenario: Arc<Scenario>,
     pub schedule: Vec<u8>,
     pub races: Vec<(usize, usize)>,
-    /// Roughly what it takes to run, in steps.
-    cost: usize,
 }
 
 struct Feature {
     parent: Rc<Parent>,
     /// The step of the parent that has it.
     focus: usize,
+    /// Roughly what the parent takes to run, in steps.
+    cost: usize,
     /// How many executions have had it, and which was the last.
     hits: u64,
     last_hit: u64,
@@ -64,9 +64,9 @@ pub struct Corpus {
     executions: u64,
     /// How many steps there have been at a site, after another.
     steps: FxHashMap<[Site; 2], u64>,
-    /// By class: the features, and the place of each hash among them.
-    features: [Vec<Feature>; 4],
-    places: [FxHashMap<u64, usize>; 4],
+    /// By class: the features by their hashes, and those in the order of their discovery.
+    features: [FxHashMap<u64, Feature>; 4],
+    hashes: [Vec<u64>; 4],
 }
 
 fn place(effect: &Effect) -> [Site; 2] {
@@ -126,44 +126,41 @@ impl Corpus {
             scenario: scenario.clone(),
             schedule: effects.iter().map(|it| it.thread as u8).collect(),
             races,
-            cost: effects.len() + STEPS_FOR_A_KEY * scenario.size(),
         });
+        let cost = effects.len() + STEPS_FOR_A_KEY * scenario.size();
         for (class, hash, focus) in found {
-            let features = &mut self.features[class as usize];
-            let place = self.places[class as usize].entry(hash).or_insert_with(|| {
-                features.push(Feature {
-                    parent: parent.clone(),
-                    focus,
-                    hits: 0,
-                    last_hit: 0,
-                    picks: 0,
+            let feature = self.features[class as usize]
+                .entry(hash)
+                .or_insert_with(|| {
+                    self.hashes[class as usize].push(hash);
+                    Feature {
+                        parent: parent.clone(),
+                        focus,
+                        cost,
+                        hits: 0,
+                        last_hit: 0,
+                        picks: 0,
+                    }
                 });
-                features.len() - 1
-            });
-            let feature = &mut features[*place];
             if std::mem::replace(&mut feature.last_hit, self.executions) == self.executions {
                 continue;
             }
             feature.hits += 1;
-            if parent.cost < feature.parent.cost
-                || rng.random_range(0..feature.hits.isqrt() * 8) == 0
-            {
-                (feature.parent, feature.focus) = (parent.clone(), focus);
+            if cost < feature.cost || rng.random_range(0..feature.hits.isqrt() * 8) == 0 {
+                (feature.parent, feature.focus, feature.cost) = (parent.clone(), focus, cost);
             }
         }
     }
 
     /// The rarest of a few features: its execution, and the step that has it.
     pub fn pick(&mut self, rng: &mut impl Rng) -> Option<(&Parent, usize)> {
-        let features = &mut self.features[*PICKS.choose(rng)? as usize];
-        let drawn = if features.is_empty() {
-            0
-        } else {
-            2 << rng.random_range(0..4)
-        };
-        let drawn = (0..drawn).map(|_| rng.random_range(0..features.len()));
-        let rarest = drawn.min_by_key(|&it| features[it].hits + features[it].picks)?;
-        let feature = &mut features[rarest];
+        let class = *PICKS.choose(rng)? as usize;
+        let (features, hashes) = (&mut self.features[class], &self.hashes[class]);
+        hashes.first()?;
+        let drawn = 0..2 << rng.random_range(0..4);
+        let drawn = drawn.map(|_| hashes[rng.random_range(0..hashes.len())]);
+        let rarest = drawn.min_by_key(|it| features[it].hits + features[it].picks)?;
+        let feature = features.get_mut(&rarest)?;
         feature.picks += 1;
         Some((&feature.parent, feature.focus))
     }

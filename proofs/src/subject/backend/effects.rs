@@ -6,7 +6,6 @@
 use std::cell::RefCell;
 
 use augtree::seams::{Access, Step};
-use rustc_hash::FxHashMap;
 
 /// A [`Step`] of the algorithm and how it came out, as one number. 0 is none.
 pub type Site = u16;
@@ -139,40 +138,53 @@ pub(super) fn note_access(field: u32, step: Step, access: Access) {
 /// Two steps race if they conflict, and no chain of other conflicts orders them.
 pub fn races(effects: &[Effect]) -> Vec<(usize, usize)> {
     let threads = effects.iter().map(|it| it.thread + 1).max().unwrap_or(0);
-    // For each thread, and then for each step: how many steps there were when each thread
-    // took the last of its steps that must come first.
-    let mut clocks = vec![0; (threads + effects.len()) * threads];
-    let row = |index: usize| index * threads..(index + 1) * threads;
-    let mut last_at_field = FxHashMap::with_capacity_and_hasher(64, Default::default());
+    let fields = effects.iter().filter_map(|it| it.field).max();
+    // A clock says how many steps there were when each other thread took the last of its steps
+    // that must come first. It changes only at a race, so most steps share theirs.
+    let mut clocks = vec![0; threads];
+    let (mut of_thread, mut of_step) = (vec![0; threads], Vec::with_capacity(effects.len()));
+    let mut last_at_field = vec![None; fields.map_or(0, |last| last as usize + 1)];
     let mut before_at_field = Vec::with_capacity(effects.len());
     let (mut beyond_fields, mut candidates, mut found) = (Vec::new(), Vec::new(), Vec::new());
     let mut compounds = Vec::new();
     for (later, effect) in effects.iter().enumerate() {
-        let mut next = (effect.field).and_then(|field| last_at_field.insert(field, later));
+        let mut next = (effect.field).and_then(|it| last_at_field[it as usize].replace(later));
         before_at_field.push(next);
         // Few steps call or return, and the others race beyond their field only with a compound.
         let is_plain = !effect.calls && !effect.returns;
-        candidates.clone_from(if is_plain { &compounds } else { &beyond_fields });
+        let own = &mut of_thread[effect.thread];
+        let races = |earlier: usize, clock: &[usize]| {
+            let other: &Effect = &effects[earlier];
+            other.thread != effect.thread
+                && clock[other.thread] <= earlier
+                && other.conflicts(effect)
+        };
+        let mut consider = |earlier| {
+            if races(earlier, &clocks[*own..]) {
+                candidates.push(earlier);
+            }
+        };
+        match effect.is_compound {
+            true => (0..later).for_each(&mut consider),
+            false if is_plain => compounds.iter().copied().for_each(&mut consider),
+            false => beyond_fields.iter().copied().for_each(&mut consider),
+        }
         while let Some(earlier) = next {
-            candidates.push(earlier);
+            consider(earlier);
             next = before_at_field[earlier].filter(|_| !effects[earlier].writes);
         }
-        if effect.is_compound {
-            candidates.extend(0..later);
-        }
-        candidates.retain(|&earlier| effects[earlier].conflicts(effect));
         candidates.sort_unstable();
-        let own = row(effect.thread);
-        for &earlier in candidates.iter().rev() {
-            if clocks[own.start + effects[earlier].thread] <= earlier {
+        while let Some(earlier) = candidates.pop() {
+            if races(earlier, &clocks[*own..]) {
                 found.push((earlier, later));
-                for (mine, theirs) in own.clone().zip(row(threads + earlier)) {
-                    clocks[mine] = clocks[mine].max(clocks[theirs]);
+                let (mine, theirs) = (std::mem::replace(own, clocks.len()), of_step[earlier]);
+                for thread in 0..threads {
+                    clocks.push(usize::max(clocks[mine + thread], clocks[theirs + thread]));
                 }
+                clocks[*own + effects[earlier].thread] = earlier + 1;
             }
         }
-        clocks[own.start + effect.thread] = later + 1;
-        clocks.copy_within(own, row(threads + later).start);
+        of_step.push(*own);
         beyond_fields.extend((!is_plain || effect.is_compound).then_some(later));
         compounds.extend(effect.is_compound.then_some(later));
     }

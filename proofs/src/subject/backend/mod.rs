@@ -11,10 +11,10 @@ pub mod weak;
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{self, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicU64};
-use std::time::Duration;
 
 use augtree::seams::{self, Access, Arithmetic, Atomic, AtomicWord, Event, Step};
 use augtree::sync::Loom;
+use augtree_harness::engine;
 
 use crate::execution::trace::check_publication;
 use mutant::{Break, Use};
@@ -122,7 +122,7 @@ pub fn task() -> usize {
 /// one's panic for their own: it unwinds without a break.
 fn switch() {
     if !std::thread::panicking() {
-        shuttle::thread::sleep(Duration::ZERO);
+        engine::shuttle::switch();
     }
 }
 
