@@ -1,6 +1,6 @@
 //! `augtree errata`
 
-use augtree_proofs::errata::{ERRATA, Erratum, Finding, MAX_PREEMPTIONS, Search};
+use augtree_proofs::errata::{ERRATA, Erratum, Finding, MAX_PREEMPTIONS, SearchResult};
 use clap::builder::PossibleValuesParser;
 use serde_json::json;
 
@@ -88,7 +88,7 @@ fn print(erratum: &Erratum, finding: &Finding, out: &Output) {
     out.line("");
 }
 
-fn print_search(name: &str, search: &Search, out: &Output) {
+fn print_search(name: &str, search: &SearchResult, out: &Output) {
     let verdict = verdict(search.failure.is_none());
     let how = match (&search.failure, search.executions) {
         (None, 1) => "its one schedule".to_owned(),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use std::{env, iter, thread};
 
 use anyhow::{Context, ensure};
-use augtree_proofs::Subject;
+use augtree_proofs::ExploredType;
 use augtree_proofs::verify::mutants::{self, Fate, Trial};
 use serde_json::json;
 
@@ -98,7 +98,7 @@ pub fn run(args: Args, out: &Output) -> anyhow::Result<Status> {
 
 fn chosen(args: &Args) -> anyhow::Result<Vec<Trial>> {
     let mut trials = match &args.structure[..] {
-        [] => mutants::census(&Subject::structures()),
+        [] => mutants::census(&ExploredType::structures()),
         structures => mutants::census(structures),
     };
     for text in &args.names {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::{fmt, iter};
 
 use crate::contents::{Contents, Entry};
-use crate::{Edge, Kind, Move, Op, Response, Seek, Source, Span, Write};
+use crate::{Edge, IterMethod, Kind, Move, Op, Response, Seek, Span, Write};
 
 /// The most copies that [`Op::InsertN`], [`Op::Apply`] and [`Op::Merge`] bring a multiset to.
 const MOST_COPIES: usize = isize::MAX as usize;
@@ -255,10 +255,10 @@ impl Collection {
     }
 
     /// The iterator shows the contents as they were, whatever its moves do meanwhile.
-    fn walk(&mut self, source: Source, moves: &[Move]) -> Response {
+    fn walk(&mut self, source: IterMethod, moves: &[Move]) -> Response {
         let before = self.clone();
         let mut run = |op: &Op| self.apply(op);
-        if source == Source::Counts {
+        if source == IterMethod::Counts {
             let entries = Vec::from_iter(before.within(Span::ALL));
             let counted = |index: usize| {
                 let Entry { key, copies, .. } = *entries[index];
@@ -269,12 +269,12 @@ impl Collection {
         let item = |rank| {
             let key = before.contents.select(rank);
             match source {
-                Source::Keys => Response::Key(key),
-                Source::Values => Response::Value(key.and_then(|key| before.value(key))),
+                IterMethod::Keys => Response::Key(key),
+                IterMethod::Values => Response::Value(key.and_then(|key| before.value(key))),
                 _ => before.item(key),
             }
         };
-        let span = if let Source::Range(span) = source {
+        let span = if let IterMethod::Range(span) = source {
             span
         } else {
             Span::ALL

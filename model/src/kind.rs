@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Move, Op, Source, Write};
+use crate::{IterMethod, Move, Op, Write};
 
 /// Which abstract type a [`Collection`](crate::Collection) is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -96,12 +96,12 @@ impl Kind {
             },
             Op::Walk(source, moves) => {
                 let has_source = match source {
-                    Source::Iter | Source::Range(_) => true,
-                    Source::IntoIter => !is_step,
-                    Source::Keys => !is_step || self == Kind::Map,
-                    Source::Values => self == Kind::Map,
-                    Source::Entries => !is_step && self == Kind::Map,
-                    Source::Counts => !is_step && self == Kind::Multiset,
+                    IterMethod::Iter | IterMethod::Range(_) => true,
+                    IterMethod::IntoIter => !is_step,
+                    IterMethod::Keys => !is_step || self == Kind::Map,
+                    IterMethod::Values => self == Kind::Map,
+                    IterMethod::Entries => !is_step && self == Kind::Map,
+                    IterMethod::Counts => !is_step && self == Kind::Multiset,
                 };
                 has_source && Move::operations(moves).all(|op| self.has(op, is_step))
             }

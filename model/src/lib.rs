@@ -27,7 +27,7 @@ pub use op::{Op, Write};
 pub use response::Response;
 pub use seek::Seek;
 pub use span::{Edge, Span};
-pub use walk::{Move, Source};
+pub use walk::{IterMethod, Move};
 
 fn join<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
     Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(separator)

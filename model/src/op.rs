@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Edge, Move, Response, Seek, Source, Span, join};
+use crate::{Edge, IterMethod, Move, Response, Seek, Span, join};
 
 /// A call with its arguments, serialised as `{"f": "remove", "value": 1}` or `{"f": "len"}`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -131,7 +131,7 @@ pub enum Op {
     Twin(Box<Op>),
     /// Makes an iterator, and makes the moves on it. Returns a [`Response::List`] of what each
     /// move gave.
-    Walk(Source, Vec<Move>),
+    Walk(IterMethod, Vec<Move>),
     /// What a clone holds, in the form of [`Op::Snapshot`].
     Clone,
     /// What `Debug` prints: [`Response::Text`].
@@ -309,7 +309,7 @@ impl Op {
             | Op::SelectByIn(span, _)
             | Op::SelectByBackIn(span, _)
             | Op::Retain(span, _)
-            | Op::Walk(Source::Range(span), _) => span.keys().collect(),
+            | Op::Walk(IterMethod::Range(span), _) => span.keys().collect(),
             Op::Entry(ref query) => query.bounds(),
             Op::Cursor(ref seeks) => seeks.iter().filter_map(|seek| seek.key()).collect(),
             _ => Vec::new(),

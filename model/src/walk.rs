@@ -10,7 +10,7 @@ use crate::{Op, Response, Span};
 /// The method that makes an iterator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Source {
+pub enum IterMethod {
     /// Every item: [`Response::Entry`] of a map, otherwise [`Response::Key`] for each copy.
     Iter,
     /// The same, as a `for` loop asks for it.
@@ -112,16 +112,16 @@ impl Move {
     }
 }
 
-impl fmt::Display for Source {
+impl fmt::Display for IterMethod {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Source::Iter => "iter()",
-            Source::IntoIter => "into_iter()",
-            Source::Range(span) => return write!(f, "range({span})"),
-            Source::Keys => "keys()",
-            Source::Values => "values()",
-            Source::Entries => "entries()",
-            Source::Counts => "counts()",
+            IterMethod::Iter => "iter()",
+            IterMethod::IntoIter => "into_iter()",
+            IterMethod::Range(span) => return write!(f, "range({span})"),
+            IterMethod::Keys => "keys()",
+            IterMethod::Values => "values()",
+            IterMethod::Entries => "entries()",
+            IterMethod::Counts => "counts()",
         })
     }
 }

@@ -6,7 +6,7 @@ use std::ops::RangeBounds;
 
 use augtree_model::Edge::{Excluded, Included, Unbounded};
 use augtree_model::Response::{Bool, Count, Entry, Key, Keys, List, Text, Unit, Value};
-use augtree_model::{Collection, Kind, Move, Op, Seek, Source, Span};
+use augtree_model::{Collection, IterMethod, Kind, Move, Op, Seek, Span};
 use serde_json::json;
 
 fn text(text: &str) -> Option<String> {
@@ -50,7 +50,7 @@ fn every_kind_of_bound_is_taken_as_std_takes_it() {
         );
         assert_eq!(map.apply(&Op::ConcatIn(span)), Text(joined), "{span}");
         let backward = List(inside().rev().map(|it| Entry(Some(entry(it)))).collect());
-        let walk = Op::Walk(Source::Range(span), vec![Move::Rfold]);
+        let walk = Op::Walk(IterMethod::Range(span), vec![Move::Rfold]);
         assert_eq!(map.apply(&walk), List(vec![backward]), "{span}");
         if span.1 == Unbounded {
             assert_eq!(
@@ -159,16 +159,22 @@ fn an_iterator_shows_what_was_and_ends_when_it_is_consumed() {
     use Move::{Do, Last, Len, Next, NthBack};
     let moves = vec![Next, Do(Op::Clear), NthBack(1), Len, Last, Next];
     let seen = vec![Key(Some(1)), Unit, Key(Some(3)), Count(2), Key(Some(2))];
-    let (mut bag, walk) = (multiset(&[1, 1, 2, 3, 4]), Op::Walk(Source::Iter, moves));
+    let (mut bag, walk) = (
+        multiset(&[1, 1, 2, 3, 4]),
+        Op::Walk(IterMethod::Iter, moves),
+    );
     let counted = List(vec![List(vec![Key(Some(1)), Count(2)])]);
-    assert_eq!(bag.apply(&Op::Walk(Source::Counts, vec![Next])), counted);
+    assert_eq!(
+        bag.apply(&Op::Walk(IterMethod::Counts, vec![Next])),
+        counted
+    );
     assert_eq!(bag.apply(&walk), List(seen));
     assert!(bag.is_empty() && walk.is_update() && !walk.is_atomic());
 }
 
 #[test]
 fn a_walk_has_a_form_in_json_and_in_words() {
-    let source = Source::Range(Span(Excluded(3), Unbounded));
+    let source = IterMethod::Range(Span(Excluded(3), Unbounded));
     let walk = Op::Walk(source, vec![Move::Nth(2), Move::Count]);
     let value = json!([{"range": [{"excluded": 3}, "unbounded"]}, [{"nth": 2}, "count"]]);
     assert_eq!(json!(walk), json!({"f": "walk", "value": value}));

@@ -12,10 +12,10 @@ use std::{env, fs};
 
 use augtree_model::Op;
 use augtree_page::Page;
+use augtree_proofs::backend::mutant;
 use augtree_proofs::execution::trace::Step;
 use augtree_proofs::explain::Story;
-use augtree_proofs::subject::backend::mutant;
-use augtree_proofs::{Explorer, Scenario, Search, Subject};
+use augtree_proofs::{CollectionScenario, ExploredType, Explorer, Search};
 use serde_json::json;
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -28,7 +28,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     mutant::release(serde_json::from_value(stale)?);
 
     // The top splits while the other thread works two levels below it.
-    let tree = Subject::set("tree");
+    let tree = ExploredType::set("tree");
     let threads = vec![vec![Op::Insert(120)], vec![Op::Insert(15)]];
     let shape = json!([
         [[10], [20]],
@@ -36,9 +36,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         [[50], [60]],
         [[70], [80], [90], [100, 110]]
     ]);
-    let scenario = Scenario {
+    let scenario = CollectionScenario {
         shape: serde_json::from_value(shape)?,
-        ..Scenario::new(tree, &[], threads)
+        ..CollectionScenario::new(tree, &[], threads)
     };
     let search = Search::new(tree, scenario, Explorer::Exhaustive { bound: Some(1) });
     let failure = search.run().failure.ok_or("no check fails")?;

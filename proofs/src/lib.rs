@@ -5,7 +5,8 @@
 //! | folder | job |
 //! |---|---|
 //! | [`scenario`] | What to run: a small program, as a file gives it. |
-//! | [`subject`] | What to run it on: each collection, and the back end that they are built for. |
+//! | [`collections`] | What to run it on: each type of collection. The one that a search runs is its *subject*. |
+//! | [`backend`] | The atomics that those are built on. |
 //! | [`programs`] | Generates scenarios for a subject. |
 //! | [`explore`] | Runs one under one schedule after another. |
 //! | [`execution`] | What one run leaves behind: its trace, and the heap that this shows. |
@@ -20,18 +21,19 @@
 #![deny(unsafe_code)]
 #![doc(hidden)]
 
+pub mod backend;
 pub mod check;
+pub mod collections;
 pub mod errata;
 pub mod execution;
 pub mod explain;
 pub mod explore;
 pub mod programs;
 pub mod scenario;
-pub mod subject;
 pub mod verify;
 
+pub use collections::ExploredType;
 pub use execution::{Ending, Execution};
 pub use explore::Explorer;
-pub use scenario::{Error, Scenario};
-pub use subject::Subject;
+pub use scenario::{CollectionScenario, Error};
 pub use verify::search::Search;

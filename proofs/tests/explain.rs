@@ -7,20 +7,20 @@ use augtree_checker::validate;
 use augtree_model::{Kind, Op, Response};
 use augtree_proofs::check::analysis::{Flow, Order};
 use augtree_proofs::check::{Findings, PUBLICATION, Violation};
+use augtree_proofs::collections::{GROUPS, MAIN_TYPES};
 use augtree_proofs::execution::trace::MemoryFault;
 use augtree_proofs::execution::trace::heap::{Heap, Names};
 use augtree_proofs::execution::trace::{Entry, Event, Record, Step};
 use augtree_proofs::explain::{NoteKind, Story, instructive};
 use augtree_proofs::scenario::{Cells, Memory};
-use augtree_proofs::subject::{GROUPS, SUBJECTS};
-use augtree_proofs::{Execution, Explorer, Scenario, Subject, explore};
+use augtree_proofs::{CollectionScenario, Execution, ExploredType, Explorer, explore};
 
 fn run(structure: &str, initial: &[i64], threads: Vec<Vec<Op>>, turns: &[[usize; 2]]) -> Execution {
-    let subject = Subject::set(structure);
+    let subject = ExploredType::set(structure);
     let steps = turns
         .iter()
         .flat_map(|&[thread, steps]| vec![thread; steps]);
-    let scenario = Scenario::new(subject, initial, threads);
+    let scenario = CollectionScenario::new(subject, initial, threads);
     explore::run(subject, &scenario, &Vec::from_iter(steps))
 }
 
@@ -113,9 +113,9 @@ fn the_balanced_tree_says_what_a_change_is_for() {
 
 #[test]
 fn a_lost_swing_thaws_its_cell_and_a_quiet_update_freezes_that_again() {
-    let tree = Subject::set("tree");
+    let tree = ExploredType::set("tree");
     let threads = vec![vec![Op::Insert(15)], vec![Op::Insert(25)]];
-    let mut scenario = Scenario::new(tree, &[], threads);
+    let mut scenario = CollectionScenario::new(tree, &[], threads);
     scenario.shape = serde_json::from_str("[[[10], [20]], [[30], [40]]]").unwrap();
     scenario.conditions.cells = Some(Cells::RESTLESS);
     let lines = [
@@ -131,9 +131,9 @@ fn a_lost_swing_thaws_its_cell_and_a_quiet_update_freezes_that_again() {
 
 #[test]
 fn a_groups_change_has_one_footprint_in_both_members() {
-    let group = Subject::set("group");
+    let group = ExploredType::set("group");
     let copies = Op::Transaction(vec![Op::Contains(10), Op::Insert(35)]);
-    let mut scenario = Scenario::new(group, &[], vec![vec![copies]]);
+    let mut scenario = CollectionScenario::new(group, &[], vec![vec![copies]]);
     scenario.shape = serde_json::from_str("[[[10], [20]], [[30], [40]]]").unwrap();
     let lines = [
         "A's footprint is leaf [10] (only read), leaf [30] (written)",
@@ -174,14 +174,14 @@ fn the_balanced_tree_marks_arrivals_through_a_split() {
 
 #[test]
 fn updates_of_several_keys_are_told_as_one_change() {
-    let tree = Subject::set("tree");
+    let tree = ExploredType::set("tree");
     let moves = Op::Transaction(vec![Op::Contains(30), Op::Remove(10), Op::Insert(45)]);
     let threads = vec![
         vec![moves, Op::PopFirst],
         vec![Op::Remove(30), Op::RemoveRange(20, 40)],
         vec![Op::Insert(25), Op::Len],
     ];
-    let mut scenario = Scenario::new(tree, &[], threads);
+    let mut scenario = CollectionScenario::new(tree, &[], threads);
     scenario.shape = serde_json::from_str("[[[10, 15], [20]], [[30], [40]]]").unwrap();
     let lines = [
         "which changes the keys 10 and 45 at once",
@@ -208,11 +208,11 @@ fn updates_of_several_keys_are_told_as_one_change() {
 #[test]
 fn scheduled_bookkeeping_says_what_it_does() {
     let threads = vec![vec![Op::Snapshot], vec![Op::Insert(2)]];
-    let mut scenario = Scenario::new(Subject::set("tree"), &[1], threads);
+    let mut scenario = CollectionScenario::new(ExploredType::set("tree"), &[1], threads);
     scenario.conditions.memory = Memory::Eager;
     let mut texts = String::new();
     let explorer = Explorer::Exhaustive { bound: Some(1) };
-    explorer.explore(Subject::set("tree"), &scenario, &mut |execution| {
+    explorer.explore(ExploredType::set("tree"), &scenario, &mut |execution| {
         texts += &Story::of(&execution).to_string();
         ControlFlow::Continue(())
     });
@@ -412,8 +412,8 @@ fn an_early_retirement_gives_the_path_to_the_object() {
 #[test]
 fn a_refresh_says_when_it_gives_up() {
     let told = |structure, initial: &[i64], threads: Vec<Vec<Op>>, bound, lines: &[&str]| {
-        let (subject, mut missing) = (Subject::set(structure), lines.to_vec());
-        let scenario = Scenario::new(subject, initial, threads);
+        let (subject, mut missing) = (ExploredType::set(structure), lines.to_vec());
+        let scenario = CollectionScenario::new(subject, initial, threads);
         Explorer::Exhaustive { bound: Some(bound) }.explore(subject, &scenario, &mut |execution| {
             let text = Story::of(&execution).to_string();
             assert!(
@@ -454,9 +454,10 @@ fn a_refresh_says_when_it_gives_up() {
 
 #[test]
 fn a_failure_gives_the_footprint_of_each_transaction() {
-    let tree = Subject::set("tree");
+    let tree = ExploredType::set("tree");
     let moves = Op::Transaction(vec![Op::Contains(30), Op::Remove(10), Op::Insert(45)]);
-    let mut scenario = Scenario::new(tree, &[], vec![vec![Op::RemoveRange(15, 30)], vec![moves]]);
+    let mut scenario =
+        CollectionScenario::new(tree, &[], vec![vec![Op::RemoveRange(15, 30)], vec![moves]]);
     scenario.shape = serde_json::from_str("[[[10, 15], [20]], [[30], [40]]]").unwrap();
     let cut = "A's footprint is leaf [10, 15] (written), leaf [20] (removed), leaf [30] (written), \
                leaf [40] (only read)";
@@ -474,11 +475,11 @@ fn a_failure_gives_the_footprint_of_each_transaction() {
 }
 
 /// Stories of the same seeded executions, whose objects are at other addresses each time.
-fn stories(subject: &Subject) -> Vec<Story> {
+fn stories(subject: &ExploredType) -> Vec<Story> {
     executions(subject).iter().map(Story::of).collect()
 }
 
-fn executions(subject: &Subject) -> Vec<Execution> {
+fn executions(subject: &ExploredType) -> Vec<Execution> {
     let insert = |key: i64| match subject.kind {
         Kind::Map => Op::Append(key, "x".to_owned()),
         _ => Op::Insert(key),
@@ -488,7 +489,7 @@ fn executions(subject: &Subject) -> Vec<Execution> {
         vec![insert(0), insert(6), Op::Len],
         vec![insert(7), Op::Remove(1)],
     ];
-    let scenario = Scenario::new(subject, &[1, 2, 3, 4, 5], threads);
+    let scenario = CollectionScenario::new(subject, &[1, 2, 3, 4, 5], threads);
     let (seed, executions, mut all) = (1, 20, Vec::new());
     Explorer::Random { seed, executions }.explore(subject, &scenario, &mut |execution| {
         all.push(execution);
@@ -499,7 +500,7 @@ fn executions(subject: &Subject) -> Vec<Execution> {
 
 #[test]
 fn every_structure_is_told_the_same_each_time_and_without_addresses() {
-    for subject in SUBJECTS.iter().chain(GROUPS) {
+    for subject in MAIN_TYPES.iter().chain(GROUPS) {
         for (story, again) in stories(subject).iter().zip(stories(subject)) {
             let text = story.to_string();
             assert_eq!(text, again.to_string());
@@ -514,7 +515,7 @@ fn every_structure_is_told_the_same_each_time_and_without_addresses() {
 
 #[test]
 fn on_every_structure_the_order_of_arrival_is_a_linearization() {
-    for execution in SUBJECTS.iter().chain(GROUPS).flat_map(executions) {
+    for execution in MAIN_TYPES.iter().chain(GROUPS).flat_map(executions) {
         let (heap, start) = (Heap::of(&execution.trace), execution.scenario.start());
         let order = Order::of(&heap, &Flow::of(&heap), start.clone());
         assert_eq!(order.breach, None, "{}", Story::of(&execution));
@@ -525,7 +526,7 @@ fn on_every_structure_the_order_of_arrival_is_a_linearization() {
 
 #[test]
 fn each_operation_is_linearized_once_while_it_runs() {
-    for subject in SUBJECTS {
+    for subject in MAIN_TYPES {
         for story in stories(subject) {
             let mut seen = BTreeSet::new();
             for step in &story.steps {
@@ -543,7 +544,7 @@ fn each_operation_is_linearized_once_while_it_runs() {
 #[test]
 fn the_sample_schedules_show_one_update_carrying_another() {
     for structure in ["trie", "bst", "tree", "trie-wide"] {
-        let text = Story::of(&instructive(Subject::set(structure), None)).to_string();
+        let text = Story::of(&instructive(ExploredType::set(structure), None)).to_string();
         assert!(text.contains("arrives at the root, carried by"), "{text}");
     }
 }

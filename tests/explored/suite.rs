@@ -7,11 +7,11 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 use std::{fs, thread};
 
-use augtree_proofs::subject::SUBJECTS;
+use augtree_proofs::collections::MAIN_TYPES;
 use augtree_proofs::verify::file::Schedule;
 use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::verify::{self, Coverage, Progress, Report};
-use augtree_proofs::{Explorer, Subject};
+use augtree_proofs::{ExploredType, Explorer};
 
 #[global_allocator]
 static ALLOCATOR: augtree_meter::Metered = augtree_meter::Metered;
@@ -31,7 +31,7 @@ pub fn explore(chosen: impl Fn(Explorer) -> bool) -> Report {
         thorough: is_thorough(),
         ..Effort::default()
     };
-    let searches = Subject::all().flat_map(|s| plan::built_in(s, effort));
+    let searches = ExploredType::all().flat_map(|s| plan::built_in(s, effort));
     let mut searches = verify::interleave(searches.filter(|s| chosen(s.explorer)).collect());
     // A test build is slower, so a steered search makes the first quarter of its executions.
     for search in &mut searches {
@@ -58,7 +58,7 @@ pub fn explore(chosen: impl Fn(Explorer) -> bool) -> Report {
     );
     assert!(report.rows().all(|row| row.coverage <= Coverage::Sampled));
     // Those on epochs have no searches under loom.
-    assert!(SUBJECTS.iter().all(|subject| {
+    assert!(MAIN_TYPES.iter().all(|subject| {
         report
             .structures
             .iter()

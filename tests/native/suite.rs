@@ -18,7 +18,7 @@ use augtree::{Cursor, IntoIter, Iter, Key, Snapshot, Summary, TreeMap};
 use augtree_adapter::Family;
 use augtree_meter::Metered;
 use augtree_model::{Kind, Op, Response};
-use augtree_native::{Effort, SUBJECTS, Settings, Subject};
+use augtree_native::{Effort, NATIVE_TYPES, NativeType, Settings};
 use libtest_mimic::{Arguments, Trial};
 
 /// The interval tree compiles outside the library too, so it uses nothing private. It names what
@@ -31,7 +31,7 @@ mod from_the_public_api;
 static ALLOCATOR: Metered = Metered;
 
 /// The samples are what users have stored. They must never be changed.
-fn the_sample_opens(subject: &Subject) {
+fn the_sample_opens(subject: &NativeType) {
     if subject.is(Family::Intervals) {
         let sample = include_str!("samples/intervals.json").trim();
         let tree: augtree::IntervalTree<u64, u8> = serde_json::from_str(sample).unwrap();
@@ -76,7 +76,7 @@ fn main() -> ExitCode {
             trial.run(settings).map_err(with_seed)
         })
     });
-    let samples = SUBJECTS.iter().map(|subject| {
+    let samples = NATIVE_TYPES.iter().map(|subject| {
         Trial::test(format!("{}::the_sample_opens", subject.name), || {
             the_sample_opens(subject);
             Ok(())

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
-use augtree_proofs::{Explorer, Subject};
+use augtree_proofs::{ExploredType, Explorer};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::check::parse_time;
@@ -78,7 +78,8 @@ pub struct Args {
 }
 
 pub fn structures() -> impl TypedValueParser<Value = &'static str> {
-    PossibleValuesParser::new(Subject::structures()).map(|name| Subject::set(&name).structure)
+    PossibleValuesParser::new(ExploredType::structures())
+        .map(|name| ExploredType::set(&name).structure)
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]

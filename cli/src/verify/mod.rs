@@ -15,7 +15,7 @@ use anyhow::{Context, bail};
 use augtree_proofs::verify;
 use augtree_proofs::verify::file::File;
 use augtree_proofs::verify::plan::{self, Effort};
-use augtree_proofs::{Scenario, Search, Subject, explore};
+use augtree_proofs::{CollectionScenario, ExploredType, Search, explore};
 
 use crate::output::{self, Output, Status};
 pub use args::Args;
@@ -125,12 +125,12 @@ fn searches(args: &Args) -> anyhow::Result<Vec<Search>> {
     let mut searches = match &args.scenario {
         Some(path) => {
             let scenario = match read(path)? {
-                File::Scenario(scenario) => scenario,
+                File::CollectionScenario(scenario) => scenario,
                 File::Schedule(schedule) => schedule.scenario,
             };
             of_scenario(&scenario, args, effort).with_context(|| name(path))?
         }
-        None => Subject::all()
+        None => ExploredType::all()
             .filter(|s| args.explores(s.structure))
             .flat_map(|subject| plan::built_in(subject, effort))
             .filter(|search| args.wants(search.explorer))
@@ -151,13 +151,17 @@ fn searches(args: &Args) -> anyhow::Result<Vec<Search>> {
 }
 
 /// The searches of a user's scenario, on its own structure or on those of `--structure`.
-fn of_scenario(scenario: &Scenario, args: &Args, effort: Effort) -> anyhow::Result<Vec<Search>> {
+fn of_scenario(
+    scenario: &CollectionScenario,
+    args: &Args,
+    effort: Effort,
+) -> anyhow::Result<Vec<Search>> {
     let mut searches = Vec::new();
     if args.structure.is_empty() {
         searches = plan::of_scenario(scenario, effort)?;
     }
     for &structure in &args.structure {
-        let moved = Scenario {
+        let moved = CollectionScenario {
             structure: structure.to_owned(),
             fan_out: scenario.fan_out.filter(|_| structure == scenario.structure),
             ..scenario.clone()

@@ -10,7 +10,7 @@ use std::{env, fmt, thread};
 
 use anyhow::Context;
 use augtree_native::{Effort, Settings, Trial};
-use augtree_proofs::Subject;
+use augtree_proofs::ExploredType;
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 
 use super::Args;
@@ -65,7 +65,7 @@ pub fn batches(args: &Args) -> Vec<Batch> {
         .filter(|trial| !trial.is_slow && is_named(&trial.name));
     let is_mine = |(index, _): &(usize, Trial)| args.shard.is_none_or(|shard| shard.takes(*index));
     let trials = Vec::from_iter(trials.enumerate().filter(is_mine).map(|(_, trial)| trial));
-    let mut structures = Subject::structures();
+    let mut structures = ExploredType::structures();
     // The one that most users have comes first.
     structures.sort_by_key(|&name| name != "tree");
     let structures = structures.into_iter().filter(|name| args.explores(name));

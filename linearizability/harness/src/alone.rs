@@ -18,7 +18,7 @@ use crate::engine::Hooks;
 use crate::fault::Fault;
 use crate::judge::{Record, Task};
 use crate::run::{Panicked, Run};
-use crate::subject::{Call, Structure};
+use crate::user_code::{Call, Structure};
 
 /// Stands for the model in the type of a [test that has none](crate::Test::without_model). There
 /// is no value of it.

@@ -7,7 +7,7 @@ use rand::RngExt;
 
 use crate::outcome::{Failure, Provenance, Shrinking, Summary};
 use crate::reduce;
-use crate::search::{Backend, Case, Context, Profile, Search};
+use crate::search::{Backend, Case, Context, Profile, ScenarioSearch};
 use crate::supply::{Sizes, Supply};
 use crate::test::{Test, Testable};
 
@@ -47,7 +47,7 @@ pub fn conduct<M: Testable, B: Backend>(
     refuse_what_cannot_run::<B>(threads, settings.lock_free);
     let share = profile.executions * profile.scenarios / planned.min(profile.scenarios);
     let executions = settings.executions.unwrap_or(share);
-    let effort_to_shrink = |search: &Search<'_, M>| {
+    let effort_to_shrink = |search: &ScenarioSearch<'_, M>| {
         (MARGIN * search.tally.spent)
             .min(executions)
             .max(profile.shrinking)
@@ -75,7 +75,7 @@ pub fn conduct<M: Testable, B: Backend>(
         if busy.count() > 1 && script.is_none() && summary.preemptions != Some(0) {
             concurrent = Some(scenario.clone());
         }
-        let mut search = Search::new(&context, scenario, supply.rng.random());
+        let mut search = ScenarioSearch::new(&context, scenario, supply.rng.random());
         let found = match script {
             Some(schedule) => B::follow(&mut search, schedule),
             None if is_glance => B::search(&mut search, executions.min(GLANCE)),
@@ -91,7 +91,7 @@ pub fn conduct<M: Testable, B: Backend>(
         }
     }
     if let Some(scenario) = concurrent.clone().filter(|_| summary.overlapping() == 0) {
-        let mut search = Search::new(&context, scenario, supply.rng.random());
+        let mut search = ScenarioSearch::new(&context, scenario, supply.rng.random());
         let found = B::insist(&mut search, executions);
         summary.add_executions(&search.tally);
         if let Some(case) = found {
@@ -167,7 +167,7 @@ fn conclude<M: Testable, B: Backend>(
         test: context.test,
         deadline: (context.deadline).map(|deadline| deadline.max(Instant::now() + GRACE)),
     };
-    let mut search = Search::new(&unhurried, case.scenario.clone(), 0).like(&case);
+    let mut search = ScenarioSearch::new(&unhurried, case.scenario.clone(), 0).like(&case);
     let case = B::trace(&mut search, &case).unwrap_or(case);
     let provenance = Provenance {
         before,

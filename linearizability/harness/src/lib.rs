@@ -44,11 +44,11 @@ mod scenario;
 mod schedule;
 mod search;
 mod settings;
-mod subject;
 mod supply;
 mod switch;
 mod test;
 mod transcript;
+mod user_code;
 mod waiting;
 
 use std::fmt::Debug;

@@ -10,10 +10,10 @@ use crate::fault::FailureKind;
 use crate::outcome::Shrinking;
 use crate::scenario::Scenario;
 use crate::schedule::Schedule;
-use crate::search::{Backend, Case, Context, Search};
-use crate::subject::Call;
+use crate::search::{Backend, Case, Context, ScenarioSearch};
 use crate::supply::Supply;
 use crate::test::Testable;
+use crate::user_code::Call;
 
 /// The most scenarios and schedules that are tried, in case a strategy never stops simplifying.
 const MOST_ATTEMPTS: usize = 10_000;
@@ -95,9 +95,9 @@ impl<M: Testable, B: Backend> Reducer<'_, '_, M, B> {
         context: &'c Context<'c, M>,
         like: &Case<M>,
         scenario: Arc<Scenario<M::Op>>,
-    ) -> Search<'c, M> {
+    ) -> ScenarioSearch<'c, M> {
         self.attempts += 1;
-        Search::new(context, scenario, self.supply.rng.random()).like(like)
+        ScenarioSearch::new(context, scenario, self.supply.rng.random()).like(like)
     }
 
     /// Each operation in a simpler form.

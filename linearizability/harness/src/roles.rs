@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use proptest::strategy::{BoxedStrategy, Strategy};
 
-use crate::subject::{Handle, Owned};
+use crate::user_code::{Handle, Owned};
 
 /// What a thread may do with a handle of type `H`, such as one end of a queue.
 ///

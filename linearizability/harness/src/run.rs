@@ -14,7 +14,7 @@ use crate::engine::{Hooks, panics};
 use crate::fault::Fault;
 use crate::judge::Task;
 use crate::scenario::Scenario;
-use crate::subject::{Access, Call, Structure, Subject};
+use crate::user_code::{Access, Call, Structure, UserCode};
 
 /// The user's code panicked. [`Run::panic`] says how.
 pub struct Panicked;
@@ -24,7 +24,7 @@ pub type SelfCheck<O, R> = fn(&Run<O, R>, &dyn Hooks) -> Result<Option<Fault>, P
 
 /// What the threads of an execution share. It is all in std memory, which no explorer sees.
 pub struct Run<O, R> {
-    subject: Arc<Subject<O, R>>,
+    subject: Arc<UserCode<O, R>>,
     pub scenario: Arc<Scenario<O>>,
     pub recorder: Recorder<O, R>,
     /// The thread that panicked first, and its message.
@@ -46,7 +46,7 @@ pub struct Run<O, R> {
 const CHECKED: &str = "only scenarios that fit the roles are run";
 
 impl<O, R> Run<O, R> {
-    pub fn new(subject: &Arc<Subject<O, R>>, scenario: &Arc<Scenario<O>>) -> Self {
+    pub fn new(subject: &Arc<UserCode<O, R>>, scenario: &Arc<Scenario<O>>) -> Self {
         Self {
             subject: subject.clone(),
             scenario: scenario.clone(),

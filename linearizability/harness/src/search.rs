@@ -63,21 +63,21 @@ pub trait Backend {
     const PROFILE: Profile;
 
     /// Looks as well as it can, in about `effort` executions.
-    fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>>;
+    fn search<M: Testable>(search: &mut ScenarioSearch<'_, M>, effort: usize) -> Option<Case<M>>;
 
     /// No two calls have overlapped in the whole test. Searches again, if that was bad luck.
-    fn insist<M: Testable>(_: &mut Search<'_, M>, _effort: usize) -> Option<Case<M>> {
+    fn insist<M: Testable>(_: &mut ScenarioSearch<'_, M>, _effort: usize) -> Option<Case<M>> {
         None
     }
 
     /// Runs one schedule.
-    fn follow<M: Testable>(_: &mut Search<'_, M>, _: &Schedule) -> Option<Case<M>> {
+    fn follow<M: Testable>(_: &mut ScenarioSearch<'_, M>, _: &Schedule) -> Option<Case<M>> {
         None
     }
 
     /// Runs the schedules of at most `bound` preemptions.
     fn within<M: Testable>(
-        _: &mut Search<'_, M>,
+        _: &mut ScenarioSearch<'_, M>,
         _bound: usize,
         _effort: usize,
     ) -> Option<Case<M>> {
@@ -85,7 +85,7 @@ pub trait Backend {
     }
 
     /// Repeats a failure, and notes where its threads are switched out.
-    fn trace<M: Testable>(_: &mut Search<'_, M>, _: &Case<M>) -> Option<Case<M>> {
+    fn trace<M: Testable>(_: &mut ScenarioSearch<'_, M>, _: &Case<M>) -> Option<Case<M>> {
         None
     }
 }
@@ -148,7 +148,7 @@ pub struct Tally {
 }
 
 /// The search of one scenario.
-pub struct Search<'a, M: Model> {
+pub struct ScenarioSearch<'a, M: Model> {
     pub context: &'a Context<'a, M>,
     pub scenario: Arc<Scenario<M::Op>>,
     pub seed: u64,
@@ -162,7 +162,7 @@ pub struct Search<'a, M: Model> {
     pub tally: Tally,
 }
 
-impl<'a, M: Testable> Search<'a, M> {
+impl<'a, M: Testable> ScenarioSearch<'a, M> {
     pub fn new(context: &'a Context<'a, M>, scenario: Arc<Scenario<M::Op>>, seed: u64) -> Self {
         Self {
             context,

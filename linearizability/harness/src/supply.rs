@@ -9,8 +9,8 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 
 use crate::scenario::Scenario;
-use crate::subject::Call;
 use crate::test::{Test, Testable};
+use crate::user_code::Call;
 use crate::waiting;
 
 /// How far a value's tree is followed at a time. Two 64-bit numbers take 128 halvings.

@@ -13,7 +13,7 @@ use crate::roles::Roles;
 use crate::scenario::Scenario;
 use crate::schedule::Schedule;
 use crate::settings::Settings;
-use crate::subject::{Access, Structure, Subject};
+use crate::user_code::{Access, Structure, UserCode};
 use crate::waiting::Waits;
 
 /// A structure, its model `M`, and how hard to look for a difference between them.
@@ -24,7 +24,7 @@ use crate::waiting::Waits;
 pub struct Test<M: Model> {
     /// With none, the structure is its own.
     pub(crate) model: Option<M>,
-    pub(crate) subject: Arc<Subject<M::Op, M::Response>>,
+    pub(crate) subject: Arc<UserCode<M::Op, M::Response>>,
     /// The type of each handle, or else that of the structure.
     types: Vec<(TypeId, &'static str)>,
     /// What each handle may do, or else what every thread may.
@@ -117,7 +117,7 @@ where
         let run = move |it: &dyn Any, op: &M::Op| run(it.downcast_ref().expect("it was made"), op);
         Self {
             model,
-            subject: Arc::new(Subject {
+            subject: Arc::new(UserCode {
                 make: Arc::new(move || Structure::new(make(), Vec::new())),
                 access: Access::Shared(Arc::new(run)),
                 invariants: Vec::new(),
@@ -138,7 +138,7 @@ where
         let (handles, types, operations) = parts.collect();
         Self {
             model,
-            subject: Arc::new(Subject {
+            subject: Arc::new(UserCode {
                 make: Arc::new(move || Structure::new((), deal(make()))),
                 access: Access::Handles(handles),
                 invariants: Vec::new(),

@@ -1,6 +1,6 @@
 //! Which operations a type of collection has.
 
-use augtree_model::{Kind, Op, Source};
+use augtree_model::{IterMethod, Kind, Op};
 
 /// The types that have the same methods, but for what their kind adds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +39,7 @@ impl Abilities {
                         | Op::Clear
                         | Op::Clone
                         | Op::Retain(..)
-                        | Op::Walk(Source::Iter | Source::IntoIter, _)
+                        | Op::Walk(IterMethod::Iter | IterMethod::IntoIter, _)
                 ) || matches!(op, Op::Twin(op) if !op.needs_transactions())
             }
             (Family::Epoch, _) => {
@@ -57,8 +57,8 @@ impl Abilities {
                             | Op::Print
                     )
             }
-            (_, Op::Walk(Source::Entries, _)) => false,
-            (_, Op::Walk(Source::Keys, _)) => self.kind == Kind::Map,
+            (_, Op::Walk(IterMethod::Entries, _)) => false,
+            (_, Op::Walk(IterMethod::Keys, _)) => self.kind == Kind::Map,
             (family, Op::Take(_) | Op::Stored(_)) => family != Family::Trie,
             (family, Op::Twin(op)) if !op.needs_transactions() => {
                 family == Family::Trie || matches!(**op, Op::InsertN(..))
@@ -76,7 +76,7 @@ impl Abilities {
     /// Whether a snapshot has the operation.
     pub fn snapshot_supports(self, op: &Op) -> bool {
         let is_own = match op {
-            Op::Walk(Source::Keys | Source::Entries, _) => self.family != Family::Intervals,
+            Op::Walk(IterMethod::Keys | IterMethod::Entries, _) => self.family != Family::Intervals,
             Op::Stored(_) => self.kind == Kind::Map,
             _ => false,
         };

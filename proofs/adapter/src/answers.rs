@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
 use augtree::InsertError;
-use augtree_model::{Kind, Move, Op, Response, Source, Span};
+use augtree_model::{IterMethod, Kind, Move, Op, Response, Span};
 
 use crate::walk::Run;
 use crate::{Shown, Value};
@@ -18,8 +18,10 @@ pub fn answer(kind: Kind, op: &Op, call: Run<'_>) -> Response {
         Op::Concat(low, high) => call(&Op::ConcatIn(Span::of(low, high))),
         Op::RemoveRange(low, high) => call(&Op::RemoveIn(Span::of(low, high))),
         Op::Append(key, ref tail) => call(&Op::Update(key, Some(tail.clone()))),
-        Op::Range(low, high) => listed(kind, call(&listing(Source::Range(Span::of(low, high))))),
-        Op::Snapshot => listed(kind, call(&listing(Source::Iter))),
+        Op::Range(low, high) => {
+            listed(kind, call(&listing(IterMethod::Range(Span::of(low, high)))))
+        }
+        Op::Snapshot => listed(kind, call(&listing(IterMethod::Iter))),
         Op::Entry(ref query) => call(query),
         _ => call(op),
     };

@@ -5,12 +5,14 @@ use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
 use augtree::sync::Backend;
 use augtree::{Snapshot, Transaction, UniverseError};
 use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
-use augtree_model::{Kind, Move, Op, Response, Source, Span, Write};
+use augtree_model::{IterMethod, Kind, Move, Op, Response, Span, Write};
 
 use crate::methods::{arms, methods, walks};
 use crate::walk::{self, Run};
 use crate::watched::{Call, Concat, Witness};
-use crate::{Abilities, Adapted, Comparison, Depth, Extension, Family, Item, Key, Shown, Value};
+use crate::{
+    Abilities, Adapted, Comparison, Depth, Extension, Family, Item, ModelKey, Shown, Value,
+};
 use crate::{answers, apply, audit, call, calls};
 
 /// Tells the witness that a closure is running.
@@ -35,15 +37,15 @@ macro_rules! of_kind {
         of_kind!(Set collection, $it, $op);
         methods!(count, $it, $op);
         methods!(copies, $it, $op);
-        walks!($it, $op, |op| apply::<W, _>($it, op); Source::Counts => ordered counts(),);
+        walks!($it, $op, |op| apply::<W, _>($it, op); IterMethod::Counts => ordered counts(),);
     };
     (Map collection, $it:ident, $op:ident) => {
         methods!(map_queries, $it, $op);
         methods!(map_updates, $it, $op);
         methods!(retain, $it, $op, key, value);
         walks!($it, $op, |op| apply::<W, _>($it, op);
-            Source::Keys => exact keys(),
-            Source::Values => exact values(),
+            IterMethod::Keys => exact keys(),
+            IterMethod::Values => exact values(),
         );
     };
 
@@ -53,23 +55,23 @@ macro_rules! of_kind {
     (Multiset snapshot, $it:ident, $op:ident) => {
         methods!(contains, $it, $op);
         methods!(count, $it, $op);
-        walks!($it, $op, walk::refuse; Source::Counts => ordered counts(),);
+        walks!($it, $op, walk::refuse; IterMethod::Counts => ordered counts(),);
     };
     (Map snapshot, $it:ident, $op:ident) => {
         methods!(map_queries, $it, $op);
         methods!(get_key_value, $it, $op);
         walks!($it, $op, walk::refuse;
-            Source::Values => exact values(),
-            Source::Entries => exact entries(),
+            IterMethod::Values => exact values(),
+            IterMethod::Entries => exact entries(),
         );
     };
 
     (Set consumed, $it:ident, $op:ident, $run:ident) => {};
     (Multiset consumed, $it:ident, $op:ident, $run:ident) => {
-        walks!($it, $op, $run; Source::Counts => ordered into_counts(),);
+        walks!($it, $op, $run; IterMethod::Counts => ordered into_counts(),);
     };
     (Map consumed, $it:ident, $op:ident, $run:ident) => {
-        walks!($it, $op, $run; Source::Values => exact into_values(),);
+        walks!($it, $op, $run; IterMethod::Values => exact into_values(),);
     };
 }
 
@@ -175,9 +177,9 @@ macro_rules! adapt {
                 of_kind!($kind collection, it, op);
                 $(methods!($group, it, op $($(, $part)+)?);)*
                 walks!(it, op, |op| apply::<W, _>(it, op);
-                    Source::Iter => exact iter(),
-                    Source::IntoIter => exact into_iter(),
-                    Source::Range(span) => exact range(K::bounds(span)),
+                    IterMethod::Iter => exact iter(),
+                    IterMethod::IntoIter => exact into_iter(),
+                    IterMethod::Range(span) => exact range(K::bounds(span)),
                 );
                 arms!(op:
                     Op::Clone => apply::<W, Self>(&call!(it.clone()), &Op::Snapshot),
@@ -206,10 +208,10 @@ macro_rules! adapt {
                 of_kind!($kind snapshot, it, op);
                 $(methods!($snapshot_group, it, op);)*
                 walks!(it, op, walk::refuse;
-                    Source::Iter => exact iter(),
-                    Source::IntoIter => exact into_iter(),
-                    Source::Range(span) => exact range(K::bounds(span)),
-                    Source::Keys => exact keys(),
+                    IterMethod::Iter => exact iter(),
+                    IterMethod::IntoIter => exact into_iter(),
+                    IterMethod::Range(span) => exact range(K::bounds(span)),
+                    IterMethod::Keys => exact keys(),
                 );
                 arms!(op:
                     Op::Clone => crate::ask::<W, Self>(&call!(it.clone()), &Op::Snapshot),
@@ -218,13 +220,13 @@ macro_rules! adapt {
                 Response::Unsupported
             }
 
-            fn consume(it: Snapshot<Self>, source: Source, moves: &[Move], mut run: Run<'_>) -> Response {
+            fn consume(it: Snapshot<Self>, source: IterMethod, moves: &[Move], mut run: Run<'_>) -> Response {
                 let op = &Op::Walk(source, moves.to_vec());
                 of_kind!($kind consumed, it, op, run);
                 walks!(it, op, run;
-                    Source::IntoIter => exact into_iter(),
-                    Source::Range(span) => exact into_range(K::bounds(span)),
-                    Source::Keys => exact into_keys(),
+                    IterMethod::IntoIter => exact into_iter(),
+                    IterMethod::Range(span) => exact into_range(K::bounds(span)),
+                    IterMethod::Keys => exact into_keys(),
                 );
                 Response::Unsupported
             }
@@ -279,8 +281,8 @@ macro_rules! batched {
                 methods!(extend, tx, op);
                 $(methods!($group, tx, op $($(, $part)+)?);)*
                 walks!(tx, op, |op| step::<W, Self>(tx, op);
-                    Source::Iter => ordered iter(),
-                    Source::Range(span) => ordered range(K::bounds(span)),
+                    IterMethod::Iter => ordered iter(),
+                    IterMethod::Range(span) => ordered range(K::bounds(span)),
                 );
                 Response::Unsupported
             }
@@ -289,61 +291,61 @@ macro_rules! batched {
 }
 
 adapt! {
-    [K: Key, const L: usize, const F: usize] TreeSet<K, L, F, B>: Set of Tree,
+    [K: ModelKey, const L: usize, const F: usize] TreeSet<K, L, F, B>: Set of Tree,
     collection: [get_key, take, pops(key), several, transactions, taking],
     snapshot: [get_key],
 }
 
 batched! {
-    [K: Key, const L: usize, const F: usize] TreeSet<K, L, F, B>,
+    [K: ModelKey, const L: usize, const F: usize] TreeSet<K, L, F, B>,
     write: bool = Write::Present(is_present) => *is_present,
     transaction: [contains, insert, get_key, take, pops(key), retain(key)],
 }
 
 adapt! {
-    [K: Key, V: Value, const L: usize, const F: usize] TreeMap<K, V, Concat<W>, L, F, B>: Map of Tree,
+    [K: ModelKey, V: Value, const L: usize, const F: usize] TreeMap<K, V, Concat<W>, L, F, B>: Map of Tree,
     collection: [get_key_value, pops(key, value), several, transactions, taking],
     snapshot: [],
 }
 
 batched! {
-    [K: Key, V: Value, const L: usize, const F: usize] TreeMap<K, V, Concat<W>, L, F, B>,
+    [K: ModelKey, V: Value, const L: usize, const F: usize] TreeMap<K, V, Concat<W>, L, F, B>,
     write: Option<V> = Write::Value(text) => text.as_deref().map(V::of),
     transaction: [map_queries, map_updates, get_key_value, pops(key, value), retain(key, value), halves],
 }
 
 adapt! {
-    [K: Key, const L: usize, const F: usize] TreeMultiset<K, L, F, B>: Multiset of Tree,
+    [K: ModelKey, const L: usize, const F: usize] TreeMultiset<K, L, F, B>: Multiset of Tree,
     collection: [pops(key), several, transactions, taking],
     snapshot: [],
 }
 
 batched! {
-    [K: Key, const L: usize, const F: usize] TreeMultiset<K, L, F, B>,
+    [K: ModelKey, const L: usize, const F: usize] TreeMultiset<K, L, F, B>,
     write: usize = Write::Copies(copies) => *copies,
     transaction: [contains, insert, count, copies, pops(key), retain(key)],
 }
 
 adapt! {
-    [K: Key] Bst<K, B>: Set of Bst,
+    [K: ModelKey] Bst<K, B>: Set of Bst,
     collection: [get_key, take],
     snapshot: [get_key],
 }
 
 adapt! {
-    [K: Key] RedBlackBst<K, B>: Set of Bst,
+    [K: ModelKey] RedBlackBst<K, B>: Set of Bst,
     collection: [get_key, take],
     snapshot: [get_key],
 }
 
 adapt! {
-    [K: Key, V: Value] BstMap<K, V, Concat<W>, B>: Map of Bst,
+    [K: ModelKey, V: Value] BstMap<K, V, Concat<W>, B>: Map of Bst,
     collection: [get_key_value],
     snapshot: [],
 }
 
 adapt! {
-    [K: Key] BstMultiset<K, B>: Multiset of Bst,
+    [K: ModelKey] BstMultiset<K, B>: Multiset of Bst,
     collection: [],
     snapshot: [],
 }

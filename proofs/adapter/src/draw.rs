@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use augtree_model::{Edge, Kind, Move, Op, Response, Seek, Source, Span, Write};
+use augtree_model::{Edge, IterMethod, Kind, Move, Op, Response, Seek, Span, Write};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, RngExt};
 
@@ -95,7 +95,7 @@ impl About<'_> {
         self.between(one, other)
     }
 
-    fn walk(self, source: Source) -> Op {
+    fn walk(self, source: IterMethod) -> Op {
         Op::Walk(source, WALKS[self.variety % WALKS.len()].to_vec())
     }
 
@@ -161,11 +161,11 @@ impl About<'_> {
 }
 
 /// A kind of operation, with its weight in a search for races.
-type Row = (u32, fn(About<'_>) -> Op);
+type WeightedOp = (u32, fn(About<'_>) -> Op);
 
 /// The kinds that take a way of their own through a structure. Every pair of them is explored.
 /// The writes of a batch and the steps of a transaction are [drawn](filled) afterwards.
-const BASIC: &[Row] = &[
+const BASIC: &[WeightedOp] = &[
     (160, |a| Op::Insert(a.key)),
     (88, |a| Op::Put(a.key, a.value())),
     (160, |a| Op::Remove(a.key)),
@@ -202,7 +202,7 @@ const BASIC: &[Row] = &[
 /// [supports](Abilities::supports) it then has it in its generated programs, and against each
 /// rival. Those of weight 0 are left out of the searches for deep races, as the checks of a
 /// structure's invariants cannot follow them.
-const FURTHER: &[Row] = &[
+const FURTHER: &[WeightedOp] = &[
     (0, |a| Op::Take(a.key)),
     (0, |a| Op::Twin(a.store().into())),
     (1, |a| Op::Twin(Op::InsertN(a.key, a.variety % 3).into())),
@@ -254,19 +254,19 @@ const FURTHER: &[Row] = &[
         ];
         Op::Entry(all[a.variety % all.len()].clone().into())
     }),
-    (1, |a| a.walk(Source::Iter)),
-    (1, |a| a.walk(Source::IntoIter)),
-    (1, |a| a.walk(Source::Range(a.span()))),
-    (1, |a| a.walk(Source::Keys)),
-    (1, |a| a.walk(Source::Values)),
-    (1, |a| a.walk(Source::Entries)),
-    (1, |a| a.walk(Source::Counts)),
+    (1, |a| a.walk(IterMethod::Iter)),
+    (1, |a| a.walk(IterMethod::IntoIter)),
+    (1, |a| a.walk(IterMethod::Range(a.span()))),
+    (1, |a| a.walk(IterMethod::Keys)),
+    (1, |a| a.walk(IterMethod::Values)),
+    (1, |a| a.walk(IterMethod::Entries)),
+    (1, |a| a.walk(IterMethod::Counts)),
     (0, |_| Op::Clone),
     (1, |_| Op::Print),
     (1, |_| Op::Serialize),
 ];
 
-fn row(index: usize) -> &'static Row {
+fn row(index: usize) -> &'static WeightedOp {
     (BASIC.get(index)).unwrap_or_else(|| &FURTHER[index - BASIC.len()])
 }
 

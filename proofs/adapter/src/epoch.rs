@@ -5,7 +5,7 @@ use augtree::sync::Backend;
 use augtree_model::{Kind, Op, Response};
 
 use crate::methods::{arms, methods};
-use crate::{Key, Shown, answers, call, calls};
+use crate::{ModelKey, Shown, answers, call, calls};
 
 pub trait Epoch: Send + Sync + 'static {
     /// As [`Adapted::call`](crate::Adapted::call).
@@ -30,7 +30,7 @@ macro_rules! call_any {
     };
 }
 
-impl<K: Key, B: Backend> Epoch for Bst<K, B> {
+impl<K: ModelKey, B: Backend> Epoch for Bst<K, B> {
     call_any!();
 }
 

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use augtree::IntervalTree;
 use augtree::interval::Snapshot;
-use augtree_model::{Edge, Kind, Move, Op, Response, Source, Span};
+use augtree_model::{Edge, IterMethod, Kind, Move, Op, Response, Span};
 
 use crate::audit::expect;
 use crate::collections::closure;
 use crate::methods::{arms, methods};
 use crate::walk::{self, Run};
 use crate::watched::Witness;
-use crate::{Abilities, Adapted, Comparison, Depth, Extension, Family, Item, Key, Shown};
+use crate::{Abilities, Adapted, Comparison, Depth, Extension, Family, Item, ModelKey, Shown};
 use crate::{answers, apply, call};
 
 /// The lengths of the intervals that start at one point. Each has two labels.
@@ -22,13 +22,13 @@ fn interval(key: i64) -> Range<i64> {
     start..start + LENGTHS[key.rem_euclid(8) as usize / 2]
 }
 
-fn labelled<K: Key>(key: i64) -> (Range<K>, bool) {
+fn labelled<K: ModelKey>(key: i64) -> (Range<K>, bool) {
     let Range { start, end } = interval(key);
     (K::encode(start)..K::encode(end), key.rem_euclid(2) == 1)
 }
 
 /// An interval shows as its key with the first label.
-impl<K: Key> Shown for Range<K> {
+impl<K: ModelKey> Shown for Range<K> {
     fn show(&self) -> Response {
         let (start, end) = (self.start.decode(), self.end.decode());
         let length = LENGTHS.iter().position(|&length| start + length == end);
@@ -59,7 +59,7 @@ where
     })
 }
 
-impl<W: Witness, K: Key> Adapted<W> for IntervalTree<K, bool> {
+impl<W: Witness, K: ModelKey> Adapted<W> for IntervalTree<K, bool> {
     const ABILITIES: Abilities = Abilities {
         kind: Kind::Set,
         family: Family::Intervals,
@@ -78,8 +78,8 @@ impl<W: Witness, K: Key> Adapted<W> for IntervalTree<K, bool> {
         arms! { op:
             Op::Clear => { call!(it.clear()); Response::Unit },
             Op::Clone => apply::<W, Self>(&call!(it.clone()), &Op::Snapshot),
-            Op::Walk(Source::Iter, ref moves) => walk::walk(call!(it.iter()), mover, moves, run),
-            Op::Walk(Source::IntoIter, ref moves) => walk::walk(call!(it.into_iter()), mover, moves, run),
+            Op::Walk(IterMethod::Iter, ref moves) => walk::walk(call!(it.iter()), mover, moves, run),
+            Op::Walk(IterMethod::IntoIter, ref moves) => walk::walk(call!(it.into_iter()), mover, moves, run),
             Op::Retain(span, ref value) => answers::retain((span, value), W::is_truthful(), closure::<W>, &mut |keep| {
                 call!(it.retain(|interval, label| keep(keyed((interval, label).show()))))
             }),
@@ -128,8 +128,10 @@ impl<W: Witness, K: Key> Adapted<W> for IntervalTree<K, bool> {
         methods!(size, it, op);
         match *op {
             Op::Clone => crate::ask::<W, Self>(&call!(it.clone()), &Op::Snapshot),
-            Op::Walk(Source::Iter, ref moves) => walk::walk(call!(it.iter()), mover, moves, run),
-            Op::Walk(Source::IntoIter, ref moves) => {
+            Op::Walk(IterMethod::Iter, ref moves) => {
+                walk::walk(call!(it.iter()), mover, moves, run)
+            }
+            Op::Walk(IterMethod::IntoIter, ref moves) => {
                 walk::walk(call!(it.into_iter()), mover, moves, run)
             }
             Op::Contains(key) => {
@@ -144,9 +146,9 @@ impl<W: Witness, K: Key> Adapted<W> for IntervalTree<K, bool> {
         it.iter().map(|item| keyed(item.show())).collect()
     }
 
-    fn consume(it: Self::Snapshot, source: Source, moves: &[Move], run: Run<'_>) -> Response {
+    fn consume(it: Self::Snapshot, source: IterMethod, moves: &[Move], run: Run<'_>) -> Response {
         match source {
-            Source::IntoIter => walk::walk(it.into_iter(), mover, moves, run),
+            IterMethod::IntoIter => walk::walk(it.into_iter(), mover, moves, run),
             _ => Response::Unsupported,
         }
     }

@@ -15,7 +15,7 @@ pub trait Shown {
 }
 
 /// A key type whose order is that of the model's keys. It shows as a [`Response::Key`].
-pub trait Key: augtree::Key + Shown + Debug + Serialize + DeserializeOwned {
+pub trait ModelKey: augtree::Key + Shown + Debug + Serialize + DeserializeOwned {
     fn encode(key: i64) -> Self;
 
     fn decode(&self) -> i64;
@@ -32,7 +32,7 @@ pub trait Value: augtree::Value + Shown + Ord + Debug + Serialize + DeserializeO
     fn text(&self) -> &str;
 }
 
-impl Key for i64 {
+impl ModelKey for i64 {
     fn encode(key: i64) -> Self {
         key
     }
@@ -43,7 +43,7 @@ impl Key for i64 {
 }
 
 /// The model's greatest key stands for the greatest that a trie can be asked about.
-impl Key for u64 {
+impl ModelKey for u64 {
     fn encode(key: i64) -> Self {
         match key {
             i64::MAX => u64::MAX,

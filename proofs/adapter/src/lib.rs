@@ -35,7 +35,7 @@ mod methods;
 use std::fmt::Debug;
 
 use augtree::UniverseError;
-use augtree_model::{Move, Op, Response, Source};
+use augtree_model::{IterMethod, Move, Op, Response};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -43,7 +43,7 @@ pub use abilities::{Abilities, Family};
 pub use answers::contents;
 pub use audit::Depth;
 pub use epoch::Epoch;
-pub use items::{Key, Short, Shown, Value};
+pub use items::{ModelKey, Short, Shown, Value};
 use walk::Run;
 use watched::Witness;
 
@@ -149,7 +149,12 @@ pub trait Adapted<W: Witness>:
     fn items(snapshot: &Self::Snapshot) -> Vec<Response>;
 
     /// Makes the moves on an iterator that owns the snapshot.
-    fn consume(snapshot: Self::Snapshot, source: Source, moves: &[Move], run: Run<'_>) -> Response;
+    fn consume(
+        snapshot: Self::Snapshot,
+        source: IterMethod,
+        moves: &[Move],
+        run: Run<'_>,
+    ) -> Response;
 
     /// If the answer is an iterator, makes the moves on it, which go forward.
     fn compare(pair: [&Self::Snapshot; 2], how: Comparison, moves: &[Move]) -> Response;

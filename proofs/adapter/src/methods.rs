@@ -37,7 +37,7 @@ macro_rules! methods {
         Op::LowerBound(edge) => call!($it.lower_bound(edge.bound(K::encode).as_ref())).show(),
         Op::UpperBound(edge) => call!($it.upper_bound(edge.bound(K::encode).as_ref())).show(),
         Op::PartitionPoint(k) => {
-            call!($it.partition_point(|key| in_closure::<W, _>(Key::decode(key) < k))).show()
+            call!($it.partition_point(|key| in_closure::<W, _>(ModelKey::decode(key) < k))).show()
         },
     } };
 
@@ -207,13 +207,13 @@ macro_rules! methods {
 
     (halves, $it:ident, $op:ident) => {
         walks!($it, $op, |op| step::<W, Self>($it, op);
-            Source::Keys => ordered keys(),
-            Source::Values => ordered values(),
+            IterMethod::Keys => ordered keys(),
+            IterMethod::Values => ordered values(),
         );
     };
 }
 
-/// `walks!(it, op, run: Source => mover method(..), ..)`: the iterators that `it` makes.
+/// `walks!(it, op, run: IterMethod => mover method(..), ..)`: the iterators that `it` makes.
 macro_rules! walks {
     ($it:ident, $op:ident, $run:expr; $($source:pat => $mover:ident $method:ident($($of:expr)?),)+) => {
         arms! { $op: $(

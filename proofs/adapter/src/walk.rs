@@ -8,7 +8,7 @@ use augtree::Snapshot;
 use augtree::kind::Collection;
 use augtree_model::{Move, Op, Response, Seek};
 
-use crate::{Key, Shown, call, calls};
+use crate::{ModelKey, Shown, call, calls};
 
 /// Runs the operation of a [`Move::Do`].
 pub type Run<'a> = &'a mut dyn FnMut(&Op) -> Response;
@@ -26,7 +26,7 @@ pub fn walk<I>(iterator: I, mover: Mover<I>, moves: &[Move], run: Run<'_>) -> Re
 }
 
 /// What the moves of a cursor give, in a list.
-pub fn seek<C: Collection<Key: Key>>(
+pub fn seek<C: Collection<Key: ModelKey>>(
     snapshot: Snapshot<C>,
     seeks: &[Seek],
     show: fn(C::Item<'_>) -> Response,

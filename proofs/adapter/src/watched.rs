@@ -7,7 +7,7 @@ use augtree::Summary;
 use augtree_model::Response;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{Key, Shown, Value};
+use crate::{ModelKey, Shown, Value};
 
 /// A call from the library into its user's code.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -108,7 +108,7 @@ impl<T, W: Witness> Watched<T, W> {
     }
 }
 
-impl<W: Witness> Key for Watched<i64, W> {
+impl<W: Witness> ModelKey for Watched<i64, W> {
     fn encode(key: i64) -> Self {
         Self::new(key, Role::Key)
     }

@@ -5,11 +5,11 @@ use std::iter::once;
 
 use augtree_model::{Kind, Op};
 use augtree_proofs::execution::trace::{
-    Access, Event, Key, Record, RedBlack, Step, Trace, Value, Version,
+    Access, Event, Record, RedBlack, Step, Trace, TracedKey, Value, Version,
 };
 use augtree_proofs::execution::trace::{Info, Node};
 use augtree_proofs::scenario::{Cells, Memory, Shape};
-use augtree_proofs::{Scenario, Subject};
+use augtree_proofs::{CollectionScenario, ExploredType};
 
 use crate::calls;
 use crate::slots::Slots;
@@ -282,11 +282,11 @@ impl Writer {
     }
 }
 
-fn key(key: Key) -> String {
+fn key(key: TracedKey) -> String {
     match key {
-        Key::Real(key) => key.to_string(),
-        Key::Infinity1 => "inf1".to_owned(),
-        Key::Infinity2 => "inf2".to_owned(),
+        TracedKey::Real(key) => key.to_string(),
+        TracedKey::Infinity1 => "inf1".to_owned(),
+        TracedKey::Infinity2 => "inf2".to_owned(),
     }
 }
 
@@ -313,7 +313,7 @@ fn keys_of(op: &Op) -> Vec<i64> {
 }
 
 /// What the planner has to know of a balanced tree.
-fn tree_heading(subject: &Subject, scenario: &Scenario) -> String {
+fn tree_heading(subject: &ExploredType, scenario: &CollectionScenario) -> String {
     let layout = match (subject.is_default_tree(), subject.kind) {
         (false, Kind::Set) => "2 4 inline",
         (false, _) => "2 4 boxed",
@@ -333,7 +333,7 @@ fn tree_heading(subject: &Subject, scenario: &Scenario) -> String {
 }
 
 /// The rules by which Nodes come and go from the operation of this number on, if they change there.
-fn cells(subject: &Subject, scenario: &Scenario, number: usize) -> Option<String> {
+fn cells(subject: &ExploredType, scenario: &CollectionScenario, number: usize) -> Option<String> {
     let usual = match subject.is_default_tree() {
         true => Cells::NATIVE,
         false => Cells::LEAVES,
@@ -349,7 +349,11 @@ fn cells(subject: &Subject, scenario: &Scenario, number: usize) -> Option<String
 }
 
 /// The lines of one schedule. It ends when its last operation has returned.
-pub fn schedule(subject: &Subject, scenario: &Scenario, trace: &Trace) -> Result<String, String> {
+pub fn schedule(
+    subject: &ExploredType,
+    scenario: &CollectionScenario,
+    trace: &Trace,
+) -> Result<String, String> {
     let mut heading = format!("schedule {}", subject.structure);
     let mut writer = Writer::default();
     if subject.is_balanced_tree() {

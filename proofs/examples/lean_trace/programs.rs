@@ -5,7 +5,7 @@ use std::ops::Range;
 use augtree_model::{Kind, Op};
 use augtree_proofs::explore::{Pct, Random, Scheduler};
 use augtree_proofs::scenario::Memory;
-use augtree_proofs::{Scenario, Subject, programs};
+use augtree_proofs::{CollectionScenario, ExploredType, programs};
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
@@ -16,14 +16,20 @@ use crate::stalls::Stalls;
 pub fn searches(
     structure: &str,
     seed: u64,
-) -> impl Iterator<Item = (&'static Subject, Scenario, Box<dyn Scheduler>)> {
+) -> impl Iterator<
+    Item = (
+        &'static ExploredType,
+        CollectionScenario,
+        Box<dyn Scheduler>,
+    ),
+> {
     let mut rng = StdRng::seed_from_u64(seed);
-    let subjects = Subject::all()
+    let subjects = ExploredType::all()
         .filter(|it| it.structure == structure && (it.kind == Kind::Set || it.is_balanced_tree()));
     let subjects = Vec::from_iter(subjects);
     std::iter::repeat_with(move || {
         // At the widths that ship, a small tree seldom splits.
-        let weight = |it: &&Subject| if it.is_default_tree() { 1 } else { 9 };
+        let weight = |it: &&ExploredType| if it.is_default_tree() { 1 } else { 9 };
         let subject = subjects.choose_weighted(&mut rng, weight);
         let subject = *subject.expect("the structure has a subject");
         let mut scenario = match subject.structure {
@@ -78,31 +84,32 @@ fn initial(keys: Range<i64>, rng: &mut StdRng) -> Vec<i64> {
 }
 
 /// A universe of 1 to 16 keys, with each height as likely as another.
-fn on_a_trie(subject: &Subject, rng: &mut StdRng) -> Scenario {
+fn on_a_trie(subject: &ExploredType, rng: &mut StdRng) -> CollectionScenario {
     let leaves = 1 << rng.random_range(0..=4);
     let keys = 0..rng.random_range(leaves / 2 + 1..=leaves);
     let threads = threads(keys.clone(), 4, rng);
-    Scenario::new(subject, &initial(keys.clone(), rng), threads).with_universe(keys.end as u64)
+    CollectionScenario::new(subject, &initial(keys.clone(), rng), threads)
+        .with_universe(keys.end as u64)
 }
 
-fn on_the_bst(subject: &Subject, rng: &mut StdRng) -> Scenario {
+fn on_the_bst(subject: &ExploredType, rng: &mut StdRng) -> CollectionScenario {
     let keys = 1..rng.random_range(3..=6);
-    Scenario::new(subject, &initial(keys.clone(), rng), threads(keys, 3, rng))
+    CollectionScenario::new(subject, &initial(keys.clone(), rng), threads(keys, 3, rng))
 }
 
 /// A key leaves with its parent and comes back below its sibling, while others pass through that
 /// parent. Only so do keys get out of order in the Version of a removed Node.
-fn around_a_splice(subject: &Subject, rng: &mut StdRng) -> Scenario {
+fn around_a_splice(subject: &ExploredType, rng: &mut StdRng) -> CollectionScenario {
     let (initial, key) = [([1, 2, 3], 1), ([3, 2, 1], 3)][rng.random_range(0..2)];
     let mut threads = threads(1..4, 1, rng);
     threads[0] = vec![Op::Remove(key), Op::Insert(key), Op::Len];
     threads[1] = vec![Op::Insert(2)];
-    Scenario::new(subject, &initial, threads)
+    CollectionScenario::new(subject, &initial, threads)
 }
 
 /// A program as `augtree verify` draws it, but for what the model assumes away: panics, stale loads,
 /// and counters that wrap.
-fn on_the_balanced_tree(subject: &Subject, rng: &mut StdRng) -> Scenario {
+fn on_the_balanced_tree(subject: &ExploredType, rng: &mut StdRng) -> CollectionScenario {
     let mut scenario = match rng.random_ratio(1, 8) {
         true => all_over(subject, rng),
         false => in_a_corner(subject, rng),
@@ -113,7 +120,7 @@ fn on_the_balanced_tree(subject: &Subject, rng: &mut StdRng) -> Scenario {
 }
 
 /// A race of two to four threads.
-fn in_a_corner(subject: &Subject, rng: &mut StdRng) -> Scenario {
+fn in_a_corner(subject: &ExploredType, rng: &mut StdRng) -> CollectionScenario {
     let memory = match rng.random_range(0..6) {
         0 => Memory::Eager,
         1 => Memory::Batched,
@@ -128,7 +135,7 @@ fn in_a_corner(subject: &Subject, rng: &mut StdRng) -> Scenario {
 
 /// A longer program, which has the rare kinds of operation too. A `retain` is several updates, and so
 /// is no operation of the model.
-fn all_over(subject: &Subject, rng: &mut StdRng) -> Scenario {
+fn all_over(subject: &ExploredType, rng: &mut StdRng) -> CollectionScenario {
     loop {
         let threads = rng.random_range(2..=4);
         let scenario = programs::long(subject, threads, 12 / threads, rng);

@@ -11,16 +11,16 @@ use augtree_adapter::draw::{self, About};
 use augtree_meter::Meter;
 use augtree_model::{Collection, Kind, Op, Response};
 
-use crate::subjects::{Ask, Live, Subject, View};
+use crate::collections::{Ask, Live, NativeType, View};
 
 /// The type under test.
 #[derive(Clone, Copy)]
-pub struct Lab(pub &'static Subject);
+pub struct Lab(pub &'static NativeType);
 
 impl Deref for Lab {
-    type Target = Subject;
+    type Target = NativeType;
 
-    fn deref(&self) -> &Subject {
+    fn deref(&self) -> &NativeType {
         self.0
     }
 }

@@ -2,7 +2,7 @@
 //! thread-locals, at the default widths, and in programs far longer than an explorer can run.
 //!
 //! `augtree verify` and `cargo test --test native` both run the [`trials`]. A structure is a line of
-//! `subjects.rs`. A check is a function in `every/`, which runs on each structure to which it
+//! `collections.rs`. A check is a function in `every/`, which runs on each structure to which it
 //! applies, or in `particular/`, which names its own types. Each folder's `mod.rs` lists them.
 //!
 //! Trials share the count of bytes and the count of keys, so a process runs one at a time.
@@ -13,16 +13,16 @@
 #![doc(hidden)]
 #![allow(missing_docs)]
 
+mod collections;
 mod every;
 mod lab;
 mod particular;
 mod script;
 mod settings;
-mod subjects;
 mod world;
 
+pub use collections::{NATIVE_TYPES, NativeType};
 pub use settings::{Effort, Settings};
-pub use subjects::{SUBJECTS, Subject};
 
 use lab::Lab;
 
@@ -55,7 +55,9 @@ impl Trial {
 pub fn trials() -> Vec<Trial> {
     lab::hush_expected_panics();
     let on_every = every::CHECKS.iter().flat_map(|check| {
-        let subjects = SUBJECTS.iter().filter(|subject| (check.applies)(subject));
+        let subjects = NATIVE_TYPES
+            .iter()
+            .filter(|subject| (check.applies)(subject));
         subjects.map(|subject| Trial {
             name: format!("{}::{}", subject.name, check.name),
             structure: subject.structure,

@@ -9,9 +9,9 @@ use augtree_checker::{Recorder, Report, check};
 use augtree_model::{Collection, Op, Response};
 use rand::RngExt;
 
+use crate::collections::Live;
 use crate::lab::Lab;
 use crate::settings::Rng;
-use crate::subjects::Live;
 use crate::world;
 
 /// The keys `0, stride, 2 * stride` and so on. A wide stride spreads a few keys over many

@@ -24,7 +24,7 @@ use crate::check::analysis::{Flow, Order};
 use crate::check::claims::Evaluations;
 pub use crate::execution::Violation;
 use crate::execution::trace::heap::Heap;
-use crate::{Ending, Execution, Subject};
+use crate::{Ending, Execution, ExploredType};
 
 pub const LINEARIZABLE: &str = "linearizability";
 pub const VERSIONS: &str = "version trees";
@@ -53,12 +53,12 @@ const RECLAMATION: Check = Check::new(reclamation::check);
 pub struct Check {
     pub run: fn(&Execution, &mut Findings),
     /// The counters that a whole `verify` of this subject must raise above zero.
-    pub must_reach: fn(&Subject) -> Vec<&'static str>,
+    pub must_reach: fn(&ExploredType) -> Vec<&'static str>,
 }
 
 impl Check {
     pub const fn new(run: fn(&Execution, &mut Findings)) -> Self {
-        let must_reach = |_: &Subject| Vec::new();
+        let must_reach = |_: &ExploredType| Vec::new();
         Self { run, must_reach }
     }
 }

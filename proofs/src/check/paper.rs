@@ -5,7 +5,7 @@ use augtree_model::Kind;
 use super::{Check, Findings};
 use crate::check::analysis::{Algorithm, Analysis};
 use crate::check::claims::{CLAIMS, Claim, HARD_CASES, name};
-use crate::{Execution, Subject};
+use crate::{Execution, ExploredType};
 
 /// Evaluates every claim about the algorithm that ran, and counts its hard cases.
 pub const CHECK: Check = Check {
@@ -54,7 +54,7 @@ fn children_are_current(run: &Analysis<'_>, findings: &mut Findings) {
 }
 
 /// The claims that speak of a subject, and the hard cases of their proofs.
-fn must_reach(subject: &Subject) -> Vec<&'static str> {
+fn must_reach(subject: &ExploredType) -> Vec<&'static str> {
     let (algorithm, red_black) = match (subject.structure, subject.kind) {
         ("trie", Kind::Set) => (Algorithm::Trie, false),
         ("trie-redblack", Kind::Set) => (Algorithm::Trie, true),

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Findings, VERSIONS};
 use crate::Execution;
-use crate::execution::trace::{Access, Event, Key, NodeKey, Record, RedBlack, Step, Value};
+use crate::execution::trace::{Access, Event, NodeKey, Record, RedBlack, Step, TracedKey, Value};
 
 pub const RED_BLACK: &str = "red-black invariants";
 
@@ -76,7 +76,7 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
     }
 }
 
-fn leaf(key: Key, value: Option<&Value>, sum: usize) -> Result<Facts, String> {
+fn leaf(key: TracedKey, value: Option<&Value>, sum: usize) -> Result<Facts, String> {
     let (weight, span) = match (key, value) {
         (NodeKey::Real(key), Some(&Value::Copies(copies))) => (copies, Some((key, key))),
         (NodeKey::Real(key), Some(_)) => (1, Some((key, key))),
@@ -93,7 +93,7 @@ fn leaf(key: Key, value: Option<&Value>, sum: usize) -> Result<Facts, String> {
 }
 
 /// A Version that sends keys below `key` to the left.
-fn internal(key: Key, sum: usize, left: Facts, right: Facts) -> Result<Facts, String> {
+fn internal(key: TracedKey, sum: usize, left: Facts, right: Facts) -> Result<Facts, String> {
     if sum != left.sum + right.sum {
         let (left, right) = (left.sum, right.sum);
         return Err(format!("a sum of {sum} stands over {left} and {right}"));

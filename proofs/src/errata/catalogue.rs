@@ -5,7 +5,7 @@ use augtree_model::Op;
 use augtree_model::Op::{Contains, Insert, Len, Put, Remove};
 
 use super::{Erratum, Flaw};
-use crate::{Scenario, Subject};
+use crate::{CollectionScenario, ExploredType};
 
 const GAP: &str = "a gap: the obvious reading fails";
 
@@ -70,10 +70,10 @@ fn select(j: usize) -> Op {
 }
 
 /// Each ends with a snapshot, once its threads have returned.
-pub(super) fn programs(flaw: Flaw) -> Vec<Scenario> {
+pub(super) fn programs(flaw: Flaw) -> Vec<CollectionScenario> {
     let on = |structure, kind, initial: &[i64], threads: &[&[Op]]| {
-        let subject = Subject::find(structure, kind, None).expect("it is a subject");
-        Scenario::new(
+        let subject = ExploredType::find(structure, kind, None).expect("it is a subject");
+        CollectionScenario::new(
             subject,
             initial,
             threads.iter().map(|ops| ops.to_vec()).collect(),

@@ -15,10 +15,10 @@ mod trie;
 use augtree_model::{Op, Response};
 use serde::Serialize;
 
-use crate::subject::{Instance, Kept};
-use crate::{Scenario, Subject};
+use crate::collections::{Instance, Kept};
+use crate::{CollectionScenario, ExploredType};
 pub use catalogue::ERRATA;
-pub use search::{Failure, MAX_PREEMPTIONS, Search};
+pub use search::{Failure, MAX_PREEMPTIONS, SearchResult};
 pub use story::Line;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +60,7 @@ impl Instance for Box<dyn Variant> {
 
 /// Transcribes the scenario's structure. If the scenario is named after an erratum, that
 /// one is left in.
-fn transcribe(scenario: &Scenario) -> Box<dyn Instance> {
+fn transcribe(scenario: &CollectionScenario) -> Box<dyn Instance> {
     story::begin();
     let erratum = ERRATA
         .iter()
@@ -108,13 +108,13 @@ pub struct Trial {
     /// The program, in the paper's words.
     pub program: String,
     /// The transcription with the erratum left in.
-    pub as_printed: Search,
+    pub as_printed: SearchResult,
     /// The same transcription with the erratum mended.
-    pub mended: Search,
+    pub mended: SearchResult,
     /// The shipped structure, by the name that `augtree verify` gives it.
     pub structure: &'static str,
     /// The shipped type.
-    pub shipped: Search,
+    pub shipped: SearchResult,
 }
 
 /// The trials of one erratum.
@@ -140,10 +140,10 @@ impl Finding {
 impl Erratum {
     /// Explores the erratum's programs.
     pub fn examine(&self) -> Finding {
-        let trial = |scenario: Scenario| {
-            let shipped = Subject::find(&scenario.structure, scenario.kind, None);
+        let trial = |scenario: CollectionScenario| {
+            let shipped = ExploredType::find(&scenario.structure, scenario.kind, None);
             let shipped = shipped.expect("the catalogue names subjects");
-            let paper = Subject {
+            let paper = ExploredType {
                 make: transcribe,
                 ..*shipped
             };

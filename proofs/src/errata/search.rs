@@ -8,14 +8,14 @@ use serde::Serialize;
 
 use super::story::{self, Line};
 use crate::check::Findings;
-use crate::{Ending, Execution, Explorer, Scenario, Subject};
+use crate::{CollectionScenario, Ending, Execution, ExploredType, Explorer};
 
 /// A program passes if every schedule with at most this many preemptions does.
 pub const MAX_PREEMPTIONS: usize = 3;
 
 /// The search of one program on one implementation.
 #[derive(Debug, Serialize)]
-pub struct Search {
+pub struct SearchResult {
     /// How many schedules were run at the last bound.
     pub executions: u64,
     pub failure: Option<Failure>,
@@ -34,10 +34,10 @@ pub struct Failure {
 type Fault = (Vec<Line>, String);
 
 pub fn search(
-    subject: &Subject,
-    scenario: &Scenario,
+    subject: &ExploredType,
+    scenario: &CollectionScenario,
     judge: fn(&Execution) -> Option<Fault>,
-) -> Search {
+) -> SearchResult {
     let (mut executions, mut failure) = (0, None);
     for preemptions in 0..=MAX_PREEMPTIONS {
         executions = 0;
@@ -58,7 +58,7 @@ pub fn search(
             break;
         }
     }
-    Search {
+    SearchResult {
         executions,
         failure,
     }

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::paper_rank;
 use crate::execution::trace::{self, Event};
-use crate::{Execution, Scenario};
+use crate::{CollectionScenario, Execution};
 
 /// A call, a step or a response.
 #[derive(Clone, Debug, Serialize)]
@@ -120,7 +120,7 @@ fn braces(keys: &[i64]) -> String {
 }
 
 /// Such as `Trie, N = 2, holding {}: Insert(0) ‖ Delete(0)`.
-pub fn program(scenario: &Scenario) -> String {
+pub fn program(scenario: &CollectionScenario) -> String {
     let universe = scenario.universe();
     let structure = match (&*scenario.structure, scenario.kind) {
         ("bst", _) => "BST".to_owned(),

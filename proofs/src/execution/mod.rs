@@ -10,18 +10,18 @@ use augtree_model::{Op, Response};
 use serde::Serialize;
 
 use crate::execution::trace::{Event, MemoryFault, Trace};
-use crate::{Scenario, Subject};
+use crate::{CollectionScenario, ExploredType};
 
 /// One run of a scenario, not yet judged.
 ///
-/// The scenario's [main thread](Scenario::main_thread) runs the prologue, and a last
+/// The scenario's [main thread](CollectionScenario::main_thread) runs the prologue, and a last
 /// [`Op::Snapshot`] once every other operation has returned. A thread keeps its snapshots
 /// until it ends, so reading and dropping them, like dropping the collection, leaves
 /// events that belong to no operation.
 #[derive(Clone, Debug)]
 pub struct Execution {
-    pub subject: Subject,
-    pub scenario: Arc<Scenario>,
+    pub subject: ExploredType,
+    pub scenario: Arc<CollectionScenario>,
     pub trace: Trace,
     /// The thread that took each step. A step is one shared access, with the invocation
     /// before it and the response after it, if any. The main thread's are left out.
@@ -88,7 +88,7 @@ impl fmt::Display for Violation {
 
 impl Execution {
     /// The operations, as numbered in the trace, timed by a count of invocations and
-    /// responses. It starts from the scenario's [start](Scenario::start).
+    /// responses. It starts from the scenario's [start](CollectionScenario::start).
     pub fn history(&self) -> History<Op, Response> {
         let operations = &self.trace.operations;
         let ends = operations.iter().flat_map(|operation| {

@@ -8,7 +8,7 @@ use augtree_model::{Kind, Op};
 use super::{NoteKind, Story};
 use crate::check::claims::HARD_CASES;
 use crate::check::{Findings, tree};
-use crate::{Execution, Explorer, Scenario, Subject};
+use crate::{CollectionScenario, Execution, ExploredType, Explorer};
 
 const SAMPLE: Explorer = Explorer::Pct {
     seed: 1,
@@ -23,7 +23,7 @@ const MOST_ENTRIES: usize = 400_000;
 /// the most kinds of hard case, and then the fewest switches between threads.
 ///
 /// With no scenario given, it takes one of its own.
-pub fn instructive(subject: &Subject, scenario: Option<&Scenario>) -> Execution {
+pub fn instructive(subject: &ExploredType, scenario: Option<&CollectionScenario>) -> Execution {
     let scenario = scenario.cloned().unwrap_or_else(|| contended(subject));
     let mut best: Option<(_, Execution)> = None;
     let mut entries = 0;
@@ -56,11 +56,11 @@ pub fn instructive(subject: &Subject, scenario: Option<&Scenario>) -> Execution 
 }
 
 /// Three updates that meet in one corner of the structure, and a query.
-fn contended(subject: &Subject) -> Scenario {
+fn contended(subject: &ExploredType) -> CollectionScenario {
     let insert = |key: i64| match subject.kind {
         Kind::Map => Op::Put(key, key.to_string()),
         _ => Op::Insert(key),
     };
     let threads = vec![vec![Op::Remove(1)], vec![insert(3), insert(0), Op::Len]];
-    Scenario::new(subject, &[1, 2], threads)
+    CollectionScenario::new(subject, &[1, 2], threads)
 }

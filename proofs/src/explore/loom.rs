@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Visitor;
 use super::program::Program;
+use crate::backend::Engine;
 use crate::execution::schedule_of;
-use crate::subject::backend::Engine;
-use crate::{Error, Explorer, Scenario, Subject};
+use crate::{CollectionScenario, Error, ExploredType, Explorer};
 
 /// The most threads of a scenario.
 const MOST_LOOM_THREADS: usize = driver::MOST_THREADS;
@@ -50,7 +50,7 @@ impl LoomExecution {
 }
 
 /// Whether loom can run the scenario.
-pub fn fits_loom(scenario: &Scenario) -> Result<(), Error> {
+pub fn fits_loom(scenario: &CollectionScenario) -> Result<(), Error> {
     let (threads, operations) = (scenario.threads.len(), scenario.size() - 1);
     let conditions = scenario.conditions;
     let (place, cause) = if threads > MOST_LOOM_THREADS {
@@ -75,8 +75,8 @@ pub fn fits_loom(scenario: &Scenario) -> Result<(), Error> {
 }
 
 pub fn explore(
-    subject: &Subject,
-    scenario: &Scenario,
+    subject: &ExploredType,
+    scenario: &CollectionScenario,
     bound: Option<usize>,
     unfenced: bool,
     visit: Visitor<'_>,

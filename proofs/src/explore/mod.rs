@@ -17,7 +17,7 @@ use std::ops::ControlFlow;
 pub use self::loom::{LoomExecution, fits_loom};
 pub use self::shuttle::{run, under, under_while};
 use crate::scenario::Panic;
-use crate::{Execution, Scenario, Subject};
+use crate::{CollectionScenario, Execution, ExploredType};
 pub use augtree_harness::engine::{Bounded, Pct, Point, Random, Scheduler, Script};
 use reduced::Reduced;
 use steered::Steered;
@@ -58,7 +58,12 @@ pub enum Explorer {
 impl Explorer {
     /// Shows each execution to `visit`, and returns false if that cut the search short.
     /// The scenario is valid for the subject.
-    pub fn explore(self, subject: &Subject, scenario: &Scenario, visit: Visitor<'_>) -> bool {
+    pub fn explore(
+        self,
+        subject: &ExploredType,
+        scenario: &CollectionScenario,
+        visit: Visitor<'_>,
+    ) -> bool {
         self.explore_while(subject, scenario, &|| true, visit)
     }
 
@@ -66,8 +71,8 @@ impl Explorer {
     /// says no. loom's executions are all short.
     pub fn explore_while(
         self,
-        subject: &Subject,
-        scenario: &Scenario,
+        subject: &ExploredType,
+        scenario: &CollectionScenario,
         go_on: &dyn Fn() -> bool,
         visit: Visitor<'_>,
     ) -> bool {
@@ -155,8 +160,8 @@ impl Explorer {
 
 /// Moves the panic from call to call, until no execution makes that many.
 fn each_panic(
-    subject: &Subject,
-    scenario: &Scenario,
+    subject: &ExploredType,
+    scenario: &CollectionScenario,
     bound: Option<usize>,
     go_on: &dyn Fn() -> bool,
     visit: Visitor<'_>,

@@ -13,14 +13,14 @@ use augtree::seams::{self, Bookkeeping};
 use augtree_harness::engine::{Runtime, panics};
 use augtree_model::{Op, Response};
 
+use crate::backend::{self, Engine, effects, mutant, weak};
 use crate::check::{self, Violation};
+use crate::collections::watched::{self, Injected};
+use crate::collections::{Instance, Kept};
 use crate::execution::trace::{self, MemoryFault};
 use crate::execution::{Ending, Execution};
 use crate::scenario::{Cells, Memory};
-use crate::subject::backend::{self, Engine, effects, mutant, weak};
-use crate::subject::watched::{self, Injected};
-use crate::subject::{Instance, Kept};
-use crate::{Scenario, Subject};
+use crate::{CollectionScenario, ExploredType};
 
 struct Run {
     running: usize,
@@ -98,8 +98,8 @@ fn guarded(body: impl FnOnce()) {
 
 #[derive(Clone)]
 pub struct Program {
-    pub subject: Subject,
-    pub scenario: Arc<Scenario>,
+    pub subject: ExploredType,
+    pub scenario: Arc<CollectionScenario>,
     pub unfenced: bool,
     /// Whether the trace is to have the visits too that no check reads.
     pub logs_all: bool,
@@ -222,7 +222,7 @@ impl Thread {
 
     fn run(
         mut self,
-        scenario: &Scenario,
+        scenario: &CollectionScenario,
         collection: ManuallyDrop<Arc<dyn Instance>>,
         runtime: &dyn Runtime,
     ) {

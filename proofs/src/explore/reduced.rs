@@ -14,7 +14,7 @@
 //! front may cost a preemption, so there the search tries every thread, and none sleeps.
 
 use super::{Point, Scheduler};
-use crate::subject::backend::effects::{self, Effect};
+use crate::backend::effects::{self, Effect};
 
 /// The choice of one step of the present schedule.
 struct Choice {

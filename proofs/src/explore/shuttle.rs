@@ -13,9 +13,9 @@ use augtree_harness::engine::{self, Ending, Point, Scheduler, Script};
 use super::Visitor;
 use super::program::{self, Program};
 use super::steered::Steered;
-use crate::subject::backend::Engine;
-use crate::subject::backend::effects::{self, Effect};
-use crate::{Execution, Scenario, Subject, check};
+use crate::backend::Engine;
+use crate::backend::effects::{self, Effect};
+use crate::{CollectionScenario, Execution, ExploredType, check};
 
 /// An execution is taken never to end once it has this many steps for each operation.
 const MOST_STEPS_PER_OPERATION: usize = 5_000;
@@ -31,8 +31,8 @@ const STACK_SIZE: usize = 256 << 10;
 /// scheduler what has happened so far.
 pub fn under(
     scheduler: &mut dyn Scheduler,
-    subject: &Subject,
-    scenario: &Scenario,
+    subject: &ExploredType,
+    scenario: &CollectionScenario,
     visit: Visitor<'_>,
 ) -> bool {
     let mut session = UnderShuttle::new(scheduler, subject, scenario, &|| true, visit);
@@ -41,7 +41,7 @@ pub fn under(
 }
 
 /// The one execution that follows `schedule`, as far as a [`Script`] can.
-pub fn run(subject: &Subject, scenario: &Scenario, schedule: &[usize]) -> Execution {
+pub fn run(subject: &ExploredType, scenario: &CollectionScenario, schedule: &[usize]) -> Execution {
     let (script, mut only) = (&mut Script::new(schedule), None);
     let keep = &mut |run| {
         only = Some(run);
@@ -57,8 +57,8 @@ pub fn run(subject: &Subject, scenario: &Scenario, schedule: &[usize]) -> Execut
 /// read, and it asks `go_on` every few steps. The execution that this interrupts is not shown.
 pub fn under_while(
     scheduler: &mut dyn Scheduler,
-    subject: &Subject,
-    scenario: &Scenario,
+    subject: &ExploredType,
+    scenario: &CollectionScenario,
     go_on: &dyn Fn() -> bool,
     visit: Visitor<'_>,
 ) -> bool {
@@ -69,7 +69,7 @@ pub fn under_while(
 /// As [`under_while`], with the scenario that the scheduler chooses for each execution.
 pub(super) fn under_steered(
     scheduler: &mut Steered,
-    subject: &Subject,
+    subject: &ExploredType,
     go_on: &dyn Fn() -> bool,
     visit: Visitor<'_>,
 ) -> bool {
@@ -82,7 +82,7 @@ pub(super) fn under_steered(
 struct UnderShuttle<'a, S: ?Sized> {
     program: Program,
     scheduler: &'a mut S,
-    next_scenario: fn(&S) -> Option<Arc<Scenario>>,
+    next_scenario: fn(&S) -> Option<Arc<CollectionScenario>>,
     go_on: &'a dyn Fn() -> bool,
     visit: Visitor<'a>,
     may_spin: bool,
@@ -94,8 +94,8 @@ struct UnderShuttle<'a, S: ?Sized> {
 impl<'a, S: ?Sized> UnderShuttle<'a, S> {
     fn new(
         scheduler: &'a mut S,
-        subject: &Subject,
-        scenario: &Scenario,
+        subject: &ExploredType,
+        scenario: &CollectionScenario,
         go_on: &'a dyn Fn() -> bool,
         visit: Visitor<'a>,
     ) -> Self {

@@ -11,7 +11,7 @@ use augtree_model::Op;
 
 use crate::execution::trace::{self, Event, Step};
 use crate::explore::{self, Point, Scheduler};
-use crate::{Execution, Scenario, Subject};
+use crate::{CollectionScenario, Execution, ExploredType};
 
 /// In turn, each thread runs until it has taken so many steps of a kind in all.
 const STAGES: [(usize, usize, Step); 6] = [
@@ -53,14 +53,14 @@ impl Scheduler for Stages {
 }
 
 /// Runs the schedule on a set on the BST.
-pub fn run(subject: &Subject) -> Execution {
+pub fn run(subject: &ExploredType) -> Execution {
     let threads = vec![
         vec![Op::Remove(4), Op::Len],
         vec![Op::Remove(4)],
         vec![Op::Remove(1)],
         vec![Op::Insert(1)],
     ];
-    let scenario = Scenario::new(subject, &[1, 2, 3], threads);
+    let scenario = CollectionScenario::new(subject, &[1, 2, 3], threads);
     let mut only = None;
     let mut stages = Stages { started: false };
     explore::under(&mut stages, subject, &scenario, &mut |execution| {

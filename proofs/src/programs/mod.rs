@@ -7,9 +7,9 @@ use augtree_model::{Kind, Op};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, RngExt};
 
+use crate::collections::Keys;
 use crate::scenario::{Cells, Memory, Panic};
-use crate::subject::Keys;
-use crate::{Scenario, Subject};
+use crate::{CollectionScenario, ExploredType};
 
 /// The most threads of a generated program, and the most operations that one races with.
 pub const MOST_THREADS: usize = 4;
@@ -17,7 +17,7 @@ const MOST_OPERATIONS: usize = 4;
 
 /// Two threads of one operation each: each update of the two keys against each update, and
 /// with `queries` against each query, from each subset of the keys.
-pub fn pairs(subject: &Subject, [a, b]: [i64; 2], queries: bool) -> Vec<Scenario> {
+pub fn pairs(subject: &ExploredType, [a, b]: [i64; 2], queries: bool) -> Vec<CollectionScenario> {
     let both = |number| {
         let about =
             [(a, b), (b, a)].map(|(key, other)| About::new(subject.kind, key, other, number));
@@ -41,7 +41,7 @@ pub fn pairs(subject: &Subject, [a, b]: [i64; 2], queries: bool) -> Vec<Scenario
             // Swapping the threads gives no new program.
             for second in &seconds[index..] {
                 let threads = vec![vec![first.clone()], vec![second.clone()]];
-                scenarios.push(Scenario::new(subject, initial, threads));
+                scenarios.push(CollectionScenario::new(subject, initial, threads));
             }
         }
     }
@@ -50,7 +50,7 @@ pub fn pairs(subject: &Subject, [a, b]: [i64; 2], queries: bool) -> Vec<Scenario
 
 /// The universes of a wide trie that is one lowest Node, and that has one, two and three
 /// levels above those. A set's lowest Node has a word of 64 keys for each child.
-pub fn wide_universes(subject: &Subject) -> Option<[i64; 4]> {
+pub fn wide_universes(subject: &ExploredType) -> Option<[i64; 4]> {
     let fan_out = subject.fan_out.filter(|_| subject.keys != Keys::Any)? as i64;
     let lowest = if subject.kind == Kind::Set {
         64 * fan_out
@@ -61,7 +61,7 @@ pub fn wide_universes(subject: &Subject) -> Option<[i64; 4]> {
 }
 
 /// The keys that a scenario's operations are drawn from, in order.
-fn keys(subject: &Subject, scenario: &Scenario) -> Vec<i64> {
+fn keys(subject: &ExploredType, scenario: &CollectionScenario) -> Vec<i64> {
     let mut keys = match (subject.keys, wide_universes(subject)) {
         // Each key that is there, and two in each gap.
         (Keys::Any, _) => {
@@ -85,8 +85,8 @@ fn keys(subject: &Subject, scenario: &Scenario) -> Vec<i64> {
 }
 
 /// A collection with no threads yet, and a key near which they should work.
-fn start(subject: &Subject, memory: Memory, rng: &mut impl Rng) -> (Scenario, i64) {
-    let mut scenario = Scenario::new(subject, &[], Vec::new());
+fn start(subject: &ExploredType, memory: Memory, rng: &mut impl Rng) -> (CollectionScenario, i64) {
+    let mut scenario = CollectionScenario::new(subject, &[], Vec::new());
     scenario.conditions.memory = memory;
     if subject.is_group() || (subject.is_balanced_tree() && rng.random_ratio(9, 10)) {
         // The races of the memory code need no high tree, and have steps enough of their own.
@@ -124,7 +124,7 @@ fn start(subject: &Subject, memory: Memory, rng: &mut impl Rng) -> (Scenario, i6
 }
 
 /// An operation near `key`. It is seldom an update that can find nothing to change.
-fn near(subject: &Subject, scenario: &Scenario, key: i64, rng: &mut impl Rng) -> Op {
+fn near(subject: &ExploredType, scenario: &CollectionScenario, key: i64, rng: &mut impl Rng) -> Op {
     let keys = keys(subject, scenario);
     let place = keys
         .partition_point(|&other| other < key)
@@ -172,13 +172,13 @@ fn keys_of(op: &Op) -> Vec<i64> {
 }
 
 /// An operation near one that the scenario has.
-fn rival(subject: &Subject, scenario: &Scenario, rng: &mut impl Rng) -> Op {
+fn rival(subject: &ExploredType, scenario: &CollectionScenario, rng: &mut impl Rng) -> Op {
     let used = Vec::from_iter(scenario.threads.iter().flatten().flat_map(keys_of));
     near(subject, scenario, *used.choose(rng).unwrap_or(&0), rng)
 }
 
 /// Adds a thread of one operation, or sometimes of more, near the others.
-pub fn add_thread(subject: &Subject, scenario: &mut Scenario, rng: &mut impl Rng) {
+pub fn add_thread(subject: &ExploredType, scenario: &mut CollectionScenario, rng: &mut impl Rng) {
     let thread = scenario.threads.len();
     scenario.threads.push(Vec::new());
     let lengths = match scenario.conditions.memory {
@@ -193,7 +193,7 @@ pub fn add_thread(subject: &Subject, scenario: &mut Scenario, rng: &mut impl Rng
 }
 
 /// Two or three threads that race in one corner of a collection.
-pub fn random(subject: &Subject, memory: Memory, rng: &mut impl Rng) -> Scenario {
+pub fn random(subject: &ExploredType, memory: Memory, rng: &mut impl Rng) -> CollectionScenario {
     let (mut scenario, key) = start(subject, memory, rng);
     let first = near(subject, &scenario, key, rng);
     scenario.threads.push(vec![first]);
@@ -206,7 +206,12 @@ pub fn random(subject: &Subject, memory: Memory, rng: &mut impl Rng) -> Scenario
 
 /// So many threads of so many operations, all over a collection. Queries are as likely as
 /// updates. It reaches sizes, and amounts of garbage, that short programs do not.
-pub fn long(subject: &Subject, threads: usize, length: usize, rng: &mut impl Rng) -> Scenario {
+pub fn long(
+    subject: &ExploredType,
+    threads: usize,
+    length: usize,
+    rng: &mut impl Rng,
+) -> CollectionScenario {
     let memory = [Memory::Unscheduled, Memory::Eager, Memory::Batched].choose(rng);
     let (mut scenario, _) = start(subject, memory.copied().unwrap_or_default(), rng);
     let mut keys = keys(subject, &scenario);
@@ -229,7 +234,7 @@ pub fn long(subject: &Subject, threads: usize, length: usize, rng: &mut impl Rng
 }
 
 /// Draws all that is neither the collection nor an operation.
-fn draw_conditions(subject: &Subject, scenario: &mut Scenario, rng: &mut impl Rng) {
+fn draw_conditions(subject: &ExploredType, scenario: &mut CollectionScenario, rng: &mut impl Rng) {
     let conditions = &mut scenario.conditions;
     conditions.near_wrap = rng.random_ratio(1, 3).then(|| rng.random_range(1..=6));
     let is_weak = conditions.memory != Memory::Unscheduled && rng.random_ratio(1, 3);
@@ -261,7 +266,7 @@ fn draw_cells(rng: &mut impl Rng) -> Option<Cells> {
 }
 
 /// Adds, replaces or drops one operation, prunes the tree, or draws the conditions again.
-pub fn edit(subject: &Subject, scenario: &mut Scenario, rng: &mut impl Rng) {
+pub fn edit(subject: &ExploredType, scenario: &mut CollectionScenario, rng: &mut impl Rng) {
     let (op, thread) = (
         rival(subject, scenario, rng),
         rng.random_range(0..scenario.threads.len()),

@@ -14,17 +14,18 @@ pub use conditions::{Cells, Conditions, Memory, Panic};
 pub use error::Error;
 pub use shape::Shape;
 
-/// What each thread does to one collection.
+/// One of the library's collections, how it starts, and what each thread does to it. The harness's
+/// `Scenario` is only the operations, on a structure that a test makes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(
     deny_unknown_fields,
     expecting = "a scenario: an object with `structure` and `threads`"
 )]
-pub struct Scenario {
+pub struct CollectionScenario {
     /// A label for reports.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
-    /// The name of a [`Subject`](crate::Subject).
+    /// The name of an [`ExploredType`](crate::ExploredType).
     pub structure: String,
     #[serde(default = "set", skip_serializing_if = "is_set")]
     pub kind: Kind,
@@ -59,7 +60,7 @@ fn is_set(kind: &Kind) -> bool {
     *kind == Kind::Set
 }
 
-impl Scenario {
+impl CollectionScenario {
     #[must_use]
     pub fn with_universe(self, universe: u64) -> Self {
         let universe = Some(universe);
@@ -156,7 +157,7 @@ fn list<T: ToString>(items: &[T], separator: &str) -> String {
 }
 
 /// As in `{1, 2}; remove(1), len() || insert(3)`.
-impl fmt::Display for Scenario {
+impl fmt::Display for CollectionScenario {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let initial = list(&self.initial, ", ");
         match &self.shape {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::check::Findings;
 use crate::explore::{self, LoomExecution};
 use crate::verify::search::Failure;
-use crate::{Error, Execution, Scenario};
+use crate::{CollectionScenario, Error, Execution};
 
 /// The newest version of the schedule's format. Every earlier one must keep opening.
 const VERSION: u64 = 1;
@@ -26,7 +26,7 @@ const MOST_STEPS: usize = 1 << 22;
 pub struct Schedule {
     format: String,
     version: u64,
-    pub scenario: Scenario,
+    pub scenario: CollectionScenario,
     /// Each a thread, and how many steps it takes in a row.
     turns: Vec<(usize, usize)>,
     /// For a failure that takes weak memory, which no order of steps describes.
@@ -38,7 +38,7 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(scenario: Scenario, steps: &[usize]) -> Self {
+    pub fn new(scenario: CollectionScenario, steps: &[usize]) -> Self {
         let turns = steps.chunk_by(usize::eq).map(|turn| (turn[0], turn.len()));
         Self {
             format: FORMAT.to_owned(),
@@ -58,7 +58,10 @@ impl Schedule {
         Self {
             loom: failure.loom,
             failed,
-            ..Self::new(Scenario::clone(&execution.scenario), &execution.schedule)
+            ..Self::new(
+                CollectionScenario::clone(&execution.scenario),
+                &execution.schedule,
+            )
         }
     }
 
@@ -126,7 +129,7 @@ impl Schedule {
 
 /// What a file holds. Its scenario is valid.
 pub enum File {
-    Scenario(Scenario),
+    CollectionScenario(CollectionScenario),
     Schedule(Schedule),
 }
 
@@ -166,9 +169,9 @@ impl File {
         }
         let header: Header = parse(text)?;
         if header.format.is_none() && header.scenario.is_none() {
-            let scenario: Scenario = parse(text)?;
+            let scenario: CollectionScenario = parse(text)?;
             scenario.subject()?;
-            return Ok(Self::Scenario(scenario));
+            return Ok(Self::CollectionScenario(scenario));
         }
         if header.format.as_deref() != Some(FORMAT) {
             return Err(Error::at("format", format!("expected {FORMAT:?}")));

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::{Explorer, Search, Subject};
+use crate::{ExploredType, Explorer, Search};
 
 /// The searches, by structure, family of programs and explorer.
 #[derive(Serialize)]
@@ -23,7 +23,7 @@ struct Listed {
 
 impl Programs {
     pub fn of(searches: &[Search]) -> Self {
-        let names = Subject::structures();
+        let names = ExploredType::structures();
         let group = |search: &&Search| {
             let structure = names.iter().position(|&it| it == search.subject.structure);
             let explorer = search.explorer;

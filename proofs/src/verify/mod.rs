@@ -20,7 +20,7 @@ use crate::scenario::Conditions;
 use crate::verify::search::Outcome;
 use crate::{Explorer, Search};
 pub use listing::Programs;
-pub use report::{Coverage, Found, Report, Row, Structure};
+pub use report::{Coverage, ExplorerRow, Found, Report, Structure};
 
 /// How other threads watch and stop a run.
 #[derive(Default)]

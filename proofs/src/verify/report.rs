@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::check::{CHECKS, Counters};
 use crate::verify::search::{Failure, Outcome};
 use crate::verify::shrink;
-use crate::{Explorer, Scenario, Search, Subject};
+use crate::{CollectionScenario, ExploredType, Explorer, Search};
 
 /// What the tables call the trials of the native build, where they name an explorer.
 pub(super) const NATIVE: &str = "native";
@@ -31,7 +31,7 @@ pub struct Structure {
     pub executions: u64,
     /// The subjects of this name that were explored.
     pub variants: BTreeSet<String>,
-    pub explorers: Vec<Row>,
+    pub explorers: Vec<ExplorerRow>,
     pub counters: Counters,
     #[serde(skip)]
     must_reach: BTreeSet<&'static str>,
@@ -39,7 +39,7 @@ pub struct Structure {
 
 /// The searches of one structure by one explorer at one bound.
 #[derive(Clone, Debug, Serialize)]
-pub struct Row {
+pub struct ExplorerRow {
     pub explorer: &'static str,
     /// On preemptions.
     pub bound: Option<usize>,
@@ -74,7 +74,7 @@ pub struct Found {
     pub search: Search,
     pub executions: u64,
     /// The program that failed. A search may have several.
-    pub scenario: Arc<Scenario>,
+    pub scenario: Arc<CollectionScenario>,
     pub shrunk: Failure,
 }
 
@@ -93,7 +93,7 @@ impl Report {
         self.structures.iter().map(|s| s.executions).sum()
     }
 
-    pub fn rows(&self) -> impl Iterator<Item = &Row> {
+    pub fn rows(&self) -> impl Iterator<Item = &ExplorerRow> {
         self.structures.iter().flat_map(|s| &s.explorers)
     }
 
@@ -122,8 +122,8 @@ impl Report {
             let needed = CHECKS.iter().flat_map(|c| (c.must_reach)(&search.subject));
             structure.must_reach.extend(needed);
         }
-        let blank = Row::new(search.explorer);
-        let same = |row: &Row| (row.explorer, row.bound) == (blank.explorer, blank.bound);
+        let blank = ExplorerRow::new(search.explorer);
+        let same = |row: &ExplorerRow| (row.explorer, row.bound) == (blank.explorer, blank.bound);
         let row = entry(&mut structure.explorers, same, || blank.clone());
         row.planned += 1;
         row.coverage = row.coverage.max(match &outcome {
@@ -156,9 +156,9 @@ impl Report {
     /// Adds trials of the native build, each of which counts as a program that is run once.
     pub fn add_native(&mut self, name: &'static str, planned: u64, ran: u64, has_failed: bool) {
         let structure = entry(&mut self.structures, |s| s.name == name, Structure::default);
-        let blank = || Row {
+        let blank = || ExplorerRow {
             explorer: NATIVE,
-            ..Row::new(Explorer::Random {
+            ..ExplorerRow::new(Explorer::Random {
                 seed: 0,
                 executions: 0,
             })
@@ -180,7 +180,7 @@ impl Report {
     }
 
     pub(super) fn sort(&mut self) {
-        let names = Subject::structures();
+        let names = ExploredType::structures();
         (self.structures).sort_by_key(|s| names.iter().position(|&name| name == s.name));
         for structure in &mut self.structures {
             structure.explorers.sort_by_key(|row| {
@@ -199,7 +199,7 @@ fn entry<T>(items: &mut Vec<T>, is: impl Fn(&T) -> bool, new: impl FnOnce() -> T
     &mut items[index]
 }
 
-impl Row {
+impl ExplorerRow {
     fn new(explorer: Explorer) -> Self {
         Self {
             explorer: explorer.name(),

@@ -8,15 +8,15 @@ use std::{panic, thread};
 
 use crate::check::{Counters, Findings, Violation};
 use crate::explore::LoomExecution;
-use crate::{Execution, Explorer, Scenario, Subject};
+use crate::{CollectionScenario, Execution, ExploredType, Explorer};
 
 /// A search to make.
 #[derive(Clone, Debug)]
 pub struct Search {
     /// What it has in common with others, for the table of programs.
     pub family: &'static str,
-    pub subject: Subject,
-    pub scenario: Scenario,
+    pub subject: ExploredType,
+    pub scenario: CollectionScenario,
     pub explorer: Explorer,
     /// The most executions that it may take.
     pub limit: Option<u64>,
@@ -43,7 +43,7 @@ pub struct Failure {
 }
 
 impl Search {
-    pub fn new(subject: &Subject, scenario: Scenario, explorer: Explorer) -> Self {
+    pub fn new(subject: &ExploredType, scenario: CollectionScenario, explorer: Explorer) -> Self {
         Self {
             family: "",
             subject: *subject,

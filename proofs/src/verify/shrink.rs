@@ -9,7 +9,7 @@ use crate::check::Findings;
 use crate::explore::LoomExecution;
 use crate::scenario::{Memory, Shape};
 use crate::verify::search::{Failure, judge_while};
-use crate::{Execution, Explorer, Scenario, Subject, explore};
+use crate::{CollectionScenario, Execution, ExploredType, Explorer, explore};
 
 /// The executions that one search of a smaller scenario may take, and all of them together.
 const EACH: u64 = 1_000;
@@ -38,7 +38,7 @@ pub fn shrink(failure: &Failure, go_on: &dyn Fn() -> bool) -> Failure {
 }
 
 struct Shrinker<'a> {
-    subject: Subject,
+    subject: ExploredType,
     check: &'static str,
     left: u64,
     go_on: &'a dyn Fn() -> bool,
@@ -59,7 +59,7 @@ impl Shrinker<'_> {
         })
     }
 
-    fn script(&mut self, scenario: &Scenario, steps: &[usize]) -> Option<Failure> {
+    fn script(&mut self, scenario: &CollectionScenario, steps: &[usize]) -> Option<Failure> {
         let (subject, go_on, mut found) = (self.subject, self.go_on, None);
         let script = &mut explore::Script::new(steps);
         explore::under_while(script, &subject, scenario, go_on, &mut |execution| {
@@ -69,7 +69,7 @@ impl Shrinker<'_> {
         found
     }
 
-    fn search(&mut self, scenario: &Scenario, explorer: Explorer) -> Option<Failure> {
+    fn search(&mut self, scenario: &CollectionScenario, explorer: Explorer) -> Option<Failure> {
         let (subject, mut number, mut found) = (self.subject, 0, None);
         explorer.explore_while(&subject, scenario, self.go_on, &mut |execution| {
             number += 1;
@@ -97,7 +97,7 @@ impl Shrinker<'_> {
 
     fn script_then(
         &mut self,
-        scenario: &Scenario,
+        scenario: &CollectionScenario,
         steps: &[usize],
         then: &[Explorer],
     ) -> Option<Failure> {
@@ -109,7 +109,7 @@ impl Shrinker<'_> {
 impl shrink::Shrinker for Shrinker<'_> {
     type Failure = Failure;
     /// With whether to search it, if the schedule does not fail there.
-    type Candidate = (Scenario, Vec<usize>, bool);
+    type Candidate = (CollectionScenario, Vec<usize>, bool);
 
     /// First what the schedule itself survives, which costs one execution to find out.
     const WAYS: usize = 2;
@@ -153,10 +153,10 @@ impl shrink::Shrinker for Shrinker<'_> {
 }
 
 /// The scenario without one condition, thread, operation or key, each with a schedule to try.
-fn candidates(execution: &Execution) -> Vec<(Scenario, Vec<usize>)> {
+fn candidates(execution: &Execution) -> Vec<(CollectionScenario, Vec<usize>)> {
     let (scenario, steps) = (&*execution.scenario, &execution.schedule);
     let mut candidates = Vec::new();
-    let mut add = |steps: &[usize], change: &dyn Fn(&mut Scenario)| {
+    let mut add = |steps: &[usize], change: &dyn Fn(&mut CollectionScenario)| {
         let mut smaller = scenario.clone();
         change(&mut smaller);
         if smaller != *scenario && smaller.subject().is_ok() {

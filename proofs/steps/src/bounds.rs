@@ -3,8 +3,8 @@
 //! The paper gives no constants, so those here are ours.
 
 use augtree_model::Op;
+use augtree_proofs::collections::DEFAULT_WIDTH;
 use augtree_proofs::execution::trace::{Event, Record, Step, Trace};
-use augtree_proofs::subject::DEFAULT_WIDTH;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::measure::{alone, dearest_query, sparse, starved};

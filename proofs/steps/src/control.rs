@@ -3,9 +3,9 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use augtree_model::{Kind, Op, Response};
-use augtree_proofs::Scenario;
+use augtree_proofs::CollectionScenario;
+use augtree_proofs::collections::{ExploredType, Instance, Kept, Keys};
 use augtree_proofs::execution::trace::{self, Access, Event, Step};
-use augtree_proofs::subject::{Instance, Kept, Keys, Subject};
 use shuttle::sync::atomic::AtomicU64;
 
 use crate::Target;
@@ -17,8 +17,11 @@ pub fn charge(event: Event) {
 }
 
 /// A set that is no part of the library, and runs under shuttle alone.
-pub fn control(structure: &'static str, make: fn(&Scenario) -> Box<dyn Instance>) -> Target {
-    Target::from(Subject {
+pub fn control(
+    structure: &'static str,
+    make: fn(&CollectionScenario) -> Box<dyn Instance>,
+) -> Target {
+    Target::from(ExploredType {
         structure,
         kind: Kind::Set,
         fan_out: None,

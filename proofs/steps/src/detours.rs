@@ -6,11 +6,11 @@ use std::hint::black_box;
 use augtree::paper::Trie;
 use augtree::{TreeSet, TrieSet};
 use augtree_model::Op;
-use augtree_proofs::Scenario;
+use augtree_proofs::CollectionScenario;
+use augtree_proofs::backend::Explored;
+use augtree_proofs::collections::{ExploredType, Instance};
 use augtree_proofs::execution::trace::Step;
 use augtree_proofs::scenario::Cells;
-use augtree_proofs::subject::backend::Explored;
-use augtree_proofs::subject::{Instance, Subject};
 
 use crate::Target;
 use crate::control::{Word, control, detour};
@@ -18,8 +18,8 @@ use crate::measure::LARGE;
 
 /// Inserts, and walks all the keys for anything else: a query that ignores the sums, or a Delete
 /// whose Join builds its tree anew.
-fn walking(structure: &str, scenario: &Scenario) -> Box<dyn Instance> {
-    detour((Subject::set(structure).make)(scenario), |set, op| {
+fn walking(structure: &str, scenario: &CollectionScenario) -> Box<dyn Instance> {
+    detour((ExploredType::set(structure).make)(scenario), |set, op| {
         if op.is_update() {
             set.apply(op);
         }
@@ -54,11 +54,11 @@ pub fn default_tree() -> Target {
 
 /// The same, collected from the even keys below twice [`LARGE`].
 pub fn large_tree() -> Target {
-    let make = |_: &Scenario| tree_of((0..LARGE).map(|index| 2 * index));
+    let make = |_: &CollectionScenario| tree_of((0..LARGE).map(|index| 2 * index));
     control("large tree", make).with_cells(Cells::NATIVE)
 }
 
-fn trie(scenario: &Scenario) -> Trie<Explored> {
+fn trie(scenario: &CollectionScenario) -> Trie<Explored> {
     Trie::with_universe(scenario.universe()).expect("the universe is small")
 }
 

@@ -6,7 +6,7 @@ use augtree_model::Op;
 use augtree_proofs::execution::trace::{self, Access, Event, Step, Trace};
 use augtree_proofs::explore::{self, Point, Scheduler};
 use augtree_proofs::scenario::Shape;
-use augtree_proofs::{Ending, Execution, Scenario};
+use augtree_proofs::{CollectionScenario, Ending, Execution};
 use rustc_hash::FxHashMap;
 
 use crate::Target;
@@ -155,11 +155,11 @@ pub fn run_from(
     programs: &[Vec<Op>],
     adversary: Adversary<'_>,
 ) -> Run {
-    let mut scenario = Scenario {
+    let mut scenario = CollectionScenario {
         universe: target.universe,
         shape: shape.cloned(),
         setup: setup.to_vec(),
-        ..Scenario::new(&target.subject, &[], programs.to_vec())
+        ..CollectionScenario::new(&target.subject, &[], programs.to_vec())
     };
     scenario.conditions.memory = target.memory;
     scenario.conditions.cells = target.cells;

@@ -3,20 +3,20 @@
 use std::fmt;
 
 use augtree_model::{Kind, Op};
+use augtree_proofs::collections::ExploredType;
 use augtree_proofs::scenario::{Cells, Memory};
-use augtree_proofs::subject::Subject;
 
 /// A subject, and for a trie its universe. With none, it gets the least that holds its keys.
 #[derive(Clone, Copy, Debug)]
 pub struct Target {
-    pub subject: Subject,
+    pub subject: ExploredType,
     pub universe: Option<u64>,
     pub memory: Memory,
     pub cells: Option<Cells>,
 }
 
-impl From<Subject> for Target {
-    fn from(subject: Subject) -> Self {
+impl From<ExploredType> for Target {
+    fn from(subject: ExploredType) -> Self {
         Self {
             subject,
             universe: None,
@@ -30,7 +30,7 @@ impl Target {
     /// Every subject.
     #[cfg(test)]
     pub fn all() -> impl Iterator<Item = Self> {
-        augtree_proofs::subject::SUBJECTS
+        augtree_proofs::collections::MAIN_TYPES
             .iter()
             .copied()
             .map(Self::from)
@@ -41,7 +41,7 @@ impl Target {
     /// # Panics
     /// If there is none.
     pub fn named(structure: &str, kind: Kind) -> Self {
-        (*Subject::find(structure, kind, None).expect("it is a subject")).into()
+        (*ExploredType::find(structure, kind, None).expect("it is a subject")).into()
     }
 
     /// The set of this name.

@@ -2,13 +2,17 @@
 
 use augtree_model::Op;
 use augtree_proofs::check::Findings;
-use augtree_proofs::execution::trace::{Event, Key, Record, Trace};
-use augtree_proofs::{Scenario, Subject, explore};
+use augtree_proofs::execution::trace::{Event, Record, Trace, TracedKey};
+use augtree_proofs::{CollectionScenario, ExploredType, explore};
 
 /// The checks that fail once the trace of `{1}; op` is altered.
 fn broken_by(structure: &str, op: Op, alter: impl FnOnce(&mut Trace)) -> Vec<&'static str> {
-    let subject = Subject::set(structure);
-    let mut execution = explore::run(subject, &Scenario::new(subject, &[1], vec![vec![op]]), &[]);
+    let subject = ExploredType::set(structure);
+    let mut execution = explore::run(
+        subject,
+        &CollectionScenario::new(subject, &[1], vec![vec![op]]),
+        &[],
+    );
     assert_eq!(Findings::of(&execution).violations, []);
     alter(&mut execution.trace);
     let violations = Findings::of(&execution).violations;
@@ -47,8 +51,8 @@ fn claim_14_fails_if_an_insert_keeps_the_old_leaf_and_not_a_copy() {
             } = &mut entry.event
             {
                 match (node.keys[0], &mut node.children[..]) {
-                    (Key::Real(1), []) => _ = old_leaf.get_or_insert(*object),
-                    (Key::Real(2), [left, _]) => left.value = old_leaf.unwrap() as u64,
+                    (TracedKey::Real(1), []) => _ = old_leaf.get_or_insert(*object),
+                    (TracedKey::Real(2), [left, _]) => left.value = old_leaf.unwrap() as u64,
                     _ => {}
                 }
             }

@@ -3,15 +3,15 @@
 use augtree_model::{Op, Response};
 use augtree_proofs::check::Findings;
 use augtree_proofs::check::analysis::{Analysis, Cause, NodeId, Version};
-use augtree_proofs::execution::trace::{Event, Key, Record, Step};
+use augtree_proofs::execution::trace::{Event, Record, Step, TracedKey};
 use augtree_proofs::explore::stale_child;
-use augtree_proofs::{Execution, Scenario, Subject, explore};
+use augtree_proofs::{CollectionScenario, Execution, ExploredType, explore};
 
 /// Thread 0 runs up to and including its `count`th step of a kind, and then thread 1 runs
 /// its whole operation.
 fn preempt(structure: &str, initial: &[i64], ops: [Op; 2], count: usize, kind: Step) -> Execution {
-    let subject = Subject::set(structure);
-    let scenario = Scenario::new(subject, initial, ops.map(|op| vec![op]).to_vec());
+    let subject = ExploredType::set(structure);
+    let scenario = CollectionScenario::new(subject, initial, ops.map(|op| vec![op]).to_vec());
     let alone = explore::run(subject, &scenario, &[0]).trace;
     let steps = alone.entries.iter().filter_map(|entry| match entry.event {
         Event::Access { step, .. } if entry.thread == 0 => Some(step),
@@ -98,7 +98,7 @@ fn arrival_points_do_not_depend_on_versions_or_responses() {
 
 #[test]
 fn a_removed_node_may_hold_a_key_twice_and_the_root_never_sees_it() {
-    let execution = stale_child::run(Subject::set("bst"));
+    let execution = stale_child::run(ExploredType::set("bst"));
     assert_eq!(Findings::of(&execution).violations, []);
     let run = Analysis::of(&execution.trace).unwrap();
     let is_four =
@@ -112,13 +112,13 @@ fn a_removed_node_may_hold_a_key_twice_and_the_root_never_sees_it() {
     });
     let mut holders = Vec::from_iter(holders);
     holders.dedup();
-    assert_eq!(holders, [(Key::Real(2), false)]);
+    assert_eq!(holders, [(TracedKey::Real(2), false)]);
     let len = execution.trace.operations.iter().find(|o| o.op == Op::Len);
     assert_eq!(
         len.unwrap().responded.as_ref().unwrap().1,
         Response::Count(3)
     );
 
-    let red_black = stale_child::run(Subject::set("bst-redblack"));
+    let red_black = stale_child::run(ExploredType::set("bst-redblack"));
     assert_eq!(Findings::of(&red_black).violations, []);
 }

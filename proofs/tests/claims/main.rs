@@ -16,13 +16,13 @@ use augtree_model::Op::{self, Contains, Insert, Len, Rank, Remove, Select};
 use augtree_proofs::check::analysis::Algorithm;
 use augtree_proofs::check::claims::{CLAIMS, HARD_CASES};
 use augtree_proofs::check::{Counters, Findings, NO_PANIC, Summary, TERMINATION, paper};
-use augtree_proofs::{Explorer, Scenario, Subject};
+use augtree_proofs::{CollectionScenario, ExploredType, Explorer};
 
 const SEED: u64 = 1;
 
-fn searches(subject: &Subject) -> Vec<(Scenario, Explorer)> {
+fn searches(subject: &ExploredType) -> Vec<(CollectionScenario, Explorer)> {
     let scenario = |initial: &[i64], threads: &[&[Op]]| {
-        Scenario::new(
+        CollectionScenario::new(
             subject,
             initial,
             threads.iter().map(|t| t.to_vec()).collect(),
@@ -63,7 +63,7 @@ fn findings(algorithm: Algorithm) -> &'static Findings {
     };
     FOUND[algorithm as usize].get_or_init(|| {
         let mut all = Findings::default();
-        for subject in structures.map(Subject::set) {
+        for subject in structures.map(ExploredType::set) {
             for (scenario, explorer) in searches(subject) {
                 let place = format!("{subject}, {scenario}, {explorer}");
                 explorer.explore(subject, &scenario, &mut |execution| {

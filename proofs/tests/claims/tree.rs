@@ -5,12 +5,12 @@ use augtree_model::{Op, Response, Write};
 use augtree_proofs::check::Findings;
 use augtree_proofs::execution::trace::{Access, Event, Record, Step, Version};
 use augtree_proofs::explain::Story;
-use augtree_proofs::{Execution, Scenario, Subject, explore};
+use augtree_proofs::{CollectionScenario, Execution, ExploredType, explore};
 
 /// Two Nodes under the top, and room in each leaf. Thread 0 stops after its first swing.
 fn run(threads: Vec<Vec<Op>>) -> Execution {
-    let tree = Subject::set("tree");
-    let mut scenario = Scenario::new(tree, &[], threads);
+    let tree = ExploredType::set("tree");
+    let mut scenario = CollectionScenario::new(tree, &[], threads);
     scenario.shape = serde_json::from_str("[[[10], [20]], [[30], [40]]]").unwrap();
     let swung = |execution: &Execution| {
         let mut own = (execution.trace.entries.iter().map(|entry| &entry.event)).enumerate();

@@ -4,12 +4,12 @@ use augtree_model::Op::{self, Contains, Insert, Len, Snapshot};
 use augtree_proofs::check::{self, Findings};
 use augtree_proofs::execution::trace::{Event, NodeKey, Record, RedBlack};
 use augtree_proofs::explain::Story;
-use augtree_proofs::{Explorer, Scenario, Search, Subject, explore};
+use augtree_proofs::{CollectionScenario, ExploredType, Explorer, Search, explore};
 
 use crate::faulty::{self, scenario};
 
 /// Under both explorers the subject breaks `check`, with a message that has `words`.
-fn breaks(subject: Subject, threads: &[&[Op]], check: &str, words: &str) {
+fn breaks(subject: ExploredType, threads: &[&[Op]], check: &str, words: &str) {
     let bound = Some(3);
     for explorer in [Explorer::Loom { bound }, Explorer::Exhaustive { bound }] {
         let outcome = Search::new(&subject, scenario(&[], threads), explorer).run();
@@ -109,8 +109,8 @@ fn a_snapshot_that_changes_is_caught() {
 
 /// What the checks say once `alter` has changed the last Version of a sound execution.
 fn altered(structure: &str, alter: impl FnOnce(&mut Record)) -> String {
-    let subject = Subject::set(structure);
-    let scenario = Scenario::new(subject, &[0, 1, 2, 3, 4, 5], vec![vec![Insert(6)]]);
+    let subject = ExploredType::set(structure);
+    let scenario = CollectionScenario::new(subject, &[0, 1, 2, 3, 4, 5], vec![vec![Insert(6)]]);
     let mut execution = explore::run(subject, &scenario, &[]);
     assert_eq!(Findings::of(&execution).violations, []);
     let mut entries = execution.trace.entries.iter_mut().rev();

@@ -5,14 +5,18 @@ use std::ops::ControlFlow;
 
 use augtree_model::Op::{Insert, Len, Remove, Snapshot};
 use augtree_proofs::check::Findings;
+use augtree_proofs::collections::MAIN_TYPES;
 use augtree_proofs::explore::{self, Point, Scheduler};
-use augtree_proofs::subject::SUBJECTS;
 use augtree_proofs::verify::plan::{self, Effort};
-use augtree_proofs::{Ending, Execution, Explorer, Scenario, Search};
+use augtree_proofs::{CollectionScenario, Ending, Execution, Explorer, Search};
 
 use crate::faulty::{real, scenario};
 
-fn all<T>(explorer: Explorer, scenario: &Scenario, of: impl Fn(Execution) -> T) -> Vec<T> {
+fn all<T>(
+    explorer: Explorer,
+    scenario: &CollectionScenario,
+    of: impl Fn(Execution) -> T,
+) -> Vec<T> {
     let mut seen = Vec::new();
     assert!(explorer.explore(real(), scenario, &mut |execution| {
         seen.push(of(execution));
@@ -166,7 +170,7 @@ fn every_built_in_scenario_is_valid() {
         thorough: true,
         ..Effort::default()
     };
-    for subject in SUBJECTS {
+    for subject in MAIN_TYPES {
         for Search {
             scenario, explorer, ..
         } in plan::built_in(subject, effort)

@@ -4,9 +4,9 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use augtree_model::{Op, Response};
-use augtree_proofs::subject::backend;
-use augtree_proofs::subject::{Instance, Kept};
-use augtree_proofs::{Scenario, Subject};
+use augtree_proofs::backend;
+use augtree_proofs::collections::{Instance, Kept};
+use augtree_proofs::{CollectionScenario, ExploredType};
 
 /// An insert's result comes from a look before it.
 pub const CHECK_THEN_ACT: u8 = 0;
@@ -23,20 +23,20 @@ pub const DRIFT: u8 = 5;
 
 struct Faulty<const FAULT: u8>(Box<dyn Instance>);
 
-pub fn subject<const FAULT: u8>() -> Subject {
-    Subject {
+pub fn subject<const FAULT: u8>() -> ExploredType {
+    ExploredType {
         make: |scenario| Box::new(Faulty::<FAULT>((real().make)(scenario))),
         ..*real()
     }
 }
 
-pub fn real() -> &'static Subject {
-    Subject::set("trie")
+pub fn real() -> &'static ExploredType {
+    ExploredType::set("trie")
 }
 
-pub fn scenario(initial: &[i64], threads: &[&[Op]]) -> Scenario {
+pub fn scenario(initial: &[i64], threads: &[&[Op]]) -> CollectionScenario {
     let threads = threads.iter().map(|ops| ops.to_vec()).collect();
-    Scenario::new(real(), initial, threads)
+    CollectionScenario::new(real(), initial, threads)
 }
 
 impl<const FAULT: u8> Instance for Faulty<FAULT> {
@@ -80,8 +80,8 @@ impl Kept for Drifting {
 }
 
 /// The real trie, but under loom `len` reads a relaxed counter, which may be stale.
-pub fn weakly_ordered() -> Subject {
-    Subject {
+pub fn weakly_ordered() -> ExploredType {
+    ExploredType {
         make: |scenario| match backend::is_loom() {
             true => Box::new(Counted((real().make)(scenario), Default::default())),
             false => (real().make)(scenario),

@@ -4,20 +4,20 @@ use std::collections::BTreeSet;
 use std::mem;
 use std::ops::ControlFlow;
 
-use augtree_adapter::Key;
+use augtree_adapter::ModelKey;
 use augtree_model::Op::{self, Contains, Insert, Len, Put, Remove};
 use augtree_model::{Kind, Response};
 use augtree_proofs::check::{self, Counters, Findings};
+use augtree_proofs::collections::watched::Number;
+use augtree_proofs::collections::{Instance, Kept, MAIN_TYPES};
 use augtree_proofs::programs::shapes;
 use augtree_proofs::scenario::Memory;
-use augtree_proofs::subject::watched::Number;
-use augtree_proofs::subject::{Instance, Kept, SUBJECTS};
 use augtree_proofs::verify::file::{File, Schedule};
-use augtree_proofs::{Execution, Explorer, Scenario, Search, Subject, explore};
+use augtree_proofs::{CollectionScenario, Execution, ExploredType, Explorer, Search, explore};
 
 use crate::faulty;
 
-fn all(explorer: Explorer, scenario: &Scenario) -> Vec<Execution> {
+fn all(explorer: Explorer, scenario: &CollectionScenario) -> Vec<Execution> {
     let mut all = Vec::new();
     let subject = scenario.subject().unwrap();
     assert!(explorer.explore(subject, scenario, &mut |execution| {
@@ -38,14 +38,17 @@ fn steered(seed: u64, executions: u64, roams: bool) -> Explorer {
 /// Whatever it comes upon can thus be saved and shown again.
 #[test]
 fn each_steered_execution_is_replayed_from_its_file() {
-    for (subject, memory) in SUBJECTS
+    for (subject, memory) in MAIN_TYPES
         .iter()
         .zip([Memory::Batched, Memory::Eager].iter().cycle())
     {
-        let mut first = Scenario::new(subject, &[], vec![vec![Len]]);
+        let mut first = CollectionScenario::new(subject, &[], vec![vec![Len]]);
         first.conditions.memory = *memory;
         for execution in all(steered(1, 260, true), &first).iter().skip(180) {
-            let saved = Schedule::new(Scenario::clone(&execution.scenario), &execution.schedule);
+            let saved = Schedule::new(
+                CollectionScenario::clone(&execution.scenario),
+                &execution.schedule,
+            );
             let Ok(File::Schedule(read)) = File::read(saved.to_json().as_bytes()) else {
                 panic!("{} does not open", saved.to_json());
             };
@@ -79,13 +82,13 @@ fn the_seed_decides_a_steered_search_and_only_a_roaming_one_changes_its_program(
 
 #[test]
 fn the_stories_take_every_step_of_rebalancing() {
-    let (tree, mut counters) = (Subject::set("tree"), Counters::default());
+    let (tree, mut counters) = (ExploredType::set("tree"), Counters::default());
     for story in (1..=3).flat_map(|height| shapes::stories(height, height == 2)) {
         // The other thread stalls in its operation, so each step counts as beside it.
         let threads = vec![vec![story.update], vec![Insert(story.meetings[0] + 1)]];
-        let scenario = Scenario {
+        let scenario = CollectionScenario {
             shape: Some(story.shape),
-            ..Scenario::new(tree, &[], threads)
+            ..CollectionScenario::new(tree, &[], threads)
         };
         assert_eq!(scenario.subject().err(), None, "{scenario}");
         counters.merge(&Findings::of(&explore::run(tree, &scenario, &[1, 0])).counters);
@@ -111,11 +114,11 @@ fn there_is_one_order_of_insertion_for_each_shape_of_a_bst() {
 
 #[test]
 fn a_panic_is_tried_at_each_call_and_its_update_takes_effect_or_does_not() {
-    let map = Subject::find("tree", Kind::Map, None).unwrap();
+    let map = ExploredType::find("tree", Kind::Map, None).unwrap();
     let ops = vec![Put(2, "a".into()), Remove(1), Contains(2)];
     let executions = all(
         Explorer::Panics { bound: Some(0) },
-        &Scenario::new(map, &[1], vec![ops]),
+        &CollectionScenario::new(map, &[1], vec![ops]),
     );
     let (last, interrupted) = executions.split_last().unwrap();
     assert!(!last.interrupted && interrupted.iter().all(|it| it.interrupted));
@@ -155,7 +158,7 @@ impl Instance for Forgetful {
 
 #[test]
 fn a_key_that_is_never_dropped_is_a_leak() {
-    let subject = Subject {
+    let subject = ExploredType {
         make: |scenario| Box::new(Forgetful((faulty::real().make)(scenario))),
         ..*faulty::real()
     };

@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 
 use augtree::seams::Atomic;
 use augtree_model::{Op, Response};
+use augtree_proofs::backend::Word;
+use augtree_proofs::collections::{Instance, Kept};
 use augtree_proofs::scenario::{Conditions, Memory};
-use augtree_proofs::subject::backend::Word;
-use augtree_proofs::subject::{Instance, Kept};
-use augtree_proofs::{Explorer, Subject};
+use augtree_proofs::{ExploredType, Explorer};
 
 use crate::faulty;
 
@@ -61,7 +61,7 @@ fn outcomes(threads: [[Op; 2]; 2]) -> BTreeSet<Vec<usize>> {
 }
 
 fn outcomes_of(threads: [[Op; 2]; 2], seeds: RangeInclusive<u32>) -> BTreeSet<Vec<usize>> {
-    let subject = Subject {
+    let subject = ExploredType {
         make: |_| Box::new(Words([Word::new(0), Word::new(0)])),
         ..*faulty::real()
     };

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use augtree_model::Op::{self, Contains, Insert, Len, Remove};
 use augtree_proofs::execution::trace::Event;
 use augtree_proofs::scenario::Shape::{Leaf, Node};
-use augtree_proofs::{Execution, Explorer, Scenario, Search, Subject};
+use augtree_proofs::{CollectionScenario, Execution, ExploredType, Explorer, Search};
 
 use crate::faulty;
 
@@ -35,7 +35,7 @@ fn as_seen(execution: &Execution) -> String {
     (0..=execution.scenario.main_thread()).map(thread).collect()
 }
 
-fn seen(explorer: Explorer, scenario: &Scenario) -> (BTreeSet<String>, usize) {
+fn seen(explorer: Explorer, scenario: &CollectionScenario) -> (BTreeSet<String>, usize) {
     let (mut seen, mut executions) = (BTreeSet::new(), 0);
     let subject = scenario.subject().unwrap();
     assert!(explorer.explore(subject, scenario, &mut |execution| {
@@ -46,13 +46,13 @@ fn seen(explorer: Explorer, scenario: &Scenario) -> (BTreeSet<String>, usize) {
     (seen, executions)
 }
 
-fn program(structure: &str, initial: &[i64], threads: &[&[Op]]) -> Scenario {
+fn program(structure: &str, initial: &[i64], threads: &[&[Op]]) -> CollectionScenario {
     let threads = threads.iter().map(|ops| ops.to_vec()).collect();
-    Scenario::new(Subject::set(structure), initial, threads)
+    CollectionScenario::new(ExploredType::set(structure), initial, threads)
 }
 
 #[track_caller]
-fn agree(scenario: &Scenario, bound: Option<usize>) {
+fn agree(scenario: &CollectionScenario, bound: Option<usize>) {
     let (all, many) = seen(Explorer::Exhaustive { bound }, scenario);
     let (some, few) = seen(Explorer::Reduced { bound }, scenario);
     let missed = all.symmetric_difference(&some).next();
@@ -86,7 +86,7 @@ fn within_a_bound_it_sees_the_same() {
 
 #[test]
 fn on_the_balanced_tree_it_sees_the_same() {
-    let tree = |threads: &[&[Op]]| Scenario {
+    let tree = |threads: &[&[Op]]| CollectionScenario {
         shape: Some(Node(vec![Leaf(vec![10]), Leaf(vec![20, 30])])),
         ..program("tree", &[], threads)
     };

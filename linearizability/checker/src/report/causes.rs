@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use augtree_page::clip::clip;
 
-use super::subject::{Recorded, Subject, Typed};
+use super::erased::{ErasedHistory, Recorded, Typed};
 use crate::history::replay;
 use crate::{Model, Violation};
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Report, Stuck, Subject};
+use super::{ErasedHistory, Report, Stuck};
 use augtree_page::clip::{clip, counted, ends};
 use augtree_page::{Bar, Page, Timeline, Tone};
 
@@ -66,7 +66,7 @@ impl Report<'_> {
     }
 
     /// The operations to draw. A violation's causes are among them, however far away.
-    fn shown(&self, subject: &dyn Subject) -> Vec<usize> {
+    fn shown(&self, subject: &dyn ErasedHistory) -> Vec<usize> {
         let mut all: Vec<usize> = (0..subject.total()).collect();
         all.sort_by_key(|&index| subject.timing(index).invoked);
         let culprit = self
@@ -85,7 +85,7 @@ impl Report<'_> {
         shown
     }
 
-    fn timeline(&self, subject: &dyn Subject, shown: &[usize]) -> Timeline {
+    fn timeline(&self, subject: &dyn ErasedHistory, shown: &[usize]) -> Timeline {
         let bar_of: HashMap<usize, usize> = shown.iter().copied().zip(0..).collect();
         let mut timeline = Timeline {
             bars: shown
@@ -163,7 +163,7 @@ impl Report<'_> {
     }
 
     /// An operation's bar, as if it were not in the order.
-    fn bar(&self, subject: &dyn Subject, index: usize) -> Bar {
+    fn bar(&self, subject: &dyn ErasedHistory, index: usize) -> Bar {
         let (row, timing) = (self.row(subject, index, BAR_CHARS), subject.timing(index));
         let part = self.stuck.as_ref().and_then(|stuck| stuck.part);
         let (tone, note) = if part.is_some() && subject.part(index) != part {

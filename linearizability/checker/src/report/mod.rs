@@ -2,8 +2,8 @@
 
 mod causes;
 mod draw;
+mod erased;
 mod source;
-mod subject;
 mod words;
 
 use std::fmt::{self, Debug, Display};
@@ -11,9 +11,9 @@ use std::fmt::{self, Debug, Display};
 use crate::{History, Model, Verdict, Violation};
 use augtree_page::clip::{around, clip, ends, first_difference};
 use causes::Cause;
+use erased::{ErasedHistory, Recorded, Typed};
+pub use erased::{Failed, Wording};
 pub use source::{Reading, Source};
-pub use subject::{Failed, Wording};
-use subject::{Recorded, Subject, Typed};
 
 /// The most characters shown of a call, a response or a state.
 const MAX_CHARS: usize = 2000;
@@ -73,7 +73,7 @@ impl Stuck {
 /// [`Serialize`](serde::Serialize) the object that `augtree check --json` prints for a file.
 pub struct Report<'a> {
     /// `None` if the work was stopped before the file was read.
-    subject: Option<Box<dyn Subject + Send + Sync + 'a>>,
+    subject: Option<Box<dyn ErasedHistory + Send + Sync + 'a>>,
     source: Option<Source>,
     /// The witness, or the order before the violation. `None` if undecided.
     order: Option<Vec<usize>>,
@@ -204,7 +204,7 @@ impl<'a> Report<'a> {
     }
 
     /// An operation, with at most about `limit` characters each for its call and its response.
-    fn row(&self, subject: &dyn Subject, index: usize, limit: usize) -> Worded {
+    fn row(&self, subject: &dyn ErasedHistory, index: usize, limit: usize) -> Worded {
         let (timing, source) = (subject.timing(index), self.source.as_ref());
         let moment = |end: usize, time: u64| {
             source.map_or(Moment::Time(time), |source| {

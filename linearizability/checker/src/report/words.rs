@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-use super::{Cause, MAX_CHARS, Reading, Report, Stuck, Subject, Worded};
+use super::{Cause, ErasedHistory, MAX_CHARS, Reading, Report, Stuck, Worded};
 use augtree_page::clip::counted;
 
 /// How much of the end of an order is given in text, and in JSON.
@@ -93,7 +93,7 @@ impl Report<'_> {
         lines.join("\n")
     }
 
-    fn violation(&self) -> Option<(&dyn Subject, &Stuck, &[usize])> {
+    fn violation(&self) -> Option<(&dyn ErasedHistory, &Stuck, &[usize])> {
         Some((
             self.subject.as_deref()?,
             self.stuck.as_ref()?,

@@ -18,10 +18,10 @@ use rand::{RngExt, SeedableRng};
 use crate::engine::panics;
 use crate::fault::{FailureKind, Fault};
 use crate::run::Run;
-use crate::search::{Backend, Case, HASTE, Profile, Search};
-use crate::subject::Structure;
+use crate::search::{Backend, Case, HASTE, Profile, ScenarioSearch};
 use crate::supply::Sizes;
 use crate::test::Testable;
+use crate::user_code::Structure;
 
 const BATCH: usize = 128;
 
@@ -61,7 +61,7 @@ impl Backend for Native {
     };
 
     /// On a busy machine, real threads may need a while to meet.
-    fn insist<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
+    fn insist<M: Testable>(search: &mut ScenarioSearch<'_, M>, effort: usize) -> Option<Case<M>> {
         for chance in 1..=LAST_CHANCES {
             let found = Self::search(search, effort.saturating_mul(chance));
             if found.is_some() || search.tally.overlapping > 0 {
@@ -73,7 +73,7 @@ impl Backend for Native {
     }
 
     /// An execution in which no calls overlap counts half, so a busy machine gets more of them.
-    fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
+    fn search<M: Testable>(search: &mut ScenarioSearch<'_, M>, effort: usize) -> Option<Case<M>> {
         panics::prepare();
         let mut rng = Rng::seed_from_u64(search.seed);
         let cores = thread::available_parallelism().map_or(1, NonZeroUsize::get);

@@ -11,7 +11,7 @@ use super::steered::{self, Driver, Referee};
 use crate::engine::shuttle::{self as driver, Client, Needs, Threads};
 use crate::engine::{Ending, Point, Program, Scheduler, Script, panics};
 use crate::schedule::Schedule;
-use crate::search::{Backend, Case, Profile, Search};
+use crate::search::{Backend, Case, Profile, ScenarioSearch};
 use crate::supply::Sizes;
 use crate::test::Testable;
 
@@ -64,23 +64,26 @@ impl Backend for Shuttle {
             atomics or on plain data, and a use after free. `.instrumented()` sees those.",
     };
 
-    fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
+    fn search<M: Testable>(search: &mut ScenarioSearch<'_, M>, effort: usize) -> Option<Case<M>> {
         steered::search(&mut Self::default(), search, effort)
     }
 
-    fn follow<M: Testable>(search: &mut Search<'_, M>, schedule: &Schedule) -> Option<Case<M>> {
+    fn follow<M: Testable>(
+        search: &mut ScenarioSearch<'_, M>,
+        schedule: &Schedule,
+    ) -> Option<Case<M>> {
         steered::follow(&mut Self::default(), search, schedule)
     }
 
     fn within<M: Testable>(
-        search: &mut Search<'_, M>,
+        search: &mut ScenarioSearch<'_, M>,
         bound: usize,
         effort: usize,
     ) -> Option<Case<M>> {
         steered::enumerate(&mut Self::default(), search, Some(bound), effort)
     }
 
-    fn trace<M: Testable>(search: &mut Search<'_, M>, case: &Case<M>) -> Option<Case<M>> {
+    fn trace<M: Testable>(search: &mut ScenarioSearch<'_, M>, case: &Case<M>) -> Option<Case<M>> {
         steered::trace(&mut Self::default(), search, &case.schedule)
     }
 }
@@ -111,7 +114,7 @@ impl<M: Testable> Driven<'_, '_, '_, M> {
             progress[call.process] = (progress[call.process].0 + 1, call.completion.is_none());
         }
         *self.shuttle.timed.entry(progress).or_insert_with(|| {
-            let mut again = Search::new(search.context, search.scenario.clone(), 0);
+            let mut again = ScenarioSearch::new(search.context, search.scenario.clone(), 0);
             let mut shuttle = Shuttle {
                 blocked: Some(FxHashMap::default()),
                 ..Shuttle::default()

@@ -14,7 +14,7 @@ use augtree_proofs::explore::stale_child;
 use augtree_proofs::scenario::Cells;
 use augtree_proofs::verify::plan::{self, Effort};
 use augtree_proofs::verify::{self, Progress};
-use augtree_proofs::{Explorer, Scenario};
+use augtree_proofs::{CollectionScenario, Explorer};
 use serde_json::{Value, json};
 
 fn main() -> ExitCode {
@@ -124,7 +124,7 @@ fn explore(Hunt(structure, program, ..): Hunt, under: Under, visit: Visitor<'_>)
 }
 
 /// Reads the structure and the program of a [`Hunt`].
-fn parse(structure: &str, program: &str) -> Option<Scenario> {
+fn parse(structure: &str, program: &str) -> Option<CollectionScenario> {
     let (start, threads) = program.split_once("; ")?;
     let (start, words) = start.split_at(start.rfind(['}', ']'])? + 1);
     let threads: Option<Vec<_>> = threads.split(" || ").map(calls).collect();

@@ -3,14 +3,14 @@
 use std::cell::RefCell;
 
 use augtree_adapter::draw;
-use augtree_model::{Collection, Kind, Move, Op, Response, Source, Write};
+use augtree_model::{Collection, IterMethod, Kind, Move, Op, Response, Write};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
+use crate::collections::Ask;
 use crate::lab::{Lab, assert_does, assert_gives, panic_of};
 use crate::script::{Keys, together};
 use crate::settings::{Rng, effort, rng};
-use crate::subjects::Ask;
 
 const MOST: usize = isize::MAX as usize;
 
@@ -32,7 +32,7 @@ fn is_quick(op: &Op) -> bool {
     match op {
         Op::Snapshot | Op::Range(..) | Op::Clone | Op::Print | Op::Serialize => false,
         Op::TakeAll | Op::Drain(_) | Op::SplitOff(_) => false,
-        Op::Walk(source, moves) => *source == Source::Counts || moves.iter().all(leaps),
+        Op::Walk(source, moves) => *source == IterMethod::Counts || moves.iter().all(leaps),
         Op::Transaction(steps) => steps.iter().all(is_quick),
         _ => true,
     }
@@ -84,7 +84,7 @@ fn gathering(model: &Collection, key: i64) -> Op {
 }
 
 pub fn huge_counts_respond_as_the_model_does(lab: &Lab) {
-    let (mut rng, counts) = (rng(0), Op::Walk(Source::Counts, vec![Move::Rest]));
+    let (mut rng, counts) = (rng(0), Op::Walk(IterMethod::Counts, vec![Move::Rest]));
     let rng = &mut rng;
     for count in [3, 40].into_iter().cycle().take(effort(2, 40, 1000)) {
         let keys = Keys::new(count, 37);
@@ -107,7 +107,7 @@ pub fn huge_counts_respond_as_the_model_does(lab: &Lab) {
                     Op::Len,
                 ]),
                 8 => Op::Walk(
-                    Source::Iter,
+                    IterMethod::Iter,
                     vec![
                         Move::Nth(copies),
                         Move::NthBack(about.ranks[0]),

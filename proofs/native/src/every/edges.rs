@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use augtree_adapter::{Comparison, Family};
 use augtree_model::Edge::{Excluded, Included, Unbounded};
-use augtree_model::{Move, Op, Response, Source, Span, Write};
+use augtree_model::{IterMethod, Move, Op, Response, Span, Write};
 use rand::seq::SliceRandom;
 
 use crate::lab::{Lab, assert_does, assert_holds, assert_sound};
@@ -56,7 +56,7 @@ pub fn takes_every_kind_of_bound(lab: &Lab) {
             [
                 Op::CountIn(span),
                 Op::ConcatIn(span),
-                Op::Walk(Source::Range(span), vec![Move::Rest]),
+                Op::Walk(IterMethod::Range(span), vec![Move::Rest]),
             ]
         });
         let bounds = edges
@@ -75,8 +75,8 @@ pub fn iterators_meet_and_stay_exhausted(lab: &Lab) {
     let past_the_end = [Nth(usize::MAX), Next, NextBack, NthBack(1), Next];
     let contents = [700, 3, 2100, 2100, 64, 2999];
     let inner = match lab.is(Family::Intervals) {
-        true => Source::IntoIter,
-        false => Source::Range(Span(Excluded(3), Included(2100))),
+        true => IterMethod::IntoIter,
+        false => IterMethod::Range(Span(Excluded(3), Included(2100))),
     };
     for len in 0..=contents.len() {
         let (it, mut model) = lab.filled(3000, contents[..len].iter().copied());
@@ -89,7 +89,7 @@ pub fn iterators_meet_and_stay_exhausted(lab: &Lab) {
                     .flat_map(|how| [how.clone(), Len]),
             );
             assert_does(&*view, &mut model, &Op::Walk(inner, moves.clone()));
-            assert_does(&*it, &mut model, &Op::Walk(Source::Iter, moves));
+            assert_does(&*it, &mut model, &Op::Walk(IterMethod::Iter, moves));
         }
     }
 }
@@ -171,9 +171,13 @@ pub fn counts_past_16_bits(lab: &Lab) {
                 .flat_map(|&key| [Op::Remove(key), Op::Insert(key + 1)])
                 .collect(),
         );
-        for op in [Op::Insert(last + 9), Op::Walk(Source::Iter, leaps), across]
-            .iter()
-            .filter(|op| lab.supports(op))
+        for op in [
+            Op::Insert(last + 9),
+            Op::Walk(IterMethod::Iter, leaps),
+            across,
+        ]
+        .iter()
+        .filter(|op| lab.supports(op))
         {
             assert_does(&*it, &mut model, op);
         }
@@ -200,7 +204,11 @@ pub fn nothing_recurses_on_the_height(lab: &Lab) {
             assert_holds(&*it, &model, &[0, count - 1]);
             assert_does(&*it, &mut model, &Op::Remove(count - 1));
             view.compare(&*it.snapshot(), Comparison::Diff, &[Move::Rest]);
-            assert_does(&*it, &mut model, &Op::Walk(Source::Iter, vec![Move::Fold]));
+            assert_does(
+                &*it,
+                &mut model,
+                &Op::Walk(IterMethod::Iter, vec![Move::Fold]),
+            );
         });
         lowest.get()
     });
@@ -239,7 +247,7 @@ pub fn with_a_small_stack(lab: &Lab, count: i64) {
         assert_does(
             &*view,
             &mut model,
-            &Op::Walk(Source::Iter, vec![Move::RestBack]),
+            &Op::Walk(IterMethod::Iter, vec![Move::RestBack]),
         );
     });
 }

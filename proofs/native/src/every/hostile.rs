@@ -12,10 +12,10 @@ use augtree_adapter::watched::Call;
 use augtree_model::{Collection, Move, Op, Response};
 
 use super::snapshots::Kept;
+use crate::collections::Live;
 use crate::lab::{Lab, assert_does, assert_holds, assert_sound, items, panic_of};
 use crate::script::{Keys, Window, together};
 use crate::settings::{effort, rng};
-use crate::subjects::Live;
 use crate::world::{self, Event};
 
 pub const FEW: Keys = Keys::new(9, 5);

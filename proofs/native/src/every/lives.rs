@@ -9,10 +9,10 @@ use std::sync::Arc;
 use augtree_adapter::watched::Role;
 use augtree_model::{Collection, Op, Response};
 
+use crate::collections::Live;
 use crate::lab::{Lab, assert_does};
 use crate::script::{Keys, on_a_small_stack};
 use crate::settings::{effort, rng};
-use crate::subjects::Live;
 use crate::world::{self, Event};
 
 fn keys_of(model: &Collection) -> BTreeSet<i64> {

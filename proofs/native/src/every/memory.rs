@@ -8,11 +8,11 @@ use augtree_meter::Meter;
 use augtree_model::Op;
 
 use super::reentry::at_call;
-use crate::Subject;
+use crate::NativeType;
+use crate::collections::Live;
 use crate::lab::{Lab, assert_all_freed, items};
 use crate::script::Keys;
 use crate::settings::effort;
-use crate::subjects::Live;
 
 /// Room for one thread's pools, and for its garbage.
 const WORKING_SPACE: isize = 256 << 10;
@@ -209,7 +209,7 @@ pub fn a_stall_in_another_collection_holds_nothing(lab: &Lab) {
         let ((arrive, arrived), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
         scope.spawn(move || {
             // The BST's closure runs inside its update, which is the worst place to stall.
-            let other = Lab(Subject::named("paper_bst_map")).empty(1);
+            let other = Lab(NativeType::named("paper_bst_map")).empty(1);
             let block = move || _ = (arrive.send(()), released.recv());
             let is_closure = |call, _| call == Call::Closure;
             at_call(0, is_closure, block, &mut || {

@@ -21,12 +21,12 @@ pub use reentry::at_call;
 use augtree_adapter::Family::{Bst, Intervals, Tree, Trie};
 use augtree_model::Kind::{Map, Multiset};
 
-use crate::Subject;
+use crate::NativeType;
 use crate::lab::Lab;
 
 pub struct Check {
     pub name: &'static str,
-    pub applies: fn(&Subject) -> bool,
+    pub applies: fn(&NativeType) -> bool,
     pub is_slow: bool,
     pub run: fn(&Lab),
 }
@@ -35,7 +35,7 @@ macro_rules! checks {
     ($($module:ident::$check:ident $([$slow:ident])? $(if $applies:expr)?;)*) => {
         &[$(Check {
             name: concat!(stringify!($module), "::", stringify!($check)),
-            applies: |_subject| true $(&& ($applies as fn(&Subject) -> bool)(_subject))?,
+            applies: |_subject| true $(&& ($applies as fn(&NativeType) -> bool)(_subject))?,
             is_slow: !stringify!($($slow)?).is_empty(),
             run: $module::$check,
         }),*]
@@ -58,9 +58,9 @@ pub static CHECKS: &[Check] = checks! {
     universes::past_the_limit_are_refused if |it| it.is(Trie);
     copies::huge_counts_respond_as_the_model_does if |it| it.is_a(Multiset);
     lives::a_key_stays_the_one_that_was_inserted if |it| it.watches_keys() && !it.is(Intervals);
-    lives::only_a_snapshot_that_shows_a_value_keeps_it if Subject::watches_values;
+    lives::only_a_snapshot_that_shows_a_value_keeps_it if NativeType::watches_values;
     lives::keys_and_values_may_own_snapshots if |it| it.watches_keys() || it.watches_values();
-    reentry::a_transaction_reads_all_that_its_answers_depend_on if Subject::is_narrow;
+    reentry::a_transaction_reads_all_that_its_answers_depend_on if NativeType::is_narrow;
     replacing::retain_spares_a_value_that_it_has_not_seen if |it| it.is_a(Map) && it.watches_values();
     replacing::a_closure_sees_a_write_whatever_becomes_of_the_leaf if |it| it.is_a(Map) && it.is(Tree);
     programs::long_ones_respond_as_the_model_does;
@@ -71,17 +71,17 @@ pub static CHECKS: &[Check] = checks! {
     edges::sorted_keys_fit_a_small_stack;
     edges::nothing_recurses_on_the_height if |it| it.is(Bst);
     snapshots::overlap_and_go_in_any_order;
-    reentry::any_call_may_reenter if Subject::runs_user_code;
+    reentry::any_call_may_reenter if NativeType::runs_user_code;
     reentry::any_operation_may_be_overtaken;
     reentry::destructors_may_reenter if |it| it.watches_keys() || it.watches_values();
-    hostile::a_panic_at_any_call_harms_nothing if Subject::runs_user_code;
+    hostile::a_panic_at_any_call_harms_nothing if NativeType::runs_user_code;
     hostile::a_panic_at_any_call_leaves_all_or_nothing if |it| it.is(Tree) && it.runs_user_code();
-    hostile::the_next_update_of_its_key_settles_a_panic if Subject::runs_user_code;
-    hostile::a_panic_in_a_bulk_operation_leaks_nothing if Subject::runs_user_code;
+    hostile::the_next_update_of_its_key_settles_a_panic if NativeType::runs_user_code;
+    hostile::a_panic_in_a_bulk_operation_leaks_nothing if NativeType::runs_user_code;
     memory::a_snapshot_keeps_only_what_it_reaches;
     memory::passing_snapshots_leave_nothing_behind;
     memory::a_closure_holds_what_a_snapshot_would if |it| it.is_a(Map) && (it.is(Tree) || it.is(Trie));
-    memory::a_backlog_goes_with_reclaim_or_later_updates if Subject::runs_user_code;
+    memory::a_backlog_goes_with_reclaim_or_later_updates if NativeType::runs_user_code;
     memory::shrinks_as_it_empties if |it| it.is(Tree);
     memory::a_stall_in_another_collection_holds_nothing;
 
@@ -95,8 +95,8 @@ pub static CHECKS: &[Check] = checks! {
     copies::threads_cannot_overflow_it_together if |it| it.is_a(Multiset);
     snapshots::outlive_updates_and_the_collection;
     snapshots::pass_between_threads;
-    hostile::other_threads_carry_on_past_panics if Subject::runs_user_code;
-    hostile::other_threads_carry_on_past_panics_in_destructors if Subject::runs_user_code;
+    hostile::other_threads_carry_on_past_panics if NativeType::runs_user_code;
+    hostile::other_threads_carry_on_past_panics_in_destructors if NativeType::runs_user_code;
     hostile::an_inconsistent_order_corrupts_nothing if |it| it.watches_keys() && !it.is(Intervals);
     soak::memory_stays_flat [slow];
 };

@@ -7,15 +7,15 @@ use std::fmt::{self, Display};
 use augtree_adapter::draw::{self, About};
 use augtree_adapter::watched::Role;
 use augtree_adapter::{Extension, Family, Item};
-use augtree_model::{Collection, Edge, Kind, Move, Op, Response, Source, Span};
+use augtree_model::{Collection, Edge, IterMethod, Kind, Move, Op, Response, Span};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::{copies, pairs};
+use crate::collections::{Live, View};
 use crate::lab::{Lab, abridged, assert_does, assert_gives, assert_sound, panic_of};
 use crate::script::Keys;
 use crate::settings::{Rng, effort, rng};
-use crate::subjects::{Live, View};
 use crate::world;
 
 /// A collection to start from, and the steps to take. Each step is drawn from its own seed and
@@ -342,8 +342,8 @@ impl<'a> Run<'a> {
 
     fn walk_that_writes(&self, about: About<'_>, rng: &mut Rng) -> Op {
         let source = match self.lab.is(Family::Intervals) || rng.random() {
-            true => Source::Iter,
-            false => Source::Range(Span(Edge::Included(about.key), Edge::Unbounded)),
+            true => IterMethod::Iter,
+            false => IterMethod::Range(Span(Edge::Included(about.key), Edge::Unbounded)),
         };
         let mut moves = draw::moves(true, rng);
         for write in [Op::Remove(about.other), self.lab.insert(self.keys.any(rng))] {
@@ -405,7 +405,7 @@ impl<'a> Run<'a> {
         );
         let moves = draw::moves(true, rng);
         let found = old.walk_off(&moves);
-        let walk = Op::Walk(Source::IntoIter, moves);
+        let walk = Op::Walk(IterMethod::IntoIter, moves);
         assert_gives(&walk, &found, &model.apply(&walk));
     }
 
@@ -466,16 +466,16 @@ impl<'a> Run<'a> {
     fn consume(&mut self, place: usize, about: About<'_>, rng: &mut Rng) {
         let (view, mut model) = self.kept.remove(place);
         let own = match self.lab.kind() {
-            Kind::Map => Source::Values,
-            Kind::Multiset => Source::Counts,
-            _ => Source::IntoIter,
+            Kind::Map => IterMethod::Values,
+            Kind::Multiset => IterMethod::Counts,
+            _ => IterMethod::IntoIter,
         };
         let source = match self.lab.is(Family::Intervals) {
-            true => Source::IntoIter,
+            true => IterMethod::IntoIter,
             false => [
-                Source::IntoIter,
-                Source::Keys,
-                Source::Range(about.any_span(rng)),
+                IterMethod::IntoIter,
+                IterMethod::Keys,
+                IterMethod::Range(about.any_span(rng)),
                 own,
             ][rng.random_range(0..4)],
         };

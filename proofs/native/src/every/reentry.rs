@@ -9,16 +9,16 @@ use std::sync::Arc;
 use augtree_adapter::Family;
 use augtree_adapter::draw::{self, About};
 use augtree_adapter::watched::Call;
-use augtree_model::{Move, Op, Response, Source};
+use augtree_model::{IterMethod, Move, Op, Response};
 use rand::RngExt;
 
 use super::copies::assert_has_all_its_room;
 use super::hostile::{FEW, for_every_call, script};
 use super::snapshots::Kept;
+use crate::collections::Live;
 use crate::lab::{Lab, assert_does, assert_gives};
 use crate::script::{Keys, Window};
 use crate::settings::{Rng, effort, rng};
-use crate::subjects::Live;
 use crate::world::{self, Event};
 
 /// Runs `work`, and `inner` at the call of number `n` among those that `count`. Returns how many
@@ -204,7 +204,7 @@ fn overtake_each_step(lab: &Lab, keys: &[i64], rivals: Range<usize>) {
         draw::every(about, draw::VARIETIES, |op| lab.abilities.supports_step(op))
     });
     // These pass whole leaves by, and the keys that they skip count too.
-    let leaps = [Move::Nth(5), Move::NthBack(5)].map(|leap| Op::Walk(Source::Iter, vec![leap]));
+    let leaps = [Move::Nth(5), Move::NthBack(5)].map(|leap| Op::Walk(IterMethod::Iter, vec![leap]));
     let steps = std::collections::BTreeSet::from_iter(steps.into_iter().flatten().chain(leaps));
     let own_writes: [&[i64]; 2] = [&[], &[0, 3, 9, 10, 12, 13, 21]];
     let cases = steps

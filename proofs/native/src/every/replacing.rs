@@ -8,10 +8,10 @@ use augtree_adapter::watched::Call;
 use augtree_model::{Op, Response, Span};
 
 use super::at_call;
+use crate::collections::Live;
 use crate::lab::{Lab, assert_does, assert_gives, items};
 use crate::script::together;
 use crate::settings::effort;
-use crate::subjects::Live;
 use crate::world;
 
 pub fn retain_spares_a_value_that_it_has_not_seen(lab: &Lab) {

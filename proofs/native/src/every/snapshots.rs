@@ -2,13 +2,13 @@
 
 use std::sync::Mutex;
 
-use augtree_model::{Collection, Move, Op, Response, Source};
+use augtree_model::{Collection, IterMethod, Move, Op, Response};
 use rand::RngExt;
 
+use crate::collections::{Live, View};
 use crate::lab::{Lab, assert_gives, assert_holds, assert_sound};
 use crate::script::{Keys, together};
 use crate::settings::{Rng, effort, rng};
-use crate::subjects::{Live, View};
 
 const KEYS: Keys = Keys::new(90, 211);
 
@@ -51,8 +51,8 @@ pub fn outlive_updates_and_the_collection(lab: &Lab) {
         Response::Count(model.len())
     };
     let moves = vec![Move::Next, Move::NextBack, Move::Do(Op::Len), Move::Rest];
-    let found = owner.consume(Source::IntoIter, &moves, &mut meanwhile);
-    let walk = Op::Walk(Source::IntoIter, moves);
+    let found = owner.consume(IterMethod::IntoIter, &moves, &mut meanwhile);
+    let walk = Op::Walk(IterMethod::IntoIter, moves);
     assert_gives(&walk, &found, &model.apply(&walk));
 }
 

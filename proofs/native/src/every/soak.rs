@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 use augtree_meter::Meter;
 
 use super::snapshots::Kept;
+use crate::collections::Live;
 use crate::lab::Lab;
 use crate::script::{Keys, race, together};
 use crate::settings::{self, rng};
-use crate::subjects::Live;
 
 const THREADS: usize = 8;
 const KEYS: Keys = Keys::new(128, 97);

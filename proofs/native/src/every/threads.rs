@@ -13,10 +13,10 @@ use rand::RngExt;
 
 use super::hostile::share_of;
 use super::reentry::at_call;
+use crate::collections::{Live, View};
 use crate::lab::{Lab, assert_does, assert_holds, assert_sound, items};
 use crate::script::{Keys, race, together};
 use crate::settings::{effort, rng};
-use crate::subjects::{Live, View};
 
 /// Each query stalls in its predicate, with a slot and a time of its own, while updates make
 /// garbage. They go on in a random order, and each finds the collection as it was.

@@ -1,31 +1,10 @@
 //! A batch that names one key several times, by instances that are equal but can be told apart.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use augtree::TreeMap;
 
-/// A key, and a tag that its order ignores.
-#[derive(Clone, Debug, Eq)]
-struct Tagged(u32, u32);
-
-impl Ord for Tagged {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.0.cmp(&other.0)
-    }
-}
-
-impl PartialOrd for Tagged {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Tagged {
-    fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
-    }
-}
+use super::tagged::Tagged;
 
 /// Each key gets four writes, and its bits say which of them store it.
 pub fn a_new_key_is_the_one_that_single_writes_would_store() {

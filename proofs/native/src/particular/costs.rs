@@ -2,19 +2,19 @@
 
 use augtree::{TreeSet, TrieSet};
 use augtree_adapter::watched::Call;
-use augtree_adapter::{Comparison, Key};
+use augtree_adapter::{Comparison, ModelKey};
 use augtree_meter::Meter;
-use augtree_model::{Move, Op, Response, Source};
+use augtree_model::{IterMethod, Move, Op, Response};
 
 use super::intervals::{Tree, words};
-use crate::Subject;
+use crate::NativeType;
 use crate::every::at_call;
 use crate::lab::Lab;
 use crate::settings::effort;
 use crate::world::{self, Word};
 
 fn lab(name: &str) -> Lab {
-    Lab(Subject::named(name))
+    Lab(NativeType::named(name))
 }
 
 /// Each comparison makes a call on both of its keys.
@@ -51,7 +51,7 @@ pub fn searches_and_leaps_take_one_descent() {
         ("paper_red_black_bst", 256),
     ] {
         let (it, _) = lab(name).filled(1, (0..count / 2).chain((count / 2..count).rev()));
-        let leap = |how| Op::Walk(Source::Iter, vec![how]);
+        let leap = |how| Op::Walk(IterMethod::Iter, vec![how]);
         let leaps = [
             Move::Nth(count as usize / 2),
             Move::NthBack(99),

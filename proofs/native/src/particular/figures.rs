@@ -3,7 +3,7 @@
 
 use augtree_meter::Meter;
 
-use crate::Subject;
+use crate::NativeType;
 use crate::every::{edges, memory};
 use crate::lab::Lab;
 use crate::script::Keys;
@@ -20,7 +20,7 @@ pub fn an_empty_trie_set_over_2_to_the_32_is_small() {
 }
 
 fn through_ten_million_updates(name: &str) {
-    let (lab, keys) = (Lab(Subject::named(name)), Keys::new(1 << 12, 251));
+    let (lab, keys) = (Lab(NativeType::named(name)), Keys::new(1 << 12, 251));
     let [before, most, after] = memory::hold_a_snapshot(&lab, keys, 10_000_000);
     eprintln!("under a snapshot: {before} bytes before, {most} at most, {after} after its drop");
 }
@@ -34,6 +34,6 @@ pub fn a_tree_snapshot_through_ten_million_updates() {
 }
 
 pub fn a_bst_of_ten_thousand_ascending_keys_on_a_small_stack() {
-    let lab = Lab(Subject::named("paper_bst"));
+    let lab = Lab(NativeType::named("paper_bst"));
     edges::with_a_small_stack(&lab, effort(1000, 10_000, 10_000) as i64);
 }

@@ -5,7 +5,7 @@ use std::any::type_name;
 use augtree::{Group, TreeMap, TreeMultiset, TreeSet};
 use augtree_adapter::draw::{self, About};
 use augtree_adapter::watched::Role;
-use augtree_adapter::{Adapted, Key, Value, apply, ask, call, calls};
+use augtree_adapter::{Adapted, ModelKey, Value, apply, ask, call, calls};
 use augtree_model::{Collection, Kind, Op};
 use rand::RngExt;
 

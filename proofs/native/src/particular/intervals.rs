@@ -4,7 +4,7 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::Range;
 
 use augtree::IntervalTree;
-use augtree_adapter::{Key, call, calls};
+use augtree_adapter::{ModelKey, call, calls};
 
 use crate::lab::panic_of;
 use crate::script::together;

@@ -10,6 +10,7 @@ mod groups;
 mod intervals;
 mod layouts;
 mod summaries;
+mod tagged;
 mod transactions;
 
 pub struct Check {

@@ -1,11 +1,11 @@
 //! The summaries that the library provides.
 
-use std::cmp::Ordering;
 use std::time::Duration;
 
 use augtree::{Max, Min, Sum, Summary, TreeMap, TrieMap};
 use augtree_adapter::call;
 
+use super::tagged::Tagged;
 use crate::lab::panic_of;
 
 /// The summary of the values, in order.
@@ -38,39 +38,15 @@ pub fn sums_wrap_round_or_saturate() {
     );
 }
 
-/// Equal to any other with its number.
-#[derive(Clone, Debug)]
-struct Tagged(u8, char);
-
-impl Ord for Tagged {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.0.cmp(&other.0)
-    }
-}
-
-impl PartialOrd for Tagged {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Tagged {
-    fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
-    }
-}
-
-impl Eq for Tagged {}
-
 pub fn the_least_and_the_greatest_break_ties_by_key() {
     let values = || {
         [2, 1, 3, 1, 3, 2]
             .into_iter()
-            .zip('a'..)
+            .zip(0..)
             .map(|(number, tag)| Tagged(number, tag))
     };
     let (Min(least), Max(greatest)): (Min<Tagged>, Max<Tagged>) = (of(values()), of(values()));
-    assert_eq!([least.1, greatest.1], ['b', 'e']);
+    assert_eq!([least.1, greatest.1], [1, 4]);
 }
 
 /// The values in order, as the digits of a number. It does not commute.

@@ -5,10 +5,10 @@ use std::thread;
 
 use augtree::{TreeMultiset, TreeSet};
 use augtree_adapter::watched::Call;
-use augtree_adapter::{Key, calls};
+use augtree_adapter::{ModelKey, calls};
 use augtree_model::Op;
 
-use crate::Subject;
+use crate::NativeType;
 use crate::every::at_call;
 use crate::lab::{Lab, assert_does, assert_gives, panic_of};
 use crate::world::Word;
@@ -79,7 +79,7 @@ pub fn a_refusal_is_a_read_of_the_length() {
 }
 
 pub fn a_closure_that_blocks_holds_up_no_one() {
-    let lab = Lab(Subject::named("tree_map_narrow"));
+    let lab = Lab(NativeType::named("tree_map_narrow"));
     let transaction = Op::Transaction(vec![Op::PopFirst, lab.insert(1000)]);
     for (blocked, call) in [
         (transaction, 1),

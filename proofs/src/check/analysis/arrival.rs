@@ -8,7 +8,7 @@
 //! configuration are taken in order of invocation.
 
 use super::{Algorithm, Analysis, Config, Node, NodeId, Refresh, Swing, UpdateId};
-use crate::execution::trace::Key;
+use crate::execution::trace::TracedKey;
 
 /// The part of the definition that places an arrival point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -143,7 +143,7 @@ impl Analysis<'_> {
         let steps = &self.updates[update];
         let visit = steps.visits.iter().find(|visit| {
             let node = &self.nodes[visit.child];
-            node.children.is_none() && (node.key == Key::Real(steps.key)) == steps.inserts
+            node.children.is_none() && (node.key == TracedKey::Real(steps.key)) == steps.inserts
         })?;
         let arrival = Arrival {
             update,

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use crate::execution::trace::heap::{
     Config, Heap, NodeId, Refresh, Shape, Span, Structure, Swing, Timeline,
 };
-use crate::execution::trace::{Few, Key, Value};
+use crate::execution::trace::{Few, TracedKey, Value};
 
 /// Some places in [`Flow::writes`].
 #[derive(Clone, Debug, Default)]
@@ -146,7 +146,7 @@ impl Flow {
 
     /// The writes of the keys in a span.
     pub fn within(&self, span: Span) -> Writes {
-        self.matching(|write| span.contains(Key::Real(write.key)))
+        self.matching(|write| span.contains(TracedKey::Real(write.key)))
     }
 
     /// The writes that pass a test.

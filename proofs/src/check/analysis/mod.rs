@@ -25,9 +25,9 @@ pub use order::{Order, Point, Reason};
 
 use crate::execution::trace::heap::Heap;
 pub use crate::execution::trace::heap::{
-    Config, NodeId, Place, Refresh, Span, Timeline, VersionId,
+    Config, NodeId, NodePlace, Refresh, Span, Timeline, VersionId,
 };
-use crate::execution::trace::{Key, RedBlack, Trace};
+use crate::execution::trace::{RedBlack, Trace, TracedKey};
 
 /// A place in [`Analysis::updates`].
 pub type UpdateId = usize;
@@ -56,11 +56,11 @@ impl fmt::Display for Algorithm {
 #[allow(missing_docs)]
 pub enum Version<'t> {
     Leaf {
-        key: Key,
+        key: TracedKey,
         sum: usize,
     },
     Internal {
-        key: Key,
+        key: TracedKey,
         sum: usize,
         children: [VersionId; 2],
     },
@@ -82,7 +82,7 @@ impl Version<'_> {
 #[derive(Clone, Debug)]
 pub struct Node {
     /// A leaf's key, or the least key that an internal Node sends to the right.
-    pub key: Key,
+    pub key: TracedKey,
     /// In a trie, the keys of its leaves: the paper's `U_x`. In a BST, empty.
     pub keys: Range<i64>,
     /// Its version field.
@@ -90,7 +90,7 @@ pub struct Node {
     /// Its child pointers, unless it is a leaf.
     pub children: Option<[Timeline<NodeId>; 2]>,
     /// `None` while it is not reachable.
-    pub place: Timeline<Option<Place>>,
+    pub place: Timeline<Option<NodePlace>>,
     /// The first configuration in which it is marked.
     pub marked: Option<Config>,
     /// The updates that ever arrive at it, in order.
@@ -100,7 +100,7 @@ pub struct Node {
 impl Node {
     /// Which child a search for the key takes: 0 for left, 1 for right.
     pub fn side(&self, key: i64) -> usize {
-        usize::from(Key::Real(key) >= self.key)
+        usize::from(TracedKey::Real(key) >= self.key)
     }
 
     /// The child that a search for the key takes.
@@ -115,7 +115,8 @@ impl Node {
 
     /// The last configuration up to `until` in which it is on the key's search path.
     pub fn last_on_path(&self, key: i64, until: Config) -> Option<Config> {
-        let on_path = |place: Option<Place>| place.is_some_and(|p| p.span.contains(Key::Real(key)));
+        let on_path =
+            |place: Option<NodePlace>| place.is_some_and(|p| p.span.contains(TracedKey::Real(key)));
         let periods = self.place.periods_until(until);
         let last = periods.filter(|&(_, place)| on_path(place)).last();
         last.map(|(configs, _)| *configs.end())

@@ -4,7 +4,7 @@ use augtree_model::{Kind, Op, Response};
 
 use super::{Algorithm, Analysis, DoubleRefresh, Node, Swing, Update, UpdateId, Version, Visit};
 use crate::execution::trace::heap::{self, Heap, Role, Shape, Structure, TAG};
-use crate::execution::trace::{Event, Key, Operation, Step, Trace, Value};
+use crate::execution::trace::{Event, Operation, Step, Trace, TracedKey, Value};
 
 /// `None` for another structure, a map, a multiset, or an update that the paper does not have.
 pub(super) fn read(heap: Heap<'_>) -> Option<Analysis<'_>> {
@@ -93,7 +93,7 @@ fn version<'t>(version: &heap::Version<'t>) -> Option<Version<'t>> {
 
 fn node(node: heap::Node<'_>) -> Node {
     let (key, keys) = match &node.shape {
-        Shape::Trie(keys) => (Key::Real(keys.start.midpoint(keys.end)), keys.clone()),
+        Shape::Trie(keys) => (TracedKey::Real(keys.start.midpoint(keys.end)), keys.clone()),
         _ => (node.keys()[0], 0..0),
     };
     let mark = node.word.values().find(|(_, word)| word & TAG == TAG);

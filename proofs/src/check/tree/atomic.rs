@@ -11,7 +11,7 @@ use super::Run;
 use crate::check::analysis::Change;
 use crate::check::claims::Evaluations;
 use crate::execution::trace::heap::{Config, NodeId};
-use crate::execution::trace::{Key, Value};
+use crate::execution::trace::{TracedKey, Value};
 
 impl Run<'_> {
     /// What the leaves hold between them.
@@ -92,7 +92,7 @@ pub fn overlapping_changes_keep_their_order(run: &Run<'_>, out: &mut Evaluations
         for (x, at) in run.new_versions().filter(|&(_, at)| at > later.step) {
             let span = run.heap.nodes[x].entry().map(|(_, span)| span);
             let held = run.flow.held[x].get(at);
-            if span.is_some_and(|span| span.contains(Key::Real(key)))
+            if span.is_some_and(|span| span.contains(TracedKey::Real(key)))
                 && later.writes.and(held).first().is_some()
             {
                 let lacks = earlier.writes.and(&run.covered[x]).without(held);

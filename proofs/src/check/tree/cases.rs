@@ -3,7 +3,7 @@
 use super::Run;
 use crate::check::Counters;
 use crate::execution::trace::heap::{Heap, NodeId, Swing, TAG};
-use crate::execution::trace::{Event, Key, Step};
+use crate::execution::trace::{Event, Step, TracedKey};
 
 /// What one swing of a child pointer does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -160,7 +160,10 @@ pub(super) fn count(run: &Run<'_>, counters: &mut Counters) {
         let change = TreeChange::of(heap, swing, !writes.is_empty());
         let mut names = Vec::from_iter(CHANGES.iter().filter(|it| it.0 == change).map(|it| it.1));
         if let Some(top) = heap.nodes.get(swing.old).filter(|old| old.is_group()) {
-            let member = |key| top.keys().partition_point(|&low| low <= Key::Real(key));
+            let member = |key| {
+                top.keys()
+                    .partition_point(|&low| low <= TracedKey::Real(key))
+            };
             let are_two = writes
                 .iter()
                 .any(|it| member(it.key) != member(writes[0].key));

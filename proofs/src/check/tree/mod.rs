@@ -14,7 +14,7 @@ use super::{Check, Findings};
 use crate::check::analysis::{Flow, Writes};
 use crate::check::claims::Evaluations;
 use crate::execution::trace::heap::{Heap, Names, NodeId, Span};
-use crate::{Execution, Subject};
+use crate::{Execution, ExploredType};
 
 /// A statement about the balanced tree, and its check.
 pub struct Invariant {
@@ -112,7 +112,7 @@ impl<'t> Run<'t> {
     }
 }
 
-fn must_reach(subject: &Subject) -> Vec<&'static str> {
+fn must_reach(subject: &ExploredType) -> Vec<&'static str> {
     let invariants = INVARIANTS.iter().map(|invariant| invariant.name);
     let of_group = group_cases().filter(|_| subject.is_group());
     let counters = hard_cases().chain(of_group).chain(invariants);

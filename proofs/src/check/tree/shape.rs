@@ -5,9 +5,9 @@ use crate::Ending;
 use crate::check::claims::Evaluations;
 use crate::check::reach;
 use crate::execution::trace::heap::{
-    Config, Heap, NULL, Names, NodeId, Object, Place, Shape, Swing, TAG, Version, VersionId,
+    Config, Heap, NULL, Names, NodeId, NodePlace, Object, Shape, Swing, TAG, Version, VersionId,
 };
-use crate::execution::trace::{Event, Few, Key};
+use crate::execution::trace::{Event, Few, TracedKey};
 
 /// Invariant 1. The tree, or each of a group, is a search tree with all leaves at one depth. Nothing returns to it,
 /// and nothing changes its span.
@@ -42,12 +42,12 @@ pub fn is_a_level_search_tree(run: &Run<'_>, out: &mut Evaluations) {
 const NO_CHILD: &str = "has a child that is neither a Node nor a cell";
 
 /// Why a Node, a branch or a leaf cannot be in this place.
-fn misfit(heap: &Heap<'_>, x: NodeId, place: Place, at: Config) -> Option<&'static str> {
+fn misfit(heap: &Heap<'_>, x: NodeId, place: NodePlace, at: Config) -> Option<&'static str> {
     let node = &heap.nodes[x];
     let entries = heap
         .entries(x, at)
         .into_iter()
-        .map(|(key, _)| Key::Real(key));
+        .map(|(key, _)| TracedKey::Real(key));
     let keys = Few::from_iter(entries.chain(node.keys().iter().copied()));
     let is_level = place
         .parent

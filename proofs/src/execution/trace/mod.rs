@@ -17,7 +17,7 @@ use augtree_model::{Op, Response};
 
 use judge::Danger;
 pub use judge::{MemoryFault, check_publication};
-pub use record::{Few, GROUP, Info, Key, Node, Record, RedBlack, Value, Version};
+pub use record::{Few, GROUP, Info, Node, Record, RedBlack, TracedKey, Value, Version};
 
 /// One thing that a thread did. An operation's number is its place in [`Trace::operations`].
 pub type Event = seams::EventWith<Record>;
@@ -192,8 +192,10 @@ impl Trace {
     fn add(&mut self, mut entry: Entry) {
         if let (Some(key), Event::Allocated { record, .. }) = (self.divide, &mut entry.event) {
             match record {
-                Record::Node(it) if it.height == Some(GROUP) => it.keys.push(Key::Real(key)),
-                Record::Version(it) if it.height == Some(GROUP) => it.keys.push(Key::Real(key)),
+                Record::Node(it) if it.height == Some(GROUP) => it.keys.push(TracedKey::Real(key)),
+                Record::Version(it) if it.height == Some(GROUP) => {
+                    it.keys.push(TracedKey::Real(key))
+                }
                 _ => {}
             }
         }

@@ -6,10 +6,10 @@ use augtree::seams::{self, Coloured, Describe, FieldState, NodeKey, Part};
 use augtree_adapter::{Short, Value as _};
 use smallvec::SmallVec;
 
-use crate::subject::watched::{Concat, Number, Text};
+use crate::collections::watched::{Concat, Number, Text};
 
 /// The key of a Node or a Version.
-pub type Key = NodeKey<i64>;
+pub type TracedKey = NodeKey<i64>;
 
 /// A list that at the explored widths needs no allocation.
 pub type Few<T> = SmallVec<[T; 4]>;
@@ -56,7 +56,7 @@ pub enum Record {
 #[allow(missing_docs)]
 pub struct Node {
     /// Its routing keys, or the key of a BST's leaf.
-    pub keys: Few<Key>,
+    pub keys: Few<TracedKey>,
     /// In the balanced tree, its distance from the leaves, or 0 for the root.
     pub height: Option<usize>,
     /// In the balanced tree, the object that has its keys, if it has any.
@@ -70,12 +70,12 @@ pub struct Node {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Version {
     /// A binary Version's key.
-    pub key: Option<Key>,
+    pub key: Option<TracedKey>,
     /// In the balanced tree, the Node that it is a Version of. A part of a cell has none.
     pub node: Option<usize>,
     /// There too, and but for a leaf: its height, its routing keys, and the object that has those.
     pub height: Option<usize>,
-    pub keys: Few<Key>,
+    pub keys: Few<TracedKey>,
     pub keys_at: Option<usize>,
     /// What it holds itself. A wide trie's keys count from the first key of their Node.
     pub entries: SmallVec<[(i64, Value); 2]>,
@@ -157,7 +157,7 @@ fn read_version(object: &dyn Describe) -> Box<Version> {
             let coloured = other.downcast_ref().expect("only colours are left");
             let key = version.key.take();
             let nodes = version.red_black.get_or_insert_default();
-            let (Coloured::Node { red, sum }, Some(Key::Real(key))) = (*coloured, key) else {
+            let (Coloured::Node { red, sum }, Some(TracedKey::Real(key))) = (*coloured, key) else {
                 return subtrees.push(None);
             };
             let [right, left] = [(); 2].map(|()| subtrees.pop().flatten());
@@ -188,18 +188,18 @@ fn read_info(object: &dyn Describe) -> Box<Info> {
 }
 
 /// A key, which may be wrapped in a [`NodeKey`].
-fn read_node_key(key: &dyn Any) -> Key {
-    fn wrapped<K: Any>(key: &dyn Any) -> Option<Key> {
+fn read_node_key(key: &dyn Any) -> TracedKey {
+    fn wrapped<K: Any>(key: &dyn Any) -> Option<TracedKey> {
         Some(match key.downcast_ref::<NodeKey<K>>()? {
-            NodeKey::Real(key) => Key::Real(read_key(key)),
-            NodeKey::Infinity1 => Key::Infinity1,
-            NodeKey::Infinity2 => Key::Infinity2,
+            NodeKey::Real(key) => TracedKey::Real(read_key(key)),
+            NodeKey::Infinity1 => TracedKey::Infinity1,
+            NodeKey::Infinity2 => TracedKey::Infinity2,
         })
     }
     (wrapped::<i64>(key))
         .or_else(|| wrapped::<u64>(key))
         .or_else(|| wrapped::<Number>(key))
-        .unwrap_or_else(|| Key::Real(read_key(key)))
+        .unwrap_or_else(|| TracedKey::Real(read_key(key)))
 }
 
 fn read_key(key: &dyn Any) -> i64 {

@@ -17,8 +17,8 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::Scenario;
-use crate::subject::backend::effects::{self, Effect, Site};
+use crate::CollectionScenario;
+use crate::backend::effects::{self, Effect, Site};
 
 #[derive(Clone, Copy)]
 enum Class {
@@ -42,7 +42,7 @@ const STEPS_FOR_A_KEY: usize = 6;
 
 /// An execution that is kept.
 pub struct Parent {
-    pub scenario: Arc<Scenario>,
+    pub scenario: Arc<CollectionScenario>,
     pub schedule: Vec<u8>,
     pub races: Vec<(usize, usize)>,
 }
@@ -115,7 +115,12 @@ impl Corpus {
 
     /// Counts an execution's features, and keeps it for those that are new. For an old one
     /// it takes over if it is cheaper, or by a chance that keeps the parents diverse.
-    pub fn learn(&mut self, scenario: &Arc<Scenario>, effects: &[Effect], rng: &mut impl Rng) {
+    pub fn learn(
+        &mut self,
+        scenario: &Arc<CollectionScenario>,
+        effects: &[Effect],
+        rng: &mut impl Rng,
+    ) {
         self.executions += 1;
         for effect in effects {
             *self.steps.entry(place(effect)).or_default() += 1;

@@ -16,9 +16,9 @@ use rand::seq::IteratorRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::{Point, Scheduler};
+use crate::backend::effects;
 use crate::programs;
-use crate::subject::backend::effects;
-use crate::{Scenario, Subject};
+use crate::{CollectionScenario, ExploredType};
 use corpus::Corpus;
 
 /// One execution in this many is of a new program, once the corpus has started.
@@ -36,13 +36,13 @@ enum Turn {
 
 /// An execution to make: these turns, and then what chance decides.
 struct Course {
-    scenario: Arc<Scenario>,
+    scenario: Arc<CollectionScenario>,
     turns: VecDeque<Turn>,
 }
 
 pub struct Steered {
     /// What it draws programs for, unless it keeps to its first.
-    roams: Option<Subject>,
+    roams: Option<ExploredType>,
     rng: Rng,
     left: u64,
     corpus: Corpus,
@@ -56,8 +56,8 @@ pub struct Steered {
 
 impl Steered {
     pub fn new(
-        subject: &Subject,
-        first: &Scenario,
+        subject: &ExploredType,
+        first: &CollectionScenario,
         seed: u64,
         executions: u64,
         roams: bool,
@@ -78,7 +78,7 @@ impl Steered {
     }
 
     /// The program of the execution that has begun.
-    pub fn scenario(&self) -> &Arc<Scenario> {
+    pub fn scenario(&self) -> &Arc<CollectionScenario> {
         &self.course.scenario
     }
 

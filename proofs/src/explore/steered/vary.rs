@@ -9,12 +9,17 @@ use rand::{Rng, RngExt};
 use super::corpus::Parent;
 use super::{Course, Turn};
 use crate::programs;
-use crate::{Scenario, Subject};
+use crate::{CollectionScenario, ExploredType};
 
 const TO_ITS_END: usize = usize::MAX;
 
 /// It changes the program too, if it is given a subject to draw operations for.
-pub fn vary(roams: Option<&Subject>, parent: &Parent, focus: usize, rng: &mut impl Rng) -> Course {
+pub fn vary(
+    roams: Option<&ExploredType>,
+    parent: &Parent,
+    focus: usize,
+    rng: &mut impl Rng,
+) -> Course {
     let mut varied = Varied {
         scenario: parent.scenario.clone(),
         turns: VecDeque::new(),
@@ -64,7 +69,7 @@ fn cut(parent: &Parent, focus: usize, rng: &mut impl Rng) -> usize {
 
 /// An execution in the making.
 struct Varied {
-    scenario: Arc<Scenario>,
+    scenario: Arc<CollectionScenario>,
     turns: VecDeque<Turn>,
     /// The parent's steps that are not yet among the turns.
     rest: Vec<u8>,
@@ -117,7 +122,7 @@ impl Varied {
     }
 
     /// Starts a new thread at the cut.
-    fn intrude(&mut self, subject: &Subject, cut: usize, rng: &mut impl Rng) {
+    fn intrude(&mut self, subject: &ExploredType, cut: usize, rng: &mut impl Rng) {
         if self.scenario.threads.len() >= programs::MOST_THREADS {
             self.leave_out(rng);
         }

@@ -1,7 +1,7 @@
 //! The mutation score: which broken accesses a plain run catches.
 //!
 //! Nobody chooses the mutants. A census notes every access that a structure makes, and each
-//! is then [broken](crate::subject::backend::mutant::Break) in each way that fits it.
+//! is then [broken](crate::backend::mutant::Break) in each way that fits it.
 
 mod harmless;
 
@@ -12,8 +12,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use serde::{Deserialize, Serialize};
 
 use super::{Coverage, Progress};
+use crate::backend::mutant::{self, Break, Mutant};
 use crate::scenario::Memory;
-use crate::subject::backend::mutant::{self, Break, Mutant};
 use crate::verify::plan::{self, Effort};
 use crate::{Explorer, Search};
 

@@ -6,11 +6,11 @@
 use augtree_model::Kind;
 use augtree_model::Op::{self, Contains, Insert, Len, Remove};
 
-use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
+use super::{LOOM, Planner, UNBOUNDED, exhaustive, reduced};
 use crate::programs::shapes;
-use crate::{Explorer, Scenario};
+use crate::{CollectionScenario, Explorer};
 
-pub(super) fn searches(plan: &mut Plan) {
+pub(super) fn searches(plan: &mut Planner) {
     let paper = plan.subject.structure == "bst" && plan.subject.kind == Kind::Set;
     let races = [
         plan.program(
@@ -94,14 +94,14 @@ pub(super) fn searches(plan: &mut Plan) {
     }
 }
 
-fn in_every_shape(plan: &mut Plan) {
+fn in_every_shape(plan: &mut Planner) {
     for keys in 2..=plan.either(3, 4) {
         let removals = (1..=keys).map(|key| Remove(10 * key));
         let updates = Vec::from_iter(removals.chain((0..=keys).map(|gap| Insert(10 * gap + 5))));
         for initial in shapes::insertion_orders(keys) {
-            let program = |plan: &Plan, ops: &[&Op]| {
+            let program = |plan: &Planner, ops: &[&Op]| {
                 let threads = ops.iter().map(|&op| vec![op.clone()]).collect();
-                Scenario::new(&plan.subject, &initial, threads)
+                CollectionScenario::new(&plan.subject, &initial, threads)
             };
             plan.family("every pair of updates, in every shape");
             for (index, first) in updates.iter().enumerate() {

@@ -8,21 +8,21 @@ use std::slice;
 use augtree_model::Kind;
 use augtree_model::Op::{Insert, Len, Remove, Snapshot};
 
-use super::{Plan, reduced, transactions, tree};
+use super::{Planner, reduced, transactions, tree};
 use crate::programs::shapes;
 use crate::scenario::{Cells, Memory, Shape};
-use crate::{Explorer, Scenario};
+use crate::{CollectionScenario, Explorer};
 
 /// All but the leaves start as Nodes, so the first update freezes one.
 pub(super) const THAWED: Cells = Cells::RESTLESS.thawed_above(0);
 
-pub(super) fn with_cells(scenario: &Scenario, cells: Cells) -> Scenario {
+pub(super) fn with_cells(scenario: &CollectionScenario, cells: Cells) -> CollectionScenario {
     let mut scenario = scenario.clone();
     scenario.conditions.cells = Some(cells);
     scenario
 }
 
-pub(super) fn searches(plan: &mut Plan) {
+pub(super) fn searches(plan: &mut Planner) {
     if plan.subject.kind == Kind::Set {
         courses(plan);
         several_keys(plan);
@@ -31,7 +31,7 @@ pub(super) fn searches(plan: &mut Plan) {
     memory(plan);
 }
 
-fn courses(plan: &mut Plan) {
+fn courses(plan: &mut Planner) {
     // A tree that is one Node high has no room for a branch.
     for story in tree::stories(plan)
         .iter()
@@ -61,7 +61,7 @@ fn courses(plan: &mut Plan) {
     }
 }
 
-fn several_keys(plan: &mut Plan) {
+fn several_keys(plan: &mut Planner) {
     let shape = shapes::thin(2, 3);
     let keys = shape.keys();
     plan.family("each kind of change of several keys, in cells");
@@ -81,7 +81,7 @@ fn several_keys(plan: &mut Plan) {
 
 /// Two updates in one leaf, in one branch, in one cell, and in two. With two preemptions, each
 /// step of a thaw or a freeze meets each of the other update's.
-fn below_nodes(plan: &mut Plan) {
+fn below_nodes(plan: &mut Planner) {
     let (low, high) = (shapes::thin(2, 2), shapes::thin(4, 2));
     let two_high = Cells::RESTLESS.at_most(2);
     let trees = [
@@ -111,7 +111,7 @@ fn below_nodes(plan: &mut Plan) {
 
 /// Updates of different leaves meet in the first cell of the shape, which is two high, so one
 /// thaws it while another looks on.
-pub(super) fn contested(plan: &Plan, shape: &Shape) -> [Scenario; 2] {
+pub(super) fn contested(plan: &Planner, shape: &Shape) -> [CollectionScenario; 2] {
     let races: [&[&[_]]; 2] = [
         &[&[Insert(15)], &[Insert(23), Remove(23)]],
         &[&[Insert(15)], &[Insert(23)], &[Insert(33)]],
@@ -120,7 +120,7 @@ pub(super) fn contested(plan: &Plan, shape: &Shape) -> [Scenario; 2] {
 }
 
 /// A thaw and a freeze hand routing keys on, which a snapshot may share, and a panic may strand.
-fn memory(plan: &mut Plan) {
+fn memory(plan: &mut Planner) {
     let shape = shapes::thin(2, 2);
     for cells in [Cells::RESTLESS, THAWED] {
         let threads = [&[Snapshot, Insert(15)][..], &[Remove(20)]];

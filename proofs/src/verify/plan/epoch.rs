@@ -3,16 +3,16 @@
 
 use augtree_model::Op::{Contains, Insert, Len, Remove};
 
-use super::{Plan, reduced};
-use crate::Scenario;
+use super::{Planner, reduced};
+use crate::CollectionScenario;
 
-pub(super) fn searches(plan: &mut Plan) {
+pub(super) fn searches(plan: &mut Planner) {
     let universe = (plan.subject.structure == "trie-epoch").then_some(5);
     let pairs = plan.pairs(universe, [1, 2], true);
     plan.family("pairs of operations on two keys");
     plan.add_all(&pairs, reduced(plan.either(1, 3)));
 
-    let program = |name, initial: &[i64], threads: &[&[_]]| Scenario {
+    let program = |name, initial: &[i64], threads: &[&[_]]| CollectionScenario {
         universe,
         ..plan.program(name, initial, threads)
     };

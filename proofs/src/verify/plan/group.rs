@@ -7,12 +7,12 @@ use augtree_model::Kind;
 use augtree_model::Op::{self, Contains, Insert, Len, Remove, Snapshot, Transaction};
 
 use super::cells::{THAWED, contested, with_cells};
-use super::{Plan, reduced, transactions, tree};
+use super::{Planner, reduced, transactions, tree};
 use crate::Explorer;
 use crate::programs::shapes;
 use crate::scenario::Cells;
 
-pub(super) fn searches(plan: &mut Plan) {
+pub(super) fn searches(plan: &mut Planner) {
     plan.memory(None, [2, 3]);
     spans(plan);
     if plan.subject.kind == Kind::Set {
@@ -26,7 +26,7 @@ pub(super) fn searches(plan: &mut Plan) {
 }
 
 /// Each change spans a member of one level and one of two.
-fn spans(plan: &mut Plan) {
+fn spans(plan: &mut Planner) {
     let shape = shapes::pair(&shapes::thin(1, 2), &shapes::thin(2, 2));
     let (subject, keys) = (plan.subject, shape.keys());
     let changes = transactions::changes(subject.kind, &keys).into_iter();
@@ -71,7 +71,7 @@ fn spans(plan: &mut Plan) {
     }
 }
 
-fn thaws(plan: &mut Plan) {
+fn thaws(plan: &mut Planner) {
     let races = contested(
         plan,
         &shapes::pair(&shapes::thin(2, 2), &shapes::thin(1, 2)),
@@ -84,7 +84,7 @@ fn thaws(plan: &mut Plan) {
 }
 
 /// The first member takes each course of a tree up to two Nodes high, so it grows and shrinks.
-fn courses(plan: &mut Plan) {
+fn courses(plan: &mut Planner) {
     plan.family("each course of an update in a member, against one there and one of both");
     for story in tree::stories(plan)
         .iter()

@@ -3,14 +3,14 @@
 use augtree_adapter::draw::{self, About};
 use augtree_model::Op::{self, Insert, Remove, Snapshot};
 
-use super::{Plan, reduced};
-use crate::subject::Keys;
-use crate::{Explorer, Scenario};
+use super::{Planner, reduced};
+use crate::collections::Keys;
+use crate::{CollectionScenario, Explorer};
 
 /// Enough for a condition that holds and one that does not, each with a value to write and none.
 const VARIETIES: usize = 4;
 
-impl Plan {
+impl Planner {
     /// `keys` ascend. The second and the fourth are present, and a method is about the second or
     /// the third.
     pub(super) fn methods(&mut self, universe: Option<u64>, keys: [i64; 5]) {
@@ -26,7 +26,7 @@ impl Plan {
         }));
         methods.retain(|op| subject.supports(op) && *op != Snapshot);
 
-        let program = |plan: &Plan, threads: &[&[Op]]| Scenario {
+        let program = |plan: &Planner, threads: &[&[Op]]| CollectionScenario {
             universe,
             ..plan.program("a method", &[present, other], threads)
         };
@@ -65,7 +65,7 @@ impl Plan {
         for (index, first) in rivals[..3].iter().enumerate() {
             for second in &rivals[index + 1..] {
                 let threads = [first, second].map(std::slice::from_ref);
-                let race = Scenario {
+                let race = CollectionScenario {
                     loaded: vec![50, 10, 30, 20, 40, 30],
                     ..self.program("after a bulk load", &[], &threads)
                 };

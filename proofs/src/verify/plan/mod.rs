@@ -23,7 +23,7 @@ use rand::{RngExt, SeedableRng};
 use rustc_hash::FxBuildHasher;
 
 use crate::scenario::Shape;
-use crate::{Error, Explorer, Scenario, Search, Subject};
+use crate::{CollectionScenario, Error, ExploredType, Explorer, Search};
 
 /// loom's usual preemption bound. At 2 it misses faults that take one preemption.
 const LOOM: Explorer = Explorer::Loom { bound: Some(3) };
@@ -58,8 +58,8 @@ impl Default for Effort {
 }
 
 /// The built-in searches of a subject.
-pub fn built_in(subject: &Subject, effort: Effort) -> Vec<Search> {
-    let mut plan = Plan::new(subject, effort);
+pub fn built_in(subject: &ExploredType, effort: Effort) -> Vec<Search> {
+    let mut plan = Planner::new(subject, effort);
     match subject.structure {
         _ if let Some(fan_out @ 16..) = subject.fan_out => widths::searches(&mut plan, fan_out),
         "trie" | "trie-redblack" => tries::binary(&mut plan),
@@ -74,13 +74,13 @@ pub fn built_in(subject: &Subject, effort: Effort) -> Vec<Search> {
 
 /// The built-in searches of all the subjects of one structure.
 pub fn of_structure(name: &str, effort: Effort) -> Vec<Search> {
-    let subjects = Subject::all().filter(|subject| subject.structure == name);
+    let subjects = ExploredType::all().filter(|subject| subject.structure == name);
     subjects.flat_map(|it| built_in(it, effort)).collect()
 }
 
 /// The searches of a user's scenario. Nobody knows its size, so each has a limit.
-pub fn of_scenario(scenario: &Scenario, effort: Effort) -> Result<Vec<Search>, Error> {
-    let mut plan = Plan::new(scenario.subject()?, effort);
+pub fn of_scenario(scenario: &CollectionScenario, effort: Effort) -> Result<Vec<Search>, Error> {
+    let mut plan = Planner::new(scenario.subject()?, effort);
     plan.family("the scenario");
     for _ in 0..effort.rounds {
         plan.sample(scenario, 5_000);
@@ -105,16 +105,16 @@ pub fn of_scenario(scenario: &Scenario, effort: Effort) -> Result<Vec<Search>, E
 }
 
 /// The searches of one subject, as they are gathered.
-struct Plan {
-    subject: Subject,
+struct Planner {
+    subject: ExploredType,
     effort: Effort,
     rng: Rng,
     family: &'static str,
     searches: Vec<Search>,
 }
 
-impl Plan {
-    fn new(subject: &Subject, effort: Effort) -> Self {
+impl Planner {
+    fn new(subject: &ExploredType, effort: Effort) -> Self {
         let own = FxBuildHasher.hash_one(subject.to_string());
         Self {
             subject: *subject,
@@ -131,14 +131,18 @@ impl Plan {
         self
     }
 
-    fn add(&mut self, scenario: &Scenario, explorer: Explorer) {
+    fn add(&mut self, scenario: &CollectionScenario, explorer: Explorer) {
         self.searches.push(Search {
             family: self.family,
             ..Search::new(&self.subject, scenario.clone(), explorer)
         });
     }
 
-    fn add_all<'a>(&mut self, all: impl IntoIterator<Item = &'a Scenario>, explorer: Explorer) {
+    fn add_all<'a>(
+        &mut self,
+        all: impl IntoIterator<Item = &'a CollectionScenario>,
+        explorer: Explorer,
+    ) {
         all.into_iter().for_each(|it| self.add(it, explorer));
     }
 
@@ -152,7 +156,7 @@ impl Plan {
     }
 
     /// A scenario that is written for a set. A map puts and gets instead.
-    fn program(&self, name: &str, initial: &[i64], threads: &[&[Op]]) -> Scenario {
+    fn program(&self, name: &str, initial: &[i64], threads: &[&[Op]]) -> CollectionScenario {
         let translate = |number: usize, op: &Op| match (self.subject.kind, op) {
             (kind, &Op::Insert(key)) => About::new(kind, key, key, number).store(),
             (Kind::Map, &Op::Contains(key)) => Op::Get(key),
@@ -161,12 +165,12 @@ impl Plan {
         };
         let threads = (threads.iter().enumerate())
             .map(|(thread, ops)| ops.iter().map(|op| translate(thread, op)).collect());
-        Scenario::new(&self.subject, initial, threads.collect()).named(name)
+        CollectionScenario::new(&self.subject, initial, threads.collect()).named(name)
     }
 
     /// The same, on a balanced tree that is built directly.
-    fn shaped(&self, name: &str, shape: &Shape, threads: &[&[Op]]) -> Scenario {
-        Scenario {
+    fn shaped(&self, name: &str, shape: &Shape, threads: &[&[Op]]) -> CollectionScenario {
+        CollectionScenario {
             shape: Some(shape.clone()),
             ..self.program(name, &[], threads)
         }
@@ -178,7 +182,7 @@ impl Plan {
     }
 
     /// So many random schedules, and as many by PCT.
-    fn sample(&mut self, scenario: &Scenario, executions: u64) {
+    fn sample(&mut self, scenario: &CollectionScenario, executions: u64) {
         let seed = self.seed();
         self.add(scenario, Explorer::Random { seed, executions });
         // Depth 2 never finds a missing second Refresh.
@@ -191,7 +195,7 @@ impl Plan {
         self.add(scenario, pct);
     }
 
-    fn steer(&mut self, first: &Scenario, executions: u64, roams: bool) {
+    fn steer(&mut self, first: &CollectionScenario, executions: u64, roams: bool) {
         let steered = Explorer::Steered {
             seed: self.seed(),
             executions,

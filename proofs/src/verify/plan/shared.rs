@@ -7,21 +7,21 @@ use augtree_model::Op::{
 };
 use rand::RngExt;
 
-use super::{Plan, exhaustive, reduced};
+use super::{Planner, exhaustive, reduced};
 use crate::programs;
 use crate::scenario::{Conditions, Memory};
-use crate::{Explorer, Scenario};
+use crate::{CollectionScenario, Explorer};
 
 /// The most executions of one steered search. More are split among several, which can run
 /// side by side.
 const LONGEST: u64 = 100_000;
 
-fn with_memory(mut scenario: Scenario, memory: Memory) -> Scenario {
+fn with_memory(mut scenario: CollectionScenario, memory: Memory) -> CollectionScenario {
     scenario.conditions.memory = memory;
     scenario
 }
 
-impl Plan {
+impl Planner {
     /// Generated programs: so many thousand steered executions for the structure's own
     /// races, and so many for those of the memory code.
     pub(super) fn generated(&mut self, own: u64, memory: u64) {
@@ -59,7 +59,7 @@ impl Plan {
         universe: Option<u64>,
         keys: [i64; 2],
         queries: bool,
-    ) -> Vec<Scenario> {
+    ) -> Vec<CollectionScenario> {
         let mut pairs = programs::pairs(&self.subject, keys, queries);
         // Without queries, a key that neither update touches tells nothing new.
         pairs.retain(|pair| {
@@ -90,7 +90,7 @@ impl Plan {
         }
         let half = usize::MAX / 4 + 1;
         let [a, b] = [0, 1].map(|key| [InsertN(key, half), RemoveN(key, half)]);
-        let race = Scenario {
+        let race = CollectionScenario {
             universe,
             ..self.program("room for one", &[], &[&a, &b])
         };
@@ -110,7 +110,7 @@ impl Plan {
         self.family("a query that turns into an update, beside the freeing of what it may reach");
         let subject = self.subject;
         for update in updates.into_iter().filter(|op| subject.supports(op)) {
-            let race = Scenario {
+            let race = CollectionScenario {
                 universe,
                 ..self.program("widening", initial, &[&[update], &[Insert(c), Remove(c)]])
             };
@@ -135,7 +135,7 @@ impl Plan {
 
     /// Publication, kept snapshots and panics, on two keys.
     pub(super) fn memory(&mut self, universe: Option<u64>, [a, b]: [i64; 2]) {
-        let program = |name, initial: &[i64], threads: &[&[Op]]| Scenario {
+        let program = |name, initial: &[i64], threads: &[&[Op]]| CollectionScenario {
             universe,
             ..with_memory(self.program(name, initial, threads), Memory::Eager)
         };

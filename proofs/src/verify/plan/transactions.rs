@@ -6,10 +6,10 @@ use augtree_adapter::draw::{self, About};
 use augtree_model::Op::{self, *};
 use augtree_model::{Kind, Span, Write};
 
-use super::{Plan, reduced};
+use super::{Planner, reduced};
 use crate::programs::shapes;
 use crate::scenario::{Memory, Shape};
-use crate::{Explorer, Scenario};
+use crate::{CollectionScenario, Explorer};
 
 /// One of each way in which a change can span a tree with these keys.
 pub(super) fn changes(kind: Kind, keys: &[i64]) -> Vec<Op> {
@@ -43,7 +43,7 @@ pub(super) fn rivals(keys: &[i64]) -> [Vec<Op>; 6] {
     ]
 }
 
-pub(super) fn searches(plan: &mut Plan) {
+pub(super) fn searches(plan: &mut Planner) {
     spans(plan);
     reads(plan);
     carried(plan);
@@ -55,11 +55,11 @@ pub(super) fn searches(plan: &mut Plan) {
     }
 }
 
-fn program(plan: &Plan, shape: &Shape, threads: &[&[Op]]) -> Scenario {
+fn program(plan: &Planner, shape: &Shape, threads: &[&[Op]]) -> CollectionScenario {
     plan.shaped("a change of several keys", shape, threads)
 }
 
-fn spans(plan: &mut Plan) {
+fn spans(plan: &mut Planner) {
     let kind = plan.subject.kind;
     let shapes = [(1, 3), (2, 3), (3, 2)].map(|(height, top)| shapes::thin(height, top));
     for shape in &shapes[..plan.either(2, 3)] {
@@ -90,7 +90,7 @@ fn spans(plan: &mut Plan) {
 
 /// A transaction reads, and then writes at one end of the tree. Whatever changes its answer
 /// meanwhile must make it start again. A map or a multiset adds the steps that a set lacks.
-fn reads(plan: &mut Plan) {
+fn reads(plan: &mut Planner) {
     let (subject, shape) = (plan.subject, shapes::thin(1, 4));
     let abilities = subject.abilities();
     let is_new = |op: &Op| subject.kind == Kind::Set || !Kind::Set.supports(op);
@@ -104,7 +104,7 @@ fn reads(plan: &mut Plan) {
     }
     let insertions = (0..=4).map(|gap| Insert(10 * gap + 6));
     let rivals = Vec::from_iter(insertions.chain(shape.keys().into_iter().map(Remove)));
-    let race = |plan: &mut Plan, step: &Op, end, rival: &Op| {
+    let race = |plan: &mut Planner, step: &Op, end, rival: &Op| {
         let write = About::new(subject.kind, end, end, 0).store();
         let transaction = [Transaction(vec![step.clone(), write])];
         let race = program(plan, &shape, &[&transaction, std::slice::from_ref(rival)]);
@@ -132,7 +132,7 @@ fn reads(plan: &mut Plan) {
 
 /// A closure has read the key 20, and its leaf changes before it commits. Its plan may be carried
 /// to the new Version only if that entry is the same.
-pub(super) fn carried(plan: &mut Plan) {
+pub(super) fn carried(plan: &mut Planner) {
     let (subject, kind) = (plan.subject, plan.subject.kind);
     let shape = Shape::Node(
         [&[10, 20][..], &[30], &[40]]
@@ -168,7 +168,7 @@ pub(super) fn carried(plan: &mut Plan) {
 }
 
 /// `retain` takes a snapshot, and its update reads that after another has retired the leaf.
-fn retained(plan: &mut Plan) {
+fn retained(plan: &mut Planner) {
     let threads = [&[Retain(Span::of(10, 10), None)][..], &[Insert(15)]];
     let mut race = program(plan, &shapes::thin(1, 2), &threads);
     race.conditions.memory = Memory::Eager;
@@ -176,7 +176,7 @@ fn retained(plan: &mut Plan) {
 }
 
 /// A pop passes over a leaf that a removal has emptied and not yet joined, and a key arrives there.
-fn past_an_empty_leaf(plan: &mut Plan) {
+fn past_an_empty_leaf(plan: &mut Planner) {
     plan.family("a pop that passes over an empty leaf");
     for ops in [
         [Remove(10), PopFirst, Insert(5)],
@@ -193,7 +193,7 @@ fn past_an_empty_leaf(plan: &mut Plan) {
 
 /// A change marks Nodes that another update has yet to refresh. It backs out, as that update has
 /// spoilt a later mark, or it succeeds, and removes two levels of them below the top.
-fn beside_a_propagate(plan: &mut Plan) {
+fn beside_a_propagate(plan: &mut Planner) {
     let across = |low, high| Transaction(vec![Insert(low), Insert(high)]);
     let races = [
         (3, vec![across(15, 35), Insert(45)], 3),
@@ -210,7 +210,7 @@ fn beside_a_propagate(plan: &mut Plan) {
 
 /// One thread's new Node is replaced by the other, which then updates a child that both have.
 /// Only above the lowest Nodes can a removed Node's children change, so the tree is three high.
-fn replaced_twice(plan: &mut Plan) {
+fn replaced_twice(plan: &mut Planner) {
     let lowest = |key| Shape::Node(vec![Shape::Leaf(vec![key]), Shape::Leaf(vec![key + 10])]);
     let halves = [&[10, 30, 50][..], &[70, 90]];
     let shape = Shape::Node(

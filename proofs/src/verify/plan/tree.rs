@@ -6,13 +6,13 @@
 use augtree_model::Kind;
 use augtree_model::Op::{self, Insert, Len, Remove, Snapshot};
 
-use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
+use super::{LOOM, Planner, UNBOUNDED, exhaustive, reduced};
 use crate::programs::shapes::{self, Story};
-use crate::{Explorer, Scenario};
+use crate::{CollectionScenario, Explorer};
 
 /// The stories of trees up to three Nodes high. A plain run takes each at one edge of its
 /// tree, left and right in turn, and a thorough one at both.
-pub(super) fn stories(plan: &Plan) -> Vec<Story> {
+pub(super) fn stories(plan: &Planner) -> Vec<Story> {
     let both = |height| {
         shapes::stories(height, false)
             .into_iter()
@@ -32,12 +32,12 @@ pub(super) fn stories(plan: &Plan) -> Vec<Story> {
     sides.flatten().collect()
 }
 
-fn program(plan: &Plan, story: &Story, threads: &[&[Op]]) -> Scenario {
+fn program(plan: &Planner, story: &Story, threads: &[&[Op]]) -> CollectionScenario {
     plan.shaped(&story.name, &story.shape, threads)
 }
 
 /// The story's update against an insertion and a removal at each place where they can meet.
-pub(super) fn pairs(plan: &Plan, story: &Story) -> Vec<Scenario> {
+pub(super) fn pairs(plan: &Planner, story: &Story) -> Vec<CollectionScenario> {
     let rivals = (story.meetings.iter()).flat_map(|&key| [Insert(key + 3), Remove(key)]);
     let pair = |rival| {
         program(
@@ -51,7 +51,7 @@ pub(super) fn pairs(plan: &Plan, story: &Story) -> Vec<Scenario> {
 
 /// The story's update, against a thread that makes the same one first: by the same course, or by
 /// a shorter one that it opens. What the first has begun by then is of no use to it.
-fn overtaken(plan: &Plan, story: &Story) -> [Scenario; 2] {
+fn overtaken(plan: &Planner, story: &Story) -> [CollectionScenario; 2] {
     let (update, near) = (std::slice::from_ref(&story.update), story.meetings[0]);
     let opening = match story.update {
         Insert(_) => Remove(near),
@@ -61,7 +61,7 @@ fn overtaken(plan: &Plan, story: &Story) -> [Scenario; 2] {
 }
 
 /// The story's update, with an insertion in its own leaf and one beside its highest step.
-pub(super) fn triple(plan: &Plan, story: &Story) -> Scenario {
+pub(super) fn triple(plan: &Planner, story: &Story) -> CollectionScenario {
     let highest = story.meetings[story.steps.min(story.meetings.len() - 1)];
     let ops = [
         story.update.clone(),
@@ -71,7 +71,7 @@ pub(super) fn triple(plan: &Plan, story: &Story) -> Scenario {
     program(plan, story, &ops.each_ref().map(std::slice::from_ref))
 }
 
-pub(super) fn searches(plan: &mut Plan) {
+pub(super) fn searches(plan: &mut Planner) {
     plan.memory(None, [1, 2]);
     plan.methods(None, [1, 2, 3, 4, 5]);
     plan.counts_near_their_wrap();
@@ -110,7 +110,7 @@ pub(super) fn searches(plan: &mut Plan) {
     }
 }
 
-fn races(plan: &mut Plan, story: &Story) {
+fn races(plan: &mut Planner, story: &Story) {
     let (pairs, triple, height) = (
         pairs(plan, story),
         triple(plan, story),

@@ -3,14 +3,14 @@
 use augtree_model::Kind;
 use augtree_model::Op::{Append, Contains, Insert, Len, PutIfAbsent, Remove, Snapshot};
 
-use super::{LOOM, Plan, UNBOUNDED, exhaustive, reduced};
+use super::{LOOM, Planner, UNBOUNDED, exhaustive, reduced};
 use crate::programs;
 use crate::scenario::Memory;
-use crate::{Explorer, Scenario};
+use crate::{CollectionScenario, Explorer};
 
 const UNBOUNDED_LOOM: Explorer = Explorer::Loom { bound: None };
 
-pub(super) fn binary(plan: &mut Plan) {
+pub(super) fn binary(plan: &mut Planner) {
     let paper = plan.subject.structure == "trie";
     plan.generated(if paper { 10 } else { 8 }, if paper { 40 } else { 8 });
     plan.methods(Some(5), [0, 1, 2, 3, 4]);
@@ -37,7 +37,7 @@ pub(super) fn binary(plan: &mut Plan) {
     }
 }
 
-pub(super) fn wide(plan: &mut Plan) {
+pub(super) fn wide(plan: &mut Planner) {
     let [_, flat, deep, _] = programs::wide_universes(&plan.subject).expect("it is a wide trie");
     let is_narrow = plan.subject.fan_out == Some(2);
     // The first key of the second word of a set.
@@ -82,11 +82,11 @@ pub(super) fn wide(plan: &mut Plan) {
 
 /// Nodes are flagged, spared, removed and made again, two levels deep. An update does the chores
 /// that are ripe in its slot, so one of a far key prunes what an earlier removal has flagged.
-fn pruning(plan: &mut Plan, is_narrow: bool) {
+fn pruning(plan: &mut Planner, is_narrow: bool) {
     let [lowest, flat, _, universe] = programs::wide_universes(&plan.subject).expect("it is wide");
     // `a` and `b` have one parent, and `cousin` has the next.
     let [a, b, cousin, far] = [0, lowest, flat, universe - 1];
-    let program = |name, initial: &[i64], removed: &[i64], threads: &[&[_]]| Scenario {
+    let program = |name, initial: &[i64], removed: &[i64], threads: &[&[_]]| CollectionScenario {
         setup: removed.iter().map(|&key| Remove(key)).collect(),
         ..(plan.program(name, initial, threads)).with_universe(universe as u64)
     };
@@ -174,7 +174,12 @@ fn pruning(plan: &mut Plan, is_narrow: bool) {
 
 /// Plans the races of any trie, in which `a` and `b` are neighbours and `c` is far away.
 /// Returns those of three threads. A subject that `leads` its structure gets the deeper ones.
-fn common(plan: &mut Plan, universe: u64, [a, b, c]: [i64; 3], leads: bool) -> [Scenario; 2] {
+fn common(
+    plan: &mut Planner,
+    universe: u64,
+    [a, b, c]: [i64; 3],
+    leads: bool,
+) -> [CollectionScenario; 2] {
     plan.memory(Some(universe), [a, c]);
     let program = |name, initial: &[i64], threads: &[&[_]]| {
         plan.program(name, initial, threads).with_universe(universe)

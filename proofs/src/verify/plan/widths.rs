@@ -6,8 +6,8 @@ use augtree_adapter::draw::About;
 use augtree_model::Kind;
 use augtree_model::Op::{self, Insert, Len, Remove, Transaction};
 
-use super::{Plan, reduced};
-use crate::Scenario;
+use super::{Planner, reduced};
+use crate::CollectionScenario;
 use crate::programs;
 use crate::scenario::Shape;
 
@@ -22,7 +22,7 @@ fn far_apart(children: usize) -> impl Iterator<Item = [i64; 2]> {
     pairs.map(|pair| pair.map(|child| child as i64))
 }
 
-pub(super) fn searches(plan: &mut Plan, fan_out: usize) {
+pub(super) fn searches(plan: &mut Planner, fan_out: usize) {
     plan.family("updates below two children of a Node of the default width");
     match programs::wide_universes(&plan.subject) {
         Some([_, flat, ..]) => trie(plan, fan_out, flat),
@@ -36,11 +36,11 @@ pub(super) fn searches(plan: &mut Plan, fan_out: usize) {
     }
 }
 
-fn add(plan: &mut Plan, scenario: &Scenario) {
+fn add(plan: &mut Planner, scenario: &CollectionScenario) {
     plan.add(scenario, reduced(plan.either(1, 2)));
 }
 
-fn trie(plan: &mut Plan, fan_out: usize, universe: i64) {
+fn trie(plan: &mut Planner, fan_out: usize, universe: i64) {
     for pair in far_apart(fan_out) {
         let [a, b] = pair.map(|child| child * universe / fan_out as i64);
         for (initial, first) in [(&[][..], Insert(a)), (&[a], Remove(a))] {
@@ -52,7 +52,7 @@ fn trie(plan: &mut Plan, fan_out: usize, universe: i64) {
 
 /// The wide Node is the lowest, and then the one above that. Below its child `i` are the keys
 /// from `100 * i` on.
-fn tree(plan: &mut Plan, fan_out: usize) {
+fn tree(plan: &mut Planner, fan_out: usize) {
     let leaf = |key| Shape::Leaf(vec![key]);
     let node = |key| Shape::Node(vec![leaf(key), leaf(key + 50)]);
     let children: [(&dyn Fn(i64) -> Shape, usize); 2] =
@@ -67,13 +67,13 @@ fn tree(plan: &mut Plan, fan_out: usize) {
 }
 
 /// A bulk load fills leaves as a user's are filled.
-fn loaded(plan: &mut Plan) {
+fn loaded(plan: &mut Planner) {
     let store = About::new(plan.subject.kind, 1995, 1995, 0).store();
     let both = [Transaction(vec![Remove(0), store])];
     let rivals: [&[Op]; 2] = [&[Remove(1990), Op::Rank(2000)], &[Insert(5)]];
     plan.family("updates of a tree from a bulk load");
     for rival in rivals {
-        let race = Scenario {
+        let race = CollectionScenario {
             loaded: (0..200).map(|index| 10 * index).collect(),
             ..plan.program("after a bulk load", &[], &[&both, rival])
         };

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use augtree_model::{Collection, Kind, Op, Response};
-use augtree_proofs::subject::{Instance, Kept};
+use augtree_proofs::collections::{Instance, Kept};
 
 use crate::Target;
 use crate::control::{Word, control};

@@ -7,10 +7,10 @@ use augtree_adapter::draw::About;
 use augtree_model::Op::{Len, Rank, Remove, Snapshot};
 use augtree_model::{Kind, Op};
 use augtree_proofs::check::{CHECKS, Findings};
+use augtree_proofs::collections::GROUPS;
 use augtree_proofs::execution::trace::Step;
 use augtree_proofs::programs::shapes;
 use augtree_proofs::scenario::{Cells, Shape};
-use augtree_proofs::subject::GROUPS;
 
 use super::controls;
 use crate::meter::run_from;

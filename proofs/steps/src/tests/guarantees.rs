@@ -2,11 +2,11 @@
 
 use augtree::paper::BstMap;
 use augtree::{TreeMap, TrieMap};
-use augtree_adapter::{Key, Value};
+use augtree_adapter::{ModelKey, Value};
 use augtree_model::{Kind, Op};
-use augtree_proofs::subject::DEFAULT_WIDTH;
-use augtree_proofs::subject::backend::Explored;
-use augtree_proofs::subject::watched::{Concat, Number, Text};
+use augtree_proofs::backend::Explored;
+use augtree_proofs::collections::DEFAULT_WIDTH;
+use augtree_proofs::collections::watched::{Concat, Number, Text};
 
 use super::{controls, operations};
 use crate::control::control;

@@ -70,7 +70,7 @@ struct Best<M> {
 }
 
 /// A search of some of a history's operations, which can be run a few steps at a time.
-struct Search<'a, M: Model> {
+struct OrderSearch<'a, M: Model> {
     initial: &'a M,
     operations: &'a [Operation<M::Op, M::Response>],
     window: Window,
@@ -83,7 +83,7 @@ struct Search<'a, M: Model> {
     scanned: usize,
 }
 
-impl<'a, M: Model> Search<'a, M> {
+impl<'a, M: Model> OrderSearch<'a, M> {
     pub fn new(
         initial: &'a M,
         operations: &'a [Operation<M::Op, M::Response>],

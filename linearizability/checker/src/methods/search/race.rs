@@ -16,7 +16,7 @@
 //! To refute a history, the exact search must try every way to spend its pending operations. The
 //! relaxed one need not, and allows every legal order and more.
 
-use super::{Rule, Search, Thrift};
+use super::{OrderSearch, Rule, Thrift};
 use crate::{Model, Operation, Verdict, Violation};
 
 /// Once a history is refuted, the searches get this much work, and a few times that of an easy
@@ -37,16 +37,16 @@ struct Pace {
 }
 
 struct Hasty<'a, M: Model> {
-    search: Search<'a, M>,
+    search: OrderSearch<'a, M>,
     pace: Pace,
     /// How far it has got, and its work then.
     progress: (usize, usize),
 }
 
 pub(in crate::methods) struct Race<'a, M: Model> {
-    exact: Search<'a, M>,
+    exact: OrderSearch<'a, M>,
     hasty: Option<Box<Hasty<'a, M>>>,
-    relaxed: Option<Box<Search<'a, M>>>,
+    relaxed: Option<Box<OrderSearch<'a, M>>>,
     /// The work of each of the three. `None` while the exact search runs alone.
     shares: Option<[usize; 3]>,
     /// The first front that no order is known to get past.
@@ -66,7 +66,7 @@ impl<'a, M: Model> Race<'a, M> {
         operations: &'a [Operation<M::Op, M::Response>],
         part: &[usize],
     ) -> Self {
-        let exact = Search::new(initial, operations, part, Thrift::for_length(part.len()));
+        let exact = OrderSearch::new(initial, operations, part, Thrift::for_length(part.len()));
         Self {
             exact,
             hasty: None,
@@ -219,7 +219,7 @@ impl<'a, M: Model> Race<'a, M> {
     }
 
     /// The furthest front at which a legal order has got stuck, and the search, if it still runs.
-    fn leader(&self) -> (usize, Option<&Search<'a, M>>) {
+    fn leader(&self) -> (usize, Option<&OrderSearch<'a, M>>) {
         let running = self
             .hasty
             .iter()

@@ -15,7 +15,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::window::Window;
-use super::{Search, Thrift};
+use super::{OrderSearch, Thrift};
 use crate::history::replay;
 use crate::outline::Bearing;
 use crate::{Model, Operation};
@@ -29,7 +29,7 @@ struct Cut<'a, M: Model> {
     loose: FxHashSet<usize>,
 }
 
-impl<M: Model> Search<'_, M> {
+impl<M: Model> OrderSearch<'_, M> {
     /// An operation whose response no order gets past, if a search of so many `steps` shows one.
     /// It starts before the front `from`, which the best order must have passed.
     pub(super) fn refute_recent(&self, from: usize, steps: usize) -> Option<usize> {
@@ -67,7 +67,7 @@ impl<M: Model> Search<'_, M> {
         (cut.loose.len() <= steps / 16).then_some(())?;
         let window = Window::loosened(self.initial, operations, &cut.rest, &cut.loose);
         let thrift = Thrift::for_length(cut.rest.len());
-        let mut search = Search::in_window(&cut.state, operations, window, thrift);
+        let mut search = OrderSearch::in_window(&cut.state, operations, window, thrift);
         // A later response may need an operation that was left out.
         let culprit = search.run(steps)?.err()?.operation;
         (operations[culprit].deadline() <= horizon).then_some(culprit)

@@ -7,7 +7,7 @@ use augtree_model::{Collection, Kind, Op};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::{Race, Rule, Search, Thrift};
+use super::{OrderSearch, Race, Rule, Thrift};
 use crate::methods::tests::{Lists, Load, simulate};
 use crate::outline::Bearing;
 use crate::sequential::{Register, RegisterOp, Reply};
@@ -169,11 +169,11 @@ fn agrees_with_brute_force<M: Model>(initial: &M, random_op: impl Fn(&mut StdRng
             stretch: 1,
         };
         let all = Vec::from_iter(0..operations.len());
-        let verdict = Search::new(initial, operations, &all, thrift).run(usize::MAX);
+        let verdict = OrderSearch::new(initial, operations, &all, thrift).run(usize::MAX);
         let verdict = verdict.unwrap();
         audit(initial, &history, &verdict, seed);
 
-        let search = Search::new(
+        let search = OrderSearch::new(
             initial,
             operations,
             &Vec::from_iter(0..operations.len()),
@@ -296,7 +296,7 @@ fn refutes_soundly<M: Model>(initial: &M, random_op: impl Fn(&mut StdRng) -> M::
             Vec::from_iter(operations),
             Vec::from_iter(0..operations.len()),
         );
-        let (mut search, mut tried) = (Search::new(initial, operations, &part, thrift), 0);
+        let (mut search, mut tried) = (OrderSearch::new(initial, operations, &part, thrift), 0);
         while search.run(1).is_none() {
             let furthest = search.furthest();
             let fronts = (0..=furthest).filter(|_| furthest > tried);
@@ -395,7 +395,7 @@ fn no_configuration_is_searched_twice() {
     let wrong = Operation::completed(0, Op::Len, Count(11), 2, 3);
     let operations = Vec::from_iter((0..12).map(insert).chain([wrong]));
     let (set, thrift) = (Collection::new(Kind::Set), Thrift::for_length(13));
-    let verdict = Search::new(&set, &operations, &Vec::from_iter(0..13), thrift).run(32 << 12);
+    let verdict = OrderSearch::new(&set, &operations, &Vec::from_iter(0..13), thrift).run(32 << 12);
     assert_eq!(verdict.and_then(Result::err).map(|v| v.operation), Some(12));
 }
 
@@ -466,7 +466,7 @@ fn the_relaxed_search_ends_where_the_states_do_not() {
         Operation::completed(1, Op::Count(1), Count(1), 1, 2),
     ];
     let multiset = Collection::new(Kind::Multiset);
-    let search = Search::new(
+    let search = OrderSearch::new(
         &multiset,
         &operations,
         &Vec::from_iter(0..2),
@@ -494,7 +494,7 @@ fn a_long_refutation_keeps_few_states() {
     const LENGTH: usize = 19_000;
     let add = |i: usize| Operation::completed(i, i as u64, i + 1 < LENGTH, i as u64, i as u64 + 1);
     let (initial, operations) = (Tally(0, Rc::new(())), Vec::from_iter((0..LENGTH).map(add)));
-    let mut search = Search::new(
+    let mut search = OrderSearch::new(
         &initial,
         &operations,
         &Vec::from_iter(0..LENGTH),

@@ -11,7 +11,7 @@ use augtree_runtime::{Machine, in_worker, quietly};
 use super::steered;
 use crate::engine::{Random, panics};
 use crate::schedule::Schedule;
-use crate::search::{Backend, Case, Profile, Search};
+use crate::search::{Backend, Case, Profile, ScenarioSearch};
 use crate::supply::Sizes;
 use crate::test::Testable;
 pub use canary::check;
@@ -45,7 +45,7 @@ impl Backend for Instrumented {
         blind: "It does not see into C or assembly, or a race on a plain local variable.",
     };
 
-    fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
+    fn search<M: Testable>(search: &mut ScenarioSearch<'_, M>, effort: usize) -> Option<Case<M>> {
         apart(search, &[], &|worker, search| {
             quietly(|| {
                 scout(worker, search, effort).or_else(|| steered::search(worker, search, effort))
@@ -53,14 +53,17 @@ impl Backend for Instrumented {
         })
     }
 
-    fn follow<M: Testable>(search: &mut Search<'_, M>, schedule: &Schedule) -> Option<Case<M>> {
+    fn follow<M: Testable>(
+        search: &mut ScenarioSearch<'_, M>,
+        schedule: &Schedule,
+    ) -> Option<Case<M>> {
         apart(search, &[], &|worker, search| {
             quietly(|| steered::follow(worker, search, schedule))
         })
     }
 
     fn within<M: Testable>(
-        search: &mut Search<'_, M>,
+        search: &mut ScenarioSearch<'_, M>,
         bound: usize,
         effort: usize,
     ) -> Option<Case<M>> {
@@ -71,7 +74,7 @@ impl Backend for Instrumented {
 
     /// The first run tells which events the failure is about, and the second where they are. What
     /// the code prints in the second is shown.
-    fn trace<M: Testable>(search: &mut Search<'_, M>, case: &Case<M>) -> Option<Case<M>> {
+    fn trace<M: Testable>(search: &mut ScenarioSearch<'_, M>, case: &Case<M>) -> Option<Case<M>> {
         let responses = parcel::responses(search);
         apart(search, &responses, &|worker, search| {
             quietly(|| steered::trace(worker, search, &case.schedule))?;
@@ -83,7 +86,7 @@ impl Backend for Instrumented {
 
 fn scout<M: Testable>(
     worker: &mut Worker<'_, M>,
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     effort: usize,
 ) -> Option<Case<M>> {
     let mut scheduler = Random::new(search.seed.rotate_left(1), u64::MAX);
@@ -94,11 +97,11 @@ fn scout<M: Testable>(
     found
 }
 
-type Work<'a, M> = dyn Fn(&mut Worker<'_, M>, &mut Search<'_, M>) -> Option<Case<M>> + 'a;
+type Work<'a, M> = dyn Fn(&mut Worker<'_, M>, &mut ScenarioSearch<'_, M>) -> Option<Case<M>> + 'a;
 
 /// Has a worker do the work. The case's history gets those responses that are among these.
 fn apart<M: Testable>(
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     responses: &[M::Response],
     work: &Work<'_, M>,
 ) -> Option<Case<M>> {

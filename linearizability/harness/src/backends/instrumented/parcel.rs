@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::fault::Fault;
 use crate::schedule::Schedule;
-use crate::search::{Case, Search, Tally};
+use crate::search::{Case, ScenarioSearch, Tally};
 use crate::switch::Switch;
 use crate::test::Testable;
 use crate::transcript::Transcript;
@@ -39,7 +39,7 @@ impl Parcel {
 
     pub fn unpack<M: Testable>(
         bytes: &[u8],
-        search: &mut Search<'_, M>,
+        search: &mut ScenarioSearch<'_, M>,
         known: &[M::Response],
     ) -> Option<Case<M>> {
         let Self {
@@ -77,7 +77,7 @@ impl Parcel {
 
 /// What the model answers to the scenario's operations, in any order and however often. A value
 /// cannot leave a worker, but the worker can say which of these it equals.
-pub fn responses<M: Testable>(search: &Search<'_, M>) -> Vec<M::Response> {
+pub fn responses<M: Testable>(search: &ScenarioSearch<'_, M>) -> Vec<M::Response> {
     let mut states = Vec::from_iter(search.context.test.model.clone());
     let (mut seen, mut responses, mut next) = (FxHashSet::default(), Vec::new(), 0);
     // The setup has one order, and may be long.

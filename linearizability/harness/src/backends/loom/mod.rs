@@ -15,7 +15,7 @@ use crate::engine::{Ending, Hooks, Program, Runtime, panics};
 use crate::fault::FailureKind;
 use crate::judge::Record;
 use crate::run::Run;
-use crate::search::{Backend, Case, Profile, Search};
+use crate::search::{Backend, Case, Profile, ScenarioSearch};
 use crate::supply::Sizes;
 use crate::test::Testable;
 use tracer::Tracer;
@@ -52,7 +52,7 @@ impl Backend for Loom {
     };
 
     /// The bound rises, since a depth-first search that is cut short has varied only the end.
-    fn search<M: Testable>(search: &mut Search<'_, M>, effort: usize) -> Option<Case<M>> {
+    fn search<M: Testable>(search: &mut ScenarioSearch<'_, M>, effort: usize) -> Option<Case<M>> {
         let settings = &search.context.test.settings;
         let last = settings.preemptions.unwrap_or(Self::PROFILE.preemptions);
         let lower = [1, 2]
@@ -86,7 +86,7 @@ impl Backend for Loom {
         None
     }
 
-    fn trace<M: Testable>(search: &mut Search<'_, M>, case: &Case<M>) -> Option<Case<M>> {
+    fn trace<M: Testable>(search: &mut ScenarioSearch<'_, M>, case: &Case<M>) -> Option<Case<M>> {
         let position = case.position?;
         let mut pass = Pass::new(
             search,
@@ -100,16 +100,16 @@ impl Backend for Loom {
     }
 }
 
-fn branches<M: Testable>(search: &Search<'_, M>) -> usize {
+fn branches<M: Testable>(search: &ScenarioSearch<'_, M>) -> usize {
     search.context.test.settings.steps.min(MOST_BRANCHES)
 }
 
 /// Whether a livelock may be only a [lost store](lost_store) of loom's.
-fn may_be_looms_own<M: Testable>(search: &Search<'_, M>, case: &Case<M>) -> bool {
+fn may_be_looms_own<M: Testable>(search: &ScenarioSearch<'_, M>, case: &Case<M>) -> bool {
     let Some(position) = case.position else {
         return false;
     };
-    let mut again = Search::new(search.context, case.scenario.clone(), 0).like(case);
+    let mut again = ScenarioSearch::new(search.context, case.scenario.clone(), 0).like(case);
     let mut pass = Pass::new(
         &mut again,
         position.ticks,
@@ -175,7 +175,7 @@ impl Runtime for Traced {
 
 /// One of loom's searches of a scenario, with one kind of ticks and one bound.
 struct Pass<'a, 'b, M: Testable> {
-    search: &'a mut Search<'b, M>,
+    search: &'a mut ScenarioSearch<'b, M>,
     /// Of the running execution.
     position: Position,
     /// The search ends once it has spent so much.
@@ -194,7 +194,7 @@ struct Pass<'a, 'b, M: Testable> {
 
 impl<'a, 'b, M: Testable> Pass<'a, 'b, M> {
     fn new(
-        search: &'a mut Search<'b, M>,
+        search: &'a mut ScenarioSearch<'b, M>,
         ticks: Ticks,
         bound: Option<usize>,
         limit: usize,

@@ -6,7 +6,7 @@ mod referee;
 use crate::engine::{Bounded, Pct, Random, Scheduler, Script};
 use crate::fault::FailureKind;
 use crate::schedule::Schedule;
-use crate::search::{Case, Search};
+use crate::search::{Case, ScenarioSearch};
 use crate::test::Testable;
 pub use referee::{Driver, Referee};
 
@@ -17,7 +17,7 @@ pub const PREEMPTIONS: Option<usize> = Some(2);
 /// kept for samples, since a depth-first search that is cut short has varied only the end.
 pub fn search<M: Testable>(
     driver: &mut impl Driver<M>,
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     effort: usize,
 ) -> Option<Case<M>> {
     let given = search.context.test.settings.preemptions;
@@ -48,7 +48,7 @@ pub fn search<M: Testable>(
 /// Runs one schedule.
 pub fn follow<M: Testable>(
     driver: &mut impl Driver<M>,
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     schedule: &Schedule,
 ) -> Option<Case<M>> {
     let case = script(driver, search, schedule, false)?;
@@ -58,7 +58,7 @@ pub fn follow<M: Testable>(
 /// Repeats a failure, and notes where its threads are switched out.
 pub fn trace<M: Testable>(
     driver: &mut impl Driver<M>,
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     schedule: &Schedule,
 ) -> Option<Case<M>> {
     let again = script(driver, search, schedule, true)?;
@@ -69,7 +69,7 @@ pub fn trace<M: Testable>(
 /// Runs each schedule within the bound, until the search has spent `limit` in all.
 pub fn enumerate<M: Testable>(
     driver: &mut impl Driver<M>,
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     bound: Option<usize>,
     limit: usize,
 ) -> Option<Case<M>> {
@@ -88,7 +88,7 @@ pub fn enumerate<M: Testable>(
 /// Runs the schedules that a sampler draws, for about `effort` executions.
 pub fn sample<M: Testable>(
     driver: &mut impl Driver<M>,
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     scheduler: &mut dyn Scheduler,
     effort: usize,
 ) -> Option<Case<M>> {
@@ -103,7 +103,7 @@ pub fn sample<M: Testable>(
 
 fn script<M: Testable>(
     driver: &mut impl Driver<M>,
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     schedule: &Schedule,
     traced: bool,
 ) -> Option<Case<M>> {
@@ -115,7 +115,7 @@ fn script<M: Testable>(
 /// Cuts the schedule of an execution that never ends to a start that leads there.
 fn shorten<M: Testable>(
     driver: &mut impl Driver<M>,
-    search: &mut Search<'_, M>,
+    search: &mut ScenarioSearch<'_, M>,
     mut case: Case<M>,
 ) -> Case<M> {
     let most_steps = search.context.test.settings.steps;

@@ -18,7 +18,7 @@ use crate::fault::{FailureKind, Fault};
 use crate::judge::Record;
 use crate::run::Run;
 use crate::schedule::Schedule;
-use crate::search::{Case, Search};
+use crate::search::{Case, ScenarioSearch};
 use crate::switch::Cause;
 use crate::test::Testable;
 
@@ -79,7 +79,7 @@ struct Tracer {
 /// Stands between a driver and a scheduler, which it lets choose only what is fair. To freeze the
 /// running thread is one more choice, so every scheduler tries it and every script repeats it.
 pub struct Referee<'a, 'b, M: Testable> {
-    pub search: &'a mut Search<'b, M>,
+    pub search: &'a mut ScenarioSearch<'b, M>,
     scheduler: &'a mut dyn Scheduler,
     /// The search ends once it has spent so much.
     limit: usize,
@@ -98,7 +98,7 @@ pub struct Referee<'a, 'b, M: Testable> {
 
 impl<'a, 'b, M: Testable> Referee<'a, 'b, M> {
     pub fn new(
-        search: &'a mut Search<'b, M>,
+        search: &'a mut ScenarioSearch<'b, M>,
         scheduler: &'a mut dyn Scheduler,
         limit: usize,
     ) -> Self {

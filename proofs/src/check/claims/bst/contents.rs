@@ -5,7 +5,7 @@ use std::iter;
 use crate::check::analysis::{Analysis, Span, Version, VersionId};
 use crate::check::claims::Evaluations;
 use crate::check::claims::shared::{distinct, name, perform, red_black_keys};
-use crate::execution::trace::Key;
+use crate::execution::trace::TracedKey;
 
 /// Claim 28. While a Node is reachable, the updates at any Node that ever was in its left
 /// subtree have smaller keys than it, and those at any that was in its right subtree do not.
@@ -109,7 +109,7 @@ pub fn sums_count_real_keys(run: &Analysis<'_>, out: &mut Evaluations) {
     let mut counts: Vec<usize> = Vec::with_capacity(run.versions.len());
     for (id, version) in run.versions.iter().enumerate() {
         let count = match *version {
-            Version::Leaf { key, .. } => usize::from(matches!(key, Key::Real(_))),
+            Version::Leaf { key, .. } => usize::from(matches!(key, TracedKey::Real(_))),
             Version::Internal { children, .. } => counts[children[0]] + counts[children[1]],
             Version::RedBlack(nodes) => nodes.len(),
         };

@@ -3,7 +3,7 @@
 use crate::check::analysis::{Analysis, Config, Update, UpdateId};
 use crate::check::claims::Evaluations;
 use crate::check::claims::shared::{carried_up, name};
-use crate::execution::trace::Key;
+use crate::execution::trace::TracedKey;
 
 /// Claim 20. Each update at an internal Node, reachable or not, is at one of its children.
 /// When a child is replaced, the new one has every update that the old one had.
@@ -73,7 +73,8 @@ pub fn update_arrives_below_its_stack(run: &Analysis<'_>, out: &mut Evaluations)
                 .is_some_and(|below| {
                     let place = run.nodes[below].place.at(first);
                     run.nodes[below].has(id, first)
-                        && place.is_some_and(|place| place.span.contains(Key::Real(update.key)))
+                        && place
+                            .is_some_and(|place| place.span.contains(TracedKey::Real(update.key)))
                 })
         });
         out.require(holds, propagates + 1, || {
@@ -113,7 +114,7 @@ pub fn ancestors_are_older_stack_entries(run: &Analysis<'_>, out: &mut Evaluatio
                 .and_then(|(read, &above)| run.nodes[above].last_on_path(update.key, read.step));
             for at in run.shapes_from(from.unwrap_or(propagates)) {
                 let place = run.nodes[x].place.at(at);
-                if place.is_some_and(|place| place.span.contains(Key::Real(update.key))) {
+                if place.is_some_and(|place| place.span.contains(TracedKey::Real(update.key))) {
                     let path = run.search_path(run.root, update.key, at);
                     let holds = path.take_while(|&y| y != x).all(|y| older.contains(&y));
                     out.require(holds, at.max(propagates + 1), || {

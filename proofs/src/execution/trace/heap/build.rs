@@ -6,8 +6,8 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::{
-    Config, DoubleRefresh, Heap, Info, InfoId, NULL, Node, NodeId, Object, Place, Refresh, Role,
-    Shape, Span, Structure, Swing, Timeline, Version, VersionId,
+    Config, DoubleRefresh, Heap, Info, InfoId, NULL, Node, NodeId, NodePlace, Object, Refresh,
+    Role, Shape, Span, Structure, Swing, Timeline, Version, VersionId,
 };
 use crate::execution::trace::{self, Access, Event, Few, Record, Row, RowOf, Step, Trace};
 
@@ -295,7 +295,7 @@ impl<'t> Builder<'t> {
             let x = self.add(at, shape, self.heap.version_at(version as u64));
             let heap = &mut self.heap;
             heap.fields.insert(field, (x, role));
-            let place = Place {
+            let place = NodePlace {
                 parent: parent.map(|parent| (parent, index)),
                 span: Span::from(&keys),
             };
@@ -419,7 +419,7 @@ impl<'t> Builder<'t> {
             if mem::replace(&mut self.surveyed[x], at) == at {
                 // Two paths lead here, so this is no tree. No key's span allows for that.
                 let span = Span::EMPTY;
-                node.place.set(at, Some(Place { parent, span }));
+                node.place.set(at, Some(NodePlace { parent, span }));
                 continue;
             }
             live.push(x);
@@ -427,7 +427,7 @@ impl<'t> Builder<'t> {
                 Shape::Trie(keys) => Span::from(keys),
                 _ => span,
             };
-            let (before, now) = (node.place.at(at), Some(Place { parent, span }));
+            let (before, now) = (node.place.at(at), Some(NodePlace { parent, span }));
             if before != now {
                 node.place.set(at, now);
                 entered.extend(before.is_none().then_some(x));

@@ -14,7 +14,7 @@ mod timeline;
 use rustc_hash::FxHashMap;
 
 pub use names::{Names, key_text, name_at};
-pub use node::{Node, Place, Shape, Span};
+pub use node::{Node, NodePlace, Shape, Span};
 pub use timeline::Timeline;
 
 use super::{Event, Few, Trace, Value};

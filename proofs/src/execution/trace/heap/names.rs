@@ -7,7 +7,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Heap, NULL, NodeId, Object, Shape, VersionId};
-use crate::execution::trace::{Key, Trace};
+use crate::execution::trace::{Trace, TracedKey};
 
 /// The name of every Node and Version.
 pub struct Names {
@@ -26,11 +26,11 @@ pub fn name_at(trace: &Trace, address: usize) -> String {
 }
 
 /// A key, or a sentinel.
-pub fn key_text(key: Key) -> String {
+pub fn key_text(key: TracedKey) -> String {
     match key {
-        Key::Real(key) => key.to_string(),
-        Key::Infinity1 => "∞1".to_owned(),
-        Key::Infinity2 => "∞2".to_owned(),
+        TracedKey::Real(key) => key.to_string(),
+        TracedKey::Infinity1 => "∞1".to_owned(),
+        TracedKey::Infinity2 => "∞2".to_owned(),
     }
 }
 

@@ -3,25 +3,25 @@
 use std::ops::Range;
 
 use super::{Config, NodeId, Timeline, VersionId};
-use crate::execution::trace::{self, Few, Key};
+use crate::execution::trace::{self, Few, TracedKey};
 
 /// The keys from `low` up to, but without, `high`. `None` is no bound.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub struct Span {
-    pub low: Option<Key>,
-    pub high: Option<Key>,
+    pub low: Option<TracedKey>,
+    pub high: Option<TracedKey>,
 }
 
 impl Span {
     /// No key at all.
     pub const EMPTY: Self = Self {
-        low: Some(Key::Infinity2),
-        high: Some(Key::Real(i64::MIN)),
+        low: Some(TracedKey::Infinity2),
+        high: Some(TracedKey::Real(i64::MIN)),
     };
 
     /// Whether the key is one of them.
-    pub fn contains(self, key: Key) -> bool {
+    pub fn contains(self, key: TracedKey) -> bool {
         self.low.is_none_or(|low| low <= key) && self.high.is_none_or(|high| key < high)
     }
 
@@ -32,14 +32,14 @@ impl Span {
     }
 
     /// The keys that a search sends to the left of `key`, and those it sends to the right.
-    pub fn split(self, key: Key) -> [Self; 2] {
+    pub fn split(self, key: TracedKey) -> [Self; 2] {
         let high = Some(self.high.map_or(key, |high| high.min(key)));
         let low = self.low.max(Some(key));
         [Self { high, ..self }, Self { low, ..self }]
     }
 
     /// The keys that these routing keys send to the child of this index.
-    pub fn child(self, keys: &[Key], index: usize) -> Self {
+    pub fn child(self, keys: &[TracedKey], index: usize) -> Self {
         let before = keys.get(index.wrapping_sub(1));
         let rest = before.map_or(self, |&key| self.split(key)[1]);
         keys.get(index).map_or(rest, |&key| rest.split(key)[0])
@@ -49,15 +49,15 @@ impl Span {
 impl From<&Range<i64>> for Span {
     fn from(keys: &Range<i64>) -> Self {
         Self {
-            low: Some(Key::Real(keys.start)),
-            high: Some(Key::Real(keys.end)),
+            low: Some(TracedKey::Real(keys.start)),
+            high: Some(TracedKey::Real(keys.end)),
         }
     }
 }
 
 /// Where a reachable Node is in the Node tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct NodePlace {
     /// Its parent, and which child of it this Node is.
     pub parent: Option<(NodeId, usize)>,
     /// The keys on whose search path it is.
@@ -92,7 +92,7 @@ pub struct Node<'t> {
     /// Its flag word, or the bits of a [`Shape::Word`].
     pub word: Timeline<u64>,
     /// `None` while it is not reachable.
-    pub place: Timeline<Option<Place>>,
+    pub place: Timeline<Option<NodePlace>>,
 }
 
 impl<'t> Node<'t> {
@@ -136,7 +136,7 @@ impl<'t> Node<'t> {
     }
 
     /// Its routing keys, or the key of a BST's leaf.
-    pub fn keys(&self) -> &'t [Key] {
+    pub fn keys(&self) -> &'t [TracedKey] {
         match self.shape {
             Shape::Keyed(record) => &record.keys,
             Shape::Branch(record) => &record.keys,

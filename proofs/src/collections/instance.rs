@@ -1,12 +1,12 @@
 //! Makes an [`Instance`] of any of the library's collections.
 
 use augtree::seams::{self, Methods};
-use augtree_adapter::{Adapted, Depth, Epoch, Family, Key, Short, Shown, Value};
+use augtree_adapter::{Adapted, Depth, Epoch, Family, ModelKey, Short, Shown, Value};
 use augtree_model::{Kind, Op, Response};
 
 use super::watched::{Ledger, Text};
-use super::{Instance, Kept, Keys, Subject};
-use crate::Scenario;
+use super::{ExploredType, Instance, Kept, Keys};
+use crate::CollectionScenario;
 
 /// What a set, a multiset or a map stores beside a key.
 pub trait Stored: Shown {
@@ -36,11 +36,11 @@ impl Stored for Short {
     }
 }
 
-pub trait Explorable: Adapted<Ledger> + Methods<Key: Key, Value: Stored> {}
+pub trait Explorable: Adapted<Ledger> + Methods<Key: ModelKey, Value: Stored> {}
 
-impl<C: Adapted<Ledger> + Methods<Key: Key, Value: Stored>> Explorable for C {}
+impl<C: Adapted<Ledger> + Methods<Key: ModelKey, Value: Stored>> Explorable for C {}
 
-impl Subject {
+impl ExploredType {
     /// A trie, which is explored with a universe of up to `limit` keys.
     pub(super) const fn trie<C: Explorable>(
         structure: &'static str,
@@ -76,7 +76,7 @@ impl Subject {
     pub(super) const fn on_epochs(
         structure: &'static str,
         keys: Keys,
-        make: fn(&Scenario) -> Box<dyn Instance>,
+        make: fn(&CollectionScenario) -> Box<dyn Instance>,
     ) -> Self {
         Self {
             structure,
@@ -99,12 +99,12 @@ impl Subject {
 }
 
 /// A balanced tree of the scenario's shape, or a tree that is collected from its loaded keys.
-fn start<C: Explorable>(scenario: &Scenario) -> C {
+fn start<C: Explorable>(scenario: &CollectionScenario) -> C {
     let Some(shape) = &scenario.shape else {
         let item = |&key: &i64| C::stored(&(key, key.to_string()));
         return C::from_iter(Vec::from_iter(scenario.loaded.iter().map(item)));
     };
-    let entry = |key| (Key::encode(key), Stored::initial(key));
+    let entry = |key| (ModelKey::encode(key), Stored::initial(key));
     seams::shaped(
         shape.keys().into_iter().map(entry).collect(),
         &shape.levels(),

@@ -3,15 +3,15 @@
 use augtree_adapter::Family;
 use augtree_model::Op;
 
-use super::{Keys, Subject};
-use crate::scenario::{Conditions, Error, Memory, Panic, Scenario, Shape};
+use super::{ExploredType, Keys};
+use crate::scenario::{CollectionScenario, Conditions, Error, Memory, Panic, Shape};
 
 /// The most threads, and the most operations, of a valid scenario.
 const MOST_OPERATIONS: usize = 256;
 
-impl Scenario {
+impl CollectionScenario {
     /// A program for `subject`, with its default universe.
-    pub fn new(subject: &Subject, initial: &[i64], threads: Vec<Vec<Op>>) -> Self {
+    pub fn new(subject: &ExploredType, initial: &[i64], threads: Vec<Vec<Op>>) -> Self {
         Self {
             name: None,
             structure: subject.structure.to_owned(),
@@ -28,8 +28,8 @@ impl Scenario {
     }
 
     /// The subject that the scenario names, if it can run the scenario.
-    pub fn subject(&self) -> Result<&'static Subject, Error> {
-        let subject = Subject::find(&self.structure, self.kind, self.fan_out)?;
+    pub fn subject(&self) -> Result<&'static ExploredType, Error> {
+        let subject = ExploredType::find(&self.structure, self.kind, self.fan_out)?;
         if self.threads.iter().all(Vec::is_empty) {
             return Err(Error::at("threads", "there is no operation to explore"));
         }
@@ -70,7 +70,7 @@ impl Scenario {
         Ok(subject)
     }
 
-    fn admit_shape(&self, subject: &Subject) -> Result<(), Error> {
+    fn admit_shape(&self, subject: &ExploredType) -> Result<(), Error> {
         let cause = self.shape.as_ref().and_then(|shape| {
             if !subject.is_balanced_tree() {
                 Some(format!(
@@ -88,7 +88,7 @@ impl Scenario {
         cause.map_or(Ok(()), |cause| Err(Error::at("shape", cause)))
     }
 
-    fn admit_load(&self, subject: &Subject) -> Result<(), Error> {
+    fn admit_load(&self, subject: &ExploredType) -> Result<(), Error> {
         let cause = if self.loaded.is_empty() {
             return Ok(());
         } else if ![Family::Tree, Family::Group, Family::Bst].contains(&subject.family()) {
@@ -103,7 +103,7 @@ impl Scenario {
         Err(Error::at("loaded", cause))
     }
 
-    fn admit_conditions(&self, subject: &Subject) -> Result<(), Error> {
+    fn admit_conditions(&self, subject: &ExploredType) -> Result<(), Error> {
         let Conditions {
             memory,
             weak,
@@ -138,7 +138,7 @@ impl Scenario {
     }
 
     /// Why the operation cannot run. A query's bound may lie above the universe.
-    fn objection(&self, subject: &Subject, op: &Op, universe: Option<u64>) -> Option<String> {
+    fn objection(&self, subject: &ExploredType, op: &Op, universe: Option<u64>) -> Option<String> {
         if !self.kind.supports(op) {
             return Some(format!("a {} has no {op}", self.kind));
         } else if !subject.supports(op) && op.needs_transactions() && !subject.is_group() {

@@ -6,9 +6,9 @@ use std::{panic, thread};
 
 use augtree_adapter::watched::{self, Call, Identity, Role, Watched, Witness};
 
+use crate::backend;
 use crate::execution::trace;
 use crate::scenario::Panic;
-use crate::subject::backend;
 
 /// A key that is a user's type.
 pub type Number = Watched<i64, Ledger>;

@@ -62,7 +62,7 @@ pub enum Access<O, R> {
 
 /// All of the user's code but the model.
 #[derive(Clone)]
-pub struct Subject<O, R> {
+pub struct UserCode<O, R> {
     pub make: Arc<dyn Fn() -> Structure + Send + Sync>,
     pub access: Access<O, R>,
     pub invariants: Vec<Invariant>,
@@ -82,7 +82,7 @@ impl<O> Call<O> {
     }
 }
 
-impl<O, R> Subject<O, R> {
+impl<O, R> UserCode<O, R> {
     /// There are none in a test with no roles.
     pub fn handles(&self) -> &[Handle<O, R>] {
         match &self.access {
@@ -142,7 +142,7 @@ impl<O, R> Subject<O, R> {
     }
 }
 
-impl<O: PartialEq, R> Subject<O, R> {
+impl<O: PartialEq, R> UserCode<O, R> {
     /// Whether each thread keeps to a handle of its own, and no handle is used after its end.
     pub fn check(&self, calls: &Scenario<Call<&O>>) -> Result<(), String> {
         let handles = self.handles();

@@ -31,7 +31,7 @@ pub(super) struct Timing {
 }
 
 /// The operations go by index: first those of the history, and then a file's failed ones.
-pub(super) trait Subject {
+pub(super) trait ErasedHistory {
     /// How many operations the history has.
     fn len(&self) -> usize;
     /// That, with the failed ones.
@@ -103,7 +103,7 @@ impl<M: Model, H: Recorded<M>> Typed<M, H> {
     }
 }
 
-impl<M: Model, H: Recorded<M>> Subject for Typed<M, H> {
+impl<M: Model, H: Recorded<M>> ErasedHistory for Typed<M, H> {
     fn len(&self) -> usize {
         self.history.operations().len()
     }

@@ -9,39 +9,39 @@ use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
 use augtree_adapter::walk::Run;
 use augtree_adapter::{Abilities, Adapted, Comparison, Depth, Extension, Family, Item, Short};
 use augtree_adapter::{call, calls};
-use augtree_model::{Kind, Move, Op, Response, Source};
+use augtree_model::{IterMethod, Kind, Move, Op, Response};
 
 use crate::world::{Concat, Text, Word, World};
 
 /// A name ends in `narrow` if the type has the least widths, and in `plain` if its keys and values
 /// have no destructor, so that a balanced tree keeps them in its leaves.
-pub static SUBJECTS: &[Subject] = &[
-    Subject::of::<TreeSet<i64>>("tree_set_plain", "tree"),
-    Subject::of::<TreeSet<Word, 2, 4>>("tree_set_narrow", "tree"),
-    Subject::of::<TreeSet<Word>>("tree_set", "tree"),
-    Subject::of::<TreeMap<i64, Short, Concat>>("tree_map_plain", "tree"),
-    Subject::of::<TreeMap<Word, Text, Concat, 2, 4>>("tree_map_narrow", "tree"),
-    Subject::of::<TreeMap<Word, Text, Concat>>("tree_map", "tree"),
-    Subject::of::<TreeMultiset<Word, 2, 4>>("tree_multiset_narrow", "tree"),
-    Subject::of::<TreeMultiset<Word>>("tree_multiset", "tree"),
-    Subject::of::<IntervalTree<Word, bool>>("interval_tree", "tree"),
-    Subject::of::<TrieSet>("trie_set", "trie-wide"),
-    Subject::of::<TrieSet<3>>("trie_set_of_3", "trie-wide"),
-    Subject::of::<TrieMap<Text, Concat>>("trie_map", "trie-wide"),
-    Subject::of::<TrieMap<Text, Concat, 2>>("trie_map_of_2", "trie-wide"),
-    Subject::of::<TrieMultiset>("trie_multiset", "trie-wide"),
-    Subject::of::<Trie>("paper_trie", "trie"),
-    Subject::of::<RedBlackTrie>("paper_red_black_trie", "trie-redblack"),
-    Subject::of::<Bst<Word>>("paper_bst", "bst"),
-    Subject::of::<BstMap<Word, Text, Concat>>("paper_bst_map", "bst"),
-    Subject::of::<BstMultiset<Word>>("paper_bst_multiset", "bst"),
-    Subject::of::<RedBlackBst<Word>>("paper_red_black_bst", "bst-redblack"),
+pub static NATIVE_TYPES: &[NativeType] = &[
+    NativeType::of::<TreeSet<i64>>("tree_set_plain", "tree"),
+    NativeType::of::<TreeSet<Word, 2, 4>>("tree_set_narrow", "tree"),
+    NativeType::of::<TreeSet<Word>>("tree_set", "tree"),
+    NativeType::of::<TreeMap<i64, Short, Concat>>("tree_map_plain", "tree"),
+    NativeType::of::<TreeMap<Word, Text, Concat, 2, 4>>("tree_map_narrow", "tree"),
+    NativeType::of::<TreeMap<Word, Text, Concat>>("tree_map", "tree"),
+    NativeType::of::<TreeMultiset<Word, 2, 4>>("tree_multiset_narrow", "tree"),
+    NativeType::of::<TreeMultiset<Word>>("tree_multiset", "tree"),
+    NativeType::of::<IntervalTree<Word, bool>>("interval_tree", "tree"),
+    NativeType::of::<TrieSet>("trie_set", "trie-wide"),
+    NativeType::of::<TrieSet<3>>("trie_set_of_3", "trie-wide"),
+    NativeType::of::<TrieMap<Text, Concat>>("trie_map", "trie-wide"),
+    NativeType::of::<TrieMap<Text, Concat, 2>>("trie_map_of_2", "trie-wide"),
+    NativeType::of::<TrieMultiset>("trie_multiset", "trie-wide"),
+    NativeType::of::<Trie>("paper_trie", "trie"),
+    NativeType::of::<RedBlackTrie>("paper_red_black_trie", "trie-redblack"),
+    NativeType::of::<Bst<Word>>("paper_bst", "bst"),
+    NativeType::of::<BstMap<Word, Text, Concat>>("paper_bst_map", "bst"),
+    NativeType::of::<BstMultiset<Word>>("paper_bst_multiset", "bst"),
+    NativeType::of::<RedBlackBst<Word>>("paper_red_black_bst", "bst-redblack"),
 ];
 
 pub type Made<E> = Result<Box<dyn Live>, E>;
 
 /// One type of collection.
-pub struct Subject {
+pub struct NativeType {
     pub name: &'static str,
     pub structure: &'static str,
     pub abilities: Abilities,
@@ -52,7 +52,7 @@ pub struct Subject {
     pub from_json: fn(&str) -> Made<serde_json::Error>,
 }
 
-impl Subject {
+impl NativeType {
     const fn of<C: Adapted<World>>(name: &'static str, structure: &'static str) -> Self {
         Self {
             name,
@@ -73,7 +73,7 @@ impl Subject {
     }
 
     pub fn named(name: &str) -> &'static Self {
-        (SUBJECTS.iter().find(|subject| subject.name == name)).expect("it is in the table")
+        (NATIVE_TYPES.iter().find(|subject| subject.name == name)).expect("it is in the table")
     }
 
     pub fn is(&self, family: Family) -> bool {
@@ -129,7 +129,7 @@ pub trait Live: Ask + Any {
 /// A snapshot.
 pub trait View: Ask + Any {
     fn share(&self) -> Box<dyn View>;
-    fn consume(self: Box<Self>, source: Source, moves: &[Move], run: Run<'_>) -> Response;
+    fn consume(self: Box<Self>, source: IterMethod, moves: &[Move], run: Run<'_>) -> Response;
     fn compare(&self, other: &dyn View, how: Comparison, moves: &[Move]) -> Response;
     fn audit(&self) -> Result<(), String>;
     /// A new collection, from a reference to the snapshot or from a clone of it.
@@ -219,7 +219,7 @@ impl<C: Adapted<World>> View for Frozen<C> {
         Box::new(Self(self.0.clone()))
     }
 
-    fn consume(self: Box<Self>, source: Source, moves: &[Move], run: Run<'_>) -> Response {
+    fn consume(self: Box<Self>, source: IterMethod, moves: &[Move], run: Run<'_>) -> Response {
         C::consume(self.0, source, moves, run)
     }
 

@@ -2,20 +2,20 @@
 
 use augtree::seams;
 use augtree_adapter::group::{self, Halves, Pair};
-use augtree_adapter::{Depth, Key, Shown};
+use augtree_adapter::{Depth, ModelKey, Shown};
 use augtree_model::{Op, Response};
 
 use super::instance::{Explorable, Stored};
 use super::watched::Ledger;
-use super::{Instance, Kept, Keys, Subject};
-use crate::Scenario;
+use super::{ExploredType, Instance, Kept, Keys};
+use crate::CollectionScenario;
 use crate::execution::trace;
 use crate::scenario::Shape;
 
 /// The least key of the second member, unless a shape gives that.
 const DIVIDE: i64 = 3;
 
-impl Subject {
+impl ExploredType {
     pub(super) const fn group<C: Explorable + group::Half<Ledger>>() -> Self {
         Self {
             structure: "group",
@@ -28,7 +28,7 @@ impl Subject {
 }
 
 /// The members have the two halves of the scenario's shape, or their shares of its loaded keys.
-fn start<C: Explorable + group::Half<Ledger>>(scenario: &Scenario) -> Pair<C> {
+fn start<C: Explorable + group::Half<Ledger>>(scenario: &CollectionScenario) -> Pair<C> {
     let shapes = scenario.shape.as_ref().map_or(&[][..], Shape::children);
     let divide = shapes.get(1).map_or(DIVIDE, |second| second.keys()[0]);
     trace::divide_at(divide);
@@ -43,7 +43,7 @@ fn start<C: Explorable + group::Half<Ledger>>(scenario: &Scenario) -> Pair<C> {
         let own = keys
             .iter()
             .filter(|&&key| usize::from(key >= divide) == index);
-        let entries = own.map(|&key| (Key::encode(key), Stored::initial(key)));
+        let entries = own.map(|&key| (ModelKey::encode(key), Stored::initial(key)));
         let levels = shapes.get(index).map(Shape::levels);
         (entries.collect(), levels.unwrap_or_default())
     };

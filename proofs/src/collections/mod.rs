@@ -1,7 +1,6 @@
 //! The collections under test, each behind one small `dyn` interface.
 
 mod admit;
-pub mod backend;
 mod group;
 mod instance;
 pub mod watched;
@@ -13,67 +12,67 @@ use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
 use augtree_adapter::{Abilities, Short};
 use augtree_model::{Kind, Op, Response};
 
-use crate::subject::backend::Explored as B;
-use crate::{Error, Scenario};
+use crate::backend::Explored as B;
+use crate::{CollectionScenario, Error};
 use instance::OnEpochs;
 use watched::{Concat, Number, Text};
 
 /// Every collection that is explored in depth. A new structure is a new line here.
-pub static SUBJECTS: &[Subject] = &[
-    Subject::trie::<Trie<B>>("trie", 1 << 12, None),
-    Subject::trie::<TrieSet<2, B>>("trie-wide", 1 << 48, Some(2)),
-    Subject::trie::<TrieSet<3, B>>("trie-wide", 1 << 48, Some(3)),
-    Subject::trie::<TrieMap<Text, Concat, 2, B>>("trie-wide", 1 << 48, Some(2)),
-    Subject::trie::<TrieMap<Text, Concat, 3, B>>("trie-wide", 1 << 48, Some(3)),
-    Subject::trie::<TrieMultiset<2, B>>("trie-wide", 1 << 48, Some(2)),
-    Subject::trie::<TrieMultiset<3, B>>("trie-wide", 1 << 48, Some(3)),
-    Subject::trie::<RedBlackTrie<B>>("trie-redblack", 1 << 12, None),
-    Subject::tree::<Bst<i64, B>>("bst", None),
-    Subject::tree::<BstMap<Number, Text, Concat, B>>("bst", None),
-    Subject::tree::<BstMultiset<Number, B>>("bst", None),
-    Subject::tree::<RedBlackBst<Number, B>>("bst-redblack", None),
-    Subject::tree::<TreeSet<i64, 2, 4, B>>("tree", None),
-    Subject::tree::<TreeMap<Number, Text, Concat, 2, 4, B>>("tree", None),
-    Subject::tree::<TreeMultiset<Number, 2, 4, B>>("tree", None),
+pub static MAIN_TYPES: &[ExploredType] = &[
+    ExploredType::trie::<Trie<B>>("trie", 1 << 12, None),
+    ExploredType::trie::<TrieSet<2, B>>("trie-wide", 1 << 48, Some(2)),
+    ExploredType::trie::<TrieSet<3, B>>("trie-wide", 1 << 48, Some(3)),
+    ExploredType::trie::<TrieMap<Text, Concat, 2, B>>("trie-wide", 1 << 48, Some(2)),
+    ExploredType::trie::<TrieMap<Text, Concat, 3, B>>("trie-wide", 1 << 48, Some(3)),
+    ExploredType::trie::<TrieMultiset<2, B>>("trie-wide", 1 << 48, Some(2)),
+    ExploredType::trie::<TrieMultiset<3, B>>("trie-wide", 1 << 48, Some(3)),
+    ExploredType::trie::<RedBlackTrie<B>>("trie-redblack", 1 << 12, None),
+    ExploredType::tree::<Bst<i64, B>>("bst", None),
+    ExploredType::tree::<BstMap<Number, Text, Concat, B>>("bst", None),
+    ExploredType::tree::<BstMultiset<Number, B>>("bst", None),
+    ExploredType::tree::<RedBlackBst<Number, B>>("bst-redblack", None),
+    ExploredType::tree::<TreeSet<i64, 2, 4, B>>("tree", None),
+    ExploredType::tree::<TreeMap<Number, Text, Concat, 2, 4, B>>("tree", None),
+    ExploredType::tree::<TreeMultiset<Number, 2, 4, B>>("tree", None),
 ];
 
 /// The wide tries at the fan-out that users get, which is too wide for deep searches.
-pub static DEFAULT_WIDTH: &[Subject] = &[
-    Subject::trie::<TrieSet<16, B>>("trie-wide", 1 << 48, Some(16)),
-    Subject::trie::<TrieMap<Text, Concat, 16, B>>("trie-wide", 1 << 48, Some(16)),
+pub static DEFAULT_WIDTH: &[ExploredType] = &[
+    ExploredType::trie::<TrieSet<16, B>>("trie-wide", 1 << 48, Some(16)),
+    ExploredType::trie::<TrieMap<Text, Concat, 16, B>>("trie-wide", 1 << 48, Some(16)),
 ];
 
 /// The balanced tree at the widths that users get. Its keys and values lie in the leaves.
-static DEFAULT_TREES: [Subject; 3] = [
-    Subject::tree::<TreeSet<i64, 128, 32, B>>("tree", Some(32)),
-    Subject::tree::<TreeMap<i64, Short, Concat, 64, 32, B>>("tree", Some(32)),
-    Subject::tree::<TreeMultiset<i64, 32, 32, B>>("tree", Some(32)),
+static DEFAULT_TREES: [ExploredType; 3] = [
+    ExploredType::tree::<TreeSet<i64, 128, 32, B>>("tree", Some(32)),
+    ExploredType::tree::<TreeMap<i64, Short, Concat, 64, 32, B>>("tree", Some(32)),
+    ExploredType::tree::<TreeMultiset<i64, 32, 32, B>>("tree", Some(32)),
 ];
 
 /// Groups of two balanced trees, which divide the keys between them.
-pub static GROUPS: &[Subject] = &[
-    Subject::group::<TreeSet<i64, 2, 4, B>>(),
-    Subject::group::<TreeMap<Number, Text, Concat, 2, 4, B>>(),
+pub static GROUPS: &[ExploredType] = &[
+    ExploredType::group::<TreeSet<i64, 2, 4, B>>(),
+    ExploredType::group::<TreeMap<Number, Text, Concat, 2, 4, B>>(),
 ];
 
-static ON_EPOCHS: [Subject; 2] = [
-    Subject::on_epochs("trie-epoch", Keys::Below(1 << 12), |scenario| {
+static ON_EPOCHS: [ExploredType; 2] = [
+    ExploredType::on_epochs("trie-epoch", Keys::Below(1 << 12), |scenario| {
         let trie = epoch::Trie::<B>::with_universe(scenario.universe());
         Box::new(OnEpochs(trie.expect("the scenario is valid")))
     }),
-    Subject::on_epochs("bst-epoch", Keys::Any, |_| {
+    ExploredType::on_epochs("bst-epoch", Keys::Any, |_| {
         Box::new(OnEpochs(epoch::Bst::<i64, B>::default()))
     }),
 ];
 
 /// One type of collection, and how to make one for a scenario.
 #[derive(Clone, Copy, Debug)]
-pub struct Subject {
+pub struct ExploredType {
     pub structure: &'static str,
     pub kind: Kind,
     pub fan_out: Option<usize>,
     pub keys: Keys,
-    pub make: fn(&Scenario) -> Box<dyn Instance>,
+    pub make: fn(&CollectionScenario) -> Box<dyn Instance>,
 }
 
 /// The keys that a subject takes.
@@ -118,10 +117,10 @@ impl Kept for Response {
     }
 }
 
-impl Subject {
+impl ExploredType {
     /// Every subject, with the narrowest of each structure first.
     pub fn all() -> impl Iterator<Item = &'static Self> + Clone {
-        SUBJECTS
+        MAIN_TYPES
             .iter()
             .chain(DEFAULT_WIDTH)
             .chain(&DEFAULT_TREES)
@@ -213,7 +212,7 @@ fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
     })
 }
 
-impl fmt::Display for Subject {
+impl fmt::Display for ExploredType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.structure, self.variant())
     }
