@@ -100,7 +100,8 @@ unsafe impl GlobalAlloc for Metered {
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // A block that changed its size would go to a list from which nothing may ever be taken.
-        if RECYCLES.load(Relaxed) && recycle::may_keep(layout.align(), layout.size().min(size)) {
+        let has_list = |size| recycle::list_of(size, layout.align()).is_some();
+        if RECYCLES.load(Relaxed) && (has_list(layout.size()) || has_list(size)) {
             // SAFETY: the caller promises a size that makes a valid layout, and gives up the old
             // block if there is a new one. Both hold the bytes that are copied.
             return unsafe {

@@ -5,54 +5,72 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
-use std::ptr;
 
 /// The size and the alignment of the link that a listed block holds.
 const WORD: usize = size_of::<*mut u8>();
-const MOST_WORDS: usize = 256;
+/// How many sizes have lists, counting in words, and how many alignments, from a word's up.
+const SIZES: usize = 384;
+const ALIGNMENTS: usize = 5;
 
-/// By size in words, the first of the blocks that `System` made with exactly that layout.
-struct Lists([Cell<*mut u8>; MOST_WORDS + 1]);
+/// The first of some blocks that `System` has made with one layout.
+type List = Cell<*mut u8>;
+
+type Table = [[List; SIZES]; ALIGNMENTS];
+
+/// A thread's table, or null. In the thread-local itself it would take from every thread's stack.
+struct Lists(*mut Table);
 
 thread_local! {
-    static LISTS: Lists = const { Lists([const { Cell::new(ptr::null_mut()) }; MOST_WORDS + 1]) };
+    // SAFETY: a table is not of the size zero.
+    static LISTS: Lists = Lists(unsafe { System.alloc_zeroed(Layout::new::<Table>()) }.cast());
 }
 
 impl Lists {
-    fn pop(&self, words: usize) -> Option<*mut u8> {
-        let block = Some(self.0[words].get()).filter(|block| !block.is_null())?;
-        // SAFETY: a listed block is this thread's own, and `keep` has written its link.
-        self.0[words].set(unsafe { block.cast::<*mut u8>().read() });
-        Some(block)
+    fn table(&self) -> Option<&Table> {
+        // SAFETY: it lives as long as `self`, and was valid as zeros, which are empty lists.
+        unsafe { self.0.as_ref() }
     }
+}
+
+fn pop(list: &List) -> Option<*mut u8> {
+    let block = Some(list.get()).filter(|block| !block.is_null())?;
+    // SAFETY: a listed block is this thread's own, and `keep` has written its link.
+    list.set(unsafe { block.cast::<*mut u8>().read() });
+    Some(block)
 }
 
 impl Drop for Lists {
     fn drop(&mut self) {
-        for words in 1..=MOST_WORDS {
-            while let Some(block) = self.pop(words) {
-                // SAFETY: `System` made each block of this list with this layout, so it is valid.
-                unsafe {
-                    System.dealloc(block, Layout::from_size_align_unchecked(words * WORD, WORD))
-                };
+        let Some(table) = self.table() else { return };
+        for (shift, lists) in table.iter().enumerate() {
+            for (words, list) in lists.iter().enumerate() {
+                while let Some(block) = pop(list) {
+                    // SAFETY: `System` made each block of this list with this layout.
+                    unsafe {
+                        let layout = Layout::from_size_align_unchecked(words * WORD, WORD << shift);
+                        System.dealloc(block, layout);
+                    }
+                }
             }
         }
+        // SAFETY: `System` made the table, and a thread-local that is being dropped is out of reach.
+        unsafe { System.dealloc(self.0.cast(), Layout::new::<Table>()) };
     }
 }
 
+/// Where the list of a layout is, if it has one.
 #[inline]
-pub fn may_keep(align: usize, size: usize) -> bool {
-    align == WORD && size.is_multiple_of(WORD) && size <= MOST_WORDS * WORD
-}
-
-fn words(layout: Layout) -> Option<usize> {
-    may_keep(layout.align(), layout.size()).then_some(layout.size() / WORD)
+pub fn list_of(size: usize, align: usize) -> Option<(usize, usize)> {
+    let (shift, words) = ((align / WORD).trailing_zeros() as usize, size / WORD);
+    (shift < ALIGNMENTS && words < SIZES && size.is_multiple_of(WORD)).then_some((shift, words))
 }
 
 /// A block that `System` has made with this layout, if the thread has kept one.
 pub fn take(layout: Layout) -> Option<*mut u8> {
-    let words = words(layout)?;
-    LISTS.try_with(|lists| lists.pop(words)).ok()?
+    let (shift, words) = list_of(layout.size(), layout.align())?;
+    LISTS
+        .try_with(|lists| pop(&lists.table()?[shift][words]))
+        .ok()?
 }
 
 /// Takes the block over, unless it returns false.
@@ -60,11 +78,40 @@ pub fn take(layout: Layout) -> Option<*mut u8> {
 /// # Safety
 /// As for [`GlobalAlloc::dealloc`] on `System`.
 pub unsafe fn keep(block: *mut u8, layout: Layout) -> bool {
-    words(layout).is_some_and(|words| {
-        // SAFETY: the caller gives up a block that is aligned for a link, and as no allocation has
-        // the size zero, large enough.
-        let link =
-            |lists: &Lists| unsafe { block.cast::<*mut u8>().write(lists.0[words].replace(block)) };
-        LISTS.try_with(link).is_ok()
+    list_of(layout.size(), layout.align()).is_some_and(|(shift, words)| {
+        let link = |lists: &Lists| {
+            let next = lists.table()?[shift][words].replace(block);
+            // SAFETY: the caller gives up a block that is aligned for a link, and as no allocation
+            // has the size zero, large enough.
+            unsafe { block.cast::<*mut u8>().write(next) };
+            Some(())
+        };
+        LISTS.try_with(link) == Ok(Some(()))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_comes_back_once_and_only_for_its_own_layout() {
+        let layout = |size, align| Layout::from_size_align(size, align).unwrap();
+        let own = layout(64, WORD);
+        // SAFETY: the layout is not of the size zero, and the block is given up once each time.
+        unsafe {
+            let block = System.alloc(own);
+            assert!(keep(block, own));
+            for other in [
+                layout(64, 1),
+                layout(64, 64),
+                layout(65, WORD),
+                layout(72, WORD),
+            ] {
+                assert_eq!(take(other), None, "{other:?}");
+            }
+            assert_eq!([take(own), take(own)], [Some(block), None]);
+            System.dealloc(block, own);
+        }
+    }
 }

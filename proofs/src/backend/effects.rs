@@ -143,13 +143,22 @@ pub fn races(effects: &[Effect]) -> Vec<(usize, usize)> {
     // that must come first. It changes only at a race, so most steps share theirs.
     let mut clocks = vec![0; threads];
     let (mut of_thread, mut of_step) = (vec![0; threads], Vec::with_capacity(effects.len()));
-    let mut last_at_field = vec![None; fields.map_or(0, |last| last as usize + 1)];
-    let mut before_at_field = Vec::with_capacity(effects.len());
+    // For each field, its last write and its last access.
+    let mut last_at_field = vec![[None; 2]; fields.map_or(0, |last| last as usize + 1)];
+    let mut before_at_field = vec![None; effects.len()];
     let (mut beyond_fields, mut candidates, mut found) = (Vec::new(), Vec::new(), Vec::new());
     let mut compounds = Vec::new();
     for (later, effect) in effects.iter().enumerate() {
-        let mut next = (effect.field).and_then(|it| last_at_field[it as usize].replace(later));
-        before_at_field.push(next);
+        // A read conflicts only with the write, and a write also with the reads since that.
+        let mut next = effect.field.and_then(|field| {
+            let [write, access] = &mut last_at_field[field as usize];
+            let before = access.replace(later);
+            before_at_field[later] = before;
+            if effect.writes {
+                *write = Some(later);
+            }
+            if effect.writes { before } else { *write }
+        });
         // Few steps call or return, and the others race beyond their field only with a compound.
         let is_plain = !effect.calls && !effect.returns;
         let own = &mut of_thread[effect.thread];

@@ -74,6 +74,7 @@ unsafe impl seams::Explorer for Explored {
         }
     }
 
+    #[inline]
     fn inspect(event: &Event<'_>) {
         match ENGINE.get() {
             Engine::Loom => check_publication(event),

@@ -10,7 +10,7 @@
 //! C++ allows all of that, and more: here no load returns a later step's write, writes to a
 //! word are ordered as their steps are, and a CAS always finds the newest.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
 use augtree::seams::Event;
@@ -69,6 +69,7 @@ struct Model {
 
 thread_local! {
     static MODEL: RefCell<Option<Box<Model>>> = const { RefCell::new(None) };
+    static IS_ON: Cell<bool> = const { Cell::new(false) };
     static RACE: RefCell<Option<(&'static str, usize)>> = const { RefCell::new(None) };
 }
 
@@ -77,6 +78,7 @@ thread_local! {
 pub fn start(threads: usize, seed: u32, now: fn() -> usize) {
     let clock = |own| (0..=threads).map(|task| u32::from(task == own)).collect();
     RACE.take();
+    IS_ON.set(true);
     MODEL.set(Some(Box::new(Model {
         rng: (seed != Conditions::ONE_BEHIND).then(|| Rng::seed_from_u64(seed.into())),
         now,
@@ -89,6 +91,7 @@ pub fn start(threads: usize, seed: u32, now: fn() -> usize) {
 
 /// From here on, memory is sequentially consistent.
 pub fn stop() {
+    IS_ON.set(false);
     MODEL.take();
 }
 
@@ -99,7 +102,12 @@ pub fn take_race() -> Option<(&'static str, usize)> {
 
 #[inline]
 fn with<R>(use_model: impl FnOnce(&mut Model, usize) -> R) -> Option<R> {
-    MODEL.with_borrow_mut(|model| model.as_mut().map(|model| use_model(model, task())))
+    // Most executions have no model, and should not pay for the registers that its code takes.
+    #[inline(never)]
+    fn apart<R>(use_model: impl FnOnce(&mut Model, usize) -> R) -> Option<R> {
+        MODEL.with_borrow_mut(|model| model.as_mut().map(|model| use_model(model, task())))
+    }
+    IS_ON.get().then(|| apart(use_model))?
 }
 
 impl Write {

@@ -19,9 +19,10 @@ pub const COUNTS: &str = "flags are counted";
 pub const FLAGS_OFF: &str = "flags come off";
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
-    let mut words = FxHashMap::<usize, (&str, u64)>::with_capacity_and_hasher(56, FxBuildHasher);
-    let mut former = FxHashSet::with_capacity_and_hasher(28, FxBuildHasher);
-    let (mut flags, mut counts) = (Vec::new(), FxHashMap::default());
+    let mut words = FxHashMap::<usize, (&str, u64)>::with_capacity_and_hasher(112, FxBuildHasher);
+    let mut former = FxHashSet::with_capacity_and_hasher(56, FxBuildHasher);
+    let mut counts = FxHashMap::with_capacity_and_hasher(28, FxBuildHasher);
+    let mut flags = Vec::new();
     for (at, entry) in execution.trace.entries.iter().enumerate() {
         match entry.event {
             Event::Allocated {

@@ -6,6 +6,7 @@
 pub mod stale_child;
 
 mod loom;
+mod panics;
 mod program;
 mod reduced;
 mod shuttle;
@@ -16,7 +17,6 @@ use std::ops::ControlFlow;
 
 pub use self::loom::{LoomExecution, fits_loom};
 pub use self::shuttle::{run, under, under_while};
-use crate::scenario::Panic;
 use crate::{CollectionScenario, Execution, ExploredType};
 pub use augtree_harness::engine::{Bounded, Pct, Point, Random, Scheduler, Script};
 use reduced::Reduced;
@@ -83,14 +83,16 @@ impl Explorer {
             }
             Self::Exhaustive { bound } => &mut Bounded::new(bound),
             Self::Reduced { bound } => &mut Reduced::new(bound),
-            Self::Panics { bound } => return each_panic(subject, scenario, bound, go_on, visit),
+            Self::Panics { bound } => {
+                return panics::explore(subject, scenario, bound, go_on, visit);
+            }
             Self::Steered {
                 seed,
                 executions,
                 roams,
             } => {
                 let steered = &mut Steered::new(subject, scenario, seed, executions, roams);
-                return shuttle::under_steered(steered, subject, go_on, visit);
+                return shuttle::under_changing(steered, Steered::scenario, subject, go_on, visit);
             }
             Self::Random { seed, executions } => &mut Random::new(seed, executions),
             Self::Pct {
@@ -156,31 +158,6 @@ impl Explorer {
             Self::Steered { .. } | Self::Random { .. } | Self::Pct { .. } => None,
         }
     }
-}
-
-/// Moves the panic from call to call, until no execution makes that many.
-fn each_panic(
-    subject: &ExploredType,
-    scenario: &CollectionScenario,
-    bound: Option<usize>,
-    go_on: &dyn Fn() -> bool,
-    visit: Visitor<'_>,
-) -> bool {
-    let mut scenario = scenario.clone();
-    for call in 1.. {
-        scenario.conditions.panic = Some(Panic { thread: 0, call });
-        let (mut came_about, mut flow) = (false, ControlFlow::Continue(()));
-        let reduced = Explorer::Reduced { bound };
-        let finished = reduced.explore_while(subject, &scenario, go_on, &mut |execution| {
-            came_about |= execution.interrupted;
-            flow = visit(execution);
-            flow
-        });
-        if !finished || !came_about || flow.is_break() {
-            return finished && !came_about;
-        }
-    }
-    unreachable!("no execution makes four billion calls")
 }
 
 impl fmt::Display for Explorer {

@@ -12,7 +12,6 @@ use augtree_harness::engine::{self, Ending, Point, Scheduler, Script};
 
 use super::Visitor;
 use super::program::{self, Program};
-use super::steered::Steered;
 use crate::backend::Engine;
 use crate::backend::effects::{self, Effect};
 use crate::{CollectionScenario, Execution, ExploredType, check};
@@ -67,22 +66,23 @@ pub fn under_while(
 }
 
 /// As [`under_while`], with the scenario that the scheduler chooses for each execution.
-pub(super) fn under_steered(
-    scheduler: &mut Steered,
+pub(super) fn under_changing<S: Scheduler>(
+    scheduler: &mut S,
+    scenario: fn(&S) -> &Arc<CollectionScenario>,
     subject: &ExploredType,
     go_on: &dyn Fn() -> bool,
     visit: Visitor<'_>,
 ) -> bool {
-    let first = scheduler.scenario().clone();
+    let first = scenario(scheduler).clone();
     let mut session = UnderShuttle::new(scheduler, subject, &first, go_on, visit);
-    session.next_scenario = |scheduler| Some(scheduler.scenario().clone());
+    session.next_scenario = Some(scenario);
     driver::explore(&mut session, STACK_SIZE)
 }
 
 struct UnderShuttle<'a, S: ?Sized> {
     program: Program,
     scheduler: &'a mut S,
-    next_scenario: fn(&S) -> Option<Arc<CollectionScenario>>,
+    next_scenario: Option<fn(&S) -> &Arc<CollectionScenario>>,
     go_on: &'a dyn Fn() -> bool,
     visit: Visitor<'a>,
     may_spin: bool,
@@ -108,7 +108,7 @@ impl<'a, S: ?Sized> UnderShuttle<'a, S> {
         Self {
             program,
             scheduler,
-            next_scenario: |_| None,
+            next_scenario: None,
             go_on,
             visit,
             may_spin: false,
@@ -142,8 +142,8 @@ impl<S: Scheduler + ?Sized> Scheduler for UnderShuttle<'_, S> {
     fn begin(&mut self) -> bool {
         let more = self.scheduler.begin();
         effects::clear();
-        if let Some(scenario) = (self.next_scenario)(self.scheduler) {
-            self.program.scenario = scenario;
+        if let Some(scenario) = self.next_scenario {
+            self.program.scenario = scenario(self.scheduler).clone();
         }
         let (at_least, for_each_key) = MOST_STEPS_ALONE;
         self.most_steps_alone = at_least + for_each_key * self.program.scenario.size();

@@ -143,6 +143,7 @@ pub(super) fn judge(task: Task, event: &Event<'_>) {
 }
 
 /// Has loom fail if nothing orders a use of an object after its making.
+#[inline(never)]
 pub fn check_publication(event: &Event<'_>) {
     TABLE.with_borrow_mut(|table| match *event {
         _ if !table.checks_publication => {}

@@ -10,6 +10,7 @@ mod judge;
 mod record;
 
 use std::cell::{Cell, RefCell};
+use std::iter;
 
 use augtree::seams::{self, Task, Watcher};
 pub use augtree::seams::{Access, FieldState, Footprint, NodeKey, Remark, Row, RowOf, Step};
@@ -156,24 +157,61 @@ pub fn record(thread: usize, op: &Op, call: impl FnOnce() -> Response) -> Respon
     response
 }
 
-/// # Panics
-/// At a read of an object that is freed, since to go on would be undefined behaviour for real.
+/// Nearly all events are visits, accesses and remarks, so each of those has a short way of its own.
 fn observe(task: Task, event: &seams::Event<'_>) {
-    let thread = task.label;
-    if let seams::Event::Visit { object } = *event {
-        let danger = judge::visit(task, object);
-        if danger.is_some() || thread < VISITORS.get() {
-            let event = Event::Visit { object };
-            LOG.with_borrow_mut(|log| log.entries.push(Entry { thread, event }));
-        }
-        return assert!(danger != Some(Danger::Freed), "use after free");
+    match *event {
+        seams::Event::Visit { object } => visit(task, object),
+        _ => observe_other(task, event),
     }
-    log(thread, event.map(|record| Record::from(*record)));
+}
+
+/// # Panics
+/// If the object is freed, since to go on would be undefined behaviour for real.
+#[inline]
+fn visit(task: Task, object: usize) {
+    let (thread, danger) = (task.label, judge::visit(task, object));
+    if danger.is_some() || thread < VISITORS.get() {
+        push(thread, || Event::Visit { object });
+    }
+    assert!(danger != Some(Danger::Freed), "use after free");
+}
+
+#[inline(never)]
+fn observe_other(task: Task, event: &seams::Event<'_>) {
+    let thread = task.label;
+    let goes_on = |log: &Trace| log.entries.last().is_some_and(|it| it.thread == thread);
+    match *event {
+        seams::Event::Access {
+            step,
+            field,
+            access,
+        } if with(goes_on) => {
+            push(thread, || Event::Access {
+                step,
+                field,
+                access,
+            });
+        }
+        seams::Event::Remark(ref remark) => LOG.with_borrow_mut(|log| {
+            let (at, remark) = (log.entries.len(), remark.clone());
+            log.remarks.push(Remarked { thread, at, remark });
+        }),
+        _ => log(thread, event.map(|record| Record::from(*record))),
+    }
     judge::judge(task, event);
 }
 
-/// Logs an event of a structure that is no part of the library.
+/// With the event made last, it is written straight into the log.
 #[inline]
+fn push(thread: usize, event: impl FnOnce() -> Event) {
+    let entry = || Entry {
+        thread,
+        event: event(),
+    };
+    LOG.with_borrow_mut(|log| log.entries.extend(iter::once_with(entry)));
+}
+
+/// Logs any event but a remark. It may be of a structure that is no part of the library.
 pub fn log(thread: usize, event: Event) {
     LOG.with_borrow_mut(|log| log.add(Entry { thread, event }));
 }
@@ -188,7 +226,6 @@ impl Trace {
         responded.is_none_or(|(at, _)| entry <= *at).then_some(last)
     }
 
-    #[inline]
     fn add(&mut self, mut entry: Entry) {
         if let (Some(key), Event::Allocated { record, .. }) = (self.divide, &mut entry.event) {
             match record {
@@ -198,10 +235,6 @@ impl Trace {
                 }
                 _ => {}
             }
-        }
-        if let Event::Remark(remark) = entry.event {
-            let (thread, at) = (entry.thread, self.entries.len());
-            return self.remarks.push(Remarked { thread, at, remark });
         }
         let Some(place) = self.overtaken_at(&entry) else {
             return self.entries.push(entry);

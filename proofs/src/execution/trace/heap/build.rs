@@ -9,7 +9,7 @@ use super::{
     Config, DoubleRefresh, Heap, Info, InfoId, NULL, Node, NodeId, NodePlace, Object, Refresh,
     Role, Shape, Span, Structure, Swing, Timeline, Version, VersionId,
 };
-use crate::execution::trace::{self, Access, Event, Few, Record, Row, RowOf, Step, Trace};
+use crate::execution::trace::{self, Access, Entry, Event, Few, Record, Row, RowOf, Step, Trace};
 
 /// What a thread is in the middle of.
 #[derive(Default)]
@@ -69,23 +69,25 @@ impl<'t> Builder<'t> {
         let (steps, operations) = (trace.entries.len(), trace.operations.len());
         let maker = trace.entries.first().map(|entry| entry.thread);
         let first = trace.operations.iter().find(|op| Some(op.thread) != maker);
-        let map_size = (12 * operations).min(steps);
+        // Nodes are large, and to move them as their list grows takes longer than this count.
+        let is_new = |entry: &&Entry| matches!(entry.event, Event::Allocated { .. });
+        let objects = trace.entries.iter().filter(is_new).count();
         let heap = Heap {
             trace,
             structure: structure(trace),
             created: 0,
             start: first.map_or(steps, |first| first.invoked),
             root: NULL,
-            nodes: Vec::with_capacity(3 + 4 * operations),
-            versions: Vec::with_capacity(8 * operations),
+            nodes: Vec::with_capacity(objects + 8),
+            versions: Vec::with_capacity(objects),
             infos: Vec::new(),
             swings: Vec::new(),
             refreshes: Vec::with_capacity(4 * operations),
             double_refreshes: Vec::with_capacity(4 * operations),
             root_reads: Vec::with_capacity(operations),
             calls: Vec::with_capacity(operations),
-            fields: FxHashMap::with_capacity_and_hasher(map_size, Default::default()),
-            objects: FxHashMap::with_capacity_and_hasher(map_size, Default::default()),
+            fields: FxHashMap::with_capacity_and_hasher(objects, Default::default()),
+            objects: FxHashMap::with_capacity_and_hasher(objects, Default::default()),
         };
         Self {
             heap,
