@@ -12,16 +12,23 @@ use augtree_proofs::execution::trace::MemoryFault;
 use augtree_proofs::execution::trace::heap::{Heap, Names};
 use augtree_proofs::execution::trace::{Entry, Event, Record, Step};
 use augtree_proofs::explain::{NoteKind, Story, instructive};
+use augtree_proofs::explore::Script;
 use augtree_proofs::scenario::{Cells, Memory};
 use augtree_proofs::{CollectionScenario, Execution, ExploredType, Explorer, explore};
 
+/// Its trace has the sound visits too, so that a test can turn one into a fault.
 fn run(structure: &str, initial: &[i64], threads: Vec<Vec<Op>>, turns: &[[usize; 2]]) -> Execution {
     let subject = ExploredType::set(structure);
     let steps = turns
         .iter()
         .flat_map(|&[thread, steps]| vec![thread; steps]);
     let scenario = CollectionScenario::new(subject, initial, threads);
-    explore::run(subject, &scenario, &Vec::from_iter(steps))
+    let (steps, mut only) = (Vec::from_iter(steps), None);
+    explore::under(&mut Script::new(&steps), subject, &scenario, &mut |run| {
+        only = Some(run);
+        ControlFlow::Continue(())
+    });
+    only.unwrap()
 }
 
 #[track_caller]

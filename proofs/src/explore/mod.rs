@@ -16,7 +16,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 
 pub use self::loom::{LoomExecution, fits_loom};
-pub use self::shuttle::{run, under, under_while};
+pub use self::shuttle::{under, under_while};
 use crate::{CollectionScenario, Execution, ExploredType};
 pub use augtree_harness::engine::{Bounded, Pct, Point, Random, Scheduler, Script};
 use reduced::Reduced;
@@ -172,4 +172,15 @@ impl fmt::Display for Explorer {
             (_, None) => f.write_str(", no bound"),
         }
     }
+}
+
+/// The one execution that follows `schedule`, as far as a [`Script`] can.
+pub fn run(subject: &ExploredType, scenario: &CollectionScenario, schedule: &[usize]) -> Execution {
+    let mut only = None;
+    let script = &mut Script::new(schedule);
+    under_while(script, subject, scenario, &|| true, &mut |run| {
+        only = Some(run);
+        ControlFlow::Continue(())
+    });
+    only.expect("a script runs once")
 }

@@ -8,13 +8,13 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use augtree_harness::engine::shuttle::{self as driver, Client, Needs, Threads};
-use augtree_harness::engine::{self, Ending, Point, Scheduler, Script};
+use augtree_harness::engine::{self, Ending, Point, Scheduler};
 
 use super::Visitor;
 use super::program::{self, Program};
 use crate::backend::Engine;
 use crate::backend::effects::{self, Effect};
-use crate::{CollectionScenario, Execution, ExploredType, check};
+use crate::{CollectionScenario, ExploredType, check};
 
 /// An execution is taken never to end once it has this many steps for each operation.
 const MOST_STEPS_PER_OPERATION: usize = 5_000;
@@ -37,19 +37,6 @@ pub fn under(
     let mut session = UnderShuttle::new(scheduler, subject, scenario, &|| true, visit);
     (session.may_spin, session.program.logs_all) = (true, true);
     driver::explore(&mut session, STACK_SIZE)
-}
-
-/// The one execution that follows `schedule`, as far as a [`Script`] can.
-pub fn run(subject: &ExploredType, scenario: &CollectionScenario, schedule: &[usize]) -> Execution {
-    let (script, mut only) = (&mut Script::new(schedule), None);
-    let keep = &mut |run| {
-        only = Some(run);
-        ControlFlow::Continue(())
-    };
-    let mut session = UnderShuttle::new(script, subject, scenario, &|| true, keep);
-    session.program.logs_all = true;
-    driver::explore(&mut session, STACK_SIZE);
-    only.expect("a script runs once")
 }
 
 /// As [`under`], but a thread that runs alone must return, the trace has only what the checks
