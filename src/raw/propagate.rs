@@ -30,7 +30,7 @@ pub trait Refresh<'g, B: Backend>: Copy {
 ///
 /// # Safety
 /// As for [`double_refresh`].
-#[inline]
+#[inline(always)]
 unsafe fn refresh<'g, B: Backend>(x: impl Refresh<'g, B>, update: &mut Update<'g, B>) -> bool {
     let old = x.version().load(Step::ReadOld, update.guard());
     let Some(mut new) = x.gather(old, update) else {
@@ -61,7 +61,7 @@ unsafe fn refresh<'g, B: Backend>(x: impl Refresh<'g, B>, update: &mut Update<'g
 /// # Safety
 /// Unless it panics, the update goes on to do the same on every ancestor of `x`, from the
 /// bottom up. That is what drops the replaced Version from the root's Version tree.
-#[inline]
+#[inline(always)]
 pub unsafe fn double_refresh<'g, B: Backend>(
     x: impl Refresh<'g, B>,
     update: &mut Update<'g, B>,

@@ -144,20 +144,41 @@ pub fn trim<T>(list: &mut Vec<T>) {
     }
 }
 
+/// Frees the object, unless that runs a user's code, which has to wait for a safe place.
+#[inline(always)]
+fn free<B: Backend>(object: Garbage<B>, pool: &mut Pool, later: &mut Vec<Garbage<B>>) {
+    if object.drops() {
+        later.push(object);
+    } else {
+        object.recycle(pool);
+    }
+}
+
+/// The same, with what the object owns.
+///
+/// # Safety
+/// No thread will use the object again.
+#[inline(always)]
+unsafe fn discard<B: Backend>(object: Unlinked<B>, pool: &mut Pool, later: &mut Vec<Garbage<B>>) {
+    // SAFETY: the caller's promise covers what the object owns.
+    unsafe {
+        if object.is_plain() {
+            return object.sever().1.doom().recycle(pool);
+        }
+        std::hint::cold_path();
+        object
+            .doom_all()
+            .for_each(|object| free(object, pool, later));
+    }
+}
+
 impl<B: Backend> Local<B> {
     /// # Safety
     /// No thread will use the object again.
     #[inline(always)]
     pub unsafe fn discard(&mut self, object: Unlinked<B>) {
-        // SAFETY: the caller's promise covers what the object owns.
-        unsafe {
-            if object.is_plain() {
-                return object.sever().1.doom().recycle(&mut self.pool);
-            }
-            let (owned, object) = object.sever();
-            owned.into_iter().for_each(|owned| self.free(owned.doom()));
-            self.free(object.doom());
-        }
+        // SAFETY: the caller's promise is the same.
+        unsafe { discard(object, &mut self.pool, &mut self.unreachable) }
     }
 
     /// Has the object retired when the update ends.
@@ -186,16 +207,6 @@ impl<B: Backend> Local<B> {
             self.unreachable.extend(unsafe { object.doom_all() });
         }
         trim(&mut self.staged);
-    }
-
-    /// Frees the object, unless that runs a user's code, which has to wait for a safe place.
-    #[inline(always)]
-    fn free(&mut self, object: Garbage<B>) {
-        if object.drops() {
-            self.unreachable.push(object);
-        } else {
-            object.recycle(&mut self.pool);
-        }
     }
 
     /// Ends an update, and returns whether it should collect.
@@ -230,26 +241,33 @@ impl<B: Backend> Local<B> {
 
     /// Judges up to `most` objects, frees those that nothing reserves, and returns how many
     /// more it might have judged. The slot's own reservation has ended.
-    ///
-    /// Most queries and snapshots that have begun since the last collection are gone by the next.
-    /// So garbage that `may_wait` is not sorted for those, and stays where it is until then.
-    #[inline(always)]
-    fn collect(&mut self, slots: &Slots<B>, mut most: usize, may_wait: bool) -> usize {
+    fn collect(&mut self, slots: &Slots<B>, most: usize) -> usize {
         if !B::pace().frees {
             return most;
         }
         self.survey.take(slots);
-        let since = self.in_company_at.filter(|_| may_wait);
-        let brief = since.and_then(|since| self.survey.first_from(since));
+        self.collect_surveyed(slots, most, false)
+    }
+
+    /// The same, when the survey has just been taken.
+    ///
+    /// Most queries and snapshots that have begun since the last collection are gone by the next.
+    /// So garbage that `may_wait` is not sorted for those, and stays where it is until then.
+    #[inline(always)]
+    fn collect_surveyed(&mut self, slots: &Slots<B>, mut most: usize, may_wait: bool) -> usize {
+        let since = self.in_company_at.take().filter(|_| may_wait);
+        let is_clear = self.survey.is_clear();
+        let brief = since
+            .filter(|_| !is_clear)
+            .and_then(|since| self.survey.first_from(since));
         let has_company = self.survey.in_use > 1 || brief.is_some();
-        self.in_company_at = self.retired.last().map(|it| it.at).filter(|_| has_company);
-        if self.survey.is_clear() && self.held.is_empty() && self.retired.len() <= most {
+        if has_company {
+            self.in_company_at = self.retired.last().map(|it| it.at);
+        }
+        if is_clear && self.held.is_empty() && self.retired.len() <= most {
             most -= self.retired.len();
-            self.backlog = 0;
-            while let Some(retired) = self.retired.pop() {
-                // SAFETY: no operation or snapshot is older than its retirement.
-                unsafe { self.discard(retired.object) }
-            }
+            // SAFETY: the survey is clear, and nothing is held.
+            unsafe { self.free_all() }
         } else {
             most = self.judge_backlog(slots, most, brief.unwrap_or(u64::MAX));
         }
@@ -257,6 +275,32 @@ impl<B: Backend> Local<B> {
         self.run_destructors();
         self.plan(has_company);
         most
+    }
+
+    /// # Safety
+    /// The survey is clear, and nothing is held.
+    #[inline(always)]
+    unsafe fn free_all(&mut self) {
+        let Self {
+            retired,
+            pool,
+            unreachable,
+            ..
+        } = self;
+        for retired in retired.drain(..).rev() {
+            // SAFETY: no operation or snapshot is older than its retirement.
+            unsafe { discard(retired.object, pool, unreachable) }
+        }
+        (self.backlog, self.added) = (0, 0);
+    }
+
+    /// Whether the last collection left nothing and was a lone thread's, as this one is. Then there
+    /// is nothing to judge or to plan, but for a sweep now and then.
+    #[inline(always)]
+    fn is_still_alone(&self) -> bool {
+        let is_alone = self.collect_at == 0 && self.survey.in_use == 1 && self.survey.is_clear();
+        let sweeps = (self.collections + 1).is_multiple_of(B::pace().sweep_every);
+        is_alone && !sweeps && self.added <= EXTRA && self.held.is_empty() && self.chores.is_empty()
     }
 
     /// The part of [`collect`](Self::collect) that heeds reservations. It leaves what was retired
@@ -346,7 +390,8 @@ impl<B: Backend> Local<B> {
             kept.push(retired);
         } else {
             // SAFETY: no snapshot in the survey reaches it either, and no later one can.
-            self.free(unsafe { retired.object.doom() });
+            let object = unsafe { retired.object.doom() };
+            free(object, &mut self.pool, &mut self.unreachable);
         }
     }
 
@@ -390,6 +435,7 @@ impl<B: Backend> Local<B> {
         if self.collections >= pace.pools_after {
             self.pool.make_room(self.survey.slots);
         }
+        self.pool.has_company = has_company;
         self.added = 0;
         trim(&mut self.retired);
     }
@@ -439,9 +485,26 @@ impl<B: Backend> Local<B> {
 /// Collects in the slot of an update that has ended, and leaves the slot.
 #[inline(never)]
 pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
+    if !B::pace().frees {
+        return;
+    }
     let local = slot.local().as_mut().expect("the update made it");
+    local.survey.take(slots);
+    if local.is_still_alone() {
+        // SAFETY: the survey is clear, and nothing is held.
+        unsafe { local.free_all() };
+        local.collections += 1;
+        local.run_destructors();
+    } else {
+        collect_and_tidy(slot, slots);
+    }
+}
+
+#[inline(never)]
+fn collect_and_tidy<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
+    let local = slot.for_maker().0;
     let may_wait = !slots.has_destructors && local.backlog < PRESSURE;
-    local.collect(slots, 2 * local.added + EXTRA, may_wait);
+    local.collect_surveyed(slots, 2 * local.added + EXTRA, may_wait);
     local.collections += 1;
     let is_pressed = local.is_pressed();
     let mut is_untidy = local.collections.is_multiple_of(B::pace().sweep_every);
@@ -494,7 +557,7 @@ fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
 pub fn sweep_all<B: Backend>(slots: &Slots<B>) -> Vec<Chore<B>> {
     let mut chores = Vec::new();
     for mut slot in slots.idle() {
-        (slot.local().as_mut()).map(|local| local.collect(slots, usize::MAX, false));
+        (slot.local().as_mut()).map(|local| local.collect(slots, usize::MAX));
     }
     for mut slot in slots.idle() {
         sweep(&mut slot, slots, &mut 0, true, &mut chores);
@@ -534,7 +597,7 @@ fn sweep<B: Backend>(
     let place = slot.local();
     let Some(local) = place else { return };
     if *most > 0 && !local.is_empty() {
-        *most = local.collect(slots, *most, false);
+        *most = local.collect(slots, *most);
     }
     if !mem::take(&mut local.is_active) || thorough {
         local.pool = Pool::default();

@@ -98,7 +98,7 @@ impl<B: Backend> Guard<B> {
 }
 
 /// How much of a root Version to load at once, as another core may just have written it.
-const ROOT_BYTES: usize = 256;
+pub const ROOT_BYTES: usize = 256;
 
 type Buried<B> = Vec<Retired<Unlinked<B>>>;
 

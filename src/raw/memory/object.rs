@@ -238,6 +238,15 @@ impl<T: Object, B: Backend> Fresh<T, B> {
         ManuallyDrop::new(self).0
     }
 
+    /// Undoes a [`publish`](Self::publish).
+    ///
+    /// # Safety
+    /// No other thread has seen the object, and the pointer is the only way to it.
+    #[inline]
+    pub unsafe fn reclaim(object: Ptr<T, B>) -> Self {
+        Self(object)
+    }
+
     /// Forgets the type of an object that owns no other yet.
     #[inline(always)]
     pub fn erase(self) -> Unpublished<B> {
@@ -253,7 +262,7 @@ pub struct Unpublished<B: Backend>(Garbage<B>);
 impl<B: Backend> Unpublished<B> {
     #[inline(always)]
     pub fn ptr(&self) -> Ptr<(), B> {
-        Ptr(self.0.0.0.header.cast(), PhantomData)
+        self.0.0.0.ptr()
     }
 
     /// As [`Fresh::publish`].
@@ -290,18 +299,18 @@ impl<T: Object, B: Backend> Draft<T, B> {
         Self(Fresh(Ptr(object, PhantomData)))
     }
 
-    /// A block like that of `old`, with a copy of its bytes and of the first `spare` behind it.
+    /// A block like that of `old`, with a copy of its bytes but for the spare ones.
     ///
     /// # Safety
-    /// `old` is alive, those bytes are in its block, and no thread writes them. Before it does
+    /// `old` is alive, and no thread writes it. Before it does
     /// anything else, the caller makes the copy an object of its own.
     #[inline(always)]
-    pub(super) unsafe fn duplicate(old: Ptr<T, B>, spare: usize, pool: &mut Pool) -> Self {
+    pub(super) unsafe fn duplicate(old: Ptr<T, B>, pool: &mut Pool) -> Self {
         // SAFETY: the caller promises the source, and the pool gives out a block of its size.
         unsafe {
             let shape = old.0.cast::<Header>().as_ref().shape;
             let block = pool.take(shape, align_of::<Stamped<T>>());
-            block.copy_from_nonoverlapping(old.0.cast(), size_of::<Stamped<T>>() + spare);
+            block.copy_from_nonoverlapping(old.0.cast(), size_of::<Stamped<T>>());
             Self(Fresh(Ptr(block.cast(), PhantomData)))
         }
     }
@@ -381,6 +390,13 @@ pub struct Erased {
     header: NonNull<Header>,
     /// `None` if it is just a block of the usual alignment, as nearly all are.
     kind: Option<&'static Kind>,
+}
+
+impl Erased {
+    #[inline(always)]
+    pub fn ptr<T, B>(self) -> Ptr<T, B> {
+        Ptr(self.header.cast(), PhantomData)
+    }
 }
 
 /// An object that is out of its collection, together with the one that it owns. It leaks

@@ -107,36 +107,16 @@ impl<B: Backend> Drop for Memory<B> {
     }
 }
 
-/// A list of blocks of one size, each of which starts with the address of the next.
-#[derive(Clone, Copy, Default)]
-struct Class {
-    first: Option<NonNull<u8>>,
-    bytes: usize,
-}
+/// Blocks of one size. They are listed apart, as to write to one would wait for the cores that
+/// have read it.
+type Class = Vec<NonNull<u8>>;
 
-impl Class {
-    /// The block is of this class.
-    #[inline(always)]
-    fn push<B: Backend>(&mut self, memory: Memory<B>) {
-        let layout = memory.layout();
-        // SAFETY: the block is the pool's now, and has room for an address.
-        unsafe {
-            let block = B::renew(ManuallyDrop::new(memory).block, layout);
-            block.cast().write(self.first);
-            self.first = Some(block);
-        }
-        self.bytes += layout.size();
-    }
-
-    /// Its blocks are of this size.
-    #[inline(always)]
-    fn pop(&mut self, size: usize) -> Option<NonNull<u8>> {
-        let block = self.first?;
-        // SAFETY: the pool owns the block, and `push` wrote the next one's address there.
-        self.first = unsafe { block.cast().read() };
-        self.bytes -= size;
-        Some(block)
-    }
+/// The block is of this class.
+#[inline(always)]
+fn keep<B: Backend>(class: &mut Class, memory: Memory<B>) {
+    let layout = memory.layout();
+    // SAFETY: the block is the pool's now.
+    class.push(unsafe { B::renew(ManuallyDrop::new(memory).block, layout) });
 }
 
 /// It starts with no room, so that a small collection stays small.
@@ -145,6 +125,8 @@ pub struct Pool {
     classes: Vec<Class>,
     /// The most bytes of one class, but for its last block.
     room: usize,
+    /// Whether other threads were at work when the blocks were freed.
+    pub has_company: bool,
 }
 
 // SAFETY: it owns its blocks, which hold no values.
@@ -164,13 +146,11 @@ impl Pool {
     #[inline(always)]
     pub fn take(&mut self, shape: Shape, align: usize) -> NonNull<u8> {
         if let Some(class) = self.classes.get_mut(shape.class())
-            && let Some(block) = class.pop(shape.size())
+            && let Some(block) = class.pop()
         {
-            if self.room > ROOM_ALONE
-                && let Some(next) = class.first
-            {
+            if self.has_company {
                 // Other cores have read what the block held, and a CAS waits for all writes.
-                prefetch_to_write(next.as_ptr(), shape.size());
+                prefetch_to_write(class.last().unwrap_or(&block).as_ptr(), shape.size());
             }
             return block;
         }
@@ -180,11 +160,11 @@ impl Pool {
     #[inline(always)]
     pub fn give<B: Backend>(&mut self, memory: Memory<B>) {
         match self.classes.get_mut(memory.shape.class()) {
-            Some(class) if class.bytes < self.room => class.push(memory),
+            Some(class) if class.len() * memory.shape.size() < self.room => keep(class, memory),
             Some(_) => {}
             None => {
                 if let Some(class) = self.add_class(memory.shape.class()) {
-                    class.push(memory);
+                    keep(class, memory);
                 }
             }
         }
@@ -214,8 +194,8 @@ impl Drop for Pool {
         let mut size = 16;
         for class in &mut self.classes {
             size = Shape::of(size + 1, ALIGN).size();
-            while let Some(block) = class.pop(size) {
-                // SAFETY: `push` took over this block, which has this layout.
+            while let Some(block) = class.pop() {
+                // SAFETY: `keep` took over this block, which has this layout.
                 unsafe {
                     alloc::dealloc(
                         block.as_ptr(),

@@ -31,17 +31,18 @@ impl Survey {
     pub fn take<B: Backend>(&mut self, slots: &Slots<B>) {
         self.queries.clear();
         self.snapshots.clear();
-        (self.oldest, self.slots, self.in_use) = (u64::MAX, 0, 0);
+        self.oldest = u64::MAX;
+        let (mut free, mut collecting) = (0, 0);
         for slot in slots.iter() {
-            let (state, time) = slot.survey();
-            if let State::Free | State::Collecting = state {
-                self.slots += 1;
-                self.in_use += usize::from(state == State::Collecting);
-            } else {
-                self.note(state, time);
+            match slot.survey() {
+                (State::Free, _) => free += 1,
+                (State::Collecting, _) => collecting += 1,
+                (state, time) => self.note(state, time),
             }
         }
-        if !self.queries.is_empty() || !self.snapshots.is_empty() {
+        self.in_use = collecting + self.queries.len();
+        self.slots = free + self.in_use;
+        if self.queries.len() + self.snapshots.len() > 1 {
             self.sort();
         }
         self.registered = slots.register().map_or(NEVER, |register| register.newest());
@@ -57,7 +58,6 @@ impl Survey {
             self.oldest = self.oldest.min(time);
         }
         self.queries.push(time);
-        (self.slots, self.in_use) = (self.slots + 1, self.in_use + 1);
     }
 
     #[inline(never)]

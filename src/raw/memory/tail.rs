@@ -131,15 +131,18 @@ impl<T> Tail<T> {
         written.1 = count;
     }
 
-    /// Points the copy of a tail to the copy of its items, and returns where its room ends.
+    #[inline(always)]
+    pub fn capacity(&self) -> usize {
+        self.capacity as usize
+    }
+
+    /// Points the copy of a tail to the copy of its items.
     ///
     /// # Safety
-    /// `items` is in the block of `self`, and has its items and its room.
+    /// `items` is in the block of `self`, has its room, and gets its items before they are used.
     #[inline(always)]
-    pub unsafe fn rebase(&mut self, items: NonNull<u8>) -> NonNull<u8> {
-        self.items = items.cast();
-        // SAFETY: the room is in the block.
-        unsafe { self.items.add(self.capacity as usize) }.cast()
+    pub unsafe fn rebase(&mut self, items: NonNull<T>) {
+        self.items = items;
     }
 
     #[inline(always)]

@@ -40,14 +40,14 @@ impl<B: Backend> Maker<'_, B> {
         Draft::new(spare, make, &mut self.local.pool)
     }
 
-    /// Allocates a copy of the bytes of an object, and of the first `spare` behind it.
+    /// Allocates a copy of the bytes of an object, with as many spare ones.
     ///
     /// # Safety
     /// As for [`Draft::duplicate`].
     #[inline(always)]
-    pub unsafe fn duplicate<T: Object>(&mut self, old: Ptr<T, B>, spare: usize) -> Draft<T, B> {
+    pub unsafe fn duplicate<T: Object>(&mut self, old: Ptr<T, B>) -> Draft<T, B> {
         // SAFETY: the caller's promise is the same.
-        unsafe { Draft::duplicate(old, spare, &mut self.local.pool) }
+        unsafe { Draft::duplicate(old, &mut self.local.pool) }
     }
 
     /// Stamps an object that is complete. One with a destructor may own a snapshot that a
@@ -84,7 +84,7 @@ impl<B: Backend> Maker<'_, B> {
     }
 
     /// Frees an object that no other thread has seen.
-    #[inline]
+    #[inline(never)]
     pub fn discard<T: Object>(&mut self, object: Fresh<T, B>) {
         // SAFETY: `object` was the only way to it, and is consumed.
         unsafe { self.local.discard(Unlinked::new(object.publish())) }

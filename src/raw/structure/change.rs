@@ -4,6 +4,7 @@ use crate::entries::Entries;
 use crate::raw::version::{KeyOf, Layout, ValueOf};
 
 /// What an update does with a key, having seen its value.
+#[repr(u8)] // A tag of its own is quicker to read than one in the spare values of `K` and `V`.
 pub enum Change<K, V> {
     Keep,
     /// Only for an absent key.

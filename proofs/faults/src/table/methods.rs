@@ -30,9 +30,9 @@ pub const FAULTS: &[Fault] = &[
         name: "refresh-stops-at-a-group",
         what: "a Refresh compares children in groups of 8, and stops after the first with a change",
         edits: &[
-            Before(REFRESH, "new.reroute(", "let mut has_changed = false;"),
-            Before(REFRESH, "let child = read(link);", "if FAULT && has_changed && index % 8 == 0 { break; }"),
-            Before(REFRESH, "std::hint::cold_path();", "has_changed = true;"),
+            Before(REFRESH, "let version = version_of(x, index, child, Some(old)",
+                "let changed = next.checked_sub(1).or(guess.map(|it| it.0));
+                if FAULT && changed.is_some_and(|it| index / 8 > it / 8) { break; }"),
         ],
         hunts: TREE,
     },

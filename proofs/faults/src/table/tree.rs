@@ -23,7 +23,7 @@ pub const FAULTS: &[Fault] = &[
         name: "tree-stale-fill",
         what: "a new Node's Version is filled before the Node enters the tree",
         edits: &[
-            Before(REFRESH, "impl<'g, B: Backend> Refresh",
+            Before(REFRESH, "/// The root, with a guess",
                 "pub fn fill_now<'g, B: Backend>(x: NodeRef<'g, B>, update: &mut Update<'g, B>) {
                     fill(x, None, update);
                 }"),
@@ -44,6 +44,7 @@ pub const FAULTS: &[Fault] = &[
         name: "tree-early-retire",
         what: "what a swing removes is retired before it is propagated",
         edits: &[
+            Before(SWAP, "propagate_from_top(root", "if FAULT { update.retire_now() }"),
             Before(SWAP, "let is_below_top", "if FAULT { update.retire_now() }"),
             Before(WRITER, "drop(change);", "if FAULT { change.update.retire_now() }"),
         ],
@@ -79,15 +80,19 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "tree-stale-count",
         what: "a Refresh keeps the old count of a child that has changed",
-        edits: &[Instead(REFRESH, "new.set(index, version, count)",
-            "new.set(index, version, old.count_of(index))")],
+        edits: &[
+            Instead(REFRESH, "old.more(index, cell.peek().count)", "0"),
+            Instead(REFRESH, "new.set(index, version, version.get().count)",
+                "new.set(index, version, old.count_of(index))"),
+        ],
         hunts: &[Hunt("tree", "{}; insert(10)", ALONE, &["tree invariant 4"])],
     },
     Fault {
         name: "tree-no-propagate",
         what: "an update that has lost a swing leaves its Propagate to the winner",
-        edits: &[Instead(SWAP, "propagate(path, update) && losses == 0",
-            "losses == 0 && propagate(path, update)")],
+        edits: &[Instead(SWAP, "propagate(path, update) && tally.losses == 0",
+            "tally.losses == 0 && propagate(path, update)"),
+            Before(SWAP, "propagate_from_top(root", "if FAULT && tally.losses > 0 { return Ok(()); }")],
         hunts: &[Hunt("tree", "[[10], [20]]; insert(15), contains(15) || insert(25)", ONCE,
             &["tree invariant 8"])],
     },

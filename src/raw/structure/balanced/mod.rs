@@ -18,7 +18,7 @@
 //!
 //! | stage | reserves | is in |
 //! |---|---|---|
-//! | make a [`plan`] on a root Version, with the new leaves | that Version | [`single`] and [`splice`]; [`batch`], [`merge`] and [`bulk`] |
+//! | make a [`plan`] on a root Version, with the new leaves | that Version | [`single`], [`way`] and [`splice`]; [`batch`], [`merge`] and [`bulk`] |
 //! | give way to a change that keeps losing | that Version | [`pause`] |
 //! | copy the [`path`]s to those leaves | all | [`swap`] for one; [`rewrite`] and [`replace`] |
 //! | swing one pointer | all | [`protocol`] |
@@ -51,6 +51,7 @@ mod span;
 mod splice;
 mod swap;
 mod trunk;
+mod way;
 mod writer;
 
 use std::marker::PhantomData;

@@ -93,6 +93,14 @@ impl<B> Clone for Child<'_, B> {
 
 impl<B> Copy for Child<'_, B> {}
 
+impl<'g, B: Backend> From<NodeRef<'g, B>> for Child<'g, B> {
+    #[inline(always)]
+    fn from(node: NodeRef<'g, B>) -> Self {
+        // SAFETY: it lives as long as the reference.
+        unsafe { Self::new(node.ptr().cast()) }
+    }
+}
+
 /// A [`Child`] that is no leaf.
 pub enum Inner<'g, B: Backend> {
     Branch(&'g Branch<B>),

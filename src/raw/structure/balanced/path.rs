@@ -50,6 +50,19 @@ impl<B> Clone for Edge<'_, B> {
 impl<B> Copy for Edge<'_, B> {}
 
 impl<'g, B: Backend> Edge<'g, B> {
+    /// Reads a Node's pointer. Panics if there is none.
+    #[inline(always)]
+    pub fn of_node(node: NodeRef<'g, B>, index: usize, guard: &'g Guard<B>) -> Self {
+        let parent = Child::from(node);
+        // SAFETY: it lives for `'g`.
+        let child = Inner::Node(unsafe { node.ptr().peek() }).child(index, guard);
+        Self {
+            parent,
+            index,
+            child,
+        }
+    }
+
     #[inline(always)]
     pub fn inner(self) -> Inner<'g, B> {
         self.parent.inner().expect("a leaf has no edges")
@@ -57,7 +70,7 @@ impl<'g, B: Backend> Edge<'g, B> {
 
     #[inline(always)]
     pub fn open(self) -> Child<'g, B> {
-        // SAFETY: only `Path::step` makes an edge, and it reads the pointer under the guard.
+        // SAFETY: only this module makes edges, from pointers that were read under the guard.
         unsafe { Child::new(self.child) }
     }
 
@@ -93,13 +106,26 @@ impl<'g, B: Backend> Path<'g, B> {
     /// Becomes the way to the top, or to that of its member.
     #[inline(always)]
     pub fn start(&mut self) -> Child<'g, B> {
+        let to_top = Edge::of_node(self.root, 0, self.guard);
         self.edges.truncate(0);
-        // SAFETY: it lives as long as the reference.
-        let top = self
-            .step(unsafe { Child::new(self.root.ptr().cast()) }, 0)
-            .open();
-        self.member
-            .map_or(top, |index| self.step(top, index).open())
+        self.edges.push(to_top);
+        match self.member {
+            Some(index) => self.step(to_top.open(), index).open(),
+            None => to_top.open(),
+        }
+    }
+
+    /// Becomes the way that ends with an edge of the top.
+    #[inline(always)]
+    pub fn start_with(&mut self, edge: Edge<'g, B>) {
+        let (parent, index, child) = (self.root.into(), 0, edge.parent.ptr);
+        self.edges.truncate(0);
+        self.edges.push(Edge {
+            parent,
+            index,
+            child,
+        });
+        self.edges.push(edge);
     }
 
     /// Adds an edge from `parent`, which is the child at the end of the path.

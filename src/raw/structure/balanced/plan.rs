@@ -156,11 +156,11 @@ impl<B: Backend> Plan<'_, B> {
         )
     }
 
-    /// Its edit and the new leaf, if all that it does is to replace one leaf by another.
-    pub fn as_one_swap(&self) -> Option<(&Edit<B>, &NewLeaf<B>)> {
+    /// The place and its swap, if all that it does is to replace one leaf by another.
+    pub fn as_one_swap(&self) -> Option<(Place, &Swap<B>)> {
         let [edit] = self.edits else { return None };
-        let new = edit.only_leaf()?;
-        (self.ends() == (edit.place, edit.place)).then_some((edit, new))
+        let swap = edit.only_leaf().and(edit.swap.as_ref())?;
+        (self.ends() == (edit.place, edit.place)).then_some((edit.place, swap))
     }
 
     /// The runs of its footprint, in no order.

@@ -5,8 +5,8 @@
 
 use std::hint::black_box;
 
-use super::swap::Way;
 use super::trunk::{Loader, Trunk};
+use super::way::Way;
 use super::writer::Writer;
 use crate::raw::sync::Native;
 

@@ -18,6 +18,46 @@ use crate::raw::sync::Backend;
 use crate::raw::sync::trace::{Event, Step};
 use crate::raw::version::paged::{Any, Branch, Head, Level, Low, Sketch};
 
+/// A cell that a Refresh is likely to find, and the index of that child.
+pub type Guess<B> = Option<(usize, Any<B>)>;
+
+/// The root, with a guess about the top's children.
+struct Root<'g, B: Backend>(NodeRef<'g, B>, Guess<B>);
+
+impl<B: Backend> Clone for Root<'_, B> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<B: Backend> Copy for Root<'_, B> {}
+
+impl<'g, B: Backend> Refresh<'g, B> for Root<'g, B> {
+    type Version = Branch<B>;
+
+    #[inline(always)]
+    fn version(self) -> &'g Link<Branch<B>, B> {
+        self.0.version()
+    }
+
+    #[inline(always)]
+    fn gather(
+        self,
+        old: Option<Shared<'g, Branch<B>, B>>,
+        update: &mut Update<'g, B>,
+    ) -> Option<Fresh<Branch<B>, B>> {
+        loop {
+            let top = self.0.get().children[0].follow(Step::ReadChild, update.guard());
+            // SAFETY: the root's child is a Node, and was read under the guard.
+            let top = unsafe { Shared::new(top.ptr().cast()) };
+            if let Some(new) = from_children(top, old, self.1, update) {
+                return Some(new);
+            }
+        }
+    }
+}
+
+/// An inner Node.
 impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
     type Version = Branch<B>;
 
@@ -26,68 +66,62 @@ impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
         &self.get().version
     }
 
-    #[inline]
+    #[inline(never)]
     fn gather(
         self,
         old: Option<Shared<'g, Branch<B>, B>>,
         update: &mut Update<'g, B>,
     ) -> Option<Fresh<Branch<B>, B>> {
-        let node = self.get();
-        if node.level() != Level::Root {
-            return from_children(self, old, update);
-        }
-        loop {
-            let top = node.children[0].follow(Step::ReadChild, update.guard());
-            // SAFETY: the root's child is a Node, and was read under the guard.
-            let top = unsafe { Shared::new(top.ptr().cast()) };
-            if let Some(new) = from_children(top, old, update) {
-                return Some(new);
-            }
-        }
+        from_children(self, old, None, update)
     }
 }
 
 /// Makes a Version from those of `x`'s children, unless `x` has been removed.
 ///
-/// `old` is an earlier Version of about the same keys, of the same schema, which only saves work: a child that has
-/// not changed costs one comparison. It keeps its children alive, so an equal address is the
-/// same Version.
+/// `old` is an earlier Version of about the same keys, of the same schema. It and the `guess` only
+/// save work: a child that is as they say costs one comparison, which the processor can predict.
+/// Their children are alive, so an equal address is the same Version.
+#[inline(always)]
 fn from_children<'g, B: Backend>(
     x: NodeRef<'g, B>,
     old: Option<Shared<'g, Branch<B>, B>>,
+    guess: Guess<B>,
     update: &mut Update<'g, B>,
 ) -> Option<Fresh<Branch<B>, B>> {
     let (node, guard) = (x.get(), update.guard());
     let (children, address) = (&node.children[..], x.ptr().address());
     // SAFETY: no child pointer is null. Whoever removes `x`'s keys or a child, or replaces a child's
     // Version, first propagates past every Version that can be made from this. A child's Version
-    // is as high as the child, and of the same schema.
+    // is as high as the child, and of the same schema. A guess stays only if it is right.
     unsafe {
-        let read =
-            |link: &'g Link<Head, B>| link.load(Step::ReadChild, guard).unwrap_unchecked().ptr();
+        let read = |link: &Link<Head, B>| {
+            let child = link.load(Step::ReadChild, guard);
+            child.unwrap_unchecked().ptr()
+        };
         let (height, routing) = (node.head.height, node.routing);
         let new = match old.map(|old| (old.ptr(), old.get())) {
             Some((ptr, old)) if old.degree() == children.len() => {
-                let mut new = Sketch::copy_of(ptr, address, update);
+                let patch = match guess.filter(|it| it.0 < children.len()) {
+                    Some((index, cell)) => (index, cell, old.more(index, cell.peek().count)),
+                    None => (0, old.child(0).expect("it has a child"), 0),
+                };
+                let (mut new, mut next) = (Sketch::copy_of(ptr, patch, address, update), 0);
                 new.reroute(routing, height);
-                for (index, (link, was)) in children.iter().zip(old.children()).enumerate() {
-                    let child = read(link);
-                    if child != was {
-                        std::hint::cold_path();
-                        if let (version, Some(count)) =
-                            version_of(x, index, child, Some(old), update)?
-                        {
-                            new.set(index, version, count);
-                        }
+                while let Some((index, child)) = new.first_change(next, children, read) {
+                    let version = version_of(x, index, child, Some(old), update)?;
+                    if new.child(index) != Some(version) {
+                        new.set(index, version, version.get().count);
                     }
+                    next = index + 1;
                 }
                 new
             }
             _ => {
+                std::hint::cold_path();
                 let mut new = Sketch::new(routing, (height, children.len()), address, update);
                 for (index, link) in children.iter().enumerate() {
-                    let (version, count) = version_of(x, index, read(link), None, update)?;
-                    new.push(version, count?);
+                    let version = version_of(x, index, read(link), None, update)?;
+                    new.push(version, version.get().count);
                 }
                 new
             }
@@ -96,8 +130,7 @@ fn from_children<'g, B: Backend>(
     }
 }
 
-/// The Version of `x`'s child, and its count unless `old` has that very Version in its place. It
-/// may be `None` once `x` has been removed.
+/// The Version of `x`'s child. It may be `None` once `x` has been removed.
 ///
 /// # Safety
 /// The child was read from `x`, under the update's guard.
@@ -108,19 +141,16 @@ unsafe fn version_of<'g, B: Backend>(
     child: Any<B>,
     old: Option<&'g Branch<B>>,
     update: &mut Update<'g, B>,
-) -> Option<(Any<B>, Option<usize>)> {
+) -> Option<Any<B>> {
     // SAFETY: the caller's promise is the same.
     let child = unsafe { Child::new(child) };
     let Some(Inner::Node(node)) = child.inner() else {
-        return Some((child.ptr, Some(child.head.count)));
+        return Some(child.ptr);
     };
-    let version = match node.version.load(Step::ReadChildVersion, update.guard()) {
-        Some(version) => version.ptr().cast(),
-        None => fill_child(x, index, child, old, update)?,
-    };
-    let is_new = old.is_none_or(|old| old.child(index) != Some(version));
-    // SAFETY: it too was read under the guard.
-    Some((version, is_new.then(|| unsafe { version.get() }.count)))
+    match node.version.load(Step::ReadChildVersion, update.guard()) {
+        Some(version) => Some(version.ptr().cast()),
+        None => fill_child(x, index, child, old, update),
+    }
 }
 
 /// The Version of `x`'s child, a Node that had none. It may be `None` once `x` has been removed.
@@ -168,7 +198,7 @@ fn fill<'g, B: Backend>(
     old: Option<Shared<'g, Branch<B>, B>>,
     update: &mut Update<'g, B>,
 ) -> Option<Any<B>> {
-    let new = from_children(x, old, update)?;
+    let new = x.gather(old, update)?;
     let mine = new.ptr();
     let Some((theirs, new)) = x.version().fill(Step::Fill, new, update.guard()) else {
         return Some(mine.cast());
@@ -179,12 +209,11 @@ fn fill<'g, B: Backend>(
 
 /// Carries to the root whatever had reached the children of the last Node on `path`, when its
 /// edge was read or swung. The path is used up. Returns whether no Refresh had a rival.
-#[inline]
+#[inline(never)]
 pub fn propagate<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g, B>) -> bool {
     B::trace(|| Event::Propagate);
     path.leave_cell();
     let (guard, mut is_alone) = (update.guard(), true);
-    // In a quiet tree there are only the root and the top.
     if path.edges.len() > 2 {
         let low = path.low();
         let mut x = path.pop_node().unwrap_or(path.root);
@@ -201,8 +230,30 @@ pub fn propagate<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g,
             x = next;
         }
     }
+    is_alone & refresh_root(path.root, None, update)
+}
+
+/// As [`propagate`], when this update has swung a child of the top to a cell. In a quiet tree every
+/// update does.
+#[inline(always)]
+pub fn propagate_from_top<'g, B: Backend>(
+    root: NodeRef<'g, B>,
+    swung: (usize, Any<B>),
+    update: &mut Update<'g, B>,
+) {
+    B::trace(|| Event::Propagate);
+    refresh_root(root, Some(swung), update);
+}
+
+/// The last double Refresh of a Propagate.
+#[inline(never)]
+pub fn refresh_root<'g, B: Backend>(
+    root: NodeRef<'g, B>,
+    guess: Guess<B>,
+    update: &mut Update<'g, B>,
+) -> bool {
     // SAFETY: the root has no ancestor.
-    is_alone & unsafe { double_refresh(path.root, update) }
+    unsafe { double_refresh(Root(root, guess), update) }
 }
 
 /// Finds where Propagate goes from `x`, which covers `low`, when its parent is gone or unknown.

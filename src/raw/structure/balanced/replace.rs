@@ -333,7 +333,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
         // SAFETY: all of a cell lives as long as the cell. The copy takes over the keys and the
         // other children, and the rest is as in `open`.
         unsafe {
-            let (branch, mut new) = (old.get(), Sketch::copy_of(old, 0, self.update));
+            let (branch, mut new) = (old.get(), None);
             self.update.stage_retirement(old.erase());
             let (height, mut rest) = (branch.height(), edits);
             while let Some(first) = rest.first() {
@@ -344,10 +344,10 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
                     Some(child) => self.copy_ways(child.cast(), &rest[..below], digits),
                     None => Piece::leaf(first.only_leaf().expect("it has one new leaf")),
                 };
-                new.set(index, piece.child, piece.count.unwrap_or(0));
+                replace_child(old, &mut new, (index, piece), self.update);
                 rest = &rest[below..];
             }
-            stage_branch(new, self.update)
+            stage_branch(new.expect("there is an edit"), self.update)
         }
     }
 
@@ -486,7 +486,7 @@ pub fn top_form<B: Backend>(path: &Path<'_, B>) -> Form {
     }
 }
 
-/// Stages a copy of a branch, with some children replaced.
+/// Stages a copy of a branch, with one child or more replaced.
 ///
 /// # Safety
 /// The change removes the branch but not its keys, and the pieces are cells that fit.
@@ -496,17 +496,32 @@ unsafe fn patch<B: Backend>(
     news: impl Iterator<Item = (usize, Piece<B>)>,
     update: &mut Update<'_, B>,
 ) -> Piece<B> {
+    let mut new = None;
+    // SAFETY: the caller's promise is the same.
+    news.for_each(|child| unsafe { replace_child(old, &mut new, child, update) });
+    stage_branch(new.expect("a child is new"), update)
+}
+
+/// Replaces a child in the copy of a branch, which it makes if there is none yet.
+///
+/// # Safety
+/// As for [`patch`].
+#[inline(always)]
+unsafe fn replace_child<B: Backend>(
+    old: Ptr<Branch<B>, B>,
+    copy: &mut Option<Sketch<B>>,
+    (index, piece): (usize, Piece<B>),
+    update: &mut Update<'_, B>,
+) {
+    let count = piece.count.expect("a cell has no Nodes");
     // SAFETY: the copy takes over the keys and the other children.
     unsafe {
-        let mut new = Sketch::copy_of(old, 0, update);
-        for (index, piece) in news {
-            new.set(
-                index,
-                piece.child,
-                piece.count.expect("a cell has no Nodes"),
-            );
+        if let Some(copy) = copy {
+            copy.set(index, piece.child, count);
+        } else {
+            let patch = (index, piece.child, old.peek().more(index, count));
+            *copy = Some(Sketch::copy_of(old, patch, 0, update));
         }
-        stage_branch(new, update)
     }
 }
 

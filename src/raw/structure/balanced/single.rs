@@ -1,6 +1,7 @@
 //! An update of one entry: that of a key, or the first or the last.
 
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 
 use equivalent::Comparable;
 
@@ -9,9 +10,10 @@ use super::path::{Digits, Place};
 use super::plan::{Edit, Plan, Spot, Swap};
 use super::span::Sees;
 use super::splice::{Splice, Stored};
-use super::swap::{LeafSwap, Way};
+use super::swap::LeafSwap;
+use super::way::Way;
 use super::writer::{Source, Writer};
-use crate::raw::memory::{Fresh, Ptr, Shared};
+use crate::raw::memory::{Fresh, Inline, Ptr, Shared};
 use crate::raw::structure::{Change, Decide, Structure};
 use crate::raw::sync::Backend;
 use crate::raw::version::paged::{Item, Key, Leaf, Page, Paged, Paging, Schema, Value};
@@ -161,6 +163,19 @@ impl<B: Backend> Drop for Published<'_, B> {
     }
 }
 
+/// The same, for one leaf.
+struct PublishedLeaf<'a, P: Paging>(ManuallyDrop<Fresh<Leaf<P>, P::Backend>>, &'a Cell<bool>);
+
+impl<P: Paging> Drop for PublishedLeaf<'_, P> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if !self.1.get() {
+            // SAFETY: it is not used again.
+            unsafe { ManuallyDrop::drop(&mut self.0) }
+        }
+    }
+}
+
 impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
     /// Atomically makes the change that `decide` chooses from an entry. At an end, it does not
     /// insert. If it is from a closure, it runs again only if that very entry has changed.
@@ -245,23 +260,22 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                 self.commit_widely(&target, swap, is_made, writer);
             } else {
                 let (new, count) = splice.fill(generation, &mut maker);
-                let swap = LeafSwap {
+                let (new, mut gone) = (
+                    PublishedLeaf(ManuallyDrop::new(new), is_made),
+                    Inline::<_, 2>::default(),
+                );
+                if Leaf::<P>::HAS_BOXES {
+                    splice.gone().for_each(|object| gone.push(object));
+                }
+                writer.swap(&mut LeafSwap {
+                    member: self.member(),
                     way: &mut *target.way,
                     digits,
-                    old: target.leaf.cast(),
-                    new: new.ptr().cast(),
-                    count,
-                };
-                let mut new = Some(new);
-                writer.swap(self.member(), swap, &mut |update| {
-                    is_made.set(true);
-                    new.take().map(Fresh::publish);
-                    update.retire(target.leaf);
-                    if Leaf::<P>::HAS_BOXES {
-                        splice
-                            .gone()
-                            .for_each(|object| update.retire_erased(object));
-                    }
+                    old: target.leaf.erase(),
+                    gone: &gone,
+                    new: new.0.ptr().cast(),
+                    more: count.wrapping_sub(leaf.head.count),
+                    is_made,
                 });
             }
         }

@@ -105,7 +105,12 @@ impl<'a, P: Paging> Splice<'a, P> {
     ) -> (Fresh<Leaf<P>, P::Backend>, usize) {
         let mut filler = Filler::new(self.len, self.age(generation), maker);
         // SAFETY: the caller's promise is the same.
-        unsafe { self.deal(&mut filler) };
+        unsafe {
+            match (&self.key, &mut self.value) {
+                (None, Some(value)) => filler.overwrite(self.leaf, self.indices.start, value),
+                _ => self.deal(&mut filler),
+            }
+        }
         filler.finish()
     }
 
@@ -142,16 +147,15 @@ impl<'a, P: Paging> Splice<'a, P> {
         }
     }
 
+    /// Writes the entries that an insertion or a removal leaves.
     #[inline(always)]
     unsafe fn deal(&mut self, to: &mut impl Fill<P>) {
         let (leaf, Range { start, end }) = (self.leaf, self.indices.clone());
         // SAFETY: the caller's promise is the same.
         unsafe {
             to.keep(leaf, 0..start);
-            match (&mut self.key, &mut self.value) {
-                (Some(key), Some(value)) => to.insert(key, value),
-                (None, Some(value)) => to.replace(leaf, start, value),
-                (_, None) => {}
+            if let (Some(key), Some(value)) = (&mut self.key, &mut self.value) {
+                to.insert(key, value);
             }
             to.keep(leaf, end..leaf.len());
         }

@@ -4,202 +4,290 @@
 //! copies the way to the leaf within its cell, and swings the cell. It is also where Nodes come
 //! and go: an update that keeps losing thaws the cell, and one that meets nobody may freeze a Node.
 
-use super::path::{Digits, HIGHEST, Path, Place};
+use std::cell::Cell;
+use std::mem::ManuallyDrop;
+
+use super::node::NodeRef;
+use super::path::{Digits, Edge, Path, Place};
 use super::protocol::{self, Lost};
 use super::rebalance;
-use super::refresh::propagate;
+use super::refresh::{propagate, propagate_from_top};
 use super::rewrite::Failure;
-use crate::raw::memory::{Inline, Ptr, Shared, Update};
+use super::way::{Turn, Way};
+use crate::raw::memory::{Erased, Fresh, Guard, Shared, Update};
 use crate::raw::sync::Backend;
-use crate::raw::version::paged::{Any, At, Branch, Leaf, Low, Page, Paging, Sketch};
-
-/// The branches of a Version from its top down to a leaf, each with the index of the next.
-pub struct Way<B: Backend>(Inline<(Ptr<Branch<B>, B>, usize), HIGHEST>);
-
-impl<B: Backend> Default for Way<B> {
-    #[inline(always)]
-    fn default() -> Self {
-        Self(Inline::default())
-    }
-}
-
-impl<B: Backend> Way<B> {
-    /// Becomes the way that `route` picks, and returns its leaf.
-    #[inline(always)]
-    pub fn search<'a, P: Paging<Backend = B>>(
-        &mut self,
-        top: Shared<'a, Page<P>, B>,
-        route: impl Fn(&Page<P>) -> usize,
-    ) -> Shared<'a, Leaf<P>, B> {
-        let (mut ptr, mut page) = (top.ptr().cast(), top.get());
-        self.0.truncate(0);
-        loop {
-            let index = route(page);
-            self.0.push((ptr, index));
-            match page.fetch(index, Leaf::<P>::BYTES_TO_COPY) {
-                (child, At::Branch(below)) => (ptr, page) = (child.cast(), below),
-                // SAFETY: it is a leaf of the Version, which lives for `'a`.
-                (leaf, At::Leaf(_)) => return unsafe { Shared::new(leaf.cast()) },
-            }
-        }
-    }
-
-    /// The way to a place in a Version.
-    pub fn to(place: Place, digits: Digits, mut at: Shared<'_, Branch<B>, B>) -> Self {
-        let mut way = Self::default();
-        for height in (1..=at.height()).rev() {
-            let index = digits.index(place, height);
-            way.0.push((at.ptr(), index));
-            at = Branch::below(at, index).unwrap_or(at);
-        }
-        way
-    }
-
-    #[inline(always)]
-    pub fn first_index(&self) -> usize {
-        self.0.first().map_or(0, |&(_, index)| index)
-    }
-
-    /// Where the leaf's span starts, unless it is the only leaf, which may be as short as it likes.
-    ///
-    /// # Safety
-    /// The branches are alive.
-    #[cold]
-    #[inline(never)]
-    pub unsafe fn low(&self) -> Option<Low> {
-        let mut low = None;
-        for &(branch, index) in self.0.iter() {
-            // SAFETY: the caller promises the branch, and so its keys.
-            unsafe {
-                let branch = branch.get();
-                if branch.degree() > 1 {
-                    low = Some(branch.routing.low_of(index).or(low.flatten()));
-                }
-            }
-        }
-        low
-    }
-
-    #[inline]
-    pub fn place(&self, digits: Digits) -> Place {
-        (self.0.iter()).fold(0, |place, &(_, index)| place << digits.0 | index as Place)
-    }
-}
+use crate::raw::version::paged::{Any, Branch, Sketch};
 
 /// A leaf, and the one that is to replace it.
 pub struct LeafSwap<'w, B: Backend> {
+    pub member: Option<usize>,
     pub way: &'w mut Way<B>,
     pub digits: Digits,
-    pub old: Any<B>,
+    pub old: Erased,
+    /// The old one's keys and values that are objects of their own, and that the new one lacks.
+    pub gone: &'w [Erased],
     pub new: Any<B>,
-    pub count: usize,
+    /// How much more the new one counts for. It wraps if that is less.
+    pub more: usize,
+    /// As [`Plan::is_made`](super::plan::Plan::is_made).
+    pub is_made: &'w Cell<bool>,
+}
+
+/// Copies of the lowest branches of a way, each with the one before as a child. They are freed if
+/// an attempt fails, or if a summary's panic ends it.
+struct Copies<'a, 'g, B: Backend> {
+    update: &'a mut Update<'g, B>,
+    way: &'a [Turn<B>],
+    /// The highest, or while there is none the new leaf.
+    top: Any<B>,
+    len: usize,
+}
+
+impl<B: Backend> Drop for Copies<'_, '_, B> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        for &(_, index) in &self.way[self.way.len() - self.len..] {
+            // SAFETY: other threads reach them only once a flag is set, and then the swing succeeds.
+            let copy = unsafe { Fresh::reclaim(self.top.cast::<Branch<B>>()) };
+            self.top = copy.share().child(index).expect("it has that child");
+            self.update.discard(copy);
+        }
+    }
+}
+
+/// The swings that a commit has lost.
+struct Tally {
+    losses: u8,
+    /// Whether a few end it even where there is no cell to thaw.
+    gives_up: bool,
+}
+
+/// Why a commit has dropped its copies.
+enum Setback {
+    /// The cell has changed, or may have.
+    Race,
+    /// It has lost too often.
+    Crowd { is_leaf: bool },
 }
 
 impl<B: Backend> LeafSwap<'_, B> {
-    #[cold]
-    pub fn place(&self) -> Place {
-        self.way.place(self.digits)
-    }
-}
-
-/// Frees the copies of an attempt that fails, or that a summary's panic ends.
-struct Attempt<'a, 'g, B: Backend>(&'a mut Update<'g, B>);
-
-impl<B: Backend> Drop for Attempt<'_, '_, B> {
+    /// Swaps the leaves and propagates, unless the old one has gone, or it has lost so often that it
+    /// has thawed the cell, or `gives_up`. `made` runs in between.
+    ///
+    /// # Safety
+    /// The old leaf is reserved, and was in the tree of that member. The new one fits its place, and
+    /// is the tree's once the swap is made.
     #[inline(always)]
-    fn drop(&mut self) {
-        // SAFETY: other threads reach them only after a swing, which is confirmed at once.
-        unsafe { self.0.abandon() }
-    }
-}
-
-/// Swaps the leaves and propagates, unless the old one has gone, or it has lost so often that it
-/// has thawed the cell, or `gives_up`. `made` runs in between.
-///
-/// # Safety
-/// The old leaf is reserved, and was in the tree that the path keeps to. The new one fits its
-/// place. `made` gives that up to the tree, and retires what it replaces.
-#[inline(always)]
-pub unsafe fn swap_leaf<'g, B: Backend>(
-    swap: LeafSwap<'_, B>,
-    gives_up: bool,
-    path: &mut Path<'g, B>,
-    update: &mut Update<'g, B>,
-    made: impl FnOnce(&mut Update<'g, B>),
-) -> Result<(), Failure> {
-    let (cells, mut losses) = (B::pace().cells, 0u8);
-    let flags = 'attempts: loop {
-        let Some(depth) = follow(&mut swap.way.0, swap.old, path) else {
-            return Err(Failure::Stale(path.member, swap.place()));
+    pub unsafe fn commit<'g>(
+        &mut self,
+        root: NodeRef<'g, B>,
+        gives_up: bool,
+        update: &mut Update<'g, B>,
+        made: impl FnOnce(),
+    ) -> Result<(), Failure> {
+        let edge = self.below_top(root, update.guard())?;
+        let mut tally = Tally {
+            losses: 0,
+            gives_up,
         };
-        let way = &swap.way.0[depth..];
-        let (attempt, mut new, mut count) = (Attempt(update), swap.new, swap.count);
+        let depth = usize::from(self.member.is_none());
+        // SAFETY: the caller's promise is the same.
+        unsafe {
+            // In a quiet tree the top's child is the cell that the update has searched.
+            if edge.child != self.expected(depth) {
+                return self.commit_anywhere(root, Ok(edge), tally, update, made);
+            }
+            match self.swing(edge, depth, &mut tally, update) {
+                Ok((cell, _)) => {
+                    made();
+                    propagate_from_top(root, (edge.index, cell), update);
+                    Ok(())
+                }
+                Err(setback) => self.commit_anywhere(root, Err(setback), tally, update, made),
+            }
+        }
+    }
+
+    /// Goes on from the edge below the top, or from a setback.
+    ///
+    /// # Safety
+    /// As for [`commit`](Self::commit).
+    #[inline(never)]
+    unsafe fn commit_anywhere<'g>(
+        &mut self,
+        root: NodeRef<'g, B>,
+        mut from: Result<Edge<'g, B>, Setback>,
+        mut tally: Tally,
+        update: &mut Update<'g, B>,
+        made: impl FnOnce(),
+    ) -> Result<(), Failure> {
+        let (path, cells) = (
+            &mut Path::new(root, self.member, update.guard()),
+            B::pace().cells,
+        );
+        let flags = loop {
+            let edge = match from {
+                Ok(edge) => edge,
+                Err(Setback::Race) => self.below_top(root, update.guard())?,
+                Err(Setback::Crowd { is_leaf }) => {
+                    if !is_leaf {
+                        rebalance::thaw(self.place(), path, update);
+                    }
+                    return Err(Failure::Conflict);
+                }
+            };
+            path.start_with(edge);
+            let depth = self.follow(path).ok_or_else(|| self.stale())?;
+            // SAFETY: the way has just been followed to the old leaf.
+            match unsafe { self.swing(path.last(), depth, &mut tally, update) } {
+                Ok((_, flags)) => break flags,
+                Err(setback) => from = Err(setback),
+            }
+        };
+        made();
+        let is_below_top = path.edges.len() > 2 && path.last().parent.head.height <= cells.highest;
+        let is_alone = propagate(path, update) && tally.losses == 0;
+        if is_below_top && is_alone && flags.is_multiple_of(cells.freeze_every.into()) {
+            rebalance::freeze(self.place(), path, update);
+        }
+        Ok(())
+    }
+
+    /// Reads the top, and its child on the way.
+    #[inline(always)]
+    fn below_top<'g>(
+        &self,
+        root: NodeRef<'g, B>,
+        guard: &'g Guard<B>,
+    ) -> Result<Edge<'g, B>, Failure> {
+        let top = Edge::of_node(root, 0, guard).open();
+        let index = self.member.unwrap_or(self.way.first_index());
+        if self.member.is_none() && (top.height() != self.way.0.len() || index >= top.len()) {
+            return Err(self.stale());
+        }
+        // SAFETY: the root's child is a Node.
+        Ok(Edge::of_node(
+            unsafe { Shared::new(top.ptr.cast()) },
+            index,
+            guard,
+        ))
+    }
+
+    /// What the way has at a depth. That is reserved and leads to the old leaf, so whatever has its
+    /// address does.
+    #[inline(always)]
+    fn expected(&self, depth: usize) -> Any<B> {
+        (self.way.0.get(depth)).map_or(self.old.ptr(), |&(branch, _)| branch.cast())
+    }
+
+    /// Takes `path` on from below the top to the old leaf's cell, if the leaf is still where the way
+    /// leads. Returns the depth at which the cell starts, from where on the way's branches are then
+    /// those of the cell.
+    #[inline(always)]
+    fn follow(&mut self, path: &mut Path<'_, B>) -> Option<usize> {
+        let (mut edge, mut depth) = (path.last(), usize::from(self.member.is_none()));
+        while edge.child != self.expected(depth) {
+            let (at, way) = (edge.open(), self.way.0.get_mut(depth..)?);
+            (at.height() == way.len() && !way.is_empty()).then_some(())?;
+            if !at.head.is_node() {
+                let mut child = at.ptr;
+                for (branch, index) in way {
+                    *branch = child.cast();
+                    // SAFETY: all of a cell that is no leaf is a branch, and lives as long as it.
+                    child = unsafe { branch.get() }.child(*index)?;
+                }
+                return (child == self.old.ptr()).then_some(depth);
+            }
+            edge = path.step(at, Some(way[0].1).filter(|&index| index < at.len())?);
+            depth += 1;
+        }
+        Some(depth)
+    }
+
+    /// Copies the way from a depth on, and swings the edge to that. Returns the new cell, and how many
+    /// flags its parent has had.
+    ///
+    /// # Safety
+    /// The way from there is the edge's child, and leads to the old leaf. The rest is as for
+    /// [`commit`](Self::commit), and the caller propagates.
+    #[inline(always)]
+    unsafe fn swing<'g>(
+        &mut self,
+        edge: Edge<'g, B>,
+        depth: usize,
+        tally: &mut Tally,
+        update: &mut Update<'g, B>,
+    ) -> Result<(Any<B>, usize), Setback> {
+        let way = &self.way.0[depth..];
+        let mut copies = Copies {
+            update,
+            way,
+            top: self.new,
+            len: 0,
+        };
         // SAFETY: the branches were read under the guard. Each copy takes over the keys and the
         // other children, and is retired with the rest if the swing succeeds.
         unsafe {
             for &(branch, index) in way.iter().rev() {
-                let mut copy = Sketch::copy_of(branch, 0, attempt.0);
-                copy.set(index, new, count);
-                count = copy.count();
-                let copy = copy.seal(attempt.0).erase();
-                new = attempt.0.stage(copy).cast();
+                let copy =
+                    Sketch::copy_of(branch, (index, copies.top, self.more), 0, copies.update);
+                copies.top = copy.seal(copies.update).publish().cast();
+                copies.len += 1;
             }
-            loop {
-                let lost = match protocol::swing(path.last(), &[], new, attempt.0) {
-                    Ok(flags) => {
-                        attempt.0.confirm();
-                        way.iter().for_each(|&(branch, _)| attempt.0.retire(branch));
-                        break 'attempts flags;
-                    }
-                    Err(lost) => lost,
-                };
-                losses = losses.saturating_add(1);
-                if losses >= cells.thaw_after && (gives_up || !way.is_empty()) {
-                    drop(attempt);
-                    if !way.is_empty() {
-                        rebalance::thaw(swap.place(), path, update);
-                    }
-                    return Err(Failure::Conflict);
-                } else if let Lost::Race = lost {
-                    break;
-                }
-            }
+            let flags = match protocol::swing(edge, &[], copies.top, copies.update) {
+                Ok(flags) => flags,
+                Err(lost) => swing_again(
+                    (edge, copies.top),
+                    way.is_empty(),
+                    lost,
+                    tally,
+                    copies.update,
+                )?,
+            };
+            let cell = ManuallyDrop::new(copies).top;
+            self.is_made.set(true);
+            way.iter().for_each(|&(branch, _)| update.retire(branch));
+            update.retire_erased(self.old);
+            self.gone.iter().for_each(|&it| update.retire_erased(it));
+            Ok((cell, flags))
         }
-    };
-    made(update);
-    let is_below_top = path.edges.len() > 2 && path.last().parent.head.height <= cells.highest;
-    let is_alone = propagate(path, update) && losses == 0;
-    if is_below_top && is_alone && flags.is_multiple_of(cells.freeze_every.into()) {
-        rebalance::freeze(swap.place(), path, update);
     }
-    Ok(())
+
+    #[cold]
+    pub fn place(&self) -> Place {
+        self.way.place(self.digits)
+    }
+
+    #[cold]
+    fn stale(&self) -> Failure {
+        Failure::Stale(self.member, self.place())
+    }
 }
 
-/// Makes `path` the way to a leaf's cell, if the leaf is still where `way` leads. Returns the depth
-/// at which the cell starts, from where on the way's branches are then those of the cell.
-#[inline(always)]
-fn follow<B: Backend>(
-    way: &mut [(Ptr<Branch<B>, B>, usize)],
-    leaf: Any<B>,
-    path: &mut Path<'_, B>,
-) -> Option<usize> {
-    let (mut at, mut depth) = (path.start(), 0);
-    (at.height() == way.len()).then_some(())?;
-    while at.head.is_node() {
-        let edge = path.step(at, Some(way[depth].1).filter(|&index| index < at.len())?);
-        depth += 1;
-        // The way's branches are reserved and lead to the leaf, so an equal address settles it.
-        match way.get(depth) {
-            None => return (edge.child == leaf).then_some(depth),
-            Some(&(branch, _)) if edge.child == branch.cast() => return Some(depth),
-            Some(_) => at = edge.open(),
+/// Counts a loss, and repeats the swing for as long as only another flag was in its way.
+///
+/// # Safety
+/// As for [`protocol::swing`], with nothing to mark.
+#[cold]
+#[inline(never)]
+unsafe fn swing_again<'g, B: Backend>(
+    (edge, new): (Edge<'g, B>, Any<B>),
+    is_leaf: bool,
+    mut lost: Lost,
+    tally: &mut Tally,
+    update: &mut Update<'g, B>,
+) -> Result<usize, Setback> {
+    loop {
+        tally.losses = tally.losses.saturating_add(1);
+        if tally.losses >= B::pace().cells.thaw_after && (tally.gives_up || !is_leaf) {
+            return Err(Setback::Crowd { is_leaf });
+        } else if let Lost::Race = lost {
+            return Err(Setback::Race);
+        }
+        // SAFETY: the caller's promise is the same.
+        match unsafe { protocol::swing(edge, &[], new, update) } {
+            Ok(flags) => return Ok(flags),
+            Err(again) => lost = again,
         }
     }
-    let mut child = at.ptr;
-    for (branch, index) in &mut way[depth..] {
-        *branch = child.cast();
-        // SAFETY: all of a cell that is no leaf is a branch, and lives as long as the cell.
-        child = unsafe { branch.get() }.child(*index)?;
-    }
-    (child == leaf).then_some(depth)
 }

@@ -4,10 +4,10 @@ use super::node::{GROUP, Node, NodeRef, each_object};
 use super::path::Path;
 use super::pause::Pause;
 use super::rebalance;
+use super::refresh::refresh_root;
 use super::replace::{Form, Piece, Replacement};
 use crate::entries::Unique;
 use crate::raw::memory::{Erased, Heap, Link, Ptr, Reading, Shared, Unpublished, Update};
-use crate::raw::propagate::double_refresh;
 use crate::raw::sync::{Backend, Word};
 use crate::raw::version::paged::{Branch, Level, Low, Routing, Schema, Widths};
 
@@ -85,9 +85,9 @@ impl<B: Backend> Trunk<B> {
             detours: Word::<B>::new(0),
             heap: Heap::new(has_destructors),
         };
-        // SAFETY: the root lives as long as `trunk`, and has no ancestor. Its Refresh fills
-        // every Version below it, and replaces none.
-        unsafe { Update::building(|update| double_refresh(Shared::new(trunk.root), update)) };
+        // SAFETY: the root lives as long as `trunk`. Its Refresh fills every Version below it, and
+        // replaces none.
+        unsafe { Update::building(|update| refresh_root(Shared::new(trunk.root), None, update)) };
         trunk
     }
 

@@ -5,16 +5,19 @@ use super::Tree;
 use super::node::{Child, Inner, Node, NodeRef};
 use super::path::{Digits, Path, Place};
 use super::pause::{Losses, Regions};
-use super::plan::{self, Plan};
+use super::plan::{self, Plan, Swap};
 use super::refresh::{heal, propagate};
 use super::replace::Replacement;
 use super::rewrite::{self, Failure};
-use super::swap::{LeafSwap, Way, swap_leaf};
+use super::swap::LeafSwap;
 use super::trunk::Trunk;
-use crate::raw::memory::{Fresh, Maker, Ptr, Reading, Shared, Update, prefetch_to_write};
+use super::way::Way;
+use crate::raw::memory::{
+    Fresh, Maker, Ptr, ROOT_BYTES, Reading, Shared, Update, prefetch_to_write,
+};
 use crate::raw::sync::Backend;
 use crate::raw::sync::trace::Step;
-use crate::raw::version::paged::{Any, Branch, Page, Paging, Sketch};
+use crate::raw::version::paged::{Any, Branch, Head, Page, Paging, Sketch};
 
 /// The most edits of a change that is cheaper to commit again than to plan again.
 const SMALL: usize = 8;
@@ -196,12 +199,15 @@ impl<'t, B: Backend> Writer<'t, B> {
         (self.reading.maker(), generation)
     }
 
-    /// Starts to take the top's flag and pointers from the other cores, for a commit that is near.
+    /// Starts to take from the other cores what a commit that is near will use: the top's flag and
+    /// pointers, and the root's Version.
     #[inline(always)]
     pub(super) fn prefetch(&self) {
         if !B::EXPLORED {
-            let top = self.trunk.root().get().children[0].peek_ptr();
+            let root = self.trunk.root().get();
+            let (top, version) = (root.children[0].peek_ptr(), root.version.peek_ptr());
             top.inspect(|top| prefetch_to_write(top.raw(), size_of::<Node<B>>() + 8 * 20));
+            version.inspect(|version| version.prefetch(ROOT_BYTES));
         }
     }
 
@@ -228,29 +234,22 @@ impl<'t, B: Backend> Writer<'t, B> {
     /// root. If this fails, the update has to catch up.
     ///
     /// # Safety
-    /// As for [`swap_leaf`], with an old leaf of the Version that is [`seen`](Self::seen).
+    /// As for [`LeafSwap::commit`], with an old leaf of the Version that is [`seen`](Self::seen).
     #[inline(never)]
-    pub(super) unsafe fn swap(
-        &mut self,
-        member: Option<usize>,
-        swap: LeafSwap<'_, B>,
-        made: &mut dyn FnMut(&mut Update<'_, B>),
-    ) -> bool {
-        let (digits, gives_up) = (swap.digits, self.source != Source::Entry);
+    pub(super) unsafe fn swap(&mut self, swap: &mut LeafSwap<'_, B>) -> bool {
+        let (member, first) = (swap.member, swap.way.first_index());
+        let gives_up = self.source != Source::Entry;
         let run = || (swap.place(), swap.place());
-        plan::report::<B>(member, digits, || (vec![run()], vec![run().0], Vec::new()));
-        let regions = region(member, swap.way.first_index());
+        plan::report::<B>(member, swap.digits, || {
+            (vec![run()], vec![run().0], Vec::new())
+        });
         self.try_commit(
-            |_| regions,
+            move |_| region(member, first),
             false,
-            |_, path, turn, update| {
-                path.member = member;
-                let made = |update: &mut Update<'_, B>| {
-                    turn.into_iter().for_each(Losses::end_turn);
-                    made(update);
-                };
+            |root, _, turn, update| {
+                let made = || turn.into_iter().for_each(Losses::end_turn);
                 // SAFETY: the caller's promise is the same.
-                unsafe { swap_leaf(swap, gives_up, path, update, made) }
+                unsafe { swap.commit(root, gives_up, update, made) }
             },
         )
     }
@@ -262,19 +261,23 @@ impl<'t, B: Backend> Writer<'t, B> {
     #[inline(never)]
     pub(super) unsafe fn commit(&mut self, plans: &[Plan<'_, B>], converges: bool) -> bool {
         if let [plan] = plans
-            && let Some((edit, new)) = plan.as_one_swap()
+            && let Some((place, Swap { new, old, gone })) = plan.as_one_swap()
         {
             let root = self.share();
             let top = plan.member.and_then(|it| Branch::below(root, it));
-            let swap = LeafSwap {
-                way: &mut Way::to(edit.place, plan.digits, top.unwrap_or(root)),
-                digits: plan.digits,
-                old: edit.old,
-                new: new.ptr(),
-                count: new.count,
+            // SAFETY: the old leaf is in that Version. The rest is the caller's promise.
+            return unsafe {
+                self.swap(&mut LeafSwap {
+                    member: plan.member,
+                    way: &mut Way::to(place, plan.digits, top.unwrap_or(root)),
+                    digits: plan.digits,
+                    old: *old,
+                    gone,
+                    new: new.last.ptr(),
+                    more: (new.last.count).wrapping_sub(old.ptr::<Head, B>().peek().count),
+                    is_made: plan.is_made,
+                })
             };
-            // SAFETY: the caller's promise is the same.
-            return unsafe { self.swap(plan.member, swap, &mut |update| plan.hand_over(update)) };
         }
         plans.iter().for_each(Plan::report);
         let regions = |seen: &Branch<B>| {
@@ -286,7 +289,8 @@ impl<'t, B: Backend> Writer<'t, B> {
         } else {
             1
         };
-        self.try_commit(regions, converges, |seen, path, turn, update| {
+        self.try_commit(regions, converges, |root, seen, turn, update| {
+            let path = &mut Path::new(root, None, update.guard());
             for _ in 0..tries {
                 let mut change = Replacement::new(update);
                 // SAFETY: the caller's promise is the same. What is made is handed over and propagated.
@@ -314,8 +318,8 @@ impl<'t, B: Backend> Writer<'t, B> {
         regions: impl Fn(&Branch<B>) -> Regions,
         converges: bool,
         commit: impl for<'g> FnOnce(
+            NodeRef<'g, B>,
             &'g Branch<B>,
-            &mut Path<'g, B>,
             Option<&mut Losses<'t, B>>,
             &mut Update<'g, B>,
         ) -> Result<(), Failure>,
@@ -330,12 +334,7 @@ impl<'t, B: Backend> Writer<'t, B> {
             Some(losses) => losses.wait_for_others(|| regions(seen)),
         }
         let is_made = self.reading.widened(|update| {
-            let outcome = commit(
-                seen,
-                &mut Path::new(root, None, update.guard()),
-                losses,
-                update,
-            );
+            let outcome = commit(root, seen, losses, update);
             match outcome {
                 Ok(()) if is_lagging => heal(root, update),
                 Err(Failure::Stale(member, place)) if !has_view => {

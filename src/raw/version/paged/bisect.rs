@@ -70,16 +70,39 @@ pub fn find_by(len: usize, compare: impl Fn(usize) -> Ordering) -> Result<usize,
     Err(low)
 }
 
-/// Which of at most `most` children holds `key`. A routing key belongs to the child on its right.
+/// Which child holds `key`, given the keys between them. A routing key belongs to the child on its
+/// right.
 #[inline(always)]
 pub fn route<K, Q: Comparable<K> + ?Sized>(keys: &[K], most: usize, key: &Q) -> usize {
-    if !needs_drop::<K>() && !keys.is_empty() {
-        let first = last_at_most(keys, most - 1, key);
-        return first + usize::from(key.compare(&keys[first]).is_ge());
-    }
-    let place = find(keys, most - 1, key);
+    let place = find(keys, most, key);
     let (Ok(index) | Err(index)) = place;
     index + usize::from(place.is_ok())
+}
+
+/// How many keys are no greater than `key`. Their number is one less than a power of two, up to 256.
+///
+/// If that is a constant, this is up to three rounds of up to seven comparisons, which do not wait
+/// for each other, and has no branch.
+#[inline(always)]
+pub fn count_at_most<K, Q: Comparable<K> + ?Sized>(keys: &[K], key: &Q) -> usize {
+    let (mut count, mut left) = (0, keys.len() + 1);
+    assert!(left.is_power_of_two() && left <= 256);
+    let (bits, rounds) = (left.ilog2(), left.ilog2().div_ceil(3));
+    let ways = |round| {
+        if round < rounds {
+            1usize << ((bits + round) / rounds)
+        } else {
+            1
+        }
+    };
+    for ways in [ways(0), ways(1), ways(2)] {
+        left /= ways;
+        // SAFETY: `count + ways * left` starts as one more than the length, and never grows.
+        let probe = |way: usize| unsafe { keys.get_unchecked(count + way * left - 1) };
+        let passed = (1..ways).filter(|&way| key.compare(probe(way)).is_ge());
+        count += passed.count() * left;
+    }
+    count
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@
 use std::ptr::NonNull;
 
 use super::Routing;
-use crate::raw::memory::{Draft, Fresh, Maker, Object, Ptr, Shared, Tail};
+use crate::raw::memory::{Object, Ptr, Shared, Tail};
 use crate::raw::sync::Backend;
 use crate::raw::sync::trace::{Describe, Note, Part, Record};
 
@@ -70,12 +70,13 @@ pub(super) struct Slot<B> {
 #[repr(C)]
 pub struct Branch<B: Backend> {
     pub head: Head,
+    /// The room that they leave is initialised too, and is copied with them.
     pub(super) slots: Tail<Slot<B>>,
     pub routing: Routing<B>,
     /// Room for the summary, behind the slots.
     pub(super) summary: NonNull<u8>,
     /// The Node that it is a Version of, or 0.
-    node: B::Note,
+    pub(super) node: B::Note,
 }
 
 // SAFETY: the pointers stand for shared references to keys and for an owned summary, which are
@@ -135,6 +136,13 @@ impl<B: Backend> Branch<B> {
         self.before(index + 1).wrapping_sub(self.before(index))
     }
 
+    /// How much more a child of this `count` would weigh than the one that is there. That wraps if
+    /// it is less.
+    #[inline(always)]
+    pub fn more(&self, index: usize, count: usize) -> usize {
+        count.wrapping_sub(self.count_of(index))
+    }
+
     /// The last child that starts at or before `rank`. An empty child has the same start as the
     /// one after it, and so is never the last.
     #[inline]
@@ -177,127 +185,5 @@ impl<B: Backend> Describe for Branch<B> {
         tell(Part::Sum(self.head.count));
         // SAFETY: the schema is this branch's own.
         unsafe { self.routing.schema.typed.describe_summary(self, tell) }
-    }
-}
-
-/// A branch that is getting its children, from left to right. Counts wrap, as those of a
-/// Refresh that is bound to fail can be of two times.
-pub struct Sketch<B: Backend>(Draft<Branch<B>, B>);
-
-impl<B: Backend> Sketch<B> {
-    /// A branch with room for `degree` children: a Version of the Node at the address `node`,
-    /// or if that is 0 a part of a cell.
-    ///
-    /// # Safety
-    /// The routing has a key between each two children, and those keys are not freed while a
-    /// thread can still use the branch.
-    #[inline(always)]
-    pub unsafe fn new(
-        routing: Routing<B>,
-        (height, degree): (u16, usize),
-        node: usize,
-        maker: &mut Maker<'_, B>,
-    ) -> Self {
-        // A few sizes, so that a pool mostly has the one that is needed.
-        let capacity = if degree < 4 {
-            degree
-        } else {
-            degree.next_multiple_of(4)
-        };
-        let bytes = Tail::<Slot<B>>::bytes(capacity) + routing.schema.summary_bytes;
-        Self(maker.draft(bytes, |spare| Branch {
-            head: Head::new(degree, height, None),
-            // SAFETY: the branch never gives it up.
-            slots: unsafe { spare.tail(capacity) },
-            routing,
-            summary: spare.rest(),
-            node: Note::new(node),
-        }))
-    }
-
-    /// A branch with the keys and children of `old`, and no summary: a Version of the Node at the
-    /// address `node`, or if that is 0 a part of a cell.
-    ///
-    /// # Safety
-    /// `old` is alive. The rest is as for [`new`](Self::new), and for [`push`](Self::push) of each
-    /// child that is not replaced.
-    #[inline(always)]
-    pub unsafe fn copy_of(old: Ptr<Branch<B>, B>, node: usize, maker: &mut Maker<'_, B>) -> Self {
-        // SAFETY: a branch and its slots never change, and they lie first among its spare bytes.
-        // The copy gets its own pointers, and does not claim the summary.
-        unsafe {
-            let mut new = maker.duplicate(old, size_of::<Slot<B>>() * old.peek().degree());
-            let slots = new.spare();
-            new.summary = new.slots.rebase(slots);
-            (new.head.is_summarized, new.node) = (false, Note::new(node));
-            Self(new)
-        }
-    }
-
-    /// Gives a copy the keys and the height of a Node with as many children, of the same schema.
-    ///
-    /// # Safety
-    /// As for [`new`](Self::new).
-    #[inline(always)]
-    pub unsafe fn reroute(&mut self, routing: Routing<B>, height: u16) {
-        (self.0.routing, self.0.head.height) = (routing, height);
-    }
-
-    /// Adds a child that has this count.
-    ///
-    /// # Safety
-    /// It is a leaf if the height is 1 and otherwise a branch, of the routing's schema. It is not
-    /// freed while a thread can still use this branch.
-    #[inline(always)]
-    pub unsafe fn push(&mut self, child: Any<B>, count: usize) {
-        let start = self.0.head.count;
-        self.0.slots.push(Slot { start, child });
-        self.0.head.count = start.wrapping_add(count);
-    }
-
-    /// Replaces a child, and corrects the counts after it.
-    ///
-    /// # Safety
-    /// As for [`push`](Self::push).
-    #[inline(always)]
-    pub unsafe fn set(&mut self, index: usize, child: Any<B>, count: usize) {
-        let Branch { slots, head, .. } = &mut *self.0;
-        let (slot, later) = slots[index..].split_first_mut().expect("it has that child");
-        let end = later.first().map_or(head.count, |next| next.start);
-        let more = slot.start.wrapping_add(count).wrapping_sub(end);
-        slot.child = child;
-        if more != 0 {
-            head.count = head.count.wrapping_add(more);
-            for slot in later {
-                slot.start = slot.start.wrapping_add(more);
-                // Unrolled, this short loop has several branches that cannot be predicted.
-                std::hint::black_box(());
-            }
-        }
-    }
-
-    /// The weight of the children so far.
-    #[inline(always)]
-    pub fn count(&self) -> usize {
-        self.0.head.count
-    }
-
-    /// Summarizes a branch that has all its children.
-    #[inline(always)]
-    pub fn seal(mut self, maker: &mut Maker<'_, B>) -> Fresh<Branch<B>, B> {
-        let schema = self.0.routing.schema;
-        if schema.has_summary {
-            // SAFETY: the branch and its children are of that schema, and it has no summary yet.
-            unsafe { schema.typed.summarize(&mut self.0) }
-        }
-        self.seal_bare(maker)
-    }
-
-    /// As [`seal`](Self::seal), but it runs none of a user's code. The branch then has the
-    /// summary of no entries, and so must not be shown to a user.
-    #[inline(always)]
-    pub fn seal_bare(self, maker: &mut Maker<'_, B>) -> Fresh<Branch<B>, B> {
-        assert!(self.0.degree() == self.0.head.len as usize);
-        maker.finish(self.0)
     }
 }

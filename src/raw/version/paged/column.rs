@@ -55,6 +55,19 @@ impl<T: Value, B: Backend> Item<T, B> {
         }
     }
 
+    /// Its object, for a leaf to point to.
+    #[inline(always)]
+    fn object(&mut self, maker: &mut Maker<'_, B>) -> Ptr<Stored<T>, B> {
+        let stored = match mem::replace(self, Self::Gone) {
+            Self::Plain(item) => maker.alloc(Stored(item)),
+            Self::Boxed(stored, _) => stored,
+            Self::Gone => unreachable!("it is not used once it is the tree's"),
+        };
+        let object = stored.ptr();
+        *self = Self::Boxed(stored, true);
+        object
+    }
+
     /// Says that the leaf that points to it will not take effect.
     #[inline(always)]
     pub fn withdraw(&mut self) {
@@ -203,19 +216,30 @@ impl<T: Value, B: Backend> Column<T, B> {
     /// If it is boxed, its object lives while a thread can use this leaf.
     #[inline(always)]
     pub unsafe fn push(&mut self, item: &mut Item<T, B>, maker: &mut Maker<'_, B>) {
-        if !Self::BOXED {
-            // SAFETY: `BOXED` says which field there is.
-            return unsafe { &mut self.inline }.push(item.get().clone());
+        // SAFETY: `BOXED` says which field there is.
+        unsafe {
+            if Self::BOXED {
+                (*self.boxed).push(item.object(maker));
+            } else {
+                (*self.inline).push(item.get().clone());
+            }
         }
-        let stored = match mem::replace(item, Item::Gone) {
-            Item::Plain(item) => maker.alloc(Stored(item)),
-            Item::Boxed(stored, _) => stored,
-            Item::Gone => unreachable!("it is not used once it is the tree's"),
-        };
-        let object = stored.ptr();
-        *item = Item::Boxed(stored, true);
-        // SAFETY: as above.
-        unsafe { &mut self.boxed }.push(object);
+    }
+
+    /// Puts a new item in the place of one.
+    ///
+    /// # Safety
+    /// As for [`push`](Self::push).
+    #[inline(always)]
+    pub unsafe fn set(&mut self, index: usize, item: &mut Item<T, B>, maker: &mut Maker<'_, B>) {
+        // SAFETY: `BOXED` says which field there is.
+        unsafe {
+            if Self::BOXED {
+                (*self.boxed)[index] = item.object(maker);
+            } else {
+                (*self.inline)[index] = item.get().clone();
+            }
+        }
     }
 
     /// Appends some of another column's items.

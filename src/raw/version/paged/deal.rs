@@ -146,6 +146,28 @@ impl<'m, 'g, P: Paging> Filler<'m, 'g, P> {
         Leaf::seal(self.leaf, self.maker)
     }
 
+    /// Makes an empty leaf a copy of another, with one new value. That takes half as many copies
+    /// as to [`keep`](Fill::keep) the entries on either side.
+    ///
+    /// # Safety
+    /// As for [`Fill`].
+    #[inline(always)]
+    pub unsafe fn overwrite(
+        &mut self,
+        from: &Leaf<P>,
+        index: usize,
+        value: &mut Item<Value<P>, P::Backend>,
+    ) {
+        // SAFETY: the caller's promise is the same.
+        unsafe {
+            self.keep(from, 0..from.len());
+            self.leaf.values.set(index, value, self.maker);
+        }
+        if Leaf::<P>::IS_STAMPED {
+            self.leaf.restamp(index);
+        }
+    }
+
     #[inline(always)]
     unsafe fn push_value(&mut self, value: &mut Item<Value<P>, P::Backend>) {
         // SAFETY: the caller's promise is the same.

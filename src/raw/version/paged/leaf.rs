@@ -176,6 +176,14 @@ impl<P: Paging> Leaf<P> {
         }
     }
 
+    /// Says that a value has been written in this leaf's own generation.
+    #[inline(always)]
+    pub(super) fn restamp(&mut self, index: usize) {
+        assert!(index < self.stamps().len());
+        // SAFETY: there is such a stamp, and `self` is borrowed alone.
+        unsafe { self.first_stamp().add(index).write(self.age.written as u32) }
+    }
+
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.keys.len()

@@ -7,6 +7,8 @@ mod deal;
 mod leaf;
 mod page;
 mod schema;
+mod shift;
+mod sketch;
 
 use std::marker::PhantomData;
 use std::mem;
@@ -14,14 +16,14 @@ use std::ops::Range;
 
 use equivalent::Comparable;
 
-use bisect::route;
-pub use branch::{Any, Branch, Head, Level, Sketch};
+pub use branch::{Any, Branch, Head, Level};
 pub use column::Item;
 use column::is_boxed;
 pub use deal::{Dealer, Fill, Filler, NewLeaf, NewLeaves, Sizes};
 pub use leaf::{Age, Leaf};
 pub use page::Page;
 pub use schema::{AnyKey, Low, Routing, Schema};
+pub use sketch::Sketch;
 
 use super::{Entry, Layout, Part, Search, SummaryOf, Trail};
 use crate::entries::Entries;
@@ -48,6 +50,17 @@ const fn is_blank<P: Paging>() -> bool {
     let is_blank = blank.is_some();
     mem::forget(blank);
     is_blank && size_of::<Summary<P>>() == 0 && !mem::needs_drop::<Summary<P>>()
+}
+
+/// If the keys are quick to compare, the number to which routing keys are padded with the last, so
+/// that a search need not know how many there are.
+const fn padded_keys<P: Paging>() -> Option<usize> {
+    let is_quick = !mem::needs_drop::<Key<P>>() && size_of::<Key<P>>() <= 16;
+    if is_quick {
+        Some(P::FAN_OUT.next_power_of_two() - 1)
+    } else {
+        None
+    }
 }
 
 /// The [`Paging`] of a public type's parameters.

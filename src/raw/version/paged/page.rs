@@ -7,8 +7,8 @@ use std::ptr::{self, NonNull};
 use equivalent::Comparable;
 
 use super::branch::Slot;
-use super::{Any, At, Branch, Key, Leaf, Paging, Schema, Summary, is_blank, route};
-use crate::raw::memory::{Object, aligned, prefetch};
+use super::{Any, At, Branch, Key, Leaf, Paging, Schema, Summary, is_blank};
+use crate::raw::memory::{Object, aligned};
 
 /// A branch with the schema of `P`.
 #[repr(transparent)]
@@ -44,12 +44,8 @@ impl<P: Paging> Page<P> {
     /// The child that holds the key.
     #[inline(always)]
     pub fn route<Q: Comparable<Key<P>> + ?Sized>(&self, key: &Q) -> usize {
-        let keys = self.keys();
-        if keys.is_empty() {
-            return 0;
-        }
-        prefetch(keys.as_ptr(), size_of::<Key<P>>() * (P::FAN_OUT - 1));
-        route(keys, P::FAN_OUT, key)
+        // SAFETY: as in `keys`.
+        unsafe { self.routing.route::<P, Q>(self.degree(), key) }
     }
 
     /// Panics if there is no such child.

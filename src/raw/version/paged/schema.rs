@@ -9,10 +9,13 @@ use std::mem::needs_drop;
 use std::ptr::NonNull;
 use std::slice;
 
+use equivalent::Comparable;
+
+use super::bisect::{count_at_most, route};
 use super::deal::{Dealer, Fill, NewLeaf, Sizes};
-use super::{Any, Branch, Key, Leaf, Page, Paged, Paging, Summary, is_blank, route};
+use super::{Any, Branch, Key, Leaf, Page, Paged, Paging, Summary, is_blank, padded_keys};
 use crate::entries::Entries;
-use crate::raw::memory::{Erased, Maker, Object, Ptr, Tail, Update, aligned, aligned_to};
+use crate::raw::memory::{Erased, Maker, Object, Ptr, Tail, Update, aligned, aligned_to, prefetch};
 use crate::raw::sync::Backend;
 use crate::raw::sync::trace::{Event, Part};
 use crate::raw::version::Layout;
@@ -153,6 +156,29 @@ impl<B: Backend> Routing<B> {
         unsafe { slice::from_raw_parts(aligned(Self::room(object)).as_ptr(), degree - 1) }
     }
 
+    /// Which of so many children holds the key.
+    ///
+    /// # Safety
+    /// They are the keys between those, of this paging, and are alive.
+    #[inline(always)]
+    pub(super) unsafe fn route<P: Paging, Q: Comparable<Key<P>> + ?Sized>(
+        &self,
+        degree: usize,
+        key: &Q,
+    ) -> usize {
+        if self.object.is_none() {
+            return 0;
+        }
+        let padded = const { padded_keys::<P>() };
+        // SAFETY: `route_by` has stored that many.
+        let keys = unsafe { self.keys::<Key<P>>(padded.map_or(degree, |it| it + 1)) };
+        prefetch(keys.as_ptr(), size_of::<Key<P>>() * (P::FAN_OUT - 1));
+        match padded {
+            Some(_) => count_at_most(keys, key).min(degree - 1),
+            None => route(keys, P::FAN_OUT - 1, key),
+        }
+    }
+
     /// The object with the keys, for whoever frees it.
     ///
     /// # Safety
@@ -216,11 +242,14 @@ impl<P: Paging<Backend = B>, B: Backend> Typed<B> for Paged<P> {
         if keys.is_empty() {
             return routing;
         }
-        let bytes = Tail::<Key<P>>::bytes(keys.len());
+        let len = padded_keys::<P>().unwrap_or(keys.len());
+        assert!(keys.len() <= len);
+        let bytes = Tail::<Key<P>>::bytes(len);
         // SAFETY: the object never gives the tail up, and the caller promises live keys.
         unsafe {
-            let mut draft = update.draft(bytes, |spare| Keys(spare.tail::<Key<P>>(keys.len())));
-            (draft.0).extend(keys.iter().map(|key| key.get::<Key<P>>().clone()));
+            let mut draft = update.draft(bytes, |spare| Keys(spare.tail::<Key<P>>(len)));
+            let key = |index: usize| keys[index.min(keys.len() - 1)].get::<Key<P>>().clone();
+            draft.0.extend((0..len).map(key));
             let first = draft.0.as_ptr();
             let keys = update.finish(draft).erase();
             let object = update.stage(keys);
@@ -232,7 +261,7 @@ impl<P: Paging<Backend = B>, B: Backend> Typed<B> for Paged<P> {
 
     unsafe fn route(&self, routing: &Routing<B>, degree: usize, key: AnyKey) -> usize {
         // SAFETY: the caller's promise is the same.
-        unsafe { route::<Key<P>, Key<P>>(routing.keys(degree), P::FAN_OUT, key.get()) }
+        unsafe { routing.route::<P, Key<P>>(degree, key.get()) }
     }
 
     unsafe fn erase_keys(&self, keys: Ptr<(), B>) -> Erased {
