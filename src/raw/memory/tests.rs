@@ -120,6 +120,22 @@ fn inside<V: crate::Value>(map: &Map<V>, queries: usize, work: &mut dyn FnMut())
 }
 
 #[test]
+fn among_threads_only_a_snapshot_that_stays_moves_to_the_register() {
+    let map = filled();
+    let moves = |work: &dyn Fn()| {
+        STOP.set(Some((Step::Adopt, 0, Box::new(|| ()))));
+        work();
+        STOP.take().is_none()
+    };
+    let brief = || (0..1000).for_each(|key| drop((map.snapshot(), map.insert(key, key))));
+    inside(&map, 1, &mut || {
+        brief();
+        assert!(!moves(&brief), "each is gone by the next collection");
+        assert!(moves(&|| drop((map.snapshot(), inserts(&map)))));
+    });
+}
+
+#[test]
 fn a_slot_that_was_at_rest_is_heeded_again() {
     let (map, value) = (Map::<Arc<()>>::default(), Arc::new(()));
     map.insert(0, Arc::default());

@@ -107,7 +107,7 @@ pub fn count_at_most<K, Q: Comparable<K> + ?Sized>(keys: &[K], key: &Q) -> usize
 
 #[cfg(test)]
 mod tests {
-    use super::find;
+    use super::{count_at_most, find};
 
     fn agrees_with_std<K: Ord>(key: impl Fn(u16) -> K) {
         for most in (1..=40).chain([63, 64, 127, 128, 129, 256]) {
@@ -126,5 +126,19 @@ mod tests {
         agrees_with_std(|small| small);
         agrees_with_std(|large| [large; 8]);
         agrees_with_std(Box::new);
+    }
+
+    #[test]
+    fn keys_are_counted_at_every_fan_out() {
+        for len in (2..=8).map(|bits| (1 << bits) - 1) {
+            let keys = Vec::from_iter((0..len).map(|index| 2 * index + 1));
+            for sought in 0..=2usize * len {
+                assert_eq!(
+                    count_at_most(&keys, &sought),
+                    sought.div_ceil(2),
+                    "of {len}"
+                );
+            }
+        }
     }
 }
