@@ -295,15 +295,18 @@ impl<B: Backend> Local<B> {
     }
 
     /// Whether the last collection left nothing and was a lone thread's, as this one is. Then there
-    /// is nothing to judge or to plan, but for a sweep now and then.
+    /// is nothing to judge or to plan, unless a sweep is due, or the pool's start.
     #[inline(always)]
     fn is_still_alone(&self) -> bool {
-        let is_alone = self.collect_at == 0 && self.survey.in_use == 1 && self.survey.is_clear();
-        let sweeps = (self.collections + 1).is_multiple_of(B::pace().sweep_every);
-        is_alone && !sweeps && self.added <= EXTRA && self.held.is_empty() && self.chores.is_empty()
+        let (survey, pace) = (&self.survey, B::pace());
+        let is_alone = survey.in_use == 1 && survey.slots <= pace.few_slots && survey.is_clear();
+        let is_due = (self.collections + 1).is_multiple_of(pace.sweep_every)
+            || self.collections == pace.pools_after;
+        let is_idle = self.held.is_empty() && self.chores.is_empty();
+        self.collect_at == 0 && is_alone && is_idle && !is_due && self.added <= EXTRA
     }
 
-    /// The part of [`collect`](Self::collect) that heeds reservations. It leaves what was retired
+    /// The part of a collection that heeds reservations. It leaves what was retired
     /// after `until`.
     #[inline(never)]
     fn judge_backlog(&mut self, slots: &Slots<B>, mut most: usize, until: u64) -> usize {

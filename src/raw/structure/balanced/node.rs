@@ -70,7 +70,7 @@ impl<B: Backend> Object for Node<B> {
 impl<B: Backend> Describe for Node<B> {
     fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
         tell(Part::Height(self.head.height.into()));
-        self.routing.describe(tell);
+        self.routing.describe(self.children.len(), tell);
         tell(Part::VersionField(self.version.state()));
         tell(Part::FlagField(self.flag.state()));
         for child in self.children.iter() {

@@ -19,10 +19,10 @@ use crate::raw::sync::trace::{Event, Step};
 use crate::raw::version::paged::{Any, Branch, Head, Level, Low, Sketch};
 
 /// A cell that a Refresh is likely to find, and the index of that child.
-pub type Guess<B> = Option<(usize, Any<B>)>;
+pub type Guess<'g, B> = Option<(usize, Child<'g, B>)>;
 
 /// The root, with a guess about the top's children.
-struct Root<'g, B: Backend>(NodeRef<'g, B>, Guess<B>);
+struct Root<'g, B: Backend>(NodeRef<'g, B>, Guess<'g, B>);
 
 impl<B: Backend> Clone for Root<'_, B> {
     fn clone(&self) -> Self {
@@ -85,7 +85,7 @@ impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
 fn from_children<'g, B: Backend>(
     x: NodeRef<'g, B>,
     old: Option<Shared<'g, Branch<B>, B>>,
-    guess: Guess<B>,
+    guess: Guess<'g, B>,
     update: &mut Update<'g, B>,
 ) -> Option<Fresh<Branch<B>, B>> {
     let (node, guard) = (x.get(), update.guard());
@@ -102,7 +102,7 @@ fn from_children<'g, B: Backend>(
         let new = match old.map(|old| (old.ptr(), old.get())) {
             Some((ptr, old)) if old.degree() == children.len() => {
                 let patch = match guess.filter(|it| it.0 < children.len()) {
-                    Some((index, cell)) => (index, cell, old.more(index, cell.peek().count)),
+                    Some((index, cell)) => (index, cell.ptr, old.more(index, cell.head.count)),
                     None => (0, old.child(0).expect("it has a child"), 0),
                 };
                 let (mut new, mut next) = (Sketch::copy_of(ptr, patch, address, update), 0);
@@ -238,7 +238,7 @@ pub fn propagate<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g,
 #[inline(always)]
 pub fn propagate_from_top<'g, B: Backend>(
     root: NodeRef<'g, B>,
-    swung: (usize, Any<B>),
+    swung: (usize, Child<'g, B>),
     update: &mut Update<'g, B>,
 ) {
     B::trace(|| Event::Propagate);
@@ -249,7 +249,7 @@ pub fn propagate_from_top<'g, B: Backend>(
 #[inline(never)]
 pub fn refresh_root<'g, B: Backend>(
     root: NodeRef<'g, B>,
-    guess: Guess<B>,
+    guess: Guess<'g, B>,
     update: &mut Update<'g, B>,
 ) -> bool {
     // SAFETY: the root has no ancestor.

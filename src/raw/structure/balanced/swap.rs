@@ -7,7 +7,7 @@
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 
-use super::node::NodeRef;
+use super::node::{Child, NodeRef};
 use super::path::{Digits, Edge, Path, Place};
 use super::protocol::{self, Lost};
 use super::rebalance;
@@ -91,7 +91,7 @@ impl<B: Backend> LeafSwap<'_, B> {
             gives_up,
         };
         let depth = usize::from(self.member.is_none());
-        // SAFETY: the caller's promise is the same.
+        // SAFETY: the caller's promise is the same. The new cell enters the tree under the guard.
         unsafe {
             // In a quiet tree the top's child is the cell that the update has searched.
             if edge.child != self.expected(depth) {
@@ -100,7 +100,7 @@ impl<B: Backend> LeafSwap<'_, B> {
             match self.swing(edge, depth, &mut tally, update) {
                 Ok((cell, _)) => {
                     made();
-                    propagate_from_top(root, (edge.index, cell), update);
+                    propagate_from_top(root, (edge.index, Child::new(cell)), update);
                     Ok(())
                 }
                 Err(setback) => self.commit_anywhere(root, Err(setback), tally, update, made),

@@ -177,7 +177,7 @@ impl<B: Backend> Describe for Branch<B> {
             tell(Part::Node(self.node.address()));
         }
         tell(Part::Height(self.height()));
-        self.routing.describe(tell);
+        self.routing.describe(self.degree(), tell);
         for slot in self.slots.iter() {
             tell(Part::Child(slot.child.address()));
             tell(Part::Start(slot.start));

@@ -83,7 +83,7 @@ impl AnyKey {
 pub type Low = Option<AnyKey>;
 
 /// Routing keys. One live Node or branch of a cell has them, and hands them on to a copy with as
-/// many children. Versions borrow them.
+/// many children. Versions borrow them. Some are [padded](padded_keys).
 struct Keys<K>(Tail<K>);
 
 impl<K: crate::Key> Object for Keys<K> {
@@ -188,12 +188,12 @@ impl<B: Backend> Routing<B> {
         (self.object).map(|object| unsafe { self.schema.typed.erase_keys(object) })
     }
 
-    /// Tells an explorer the keys of a new object.
-    pub fn describe(&self, tell: &mut dyn FnMut(Part<'_>)) {
+    /// Tells an explorer the keys of a new object with so many children.
+    pub fn describe(&self, degree: usize, tell: &mut dyn FnMut(Part<'_>)) {
         if let Some(object) = self.object {
             tell(Part::Keys(object.address()));
             // SAFETY: the keys of a new object are alive.
-            unsafe { self.schema.typed.describe_keys(object, tell) }
+            unsafe { self.schema.typed.describe_keys(object, degree, tell) }
         }
     }
 }
@@ -211,7 +211,7 @@ pub trait Typed<B: Backend>: Send + Sync {
 
     unsafe fn erase_keys(&self, keys: Ptr<(), B>) -> Erased;
 
-    unsafe fn describe_keys(&self, keys: Ptr<(), B>, tell: &mut dyn FnMut(Part<'_>));
+    unsafe fn describe_keys(&self, keys: Ptr<(), B>, degree: usize, tell: &mut dyn FnMut(Part<'_>));
 
     unsafe fn describe_summary(&self, branch: &Branch<B>, tell: &mut dyn FnMut(Part<'_>));
 
@@ -269,10 +269,18 @@ impl<P: Paging<Backend = B>, B: Backend> Typed<B> for Paged<P> {
         unsafe { keys.cast::<Keys<Key<P>>>().erase() }
     }
 
-    unsafe fn describe_keys(&self, keys: Ptr<(), B>, tell: &mut dyn FnMut(Part<'_>)) {
+    unsafe fn describe_keys(
+        &self,
+        keys: Ptr<(), B>,
+        degree: usize,
+        tell: &mut dyn FnMut(Part<'_>),
+    ) {
         // SAFETY: `route_by` made it.
         let keys = unsafe { keys.cast::<Keys<Key<P>>>().peek() };
-        keys.0.iter().for_each(|key| tell(Part::Key(key)));
+        let padding = padded_keys::<P>().map_or(0, |padded| padded + 1 - degree);
+        keys.0[..keys.0.len() - padding]
+            .iter()
+            .for_each(|key| tell(Part::Key(key)));
     }
 
     unsafe fn describe_summary(&self, branch: &Branch<B>, tell: &mut dyn FnMut(Part<'_>)) {

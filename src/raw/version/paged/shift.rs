@@ -18,7 +18,7 @@ pub fn shift<B>(slots: &mut [Slot<B>], more: usize) {
 /// Copies `len` slots, and shifts those after `index`. Up to the `capacity`, it may write anything.
 ///
 /// # Safety
-/// `index < len <= capacity`, which is a fan-out at most. At `from` are `len` slots, and then
+/// `index < len <= capacity <= 256`. At `from` are `len` slots, and then
 /// initialised bytes up to the capacity. `to` has as much room, elsewhere, and is then such too.
 #[inline(always)]
 pub unsafe fn copy_shifted<B>(
@@ -29,8 +29,9 @@ pub unsafe fn copy_shifted<B>(
 ) {
     // SAFETY: the caller's promise is the same, and the processor has the feature.
     unsafe {
-        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        #[cfg(all(target_arch = "x86_64", target_pointer_width = "64", not(miri)))]
         if more != 0 && capacity.is_multiple_of(4) && std::arch::is_x86_feature_detected!("avx2") {
+            const { assert!(size_of::<Slot<B>>() == 16 && std::mem::offset_of!(Slot<B>, start) == 0) };
             return avx2::copy_shifted(from.cast(), to.cast(), capacity, index, more);
         }
         to.copy_from_nonoverlapping(from, capacity);
@@ -45,7 +46,7 @@ pub unsafe fn copy_shifted<B>(
 
 /// Copies and adds in one pass over the whole capacity. That is more work than a loop from the
 /// changed child on, but quicker, as the processor can predict its end.
-#[cfg(all(target_arch = "x86_64", not(miri)))]
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64", not(miri)))]
 mod avx2 {
     use std::arch::asm;
     use std::arch::x86_64::_mm256_set1_epi64x;
