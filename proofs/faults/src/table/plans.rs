@@ -25,7 +25,10 @@ pub const FAULTS: &[Fault] = &[
     Fault {
         name: "stamp-not-renewed",
         what: "a value that lies in its leaf is written, and keeps the stamp that it was loaded with",
-        edits: &[Instead("src/raw/version/paged/deal.rs", "self.leaf.age.written as u32", "0")],
+        edits: &[
+            Instead("src/raw/version/paged/deal.rs", "self.leaf.age.written as u32", "0"),
+            Instead("src/raw/version/paged/deal.rs", "self.leaf.restamp(index)", "()"),
+        ],
         hunts: &[Hunt("tree map 32", APPENDS, ONCE, &["linearizability"])],
     },
     Fault {

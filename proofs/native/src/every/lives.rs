@@ -1,14 +1,16 @@
 //! Which instance of a key is stored, and when a value is dropped.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use augtree_adapter::watched::Role;
 use augtree_model::{Collection, Op, Response};
+use rand::RngExt;
 
+use super::reentry::at_call;
 use crate::collections::Live;
 use crate::lab::{Lab, assert_does};
 use crate::script::{Keys, on_a_small_stack};
@@ -107,6 +109,40 @@ pub fn only_a_snapshot_that_shows_a_value_keeps_it(lab: &Lab) {
     }
     assert_eq!(live(), 0, "the values that an empty snapshot keeps");
     drop(later);
+}
+
+/// How a slot collects depends on what it has met before: other calls, and snapshots old or new.
+pub fn a_value_goes_at_once_whatever_came_before(lab: &Lab) {
+    let (keys, mut rng) = (effort(100, 600, 5000) as i64, rng(0));
+    let others = world::live(Role::Value);
+    let it = Arc::<dyn Live>::from(lab.empty(keys as u64));
+    (0..keys).for_each(|key| _ = it.apply(&lab.insert(key)));
+    // Keys go in descending order, so the oldest snapshot shows all that any does.
+    let (mut left, mut views) = (keys, VecDeque::new());
+    while left > 1 {
+        let (inside, last) = (Arc::clone(&it), left - 1);
+        let remove = move || _ = inside.apply(&Op::Remove(last));
+        match rng.random_range(0..6) {
+            0 => views.push_back((left, it.snapshot())),
+            1 => _ = views.pop_front(),
+            2 => _ = views.pop_back(),
+            3 => {
+                let query = &mut || _ = it.apply(&Op::Get(0));
+                assert!(at_call(0, |_, _| true, remove, query) > 0);
+                left -= 1;
+            }
+            _ => {
+                remove();
+                left -= 1;
+            }
+        }
+        let shown = views.front().map_or(left, |view| view.0);
+        assert_eq!(
+            world::live(Role::Value) - others,
+            shown,
+            "the values that are alive"
+        );
+    }
 }
 
 /// Each key and value owns a snapshot from the moment of its making, which may be inside a

@@ -59,6 +59,7 @@ pub static CHECKS: &[Check] = checks! {
     copies::huge_counts_respond_as_the_model_does if |it| it.is_a(Multiset);
     lives::a_key_stays_the_one_that_was_inserted if |it| it.watches_keys() && !it.is(Intervals);
     lives::only_a_snapshot_that_shows_a_value_keeps_it if NativeType::watches_values;
+    lives::a_value_goes_at_once_whatever_came_before if NativeType::watches_values;
     lives::keys_and_values_may_own_snapshots if |it| it.watches_keys() || it.watches_values();
     reentry::a_transaction_reads_all_that_its_answers_depend_on if NativeType::is_narrow;
     replacing::retain_spares_a_value_that_it_has_not_seen if |it| it.is_a(Map) && it.watches_values();

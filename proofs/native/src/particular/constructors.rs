@@ -125,3 +125,44 @@ pub fn counts_are_written_once_with_their_length() {
         &[&start[..], &pair, &[SeqEnd, MapEnd]].concat(),
     );
 }
+
+/// A file may hold what no multiset would write.
+pub fn counts_are_read_in_any_order_up_to_the_most_copies() {
+    let read = |json: &str| {
+        let AsCounts::<TreeMultiset<u64>>(bag) = serde_json::from_str(json).ok()?;
+        Some([bag.count(&1), bag.count(&2), bag.len()])
+    };
+    let most = isize::MAX as usize;
+    let counts = [
+        0,
+        1,
+        2,
+        most - 1,
+        most,
+        most + 1,
+        usize::MAX - 1,
+        usize::MAX,
+    ];
+    for (first, second) in counts
+        .iter()
+        .flat_map(|&it| counts.map(|other| (it, other)))
+    {
+        let total = first.checked_add(second).filter(|&total| total <= most);
+        let with_key = |key| {
+            read(&format!(
+                r#"{{"counts": [[2, {first}], [{key}, {second}]]}}"#
+            ))
+        };
+        assert_eq!(with_key(1), total.map(|total| [second, first, total]));
+        assert_eq!(with_key(2), total.map(|total| [0, total, total]));
+    }
+    assert_eq!(read("[2, 1, 2]"), Some([1, 2, 3]));
+    for json in [
+        "{}",
+        r#"{"count": []}"#,
+        r#"{"counts": [], "more": 1}"#,
+        r#"{"counts": [[1]]}"#,
+    ] {
+        assert_eq!(read(json), None, "{json}");
+    }
+}

@@ -204,6 +204,16 @@ impl Body for u32 {
     }
 }
 
+impl Body for Box<u32> {
+    fn new(number: u64) -> Self {
+        Self::from(number as u32)
+    }
+
+    fn number(&self) -> u64 {
+        (**self).into()
+    }
+}
+
 /// With no destructor, a type of up to 32 bytes is stored in the leaf.
 pub fn plain_types_of_odd_sizes_at_odd_widths() {
     body!(Byte, 1);
@@ -221,6 +231,14 @@ pub fn plain_types_of_odd_sizes_at_odd_widths() {
     assert_churns::<Byte, LikeU128, 20, 4>(256);
     assert_churns::<Byte, Aligned, 3, 5>(256);
     assert_churns::<JustLarge, ZeroSized, 100, 9>(256);
+}
+
+/// How keys are searched depends on their size, and on whether they have a destructor.
+pub fn each_sort_of_key_is_found_in_wide_leaves_and_branches() {
+    body!(ThreeWords, 24);
+    assert_churns::<ThreeWords, ZeroSized, 3, 32>(256);
+    assert_churns::<ThreeWords, ZeroSized, 100, 20>(256);
+    assert_churns::<Box<u32>, ZeroSized, 20, 40>(3000);
 }
 
 pub fn the_widest_nodes_work() {

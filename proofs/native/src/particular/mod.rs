@@ -38,6 +38,7 @@ pub static CHECKS: &[Check] = checks! {
     "trie-wide" constructors::errors_say_what_was_refused;
     "tree" constructors::serde_is_told_the_length;
     "tree" constructors::counts_are_written_once_with_their_length;
+    "tree" constructors::counts_are_read_in_any_order_up_to_the_most_copies;
     "tree" batches::a_new_key_is_the_one_that_single_writes_would_store;
     "tree" summaries::a_search_from_the_back_combines_in_key_order;
     "tree" summaries::sums_wrap_round_or_saturate;
@@ -49,6 +50,7 @@ pub static CHECKS: &[Check] = checks! {
     "tree" layouts::large_keys_values_and_summaries;
     "tree" layouts::over_aligned_values_with_no_destructor;
     "tree" layouts::plain_types_of_odd_sizes_at_odd_widths;
+    "tree" layouts::each_sort_of_key_is_found_in_wide_leaves_and_branches;
     "tree" layouts::the_widest_nodes_work;
     "trie-wide" layouts::the_widest_fan_outs_work;
     "tree" layouts::string_keys_are_found_by_str;
