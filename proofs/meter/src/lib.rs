@@ -1,6 +1,6 @@
 //! An allocator that counts, and that overwrites what is freed so that a later use of it shows.
 //! A program that installs [`Metered`] pays two loads for each call until it calls [`switch_on`].
-//! One that explores calls [`recycle`] instead.
+//! One that explores calls [`recycle()`] instead.
 //!
 //! This crate is published only because the `augtree` command needs it. It has no stable
 //! interface.
