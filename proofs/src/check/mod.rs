@@ -7,6 +7,7 @@ pub mod paper;
 pub mod tree;
 
 mod memory;
+mod pruning;
 mod reach;
 mod reclamation;
 mod summary;
@@ -43,6 +44,7 @@ pub static CHECKS: &[Check] = &[
     tree::CHECK,
     WORDS,
     RECLAMATION,
+    Check::new(pruning::check),
 ];
 
 const WORDS: Check = Check::new(words::check);

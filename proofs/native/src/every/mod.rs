@@ -87,6 +87,7 @@ pub static CHECKS: &[Check] = checks! {
     memory::a_stall_in_another_collection_holds_nothing;
 
     threads::many_queries_may_stall_at_once if |it| !it.is(Intervals);
+    threads::a_sweep_prunes_no_node_under_an_update if |it| it.is(Trie) && it.watches_values();
     threads::histories_are_linearizable;
     threads::neighbours_lose_no_update;
     threads::it_equals_itself_while_it_changes;

@@ -8,7 +8,7 @@ use std::{panic, thread};
 
 use augtree_adapter::Family;
 use augtree_adapter::watched::Call;
-use augtree_model::{Collection, Op};
+use augtree_model::{Collection, Op, Response};
 use rand::RngExt;
 
 use super::hostile::share_of;
@@ -146,4 +146,37 @@ pub fn it_equals_itself_while_it_changes(lab: &Lab) {
             }
         }
     });
+}
+
+/// A thread leaves some emptied Nodes to be pruned, and goes. Another takes those over while it
+/// must not yet prune one of its own, as an update has stalled there.
+pub fn a_sweep_prunes_no_node_under_an_update(lab: &Lab) {
+    const REGION: i64 = 1 << 8;
+    let stalled = [
+        lab.insert(REGION + 1),
+        Op::PutIfAbsent(REGION + 1, "x".to_owned()),
+        Op::Append(REGION + 1, "x".to_owned()),
+    ];
+    for (op, call) in stalled
+        .iter()
+        .flat_map(|op| (0..effort(2, 6, 20)).map(move |it| (op, it)))
+    {
+        let it = Arc::<dyn Live>::from(lab.empty(16 * REGION as u64));
+        it.apply(&lab.insert(REGION));
+        // With two slots taken, the thread gets a third.
+        let views = [it.snapshot(), it.snapshot()];
+        let come_and_go = |key| _ = [lab.insert(key), Op::Remove(key)].map(|op| it.apply(&op));
+        let leave_chores = || (2..16).for_each(|region| come_and_go(region * REGION));
+        thread::scope(|scope| _ = scope.spawn(leave_chores));
+        drop(views);
+        come_and_go(REGION + 2);
+        let (inside, elsewhere) = (Arc::clone(&it), lab.insert(0));
+        let meanwhile = move || {
+            inside.apply(&Op::Remove(REGION));
+            (0..300).for_each(|_| _ = inside.apply(&elsewhere));
+        };
+        at_call(call, |_, _| true, meanwhile, &mut || _ = it.apply(op));
+        it.apply(&Op::Remove(REGION + 1));
+        assert_eq!(it.apply(&Op::Contains(REGION + 1)), Response::Bool(false));
+    }
 }

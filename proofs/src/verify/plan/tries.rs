@@ -132,6 +132,12 @@ fn pruning(plan: &mut Planner, is_narrow: bool) {
             &[Insert(b), Contains(b)],
         ],
     );
+    let unseen = program(
+        "a Node empties while its tag is coming off",
+        &[a],
+        &[a],
+        &[&[Insert(far)], &[Insert(a)], &[Remove(a)]],
+    );
     let interrupted = program(
         "a Node empties around a panic",
         &[a, b, cousin],
@@ -159,6 +165,7 @@ fn pruning(plan: &mut Planner, is_narrow: bool) {
     if plan.subject.kind == Kind::Set || plan.effort.thorough {
         plan.add(&again, reduced(2));
     }
+    plan.add(&unseen, reduced(2));
     let on_loom = if plan.effort.thorough {
         &races[..]
     } else {
