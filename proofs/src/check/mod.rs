@@ -10,6 +10,7 @@ mod memory;
 mod pruning;
 mod reach;
 mod reclamation;
+mod settling;
 mod summary;
 mod versions;
 mod words;
@@ -45,6 +46,7 @@ pub static CHECKS: &[Check] = &[
     WORDS,
     RECLAMATION,
     Check::new(pruning::check),
+    Check::new(settling::check),
 ];
 
 const WORDS: Check = Check::new(words::check);

@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use augtree_model::{Op, Response};
-
 use super::Findings;
 use crate::Execution;
 use crate::execution::trace::{Event, RowOf};
@@ -36,27 +34,13 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
             _ => {}
         }
     }
-    if doors.is_empty() {
+    let Some(keys) = doors.first_key_value().and_then(|_| execution.last_keys()) else {
         return;
-    }
-    let keys = last_keys(execution);
+    };
     for (span, at) in doors.into_values() {
         if let Some(at) = at.filter(|_| !keys.iter().any(|&key| span.contains(&(key as u64)))) {
             let message = format!("the Node for the keys {span:?} has none, and is never removed");
             return findings.violate_at(PRUNED, at, message);
         }
-    }
-}
-
-/// Those of the snapshot that ends an execution.
-fn last_keys(execution: &Execution) -> Vec<i64> {
-    let last = execution.trace.operations.last();
-    let last = last
-        .filter(|it| it.op == Op::Snapshot)
-        .and_then(|it| it.responded.as_ref());
-    match last.map(|(_, response)| response) {
-        Some(Response::Keys(keys)) => keys.clone(),
-        Some(Response::Entries(entries)) => entries.iter().map(|entry| entry.0).collect(),
-        other => unreachable!("an execution ends with a snapshot, and not with {other:?}"),
     }
 }

@@ -35,6 +35,40 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
     walks_and_leftovers(execution, findings);
     if execution.scenario.conditions.memory != Memory::Unscheduled {
         late_reads(execution, findings);
+        closures_stay_reserved(execution, findings);
+    }
+}
+
+/// An `update` knows what its closure saw by its address, which must not be used again before the
+/// update has compared it. No explorer uses one again, so only the gap can show.
+fn closures_stay_reserved(execution: &Execution, findings: &mut Findings) {
+    let trace = &execution.trace;
+    for &closure in &trace.closures {
+        let thread = trace.entries[closure].thread;
+        let later = trace.entries.iter().enumerate().skip(closure + 1);
+        let mut has_left = false;
+        for (at, entry) in later.filter(|(_, entry)| entry.thread == thread) {
+            match entry.event {
+                Event::Invoke(_) | Event::Respond(_) => break,
+                Event::Access { step, .. } if step.is_bookkeeping() => {
+                    has_left |= step == Step::LeaveSlot
+                }
+                Event::Access { step, .. } => {
+                    let call = trace
+                        .operation_at(at)
+                        .map(|call| &trace.operations[call].op);
+                    if has_left && step != Step::ReadRoot && matches!(call, Some(Op::Append(..))) {
+                        let message = format!(
+                            "{} goes on from its closure, but has left its slot since",
+                            maker(trace, at)
+                        );
+                        return findings.violate_at(RESERVED, at, message);
+                    }
+                    break;
+                }
+                _ => {}
+            }
+        }
     }
 }
 

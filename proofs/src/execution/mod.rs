@@ -87,6 +87,17 @@ impl fmt::Display for Violation {
 }
 
 impl Execution {
+    /// The keys of the snapshot that ends it, if it came that far.
+    pub fn last_keys(&self) -> Option<Vec<i64>> {
+        let is_last = |it: &&trace::Operation| it.thread == self.scenario.main_thread();
+        let last = self.trace.operations.last().filter(is_last)?;
+        match (&last.op, &last.responded.as_ref()?.1) {
+            (Op::Snapshot, Response::Keys(keys)) => Some(keys.clone()),
+            (Op::Snapshot, Response::Entries(all)) => Some(all.iter().map(|it| it.0).collect()),
+            _ => None,
+        }
+    }
+
     /// The operations, as numbered in the trace, timed by a count of invocations and
     /// responses. It starts from the scenario's [start](CollectionScenario::start).
     pub fn history(&self) -> History<Op, Response> {

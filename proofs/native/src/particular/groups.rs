@@ -9,7 +9,8 @@ use augtree_adapter::{Adapted, ModelKey, Value, apply, ask, call, calls};
 use augtree_model::{Collection, Kind, Op};
 use rand::RngExt;
 
-use crate::lab::assert_gives;
+use super::summaries::Fragile;
+use crate::lab::{assert_gives, panic_of};
 use crate::script::together;
 use crate::settings::{Rng, effort, rng};
 use crate::world::{self, Concat, Text, Word, World};
@@ -137,4 +138,28 @@ pub fn a_snapshot_never_has_half_a_transaction() {
             );
         }
     });
+}
+
+/// After a panic in a commit, an update plans on a copy of the group's top.
+pub fn the_largest_group_carries_on_past_a_panic() {
+    type Set = TreeSet<u64>;
+    for fatal in 0..8 {
+        let group = Group::<(
+            TreeMap<u64, u8, Fragile, 2, 4>,
+            Set,
+            Set,
+            Set,
+            Set,
+            Set,
+            Set,
+            Set,
+        )>::new();
+        let (map, .., last) = group.members();
+        // Only a branch that has both of the large values overflows.
+        (0..9).for_each(|key| _ = map.insert(key, if key == 8 { 200 } else { 0 }));
+        assert!(panic_of(&|| _ = map.insert(fatal, 200)).is_some());
+        assert!(last.insert(1) && last.remove(&1));
+        map.insert(fatal, 1);
+        assert_eq!(map.summary(), Some(Fragile(201)));
+    }
 }

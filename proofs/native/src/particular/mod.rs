@@ -1,10 +1,10 @@
 //! The checks that name their own types: what the table of structures cannot vary, and what only
 //! one type has.
 
-mod batches;
 mod constructors;
 mod costs;
 mod epoch;
+mod equals;
 mod figures;
 mod groups;
 mod intervals;
@@ -39,7 +39,8 @@ pub static CHECKS: &[Check] = checks! {
     "tree" constructors::serde_is_told_the_length;
     "tree" constructors::counts_are_written_once_with_their_length;
     "tree" constructors::counts_are_read_in_any_order_up_to_the_most_copies;
-    "tree" batches::a_new_key_is_the_one_that_single_writes_would_store;
+    "tree" equals::a_new_key_is_the_one_that_single_writes_would_store;
+    "tree" equals::a_value_is_stored_although_it_equals_the_old_one;
     "tree" summaries::a_search_from_the_back_combines_in_key_order;
     "tree" summaries::sums_wrap_round_or_saturate;
     "tree" summaries::the_least_and_the_greatest_break_ties_by_key;
@@ -65,6 +66,7 @@ pub static CHECKS: &[Check] = checks! {
     "tree" transactions::a_closure_that_blocks_holds_up_no_one;
     "group" groups::each_member_responds_as_its_model_does;
     "group" groups::a_value_is_dropped_in_time_beside_a_plain_member;
+    "group" groups::the_largest_group_carries_on_past_a_panic;
     "group" groups::a_snapshot_never_has_half_a_transaction;
     "tree" costs::an_update_clones_no_neighbour;
     "tree" costs::searches_and_leaps_take_one_descent;

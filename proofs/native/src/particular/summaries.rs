@@ -93,7 +93,7 @@ pub fn tuples_keep_each_part() {
 
 /// A sum that panics on overflow, as a careless one does in a debug build.
 #[derive(Clone, Debug, PartialEq)]
-struct Fragile(u8);
+pub struct Fragile(pub u8);
 
 impl Summary<u64, u8> for Fragile {
     fn of(_: &u64, &value: &u8) -> Self {

@@ -181,6 +181,8 @@ impl Planner {
 
         let undone = [&[Insert(b), Remove(b)][..], &[Remove(a), Insert(a)]];
         let undone = undone.map(|ops| program("an update, and its reverse", &[a], &[ops]));
+        let settled = [&[Insert(b), Remove(b)][..], &[Remove(a)]];
+        let settled = program("an update and its reverse, beside another", &[a], &settled);
 
         self.family("one thread makes what another reads");
         self.add_all(&published, Explorer::LoomUnfenced { bound: Some(2) });
@@ -189,6 +191,7 @@ impl Planner {
         if self.subject.runs_user_code() {
             self.family("a panic at each call of a user's code");
             self.add_all(&undone, Explorer::Panics { bound: Some(0) });
+            self.add(&settled, Explorer::Panics { bound: Some(1) });
             for [alone, beside] in interrupted {
                 self.add(
                     &with_memory(alone, Memory::Batched),
