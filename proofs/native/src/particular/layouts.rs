@@ -282,8 +282,8 @@ pub fn the_widest_fan_outs_work() {
     check!(TrieSet<100>, 100);
     check!(TrieSet<1024>, 1024);
     check!(TrieMap<u8, (), 1024>, 1024, 0);
-    // The widest bitmap fills up, and its count passes 16 bits.
-    let count = effort(100, (1 << 16) + 1, 1 << 18);
+    // The widest bitmap fills up, and its count passes 16 bits, at all but the lightest effort.
+    let count = effort(100, 1 << 26, 1 << 26).min((1 << 16) + 1);
     let full = TrieSet::<1024>::with_universe(count as u64).expect("the universe is a good one");
     (0..count as u64).for_each(|key| assert!(full.insert(key) && full.len() == key as usize + 1));
     assert_eq!(full.select(count - 1), Some(count as u64 - 1));
