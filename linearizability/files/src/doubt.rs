@@ -41,9 +41,7 @@ impl Doubts {
 
     /// The error of a doubt that is now taken the other way.
     pub fn blame(self) -> ReadError {
-        self.met
-            .take()
-            .remove(self.others.trailing_zeros() as usize)
-            .1
+        let place = self.others.trailing_zeros() as usize;
+        self.met.into_inner().remove(place).1
     }
 }

@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 
+use derive_more::Display;
+
 use crate::error::{Line, shown};
 use crate::names::{Alias, Meaning, Role};
 use crate::options::Options;
 use crate::syntax::Syntax;
 use crate::value::Value;
 
-/// All the fields of one name.
-#[derive(PartialEq)]
+/// All the fields of one name. It displays as that name, short enough for a message.
+#[derive(Display, PartialEq)]
+#[display("{}", shown(path))]
 pub(crate) struct Column {
     /// Its place in [`Table::columns`].
     pub index: u32,
@@ -22,8 +25,9 @@ pub(crate) struct Column {
     pub is_opened: Option<bool>,
 }
 
-/// A cell, with its column.
-#[derive(Clone, Copy)]
+/// A cell, with its column. It displays as the column does.
+#[derive(Clone, Copy, Display)]
+#[display("{column}")]
 pub(crate) struct Field<'t> {
     pub column: &'t Column,
     pub value: &'t Value,
@@ -68,11 +72,6 @@ impl Column {
     /// Whether the user gave it its role.
     pub fn is_aliased(&self) -> bool {
         self.meaning.rank == 0
-    }
-
-    /// Its name, for a message.
-    pub fn name(&self) -> String {
-        shown(&self.path)
     }
 }
 
@@ -160,6 +159,6 @@ impl Table {
 
     /// What the file calls a role, for a message.
     pub fn name(&self, role: Role) -> String {
-        self.surest(role).map_or(role.as_str().into(), Column::name)
+        shown(self.surest(role).map_or(role.as_str(), |it| &it.path))
     }
 }

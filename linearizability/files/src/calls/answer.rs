@@ -93,17 +93,14 @@ impl<'a> Call<'a> {
     /// The value that the call returned. It is nil if the call found nothing.
     pub fn returned(self) -> Result<&'a Value, Unfit> {
         let result = self.result();
-        match (self.found().or(self.flags[OK]), &self.f.strays[1]) {
+        match (self.found().or(self.flags[OK]), self.f.stray_result) {
             (Some(false), _) if result.is_zero() => Ok(&Value::Nil),
             (Some(false), _) => self.is_not("nil where nothing was found"),
             _ if self.word == Word::Refused => Err(Unfit::Failed),
             // Go leaves out a zero, and a table leaves a cell empty, so one nil says nothing.
             (_, Some(name)) if !self.f.has_results && result.is_nil() && !self.is_in_value() => {
                 let hint = choice(name, "result", "ignored");
-                Err(
-                    format!("is never in `value`, and may be in `{name}`; {hint} settles it")
-                        .into(),
-                )
+                Err(format!("is never in `value`, and may be in `{name}`; use {hint}").into())
             }
             _ => Ok(result),
         }

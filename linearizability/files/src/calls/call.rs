@@ -4,7 +4,7 @@ use derive_more::{Deref, From};
 
 use super::flags::OK;
 use super::{Calls, Function, Told};
-use crate::error::{Line, ReadError, choice};
+use crate::error::{Line, ReadError, choice, shown};
 use crate::names::{Role, Word};
 use crate::value::Value;
 
@@ -12,7 +12,7 @@ use crate::value::Value;
 pub(crate) struct Call<'a> {
     #[deref]
     pub told: &'a Told<'a>,
-    pub f: &'a Function,
+    pub f: &'a Function<'a>,
     pub file: &'a Calls<'a>,
 }
 
@@ -28,7 +28,7 @@ pub(crate) enum Unfit {
     Wrong(String),
 }
 
-impl Function {
+impl Function<'_> {
     /// Whether it is a compare-and-set.
     pub fn is_cas(&self) -> bool {
         matches!(&*self.name, "cas" | "compareandswap" | "compareandset")
@@ -36,8 +36,8 @@ impl Function {
 
     /// The error that a call's argument, which is its `end` 0, or its result has this fault.
     pub fn wrong(&self, lines: [Line; 2], end: usize, cause: &str) -> ReadError {
-        let (part, f) = (["argument", "result"][end], &self.spelled);
-        ReadError::at(lines[end], format_args!("the {part} of `{f}` {cause}"))
+        let part = ["argument", "result"][end];
+        ReadError::at(lines[end], format_args!("the {part} of `{self}` {cause}"))
     }
 }
 
@@ -81,16 +81,16 @@ impl<'a> Call<'a> {
 
     /// The argument of a call that must have one, if only nil.
     pub fn given(self) -> Result<&'a Value, String> {
-        let name = self.f.strays[0].as_deref().unwrap_or("NAME");
+        let name = self.f.stray_argument.map_or("NAME", |it| &it.column.path);
         let cause = "is missing: there is no `value`; for another name";
-        let missing = || format!("{cause}, use --alias {name}=argument");
+        let missing = || format!("{cause}, use --alias {}=argument", shown(name));
         self.told.argument.as_deref().ok_or_else(missing)
     }
 
     /// The argument of a call that may have none. A struct's zero is none, unless others have more.
     pub fn optional(self) -> Result<Option<&'a Value>, String> {
         let argument = self.argument();
-        if let (Value::Nil, Some(name)) = (argument, &self.f.strays[0]) {
+        if let (Value::Nil, Some(name)) = (argument, self.f.stray_argument) {
             let hint = choice(name, "argument", "ignored");
             return Err(format!("may be in `{name}`; {hint} settles it"));
         }

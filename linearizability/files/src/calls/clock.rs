@@ -44,9 +44,9 @@ pub(super) fn time_of_event(entry: &Entry) -> Option<Time> {
 
 /// The cause of an error: the times in these two fields cannot be added up.
 fn ask_for_units(time: &Column, took: &Column) -> String {
-    let (call, role, took) = (time.name(), time.role().as_str(), took.name());
-    let hint = format!("--alias {call}={role}_ms --alias {took}=duration_ms, or with s, us or ns");
-    format!("`{call}` and `{took}` may be in different units; give both, as in {hint}")
+    let role = time.role().as_str();
+    let hint = format!("--alias {time}={role}_ms --alias {took}=duration_ms, or with s, us or ns");
+    format!("`{time}` and `{took}` may be in different units; give both, as in {hint}")
 }
 
 /// How long a call `took`, in the unit of the time of its `call`, or of its return.
@@ -102,11 +102,8 @@ impl<'t> Clock<'t> {
             [first, own] if first == own => Ok(time),
             ["", _] | [_, ""] if is_bare(first) && is_bare(field) => Ok(time),
             _ => {
-                let [first, own] = [first, field]
-                    .map(|it| format!("{} in `{}`", shown(it.value), it.column.name()));
-                Err(format!(
-                    "the times {first} and {own} are in different units"
-                ))
+                let [a, b] = [first, field].map(|it| format!("{} in `{it}`", shown(it.value)));
+                Err(format!("the times {a} and {b} are in different units"))
             }
         }
     }
@@ -146,10 +143,7 @@ impl<'t> Clock<'t> {
             None => Ok(None),
             Some(field) => self.read(field).map(Some).map_err(|cause| match by_time {
                 true => cause,
-                false => format!(
-                    "{cause}; --alias {}=ignored keeps to the file's order",
-                    field.column.name()
-                ),
+                false => format!("{cause}; --alias {field}=ignored keeps to the file's order"),
             }),
         }
     }

@@ -14,6 +14,7 @@ use std::collections::BTreeSet;
 
 use augtree_checker::report::Source;
 use augtree_page::clip::counted;
+use derive_more::Display;
 use itertools::Itertools;
 
 use crate::doubt::Doubts;
@@ -22,7 +23,7 @@ use crate::names::{Role, Word};
 use crate::options::{ModelName, Options};
 use crate::progress::Watch;
 use crate::schema::Schema;
-use crate::table::Column;
+use crate::table::{Column, Field};
 use crate::value::{Value, folded};
 pub(crate) use call::{Call, Unfit};
 
@@ -49,14 +50,16 @@ pub(crate) struct Told<'t> {
     pub ticks: [u64; 2],
 }
 
-/// An `f`, and what its calls that succeeded have in common.
-#[derive(Default)]
-pub(crate) struct Function {
-    pub spelled: String,
+/// An `f`, and what its calls that succeeded have in common. It displays as it was spelled.
+#[derive(Default, Display)]
+#[display("{spelled}")]
+pub(crate) struct Function<'t> {
+    spelled: String,
     /// [`folded`], as models match it.
     pub name: String,
     /// A stray field that its invocations had, and one that only its completions had.
-    strays: [Option<String>; 2],
+    stray_argument: Option<Field<'t>>,
+    stray_result: Option<Field<'t>>,
     count: usize,
     /// Whether any has an argument that is not zero.
     has_arguments: bool,
@@ -86,7 +89,7 @@ pub(crate) struct Calls<'t> {
     /// What a model has settled about the file, a clause each.
     notes: RefCell<Vec<String>>,
     pub told: Vec<Told<'t>>,
-    functions: Vec<Function>,
+    functions: Vec<Function<'t>>,
     /// By number: each process, and its name in a report.
     pub processes: Vec<(&'t Value, String)>,
     /// Whether the timestamps order the entries, as those of records and of several files do.
@@ -257,17 +260,17 @@ impl<'t> Calls<'t> {
         let reading = &mut source.reading;
         for column in table.columns.iter().filter(|it| !it.path.is_empty()) {
             use Role::{Ignored, Message, Place, Stray, Unknown, Unused};
+            let name = column.to_string();
             match column.role() {
                 Unused => {}
                 // This only marks the entries that stood behind a logger's prefix.
                 _ if column.path == "(log)" => {}
-                Ignored | Stray | Unknown | Message | Place => reading.ignored.push(column.name()),
-                role => reading.fields.push((column.name(), role.as_str().into())),
+                Ignored | Stray | Unknown | Message | Place => reading.ignored.push(name),
+                role => reading.fields.push((name, role.as_str().into())),
             }
         }
-        reading
-            .ignored
-            .extend(table.beside.iter().unique().cloned());
+        let beside = table.beside.iter().unique();
+        reading.ignored.extend(beside.cloned());
         let syntax = table.syntaxes.iter().join(" and ");
         reading.form = match (self.schema.has_records, self.by_time) {
             _ if reading.fields.is_empty() => String::new(),
@@ -279,10 +282,8 @@ impl<'t> Calls<'t> {
         let mut errors = self.told.iter().filter(is_error);
         if let Some(first) = errors.next() {
             let (count, line) = (counted(1 + errors.count(), "call"), first.lines[1]);
-            let outcome = "may or may not have taken effect";
-            self.note(format!(
-                "{count} with an error, as on line {line}, {outcome}"
-            ));
+            let calls = format!("{count} with an error, as on line {line}");
+            self.note(format!("{calls}, may or may not have taken effect"));
         }
         if let (Some((_, name, value)), None) = (&table.initial, &self.options.initial) {
             self.note(format!("`{name}` gives the first state, {}", shown(value)));

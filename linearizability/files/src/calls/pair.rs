@@ -95,9 +95,11 @@ fn is_in_place<'t>(
         (_, Some(field)) => (field, "is only", "argument"),
         _ => return Ok(()),
     };
-    let (name, line) = (field.column.name(), told.lines[0]);
-    let cause = format!("`{name}` {cause} in the invocation on line {line}");
-    Err(format!("{cause}; use {}", choice(name, role, "ignored")))
+    let cause = format!(
+        "`{field}` {cause} in the invocation on line {}",
+        told.lines[0]
+    );
+    Err(format!("{cause}; use {}", choice(field, role, "ignored")))
 }
 
 impl<'t> Pairing<'_, 't> {
@@ -158,8 +160,8 @@ impl<'t> Pairing<'_, 't> {
         let told = &mut self.file.told[index];
         let (function, line) = (&mut self.file.functions[told.f], told.lines[0]);
         if f.is_some_and(|f| f != told.f) {
-            let f = &function.spelled;
-            return Err(who() + &format!(" ends another `f`, but invoked `{f}` on line {line}"));
+            let cause = format!("ends another `f`, but invoked `{function}` on line {line}");
+            return Err(format!("{} {cause}", who()));
         }
         let given = [entry.given(Role::Key), entry.given(Role::Object), place];
         let names = [&mut told.key, &mut told.object, &mut told.labels[0]];
@@ -173,10 +175,9 @@ impl<'t> Pairing<'_, 't> {
             }
         }
         let asked = self.file.schema.fields(invocation);
-        let stray = entry.field(Role::Stray).filter(|_| word.is_success());
-        if let Some(stray) = stray.filter(|it| !asked.clone().any(|old| repeats(*it, old))) {
-            function.strays[1].get_or_insert_with(|| stray.column.name());
-        }
+        let is_new = |it: &Field| word.is_success() && !asked.clone().any(|old| repeats(*it, old));
+        let stray = entry.field(Role::Stray).filter(is_new);
+        function.stray_result = function.stray_result.or(stray);
         if word.is_success() && self.has_parts {
             is_in_place(entry, asked, told)?;
         }
@@ -190,11 +191,8 @@ impl<'t> Pairing<'_, 't> {
     /// The field that may name the entry's object, under the reading in which it does.
     fn place(&self, entry: &Entry<'t>) -> Option<Field<'t>> {
         entry.given(Role::Place).filter(|field| {
-            let explain = || {
-                let name = field.column.name();
-                let hint = choice(&name, "object", "ignored");
-                format!("`{name}` may name the object; use {hint}")
-            };
+            let hint = || choice(field, "object", "ignored");
+            let explain = || format!("`{field}` may name the object; use {}", hint());
             (self.file.doubts).takes_other("object", entry.line, explain)
         })
     }
@@ -209,9 +207,7 @@ impl<'t> Pairing<'_, 't> {
         }
         let (f, place) = (self.function(f)?, self.place(entry));
         let function = &mut self.file.functions[f];
-        if let Some(stray) = entry.field(Role::Stray) {
-            function.strays[0].get_or_insert_with(|| stray.column.name());
-        }
+        function.stray_argument = function.stray_argument.or(entry.field(Role::Stray));
         let mut told = Told {
             process,
             f,
@@ -269,7 +265,7 @@ impl<'t> Pairing<'_, 't> {
         };
         let explain = || {
             let error = entry.given(Role::Error);
-            let name = error.map_or(schema.name(Role::Type), |it| it.column.name());
+            let name = error.map_or(schema.name(Role::Type), |it| it.to_string());
             let text = error.map_or("error".into(), |it| shown(it.value.plain()));
             let alias = format!("--alias '{}", text.replace(['…', '\''], ""));
             let hint = format!("use {alias}=info' if none came, or else =missing, =fail or =ok");
@@ -298,7 +294,7 @@ impl<'t> Pairing<'_, 't> {
             _ => f.is_cas(),
         };
         let explain = || {
-            let (f, word) = (&f.spelled, shown(said.value.plain()));
+            let word = shown(said.value.plain());
             let hint = format!("use --alias {word}=fail, or else --alias {word}=missing");
             format!("`{word}` says that the `{f}` never happened, or is its answer; {hint}")
         };

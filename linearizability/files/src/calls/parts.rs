@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::mem::replace;
 
 use super::{Calls, Function, Told};
-use crate::error::ReadError;
+use crate::error::{ReadError, choice};
 use crate::names::{Role, is_in};
 use crate::options::ModelName;
 use crate::schema::Entry;
@@ -65,11 +65,9 @@ pub(super) fn set_argument<'t>(told: &mut Told<'t>, entry: &Entry<'t>, f: &Funct
     } else if whole.is_nil() && (is_numbered || f.name.contains("range")) {
         list(&[first, second])
     } else if let Some(extra) = from.filter(is_set).or(to.filter(is_second)) {
-        let (name, f) = (extra.column.name(), &f.spelled);
-        let hint = format!(
-            "use --alias {f}=cas if it is one, --alias {name}=result or --alias {name}=ignored"
-        );
-        return Err(format!("`{f}` has no use for `{name}`; {hint}"));
+        let others = choice(extra, "result", "ignored");
+        let hint = format!("use --alias {f}=cas if it is one, {others}");
+        return Err(format!("`{f}` has no use for `{extra}`; {hint}"));
     } else if whole.is_nil() && to.is_some() {
         second.clone()
     } else {

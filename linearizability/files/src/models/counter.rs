@@ -22,7 +22,7 @@ fn invocation(call: Call) -> Invocation<Op> {
         step if step != 1 && call.may_be_result() => Err(format!(
             "may be the step or the count that it returned; for the first use --alias {0}=add, \
              and for the second --alias {0}=add_and_get --alias value=result",
-            call.f.spelled
+            call.f
         )),
         step => Ok(Step::Add(step.wrapping_mul(sign))),
     };
@@ -44,7 +44,7 @@ fn invocation(call: Call) -> Invocation<Op> {
 }
 
 fn response(op: &Op, call: Call) -> Result<Seen, Unfit> {
-    let (f, result) = (&call.f.spelled, call.result());
+    let (f, result) = (call.f, call.result());
     // A number that happens to be the amount, or 0, may still be the count.
     if op.0 == "add" && result.integer().is_ok() && !call.is_echo() && !call.is_unset() {
         let hint = choice(f, "fetch_add", "add_and_get");

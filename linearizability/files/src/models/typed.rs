@@ -62,7 +62,7 @@ pub(super) fn typed<M: FileModel>(
 }
 
 fn unknown(call: Call, functions: &str) -> ReadError {
-    let (f, (process, name)) = (&call.f.spelled, &call.file.processes[call.process]);
+    let (f, (process, name)) = (call.f, &call.file.processes[call.process]);
     let mut hint = format!("use --alias {f}=NAME, or --alias {f}=skipped");
     // Jepsen numbers its clients, and names other processes.
     let is_numbered = |(name, _): &(&Value, _)| name.integer().is_ok();

@@ -40,14 +40,13 @@ impl<'t> Entry<'t> {
 
 impl Field<'_> {
     pub fn is_not(self, wanted: &str) -> String {
-        format!("`{}` {}", self.column.name(), self.value.is_not(wanted))
+        format!("`{self}` {}", self.value.is_not(wanted))
     }
 
     /// The cause of an error: this and `other` both claim to be the `what`.
     pub fn differs(self, other: Self, what: &str) -> String {
-        let [first, second] = [self, other].map(|field| field.column.name());
-        let hint = format!("--alias {second}=ignored settles it");
-        format!("`{first}` and `{second}` differ, and either could be the {what}; {hint}")
+        let hint = format!("--alias {other}=ignored settles it");
+        format!("`{self}` and `{other}` differ, and either could be the {what}; {hint}")
     }
 }
 
@@ -91,11 +90,12 @@ impl Schema {
         }
         let is_void = matches!(entry.word, Some(Word::Fail | Word::Info));
         if let Some(field) = strange.filter(|_| !is_void) {
-            let (name, value) = (field.column.name(), shown(field.value.plain()));
-            let hint =
-                format!("--alias {value}=fail, =info or =ok, or use --alias {value}=skipped");
-            let cause = field.is_not("invoke, ok, fail or info") + "; say which, by";
-            return Err(format!("{cause} {hint} or --alias {name}=ignored"));
+            let cause = field.is_not("invoke, ok, fail or info");
+            let alias = format!("--alias {}", shown(field.value.plain()));
+            let hint = format!("use {alias}=skipped or --alias {field}=ignored");
+            return Err(format!(
+                "{cause}; say which, by {alias}=fail, =info or =ok, or {hint}"
+            ));
         }
         // Jepsen's `fail` and `info` outweigh all else.
         let is_said = self.is_jepsens || (is_void && self.is_like_jepsens);
@@ -140,7 +140,7 @@ impl Schema {
 
     /// The cause of an error: `field` has no role. It names the likeliest.
     fn unknown(&self, Field { column, value }: Field, entry: &Entry) -> String {
-        let (name, is_time) = (column.name(), time::parse(value).is_some());
+        let (name, is_time) = (column.to_string(), time::parse(value).is_some());
         let has_data = entry.given(Role::Value).or(entry.given(Role::Result));
         let is_like = |parts: &str| parts.split(' ').any(|it| folded(&name).contains(it));
         let role = match () {
@@ -160,7 +160,7 @@ impl Schema {
         };
         let mut hint = format!("give it one, as in --alias {name}={role}");
         if let Some((parent, _)) = column.parent {
-            let parent = self.columns[parent].name();
+            let parent = &self.columns[parent];
             hint += &format!(", or use --alias {parent}=whole if that is one value");
         }
         let cause = "has no known role, and may bear on the verdict";

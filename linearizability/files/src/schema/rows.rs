@@ -25,7 +25,7 @@ pub(super) fn keep_entries(table: &mut Table) -> Result<(), ReadError> {
     let notes = Vec::from_iter(rows.extract_if(.., is_dropped));
     table.skipped.extend(notes.iter().map(|note| note.line));
     if let Some(column) = table.surest(Role::Initial) {
-        let said = |it: &Row| Some((it.line, column.name(), table.get(it, column)?.clone()));
+        let said = |it: &Row| Some((it.line, column.to_string(), table.get(it, column)?.clone()));
         table.initial = notes.iter().rev().find_map(said).or(table.initial.clone());
     }
     table.rows = rows;

@@ -161,7 +161,7 @@ impl<'s> Sink<'s> {
         for &(at, text) in leaves {
             let column = &self.table.columns[at];
             if self.seen[at].row.replace(start) == Some(start) && column.role() != Role::Ignored {
-                return Err(format!("duplicate field `{}`", column.name()).into());
+                return Err(format!("duplicate field `{column}`").into());
             }
             let value = self.index(at, text, syntax)?;
             self.table.cells.push([at as u32, value]);
