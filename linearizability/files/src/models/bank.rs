@@ -1,11 +1,11 @@
 //! The `bank` model.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Write};
 use std::sync::Arc;
 
 use augtree_checker::Model;
 use augtree_checker::outline::{Bearing, CellsBuilder, Outline};
+use augtree_checker::report::Wording;
 use itertools::Itertools;
 
 use super::keyed::{FileModel, Made};
@@ -150,25 +150,16 @@ fn words(balances: &Balances) -> String {
 }
 
 impl FileModel for Bank {
-    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
-        out.write_str(&self.0.as_ref().map_or("not read yet".into(), words))
-    }
-
-    fn op_words(&self, op: &BankOp) -> String {
-        match op {
-            BankOp::Read(_) => "read()".into(),
-            BankOp::Transfer(from, to, amount) => format!("transfer({amount} from {from} to {to})"),
-        }
-    }
-
-    fn response_words(&self, response: &Self::Response) -> String {
-        response.as_ref().map_or("ok".into(), words)
-    }
-
-    fn keys(&self, op: &BankOp) -> Vec<String> {
-        match op {
+    const WORDING: Wording<Self> = Wording {
+        state: |bank, out| out.write_str(&bank.0.as_ref().map_or("not read yet".into(), words)),
+        op: |_, op, out| match op {
+            BankOp::Read(_) => write!(out, "read()"),
+            BankOp::Transfer(from, to, sum) => write!(out, "transfer({sum} from {from} to {to})"),
+        },
+        response: |_, balances, out| out.write_str(&balances.as_ref().map_or("ok".into(), words)),
+        keys: |_, op| match op {
             BankOp::Read(_) => Vec::new(),
             BankOp::Transfer(from, to, _) => vec![from.to_string(), to.to_string()],
-        }
-    }
+        },
+    };
 }

@@ -1,10 +1,11 @@
 //! One value: a register, a counter, a key of `kv`, or a key of `multi-register`.
 
-use std::fmt::{self, Write};
 use std::sync::Arc;
 
 use augtree_checker::Model;
 use augtree_checker::outline::{Bearing, CellsBuilder, Outline, Tally};
+use augtree_checker::report::Wording;
+use derive_more::Display;
 use derive_where::derive_where;
 use itertools::Itertools;
 
@@ -63,14 +64,16 @@ pub(super) enum Returns {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Op(pub &'static str, pub Step, pub Returns);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Display, PartialEq, Eq)]
 pub(super) enum Seen {
     /// Whether the call took effect.
+    #[display("{}", if *_0 { "ok" } else { "refused" })]
     Applied(bool),
     Value(Value),
     /// The model's answer while it is unset, which matches this default and nil.
     Unset(Value),
     /// A nil that matches anything, as in Knossos.
+    #[display("nil")]
     Anything,
 }
 
@@ -264,6 +267,19 @@ impl Model for Cell {
 }
 
 impl FileModel for Cell {
+    const WORDING: Wording<Self> = Wording {
+        state: |cell, out| write!(out, "{}", cell.value()),
+        op: |_, Op(name, step, _), out| match step {
+            Step::Read | Step::Delete => write!(out, "{name}()"),
+            Step::Write(value) | Step::Append(value) => write!(out, "{name}({value})"),
+            Step::Cas(from, to) => write!(out, "{name}({from}, {to})"),
+            Step::Concat(tail) => write!(out, "{name}({tail:?})"),
+            Step::Add(amount) => write!(out, "{name}({amount})"),
+        },
+        response: |_, seen, out| write!(out, "{seen}"),
+        keys: |_, _| Vec::new(),
+    };
+
     fn expect(&mut self, calls: &[Made<Self>]) {
         let reads = calls.iter().filter_map(|call| match call {
             (Op(_, Step::Cas(from, _), _), _) => Some(from),
@@ -272,27 +288,6 @@ impl FileModel for Cell {
         // A number that nobody reads may be added to, so this is for strings.
         if matches!(self.default, Value::Text(_)) {
             self.reads_only(reads.cloned(), false);
-        }
-    }
-
-    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
-        write!(out, "{}", self.value())
-    }
-
-    fn op_words(&self, Op(name, step, _): &Op) -> String {
-        match step {
-            Step::Read | Step::Delete => format!("{name}()"),
-            Step::Write(value) | Step::Append(value) => format!("{name}({value})"),
-            Step::Cas(from, to) => format!("{name}({from}, {to})"),
-            Step::Concat(tail) => format!("{name}({tail:?})"),
-            Step::Add(amount) => format!("{name}({amount})"),
-        }
-    }
-
-    fn response_words(&self, seen: &Seen) -> String {
-        match seen {
-            Seen::Applied(applied) => ["refused", "ok"][usize::from(*applied)].into(),
-            _ => seen.value().unwrap_or(&Value::Nil).to_string(),
         }
     }
 }

@@ -1,8 +1,7 @@
 //! The `queue`, `stack` and `priority-queue` models.
 
-use std::fmt::{self, Write};
-
 use augtree_checker::Model;
+use augtree_checker::report::Wording;
 use augtree_checker::sequential::{ContainerOp, PriorityQueue, Queue, Reply, Stack};
 use itertools::Itertools;
 
@@ -103,32 +102,29 @@ pub(super) fn load<C: Container>(file: &Calls) -> Result<Loaded, ReadError> {
 }
 
 impl<C: Container> FileModel for C {
+    const WORDING: Wording<Self> = Wording {
+        state: |container, out| {
+            let items = C::ITEMS(container).into_iter().map(|item| &item.1);
+            write!(out, "[{}], the next to leave first", items.format(" "))
+        },
+        op: |_, op, out| match op {
+            ContainerOp::Push((_, item)) => write!(out, "{}({item})", usual(C::PUSH)),
+            ContainerOp::Pop => write!(out, "{}()", usual(C::POP)),
+            ContainerOp::Peek => write!(out, "peek()"),
+            ContainerOp::Len => write!(out, "len()"),
+            _ => write!(out, "is_empty()"),
+        },
+        response: |_, response, out| match response {
+            Reply::Done => write!(out, "ok"),
+            Reply::Bool(answer) => write!(out, "{answer}"),
+            Reply::Len(len) => write!(out, "{len}"),
+            Reply::Value((_, item)) => write!(out, "{item}"),
+            _ => write!(out, "empty"),
+        },
+        keys: |_, _| Vec::new(),
+    };
+
     fn takes_nothing(&self, op: &Self::Op) -> bool {
         !matches!(op, ContainerOp::Push(_))
-    }
-
-    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
-        let items = C::ITEMS(self).into_iter().map(|item| &item.1);
-        write!(out, "[{}], the next to leave first", items.format(" "))
-    }
-
-    fn op_words(&self, op: &Self::Op) -> String {
-        match op {
-            ContainerOp::Push((_, item)) => format!("{}({item})", usual(C::PUSH)),
-            ContainerOp::Pop => format!("{}()", usual(C::POP)),
-            ContainerOp::Peek => "peek()".into(),
-            ContainerOp::Len => "len()".into(),
-            _ => "is_empty()".into(),
-        }
-    }
-
-    fn response_words(&self, response: &Self::Response) -> String {
-        match response {
-            Reply::Done => "ok".into(),
-            Reply::Bool(answer) => answer.to_string(),
-            Reply::Len(len) => len.to_string(),
-            Reply::Value((_, item)) => item.to_string(),
-            _ => "empty".into(),
-        }
     }
 }

@@ -1,7 +1,5 @@
 //! What a model needs for files, and one object of it for each key.
 
-use std::fmt::{self, Write};
-
 use augtree_checker::outline::{Bearing, Outline};
 use augtree_checker::report::Wording;
 use augtree_checker::{History, Model, Verdict, check_watched};
@@ -19,6 +17,8 @@ pub(super) type Made<'a, M> = (&'a <M as Model>::Op, Option<&'a <M as Model>::Re
 pub(super) trait FileModel:
     Model<Op: Send + Sync, Response: Send + Sync> + Send + Sync + 'static
 {
+    const WORDING: Wording<Self>;
+
     /// Whether the call's `key` field is an argument. If not, it names an object.
     fn takes_key(&self, _: Call) -> bool {
         false
@@ -31,16 +31,6 @@ pub(super) trait FileModel:
 
     /// Makes this initial state faster for a history that has no other calls than these.
     fn expect(&mut self, _: &[Made<Self>]) {}
-
-    /// This state, an operation and a response, in the words of a report.
-    fn state_words(&self, out: &mut dyn Write) -> fmt::Result;
-    fn op_words(&self, op: &Self::Op) -> String;
-    fn response_words(&self, response: &Self::Response) -> String;
-
-    /// The keys that an operation names, for the page's filter.
-    fn keys(&self, _: &Self::Op) -> Vec<String> {
-        Vec::new()
-    }
 }
 
 /// A part for [`Model::partition`]. Keys that collide are only checked together.
@@ -72,17 +62,20 @@ impl<M: FileModel> Keyed<M> {
         state: |state, out| {
             for (index, (key, object)) in state.objects.iter().enumerate() {
                 write!(out, "{}{}", if index == 0 { "" } else { ", " }, label(key))?;
-                object.state_words(out)?;
+                (M::WORDING.state)(object, out)?;
             }
             match state.objects[..] {
-                [] => state.initial.state_words(out),
+                [] => (M::WORDING.state)(&state.initial, out),
                 _ => Ok(()),
             }
         },
-        op: |model, it, out| write!(out, "{}{}", label(&it.key), model.initial.op_words(&it.op)),
-        response: |model, response, out| out.write_str(&model.initial.response_words(response)),
+        op: |model, KeyedOp { key, op }, out| {
+            out.write_str(&label(key))?;
+            (M::WORDING.op)(&model.initial, op, out)
+        },
+        response: |model, response, out| (M::WORDING.response)(&model.initial, response, out),
         keys: |model, KeyedOp { key, op }| match key {
-            Value::Nil => model.initial.keys(op),
+            Value::Nil => (M::WORDING.keys)(&model.initial, op),
             key => vec![key.plain().into_owned()],
         },
     };
@@ -99,10 +92,9 @@ impl<M: FileModel> Keyed<M> {
         history: &History<KeyedOp<M::Op>, M::Response>,
         watch: &mut dyn FnMut(usize) -> bool,
     ) -> Option<Verdict<Self>> {
-        let (mut initial, operations) = (self.initial.clone(), history.operations().iter());
-        initial.expect(&Vec::from_iter(
-            operations.map(|it| (&it.op.op, it.response())),
-        ));
+        let calls = history.operations().iter();
+        let mut initial = self.initial.clone();
+        initial.expect(&calls.map(|it| (&it.op.op, it.response())).collect_vec());
         check_watched(&Self::new(initial), history, watch)
     }
 

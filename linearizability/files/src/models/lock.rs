@@ -1,10 +1,10 @@
 //! The `mutex` and `reentrant-mutex` models.
 
-use std::fmt::{self, Write};
 use std::sync::Arc;
 
 use augtree_checker::Model;
 use augtree_checker::outline::{Bearing, Outline, Tally};
+use augtree_checker::report::Wording;
 use augtree_page::clip::counted;
 
 use super::keyed::{FileModel, Made};
@@ -73,11 +73,8 @@ pub(super) fn load(file: &Calls, is_reentrant: bool) -> Result<Loaded, ReadError
             return Ok(None);
         }
         call.takes_nothing()?;
-        let name = call
-            .argument()
-            .name()
-            .filter(|it| Word::named(it).is_none());
-        if name.is_some() && !file.schema.is_jepsens && !call.is_named() {
+        let is_name = (call.argument().name()).is_some_and(|it| Word::named(it).is_none());
+        if is_name && !file.schema.is_jepsens && !call.is_named() {
             let hint = "; if it names the lock, use --alias value=object, or else value=ignored";
             return Err(call.argument().is_not("nil") + hint);
         }
@@ -89,13 +86,8 @@ pub(super) fn load(file: &Calls, is_reentrant: bool) -> Result<Loaded, ReadError
     let is_c = file.named(&RELEASE).any(is_zero) && file.named(&RELEASE).all(is_zero);
     let zero_is_ok = (is_c || file.calls().any(is_token)).then_some(is_c);
     let response = |op: &(bool, _), call: Call| took_effect(call, op.0, zero_is_ok);
-    typed(
-        file,
-        Lock::default(),
-        "acquire, release",
-        invocation,
-        response,
-    )
+    let functions = "acquire, release";
+    typed(file, Lock::default(), functions, invocation, response)
 }
 
 /// A positive number, such as a fencing token, says that the call took effect, unless the file
@@ -124,18 +116,15 @@ fn took_effect(call: Call, acquires: bool, zero_is_ok: Option<bool>) -> Result<b
 }
 
 impl FileModel for Lock {
-    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
-        match &self.0 {
-            Some((_, name)) => write!(out, "held by process {name} ({})", counted(self.1, "time")),
-            None => out.write_str(["free", "held"][self.1]),
-        }
-    }
-
-    fn op_words(&self, (acquires, _): &Self::Op) -> String {
-        ["release()", "acquire()"][usize::from(*acquires)].into()
-    }
-
-    fn response_words(&self, took_effect: &bool) -> String {
-        ["refused", "ok"][usize::from(*took_effect)].into()
-    }
+    const WORDING: Wording<Self> = Wording {
+        state: |Lock(owner, holds), out| match owner {
+            Some((_, name)) => write!(out, "held by process {name} ({})", counted(*holds, "time")),
+            None => out.write_str(if *holds == 0 { "free" } else { "held" }),
+        },
+        op: |_, (acquires, _), out| {
+            out.write_str(if *acquires { "acquire()" } else { "release()" })
+        },
+        response: |_, took_effect, out| out.write_str(if *took_effect { "ok" } else { "refused" }),
+        keys: |_, _| Vec::new(),
+    };
 }

@@ -25,11 +25,9 @@ pub(crate) use typed::Loaded;
 /// The calls of `file` as a history of the model of its options.
 pub(crate) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     if !file.options.model.takes_initial() {
-        let cause = || "gives a state, but this model always starts empty".into();
-        file.first_state(|it| {
-            (it.is_zero() || it.is_empty())
-                .then_some(())
-                .ok_or_else(cause)
+        file.first_state(|state| match state.is_zero() || state.is_empty() {
+            true => Ok(()),
+            false => Err("gives a state, but this model always starts empty".into()),
         })?;
     }
     match file.options.model {

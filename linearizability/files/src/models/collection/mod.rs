@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use augtree_checker::Model;
 use augtree_checker::outline::{Bearing, Outline};
+use augtree_checker::report::Wording;
 use augtree_model::{Collection, Kind, Op, Response};
 use derive_where::derive_where;
 use itertools::Itertools;
@@ -84,6 +85,26 @@ impl Contents {
         let names = self.names.as_ref();
         names.map_or(Value::Int(key), |names| names[key as usize].clone())
     }
+
+    fn write_answer(&self, answer: &Answer, out: &mut dyn Write) -> fmt::Result {
+        let entry = |(key, value): &(i64, String)| format!("{}: {value:?}", self.name(*key));
+        let members = match (answer, &self.names) {
+            (None, _) => return write!(out, "ok"),
+            (Some(Response::Keys(keys)), Some(_)) => keys.iter().map(|&it| self.name(it)).join(" "),
+            (Some(Response::Entries(entries)), Some(_)) => entries.iter().map(entry).join(" "),
+            (Some(response), _) => return write!(out, "{response}"),
+        };
+        write!(out, "{{{members}}}")
+    }
+
+    fn keys(&self, op: &Op) -> Vec<String> {
+        match op {
+            Op::Apply(batch) => batch.iter().map(|(key, _)| key.to_string()).collect(),
+            Op::Transaction(steps) => steps.iter().flat_map(|step| self.keys(step)).collect(),
+            Op::Require(step, _) => self.keys(step),
+            _ => Vec::from_iter(op.key().map(|key| self.name(key).plain().into_owned())),
+        }
+    }
 }
 
 /// The most copies that `op` adds by number.
@@ -159,46 +180,24 @@ fn answered<'a>(calls: &[Made<'a, Contents>]) -> Vec<Made<'a, Collection>> {
 }
 
 impl FileModel for Contents {
+    const WORDING: Wording<Self> = Wording {
+        state: |contents, out| match contents.names {
+            None => write!(out, "{}", contents.collection),
+            Some(_) => contents.write_answer(&contents.clone().apply(&Op::Snapshot), out),
+        },
+        op: |model, op, out| match op.key() {
+            // The key is the first argument, and no function has a digit in its name.
+            Some(key) => {
+                let name = model.name(key).to_string();
+                out.write_str(&op.to_string().replacen(&key.to_string(), &name, 1))
+            }
+            None => write!(out, "{op}"),
+        },
+        response: Self::write_answer,
+        keys: Self::keys,
+    };
+
     fn takes_key(&self, call: Call) -> bool {
         self.key_field(call).is_some()
-    }
-
-    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
-        match self.names {
-            None => write!(out, "{}", self.collection),
-            Some(_) => out.write_str(&self.response_words(&self.clone().apply(&Op::Snapshot))),
-        }
-    }
-
-    fn op_words(&self, op: &Op) -> String {
-        let (words, key) = (op.to_string(), op.key().unwrap_or_default());
-        match op.key() {
-            // The key is the first argument, and no function has a digit in its name.
-            Some(_) => words.replacen(&key.to_string(), &self.name(key).to_string(), 1),
-            None => words,
-        }
-    }
-
-    fn response_words(&self, answer: &Answer) -> String {
-        let entry = |(key, value): &(i64, String)| format!("{}: {value:?}", self.name(*key));
-        match (answer, &self.names) {
-            (None, _) => "ok".into(),
-            (Some(Response::Keys(keys)), Some(_)) => {
-                format!("{{{}}}", keys.iter().map(|&key| self.name(key)).join(" "))
-            }
-            (Some(Response::Entries(entries)), Some(_)) => {
-                format!("{{{}}}", entries.iter().map(entry).join(" "))
-            }
-            (Some(response), _) => response.to_string(),
-        }
-    }
-
-    fn keys(&self, op: &Op) -> Vec<String> {
-        match op {
-            Op::Apply(batch) => batch.iter().map(|(key, _)| key.to_string()).collect(),
-            Op::Transaction(steps) => steps.iter().flat_map(|step| self.keys(step)).collect(),
-            Op::Require(step, _) => self.keys(step),
-            _ => Vec::from_iter(op.key().map(|key| self.name(key).plain().into_owned())),
-        }
     }
 }

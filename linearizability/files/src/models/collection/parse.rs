@@ -1,5 +1,7 @@
 //! From a file's values to a collection's operations and responses.
 
+use std::iter::zip;
+
 use augtree_model::{Collection, Kind, Op, Response, Write};
 
 use super::{Answer, Contents, MOST_LISTED};
@@ -227,6 +229,7 @@ impl Contents {
                 name => name == "getandput",
             }
         };
+        let was_present = || call.was_present(matches!(op, Op::PutIfAbsent(..)));
         let mut response = match (op, call.name()) {
             (Op::Transaction(steps), _) => self.outcome(steps, result)?,
             (_, "add" | "delete") if says_nothing() && is_status() && !is_told() => {
@@ -238,15 +241,10 @@ impl Contents {
             (Op::Remove(_), _) if let Some(was) = call.verdict().filter(|_| is_bare()) => {
                 Response::Bool(was)
             }
-            (Op::Put(..) | Op::PutIfAbsent(..), _)
-                if let Some(was) = call.was_present(matches!(op, Op::PutIfAbsent(..))) =>
-            {
-                if was {
-                    Response::Bool(true)
-                } else {
-                    Response::Value(None)
-                }
-            }
+            (Op::Put(..) | Op::PutIfAbsent(..), _) if let Some(was) = was_present() => match was {
+                true => Response::Bool(true),
+                false => Response::Value(None),
+            },
             (Op::Put(..), _) if call.is_echo() && is_plain => return Ok(None),
             (_, "blindput") => return call.done().map(|()| None),
             (Op::Put(..), "put") if is_done() => return call.done().map(|()| None),
@@ -282,10 +280,7 @@ impl Contents {
             |it: &&[Value]| it.len() == steps.len() || (is_aborted && it.len() < steps.len());
         let wrong = || value.is_not("a list with a result for each step, or {aborted [results]}");
         let results = results.items().filter(fits).ok_or_else(wrong)?;
-        let responses = steps
-            .iter()
-            .zip(results)
-            .map(|it| self.step_result(it.0, it.1));
+        let responses = zip(steps, results).map(|(step, result)| self.step_result(step, result));
         let responses = responses.collect::<Read<_>>()?;
         Ok([Response::Committed, Response::Aborted][usize::from(is_aborted)](responses))
     }

@@ -2,12 +2,12 @@
 
 mod outline;
 
-use std::fmt::{self, Write};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
 use augtree_checker::Model;
 use augtree_checker::outline::Outline;
+use augtree_checker::report::Wording;
 use derive_where::derive_where;
 use itertools::Itertools;
 use rpds::RedBlackTreeMapSync;
@@ -204,6 +204,32 @@ fn invocation(call: Call) -> Result<Option<Transaction>, String> {
 }
 
 impl FileModel for MultiRegister {
+    const WORDING: Wording<Self> = Wording {
+        state: |state, out| {
+            for (key, cell) in &state.written {
+                write!(out, "{key} = {}, ", cell.value())?;
+            }
+            let others = ["others", "all"][usize::from(state.written.is_empty())];
+            match state.unwritten.own.is_empty() {
+                true => write!(out, "{others} = {}", state.unwritten.common),
+                false => write!(out, "{others} as at first"),
+            }
+        },
+        op: |_, transaction, out| {
+            let steps = transaction.iter().map(|(key, step)| match step {
+                Step::Write(value) => format!("[write {key} {value}]"),
+                Step::Append(item) => format!("[append {key} {item}]"),
+                _ => format!("[read {key}]"),
+            });
+            write!(out, "txn({})", steps.format(" "))
+        },
+        response: |_, seen, out| match seen[..] {
+            [] => write!(out, "ok"),
+            _ => write!(out, "[{}]", seen.iter().format(" ")),
+        },
+        keys: |_, steps| steps.iter().map(|(key, _)| key.plain().into()).collect(),
+    };
+
     fn expect<'a>(&mut self, calls: &[Made<'a, Self>]) {
         let steps = calls.iter().flat_map(|call| call.0);
         let appends = steps.clone().any(|it| matches!(it.1, Step::Append(_)));
@@ -216,37 +242,5 @@ impl FileModel for MultiRegister {
             (key.clone(), cell)
         });
         Arc::make_mut(&mut self.unwritten).cells = cells.collect();
-    }
-
-    fn state_words(&self, out: &mut dyn Write) -> fmt::Result {
-        for (key, cell) in &self.written {
-            write!(out, "{key} = {}, ", cell.value())?;
-        }
-        let others = ["others", "all"][usize::from(self.written.is_empty())];
-        match self.unwritten.own.is_empty() {
-            true => write!(out, "{others} = {}", self.unwritten.common),
-            false => write!(out, "{others} as at first"),
-        }
-    }
-
-    fn op_words(&self, transaction: &Transaction) -> String {
-        let mut steps = transaction.iter().map(|(key, step)| match step {
-            Step::Write(value) => format!("[write {key} {value}]"),
-            Step::Append(item) => format!("[append {key} {item}]"),
-            _ => format!("[read {key}]"),
-        });
-        format!("txn({})", steps.join(" "))
-    }
-
-    fn response_words(&self, seen: &Vec<Seen>) -> String {
-        let mut values = seen.iter().map(|seen| seen.value().unwrap_or(&Value::Nil));
-        match seen[..] {
-            [] => "ok".into(),
-            _ => format!("[{}]", values.join(" ")),
-        }
-    }
-
-    fn keys(&self, steps: &Transaction) -> Vec<String> {
-        steps.iter().map(|(key, _)| key.plain().into()).collect()
     }
 }
