@@ -8,25 +8,23 @@ use crate::error::{ReadError, choice};
 use crate::value::Value;
 
 const PUT: [&str; 3] = ["put", "set", "write"];
-const APPEND: [&str; 4] = ["append", "blindappend", "getandappend", "appendandget"];
 const DELETE: [&str; 3] = ["delete", "del", "remove"];
-const NAMED_DELETE: [&str; 3] = ["blinddelete", "getanddelete", "checkeddelete"];
 
-/// What the name of an update says that it returns.
-fn by_name(call: Call) -> Option<Returns> {
-    match call.name() {
-        "blindappend" | "blinddelete" => Some(Nothing),
-        "getandappend" | "getanddelete" => Some(Before),
-        "appendandget" => Some(After),
-        "checkeddelete" => Some(Presence),
-        _ => None,
-    }
-}
+/// The names that say outright what an update returns, each with the plain name of that update.
+const OUTRIGHT: [(&str, &str, Returns); 6] = [
+    ("blindappend", "append", Nothing),
+    ("getandappend", "append", Before),
+    ("appendandget", "append", After),
+    ("blinddelete", "delete", Nothing),
+    ("getanddelete", "delete", Before),
+    ("checkeddelete", "delete", Presence),
+];
 
-/// What the appends of `file` return. The results tell only if they fit no other kind, since a
-/// faulty store of one kind may answer as a sound store of another would.
+/// What the plain appends of `file` return. The results tell only if they fit no other kind, since
+/// a faulty store of one kind may answer as a sound store of another would.
 fn of_appends(file: &Calls) -> Option<Returns> {
-    let appends = file.named(&APPEND).filter(|it| it.took_effect().is_ok());
+    let took_effect = |call: &Call| call.took_effect().is_ok();
+    let appends = file.named(&["append"]).filter(took_effect);
     let first = appends.clone().next()?;
     let all = |test: fn(Call) -> bool| appends.clone().all(test);
     let is_empty: fn(Call) -> bool = |call| call.result().name() == Some("");
@@ -43,8 +41,7 @@ fn of_appends(file: &Calls) -> Option<Returns> {
         let options = choice("{f}", name, "blind_append");
         (!first.doubts(&format!("is either {what} or no result"), &options)).then_some(returns)
     };
-    match by_name(first) {
-        Some(returns) => Some(returns),
+    match () {
         _ if all(is_empty) && is_struct => None,
         _ if all(is_empty) => unless_blind(Before, "the string before it", "get_and_append"),
         _ if all(is_own) => unless_blind(After, "the string after it", "append_and_get"),
@@ -56,8 +53,7 @@ fn of_appends(file: &Calls) -> Option<Returns> {
 
 /// The same for its deletes. Redis counts the keys that it deletes.
 fn of_deletes(file: &Calls) -> Option<Returns> {
-    let names = [DELETE, NAMED_DELETE].concat();
-    let mut deletes = file.named(&names).filter(|call| call.is_settled().is_ok());
+    let mut deletes = file.named(&DELETE).filter(|call| call.is_settled().is_ok());
     let first = deletes.clone().next()?;
     let says = |answer| deletes.clone().any(|call| call.verdict() == Some(answer));
     let (no, yes) = (says(false), says(true));
@@ -70,8 +66,7 @@ fn of_deletes(file: &Calls) -> Option<Returns> {
         let is_other = first.doubts(&cause, &choice("{f}", "checked_delete", name));
         Some(if is_other { other } else { Presence })
     };
-    match by_name(first) {
-        Some(returns) => Some(returns),
+    match () {
         _ if deletes.clone().any(is_text) => Some(Before),
         _ if deletes.clone().any(has_value) => {
             let options = choice("{f}", "get_and_delete", "blind_delete");
@@ -112,6 +107,11 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     let puts = noted(file, "put", finds.then_some(Presence));
     let appends = noted(file, "append", of_appends(file));
     let deletes = noted(file, "delete", of_deletes(file));
+    for (name, _, returns) in OUTRIGHT {
+        if let Some(call) = file.named(&[name]).next() {
+            noted(file, &call.f.to_string(), Some(returns));
+        }
+    }
     let string = |value: &Value| match value {
         Value::Nil => Ok(absent.clone()),
         value => value.text().map(Value::Text),
@@ -129,15 +129,15 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
             Value::Nil if file.schema.has_records => absent.text(),
             value => value.text(),
         };
-        Ok(Some(match call.name() {
+        let outright = OUTRIGHT.iter().find(|it| it.0 == call.name());
+        let returns = |plain| outright.map_or(plain, |it| it.2);
+        Ok(Some(match outright.map_or(call.name(), |it| it.1) {
             "get" | "read" if tells_apart(call) => Op("get", Step::Read, Stored),
             "get" | "read" => Op("get", Step::Read, Before),
             "exists" | "contains" | "containskey" => Op("exists", Step::Read, Presence),
             f if PUT.contains(&f) => Op("put", Step::Write(Value::Text(given()?)), puts),
-            f if APPEND.contains(&f) => Op("append", Step::Concat(given()?), appends),
-            f if DELETE.contains(&f) || NAMED_DELETE.contains(&f) => {
-                Op("delete", Step::Delete, deletes)
-            }
+            "append" => Op("append", Step::Concat(given()?), returns(appends)),
+            f if DELETE.contains(&f) => Op("delete", Step::Delete, returns(deletes)),
             _ if !call.f.is_cas() => return Ok(None),
             _ if call.is_witness() => Op("get", Step::Read, Before),
             _ => {
