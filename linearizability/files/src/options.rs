@@ -2,69 +2,56 @@
 
 use std::str::FromStr;
 
-use derive_more::Display;
+use strum::{Display, IntoStaticStr, VariantArray};
 
 use crate::error::ReadError;
 use crate::names::Alias;
 use crate::syntax::{edn, json};
 use crate::value::Value;
 
-/// Declares [`ModelName`] with its names and its list, so that none can lack a model.
-macro_rules! models {
-    ($($(#[$doc:meta])* $model:ident = $name:literal,)*) => {
-        /// A built-in model.
-        #[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash)]
-        #[display("{}", self.as_str())]
-        #[non_exhaustive]
-        pub enum ModelName {
-            $($(#[$doc])* $model,)*
-        }
-
-        impl ModelName {
-            /// Every model.
-            pub const ALL: &[Self] = &[$(Self::$model),*];
-
-            /// The name on the command line, such as `cas-register`.
-            pub fn as_str(self) -> &'static str {
-                match self {
-                    $(Self::$model => $name,)*
-                }
-            }
-        }
-    };
-}
-
+/// A built-in model.
 // Those that fit fewer files come first, and so are suggested first.
-models! {
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum ModelName {
     /// A register with `read`, `write` and `cas`, at first nil.
-    CasRegister = "cas-register",
+    CasRegister,
     /// Accounts with `transfer` and `read`. The first read gives the balances.
-    Bank = "bank",
+    Bank,
     /// An integer with `add`, `set` and `read`, at first 0 or nil.
-    Counter = "counter",
+    Counter,
     /// Last in, first out, at first empty.
-    Stack = "stack",
+    Stack,
     /// First in, first out, at first empty.
-    Queue = "queue",
+    Queue,
     /// A set, at first empty. Order queries need keys that are 64-bit integers.
-    Set = "set",
+    Set,
     /// Independent keys with `get`, `put`, `append`, `delete` and `cas`, each at first empty.
-    Kv = "kv",
+    Kv,
     /// Registers and lists in transactions, each at first 0 or empty.
-    MultiRegister = "multi-register",
+    MultiRegister,
     /// A map, at first empty. Order queries need keys that are 64-bit integers.
-    Map = "map",
+    Map,
     /// An ordered multiset of 64-bit integers, at first empty.
-    Multiset = "multiset",
+    Multiset,
     /// The least item leaves first. At first empty.
-    PriorityQueue = "priority-queue",
+    PriorityQueue,
     /// A lock with `acquire` and `release` and no owner, at first free.
-    Mutex = "mutex",
+    Mutex,
     /// A lock that its holder may acquire again, and no other process release.
-    ReentrantMutex = "reentrant-mutex",
+    ReentrantMutex,
 }
 
 impl ModelName {
+    /// Every model.
+    pub const ALL: &[Self] = Self::VARIANTS;
+
+    /// The name on the command line, such as `cas-register`.
+    pub fn as_str(self) -> &'static str {
+        self.into()
+    }
+
     /// Whether [`Options::initial`] means something to it.
     pub fn takes_initial(self) -> bool {
         use ModelName::*;

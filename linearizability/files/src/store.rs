@@ -38,11 +38,8 @@ pub fn locate(path: &Path) -> Result<PathBuf, ReadError> {
     // The store, a test, and a run.
     for _ in 0..3 {
         let paths = |name: &str| [name, &format!("{name}.gz")].map(|name| folder.join(name));
-        if let Some(file) = HISTORIES
-            .split(", ")
-            .flat_map(paths)
-            .find(|it| it.is_file())
-        {
+        let mut files = HISTORIES.split(", ").flat_map(paths);
+        if let Some(file) = files.find(|it| it.is_file()) {
             return Ok(file);
         }
         let entries = folder.read_dir().map_err(ReadError::whole)?.flatten();

@@ -36,7 +36,7 @@ pub(crate) fn read(
     }
     let (mut decoder, mut text) = (UTF_8.new_decoder(), String::new());
     let (mut bytes, mut piece, mut size) = (Vec::new(), String::new(), 0);
-    loop {
+    let is_text = loop {
         bytes.clear();
         let read = input.by_ref().take(1 << 18).read_to_end(&mut bytes);
         size += read.map_err(|error| ReadError::whole(format_args!("{context}{error}")))?;
@@ -49,18 +49,18 @@ pub(crate) fn read(
         let binary = piece.find('\0');
         text.push_str(&piece[..binary.unwrap_or(piece.len())]);
         if result != DecoderResult::InputEmpty || binary.is_some() {
-            let number = text
-                .split(if text.contains('\n') { '\n' } else { '\r' })
-                .count() as u32;
-            return Err(ReadError::at(Line { file, number }, NOT_TEXT));
+            break false;
         } else if bytes.is_empty() {
-            // Lines may also end in a bare carriage return.
-            let has_feeds = text.contains('\n');
-            return Ok(if has_feeds {
-                text
-            } else {
-                text.replace('\r', "\n")
-            });
+            break true;
         }
+    };
+    // Lines may also end in a bare carriage return.
+    if !text.contains('\n') {
+        text = text.replace('\r', "\n");
     }
+    if !is_text {
+        let number = text.split('\n').count() as u32;
+        return Err(ReadError::at(Line { file, number }, NOT_TEXT));
+    }
+    Ok(text)
 }
