@@ -61,7 +61,7 @@ pub(crate) struct Function<'t> {
     stray_argument: Option<Field<'t>>,
     stray_result: Option<Field<'t>>,
     count: usize,
-    /// Whether any has an argument that is not zero.
+    /// Whether any has an argument that is not zero. Here the other calls count too.
     has_arguments: bool,
     /// Whether any has a result that is neither nil nor its own `value`.
     pub has_results: bool,
@@ -178,13 +178,13 @@ impl<'t> Calls<'t> {
             self.words.extend(parts.iter().filter_map(word));
             let is_struct = |it: &Value| it.entries().is_some() || it.found().is_some();
             self.holds_structs |= argument.found().is_some() || parts.iter().any(is_struct);
+            f.has_arguments |= !argument.is_zero();
             if !told.word.is_success() {
                 continue;
             }
             f.count += 1;
             let said = told.result.and_then(|it| Word::of(it, aliases));
             f.has_noes |= told.word.is_no() || said.is_some_and(Word::is_no);
-            f.has_arguments |= !argument.is_zero();
             for (counts, flag) in f.flags.iter_mut().zip(told.flags) {
                 flag.inspect(|&flag| counts[usize::from(flag)] += 1);
             }

@@ -103,8 +103,8 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
         None => value.text(),
     })?;
     let absent = Value::Text(absent.unwrap_or_default());
-    let finds = file.named(&PUT).next().is_some_and(Call::tells_found);
-    let puts = noted(file, "put", finds.then_some(Presence));
+    let puts = |put: Call| put.tells_found().then_some(Presence);
+    noted(file, "put", file.named(&PUT).find_map(puts));
     let appends = noted(file, "append", of_appends(file));
     let deletes = noted(file, "delete", of_deletes(file));
     for (name, _, returns) in OUTRIGHT {
@@ -118,7 +118,12 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     };
     // An absent key reads as the empty string, unless the file tells the two apart.
     let is_empty = |it: &Value| it.is_blank() && (file.schema.is_csv() || !it.is_nil());
-    let has_empties = file.named(&PUT).any(|put| is_empty(put.argument()));
+    let writes_empty = |call: Call| match call.f.is_cas() {
+        true => call.change().is_ok_and(|(_, to)| to.name() == Some("")),
+        false => PUT.contains(&call.name()) && is_empty(call.argument()),
+    };
+    let may_apply = |call: &Call| call.outcome() != Err(Unfit::Failed);
+    let has_empties = file.calls().filter(may_apply).any(writes_empty);
     let tells_apart = |get: Call| {
         let matters = get.presence().is_some_and(|found| found || has_empties);
         matters && absent.is_blank() && get.observed().is_ok_and(Value::is_zero)
@@ -135,7 +140,11 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
             "get" | "read" if tells_apart(call) => Op("get", Step::Read, Stored),
             "get" | "read" => Op("get", Step::Read, Before),
             "exists" | "contains" | "containskey" => Op("exists", Step::Read, Presence),
-            f if PUT.contains(&f) => Op("put", Step::Write(Value::Text(given()?)), puts),
+            f if PUT.contains(&f) => Op(
+                "put",
+                Step::Write(Value::Text(given()?)),
+                puts(call).unwrap_or(Nothing),
+            ),
             "append" => Op("append", Step::Concat(given()?), returns(appends)),
             f if DELETE.contains(&f) => Op("delete", Step::Delete, returns(deletes)),
             _ if !call.f.is_cas() => return Ok(None),
