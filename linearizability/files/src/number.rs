@@ -2,20 +2,40 @@
 
 use crate::value::Value;
 
-/// A number in decimal without an exponent, a zero in front, or one at the end of its fraction. One
-/// that would take more than 40 zeros keeps an exponent.
-pub(crate) fn plain(text: &str) -> Option<String> {
+/// The sign of a decimal number, its digits with no zero at either end, and their power of ten.
+fn parts(text: &str) -> Option<(&str, String, i64)> {
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
     let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
     let all = [whole, fraction].concat();
-    if whole.is_empty() || !all.bytes().all(|digit| digit.is_ascii_digit()) {
+    if all.is_empty() || !all.bytes().all(|digit| digit.is_ascii_digit()) {
         return None;
     }
     let shift = whole.len() as i64 - all.trim_end_matches('0').len() as i64;
     let exponent = i64::from(exponent.parse::<i32>().ok()?) + shift;
     let sign = if mantissa.starts_with('-') { "-" } else { "" };
-    let (digits, places) = (all.trim_matches('0'), exponent.unsigned_abs() as usize);
+    Some((sign, all.trim_matches('0').to_owned(), exponent))
+}
+
+/// A key that orders decimal numbers exactly. Any other text is an infinity.
+pub(crate) fn place(text: &str) -> Vec<i64> {
+    let sign = if text.starts_with('-') { -1 } else { 1 };
+    let Some((_, digits, exponent)) = parts(text) else {
+        return vec![2 * sign];
+    };
+    let size = [
+        i64::from(!digits.is_empty()),
+        exponent + digits.len() as i64,
+    ];
+    let all = size.into_iter().chain(digits.bytes().map(i64::from));
+    all.chain([0]).map(|it| it * sign * size[0]).collect()
+}
+
+/// A number in decimal without an exponent, a zero in front, or one at the end of its fraction. One
+/// that would take more than 40 zeros keeps an exponent.
+pub(crate) fn plain(text: &str) -> Option<String> {
+    let (sign, digits, exponent) = parts(text)?;
+    let (digits, places) = (&*digits, exponent.unsigned_abs() as usize);
     Some(match exponent {
         _ if digits.is_empty() => "0".to_owned(),
         0..=40 => [sign, digits, &"0".repeat(places)].concat(),

@@ -1,5 +1,7 @@
 //! The `queue`, `stack` and `priority-queue` models.
 
+use std::cmp::Ordering;
+
 use augtree_checker::Model;
 use augtree_checker::report::Wording;
 use augtree_checker::sequential::{ContainerOp, PriorityQueue, Queue, Reply, Stack};
@@ -10,10 +12,30 @@ use super::typed::{Loaded, typed};
 use crate::calls::{Call, Calls};
 use crate::error::ReadError;
 use crate::names::is_in;
+use crate::number;
 use crate::value::Value;
 
-/// A value after its [rank](ranked), which is 0 where items have no order.
-type Item = (i64, Value);
+/// Numbers are ordered exactly, and come before strings.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Item(Value);
+
+impl Ord for Item {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let place = |it: &Self| number::place(&it.0.plain());
+        match (&self.0, &other.0) {
+            (Value::Number(_), Value::Int(_) | Value::Number(_))
+            | (Value::Int(_), Value::Number(_)) => place(self).cmp(&place(other)),
+            _ => Ordering::Equal,
+        }
+        .then_with(|| self.0.cmp(&other.0))
+    }
+}
+
+impl PartialOrd for Item {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
 
 /// What tells the three apart in a file.
 pub(super) trait Container:
@@ -22,7 +44,7 @@ pub(super) trait Container:
     /// The names of a push and of a pop, the usual one first.
     const PUSH: &str;
     const POP: &str;
-    const ITEM: fn(&Value) -> Result<Item, String> = |value| Ok((0, value.clone()));
+    const IS_SORTED: bool = false;
     /// The items, in the order in which they would leave.
     const ITEMS: fn(&Self) -> Vec<&Item>;
 }
@@ -42,31 +64,27 @@ impl Container for Stack<Item> {
 impl Container for PriorityQueue<Item> {
     const PUSH: &str = "insert push add offer enqueue put";
     const POP: &str = "poll pop dequeue take popmin deletemin removemin extractmin";
-    const ITEM: fn(&Value) -> Result<Item, String> = ranked;
+    const IS_SORTED: bool = true;
     const ITEMS: fn(&Self) -> Vec<&Item> = |queue| queue.iter().collect();
 }
 
-/// A number's rank is its nearest double, as an integer that is ordered alike. Strings come after
-/// all numbers. Items of one rank are ordered by their values.
-fn ranked(value: &Value) -> Result<Item, String> {
-    let number = match value {
-        Value::Int(integer) => Some(*integer as f64),
-        Value::Number(text) => text.parse().ok(),
-        Value::Written(cell) => return ranked(&cell.1),
-        Value::Text(_) => Some(f64::INFINITY),
-        _ => None,
-    };
-    let number = number.ok_or_else(|| value.is_not("a number or a string"))?;
-    let bits = number.to_bits().cast_signed();
-    Ok((if bits < 0 { bits ^ i64::MAX } else { bits }, value.clone()))
+/// The number that `value` spells, as a cell may spell it: `007`, `1e-05` or `inf` too.
+fn as_number(value: &Value) -> Option<Value> {
+    let text = value.text().ok()?;
+    (!text.parse::<f64>().ok()?.is_nan()).then(|| number::json(&text))
 }
 
-/// The item that `value` is, unless it says that there was none.
-fn item<C: Container>(value: &Value) -> Result<Option<Item>, String> {
-    match value {
-        Value::Nil => Ok(None),
-        Value::Word(word) if &**word == ":empty" => Ok(None),
-        _ => C::ITEM(value).map(Some),
+/// `value` as a priority. Cells have no types, so either all of a table's `are_numbers`, or none.
+fn priority(value: &Value, are_numbers: Option<bool>) -> Result<Value, String> {
+    match (value, are_numbers) {
+        (Value::Written(_) | Value::Int(_) | Value::Number(_), Some(false)) => {
+            value.text().map(Value::Text)
+        }
+        (Value::Written(cell), _) => priority(&cell.1, are_numbers),
+        (Value::Text(_), Some(true)) if let Some(number) = as_number(value) => Ok(number),
+        (Value::Int(_) | Value::Text(_), _) => Ok(value.clone()),
+        (Value::Number(_), _) if as_number(value).is_some() => Ok(value.clone()),
+        _ => Err(value.is_not("a number or a string")),
     }
 }
 
@@ -75,12 +93,21 @@ fn usual(names: &str) -> &str {
 }
 
 pub(super) fn load<C: Container>(file: &Calls) -> Result<Loaded, ReadError> {
+    let mut pushes = file.calls().filter(|call| is_in(C::PUSH, call.name()));
+    let are_numbers = (C::IS_SORTED && file.schema.is_csv())
+        .then(|| pushes.all(|push| as_number(push.argument()).is_some()));
+    let item = |value: &Value| match value {
+        Value::Nil => Ok(None),
+        Value::Word(word) if &**word == ":empty" => Ok(None),
+        _ if C::IS_SORTED => priority(value, are_numbers).map(|it| Some(Item(it))),
+        _ => Ok(Some(Item(value.clone()))),
+    };
     let invocation = |call: Call| {
         let query = match call.name() {
             f if is_in(C::PUSH, f) => {
                 let given = call.given()?;
                 let wrong = || given.is_not("an item that a pop could tell from none");
-                let item = item::<C>(given)?.ok_or_else(wrong)?;
+                let item = item(given)?.ok_or_else(wrong)?;
                 return Ok(Some(ContainerOp::Push(item)));
             }
             f if is_in(C::POP, f) => ContainerOp::Pop,
@@ -93,7 +120,7 @@ pub(super) fn load<C: Container>(file: &Calls) -> Result<Loaded, ReadError> {
     };
     let response = |op: &C::Op, call: Call| match op {
         ContainerOp::Push(_) => Ok(call.done()?.into()),
-        ContainerOp::Pop | ContainerOp::Peek => Ok(item::<C>(call.item()?)?.into()),
+        ContainerOp::Pop | ContainerOp::Peek => Ok(item(call.item()?)?.into()),
         ContainerOp::Len => Ok(call.observed()?.count()?.into()),
         _ => Ok(call.answer()?.into()),
     };
@@ -104,11 +131,11 @@ pub(super) fn load<C: Container>(file: &Calls) -> Result<Loaded, ReadError> {
 impl<C: Container> FileModel for C {
     const WORDING: Wording<Self> = Wording {
         state: |container, out| {
-            let items = C::ITEMS(container).into_iter().map(|item| &item.1);
+            let items = C::ITEMS(container).into_iter().map(|item| &item.0);
             write!(out, "[{}], the next to leave first", items.format(" "))
         },
         op: |_, op, out| match op {
-            ContainerOp::Push((_, item)) => write!(out, "{}({item})", usual(C::PUSH)),
+            ContainerOp::Push(Item(item)) => write!(out, "{}({item})", usual(C::PUSH)),
             ContainerOp::Pop => write!(out, "{}()", usual(C::POP)),
             ContainerOp::Peek => write!(out, "peek()"),
             ContainerOp::Len => write!(out, "len()"),
@@ -118,7 +145,7 @@ impl<C: Container> FileModel for C {
             Reply::Done => write!(out, "ok"),
             Reply::Bool(answer) => write!(out, "{answer}"),
             Reply::Len(len) => write!(out, "{len}"),
-            Reply::Value((_, item)) => write!(out, "{item}"),
+            Reply::Value(Item(item)) => write!(out, "{item}"),
             _ => write!(out, "empty"),
         },
         keys: |_, _| Vec::new(),
