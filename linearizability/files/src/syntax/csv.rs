@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+use itertools::Itertools;
 
 use super::sink::Sink;
 use super::{Fault, POSITIONS, Syntax, edn, json, log, opening};
@@ -170,6 +171,29 @@ fn is_header(cells: &[&str], aliases: &[Alias]) -> bool {
     cells.len() >= 3 && cells.iter().all(is_name) && known >= 2
 }
 
+/// A collection as Go, Python or Clojure prints it, with each bare or single-quoted item read as
+/// the cell that it would be by itself. Python ends a key with a colon.
+fn of_cells(value: &Value, as_written: bool) -> Value {
+    let item = |it: &Value, is_key| match it {
+        Value::Word(text) | Value::Number(text) if !text.starts_with('#') => {
+            let text = text.strip_suffix(':').filter(|_| is_key).unwrap_or(text);
+            let quoted = text.strip_prefix('\'').and_then(|it| it.strip_suffix('\''));
+            cell(quoted.unwrap_or(text), as_written, false)
+        }
+        _ => of_cells(it, as_written),
+    };
+    let plain = |it| item(it, false);
+    match value {
+        Value::List(items) => Value::List(items.iter().map(plain).collect()),
+        Value::Set(items) => Value::Set(items.iter().map(plain).sorted().collect()),
+        Value::Map(entries) => {
+            let entries = entries.iter().map(|it| (item(&it.0, true), plain(&it.1)));
+            Value::Map(entries.sorted().collect())
+        }
+        _ => value.clone(),
+    }
+}
+
 /// A cell has no type. It is what JSON or EDN would make of it, but for an identifier such as `007`
 /// or `1e5`, and otherwise text. Its numbers keep their spelling if they are taken `as_written`, and
 /// all of it does if it `is_text`.
@@ -181,7 +205,10 @@ pub(super) fn cell(raw: &str, as_written: bool, is_text: bool) -> Value {
         _ if matches!(raw, "" | "\"\"" | "nil" | "null") => return Value::Nil,
         b"true" | b"True" | b"TRUE" => Some(Value::Bool(true)),
         b"false" | b"False" | b"FALSE" => Some(Value::Bool(false)),
-        [b'[' | b'(' | b'{' | b'#' | b'"', ..] => json().or_else(|_| edn::whole(text)).ok(),
+        [b'[' | b'(' | b'{' | b'#' | b'"', ..] => {
+            let printed = |_| edn::whole(text).map(|it| of_cells(&it, as_written));
+            json().or_else(printed).ok()
+        }
         _ if text.contains(['e', 'E']) && !text.contains(['.', '+']) => None,
         [b'0'..=b'9' | b'-', ..] if text == text.trim() => json().ok(),
         _ => None,
