@@ -19,9 +19,24 @@ impl<'a> Call<'a> {
         Err((self.result().is_not(wanted) + &hint.unwrap_or_default()).into())
     }
 
-    /// The word that the result is, such as `ok` or `timeout`.
+    /// The word that the result is, such as `ok` or `timeout`. One that the history writes is a
+    /// value, unless the function only ever returns statuses.
     pub fn result_word(self) -> Option<Word> {
-        Word::of(self.result(), &self.file.options.aliases).filter(|_| !self.is_echo())
+        let is_status = self.f.has_oks && self.f.words == self.f.count;
+        let word = Word::of(self.result(), &self.file.options.aliases);
+        word.filter(|_| !self.is_echo() && (is_status || !self.is_written(self.result())))
+    }
+
+    fn is_written(self, word: &Value) -> bool {
+        self.file.words.contains(word)
+    }
+
+    /// Nil in place of a word such as `not_found`, unless the history writes that.
+    fn or_nil(self, value: &'a Value) -> &'a Value {
+        match Word::of(value, &self.file.options.aliases) {
+            Some(Word::Missing) if !self.is_written(value) => &Value::Nil,
+            _ => value,
+        }
     }
 
     /// Whether the result is nil, or the zero of a struct's field that the call had no use for.
@@ -92,7 +107,7 @@ impl<'a> Call<'a> {
 
     /// The value that the call returned. It is nil if the call found nothing.
     pub fn returned(self) -> Result<&'a Value, Unfit> {
-        let result = self.result();
+        let result = self.or_nil(self.result());
         match (self.found().or(self.flags[OK]), self.f.stray_result) {
             (Some(false), _) if result.is_zero() => Ok(&Value::Nil),
             (Some(false), _) => self.is_not("nil where nothing was found"),
@@ -119,8 +134,8 @@ impl<'a> Call<'a> {
 
     /// What a query returned.
     pub fn observed(self) -> Result<&'a Value, Unfit> {
-        match (self.presence(), self.argument()) {
-            (_, value) if !self.is_in_value() || value.is_nil() => self.returned(),
+        match (self.presence(), self.or_nil(self.argument())) {
+            _ if !self.is_in_value() || self.argument().is_nil() => self.returned(),
             (Some(false), value) if value.is_zero() => Ok(&Value::Nil),
             (Some(false), value) => Err(value.is_not("nil where nothing was found").into()),
             (_, value) => Ok(value),
@@ -134,8 +149,7 @@ impl<'a> Call<'a> {
         let is_plain = !self.in_value[1] && !self.file.holds_structs;
         let has_value = self.file.schema.has_records && self.in_value[0] && !argument.is_zero();
         let is_said = |word| Alias::says(&self.file.options.aliases, result, &Stands::Word(word));
-        let is_status = |word: &Word| !self.file.words.contains(word);
-        match self.result_word().filter(is_status) {
+        match self.result_word().filter(|_| !self.is_written(result)) {
             _ if is_plain && let Some(value) = result.found() => Ok(value),
             _ if is_plain && matches!(result, Value::Map(_)) => {
                 self.is_not("what was written (--alias NAME=result picks a field of a map)")

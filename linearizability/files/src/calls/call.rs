@@ -121,7 +121,7 @@ impl<'a> Call<'a> {
     /// Knossos puts a read's result into its invocation, and generators fill in values for all.
     pub fn takes_nothing(self) -> Result<(), String> {
         let (argument, schema) = (self.argument(), self.file.schema);
-        let is_result = || !self.is_ok() || self.observed().ok() == Some(argument);
+        let is_result = || !self.is_ok() || self.is_in_value() || self.observed() == Ok(argument);
         let hint = match self.result().boolean() {
             Some(_) => {
                 "; use --alias NAME=found for a flag beside it, or NAME=object for an object's name"

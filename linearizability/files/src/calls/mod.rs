@@ -19,7 +19,7 @@ use itertools::Itertools;
 
 use crate::doubt::Doubts;
 use crate::error::{Line, ReadError, shown};
-use crate::names::{Role, Word};
+use crate::names::{Role, Word, is_in};
 use crate::options::{ModelName, Options};
 use crate::progress::Watch;
 use crate::schema::Schema;
@@ -75,6 +75,9 @@ pub(crate) struct Function<'t> {
     has_falses: bool,
     /// Whether any says no by a word, such as `not_found`.
     pub has_noes: bool,
+    /// How many return a word, and whether any of those is a success.
+    words: usize,
+    has_oks: bool,
     /// For each flag, how many say no and how many yes.
     flags: [[usize; 2]; 3],
 }
@@ -103,13 +106,17 @@ pub(crate) struct Calls<'t> {
     /// Whether all that is written is 0 or 1, so that such a result may be a value.
     pub holds_bits: bool,
     /// The words such as `empty` that are written, and so are values in a result too.
-    words: BTreeSet<Word>,
+    words: BTreeSet<Value>,
     /// Whether anything that is written, or held at first, may be a map, or a pair with a boolean.
     holds_structs: bool,
 }
 
-fn word(value: &Value) -> Option<Word> {
-    Word::named(value.name()?)
+/// The functions that write nothing, though a record may have their result in its `value`.
+const FINDERS: &str = "read r get load delete del remove peek top front pop popfront poll dequeue \
+    deq take recv receive popmin deletemin removemin extractmin first last popfirst poplast";
+
+fn is_word(value: &&Value) -> bool {
+    value.name().and_then(Word::named).is_some()
 }
 
 impl Told<'_> {
@@ -157,7 +164,7 @@ impl<'t> Calls<'t> {
             is_split: options.model == ModelName::Kv || options.independent || is_named,
             is_ok_in_doubt: !(schema.has(Role::Error) || schema.has(Role::TimedOut) || has_status),
             holds_bits: true,
-            words: initial.and_then(word).into_iter().collect(),
+            words: initial.filter(is_word).into_iter().cloned().collect(),
             holds_structs: initial.is_some(),
         };
         pair::read(&mut file, watch)?;
@@ -175,7 +182,9 @@ impl<'t> Calls<'t> {
             let (f, argument) = (&mut self.functions[told.f], told.argument());
             let parts = argument.items().unwrap_or(std::slice::from_ref(argument));
             self.holds_bits &= argument.is_nil() || parts.iter().all(Value::is_bit);
-            self.words.extend(parts.iter().filter_map(word));
+            let words = parts.iter().filter(is_word).cloned();
+            self.words
+                .extend(words.filter(|_| !is_in(FINDERS, &f.name)));
             let is_struct = |it: &Value| it.entries().is_some() || it.found().is_some();
             self.holds_structs |= argument.found().is_some() || parts.iter().any(is_struct);
             f.has_arguments |= !argument.is_zero();
@@ -185,6 +194,8 @@ impl<'t> Calls<'t> {
             f.count += 1;
             let said = told.result.and_then(|it| Word::of(it, aliases));
             f.has_noes |= told.word.is_no() || said.is_some_and(Word::is_no);
+            f.words += usize::from(said.is_some());
+            f.has_oks |= said == Some(Word::Ok);
             for (counts, flag) in f.flags.iter_mut().zip(told.flags) {
                 flag.inspect(|&flag| counts[usize::from(flag)] += 1);
             }

@@ -7,6 +7,7 @@ use augtree_model::{Collection, Kind, Op, Response, Write};
 use super::{Answer, Contents, MOST_LISTED};
 use crate::calls::{Call, Unfit};
 use crate::error::shown;
+use crate::names::Word;
 use crate::value::{Value, folded};
 
 /// An error completes "the argument of `f` …" or "the result of `f` …".
@@ -213,8 +214,10 @@ impl Contents {
         let says_nothing = || call.verdict().is_none() && !call.returns_bits();
         let is_status = || call.is_acknowledged() || call.is_settled().is_err();
         let is_bare = || call.is_acknowledged() || result.flag() == Some(false);
-        let is_done =
-            || call.result_word().is_some() || (result.flag() == Some(true) && !result.is_bit());
+        let is_done = || {
+            call.result_word().is_some_and(|it| it != Word::Missing)
+                || (result.flag() == Some(true) && !result.is_bit())
+        };
         let is_told = || match self.kind() {
             Kind::Map => call.is_in_value() && !call.key.is_nil() && !call.argument().is_zero(),
             kind => kind == Kind::Set && call.has_answer(),
