@@ -280,6 +280,10 @@ impl FileModel for Cell {
         keys: |_, _| Vec::new(),
     };
 
+    fn takes_nothing(&self, op: &Op, _: Call) -> bool {
+        op.1 == Step::Read
+    }
+
     fn expect(&mut self, calls: &[Made<Self>]) {
         let reads = calls.iter().filter_map(|call| match call {
             (Op(_, Step::Cas(from, _), _), _) => Some(from),

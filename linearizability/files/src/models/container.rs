@@ -151,7 +151,7 @@ impl<C: Container> FileModel for C {
         keys: |_, _| Vec::new(),
     };
 
-    fn takes_nothing(&self, op: &Self::Op) -> bool {
+    fn takes_nothing(&self, op: &Self::Op, _: Call) -> bool {
         !matches!(op, ContainerOp::Push(_))
     }
 }

@@ -24,8 +24,8 @@ pub(super) trait FileModel:
         false
     }
 
-    /// Whether a record's `value` can only be the result of this operation.
-    fn takes_nothing(&self, op: &Self::Op) -> bool {
+    /// Whether a record's `value` can only be the result of this call.
+    fn takes_nothing(&self, op: &Self::Op, _: Call) -> bool {
         self.is_read_only(op, None)
     }
 

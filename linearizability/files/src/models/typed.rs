@@ -32,7 +32,7 @@ pub(super) fn typed<M: FileModel>(
         let op = invocation(call).map_err(|cause| call.f.wrong(call.lines, 0, &cause))?;
         let op = op.ok_or_else(|| unknown(call, functions))?;
         is_of_one_object(call, model.takes_key(call), &mut firsts)?;
-        let is_late = |_: &_| call.has_late_answer() && model.takes_nothing(&op);
+        let is_late = |_: &_| call.has_late_answer() && model.takes_nothing(&op, call);
         let unfit = call.outcome().err().filter(|unfit| !is_late(unfit));
         let response = unfit.map_or_else(|| response(&op, call), Err);
         let (key, [invoked, ended]) = (call.object(), call.ticks);

@@ -200,4 +200,12 @@ impl FileModel for Contents {
     fn takes_key(&self, call: Call) -> bool {
         self.key_field(call).is_some()
     }
+
+    fn takes_nothing(&self, op: &Op, call: Call) -> bool {
+        let is_bare = matches!(
+            op,
+            Op::Len | Op::IsEmpty | Op::Snapshot | Op::First | Op::Last
+        );
+        is_bare || (!op.is_update() && self.takes_key(call))
+    }
 }

@@ -257,6 +257,9 @@ impl Contents {
             }
             (Op::Snapshot, "read") if call.observed()?.is_nil() => Response::Keys(Vec::new()),
             (Op::Snapshot | Op::Len, _) => self.result(op, call.observed()?)?,
+            (Op::First | Op::Last | Op::PopFirst | Op::PopLast, _) if call.has_no_result() => {
+                self.result(op, call.observed()?)?
+            }
             (Op::Get(_), _) if !call.key.is_nil() => self.result(op, call.item()?)?,
             _ => match self.sort_of(op) {
                 Response::Bool(_) => Response::Bool(call.answer()?),

@@ -167,8 +167,8 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     if has_wildcards {
         file.note("a `read` of nil matches anything, as in Knossos, and an `r` of nil does not");
     }
-    let seen = |f: &str, value: &Value| match value {
-        Value::Nil if nil_reads_match || (f == "read" && has_wildcards) => Seen::Anything,
+    let seen = |f: &str, value: &Value, is_ok: bool| match value {
+        Value::Nil if nil_reads_match || !is_ok || (f == "read" && has_wildcards) => Seen::Anything,
         _ => Seen::Value(value.clone()),
     };
     let response = |invoked: &Transaction, call: Call| {
@@ -179,7 +179,9 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
             return call.is_not("the invocation's list with its reads filled in");
         }
         let reads = found(call).filter(|it| it.0.starts_with('r'));
-        Ok(reads.map(|(f, _, value)| seen(f, value)).collect())
+        Ok(reads
+            .map(|(f, _, value)| seen(f, value, call.is_ok()))
+            .collect())
     };
     let usual = has_lists.then(|| Value::List([].into()));
     // A key that was never written does not read as nil at one time, and as 0 at another.
