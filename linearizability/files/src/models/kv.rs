@@ -30,8 +30,8 @@ fn of_appends(file: &Calls) -> Option<Returns> {
     let is_empty: fn(Call) -> bool = |call| call.result().name() == Some("");
     let is_own: fn(Call) -> bool = |call| call.result() == call.argument() && !call.is_echo();
     let is_after: fn(Call) -> bool = |call| {
-        let texts = [call.result(), call.argument()].map(Value::text);
-        matches!(texts, [Ok(all), Ok(end)] if all.ends_with(&*end))
+        let [all, end] = [call.result(), call.argument()].map(|it| it.text().unwrap_or_default());
+        all.ends_with(&*end)
     };
     // A struct has an empty string wherever a function has no use for one.
     let is_struct = first.is_unset()
@@ -45,7 +45,13 @@ fn of_appends(file: &Calls) -> Option<Returns> {
         _ if all(is_empty) && is_struct => None,
         _ if all(is_empty) => unless_blind(Before, "the string before it", "get_and_append"),
         _ if all(is_own) => unless_blind(After, "the string after it", "append_and_get"),
-        _ if all(|call| call.is_acknowledged()) => None,
+        _ if all(|call| call.is_acknowledged()) => {
+            // An append may find just what it adds, where others found nothing.
+            let finds_own = |it: Call| it.result() == it.argument() && !it.result().is_blank();
+            let finds_none = |it: Call| it.result().is_blank() && !it.argument().is_blank();
+            (appends.clone().any(finds_own) && appends.clone().any(finds_none)).then_some(())?;
+            unless_blind(Before, "the string before it", "get_and_append")
+        }
         _ if all(is_after) => Some(After),
         _ => Some(Before),
     }
@@ -58,7 +64,8 @@ fn of_deletes(file: &Calls) -> Option<Returns> {
     let says = |answer| deletes.clone().any(|call| call.verdict() == Some(answer));
     let (no, yes) = (says(false), says(true));
     let is_text = |it: Call| {
-        it.result().name().is_some() && it.result_word().is_none() && !it.is_acknowledged()
+        let may_be_flag = it.result().is_bit() || it.result().boolean().is_some();
+        !may_be_flag && it.result_word().is_none() && !it.is_acknowledged()
     };
     let has_value = |it: Call| it.is_in_value() && !it.argument().is_zero();
     let presence_or = |other, what: &str, name| {
@@ -120,7 +127,10 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     let is_empty = |it: &Value| it.is_blank() && (file.schema.is_csv() || !it.is_nil());
     let writes_empty = |call: Call| match call.f.is_cas() {
         true => call.change().is_ok_and(|(_, to)| to.name() == Some("")),
-        false => PUT.contains(&call.name()) && is_empty(call.argument()),
+        false => {
+            let writes = PUT.contains(&call.name()) || call.name().contains("append");
+            writes && is_empty(call.argument())
+        }
     };
     let may_apply = |call: &Call| call.outcome() != Err(Unfit::Failed);
     let has_empties = file.calls().filter(may_apply).any(writes_empty);
@@ -146,7 +156,10 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
                 puts(call).unwrap_or(Nothing),
             ),
             "append" => Op("append", Step::Concat(given()?), returns(appends)),
-            f if DELETE.contains(&f) => Op("delete", Step::Delete, returns(deletes)),
+            f if DELETE.contains(&f) => match returns(deletes) {
+                Before if tells_apart(call) => Op("delete", Step::Delete, Stored),
+                returns => Op("delete", Step::Delete, returns),
+            },
             _ if !call.f.is_cas() => return Ok(None),
             _ if call.is_witness() => Op("get", Step::Read, Before),
             _ => {
