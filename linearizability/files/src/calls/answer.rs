@@ -50,6 +50,16 @@ impl<'a> Call<'a> {
         self.file.schema.has_records && !self.f.has_results && is_absent
     }
 
+    /// Whether this is a record with no field for a result, whatever others have.
+    pub fn has_no_field(self) -> bool {
+        self.file.schema.has_records && self.told.result.is_none()
+    }
+
+    /// Whether every call of the function only repeats its `value`.
+    pub fn only_echoes(self) -> bool {
+        self.f.echoes == self.f.count
+    }
+
     /// Whether this is a row of CSV with a cell for its result, if only an empty one.
     pub fn has_result_cell(self) -> bool {
         self.file.schema.is_csv() && self.told.result.is_some()
@@ -171,7 +181,9 @@ impl<'a> Call<'a> {
         };
         // Beside a flag, a result that is never true is only a struct's zero.
         let flag = self.flags[APPLIED].or(self.found()).or(self.flags[OK]);
-        said.filter(|_| self.f.has_trues).or(flag).or(said)
+        let is_false = self.f.has_trues && !self.f.has_plain && self.omits_false();
+        let said = said.filter(|_| self.f.has_trues).or(flag).or(said);
+        said.or(is_false.then_some(false))
     }
 
     /// The call's yes or no. A record with a `key` may have it in its `value`.
@@ -191,8 +203,13 @@ impl<'a> Call<'a> {
     /// Whether a record has no result where others say true and none false, which Go leaves out.
     fn omits_false(self) -> bool {
         let mut all = self.file.functions.iter();
-        let is_absent = self.told.result.is_none() && self.file.schema.has_records;
-        is_absent && all.clone().any(|f| f.has_trues) && !all.any(|f| f.has_falses)
+        self.has_no_field() && all.clone().any(|f| f.has_trues) && !all.any(|f| f.has_falses)
+    }
+
+    /// The same for a count of 0.
+    pub fn omits_zero(self) -> bool {
+        let is_absent = self.has_no_field() && !self.file.schema.is_csv() && !self.is_in_value();
+        is_absent && !self.f.has_falses && self.presence() != Some(false)
     }
 
     /// Whether a call that only seems to say that it was done has an answer: a yes where others say

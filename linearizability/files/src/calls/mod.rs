@@ -67,7 +67,10 @@ pub(crate) struct Function<'t> {
     pub has_results: bool,
     /// Whether any has both that and an argument.
     has_both: bool,
-    /// Whether any has flags beside a result that is no zero and no status.
+    /// How many only repeat their `value`.
+    echoes: usize,
+    /// Whether any has a result that is no zero and no status, and whether any has flags beside that.
+    pub has_plain: bool,
     has_values: bool,
     /// How many return 0 or 1, whether any returns 1 or true, and whether any returns 0 or false.
     bits: usize,
@@ -200,11 +203,14 @@ impl<'t> Calls<'t> {
                 flag.inspect(|&flag| counts[usize::from(flag)] += 1);
             }
             let Some(result) = told.result else { continue };
-            let is_plain = || result.boolean().is_none() && said.is_none();
             let is_own = !result.is_nil() && !told.is_echo();
+            let is_plain =
+                is_own && !result.is_zero() && result.boolean().is_none() && said.is_none();
+            f.echoes += usize::from(told.is_echo());
+            f.has_plain |= is_plain;
             f.has_results |= is_own;
             f.has_both |= is_own && !argument.is_zero();
-            f.has_values |= is_own && told.flags != [None; 3] && !result.is_zero() && is_plain();
+            f.has_values |= is_plain && told.flags != [None; 3];
             f.bits += usize::from(result.is_bit());
             f.has_trues |= result.flag() == Some(true);
             f.has_falses |= result.flag() == Some(false);

@@ -120,7 +120,10 @@ pub(super) fn load<C: Container>(file: &Calls) -> Result<Loaded, ReadError> {
     };
     let response = |op: &C::Op, call: Call| match op {
         ContainerOp::Push(_) => Ok(call.done()?.into()),
-        ContainerOp::Pop | ContainerOp::Peek => Ok(item(call.item()?)?.into()),
+        ContainerOp::Pop | ContainerOp::Peek => match item(call.item()?)? {
+            None if call.found() == Some(true) => call.is_not("an item where one was found"),
+            item => Ok(item.into()),
+        },
         ContainerOp::Len => Ok(call.observed()?.count()?.into()),
         _ => Ok(call.answer()?.into()),
     };

@@ -51,6 +51,7 @@ fn response(op: &Op, call: Call) -> Result<Seen, Unfit> {
         return Err(format!("is {result}; for the count before or after, use {hint}").into());
     }
     op.response(call, |value| match value {
+        Value::Nil if call.omits_zero() => Ok(Seen::Value(Value::Int(0))),
         Value::Nil => Ok(Seen::Value(Value::Nil)),
         // Redis answers with a string.
         Value::Text(digits) if let Ok(count) = digits.parse() => Ok(Seen::Value(Value::Int(count))),

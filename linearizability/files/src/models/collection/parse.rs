@@ -210,7 +210,13 @@ impl Contents {
 
     pub(super) fn answer(&self, op: &Op, call: Call) -> Result<Answer, Unfit> {
         let result = call.result();
-        let is_plain = call.key.is_nil() || call.file.schema.is_jepsens;
+        let blind_or_not = "--alias {f}=blind_put or --alias {f}=get_and_put";
+        // Beside a `key`, the value that a put repeats may also be the one that it found.
+        let is_plain = || {
+            let cause = "is always its value: there is none, or it finds what it writes";
+            let is_blind = || call.file.schema.is_jepsens || call.doubts(cause, blind_or_not);
+            call.key.is_nil() || (call.only_echoes() && call.name() != "getandput" && is_blind())
+        };
         let says_nothing = || call.verdict().is_none() && !call.returns_bits();
         let is_status = || call.is_acknowledged() || call.is_settled().is_err();
         let is_bare = || call.is_acknowledged() || result.flag() == Some(false);
@@ -225,18 +231,30 @@ impl Contents {
         // A table cannot tell an insertion that returns nothing from one that always returns nil.
         let is_nil = || {
             let cause = "is always empty: there is none, or it never finds a value";
-            let options = "--alias {f}=blind_put or --alias {f}=get_and_put";
             match call.name() {
                 "put" if call.file.schema.is_empty_cell(result) => false,
-                "insert" | "put" => call.has_result_cell() && call.doubts(cause, options),
+                "insert" | "put" => call.has_result_cell() && call.doubts(cause, blind_or_not),
                 name => name == "getandput",
             }
+        };
+        let may_be_blind = || match (self.kind(), call.name()) {
+            (Kind::Map, "delete") => !(result.is_nil() && call.f.has_plain),
+            (Kind::Map, "remove") if call.has_no_field() && !call.f.has_results => {
+                let cause = "is never given: there is none, or it never finds a value";
+                call.f.has_noes || call.doubts(cause, "--alias {f}=delete, or write null")
+            }
+            (Kind::Map, "remove") => call.result_word().is_some(),
+            (_, name) => matches!(name, "add" | "delete"),
         };
         let was_present = || call.was_present(matches!(op, Op::PutIfAbsent(..)));
         let mut response = match (op, call.name()) {
             (Op::Transaction(steps), _) => self.outcome(steps, result)?,
-            (_, "add" | "delete") if says_nothing() && is_status() && !is_told() => {
-                return call.is_settled().map(|()| None);
+            _ if says_nothing() && is_status() && may_be_blind() && !is_told() => {
+                // Beside removals that answer "not found", one that says no more found its key.
+                let has_found = matches!(op, Op::Remove(_)) && call.f.has_noes;
+                return call
+                    .is_settled()
+                    .map(|()| has_found.then_some(Response::Bool(true)));
             }
             (Op::Remove(_), _) if self.kind() == Kind::Map && is_told() => {
                 self.result(op, call.observed()?)?
@@ -248,8 +266,8 @@ impl Contents {
                 true => Response::Bool(true),
                 false => Response::Value(None),
             },
-            (Op::Put(..), _) if call.is_echo() && is_plain => return Ok(None),
             (_, "blindput") => return call.done().map(|()| None),
+            (Op::Put(..), _) if call.is_echo() && is_plain() => return Ok(None),
             (Op::Put(..), "put") if is_done() => return call.done().map(|()| None),
             (Op::Put(..), _) if call.has_no_result() && !is_nil() => {
                 call.took_effect()?;
@@ -259,6 +277,10 @@ impl Contents {
             (Op::Snapshot | Op::Len, _) => self.result(op, call.observed()?)?,
             (Op::First | Op::Last | Op::PopFirst | Op::PopLast, _) if call.has_no_result() => {
                 self.result(op, call.observed()?)?
+            }
+            // Go leaves out an empty string.
+            (Op::Get(_), _) if call.found() == Some(true) && call.observed()?.is_nil() => {
+                Response::Value(Some(String::new()))
             }
             (Op::Get(_), _) if !call.key.is_nil() => self.result(op, call.item()?)?,
             _ => match self.sort_of(op) {
