@@ -11,7 +11,7 @@ use itertools::Itertools;
 use super::keyed::{FileModel, Made};
 use super::typed::{Invocation, Loaded, typed};
 use crate::calls::{Call, Calls};
-use crate::error::ReadError;
+use crate::error::{ReadError, shown};
 use crate::value::Value;
 
 /// The accounts that hold anything but 0, by their bare names, as JSON's keys are strings.
@@ -109,9 +109,18 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     let reads = file.named(&READ).filter(|_| initial.is_none());
     let ends = reads.map(|read| (read.object(), read.ticks[1]));
     let first_ends = ends.into_grouping_map().min();
+    let list = |read: Call| Some((read.observed().ok()?.items()?.len(), read.ticks[1]));
+    let listed = file.named(&READ).filter_map(list).max();
+    // Where the accounts do count from 0, a list that is too short has lost one.
+    let names_zero = |call| match transfer(call, None) {
+        Ok(Some(BankOp::Transfer(from, to, _))) => [&*from, &*to].contains(&"0"),
+        _ => false,
+    };
+    let listed = listed.filter(|_| !file.calls().any(names_zero));
     let invocation = |call: Call| {
         if !READ.contains(&call.name()) {
-            return transfer(call);
+            let seen_by = listed.filter(|&(_, end)| call.is_ok() && call.ticks[0] <= end);
+            return transfer(call, seen_by.map(|(length, _)| length));
         }
         let may_be_first = first_ends.get(&call.object()) >= Some(&call.ticks[0]);
         let seen = (may_be_first && call.is_ok()).then(|| balances(call.observed().ok()?).ok());
@@ -125,7 +134,8 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     typed(file, Bank(initial), "transfer, read", invocation, response)
 }
 
-fn transfer(call: Call) -> Invocation<BankOp> {
+/// `listed` is the number of accounts, if a later read lists them.
+fn transfer(call: Call, listed: Option<usize>) -> Invocation<BankOp> {
     if call.name() != "transfer" {
         return Ok(None);
     }
@@ -140,6 +150,13 @@ fn transfer(call: Call) -> Invocation<BankOp> {
             .ok_or_else(wrong)
     };
     let (from, to) = (part(0, "from")?.plain(), part(1, "to")?.plain());
+    let is_in = |name: &str| listed.is_none_or(|n| name.parse().is_ok_and(|it: usize| it < n));
+    if let Some(name) = [&from, &to].into_iter().find(|name| !is_in(name)) {
+        let name = shown(name);
+        return Err(format!(
+            "names {name}, but the reads list the accounts by number, from 0"
+        ));
+    }
     let amount = part(2, "amount")?.integer()?;
     Ok(Some(BankOp::Transfer(from.into(), to.into(), amount)))
 }

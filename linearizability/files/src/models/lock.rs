@@ -6,6 +6,7 @@ use augtree_checker::Model;
 use augtree_checker::outline::{Bearing, Outline, Tally};
 use augtree_checker::report::Wording;
 use augtree_page::clip::counted;
+use itertools::Itertools;
 
 use super::keyed::{FileModel, Made};
 use super::typed::{Loaded, typed};
@@ -15,6 +16,8 @@ use crate::names::Word;
 use crate::value::Value;
 
 const RELEASE: [&str; 2] = ["release", "unlock"];
+/// What `pthread_mutex_trylock` returns for a lock that is held.
+const EBUSY: Value = Value::Int(16);
 
 /// The number and the name of a process, if the lock has an owner. Only the owner may release it,
 /// or acquire it again.
@@ -78,12 +81,20 @@ pub(super) fn load(file: &Calls, is_reentrant: bool) -> Result<Loaded, ReadError
             let hint = "; if it names the lock, use --alias value=object, or else value=ignored";
             return Err(call.argument().is_not("nil") + hint);
         }
-        let caller = is_reentrant.then(|| (call.process, names[call.process].clone()));
+        let is_unknown = || {
+            let cause = "depends on who holds the lock, and no field says";
+            let options = "--alias NAME=process, or --model mutex";
+            file.processes[call.process].0.is_nil() && call.doubts(cause, options)
+        };
+        let caller =
+            (is_reentrant && !is_unknown()).then(|| (call.process, names[call.process].clone()));
         Ok(Some((acquires, caller)))
     };
     let is_zero = |call: Call| *call.result() == Value::Int(0) && !call.is_echo();
     let is_token = |call: Call| matches!(call.result(), Value::Int(1..)) && !call.is_echo();
     let is_c = file.named(&RELEASE).any(is_zero) && file.named(&RELEASE).all(is_zero);
+    let mut numbers = file.calls().filter(|&it| is_token(it)).map(Call::result);
+    let is_c = is_c || (numbers.all_equal_value() == Ok(&EBUSY) && file.calls().any(is_zero));
     let zero_is_ok = (is_c || file.calls().any(is_token)).then_some(is_c);
     let response = |op: &(bool, _), call: Call| took_effect(call, op.0, zero_is_ok);
     let functions = "acquire, release";
