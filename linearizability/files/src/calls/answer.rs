@@ -22,9 +22,14 @@ impl<'a> Call<'a> {
     /// The word that the result is, such as `ok` or `timeout`. One that the history writes is a
     /// value, unless the function only ever returns statuses.
     pub fn result_word(self) -> Option<Word> {
-        let is_status = self.f.has_oks && self.f.words == self.f.count;
+        let is_status = self.f.has_oks && self.only_says_words();
         let word = Word::of(self.result(), &self.file.options.aliases);
         word.filter(|_| !self.is_echo() && (is_status || !self.is_written(self.result())))
+    }
+
+    /// Whether every call of the function returns a word.
+    pub fn only_says_words(self) -> bool {
+        self.f.words == self.f.count
     }
 
     fn is_written(self, word: &Value) -> bool {

@@ -243,7 +243,9 @@ impl Contents {
                 let cause = "is never given: there is none, or it never finds a value";
                 call.f.has_noes || call.doubts(cause, "--alias {f}=delete, or write null")
             }
-            (Kind::Map, "remove") => call.result_word().is_some(),
+            (Kind::Map, "remove") => call
+                .result_word()
+                .is_some_and(|it| !it.is_success() || call.only_says_words()),
             (_, name) => matches!(name, "add" | "delete"),
         };
         let was_present = || call.was_present(matches!(op, Op::PutIfAbsent(..)));
