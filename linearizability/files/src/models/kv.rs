@@ -183,7 +183,9 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
                 return op.response(call, |value| string(value).map(Seen::Value));
             }
             // Some stores return a length or a count, which nothing tells from a value.
-            (Step::Concat(_), _, Value::Int(_)) if call.argument().name().is_some() => {
+            (Step::Concat(_), _, Value::Int(_))
+                if call.name() == "append" && call.argument().name().is_some() =>
+            {
                 return call.is_not("the string before or after it, its argument, or nil");
             }
             (Step::Concat(_), _, result) => call.took_effect().map(|()| string(result))??,
