@@ -175,6 +175,7 @@ fn is_header(cells: &[&str], aliases: &[Alias]) -> bool {
 /// the cell that it would be by itself. Python ends a key with a colon.
 fn of_cells(value: &Value, as_written: bool) -> Value {
     let item = |it: &Value, is_key| match it {
+        Value::Word(text) if matches!(&**text, "None" | "<nil>") => Value::Nil,
         Value::Word(text) | Value::Number(text) if !text.starts_with('#') => {
             let text = text.strip_suffix(':').filter(|_| is_key).unwrap_or(text);
             let quoted = text.strip_prefix('\'').and_then(|it| it.strip_suffix('\''));
