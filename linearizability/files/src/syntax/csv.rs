@@ -202,6 +202,7 @@ pub(super) fn cell(raw: &str, as_written: bool, is_text: bool) -> Value {
     let unescaped = unquoted(raw).map(|inner| inner.replace("\"\"", "\""));
     let text = unescaped.as_deref().unwrap_or(raw);
     let json = || json::whole(text, as_written);
+    let is_name = text.contains(['e', 'E']) && !text.contains(['.', '+']) && !text.contains("e-");
     let typed = match text.as_bytes() {
         _ if matches!(raw, "" | "\"\"" | "nil" | "null") => return Value::Nil,
         b"true" | b"True" | b"TRUE" => Some(Value::Bool(true)),
@@ -210,7 +211,7 @@ pub(super) fn cell(raw: &str, as_written: bool, is_text: bool) -> Value {
             let printed = |_| edn::whole(text).map(|it| of_cells(&it, as_written));
             json().or_else(printed).ok()
         }
-        _ if text.contains(['e', 'E']) && !text.contains(['.', '+']) => None,
+        _ if is_name => None,
         [b'0'..=b'9' | b'-', ..] if text == text.trim() => json().ok(),
         _ => None,
     };
