@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
-use itertools::Itertools;
 
 use super::sink::Sink;
 use super::{Fault, POSITIONS, Syntax, edn, json, log, opening};
@@ -173,26 +172,17 @@ fn is_header(cells: &[&str], aliases: &[Alias]) -> bool {
 
 /// A collection as Go, Python or Clojure prints it, with each bare or single-quoted item read as
 /// the cell that it would be by itself. Python ends a key with a colon.
-fn of_cells(value: &Value, as_written: bool) -> Value {
-    let item = |it: &Value, is_key| match it {
-        Value::Word(text) if matches!(&**text, "None" | "<nil>") => Value::Nil,
-        Value::Word(text) | Value::Number(text) if !text.starts_with('#') => {
-            let text = text.strip_suffix(':').filter(|_| is_key).unwrap_or(text);
+fn printed(all: &str, as_written: bool) -> Result<Value, Fault> {
+    let has_keys = all.contains('{');
+    edn::whole_with(all, &|text| match text {
+        "None" | "<nil>" => Some(Value::Nil),
+        _ if text.starts_with(['[', '(', '{', '#', '"']) => None,
+        _ => {
+            let text = text.strip_suffix(':').filter(|_| has_keys).unwrap_or(text);
             let quoted = text.strip_prefix('\'').and_then(|it| it.strip_suffix('\''));
-            cell(quoted.unwrap_or(text), as_written, false)
+            Some(cell(quoted.unwrap_or(text), as_written, false))
         }
-        _ => of_cells(it, as_written),
-    };
-    let plain = |it| item(it, false);
-    match value {
-        Value::List(items) => Value::List(items.iter().map(plain).collect()),
-        Value::Set(items) => Value::Set(items.iter().map(plain).sorted().collect()),
-        Value::Map(entries) => {
-            let entries = entries.iter().map(|it| (item(&it.0, true), plain(&it.1)));
-            Value::Map(entries.sorted().collect())
-        }
-        _ => value.clone(),
-    }
+    })
 }
 
 /// A cell has no type. It is what JSON or EDN would make of it, but for an identifier such as `007`
@@ -208,8 +198,7 @@ pub(super) fn cell(raw: &str, as_written: bool, is_text: bool) -> Value {
         b"true" | b"True" | b"TRUE" => Some(Value::Bool(true)),
         b"false" | b"False" | b"FALSE" => Some(Value::Bool(false)),
         [b'[' | b'(' | b'{' | b'#' | b'"', ..] => {
-            let printed = |_| edn::whole(text).map(|it| of_cells(&it, as_written));
-            json().or_else(printed).ok()
+            json().or_else(|_| printed(text, as_written)).ok()
         }
         _ if is_name => None,
         [b'0'..=b'9' | b'-', ..] if text == text.trim() => json().ok(),

@@ -42,9 +42,17 @@ pub(super) fn length(text: &str) -> Result<usize, Fault> {
 
 /// The one value that `text` is.
 pub(crate) fn whole(text: &str) -> Result<Value, Fault> {
+    whole_with(text, &|_| None)
+}
+
+/// What a value's text means, where that is not what it means in EDN.
+type Own<'a> = &'a dyn Fn(&str) -> Option<Value>;
+
+/// The same, in a syntax that has EDN's brackets and some values of its `own`.
+pub(super) fn whole_with(text: &str, own: Own) -> Result<Value, Fault> {
     let mut cursor = Cursor { text, at: 0 };
     match cursor.value(0)? {
-        value if cursor.rest().trim().is_empty() => build(value),
+        value if cursor.rest().trim().is_empty() => build(value, own),
         _ => Err(Fault(cursor.at, "expected one value".into())),
     }
 }
@@ -56,6 +64,13 @@ pub(super) fn token(text: &str) -> usize {
         _ => byte.is_ascii_whitespace(),
     };
     text.bytes().position(is_end).unwrap_or(text.len())
+}
+
+/// The length of the string in single quotes that starts `text`, with the colon that follows a key.
+fn pythons(text: &str) -> Option<usize> {
+    let rest = text[1..].split_once('\'')?.1;
+    let rest = rest.strip_prefix(':').unwrap_or(rest);
+    (token(rest) == 0).then_some(text.len() - rest.len())
 }
 
 struct Cursor<'a> {
@@ -105,6 +120,7 @@ impl<'a> Cursor<'a> {
             (b'[' | b'(' | b'{', _) | (b'#', Some(b'{')) => self.items(depth, &mut |_| {})?,
             (b']' | b')' | b'}', _) => return Err(Fault(start, "a bracket closes nothing".into())),
             (b'"', _) | (b'#', Some(b'"')) => self.quoted()?,
+            (b'\'', _) if let Some(length) = pythons(self.rest()) => self.at += length,
             (b'#', Some(b'<')) => self.angled()?,
             (b'\\', _) => self.next().map(|_| self.token())?,
             (b'#', next) if !matches!(next, Some(b'#' | b'\'')) => {
@@ -162,13 +178,14 @@ impl<'a> Cursor<'a> {
 }
 
 /// The value of a text that a [`Cursor`] has passed.
-fn build(text: &str) -> Result<Value, Fault> {
+fn build(text: &str, own: Own) -> Result<Value, Fault> {
     let inner = || {
         let (at, mut items) = (usize::from(text.starts_with('#')), Vec::new());
-        Cursor { text, at }.items(0, &mut |item| items.push(build(item)))?;
+        Cursor { text, at }.items(0, &mut |item| items.push(build(item, own)))?;
         items.into_iter().collect::<Result<Vec<_>, _>>()
     };
     Ok(match text.as_bytes() {
+        _ if let Some(value) = own(text) => value,
         b"nil" | b"null" => Value::Nil,
         b"true" | b"false" => Value::Bool(text == "true"),
         [b'0'..=b'9', ..] | [b'-' | b'+', b'0'..=b'9', ..] => number::edn(text),
@@ -188,7 +205,7 @@ fn build(text: &str) -> Result<Value, Fault> {
         [b'\\', ..] => character(&text[1..]),
         [b'#', next, ..] if !b"\"<#'".contains(next) => {
             let (tag, value) = text.split_at(token(text));
-            tagged(&tag[1..], whole(value)?)
+            tagged(&tag[1..], whole_with(value, own)?)
         }
         _ => Value::Word(text.into()),
     })
