@@ -110,6 +110,11 @@ impl Value {
         matches!(self, Value::Int(0)) || self.is_blank()
     }
 
+    /// Whether this is what a key that is absent may read as.
+    pub fn is_void(&self) -> bool {
+        self.is_zero() || self.is_empty()
+    }
+
     pub fn is_blank(&self) -> bool {
         self.is_nil() || self.name() == Some("")
     }

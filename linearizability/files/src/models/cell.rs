@@ -70,7 +70,7 @@ pub(super) enum Seen {
     #[display("{}", if *_0 { "ok" } else { "refused" })]
     Applied(bool),
     Value(Value),
-    /// The model's answer while it is unset, which matches this default and nil.
+    /// The model's answer while it is unset, which matches this default, and nil if that is void.
     Unset(Value),
     /// A nil that matches anything, as in Knossos.
     #[display("nil")]
@@ -96,6 +96,11 @@ impl Op {
     }
 }
 
+/// Whether a cell with this `default` may be `seen` so while it is unset.
+pub(super) fn is_unset(seen: &Value, default: &Value) -> bool {
+    seen == default || (seen.is_nil() && default.is_void())
+}
+
 impl Seen {
     pub fn value(&self) -> Option<&Value> {
         match self {
@@ -106,7 +111,7 @@ impl Seen {
 
     pub fn matches(&self, observed: &Self) -> bool {
         match (self, observed) {
-            (Seen::Unset(default), Seen::Value(seen)) => seen == default || seen.is_nil(),
+            (Seen::Unset(default), Seen::Value(seen)) => is_unset(seen, default),
             _ => self == observed || *observed == Seen::Anything,
         }
     }

@@ -104,11 +104,15 @@ fn noted(file: &Calls, f: &str, returns: Option<Returns>) -> Returns {
 }
 
 pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
-    let absent = file.first_state(|value| match value.entries() {
+    let first = file.first_state(|value| match value.entries() {
         Some([]) => Ok("".into()),
         Some(_) => Err(value.is_not("what every key holds at first")),
         None => value.text(),
     })?;
+    let (held, absent) = match file.initial.is_some_and(Value::is_void) {
+        true => (None, first),
+        false => (first.map(Value::Text), None),
+    };
     let absent = Value::Text(absent.unwrap_or_default());
     let puts = |put: Call| put.tells_found().then_some(Presence);
     noted(file, "put", file.named(&PUT).find_map(puts));
@@ -193,6 +197,6 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
         }))
     };
     let functions = "get, put, append, delete, cas, exists";
-    let model = Cell::new(None, absent.clone());
+    let model = Cell::new(held, absent.clone());
     typed(file, model, functions, invocation, response)
 }

@@ -25,7 +25,7 @@ pub(crate) use typed::Loaded;
 /// The calls of `file` as a history of the model of its options.
 pub(crate) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     if !file.options.model.takes_initial() {
-        file.first_state(|state| match state.is_zero() || state.is_empty() {
+        file.first_state(|state| match state.is_void() {
             true => Ok(()),
             false => Err("gives a state, but this model always starts empty".into()),
         })?;

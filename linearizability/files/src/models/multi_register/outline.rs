@@ -4,6 +4,7 @@ use augtree_checker::outline::{CellsBuilder, ListStep, Numbers, Outline};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Made, MultiRegister, Seen, Step};
+use crate::models::cell::is_unset;
 use crate::value::Value;
 
 impl MultiRegister {
@@ -25,7 +26,7 @@ impl MultiRegister {
                     }
                     Step::Read => ListStep::Read(match seen.next().and_then(Seen::value) {
                         None => continue,
-                        Some(value) if value == first || *value == Value::Nil => Vec::new(),
+                        Some(value) if is_unset(value, first) => Vec::new(),
                         Some(Value::List(list)) if !list.is_empty() => {
                             list.iter().map(|item| items.of((key, item))).collect()
                         }
@@ -44,10 +45,8 @@ impl MultiRegister {
     /// each item, which says whether the item is in it.
     pub(super) fn cells(&self, calls: &[Made<Self>]) -> Outline {
         const PRESENT: &Value = &Value::Bool(true);
-        // Nil and the first value both tell of a key that was never written, so they count as one.
-        let content = |key, value| {
-            Some(value).filter(|&value: &&Value| *value != Value::Nil && value != self.first(key))
-        };
+        // All that tells of a key that was never written counts as one value.
+        let content = |key, value| Some(value).filter(|it: &&Value| !is_unset(it, self.first(key)));
         let steps = calls.iter().flat_map(|call| call.0);
         let writes = steps.filter(|(_, step)| matches!(step, Step::Write(_)));
         let overwritten = FxHashSet::from_iter(writes.map(|(key, _)| key));
