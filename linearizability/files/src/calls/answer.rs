@@ -270,9 +270,30 @@ impl<'a> Call<'a> {
         !(is_part || is_status || result.is_zero() || self.is_acknowledged())
     }
 
-    /// Whether a compare-and-set was refused with the value that it found, which makes it a read.
-    pub fn is_witness(self) -> bool {
-        self.is_ok() && self.verdict() == Some(false) && self.tells_of_another()
+    /// Whether this is a compare-and-set that was refused, and if so whether for a missing key.
+    fn refusal(self) -> Option<bool> {
+        let is_refused = self.f.is_cas() && self.word.is_success() && self.verdict() == Some(false);
+        let is_missing = || self.word == Word::Missing || self.result_word() == Some(Word::Missing);
+        is_refused.then(is_missing)
+    }
+
+    /// Whether it is refused for a key that is there, and whether it tells what that holds.
+    pub(super) fn mismatch(self) -> Option<bool> {
+        (!self.is_guess && self.refusal() == Some(false)).then(|| self.tells_of_another())
+    }
+
+    /// What a refused compare-and-set found, which makes it a read. "Not found" may be said of the
+    /// value that it expects, and a result may repeat its new value, unless the other calls tell.
+    pub fn witness(self) -> Option<&'a Value> {
+        let (is_missing, result) = (self.refusal().filter(|_| self.is_ok())?, self.result());
+        let is_value = *result == Value::Int(1) || self.change().is_ok_and(|it| it.1 == result);
+        let is_value = is_value && !result.is_zero() && result.boolean().is_none();
+        match self.file.mismatches {
+            _ if self.tells_of_another() => Some(result),
+            _ if self.is_guess || self.change().is_ok_and(|it| it.0 == result && is_value) => None,
+            Some(_) if is_missing => (!self.file.options.nil_reads_match).then_some(&Value::Nil),
+            tell => (tell == Some(true) && is_value).then_some(result),
+        }
     }
 
     /// Whether a compare-and-set took effect.

@@ -112,6 +112,8 @@ pub(crate) struct Calls<'t> {
     words: BTreeSet<Value>,
     /// Whether anything that is written, or held at first, may be a map, or a pair with a boolean.
     holds_structs: bool,
+    /// The greatest [`Call::mismatch`] of all the calls.
+    mismatches: Option<bool>,
 }
 
 /// The functions that write nothing, though a record may have their result in its `value`.
@@ -169,6 +171,7 @@ impl<'t> Calls<'t> {
             holds_bits: true,
             words: initial.filter(is_word).into_iter().cloned().collect(),
             holds_structs: initial.is_some(),
+            mismatches: None,
         };
         pair::read(&mut file, watch)?;
         if file.is_split {
@@ -176,6 +179,7 @@ impl<'t> Calls<'t> {
         }
         file.count();
         flags::settle(&mut file);
+        file.mismatches = file.calls().filter_map(Call::mismatch).max();
         Ok(file)
     }
 

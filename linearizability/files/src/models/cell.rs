@@ -88,8 +88,7 @@ impl Op {
             (Step::Cas(..), _) => Seen::Applied(call.applied()?),
             (_, Returns::Nothing) => call.done().map(|()| Seen::Applied(true))?,
             (_, Returns::Presence) => Seen::Value(Value::Bool(call.answer()?)),
-            // A `cas` that is refused with the value that it found is a read.
-            (Step::Read, _) if call.f.is_cas() => seen(call.result())?,
+            (Step::Read, _) if let Some(found) = call.witness() => seen(found)?,
             (Step::Read, _) => seen(call.item()?)?,
             _ => seen(call.returned()?)?,
         })

@@ -165,7 +165,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
                 returns => Op("delete", Step::Delete, returns),
             },
             _ if !call.f.is_cas() => return Ok(None),
-            _ if call.is_witness() => Op("get", Step::Read, Before),
+            _ if call.witness().is_some() => Op("get", Step::Read, Before),
             _ => {
                 let (from, to) = call.change()?;
                 Op("cas", Step::Cas(string(from)?, string(to)?), Nothing)

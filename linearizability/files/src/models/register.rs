@@ -22,7 +22,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
             "write" | "w" | "put" | "set" | "store" => Op("write", write()?, Nothing),
             "swap" | "getandset" | "exchange" => Op("swap", write()?, Before),
             _ if !call.f.is_cas() => return Ok(None),
-            _ if call.is_witness() => read,
+            _ if call.witness().is_some() => read,
             _ => {
                 let (from, to) = call.change()?;
                 if seems_keyed && from.items().is_none() && to.pair("").is_ok() {
