@@ -211,7 +211,7 @@ impl<'a> Call<'a> {
         self.has_no_field() && all.clone().any(|f| f.has_trues) && !all.any(|f| f.has_falses)
     }
 
-    /// The same for a count of 0.
+    /// The same for a number that is 0.
     pub fn omits_zero(self) -> bool {
         let is_absent = self.has_no_field() && !self.file.schema.is_csv() && !self.is_in_value();
         is_absent && !self.f.has_falses && self.presence() != Some(false)
