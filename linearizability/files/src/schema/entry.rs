@@ -114,9 +114,12 @@ impl Schema {
 
     /// Lets an error, or a flag that says that no answer came, bear on the entry's word.
     fn add_error(&self, entry: &mut Entry) -> Result<(), String> {
-        // Where the status says that there was an error, the message may say which.
+        // Where the status says that there was an error, the message may say which. It may also be a no.
         let is_error = entry.word == Some(Word::Error);
-        let message = entry.given(Role::Message).filter(|_| is_error);
+        let is_no = |it: &Field| Word::of(it.value, &[]).is_some_and(Word::is_no);
+        let message = entry
+            .given(Role::Message)
+            .filter(|it| is_error || is_no(it));
         entry.fields[Role::Error as usize] = entry.given(Role::Error).or(message);
         entry.is_in_error = is_error;
         let error = Some(entry.value(Role::Error)).filter(|error| !error.is_zero());

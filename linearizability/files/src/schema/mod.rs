@@ -82,9 +82,8 @@ fn word(table: &Table, column: &Column, value: &Value) -> Option<Word> {
 /// Whether a logger's message may say that its call failed, or had no answer.
 fn is_bad_news(message: &Value) -> bool {
     let text = message.plain().to_lowercase();
-    ["fail", "error", "timeout", "timed out", "deadline"]
-        .iter()
-        .any(|it| text.contains(it))
+    let signs = "fail,error,timeout,timed out,deadline,unavailable,reject,refused,abort,denied";
+    signs.split(',').any(|it| text.contains(it))
 }
 
 impl Schema {
@@ -247,7 +246,12 @@ impl Schema {
         let mut values = self.values_of(column);
         let are_flags = || self.values_of(column).all(|value| value.flag().is_some());
         let is_beside = |role| self.shares_a_file(column, role);
-        let has_status = self.has(Type) || self.has(Error);
+        let is_status = |it: Field| {
+            let said = || word(self, it.column, it.value);
+            it.column.role() == Type && !matches!(said(), Some(Word::Invoke | Word::Return))
+        };
+        let has_status =
+            || self.has(Error) || self.rows.iter().any(|it| self.fields(it).any(is_status));
         let is_setting = name.ends_with("timeout") || name.ends_with("pending");
         match column.role() {
             Return if self.has(Call) && !is_beside(End) => End,
@@ -259,7 +263,7 @@ impl Schema {
             Duration if !self.has_records => Ignored,
             Duration if self.has(Call) && (is_beside(End) || is_beside(Return)) => Ignored,
             // Nothing else says that a call went wrong.
-            Message if self.has_records && !has_status && values.any(is_bad_news) => Unknown,
+            Message if !has_status() && values.any(is_bad_news) => Unknown,
             Call | End if self.is_outdone(column) => Ignored,
             // A number in `timeout` or `pending` is a setting or a count, unless it may be a bit.
             TimedOut if is_setting && !are_flags() => Ignored,
