@@ -145,6 +145,9 @@ const CONDITIONS: &str = "if expect expected prev min lease";
 const LOST: &str = "conn econn disconn network socket pipe epipe eof io host transport unavailable \
     unreachable leader quorum closed cancel interrupt shutdown crash reset internal overload lost";
 
+/// Those that show that the request may have been sent, even if the call is said to have failed.
+const CUT_OFF: &str = "reset econnreset eof pipe epipe disconnected";
+
 /// How a status ends that says that the time ran out.
 const TIMEOUTS: [&str; 3] = ["timeout", "timedout", "deadlineexceeded"];
 
@@ -335,6 +338,12 @@ impl Word {
             Stands::Word(word) if fits(&alias.name) => Some(word),
             _ => None,
         })
+    }
+
+    /// Whether it says that the connection broke during the call.
+    pub fn is_cut_off(error: &Value) -> bool {
+        let words = error.plain().to_snake_case();
+        words.split('_').any(|word| is_in(CUT_OFF, word))
     }
 
     /// What it says by itself. [`Word::Ok`] is no error.

@@ -237,6 +237,22 @@ impl<'t> Pairing<'_, 't> {
         value: Option<Field<'t>>,
     ) -> Result<(), String> {
         let (schema, is_turned_down) = (self.file.schema, self.is_turned_down(index, entry));
+        let explain = || {
+            let error = entry.given(Role::Error);
+            let name = error.map_or(schema.name(Role::Type), |it| it.to_string());
+            let text = error.map_or("error".into(), |it| shown(it.value.plain()));
+            let alias = format!("--alias '{}", text.replace(['…', '\''], ""));
+            let hint = format!("use {alias}=info' if none came, or else =missing, =fail or =ok");
+            format!("the call may have had an answer in spite of its `{name}`; {hint}")
+        };
+        let is_answered = || {
+            self.file
+                .doubts
+                .takes_other("answered", entry.line, explain)
+        };
+        // An `ok` may be only the transport's.
+        let is_lost = word == Word::Ok && entry.is_in_error && !is_answered();
+        let word = if is_lost { Word::Error } else { word };
         let told = &mut self.file.told[index];
         (told.lines[1], told.word, told.is_guess) = (entry.line, word, word == Word::Invoke);
         if is_turned_down {
@@ -263,15 +279,7 @@ impl<'t> Pairing<'_, 't> {
             _ if may_be_result && !schema.has(Role::Result) => Word::Invoke,
             _ => word,
         };
-        let explain = || {
-            let error = entry.given(Role::Error);
-            let name = error.map_or(schema.name(Role::Type), |it| it.to_string());
-            let text = error.map_or("error".into(), |it| shown(it.value.plain()));
-            let alias = format!("--alias '{}", text.replace(['…', '\''], ""));
-            let hint = format!("use {alias}=info' if none came, or else =missing, =fail or =ok");
-            format!("the call may have had an answer in spite of its `{name}`; {hint}")
-        };
-        if strictest != word && (self.file.doubts).takes_other("answered", entry.line, explain) {
+        if strictest != word && is_answered() {
             (told.word, told.is_guess) = (strictest, true);
             told.flags = roles.map(|role| entry.field(role).map(|_| strictest == Word::Ok));
         } else {

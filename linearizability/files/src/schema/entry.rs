@@ -129,7 +129,11 @@ impl Schema {
         let is_lost = flags[0] == Some(true) || flags[1] == Some(false);
         entry.word = match (entry.word, said) {
             (Some(Word::Ok | Word::Fail), Some(Word::Missing | Word::Refused)) => said,
-            (Some(Word::Ok), _) => entry.word,
+            (Some(Word::Ok), _) if aliased.is_none() => {
+                entry.is_in_error = matches!(said, Some(Word::Error | Word::Info));
+                return Ok(());
+            }
+            (Some(Word::Fail), Some(Word::Error)) if error.is_some_and(Word::is_cut_off) => said,
             _ if is_lost => Some(Word::Info),
             (word, None | Some(Word::Ok | Word::Return)) => word,
             (word, said) => {
