@@ -194,8 +194,9 @@ impl<'t> Clock<'t> {
             let votes = pairs.map(|(a, b)| if b.1[0] < a.1[1] { 1 } else { -1 });
             votes.sum::<i64>() > 0
         };
-        // No clock in microseconds since 1970 stands still, but a spreadsheet rounds it so.
-        let is_unset = first == 0 || first > 10i128.pow(15) * time::UNIT;
+        // No clock stands still in microseconds since 1970, or at a round number, but a spreadsheet
+        // rounds it so.
+        let is_unset = first % (1_000_000 * time::UNIT) == 0 || first > 10i128.pow(15) * time::UNIT;
         let text = self.first.and_then(|it| it.value.name());
         let is_of_day = text.is_some_and(|it| it.contains(':')) && last < DAY;
         let outlast = |times| span > 0 && shortest > Some(span.saturating_mul(times));

@@ -11,7 +11,7 @@ mod rows;
 use std::collections::BTreeSet;
 
 use derive_more::Deref;
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 use rustc_hash::FxHashSet;
 
 use crate::error::ReadError;
@@ -264,7 +264,10 @@ impl Schema {
             Duration if self.has(Call) && (is_beside(End) || is_beside(Return)) => Ignored,
             // Nothing else says that a call went wrong.
             Message if !has_status() && values.any(is_bad_news) => Unknown,
-            Call | End if self.is_outdone(column) => Ignored,
+            Call | End if let Some(finer) = self.outdone_by(column) => {
+                let is_at_odds = column.role() == Call && self.are_at_odds(column, finer);
+                if is_at_odds { Unknown } else { Ignored }
+            }
             // A number in `timeout` or `pending` is a setting or a count, unless it may be a bit.
             TimedOut if is_setting && !are_flags() => Ignored,
             TimedOut if is_setting && values.any(|it| it.is_bit()) => Unknown,
@@ -281,8 +284,8 @@ impl Schema {
         }
     }
 
-    /// Whether another clock, with a finer unit, times all the calls and returns that this does.
-    fn is_outdone(&self, column: &Column) -> bool {
+    /// Another clock, with a finer unit, that times all the calls or returns that this does.
+    fn outdone_by(&self, column: &Column) -> Option<&Column> {
         let with = |role, unit| self.all(role).find(|it| it.meaning.unit == unit);
         let is_clock = |&unit: &_| with(Call, unit).and(with(Role::End, unit)).is_some();
         // A time with no unit is mostly a date, or a count of nanoseconds or of events.
@@ -290,7 +293,21 @@ impl Schema {
         let other = finest.filter(|&unit| unit != column.meaning.unit);
         let finer = other.and_then(|unit| with(column.role(), unit));
         let mut timed = self.rows.iter().filter(|it| self.get(it, column).is_some());
-        finer.is_some_and(|finer| timed.all(|row| self.get(row, finer).is_some()))
+        finer.filter(|finer| timed.all(|row| self.get(row, finer).is_some()))
+    }
+
+    /// Whether the clocks of these two starts put two records in opposite orders, as the seconds and
+    /// the nanoseconds of one `timespec` do, or the date and each machine's own count.
+    fn are_at_odds(&self, one: &Column, other: &Column) -> bool {
+        let span = |row, call: &Column| {
+            let mut ends = self.all(Role::End);
+            let end = self.get(row, ends.find(|it| it.meaning.unit == call.meaning.unit)?)?;
+            let called = time::parse(self.get(row, call)?)?;
+            Some(called..time::parse(end).filter(|&end| end >= called)?)
+        };
+        let rows = self.rows.iter().step_by(1 + self.rows.len() / SAMPLE);
+        let spans = Vec::from_iter(rows.filter_map(|row| span(row, one).zip(span(row, other))));
+        iproduct!(&spans, &spans).any(|(a, b)| a.0.end < b.0.start && b.1.end < a.1.start)
     }
 
     /// Whether this is a field of the argument, and the result has one of the same name.
