@@ -1,5 +1,6 @@
 //! The `mutex` and `reentrant-mutex` models.
 
+use std::mem::replace;
 use std::sync::Arc;
 
 use augtree_checker::Model;
@@ -70,6 +71,11 @@ impl Model for Lock {
 
 pub(super) fn load(file: &Calls, is_reentrant: bool) -> Result<Loaded, ReadError> {
     let names = Vec::from_iter(file.processes.iter().map(|it| Arc::<str>::from(&*it.1)));
+    // A process whose calls overlap is several clients.
+    let (mut ends, mut is_shared) = (vec![0; names.len()], false);
+    for call in file.calls().filter(|it| is_reentrant && it.is_ok()) {
+        is_shared |= call.ticks[0] < replace(&mut ends[call.process], call.ticks[1]);
+    }
     let invocation = |call: Call| {
         let acquires = ["acquire", "lock", "trylock", "tryacquire"].contains(&call.name());
         if !acquires && !RELEASE.contains(&call.name()) {
@@ -84,7 +90,7 @@ pub(super) fn load(file: &Calls, is_reentrant: bool) -> Result<Loaded, ReadError
         let is_unknown = || {
             let cause = "depends on who holds the lock, and no field says";
             let options = "--alias NAME=process, or --model mutex";
-            file.processes[call.process].0.is_nil() && call.doubts(cause, options)
+            (is_shared || file.processes[call.process].0.is_nil()) && call.doubts(cause, options)
         };
         let caller =
             (is_reentrant && !is_unknown()).then(|| (call.process, names[call.process].clone()));
