@@ -232,6 +232,20 @@ impl Schema {
             F if has_f && !column.meaning.is_surely_f() => Place,
             // Beside a `start`, a `call` may name the function.
             Call if !has_f && sample.all(|f| f.name().is_some() && time::parse(f).is_none()) => F,
+            // Beside a start and a duration, no time of return is needed.
+            Return
+                if folded(&column.path) == "response"
+                    && self.has(Duration)
+                    && !self.has(End)
+                    && let Some(start) = self.surest(Call) =>
+            {
+                let start = self.values_of(start).find_map(time::parse);
+                if sample.any(|it| time::parse(it) >= start) {
+                    Return
+                } else {
+                    Result
+                }
+            }
             // A `result` that is only ever a status, beside a `value` that never looks like one. If no
             // entry has both, the words may be what the queries found.
             Result | Return if self.values_of(column).all(is_word) && is_beside_values() => Type,
