@@ -23,6 +23,13 @@ impl Ord for Item {
     fn cmp(&self, other: &Self) -> Ordering {
         let place = |it: &Self| number::place(&it.0.plain());
         match (&self.0, &other.0) {
+            // Doubles are much faster, and mostly tell.
+            (Value::Number(a), Value::Number(b))
+                if let (Ok(a), Ok(b)) = (a.parse::<f64>(), b.parse::<f64>())
+                    && a != b =>
+            {
+                a.total_cmp(&b)
+            }
             (Value::Number(_), Value::Int(_) | Value::Number(_))
             | (Value::Int(_), Value::Number(_)) => place(self).cmp(&place(other)),
             _ => Ordering::Equal,
