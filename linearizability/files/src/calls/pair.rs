@@ -59,8 +59,8 @@ struct Pairing<'f, 't> {
     /// Whether any field but `value` holds a part of an argument or of an answer.
     has_parts: bool,
     functions: FxHashMap<&'t Value, usize>,
-    /// By file and name.
-    processes: FxHashMap<(u32, &'t Value), usize>,
+    /// By file, name and second name. A nil for that finds the first of the name.
+    processes: FxHashMap<(u32, &'t Value, &'t Value), usize>,
     /// The calls that await their completions, each with its invocation.
     open: FxHashMap<Ticket<'t>, (usize, &'t Row)>,
 }
@@ -340,8 +340,30 @@ impl<'t> Pairing<'_, 't> {
     /// The number of the entry's process. Those of different files are different.
     fn process(&mut self, entry: &Entry<'t>) -> usize {
         let (name, file) = (entry.value(Role::Process), entry.line.file);
+        let key = (file, name, entry.thread.map_or(&Value::Nil, |it| it.value));
+        if let Some(&number) = self.processes.get(&key) {
+            return number;
+        }
+        let is_another = |(one, other): (Field, Field)| {
+            let hint = format!(
+                "--alias {other}=ignored, or --alias {one}=process --alias {other}=process"
+            );
+            let explain =
+                || format!("one `{one}` is a client, or one for each `{other}`; use {hint}");
+            match one.column.is_aliased() {
+                true => other.column.is_aliased(),
+                false => self.file.doubts.takes_other("threads", entry.line, explain),
+            }
+        };
+        let first = self.processes.get(&(file, name, &Value::Nil)).copied();
+        let same = first.filter(|_| {
+            !entry
+                .field(Role::Process)
+                .zip(entry.thread)
+                .is_some_and(is_another)
+        });
         let (files, all) = (&self.file.schema.files, &mut self.file.processes);
-        *self.processes.entry((file, name)).or_insert_with(|| {
+        let number = same.unwrap_or_else(|| {
             let (own, file) = (shown(name.plain()), &files[file as usize]);
             all.push(match (name, files.len()) {
                 (Value::Nil, 1) => (name, "?".to_owned()),
@@ -351,6 +373,11 @@ impl<'t> Pairing<'_, 't> {
                 _ => (name, format!("{own} of {file}")),
             });
             all.len() - 1
-        })
+        });
+        self.processes.extend([
+            (key, number),
+            ((file, name, &Value::Nil), first.unwrap_or(number)),
+        ]);
+        number
     }
 }

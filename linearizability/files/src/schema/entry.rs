@@ -14,6 +14,8 @@ pub(crate) struct Entry<'t> {
     pub word: Option<Word>,
     /// Whether an error leaves its outcome open, and the user has not said so.
     pub is_in_error: bool,
+    /// A second field for its process, which is less sure.
+    pub thread: Option<Field<'t>>,
     fields: [Option<Field<'t>>; Role::ALL.len()],
 }
 
@@ -57,6 +59,7 @@ impl Schema {
             line: row.line,
             word: None,
             is_in_error: false,
+            thread: None,
             fields: [None; Role::ALL.len()],
         };
         for mut field in self.fields(row) {
@@ -86,7 +89,15 @@ impl Schema {
                 _ => {}
             }
             let slot = &mut entry.fields[role as usize];
-            *slot = Some(slot.map_or(Ok(field), |first| either(first, field))?);
+            let Some(first) = slot.replace(field) else {
+                continue;
+            };
+            let surer = *slot.insert(either(first, field)?);
+            if role == Role::Process {
+                entry.thread = [first, field]
+                    .into_iter()
+                    .find(|it| it.column != surer.column);
+            }
         }
         let is_void = matches!(entry.word, Some(Word::Fail | Word::Info));
         if let Some(field) = strange.filter(|_| !is_void) {
