@@ -198,7 +198,12 @@ impl<'t> Clock<'t> {
         // rounds it so.
         let is_unset = first % (1_000_000 * time::UNIT) == 0 || first > 10i128.pow(15) * time::UNIT;
         let text = self.first.and_then(|it| it.value.name());
-        let is_of_day = text.is_some_and(|it| it.contains(':')) && last < DAY;
+        let is_of_day = text.is_some_and(|it| it.contains(':')) && first < DAY;
+        // Counts since 1970 in two units are a thousand times apart, with nothing between.
+        let is_apart = |it: &[Time; 2]| it[0] / 2 < first || it[0] / 500 > first;
+        let is_mixed = first > 1_000_000_000 * time::UNIT
+            && last / 500 > first
+            && self.times.iter().all(is_apart);
         let outlast = |times| span > 0 && shortest > Some(span.saturating_mul(times));
         // Of several files, one may name the time of return as another names the result.
         let timed = FxHashSet::from_iter(ended.clone().map(|it| it.1.lines[0].file).dedup());
@@ -223,7 +228,10 @@ impl<'t> Clock<'t> {
                 let hint = "time calls and returns by one clock";
                 format!("every call lasts far longer than all take to start; {hint}")
             }
-            _ if is_of_day && span > DAY / 2 => {
+            _ if is_mixed || (is_of_day && span > 10_000 * DAY) => {
+                "the earliest and the latest times are in different units".into()
+            }
+            _ if is_of_day && last < DAY && span > DAY / 2 => {
                 "the times of day may run past midnight; give them their dates".into()
             }
             _ if is_merged && let Some(told) = file.told.iter().find(is_untimed) => {
