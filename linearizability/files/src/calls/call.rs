@@ -1,6 +1,7 @@
 //! One operation as a model sees it: its outcome and its argument. [`super::answer`] has its result.
 
 use derive_more::{Deref, From};
+use itertools::Itertools;
 
 use super::flags::OK;
 use super::{Calls, Function, Told};
@@ -110,6 +111,19 @@ impl<'a> Call<'a> {
         let named = from.zip(argument.field(&["to", "new", "value"]));
         let named = named.filter(|_| argument.entries().is_some_and(|it| it.len() == 2));
         named.map_or_else(|| argument.pair("[from to]"), Ok)
+    }
+
+    /// What tells its object from all others. Of several syntaxes, each has its own type for a name.
+    pub fn object(self) -> Value {
+        let name = |it: &Value| match self.file.schema.syntaxes.len() {
+            1 => it.clone(),
+            _ => Value::Text(it.plain().into()),
+        };
+        let all = [self.labels[0], self.object, self.labels[1]].into_iter();
+        match all.filter(|it| !it.is_nil()).map(name).at_most_one() {
+            Ok(only) => only.unwrap_or_default(),
+            Err(several) => Value::List(several.collect()),
+        }
     }
 
     /// Whether a field says which object it is for.

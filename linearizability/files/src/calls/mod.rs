@@ -133,15 +133,6 @@ impl Told<'_> {
     pub fn is_echo(&self) -> bool {
         self.in_value[1] && self.result == Some(self.argument()) && !self.argument().is_nil()
     }
-
-    /// What tells its object from all others.
-    pub fn object(&self) -> Value {
-        let all = [self.labels[0], self.object, self.labels[1]].into_iter();
-        match all.filter(|it| !it.is_nil()).cloned().at_most_one() {
-            Ok(only) => only.unwrap_or_default(),
-            Err(several) => Value::List(several.collect()),
-        }
-    }
 }
 
 impl<'t> Calls<'t> {
