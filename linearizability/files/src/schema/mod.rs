@@ -274,6 +274,13 @@ impl Schema {
             Id | Time | Message | Ignored | Process | Place if self.is_kept(column) => Unknown,
             Place if matches!(column.parent, Some((_, Result | Return))) => Ignored,
             Time if self.has_records => Ignored,
+            // A logger's time may have only whole seconds.
+            Time if self.outdone_by(column).is_some_and(|finer| {
+                ["ns", "us"].contains(&finer.meaning.unit) && !self.are_at_odds(column, finer)
+            }) =>
+            {
+                Ignored
+            }
             Duration if !self.has_records => Ignored,
             Duration if self.has(Call) && (is_beside(End) || is_beside(Return)) => Ignored,
             // Nothing else says that a call went wrong.
@@ -298,10 +305,13 @@ impl Schema {
         }
     }
 
-    /// Another clock, with a finer unit, that times all the calls or returns that this does.
+    /// Another clock, with a finer unit, that times all that this does.
     fn outdone_by(&self, column: &Column) -> Option<&Column> {
         let with = |role, unit| self.all(role).find(|it| it.meaning.unit == unit);
-        let is_clock = |&unit: &_| with(Call, unit).and(with(Role::End, unit)).is_some();
+        let is_clock = |&unit: &_| match column.role() {
+            Role::Time => with(Role::Time, unit).is_some(),
+            _ => with(Call, unit).and(with(Role::End, unit)).is_some(),
+        };
         // A time with no unit is mostly a date, or a count of nanoseconds or of events.
         let finest = ["ns", "us", "", "ms", "s"].into_iter().find(is_clock);
         let other = finest.filter(|&unit| unit != column.meaning.unit);
@@ -310,13 +320,18 @@ impl Schema {
         finer.filter(|finer| timed.all(|row| self.get(row, finer).is_some()))
     }
 
-    /// Whether the clocks of these two starts put two records in opposite orders, as the seconds and
+    /// Whether the clocks of these two columns put two entries in opposite orders, as the seconds and
     /// the nanoseconds of one `timespec` do, or the date and each machine's own count.
     fn are_at_odds(&self, one: &Column, other: &Column) -> bool {
         let span = |row, call: &Column| {
+            let called = time::parse(self.get(row, call)?)?;
+            if call.role() == Role::Time {
+                // An event may be logged a second late.
+                let is_date = self.get(row, call).is_some_and(time::is_in_seconds);
+                return Some(called..called.saturating_add(if is_date { time::UNIT } else { 0 }));
+            }
             let mut ends = self.all(Role::End);
             let end = self.get(row, ends.find(|it| it.meaning.unit == call.meaning.unit)?)?;
-            let called = time::parse(self.get(row, call)?)?;
             Some(called..time::parse(end).filter(|&end| end >= called)?)
         };
         let rows = self.rows.iter().step_by(1 + self.rows.len() / SAMPLE);
