@@ -286,11 +286,12 @@ impl<'a> Call<'a> {
     /// value that it expects, and a result may repeat its new value, unless the other calls tell.
     pub fn witness(self) -> Option<&'a Value> {
         let (is_missing, result) = (self.refusal().filter(|_| self.is_ok())?, self.result());
-        let is_value = *result == Value::Int(1) || self.change().is_ok_and(|it| it.1 == result);
+        let (from, to) = self.change().unwrap_or((result, result));
+        let is_value = [to, &Value::Int(1)].contains(&result) && result != from;
         let is_value = is_value && !result.is_zero() && result.boolean().is_none();
         match self.file.mismatches {
             _ if self.tells_of_another() => Some(result),
-            _ if self.is_guess || self.change().is_ok_and(|it| it.0 == result && is_value) => None,
+            _ if self.is_guess => None,
             Some(_) if is_missing => (!self.file.options.nil_reads_match).then_some(&Value::Nil),
             tell => (tell == Some(true) && is_value).then_some(result),
         }

@@ -66,7 +66,7 @@ pub(super) fn token(text: &str) -> usize {
     text.bytes().position(is_end).unwrap_or(text.len())
 }
 
-/// The length of the string in single quotes that starts `text`, with the colon that follows a key.
+/// The length of Python's string in single quotes that starts `text`, with the colon that follows a key.
 fn pythons(text: &str) -> Option<usize> {
     let rest = text[1..].split_once('\'')?.1;
     let rest = rest.strip_prefix(':').unwrap_or(rest);
