@@ -214,7 +214,8 @@ impl<'a> Call<'a> {
     /// The same for a number that is 0.
     pub fn omits_zero(self) -> bool {
         let is_absent = self.has_no_field() && !self.file.schema.is_csv() && !self.is_in_value();
-        is_absent && !self.f.has_falses && self.presence() != Some(false)
+        let is_spelled = self.f.has_falses || (self.f.has_zeros && !self.f.has_results);
+        is_absent && !is_spelled && self.presence() != Some(false)
     }
 
     /// Whether a call that only seems to say that it was done has an answer: a yes where others say

@@ -76,6 +76,8 @@ pub(crate) struct Function<'t> {
     bits: usize,
     has_trues: bool,
     has_falses: bool,
+    /// Whether any has a `value` of 0.
+    has_zeros: bool,
     /// Whether any says no by a word, such as `not_found`.
     pub has_noes: bool,
     /// How many return a word, and whether any of those is a success.
@@ -190,6 +192,7 @@ impl<'t> Calls<'t> {
                 continue;
             }
             f.count += 1;
+            f.has_zeros |= *argument == Value::Int(0);
             let said = told.result.and_then(|it| Word::of(it, aliases));
             f.has_noes |= told.word.is_no() || said.is_some_and(Word::is_no);
             f.words += usize::from(said.is_some());
