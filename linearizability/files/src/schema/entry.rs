@@ -2,7 +2,7 @@
 
 use super::{Schema, word};
 use crate::error::{Line, shown};
-use crate::names::{Alias, Role, Stands, Word};
+use crate::names::{Alias, Meaning, Role, Stands, Word};
 use crate::table::{Field, Row};
 use crate::time;
 use crate::value::{Value, folded};
@@ -159,6 +159,11 @@ impl Schema {
     /// The cause of an error: `field` has no role. It names the likeliest.
     fn unknown(&self, Field { column, value }: Field, entry: &Entry) -> String {
         let (name, is_time) = (column.to_string(), time::parse(value).is_some());
+        if Meaning::of(&name, &name, &[]).role == Role::Call && self.has(Role::Call) {
+            let hint =
+                "write each time as one number, or use --alias NAME=ignored on the worse clock";
+            return format!("`{name}` and a finer time put calls in opposite orders; {hint}");
+        }
         let has_data = entry.given(Role::Value).or(entry.given(Role::Result));
         let is_like = |parts: &str| parts.split(' ').any(|it| folded(&name).contains(it));
         let role = match () {
