@@ -1,11 +1,11 @@
 //! Objects that items are pushed into and popped from. They differ only in where a push puts its
 //! item among those that wait.
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::hash::Hash;
 
 use super::Reply;
+use super::rope::Rope;
 use crate::Model;
 use crate::outline::{Bearing, CellsBuilder, Numbers, Outline, Transfer};
 
@@ -29,14 +29,14 @@ pub enum ContainerOp<T> {
 
 /// Items in the order in which they would be popped.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Line<T>(VecDeque<T>);
+struct Line<T>(Rope<T>);
 
-impl<T: Clone> Line<T> {
+impl<T: Clone + Hash> Line<T> {
     /// `place` gives the position of a new item.
     fn apply(
         &mut self,
         op: &ContainerOp<T>,
-        place: impl FnOnce(&VecDeque<T>, &T) -> usize,
+        place: impl FnOnce(&Rope<T>, &T) -> usize,
     ) -> Reply<T> {
         let items = &mut self.0;
         match op {
@@ -44,8 +44,8 @@ impl<T: Clone> Line<T> {
                 items.insert(place(items, item), item.clone());
                 Reply::Done
             }
-            ContainerOp::Pop => items.pop_front().into(),
-            ContainerOp::Peek => items.front().cloned().into(),
+            ContainerOp::Pop => items.remove(0).into(),
+            ContainerOp::Peek => items.get(0).cloned().into(),
             ContainerOp::Len => items.len().into(),
             ContainerOp::IsEmpty => items.is_empty().into(),
         }
@@ -74,7 +74,7 @@ impl<T: Eq + Hash> Line<T> {
 
     /// Each item is a cell that says whether it has been pushed. That tells less, but always applies.
     fn cells(&self, calls: &[(&ContainerOp<T>, Option<&Reply<T>>)]) -> Outline {
-        let mut cells = CellsBuilder::new(|item| self.0.contains(item));
+        let mut cells = CellsBuilder::new(|item: &T| self.0.iter().any(|it| it == item));
         cells.leave_out();
         for (index, call) in calls.iter().enumerate() {
             match *call {
@@ -89,7 +89,7 @@ impl<T: Eq + Hash> Line<T> {
 
 impl<T> Default for Line<T> {
     fn default() -> Self {
-        Self(VecDeque::new())
+        Self(Rope::default())
     }
 }
 
@@ -166,7 +166,9 @@ impl<T: Clone + Eq + Hash> Model for Queue<T> {
     fn apply(&mut self, op: &ContainerOp<T>) -> Reply<T> {
         if let (ContainerOp::Push(item), Some(capacity)) = (op, self.capacity) {
             let fits = self.line.0.len() < capacity;
-            self.line.0.extend(fits.then(|| item.clone()));
+            if fits {
+                self.line.0.insert(self.line.0.len(), item.clone());
+            }
             return fits.into();
         }
         self.line.apply(op, |items, _| items.len())

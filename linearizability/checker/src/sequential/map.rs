@@ -1,16 +1,17 @@
 //! A map of any keys and values.
 
-use std::collections::BTreeMap;
+use std::fmt;
 use std::hash::{BuildHasher, Hash};
 
 use super::Reply;
+use super::rope::Rope;
 use crate::Model;
 
 /// Keys with a value each. A history with no [`Len`](MapOp::Len) is checked key by key.
 ///
 /// [`Collection`](augtree_model::Collection) is a model with order queries too.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Map<K, V>(BTreeMap<K, V>);
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Map<K, V>(Rope<(K, V)>);
 
 /// An operation on a [`Map`]. The first four return the key's [`Value`](Reply::Value) before the
 /// operation, or [`Empty`](Reply::Empty).
@@ -31,15 +32,28 @@ pub enum MapOp<K, V> {
     Len,
 }
 
+impl<K, V> MapOp<K, V> {
+    fn key(&self) -> Option<&K> {
+        match self {
+            MapOp::Get(key)
+            | MapOp::Insert(key, _)
+            | MapOp::InsertIfAbsent(key, _)
+            | MapOp::Remove(key)
+            | MapOp::ContainsKey(key) => Some(key),
+            MapOp::Len => None,
+        }
+    }
+}
+
 impl<K, V> Map<K, V> {
     /// An empty map.
     pub fn new() -> Self {
-        Self(BTreeMap::new())
+        Self(Rope::default())
     }
 
     /// The entries, in the order of their keys.
     pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
-        self.0.iter()
+        self.0.iter().map(|(key, value)| (key, value))
     }
 }
 
@@ -49,23 +63,35 @@ impl<K, V> Default for Map<K, V> {
     }
 }
 
+impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for Map<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let entries = fmt::from_fn(|f| f.debug_map().entries(self.iter()).finish());
+        f.debug_tuple("Map").field(&entries).finish()
+    }
+}
+
 impl<K: Clone + Ord + Hash, V: Clone + Eq + Hash> Model for Map<K, V> {
     type Op = MapOp<K, V>;
     type Response = Reply<V>;
 
     fn apply(&mut self, op: &MapOp<K, V>) -> Reply<V> {
-        match op {
-            MapOp::Get(key) => self.0.get(key).cloned().into(),
-            MapOp::InsertIfAbsent(key, _) if self.0.contains_key(key) => {
-                self.0.get(key).cloned().into()
-            }
-            MapOp::Insert(key, value) | MapOp::InsertIfAbsent(key, value) => {
-                self.0.insert(key.clone(), value.clone()).into()
-            }
-            MapOp::Remove(key) => self.0.remove(key).into(),
-            MapOp::ContainsKey(key) => self.0.contains_key(key).into(),
-            MapOp::Len => self.0.len().into(),
+        let Some(key) = op.key() else {
+            return self.0.len().into();
+        };
+        let index = self.0.partition_point(|entry| entry.0 < *key);
+        let entry = self.0.get(index).filter(|entry| entry.0 == *key);
+        let old = entry.map(|entry| entry.1.clone());
+        if old.is_some() && matches!(op, MapOp::Insert(..) | MapOp::Remove(_)) {
+            self.0.remove(index);
         }
+        match (op, &old) {
+            (MapOp::Insert(_, value), _) | (MapOp::InsertIfAbsent(_, value), None) => {
+                self.0.insert(index, (key.clone(), value.clone()))
+            }
+            (MapOp::ContainsKey(_), _) => return old.is_some().into(),
+            _ => {}
+        }
+        old.into()
     }
 
     fn is_read_only(&self, op: &MapOp<K, V>, response: Option<&Reply<V>>) -> bool {
@@ -78,13 +104,6 @@ impl<K: Clone + Ord + Hash, V: Clone + Eq + Hash> Model for Map<K, V> {
     }
 
     fn partition(&self, op: &MapOp<K, V>) -> Option<u64> {
-        match op {
-            MapOp::Get(key)
-            | MapOp::Insert(key, _)
-            | MapOp::InsertIfAbsent(key, _)
-            | MapOp::Remove(key)
-            | MapOp::ContainsKey(key) => Some(rustc_hash::FxBuildHasher.hash_one(key)),
-            MapOp::Len => None,
-        }
+        op.key().map(|key| rustc_hash::FxBuildHasher.hash_one(key))
     }
 }

@@ -23,6 +23,7 @@
 mod collection;
 mod containers;
 mod map;
+mod rope;
 mod scalars;
 
 pub use containers::{ContainerOp, PriorityQueue, Queue, Stack};

@@ -163,3 +163,37 @@ fn a_hidden_choice_is_settled_by_the_first_response_that_shows_it() {
         }
     }
 }
+
+thread_local!(static COPIES: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+
+/// An item that counts its copies.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Counted(usize);
+
+impl Clone for Counted {
+    fn clone(&self) -> Self {
+        COPIES.set(COPIES.get() + 1);
+        Self(self.0)
+    }
+}
+
+#[test]
+fn a_step_copies_little_of_a_large_state() {
+    const ITEMS: usize = 2000;
+    fn fill<M: Model>(model: M, add: impl Fn(Counted) -> M::Op, len: M::Op) {
+        let mut state = model.clone();
+        let ops = (0..ITEMS).map(|item| add(Counted(item * 7 % ITEMS)));
+        let operations = ops.chain([len]).zip(0..).map(|(op, time)| {
+            let response = state.apply(&op);
+            Operation::completed(0, op, response, 2 * time, 2 * time + 1)
+        });
+        let history = History::from_iter(operations);
+        COPIES.set(0);
+        assert!(check(&model, &history).is_ok());
+        assert!(COPIES.get() < 50 * ITEMS, "{}", COPIES.get());
+    }
+    fill(PriorityQueue::new(), ContainerOp::Push, ContainerOp::Len);
+    fill(Queue::new(), ContainerOp::Push, ContainerOp::Len);
+    fill(Stack::new(), ContainerOp::Push, ContainerOp::Len);
+    fill(Map::new(), |key| MapOp::Insert(key, ()), MapOp::Len);
+}

@@ -1,11 +1,11 @@
 //! The `bank` model.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use augtree_checker::Model;
 use augtree_checker::outline::{Bearing, CellsBuilder, Outline};
 use augtree_checker::report::Wording;
+use augtree_checker::sequential::{Map, MapOp, Reply};
 use itertools::Itertools;
 
 use super::keyed::{FileModel, Made};
@@ -15,7 +15,7 @@ use crate::error::{ReadError, shown};
 use crate::value::Value;
 
 /// The accounts that hold anything but 0, by their bare names, as JSON's keys are strings.
-type Balances = BTreeMap<Arc<str>, i128>;
+type Balances = Map<Arc<str>, i128>;
 
 /// Accounts between which money moves at once, once a read has told them. They may be overdrawn.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -47,12 +47,17 @@ fn balances(value: &Value) -> Result<Balances, String> {
 }
 
 fn add(balances: &mut Balances, account: &Arc<str>, amount: i128) {
-    let balance = balances.remove(account).unwrap_or(0) + amount;
-    balances.extend((balance != 0).then(|| (account.clone(), balance)));
+    let balance = match balances.apply(&MapOp::Remove(account.clone())) {
+        Reply::Value(balance) => balance + amount,
+        _ => amount,
+    };
+    if balance != 0 {
+        balances.apply(&MapOp::Insert(account.clone(), balance));
+    }
 }
 
 fn total(balances: &Balances) -> i128 {
-    balances.values().sum()
+    balances.iter().map(|it| it.1).sum()
 }
 
 impl Model for Bank {

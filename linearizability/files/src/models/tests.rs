@@ -2,6 +2,7 @@
 //! that it takes for equal, and the outline that it gives the faster methods.
 
 use augtree_checker::outline::{Bearing, Outline};
+use augtree_checker::sequential::{Map, MapOp};
 use augtree_checker::{History, Model, Operation, WitnessError, validate};
 use augtree_model::{Kind, Op, Response};
 use itertools::Itertools;
@@ -261,7 +262,9 @@ fn banks() {
         let [from, to] = [(); 2].map(|()| pick(rng, ["a", "b", "c"]).into());
         pick(rng, [BankOp::Read(None), BankOp::Transfer(from, to, 1)])
     };
-    let bank = Bank(Some([("a".into(), 2)].into()));
+    let mut balances = Map::new();
+    balances.apply(&MapOp::Insert("a".into(), 2));
+    let bank = Bank(Some(balances));
     agrees(&bank, &BankOp::Read(None), choose, |_, it| it);
 }
 
