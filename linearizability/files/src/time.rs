@@ -52,6 +52,12 @@ pub(crate) fn is_in_seconds(value: &Value) -> bool {
     }
 }
 
+/// Whether a timestamp is a date or a time of day with no offset, which [`parse`] takes for UTC.
+pub(crate) fn is_local(value: &Value) -> bool {
+    matches!(value, Value::Text(text)
+        if text.split_once(':').is_some_and(|it| !it.1.contains(['Z', 'z', 'U', '+', '-'])))
+}
+
 fn decimal(text: &str) -> Option<Time> {
     let text = number::plain(text.trim_end_matches('M'))?;
     let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));

@@ -66,6 +66,8 @@ pub(super) struct Clock<'t> {
     times: Vec<[Time; 2]>,
     /// A field that has been read: the first with a unit, if any has one.
     first: Option<Field<'t>>,
+    /// Whether any is the same in every time zone, and whether any is not.
+    zones: [bool; 2],
     /// Whether they count for nothing, as there are none, or as Jepsen has numbered the events.
     is_off: bool,
     /// The greatest timestamp of an invocation so far and that of a success, with their lines.
@@ -95,6 +97,7 @@ impl<'t> Clock<'t> {
         let first = *self.first.get_or_insert(field);
         let is_bare = |it: Field| !time::is_in_seconds(it.value);
         let (time, units) = (stamp(field)?, [first, field].map(unit));
+        self.zones[usize::from(time::is_local(field.value))] = true;
         if units[0].is_empty() {
             self.first = Some(field);
         }
@@ -233,6 +236,14 @@ impl<'t> Clock<'t> {
             }
             _ if is_of_day && last < DAY && span > DAY / 2 => {
                 "the times of day may run past midnight; give them their dates".into()
+            }
+            // Another zone than UTC would put the two kinds at least an hour apart.
+            _ if self.zones == [true; 2]
+                && ended
+                    .clone()
+                    .any(|it| it.0[1].saturating_sub(first) > DAY / 48) =>
+            {
+                "some dates have an offset, and the others may not be in UTC; give all one".into()
             }
             _ if is_merged && let Some(told) = file.told.iter().find(is_untimed) => {
                 culprit = told;
