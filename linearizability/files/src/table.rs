@@ -60,8 +60,8 @@ pub(crate) struct Table {
     pub skipped: Vec<Line>,
     /// The other fields of a map around the history.
     pub beside: Vec<String>,
-    /// What the file says, beside its history, that the object held at first, and in which field.
-    pub initial: Option<(Line, String, Value)>,
+    /// What the files say, beside the history, that the object held at first, and in which fields.
+    pub initials: Vec<(Line, String, Value)>,
 }
 
 impl Column {

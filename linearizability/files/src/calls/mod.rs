@@ -147,7 +147,12 @@ impl<'t> Calls<'t> {
         let is_named = schema.all(Role::Object).any(Column::is_aliased);
         let has_status = schema.has_records && schema.has(Role::Type);
         let given = options.initial.as_ref().map(|it| it.value(schema.is_edn()));
-        let initial = given.or(schema.initial.as_ref().map(|(_, _, value)| value));
+        let initial = given.or(schema.initials.first().map(|(_, _, value)| value));
+        let differs = |it: &&(_, _, Value)| given.is_none() && Some(&it.2) != initial;
+        if let Some((line, name, _)) = schema.initials.iter().find(differs) {
+            let cause = format!("`{name}` gives a second first state; say which, by --initial");
+            return Err(ReadError::at(*line, cause));
+        }
         let mut file = Self {
             schema,
             options,
@@ -253,7 +258,7 @@ impl<'t> Calls<'t> {
         &self,
         read: impl Fn(&Value) -> Result<T, String>,
     ) -> Result<Option<T>, ReadError> {
-        let blame = |cause| match (&self.options.initial, &self.schema.initial) {
+        let blame = |cause| match (&self.options.initial, self.schema.initials.first()) {
             (None, Some((line, name, _))) => {
                 let hint = format!("use --alias {name}=ignored if it is no first state");
                 ReadError::at(*line, format!("`{name}` {cause}; {hint}"))
@@ -300,7 +305,7 @@ impl<'t> Calls<'t> {
             let calls = format!("{count} with an error, as on line {line}");
             self.note(format!("{calls}, may or may not have taken effect"));
         }
-        if let (Some((_, name, value)), None) = (&table.initial, &self.options.initial) {
+        if let (Some((_, name, value)), None) = (table.initials.first(), &self.options.initial) {
             self.note(format!("`{name}` gives the first state, {}", shown(value)));
         }
         reading.notes = self.notes.take();

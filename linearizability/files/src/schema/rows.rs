@@ -24,9 +24,12 @@ pub(super) fn keep_entries(table: &mut Table) -> Result<(), ReadError> {
     let is_dropped = |row: &mut Row| is_note(table, row, || ends.contains(&row.cells));
     let notes = Vec::from_iter(rows.extract_if(.., is_dropped));
     table.skipped.extend(notes.iter().map(|note| note.line));
-    if let Some(column) = table.surest(Role::Initial) {
-        let said = |it: &Row| Some((it.line, column.to_string(), table.get(it, column)?.clone()));
-        table.initial = notes.iter().rev().find_map(said).or(table.initial.clone());
+    for note in &notes {
+        let is_initial = |it: &Field| it.column.role() == Role::Initial && !it.value.is_nil();
+        let fields = table.fields(note).filter(is_initial);
+        let surest = fields.min_by_key(|it| it.column.meaning.rank);
+        let said = surest.map(|it| (note.line, it.to_string(), it.value.clone()));
+        table.initials.extend(said);
     }
     table.rows = rows;
     let cause = "no line is an event with a process, a type and an f, or an operation with call \

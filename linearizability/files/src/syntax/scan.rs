@@ -157,7 +157,8 @@ impl<'t> Scanner<'_, '_, 't> {
                 all.find(|it| self.sink.meaning(&it.0).role == Role::Initial)
             {
                 let value = self.sink.value(Role::Initial, value, syntax)?;
-                self.sink.table.initial = Some((self.sink.line, shown(name), value));
+                let initial = (self.sink.line, shown(name), value);
+                self.sink.table.initials.push(initial);
             } else {
                 self.sink.table.beside.push(shown(name));
             }

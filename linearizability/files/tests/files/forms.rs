@@ -146,6 +146,11 @@ fn merged_files_are_one_history_with_clients_of_their_own() {
         (error.file, error.line) == (Some(1), Some(1)) && error.cause.contains("no `time`"),
         "{error}"
     );
+    let read = r#"{"op":"read","result":7,"call":1,"return":2}"#;
+    let other = format!(r#"{{"initial":7,"operations":[{read}]}}"#);
+    assert!(merge(&[&other, &other]).is_ok());
+    let error = merge(&[&other.replacen('7', "5", 1), &other]).unwrap_err();
+    assert!(error.cause.contains("second first state"), "{error}");
     // Each file has its own names for the times.
     let write = "op,value,result,start,end\nwrite,1,,1,2\n";
     for (seen, holds) in [("1", true), ("", false)] {
