@@ -172,6 +172,7 @@ impl<'t> Calls<'t> {
             mismatches: None,
         };
         pair::read(&mut file, watch)?;
+        parts::fill_zeros(&mut file);
         if file.is_split {
             parts::split_keys(&mut file)?;
         }

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::mem::replace;
 
+use itertools::Itertools;
+
 use super::{Calls, Function, Told};
 use crate::error::{ReadError, choice};
 use crate::names::{Role, is_in};
@@ -94,6 +96,36 @@ pub(super) fn set_result<'t>(
     told.result = field.map(|field| field.value);
     told.in_value[1] = field.is_some_and(|field| field.column.role() == Role::Value);
     Ok(())
+}
+
+/// Gives calls the key or the object 0 that Go has left out.
+pub(super) fn fill_zeros(file: &mut Calls) {
+    use ModelName::{Kv, Map, Multiset, Set};
+    let omits = |role| {
+        file.schema
+            .all(role)
+            .exactly_one()
+            .is_ok_and(|it| file.schema.omits_zero(it))
+    };
+    let [omits_key, omits_object] = [Role::Key, Role::Object].map(omits);
+    // In these models, a function that never has a `key` may have it in its argument.
+    let mut is_keyed =
+        vec![!matches!(file.options.model, Kv | Map | Multiset | Set); file.functions.len()];
+    for told in file.told.iter().take_while(|_| omits_key) {
+        is_keyed[told.f] |= !told.key.is_nil();
+    }
+    for told in file
+        .told
+        .iter_mut()
+        .take_while(|_| omits_key || omits_object)
+    {
+        if omits_key && told.key.is_nil() && (is_keyed[told.f] || told.argument().is_nil()) {
+            told.key = &Value::Int(0);
+        }
+        if omits_object && file.is_split && told.object.is_nil() {
+            told.object = &Value::Int(0);
+        }
+    }
 }
 
 /// Makes each call's key a label of its object, from its own field or from values `[key value]`.

@@ -20,6 +20,7 @@ use crate::names::Role::{
 };
 use crate::names::Word;
 use crate::store::ETCD_REPORT;
+use crate::syntax::Syntax;
 use crate::table::{Column, Field, Row, Table};
 use crate::time;
 use crate::value::{Value, folded};
@@ -159,6 +160,17 @@ impl Schema {
     fn is_start(&self, row: &Row) -> bool {
         let mut types = self.fields(row).filter(|it| it.column.role() == Type);
         self.has_records || types.any(|it| word(self, it.column, it.value) == Some(Word::Invoke))
+    }
+
+    /// Whether Go has left the 0s out of this column: some calls lack it, and the others have numbers.
+    pub fn omits_zero(&self, column: &Column) -> bool {
+        let mut cells = self.rows.iter().filter_map(|row| self.cell(row, column));
+        let starts = self.rows.iter().filter(|row| self.is_start(row));
+        self.syntaxes == [Syntax::Json]
+            && cells.all(|it| matches!(it, Value::Int(number) if *number != 0))
+            && !starts
+                .map(|row| self.cell(row, column).is_some())
+                .all_equal()
     }
 
     /// Among events with no time, a number that each has, and no two share, stands in for one if it
@@ -377,7 +389,7 @@ impl Schema {
             count > 2 && indices.len() == count && span == Some(count as u64 - 1)
         };
         match column.role() {
-            Place if !self.varies(column) => Ignored,
+            Place if !self.varies(column) && !self.omits_zero(column) => Ignored,
             Place if is_index && counts() => Ignored,
             Place if self.all(Place).next() != Some(column) => Role::Unknown,
             role => role,
