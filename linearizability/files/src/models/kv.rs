@@ -138,9 +138,23 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     };
     let may_apply = |call: &Call| call.outcome() != Err(Unfit::Failed);
     let has_empties = file.calls().filter(may_apply).any(writes_empty);
+    let is_nil_put = |call: Call| PUT.contains(&call.name()) && call.argument().is_nil();
+    let is_blank = absent.is_blank();
+    let writes_nil = !is_blank && (has_empties || file.calls().any(is_nil_put));
     let tells_apart = |get: Call| {
-        let matters = get.presence().is_some_and(|found| found || has_empties);
-        matters && absent.is_blank() && get.observed().is_ok_and(Value::is_zero)
+        let is_plain = file.schema.is_csv() || (file.schema.has_records && !get.omits_zero());
+        match is_blank {
+            true => {
+                get.presence().is_some_and(|found| found || has_empties)
+                    && get.observed().is_ok_and(Value::is_zero)
+            }
+            false if writes_nil => false,
+            // A 0 that was written does not read as nil.
+            false => {
+                get.presence().map_or(is_plain, |found| !found)
+                    && get.observed().is_ok_and(Value::is_nil)
+            }
+        }
     };
     let invocation = |call: Call| {
         // A table leaves the cell of an empty string empty.
@@ -176,7 +190,7 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
         let is_bare = || call.verdict().is_none() && !call.returns_bits();
         let done = |was_present| call.done().map(|()| Value::Bool(was_present));
         Ok(Seen::Value(match (&op.1, op.2, call.result()) {
-            (_, Stored, _) if call.presence() == Some(false) => Value::Nil,
+            (_, Stored, _) if call.presence() == Some(false) || !is_blank => Value::Nil,
             (Step::Write(_), Presence, _) => done(call.found() == Some(true))?,
             // Beside deletes that answer "not found", one that says no more than `ok` found its key.
             (Step::Delete, Presence, _) if is_bare() => done(true)?,
