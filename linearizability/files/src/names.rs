@@ -130,6 +130,9 @@ const HARMLESS: &str = "seq sequence seqno seqnum serial no nr nonce uuid guid r
     cpu core bytes final debug extra meta metadata tags labels note notes memo annotation remark \
     remarks comment comments desc description seed unnamed";
 
+/// Those of them that may name the machine of a client.
+const NODES: &str = "node nodeid nodename host hostid hostname machine machineid pod podname";
+
 /// Things of which only a detail is harmless, as in `client_addr` or `op_index`.
 const DETAILED: &str = "client thread worker process op operation event request req log raft \
     commit applied remote logged recorded created served handled";
@@ -201,7 +204,7 @@ impl Meaning {
         let timed = || timed(&name).filter(|it| !is_plural(it));
         let known = known.map(Self::plain).or_else(timed);
         known.unwrap_or_else(|| match is_harmless(spelled) {
-            true => Self::plain((Role::Ignored, 1)),
+            true => Self::plain((Role::Ignored, 1 + usize::from(is_in(NODES, &name)))),
             false => Self::plain((Role::Unknown, 1)),
         })
     }
@@ -209,6 +212,11 @@ impl Meaning {
     fn plain((role, rank): (Role, usize)) -> Self {
         let unit = "";
         Self { role, rank, unit }
+    }
+
+    /// Whether it is ignored, but for telling the threads of several machines apart.
+    pub fn is_node(self) -> bool {
+        self.role == Role::Ignored && self.rank == 2
     }
 
     /// Whether this is a function's name for sure. Loggers and objects have a `name` too.

@@ -65,6 +65,7 @@ impl Schema {
         for mut field in self.fields(row) {
             let (column, value, role) = (field.column, field.value, field.column.role());
             match role {
+                Role::Ignored if self.node == Some(column.index) => entry.thread = Some(field),
                 Role::Ignored => continue,
                 Role::Type | Role::Stray | Role::Unknown if value.is_blank() => continue,
                 Role::Type => {

@@ -18,7 +18,7 @@ use crate::error::ReadError;
 use crate::names::Role::{
     self, Argument, Call, F, Found, Id, Ignored, Place, Process, Return, Type,
 };
-use crate::names::Word;
+use crate::names::{Word, is_in};
 use crate::store::ETCD_REPORT;
 use crate::syntax::Syntax;
 use crate::table::{Column, Field, Row, Table};
@@ -60,6 +60,8 @@ pub(crate) struct Schema {
     pub is_jepsens: bool,
     /// Whether results are fields of a struct, which has them all for every function, set or not.
     pub has_structs: bool,
+    /// An ignored column that may name machines, each of which numbers its own threads.
+    node: Option<u32>,
 }
 
 /// What a value in a column of the role [`Role::Type`] says.
@@ -111,6 +113,7 @@ impl Schema {
             it.parent.is_some() && [Role::Result, Role::Value, Role::Ok, Found].contains(&it.role())
         };
         schema.has_structs = schema.columns.iter().any(is_part);
+        schema.node = schema.find_node();
         schema.settle_spellings();
         Ok(schema)
     }
@@ -394,6 +397,15 @@ impl Schema {
             Place if self.all(Place).next() != Some(column) => Role::Unknown,
             role => role,
         }
+    }
+
+    fn find_node(&self) -> Option<u32> {
+        const THREADS: &str =
+            "thread threadid threadname tid goroutine goroutineid worker workerid pid";
+        let process = self.all(Process).exactly_one().ok();
+        process.filter(|it| !it.is_aliased() && is_in(THREADS, &folded(&it.path)))?;
+        let is_node = |it: &&Column| it.meaning.is_node() && self.varies(it);
+        self.columns.iter().find(is_node).map(|it| it.index)
     }
 
     /// In a table whose other values are text, `2.10` is text too.

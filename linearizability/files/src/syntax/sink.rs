@@ -173,11 +173,12 @@ impl<'s> Sink<'s> {
 
     /// Stores the value of a text, and returns its index.
     fn index(&mut self, at: usize, text: &str, syntax: Syntax) -> Result<u32, Fault> {
-        let role = self.table.columns[at].role();
+        let meaning = &self.table.columns[at].meaning;
+        let (role, is_node) = (meaning.role, || meaning.is_node() && syntax != Syntax::Edn);
         let next = self.table.values.len() as u32;
         let integer = match text.as_bytes() {
             // What is ignored needs no value, unless it is a map, which may hold an entry.
-            [first, ..] if role == Role::Ignored && *first != b'{' => Some(0),
+            [first, ..] if role == Role::Ignored && *first != b'{' && !is_node() => Some(0),
             b"" | b"\"\"" if syntax == Syntax::Csv => return Ok(Table::EMPTY),
             b"0" | [b'1'..=b'9', ..] => text.parse().ok(),
             _ => None,
@@ -214,7 +215,9 @@ impl<'s> Sink<'s> {
         let is_compared = is_label || role.is_data();
         let value = match read(is_compared && numbers == Some(false)) {
             // Half of a surrogate pair, say, where nothing is compared.
-            Err(_) if matches!(role, Role::Error | Role::Message) => Value::Text(text.into()),
+            Err(_) if matches!(role, Role::Error | Role::Message | Role::Ignored) => {
+                Value::Text(text.into())
+            }
             value => value.map_err(|fault| fault.1)?,
         };
         let may_differ = syntax == Syntax::Csv || (syntax == Syntax::Json && holds_text);
