@@ -242,7 +242,12 @@ impl<'t> Pairing<'_, 't> {
             let name = error.map_or(schema.name(Role::Type), |it| it.to_string());
             let text = error.map_or("error".into(), |it| shown(it.value.plain()));
             let alias = format!("--alias '{}", text.replace(['…', '\''], ""));
-            let hint = format!("use {alias}=info' if none came, or else =missing, =fail or =ok");
+            let hint = match error.map(|it| it.column.role()) {
+                Some(role @ (Role::TimedOut | Role::Answered)) => {
+                    format!("use {}", choice(&name, role.as_str(), "ignored"))
+                }
+                _ => format!("use {alias}=info' if none came, or else =missing, =fail or =ok"),
+            };
             format!("the call may have had an answer in spite of its `{name}`; {hint}")
         };
         let is_answered = || {

@@ -54,7 +54,7 @@ impl Field<'_> {
 
 impl Schema {
     pub fn entry(&self, row: &Row) -> Result<Entry<'_>, String> {
-        let mut strange = None;
+        let (mut strange, mut accepted) = (None, None);
         let mut entry = Entry {
             line: row.line,
             word: None,
@@ -72,6 +72,10 @@ impl Schema {
                     let said = word(self, column, value);
                     entry.word = entry.word.max(said);
                     strange = strange.or(said.is_none().then_some(field));
+                    if matches!(value, Value::Int(202)) && Word::of(value, &self.aliases).is_none()
+                    {
+                        accepted = Some(field);
+                    }
                     // Only a failure's own word is of interest later.
                     if said == Some(Word::Fail) {
                         entry.fields[role as usize] = Some(field);
@@ -112,7 +116,7 @@ impl Schema {
         // Jepsen's `fail` and `info` outweigh all else.
         let is_said = self.is_jepsens || (is_void && self.is_like_jepsens);
         if entry.word != Some(Word::Invoke) && !is_said {
-            self.add_error(&mut entry)?;
+            self.add_error(&mut entry, accepted)?;
         }
         // A call that never happened may say anything, and so may the end of one with no answer.
         let is_explained = entry.word == Some(Word::Error) && entry.given(Role::Error).is_some();
@@ -124,8 +128,13 @@ impl Schema {
         }
     }
 
-    /// Lets an error, or a flag that says that no answer came, bear on the entry's word.
-    fn add_error(&self, entry: &mut Entry) -> Result<(), String> {
+    /// Lets an error, or a flag that says that no answer came, bear on the entry's word. So does a
+    /// status that only says that the call was `accepted`.
+    fn add_error<'t>(
+        &self,
+        entry: &mut Entry<'t>,
+        accepted: Option<Field<'t>>,
+    ) -> Result<(), String> {
         // Where the status says that there was an error, the message may say which. It may also be a no.
         let is_error = entry.word == Some(Word::Error);
         let is_no = |it: &Field| Word::of(it.value, &[]).is_some_and(Word::is_no);
@@ -139,10 +148,17 @@ impl Schema {
         let said = aliased.or_else(|| error.map(Word::of_error));
         let flags = [entry.flag(Role::TimedOut)?, entry.flag(Role::Answered)?];
         let is_lost = flags[0] == Some(true) || flags[1] == Some(false);
+        let lost = [Role::Answered, Role::TimedOut][usize::from(flags[0] == Some(true))];
+        let lost = is_lost.then(|| entry.field(lost)).flatten();
         entry.word = match (entry.word, said) {
             (Some(Word::Ok | Word::Fail), Some(Word::Missing | Word::Refused)) => said,
-            (Some(Word::Ok), _) if aliased.is_none() => {
-                entry.is_in_error = matches!(said, Some(Word::Error | Word::Info));
+            (Some(Word::Ok), _)
+                if aliased.is_none() && !lost.is_some_and(|it| it.column.is_aliased()) =>
+            {
+                let sign = lost.or(accepted);
+                entry.is_in_error =
+                    sign.is_some() || matches!(said, Some(Word::Error | Word::Info));
+                entry.fields[Role::Error as usize] = sign.or(entry.field(Role::Error));
                 return Ok(());
             }
             (Some(Word::Fail), Some(Word::Error)) if error.is_some_and(Word::is_cut_off) => said,
