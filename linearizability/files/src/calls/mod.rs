@@ -45,6 +45,8 @@ pub(crate) struct Told<'t> {
     pub is_guess: bool,
     /// See [`flags`].
     flags: [Option<bool>; 3],
+    /// Whether its status, and its flag `applied`, are there but blank.
+    blanks: [bool; 2],
     /// The lines and the ticks of its start and its end.
     pub lines: [Line; 2],
     pub ticks: [u64; 2],

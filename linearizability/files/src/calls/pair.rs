@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::clock::{self, Clock, missing};
+use super::flags::APPLIED;
 use super::{Calls, Function, Told, parts};
 use crate::error::{ReadError, choice, shown};
 use crate::names::{Alias, Role, Stands, Word};
@@ -41,7 +42,40 @@ pub(super) fn read(file: &mut Calls, watch: &mut Watch) -> Result<(), ReadError>
         };
         added.map_err(|cause| ReadError::at(row.line, cause))?;
     }
-    pairing.clock.finish(file)
+    pairing.clock.finish(file)?;
+    weigh_blanks(file);
+    Ok(())
+}
+
+/// A call with no answer may be pending, if it leaves blank what others of its function fill in.
+fn weigh_blanks(file: &mut Calls) {
+    if file.told.iter().all(|told| told.blanks == [false; 2]) {
+        return;
+    }
+    let mut are_filled = vec![[false; 2]; file.functions.len()];
+    for told in file.told.iter().filter(|told| !told.is_guess) {
+        are_filled[told.f][0] |= told.word == Word::Ok;
+        are_filled[told.f][1] |= told.flags[APPLIED] == Some(true);
+    }
+    let said = Word::of(&Value::Text("blank".into()), &file.options.aliases);
+    let explain = || {
+        let hint = choice("blank", "ok", "info");
+        format!("a blank status or flag may say that the call had no answer; use {hint}")
+    };
+    for told in file
+        .told
+        .iter_mut()
+        .filter(|told| told.word == Word::Return)
+    {
+        let is_blank = (0..2).any(|at| told.blanks[at] && are_filled[told.f][at]);
+        let has_answer = told.flags.contains(&Some(true))
+            || (told.result.is_some_and(is_answer) && !told.is_echo());
+        if is_blank && !has_answer {
+            let is_lost = || file.doubts.takes_other("blank", told.lines[1], explain);
+            let word = said.or_else(|| is_lost().then_some(Word::Invoke));
+            (told.word, told.is_guess) = (word.unwrap_or(Word::Return), word == Some(Word::Invoke));
+        }
+    }
 }
 
 /// The roles, apart from `value`, that belong to an invocation, and to a completion.
@@ -220,6 +254,7 @@ impl<'t> Pairing<'_, 't> {
             word: Word::Invoke,
             is_guess: false,
             flags: [None; 3],
+            blanks: [false; 2],
             lines: [entry.line; 2],
             ticks: [tick; 2],
         };
@@ -272,6 +307,8 @@ impl<'t> Pairing<'_, 't> {
             for (flag, role) in told.flags.iter_mut().zip(roles) {
                 *flag = entry.flag(role)?;
             }
+            let is_blank = entry.field(Role::Applied).is_some() && told.flags[APPLIED].is_none();
+            told.blanks = [entry.has_blank_status, is_blank && self.file.is_ok_in_doubt];
             return Ok(());
         }
         // An error leaves the outcome open. But the strictest reading must agree.

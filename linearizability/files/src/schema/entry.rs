@@ -14,6 +14,7 @@ pub(crate) struct Entry<'t> {
     pub word: Option<Word>,
     /// Whether an error leaves its outcome open, and the user has not said so.
     pub is_in_error: bool,
+    pub has_blank_status: bool,
     /// A second field for its process, which is less sure.
     pub thread: Option<Field<'t>>,
     fields: [Option<Field<'t>>; Role::ALL.len()],
@@ -59,6 +60,7 @@ impl Schema {
             line: row.line,
             word: None,
             is_in_error: false,
+            has_blank_status: false,
             thread: None,
             fields: [None; Role::ALL.len()],
         };
@@ -67,7 +69,10 @@ impl Schema {
             match role {
                 Role::Ignored if self.node == Some(column.index) => entry.thread = Some(field),
                 Role::Ignored => continue,
-                Role::Type | Role::Stray | Role::Unknown if value.is_blank() => continue,
+                Role::Type | Role::Stray | Role::Unknown if value.is_blank() => {
+                    entry.has_blank_status |= role == Role::Type;
+                    continue;
+                }
                 Role::Type => {
                     let said = word(self, column, value);
                     entry.word = entry.word.max(said);
