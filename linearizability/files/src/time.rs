@@ -75,7 +75,14 @@ fn span(text: &str) -> Option<Time> {
 /// Whether `returned` says that a call made at `called` has not returned.
 pub(crate) fn is_never(returned: &Value, called: Time) -> bool {
     const WORDS: [&str; 7] = ["", "nil", "null", "none", "nan", "inf", "infinity"];
+    const LIMITS: [Time; 3] = [
+        i32::MAX as Time * UNIT,
+        u32::MAX as Time * UNIT,
+        ((1 << 53) - 1) * UNIT,
+    ];
     match parse(returned) {
+        // The greatest integers of 32 bits and of JavaScript, unless the clock is about there.
+        Some(time) if LIMITS.contains(&time) => time.abs_diff(called) > 1_000_000 * UNIT as u128,
         Some(time) => (called < NEVER && NEVER <= time) || (time < called && time <= 0),
         None => WORDS.contains(&&*folded(&returned.plain())),
     }
