@@ -131,6 +131,7 @@ pub(super) fn load<C: Container>(file: &Calls) -> Result<Loaded, ReadError> {
             None if call.found() == Some(true) => call.is_not("an item where one was found"),
             item => Ok(item.into()),
         },
+        ContainerOp::Len if call.omits_zero() && call.observed()?.is_nil() => Ok(0.into()),
         ContainerOp::Len => Ok(call.observed()?.count()?.into()),
         _ => Ok(call.answer()?.into()),
     };

@@ -248,6 +248,11 @@ impl Contents {
                 .is_some_and(|it| !it.is_success() || call.only_says_words()),
             (_, name) => matches!(name, "add" | "delete"),
         };
+        let is_zero = || {
+            call.omits_zero()
+                && (call.f.has_results || !op.is_update())
+                && matches!(self.sort_of(op), Response::Count(_))
+        };
         let was_present = || call.was_present(matches!(op, Op::PutIfAbsent(..)));
         let mut response = match (op, call.name()) {
             (Op::Transaction(steps), _) => self.outcome(steps, result)?,
@@ -276,6 +281,7 @@ impl Contents {
                 return call.returned().map(|_| None);
             }
             (Op::Snapshot, "read") if call.observed()?.is_nil() => Response::Keys(Vec::new()),
+            _ if is_zero() && call.observed()?.is_nil() => Response::Count(0),
             (Op::Snapshot | Op::Len, _) => self.result(op, call.observed()?)?,
             (Op::First | Op::Last | Op::PopFirst | Op::PopLast, _) if call.has_no_result() => {
                 self.result(op, call.observed()?)?
