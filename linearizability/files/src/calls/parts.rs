@@ -133,6 +133,12 @@ pub(super) fn split_keys(file: &mut Calls) -> Result<(), ReadError> {
     let (schema, is_kv) = (file.schema, file.options.model == ModelName::Kv);
     // A table leaves the cell of the empty key empty.
     let has_cell = is_kv && schema.is_csv() && schema.has(Role::Key);
+    let has_lists = matches!(
+        file.options.model,
+        ModelName::Set | ModelName::Multiset | ModelName::Bank
+    );
+    let lists = |f: &Function| has_lists && is_in("read snapshot range", &f.name);
+    let is_whole = |it: &Value| it.is_nil() || it.members().is_some() || it.entries().is_some();
     for told in &mut file.told {
         if !told.object.is_nil() || !told.key.is_nil() || has_cell {
             if is_kv || told.object.is_nil() {
@@ -157,6 +163,8 @@ pub(super) fn split_keys(file: &mut Calls) -> Result<(), ReadError> {
             _ => return Err(wrong(given)),
         };
         match told.result.and_then(Value::items) {
+            // A list of two items may start with the key.
+            Some([_, item]) if !told.in_value[1] && lists(f) && !is_whole(item) => {}
             Some([key, result]) if key == told.labels[1] => told.result = Some(result),
             Some([other, _]) if told.in_value[1] => {
                 return Err(f.wrong(lines, 1, &other.is_not("for the key of its invocation")));
