@@ -433,9 +433,10 @@ impl Alias {
     }
 
     /// Whether the user has said that `value` stands for `meaning`.
+    #[inline(always)]
     pub(crate) fn says(aliases: &[Self], value: &Value, meaning: &Stands) -> bool {
-        let is_meant = aliases.iter().any(|alias| alias.meaning == *meaning);
-        is_meant && Self::all(aliases, value).any(|it| it == meaning)
+        let is_meant = || aliases.iter().any(|alias| alias.meaning == *meaning);
+        !aliases.is_empty() && is_meant() && Self::all(aliases, value).any(|it| it == meaning)
     }
 }
 

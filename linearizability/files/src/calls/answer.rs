@@ -272,6 +272,7 @@ impl<'a> Call<'a> {
     }
 
     /// Whether this is a compare-and-set that was refused, and if so whether for a missing key.
+    #[inline(always)]
     fn refusal(self) -> Option<bool> {
         let is_refused = self.f.is_cas() && self.word.is_success() && self.verdict() == Some(false);
         let is_missing = || self.word == Word::Missing || self.result_word() == Some(Word::Missing);
@@ -285,6 +286,7 @@ impl<'a> Call<'a> {
 
     /// What a refused compare-and-set found, which makes it a read. "Not found" may be said of the
     /// value that it expects, and a result may repeat its new value, unless the other calls tell.
+    #[inline]
     pub fn witness(self) -> Option<&'a Value> {
         let (is_missing, result) = (self.refusal().filter(|_| self.is_ok())?, self.result());
         let (from, to) = self.change().unwrap_or((result, result));

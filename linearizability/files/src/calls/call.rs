@@ -31,6 +31,7 @@ pub(crate) enum Unfit {
 
 impl Function<'_> {
     /// Whether it is a compare-and-set.
+    #[inline]
     pub fn is_cas(&self) -> bool {
         matches!(&*self.name, "cas" | "compareandswap" | "compareandset")
     }

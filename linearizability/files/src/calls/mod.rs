@@ -180,7 +180,9 @@ impl<'t> Calls<'t> {
         }
         file.count();
         flags::settle(&mut file);
-        file.mismatches = file.calls().filter_map(Call::mismatch).max();
+        if file.functions.iter().any(Function::is_cas) {
+            file.mismatches = file.calls().filter_map(Call::mismatch).max();
+        }
         Ok(file)
     }
 

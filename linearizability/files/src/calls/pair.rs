@@ -93,8 +93,8 @@ struct Pairing<'f, 't> {
     /// Whether any field but `value` holds a part of an argument or of an answer.
     has_parts: bool,
     functions: FxHashMap<&'t Value, usize>,
-    /// By file, name and second name. A nil for that finds the first of the name.
-    processes: FxHashMap<(u32, &'t Value, &'t Value), usize>,
+    /// By file, name and second name. Without that, it finds the first of the name.
+    processes: FxHashMap<(u32, &'t Value, Option<&'t Value>), usize>,
     /// The calls that await their completions, each with its invocation.
     open: FxHashMap<Ticket<'t>, (usize, &'t Row)>,
 }
@@ -382,7 +382,8 @@ impl<'t> Pairing<'_, 't> {
     /// The number of the entry's process. Those of different files are different.
     fn process(&mut self, entry: &Entry<'t>) -> usize {
         let (name, file) = (entry.value(Role::Process), entry.line.file);
-        let key = (file, name, entry.thread.map_or(&Value::Nil, |it| it.value));
+        let thread = entry.thread.map(|it| it.value).filter(|it| !it.is_nil());
+        let key = (file, name, thread);
         if let Some(&number) = self.processes.get(&key) {
             return number;
         }
@@ -397,7 +398,7 @@ impl<'t> Pairing<'_, 't> {
                 false => self.file.doubts.takes_other("threads", entry.line, explain),
             }
         };
-        let first = self.processes.get(&(file, name, &Value::Nil)).copied();
+        let first = self.processes.get(&(file, name, None)).copied();
         let same = first.filter(|_| {
             !entry
                 .field(Role::Process)
@@ -416,10 +417,8 @@ impl<'t> Pairing<'_, 't> {
             });
             all.len() - 1
         });
-        self.processes.extend([
-            (key, number),
-            ((file, name, &Value::Nil), first.unwrap_or(number)),
-        ]);
+        self.processes
+            .extend([(key, number), ((file, name, None), first.unwrap_or(number))]);
         number
     }
 }

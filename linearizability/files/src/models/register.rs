@@ -37,7 +37,8 @@ pub(super) fn load(file: &Calls) -> Result<Loaded, ReadError> {
     };
     let zero = Value::Int(0);
     let has_zero = |it: &Value| *it == zero || it.items().is_some_and(|it| it.contains(&zero));
-    let may_be_zero = file.initial.is_none() && file.calls().any(|it| has_zero(it.argument()));
+    let is_open = file.initial.is_none() && file.schema.has_records;
+    let may_be_zero = is_open && file.calls().any(|it| has_zero(it.argument()));
     let omitted = file
         .calls()
         .find(|it| may_be_zero && READ.contains(&it.name()) && it.is_ok() && it.omits_zero());
