@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 
 use super::Ptr;
-use super::collect::Retired;
+use super::retired::Retired;
 
 /// What a structure has to come back to. The structure keeps it alive until then.
 pub type Chore<B> = Ptr<(), B>;

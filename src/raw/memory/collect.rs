@@ -13,70 +13,22 @@
 
 use std::{mem, thread};
 
-use super::chores::{Chore, Chores};
+use super::chores::Chores;
 use super::mail;
 use super::object::{Garbage, Severed, Unlinked};
 use super::pool::Pool;
+use super::retired::{Objects, Retired, weight};
 use super::slots::Held;
 use super::survey::{NEVER, Survey};
+use super::sweep::{self, SPARSE};
 use super::table::Slots;
 use crate::raw::sync::Backend;
 use crate::raw::sync::trace::{Event, Remark};
 
 /// The objects of a backlog that one collection frees, beside as many as are new.
 const EXTRA: usize = 256;
-/// The most objects that one sweep frees in other slots.
-const SWEEP: usize = 8192;
-/// What an object with a destructor is taken to own, in bytes.
-const OWNED: usize = 256;
 /// The bytes of a backlog from which updates give way.
 const PRESSURE: usize = 96 << 10;
-/// Slots are put to rest while there are this many for each that is in use.
-const SPARSE: usize = 4;
-/// Stands for the time at which the update in progress will end.
-const LATER: u64 = u64::MAX;
-
-/// An object, with the time of its retirement.
-pub struct Retired<T> {
-    pub object: T,
-    pub at: u64,
-}
-
-impl<B: Backend> Retired<Unlinked<B>> {
-    /// An object that every snapshot since its birth may reach.
-    pub fn never(object: Unlinked<B>) -> Self {
-        let at = u64::MAX;
-        Self { object, at }
-    }
-
-    /// The object that this one owns, which has a birth of its own, and this one.
-    ///
-    /// # Safety
-    /// No update can reach the object any more.
-    #[inline(always)]
-    unsafe fn split(self) -> (Option<Retired<Severed<B>>>, Retired<Severed<B>>) {
-        let at = self.at;
-        // SAFETY: the caller's promise is the same.
-        let (owned, object) = unsafe { self.object.sever() };
-        (
-            owned.map(|object| Retired { object, at }),
-            Retired { object, at },
-        )
-    }
-
-    /// # Safety
-    /// As for [`split`](Self::split), of each.
-    pub unsafe fn split_all(all: Vec<Self>, into: &mut Vec<Retired<Severed<B>>>) {
-        into.reserve(all.len());
-        for retired in all {
-            // SAFETY: the caller's promise is the same.
-            let (owned, object) = unsafe { retired.split() };
-            into.extend(owned.into_iter().chain([object]));
-        }
-    }
-}
-
-type Objects<B> = Vec<Retired<Severed<B>>>;
 
 /// What a slot holds.
 pub struct Local<B: Backend> {
@@ -85,13 +37,17 @@ pub struct Local<B: Backend> {
     pub leaving: Vec<Unlinked<B>>,
     pub pool: Pool,
     pub chores: Chores<B>,
-    /// In order of retirement. What the update in progress has unlinked is last, at [`LATER`].
+    /// What the update in progress has unlinked, or the last one if it has `ended`.
+    pub unlinked: Vec<Unlinked<B>>,
+    /// The time at which that was retired. A lone thread mostly frees it without listing it first.
+    ended: Option<u64>,
+    /// In order of retirement.
     retired: Vec<Retired<Unlinked<B>>>,
     /// Objects that wait for the queries of some time, or with [`NEVER`] for the register.
     held: Vec<(u64, Vec<Retired<Severed<B>>>)>,
     /// Objects whose destructors are yet to run.
     unreachable: Vec<Garbage<B>>,
-    survey: Survey,
+    pub survey: Survey,
     /// The bytes in `retired` and `held`.
     backlog: usize,
     /// The backlog at which to collect, and that at which to give way.
@@ -103,9 +59,9 @@ pub struct Local<B: Backend> {
     /// The latest retirement that the last collection saw, unless that found no other thread.
     in_company_at: Option<u64>,
     /// Whether an update has been here since the last sweep.
-    is_active: bool,
+    pub is_active: bool,
     /// Whether it has done what it can about the slots that a crowd has left.
-    has_tidied: bool,
+    pub has_tidied: bool,
 }
 
 impl<B: Backend> Default for Local<B> {
@@ -115,6 +71,8 @@ impl<B: Backend> Default for Local<B> {
             leaving: Vec::new(),
             pool: Pool::default(),
             chores: Chores::default(),
+            unlinked: Vec::new(),
+            ended: None,
             retired: Vec::new(),
             held: Vec::new(),
             unreachable: Vec::new(),
@@ -129,11 +87,6 @@ impl<B: Backend> Default for Local<B> {
             has_tidied: false,
         }
     }
-}
-
-#[inline]
-fn weight<B: Backend>(object: &Severed<B>) -> usize {
-    object.size() + if object.drops() { OWNED } else { 0 }
 }
 
 /// Gives back the room that a burst has left in a list.
@@ -166,9 +119,11 @@ unsafe fn discard<B: Backend>(object: Unlinked<B>, pool: &mut Pool, later: &mut 
             return object.sever().1.doom().recycle(pool);
         }
         std::hint::cold_path();
-        object
-            .doom_all()
-            .for_each(|object| free(object, pool, later));
+        let (owned, object) = object.sever();
+        if let Some(owned) = owned {
+            free(owned.doom(), pool, later);
+        }
+        free(object.doom(), pool, later);
     }
 }
 
@@ -181,24 +136,6 @@ impl<B: Backend> Local<B> {
         unsafe { discard(object, &mut self.pool, &mut self.unreachable) }
     }
 
-    /// Has the object retired when the update ends.
-    #[inline(always)]
-    pub fn unlink(&mut self, object: Unlinked<B>) {
-        self.retired.push(Retired { object, at: LATER });
-    }
-
-    pub fn has_unlinked(&self) -> bool {
-        self.retired.last().is_some_and(|last| last.at == LATER)
-    }
-
-    /// Takes back what the update has unlinked.
-    pub fn take_unlinked(&mut self) -> Vec<Unlinked<B>> {
-        let first = self.retired.partition_point(|it| it.at != LATER);
-        let objects = Vec::from_iter(self.retired.drain(first..).map(|it| it.object));
-        trim(&mut self.retired);
-        objects
-    }
-
     /// # Safety
     /// No other thread will use the staged objects.
     pub unsafe fn discard_staged(&mut self) {
@@ -209,42 +146,73 @@ impl<B: Backend> Local<B> {
         trim(&mut self.staged);
     }
 
-    /// Ends an update, and returns whether it should collect.
-    #[inline]
+    /// Ends an update, which retires what it has unlinked, and returns whether it should collect.
+    #[inline(always)]
     pub fn retire_unlinked(&mut self, at: u64) -> bool {
         self.is_active = true;
-        let mut drops = !self.unreachable.is_empty();
-        if !self.has_unlinked() {
-            return drops;
+        if self.unlinked.is_empty() {
+            return !self.unreachable.is_empty();
         }
         B::trace(|| Event::Remark(Remark::Retires { time: at }));
-        let (mut count, mut bytes) = (0, 0);
-        for new in self
-            .retired
-            .iter_mut()
-            .rev()
-            .take_while(|it| it.at == LATER)
-        {
+        for object in self.unlinked.iter().rev() {
             B::trace(|| Event::Retired {
-                object: new.object.address(),
-                owned: new.object.owned_address(),
+                object: object.address(),
+                owned: object.owned_address(),
             });
-            (new.at, count, bytes) = (at, count + 1, bytes + new.object.size());
-            if new.object.drops() {
-                (drops, bytes) = (true, bytes + OWNED);
-            }
         }
-        self.added += count;
+        self.ended = Some(at);
+        self.collect_at == 0 || self.list_retired()
+    }
+
+    /// Adds what an update that has ended unlinked to the backlog, unless it is there already.
+    #[inline(always)]
+    pub fn catch_up(&mut self) {
+        if self.ended.is_some() {
+            self.list_retired();
+        }
+    }
+
+    /// The same, if it is not. Returns whether it is time to collect.
+    #[inline(never)]
+    fn list_retired(&mut self) -> bool {
+        let at = self.ended.take().expect("the update has ended");
+        let (mut drops, mut bytes) = (!self.unreachable.is_empty(), 0);
+        self.added += self.unlinked.len();
+        self.retired.extend(self.unlinked.drain(..).map(|object| {
+            (drops, bytes) = (drops || object.drops(), bytes + weight(&object));
+            Retired { object, at }
+        }));
+        trim(&mut self.unlinked);
         self.backlog += bytes;
         drops || self.backlog >= self.collect_at
     }
 
+    /// Frees what the last update retired, if the survey has found it alone and the slot has no
+    /// other work. Any other collection, and one in so many, has to be a full one.
+    #[inline(always)]
+    fn free_if_alone(&mut self) -> bool {
+        let is_idle = self.ended.is_some() && self.backlog == 0 && self.chores.is_empty();
+        let is_alone = self.survey.is_clear() && self.survey.in_use == 1;
+        let is_due = (self.collections + 1).is_multiple_of(B::pace().sweep_every);
+        if !is_idle || !is_alone || is_due || self.unlinked.len() > EXTRA {
+            return false;
+        }
+        (self.ended, self.collections) = (None, self.collections + 1);
+        while let Some(object) = self.unlinked.pop() {
+            // SAFETY: no operation or snapshot is older than its retirement.
+            unsafe { discard(object, &mut self.pool, &mut self.unreachable) }
+        }
+        self.run_destructors();
+        true
+    }
+
     /// Judges up to `most` objects, frees those that nothing reserves, and returns how many
     /// more it might have judged. The slot's own reservation has ended.
-    fn collect(&mut self, slots: &Slots<B>, most: usize) -> usize {
+    pub fn collect(&mut self, slots: &Slots<B>, most: usize) -> usize {
         if !B::pace().frees {
             return most;
         }
+        self.catch_up();
         self.survey.take(slots);
         self.collect_surveyed(slots, most, false)
     }
@@ -266,8 +234,11 @@ impl<B: Backend> Local<B> {
         }
         if is_clear && self.held.is_empty() && self.retired.len() <= most {
             most -= self.retired.len();
-            // SAFETY: the survey is clear, and nothing is held.
-            unsafe { self.free_all() }
+            for retired in self.retired.drain(..).rev() {
+                // SAFETY: no operation or snapshot is older than its retirement.
+                unsafe { discard(retired.object, &mut self.pool, &mut self.unreachable) }
+            }
+            self.backlog = 0;
         } else {
             most = self.judge_backlog(slots, most, brief.unwrap_or(u64::MAX));
         }
@@ -275,35 +246,6 @@ impl<B: Backend> Local<B> {
         self.run_destructors();
         self.plan(has_company);
         most
-    }
-
-    /// # Safety
-    /// The survey is clear, and nothing is held.
-    #[inline(always)]
-    unsafe fn free_all(&mut self) {
-        let Self {
-            retired,
-            pool,
-            unreachable,
-            ..
-        } = self;
-        for retired in retired.drain(..).rev() {
-            // SAFETY: no operation or snapshot is older than its retirement.
-            unsafe { discard(retired.object, pool, unreachable) }
-        }
-        (self.backlog, self.added) = (0, 0);
-    }
-
-    /// Whether the last collection left nothing and was a lone thread's, as this one is. Then there
-    /// is nothing to judge or to plan, unless a sweep is due, or the pool's start.
-    #[inline(always)]
-    fn is_still_alone(&self) -> bool {
-        let (survey, pace) = (&self.survey, B::pace());
-        let is_alone = survey.in_use == 1 && survey.slots <= pace.few_slots && survey.is_clear();
-        let is_due = (self.collections + 1).is_multiple_of(pace.sweep_every)
-            || self.collections == pace.pools_after;
-        let is_idle = self.held.is_empty() && self.chores.is_empty();
-        self.collect_at == 0 && is_alone && is_idle && !is_due && self.added <= EXTRA
     }
 
     /// The part of a collection that heeds reservations. It leaves what was retired
@@ -465,19 +407,17 @@ impl<B: Backend> Local<B> {
         is_pressed
     }
 
-    fn is_empty(&self) -> bool {
-        self.backlog == 0 && self.unreachable.is_empty() && self.chores.is_empty()
+    pub fn is_empty(&self) -> bool {
+        let has_garbage = self.backlog > 0 || self.ended.is_some() || !self.unreachable.is_empty();
+        !has_garbage && self.chores.is_empty()
     }
 
     /// Hands over all objects, when the collection is dropped.
     ///
     /// # Safety
     /// No operation is in progress, or ever will be.
-    pub unsafe fn give_up(
-        self,
-        objects: &mut Vec<Retired<Severed<B>>>,
-        unreachable: &mut Vec<Garbage<B>>,
-    ) {
+    pub unsafe fn give_up(mut self, objects: &mut Objects<B>, unreachable: &mut Vec<Garbage<B>>) {
+        self.catch_up();
         // SAFETY: the caller's promise is the same.
         unsafe { Retired::split_all(self.retired, objects) };
         objects.extend(self.held.into_iter().flat_map(|(_, objects)| objects));
@@ -491,14 +431,9 @@ pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
     if !B::pace().frees {
         return;
     }
-    let local = slot.local().as_mut().expect("the update made it");
+    let local = slot.local().as_deref_mut().expect("the update made it");
     local.survey.take(slots);
-    if local.is_still_alone() {
-        // SAFETY: the survey is clear, and nothing is held.
-        unsafe { local.free_all() };
-        local.collections += 1;
-        local.run_destructors();
-    } else {
+    if !local.free_if_alone() {
         collect_and_tidy(slot, slots);
     }
 }
@@ -506,6 +441,7 @@ pub fn after_update<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
 #[inline(never)]
 fn collect_and_tidy<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
     let local = slot.for_maker().0;
+    local.catch_up();
     let may_wait = !slots.has_destructors && local.backlog < PRESSURE;
     local.collect_surveyed(slots, 2 * local.added + EXTRA, may_wait);
     local.collections += 1;
@@ -517,62 +453,11 @@ fn collect_and_tidy<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
         local.has_tidied &= is_deserted;
     }
     if is_untidy {
-        tidy(&mut slot, slots);
+        sweep::tidy(&mut slot, slots);
     }
     drop(slot);
     if is_pressed {
         B::give_way();
-    }
-}
-
-/// Collects in the idle slots, takes over their chores, and puts to rest those that are not needed.
-#[cold]
-fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
-    /// Gives its slot the chores that have been taken from others, even if a destructor panics.
-    struct Heir<'s, 'h, B: Backend>(&'s mut Held<'h, B>, Vec<Chore<B>>);
-    impl<B: Backend> Drop for Heir<'_, '_, B> {
-        fn drop(&mut self) {
-            let local = self.0.for_maker().0;
-            (self.1.drain(..).rev()).for_each(|chore| local.chores.adopt(chore));
-        }
-    }
-    let (mut most, Heir(slot, chores)) = (SWEEP, &mut Heir(slot, Vec::new()));
-    let survey = &slot.for_maker().0.survey;
-    if survey.is_sparse::<B>(SPARSE) {
-        let from = SPARSE * survey.in_use;
-        if !survey.snapshots.is_empty() {
-            register_snapshots(slots);
-        }
-        slots.rest(from, slot, |idle| {
-            sweep(idle, slots, &mut most, true, chores);
-            idle.local().is_none()
-        });
-    }
-    for mut idle in slots.idle() {
-        sweep(&mut idle, slots, &mut most, false, chores);
-    }
-    let local = slot.for_maker().0;
-    local.has_tidied = most > 0 && local.survey.is_sparse::<B>(SPARSE);
-}
-
-/// Collects all that can be in the idle slots, and returns their ripe chores. Those are taken only
-/// when every destructor has run, so that none is lost to a panic.
-pub fn sweep_all<B: Backend>(slots: &Slots<B>) -> Vec<Chore<B>> {
-    let mut chores = Vec::new();
-    for mut slot in slots.idle() {
-        (slot.local().as_mut()).map(|local| local.collect(slots, usize::MAX));
-    }
-    for mut slot in slots.idle() {
-        sweep(&mut slot, slots, &mut 0, true, &mut chores);
-    }
-    chores
-}
-
-/// Frees the slots that snapshots have, unless another thread is at the register.
-#[cold]
-pub fn register_snapshots<B: Backend>(slots: &Slots<B>) {
-    if let Some(register) = slots.register() {
-        register.try_park(slots.snapshots(), Vec::new(), &mut Vec::new());
     }
 }
 
@@ -584,29 +469,5 @@ pub fn after_mail<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>, cleared: 
     local.park(slots, kept);
     if !thread::panicking() {
         local.run_destructors();
-    }
-}
-
-/// Collects up to `most` objects in a slot that no operation has, and counts them off. If the slot
-/// has had no update since the last sweep, or if this is to be `thorough`, its pool goes too, and
-/// its ripe chores move to `chores`.
-fn sweep<B: Backend>(
-    slot: &mut Held<'_, B>,
-    slots: &Slots<B>,
-    most: &mut usize,
-    thorough: bool,
-    chores: &mut Vec<Chore<B>>,
-) {
-    let place = slot.local();
-    let Some(local) = place else { return };
-    if *most > 0 && !local.is_empty() {
-        *most = local.collect(slots, *most);
-    }
-    if !mem::take(&mut local.is_active) || thorough {
-        local.pool = Pool::default();
-        chores.extend(std::iter::from_fn(|| local.chores.pop(0)));
-        if local.is_empty() {
-            *place = None;
-        }
     }
 }

@@ -9,8 +9,9 @@
 //!
 //! A collection whose entries have no destructors has no mail, and never looks for any.
 
-use super::collect::{self, Retired};
+use super::collect;
 use super::object::{Severed, Unlinked};
+use super::retired::Retired;
 use super::slots::{Slot, State};
 use super::table::Slots;
 use crate::raw::sync::{Backend, Mailbox};

@@ -50,9 +50,11 @@ mod pool;
 mod prefetch;
 mod reading;
 mod register;
+mod retired;
 mod slots;
 mod stranded;
 mod survey;
+mod sweep;
 mod table;
 mod tail;
 #[cfg(test)]
@@ -75,8 +77,8 @@ pub use update::{Maker, Update};
 
 use crate::raw::sync::Backend;
 use crate::raw::sync::trace::Step;
-use collect::Retired;
 use object::Unlinked;
+use retired::Retired;
 use slots::{Held, State};
 use stranded::Stranded;
 use table::Slots;
@@ -196,7 +198,7 @@ impl<B: Backend> Heap<B> {
         }
         // SAFETY: the caller's promise is the same.
         let kept = unsafe { self.keep_in(slot, root, time) };
-        collect::register_snapshots(&self.slots);
+        sweep::register_snapshots(&self.slots);
         kept
     }
 
@@ -276,8 +278,8 @@ impl<B: Backend> Heap<B> {
     /// Frees all that no snapshot or operation needs, but for what waits in the slots of
     /// operations in progress. Returns the chores that need wait no longer, for the caller to do.
     pub fn reclaim(&self) -> Vec<Chore<B>> {
-        collect::register_snapshots(&self.slots);
-        collect::sweep_all(&self.slots)
+        sweep::register_snapshots(&self.slots);
+        sweep::sweep_all(&self.slots)
     }
 
     /// Hands over live objects, to be freed with the heap or with the last snapshot that

@@ -69,6 +69,9 @@ impl<T, B> PartialEq for Ptr<T, B> {
 }
 
 impl<T, B: Backend> Ptr<T, B> {
+    /// How far behind the address its tails start.
+    pub const BYTES: usize = size_of::<Stamped<T>>();
+
     #[inline]
     pub fn from_raw(raw: *mut ()) -> Option<Self> {
         NonNull::new(raw).map(|raw| Self(raw.cast(), PhantomData))
@@ -98,7 +101,7 @@ impl<T, B: Backend> Ptr<T, B> {
     /// Starts to load the object and `spare` bytes of its tails. It need not be alive.
     #[inline(always)]
     pub fn prefetch(self, spare: usize) {
-        super::prefetch(self.0.as_ptr(), size_of::<Stamped<T>>() + spare);
+        super::prefetch(self.0.as_ptr(), Self::BYTES + spare);
     }
 
     /// Starts to load the first line of the object, which need not be alive.

@@ -5,7 +5,7 @@
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
-use std::mem::ManuallyDrop;
+use std::mem::{self, ManuallyDrop};
 use std::ptr::NonNull;
 
 use super::prefetch::prefetch_to_write;
@@ -108,8 +108,13 @@ impl<B: Backend> Drop for Memory<B> {
 }
 
 /// Blocks of one size. They are listed apart, as to write to one would wait for the cores that
-/// have read it.
+/// have read it. The list's capacity is never more than the pool has room for.
 type Class = Vec<NonNull<u8>>;
+
+/// How many blocks of a size fit in a room. The last may stick out.
+fn fitting(size: usize, room: usize) -> usize {
+    room.div_ceil(size + size_of::<NonNull<u8>>())
+}
 
 /// The block is of this class.
 #[inline(always)]
@@ -123,7 +128,7 @@ fn keep<B: Backend>(class: &mut Class, memory: Memory<B>) {
 #[derive(Default)]
 pub struct Pool {
     classes: Vec<Class>,
-    /// The most bytes of one class, but for its last block.
+    /// The most bytes of one class with its list, but for its last block.
     room: usize,
     /// Whether other threads were at work when the blocks were freed.
     pub has_company: bool,
@@ -136,10 +141,33 @@ impl Pool {
     /// Starts to keep blocks, in a collection that has so many slots.
     #[inline]
     pub fn make_room(&mut self, slots: usize) {
-        self.room = match slots {
+        let room = match slots {
             0 | 1 => ROOM_ALONE,
             _ => (ROOM_IN_ALL / slots).clamp(ROOM_ALONE, ROOM_FOR_BATCHES),
         };
+        if mem::replace(&mut self.room, room) > room {
+            self.shrink();
+        }
+    }
+
+    /// Gives back what it has no room for.
+    #[inline(never)]
+    fn shrink(&mut self) {
+        let mut size = 16;
+        for class in &mut self.classes {
+            size = Shape::of(size + 1, ALIGN).size();
+            let most = fitting(size, self.room);
+            for block in class.drain(most.min(class.len())..) {
+                // SAFETY: `keep` took over this block, which has this layout.
+                unsafe {
+                    alloc::dealloc(
+                        block.as_ptr(),
+                        Layout::from_size_align_unchecked(size, ALIGN),
+                    )
+                }
+            }
+            class.shrink_to(most);
+        }
     }
 
     /// Returns an unused block. The shape is one for objects of this alignment.
@@ -160,23 +188,29 @@ impl Pool {
     #[inline(always)]
     pub fn give<B: Backend>(&mut self, memory: Memory<B>) {
         match self.classes.get_mut(memory.shape.class()) {
-            Some(class) if class.len() * memory.shape.size() < self.room => keep(class, memory),
-            Some(_) => {}
-            None => {
-                if let Some(class) = self.add_class(memory.shape.class()) {
-                    keep(class, memory);
-                }
-            }
+            Some(class) if class.len() < class.capacity() => keep(class, memory),
+            _ => self.give_to_a_full_list(memory),
         }
     }
 
+    /// Lengthens the list, or if there is no room frees the block.
     #[cold]
-    fn add_class(&mut self, index: usize) -> Option<&mut Class> {
-        (self.room > 0 && index != UNPOOLED).then(|| {
+    #[inline(never)]
+    fn give_to_a_full_list<B: Backend>(&mut self, memory: Memory<B>) {
+        let index = memory.shape.class();
+        if self.room == 0 || index == UNPOOLED {
+            return;
+        }
+        if index >= self.classes.len() {
             self.classes.reserve_exact(index + 1 - self.classes.len());
             self.classes.resize(index + 1, Class::default());
-            &mut self.classes[index]
-        })
+        }
+        let class = &mut self.classes[index];
+        let left = fitting(memory.shape.size(), self.room).saturating_sub(class.len());
+        if left > 0 {
+            class.reserve_exact(left.min(class.len().max(4)));
+            keep(class, memory);
+        }
     }
 }
 
@@ -191,19 +225,8 @@ fn allocate(size: usize, align: usize) -> NonNull<u8> {
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        let mut size = 16;
-        for class in &mut self.classes {
-            size = Shape::of(size + 1, ALIGN).size();
-            while let Some(block) = class.pop() {
-                // SAFETY: `keep` took over this block, which has this layout.
-                unsafe {
-                    alloc::dealloc(
-                        block.as_ptr(),
-                        Layout::from_size_align_unchecked(size, ALIGN),
-                    )
-                }
-            }
-        }
+        self.room = 0;
+        self.shrink();
     }
 }
 

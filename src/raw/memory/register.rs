@@ -16,9 +16,9 @@ use std::collections::binary_heap::PeekMut;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
-use super::collect::Retired;
 use super::nesting::drop_nested;
 use super::object::{Garbage, Severed};
+use super::retired::{Objects, Retired};
 use super::slots::Slot;
 use super::{Ptr, Shared};
 use crate::raw::sync::trace::Step;
@@ -99,7 +99,6 @@ impl<B: Backend> Drop for Lease<B> {
 
 /// Slots that were seen to have snapshots, each with its time.
 type Snapshots<B> = Vec<(Arc<Slot<B>>, u64)>;
-type Objects<B> = Vec<Retired<Severed<B>>>;
 
 enum Message<B: Backend> {
     Park(Snapshots<B>, Objects<B>),

@@ -1,7 +1,7 @@
 //! One reading of all the reservations, by which garbage is judged.
 
-use super::collect::Retired;
 use super::object::Severed;
+use super::retired::Retired;
 use super::slots::State;
 use super::table::Slots;
 use crate::raw::sync::Backend;
@@ -32,16 +32,18 @@ impl Survey {
         self.queries.clear();
         self.snapshots.clear();
         self.oldest = u64::MAX;
-        let (mut free, mut collecting) = (0, 0);
+        let (mut idle, mut collecting) = (0, 0);
         for slot in slots.iter() {
-            match slot.survey() {
-                (State::Free, _) => free += 1,
-                (State::Collecting, _) => collecting += 1,
-                (state, time) => self.note(state, time),
+            let (state, time) = slot.survey();
+            if let State::Free | State::Collecting = state {
+                idle += 1;
+                collecting += usize::from(state == State::Collecting);
+            } else {
+                self.note(state, time);
             }
         }
         self.in_use = collecting + self.queries.len();
-        self.slots = free + self.in_use;
+        self.slots = idle + self.queries.len();
         if self.queries.len() + self.snapshots.len() > 1 {
             self.sort();
         }

@@ -136,6 +136,13 @@ impl<T> Tail<T> {
         self.capacity as usize
     }
 
+    /// Where its room ends.
+    #[inline(always)]
+    pub fn behind(&self) -> NonNull<u8> {
+        // SAFETY: that is within its object's block, or at the end.
+        unsafe { self.items.add(self.capacity()) }.cast()
+    }
+
     /// Points the copy of a tail to the copy of its items.
     ///
     /// # Safety

@@ -141,6 +141,7 @@ impl<'g, B: Backend> Update<'g, B> {
         stranded: &'g Stranded<B>,
         body: impl FnOnce(&mut Self) -> R,
     ) -> (R, Ended) {
+        maker.local.catch_up();
         let mut update = mem::ManuallyDrop::new(Self {
             maker,
             stranded: Some(stranded),
@@ -180,7 +181,7 @@ impl<'g, B: Backend> Update<'g, B> {
     fn interrupt(&mut self) {
         if self.stranded.is_some_and(|it| it.site.is_some()) {
             self.strand();
-        } else if self.local.has_unlinked() {
+        } else if !self.local.unlinked.is_empty() {
             self.end();
         }
     }
@@ -244,7 +245,15 @@ impl<'g, B: Backend> Update<'g, B> {
     #[inline]
     pub unsafe fn retire_erased(&mut self, object: Erased) {
         // SAFETY: the caller hands over the right to free it.
-        self.local.unlink(unsafe { Unlinked::of(object) });
+        self.local.unlinked.push(unsafe { Unlinked::of(object) });
+    }
+
+    /// # Safety
+    /// As for [`retire`](Self::retire), of each.
+    #[inline(always)]
+    pub unsafe fn retire_all(&mut self, objects: impl Iterator<Item = Erased>) {
+        // SAFETY: the caller hands over the right to free them.
+        (self.local.unlinked).extend(objects.map(|object| unsafe { Unlinked::of(object) }));
     }
 
     /// Whether the root may lag behind an update that has been interrupted.
@@ -266,7 +275,7 @@ impl<'g, B: Backend> Update<'g, B> {
     fn wreck(&mut self) -> Wreck<B> {
         let mut wreck = self.salvage.take().unwrap_or_default();
         if let Some(stranded) = self.stranded {
-            wreck.absorb(stranded.wreck(self.local.take_unlinked()));
+            wreck.absorb(stranded.wreck(mem::take(&mut self.local.unlinked)));
         }
         wreck
     }
@@ -310,10 +319,7 @@ impl<'g, B: Backend> Update<'g, B> {
         if let Some((wreck, stranded)) = self.salvage.take().zip(self.stranded)
             && wreck.updates > 0
         {
-            wreck
-                .objects
-                .into_iter()
-                .for_each(|it| self.local.unlink(it));
+            self.local.unlinked.extend(wreck.objects);
             stranded.cleared(wreck.updates);
         }
     }
@@ -356,9 +362,7 @@ impl<'g, B: Backend> Update<'g, B> {
     pub fn confirm(&mut self) {
         let local = &mut *self.maker.local;
         local.staged.clear();
-        while let Some(object) = local.leaving.pop() {
-            local.unlink(object);
-        }
+        local.unlinked.append(&mut local.leaving);
         trim(&mut local.staged);
         trim(&mut local.leaving);
     }

@@ -1,6 +1,7 @@
 //! The atomics layer: the only way to shared memory, with one implementation for each back end.
 
 mod field;
+mod hint;
 pub(crate) mod layer;
 mod mailbox;
 mod native;
@@ -16,6 +17,7 @@ pub(crate) mod watch;
 pub use native::Native;
 
 pub(crate) use field::{Pointer, Word};
+pub(crate) use hint::Hint;
 pub(crate) use layer::Layer;
 pub(crate) use mailbox::Mailbox;
 pub(crate) use pending::Pending;

@@ -32,12 +32,12 @@ impl Layer for Native {
             batch_alone: 0,
             sweep_every: 64,
             most_kept: 8,
-            few_slots: 8,
+            few_slots: 4,
             spare_nodes: 8,
             pools_after: if cfg!(augtree_no_pools) {
                 u64::MAX
             } else {
-                128
+                127
             },
             most_waste: 50,
             cells: Cells::NATIVE,

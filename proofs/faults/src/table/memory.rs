@@ -49,6 +49,7 @@ pub const FAULTS: &[Fault] = &[
                     pub fn retire_now(&mut self) {
                         let time = self.clock.unwrap().read(self.guard());
                         self.local.retire_unlinked(time);
+                        self.local.catch_up();
                     }
                 }"),
             Instead(PROPAGATE, RETIRE, "unsafe { update.retire(old) }; update.retire_now()"),

@@ -129,12 +129,9 @@ impl<'t, P: Paging<Backend = B>, B: Backend> Batch<'t, P> {
         generation: u64,
         maker: &mut Maker<'_, B>,
     ) {
-        let digits = Digits(Schema::of::<P>().bits());
         self.edits = Vec::with_capacity(trails.len());
         for (at, (write, trail)) in self.changes.writes.iter_mut().zip(trails).enumerate() {
-            let spot = Spot::find(root, |page, _| {
-                digits.index(trail.place.into(), page.height())
-            });
+            let spot = Spot::revisit(root, trail.place);
             let (leaf, index) = (spot.leaf(), trail.index as usize);
             let mut splice = match &mut write.value {
                 Some(value) if !trail.is_present => {

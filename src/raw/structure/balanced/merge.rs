@@ -65,7 +65,7 @@ impl Merge {
             || len > leaf.len()
             || self.steps.iter().any(|it| matches!(it, Step::Replace(..)));
         let swap = is_changed.then(|| {
-            let age = leaf.age.after(self.generation, removes);
+            let age = leaf.age.after::<P::Backend>(self.generation, removes);
             let mut dealer = Dealer::new(Sizes::fitting(len, P::LEAF), age, maker);
             // SAFETY: the steps keep each of the leaf's keys and values once, unless it is gone.
             // The batch hands the new ones over.

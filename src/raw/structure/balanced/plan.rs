@@ -32,6 +32,22 @@ impl<'a, P: Paging> Spot<'a, P> {
     /// The leaf that `route` leads to. That is given each branch, and the rank at which it starts.
     #[inline(always)]
     pub fn find(root: &'a Page<P>, route: impl Fn(&Page<P>, usize) -> usize) -> Self {
+        Self::walk::<true>(root, route)
+    }
+
+    /// The leaf at a place that a search has just found, so that the way there is in the cache.
+    #[inline(always)]
+    pub fn revisit(root: &'a Page<P>, place: u64) -> Self {
+        let bits = Schema::of::<P>().bits();
+        let digit = |page: &Page<P>| (place >> (bits * (page.height() - 1))) as usize;
+        Self::walk::<false>(root, |page, _| digit(page) % (1 << bits))
+    }
+
+    #[inline(always)]
+    fn walk<const PREFETCHES: bool>(
+        root: &'a Page<P>,
+        route: impl Fn(&Page<P>, usize) -> usize,
+    ) -> Self {
         let bits = Schema::of::<P>().bits();
         let (mut page, mut place, mut start, mut low, mut high) = (root, 0, 0usize, None, None);
         assert!(bits * root.height() < Place::BITS as usize);
@@ -40,7 +56,11 @@ impl<'a, P: Paging> Spot<'a, P> {
             (place, start) = (place << bits | index as Place, start + page.before(index));
             low = keys.get(index.wrapping_sub(1)).or(low);
             high = keys.get(index).or(high);
-            match page.fetch(index, Leaf::<P>::BYTES_TO_COPY) {
+            let below = match PREFETCHES {
+                true => page.fetch(index, Leaf::<P>::BYTES_TO_COPY),
+                false => page.open(index),
+            };
+            match below {
                 (_, At::Branch(child)) => page = child,
                 (ptr, At::Leaf(_)) => {
                     return Self {

@@ -19,7 +19,7 @@ use crate::raw::sync::trace::{Event, Step};
 use crate::raw::version::paged::{Any, Branch, Head, Level, Low, Sketch};
 
 /// A cell that a Refresh is likely to find, and the index of that child.
-pub type Guess<'g, B> = Option<(usize, Child<'g, B>)>;
+pub type Guess<'g, B> = Option<(usize, Shared<'g, Head, B>)>;
 
 /// The root, with a guess about the top's children.
 struct Root<'g, B: Backend>(NodeRef<'g, B>, Guess<'g, B>);
@@ -66,7 +66,7 @@ impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
         &self.get().version
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn gather(
         self,
         old: Option<Shared<'g, Branch<B>, B>>,
@@ -81,7 +81,7 @@ impl<'g, B: Backend> Refresh<'g, B> for NodeRef<'g, B> {
 /// `old` is an earlier Version of about the same keys, of the same schema. It and the `guess` only
 /// save work: a child that is as they say costs one comparison, which the processor can predict.
 /// Their children are alive, so an equal address is the same Version.
-#[inline(always)]
+#[inline(never)]
 fn from_children<'g, B: Backend>(
     x: NodeRef<'g, B>,
     old: Option<Shared<'g, Branch<B>, B>>,
@@ -98,15 +98,14 @@ fn from_children<'g, B: Backend>(
             let child = link.load(Step::ReadChild, guard);
             child.unwrap_unchecked().ptr()
         };
-        let (height, routing) = (node.head.height, node.routing);
         let new = match old.map(|old| (old.ptr(), old.get())) {
             Some((ptr, old)) if old.degree() == children.len() => {
                 let patch = match guess.filter(|it| it.0 < children.len()) {
-                    Some((index, cell)) => (index, cell.ptr, old.more(index, cell.head.count)),
+                    Some((index, cell)) => (index, cell.ptr(), old.more(index, cell.count)),
                     None => (0, old.child(0).expect("it has a child"), 0),
                 };
                 let (mut new, mut next) = (Sketch::copy_of(ptr, patch, address, update), 0);
-                new.reroute(routing, height);
+                new.reroute(node.routing, node.head.height);
                 while let Some((index, child)) = new.first_change(next, children, read) {
                     let version = version_of(x, index, child, Some(old), update)?;
                     if new.child(index) != Some(version) {
@@ -116,17 +115,33 @@ fn from_children<'g, B: Backend>(
                 }
                 new
             }
-            _ => {
-                std::hint::cold_path();
-                let mut new = Sketch::new(routing, (height, children.len()), address, update);
-                for (index, link) in children.iter().enumerate() {
-                    let version = version_of(x, index, read(link), None, update)?;
-                    new.push(version, version.get().count);
-                }
-                new
-            }
+            _ => from_scratch(x, update)?,
         };
         removed_by(x, guard).is_none().then(|| new.seal(update))
+    }
+}
+
+/// Reads the Versions of all of `x`'s children, with no earlier one to go by.
+///
+/// # Safety
+/// The result becomes a Version of `x` only if that has not been removed by then.
+#[cold]
+#[inline(never)]
+unsafe fn from_scratch<'g, B: Backend>(
+    x: NodeRef<'g, B>,
+    update: &mut Update<'g, B>,
+) -> Option<Sketch<B>> {
+    // SAFETY: as in `from_children`.
+    unsafe {
+        let node = x.ptr().peek();
+        let shape = (node.head.height, node.children.len());
+        let mut new = Sketch::new(node.routing, shape, x.ptr().address(), update);
+        for (index, link) in node.children.iter().enumerate() {
+            let child = link.follow(Step::ReadChild, update.guard()).ptr();
+            let version = version_of(x, index, child, None, update)?;
+            new.push(version, version.get().count);
+        }
+        Some(new)
     }
 }
 
@@ -238,7 +253,7 @@ pub fn propagate<'g, B: Backend>(path: &mut Path<'g, B>, update: &mut Update<'g,
 #[inline(always)]
 pub fn propagate_from_top<'g, B: Backend>(
     root: NodeRef<'g, B>,
-    swung: (usize, Child<'g, B>),
+    swung: (usize, Shared<'g, Head, B>),
     update: &mut Update<'g, B>,
 ) {
     B::trace(|| Event::Propagate);
@@ -246,7 +261,7 @@ pub fn propagate_from_top<'g, B: Backend>(
 }
 
 /// The last double Refresh of a Propagate.
-#[inline(never)]
+#[inline(always)]
 pub fn refresh_root<'g, B: Backend>(
     root: NodeRef<'g, B>,
     guess: Guess<'g, B>,

@@ -366,7 +366,7 @@ impl<'r, 'g, B: Backend> Replacement<'r, 'g, B> {
             let keys: Vec<AnyKey> = share[1..].iter().map(start).collect();
             // SAFETY: a piece's key is of its schema, and lives as long as the change.
             let holder = unsafe {
-                let routing = schema.typed.route_by(&keys, self.update);
+                let routing = schema.typed.route_by(&keys, height, self.update);
                 self.hold(share, (height, routing), form)
             };
             let low = share[0].low.filter(|_| !holders.is_empty());

@@ -152,26 +152,21 @@ struct Target<'w, P: Paging> {
     end: Option<Place>,
 }
 
-/// New leaves, which are the tree's if they have been swung in, even if its Propagate panics.
-struct Published<'a, B: Backend>(Edit<B>, &'a Cell<bool>);
-
-impl<B: Backend> Drop for Published<'_, B> {
-    fn drop(&mut self) {
-        if self.1.get() {
-            self.0.publish();
-        }
-    }
+/// New leaves. They are published if they have been swung in, even if Propagate panics, and
+/// otherwise freed.
+struct Offer<'a, T, F: Fn(T)> {
+    leaves: ManuallyDrop<T>,
+    is_made: &'a Cell<bool>,
+    publish: F,
 }
 
-/// The same, for one leaf.
-struct PublishedLeaf<'a, P: Paging>(ManuallyDrop<Fresh<Leaf<P>, P::Backend>>, &'a Cell<bool>);
-
-impl<P: Paging> Drop for PublishedLeaf<'_, P> {
+impl<T, F: Fn(T)> Drop for Offer<'_, T, F> {
     #[inline(always)]
     fn drop(&mut self) {
-        if !self.1.get() {
-            // SAFETY: it is not used again.
-            unsafe { ManuallyDrop::drop(&mut self.0) }
+        // SAFETY: they are not used again.
+        let leaves = unsafe { ManuallyDrop::take(&mut self.leaves) };
+        if self.is_made.get() {
+            (self.publish)(leaves);
         }
     }
 }
@@ -260,10 +255,12 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                 self.commit_widely(&target, swap, is_made, writer);
             } else {
                 let (new, count) = splice.fill(generation, &mut maker);
-                let (new, mut gone) = (
-                    PublishedLeaf(ManuallyDrop::new(new), is_made),
-                    Inline::<_, 2>::default(),
-                );
+                let new = Offer {
+                    leaves: ManuallyDrop::new(new),
+                    is_made,
+                    publish: |leaf: Fresh<_, _>| _ = leaf.publish(),
+                };
+                let mut gone = Inline::<_, 2>::default();
                 if Leaf::<P>::HAS_BOXES {
                     splice.gone().for_each(|object| gone.push(object));
                 }
@@ -273,7 +270,7 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
                     digits,
                     old: target.leaf.erase(),
                     gone: &gone,
-                    new: new.0.ptr().cast(),
+                    new: new.leaves.ptr().cast(),
                     more: count.wrapping_sub(leaf.head.count),
                     is_made,
                 });
@@ -315,15 +312,17 @@ impl<P: Paging<Backend = B>, B: Backend> Tree<P, B> {
             needs_repair: false,
             writes: 0..0,
         };
-        let (edit, passed) = (
-            Published(edit, is_made),
-            target.end.map(|end| (end.min(place), end.max(place))),
-        );
+        let edit = Offer {
+            leaves: ManuallyDrop::new(edit),
+            is_made,
+            publish: |mut edit: Edit<B>| edit.publish(),
+        };
+        let passed = target.end.map(|end| (end.min(place), end.max(place)));
         let plan = Plan {
             member: self.member(),
             digits,
             reads: passed.as_slice(),
-            edits: std::slice::from_ref(&edit.0),
+            edits: std::slice::from_ref(&*edit.leaves),
             is_made,
         };
         // SAFETY: the caller's promise is the same.

@@ -79,7 +79,9 @@ impl<'a, P: Paging> Splice<'a, P> {
 
     #[inline(always)]
     fn age(&self, generation: u64) -> Age {
-        self.leaf.age.after(generation, self.removes())
+        self.leaf
+            .age
+            .after::<P::Backend>(generation, self.removes())
     }
 
     /// The objects of the old leaf's entries that no new leaf has.
@@ -97,7 +99,7 @@ impl<'a, P: Paging> Splice<'a, P> {
     }
 
     /// The one new leaf, and its count. Panics unless it [`fits`](Self::fits).
-    #[inline(never)]
+    #[inline(always)]
     pub unsafe fn fill(
         &mut self,
         generation: u64,

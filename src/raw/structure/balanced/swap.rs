@@ -7,7 +7,7 @@
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 
-use super::node::{Child, NodeRef};
+use super::node::NodeRef;
 use super::path::{Digits, Edge, Path, Place};
 use super::protocol::{self, Lost};
 use super::rebalance;
@@ -33,25 +33,59 @@ pub struct LeafSwap<'w, B: Backend> {
     pub is_made: &'w Cell<bool>,
 }
 
-/// Copies of the lowest branches of a way, each with the one before as a child. They are freed if
-/// an attempt fails, or if a summary's panic ends it.
-struct Copies<'a, 'g, B: Backend> {
-    update: &'a mut Update<'g, B>,
-    way: &'a [Turn<B>],
-    /// The highest, or while there is none the new leaf.
-    top: Any<B>,
-    len: usize,
+/// Copies the branches of a way from the bottom up, each with the one before as a child, and first
+/// with the leaf, which counts for so much `more`. Returns the highest.
+///
+/// # Safety
+/// The branches are alive, and the leaf fits. Each copy takes over the keys and the other children
+/// of a branch, so the caller retires those branches if the copies take effect.
+#[inline(never)]
+unsafe fn copy_way<B: Backend>(
+    way: &[Turn<B>],
+    (leaf, more): (Any<B>, usize),
+    update: &mut Update<'_, B>,
+) -> Any<B> {
+    /// The copies of the way from a depth on. It frees them if a summary panics.
+    struct Copies<'a, 'g, B: Backend> {
+        way: &'a [Turn<B>],
+        depth: usize,
+        top: Any<B>,
+        update: &'a mut Update<'g, B>,
+    }
+    impl<B: Backend> Drop for Copies<'_, '_, B> {
+        #[inline(always)]
+        fn drop(&mut self) {
+            // SAFETY: no other thread has seen them.
+            unsafe { discard_copies(&self.way[self.depth..], self.top, self.update) }
+        }
+    }
+    let mut copies = Copies {
+        way,
+        depth: way.len(),
+        top: leaf,
+        update,
+    };
+    for &(branch, index) in way.iter().rev() {
+        // SAFETY: the caller's promise is the same.
+        let copy = unsafe { Sketch::copy_of(branch, (index, copies.top, more), 0, copies.update) };
+        copies.top = copy.seal(copies.update).publish().cast();
+        copies.depth -= 1;
+    }
+    ManuallyDrop::new(copies).top
 }
 
-impl<B: Backend> Drop for Copies<'_, '_, B> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        for &(_, index) in &self.way[self.way.len() - self.len..] {
-            // SAFETY: other threads reach them only once a flag is set, and then the swing succeeds.
-            let copy = unsafe { Fresh::reclaim(self.top.cast::<Branch<B>>()) };
-            self.top = copy.share().child(index).expect("it has that child");
-            self.update.discard(copy);
-        }
+/// Frees what [`copy_way`] has made of a way, but not the leaf.
+///
+/// # Safety
+/// No other thread has seen the copies, of which `top` is the highest.
+#[cold]
+#[inline(never)]
+unsafe fn discard_copies<B: Backend>(way: &[Turn<B>], mut top: Any<B>, update: &mut Update<'_, B>) {
+    for &(_, index) in way {
+        // SAFETY: the caller's promise is the same.
+        let copy = unsafe { Fresh::reclaim(top.cast::<Branch<B>>()) };
+        top = copy.share().child(index).expect("it has that child");
+        update.discard(copy);
     }
 }
 
@@ -100,7 +134,7 @@ impl<B: Backend> LeafSwap<'_, B> {
             match self.swing(edge, depth, &mut tally, update) {
                 Ok((cell, _)) => {
                     made();
-                    propagate_from_top(root, (edge.index, Child::new(cell)), update);
+                    propagate_from_top(root, (edge.index, Shared::new(cell)), update);
                     Ok(())
                 }
                 Err(setback) => self.commit_anywhere(root, Err(setback), tally, update, made),
@@ -219,34 +253,16 @@ impl<B: Backend> LeafSwap<'_, B> {
         update: &mut Update<'g, B>,
     ) -> Result<(Any<B>, usize), Setback> {
         let way = &self.way.0[depth..];
-        let mut copies = Copies {
-            update,
-            way,
-            top: self.new,
-            len: 0,
-        };
-        // SAFETY: the branches were read under the guard. Each copy takes over the keys and the
-        // other children, and is retired with the rest if the swing succeeds.
+        // SAFETY: the branches were read under the guard. Other threads reach the copies only once a
+        // flag is set, and then the swing succeeds.
         unsafe {
-            for &(branch, index) in way.iter().rev() {
-                let copy =
-                    Sketch::copy_of(branch, (index, copies.top, self.more), 0, copies.update);
-                copies.top = copy.seal(copies.update).publish().cast();
-                copies.len += 1;
-            }
-            let flags = match protocol::swing(edge, &[], copies.top, copies.update) {
-                Ok(flags) => flags,
-                Err(lost) => swing_again(
-                    (edge, copies.top),
-                    way.is_empty(),
-                    lost,
-                    tally,
-                    copies.update,
-                )?,
-            };
-            let cell = ManuallyDrop::new(copies).top;
+            let cell = copy_way(way, (self.new, self.more), update);
+            let flags = protocol::swing(edge, &[], cell, update).or_else(|lost| {
+                swing_again((edge, cell), way.is_empty(), lost, tally, update)
+                    .inspect_err(|_| discard_copies(way, cell, update))
+            })?;
             self.is_made.set(true);
-            way.iter().for_each(|&(branch, _)| update.retire(branch));
+            update.retire_all(way.iter().map(|&(branch, _)| branch.erase()));
             update.retire_erased(self.old);
             self.gone.iter().for_each(|&it| update.retire_erased(it));
             Ok((cell, flags))

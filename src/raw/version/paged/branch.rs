@@ -3,8 +3,6 @@
 //! It holds its children's counts as prefix sums, and points to routing keys that it shares
 //! with its copies. So to copy it clones no key, and needs no knowledge of their type.
 
-use std::ptr::NonNull;
-
 use super::Routing;
 use crate::raw::memory::{Object, Ptr, Shared, Tail};
 use crate::raw::sync::Backend;
@@ -70,20 +68,13 @@ pub(super) struct Slot<B> {
 #[repr(C)]
 pub struct Branch<B: Backend> {
     pub head: Head,
-    /// The room that they leave is initialised too, and is copied with them.
+    /// The room that they leave is initialised too, and is copied with them. Behind that is room
+    /// for the summary.
     pub(super) slots: Tail<Slot<B>>,
     pub routing: Routing<B>,
-    /// Room for the summary, behind the slots.
-    pub(super) summary: NonNull<u8>,
     /// The Node that it is a Version of, or 0.
     pub(super) node: B::Note,
 }
-
-// SAFETY: the pointers stand for shared references to keys and for an owned summary, which are
-// `Send` and `Sync`.
-unsafe impl<B: Backend> Send for Branch<B> {}
-// SAFETY: as for `Send`.
-unsafe impl<B: Backend> Sync for Branch<B> {}
 
 impl<B: Backend> Branch<B> {
     #[inline(always)]

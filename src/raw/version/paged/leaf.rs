@@ -11,6 +11,7 @@ use super::column::{Column, is_boxed};
 use super::{Head, Key, Paged, Paging, Summary, Value};
 use crate::entries::Entries;
 use crate::raw::memory::{Draft, Fresh, Maker, Object, Tail, aligned};
+use crate::raw::sync::Backend;
 use crate::raw::sync::trace::{Describe, Part, Record};
 use crate::raw::version::Entry;
 
@@ -33,9 +34,14 @@ impl Age {
         }
     }
 
-    /// The age of a changed copy.
+    /// The age of a changed copy. An explorer checks its generation here, as one that is too early
+    /// takes three updates and a panic to do harm.
     #[inline(always)]
-    pub fn after(self, generation: u64, removes: bool) -> Self {
+    pub fn after<B: Backend>(self, generation: u64, removes: bool) -> Self {
+        assert!(
+            !B::EXPLORED || generation > self.written,
+            "a leaf is no later than the one that it replaces"
+        );
         Self {
             written: generation,
             removed: if removes { generation } else { self.removed },

@@ -6,6 +6,7 @@ mod column;
 mod deal;
 mod leaf;
 mod page;
+mod routing;
 mod schema;
 mod shift;
 mod sketch;
@@ -22,7 +23,8 @@ use column::is_boxed;
 pub use deal::{Dealer, Fill, Filler, NewLeaf, NewLeaves, Sizes};
 pub use leaf::{Age, Leaf};
 pub use page::Page;
-pub use schema::{AnyKey, Low, Routing, Schema};
+pub use routing::{AnyKey, Low, Routing};
+pub use schema::Schema;
 pub use sketch::Sketch;
 
 use super::{Entry, Layout, Part, Search, SummaryOf, Trail};

@@ -62,17 +62,26 @@ impl<P: Paging> Page<P> {
         }
     }
 
-    /// As [`child`](Self::child), for a search, whose time goes to cache misses. It starts to
+    /// As [`child`](Self::child), with its address.
+    #[inline(always)]
+    pub fn open(&self, index: usize) -> (Any<P::Backend>, At<'_, P>) {
+        (self.slots[index].child, self.child(index))
+    }
+
+    /// As [`open`](Self::open), for a search, whose time goes to cache misses. It starts to
     /// load the whole child at once, or of a leaf as much as `leaf_bytes`.
     #[inline(always)]
     pub fn fetch(&self, index: usize, leaf_bytes: usize) -> (Any<P::Backend>, At<'_, P>) {
-        let child = self.slots[index].child;
-        if self.height() == 1 {
-            child.cast::<Leaf<P>>().prefetch(leaf_bytes);
-        } else {
-            (child.cast::<Self>()).prefetch(size_of::<Slot<P::Backend>>() * P::FAN_OUT);
+        let (child, at) = self.open(index);
+        match at {
+            At::Leaf(_) => child.cast::<Leaf<P>>().prefetch(leaf_bytes),
+            At::Branch(below) => {
+                (child.cast::<Self>()).prefetch(size_of::<Slot<P::Backend>>() * P::FAN_OUT);
+                // SAFETY: as in `keys`.
+                unsafe { self.routing.prefetch_below::<P>(index, &below.routing) }
+            }
         }
-        (child, self.child(index))
+        (child, at)
     }
 
     /// The key's leaf, the count of the leaves before it, and the low digits of its place.
@@ -93,7 +102,7 @@ impl<P: Paging> Page<P> {
     }
 
     pub(super) fn summary_place(&self) -> NonNull<Summary<P>> {
-        aligned(self.summary)
+        aligned(self.slots.behind())
     }
 
     #[inline(always)]

@@ -38,7 +38,6 @@ impl<B: Backend> Sketch<B> {
             // SAFETY: the branch never gives it up.
             slots: unsafe { spare.tail(capacity) },
             routing,
-            summary: spare.rest(),
             node: Note::new(node),
         });
         // SAFETY: the slots lie first among its spare bytes.
@@ -69,7 +68,6 @@ impl<B: Backend> Sketch<B> {
             let mut new = maker.duplicate(old);
             let slots = new.spare().cast::<Slot<B>>();
             new.head.count = count.wrapping_add(more);
-            new.summary = slots.add(capacity).cast();
             new.slots.rebase(slots);
             copy_shifted(
                 (old.behind().cast(), slots),
@@ -136,8 +134,12 @@ impl<B: Backend> Sketch<B> {
             Some((index, read(source))).filter(|it| it.1 != slot.child)
         };
         // The compiler does not unroll a loop of atomic loads.
-        while start + 4 <= sources.len() {
-            if let found @ Some(_) = (0..4).find_map(|offset| change(start + offset)) {
+        for _ in 0..sources.len().saturating_sub(start) / 4 {
+            let found = change(start)
+                .or_else(|| change(start + 1))
+                .or_else(|| change(start + 2))
+                .or_else(|| change(start + 3));
+            if found.is_some() {
                 return found;
             }
             start += 4;
@@ -158,12 +160,17 @@ impl<B: Backend> Sketch<B> {
 
     /// Summarizes a branch that has all its children.
     #[inline(always)]
-    pub fn seal(mut self, maker: &mut Maker<'_, B>) -> Fresh<Branch<B>, B> {
-        let schema = self.0.routing.schema;
-        if schema.has_summary {
-            // SAFETY: the branch and its children are of that schema, and it has no summary yet.
-            unsafe { schema.typed.summarize(&mut self.0) }
+    pub fn seal(self, maker: &mut Maker<'_, B>) -> Fresh<Branch<B>, B> {
+        if self.0.routing.schema.has_summary {
+            return self.summarize(maker);
         }
+        self.seal_bare(maker)
+    }
+
+    #[inline(never)]
+    fn summarize(mut self, maker: &mut Maker<'_, B>) -> Fresh<Branch<B>, B> {
+        // SAFETY: the branch and its children are of that schema, and it has no summary yet.
+        unsafe { self.0.routing.schema.typed.summarize(&mut self.0) }
         self.seal_bare(maker)
     }
 
