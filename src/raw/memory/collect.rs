@@ -448,7 +448,7 @@ fn collect_and_tidy<B: Backend>(mut slot: Held<'_, B>, slots: &Slots<B>) {
     let is_pressed = local.is_pressed();
     let mut is_untidy = local.collections.is_multiple_of(B::pace().sweep_every);
     if local.survey.slots > B::pace().few_slots {
-        let is_deserted = local.survey.is_sparse::<B>(4 * SPARSE);
+        let is_deserted = local.survey.is_sparse(4 * SPARSE);
         is_untidy |= is_deserted && !local.has_tidied;
         local.has_tidied &= is_deserted;
     }

@@ -80,10 +80,10 @@ impl Survey {
         self.queries.is_empty() && self.snapshots.is_empty() && self.registered == NEVER
     }
 
-    /// Whether there are many slots, and more than this many for each that is in use.
+    /// Whether there are more than this many slots for each that is in use.
     #[inline]
-    pub fn is_sparse<B: Backend>(&self, ratio: usize) -> bool {
-        self.slots > B::pace().few_slots && self.slots > ratio * self.in_use
+    pub fn is_sparse(&self, ratio: usize) -> bool {
+        self.slots > ratio * self.in_use
     }
 
     /// The oldest of `times` whose root may reach the object.

@@ -27,7 +27,7 @@ pub fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
     }
     let (mut most, Heir(slot, chores)) = (SWEEP, &mut Heir(slot, Vec::new()));
     let survey = &slot.for_maker().0.survey;
-    if survey.is_sparse::<B>(SPARSE) {
+    if survey.is_sparse(SPARSE) {
         let from = SPARSE * survey.in_use;
         if !survey.snapshots.is_empty() {
             register_snapshots(slots);
@@ -41,7 +41,7 @@ pub fn tidy<B: Backend>(slot: &mut Held<'_, B>, slots: &Slots<B>) {
         sweep(&mut idle, slots, &mut most, false, chores);
     }
     let local = slot.for_maker().0;
-    local.has_tidied = most > 0 && local.survey.is_sparse::<B>(SPARSE);
+    local.has_tidied = most > 0 && local.survey.is_sparse(SPARSE);
 }
 
 /// Collects all that can be in the idle slots, and returns their ripe chores. Those are taken only

@@ -155,7 +155,7 @@ pub struct Pace {
     pub sweep_every: u64,
     /// A snapshot that finds this many slots taken by others moves them all to the register.
     pub most_kept: usize,
-    /// With more slots than this, a lone thread gathers garbage too, and idle slots are put to rest.
+    /// With more slots than this, a lone thread gathers garbage too, and tidies up at once after a crowd.
     pub few_slots: usize,
     /// A slot leaves this many of a wide trie's emptied Nodes in place, as they may be used again.
     pub spare_nodes: usize,

@@ -32,7 +32,7 @@ impl Layer for Native {
             batch_alone: 0,
             sweep_every: 64,
             most_kept: 8,
-            few_slots: 4,
+            few_slots: 8,
             spare_nodes: 8,
             pools_after: if cfg!(augtree_no_pools) {
                 u64::MAX
