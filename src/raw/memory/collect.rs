@@ -192,7 +192,7 @@ impl<B: Backend> Local<B> {
     #[inline(always)]
     fn free_if_alone(&mut self) -> bool {
         let is_idle = self.ended.is_some() && self.backlog == 0 && self.chores.is_empty();
-        let is_alone = self.survey.is_clear() && self.survey.in_use == 1;
+        let is_alone = self.survey.is_clear() && self.survey.is_alone::<B>();
         let is_due = (self.collections + 1).is_multiple_of(B::pace().sweep_every);
         if !is_idle || !is_alone || is_due || self.unlinked.len() > EXTRA {
             return false;
@@ -370,7 +370,7 @@ impl<B: Backend> Local<B> {
     #[inline]
     fn plan(&mut self, has_company: bool) {
         let pace = B::pace();
-        let is_alone = !has_company && self.survey.slots <= pace.few_slots;
+        let is_alone = !has_company && self.survey.is_alone::<B>();
         self.collect_at = self.backlog
             + if is_alone {
                 pace.batch_alone
@@ -378,7 +378,10 @@ impl<B: Backend> Local<B> {
                 pace.batch
             };
         if self.collections >= pace.pools_after {
-            self.pool.make_room(self.survey.slots);
+            // One collection may find the others between two operations.
+            let stays_alone = is_alone && !self.pool.has_company;
+            self.pool
+                .make_room(if stays_alone { 1 } else { self.survey.slots });
         }
         self.pool.has_company = has_company;
         self.added = 0;

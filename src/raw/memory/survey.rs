@@ -80,6 +80,12 @@ impl Survey {
         self.queries.is_empty() && self.snapshots.is_empty() && self.registered == NEVER
     }
 
+    /// Whether no slot is in use but the surveyor's, and so few are idle that a survey costs little.
+    #[inline(always)]
+    pub fn is_alone<B: Backend>(&self) -> bool {
+        self.in_use <= 1 && self.slots <= B::pace().few_slots
+    }
+
     /// Whether there are more than this many slots for each that is in use.
     #[inline]
     pub fn is_sparse(&self, ratio: usize) -> bool {
