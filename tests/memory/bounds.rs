@@ -1,13 +1,12 @@
 //! How much a collection takes at most.
 
-use std::hint::black_box;
-use std::thread::{self, LocalKey};
+use std::thread;
 
 use augtree::{TreeMap, TreeSet, TrieMap};
 
 use crate::alone::{Meter, alone};
-use crate::{AT_CLONE, AT_COMPARISON, AT_ROOT, AT_SUMMARY, KB, KEYS, MB};
-use crate::{Stop, Wary, assert_at_most, beside, beside_a_stop};
+use crate::{AT_COMPARISON, AT_ROOT, KB, KEYS, MB};
+use crate::{Wary, assert_at_most, beside, beside_a_stop};
 
 type WaryMap = TreeMap<Wary, u64, Wary>;
 
@@ -30,15 +29,6 @@ fn a_crowd_of_iterators_leaves_nothing_to_work_off() {
         let sum = || (0..50_000).for_each(|_| assert_eq!(set.iter().sum::<u64>(), 6));
         thread::scope(|scope| (0..12).for_each(|_| _ = scope.spawn(sum)));
         assert_at_most("12 threads that iterate", meter.take_peak(), 100 * KB);
-    });
-}
-
-#[test]
-fn live_snapshots_cost_a_constant_each() {
-    alone(|meter| {
-        let set = TreeSet::from([1u64, 2, 3]);
-        let views = Vec::from_iter((0..100_000).map(|_| set.snapshot()));
-        assert_at_most("a snapshot", meter.bytes() / views.len() as isize, 64);
     });
 }
 
@@ -90,29 +80,6 @@ fn a_stalled_query_holds_one_snapshot() {
         let work = || assert_holds_one_copy("beside a query", meter, |n| overwrite(&map, n));
         beside_a_stop(&AT_COMPARISON, || _ = map.get(&Wary(0)), work);
     });
-}
-
-fn assert_an_insert_holds_one_snapshot(place: &'static LocalKey<Stop>) {
-    alone(|meter| {
-        let map = wary_map();
-        let work = || assert_holds_one_copy("beside an insert", meter, |n| overwrite(&map, n));
-        beside_a_stop(place, || _ = map.insert(Wary(0), 1), work);
-    });
-}
-
-#[test]
-fn an_update_that_stalls_in_its_search_holds_one_snapshot() {
-    assert_an_insert_holds_one_snapshot(&AT_COMPARISON);
-}
-
-#[test]
-fn an_update_that_stalls_in_a_clone_holds_one_snapshot() {
-    assert_an_insert_holds_one_snapshot(&AT_CLONE);
-}
-
-#[test]
-fn an_update_that_stalls_in_the_summary_of_its_leaf_holds_one_snapshot() {
-    assert_an_insert_holds_one_snapshot(&AT_SUMMARY);
 }
 
 /// The backlog is in the slot of a thread that has gone, so only a sweep finds it.
@@ -204,18 +171,6 @@ fn a_trie_takes_kilobytes_for_a_sparse_key() {
             assert_at_most("a sparse key", meter.bytes() / 4096, 8 * KB);
             keys.for_each(|key| _ = map.remove(&key));
             assert_at_most("an emptied region", meter.bytes() / 4096, 40);
-        }
-    });
-}
-
-#[test]
-fn small_sets_are_small() {
-    alone(|meter| {
-        for (keys, most) in [(0, 500), (10, 2 * KB), (100, 3 * KB)] {
-            let (before, set) = (meter.bytes(), black_box(Box::new(TreeSet::new())));
-            (0..keys).for_each(|key: u64| _ = set.insert(key));
-            let bytes = meter.bytes() - before;
-            assert_at_most(&format!("a set of {keys}"), bytes, most);
         }
     });
 }

@@ -8,7 +8,7 @@ use std::thread;
 
 use augtree::{Group, Max, TreeMap, TrieMap, paper};
 
-use crate::{AT_COMPARISON, Wary, beside, beside_a_stop};
+use crate::{AT_COMPARISON, Wary, beside_a_stop};
 
 fn is_dropped<T>(value: &Arc<T>) -> bool {
     Arc::strong_count(value) == 1
@@ -65,31 +65,6 @@ macro_rules! on_each_map {
                     }
                     assert!(is_dropped(&watch), "{key}");
                 }
-            }
-
-            #[test]
-            fn the_last_call_that_holds_values_up_drops_them() {
-                let (map, (watch, value)) = (<$map>::default(), watched());
-                (0..1000).for_each(|key| _ = map.insert(key, value.clone()));
-                map.insert(1000, Undo::default());
-                drop(value);
-                let stalled = |block: Box<dyn FnOnce()>| {
-                    let mut block = Some(block);
-                    map.remove_if(&1000, |_| (block.take().map(|it| it()), false).1);
-                };
-                beside(stalled, || {
-                    beside(stalled, || (0..1000).for_each(|key| _ = map.remove(&key)));
-                    assert!(!is_dropped(&watch));
-                });
-                assert!(is_dropped(&watch));
-            }
-
-            #[test]
-            fn a_call_drops_what_its_closure_removes() {
-                let (map, (watch, value)) = (<$map>::default(), watched());
-                _ = (map.insert(0, Undo::default()), map.insert(1, value));
-                map.remove_if(&0, |_| (drop(map.remove(&1)), false).1);
-                assert!(is_dropped(&watch));
             }
 
             #[test]

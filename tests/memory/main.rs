@@ -30,11 +30,9 @@ fn assert_at_most(what: &str, bytes: isize, most: isize) {
 
 type Stop = Cell<Option<Box<dyn FnOnce()>>>;
 
-// What this thread does when it next compares, clones or summarises something [`Wary`].
+// What this thread does when it next compares or summarises something [`Wary`].
 thread_local! {
     static AT_COMPARISON: Stop = const { Cell::new(None) };
-    static AT_CLONE: Stop = const { Cell::new(None) };
-    static AT_SUMMARY: Stop = const { Cell::new(None) };
     static AT_ROOT: Stop = const { Cell::new(None) };
 }
 
@@ -45,15 +43,8 @@ fn stop_at(place: &'static LocalKey<Stop>) {
 }
 
 /// A key, a value or a summary that can stop a thread in the middle of an operation.
-#[derive(PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 struct Wary(u64);
-
-impl Clone for Wary {
-    fn clone(&self) -> Self {
-        stop_at(&AT_CLONE);
-        Self(self.0)
-    }
-}
 
 impl Ord for Wary {
     fn cmp(&self, other: &Self) -> Ordering {
@@ -72,7 +63,6 @@ impl<V> Summary<Wary, V> for Wary {
         if self.0 + right.0 == KEYS {
             stop_at(&AT_ROOT);
         }
-        stop_at(&AT_SUMMARY);
         Self(self.0 + right.0)
     }
 }

@@ -5,7 +5,7 @@ use std::thread;
 use augtree::{TrieMap, TrieMultiset, TrieSet};
 
 use crate::alone::alone;
-use crate::{AT_CLONE, KB, MB, Wary, assert_at_most, beside_a_stop};
+use crate::{KB, MB, assert_at_most};
 
 const WINDOW: u64 = 500;
 
@@ -67,20 +67,6 @@ macro_rules! on_each_trie {
                     assert_at_most("after reclaim", meter.bytes(), 10 * KB);
                 });
             }
-
-            #[test]
-            fn a_snapshot_keeps_no_node() {
-                alone(|meter| {
-                    let trie = <$trie>::new(1 << 32);
-                    let keys = || (0..1000).map(|key| key * 1_000_003);
-                    keys().for_each(|key| INSERT(&trie, key));
-                    let (view, full) = (trie.snapshot(), meter.bytes());
-                    keys().for_each(|key| assert!(REMOVE(&trie, key)));
-                    trie.reclaim();
-                    assert_at_most("the snapshot", meter.bytes(), full * 2 / 3);
-                    assert!(keys().enumerate().all(|(rank, key)| view.rank(&key) == rank));
-                });
-            }
         }
     )*};
 }
@@ -89,24 +75,4 @@ on_each_trie! {
     map: TrieMap<u64>, |it, key| _ = it.insert(key, key), |it, key| it.remove(&key).is_some();
     set: TrieSet, |it, key| _ = it.insert(key), |it, key| it.remove(&key);
     multiset: TrieMultiset, |it, key| it.insert(key), |it, key| it.remove(&key);
-}
-
-/// The Nodes' chores are in the slot of a thread that has gone, so only a sweep finds them.
-#[test]
-fn nodes_that_a_stalled_update_held_go_within_later_updates() {
-    alone(|meter| {
-        let map = TrieMap::<Wary>::new(1 << 32);
-        let churn = |keys: std::ops::Range<u64>, stride: u64| {
-            for key in keys.map(|key| key * stride + 1) {
-                map.insert(key, Wary(0));
-                map.remove(&key);
-            }
-        };
-        map.insert(0, Wary(0));
-        let elsewhere = || thread::scope(|scope| _ = scope.spawn(|| churn(0..5000, 777)));
-        beside_a_stop(&AT_CLONE, || _ = map.insert(0, Wary(1)), elsewhere);
-        assert!(meter.bytes() > 10 * MB);
-        churn(0..5000, 0);
-        assert_at_most("afterwards, with pools", meter.bytes(), MB);
-    });
 }

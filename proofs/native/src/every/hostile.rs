@@ -8,13 +8,17 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use augtree_adapter::Family;
 use augtree_adapter::draw::{self, About};
-use augtree_adapter::watched::Call;
+use augtree_adapter::watched::{Call, Role};
+use augtree_meter::Meter;
 use augtree_model::{Collection, Move, Op, Response};
+use rand::RngExt;
+use rand::seq::SliceRandom;
 
+use super::reentry::at_call;
 use super::snapshots::Kept;
 use crate::collections::Live;
 use crate::lab::{Lab, assert_does, assert_holds, assert_sound, items, panic_of};
-use crate::script::{Keys, Window, together};
+use crate::script::{Keys, Window, on_a_small_stack, together};
 use crate::settings::{effort, rng};
 use crate::world::{self, Event};
 
@@ -197,6 +201,89 @@ pub fn the_next_update_of_its_key_settles_a_panic(lab: &Lab) {
         }
         trap.has_sprung()
     });
+}
+
+/// Several updates panic, near each other and far apart, before a removal or a store of each key
+/// settles it. Then the short cut is open again, and nothing of the panics is left.
+pub fn several_panics_are_settled_in_any_order(lab: &Lab) {
+    const UNIVERSE: i64 = 1 << 14;
+    let (keys, mut rng) = ([0, 1, 2, 3, 15, 16, 17, 300, 301, 9000], rng(0));
+    let (values, meter) = (world::live(Role::Value), Meter::start());
+    let (it, mut model) = lab.filled(UNIVERSE as u64, [UNIVERSE - 1]);
+    for _ in 0..effort(40, 1000, 20_000) {
+        let (mut doubtful, reach) = (Vec::new(), [3, keys.len()][rng.random_range(0..2)]);
+        for _ in 0..rng.random_range(1..6) {
+            let key = keys[rng.random_range(0..reach)];
+            let op = match rng.random_range(0..3) {
+                0 => Op::Remove(key),
+                1 if lab.watches_values() => Op::Append(key, "x".to_owned()),
+                _ => lab.insert(key),
+            };
+            let trap = Trap {
+                counts: |call| matches!(call, Call::Clone | Call::Summarize),
+                ..Trap::at(rng.random_range(0..32) >> rng.random_range(0..4))
+            };
+            trap.exposed(|| it.apply(&op));
+            doubtful.push(key);
+            for absent in [rng.random_range(400..9000), UNIVERSE, i64::MAX] {
+                assert_does(&*it, &mut model, &Op::Remove(absent));
+            }
+            if rng.random_ratio(1, 4) {
+                it.reclaim();
+            }
+        }
+        doubtful.shuffle(&mut rng);
+        for &key in &doubtful {
+            let op = [Op::Remove(key), lab.insert(key)][rng.random_range(0..2)].clone();
+            _ = (it.apply(&op), model.apply(&op));
+            assert_does(&*it, &mut model, &Op::Contains(key));
+        }
+        for op in [
+            lab.insert(UNIVERSE - 2),
+            Op::Remove(UNIVERSE - 2),
+            Op::Snapshot,
+        ] {
+            assert_does(&*it, &mut model, &op);
+        }
+        if lab.watches_values() {
+            let alive = world::live(Role::Value) - values;
+            assert_eq!(alive, model.len() as i64, "the values that are alive");
+        }
+        let mut misses = doubtful.iter().map(|&key| Op::Remove(key));
+        if let Some(miss) = misses.find(|op| !found(&model.clone().apply(op))) {
+            let is_work = |call, _| matches!(call, Call::Clone | Call::Summarize);
+            let calls = at_call(usize::MAX, is_work, || (), &mut || _ = it.apply(&miss));
+            assert!(
+                calls == 0 || lab.is(Family::Bst),
+                "{miss} takes no short cut"
+            );
+        }
+    }
+    keys.iter().for_each(|&key| _ = it.apply(&Op::Remove(key)));
+    it.reclaim();
+    assert!(meter.bytes() < 12_000, "{} bytes are left", meter.bytes());
+}
+
+/// The update panics in a slot of its own, to which no thread comes back.
+pub fn later_updates_drop_what_a_panic_has_left(lab: &Lab) {
+    let values = world::live(Role::Value);
+    for n in 0.. {
+        let (it, put) = (lab.filled(FEW.universe(), [0, 20, 40]).0, lab.insert(20));
+        let trap = Trap {
+            counts: |call| matches!(call, Call::Clone | Call::Summarize),
+            ..Trap::at(n)
+        };
+        // A new thread takes the first slot that is free.
+        let view = it.snapshot();
+        on_a_small_stack(|| _ = trap.exposed(|| it.apply(&put)));
+        drop(view);
+        on_a_small_stack(|| (0..140).for_each(|_| _ = it.apply(&put)));
+        let alive = world::live(Role::Value) - values;
+        assert_eq!(alive, 3, "the values that are alive");
+        if !trap.has_sprung() {
+            break;
+        }
+    }
 }
 
 pub fn a_panic_in_a_bulk_operation_leaks_nothing(lab: &Lab) {

@@ -3,6 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::thread;
 
+use augtree_adapter::Family;
 use augtree_adapter::watched::Call;
 use augtree_meter::Meter;
 use augtree_model::Op;
@@ -123,16 +124,16 @@ pub fn a_closure_holds_what_a_snapshot_would(lab: &Lab) {
         Op::PopFirstIf(-1),
         Op::Transaction(vec![Op::Remove(0)]),
     ];
-    for op in closures.iter().filter(|op| lab.supports(op)) {
+    // So does a tree's update, while it searches and copies its leaf.
+    let in_a_leaf = [Call::Compare, Call::Clone, Call::Summarize]
+        .map(|sort| (lab.store((0, String::new())), sort))
+        .into_iter()
+        .filter(|_| lab.is(Family::Tree) && lab.watches_keys() && !lab.is_narrow());
+    let stalls = closures.map(|op| (op, Call::Closure)).into_iter();
+    for (op, sort) in stalls.chain(in_a_leaf).filter(|(op, _)| lab.supports(op)) {
         let (meter, it) = (Meter::start(), Arc::from(full(lab, FEW)));
         let tree = meter.bytes();
-        let held = held_inside(
-            lab,
-            &it,
-            op,
-            Some(Call::Closure),
-            effort(1500, 6000, 300_000),
-        );
+        let held = held_inside(lab, &it, &op, Some(sort), effort(1500, 6000, 300_000));
         assert!(
             held < 2 * tree + 2 * WORKING_SPACE,
             "{op} holds {held} bytes beside {tree}"
