@@ -6,6 +6,7 @@ pub(crate) mod lifetime;
 pub mod paper;
 pub mod tree;
 
+mod drops;
 mod memory;
 mod pruning;
 mod reach;
@@ -45,6 +46,7 @@ pub static CHECKS: &[Check] = &[
     tree::CHECK,
     WORDS,
     RECLAMATION,
+    Check::new(drops::check),
     Check::new(pruning::check),
     Check::new(settling::check),
 ];

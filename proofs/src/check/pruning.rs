@@ -10,7 +10,8 @@ use crate::execution::trace::{Event, RowOf};
 pub const PRUNED: &str = "emptied Nodes go";
 
 pub fn check(execution: &Execution, findings: &mut Findings) {
-    let Some(end) = execution.reclaimed_at.filter(|_| !execution.interrupted) else {
+    let applies = execution.subject.structure == "trie-wide" && !execution.interrupted;
+    let Some(end) = execution.reclaimed_at.filter(|_| applies) else {
         return;
     };
     // For each door: the keys behind it, and where it was last written, if it then had a Node.

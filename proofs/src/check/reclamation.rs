@@ -44,6 +44,10 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
 fn closures_stay_reserved(execution: &Execution, findings: &mut Findings) {
     let trace = &execution.trace;
     for &closure in &trace.closures {
+        let call = trace.operation_at(closure);
+        if !call.is_some_and(|call| matches!(trace.operations[call].op, Op::Append(..))) {
+            continue;
+        }
         let thread = trace.entries[closure].thread;
         let later = trace.entries.iter().enumerate().skip(closure + 1);
         let mut has_left = false;
@@ -54,10 +58,7 @@ fn closures_stay_reserved(execution: &Execution, findings: &mut Findings) {
                     has_left |= step == Step::LeaveSlot
                 }
                 Event::Access { step, .. } => {
-                    let call = trace
-                        .operation_at(at)
-                        .map(|call| &trace.operations[call].op);
-                    if has_left && step != Step::ReadRoot && matches!(call, Some(Op::Append(..))) {
+                    if has_left && step != Step::ReadRoot {
                         let message = format!(
                             "{} goes on from its closure, but has left its slot since",
                             maker(trace, at)

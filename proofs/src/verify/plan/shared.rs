@@ -133,6 +133,26 @@ impl Planner {
         }
     }
 
+    /// A removed value is left with a call that is just ending, or with a register that is busy.
+    /// All maps share this code.
+    pub(super) fn handing_on(&mut self, universe: Option<u64>, [a, b]: [i64; 2]) {
+        if self.subject.kind != Kind::Map {
+            return;
+        }
+        let races: [&[&[Op]]; 2] = [
+            &[&[Contains(a)], &[Remove(a)]],
+            &[&[Snapshot], &[Remove(a)], &[Remove(b)]],
+        ];
+        self.family("a removed value is handed on");
+        for threads in races {
+            let race = CollectionScenario {
+                universe,
+                ..self.program("a value is handed on", &[a, b], threads)
+            };
+            self.add(&with_memory(race, Memory::Eager), reduced(2));
+        }
+    }
+
     /// Publication, kept snapshots and panics, on two keys.
     pub(super) fn memory(&mut self, universe: Option<u64>, [a, b]: [i64; 2]) {
         let program = |name, initial: &[i64], threads: &[&[Op]]| CollectionScenario {

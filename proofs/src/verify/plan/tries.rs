@@ -55,6 +55,7 @@ pub(super) fn wide(plan: &mut Planner) {
         );
         plan.widening(Some(flat as u64), &[0], [0, 0, flat - 1]);
         plan.room_for_one(Some(2));
+        plan.handing_on(Some(2), [0, 1]);
     }
     common(plan, deep as u64, [0, near, deep - 1], is_narrow);
     if plan.subject.kind == Kind::Map {
