@@ -4,6 +4,7 @@ pub mod edges;
 pub mod memory;
 
 mod copies;
+mod crowds;
 mod habits;
 mod hostile;
 mod lives;
@@ -78,6 +79,8 @@ pub static CHECKS: &[Check] = checks! {
     hostile::a_panic_at_any_call_harms_nothing if NativeType::runs_user_code;
     hostile::a_panic_at_any_call_leaves_all_or_nothing if |it| it.is(Tree) && it.runs_user_code();
     hostile::the_next_update_of_its_key_settles_a_panic if NativeType::runs_user_code;
+    hostile::several_panics_are_settled_in_any_order if |it| it.runs_user_code() && !it.is_a(Multiset) && !it.is(Intervals);
+    hostile::later_updates_drop_what_a_panic_has_left if NativeType::watches_values;
     hostile::a_panic_in_a_bulk_operation_leaks_nothing if NativeType::runs_user_code;
     memory::a_snapshot_keeps_only_what_it_reaches;
     memory::passing_snapshots_leave_nothing_behind;
@@ -87,6 +90,7 @@ pub static CHECKS: &[Check] = checks! {
     memory::a_stall_in_another_collection_holds_nothing;
 
     threads::many_queries_may_stall_at_once if |it| !it.is(Intervals);
+    crowds::a_value_goes_with_the_last_that_shows_it if NativeType::watches_values;
     threads::a_sweep_prunes_no_node_under_an_update if |it| it.is(Trie) && it.watches_values();
     threads::histories_are_linearizable;
     threads::neighbours_lose_no_update;

@@ -3,12 +3,14 @@
 
 mod constructors;
 mod costs;
+mod drops;
 mod epoch;
 mod equals;
 mod figures;
 mod groups;
 mod intervals;
 mod layouts;
+mod leftovers;
 mod summaries;
 mod tagged;
 mod transactions;
@@ -75,9 +77,19 @@ pub static CHECKS: &[Check] = checks! {
     "tree" costs::iterators_allocate_nothing;
     "trie-wide" costs::a_trie_grows_only_where_it_stores;
     "bst" costs::the_garbage_of_very_long_updates_is_freed;
+    "bst" drops::a_call_drops_what_its_closure_removes;
+    "trie-wide" drops::a_destructor_may_take_a_slot_that_is_being_put_to_rest;
+    "trie-wide" drops::an_undo_log_goes_after_a_panic_in_a_destructor;
+    "tree" leftovers::a_large_change_leaves_no_lists;
+    "bst" leftovers::a_backlog_goes_soon_but_not_at_once;
+    "bst" leftovers::a_crowd_leaves_little_but_its_slots;
+    "trie-wide" leftovers::emptied_regions_go_within_later_updates;
     "trie-epoch" epoch::the_trie_responds_as_the_model_does;
     "bst-epoch" epoch::the_bst_responds_as_the_model_does;
-    "trie-wide" figures::an_empty_trie_set_over_2_to_the_32_is_small [slow];
+    "trie-epoch" epoch::a_query_of_the_trie_outlasts_the_update_that_it_meets;
+    "bst-epoch" epoch::a_query_of_the_bst_outlasts_the_update_that_it_meets;
+    "tree" figures::small_sets_and_snapshots_are_small;
+    "trie-wide" figures::an_empty_trie_set_over_2_to_the_32_is_small;
     "trie-wide" figures::a_trie_snapshot_through_ten_million_updates [slow];
     "tree" figures::a_tree_snapshot_through_ten_million_updates [slow];
     "bst" figures::a_bst_of_ten_thousand_ascending_keys_on_a_small_stack [slow];
