@@ -6,7 +6,9 @@ use std::fmt::Display;
 use augtree::InsertError;
 use augtree_model::{IterMethod, Kind, Move, Op, Response, Span};
 
+use crate::collections::closure;
 use crate::walk::Run;
+use crate::watched::{Concat, Witness};
 use crate::{Shown, Value};
 
 /// Runs an operation through `call`, which takes those that are one method each. It gives an item
@@ -145,6 +147,29 @@ pub fn retain(
         is_kept
     });
     Response::Unit
+}
+
+/// The condition of a search by summary. The model's looks only at lengths, which no order of
+/// `combine` changes. So of any two texts that it is shown, one must go on from the other.
+pub fn reaching<W: Witness>(length: usize, is_back: bool) -> impl FnMut(&Concat<W>) -> bool {
+    let mut longest = String::new();
+    move |sum| {
+        let text = sum.text();
+        let goes_on = |long: &str, short: &str| match is_back {
+            true => long.ends_with(short),
+            false => long.starts_with(short),
+        };
+        if !goes_on(&longest, text) {
+            assert!(
+                goes_on(text, &longest),
+                "one search has the running summaries {longest:?} and {text:?}"
+            );
+            text.clone_into(&mut longest);
+        }
+        let is_reached = text.len() >= length;
+        closure::<W>();
+        is_reached
+    }
 }
 
 pub fn value(value: Option<impl Shown>) -> Response {

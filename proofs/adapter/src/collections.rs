@@ -120,12 +120,12 @@ macro_rules! items_of_kind {
     (@shared |$item:pat_param| $lent:expr) => {
         fn add_all(&mut self, items: &[Item], how: Extension) {
             let items = Vec::from_iter(items.iter().map(<Self as Adapted<W>>::stored));
-            let lent = how.feed(items.iter().map(|$item| $lent));
+            let lent = how.feed::<W, _>(items.iter().map(|$item| $lent));
             match (how.is_shared, how.lends) {
                 (true, true) => call!(<&Self>::extend(&mut &*self, lent)),
-                (true, false) => call!(<&Self>::extend(&mut &*self, how.feed(items))),
+                (true, false) => call!(<&Self>::extend(&mut &*self, how.feed::<W, _>(items))),
                 (false, true) => call!(<Self>::extend(self, lent)),
-                (false, false) => call!(<Self>::extend(self, how.feed(items))),
+                (false, false) => call!(<Self>::extend(self, how.feed::<W, _>(items))),
             }
         }
     };

@@ -112,7 +112,7 @@ impl<W: Witness, K: ModelKey> Adapted<W> for IntervalTree<K, bool> {
     }
 
     fn add_all(&mut self, items: &[Item], how: Extension) {
-        let items = how.feed(items.iter().map(|item| labelled(item.0)));
+        let items = how.feed::<W, _>(items.iter().map(|item| labelled(item.0)));
         match how.is_shared {
             true => call!(<&Self>::extend(&mut &*self, items)),
             false => call!(<Self>::extend(self, items)),

@@ -76,17 +76,19 @@ pub struct Extension {
 }
 
 impl Extension {
-    fn feed<I: IntoIterator>(self, items: I) -> Promising<I::IntoIter> {
-        Promising(items.into_iter(), self.promises)
+    /// To the witness, each `next` is a call of a closure.
+    fn feed<W: Witness, I: IntoIterator>(self, items: I) -> Promising<I::IntoIter> {
+        Promising(items.into_iter(), self.promises, collections::closure::<W>)
     }
 }
 
-struct Promising<I>(I, usize);
+struct Promising<I>(I, usize, fn());
 
 impl<I: Iterator> Iterator for Promising<I> {
     type Item = I::Item;
 
     fn next(&mut self) -> Option<I::Item> {
+        self.2();
         self.0.next()
     }
 

@@ -90,18 +90,16 @@ macro_rules! methods {
         Op::Contains(k) => call!($it.contains_key(&K::encode(k))).show(),
         Op::Summary => answers::joined(call!($it.summary())),
         Op::ConcatIn(span) => answers::joined(call!($it.range_summary(K::bounds(span)))),
-        Op::SelectBy(length) => {
-            call!($it.select_by(|sum| in_closure::<W, _>(sum.text().len() >= length))).show()
-        },
+        Op::SelectBy(length) => call!($it.select_by(answers::reaching(length, false))).show(),
         Op::SelectByBack(length) => {
-            call!($it.select_by_back(|sum| in_closure::<W, _>(sum.text().len() >= length))).show()
+            call!($it.select_by_back(answers::reaching(length, true))).show()
         },
-        Op::SelectByIn(span, length) => call!($it.range_select_by(K::bounds(span), |sum| {
-            in_closure::<W, _>(sum.text().len() >= length)
-        })).show(),
-        Op::SelectByBackIn(span, length) => call!($it.range_select_by_back(K::bounds(span), |sum| {
-            in_closure::<W, _>(sum.text().len() >= length)
-        })).show(),
+        Op::SelectByIn(span, length) => {
+            call!($it.range_select_by(K::bounds(span), answers::reaching(length, false))).show()
+        },
+        Op::SelectByBackIn(span, length) => {
+            call!($it.range_select_by_back(K::bounds(span), answers::reaching(length, true))).show()
+        },
     } };
 
     (get_key_value, $it:ident, $op:ident) => { arms! { $op:
