@@ -1,58 +1,37 @@
-//! Rayon's iterators give what the sequential ones do, however they are split.
+//! The traits of rayon that the manual shows. The trials `parallel::` check what they do.
 
-use augtree::{IntervalTree, TreeMap, TreeMultiset, TreeSet, TrieMultiset};
+use augtree::iter::Parallel;
+use augtree::{IntervalTree, IntoIter, Iter, Snapshot, TreeMap, TreeMultiset, TreeSet};
+use augtree::{TrieMultiset, interval};
 use rayon::prelude::*;
 
-/// `$it` is any expression with both kinds of iterator.
-macro_rules! assert_same_items {
-    ($($it:expr),+) => {$(
-        let items = Vec::from_iter($it);
-        for most in [1, 7, usize::MAX] {
-            assert_eq!($it.into_par_iter().with_max_len(most).collect::<Vec<_>>(), items);
-        }
-        let backward = $it.into_par_iter().rev().collect::<Vec<_>>();
-        assert!(backward.iter().eq(items.iter().rev()));
-    )+};
+use crate::has;
+
+type Map = TreeMap<u64, u64>;
+
+fn collections_snapshots_and_ranges_split(map: &Map, now: &Snapshot<Map>, bag: &TrieMultiset) {
+    let _: [Parallel<IntoIter<Map>>; 4] = [
+        map.par_iter(),
+        map.clone().into_par_iter(),
+        map.range(1..).into_par_iter(),
+        now.clone().into_par_iter(),
+    ];
+    let _: [Parallel<Iter<'_, Map>>; 2] = [now.par_iter(), now.range(1..).into_par_iter()];
+    _ = (map.keys().into_par_iter(), map.values().into_par_iter());
+    _ = (now.keys().into_par_iter(), now.values().into_par_iter());
+    _ = (now.entries().into_par_iter(), bag.par_iter());
+    has!(Parallel<IntoIter<Map>>: IndexedParallelIterator<Item = (u64, u64)> + Clone);
 }
 
-#[test]
-fn collections_snapshots_and_ranges_split_by_rank() {
-    let map: TreeMap<u64, u64> = (0..3000).map(|n| (n * n, n)).collect();
-    let now = map.snapshot();
-    assert_same_items!(
-        &map,
-        map.clone(),
-        &now,
-        now.clone(),
-        map.keys(),
-        map.values()
-    );
-    assert_same_items!(now.keys(), now.values(), now.entries(), now.range(5..5));
-    assert_same_items!(now.range(50..700_000), map.range(50..700_000));
-
-    // A split may fall among the copies of one key.
-    let bag: TrieMultiset = (0..500).map(|n| n / 70).collect();
-    assert_same_items!(&bag, bag.range(2..5));
-
-    let spans: IntervalTree<u64> = (0..900_u64)
-        .into_par_iter()
-        .map(|n| (n..2 * n + 1, ()))
-        .collect();
-    let now = spans.snapshot();
-    assert!(spans.iter().eq((0..900).map(|n| (n..2 * n + 1, ()))));
-    assert_same_items!(&spans, spans.clone(), &now, now.clone());
+fn intervals_split(tree: IntervalTree<u64>, now: interval::Snapshot<u64>) {
+    _ = (tree.par_iter(), now.par_iter());
+    _ = (tree.into_par_iter(), now.into_par_iter());
 }
 
-#[test]
-fn collecting_keeps_the_items_that_a_sequential_collect_does() {
-    let entries = Vec::from_iter((0..20_000_u64).map(|n| (n * 7919 % 1000, n)));
-    let map: TreeMap<_, _> = entries.par_iter().copied().collect();
-    assert_eq!(map, TreeMap::from_iter(entries.iter().copied()));
-    let bag: TreeMultiset<_> = entries.par_iter().map(|entry| entry.0).collect();
-    assert!(bag.counts().eq((0..1000).map(|key| (key, 20))));
-
-    let mut set = TreeSet::from([0_u64]);
-    set.par_extend(1..500_u64);
-    (&set).par_extend(500..1000_u64);
-    assert!(set.iter().eq(0..1000));
+fn they_collect_and_extend() {
+    has!(Map: FromParallelIterator<(u64, u64)>);
+    has!(TreeMultiset<u64>: FromParallelIterator<u64>);
+    has!(IntervalTree<u64>: FromParallelIterator<(std::ops::Range<u64>, ())>);
+    has!(TreeSet<u64>: ParallelExtend<u64>);
+    has!(&TreeSet<u64>: ParallelExtend<u64>);
 }

@@ -1,9 +1,10 @@
 //! What every check works with: a type of collection, the model, and assertions on the two.
 
 use std::any::Any;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ops::Deref;
 use std::panic::{self, AssertUnwindSafe};
+use std::rc::Rc;
 use std::sync::Once;
 
 use augtree_adapter::Item;
@@ -12,6 +13,7 @@ use augtree_meter::Meter;
 use augtree_model::{Collection, Kind, Op, Response};
 
 use crate::collections::{Ask, Live, NativeType, View};
+use crate::world::{self, Event};
 
 /// The type under test.
 #[derive(Clone, Copy)]
@@ -96,6 +98,31 @@ pub fn items(it: &dyn Ask) -> Vec<Item> {
         Response::Keys(keys) => keys.into_iter().map(|key| (key, String::new())).collect(),
         other => panic!("{other} is no list of items"),
     }
+}
+
+/// Each key comes in ascending order, and then twice more in other orders, with new values.
+pub fn repeating(lab: &Lab, count: i64) -> Vec<Item> {
+    let scattered = (0..count).map(|index| index * 37 % count);
+    let keys = (0..count).chain(scattered).chain((0..count).rev());
+    let item = |(key, number)| (key, lab.item(number).1);
+    keys.zip(0..).map(item).collect()
+}
+
+/// The keys that `list` returns were made in that order, as the first of each are in [`repeating`].
+#[track_caller]
+pub fn assert_lists_the_first_keys(list: impl FnOnce()) {
+    let origins = Rc::new(RefCell::new(Vec::new()));
+    let own = Rc::clone(&origins);
+    let note = move |event| {
+        if let Event::Returned(_, origin) = event {
+            own.borrow_mut().push(origin);
+        }
+    };
+    world::hooked(note, list);
+    assert!(
+        origins.take().is_sorted(),
+        "of equal keys, it has a later one"
+    );
 }
 
 /// A text that is short enough for a report.

@@ -25,17 +25,8 @@ const REASONS: &[(&str, &str)] = &[
     ("EventWith::map", SEAM),
     ("Step::is_bookkeeping", SEAM),
     ("NodeKey::real", SEAM),
-    ("::into_par_iter", RAYON),
-    ("::from_par_iter", RAYON),
-    ("::par_extend", RAYON),
-    ("Parallel::drive", RAYON),
-    ("Parallel::drive_unindexed", RAYON),
-    ("Parallel::with_producer", RAYON),
-    ("Parallel::len", RAYON),
-    ("Parallel::opt_len", RAYON),
 ];
 const SEAM: &str = "it is reached only through `augtree::seams`, which is for the proofs alone";
-const RAYON: &str = "`tests/api/parallel.rs` compares it with the sequential method that it calls";
 
 /// What rustdoc knows of the library. Its JSON is unstable, so little of it is relied on.
 fn documented() -> Value {
@@ -122,6 +113,8 @@ fn each_is_called_or_has_a_reason() {
             "habits::",
             "universes::",
             "constructors::",
+            "formats::",
+            "parallel::",
             "summaries::",
             "intervals::",
             "transactions::",

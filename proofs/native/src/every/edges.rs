@@ -148,6 +148,33 @@ pub fn outlasts_any_narrow_counter(lab: &Lab) {
         .for_each(|(view, model)| assert_holds(&**view, model, &[1]));
 }
 
+/// One copy is never refused, so the length can pass the limit that several are held to.
+pub fn a_full_multiset_takes_single_copies(lab: &Lab) {
+    let (it, mut model) = lab.filled(9, [3]);
+    let steps = [
+        Op::InsertN(5, isize::MAX as usize - 1),
+        Op::Insert(5),
+        Op::Insert(8),
+        Op::InsertN(1, 1),
+        Op::InsertN(1, isize::MAX as usize),
+        Op::RemoveN(5, 3),
+        Op::InsertN(1, 1),
+    ];
+    for step in steps {
+        assert_does(&*it, &mut model, &step);
+        for query in [
+            Op::Len,
+            Op::Rank(8),
+            Op::PartitionPoint(8),
+            Op::Last,
+            Op::Count(5),
+        ] {
+            assert_does(&*it, &mut model, &query);
+            assert_does(&*it.duplicate(), &mut model, &query);
+        }
+    }
+}
+
 /// So many keys, and so many in one change, make a tree higher than the other checks' too.
 pub fn counts_past_16_bits(lab: &Lab) {
     let keys = Keys::new(effort(40_000, 200_000, 2_000_000), 2);

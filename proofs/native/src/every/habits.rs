@@ -1,14 +1,21 @@
 //! The traits that a Rust collection is expected to have.
 
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use augtree_adapter::draw::{self, About};
+use augtree_adapter::watched::{Call, Role};
 use augtree_adapter::{Extension, Family};
 use augtree_model::{Kind, Op};
 use rand::RngExt;
 
+use super::at_call;
+use crate::collections::Live;
 use crate::lab::{Lab, assert_does, assert_holds, assert_sound, items};
+use crate::lab::{assert_lists_the_first_keys, panic_of, repeating};
 use crate::settings::{effort, rng};
+use crate::world::{self, Event};
 
 /// As in std, the last value of a repeated key stays. A multiset keeps every copy.
 pub fn collects_and_extends(lab: &Lab) {
@@ -55,6 +62,85 @@ pub fn collects_and_extends(lab: &Lab) {
             items(&*loaded).iter().map(|item| item.0).eq(0..len as i64),
             "{len} keys"
         );
+    }
+}
+
+pub fn of_equal_keys_the_first_is_stored(lab: &Lab) {
+    for count in [2, 90] {
+        let repeated = repeating(lab, count);
+        let mut made = vec![(lab.collect)(&repeated)];
+        for promises in [0, 7, usize::MAX] {
+            let mut it = lab.empty(count as u64);
+            it.extend(
+                &repeated,
+                Extension {
+                    is_shared: true,
+                    lends: promises == 7,
+                    promises,
+                },
+            );
+            made.push(it);
+        }
+        for it in made {
+            assert_lists_the_first_keys(|| _ = items(&*it));
+        }
+    }
+}
+
+/// What has come is stored if the iterator panics. Unless it promises more, it is not asked for
+/// another item first, as it may block.
+pub fn extend_stores_items_as_they_come(lab: &Lab) {
+    for way in 0..8 {
+        let how = Extension {
+            is_shared: way & 1 == 0,
+            lends: way & 2 == 0,
+            promises: way & 4,
+        };
+        let it = RefCell::new(lab.filled(20, [0]).0);
+        let all = Vec::from_iter((0..20).map(|key| lab.item(key)));
+        let is_due = lab.watches_keys() && how.promises == 0;
+        let extend = || {
+            let (asked, has_searched) = (Cell::new(0), Cell::new(true));
+            let hook = move |event| match event {
+                Event::Call(Call::Compare, _) => has_searched.set(true),
+                Event::Call(Call::Closure, _) => {
+                    assert!(has_searched.take() || !is_due, "an item has to wait");
+                    assert!(asked.replace(asked.get() + 1) < 10, "the source fails");
+                }
+                _ => {}
+            };
+            world::hooked(hook, || it.borrow_mut().extend(&all[1..], how));
+        };
+        assert_eq!(
+            panic_of(&extend).as_deref(),
+            Some("the source fails"),
+            "{how:?}"
+        );
+        assert_holds(&**it.borrow(), &lab.model(&all[..=10]), &[]);
+    }
+}
+
+/// A set has no other destructor than its keys', and once empty no clone of one. A query that
+/// panics may leave the key to `reclaim`.
+pub fn a_key_goes_with_the_query_that_held_it_up(lab: &Lab) {
+    let (it, others) = (Arc::<dyn Live>::from(lab.empty(3)), world::live(Role::Key));
+    for panics in [false, false, true, false, true] {
+        it.apply(&lab.insert(2));
+        let query = || {
+            let inside = Arc::clone(&it);
+            let remove = move || {
+                inside.apply(&Op::Remove(2));
+                assert!(!panics, "the comparison fails");
+            };
+            at_call(0, |call, _| call == Call::Compare, remove, &mut || {
+                _ = it.apply(&Op::Contains(2))
+            });
+        };
+        assert_eq!(panic_of(&query).is_some(), panics);
+        if panics {
+            it.reclaim();
+        }
+        assert_eq!(world::live(Role::Key), others, "the keys that are alive");
     }
 }
 

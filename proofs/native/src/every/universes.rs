@@ -1,6 +1,7 @@
 //! The key ranges of tries.
 
 use augtree::UniverseError;
+use augtree_adapter::Extension;
 use augtree_model::{Op, Response};
 
 use crate::lab::{Lab, assert_does, assert_holds, assert_sound, panic_of};
@@ -48,6 +49,16 @@ fn assert_usable(lab: &Lab, universe: u64) {
                 "{op}"
             );
         }
+        let how = Extension {
+            is_shared: key == end,
+            lends: key == i64::MAX,
+            promises: 2,
+        };
+        let extend = || {
+            lab.empty(universe)
+                .extend(&[0, key].map(|key| lab.item(key)), how)
+        };
+        assert_eq!(panic_of(&extend), Some(message), "{how:?}");
         assert_does(&*it, &mut model, &Op::Remove(key));
     }
     assert_does(&*it, &mut model, &Op::Remove(0));
@@ -107,8 +118,12 @@ pub fn past_the_limit_are_refused(lab: &Lab) {
             Some(message)
         );
     }
-    let panic = panic_of(&|| _ = lab.loaded([limit as i64]));
-    assert_eq!(panic, refusal(limit + 1).map(|error| error.to_string()));
+    for (greatest, needed) in [(limit as i64, limit + 1), (i64::MAX, u64::MAX)] {
+        let panic = panic_of(&|| _ = lab.loaded([greatest, 0]));
+        assert_eq!(panic, refusal(needed).map(|error| error.to_string()));
+    }
     // The paper's tries reserve their whole array, which at the limit not every machine grants.
-    assert_usable(lab, if limit > 1 << 32 { limit } else { 1 << 22 });
+    let largest = if limit > 1 << 32 { limit } else { 1 << 22 };
+    assert_usable(lab, largest);
+    assert_eq!(lab.loaded([largest as i64 - 1]).0.universe(), Some(largest));
 }

@@ -1,12 +1,10 @@
-//! The functions that only the default parameters have, errors, and what JSON cannot show.
+//! The functions that only the default parameters have, and their errors.
 
-use augtree::counts::AsCounts;
 use augtree::paper::{Bst, BstMap, BstMultiset, RedBlackBst, RedBlackTrie, Trie};
 use augtree::{InsertError, IntervalTree, UniverseError};
 use augtree::{TreeMap, TreeMultiset, TreeSet, TrieMap, TrieMultiset, TrieSet};
-use augtree_adapter::{Adapted, Item, Short, call, calls};
+use augtree_adapter::{Adapted, Item, call, calls};
 use augtree_model::{Collection, Kind, Op};
-use serde_test::{Configure, Token, assert_ser_tokens, assert_tokens};
 
 use crate::lab::{assert_gives, panic_of};
 use crate::world::{Concat, Text, Word, World};
@@ -93,76 +91,4 @@ pub fn errors_say_what_was_refused() {
     let error = TrieSet::try_new(u64::MAX).expect_err("it is too large");
     let fields = matches!(error, UniverseError::TooLarge { universe: u64::MAX, limit, .. } if limit == 1 << 48);
     assert!(fields, "{error:?}");
-}
-
-/// A format such as bincode writes the length first.
-pub fn serde_is_told_the_length() {
-    use Token::{I64, Map, MapEnd, Seq, SeqEnd, Str, U64};
-    let one = <Short as augtree_adapter::Value>::of("one");
-    assert_ser_tokens(
-        &TreeSet::from([2i64, 1]),
-        &[Seq { len: Some(2) }, I64(1), I64(2), SeqEnd],
-    );
-    assert_ser_tokens(
-        &TrieMultiset::from([3, 3]),
-        &[Seq { len: Some(2) }, U64(3), U64(3), SeqEnd],
-    );
-    let map = TreeMap::<i64, Short, Concat>::from([(1, one)]);
-    assert_ser_tokens(&map, &[Map { len: Some(1) }, I64(1), Str("one"), MapEnd]);
-}
-
-/// A binary format cannot say what comes next, and needs each length first.
-pub fn counts_are_written_once_with_their_length() {
-    use Token::{Map, MapEnd, Seq, SeqEnd, Str, Tuple, TupleEnd, U64};
-    let bag = AsCounts(TrieMultiset::from([3, 3]));
-    for method in ["serialize", "deserialize"] {
-        calls::note(std::any::type_name_of_val(&bag), method);
-    }
-    let start = [Map { len: Some(1) }, Str("counts"), Seq { len: Some(1) }];
-    let pair = [Tuple { len: 2 }, U64(3), U64(2), TupleEnd];
-    assert_tokens(
-        &bag.compact(),
-        &[&start[..], &pair, &[SeqEnd, MapEnd]].concat(),
-    );
-}
-
-/// A file may hold what no multiset would write.
-pub fn counts_are_read_in_any_order_up_to_the_most_copies() {
-    let read = |json: &str| {
-        let AsCounts::<TreeMultiset<u64>>(bag) = serde_json::from_str(json).ok()?;
-        Some([bag.count(&1), bag.count(&2), bag.len()])
-    };
-    let most = isize::MAX as usize;
-    let counts = [
-        0,
-        1,
-        2,
-        most - 1,
-        most,
-        most + 1,
-        usize::MAX - 1,
-        usize::MAX,
-    ];
-    for (first, second) in counts
-        .iter()
-        .flat_map(|&it| counts.map(|other| (it, other)))
-    {
-        let total = first.checked_add(second).filter(|&total| total <= most);
-        let with_key = |key| {
-            read(&format!(
-                r#"{{"counts": [[2, {first}], [{key}, {second}]]}}"#
-            ))
-        };
-        assert_eq!(with_key(1), total.map(|total| [second, first, total]));
-        assert_eq!(with_key(2), total.map(|total| [0, total, total]));
-    }
-    assert_eq!(read("[2, 1, 2]"), Some([1, 2, 3]));
-    for json in [
-        "{}",
-        r#"{"count": []}"#,
-        r#"{"counts": [], "more": 1}"#,
-        r#"{"counts": [[1]]}"#,
-    ] {
-        assert_eq!(read(json), None, "{json}");
-    }
 }

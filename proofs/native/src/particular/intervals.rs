@@ -2,6 +2,7 @@
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::Range;
+use std::rc::Rc;
 
 use augtree::IntervalTree;
 use augtree_adapter::{ModelKey, call, calls};
@@ -9,7 +10,7 @@ use augtree_adapter::{ModelKey, call, calls};
 use crate::lab::panic_of;
 use crate::script::together;
 use crate::settings::effort;
-use crate::world::Word;
+use crate::world::{self, Word};
 
 pub type Tree = IntervalTree<Word, bool>;
 
@@ -66,7 +67,9 @@ pub fn refuses_an_empty_or_reversed_interval() {
         let json = format!(r#"[[{{"start":3,"end":{end}}},true]]"#);
         let error = serde_json::from_str::<Tree>(&json).expect_err("it is empty");
         assert!(error.to_string().contains("less than its end"));
-        assert!(!tree.remove(&words(3..end), &true));
+        let empty = words(3..end);
+        assert!(!tree.remove(&empty, &true));
+        assert!(!tree.contains(&empty, &true) && !tree.snapshot().contains(&empty, &true));
     }
     tree.extend([]);
     assert_eq!(tree.overlapping(..), []);
@@ -87,6 +90,18 @@ pub fn prints_and_serialises_as_a_list() {
     );
     let found = call!(view.containing(&Word::encode(1)));
     assert_eq!(calls::printed(&found), "[(1..5, false), (1..5, true)]");
+}
+
+/// No call of a user's code finds it half done, though it has very many leaves.
+pub fn clearing_takes_one_instant() {
+    const LEN: usize = 3000;
+    let tree = Rc::new(Tree::from_iter(
+        (0..LEN as i64).map(|start| (words(start..start + 1), true)),
+    ));
+    let inside = Rc::clone(&tree);
+    let look = move |_| assert!(matches!(inside.len(), 0 | LEN), "{} are left", inside.len());
+    world::hooked(look, || tree.clear());
+    assert!(tree.is_empty());
 }
 
 /// Each writer slides an interval along, adding the next before it removes the last. So at

@@ -91,6 +91,55 @@ pub fn tuples_keep_each_part() {
     assert_eq!(map.select_by(|so_far| so_far.4.0 > 100), None);
 }
 
+/// The keys of a run, in order.
+#[derive(Clone, Debug, PartialEq)]
+struct Listed(Vec<u64>);
+
+impl Summary<u64, u8> for Listed {
+    fn of(&key: &u64, _: &u8) -> Self {
+        Self(vec![key])
+    }
+
+    fn combine(&self, right: &Self) -> Self {
+        Self([&self.0[..], &right.0].concat())
+    }
+}
+
+/// A trie stores no key, so each way to write has to hand it on.
+pub fn each_entry_is_summarised_with_its_key() {
+    let keys = [3, 17, 300, 70_000, (1 << 32) + 5, (1 << 48) - 1];
+    let map = TrieMap::<u8, Listed>::from(keys.map(|key| (key, 0)));
+    let writes: [&dyn Fn(u64); 5] = [
+        &|_| (),
+        &|key| _ = map.insert(key, 1),
+        &|key| _ = map.update(key, |_| Some(2)),
+        &|key| _ = map.insert_if_absent(key, map.remove(&key).unwrap_or(3)),
+        &|key| _ = map.compare_exchange(key, None, map.remove(&key)),
+    ];
+    for write in writes {
+        keys.into_iter().for_each(write);
+        assert_eq!(map.summary(), Some(Listed(keys.into())));
+        assert_eq!(map.range_summary(4..), Some(Listed(keys[1..].into())));
+    }
+}
+
+/// The summary that holds nothing is not computed, and yet only entries have one.
+pub fn a_map_with_none_answers_as_any_other() {
+    macro_rules! check {
+        ($($type:ty),*) => {$(
+            let map = <$type>::default();
+            for value in [None, Some(1.0), None] {
+                assert_eq!(map.update_and_get(7, |_| value), value);
+                let sums = [map.summary(), map.range_summary(1..), map.snapshot().summary().copied()];
+                let found = [map.select_by(|()| true), map.select_by_back(|()| true)];
+                assert_eq!((sums, found), ([value.map(drop); 3], [value.map(|it| (7, it)); 2]));
+                assert_eq!((map.range_summary(8..), map.select_by(|()| false)), (None, None));
+            }
+        )*};
+    }
+    check!(TreeMap<u64, f64>, TrieMap<f64>);
+}
+
 /// A sum that panics on overflow, as a careless one does in a debug build.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fragile(pub u8);
