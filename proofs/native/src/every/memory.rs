@@ -120,6 +120,7 @@ pub fn a_closure_holds_what_a_snapshot_would(lab: &Lab) {
     let closures = [
         Op::Append(0, String::new()),
         Op::RemoveIf(0, "x".to_owned()),
+        Op::Retain(augtree_model::Span::of(0, 0), Some("x".to_owned())),
         Op::SelectBy(1),
         Op::PopFirstIf(-1),
         Op::Transaction(vec![Op::Remove(0)]),

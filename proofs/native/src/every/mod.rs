@@ -16,6 +16,7 @@ mod snapshots;
 mod soak;
 mod threads;
 mod universes;
+mod work;
 
 pub use reentry::at_call;
 
@@ -50,8 +51,17 @@ pub static CHECKS: &[Check] = checks! {
     edges::iterators_meet_and_stay_exhausted;
     habits::a_snapshot_answers_every_kind_of_query;
     habits::collects_and_extends;
+    habits::of_equal_keys_the_first_is_stored if |it| it.watches_keys() && !it.is(Intervals);
+    habits::extend_stores_items_as_they_come;
+    habits::a_key_goes_with_the_query_that_held_it_up if |it| it.watches_keys() && !it.is_a(Map);
     habits::clones_are_independent;
     pairs::compare_at_any_sizes;
+    pairs::compare_at_any_counts if |it| it.is_a(Multiset);
+    edges::a_full_multiset_takes_single_copies if |it| it.is_a(Multiset);
+    work::a_closure_runs_once;
+    work::no_search_is_a_scan if |it| it.runs_user_code() && !it.is(Intervals);
+    work::a_query_or_a_refusal_clones_only_its_answer if |it| it.watches_values() && !it.is(Bst);
+    work::a_comparison_is_no_scan if |it| it.watches_keys() || it.watches_values();
     habits::prints_as_std_does if |it| !it.is(Intervals);
     habits::has_the_serde_form_of_std if |it| !it.is(Intervals);
     universes::of_one_and_of_odd_sizes_work if |it| it.is(Trie);
