@@ -2,7 +2,7 @@
 
 use std::thread;
 
-use augtree::{TreeMap, TreeMultiset, TreeSet};
+use augtree::{TreeMap, TreeSet};
 use augtree_meter::Meter;
 
 use crate::{Key, turn, work_of};
@@ -91,29 +91,6 @@ fn every_write_is_taken_exactly_once() {
 }
 
 #[test]
-fn extend_stores_at_once_what_its_iterator_has_not_promised() {
-    let _turn = turn();
-    let multiset = TreeMultiset::new();
-    (&multiset).extend([1, 1, 1].into_iter().filter(|key| !multiset.contains(key)));
-    assert_eq!(multiset.len(), 1);
-}
-
-#[test]
-fn a_batch_keeps_the_key_that_single_writes_would() {
-    let _turn = turn();
-    let [first, second] = [(); 2].map(|()| std::sync::Arc::new(0));
-    for (between, kept) in [(true, &first), (false, &second)] {
-        let set = TreeSet::new();
-        set.apply([
-            (first.clone(), true),
-            (first.clone(), between),
-            (second.clone(), true),
-        ]);
-        assert!(std::sync::Arc::ptr_eq(&set.first().unwrap(), kept));
-    }
-}
-
-#[test]
 fn the_least_and_the_greatest_key_take_no_scan() {
     let _turn = turn();
     let map = TreeMap::<_, _>::from_iter((1..=10_000).map(|key| (Key(key), key % 100)));
@@ -129,4 +106,27 @@ fn the_least_and_the_greatest_key_take_no_scan() {
         });
     });
     assert!(work < 100, "{work}");
+}
+
+#[test]
+fn memory_follows_the_number_of_keys() {
+    let _turn = turn();
+    const KEYS: usize = 300_000;
+    let (keys, meter) = (0..KEYS as u64, Meter::start());
+    let assert_within = |most: usize| {
+        let held = meter.bytes();
+        assert!(held <= most as isize, "{held} bytes are more than {most}");
+    };
+
+    // Ascending keys leave every node half full, which is the worst that insertions can do.
+    let set = TreeSet::new();
+    keys.clone().for_each(|key| _ = set.insert(key));
+    assert_within(24 * KEYS);
+    keys.clone()
+        .filter(|key| key % 10 != 0)
+        .for_each(|key| _ = set.remove(&key));
+    assert_within(24 * KEYS / 5);
+    keys.for_each(|key| _ = set.remove(&key));
+    // What stays is a pool of a few kilobytes for each size of object.
+    assert_within(128 << 10);
 }

@@ -1,6 +1,5 @@
 //! Groups, with real threads.
 
-use std::panic::catch_unwind;
 use std::thread;
 
 use augtree::{Group, Sum, TreeMap, TreeMultiset, TreeSet};
@@ -65,37 +64,6 @@ fn a_member_that_was_only_read_is_validated() {
         group.members().0.insert(0);
     });
     assert_eq!((runs, group.members().1.first()), (2, Some(1)));
-}
-
-#[test]
-fn transactions_that_change_places_change_nothing() {
-    let _turn = turn();
-    let group = Group::from((TreeSet::from([1, 2]), TreeSet::from([7])));
-    let before = group.snapshot();
-    let swap = || {
-        group.atomically(|(one, other)| {
-            one.remove(&1);
-            std::mem::swap(one, other);
-        });
-    };
-    assert!(catch_unwind(swap).is_err());
-    assert_eq!(group.snapshot(), before);
-}
-
-#[test]
-fn a_multiset_that_has_no_room_stops_the_whole_transaction() {
-    let _turn = turn();
-    let group = Group::<(TreeMultiset<u8>, TreeMultiset<u8>)>::new();
-    let (half, (one, other)) = (1 << (usize::BITS - 2), group.members());
-    let overflow = || {
-        group.atomically(|(first, second)| {
-            first.insert_n(0, half);
-            second.insert_n(0, half);
-            other.insert_n(1, half);
-        });
-    };
-    assert!(catch_unwind(overflow).is_err());
-    assert_eq!((one.len(), one.try_insert_n(0, half)), (0, Ok(())));
 }
 
 #[test]

@@ -2,10 +2,7 @@
 
 mod bulk;
 mod groups;
-mod interrupted;
 mod progress;
-mod shape;
-mod torn;
 
 use std::cell::Cell;
 use std::cmp::Ordering;
@@ -25,7 +22,6 @@ fn turn() -> MutexGuard<'static, ()> {
 
 thread_local! {
     static WORK: Cell<usize> = const { Cell::new(0) };
-    static REVERSED: Cell<bool> = const { Cell::new(false) };
 }
 
 /// The comparisons and summaries that `work` takes on this thread.
@@ -35,19 +31,14 @@ fn work_of(work: impl FnOnce()) -> usize {
     WORK.get() - before
 }
 
-/// A key that counts its comparisons, and whose order can be turned round.
+/// A key that counts its comparisons.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Key(u32);
 
 impl Ord for Key {
     fn cmp(&self, other: &Self) -> Ordering {
         WORK.set(WORK.get() + 1);
-        let order = self.0.cmp(&other.0);
-        if REVERSED.get() {
-            order.reverse()
-        } else {
-            order
-        }
+        self.0.cmp(&other.0)
     }
 }
 
@@ -57,21 +48,7 @@ impl PartialOrd for Key {
     }
 }
 
-type Hook = Box<dyn FnMut((u32, u32))>;
-
-thread_local! {
-    static HOOK: Cell<Option<Hook>> = const { Cell::new(None) };
-}
-
-/// Runs `work`, and meanwhile shows `hook` each summary that it combines, but for the hook's own.
-fn hooked<R>(hook: impl FnMut((u32, u32)) + 'static, work: impl FnOnce() -> R) -> R {
-    HOOK.set(Some(Box::new(hook)));
-    let result = work();
-    HOOK.take();
-    result
-}
-
-/// The first key and the last. It lets a test act in the middle of an update.
+/// The first key and the last.
 #[derive(Clone, Debug, PartialEq)]
 struct Ends(u32, u32);
 
@@ -83,10 +60,6 @@ impl<V> augtree::Summary<Key, V> for Ends {
 
     fn combine(&self, right: &Self) -> Self {
         WORK.set(WORK.get() + 1);
-        if let Some(mut hook) = HOOK.take() {
-            hook((self.0, right.1));
-            HOOK.set(Some(hook));
-        }
         Self(self.0, right.1)
     }
 }

@@ -1,19 +1,22 @@
 //! A group with a member of each kind.
 
 use std::any::type_name;
+use std::cell::Cell;
+use std::rc::Rc;
 
 use augtree::{Group, TreeMap, TreeMultiset, TreeSet};
 use augtree_adapter::draw::{self, About};
-use augtree_adapter::watched::Role;
+use augtree_adapter::watched::{Call, Role};
 use augtree_adapter::{Adapted, ModelKey, Value, apply, ask, call, calls};
 use augtree_model::{Collection, Kind, Op};
 use rand::RngExt;
 
 use super::summaries::Fragile;
+use crate::every::at_call;
 use crate::lab::{assert_gives, panic_of};
 use crate::script::together;
 use crate::settings::{Rng, effort, rng};
-use crate::world::{self, Concat, Text, Word, World};
+use crate::world::{self, Concat, Event, Text, Word, World};
 
 type Map = TreeMap<Word, Text, Concat, 2, 4>;
 type Set = TreeSet<Word, 2, 4>;
@@ -161,5 +164,73 @@ pub fn the_largest_group_carries_on_past_a_panic() {
         assert!(last.insert(1) && last.remove(&1));
         map.insert(fatal, 1);
         assert_eq!(map.summary(), Some(Fragile(201)));
+    }
+}
+
+pub fn transactions_that_change_places_change_nothing() {
+    let group = Group::from((TreeSet::from([1i64, 2]), TreeSet::from([7i64])));
+    let before = group.snapshot();
+    let swap = || {
+        group.atomically(|(one, other)| {
+            one.remove(&1);
+            std::mem::swap(one, other);
+        });
+    };
+    assert!(panic_of(&swap).is_some());
+    assert_eq!(group.snapshot(), before);
+}
+
+pub fn a_multiset_that_has_no_room_stops_the_whole_transaction() {
+    let group = Group::<(Bag, Bag)>::new();
+    let (half, (one, other)) = (1 << (usize::BITS - 2), group.members());
+    let overflow = || {
+        group.atomically(|(first, second)| {
+            first.insert_n(Word::encode(0), half);
+            second.insert_n(Word::encode(0), half);
+            other.insert_n(Word::encode(1), half);
+        });
+    };
+    assert!(panic_of(&overflow).is_some());
+    assert_eq!(
+        (one.len(), one.try_insert_n(Word::encode(0), half)),
+        (0, Ok(()))
+    );
+}
+
+/// The copies of a transaction that has panicked may yet arrive, and until then their room is taken.
+pub fn an_interrupted_transaction_keeps_its_room() {
+    let (most, key) = (isize::MAX as usize, Word::encode);
+    for n in 0.. {
+        let table = Rc::new(Table::new());
+        (0..3).for_each(|key| write(&table, key, true));
+        // A write that keeps losing thaws the map's top, which is then summarized after a swing.
+        let (inside, calls) = (Rc::clone(&table), Cell::new(0));
+        let spoil = move |event| {
+            let combines = matches!(event, Event::Call(Call::Summarize, Some(_)));
+            if combines && calls.replace(calls.get() + 1) < 8 {
+                inside.members().0.insert(key(2), Text::of("a"));
+            }
+        };
+        world::hooked(spoil, || table.members().0.insert(key(0), Text::of("a")));
+        let commit = || {
+            table.atomically(|(map, _, bag)| {
+                map.insert(key(0), Text::of("b"));
+                bag.insert_n(key(0), most / 2);
+            });
+        };
+        let is_summary = |call, _| call == Call::Summarize;
+        let panicked =
+            panic_of(&|| _ = at_call(n, is_summary, || panic!("a summary"), &mut || commit()));
+        let bag = table.members().2;
+        _ = bag.try_insert_n(key(1), most / 2);
+        write(&table, 9, true);
+        assert!(
+            bag.len() <= most,
+            "{} copies, after a panic at summary {n}",
+            bag.len()
+        );
+        if panicked.is_none() {
+            return;
+        }
     }
 }

@@ -1,17 +1,23 @@
 //! What a transaction's closure may do, and when it does not run again.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::mpsc;
 use std::thread;
 
-use augtree::{TreeMultiset, TreeSet};
+use augtree::{Transaction, TreeMap, TreeMultiset, TreeSet};
 use augtree_adapter::watched::Call;
-use augtree_adapter::{ModelKey, calls};
+use augtree_adapter::{Adapted, ModelKey, Short, Value, apply, calls};
 use augtree_model::Op;
 
 use crate::NativeType;
-use crate::every::at_call;
+use crate::every::{at_call, overtake_often};
 use crate::lab::{Lab, assert_does, assert_gives, panic_of};
-use crate::world::Word;
+use crate::script::Keys;
+use crate::settings::effort;
+use crate::world::{self, Concat, Text, Word, World};
+
+type Map = TreeMap<Word, Text, Concat, 2, 4>;
 
 const MOST: usize = isize::MAX as usize;
 
@@ -114,4 +120,71 @@ pub fn a_closure_that_blocks_holds_up_no_one() {
         });
         assert_does(&*it, &mut model, &Op::Snapshot);
     }
+}
+
+/// How a tree tells that an entry is the same depends on which of its parts are in the leaf.
+pub fn a_closure_runs_again_just_when_it_must_however_entries_are_stored() {
+    fn check<C: Adapted<World>>(like: &str, has_plain_keys: bool, keys: usize) {
+        let (lab, it) = (Lab(NativeType::named(like)), C::default());
+        let (it, rounds) = (
+            Rc::new(move |op: &Op| apply(&it, op)),
+            effort(500, 12_000, 500_000),
+        );
+        overtake_often(&lab, it, has_plain_keys, Keys::new(keys, 1), rounds);
+    }
+    check::<TreeSet<i64, 7, 9>>("tree_set", true, 60);
+    check::<TreeMultiset<i64, 4, 4>>("tree_multiset", true, 40);
+    check::<TreeMap<Word, Short, Concat, 4, 4>>("tree_map", false, 60);
+}
+
+/// The closure catches a panic at each call in turn, and then ends or goes on. The transaction
+/// commits all its earlier writes, or panics and changes nothing.
+pub fn a_caught_panic_loses_no_earlier_write() {
+    let (key, text) = (Word::encode, Text::of);
+    let spring = || {
+        world::excuse_leaks();
+        panic!("a call")
+    };
+    let steps: [fn(&mut Transaction<'_, Map>); 3] = [
+        |tx| _ = (tx.summary(), tx.insert(Word::encode(2), Text::of("a"))),
+        |tx| _ = (tx.summary(), tx.remove_range(Word::encode(7)..)),
+        |tx| _ = (tx.iter().next(), tx.remove(&Word::encode(8))),
+    ];
+    for (step, goes_on) in steps.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        for n in 0.. {
+            let map = Map::from_iter((0..5).map(|number| (key(number), text("a"))));
+            let caught = RefCell::new(None);
+            let refusal = panic_of(&|| {
+                map.atomically(|tx| {
+                    _ = (tx.insert(key(0), text("b")), tx.remove(&key(4)));
+                    tx.insert(key(8), text(""));
+                    let tx = RefCell::new(tx);
+                    let exposed =
+                        || _ = at_call(n, |_, _| true, spring, &mut || step(&mut tx.borrow_mut()));
+                    caught.replace(panic_of(&exposed));
+                    goes_on.then(|| tx.into_inner().insert(key(1), text("a")));
+                });
+            });
+            let found = String::from_iter(map.values().map(|it| it.text().to_owned()));
+            let expected = if refusal.is_some() { "aaaaa" } else { "baaa" };
+            assert_eq!(found, expected, "after a panic at call {n}");
+            if caught.take().is_none() {
+                break;
+            }
+        }
+    }
+}
+
+pub fn what_a_step_has_seen_before_its_panic_counts_as_read() {
+    let (key, mut runs) = (Word::encode, 0);
+    let map = Map::from_iter([(key(0), Text::of("a"))]);
+    map.atomically(|tx| {
+        let tx = RefCell::new(tx);
+        let tell = |old: Option<&Text>| panic!("{}", old.map_or("", Text::text));
+        let seen = panic_of(&|| _ = tx.borrow_mut().update(key(0), tell));
+        (tx.into_inner()).insert(key(1), Text::of(&seen.unwrap_or_default()));
+        runs += 1;
+        (runs == 1).then(|| map.insert(key(0), Text::of("b")));
+    });
+    assert_eq!(map.get(&key(1)), Some(Text::of("b")));
 }

@@ -1,12 +1,79 @@
 //! Updates that cannot reach the root, in a tree that has Nodes below its top.
 
-use std::panic::catch_unwind;
+use std::cell::Cell;
+use std::cmp::Ordering;
+use std::panic::resume_unwind;
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 
 use augtree::TreeMap;
 
-use crate::{Ends, Key, REVERSED, hooked, turn};
+use crate::lab::panic_of;
+
+type Hook = Box<dyn FnMut((u32, u32))>;
+
+thread_local! {
+    static HOOK: Cell<Option<Hook>> = const { Cell::new(None) };
+    static REVERSED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// A key whose order can be turned round.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Key(u32);
+
+/// It is less than any key, and any key is less than it, as with a careless order of floats.
+const NAN: Key = Key(u32::MAX);
+
+impl Ord for Key {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match REVERSED.get() {
+            _ if [*self, *other].contains(&NAN) => Ordering::Less,
+            true => other.0.cmp(&self.0),
+            false => self.0.cmp(&other.0),
+        }
+    }
+}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// The first key and the last. It lets a check act in the middle of an update.
+#[derive(Clone, Debug, PartialEq)]
+struct Ends(u32, u32);
+
+impl<V> augtree::Summary<Key, V> for Ends {
+    fn of(key: &Key, _: &V) -> Self {
+        Self(key.0, key.0)
+    }
+
+    fn combine(&self, right: &Self) -> Self {
+        if let Some(mut hook) = HOOK.take() {
+            hook((self.0, right.1));
+            HOOK.set(Some(hook));
+        }
+        Self(self.0, right.1)
+    }
+}
+
+/// Runs `work`, and meanwhile shows `hook` each summary that it combines, but for the hook's own.
+fn hooked<R>(hook: impl FnMut((u32, u32)) + 'static, work: impl FnOnce() -> R) -> R {
+    HOOK.set(Some(Box::new(hook)));
+    let result = work();
+    HOOK.take();
+    result
+}
+
+/// A hook that panics at one summary.
+fn poison(fatal: (u32, u32)) -> impl FnMut((u32, u32)) {
+    move |ends| {
+        if ends == fatal {
+            resume_unwind(Box::new("a summary panics"));
+        }
+    }
+}
 
 type Map = TreeMap<Key, Arc<()>, Ends, 2, 4>;
 
@@ -29,9 +96,7 @@ fn thawed() -> Arc<Map> {
 
 /// While an update refreshes its Node, the top is replaced and the order turns round. The root's
 /// Version then keeps pointing to what the update replaced.
-#[test]
-fn what_propagate_cannot_unlink_is_not_freed() {
-    let _turn = turn();
+pub fn what_propagate_cannot_unlink_is_not_freed() {
     let map = thawed();
     let value = Arc::downgrade(&map.get(&Key(2)).unwrap());
     let (rival, mut once) = (Arc::clone(&map), 0..1);
@@ -57,9 +122,7 @@ fn what_propagate_cannot_unlink_is_not_freed() {
 
 /// One thread panics in a Node's Refresh. A second makes up for that, and a third freezes the Node
 /// just before the second comes to it.
-#[test]
-fn a_node_that_freezes_is_healed_too() {
-    let _turn = turn();
+pub fn a_node_that_freezes_is_healed_too() {
     let map = thawed();
     (0..30).for_each(|_| _ = map.insert(Key(6), Arc::default()));
     let (shared, seen) = (Arc::clone(&map), Arc::new(Mutex::new(None)));
@@ -69,8 +132,8 @@ fn a_node_that_freezes_is_healed_too() {
         let map = Arc::clone(&shared);
         match (stage, ends) {
             (2, (0, 11)) => {
-                let poison = |ends| assert!(ends != (6, 11), "a summary panics");
-                let update = move || hooked(poison, || map.insert(Key(10), Arc::default()));
+                let update =
+                    move || hooked(poison((6, 11)), || map.insert(Key(10), Arc::default()));
                 assert!(thread::spawn(update).join().is_err());
             }
             (3, (6, 11)) => {
@@ -103,9 +166,7 @@ fn a_node_that_freezes_is_healed_too() {
 }
 
 /// No Refresh of the root can succeed while the key is there, so only the Nodes show it.
-#[test]
-fn a_key_that_poisons_the_root_can_be_removed_in_every_way() {
-    let _turn = turn();
+pub fn a_key_that_poisons_the_root_can_be_removed_in_every_way() {
     let undoings: [fn(&Map); 4] = [
         |map| _ = map.remove(&Key(50)),
         |map| map.apply([(Key(50), None)]),
@@ -114,34 +175,22 @@ fn a_key_that_poisons_the_root_can_be_removed_in_every_way() {
     ];
     for undo in undoings {
         let map = thawed();
-        let poison = || |ends| assert!(ends != (0, 50), "a summary panics");
-        assert!(catch_unwind(|| hooked(poison(), || map.insert(Key(50), Arc::default()))).is_err());
+        let insert = || _ = map.insert(Key(50), Arc::default());
+        assert!(panic_of(&|| hooked(poison((0, 50)), insert)).is_some());
         assert_eq!(map.len(), 12);
-        hooked(poison(), || undo(&map));
+        hooked(poison((0, 50)), || undo(&map));
         map.insert(Key(0), Arc::default());
         assert_eq!(map.summary(), Some(Ends(0, 11)));
     }
 }
 
-#[test]
-fn a_range_that_an_inconsistent_order_cannot_find_again_is_drained() {
-    #[derive(Clone, PartialEq)]
-    struct Float(f64);
-    impl Eq for Float {}
-    impl Ord for Float {
-        fn cmp(&self, other: &Self) -> std::cmp::Ordering {
-            (self.0.partial_cmp(&other.0)).unwrap_or(std::cmp::Ordering::Less)
-        }
-    }
-    impl PartialOrd for Float {
-        fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
-            Some(self.cmp(other))
-        }
-    }
-    let _turn = turn();
-    for start in [0.5, 1.0, 2.0, 3.5] {
-        let set = augtree::TreeSet::new();
-        _ = [1.0, 2.0, 3.0, f64::NAN].map(|key| set.insert(Float(key)));
-        assert_eq!(set.drain(Float(start)..).count() + set.len(), 4);
+pub fn a_range_that_an_inconsistent_order_cannot_find_again_is_drained() {
+    for (len, start) in (1..6).flat_map(|len| (0..=len).map(move |start| (len, start))) {
+        let map = Map::default();
+        ((0..len).map(Key).chain([NAN])).for_each(|key| _ = map.insert(key, Arc::default()));
+        assert_eq!(
+            map.drain(Key(start)..).count() + map.len(),
+            len as usize + 1
+        );
     }
 }
