@@ -17,13 +17,14 @@ pub fn a_new_key_is_the_one_that_single_writes_would_store() {
             None => plain.remove(&key),
         };
     }
-    let map = TreeMap::<Tagged, u32>::new();
-    map.apply(writes);
+    let maps = [(); 2].map(|()| TreeMap::<Tagged, u32>::new());
+    maps[0].apply(writes.clone());
+    maps[1].atomically(|tx| tx.apply(writes.clone()));
     let told = |(key, value): (Tagged, u32)| (key.0, key.1, value);
-    assert_eq!(
-        Vec::from_iter(map.iter().map(told)),
-        Vec::from_iter(plain.into_iter().map(told))
-    );
+    let expected = Vec::from_iter(plain.into_iter().map(told));
+    for map in maps {
+        assert_eq!(Vec::from_iter(map.iter().map(told)), expected);
+    }
 }
 
 /// Zero equals minus zero, and yet a write of one over the other must store it.
