@@ -8,8 +8,10 @@ mod crowds;
 mod habits;
 mod hostile;
 mod lives;
+mod overtaking;
 mod pairs;
 mod programs;
+mod reading;
 mod reentry;
 mod replacing;
 mod snapshots;
@@ -18,6 +20,7 @@ mod threads;
 mod universes;
 mod work;
 
+pub use overtaking::overtake_often;
 pub use reentry::at_call;
 
 use augtree_adapter::Family::{Bst, Intervals, Tree, Trie};
@@ -75,6 +78,7 @@ pub static CHECKS: &[Check] = checks! {
     reentry::a_transaction_reads_all_that_its_answers_depend_on if NativeType::is_narrow;
     replacing::retain_spares_a_value_that_it_has_not_seen if |it| it.is_a(Map) && it.watches_values();
     replacing::a_closure_sees_a_write_whatever_becomes_of_the_leaf if |it| it.is_a(Map) && it.is(Tree);
+    overtaking::a_closure_runs_again_just_when_it_must if |it| it.is(Tree);
     programs::long_ones_respond_as_the_model_does;
     programs::large_ones_respond_as_the_model_does;
     edges::grows_and_shrinks_in_any_order;

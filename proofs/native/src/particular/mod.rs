@@ -1,6 +1,7 @@
 //! The checks that name their own types: what the table of structures cannot vary, and what only
 //! one type has.
 
+mod batches;
 mod constructors;
 mod costs;
 mod drops;
@@ -10,13 +11,16 @@ mod figures;
 mod floats;
 mod formats;
 mod groups;
+mod interrupted;
 mod intervals;
 mod layouts;
 mod leftovers;
 mod parallel;
+mod shapes;
 mod summaries;
 mod tagged;
 mod transactions;
+mod turns;
 
 pub struct Check {
     pub name: &'static str,
@@ -79,9 +83,29 @@ pub static CHECKS: &[Check] = checks! {
     "tree" transactions::a_commit_panics_if_the_room_has_gone;
     "tree" transactions::a_refusal_is_a_read_of_the_length;
     "tree" transactions::a_closure_that_blocks_holds_up_no_one;
+    "tree" transactions::a_closure_runs_again_just_when_it_must_however_entries_are_stored;
+    "tree" transactions::a_caught_panic_loses_no_earlier_write;
+    "tree" transactions::what_a_step_has_seen_before_its_panic_counts_as_read;
+    "tree" batches::extend_stores_at_once_what_its_iterator_has_not_promised;
+    "tree" batches::a_merge_takes_the_room_of_all_its_copies;
+    "tree" batches::a_batch_that_loses_redoes_only_what_has_changed;
+    "tree" interrupted::what_propagate_cannot_unlink_is_not_freed;
+    "tree" interrupted::a_node_that_freezes_is_healed_too;
+    "tree" interrupted::a_key_that_poisons_the_root_can_be_removed_in_every_way;
+    "tree" interrupted::a_range_that_an_inconsistent_order_cannot_find_again_is_drained;
+    "tree" shapes::the_height_is_logarithmic_after_any_order_of_updates;
+    "tree" shapes::a_bulk_load_is_balanced_at_every_size;
+    "tree" shapes::batches_and_range_removals_leave_the_tree_balanced;
+    "tree" shapes::racing_updates_leave_the_tree_balanced;
+    "tree" turns::a_slow_change_finishes_beside_a_steady_writer;
+    "tree" turns::a_closure_that_waits_for_the_updates_that_it_pauses_ends;
+    "tree" turns::a_closure_that_spoils_its_own_attempts_lets_others_through;
     "group" groups::each_member_responds_as_its_model_does;
     "group" groups::a_value_is_dropped_in_time_beside_a_plain_member;
     "group" groups::the_largest_group_carries_on_past_a_panic;
+    "group" groups::transactions_that_change_places_change_nothing;
+    "group" groups::a_multiset_that_has_no_room_stops_the_whole_transaction;
+    "group" groups::an_interrupted_transaction_keeps_its_room;
     "group" groups::a_snapshot_never_has_half_a_transaction;
     "tree" costs::an_update_clones_no_neighbour;
     "tree" costs::searches_and_leaps_take_one_descent;
