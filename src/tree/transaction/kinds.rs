@@ -10,13 +10,19 @@ use crate::universe::or_panic;
 use crate::{TreeMap, TreeMultiset, TreeSet};
 
 /// Each key of a batch once, with its last write. So a key that the batch removes and then stores
-/// stays the one that was there, as in the collection's own `apply`.
-fn last_writes<K: Ord, T>(batch: impl IntoIterator<Item = (K, T)>) -> Vec<(K, T)> {
+/// stays the one that was there, as in the collection's own `apply`. A new key is the first that
+/// was stored since the last write that `removes`.
+fn last_writes<K: Ord, T>(
+    batch: impl IntoIterator<Item = (K, T)>,
+    removes: impl Fn(&T) -> bool,
+) -> Vec<(K, T)> {
     let mut writes = Vec::from_iter(batch);
     writes.sort_by(|a, b| a.0.cmp(&b.0));
     writes.dedup_by(|later, kept| {
         let is_repeated = later.0 == kept.0;
-        if is_repeated {
+        if is_repeated && removes(&kept.1) {
+            std::mem::swap(later, kept);
+        } else if is_repeated {
             std::mem::swap(&mut later.1, &mut kept.1);
         }
         is_repeated
@@ -99,7 +105,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// assert!(set.iter().eq([2, 3]));
     /// ```
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, bool)>) {
-        for (key, is_present) in last_writes(batch) {
+        for (key, is_present) in last_writes(batch, |is_present| !is_present) {
             _ = if is_present {
                 self.insert(key)
             } else {
@@ -234,7 +240,7 @@ impl<'a, K: Key, V: Value, A: Summary<K, V>, const LEAF: usize, const FAN_OUT: u
     /// });
     /// ```
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, Option<V>)>) {
-        for (key, value) in last_writes(batch) {
+        for (key, value) in last_writes(batch, Option::is_none) {
             (self.overlay).change(&key, |entry| Change::to(&key, entry.is_some(), value));
         }
     }
@@ -533,7 +539,7 @@ impl<K: Key, const LEAF: usize, const FAN_OUT: usize, B: Backend>
     /// ```
     #[track_caller]
     pub fn apply(&mut self, batch: impl IntoIterator<Item = (K, usize)>) {
-        let batch = last_writes(batch);
+        let batch = last_writes(batch, |&copies| copies == 0);
         // Removing first keeps the length from passing its limit on the way to a lower one.
         for (key, copies) in &batch {
             self.remove_copies::<K>(key, self.count::<K>(key).saturating_sub(*copies));

@@ -44,6 +44,9 @@ use overlay::{Cut, Edge, Found, Overlay};
 /// | `select_by_back`, `range_select_by`, `range_select_by_back` | from where it starts to the answer |
 /// | `len`, `summary`, `clear`, `retain` | everything |
 ///
+/// To remove two neighbours may read the gap between them too, and to remove a key that the run has
+/// removed and stored again may read the gap before it.
+///
 /// A set cannot tell whether a key that it has returned was removed and stored again, unless the
 /// key has a destructor. So there the removal of a near neighbour counts as a change of that key.
 ///

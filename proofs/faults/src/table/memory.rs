@@ -167,4 +167,11 @@ pub const FAULTS: &[Fault] = &[
             || snapshot(), remove(1), snapshot() || snapshot(), insert(2), snapshot(), remove(2)",
             &[Under::Random(3000)], FREED)],
     },
+    Fault {
+        name: "mail-left-unread",
+        what: "a sender does not look again whether the operation that it left garbage with has ended",
+        edits: &[Instead("src/raw/sync/mailbox.rs", "(*parcel).contents.empty(out, &mut stacks)", "()")],
+        hunts: &[Hunt("trie-wide map", "{0, 1} eager; get(0) || remove(0)", SHUTTLE,
+            &["values are dropped in time"])],
+    },
 ];

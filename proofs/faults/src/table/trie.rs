@@ -65,4 +65,21 @@ pub const FAULTS: &[Fault] = &[
         edits: &[Instead(PRUNE, "bottom.stranded.is_clear()", "true")],
         hunts: WIDE,
     },
+    Fault {
+        name: "parent-not-flagged",
+        what: "a Node whose last child has been pruned stays for ever",
+        edits: &[Instead(PRUNE, "flag_if_vacant(above.parent, update)", "()")],
+        hunts: WIDE,
+    },
+    Fault {
+        name: "closure-leaves-its-slot",
+        what: "an update gives up its reservation between its closure and its commit",
+        edits: &[Before("src/raw/structure/wide_trie/values.rs", "reading.update(self,",
+            "if FAULT {
+                reading.finish();
+                self.write(|trie, update| trie.modify_leaf(key, if_unchanged, update));
+                return is_made;
+            }")],
+        hunts: WIDE,
+    },
 ];

@@ -1,6 +1,6 @@
 //! Faults that no program is written for. The searches of a plain `verify` must find them.
 
-use super::REFRESH;
+use super::{REFRESH, WRITER};
 use crate::Edit::{Before, Instead};
 use crate::{Fault, Hunt};
 
@@ -94,5 +94,21 @@ pub const FAULTS: &[Fault] = &[
         edits: &[Instead("src/raw/sync/field.rs", "self.0.store(new, Release)",
             "self.0.store(new, std::sync::atomic::Ordering::Relaxed)")],
         hunts: TRIE,
+    },
+    Fault {
+        name: "root-read-before-the-panic",
+        what: "an update reads the root, and only then asks whether it lags behind a panic",
+        edits: &[Before(WRITER, "if trunk.heap.was_interrupted()",
+            "if FAULT {
+                let writer = Self::on_root(trunk, source);
+                if !trunk.heap.was_interrupted() { return writer; }
+            }")],
+        hunts: TREE,
+    },
+    Fault {
+        name: "views-not-counted",
+        what: "updates that plan while the root stands still write with one generation",
+        edits: &[Instead(WRITER, "self.trunk.detours.load(Step::Interrupt)", "0")],
+        hunts: TREE,
     },
 ];
