@@ -81,7 +81,7 @@ pub const FAULTS: &[Fault] = &[
         name: "tree-stale-count",
         what: "a Refresh keeps the old count of a child that has changed",
         edits: &[
-            Instead(REFRESH, "old.more(index, cell.head.count)", "0"),
+            Instead(REFRESH, "old.more(index, cell.count)", "0"),
             Instead(REFRESH, "new.set(index, version, version.get().count)",
                 "new.set(index, version, old.count_of(index))"),
         ],
