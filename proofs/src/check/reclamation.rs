@@ -36,6 +36,25 @@ pub fn check(execution: &Execution, findings: &mut Findings) {
     if execution.scenario.conditions.memory != Memory::Unscheduled {
         late_reads(execution, findings);
         closures_stay_reserved(execution, findings);
+        surveys_follow_snapshots(execution, findings);
+    }
+}
+
+/// A snapshot moves to the register from its slot, or from the count of arrivals. A survey that reads
+/// the register first can miss it in both places, but that takes three threads and a crowd.
+fn surveys_follow_snapshots(execution: &Execution, findings: &mut Findings) {
+    let mut last = vec![None; execution.scenario.main_thread() + 1];
+    for (at, entry) in execution.trace.entries.iter().enumerate() {
+        if let Event::Access { step, .. } = entry.event {
+            let before = last[entry.thread].replace(step);
+            if step == Step::ReadNewest && before != Some(Step::Arrive) {
+                let who = maker(&execution.trace, at);
+                let message = format!(
+                    "{who} reads the register before the snapshots that are on their way there"
+                );
+                return findings.violate_at(RESERVED, at, message);
+            }
+        }
     }
 }
 

@@ -168,6 +168,15 @@ pub const FAULTS: &[Fault] = &[
             &[Under::Random(3000)], FREED)],
     },
     Fault {
+        name: "register-read-first",
+        what: "a survey reads the register before the count of snapshots that are queueing for it",
+        edits: &[Before(REGISTER, "match self.arriving.load(", "if FAULT {
+            let newest = self.newest.load(Step::ReadNewest);
+            return if self.arriving.load(Step::Arrive) == 0 { newest } else { u64::MAX };
+        }")],
+        hunts: &[Hunt("trie", "{} eager; insert(0)", ALONE, &["reservations"])],
+    },
+    Fault {
         name: "mail-left-unread",
         what: "a sender does not look again whether the operation that it left garbage with has ended",
         edits: &[Instead("src/raw/sync/mailbox.rs", "(*parcel).contents.empty(out, &mut stacks)", "()")],

@@ -278,3 +278,20 @@ pub fn with_a_small_stack(lab: &Lab, count: i64) {
         );
     });
 }
+
+/// Bounds of keys and of ranks, up to the greatest of each.
+pub fn removes_by_every_kind_of_bound(lab: &Lab) {
+    let ends = [0, 1, 3, i64::MAX - 1, i64::MAX];
+    let edges = ends.iter().flat_map(|&end| [Included(end), Excluded(end)]);
+    let edges = Vec::from_iter(edges.chain([Unbounded]));
+    for span in (edges.iter()).flat_map(|&low| edges.iter().map(move |&high| Span(low, high))) {
+        for op in [Op::RemoveRanks(span), Op::RemoveIn(span), Op::Drain(span)] {
+            let both = [op.clone(), Op::Transaction(vec![op])];
+            for op in both.iter().filter(|op| lab.supports(op)) {
+                let (it, mut model) = lab.loaded([0, 1, 2, i64::MAX]);
+                assert_does(&*it, &mut model, op);
+                assert_does(&*it, &mut model, &Op::Snapshot);
+            }
+        }
+    }
+}

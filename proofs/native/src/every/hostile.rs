@@ -286,6 +286,50 @@ pub fn later_updates_drop_what_a_panic_has_left(lab: &Lab) {
     }
 }
 
+/// One update has panicked. The next is at some call of a summary when a third panics too.
+pub fn an_update_may_panic_while_another_makes_up_for_a_panic(lab: &Lab) {
+    let (keys, mut rng) = (Keys::new(40, 3), rng(0));
+    let (it, mut model) = lab.filled(keys.universe(), keys.all());
+    let it = Arc::<dyn Live>::from(it);
+    let (is_summary, put) = (
+        |call| call == Call::Summarize,
+        |key| Op::Put(key, "new".to_owned()),
+    );
+    for _ in 0..effort(50, 2000, 50_000) {
+        let written = [(); 3].map(|()| keys.any(&mut rng));
+        let [first, second, third] = written.map(put);
+        // The last calls of an update are those of its Refreshes.
+        let calls = at_call(
+            usize::MAX,
+            move |call, _| is_summary(call),
+            || (),
+            &mut || _ = it.apply(&first),
+        );
+        let [one, late, other] = [(); 3].map(|()| {
+            calls.saturating_sub(1 + (rng.random_range(0..=calls) >> rng.random_range(0..4)))
+        });
+        let trap = move |first| Trap {
+            counts: is_summary,
+            ..Trap::at(first)
+        };
+        trap(one).exposed(|| it.apply(&first));
+        let inside = Arc::clone(&it);
+        let interrupt = move || _ = trap(other).exposed(|| inside.apply(&third));
+        let n = late + calls * rng.random_range(0..2);
+        at_call(n, move |call, _| is_summary(call), interrupt, &mut || {
+            _ = it.apply(&second)
+        });
+        it.reclaim();
+        assert_sound(&*it.snapshot());
+        for key in written {
+            it.apply(&Op::Remove(key));
+            model.apply(&Op::Remove(key));
+            assert_does(&*it, &mut model, &lab.insert(key));
+        }
+        assert_does(&*it, &mut model, &Op::Snapshot);
+    }
+}
+
 pub fn a_panic_in_a_bulk_operation_leaks_nothing(lab: &Lab) {
     let keys = [4, 1, 4, 6, 0, 3, 2, 5];
     for_every_call(&|n| {

@@ -51,6 +51,7 @@ macro_rules! checks {
 pub static CHECKS: &[Check] = checks! {
     programs::short_ones_respond_as_the_model_does;
     edges::takes_every_kind_of_bound if |it| !it.is(Intervals);
+    edges::removes_by_every_kind_of_bound if |it| it.is(Tree);
     edges::iterators_meet_and_stay_exhausted;
     habits::a_snapshot_answers_every_kind_of_query;
     habits::collects_and_extends;
@@ -64,6 +65,7 @@ pub static CHECKS: &[Check] = checks! {
     work::a_closure_runs_once;
     work::no_search_is_a_scan if |it| it.runs_user_code() && !it.is(Intervals);
     work::a_query_or_a_refusal_clones_only_its_answer if |it| it.watches_values() && !it.is(Bst);
+    work::a_wait_free_call_ends_however_often_it_is_overtaken if NativeType::runs_user_code;
     work::a_comparison_is_no_scan if |it| it.watches_keys() || it.watches_values();
     habits::prints_as_std_does if |it| !it.is(Intervals);
     habits::has_the_serde_form_of_std if |it| !it.is(Intervals);
@@ -94,6 +96,7 @@ pub static CHECKS: &[Check] = checks! {
     hostile::a_panic_at_any_call_leaves_all_or_nothing if |it| it.is(Tree) && it.runs_user_code();
     hostile::the_next_update_of_its_key_settles_a_panic if NativeType::runs_user_code;
     hostile::several_panics_are_settled_in_any_order if |it| it.runs_user_code() && !it.is_a(Multiset) && !it.is(Intervals);
+    hostile::an_update_may_panic_while_another_makes_up_for_a_panic if NativeType::watches_values;
     hostile::later_updates_drop_what_a_panic_has_left if NativeType::watches_values;
     hostile::a_panic_in_a_bulk_operation_leaks_nothing if NativeType::runs_user_code;
     memory::a_snapshot_keeps_only_what_it_reaches;

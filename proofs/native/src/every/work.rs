@@ -1,4 +1,7 @@
-//! How many calls of a user's code each method makes, when no other gets in between.
+//! How many calls of a user's code each method makes.
+
+use std::cell::Cell;
+use std::sync::Arc;
 
 use augtree_adapter::draw::{self, About};
 use augtree_adapter::watched::Call;
@@ -8,6 +11,7 @@ use augtree_model::{IterMethod, Move, Op, Response};
 use super::{at_call, pairs};
 use crate::collections::{Ask, Live};
 use crate::lab::Lab;
+use crate::world::{self, Event};
 
 /// A scan of most of so many entries makes over twice the calls that the widest Nodes on a few
 /// paths do.
@@ -122,6 +126,34 @@ pub fn a_comparison_is_no_scan(lab: &Lab) {
         for &how in ways.iter().filter(|how| pairs::all(lab).contains(how)) {
             let found = calls(|_| true, || left.compare(&**right, how, &[Move::Count]));
             assert!(found < FEW_CALLS, "{how:?} makes {found} calls");
+        }
+    }
+}
+
+/// Another update of the key gets in at each call of a user's code.
+pub fn a_wait_free_call_ends_however_often_it_is_overtaken(lab: &Lab) {
+    let is_wait_free = |op: &Op| match op {
+        Op::Put(..) | Op::PutIfAbsent(..) | Op::Remove(_) => {
+            lab.is(Family::Trie) && lab.watches_values()
+        }
+        _ => !op.is_update(),
+    };
+    let about = About::new(lab.kind(), 4, 7, 1);
+    for op in draw::every(about, 2, |op| lab.supports(op) && is_wait_free(op)) {
+        for rivals in [
+            [lab.insert(4), lab.insert(4)],
+            [Op::Remove(4), lab.insert(4)],
+        ] {
+            let it = Arc::<dyn Live>::from(lab.filled(8, [1, 4, 7]).0);
+            let (inside, own, calls) = (Arc::clone(&it), op.clone(), Cell::new(0));
+            let overtake = move |event| {
+                if matches!(event, Event::Call(call, _) if call != Call::Drop) {
+                    calls.update(|calls| calls + 1);
+                    assert!(calls.get() < FEW_CALLS, "{own} starts again and again");
+                    inside.apply(&rivals[calls.get() % 2]);
+                }
+            };
+            world::hooked(overtake, || it.apply(&op));
         }
     }
 }

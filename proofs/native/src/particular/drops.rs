@@ -6,8 +6,9 @@ use std::thread;
 
 use augtree::paper::BstMap;
 use augtree::{TreeMap, TrieMap};
+use augtree_meter::Meter;
 
-use crate::lab::panic_of;
+use crate::lab::{assert_all_freed, panic_of};
 use crate::script::on_a_small_stack;
 use crate::world::Cargo;
 
@@ -97,4 +98,14 @@ pub fn an_undo_log_goes_after_a_panic_in_a_destructor() {
     (0..100).for_each(|_| _ = map.insert(0, Some(Arc::new(map.snapshot()))));
     map.remove(&0);
     assert_eq!(Arc::strong_count(&oldest), 1);
+}
+
+pub fn a_panic_in_a_destructor_leaks_no_block() {
+    let meter = Meter::start();
+    for _ in 0..300 {
+        let map = Map::new(1);
+        map.insert(0, Some(Arc::new(Last(|| resume_unwind(Box::new(()))))));
+        assert!(panic_of(&|| map.retain(|_, _| false)).is_some());
+    }
+    assert_all_freed(&meter);
 }

@@ -116,6 +116,7 @@ pub static CHECKS: &[Check] = checks! {
     "bst" costs::the_garbage_of_very_long_updates_is_freed;
     "bst" drops::a_call_drops_what_its_closure_removes;
     "trie-wide" drops::a_destructor_may_take_a_slot_that_is_being_put_to_rest;
+    "trie-wide" drops::a_panic_in_a_destructor_leaks_no_block;
     "trie-wide" drops::an_undo_log_goes_after_a_panic_in_a_destructor;
     "tree" leftovers::a_large_change_leaves_no_lists;
     "bst" leftovers::a_backlog_goes_soon_but_not_at_once;

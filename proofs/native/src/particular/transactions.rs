@@ -57,15 +57,22 @@ pub fn prints_its_writes() {
 
 /// Another update takes the room after the transaction has seen it free.
 pub fn a_commit_panics_if_the_room_has_gone() {
-    let bag = TreeMultiset::new();
-    let message = panic_of(&|| {
-        _ = bag.transaction(|tx| {
-            bag.insert_n(Word::encode(3), MOST);
-            tx.try_insert_n(Word::encode(4), 5)
+    for copies in [&[5][..], &[4, 1], &[1, 4], &[2, 2, 1], &[5, 0]] {
+        let bag = TreeMultiset::new();
+        let message = panic_of(&|| {
+            _ = bag.transaction(|tx| {
+                bag.insert_n(Word::encode(3), MOST - 4);
+                (4..)
+                    .zip(copies)
+                    .try_for_each(|(key, &copies)| tx.try_insert_n(Word::encode(key), copies))
+            });
         });
-    });
-    assert!(message.is_some_and(|it| it.contains("overflow")));
-    assert!(bag.counts().eq([(Word::encode(3), MOST)]));
+        assert!(
+            message.is_some_and(|it| it.contains("overflow")),
+            "of {copies:?}"
+        );
+        assert!(bag.counts().eq([(Word::encode(3), MOST - 4)]));
+    }
 }
 
 /// Another update, far from what the transaction writes, frees the room that it found taken.
