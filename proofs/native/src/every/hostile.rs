@@ -315,7 +315,8 @@ pub fn an_update_may_panic_while_another_makes_up_for_a_panic(lab: &Lab) {
         trap(one).exposed(|| it.apply(&first));
         let inside = Arc::clone(&it);
         let interrupt = move || _ = trap(other).exposed(|| inside.apply(&third));
-        let n = late + calls * rng.random_range(0..2);
+        // To make up for a panic takes a few calls more.
+        let n = late + rng.random_range(0..4);
         at_call(n, move |call, _| is_summary(call), interrupt, &mut || {
             _ = it.apply(&second)
         });

@@ -51,7 +51,7 @@ macro_rules! checks {
 pub static CHECKS: &[Check] = checks! {
     programs::short_ones_respond_as_the_model_does;
     edges::takes_every_kind_of_bound if |it| !it.is(Intervals);
-    edges::removes_by_every_kind_of_bound if |it| it.is(Tree);
+    edges::removes_by_every_kind_of_bound if NativeType::is_narrow;
     edges::iterators_meet_and_stay_exhausted;
     habits::a_snapshot_answers_every_kind_of_query;
     habits::collects_and_extends;
