@@ -331,6 +331,53 @@ pub fn an_update_may_panic_while_another_makes_up_for_a_panic(lab: &Lab) {
     }
 }
 
+/// Each operation is the first after an insertion has panicked at the root. At one of its last calls
+/// of a summary, or else after it, that key is removed, and so must not come back.
+pub fn any_update_may_follow_a_panic_at_the_root(lab: &Lab) {
+    let (keys, is_summary) = (Keys::new(12, 3), |call| call == Call::Summarize);
+    let summaries = |it: &dyn Live, op| {
+        at_call(
+            usize::MAX,
+            move |call, _| is_summary(call),
+            || (),
+            &mut || _ = it.apply(op),
+        )
+    };
+    let (doubtful, about) = (lab.insert(4), About::new(lab.kind(), 1, 31, 1));
+    let last = summaries(&*lab.loaded(keys.all()).0, &doubtful) - 1;
+    let lagging = || {
+        let (it, trap) = (
+            lab.loaded(keys.all()).0,
+            Trap {
+                counts: is_summary,
+                ..Trap::at(last)
+            },
+        );
+        assert!(trap.exposed(|| it.apply(&doubtful)).is_none());
+        Arc::<dyn Live>::from(it)
+    };
+    for op in &draw::every(about, 1, |op| op.is_update() && lab.supports(op)) {
+        let calls = summaries(&*lagging(), op);
+        for n in calls.saturating_sub(2)..=calls {
+            let it = lagging();
+            let inside = Arc::clone(&it);
+            let remove = move || _ = inside.apply(&Op::Remove(4));
+            if at_call(n, move |call, _| is_summary(call), remove, &mut || {
+                _ = it.apply(op)
+            }) <= n
+            {
+                it.apply(&Op::Remove(4));
+            }
+            it.apply(&lab.insert(100));
+            assert_eq!(
+                it.apply(&Op::Contains(4)),
+                Response::Bool(false),
+                "after {op}"
+            );
+        }
+    }
+}
+
 pub fn a_panic_in_a_bulk_operation_leaks_nothing(lab: &Lab) {
     let keys = [4, 1, 4, 6, 0, 3, 2, 5];
     for_every_call(&|n| {

@@ -97,6 +97,7 @@ pub static CHECKS: &[Check] = checks! {
     hostile::the_next_update_of_its_key_settles_a_panic if NativeType::runs_user_code;
     hostile::several_panics_are_settled_in_any_order if |it| it.runs_user_code() && !it.is_a(Multiset) && !it.is(Intervals);
     hostile::an_update_may_panic_while_another_makes_up_for_a_panic if NativeType::watches_values;
+    hostile::any_update_may_follow_a_panic_at_the_root if |it| it.is_narrow() && it.watches_values();
     hostile::later_updates_drop_what_a_panic_has_left if NativeType::watches_values;
     hostile::a_panic_in_a_bulk_operation_leaks_nothing if NativeType::runs_user_code;
     memory::a_snapshot_keeps_only_what_it_reaches;

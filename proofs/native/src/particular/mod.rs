@@ -98,6 +98,7 @@ pub static CHECKS: &[Check] = checks! {
     "tree" shapes::batches_and_range_removals_leave_the_tree_balanced;
     "tree" shapes::racing_updates_leave_the_tree_balanced;
     "tree" turns::a_slow_change_finishes_beside_a_steady_writer;
+    "tree" turns::a_turn_passes_on_from_a_change_that_has_stalled;
     "tree" turns::a_closure_that_waits_for_the_updates_that_it_pauses_ends;
     "tree" turns::a_closure_that_spoils_its_own_attempts_lets_others_through;
     "group" groups::each_member_responds_as_its_model_does;

@@ -143,3 +143,34 @@ pub fn a_closure_that_spoils_its_own_attempts_lets_others_through() {
         });
     });
 }
+
+pub fn a_turn_passes_on_from_a_change_that_has_stalled() {
+    let (set, is_done) = (&TreeSet::<i64>::new(), &AtomicBool::new(false));
+    let ((stall, has_stalled), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
+    let mut runs = 0;
+    thread::scope(|threads| {
+        threads.spawn(move || {
+            let mut keys = 1..5;
+            set.atomically(|tx| match keys.next() {
+                Some(key) => _ = (tx.insert(key), set.insert(key), nap(100)),
+                None => _ = (stall.send(()), released.recv()),
+            });
+        });
+        has_stalled.recv().expect("the closure runs");
+        threads.spawn(|| {
+            let keys = (10..).take_while(|_| !is_done.load(SeqCst));
+            keys.for_each(|key| _ = (set.insert(key), nap(50)));
+        });
+        set.atomically(|tx| {
+            runs += 1;
+            // Until the writer has begun, nothing could make it lose.
+            while !set.contains(&10) {
+                nap(50);
+            }
+            (runs < 60).then(|| (tx.insert(-(tx.len() as i64)), nap(5000)));
+        });
+        is_done.store(true, SeqCst);
+        drop(release);
+    });
+    assert!(runs < 60, "the slow change starves");
+}
