@@ -229,14 +229,14 @@ fn the_report_shows_the_balanced_trees_invariants_and_steps() {
 #[test]
 fn native_trials_are_chosen_by_name_and_counted() {
     let report = document(
-        "verify --trial trie_set::habits::,paper_bst::habits::",
+        "verify --trial trie_set::snapshots::,paper_bst::snapshots::",
         "",
         0,
     );
     let rows = [0, 1].map(|index| &report["structures"][index]["explorers"][0]);
     assert!(
         rows.iter()
-            .all(|row| row["explorer"] == "native" && row["programs"] == 5)
+            .all(|row| row["explorer"] == "native" && row["programs"] == 3)
     );
     refused("verify --trial no-such-name", "", "names no trial");
 }
