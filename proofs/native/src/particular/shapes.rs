@@ -96,6 +96,7 @@ fn fill_and_empty<K: ModelKey, const L: usize, const F: usize>(n: i64) {
 
 pub fn the_height_is_logarithmic_after_any_order_of_updates() {
     fill_and_empty::<Word, 2, 4>(effort(100, 600, 6000) as i64);
+    fill_and_empty::<i64, 3, 5>(effort(100, 600, 6000) as i64);
     fill_and_empty::<i64, 7, 9>(effort(500, 2000, 20_000) as i64);
     fill_and_empty::<i64, 128, 32>(effort(2000, 12_000, 200_000) as i64);
 }
@@ -108,6 +109,7 @@ pub fn a_bulk_load_is_balanced_at_every_size() {
             &expected,
         );
         check(&TreeSet::<i64, 7, 9>::from_iter(0..n), &expected);
+        check(&TreeSet::<i64, 9, 9>::from_iter(0..n), &expected);
         check(&TreeSet::<i64>::from_iter(0..n), &expected);
     }
 }
